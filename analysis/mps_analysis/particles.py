@@ -1,0 +1,84 @@
+"""Particles, their material, and the dimensionless numbers that the models work in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mps_analysis.arrays import FloatArray, IntArray
+from mps_analysis.errors import InputError, require_positive
+
+BOLTZMANN_J_K = 1.380649e-23
+DEFAULT_TEMPERATURE_K = 298.5
+
+
+@dataclass(frozen=True)
+class Material:
+    """The defaults are the paper's."""
+
+    saturation_a_m: float = 360e3
+    damping: float = 0.1
+    gyromagnetic_rad_s_t: float = 1.75e11
+
+    def __post_init__(self) -> None:
+        require_positive("The saturation magnetisation", self.saturation_a_m / 1e3, "kA/m")
+        require_positive("The damping", self.damping)
+        require_positive("The gyromagnetic ratio", self.gyromagnetic_rad_s_t, "rad/(s T)")
+
+
+PAPER_MATERIAL = Material()
+
+
+@dataclass(frozen=True, eq=False)
+class Particles:
+    """Kinds of particle, one for each index. Sizes are diameters. Scalars are broadcast."""
+
+    core_m: FloatArray
+    hydro_m: FloatArray
+    anisotropy_j_m3: FloatArray
+
+    def __post_init__(self) -> None:
+        given = np.broadcast_arrays(*np.atleast_1d(self.core_m, self.hydro_m, self.anisotropy_j_m3))
+        for (name, label, scale, unit), values in zip(_QUANTITIES, given, strict=True):
+            object.__setattr__(self, name, values.astype(float))
+            require_positive(label, float(values.min()) * scale, unit)
+            require_positive(label, float(values.max()) * scale, unit)
+        worst = np.argmin(self.hydro_m - self.core_m)
+        if self.hydro_m[worst] < self.core_m[worst]:
+            raise InputError(
+                f"The hydrodynamic diameter is {self.hydro_m[worst] * 1e9:g} nm, "
+                f"but must be at least the core's {self.core_m[worst] * 1e9:g} nm."
+            )
+
+    def __len__(self) -> int:
+        return len(self.core_m)
+
+    def take(self, indices: IntArray) -> "Particles":
+        return Particles(self.core_m[indices], self.hydro_m[indices], self.anisotropy_j_m3[indices])
+
+    @property
+    def core_volume_m3(self) -> FloatArray:
+        return np.pi / 6 * self.core_m**3
+
+    def sigma(self, temperature_k: float) -> FloatArray:
+        """The anisotropy barrier K Vc / kT."""
+        return self.anisotropy_j_m3 * self.core_volume_m3 / (BOLTZMANN_J_K * temperature_k)
+
+    def xi_per_t(self, material: Material, temperature_k: float) -> FloatArray:
+        """The Langevin argument Ms Vc B / kT for B = 1 T."""
+        return material.saturation_a_m * self.core_volume_m3 / (BOLTZMANN_J_K * temperature_k)
+
+    def neel_time_s(self, material: Material, temperature_k: float) -> FloatArray:
+        """τN, the moment's free diffusion time."""
+        friction = (1 + material.damping**2) / (2 * material.damping * material.gyromagnetic_rad_s_t)
+        return self.xi_per_t(material, temperature_k) * friction
+
+    def brown_time_s(self, viscosity_pa_s: float, temperature_k: float) -> FloatArray:
+        """τB = 3 η Vh / kT: the only way in which viscosity and hydrodynamic size enter."""
+        return 3 * viscosity_pa_s * (np.pi / 6 * self.hydro_m**3) / (BOLTZMANN_J_K * temperature_k)
+
+
+_QUANTITIES = (
+    ("core_m", "The core diameter", 1e9, "nm"),
+    ("hydro_m", "The hydrodynamic diameter", 1e9, "nm"),
+    ("anisotropy_j_m3", "The anisotropy", 1e-3, "kJ/m³"),
+)

@@ -1,0 +1,41 @@
+"""Writing new files so that nothing is overwritten and nothing half-written is left behind."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from mps_analysis.errors import InputError
+
+
+def require_new(path: Path) -> None:
+    """Refuse a path that cannot become a new file. Call it before long work, so that none is wasted."""
+    if path.exists():
+        raise InputError(f"{path} exists already, and mpsctl never overwrites. Choose another name.")
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"{path} cannot be written: {folder} is no folder that you can write to.")
+
+
+@contextmanager
+def new_file(path: Path) -> Iterator[Path]:
+    """Yield a scratch path beside `path`, which takes that name only once the block has succeeded."""
+    require_new(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{uuid.uuid4().hex[:12]}.part{path.suffix}")
+    try:
+        yield scratch
+        require_new(path)
+        scratch.rename(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def unused_path(path: Path) -> Path:
+    """`path`, or the first of `name-2`, `name-3`, ... that is free."""
+    candidate, number = path, 1
+    while candidate.exists():
+        number += 1
+        candidate = path.with_stem(f"{path.stem}-{number}")
+    return candidate

@@ -1,0 +1,61 @@
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+ROOT = Path(__file__).parent.parent
+
+# Tests never touch the user's own cache, and share one of their own so that each table is solved once.
+os.environ.setdefault("MPSCTL_CACHE_DIR", str(ROOT / ".pytest_cache" / "dictionary"))
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+
+settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
+settings.load_profile("seeded")
+
+try:
+    import PySide6.QtWidgets  # noqa: F401
+except ImportError:
+    collect_ignore = ["app/gui"]
+else:
+    pytest_plugins = ["pytestqt.plugin"]
+
+
+def pytest_addoption(parser):
+    parser.addoption("--rig", help="Also run the DAQ contract on the real card of this rig file.")
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run an mpsctl command in this process: cli("info", path, "--json")."""
+    from mpsctl.cli.app import run
+
+    def call(*arguments):
+        capsys.readouterr()
+        status = run([str(argument) for argument in arguments])
+        return Outcome(status, *capsys.readouterr())
+
+    return call
+
+
+@pytest.fixture(scope="session")
+def outside_data():
+    """Other labs' measurements. Most state no licence, so they are not part of the project."""
+    folder = Path(os.environ.get("MPSCTL_OUTSIDE_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("other labs' data are absent; MPSCTL_OUTSIDE_DATA names their folder")
+    return folder
