@@ -1,0 +1,96 @@
+"""Opening users' files: size limits, text encodings and format versions."""
+
+import codecs
+import re
+from pathlib import Path
+
+from mps_analysis.errors import InputError
+
+MEGABYTE = 1_000_000
+
+# UTF-32 comes first, since its mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a workbook or a zip archive. Save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel or Word document. Save it as CSV or plain text",
+    b"\x89HDF": "an HDF5 file, where a text file is needed",
+    b"MATLAB ": "a MAT file, where a text file is needed",
+    b"\x1f\x8b": "compressed. Unpack it first",
+    b"{\\rtf": "rich text. Save it as plain text",
+}
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
+
+
+def require_file(path: Path, limit_bytes: int, kind: str) -> None:
+    """Refuse what is missing, unreadable, empty or too large, before any of it is parsed."""
+    if not path.is_file():
+        raise InputError(f"{path} {'is not a file' if path.exists() else 'does not exist'}. Give {kind}.")
+    try:
+        path.open("rb").close()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Is it open in another program?") from None
+    size = path.stat().st_size
+    if size == 0:
+        raise InputError(f"{path} is empty. Give {kind}.")
+    if size > limit_bytes:
+        raise InputError(
+            f"{path} has {size / MEGABYTE:.1f} MB, but the limit for {kind} is "
+            f"{limit_bytes / MEGABYTE:g} MB. Is it the right file? If so, split or shorten it."
+        )
+
+
+def read_text(path: Path, limit_bytes: int, kind: str) -> str:
+    """The file's text in whichever usual encoding it has, with every line ending in \\n."""
+    require_file(path, limit_bytes, kind)
+    data = path.read_bytes()
+    for start, cause in _NOT_TEXT.items():
+        if data.startswith(start):
+            raise InputError(f"{path} is {cause}.")
+    try:
+        text = _decode(data)
+    except UnicodeError:
+        raise InputError(f"{path} is cut short or mixes text encodings. Save it again as UTF-8.") from None
+    # DOS programs end a file with Ctrl-Z, and some loggers pad it with zeros.
+    text = text.rstrip("\x1a\x00")
+    if _CONTROL.search(text, 0, 65536):
+        raise InputError(f"{path} is not a text file. Give {kind}.")
+    return plain_lines(text)
+
+
+def plain_lines(text: str) -> str:
+    """Drop stray byte-order marks, which joined files have, and unify the line endings."""
+    return re.sub("\r+\n?", "\n", text.replace("\ufeff", "")) if "\r" in text else text.replace("\ufeff", "")
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    even, odd = data[0:400:2], data[1:400:2]
+    if odd.count(0) > 0.6 * len(odd):
+        return data.decode("utf-16-le")
+    if even.count(0) > 0.6 * len(even):
+        return data.decode("utf-16-be")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        pass
+    try:
+        return data.decode("cp1252")
+    except UnicodeDecodeError:
+        return data.decode("mac-roman")
+
+
+def require_known_version(source: str, found: object, newest: int) -> None:
+    if isinstance(found, bool) or not isinstance(found, int | float) or found < 1 or found % 1:
+        raise InputError(f"{source}: format_version is {found!r}, but must be a whole number from 1.")
+    if found > newest:
+        raise InputError(
+            f"{source} has format_version {found:g}, but this mpsctl reads up to {newest}. Update mpsctl."
+        )
