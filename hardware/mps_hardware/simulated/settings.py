@@ -1,0 +1,50 @@
+"""The [simulation] table of a rig file: the truth about a simulated rig, which the bench never reads."""
+
+from typing import Annotated, Literal, TypeAlias
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
+
+from mps_hardware.section import Section
+
+Fault: TypeAlias = Literal[
+    "amplifier-off", "probe-reversed", "probe-wrong-range", "preamplifier-clipping", "usb-unplugged"
+]
+Wiring: TypeAlias = Literal["coil", "loopback", "calibration-coil"]
+RelativeError: TypeAlias = Annotated[float, Field(gt=-1, le=20)]
+Scatter: TypeAlias = Annotated[float, Field(ge=0, le=0.3)]
+
+
+class Simulation(Section):
+    seed: NonNegativeInt = 1
+    card: Literal["simultaneous", "multiplexed"] = "simultaneous"
+    faults: tuple[Fault, ...] = ()
+
+    # How untidy the samples are.
+    iron_scatter: Scatter = 0
+    insertion_scatter: Scatter = 0
+    field_spread: Scatter = 0
+    temperature_scatter_k: NonNegativeFloat = 0
+
+    # The true values are the stated ones times 1 + error.
+    sensitivity_error: RelativeError = 0
+    gain_error: RelativeError = -0.04
+    resistance_error: RelativeError = 0.06
+    inductance_error: RelativeError = 0.02
+    delay_us: NonNegativeFloat = 1.3
+    amplifier_bandwidth_hz: PositiveFloat = 300e3
+    amplifier_distortion: NonNegativeFloat = 1e-4  # Third harmonic over fundamental of the current, at 20 A.
+    amplifier_limit_a: PositiveFloat = 50
+
+    receive_sensitivity_mt_per_a: PositiveFloat = 5  # Millivolts for each A m²/s of the sample.
+    receive_resonance_hz: PositiveFloat = 400e3
+    receive_quality: PositiveFloat = 1.2
+    knob_turns: float = 0.01  # The gradiometer's distance from its null.
+    feedthrough_distortion: NonNegativeFloat = 2e-3  # Third harmonic over fundamental, at 20 A.
+    feedthrough_drift_per_hour: float = 0.02
+
+    noise_nv_per_root_hz: NonNegativeFloat = 4  # At the receive coil.
+    current_noise_ua_per_root_hz: NonNegativeFloat = 20
+    hum_uv: NonNegativeFloat = 0  # At the receive coil, at the mains frequency.
+
+    warming_k_per_a2s: NonNegativeFloat = 0
+    cooling_time_s: PositiveFloat = 120
