@@ -1,3 +1,3 @@
-"""Arrays in, arrays out: particle models, dictionary, fit, prediction and metrics. Use it through `mpsctl`."""
+"""Arrays in, arrays out: particle models, dictionary, fit and metrics. Use it through `mpsctl`."""
 
 __all__: list[str] = []

@@ -125,9 +125,9 @@ class Drive:
 class Window:
     """Which periods a signal is the mean of.
 
-    `third` is the paper's: the third period after the full field starts on zero-field equilibrium. `steady` is
-    the periodic state. In a `burst`, the whole field (offset too) rises as sin²(π t / 2 T) over T =
-    `ramp_periods`; then `skipped_periods` pass and `kept_periods` are averaged.
+    `third` is the paper's: the third period after the full field starts on zero-field equilibrium. `steady`
+    is the periodic state. In a `burst`, the whole field (offset too) rises as sin²(π t / 2 T) over
+    T = `ramp_periods`; then `skipped_periods` pass and `kept_periods` are averaged.
     """
 
     kind: Literal["third", "steady", "burst"]

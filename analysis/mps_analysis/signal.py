@@ -34,6 +34,7 @@ class Signal:
     time_s: float | None = None  # Since the run began.
     unit: str = "V"
     simulated: bool = False
+    hum_harmonics: tuple[int, ...] = ()  # Those that showed mains hum with the drive off.
     warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:

@@ -88,6 +88,8 @@ def signal_json(signal: "Signal") -> dict[str, Any]:
         "temperature_k": signal.temperature_k,
         "iron_mg": scaled(signal.iron_kg, 1e6),
         "simulated": signal.simulated,
+        "time_s": signal.time_s,
+        "hum_harmonics": signal.hum_harmonics,
         "warnings": signal.warnings,
     }
 

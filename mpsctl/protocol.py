@@ -1,0 +1,255 @@
+"""What to measure. A protocol names fields and samples, never volts, so it moves between rigs."""
+
+import math
+import unicodedata
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+from mps_analysis.drive import SHAPE_HARMONICS, SINE, Drive, Waveform
+from mps_analysis.glycerol import glycerol_viscosity_pa_s
+from mps_analysis.particles import DEFAULT_TEMPERATURE_K
+
+MAX_SAMPLES = 2000
+MAX_DRIVES = 2000
+
+
+def _printable(name: str) -> str:
+    if any(unicodedata.category(character) in ("Cc", "Cs") for character in name):
+        raise ValueError("must not hold control characters or line breaks")
+    return name.strip()
+
+
+def _viscosity(value: float) -> float:
+    if not value > 0:
+        raise ValueError("must be above 0 (inf means an immobilised sample)")
+    return value
+
+
+def _filled(name: str) -> str:
+    if not name:
+        raise ValueError("must not be blank")
+    return name
+
+
+Label = Annotated[str, Field(max_length=200), AfterValidator(_printable)]
+Name = Annotated[Label, AfterValidator(_filled)]
+Notes = Annotated[str, Field(max_length=20_000)]
+Positive = Annotated[float, Field(gt=0)]
+Seconds = Annotated[float, Field(ge=0, le=7 * 86400)]
+Viscosity = Annotated[float, Field(allow_inf_nan=True), AfterValidator(_viscosity)]
+# The floor catches degrees Celsius typed for kelvin.
+Kelvin = Annotated[float, Field(ge=150, le=1000)]
+
+
+class _Settings(BaseModel):
+    """Checked alike whether it comes from a file or from Python."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, ser_json_inf_nan="strings")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_booleans_as_numbers(cls, given: Any) -> Any:
+        for key, value in given.items() if isinstance(given, dict) else ():
+            field = cls.model_fields.get(key)
+            if isinstance(value, bool) and field and "bool" not in str(field.annotation):
+                raise ValueError(f"`{key}` is {str(value).lower()}, but is no yes-or-no setting")
+        return given
+
+
+class _Shape(_Settings):
+    waveform: Literal["sine", "triangle", "trapezoid", "two-tone", "file"] = "sine"
+    offset_mt: float = 0.0
+    flat_fraction: float = Field(0.5, gt=0, le=0.9)
+    tone_harmonic: int = Field(5, ge=2, le=SHAPE_HARMONICS)
+    tone_ratio: Positive = 0.25
+    file: str | None = None
+    # One period, as read from `file`. It travels with the protocol so that a run explains itself.
+    points: tuple[float, ...] | None = Field(None, min_length=8, max_length=100_000)
+
+    @model_validator(mode="after")
+    def _keys_suit_the_waveform(self) -> Self:
+        for key, owner in _WAVEFORM_KEYS.items():
+            if self.waveform != owner and getattr(self, key) != _Shape.model_fields[key].default:
+                raise ValueError(f'`{key}` needs waveform = "{owner}", but it is "{self.waveform}"')
+        if self.waveform == "file" and not (self.file or self.points):
+            raise ValueError('waveform = "file" needs `file`: one column that holds one period')
+        return self
+
+    def shape(self) -> Waveform:
+        match self.waveform:
+            case "triangle":
+                return Waveform.triangle()
+            case "trapezoid":
+                return Waveform.trapezoid(self.flat_fraction)
+            case "two-tone":
+                return Waveform.two_tone(self.tone_harmonic, self.tone_ratio)
+            case "file":
+                return Waveform.from_samples(Path(self.file or "custom").stem, self.points or ())
+        return SINE
+
+
+_WAVEFORM_KEYS = {
+    "flat_fraction": "trapezoid",
+    "tone_harmonic": "two-tone",
+    "tone_ratio": "two-tone",
+    "file": "file",
+    "points": "file",
+}
+
+
+class DriveSetting(_Shape):
+    """One entry of `[[drives]]`."""
+
+    frequency_hz: Positive
+    amplitude_mt: Positive
+
+    def expand(self) -> list[Drive]:
+        return [Drive(self.frequency_hz, self.amplitude_mt * 1e-3, self.offset_mt * 1e-3, self.shape())]
+
+
+class DriveGrid(_Shape):
+    """`[drive]`: every frequency at every amplitude."""
+
+    frequencies_hz: tuple[Positive, ...] = Field(min_length=1, max_length=MAX_DRIVES)
+    amplitudes_mt: tuple[Positive, ...] = Field(min_length=1, max_length=MAX_DRIVES)
+
+    @model_validator(mode="after")
+    def _not_too_many(self) -> Self:
+        count = len(self.frequencies_hz) * len(self.amplitudes_mt)
+        if count > MAX_DRIVES:
+            raise ValueError(f"the grid has {count} drives, and the limit is {MAX_DRIVES}")
+        return self
+
+    def expand(self) -> list[Drive]:
+        shape = self.shape()
+        return [
+            Drive(frequency_hz, amplitude_mt * 1e-3, self.offset_mt * 1e-3, shape)
+            for frequency_hz in self.frequencies_hz
+            for amplitude_mt in self.amplitudes_mt
+        ]
+
+
+class SimulatedTruth(_Settings):
+    """What a simulated vial really holds, where that differs from its label. No analysis reads it."""
+
+    tracer: Name | None = None
+    viscosity_mpa_s: Viscosity | None = None
+    temperature_k: Kelvin | None = None
+    iron_mg: float | None = Field(None, ge=0)
+    final_viscosity_mpa_s: Positive | None = None
+    time_constant_s: Positive = 600.0
+
+
+class Sample(_Settings):
+    """One vial. With neither a viscosity nor a glycerol share, its viscosity is unknown."""
+
+    name: Name
+    tracer: Label = ""
+    viscosity_mpa_s: Viscosity | None = None
+    glycerol_vol_percent: float | None = Field(None, ge=0, le=100)
+    temperature_k: Kelvin | None = None
+    iron_mg: Positive | None = None
+    wait_s: Seconds = 0.0
+    notes: Notes = ""
+    drives: tuple[DriveSetting, ...] = Field((), max_length=MAX_DRIVES)
+    simulated: SimulatedTruth | None = None
+
+    @model_validator(mode="after")
+    def _one_viscosity(self) -> Self:
+        if self.viscosity_mpa_s is not None and self.glycerol_vol_percent is not None:
+            raise ValueError("give `viscosity_mpa_s` or `glycerol_vol_percent`, not both")
+        self.viscosity_pa_s  # noqa: B018  Refuses a temperature that the formula does not cover.
+        return self
+
+    @property
+    def viscosity_pa_s(self) -> float | None:
+        if self.glycerol_vol_percent is not None:
+            temperature_k = self.temperature_k or DEFAULT_TEMPERATURE_K
+            return glycerol_viscosity_pa_s(self.glycerol_vol_percent, temperature_k)
+        return None if self.viscosity_mpa_s is None else self.viscosity_mpa_s * 1e-3
+
+
+class Analysis(_Settings):
+    """What follows the measurement. Paths are relative to the protocol file."""
+
+    predict_viscosities_mpa_s: tuple[Viscosity, ...] = Field((), max_length=1000)
+    transfer: str = "free"
+    method: Literal["joint", "alternating"] = "joint"
+    threshold: float = Field(15.0, ge=0)
+    estimate_with: str | None = None
+
+
+class TimeSeries(_Settings):
+    points: int = Field(ge=2, le=10_000)
+    interval_s: Seconds
+    background_every: int = Field(10, ge=1)
+
+
+class Pipetting(_Settings):
+    """The defaults are the paper's vials."""
+
+    total_ul: Positive = 70.0
+    stock_ul: Positive = 26.2
+
+    @model_validator(mode="after")
+    def _stock_fits(self) -> Self:
+        if self.stock_ul > self.total_ul:
+            raise ValueError(f"`stock_ul` is {self.stock_ul:g}, more than `total_ul` = {self.total_ul:g}")
+        return self
+
+
+class Protocol(_Settings):
+    """The keys of a protocol file; see docs/protocols.md. Tables may be given as dictionaries."""
+
+    format_version: Literal[1] = 1
+    name: Name = "measurement"
+    mode: Literal["viscosity", "sweep", "dilution", "time-series", "loops"] = "viscosity"
+    operator: Label = ""
+    notes: Notes = ""
+    repeats: int = Field(3, ge=1, le=1000)
+    pulses: int = Field(8, ge=1, le=10_000)
+    periods: int = Field(20, ge=1, le=100_000)
+    ramp_periods: int = Field(2, ge=1, le=1000)
+    settle_s: Seconds = 1.0
+    rest_s: Seconds = 0.0
+    keep_pulses: bool = False
+    drive: DriveGrid | None = None
+    drives: tuple[DriveSetting, ...] = Field((), max_length=MAX_DRIVES)
+    time_series: TimeSeries | None = None
+    pipetting: Pipetting = Pipetting()
+    analysis: Analysis = Analysis()
+    samples: tuple[Sample, ...] = Field(min_length=1, max_length=MAX_SAMPLES)
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if self.drive is None and not self.drives and not all(sample.drives for sample in self.samples):
+            raise ValueError("no drive is given: add a [drive] grid or a [[drives]] list")
+        for name, count in Counter(sample.name for sample in self.samples).items():
+            if count > 1:
+                raise ValueError(f"{count} samples are named {name!r}; give each a name of its own")
+        if (self.mode == "time-series") != (self.time_series is not None):
+            raise ValueError('mode = "time-series" and a [time_series] table go together')
+        if self.mode == "dilution" and any(sample.iron_mg is None for sample in self.samples):
+            raise ValueError('mode = "dilution" needs `iron_mg` for every sample')
+        return self
+
+    def drives_of(self, sample: Sample) -> list[Drive]:
+        """The drives as asked for, before the rig's clock has had its say."""
+        settings = sample.drives or (*filter(None, [self.drive]), *self.drives)
+        return [drive for setting in settings for drive in setting.expand()]
+
+    @property
+    def points(self) -> int:
+        """How often each sample is measured."""
+        return self.time_series.points if self.time_series else 1
+
+    @property
+    def points_per_background(self) -> int:
+        return self.time_series.background_every if self.time_series else 1
+
+    def acquisitions_of(self, sample: Sample) -> int:
+        empties = 1 + math.ceil(self.points / self.points_per_background)
+        return len(self.drives_of(sample)) * (self.points + empties)

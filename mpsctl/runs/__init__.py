@@ -1,0 +1,1 @@
+"""Run files: writing them safely, reading them, and reducing their bursts to harmonics."""
