@@ -1,0 +1,1 @@
+"""Real instruments. Only these modules import nidaqmx and pyvisa."""

@@ -1,0 +1,82 @@
+"""A digital line that enables the amplifier while it is high, and that the card lowers if we fall silent."""
+
+import time
+from typing import Any
+
+from nidaqmx.constants import Level
+from nidaqmx.stream_writers import DigitalSingleChannelWriter
+from nidaqmx.system.watchdog import DOExpirationState, WatchdogTask
+
+from mps_hardware.drivers.ni_tasks import Tasks, attempt_all
+from mps_hardware.errors import RigFault
+from mps_hardware.rig import DaqSection
+
+
+class EnableLine:
+    """The line stays high from one burst to the next, which spares a relay, and falls by itself in a pause.
+
+    No thread feeds the watchdog: only bursts do, so a program that hangs counts as one that died.
+    """
+
+    def __init__(self, section: DaqSection) -> None:
+        self._section = section
+        self._line = f"{section.device}/{section.enable_line}"
+        self._tasks = Tasks()
+        self._watchdog: Any = None
+        self._timeout_s = 0.0
+        self._fed_at_s = 0.0
+
+    def raise_for(self, burst_s: float) -> None:
+        """Have the amplifier enabled and settled for a burst that starts now."""
+        timeout_s = self._section.enable_settle_s + burst_s + self._section.watchdog_s
+        # Feeding a watchdog that has run out is an error, so one that is about to is replaced.
+        is_fresh = time.monotonic() - self._fed_at_s < self._timeout_s - self._section.watchdog_s / 2
+        if self._watchdog is not None and timeout_s == self._timeout_s and is_fresh:
+            self._feed()
+            return
+        self.lower()
+        self._watchdog, self._timeout_s = self._start_watchdog(timeout_s), timeout_s
+        self._write(True)
+        time.sleep(self._section.enable_settle_s)
+        self._feed()
+
+    def require_held(self) -> None:
+        if self._watchdog.expired:
+            raise RigFault(
+                f"DAQ {self._section.device}: the watchdog disabled the amplifier during a burst, so the burst "
+                "was discarded. The computer stalled: close busy programs, or raise daq.watchdog_s."
+            )
+
+    def lower(self) -> None:
+        """The watchdog is released only once the line is low, so that it still acts if this fails."""
+        if self._watchdog is not None and self._watchdog.expired:
+            # A card whose watchdog has run out refuses digital writes.
+            self._watchdog.clear_expiration()
+        self._write(False)
+        self.release()
+
+    def release(self) -> None:
+        watchdog, self._watchdog = self._watchdog, None
+        if watchdog is not None:
+            attempt_all([watchdog.stop])
+        self._tasks.close()
+
+    def _start_watchdog(self, timeout_s: float) -> Any:
+        watchdog = self._tasks.new(WatchdogTask, self._section.device, timeout=timeout_s)
+        watchdog.cfg_watchdog_do_expir_states([DOExpirationState(self._line, Level.LOW)])
+        watchdog.start()
+        return watchdog
+
+    def _feed(self) -> None:
+        self._fed_at_s = time.monotonic()
+        self._watchdog.reset_timer()
+
+    def _write(self, is_high: bool) -> None:
+        # The line keeps its level when the task is closed.
+        tasks = Tasks()
+        try:
+            task = tasks.new()
+            task.do_channels.add_do_chan(self._line)
+            DigitalSingleChannelWriter(task.out_stream).write_one_sample_one_line(is_high)
+        finally:
+            tasks.close()
