@@ -1,0 +1,65 @@
+"""Numbers as spreadsheets write them, with a decimal point or a decimal comma."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+_PLAIN = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][+-]?\d+)?", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’ ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", re.ASCII)
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
+_NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity|∞)", re.IGNORECASE)
+
+
+def _tidy(cell: str) -> str:
+    if cell.isascii():
+        return cell.strip()
+    # Full-width digits and odd spaces are safe to fold; a superscript is not, since 10³ is not 103.
+    folded = (c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in cell)
+    return re.sub("[−–]", "-", "".join(folded)).strip()
+
+
+def looks_numeric(cell: str) -> bool:
+    text = _tidy(cell)
+    return any(pattern.fullmatch(text) for pattern in (_PLAIN, _GROUPED, _NOT_FINITE))
+
+
+@dataclass(frozen=True)
+class NumberStyle:
+    """1,234 and 1.234 can each be read two ways. They are read only with the file's one `decimal_mark`."""
+
+    decimal_mark: str | None = "."
+
+    @classmethod
+    def of(cls, cells: Iterable[str], separator: str | None) -> Self:
+        """The style that the file's unmistakable numbers show."""
+        marks = set()
+        for text in map(_tidy, cells):
+            if _PLAIN.fullmatch(text) and not _EITHER.fullmatch(text):
+                marks.update(mark for mark in ".," if mark in text)
+        if not marks and separator != ";":
+            marks = {"."}
+        return cls(marks.pop() if len(marks) == 1 else None)
+
+    def parse(self, cell: str) -> float:
+        """Raises ValueError, whose text continues the sentence "The cell is ..., "."""
+        text = _tidy(cell)
+        if either := _EITHER.fullmatch(text):
+            if either[1] != self.decimal_mark:
+                small, large = text.replace(",", "."), text.replace(either[1], "")
+                raise ValueError(
+                    f"which could mean {float(small):g} or {large}. Write {text}0 or {large}, "
+                    "with no thousands separator"
+                )
+        elif grouped := _GROUPED.fullmatch(text):
+            text = text.replace(grouped[1], "")
+        elif _NOT_FINITE.fullmatch(text):
+            return float(text.replace("∞", "inf"))
+        elif not _PLAIN.fullmatch(text):
+            raise ValueError("which is not a number. Write the number alone, with no unit")
+        value = float(text.replace(",", ".").lower().replace("d", "e"))
+        if math.isinf(value):
+            raise ValueError("which is too large a number")
+        return value
