@@ -4,13 +4,16 @@ import math
 import unicodedata
 from collections import Counter
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PrivateAttr, model_validator
 
 from mps_analysis.drive import SHAPE_HARMONICS, SINE, Drive, Waveform
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
+from mpsctl.files.toml import load_model, validate_model
+from mpsctl.files.waveform import read_waveform_points
+from mpsctl.output import new_file
 
 MAX_SAMPLES = 2000
 MAX_DRIVES = 2000
@@ -44,19 +47,19 @@ Viscosity = Annotated[float, Field(allow_inf_nan=True), AfterValidator(_viscosit
 Kelvin = Annotated[float, Field(ge=150, le=1000)]
 
 
-class _Settings(BaseModel):
-    """Checked alike whether it comes from a file or from Python."""
+if TYPE_CHECKING:
+    _CheckedLikeAFile = type
+else:
 
+    class _CheckedLikeAFile(type(BaseModel)):
+        """Sends `Sample(...)` in a script through the checks and messages that a file gets."""
+
+        def __call__(cls, **settings):
+            return validate_model(settings, cls, cls.__name__)
+
+
+class _Settings(BaseModel, metaclass=_CheckedLikeAFile):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, ser_json_inf_nan="strings")
-
-    @model_validator(mode="before")
-    @classmethod
-    def _refuse_booleans_as_numbers(cls, given: Any) -> Any:
-        for key, value in given.items() if isinstance(given, dict) else ():
-            field = cls.model_fields.get(key)
-            if isinstance(value, bool) and field and "bool" not in str(field.annotation):
-                raise ValueError(f"`{key}` is {str(value).lower()}, but is no yes-or-no setting")
-        return given
 
 
 class _Shape(_Settings):
@@ -177,6 +180,7 @@ class Analysis(_Settings):
 
     predict_viscosities_mpa_s: tuple[Viscosity, ...] = Field((), max_length=1000)
     transfer: str = "free"
+    transfer_per: Literal["voltage", "moment"] | None = None
     method: Literal["joint", "alternating"] = "joint"
     threshold: float = Field(15.0, ge=0)
     estimate_with: str | None = None
@@ -223,6 +227,8 @@ class Protocol(_Settings):
     analysis: Analysis = Analysis()
     samples: tuple[Sample, ...] = Field(min_length=1, max_length=MAX_SAMPLES)
 
+    _folder: Path = PrivateAttr(default_factory=Path)
+
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
         if self.drive is None and not self.drives and not all(sample.drives for sample in self.samples):
@@ -253,3 +259,37 @@ class Protocol(_Settings):
     def acquisitions_of(self, sample: Sample) -> int:
         empties = 1 + math.ceil(self.points / self.points_per_background)
         return len(self.drives_of(sample)) * (self.points + empties)
+
+    def path_of(self, name: str) -> Path:
+        """A file that the protocol names, found beside the protocol file."""
+        return self._folder / name
+
+    def completed(self, folder: Path | None = None) -> "Protocol":
+        """A checked copy that holds the points of its waveform files."""
+        folder = folder or self._folder
+        settings = self.model_dump()
+        sample_drives = (drive for sample in settings["samples"] for drive in sample["drives"])
+        for drive in filter(None, (settings["drive"], *settings["drives"], *sample_drives)):
+            if drive["file"] and not drive["points"]:
+                drive["points"] = read_waveform_points(folder / drive["file"])
+        protocol = validate_model(settings, Protocol, f"Protocol {self.name!r}")
+        protocol._folder = folder
+        return protocol
+
+
+def load_protocol(path: Path | str) -> Protocol:
+    """Read and check a protocol file."""
+    return load_model(path, Protocol).completed(Path(path).absolute().parent)
+
+
+def save_protocol(protocol: Protocol, path: Path | str) -> None:
+    """Write a protocol as a new TOML file."""
+    with new_file(Path(path)) as scratch:
+        scratch.write_text(protocol_text(protocol), encoding="utf-8")
+
+
+def protocol_text(protocol: Protocol) -> str:
+    import tomli_w
+
+    always = protocol.model_dump(include={"format_version", "name", "repeats", "pulses", "periods"})
+    return tomli_w.dumps(always | protocol.model_dump(exclude_defaults=True))

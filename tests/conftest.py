@@ -10,6 +10,7 @@ ROOT = Path(__file__).parent.parent
 
 # Tests never touch the user's own cache, and share one of their own so that each table is solved once.
 os.environ.setdefault("MPSCTL_CACHE_DIR", str(ROOT / ".pytest_cache" / "dictionary"))
+os.environ["MPSCTL_DATA_DIR"] = str(ROOT / ".pytest_cache" / "no-records")
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)

@@ -1,0 +1,200 @@
+"""A protocol held against a rig: every limit checked and every step known, with nothing driven."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from mps_hardware.bench import BurstPlan, plan_burst
+from mps_hardware.waveform import BurstShape, FieldRequest
+
+from mps_analysis.drive import Drive
+from mps_analysis.errors import InputError
+from mps_analysis.glycerol import glycerol_vol_percent_for
+from mps_analysis.particles import DEFAULT_TEMPERATURE_K
+from mps_hardware.errors import RigRefusal
+from mps_hardware.rig import Rig
+from mpsctl.acquisition.steps import Step, remaining_steps
+from mpsctl.protocol import Protocol, Sample
+from mpsctl.runs.reduction import HIGHEST_HARMONIC
+from mpsctl.simulated_sample import check_simulated_sample
+
+_MAX_ACQUISITION_BYTES = 1e9
+_METADATA_BYTES = 5e3
+_TUNING_BURSTS = 3
+
+
+def field_request(drive: Drive) -> FieldRequest:
+    harmonics_t = tuple(drive.amplitude_t * value for value in drive.waveform.coefficients)
+    return FieldRequest(drive.frequency_hz, harmonics_t, drive.offset_t)
+
+
+class Plan:
+    """Refuses, with all faults at once, a protocol that the rig cannot or must not run.
+
+    `planner` is a connected bench's; without it the card is taken to be as the rig file describes it.
+    """
+
+    def __init__(
+        self,
+        protocol: Protocol,
+        rig: Rig,
+        planner: Callable[[FieldRequest, BurstShape], BurstPlan] | None = None,
+    ) -> None:
+        self.protocol, self.rig = protocol, rig
+        self.bursts: dict[Drive, BurstPlan] = {}  # By the drive as played.
+        self.notes: dict[str, None] = {}
+        self._planner = planner or (lambda request, shape: plan_burst(rig, request, shape))
+        self._played: dict[Drive, Drive] = {}
+        self._drives: dict[str, list[Drive]] = {}
+        self.admit(protocol.samples)
+
+    def admit(self, samples: Iterable[Sample]) -> None:
+        faults: dict[str, None] = {}
+        refused: set[Drive] = set()
+        for sample in samples:
+            asked = self.protocol.drives_of(sample)
+            for drive in asked:
+                try:
+                    if drive not in self._played and drive not in refused:
+                        self._plan(drive)
+                except RigRefusal as refusal:
+                    refused.add(drive)
+                    faults |= dict.fromkeys(str(refusal).splitlines())
+            played = [self._played[drive] for drive in asked if drive in self._played]
+            if len(set(played)) < len(played):
+                twice = next(drive for drive in played if played.count(drive) > 1)
+                faults[f"The drive {twice.label} is listed twice. Use `repeats` to measure it more."] = None
+            if self.rig.is_simulated:
+                check_simulated_sample(sample)
+            elif sample.glycerol_vol_percent is not None and sample.temperature_k is None:
+                faults[
+                    f"Sample {sample.name!r} has a glycerol share but no `temperature_k`. "
+                    "Measure it: the viscosity moves by 2 to 5% for each kelvin."
+                ] = None
+            self._drives[sample.name] = played
+        if faults:
+            raise RigRefusal("\n".join(faults))
+
+    def _plan(self, drive: Drive) -> None:
+        shape = BurstShape(self.protocol.ramp_periods, self.protocol.periods)
+        burst = self._planner(field_request(drive), shape)
+        played = replace(drive, frequency_hz=burst.frequency_hz)
+        if (size := self._bytes(burst)) > _MAX_ACQUISITION_BYTES:
+            raise InputError(
+                f"One acquisition at {drive.label} would take {size / 1e9:.1f} GB, and the limit is "
+                f"{_MAX_ACQUISITION_BYTES / 1e9:g} GB. Lower `periods` or `repeats`, or drop `keep_pulses`."
+            )
+        if played != drive:
+            self.notes[
+                f"The clock cannot make {drive.frequency_hz:.10g} Hz. "
+                f"The nearest, {played.frequency_hz:.10g} Hz, is played and analysed."
+            ] = None
+        self._played[drive], self.bursts[played] = played, burst
+
+    def drives_of(self, sample: Sample) -> list[Drive]:
+        return self._drives[sample.name]
+
+    def step_s(self, step: Step) -> float:
+        pulses = self.protocol.repeats * self.protocol.pulses
+        return sum(self.bursts[drive].duration_s(pulses, self.protocol.rest_s) for drive in step.points)
+
+    def sample_s(self, sample: Sample) -> float:
+        """Without the time that the operator takes."""
+        protocol, drives = self.protocol, self.drives_of(sample)
+        step_s = self.step_s(Step("sample", dict.fromkeys(drives, 0)))
+        empties = protocol.acquisitions_of(sample) // len(drives) - protocol.points
+        busy_s = (protocol.points + empties - 2) * step_s + 2 * (empties - 1) * protocol.settle_s
+        if protocol.time_series:
+            busy_s = max(busy_s, (protocol.points - 1) * protocol.time_series.interval_s + step_s)
+        tuning_s = sum(self.bursts[drive].duration_s(_TUNING_BURSTS, 0) for drive in drives)
+        return tuning_s + sample.wait_s + 2 * step_s + busy_s
+
+    def size_bytes(self, samples: Iterable[Sample]) -> float:
+        return sum(
+            self._bytes(self.bursts[drive]) * self.protocol.acquisitions_of(sample) / len(drives)
+            for sample in samples
+            for drives in [self.drives_of(sample)]
+            for drive in drives
+        )
+
+    def _bytes(self, burst: BurstPlan) -> float:
+        protocol = self.protocol
+        burst_bytes = 2 * 4 * burst.samples_per_period * (protocol.periods + 2 * protocol.ramp_periods)
+        pulse_bytes = 8 * (HIGHEST_HARMONIC + 1) + protocol.keep_pulses * burst_bytes
+        return protocol.repeats * (burst_bytes + protocol.pulses * pulse_bytes) + _METADATA_BYTES
+
+    def summary(self) -> dict[str, Any]:
+        """What `measure --dry-run --json` prints."""
+        samples = self.protocol.samples
+        return {
+            "rig": self.rig.name,
+            "simulated": self.rig.is_simulated,
+            "acquisitions_planned": sum(map(self.protocol.acquisitions_of, samples)),
+            "duration_s": sum(map(self.sample_s, samples)),
+            "file_size_mb": self.size_bytes(samples) / 1e6,
+            "peak_current_a": max(burst.peak_current_a for burst in self.bursts.values()),
+            "drives": [
+                {
+                    "drive": drive.label,
+                    "frequency_hz": drive.frequency_hz,
+                    "peak_current_a": burst.peak_current_a,
+                    "sample_rate_hz": burst.sample_rate_hz,
+                    "mode": burst.mode,
+                }
+                for drive, burst in self.bursts.items()
+            ],
+            "samples": [
+                {
+                    "name": sample.name,
+                    "viscosity_mpa_s": sample.viscosity_pa_s and sample.viscosity_pa_s * 1e3,
+                    "steps": [step.role for step in remaining_steps(self.protocol, self.drives_of(sample))],
+                    "duration_s": self.sample_s(sample),
+                    **vars(pipetting(self.protocol, sample)),
+                }
+                for sample in samples
+            ],
+            "notes": [*self.notes, *_pipetting_notes(self.protocol, samples)],
+        }
+
+
+@dataclass(frozen=True)
+class Volumes:
+    """None where the sample is no glycerol mixture, or cannot be made."""
+
+    stock_ul: float | None = None
+    glycerol_ul: float | None = None
+    water_ul: float | None = None
+
+
+def _glycerol_ul(protocol: Protocol, sample: Sample) -> float | None:
+    percent, temperature_k = sample.glycerol_vol_percent, sample.temperature_k or DEFAULT_TEMPERATURE_K
+    if percent is None and sample.viscosity_pa_s and 273.15 <= temperature_k <= 373.15:
+        percent = glycerol_vol_percent_for(sample.viscosity_pa_s, temperature_k)
+    return None if percent is None else protocol.pipetting.total_ul * percent / 100
+
+
+def _stock_ul(protocol: Protocol, sample: Sample) -> float:
+    """`stock_ul` is for the tracer's richest sample; the others get less, by their iron."""
+    richest_mg = max(other.iron_mg or 0 for other in protocol.samples if other.tracer == sample.tracer)
+    return protocol.pipetting.stock_ul * (sample.iron_mg / richest_mg if sample.iron_mg else 1)
+
+
+def pipetting(protocol: Protocol, sample: Sample) -> Volumes:
+    """The stock counts as water."""
+    glycerol_ul, stock_ul = _glycerol_ul(protocol, sample), _stock_ul(protocol, sample)
+    if glycerol_ul is None:
+        return Volumes()
+    water_ul = protocol.pipetting.total_ul - stock_ul - glycerol_ul
+    # No pipette resolves less, and the paper's thickest sample is all stock and glycerol.
+    if water_ul < -0.005 * protocol.pipetting.total_ul:
+        return Volumes()
+    return Volumes(stock_ul, glycerol_ul, max(water_ul, 0.0))
+
+
+def _pipetting_notes(protocol: Protocol, samples: Sequence[Sample]) -> list[str]:
+    return [
+        f"{sample.name} cannot be mixed: its glycerol and {_stock_ul(protocol, sample):.3g} µl of stock "
+        f"exceed {protocol.pipetting.total_ul:g} µl. Change [pipetting]."
+        for sample in samples
+        if _glycerol_ul(protocol, sample) is not None and pipetting(protocol, sample).water_ul is None
+    ]
