@@ -1,0 +1,186 @@
+"""Numbers that describe a signal, and distances between signals and between distributions.
+
+The fundamental is left out of all of them: on a real rig it is mostly feedthrough.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
+from mps_analysis.errors import InputError
+from mps_analysis.signal import Signal
+
+TAURUS_METHOD = "least squares over the harmonics above the fundamental, weighted by their power"
+_SAMPLES_PER_HIGHEST_CYCLE = 64
+
+
+class UndefinedMetric(InputError):
+    """This signal has no such metric. The message says why."""
+
+
+@dataclass(frozen=True)
+class MetricValue:
+    """`value` is None where the metric is undefined, and `reason` then says why."""
+
+    value: float | None
+    spread: float | None = None  # Standard deviation over repeats.
+    interval: tuple[float, float] | None = None  # 95%, for a prediction.
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class Metric:
+    name: str
+    label: str
+    unit_pattern: str  # "{unit}" stands for the signal's own.
+    _formula: Callable[[Signal, ComplexArray], FloatArray]
+
+    def unit(self, signal_unit: str = "V") -> str:
+        return self.unit_pattern.replace("{unit}", signal_unit)
+
+    def of(self, signal: Signal, values: ComplexArray | None = None) -> FloatArray:
+        """Of the signal, or of each row of other `values` (..., harmonics), such as repeats or draws."""
+        values = signal.values if values is None else values
+        if not values[..., signal.harmonics > 1].any(axis=-1).all():
+            raise UndefinedMetric("there is no signal above the fundamental")
+        with np.errstate(all="ignore"):
+            result = np.asarray(self._formula(signal, values))
+        if not np.isfinite(result).all():
+            raise UndefinedMetric("its denominator is zero")
+        return result
+
+
+def signal_metrics(signal: Signal) -> dict[str, MetricValue]:
+    """Every metric in `METRICS` by name, with its spread over the signal's repeats."""
+    return {name: _measured(metric, signal) for name, metric in METRICS.items()}
+
+
+def _measured(metric: Metric, signal: Signal) -> MetricValue:
+    try:
+        value = float(metric.of(signal))
+    except UndefinedMetric as error:
+        return MetricValue(None, reason=str(error))
+    if signal.repeats is None or len(signal.repeats) < 2:
+        return MetricValue(value)
+    try:
+        return MetricValue(value, spread=float(metric.of(signal, signal.repeats).std(ddof=1)))
+    except UndefinedMetric:
+        return MetricValue(value)
+
+
+def one_period(harmonics: IntArray, values: ComplexArray) -> FloatArray:
+    """v at evenly spaced times from t = 0, without the fundamental: (..., samples)."""
+    count = 2 ** int(np.ceil(np.log2(max(1024, _SAMPLES_PER_HIGHEST_CYCLE * harmonics.max(initial=1)))))
+    spectrum = np.zeros((*values.shape[:-1], count // 2 + 1), dtype=complex)
+    spectrum[..., harmonics] = values * (harmonics > 1)
+    return np.fft.irfft(spectrum, norm="forward")
+
+
+def shared_values(first: Signal, second: Signal) -> tuple[IntArray, ComplexArray, ComplexArray]:
+    """The harmonics above the fundamental that both signals hold, and the values of each."""
+    harmonics = np.intersect1d(first.harmonics[first.harmonics > 1], second.harmonics)
+    if not len(harmonics):
+        raise UndefinedMetric(f"{first.label} and {second.label} share no harmonic above the fundamental.")
+    one, other = (signal.values[np.isin(signal.harmonics, harmonics)] for signal in (first, second))
+    return harmonics, one, other
+
+
+def nrmse_percent(measured: Signal, modelled: Signal) -> float:
+    """RMS of the difference in time over the measured signal's peak-to-peak, on the harmonics both hold."""
+    harmonics, reference, other = shared_values(measured, modelled)
+    peak_to_peak = np.ptp(one_period(harmonics, reference))
+    if peak_to_peak == 0:
+        raise UndefinedMetric(f"{measured.label} is zero above the fundamental, so it has no NRMSE.")
+    return float(100 * np.sqrt(2) * np.linalg.norm(reference - other) / peak_to_peak)
+
+
+def nwd(first: ArrayLike, second: ArrayLike) -> float:
+    """Normalised Wasserstein distance of two weight vectors on the same bins: 0 if equal, at most 1."""
+    one, other = np.ravel(first).astype(float), np.ravel(second).astype(float)
+    if len(one) != len(other):
+        raise InputError(f"NWD needs the same bins on both sides, but has {len(one)} and {len(other)}.")
+    if not all(np.isfinite(w).all() and (w >= 0).all() and w.any() for w in (one, other)):
+        raise InputError("NWD needs weights that are finite, not negative, and not all zero.")
+    return float(np.abs(np.cumsum(one / one.sum() - other / other.sum())).sum() / max(len(one) - 1, 1))
+
+
+def _tau_percent(signal: Signal, values: ComplexArray) -> FloatArray:
+    """TAURUS: the τ that best restores the mirror symmetry of the two half cycles.
+
+    Without relaxation c_n i^(n-1) is real. A Debye lag makes its Im/Re equal to -n 2πf τ at every harmonic.
+    """
+    shape = np.array(signal.drive.waveform.coefficients)
+    if np.abs((shape * 1j ** np.arange(1, len(shape) + 1)).imag).max() > 1e-3:
+        raise UndefinedMetric("TAURUS needs a drive that falls as it rises")
+    kept = signal.harmonics > 1
+    orders = signal.harmonics[kept]
+    turned = values[..., kept] * 1j ** (orders - 1)
+    weights, slopes = np.abs(turned) ** 2, 2 * np.pi * orders * turned.real
+    return -100 * (weights * slopes * turned.imag).sum(axis=-1) / (weights * slopes**2).sum(axis=-1)
+
+
+def _zero_crossing_percent(signal: Signal, values: ComplexArray) -> FloatArray:
+    return np.apply_along_axis(_peak_width_percent, -1, one_period(signal.harmonics, values))
+
+
+def _peak_width_percent(period: FloatArray) -> float:
+    """Between the zero crossings on either side of the largest peak."""
+    peak = int(np.abs(period).argmax())
+    after = np.roll(period, -peak) * np.sign(period[peak])
+    samples = 0.0
+    for side in (after, np.roll(after[::-1], 1)):
+        beyond = int((side <= 0).argmax())
+        samples += beyond - side[beyond] / (side[beyond] - side[beyond - 1])
+    return 100 * samples / len(period)
+
+
+def _rms_per_drive(signal: Signal, values: ComplexArray) -> FloatArray:
+    rms = np.sqrt(2) * np.linalg.norm(values[..., signal.harmonics > 1], axis=-1)
+    return rms / (signal.drive.frequency_hz * signal.drive.amplitude_t)
+
+
+def _rms_per_iron(signal: Signal, values: ComplexArray) -> FloatArray:
+    if signal.iron_kg is None:
+        raise UndefinedMetric("the iron mass is not known")
+    return _rms_per_drive(signal, values) / (signal.iron_kg * 1e3)
+
+
+def _harmonic(signal: Signal, values: ComplexArray, order: int) -> ComplexArray:
+    if order not in signal.harmonics:
+        raise UndefinedMetric(f"harmonic {order} is missing")
+    return values[..., np.searchsorted(signal.harmonics, order)]
+
+
+def _voltage_ratio(signal: Signal, values: ComplexArray) -> FloatArray:
+    return np.abs(_harmonic(signal, values, 5)) / np.abs(_harmonic(signal, values, 3))
+
+
+def _phase_deg(signal: Signal, values: ComplexArray, order: int) -> FloatArray:
+    """Rows are unwrapped around the signal's own phase, so that a spread across ±180° stays small."""
+    centre = _harmonic(signal, signal.values, order)
+    if centre == 0:
+        raise UndefinedMetric(f"harmonic {order} is zero")
+    return np.degrees(np.angle(centre) + np.angle(_harmonic(signal, values, order) / centre))
+
+
+METRICS = {
+    metric.name: metric
+    for metric in (
+        Metric("tau_percent", "Relaxation time τ", "% of period", _tau_percent),
+        Metric("zero_crossing_percent", "Zero-crossing time", "% of period", _zero_crossing_percent),
+        Metric("rms_per_hz_t_g", "RMS signal per iron", "{unit}/(Hz T g)", _rms_per_iron),
+        Metric("rms_per_hz_t", "RMS signal", "{unit}/(Hz T)", _rms_per_drive),
+        Metric("a3", "A3, peak", "{unit}", lambda signal, values: 2 * np.abs(_harmonic(signal, values, 3))),
+        Metric("a5_a3_voltage", "A5/A3 of voltage", "", _voltage_ratio),
+        Metric("a5_a3_moment", "A5/A3 of moment", "", lambda *given: 3 / 5 * _voltage_ratio(*given)),
+        Metric(
+            "phase3_deg", "Phase of harmonic 3", "°", lambda signal, values: _phase_deg(signal, values, 3)
+        ),
+        Metric(
+            "phase5_deg", "Phase of harmonic 5", "°", lambda signal, values: _phase_deg(signal, values, 5)
+        ),
+    )
+}
