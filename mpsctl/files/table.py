@@ -16,7 +16,7 @@ from mpsctl.files import table_columns as columns
 from mpsctl.files.csv_writer import Record, write_csv
 from mpsctl.files.sheet import Row, read_sheet
 
-_PER_HARMONIC = ("harmonic", "real", "imag", "noise", "background", "warnings")
+_PER_HARMONIC = ("harmonic", "real", "imag", "noise", "background", "hum", "warnings")
 # These may differ a little between the repeats of one signal.
 _DRIFTING = ("temperature_k", "measured_amplitude_t", "time_s")
 _REPEATS_WITHIN_K = 1.0
@@ -131,6 +131,7 @@ def _signal(reading: _Reading) -> Signal:
         values=scales * np.array([complex(row.needed("real"), row.needed("imag")) for row in rows]),
         noise=None if noise is None else scales * noise,
         background=None if background is None else scales * background,
+        hum_harmonics=tuple(n for n in harmonics if columns.flag(reading.rows[n], "hum")),
         warnings=tuple(dict.fromkeys(text for row in rows for text in columns.warnings_of(row))),
         **{name: value for name, value in reading.about.items() if name not in ("repeat", "measurement")},
     )
@@ -166,6 +167,7 @@ def average_repeats(repeats: Sequence[Signal]) -> Signal:
         repeats=values,
         noise=None if noise is None else np.linalg.norm(noise, axis=0) / len(repeats),
         background=None if background is None else background.mean(axis=0),
+        hum_harmonics=tuple(sorted({n for repeat in repeats for n in repeat.hum_harmonics})),
         warnings=tuple(dict.fromkeys(text for repeat in repeats for text in repeat.warnings)),
         **means,
     )
@@ -194,6 +196,7 @@ def table_records(signals: Sequence[Signal], *, repeats: bool = False) -> list[R
                 "imag": value.imag,
                 "noise": None if signal.noise is None else signal.noise[i] * np.sqrt(len(each)),
                 "background": None if signal.background is None else signal.background[i],
+                "hum": True if signal.harmonics[i] in signal.hum_harmonics else None,
             }
             records.append({**identity, **cells, **details, **({"warnings": ""} if i or repeat else {})})
     return records

@@ -42,6 +42,7 @@ NAMES: ColumnNames = {
     "time_s": (),
     "unit": (),
     "simulated": (),
+    "hum": (),
     "warnings": (),
 }
 REQUIRED = ("frequency_hz or frequency_khz", "amplitude_mt or amplitude_t", "harmonic", "real", "imag")
@@ -67,8 +68,6 @@ def description(row: Row) -> dict[str, Any]:
     glycerol = row.number("glycerol_vol_percent")
     if glycerol is not None and not 0 <= glycerol <= 100:
         raise row.fault("glycerol_vol_percent", "but must be from 0 to 100")
-    if (simulated := _TRUTH.get(row.text("simulated").lower().removesuffix(".0"))) is None:
-        raise row.fault("simulated", "but must be 1 or 0, true or false")
     return {
         "drive": Drive(frequency_hz or 0, amplitude_t or 0, offset_t, _waveform(row)),
         "sample": row.text("sample"),
@@ -81,7 +80,7 @@ def description(row: Row) -> dict[str, Any]:
         "window": _window(row),
         "time_s": row.number("time_s"),
         "unit": unit_of(row)[0],
-        "simulated": simulated,
+        "simulated": flag(row, "simulated"),
     }
 
 
@@ -95,6 +94,13 @@ def unit_of(row: Row) -> tuple[str, float]:
 
 def warnings_of(row: Row) -> list[str]:
     return [text for text in row.text("warnings").split(_WARNING_SEPARATOR) if text]
+
+
+def flag(row: Row, column: str) -> bool:
+    value = _TRUTH.get(re.sub(r"[.,]0*$", "", row.text(column).lower()))
+    if value is None:
+        raise row.fault(column, "but must be 1 or 0, true or false")
+    return value
 
 
 def whole_number(row: Row, column: str, lowest: int, highest: int) -> int:

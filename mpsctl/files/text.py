@@ -63,6 +63,16 @@ def read_text(path: Path, limit_bytes: int, kind: str) -> str:
     return plain_lines(text)
 
 
+def read_start(path: Path) -> str:
+    """The first lines of a file, to tell its kind. Whatever is wrong with it is left for its reader."""
+    try:
+        with path.open("rb") as stream:
+            data = stream.read(65536)
+        return plain_lines(_decode(data))
+    except (OSError, UnicodeError):
+        return ""
+
+
 def plain_lines(text: str) -> str:
     """Drop stray byte-order marks, which joined files have, and unify the line endings."""
     return re.sub("\r+\n?", "\n", text.replace("\ufeff", "")) if "\r" in text else text.replace("\ufeff", "")
