@@ -1,6 +1,6 @@
 """The one interface that the NI card and the simulated rig share. It knows volts and clocks, no more."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Literal, Protocol, TypeAlias
 
@@ -38,9 +38,17 @@ class Daq(Protocol):
     def limits(self) -> DaqLimits: ...
 
     def play(
-        self, output_v: Volts, sample_rate_hz: float, input_ranges_v: Mapping[InputName, float]
+        self,
+        output_v: Volts,
+        sample_rate_hz: float,
+        input_ranges_v: Mapping[InputName, float],
+        *,
+        when_armed: Callable[[], None] | None = None,
     ) -> dict[InputName, Trace]:
-        """Play one finite burst and record the named inputs. Raises RigFault rather than lose a sample."""
+        """Play one finite burst and record the named inputs. Raises RigFault rather than lose a sample.
+
+        `when_armed` is called once all is set up, just before the first sample. If it raises, nothing plays.
+        """
 
     def go_safe(self) -> None:
         """Put the output at 0 V and disable the amplifier. Raises RigFault if that cannot be confirmed."""

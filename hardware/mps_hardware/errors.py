@@ -1,4 +1,4 @@
-"""The three ways in which work on a rig ends early."""
+"""The ways in which work on a rig ends early or falls short."""
 
 
 class RigRefusal(ValueError):
@@ -11,3 +11,11 @@ class RigFault(RuntimeError):
 
 class Stopped(Exception):
     """The operator stopped the work."""
+
+
+class ZeroingFailed(RigFault):
+    """The output could not be put at 0 V, so current may still flow. The operator must act at once."""
+
+
+class RigWarning(UserWarning):
+    """The rig did what was asked, but less well than usual."""

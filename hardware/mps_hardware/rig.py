@@ -37,8 +37,9 @@ class DaqSection(Section):
     terminals: Literal["differential", "rse", "nrse"] = "differential"
     sample_rate_hz: Annotated[float, Field(ge=1e3)] = 2e6
     multiplexed_mode: Literal["alternating", "paired"] = "alternating"
-    enable_line: str | None = None  # Such as "port0/line0".
-    enable_level: Literal["high", "low"] = "high"
+    timebase_hz: Annotated[float, Field(ge=1e6)] = 100e6
+    enable_line: str | None = None  # Such as "port1/line0". High enables, so a dead card disables.
+    enable_settle_s: NonNegativeFloat = 0.1
     watchdog_s: PositiveFloat = 1
 
     @model_validator(mode="after")
@@ -65,6 +66,14 @@ class CurrentMonitor(Section):
     mv_per_a: OwnersNumber
     max_output_v: PositiveFloat = 6
     dc_capable: bool = False
+    high_pass_hz: NonNegativeFloat = 0
+
+    def response(self, frequencies_hz: ArrayLike) -> NDArray[np.complex128]:
+        """Reading over true current. A Rogowski probe's high-pass makes its reading lead a little."""
+        s_hz = 1j * np.asarray(frequencies_hz, dtype=float)
+        if self.dc_capable:
+            return np.ones_like(s_hz, dtype=complex)
+        return np.divide(s_hz, s_hz + self.high_pass_hz, out=np.zeros_like(s_hz), where=s_hz != 0)
 
 
 class PreamplifierSection(Section):

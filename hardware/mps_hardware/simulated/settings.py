@@ -38,8 +38,8 @@ class Simulation(Section):
     receive_sensitivity_mt_per_a: PositiveFloat = 5  # Millivolts for each A m²/s of the sample.
     receive_resonance_hz: PositiveFloat = 400e3
     receive_quality: PositiveFloat = 1.2
-    knob_turns: float = 0.01  # The gradiometer's distance from its null.
-    feedthrough_distortion: NonNegativeFloat = 2e-3  # Third harmonic over fundamental, at 20 A.
+    knob_turns: float = 0.05  # The gradiometer's distance from its null.
+    feedthrough_distortion: NonNegativeFloat = 1e-7  # Third harmonic over one section's pickup, at 20 A.
     feedthrough_drift_per_hour: float = 0.02
 
     noise_nv_per_root_hz: NonNegativeFloat = 4  # At the receive coil.

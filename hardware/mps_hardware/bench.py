@@ -1,0 +1,243 @@
+"""A rig that is connected and safe: the one object through which fields are played and recorded."""
+
+import math
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+
+from mps_hardware import ownership
+from mps_hardware.current import Reading, check_response, read_current
+from mps_hardware.daq import Daq, DaqLimits, InputName, Trace
+from mps_hardware.errors import RigFault, RigRefusal
+from mps_hardware.exits import guard_rig
+from mps_hardware.hum import Silence
+from mps_hardware.limits import Burst
+from mps_hardware.plan import BurstPlan, build_burst, plan_burst
+from mps_hardware.pulse import Pulse
+from mps_hardware.receive import Preamplifier, ReceiveSettings, suggest_gain
+from mps_hardware.rig import Rig
+from mps_hardware.safety import SafeDaq
+from mps_hardware.sequencer import Sequencer, current_range_v
+from mps_hardware.simulated.daq import SimulatedDaq
+from mps_hardware.simulated.rig import SimulatedRig
+from mps_hardware.timeline import Timeline, WallTimeline
+from mps_hardware.tuning import TunedDrive, tune
+from mps_hardware.waveform import BurstShape, FieldRequest, Samples, Series
+
+__all__ = ["Bench", "BurstPlan", "Pulse", "TunedDrive", "open_bench", "plan_burst"]
+
+_LISTEN_S = 0.2
+_GAIN_ATTEMPTS = 16
+
+
+class Bench:
+    """Made by `open_bench`. One thread works on it; any thread may set its stop event."""
+
+    def __init__(
+        self,
+        rig: Rig,
+        daq: SafeDaq,
+        timeline: Timeline,
+        preamplifier: Preamplifier | None,
+        simulator: SimulatedRig | None,
+    ) -> None:
+        self.rig, self.simulator = rig, simulator
+        self._daq, self._timeline, self._preamplifier = daq, timeline, preamplifier
+        self._own_plans: set[BurstPlan] = set()
+        self._send(rig.receive)
+
+    @property
+    def daq_limits(self) -> DaqLimits:
+        return self._daq.card
+
+    def now_s(self) -> float:
+        return self._timeline.now_s()
+
+    def wait(self, seconds: float) -> None:
+        """Raises Stopped as soon as the stop event is set."""
+        _require_time("The wait", seconds)
+        self._daq.wait_until(self.now_s() + seconds)
+
+    def go_safe(self) -> None:
+        """Zero the output and disable the amplifier until the next burst, as before a hand goes in."""
+        self._daq.zero()
+
+    def plan(self, request: FieldRequest, shape: BurstShape, *, calibration: bool = False) -> BurstPlan:
+        return plan_burst(self.rig, request, shape, self.daq_limits, calibration=calibration)
+
+    def tune(self, plan: BurstPlan, start_from: TunedDrive | None = None) -> TunedDrive:
+        """`start_from` saves bursts if it was tuned to the same plan, and is ignored otherwise."""
+        self._require_own(plan)
+        range_v = current_range_v(self.rig, plan, self.daq_limits.input_ranges_v)
+
+        def probe(series_v: Series, amperes_per_volt: Series) -> Reading:
+            burst = build_burst(self.rig, plan, series_v, amperes_per_volt)
+            reading = read_current(self.rig, plan, self._daq.play(burst, {"current": range_v})["current"])
+            check_response(self.rig, plan, reading, series_v)
+            return reading
+
+        with self._daq.zero_on_error():
+            try:
+                tuned = tune(self.rig, plan, probe, start_from)
+                self._daq.approve(
+                    build_burst(self.rig, plan, np.array(tuned.series_v), np.array(tuned.amperes_per_volt))
+                )
+            except RigRefusal as refusal:
+                raise RigFault(
+                    f"Tuning stopped, since its next step would break a limit. {refusal}"
+                ) from None
+        return tuned
+
+    def pulses(self, tuned: TunedDrive, count: int, *, rest_s: float = 0.0) -> Iterator[Pulse]:
+        """Pulses meant to be averaged. Between bursts the coil rests for `rest_s`, or longer if it must."""
+        if count < 1:
+            raise RigRefusal(f"The number of pulses is {count}, but must be at least 1.")
+        _require_time("rest_s", rest_s)
+        self._require_own(tuned.plan)
+        return Sequencer(self.rig, self._daq, self._timeline, tuned, self.receive).pulses(count, rest_s)
+
+    def listen(self, plan: BurstPlan) -> Silence:
+        """Record with the drive off, for long enough to tell the lines of mains hum apart."""
+        seconds = min(_LISTEN_S, self.rig.limits.max_burst_s)
+        zeros = np.zeros(max(2, math.floor(seconds * plan.sample_rate_hz)))
+        burst = Burst("a silent record", zeros, zeros, plan.sample_rate_hz, 0.0)
+        trace = self._daq.play(burst, {"signal": self.receive.input_range_v})["signal"]
+        return Silence(trace.volts, plan.sample_rate_hz, plan.frequency_hz, plan.shape.periods)
+
+    def play_unpowered(
+        self, output_v: Samples, sample_rate_hz: float, input_ranges_v: Mapping[InputName, float]
+    ) -> dict[InputName, Trace]:
+        """Play into a loopback or a calibration coil. The limits hold as if the amplifier had been left on."""
+        output_v = np.array(output_v, dtype=float)
+        amperes_per_volt = self.rig.amperes_per_volt(np.fft.rfftfreq(2 * len(output_v), 1 / sample_rate_hz))
+        current_a = np.fft.irfft(np.fft.rfft(output_v, 2 * len(output_v)) * amperes_per_volt)[: len(output_v)]
+        burst = Burst("a test signal", output_v, current_a, sample_rate_hz, abs(amperes_per_volt[0]))
+        return self._daq.play(burst, input_ranges_v, monitored=False)
+
+    def _require_own(self, plan: BurstPlan) -> None:
+        if plan not in self._own_plans:
+            if plan != self.plan(plan.request, plan.shape, calibration=plan.calibration):
+                raise RigRefusal(
+                    f"Drive {plan.request.label} was planned for another card, rig file or calibration. "
+                    "Plan and tune it again on this bench."
+                )
+            self._own_plans.add(plan)
+
+    @property
+    def receive(self) -> ReceiveSettings:
+        return self._receive
+
+    @property
+    def sets_preamplifier(self) -> bool:
+        """If not, the operator must set it by hand to what `receive` says."""
+        return self._preamplifier is not None or self.rig.preamplifier.driver != "manual"
+
+    def set_receive(self, settings: ReceiveSettings) -> None:
+        """The input range becomes the card's smallest that holds the one asked for."""
+        if settings != self._receive:
+            self._send(settings)
+
+    def _send(self, settings: ReceiveSettings) -> None:
+        faults = self.rig.preamplifier.faults(settings)
+        card = self.daq_limits
+        ranges_v = [range_v for range_v in card.input_ranges_v if range_v >= settings.input_range_v]
+        if not ranges_v:
+            faults.append(
+                f"input_range_v is {settings.input_range_v:g} V, but the widest range of {card.product} is "
+                f"{max(card.input_ranges_v):g} V."
+            )
+        if faults:
+            raise RigRefusal(" ".join(faults))
+        settings = settings.changed(input_range_v=min(ranges_v))
+        if self._preamplifier is not None:
+            self._preamplifier.apply(settings)
+        elif self.simulator is not None:
+            self.simulator.receive = settings
+        self._receive = settings
+
+    def suggest_gain(self, pulse: Pulse) -> float:
+        """The gain at which this pulse would fill at most half of the preamplifier's and the card's range."""
+        ceiling_v = min(pulse.receive.input_range_v, self.rig.preamplifier.max_output_v)
+        return suggest_gain(pulse.receive.gain, pulse.signal_peak_v, ceiling_v)
+
+    def overload_advice(self, pulse: Pulse) -> str:
+        gain, lower = pulse.receive.gain, self.suggest_gain(pulse)
+        step = f"Lower the gain from {gain:g} to {lower:g} or less, or null" if lower < gain else "Null"
+        return (
+            f"Drive {pulse.plan.request.label}: the signal is clipped at {pulse.signal_peak_v:.2f} V, so the "
+            f"preamplifier or the DAQ's input is overloaded. {step} the gradiometer. Check also that the "
+            f"preamplifier really is at a gain of {gain:g}."
+        )
+
+    def auto_gain(self, tuned: TunedDrive) -> ReceiveSettings:
+        """Set the gain that suits this drive and whatever is in the chamber."""
+        if not self.sets_preamplifier:
+            raise RigRefusal(
+                f"The preamplifier of rig {self.rig.name!r} is set by hand, so set its gain there."
+            )
+        for _ in range(_GAIN_ATTEMPTS):
+            pulse = next(self.pulses(tuned, 1))
+            gain = self.suggest_gain(pulse)
+            if pulse.signal_clipped and gain >= self.receive.gain:
+                break
+            self.set_receive(self.receive.changed(gain=gain))
+            if not pulse.signal_clipped:
+                return self.receive
+        with self._daq.zero_on_error():
+            raise RigFault(self.overload_advice(pulse))
+
+
+def _require_time(name: str, seconds: float) -> None:
+    if not 0 <= seconds < math.inf:
+        raise RigRefusal(f"{name} is {seconds:g} s, but must be a finite time of 0 or more.")
+
+
+@contextmanager
+def open_bench(
+    rig: Rig,
+    *,
+    stop: threading.Event | None = None,
+    real_time: bool = False,
+    on_drive: Callable[[bool], None] | None = None,
+    simulator: SimulatedRig | None = None,
+    daq: Daq | None = None,
+    preamplifier: Preamplifier | None = None,
+) -> Iterator[Bench]:
+    """Own the rig, with its output zeroed on the way in and on every way out.
+
+    Setting `stop` raises Stopped after the burst in progress. `on_drive` hears True before each burst and
+    False once the output is at zero again. `real_time` makes a new simulated rig take as long as a real one.
+    `simulator`, `daq` and `preamplifier` stand in for the ones that the rig file names.
+    """
+    rig.require_complete()
+    if simulator is None and rig.is_simulated:
+        simulator = SimulatedRig(rig, real_time=real_time)
+    timeline = WallTimeline() if simulator is None else simulator.timeline
+    with ExitStack() as stack:
+        stack.enter_context(ownership.own(rig) if simulator is None else simulator.owned())
+        safe = SafeDaq(
+            rig, daq or _connect_daq(rig, simulator), timeline, stop or threading.Event(), on_drive
+        )
+        if simulator is None:
+            safe.cool_at_s += ownership.cooling_left_s(rig)
+            stack.callback(lambda: ownership.leave_cooling(rig, safe.cool_at_s - timeline.now_s()))
+        instruments = stack.enter_context(ExitStack())
+        stack.enter_context(guard_rig(safe.close))
+        stack.push(lambda _, error, __: safe.close(error))
+        safe.zero()
+        if preamplifier is None and rig.preamplifier.driver == "sr560" and simulator is None:
+            from mps_hardware.drivers.sr560 import Sr560
+
+            preamplifier = Sr560(rig.preamplifier)
+            instruments.callback(preamplifier.close)
+        yield Bench(rig, safe, timeline, preamplifier, simulator)
+
+
+def _connect_daq(rig: Rig, simulator: SimulatedRig | None) -> Daq:
+    if rig.is_simulated and simulator is not None:
+        return SimulatedDaq(simulator)
+    from mps_hardware.drivers.ni import NiDaq
+
+    return NiDaq(rig.daq)

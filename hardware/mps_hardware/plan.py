@@ -1,0 +1,130 @@
+"""From a requested field to a burst that the rig may play, without touching hardware."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mps_hardware.clock import Mode, plan_timing
+from mps_hardware.daq import DaqLimits
+from mps_hardware.hum import staggered_pitch_s
+from mps_hardware.limits import Burst, burst_faults, cooling_s, peak, refuse, request_faults
+from mps_hardware.rig import Rig
+from mps_hardware.simulated.cards import CARDS
+from mps_hardware.waveform import BurstShape, FieldRequest, Series, burst_of, one_period
+
+# A gaussmeter needs seconds of drive, which at the full rate would be millions of idle samples.
+_CALIBRATION_RATE_HZ = 100e3
+_CALIBRATION_SAMPLES_PER_PERIOD = 50
+
+
+@dataclass(frozen=True)
+class BurstPlan:
+    request: FieldRequest
+    shape: BurstShape
+    frequency_hz: float  # As the clock makes it.
+    sample_rate_hz: float
+    samples_per_period: int
+    mode: Mode
+    sensitivity_t_per_a: float
+    mains_hz: float
+    cooling_s: float = 0.0
+    calibration: bool = False
+
+    @property
+    def series_a(self) -> Series:
+        return self.request.series_t / self.sensitivity_t_per_a
+
+    @property
+    def frequencies_hz(self) -> NDArray[np.float64]:
+        """Of each term of the series, so the first is 0."""
+        return self.frequency_hz * np.arange(len(self.request.harmonics_t) + 1, dtype=float)
+
+    @property
+    def peak_current_a(self) -> float:
+        return peak(one_period(self.series_a))
+
+    @property
+    def burst_s(self) -> float:
+        return self.shape.total_periods * self.samples_per_period / self.sample_rate_hz
+
+    @property
+    def frequency_note(self) -> str | None:
+        """What to tell the operator if the clock cannot make the requested frequency."""
+        if math.isclose(self.frequency_hz, self.request.frequency_hz, rel_tol=1e-10):
+            return None
+        return (
+            f"The clock cannot make {self.request.frequency_hz:.10g} Hz with whole samples a period. "
+            f"The drive is played and analysed at {self.frequency_hz:.10g} Hz."
+        )
+
+    def pitch_s(self, pulses: int, rest_s: float = 0.0) -> float:
+        """From the start of one pulse to the next, staggered against hum."""
+        shortest_s = (2 if self.mode == "alternating" else 1) * self._cycle_s(rest_s)
+        return staggered_pitch_s(shortest_s, pulses, self.frequency_hz, self.shape.periods, self.mains_hz)
+
+    def duration_s(self, pulses: int, rest_s: float = 0.0) -> float:
+        """Of so many pulses, with their cooling and any current bursts between them."""
+        cycles = 3 if self.mode == "alternating" else 1
+        return (pulses - 1) * self.pitch_s(pulses, rest_s) + cycles * self._cycle_s(rest_s)
+
+    def _cycle_s(self, rest_s: float) -> float:
+        return self.burst_s + max(self.cooling_s, rest_s)
+
+
+def plan_burst(
+    rig: Rig,
+    request: FieldRequest,
+    shape: BurstShape,
+    limits: DaqLimits | None = None,
+    *,
+    calibration: bool = False,
+) -> BurstPlan:
+    """Raises RigRefusal with every limit that the burst would break.
+
+    Without the card's own `limits`, a real card is taken to be multiplexed, which is the slower case.
+    A `calibration` burst may be long, provided that the coil could carry its current for good.
+    """
+    card = limits or CARDS[rig.simulation.card if rig.is_simulated else "multiplexed"]
+    faults = request_faults(rig, request, shape.total_periods / request.frequency_hz, calibration)
+    refuse(rig, request.label, faults + rig.open_questions())
+    slow_hz = max(_CALIBRATION_RATE_HZ, _CALIBRATION_SAMPLES_PER_PERIOD * request.frequency_hz)
+    timing = plan_timing(
+        request.frequency_hz,
+        rig.daq,
+        card,
+        highest_harmonic=len(request.harmonics_t),
+        max_rate_hz=slow_hz if calibration else math.inf,
+    )
+    plan = BurstPlan(
+        request,
+        shape,
+        timing.frequency_hz,
+        timing.sample_rate_hz,
+        timing.samples_per_period,
+        timing.mode,
+        rig.sensitivity_t_per_a,
+        rig.mains_hz,
+        calibration=calibration,
+    )
+    amperes_per_volt = rig.amperes_per_volt(plan.frequencies_hz)
+    burst = build_burst(rig, plan, plan.series_a / amperes_per_volt, amperes_per_volt)
+    refuse(rig, request.label, burst_faults(rig, card, burst))
+    return replace(plan, cooling_s=cooling_s(rig, burst.duration_s, burst.rms_current_a))
+
+
+def build_burst(rig: Rig, plan: BurstPlan, series_v: Series, amperes_per_volt: Series) -> Burst:
+    """The output whose current follows envelope × series, ramps included."""
+    lag_s = rig.load_time_constant_s
+    lead_s = lag_s / (1 + 2j * np.pi * plan.frequencies_hz * lag_s) + (rig.records.delay_s or 0)
+    series_a = series_v * amperes_per_volt
+    return Burst(
+        plan.request.label,
+        burst_of(series_v, plan.shape, plan.samples_per_period, lead_s * plan.frequency_hz),
+        burst_of(series_a, plan.shape, plan.samples_per_period),
+        plan.sample_rate_hz,
+        abs(amperes_per_volt[0]),
+        offset_a=plan.series_a[0].real,
+        calibration=plan.calibration,
+    )

@@ -1,0 +1,156 @@
+"""The one gate between the bench and any DAQ: limits, cooling, the measured current, and zeroing."""
+
+import math
+import sys
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from weakref import WeakSet
+
+from mps_hardware.current import check_trace
+from mps_hardware.daq import Daq, InputName, Trace
+from mps_hardware.errors import RigFault, Stopped, ZeroingFailed
+from mps_hardware.exits import uninterrupted
+from mps_hardware.limits import Burst, burst_faults, cooling_s, refuse
+from mps_hardware.rig import Rig
+from mps_hardware.timeline import Timeline
+
+SWITCH_OFF = "SWITCH THE AMPLIFIER OFF NOW. The output could not be set to 0 V, so current may be flowing."
+_ZEROING_ATTEMPTS = 3
+# The card is set up during the last of a pause, so that this costs no time and does not move the start.
+_ARMING_S = 0.08
+_HOTTER_THAN_PLANNED = 1.005
+
+
+class SafeDaq:
+    def __init__(
+        self,
+        rig: Rig,
+        daq: Daq,
+        timeline: Timeline,
+        stop: threading.Event,
+        on_drive: Callable[[bool], None] | None = None,
+    ) -> None:
+        self._rig, self._daq, self._timeline, self._stop = rig, daq, timeline, stop
+        self.card = daq.limits()
+        self._on_drive = on_drive or (lambda _: None)
+        self._approved: WeakSet[Burst] = WeakSet()
+        # Held through a burst, so that a shutdown from another thread waits for the ramp down.
+        self._card_lock = threading.RLock()
+        self._closed = False
+        self.cool_at_s = timeline.now_s()
+        self.began_at_s = self.ended_at_s = -math.inf
+
+    def approve(self, burst: Burst) -> None:
+        """Refuse a burst that breaks a limit. One that passes is made read-only, and is not checked again."""
+        if burst not in self._approved:
+            refuse(self._rig, burst.label, burst_faults(self._rig, self.card, burst))
+            burst.output_v.flags.writeable = False
+            self._approved.add(burst)
+
+    def wait_until(self, time_s: float) -> None:
+        with self.zero_on_error():
+            self._wait_until(time_s)
+
+    def _wait_until(self, time_s: float) -> None:
+        if (left_s := time_s - self._timeline.now_s()) > 0 and not self._stop.is_set():
+            self._timeline.wait(left_s, self._stop)
+        if self._stop.is_set():
+            raise Stopped("Stopped by the operator.")
+
+    def play(
+        self,
+        burst: Burst,
+        input_ranges_v: Mapping[InputName, float],
+        *,
+        not_before_s: float = -math.inf,
+        monitored: bool = True,
+    ) -> dict[InputName, Trace]:
+        """Play a burst once the coil has cooled. `monitored` says that the current input shows the probe."""
+        self.approve(burst)
+        start_s = max(not_before_s, self.cool_at_s)
+        self.wait_until(start_s - _ARMING_S)
+
+        def when_armed() -> None:
+            self._wait_until(start_s)
+            self.began_at_s = self._timeline.now_s()
+            self.ended_at_s = self.began_at_s + burst.duration_s
+            if burst.rms_current_a:
+                self._book_heat(burst, burst.rms_current_a)
+                self._on_drive(True)
+
+        # A burst ends at zero by itself, so letting it finish is safer than cutting it short.
+        with uninterrupted(), self._card_lock, self.zero_on_error():
+            if self._closed:
+                raise Stopped("The bench is closed.")
+            traces = self._daq.play(
+                burst.output_v, burst.sample_rate_hz, input_ranges_v, when_armed=when_armed
+            )
+            self._on_drive(False)
+            self._require_whole(burst, traces, input_ranges_v)
+            if monitored and "current" in traces:
+                measured_a = check_trace(self._rig, burst.label, traces["current"])
+                if measured_a > _HOTTER_THAN_PLANNED * burst.rms_current_a:
+                    self._book_heat(burst, measured_a)
+        return traces
+
+    def _book_heat(self, burst: Burst, rms_current_a: float) -> None:
+        self.cool_at_s = self.ended_at_s + cooling_s(self._rig, burst.duration_s, rms_current_a)
+
+    @staticmethod
+    def _require_whole(
+        burst: Burst, traces: Mapping[InputName, Trace], asked: Mapping[InputName, float]
+    ) -> None:
+        for name in asked:
+            if (count := len(traces[name].volts) if name in traces else 0) != len(burst.output_v):
+                raise RigFault(
+                    f"Drive {burst.label}: the {name} input gave {count} of {len(burst.output_v)} samples. "
+                    "Plug the DAQ straight into the computer, or lower daq.sample_rate_hz."
+                )
+
+    @contextmanager
+    def zero_on_error(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as error:
+            self.zero(error)
+            raise
+
+    def zero(self, cause: BaseException | None = None) -> None:
+        """Put the output at 0 V, or else raise ZeroingFailed, which repeats the `cause`."""
+        with uninterrupted(), self._card_lock:
+            if self._closed:
+                return
+            if (failure := self._try_zeroing()) is None:
+                with suppress(Exception):
+                    self._on_drive(False)
+            elif not isinstance(cause, ZeroingFailed):
+                # An exception can be swallowed, or raised where nobody looks.
+                with suppress(OSError, ValueError):
+                    print(f"\a\n{'!' * 79}\n{SWITCH_OFF}\n{'!' * 79}", file=sys.stderr, flush=True)
+                reasons = dict.fromkeys(filter(None, (SWITCH_OFF, str(cause or ""), str(failure))))
+                raise ZeroingFailed("\n".join(reasons)) from failure
+
+    def _try_zeroing(self) -> BaseException | None:
+        failure = None
+        for _ in range(_ZEROING_ATTEMPTS):
+            try:
+                self._daq.go_safe()
+            except BaseException as error:
+                failure = error
+            else:
+                return None
+        return failure
+
+    def close(self, cause: BaseException | None = None) -> None:
+        """Zero the output and let go of the card. Any thread may call it, and more than once."""
+        with uninterrupted(), self._card_lock:
+            if self._closed:
+                return
+            try:
+                self.zero(cause)
+            finally:
+                self._closed = True
+                # The output is what matters, and a failure here must not hide what happened to it.
+                with suppress(Exception):
+                    self._daq.close()

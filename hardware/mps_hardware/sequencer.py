@@ -1,0 +1,128 @@
+"""Playing a tuned drive pulse after pulse: checked, staggered against hum, and in any input mode."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from mps_hardware.current import (
+    CLIPPED_FRACTION,
+    Reading,
+    check_amperes_per_volt,
+    check_response,
+    check_tuned,
+    read_current,
+)
+from mps_hardware.daq import InputName, Trace
+from mps_hardware.errors import RigFault
+from mps_hardware.limits import peak
+from mps_hardware.plan import BurstPlan, build_burst
+from mps_hardware.pulse import Pulse
+from mps_hardware.receive import ReceiveSettings
+from mps_hardware.rig import Rig
+from mps_hardware.safety import SafeDaq
+from mps_hardware.timeline import Timeline
+from mps_hardware.tuning import TunedDrive
+
+_AGREEMENT = 3e-3
+_ATTEMPTS = 3
+_CURRENT_HEADROOM = 1.5
+
+
+def current_range_v(rig: Rig, plan: BurstPlan, offered_v: tuple[float, ...]) -> float:
+    needed_v = _CURRENT_HEADROOM * plan.peak_current_a * rig.monitor_v_per_a
+    return min((range_v for range_v in offered_v if range_v >= needed_v), default=max(offered_v))
+
+
+class Sequencer:
+    def __init__(
+        self, rig: Rig, daq: SafeDaq, timeline: Timeline, tuned: TunedDrive, receive: ReceiveSettings
+    ) -> None:
+        self._rig, self._daq, self._timeline, self._receive = rig, daq, timeline, receive
+        self._plan = plan = tuned.plan
+        self._series_v = np.array(tuned.series_v)
+        check_amperes_per_volt(rig, plan, tuned.amperes_per_volt[1])
+        self._burst = build_burst(rig, plan, self._series_v, np.array(tuned.amperes_per_volt))
+        daq.approve(self._burst)
+        self._ranges_v: dict[InputName, float] = {
+            "signal": receive.input_range_v,
+            "current": current_range_v(rig, plan, daq.card.input_ranges_v),
+        }
+        if plan.mode == "paired":
+            # A multiplexer settles best between equal ranges.
+            self._ranges_v["current"] = max(self._ranges_v.values())
+        lead_rad = np.angle(rig.current_monitor.response(plan.frequency_hz))
+        self._probe_lead_s = float(lead_rad) / (2 * math.pi * plan.frequency_hz)
+
+    def pulses(self, count: int, rest_s: float) -> Iterator[Pulse]:
+        pitch_s = self._plan.pitch_s(count, rest_s)
+        before = self._play_current(rest_s) if self._plan.mode == "alternating" else None
+        slot_s = None
+        for index in range(count):
+            if before is None:
+                slot_s = self._slot_s(slot_s, rest_s)
+                traces = self._daq.play(self._burst, self._ranges_v, not_before_s=slot_s)
+                slot_s = self._daq.began_at_s if index == 0 else slot_s
+                self._judge(traces["current"])
+                yield self._pulse(traces["signal"], traces["current"], self._daq.began_at_s)
+            else:
+                pulse, before, slot_s = self._bracketed(before, slot_s, rest_s)
+                yield pulse
+            slot_s += pitch_s
+
+    def _bracketed(
+        self, before: tuple[Trace, Reading], slot_s: float | None, rest_s: float
+    ) -> tuple[Pulse, tuple[Trace, Reading], float]:
+        """A signal burst counts only if the current bursts on both sides of it agree."""
+        for _ in range(_ATTEMPTS):
+            slot_s = self._slot_s(slot_s, rest_s)
+            signal = self._play_alone("signal", slot_s)
+            time_s = self._daq.began_at_s
+            after = self._play_current(rest_s)
+            change_a = abs(after[1].series_a[1] - before[1].series_a[1])
+            if change_a <= _AGREEMENT * abs(self._plan.series_a[1]) + 6 * after[1].noise_a:
+                current = Trace((before[0].volts + after[0].volts) / 2, after[0].range_v, after[0].skew_s)
+                return self._pulse(signal, current, time_s), after, slot_s
+            before = after
+        with self._daq.zero_on_error():
+            raise RigFault(
+                f"Drive {self._burst.label}: the current bursts around a signal burst disagreed {_ATTEMPTS} "
+                f"times running, last by {change_a / abs(self._plan.series_a[1]):.2%} where {_AGREEMENT:.1%} "
+                "is allowed. Look for a loose lead, or let the coil rest longer between bursts."
+            )
+
+    def _play_current(self, rest_s: float) -> tuple[Trace, Reading]:
+        trace = self._play_alone("current", self._slot_s(None, rest_s))
+        return trace, self._judge(trace)
+
+    def _play_alone(self, name: InputName, slot_s: float) -> Trace:
+        return self._daq.play(self._burst, {name: self._ranges_v[name]}, not_before_s=slot_s)[name]
+
+    def _slot_s(self, slot_s: float | None, rest_s: float) -> float:
+        """A slot that comes too early moves by whole drive periods, which keeps hum's phase as planned."""
+        ready_s = max(self._timeline.now_s(), self._daq.cool_at_s, self._daq.ended_at_s + rest_s)
+        if slot_s is None:
+            slot_s = ready_s
+        elif (late_periods := (ready_s - slot_s) * self._plan.frequency_hz) > 1e-6:
+            slot_s += math.ceil(late_periods) / self._plan.frequency_hz
+        return slot_s
+
+    def _judge(self, trace: Trace) -> Reading:
+        with self._daq.zero_on_error():
+            reading = read_current(self._rig, self._plan, trace)
+            check_response(self._rig, self._plan, reading, self._series_v)
+            check_tuned(self._rig, self._plan, reading)
+        return reading
+
+    def _pulse(self, signal: Trace, current: Trace, time_s: float) -> Pulse:
+        ceiling_v = min(signal.range_v, self._rig.preamplifier.max_output_v)
+        return Pulse(
+            self._plan,
+            self._receive,
+            signal.volts,
+            current.volts / self._rig.monitor_v_per_a,
+            time_s,
+            not peak(signal.volts) < CLIPPED_FRACTION * ceiling_v,
+            signal.skew_s,
+            current.skew_s + self._probe_lead_s,
+        )

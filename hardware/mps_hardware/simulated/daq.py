@@ -1,0 +1,79 @@
+"""The simulated card: rates, ranges, a multiplexer's skew, 16-bit steps and clipping."""
+
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from mps_hardware.daq import DaqLimits, InputName, Trace, Volts
+from mps_hardware.errors import RigFault
+from mps_hardware.limits import peak
+from mps_hardware.simulated.cards import CARDS
+from mps_hardware.simulated.rig import SimulatedRig
+
+_CODES_PER_RANGE = 2**15 / 1.05  # The converters reach 5% beyond the nominal range.
+_SETTLING_S = 11e-6
+
+
+class SimulatedDaq:
+    def __init__(self, simulator: SimulatedRig) -> None:
+        self._simulator = simulator
+        self._card = CARDS[simulator.rig.simulation.card]
+        self.held_output_v = 0.0
+
+    def limits(self) -> DaqLimits:
+        return self._card
+
+    def play(
+        self,
+        output_v: Volts,
+        sample_rate_hz: float,
+        input_ranges_v: Mapping[InputName, float],
+        *,
+        when_armed: Callable[[], None] | None = None,
+    ) -> dict[InputName, Trace]:
+        self._check(output_v, sample_rate_hz, input_ranges_v)
+        if when_armed:
+            when_armed()
+        if "usb-unplugged" in self._simulator.faults:
+            self.held_output_v = float(output_v[len(output_v) // 3])
+        self._require_link()
+        spacing_s = 0 if self._card.simultaneous else min(_SETTLING_S, 1 / (2 * sample_rate_hz))
+        skews_s = {name: position * spacing_s for position, name in enumerate(input_ranges_v)}
+        inputs_v = self._simulator.respond(output_v, sample_rate_hz, skews_s)
+        self.held_output_v = float(output_v[-1])
+        return {name: self._convert(inputs_v[name], input_ranges_v[name], skews_s[name]) for name in skews_s}
+
+    def go_safe(self) -> None:
+        self._require_link()
+        self.held_output_v = 0.0
+
+    def close(self) -> None:
+        """There is nothing to let go of."""
+
+    def _require_link(self) -> None:
+        if "usb-unplugged" in self._simulator.faults:
+            raise RigFault("The simulated DAQ does not answer. Is its USB cable unplugged, or its power off?")
+
+    def _check(self, output_v: Volts, rate_hz: float, input_ranges_v: Mapping[InputName, float]) -> None:
+        card = self._card
+        top_hz = card.max_paired_input_rate_hz if len(input_ranges_v) > 1 else card.max_single_input_rate_hz
+        divisor = card.timebase_hz / rate_hz
+        if rate_hz > top_hz or not math.isclose(divisor, round(divisor), rel_tol=1e-9):
+            raise RigFault(
+                f"The simulated DAQ cannot sample {len(input_ranges_v)} inputs at a rate of {rate_hz:g} S/s. "
+                f"Its rates are {card.timebase_hz:g} Hz over a whole number, up to {top_hz:g} S/s."
+            )
+        if not peak(output_v) <= card.output_range_v:
+            raise RigFault(f"The waveform leaves the simulated DAQ's range of ±{card.output_range_v:g} V.")
+        if max(input_ranges_v.values(), default=0) > max(card.input_ranges_v):
+            raise RigFault(f"The simulated DAQ has no input range above ±{max(card.input_ranges_v):g} V.")
+
+    def _convert(self, volts: Volts, asked_v: float, skew_s: float) -> Trace:
+        range_v = min(offered_v for offered_v in self._card.input_ranges_v if offered_v >= asked_v)
+        step_v = range_v / _CODES_PER_RANGE
+        volts *= 1 / step_v
+        np.rint(volts, out=volts)
+        np.clip(volts, -(2**15), 2**15 - 1, out=volts)
+        volts *= step_v
+        return Trace(volts, range_v, skew_s)

@@ -1,0 +1,132 @@
+"""Finding the volts that make the requested field, from the measured current."""
+
+import warnings
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from mps_hardware.current import Reading
+from mps_hardware.errors import RigFault, RigWarning
+from mps_hardware.plan import BurstPlan
+from mps_hardware.rig import Rig
+from mps_hardware.section import Section
+from mps_hardware.waveform import Series
+
+MAX_BURSTS = 20
+GOAL = 1e-4
+REQUIRED = 1e-3
+_WORST_NOISE = 1e-2
+# On a rig that drifts faster than the goal, more bursts than this at full field would only heat it.
+_PATIENCE = 5
+_FIRST_FRACTION = 0.1
+_UNCHANGED = 0.02
+
+# Plays volts, given the amperes per volt to expect, and returns the checked current.
+Probe: TypeAlias = Callable[[Series, Series], Reading]
+
+
+class TunedDrive(Section):
+    """A frozen drive. Each series is indexed by harmonic, so its first term is the DC one."""
+
+    plan: BurstPlan
+    series_v: tuple[complex, ...]
+    amperes_per_volt: tuple[complex, ...]
+    measured_t: tuple[complex, ...]
+    error: float  # The worst term's distance from the request, over the fundamental.
+    bursts: int
+
+    @property
+    def measured_amplitude_t(self) -> float:
+        """Of the fundamental."""
+        return 2 * abs(self.measured_t[1])
+
+
+class _Tuner:
+    """Newton's method on each harmonic, with the measured amperes per volt as the slope."""
+
+    def __init__(self, rig: Rig, plan: BurstPlan, probe: Probe, start_from: TunedDrive | None) -> None:
+        self._probe, self._wanted_a = probe, plan.series_a
+        self._terms = self._wanted_a != 0
+        self._expected = rig.amperes_per_volt(plan.frequencies_hz)
+        self.slopes = np.array(start_from.amperes_per_volt) if start_from else self._expected.copy()
+        self.series_v = np.array(start_from.series_v) if start_from else self._wanted_a / self.slopes
+        self.bursts = 0
+
+    def measure(self, fraction: float) -> Reading:
+        self.bursts += 1
+        return self._probe(fraction * self.series_v, self.slopes)
+
+    def error(self, reading: Reading, fraction: float) -> float:
+        misses_a = np.abs(reading.series_a / fraction - self._wanted_a)[self._terms]
+        return float(misses_a.max() / abs(self._wanted_a[1]))
+
+    def learn(self, reading: Reading, fraction: float) -> None:
+        """Take the slope of each term that stands clear of noise and distortion; infer the others'."""
+        played_v = fraction * self.series_v
+        measured = np.divide(reading.series_a, played_v, out=self.slopes.copy(), where=played_v != 0)
+        inferred = self.slopes * abs(measured[1] / self.slopes[1])
+        surprise = np.abs(measured / self._expected) / abs(measured[1] / self._expected[1])
+        clear = self._terms & (np.abs(reading.series_a) > 10 * reading.noise_a)
+        clear &= (surprise > 0.5) & (surprise < 2)
+        clear[0] &= measured[0].real > 0
+        clear[1] = True
+        self.slopes = np.where(clear, measured, inferred)
+
+    def correct(self, reading: Reading, fraction: float) -> None:
+        self.learn(reading, fraction)
+        step_v = (self._wanted_a - reading.series_a / fraction) / self.slopes
+        self.series_v = np.where(self._terms, self.series_v + step_v, 0)
+
+
+def tune(rig: Rig, plan: BurstPlan, probe: Probe, start_from: TunedDrive | None = None) -> TunedDrive:
+    """Start small, even from an earlier drive: a knob may have been turned since."""
+    if start_from is not None and start_from.plan != plan:
+        start_from = None
+    tuner = _Tuner(rig, plan, probe, start_from)
+    # A tenth of a very weak drive would drown in noise and in the steps of the output.
+    first = min(1.0, _FIRST_FRACTION * max(1.0, 0.2 * rig.limits.max_current_a / plan.peak_current_a))
+    reading = tuner.measure(first)
+    if start_from is None or tuner.error(reading, first) > _UNCHANGED:
+        tuner.correct(reading, first)
+        if first < 0.25:
+            tuner.correct(tuner.measure(0.5), 0.5)
+    return _settle(plan, tuner)
+
+
+def _settle(plan: BurstPlan, tuner: _Tuner) -> TunedDrive:
+    patient_until = tuner.bursts + _PATIENCE
+    while True:
+        reading = tuner.measure(1.0)
+        error, noise = tuner.error(reading, 1.0), 3 * reading.noise_a / abs(plan.series_a[1])
+        if error <= max(GOAL, min(noise, REQUIRED)) or (tuner.bursts >= patient_until and error <= REQUIRED):
+            break
+        if tuner.bursts >= MAX_BURSTS:
+            _excuse(plan, error, noise)
+            break
+        tuner.correct(reading, 1.0)
+    tuner.learn(reading, 1.0)
+    measured_a = reading.series_a.copy()
+    if not plan.request.offset_t:
+        measured_a[0] = 0
+    return TunedDrive(
+        plan=plan,
+        series_v=tuple(tuner.series_v.tolist()),
+        amperes_per_volt=tuple(tuner.slopes.tolist()),
+        measured_t=tuple((measured_a * plan.sensitivity_t_per_a).tolist()),
+        error=error,
+        bursts=tuner.bursts,
+    )
+
+
+def _excuse(plan: BurstPlan, error: float, noise: float) -> None:
+    """Let a drive pass, with a warning, only if the monitor's noise explains its error."""
+    text = (
+        f"Drive {plan.request.label} is {error:.2%} off after {MAX_BURSTS} bursts, not within {REQUIRED:.1%}."
+    )
+    advice = "Use more periods or a more sensitive range of the current probe."
+    if error > 1.5 * noise:
+        raise RigFault(f"{text} The current is not steady: look for a loose lead or a limiting amplifier.")
+    if error > _WORST_NOISE:
+        raise RigFault(f"{text} The field is too weak for the current monitor's noise. {advice}")
+    warnings.warn(f"{text} The current monitor's noise allows no better. {advice}", RigWarning, stacklevel=2)
