@@ -1,0 +1,157 @@
+"""Getting tables: from memory, from disk, or by solving what is missing."""
+
+import math
+import threading
+import warnings
+from collections import OrderedDict
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from pathlib import Path
+
+import numpy as np
+
+from mps_analysis.arrays import ComplexArray, Progress
+from mps_analysis.dictionary import cache
+from mps_analysis.dictionary.entry import Entry, at_level
+from mps_analysis.dictionary.grid import PAPER_GRID, Condition, Grid
+from mps_analysis.dictionary.memory import require_memory
+from mps_analysis.dictionary.table import Table
+from mps_analysis.dictionary.workers import solve_entries
+from mps_analysis.errors import DataWarning
+from mps_analysis.models import check_model, require_model
+from mps_analysis.particles import PAPER_MATERIAL, Material, Particles
+
+_KEPT_BYTES = 300e6
+_kept: OrderedDict[tuple[Path, Grid, Material, str, Condition], Table] = OrderedDict()
+_kept_lock = threading.Lock()
+
+
+class Dictionary:
+    """The signals of every particle of a grid, solved on first use and then cached.
+
+    `executor` is any `concurrent.futures` executor; without one, all local cores are used.
+    """
+
+    def __init__(
+        self,
+        grid: Grid = PAPER_GRID,
+        material: Material = PAPER_MATERIAL,
+        model: str = "coupled",
+        *,
+        executor: Executor | None = None,
+    ) -> None:
+        require_model(model)
+        self.grid, self.material, self.model = grid, material, model
+        self._executor = executor
+
+    def tables(self, conditions: Sequence[Condition], progress: Progress | None = None) -> list[Table]:
+        """One table for each condition. Its highest harmonic may lie above the one asked for."""
+        wanted = [at_level(condition) for condition in conditions]
+        distinct = list(dict.fromkeys(wanted))
+        self._check(distinct)
+        keys = {each: (cache.cache_folder(), self.grid, self.material, self.model, each) for each in distinct}
+        with _kept_lock:
+            found = {each: _kept[key] for each, key in keys.items() if key in _kept}
+        found |= self._build([each for each in distinct if each not in found], progress)
+        _keep({key: found[each] for each, key in keys.items()})
+        return [found[each] for each in wanted]
+
+    def _entry(self, condition: Condition, core_m: float) -> Entry:
+        return Entry(self.model, self.material, condition, self.grid.anisotropies_j_m3, core_m)
+
+    def _shape(self, condition: Condition) -> tuple[int, ...]:
+        return len(self.grid.cores_m), *self._entry(condition, self.grid.cores_m[0]).shape
+
+    def _check(self, conditions: Sequence[Condition]) -> None:
+        numbers = sum(math.prod(self._shape(condition)) for condition in conditions)
+        what = f"A dictionary of {math.prod(self.grid.shape):,} particles under {len(conditions)} conditions"
+        require_memory(numbers * np.dtype(complex).itemsize, what)
+        for each in conditions:
+            check_model(self.grid.particles, each.drive, each.temperature_k, self.material, self.model)
+
+    def _build(self, conditions: Sequence[Condition], progress: Progress | None) -> dict[Condition, Table]:
+        values = {condition: np.empty(self._shape(condition), complex) for condition in conditions}
+        missing: dict[Entry, ComplexArray] = {}
+        for condition, rows in values.items():
+            for core_m, row in zip(self.grid.cores_m, rows, strict=True):
+                entry = self._entry(condition, core_m)
+                if (stored := cache.load(entry)) is None:
+                    missing[entry] = row
+                else:
+                    row[:] = stored
+        _fill(missing, "Solving the dictionary", progress, self._executor, save=True)
+        times = {each: self.grid.particles.brown_time_s(1, each.temperature_k) for each in conditions}
+        return {
+            each: Table(each, rows, times[each].reshape(self.grid.shape)[:, :, 0].copy())
+            for each, rows in values.items()
+        }
+
+
+def solve_table(
+    particles: Particles,
+    condition: Condition,
+    material: Material = PAPER_MATERIAL,
+    model: str = "coupled",
+    progress: Progress | None = None,
+) -> Table:
+    """A table of a few particles, such as those that a fit gave weight to. It is not cached."""
+    condition = at_level(condition)
+    check_model(particles, condition.drive, condition.temperature_k, material, model)
+    kinds = zip(particles.core_m.tolist(), particles.anisotropy_j_m3.tolist(), strict=True)
+    entries = [Entry(model, material, condition, (anisotropy,), core_m) for core_m, anisotropy in kinds]
+    numbers = len(entries) * math.prod(entries[0].shape)
+    require_memory(2 * numbers * np.dtype(complex).itemsize, f"A table of {len(entries):,} particles")
+    solved = {entry: np.empty(entry.shape, complex) for entry in entries}
+    _fill(solved, "Solving the particles", progress, executor=None, save=False)
+    brown_times = particles.brown_time_s(1, condition.temperature_k)
+    return Table(condition, np.stack([solved[entry] for entry in entries]), brown_times[:, None])
+
+
+def _fill(
+    rows: dict[Entry, ComplexArray],
+    task: str,
+    progress: Progress | None,
+    executor: Executor | None,
+    save: bool,
+) -> None:
+    """Solve each entry into its row. Saving as they come is what lets an interrupted build resume."""
+    if not rows:
+        return
+    done = 0
+
+    def receive(entry: Entry, values: ComplexArray) -> None:
+        nonlocal done, save
+        rows[entry][:] = values
+        save = save and _saved(entry, values)
+        done += 1
+        if progress:
+            progress(task, done, len(rows))
+
+    if progress:
+        progress(task, 0, len(rows))
+    solve_entries(list(rows), receive, executor)
+
+
+def _saved(entry: Entry, values: ComplexArray) -> bool:
+    try:
+        cache.store(entry, values)
+    except OSError as error:
+        warnings.warn(
+            f"The dictionary cannot be saved in {cache.cache_folder()} ({error.strerror}), so it will be "
+            "solved again next time. Set MPSCTL_CACHE_DIR to a folder that you can write to.",
+            DataWarning,
+            stacklevel=2,
+        )
+        return False
+    return True
+
+
+def _keep(tables: dict[tuple[Path, Grid, Material, str, Condition], Table]) -> None:
+    """Remember these, and forget those used longest ago."""
+    with _kept_lock:
+        for key, table in tables.items():
+            table.values.flags.writeable = False
+            _kept[key] = table
+            _kept.move_to_end(key)
+        while sum(table.values.nbytes for table in _kept.values()) > _KEPT_BYTES:
+            _kept.popitem(last=False)

@@ -1,0 +1,148 @@
+"""Solved entries on disk: a folder for each table, and in it a file for each core size.
+
+A file starts with the SHA-256 of all its inputs, the solver's version and its numbers. One that is damaged,
+cut short, out of date or under a wrong name fails that check and counts as missing.
+"""
+
+import hashlib
+import json
+import os
+import re
+import uuid
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import platformdirs
+
+from mps_analysis.arrays import ComplexArray
+from mps_analysis.dictionary.entry import Entry
+from mps_analysis.dictionary.version import solver_version
+
+FORMAT_VERSION = 1
+_ABOUT = "about.json"
+_DIGEST_BYTES = 32
+_NUMBER = np.dtype("<c16")
+_TABLE_NAME = re.compile(r"table-[0-9a-f]{24}")
+_OUR_FILES = (_ABOUT, "*.entry", "*.part")
+
+
+def cache_folder() -> Path:
+    chosen = os.environ.get("MPSCTL_CACHE_DIR")
+    return Path(chosen).expanduser() if chosen else platformdirs.user_cache_path("mpsctl") / "dictionary"
+
+
+def load(entry: Entry) -> ComplexArray | None:
+    path, key = _place(entry)
+    try:
+        content = (cache_folder() / path).read_bytes()
+    except OSError:
+        return None
+    numbers = content[_DIGEST_BYTES:]
+    if content[:_DIGEST_BYTES] != hashlib.sha256(key + numbers).digest():
+        return None
+    return np.frombuffer(numbers, _NUMBER).reshape(entry.shape)
+
+
+def store(entry: Entry, values: ComplexArray) -> None:
+    path, key = _place(entry)
+    path = cache_folder() / path
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if _read_about(path.parent) is None:
+        _write_whole(path.with_name(_ABOUT), json.dumps(_about(entry), indent=1).encode())
+    numbers = values.astype(_NUMBER).tobytes()
+    _write_whole(path, hashlib.sha256(key + numbers).digest() + numbers)
+
+
+def _write_whole(path: Path, content: bytes) -> None:
+    scratch = path.with_name(f"{uuid.uuid4().hex}.part")
+    try:
+        scratch.write_bytes(content)
+        scratch.replace(path)
+    except PermissionError:
+        # Windows will not replace a file that is being read. Then another process has just written the same.
+        if not path.exists():
+            raise
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+@lru_cache(maxsize=4096)
+def _place(entry: Entry) -> tuple[Path, bytes]:
+    """The entry's path within the cache, and the key that its content must match."""
+    inputs = _plain(asdict(entry))
+    core_m = inputs.pop("core_m")
+    table = json.dumps([FORMAT_VERSION, solver_version(entry.model), inputs])
+    folder = f"table-{hashlib.sha256(table.encode()).hexdigest()[:24]}"
+    return Path(folder, f"{core_m * 1e9:.12g}nm.entry"), f"{table}{core_m!r}".encode()
+
+
+def _plain(value: Any) -> Any:
+    """For JSON, with one spelling for equal numbers: 300 and 300.0 are the same input."""
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, complex):
+        return [value.real + 0.0, value.imag + 0.0]
+    return value if isinstance(value, str) else float(value) + 0.0
+
+
+def _about(entry: Entry) -> dict[str, Any]:
+    """For people and for `stored_tables`. No number is ever trusted because of it."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "solver_version": solver_version(entry.model),
+        "model": entry.model,
+        "drive": entry.condition.drive.label,
+        "window": entry.condition.window.label,
+        "temperature_k": entry.condition.temperature_k,
+        "highest_harmonic": entry.condition.highest_harmonic,
+        "saturation_ka_m": entry.material.saturation_a_m / 1e3,
+        "damping": entry.material.damping,
+        "anisotropies_kj_m3": [value / 1e3 for value in entry.anisotropies_j_m3],
+    }
+
+
+def _read_about(folder: Path) -> dict[str, Any] | None:
+    try:
+        about = json.loads((folder / _ABOUT).read_bytes())
+    except (OSError, ValueError):
+        return None
+    return about if isinstance(about, dict) else None
+
+
+@dataclass(frozen=True)
+class StoredTable:
+    folder: Path
+    about: dict[str, Any]  # Empty if the description is damaged.
+    cores: int
+    size_bytes: int
+
+    @property
+    def is_current(self) -> bool:
+        """Whether this version of the solver can use it."""
+        versions = FORMAT_VERSION, solver_version(str(self.about.get("model")))
+        return (self.about.get("format_version"), self.about.get("solver_version")) == versions
+
+    def remove(self) -> None:
+        """Takes only the cache's own files, since MPSCTL_CACHE_DIR may name a folder that holds others."""
+        for pattern in _OUR_FILES:
+            for path in self.folder.glob(pattern):
+                path.unlink(missing_ok=True)
+        with suppress(OSError):
+            self.folder.rmdir()
+
+
+def stored_tables() -> list[StoredTable]:
+    tables = []
+    for folder in sorted(cache_folder().glob("table-*")):
+        # Another process may be clearing the cache.
+        with suppress(FileNotFoundError):
+            if _TABLE_NAME.fullmatch(folder.name) and folder.is_dir():
+                sizes = [path.stat().st_size for path in folder.glob("*.entry")]
+                tables.append(StoredTable(folder, _read_about(folder) or {}, len(sizes), sum(sizes)))
+    return tables

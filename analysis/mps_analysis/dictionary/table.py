@@ -1,0 +1,70 @@
+"""The signals of a set of particles under one condition, at every viscosity."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mps_analysis.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from mps_analysis.dictionary.brown_axis import node_weights
+from mps_analysis.dictionary.grid import Condition
+from mps_analysis.errors import InputError
+from mps_analysis.models.limits import require_viscosity
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Particles are numbered in C order of (core, coating, anisotropy)."""
+
+    condition: Condition
+    values: (
+        ComplexArray  # (cores, nodes in τB, anisotropies, harmonics). One node if viscosity plays no part.
+    )
+    brown_time_s_per_pa_s: FloatArray  # (cores, coatings)
+
+    def __len__(self) -> int:
+        return self.brown_time_s_per_pa_s.size * self.values.shape[2]
+
+    @property
+    def harmonics(self) -> IntArray:
+        return self.condition.drive.harmonics_up_to(self.condition.highest_harmonic)
+
+    def columns(
+        self,
+        viscosity_pa_s: float,
+        harmonics: Sequence[int] | IntArray,
+        indices: Sequence[int] | IntArray | None = None,
+    ) -> ComplexArray:
+        """(harmonics, particles): c_n × Vc × 2πf in m³/s, of all particles or of those at `indices`.
+
+        Even harmonics of a half-wave symmetric drive are 0.
+        """
+        require_viscosity(viscosity_pa_s)
+        places, made = self._places(np.asarray(harmonics, dtype=np.int64))
+        cores, nodes, kinds, stored = self.values.shape
+        if indices is None:
+            weights = self._weights(self.brown_time_s_per_pa_s * viscosity_pa_s)
+            mixed = weights @ self.values.view(float).reshape(cores, nodes, -1)
+        else:
+            shape = (*self.brown_time_s_per_pa_s.shape, kinds)
+            core, coating, kind = np.unravel_index(np.asarray(indices, dtype=np.int64), shape)
+            weights = self._weights(self.brown_time_s_per_pa_s[core, coating] * viscosity_pa_s)
+            mixed = weights[:, None] @ self.values.view(float)[core, :, kind]
+        columns = np.asarray(mixed.view(complex).reshape(-1, stored).T[places])
+        columns[~made] = 0
+        return columns
+
+    def _weights(self, brown_times_s: FloatArray) -> FloatArray:
+        if self.values.shape[1] == 1:
+            return np.ones((*brown_times_s.shape, 1))
+        return node_weights(2 * np.pi * self.condition.drive.frequency_hz * brown_times_s)
+
+    def _places(self, harmonics: IntArray) -> tuple[IntArray, BoolArray]:
+        """Where each harmonic is stored, and whether the drive makes it at all."""
+        highest = self.condition.highest_harmonic
+        outside = harmonics[(harmonics < 1) | (harmonics > highest)]
+        if outside.size:
+            raise InputError(f"Harmonic {outside[0]} was asked for, but this table holds 1 to {highest}.")
+        held = self.harmonics
+        places = np.searchsorted(held, harmonics)
+        return places, held[places] == harmonics

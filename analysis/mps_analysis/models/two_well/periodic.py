@@ -1,0 +1,138 @@
+"""The harmonics of one core and anisotropy under a periodic drive, for many Brownian times at once."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
+from mps_analysis.drive import Drive, Window
+from mps_analysis.errors import SolverError
+from mps_analysis.models.limits import harmonic_level
+from mps_analysis.models.two_well import kernel
+from mps_analysis.models.two_well.core import Core, distinct_cores
+from mps_analysis.models.two_well.krylov import fixed_point
+from mps_analysis.models.two_well.wells import Mesh
+from mps_analysis.particles import Material, Particles
+
+
+@dataclass(frozen=True, eq=False)
+class _Stepper:
+    """One mesh with its rates for each step."""
+
+    mesh: Mesh
+    jump: float
+    turn: FloatArray
+
+    def march(self, field: FloatArray, state: FloatArray, repeats: int = 1) -> FloatArray:
+        return kernel.march(self.mesh.table, self.mesh.levels(field), self.jump, self.turn, state, repeats)
+
+
+def solve(
+    particles: Particles,
+    viscosity_pa_s: float,
+    drive: Drive,
+    window: Window,
+    temperature_k: float,
+    harmonics: IntArray,
+    material: Material,
+) -> ComplexArray:
+    """c_n as (harmonics, particles). Particles that differ only in their coating share one march."""
+    level = harmonic_level(harmonics.max())
+    brown_times_s = particles.brown_time_s(viscosity_pa_s, temperature_k)
+    values = np.empty((len(harmonics), len(particles)), complex)
+    for core, members in distinct_cores(particles, material, temperature_k):
+        times_s, lanes = np.unique(brown_times_s[members], return_inverse=True)
+        values[:, members] = spectrum(core, times_s, drive, window, level)[np.ix_(harmonics, lanes)]
+    return values
+
+
+def spectrum(
+    core: Core, brown_times_s: FloatArray, drive: Drive, window: Window, highest: int
+) -> ComplexArray:
+    """(harmonics, Brownian times): c_n for n from 0 to `highest`."""
+    peak_t, steepness = _extent(drive)
+    steps = _steps_per_period(core, drive, steepness, highest)
+    step_s = 1 / (drive.frequency_hz * steps)
+    turn = kernel.in_lanes(step_s / (2 * brown_times_s))
+    period = _period(drive, steps) / peak_t
+    moment = np.zeros((steps + 1, turn.size))
+    for mesh in core.meshes(peak_t):
+        stepper = _Stepper(mesh, step_s / core.neel_time_s, turn)
+        if window.kind == "steady":
+            moment += mesh.weight * _steady(stepper, period, drive.is_half_wave_symmetric)
+        else:
+            moment += mesh.weight * _transient(stepper, period, window)
+    moment = moment[:, : len(brown_times_s)]
+    if not np.abs(moment).max() < 1.01:
+        raise SolverError(f"The coupled model blew up for {core.label} at {drive.label}.")
+    closed = moment[:-1] - np.outer(np.arange(steps) / steps, moment[-1] - moment[0])
+    return np.asarray(
+        np.fft.rfft(closed, axis=0)[: highest + 1] * (1j * np.arange(highest + 1) / steps)[:, None]
+    )
+
+
+def steps_per_turn(core: Core, amplitude_t: float) -> float:
+    """The steps a period that follow this core's switching under a sine."""
+    return 128 + 28 * min(core.xi_per_t * amplitude_t, 32)
+
+
+def _steps_per_period(core: Core, drive: Drive, steepness: float, highest: int) -> int:
+    """Enough for the highest harmonic, for the drive's own harmonics, and for the particle's switching."""
+    steps = max(steps_per_turn(core, drive.amplitude_t * steepness), 16 * len(drive.waveform.coefficients))
+    return 32 * round(max(steps * np.sqrt(highest / 33), 4 * highest) / 32)
+
+
+@lru_cache(maxsize=256)
+def _period(drive: Drive, steps: int) -> FloatArray:
+    """The field at the end of each step."""
+    return drive.field_t(np.arange(1, steps + 1) * (2 * np.pi / steps))
+
+
+@lru_cache(maxsize=256)
+def _extent(drive: Drive) -> tuple[float, float]:
+    """A bound on the field, and the waveform's steepest slope against a sine's."""
+    steps = 2048
+    slope = np.abs(np.diff(_period(drive, steps))).max() * steps / (2 * np.pi * drive.amplitude_t)
+    return abs(drive.offset_t) + drive.amplitude_t, float(slope)
+
+
+def _transient(stepper: _Stepper, period: FloatArray, window: Window) -> FloatArray:
+    """(steps + 1, lanes): the mean of the kept periods, both ends included."""
+    state = kernel.resting_state(stepper.mesh.masses, len(stepper.turn))
+    before = np.zeros(stepper.turn.size)
+    if window.ramp_periods:
+        ramp = np.tile(period, window.ramp_periods)
+        ramp *= np.sin(np.arange(1, len(ramp) + 1) * (np.pi / 2 / len(ramp))) ** 2
+        before = stepper.march(ramp, state)[-1]
+    if window.skipped_periods > 1:
+        stepper.march(period, state, window.skipped_periods - 1)
+    if window.skipped_periods:
+        before = stepper.march(period, state)[-1]
+    kept = window.kept_periods
+    early = stepper.march(period, state, kept - 1) * (kept - 1) if kept > 1 else np.zeros((1, 1))
+    # Each period starts where the one before it ended.
+    return np.vstack([before + early[-1], early + stepper.march(period, state)]) / kept
+
+
+def _steady(stepper: _Stepper, period: FloatArray, symmetric: bool) -> FloatArray:
+    """(steps + 1, lanes). Under a symmetric drive the second half mirrors the first, so half is enough."""
+    field = period[: len(period) // 2] if symmetric else period
+    rest = kernel.resting_state(stepper.mesh.masses, len(stepper.turn))
+    by_lane = np.moveaxis(rest, -1, 1).shape
+
+    def as_state(rows: FloatArray) -> FloatArray:
+        return np.moveaxis(rows.reshape(by_lane), 1, -1).copy()
+
+    def as_rows(state: FloatArray) -> FloatArray:
+        return np.moveaxis(state, -1, 1).reshape(stepper.turn.size, -1)
+
+    def advance(rows: FloatArray) -> FloatArray:
+        state = as_state(rows)
+        stepper.march(field, state)
+        return as_rows(state[:, :, ::-1] if symmetric else state)
+
+    moment = stepper.march(field, as_state(fixed_point(advance, advance(as_rows(rest)))))
+    if symmetric:
+        moment = np.vstack([moment, -moment])
+    return np.vstack([moment[-1], moment])

@@ -1,0 +1,90 @@
+"""One particle's rates and moments, tabulated against the field for the time march."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy.special import exprel
+
+from mps_analysis.arrays import FloatArray
+from mps_analysis.models.two_well import kernel
+from mps_analysis.models.two_well.neel_rate import log_rate
+from mps_analysis.models.two_well.partition import gauss_legendre, log_partition
+
+_XI_STEP = 0.08
+_FEWEST_ROWS = 24
+_SPARE_ROWS = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Cells around Gauss-Legendre nodes in x, so that equilibrium and the frozen limit are integrated exactly.
+
+    Rotation between cells errs by the square of their width. Two meshes, summed by `weight`, cancel that.
+    """
+
+    table: FloatArray  # (field rows, pairs × kernel.ENTRIES), from -ξ to +ξ.
+    masses: FloatArray  # Of each pair's cells when axes point at random.
+    weight: float
+
+    def levels(self, field: FloatArray) -> FloatArray:
+        """Fractional rows of the table, for a field given as a share of the one it was made for."""
+        middle = len(self.table) // 2
+        return middle + field * (middle - _SPARE_ROWS)
+
+
+def pair_count(sigma: float, xi: float) -> int:
+    """Of the coarse mesh. Strong fields crowd the axes, and high barriers make jumps depend sharply on x."""
+    return int(4 + 2 * np.sqrt(xi) + 0.5 * np.sqrt(sigma * xi))
+
+
+@lru_cache(maxsize=128)
+def meshes(sigma: float, xi: float, damping: float) -> tuple[Mesh, ...]:
+    """The coarse and the fine mesh, for fields up to ±ξ."""
+    counts = np.array([1, 2]) * pair_count(sigma, xi)
+    cosines = np.concatenate([gauss_legendre(2 * count)[0][:count] for count in counts])
+    rows = max(int(xi / _XI_STEP), _FEWEST_ROWS)
+    fields = np.arange(rows + _SPARE_ROWS + 1) * xi / rows
+    log_z, moments, log_flux = _against_field(sigma, fields, cosines, damping)
+    jumps = np.exp(log_flux - log_z)
+    fineness = (2 * counts + 0.5) ** 2
+    weights = fineness * [-1, 1] / (fineness[1] - fineness[0])
+    parts = (slice(counts[0]), slice(counts[0], None))
+    return tuple(
+        _mesh(log_z[..., part], jumps[..., part], moments[..., part], weight)
+        for part, weight in zip(parts, weights, strict=True)
+    )
+
+
+def _against_field(
+    sigma: float, fields: FloatArray, cosines: FloatArray, damping: float
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """ln Z and its slope in ξ, which is the well's moment, and ln(Γ Z τN). All from a few fields."""
+    count, largest = 9 + int(4 * np.sqrt(fields[-1])), fields[-1]
+    nodes = chebyshev.chebpts2(count)
+    sampled = (nodes + 1) / 2 * largest
+    to_series = np.linalg.inv(chebyshev.chebvander(nodes, count - 1))
+    terms = chebyshev.chebvander(2 * fields / largest - 1, count - 1)
+    values = terms @ to_series
+    slopes = terms[:, :-1] @ chebyshev.chebder(to_series, scl=2 / largest)
+    log_z = log_partition(sigma, sampled, cosines)
+    return values @ log_z, slopes @ log_z, values @ log_rate(sigma, sampled, cosines, damping)
+
+
+def _mesh(log_z: FloatArray, jumps: FloatArray, moments: FloatArray, weight: float) -> Mesh:
+    """From arrays shaped (2, fields ≥ 0, pairs)."""
+    pairs = log_z.shape[-1]
+    x, widths = gauss_legendre(2 * pairs)
+    # This form of 1 - x² at the faces makes the free relaxation of <x> exact on any mesh.
+    conductance = 2 * np.cumsum(widths * x)[:pairs] / -np.diff(x)[:pairs]
+    # Scharfetter-Gummel fluxes: in balance exactly when the masses follow Z.
+    drop = log_z - np.concatenate([log_z[..., 1:], log_z[::-1, :, -1:]], axis=-1)
+    outward = conductance / exprel(drop)
+    inward = (outward + conductance * drop) / widths[1 : pairs + 1]
+    inward[..., -1] = 0
+    rising = np.stack([outward / widths[:pairs], inward, jumps, moments]).transpose(2, 3, 0, 1)
+    # Reversing the field swaps the two cells of a pair, and the sign of the moment along it.
+    falling = rising[:0:-1, ..., ::-1] * np.array([1, 1, 1, -1])[:, None]
+    table = np.concatenate([falling, rising]).reshape(-1, pairs * kernel.ENTRIES)
+    return Mesh(np.ascontiguousarray(table), widths[:pairs] / 2, weight)
