@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from mps_analysis.errors import InputError
 from mps_analysis.signal import Signal
@@ -97,3 +97,26 @@ def _chosen(signals: list[Signal], samples: Sequence[str] | None, leave_out: Seq
 def stored_analysis(inputs: Paths) -> Analysis:
     """The `[analysis]` table of the first run among the inputs, so that a refit repeats the live one."""
     return next((Run(path).protocol.analysis for path in as_paths(inputs) if is_run(path)), Analysis())
+
+
+def describe(path: Path) -> dict[str, Any]:
+    """What `mpsctl info` says of any file that it knows."""
+    if is_run(path):
+        return Run(path).info()
+    if stored_format(path) == "mpsctl-fit":
+        from mpsctl.fitfile import describe_fits
+
+        return describe_fits(path)
+    signals = _read_other(path)
+    samples = dict.fromkeys((s.sample, s.tracer, s.viscosity_pa_s) for s in signals)
+    return {
+        "format": "harmonic table" if stored_format(path) is None else "MDF",
+        "status": "complete",
+        "simulated": any(signal.simulated for signal in signals),
+        "signal_count": len(signals),
+        "drives": list(dict.fromkeys(signal.drive.label for signal in signals)),
+        "samples": [
+            {"name": name, "tracer": tracer, "viscosity_mpa_s": viscosity_pa_s and viscosity_pa_s * 1e3}
+            for name, tracer, viscosity_pa_s in samples
+        ],
+    }

@@ -4,15 +4,14 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from mps_hardware.bench import BurstPlan, plan_burst
-from mps_hardware.waveform import BurstShape, FieldRequest
-
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
 from mps_analysis.glycerol import glycerol_vol_percent_for
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
+from mps_hardware.bench import BurstPlan, plan_burst
 from mps_hardware.errors import RigRefusal
 from mps_hardware.rig import Rig
+from mps_hardware.waveform import BurstShape, FieldRequest
 from mpsctl.acquisition.steps import Step, remaining_steps
 from mpsctl.protocol import Protocol, Sample
 from mpsctl.runs.reduction import HIGHEST_HARMONIC
@@ -84,11 +83,8 @@ class Plan:
                 f"One acquisition at {drive.label} would take {size / 1e9:.1f} GB, and the limit is "
                 f"{_MAX_ACQUISITION_BYTES / 1e9:g} GB. Lower `periods` or `repeats`, or drop `keep_pulses`."
             )
-        if played != drive:
-            self.notes[
-                f"The clock cannot make {drive.frequency_hz:.10g} Hz. "
-                f"The nearest, {played.frequency_hz:.10g} Hz, is played and analysed."
-            ] = None
+        if burst.frequency_note:
+            self.notes[burst.frequency_note] = None
         self._played[drive], self.bursts[played] = played, burst
 
     def drives_of(self, sample: Sample) -> list[Drive]:

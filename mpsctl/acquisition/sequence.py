@@ -1,0 +1,204 @@
+"""Measuring the samples of a run, one after another, on a connected bench."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mps_analysis.drive import Drive
+from mps_analysis.errors import InputError
+from mps_analysis.harmonics import burst_harmonics
+from mps_analysis.signal import Signal
+from mps_hardware.bench import Bench, Pulse, TunedDrive
+from mps_hardware.errors import RigFault
+from mpsctl.acquisition.attendant import Attendant
+from mpsctl.acquisition.chamber import Chamber
+from mpsctl.acquisition.messages import NextSample
+from mpsctl.acquisition.plan import Plan
+from mpsctl.acquisition.recording import record
+from mpsctl.acquisition.steps import Step, remaining_steps
+from mpsctl.protocol import Sample
+from mpsctl.runs import quality, reduction
+from mpsctl.runs.records import Header, Role
+from mpsctl.runs.writer import RunWriter
+
+
+@dataclass
+class Attempt:
+    """A go at one sample, with what an earlier sitting has already measured of it."""
+
+    sample: Sample
+    number: int = 1
+    spectra: list[reduction.Spectrum] = field(default_factory=list)
+
+
+class _Clipped(Exception):
+    def __init__(self, pulse: Pulse) -> None:
+        self.pulse = pulse
+
+
+class Sequencer:
+    def __init__(
+        self,
+        bench: Bench,
+        plan: Plan,
+        writer: RunWriter,
+        attendant: Attendant,
+        samples: Sequence[Sample],
+        stored: Sequence[Header],
+        elapsed_s: float,
+    ) -> None:
+        self._bench, self._plan, self._writer, self._attendant = bench, plan, writer, attendant
+        self._protocol = plan.protocol
+        self._chamber = Chamber(bench, plan.rig, attendant, plan.protocol.settle_s)
+        self._samples = {sample.name: sample for sample in samples}
+        self._attempts = {header.sample: header.attempt for header in stored}
+        self._filled = {header.slot for header in stored if not header.clipped}
+        self._clock_offset_s = elapsed_s - bench.now_s()
+        self._tuned: dict[Drive, TunedDrive] = {}
+        self._hum: dict[float, tuple[int, ...]] = {}
+        attendant.done = len(self._filled)
+        attendant.planned = sum(map(self._protocol.acquisitions_of, samples))
+
+    def run(self, attempts: Sequence[Attempt], next_sample: NextSample | None) -> None:
+        queue = deque(attempts)
+        while queue:
+            self._attendant.remaining_s = sum(self._plan.sample_s(waiting.sample) for waiting in queue)
+            attempt = queue.popleft()
+            signals = self._measure(attempt)
+            if signals is None:
+                self._chamber.distrust()
+                queue.appendleft(self._again(attempt.sample))
+                continue
+            asked = [self._samples.get(name) for name in self._attendant.control.take_repeats()]
+            for sample in filter(None, [*asked, next_sample(signals) if next_sample else None]):
+                self._admit(sample)
+                queue = deque([self._again(sample), *(a for a in queue if a.sample.name != sample.name)])
+
+    def _again(self, sample: Sample) -> Attempt:
+        return Attempt(sample, self._attempts.get(sample.name, 0) + 1)
+
+    def _admit(self, sample: Sample) -> None:
+        if sample.name not in self._samples:
+            self._plan.admit([sample])
+            acquisitions = self._protocol.acquisitions_of(sample)
+            self._writer.add_sample(sample, acquisitions)
+            self._samples[sample.name] = sample
+            self._attendant.planned += acquisitions
+        elif sample != self._samples[sample.name]:
+            raise InputError(
+                f"The run already has a different sample named {sample.name!r}. Rename this one."
+            )
+
+    def _measure(self, attempt: Attempt) -> list[Signal] | None:
+        """None if the sample is to be measured again."""
+        sample, attendant = attempt.sample, self._attendant
+        try:
+            self._take_steps(attempt)
+        except _Clipped as clipped:
+            self._lower_gain(sample, clipped.pulse)
+            return None
+        signals = reduction.signals(sample, attempt.spectra, simulated=self._plan.rig.is_simulated)
+        concerns = quality.concerns(attempt.spectra)
+        attendant.record("warning", concerns)
+        attendant.tell("sample", sample.name, signals=tuple(signals))
+        # A time series cannot be had again: its sample has moved on.
+        if concerns and self._protocol.points == 1:
+            return None if attendant.ask("repeat", f"Measure {sample.name} again?", sample) else signals
+        return signals
+
+    def _take_steps(self, attempt: Attempt) -> None:
+        sample, series = attempt.sample, self._protocol.time_series
+        done = [spectrum.header for spectrum in attempt.spectra]
+        frozen: dict[Drive, TunedDrive] = {}
+        due_s = None
+        for step in remaining_steps(self._protocol, self._plan.drives_of(sample), done):
+            if step.role == "empty":
+                self._chamber.empty(sample)
+            else:
+                self._chamber.fill(sample)
+                if series:
+                    due_s = self._bench.now_s() if due_s is None else due_s + series.interval_s
+                    self._bench.wait(max(due_s - self._bench.now_s(), 0))
+            for drive, point in step.points.items():
+                self._attendant.wait_while_paused()
+                what = sample.name if step.role == "sample" else f"Empty chamber for {sample.name}"
+                self._attendant.tell("started", f"{what} at {drive.label}")
+                if drive not in frozen:
+                    frozen[drive] = self._tune(drive)
+                self._chamber.age_sample()
+                attempt.spectra.append(self._acquire(attempt, step.role, drive, point, frozen[drive]))
+            if series and step.role == "sample":
+                self._tell_point(attempt, len(step.points))
+
+    def _tell_point(self, attempt: Attempt, count: int) -> None:
+        empties = [spectrum for spectrum in attempt.spectra if spectrum.header.role == "empty"]
+        latest = [*empties, *attempt.spectra[-count:]]
+        simulated = self._plan.rig.is_simulated
+        signals = reduction.signals(attempt.sample, latest, simulated=simulated, background="before")
+        self._attendant.tell("point", attempt.sample.name, signals=tuple(signals))
+
+    def _tune(self, drive: Drive) -> TunedDrive:
+        burst = self._plan.bursts[drive]
+        if drive.frequency_hz not in self._hum:
+            self._hum[drive.frequency_hz] = hum = self._bench.listen(burst).hum_harmonics()
+            if hum:
+                text = (
+                    f"Mains hum shows at harmonics {', '.join(map(str, hum))} of {drive.frequency_hz:g} Hz."
+                )
+                self._attendant.record("note", [f"{text} The pulses are staggered to average it out."])
+        self._tuned[drive] = self._bench.tune(burst, start_from=self._tuned.get(drive))
+        return self._tuned[drive]
+
+    def _acquire(
+        self, attempt: Attempt, role: Role, drive: Drive, point: int, tuned: TunedDrive
+    ) -> reduction.Spectrum:
+        burst, protocol, attendant = self._plan.bursts[drive], self._protocol, self._attendant
+        bursts, pulse = record(self._bench, burst, tuned, protocol, self._clock_offset_s)
+        sensitivity_t_per_a = self._plan.rig.sensitivity_t_per_a
+        span = (burst.samples_per_period, protocol.ramp_periods, protocol.periods)
+        current_a = burst_harmonics(bursts.current_a, *span, 1)
+        header = Header(
+            sample=attempt.sample.name,
+            attempt=attempt.number,
+            role=role,
+            point=point,
+            drive=drive,
+            receive=self._bench.receive,
+            time_s=float(np.mean(bursts.pulse_times_s)),
+            mode=burst.mode,
+            sample_rate_hz=burst.sample_rate_hz,
+            samples_per_period=burst.samples_per_period,
+            ramp_periods=protocol.ramp_periods,
+            periods=protocol.periods,
+            signal_skew_s=pulse.signal_skew_s,
+            current_skew_s=pulse.current_skew_s,
+            sensitivity_t_per_a=sensitivity_t_per_a,
+            measured_amplitude_t=reduction.field_amplitude_t(drive, current_a, sensitivity_t_per_a),
+            clipped=pulse.signal_clipped,
+            hum_harmonics=self._hum[drive.frequency_hz],
+        )
+        if not header.clipped:
+            self._filled.add(header.slot)
+        self._writer.add_acquisition(header, bursts, len(self._filled))
+        self._attempts[header.sample] = header.attempt
+        attendant.done = len(self._filled)
+        attendant.remaining_s -= self._plan.step_s(Step(role, {drive: point}))
+        attendant.tell("stored", f"{header.sample} at {drive.label}", field_t=header.measured_amplitude_t)
+        if header.clipped:
+            raise _Clipped(pulse)
+        return reduction.reduce(header, bursts)
+
+    def _lower_gain(self, sample: Sample, pulse: Pulse) -> None:
+        """Clipped data are worthless, so the run goes on at a lower gain or not at all."""
+        bench, advice = self._bench, f"{sample.name}: {self._bench.overload_advice(pulse)}"
+        bench.go_safe()
+        self._attendant.record("warning", [advice])
+        if (gain := bench.suggest_gain(pulse)) >= bench.receive.gain:
+            raise RigFault(advice)
+        question = f"Measure {sample.name} again at a gain of {gain:g}?"
+        by_hand = "" if bench.sets_preamplifier else f"Set the preamplifier's gain to {gain:g} by hand. "
+        if not self._attendant.ask("repeat", by_hand + question, sample):
+            raise RigFault(f"{advice} To go on at the lower gain, add --gain {gain:g}.")
+        bench.set_receive(bench.receive.changed(gain=gain))

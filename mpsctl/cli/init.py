@@ -1,0 +1,36 @@
+"""`mpsctl init`."""
+
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mpsctl.cli.console import JsonFlag, print_json
+from mpsctl.output import new_file, require_new
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(init)
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(help="Where to write them.")] = Path(),
+    as_json: JsonFlag = False,
+) -> None:
+    """Write a commented rig.toml and protocol.toml."""
+    from mpsctl.rigs import rig_template
+
+    rig, protocol = folder / "rig.toml", folder / "protocol.toml"
+    texts = {rig: rig_template(), protocol: (files("mpsctl") / "protocol_template.toml").read_text("utf-8")}
+    for path in texts:
+        require_new(path)
+    for path, text in texts.items():
+        with new_file(path) as scratch:
+            scratch.write_text(text, encoding="utf-8")
+    if as_json:
+        print_json({"rig": rig, "protocol": protocol})
+        return
+    print(f"Wrote {rig} and {protocol}.")
+    print(f"With no hardware:  mpsctl measure {protocol} --rig simulated --out run.h5 --yes")
+    print(f"With yours: fill in {rig}, then  mpsctl doctor --rig {rig}")

@@ -1,0 +1,117 @@
+"""The main job: measure a protocol, then analyse the saved run."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from mps_analysis.arrays import Progress
+from mps_analysis.errors import InputError
+from mps_analysis.fitting import Fit, FitOptions, fit
+from mps_analysis.signal import Signal
+from mps_hardware.rig import Rig
+from mpsctl.acquisition.messages import Answer, Control, NextSample, OnEvent
+from mpsctl.acquisition.plan import Plan
+from mpsctl.acquisition.sitting import acquire
+from mpsctl.analyse import by_tracer, options_for, with_sources
+from mpsctl.fitfile import save_fits
+from mpsctl.output import require_new, unused_path
+from mpsctl.protocol import Protocol, load_protocol
+from mpsctl.rigs import load_rig
+from mpsctl.runs.run import Run
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """A run and what came of it."""
+
+    run: Run
+    signals: list[Signal]
+    fits: list[Fit]  # One for each tracer that could be fitted.
+    why_no_fit: list[str]  # One sentence for each that could not.
+    predictions: list[Signal]  # At the protocol's `predict_viscosities_mpa_s`.
+    fit_path: Path | None
+
+
+def _loaded(protocol: Protocol | Path | str, rig: Rig | Path | str) -> tuple[Protocol, Rig]:
+    protocol = protocol.completed() if isinstance(protocol, Protocol) else load_protocol(protocol)
+    # Better refused now than after an afternoon of pipetting.
+    fit_options_of(protocol)
+    return protocol, rig if isinstance(rig, Rig) else load_rig(rig)
+
+
+def dry_run(protocol: Protocol | Path | str, rig: Rig | Path | str) -> dict[str, object]:
+    """Check every limit, and return the steps, duration, file size, currents and volumes. Drives nothing."""
+    return Plan(*_loaded(protocol, rig)).summary()
+
+
+def measure(
+    protocol: Protocol | Path | str,
+    rig: Rig | Path | str,
+    out: Path | str,
+    *,
+    answer: Answer | None = None,
+    on_event: OnEvent | None = None,
+    next_sample: NextSample | None = None,
+    control: Control | None = None,
+    resume: bool = False,
+    gain: float | None = None,
+    fit_out: Path | str | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Measure `protocol` into the new run file `out`, then fit each tracer.
+
+    `answer` gets each Prompt; a simulated rig needs none. `on_event` gets each Event. `next_sample` gets each
+    finished sample's signals, and may return a Sample to measure next. `gain` overrides the rig file's
+    preamplifier gain. Fits go to `fit_out`, by default beside the run. `progress` follows the analysis.
+    """
+    protocol, rig = _loaded(protocol, rig)
+    if fit_out is not None:
+        require_new(Path(fit_out))
+    run = acquire(
+        protocol,
+        rig,
+        Path(out),
+        answer=answer,
+        on_event=on_event,
+        next_sample=next_sample,
+        control=control,
+        resume=resume,
+        gain=gain,
+    )
+    return analyse_run(run, protocol, fit_out=fit_out, progress=progress)
+
+
+def fit_options_of(protocol: Protocol) -> FitOptions:
+    analysis = protocol.analysis
+    named = analysis.transfer.lower() in ("free", "shared", "delay")
+    return options_for(
+        transfer=analysis.transfer.lower() if named else protocol.path_of(analysis.transfer),
+        transfer_per=analysis.transfer_per,
+        method=analysis.method,
+        threshold=analysis.threshold,
+    )
+
+
+def analyse_run(
+    run: Run, protocol: Protocol, *, fit_out: Path | str | None = None, progress: Progress | None = None
+) -> Result:
+    """A tracer that cannot be fitted is no fault of the run: the result says why."""
+    signals, options = run.signals(), fit_options_of(protocol)
+    fits, why_no_fit = [], []
+    for tracer, group in by_tracer(signals).items():
+        try:
+            fits.append(with_sources(fit(group, options, progress=progress), [run.path]))
+        except InputError as refusal:
+            why_no_fit.append(f"No fit was made{f' of {tracer}' if tracer else ''}. {refusal}")
+    fit_path = None
+    if fits:
+        fit_path = Path(fit_out) if fit_out else unused_path(run.path.with_name(f"{run.path.stem}-fit.h5"))
+        save_fits(fits, fit_path)
+    predictions = [
+        fitted.predict(viscosity_mpa_s * 1e-3, drive)
+        for fitted in fits
+        for viscosity_mpa_s in protocol.analysis.predict_viscosities_mpa_s
+        for drive in fitted.drives
+    ]
+    return Result(
+        run=run, signals=signals, fits=fits, why_no_fit=why_no_fit, predictions=predictions, fit_path=fit_path
+    )

@@ -1,0 +1,46 @@
+import math
+
+import pytest
+
+from mps_analysis.errors import InputError
+from mpsctl.protocol import Protocol, Sample, load_protocol, save_protocol
+
+GRID = {"frequencies_hz": [250, 1000], "amplitudes_mt": [10]}
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"pulsse": 3}, "Did you mean pulses"),
+        ({"repeats": True}, "must be a number"),
+        ({"samples": [{"name": "a", "viscosity_mpa_s": -1}]}, r"samples\[1\].viscosity_mpa_s.*above 0"),
+        ({"samples": [{"name": "a", "temperature_k": 25}]}, "temperature_k"),
+        ({"samples": [{"name": "a", "viscosity_mpa_s": 1, "glycerol_vol_percent": 5}]}, "not both"),
+        ({"samples": [{"name": "a"}, {"name": "a "}]}, "2 samples are named 'a'"),
+        ({"samples": [{"name": "a\nb"}]}, "control characters"),
+        ({"drive": None}, "no drive"),
+        ({"drive": GRID | {"tone_ratio": 0.5}}, 'needs waveform = "two-tone"'),
+        ({"mode": "dilution"}, "iron_mg"),
+        ({"mode": "time-series"}, "time_series"),
+        ({"format_version": 2}, "Update mpsctl"),
+    ],
+)
+def test_python_gets_the_checks_of_a_file(change, cause):
+    with pytest.raises(InputError, match=cause):
+        Protocol(**{"drive": GRID, "samples": [{"name": "a"}]} | change)
+
+
+def test_a_saved_protocol_reads_back_with_its_waveform(tmp_path):
+    (tmp_path / "shape.txt").write_text("\n".join(str(math.sin(n * math.pi / 8) ** 3) for n in range(16)))
+    drives = [{"frequency_hz": 500, "amplitude_mt": 5, "waveform": "file", "file": "shape.txt"}]
+    samples = [Sample(name='"gel" µ', viscosity_mpa_s=math.inf), Sample(name="b", glycerol_vol_percent=0)]
+    save_protocol(Protocol(drive=GRID, drives=drives, samples=samples), tmp_path / "protocol.toml")
+
+    loaded = load_protocol(tmp_path / "protocol.toml")
+
+    assert loaded.samples == tuple(samples)
+    *grid, custom = loaded.drives_of(samples[0])
+    assert [drive.frequency_hz for drive in grid] == [250, 1000]
+    assert custom.waveform.coefficients == pytest.approx([-0.375j, 0, 0.125j])
+    with pytest.raises(InputError, match="never overwrites"):
+        save_protocol(loaded, tmp_path / "protocol.toml")
