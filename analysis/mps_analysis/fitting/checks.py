@@ -1,0 +1,111 @@
+"""Plain warnings about a finished fit."""
+
+import math
+
+import numpy as np
+
+from mps_analysis.fitting.result import Fit
+from mps_analysis.fitting.selection import listed
+from mps_analysis.fitting.sizes import QUANTITIES, WEIGHTINGS, size_distribution
+
+_HIGH_NOISE_RATIO = 5.0
+# Below this the residual is within the solver's own accuracy, however small the noise.
+_SOLVER_RESIDUAL = 1e-3
+_HIGH_RESIDUAL = 0.05
+_WIDE_INTERVAL = 1.3
+_EDGE_SHARE = 0.25
+_ODD_SAMPLE = 1.15
+_SAMPLES_FOR_SCATTER = 3
+_AXES = (("core", "core diameter"), ("hydro", "coating"), ("anisotropy", "anisotropy"))
+
+
+def check(fit: Fit) -> list[str]:
+    return [*_residual(fit), *_odd_samples(fit), *_loose_sizes(fit), *_edges(fit), *_few_samples(fit)]
+
+
+def _residual(fit: Fit) -> list[str]:
+    causes = "Check the stated viscosities, iron masses and background, or allow a freer transfer function or a wider grid."
+    if (
+        fit.noise_ratio is not None
+        and fit.noise_ratio > _HIGH_NOISE_RATIO
+        and fit.residual > _SOLVER_RESIDUAL
+    ):
+        return [
+            f"The residual ({fit.residual:.2%}) is {fit.noise_ratio:.0f} times the noise, so the model misses "
+            f"part of these data. {causes}"
+        ]
+    if fit.noise_ratio is None and fit.residual > _HIGH_RESIDUAL:
+        return [f"The residual is {fit.residual:.1%}, so the model describes these data poorly. {causes}"]
+    return []
+
+
+def _odd_samples(fit: Fit) -> list[str]:
+    """Against the other samples, since one that is far off drags their common scale along."""
+    gain = float(np.median([sample.gain for sample in fit.samples]))
+    ratio = float(np.median([sample.viscosity_ratio for sample in fit.samples]))
+    without_iron = {(s.sample, s.viscosity_pa_s) for s in fit.signals if s.iron_kg is None and fit.iron_kg}
+    notes = []
+    for sample in fit.samples:
+        name = sample.name or f"The sample of {sample.viscosity_pa_s * 1e3:.4g} mPa s"
+        is_stated = (sample.name, sample.viscosity_pa_s) not in without_iron
+        if is_stated and abs(math.log(sample.gain / gain)) > math.log(_ODD_SAMPLE):
+            notes.append(
+                f"{name} gives {sample.gain / gain:.2f} times the signal that the other samples lead one to "
+                "expect. Check its iron mass and its place in the coil."
+            )
+        if abs(math.log(sample.viscosity_ratio / ratio)) > math.log(_ODD_SAMPLE):
+            notes.append(
+                f"{name} behaves as if its viscosity were {sample.viscosity_ratio / ratio:.2f} times the stated "
+                "one. Check its mixture and its temperature."
+            )
+    return notes
+
+
+def _loose_sizes(fit: Fit) -> list[str]:
+    notes = []
+    for quantity, (name, unit, factor) in QUANTITIES.items():
+        if quantity in fit.unseen_sizes:
+            notes.append(f"The data do not fix the {name}: in this model, these signals do not depend on it.")
+            continue
+        bounds = {weighting: size_distribution(fit, quantity, weighting).interval for weighting in WEIGHTINGS}
+        wide = [
+            f"from {ends[0] * factor:.3g} to {ends[1] * factor:.3g} {unit} by {weighting}"
+            for weighting, ends in bounds.items()
+            if ends and ends[1] > _WIDE_INTERVAL * ends[0]
+        ]
+        if wide:
+            notes.append(f"The data do not fix the {name}: its median may lie anywhere {' and '.join(wide)}.")
+    if fit.options.transfer == "free" and "hydro" in fit.unseen_sizes:
+        notes.append(
+            "This model does not depend on viscosity, so a free transfer function does all the fitting and the "
+            "weights mean nothing. Use --transfer delay to test the model."
+        )
+    return notes
+
+
+def _edges(fit: Fit) -> list[str]:
+    grid = fit.options.grid
+    weights = fit.signal_weights.reshape(grid.shape)
+    piles = []
+    for axis, values in enumerate((grid.cores_m, grid.coatings_m, grid.anisotropies_j_m3)):
+        quantity, name = _AXES[axis]
+        _, unit, factor = next(entry for key, entry in QUANTITIES.items() if key == quantity)
+        shares = np.moveaxis(weights, axis, 0).sum(axis=(1, 2))
+        for end, word in ((np.argmin(values), "smallest"), (np.argmax(values), "largest")):
+            is_pile = shares[end] > max(_EDGE_SHARE, 2 / len(values))
+            if is_pile and quantity not in fit.unseen_sizes:
+                piles.append(f"{shares[end]:.0%} at the {word} {name} ({values[end] * factor:g} {unit})")
+    if not piles:
+        return []
+    return [
+        f"Weight piles up at the grid's edge: of the signal, {listed(piles, most=6)}. The particles may lie "
+        "outside the grid; widen it before you quote sizes."
+    ]
+
+
+def _few_samples(fit: Fit) -> list[str]:
+    if not fit.options.draws or len(fit.samples) >= _SAMPLES_FOR_SCATTER:
+        return []
+    if len(fit.samples) == 1:
+        return ["With one sample, the intervals cannot include the scatter between samples."]
+    return ["With two samples, the scatter between samples in the intervals is mostly assumed."]

@@ -1,0 +1,88 @@
+"""The spanned signal at one drive and temperature as a smooth function of viscosity."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
+from mps_analysis.dictionary import Table
+from mps_analysis.errors import InputError
+
+_LEAST_RANGE_PA_S = (0.2e-3, 0.2)
+_MARGIN = 4.0
+# A relaxation's poles lie π/2 off the axis of log viscosity, so this density interpolates to about 1e-6.
+_NODES_PER_E_FOLD = 4.6
+
+
+def curve_range_pa_s(viscosities_pa_s: Sequence[float]) -> tuple[float, float]:
+    finite = [viscosity for viscosity in viscosities_pa_s if math.isfinite(viscosity)]
+    low, high = _LEAST_RANGE_PA_S
+    return min([low, *(v / _MARGIN for v in finite)]), max([high, *(v * _MARGIN for v in finite)])
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Chebyshev series in log viscosity: of the best fit, and of each draw's difference from it."""
+
+    harmonics: IntArray
+    range_pa_s: tuple[float, float]
+    series: ComplexArray  # (terms, harmonics)
+    draw_series: NDArray[np.complex64]  # (draws, terms, harmonics), in units of the largest of `series`.
+
+    @classmethod
+    def from_table(
+        cls,
+        table: Table,
+        indices: IntArray,
+        weights: FloatArray,
+        harmonics: IntArray,
+        range_pa_s: tuple[float, float],
+    ) -> Self:
+        """`weights` is (1 + draws, particles), for the table's particles at `indices`."""
+        low, high = np.log(range_pa_s)
+        count = math.ceil(_NODES_PER_E_FOLD * (high - low))
+        angles = np.pi * (np.arange(count) + 0.5) / count
+        viscosities = np.exp((high + low) / 2 + (high - low) / 2 * np.cos(angles))
+        columns = np.array([table.columns(float(viscosity), harmonics, indices) for viscosity in viscosities])
+        transform = 2 / count * np.cos(np.outer(np.arange(count), angles))
+        transform[0] /= 2
+        series = transform @ np.tensordot(weights, columns, axes=(1, 2))
+        differences = (series[1:] - series[0]) / np.abs(series[0]).max()
+        return cls(harmonics, range_pa_s, series[0], differences.astype(np.complex64))
+
+    def take(self, places: IntArray) -> "Curve":
+        """Of some of its harmonics."""
+        series = self.series[:, places]
+        rescale = np.float32(np.abs(self.series).max() / np.abs(series).max())
+        return Curve(self.harmonics[places], self.range_pa_s, series, self.draw_series[..., places] * rescale)
+
+    def covers(self, viscosity_pa_s: ArrayLike) -> bool:
+        viscosities = np.asarray(viscosity_pa_s)
+        low, high = self.range_pa_s
+        return bool(((viscosities >= low * (1 - 1e-9)) & (viscosities <= high * (1 + 1e-9))).all())
+
+    def at(self, viscosity_pa_s: ArrayLike) -> ComplexArray:
+        """(..., harmonics) for viscosities of any shape."""
+        return np.asarray(self._polynomials(viscosity_pa_s) @ self.series)
+
+    def draws_at(self, viscosity_pa_s: ArrayLike) -> ComplexArray:
+        """(draws, harmonics), for one viscosity or for one for each draw."""
+        polynomials = self._polynomials(viscosity_pa_s)
+        differences = (polynomials[..., np.newaxis, :].astype(np.complex64) @ self.draw_series)[:, 0]
+        return np.asarray(polynomials @ self.series + differences.astype(complex) * np.abs(self.series).max())
+
+    def _polynomials(self, viscosity_pa_s: ArrayLike) -> FloatArray:
+        if not self.covers(viscosity_pa_s):
+            low, high = self.range_pa_s
+            raise InputError(
+                f"This curve covers viscosities from {low * 1e3:g} to {high * 1e3:g} mPa s only."
+            )
+        low, high = np.log(self.range_pa_s)
+        position = (2 * np.log(viscosity_pa_s) - low - high) / (high - low)
+        return np.asarray(
+            np.cos(np.multiply.outer(np.arccos(position.clip(-1, 1)), np.arange(len(self.series))))
+        )

@@ -1,0 +1,125 @@
+"""Refits of perturbed data, which give every result its interval.
+
+Each draw adds fresh noise, fresh misfit and a fresh set of sample errors to the data, and solves the linearised
+problem on a pool of columns from a warm start. That costs about a millisecond.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
+from mps_analysis.errors import InputError
+from mps_analysis.fitting.estimator import Estimator
+from mps_analysis.fitting.problem import Linearised, State, as_real
+from mps_analysis.fitting.search import Shape, Subproblem, scattered, working_set
+
+_SCATTERED_COLUMNS = 150
+# With fewer samples than this, their residuals are too few to stand for the misfit's shape.
+_SAMPLES_FOR_SHAPES = 3
+
+
+def interval(draws: ArrayLike, level: float = 0.95) -> tuple[FloatArray, FloatArray]:
+    """(low, high) of real values that were computed from each draw, along the first axis."""
+    values = np.asarray(draws)
+    if np.iscomplexobj(values):
+        raise InputError("An interval needs real values. Pass the real part, the magnitude or a metric.")
+    if not 0 < level < 1:
+        raise InputError(f"The level of an interval is {level:g}, but must lie between 0 and 1.")
+    if not len(values):
+        raise InputError("There is no interval, since the fit was made without draws.")
+    low, high = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
+    return low, high
+
+
+def complex_noise(generator: np.random.Generator, shape: tuple[int, ...]) -> ComplexArray:
+    """Real and imaginary parts of variance 1 each."""
+    return generator.standard_normal(shape) + 1j * generator.standard_normal(shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    indices: IntArray  # Into the grid.
+    states: list[State]  # Their weights are for `indices`.
+    new_samples: FloatArray  # (draws, 2): log gain and log viscosity error of a fresh sample.
+    misfits: ComplexArray  # (draws, slots): the misfit of a fresh sample, in the signals' unit.
+    misfit_share: float  # Relative L2.
+
+
+class _Misfit:
+    """The part of the residual that noise does not explain, as a source of more like it."""
+
+    def __init__(self, estimator: Estimator) -> None:
+        observations = estimator.observations
+        self.share = (
+            1.0 if observations.noise is None else max(0.0, 1 - max(estimator.error_ratio, 1.0) ** -2)
+        )
+        residual = (estimator.problem.data - estimator.state.model) * np.sqrt(
+            self.share / estimator.freedom_share
+        )
+        unweighted = residual / estimator.row_weights
+        self.relative_size = float(np.linalg.norm(unweighted) / np.linalg.norm(observations.values))
+        slots, rows_in_slot = observations.slots, np.bincount(observations.slots)
+        self._shapes = np.zeros((len(observations.signals), len(rows_in_slot)), dtype=complex)
+        self._shapes[observations.owners, slots] = (
+            unweighted / observations.iron_shares / np.sqrt(rows_in_slot[slots])
+        )
+        # Signals of one sample move together, unless it was measured more than once at a drive.
+        seen: dict[object, int] = {}
+        visits = []
+        for signal, sample in zip(observations.signals, observations.sample_of.tolist(), strict=True):
+            seen[sample, signal.drive] = seen.get((sample, signal.drive), -1) + 1
+            visits.append((sample, seen[sample, signal.drive]))
+        self._visit_of = np.unique(visits, axis=0, return_inverse=True)[1].ravel()
+        has_shapes = rows_in_slot >= _SAMPLES_FOR_SHAPES
+        self._shapes *= has_shapes
+        usual_error = np.bincount(slots, 1 / estimator.row_weights / observations.iron_shares) / rows_in_slot
+        self._white = ~has_shapes * usual_error * np.sqrt(np.mean(as_real(residual) ** 2))
+
+    def draw(self, generator: np.random.Generator, count: int) -> ComplexArray:
+        """(count, slots). Random mixtures of the samples' residuals keep the way that harmonics err together."""
+        mixtures = generator.standard_normal((count, self._visit_of.max() + 1))[:, self._visit_of]
+        return mixtures @ self._shapes + self._white * complex_noise(generator, (count, len(self._white)))
+
+
+def draw(estimator: Estimator, shape: Shape, count: int, tick: Callable[[int], None]) -> Draws:
+    """Seeded, so that the same data always give the same intervals."""
+    generator = np.random.default_rng(0)
+    observations, samples = estimator.observations, estimator.sample_count
+    indices = _pool(estimator, shape) if count else estimator.state.support
+    whole = estimator.problem
+    problem = replace(whole, columns=whole.columns[indices], strengths=whole.strengths[indices])
+    best = replace(estimator.state, weights=estimator.state.weights[indices])
+    linear = Linearised(problem, best, damping=1e-6)
+    subproblem = Subproblem(linear, np.arange(len(indices)))
+    misfit, deviations = _Misfit(estimator), estimator.scatter.draw(generator, count)
+    noise = 0.0 if observations.noise is None else observations.noise / np.sqrt(2)
+    unfitted_moves = (estimator.all_slopes() * best.model)[~estimator.is_fitted]
+    states = [best]
+    for number, deviation in enumerate(deviations):
+        tick(number)
+        effects = np.append(np.repeat(deviation, samples) * generator.standard_normal(2 * samples), 0.0)
+        errors = (
+            misfit.draw(generator, samples)[observations.samples, observations.slots]
+            * observations.iron_shares
+        )
+        errors += noise * complex_noise(generator, errors.shape)
+        data = problem.data + errors * estimator.row_weights + effects[~estimator.is_fitted] @ unfitted_moves
+        # Moving a fitted effect's prior does the same as moving the data, and keeps the problem linear.
+        perturbed = replace(problem, data=data, prior_means=effects[estimator.is_fitted])
+        weights = subproblem.solve(best.weights, linear.pull(perturbed.residual(best), slice(None)))
+        states.append(
+            perturbed.settle(weights / weights.sum() if weights.any() else best.weights, best.effects, 3)
+        )
+    new_samples = deviations * generator.standard_normal((count, 2))
+    return Draws(indices, states, new_samples, misfit.draw(generator, count), misfit.relative_size)
+
+
+def _pool(estimator: Estimator, shape: Shape) -> IntArray:
+    """The columns that perturbed data could call for: near the support, nearly wanted, or anywhere else."""
+    state = estimator.state
+    pull = Linearised(estimator.problem, state, 1.0).pull(estimator.problem.residual(state), slice(None))
+    near = working_set(state.weights, pull, shape, breadth=3)
+    return np.union1d(near, scattered(len(pull), _SCATTERED_COLUMNS))

@@ -1,0 +1,234 @@
+"""The passes of a fit.
+
+Some of the problem depends on its own solution: how each row changes with amplitude, temperature and viscosity,
+how large the errors really are, and how much the samples scatter. Each pass renews these and searches again.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mps_analysis.arrays import BoolArray, ComplexArray, FloatArray
+from mps_analysis.errors import InputError
+from mps_analysis.fitting import search
+from mps_analysis.fitting.delay import delay_candidates
+from mps_analysis.fitting.forward import Forward
+from mps_analysis.fitting.observations import Observations
+from mps_analysis.fitting.options import FitOptions
+from mps_analysis.fitting.problem import Problem, State, as_real
+from mps_analysis.fitting.scatter import TYPICAL_SCATTER, Scatter
+from mps_analysis.measured_transfer import MeasuredTransfer
+
+# Gains of χ² too small to go on for.
+_ROUGH, _FINE = 3.0, 0.02
+_MOST_PASSES = 6
+# Errors as shares of the signal's rms: where no noise is stated, and the least that the arithmetic can resolve.
+_GUESSED_ERROR, _LEAST_ERROR = 1e-2, 2e-6
+# A departure of amplitude or temperature above this is corrected a second time, with better weights.
+_LARGE_DEPARTURE = 0.005
+
+
+class Estimator:
+    """After `run`, `problem` and `state` are the solution.
+
+    All effects are listed as each sample's log gain, each sample's log viscosity error, and the delay in units
+    of `1 / highest angular frequency`. `is_fitted` marks those that the problem holds.
+    """
+
+    def __init__(
+        self, observations: Observations, forward: Forward, options: FitOptions, tick: Callable[[], None]
+    ) -> None:
+        self.observations, self._forward, self._options, self._tick = observations, forward, options, tick
+        rows, self.sample_count = len(observations.values), len(observations.vials)
+        self._rms = float(np.sqrt(np.mean(np.abs(observations.values) ** 2)))
+        self._stated_noise = np.full(rows, self._rms) if observations.noise is None else observations.noise
+        self._least_inflation = _LEAST_ERROR * float(
+            np.sqrt(np.mean(np.abs(observations.values / self._stated_noise) ** 2))
+        )
+        if observations.noise is not None:
+            self._least_inflation = max(self._least_inflation, 1.0)
+        self._inflation = max(self._least_inflation, _GUESSED_ERROR * (observations.noise is None))
+        self._known = observations.iron_shares.astype(complex)
+        if isinstance(options.transfer, MeasuredTransfer):
+            self._known = self._known * options.transfer.at(observations.frequencies_hz)
+        self._columns = forward.columns()
+        self._strengths = self._normalise_columns()
+        self._condition_terms = self._viscosity_intercepts = self._viscosity_slopes = np.zeros(
+            rows, dtype=complex
+        )
+        self._deviations = np.full(2, TYPICAL_SCATTER)
+        self.scatter = Scatter.none()
+        self.is_free, self.is_fitted = self._effect_roles()
+        self.problem = self._problem()
+        self.state = self._start()
+
+    @property
+    def row_weights(self) -> FloatArray:
+        """Make the real and the imaginary part of each row's error 1."""
+        return np.sqrt(2) / (self._stated_noise * self._inflation)
+
+    @property
+    def numbers(self) -> FloatArray:
+        """The weights as numbers of particles."""
+        return self.state.weights / self._strengths
+
+    @property
+    def freedom_share(self) -> float:
+        """The share of the rows' degrees of freedom that the fit has not used up."""
+        transfer_values = len(self.state.transfer) * (1 if self.problem.is_transfer_real else 2)
+        used = len(self.state.support) - 1 + transfer_values + len(self.state.effects)
+        return max(1 - used / (2 * len(self.problem.data)), 0.1)
+
+    @property
+    def error_ratio(self) -> float:
+        """The rms of the rows' errors, over their stated noise or, with none stated, over the signal's rms."""
+        residual = as_real(self.problem.data - self.state.model)
+        return self._inflation * float(np.sqrt(np.mean(residual**2) / self.freedom_share))
+
+    def all_effects(self, state: State) -> FloatArray:
+        effects = np.zeros(len(self.is_fitted))
+        effects[self.is_fitted] = state.effects
+        return effects
+
+    def delay_s(self, state: State) -> float:
+        return float(self.all_effects(state)[-1] / (2 * np.pi * self.observations.frequencies_hz.max()))
+
+    def all_slopes(self) -> ComplexArray:
+        belongs = self.observations.samples == np.arange(self.sample_count)[:, None]
+        frequencies = self.observations.frequencies_hz
+        return np.vstack([belongs, belongs * self._viscosity_slopes, -1j * frequencies / frequencies.max()])
+
+    def run(self) -> None:
+        departure = np.abs(self._forward.departures()).max()
+        if self._options.method == "alternating":
+            # The paper's method needs its iterations, so the few renewals come early.
+            early = self._options.iterations // 10
+            for number, iterations in enumerate((early, early, self._options.iterations - 2 * early)):
+                if number:
+                    self._renew(number == 1 or departure > _LARGE_DEPARTURE, learn_scatter=number > 1)
+                self.state = search.search_alternately(
+                    self.problem, self.state, self._options.grid.shape, iterations, self._tick
+                )
+        else:
+            self._search(_ROUGH)
+            for number in range(1, _MOST_PASSES):
+                before = self._inflation
+                self._renew(
+                    number == 1 or (number == 2 and departure > _LARGE_DEPARTURE), learn_scatter=number > 1
+                )
+                is_last = number == _MOST_PASSES - 1 or (number > 1 and self._inflation > 0.7 * before)
+                self._search(_FINE if is_last else _ROUGH)
+                if is_last:
+                    break
+        self.scatter = self._infer_scatter()
+
+    def _search(self, tolerance: float) -> None:
+        self.state = search.search_jointly(
+            self.problem, self.state, self._options.grid.shape, tolerance, self._tick
+        )
+
+    def _normalise_columns(self) -> FloatArray:
+        flat = as_real(self._columns)
+        weights = np.repeat(np.abs(self._known * self.row_weights) ** 2, 2)
+        strengths = np.sqrt(np.einsum("ij,ij,j->i", flat, flat, weights))
+        if not strengths.max() > 0:
+            raise InputError("No particle of the grid gives any signal at these drives and harmonics.")
+        strengths = np.maximum(strengths, 1e-30 * strengths.max())
+        flat /= strengths[:, None]
+        return np.asarray(strengths)
+
+    def _effect_roles(self) -> tuple[BoolArray, BoolArray]:
+        """Which effects have no prior, and which are fitted. With one sample there is nothing to differ from."""
+        observations, options, count = self.observations, self._options, self.sample_count
+        lacks_iron = [
+            observations.iron_kg is not None and vial.iron_kg is None for vial in observations.vials
+        ]
+        is_free = np.array([*lacks_iron, *[False] * count, options.transfer == "delay"])
+        wanted = np.repeat([options.sample_gains, options.sample_viscosities, False], [count, count, 1])
+        return is_free, is_free | (wanted & (count > 1))
+
+    def _problem(self) -> Problem:
+        precisions = np.where(
+            self.is_free, 0.0, np.append(np.repeat(1 / self._deviations, self.sample_count), 0)
+        )
+        corrections = np.exp(self._condition_terms + self._viscosity_intercepts)
+        return Problem(
+            columns=self._columns,
+            strengths=self._strengths,
+            data=self.observations.values * self.row_weights,
+            known=self._known * corrections * self.row_weights,
+            groups=self.observations.groups,
+            is_transfer_real=self.observations.is_transfer_real,
+            slopes=self.all_slopes()[self.is_fitted],
+            prior_precisions=precisions[self.is_fitted],
+            prior_means=np.zeros(self.is_fitted.sum()),
+        )
+
+    def _start(self) -> State:
+        """One step of the paper's method from equal weights. A real H has several starts, and the best is kept."""
+        problem, shape = self.problem, self._options.grid.shape
+        starts = [
+            search.uniform_start(problem, self._first_effects(delay), sign) for delay, sign in self._guesses()
+        ]
+        states = [state for start in starts if (state := search.first_step(problem, start, shape))]
+        if not states:
+            raise InputError("No particle of the grid resembles these signals. Check their phase convention.")
+        if len(states) > 1:
+            states = [
+                search.search_jointly(problem, state, shape, _ROUGH, self._tick, steps=8) for state in states
+            ]
+        return min(states, key=lambda state: state.cost)
+
+    def _guesses(self) -> list[tuple[float, float]]:
+        """(delay, sign of the gain)"""
+        if self._options.transfer != "delay":
+            return [(0.0, 1.0), (0.0, -1.0)][: 1 + self.problem.is_transfer_real]
+        drives = {signal.drive for signal in self.observations.signals}
+        period_s = 1 / min(drive.frequency_hz for drive in drives)
+        # Half a period only turns the sign of odd harmonics.
+        is_odd = all(drive.is_half_wave_symmetric for drive in drives)
+        return delay_candidates(self.problem, self.observations.frequencies_hz, period_s / (1 + is_odd))
+
+    def _first_effects(self, delay_s: float) -> FloatArray:
+        effects = np.zeros(len(self.is_fitted))
+        effects[-1] = 2 * np.pi * self.observations.frequencies_hz.max() * delay_s
+        # A sample without an iron mass starts at the size of its signal.
+        sizes = np.log(np.abs(self.observations.values / self.observations.iron_shares) + 1e-12 * self._rms)
+        slots, samples = self.observations.slots, self.observations.samples
+        has_iron = ~self.is_free[samples]
+        usual = np.bincount(slots, sizes * has_iron) / np.bincount(slots, has_iron).clip(1)
+        is_compared = np.bincount(slots, has_iron)[slots] > 0
+        for sample in np.flatnonzero(self.is_free[: self.sample_count]):
+            excess = (sizes - usual[slots])[(samples == sample) & is_compared]
+            effects[sample] = np.median(excess) if len(excess) else 0.0
+        return effects[self.is_fitted]
+
+    def _renew(self, solve_conditions: bool, learn_scatter: bool) -> None:
+        if learn_scatter and self.sample_count > 1:
+            self._deviations = self._infer_scatter().typical
+        self._inflation = max(self._least_inflation, self.error_ratio)
+        if solve_conditions:
+            self._condition_terms = self._forward.condition_terms(self.numbers, self._tick)
+        if self.sample_count > 1:
+            errors = self.all_effects(self.state)[self.sample_count : -1]
+            self._viscosity_intercepts, self._viscosity_slopes = self._forward.viscosity_terms(
+                self.numbers, errors
+            )
+        self.problem = self._problem()
+        self.state = self.problem.settle(self.state.weights, self.state.effects)
+
+    def _infer_scatter(self) -> Scatter:
+        if self.sample_count == 1:
+            return Scatter.none()
+        problem, state = self.problem, self.state
+        # In units of the errors as they really are.
+        scale = self._inflation / max(self._least_inflation, self.error_ratio)
+        moves = scale * as_real(problem.without_transfer(self.all_slopes() * state.model, state.model))
+        particles = as_real(
+            problem.without_transfer(problem.columns[state.support] * state.factors, state.model)
+        )
+        # The support's columns add up to the model, which H has explained already, so one of them is spare.
+        particles = np.delete(particles, np.argmax(state.weights[state.support]), axis=0)
+        random = moves[:-1] * ~self.is_free[:-1, None]
+        residual = scale * as_real(problem.data - state.model) + self.all_effects(state)[:-1] @ random
+        return Scatter.infer(random, residual, np.vstack([particles, moves[self.is_free]]))

@@ -1,0 +1,159 @@
+"""The chosen signals laid out as the rows of a least-squares problem."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from statistics import median_low
+
+import numpy as np
+
+from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
+from mps_analysis.errors import InputError
+from mps_analysis.fitting.options import FitOptions
+from mps_analysis.fitting.selection import by_drive, listed
+from mps_analysis.particles import DEFAULT_TEMPERATURE_K
+from mps_analysis.signal import Signal
+
+# Temperatures closer than this tell a free H no more than one temperature does.
+_DISTINCT_TEMPERATURE_K = 5.0
+
+
+def temperature_of(signal: Signal) -> float:
+    return DEFAULT_TEMPERATURE_K if signal.temperature_k is None else signal.temperature_k
+
+
+def viscosity_of(signal: Signal) -> float:
+    assert signal.viscosity_pa_s is not None, "selection leaves out signals without a viscosity"
+    return signal.viscosity_pa_s
+
+
+def _numbered(keys: Iterable[Hashable]) -> IntArray:
+    numbers: dict[Hashable, int] = {}
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=np.int64)
+
+
+def _vial(signal: Signal) -> Hashable:
+    """A glycerol mixture stays the same vial when warming changes its viscosity."""
+    is_mixture = signal.glycerol_vol_percent is not None
+    return signal.sample, signal.iron_kg, signal.glycerol_vol_percent if is_mixture else signal.viscosity_pa_s
+
+
+def _are_alike(signals: Sequence[Signal]) -> bool:
+    """Whether they are all at one viscosity and temperature."""
+    temperatures = [temperature_of(signal) for signal in signals]
+    viscosities = [viscosity_of(signal) for signal in signals]
+    return max(viscosities) <= 1.001 * min(viscosities) and np.ptp(temperatures) < _DISTINCT_TEMPERATURE_K
+
+
+class Observations:
+    """One row for each harmonic of each signal, sorted by the value of H that it shares.
+
+    A slot is one harmonic of one drive. A sample is one vial.
+    """
+
+    def __init__(self, signals: Sequence[Signal], options: FitOptions) -> None:
+        self.signals = tuple(signals)
+        self.notes: list[str] = []
+        self.is_transfer_real = options.transfer not in ("free", "shared")
+        owners = np.repeat(np.arange(len(signals)), [len(signal.harmonics) for signal in signals])
+        slots = [(signal.drive, n) for signal in signals for n in signal.harmonics.tolist()]
+        frequencies_hz = np.array([float(f"{drive.frequency_hz * n:.9g}") for drive, n in slots])
+        groups = _numbered(slots if options.transfer == "free" else frequencies_hz) * (
+            not self.is_transfer_real
+        )
+        order = np.argsort(groups, kind="stable")
+        self._order = order
+        self.groups, self.frequencies_hz = groups[order], frequencies_hz[order]
+        self.slots, self.owners = _numbered(slots)[order], owners[order]
+        self.rows_of: list[IntArray] = np.split(np.argsort(order), np.flatnonzero(np.diff(owners)) + 1)
+        self.values = self.in_rows([signal.values for signal in signals])
+        self.sample_of = _numbered(_vial(signal) for signal in signals)
+        self.samples = self.sample_of[self.owners]
+        # The first signal of each sample.
+        self.vials = [signals[i] for i in np.unique(self.sample_of, return_index=True)[1]]
+        self.iron_kg, self.iron_shares = self._iron()
+        self.noise = self._noise()
+        self._check_transfer_form(options)
+
+    def in_rows(self, parts: Sequence[ComplexArray] | Sequence[FloatArray]) -> ComplexArray:
+        """One array for each signal, joined in the order of the rows."""
+        return np.concatenate(parts)[self._order]
+
+    def _iron(self) -> tuple[float | None, FloatArray]:
+        """The iron mass that H stands for, and each row's iron as a multiple of it."""
+        masses = [vial.iron_kg for vial in self.vials if vial.iron_kg is not None]
+        if not masses:
+            return None, np.ones(len(self.values))
+        reference = median_low(masses)
+        if missing := [vial.sample or vial.label for vial in self.vials if vial.iron_kg is None]:
+            self.notes.append(
+                f"No iron mass is given for {listed(missing)}, so the fit takes the amount from the signal."
+            )
+        return reference, np.array([(vial.iron_kg or reference) / reference for vial in self.vials])[
+            self.samples
+        ]
+
+    def _noise(self) -> FloatArray | None:
+        """Of each row: as stated, or else from repeats, or else that of similar rows. None if nothing is known."""
+        stated = [np.zeros(len(s.values)) if s.noise is None else np.abs(s.noise) for s in self.signals]
+        noise = self.in_rows(stated).real
+        noise = np.where(noise > 0, noise, self._noise_from_repeats())
+        is_known = noise > 0
+        if not is_known.any():
+            return None
+        if not is_known.all():
+            lacking = listed(self.signals[owner].label for owner in np.unique(self.owners[~is_known]))
+            self.notes.append(f"No noise is given for {lacking}. That of the other signals is assumed.")
+        for slot in np.unique(self.slots[~is_known]):
+            alike = is_known & (self.slots == slot)
+            noise[~is_known & (self.slots == slot)] = np.median(noise[alike if alike.any() else is_known])
+        return noise
+
+    def _noise_from_repeats(self) -> FloatArray:
+        """Pooled over a drive's samples and neighbouring harmonics, since a few repeats alone say little."""
+        variances = defaultdict(list)
+        for signal in self.signals:
+            if signal.repeats is not None and len(signal.repeats) > 1:
+                for n, variance in zip(
+                    signal.harmonics.tolist(), signal.repeats.var(axis=0, ddof=1), strict=True
+                ):
+                    for near in range(n - 2, n + 3):
+                        variances[signal.drive, near].append(variance)
+        parts = []
+        for signal in self.signals:
+            pooled = [np.mean(variances.get((signal.drive, n), 0.0)) for n in signal.harmonics.tolist()]
+            parts.append(np.sqrt(np.array(pooled) / (1 if signal.repeats is None else len(signal.repeats))))
+        return self.in_rows(parts).real
+
+    def _check_transfer_form(self, options: FitOptions) -> None:
+        """Refuse an H that could explain the data whatever the particles are."""
+        if options.transfer == "free":
+            self._check_free_transfer()
+        elif options.transfer == "shared":
+            groups = np.split(self.owners, np.flatnonzero(np.diff(self.groups)) + 1)
+            sharing = ([self.signals[owner] for owner in owners] for owners in groups)
+            if all(len(by_drive(signals)) == 1 and _are_alike(signals) for signals in sharing):
+                raise InputError(
+                    "With one viscosity and one amplitude at each frequency, a shared transfer function fits "
+                    "any particles perfectly. Add viscosities or amplitudes, or use --transfer delay or a "
+                    "measured transfer function."
+                )
+        elif len(np.unique(self.slots)) == 1 and _are_alike(self.signals):
+            raise InputError(
+                "One harmonic of one signal says nothing about the particles, since the gain is not known. "
+                "Add harmonics, amplitudes or viscosities."
+            )
+
+    def _check_free_transfer(self) -> None:
+        drives = by_drive(self.signals)
+        lonely = [drive.label for drive, signals in drives.items() if _are_alike(signals)]
+        if len(lonely) == len(drives):
+            raise InputError(
+                "Each drive was measured at one viscosity only, and then a free transfer function fits any "
+                "particles perfectly. Measure more viscosities, or constrain it: --transfer shared (with "
+                "several amplitudes), --transfer delay, or --transfer FILE with a measured one."
+            )
+        if lonely:
+            self.notes.append(
+                f"Measured at one viscosity only: {listed(lonely)}. There the free transfer function matches "
+                "the data whatever the particles are, so nothing checks its predictions."
+            )

@@ -1,0 +1,55 @@
+"""What a fit is made of. A first axis of members holds the best fit and then each draw."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
+from mps_analysis.drive import Drive, Window
+from mps_analysis.fitting.curve import Curve
+
+
+@dataclass(frozen=True)
+class SampleFit:
+    """How one vial differs from what was stated of it. Each ratio is 1 where it was not fitted."""
+
+    name: str
+    viscosity_pa_s: float
+    gain: float
+    viscosity_ratio: float
+
+
+@dataclass(frozen=True, eq=False)
+class DriveFit:
+    drive: Drive
+    window: Window
+    temperature_k: float  # Of the curve.
+    curve: Curve
+    transfers: ComplexArray  # (members, harmonics)
+    misfits: ComplexArray  # (draws, harmonics)
+    noise: FloatArray | None
+
+    @property
+    def harmonics(self) -> IntArray:
+        return self.curve.harmonics
+
+    def places_of(self, harmonics: IntArray) -> IntArray | None:
+        """Where these stand among the chosen harmonics, or None if one of them was not chosen."""
+        places = np.searchsorted(self.harmonics, harmonics).clip(max=len(self.harmonics) - 1)
+        return places if (self.harmonics[places] == harmonics).all() else None
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    indices: IntArray  # The particles of the grid that some member uses.
+    weights: FloatArray  # (members, particles), by number; each row sums to 1.
+    strengths: FloatArray  # The size of one such particle's signal, over all fitted harmonics.
+    gains: FloatArray  # (members,): the real factor of a `delay` or a measured H; otherwise 1.
+    delays_s: FloatArray  # (members,)
+    new_samples: FloatArray  # (draws, 2): the log gain and log viscosity error of a fresh sample.
+    misfit_share: float  # The residual beyond the noise, relative L2.
+
+    @property
+    def signal_weights(self) -> FloatArray:
+        shares = self.weights * self.strengths
+        return np.asarray(shares / shares.sum(axis=1, keepdims=True))

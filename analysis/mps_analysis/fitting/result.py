@@ -1,0 +1,312 @@
+"""A fitted tracer, and all that can be predicted from it."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress
+from mps_analysis.dictionary import Condition, solve_table
+from mps_analysis.drive import Drive, Window
+from mps_analysis.errors import InputError, require_positive
+from mps_analysis.fitting import extrapolation, transfer
+from mps_analysis.fitting.curve import Curve
+from mps_analysis.fitting.draws import complex_noise
+from mps_analysis.fitting.forward import solve_columns
+from mps_analysis.fitting.observations import viscosity_of
+from mps_analysis.fitting.options import FitOptions
+from mps_analysis.fitting.parts import DriveFit, Ensemble, SampleFit
+from mps_analysis.particles import Particles
+from mps_analysis.signal import Signal
+
+_BEST, _DRAWS = slice(0, 1), slice(1, None)
+_LOG_STEP = 0.03
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fit:
+    """The weights and the transfer function of one tracer: signal = H × spanned signal.
+
+    Methods whose names end in `draws` give one row for each refit of perturbed data. Row k of them all belongs
+    to the same refit. Compute any quantity from each row, and `interval` gives its 95% interval.
+    """
+
+    options: FitOptions
+    signals: tuple[Signal, ...]  # As measured, with the chosen harmonics only.
+    spanned_values: tuple[ComplexArray, ...]
+    fitted_values: tuple[ComplexArray, ...]
+    samples: tuple[SampleFit, ...]
+    drive_fits: tuple[DriveFit, ...]
+    ensemble: Ensemble
+    temperature_k: float  # What predictions are for, unless they say otherwise.
+    iron_kg: float | None  # The same.
+    noise_ratio: float | None  # The residual over the noise, where the noise is known.
+    gain_scatter: float  # Standard deviations between samples, as shares.
+    viscosity_scatter: float
+    unseen_sizes: tuple[
+        str, ...
+    ] = ()  # Of core, hydro and anisotropy: those that these signals do not depend on.
+    hidden_core_m: float | None = (
+        None  # Up to this core, as many particles again would not show in the signals.
+    )
+    warnings: tuple[str, ...] = ()
+    sources: tuple[str, ...] = ()  # The files that it was fitted to.
+    _curves: dict[object, Curve] = field(default_factory=dict, init=False, repr=False)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Fit of {self.tracer or 'a tracer'}: {len(self.signals)} signals, residual {self.residual:.3%}>"
+        )
+
+    @property
+    def tracer(self) -> str:
+        return self.signals[0].tracer
+
+    @property
+    def simulated(self) -> bool:
+        return any(signal.simulated for signal in self.signals)
+
+    @property
+    def drives(self) -> tuple[Drive, ...]:
+        return tuple(self._by_drive)
+
+    @cached_property
+    def viscosities_pa_s(self) -> tuple[float, ...]:
+        return tuple(sorted({viscosity_of(signal) for signal in self.signals}))
+
+    @property
+    def weights(self) -> FloatArray:
+        """The share of each particle of the grid by number, as in the paper."""
+        return self._on_grid(self.ensemble.weights[0])
+
+    @property
+    def signal_weights(self) -> FloatArray:
+        """The share of each particle of the grid in the signal."""
+        return self._on_grid(self.ensemble.signal_weights[0])
+
+    @property
+    def delay_s(self) -> float | None:
+        """Where H is a gain and a delay."""
+        return float(self.ensemble.delays_s[0]) if self.options.transfer == "delay" else None
+
+    @cached_property
+    def residual(self) -> float:
+        """‖measured - fitted‖ / ‖measured‖ over all chosen harmonics."""
+        measured = np.concatenate([signal.values for signal in self.signals])
+        return float(np.linalg.norm(measured - np.concatenate(self.fitted_values)) / np.linalg.norm(measured))
+
+    def spanned(self) -> list[Signal]:
+        """For each of `signals`: the dictionary's part alone, as d/dt of the mean particle's moment over Ms."""
+        return [replace(signal, unit="m³/s") for signal in self._like_signals(self.spanned_values)]
+
+    def fitted(self) -> list[Signal]:
+        """For each of `signals`: H × spanned, with that sample's iron, gain, viscosity and measured amplitude."""
+        return self._like_signals(self.fitted_values)
+
+    def harmonics(self, drive: Drive) -> IntArray:
+        """Those chosen at a measured drive. At another, those up to the highest chosen at which H is known."""
+        if drive in self._by_drive:
+            return self._by_drive[drive].harmonics
+        return transfer.harmonics_within_reach(self.options, self.drive_fits, drive)
+
+    def noise(self, drive: Drive) -> FloatArray | None:
+        """The median noise of each chosen harmonic, where the drive was measured and its noise is known."""
+        return self._by_drive[drive].noise if drive in self._by_drive else None
+
+    def window(self, drive: Drive) -> Window:
+        return self._by_drive.get(drive, self.drive_fits[0]).window
+
+    def predict(
+        self,
+        viscosity_pa_s: float,
+        drive: Drive,
+        temperature_k: float | None = None,
+        *,
+        iron_kg: float | None = None,
+        harmonics: ArrayLike | None = None,
+    ) -> Signal:
+        """The signal of an average sample. Its `warnings` say where it goes beyond what was measured.
+
+        At another temperature Ms, K and H stay as fitted, and `viscosity_pa_s` is the viscosity there.
+        """
+        chosen = self._harmonics(drive, harmonics)
+        gain = self.transfer(drive, chosen) * self._iron_share(iron_kg)
+        kelvin = self._kelvin(temperature_k)
+        return Signal(
+            drive=drive,
+            harmonics=chosen,
+            values=gain * self.span(viscosity_pa_s, drive, kelvin, harmonics=chosen),
+            tracer=self.tracer,
+            viscosity_pa_s=viscosity_pa_s,
+            temperature_k=kelvin,
+            iron_kg=iron_kg or self.iron_kg,
+            window=self.window(drive),
+            unit=self.signals[0].unit,
+            simulated=self.simulated,
+            warnings=extrapolation.describe(self.signals, self.options, viscosity_pa_s, drive, kelvin),
+        )
+
+    def predict_draws(
+        self,
+        viscosity_pa_s: float,
+        drive: Drive,
+        temperature_k: float | None = None,
+        *,
+        iron_kg: float | None = None,
+        harmonics: ArrayLike | None = None,
+        new_sample: bool = True,
+    ) -> ComplexArray:
+        """(draws, harmonics): what the noise-free signal may be, given the noise, scatter and misfit of the fit.
+
+        With `new_sample` it is the signal of one freshly made sample, which has errors of its own.
+        """
+        chosen, kelvin = self._harmonics(drive, harmonics), self._kelvin(temperature_k)
+        gains = self.transfer_draws(drive, chosen)
+        spanned = self._span(viscosity_pa_s, drive, kelvin, chosen, _DRAWS)
+        if new_sample:
+            here, above = (
+                self.span(viscosity_pa_s * math.exp(v), drive, kelvin, harmonics=chosen)
+                for v in (0, _LOG_STEP)
+            )
+            log_gains, log_viscosities = self.ensemble.new_samples.T[:, :, None]
+            spanned = (spanned + (above - here) / _LOG_STEP * log_viscosities) * np.exp(log_gains)
+        values = gains * spanned
+        return np.asarray((values + self._misfit(drive, chosen, values)) * self._iron_share(iron_kg))
+
+    def transfer(self, drive: Drive, harmonics: ArrayLike | None = None) -> ComplexArray:
+        """H at each harmonic, for `iron_kg` of iron."""
+        return np.asarray(self._transfer(drive, self._harmonics(drive, harmonics), _BEST)[0])
+
+    def transfer_draws(self, drive: Drive, harmonics: ArrayLike | None = None) -> ComplexArray:
+        return self._transfer(drive, self._harmonics(drive, harmonics), _DRAWS)
+
+    def misfit_draws(self, drive: Drive) -> ComplexArray:
+        """(draws, harmonics): what the model misses of a sample, beyond noise, gain and viscosity."""
+        harmonics = self.harmonics(drive)
+        if drive in self._by_drive:
+            return self._by_drive[drive].misfits
+        return self._misfit(drive, harmonics, self.predict(self.viscosities_pa_s[0], drive).values)
+
+    def span(
+        self,
+        viscosity_pa_s: float,
+        drive: Drive,
+        temperature_k: float | None = None,
+        *,
+        harmonics: ArrayLike | None = None,
+    ) -> ComplexArray:
+        """The spanned signal at any drive. Where H is not known there, name the harmonics."""
+        chosen = self._harmonics(drive, harmonics)
+        return np.asarray(self._span(viscosity_pa_s, drive, self._kelvin(temperature_k), chosen, _BEST)[0])
+
+    def curve(
+        self,
+        drive: Drive,
+        temperature_k: float | None = None,
+        *,
+        harmonics: ArrayLike | None = None,
+        with_draws: bool = False,
+        progress: Progress | None = None,
+    ) -> Curve:
+        """The spanned signal against viscosity. One that the fit does not hold is solved, and then kept."""
+        chosen, kelvin = self._harmonics(drive, harmonics), self._kelvin(temperature_k)
+        if held := self._held_curve(drive, kelvin, chosen):
+            return held
+        key = (drive, kelvin, chosen.tobytes(), with_draws)
+        if key not in self._curves:
+            particles, weights = self._members(slice(None) if with_draws else _BEST)
+            condition = Condition(drive, self.window(drive), kelvin, int(chosen.max()))
+            table = solve_table(particles, condition, self.options.material, self.options.model, progress)
+            reach = self.drive_fits[0].curve.range_pa_s
+            self._curves[key] = Curve.from_table(table, np.arange(len(particles)), weights, chosen, reach)
+        return self._curves[key]
+
+    @cached_property
+    def _by_drive(self) -> dict[Drive, DriveFit]:
+        return {part.drive: part for part in self.drive_fits}
+
+    def _on_grid(self, weights: FloatArray) -> FloatArray:
+        return np.bincount(self.ensemble.indices, weights, math.prod(self.options.grid.shape)).astype(float)
+
+    def _like_signals(self, values: tuple[ComplexArray, ...]) -> list[Signal]:
+        return [
+            replace(signal, values=modelled, noise=None, background=None, repeats=None, warnings=())
+            for signal, modelled in zip(self.signals, values, strict=True)
+        ]
+
+    def _harmonics(self, drive: Drive, harmonics: ArrayLike | None) -> IntArray:
+        if harmonics is None:
+            return self.harmonics(drive)
+        chosen = np.atleast_1d(harmonics)
+        if (
+            chosen.ndim != 1
+            or not len(chosen)
+            or (chosen % 1).any()
+            or (np.diff(chosen, prepend=0) <= 0).any()
+        ):
+            raise InputError(
+                f"The harmonics are {chosen.tolist()}, but must be rising whole numbers from 1 up."
+            )
+        return chosen.astype(np.int64)
+
+    def _kelvin(self, temperature_k: float | None) -> float:
+        kelvin = self.temperature_k if temperature_k is None else temperature_k
+        require_positive("The temperature", kelvin, "K")
+        return kelvin
+
+    def _iron_share(self, iron_kg: float | None) -> float:
+        if iron_kg is None:
+            return 1.0
+        require_positive("The iron mass", iron_kg * 1e6, "mg")
+        if self.iron_kg is None:
+            raise InputError("The fitted samples had no iron mass, so no signal can be scaled to one.")
+        return iron_kg / self.iron_kg
+
+    def _transfer(self, drive: Drive, harmonics: IntArray, members: slice) -> ComplexArray:
+        part = self._by_drive.get(drive)
+        if part and (places := part.places_of(harmonics)) is not None:
+            return part.transfers[members][:, places]
+        return transfer.beyond_measured(
+            self.options, self.drive_fits, self.ensemble, drive, harmonics, members
+        )
+
+    def _held_curve(self, drive: Drive, kelvin: float, harmonics: IntArray) -> Curve | None:
+        part = self._by_drive.get(drive)
+        if not part or part.temperature_k != kelvin or (places := part.places_of(harmonics)) is None:
+            return None
+        return part.curve if len(places) == len(part.harmonics) else part.curve.take(places)
+
+    def _members(self, members: slice) -> tuple[Particles, FloatArray]:
+        """The particles that these members of the ensemble use, and their weights."""
+        weights = self.ensemble.weights[members]
+        is_used = weights.any(axis=0)
+        return self.options.grid.particles.take(self.ensemble.indices[is_used]), weights[:, is_used]
+
+    def _span(
+        self, viscosity_pa_s: float, drive: Drive, kelvin: float, harmonics: IntArray, members: slice
+    ) -> ComplexArray:
+        if viscosity_pa_s != math.inf:
+            require_positive("The viscosity", viscosity_pa_s * 1e3, "mPa s")
+        if members == _DRAWS and not self.options.draws:
+            return np.zeros((0, len(harmonics)), dtype=complex)
+        curve = self._held_curve(drive, kelvin, harmonics)
+        if curve and curve.covers(viscosity_pa_s):
+            return curve.at([viscosity_pa_s]) if members == _BEST else curve.draws_at(viscosity_pa_s)
+        particles, weights = self._members(members)
+        window = self.window(drive)
+        return (
+            weights
+            @ solve_columns(particles, viscosity_pa_s, drive, window, kelvin, harmonics, self.options).T
+        )
+
+    def _misfit(self, drive: Drive, harmonics: IntArray, values: ComplexArray) -> ComplexArray:
+        part = self._by_drive.get(drive)
+        if part and (places := part.places_of(harmonics)) is not None:
+            return part.misfits[:, places]
+        # No residual was seen here, so the fit's overall share is spread evenly over the harmonics.
+        size = self.ensemble.misfit_share * np.sqrt((np.abs(values) ** 2).sum() / max(values.size, 1) / 2)
+        return np.asarray(
+            size * complex_noise(np.random.default_rng(0), (self.options.draws, len(harmonics)))
+        )

@@ -1,0 +1,124 @@
+"""Which signals and harmonics a fit uses. Only the signals that it is given have a say."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mps_analysis.arrays import FloatArray, IntArray
+from mps_analysis.drive import Drive
+from mps_analysis.errors import InputError
+from mps_analysis.fitting.options import FitOptions
+from mps_analysis.signal import Signal
+
+
+def listed(names: Iterable[str], most: int = 4) -> str:
+    unique = list(dict.fromkeys(names))
+    more = f" and {len(unique) - most} more" if len(unique) > most else ""
+    return "; ".join(unique[:most]) + more
+
+
+def by_drive(signals: Iterable[Signal]) -> dict[Drive, list[Signal]]:
+    groups = defaultdict(list)
+    for signal in signals:
+        groups[signal.drive].append(signal)
+    return dict(groups)
+
+
+def with_harmonics(signal: Signal, harmonics: IntArray) -> Signal:
+    """The signal with only those of `harmonics` that it has."""
+    keep = np.isin(signal.harmonics, harmonics)
+    arrays = {
+        name: getattr(signal, name) for name in ("harmonics", "values", "noise", "background", "repeats")
+    }
+    return replace(signal, **{name: array[..., keep] for name, array in arrays.items() if array is not None})
+
+
+def select(signals: Sequence[Signal], options: FitOptions) -> tuple[list[Signal], list[str]]:
+    """The signals that can be fitted, cut to the chosen harmonics, and a note on all that was left out."""
+    usable, notes = _with_viscosity(signals)
+    _require_one_kind(usable)
+    chosen = {drive: choose_harmonics(group, options) for drive, group in by_drive(usable).items()}
+    cut = [with_harmonics(signal, chosen[signal.drive]) for signal in usable]
+    kept = [signal for signal in cut if signal.values.any()]
+    if not kept:
+        raise InputError(_why_no_harmonic(usable, options))
+    if empty := [drive.label for drive, harmonics in chosen.items() if not len(harmonics)]:
+        notes.append(
+            f"Left out, since no harmonic above the first is {options.threshold:g} times its background: "
+            f"{listed(empty)}."
+        )
+    if blank := [s.label for s in cut if len(chosen[s.drive]) and not s.values.any()]:
+        notes.append(f"Left out, since all the chosen harmonics are missing or zero: {listed(blank)}.")
+    if any(
+        s.background is None and s.harmonics[-1] > options.highest_harmonic for s in usable if s.values.any()
+    ):
+        notes.append(f"Harmonics above {options.highest_harmonic} were left out.")
+    return kept, notes
+
+
+def choose_harmonics(signals: Sequence[Signal], options: FitOptions) -> IntArray:
+    """Of one drive: those above the first whose median signal-to-background ratio reaches the threshold."""
+    ratios = _median_ratios(signals, options.highest_harmonic)
+    return np.array(
+        sorted(n for n, ratio in ratios.items() if ratio > 0 and ratio >= options.threshold), np.int64
+    )
+
+
+def _median_ratios(signals: Sequence[Signal], highest: int) -> dict[int, float]:
+    possible = set(signals[0].drive.harmonics_up_to(highest)[1:].tolist())
+    ratios = defaultdict(list)
+    for signal in signals:
+        for harmonic, ratio in zip(signal.harmonics.tolist(), _signal_to_background(signal), strict=True):
+            if harmonic in possible:
+                ratios[harmonic].append(ratio)
+    return {harmonic: float(np.median(values)) for harmonic, values in ratios.items()}
+
+
+def _signal_to_background(signal: Signal) -> FloatArray:
+    """Infinite where no background is known, so that such harmonics are kept."""
+    size = np.abs(signal.values)
+    background = np.zeros_like(size) if signal.background is None else signal.background
+    return np.divide(size, background, out=np.where(size > 0, np.inf, 0.0), where=background > 0)
+
+
+def _why_no_harmonic(signals: Sequence[Signal], options: FitOptions) -> str:
+    groups = by_drive(signals).values()
+    best = max(
+        (r for group in groups for r in _median_ratios(group, options.highest_harmonic).values()), default=0
+    )
+    if best == 0:
+        return (
+            f"There is nothing to fit: a fit needs harmonics from 2 to {options.highest_harmonic} that are not "
+            "zero (odd ones, unless the drive has an offset or an uneven shape). The fundamental is never used."
+        )
+    return (
+        f"No harmonic is above the threshold: the best signal-to-background ratio is {best:.3g}, but "
+        f"{options.threshold:g} is needed. Use more iron, null the gradiometer, or lower --threshold."
+    )
+
+
+def _with_viscosity(signals: Sequence[Signal]) -> tuple[list[Signal], list[str]]:
+    if not signals:
+        raise InputError("There is no signal to fit.")
+    usable = [signal for signal in signals if signal.viscosity_pa_s is not None]
+    if not usable:
+        raise InputError(
+            "No sample has a viscosity, and a fit needs it. Give viscosity_mpa_s or glycerol_vol_percent "
+            "(water is 0.89 mPa s at 25 °C)."
+        )
+    unknown = [signal.sample or signal.label for signal in signals if signal.viscosity_pa_s is None]
+    return usable, [f"Left out, since the viscosity is not given: {listed(unknown)}."] if unknown else []
+
+
+def _require_one_kind(signals: Sequence[Signal]) -> None:
+    if len(tracers := {signal.tracer for signal in signals}) > 1:
+        raise InputError(
+            f"One fit takes one tracer, but the signals are of {listed(map(repr, sorted(tracers)))}."
+        )
+    if len(units := {signal.unit for signal in signals}) > 1:
+        raise InputError(
+            f"The signals are in different units ({listed(map(repr, sorted(units)))}), and one transfer "
+            "function cannot serve them all. Convert them, or fit them apart."
+        )

@@ -1,0 +1,65 @@
+"""The fitted weights as distributions of core diameter, hydrodynamic diameter and anisotropy."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from mps_analysis.arrays import FloatArray
+from mps_analysis.errors import InputError
+from mps_analysis.fitting.draws import interval
+from mps_analysis.fitting.result import Fit
+
+Quantity = Literal["core", "hydro", "anisotropy"]
+Weighting = Literal["number", "signal"]
+# What people call each, its unit, and the factor from SI to that unit.
+QUANTITIES: dict[Quantity, tuple[str, str, float]] = {
+    "core": ("core diameter", "nm", 1e9),
+    "hydro": ("hydrodynamic diameter", "nm", 1e9),
+    "anisotropy": ("anisotropy", "kJ/m³", 1e-3),
+}
+WEIGHTINGS: tuple[Weighting, ...] = ("number", "signal")
+
+
+@dataclass(frozen=True, eq=False)
+class SizeDistribution:
+    """A marginal PMF over every value that the grid has, in SI units."""
+
+    values: FloatArray
+    pmf: FloatArray
+    median: float
+    interval: tuple[float, float] | None  # 95%, of the median. None for a fit without draws.
+
+
+def size_distribution(fit: Fit, quantity: Quantity, weighting: Weighting = "number") -> SizeDistribution:
+    """By number, as in the paper, or by each particle's share of the signal, which the data fix far better."""
+    if quantity not in QUANTITIES or weighting not in WEIGHTINGS:
+        raise InputError(
+            f"There is no distribution of {quantity!r} by {weighting!r}. Choose from {', '.join(QUANTITIES)}, "
+            f"by {' or '.join(WEIGHTINGS)}."
+        )
+    particles, ensemble = fit.options.grid.particles, fit.ensemble
+    sizes = {"core": particles.core_m, "hydro": particles.hydro_m, "anisotropy": particles.anisotropy_j_m3}[
+        quantity
+    ]
+    # Core plus coating reaches one diameter in several ways, which differ by rounding.
+    _, first, places = np.unique((sizes / sizes.max()).round(9), return_index=True, return_inverse=True)
+    values = sizes[first]
+    members = ensemble.weights if weighting == "number" else ensemble.signal_weights
+    pmfs = [np.bincount(places[ensemble.indices], weights, len(values)).astype(float) for weights in members]
+    medians = [_median(values, pmf) for pmf in pmfs]
+    bounds = None
+    if quantity in fit.unseen_sizes:
+        bounds = (float(values[0]), float(values[-1]))
+    elif len(medians) > 1:
+        low, high = interval(medians[1:])
+        bounds = (min(float(low), medians[0]), max(float(high), medians[0]))
+    return SizeDistribution(values, pmfs[0], medians[0], bounds)
+
+
+def _median(values: FloatArray, pmf: FloatArray) -> float:
+    """Each value's weight is spread evenly over its cell of the grid, so that the median moves smoothly."""
+    edges = np.concatenate([values[:1], (values[1:] + values[:-1]) / 2, values[-1:]])
+    cumulative = np.concatenate([[0], np.cumsum(pmf)])
+    cell = int(np.searchsorted(cumulative, 0.5)) - 1
+    return float(edges[cell] + (0.5 - cumulative[cell]) / pmf[cell] * (edges[cell + 1] - edges[cell]))

@@ -1,0 +1,169 @@
+"""`mpsctl fit`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from mpsctl.cli import fit_options as choose
+from mpsctl.cli.console import JsonFlag, note, print_json, print_table, progress_bars, scaled
+from mpsctl.cli.selection import EmptiesOption, LeaveOutOption, PeriodsOption, SampleOption, selected_signals
+
+if TYPE_CHECKING:
+    from mps_analysis.fitting import Fit
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(fit)
+
+
+def fit(
+    inputs: Annotated[
+        list[Path], typer.Argument(metavar="INPUT...", help="Runs, harmonic tables or MDF files.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="FIT", help="The fit file to write.")],
+    transfer: choose.TransferOption = None,
+    transfer_per: choose.TransferPerOption = None,
+    method: choose.MethodOption = None,
+    window: choose.WindowOption = None,
+    threshold: choose.ThresholdOption = None,
+    highest_harmonic: choose.HighestHarmonicOption = None,
+    sample_gains: choose.SampleGainsOption = None,
+    sample_viscosities: choose.SampleViscositiesOption = None,
+    draws: choose.DrawsOption = None,
+    iterations: Annotated[int | None, typer.Option(help="Of the alternating method. Default: 2000.")] = None,
+    model: Annotated[str | None, typer.Option(help="The particle model. Default: coupled.")] = None,
+    sample: SampleOption = None,
+    leave_out: LeaveOutOption = None,
+    periods: PeriodsOption = None,
+    empties: EmptiesOption = "both",
+    as_json: JsonFlag = False,
+) -> None:
+    """Fit particle weights and the transfer function, for each tracer apart.
+
+    A run is fitted as its protocol asked, unless an option says otherwise.
+    """
+    from mpsctl.analyse import fit_tracers, with_sources
+    from mpsctl.fitfile import save_fits
+    from mpsctl.output import require_new
+
+    require_new(out)
+    options = choose.build_options(
+        inputs,
+        transfer=transfer,
+        transfer_per=transfer_per,
+        method=method,
+        window=window,
+        threshold=threshold,
+        highest_harmonic=highest_harmonic,
+        sample_gains=sample_gains,
+        sample_viscosities=sample_viscosities,
+        draws=draws,
+        iterations=iterations,
+        model=model,
+    )
+    signals = selected_signals(inputs, sample, leave_out, periods, empties)
+    with progress_bars() as progress:
+        fits = [with_sources(each, inputs) for each in fit_tracers(signals, options, progress=progress)]
+    save_fits(fits, out)
+    if as_json:
+        worst = max(each.residual for each in fits)
+        print_json({"residual": worst, "out": out, "fits": [fit_json(each) for each in fits]})
+    else:
+        for each in fits:
+            show_fit(each)
+    note(f"Wrote {out}.")
+
+
+def _medians(fit: "Fit") -> dict[str, dict[str, dict[str, Any]]]:
+    """By quantity and weighting, in the units that people read. None where the data say nothing."""
+    from mps_analysis.fitting.sizes import QUANTITIES, WEIGHTINGS, size_distribution
+
+    medians: dict[str, dict[str, dict[str, Any]]] = {}
+    for quantity, (_, unit, factor) in QUANTITIES.items():
+        for weighting in WEIGHTINGS:
+            sizes = size_distribution(fit, quantity, weighting)
+            medians.setdefault(quantity, {})[weighting] = {
+                "median": None if quantity in fit.unseen_sizes else scaled(sizes.median, factor),
+                "interval": sizes.interval and [scaled(end, factor) for end in sizes.interval],
+                "unit": unit,
+            }
+    return medians
+
+
+def fit_json(fit: "Fit") -> dict[str, Any]:
+    return {
+        "tracer": fit.tracer,
+        "residual": fit.residual,
+        "residual_over_noise": fit.noise_ratio,
+        "transfer": fit.options.transfer_name,
+        "delay_us": scaled(fit.delay_s, 1e6),
+        "method": fit.options.method,
+        "model": fit.options.model,
+        "medians": _medians(fit),
+        "hidden_core_nm": scaled(fit.hidden_core_m, 1e9),
+        "samples": [
+            {
+                "name": sample.name,
+                "viscosity_mpa_s": scaled(sample.viscosity_pa_s, 1e3),
+                "gain": sample.gain,
+                "viscosity_ratio": sample.viscosity_ratio,
+            }
+            for sample in fit.samples
+        ],
+        "drives": [
+            {
+                "frequency_hz": drive.frequency_hz,
+                "amplitude_mt": scaled(drive.amplitude_t, 1e3),
+                "window": fit.window(drive).label,
+                "harmonics": fit.harmonics(drive),
+            }
+            for drive in fit.drives
+        ],
+        "simulated": fit.simulated,
+        "warnings": fit.warnings,
+    }
+
+
+def show_fit(fit: "Fit") -> None:
+    from mps_analysis.fitting.sizes import QUANTITIES
+
+    def cell(entry: dict[str, Any]) -> str:
+        if entry["median"] is None:
+            return "not fixed"
+        return f"{entry['median']:.3g}" + (
+            " ({:.3g} to {:.3g})".format(*entry["interval"]) if entry["interval"] else ""
+        )
+
+    noise = "" if fit.noise_ratio is None else f", {fit.noise_ratio:.3g} times the noise"
+    delay = "" if fit.delay_s is None else f" ({fit.delay_s * 1e6:.3f} µs)"
+    print(
+        f"{fit.tracer or 'Fit'}{' (simulated data)' if fit.simulated else ''}: residual {fit.residual * 100:.3g}%{noise}."
+    )
+    print(
+        f"Model {fit.options.model}, transfer {fit.options.transfer_name}{delay}, method {fit.options.method}.\n"
+    )
+    medians = _medians(fit)
+    print_table(
+        "Medians" + (" (95% interval)" if fit.options.draws else ""),
+        ["", "by signal", "by number"],
+        (
+            [f"{name} ({unit})", cell(medians[key]["signal"]), cell(medians[key]["number"])]
+            for key, (name, unit, _) in QUANTITIES.items()
+        ),
+    )
+    if fit.hidden_core_m:
+        print(f"Cores up to {fit.hidden_core_m * 1e9:g} nm give too little signal to be counted.\n")
+    print_table(
+        "Samples",
+        ["name", "viscosity (mPa s)", "gain", "fitted / stated viscosity"],
+        (
+            [s.name or None, s.viscosity_pa_s * 1e3, f"{s.gain:.4f}", f"{s.viscosity_ratio:.4f}"]
+            for s in fit.samples
+        ),
+    )
+    print_table(
+        "Drives",
+        ["drive", "harmonics used", "highest", "window"],
+        ([d.label, len(fit.harmonics(d)), fit.harmonics(d)[-1], fit.window(d).label] for d in fit.drives),
+    )
