@@ -85,7 +85,7 @@ class DelayRecord(_Record):
 
 
 class ReceiveRecord(_ResponseRecord):
-    """Volts at the receive coil for each A m²/s of the sample. The preamplifier's `settings` are divided out."""
+    """Volts at the receive coil for each A m²/s of the sample. The `settings` are divided out."""
 
     kind: Literal["receive"] = "receive"
     relative_noise: tuple[NonNegativeFloat, ...]

@@ -30,6 +30,7 @@ _TERMINALS = {
     "nrse": TerminalConfiguration.NRSE,
 }
 _TIMEOUT_MARGIN_S = 2.0
+_FINISH_MARGIN_S = 0.05
 # An input rounds its clock's divisor down, so a rate that is a hair too high would get the next divisor.
 _RATE_NUDGE = 1 - 1e-12
 _RATE_TOLERANCE = 1e-9
@@ -55,17 +56,19 @@ class NiDaq:
         *,
         when_armed: Callable[[], None] | None = None,
     ) -> dict[InputName, Trace]:
-        """Play one burst. However that fails, the output is zeroed, or the error says that it could not be."""
+        """Play one burst. If it fails, the output is zeroed, or the error says that it could not be."""
         # USB cards move samples in pairs.
         samples = np.zeros(len(output_v) + len(output_v) % 2)
         samples[: len(output_v)] = output_v
         try:
             with as_advice(self._section.device):
                 output = self._output_task(samples, sample_rate_hz)
-                inputs = self._input_task(len(samples), sample_rate_hz, input_ranges_v)
-                ranges_v = [inputs.ai_channels[self._channel(name)].ai_rng_high for name in input_ranges_v]
+                inputs, ranges_v = self._input_task(len(samples), sample_rate_hz, input_ranges_v)
                 skew_step_s = self._skew_step_s(inputs, len(input_ranges_v))
                 output.start()  # It waits for the input's trigger.
+                self._has_played = True
+                if self._enable:
+                    self._enable.raise_for(len(samples) / sample_rate_hz)
             if when_armed:
                 when_armed()
             with as_advice(self._section.device):
@@ -86,11 +89,12 @@ class NiDaq:
         """Each step runs whatever became of the others. If one fails, a reset does the work of all."""
         lowering = [self._enable.lower] if self._enable else []
         failures = attempt_all([*lowering, self._tasks.close, self._write_zero, self._tasks.close])
-        if not failures and not self._tasks.in_doubt:
+        in_doubt = self._tasks.in_doubt or bool(self._enable and self._enable.in_doubt)
+        if not failures and not in_doubt:
             return
         # A reset would also end another program's measurement, which is not ours to do when we connect.
         codes = [getattr(failure, "error_code", None) for failure in failures]
-        is_others = not self._has_played and DAQmxErrors.PAL_RESOURCE_RESERVED in codes
+        is_others = not (self._has_played or in_doubt) and DAQmxErrors.PAL_RESOURCE_RESERVED in codes
         unresolved = failures if is_others else self._reset()
         if unresolved:
             cause = next((f for f in failures + unresolved if isinstance(f, Exception)), None)
@@ -102,8 +106,7 @@ class NiDaq:
             raise interruption
 
     def close(self) -> None:
-        """Does not release a watchdog that still guards a high line: `go_safe` does that."""
-        attempt_all([self._tasks.close])
+        attempt_all([self._tasks.close, *([self._enable.abandon] if self._enable else [])])
 
     @cached_property
     def _limits(self) -> DaqLimits:
@@ -142,18 +145,23 @@ class NiDaq:
         self._require_all("took", written, len(samples))
         return task
 
-    def _input_task(self, count: int, sample_rate_hz: float, ranges_v: Mapping[InputName, float]) -> Any:
+    def _input_task(
+        self, count: int, sample_rate_hz: float, ranges_v: Mapping[InputName, float]
+    ) -> tuple[Any, list[float]]:
+        """The task, and the ranges that it was granted."""
         task = self._tasks.new()
-        for name, range_v in ranges_v.items():
+        channels = [
             task.ai_channels.add_ai_voltage_chan(
                 self._channel(name),
                 terminal_config=_TERMINALS[self._section.terminals],
                 min_val=-range_v,
                 max_val=range_v,
             )
+            for name, range_v in ranges_v.items()
+        ]
         self._set_clock(task, count, sample_rate_hz)
         task.control(TaskMode.TASK_COMMIT)  # So that starting it, which is the trigger, is prompt.
-        return task
+        return task, [channel.ai_rng_high for channel in channels]
 
     def _set_clock(self, task: Any, count: int, sample_rate_hz: float) -> None:
         task.timing.cfg_samp_clk_timing(
@@ -178,15 +186,14 @@ class NiDaq:
         timeout_s = burst_s + _TIMEOUT_MARGIN_S
         volts = np.empty(shape)
         reader = AnalogMultiChannelReader(inputs.in_stream)
-        self._has_played = True
         if self._enable:
-            self._enable.raise_for(burst_s)
-        inputs.start()
+            self._enable.raise_for(burst_s)  # Again, since `when_armed` may have waited.
         try:
+            inputs.start()
             read = reader.read_many_sample(volts, shape[1], timeout=timeout_s)
         except BaseException:
             # Let the output ramp down: stopped now, it would hold a DC level until it is zeroed.
-            attempt_all([lambda: output.wait_until_done(burst_s)])
+            attempt_all([lambda: output.wait_until_done(burst_s + _FINISH_MARGIN_S)])
             raise
         output.wait_until_done(timeout_s)  # An underflow shows here.
         self._require_all("recorded", read, shape[1])
@@ -197,8 +204,8 @@ class NiDaq:
     def _require_all(self, verb: str, count: int, expected: int) -> None:
         if count != expected:
             raise RigFault(
-                f"DAQ {self._section.device} {verb} {count} of {expected} samples, so the burst was discarded. "
-                "Check the USB link, or lower daq.sample_rate_hz."
+                f"DAQ {self._section.device} {verb} {count} of {expected} samples, so the burst was "
+                "discarded. Check the USB link, or lower daq.sample_rate_hz."
             )
 
     def _write_zero(self) -> None:
@@ -210,7 +217,7 @@ class NiDaq:
             return unreachable
         self._tasks.in_doubt = False
         if self._enable:
-            attempt_all([self._enable.release])
+            self._enable.forget()
         # Not every card is at 0 V after a reset, so only a write that succeeds counts.
         lowering = [self._enable.lower] if self._enable else []
         return attempt_all([self._write_zero, self._tasks.close, *lowering])

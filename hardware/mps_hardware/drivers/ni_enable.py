@@ -11,6 +11,8 @@ from mps_hardware.drivers.ni_tasks import Tasks, attempt_all
 from mps_hardware.errors import RigFault
 from mps_hardware.rig import DaqSection
 
+_RACE_S = 0.1
+
 
 class EnableLine:
     """The line stays high from one burst to the next, which spares a relay, and falls by itself in a pause.
@@ -26,14 +28,19 @@ class EnableLine:
         self._timeout_s = 0.0
         self._fed_at_s = 0.0
 
+    @property
+    def in_doubt(self) -> bool:
+        return self._tasks.in_doubt
+
     def raise_for(self, burst_s: float) -> None:
         """Have the amplifier enabled and settled for a burst that starts now."""
         timeout_s = self._section.enable_settle_s + burst_s + self._section.watchdog_s
-        # Feeding a watchdog that has run out is an error, so one that is about to is replaced.
-        is_fresh = time.monotonic() - self._fed_at_s < self._timeout_s - self._section.watchdog_s / 2
-        if self._watchdog is not None and timeout_s == self._timeout_s and is_fresh:
-            self._feed()
-            return
+        if self._watchdog is not None:
+            if self._time_left_s() < _RACE_S:
+                self._let_expire()  # Were it to run out between two calls below, the card would refuse one.
+            elif timeout_s == self._timeout_s:
+                self._feed()
+                return
         self.lower()
         self._watchdog, self._timeout_s = self._start_watchdog(timeout_s), timeout_s
         self._write(True)
@@ -43,8 +50,8 @@ class EnableLine:
     def require_held(self) -> None:
         if self._watchdog.expired:
             raise RigFault(
-                f"DAQ {self._section.device}: the watchdog disabled the amplifier during a burst, so the burst "
-                "was discarded. The computer stalled: close busy programs, or raise daq.watchdog_s."
+                f"DAQ {self._section.device}: the watchdog disabled the amplifier during a burst, so the "
+                "burst was discarded. The computer stalled: close busy programs, or raise daq.watchdog_s."
             )
 
     def lower(self) -> None:
@@ -57,19 +64,39 @@ class EnableLine:
 
     def release(self) -> None:
         watchdog, self._watchdog = self._watchdog, None
-        if watchdog is not None:
-            attempt_all([watchdog.stop])
-        self._tasks.close()
+        try:
+            if watchdog is not None:
+                watchdog.stop()
+        finally:
+            self._tasks.close()
+
+    def forget(self) -> None:
+        """After a reset, which has ended the watchdog and let the line fall."""
+        attempt_all([self.release])
+        self._tasks.in_doubt = False
+
+    def abandon(self) -> None:
+        """For a line that could not be lowered: let the watchdog do it, then give the watchdog up."""
+        if self._watchdog is not None:
+            self._let_expire()
+        self.release()
+
+    def _time_left_s(self) -> float:
+        return self._fed_at_s + self._timeout_s - time.monotonic()
+
+    def _let_expire(self) -> None:
+        time.sleep(max(0.0, self._time_left_s() + _RACE_S))
 
     def _start_watchdog(self, timeout_s: float) -> Any:
         watchdog = self._tasks.new(WatchdogTask, self._section.device, timeout=timeout_s)
         watchdog.cfg_watchdog_do_expir_states([DOExpirationState(self._line, Level.LOW)])
         watchdog.start()
+        self._fed_at_s = time.monotonic()
         return watchdog
 
     def _feed(self) -> None:
-        self._fed_at_s = time.monotonic()
         self._watchdog.reset_timer()
+        self._fed_at_s = time.monotonic()
 
     def _write(self, is_high: bool) -> None:
         # The line keeps its level when the task is closed.

@@ -23,7 +23,7 @@ _ADVICE: dict[tuple[int, ...], str] = {
         Code.DRIVER_DEVICE_GUID_NOT_FOUND_ROUTING,
         Code.RUNTIME_ABORTED_ROUTING,
         Code.PAL_TRANSFER_ABORTED,
-    ): "The card does not answer. Its USB cable is probably unplugged, its power is off, or the computer slept.",
+    ): "The card does not answer. Is its USB cable unplugged or its power off, or did the computer sleep?",
     (Code.INVALID_DEVICE_ID,): (
         "There is no such card. Check its USB cable and power, and daq.device in the rig file. "
         "`mpsctl doctor` lists the cards."
@@ -32,7 +32,8 @@ _ADVICE: dict[tuple[int, ...], str] = {
         "A channel in the rig file's [daq] table does not exist. `mpsctl doctor` lists the channels."
     ),
     (Code.PAL_RESOURCE_RESERVED,): (
-        "Another program holds the card. Close it: MATLAB, LabVIEW and NI MAX's test panels are the usual ones."
+        "Another program holds the card. Close it: MATLAB, LabVIEW and NI MAX's test panels are the usual "
+        "ones."
     ),
     (Code.INVALID_ATTRIBUTE_VALUE, Code.ATTRIBUTE_NOT_SUPPORTED_IN_TASK_CONTEXT): (
         "The card does not support a setting. Check the rate, the input range and daq.terminals."
@@ -46,7 +47,8 @@ _ADVICE: dict[tuple[int, ...], str] = {
     ): "The card cannot convert this many inputs so fast. Lower daq.sample_rate_hz.",
     (Code.INVALID_AO_DATA_WRITE,): "The waveform exceeds the card's output range. Lower limits.max_output_v.",
     (Code.SAMPLES_NOT_YET_AVAILABLE, Code.WAIT_UNTIL_DONE_DOES_NOT_INDICATE_DONE): (
-        "The burst did not finish in time, so it was discarded. Check the USB link, and reset the card in NI MAX."
+        "The burst did not finish in time, so it was discarded. Check the USB link, and reset the card in "
+        "NI MAX."
     ),
     (Code.INPUT_FIFO_OVERFLOW_2, Code.SAMPLES_NO_LONGER_AVAILABLE, WarningCode.STOPPED_BEFORE_DONE): (
         "Input samples were lost, so the burst was discarded. Plug the card in without a USB hub, "
@@ -58,11 +60,12 @@ _ADVICE: dict[tuple[int, ...], str] = {
         Code.DAC_UNDERFLOW,
         Code.GEN_STOPPED_TO_PREVENT_REGEN_OF_OLD_SAMPLES,
     ): (
-        "The output ran out of samples in mid-burst (an underflow), so the burst was discarded. Plug the card "
-        "in without a USB hub, close busy programs, or lower daq.sample_rate_hz."
+        "The output ran out of samples in mid-burst (an underflow), so the burst was discarded. Plug the "
+        "card in without a USB hub, close busy programs, or lower daq.sample_rate_hz."
     ),
     (Code.INVALID_ROUTING_SOURCE_TERMINAL_NAME_ROUTING, Code.ROUTE_NOT_SUPPORTED_BY_HW_ROUTING): (
-        "The card cannot start its output from its input's trigger. mpsctl needs one that can, such as an X Series."
+        "The card cannot start its output from its input's trigger. mpsctl needs one that can, such as an "
+        "X Series."
     ),
     (Code.WATCHDOG_TIMER_NOT_SUPPORTED,): (
         "The card has no watchdog to guard the amplifier's enable line. Remove daq.enable_line from the rig "

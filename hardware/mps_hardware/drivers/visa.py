@@ -26,7 +26,7 @@ class AnsweringPort(Port, Protocol):
 
 @contextmanager
 def as_advice(instrument: str, advice: str) -> Iterator[None]:
-    # pyvisa-py passes on pyserial's OSError, and raises ValueError for an interface that it has no library for.
+    # pyvisa-py passes on pyserial's OSError, and raises ValueError for an interface that it lacks.
     try:
         yield
     except (pyvisa.Error, OSError, ValueError) as error:
@@ -36,8 +36,9 @@ def as_advice(instrument: str, advice: str) -> Iterator[None]:
 def open_port(instrument: str, resource: str, **serial_settings: Any) -> Any:
     """Uses a vendor's VISA where one is installed, and pyvisa-py otherwise."""
     advice = (
-        f"{resource} cannot be opened. Check the name in the rig file (COM3 is ASRL3::INSTR) and the adapter, "
-        "and close other programs that use the port. GPIB needs its adapter's driver, such as NI-488.2."
+        f"{resource} cannot be opened. Check the name in the rig file (COM3 is ASRL3::INSTR) and the "
+        "adapter, and close other programs that use the port. GPIB needs its adapter's driver, such as "
+        "NI-488.2."
     )
     with as_advice(instrument, advice):
         port = pyvisa.ResourceManager().open_resource(resource)

@@ -1,0 +1,1 @@
+"""The procedures that make calibration records. Each works on an open bench."""
