@@ -90,13 +90,22 @@ class Bench:
                 ) from None
         return tuned
 
-    def pulses(self, tuned: TunedDrive, count: int, *, rest_s: float = 0.0) -> Iterator[Pulse]:
-        """Pulses meant to be averaged. Between bursts the coil rests for `rest_s`, or longer if it must."""
-        if count < 1:
-            raise RigRefusal(f"The number of pulses is {count}, but must be at least 1.")
+    def pulses(
+        self, tuned: TunedDrive, count: int, *, rest_s: float = 0.0, repeats: int = 1
+    ) -> Iterator[Pulse]:
+        """`repeats` groups of `count` pulses, spaced so that hum cancels in the mean of each group.
+
+        Between bursts the coil rests for `rest_s`, or longer if it must.
+        """
+        if min(count, repeats) < 1:
+            raise RigRefusal(
+                f"{repeats} repeats of {count} pulses were asked for, but each must be at least 1."
+            )
         _require_time("rest_s", rest_s)
         self._require_own(tuned.plan)
-        return Sequencer(self.rig, self._daq, self._timeline, tuned, self.receive).pulses(count, rest_s)
+        return Sequencer(self.rig, self._daq, self._timeline, tuned, self.receive).pulses(
+            count, repeats, rest_s
+        )
 
     def listen(self, plan: BurstPlan) -> Silence:
         """Record with the drive off, for long enough to tell the lines of mains hum apart."""
@@ -109,7 +118,7 @@ class Bench:
     def play_unpowered(
         self, output_v: Samples, sample_rate_hz: float, input_ranges_v: Mapping[InputName, float]
     ) -> dict[InputName, Trace]:
-        """Play into a loopback or a calibration coil. The limits hold as if the amplifier had been left on."""
+        """Play into a loopback or a calibration coil. The limits hold as if the amplifier were on."""
         output_v = np.array(output_v, dtype=float)
         amperes_per_volt = self.rig.amperes_per_volt(np.fft.rfftfreq(2 * len(output_v), 1 / sample_rate_hz))
         current_a = np.fft.irfft(np.fft.rfft(output_v, 2 * len(output_v)) * amperes_per_volt)[: len(output_v)]

@@ -46,7 +46,8 @@ def check_trace(rig: Rig, label: str, trace: Trace) -> float:
     if peak_v >= CLIPPED_FRACTION * min(trace.range_v, monitor.max_output_v):
         raise RigFault(
             f"Drive {label}: the current signal is clipped at {peak_v:.3g} V, so the current may be far too "
-            f"high. Is the probe on its {monitor.mv_per_a:g} mV/A range, and is the amplifier's gain as stated?"
+            f"high. Is the probe on the wrong range (the rig file says {monitor.mv_per_a:g} mV/A), or was "
+            "the amplifier's gain turned up?"
         )
     limit_a = min(limits.max_current_a, limits.max_field_mt * 1e-3 / rig.sensitivity_t_per_a)
     if (peak_a := peak_v / rig.monitor_v_per_a) > limit_a * (1 + limits.max_current_error):
@@ -111,8 +112,8 @@ def check_tuned(rig: Rig, plan: BurstPlan, reading: Reading) -> None:
     dc_error_a = abs(reading.series_a[0] - wanted_a[0])
     if rig.current_monitor.dc_capable and dc_error_a > rig.limits.max_mean_current_a + 2 * allowed_a:
         raise RigFault(
-            f"Drive {label}: the DC current is {reading.series_a[0].real:.3g} A, not {wanted_a[0].real:.3g} A. "
-            "Check the amplifier's offset and the monitor's zero."
+            f"Drive {label}: the DC current is {reading.series_a[0].real:.3g} A, not "
+            f"{wanted_a[0].real:.3g} A. Check the amplifier's offset and the monitor's zero."
         )
     errors_a = np.abs(reading.series_a - wanted_a)[2:][wanted_a[2:] != 0]
     _check_distortion(rig, plan, math.hypot(reading.stray_a, *errors_a[errors_a > 3 * reading.noise_a]))

@@ -117,6 +117,6 @@ def guard_rig(shut_down: Callable[[], None]) -> Iterator[None]:
         try:
             yield
         finally:
+            del _open_rigs[shut_down]
             with uninterrupted():
                 shut_down()
-            del _open_rigs[shut_down]

@@ -64,10 +64,10 @@ class BurstPlan:
         shortest_s = (2 if self.mode == "alternating" else 1) * self._cycle_s(rest_s)
         return staggered_pitch_s(shortest_s, pulses, self.frequency_hz, self.shape.periods, self.mains_hz)
 
-    def duration_s(self, pulses: int, rest_s: float = 0.0) -> float:
-        """Of so many pulses, with their cooling and any current bursts between them."""
+    def duration_s(self, pulses: int, rest_s: float = 0.0, *, repeats: int = 1) -> float:
+        """Of `repeats` groups of so many pulses, with their cooling and any current bursts between them."""
         cycles = 3 if self.mode == "alternating" else 1
-        return (pulses - 1) * self.pitch_s(pulses, rest_s) + cycles * self._cycle_s(rest_s)
+        return (repeats * pulses - 1) * self.pitch_s(pulses, rest_s) + cycles * self._cycle_s(rest_s)
 
     def _cycle_s(self, rest_s: float) -> float:
         return self.burst_s + max(self.cooling_s, rest_s)

@@ -54,11 +54,11 @@ class Sequencer:
         lead_rad = np.angle(rig.current_monitor.response(plan.frequency_hz))
         self._probe_lead_s = float(lead_rad) / (2 * math.pi * plan.frequency_hz)
 
-    def pulses(self, count: int, rest_s: float) -> Iterator[Pulse]:
+    def pulses(self, count: int, repeats: int, rest_s: float) -> Iterator[Pulse]:
         pitch_s = self._plan.pitch_s(count, rest_s)
         before = self._play_current(rest_s) if self._plan.mode == "alternating" else None
         slot_s = None
-        for index in range(count):
+        for index in range(repeats * count):
             if before is None:
                 slot_s = self._slot_s(slot_s, rest_s)
                 traces = self._daq.play(self._burst, self._ranges_v, not_before_s=slot_s)

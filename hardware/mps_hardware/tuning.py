@@ -33,7 +33,7 @@ class TunedDrive(Section):
     series_v: tuple[complex, ...]
     amperes_per_volt: tuple[complex, ...]
     measured_t: tuple[complex, ...]
-    error: float  # The worst term's distance from the request, over the fundamental.
+    error: float  # The worst term's distance from the request, or the noise, over the fundamental.
     bursts: int
 
     @property
@@ -98,13 +98,17 @@ def _settle(plan: BurstPlan, tuner: _Tuner) -> TunedDrive:
     patient_until = tuner.bursts + _PATIENCE
     while True:
         reading = tuner.measure(1.0)
-        error, noise = tuner.error(reading, 1.0), 3 * reading.noise_a / abs(plan.series_a[1])
-        if error <= max(GOAL, min(noise, REQUIRED)) or (tuner.bursts >= patient_until and error <= REQUIRED):
+        error, noise = tuner.error(reading, 1.0), reading.noise_a / abs(plan.series_a[1])
+        if error <= _enough(noise, patient=tuner.bursts < patient_until):
             break
         if tuner.bursts >= MAX_BURSTS:
-            _excuse(plan, error, noise)
-            break
+            raise RigFault(
+                f"Drive {plan.request.label} is still {error:.2%} off after {MAX_BURSTS} bursts, not within "
+                f"{REQUIRED:.1%}. The current is not steady: look for a loose lead, a limiting amplifier or "
+                "a coil that warms quickly."
+            )
         tuner.correct(reading, 1.0)
+    _judge_noise(plan, noise)
     tuner.learn(reading, 1.0)
     measured_a = reading.series_a.copy()
     if not plan.request.offset_t:
@@ -114,19 +118,24 @@ def _settle(plan: BurstPlan, tuner: _Tuner) -> TunedDrive:
         series_v=tuple(tuner.series_v.tolist()),
         amperes_per_volt=tuple(tuner.slopes.tolist()),
         measured_t=tuple((measured_a * plan.sensitivity_t_per_a).tolist()),
-        error=error,
+        error=max(error, noise),
         bursts=tuner.bursts,
     )
 
 
-def _excuse(plan: BurstPlan, error: float, noise: float) -> None:
-    """Let a drive pass, with a warning, only if the monitor's noise explains its error."""
+def _enough(noise: float, *, patient: bool) -> float:
+    """Correcting an error that is within the noise would only add noise to the drive."""
+    if noise > REQUIRED:
+        return 3 * noise
+    return float(np.clip(3 * noise, GOAL, REQUIRED)) if patient else REQUIRED
+
+
+def _judge_noise(plan: BurstPlan, noise: float) -> None:
     text = (
-        f"Drive {plan.request.label} is {error:.2%} off after {MAX_BURSTS} bursts, not within {REQUIRED:.1%}."
+        f"Drive {plan.request.label}: the current monitor's noise is {noise:.2%} of so weak a field, so it "
+        f"cannot be tuned to {REQUIRED:.1%}. Use more periods, or a more sensitive range of the probe."
     )
-    advice = "Use more periods or a more sensitive range of the current probe."
-    if error > 1.5 * noise:
-        raise RigFault(f"{text} The current is not steady: look for a loose lead or a limiting amplifier.")
-    if error > _WORST_NOISE:
-        raise RigFault(f"{text} The field is too weak for the current monitor's noise. {advice}")
-    warnings.warn(f"{text} The current monitor's noise allows no better. {advice}", RigWarning, stacklevel=2)
+    if noise > _WORST_NOISE:
+        raise RigFault(text)
+    if noise > REQUIRED:
+        warnings.warn(text, RigWarning, stacklevel=2)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -41,9 +42,8 @@ class FieldRequest:
 
     @property
     def label(self) -> str:
-        swing_t = np.abs(one_period(self.series_t) - self.offset_t).max()
         offset = f", offset {self.offset_t * 1e3:g} mT" if self.offset_t else ""
-        return f"{swing_t * 1e3:.4g} mT, {self.frequency_hz:g} Hz{offset}"
+        return f"{_swing_t(self.harmonics_t) * 1e3:.4g} mT, {self.frequency_hz:g} Hz{offset}"
 
 
 @dataclass(frozen=True)
@@ -69,6 +69,11 @@ class BurstShape:
 
 def one_period(series: Series, samples: int = 4096) -> Samples:
     return np.fft.irfft(series, max(samples, 2 * len(series) - 1), norm="forward")
+
+
+@lru_cache(maxsize=64)
+def _swing_t(harmonics_t: tuple[complex, ...]) -> float:
+    return float(np.abs(one_period(np.array([0, *harmonics_t]))).max())
 
 
 def series_of(periods: Samples, frequency_hz: float, skew_s: float = 0.0) -> Series:

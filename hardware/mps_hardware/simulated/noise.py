@@ -10,13 +10,36 @@ from mps_hardware.receive import ReceiveSettings
 from mps_hardware.waveform import Samples, one_period
 
 _HUM_HARMONICS = 199
+_STOCK_BURSTS = 8
 
 
 def white(random: np.random.Generator, samples: int, density: float, rate_hz: float) -> Samples:
     """`density` is per root hertz, so the noise on a harmonic is the same at any sample rate."""
-    noise = random.standard_normal(samples, dtype=np.float32)
-    noise *= density * math.sqrt(rate_hz / 2)
-    return noise
+    # Box and Muller's method vectorises, unlike numpy's own, and noise is most of the simulator's work.
+    pairs = random.random((2, (samples + 1) // 2), dtype=np.float32)
+    radius = np.sqrt(np.log(1 - pairs[0]) * np.float32(-(density**2) * rate_hz))
+    angle = pairs[1] * np.float32(2 * np.pi)
+    np.cos(angle, out=pairs[0])
+    np.sin(angle, out=pairs[1])
+    pairs *= radius
+    return pairs.ravel()[:samples]
+
+
+class WhitePool:
+    """White noise cut at random from a long stock, which is far cheaper than drawing it afresh.
+
+    Two cuts may overlap, so it serves the current probe but not the signal, whose statistics are the result.
+    """
+
+    def __init__(self, random: np.random.Generator) -> None:
+        self._random = random
+        self._stock: Samples = np.zeros(0, dtype=np.float32)
+
+    def white(self, samples: int, density: float, rate_hz: float) -> Samples:
+        if len(self._stock) < _STOCK_BURSTS * samples:
+            self._stock = self._random.standard_normal(_STOCK_BURSTS * samples, dtype=np.float32)
+        start = self._random.integers(len(self._stock) - samples)
+        return self._stock[start : start + samples] * np.float32(density * math.sqrt(rate_hz / 2))
 
 
 def amplified(

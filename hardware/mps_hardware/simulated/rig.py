@@ -48,6 +48,7 @@ class SimulatedRig:
         self._inserted: tuple[int, Sample | None] = (0, None)
         self._warmed_at_s = 0.0
         self._random = np.random.Generator(np.random.SFC64(rig.simulation.seed))
+        self._probe_noise = noise.WhitePool(self._random)
         self._owner = threading.Lock()
 
     @contextmanager
@@ -149,7 +150,7 @@ class SimulatedRig:
         if self.wiring != "coil":
             return self._looped_back_v(grid, output_v, skew_s)
         density_v = self.rig.simulation.current_noise_ua_per_root_hz * 1e-6 * self.rig.monitor_v_per_a
-        volts = noise.white(self._random, grid.samples, density_v, grid.rate_hz)
+        volts = self._probe_noise.white(grid.samples, density_v, grid.rate_hz)
         gain = math.prod(gain for fault, gain in _PROBE_FAULT_GAINS.items() if fault in self.faults)
         self._add(volts, lambda response: response.monitor_v(skew_s), gain)
         top_v = self.rig.current_monitor.max_output_v
