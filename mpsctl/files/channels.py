@@ -124,7 +124,7 @@ def _timed(channels: Channels, axis: Column, path: Path) -> Channels:
         scale = 1e3 ** min(0, round(np.log10(1 / (step * channels.sample_rate_hz)) / 3))
     elif not axis.unit:
         notes = (
-            f"The time column names no unit. Read as seconds, it gives {1 / step:.6g} samples a second.",
+            f"The time column names no unit. Read as seconds, it gives {1 / step:,.0f} samples a second.",
         )
     rate_hz = channels.sample_rate_hz or float(f"{1 / (step * scale):.10g}")
     _require_agreement(path, 1 / (step * scale), rate_hz)

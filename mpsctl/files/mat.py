@@ -119,5 +119,9 @@ def _flattened(content: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, n
             yield from _flattened(value, f"{prefix}{name}.")
         elif isinstance(value, np.ndarray) and value.dtype.names:
             yield from _flattened({field: value[field] for field in value.dtype.names}, f"{prefix}{name}.")
-        elif not isinstance(value, list) and (array := np.asarray(value)).dtype.kind in "iufcU":
-            yield f"{prefix}{name}", array.squeeze()
+        elif not isinstance(value, list):
+            array = np.asarray(value)
+            if array.dtype == object and all(isinstance(cell, str) for cell in array.flat):
+                array = array.astype(str)
+            if array.dtype.kind in "iufcU":
+                yield f"{prefix}{name}", array.squeeze()

@@ -14,11 +14,9 @@ from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.signal import Signal
 from mpsctl.files import mdf_extras
 from mpsctl.files.mdf_drive import PeriodDrive, drive_from
-from mpsctl.files.mdf_file import MdfFile, is_mdf, open_mdf, pick_channel
+from mpsctl.files.mdf_file import MdfFile, open_mdf, pick_channel
 from mpsctl.files.sheet import fold
 from mpsctl.files.table_columns import HIGHEST_HARMONIC
-
-__all__ = ["is_mdf", "pick_channel", "read_mdf", "read_mdf_gains"]
 
 _IRON_KG_PER_MOL = 0.055845
 _FEWEST_FOR_NOISE = 5
@@ -151,7 +149,7 @@ def _signal(
     repeats, empties = frames[chosen], frames[is_empty]
     noise, background = _scatter(repeats), None
     if len(empties) and not mdf.has_step("BackgroundCorrected"):
-        baseline = np.average(empties, axis=0, weights=extras.get("_backgroundWeights"))
+        baseline = np.average(empties, axis=0, weights=_weights_in_time(extras, is_empty))
         repeats = repeats - baseline
         noise = None if noise is None else noise * np.sqrt(1 + len(repeats) / len(empties))
         background = np.maximum(np.abs(baseline), 0 if noise is None else noise)
@@ -180,6 +178,18 @@ def _harmonic_columns(mdf: MdfFile, drive: Drive, extras: dict[str, Any]) -> tup
         raise InputError("none of its frequencies is a harmonic of the drive.")
     harmonics, first = np.unique(numbers[is_kept], return_index=True)
     return harmonics, np.flatnonzero(is_kept)[first]
+
+
+def _weights_in_time(extras: dict[str, Any], is_empty: BoolArray) -> FloatArray | None:
+    """Where frames have times, the background is interpolated between the empties before and after."""
+    if "_frameTimes" not in extras:
+        return None
+    empties_s, sample_s = extras["_frameTimes"][is_empty], extras["_frameTimes"][~is_empty].mean()
+    is_later = empties_s > sample_s
+    if is_later.all() or not is_later.any():
+        return None
+    later = np.interp(sample_s, [empties_s[~is_later].mean(), empties_s[is_later].mean()], [0, 1])
+    return np.where(is_later, later / is_later.sum(), (1 - later) / (~is_later).sum())
 
 
 def _scatter(repeats: ComplexArray) -> FloatArray | None:

@@ -70,7 +70,12 @@ class MdfFile:
         if self.has_step("SparsityTransformed"):
             raise InputError("its data are compressed by a sparsity transform. Save them without it.")
         if "measurement/data" not in self:
-            raise InputError("it holds a description but no measurement (/measurement/data is missing).")
+            hertz = 1 / self.scalar("acquisition/drivefield/cycle")
+            strength_mt = 1e3 * np.max(self.get("acquisition/drivefield/strength"))
+            raise InputError(
+                f"it describes a drive of {strength_mt:g} mT at {hertz:g} Hz, "
+                "but holds no measurement (/measurement/data is missing)."
+            )
         data = np.asarray(self.get("measurement/data"))
         if data.ndim != 4:
             raise InputError(f"/measurement/data has {data.ndim} axes, but MDF prescribes 4.")

@@ -45,7 +45,7 @@ class Measurement:
     signal: Signal
     frames: ComplexArray
     is_empty: Sequence[bool]
-    background_weights: FloatArray | None = None  # Of the empty frames. None: it is subtracted already.
+    times_s: FloatArray | None = None  # Of each frame. None: the background is subtracted already.
     averages: int = 1
 
     @classmethod
@@ -100,7 +100,7 @@ def _groups(measurement: Measurement, study: Study, number: int) -> dict[str, Ma
     tones = math.lcm(*tone_numbers(signal.drive.waveform))
     samples = tones * max(_FEWEST_SAMPLES, 2 ** (2 * frames.shape[1] + 1).bit_length())
     data = np.fft.irfft(np.pad(frames, ((0, 0), (1, 0))), samples) * samples
-    weights = measurement.background_weights
+    times_s = measurement.times_s
     return _descriptions(signal, study, number) | {
         "acquisition": {
             "startTime": _stamp(study.started + timedelta(seconds=signal.time_s or 0)),
@@ -121,11 +121,11 @@ def _groups(measurement: Measurement, study: Study, number: int) -> dict[str, Ma
         "measurement": {
             "data": data.reshape(len(frames), 1, 1, samples),
             "isBackgroundFrame": measurement.is_empty,
-            "isBackgroundCorrected": weights is None,
+            "isBackgroundCorrected": times_s is None,
             **{f"is{step}": False for step in _STEPS.split()},
         },
         mdf_extras.GROUP: mdf_extras.extras_of(signal)
-        | ({} if weights is None else {"_backgroundWeights": weights}),
+        | ({} if times_s is None else {"_frameTimes": times_s}),
     }
 
 

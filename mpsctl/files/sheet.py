@@ -71,7 +71,13 @@ class Sheet:
 
 def fold(name: str) -> str:
     """`Viscosity (mPa·s)` and `viscosity_mpa_s` become the same."""
-    text = unicodedata.normalize("NFKC", name).casefold().replace("%", "percent")
+    text = (
+        unicodedata.normalize("NFKC", name)
+        .casefold()
+        .replace("%", "percent")
+        .replace("°c", "c")
+        .replace("°", "deg")
+    )
     return re.sub(r"[\W_]", "", text)
 
 

@@ -51,7 +51,7 @@ HIGHEST_HARMONIC = 10_000
 _VOLTS = {"V": 1.0, "v": 1.0, "mV": 1e-3, "mv": 1e-3, "uV": 1e-6, "µV": 1e-6, "μV": 1e-6, "nV": 1e-9}
 _TRUTH = {"": False, "0": False, "false": False, "no": False, "1": True, "true": True, "yes": True}
 _PERIODS = ("ramp_periods", "skipped_periods", "kept_periods")
-_COLDEST_K = 100
+COLDEST_K = 100
 _WARNING_SEPARATOR = " | "
 
 
@@ -125,8 +125,8 @@ def _positive(
 
 def _temperature_k(row: Row) -> float | None:
     kelvin, celsius = row.number("temperature_k"), row.number("temperature_c")
-    if kelvin is not None and kelvin < _COLDEST_K:
-        raise row.fault("temperature_k", f"but must be at least {_COLDEST_K}. For °C, use temperature_c")
+    if kelvin is not None and kelvin < COLDEST_K:
+        raise row.fault("temperature_k", f"but must be at least {COLDEST_K}. For °C, use temperature_c")
     if celsius is None:
         return kelvin
     if not -173 <= celsius <= 200:

@@ -14,13 +14,15 @@ from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mpsctl.files.csv_writer import Record
 from mpsctl.files.mat import holds_arrays, read_arrays
-from mpsctl.files.mdf import is_mdf, pick_channel, read_mdf_gains
+from mpsctl.files.mdf import read_mdf_gains
+from mpsctl.files.mdf_file import is_mdf, pick_channel
 from mpsctl.files.sheet import ColumnNames, Row, fold, read_sheet
+from mpsctl.files.table_columns import flag
 from mpsctl.files.text import require_known_version
 from mpsctl.files.touchstone import is_touchstone, read_touchstone
 
 _KIND = "a transfer function"
-_NAMES: ColumnNames = {
+NAMES: ColumnNames = {
     "frequency_hz": ("f Hz", "freq Hz"),
     "frequency_khz": ("f kHz", "freq kHz"),
     "frequency_mhz": ("f MHz", "freq MHz"),
@@ -31,6 +33,7 @@ _NAMES: ColumnNames = {
     "phase_deg": ("phase degrees", "angle deg"),
     "phase_rad": ("phase radians", "angle rad"),
     "per": (),
+    "simulated": (),
 }
 _HERTZ = {"frequency_hz": 1.0, "frequency_khz": 1e3, "frequency_mhz": 1e6}
 _FREQUENCY_ARRAYS = {"f", "fhz", "freq", "freqs", "frequency", "frequencies", "frequencyhz", "frequencieshz"}
@@ -44,6 +47,7 @@ class Gains:
     frequencies_hz: FloatArray
     values: ComplexArray
     per: str | None = None
+    simulated: bool = False
 
     def records(self) -> list[Record]:
         return [
@@ -54,6 +58,7 @@ class Gains:
                 "magnitude": abs(value),
                 "phase_deg": math.degrees(cmath.phase(value)),
                 "per": self.per,
+                "simulated": self.simulated or None,
             }
             for frequency_hz, value in zip(self.frequencies_hz, self.values, strict=True)
         ]
@@ -92,7 +97,7 @@ def read_gains(path: Path, *, per: str | None = None, channel: int | None = None
 
 
 def _from_table(path: Path) -> Gains:
-    sheet = read_sheet(path, _NAMES, required=[" or ".join(_HERTZ)], kind=_KIND)
+    sheet = read_sheet(path, NAMES, required=[" or ".join(_HERTZ)], kind=_KIND)
     given = set(sheet.columns)
     is_polar = given & {"magnitude", "magnitude_db"} and given & {"phase_deg", "phase_rad"}
     if not (is_polar or {"real", "imag"} <= given):
@@ -109,6 +114,7 @@ def _from_table(path: Path) -> Gains:
         _HERTZ[column] * np.array([row.needed(column) for row in sheet.rows]),
         np.array([_gain(row, given) for row in sheet.rows]),
         per or None,
+        any(flag(row, "simulated") for row in sheet.rows),
     )
 
 
