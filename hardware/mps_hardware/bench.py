@@ -4,6 +4,7 @@ import math
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from functools import partial
 
 import numpy as np
 
@@ -23,12 +24,13 @@ from mps_hardware.sequencer import Sequencer, current_range_v
 from mps_hardware.simulated.daq import SimulatedDaq
 from mps_hardware.simulated.rig import SimulatedRig
 from mps_hardware.timeline import Timeline, WallTimeline
-from mps_hardware.tuning import TunedDrive, tune
+from mps_hardware.tuning import TunedDrive, confirm, tune
 from mps_hardware.waveform import BurstShape, FieldRequest, Samples, Series
 
 __all__ = ["Bench", "BurstPlan", "Pulse", "TunedDrive", "open_bench", "plan_burst"]
 
 _LISTEN_S = 0.2
+_LEFT_AFTER_S = 60
 _GAIN_ATTEMPTS = 16
 
 
@@ -45,6 +47,7 @@ class Bench:
     ) -> None:
         self.rig, self.simulator = rig, simulator
         self._daq, self._timeline, self._preamplifier = daq, timeline, preamplifier
+        self._was_left = True
         self._own_plans: set[BurstPlan] = set()
         self._send(rig.receive)
 
@@ -62,6 +65,7 @@ class Bench:
 
     def go_safe(self) -> None:
         """Zero the output and disable the amplifier until the next burst, as before a hand goes in."""
+        self._was_left = True
         self._daq.zero()
 
     def plan(self, request: FieldRequest, shape: BurstShape, *, calibration: bool = False) -> BurstPlan:
@@ -70,17 +74,9 @@ class Bench:
     def tune(self, plan: BurstPlan, start_from: TunedDrive | None = None) -> TunedDrive:
         """`start_from` saves bursts if it was tuned to the same plan, and is ignored otherwise."""
         self._require_own(plan)
-        range_v = current_range_v(self.rig, plan, self.daq_limits.input_ranges_v)
-
-        def probe(series_v: Series, amperes_per_volt: Series) -> Reading:
-            burst = build_burst(self.rig, plan, series_v, amperes_per_volt)
-            reading = read_current(self.rig, plan, self._daq.play(burst, {"current": range_v})["current"])
-            check_response(self.rig, plan, reading, series_v)
-            return reading
-
         with self._daq.zero_on_error():
             try:
-                tuned = tune(self.rig, plan, probe, start_from)
+                tuned = tune(self.rig, plan, partial(self._probe, plan), start_from)
                 self._daq.approve(
                     build_burst(self.rig, plan, np.array(tuned.series_v), np.array(tuned.amperes_per_volt))
                 )
@@ -88,7 +84,15 @@ class Bench:
                 raise RigFault(
                     f"Tuning stopped, since its next step would break a limit. {refusal}"
                 ) from None
+        self._was_left = False
         return tuned
+
+    def _probe(self, plan: BurstPlan, series_v: Series, amperes_per_volt: Series) -> Reading:
+        burst = build_burst(self.rig, plan, series_v, amperes_per_volt)
+        range_v = current_range_v(self.rig, plan, self.daq_limits.input_ranges_v)
+        reading = read_current(self.rig, plan, self._daq.play(burst, {"current": range_v})["current"])
+        check_response(self.rig, plan, reading, series_v)
+        return reading
 
     def pulses(
         self, tuned: TunedDrive, count: int, *, rest_s: float = 0.0, repeats: int = 1
@@ -103,9 +107,16 @@ class Bench:
             )
         _require_time("rest_s", rest_s)
         self._require_own(tuned.plan)
-        return Sequencer(self.rig, self._daq, self._timeline, tuned, self.receive).pulses(
-            count, repeats, rest_s
-        )
+        sequencer = Sequencer(self.rig, self._daq, self._timeline, tuned, self.receive)
+        return self._confirmed(tuned, sequencer.pulses(count, repeats, rest_s))
+
+    def _confirmed(self, tuned: TunedDrive, pulses: Iterator[Pulse]) -> Iterator[Pulse]:
+        """Someone may have turned a knob while the rig was left, so it does not resume at full field."""
+        if self._was_left or self.now_s() - self._daq.ended_at_s > _LEFT_AFTER_S:
+            with self._daq.zero_on_error():
+                confirm(self.rig, tuned, partial(self._probe, tuned.plan))
+            self._was_left = False
+        yield from pulses
 
     def listen(self, plan: BurstPlan) -> Silence:
         """Record with the drive off, for long enough to tell the lines of mains hum apart."""

@@ -47,7 +47,7 @@ def check_trace(rig: Rig, label: str, trace: Trace) -> float:
         raise RigFault(
             f"Drive {label}: the current signal is clipped at {peak_v:.3g} V, so the current may be far too "
             f"high. Is the probe on the wrong range (the rig file says {monitor.mv_per_a:g} mV/A), or was "
-            "the amplifier's gain turned up?"
+            "the amplifier's gain turned up? An input whose cable is off can also float to its rail."
         )
     limit_a = min(limits.max_current_a, limits.max_field_mt * 1e-3 / rig.sensitivity_t_per_a)
     if (peak_a := peak_v / rig.monitor_v_per_a) > limit_a * (1 + limits.max_current_error):

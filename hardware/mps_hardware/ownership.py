@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -18,7 +19,9 @@ _LONGEST_COOLING_S = 600
 
 
 def _path(rig: Rig, suffix: str) -> Path:
-    folder = Path(os.environ.get("MPSCTL_LOCK_DIR") or tempfile.gettempdir())
+    # On Windows each user has a temporary folder of their own, so all meet in the public one.
+    shared = os.environ.get("PUBLIC") if sys.platform == "win32" else None
+    folder = Path(os.environ.get("MPSCTL_LOCK_DIR") or shared or tempfile.gettempdir())
     return folder / f"mpsctl-{re.sub(r'[^a-z0-9]', '_', rig.daq.device.lower())}{suffix}"
 
 

@@ -20,6 +20,7 @@ _WORST_NOISE = 1e-2
 # On a rig that drifts faster than the goal, more bursts than this at full field would only heat it.
 _PATIENCE = 5
 _FIRST_FRACTION = 0.1
+_WEAKEST_TRIAL = 0.02  # Of the rig's current limit.
 _UNCHANGED = 0.02
 
 # Plays volts, given the amperes per volt to expect, and returns the checked current.
@@ -84,14 +85,31 @@ def tune(rig: Rig, plan: BurstPlan, probe: Probe, start_from: TunedDrive | None 
     if start_from is not None and start_from.plan != plan:
         start_from = None
     tuner = _Tuner(rig, plan, probe, start_from)
-    # A tenth of a very weak drive would drown in noise and in the steps of the output.
-    first = min(1.0, _FIRST_FRACTION * max(1.0, 0.2 * rig.limits.max_current_a / plan.peak_current_a))
+    first = _small_fraction(rig, plan)
     reading = tuner.measure(first)
     if start_from is None or tuner.error(reading, first) > _UNCHANGED:
         tuner.correct(reading, first)
         if first < 0.25:
             tuner.correct(tuner.measure(0.5), 0.5)
     return _settle(plan, tuner)
+
+
+def confirm(rig: Rig, tuned: TunedDrive, probe: Probe) -> None:
+    """Make sure, with one small burst, that a frozen drive would not now give far too much current."""
+    plan = tuned.plan
+    fraction = _small_fraction(rig, plan)
+    reading = probe(fraction * np.array(tuned.series_v), np.array(tuned.amperes_per_volt))
+    ratio = (abs(reading.series_a[1]) - 5 * reading.noise_a) / abs(fraction * plan.series_a[1])
+    if ratio > 1 + 2 * rig.limits.max_current_error:
+        raise RigFault(
+            f"Drive {plan.request.label}: too much current. A small trial burst gave {ratio:.0%} of what it "
+            "gave when the drive was tuned. Was the amplifier's gain turned up?"
+        )
+
+
+def _small_fraction(rig: Rig, plan: BurstPlan) -> float:
+    """A tenth, unless that would drown in noise and in the steps of the output."""
+    return min(1.0, max(_FIRST_FRACTION, _WEAKEST_TRIAL * rig.limits.max_current_a / plan.peak_current_a))
 
 
 def _settle(plan: BurstPlan, tuner: _Tuner) -> TunedDrive:

@@ -151,6 +151,18 @@ def test_a_wrong_current_stops_the_run(change, words):
         assert daq.calls[-1] == "safe"
 
 
+@pytest.mark.parametrize("leave", [lambda bench: bench.go_safe(), lambda bench: bench.wait(61)])
+def test_a_gain_turned_up_during_a_pause_is_caught_at_a_tenth_of_the_field(leave):
+    daq = WatchedDaq(rig := quick_rig())
+    with open_bench(rig, **daq.parts) as bench:
+        tuned = tuned_on(bench)
+        leave(bench)
+        daq.spoil = change_current(lambda v: 1.5 * v)
+        with pytest.raises(RigFault, match="trial burst gave 150%"):
+            next(bench.pulses(tuned, 1))
+    assert daq.simulator.last_field_t.max() < 1.1e-3
+
+
 def test_a_limiting_amplifier_is_named():
     rig = quick_rig(simulation={"amplifier_limit_a": 12})
     with open_bench(rig) as bench, pytest.raises(RigFault, match="clipping or limiting"):

@@ -32,7 +32,7 @@ class Simulation(Section):
     inductance_error: RelativeError = 0.02
     delay_us: NonNegativeFloat = 1.3
     amplifier_bandwidth_hz: PositiveFloat = 300e3
-    amplifier_distortion: NonNegativeFloat = 1e-4  # Third harmonic over fundamental of the current, at 20 A.
+    amplifier_distortion: NonNegativeFloat = 2e-6  # Third harmonic over fundamental of the current, at 20 A.
     amplifier_limit_a: PositiveFloat = 50
 
     receive_sensitivity_mt_per_a: PositiveFloat = 5  # Millivolts for each A m²/s of the sample.
@@ -42,7 +42,7 @@ class Simulation(Section):
     feedthrough_distortion: NonNegativeFloat = 1e-7  # Third harmonic over one section's pickup, at 20 A.
     feedthrough_drift_per_hour: float = 0.02
 
-    noise_nv_per_root_hz: NonNegativeFloat = 4  # At the receive coil.
+    noise_nv_per_root_hz: NonNegativeFloat = 7.06  # At the receive coil. Gives perimag-like an SNR of 10.
     current_noise_ua_per_root_hz: NonNegativeFloat = 20
     hum_uv: NonNegativeFloat = 0  # At the receive coil, at the mains frequency.
 
