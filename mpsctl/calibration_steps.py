@@ -129,21 +129,28 @@ def _checked_frequencies_hz(kind: str, rig: Rig, frequencies_hz: Sequence[float]
 def _instruction(kind: str, bench: Bench) -> str:
     daq, settings = bench.rig.daq, bench.receive
     unplug = f"Switch the amplifier OFF and unplug it from {daq.output}."
-    by_hand = (
-        f"Set the preamplifier to gain {settings.gain:g}, filter {settings.filter} "
-        f"({settings.high_pass_hz:g} Hz to {settings.low_pass_hz:g} Hz) and {settings.coupling.upper()} "
-        "coupling."
+    if kind == "delay":
+        return (
+            f"{unplug} Wire {daq.output} straight to both {daq.signal_input} and {daq.current_input}, "
+            "in place of the preamplifier and the current probe."
+        )
+    if kind == "drive":
+        return "Wire the rig as for a measurement, empty the chamber, and switch the amplifier on."
+    if kind == "coil":
+        return (
+            "Wire the rig as for a measurement, and fix the gaussmeter's probe at the sample's place, "
+            "facing along the coil's axis. Then switch the amplifier on."
+        )
+    wiring = (
+        f"{unplug} Put the calibration coil in the sample's place. Wire {daq.output} to that coil and its "
+        f"resistor in series, and also to {daq.current_input}, in place of the current probe."
     )
-    return {
-        "delay": f"{unplug} Wire {daq.output} straight to both {daq.signal_input} and {daq.current_input}, "
-        "in place of the preamplifier and the current probe.",
-        "drive": "Wire the rig as for a measurement, empty the chamber, and switch the amplifier on.",
-        "coil": "Wire the rig as for a measurement, and fix the gaussmeter's probe at the sample's place, facing "
-        "along the coil's axis. Then switch the amplifier on.",
-        "receive": f"{unplug} Put the calibration coil in the sample's place. Wire {daq.output} to that coil and "
-        f"its resistor in series, and also to {daq.current_input}, in place of the current probe."
-        + ("" if bench.sets_preamplifier else by_hand),
-    }[kind]
+    if bench.sets_preamplifier:
+        return wiring
+    return (
+        f"{wiring} Set the preamplifier to gain {settings.gain:g}, {settings.coupling.upper()} coupling and "
+        f"filter {settings.filter} ({settings.high_pass_hz:g} Hz to {settings.low_pass_hz:g} Hz)."
+    )
 
 
 def _measure(
@@ -189,10 +196,8 @@ def _keep(record: Record, rig_file: Path, before: Rig) -> Calibration:
     if isinstance(record, ReceiveRecord):
         transfer_path = path.with_suffix(".csv")
         columns = zip(record.frequencies_hz, record.real, record.imag, strict=True)
-        rows = [
-            {"frequency_hz": f, "real": x, "imag": y, "simulated": record.simulated} for f, x, y in columns
-        ]
-        write_csv(rows, transfer_path)
+        marks = {"per": "voltage", "simulated": record.simulated}
+        write_csv([{"frequency_hz": f, "real": x, "imag": y, **marks} for f, x, y in columns], transfer_path)
     if doubt := _doubt(record, before):
         warnings.warn(doubt, DataWarning, stacklevel=3)
     summary = summarise(record) + (

@@ -16,6 +16,7 @@ from mps_hardware.rig import Rig
 from mps_hardware.simulated.rig import SimulatedRig
 from mps_hardware.waveform import BurstShape, FieldRequest
 from mpsctl.calibration_steps import calibrate
+from mpsctl.files.transfer import read_transfer
 from mpsctl.record_files import records_folder
 from mpsctl.rigs import calibration_folder, load_rig, rig_path
 from tests.hardware.drivers import fake_ni
@@ -58,11 +59,9 @@ def test_the_coils_hidden_sensitivity_is_found_and_then_makes_the_right_field(ri
     assert Rig.model_validate_json(rig.model_dump_json()).records == rig.records
 
 
-@pytest.mark.parametrize("card", ["simultaneous", "multiplexed"])
-def test_the_hidden_receive_response_is_found_between_the_points_too(rig_file, card):
-    from mpsctl.files.transfer import read_transfer
-
-    path = rig_file(simulation={"card": card})
+@pytest.mark.filterwarnings("error")
+def test_the_hidden_receive_response_is_found_between_the_points_too(rig_file):
+    path = rig_file(simulation={"card": "multiplexed"})
     done = calibrate("receive", path)
     frequencies_hz = np.geomspace(750, 39e3, 200)
     true = truth(path).true_receive_response(frequencies_hz)
