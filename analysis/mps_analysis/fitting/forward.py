@@ -1,14 +1,15 @@
-"""From particles to the rows of a fit: the dictionary's columns, and corrections for what it was not built at."""
+"""From particles to the rows of a fit: the dictionary's columns, and small corrections to them."""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress
 from mps_analysis.dictionary import Condition, Dictionary
-from mps_analysis.drive import STEADY, Drive, Window
+from mps_analysis.drive import STEADY
 from mps_analysis.errors import InputError
 from mps_analysis.fitting.observations import Observations, temperature_of, viscosity_of
 from mps_analysis.fitting.options import FitOptions
@@ -18,23 +19,28 @@ from mps_analysis.signal import Signal
 
 _TABLE_SPACING_K = 2.0
 _LOG_STEP = 0.01
+# Of the log amplitude or log temperature. Below the first, the effect is less than the solver's own error.
+_NEGLIGIBLE_DEPARTURE, _LINEAR_DEPARTURE = 5e-5, 0.015
+_ROUGH_SHARE, _FINE_SHARE = 0.85, 0.995
 _LARGEST_AMPLITUDE_ERROR = 0.2
 
 
 def solve_columns(
-    particles: Particles,
-    viscosity_pa_s: float,
-    drive: Drive,
-    window: Window,
-    temperature_k: float,
-    harmonics: IntArray,
-    options: FitOptions,
+    particles: Particles, viscosities_pa_s: ArrayLike, condition: Condition, harmonics: IntArray, options: FitOptions
 ) -> ComplexArray:
-    """Dictionary columns (harmonics, particles), solved afresh for one viscosity."""
-    reduced = solve(
-        particles, viscosity_pa_s, drive, window, temperature_k, harmonics, options.material, options.model
-    )
-    return reduced * particles.core_volume_m3 * (2 * np.pi * drive.frequency_hz)
+    """Dictionary columns (viscosities, harmonics, particles), solved afresh."""
+    viscosities = np.atleast_1d(np.asarray(viscosities_pa_s, dtype=float))
+    reduced = np.empty((len(viscosities), len(harmonics), len(particles)), dtype=complex)
+    for chosen in filter(np.any, (np.isfinite(viscosities), np.isinf(viscosities))):
+        # Viscosity enters only times the hydrodynamic volume, so one call can solve several at once.
+        lowest = float(viscosities[chosen].min())
+        swelling = np.cbrt(viscosities[chosen] / lowest) if math.isfinite(lowest) else np.ones(chosen.sum())
+        copies = particles.take(np.tile(np.arange(len(particles)), len(swelling)))
+        swollen = replace(copies, hydro_m=np.outer(swelling, particles.hydro_m).ravel())
+        setting = (condition.drive, condition.window, condition.temperature_k)
+        values = solve(swollen, lowest, *setting, harmonics, options.material, options.model)
+        reduced[chosen] = values.reshape(len(harmonics), len(swelling), -1).swapaxes(0, 1)
+    return reduced * particles.core_volume_m3 * (2 * np.pi * condition.drive.frequency_hz)
 
 
 def table_temperatures(temperatures_k: Sequence[float]) -> list[float]:
@@ -113,37 +119,56 @@ class Forward:
         slope /= np.maximum(1, np.abs(slope) / 10)
         return _log_ratio(here, stated) - slope * log_viscosities[self._observations.samples], slope
 
-    def departures(self) -> list[tuple[float, float]]:
-        """For each signal, the log of its real amplitude and of its real temperature over its table's."""
-        return [
-            (math.log(ratio), math.log(temperature_of(signal) / condition.temperature_k))
-            for signal, condition, ratio in zip(
-                self._observations.signals, self.conditions, self._amplitude_ratios, strict=True
-            )
-        ]
+    def departures(self) -> FloatArray:
+        """(signals, 2): the log of each real amplitude and of each real temperature over its table's."""
+        signals = zip(self._observations.signals, self.conditions, strict=True)
+        warmth = [temperature_of(signal) / condition.temperature_k for signal, condition in signals]
+        return np.log([self._amplitude_ratios, warmth]).T
 
     def condition_terms(self, weights: FloatArray, tick: Callable[[], None]) -> ComplexArray:
         """Each row's log change from its table's amplitude and temperature to its real ones."""
-        support, parts = np.flatnonzero(weights), []
-        particles = self._particles.take(support)
-        for signal, condition, departure in zip(
-            self._observations.signals, self.conditions, self.departures(), strict=True
-        ):
+        signals, departures = self._observations.signals, self.departures()
+        terms = [np.zeros(len(signal.harmonics), dtype=complex) for signal in signals]
+        is_large = np.abs(departures).max(axis=1) > _LINEAR_DEPARTURE
+        for index in np.flatnonzero(is_large):
             tick()
-            size = max(map(abs, departure))
-            if size < 1e-9:
-                parts.append(np.zeros(len(signal.harmonics), dtype=complex))
-                continue
-            # A tiny departure is stretched, or the table's own error would swamp its effect.
-            stretch = max(1.0, _LOG_STEP / size)
-            drive = replace(
-                signal.drive, amplitude_t=signal.drive.amplitude_t * math.exp(stretch * departure[0])
-            )
-            kelvin = condition.temperature_k * math.exp(stretch * departure[1])
-            viscosity = viscosity_of(signal)
-            real = solve_columns(
-                particles, viscosity, drive, condition.window, kelvin, signal.harmonics, self._options
-            )
-            tabled = self.tables[condition].columns(viscosity, signal.harmonics, support)
-            parts.append(_log_ratio(real @ weights[support], tabled @ weights[support]) / stretch)
-        return self._observations.in_rows(parts)
+            (terms[index],) = self._log_changes(weights, [index], departures[index], _FINE_SHARE)
+        # Small departures follow a slope, which one solution gives for all the signals of a table.
+        for condition in self.tables:
+            members = [i for i, own in enumerate(self.conditions) if own == condition and not is_large[i]]
+            for axis, step in enumerate(_LOG_STEP * np.eye(2)):
+                size = np.abs(departures[members, axis]).max(initial=0)
+                if size > _NEGLIGIBLE_DEPARTURE:
+                    tick()
+                    share = _FINE_SHARE if size > _LOG_STEP / 10 else _ROUGH_SHARE
+                    for i, change in zip(members, self._log_changes(weights, members, step, share), strict=True):
+                        terms[i] = terms[i] + change * departures[i, axis] / _LOG_STEP
+        return self._observations.in_rows(terms)
+
+    def _log_changes(
+        self, weights: FloatArray, members: Sequence[int], departure: FloatArray, share: float
+    ) -> list[ComplexArray]:
+        """Of some signals of one table, from the particles that make `share` of their size."""
+        signals, condition = [self._observations.signals[i] for i in members], self.conditions[members[0]]
+        harmonics = np.unique(np.concatenate([signal.harmonics for signal in signals]))
+        viscosities, support = np.array([viscosity_of(signal) for signal in signals]), np.flatnonzero(weights)
+        table = self.tables[condition]
+        tabled = np.array([table.columns(v, harmonics, support) for v in viscosities]) * weights[support]
+        leading = _leading(self._particles.take(support), np.abs(tabled), share)
+        drive = replace(condition.drive, amplitude_t=condition.drive.amplitude_t * math.exp(departure[0]))
+        changed = Condition(drive, condition.window, condition.temperature_k * math.exp(departure[1]))
+        particles = self._particles.take(support[leading])
+        real = solve_columns(particles, viscosities, changed, harmonics, self._options) @ weights[support[leading]]
+        changes = _log_ratio(real, tabled[..., leading].sum(axis=-1))
+        return [row[np.isin(harmonics, s.harmonics)] for row, s in zip(changes, signals, strict=True)]
+
+
+def _leading(particles: Particles, sizes: FloatArray, share: float) -> IntArray:
+    """The particles of the fewest cores that make `share` of each harmonic, on average. Coatings cost nothing."""
+    kinds = np.unique([particles.core_m, particles.anisotropy_j_m3], axis=1, return_inverse=True)[1].ravel()
+    by_harmonic = sizes.sum(axis=0) / (sizes.sum(axis=(0, 2))[:, None] + 1e-300)
+    # Low harmonics are measured best, so they count most.
+    shares = np.bincount(kinds, np.average(by_harmonic, axis=0, weights=np.sqrt(sizes.sum(axis=(0, 2)))))
+    order = np.argsort(-shares, kind="stable")
+    count = np.searchsorted(np.cumsum(shares[order]), share * shares.sum()) + 1
+    return np.flatnonzero(np.isin(kinds, order[:count]))

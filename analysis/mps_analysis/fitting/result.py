@@ -295,11 +295,8 @@ class Fit:
         if curve and curve.covers(viscosity_pa_s):
             return curve.at([viscosity_pa_s]) if members == _BEST else curve.draws_at(viscosity_pa_s)
         particles, weights = self._members(members)
-        window = self.window(drive)
-        return (
-            weights
-            @ solve_columns(particles, viscosity_pa_s, drive, window, kelvin, harmonics, self.options).T
-        )
+        condition = Condition(drive, self.window(drive), kelvin)
+        return weights @ solve_columns(particles, viscosity_pa_s, condition, harmonics, self.options)[0].T
 
     def _misfit(self, drive: Drive, harmonics: IntArray, values: ComplexArray) -> ComplexArray:
         part = self._by_drive.get(drive)
