@@ -1,4 +1,5 @@
 import re
+from pathlib import Path
 
 import pytest
 
@@ -69,6 +70,13 @@ def test_the_template_is_cautious_and_every_commented_key_in_it_is_real(tmp_path
 def test_a_bad_rig_file_is_refused_by_name(tmp_path, old, new, words):
     with pytest.raises(InputError, match=rf"(?s)rig\.toml.*({words})"):
         load_rig(written(tmp_path, rig_template().replace(old, new)))
+
+
+def test_the_manual_names_every_key():
+    manual = (Path(__file__).parents[2] / "docs" / "rig.md").read_text(encoding="utf-8")
+    tables = load_rig("simulated").model_dump(exclude={"records"})
+    keys = {key for name, table in tables.items() for key in (table if isinstance(table, dict) else [name])}
+    assert [key for key in keys if f"`{key}`" not in manual] == []
 
 
 def test_an_unknown_rig_lists_the_known_ones():

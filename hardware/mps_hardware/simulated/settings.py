@@ -26,7 +26,7 @@ class Simulation(Section):
     temperature_scatter_k: NonNegativeFloat = 0
 
     # The true values are the stated ones times 1 + error.
-    sensitivity_error: RelativeError = 0
+    sensitivity_error: RelativeError = 5e-5
     gain_error: RelativeError = -0.04
     resistance_error: RelativeError = 0.06
     inductance_error: RelativeError = 0.02
@@ -39,7 +39,7 @@ class Simulation(Section):
     receive_resonance_hz: PositiveFloat = 400e3
     receive_quality: PositiveFloat = 1.2
     knob_turns: float = 0.05  # The gradiometer's distance from its null.
-    feedthrough_distortion: NonNegativeFloat = 1e-7  # Third harmonic over one section's pickup, at 20 A.
+    feedthrough_distortion: NonNegativeFloat = 3e-7  # Third harmonic over one section's pickup, at 20 A.
     feedthrough_drift_per_hour: float = 0.02
 
     noise_nv_per_root_hz: NonNegativeFloat = 7.06  # At the receive coil. Gives perimag-like an SNR of 10.
