@@ -7,15 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from mps_analysis.errors import InputError
-from mpsctl.files.columns import (
-    LIMIT_COLUMNS,
-    Column,
-    bare_name,
-    even_step,
-    named_column,
-    read_columns,
-    rises_steadily,
-)
+from mpsctl.files.column_names import Column, bare_name, named_column, rises_steadily
+from mpsctl.files.columns import LIMIT_COLUMNS, even_step, read_columns
 from mpsctl.files.mat import holds_arrays, read_arrays
 from mpsctl.files.sheet import fold
 
@@ -113,8 +106,8 @@ def _time_axis(others: Sequence[Column]) -> Column | None:
 
 def _timed(channels: Channels, axis: Column, path: Path) -> Channels:
     """Check the time column, or the sample count, for gaps, and take from it what is not yet known."""
-    if axis.values[-1] <= axis.values[0]:
-        raise InputError(f"{path}: its time column {axis.name} does not rise. Sort the rows by time.")
+    if not (np.isfinite(axis.values).all() and axis.values[-1] > axis.values[0]):
+        raise InputError(f"{path}: its time column {axis.name} must hold rising numbers. Mend or delete it.")
     step = even_step(axis.values, path)
     if not axis.unit and abs(step - 1) < 1e-9:
         return channels

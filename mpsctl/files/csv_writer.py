@@ -13,7 +13,8 @@ Cell: TypeAlias = str | float | bool | None
 Record: TypeAlias = Mapping[str, Cell]
 
 FORMAT_VERSION = 1
-_FORMULA_STARTS = ("=", "+", "-", "@")
+# A spreadsheet would run the first four, and our own reader takes the last for a comment.
+_FORMULA_STARTS = ("=", "+", "-", "@", "# ")
 
 
 def guard(text: str) -> str:

@@ -56,7 +56,8 @@ def export(
     return _write_tables(tables, what, format, out)
 
 
-def _loaded(paths: list[Path]) -> "list[Signal] | list[Fit]":
+def _loaded(paths: list[Path]) -> list[Any]:
+    """The signals or the fits that the files hold."""
     if not all(stored_format(path) == "mpsctl-fit" for path in paths):
         return read_signals(paths)
     from mpsctl.fitfile import load_fits

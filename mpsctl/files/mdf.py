@@ -117,7 +117,7 @@ def _by_drive(
 ) -> list[tuple[Drive, ComplexArray, list[int]]]:
     """For each drive: the mean of its periods in every frame, in our phase, and its sample frames."""
     drives = _period_drives(mdf, spectra.shape[1], extras)
-    sample_frames = np.flatnonzero(~is_empty)
+    sample_frames = np.flatnonzero(~is_empty).tolist()
     offsets_t = _offsets_t(mdf, len(sample_frames), len(drives), drives[0].axis)
     bins_hz = mdf.bins() / mdf.scalar("acquisition/drivefield/cycle")
     turned = spectra * np.array([np.exp(-1j * p.phase_rad * bins_hz / p.drive.frequency_hz) for p in drives])
@@ -153,7 +153,7 @@ def _signal(
         repeats = repeats - baseline
         noise = None if noise is None else noise * np.sqrt(1 + len(repeats) / len(empties))
         background = np.maximum(np.abs(baseline), 0 if noise is None else noise)
-    found = {"harmonics": harmonics, "noise": noise, "background": background}
+    found: dict[str, Any] = {"harmonics": harmonics, "noise": noise, "background": background}
     return Signal(
         drive=drive,
         values=repeats.mean(axis=0),

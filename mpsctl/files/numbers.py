@@ -35,7 +35,7 @@ class NumberStyle:
     @classmethod
     def of(cls, cells: Iterable[str], separator: str | None) -> Self:
         """The style that the file's unmistakable numbers show."""
-        marks = set()
+        marks: set[str] = set()
         for text in map(_tidy, cells):
             if _PLAIN.fullmatch(text) and not _EITHER.fullmatch(text):
                 marks.update(mark for mark in ".," if mark in text)
@@ -50,8 +50,8 @@ class NumberStyle:
             if either[1] != self.decimal_mark:
                 small, large = text.replace(",", "."), text.replace(either[1], "")
                 raise ValueError(
-                    f"which could mean {float(small):g} or {large}. Write {text}0 or {large}, "
-                    "with no thousands separator"
+                    f"which could mean {float(small):g} or {large}. "
+                    "Leave out the thousands separator, or add a fourth decimal"
                 )
         elif grouped := _GROUPED.fullmatch(text):
             text = text.replace(grouped[1], "")

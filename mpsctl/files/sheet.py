@@ -191,9 +191,11 @@ def _records(
     """The data rows with their line numbers. Blank rows, comments and repeated headers are passed over."""
     for line, raw in _split_rows(lines, start, separator, source):
         cells = _trimmed(raw)
-        is_comment = len(cells) < len(header) and "".join(cells[:1]).startswith(("#", "```"))
-        if not cells or cells == header or (is_comment and not any(map(looks_numeric, cells))):
+        if not cells or cells == header or _is_comment(cells):
             continue
+        if re.match(r"#[^\W\d]", cells[0]):
+            note = f"{source}: {cells[0]!r} is read as data. To comment a row out, put a space after the #."
+            warnings.warn(note, DataWarning, stacklevel=2)
         # Text copied from a spreadsheet may lose its last tabs; other short rows have lost a cell.
         if len(cells) > len(header) or (len(raw) < len(header) and separator != "\t"):
             hint = "Correct or delete the line."
@@ -204,6 +206,12 @@ def _records(
                 f"{lines[line - 1][:80]!r}. {hint}"
             )
         yield line, cells
+
+
+def _is_comment(cells: Sequence[str]) -> bool:
+    """Without a space, # may begin a sample's name or a spreadsheet's error."""
+    has_numbers = any(map(looks_numeric, cells))
+    return cells[0].startswith(("# ", "```")) or (cells[0].startswith("#") and not has_numbers)
 
 
 def _split_rows(

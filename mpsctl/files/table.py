@@ -188,7 +188,7 @@ def table_records(signals: Sequence[Signal], *, repeats: bool = False) -> list[R
         details = columns.detail_cells(signal)
         each = signal.repeats if repeats and signal.repeats is not None else signal.values[np.newaxis]
         for (repeat, i), value in np.ndenumerate(each):
-            cells: Record = {
+            cells: dict[str, Any] = {
                 "measurement": None if are_distinct else number,
                 "repeat": repeat + 1 if repeats else None,
                 "harmonic": signal.harmonics[i],

@@ -4,6 +4,7 @@ import difflib
 import math
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeAlias, TypeVar, get_args, get_origin
@@ -60,7 +61,8 @@ def load_model(path: Path | str, model: type[Model]) -> Model:
 def load_toml(path: Path | str) -> dict[str, Any]:
     """The file's tables as they stand, for a caller that adds to them before `validate_model`."""
     text = read_text(Path(path), LIMIT_BYTES, "a TOML file")
-    lines = text.split("\n")
+    # macOS may store an accent apart from its letter, and equal names would then differ.
+    lines = unicodedata.normalize("NFC", text).split("\n")
     while True:
         try:
             return tomllib.loads("\n".join(lines))
@@ -96,7 +98,10 @@ def validate_model(mapping: Mapping[str, Any], model: type[Model], source: str) 
     version = model.model_fields.get("format_version")
     newest = version.default if version and isinstance(version.default, int) else 1
     for key in [key for key in tidy if _fold(key) == "format_version"]:
-        require_known_version(source, tidy[key] if version else tidy.pop(key), newest)
+        stated = tidy.pop(key)
+        stated = int(stated) if isinstance(stated, str) and stated.isdecimal() else stated
+        require_known_version(source, stated, newest)
+        tidy |= {key: int(stated)} if version else {}
     try:
         checked = model.model_validate(tidy)
     except ValidationError as error:
@@ -149,7 +154,7 @@ def _tidy(value: Any, annotation: Any, path: KeyPath, faults: list[Fault]) -> An
         spelling = {_fold(key): key for key in _keys(annotation)}
         table = {}
         for typed, item in value.items():
-            key = spelling.get(_fold(typed), typed)
+            key = spelling.get(_fold(typed)) or typed
             if key in table:
                 faults.append(((*path, key), f"is given twice, once as {typed!r}. Keep one."))
             table[key] = _tidy(item, _inner(annotation, key), (*path, key), faults)

@@ -31,11 +31,11 @@ def read_touchstone(path: Path) -> tuple[FloatArray, ComplexArray]:
     column = 1 if ports == 1 else 5 if re.search(r"data order\]\s*12_21", text) else 3
     first, second = rows[:, column], rows[:, column + 1]
     if form == "ri":
-        return hertz * rows[:, 0], first + 1j * second
+        return hertz * rows[:, 0], np.asarray(first + 1j * second, dtype=complex)
     size = 10 ** (first / 20) if form == "db" else first
     if size.max() <= 1e-10:
         raise InputError(f"{path} holds no measurement of S21: it is -200 dB or less throughout.")
-    return hertz * rows[:, 0], size * np.exp(1j * np.radians(second))
+    return hertz * rows[:, 0], np.asarray(size * np.exp(1j * np.radians(second)), dtype=complex)
 
 
 def _option_line(text: str, path: Path) -> tuple[float, str]:

@@ -138,7 +138,7 @@ def _from_arrays(path: Path, channel: int | None) -> Gains:
     short = {fold(name.split(".")[-1]): array for name, array in arrays.items() if array.dtype.kind != "U"}
     axes = [array for name, array in short.items() if name in _FREQUENCY_ARRAYS and array.ndim == 1]
     gains = [array for array in short.values() if array.dtype.kind == "c" and array.ndim in (1, 2)]
-    if not gains and "real" in short and np.shape(short.get("imag")) == short["real"].shape:
+    if not gains and {"real", "imag"} <= short.keys() and short["imag"].shape == short["real"].shape:
         gains = [short["real"] + 1j * short["imag"]]
     if len(gains) == 1 and not axes and gains[0].ndim == 2:
         first, *others = gains[0].T if len(gains[0]) > gains[0].shape[1] else gains[0]

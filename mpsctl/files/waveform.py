@@ -11,7 +11,8 @@ LIMIT_BYTES = 20 * MEGABYTE
 def read_waveform_points(path: Path | str) -> list[float]:
     """The values of a file with one column, or with evenly spaced times and values. A header is optional."""
     # Protocols import this module, and must load quickly.
-    from mpsctl.files.columns import even_step, read_columns, rises_steadily
+    from mpsctl.files.column_names import rises_steadily
+    from mpsctl.files.columns import even_step, read_columns
 
     *axes, shape = read_columns(Path(path), "one period of a waveform", LIMIT_BYTES)
     if len(axes) > 1 or (axes and not rises_steadily(axes[0].values)):

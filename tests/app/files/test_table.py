@@ -33,7 +33,7 @@ FORMS = {
     "words": CLEAN.replace("viscosity_mpa_s", "Viscosity (mPa·s)").replace("harmonic", "HARMONIC "),
     "blank rows": CLEAN.replace("\n", "\n\n,,,,,,,\n"),
     "title": "sep=,\nMonday's sample, by harmonic\n\n" + CLEAN,
-    "comments": "# " + CLEAN + "# the end\n",
+    "comments": "# " + CLEAN + "# thick,15.125,2000,12.5,5,1,1,1\n#the end\n",
     "joined": "\n".join([*LINES[:3], "\ufeff" + LINES[0], LINES[3]]),
     "column order": "\n".join(",".join(reversed(line.split(","))) for line in LINES),
     "row order": "\n".join(LINES[i] for i in (0, 2, 3, 1)),
@@ -119,7 +119,7 @@ def test_a_name_is_never_a_formula(tmp_path, varied_signals):
     assert (row["sample"][:5], row["tracer"], row["imag"]) == ("'=1+1", "'-perimag", "-0.0002")
 
 
-@given(st.text(alphabet="'=+-@a \t"))
+@given(st.text(alphabet="'=+-@#a \t"))
 def test_guarded_text_reads_back(text):
     assert unguard(guard(text)) == text
     assert not guard(text).lstrip().startswith(tuple("=+-@"))

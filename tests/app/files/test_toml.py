@@ -44,6 +44,7 @@ viscosity_mpa_s = 0.89
         CLEAN.replace(" = ", "\xa0=\xa0"),
         CLEAN.replace("samples", "Samples").replace("viscosity_mpa_s", "Viscosity-mPa-s"),
         CLEAN.replace("joint", "Joint"),
+        CLEAN.replace("ä", "a\u0308"),
         "format_version = 1\n" + CLEAN,
     ],
 )

@@ -12,7 +12,8 @@ TEXTS = {
     "4 0 0 -20 180 9 9 9 9\n1 2 3 4 5",
     "default.s1p": "#\n1e-6 1 0\n2e-6 10 90\n4e-6 0.1 -180\n",
     "two.ts": "[Version] 2.0\n# Hz S RI R 50\n[Number of Ports] 2\n[Two-Port Data Order] 12_21\n"
-    "[Reference]\n50 50\n[Network Data]\n1000 9 9 9 9 1 0 9 9\n2000 9 9 9 9 0 10 9 9\n4000 9 9 9 9 -.1 0 9 9\n[End]",
+    "[Reference]\n50 50\n[Network Data]\n"
+    "1000 9 9 9 9 1 0 9 9\n2000 9 9 9 9 0 10 9 9\n4000 9 9 9 9 -.1 0 9 9\n[End]",
     "parts.csv": "frequency_hz,real,imag\n0,0,0\n4000,-0.1,0\n1000,1,0\n2000,0,10\n",
     "bode.csv": "Chain\nFrequency (kHz);Gain (dB);Phase (°)\n1;0;0\n2;20,0;90\n4;-20;180\n",
     "radians.txt": f"phase_rad\tmagnitude\tf_hz\n0\t1\t1000\n{np.pi / 2}\t10\t2000\n{np.pi}\t0.1\t4000\n",
