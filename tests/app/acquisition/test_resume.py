@@ -1,0 +1,152 @@
+import errno
+import hashlib
+import random
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+from mps_analysis.errors import InputError
+from mps_hardware.errors import Stopped
+from mpsctl.acquisition.sitting import acquire
+from mpsctl.protocol import save_protocol
+from mpsctl.runs import journal
+from mpsctl.runs.run import Run, bursts_of, headers_of
+from mpsctl.runs.writer import writing
+from tests.app.small_runs import SYRUP, WATER, small_protocol, small_rig, write_rig
+
+# The real command, made to tell each acquisition on standard output.
+MEASURE = """
+import sys
+from mpsctl.cli import app, attending
+def tell(self, event):
+    if event.kind in ("started", "stored"):
+        print(event.kind, event.acquisitions_done, flush=True)
+attending.Terminal.show = tell
+sys.exit(app.run(sys.argv[1:]))
+"""
+
+
+def stop_after(count):
+    def watch(event):
+        if event.kind == "stored" and event.acquisitions_done == count:
+            raise Stopped
+
+    return watch
+
+
+def fingerprints(run):
+    return [hashlib.sha256(bursts_of(run, i).signal_v).hexdigest() for i in range(len(headers_of(run)))]
+
+
+@pytest.mark.parametrize("count", range(1, 9))
+def test_a_resumed_run_equals_an_unbroken_one(tmp_path, count):
+    protocol, rig, path = small_protocol(samples=[WATER, SYRUP]), small_rig(), tmp_path / "run.h5"
+    with pytest.raises(Stopped):
+        acquire(protocol, rig, path, on_event=stop_after(count))
+    assert Run(path).info()["acquisitions_done"] == count
+
+    run = acquire(protocol, rig, path, resume=True)
+
+    headers = headers_of(run)
+    assert headers[count].role == "empty", "the old empty is stale once the drive is tuned anew"
+    assert sum(header.role == "sample" for header in headers) == 4, "no sample is measured twice"
+    assert run.info()["acquisitions_done"] == 12
+    for resumed, whole in zip(run.signals(), acquire(protocol, rig, tmp_path / "b.h5").signals(), strict=True):
+        assert not resumed.warnings
+        assert (abs(resumed.values - whole.values) < 6 * np.hypot(resumed.noise, whole.noise))[1:8].all()
+
+
+def test_resume_refuses_a_changed_protocol_or_rig_and_a_second_writer(tmp_path):
+    protocol, rig, path = small_protocol(), small_rig(), tmp_path / "run.h5"
+    with pytest.raises(Stopped):
+        acquire(protocol, rig, path, on_event=stop_after(3))
+    before = path.read_bytes()
+    with pytest.raises(InputError, match=r"samples\[1\].viscosity_mpa_s was 0.89 and is now 1"):
+        acquire(small_protocol(samples=[WATER | {"viscosity_mpa_s": 1}]), rig, path, resume=True)
+    with pytest.raises(InputError, match=r"another rig: coil.sensitivity_mt_per_a"):
+        acquire(protocol, rig.changed(coil={"sensitivity_mt_per_a": 0.7}), path, resume=True)
+    with pytest.raises(InputError, match="never overwrites"):
+        acquire(protocol, rig, path)
+    with writing(path), pytest.raises(InputError, match="another program"):
+        acquire(protocol, rig, path, resume=True)
+    assert path.read_bytes() == before
+    assert "lacks its closing empty" in Run(path).signals()[0].warnings[0]
+
+
+class Study:
+    """Empty vials need no particle solver, which keeps a new process quick to start."""
+
+    def __init__(self, folder, samples):
+        self.path = folder / "run.h5"
+        vials = [{"name": f"vial {number}", "tracer": "empty"} for number in range(samples)]
+        save_protocol(small_protocol(samples=vials), folder / "protocol.toml")
+        rig = write_rig(small_rig(), folder / "rig.toml")
+        self.arguments = ["measure", folder / "protocol.toml", "--rig", rig, "--out", self.path, "--yes"]
+
+    def start(self):
+        command = [sys.executable, "-c", MEASURE, *self.arguments]
+        return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+
+
+def wait_for(process, line):
+    assert any(printed.split() == line.split() for printed in process.stdout), process.stderr.read()
+
+
+@pytest.mark.parametrize("seed", range(50))
+def test_a_kill_at_any_moment_loses_no_finished_acquisition(tmp_path, cli, seed):
+    chance, study = random.Random(seed), Study(tmp_path, samples=3)
+    told = chance.randrange(12)
+    with study.start() as process:
+        wait_for(process, f"started {told}")
+        # An acquisition takes a few milliseconds, most of them in writing.
+        time.sleep(chance.uniform(0, 0.02))
+        process.kill()
+        told = max([told, *(int(line.split()[1]) for line in process.stdout if line.startswith("stored"))])
+
+    info = cli("info", study.path, "--json").json
+    assert told <= info["acquisitions_done"] <= told + 1
+    assert info["status"] == "interrupted" or told == 18
+    kept = fingerprints(Run(study.path))
+
+    resumed = cli(*study.arguments, "--resume", "--json").json
+    assert (resumed["status"], resumed["acquisitions_done"], len(resumed["signals"])) == ("complete", 18, 6)
+    assert fingerprints(Run(study.path))[: len(kept)] == kept
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="one process cannot send another Ctrl-C there")
+@pytest.mark.parametrize("gap_s", [0.0005, 0.003, 0.01])
+def test_ctrl_c_twice(tmp_path, cli, gap_s):
+    study = Study(tmp_path, samples=6)
+    with study.start() as process:
+        wait_for(process, "stored 4")
+        for _ in range(2):
+            time.sleep(gap_s)
+            process.send_signal(signal.SIGINT)
+        process.communicate()
+    assert process.returncode in (130, -signal.SIGINT)
+    info = cli("info", study.path, "--json").json
+    assert info["status"] in ("stopped by the operator", "interrupted")
+    assert info["acquisitions_done"] >= 4
+    assert cli(*study.arguments, "--resume", "--json").json["status"] == "complete"
+
+
+def test_a_full_disk_ends_the_run_with_advice_and_it_resumes(tmp_path, cli, monkeypatch):
+    study, write = Study(tmp_path, samples=2), journal._write
+
+    def write_until_full(disk, offset, data):
+        write(disk, offset, data[: max(150_000 - offset, 0)])
+        if offset + len(data) > 150_000:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(journal, "_write", write_until_full)
+        outcome = cli(*study.arguments)
+    assert outcome.status == 1
+    assert "No space left" in outcome.err
+    assert "--resume" in outcome.err
+    assert 0 < cli("info", study.path, "--json").json["acquisitions_done"] < 12
+    assert cli(*study.arguments, "--resume", "--json").json["acquisitions_done"] == 12

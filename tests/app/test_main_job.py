@@ -1,0 +1,105 @@
+"""The whole path as a user takes it, on the full dictionary."""
+
+import io
+import runpy
+from pathlib import Path
+
+import pytest
+
+import mpsctl
+from mpsctl.protocol import save_protocol
+from tests.app.small_runs import SYRUP, WATER, small_protocol, small_rig, write_rig
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+@pytest.fixture
+def measure(tmp_path, cli):
+    def call(protocol, *options):
+        save_protocol(protocol, tmp_path / "protocol.toml")
+        rig = write_rig(small_rig(), tmp_path / "rig.toml")
+        return cli("measure", tmp_path / "protocol.toml", "--rig", rig, "--out", tmp_path / "run.h5", *options)
+
+    return call
+
+
+def test_the_demo_predicts_each_viscosity_from_the_other_five(tmp_path, cli):
+    demo = cli("demo", "--out", tmp_path, "--json").json
+    assert len(demo["left_out"]) == 6
+    assert 0 < demo["prediction_nrmse_percent"] < 0.5
+    assert "imulated" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert (tmp_path / "run.h5").stat().st_size < 250e6
+
+    assert cli("fit", tmp_path / "run.h5", "--out", tmp_path / "again.h5", "--json").json["residual"] == (
+        pytest.approx(demo["residual"], rel=1e-9)
+    )
+    live, again = (mpsctl.load_fit(tmp_path / name) for name in ("fit.h5", "again.h5"))
+    assert again.weights == pytest.approx(live.weights, rel=1e-6)
+
+    assert cli("demo", "--out", tmp_path).status == 2
+
+
+def test_tracers_are_fitted_apart_and_scaled_by_their_iron(measure):
+    viscosities = {"a": (0.89, 0.2), "b": (2.08, 0.4), "c": (8.31, 0.1)}
+    samples = [
+        {"name": name, "tracer": "perimag-like", "viscosity_mpa_s": viscosity, "iron_mg": iron}
+        for name, (viscosity, iron) in viscosities.items()
+    ]
+    drive = {"frequencies_hz": [1000], "amplitudes_mt": [10, 15]}
+    protocol = small_protocol(
+        samples=[*samples, WATER | {"tracer": "vivotrax-like"}],
+        drive=drive,
+        periods=20,
+        analysis={"predict_viscosities_mpa_s": [5]},
+    )
+    result = measure(protocol, "--yes", "--json").json
+    assert [fit["tracer"] for fit in result["fits"]] == ["perimag-like"]
+    assert result["residual"] < 0.005
+    assert ["vivotrax-like" in reason for reason in result["why_no_fit"]] == [True]
+    assert [signal["viscosity_mpa_s"] for signal in result["predictions"]] == [5, 5]
+
+
+@pytest.mark.parametrize("samples", [[WATER], [{"name": "[bold]a"}, {"name": "b"}]])
+def test_a_run_that_cannot_be_fitted_is_an_ordinary_run(measure, tmp_path, samples):
+    outcome = measure(small_protocol(samples=samples), "--yes")
+    assert outcome.status == 0
+    assert "No fit was made" in outcome.err
+    assert "A5/A3" in outcome.out
+    assert samples[0]["name"] in outcome.out
+    assert mpsctl.open_run(tmp_path / "run.h5").status == "complete"
+
+
+@pytest.mark.parametrize(("typed", "done"), [("\n\nq\n", 4), ("\n", 2)], ids=["q", "no one there"])
+def test_the_terminal_stops_with_130(measure, tmp_path, monkeypatch, typed, done):
+    monkeypatch.setattr("sys.stdin", io.StringIO(typed))
+    outcome = measure(small_protocol(samples=[WATER, SYRUP]))
+    assert outcome.status == 130
+    assert "Insert water" in outcome.err
+    assert mpsctl.open_run(tmp_path / "run.h5").info()["acquisitions_done"] == done
+
+
+def test_a_missing_transfer_file_is_refused_before_measuring(measure, tmp_path):
+    outcome = measure(small_protocol(analysis={"transfer": "receive.csv"}), "--yes")
+    assert (outcome.status, (tmp_path / "run.h5").exists()) == (2, False)
+    assert "receive.csv" in outcome.err
+
+
+def test_init_gives_a_protocol_whose_dry_run_has_the_papers_volumes(tmp_path, cli):
+    assert cli("init", tmp_path).status == 0
+    plan = cli("measure", tmp_path / "protocol.toml", "--rig", "simulated", "--dry-run", "--json").json
+    assert plan["peak_current_a"] == pytest.approx(15 / 0.66, rel=1e-3)
+    thickest = plan["samples"][-1]
+    volumes = [thickest[key] for key in ("stock_ul", "glycerol_ul", "water_ul")]
+    assert volumes == pytest.approx([26.2, 0.532 * 70, 70 - 26.2 - 0.532 * 70])
+    assert cli("init", tmp_path).status == 2
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["protocol.toml", "rig.toml"]
+
+
+@pytest.mark.parametrize(
+    ("script", "printed"),
+    [("sample_changer.py", "3.00 mPa s: A3"), ("choose_next.py", "Found: ")],
+)
+def test_example_scripts(tmp_path, monkeypatch, capsys, script, printed):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(EXAMPLES / script))
+    assert printed in capsys.readouterr().out
