@@ -1,10 +1,12 @@
 """A particle without its coating: all that the two-well tables depend on."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from mps_analysis.arrays import IntArray
+from mps_analysis.arrays import FloatArray, IntArray
+from mps_analysis.models.two_well.kernel import LANES, Marcher
 from mps_analysis.models.two_well.wells import Mesh, meshes
 from mps_analysis.particles import Material, Particles
 
@@ -17,8 +19,23 @@ class Core:
     damping: float
     label: str
 
-    def meshes(self, peak_t: float) -> tuple[Mesh, ...]:
-        return meshes(self.sigma, self.xi_per_t * peak_t, self.damping)
+    def moments(
+        self,
+        reach_t: float,
+        step_s: float,
+        brown_times_s: FloatArray,
+        run: Callable[[Marcher, Mesh], FloatArray],
+    ) -> FloatArray:
+        """(steps, Brownian times): what `run` gives on the two meshes, extrapolated to an infinitely fine one."""
+        jump, turn = step_s / self.neel_time_s, step_s / (2 * brown_times_s)
+        blocks = []
+        for first in range(0, len(turn), LANES):
+            coarse, fine = (
+                mesh.weight * run(Marcher(mesh.table, mesh.masses, jump, turn[first : first + LANES]), mesh)
+                for mesh in meshes(self.sigma, self.xi_per_t * reach_t, self.damping)
+            )
+            blocks.append(coarse + fine)
+        return np.hstack(blocks)[:, : len(turn)]
 
 
 def distinct_cores(

@@ -5,6 +5,8 @@ jumps link its two cells, so each implicit step is a block-tridiagonal system. T
 positive numbers, and so stays exact to rounding however stiff the rates are.
 """
 
+import math
+
 import numba
 import numpy as np
 
@@ -15,6 +17,9 @@ LANES = 16
 _LEAD = 137 / 60
 _PAST = (5.0, -5.0, 10 / 3, -5 / 4, 1 / 5)
 ORDER = len(_PAST)
+_AT_REST = np.cumsum(_PAST[::-1])[::-1]
+# Repeats stop early once all the remaining ones together could change the moment by no more than this.
+_SETTLED = 2e-5
 
 # What a table holds for each pair, first for +x and then for -x.
 OUTWARD, INWARD, JUMP, MOMENT, ENTRIES = 0, 2, 4, 6, 8
@@ -25,67 +30,76 @@ _P, _Q, _PP, _PQ, _QP, _QQ, _ROW = (_HISTORY + k * LANES for k in range(7))
 _RATE, _KEEP_P, _KEEP_Q, _TO_Q, _TO_P, _NEXT_P, _NEXT_Q, _SUM, _CARRY = (k * LANES for k in range(9))
 _HALF = ORDER * LANES
 
-_compiled = numba.njit(cache=True, nogil=True, fastmath={"contract"}, error_model="numpy")
+compiled = numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"}, error_model="numpy")
 
 
-def in_lanes(values: FloatArray) -> FloatArray:
-    """(blocks, LANES), filled up with repeats."""
-    return np.resize(values, (-(-len(values) // LANES), LANES))
+class Marcher:
+    """Up to LANES particles on one mesh, starting from cells that have always held `masses`.
 
-
-def resting_state(masses: FloatArray, blocks: int) -> FloatArray:
-    """(blocks, pairs, 2, ORDER, LANES): the history of cells that have always held these masses."""
-    history = np.multiply.outer(masses, np.cumsum(_PAST[::-1])[::-1])
-    return np.tile(history[None, :, None, :, None], (blocks, 1, 2, 1, LANES))
-
-
-def march(
-    table: FloatArray, levels: FloatArray, jump: float, turn: FloatArray, state: FloatArray, repeats: int = 1
-) -> FloatArray:
-    """Advance `state` in place through `levels`, `repeats` times. Returns the mean moment, (steps, lanes).
-
-    `levels` is the field at the end of each step, as a fractional row of `table`. `jump` is step/τN, and
-    `turn` is step/2τB, shaped (blocks, LANES).
+    `jump` is step/τN, and `turn` is step/2τB for each lane. `state` is (pairs, 2, ORDER, LANES), and may be
+    written to.
     """
-    moments = np.zeros((len(levels), turn.size))
-    work, carry, now = _aligned(state.shape[1], _ROW), _aligned(1, _CARRY)[0], np.empty(table.shape[1])
-    for block, history in enumerate(state):
-        work[:, :_HISTORY] = history.reshape(-1, _HISTORY)
-        carry[:LANES] = turn[block]
-        _march(table, levels, jump, repeats, work.ravel(), carry, now, moments, block * LANES)
-        history[:] = work[:, :_HISTORY].reshape(history.shape)
-    return moments / repeats
+
+    def __init__(self, table: FloatArray, masses: FloatArray, jump: float, turn: FloatArray) -> None:
+        work, carry = _aligned(len(masses), _ROW), _aligned(_CARRY)
+        carry[:LANES] = np.resize(turn, LANES)
+        self._arguments = table, jump, work.ravel(), carry, _aligned(table.shape[1])
+        self._trace = _aligned(0)
+        self.state = work[:, :_HISTORY].reshape(-1, 2, ORDER, LANES)
+        self.state[:] = masses[:, None, None, None] * _AT_REST[:, None]
+
+    def march(self, levels: FloatArray, repeats: int = 1) -> FloatArray:
+        """Step through `levels`, `repeats` times. Returns the moment summed over repeats, (steps, LANES).
+
+        `levels` is the field at the end of each step, as a fractional row of the table.
+        """
+        total = np.zeros(len(levels) * LANES)
+        if len(self._trace) != len(total):
+            self._trace = np.zeros_like(total)
+        _march(*self._arguments, levels, repeats, self._trace, total)
+        return total.reshape(-1, LANES)
 
 
-def _aligned(rows: int, columns: int) -> FloatArray:
+def _aligned(*shape: int) -> FloatArray:
     """Zeros that start on a cache line, so that no vector straddles two."""
-    spare = np.zeros(rows * columns + 8)
-    start = -spare.__array_interface__["data"][0] % 64 // 8
-    return spare[start : start + rows * columns].reshape(rows, columns)
+    size = math.prod(shape)
+    spare = np.zeros(size + 8)
+    start = -spare.ctypes.data % 64 // 8
+    return spare[start : start + size].reshape(shape)
 
 
-@_compiled
+@compiled
 def _march(
     table: FloatArray,
-    levels: FloatArray,
     jump: float,
-    repeats: int,
     work: FloatArray,
     carry: FloatArray,
     now: FloatArray,
-    moments: FloatArray,
-    first_lane: int,
+    levels: FloatArray,
+    repeats: int,
+    last: FloatArray,
+    total: FloatArray,
 ) -> None:
-    for _ in range(repeats):
+    for left in range(repeats - 1, -1, -1):
+        change = power = 0.0
         for step in range(len(levels)):
             _look_up(table, levels[step], now)
             _eliminate(now, jump, work, carry)
             _substitute(now, work, carry)
             for lane in range(LANES):
-                moments[step, first_lane + lane] += carry[_SUM + lane]
+                at, moment = step * LANES + lane, carry[_SUM + lane]
+                change += (moment - last[at]) ** 2
+                power += moment**2
+                last[at] = moment
+                total[at] += moment
+        # Weak signals have harmonics as small as the cube of their size, so that is the yardstick.
+        if left < repeats - 1 and change * left**2 < _SETTLED**2 * power**3 / len(last) ** 2:
+            for at in range(len(last)):
+                total[at] += left * last[at]
+            return
 
 
-@_compiled
+@compiled
 def _look_up(table: FloatArray, level: float, now: FloatArray) -> None:
     """Cubic interpolation between the table's rows."""
     row = int(level)
@@ -96,7 +110,7 @@ def _look_up(table: FloatArray, level: float, now: FloatArray) -> None:
         now[k] = a * table[row - 1, k] + b * table[row, k] + c * table[row + 1, k] + d * table[row + 2, k]
 
 
-@_compiled
+@compiled
 def _eliminate(now: FloatArray, jump: float, work: FloatArray, carry: FloatArray) -> None:
     """From the poles to the equator. p is the mass at +x and q the mass at -x."""
     for k in range(_KEEP_P, _CARRY):
@@ -135,11 +149,11 @@ def _eliminate(now: FloatArray, jump: float, work: FloatArray, carry: FloatArray
             carry[_NEXT_P + lane], carry[_NEXT_Q + lane] = leave_p * p, leave_q * q
 
 
-@_compiled
+@compiled
 def _substitute(now: FloatArray, work: FloatArray, carry: FloatArray) -> None:
     """From the equator back to the poles, summing the moment and moving the history on."""
     for pair in range(len(work) // _ROW - 1, -1, -1):
-        row = max(pair, 0) * _ROW
+        row = max(pair, 0) * _ROW  # Ruling out a negative index lets the loop below vectorise.
         moment_p, moment_q = now[pair * ENTRIES + MOMENT], now[pair * ENTRIES + MOMENT + 1]
         for lane in range(LANES):
             next_p, next_q = carry[_NEXT_P + lane], carry[_NEXT_Q + lane]

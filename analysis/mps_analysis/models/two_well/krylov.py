@@ -1,4 +1,4 @@
-"""The fixed point of a period map, for many lanes at once."""
+"""The fixed point of a period map, for all lanes at once."""
 
 from collections.abc import Callable
 
@@ -6,45 +6,59 @@ import numpy as np
 
 from mps_analysis.arrays import FloatArray
 from mps_analysis.errors import SolverError
+from mps_analysis.models.two_well.kernel import LANES, compiled
 
-_RELATIVE_RESIDUAL = 1e-7
+_RELATIVE_RESIDUAL = 1e-6
 _ROUNDING = 1e-11
+_MOST_ITERATIONS = 400
 
 
 def fixed_point(advance: Callable[[FloatArray], FloatArray], start: FloatArray) -> FloatArray:
-    """Solve advance(x) = x by Arnoldi's method. `advance` is linear, and acts on each row by itself.
+    """Solve advance(x) = x by Arnoldi's method. x is (size, LANES), and `advance` is linear in each lane.
 
     Only changes that `advance` itself makes are added to `start`, so whatever it conserves is kept.
     """
-    lanes, size = start.shape
-    most = min(size, 400)
     change = advance(start) - start
-    residual = np.linalg.norm(change, axis=1)
-    basis, hessenberg = np.empty((most + 1, lanes, size)), np.zeros((lanes, most + 1, most))
-    # The residual after k steps is the first one divided by |growth[k]|.
-    growth = np.zeros((lanes, most + 1))
-    growth[:, 0] = 1
-    wanted = np.minimum(1 / _RELATIVE_RESIDUAL, residual / _ROUNDING)
-    active, lengths = wanted > 1, np.zeros(lanes, int)
-    basis[0] = change * (active / np.maximum(residual, _ROUNDING))[:, None]
-    for k in range(most):
-        if not active.any():
-            break
-        lengths += active
-        known = basis[: k + 1].transpose(1, 0, 2)
-        vector = basis[k] - advance(basis[k])
-        for _ in range(2):
-            overlap = known @ vector[:, :, None]
-            vector -= (overlap.transpose(0, 2, 1) @ known)[:, 0]
-            hessenberg[:, : k + 1, k] += overlap[:, :, 0]
-        hessenberg[:, k + 1, k] = length = np.maximum(np.linalg.norm(vector, axis=1), 1e-100)
-        growth[:, k + 1] = -(growth[:, : k + 1] * hessenberg[:, : k + 1, k]).sum(axis=1) / length
-        active &= np.abs(growth[:, k + 1]) < wanted
-        basis[k + 1] = vector * (active / length)[:, None]
-    if active.any():
-        raise SolverError(f"The steady state was not found in {most} iterations. Try the burst window.")
-    used = np.arange(max(lengths.max(), 1)) < lengths[:, None]
-    count = used.shape[1]
-    system = np.where(used[:, :, None] & used[:, None], hessenberg[:, :count, :count], np.eye(count))
-    steps = np.linalg.solve(system, (used * np.eye(count)[0] * residual[:, None])[:, :, None])
-    return np.asarray(start + np.einsum("lk,kls->ls", steps[:, :, 0], basis[:count]))
+    residual = np.linalg.norm(change, axis=0)
+    # After k steps the residual has shrunk by the factor growth[k].
+    growth, wanted = np.ones((1, LANES)), np.minimum(1 / _RELATIVE_RESIDUAL, residual / _ROUNDING)
+    active = wanted > 1
+    basis = [change * (active / np.maximum(residual, _ROUNDING))]
+    columns: list[FloatArray] = []
+    while active.any():
+        if len(basis) > _MOST_ITERATIONS:
+            raise SolverError(
+                f"No steady state was found in {_MOST_ITERATIONS} iterations. Use a burst window."
+            )
+        vector = basis[-1] - advance(basis[-1])
+        column = np.zeros((len(basis) + 1, LANES))
+        for known, overlap in zip(basis, column, strict=False):
+            _project_out(known, vector, overlap)
+        column[-1] = length = np.maximum(np.linalg.norm(vector, axis=0), 1e-100)
+        growth = np.vstack([growth, -(growth * column[:-1]).sum(axis=0) / length])
+        # A finished lane goes on as the identity, which adds nothing to its solution.
+        column[-2] += ~active
+        active &= np.abs(growth[-1]) < wanted
+        column[-1] *= active
+        columns.append(column)
+        basis.append(vector * (active / length))
+    return start + _combination(basis, columns) * residual
+
+
+def _combination(basis: list[FloatArray], columns: list[FloatArray]) -> FloatArray:
+    """The sum of basis vectors that the operator, known by its Hessenberg columns, takes to the first."""
+    hessenberg = np.zeros((LANES, len(basis), len(columns)))
+    for k, column in enumerate(columns):
+        hessenberg[:, : k + 2, k] = column.T
+    shares = np.linalg.solve(hessenberg[:, :-1], np.eye(len(columns), 1))[:, :, 0]
+    return np.asarray(np.einsum("lk,ksl->sl", shares, np.array(basis)[:-1]))
+
+
+@compiled
+def _project_out(unit: FloatArray, vector: FloatArray, overlap: FloatArray) -> None:
+    for row in range(len(unit)):
+        for lane in range(LANES):
+            overlap[lane] += unit[row, lane] * vector[row, lane]
+    for row in range(len(unit)):
+        for lane in range(LANES):
+            vector[row, lane] -= overlap[lane] * unit[row, lane]

@@ -4,6 +4,7 @@ The Fokker-Planck operator in spherical harmonics Y(l, m) about the easy axis co
 it is eliminated block by block from the highest m down. Inverse iteration then finds the rate.
 """
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray
 
-_ITERATIONS = 4
+_ITERATIONS = 3
 
 
 class _Block(NamedTuple):
@@ -24,10 +25,15 @@ class _Block(NamedTuple):
     field_down: ComplexArray  # From m + 1 to m.
 
 
-def slowest_rate(sigma: float, xi: float, angles_rad: FloatArray, damping: float) -> FloatArray:
-    """λ τN for each angle between field and axis. Rounding drowns values below about 1e-12."""
-    degree = 2 * int(5 + 2.8 * np.sqrt(sigma + xi / 2))
-    orders = min(int(4 + 2.2 * np.sqrt(xi)), degree - 1) if xi else 1
+def slowest_rate(
+    sigma: float, xi: float, angles_rad: FloatArray, damping: float, barrier: float
+) -> FloatArray:
+    """λ τN for each angle between field and axis. Rounding drowns values below about 1e-11.
+
+    `barrier` is a rough -ln(λ τN) of the slowest. The slower a mode, the more harmonics it takes to resolve.
+    """
+    degree = 4 * math.ceil(0.5 + 0.5 * math.sqrt((sigma + xi / 4 + 1) * (max(barrier, 0) + 4)))
+    orders = min(int(3 + math.sqrt(xi * math.sin(angles_rad.max()) * (4 + 0.35 * max(barrier, 0)))), degree)
     blocks = [_block(degree, order, damping) for order in range(orders)]
     along, across = (xi * part(angles_rad)[:, None, None] for part in (np.cos, np.sin))
 
@@ -39,7 +45,8 @@ def slowest_rate(sigma: float, xi: float, angles_rad: FloatArray, damping: float
         inverses.insert(0, np.linalg.inv(matrix))
 
     mode = [np.zeros((len(angles_rad), len(block.diffusion), 1), complex) for block in blocks]
-    mode[0][:, 0] = 1
+    # Start halfway between axis and field, so that at no angle does symmetry hide the slowest mode.
+    mode[0][:, 0, 0], mode[1][:, 0, 0] = 1 + np.cos(angles_rad), -np.sin(angles_rad) / np.sqrt(2)
     for _ in range(_ITERATIONS):
         for order in reversed(range(orders - 1)):
             from_above = across * (blocks[order].field_down @ (inverses[order + 1] @ mode[order + 1]))
@@ -49,7 +56,7 @@ def slowest_rate(sigma: float, xi: float, angles_rad: FloatArray, damping: float
             mode[order] = inverses[order] @ (
                 mode[order] - across * (blocks[order - 1].field_up @ mode[order - 1])
             )
-        growth = np.linalg.norm(mode[0], axis=1, keepdims=True)
+        growth = np.linalg.norm(np.hstack(mode + mode[1:]), axis=1, keepdims=True)
         mode = [part / growth for part in mode]
     return np.asarray(0.5 / growth.ravel())
 
@@ -59,7 +66,7 @@ def _with_mirror(order: int, from_above: ComplexArray) -> ComplexArray:
     return from_above if order else from_above + from_above.conj()
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=512)
 def _block(degree: int, order: int, damping: float) -> _Block:
     n = np.arange(degree + 2.0)
     z = np.diag(np.sqrt(np.maximum(n[1:] ** 2 - order**2, 0) / (4 * n[1:] ** 2 - 1)), 1)

@@ -13,32 +13,26 @@ from scipy.special import i0e
 from mps_analysis.arrays import FloatArray
 from mps_analysis.models.two_well.neel_mode import slowest_rate
 from mps_analysis.models.two_well.partition import log_partition
-from mps_analysis.models.two_well.stencil import lagrange_matrix
+from mps_analysis.models.two_well.stencil import POINTS, lagrange_matrix
 
-_POINTS = 6
-_ANGLES = 8
-_ANGLES_RAD = np.linspace(0, np.pi / 2, _ANGLES)
-_SIGMA_STEP = 0.4  # In √(1 + σ).
-_XI_SLOPE, _XI_CURVE = 0.6, 0.1  # ξ = slope j + curve j².
+_ANGLES = 12
+_SIGMA_STEP = 0.3  # In √(1 + σ).
+_COLUMNS = np.linspace(0, 50, 5001)
+_FINE_ANGLES_RAD = np.linspace(0, np.pi / 2, 2001)
 # Below this λ τN the eigenvalue is lost in rounding, and the remainder is continued from lower barriers.
-_LOG_SMALLEST_RATE = np.log(1e-10)
-_lattice_lock = threading.Lock()
+_LOG_SMALLEST_RATE = np.log(1e-8)
+_column_locks = [threading.Lock() for _ in range(int(_COLUMNS[-1]))]
 
 
 def log_rate(sigma: float, xi: FloatArray, cosines: FloatArray, damping: float) -> FloatArray:
     """(xi, cosines): ln(λ τN) less `log_populations`, for ξ ≥ 0 and cosines ≥ 0."""
     row = (np.sqrt(1 + sigma) - 1) / _SIGMA_STEP
-    rows = max(int(row) + 3, _POINTS)
-    column = (np.sqrt(_XI_SLOPE**2 + 4 * _XI_CURVE * xi) - _XI_SLOPE) / (2 * _XI_CURVE)
-    columns = max(int(column.max()) + 2, _POINTS)
-    with _lattice_lock:
-        lattice = np.array([[_remainder(i, j, damping) for j in range(columns)] for i in range(rows)])
-    plane = np.tensordot(lagrange_matrix(np.array([row]), rows)[0], lattice, 1)
-    # The remainder is even about both ends of the range of angles, so it is a cosine series.
-    waves = 2 * np.arange(_ANGLES)
-    series = np.linalg.solve(np.cos(np.outer(_ANGLES_RAD, waves)), plane.T).T
-    remainder = lagrange_matrix(column, columns) @ series @ np.cos(np.outer(waves, np.arccos(cosines)))
-    return np.asarray(remainder + _log_rim(xi, cosines))
+    column = np.interp(xi, _xi_at(_COLUMNS), _COLUMNS)
+    rows, columns = max(int(row) + 4, POINTS), max(int(column.max()) + 2, POINTS)
+    plane = lagrange_matrix(np.array(row), rows) @ _lattice(rows, columns, damping)
+    curves = lagrange_matrix(column, columns, even=True) @ plane
+    weights = lagrange_matrix(_angle_place(np.arccos(cosines), xi[:, None]), _ANGLES, even=True)
+    return np.asarray((weights @ curves[:, :, None])[:, :, 0] + _log_rim(xi, cosines))
 
 
 def log_populations(log_z: FloatArray) -> FloatArray:
@@ -56,16 +50,44 @@ def _sigma_at(row: int) -> float:
     return (1 + row * _SIGMA_STEP) ** 2 - 1
 
 
+def _xi_at(column: FloatArray) -> FloatArray:
+    return 0.3 * column + 0.004 * column**3
+
+
+def _angle_place(angle_rad: FloatArray, xi: FloatArray) -> FloatArray:
+    """Nodes crowd near the axis, where precession sets in once the field across it reaches ξ sin θ ≈ 1."""
+    here, end = (angle + 0.3 * np.arcsinh(xi * angle) for angle in (angle_rad, np.pi / 2))
+    return np.asarray((_ANGLES - 1) * here / end)
+
+
+@lru_cache(maxsize=256)
+def _lattice(rows: int, columns: int, damping: float) -> FloatArray:
+    """(columns, rows, angles). Threads share the work: at first, each skips the columns that others hold."""
+    solved = {}
+    for wait in (False, True):
+        for column, lock in enumerate(_column_locks[:columns]):
+            if column not in solved and lock.acquire(blocking=wait):
+                try:
+                    solved[column] = [_remainder(row, column, damping) for row in range(rows)]
+                finally:
+                    lock.release()
+    return np.array([solved[column] for column in range(columns)])
+
+
 @lru_cache(maxsize=2**15)
 def _remainder(row: int, column: int, damping: float) -> FloatArray:
-    sigma, xi = _sigma_at(row), np.array([_XI_SLOPE * column + _XI_CURVE * column**2])
-    cosines = np.cos(_ANGLES_RAD)
+    sigma, xi = _sigma_at(row), _xi_at(np.array([column]))
+    angles_rad = np.interp(np.arange(_ANGLES), _angle_place(_FINE_ANGLES_RAD, xi), _FINE_ANGLES_RAD)
+    cosines = np.cos(angles_rad)
     known = (log_populations(log_partition(sigma, xi, cosines)) + _log_rim(xi, cosines))[0]
-    remainder = _continued(row, column, damping) if row > _POINTS else np.full(_ANGLES, np.inf)
-    resolved = remainder + known > _LOG_SMALLEST_RATE
-    if resolved.any():
-        rates = slowest_rate(sigma, xi[0], _ANGLES_RAD[resolved], damping)
-        remainder[resolved] = np.log(rates) - known[resolved]
+    remainder = _continued(row, column, damping) if row > POINTS else np.zeros(_ANGLES)
+    expected = remainder + known
+    # Small angles have high barriers and large ones a strong field across the axis: each needs its own basis.
+    for angles in np.split(np.arange(_ANGLES), 2):
+        angles = angles[expected[angles] > _LOG_SMALLEST_RATE]
+        if angles.size:
+            rates = slowest_rate(sigma, xi[0], angles_rad[angles], damping, -expected[angles].min())
+            remainder[angles] = np.log(rates) - known[angles]
     return remainder
 
 

@@ -1,6 +1,5 @@
 """The harmonics of one core and anisotropy under a periodic drive, for many Brownian times at once."""
 
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -9,23 +8,11 @@ from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import Drive, Window
 from mps_analysis.errors import SolverError
 from mps_analysis.models.limits import harmonic_level
-from mps_analysis.models.two_well import kernel
 from mps_analysis.models.two_well.core import Core, distinct_cores
+from mps_analysis.models.two_well.kernel import LANES, Marcher
 from mps_analysis.models.two_well.krylov import fixed_point
 from mps_analysis.models.two_well.wells import Mesh
 from mps_analysis.particles import Material, Particles
-
-
-@dataclass(frozen=True, eq=False)
-class _Stepper:
-    """One mesh with its rates for each step."""
-
-    mesh: Mesh
-    jump: float
-    turn: FloatArray
-
-    def march(self, field: FloatArray, state: FloatArray, repeats: int = 1) -> FloatArray:
-        return kernel.march(self.mesh.table, self.mesh.levels(field), self.jump, self.turn, state, repeats)
 
 
 def solve(
@@ -54,16 +41,14 @@ def spectrum(
     peak_t, steepness = _extent(drive)
     steps = _steps_per_period(core, drive, steepness, highest)
     step_s = 1 / (drive.frequency_hz * steps)
-    turn = kernel.in_lanes(step_s / (2 * brown_times_s))
     period = _period(drive, steps) / peak_t
-    moment = np.zeros((steps + 1, turn.size))
-    for mesh in core.meshes(peak_t):
-        stepper = _Stepper(mesh, step_s / core.neel_time_s, turn)
+
+    def run(marcher: Marcher, mesh: Mesh) -> FloatArray:
         if window.kind == "steady":
-            moment += mesh.weight * _steady(stepper, period, drive.is_half_wave_symmetric)
-        else:
-            moment += mesh.weight * _transient(stepper, period, window)
-    moment = moment[:, : len(brown_times_s)]
+            return _steady(marcher, mesh, period, drive.is_half_wave_symmetric)
+        return _transient(marcher, mesh, period, window)
+
+    moment = core.moments(peak_t, step_s, brown_times_s, run)
     if not np.abs(moment).max() < 1.01:
         raise SolverError(f"The coupled model blew up for {core.label} at {drive.label}.")
     closed = moment[:-1] - np.outer(np.arange(steps) / steps, moment[-1] - moment[0])
@@ -74,7 +59,7 @@ def spectrum(
 
 def steps_per_turn(core: Core, amplitude_t: float) -> float:
     """The steps a period that follow this core's switching under a sine."""
-    return 128 + 28 * min(core.xi_per_t * amplitude_t, 32)
+    return 128 + 20 * min(core.xi_per_t * amplitude_t, 48)
 
 
 def _steps_per_period(core: Core, drive: Drive, steepness: float, highest: int) -> int:
@@ -97,42 +82,34 @@ def _extent(drive: Drive) -> tuple[float, float]:
     return abs(drive.offset_t) + drive.amplitude_t, float(slope)
 
 
-def _transient(stepper: _Stepper, period: FloatArray, window: Window) -> FloatArray:
+def _transient(marcher: Marcher, mesh: Mesh, period: FloatArray, window: Window) -> FloatArray:
     """(steps + 1, lanes): the mean of the kept periods, both ends included."""
-    state = kernel.resting_state(stepper.mesh.masses, len(stepper.turn))
-    before = np.zeros(stepper.turn.size)
+    levels = mesh.levels(period)
+    before = np.zeros(LANES)
     if window.ramp_periods:
         ramp = np.tile(period, window.ramp_periods)
         ramp *= np.sin(np.arange(1, len(ramp) + 1) * (np.pi / 2 / len(ramp))) ** 2
-        before = stepper.march(ramp, state)[-1]
-    if window.skipped_periods > 1:
-        stepper.march(period, state, window.skipped_periods - 1)
+        before = marcher.march(mesh.levels(ramp))[-1]
     if window.skipped_periods:
-        before = stepper.march(period, state)[-1]
-    kept = window.kept_periods
-    early = stepper.march(period, state, kept - 1) * (kept - 1) if kept > 1 else np.zeros((1, 1))
+        marcher.march(levels, window.skipped_periods - 1)
+        before = marcher.march(levels)[-1]
+    early = marcher.march(levels, window.kept_periods - 1)
     # Each period starts where the one before it ended.
-    return np.vstack([before + early[-1], early + stepper.march(period, state)]) / kept
+    return np.vstack([before + early[-1], early + marcher.march(levels)]) / window.kept_periods
 
 
-def _steady(stepper: _Stepper, period: FloatArray, symmetric: bool) -> FloatArray:
+def _steady(marcher: Marcher, mesh: Mesh, period: FloatArray, symmetric: bool) -> FloatArray:
     """(steps + 1, lanes). Under a symmetric drive the second half mirrors the first, so half is enough."""
-    field = period[: len(period) // 2] if symmetric else period
-    rest = kernel.resting_state(stepper.mesh.masses, len(stepper.turn))
-    by_lane = np.moveaxis(rest, -1, 1).shape
+    levels = mesh.levels(period[: len(period) // 2] if symmetric else period)
+    ahead = marcher.state[:, ::-1] if symmetric else marcher.state
 
-    def as_state(rows: FloatArray) -> FloatArray:
-        return np.moveaxis(rows.reshape(by_lane), 1, -1).copy()
+    def advance(state: FloatArray) -> FloatArray:
+        marcher.state[:] = state.reshape(ahead.shape)
+        marcher.march(levels)
+        return ahead.copy().reshape(-1, LANES)
 
-    def as_rows(state: FloatArray) -> FloatArray:
-        return np.moveaxis(state, -1, 1).reshape(stepper.turn.size, -1)
-
-    def advance(rows: FloatArray) -> FloatArray:
-        state = as_state(rows)
-        stepper.march(field, state)
-        return as_rows(state[:, :, ::-1] if symmetric else state)
-
-    moment = stepper.march(field, as_state(fixed_point(advance, advance(as_rows(rest)))))
+    marcher.state[:] = fixed_point(advance, advance(marcher.state)).reshape(ahead.shape)
+    moment = marcher.march(levels)
     if symmetric:
         moment = np.vstack([moment, -moment])
     return np.vstack([moment[-1], moment])

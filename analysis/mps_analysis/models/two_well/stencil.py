@@ -4,15 +4,18 @@ import numpy as np
 
 from mps_analysis.arrays import FloatArray
 
+POINTS = 6
+_NODES = np.arange(POINTS)
+_FROM_POWERS = np.linalg.inv(np.vander(_NODES - (POINTS - 1) / 2))
 
-def lagrange_matrix(positions: FloatArray, count: int, points: int = 6) -> FloatArray:
-    """(positions, count): the weights of nodes 0, 1, ... at fractional positions, from the nearest `points`."""
-    first = np.clip(np.floor(positions).astype(int) - (points // 2 - 1), 0, count - points)
-    nodes = np.arange(points)
-    others = np.array([np.delete(nodes, node) for node in nodes])
-    weights = ((positions - first)[:, None, None] - others).prod(axis=2) / (nodes[:, None] - others).prod(
-        axis=1
-    )
-    matrix = np.zeros((len(positions), count))
-    np.put_along_axis(matrix, first[:, None] + nodes, weights, axis=1)
-    return matrix
+
+def lagrange_matrix(positions: FloatArray, count: int, *, even: bool = False) -> FloatArray:
+    """(..., count): the weights of nodes 0, 1, ... at fractional positions, from the nearest POINTS of them.
+
+    An `even` curve mirrors itself about node 0.
+    """
+    flat = positions.ravel()
+    first = np.clip(np.floor(flat).astype(int) - (POINTS // 2 - 1), -POINTS if even else 0, count - POINTS)
+    weights = np.vander(flat - first - (POINTS - 1) / 2, POINTS) @ _FROM_POWERS
+    places = count * np.arange(len(flat))[:, None] + np.abs(first[:, None] + _NODES)
+    return np.bincount(places.ravel(), weights.ravel(), len(flat) * count).reshape(*positions.shape, count)

@@ -13,15 +13,15 @@ from mps_analysis.models.two_well.neel_rate import log_rate
 from mps_analysis.models.two_well.partition import gauss_legendre, log_partition
 
 _XI_STEP = 0.08
-_FEWEST_ROWS = 24
+_FEWEST_ROWS = 64
 _SPARE_ROWS = 2
 
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """Cells around Gauss-Legendre nodes in x, so that equilibrium and the frozen limit are integrated exactly.
+    """Cells around Gauss-Legendre nodes in x, which integrate equilibrium and the frozen limit best.
 
-    Rotation between cells errs by the square of their width. Two meshes, summed by `weight`, cancel that.
+    Rotation errs by the square of the cells' width. Two meshes, summed by `weight`, cancel that.
     """
 
     table: FloatArray  # (field rows, pairs × kernel.ENTRIES), from -ξ to +ξ.
@@ -36,7 +36,7 @@ class Mesh:
 
 def pair_count(sigma: float, xi: float) -> int:
     """Of the coarse mesh. Strong fields crowd the axes, and high barriers make jumps depend sharply on x."""
-    return int(4 + 2 * np.sqrt(xi) + 0.5 * np.sqrt(sigma * xi))
+    return int(4 + 0.55 * np.sqrt(sigma * xi) + 0.2 * np.sqrt(xi))
 
 
 @lru_cache(maxsize=128)
