@@ -62,13 +62,13 @@ class Sequencer:
             if before is None:
                 slot_s = self._slot_s(slot_s, rest_s)
                 traces = self._daq.play(self._burst, self._ranges_v, not_before_s=slot_s)
-                slot_s = self._daq.began_at_s if index == 0 else slot_s
                 self._judge(traces["current"])
-                yield self._pulse(traces["signal"], traces["current"], self._daq.began_at_s)
+                pulse = self._pulse(traces["signal"], traces["current"], self._daq.began_at_s)
             else:
                 pulse, before, slot_s = self._bracketed(before, slot_s, rest_s)
-                yield pulse
-            slot_s += pitch_s
+            yield pulse
+            # The first pulse starts whenever the card is ready, and the others keep step with it.
+            slot_s = (slot_s if index else pulse.time_s) + pitch_s
 
     def _bracketed(
         self, before: tuple[Trace, Reading], slot_s: float | None, rest_s: float
