@@ -1,0 +1,1 @@
+"""Figures for reports and manuscripts. They need no screen, and never touch pyplot."""

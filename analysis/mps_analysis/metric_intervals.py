@@ -1,0 +1,32 @@
+"""The metrics of a predicted signal, with intervals from a fit's draws."""
+
+from dataclasses import replace
+
+from mps_analysis.fitting import Fit, interval
+from mps_analysis.metrics import METRICS, MetricValue, signal_metrics
+from mps_analysis.signal import Signal
+
+
+def predicted_metrics(fit: Fit, predicted: Signal, *, new_sample: bool = True) -> dict[str, MetricValue]:
+    """The metrics of a signal that `fit.predict` gave, each with its 95% interval if the fit has draws.
+
+    With `new_sample`, the interval is for one freshly made sample, which has errors of its own.
+    """
+    metrics = signal_metrics(predicted)
+    if not fit.options.draws or predicted.viscosity_pa_s is None:
+        return metrics
+    draws = fit.predict_draws(
+        predicted.viscosity_pa_s,
+        predicted.drive,
+        predicted.temperature_k,
+        iron_kg=predicted.iron_kg,
+        harmonics=predicted.harmonics,
+        new_sample=new_sample,
+    )
+    for name, metric in metrics.items():
+        if metric.value is not None:
+            low, high = interval(METRICS[name].of(predicted, draws))
+            metrics[name] = replace(
+                metric, interval=(min(float(low), metric.value), max(float(high), metric.value))
+            )
+    return metrics

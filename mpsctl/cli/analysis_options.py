@@ -1,0 +1,32 @@
+"""The options of commands that read signals and fit them."""
+
+from typing import Annotated
+
+import typer
+
+from mpsctl.cli import fit_options as choose
+from mpsctl.cli.option_groups import option_group
+from mpsctl.cli.selection import EmptiesOption, LeaveOutOption, PeriodsOption, SampleOption
+
+# Pass `choices` on to `build_options`.
+with_fit_choices = option_group(
+    "choices",
+    {
+        "transfer": choose.TransferOption,
+        "transfer_per": choose.TransferPerOption,
+        "method": choose.MethodOption,
+        "window": choose.WindowOption,
+        "threshold": choose.ThresholdOption,
+        "highest_harmonic": choose.HighestHarmonicOption,
+        "sample_gains": choose.SampleGainsOption,
+        "sample_viscosities": choose.SampleViscositiesOption,
+        "draws": choose.DrawsOption,
+        "iterations": Annotated[int | None, typer.Option(help="Of the alternating method. Default: 2000.")],
+        "model": Annotated[str | None, typer.Option(help="The particle model. Default: coupled.")],
+    },
+)
+# Pass `selection` on to `selected_signals`.
+with_selection = option_group(
+    "selection",
+    {"sample": SampleOption, "leave_out": LeaveOutOption, "periods": PeriodsOption, "empties": EmptiesOption},
+)
