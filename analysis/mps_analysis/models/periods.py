@@ -42,7 +42,7 @@ def signal_harmonics(moment: FloatArray, harmonics: IntArray) -> ComplexArray:
     """c_n of dm/dφ from m (steps + 1, particles), both ends of the period included."""
     steps = len(moment) - 1
     drift = np.outer(np.arange(steps) / steps, moment[-1] - moment[0])
-    # A period that does not close has a kink where its ends meet. Euler-Maclaurin takes out what that aliases.
+    # A period that does not close has a kink where its ends meet. Euler-Maclaurin undoes its aliasing.
     kink = -_END_SLOPE @ (moment[:5] + moment[:-6:-1])
     orders = np.asarray(harmonics)
     return 1j * orders[:, None] * (np.fft.rfft(moment[:-1] - drift, axis=0)[orders] - kink / 12) / steps
@@ -108,7 +108,8 @@ def _periodic_moment(
         after, moment = _run(stepper, history, field_t)
         end = signs * after
         gap = end[0] - history[0]
-        if not np.isfinite(gap).all():
+        # The first mode is the total probability. Were it lost, an empty state would pass for periodic.
+        if not (np.isfinite(gap).all() and np.allclose(end[0, 0], 1)):
             break
         if np.abs(gap).max() < stepper.tolerance:
             require_physical(moment)

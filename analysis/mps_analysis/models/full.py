@@ -1,0 +1,113 @@
+"""The coupled Brown-Néel model with no reduction. It takes seconds a particle, and judges the fast solver."""
+
+import math
+
+import numpy as np
+
+from mps_analysis.arrays import ComplexArray, IntArray
+from mps_analysis.drive import Drive, Window
+from mps_analysis.errors import InputError, SolverError
+from mps_analysis.models.full_operators import Truncation, build_operators
+from mps_analysis.models.full_steps import FullStepper
+from mps_analysis.models.periods import steps_needed, window_harmonics
+from mps_analysis.particles import Material, Particles
+
+# The resolution rises until two solutions in a row differ by less than this, and the finer one is returned.
+TOLERANCE = 1e-3
+MAX_UNKNOWNS = 40_000
+_LEVELS = 5
+# The fundamental hides all else, so convergence is judged without it, on at least these harmonics.
+_JUDGED_UP_TO = 33
+
+
+def solve(
+    particles: Particles,
+    viscosity_pa_s: float,
+    drive: Drive,
+    window: Window,
+    temperature_k: float,
+    harmonics: IntArray,
+    material: Material,
+) -> ComplexArray:
+    """c_n as (harmonics, particles). Raises SolverError rather than return what has not converged."""
+    each = [
+        _Problem(particles.take(np.array([index])), viscosity_pa_s, drive, temperature_k, material)
+        for index in range(len(particles))
+    ]
+    orders = np.arange(1, max(np.max(harmonics), _JUDGED_UP_TO) + 1)
+    return np.stack([problem.converged(window, orders) for problem in each], axis=1)[
+        np.asarray(harmonics) - 1
+    ]
+
+
+class _Problem:
+    """One particle under one drive."""
+
+    def __init__(
+        self,
+        particle: Particles,
+        viscosity_pa_s: float,
+        drive: Drive,
+        temperature_k: float,
+        material: Material,
+    ) -> None:
+        self._drive, self._damping = drive, material.damping
+        self._sigma = particle.sigma(temperature_k)[0]
+        self._xi_per_t = particle.xi_per_t(material, temperature_k)
+        self._peak_xi = self._xi_per_t[0] * (drive.amplitude_t + abs(drive.offset_t))
+        self._neel_time_s = particle.neel_time_s(material, temperature_k)[0]
+        self._brown_time_s = particle.brown_time_s(viscosity_pa_s, temperature_k)[0]
+        self._name = (
+            f"a {particle.core_m[0] * 1e9:g} nm core at {drive.label} "
+            f"(σ = {self._sigma:.3g}, ξ = {self._peak_xi:.3g})"
+        )
+        if (unknowns := self._truncation(1).unknowns) > MAX_UNKNOWNS:
+            raise InputError(
+                f"The model coupled-full needs {unknowns:,} unknowns for {self._name}, but stops at "
+                f"{MAX_UNKNOWNS:,}. Use a smaller core, a lower anisotropy or a weaker field."
+            )
+
+    def converged(self, window: Window, orders: IntArray) -> ComplexArray:
+        coarser, trouble = None, ""
+        for level in range(_LEVELS):
+            if self._truncation(level).unknowns > MAX_UNKNOWNS:
+                break
+            try:
+                values = self._solve_at(level, window, orders)
+            except SolverError as error:
+                # Too few modes can blow up, so a finer level may still succeed.
+                coarser, trouble = None, str(error)
+                continue
+            if coarser is not None:
+                # In a weak field the overtones sink into the fundamental's rounding error.
+                scale = max(np.linalg.norm(values[1:]), 1e-6 * abs(values[0]))
+                change = np.linalg.norm((values - coarser)[1:]) / scale
+                change = max(change, abs(values[0] - coarser[0]) / abs(values[0]))
+                if change < TOLERANCE:
+                    return values
+                trouble = f"Its two finest solutions differ by {change:.2%}, but may by {TOLERANCE:.2%}."
+            coarser = values
+        raise SolverError(f"The model coupled-full did not converge for {self._name}. {trouble}")
+
+    def _truncation(self, level: int) -> Truncation:
+        root_xi = math.sqrt(self._peak_xi)
+        # A high barrier makes a sharp edge between the angles that switch and those that do not.
+        angles = 3 + 1.9 * root_xi + 0.8 * math.sqrt(self._sigma) * min(root_xi / 2, 1)
+        moment_order = 6 + 5.7 * math.sqrt(self._sigma + self._peak_xi / 2)
+        return Truncation(
+            2 * math.ceil(angles / 2) + 2 * math.ceil(angles / 14) * level,
+            math.ceil(moment_order) + 3 * level,
+            math.ceil(2 + 1.3 * root_xi + 0.3 * math.sqrt(self._sigma)) + level,
+        )
+
+    def _solve_at(self, level: int, window: Window, orders: IntArray) -> ComplexArray:
+        steps = int(steps_needed(self._drive, self._xi_per_t, orders)[0]) * (3 + level) // 4
+        step_s = 1 / (self._drive.frequency_hz * steps)
+        neel_time, brown_time = self._neel_time_s / step_s, self._brown_time_s / step_s
+        operators = build_operators(
+            self._truncation(level), self._sigma, self._damping, neel_time, brown_time
+        )
+        # The residual that a step may leave shrinks with the overtones, which go as ξ³.
+        residual = max(1e-4 * min(self._peak_xi / 4, 1) ** 3 / 2**level, 1e-11)
+        stepper = FullStepper(operators, self._xi_per_t[0], steps, residual)
+        return window_harmonics(stepper, self._drive, window, orders)[:, 0]
