@@ -91,8 +91,8 @@ class Plan:
         return self._drives[sample.name]
 
     def step_s(self, step: Step) -> float:
-        pulses = self.protocol.repeats * self.protocol.pulses
-        return sum(self.bursts[drive].duration_s(pulses, self.protocol.rest_s) for drive in step.points)
+        pulses, rest_s, repeats = self.protocol.pulses, self.protocol.rest_s, self.protocol.repeats
+        return sum(self.bursts[drive].duration_s(pulses, rest_s, repeats=repeats) for drive in step.points)
 
     def sample_s(self, sample: Sample) -> float:
         """Without the time that the operator takes."""

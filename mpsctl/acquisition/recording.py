@@ -23,7 +23,7 @@ def record(
     kept = np.zeros((2, repeats, pulses, length), dtype=np.float32) if protocol.keep_pulses else None
     harmonics_v = np.zeros((repeats, pulses, highest), dtype=np.complex64)
     times_s = np.zeros((repeats, pulses))
-    stream = bench.pulses(tuned, repeats * pulses, rest_s=protocol.rest_s)
+    stream = bench.pulses(tuned, pulses, repeats=repeats, rest_s=protocol.rest_s)
     telling = None
     for repeat in range(repeats):
         total = np.zeros((2, length))

@@ -115,9 +115,8 @@ def _show_plan(plan: dict[str, Any]) -> None:
         ),
     )
     print(f"Rig: {plan['rig']}{' (simulated)' if plan['simulated'] else ''}. Every limit is met.")
-    print(
-        f"Duration: {clock(plan['duration_s'])} for {plan['acquisitions_planned']} acquisitions, plus handling."
-    )
+    duration = clock(plan["duration_s"])
+    print(f"Duration: {duration} for {plan['acquisitions_planned']} acquisitions, plus handling.")
     print(f"File size: {plan['file_size_mb']:.1f} MB. Peak current: {plan['peak_current_a']:.1f} A.")
     for text in plan["notes"]:
         print(text)
