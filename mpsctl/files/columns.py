@@ -20,6 +20,8 @@ from mpsctl.files.text import MEGABYTE, read_text
 LIMIT_BYTES = 500 * MEGABYTE
 LIMIT_COLUMNS = 64
 _PROBED_LINES = 2 * HEADER_LINES
+# A decimal number with a word beside it, or what a spreadsheet shows in place of one.
+_DAMAGED = re.compile(r"[^#%]{0,10}\d[.,]\d{3}.{0,12}|#?n/a|#[\w/]+[!?]", re.IGNORECASE)
 
 
 def even_step(times: FloatArray, path: Path | str) -> float:
@@ -68,13 +70,17 @@ def _number_places(cells: Sequence[str]) -> tuple[int, ...]:
 
 
 def _separator(head: Sequence[str]) -> str | None:
-    def numbers(separator: str | None) -> int:
+    def numbers(separator: str | None, fewest: int = 2) -> int:
         counts = (len(_number_places(split_line(line, separator))) for line in head[-50:])
-        return sum(count for count in counts if count > 1)
+        return sum(count for count in counts if count >= fewest)
 
     # Commas come last, and so lose a tie: `0,5 1,5` holds two numbers.
     best = max((";", "\t", None, ","), key=numbers)
-    return None if not numbers(best) or (best == "," and _is_one_decimal_column(head)) else best
+    if numbers(best) and not (best == "," and _is_one_decimal_column(head)):
+        return best
+    # One column of numbers, which may have remarks or blank columns beside it.
+    has_decimal_commas = any(re.search(r"\d,\d", line) for line in head[-50:])
+    return max((None, ";") if has_decimal_commas else (None, ";", ","), key=lambda one: numbers(one, 1))
 
 
 def _is_one_decimal_column(head: Sequence[str]) -> bool:
@@ -99,13 +105,14 @@ def _block(rows: Sequence[Sequence[str]], path: Path) -> tuple[int, tuple[int, .
         raise InputError(f"{path} has {width} columns; the limit is {LIMIT_COLUMNS}. Put samples in rows.")
     start = patterns.index(places)
     # A line such as `x-axis,1,2` is a header, but a damaged first row must not pass for one.
-    while start and len(rows[start - 1]) >= width and _is_damaged_data(rows[start - 1][0]):
+    while start and len(rows[start - 1]) >= width and _is_damaged_data(rows[start - 1], width):
         start -= 1
     return start, places
 
 
-def _is_damaged_data(cell: str) -> bool:
-    return looks_numeric(cell) or bool(re.fullmatch(r"[^#%]{0,10}\d[.,]\d{3}.{0,12}", cell))
+def _is_damaged_data(cells: Sequence[str], width: int) -> bool:
+    first = " ".join(cells) if width == 1 else cells[0]
+    return looks_numeric(cells[0]) or bool(_DAMAGED.fullmatch(first))
 
 
 def _read_quickly(body: str, separator: str | None, style: NumberStyle, width: int) -> FloatArray | None:

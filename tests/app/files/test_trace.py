@@ -165,12 +165,27 @@ def test_traces_become_repeats_of_a_table(write, cli, tmp_path):
 
 @pytest.mark.parametrize(
     "content",
-    ["0\n0.5\n-1.25\n", "B\r\n0\r\n0,5\r\n-1,25", "t;B\n0;0\n0,1;0,5\n0,2;-1,25", "1,0\n2,.5\n3,-1.25"],
+    [
+        "0\n0.5\n-1.25\n",
+        "B,\n0,\n0.5,\n-1.25,",
+        "0;a\n0,5;b\n-1,25;c",
+        "B\r\n0\r\n0,5\r\n-1,25",
+        "t;B\n0;0\n0,1;0,5\n0,2;-1,25",
+        "1,0\n2,.5\n3,-1.25",
+    ],
 )
 def test_a_waveform_has_one_column_or_times_too(write, content):
     assert read_waveform_points(write(content)) == [0, 0.5, -1.25]
 
 
-def test_a_waveform_with_uneven_times_is_refused(write):
-    with pytest.raises(InputError, match="evenly spaced"):
-        read_waveform_points(write("0 0\n1 1\n2 0\n9 -1\n"))
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("0 0\n1 1\n2 0\n9 -1\n", "evenly spaced"),
+        ("B\n#DIV/0!\n1\n0\n", "line 2"),
+        ("B\nabout 0.125\n1\n0\n", "line 2"),
+    ],
+)
+def test_a_faulty_waveform_is_refused(write, content, message):
+    with pytest.raises(InputError, match=message):
+        read_waveform_points(write(content))
