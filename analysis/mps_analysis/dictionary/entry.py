@@ -63,13 +63,13 @@ def _bare(entry: Entry) -> Particles:
 
 def _in_lanes(entry: Entry, omega: float) -> ComplexArray:
     """The fast solver takes Brownian times as they are, the infinite one included."""
-    from mps_analysis.models.two_well.core import distinct_cores
+    from mps_analysis.models.two_well.core import cores_of
     from mps_analysis.models.two_well.periodic import spectrum
 
     drive, window, highest = entry.condition.drive, entry.condition.window, entry.condition.highest_harmonic
     harmonics = drive.harmonics_up_to(highest)
     tables = []
-    for core, _ in distinct_cores(_bare(entry), entry.material, entry.condition.temperature_k):
+    for core in cores_of(_bare(entry), entry.material, entry.condition.temperature_k):
         # The lower the barrier, the less a signal depends on rotation, and the fewer nodes it needs.
         count = 16 if core.sigma < 1.5 else 32 if core.sigma < 16 else NODES
         solved = spectrum(core, omega_tau(count) / omega, drive, window, highest)[harmonics].T

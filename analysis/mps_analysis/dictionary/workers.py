@@ -54,7 +54,7 @@ def cluster_executor(address: str) -> Iterator[Executor]:
         client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"No Dask scheduler answers at {address!r} ({error}). Give the address that `dask scheduler` prints."
+            f"No Dask scheduler answers at {address!r} ({error}). Give the address that it printed."
         ) from None
     with client:
         if not client.nthreads():

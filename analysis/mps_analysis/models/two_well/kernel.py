@@ -1,4 +1,4 @@
-"""The compiled time march. It carries LANES Brownian times side by side, one in each SIMD lane.
+"""The compiled time march. It carries LANES particles side by side, one in each SIMD lane.
 
 Cells come in pairs, at +x and -x, from the poles to the equator. Rotation links a pair to its neighbours and
 jumps link its two cells, so each implicit step is a block-tridiagonal system. The elimination only ever adds
@@ -9,6 +9,7 @@ import math
 
 import numba
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mps_analysis.arrays import FloatArray
 
@@ -27,7 +28,7 @@ OUTWARD, INWARD, JUMP, MOMENT, ENTRIES = 0, 2, 4, 6, 8
 # A pair's numbers lie in one row at fixed offsets, which is what lets the compiler vectorise the lanes.
 _HISTORY = 2 * ORDER * LANES
 _P, _Q, _PP, _PQ, _QP, _QQ, _ROW = (_HISTORY + k * LANES for k in range(7))
-_RATE, _KEEP_P, _KEEP_Q, _TO_Q, _TO_P, _NEXT_P, _NEXT_Q, _SUM, _CARRY = (k * LANES for k in range(9))
+_RATE, _JUMP, _KEEP_P, _KEEP_Q, _TO_Q, _TO_P, _NEXT_P, _NEXT_Q, _SUM, _CARRY = (k * LANES for k in range(10))
 _HALF = ORDER * LANES
 
 compiled = numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"}, error_model="numpy")
@@ -36,14 +37,14 @@ compiled = numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"}, 
 class Marcher:
     """Up to LANES particles on one mesh, starting from cells that have always held `masses`.
 
-    `jump` is step/τN, and `turn` is step/2τB for each lane. `state` is (pairs, 2, ORDER, LANES), and may be
-    written to.
+    `table` is (fields, entries) if the lanes share one core, and (fields, entries, LANES) if not. `jump` is
+    step/τN and `turn` is step/2τB, for each lane. `state` is (pairs, 2, ORDER, LANES), and may be written to.
     """
 
-    def __init__(self, table: FloatArray, masses: FloatArray, jump: float, turn: FloatArray) -> None:
-        work, carry = _aligned(len(masses), _ROW), _aligned(_CARRY)
-        carry[:LANES] = np.resize(turn, LANES)
-        self._arguments = table, jump, work.ravel(), carry, _aligned(table.shape[1])
+    def __init__(self, table: FloatArray, masses: FloatArray, jump: ArrayLike, turn: ArrayLike) -> None:
+        work, carry, now = _aligned(len(masses), _ROW), _aligned(_CARRY), _aligned(*table.shape[1:])
+        carry[_RATE:_JUMP], carry[_JUMP:_KEEP_P] = np.resize(turn, LANES), np.resize(jump, LANES)
+        self._arguments = table.reshape(len(table), -1), work.ravel(), carry, now, now.ravel()
         self._trace = _aligned(0)
         self.state = work[:, :_HISTORY].reshape(-1, 2, ORDER, LANES)
         self.state[:] = masses[:, None, None, None] * _AT_REST[:, None]
@@ -71,10 +72,10 @@ def _aligned(*shape: int) -> FloatArray:
 @compiled
 def _march(
     table: FloatArray,
-    jump: float,
     work: FloatArray,
     carry: FloatArray,
     now: FloatArray,
+    flat_now: FloatArray,
     levels: FloatArray,
     repeats: int,
     last: FloatArray,
@@ -83,8 +84,8 @@ def _march(
     for left in range(repeats - 1, -1, -1):
         change = power = 0.0
         for step in range(len(levels)):
-            _look_up(table, levels[step], now)
-            _eliminate(now, jump, work, carry)
+            _look_up(table, levels[step], flat_now)
+            _eliminate(now, work, carry)
             _substitute(now, work, carry)
             for lane in range(LANES):
                 at, moment = step * LANES + lane, carry[_SUM + lane]
@@ -111,7 +112,15 @@ def _look_up(table: FloatArray, level: float, now: FloatArray) -> None:
 
 
 @compiled
-def _eliminate(now: FloatArray, jump: float, work: FloatArray, carry: FloatArray) -> None:
+def _both(now: FloatArray, at: int, lane: int) -> tuple[float, float]:
+    """An entry at +x and at -x. Which branch applies is settled when compiling."""
+    if now.ndim == 1:
+        return now[at], now[at + 1]
+    return now[at, lane], now[at + 1, lane]
+
+
+@compiled
+def _eliminate(now: FloatArray, work: FloatArray, carry: FloatArray) -> None:
     """From the poles to the equator. p is the mass at +x and q the mass at -x."""
     for k in range(_KEEP_P, _CARRY):
         carry[k] = 0.0
@@ -120,16 +129,15 @@ def _eliminate(now: FloatArray, jump: float, work: FloatArray, carry: FloatArray
         row, at = pair * _ROW, pair * ENTRIES
         # From the last pair, outward leads across the equator into its other cell.
         onward, across = (1.0, 0.0) if pair < pairs - 1 else (0.0, 1.0)
-        out_p, out_q = onward * now[at + OUTWARD], onward * now[at + OUTWARD + 1]
-        cross_p, cross_q = across * now[at + OUTWARD], across * now[at + OUTWARD + 1]
-        in_p, in_q = now[at + INWARD], now[at + INWARD + 1]
-        jump_p, jump_q = jump * now[at + JUMP], jump * now[at + JUMP + 1]
         for lane in range(LANES):
-            rate = carry[_RATE + lane]
+            out_p, out_q = _both(now, at + OUTWARD, lane)
+            in_p, in_q = _both(now, at + INWARD, lane)
+            jump_p, jump_q = _both(now, at + JUMP, lane)
+            rate, jump = carry[_RATE + lane], carry[_JUMP + lane]
             keep_p, keep_q = _LEAD + carry[_KEEP_P + lane], _LEAD + carry[_KEEP_Q + lane]
-            to_q = jump_p + rate * cross_p + carry[_TO_Q + lane]
-            to_p = jump_q + rate * cross_q + carry[_TO_P + lane]
-            leave_p, leave_q = rate * out_p, rate * out_q
+            to_q = jump * jump_p + rate * across * out_p + carry[_TO_Q + lane]
+            to_p = jump * jump_q + rate * across * out_q + carry[_TO_P + lane]
+            leave_p, leave_q = rate * onward * out_p, rate * onward * out_q
             a, b = keep_p + leave_p, keep_q + leave_q
             scale = 1.0 / (a * (b + to_p) + to_q * b)
             pp, pq, qp, qq = (b + to_p) * scale, to_p * scale, to_q * scale, (a + to_q) * scale
@@ -153,9 +161,10 @@ def _eliminate(now: FloatArray, jump: float, work: FloatArray, carry: FloatArray
 def _substitute(now: FloatArray, work: FloatArray, carry: FloatArray) -> None:
     """From the equator back to the poles, summing the moment and moving the history on."""
     for pair in range(len(work) // _ROW - 1, -1, -1):
-        row = max(pair, 0) * _ROW  # Ruling out a negative index lets the loop below vectorise.
-        moment_p, moment_q = now[pair * ENTRIES + MOMENT], now[pair * ENTRIES + MOMENT + 1]
+        # Ruling out a negative index lets the loop below vectorise.
+        row, at_moment = max(pair, 0) * _ROW, max(pair, 0) * ENTRIES + MOMENT
         for lane in range(LANES):
+            moment_p, moment_q = _both(now, at_moment, lane)
             next_p, next_q = carry[_NEXT_P + lane], carry[_NEXT_Q + lane]
             p = work[row + _P + lane] + work[row + _PP + lane] * next_p + work[row + _PQ + lane] * next_q
             q = work[row + _Q + lane] + work[row + _QP + lane] * next_p + work[row + _QQ + lane] * next_q

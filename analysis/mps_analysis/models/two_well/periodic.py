@@ -8,10 +8,11 @@ from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import Drive, Window
 from mps_analysis.errors import SolverError
 from mps_analysis.models.limits import harmonic_level
-from mps_analysis.models.two_well.core import Core, distinct_cores
+from mps_analysis.models.periods import signal_harmonics
+from mps_analysis.models.two_well.core import Core, cores_of
 from mps_analysis.models.two_well.kernel import LANES, Marcher
 from mps_analysis.models.two_well.krylov import fixed_point
-from mps_analysis.models.two_well.wells import Mesh
+from mps_analysis.models.two_well.wells import Mesh, meshes
 from mps_analysis.particles import Material, Particles
 
 
@@ -28,7 +29,10 @@ def solve(
     level = harmonic_level(harmonics.max())
     brown_times_s = particles.brown_time_s(viscosity_pa_s, temperature_k)
     values = np.empty((len(harmonics), len(particles)), complex)
-    for core, members in distinct_cores(particles, material, temperature_k):
+    groups: dict[Core, list[int]] = {}
+    for index, core in enumerate(cores_of(particles, material, temperature_k)):
+        groups.setdefault(core, []).append(index)
+    for core, members in groups.items():
         times_s, lanes = np.unique(brown_times_s[members], return_inverse=True)
         values[:, members] = spectrum(core, times_s, drive, window, level)[np.ix_(harmonics, lanes)]
     return values
@@ -42,29 +46,24 @@ def spectrum(
     steps = _steps_per_period(core, drive, steepness, highest)
     step_s = 1 / (drive.frequency_hz * steps)
     period = _period(drive, steps) / peak_t
-
-    def run(marcher: Marcher, mesh: Mesh) -> FloatArray:
-        if window.kind == "steady":
-            return _steady(marcher, mesh, period, drive.is_half_wave_symmetric)
-        return _transient(marcher, mesh, period, window)
-
-    moment = core.moments(peak_t, step_s, brown_times_s, run)
+    moment = np.zeros((steps + 1, len(brown_times_s)))
+    for first in range(0, len(brown_times_s), LANES):
+        times_s = brown_times_s[first : first + LANES]
+        for mesh in meshes(core, peak_t):
+            marcher = mesh.marcher(step_s, core.neel_time_s, times_s)
+            if window.kind == "steady":
+                lanes = _steady(marcher, mesh, period, drive.is_half_wave_symmetric)
+            else:
+                lanes = _transient(marcher, mesh, period, window)
+            moment[:, first : first + LANES] += mesh.weight * lanes[:, : len(times_s)]
     if not np.abs(moment).max() < 1.01:
         raise SolverError(f"The coupled model blew up for {core.label} at {drive.label}.")
-    closed = moment[:-1] - np.outer(np.arange(steps) / steps, moment[-1] - moment[0])
-    return np.asarray(
-        np.fft.rfft(closed, axis=0)[: highest + 1] * (1j * np.arange(highest + 1) / steps)[:, None]
-    )
-
-
-def steps_per_turn(core: Core, amplitude_t: float) -> float:
-    """The steps a period that follow this core's switching under a sine."""
-    return 128 + 20 * min(core.xi_per_t * amplitude_t, 48)
+    return signal_harmonics(moment, np.arange(highest + 1))
 
 
 def _steps_per_period(core: Core, drive: Drive, steepness: float, highest: int) -> int:
     """Enough for the highest harmonic, for the drive's own harmonics, and for the particle's switching."""
-    steps = max(steps_per_turn(core, drive.amplitude_t * steepness), 16 * len(drive.waveform.coefficients))
+    steps = max(core.steps_per_period(drive.amplitude_t * steepness), 16 * len(drive.waveform.coefficients))
     return 32 * round(max(steps * np.sqrt(highest / 33), 4 * highest) / 32)
 
 

@@ -1,21 +1,22 @@
 """The coupled model under any sampled field, such as a whole burst as a coil makes it."""
 
 import math
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mps_analysis.arrays import FloatArray
-from mps_analysis.models.two_well.core import distinct_cores
-from mps_analysis.models.two_well.kernel import Marcher
-from mps_analysis.models.two_well.periodic import steps_per_turn
+from mps_analysis.models.two_well.core import cores_of
+from mps_analysis.models.two_well.kernel import LANES
 from mps_analysis.models.two_well.stencil import POINTS, lagrange_matrix
-from mps_analysis.models.two_well.wells import Mesh
+from mps_analysis.models.two_well.wells import lane_meshes
 from mps_analysis.particles import Material, Particles
 
 # Tables reach to the next of these steps above the peak, so that bursts of about one size share them.
-_PEAKS_PER_OCTAVE = 2
+_PEAKS_PER_OCTAVE = 4
+# A step may be this much too long, rather than half as long.
+_STEP_SLACK = 0.15
 # The next three values of the cubic through the last four.
 _CONTINUATION = np.array([[-1, 4, -6, 4], [-4, 15, -20, 10], [-10, 36, -45, 20]])
 
@@ -28,28 +29,30 @@ def follow_field(
     temperature_k: float,
     material: Material,
 ) -> FloatArray:
-    """(particles, samples). Each particle takes the time step it needs, which may span many samples."""
+    """(particles, samples). The time step is what the particles need, and may span many samples."""
     peak_t = np.abs(field_t).max()
     # The angle a sample of the sine that has this peak and this steepest slope.
     turn_rad = max(np.abs(np.diff(field_t)).max(initial=0) / peak_t, 2 * np.pi / len(field_t))
     reach_t = 2 ** (math.ceil(_PEAKS_PER_OCTAVE * math.log2(1.02 * peak_t)) / _PEAKS_PER_OCTAVE)
     field = field_t / reach_t
     brown_times_s = particles.brown_time_s(viscosity_pa_s, temperature_k)
-    moments = np.empty((len(particles), len(field)))
-    for core, members in distinct_cores(particles, material, temperature_k):
-        stride = 2 * np.pi / (turn_rad * steps_per_turn(core, peak_t))
-        skip, split = max(int(stride), 1), math.ceil(1 / stride)
+    cores = cores_of(particles, material, temperature_k)
+    moments = np.empty((len(cores), len(field)))
+    # The hardest particle in the lanes sets the mesh and the step for all, so like goes with like.
+    order = np.argsort([-core.sigma * core.xi_per_t for core in cores], kind="stable")
+    for members in np.split(order, range(LANES, len(order), LANES)):
+        lanes = tuple(cores[member] for member in members)
+        stride = 2 * np.pi / (turn_rad * max(core.steps_per_period(peak_t) for core in lanes))
+        skip, split = max(int(stride + _STEP_SLACK), 1), math.ceil(1 / stride - _STEP_SLACK) or 1
         stepped = np.clip(_refined(field[::skip], split), -1, 1)
-        moment = core.moments(
-            reach_t, step_s * skip / split, brown_times_s[members], partial(_march, stepped)
+        times_s = step_s * skip / split, [core.neel_time_s for core in lanes], brown_times_s[members]
+        coarse, fine = (
+            mesh.weight * mesh.marcher(*times_s).march(mesh.levels(stepped))
+            for mesh in lane_meshes(lanes, reach_t)
         )
-        for member, row in zip(members, moment.T, strict=True):
+        for member, row in zip(members, (coarse + fine).T, strict=False):
             moments[member] = _refined(row[::split], skip)[: len(field)]
     return moments
-
-
-def _march(field: FloatArray, marcher: Marcher, mesh: Mesh) -> FloatArray:
-    return marcher.march(mesh.levels(field))
 
 
 def _refined(samples: FloatArray, factor: int) -> FloatArray:

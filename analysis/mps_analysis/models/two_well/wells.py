@@ -1,14 +1,16 @@
 """One particle's rates and moments, tabulated against the field for the time march."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from numpy.typing import ArrayLike
 from scipy.special import exprel
 
 from mps_analysis.arrays import FloatArray
 from mps_analysis.models.two_well import kernel
+from mps_analysis.models.two_well.core import Core
 from mps_analysis.models.two_well.neel_rate import log_rate
 from mps_analysis.models.two_well.partition import gauss_legendre, log_partition
 
@@ -33,18 +35,44 @@ class Mesh:
         middle = len(self.table) // 2
         return middle + field * (middle - _SPARE_ROWS)
 
+    def marcher(self, step_s: float, neel_times_s: ArrayLike, brown_times_s: FloatArray) -> kernel.Marcher:
+        return kernel.Marcher(
+            self.table, self.masses, np.divide(step_s, neel_times_s), step_s / (2 * brown_times_s)
+        )
+
 
 def pair_count(sigma: float, xi: float) -> int:
     """Of the coarse mesh. Strong fields crowd the axes, and high barriers make jumps depend sharply on x."""
     return int(4 + 0.55 * np.sqrt(sigma * xi) + 0.2 * np.sqrt(xi))
 
 
+def _row_count(xi: float) -> int:
+    return max(int(xi / _XI_STEP), _FEWEST_ROWS)
+
+
 @lru_cache(maxsize=128)
-def meshes(sigma: float, xi: float, damping: float) -> tuple[Mesh, ...]:
-    """The coarse and the fine mesh, for fields up to ±ξ."""
-    counts = np.array([1, 2]) * pair_count(sigma, xi)
+def meshes(core: Core, reach_t: float) -> tuple[Mesh, ...]:
+    """The coarse and the fine mesh of one core, for fields up to ±`reach_t`."""
+    xi = core.xi_per_t * reach_t
+    return _meshes(core.sigma, xi, core.damping, pair_count(core.sigma, xi), _row_count(xi))
+
+
+@lru_cache(maxsize=16)
+def lane_meshes(cores: tuple[Core, ...], reach_t: float) -> tuple[Mesh, ...]:
+    """The same with a core in each lane. Such tables are large, and single precision halves their traffic."""
+    pairs = max(pair_count(core.sigma, core.xi_per_t * reach_t) for core in cores)
+    rows = _row_count(max(core.xi_per_t for core in cores) * reach_t)
+    each = [_meshes(core.sigma, core.xi_per_t * reach_t, core.damping, pairs, rows) for core in cores]
+    lanes = [each[lane % len(each)] for lane in range(kernel.LANES)]
+    return tuple(
+        replace(same[0], table=np.stack([mesh.table for mesh in same], axis=-1, dtype=np.float32))
+        for same in zip(*lanes, strict=True)
+    )
+
+
+def _meshes(sigma: float, xi: float, damping: float, pairs: int, rows: int) -> tuple[Mesh, ...]:
+    counts = np.array([pairs, 2 * pairs])
     cosines = np.concatenate([gauss_legendre(2 * count)[0][:count] for count in counts])
-    rows = max(int(xi / _XI_STEP), _FEWEST_ROWS)
     fields = np.arange(rows + _SPARE_ROWS + 1) * xi / rows
     log_z, moments, log_flux = _against_field(sigma, fields, cosines, damping)
     jumps = np.exp(log_flux - log_z)

@@ -1,0 +1,159 @@
+"""Options that describe particles, grids, drives and windows, for every command that solves a model."""
+
+import math
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from mps_analysis.errors import InputError
+from mpsctl.cli.option_groups import option_group
+
+if TYPE_CHECKING:
+    from mps_analysis.dictionary import Grid
+    from mps_analysis.drive import Waveform, Window
+    from mps_analysis.particles import Material
+
+_MOST_VALUES = 1_000_000
+_PAPER_BURST = "burst:2:20"
+_WINDOWS = "third, steady, burst, or burst:RAMP:KEPT[:SKIPPED] in periods"
+_WAVEFORMS = (
+    "sine, triangle, trapezoid[:FLAT_FRACTION], two-tone[:HARMONIC[:RATIO]], or a file with one period"
+)
+WINDOW_HELP = f"{_WINDOWS}. Plain burst is {_PAPER_BURST}."
+
+WaveformOption = Annotated[str, typer.Option("--waveform", metavar="SHAPE", help=f"{_WAVEFORMS}.")]
+OffsetOption = Annotated[float, typer.Option("--offset-mt", help="A static field along the drive.")]
+
+
+def _axis_option(flag: str, what: str, default: str) -> Any:
+    text = f"{what}: FROM:TO:STEP, or a list with commas. Default: {default}."
+    return Annotated[str | None, typer.Option(flag, metavar="RANGE", help=text)]
+
+
+_MODEL_OPTIONS = {
+    "model": Annotated[
+        str | None,
+        typer.Option(
+            "--model",
+            metavar="NAME",
+            help="coupled (the default), coupled-full, langevin, brown, neel-aligned or neel-blocked.",
+        ),
+    ],
+    "saturation_ka_m": Annotated[
+        float | None, typer.Option("--saturation-ka-m", help="The cores' Ms. Default: 360.")
+    ],
+    "damping": Annotated[float | None, typer.Option("--damping", help="The damping α. Default: 0.1.")],
+}
+_GRID_OPTIONS = {
+    "cores_nm": _axis_option("--cores-nm", "Core diameters", "5:30:1"),
+    "coatings_nm": _axis_option("--coatings-nm", "Hydrodynamic less core diameter", "15:100:5"),
+    "anisotropies_kj_m3": _axis_option("--anisotropies-kj-m3", "Anisotropies", "1:10:1"),
+}
+
+# Each swaps a command's `physics` parameter for the options. `model_choices` reads what was given.
+with_model_options = option_group("physics", _MODEL_OPTIONS)
+with_dictionary_options = option_group("physics", _MODEL_OPTIONS | _GRID_OPTIONS)
+
+
+def model_choices(physics: dict[str, Any]) -> dict[str, Any]:
+    """`model`, `material` and `grid` as keyword arguments, each only if an option changed it."""
+    from mps_analysis.models import require_model
+
+    choices: dict[str, Any] = {}
+    if "model" in physics:
+        require_model(physics["model"])
+        choices["model"] = physics["model"]
+    if physics.keys() & {"saturation_ka_m", "damping"}:
+        choices["material"] = _material(physics)
+    if physics.keys() & _GRID_OPTIONS.keys():
+        choices["grid"] = _grid(physics)
+    return choices
+
+
+def _material(physics: dict[str, Any]) -> "Material":
+    from mps_analysis.particles import PAPER_MATERIAL, Material
+
+    saturation_ka_m = physics.get("saturation_ka_m", PAPER_MATERIAL.saturation_a_m / 1e3)
+    return Material(saturation_ka_m * 1e3, physics.get("damping", PAPER_MATERIAL.damping))
+
+
+def _grid(physics: dict[str, Any]) -> "Grid":
+    from mps_analysis.dictionary import PAPER_GRID, Grid
+
+    def axis(name: str, to_si: float, default: tuple[float, ...]) -> tuple[float, ...]:
+        if name not in physics:
+            return default
+        return tuple(value * to_si for value in parse_range(f"--{name.replace('_', '-')}", physics[name]))
+
+    return Grid(
+        axis("cores_nm", 1e-9, PAPER_GRID.cores_m),
+        axis("coatings_nm", 1e-9, PAPER_GRID.coatings_m),
+        axis("anisotropies_kj_m3", 1e3, PAPER_GRID.anisotropies_j_m3),
+    )
+
+
+def parse_range(flag: str, text: str) -> list[float]:
+    """FROM:TO:STEP with both ends included, single numbers, or several of either with commas between."""
+    values: list[float] = []
+    for part in text.split(","):
+        numbers = _numbers(part.split(":"))
+        if len(numbers) not in (1, 3):
+            raise InputError(f"{flag} is {text!r}, but must be FROM:TO:STEP or finite numbers with commas.")
+        first, last, step = numbers if len(numbers) == 3 else (numbers[0], numbers[0], 1)
+        if step <= 0 or last < first:
+            raise InputError(f"{flag} is {text!r}, but STEP must be above 0, and TO not below FROM.")
+        count = (last - first) / step + 1 + 1e-9
+        if count > _MOST_VALUES:
+            raise InputError(f"{flag} {text} has {count:.3g} values, but the limit is {_MOST_VALUES:,}.")
+        values += [first + index * step for index in range(int(count))]
+    return values
+
+
+def _numbers(texts: list[str]) -> list[float]:
+    """Empty unless all are finite numbers."""
+    try:
+        numbers = [float(text) for text in texts]
+    except ValueError:
+        return []
+    return numbers if all(map(math.isfinite, numbers)) else []
+
+
+def parse_window(text: str) -> "Window":
+    from mps_analysis.drive import STEADY, THIRD, Window
+    from mps_analysis.models.limits import require_window
+
+    if text in ("third", "steady"):
+        return THIRD if text == "third" else STEADY
+    burst = re.fullmatch(
+        r"burst:(\d{1,9}):(\d{1,9})(?::(\d{1,9}))?", _PAPER_BURST if text == "burst" else text
+    )
+    if not burst:
+        raise InputError(f"--window is {text!r}, but must be {_WINDOWS}.")
+    ramp, kept, skipped = (int(number) for number in burst.groups("0"))
+    window = Window("burst", ramp_periods=ramp, skipped_periods=skipped, kept_periods=kept)
+    require_window(window)
+    return window
+
+
+def parse_waveform(text: str) -> "Waveform":
+    from mps_analysis.drive import SINE, Waveform
+    from mpsctl.files.waveform import read_waveform_points
+
+    name, *parts = text.split(":")
+    numbers = _numbers(parts)
+    match name, numbers if len(numbers) == len(parts) else None:
+        case "sine", []:
+            return SINE
+        case "triangle", []:
+            return Waveform.triangle()
+        case "trapezoid", [] | [_]:
+            return Waveform.trapezoid(*numbers)
+        case "two-tone", []:
+            return Waveform.two_tone()
+        case "two-tone", [harmonic, *ratio] if harmonic.is_integer() and len(ratio) <= 1:
+            return Waveform.two_tone(int(harmonic), *ratio)
+    if Path(text).is_file():
+        return Waveform.from_samples(Path(text).stem, read_waveform_points(text))
+    raise InputError(f"--waveform is {text!r}, but must be {_WAVEFORMS}.")
