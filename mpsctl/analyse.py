@@ -1,4 +1,4 @@
-"""Fitting and predicting, from files or from signals. The command line and the window both come through here."""
+"""Fitting and predicting, from files or from signals. The command line and the window both use this."""
 
 import warnings
 from collections.abc import Iterable, Sequence
@@ -17,7 +17,7 @@ from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.signal import Signal
 from mpsctl.inputs import Paths, as_paths, read_signals, stored_analysis
 
-# A card plays the nearest frequency that its clock allows, so a typed one may differ this much from the fitted.
+# A card plays the nearest frequency that its clock allows, so a typed one may be this far off.
 _FREQUENCY_SLACK = 0.005
 
 
@@ -65,8 +65,8 @@ def fit_tracers(
 ) -> list[Fit]:
     """Fit each tracer apart, from runs, harmonic tables, MDF files or signals.
 
-    Without `options`, a run is fitted as its protocol asked. A tracer that cannot be fitted is left out with a
-    warning, unless none can.
+    Without `options`, a run is fitted as its protocol asked. A tracer that cannot be fitted is left out
+    with a warning, unless none can.
     """
     items = [inputs] if isinstance(inputs, Path | str) else list(inputs)
     paths = as_paths([item for item in items if not isinstance(item, Signal)])

@@ -174,8 +174,7 @@ def _read_fields(group: h5py.Group, kind: Any) -> Any:
         if (
             field.name in group.attrs
             or field.name in group
-            or (field.default is dataclasses.MISSING
-            and field.init)
+            or (field.default is dataclasses.MISSING and field.init)
         ):
             values[field.name] = _read(group, field.name, hints[field.name])
     return kind(**values)

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mpsctl.cli import fit_options as choose
+from mpsctl.cli.analysis_options import with_fit_choices, with_selection
 from mpsctl.cli.console import JsonFlag, note, print_json, print_table, progress_bars, scaled
-from mpsctl.cli.selection import EmptiesOption, LeaveOutOption, PeriodsOption, SampleOption, selected_signals
+from mpsctl.cli.fit_options import build_options
+from mpsctl.cli.selection import selected_signals
 
 if TYPE_CHECKING:
     from mps_analysis.fitting import Fit
@@ -17,26 +18,15 @@ def register(app: typer.Typer) -> None:
     app.command()(fit)
 
 
+@with_selection
+@with_fit_choices
 def fit(
     inputs: Annotated[
         list[Path], typer.Argument(metavar="INPUT...", help="Runs, harmonic tables or MDF files.")
     ],
     out: Annotated[Path, typer.Option(metavar="FIT", help="The fit file to write.")],
-    transfer: choose.TransferOption = None,
-    transfer_per: choose.TransferPerOption = None,
-    method: choose.MethodOption = None,
-    window: choose.WindowOption = None,
-    threshold: choose.ThresholdOption = None,
-    highest_harmonic: choose.HighestHarmonicOption = None,
-    sample_gains: choose.SampleGainsOption = None,
-    sample_viscosities: choose.SampleViscositiesOption = None,
-    draws: choose.DrawsOption = None,
-    iterations: Annotated[int | None, typer.Option(help="Of the alternating method. Default: 2000.")] = None,
-    model: Annotated[str | None, typer.Option(help="The particle model. Default: coupled.")] = None,
-    sample: SampleOption = None,
-    leave_out: LeaveOutOption = None,
-    periods: PeriodsOption = None,
-    empties: EmptiesOption = "both",
+    choices: dict[str, Any],
+    selection: dict[str, Any],
     as_json: JsonFlag = False,
 ) -> None:
     """Fit particle weights and the transfer function, for each tracer apart.
@@ -48,21 +38,8 @@ def fit(
     from mpsctl.output import require_new
 
     require_new(out)
-    options = choose.build_options(
-        inputs,
-        transfer=transfer,
-        transfer_per=transfer_per,
-        method=method,
-        window=window,
-        threshold=threshold,
-        highest_harmonic=highest_harmonic,
-        sample_gains=sample_gains,
-        sample_viscosities=sample_viscosities,
-        draws=draws,
-        iterations=iterations,
-        model=model,
-    )
-    signals = selected_signals(inputs, sample, leave_out, periods, empties)
+    options = build_options(inputs, **choices)
+    signals = selected_signals(inputs, **selection)
     with progress_bars() as progress:
         fits = [with_sources(each, inputs) for each in fit_tracers(signals, options, progress=progress)]
     save_fits(fits, out)
@@ -137,12 +114,9 @@ def show_fit(fit: "Fit") -> None:
 
     noise = "" if fit.noise_ratio is None else f", {fit.noise_ratio:.3g} times the noise"
     delay = "" if fit.delay_s is None else f" ({fit.delay_s * 1e6:.3f} µs)"
-    print(
-        f"{fit.tracer or 'Fit'}{' (simulated data)' if fit.simulated else ''}: residual {fit.residual * 100:.3g}%{noise}."
-    )
-    print(
-        f"Model {fit.options.model}, transfer {fit.options.transfer_name}{delay}, method {fit.options.method}.\n"
-    )
+    title, options = (fit.tracer or "Fit") + (" (simulated data)" if fit.simulated else ""), fit.options
+    print(f"{title}: residual {fit.residual * 100:.3g}%{noise}.")
+    print(f"Model {options.model}, transfer {options.transfer_name}{delay}, method {options.method}.\n")
     medians = _medians(fit)
     print_table(
         "Medians" + (" (95% interval)" if fit.options.draws else ""),

@@ -1,4 +1,4 @@
-"""The options of every command that fits. Each defaults to None, which leaves the choice to the run or to us."""
+"""The options of every command that fits. One that is not given is left to the run, or to the default."""
 
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -52,7 +52,7 @@ SampleViscositiesOption = Annotated[
     bool | None,
     typer.Option(
         "--sample-viscosities/--no-sample-viscosities",
-        help="Let each sample's viscosity differ a little from the stated one. Default: on.",
+        help="Let each sample's viscosity differ a little from the stated one. Default: off.",
     ),
 ]
 DrawsOption = Annotated[

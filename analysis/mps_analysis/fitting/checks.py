@@ -24,15 +24,18 @@ def check(fit: Fit) -> list[str]:
 
 
 def _residual(fit: Fit) -> list[str]:
-    causes = "Check the stated viscosities, iron masses and background, or allow a freer transfer function or a wider grid."
+    causes = (
+        "Check the stated viscosities, temperatures and iron masses, or allow a freer transfer function or "
+        "a finer or wider grid."
+    )
     if (
         fit.noise_ratio is not None
         and fit.noise_ratio > _HIGH_NOISE_RATIO
         and fit.residual > _SOLVER_RESIDUAL
     ):
         return [
-            f"The residual ({fit.residual:.2%}) is {fit.noise_ratio:.0f} times the noise, so the model misses "
-            f"part of these data. {causes}"
+            f"The residual ({fit.residual:.2%}) is {fit.noise_ratio:.0f} times the noise, so the model "
+            f"misses part of these data. {causes}"
         ]
     if fit.noise_ratio is None and fit.residual > _HIGH_RESIDUAL:
         return [f"The residual is {fit.residual:.1%}, so the model describes these data poorly. {causes}"]
@@ -55,8 +58,8 @@ def _odd_samples(fit: Fit) -> list[str]:
             )
         if abs(math.log(sample.viscosity_ratio / ratio)) > math.log(_ODD_SAMPLE):
             notes.append(
-                f"{name} behaves as if its viscosity were {sample.viscosity_ratio / ratio:.2f} times the stated "
-                "one. Check its mixture and its temperature."
+                f"{name} behaves as if its viscosity were {sample.viscosity_ratio / ratio:.2f} times the "
+                "stated one. Check its mixture and its temperature."
             )
     return notes
 
@@ -77,8 +80,8 @@ def _loose_sizes(fit: Fit) -> list[str]:
             notes.append(f"The data do not fix the {name}: its median may lie anywhere {' and '.join(wide)}.")
     if fit.options.transfer == "free" and "hydro" in fit.unseen_sizes:
         notes.append(
-            "This model does not depend on viscosity, so a free transfer function does all the fitting and the "
-            "weights mean nothing. Use --transfer delay to test the model."
+            "This model does not depend on viscosity, so a free transfer function does all the fitting and "
+            "the weights mean nothing. Use --transfer delay to test the model."
         )
     return notes
 

@@ -1,10 +1,10 @@
 """Refits of perturbed data, which give every result its interval.
 
-Each draw adds fresh noise, fresh misfit and a fresh set of sample errors to the data, and solves the linearised
-problem on a pool of columns from a warm start. That costs about a millisecond.
+Each draw adds fresh noise, fresh misfit and a fresh set of sample errors to the data, and solves the
+linearised problem on a pool of columns from a warm start. That costs about two milliseconds.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.errors import InputError
 from mps_analysis.fitting.estimator import Estimator
-from mps_analysis.fitting.problem import Linearised, State, as_real
+from mps_analysis.fitting.problem import Linearised, Problem, State, as_real
 from mps_analysis.fitting.search import Shape, Subproblem, scattered, working_set
 
 _SCATTERED_COLUMNS = 150
@@ -79,7 +79,7 @@ class _Misfit:
         self._white = ~has_shapes * usual_error * np.sqrt(np.mean(as_real(residual) ** 2))
 
     def draw(self, generator: np.random.Generator, count: int) -> ComplexArray:
-        """(count, slots). Random mixtures of the samples' residuals keep the way that harmonics err together."""
+        """(count, slots). Random mixtures of the samples' residuals keep how harmonics err together."""
         mixtures = generator.standard_normal((count, self._visit_of.max() + 1))[:, self._visit_of]
         return mixtures @ self._shapes + self._white * complex_noise(generator, (count, len(self._white)))
 
@@ -87,39 +87,49 @@ class _Misfit:
 def draw(estimator: Estimator, shape: Shape, count: int, tick: Callable[[int], None]) -> Draws:
     """Seeded, so that the same data always give the same intervals."""
     generator = np.random.default_rng(0)
-    observations, samples = estimator.observations, estimator.sample_count
     indices = _pool(estimator, shape) if count else estimator.state.support
     whole = estimator.problem
     problem = replace(whole, columns=whole.columns[indices], strengths=whole.strengths[indices])
     best = replace(estimator.state, weights=estimator.state.weights[indices])
-    linear = Linearised(problem, best, damping=1e-6)
-    subproblem = Subproblem(linear, np.arange(len(indices)))
     misfit, deviations = _Misfit(estimator), estimator.scatter.draw(generator, count)
-    noise = 0.0 if observations.noise is None else observations.noise / np.sqrt(2)
-    unfitted_moves = (estimator.all_slopes() * best.model)[~estimator.is_fitted]
     states = [best]
-    for number, deviation in enumerate(deviations):
-        tick(number)
-        effects = np.append(np.repeat(deviation, samples) * generator.standard_normal(2 * samples), 0.0)
-        errors = (
-            misfit.draw(generator, samples)[observations.samples, observations.slots]
-            * observations.iron_shares
-        )
-        errors += noise * complex_noise(generator, errors.shape)
-        data = problem.data + errors * estimator.row_weights + effects[~estimator.is_fitted] @ unfitted_moves
-        # Moving a fitted effect's prior does the same as moving the data, and keeps the problem linear.
-        perturbed = replace(problem, data=data, prior_means=effects[estimator.is_fitted])
-        weights = subproblem.solve(best.weights, linear.pull(perturbed.residual(best), slice(None)))
-        states.append(
-            perturbed.settle(weights / weights.sum() if weights.any() else best.weights, best.effects, 3)
-        )
+    if count:
+        problems = list(_perturbed(problem, estimator, misfit, deviations, generator))
+        linear = Linearised(problem, best, damping=1e-6)
+        subproblem = Subproblem(linear, np.arange(len(indices)))
+        pulls = linear.pulls(perturbed.residual(best) for perturbed in problems)
+        for number, (perturbed, pull) in enumerate(zip(problems, pulls, strict=True)):
+            tick(number)
+            weights = subproblem.solve(best.weights, pull)
+            weights = weights / weights.sum() if weights.any() else best.weights
+            # The samples' effects hardly move, but a delay trades with the particles' own lag.
+            states.append(perturbed.settle(weights, best.effects, 3 if problem.is_transfer_real else 1))
     new_samples = deviations * generator.standard_normal((count, 2))
     return Draws(indices, states, new_samples, misfit.draw(generator, count), misfit.relative_size)
+
+
+def _perturbed(
+    problem: Problem,
+    estimator: Estimator,
+    misfit: _Misfit,
+    deviations: FloatArray,
+    generator: np.random.Generator,
+) -> Iterator[Problem]:
+    observations, samples = estimator.observations, estimator.sample_count
+    noise = 0.0 if observations.noise is None else observations.noise / np.sqrt(2)
+    unfitted_moves = (estimator.all_slopes() * estimator.state.model)[~estimator.is_fitted]
+    for deviation in deviations:
+        effects = np.append(np.repeat(deviation, samples) * generator.standard_normal(2 * samples), 0.0)
+        errors = misfit.draw(generator, samples)[observations.samples, observations.slots]
+        errors = errors * observations.iron_shares + noise * complex_noise(generator, errors.shape)
+        data = problem.data + errors * estimator.row_weights + effects[~estimator.is_fitted] @ unfitted_moves
+        # Moving a fitted effect's prior does the same as moving the data, and keeps the problem linear.
+        yield replace(problem, data=data, prior_means=effects[estimator.is_fitted])
 
 
 def _pool(estimator: Estimator, shape: Shape) -> IntArray:
     """The columns that perturbed data could call for: near the support, nearly wanted, or anywhere else."""
     state = estimator.state
-    pull = Linearised(estimator.problem, state, 1.0).pull(estimator.problem.residual(state), slice(None))
+    pull = Linearised(estimator.problem, state, 1.0).pull(estimator.problem.residual(state))
     near = working_set(state.weights, pull, shape, breadth=3)
     return np.union1d(near, scattered(len(pull), _SCATTERED_COLUMNS))

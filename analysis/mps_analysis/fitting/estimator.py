@@ -1,7 +1,8 @@
 """The passes of a fit.
 
-Some of the problem depends on its own solution: how each row changes with amplitude, temperature and viscosity,
-how large the errors really are, and how much the samples scatter. Each pass renews these and searches again.
+Some of the problem depends on its own solution: how each row changes with amplitude, temperature and
+viscosity, how large the errors really are, and how much the samples scatter. Each pass renews these and
+searches again.
 """
 
 from collections.abc import Callable
@@ -22,7 +23,7 @@ from mps_analysis.measured_transfer import MeasuredTransfer
 # Gains of χ² too small to go on for.
 _ROUGH, _FINE = 3.0, 0.02
 _MOST_PASSES = 6
-# Errors as shares of the signal's rms: where no noise is stated, and the least that the arithmetic can resolve.
+# Errors as shares of the signal's rms: where no noise is stated, and the least that arithmetic resolves.
 _GUESSED_ERROR, _LEAST_ERROR = 1e-2, 2e-6
 # A departure of amplitude or temperature above this is corrected a second time, with better weights.
 _LARGE_DEPARTURE = 0.005
@@ -31,8 +32,8 @@ _LARGE_DEPARTURE = 0.005
 class Estimator:
     """After `run`, `problem` and `state` are the solution.
 
-    All effects are listed as each sample's log gain, each sample's log viscosity error, and the delay in units
-    of `1 / highest angular frequency`. `is_fitted` marks those that the problem holds.
+    All effects are listed as each sample's log gain, each sample's log viscosity error, and the delay as
+    the phase of the highest frequency. `is_fitted` marks those that the problem holds.
     """
 
     def __init__(
@@ -81,7 +82,7 @@ class Estimator:
 
     @property
     def error_ratio(self) -> float:
-        """The rms of the rows' errors, over their stated noise or, with none stated, over the signal's rms."""
+        """The rms of the rows' errors, over their stated noise, or else over the signal's rms."""
         residual = as_real(self.problem.data - self.state.model)
         return self._inflation * float(np.sqrt(np.mean(residual**2) / self.freedom_share))
 
@@ -138,7 +139,7 @@ class Estimator:
         return np.asarray(strengths)
 
     def _effect_roles(self) -> tuple[BoolArray, BoolArray]:
-        """Which effects have no prior, and which are fitted. With one sample there is nothing to differ from."""
+        """Which effects have no prior, and which are fitted. A lone sample has none to differ from."""
         observations, options, count = self.observations, self._options, self.sample_count
         lacks_iron = [
             observations.iron_kg is not None and vial.iron_kg is None for vial in observations.vials
@@ -165,7 +166,7 @@ class Estimator:
         )
 
     def _start(self) -> State:
-        """One step of the paper's method from equal weights. A real H has several starts, and the best is kept."""
+        """One step of the paper's method from equal weights. A real H tries several starts."""
         problem, shape = self.problem, self._options.grid.shape
         starts = [
             search.uniform_start(problem, self._first_effects(delay), sign) for delay, sign in self._guesses()

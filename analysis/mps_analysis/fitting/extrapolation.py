@@ -28,7 +28,7 @@ def describe(
             notes.append(f"The prediction extrapolates: no {drive.waveform.name} drive was fitted.")
         if options.transfer == "shared" and all(drive.frequency_hz != d.frequency_hz for d in drives):
             notes.append(
-                f"At {drive.frequency_hz:g} Hz the transfer function is interpolated between fitted frequencies."
+                f"At {drive.frequency_hz:g} Hz the transfer function is interpolated from other drives."
             )
     return tuple(note for note in notes if note)
 

@@ -17,6 +17,8 @@ from mps_analysis.models import solve
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K, Particles
 from mps_analysis.signal import Signal
 
+# Tables reach this far even if fewer harmonics are chosen, so that fits of a run's subsets share them.
+_SHARED_HARMONIC = 65
 _TABLE_SPACING_K = 2.0
 _LOG_STEP = 0.01
 # Of the log amplitude or log temperature. Below the first, the effect is less than the solver's own error.
@@ -26,7 +28,11 @@ _LARGEST_AMPLITUDE_ERROR = 0.2
 
 
 def solve_columns(
-    particles: Particles, viscosities_pa_s: ArrayLike, condition: Condition, harmonics: IntArray, options: FitOptions
+    particles: Particles,
+    viscosities_pa_s: ArrayLike,
+    condition: Condition,
+    harmonics: IntArray,
+    options: FitOptions,
 ) -> ComplexArray:
     """Dictionary columns (viscosities, harmonics, particles), solved afresh."""
     viscosities = np.atleast_1d(np.asarray(viscosities_pa_s, dtype=float))
@@ -57,8 +63,9 @@ def _amplitude_ratio(signal: Signal) -> float:
     )
     if not abs(ratio - 1) <= _LARGEST_AMPLITUDE_ERROR:
         raise InputError(
-            f"{signal.label}: the measured amplitude is {ratio * signal.drive.amplitude_t * 1e3:g} mT, but must "
-            f"be within {_LARGEST_AMPLITUDE_ERROR:.0%} of the nominal one. Name the drive by its real amplitude."
+            f"{signal.label}: the measured amplitude is {ratio * signal.drive.amplitude_t * 1e3:g} mT, "
+            f"but must be within {_LARGEST_AMPLITUDE_ERROR:.0%} of the nominal one. Name the drive by its "
+            "real amplitude."
         )
     return ratio
 
@@ -72,13 +79,18 @@ def _log_ratio(changed: ComplexArray, base: ComplexArray) -> ComplexArray:
 class Forward:
     """Holds each signal's table. Weights here are numbers of particles, over the whole grid."""
 
-    def __init__(self, observations: Observations, options: FitOptions, progress: Progress | None) -> None:
+    def __init__(
+        self, observations: Observations, options: FitOptions, highest_given: int, progress: Progress | None
+    ) -> None:
         self._observations, self._options = observations, options
         signals = observations.signals
         self._amplitude_ratios = [_amplitude_ratio(signal) for signal in signals]
         highest = {s.drive: max(t.harmonics[-1] for t in signals if t.drive == s.drive) for s in signals}
+        least = min(highest_given, options.highest_harmonic, _SHARED_HARMONIC)
         self.conditions = [
-            Condition(s.drive, options.window or s.window or STEADY, kelvin, int(highest[s.drive]))
+            Condition(
+                s.drive, options.window or s.window or STEADY, kelvin, max(int(highest[s.drive]), least)
+            )
             for s, kelvin in zip(
                 signals, table_temperatures([temperature_of(s) for s in signals]), strict=True
             )
@@ -113,7 +125,7 @@ class Forward:
     ) -> tuple[ComplexArray, ComplexArray]:
         """Each row's log change against its sample's log viscosity as a tangent: (intercept, slope)."""
         stated = self.spanned(weights, np.zeros_like(log_viscosities))
-        here = self.spanned(weights, log_viscosities)
+        here = self.spanned(weights, log_viscosities) if log_viscosities.any() else stated
         slope = _log_ratio(self.spanned(weights, log_viscosities + _LOG_STEP / 10), here) / (_LOG_STEP / 10)
         # Near a harmonic's zero the logarithm has no useful slope.
         slope /= np.maximum(1, np.abs(slope) / 10)
@@ -141,7 +153,9 @@ class Forward:
                 if size > _NEGLIGIBLE_DEPARTURE:
                     tick()
                     share = _FINE_SHARE if size > _LOG_STEP / 10 else _ROUGH_SHARE
-                    for i, change in zip(members, self._log_changes(weights, members, step, share), strict=True):
+                    for i, change in zip(
+                        members, self._log_changes(weights, members, step, share), strict=True
+                    ):
                         terms[i] = terms[i] + change * departures[i, axis] / _LOG_STEP
         return self._observations.in_rows(terms)
 
@@ -158,13 +172,16 @@ class Forward:
         drive = replace(condition.drive, amplitude_t=condition.drive.amplitude_t * math.exp(departure[0]))
         changed = Condition(drive, condition.window, condition.temperature_k * math.exp(departure[1]))
         particles = self._particles.take(support[leading])
-        real = solve_columns(particles, viscosities, changed, harmonics, self._options) @ weights[support[leading]]
+        real = (
+            solve_columns(particles, viscosities, changed, harmonics, self._options)
+            @ weights[support[leading]]
+        )
         changes = _log_ratio(real, tabled[..., leading].sum(axis=-1))
         return [row[np.isin(harmonics, s.harmonics)] for row, s in zip(changes, signals, strict=True)]
 
 
 def _leading(particles: Particles, sizes: FloatArray, share: float) -> IntArray:
-    """The particles of the fewest cores that make `share` of each harmonic, on average. Coatings cost nothing."""
+    """Those of the fewest cores that make `share` of the average harmonic. Coatings cost nothing."""
     kinds = np.unique([particles.core_m, particles.anisotropy_j_m3], axis=1, return_inverse=True)[1].ravel()
     by_harmonic = sizes.sum(axis=0) / (sizes.sum(axis=(0, 2))[:, None] + 1e-300)
     # Low harmonics are measured best, so they count most.

@@ -8,13 +8,13 @@ import numpy as np
 
 from mps_analysis.arrays import FloatArray, IntArray
 
-# Keeps the Cholesky factor of nearly equal unit columns real. It pulls towards the start, so it leaves no bias.
+# Keeps the Cholesky factor of nearly equal unit columns real. It pulls towards the start, not to zero.
 _RIDGE = 1e-13
 _GRADIENT_TOLERANCE = 1e-14
 
 
 def solve_nnls(gram: FloatArray, right_side: FloatArray, start: FloatArray) -> FloatArray:
-    """The x ≥ 0 that minimises ½ xᵀ G x - bᵀ x, by Lawson and Hanson's method. Columns should be near unit norm."""
+    """The x ≥ 0 that minimises ½ xᵀ G x - bᵀ x, by Lawson and Hanson's method, for a diagonal near 1."""
     weights = start.copy()
     tolerance = _GRADIENT_TOLERANCE * float(np.abs(start).sum() or np.abs(right_side).max())
     _active_set(np.ascontiguousarray(gram), right_side + _RIDGE * start, weights, tolerance)
@@ -79,7 +79,7 @@ def _descend(
     weights: FloatArray,
     goal: FloatArray,
 ) -> int:
-    """Walk towards the unconstrained solution, dropping each column that reaches zero. Returns how many stay."""
+    """Walk towards the unconstrained solution, dropping columns that reach zero. Returns how many stay."""
     while count > 0:
         _substitute(factor, right_side, used, count, goal)
         step, blocking = 2.0, -1

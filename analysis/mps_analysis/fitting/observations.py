@@ -93,7 +93,7 @@ class Observations:
         ]
 
     def _noise(self) -> FloatArray | None:
-        """Of each row: as stated, or else from repeats, or else that of similar rows. None if nothing is known."""
+        """As stated, or else from repeats, or else that of similar rows. None if nothing is known."""
         stated = [np.zeros(len(s.values)) if s.noise is None else np.abs(s.noise) for s in self.signals]
         noise = self.in_rows(stated).real
         noise = np.where(noise > 0, noise, self._noise_from_repeats())

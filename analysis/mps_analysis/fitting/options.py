@@ -20,8 +20,8 @@ _FEWEST_DRAWS, _MOST_DRAWS = 40, 5000
 class FitOptions:
     """How to fit.
 
-    transfer: the form of H. `free` is one complex number for each harmonic of each drive; `shared` one for each
-        frequency; `delay` one real gain and one delay; a `MeasuredTransfer` leaves only a real gain to fit.
+    transfer: the form of H. `free` is one complex number for each harmonic of each drive; `shared` one for
+        each frequency; `delay` one real gain and one delay; a `MeasuredTransfer` leaves only a gain to fit.
     window: the periods to model. None takes each signal's own, or the steady state where it states none.
     threshold: the signal-to-background ratio that a harmonic needs.
     sample_gains: give each sample a gain near 1, for errors of pipetting and position.
@@ -36,7 +36,7 @@ class FitOptions:
     threshold: float = 15.0
     highest_harmonic: int = 101
     sample_gains: bool = True
-    sample_viscosities: bool = True
+    sample_viscosities: bool = False
     grid: Grid = PAPER_GRID
     material: Material = PAPER_MATERIAL
     model: str = "coupled"

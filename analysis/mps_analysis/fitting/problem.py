@@ -7,6 +7,7 @@ Row r is one harmonic of one signal, divided by its noise. Its model is
 An effect is a sample's log gain, its log viscosity error, or the delay. Rows are sorted by group.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,9 +15,9 @@ import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 
-# χ² paid for each e-fold of particles per signal. Small cores give next to no signal, so without it any
-# number of them would be spent on fitting the noise.
-PARSIMONY = 10.0
+# The share of the expected χ² that each e-fold of particles per signal costs. Small cores give next to no
+# signal, so without it any number of them would be spent on fitting the noise.
+_PARSIMONY_SHARE = 0.08
 _SETTLED_COST = 1e-4
 
 
@@ -57,6 +58,10 @@ class Problem:
     def _group_starts(self) -> IntArray:
         return np.flatnonzero(np.diff(self.groups, prepend=-1))
 
+    @property
+    def parsimony(self) -> float:
+        return _PARSIMONY_SHARE * 2 * len(self.data)
+
     def group_sums(self, values: ComplexArray) -> ComplexArray:
         sums = np.add.reduceat(values, self._group_starts, axis=-1)
         return sums.real.astype(complex) if self.is_transfer_real else sums
@@ -70,14 +75,17 @@ class Problem:
         direction = model / self.group_norms(model)[self.groups]
         return values - self.group_sums(values * direction.conj())[..., self.groups] * direction
 
+    def span(self, weights: FloatArray) -> ComplexArray:
+        used = slice(None) if weights.all() else np.flatnonzero(weights)
+        return (weights[used] @ as_real(self.columns[used])).view(np.complex128)
+
     def parsimony_gradient(self, weights: FloatArray) -> FloatArray:
-        return PARSIMONY * (1 / (self.strengths * (weights / self.strengths).sum()) - 1 / weights.sum())
+        return self.parsimony * (1 / (self.strengths * (weights / self.strengths).sum()) - 1 / weights.sum())
 
     def settle(self, weights: FloatArray, effects: FloatArray, steps: int = 6) -> State:
         """H in closed form, and the effects by Gauss-Newton from the given ones."""
-        support = np.flatnonzero(weights)
-        spanned = (weights[support] @ as_real(self.columns[support])).view(np.complex128)
-        crowding = PARSIMONY * float(np.log((weights / self.strengths).sum() / weights.sum()))
+        spanned = self.span(weights)
+        crowding = self.parsimony * float(np.log((weights / self.strengths).sum() / weights.sum()))
         state = self._state(weights, spanned, effects, crowding)
         for _ in range(steps if len(effects) else 0):
             step, expected_gain = self._effects_step(state)
@@ -103,7 +111,7 @@ class Problem:
         return State(weights, effects, transfer, factors * transfer[self.groups], model, cost)
 
     def effect_directions(self, state: State) -> FloatArray:
-        """How each effect moves the rows and then the priors, beyond what H can do: (effects, 2 rows + effects)."""
+        """How each effect moves the rows and then the priors, beyond what H can do."""
         moves = self.without_transfer(self.slopes * state.model, state.model)
         return np.hstack([as_real(moves), np.diag(self.prior_precisions)])
 
@@ -122,8 +130,8 @@ class Problem:
 class Linearised:
     """The cost near one state as a linear least-squares problem in the weights alone (variable projection).
 
-    H and the effects follow the weights by the share 1 - damping²: damping 1 holds them fixed, as the paper's
-    method does, and 0 is Gauss-Newton. The overall scale of H is always held, since it trades with the weights.
+    H and the effects follow the weights by the share 1 - damping². Damping 1 holds them, as the paper's
+    method does, and 0 is Gauss-Newton. The overall scale of H is always held: it trades with the weights.
     """
 
     def __init__(self, problem: Problem, state: State, damping: float) -> None:
@@ -147,8 +155,16 @@ class Linearised:
             gram -= self._freedom * (followed @ followed.T - np.outer(scale, scale))
         return gram
 
-    def pull(self, residual: FloatArray, indices: IntArray | slice) -> FloatArray:
-        """How strongly a residual (rows, then priors) asks for more of each column: minus half the gradient."""
+    def pull(self, residual: FloatArray) -> FloatArray:
+        """How strongly a residual (rows, then priors) asks for each column: minus half the gradient."""
+        return self.pulls([residual])[0]
+
+    def pulls(self, residuals: Iterable[FloatArray]) -> FloatArray:
+        """Many at once, which reads the columns only once."""
+        weighted = np.array([self._weighted(residual) for residual in residuals])
+        return np.asarray(weighted @ as_real(self.problem.columns).T - self._penalty)
+
+    def _weighted(self, residual: FloatArray) -> FloatArray:
         rows = residual[: self._row_count]
         if self._freedom:
             beyond_transfer = as_real(
@@ -157,13 +173,11 @@ class Linearised:
             by_effects = self._effect_basis[: self._row_count] @ (residual @ self._effect_basis)
             scale = self._scale_direction * (rows @ self._scale_direction)
             rows = rows - self._freedom * (rows - beyond_transfer + by_effects - scale)
-        weighted = as_real(rows.view(np.complex128) * self.state.factors.conj())
-        return as_real(self.problem.columns[indices]) @ weighted - self._penalty[indices]
+        return as_real(rows.view(np.complex128) * self.state.factors.conj())
 
     def residual(self, weights: FloatArray) -> FloatArray:
         """At other weights, before H and the effects follow."""
-        support = np.flatnonzero(weights)
-        spanned = (weights[support] @ as_real(self.problem.columns[support])).view(np.complex128)
+        spanned = self.problem.span(weights)
         residual = self.problem.residual(self.state)
         residual[: self._row_count] = as_real(self.problem.data - self.state.factors * spanned)
         return residual

@@ -29,8 +29,8 @@ _LOG_STEP = 0.03
 class Fit:
     """The weights and the transfer function of one tracer: signal = H × spanned signal.
 
-    Methods whose names end in `draws` give one row for each refit of perturbed data. Row k of them all belongs
-    to the same refit. Compute any quantity from each row, and `interval` gives its 95% interval.
+    Methods whose names end in `draws` give one row for each refit of perturbed data. Row k of them all
+    belongs to one refit. Compute any quantity from each row, and `interval` gives its 95% interval.
     """
 
     options: FitOptions
@@ -98,15 +98,15 @@ class Fit:
         return float(np.linalg.norm(measured - np.concatenate(self.fitted_values)) / np.linalg.norm(measured))
 
     def spanned(self) -> list[Signal]:
-        """For each of `signals`: the dictionary's part alone, as d/dt of the mean particle's moment over Ms."""
+        """For each of `signals`: the dictionary's part alone, as d/dt of the mean moment over Ms."""
         return [replace(signal, unit="m³/s") for signal in self._like_signals(self.spanned_values)]
 
     def fitted(self) -> list[Signal]:
-        """For each of `signals`: H × spanned, with that sample's iron, gain, viscosity and measured amplitude."""
+        """For each of `signals`: H × spanned, with that sample's iron, gain and measured amplitude."""
         return self._like_signals(self.fitted_values)
 
     def harmonics(self, drive: Drive) -> IntArray:
-        """Those chosen at a measured drive. At another, those up to the highest chosen at which H is known."""
+        """Those chosen at a measured drive. At another, up to the highest chosen, where H is known."""
         if drive in self._by_drive:
             return self._by_drive[drive].harmonics
         return transfer.harmonics_within_reach(self.options, self.drive_fits, drive)
@@ -158,7 +158,7 @@ class Fit:
         harmonics: ArrayLike | None = None,
         new_sample: bool = True,
     ) -> ComplexArray:
-        """(draws, harmonics): what the noise-free signal may be, given the noise, scatter and misfit of the fit.
+        """(draws, harmonics): what the noise-free signal may be, given noise, scatter and misfit.
 
         With `new_sample` it is the signal of one freshly made sample, which has errors of its own.
         """

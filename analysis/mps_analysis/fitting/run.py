@@ -67,7 +67,7 @@ def fit(
     if isinstance(options.transfer, MeasuredTransfer):
         # Refuse a range that is too narrow before any table is built.
         options.transfer.at(observations.frequencies_hz)
-    forward = Forward(observations, options, progress)
+    forward = Forward(observations, options, max(int(s.harmonics.max(initial=1)) for s in signals), progress)
     steps = _Steps(progress, chosen[0].tracer, options)
     # The matrices are too small to gain from threads, and one thread sums in the same order on every run.
     with threadpool_limits(1, user_api="blas"):
@@ -192,5 +192,5 @@ def _hidden_core_m(estimator: Estimator, options: FitOptions) -> float | None:
     costs: FloatArray = (
         np.einsum("ij,ij,j->i", flat, flat, sizes) * (problem.strengths * estimator.numbers.sum()) ** 2
     )
-    is_hidden = costs.reshape(grid.shape).min(axis=(1, 2)) < _VISIBLE_COST
+    is_hidden = costs.reshape(grid.shape).min(axis=(1, 2)) < max(_VISIBLE_COST, problem.parsimony)
     return float(np.array(grid.cores_m)[is_hidden].max()) if is_hidden.any() else None

@@ -65,7 +65,7 @@ def _solve_linear(
 ) -> FloatArray:
     """Renew the working set up to `rounds` times, or until a round gains less than `enough`."""
     for _ in range(rounds):
-        pull = linear.pull(linear.residual(weights), slice(None))
+        pull = linear.pull(linear.residual(weights))
         indices = working_set(weights, pull, shape)
         if not weights.any():
             indices = np.union1d(indices, scattered(len(weights), 200))

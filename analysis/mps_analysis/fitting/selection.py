@@ -90,8 +90,9 @@ def _why_no_harmonic(signals: Sequence[Signal], options: FitOptions) -> str:
     )
     if best == 0:
         return (
-            f"There is nothing to fit: a fit needs harmonics from 2 to {options.highest_harmonic} that are not "
-            "zero (odd ones, unless the drive has an offset or an uneven shape). The fundamental is never used."
+            f"There is nothing to fit: a fit needs harmonics from 2 to {options.highest_harmonic} that are "
+            "not zero (odd ones, unless the drive has an offset or an uneven shape). The fundamental is "
+            "never used."
         )
     return (
         f"No harmonic is above the threshold: the best signal-to-background ratio is {best:.3g}, but "

@@ -32,11 +32,11 @@ class SizeDistribution:
 
 
 def size_distribution(fit: Fit, quantity: Quantity, weighting: Weighting = "number") -> SizeDistribution:
-    """By number, as in the paper, or by each particle's share of the signal, which the data fix far better."""
+    """By number, as in the paper, or by share of the signal, which the data fix far better."""
     if quantity not in QUANTITIES or weighting not in WEIGHTINGS:
         raise InputError(
-            f"There is no distribution of {quantity!r} by {weighting!r}. Choose from {', '.join(QUANTITIES)}, "
-            f"by {' or '.join(WEIGHTINGS)}."
+            f"There is no distribution of {quantity!r} by {weighting!r}. Choose from "
+            f"{', '.join(QUANTITIES)}, by {' or '.join(WEIGHTINGS)}."
         )
     particles, ensemble = fit.options.grid.particles, fit.ensemble
     sizes = {"core": particles.core_m, "hydro": particles.hydro_m, "anisotropy": particles.anisotropy_j_m3}[
@@ -46,8 +46,8 @@ def size_distribution(fit: Fit, quantity: Quantity, weighting: Weighting = "numb
     _, first, places = np.unique((sizes / sizes.max()).round(9), return_index=True, return_inverse=True)
     values = sizes[first]
     members = ensemble.weights if weighting == "number" else ensemble.signal_weights
-    pmfs = [np.bincount(places[ensemble.indices], weights, len(values)).astype(float) for weights in members]
-    medians = [_median(values, pmf) for pmf in pmfs]
+    pmfs = members @ (places[ensemble.indices, None] == np.arange(len(values)))
+    medians = _medians(values, pmfs).tolist()
     bounds = None
     if quantity in fit.unseen_sizes:
         bounds = (float(values[0]), float(values[-1]))
@@ -57,9 +57,10 @@ def size_distribution(fit: Fit, quantity: Quantity, weighting: Weighting = "numb
     return SizeDistribution(values, pmfs[0], medians[0], bounds)
 
 
-def _median(values: FloatArray, pmf: FloatArray) -> float:
-    """Each value's weight is spread evenly over its cell of the grid, so that the median moves smoothly."""
+def _medians(values: FloatArray, pmfs: FloatArray) -> FloatArray:
+    """Each value's weight is spread evenly over its cell of the grid, so that a median moves smoothly."""
     edges = np.concatenate([values[:1], (values[1:] + values[:-1]) / 2, values[-1:]])
-    cumulative = np.concatenate([[0], np.cumsum(pmf)])
-    cell = int(np.searchsorted(cumulative, 0.5)) - 1
-    return float(edges[cell] + (0.5 - cumulative[cell]) / pmf[cell] * (edges[cell + 1] - edges[cell]))
+    cumulative, members = np.cumsum(pmfs, axis=1), np.arange(len(pmfs))
+    cells = np.argmax(cumulative >= 0.5, axis=1)
+    beyond = (cumulative[members, cells] - 0.5) / pmfs[members, cells]
+    return np.asarray(edges[cells + 1] - beyond * np.diff(edges)[cells])

@@ -88,6 +88,6 @@ def _never_seen(parts: Sequence[DriveFit], drive: Drive) -> InputError:
 
 def _out_of_band(drive: Drive, low_hz: float, high_hz: float) -> InputError:
     return InputError(
-        f"The transfer function is known from {low_hz:g} to {high_hz:g} Hz only, and harmonics of {drive.label} "
-        "lie outside that. Choose a nearer drive, or fit with --transfer delay."
+        f"The transfer function is known from {low_hz:g} to {high_hz:g} Hz only, and harmonics of "
+        f"{drive.label} lie outside that. Choose a nearer drive, or fit with --transfer delay."
     )
