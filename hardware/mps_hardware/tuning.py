@@ -16,6 +16,8 @@ from mps_hardware.waveform import Series
 MAX_BURSTS = 20
 GOAL = 1e-4
 REQUIRED = 1e-3
+# A calibration uses the current that it measures, and its weak, slowly sampled output moves in coarse steps.
+_CALIBRATION_ENOUGH = 1e-2
 _WORST_NOISE = 1e-2
 # On a rig that drifts faster than the goal, more bursts than this at full field would only heat it.
 _PATIENCE = 5
@@ -119,11 +121,14 @@ def _settle(plan: BurstPlan, tuner: _Tuner) -> TunedDrive:
         error, noise = tuner.error(reading, 1.0), reading.noise_a / abs(plan.series_a[1])
         if error <= _enough(noise, patient=tuner.bursts < patient_until):
             break
+        if plan.calibration and error <= _CALIBRATION_ENOUGH:
+            break
         if tuner.bursts >= MAX_BURSTS:
             raise RigFault(
                 f"Drive {plan.request.label} is still {error:.2%} off after {MAX_BURSTS} bursts, not within "
                 f"{REQUIRED:.1%}. The current is not steady: look for a loose lead, a limiting amplifier or "
-                "a coil that warms quickly."
+                f"a coil that warms quickly. The output is {2e3 * abs(tuner.series_v[1]):.3g} mV: if that is "
+                "only tens of millivolts, the DAQ's steps are too coarse, so turn the amplifier's gain down."
             )
         tuner.correct(reading, 1.0)
     _judge_noise(plan, noise)
