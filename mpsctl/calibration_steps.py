@@ -72,7 +72,8 @@ def calibrate(
     require_new(records_folder(rig_file) / "new-record")
     working = _working_rig(kind, in_force)
     frequencies_hz = _checked_frequencies_hz(kind, working, frequencies_hz)
-    if kind == "coil" and working.gaussmeter.driver == "manual" and ask_reading_mt is None:
+    is_typed = kind == "coil" and working.gaussmeter.driver == "manual"
+    if is_typed and ask_reading_mt is None:
         raise InputError(
             'gaussmeter.driver is "manual", so its reading must be typed: pass `ask_reading_mt`.'
         )
@@ -90,7 +91,8 @@ def calibrate(
         if bench.simulator is not None:
             bench.simulator.wiring = _SIMULATED_WIRING.get(kind, "coil")
         instruct(_instruction(kind, bench))
-        record = _measure(kind, bench, frequencies_hz, steps, ask_reading_mt)
+        typed = _typed(bench, instruct, ask_reading_mt) if is_typed and ask_reading_mt else None
+        record = _measure(kind, bench, frequencies_hz, steps, typed)
     return _keep(record, rig_file, in_force)
 
 
@@ -154,7 +156,7 @@ def _instruction(kind: str, bench: Bench) -> str:
 
 
 def _measure(
-    kind: str, bench: Bench, frequencies_hz: list[float], steps: Steps, ask_reading_mt: AskReading | None
+    kind: str, bench: Bench, frequencies_hz: list[float], steps: Steps, typed: coil.Reader | None
 ) -> Record:
     if kind == "delay":
         return delay.measure_delay(bench, steps)
@@ -163,8 +165,8 @@ def _measure(
     if kind == "receive":
         return receive.measure_receive(bench, frequencies_hz, steps)
     steps(0, 1)
-    if ask_reading_mt is not None and bench.rig.gaussmeter.driver == "manual":
-        record = coil.measure_coil(bench, frequencies_hz[0], _typed(bench, ask_reading_mt), "typed")
+    if typed:
+        record = coil.measure_coil(bench, frequencies_hz[0], typed, "typed")
     else:
         with closing(coil.open_gaussmeter(bench)) as meter:
             record = coil.measure_coil(bench, frequencies_hz[0], coil.gaussmeter_reader(meter), "gaussmeter")
@@ -172,13 +174,17 @@ def _measure(
     return record
 
 
-def _typed(bench: Bench, ask_reading_mt: AskReading) -> coil.Reader:
+def _typed(bench: Bench, instruct: Callable[[str], None], ask_reading_mt: AskReading) -> coil.Reader:
     question = (
-        "Type the gaussmeter's steady AC (RMS) reading during the last burst, in mT (1 mT is 10 G). "
+        "Type the gaussmeter's steady reading during that burst, in mT (1 mT is 10 G). "
         "Leave it empty to play the burst again."
     )
 
     def read(play: Callable[[], None]) -> float:
+        bench.go_safe()
+        instruct(
+            "Set the gaussmeter to AC (RMS) and watch it. One long burst follows once the coil has cooled."
+        )
         reading_mt = None
         while reading_mt is None:
             play()

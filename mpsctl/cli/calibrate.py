@@ -25,7 +25,9 @@ def calibrate(
     rig: RigOption,
     frequencies_hz: Annotated[
         list[float] | None,
-        typer.Option("--frequency-hz", help="Measure here instead of at the defaults. May be repeated."),
+        typer.Option(
+            "--frequency-hz", metavar="HZ", help="Measure here instead of at the defaults. May be repeated."
+        ),
     ] = None,
     yes: YesFlag = False,
     as_json: JsonFlag = False,
@@ -47,7 +49,7 @@ def calibrate(
         if loaded.is_simulated:
             return True
         note(instruction)
-        return yes or _ask("Press Enter when that is done, or type q to stop.", "Add --yes.").lower() == ""
+        return yes or _ask("Press Enter to go on, or type q to stop.", "Add --yes.").lower() == ""
 
     is_typed = kind is Kind.coil and loaded.gaussmeter.driver == "manual"
     with progress_bars() as progress:

@@ -3,6 +3,7 @@
 import io
 import threading
 import tomllib
+from functools import partial
 
 import numpy as np
 import pytest
@@ -18,7 +19,7 @@ from mps_hardware.waveform import BurstShape, FieldRequest
 from mpsctl.calibration_steps import calibrate
 from mpsctl.files.transfer import read_transfer
 from mpsctl.record_files import records_folder
-from mpsctl.rigs import calibration_folder, load_rig, rig_path
+from mpsctl.rigs import calibration_folder, load_rig, rig_path, rig_template
 from tests.hardware.drivers import fake_ni
 
 # A low rate keeps the tests quick, so the receive coil's resonance is moved down into the band.
@@ -102,6 +103,31 @@ def test_the_procedures_run_through_the_ni_driver(rig_file, monkeypatch):
         simulator.wiring = "calibration-coil"
         found = receive.measure_receive(bench, [3025, 30025], no_steps).values
     assert found == pytest.approx(simulator.true_receive_response([3025, 30025]), rel=0.01)
+
+
+def test_a_first_day_works_within_the_templates_limits_and_the_outputs_steps(tmp_path, monkeypatch):
+    tables = tomllib.loads(rig_template())
+    paper = load_rig("simulated").model_dump(include={"amplifier", "coil", "current_monitor"})
+    path = tmp_path / "rig.toml"
+    path.write_text(tomli_w.dumps(tables | paper), encoding="utf-8")
+    simulator = truth(path)
+    fake_ni.install(monkeypatch, fake_ni.USB_6363, simulator.respond).card.has_output_steps = True
+    monkeypatch.setattr("mpsctl.calibration_steps.open_bench", partial(open_bench, simulator=simulator))
+
+    def read_mt(question):
+        return 1e3 * simulator.last_field_t[50_000:-50_000].std()
+
+    asked = []
+    for kind, frequencies_hz in {"delay": [], "drive": [225, 1075], "coil": []}.items():
+        calibrate(
+            kind,
+            path,
+            frequencies_hz=frequencies_hz,
+            confirm=lambda text: not asked.append(text),
+            ask_reading_mt=read_mt,
+        )
+    assert "amplifier OFF" in asked[0] and "amplifier on" in asked[1]
+    assert load_rig(path).records.sensitivity_t_per_a == pytest.approx(0.66e-3, rel=0.01)
 
 
 def test_a_turned_knob_stops_a_run_until_the_drive_is_calibrated_again(rig_file):

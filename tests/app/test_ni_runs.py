@@ -100,7 +100,7 @@ def test_unplugging_in_mid_burst_is_loud_and_the_next_connection_zeroes(bench):
     link = bench.link
 
     def unplug(name):
-        if name == "read_analog_f64" and len(link.card.bursts) == 12:
+        if name == "wait_until_task_done" and len(link.card.bursts) == 12:
             link.plugged_in = False
 
     link.before = unplug

@@ -28,7 +28,9 @@ _POLL_GAP_S = 0.01
 
 
 def long_burst(rig: Rig, frequency_hz: float) -> tuple[FieldRequest, BurstShape]:
-    field_t = min(_MAX_FIELD_T, gentle_current_a(rig, frequency_hz) * rig.sensitivity_t_per_a)
+    # A peak of max_rms_current_a heats half as much as the coil can bear for good.
+    current_a = min(gentle_current_a(rig, frequency_hz), rig.known(rig.limits.max_rms_current_a))
+    field_t = min(_MAX_FIELD_T, current_a * rig.sensitivity_t_per_a)
     # A little short of the limit, since the clock may make a slightly lower frequency.
     periods = int(0.98 * rig.limits.max_calibration_burst_s * frequency_hz) - 2 * _RAMP_PERIODS
     return FieldRequest.sine(frequency_hz, field_t), BurstShape(_RAMP_PERIODS, max(periods, 4))
@@ -40,13 +42,13 @@ def measure_coil(
     rig = bench.rig
     request, shape = long_burst(rig, frequency_hz)
     plan = bench.plan(request, shape, calibration=True)
-    # A fault of the wiring shows in short bursts first.
-    bench.tune(bench.plan(request, BurstShape(_RAMP_PERIODS, 10), calibration=True))
-    tuned = bench.tune(plan)
+    # Short bursts need the same volts, and far less cooling.
+    short = bench.tune(bench.plan(request, BurstShape(_RAMP_PERIODS, 10), calibration=True))
     currents_rms_a = []
 
     def play() -> None:
-        (pulse,) = bench.pulses(tuned, 1)
+        next(bench.pulses(short, 1))  # If anything has changed since, a short burst is the one to show it.
+        (pulse,) = bench.pulses(short.model_copy(update={"plan": plan}), 1)
         currents_rms_a.append(2**0.5 * abs(pulse.field_series_t()[1]) / plan.sensitivity_t_per_a)
 
     field_rms_t = read(play)

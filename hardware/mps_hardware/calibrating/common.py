@@ -28,11 +28,10 @@ def stamp(rig: Rig) -> dict[str, Any]:
 
 
 def gentle_current_a(rig: Rig, frequency_hz: float) -> float:
-    """The peak of a sine that keeps to half of every limit, even if it went on for good."""
+    """The peak of a sine that keeps to half of every limit on peaks. The bench sees to the cooling."""
     limits, sensitivity = rig.limits, rig.sensitivity_t_per_a
     return _SHARE_OF_LIMITS * min(
         limits.max_current_a,
-        rig.known(limits.max_rms_current_a) * 2**0.5,
         limits.max_field_mt * 1e-3 / sensitivity,
         limits.max_slew_t_per_s / (2 * np.pi * frequency_hz * sensitivity),
         limits.max_output_v * float(abs(rig.amperes_per_volt(frequency_hz))),

@@ -10,7 +10,7 @@ from mps_hardware.records import DriveRecord
 from mps_hardware.rig import Rig
 from mps_hardware.waveform import BurstShape, FieldRequest
 
-_LOWEST_HZ, _HIGHEST_HZ, _POINTS = 100.0, 10e3, 16
+_LOWEST_HZ, _HIGHEST_HZ, _POINTS = 100.0, 10e3, 22
 _MAX_CURRENT_A = 5.0
 _BURST_S = 0.04
 

@@ -112,6 +112,8 @@ class NiDaq:
     def _limits(self) -> DaqLimits:
         with as_advice(self._section.device):
             card = Device(self._section.device)
+            if card.is_simulated:
+                raise RigFault(f"{card.name} is a simulated device of NI MAX. Set daq.device to a real card.")
             simultaneous = bool(card.ai_simultaneous_sampling_supported)
             return DaqLimits(
                 product=card.product_type,
@@ -190,12 +192,13 @@ class NiDaq:
             self._enable.raise_for(burst_s)  # Again, since `when_armed` may have waited.
         try:
             inputs.start()
-            read = reader.read_many_sample(volts, shape[1], timeout=timeout_s)
+            # Before the read, so that an underflow shows at once and not when the burst should have ended.
+            output.wait_until_done(timeout_s)
         except BaseException:
-            # Let the output ramp down: stopped now, it would hold a DC level until it is zeroed.
+            # Let the output ramp down if it still can: stopped now, it would hold DC until it is zeroed.
             attempt_all([lambda: output.wait_until_done(burst_s + _FINISH_MARGIN_S)])
             raise
-        output.wait_until_done(timeout_s)  # An underflow shows here.
+        read = reader.read_many_sample(volts, shape[1], timeout=timeout_s)
         self._require_all("recorded", read, shape[1])
         if self._enable:
             self._enable.require_held()

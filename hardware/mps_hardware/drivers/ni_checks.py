@@ -27,13 +27,7 @@ def find_card(section: DaqSection) -> str:
             raise RigFault(
                 f"NI-DAQmx has no card named {section.device}. {found} Check the card's USB cable and power."
             )
-        require_real(section)
         return f"NI-DAQmx {'.'.join(map(str, system.driver_version))}"
-
-
-def require_real(section: DaqSection) -> None:
-    if Device(section.device).is_simulated:
-        raise RigFault(f"{section.device} is a simulated device of NI MAX. Set daq.device to the real card.")
 
 
 def channel_faults(section: DaqSection) -> list[str]:

@@ -32,6 +32,7 @@ class Model:
     input_ranges_v: tuple
     timebase_hz: float = 100e6
     has_watchdog: bool = True
+    is_simulated: bool = False
 
 
 USB_6363 = Model("USB-6363", False, 1e6, 100e6 / 35, (0.1, 0.2, 0.5, 1, 2, 5, 10))
@@ -88,6 +89,7 @@ class Card:
         self.cut_bursts = 0  # Stopped by software before their end.
         self.resets = 0
         self.underflow = False
+        self.has_output_steps = False  # Off by default, since the simulated DAQ has none.
         self.regeneration = RegenerationMode.ALLOW_REGENERATION
 
     # What tests look at.
@@ -121,7 +123,7 @@ class Card:
         names = {kind: ", ".join(f"{DEVICE}/{c}" for c in channels) for kind, channels in CHANNELS.items()}
         return {
             0x631: self.model.product,
-            0x22CA: False,
+            0x22CA: self.model.is_simulated,
             0x298F: self.model.simultaneous,
             0x298C: 2e6,
             0x298D: self.model.multi_rate_hz,
@@ -232,7 +234,7 @@ class Card:
             refuse(Code(-200692))
         if not np.abs(data).max() <= max(task.ranges_v.values()):
             refuse(Code.INVALID_AO_DATA_WRITE)
-        task.data = data.copy()
+        task.data = convert(data, max(task.ranges_v.values())) if self.has_output_steps else data.copy()
         return count
 
     def write_analog_scalar_f64(self, task, auto_start, timeout_s, value):

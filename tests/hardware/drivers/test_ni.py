@@ -43,6 +43,12 @@ def test_limits_come_from_the_card_and_not_from_its_name(monkeypatch, model, pai
     assert (limits.input_ranges_v, limits.output_range_v) == (model.input_ranges_v, 10)
 
 
+def test_a_simulated_device_of_ni_max_is_not_taken_for_a_card(monkeypatch):
+    install(monkeypatch, dataclasses.replace(USB_6363, is_simulated=True))
+    with pytest.raises(RigFault, match="simulated device"):
+        NiDaq(DaqSection()).limits()
+
+
 def test_every_divisor_is_granted_although_inputs_round_down(link):
     daq = NiDaq(DaqSection())
     awkward = [divisor for divisor in range(50, 2000) if 100e6 / (100e6 / divisor) < divisor]
@@ -84,6 +90,7 @@ def test_an_underflow_is_zeroed_and_discarded(link):
     with pytest.raises(RigFault, match=r"underflow.*USB hub"):
         play(NiDaq(DaqSection()))
     assert link.card.output_v == 0
+    assert "read_analog_f64" not in link.calls  # A read would wait out the burst with DC in the coil.
 
 
 def test_after_an_input_overflow_the_output_still_ramps_down(link):
@@ -150,7 +157,7 @@ def test_the_watchdog_disables_a_silent_programs_amplifier_and_a_pause_does_no_h
 
 
 def test_a_burst_in_which_the_watchdog_ran_out_is_discarded(link):
-    link.before = lambda name: name == "read_analog_f64" and link.card.clock.sleep(5)
+    link.before = lambda name: name == "wait_until_task_done" and link.card.clock.sleep(5)
     with pytest.raises(RigFault, match="watchdog disabled the amplifier"):
         play(NiDaq(GUARDED))
 
