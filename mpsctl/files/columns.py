@@ -134,7 +134,8 @@ def _read_carefully(
 ) -> FloatArray:
     def rows() -> Iterator[tuple[int, list[str]]]:
         for number, line in enumerate(_lines(body), first_line):
-            if not line.lstrip().startswith(("#", "%", "```")) and (cells := split_line(line, separator)):
+            cells = split_line(line, separator)
+            if cells and (not cells[0].startswith(("#", "%", "```")) or _DAMAGED.fullmatch(cells[0])):
                 yield number, cells
 
     style = NumberStyle.of({cell for _, cells in islice(rows(), 5000) for cell in cells}, separator)
