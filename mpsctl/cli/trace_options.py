@@ -2,7 +2,6 @@
 
 import cmath
 import functools
-import inspect
 import math
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from mpsctl.cli.console import print_json, print_table, scaled
+from mpsctl.cli.option_groups import option_group
 
 _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "background": (Path, "FILE", "the same recording without the sample."),
@@ -32,22 +32,16 @@ def with_trace_options(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the trace options. Those that were set reach its `trace`, as `read_trace` takes them."""
 
     @functools.wraps(command)
-    def gathering(**arguments: Any) -> None:
-        given = {name: value for name in _OPTIONS if (value := arguments.pop(name)) is not None}
-        command(**arguments, trace=dict(_in_si(name, value) for name, value in given.items()))
+    def converting(*, trace: dict[str, Any], **arguments: Any) -> None:
+        command(**arguments, trace=dict(_in_si(name, value) for name, value in trace.items()))
 
-    own = [p for name, p in inspect.signature(command).parameters.items() if name != "trace"]
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in own] + [_parameter(name) for name in _OPTIONS]
-    gathering.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    gathering.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return gathering
+    return option_group("trace", {name: _annotation(name) for name in _OPTIONS})(converting)
 
 
-def _parameter(name: str) -> inspect.Parameter:
+def _annotation(name: str) -> Any:
     kind, metavar, text = _OPTIONS[name]
     option = typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=f"Trace: {text}")
-    annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
-    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+    return Annotated[kind | None, option]
 
 
 def _in_si(name: str, value: Any) -> tuple[str, Any]:
