@@ -84,6 +84,10 @@ class Validation:
     def worst_interpolation_nrmse_percent(self) -> float | None:
         return _worst(each.interpolation_nrmse_percent for each in self.left_out)
 
+    @property
+    def worst_rescaled_interpolation_nrmse_percent(self) -> float | None:
+        return _worst(each.rescaled_interpolation_nrmse_percent for each in self.left_out)
+
 
 def validate(
     signals: Sequence[Signal],

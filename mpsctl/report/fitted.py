@@ -63,7 +63,7 @@ def fit_section(tracer: TracerStudy) -> Section:
 
 
 def _fit_verdict(fit: Fit) -> Finding:
-    noise = "" if fit.noise_ratio is None else f", which is {fit.noise_ratio:.3g} times the noise"
+    noise = "" if fit.noise_ratio is None else f", which is {fit.noise_ratio:.1f} times the noise"
     residual = f"its residual is {percent(100 * fit.residual)} of the signal{noise}."
     if fit.residual > _POOR_RESIDUAL:
         return Finding(f"The fit is poor: {residual}", "caution")
@@ -155,7 +155,7 @@ def sizes_section(fit: Fit, validation: Validation | None) -> Section:
         for quantity, (name, unit, _) in QUANTITIES.items()
         if quantity not in fit.unseen_sizes
     ]
-    findings = [Finding(f"Effective medians, weighted by signal{in_brackets}: {', '.join(medians)}.")]
+    findings = [Finding(f"Effective sizes: the medians by signal{in_brackets} are {', '.join(medians)}.")]
     return Section("Particle sizes", blocks, findings if medians else [])
 
 

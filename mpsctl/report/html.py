@@ -85,6 +85,18 @@ def _numeric_columns(table: Table) -> list[bool]:
     return [all(_NUMBER.fullmatch(_cell_text(row[column])) for row in table.rows) for column in columns]
 
 
+def _aside(text: str) -> tuple[str, str]:
+    """A closing bracket, such as a unit or an interval, goes on a line of its own."""
+    head, _, rest = text.partition(" (")
+    return (head, rest[:-1]) if rest.endswith(")") else (text, "")
+
+
+def _lead(text: str) -> tuple[str, str]:
+    """A finding's short opening phrase, which is set in bold, and the rest."""
+    found = re.match(r".{1,50}?[.:](?= )", text)
+    return (found[0], text[found.end() :]) if found else ("", text)
+
+
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("mpsctl.report", "templates"),
@@ -94,6 +106,10 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.filters.update(
-        cell=_cell_text, numeric_columns=_numeric_columns, kind=lambda block: type(block).__name__
+        cell=_cell_text,
+        aside=_aside,
+        lead=_lead,
+        numeric_columns=_numeric_columns,
+        kind=lambda block: type(block).__name__,
     )
     return environment.get_template("page.html")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -58,20 +59,23 @@ def validation_section(tracer: TracerStudy) -> Section | None:
 
 
 def _verdict(validation: Validation) -> Finding:
-    rescaled, line = validation.worst_rescaled_nrmse_percent, validation.worst_interpolation_nrmse_percent
-    errors = f"at most {percent(validation.worst_nrmse_percent)} (NRMSE; {percent(rescaled)} after rescaling)"
-    beside = "" if line is None else f" Plain interpolation errs by up to {percent(line)}."
-    if rescaled > _ACCEPTABLE_NRMSE_PERCENT:
-        return Finding(
-            f"Do not rely on predictions. Left-out viscosities err by {errors}.{beside}", "caution"
-        )
-    if line is not None and line <= validation.worst_nrmse_percent:
-        return Finding(
-            f"The model is no better than interpolation. Left-out viscosities err by {errors}.{beside}"
-        )
-    return Finding(
-        f"The model predicts well. Viscosities that it had not seen err by {errors}.{beside}", "good"
+    """Judged after rescaling, since no method can foresee how a vial was pipetted."""
+    rescaled, line = (
+        validation.worst_rescaled_nrmse_percent,
+        validation.worst_rescaled_interpolation_nrmse_percent,
     )
+    errors = (
+        f"With each viscosity left out in turn, the worst error is {percent(validation.worst_nrmse_percent)} "
+        f"(NRMSE), or {percent(rescaled)} after rescaling."
+    )
+    if line is not None:
+        unscaled = validation.worst_interpolation_nrmse_percent
+        errors += f" Plain interpolation gives {percent(unscaled)} and {percent(line)}."
+    if rescaled > _ACCEPTABLE_NRMSE_PERCENT:
+        return Finding(f"Do not rely on predictions. {errors}", "caution")
+    if line is not None and line <= rescaled:
+        return Finding(f"The model is no better than interpolation. {errors}")
+    return Finding(f"The model predicts well. {errors}", "good")
 
 
 def _errors(result: LeftOut | Comparison) -> list[str | None]:
@@ -83,7 +87,7 @@ def _errors(result: LeftOut | Comparison) -> list[str | None]:
     ]
 
 
-_ERROR_TITLES = ("Model", "Model, rescaled", "Interpolation", "Interpolation, rescaled")
+_ERROR_TITLES = ("Model", "Model (rescaled)", "Interpolation", "Interpolation (rescaled)")
 
 
 def _worst_of(fold: LeftOut) -> Comparison:
@@ -92,12 +96,12 @@ def _worst_of(fold: LeftOut) -> Comparison:
 
 def _summary_table(validation: Validation) -> Table:
     return Table(
-        ["Left out (mPa s)", "Prediction", *_ERROR_TITLES, "Model's worst drive"],
+        ["Left out (mPa s)", *_ERROR_TITLES, "Prediction", "Worst drive"],
         [
             [
                 viscosity_cell(fold.viscosity_pa_s),
-                "extrapolates" if fold.extrapolates else "within range",
                 *_errors(fold),
+                "extrapolates" if fold.extrapolates else "within range",
                 _worst_of(fold).measured.drive.label,
             ]
             for fold in validation.left_out
@@ -134,9 +138,7 @@ def _worst_case_plots(validation: Validation) -> list[Plot]:
         if each.measured.sample == sample
     }
     caption = f"The worst case: {viscosity_label(fold.viscosity_pa_s)}, predicted blind and not rescaled."
-    return plots_by_drive(
-        "predicted", shown, lambda drives: agreement_figure([shown[d] for d in drives]), caption
-    )
+    return plots_by_drive("predicted", shown, partial(agreement_figure, shown), caption)
 
 
 def fitted_plots(fit: Fit) -> list[Plot]:
@@ -152,9 +154,7 @@ def fitted_plots(fit: Fit) -> list[Plot]:
         f"Measured and fitted signals at {viscosity_label(first.viscosity_pa_s or 0)}. The spanned signal "
         "is the particles' part alone, before H. It is scaled to the RMS of the fitted one."
     )
-    return plots_by_drive(
-        "fitted", shown, lambda drives: agreement_figure([shown[d] for d in drives]), caption
-    )
+    return plots_by_drive("fitted", shown, partial(agreement_figure, shown), caption)
 
 
 def predictions_section(fit: Fit, viscosities_pa_s: Sequence[float]) -> Section:

@@ -53,7 +53,7 @@ def _warnings_of(tracer: TracerStudy) -> list[str]:
 
 def settings_section(study: Study) -> Section:
     blocks: list[Block] = []
-    if study.paths:
+    if _can_be_typed(study):
         blocks += [
             Text("This command, in the folder of the input, writes the page again:"),
             Code(_command(study)),
@@ -71,6 +71,13 @@ def settings_section(study: Study) -> Section:
         ["Software", ", ".join(f"{name} {version(name)}" for name in ("mpsctl", "numpy", "scipy", "numba"))]
     )
     return Section("Settings", [*blocks, Table(["Setting", "Value"], rows)])
+
+
+def _can_be_typed(study: Study) -> bool:
+    """A script may have used signals, a grid or a material that no typed option names."""
+    default, options = FitOptions(), study.tracers[0].options
+    is_usual = (options.grid, options.material) == (default.grid, default.material)
+    return bool(study.paths) and (is_usual or bool(study.arguments) or any(map(is_fit_file, study.paths)))
 
 
 def _digest(path: Path) -> str:

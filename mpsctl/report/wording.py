@@ -48,7 +48,7 @@ def _rounded(error: float, *values: float) -> list[str]:
     largest = max(map(abs, values))
     if not 1e-3 < largest < 1e6:
         return [f"{value:.3g}" for value in values]
-    decimals = min(1 - math.floor(math.log10(max(error, 1e-12))), 4 - math.floor(math.log10(largest)))
+    decimals = min(-math.floor(math.log10(max(error, 1e-12) / 3)), 4 - math.floor(math.log10(largest)))
     return [f"{value:.{max(decimals, 0)}f}" for value in values]
 
 

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from mps_analysis.drive import Drive
 from mps_analysis.figures import style
@@ -18,16 +17,16 @@ from mps_analysis.fitting.sizes import QUANTITIES, WEIGHTINGS
 def distributions_figure(fit: Fit) -> Figure:
     """The marginal PMFs by number and by signal, with their medians."""
     figure, grid = style.new_figure(2, 3, simulated=fit.simulated, height_in=1.65, sharex="col")
-    for row, weighting, colour in zip(grid, WEIGHTINGS, (style.BLUE, style.GREEN), strict=True):
+    for row, weighting, colour in zip(grid, WEIGHTINGS, ("#56B4E9", style.GREEN), strict=True):
         for panel, (quantity, (name, unit, factor)) in zip(row, QUANTITIES.items(), strict=True):
             distribution = size_distribution(fit, quantity, weighting)
             _plot_distribution(panel, distribution, factor, colour)
             is_seen = quantity not in fit.unseen_sizes
-            panel.set_title(f"Median {distribution.median * factor:.3g} {unit}" if is_seen else "Not fixed")
+            panel.set_title(f"Median {distribution.median * factor:.1f} {unit}" if is_seen else "Not fixed")
             if weighting == WEIGHTINGS[-1]:
                 panel.set_xlabel(f"{name.capitalize()} ({unit})")
         row[0].set_ylabel(f"Share by {weighting} (%)")
-    entries = [(key(color=style.RED, dashes=(3, 2)), "Median")]
+    entries = [(key(color=style.INK, dashes=(3, 2)), "Median")]
     if fit.options.draws:
         entries.append((key(color=style.RED, alpha=0.15, linewidth=7), "95% interval of the median"))
     style.legend_below(figure, entries)
@@ -39,12 +38,12 @@ def _plot_distribution(panel: Axes, distribution: SizeDistribution, factor: floa
     step = np.diff(values).min() if len(values) > 1 else 1.0
     width = max(0.8 * step, np.ptp(values) / 120)
     panel.bar(values[used], 100 * distribution.pmf[used], width, color=colour, linewidth=0)
-    panel.axvline(distribution.median * factor, color=style.RED, dashes=(3, 2), linewidth=0.9)
+    panel.axvline(distribution.median * factor, color=style.INK, dashes=(3, 2), linewidth=0.9)
     if distribution.interval:
         low, high = distribution.interval
         panel.axvspan(low * factor, high * factor, color=style.RED, alpha=0.15, linewidth=0, zorder=0)
     panel.set_xlim(values[0] - step, values[-1] + step)
-    panel.yaxis.set_major_locator(MaxNLocator(4, steps=(1, 2, 5, 10)))
+    panel.yaxis.set_major_locator(style.few_ticks())
 
 
 def reference_drive(fit: Fit) -> Drive:
@@ -75,12 +74,12 @@ def transfer_figure(fit: Fit, drives: Sequence[Drive]) -> Figure:
 
 @styled
 def residuals_figure(fit: Fit, drives: Sequence[Drive]) -> Figure:
-    """Measured minus fitted at each harmonic, as a share of that signal's largest harmonic."""
-    figure, panels = style.panel_grid(
-        [d.label for d in drives], "Harmonic", simulated=fit.simulated, height_in=1.5
+    """Measured minus fitted at each harmonic, as a share of the drive's largest harmonic."""
+    figure, panels = style.drive_panels(
+        drives, "Harmonic", "Residual (%)", simulated=fit.simulated, height_in=1.55
     )
     colours, noise_look = style.sample_colours(fit.signals), {"color": style.INK, "dashes": (1, 1.5)}
-    for panel, drive in zip(panels, drives, strict=True):
+    for drive, panel in panels.items():
         pairs = [pair for pair in zip(fit.signals, fit.fitted_values, strict=True) if pair[0].drive == drive]
         scale = 100 / max(np.abs(signal.values).max() for signal, _ in pairs)
         for signal, fitted in pairs:
@@ -89,8 +88,7 @@ def residuals_figure(fit: Fit, drives: Sequence[Drive]) -> Figure:
         if (noise := fit.noise(drive)) is not None:
             panel.plot(fit.harmonics(drive), scale * noise, **noise_look)
         style.log_axis(panel, "y")
-        panel.set_ylabel("Residual (%)")
-        panel.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        panel.xaxis.set_major_locator(style.few_ticks(integer=True))
     noise_key = [] if fit.noise_ratio is None else [(key(**noise_look), "Noise")]
     style.legend_below(figure, [*style.sample_keys(colours, marker=".", linestyle=""), *noise_key])
     return figure

@@ -1,40 +1,44 @@
 """Signals in time and as spectra, one panel for each drive."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from mps_analysis.drive import Drive
 from mps_analysis.figures import style
 from mps_analysis.figures.style import key, sample_label, styled
-from mps_analysis.metrics import one_period
+from mps_analysis.metrics import nrmse_percent, one_period
 from mps_analysis.signal import Signal
 
-_TIME_LABEL = "Time (% of period)"
+TIME_LABEL = "Time (% of period)"
 _POINTS = 512
+_MOST_MARKED = 20
+_SEEN_ERROR_PERCENT = 6.0
+_ERROR_LOOK: dict[str, Any] = {"color": style.BLUE, "linewidth": 0.7}
+_FLOORS: dict[str, dict[str, Any]] = {
+    "Empty chamber": {"color": style.RED, "dashes": (3, 2)},
+    "Noise": {"color": style.INK, "dashes": (1, 1.5)},
+}
 _LOOKS: dict[str, dict[str, Any]] = {
     "Measured": {"color": "#b4b9c2", "linewidth": 3.2},
     "Fitted": {"color": style.BLUE},
     "Predicted": {"color": style.RED, "dashes": (3, 2.5)},
-    "Spanned": {"color": style.GREEN, "dashes": (1, 1.2)},
+    "Spanned": {"color": style.RED, "dashes": (1, 1.5)},
 }
 
 
 @styled
 def waveforms_figure(signals: Sequence[Signal], drives: Sequence[Drive]) -> Figure:
     """Every sample over one period."""
-    figure, panels = style.panel_grid(
-        [d.label for d in drives], _TIME_LABEL, simulated=_any_simulated(signals)
-    )
-    colours = style.sample_colours(signals)
-    for panel, drive in zip(panels, drives, strict=True):
-        here = [signal for signal in signals if signal.drive == drive]
-        _plot_periods(panel, [(s, {"color": colours[sample_label(s)], "linewidth": 0.9}) for s in here])
+    shown, colours = [signal for signal in signals if signal.drive in drives], style.sample_colours(signals)
+    figure, panels, factor = _time_panels(shown, drives)
+    for signal in shown:
+        plot_period(panels[signal.drive], signal, factor, color=colours[sample_label(signal)], linewidth=0.9)
     style.legend_below(figure, style.sample_keys(colours))
     return figure
 
@@ -43,57 +47,70 @@ def waveforms_figure(signals: Sequence[Signal], drives: Sequence[Drive]) -> Figu
 def spectra_figure(
     signals: Sequence[Signal], drives: Sequence[Drive], fitted: Sequence[Signal] = ()
 ) -> Figure:
-    """Every sample's harmonics over the noise and the empty chamber. Those that `fitted` holds are shaded."""
-    figure, panels = style.panel_grid(
-        [d.label for d in drives], "Harmonic", simulated=_any_simulated(signals)
-    )
-    colours, floors = style.sample_colours(signals), {}
-    for panel, drive in zip(panels, drives, strict=True):
+    """Every sample's harmonics over the noise and the empty chamber. Those of `fitted` are shaded."""
+    y_label = f"Amplitude ({style.printable(signals[0].unit)})"
+    figure, panels = style.drive_panels(drives, "Harmonic", y_label, simulated=_any_simulated(signals))
+    colours, extras = style.sample_colours(signals), dict[str, Artist]()
+    for drive, panel in panels.items():
         here = [signal for signal in signals if signal.drive == drive]
         for signal in here:
-            _plot_spectrum(
-                panel, signal, signal.values, color=colours[sample_label(signal)], marker=".", ms=2.5
-            )
-        for label, values, look in (
-            ("Empty chamber", here[0].background, {"color": style.RED, "dashes": (3, 2)}),
-            ("Noise", here[0].noise, {"color": style.INK, "dashes": (1, 1.5)}),
-        ):
+            marker = "." if len(signal.harmonics) <= _MOST_MARKED else ""
+            _plot_spectrum(panel, signal, signal.values, color=colours[sample_label(signal)], marker=marker)
+        for label, values in (("Empty chamber", here[0].background), ("Noise", here[0].noise)):
             if values is not None and values.any():
-                _plot_spectrum(panel, here[0], values, **look)
-                floors[label] = key(**look)
+                _plot_spectrum(panel, here[0], values, **_FLOORS[label])
+                extras[label] = key(**_FLOORS[label])
         if chosen := sorted({n for s in fitted if s.drive == drive for n in s.harmonics.tolist()}):
-            floors["Fitted harmonics"] = _shade(panel, chosen, 1 if drive.is_half_wave_symmetric else 0.5)
+            extras["Fitted harmonics"] = _shade(panel, chosen, 1 if drive.is_half_wave_symmetric else 0.5)
         style.log_axis(panel, "y")
-        panel.set_ylabel(f"Amplitude ({style.printable(here[0].unit)})")
-        panel.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        panel.xaxis.set_major_locator(style.few_ticks(integer=True))
     style.legend_below(
-        figure, [*style.sample_keys(colours), *((handle, label) for label, handle in floors.items())]
+        figure, [*style.sample_keys(colours), *((mark, label) for label, mark in extras.items())]
     )
     return figure
 
 
 @styled
-def agreement_figure(by_drive: Sequence[dict[str, Signal]]) -> Figure:
-    """One sample. Each entry maps "Measured" and any of "Fitted", "Predicted" and "Spanned" to a signal."""
-    measured = [signals["Measured"] for signals in by_drive]
-    titles = [signal.drive.label for signal in measured]
-    figure, panels = style.panel_grid(titles, _TIME_LABEL, simulated=_any_simulated(measured))
-    for panel, signals in zip(panels, by_drive, strict=True):
-        _plot_periods(panel, [(signals[kind], look) for kind, look in _LOOKS.items() if kind in signals])
-    shown = [kind for kind in _LOOKS if any(kind in signals for signals in by_drive)]
-    style.legend_below(figure, [(key(**_LOOKS[kind]), kind) for kind in shown])
+def agreement_figure(by_drive: Mapping[Drive, Mapping[str, Signal]], drives: Sequence[Drive]) -> Figure:
+    """One sample. Each drive maps "Measured" and any of "Fitted", "Predicted" and "Spanned" to a signal.
+
+    A prediction's error is drawn too, enlarged until it can be seen.
+    """
+    shown = [by_drive[drive] for drive in drives]
+    figure, panels, factor = _time_panels([signals["Measured"] for signals in shown], drives)
+    entries = [(key(**look), kind) for kind, look in _LOOKS.items() if kind in shown[0]]
+    for drive, panel in panels.items():
+        for kind, signal in by_drive[drive].items():
+            plot_period(panel, signal, factor, **_LOOKS[kind])
+    if "Predicted" in shown[0]:
+        worst = max(nrmse_percent(signals["Measured"], signals["Predicted"]) for signals in shown)
+        zoom = next((zoom for zoom in (100, 50, 20, 10, 5) if zoom * worst < _SEEN_ERROR_PERCENT), 1)
+        for measured, predicted in ((signals["Measured"], signals["Predicted"]) for signals in shown):
+            error = replace(predicted, values=measured.values - predicted.values)
+            plot_period(panels[measured.drive], error, factor * zoom, **_ERROR_LOOK)
+        entries.append((key(**_ERROR_LOOK), "Difference" + f" × {zoom}" * (zoom > 1)))
+    style.legend_below(figure, entries)
     return figure
 
 
-def _plot_periods(panel: Axes, lines: Sequence[tuple[Signal, dict[str, Any]]]) -> None:
+def _time_panels(
+    signals: Sequence[Signal], drives: Sequence[Drive]
+) -> tuple[Figure, dict[Drive, Axes], float]:
+    """With the factor from the signals' unit to that of the axes."""
+    peaks = [np.abs(one_period(signal.harmonics, signal.values)).max() for signal in signals]
+    factor, unit = style.readable_unit(float(np.median(peaks)), signals[0].unit)
+    return *style.drive_panels(
+        drives, TIME_LABEL, f"Signal ({unit})", simulated=_any_simulated(signals)
+    ), factor
+
+
+def plot_period(panel: Axes, signal: Signal, factor: float, **look: Any) -> None:
     """From a quarter period before the field's rising zero crossing, so that both peaks are whole."""
-    periods = [one_period(signal.harmonics, signal.values) for signal, _ in lines]
-    factor, unit = style.readable_unit(max(np.abs(period).max() for period in periods), lines[0][0].unit)
-    for period, (_, look) in zip(periods, lines, strict=True):
-        points = np.roll(period[:: len(period) // _POINTS], _POINTS // 4)
-        panel.plot(np.linspace(-25, 75, _POINTS, endpoint=False), factor * points, **look)
-    panel.set(xlim=(-25, 75), xticks=(-25, 0, 25, 50, 75), ylabel=f"Signal ({unit})")
-    panel.yaxis.set_major_locator(MaxNLocator(5, steps=(1, 2, 5, 10)))
+    period = one_period(signal.harmonics, signal.values)
+    points = np.roll(period[:: len(period) // _POINTS], _POINTS // 4)
+    panel.plot(np.linspace(-25, 75, _POINTS, endpoint=False), factor * points, **look)
+    panel.set(xlim=(-25, 75), xticks=(-25, 0, 25, 50, 75))
+    panel.yaxis.set_major_locator(style.few_ticks())
 
 
 def _plot_spectrum(panel: Axes, signal: Signal, values: Any, **look: Any) -> None:

@@ -3,6 +3,7 @@
 import io
 import itertools
 import math
+import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,7 +15,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 from numpy.typing import NDArray
 
 from mps_analysis.drive import Drive
@@ -28,6 +29,7 @@ WIDTH_IN = 7.2  # A journal's two columns.
 FigureFormat = Literal["svg", "pdf"]
 _LONGEST_LABEL = 36
 _MOST_NAMED = 12
+_SVG_SHAPE = re.compile(rb"<(path|use) [^>]*>")
 _Item = TypeVar("_Item")
 
 _SETTINGS: Any = {
@@ -47,6 +49,8 @@ _SETTINGS: Any = {
     "axes.titlesize": 8.5,
     "axes.titley": 1.0,  # Placing titles automatically takes a third of the drawing time.
     "figure.labelsize": 8,
+    "figure.constrained_layout.hspace": 0.06,
+    "figure.constrained_layout.wspace": 0.04,
     "grid.color": "#e9ebef",
     "grid.linewidth": 0.5,
     "lines.linewidth": 1.1,
@@ -84,7 +88,7 @@ def panel_grid(
     titles: Sequence[str], x_label: str, *, simulated: bool, height_in: float = 1.75
 ) -> tuple[Figure, list[Axes]]:
     """One titled panel for each entry, three to a row."""
-    columns = 2 if len(titles) == 4 else min(3, len(titles))
+    columns = _columns_for(len(titles))
     rows = math.ceil(len(titles) / columns)
     figure, grid = new_figure(rows, columns, simulated=simulated, height_in=height_in if rows > 1 else 2.2)
     for spare in grid.ravel()[len(titles) :]:
@@ -97,6 +101,27 @@ def panel_grid(
     return figure, panels
 
 
+def drive_panels(
+    drives: Sequence[Drive], x_label: str, y_label: str, *, simulated: bool, height_in: float = 1.75
+) -> tuple[Figure, dict[Drive, Axes]]:
+    """One panel for each drive. A full grid of drives gets a row for each amplitude."""
+    frequencies, amplitudes = {d.frequency_hz for d in drives}, {d.amplitude_t for d in drives}
+    if len(frequencies) == _columns_for(len(drives)) and len(drives) == len(frequencies) * len(amplitudes):
+        drives = sorted(drives, key=lambda drive: (drive.amplitude_t, drive.frequency_hz))
+    figure, panels = panel_grid([d.label for d in drives], x_label, simulated=simulated, height_in=height_in)
+    for panel in panels[:: _columns_for(len(drives))]:
+        panel.set_ylabel(y_label)
+    return figure, dict(zip(drives, panels, strict=True))
+
+
+def _columns_for(panels: int) -> int:
+    return 2 if panels == 4 else min(3, panels)
+
+
+def few_ticks(*, integer: bool = False) -> MaxNLocator:
+    return MaxNLocator(5, steps=(1, 2, 5, 10), min_n_ticks=1 if integer else 3, integer=integer)
+
+
 def key(**style: Any) -> Line2D:
     """A legend's handle."""
     return Line2D([], [], **style)
@@ -104,7 +129,7 @@ def key(**style: Any) -> Line2D:
 
 def legend_below(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
     labels = [printable(label) for _, label in entries]
-    most_columns = max(1, 118 // (max(map(len, labels)) + 8))
+    most_columns = max(1, 126 // (max(map(len, labels)) + 7))
     columns = math.ceil(len(labels) / math.ceil(len(labels) / most_columns))
     figure.legend([handle for handle, _ in entries], labels, loc="outside lower center", ncols=columns)
 
@@ -162,10 +187,17 @@ def log_axis(axes: Axes, which: Literal["x", "y"]) -> None:
     low, high = axis.get_view_interval()
     decades = abs(math.log10(high / low))
     steps = (1.0,) if decades > 2.2 else (1.0, 2.0, 5.0)
+    as_powers = len(steps) == 1 and (low < 5e-4 or high > 1e5)
     axis.set_major_locator(LogLocator(subs=steps, numticks=8))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_major_formatter(
+        FuncFormatter(lambda value, _: _power_of_ten(value) if as_powers else f"{value:g}")
+    )
     axis.set_minor_locator(NullLocator())
     axis.set_minor_formatter(NullFormatter())
+
+
+def _power_of_ten(value: float) -> str:
+    return "10" + str(round(math.log10(value))).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
 
 
 def viscosity_axis(axes: Axes, label: str = "Viscosity (mPa s)") -> None:
@@ -192,4 +224,9 @@ def render(figure: Figure, file_format: FigureFormat) -> bytes:
         if file_format == "svg":
             warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(buffer, format=file_format, metadata={"Creator": "mpsctl", **undated})
-    return buffer.getvalue()
+    return _SVG_SHAPE.sub(_rounded, buffer.getvalue()) if file_format == "svg" else buffer.getvalue()
+
+
+def _rounded(shape: re.Match[bytes]) -> bytes:
+    """A hundredth of a point is fine enough, and saves a third of the size."""
+    return re.sub(rb"(\.\d\d)\d+", rb"\1", shape[0])

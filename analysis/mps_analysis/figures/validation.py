@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from mps_analysis.drive import Drive
 from mps_analysis.figures import style
@@ -29,7 +28,7 @@ _KINDS: dict[str, dict[str, Any]] = {
         "linestyle": "",
     },
     "Fitted": {"marker": "", "linewidth": 1.0},
-    "Predicted when left out, 95% interval": {"marker": "x", "markersize": 3.6, "linestyle": ""},
+    "Predicted blind, 95% interval": {"marker": "x", "markersize": 3.6, "linestyle": ""},
 }
 MEASURED, FITTED, PREDICTED = _KINDS
 _Points = list[tuple[Signal, dict[str, MetricValue]]]
@@ -68,7 +67,7 @@ def distances_figure(validation: Validation) -> Figure:
             [x for x, _ in folds], [nwd[name] for _, nwd in folds], color=colour, marker=marker
         )
         entries.append((line, label))
-    panel.set(ylabel="NWD from the full fit (0 to 1)", ylim=(0, None))
+    panel.set(ylabel="NWD (0 to 1)", ylim=(0, None))
     style.viscosity_axis(panel, _LEFT_OUT_LABEL)
     style.legend_below(figure, entries)
     return figure
@@ -93,13 +92,15 @@ def metrics_figure(
                     _plot_metric(
                         panel, [p for p in of_kind if p[0].drive == drive], name, colour, _KINDS[kind]
                     )
-            panel.yaxis.set_major_locator(MaxNLocator(4, steps=(1, 2, 5, 10)))
+            panel.yaxis.set_major_locator(style.few_ticks())
         handles = [key(color=colour, linewidth=4) for colour in colours.values()]
         labels = [style.printable(drive.label) for drive in colours]
         panels[0].legend(handles, labels, loc="lower center", bbox_to_anchor=(0.5, 1), handlelength=1)
         style.viscosity_axis(panels[-1])
-        if fit:
-            panels[0].set_ylim(bottom=0)
+    if fit:
+        top = max(panel.get_ylim()[1] for panel in grid[0])
+        for panel in grid[0]:
+            panel.set_ylim(0, 1.05 * top)
     for panel, name in zip(grid[:, 0], rows, strict=True):
         metric = METRICS.get(name)
         panel.set_ylabel(

@@ -1,0 +1,77 @@
+"""The paper's synthetic study: one known particle, six viscosities, six drives and white noise."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mps_analysis.arrays import ComplexArray, FloatArray
+from mps_analysis.drive import THIRD, Drive
+from mps_analysis.metrics import one_period
+from mps_analysis.models import solve
+from mps_analysis.particles import DEFAULT_TEMPERATURE_K, Particles
+from mps_analysis.signal import Signal
+
+PARTICLE = Particles(np.array([20e-9]), np.array([60e-9]), np.array([6e3]))
+VISCOSITIES_PA_S = (0.89e-3, 1.45e-3, 2.08e-3, 3.32e-3, 8.31e-3, 15.33e-3)
+DRIVES = tuple(Drive(frequency, amplitude) for frequency in (250, 1000, 2000) for amplitude in (10e-3, 15e-3))
+SAMPLE_RATE_HZ = 2e6
+# The paper does not say over how many periods its synthetic noise was averaged. These are its experiments'.
+AVERAGED_PERIODS = 3 * 8 * 20
+_HIGHEST_HARMONIC = 33
+Transfer = Callable[[FloatArray], ComplexArray]
+
+
+def ideal_transfer(frequencies_hz: FloatArray) -> ComplexArray:
+    return np.ones(len(frequencies_hz), dtype=complex)
+
+
+def polynomial_transfer(frequencies_hz: FloatArray) -> ComplexArray:
+    """A rise of up to 3.5 dB and a delay of 3 µs. The paper gives the form but no coefficients."""
+    share = frequencies_hz / 50e3
+    return np.asarray((1 + share - 0.5 * share**2) * np.exp(-2j * np.pi * frequencies_hz * 3e-6))
+
+
+def particle_signal(viscosity_pa_s: float, drive: Drive, model: str = "coupled") -> Signal:
+    """d/dt of the particle's moment over its saturation moment, without the fundamental."""
+    harmonics = drive.harmonics_up_to(_HIGHEST_HARMONIC)[1:]
+    values = solve(PARTICLE, viscosity_pa_s, drive, THIRD, DEFAULT_TEMPERATURE_K, harmonics, model=model)[
+        :, 0
+    ]
+    return Signal(
+        drive=drive,
+        harmonics=harmonics,
+        values=2 * np.pi * drive.frequency_hz * values,
+        viscosity_pa_s=viscosity_pa_s,
+        temperature_k=DEFAULT_TEMPERATURE_K,
+        window=THIRD,
+        unit="1/s",
+        simulated=True,
+    )
+
+
+def true_signals() -> list[Signal]:
+    """The first is that of water at 10 mT and 250 Hz, which sets the SNR."""
+    return [particle_signal(viscosity, drive) for viscosity in VISCOSITIES_PA_S for drive in DRIVES]
+
+
+def through(signals: Sequence[Signal], transfer: Transfer) -> list[Signal]:
+    return [replace(s, values=s.values * transfer(s.harmonics * s.drive.frequency_hz)) for s in signals]
+
+
+def with_noise(signals: Sequence[Signal], snr: float, seed: int) -> list[Signal]:
+    """White noise whose standard deviation in one sample is the first signal's peak over `snr`.
+
+    Averaging n samples leaves each harmonic 1/√n of it, so it is drawn there. It is also the background.
+    """
+    generator = np.random.default_rng(seed)
+    deviation = np.abs(one_period(signals[0].harmonics, signals[0].values)).max() / snr
+    noisy = []
+    for signal in signals:
+        samples = AVERAGED_PERIODS * SAMPLE_RATE_HZ / signal.drive.frequency_hz
+        noise = np.full(len(signal.values), deviation / np.sqrt(samples))
+        real, imaginary = noise / np.sqrt(2) * generator.standard_normal((2, len(noise)))
+        noisy.append(
+            replace(signal, values=signal.values + real + 1j * imaginary, noise=noise, background=noise)
+        )
+    return noisy
