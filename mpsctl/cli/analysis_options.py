@@ -5,11 +5,11 @@ from typing import Annotated
 import typer
 
 from mpsctl.cli import fit_options as choose
-from mpsctl.cli.option_groups import option_group
+from mpsctl.cli.model_options import with_dictionary_options
+from mpsctl.cli.option_groups import Command, option_group
 from mpsctl.cli.selection import EmptiesOption, LeaveOutOption, PeriodsOption, SampleOption
 
-# Pass `choices` on to `build_options`.
-with_fit_choices = option_group(
+_with_own_choices = option_group(
     "choices",
     {
         "transfer": choose.TransferOption,
@@ -22,7 +22,7 @@ with_fit_choices = option_group(
         "sample_viscosities": choose.SampleViscositiesOption,
         "draws": choose.DrawsOption,
         "iterations": Annotated[int | None, typer.Option(help="Of the alternating method. Default: 2000.")],
-        "model": Annotated[str | None, typer.Option(help="The particle model. Default: coupled.")],
+        "physics": dict,
     },
 )
 # Pass `selection` on to `selected_signals`.
@@ -30,3 +30,8 @@ with_selection = option_group(
     "selection",
     {"sample": SampleOption, "leave_out": LeaveOutOption, "periods": PeriodsOption, "empties": EmptiesOption},
 )
+
+
+def with_fit_choices(command: Command) -> Command:
+    """Pass the command's `choices` on to `build_options`."""
+    return with_dictionary_options(_with_own_choices(command))

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mps_analysis.errors import InputError
+from mpsctl.cli.model_options import model_choices, parse_window
 
 if TYPE_CHECKING:
     from mps_analysis.fitting import FitOptions
@@ -34,7 +35,8 @@ WindowOption = Annotated[
     typer.Option(
         "--window",
         metavar="burst|steady|third",
-        help="The periods to model. Default: those that a run averaged (burst), and steady for a table.",
+        help="The periods to model. Default: those that a run averaged (burst), and steady for a table. "
+        "For a table, burst:RAMP:KEPT[:SKIPPED] gives the periods.",
     ),
 ]
 ThresholdOption = Annotated[
@@ -60,17 +62,15 @@ DrawsOption = Annotated[
 ]
 
 
-def build_options(inputs: "Paths", *, window: str | None = None, **choices: Any) -> "FitOptions":
+def build_options(
+    inputs: "Paths", *, window: str | None = None, physics: dict[str, Any] | None = None, **choices: Any
+) -> "FitOptions":
     """`choices` are those of `options_for`."""
-    from mps_analysis.drive import STEADY, THIRD
     from mpsctl.analyse import options_for
     from mpsctl.inputs import as_paths, is_run
 
-    windows = {None: None, "burst": None, "steady": STEADY, "third": THIRD}
-    if window not in windows:
-        raise InputError(f"--window is {window!r}, but must be burst, steady or third.")
-    if window == "burst" and (others := [path for path in as_paths(inputs) if not is_run(path)]):
-        raise InputError(f"{others[0]} is no run, so its bursts are not known. Leave --window out.")
     if choices.get("transfer_per") not in (None, "voltage", "moment"):
         raise InputError(f"--transfer-per is {choices['transfer_per']!r}, but must be voltage or moment.")
-    return options_for(inputs, window=windows[window], **choices)
+    is_own = window is None or (window == "burst" and all(map(is_run, as_paths(inputs))))
+    chosen_window = None if is_own else parse_window(str(window))
+    return options_for(inputs, window=chosen_window, **model_choices(physics or {}), **choices)

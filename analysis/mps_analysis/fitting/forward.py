@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress
 from mps_analysis.dictionary import Condition, Dictionary
+from mps_analysis.dictionary.memory import require_memory
 from mps_analysis.drive import STEADY
 from mps_analysis.errors import InputError
 from mps_analysis.fitting.observations import Observations, temperature_of, viscosity_of
@@ -83,7 +84,9 @@ class Forward:
         self, observations: Observations, options: FitOptions, highest_given: int, progress: Progress | None
     ) -> None:
         self._observations, self._options = observations, options
-        signals = observations.signals
+        signals, self._particles = observations.signals, options.grid.particles
+        size = f"A fit of {len(observations.values):,} harmonics with {len(self._particles):,} particles"
+        require_memory(len(observations.values) * len(self._particles) * np.dtype(complex).itemsize, size)
         self._amplitude_ratios = [_amplitude_ratio(signal) for signal in signals]
         highest = {s.drive: max(t.harmonics[-1] for t in signals if t.drive == s.drive) for s in signals}
         least = min(highest_given, options.highest_harmonic, _SHARED_HARMONIC)
@@ -98,17 +101,16 @@ class Forward:
         distinct = list(dict.fromkeys(self.conditions))
         dictionary = Dictionary(options.grid, options.material, options.model)
         self.tables = dict(zip(distinct, dictionary.tables(distinct, progress), strict=True))
-        self._particles = options.grid.particles
 
     def columns(self) -> ComplexArray:
         """(particles, rows)"""
         observations = self._observations
-        columns = np.empty((len(observations.values), len(self._particles)), dtype=complex)
+        columns = np.empty((len(self._particles), len(observations.values)), dtype=complex)
         for signal, condition, rows in zip(
             observations.signals, self.conditions, observations.rows_of, strict=True
         ):
-            columns[rows] = self.tables[condition].columns(viscosity_of(signal), signal.harmonics)
-        return np.ascontiguousarray(columns.T)
+            columns[:, rows] = self.tables[condition].columns(viscosity_of(signal), signal.harmonics).T
+        return columns
 
     def spanned(self, weights: FloatArray, log_viscosities: FloatArray) -> ComplexArray:
         """Each row, with each sample's viscosity changed by its entry of `log_viscosities`."""
