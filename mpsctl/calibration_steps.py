@@ -21,7 +21,7 @@ from mps_hardware.records import RECORD_TYPES, CoilRecord, DriveRecord, ReceiveR
 from mps_hardware.rig import Rig
 from mps_hardware.simulated.settings import Wiring
 from mpsctl.calibration_summary import summarise
-from mpsctl.files.csv_writer import write_csv
+from mpsctl.files.csv_writer import Cell, write_csv
 from mpsctl.output import require_new
 from mpsctl.record_files import load_records, records_folder, save_record
 from mpsctl.rigs import load_rig, rig_path
@@ -202,7 +202,7 @@ def _keep(record: Record, rig_file: Path, before: Rig) -> Calibration:
     if isinstance(record, ReceiveRecord):
         transfer_path = path.with_suffix(".csv")
         columns = zip(record.frequencies_hz, record.real, record.imag, strict=True)
-        marks = {"per": "voltage", "simulated": record.simulated}
+        marks: dict[str, Cell] = {"per": "voltage", "simulated": record.simulated}
         write_csv([{"frequency_hz": f, "real": x, "imag": y, **marks} for f, x, y in columns], transfer_path)
     if doubt := _doubt(record, before):
         warnings.warn(doubt, DataWarning, stacklevel=3)
