@@ -1,4 +1,4 @@
-"""The fast solver against the full one: python benchmarks/solver_accuracy.py [dictionary] [range] [drives]
+"""The fast solver against the full one: python -m benchmarks.solver_accuracy [dictionary] [range] [drives]
 
 An error is the relative L2 norm over harmonics 2 to 33. Times are CPU times, so other load matters little.
 """
@@ -165,6 +165,8 @@ def drives(keep: Path | None) -> None:
         Case(25, 50, 3, 0.89e-3, Drive(1000, 15e-3), STEADY, highest_harmonic=101),
         Case(22, 60, 8, math.inf, sine, STEADY),
         Case(20, 60, 6, 0.89e-3, sine, material=Material(damping=1.0)),
+        Case(20, 60, 6, 0.89e-3, sine, material=Material(damping=0.02)),
+        Case(25, 25, 5, 0.3e-3, sine),
         Case(20, 60, 6, 0.89e-3, Drive(25e3, 20e-3)),
         Case(12, 40, 10, 0.89e-3, Drive(300e3, 25e-3)),
     ):

@@ -16,7 +16,9 @@ from mps_analysis.particles import Material, Particles
 TOLERANCE = 1e-3
 MAX_UNKNOWNS = 40_000
 _LEVELS = 5
-# The fundamental hides all else, so convergence is judged without it, on at least these harmonics.
+# Fifth-order steps shorter than this many τN can amplify precession. Second-order ones never do.
+_STABLE_STEP = 3
+# Convergence is judged on at least these harmonics, however few are asked for.
 _JUDGED_UP_TO = 33
 
 
@@ -30,14 +32,21 @@ def solve(
     material: Material,
 ) -> ComplexArray:
     """c_n as (harmonics, particles). Raises SolverError rather than return what has not converged."""
-    each = [
+    problems = [
         _Problem(particles.take(np.array([index])), viscosity_pa_s, drive, temperature_k, material)
         for index in range(len(particles))
     ]
     orders = np.arange(1, max(np.max(harmonics), _JUDGED_UP_TO) + 1)
-    return np.stack([problem.converged(window, orders) for problem in each], axis=1)[
-        np.asarray(harmonics) - 1
-    ]
+    values = np.stack([problem.converged(window, orders) for problem in problems], axis=1)
+    return values[np.asarray(harmonics) - 1]
+
+
+def _change(coarser: ComplexArray, finer: ComplexArray) -> float:
+    """The relative change of the fundamental or of all other harmonics, whichever is larger."""
+    fundamental, difference = abs(finer[0]), np.abs(finer - coarser)
+    # In a weak field the overtones sink into the fundamental's rounding error.
+    overtones = max(np.linalg.norm(finer[1:]), 1e-4 * fundamental)
+    return float(max(difference[0] / fundamental, np.linalg.norm(difference[1:]) / overtones))
 
 
 class _Problem:
@@ -67,26 +76,27 @@ class _Problem:
                 f"{MAX_UNKNOWNS:,}. Use a smaller core, a lower anisotropy or a weaker field."
             )
 
-    def converged(self, window: Window, orders: IntArray) -> ComplexArray:
+    def converged(self, window: Window, orders: IntArray, second_order: bool = False) -> ComplexArray:
         coarser, trouble = None, ""
         for level in range(_LEVELS):
             if self._truncation(level).unknowns > MAX_UNKNOWNS:
                 break
             try:
-                values = self._solve_at(level, window, orders)
+                values = self._solve_at(level, window, orders, second_order)
             except SolverError as error:
                 # Too few modes can blow up, so a finer level may still succeed.
                 coarser, trouble = None, str(error)
-                continue
-            if coarser is not None:
-                # In a weak field the overtones sink into the fundamental's rounding error.
-                scale = max(np.linalg.norm(values[1:]), 1e-6 * abs(values[0]))
-                change = np.linalg.norm((values - coarser)[1:]) / scale
-                change = max(change, abs(values[0] - coarser[0]) / abs(values[0]))
-                if change < TOLERANCE:
-                    return values
-                trouble = f"Its two finest solutions differ by {change:.2%}, but may by {TOLERANCE:.2%}."
-            coarser = values
+            else:
+                if coarser is not None:
+                    if (change := _change(coarser, values)) < TOLERANCE:
+                        return values
+                    trouble = (
+                        f"Its two finest solutions differ by {change:.2%}; the limit is {TOLERANCE:.2%}."
+                    )
+                coarser = values
+            step_s = 1 / (self._drive.frequency_hz * self._steps(level, orders))
+            if trouble and not second_order and step_s < _STABLE_STEP * self._neel_time_s:
+                return self.converged(window, orders, second_order=True)
         raise SolverError(f"The model coupled-full did not converge for {self._name}. {trouble}")
 
     def _truncation(self, level: int) -> Truncation:
@@ -100,14 +110,17 @@ class _Problem:
             math.ceil(2 + 1.3 * root_xi + 0.3 * math.sqrt(self._sigma)) + level,
         )
 
-    def _solve_at(self, level: int, window: Window, orders: IntArray) -> ComplexArray:
-        steps = int(steps_needed(self._drive, self._xi_per_t, orders)[0]) * (3 + level) // 4
+    def _steps(self, level: int, orders: IntArray) -> int:
+        return int(steps_needed(self._drive, self._xi_per_t, orders)[0]) * (3 + level) // 4
+
+    def _solve_at(self, level: int, window: Window, orders: IntArray, second_order: bool) -> ComplexArray:
+        steps = self._steps(level, orders) * (4 if second_order else 1)
         step_s = 1 / (self._drive.frequency_hz * steps)
         neel_time, brown_time = self._neel_time_s / step_s, self._brown_time_s / step_s
         operators = build_operators(
             self._truncation(level), self._sigma, self._damping, neel_time, brown_time
         )
         # The residual that a step may leave shrinks with the overtones, which go as ξ³.
-        residual = max(1e-4 * min(self._peak_xi / 4, 1) ** 3 / 2**level, 1e-11)
-        stepper = FullStepper(operators, self._xi_per_t[0], steps, residual)
+        residual = 1e-4 * min(self._peak_xi / 4, 1) ** 3 / 2**level
+        stepper = FullStepper(operators, self._xi_per_t[0], steps, residual, second_order)
         return window_harmonics(stepper, self._drive, window, orders)[:, 0]

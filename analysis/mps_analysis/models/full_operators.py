@@ -72,8 +72,10 @@ def build_operators(
         m.turn_z, m.turn_up
     )
     brown_pull = _drift(laplace_b, alignment, -2 * alignment)
-    constant = (laplace_m - sigma * anisotropy) / (2 * neel_time) + laplace_b / (2 * brown_time)
-    per_xi = -neel_pull / (2 * neel_time) - brown_pull / (2 * brown_time)
+    # The moment's motion cannot change the distribution of b, but rounding times its high rate would.
+    neel_rate = sparse.diags_array((moment_l > 0) / (2 * neel_time))
+    constant = neel_rate @ (laplace_m - sigma * anisotropy) + laplace_b / (2 * brown_time)
+    per_xi = -neel_rate @ neel_pull - brown_pull / (2 * brown_time)
 
     kept, to_complex = _real_modes(field_l, moment_l, k)
 

@@ -15,6 +15,7 @@ from mps_analysis.arrays import FloatArray
 from mps_analysis.models.full_operators import Operators
 from mps_analysis.models.periods import BDF_LEAD, BDF_PAST, require_physical
 
+_SECOND_ORDER = 3 / 2, np.array([2, -1 / 2, 0, 0, 0])
 _MAX_SPAN = 600
 _ROUNDING = 1e-15
 _NEARBY_XI = 1.0
@@ -24,14 +25,25 @@ _GMRES_ROUNDS = 20
 class FullStepper:
     """A `periods.Stepper` for one particle. The operators' rates are per step."""
 
-    def __init__(self, operators: Operators, xi_per_t: float, steps_per_period: int, residual: float) -> None:
+    def __init__(
+        self,
+        operators: Operators,
+        xi_per_t: float,
+        steps_per_period: int,
+        residual: float,
+        second_order: bool,
+    ) -> None:
+        lead, self._past = _SECOND_ORDER if second_order else (BDF_LEAD, BDF_PAST)
+        # No residual can be told from zero below the rounding error of the product that it comes from.
+        rounding = np.finfo(float).eps * np.linalg.norm(abs(operators.constant) @ abs(operators.equilibrium))
+        residual = max(residual, 10 * rounding)
         self.steps_per_period = steps_per_period
         self.equilibrium = operators.equilibrium[:, None]
         self.mirror = (-1.0) ** operators.field_orders
         self.readout = operators.readout
         self.tolerance = max(residual / 10, 1e-10)
         self._xi_per_t = xi_per_t
-        self._system = _StepSystem(operators, residual)
+        self._system = _StepSystem(operators, lead, residual)
 
     def advance(self, history: FloatArray, field_t: FloatArray) -> tuple[FloatArray, FloatArray]:
         states = history[:, :, 0].copy()
@@ -39,7 +51,7 @@ class FullStepper:
         for step, xi in enumerate(self._xi_per_t * field_t):
             # A negative field is the mirror image of a positive one, which halves the span.
             signs = self.mirror if xi < 0 else 1.0
-            state = signs * self._system.solve(abs(xi), signs * (BDF_PAST @ states))
+            state = signs * self._system.solve(abs(xi), signs * (self._past @ states))
             states[1:], states[0] = states[:-1], state
             moment[step] = self.readout @ state
             # The margin lets through the brief overshoot that follows a jump of the field.
@@ -50,9 +62,9 @@ class FullStepper:
 class _StepSystem:
     """Solves (fixed + ξ × per_xi) w = given, for one ξ after another."""
 
-    def __init__(self, operators: Operators, residual: float) -> None:
+    def __init__(self, operators: Operators, lead: float, residual: float) -> None:
         modes = len(operators.readout)
-        self._fixed = sparse.csr_array(BDF_LEAD * sparse.eye_array(modes) - operators.constant)
+        self._fixed = sparse.csr_array(lead * sparse.eye_array(modes) - operators.constant)
         self._per_xi = -operators.per_xi
         self._residual = residual
         self._factors = _BlockFactors(self._fixed, self._per_xi, operators)

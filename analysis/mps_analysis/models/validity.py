@@ -1,4 +1,7 @@
-"""Where the fast solver has been compared with the full one, and a warning for everywhere else."""
+"""Where the fast solver is within 0.5% of the full one, and a warning for everywhere else.
+
+The limits come from `python -m benchmarks.solver_accuracy range`.
+"""
 
 import warnings
 
@@ -8,26 +11,31 @@ from mps_analysis.drive import Drive
 from mps_analysis.errors import DataWarning
 from mps_analysis.particles import Material, Particles
 
-MAX_SIGMA = 40.0
-MAX_XI = 35.0
-MAX_FREQUENCY_HZ = 25.1e3
+MAX_SIGMA = 35
+MAX_XI = 32
+# The fast solver leaves out the lag inside a well, so its error grows in proportion to 2πf τN.
+MAX_LAG = 1.2e-3
+_ERROR_PER_LAG = 4
 
 
 def warn_outside_range(particles: Particles, drive: Drive, temperature_k: float, material: Material) -> None:
     """Warn once if any particle takes the two-well reduction outside its checked range."""
-    peak_t = drive.amplitude_t + abs(drive.offset_t)
-    checks = (
-        ("σ", np.max(particles.sigma(temperature_k)), MAX_SIGMA),
-        ("ξ", np.max(particles.xi_per_t(material, temperature_k)) * peak_t, MAX_XI),
-        ("the frequency in Hz", drive.frequency_hz, MAX_FREQUENCY_HZ),
+    sigma = particles.sigma(temperature_k)
+    xi = particles.xi_per_t(material, temperature_k) * (drive.amplitude_t + abs(drive.offset_t))
+    lag = 2 * np.pi * drive.frequency_hz * particles.neel_time_s(material, temperature_k)
+    outside, reasons = np.zeros(len(particles), dtype=bool), []
+    for name, values, limit in (("σ", sigma, MAX_SIGMA), ("ξ", xi, MAX_XI), ("2πf τN", lag, MAX_LAG)):
+        outside |= values > limit
+        if values.max() > limit:
+            reasons.append(f"{name} reaches {values.max():.3g} (checked to {limit:g})")
+    if not reasons:
+        return
+    smallest = f"{particles.core_m[outside].min() * 1e9:.3g} nm"
+    which = f"a {smallest} core" if len(particles) == 1 else f"cores from {smallest} up"
+    size = f" Errors of {_ERROR_PER_LAG * lag.max():.1%} are possible." if lag.max() > MAX_LAG else ""
+    warnings.warn(
+        f"At {drive.label} the fast solver is outside its checked range for {which}: {'; '.join(reasons)}."
+        f"{size} Check a particle that matters with `mpsctl simulate --model coupled-full`.",
+        DataWarning,
+        stacklevel=2,
     )
-    beyond = [
-        f"{name} is {value:.3g} (checked to {limit:g})" for name, value, limit in checks if value > limit
-    ]
-    if beyond:
-        warnings.warn(
-            f"At {drive.label} the fast solver is outside its checked range: {', '.join(beyond)}. "
-            "Compare with the model coupled-full.",
-            DataWarning,
-            stacklevel=2,
-        )
