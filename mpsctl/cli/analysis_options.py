@@ -1,6 +1,7 @@
 """The options of commands that read signals and fit them."""
 
-from typing import Annotated
+import functools
+from typing import Annotated, Any
 
 import typer
 
@@ -34,4 +35,10 @@ with_selection = option_group(
 
 def with_fit_choices(command: Command) -> Command:
     """Pass the command's `choices` on to `build_options`."""
-    return with_dictionary_options(_with_own_choices(command))
+
+    @functools.wraps(command)
+    def flattening(choices: dict[str, Any], **arguments: Any) -> None:
+        physics = choices.pop("physics")
+        command(choices=choices | physics, **arguments)
+
+    return with_dictionary_options(_with_own_choices(flattening))

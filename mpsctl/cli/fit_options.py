@@ -62,15 +62,17 @@ DrawsOption = Annotated[
 ]
 
 
-def build_options(
-    inputs: "Paths", *, window: str | None = None, physics: dict[str, Any] | None = None, **choices: Any
-) -> "FitOptions":
-    """`choices` are those of `options_for`."""
+def build_options(inputs: "Paths", *, window: str | None = None, **choices: Any) -> "FitOptions":
+    """`choices` are those of `options_for`, and those that `model_choices` reads."""
+    from dataclasses import fields
+
+    from mps_analysis.fitting import FitOptions
     from mpsctl.analyse import options_for
     from mpsctl.inputs import as_paths, is_run
 
-    if choices.get("transfer_per") not in (None, "voltage", "moment"):
-        raise InputError(f"--transfer-per is {choices['transfer_per']!r}, but must be voltage or moment.")
+    if (per := choices.get("transfer_per")) not in (None, "voltage", "moment"):
+        raise InputError(f"--transfer-per is {per!r}, but must be voltage or moment.")
     is_own = window is None or (window == "burst" and all(map(is_run, as_paths(inputs))))
-    chosen_window = None if is_own else parse_window(str(window))
-    return options_for(inputs, window=chosen_window, **model_choices(physics or {}), **choices)
+    plain = {field.name: choices.get(field.name) for field in fields(FitOptions)}
+    plain["window"] = None if is_own else parse_window(str(window))
+    return options_for(inputs, transfer_per=per, **plain | model_choices(choices))
