@@ -31,6 +31,7 @@ class Signal:
     iron_kg: float | None = None
     measured_amplitude_t: float | None = None
     window: Window | None = None
+    periods_averaged: int | None = None  # Over all repeats and pulses.
     time_s: float | None = None  # Since the run began.
     unit: str = "V"
     simulated: bool = False

@@ -26,6 +26,7 @@ class Spectrum:
     repeats: ComplexArray  # (repeats, harmonics from 1)
     noise: FloatArray | None  # Of their mean.
     amplitude_t: float
+    periods_averaged: int | None = None
 
     @property
     def values(self) -> ComplexArray:
@@ -60,7 +61,8 @@ def reduce(header: Header, bursts: Bursts, periods: tuple[int, int] | None = Non
     if noise is not None:
         noise = noise / np.abs(gain) * np.sqrt(header.periods / window.kept_periods)
     amplitude_t = field_amplitude_t(header.drive, current_a, header.sensitivity_t_per_a)
-    return Spectrum(header, window, repeats, noise, amplitude_t)
+    averaged = bursts.pulse_times_s.size * window.kept_periods
+    return Spectrum(header, window, repeats, noise, amplitude_t, averaged)
 
 
 @dataclass(frozen=True)
@@ -123,6 +125,7 @@ def to_signal(sample: Sample, triplet: Triplet, simulated: bool, background: str
         iron_kg=sample.iron_mg and sample.iron_mg * 1e-6,
         measured_amplitude_t=measured.amplitude_t,
         window=measured.window,
+        periods_averaged=measured.periods_averaged,
         time_s=header.time_s,
         simulated=simulated,
         hum_harmonics=header.hum_harmonics,
