@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from mps_hardware.errors import Stopped
 from mpsctl.acquisition.messages import Answer, Control, Event, OnEvent, Prompt
+from mpsctl.acquisition.recording import OnPulse
 from mpsctl.protocol import Sample
 from mpsctl.runs.writer import RunWriter
 
@@ -14,7 +15,15 @@ _PAUSE_POLL_S = 0.05
 
 
 class Attendant:
-    def __init__(self, writer: RunWriter, answer: Answer, on_event: OnEvent | None, control: Control) -> None:
+    def __init__(
+        self,
+        writer: RunWriter,
+        answer: Answer,
+        on_event: OnEvent | None,
+        control: Control,
+        on_pulse: OnPulse | None = None,
+    ) -> None:
+        self.on_pulse = on_pulse or (lambda _: None)
         self._writer, self._answer, self._on_event, self.control = writer, answer, on_event, control
         self.done = self.planned = 0
         self.remaining_s = 0.0
@@ -54,6 +63,7 @@ class Attendant:
 
     def wait_while_paused(self) -> None:
         while self.control.paused and not self.control.stop_event.wait(_PAUSE_POLL_S):
-            pass
+            self.control.is_waiting = True
+        self.control.is_waiting = False
         if self.control.stop_event.is_set():
             raise Stopped("Stopped by the operator.")

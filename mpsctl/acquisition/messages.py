@@ -58,6 +58,7 @@ class Control:
     def __init__(self, stop_event: threading.Event | None = None) -> None:
         self.stop_event = stop_event or threading.Event()
         self.paused = False
+        self.is_waiting = False  # The run has come to rest in a pause.
         self._repeats: queue.SimpleQueue[str] = queue.SimpleQueue()
 
     def stop(self) -> None:

@@ -1,6 +1,8 @@
 """One acquisition: the pulses of all repeats at one drive, averaged as they arrive."""
 
+from collections.abc import Callable
 from itertools import islice
+from typing import TypeAlias
 
 import numpy as np
 
@@ -10,9 +12,16 @@ from mpsctl.protocol import Protocol
 from mpsctl.runs.records import Bursts
 from mpsctl.runs.reduction import highest_harmonic
 
+OnPulse: TypeAlias = Callable[[Pulse], None]
+
 
 def record(
-    bench: Bench, burst: BurstPlan, tuned: TunedDrive, protocol: Protocol, clock_offset_s: float
+    bench: Bench,
+    burst: BurstPlan,
+    tuned: TunedDrive,
+    protocol: Protocol,
+    clock_offset_s: float,
+    on_pulse: OnPulse,
 ) -> tuple[Bursts, Pulse]:
     """The bursts, and the pulse that speaks for them: the first that clipped, else the last."""
     repeats, pulses = protocol.repeats, protocol.pulses
@@ -28,6 +37,7 @@ def record(
     for repeat in range(repeats):
         total = np.zeros((2, length))
         for index, pulse in enumerate(islice(stream, pulses)):
+            on_pulse(pulse)
             total[0] += pulse.signal_v[:length]
             total[1] += pulse.current_a[:length]
             harmonics_v[repeat, index] = burst_harmonics(pulse.signal_v, *span, highest)

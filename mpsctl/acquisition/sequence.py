@@ -155,7 +155,7 @@ class Sequencer:
         self, attempt: Attempt, role: Role, drive: Drive, point: int, tuned: TunedDrive
     ) -> reduction.Spectrum:
         burst, protocol, attendant = self._plan.bursts[drive], self._protocol, self._attendant
-        bursts, pulse = record(self._bench, burst, tuned, protocol, self._clock_offset_s)
+        bursts, pulse = record(self._bench, burst, tuned, protocol, self._clock_offset_s, attendant.on_pulse)
         sensitivity_t_per_a = self._plan.rig.sensitivity_t_per_a
         span = (burst.samples_per_period, protocol.ramp_periods, protocol.periods)
         current_a = burst_harmonics(bursts.current_a, *span, 1)

@@ -14,6 +14,7 @@ from mps_hardware.rig import Rig
 from mpsctl.acquisition.attendant import Attendant
 from mpsctl.acquisition.messages import Answer, Control, NextSample, OnEvent, go_on
 from mpsctl.acquisition.plan import Plan
+from mpsctl.acquisition.recording import OnPulse
 from mpsctl.acquisition.sequence import Attempt, Sequencer
 from mpsctl.acquisition.steps import remaining_steps
 from mpsctl.output import require_new
@@ -35,6 +36,7 @@ def acquire(
     resume: bool = False,
     gain: float | None = None,
     bench: Bench | None = None,
+    on_pulse: OnPulse | None = None,
 ) -> Run:
     """Measure into the run file at `path`. A caller that holds the rig already passes its `bench`."""
     if gain is not None:
@@ -62,7 +64,7 @@ def acquire(
         if not earlier:
             create_run(path, protocol, rig)
         with writing(path) as writer, _recording_the_end(writer, path):
-            attendant = Attendant(writer, answer or go_on, on_event, control)
+            attendant = Attendant(writer, answer or go_on, on_event, control, on_pulse)
             elapsed_s = _elapsed_s(earlier) if earlier else 0.0
             sequencer = Sequencer(connected, plan, writer, attendant, samples, stored, elapsed_s)
             if earlier:

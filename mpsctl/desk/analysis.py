@@ -1,0 +1,202 @@
+"""Opening and fitting data for the window. These functions run in a worker, and their results pickle."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from mps_analysis.arrays import Progress
+from mps_analysis.errors import DataWarning, InputError
+from mps_analysis.fitting import Fit, FitOptions, fit
+from mps_analysis.fitting.forward import Forward
+from mps_analysis.fitting.observations import Observations
+from mps_analysis.fitting.selection import select
+from mps_analysis.signal import Signal
+from mpsctl import fitfile
+from mpsctl.analyse import by_tracer, options_for, with_sources
+from mpsctl.desk.charts import Chart
+from mpsctl.desk.signal_charts import metric_charts, size_charts, transfer_charts
+from mpsctl.inputs import is_run, read_signals, stored_analysis
+from mpsctl.protocol import Analysis, Protocol
+from mpsctl.runs.run import Run, stored_format
+from mpsctl.study import analyse_run, fit_options_of
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TracerView:
+    """`modelled` has for each signal the fitted one, or the predicted one if its sample was left out."""
+
+    signals: Sequence[Signal]
+    modelled: Sequence[Signal | None]
+    fit: Fit | None
+    charts: dict[str, list[Chart]]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Analysed:
+    paths: Sequence[Path]
+    tracers: dict[str, TracerView]
+    choices: Analysis
+    notes: Sequence[str] = ()
+    left_out: frozenset[str] = frozenset()
+    saved: Sequence[Path] = field(default_factory=list)
+
+    @property
+    def signals(self) -> list[Signal]:
+        return [signal for view in self.tracers.values() for signal in view.signals]
+
+    @property
+    def fits(self) -> list[Fit]:
+        return [view.fit for view in self.tracers.values() if view.fit]
+
+    @property
+    def simulated(self) -> bool:
+        return any(signal.simulated for signal in self.signals)
+
+
+def unfitted(paths: Sequence[Path], signals: Sequence[Signal], choices: Analysis) -> Analysed:
+    """Quick enough for the window's own thread."""
+    tracers = {
+        name: TracerView(signals=group, modelled=[None] * len(group), fit=None, charts={})
+        for name, group in by_tracer(signals).items()
+    }
+    return Analysed(paths=paths, tracers=tracers, choices=choices)
+
+
+def open_data(paths: Sequence[Path], *, progress: Progress) -> Analysed:
+    """Runs, harmonic tables and MDF files as measured, or one fit file."""
+    progress("Reading", 0, 1)
+    if len(paths) == 1 and stored_format(paths[0]) == fitfile.FORMAT:
+        fits = fitfile.load_fits(paths[0])
+        signals = [signal for each in fits for signal in each.signals]
+        return _analysed(paths, signals, fits, [], _choices_of(fits[0]))
+    return _analysed(paths, read_signals(paths), [], [], stored_analysis(paths))
+
+
+def refit(earlier: Analysed, left_out: frozenset[str], choices: Analysis, *, progress: Progress) -> Analysed:
+    signals, fits, notes = earlier.signals, [], []
+    options = _options(earlier, choices)
+    for tracer, group in by_tracer(s for s in signals if sample_key(s) not in left_out).items():
+        try:
+            with _keeping_warnings():
+                fits.append(with_sources(fit(group, options, progress=progress), earlier.paths))
+        except InputError as refusal:
+            notes.append(f"No fit was made{f' of {tracer}' if tracer else ''}. {refusal}")
+    if not fits and not notes:
+        raise InputError("Every sample is left out. Tick at least one.")
+    return replace(_analysed(earlier.paths, signals, fits, notes, choices), left_out=left_out)
+
+
+def _keeping_warnings() -> warnings.catch_warnings:
+    """For work whose result holds its own warnings."""
+    return warnings.catch_warnings(action="ignore", category=DataWarning)
+
+
+def _options(earlier: Analysed, choices: Analysis) -> FitOptions:
+    """An earlier fit's grid, model and measured H stay in force."""
+    before = earlier.fits[0].options if earlier.fits else FitOptions()
+    if earlier.fits and choices.transfer == earlier.choices.transfer:
+        transfer = before.transfer
+    else:
+        transfer = options_for(transfer=choices.transfer, transfer_per=choices.transfer_per).transfer
+    return replace(before, transfer=transfer, method=choices.method, threshold=choices.threshold)
+
+
+def finish_run(path: Path, protocol: Protocol, *, progress: Progress) -> Analysed:
+    """What `mpsctl measure` does after the last sample."""
+    progress("Reading the run", 0, 1)
+    with _keeping_warnings():
+        result = analyse_run(Run(path), protocol, progress=progress)
+    analysed = _analysed([path], result.signals, result.fits, result.why_no_fit, protocol.analysis)
+    return replace(analysed, saved=[path, *filter(None, [result.fit_path])])
+
+
+def prepare_dictionary(protocol: Protocol, signals: Sequence[Signal], *, progress: Progress) -> None:
+    """Solve the tables that the fit at the end of this run will ask for.
+
+    How many harmonics they need depends on the data, so the samples measured so far stand in for the rest.
+    """
+    options = fit_options_of(protocol)
+    for tracer, measured in by_tracer(signals).items():
+        done = {signal.sample for signal in measured}
+        coming = [
+            replace(signal, sample=s.name, viscosity_pa_s=s.viscosity_pa_s, temperature_k=s.temperature_k)
+            for s in protocol.samples
+            if s.tracer == tracer and s.name not in done and not s.drives
+            for signal in measured
+            if signal.sample == measured[-1].sample
+        ]
+        # The fit itself will give its refusals and warnings.
+        with suppress(InputError), _keeping_warnings():
+            Forward(Observations(select([*measured, *coming], options)[0], options), options, progress)
+
+
+def quietly(call: Callable[[], Any], *, progress: Progress) -> Any:
+    """For short work that reports no progress of its own."""
+    progress("Saving", 0, 1)
+    return call()
+
+
+def save_report(analysed: Analysed, path: Path, *, progress: Progress) -> Path:
+    from mpsctl.report import write_report
+
+    with _keeping_warnings():
+        return write_report(
+            analysed.signals if stored_format(analysed.paths[0]) == fitfile.FORMAT else analysed.paths,
+            path,
+            options=_options(analysed, analysed.choices),
+            fits=analysed.fits,
+            progress=progress,
+        )
+
+
+def sample_key(signal: Signal) -> str:
+    """A harmonic table need not name its samples."""
+    return signal.sample or signal.label.rpartition(" at ")[0]
+
+
+def _choices_of(fitted: Fit) -> Analysis:
+    options = fitted.options
+    return Analysis(transfer=options.transfer_name, method=options.method, threshold=options.threshold)
+
+
+def _analysed(
+    paths: Sequence[Path],
+    signals: Sequence[Signal],
+    fits: Sequence[Fit],
+    notes: Sequence[str],
+    choices: Analysis,
+) -> Analysed:
+    by_name = {each.tracer: each for each in fits}
+    told = [text for path in paths if is_run(path) for text in Run(path).warnings]
+    texts = [*notes, *told, *(text for item in (*fits, *signals) for text in item.warnings)]
+    return Analysed(
+        paths=paths,
+        tracers={name: _view(group, by_name.get(name)) for name, group in by_tracer(signals).items()},
+        choices=choices,
+        notes=list(dict.fromkeys(texts)),
+    )
+
+
+def _view(signals: Sequence[Signal], fitted: Fit | None) -> TracerView:
+    modelled = _modelled(signals, fitted) if fitted else [None] * len(signals)
+    charts = {"metrics": metric_charts(signals, modelled)}
+    if fitted:
+        charts |= {"distributions": size_charts(fitted), "transfer": transfer_charts(fitted)}
+    return TracerView(signals=signals, modelled=modelled, fit=fitted, charts=charts)
+
+
+def _modelled(signals: Sequence[Signal], fitted: Fit) -> list[Signal | None]:
+    def key(signal: Signal) -> object:
+        return sample_key(signal), signal.drive, signal.time_s
+
+    def predicted(signal: Signal) -> Signal | None:
+        if signal.viscosity_pa_s is None or signal.drive not in fitted.drives:
+            return None
+        iron_kg = signal.iron_kg if fitted.iron_kg else None
+        return fitted.predict(signal.viscosity_pa_s, signal.drive, signal.temperature_k, iron_kg=iron_kg)
+
+    known = {key(signal): signal for signal in fitted.fitted()}
+    return [known.get(key(signal)) or predicted(signal) for signal in signals]

@@ -1,0 +1,80 @@
+"""Predictions quick enough to follow a slider."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mps_analysis.arrays import Progress
+from mps_analysis.drive import Drive
+from mps_analysis.figures.style import readable_unit, sample_label
+from mps_analysis.fitting import Fit, extrapolation, interval
+from mps_analysis.fitting.curve import Curve
+from mps_analysis.fitting.observations import viscosity_of
+from mps_analysis.glycerol import glycerol_vol_percent_for
+from mps_analysis.signal import Signal
+from mpsctl.desk.charts import Chart, Series
+from mpsctl.desk.signal_charts import PERIOD_PERCENT, in_time, period_and_spectrum, spectrum
+
+_LIQUID_K = (273.15, 373.15)
+
+
+def solve_curve(fit: Fit, drive: Drive, temperature_k: float, *, progress: Progress) -> Curve:
+    """Slow at a temperature that the fit does not hold."""
+    return fit.curve(drive, temperature_k, progress=progress)
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """One measured drive at one temperature. Nothing here solves a particle."""
+
+    fit: Fit
+    drive: Drive
+    temperature_k: float
+    curve: Curve
+
+    @staticmethod
+    def is_held(fit: Fit, drive: Drive, temperature_k: float) -> bool:
+        """Whether `fit.curve` answers at once."""
+        return any((part.drive, part.temperature_k) == (drive, temperature_k) for part in fit.drive_fits)
+
+    def at(self, viscosity_pa_s: float) -> Signal:
+        """What `Fit.predict` gives."""
+        fit, drive = self.fit, self.drive
+        held = next(part for part in fit.drive_fits if part.drive == drive)
+        return replace(
+            fit.predict(viscosity_pa_s, drive, held.temperature_k),
+            values=fit.transfer(drive) * self.curve.at(viscosity_pa_s),
+            temperature_k=self.temperature_k,
+            warnings=extrapolation.describe(
+                fit.signals, fit.options, viscosity_pa_s, drive, self.temperature_k
+            ),
+        )
+
+    def glycerol_vol_percent(self, viscosity_pa_s: float) -> float | None:
+        if _LIQUID_K[0] <= self.temperature_k <= _LIQUID_K[1]:
+            return glycerol_vol_percent_for(viscosity_pa_s, self.temperature_k)
+        return None
+
+    def charts(self, predicted: Signal) -> list[Chart]:
+        """Beside the sample whose viscosity is nearest."""
+        viscosity_pa_s, harmonics = viscosity_of(predicted), predicted.harmonics
+        measured = [signal for signal in self.fit.signals if signal.drive == self.drive]
+        nearest = min(measured, key=lambda signal: abs(math.log(viscosity_of(signal) / viscosity_pa_s)))
+        factor, unit = readable_unit(max(2 * np.abs(s.values).sum() for s in measured), predicted.unit)
+        label = f"Measured: {sample_label(nearest)}"
+        period = [
+            Series(
+                PERIOD_PERCENT, factor * in_time(nearest.harmonics, nearest.values), label, "muted", "dashed"
+            ),
+            Series(PERIOD_PERCENT, factor * in_time(harmonics, predicted.values), "Predicted"),
+        ]
+        if self.fit.options.draws and self.is_held(self.fit, self.drive, self.temperature_k):
+            draws = self.fit.predict_draws(viscosity_pa_s, self.drive, self.temperature_k, new_sample=False)
+            low, high = interval(factor * in_time(harmonics, draws.T).T)
+            period.insert(0, Series(PERIOD_PERCENT, high, "95% interval", style="band", low=low))
+        lines = [
+            Series(*spectrum(nearest, nearest.values), label, "muted", "dashed"),
+            Series(*spectrum(predicted, predicted.values), "Predicted", style="points"),
+        ]
+        return period_and_spectrum(predicted, unit, period, lines)

@@ -1,0 +1,192 @@
+"""Bench: the live view and nulling, with their controls, and the set-up steps."""
+
+from collections.abc import Callable
+from functools import partial
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QCheckBox, QStackedWidget, QTabWidget, QWidget
+
+from mps_hardware.simulated.rig import SimulatedRig
+from mpsctl.desk.draft import Draft, Faults
+from mpsctl.desk.failures import Failure
+from mpsctl.desk.live import Frame, Live, LiveSettings, check_settings
+from mpsctl.desk.live_charts import frame_charts
+from mpsctl.gui import fields
+from mpsctl.gui.form import Form
+from mpsctl.gui.nulling import NullingView
+from mpsctl.gui.plots import ChartGrid
+from mpsctl.gui.session import Session
+from mpsctl.gui.setup import SetupView
+from mpsctl.gui.simulator import SimulatorStrip
+from mpsctl.gui.stage import Stage
+from mpsctl.gui.widgets import Line, button, card, column, holder, label, row, say, scrolling
+
+_FIRST_DRIVE = {"drive": {"frequency_hz": 1000, "amplitude_mt": 10}}
+
+
+class BenchPage(QStackedWidget):
+    def __init__(self, session: Session, stage: Stage, open_rig: Callable[[], None]) -> None:
+        super().__init__()
+        self._session = session
+        self.live: Live | None = None
+        self.simulator: SimulatedRig | None = None
+        self.frames_drawn = 0
+        self._drawn: Frame | None = None
+        self._followed: LiveSettings | None = None
+        self.simulator_strip = SimulatorStrip()
+        self.simulator_strip.knob_turned.connect(partial(self._make_stale, "the gradiometer was moved"))
+        self.nulling, self.setup = NullingView(), SetupView(session, stage)
+        self.nulling.reset_asked.connect(lambda: self.live and self.live.forget_best())
+        self.tabs = QTabWidget(objectName="bench tab")
+        self.live_view = self._live_view()
+        for name, view in (("Live", self.live_view), ("Nulling", self.nulling), ("Set-up", self.setup)):
+            self.tabs.addTab(view, name)
+        self.tabs.currentChanged.connect(self._show_tab)
+        self._controls = self._control_panel()
+        self.addWidget(self._welcome(open_rig))
+        self.addWidget(holder(row(self._controls, (column((self.tabs, 1), self.simulator_strip), 1))))
+        session.rig_changed.connect(self._follow_rig)
+        session.activity_changed.connect(self._follow_activity)
+        session.ticked.connect(self._refresh)
+
+    def _welcome(self, open_rig: Callable[[], None]) -> QWidget:
+        self.simulated_button = button(
+            "Use the simulated rig", lambda: self._session.choose_rig("simulated"), "large"
+        )
+        lines = (
+            label("No rig is chosen", "reading"),
+            label("The simulated rig does all that a real one does, and needs no hardware.", "lead"),
+            label("Saved runs open without a rig, under Runs.", "hint"),
+        )
+        for line in lines:
+            line.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        choices = row(None, self.simulated_button, button("Open a rig file…", open_rig, "other"), None)
+        return card(None, *lines[:2], choices, lines[2], None, gap=20)
+
+    def _control_panel(self) -> QWidget:
+        self.drive_form, self.receive_form = Form(*fields.LIVE_DRIVE), Form(*fields.PREAMPLIFIER)
+        self.refusal = label(role="error", wrap=True)
+        self._by_hand = label("Set the preamplifier to these values by hand.", "hint", wrap=True)
+        self.gain_button = button("Choose the gain for me", lambda: self.live and self.live.choose_gain())
+        self.drive_button = button("", self._toggle, "large")
+        for form in (self.drive_form, self.receive_form):
+            form.committed.connect(self._commit)
+        parts = (self.drive_form, self.refusal, self.receive_form, self._by_hand, self.gain_button, None)
+        panel = card((scrolling(column(*parts, gap=8)), 1), self.drive_button)
+        panel.setFixedWidth(290)
+        return panel
+
+    def _live_view(self) -> QWidget:
+        self.plots = ChartGrid(2, 2, empty="Press “Start the drive” to watch the rig live.", is_live=True)
+        self.background_button = button(
+            "Take background",
+            lambda: self.live and self.live.take_background(),
+            tip="Empty the chamber first.",
+        )
+        self.subtract = QCheckBox("Subtract", checked=True)
+        self.background_state = Line()
+        strip = row(self.background_button, self.subtract, (self.background_state, 1))
+        return holder(column((self.plots, 1), strip))
+
+    def _follow_rig(self) -> None:
+        rig = self._session.rig
+        assert rig
+        self.live = self._drawn = None
+        self.simulator = (
+            SimulatedRig(rig, real_time=True) if rig.is_simulated and not rig.open_questions() else None
+        )
+        self.simulator_strip.attach(self.simulator)
+        self._by_hand.setVisible(rig.preamplifier.driver == "manual")
+        self.gain_button.setVisible(rig.preamplifier.driver != "manual")
+        self._load(self._session.recall("bench", _FIRST_DRIVE) | {"receive": rig.receive.model_dump()})
+        self.plots.clear()
+        self.nulling.clear()
+        self.setCurrentIndex(1)
+        self._commit()
+        self._show_tab()
+
+    def _load(self, values: Draft) -> None:
+        for form in (self.drive_form, self.receive_form):
+            form.load(values)
+
+    def _commit(self) -> bool:
+        """Settings that are refused never reach the rig, which goes on as it was."""
+        if not (rig := self._session.rig):
+            return False
+        values = self.drive_form.values
+        settings, faults = check_settings(values, rig)
+        self._show_faults(faults)
+        if settings:
+            self._session.remember("bench", {key: value for key, value in values.items() if key != "receive"})
+            self._session.receive = settings.receive
+            self.live = self.live or Live(settings)
+            self.live.change(settings)
+            self._followed = self.live.settings
+        self._follow_activity()
+        return settings is not None
+
+    def _show_faults(self, faults: Faults) -> None:
+        left = self.receive_form.show_faults(self.drive_form.show_faults(faults))
+        self.refusal.setText("\n".join(left.values()))
+        self.refusal.setVisible(bool(left))
+
+    def _toggle(self) -> None:
+        session = self._session
+        if session.activity == "live":
+            session.station.control.stop()
+        elif self._commit() and self.live and session.rig:
+            self._show_tab()
+            session.use_rig(
+                "live", partial(session.station.watch, self.live, session.rig, self.simulator), self._ended
+            )
+
+    def _ended(self, _: None, failure: Failure | None) -> None:
+        if failure:
+            self._session.fail(failure)
+
+    def _follow_activity(self) -> None:
+        activity = self._session.activity
+        self.drive_button.setText("Switch the drive off" if activity == "live" else "Start the drive")
+        self._controls.setEnabled(activity in ("", "live"))
+        self.simulator_strip.setEnabled(activity in ("", "live"))
+        for each in (self.background_button, self.gain_button):
+            each.setEnabled(activity == "live")
+
+    def _show_tab(self) -> None:
+        view = self.tabs.currentWidget()
+        self._drawn = None
+        self._controls.setVisible(view is not self.setup)
+        self.simulator_strip.setVisible(view is not self.setup and self.simulator is not None)
+        if view is self.nulling:
+            self._make_stale("the gradiometer may have been moved")
+
+    def _make_stale(self, because: str) -> None:
+        if self.live:
+            self.live.make_stale(because)
+
+    def _refresh(self) -> None:
+        """Draws the latest pulse only. Those in between have been counted, but are not shown."""
+        if not (live := self.live):
+            return
+        if live.settings is not self._followed:
+            self._followed, self._session.receive = live.settings, live.settings.receive
+            self._load(self.drive_form.values | {"receive": live.settings.receive.model_dump()})
+        live.subtract = self.subtract.isChecked()
+        self._show_background(live)
+        if (frame := live.frame) is None or frame is self._drawn or not self.isVisible():
+            return
+        self._drawn = frame
+        if self.live_view.isVisible():
+            self.plots.draw(partial(frame_charts, frame))
+            self.frames_drawn += 1
+        elif self.nulling.isVisible():
+            self.nulling.show_null(live.null(), frame.pulse.signal_clipped)
+
+    def _show_background(self, live: Live) -> None:
+        states = {
+            "none": ("No background yet. Take one with the chamber empty.", "muted"),
+            "taking": ("Taking the background…", ""),
+            "fresh": ("The background is fresh.", "good"),
+            "stale": (f"Stale and not subtracted: {live.stale_because}. Take a new one.", "warning"),
+        }
+        say(self.background_state, *states[live.background_state])

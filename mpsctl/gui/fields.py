@@ -1,0 +1,104 @@
+"""The fields of protocols, drives and fits. Their defaults and choices come from the models."""
+
+from dataclasses import replace
+from typing import Any, get_args
+
+from pydantic import BaseModel
+
+from mps_analysis.fitting.options import TransferName
+from mps_hardware.receive import GAINS, HIGH_PASS_CORNERS_HZ, LOW_PASS_CORNERS_HZ, ReceiveSettings
+from mpsctl.gui.form import Field
+from mpsctl.protocol import Analysis, DriveSetting, Protocol, TimeSeries
+
+
+def _of(model: type[BaseModel], key: str, label: str, kind: Any = "number", **more: Any) -> Field:
+    declared = model.model_fields[key.rpartition(".")[2]]
+    choices = {"choices": get_args(declared.annotation)} if kind == "choice" else {}
+    default = None if declared.is_required() else declared.default
+    return Field(key, label, kind, **{"default": default} | choices | more)
+
+
+def _shape(key: str, label: str, waveform: str, kind: str = "number") -> Field:
+    return _of(DriveSetting, f"drive.{key}", label, kind, when=("drive.waveform", waveform))
+
+
+def _series(key: str, label: str) -> Field:
+    return _of(TimeSeries, f"time_series.{key}", label, when=("mode", "time-series"))
+
+
+def _receive(key: str, label: str, kind: str = "choice", **more: Any) -> Field:
+    return _of(ReceiveSettings, f"receive.{key}", label, kind, **more)
+
+
+_SHAPE = (
+    _of(DriveSetting, "drive.waveform", "Waveform", "choice"),
+    _shape("flat_fraction", "Flat fraction", "trapezoid"),
+    _shape("tone_harmonic", "Second tone, n", "two-tone"),
+    _shape("tone_ratio", "Its share", "two-tone"),
+    _shape("file", "Waveform file", "file", "file"),
+    _of(DriveSetting, "drive.offset_mt", "Offset, mT", tip="A steady field, where the rig file allows one."),
+)
+FIT = (
+    _of(
+        Analysis,
+        "transfer",
+        "Transfer H",
+        "choice",
+        choices=get_args(TransferName),
+        tip="free: one value for each harmonic of each drive\nshared: one for each frequency\ndelay: a gain and a delay",
+    ),
+    _of(Analysis, "method", "Method", "choice"),
+    _of(Analysis, "threshold", "Threshold", tip="The signal-to-background ratio that a harmonic needs."),
+)
+STUDY = (
+    "Study",
+    _of(Protocol, "name", "Name", "text"),
+    _of(Protocol, "operator", "Operator", "text"),
+    _of(Protocol, "mode", "Mode", "choice"),
+    _series("points", "Points"),
+    _series("interval_s", "Interval, s"),
+    _series("background_every", "Background every"),
+    _of(
+        Analysis,
+        "analysis.estimate_with",
+        "Estimate with fit",
+        "file",
+        when=("mode", "time-series"),
+        tip="A fit file of this tracer. With it, each point's viscosity shows as it arrives.",
+    ),
+    "Drives",
+    Field("drive.frequencies_hz", "Frequencies, Hz", "numbers", tip="Each is played at every amplitude."),
+    Field("drive.amplitudes_mt", "Amplitudes, mT", "numbers", tip="Peak values, such as 10, 15"),
+    *_SHAPE,
+)
+AVERAGING = (
+    "Averaging",
+    _of(Protocol, "repeats", "Repeats", tip="Each gives a result of its own, and their spread is shown."),
+    _of(Protocol, "pulses", "Pulses a repeat"),
+    _of(Protocol, "periods", "Periods a pulse"),
+)
+MORE = (
+    _of(Protocol, "ramp_periods", "Ramp periods"),
+    _of(Protocol, "settle_s", "Settle, s", tip="The wait after a vial has been moved."),
+    _of(Protocol, "rest_s", "Rest, s", tip="The least time between two bursts."),
+    _of(Protocol, "keep_pulses", "Keep every pulse", "flag"),
+    "Analysis",
+    *(replace(field, key=f"analysis.{field.key}") for field in FIT),
+    _of(Analysis, "analysis.predict_viscosities_mpa_s", "Predict at, mPa s", "numbers"),
+)
+LIVE_DRIVE = (
+    "Drive",
+    Field("drive.frequency_hz", "Frequency, Hz"),
+    Field("drive.amplitude_mt", "Amplitude, mT"),
+    *_SHAPE,
+    _of(Protocol, "periods", "Periods a pulse"),
+)
+PREAMPLIFIER = (
+    "Preamplifier",
+    _receive("gain", "Gain", choices=GAINS),
+    _receive("filter", "Filter"),
+    _receive("high_pass_hz", "High pass, Hz", choices=HIGH_PASS_CORNERS_HZ),
+    _receive("low_pass_hz", "Low pass, Hz", choices=LOW_PASS_CORNERS_HZ),
+    _receive("coupling", "Coupling"),
+    _receive("input_range_v", "DAQ range, V", "number"),
+)

@@ -1,0 +1,153 @@
+"""Labelled fields over a plain mapping. The mapping's model does the checking, and its faults show in place."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from PySide6.QtCore import QSignalBlocker, Qt, Signal
+from PySide6.QtGui import QWheelEvent
+from PySide6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLineEdit, QStyle, QWidget
+
+from mpsctl.desk.draft import Draft, Faults, as_text, put, typed_number, typed_numbers, value_at
+from mpsctl.gui.widgets import ask_open, label, restyle
+
+_LABEL_WIDTH = 128
+
+
+@dataclass(frozen=True)
+class Field:
+    """`key` is dotted. A field with `when` = (key, value) belongs to that choice, and goes away with it."""
+
+    key: str
+    label: str
+    kind: Literal["number", "numbers", "text", "file", "choice", "flag"] = "number"
+    default: Any = None
+    choices: Sequence[Any] = ()
+    when: tuple[str, str] | None = None
+    tip: str = ""
+
+    @property
+    def path(self) -> tuple[str, ...]:
+        return tuple(self.key.split("."))
+
+
+class _Choice(QComboBox):
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        # Scrolling past it must not change a drive.
+        event.ignore()
+
+
+class Form(QWidget):
+    """`edited` follows each key stroke, and `committed` only a finished entry."""
+
+    edited = Signal(str)
+    committed = Signal()
+
+    def __init__(self, *parts: Field | str) -> None:
+        """A text among the fields is a heading."""
+        super().__init__()
+        self.values: Draft = {}
+        self.fields = [part for part in parts if isinstance(part, Field)]
+        self.editors: dict[str, Any] = {field.key: self._editor(field) for field in self.fields}
+        self.errors = {field.key: label(role="error", wrap=True) for field in self.fields}
+        self._rows = QFormLayout(self, verticalSpacing=5, horizontalSpacing=6)
+        self._rows.setContentsMargins(0, 0, 0, 0)
+        self._rows.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        self._rows.setLabelAlignment(Qt.AlignmentFlag.AlignLeft)
+        for part in parts:
+            if isinstance(part, str):
+                heading = label(part, "heading")
+                heading.setContentsMargins(0, 8 if self._rows.rowCount() else 0, 0, 0)
+                self._rows.addRow(heading)
+                continue
+            name = label(part.label)
+            name.setMinimumWidth(_LABEL_WIDTH)
+            for each in (name, self.editors[part.key]):
+                each.setToolTip(part.tip)
+            self._rows.addRow(name, self.editors[part.key])
+            self._rows.addRow(self.errors[part.key])
+        self.load({})
+
+    def _editor(self, field: Field) -> QWidget:
+        editor: Any
+        if field.kind == "choice":
+            editor = _Choice(minimumHeight=26, minimumContentsLength=6)
+            editor.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+            editor.currentIndexChanged.connect(lambda: self._choose(field, editor.currentData()))
+        elif field.kind == "flag":
+            editor = QCheckBox()
+            editor.toggled.connect(lambda is_on: self._choose(field, is_on))
+        else:
+            editor = QLineEdit(placeholderText=as_text(field.default))
+            editor.textEdited.connect(lambda text: self._set(field, _parser(field)(text)))
+            editor.editingFinished.connect(self.committed)
+        if field.kind == "file":
+            icon = self.style().standardIcon(QStyle.StandardPixmap.SP_DirOpenIcon)
+            browse = editor.addAction(icon, QLineEdit.ActionPosition.TrailingPosition)
+            browse.triggered.connect(
+                lambda: ask_open(self, field.label, Path(), "", lambda path: self._pick(field, path))
+            )
+        editor.setAccessibleName(field.label)
+        return editor
+
+    def load(self, values: Draft) -> None:
+        """The form edits this very mapping."""
+        self.values = values
+        for field in self.fields:
+            editor, value = self.editors[field.key], value_at(values, field.path)
+            with QSignalBlocker(editor):
+                if field.kind == "choice":
+                    chosen = field.default if value is None else value
+                    editor.clear()
+                    for choice in dict.fromkeys([*field.choices, chosen]):
+                        editor.addItem(as_text(choice), choice)
+                    editor.setCurrentText(as_text(chosen))
+                elif field.kind == "flag":
+                    editor.setChecked(bool(field.default if value is None else value))
+                else:
+                    editor.setText(as_text(value))
+                    editor.setCursorPosition(0)
+        self._show_what_applies()
+        self.show_faults({})
+
+    def show_faults(self, faults: Faults) -> Faults:
+        """Returns those that belong to none of the fields."""
+        left = dict(faults)
+        for field in self.fields:
+            own = [path for path in left if path[: len(field.path)] == field.path and self._applies(field)]
+            text = "\n".join(dict.fromkeys(left.pop(path) for path in own))
+            self.errors[field.key].setText(text)
+            self._rows.setRowVisible(self.errors[field.key], bool(text))
+            restyle(self.editors[field.key], tone="fault" if text else "")
+        return left
+
+    def _applies(self, field: Field) -> bool:
+        return field.when is None or self.editors[field.when[0]].currentData() == field.when[1]
+
+    def _show_what_applies(self) -> None:
+        for field in self.fields:
+            self._rows.setRowVisible(self.editors[field.key], self._applies(field))
+
+    def _pick(self, field: Field, path: Path) -> None:
+        self.editors[field.key].setText(str(path))
+        self._choose(field, str(path))
+
+    def _choose(self, field: Field, value: Any) -> None:
+        for other in self.fields:
+            if other.when and other.when[0] == field.key:
+                typed = _parser(other)(self.editors[other.key].text())
+                put(self.values, other.path, typed if self._applies(other) else None)
+        self._show_what_applies()
+        self._set(field, value)
+        self.committed.emit()
+
+    def _set(self, field: Field, value: Any) -> None:
+        put(self.values, field.path, None if value == field.default else value)
+        self.edited.emit(field.key)
+
+
+def _parser(field: Field) -> Callable[[str], Any]:
+    if field.kind in ("number", "numbers"):
+        return typed_number if field.kind == "number" else typed_numbers
+    return lambda text: text.strip() or None

@@ -1,0 +1,44 @@
+"""A list of remarks, each marked by a sign as well as a colour."""
+
+from PySide6.QtCore import QEvent, Qt
+from PySide6.QtGui import QColor, QTextBlockFormat, QTextCharFormat, QTextCursor
+from PySide6.QtWidgets import QTextEdit
+
+from mpsctl.gui import theme
+
+_SIGNS = {"good": "✓", "note": "•", "warning": "⚠", "fault": "✕", "alarm": "✕"}
+_MOST_SHOWN = 200
+
+
+class Journal(QTextEdit):
+    def __init__(self, empty: str) -> None:
+        super().__init__(readOnly=True, placeholderText=empty, focusPolicy=Qt.FocusPolicy.ClickFocus)
+        self.entries: list[tuple[str, str]] = []
+        self.document().setMaximumBlockCount(_MOST_SHOWN)
+        self.setMinimumHeight(40)
+
+    def clear(self) -> None:
+        self.entries = []
+        super().clear()
+
+    def add(self, level: str, text: str) -> None:
+        self.entries = [*self.entries[-_MOST_SHOWN:], (level, text)]
+        now = theme.current()
+        cursor, look, spacing = QTextCursor(self.document()), QTextCharFormat(), QTextBlockFormat()
+        look.setForeground(
+            QColor({"warning": now.warning, "fault": now.fault, "alarm": now.fault}.get(level, now.ink))
+        )
+        spacing.setBottomMargin(6)
+        cursor.movePosition(QTextCursor.MoveOperation.End)
+        if len(self.entries) > 1:
+            cursor.insertBlock()
+        cursor.setBlockFormat(spacing)
+        cursor.insertText(f"{_SIGNS[level]} {text}", look)
+        self.verticalScrollBar().setValue(self.verticalScrollBar().maximum())
+
+    def changeEvent(self, event: QEvent) -> None:
+        if event.type() == QEvent.Type.StyleChange and (entries := getattr(self, "entries", None)):
+            self.clear()
+            for entry in entries:
+                self.add(*entry)
+        super().changeEvent(event)

@@ -1,0 +1,94 @@
+"""Measure: the protocol's editor, and a run from its start to its end."""
+
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QStackedWidget
+
+from mps_analysis.signal import Signal as Measured
+from mpsctl.acquisition.messages import Event
+from mpsctl.desk.analysis import prepare_dictionary
+from mpsctl.desk.catalogue import new_run_path, run_to_resume
+from mpsctl.desk.failures import Failure
+from mpsctl.gui.protocol_editor import ProtocolEditor
+from mpsctl.gui.run_view import RunView
+from mpsctl.gui.session import Session
+from mpsctl.gui.stage import Stage
+from mpsctl.protocol import Protocol
+from mpsctl.runs.run import Run
+
+
+class MeasurePage(QStackedWidget):
+    finished = Signal(object, object)  # The run's path and its Protocol.
+
+    def __init__(self, session: Session, stage: Stage) -> None:
+        super().__init__()
+        self._session, self._stage = session, stage
+        self.path: Path | None = None
+        self._protocol: Protocol | None = None
+        self.editor, self.view = ProtocolEditor(session), RunView(session)
+        self.addWidget(self.editor)
+        self.addWidget(self.view)
+        self.editor.start_asked.connect(self._start)
+        self.view.back_asked.connect(lambda: self.setCurrentWidget(self.editor))
+        self.view.resume_asked.connect(self._go_on)
+
+    def resume(self, path: Path) -> None:
+        if self._session.rig is None:
+            self._session.told.emit("fault", "To resume a run, first choose the rig that it was begun on.")
+            return
+        self._session.read(
+            "resume", "Reading the run", partial(run_to_resume, path), lambda found: self._run(path, *found)
+        )
+
+    def _go_on(self) -> None:
+        assert self.path and self._protocol
+        self._run(self.path, self._protocol, self.view.signals)
+
+    def _start(self, protocol: Protocol) -> None:
+        self._run(new_run_path(self._session.folder, protocol.name), protocol, [])
+
+    def _run(self, path: Path, protocol: Protocol, measured: list[Measured]) -> None:
+        session = self._session
+        if session.activity not in ("", "live") or session.rig is None:
+            session.told.emit("fault", "The rig is busy. Let it finish, or press STOP.")
+            return
+        self.path, self._protocol = path, protocol
+        self.view.begin(protocol, measured)
+        self.setCurrentWidget(self.view)
+        work = partial(
+            session.station.measure,
+            protocol,
+            session.rig,
+            path,
+            receive=session.receive,
+            resume=path.exists(),
+            real_time=not self.editor.fast.isChecked(),
+            on_event=lambda event: session.post(partial(self._hear, event)),
+        )
+        session.use_rig("run", work, self._ended)
+
+    def _hear(self, event: Event) -> None:
+        assert self._protocol
+        self.view.show_event(event)
+        if event.kind == "started":
+            self._stage.tell(f"Measuring: {event.text}")
+        elif event.kind == "sample" and not self._session.is_stopping:
+            call = partial(prepare_dictionary, self._protocol, self.view.signals)
+            self._session.compute("dictionary", "Preparing the fit", call, lambda _: None)
+
+    def _ended(self, run: Run | None, failure: Failure | None) -> None:
+        assert self.path
+        self.view.end(failure, can_resume=self.path.exists())
+        if failure is None and self._session.is_stopping:
+            self._session.told.emit(
+                "note", f"The run is complete and saved as {self.path}. It was not fitted."
+            )
+        elif failure is None:
+            self._session.cancel("dictionary")
+            self.finished.emit(self.path, self._protocol)
+        elif failure.kind == "stopped":
+            self._session.told.emit("note", f"Stopped. All that was measured is in {self.path}")
+        else:
+            self._session.fail(failure)

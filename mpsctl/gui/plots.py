@@ -1,0 +1,234 @@
+"""Drawing charts on the screen. A chart that cannot be drawn says so, and harms nothing else."""
+
+import html
+import logging
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QEvent, Qt
+from PySide6.QtGui import QColor
+from PySide6.QtWidgets import QFrame, QGridLayout, QLabel
+
+from mps_analysis.figures.style import printable
+from mpsctl.desk.charts import Chart, Colour, Series, legend_of
+from mpsctl.gui import theme
+from mpsctl.gui.widgets import Line, column, holder, label
+
+_log = logging.getLogger(__name__)
+_MARKS = {"line": "━", "dashed": "╍", "points": "●"}
+_PADDING = 0.06
+# A live plot keeps its scale until the data outgrow it or fill less than this, so that the axes hold still.
+_LEAST_FILL = 0.55
+
+
+def _colour(colour: Colour) -> str:
+    now = theme.current()
+    return now.series[colour % len(now.series)] if isinstance(colour, int) else getattr(now, colour)
+
+
+class _Axis(pg.AxisItem):
+    def logTickValues(self, low: float, high: float, size: float, usual: Any) -> list[Any]:
+        steps = (1,) if high - low > 3 else (1, 2, 5) if high - low > 0.8 else np.arange(1, 10, 0.5)
+        decades = range(max(math.floor(low), -30), min(math.ceil(high), 30) + 1)
+        return [
+            (None, [at for d in decades for step in steps if low <= (at := d + math.log10(step)) <= high])
+        ]
+
+    def logTickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:
+        return [f"{10**value:.3g}" for value in values]
+
+
+class _Band(pg.FillBetweenItem):
+    def __init__(self, brush: QColor) -> None:
+        self.edges = pg.PlotCurveItem(), pg.PlotCurveItem()
+        super().__init__(*self.edges, brush=brush)
+
+
+class ChartView(QFrame):
+    """The wheel zooms and dragging pans. A double click shows everything again."""
+
+    def __init__(self, *, is_live: bool = False) -> None:
+        super().__init__()
+        self.chart: Chart | None = None
+        self._is_live, self._is_zoomed = is_live, False
+        self._title = Line("heading")
+        self._title.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._axes = {side: _Axis(side, maxTickLength=0) for side in ("left", "bottom")}
+        self._plot = pg.PlotWidget(axisItems=self._axes, enableMenu=False, background=None)
+        self._plot.setMinimumSize(150, 90)
+        self._plot.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self._plot.hideButtons()
+        self._plot.showGrid(x=True, y=True, alpha=0.18)
+        self._box = self._plot.getViewBox()
+        self._box.disableAutoRange()
+        self._box.sigRangeChangedManually.connect(self._on_zoom)
+        self._plot.scene().sigMouseClicked.connect(self._on_click)
+        for axis in self._axes.values():
+            axis.enableAutoSIPrefix(False)
+            axis.setStyle(maxTickLevel=0, maxTextLevel=0, tickTextOffset=5)
+            axis.setTickDensity(1.6)
+        self._axes["left"].setWidth(66)
+        self._items: list[Any] = []
+        self._shape: object = None
+        self._ranges: dict[str, tuple[float, float]] = {}
+        self.setLayout(column(self._title, (self._plot, 1), gap=2))
+
+    def draw(self, chart: Chart) -> None:
+        self.chart = chart
+        self._title.setText(chart.title)
+        self._title.setVisible(bool(chart.title))
+        looks = [(series.style, series.colour) for series in chart.series]
+        if (shape := (theme.current().name, chart.x_label, chart.y_label, looks)) != self._shape:
+            self._rebuild(chart)
+            self._shape = shape
+        xs = [np.log10(series.x) if chart.log_x else np.asarray(series.x, float) for series in chart.series]
+        for item, series, x in zip(self._items, chart.series, xs, strict=True):
+            _fill(item, series, x)
+        if not self._is_zoomed:
+            ys = [s.y for s in chart.series] + [
+                s.low for s in chart.series if s.style in ("bars", "errors", "band")
+            ]
+            self._fit("xRange", xs, 0)
+            self._fit("yRange", ys, chart.least_y_span)
+
+    def _rebuild(self, chart: Chart) -> None:
+        muted = theme.current().muted
+        self._plot.setBackground(theme.current().card)
+        for axis, text in zip(self._axes.values(), (chart.y_label, chart.x_label), strict=True):
+            axis.setPen(muted)
+            axis.setTextPen(muted)
+            axis.setLabel(html.escape(text), color=muted)
+        self._axes["bottom"].setLogMode(chart.log_x)
+        self._box.clear()
+        self._items = [_item(series) for series in chart.series]
+        for item in self._items:
+            self._box.addItem(item, ignoreBounds=True)
+        self._ranges, self._is_zoomed = {}, False
+
+    def _fit(self, name: str, arrays: Sequence[Any], least_span: float) -> None:
+        values = np.concatenate([[], *map(np.ravel, arrays)])
+        if not len(values := values[np.isfinite(values)]):
+            return
+        middle, span = (values.max() + values.min()) / 2, max(np.ptp(values), least_span)
+        span = span or abs(middle) or 1.0
+        low, high = self._ranges.get(name, (0, 0))
+        if (
+            self._is_live
+            and low <= values.min()
+            and values.max() <= high
+            and span > _LEAST_FILL * (high - low)
+        ):
+            return
+        reach = span * (0.5 + _PADDING * (2 if self._is_live and name == "yRange" else 0.6))
+        self._ranges[name] = (middle - reach, middle + reach)
+        self._box.setRange(**{name: self._ranges[name]}, padding=0)
+
+    def _on_zoom(self) -> None:
+        self._is_zoomed = True
+
+    def _on_click(self, click: Any) -> None:
+        if click.double() and self.chart:
+            self._ranges, self._is_zoomed = {}, False
+            self.draw(self.chart)
+
+
+def _item(series: Series) -> Any:
+    colour = QColor(_colour(series.colour))
+    match series.style:
+        case "bars":
+            return pg.BarGraphItem(x=[0], height=[0], width=1, brush=colour, pen=pg.mkPen(None))
+        case "points":
+            return pg.ScatterPlotItem(size=8, brush=colour, pen=None, antialias=True)
+        case "band":
+            colour.setAlpha(70)
+            return _Band(colour)
+    is_dashed = series.style == "dashed"
+    pen = pg.mkPen(colour, width=1 if is_dashed else 2.2, dash=[5, 4] if is_dashed else None)
+    item = pg.PlotCurveItem(
+        pen=pen, antialias=True, connect="pairs" if series.style == "errors" else "finite"
+    )
+    # Qt strokes one long thick path ten times more slowly than its pieces.
+    item.setSegmentedLineMode("off" if is_dashed else "on")
+    return item
+
+
+def _fill(item: Any, series: Series, x: Any) -> None:
+    y = np.asarray(series.y, float)
+    low = np.broadcast_to(np.asarray(series.low, float), y.shape)
+    match series.style:
+        case "bars":
+            item.setOpts(x=x, y0=low, height=y - low, width=series.width)
+        case "band":
+            for edge, values in zip(item.edges, (low, y), strict=True):
+                edge.setData(x, values)
+        case "errors":
+            item.setData(np.repeat(x, 2), np.column_stack([low, y]).ravel())
+        case _:
+            item.setData(x=x, y=y)
+
+
+class ChartGrid(QFrame):
+    """Charts on a card, with one legend for all, or a line of text where there are none."""
+
+    def __init__(self, rows: int, columns: int, *, empty: str = "", is_live: bool = False) -> None:
+        super().__init__()
+        self.setProperty("role", "card")
+        self.charts: Sequence[Chart] = []
+        self.views = [ChartView(is_live=is_live) for _ in range(rows * columns)]
+        self.notice = label(empty, "lead", wrap=True)
+        self.notice.setProperty("tone", "muted")
+        self.notice.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._empty = empty
+        self._legend = QLabel(
+            textFormat=Qt.TextFormat.RichText, wordWrap=True, alignment=Qt.AlignmentFlag.AlignCenter
+        )
+        grid = QGridLayout(spacing=8)
+        grid.setContentsMargins(0, 0, 0, 0)
+        for place, view in enumerate(self.views):
+            grid.addWidget(view, *divmod(place, columns))
+            grid.setColumnStretch(place % columns, 1)
+            grid.setRowStretch(place // columns, 1)
+        self._plots = holder(grid)
+        self.setLayout(column((self.notice, 1), (self._plots, 1), self._legend, gap=4, margin=10))
+        self.clear()
+
+    def clear(self, notice: str = "") -> None:
+        self.charts = []
+        self.notice.setText(notice or self._empty)
+        self._show_charts()
+
+    def draw(self, make: Callable[[], Sequence[Chart]], otherwise: str = "") -> None:
+        try:
+            self.charts = make()
+            for view, chart in zip(self.views, self.charts, strict=False):
+                view.draw(chart)
+        except Exception as error:
+            notice = (
+                f"This plot could not be drawn ({type(error).__name__}: {error}). The data are not affected."
+            )
+            if notice != self.notice.text():
+                _log.exception("A plot failed")
+            self.clear(notice)
+            return
+        self.notice.setText(otherwise or self._empty)
+        self._show_charts()
+
+    def _show_charts(self) -> None:
+        self.notice.setVisible(not self.charts)
+        self._plots.setVisible(bool(self.charts))
+        keys = [_key(name, series) for name, series in legend_of(self.charts).items()]
+        self._legend.setText(" &nbsp;&nbsp; ".join(keys))
+        self._legend.setVisible(bool(keys))
+
+    def changeEvent(self, event: QEvent) -> None:
+        if event.type() == QEvent.Type.StyleChange and self.charts:
+            self.draw(lambda: self.charts)
+        super().changeEvent(event)
+
+
+def _key(name: str, series: Series) -> str:
+    text = html.escape(printable(name)).replace(" ", "&nbsp;").replace("-", "&#8209;")
+    return f"<nobr><b style='color: {_colour(series.colour)}'>{_MARKS.get(series.style, '■')}</b>&nbsp;{text}</nobr>"

@@ -1,0 +1,149 @@
+"""A viscosity slider, and the signal that the fit predicts for it."""
+
+import math
+from functools import partial
+
+from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtWidgets import QLineEdit, QSlider, QWidget
+
+from mps_analysis.drive import Drive
+from mps_analysis.fitting import Fit
+from mps_analysis.fitting.curve import Curve
+from mps_analysis.signal import Signal
+from mpsctl.desk.draft import as_text, typed_number
+from mpsctl.desk.prediction import Predictor, solve_curve
+from mpsctl.gui.plots import ChartGrid
+from mpsctl.gui.session import Session
+from mpsctl.gui.widgets import Line, card, column, label, plain_tip, restyle, row, say
+
+_STEPS = 1000
+_KELVIN = (150, 1000)
+_HELD = "Ms, K and H stay as fitted."
+
+
+class PredictView(QWidget):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self._fit: Fit | None = None
+        self._drive: Drive | None = None
+        self._predictor: Predictor | None = None
+        self.predicted: Signal | None = None
+        self._viscosity_pa_s = 5e-3
+        self._is_due = False
+        self.plots = ChartGrid(1, 2, is_live=True)
+        self.slider = QSlider(
+            Qt.Orientation.Horizontal, maximum=_STEPS, pageStep=50, accessibleName="Viscosity"
+        )
+        self.slider.valueChanged.connect(self._on_slide)
+        self.viscosity = QLineEdit(maximumWidth=120, accessibleName="Viscosity in mPa s")
+        self.viscosity.setProperty("role", "reading")
+        self.viscosity.editingFinished.connect(self._on_viscosity)
+        self.temperature = QLineEdit(maximumWidth=70, accessibleName="Temperature in K")
+        self.temperature.editingFinished.connect(self._solve)
+        self.liquid, self.remark = Line("hint"), Line("hint")
+        self._controls = card(
+            row(
+                self.viscosity,
+                label("mPa s", "lead"),
+                (self.slider, 1),
+                label("at"),
+                self.temperature,
+                label("K"),
+            ),
+            self.liquid,
+            self.remark,
+            gap=3,
+        )
+        self.setLayout(column((self.plots, 1), self._controls))
+        # A drag moves the slider far more often than a plot can be drawn.
+        session.ticked.connect(self._draw)
+
+    def show_fit(self, fit: Fit | None, drive: Drive | None, otherwise: str) -> None:
+        if fit and fit is not self._fit:
+            self.temperature.setText(as_text(fit.temperature_k))
+        self._fit, self._drive, self._predictor, self.predicted = fit, drive, None, None
+        is_fitted = fit is not None and drive in fit.drives
+        self._controls.setVisible(is_fitted)
+        if is_fitted:
+            self._solve()
+        else:
+            self._session.cancel("curve")
+            self.plots.clear("The fit could not use this drive. Choose another." if fit else otherwise)
+
+    def _solve(self) -> None:
+        fit, drive, kelvin = self._fit, self._drive, typed_number(self.temperature.text())
+        if not (fit and drive in fit.drives and drive):
+            return
+        if not (isinstance(kelvin, int | float) and _KELVIN[0] <= kelvin <= _KELVIN[1]):
+            self._refuse(self.temperature, "The temperature must be from {} to {} K.".format(*_KELVIN))
+            return
+        restyle(self.temperature, tone="")
+        if self._predictor and self._predictor.temperature_k == kelvin:
+            return
+        self._predictor = self.predicted = None
+        use = partial(self._use, fit, drive, float(kelvin))
+        if Predictor.is_held(fit, drive, kelvin):
+            self._session.cancel("curve")
+            use(fit.curve(drive, kelvin))
+        else:
+            self.plots.clear(f"Solving the fitted particles at {kelvin:g} K…")
+            self._session.compute(
+                "curve", "Solving the particles", partial(solve_curve, fit, drive, kelvin), use
+            )
+
+    def _use(self, fit: Fit, drive: Drive, kelvin: float, curve: Curve) -> None:
+        self._predictor = Predictor(fit, drive, kelvin, curve)
+        low, high = curve.range_pa_s
+        self._move_to(min(max(self._viscosity_pa_s, low), high))
+
+    def _on_slide(self, step: int) -> None:
+        if self._predictor:
+            low, high = self._predictor.curve.range_pa_s
+            rounded = float(f"{low * (high / low) ** (step / _STEPS):.3g}")
+            self._set(min(max(rounded, low), high))
+
+    def _on_viscosity(self) -> None:
+        if not self._predictor:
+            return
+        typed = typed_number(self.viscosity.text())
+        if isinstance(typed, int | float) and self._predictor.curve.covers(typed * 1e-3):
+            self._move_to(typed * 1e-3)
+        else:
+            low, high = self._predictor.curve.range_pa_s
+            self._refuse(self.viscosity, f"The viscosity must be from {low * 1e3:g} to {high * 1e3:g} mPa s.")
+
+    def _refuse(self, editor: QLineEdit, text: str) -> None:
+        restyle(editor, tone="fault")
+        say(self.remark, text, "fault")
+
+    def _move_to(self, viscosity_pa_s: float) -> None:
+        assert self._predictor
+        low, high = self._predictor.curve.range_pa_s
+        with QSignalBlocker(self.slider):
+            self.slider.setValue(round(_STEPS * math.log(viscosity_pa_s / low, high / low)))
+        self._set(viscosity_pa_s)
+
+    def _set(self, viscosity_pa_s: float) -> None:
+        self._viscosity_pa_s, self._is_due = viscosity_pa_s, True
+        self.viscosity.setText(as_text(viscosity_pa_s * 1e3))
+        restyle(self.viscosity, tone="")
+
+    def _draw(self) -> None:
+        if not (self._is_due and (predictor := self._predictor)):
+            return
+        self._is_due = False
+        self.predicted = predicted = predictor.at(self._viscosity_pa_s)
+        self.plots.draw(partial(predictor.charts, predicted))
+        percent = predictor.glycerol_vol_percent(self._viscosity_pa_s)
+        mixture = (
+            ""
+            if percent is None
+            else f"As viscous as {percent:.1f}% glycerol at {predictor.temperature_k:g} K. "
+        )
+        self.liquid.setText(
+            mixture + (_HELD if predictor.temperature_k != predictor.fit.temperature_k else "")
+        )
+        warning = " ".join(predicted.warnings)
+        say(self.remark, *((warning, "warning") if warning else ("Within what was measured.", "good")))
+        self.remark.setToolTip(plain_tip(warning))

@@ -1,0 +1,216 @@
+"""Editing, opening and saving a protocol. It is checked against the rig while it is typed."""
+
+import copy
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import QTimer, Signal
+from PySide6.QtGui import QShowEvent
+from PySide6.QtWidgets import QCheckBox, QLabel, QWidget
+
+from mps_analysis.errors import InputError
+from mpsctl.cli.attending import clock
+from mpsctl.desk.catalogue import file_stem
+from mpsctl.desk.draft import Draft, Verdict, blank_draft, check, draft_of, mixes, moved, put, unshown_keys
+from mpsctl.files.toml import key_name
+from mpsctl.gui import fields
+from mpsctl.gui.form import Form
+from mpsctl.gui.sample_table import SampleTable
+from mpsctl.gui.session import Session
+from mpsctl.gui.widgets import (
+    Line,
+    ask_folder,
+    ask_open,
+    ask_save,
+    button,
+    card,
+    column,
+    label,
+    plain_tip,
+    row,
+    say,
+    scrolling,
+)
+from mpsctl.paper_study import paper_protocol
+from mpsctl.protocol import load_protocol, save_protocol
+
+_TYPING_PAUSE_MS = 200
+_MOST_LINES = 3
+_KINDS = "Protocols (*.toml)"
+
+
+class ProtocolEditor(QWidget):
+    start_asked = Signal(object)  # The Protocol.
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self.draft: Draft = {}
+        self.verdict: Verdict | None = None  # None while a check is due.
+        self._edits = 0
+        self._path = Path(session.recall("protocol path", str(session.folder / "protocol.toml")))
+        self._pause = QTimer(self, singleShot=True, interval=_TYPING_PAUSE_MS)
+        self._pause.timeout.connect(self._check)
+        self.setLayout(row(self._settings_card(), (column((self._samples_card(), 1), self._start_card()), 1)))
+        session.rig_changed.connect(self._on_edit)
+        try:
+            self._load(session.recall("draft", {}) or draft_of(paper_protocol()))
+        except (AttributeError, TypeError):  # The settings file is damaged.
+            self._load(blank_draft())
+
+    def _settings_card(self) -> QWidget:
+        self.study, self.averaging = Form(*fields.STUDY), Form(*fields.AVERAGING, *fields.MORE)
+        for form in (self.study, self.averaging):
+            form.edited.connect(self._on_field)
+        self.drive_faults, self.unshown = label(role="error", wrap=True), label(role="hint", wrap=True)
+        self.new_button = button("New", lambda: self._load(blank_draft()))
+        self.open_button = button(
+            "Open…", lambda: ask_open(self, "Open a protocol", self._path, _KINDS, self._soon(self.open))
+        )
+        self.save_button = button("Save…", self._ask_to_save)
+        example = button(
+            "Example", lambda: self._load(draft_of(paper_protocol())), tip="Six viscosities at six drives."
+        )
+        parts = column(self.study, self.drive_faults, self.unshown, self.averaging, None, gap=8)
+        parts.setContentsMargins(0, 0, 6, 0)
+        panel = card(
+            row(self.new_button, example, self.open_button, self.save_button, gap=5), (scrolling(parts), 1)
+        )
+        panel.setFixedWidth(350)
+        return panel
+
+    def _samples_card(self) -> QWidget:
+        self.table = SampleTable()
+        self.table.edited.connect(self._on_edit)
+        self.table.refused.connect(partial(self._session.told.emit, "fault"))
+        hint = Line("hint")
+        hint.setText("Type, or paste from a spreadsheet. Glycerol gives the viscosity.")
+        tools = (
+            button("Paste", self.table.paste),
+            button("Remove", self.table.remove_rows, tip="The selected samples."),
+            button("Undo", self.table.undo),
+        )
+        return card(row(label("Samples", "heading"), (hint, 1), *tools, gap=8), (self.table, 1))
+
+    def _start_card(self) -> QWidget:
+        self.duration, self.facts = Line("title"), label(role="hint", wrap=True)
+        self.other_faults = label(role="error", wrap=True)
+        self._folder = Line("hint")
+        self.fast = QCheckBox(
+            "Skip the waiting", toolTip="Run the simulated rig as fast as it can. The data are the same."
+        )
+        self.fast.setChecked(self._session.recall("fast", False))
+        self.fast.toggled.connect(partial(self._session.remember, "fast"))
+        self.start_button = button("Start the run", self._start, "large")
+        change = button(
+            "Change…", lambda: ask_folder(self, "Where to save runs", self._session.folder, self._set_folder)
+        )
+        words = column(self.duration, self.facts, self.other_faults, gap=3)
+        return card(row((words, 1), self.start_button), row(change, (self._folder, 1), self.fast))
+
+    def _soon(self, action: Callable[[Path], None]) -> Callable[[Path], None]:
+        return lambda path: self._session.post(partial(action, path))
+
+    def open(self, path: Path) -> None:
+        draft = draft_of(load_protocol(path))
+        self._use_path(path)
+        self._load(draft)
+
+    def _ask_to_save(self) -> None:
+        suggested = self._path.with_name(f"{file_stem(self.draft.get('name', 'protocol'))}.toml")
+        ask_save(self, "Save the protocol", suggested, _KINDS, self._soon(self._save))
+
+    def _save(self, path: Path) -> None:
+        draft = moved(self.draft, self._path.parent, path.parent)
+        verdict = check(draft, path.parent, None)
+        if not verdict.protocol:
+            raise InputError(f"The protocol was not saved. {next(iter(verdict.faults.values()))}")
+        save_protocol(verdict.protocol, path)
+        self._use_path(path)
+        self._load(draft)
+        self._session.told.emit("good", f"Saved {path}")
+
+    def _use_path(self, path: Path) -> None:
+        self._path = path.absolute()
+        self._session.remember("protocol path", str(self._path))
+
+    def _set_folder(self, folder: Path) -> None:
+        self._session.remember("folder", str(folder))
+        self._on_edit()
+
+    def _load(self, draft: Draft) -> None:
+        self.draft = draft
+        self.study.load(draft)
+        self.averaging.load(draft)
+        self.table.load(draft.setdefault("samples", []))
+
+    def _on_field(self, key: str) -> None:
+        if key in ("drive.waveform", "drive.file"):
+            put(self.draft, ["drive", "points"], None)
+        self._on_edit()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        """The gain or the folder may have been changed on another page."""
+        self._on_edit()
+
+    def _on_edit(self) -> None:
+        self._edits += 1
+        self.verdict = None
+        self.start_button.setEnabled(False)
+        self._pause.start()
+        self._session.remember("draft", self.draft)
+
+    def _check(self) -> None:
+        call = partial(check, copy.deepcopy(self.draft), self._path.parent, self._session.rig)
+        self._session.check(call, partial(self._show_verdict, self._edits))
+
+    def _show_verdict(self, edits: int, verdict: Verdict) -> None:
+        if edits != self._edits:
+            return
+        self.verdict, rig = verdict, self._session.rig
+        left = self.table.show_verdict(verdict.faults, mixes(verdict.plan))
+        left = self.averaging.show_faults(self.study.show_faults(left))
+        about_drives = [left.pop(path) for path in list(left) if path[:1] == ("drive",)]
+        others = [f"{key_name(path)}: {text}" if path else text for path, text in left.items()]
+        kept = unshown_keys(
+            self.draft, [field.path for form in (self.study, self.averaging) for field in form.fields]
+        )
+        _list_in(self.drive_faults, about_drives)
+        _list_in(self.other_faults, others if self.draft["samples"] else ["Add at least one sample."])
+        _list_in(self.unshown, [f"Also in this protocol, and kept: {', '.join(kept)}."] if kept else [])
+        self._folder.setText(f"Runs are saved in {self._session.folder}")
+        self.fast.setVisible(bool(rig and rig.is_simulated))
+        self.start_button.setEnabled(verdict.plan is not None)
+        self._show_plan(verdict)
+
+    def _show_plan(self, verdict: Verdict) -> None:
+        if not (plan := verdict.plan):
+            say(
+                self.duration,
+                *(
+                    ("Mend what is marked in red", "fault")
+                    if verdict.faults
+                    else ("Choose a rig to run this", "muted")
+                ),
+            )
+            self.facts.hide()
+            return
+        say(self.duration, f"{clock(plan['duration_s'])} and the time to move vials")
+        facts = (
+            f"{plan['acquisitions_planned']} acquisitions · up to {plan['peak_current_a']:.1f} A · "
+            f"gain {self._session.receive.gain:g} · {plan['file_size_mb']:.3g} MB · within every limit of the rig"
+        )
+        _list_in(self.facts, [facts, *plan["notes"]])
+
+    def _start(self) -> None:
+        if self.verdict and self.verdict.plan:
+            self.start_asked.emit(self.verdict.protocol)
+
+
+def _list_in(shown: QLabel, texts: list[str]) -> None:
+    lines = "\n".join(texts).splitlines()
+    more = [f"… and {len(lines) - _MOST_LINES} more."] if len(lines) > _MOST_LINES else []
+    shown.setText("\n".join(lines[:_MOST_LINES] + more))
+    shown.setToolTip(plain_tip("\n".join(lines[:40])) if more else "")
+    shown.setVisible(bool(lines))

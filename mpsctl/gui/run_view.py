@@ -1,0 +1,142 @@
+"""A run as it goes: progress, each sample's result, warnings, and pause and repeat."""
+
+from collections.abc import Sequence
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QHeaderView, QProgressBar, QSplitter, QTableWidgetItem, QWidget
+
+from mps_analysis.figures.style import in_order
+from mps_analysis.signal import Signal as Measured
+from mpsctl.acquisition.messages import Event
+from mpsctl.cli.attending import clock
+from mpsctl.desk.failures import Failure
+from mpsctl.desk.signal_charts import headline, signal_charts
+from mpsctl.gui.journal import Journal
+from mpsctl.gui.plots import ChartGrid
+from mpsctl.gui.session import Session
+from mpsctl.gui.widgets import button, card, chooser, column, holder, label, listing, offer, row
+from mpsctl.protocol import Protocol
+
+
+class RunView(QWidget):
+    back_asked = Signal()
+    resume_asked = Signal()
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self._names: list[str] = []
+        self._results: dict[str, list[Measured]] = {}
+        self.bar = QProgressBar(textVisible=False)
+        self.count = label(role="title")
+        self.pause_button = button("Pause", self._pause, tip="Rest after the present acquisition.")
+        self.pause_button.setCheckable(True)
+        self.repeat_button = button(
+            "Repeat sample", self._repeat, tip="Measure the selected sample again, after the present one."
+        )
+        self.resume_button = button("Resume the run", self.resume_asked.emit, "primary")
+        self.back_button = button("Back to the protocol", self.back_asked.emit)
+        self.samples = listing("Sample", "State", "A3", "A5/A3")
+        self.samples.setSelectionMode(self.samples.SelectionMode.SingleSelection)
+        self.samples.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+        self.samples.itemSelectionChanged.connect(self._follow_activity)
+        self.journal = Journal("Notes and warnings show here.")
+        self.drive = chooser("Drive", self._show_results)
+        self.plots = ChartGrid(1, 2, empty="Each sample's signal shows here as soon as it is measured.")
+        parts = QSplitter(objectName="run parts", childrenCollapsible=False, handleWidth=10)
+        parts.addWidget(
+            holder(
+                column(
+                    (card(row(label("Results at"), (self.drive, 1)), self.samples), 5),
+                    (card(self.journal), 2),
+                )
+            )
+        )
+        parts.addWidget(self.plots)
+        parts.setSizes([420, 780])
+        buttons = (self.pause_button, self.repeat_button, self.resume_button, self.back_button)
+        self.setLayout(column(row(self.count, (self.bar, 1), *buttons), (parts, 1)))
+        session.activity_changed.connect(self._follow_activity)
+        session.told.connect(self._on_told)
+
+    @property
+    def signals(self) -> list[Measured]:
+        return [signal for signals in self._results.values() for signal in signals]
+
+    def begin(self, protocol: Protocol, measured: Sequence[Measured]) -> None:
+        self._names = [sample.name for sample in protocol.samples]
+        self._results = {}
+        for signal in measured:
+            self._results.setdefault(signal.sample, []).append(signal)
+        self.samples.clearContents()
+        self.samples.setRowCount(len(self._names))
+        for name in self._names:
+            self._write(name, 0, name, "Measured" if name in self._results else "")
+        self.journal.clear()
+        self.count.setText("Starting…")
+        self.bar.reset()
+        self.pause_button.setChecked(False)
+        self.pause_button.setText("Pause")
+        for each in (self.resume_button, self.back_button):
+            each.hide()
+        self._show_results()
+
+    def show_event(self, event: Event) -> None:
+        self.bar.setRange(0, event.acquisitions_planned)
+        self.bar.setValue(event.acquisitions_done)
+        left = f" · {clock(event.remaining_s)} left" if event.remaining_s else ""
+        self.count.setText(f"{event.acquisitions_done} of {event.acquisitions_planned}{left}")
+        if event.kind in ("note", "warning"):
+            self.journal.add(event.kind, event.text)
+        elif event.kind == "point":
+            self._results.setdefault(event.text, []).extend(event.signals)
+            self._write(event.text, 1, "Going on")
+            self._show_results()
+        elif event.kind == "sample":
+            self._results[event.text] = list(event.signals)
+            self._write(event.text, 1, "Measured")
+            self._show_results()
+
+    def end(self, failure: Failure | None, *, can_resume: bool) -> None:
+        ending = "Complete" if failure is None else "Stopped" if failure.kind == "stopped" else "Failed"
+        self.count.setText(
+            f"{ending}: {max(self.bar.value(), 0)} of {self.bar.maximum()}" if can_resume else "Not started"
+        )
+        self.resume_button.setVisible(failure is not None and can_resume)
+        self.back_button.show()
+
+    def _on_told(self, level: str, text: str) -> None:
+        if self._session.activity == "run" and level == "warning":
+            self.journal.add(level, text)
+
+    def _follow_activity(self) -> None:
+        is_running = self._session.activity == "run"
+        self.pause_button.setVisible(is_running)
+        self.repeat_button.setVisible(is_running)
+        self.repeat_button.setEnabled(self._selected() is not None)
+
+    def _selected(self) -> str | None:
+        return next((self._names[index.row()] for index in self.samples.selectedIndexes()), None)
+
+    def _pause(self) -> None:
+        self._session.station.control.paused = is_paused = self.pause_button.isChecked()
+        self.pause_button.setText("Go on" if is_paused else "Pause")
+
+    def _repeat(self) -> None:
+        if name := self._selected():
+            self._session.station.control.repeat(name)
+            self._write(name, 1, "To repeat")
+            self.journal.add("note", f"{name} will be measured again after the present sample.")
+
+    def _write(self, name: str, first: int, *texts: str) -> None:
+        for place, text in enumerate(texts, first):
+            self.samples.setItem(self._names.index(name), place, QTableWidgetItem(text))
+
+    def _show_results(self) -> None:
+        signals = [signal for signal in self.signals if signal.sample in self._names]
+        drives = in_order(signal.drive for signal in signals)
+        offer(self.drive, [drive.label for drive in drives])
+        here = [signal for signal in signals if signal.drive == drives[self.drive.currentIndex()]]
+        self.plots.draw(lambda: signal_charts(here))
+        for name, signal in {signal.sample: signal for signal in here}.items():
+            self._write(name, 2, *headline(signal))

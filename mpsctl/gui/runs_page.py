@@ -1,0 +1,161 @@
+"""Runs: browse, search, open and overlay what was saved. It needs no rig."""
+
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import Signal
+from PySide6.QtGui import QShowEvent
+from PySide6.QtWidgets import QHeaderView, QLineEdit, QPlainTextEdit, QSplitter, QTableWidgetItem, QWidget
+
+from mps_analysis.figures.style import in_order
+from mps_analysis.signal import Signal as Measured
+from mpsctl.desk.catalogue import UNREADABLE, Entry, list_runs, overlay
+from mpsctl.desk.signal_charts import signal_charts
+from mpsctl.gui.plots import ChartGrid
+from mpsctl.gui.session import Session
+from mpsctl.gui.widgets import (
+    Line,
+    ask_folder,
+    button,
+    card,
+    chooser,
+    column,
+    holder,
+    label,
+    listing,
+    offer,
+    row,
+)
+
+_MOST_ROWS = 500
+_ALL_SAMPLES = "All samples"
+
+
+class RunsPage(QWidget):
+    open_asked = Signal(object)  # A list of paths.
+    resume_asked = Signal(object)
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self._entries: list[Entry] = []
+        self.shown: list[Entry] = []
+        self._overlaid: list[tuple[str, Measured]] = []
+        self.search = QLineEdit(
+            placeholderText="Search by name, sample, tracer, operator, date or note", clearButtonEnabled=True
+        )
+        self.search.textChanged.connect(self._show_entries)
+        self._folder = Line("hint")
+        self.table = listing("Started", "Name", "Samples", "Data", "Status")
+        self.table.horizontalHeader().setSectionResizeMode(1, QHeaderView.ResizeMode.Stretch)
+        for place, width in {0: 138, 2: 66, 3: 84, 4: 96}.items():
+            self.table.setColumnWidth(place, width)
+        self.table.itemSelectionChanged.connect(self._follow_selection)
+        self.table.itemActivated.connect(self._open)
+        self.details = QPlainTextEdit(readOnly=True, maximumHeight=130)
+        self.open_button = button("Open in Analyse", self._open, "primary")
+        self.resume_button = button(
+            "Resume the run", lambda: self.resume_asked.emit(self._selected()[0].path)
+        )
+        self.drive, self.sample = chooser("Drive", self._draw), chooser("Sample", self._draw)
+        self.plots = ChartGrid(
+            2, 1, empty="Select a run to see it.\nHold Ctrl to lay several over each other."
+        )
+        change = button(
+            "Folder…", lambda: ask_folder(self, "Where the runs are", session.folder, self._set_folder)
+        )
+        left = card(
+            row(change, (self._folder, 1)),
+            self.search,
+            (self.table, 1),
+            self.details,
+            row(self.open_button, self.resume_button, None),
+        )
+        parts = QSplitter(objectName="runs parts", childrenCollapsible=False, handleWidth=10)
+        parts.addWidget(left)
+        parts.addWidget(
+            holder(
+                column(
+                    row(label("Drive"), (self.drive, 1), label("Sample"), (self.sample, 1)), (self.plots, 1)
+                )
+            )
+        )
+        parts.setSizes([660, 540])
+        self.setLayout(column(parts))
+        self._follow_selection()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self._list()
+
+    def _set_folder(self, folder: Path) -> None:
+        self._session.remember("folder", str(folder))
+        self._list()
+
+    def _list(self) -> None:
+        self._folder.setText(str(self._session.folder))
+        self._session.read("list", "Reading runs", partial(list_runs, self._session.folder), self._listed)
+
+    def _listed(self, entries: list[Entry]) -> None:
+        if entries != self._entries or not entries:
+            self._entries = entries
+            self._show_entries()
+
+    def _show_entries(self) -> None:
+        found = [entry for entry in self._entries if entry.matches(self.search.text())]
+        self.table.clearSelection()
+        self.shown = found[:_MOST_ROWS]
+        self.table.setRowCount(len(self.shown))
+        for place, entry in enumerate(self.shown):
+            is_read = entry.status != UNREADABLE
+            data = "simulated" if entry.simulated else "measured"
+            status = entry.status.replace(":", " ").split()[0]
+            cells = (
+                entry.started,
+                entry.name,
+                *((str(entry.sample_count), data) if is_read else ("", "")),
+                status,
+            )
+            for field, text in enumerate(cells):
+                self.table.setItem(place, field, QTableWidgetItem(text))
+        counted = f"{len(self.shown)} of {len(self._entries)} runs are listed."
+        self.details.setPlaceholderText(counted if self._entries else "There are no runs in this folder yet.")
+
+    def _selected(self) -> list[Entry]:
+        return [
+            self.shown[place] for place in sorted({index.row() for index in self.table.selectedIndexes()})
+        ]
+
+    def _readable(self) -> list[Path]:
+        return [entry.path for entry in self._selected() if entry.status != UNREADABLE]
+
+    def _open(self) -> None:
+        if paths := self._readable():
+            self.open_asked.emit(paths)
+
+    def _follow_selection(self) -> None:
+        selected, paths = self._selected(), self._readable()
+        self.open_button.setEnabled(bool(paths))
+        self.resume_button.setEnabled(len(selected) == 1 and selected[0].can_resume)
+        numbered = "\n".join(f"{number}: {path.name}" for number, path in enumerate(paths, 1))
+        self.details.setPlainText(selected[0].details if len(selected) == 1 else numbered)
+        self._overlaid = []
+        self.plots.clear("Reading…" if paths else "")
+        if paths:
+            self._session.read("overlay", "Reading runs", partial(overlay, paths), self._overlay)
+        else:
+            self._session.cancel("overlay")
+
+    def _overlay(self, named: list[tuple[str, Measured]]) -> None:
+        self._overlaid = named
+        offer(self.drive, [drive.label for drive in in_order(signal.drive for _, signal in named)])
+        offer(self.sample, [_ALL_SAMPLES, *dict.fromkeys(name for name, _ in named)])
+        self._draw()
+
+    def _draw(self) -> None:
+        here = [
+            signal
+            for name, signal in self._overlaid
+            if signal.drive.label == self.drive.currentText()
+            and (self.sample.currentIndex() == 0 or name == self.sample.currentText())
+        ]
+        self.plots.draw(lambda: signal_charts(here), "No sample was measured here.")

@@ -1,0 +1,198 @@
+"""What all pages share: the rig, whatever is going on, and the way from other threads into the window."""
+
+import json
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+import platformdirs
+from PySide6.QtCore import QObject, QSettings, Qt, QTimer, Signal
+
+from mps_analysis.errors import DataWarning, InputError
+from mps_hardware.errors import RigRefusal, RigWarning
+from mps_hardware.receive import ReceiveSettings
+from mps_hardware.rig import Rig
+from mpsctl.desk.failures import Failure, failure_of
+from mpsctl.desk.station import Station
+from mpsctl.desk.worker import Job, Worker
+from mpsctl.rigs import load_rig, rig_names
+
+Activity: TypeAlias = Literal["", "live", "run", "set-up"]
+Finished: TypeAlias = Callable[[Any, Failure | None], None]
+
+_TICK_MS = 25
+_GRACE_S = 1.0
+
+
+class Session(QObject):
+    rig_changed = Signal()
+    activity_changed = Signal()
+    jobs_changed = Signal()
+    asked = Signal(object)  # A Question, or None.
+    told = Signal(str, str)  # The level (good, note, warning, fault or alarm) and the text.
+    ticked = Signal()
+    _posted = Signal(object)
+
+    def __init__(self, settings: QSettings, analyst: Worker, reader: Worker) -> None:
+        """Files are read by a worker of their own, so that browsing never waits for a fit."""
+        super().__init__()
+        self.settings, self._analyst, self._reader = settings, analyst, reader
+        self.rig: Rig | None = None
+        self.rig_source = ""
+        self.receive = ReceiveSettings()
+        self.activity: Activity = ""
+        self.station = Station(lambda question: self.post(partial(self.asked.emit, question)))
+        self.progress: dict[str, tuple[str, int, int]] = {}
+        self._jobs: dict[str, Job] = {}
+        self._next: Callable[[], None] | None = None
+        self._checker = ThreadPoolExecutor(1, thread_name_prefix="mpsctl check")
+        self._posted.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
+        self._timer = QTimer(self, interval=_TICK_MS, timerType=Qt.TimerType.PreciseTimer)
+        self._timer.timeout.connect(self.ticked)
+        self._timer.start()
+        self._show_warning, warnings.showwarning = warnings.showwarning, self._on_warning
+        for category in (DataWarning, RigWarning):
+            warnings.simplefilter("always", category)
+
+    def post(self, call: Callable[[], object]) -> None:
+        """From any thread."""
+        self._posted.emit(call)
+
+    def _deliver(self, call: Callable[[], object]) -> None:
+        try:
+            call()
+        except Exception as error:
+            self.fail(failure_of(error))
+
+    def _on_warning(self, message: Warning | str, category: type[Warning], *more: Any, **named: Any) -> None:
+        if issubclass(category, DataWarning | RigWarning):
+            self.post(partial(self.told.emit, "warning", str(message)))
+        else:
+            self._show_warning(message, category, *more, **named)
+
+    def fail(self, failure: Failure) -> None:
+        if failure.kind != "stopped":
+            self.told.emit("alarm" if failure.kind == "alarm" else "fault", failure.text)
+
+    def recall(self, key: str, default: Any = None) -> Any:
+        """A damaged setting is as good as none."""
+        with suppress(TypeError, ValueError):
+            value = json.loads(str(self.settings.value(key)))
+            if default is None or isinstance(value, type(default)):
+                return value
+        return default
+
+    def remember(self, key: str, value: Any) -> None:
+        self.settings.setValue(key, json.dumps(value))
+
+    @property
+    def folder(self) -> Path:
+        """Where runs are saved and looked for."""
+        return Path(self.recall("folder", str(platformdirs.user_documents_path() / "mpsctl")))
+
+    def choose_rig(self, source: str) -> None:
+        try:
+            rig = load_rig(source)
+        except (InputError, RigRefusal, OSError) as error:
+            self.fail(failure_of(error))
+            return
+        self.rig, self.receive = rig, rig.receive
+        self.rig_source = source if source in rig_names() else str(Path(source).absolute())
+        self.remember("rig", self.rig_source)
+        self.rig_changed.emit()
+
+    def use_rig(self, activity: Activity, work: Callable[[], Any], finished: Finished) -> None:
+        """`work` runs in the rig's thread. The live view gives way to it."""
+        if self.activity == "live":
+            self.station.control.stop()
+            self._next = partial(self.use_rig, activity, work, finished)
+        elif not self.activity:
+            self.activity = activity
+            self.station.start(work, lambda *outcome: self.post(partial(self._release, finished, *outcome)))
+            self.activity_changed.emit()
+
+    def _release(self, finished: Finished, result: Any, failure: Failure | None) -> None:
+        waiting, self._next, self.activity = self._next, None, ""
+        try:
+            finished(result, failure)
+        finally:
+            self.activity_changed.emit()
+        if waiting and (failure is None or failure.kind == "stopped"):
+            waiting()
+
+    def stop(self) -> None:
+        """The STOP button."""
+        self._next = None
+        self.station.control.stop()
+        if self._jobs:
+            for job in self._jobs.values():
+                job.cancel(_GRACE_S)
+            self.told.emit("note", "Stopped. What was measured is kept.")
+            self._jobs.clear()
+            self.progress.clear()
+            self.jobs_changed.emit()
+
+    @property
+    def is_stopping(self) -> bool:
+        return self.station.control.stop_event.is_set()
+
+    def is_working(self, slot: str) -> bool:
+        return slot in self._jobs
+
+    def compute(self, slot: str, task: str, call: Callable[..., Any], done: Callable[[Any], object]) -> None:
+        """Run `call` in the worker, in place of any job that is still in this slot."""
+        self._submit(self._analyst, slot, task, call, done)
+
+    def read(self, slot: str, task: str, call: Callable[..., Any], done: Callable[[Any], object]) -> None:
+        self._submit(self._reader, slot, task, call, done)
+
+    def cancel(self, *slots: str) -> None:
+        for slot in slots:
+            if job := self._jobs.pop(slot, None):
+                job.cancel()
+                del self.progress[slot]
+                self.jobs_changed.emit()
+
+    def _submit(
+        self, worker: Worker, slot: str, task: str, call: Callable[..., Any], done: Callable[[Any], object]
+    ) -> None:
+        self.cancel(slot)
+        job: Job = Job(call, lambda *news: self.post(partial(self._hear, slot, job, done, *news)))
+        self._jobs[slot], self.progress[slot] = job, (task, 0, 0)
+        worker.submit(job)
+        self.jobs_changed.emit()
+
+    def _hear(self, slot: str, job: Job, done: Callable[[Any], object], kind: str, content: Any) -> None:
+        if self._jobs.get(slot) is not job:
+            return
+        if kind == "warning":
+            self.told.emit("warning", content)
+        elif kind == "progress":
+            self.progress[slot] = content
+        else:
+            del self._jobs[slot], self.progress[slot]
+            (done if kind == "done" else self.fail)(content)
+        self.jobs_changed.emit()
+
+    def check(self, call: Callable[[], Any], done: Callable[[Any], object]) -> None:
+        """For work of a few hundredths of a second, which a thread can do."""
+        future = self._checker.submit(call)
+        future.add_done_callback(lambda _: self.post(lambda: done(future.result())))
+
+    def release(self) -> None:
+        """End everything but the workers."""
+        self.stop()
+        self.station.join()
+        self._timer.stop()
+        self._checker.shutdown()
+        self.settings.sync()
+        warnings.showwarning = self._show_warning
+
+    def close(self) -> None:
+        self.release()
+        self._analyst.close()
+        self._reader.close()

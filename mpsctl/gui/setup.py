@@ -1,0 +1,115 @@
+"""The set-up check and the calibrations, as steps in the order in which to take them."""
+
+from functools import partial
+
+from PySide6.QtWidgets import QWidget
+
+from mpsctl.calibration_steps import Calibration
+from mpsctl.calibration_summary import summarise
+from mpsctl.checkup import Finding, doctor
+from mpsctl.desk.failures import Failure
+from mpsctl.gui.journal import Journal
+from mpsctl.gui.session import Session
+from mpsctl.gui.stage import Stage
+from mpsctl.gui.widgets import button, card, column, label, row, say, scrolling
+
+_CHECK = "check"
+_STEPS = {
+    _CHECK: (
+        "Check the set-up",
+        "Lists every fault of the rig file, the card and the instruments. Drives nothing.",
+    ),
+    "delay": ("Delay", "A loopback cable, with the amplifier off, shows how far the input lags."),
+    "drive": ("Drive", "Small bursts measure the amperes for each volt at each frequency."),
+    "coil": ("Coil", "A gaussmeter at the sample's place gives the field for each ampere."),
+    "receive": (
+        "Receive chain",
+        "A small coil of known moment gives the gain and phase of the receive side.",
+    ),
+}
+_LEVELS = {"ok": "good", "warning": "warning", "fault": "fault"}
+
+
+class SetupView(QWidget):
+    def __init__(self, session: Session, stage: Stage) -> None:
+        super().__init__()
+        self._session, self._stage = session, stage
+        self.buttons = {
+            kind: button("Check" if kind == _CHECK else "Calibrate", partial(self._start, kind))
+            for kind in _STEPS
+        }
+        self.states = {kind: label(role="hint", wrap=True) for kind in _STEPS}
+        steps = []
+        for number, (kind, (title, about)) in enumerate(_STEPS.items(), 1):
+            self.buttons[kind].setFixedWidth(100)
+            words = column(
+                label(f"{number}. {title}", "heading"),
+                label(about, "hint", wrap=True),
+                self.states[kind],
+                gap=2,
+            )
+            steps.append(card(row((words, 1), self.buttons[kind])))
+        self.findings = Journal("What the check and the calibrations find shows here.")
+        self.setLayout(
+            row(
+                (scrolling(column(*steps, None, gap=8)), 1),
+                (card(label("Findings", "heading"), self.findings), 1),
+            )
+        )
+        session.rig_changed.connect(self._follow_rig)
+        session.activity_changed.connect(self._follow_activity)
+
+    def _follow_rig(self) -> None:
+        assert self._session.rig
+        self.findings.clear()
+        say(self.states[_CHECK], "Not checked yet.", "warning")
+        for kind in list(_STEPS)[1:]:
+            record = getattr(self._session.rig.records, kind)
+            say(
+                self.states[kind],
+                *((summarise(record), "good") if record else ("Not calibrated.", "warning")),
+            )
+
+    def _follow_activity(self) -> None:
+        for each in self.buttons.values():
+            each.setEnabled(self._session.activity in ("", "live"))
+
+    def _start(self, kind: str) -> None:
+        session = self._session
+        assert session.rig
+        if kind == _CHECK:
+            session.use_rig("set-up", partial(doctor, session.rig), self._checked)
+        else:
+            session.use_rig(
+                "set-up",
+                partial(session.station.calibrate, kind, session.rig_source, self._progress),
+                self._calibrated,
+            )
+
+    def _progress(self, task: str, done: int, total: int) -> None:
+        self._session.post(partial(self._stage.tell, f"{task}: {done} of {total}"))
+
+    def _checked(self, findings: list[Finding], failure: Failure | None) -> None:
+        if failure:
+            self._session.fail(failure)
+            return
+        self.findings.clear()
+        for finding in sorted(findings, key=lambda each: -list(_LEVELS).index(each.status)):
+            self.findings.add(
+                _LEVELS[finding.status], f"{finding.topic[:1].upper()}{finding.topic[1:]}: {finding.text}"
+            )
+        self.findings.verticalScrollBar().setValue(0)
+        if any(finding.status == "fault" for finding in findings):
+            say(self.states[_CHECK], "The rig cannot measure until the faults are mended.", "fault")
+        else:
+            say(self.states[_CHECK], "No faults. The rig can measure.", "good")
+
+    def _calibrated(self, calibration: Calibration, failure: Failure | None) -> None:
+        if failure:
+            self._session.fail(failure)
+            if failure.kind == "stopped":
+                self.findings.add("note", "The calibration was stopped, and no record was made.")
+            return
+        self._session.choose_rig(self._session.rig_source)
+        self.findings.add("good", calibration.summary)
+        self.findings.add("note", f"Saved {calibration.path}")

@@ -1,0 +1,92 @@
+"""The large panel that asks the operator to do something, and otherwise says what the rig is doing."""
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFrame, QLineEdit
+
+from mpsctl.desk.draft import typed_number
+from mpsctl.desk.station import Question
+from mpsctl.gui.session import Session
+from mpsctl.gui.widgets import button, label, restyle, row, say
+
+_HEIGHT = 128
+# The longest text that each size can hold.
+_SIZES = ((26, "prompt"), (90, "reading"), (200, "title"))
+
+
+class Stage(QFrame):
+    def __init__(self, session: Session) -> None:
+        super().__init__(visible=False, focusPolicy=Qt.FocusPolicy.ClickFocus)
+        self._session = session
+        self.question: Question | None = None
+        self._doing = ""
+        self.setProperty("role", "stage")
+        self.setFixedHeight(_HEIGHT)
+        self.headline = label(wrap=True)
+        self.headline.setMinimumWidth(200)
+        self.headline.setIndent(14)
+        self.number = QLineEdit(maximumWidth=170, accessibleName="Reading")
+        self.number.setProperty("role", "reading")
+        self.number.returnPressed.connect(self.confirm)
+        self.yes_button = button("", self.confirm, "large")
+        self.no_button = button("", self.decline, "other")
+        for each in (self.yes_button, self.no_button):
+            each.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.setLayout(row((self.headline, 1), self.number, self.yes_button, self.no_button, margin=12))
+        self.layout().setContentsMargins(10, 4, 22, 4)  # type: ignore[union-attr]
+        session.asked.connect(self._ask)
+        session.activity_changed.connect(self._follow_activity)
+
+    def tell(self, doing: str) -> None:
+        self._doing = doing
+        if not self.question:
+            self._write(doing, _SIZES[1:], "muted")
+
+    def confirm(self) -> None:
+        if not (self.question and self.question.unit):
+            self._reply(True)
+        elif isinstance(number := typed_number(self.number.text()), int | float) and 0 < number < float(
+            "inf"
+        ):
+            self._reply(float(number))
+        else:
+            restyle(self.number, tone="fault")
+
+    def decline(self) -> None:
+        if self.question and self.question.no:
+            self._reply(False)
+
+    def _reply(self, reply: bool | float) -> None:
+        if self.question:
+            self.question.replies.put(reply)
+            self._doing = "One moment…"
+            self._ask(None)
+
+    def _follow_activity(self) -> None:
+        is_shown = self._session.activity in ("run", "set-up")
+        self.setVisible(is_shown)
+        self._doing = "One moment…"
+        self._ask(None)
+        if is_shown:
+            self.setFocus()
+
+    def _ask(self, question: Question | None) -> None:
+        self.question = question
+        restyle(self, tone="asking" if question else "")
+        self.yes_button.setVisible(bool(question))
+        self.no_button.setVisible(bool(question and question.no))
+        self.number.setVisible(bool(question and question.unit))
+        if not question:
+            self.tell(self._doing)
+            return
+        self._write(question.text, _SIZES, "")
+        self.yes_button.setText(question.yes if question.unit else f"{question.yes}  (Space)")
+        self.no_button.setText(question.no if question.unit else f"{question.no}  (N)")
+        if question.unit:
+            self.number.clear()
+            self.number.setPlaceholderText(question.unit)
+            restyle(self.number, tone="")
+            self.number.setFocus()
+
+    def _write(self, text: str, sizes: tuple[tuple[int, str], ...], tone: str) -> None:
+        restyle(self.headline, role=next((role for most, role in sizes if len(text) <= most), "lead"))
+        say(self.headline, text, tone)

@@ -1,0 +1,179 @@
+"""What is always in view: the rig, the drive, the field, overload and STOP; messages; and work in hand."""
+
+from pathlib import Path
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFrame, QLabel, QProgressBar
+
+from mpsctl.gui.session import Session
+from mpsctl.gui.widgets import (
+    ask_open,
+    ask_save,
+    button,
+    column,
+    label,
+    menu_button,
+    plain_tip,
+    restyle,
+    row,
+    say,
+)
+from mpsctl.output import new_file
+from mpsctl.rigs import rig_names, rig_template
+
+_HEIGHT = 52
+_RIG_FILES = "Rig files (*.toml)"
+_LONGEST_NAME = 22
+_LONGEST_MESSAGE = 600
+
+
+def lamp(width: int = 0) -> QLabel:
+    made = label(role="lamp")
+    made.setAlignment(Qt.AlignmentFlag.AlignCenter)
+    made.setFixedHeight(_HEIGHT)
+    made.setMinimumWidth(width)
+    return made
+
+
+class TopBar(QFrame):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self.setProperty("role", "bar")
+        self.rig_button, menu = menu_button("", "rig")
+        self.rig_button.setFixedHeight(_HEIGHT)
+        for name in rig_names():
+            menu.addAction(name, lambda name=name: session.choose_rig(name))
+        menu.addSeparator()
+        menu.addAction("Open a rig file…", self.open_rig)
+        menu.addAction(
+            "Read this rig's file again", lambda: session.choose_rig(session.rig_source or "simulated")
+        )
+        menu.addAction("Write a rig file to start from…", self._write_rig)
+        self.simulated, self.drive, self.overload = lamp(), lamp(160), lamp(160)
+        say(self.simulated, "SIMULATED", "simulated")
+        self.field = label(role="reading")
+        self.field.setMinimumWidth(160)
+        self.stop_button = button(
+            "STOP  (Esc)", session.stop, "stop", "Zero the drive, and end any run or fit."
+        )
+        self.stop_button.setFixedSize(230, _HEIGHT + 4)
+        self.stop_button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        field = column(label("Measured field", "hint"), self.field, gap=0)
+        self.setLayout(
+            row(
+                self.rig_button,
+                self.simulated,
+                None,
+                field,
+                self.drive,
+                self.overload,
+                self.stop_button,
+                margin=9,
+            )
+        )
+        session.rig_changed.connect(self._show_rig)
+        session.activity_changed.connect(self._show_rig)
+        session.ticked.connect(self._show_readings)
+        self._show_rig()
+
+    def open_rig(self) -> None:
+        start = Path(self._session.rig_source)
+        ask_open(self, "Open a rig file", start, _RIG_FILES, lambda path: self._session.choose_rig(str(path)))
+
+    def _write_rig(self) -> None:
+        def write(path: Path) -> None:
+            with new_file(path) as scratch:
+                scratch.write_text(rig_template(), encoding="utf-8")
+            self._session.told.emit(
+                "good", f"Saved {path}. Fill it in with a text editor, then open it here."
+            )
+
+        suggested = self._session.folder / "rig.toml"
+        ask_save(
+            self,
+            "Write a rig file",
+            suggested,
+            _RIG_FILES,
+            lambda path: self._session.post(lambda: write(path)),
+        )
+
+    def _show_rig(self) -> None:
+        rig = self._session.rig
+        name = rig.name if rig else ""
+        shown = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
+        self.rig_button.setText(f"Rig: {shown}".replace("&", "&&") if rig else "Choose a rig")
+        self.rig_button.setToolTip(plain_tip(f"{name}\n{self._session.rig_source}".strip()))
+        self.rig_button.setEnabled(not self._session.activity)
+        is_simulated = bool(rig and rig.is_simulated)
+        self.simulated.setVisible(is_simulated)
+        restyle(self, tone="simulated" if is_simulated else "")
+        self._show_readings()
+
+    def _show_readings(self) -> None:
+        station = self._session.station
+        if station.zeroing_failed:
+            say(self.drive, "DRIVE UNKNOWN", "fault")
+        else:
+            say(self.drive, *(("DRIVE ON", "on") if station.is_driving else ("Drive off", "")))
+        field_t = station.field_t if station.is_driving else None
+        say(self.field, *(("– mT", "muted") if field_t is None else (f"{field_t * 1e3:.2f} mT", "")))
+        say(self.overload, *(("OVERLOAD", "fault") if station.overloaded else ("No overload", "")))
+
+
+class Banner(QFrame):
+    """The latest message. Nothing but the operator takes an alarm away."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(visible=False)
+        self.setProperty("role", "banner")
+        self.level = ""
+        self.message = label(wrap=True)
+        self.message.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.message.setMinimumWidth(200)
+        self.dismiss_button = button("Dismiss", self._dismiss)
+        self.setLayout(row((self.message, 1), self.dismiss_button, margin=7))
+        self.message.setIndent(6)
+        session.told.connect(self._show)
+
+    def clear(self) -> None:
+        if self.level != "alarm":
+            self._dismiss()
+
+    def _dismiss(self) -> None:
+        self.level = ""
+        self.message.clear()
+        self.hide()
+
+    def _show(self, level: str, text: str) -> None:
+        if self.level == "alarm" and level != "alarm":
+            return
+        self.level = level
+        shown = "\n".join(text[:_LONGEST_MESSAGE].splitlines()[:5])
+        say(
+            self.message,
+            text if shown == text.rstrip() else f"{shown} …",
+            "alarm" if level == "alarm" else "",
+        )
+        self.message.setToolTip(plain_tip(text))
+        restyle(self, tone=level)
+        self.show()
+
+
+class WorkStrip(QFrame):
+    """What the workers are doing."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self.task = label(role="hint", wrap=True)
+        self._bar = QProgressBar(textVisible=False, visible=False)
+        self.setLayout(column(self.task, self._bar, gap=3))
+        session.jobs_changed.connect(self._show)
+
+    def _show(self) -> None:
+        task, done, total = next(iter(self._session.progress.values()), ("", 0, 0))
+        self.task.setText(task)
+        self._bar.setVisible(bool(task))
+        self._bar.setRange(0, total if total > 1 else 0)
+        self._bar.setValue(done)

@@ -1,0 +1,200 @@
+"""Small makers of widgets and layouts. Every label is plain text, so users' text is never read as markup."""
+
+import html
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar
+
+from PySide6.QtCore import QEvent, QSignalBlocker, Qt
+from PySide6.QtGui import QPainter
+from PySide6.QtWidgets import (
+    QBoxLayout,
+    QComboBox,
+    QFileDialog,
+    QFrame,
+    QHBoxLayout,
+    QLabel,
+    QLayout,
+    QMenu,
+    QPushButton,
+    QScrollArea,
+    QSizePolicy,
+    QTableWidget,
+    QVBoxLayout,
+    QWidget,
+)
+
+from mpsctl.output import unused_path
+
+# None is a stretch, and a number beside a part is that part's share of the spare room.
+Part: TypeAlias = QWidget | QLayout | None | tuple[QWidget | QLayout, int]
+GAP = 10
+_Box = TypeVar("_Box", bound=QBoxLayout)
+
+
+def label(text: str = "", role: str = "", *, wrap: bool = False) -> QLabel:
+    made = QLabel(text, textFormat=Qt.TextFormat.PlainText, wordWrap=wrap)
+    made.setProperty("role", role)
+    return made
+
+
+class Line(QLabel):
+    """One line that is shortened to its room, and so never widens the window."""
+
+    def __init__(self, role: str = "") -> None:
+        super().__init__(textFormat=Qt.TextFormat.PlainText)
+        self.setProperty("role", role)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+
+    def paintEvent(self, event: QEvent) -> None:
+        shown = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideMiddle, self.width())
+        with QPainter(self) as painter:
+            painter.drawText(self.rect(), self.alignment(), shown)
+
+
+def button(text: str, action: Callable[[], object], role: str = "", tip: str = "") -> QPushButton:
+    made = QPushButton(text, toolTip=tip)
+    made.setProperty("role", role)
+    made.clicked.connect(lambda: action())
+    return made
+
+
+def menu_button(text: str, role: str = "menu") -> tuple[QPushButton, QMenu]:
+    made = QPushButton(text)
+    made.setProperty("role", role)
+    menu = QMenu(made)
+    made.setMenu(menu)
+    return made, menu
+
+
+def chooser(name: str, changed: Callable[[], object]) -> QComboBox:
+    made = QComboBox(accessibleName=name, minimumContentsLength=14, minimumHeight=28)
+    made.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    made.currentIndexChanged.connect(lambda: changed())
+    return made
+
+
+def offer(box: QComboBox, texts: Iterable[str]) -> None:
+    """Keeps the choice if it is still on offer, and signals nothing."""
+    with QSignalBlocker(box):
+        chosen = box.currentText()
+        box.clear()
+        box.addItems(list(texts))
+        box.setCurrentIndex(max(box.findText(chosen), 0))
+
+
+def restyle(widget: QWidget, **properties: str) -> None:
+    if any(widget.property(name) != value for name, value in properties.items()):
+        for name, value in properties.items():
+            widget.setProperty(name, value)
+        widget.style().unpolish(widget)
+        widget.style().polish(widget)
+        widget.update()
+
+
+def say(widget: QLabel, text: str, tone: str = "") -> None:
+    widget.setText(text)
+    restyle(widget, tone=tone)
+
+
+def plain_tip(text: str) -> str:
+    return f"<p style='white-space: pre-wrap'>{html.escape(text)}</p>" if text else ""
+
+
+def _filled(box: _Box, parts: Iterable[Part], gap: int, margin: int) -> _Box:
+    box.setSpacing(gap)
+    box.setContentsMargins(margin, margin, margin, margin)
+    for part in parts:
+        item, share = part if isinstance(part, tuple) else (part, 0)
+        if item is None:
+            box.addStretch(1)
+        elif isinstance(item, QLayout):
+            box.addLayout(item, share)
+        else:
+            box.addWidget(item, share)
+    return box
+
+
+def row(*parts: Part, gap: int = GAP, margin: int = 0) -> QHBoxLayout:
+    return _filled(QHBoxLayout(), parts, gap, margin)
+
+
+def column(*parts: Part, gap: int = GAP, margin: int = 0) -> QVBoxLayout:
+    return _filled(QVBoxLayout(), parts, gap, margin)
+
+
+def holder(layout: QLayout, role: str = "") -> QFrame:
+    made = QFrame()
+    made.setProperty("role", role)
+    made.setLayout(layout)
+    return made
+
+
+def card(*parts: Part, gap: int = 8) -> QFrame:
+    return holder(column(*parts, gap=gap, margin=12), "card")
+
+
+def scrolling(layout: QLayout, width: int = 0) -> QScrollArea:
+    inside = QWidget(objectName="inside")
+    inside.setLayout(layout)
+    area = QScrollArea(widgetResizable=True, horizontalScrollBarPolicy=Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    area.setWidget(inside)
+    if width:
+        area.setFixedWidth(width)
+    return area
+
+
+def _ask_files(
+    parent: QWidget, title: str, start: Path, kinds: str, then: Callable[[list[Path]], object], **mode: Any
+) -> None:
+    """The dialog is Qt's own and does not block, because STOP and Esc must work while it is open."""
+    dialog = QFileDialog(parent.window(), title, **mode)
+    dialog.setOptions(QFileDialog.Option.DontUseNativeDialog | QFileDialog.Option.DontConfirmOverwrite)
+    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    dialog.setDirectory(str(next(each for each in (start, *start.absolute().parents) if each.is_dir())))
+    dialog.setNameFilter(kinds)
+    if dialog.acceptMode() == QFileDialog.AcceptMode.AcceptSave:
+        dialog.setDefaultSuffix(start.suffix)
+        dialog.selectFile(start.name)
+    dialog.accepted.connect(lambda: then([Path(name) for name in dialog.selectedFiles()]))
+    dialog.resize(780, 460)
+    dialog.show()
+
+
+def ask_open(parent: QWidget, title: str, start: Path, kinds: str, then: Callable[[Path], object]) -> None:
+    _ask_files(
+        parent, title, start, kinds, lambda paths: then(paths[0]), fileMode=QFileDialog.FileMode.ExistingFile
+    )
+
+
+def ask_several(
+    parent: QWidget, title: str, start: Path, kinds: str, then: Callable[[list[Path]], object]
+) -> None:
+    _ask_files(parent, title, start, kinds, then, fileMode=QFileDialog.FileMode.ExistingFiles)
+
+
+def ask_folder(parent: QWidget, title: str, start: Path, then: Callable[[Path], object]) -> None:
+    _ask_files(
+        parent, title, start, "", lambda paths: then(paths[0]), fileMode=QFileDialog.FileMode.Directory
+    )
+
+
+def ask_save(
+    parent: QWidget, title: str, suggested: Path, kinds: str, then: Callable[[Path], object]
+) -> None:
+    """Nothing is ever overwritten, so the name on offer is a free one."""
+    mode = QFileDialog.AcceptMode.AcceptSave
+    _ask_files(parent, title, unused_path(suggested), kinds, lambda paths: then(paths[0]), acceptMode=mode)
+
+
+def listing(*header: str) -> QTableWidget:
+    """A table to read and to pick rows from."""
+    made = QTableWidget(0, len(header), showGrid=False, wordWrap=False)
+    made.setHorizontalHeaderLabels(list(header))
+    made.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+    made.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)
+    made.setTabKeyNavigation(False)
+    made.verticalHeader().hide()
+    made.horizontalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
+    made.horizontalHeader().setHighlightSections(False)
+    return made

@@ -1,0 +1,158 @@
+"""The window: its four pages, the keys that work everywhere, and a safe way to close."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from PySide6.QtCore import QByteArray, QEvent, QObject, QSize, Qt
+from PySide6.QtGui import QCloseEvent, QKeyEvent, QKeySequence
+from PySide6.QtWidgets import (
+    QApplication,
+    QLineEdit,
+    QMainWindow,
+    QSplitter,
+    QStackedWidget,
+    QTabWidget,
+    QWidget,
+)
+
+from mpsctl.gui import theme
+from mpsctl.gui.analyse_page import AnalysePage
+from mpsctl.gui.bench_page import BenchPage
+from mpsctl.gui.measure_page import MeasurePage
+from mpsctl.gui.runs_page import RunsPage
+from mpsctl.gui.session import Session
+from mpsctl.gui.stage import Stage
+from mpsctl.gui.status import Banner, TopBar, WorkStrip
+from mpsctl.gui.widgets import button, column, holder, row
+from mpsctl.protocol import Protocol
+
+# What a 1366 × 768 screen leaves beside its task bar and the window's frame.
+_SIZE = QSize(1350, 690)
+_KEY_PRESS = QEvent.Type.KeyPress
+
+
+class Window(QMainWindow):
+    def __init__(self, session: Session) -> None:
+        super().__init__(windowTitle="mpsctl")
+        self.session = session
+        self._wants_to_close = False
+        theme.apply(theme.named(session.recall("theme", "")))
+        self.top_bar, self.banner, self.stage = TopBar(session), Banner(session), Stage(session)
+        self.bench = BenchPage(session, self.stage, self.top_bar.open_rig)
+        self.measure = MeasurePage(session, self.stage)
+        self.analyse, self.runs = AnalysePage(session), RunsPage(session)
+        self._lay_out(
+            {"Bench": self.bench, "Measure": self.measure, "Analyse": self.analyse, "Runs": self.runs}
+        )
+        self.measure.finished.connect(self._finish_run)
+        self.runs.open_asked.connect(self.open_data)
+        self.runs.resume_asked.connect(self._resume)
+        session.activity_changed.connect(self._follow_activity)
+        session.rig_changed.connect(self.banner.clear)
+        self._restore()
+
+    def _lay_out(self, pages: dict[str, QWidget]) -> None:
+        self.pages = QStackedWidget()
+        self.page_buttons = {}
+        for number, (name, page) in enumerate(pages.items(), 1):
+            self.pages.addWidget(page)
+            made = button(name, lambda page=page: self.show_page(page), "page", f"Ctrl+{number}")  # type: ignore[misc]
+            made.setCheckable(True)
+            made.setShortcut(QKeySequence(f"Ctrl+{number}"))
+            self.page_buttons[page] = made
+        self.work = WorkStrip(self.session)
+        self.theme_button = button("Light / dark", self._switch_theme)
+        rail = holder(
+            column(*self.page_buttons.values(), None, self.work, self.theme_button, gap=6, margin=8), "rail"
+        )
+        rail.setFixedWidth(128)
+        content = column(self.banner, self.stage, (self.pages, 1), margin=10)
+        self.setCentralWidget(holder(column(self.top_bar, (row(rail, (content, 1), gap=0), 1), gap=0)))
+
+    def show_page(self, page: QWidget) -> None:
+        self.pages.setCurrentWidget(page)
+        for each, made in self.page_buttons.items():
+            made.setChecked(each is page)
+
+    def open_data(self, paths: Sequence[Path]) -> None:
+        self.banner.clear()
+        self.analyse.open(paths)
+        self.show_page(self.analyse)
+
+    def _finish_run(self, path: Path, protocol: Protocol) -> None:
+        self.analyse.finish_run(path, protocol, measured=self.measure.view.signals)
+        self.show_page(self.analyse)
+
+    def _resume(self, path: Path) -> None:
+        self.show_page(self.measure)
+        self.measure.resume(path)
+
+    def _switch_theme(self) -> None:
+        chosen = theme.LIGHT if theme.current() is theme.DARK else theme.DARK
+        self.session.remember("theme", chosen.name)
+        theme.apply(chosen)
+
+    def _follow_activity(self) -> None:
+        if self.session.activity:
+            self.banner.clear()
+        elif self._wants_to_close:
+            self._wants_to_close = False
+            # An alarm must be seen, so the window stays.
+            if self.banner.level != "alarm":
+                self.close()
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        """A shortcut would not do: menus, dialogs and cell editors keep Esc to themselves."""
+        if event.type() != _KEY_PRESS or not isinstance(event, QKeyEvent):
+            return False
+        if event.key() == Qt.Key.Key_Escape:
+            self.session.stop()
+            return False
+        answers = {Qt.Key.Key_Space: self.stage.confirm, Qt.Key.Key_N: self.stage.decline}
+        # The space that answers a prompt must not also press a button, even when it comes twice.
+        if self.stage.isVisible() and event.key() in answers and not _is_typing():
+            if not event.isAutoRepeat():
+                answers[Qt.Key(event.key())]()
+            return True
+        return False
+
+    def _remembered(self) -> list[QSplitter | QTabWidget]:
+        return [
+            each
+            for each in (*self.findChildren(QSplitter), *self.findChildren(QTabWidget))
+            if each.objectName()
+        ]
+
+    def _restore(self) -> None:
+        recall = self.session.recall
+        if not self.restoreGeometry(QByteArray.fromHex(recall("geometry", "").encode())):
+            self.resize(_SIZE.boundedTo(self.screen().availableSize()))
+        for part in self._remembered():
+            if isinstance(part, QSplitter):
+                part.restoreState(QByteArray.fromHex(recall(part.objectName(), "").encode()))
+            else:
+                part.setCurrentIndex(recall(part.objectName(), 0))
+        self.show_page(self.pages.widget(recall("page", 0)) or self.bench)
+        QApplication.instance().installEventFilter(self)  # type: ignore[union-attr]
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        """The rig's thread zeroes the output and closes the run's file. The window waits for that."""
+        self.session.stop()
+        if self.session.activity:
+            self._wants_to_close = True
+            event.ignore()
+            return
+        remember = self.session.remember
+        remember("geometry", bytes(self.saveGeometry().data()).hex())
+        remember("page", self.pages.currentIndex())
+        for part in self._remembered():
+            remember(
+                part.objectName(),
+                bytes(part.saveState().data()).hex() if isinstance(part, QSplitter) else part.currentIndex(),
+            )
+        QApplication.instance().removeEventFilter(self)  # type: ignore[union-attr]
+        event.accept()
+
+
+def _is_typing() -> bool:
+    return isinstance(QApplication.focusWidget(), QLineEdit)
