@@ -110,7 +110,7 @@ def _finding(outcome: Outcome, result: Reproduction) -> Finding:
     ideal = result.outcomes[f"snr-{experiment.snr}"].scores
     if experiment.model == "brown":
         brown, coupled = (each["predicted_nrmse_percent"].median for each in (scores, ideal))
-        text = f"Brown alone: predictions err by {percent(brown)}, and the coupled dictionary's by {percent(coupled)}."
+        text = f"Brown alone: predictions err by {percent(brown)}, against {percent(coupled)} when coupled."
         if brown > _POOR_RATIO * coupled:
             return Finding(f"{text} The paper too finds it poor.", "good")
         return Finding(f"{text} The paper finds it poor, and we do not.", "caution")

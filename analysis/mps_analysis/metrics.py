@@ -177,10 +177,10 @@ METRICS = {
         Metric("a5_a3_voltage", "A5/A3 of voltage", "", _voltage_ratio),
         Metric("a5_a3_moment", "A5/A3 of moment", "", lambda *given: 3 / 5 * _voltage_ratio(*given)),
         Metric(
-            "phase3_deg", "Phase of harmonic 3", "°", lambda signal, values: _phase_deg(signal, values, 3)
+            "phase3_deg", "Phase of harmonic 3", "deg", lambda signal, values: _phase_deg(signal, values, 3)
         ),
         Metric(
-            "phase5_deg", "Phase of harmonic 5", "°", lambda signal, values: _phase_deg(signal, values, 5)
+            "phase5_deg", "Phase of harmonic 5", "deg", lambda signal, values: _phase_deg(signal, values, 5)
         ),
     )
 }

@@ -54,11 +54,10 @@ def report(
     if figures is None and file_format != "svg":
         raise InputError("--figure-format needs a folder to write to. Add --figures DIR.")
     data = [path for path in inputs if not is_fit_file(path)]
-    unusable = (choices if len(data) < len(inputs) else {}) | ({} if data else selection)
+    unusable = _words((choices if len(data) < len(inputs) else {}) | ({} if data else selection))
     if unusable:
         raise InputError(
-            f"{_words(unusable)[0]} cannot change a finished fit. Give the run or table in place of the fit "
-            "file."
+            f"{unusable[0]} cannot change a finished fit. Give the run or table in place of the fit file."
         )
     options, signals = build_options(data, **choices), selected_signals(data, **selection)
     with progress_bars() as progress:
@@ -90,7 +89,9 @@ def _words(given: dict[str, Any]) -> list[str]:
     for name, value in given.items():
         option = name.replace("_", "-")
         for each in value if isinstance(value, list) else [value]:
-            if isinstance(each, bool):
+            if isinstance(each, dict):
+                words += _words(each)
+            elif isinstance(each, bool):
                 words.append(f"--{option}" if each else f"--no-{option}")
             else:
                 words += [

@@ -1,12 +1,15 @@
 """What was measured: signals and their metrics. It needs no fit."""
 
+import math
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 from mps_analysis.figures.signals import spectra_figure, waveforms_figure
-from mps_analysis.figures.style import in_order, readable_unit
+from mps_analysis.figures.style import evenly_chosen, in_order, readable_unit
 from mps_analysis.figures.validation import metrics_figure
-from mps_analysis.fitting.selection import with_harmonics
+from mps_analysis.fitting.selection import by_drive, with_harmonics
 from mps_analysis.metrics import METRICS, TAURUS_METHOD, MetricValue, signal_metrics
 from mps_analysis.signal import Signal
 from mps_analysis.validation import viscosity_levels
@@ -14,6 +17,7 @@ from mpsctl.report.blocks import Block, Cell, Finding, Notice, Section, Table, T
 from mpsctl.report.study import TracerStudy
 from mpsctl.report.wording import counted, metric_cell, plots_by_drive, viscosity_cell
 
+_MOST_DRAWN = 12
 _OPEN_ROWS = 8
 _MOST_ROWS = 600
 HARMONIC_METRICS = ("a3", "a5_a3_voltage", "a5_a3_moment", "phase3_deg")
@@ -21,46 +25,60 @@ Described = tuple[Signal, dict[str, MetricValue]]
 
 
 def signals_section(tracer: TracerStudy) -> Section:
-    signals = [signal for signal in tracer.signals if signal.values[signal.harmonics > 1].any()]
+    signals = [signal for signal in _numbered(tracer.signals) if signal.values[signal.harmonics > 1].any()]
     if not signals:
         text = "No sample has a signal above the fundamental, so there is nothing to draw."
         return Section("Measured signals", [Notice(text)], [Finding(text, "caution")])
-    drives, fitted = [signal.drive for signal in signals], tracer.fit.signals if tracer.fit else ()
-    blocks: list[Block] = [
-        *plots_by_drive(
-            "signals",
-            drives,
-            partial(waveforms_figure, signals),
-            "One period of each sample's signal, without the fundamental. At time 0 the field rises "
-            "through zero.",
-        ),
-        *plots_by_drive(
-            "harmonics",
-            drives,
-            partial(spectra_figure, signals, fitted=fitted),
-            "The peak amplitude of each harmonic. The noise and the empty chamber are drawn where they are "
-            "known, as seen with the first sample.",
-        ),
-    ]
+    groups, fitted = by_drive(signals), tracer.fit.signals if tracer.fit else ()
+    blocks: list[Block] = []
+    # Signals in different units cannot share an axis.
+    for unit in dict.fromkeys(signal.unit for signal in signals):
+        alike = [[signal for signal in group if signal.unit == unit] for group in groups.values()]
+        drawn = [signal for group in alike for signal in evenly_chosen(group, _MOST_DRAWN)]
+        drives, count = [signal.drive for signal in drawn], sum(map(len, alike))
+        thinned = f" {len(drawn)} of the {count} signals are drawn." * (len(drawn) < count)
+        in_time = (
+            "One period of each signal, without the fundamental. At time 0 the field rises through zero."
+        )
+        floors = " The noise and the empty chamber are the first sample's." * (
+            drawn[0].background is not None
+        )
+        blocks += plots_by_drive("signals", drives, partial(waveforms_figure, drawn), in_time + thinned)
+        spectra = partial(spectra_figure, drawn, fitted=fitted)
+        blocks += plots_by_drive(
+            "harmonics", drives, spectra, f"The peak amplitude of each harmonic.{floors}"
+        )
     return Section("Measured signals", blocks, [] if tracer.fit else _first_look(signals))
+
+
+def _numbered(signals: Sequence[Signal]) -> list[Signal]:
+    """Tell apart the measurements of one sample at one drive, as in a time series."""
+    keys = [(signal.sample, signal.viscosity_pa_s, signal.drive) for signal in signals]
+    totals, seen, numbered = Counter(keys), Counter[object](), []
+    for key, signal in zip(keys, signals, strict=True):
+        seen[key] += 1
+        numbered.append(
+            replace(signal, sample=f"{signal.sample} #{seen[key]}".strip()) if totals[key] > 1 else signal
+        )
+    return numbered
 
 
 def _first_look(signals: Sequence[Signal]) -> list[Finding]:
     """Without a fit, the verdict quotes the strongest signal."""
-    described = [(signal, signal_metrics(signal)) for signal in signals]
-    signal, metrics = max(described, key=lambda each: each[1]["a3"].value or 0)
+    signal = max(signals, key=lambda each: abs(each.values[each.harmonics == 3].sum()))
+    metrics = signal_metrics(signal)
     if not metrics["a3"].value:
         return []
     factor, unit = readable_unit(metrics["a3"].value, signal.unit)
-    name = f"The strongest signal is {signal.label}" if len(signals) > 1 else signal.label
-    text = f"{name}: A3 is {metric_cell(metrics['a3'], factor)} {unit}"
+    text = f"{'Strongest signal' if len(signals) > 1 else 'Signal'}: {signal.label}."
+    text += f" A3 is {metric_cell(metrics['a3'], factor)} {unit}"
     if ratio := metric_cell(metrics["a5_a3_voltage"]):
         text += f", and A5/A3 of the voltage is {ratio}"
     return [Finding(f"{text}.")]
 
 
 def metrics_section(tracer: TracerStudy) -> Section:
-    fit, signals = tracer.fit, list(tracer.signals)
+    fit, signals = tracer.fit, _numbered(tracer.signals)
     if fit:
         signals = [with_harmonics(s, fit.harmonics(s.drive)) if s.drive in fit.drives else s for s in signals]
     blocks: list[Block] = [
@@ -72,7 +90,7 @@ def metrics_section(tracer: TracerStudy) -> Section:
         )
     ]
     stated = [signal for signal in signals if signal.viscosity_pa_s is not None]
-    if len(viscosity_levels(stated)) > 1:
+    if sum(map(math.isfinite, viscosity_levels(stated))) > 1 and len({s.unit for s in stated}) == 1:
         caption = "The metrics against viscosity, with one colour for each drive of a column."
         if fit:
             caption += (
@@ -82,7 +100,10 @@ def metrics_section(tracer: TracerStudy) -> Section:
         blocks += plots_by_drive("metrics", (signal.drive for signal in stated), draw, caption)
     else:
         blocks.append(
-            Notice("The metrics are not drawn against viscosity, since that needs two viscosities.")
+            Notice(
+                "The metrics are not drawn against viscosity, since that needs two of them, measured in "
+                "one unit."
+            )
         )
     order = {drive: place for place, drive in enumerate(in_order(signal.drive for signal in signals))}
     signals.sort(key=lambda signal: (order[signal.drive], signal.viscosity_pa_s or 0))

@@ -165,8 +165,8 @@ def predictions_section(fit: Fit, viscosities_pa_s: Sequence[float]) -> Section:
     notes = list(dict.fromkeys(text for signal in signals for text in signal.warnings))
     iron = f" with {fit.iron_kg * 1e6:.4g} mg of iron" if fit.iron_kg else ""
     intervals = (
-        " In brackets are 95% intervals. They include the noise of the fitted data, the scatter between "
-        "samples and the misfit of the model."
+        " Under each value is its 95% interval, which includes the noise of the fitted data, the scatter "
+        "between samples and the misfit of the model."
     )
     blocks: list[Block] = [
         Text(

@@ -36,7 +36,7 @@ class ModelCase:
         return float(self._period(model).max() / self._period("langevin").max())
 
     def delay_percent(self, model: str) -> float:
-        """Of the peak after the field's rising zero crossing, as a share of the period. A lead is negative."""
+        """Of the peak after the field's rising zero crossing, in % of the period. A lead is negative."""
         period = self._period(model)
         # Without the fundamental a weak signal has lobes of equal height, so look near that crossing only.
         near = np.arange(-len(period) // 16, len(period) // 4)
