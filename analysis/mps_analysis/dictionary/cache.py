@@ -11,7 +11,6 @@ import re
 import uuid
 from contextlib import suppress
 from dataclasses import asdict, dataclass
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +20,7 @@ import platformdirs
 from mps_analysis.arrays import ComplexArray
 from mps_analysis.dictionary.entry import Entry
 from mps_analysis.dictionary.version import solver_version
+from mps_analysis.errors import InputError
 
 FORMAT_VERSION = 1
 _ABOUT = "about.json"
@@ -32,7 +32,19 @@ _OUR_FILES = (_ABOUT, "*.entry", "*.part")
 
 def cache_folder() -> Path:
     chosen = os.environ.get("MPSCTL_CACHE_DIR")
-    return Path(chosen).expanduser() if chosen else platformdirs.user_cache_path("mpsctl") / "dictionary"
+    return (
+        Path(chosen).expanduser()
+        if chosen
+        else platformdirs.user_cache_path("mpsctl", appauthor=False) / "dictionary"
+    )
+
+
+def require_writable() -> None:
+    """For work whose only purpose is to fill the cache."""
+    folder = cache_folder().absolute()
+    existing = next((each for each in (folder, *folder.parents) if each.exists()), folder)
+    if not (existing.is_dir() and os.access(existing, os.W_OK)):
+        raise InputError(f"The cache {folder} cannot be written. Set MPSCTL_CACHE_DIR to another folder.")
 
 
 def load(entry: Entry) -> ComplexArray | None:
@@ -70,7 +82,6 @@ def _write_whole(path: Path, content: bytes) -> None:
         scratch.unlink(missing_ok=True)
 
 
-@lru_cache(maxsize=4096)
 def _place(entry: Entry) -> tuple[Path, bytes]:
     """The entry's path within the cache, and the key that its content must match."""
     inputs = _plain(asdict(entry))

@@ -1,5 +1,7 @@
 """The unit of work and of storage: one core size, with its anisotropies, under one condition."""
 
+import threading
+from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +14,8 @@ from mps_analysis.errors import SolverError
 from mps_analysis.models import VISCOUS_MODELS, solve_unchecked
 from mps_analysis.models.limits import harmonic_level
 from mps_analysis.particles import Material, Particles
+
+_this_thread = threading.local()
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,11 @@ class Entry:
 def at_level(condition: Condition) -> Condition:
     """The condition that is solved in place of this one: its highest harmonic is rounded up."""
     return replace(condition, highest_harmonic=harmonic_level(condition.highest_harmonic))
+
+
+def stop_when(cancelled: threading.Event) -> None:
+    """Make this thread give up a slow entry once nobody waits for it."""
+    _this_thread.cancelled = cancelled
 
 
 def solve_entry(entry: Entry, version: str) -> ComplexArray:
@@ -100,6 +109,11 @@ def _solve(entry: Entry, particles: Particles, viscosity_pa_s: float) -> Complex
         entry.condition.temperature_k,
     )
     harmonics = drive.harmonics_up_to(entry.condition.highest_harmonic)
-    return solve_unchecked(
-        particles, viscosity_pa_s, drive, window, temperature_k, harmonics, entry.material, entry.model
-    ).T
+    setting = viscosity_pa_s, drive, window, temperature_k, harmonics, entry.material, entry.model
+    parts = []
+    # The full model takes seconds for each particle, and the others milliseconds for all.
+    for part in np.split(np.arange(len(particles)), len(particles) if entry.model == "coupled-full" else 1):
+        if getattr(_this_thread, "cancelled", threading.Event()).is_set():
+            raise CancelledError
+        parts.append(solve_unchecked(particles.take(part), *setting))
+    return np.hstack(parts).T

@@ -24,7 +24,7 @@ def _digest(*patterns: str) -> str:
 
 
 # Taken at import, so that an upgrade under a running program cannot lend its name to the old code.
-_TWO_WELL = _digest(*_COMMON, "models/periods.py", "models/two_well/*.py")
+_TWO_WELL = _digest(*_COMMON, "models/two_well/*.py")
 _OTHERS = _digest(*_COMMON, "models/**/*.py")
 
 

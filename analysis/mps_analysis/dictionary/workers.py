@@ -1,5 +1,6 @@
 """Where entries are solved: on all local cores, or on any executor, such as a Dask cluster's."""
 
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, contextmanager
@@ -8,7 +9,7 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from mps_analysis.arrays import ComplexArray
-from mps_analysis.dictionary.entry import Entry, solve_entry
+from mps_analysis.dictionary.entry import Entry, solve_entry, stop_when
 from mps_analysis.dictionary.version import solver_version
 from mps_analysis.errors import InputError
 
@@ -23,7 +24,9 @@ def solve_entries(
         if executor is None:
             # The matrices are small: threads inside BLAS would only fight with ours.
             stack.enter_context(threadpool_limits(1))
-            executor = ThreadPoolExecutor(_usable_cores(), thread_name_prefix="dictionary")
+            cancelled = threading.Event()
+            executor = ThreadPoolExecutor(_usable_cores(), "dictionary", stop_when, (cancelled,))
+            stack.callback(cancelled.set)
             stack.callback(executor.shutdown, wait=False)
         pending = {}
         try:

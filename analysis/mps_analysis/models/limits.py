@@ -7,9 +7,10 @@ from mps_analysis.errors import InputError, require_positive
 from mps_analysis.particles import Material, Particles
 
 # Requests are rounded up to a level, so that nearby ones share a table and get the very same numbers.
-HARMONIC_LEVELS = (33, 65, 129, 257, 513)
+HARMONIC_LEVELS = (49, 101, 201, 513)
 # Beyond these, the table of Néel rates alone would take many minutes.
 LARGEST_XI, LARGEST_SIGMA = 300, 3000
+_LONGEST_RAMP = 10_000
 
 
 def harmonic_level(highest: int) -> int:
@@ -35,6 +36,10 @@ def require_window(window: Window) -> None:
         raise InputError(
             f"The window has {window.ramp_periods} ramp, {window.skipped_periods} skipped and "
             f"{window.kept_periods} kept periods, but none may be negative and at least 1 must be kept."
+        )
+    if window.ramp_periods > _LONGEST_RAMP:
+        raise InputError(
+            f"The ramp has {window.ramp_periods} periods, but the models stop at {_LONGEST_RAMP}."
         )
 
 

@@ -1,6 +1,7 @@
-"""The fixed point of a period map, for all lanes at once."""
+"""Where many periods lead, from only a few: the period map in a Krylov basis, for all lanes at once."""
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
@@ -13,10 +14,38 @@ _ROUNDING = 1e-11
 _MOST_ITERATIONS = 400
 
 
-def fixed_point(advance: Callable[[FloatArray], FloatArray], start: FloatArray) -> FloatArray:
-    """Solve advance(x) = x by Arnoldi's method. x is (size, LANES), and `advance` is linear in each lane.
+Advance: TypeAlias = Callable[[FloatArray], FloatArray]  # Of a state (size, LANES); linear in each lane.
 
-    Only changes that `advance` itself makes are added to `start`, so whatever it conserves is kept.
+
+def fixed_point(advance: Advance, start: FloatArray) -> FloatArray:
+    """The state that `advance` leaves as it is."""
+    basis, decay = _arnoldi(advance, start)
+    shares = np.linalg.solve(decay, np.eye(len(basis), 1))
+    return start + _combined(basis, shares[:, :, 0])
+
+
+def orbit(advance: Advance, start: FloatArray, count: int) -> tuple[FloatArray, FloatArray]:
+    """The mean of the first `count` states, `start` among them, and the state after those."""
+    basis, decay = _arnoldi(advance, start)
+    size = len(basis)
+    # One linear step for a constant 1, the change so far, and the sum of all earlier changes.
+    change, total = slice(1, size + 1), slice(size + 1, None)
+    step = np.tile(np.eye(2 * size + 1), (LANES, 1, 1))
+    step[:, change, :1] = np.eye(size, 1)
+    step[:, change, change] -= decay
+    step[:, total, change] = np.eye(size)
+    shares = np.linalg.matrix_power(step, count)[:, :, 0]
+    return start + _combined(basis, shares[:, total] / count), start + _combined(basis, shares[:, change])
+
+
+def _combined(basis: FloatArray, shares: FloatArray) -> FloatArray:
+    return np.asarray(np.einsum("ksl,lk->sl", basis, shares))
+
+
+def _arnoldi(advance: Advance, start: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """A basis (k, size, LANES) for all that `start` can change by, and 1 - advance in it (LANES, k, k).
+
+    The first vector is the first change. All are made of changes, so whatever `advance` conserves is kept.
     """
     change = advance(start) - start
     residual = np.linalg.norm(change, axis=0)
@@ -28,7 +57,7 @@ def fixed_point(advance: Callable[[FloatArray], FloatArray], start: FloatArray) 
     while active.any():
         if len(basis) > _MOST_ITERATIONS:
             raise SolverError(
-                f"No steady state was found in {_MOST_ITERATIONS} iterations. Use a burst window."
+                f"No steady state was found in {_MOST_ITERATIONS} iterations. Use the window `third`."
             )
         vector = basis[-1] - advance(basis[-1])
         column = np.zeros((len(basis) + 1, LANES))
@@ -42,16 +71,10 @@ def fixed_point(advance: Callable[[FloatArray], FloatArray], start: FloatArray) 
         column[-1] *= active
         columns.append(column)
         basis.append(vector * (active / length))
-    return start + _combination(basis, columns) * residual
-
-
-def _combination(basis: list[FloatArray], columns: list[FloatArray]) -> FloatArray:
-    """The sum of basis vectors that the operator, known by its Hessenberg columns, takes to the first."""
     hessenberg = np.zeros((LANES, len(basis), len(columns)))
     for k, column in enumerate(columns):
         hessenberg[:, : k + 2, k] = column.T
-    shares = np.linalg.solve(hessenberg[:, :-1], np.eye(len(columns), 1))[:, :, 0]
-    return np.asarray(np.einsum("lk,ksl->sl", shares, np.array(basis)[:-1]))
+    return np.array(basis)[:-1] * residual, hessenberg[:, :-1]
 
 
 @compiled

@@ -1,19 +1,22 @@
 """The harmonics of one core and anisotropy under a periodic drive, for many Brownian times at once."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import Drive, Window
 from mps_analysis.errors import SolverError
-from mps_analysis.models.limits import harmonic_level
-from mps_analysis.models.periods import signal_harmonics
+from mps_analysis.models.limits import HARMONIC_LEVELS, harmonic_level
 from mps_analysis.models.two_well.core import Core, cores_of
 from mps_analysis.models.two_well.kernel import LANES, Marcher
-from mps_analysis.models.two_well.krylov import fixed_point
+from mps_analysis.models.two_well.krylov import fixed_point, orbit
 from mps_analysis.models.two_well.wells import Mesh, meshes
 from mps_analysis.particles import Material, Particles
+
+_MOST_PERIODS_MARCHED = 32
+_END_SLOPE = np.array([0.5, -2, 1.5])
+_LEAD_IN = len(_END_SLOPE)
 
 
 def solve(
@@ -46,7 +49,7 @@ def spectrum(
     steps = _steps_per_period(core, drive, steepness, highest)
     step_s = 1 / (drive.frequency_hz * steps)
     period = _period(drive, steps) / peak_t
-    moment = np.zeros((steps + 1, len(brown_times_s)))
+    moment = np.zeros((_LEAD_IN + steps, len(brown_times_s)))
     for first in range(0, len(brown_times_s), LANES):
         times_s = brown_times_s[first : first + LANES]
         for mesh in meshes(core, peak_t):
@@ -58,13 +61,24 @@ def spectrum(
             moment[:, first : first + LANES] += mesh.weight * lanes[:, : len(times_s)]
     if not np.abs(moment).max() < 1.01:
         raise SolverError(f"The coupled model blew up for {core.label} at {drive.label}.")
-    return signal_harmonics(moment, np.arange(highest + 1))
+    return _harmonics(moment, highest)
+
+
+def _harmonics(moment: FloatArray, highest: int) -> ComplexArray:
+    """c_n of dm/dφ. `moment` holds _LEAD_IN values up to the period's start, and then the period."""
+    gap = moment[-_LEAD_IN:] - moment[:_LEAD_IN]
+    period, orders = moment[_LEAD_IN - 1 : -1], np.arange(highest + 1)[:, None]
+    steps = len(period)
+    # A period that does not close has a jump and a kink where its ends meet. Both would alias.
+    closed = period - np.outer(np.arange(steps) / steps, gap[-1])
+    sums = np.fft.rfft(closed, axis=0)[: highest + 1] - _END_SLOPE @ gap / 12
+    return np.asarray(1j * orders * sums / steps)
 
 
 def _steps_per_period(core: Core, drive: Drive, steepness: float, highest: int) -> int:
     """Enough for the highest harmonic, for the drive's own harmonics, and for the particle's switching."""
     steps = max(core.steps_per_period(drive.amplitude_t * steepness), 16 * len(drive.waveform.coefficients))
-    return 32 * round(max(steps * np.sqrt(highest / 33), 4 * highest) / 32)
+    return 32 * round(max(steps * np.sqrt(highest / HARMONIC_LEVELS[0]), 4 * highest) / 32)
 
 
 @lru_cache(maxsize=256)
@@ -82,33 +96,45 @@ def _extent(drive: Drive) -> tuple[float, float]:
 
 
 def _transient(marcher: Marcher, mesh: Mesh, period: FloatArray, window: Window) -> FloatArray:
-    """(steps + 1, lanes): the mean of the kept periods, both ends included."""
+    """(_LEAD_IN + steps, lanes): the mean of the kept periods."""
     levels = mesh.levels(period)
-    before = np.zeros(LANES)
+    before = np.zeros((_LEAD_IN, LANES))
     if window.ramp_periods:
         ramp = np.tile(period, window.ramp_periods)
         ramp *= np.sin(np.arange(1, len(ramp) + 1) * (np.pi / 2 / len(ramp))) ** 2
-        before = marcher.march(mesh.levels(ramp))[-1]
+        before = marcher.march(mesh.levels(ramp))[-_LEAD_IN:]
     if window.skipped_periods:
-        marcher.march(levels, window.skipped_periods - 1)
-        before = marcher.march(levels)[-1]
-    early = marcher.march(levels, window.kept_periods - 1)
+        _repeat(marcher, levels, window.skipped_periods - 1)
+        before = marcher.march(levels)[-_LEAD_IN:]
+    early = _repeat(marcher, levels, window.kept_periods - 1)
     # Each period starts where the one before it ended.
-    return np.vstack([before + early[-1], early + marcher.march(levels)]) / window.kept_periods
+    return np.vstack([before + early[-_LEAD_IN:], early + marcher.march(levels)]) / window.kept_periods
 
 
 def _steady(marcher: Marcher, mesh: Mesh, period: FloatArray, symmetric: bool) -> FloatArray:
-    """(steps + 1, lanes). Under a symmetric drive the second half mirrors the first, so half is enough."""
+    """(_LEAD_IN + steps, lanes). Under a symmetric drive half a period is enough: the rest mirrors it."""
     levels = mesh.levels(period[: len(period) // 2] if symmetric else period)
-    ahead = marcher.state[:, ::-1] if symmetric else marcher.state
-
-    def advance(state: FloatArray) -> FloatArray:
-        marcher.state[:] = state.reshape(ahead.shape)
-        marcher.march(levels)
-        return ahead.copy().reshape(-1, LANES)
-
-    marcher.state[:] = fixed_point(advance, advance(marcher.state)).reshape(ahead.shape)
+    advance = partial(_advance, marcher, levels, symmetric)
+    marcher.state[:] = fixed_point(advance, advance(marcher.state)).reshape(marcher.state.shape)
     moment = marcher.march(levels)
     if symmetric:
         moment = np.vstack([moment, -moment])
-    return np.vstack([moment[-1], moment])
+    return np.vstack([moment[-_LEAD_IN:], moment])
+
+
+def _repeat(marcher: Marcher, levels: FloatArray, periods: int) -> FloatArray:
+    """As `marcher.march`, but a long burst costs no more than a short one."""
+    if periods <= _MOST_PERIODS_MARCHED:
+        return marcher.march(levels, periods)
+    start = marcher.state.copy().reshape(-1, LANES)
+    mean, last = orbit(partial(_advance, marcher, levels, False), start, periods)
+    marcher.state[:] = mean.reshape(marcher.state.shape)
+    total = periods * marcher.march(levels)
+    marcher.state[:] = last.reshape(marcher.state.shape)
+    return total
+
+
+def _advance(marcher: Marcher, levels: FloatArray, mirrored: bool, state: FloatArray) -> FloatArray:
+    marcher.state[:] = state.reshape(marcher.state.shape)
+    marcher.march(levels)
+    return (marcher.state[:, ::-1] if mirrored else marcher.state).copy().reshape(-1, LANES)
