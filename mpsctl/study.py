@@ -6,6 +6,7 @@ from pathlib import Path
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit, FitOptions, fit
+from mps_analysis.sensing.estimate import Estimate
 from mps_analysis.signal import Signal
 from mps_hardware.rig import Rig
 from mpsctl.acquisition.messages import Answer, Control, NextSample, OnEvent
@@ -17,6 +18,7 @@ from mpsctl.output import require_new, unused_path
 from mpsctl.protocol import Protocol, load_protocol
 from mpsctl.rigs import load_rig
 from mpsctl.runs.run import Run
+from mpsctl.sensing.unknowns import check_estimate_with, estimate_unknowns, fits_named_by
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +30,7 @@ class Result:
     fits: list[Fit]  # One for each tracer that could be fitted.
     why_no_fit: list[str]  # One sentence for each that could not.
     predictions: list[Signal]  # At the protocol's `predict_viscosities_mpa_s`.
+    estimates: list[Estimate]  # Of samples that state no viscosity: by `estimate_with`, or else by `fits`.
     fit_path: Path | None
 
 
@@ -35,6 +38,7 @@ def _loaded(protocol: Protocol | Path | str, rig: Rig | Path | str) -> tuple[Pro
     protocol = protocol.completed() if isinstance(protocol, Protocol) else load_protocol(protocol)
     # Better refused now than after an afternoon of pipetting.
     fit_options_of(protocol)
+    check_estimate_with(protocol)
     return protocol, rig if isinstance(rig, Rig) else load_rig(rig)
 
 
@@ -96,8 +100,10 @@ def analyse_run(
 ) -> Result:
     """A tracer that cannot be fitted is no fault of the run: the result says why."""
     signals, options = run.signals(), fit_options_of(protocol)
-    fits, why_no_fit = [], []
+    fits, why_no_fit, named = [], [], fits_named_by(protocol)
     for tracer, group in by_tracer(signals).items():
+        if named and all(signal.viscosity_pa_s is None for signal in group):
+            continue
         try:
             fits.append(with_sources(fit(group, options, progress=progress), [run.path]))
         except InputError as refusal:
@@ -113,5 +119,11 @@ def analyse_run(
         for drive in fitted.drives
     ]
     return Result(
-        run=run, signals=signals, fits=fits, why_no_fit=why_no_fit, predictions=predictions, fit_path=fit_path
+        run=run,
+        signals=signals,
+        fits=fits,
+        why_no_fit=why_no_fit,
+        predictions=predictions,
+        estimates=estimate_unknowns(signals, named, fits, progress),
+        fit_path=fit_path,
     )

@@ -18,6 +18,7 @@ from mpsctl.cli.console import (
     signal_json,
     warn,
 )
+from mpsctl.cli.estimate import show_estimates
 from mpsctl.cli.harmonics import show_signals
 
 if TYPE_CHECKING:
@@ -46,6 +47,7 @@ def measure(
 ) -> None:
     """Measure a protocol, then analyse it."""
     from mpsctl import study
+    from mpsctl.sensing.unknowns import warnings_of
 
     if dry_run:
         (print_json if as_json else _show_plan)(study.dry_run(protocol, rig))
@@ -70,6 +72,8 @@ def measure(
         note(reason)
     for text in dict.fromkeys(w for item in (*result.fits, *result.predictions) for w in item.warnings):
         warn(text)
+    for text in warnings_of(result.estimates):
+        warn(text)
     if as_json:
         print_json(_result_json(result))
     else:
@@ -77,6 +81,8 @@ def measure(
 
 
 def _result_json(result: "Result") -> dict[str, Any]:
+    from mpsctl.sensing.summary import estimate_json
+
     return result.run.info() | {
         "run": result.run.path,
         "fit": result.fit_path,
@@ -85,6 +91,7 @@ def _result_json(result: "Result") -> dict[str, Any]:
         "residual": max((fit.residual for fit in result.fits), default=None),
         "why_no_fit": result.why_no_fit,
         "predictions": [signal_json(signal) for signal in result.predictions],
+        "estimates": [estimate_json(each) for each in result.estimates],
     }
 
 
@@ -92,6 +99,8 @@ def _show_result(result: "Result") -> None:
     show_signals("Measured", result.signals)
     if result.predictions:
         show_signals("Predicted", result.predictions)
+    if result.estimates:
+        show_estimates(result.estimates)
     for fit in result.fits:
         print(f"Fit{f' of {fit.tracer}' if fit.tracer else ''}: residual {fit.residual:.3%}.")
     print(f"Saved {' and '.join(str(path) for path in (result.run.path, result.fit_path) if path)}.")

@@ -1,0 +1,244 @@
+"""The viscosity, temperature and iron of one sample, or the reason why they cannot be told."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from statistics import fmean
+from typing import Literal
+
+from mps_analysis.arrays import Progress
+from mps_analysis.drive import Drive
+from mps_analysis.errors import InputError
+from mps_analysis.fitting import Fit
+from mps_analysis.fitting.observations import temperature_of
+from mps_analysis.fitting.selection import listed
+from mps_analysis.sensing.response import SHARED_ASSUMPTION, reach_pa_s
+from mps_analysis.sensing.search import FREE, TEMPERATURE_REACH_K, Liquid, Quantity, Search, Solution
+from mps_analysis.sensing.sensor import Reading, Sensor, read
+from mps_analysis.signal import Signal
+
+Status = Literal["ok", "extrapolated", "uncertain", "mismatch", "no signal", "unusable"]
+Interval = tuple[float, float]
+
+_LEAST_SIGNIFICANCE = 6.0  # Standard deviations, by which the tracer's signal must stand out.
+_FAINT_AMOUNT = 0.01
+_MISMATCH_SHARE = 0.01
+# Widths of a 95% interval, in log viscosity and in kelvin: above the first it is wide, above the second useless.
+_WIDE, _USELESS = (math.log(1.5), 5.0), (math.log(4.0), 20.0)
+# An estimate this near the fitted range still counts as within it.
+_VISCOSITY_SLACK, _TEMPERATURE_SLACK_K = 1.03, 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate:
+    """Intervals hold 95%. What was not asked for, or cannot be told, is None, and `warnings` says why."""
+
+    sample: str
+    tracer: str
+    time_s: float | None
+    status: Status
+    viscosity_pa_s: float | None = None
+    viscosity_interval_pa_s: Interval | None = None
+    temperature_k: float | None = None
+    temperature_interval_k: Interval | None = None
+    amount: float | None = None  # Of iron, as a multiple of that in the fitted samples.
+    amount_interval: Interval | None = None
+    iron_kg: float | None = None
+    iron_interval_kg: Interval | None = None
+    residual: float | None = (
+        None  # The share of the signal that the fit does not explain, by noise-weighted L2.
+    )
+    drives: tuple[Drive, ...] = ()
+    stated_viscosity_pa_s: float | None = None  # For comparison.
+    simulated: bool = False
+    warnings: tuple[str, ...] = ()
+
+
+def estimate_sample(
+    fit: Fit, signals: Sequence[Signal], quantity: Quantity = "viscosity", progress: Progress | None = None
+) -> Estimate:
+    """From the signals of one sample at one time, at any number of drives."""
+    readings, notes = _readings(fit, signals, progress)
+    times = [signal.time_s for signal in signals if signal.time_s is not None]
+    blank = Estimate(
+        sample=signals[0].sample,
+        tracer=fit.tracer,
+        time_s=fmean(times) if times else None,
+        status="unusable",
+        drives=tuple(reading.signal.drive for reading in readings),
+        stated_viscosity_pa_s=signals[0].viscosity_pa_s,
+        simulated=fit.simulated or any(signal.simulated for signal in signals),
+        warnings=notes,
+    )
+    if not readings:
+        return blank
+    sensor = Sensor(fit, readings)
+    stated_k = [signal.temperature_k for signal in signals if signal.temperature_k is not None]
+    liquid = Liquid(
+        fmean(stated_k or [fit.temperature_k]), signals[0].viscosity_pa_s, signals[0].glycerol_vol_percent
+    )
+    if reason := _why_unusable(sensor, quantity, liquid):
+        return _with(blank, "unusable", reason)
+    solution = Search(sensor, quantity, liquid).solve()
+    if verdict := _why_no_signal(solution):
+        return _with(blank, "no signal", verdict)
+    blank = replace(blank, residual=math.sqrt(solution.cost / solution.signal_cost))
+    if verdict := _why_mismatch(solution, fit):
+        return _with(blank, "mismatch", verdict)
+    return _judged(_with_amount(blank, solution, fit), solution, fit, quantity, liquid)
+
+
+def _with(estimate: Estimate, status: Status, warning: str) -> Estimate:
+    return replace(estimate, status=status, warnings=(warning, *estimate.warnings))
+
+
+def _readings(
+    fit: Fit, signals: Sequence[Signal], progress: Progress | None
+) -> tuple[list[Reading], tuple[str, ...]]:
+    """With a free H, drives that the fit measured are used alone where there are any: they assume nothing."""
+    notes = [text for signal in signals for text in signal.warnings]
+    new = [signal for signal in signals if signal.drive not in fit.drives]
+    names = listed(signal.drive.label for signal in new)
+    if new and len(new) < len(signals) and fit.options.transfer == "free":
+        notes.append(f"Left out, since the fit did not measure them: {names}.")
+        signals, new = [signal for signal in signals if signal.drive in fit.drives], []
+    readings = []
+    for signal in signals:
+        try:
+            readings.append(read(fit, signal, progress))
+        except InputError as refusal:
+            notes.append(f"The signal at {signal.drive.label} cannot be used. {refusal}")
+    if new and readings:
+        assumed = f" {SHARED_ASSUMPTION}" if fit.options.transfer == "free" else ""
+        notes.append(
+            f"The fit did not measure {names}, so the estimate rests on a prediction.{assumed} To check it, "
+            "measure a sample of known viscosity there."
+        )
+    if not fit.options.draws:
+        notes.append("The fit was made without draws, so the intervals leave out its own errors.")
+    return readings, tuple(dict.fromkeys(notes))
+
+
+def _why_unusable(sensor: Sensor, quantity: Quantity, liquid: Liquid) -> str:
+    if len(sensor.measured) <= len(FREE[quantity]) + 1:
+        return "One harmonic is too little: any signal would seem to match. Measure more harmonics or drives."
+    if quantity != "temperature":
+        return ""
+    if liquid.viscosity_pa_s is None and liquid.glycerol_vol_percent is None:
+        return (
+            "The temperature alone needs the liquid. Give the sample a viscosity or a glycerol share (0 for "
+            "water), or estimate both."
+        )
+    low, high = reach_pa_s(sensor.fit)
+    if liquid.glycerol_vol_percent is None and not low <= liquid.viscosity_at(liquid.temperature_k) <= high:
+        return f"The temperature can be estimated for liquids of {low * 1e3:g} to {high * 1e3:g} mPa s only."
+    return ""
+
+
+def _is_unexplained(solution: Solution) -> bool:
+    allowed = 1.5 * solution.freedom + 5 * math.sqrt(2 * solution.freedom) + 9 * solution.model_cost
+    return (
+        solution.cost > allowed
+        and solution.cost - solution.freedom > _MISMATCH_SHARE**2 * solution.signal_cost
+    )
+
+
+def _why_no_signal(solution: Solution) -> str:
+    explained, is_unexplained = solution.signal_cost - solution.cost, _is_unexplained(solution)
+    # What is left of drift and hum in an empty chamber may stand above the noise, but it is faint and unlike.
+    is_leftover = is_unexplained and explained < solution.cost and 0 < solution.amount < _FAINT_AMOUNT
+    if is_leftover or (explained < _LEAST_SIGNIFICANCE**2 and not is_unexplained):
+        return "No signal of the tracer stands out from the noise. Is the chamber empty?"
+    return ""
+
+
+def _why_mismatch(solution: Solution, fit: Fit) -> str:
+    if not _is_unexplained(solution):
+        return ""
+    return (
+        f"It does not look like {fit.tracer or 'the fitted tracer'}: "
+        f"{math.sqrt(solution.cost / solution.signal_cost):.1%} of its signal is not explained, against "
+        f"{fit.residual:.2%} in the fit. It may be another tracer, aggregated, bound, far outside the fitted "
+        "range, at another temperature than stated, or measured on another rig."
+    )
+
+
+def _with_amount(estimate: Estimate, solution: Solution, fit: Fit) -> Estimate:
+    amount, factor = solution.amount, math.exp(min(solution.amount_error, 10))
+    ends = (amount / factor, amount * factor)
+    estimate = replace(estimate, amount=amount, amount_interval=ends)
+    if fit.iron_kg is None:
+        return estimate
+    iron_ends = (ends[0] * fit.iron_kg, ends[1] * fit.iron_kg)
+    return replace(estimate, iron_kg=amount * fit.iron_kg, iron_interval_kg=iron_ends)
+
+
+def _judged(estimate: Estimate, solution: Solution, fit: Fit, quantity: Quantity, liquid: Liquid) -> Estimate:
+    widths = dict(zip(FREE[quantity], solution.ends[1] - solution.ends[0], strict=True))
+    if any(width > _USELESS[part] for part, width in widths.items()):
+        return _with(estimate, "uncertain", f"No number is given. {_why_wide(quantity)}")
+    if solution.is_at_edge:
+        return _with(estimate, "extrapolated", _beyond_reach(fit, quantity))
+    (low, high), state = solution.ends.tolist(), solution.state.tolist()
+    if quantity != "temperature":
+        ends = (math.exp(low[0]), math.exp(high[0]))
+        estimate = replace(estimate, viscosity_pa_s=math.exp(state[0]), viscosity_interval_pa_s=ends)
+    if quantity != "viscosity":
+        estimate = replace(estimate, temperature_k=state[-1], temperature_interval_k=(low[-1], high[-1]))
+    estimate = replace(estimate, status="ok")
+    kelvin = estimate.temperature_k or liquid.temperature_k
+    for warning in outside_fitted(fit, estimate.viscosity_pa_s or liquid.viscosity_at(kelvin), kelvin):
+        estimate = _with(estimate, "extrapolated", warning)
+    if any(width > _WIDE[part] for part, width in widths.items()):
+        return _with(estimate, "uncertain", f"The interval is wide. {_why_wide(quantity)}")
+    return estimate
+
+
+def _why_wide(quantity: Quantity) -> str:
+    if quantity == "both":
+        return (
+            "These data cannot separate viscosity from temperature. State one and estimate the other, or "
+            "measure at more drives."
+        )
+    return (
+        f"The signal is too weak, or depends too little on the {quantity} here. Use more iron, more pulses, or "
+        "the drive that `mpsctl optimize` finds."
+    )
+
+
+def _beyond_reach(fit: Fit, quantity: Quantity) -> str:
+    reaches = (
+        "{:g} to {:g} mPa s".format(*(end * 1e3 for end in reach_pa_s(fit))),
+        "{:g} to {:g} K".format(*TEMPERATURE_REACH_K),
+    )
+    searched = " and ".join(reaches[part] for part in FREE[quantity])
+    return f"It lies far outside the fitted range, beyond the {searched} that were searched, so no number is given."
+
+
+def fitted_range_pa_s(fit: Fit) -> Interval:
+    """Of the liquid samples. A fit of immobilised samples alone has none."""
+    liquid = [viscosity for viscosity in fit.viscosities_pa_s if math.isfinite(viscosity)]
+    if not liquid:
+        raise InputError("The fit holds immobilised samples only, so it says nothing about viscosity.")
+    return liquid[0], liquid[-1]
+
+
+def outside_fitted(fit: Fit, viscosity_pa_s: float, kelvin: float) -> list[str]:
+    notes, temperatures = [], [temperature_of(signal) for signal in fit.signals]
+    low, high = min(temperatures), max(temperatures)
+    if not low - _TEMPERATURE_SLACK_K <= kelvin <= high + _TEMPERATURE_SLACK_K:
+        notes.append(
+            f"{kelvin:.1f} K lies outside the fitted range, {_span(low, high)} K. Ms, K and the transfer "
+            "function are held as fitted, and the interval does not cover their change with temperature."
+        )
+    low, high = fitted_range_pa_s(fit)
+    if not low / _VISCOSITY_SLACK <= viscosity_pa_s <= high * _VISCOSITY_SLACK:
+        notes.append(
+            f"{viscosity_pa_s * 1e3:.3g} mPa s lies outside the fitted range, {_span(low * 1e3, high * 1e3)} "
+            "mPa s, where nothing has checked the model. Add a known sample near it to the fit."
+        )
+    return notes
+
+
+def _span(low: float, high: float) -> str:
+    return f"{low:.4g}" if low == high else f"{low:.4g} to {high:.4g}"

@@ -1,0 +1,100 @@
+"""One measurement of a sample beside what a fit expects of it, as real rows of unit noise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.ndimage import uniform_filter1d
+
+from mps_analysis.arrays import BoolArray, ComplexArray, FloatArray, Progress
+from mps_analysis.errors import InputError
+from mps_analysis.fitting import Fit
+from mps_analysis.fitting.selection import with_harmonics
+from mps_analysis.sensing.response import Response
+from mps_analysis.signal import Signal
+
+_POOLED_HARMONICS = 5
+_LARGEST_AMPLITUDE_ERROR = 0.2
+
+
+def real_rows(values: ComplexArray, noise: FloatArray) -> FloatArray:
+    """Real and imaginary parts along the last axis, scaled so that the noise of each is 1."""
+    return np.ascontiguousarray(values * (np.sqrt(2) / noise), dtype=complex).view(float)
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """One signal, cut to the harmonics at which the fit knows H."""
+
+    signal: Signal
+    response: Response
+    is_held: BoolArray  # Of the response's harmonics.
+    noise: FloatArray
+    amplitude_ratio: float
+
+
+def read(fit: Fit, signal: Signal, progress: Progress | None = None) -> Reading:
+    """Raises InputError where the fit cannot judge this signal."""
+    if signal.unit != fit.signals[0].unit:
+        raise InputError(f"It is in {signal.unit!r}, but the fit is in {fit.signals[0].unit!r}.")
+    ratio = (signal.measured_amplitude_t or signal.drive.amplitude_t) / signal.drive.amplitude_t
+    if not abs(ratio - 1) <= _LARGEST_AMPLITUDE_ERROR:
+        raise InputError(
+            f"Its measured amplitude is {ratio:.0%} of the nominal one. Name the drive by its real amplitude."
+        )
+    response = Response(fit, signal.drive, signal.window, progress)
+    is_held = np.isin(response.harmonics, signal.harmonics)
+    if not is_held.any():
+        raise InputError(f"It has none of the fit's harmonics, {', '.join(map(str, response.harmonics))}.")
+    cut = with_harmonics(signal, response.harmonics)
+    noise = _own_noise(cut)
+    if noise is None:
+        noise = _noise_of_fit(response)[is_held]
+    return Reading(cut, response, is_held, noise, ratio)
+
+
+def _own_noise(signal: Signal) -> FloatArray | None:
+    count = 0 if signal.repeats is None else len(signal.repeats)
+    if signal.noise is not None and signal.noise.all():
+        variance = signal.noise**2
+    elif signal.repeats is not None and count > 1:
+        variance = signal.repeats.var(axis=0, ddof=1) / count
+    else:
+        return None
+    if count:
+        # The scatter of a few pulses is itself noisy, and neighbouring harmonics have much the same.
+        variance = uniform_filter1d(variance, _POOLED_HARMONICS, mode="reflect")
+    return np.sqrt(variance) if (variance > 0).all() else None
+
+
+def _noise_of_fit(response: Response) -> FloatArray:
+    """That of the fitted samples, or else their residual."""
+    fit = response.fit
+    if (noise := fit.noise(response.drive)) is not None:
+        return noise
+    measured = np.concatenate([signal.values for signal in fit.signals])
+    level = max(fit.residual, 1e-7) * np.sqrt(np.mean(np.abs(measured) ** 2))
+    return np.full(len(response.harmonics), level)
+
+
+class Sensor:
+    """All the readings of one sample at one time."""
+
+    def __init__(self, fit: Fit, readings: Sequence[Reading]) -> None:
+        self.fit, self.readings = fit, readings
+        self.noise = np.concatenate([reading.noise for reading in readings])
+        self.measured = real_rows(np.concatenate([r.signal.values for r in readings]), self.noise)
+
+    def expected(self, viscosity_pa_s: ArrayLike, kelvin: float, node: int) -> FloatArray:
+        """(..., rows) for the fit's amount of iron."""
+        parts = [
+            r.response.at(viscosity_pa_s, kelvin, node, r.amplitude_ratio)[..., r.is_held]
+            for r in self.readings
+        ]
+        return real_rows(np.concatenate(parts, axis=-1), self.noise)
+
+    def errors(self, viscosity_pa_s: float, node: int) -> FloatArray:
+        """(draws, rows)"""
+        parts = [r.response.errors(viscosity_pa_s, node)[:, r.is_held] for r in self.readings]
+        return real_rows(np.concatenate(parts, axis=-1), self.noise)
