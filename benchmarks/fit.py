@@ -122,9 +122,8 @@ def main() -> None:
         plain, start = replace(bare, sample_gains=False), time.perf_counter()
         alternating = fit(signals, replace(plain, method="alternating"))
         print(f"Our alternating method, {PAPER_ITERATIONS} iterations: {time.perf_counter() - start:.0f} s")
-        print(
-            f"χ² of 1,152 numbers: joint {chi_square(fit(signals, plain)):.0f}, alternating {chi_square(alternating):.0f}"
-        )
+        joint_cost, paper_cost = chi_square(fit(signals, plain)), chi_square(alternating)
+        print(f"χ² of 1,152 numbers: joint {joint_cost:.0f}, alternating {paper_cost:.0f}")
 
     fresh = iter(np.geomspace(1e-3, 15e-3, 1000).tolist())
     one_ms = 1e3 * seconds(lambda: result.predict(next(fresh), DRIVES[3]), 200)

@@ -12,7 +12,7 @@ _HIGH_NOISE_RATIO = 5.0
 # Below this the residual is within the solver's own accuracy, however small the noise.
 _SOLVER_RESIDUAL = 1e-3
 _HIGH_RESIDUAL = 0.05
-_WIDE_INTERVAL = 1.3
+_WIDE_INTERVAL = 1.5
 _EDGE_SHARE = 0.25
 _ODD_SAMPLE = 1.15
 _SAMPLES_FOR_SCATTER = 3

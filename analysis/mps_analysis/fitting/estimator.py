@@ -13,7 +13,7 @@ from mps_analysis.arrays import BoolArray, ComplexArray, FloatArray
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import search
 from mps_analysis.fitting.delay import delay_candidates
-from mps_analysis.fitting.forward import Forward
+from mps_analysis.fitting.forward import LARGE_DEPARTURE, Forward
 from mps_analysis.fitting.observations import Observations
 from mps_analysis.fitting.options import FitOptions
 from mps_analysis.fitting.problem import Problem, State, as_real
@@ -22,11 +22,11 @@ from mps_analysis.measured_transfer import MeasuredTransfer
 
 # Gains of χ² too small to go on for.
 _ROUGH, _FINE = 3.0, 0.02
-_MOST_PASSES = 6
+_MOST_PASSES = 8
+# Passes go on while each brings the errors below this share of the last one's.
+_STILL_FALLING = 0.8
 # Errors as shares of the signal's rms: where no noise is stated, and the least that arithmetic resolves.
 _GUESSED_ERROR, _LEAST_ERROR = 1e-2, 2e-6
-# A departure of amplitude or temperature above this is corrected a second time, with better weights.
-_LARGE_DEPARTURE = 0.005
 
 
 class Estimator:
@@ -100,33 +100,31 @@ class Estimator:
         return np.vstack([belongs, belongs * self._viscosity_slopes, -1j * frequencies / frequencies.max()])
 
     def run(self) -> None:
-        departure = np.abs(self._forward.departures()).max()
-        if self._options.method == "alternating":
-            # The paper's method needs its iterations, so the few renewals come early.
-            early = self._options.iterations // 10
-            for number, iterations in enumerate((early, early, self._options.iterations - 2 * early)):
-                if number:
-                    self._renew(number == 1 or departure > _LARGE_DEPARTURE, learn_scatter=number > 1)
-                self.state = search.search_alternately(
-                    self.problem, self.state, self._options.grid.shape, iterations, self._tick
-                )
+        if self._options.method == "joint":
+            self._run_jointly()
         else:
-            self._search(_ROUGH)
-            for number in range(1, _MOST_PASSES):
-                before = self._inflation
-                self._renew(
-                    number == 1 or (number == 2 and departure > _LARGE_DEPARTURE), learn_scatter=number > 1
-                )
-                is_last = number == _MOST_PASSES - 1 or (number > 1 and self._inflation > 0.7 * before)
-                self._search(_FINE if is_last else _ROUGH)
-                if is_last:
-                    break
+            self._run_alternately()
         self.scatter = self._infer_scatter()
 
-    def _search(self, tolerance: float) -> None:
-        self.state = search.search_jointly(
-            self.problem, self.state, self._options.grid.shape, tolerance, self._tick
-        )
+    def _run_jointly(self) -> None:
+        shape = self._options.grid.shape
+        self.state = search.search_jointly(self.problem, self.state, shape, _ROUGH, self._tick)
+        for number in range(1, _MOST_PASSES + 1):
+            before = self._inflation
+            self._renew(is_first=number == 1)
+            is_last = number == _MOST_PASSES or (number > 1 and self._inflation > _STILL_FALLING * before)
+            tolerance = _FINE if is_last else _ROUGH
+            self.state = search.search_jointly(self.problem, self.state, shape, tolerance, self._tick)
+            if is_last:
+                return
+
+    def _run_alternately(self) -> None:
+        """It needs all its iterations, so the renewals come early."""
+        shape, early = self._options.grid.shape, self._options.iterations // 10
+        for number, iterations in enumerate((early, early, self._options.iterations - 2 * early)):
+            if number:
+                self._renew(is_first=number == 1)
+            self.state = search.search_alternately(self.problem, self.state, shape, iterations, self._tick)
 
     def _normalise_columns(self) -> FloatArray:
         flat = as_real(self._columns)
@@ -204,11 +202,11 @@ class Estimator:
             effects[sample] = np.median(excess) if len(excess) else 0.0
         return effects[self.is_fitted]
 
-    def _renew(self, solve_conditions: bool, learn_scatter: bool) -> None:
-        if learn_scatter and self.sample_count > 1:
+    def _renew(self, is_first: bool) -> None:
+        if not is_first and self.sample_count > 1:
             self._deviations = self._infer_scatter().typical
         self._inflation = max(self._least_inflation, self.error_ratio)
-        if solve_conditions:
+        if is_first or np.abs(self._forward.departures).max() > LARGE_DEPARTURE:
             self._condition_terms = self._forward.condition_terms(self.numbers, self._tick)
         if self.sample_count > 1:
             errors = self.all_effects(self.state)[self.sample_count : -1]

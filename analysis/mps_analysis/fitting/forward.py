@@ -14,16 +14,16 @@ from mps_analysis.drive import STEADY
 from mps_analysis.errors import InputError
 from mps_analysis.fitting.observations import Observations, temperature_of, viscosity_of
 from mps_analysis.fitting.options import FitOptions
+from mps_analysis.fitting.selection import by_drive
 from mps_analysis.models import solve
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K, Particles
 from mps_analysis.signal import Signal
 
-# Tables reach this far even if fewer harmonics are chosen, so that fits of a run's subsets share them.
-_SHARED_HARMONIC = 65
-_TABLE_SPACING_K = 2.0
+_TABLE_SPACING_K, _TABLE_LOG_SPACING = 2.0, 0.025
 _LOG_STEP = 0.01
 # Of the log amplitude or log temperature. Below the first, the effect is less than the solver's own error.
-_NEGLIGIBLE_DEPARTURE, _LINEAR_DEPARTURE = 5e-5, 0.015
+# Above the second, the slope needs nearly every particle, and is found anew in each pass.
+_NEGLIGIBLE_DEPARTURE, LARGE_DEPARTURE = 5e-5, 0.002
 _ROUGH_SHARE, _FINE_SHARE = 0.85, 0.995
 _LARGEST_AMPLITUDE_ERROR = 0.2
 
@@ -77,28 +77,38 @@ def _log_ratio(changed: ComplexArray, base: ComplexArray) -> ComplexArray:
     return np.log(np.divide(changed, base, out=np.ones_like(base), where=is_seen))
 
 
-class Forward:
-    """Holds each signal's table. Weights here are numbers of particles, over the whole grid."""
+def _near_real_amplitude(condition: Condition, ratio: float) -> Condition:
+    """Itself, unless the amplitude is too far off for a slope to bridge."""
+    factor = math.exp(_TABLE_LOG_SPACING * round(math.log(ratio) / _TABLE_LOG_SPACING))
+    return replace(
+        condition, drive=replace(condition.drive, amplitude_t=condition.drive.amplitude_t * factor)
+    )
 
-    def __init__(
-        self, observations: Observations, options: FitOptions, highest_given: int, progress: Progress | None
-    ) -> None:
+
+class Forward:
+    """Holds each signal's table. Weights here are numbers of particles, over the whole grid.
+
+    A signal is fitted with the table of its entry in `conditions`. Predictions use `nominal_conditions`.
+    """
+
+    def __init__(self, observations: Observations, options: FitOptions, progress: Progress | None) -> None:
         self._observations, self._options = observations, options
         signals, self._particles = observations.signals, options.grid.particles
         size = f"A fit of {len(observations.values):,} harmonics with {len(self._particles):,} particles"
         require_memory(len(observations.values) * len(self._particles) * np.dtype(complex).itemsize, size)
-        self._amplitude_ratios = [_amplitude_ratio(signal) for signal in signals]
-        highest = {s.drive: max(t.harmonics[-1] for t in signals if t.drive == s.drive) for s in signals}
-        least = min(highest_given, options.highest_harmonic, _SHARED_HARMONIC)
-        self.conditions = [
-            Condition(
-                s.drive, options.window or s.window or STEADY, kelvin, max(int(highest[s.drive]), least)
-            )
-            for s, kelvin in zip(
-                signals, table_temperatures([temperature_of(s) for s in signals]), strict=True
-            )
+        highest = {drive: max(s.harmonics[-1] for s in group) for drive, group in by_drive(signals).items()}
+        kelvins, ratios = [temperature_of(s) for s in signals], [_amplitude_ratio(s) for s in signals]
+        self.nominal_conditions = [
+            Condition(s.drive, options.window or s.window or STEADY, kelvin, highest[s.drive])
+            for s, kelvin in zip(signals, table_temperatures(kelvins), strict=True)
         ]
-        distinct = list(dict.fromkeys(self.conditions))
+        self.conditions = list(map(_near_real_amplitude, self.nominal_conditions, ratios))
+        real = [(s.drive.amplitude_t * r, k) for s, r, k in zip(signals, ratios, kelvins, strict=True)]
+        # (signals, 2): the log of each real amplitude and of each real temperature over its table's.
+        self.departures = np.log(real) - np.log(
+            [(c.drive.amplitude_t, c.temperature_k) for c in self.conditions]
+        )
+        distinct = list(dict.fromkeys(self.nominal_conditions + self.conditions))
         dictionary = Dictionary(options.grid, options.material, options.model)
         self.tables = dict(zip(distinct, dictionary.tables(distinct, progress), strict=True))
 
@@ -133,32 +143,20 @@ class Forward:
         slope /= np.maximum(1, np.abs(slope) / 10)
         return _log_ratio(here, stated) - slope * log_viscosities[self._observations.samples], slope
 
-    def departures(self) -> FloatArray:
-        """(signals, 2): the log of each real amplitude and of each real temperature over its table's."""
-        signals = zip(self._observations.signals, self.conditions, strict=True)
-        warmth = [temperature_of(signal) / condition.temperature_k for signal, condition in signals]
-        return np.log([self._amplitude_ratios, warmth]).T
-
     def condition_terms(self, weights: FloatArray, tick: Callable[[], None]) -> ComplexArray:
-        """Each row's log change from its table's amplitude and temperature to its real ones."""
-        signals, departures = self._observations.signals, self.departures()
-        terms = [np.zeros(len(signal.harmonics), dtype=complex) for signal in signals]
-        is_large = np.abs(departures).max(axis=1) > _LINEAR_DEPARTURE
-        for index in np.flatnonzero(is_large):
-            tick()
-            (terms[index],) = self._log_changes(weights, [index], departures[index], _FINE_SHARE)
-        # Small departures follow a slope, which one solution gives for all the signals of a table.
+        """Each row's log change from its table's amplitude and temperature to its real ones, by their slopes."""
+        terms = [np.zeros(len(signal.harmonics), dtype=complex) for signal in self._observations.signals]
         for condition in self.tables:
-            members = [i for i, own in enumerate(self.conditions) if own == condition and not is_large[i]]
-            for axis, step in enumerate(_LOG_STEP * np.eye(2)):
-                size = np.abs(departures[members, axis]).max(initial=0)
+            members = [i for i, own in enumerate(self.conditions) if own == condition]
+            for departures, step in zip(self.departures[members].T, _LOG_STEP * np.eye(2), strict=True):
+                size = np.abs(departures).max(initial=0)
                 if size > _NEGLIGIBLE_DEPARTURE:
                     tick()
-                    share = _FINE_SHARE if size > _LOG_STEP / 10 else _ROUGH_SHARE
-                    for i, change in zip(
-                        members, self._log_changes(weights, members, step, share), strict=True
-                    ):
-                        terms[i] = terms[i] + change * departures[i, axis] / _LOG_STEP
+                    changes = self._log_changes(
+                        weights, members, step, _FINE_SHARE if size > LARGE_DEPARTURE else _ROUGH_SHARE
+                    )
+                    for i, change, departure in zip(members, changes, departures, strict=True):
+                        terms[i] += change * departure / _LOG_STEP
         return self._observations.in_rows(terms)
 
     def _log_changes(

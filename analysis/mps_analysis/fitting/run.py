@@ -67,7 +67,7 @@ def fit(
     if isinstance(options.transfer, MeasuredTransfer):
         # Refuse a range that is too narrow before any table is built.
         options.transfer.at(observations.frequencies_hz)
-    forward = Forward(observations, options, max(int(s.harmonics.max(initial=1)) for s in signals), progress)
+    forward = Forward(observations, options, progress)
     steps = _Steps(progress, chosen[0].tracer, options)
     # The matrices are too small to gain from threads, and one thread sums in the same order on every run.
     with threadpool_limits(1, user_api="blas"):
@@ -149,7 +149,7 @@ def _drive_fit(
     draws: Draws,
 ) -> DriveFit:
     owners = [i for i, signal in enumerate(observations.signals) if signal.drive == drive]
-    usual = Counter(forward.conditions[i] for i in owners)
+    usual = Counter(forward.nominal_conditions[i] for i in owners)
     condition = max(usual, key=lambda candidate: (candidate.temperature_k == temperature_k, usual[candidate]))
     harmonics, first = np.unique(
         np.concatenate([observations.signals[i].harmonics for i in owners]), return_index=True

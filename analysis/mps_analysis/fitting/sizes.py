@@ -28,7 +28,7 @@ class SizeDistribution:
     values: FloatArray
     pmf: FloatArray
     median: float
-    interval: tuple[float, float] | None  # 95%, of the median. None for a fit without draws.
+    interval: tuple[float, float] | None  # Of the median: 95%, and half a grid step. None without draws.
 
 
 def size_distribution(fit: Fit, quantity: Quantity, weighting: Weighting = "number") -> SizeDistribution:
@@ -53,7 +53,13 @@ def size_distribution(fit: Fit, quantity: Quantity, weighting: Weighting = "numb
         bounds = (float(values[0]), float(values[-1]))
     elif len(medians) > 1:
         low, high = interval(medians[1:])
-        bounds = (min(float(low), medians[0]), max(float(high), medians[0]))
+        # No refit can tell where within a cell of the grid the particles lie.
+        grid = fit.options.grid
+        axis = {"core": grid.cores_m, "hydro": grid.coatings_m, "anisotropy": grid.anisotropies_j_m3}[
+            quantity
+        ]
+        blur = float(np.median(np.diff(axis))) / 2 if len(axis) > 1 else 0.0
+        bounds = (max(min(float(low), medians[0]) - blur, 0.0), max(float(high), medians[0]) + blur)
     return SizeDistribution(values, pmfs[0], medians[0], bounds)
 
 

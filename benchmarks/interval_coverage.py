@@ -1,10 +1,10 @@
 """How often the 95% intervals cover the truth, and what a gain for each sample buys. All data are simulated.
 
 Each seed is the paper's study through the whole acquisition, with one viscosity left out and then predicted.
-The left-out viscosity and the two tracers take turns. A case is the real or the imaginary part of one predicted
-harmonic. The truth is the noise-free signal of the left-out vial, with that vial's own errors.
+The left-out viscosity and the two tracers take turns. A case is the real or the imaginary part of one
+predicted harmonic. The truth is the noise-free signal of the left-out vial, with that vial's own errors.
 
-    python -m benchmarks.coverage [--seeds 100] [--rig simulated] [--rig realistic]      about 20 core-minutes
+    python -m benchmarks.interval_coverage [--seeds 100] [--rig NAME]   about 20 core-minutes
 """
 
 import argparse
