@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -103,20 +104,19 @@ def validate(
     full_fit = full_fit or fit(signals, options, progress=progress)
     task, folds, notes = f"Validating {full_fit.tracer}".strip(), [], []
 
-    def report(*_: object) -> None:
+    def report(done: int, *_: object) -> None:
         if progress:
             progress(task, done, len(levels))
 
-    for done, viscosity_pa_s in enumerate(levels):  # noqa: B007
+    for done, viscosity_pa_s in enumerate(levels):
         try:
-            fold = leave_out(signals, viscosity_pa_s, options, progress=report)
+            fold = leave_out(signals, viscosity_pa_s, options, progress=partial(report, done))
         except _Unpredictable as error:
             notes.append(str(error))
             continue
         folds.append(replace(fold, nwd=weight_distances(fold.fit, full_fit)))
         notes += fold.warnings
-    done = len(levels)
-    report()
+    report(len(levels))
     if not folds:
         raise InputError(f"No viscosity can be validated. {notes[0]}")
     for text in notes:

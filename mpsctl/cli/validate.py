@@ -42,7 +42,8 @@ def validate(
     from mpsctl.validation import validate_tracers
 
     # Errors need no intervals, and refits are quicker without.
-    options = build_options(inputs, **{"draws": 0} | choices)
+    choices.setdefault("draws", 0)
+    options = build_options(inputs, **choices)
     signals = selected_signals(inputs, **selection)
     with progress_bars() as progress:
         validations = validate_tracers(signals, options, progress=progress)

@@ -18,6 +18,7 @@ from mpsctl.report.wording import harmonics_text, percent, plots_by_drive, visco
 
 _CLOSE_RESIDUAL = 0.02
 _POOR_RESIDUAL = 0.05
+_ABOUT_SIZES = ("The data do not fix", "Weight piles up")
 _FORMS = {
     "free": "one free complex number for each harmonic of each drive",
     "shared": "one complex number for each frequency, shared by all amplitudes",
@@ -29,10 +30,8 @@ _FORMS = {
 def fit_section(tracer: TracerStudy) -> Section:
     fit = tracer.fit
     if not fit:
-        text = (
-            f"No fit was made, so there are no sizes, transfer function or predictions. {tracer.why_no_fit}"
-        )
-        return Section("Fit", [Notice(text)], [Finding(text, "caution")])
+        notice = Notice(f"There are no sizes, transfer function or predictions. {tracer.why_no_fit}")
+        return Section("Fit", [notice], [Finding(f"No fit was made. {tracer.why_no_fit}", "caution")])
     delay = "" if fit.delay_s is None else f" ({fit.delay_s * 1e6:.3f} µs)"
     reference = reference_drive(fit)
     blocks: list[Block] = [
@@ -57,7 +56,7 @@ def fit_section(tracer: TracerStudy) -> Section:
             "Measured minus fitted, as a share of the drive's largest harmonic. Points well above the "
             "noise are what the model misses.",
         ),
-        _samples_table(fit),
+        *_samples_tables(fit),
     ]
     return Section("Fit", blocks, [_fit_verdict(fit)])
 
@@ -69,7 +68,8 @@ def _fit_verdict(fit: Fit) -> Finding:
         return Finding(f"The fit is poor: {residual}", "caution")
     if fit.residual > _CLOSE_RESIDUAL:
         return Finding(f"The fit is fair: {residual}")
-    return Finding(f"The fit is close: {residual}", "good")
+    is_warned_of = any(text.startswith("The residual") for text in fit.warnings)
+    return Finding(f"The fit is close: {residual}", "info" if is_warned_of else "good")
 
 
 def _drives_table(fit: Fit) -> Table:
@@ -98,21 +98,23 @@ def _drives_table(fit: Fit) -> Table:
     return Table(header, rows, f"{rule}{odd}.")
 
 
-def _samples_table(fit: Fit) -> Table:
-    return Table(
-        ["Sample", "Stated viscosity (mPa s)", "Gain", "Fitted over stated viscosity"],
-        [
-            [
-                sample.name or None,
-                viscosity_cell(sample.viscosity_pa_s),
-                f"{sample.gain:.4f}" if fit.options.sample_gains else None,
-                f"{sample.viscosity_ratio:.4f}" if fit.options.sample_viscosities else None,
-            ]
-            for sample in fit.samples
-        ],
-        "How each vial differs from what was stated of it. Values far from 1 point to its iron, place or "
-        "temperature.",
+def _samples_tables(fit: Fit) -> list[Table]:
+    samples, effects = fit.samples, dict[str, list[Cell]]()
+    if fit.options.sample_gains:
+        effects["Gain"] = [f"{sample.gain:.4f}" for sample in samples]
+    if fit.options.sample_viscosities:
+        effects["Viscosity (fitted over stated)"] = [f"{sample.viscosity_ratio:.4f}" for sample in samples]
+    if not effects or len(samples) < 2:
+        return []
+    names, viscosities = (
+        [s.name or None for s in samples],
+        [viscosity_cell(s.viscosity_pa_s) for s in samples],
     )
+    rows = list(zip(names, viscosities, *effects.values(), strict=True))
+    caption = (
+        "How each vial differs from what was stated of it. Far from 1, check its iron, place and mixture."
+    )
+    return [Table(["Sample", "Stated viscosity (mPa s)", *effects], rows, caption)]
 
 
 def sizes_section(fit: Fit, validation: Validation | None) -> Section:
@@ -126,6 +128,7 @@ def sizes_section(fit: Fit, validation: Validation | None) -> Section:
             "predicted far better than sizes are known, since different mixtures give nearly the same "
             f"signal. The data fix the distribution by signal better than that by number.{hidden}"
         ),
+        *(Notice(text) for text in fit.warnings if text.startswith(_ABOUT_SIZES)),
         Table(
             ["Median", f"By signal{in_brackets}", f"By number{in_brackets}"],
             [

@@ -90,7 +90,9 @@ def metrics_section(tracer: TracerStudy) -> Section:
         )
     ]
     stated = [signal for signal in signals if signal.viscosity_pa_s is not None]
-    if sum(map(math.isfinite, viscosity_levels(stated))) > 1 and len({s.unit for s in stated}) == 1:
+    if len({signal.unit for signal in stated}) > 1:
+        blocks.append(Notice("The metrics are not drawn against viscosity, since the signals' units differ."))
+    elif sum(map(math.isfinite, viscosity_levels(stated))) > 1:
         caption = "The metrics against viscosity, with one colour for each drive of a column."
         if fit:
             caption += (
@@ -100,10 +102,7 @@ def metrics_section(tracer: TracerStudy) -> Section:
         blocks += plots_by_drive("metrics", (signal.drive for signal in stated), draw, caption)
     else:
         blocks.append(
-            Notice(
-                "The metrics are not drawn against viscosity, since that needs two of them, measured in "
-                "one unit."
-            )
+            Notice("The metrics are not drawn against viscosity, since that needs two viscosities.")
         )
     order = {drive: place for place, drive in enumerate(in_order(signal.drive for signal in signals))}
     signals.sort(key=lambda signal: (order[signal.drive], signal.viscosity_pa_s or 0))

@@ -75,6 +75,8 @@ def _verdict(validation: Validation) -> Finding:
         return Finding(f"Do not rely on predictions. {errors}", "caution")
     if line is not None and line <= rescaled:
         return Finding(f"The model is no better than interpolation. {errors}")
+    if validation.worst_nrmse_percent > _ACCEPTABLE_NRMSE_PERCENT:
+        return Finding(f"The model predicts the shape, but not the size. {errors}", "caution")
     return Finding(f"The model predicts well. {errors}", "good")
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from mps_analysis.fitting import FitOptions
+from mps_analysis.fitting import Fit, FitOptions
 from mps_analysis.fitting.selection import listed
 from mpsctl.report.blocks import Block, Bullets, Cell, Code, Finding, Section, Table, Text
 from mpsctl.report.study import Study, TracerStudy, is_fit_file
@@ -61,12 +61,12 @@ def settings_section(study: Study) -> Section:
     rows: list[Sequence[Cell]] = [[f"Input {path.name}", f"SHA-256 {_digest(path)}"] for path in study.paths]
     for run in study.runs:
         rows += _run_rows(run)
-    described = [_analysis_rows(tracer) for tracer in study.tracers]
-    for tracer, of_tracer in zip(study.tracers, described, strict=True):
-        shared = all(other == of_tracer for other in described)
-        rows += [(name if shared else f"{name}, {tracer.name}", value) for name, value in of_tracer]
-        if shared:
-            break
+    described = {tracer.name: _analysis_rows(tracer.fit) for tracer in study.tracers if tracer.fit}
+    for alike in zip(*described.values(), strict=True):
+        named = [
+            (f"{title}, {tracer}", value) for tracer, (title, value) in zip(described, alike, strict=True)
+        ]
+        rows += alike[:1] if len(set(alike)) == 1 else named
     rows.append(
         ["Software", ", ".join(f"{name} {version(name)}" for name in ("mpsctl", "numpy", "scipy", "numba"))]
     )
@@ -130,11 +130,8 @@ def _run_rows(run: Run) -> list[Sequence[Cell]]:
     return [row for row in rows.items() if row[1]]
 
 
-def _analysis_rows(tracer: TracerStudy) -> list[tuple[str, str]]:
-    options, fit = tracer.options, tracer.fit
-    if not fit:
-        return []
-    grid, material = options.grid, options.material
+def _analysis_rows(fit: Fit) -> list[tuple[str, str]]:
+    options, grid, material = fit.options, fit.options.grid, fit.options.material
     axes = (
         ("cores", grid.cores_m, 1e9, "nm"),
         ("coatings", grid.coatings_m, 1e9, "nm"),

@@ -47,7 +47,7 @@ def metric_cell(metric: MetricValue, factor: float = 1.0) -> str | None:
 def _rounded(error: float, *values: float) -> list[str]:
     largest = max(map(abs, values))
     if not 1e-3 < largest < 1e6:
-        return [f"{value:.3g}" for value in values]
+        return [f"{value:.{1 if value == error else 3}e}" for value in values]
     decimals = min(-math.floor(math.log10(max(error, 1e-12) / 3)), 4 - math.floor(math.log10(largest)))
     return [f"{value:.{max(decimals, 0)}f}" for value in values]
 

@@ -78,7 +78,7 @@ def residuals_figure(fit: Fit, drives: Sequence[Drive]) -> Figure:
     figure, panels = style.drive_panels(
         drives, "Harmonic", "Residual (%)", simulated=fit.simulated, height_in=1.55
     )
-    colours, noise_look = style.sample_colours(fit.signals), {"color": style.INK, "dashes": (1, 1.5)}
+    colours = style.sample_colours(fit.signals)
     for drive, panel in panels.items():
         pairs = [pair for pair in zip(fit.signals, fit.fitted_values, strict=True) if pair[0].drive == drive]
         scale = 100 / max(np.abs(signal.values).max() for signal, _ in pairs)
@@ -86,9 +86,9 @@ def residuals_figure(fit: Fit, drives: Sequence[Drive]) -> Figure:
             sizes = np.maximum(scale * np.abs(signal.values - fitted), 1e-9)
             panel.plot(signal.harmonics, sizes, ".", ms=3, color=colours[sample_label(signal)])
         if (noise := fit.noise(drive)) is not None:
-            panel.plot(fit.harmonics(drive), scale * noise, **noise_look)
+            panel.plot(fit.harmonics(drive), scale * noise, **style.NOISE_LOOK)
         style.log_axis(panel, "y")
         panel.xaxis.set_major_locator(style.few_ticks(integer=True))
-    noise_key = [] if fit.noise_ratio is None else [(key(**noise_look), "Noise")]
+    noise_key = [] if fit.noise_ratio is None else [(key(**style.NOISE_LOOK), "Noise")]
     style.legend_below(figure, [*style.sample_keys(colours, marker=".", linestyle=""), *noise_key])
     return figure

@@ -22,7 +22,7 @@ _SEEN_ERROR_PERCENT = 6.0
 _ERROR_LOOK: dict[str, Any] = {"color": style.BLUE, "linewidth": 0.7}
 _FLOORS: dict[str, dict[str, Any]] = {
     "Empty chamber": {"color": style.RED, "dashes": (3, 2)},
-    "Noise": {"color": style.INK, "dashes": (1, 1.5)},
+    "Noise": style.NOISE_LOOK,
 }
 _LOOKS: dict[str, dict[str, Any]] = {
     "Measured": {"color": "#b4b9c2", "linewidth": 3.2},

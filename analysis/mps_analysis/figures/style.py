@@ -25,6 +25,7 @@ from mps_analysis.signal import Signal
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, RED, GREEN, GREY, INK = *COLOURS[:3], "#8a8f98", "#1c2430"
 MARKERS = ("o", "s", "^", "D", "v", "P")
+NOISE_LOOK: dict[str, Any] = {"color": INK, "dashes": (1, 1.5)}
 WIDTH_IN = 7.2  # A journal's two columns.
 FigureFormat = Literal["svg", "pdf"]
 _LONGEST_LABEL = 36
@@ -132,6 +133,7 @@ def legend_below(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
     most_columns = max(1, 126 // (max(map(len, labels)) + 7))
     columns = math.ceil(len(labels) / math.ceil(len(labels) / most_columns))
     figure.legend([handle for handle, _ in entries], labels, loc="outside lower center", ncols=columns)
+    figure.set_figheight(figure.get_figheight() + 0.15 * (math.ceil(len(labels) / columns) - 1))
 
 
 def printable(text: str) -> str:

@@ -12,13 +12,14 @@ from mps_analysis.drive import Drive
 from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.fitting import Fit, FitOptions, fit, size_distribution
 from mps_analysis.fitting.selection import with_harmonics
+from mps_analysis.fitting.sizes import Quantity
 from mps_analysis.metrics import nrmse_percent, nwd
 from mps_analysis.reproduction import synthetic
 from mps_analysis.reproduction.synthetic import PARTICLE, VISCOSITIES_PA_S, Transfer
 from mps_analysis.signal import Signal
 
 _EXAMPLE = (VISCOSITIES_PA_S[0], Drive(1000, 10e-3))
-_TRUE_SIZES = {
+_TRUE_SIZES: dict[Quantity, float] = {
     "core": PARTICLE.core_m[0],
     "hydro": PARTICLE.hydro_m[0],
     "anisotropy": PARTICLE.anisotropy_j_m3[0],
@@ -174,7 +175,7 @@ def _errors_percent(truth: Sequence[Signal], fitted: Fit) -> dict[tuple[float | 
 def _size_errors(fitted: Fit) -> dict[str, float]:
     errors = {}
     for quantity, true_size in _TRUE_SIZES.items():
-        sizes = size_distribution(fitted, quantity)  # type: ignore[arg-type]
+        sizes = size_distribution(fitted, quantity)
         errors[f"nwd_{quantity}"] = nwd(sizes.pmf, np.isclose(sizes.values / true_size, 1))
     return errors
 

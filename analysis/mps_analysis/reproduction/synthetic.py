@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mps_analysis.arrays import ComplexArray, FloatArray
+from mps_analysis.arrays import ComplexArray
 from mps_analysis.drive import THIRD, Drive
 from mps_analysis.metrics import one_period
 from mps_analysis.models import solve
@@ -19,14 +20,14 @@ SAMPLE_RATE_HZ = 2e6
 # The paper does not say over how many periods its synthetic noise was averaged. These are its experiments'.
 AVERAGED_PERIODS = 3 * 8 * 20
 _HIGHEST_HARMONIC = 33
-Transfer = Callable[[FloatArray], ComplexArray]
+Transfer = Callable[[NDArray[np.floating]], ComplexArray]
 
 
-def ideal_transfer(frequencies_hz: FloatArray) -> ComplexArray:
+def ideal_transfer(frequencies_hz: NDArray[np.floating]) -> ComplexArray:
     return np.ones(len(frequencies_hz), dtype=complex)
 
 
-def polynomial_transfer(frequencies_hz: FloatArray) -> ComplexArray:
+def polynomial_transfer(frequencies_hz: NDArray[np.floating]) -> ComplexArray:
     """A rise of up to 3.5 dB and a delay of 3 µs. The paper gives the form but no coefficients."""
     share = frequencies_hz / 50e3
     return np.asarray((1 + share - 0.5 * share**2) * np.exp(-2j * np.pi * frequencies_hz * 3e-6))
