@@ -130,7 +130,7 @@ def list_tables(as_json: JsonFlag = False) -> None:
     """Show what the cache holds."""
     from mps_analysis.dictionary.cache import cache_folder, stored_tables
 
-    tables = [
+    tables: list[dict[str, Any]] = [
         table.about
         | {"cores": table.cores, "size_mb": table.size_bytes / 1e6}
         | {"state": "current" if table.is_current else "outdated"}

@@ -71,7 +71,7 @@ def test_high_harmonics_of_a_slow_strong_drive_follow_langevin():
     orders = np.arange(1, 102, 2)
     series = np.fft.rfft(1 / np.tanh(xi) - 1 / xi)[orders] * np.exp(-1j * np.pi * orders / 4096)
     values = solve(particle, 1e-3, drive, STEADY, KELVIN, orders)[:, 0]
-    np.testing.assert_allclose(values, 1j * orders * series / 4096, rtol=0.01)
+    np.testing.assert_allclose(values, 1j * orders * series / 4096, rtol=1e-3, atol=2e-6)
 
 
 def test_blocked_neel_is_the_coupled_model_in_an_ever_thicker_liquid():

@@ -29,7 +29,7 @@ def test_simulate_takes_other_drives_models_and_several_viscosities(cli):
     liquid, solid = cli(*SIMULATE, *options.split(), "--window", "burst:1:4:2").json["signals"]
     assert liquid["harmonics"] == list(range(1, 102))
     assert solid["viscosity_mpa_s"] == "inf"
-    assert liquid["real"][2] != pytest.approx(solid["real"][2], rel=0.05)
+    assert liquid["imag"] != pytest.approx(solid["imag"], rel=0.05)
     liquid, solid = cli(*SIMULATE, *options.split(), "--model", "langevin").json["signals"]
     assert liquid["real"] == solid["real"]
 

@@ -20,7 +20,7 @@ Advance: TypeAlias = Callable[[FloatArray], FloatArray]  # Of a state (size, LAN
 def fixed_point(advance: Advance, start: FloatArray) -> FloatArray:
     """The state that `advance` leaves as it is."""
     basis, decay = _arnoldi(advance, start)
-    shares = np.linalg.solve(decay, np.eye(len(basis), 1))
+    shares = np.asarray(np.linalg.solve(decay, np.eye(len(basis), 1)), dtype=float)
     return start + _combined(basis, shares[:, :, 0])
 
 

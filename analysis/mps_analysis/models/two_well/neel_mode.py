@@ -42,7 +42,7 @@ def slowest_rate(
         matrix = block.diffusion + sigma * block.anisotropy + along * block.field_along
         if inverses:
             matrix -= _with_mirror(order, across**2 * (block.field_down @ inverses[0] @ block.field_up))
-        inverses.insert(0, np.linalg.inv(matrix))
+        inverses.insert(0, np.asarray(np.linalg.inv(matrix), dtype=complex))
 
     mode = [np.zeros((len(angles_rad), len(block.diffusion), 1), complex) for block in blocks]
     # Start halfway between axis and field, so that at no angle does symmetry hide the slowest mode.

@@ -18,4 +18,5 @@ def lagrange_matrix(positions: FloatArray, count: int, *, even: bool = False) ->
     first = np.clip(np.floor(flat).astype(int) - (POINTS // 2 - 1), -POINTS if even else 0, count - POINTS)
     weights = np.vander(flat - first - (POINTS - 1) / 2, POINTS) @ _FROM_POWERS
     places = count * np.arange(len(flat))[:, None] + np.abs(first[:, None] + _NODES)
-    return np.bincount(places.ravel(), weights.ravel(), len(flat) * count).reshape(*positions.shape, count)
+    summed = np.bincount(places.ravel(), weights.ravel(), len(flat) * count)
+    return np.asarray(summed, dtype=float).reshape(*positions.shape, count)

@@ -15,7 +15,10 @@ from mps_analysis.models.two_well.neel_rate import log_rate
 from mps_analysis.models.two_well.partition import gauss_legendre, log_partition
 
 _XI_STEP = 0.08
-_FEWEST_ROWS = 64
+_FEWEST_ROWS, _MOST_ROWS = 64, 1200
+_MOST_PAIRS = 64
+# Above this ξ, tables are too large to keep many of.
+_LARGEST_XI_KEPT = 32
 _SPARE_ROWS = 2
 
 
@@ -43,18 +46,18 @@ class Mesh:
 
 def pair_count(sigma: float, xi: float) -> int:
     """Of the coarse mesh. Strong fields crowd the axes, and high barriers make jumps depend sharply on x."""
-    return int(4 + 0.55 * np.sqrt(sigma * xi) + 0.2 * np.sqrt(xi))
+    return min(int(4 + 0.55 * np.sqrt(sigma * xi) + 0.2 * np.sqrt(xi)), _MOST_PAIRS)
 
 
 def _row_count(xi: float) -> int:
-    return max(int(xi / _XI_STEP), _FEWEST_ROWS)
+    return min(max(int(xi / _XI_STEP), _FEWEST_ROWS), _MOST_ROWS)
 
 
-@lru_cache(maxsize=128)
 def meshes(core: Core, reach_t: float) -> tuple[Mesh, ...]:
     """The coarse and the fine mesh of one core, for fields up to ±`reach_t`."""
     xi = core.xi_per_t * reach_t
-    return _meshes(core.sigma, xi, core.damping, pair_count(core.sigma, xi), _row_count(xi))
+    make = _kept_meshes if xi <= _LARGEST_XI_KEPT else _meshes
+    return make(core.sigma, xi, core.damping, pair_count(core.sigma, xi), _row_count(xi))
 
 
 @lru_cache(maxsize=16)
@@ -83,6 +86,9 @@ def _meshes(sigma: float, xi: float, damping: float, pairs: int, rows: int) -> t
         _mesh(log_z[..., part], jumps[..., part], moments[..., part], weight)
         for part, weight in zip(parts, weights, strict=True)
     )
+
+
+_kept_meshes = lru_cache(maxsize=128)(_meshes)
 
 
 def _against_field(
