@@ -154,7 +154,7 @@ class Sample(_Settings):
     viscosity_mpa_s: Viscosity | None = None
     glycerol_vol_percent: float | None = Field(None, ge=0, le=100)
     temperature_k: Kelvin | None = None
-    iron_mg: Positive | None = None
+    iron_mg: float | None = Field(None, ge=0)
     wait_s: Seconds = 0.0
     notes: Notes = ""
     drives: tuple[DriveSetting, ...] = Field((), max_length=MAX_DRIVES)
@@ -240,6 +240,8 @@ class Protocol(_Settings):
             raise ValueError('mode = "time-series" and a [time_series] table go together')
         if self.mode == "dilution" and any(sample.iron_mg is None for sample in self.samples):
             raise ValueError('mode = "dilution" needs `iron_mg` for every sample')
+        if self.mode != "dilution" and any(sample.iron_mg == 0 for sample in self.samples):
+            raise ValueError('`iron_mg` must be above 0. A blank, with 0, needs mode = "dilution"')
         return self
 
     def drives_of(self, sample: Sample) -> list[Drive]:

@@ -77,7 +77,7 @@ def simulated_vial(sample: Sample, simulation: Simulation, insertion: int = 0, a
     if truth.final_viscosity_mpa_s:
         left = math.exp(-age_s / truth.time_constant_s)
         viscosity_pa_s = viscosity_pa_s**left * (truth.final_viscosity_mpa_s * 1e-3) ** (1 - left)
-    iron_mg = (sample.iron_mg or tracer.iron_mg) if truth.iron_mg is None else truth.iron_mg
+    iron_mg = next(mg for mg in (truth.iron_mg, sample.iron_mg, tracer.iron_mg) if mg is not None)
     return Vial(
         Suspension(tracer, viscosity_pa_s, temperature_k + warmer_k, simulation.field_spread),
         0.0 if name == NO_TRACER else gain * iron_mg * 1e-6,

@@ -14,6 +14,8 @@ from mpsctl.acquisition.plan import Plan
 from mpsctl.acquisition.sitting import acquire
 from mpsctl.analyse import by_tracer, options_for, with_sources
 from mpsctl.fitfile import save_fits
+from mpsctl.modes import Summary, summarise_run, wants_fit
+from mpsctl.modes.live import with_live_points
 from mpsctl.output import require_new, unused_path
 from mpsctl.protocol import Protocol, load_protocol
 from mpsctl.rigs import load_rig
@@ -32,6 +34,7 @@ class Result:
     predictions: list[Signal]  # At the protocol's `predict_viscosities_mpa_s`.
     estimates: list[Estimate]  # Of samples that state no viscosity: by `estimate_with`, or else by `fits`.
     fit_path: Path | None
+    summary: Summary | None  # Of a sweep, a dilution series, a time series or loops.
 
 
 def _loaded(protocol: Protocol | Path | str, rig: Rig | Path | str) -> tuple[Protocol, Rig]:
@@ -61,7 +64,7 @@ def measure(
     fit_out: Path | str | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Measure `protocol` into the new run file `out`, then fit each tracer.
+    """Measure `protocol` into the new run file `out`, then fit each tracer or summarise the mode.
 
     `answer` gets each Prompt; a simulated rig needs none. `on_event` gets each Event. `next_sample` gets each
     finished sample's signals, and may return a Sample to measure next. `gain` overrides the rig file's
@@ -75,7 +78,7 @@ def measure(
         rig,
         Path(out),
         answer=answer,
-        on_event=on_event,
+        on_event=with_live_points(protocol, on_event),
         next_sample=next_sample,
         control=control,
         resume=resume,
@@ -101,7 +104,7 @@ def analyse_run(
     """A tracer that cannot be fitted is no fault of the run: the result says why."""
     signals, options = run.signals(), fit_options_of(protocol)
     fits, why_no_fit, named = [], [], fits_named_by(protocol)
-    for tracer, group in by_tracer(signals).items():
+    for tracer, group in by_tracer(signals if fit_out or wants_fit(protocol) else ()).items():
         if named and all(signal.viscosity_pa_s is None for signal in group):
             continue
         try:
@@ -118,12 +121,21 @@ def analyse_run(
         for viscosity_mpa_s in protocol.analysis.predict_viscosities_mpa_s
         for drive in fitted.drives
     ]
+    summary = summarise_run(
+        run,
+        signals=signals,
+        estimate_with=named if protocol.time_series else None,
+        transfer=options.transfer if protocol.mode == "loops" else None,
+        progress=progress,
+    )
+    of_series = list(summary.estimates) if summary else []
     return Result(
         run=run,
         signals=signals,
         fits=fits,
         why_no_fit=why_no_fit,
         predictions=predictions,
-        estimates=estimate_unknowns(signals, named, fits, progress),
+        estimates=of_series or estimate_unknowns(signals, named, fits, progress),
         fit_path=fit_path,
+        summary=summary,
     )

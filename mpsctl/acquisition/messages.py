@@ -4,10 +4,13 @@ import queue
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from mps_analysis.signal import Signal
 from mpsctl.protocol import Sample
+
+if TYPE_CHECKING:
+    from mps_analysis.sensing.estimate import Estimate
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +32,8 @@ class Event:
     - `note`, `warning`: `text` is for the operator.
     - `started`: an acquisition begins.
     - `stored`: it is safely on disk; `field_t` is the amplitude that was measured.
-    - `point`: `signals` are a point of a time series, with the background before it alone.
+    - `point`: `signals` are a point of a time series, with the background before it alone. With
+      `estimate_with`, `estimates` holds its viscosity.
     - `sample`: `signals` are a whole sample's.
     """
 
@@ -40,6 +44,7 @@ class Event:
     remaining_s: float
     field_t: float | None = None
     signals: tuple[Signal, ...] = ()
+    estimates: "tuple[Estimate, ...]" = ()
 
 
 Answer: TypeAlias = Callable[[Prompt], bool]

@@ -172,7 +172,7 @@ def _glycerol_ul(protocol: Protocol, sample: Sample) -> float | None:
 def _stock_ul(protocol: Protocol, sample: Sample) -> float:
     """`stock_ul` is for the tracer's richest sample; the others get less, by their iron."""
     richest_mg = max(other.iron_mg or 0 for other in protocol.samples if other.tracer == sample.tracer)
-    return protocol.pipetting.stock_ul * (sample.iron_mg / richest_mg if sample.iron_mg else 1)
+    return protocol.pipetting.stock_ul * (1 if sample.iron_mg is None else sample.iron_mg / (richest_mg or 1))
 
 
 def pipetting(protocol: Protocol, sample: Sample) -> Volumes:

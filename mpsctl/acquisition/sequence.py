@@ -100,13 +100,18 @@ class Sequencer:
             self._lower_gain(sample, clipped.pulse)
             return None
         signals = reduction.signals(sample, attempt.spectra, simulated=self._plan.rig.is_simulated)
-        concerns = quality.concerns(attempt.spectra)
+        concerns = quality.concerns(attempt.spectra, may_be_faint=self._is_diluted(sample))
         attendant.record("warning", concerns)
         attendant.tell("sample", sample.name, signals=tuple(signals))
         # A time series cannot be had again: its sample has moved on.
         if concerns and self._protocol.points == 1:
             return None if attendant.ask("repeat", f"Measure {sample.name} again?", sample) else signals
         return signals
+
+    def _is_diluted(self, sample: Sample) -> bool:
+        """Such a vial below the detection limit is a result. Only the richest is sure to show."""
+        richest_mg = max(each.iron_mg or 0 for each in self._samples.values() if each.tracer == sample.tracer)
+        return self._protocol.mode == "dilution" and (not sample.iron_mg or sample.iron_mg < richest_mg)
 
     def _take_steps(self, attempt: Attempt) -> None:
         sample, series = attempt.sample, self._protocol.time_series

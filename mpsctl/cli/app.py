@@ -19,8 +19,8 @@ from mps_hardware.errors import RigFault, RigRefusal, Stopped
 from mpsctl.cli.console import note, warn
 
 _COMMAND_MODULES = (
-    "demo init gui doctor calibrate measure info harmonics simulate dictionary fit predict validate "
-    "estimate optimize report reproduce exchange"
+    "demo init gui doctor calibrate measure info harmonics summary simulate dictionary fit predict "
+    "validate estimate optimize report reproduce exchange"
 )
 REFUSED, FAULT, STOPPED = 2, 1, 130
 

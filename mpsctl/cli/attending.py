@@ -42,7 +42,7 @@ class Terminal:
         elif event.kind == "sample":
             self._clear()
             note(f"{count} {event.text} is measured.")
-        elif event.kind in ("note", "warning"):
+        elif event.kind in ("note", "warning", "point"):
             self._clear()
             (warn if event.kind == "warning" else note)(event.text)
 

@@ -20,6 +20,7 @@ from mpsctl.cli.console import (
 )
 from mpsctl.cli.estimate import show_estimates
 from mpsctl.cli.harmonics import show_signals
+from mpsctl.cli.summary import show_summary, summary_json
 
 if TYPE_CHECKING:
     from mpsctl.study import Result
@@ -72,7 +73,8 @@ def measure(
         note(reason)
     for text in dict.fromkeys(w for item in (*result.fits, *result.predictions) for w in item.warnings):
         warn(text)
-    for text in warnings_of(result.estimates):
+    cautions = result.summary.cautions if result.summary else []
+    for text in dict.fromkeys([*warnings_of(result.estimates), *cautions]):
         warn(text)
     if as_json:
         print_json(_result_json(result))
@@ -92,14 +94,18 @@ def _result_json(result: "Result") -> dict[str, Any]:
         "why_no_fit": result.why_no_fit,
         "predictions": [signal_json(signal) for signal in result.predictions],
         "estimates": [estimate_json(each) for each in result.estimates],
+        "summary": result.summary and summary_json(result.summary),
     }
 
 
 def _show_result(result: "Result") -> None:
-    show_signals("Measured", result.signals)
+    if result.summary:
+        show_summary(result.summary, simulated=result.run.simulated)
+    else:
+        show_signals("Measured", result.signals)
     if result.predictions:
         show_signals("Predicted", result.predictions)
-    if result.estimates:
+    if result.estimates and not (result.summary and result.summary.estimates):
         show_estimates(result.estimates)
     for fit in result.fits:
         print(f"Fit{f' of {fit.tracer}' if fit.tracer else ''}: residual {fit.residual:.3%}.")

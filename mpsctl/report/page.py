@@ -11,7 +11,7 @@ from mps_analysis.fitting import Fit, FitOptions
 from mps_analysis.signal import Signal
 from mps_analysis.validation import Validation, viscosity_levels
 from mpsctl.inputs import Paths
-from mpsctl.report import fitted, measured, predicted, record
+from mpsctl.report import fitted, measured, modes, predicted, record
 from mpsctl.report.blocks import Notice, Plot, Section
 from mpsctl.report.html import check_outputs, write_page
 from mpsctl.report.study import Study, TracerStudy, gather
@@ -78,6 +78,7 @@ def write_study(
             sections.append(Section(title, [Notice(str(refusal))]))
     if len(study.tracers) > 1:
         sections = _by_tracer(sections, study)
+    sections = [*modes.sections(study), *sections]
     sections += [record.warnings_section(study), record.settings_section(study)]
     write_page(
         _title(study),
@@ -94,6 +95,10 @@ def write_study(
 
 def _tracer_sections(study: Study, tracer: TracerStudy) -> list[Section]:
     fit, asked = tracer.fit, study.predict_viscosities_pa_s
+    if not tracer.is_fit_wanted:
+        return [
+            replace(measured.signals_section(tracer), findings=(), tracer=tracer.name or "Unnamed tracer")
+        ]
     sections = [
         measured.signals_section(tracer),
         predicted.validation_section(tracer),

@@ -12,6 +12,7 @@ from mps_analysis.validation import Validation, validate
 from mpsctl import fitfile
 from mpsctl.analyse import by_tracer, options_for
 from mpsctl.inputs import Paths, is_run, read_signals
+from mpsctl.modes import wants_fit
 from mpsctl.runs.run import Run, stored_format
 from mpsctl.validation import split_inputs
 
@@ -25,6 +26,7 @@ class TracerStudy:
     validation: Validation | None = None
     why_no_fit: str = ""
     why_no_validation: str = ""
+    is_fit_wanted: bool = True  # A sweep, say, has a summary of its own.
     is_from_fit_file: bool = False  # Then the signals hold only the harmonics that the fit chose.
 
 
@@ -72,21 +74,26 @@ def gather(
     groups = by_tracer(signals)
     if not groups and not known_fits:
         raise InputError("There is nothing to report. Give a run, a harmonic table or a fit file.")
+    runs = [Run(path) for path in data_paths if is_run(path)]
+    only_modes = not given and sum(not wants_fit(run.protocol) for run in runs) == len(data_paths) > 0
     tracers = []
     for name in dict.fromkeys([*groups, *known_fits]):
         known = known_fits.get(name)
+        chosen = known.options if known else options or options_for(data_paths)
+        if only_modes and not (known or predict_viscosities_pa_s):
+            tracers.append(TracerStudy(name=name, signals=groups[name], options=chosen, is_fit_wanted=False))
+            continue
         tracers.append(
             _analysed(
                 name,
                 groups.get(name),
-                known.options if known else options or options_for(data_paths),
+                chosen,
                 known,
                 known_validations.get(name),
                 should_validate=validations is None,
                 progress=progress,
             )
         )
-    runs = [Run(path) for path in data_paths if is_run(path)]
     asked = [value * 1e-3 for run in runs for value in run.protocol.analysis.predict_viscosities_mpa_s]
     return Study(
         paths=paths,

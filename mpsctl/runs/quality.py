@@ -24,13 +24,13 @@ _ADVICE = {
 }
 
 
-def concerns(spectra: Sequence[Spectrum]) -> list[str]:
+def concerns(spectra: Sequence[Spectrum], *, may_be_faint: bool = False) -> list[str]:
     """One sentence for each kind of trouble in one attempt at one sample."""
     found: dict[str, dict[str, None]] = {}
     all_triplets = list(triplets(spectra))
     verdicts = [_judge(triplet) for triplet in all_triplets]
     # A weak drive may well give no harmonics. A missing sample gives none at any drive.
-    present = any(verdict != "absent" for verdict in verdicts)
+    present = may_be_faint or any(verdict != "absent" for verdict in verdicts)
     for triplet, verdict in zip(all_triplets, verdicts, strict=True):
         if verdict and not (verdict == "absent" and present):
             found.setdefault(verdict, {})[triplet.sample.header.drive.label] = None

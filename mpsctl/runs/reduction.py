@@ -122,7 +122,7 @@ def to_signal(sample: Sample, triplet: Triplet, simulated: bool, background: str
         viscosity_pa_s=sample.viscosity_pa_s,
         temperature_k=sample.temperature_k,
         glycerol_vol_percent=sample.glycerol_vol_percent,
-        iron_kg=sample.iron_mg and sample.iron_mg * 1e-6,
+        iron_kg=sample.iron_mg * 1e-6 if sample.iron_mg else None,
         measured_amplitude_t=measured.amplitude_t,
         window=measured.window,
         periods_averaged=measured.periods_averaged,

@@ -1,0 +1,1 @@
+"""The arithmetic of sweeps, dilution series, time series and magnetisation loops."""

@@ -1,0 +1,188 @@
+"""Magnetisation loops and the point-spread function, dM/dB while the field rises."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
+from mps_analysis.drive import Drive
+from mps_analysis.errors import InputError
+from mps_analysis.metrics import MetricValue
+from mps_analysis.modes.levels import DETECTED_SIGMAS
+from mps_analysis.signal import Signal
+
+QUANTITIES = ("peak_moment", "remanence", "coercive_field_t", "loss", "psf_width_t", "psf_shift_t")
+MOST_FUNDAMENTAL_ERROR = 0.1
+_POINTS = 2048
+_DRAWS = 40
+# Near its turning points the field stands still, and dM/dB would be noise over nothing.
+_LEAST_SLOPE = 0.3
+_LEAST_SWEPT = 0.8
+_GAP_HARMONICS = 6
+_COARSER = 0.75
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    """The moment is in the signal's unit, and the loss for each cycle in that unit times tesla."""
+
+    signal: Signal  # With only the harmonics that were used.
+    field_t: FloatArray
+    moment: FloatArray
+    psf_field_t: FloatArray  # Empty where the drive has no single rise.
+    psf: FloatArray
+    quantities: dict[str, MetricValue]
+    unresolved: float  # The relative change of the width without the top quarter of the harmonics.
+
+    @property
+    def fundamental_error(self) -> float:
+        """Relative."""
+        return 0.0 if self.signal.noise is None else float(self.signal.noise[0] / abs(self.signal.values[0]))
+
+    @property
+    def has_fundamental(self) -> bool:
+        """Whether it is known well enough for any number to be taken from the curves."""
+        return self.fundamental_error <= MOST_FUNDAMENTAL_ERROR
+
+    def withholding(self, names: Iterable[str], reason: str) -> Self:
+        return replace(
+            self, quantities=self.quantities | dict.fromkeys(names, MetricValue(None, reason=reason))
+        )
+
+
+def loop_curves(
+    field_t: ComplexArray, offset_t: float, harmonics: IntArray, rate: ComplexArray, points: int = 400
+) -> tuple[FloatArray, FloatArray]:
+    """Field and moment round one closed period, from the field's c_1, c_2, ... and c_n of dM/dt."""
+    field = offset_t + _period(np.arange(1, len(field_t) + 1), field_t, points)
+    moment = _period(harmonics, rate / (1j * harmonics), points)
+    return np.append(field, field[0]), np.append(moment, moment[0])
+
+
+def measure_loop(signal: Signal) -> Loop:
+    """`signal` holds c_n of the moment, fundamental included. Its noise becomes each quantity's spread."""
+    signal = _above_the_noise(signal)
+    harmonics, values = signal.harmonics, signal.values
+    field = _Field(signal.drive, signal.measured_amplitude_t or signal.drive.amplitude_t)
+    found = field.quantities(harmonics, values)
+    draws = []
+    if signal.noise is not None:
+        errors = np.random.default_rng(0).normal(size=(_DRAWS, len(values), 2)) @ [1, 1j] / np.sqrt(2)
+        draws = [field.quantities(harmonics, values + signal.noise * error) for error in errors]
+    quantities = {name: _with_spread(found[name], [draw[name] for draw in draws]) for name in QUANTITIES}
+    fewer = harmonics <= _COARSER * harmonics[-1]
+    width, coarser = found["psf_width_t"], field.quantities(harmonics[fewer], values[fewer])["psf_width_t"]
+    unresolved = 0.0 if isinstance(width, str) else 1.0 if isinstance(coarser, str) else coarser / width - 1
+    curves = loop_curves(field.series_t, signal.drive.offset_t, harmonics, 1j * harmonics * values)
+    psf = field.psf(harmonics, values)
+    return Loop(signal, *curves, field.values_t[field.rise], psf, quantities, abs(unresolved))
+
+
+def _with_spread(value: float | str, draws: list[float | str]) -> MetricValue:
+    if isinstance(value, str):
+        return MetricValue(None, reason=value)
+    numbers = [draw for draw in draws if not isinstance(draw, str)]
+    if len(numbers) < 0.9 * len(draws):
+        return MetricValue(None, reason="the noise is too large")
+    return MetricValue(value, float(np.std(numbers, ddof=1)) if numbers else None)
+
+
+def _above_the_noise(signal: Signal) -> Signal:
+    """Up to the last harmonic that stands out before a long gap. Beyond it there is only noise to add."""
+    last = 1
+    for harmonic in signal.harmonics[np.abs(signal.values) > DETECTED_SIGMAS * _or_zero(signal.noise)]:
+        if harmonic <= last + _GAP_HARMONICS or _drives_strongly(signal.drive, harmonic):
+            last = int(harmonic)
+    if last == 1 or signal.harmonics[0] != 1 or not signal.values[0]:
+        raise InputError("no harmonic above the first stands out from the noise")
+    count = int(np.searchsorted(signal.harmonics, last)) + 1
+    noise = None if signal.noise is None else signal.noise[:count]
+    kept = {"harmonics": signal.harmonics[:count], "values": signal.values[:count], "noise": noise}
+    return replace(signal, background=None, repeats=None, **kept)  # type: ignore[arg-type]
+
+
+def _drives_strongly(drive: Drive, harmonic: int) -> bool:
+    shape = drive.waveform.coefficients
+    return harmonic <= len(shape) and abs(shape[harmonic - 1]) > 0.01 * abs(shape[0])
+
+
+def _or_zero(noise: FloatArray | None) -> FloatArray | float:
+    return 0.0 if noise is None else noise
+
+
+def _period(harmonics: IntArray, values: ComplexArray, points: int = _POINTS) -> FloatArray:
+    spectrum = np.zeros(points // 2 + 1, dtype=complex)
+    spectrum[harmonics] = values
+    return np.fft.irfft(spectrum, points, norm="forward")
+
+
+class _Field:
+    """One period of a drive. `rise` indexes its one steep climb, and is empty where it has none."""
+
+    def __init__(self, drive: Drive, amplitude_t: float) -> None:
+        self.drive = drive
+        self.series_t = amplitude_t * np.array(drive.waveform.coefficients)
+        orders = np.arange(1, len(self.series_t) + 1)
+        self.values_t = drive.offset_t + _period(orders, self.series_t)
+        self.slope_t = _period(orders, 1j * orders * self.series_t)
+        around = np.roll(np.arange(_POINTS), _POINTS // 2 - int(self.slope_t.argmax()))
+        ends = _ends_around(self.slope_t[around] > _LEAST_SLOPE * self.slope_t.max(), _POINTS // 2)
+        self.rise = around[ends[0] : ends[1] + 1]
+        if np.ptp(self.values_t[self.rise]) < _LEAST_SWEPT * np.ptp(self.values_t):
+            self.rise = self.rise[:0]
+
+    def psf(self, harmonics: IntArray, values: ComplexArray) -> FloatArray:
+        return _period(harmonics, 1j * harmonics * values)[self.rise] / self.slope_t[self.rise]
+
+    def quantities(self, harmonics: IntArray, values: ComplexArray) -> dict[str, float | str]:
+        """A number for each of `QUANTITIES`, or why there is none."""
+        moment, rate = _period(harmonics, values), _period(harmonics, 1j * harmonics * values)
+        found: dict[str, float | str] = dict.fromkeys(QUANTITIES, "the drive has no single steady rise")
+        found |= {"peak_moment": float(np.ptp(moment) / 2), "loss": 2 * np.pi * np.mean(self.values_t * rate)}
+        if not len(self.rise):
+            return found
+        found["psf_width_t"], found["psf_shift_t"] = _peak(
+            self.values_t[self.rise], self.psf(harmonics, values)
+        )
+        if self.drive.is_half_wave_symmetric:
+            found["remanence"] = -_at_rising_zero(self.values_t, moment) / moment.max()
+            found["coercive_field_t"] = _at_rising_zero(moment, self.values_t)
+        else:
+            reason = "a coil cannot see the mean moment that an offset or an uneven drive leaves"
+            found |= dict.fromkeys(("remanence", "coercive_field_t"), reason)
+        return found
+
+
+def _ends_around(is_inside: np.ndarray, place: int) -> tuple[int, int]:
+    """The first and last index of the unbroken stretch that holds `place`."""
+    outside = np.flatnonzero(~is_inside)
+    return int(outside[outside < place].max(initial=-1)) + 1, int(
+        outside[outside > place].min(initial=len(is_inside))
+    ) - 1
+
+
+def _at_rising_zero(crossing: FloatArray, other: FloatArray) -> float:
+    """`other` where `crossing` rises most steeply through 0."""
+    step = np.roll(crossing, -1) - crossing
+    before = int(np.argmax(step * ((crossing <= 0) & (crossing + step > 0))))
+    pair = [before, (before + 1) % len(crossing)]
+    return float(np.interp(0, crossing[pair], other[pair]))
+
+
+def _peak(field_t: FloatArray, psf: FloatArray) -> tuple[float | str, float | str]:
+    """The full width at half maximum, and the field at the top."""
+    top = int(psf.argmax())
+    if top in (0, len(psf) - 1) or psf[top] <= 0:
+        return ("dM/dB has no peak within the swept field",) * 2
+    near = slice(top - 1, top + 2)
+    curvature, slope, _ = np.polyfit(field_t[near] - field_t[top], psf[near], 2)
+    shift_t, half = float(field_t[top] - slope / (2 * curvature)), psf[top] / 2
+    first, last = _ends_around(psf > half, top)
+    if first == 0 or last == len(psf) - 1:
+        return "dM/dB does not fall to half within the swept field; raise the amplitude", shift_t
+    left_t, right_t = (
+        np.interp(half, psf[pair], field_t[pair]) for pair in ([first - 1, first], [last + 1, last])
+    )
+    return float(right_t - left_t), shift_t

@@ -1,0 +1,58 @@
+"""How a quantity moved in the course of a time series."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mps_analysis.drive import Drive
+from mps_analysis.metrics import MetricValue
+from mps_analysis.modes.levels import Levels
+
+_CHANGED_SIGMAS = 4.0
+_SETTLED_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class Course:
+    """One sample at one drive. Times count from the sample's first point."""
+
+    sample: str
+    drive: Drive
+    times_s: tuple[float, ...]
+    levels: tuple[Levels, ...]
+
+
+@dataclass(frozen=True)
+class ViscosityCourse:
+    """A point for which no viscosity could be estimated has no value."""
+
+    sample: str
+    times_s: tuple[float, ...]
+    viscosities_pa_s: tuple[MetricValue, ...]
+    is_doubtful: tuple[bool, ...]
+
+
+@dataclass(frozen=True)
+class Change:
+    first: float
+    last: float
+    halfway_s: float | None  # None where the change is within the noise.
+    is_settled: bool  # The last quarter of the time brought little of the change.
+
+
+def change_of(times_s: Sequence[float], values: Sequence[MetricValue]) -> Change | None:
+    """Of a positive quantity, on a logarithmic scale. None with fewer than two values."""
+    known = [(t, v.value, v.spread or 0.0) for t, v in zip(times_s, values, strict=True) if v.value]
+    if len(known) < 2:
+        return None
+    time_s, value, spread = np.array(known).T
+    total, noise = np.log(value[-1] / value[0]), np.hypot(*(spread / value)[[0, -1]])
+    if abs(total) <= _CHANGED_SIGMAS * noise:
+        return Change(float(value[0]), float(value[-1]), None, True)
+    share = np.log(value / value[0]) / total
+    past = int(np.argmax(share >= 0.5))
+    halfway_s = np.interp(0.5, share[past - 1 : past + 1], time_s[past - 1 : past + 1])
+    left = abs(1 - np.interp(time_s[-1] - np.ptp(time_s) / 4, time_s, share))
+    is_settled = left < max(_SETTLED_SHARE, 2 * noise / abs(total))
+    return Change(float(value[0]), float(value[-1]), float(halfway_s), bool(is_settled))
