@@ -140,10 +140,8 @@ def known_range(keep: Path | None) -> None:
     """A 30 nm core, the slowest of the paper's grid, with the anisotropy and field that give each σ and ξ."""
     points = [
         *itertools.product((1, 5, 15), (2, 8), (5e3, 25e3, 100e3)),
-        *itertools.product((1, 5), (32,), (5e3, 25e3)),
-        *itertools.product((35,), (2, 8), (5e3,)),
-        (15, 32, 5e3),
-        (35, 32, 5e3),
+        *itertools.product((40,), (2, 8), (5e3,)),
+        *itertools.product((5, 40), (35,), (5e3,)),
     ]
     unit = Case(30, 60, 1, 2e-3, PAPER_DRIVES[0]).particle
     for sigma, xi, frequency_hz in points:

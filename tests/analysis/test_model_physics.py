@@ -105,13 +105,19 @@ def test_a_weak_field_gives_debyes_response(model, time_s, omega_tau):
     assert fundamental == pytest.approx(0.01 / 6 / (1 + 1j * omega_tau), rel=5e-5)
 
 
+def high_barrier_time_s(sigma):
+    """Brown's asymptote, with the first terms of its series in 1/σ."""
+    series = 1 + 1 / sigma + 7 / (4 * sigma**2) + 9 / (2 * sigma**3)
+    return NEEL_S * math.sqrt(math.pi) / 2 * sigma**-1.5 * math.exp(sigma) * series
+
+
 @pytest.mark.parametrize("model", ["coupled", "coupled-full"])
-def test_behind_a_high_barrier_only_rotation_lags(model):
-    """The moment's part along the axis relaxes with τB, and the part across it at once."""
-    sigma = 18
+def test_behind_a_high_barrier_debyes_rates_add(model):
+    """The moment's part along the axis relaxes by rotation and by jumps, and the part across it at once."""
+    sigma = 14
     weight = quad(lambda u: math.exp(sigma * u**2), 0, 1)[0]
     along = (quad(lambda u: u * math.exp(sigma * u**2), 0, 1)[0] / weight) ** 2
-    drive = Drive(1 / (2 * math.pi * BROWN_S), 0.05 / XI_PER_T)
+    drive = Drive((1 / BROWN_S + 1 / high_barrier_time_s(sigma)) / (2 * math.pi), 0.05 / XI_PER_T)
     fundamental = harmonics_of(model, particle(sigma=sigma), drive)[0]
     assert fundamental == pytest.approx(0.05 / 6 * (along / (1 + 1j) + 1 - along), rel=1e-3)
 
@@ -119,9 +125,7 @@ def test_behind_a_high_barrier_only_rotation_lags(model):
 @pytest.mark.parametrize("model", ["neel-aligned", "neel-blocked", "coupled-full"])
 def test_the_loss_peak_sits_at_browns_high_barrier_rate(model):
     sigma = 14
-    # Brown's asymptote, with the first terms of its series in 1/σ.
-    series = 1 + 1 / sigma + 7 / (4 * sigma**2) + 9 / (2 * sigma**3)
-    time_s = NEEL_S * math.sqrt(math.pi) / 2 * sigma**-1.5 * math.exp(sigma) * series
+    time_s = high_barrier_time_s(sigma)
     drives = [Drive(omega_tau / (2 * math.pi * time_s), 0.05 / XI_PER_T) for omega_tau in (1 / 3, 3)]
     below, above = (
         harmonics_of(model, particle(sigma=sigma), drive, viscosity_pa_s=math.inf)[0].imag for drive in drives

@@ -36,7 +36,7 @@ def solve(
         _Problem(particles.take(np.array([index])), viscosity_pa_s, drive, temperature_k, material)
         for index in range(len(particles))
     ]
-    orders = np.arange(1, max(np.max(harmonics), _JUDGED_UP_TO) + 1)
+    orders = np.arange(1, max(int(np.max(harmonics)), _JUDGED_UP_TO) + 1)
     values = np.stack([problem.converged(window, orders) for problem in problems], axis=1)
     return values[np.asarray(harmonics) - 1]
 

@@ -39,7 +39,7 @@ class FullStepper:
         residual = max(residual, 10 * rounding)
         self.steps_per_period = steps_per_period
         self.equilibrium = operators.equilibrium[:, None]
-        self.mirror = (-1.0) ** operators.field_orders
+        self.mirror = np.where(operators.field_orders % 2, -1.0, 1.0)
         self.readout = operators.readout
         self.tolerance = max(residual / 10, 1e-10)
         self._xi_per_t = xi_per_t

@@ -63,7 +63,7 @@ class _Stepper:
         self.steps_per_period = int(steps)
         self.equilibrium = zero_field_moments(sigma, highest_order)
         orders = np.arange(highest_order + 1)
-        self.mirror = (-1.0) ** orders
+        self.mirror = np.where(orders % 2, -1.0, 1.0)
         self.readout = (orders == 1).astype(float)
         n = orders[:, None]
         rate = n * (n + 1) / (2 * time_periods * steps)

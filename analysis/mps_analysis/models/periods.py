@@ -103,7 +103,8 @@ def _periodic_moment(
     Slow particles need thousands of periods to settle, so each round starts from the mix of all earlier
     rounds that closes best (Anderson's method).
     """
-    ends, gaps = [], []
+    ends: list[FloatArray] = []
+    gaps: list[FloatArray] = []
     for _ in range(_MAX_STEADY_ROUNDS):
         after, moment = _run(stepper, history, field_t)
         end = signs * after

@@ -11,10 +11,10 @@ from mps_analysis.drive import Drive
 from mps_analysis.errors import DataWarning
 from mps_analysis.particles import Material, Particles
 
-MAX_SIGMA = 35
-MAX_XI = 32
+MAX_SIGMA = 40
+MAX_XI = 35
 # The fast solver leaves out the lag inside a well, so its error grows in proportion to 2πf τN.
-MAX_LAG = 1.2e-3
+MAX_LAG = 1.25e-3
 _ERROR_PER_LAG = 4
 
 
