@@ -50,7 +50,7 @@ def read(fit: Fit, signal: Signal, progress: Progress | None = None) -> Reading:
     cut = with_harmonics(signal, response.harmonics)
     noise = _own_noise(cut)
     if noise is None:
-        noise = _noise_of_fit(response)[is_held]
+        noise = noise_of_fit(response)[is_held]
     return Reading(cut, response, is_held, noise, ratio)
 
 
@@ -68,7 +68,7 @@ def _own_noise(signal: Signal) -> FloatArray | None:
     return np.sqrt(variance) if (variance > 0).all() else None
 
 
-def _noise_of_fit(response: Response) -> FloatArray:
+def noise_of_fit(response: Response) -> FloatArray:
     """That of the fitted samples, or else their residual."""
     fit = response.fit
     if (noise := fit.noise(response.drive)) is not None:
