@@ -120,7 +120,8 @@ class _Problem:
         operators = build_operators(
             self._truncation(level), self._sigma, self._damping, neel_time, brown_time
         )
-        # The residual that a step may leave shrinks with the overtones, which go as ξ³.
-        residual = 1e-4 * min(self._peak_xi / 4, 1) ** 3 / 2**level
+        # The residual that a step may leave shrinks with the overtones, which go as ξ³. Those of a nearly
+        # blocked particle are smaller still, so it falls steeply if the first levels disagree.
+        residual = 1e-4 * min(self._peak_xi / 4, 1) ** 3 / 2 ** (level**2)
         stepper = FullStepper(operators, self._xi_per_t[0], steps, residual, second_order)
         return window_harmonics(stepper, self._drive, window, orders)[:, 0]
