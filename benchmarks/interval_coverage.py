@@ -8,6 +8,7 @@ predicted harmonic. The truth is the noise-free signal of the left-out vial, wit
 """
 
 import argparse
+import sys
 import warnings
 from collections import defaultdict
 from functools import cache
@@ -132,6 +133,8 @@ def main() -> None:
         figures: Figures = defaultdict(list)
         for seed in range(arguments.seeds):
             add_study(rig_name, seed, figures)
+            so_far = np.mean(next(iter(figures.values())))
+            print(f"{rig_name}, {seed + 1} studies: {so_far:.1f}% covered", file=sys.stderr)
         print(f"\n{rig_name}: mean ± its standard error, largest, studies")
         for name, values in figures.items():
             error = np.std(values) / np.sqrt(max(len(values) - 1, 1))

@@ -146,8 +146,8 @@ def _liquids(
 def _drives(fitted: Fit, frequencies_hz: Sequence[float], amplitudes_t: Sequence[float]) -> list[Drive]:
     is_free = fitted.options.transfer == "free"
     drives = []
-    for frequency in frequencies_hz or [None]:
-        for amplitude in amplitudes_t or [None]:
+    for frequency in frequencies_hz or (None,):
+        for amplitude in amplitudes_t or (None,):
             played = frequency
             if frequency is not None and fitted.options.transfer in ("free", "shared"):
                 nearest = min(

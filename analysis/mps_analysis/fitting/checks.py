@@ -25,8 +25,8 @@ def check(fit: Fit) -> list[str]:
 
 def _residual(fit: Fit) -> list[str]:
     causes = (
-        "Check the stated viscosities, temperatures and iron masses, or allow a freer transfer function or "
-        "a finer or wider grid."
+        "Check the stated viscosities, temperatures and iron masses, or try --sample-viscosities, a freer "
+        "transfer function, or a finer or wider grid."
     )
     if (
         fit.noise_ratio is not None

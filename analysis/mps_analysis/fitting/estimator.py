@@ -25,8 +25,9 @@ _ROUGH, _FINE = 3.0, 0.02
 _MOST_PASSES = 8
 # Passes go on while each brings the errors below this share of the last one's.
 _STILL_FALLING = 0.8
-# Errors as shares of the signal's rms: where no noise is stated, and the least that arithmetic resolves.
+# Errors as shares of the signal's rms: the most assumed at first, and the least that arithmetic resolves.
 _GUESSED_ERROR, _LEAST_ERROR = 1e-2, 2e-6
+_OVERSTATED = 0.5
 
 
 class Estimator:
@@ -43,12 +44,9 @@ class Estimator:
         rows, self.sample_count = len(observations.values), len(observations.vials)
         self._rms = float(np.sqrt(np.mean(np.abs(observations.values) ** 2)))
         self._stated_noise = np.full(rows, self._rms) if observations.noise is None else observations.noise
-        self._least_inflation = _LEAST_ERROR * float(
-            np.sqrt(np.mean(np.abs(observations.values / self._stated_noise) ** 2))
-        )
-        if observations.noise is not None:
-            self._least_inflation = max(self._least_inflation, 1.0)
-        self._inflation = max(self._least_inflation, _GUESSED_ERROR * (observations.noise is None))
+        signal_to_noise = float(np.sqrt(np.mean(np.abs(observations.values / self._stated_noise) ** 2)))
+        self._least_inflation = _LEAST_ERROR * signal_to_noise
+        self._inflation = max(self._least_inflation, min(1.0, _GUESSED_ERROR * signal_to_noise))
         self._known = observations.iron_shares.astype(complex)
         if isinstance(options.transfer, MeasuredTransfer):
             self._known = self._known * options.transfer.at(observations.frequencies_hz)
@@ -202,10 +200,15 @@ class Estimator:
             effects[sample] = np.median(excess) if len(excess) else 0.0
         return effects[self.is_fitted]
 
+    def _real_inflation(self) -> float:
+        """The errors over the stated noise. A ratio a little below 1 is chance, and the noise stands."""
+        ratio = self.error_ratio
+        return max(self._least_inflation, 1.0 if _OVERSTATED < ratio < 1 else ratio)
+
     def _renew(self, is_first: bool) -> None:
         if not is_first and self.sample_count > 1:
             self._deviations = self._infer_scatter().typical
-        self._inflation = max(self._least_inflation, self.error_ratio)
+        self._inflation = self._real_inflation()
         if is_first or np.abs(self._forward.departures).max() > LARGE_DEPARTURE:
             self._condition_terms = self._forward.condition_terms(self.numbers, self._tick)
         if self.sample_count > 1:
@@ -221,7 +224,7 @@ class Estimator:
             return Scatter.none()
         problem, state = self.problem, self.state
         # In units of the errors as they really are.
-        scale = self._inflation / max(self._least_inflation, self.error_ratio)
+        scale = self._inflation / self._real_inflation()
         moves = scale * as_real(problem.without_transfer(self.all_slopes() * state.model, state.model))
         particles = as_real(
             problem.without_transfer(problem.columns[state.support] * state.factors, state.model)

@@ -14,6 +14,9 @@ _TEMPERATURE_SLACK_K = 1.0
 def describe(
     signals: Sequence[Signal], options: FitOptions, viscosity_pa_s: float, drive: Drive, temperature_k: float
 ) -> tuple[str, ...]:
+    if options.transfer == "free":
+        # Other drives say nothing of this one's H.
+        signals = [signal for signal in signals if signal.drive == drive]
     notes = [_outside(viscosity_pa_s * 1e3, [viscosity_of(s) * 1e3 for s in signals], "mPa s")]
     if warm := _outside(temperature_k, [temperature_of(s) for s in signals], "K", _TEMPERATURE_SLACK_K):
         notes.append(f"{warm} Ms, K and the transfer function are held as fitted.")

@@ -47,7 +47,7 @@ def solve_columns(
         setting = (condition.drive, condition.window, condition.temperature_k)
         values = solve(swollen, lowest, *setting, harmonics, options.material, options.model)
         reduced[chosen] = values.reshape(len(harmonics), len(swelling), -1).swapaxes(0, 1)
-    return reduced * particles.core_volume_m3 * (2 * np.pi * condition.drive.frequency_hz)
+    return np.asarray(reduced * particles.core_volume_m3 * (2 * np.pi * condition.drive.frequency_hz))
 
 
 def table_temperatures(temperatures_k: Sequence[float]) -> list[float]:
@@ -144,7 +144,7 @@ class Forward:
         return _log_ratio(here, stated) - slope * log_viscosities[self._observations.samples], slope
 
     def condition_terms(self, weights: FloatArray, tick: Callable[[], None]) -> ComplexArray:
-        """Each row's log change from its table's amplitude and temperature to its real ones, by their slopes."""
+        """Each row's log change from its table's amplitude and temperature to its real ones."""
         terms = [np.zeros(len(signal.harmonics), dtype=complex) for signal in self._observations.signals]
         for condition in self.tables:
             members = [i for i, own in enumerate(self.conditions) if own == condition]

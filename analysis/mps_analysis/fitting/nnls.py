@@ -121,7 +121,7 @@ def _active_set(gram: FloatArray, right_side: FloatArray, weights: FloatArray, t
         best, steepest = np.int64(-1), tolerance
         for j in range(size):
             if gradient[j] > steepest and weights[j] == 0 and barred[j] == 0:
-                best, steepest = j, gradient[j]
+                best, steepest = np.int64(j), gradient[j]
         if best < 0:
             return
         if _append(gram, factor, used, count, best):

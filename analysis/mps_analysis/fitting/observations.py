@@ -15,6 +15,7 @@ from mps_analysis.signal import Signal
 
 # Temperatures closer than this tell a free H no more than one temperature does.
 _DISTINCT_TEMPERATURE_K = 5.0
+_LEAST_NOISE_SHARE = 1e-7
 
 
 def temperature_of(signal: Signal) -> float:
@@ -76,7 +77,7 @@ class Observations:
 
     def in_rows(self, parts: Sequence[ComplexArray] | Sequence[FloatArray]) -> ComplexArray:
         """One array for each signal, joined in the order of the rows."""
-        return np.concatenate(parts)[self._order]
+        return np.concatenate(parts, dtype=complex)[self._order]
 
     def _iron(self) -> tuple[float | None, FloatArray]:
         """The iron mass that H stands for, and each row's iron as a multiple of it."""
@@ -106,7 +107,8 @@ class Observations:
         for slot in np.unique(self.slots[~is_known]):
             alike = is_known & (self.slots == slot)
             noise[~is_known & (self.slots == slot)] = np.median(noise[alike if alike.any() else is_known])
-        return noise
+        # No one row may count for more than the arithmetic can bear.
+        return np.maximum(noise, _LEAST_NOISE_SHARE * np.abs(self.values).max())
 
     def _noise_from_repeats(self) -> FloatArray:
         """Pooled over a drive's samples and neighbouring harmonics, since a few repeats alone say little."""

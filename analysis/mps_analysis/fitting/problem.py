@@ -124,7 +124,7 @@ class Problem:
         directions = self.effect_directions(state)
         normal, gradient = directions @ directions.T, directions @ self.residual(state)
         step = np.linalg.solve(normal + np.diag(1e-12 * normal.diagonal() + 1e-200), gradient)
-        return step, float(step @ gradient)
+        return np.asarray(step), float(step @ gradient)
 
 
 class Linearised:

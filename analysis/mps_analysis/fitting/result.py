@@ -18,6 +18,7 @@ from mps_analysis.fitting.forward import solve_columns
 from mps_analysis.fitting.observations import viscosity_of
 from mps_analysis.fitting.options import FitOptions
 from mps_analysis.fitting.parts import DriveFit, Ensemble, SampleFit
+from mps_analysis.models.limits import require_viscosity
 from mps_analysis.particles import Particles
 from mps_analysis.signal import Signal
 
@@ -137,7 +138,7 @@ class Fit:
         return Signal(
             drive=drive,
             harmonics=chosen,
-            values=gain * self.span(viscosity_pa_s, drive, kelvin, harmonics=chosen),
+            values=gain * self._span(viscosity_pa_s, drive, kelvin, chosen)[0],
             tracer=self.tracer,
             viscosity_pa_s=viscosity_pa_s,
             temperature_k=kelvin,
@@ -164,12 +165,14 @@ class Fit:
         """
         chosen, kelvin = self._harmonics(drive, harmonics), self._kelvin(temperature_k)
         gains = self.transfer_draws(drive, chosen)
-        spanned = self._span(viscosity_pa_s, drive, kelvin, chosen, _DRAWS)
+        if not self.options.draws:
+            return gains
+        spanned = self._span(viscosity_pa_s, drive, kelvin, chosen, with_draws=True)
+        here, spanned = spanned[0], spanned[1:]
         if new_sample:
-            here, above = (
-                self.span(viscosity_pa_s * math.exp(v), drive, kelvin, harmonics=chosen)
-                for v in (0, _LOG_STEP)
-            )
+            above = self._span(viscosity_pa_s * math.exp(_LOG_STEP), drive, kelvin, chosen, with_draws=True)[
+                0
+            ]
             log_gains, log_viscosities = self.ensemble.new_samples.T[:, :, None]
             spanned = (spanned + (above - here) / _LOG_STEP * log_viscosities) * np.exp(log_gains)
         values = gains * spanned
@@ -189,18 +192,6 @@ class Fit:
             return self._by_drive[drive].misfits
         return self._misfit(drive, harmonics, self.predict(self.viscosities_pa_s[0], drive).values)
 
-    def span(
-        self,
-        viscosity_pa_s: float,
-        drive: Drive,
-        temperature_k: float | None = None,
-        *,
-        harmonics: ArrayLike | None = None,
-    ) -> ComplexArray:
-        """The spanned signal at any drive. Where H is not known there, name the harmonics."""
-        chosen = self._harmonics(drive, harmonics)
-        return np.asarray(self._span(viscosity_pa_s, drive, self._kelvin(temperature_k), chosen, _BEST)[0])
-
     def curve(
         self,
         drive: Drive,
@@ -210,13 +201,16 @@ class Fit:
         with_draws: bool = False,
         progress: Progress | None = None,
     ) -> Curve:
-        """The spanned signal against viscosity. One that the fit does not hold is solved, and then kept."""
+        """The spanned signal against viscosity. One that the fit does not hold is solved, and then kept.
+
+        At a drive where H is not known, name the harmonics.
+        """
         chosen, kelvin = self._harmonics(drive, harmonics), self._kelvin(temperature_k)
         if held := self._held_curve(drive, kelvin, chosen):
             return held
         key = (drive, kelvin, chosen.tobytes(), with_draws)
         if key not in self._curves:
-            particles, weights = self._members(slice(None) if with_draws else _BEST)
+            particles, weights = self._members(with_draws)
             condition = Condition(drive, self.window(drive), kelvin, int(chosen.max()))
             table = solve_table(particles, condition, self.options.material, self.options.model, progress)
             reach = self.drive_fits[0].curve.range_pa_s
@@ -278,23 +272,27 @@ class Fit:
             return None
         return part.curve if len(places) == len(part.harmonics) else part.curve.take(places)
 
-    def _members(self, members: slice) -> tuple[Particles, FloatArray]:
-        """The particles that these members of the ensemble use, and their weights."""
-        weights = self.ensemble.weights[members]
+    def _members(self, with_draws: bool) -> tuple[Particles, FloatArray]:
+        """The particles that the best fit, or the whole ensemble, uses, and their weights."""
+        weights = self.ensemble.weights if with_draws else self.ensemble.weights[_BEST]
         is_used = weights.any(axis=0)
         return self.options.grid.particles.take(self.ensemble.indices[is_used]), weights[:, is_used]
 
     def _span(
-        self, viscosity_pa_s: float, drive: Drive, kelvin: float, harmonics: IntArray, members: slice
+        self,
+        viscosity_pa_s: float,
+        drive: Drive,
+        kelvin: float,
+        harmonics: IntArray,
+        with_draws: bool = False,
     ) -> ComplexArray:
-        if viscosity_pa_s != math.inf:
-            require_positive("The viscosity", viscosity_pa_s * 1e3, "mPa s")
-        if members == _DRAWS and not self.options.draws:
-            return np.zeros((0, len(harmonics)), dtype=complex)
-        curve = self._held_curve(drive, kelvin, harmonics)
-        if curve and curve.covers(viscosity_pa_s):
-            return curve.at([viscosity_pa_s]) if members == _BEST else curve.draws_at(viscosity_pa_s)
-        particles, weights = self._members(members)
+        """(members, harmonics)"""
+        require_viscosity(viscosity_pa_s)
+        if self.drive_fits[0].curve.covers(viscosity_pa_s):
+            curve = self.curve(drive, kelvin, harmonics=harmonics, with_draws=with_draws)
+            best = curve.at([viscosity_pa_s])
+            return np.vstack([best, curve.draws_at(viscosity_pa_s)]) if with_draws else best
+        particles, weights = self._members(with_draws)
         condition = Condition(drive, self.window(drive), kelvin)
         return weights @ solve_columns(particles, viscosity_pa_s, condition, harmonics, self.options)[0].T
 

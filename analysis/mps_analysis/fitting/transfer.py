@@ -33,7 +33,7 @@ def beyond_measured(
     members: slice,
 ) -> ComplexArray:
     """(members, harmonics)"""
-    frequencies_hz = harmonics * drive.frequency_hz
+    frequencies_hz = harmonics.astype(float) * drive.frequency_hz
     if options.transfer == "free":
         raise _never_seen(parts, drive)
     if options.transfer == "shared":

@@ -61,6 +61,7 @@ def test_drives_and_harmonics_may_be_missing_for_some_samples():
     assert says(result, "Measured at one viscosity only: 10 mT, 3000 Hz")
     assert says(result, "No noise is given for 1.5 mPa s at 15 mT, 1000 Hz")
     assert worst_error(result) < 0.005
+    assert "the fit saw 3 mPa s" in result.predict(5e-3, DRIVES[2]).warnings[0]
 
 
 def test_repeats_give_the_noise_where_none_is_stated():
@@ -122,3 +123,8 @@ def test_pure_noise_is_called_a_poor_fit(transfer):
     result = quick_fit(noise, transfer=transfer, draws=40)
     assert says(result, "describes these data poorly")
     assert np.isfinite(result.predict_draws(2e-3, DRIVES[0])).all()
+
+
+@pytest.mark.parametrize("stated", [1e-300, 1e3])
+def test_a_noise_that_is_stated_far_too_low_or_too_high_does_not_spoil_the_fit(stated):
+    assert worst_error(quick_fit(changed(study(), noise=np.full(7, stated)))) < 0.002
