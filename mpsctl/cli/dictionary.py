@@ -93,11 +93,15 @@ def build(
         print_json(result)
         return
     print(
-        "{tables} tables of {particles:,} particles hold harmonics up to {highest_harmonic} at any viscosity "
-        "(model {model}).".format(**result)
+        f"{_counted(result['tables'], 'table')} of {_counted(result['particles'], 'particle')}, for any "
+        f"viscosity and harmonics up to {result['highest_harmonic']}. Model: {result['model']}."
     )
     print(f"Windows: {'; '.join(result['windows'])}.")
     print("Solved {solved} of {entries} entries in {seconds:.1f} s. The cache is {cache}".format(**result))
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _build(dictionary: "Dictionary", conditions: list["Condition"]) -> dict[str, Any]:
@@ -143,7 +147,7 @@ def list_tables(as_json: JsonFlag = False) -> None:
         return
     if tables:
         print_table("", list(_LISTED.values()), ([table.get(key) for key in _LISTED] for table in tables))
-    print(f"{len(tables)} tables, {size_mb:.1f} MB, in {cache_folder()}")
+    print(f"{_counted(len(tables), 'table')}, {size_mb:.1f} MB, in {cache_folder()}")
 
 
 def clear(
@@ -160,4 +164,4 @@ def clear(
     if as_json:
         print_json({"cache": cache_folder(), "removed": len(tables), "size_mb": size_mb})
     else:
-        print(f"Removed {len(tables)} tables, {size_mb:.1f} MB, from {cache_folder()}")
+        print(f"Removed {_counted(len(tables), 'table')}, {size_mb:.1f} MB, from {cache_folder()}")

@@ -72,6 +72,12 @@ def test_the_simpler_models_back_a_dictionary(model):
         assert_holds_the_direct_solution(table, GRID, viscosity_pa_s, 2e-3, model=model)
 
 
+def test_a_brown_table_keeps_the_faint_overtones_of_slow_particles():
+    grid = Grid((30e-9,), (50e-9, 100e-9), (1e3,))
+    table, _ = fresh_table(Condition(Drive(2000, 0.015), THIRD, 298.5), grid=grid, model="brown")
+    assert_holds_the_direct_solution(table, grid, 0.015, 3e-3, model="brown")
+
+
 def test_the_full_model_is_asked_for_each_node_in_turn(monkeypatch):
     """The fast solver stands in, since 48 full solutions take too long here."""
     monkeypatch.setattr(full, "solve", Mock(wraps=periodic.solve))

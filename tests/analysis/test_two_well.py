@@ -74,6 +74,14 @@ def test_high_harmonics_of_a_slow_strong_drive_follow_langevin():
     np.testing.assert_allclose(values, 1j * orders * series / 4096, rtol=1e-3, atol=2e-6)
 
 
+def test_a_waveform_that_peaks_above_one_is_followed_all_the_way():
+    doubled = Drive(2000, 0.006, waveform=Waveform("doubled", (-1j,)))
+    values, expected = (
+        solve(PARTICLES, 1e-3, each, THIRD, KELVIN, HARMONICS) for each in (doubled, DRIVES[0])
+    )
+    assert error(values, expected) < 1e-4
+
+
 def test_blocked_neel_is_the_coupled_model_in_an_ever_thicker_liquid():
     setting = DRIVES[0], THIRD, KELVIN, HARMONICS
     blocked = solve(PARTICLES, 1e-3, *setting, model="neel-blocked")

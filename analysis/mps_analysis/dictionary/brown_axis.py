@@ -10,6 +10,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebpts1
 
 from mps_analysis.arrays import FloatArray
+from mps_analysis.models.two_well.stencil import lagrange_matrix
 
 _CENTRE, _WIDTH = 1.0, 3.5
 NODES = 48
@@ -26,10 +27,24 @@ def omega_tau(count: int = NODES) -> FloatArray:
 def node_weights(wanted: FloatArray, count: int = NODES) -> FloatArray:
     """(..., count): how much of the solution at each of `omega_tau(count)` makes the one at `wanted`."""
     nodes, barycentric = _chebyshev(count - 1)
-    gaps = np.tanh((np.log(wanted) - _CENTRE) / _WIDTH)[..., None] - nodes
+    gaps = _place(wanted)[..., None] - nodes
     terms = barycentric / np.where(gaps == 0, 1e-100, gaps)
     frozen = np.isinf(wanted)[..., None]
     return np.concatenate([terms * (~frozen / terms.sum(axis=-1, keepdims=True)), frozen], axis=-1)
+
+
+def fading_weights(wanted: FloatArray) -> FloatArray:
+    """As `node_weights`, for a signal whose overtones fade as 1/τB², as they do without Néel rotation.
+
+    One polynomial would bury them under its error, so this takes the fading out and uses only near nodes.
+    """
+    near = lagrange_matrix(np.arccos(-_place(wanted)) * (NODES - 1) / np.pi - 0.5, NODES - 1)
+    fading = ((1 + omega_tau()[:-1]) / (1 + wanted[..., None])) ** 2
+    return np.concatenate([near * fading, np.isinf(wanted)[..., None]], axis=-1)
+
+
+def _place(wanted: FloatArray) -> FloatArray:
+    return np.tanh((np.log(wanted) - _CENTRE) / _WIDTH)
 
 
 @cache

@@ -82,7 +82,7 @@ class Dictionary:
         _fill(missing, "Solving the dictionary", progress, self._executor, save=True)
         times = {each: self.grid.particles.brown_time_s(1, each.temperature_k) for each in conditions}
         return {
-            each: Table(each, rows, times[each].reshape(self.grid.shape)[:, :, 0].copy())
+            each: Table(self.model, each, rows, times[each].reshape(self.grid.shape)[:, :, 0].copy())
             for each, rows in values.items()
         }
 
@@ -104,7 +104,7 @@ def solve_table(
     solved = {entry: np.empty(entry.shape, complex) for entry in entries}
     _fill(solved, "Solving the particles", progress, executor=None, save=False)
     brown_times = particles.brown_time_s(1, condition.temperature_k)
-    return Table(condition, np.stack([solved[entry] for entry in entries]), brown_times[:, None])
+    return Table(model, condition, np.stack([solved[entry] for entry in entries]), brown_times[:, None])
 
 
 def _fill(

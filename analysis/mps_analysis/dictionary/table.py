@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mps_analysis.arrays import BoolArray, ComplexArray, FloatArray, IntArray
-from mps_analysis.dictionary.brown_axis import node_weights
+from mps_analysis.dictionary.brown_axis import fading_weights, node_weights
 from mps_analysis.dictionary.grid import Condition
 from mps_analysis.errors import InputError
 from mps_analysis.models.limits import require_viscosity
@@ -16,6 +16,7 @@ from mps_analysis.models.limits import require_viscosity
 class Table:
     """Particles are numbered in C order of (core, coating, anisotropy)."""
 
+    model: str
     condition: Condition
     values: (
         ComplexArray  # (cores, nodes in τB, anisotropies, harmonics). One node if viscosity plays no part.
@@ -57,7 +58,8 @@ class Table:
     def _weights(self, brown_times_s: FloatArray) -> FloatArray:
         if self.values.shape[1] == 1:
             return np.ones((*brown_times_s.shape, 1))
-        return node_weights(2 * np.pi * self.condition.drive.frequency_hz * brown_times_s)
+        weights = fading_weights if self.model == "brown" else node_weights
+        return weights(2 * np.pi * self.condition.drive.frequency_hz * brown_times_s)
 
     def _places(self, harmonics: IntArray) -> tuple[IntArray, BoolArray]:
         """Where each harmonic is stored, and whether the drive makes it at all."""

@@ -90,9 +90,10 @@ def _period(drive: Drive, steps: int) -> FloatArray:
 @lru_cache(maxsize=256)
 def _extent(drive: Drive) -> tuple[float, float]:
     """A bound on the field, and the waveform's steepest slope against a sine's."""
-    steps = 2048
-    slope = np.abs(np.diff(_period(drive, steps))).max() * steps / (2 * np.pi * drive.amplitude_t)
-    return abs(drive.offset_t) + drive.amplitude_t, float(slope)
+    field_t = drive.field_t(np.linspace(0, 2 * np.pi, 8192, endpoint=False))
+    slope = np.abs(np.diff(field_t)).max() * len(field_t) / (2 * np.pi * drive.amplitude_t)
+    # A waveform made straight from its coefficients need not have a peak of 1.
+    return max(abs(drive.offset_t) + drive.amplitude_t, np.abs(field_t).max()), float(slope)
 
 
 def _transient(marcher: Marcher, mesh: Mesh, period: FloatArray, window: Window) -> FloatArray:

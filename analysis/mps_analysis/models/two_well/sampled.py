@@ -44,7 +44,7 @@ def follow_field(
         lanes = tuple(cores[member] for member in members)
         stride = 2 * np.pi / (turn_rad * max(core.steps_per_period(peak_t) for core in lanes))
         skip, split = max(int(stride + _STEP_SLACK), 1), math.ceil(1 / stride - _STEP_SLACK) or 1
-        stepped = np.clip(_refined(field[::skip], split), -1, 1)
+        stepped = _refined(field[::skip], split)
         times_s = step_s * skip / split, [core.neel_time_s for core in lanes], brown_times_s[members]
         coarse, fine = (
             mesh.weight * mesh.marcher(*times_s).march(mesh.levels(stepped))

@@ -36,7 +36,8 @@ class Mesh:
     def levels(self, field: FloatArray) -> FloatArray:
         """Fractional rows of the table, for a field given as a share of the one it was made for."""
         middle = len(self.table) // 2
-        return middle + field * (middle - _SPARE_ROWS)
+        # The compiled march does not check its bounds.
+        return middle + np.clip(field, -1, 1) * (middle - _SPARE_ROWS)
 
     def marcher(self, step_s: float, neel_times_s: ArrayLike, brown_times_s: FloatArray) -> kernel.Marcher:
         return kernel.Marcher(
