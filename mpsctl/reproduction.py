@@ -57,7 +57,7 @@ def _models_section(cases: list[ModelCase], with_figures: bool) -> Section:
                 [
                     case.label,
                     *(
-                        f"{case.peak(m):.3f} at {round(case.delay_percent(m), 2) + 0.0:.2f}%"
+                        f"{case.peak(m):.3f} ({round(case.delay_percent(m), 2) + 0.0:+.2f}%)"
                         for m in MODEL_LABELS
                     ),
                 ]

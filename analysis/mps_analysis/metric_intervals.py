@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from mps_analysis.arrays import ComplexArray
+from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit, interval
 from mps_analysis.metrics import METRICS, MetricValue, signal_metrics
 from mps_analysis.signal import Signal
@@ -13,16 +15,9 @@ def predicted_metrics(fit: Fit, predicted: Signal, *, new_sample: bool = True) -
     With `new_sample`, the interval is for one freshly made sample, which has errors of its own.
     """
     metrics = signal_metrics(predicted)
-    if not fit.options.draws or predicted.viscosity_pa_s is None:
+    if not fit.options.draws:
         return metrics
-    draws = fit.predict_draws(
-        predicted.viscosity_pa_s,
-        predicted.drive,
-        predicted.temperature_k,
-        iron_kg=predicted.iron_kg,
-        harmonics=predicted.harmonics,
-        new_sample=new_sample,
-    )
+    draws = draws_of(fit, predicted, new_sample=new_sample)
     for name, metric in metrics.items():
         if metric.value is not None:
             low, high = interval(METRICS[name].of(predicted, draws))
@@ -30,3 +25,19 @@ def predicted_metrics(fit: Fit, predicted: Signal, *, new_sample: bool = True) -
                 metric, interval=(min(float(low), metric.value), max(float(high), metric.value))
             )
     return metrics
+
+
+def draws_of(fit: Fit, predicted: Signal, *, new_sample: bool = True) -> ComplexArray:
+    """(draws, harmonics) under the conditions of one prediction."""
+    if predicted.viscosity_pa_s is None:
+        raise InputError(
+            f"{predicted.label} has no viscosity, so it is no prediction. Pass what `predict` gave."
+        )
+    return fit.predict_draws(
+        predicted.viscosity_pa_s,
+        predicted.drive,
+        predicted.temperature_k,
+        iron_kg=predicted.iron_kg if fit.iron_kg else None,
+        harmonics=predicted.harmonics,
+        new_sample=new_sample,
+    )

@@ -140,7 +140,7 @@ def _worst_case_plots(validation: Validation) -> list[Plot]:
         if each.measured.sample == sample
     }
     caption = f"The worst case: {viscosity_label(fold.viscosity_pa_s)}, predicted blind and not rescaled."
-    return plots_by_drive("predicted", shown, partial(agreement_figure, shown), caption)
+    return plots_by_drive("predicted", shown, partial(agreement_figure, shown, predictor=fold.fit), caption)
 
 
 def fitted_plots(fit: Fit) -> list[Plot]:

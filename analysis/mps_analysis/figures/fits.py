@@ -87,8 +87,11 @@ def residuals_figure(fit: Fit, drives: Sequence[Drive]) -> Figure:
             panel.plot(signal.harmonics, sizes, ".", ms=3, color=colours[sample_label(signal)])
         if (noise := fit.noise(drive)) is not None:
             panel.plot(fit.harmonics(drive), scale * noise, **style.NOISE_LOOK)
-        style.log_axis(panel, "y")
         panel.xaxis.set_major_locator(style.few_ticks(integer=True))
+    limits = np.array([panel.dataLim.intervaly for panel in panels.values()])
+    for panel in panels.values():
+        panel.set_ylim(max(limits.min(), limits.max() / 1e4) / 1.5, limits.max() * 1.5)
+        style.log_axis(panel, "y")
     noise_key = [] if fit.noise_ratio is None else [(key(**style.NOISE_LOOK), "Noise")]
     style.legend_below(figure, [*style.sample_keys(colours, marker=".", linestyle=""), *noise_key])
     return figure

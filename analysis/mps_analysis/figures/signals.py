@@ -9,16 +9,20 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import Drive
 from mps_analysis.figures import style
 from mps_analysis.figures.style import key, sample_label, styled
-from mps_analysis.metrics import nrmse_percent, one_period
+from mps_analysis.fitting import Fit, interval
+from mps_analysis.metric_intervals import draws_of
+from mps_analysis.metrics import one_period
 from mps_analysis.signal import Signal
 
 TIME_LABEL = "Time (% of period)"
-_POINTS = 512
+# From a quarter period before the field's rising zero crossing, so that both peaks are whole.
+_TIMES = np.linspace(-25, 75, 512, endpoint=False)
 _MOST_MARKED = 20
-_SEEN_ERROR_PERCENT = 6.0
+_ERROR_HEIGHT = 0.7  # Of the signal's peak.
 _ERROR_LOOK: dict[str, Any] = {"color": style.BLUE, "linewidth": 0.7}
 _FLOORS: dict[str, dict[str, Any]] = {
     "Empty chamber": {"color": style.RED, "dashes": (3, 2)},
@@ -28,7 +32,7 @@ _LOOKS: dict[str, dict[str, Any]] = {
     "Measured": {"color": "#b4b9c2", "linewidth": 3.2},
     "Fitted": {"color": style.BLUE},
     "Predicted": {"color": style.RED, "dashes": (3, 2.5)},
-    "Spanned": {"color": style.RED, "dashes": (1, 1.5)},
+    "Spanned": {"color": style.RED, "dashes": (1.5, 3.5)},
 }
 
 
@@ -71,26 +75,55 @@ def spectra_figure(
 
 
 @styled
-def agreement_figure(by_drive: Mapping[Drive, Mapping[str, Signal]], drives: Sequence[Drive]) -> Figure:
+def agreement_figure(
+    by_drive: Mapping[Drive, Mapping[str, Signal]], drives: Sequence[Drive], predictor: Fit | None = None
+) -> Figure:
     """One sample. Each drive maps "Measured" and any of "Fitted", "Predicted" and "Spanned" to a signal.
 
-    A prediction's error is drawn too, enlarged until it can be seen.
+    Given the fit that made the predictions, their errors are drawn too.
     """
     shown = [by_drive[drive] for drive in drives]
     figure, panels, factor = _time_panels([signals["Measured"] for signals in shown], drives)
-    entries = [(key(**look), kind) for kind, look in _LOOKS.items() if kind in shown[0]]
+    entries: list[tuple[Artist, str]] = [
+        (key(**look), kind) for kind, look in _LOOKS.items() if kind in shown[0]
+    ]
     for drive, panel in panels.items():
         for kind, signal in by_drive[drive].items():
             plot_period(panel, signal, factor, **_LOOKS[kind])
-    if "Predicted" in shown[0]:
-        worst = max(nrmse_percent(signals["Measured"], signals["Predicted"]) for signals in shown)
-        zoom = next((zoom for zoom in (100, 50, 20, 10, 5) if zoom * worst < _SEEN_ERROR_PERCENT), 1)
-        for measured, predicted in ((signals["Measured"], signals["Predicted"]) for signals in shown):
-            error = replace(predicted, values=measured.values - predicted.values)
-            plot_period(panels[measured.drive], error, factor * zoom, **_ERROR_LOOK)
-        entries.append((key(**_ERROR_LOOK), "Difference" + f" × {zoom}" * (zoom > 1)))
+    if predictor:
+        entries += _plot_errors(
+            panels, [(each["Measured"], each["Predicted"]) for each in shown], predictor, factor
+        )
     style.legend_below(figure, entries)
     return figure
+
+
+def _plot_errors(
+    panels: Mapping[Drive, Axes], pairs: Sequence[tuple[Signal, Signal]], predictor: Fit, factor: float
+) -> list[tuple[Artist, str]]:
+    """Measured minus predicted, over the band in which the fit expects it, both enlarged to be seen."""
+    errors, bands, largest = [], [], 0.0
+    for measured, predicted in pairs:
+        errors.append(replace(predicted, values=measured.values - predicted.values))
+        curves = [_drawn(predicted.harmonics, errors[-1].values)]
+        if predictor.options.draws:
+            bands.append(
+                interval(_drawn(predicted.harmonics, draws_of(predictor, predicted) - predicted.values))
+            )
+            curves += bands[-1]
+        largest = max(
+            largest, np.abs(curves).max() / np.abs(_drawn(measured.harmonics, measured.values)).max()
+        )
+    zoom = next((zoom for zoom in (100, 50, 20, 10, 5, 2) if zoom * largest < _ERROR_HEIGHT), 1)
+    for error in errors:
+        plot_period(panels[error.drive], error, factor * zoom, **_ERROR_LOOK)
+    for error, band in zip(errors, bands, strict=False):
+        low, high = factor * zoom * np.array(band)[:, ::2]
+        panels[error.drive].fill_between(_TIMES[::2], low, high, color=style.BLUE, alpha=0.18, linewidth=0)
+    entries: list[tuple[Artist, str]] = [(key(**_ERROR_LOOK), "Difference" + f" × {zoom}" * (zoom > 1))]
+    return entries + [(key(color=style.BLUE, alpha=0.18, linewidth=7), "Expected difference (95%)")] * bool(
+        bands
+    )
 
 
 def _time_panels(
@@ -104,16 +137,19 @@ def _time_panels(
     ), factor
 
 
+def _drawn(harmonics: IntArray, values: ComplexArray) -> FloatArray:
+    """v at `_TIMES`."""
+    period = one_period(harmonics, values)
+    return np.roll(period[..., :: period.shape[-1] // len(_TIMES)], len(_TIMES) // 4, axis=-1)
+
+
 def plot_period(panel: Axes, signal: Signal, factor: float, **look: Any) -> None:
-    """From a quarter period before the field's rising zero crossing, so that both peaks are whole."""
-    period = one_period(signal.harmonics, signal.values)
-    points = np.roll(period[:: len(period) // _POINTS], _POINTS // 4)
-    panel.plot(np.linspace(-25, 75, _POINTS, endpoint=False), factor * points, **look)
+    panel.plot(_TIMES, factor * _drawn(signal.harmonics, signal.values), **look)
     panel.set(xlim=(-25, 75), xticks=(-25, 0, 25, 50, 75))
     panel.yaxis.set_major_locator(style.few_ticks())
 
 
-def _plot_spectrum(panel: Axes, signal: Signal, values: Any, **look: Any) -> None:
+def _plot_spectrum(panel: Axes, signal: Signal, values: ComplexArray | FloatArray, **look: Any) -> None:
     shown = (signal.harmonics > 1) & (values != 0)
     panel.plot(signal.harmonics[shown], 2 * np.abs(values[shown]), linewidth=0.8, **look)
 

@@ -130,7 +130,7 @@ def key(**style: Any) -> Line2D:
 
 def legend_below(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
     labels = [printable(label) for _, label in entries]
-    most_columns = max(1, 126 // (max(map(len, labels)) + 7))
+    most_columns = max(1, 116 // (max(map(len, labels)) + 8))
     columns = math.ceil(len(labels) / math.ceil(len(labels) / most_columns))
     figure.legend([handle for handle, _ in entries], labels, loc="outside lower center", ncols=columns)
     figure.set_figheight(figure.get_figheight() + 0.15 * (math.ceil(len(labels) / columns) - 1))
