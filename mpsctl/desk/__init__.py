@@ -1,1 +1,1 @@
-"""What the operator's window needs beyond the API, with no Qt in it: live view, drafts, charts and workers."""
+"""What the window needs beyond the API, with no Qt in it: live view, drafts, charts and workers."""

@@ -1,11 +1,11 @@
 """Opening and fitting data for the window. These functions run in a worker, and their results pickle."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import DataWarning, InputError
@@ -17,10 +17,19 @@ from mps_analysis.signal import Signal
 from mpsctl import fitfile
 from mpsctl.analyse import by_tracer, options_for, with_sources
 from mpsctl.desk.charts import Chart
+from mpsctl.desk.digest import Digest, digest_of
 from mpsctl.desk.signal_charts import metric_charts, size_charts, transfer_charts
+from mpsctl.files.export import export
 from mpsctl.inputs import is_run, read_signals, stored_analysis
+from mpsctl.modes import Summary, summarise_run, wants_fit
 from mpsctl.protocol import Analysis, Protocol
+from mpsctl.report import write_report
+from mpsctl.report.blocks import Section
+from mpsctl.report.modes import summary_section
+from mpsctl.report.sensing import estimate_sections
 from mpsctl.runs.run import Run, stored_format
+from mpsctl.sensing import Estimate
+from mpsctl.sensing.unknowns import estimate_unknowns
 from mpsctl.study import analyse_run, fit_options_of
 
 
@@ -41,7 +50,9 @@ class Analysed:
     choices: Analysis
     notes: Sequence[str] = ()
     left_out: frozenset[str] = frozenset()
-    saved: Sequence[Path] = field(default_factory=list)
+    saved: Sequence[Path] = ()
+    summary: Digest | None = None  # Of a mode, or of the samples whose viscosity was estimated.
+    wants_fit: bool = True
 
     @property
     def signals(self) -> list[Signal]:
@@ -72,7 +83,26 @@ def open_data(paths: Sequence[Path], *, progress: Progress) -> Analysed:
         fits = fitfile.load_fits(paths[0])
         signals = [signal for each in fits for signal in each.signals]
         return _analysed(paths, signals, fits, [], _choices_of(fits[0]))
-    return _analysed(paths, read_signals(paths), [], [], stored_analysis(paths))
+    analysed = _analysed(paths, read_signals(paths), [], [], stored_analysis(paths))
+    if len(paths) > 1 or not is_run(paths[0]):
+        return analysed
+    run = Run(paths[0])
+    analysed = replace(analysed, wants_fit=wants_fit(run.protocol))
+    try:
+        return _with_summary(analysed, summarise_run(run, signals=analysed.signals, progress=progress), [])
+    except InputError as refusal:
+        return replace(analysed, notes=[str(refusal), *analysed.notes])
+
+
+def _with_summary(analysed: Analysed, summary: Summary | None, estimates: Sequence[Estimate]) -> Analysed:
+    if not summary and not estimates:
+        return analysed
+    make = partial(_summary_sections, summary) if summary else partial(estimate_sections, estimates)
+    return replace(analysed, summary=digest_of(make, simulated=analysed.simulated))
+
+
+def _summary_sections(summary: Summary) -> list[Section]:
+    return [summary_section(summary)]
 
 
 def refit(earlier: Analysed, left_out: frozenset[str], choices: Analysis, *, progress: Progress) -> Analysed:
@@ -86,7 +116,10 @@ def refit(earlier: Analysed, left_out: frozenset[str], choices: Analysis, *, pro
             notes.append(f"No fit was made{f' of {tracer}' if tracer else ''}. {refusal}")
     if not fits and not notes:
         raise InputError("Every sample is left out. Tick at least one.")
-    return replace(_analysed(earlier.paths, signals, fits, notes, choices), left_out=left_out)
+    analysed = replace(_analysed(earlier.paths, signals, fits, notes, choices), left_out=left_out)
+    if not earlier.wants_fit or earlier.choices.estimate_with:
+        return replace(analysed, summary=earlier.summary, wants_fit=earlier.wants_fit)
+    return _with_summary(analysed, None, estimate_unknowns(signals, [], fits, progress))
 
 
 def _keeping_warnings() -> warnings.catch_warnings:
@@ -110,7 +143,10 @@ def finish_run(path: Path, protocol: Protocol, *, progress: Progress) -> Analyse
     with _keeping_warnings():
         result = analyse_run(Run(path), protocol, progress=progress)
     analysed = _analysed([path], result.signals, result.fits, result.why_no_fit, protocol.analysis)
-    return replace(analysed, saved=[path, *filter(None, [result.fit_path])])
+    analysed = replace(
+        analysed, saved=[path, *filter(None, [result.fit_path])], wants_fit=wants_fit(protocol)
+    )
+    return _with_summary(analysed, result.summary, result.estimates)
 
 
 def prepare_dictionary(protocol: Protocol, signals: Sequence[Signal], *, progress: Progress) -> None:
@@ -133,23 +169,30 @@ def prepare_dictionary(protocol: Protocol, signals: Sequence[Signal], *, progres
             Forward(Observations(select([*measured, *coming], options)[0], options), options, progress)
 
 
-def quietly(call: Callable[[], Any], *, progress: Progress) -> Any:
-    """For short work that reports no progress of its own."""
-    progress("Saving", 0, 1)
-    return call()
+def save_table(
+    source: Fit | Signal | Sequence[Signal], what: str, path: Path, *, progress: Progress
+) -> list[Path]:
+    progress("Saving the table", 0, 1)
+    return export(source, path, what=what)
 
 
-def save_report(analysed: Analysed, path: Path, *, progress: Progress) -> Path:
-    from mpsctl.report import write_report
+def save_fit(fits: Sequence[Fit], path: Path, *, progress: Progress) -> list[Path]:
+    progress("Saving the fit", 0, 1)
+    fitfile.save_fits(fits, path)
+    return [path]
 
+
+def save_report(analysed: Analysed, path: Path, *, progress: Progress) -> list[Path]:
+    # Options would make the report fit a run whose mode needs no fit.
+    options = _options(analysed, analysed.choices) if analysed.wants_fit else None
     with _keeping_warnings():
-        return write_report(
-            analysed.signals if stored_format(analysed.paths[0]) == fitfile.FORMAT else analysed.paths,
-            path,
-            options=_options(analysed, analysed.choices),
-            fits=analysed.fits,
-            progress=progress,
-        )
+        if stored_format(analysed.paths[0]) == fitfile.FORMAT:
+            return [
+                write_report(analysed.signals, path, options=options, fits=analysed.fits, progress=progress)
+            ]
+        return [
+            write_report(analysed.paths, path, options=options, fits=analysed.fits or None, progress=progress)
+        ]
 
 
 def sample_key(signal: Signal) -> str:

@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from mps_analysis.arrays import Progress
@@ -15,13 +16,13 @@ from mps_analysis.figures import style
 from mpsctl.output import new_file
 
 Colour: TypeAlias = int | Literal["ink", "muted"]
-FIGURE_SUFFIXES = (".svg", ".pdf", ".png")
+_SUFFIXES = (".svg", ".pdf", ".png")
 _PNG_DPI = 300
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """`bars`, `errors` and a `band` reach from `low` to `y`. Series of one label share a key in the legend."""
+    """`bars`, `errors` and a `band` reach from `low` to `y`. Equal labels share a key in the legend."""
 
     x: ArrayLike
     y: ArrayLike
@@ -50,9 +51,15 @@ def legend_of(charts: Sequence[Chart]) -> dict[str, Series]:
 
 
 @style.styled
-def save_charts(charts: Sequence[Chart], path: Path, *, simulated: bool, progress: Progress) -> Path:
-    if path.suffix.lower() not in FIGURE_SUFFIXES:
-        raise InputError(f"{path.name} names no figure format. End it in {', '.join(FIGURE_SUFFIXES)}.")
+def save_figure(figure: Figure, path: Path) -> None:
+    if path.suffix.lower() not in _SUFFIXES:
+        raise InputError(f"{path.name} names no figure format. End it in {', '.join(_SUFFIXES)}.")
+    with new_file(path) as scratch:
+        figure.savefig(scratch, dpi=_PNG_DPI)
+
+
+@style.styled
+def save_charts(charts: Sequence[Chart], path: Path, *, simulated: bool, progress: Progress) -> list[Path]:
     columns = 2 if len(charts) == 4 else min(len(charts), 3)
     figure, grid = style.new_figure(-(-len(charts) // columns), columns, simulated=simulated)
     handles = {}
@@ -64,9 +71,8 @@ def save_charts(charts: Sequence[Chart], path: Path, *, simulated: bool, progres
     if keys := legend_of(charts):
         style.legend_below(figure, [(handles[series], label) for label, series in keys.items()])
     progress("Saving the figure", 0, 1)
-    with new_file(path) as scratch:
-        figure.savefig(scratch, dpi=_PNG_DPI)
-    return path
+    save_figure(figure, path)
+    return [path]
 
 
 def _labels(chart: Chart) -> dict[str, str]:

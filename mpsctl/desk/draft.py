@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from mps_analysis.errors import InputError
+from mps_analysis.fitting.selection import listed
 from mps_hardware.errors import RigRefusal
 from mps_hardware.rig import Rig
 from mpsctl.files.numbers import NumberStyle
@@ -124,12 +125,20 @@ def pasted(samples: Sequence[Draft], text: str, row: int, column: str) -> list[D
     return table
 
 
+def listed_drives(draft: Draft) -> str:
+    """Those of `[[drives]]`, which are played beside the grid's."""
+    return listed(
+        "{amplitude_mt:g} mT, {frequency_hz:g} Hz {waveform}".format_map({"waveform": ""} | drive).strip()
+        for drive in draft.get("drives", ())
+    )
+
+
 def unshown_keys(draft: Draft, shown: Iterable[Sequence[str]]) -> list[str]:
     known = {".".join(path) for path in shown} | {f"samples.{name}" for name in SAMPLE_COLUMNS}
     held = [f"samples.{key}" for sample in draft.get("samples", ()) for key in sample]
     for key, value in draft.items():
         held += [f"{key}.{inner}" for inner in value] if isinstance(value, dict) else [key]
-    return [key for key in dict.fromkeys(held) if key not in known | {"samples", "drive.points"}]
+    return [key for key in dict.fromkeys(held) if key not in known | {"samples", "drives", "drive.points"}]
 
 
 def moved(draft: Draft, old_folder: Path, new_folder: Path) -> Draft:
@@ -168,8 +177,10 @@ def check(draft: Draft, folder: Path, rig: Rig | None) -> Verdict:
         return Verdict(protocol, dry_run(protocol, rig) if rig else None)
     except ModelError as error:
         faults = [(path or _place(text, draft), text) for path, text in error.faults]
-    except (InputError, RigRefusal) as error:
-        faults = [(_place(text, draft), text) for text in str(error).splitlines()]
+    except RigRefusal as error:
+        faults = [(_place(text, draft) or ("drive",), text) for text in str(error).splitlines()]
+    except InputError as error:
+        faults = [(_place(str(error), draft), str(error))]
     return Verdict(protocol, None, gathered(faults))
 
 

@@ -160,7 +160,8 @@ class Live:
                     tuned = bench.tune(plan)
                 if self._wants_gain:
                     self._wants_gain = False
-                    self.change(settings.model_copy(update={"receive": bench.auto_gain(tuned)}))
+                    chosen = bench.auto_gain(tuned)
+                    self.change(self.settings.model_copy(update={"receive": chosen}))
                 elif self._play(bench, tuned, settings, on_pulse):
                     tuned = bench.tune(plan, start_from=tuned)
         finally:

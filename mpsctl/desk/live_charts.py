@@ -4,6 +4,7 @@ import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray
 from mps_analysis.figures.style import readable_unit
+from mps_analysis.modes.loops import loop_curves
 from mpsctl.desk.charts import Chart, Series
 from mpsctl.desk.live import TREND_S, Frame, Null
 from mpsctl.desk.signal_charts import TIME_LABEL, decibels
@@ -17,9 +18,9 @@ _TRAIL_POINTS = 300
 
 def frame_charts(frame: Frame) -> list[Chart]:
     harmonics = np.arange(1, len(frame.signal_v) + 1)
-    signal_v, moment = _period(frame.signal_v), _period(frame.signal_v / (1j * harmonics))
+    signal_v = _period(frame.signal_v)
     factor, unit = readable_unit(float(np.abs(signal_v).max()), "V")
-    field_mt = 1e3 * (frame.offset_t + _period(frame.field_t))
+    field_t, moment = loop_curves(frame.field_t, frame.offset_t, harmonics, frame.signal_v)
     levels_db = np.maximum(decibels(frame.signal_v[:_SHOWN_HARMONICS]), _FLOOR_DB)
     content = "less the background" if frame.is_subtracted else "with feedthrough"
     return [
@@ -40,7 +41,7 @@ def frame_charts(frame: Frame) -> list[Chart]:
             f"Magnetisation loop, {content}",
             "Field (mT)",
             "Moment (of its peak)",
-            [Series(field_mt, moment / (np.abs(moment).max() or 1), colour=3)],
+            [Series(1e3 * field_t, moment / (np.abs(moment).max() or 1), colour=3)],
         ),
     ]
 

@@ -64,17 +64,17 @@ class Predictor:
         factor, unit = readable_unit(max(2 * np.abs(s.values).sum() for s in measured), predicted.unit)
         label = f"Measured: {sample_label(nearest)}"
         period = [
-            Series(
-                PERIOD_PERCENT, factor * in_time(nearest.harmonics, nearest.values), label, "muted", "dashed"
-            ),
             Series(PERIOD_PERCENT, factor * in_time(harmonics, predicted.values), "Predicted"),
+            Series(
+                PERIOD_PERCENT, factor * in_time(nearest.harmonics, nearest.values), label, "ink", "dashed"
+            ),
         ]
         if self.fit.options.draws and self.is_held(self.fit, self.drive, self.temperature_k):
             draws = self.fit.predict_draws(viscosity_pa_s, self.drive, self.temperature_k, new_sample=False)
             low, high = interval(factor * in_time(harmonics, draws.T).T)
             period.insert(0, Series(PERIOD_PERCENT, high, "95% interval", style="band", low=low))
         lines = [
-            Series(*spectrum(nearest, nearest.values), label, "muted", "dashed"),
+            Series(*spectrum(nearest, nearest.values), label, "ink", "dashed"),
             Series(*spectrum(predicted, predicted.values), "Predicted", style="points"),
         ]
         return period_and_spectrum(predicted, unit, period, lines)

@@ -88,11 +88,11 @@ def size_charts(fit: Fit) -> list[Chart]:
         for quantity, (name, unit, factor) in QUANTITIES.items():
             found = size_distribution(fit, quantity, weighting)
             values = found.values * factor
-            title = f"Median {found.median * factor:.3g} {unit}"
+            title = f"Median {found.median * factor:.3g}"
             if quantity in fit.unseen_sizes:
                 title = "Not fixed by these signals"
             elif found.interval:
-                title += " ({:.3g} to {:.3g})".format(*(end * factor for end in found.interval))
+                title += " (95%: {:.3g}–{:.3g})".format(*(end * factor for end in found.interval))
             width = max(0.8 * np.diff(values).min(), np.ptp(values) / 100) if len(values) > 1 else 1.0
             bars = Series(values, 100 * found.pmf, f"By {weighting}", 2 * colour, "bars", width=width)
             charts.append(Chart(title, f"{name.capitalize()} ({unit})", f"By {weighting} (%)", [bars]))

@@ -105,7 +105,7 @@ class Station:
         real_time: bool,
         on_event: OnEvent,
     ) -> Run:
-        """A simulated rig starts afresh from its file, so that a seed gives what it gives on the command line."""
+        """A simulated rig starts afresh from its file, so a seed gives the command line's data."""
         with self._bench(rig, SimulatedRig(rig, real_time=real_time) if rig.is_simulated else None) as bench:
             if receive != rig.receive:
                 bench.set_receive(receive)

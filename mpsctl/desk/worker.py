@@ -1,4 +1,4 @@
-"""Long work in a process of its own, at low priority.
+"""Long work in a process of its own.
 
 A thread would share the interpreter's lock with the window and the acquisition, and could not be ended.
 """
@@ -48,7 +48,8 @@ class Job:
 class Worker:
     """Does one job after another. Its process starts with the first, and again if it was lost."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, low_priority: bool = False) -> None:
+        self._low_priority = low_priority
         self._jobs: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
         self._process: Any = None
         self._pipe: Any = None
@@ -102,10 +103,11 @@ class Worker:
         self._process = context.Process(target=_serve, args=(theirs,), name="mpsctl worker", daemon=True)
         self._process.start()
         theirs.close()
-        with suppress(psutil.Error):
-            child = psutil.Process(self._process.pid)
-            is_windows = sys.platform == "win32"
-            child.nice(psutil.BELOW_NORMAL_PRIORITY_CLASS if is_windows else child.nice() + _NICENESS)
+        if self._low_priority:
+            with suppress(psutil.Error):
+                child = psutil.Process(self._process.pid)
+                is_windows = sys.platform == "win32"
+                child.nice(psutil.BELOW_NORMAL_PRIORITY_CLASS if is_windows else child.nice() + _NICENESS)
 
     def _end_process(self) -> None:
         if self._process:

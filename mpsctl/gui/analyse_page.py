@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QTabWidget, QWidget
 
 from mps_analysis.drive import Drive
@@ -14,20 +14,19 @@ from mps_analysis.signal import Signal as Measured
 from mpsctl.desk import analysis
 from mpsctl.desk.analysis import Analysed, TracerView, sample_key
 from mpsctl.desk.charts import save_charts
-from mpsctl.desk.draft import gathered
+from mpsctl.desk.digest import save_digest_figures, save_digest_tables
 from mpsctl.desk.signal_charts import signal_charts
-from mpsctl.files.export import export
-from mpsctl.files.toml import ModelError, validate_model
-from mpsctl.fitfile import save_fits
 from mpsctl.gui import fields
+from mpsctl.gui.digest_view import DigestView
 from mpsctl.gui.form import Form
 from mpsctl.gui.journal import Journal
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.predict_view import PredictView
+from mpsctl.gui.saving import offer_saving
 from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import (
+    DATA_FILES,
     Line,
-    ask_save,
     ask_several,
     button,
     card,
@@ -42,13 +41,12 @@ from mpsctl.gui.widgets import (
 )
 from mpsctl.protocol import Analysis, Protocol
 
-_DATA = "Runs, fits and harmonic tables (*.h5 *.hdf5 *.csv *.txt *.mdf);;All files (*)"
-_FIGURES = "Figures (*.svg *.pdf *.png)"
-_TABLES = "Tables (*.csv *.mat)"
 _NOTHING_OPEN = "Measure a run, pick one under Runs, or press “Open…”."
 
 
 class AnalysePage(QWidget):
+    shown = Signal(object)  # The Analysed.
+
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
@@ -64,11 +62,14 @@ class AnalysePage(QWidget):
         self.predict = PredictView(session)
         self.notes = Journal("There are no warnings.")
         self.tabs = QTabWidget(objectName="analyse tab")
+        self.summary = DigestView()
+        self.tabs.addTab(self.summary, "Summary")
         for name, grid in zip(("Signals", "Sizes", "Transfer", "Metrics"), self.grids.values(), strict=True):
             self.tabs.addTab(grid, name)
         self.tabs.addTab(self.predict, "Predict")
         self._notes_tab = card(self.notes)
         self.tabs.addTab(self._notes_tab, "Warnings")
+        self.tabs.setTabVisible(0, False)
         self.tabs.currentChanged.connect(self._draw)
         self.setLayout(row(self._side_panel(), (column((self.tabs, 1), self._saving_row()), 1)))
         session.jobs_changed.connect(self._follow_jobs)
@@ -78,9 +79,9 @@ class AnalysePage(QWidget):
         self.source, self.verdict, self.about = Line("heading"), Line("title"), label(role="hint", wrap=True)
         self.samples = QListWidget(accessibleName="Samples to fit", minimumHeight=60)
         self.options = Form(*fields.FIT)
-        self.refit_button = button("Fit again", self._refit, "primary")
+        self.refit_button = button("Fit", self._refit, "primary")
         self.open_button = button(
-            "Open…", lambda: ask_several(self, "Open data", self._last_folder(), _DATA, self.open)
+            "Open…", lambda: ask_several(self, "Open data", self._last_folder(), DATA_FILES, self.open)
         )
         self._fitting = holder(
             column(
@@ -132,17 +133,13 @@ class AnalysePage(QWidget):
     def _opened(self, analysed: Analysed) -> None:
         self._session.cancel("fit")
         self._show(analysed)
-        if not analysed.fits:
+        if analysed.wants_fit and not analysed.fits:
             self._refit()
 
     def _refit(self) -> None:
         assert self.analysed
-        try:
-            chosen = validate_model(self.options.values, Analysis, "The fit")
-        except ModelError as error:
-            self.options.show_faults(gathered(error.faults))
+        if not (chosen := self.options.checked(Analysis)):
             return
-        self.options.show_faults({})
         items = [self.samples.item(place) for place in range(self.samples.count())]
         left_out = frozenset(item.text() for item in items if item.checkState() != Qt.CheckState.Checked)
         self._session.compute(
@@ -150,6 +147,7 @@ class AnalysePage(QWidget):
         )
 
     def _show(self, analysed: Analysed) -> None:
+        is_new = not (self.analysed and self.analysed.summary and self.analysed.paths == analysed.paths)
         self.analysed = analysed
         self._session.remember("opened", str(analysed.paths[0]))
         names = ", ".join(path.name for path in analysed.paths)
@@ -169,6 +167,10 @@ class AnalysePage(QWidget):
         self.tabs.setTabText(self.tabs.indexOf(self._notes_tab), f"Warnings{count}")
         offer(self.tracer, [name or "Unnamed tracer" for name in analysed.tracers])
         self._show_tracer()
+        self.tabs.setTabVisible(0, analysed.summary is not None)
+        if analysed.summary and is_new:
+            self.tabs.setCurrentWidget(self.summary)
+        self.shown.emit(analysed)
         if analysed.saved:
             self._session.told.emit("good", "Saved " + " and ".join(map(str, analysed.saved)))
 
@@ -208,15 +210,21 @@ class AnalysePage(QWidget):
             )
             self.about.setText(data + noise)
             return ""
-        say(self.verdict, "No fit", "muted")
-        return "There is no fit. See Warnings, or press “Fit again”." if view else _NOTHING_OPEN
+        if self.analysed and not self.analysed.wants_fit:
+            say(self.verdict, "No fit needed", "muted")
+            return "This mode needs no fit. Press “Fit” to make one."
+        say(self.verdict, "No fit" if view else "Nothing is open", "muted")
+        return "There is no fit. See Warnings, or press “Fit”." if view else _NOTHING_OPEN
 
     def _draw(self) -> None:
         """Only the tab in view."""
         otherwise, view, tab = self._show_verdict(), self.view, self.tabs.currentWidget()
         drive = self._drives()[self.drive.currentIndex()] if view else None
-        if tab is self.predict:
-            self.predict.show_fit(view and view.fit, drive, otherwise)
+        summary = self.analysed.summary if self.analysed and tab is self.summary else None
+        if tab is self.summary:
+            self.summary.show_digest(summary)
+        elif tab is self.predict:
+            self.predict.show_fit(view.fit if view else None, drive, otherwise)
         elif tab is self.grids["signals"] and view:
             here = [place for place, signal in enumerate(view.signals) if signal.drive == drive]
             tab.draw(lambda: signal_charts([view.signals[i] for i in here], [view.modelled[i] for i in here]))
@@ -231,68 +239,45 @@ class AnalysePage(QWidget):
             if tab is self.predict
             else isinstance(tab, ChartGrid) and bool(tab.charts)
         )
-        self.figure_button.setEnabled(can_draw)
-        self.table_button.setEnabled(can_draw)
+        self.figure_button.setEnabled(bool(summary.pictures) if summary else can_draw)
+        self.table_button.setEnabled(summary.has_tables if summary else can_draw)
         self.fit_button.setEnabled(bool(self.analysed and self.analysed.fits))
+        self.refit_button.setText("Fit again" if view and view.fit else "Fit")
         self.report_button.setEnabled(view is not None and not self._was_fitting)
 
     def _topic(self) -> str:
-        return next(
-            (name for name, grid in self.grids.items() if grid is self.tabs.currentWidget()), "prediction"
-        )
+        tabs = {"summary": self.summary, "prediction": self.predict, "notes": self._notes_tab, **self.grids}
+        return next(name for name, tab in tabs.items() if tab is self.tabs.currentWidget())
 
     def _last_folder(self) -> Path:
         return Path(self._session.recall("opened", str(self._session.folder / "run"))).parent
 
-    def _save(
-        self, what: str, ending: str, kinds: str, call_for: Callable[[Path], Callable[..., Any]]
-    ) -> None:
+    def _save(self, ending: str, write: Callable[..., Any]) -> None:
         assert self.analysed
         first = self.analysed.paths[0]
-
-        def save(path: Path) -> None:
-            self._session.compute(
-                f"save {path}",
-                f"Saving the {what}",
-                call_for(path),
-                lambda _: self._session.told.emit("good", f"Saved {path}"),
-            )
-
-        ask_save(self, f"Save the {what}", first.with_name(f"{first.stem}-{ending}"), kinds, save)
+        offer_saving(self, self._session, first.with_name(f"{first.stem}-{ending}"), write)
 
     def _save_report(self) -> None:
-        self._save(
-            "report", "report.html", "Reports (*.html)", partial(partial, analysis.save_report, self.analysed)
-        )
+        assert self.analysed
+        self._save("report.html", partial(analysis.save_report, self.analysed))
 
     def _save_figure(self) -> None:
         assert self.analysed
-        charts = self.grids.get(self._topic(), self.predict.plots).charts
-        if charts:
-            call_for = partial(partial, save_charts, charts, simulated=self.analysed.simulated)
-            self._save("figure", f"{self._topic()}.svg", _FIGURES, call_for)
+        if (topic := self._topic()) == "summary" and self.analysed.summary:
+            self._save("summary.svg", partial(save_digest_figures, self.analysed.summary))
+        elif charts := self.grids.get(topic, self.predict.plots).charts:
+            self._save(f"{topic}.svg", partial(save_charts, charts, simulated=self.analysed.simulated))
 
     def _save_table(self) -> None:
-        view, topic = self.view, self._topic()
-        assert view
-        if topic == "prediction":
-            source, what = self.predict.predicted, "harmonics"
-        else:
-            source, what = view.signals if topic == "metrics" or not view.fit else view.fit, topic
-        if source:
-            self._save(
-                "table",
-                f"{topic}.csv",
-                _TABLES,
-                lambda path: partial(analysis.quietly, partial(export, source, path, what=what)),
-            )
+        assert self.analysed and self.view
+        if (topic := self._topic()) == "summary" and self.analysed.summary:
+            self._save("summary.csv", partial(save_digest_tables, self.analysed.summary))
+        elif topic != "prediction":
+            source = self.view.signals if topic == "metrics" else self.view.fit or self.view.signals
+            self._save(f"{topic}.csv", partial(analysis.save_table, source, topic))
+        elif self.predict.predicted:
+            self._save("prediction.csv", partial(analysis.save_table, self.predict.predicted, "harmonics"))
 
     def _save_fit(self) -> None:
         assert self.analysed
-        fits = self.analysed.fits
-        self._save(
-            "fit",
-            "fit.h5",
-            "Fits (*.h5)",
-            lambda path: partial(analysis.quietly, partial(save_fits, fits, path)),
-        )
+        self._save("fit.h5", partial(analysis.save_fit, self.analysed.fits))

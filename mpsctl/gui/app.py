@@ -12,6 +12,7 @@ from PySide6.QtWidgets import QApplication
 from mps_hardware.exits import guard_process
 from mpsctl.desk.failures import failure_of
 from mpsctl.desk.worker import Worker
+from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.session import Session
 from mpsctl.gui.window import Window
 from mpsctl.rigs import load_rig
@@ -25,7 +26,9 @@ def open_window(settings_file: Path) -> Window:
     """Needs a QApplication. Close the window's session afterwards."""
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     settings = QSettings(str(settings_file), QSettings.Format.IniFormat)
-    window = Window(Session(settings, Worker(), Worker()))
+    window = Window(Session(settings, Worker(low_priority=True), Worker()))
+    for grid in window.findChildren(ChartGrid):
+        grid.prepare()
     window.show()
     # A full collection would otherwise walk all the libraries' objects, and stall for 100 ms.
     gc.freeze()
@@ -41,7 +44,7 @@ def main(run: Path | None, rig: str | None) -> int:
     application = QApplication(["mpsctl"])
     window = open_window(platformdirs.user_config_path("mpsctl", appauthor=False) / "window.ini")
     session = window.session
-    if rig := rig or session.recall("rig"):
+    if rig := rig or session.recall("rig", ""):
         session.choose_rig(rig)
     if run:
         window.open_data([run.absolute()])

@@ -46,6 +46,6 @@ def require_screen() -> None:
         if probe.returncode:
             said = "".join(f"  {line}\n" for line in probe.stderr.splitlines() if line.startswith("qt."))
             raise InputError(
-                f"The window cannot open a screen (DISPLAY is {os.environ.get('DISPLAY', 'not set')}). Qt says:\n"
-                f"{said}Check that this screen exists and is yours. {_LINUX_ADVICE}\n{_OTHERS_WORK}"
+                f"The window cannot open a screen (DISPLAY is {os.environ.get('DISPLAY', 'not set')}). "
+                f"Qt says:\n{said}Check that this screen exists and is yours. {_LINUX_ADVICE}\n{_OTHERS_WORK}"
             )

@@ -21,8 +21,6 @@ from mpsctl.gui.simulator import SimulatorStrip
 from mpsctl.gui.stage import Stage
 from mpsctl.gui.widgets import Line, button, card, column, holder, label, row, say, scrolling
 
-_FIRST_DRIVE = {"drive": {"frequency_hz": 1000, "amplitude_mt": 10}}
-
 
 class BenchPage(QStackedWidget):
     def __init__(self, session: Session, stage: Stage, open_rig: Callable[[], None]) -> None:
@@ -98,7 +96,8 @@ class BenchPage(QStackedWidget):
         self.simulator_strip.attach(self.simulator)
         self._by_hand.setVisible(rig.preamplifier.driver == "manual")
         self.gain_button.setVisible(rig.preamplifier.driver != "manual")
-        self._load(self._session.recall("bench", _FIRST_DRIVE) | {"receive": rig.receive.model_dump()})
+        drive = self._session.recall("bench", {"drive": {"frequency_hz": 1000, "amplitude_mt": 10}})
+        self._load(drive | {"receive": rig.receive.model_dump()})
         self.plots.clear()
         self.nulling.clear()
         self.setCurrentIndex(1)

@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 from mps_analysis.fitting.options import TransferName
 from mps_hardware.receive import GAINS, HIGH_PASS_CORNERS_HZ, LOW_PASS_CORNERS_HZ, ReceiveSettings
+from mpsctl.desk.sense import EstimateChoices, OptimizeChoices
 from mpsctl.gui.form import Field
 from mpsctl.protocol import Analysis, DriveSetting, Protocol, TimeSeries
 
@@ -45,7 +46,8 @@ FIT = (
         "Transfer H",
         "choice",
         choices=get_args(TransferName),
-        tip="free: one value for each harmonic of each drive\nshared: one for each frequency\ndelay: a gain and a delay",
+        tip="free: one value for each harmonic of each drive\n"
+        "shared: one for each frequency\ndelay: a gain and a delay",
     ),
     _of(Analysis, "method", "Method", "choice"),
     _of(Analysis, "threshold", "Threshold", tip="The signal-to-background ratio that a harmonic needs."),
@@ -63,8 +65,7 @@ STUDY = (
         "analysis.estimate_with",
         "Estimate with fit",
         "file",
-        when=("mode", "time-series"),
-        tip="A fit file of this tracer. With it, each point's viscosity shows as it arrives.",
+        tip="A fit file. It gives the viscosity of samples that state none, and of a time series as it goes.",
     ),
     "Drives",
     Field("drive.frequencies_hz", "Frequencies, Hz", "numbers", tip="Each is played at every amplitude."),
@@ -101,4 +102,16 @@ PREAMPLIFIER = (
     _receive("low_pass_hz", "Low pass, Hz", choices=LOW_PASS_CORNERS_HZ),
     _receive("coupling", "Coupling"),
     _receive("input_range_v", "DAQ range, V", "number"),
+)
+ESTIMATE = (_of(EstimateChoices, "quantity", "Estimate", "choice"),)
+OPTIMIZE = (
+    _of(OptimizeChoices, "quantity", "Sense", "choice"),
+    Field("viscosities_mpa_s", "Viscosity, mPa s", "numbers", tip="From and to, such as 1, 15"),
+    Field("temperatures_k", "Temperature, K", "numbers", tip="From and to, such as 298, 315"),
+    Field("glycerol_vol_percent", "Glycerol, vol %", when=("quantity", "temperature"), tip="Blank is water."),
+    _of(OptimizeChoices, "time_s", "Measuring time, s", tip="For one acquisition, cooling included."),
+    "Drives to compare",
+    Field("frequencies_hz", "Frequencies, Hz", "numbers"),
+    Field("amplitudes_mt", "Amplitudes, mT", "numbers"),
+    _of(OptimizeChoices, "measured_only", "Only those fitted", "flag"),
 )

@@ -1,18 +1,21 @@
-"""Labelled fields over a plain mapping. The mapping's model does the checking, and its faults show in place."""
+"""Labelled fields over a plain mapping. Its model does the checking, and the faults show in place."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
+from pydantic import BaseModel
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLineEdit, QStyle, QWidget
 
-from mpsctl.desk.draft import Draft, Faults, as_text, put, typed_number, typed_numbers, value_at
+from mpsctl.desk.draft import Draft, Faults, as_text, gathered, put, typed_number, typed_numbers, value_at
+from mpsctl.files.toml import ModelError, validate_model
 from mpsctl.gui.widgets import ask_open, label, restyle
 
 _LABEL_WIDTH = 128
+_Model = TypeVar("_Model", bound=BaseModel)
 
 
 @dataclass(frozen=True)
@@ -110,6 +113,15 @@ class Form(QWidget):
                     editor.setCursorPosition(0)
         self._show_what_applies()
         self.show_faults({})
+
+    def checked(self, model: type[_Model]) -> _Model | None:
+        try:
+            choices = validate_model(self.values, model, "The form")
+        except ModelError as error:
+            self.show_faults(gathered(error.faults))
+            return None
+        self.show_faults({})
+        return choices
 
     def show_faults(self, faults: Faults) -> Faults:
         """Returns those that belong to none of the fields."""

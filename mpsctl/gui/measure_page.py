@@ -1,5 +1,6 @@
 """Measure: the protocol's editor, and a run from its start to its end."""
 
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -10,13 +11,17 @@ from mps_analysis.signal import Signal as Measured
 from mpsctl.acquisition.messages import Event
 from mpsctl.desk.analysis import prepare_dictionary
 from mpsctl.desk.catalogue import new_run_path, run_to_resume
+from mpsctl.desk.course import estimate_live
+from mpsctl.desk.draft import Draft
 from mpsctl.desk.failures import Failure
 from mpsctl.gui.protocol_editor import ProtocolEditor
 from mpsctl.gui.run_view import RunView
 from mpsctl.gui.session import Session
 from mpsctl.gui.stage import Stage
+from mpsctl.modes import wants_fit
 from mpsctl.protocol import Protocol
 from mpsctl.runs.run import Run
+from mpsctl.sensing import Estimate
 
 
 class MeasurePage(QStackedWidget):
@@ -27,12 +32,18 @@ class MeasurePage(QStackedWidget):
         self._session, self._stage = session, stage
         self.path: Path | None = None
         self._protocol: Protocol | None = None
+        self._unestimated: list[Measured] = []
         self.editor, self.view = ProtocolEditor(session), RunView(session)
         self.addWidget(self.editor)
         self.addWidget(self.view)
         self.editor.start_asked.connect(self._start)
         self.view.back_asked.connect(lambda: self.setCurrentWidget(self.editor))
         self.view.resume_asked.connect(self._go_on)
+
+    def edit(self, draft: Draft) -> None:
+        self.editor.load(draft)
+        if self._session.activity != "run":
+            self.setCurrentWidget(self.editor)
 
     def resume(self, path: Path) -> None:
         if self._session.rig is None:
@@ -55,6 +66,8 @@ class MeasurePage(QStackedWidget):
             session.told.emit("fault", "The rig is busy. Let it finish, or press STOP.")
             return
         self.path, self._protocol = path, protocol
+        self._unestimated = list(measured) if protocol.time_series else []
+        self._session.cancel("points")
         self.view.begin(protocol, measured)
         self.setCurrentWidget(self.view)
         work = partial(
@@ -72,11 +85,28 @@ class MeasurePage(QStackedWidget):
     def _hear(self, event: Event) -> None:
         assert self._protocol
         self.view.show_event(event)
+        if event.kind == "point":
+            self._stage.tell("Waiting for the next point")
         if event.kind == "started":
             self._stage.tell(f"Measuring: {event.text}")
-        elif event.kind == "sample" and not self._session.is_stopping:
+        elif self._session.is_stopping:
+            return
+        elif event.kind == "point" and self._protocol.analysis.estimate_with:
+            self._unestimated += event.signals
+            self._estimate()
+        elif event.kind == "sample" and wants_fit(self._protocol):
             call = partial(prepare_dictionary, self._protocol, self.view.signals)
             self._session.compute("dictionary", "Preparing the fit", call, lambda _: None)
+
+    def _estimate(self, estimates: Sequence[Estimate] = ()) -> None:
+        """Points that arrive during one estimate go into the next, so none is dropped."""
+        assert self._protocol
+        if estimates:
+            self.view.show_estimates(estimates)
+        if self._unestimated and not self._session.is_working("points"):
+            signals, self._unestimated = self._unestimated, []
+            call = partial(estimate_live, self._protocol, str(self.path), signals)
+            self._session.compute("points", "Estimating", call, self._estimate)
 
     def _ended(self, run: Run | None, failure: Failure | None) -> None:
         assert self.path

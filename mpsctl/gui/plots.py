@@ -10,7 +10,7 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QColor
-from PySide6.QtWidgets import QFrame, QGridLayout, QLabel
+from PySide6.QtWidgets import QFrame, QGridLayout, QLabel, QSizePolicy
 
 from mps_analysis.figures.style import printable
 from mpsctl.desk.charts import Chart, Colour, Series, legend_of
@@ -53,6 +53,7 @@ class ChartView(QFrame):
     def __init__(self, *, is_live: bool = False) -> None:
         super().__init__()
         self.chart: Chart | None = None
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
         self._is_live, self._is_zoomed = is_live, False
         self._title = Line("heading")
         self._title.setAlignment(Qt.AlignmentFlag.AlignCenter)
@@ -177,7 +178,8 @@ class ChartGrid(QFrame):
         super().__init__()
         self.setProperty("role", "card")
         self.charts: Sequence[Chart] = []
-        self.views = [ChartView(is_live=is_live) for _ in range(rows * columns)]
+        self.views: list[ChartView] = []
+        self._rows, self._columns, self._is_live = rows, columns, is_live
         self.notice = label(empty, "lead", wrap=True)
         self.notice.setProperty("tone", "muted")
         self.notice.setAlignment(Qt.AlignmentFlag.AlignCenter)
@@ -185,15 +187,17 @@ class ChartGrid(QFrame):
         self._legend = QLabel(
             textFormat=Qt.TextFormat.RichText, wordWrap=True, alignment=Qt.AlignmentFlag.AlignCenter
         )
-        grid = QGridLayout(spacing=8)
-        grid.setContentsMargins(0, 0, 0, 0)
-        for place, view in enumerate(self.views):
-            grid.addWidget(view, *divmod(place, columns))
-            grid.setColumnStretch(place % columns, 1)
-            grid.setRowStretch(place // columns, 1)
-        self._plots = holder(grid)
+        self._grid = QGridLayout(spacing=8)
+        self._grid.setContentsMargins(0, 0, 0, 0)
+        self._plots = holder(self._grid)
         self.setLayout(column((self.notice, 1), (self._plots, 1), self._legend, gap=4, margin=10))
         self.clear()
+
+    def prepare(self) -> None:
+        """Make the plots, which is slow. The first `draw` does it otherwise."""
+        for place in range(len(self.views), self._rows * self._columns):
+            self.views.append(ChartView(is_live=self._is_live))
+            self._grid.addWidget(self.views[-1], *divmod(place, self._columns))
 
     def clear(self, notice: str = "") -> None:
         self.charts = []
@@ -203,6 +207,8 @@ class ChartGrid(QFrame):
     def draw(self, make: Callable[[], Sequence[Chart]], otherwise: str = "") -> None:
         try:
             self.charts = make()
+            if self.charts:
+                self.prepare()
             for view, chart in zip(self.views, self.charts, strict=False):
                 view.draw(chart)
         except Exception as error:
@@ -219,6 +225,8 @@ class ChartGrid(QFrame):
     def _show_charts(self) -> None:
         self.notice.setVisible(not self.charts)
         self._plots.setVisible(bool(self.charts))
+        for place, view in enumerate(self.views):
+            view.setVisible(place < len(self.charts))
         keys = [_key(name, series) for name, series in legend_of(self.charts).items()]
         self._legend.setText(" &nbsp;&nbsp; ".join(keys))
         self._legend.setVisible(bool(keys))
@@ -231,4 +239,5 @@ class ChartGrid(QFrame):
 
 def _key(name: str, series: Series) -> str:
     text = html.escape(printable(name)).replace(" ", "&nbsp;").replace("-", "&#8209;")
-    return f"<nobr><b style='color: {_colour(series.colour)}'>{_MARKS.get(series.style, '■')}</b>&nbsp;{text}</nobr>"
+    mark = f"<b style='color: {_colour(series.colour)}'>{_MARKS.get(series.style, '■')}</b>"
+    return f"<nobr>{mark}&nbsp;{text}</nobr>"

@@ -12,7 +12,18 @@ from PySide6.QtWidgets import QCheckBox, QLabel, QWidget
 from mps_analysis.errors import InputError
 from mpsctl.cli.attending import clock
 from mpsctl.desk.catalogue import file_stem
-from mpsctl.desk.draft import Draft, Verdict, blank_draft, check, draft_of, mixes, moved, put, unshown_keys
+from mpsctl.desk.draft import (
+    Draft,
+    Verdict,
+    blank_draft,
+    check,
+    draft_of,
+    listed_drives,
+    mixes,
+    moved,
+    put,
+    unshown_keys,
+)
 from mpsctl.files.toml import key_name
 from mpsctl.gui import fields
 from mpsctl.gui.form import Form
@@ -36,7 +47,7 @@ from mpsctl.paper_study import paper_protocol
 from mpsctl.protocol import load_protocol, save_protocol
 
 _TYPING_PAUSE_MS = 200
-_MOST_LINES = 3
+_MOST_LINES = 4
 _KINDS = "Protocols (*.toml)"
 
 
@@ -55,24 +66,35 @@ class ProtocolEditor(QWidget):
         self.setLayout(row(self._settings_card(), (column((self._samples_card(), 1), self._start_card()), 1)))
         session.rig_changed.connect(self._on_edit)
         try:
-            self._load(session.recall("draft", {}) or draft_of(paper_protocol()))
+            self.load(session.recall("draft", {}) or draft_of(paper_protocol()))
         except (AttributeError, TypeError):  # The settings file is damaged.
-            self._load(blank_draft())
+            self.load(blank_draft())
 
     def _settings_card(self) -> QWidget:
         self.study, self.averaging = Form(*fields.STUDY), Form(*fields.AVERAGING, *fields.MORE)
         for form in (self.study, self.averaging):
             form.edited.connect(self._on_field)
         self.drive_faults, self.unshown = label(role="error", wrap=True), label(role="hint", wrap=True)
-        self.new_button = button("New", lambda: self._load(blank_draft()))
+        self.listed = label(role="hint", wrap=True)
+        self.drop_button = button("Remove the listed drives", self._drop_listed)
+        self.new_button = button("New", lambda: self.load(blank_draft()))
         self.open_button = button(
             "Open…", lambda: ask_open(self, "Open a protocol", self._path, _KINDS, self._soon(self.open))
         )
         self.save_button = button("Save…", self._ask_to_save)
         example = button(
-            "Example", lambda: self._load(draft_of(paper_protocol())), tip="Six viscosities at six drives."
+            "Example", lambda: self.load(draft_of(paper_protocol())), tip="Six viscosities at six drives."
         )
-        parts = column(self.study, self.drive_faults, self.unshown, self.averaging, None, gap=8)
+        parts = column(
+            self.study,
+            self.listed,
+            self.drop_button,
+            self.drive_faults,
+            self.averaging,
+            self.unshown,
+            None,
+            gap=8,
+        )
         parts.setContentsMargins(0, 0, 6, 0)
         panel = card(
             row(self.new_button, example, self.open_button, self.save_button, gap=5), (scrolling(parts), 1)
@@ -115,7 +137,7 @@ class ProtocolEditor(QWidget):
     def open(self, path: Path) -> None:
         draft = draft_of(load_protocol(path))
         self._use_path(path)
-        self._load(draft)
+        self.load(draft)
 
     def _ask_to_save(self) -> None:
         suggested = self._path.with_name(f"{file_stem(self.draft.get('name', 'protocol'))}.toml")
@@ -128,7 +150,7 @@ class ProtocolEditor(QWidget):
             raise InputError(f"The protocol was not saved. {next(iter(verdict.faults.values()))}")
         save_protocol(verdict.protocol, path)
         self._use_path(path)
-        self._load(draft)
+        self.load(draft)
         self._session.told.emit("good", f"Saved {path}")
 
     def _use_path(self, path: Path) -> None:
@@ -139,11 +161,15 @@ class ProtocolEditor(QWidget):
         self._session.remember("folder", str(folder))
         self._on_edit()
 
-    def _load(self, draft: Draft) -> None:
+    def load(self, draft: Draft) -> None:
         self.draft = draft
         self.study.load(draft)
         self.averaging.load(draft)
         self.table.load(draft.setdefault("samples", []))
+
+    def _drop_listed(self) -> None:
+        del self.draft["drives"]
+        self._on_edit()
 
     def _on_field(self, key: str) -> None:
         if key in ("drive.waveform", "drive.file"):
@@ -155,6 +181,9 @@ class ProtocolEditor(QWidget):
         self._on_edit()
 
     def _on_edit(self) -> None:
+        listed = listed_drives(self.draft)
+        _list_in(self.listed, [f"The protocol also lists {listed}."] if listed else [])
+        self.drop_button.setVisible(bool(listed))
         self._edits += 1
         self.verdict = None
         self.start_button.setEnabled(False)
@@ -196,10 +225,10 @@ class ProtocolEditor(QWidget):
             )
             self.facts.hide()
             return
-        say(self.duration, f"{clock(plan['duration_s'])} and the time to move vials")
+        say(self.duration, f"Takes {clock(plan['duration_s'])}, plus handling")
         facts = (
             f"{plan['acquisitions_planned']} acquisitions · up to {plan['peak_current_a']:.1f} A · "
-            f"gain {self._session.receive.gain:g} · {plan['file_size_mb']:.3g} MB · within every limit of the rig"
+            f"gain {self._session.receive.gain:g} · {plan['file_size_mb']:.3g} MB · within all limits"
         )
         _list_in(self.facts, [facts, *plan["notes"]])
 

@@ -2,20 +2,22 @@
 
 from collections.abc import Sequence
 
-from PySide6.QtCore import Signal
+from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QHeaderView, QProgressBar, QSplitter, QTableWidgetItem, QWidget
 
 from mps_analysis.figures.style import in_order
 from mps_analysis.signal import Signal as Measured
 from mpsctl.acquisition.messages import Event
 from mpsctl.cli.attending import clock
+from mpsctl.desk.course import Course
 from mpsctl.desk.failures import Failure
 from mpsctl.desk.signal_charts import headline, signal_charts
 from mpsctl.gui.journal import Journal
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.session import Session
-from mpsctl.gui.widgets import button, card, chooser, column, holder, label, listing, offer, row
+from mpsctl.gui.widgets import Line, button, card, chooser, column, holder, label, listing, offer, row, say
 from mpsctl.protocol import Protocol
+from mpsctl.sensing import Estimate
 
 
 class RunView(QWidget):
@@ -52,7 +54,10 @@ class RunView(QWidget):
                 )
             )
         )
-        parts.addWidget(self.plots)
+        self.course = Course()
+        self.reading = Line("prompt")
+        self.reading.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        parts.addWidget(holder(column(self.reading, (self.plots, 1), gap=4)))
         parts.setSizes([420, 780])
         buttons = (self.pause_button, self.repeat_button, self.resume_button, self.back_button)
         self.setLayout(column(row(self.count, (self.bar, 1), *buttons), (parts, 1)))
@@ -65,7 +70,9 @@ class RunView(QWidget):
 
     def begin(self, protocol: Protocol, measured: Sequence[Measured]) -> None:
         self._names = [sample.name for sample in protocol.samples]
-        self._results = {}
+        self._results, self.course = {}, Course()
+        if protocol.time_series:
+            self.course.add_signals(measured)
         for signal in measured:
             self._results.setdefault(signal.sample, []).append(signal)
         self.samples.clearContents()
@@ -77,8 +84,7 @@ class RunView(QWidget):
         self.bar.reset()
         self.pause_button.setChecked(False)
         self.pause_button.setText("Pause")
-        for each in (self.resume_button, self.back_button):
-            each.hide()
+        self.resume_button.hide()
         self._show_results()
 
     def show_event(self, event: Event) -> None:
@@ -86,16 +92,28 @@ class RunView(QWidget):
         self.bar.setValue(event.acquisitions_done)
         left = f" · {clock(event.remaining_s)} left" if event.remaining_s else ""
         self.count.setText(f"{event.acquisitions_done} of {event.acquisitions_planned}{left}")
-        if event.kind in ("note", "warning"):
-            self.journal.add(event.kind, event.text)
+        if event.kind == "note":
+            self.journal.add("note", event.text)
+        elif event.kind == "warning":
+            self._session.told.emit("warning", event.text)
         elif event.kind == "point":
-            self._results.setdefault(event.text, []).extend(event.signals)
-            self._write(event.text, 1, "Going on")
+            name = event.signals[0].sample
+            self._results.setdefault(name, []).extend(event.signals)
+            self._write(name, 1, "Going on")
+            self.course.add_signals(event.signals)
             self._show_results()
         elif event.kind == "sample":
             self._results[event.text] = list(event.signals)
             self._write(event.text, 1, "Measured")
             self._show_results()
+
+    def show_estimates(self, estimates: Sequence[Estimate]) -> None:
+        before = self.course.latest
+        self.course.add_estimates(estimates)
+        if (now := self.course.latest) and not (before and before.status == now.status):
+            for text in now.warnings:
+                self.journal.add("warning", f"{now.sample}: {text}")
+        self._show_results()
 
     def end(self, failure: Failure | None, *, can_resume: bool) -> None:
         ending = "Complete" if failure is None else "Stopped" if failure.kind == "stopped" else "Failed"
@@ -103,7 +121,6 @@ class RunView(QWidget):
             f"{ending}: {max(self.bar.value(), 0)} of {self.bar.maximum()}" if can_resume else "Not started"
         )
         self.resume_button.setVisible(failure is not None and can_resume)
-        self.back_button.show()
 
     def _on_told(self, level: str, text: str) -> None:
         if self._session.activity == "run" and level == "warning":
@@ -111,6 +128,7 @@ class RunView(QWidget):
 
     def _follow_activity(self) -> None:
         is_running = self._session.activity == "run"
+        self.back_button.setVisible(not is_running)
         self.pause_button.setVisible(is_running)
         self.repeat_button.setVisible(is_running)
         self.repeat_button.setEnabled(self._selected() is not None)
@@ -137,6 +155,9 @@ class RunView(QWidget):
         drives = in_order(signal.drive for signal in signals)
         offer(self.drive, [drive.label for drive in drives])
         here = [signal for signal in signals if signal.drive == drives[self.drive.currentIndex()]]
-        self.plots.draw(lambda: signal_charts(here))
+        self.plots.draw(lambda: self.course.charts(self.drive.currentText()) or signal_charts(here))
+        reading, is_trusted = self.course.reading()
+        say(self.reading, reading, "" if is_trusted else "warning")
+        self.reading.setVisible(bool(reading))
         for name, signal in {signal.sample: signal for signal in here}.items():
             self._write(name, 2, *headline(signal))

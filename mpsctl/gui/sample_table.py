@@ -160,7 +160,9 @@ class SampleTable(QTableView):
             if len(path) > 1 and path[0] == "samples" and isinstance(path[1], int):
                 key = ".".join(map(str, path[2:]))
                 name = list(_HEADERS)[_KEYS.index(key)].partition("\n")[0] if key in _KEYS else key
-                model.faults.setdefault(path[1], {})[key] = f"{name}: {text}" if name else text
+                model.faults.setdefault(path[1], {})[key] = (
+                    f"{name} {text[:1].lower()}{text[1:]}" if name else text
+                )
             else:
                 left[path] = text
         for row in resized:

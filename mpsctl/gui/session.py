@@ -47,6 +47,7 @@ class Session(QObject):
         self.activity: Activity = ""
         self.station = Station(lambda question: self.post(partial(self.asked.emit, question)))
         self.progress: dict[str, tuple[str, int, int]] = {}
+        self._is_released = False
         self._jobs: dict[str, Job] = {}
         self._next: Callable[[], None] | None = None
         self._checker = ThreadPoolExecutor(1, thread_name_prefix="mpsctl check")
@@ -60,7 +61,8 @@ class Session(QObject):
 
     def post(self, call: Callable[[], object]) -> None:
         """From any thread."""
-        self._posted.emit(call)
+        if not self._is_released:
+            self._posted.emit(call)
 
     def _deliver(self, call: Callable[[], object]) -> None:
         try:
@@ -95,6 +97,9 @@ class Session(QObject):
         return Path(self.recall("folder", str(platformdirs.user_documents_path() / "mpsctl")))
 
     def choose_rig(self, source: str) -> None:
+        if self.activity:
+            self.told.emit("fault", "The rig is in use. Press STOP before choosing another.")
+            return
         try:
             rig = load_rig(source)
         except (InputError, RigRefusal, OSError) as error:
@@ -187,6 +192,7 @@ class Session(QObject):
         """End everything but the workers."""
         self.stop()
         self.station.join()
+        self._is_released = True
         self._timer.stop()
         self._checker.shutdown()
         self.settings.sync()

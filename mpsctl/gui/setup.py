@@ -33,7 +33,7 @@ _LEVELS = {"ok": "good", "warning": "warning", "fault": "fault"}
 class SetupView(QWidget):
     def __init__(self, session: Session, stage: Stage) -> None:
         super().__init__()
-        self._session, self._stage = session, stage
+        self._session, self._stage, self._rig_source = session, stage, ""
         self.buttons = {
             kind: button("Check" if kind == _CHECK else "Calibrate", partial(self._start, kind))
             for kind in _STEPS
@@ -56,19 +56,26 @@ class SetupView(QWidget):
                 (card(label("Findings", "heading"), self.findings), 1),
             )
         )
+        session.told.connect(self._on_told)
         session.rig_changed.connect(self._follow_rig)
         session.activity_changed.connect(self._follow_activity)
 
     def _follow_rig(self) -> None:
         assert self._session.rig
-        self.findings.clear()
-        say(self.states[_CHECK], "Not checked yet.", "warning")
+        if self._rig_source != self._session.rig_source:
+            self._rig_source = self._session.rig_source
+            self.findings.clear()
+            say(self.states[_CHECK], "Not checked yet.", "warning")
         for kind in list(_STEPS)[1:]:
             record = getattr(self._session.rig.records, kind)
             say(
                 self.states[kind],
                 *((summarise(record), "good") if record else ("Not calibrated.", "warning")),
             )
+
+    def _on_told(self, level: str, text: str) -> None:
+        if self._session.activity == "set-up":
+            self.findings.add(level, text)
 
     def _follow_activity(self) -> None:
         for each in self.buttons.values():

@@ -10,7 +10,7 @@ from mpsctl.gui.widgets import button, label, restyle, row, say
 
 _HEIGHT = 128
 # The longest text that each size can hold.
-_SIZES = ((26, "prompt"), (90, "reading"), (200, "title"))
+_SIZES = ((34, "prompt"), (90, "reading"), (200, "title"))
 
 
 class Stage(QFrame):
@@ -18,7 +18,7 @@ class Stage(QFrame):
         super().__init__(visible=False, focusPolicy=Qt.FocusPolicy.ClickFocus)
         self._session = session
         self.question: Question | None = None
-        self._doing = ""
+        self._doing, self._is_paused = "", False
         self.setProperty("role", "stage")
         self.setFixedHeight(_HEIGHT)
         self.headline = label(wrap=True)
@@ -34,12 +34,18 @@ class Stage(QFrame):
         self.setLayout(row((self.headline, 1), self.number, self.yes_button, self.no_button, margin=12))
         self.layout().setContentsMargins(10, 4, 22, 4)  # type: ignore[union-attr]
         session.asked.connect(self._ask)
+        session.ticked.connect(self._follow_pause)
         session.activity_changed.connect(self._follow_activity)
 
     def tell(self, doing: str) -> None:
         self._doing = doing
         if not self.question:
-            self._write(doing, _SIZES[1:], "muted")
+            self._write("Paused" if self._is_paused else doing, _SIZES[1:], "muted")
+
+    def _follow_pause(self) -> None:
+        if self._is_paused != self._session.station.control.is_waiting:
+            self._is_paused = not self._is_paused
+            self.tell(self._doing)
 
     def confirm(self) -> None:
         if not (self.question and self.question.unit):
@@ -63,6 +69,8 @@ class Stage(QFrame):
 
     def _follow_activity(self) -> None:
         is_shown = self._session.activity in ("run", "set-up")
+        # Hiding would pass the focus to a button, and a late space bar would press it.
+        self.clearFocus()
         self.setVisible(is_shown)
         self._doing = "One moment…"
         self._ask(None)
@@ -70,6 +78,8 @@ class Stage(QFrame):
             self.setFocus()
 
     def _ask(self, question: Question | None) -> None:
+        if self.number.hasFocus():
+            self.setFocus()
         self.question = question
         restyle(self, tone="asking" if question else "")
         self.yes_button.setVisible(bool(question))

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QFrame, QLabel, QProgressBar
+from PySide6.QtWidgets import QFrame, QLabel, QProgressBar, QPushButton
 
 from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import (
@@ -47,16 +47,16 @@ class TopBar(QFrame):
         menu.addSeparator()
         menu.addAction("Open a rig file…", self.open_rig)
         menu.addAction(
-            "Read this rig's file again", lambda: session.choose_rig(session.rig_source or "simulated")
+            "Read this rig's file again", lambda: session.rig and session.choose_rig(session.rig_source)
         )
         menu.addAction("Write a rig file to start from…", self._write_rig)
         self.simulated, self.drive, self.overload = lamp(), lamp(160), lamp(160)
         say(self.simulated, "SIMULATED", "simulated")
         self.field = label(role="reading")
         self.field.setMinimumWidth(160)
-        self.stop_button = button(
-            "STOP  (Esc)", session.stop, "stop", "Zero the drive, and end any run or fit."
-        )
+        self.stop_button = QPushButton("STOP  (Esc)", toolTip="Zero the drive, and end any run or fit.")
+        self.stop_button.setProperty("role", "stop")
+        self.stop_button.pressed.connect(session.stop)  # Not on release, which comes later or never.
         self.stop_button.setFixedSize(230, _HEIGHT + 4)
         self.stop_button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         field = column(label("Measured field", "hint"), self.field, gap=0)

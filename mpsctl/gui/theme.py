@@ -94,7 +94,7 @@ QLabel[role=lead] {{ font-size: 17px; }}
 QLabel[role=hint] {{ color: {muted}; font-size: 13px; }}
 QLabel[role=error] {{ color: {fault}; font-size: 13px; }}
 QLabel[role=reading] {{ font-size: 30px; font-weight: bold; }}
-QLabel[role=prompt] {{ font-size: 52px; font-weight: bold; }}
+QLabel[role=prompt] {{ font-size: 46px; font-weight: bold; }}
 QLabel[role=giant] {{ font-size: 92px; font-weight: bold; }}
 QLabel[role=lamp] {{ font-size: 19px; font-weight: bold; color: {muted}; background: {page};
     border-radius: 8px; padding: 0 14px; }}
@@ -117,7 +117,7 @@ QPushButton[role=primary], QPushButton[role=large] {{ background: {accent}; colo
 QPushButton[role=large] {{ font-size: 19px; padding: 11px 22px; }}
 QPushButton[role=primary]:focus, QPushButton[role=large]:focus {{ border-color: {ink}; }}
 QPushButton[role=other] {{ font-size: 19px; padding: 11px 22px; }}
-QPushButton:disabled {{ background: {page}; color: {muted}; border-color: {page}; }}
+QPushButton:disabled {{ background: {page}; color: {muted}; border-color: {line}; }}
 QPushButton[role=menu] {{ padding-right: 26px; }}
 QPushButton::menu-indicator {{ subcontrol-position: right center; right: 8px; }}
 QPushButton[role=rig] {{ font-size: 17px; font-weight: bold; padding: 0 28px 0 14px; }}

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias, TypeVar
 from PySide6.QtCore import QEvent, QSignalBlocker, Qt
 from PySide6.QtGui import QPainter
 from PySide6.QtWidgets import (
+    QApplication,
     QBoxLayout,
     QComboBox,
     QFileDialog,
@@ -15,6 +16,7 @@ from PySide6.QtWidgets import (
     QHBoxLayout,
     QLabel,
     QLayout,
+    QLineEdit,
     QMenu,
     QPushButton,
     QScrollArea,
@@ -27,8 +29,9 @@ from PySide6.QtWidgets import (
 from mpsctl.output import unused_path
 
 # None is a stretch, and a number beside a part is that part's share of the spare room.
-Part: TypeAlias = QWidget | QLayout | None | tuple[QWidget | QLayout, int]
+Part: TypeAlias = QWidget | QLayout | tuple[QWidget | QLayout, int] | None
 GAP = 10
+DATA_FILES = "Runs, fits and harmonic tables (*.h5 *.hdf5 *.csv *.txt *.mdf);;All files (*)"
 _Box = TypeVar("_Box", bound=QBoxLayout)
 
 
@@ -54,13 +57,22 @@ class Line(QLabel):
 
 def button(text: str, action: Callable[[], object], role: str = "", tip: str = "") -> QPushButton:
     made = QPushButton(text, toolTip=tip)
+    # A button that kept the focus after a click would be pressed by a stray space bar.
+    made.setFocusPolicy(Qt.FocusPolicy.TabFocus)
     made.setProperty("role", role)
+    made.pressed.connect(_finish_typing)
     made.clicked.connect(lambda: action())
     return made
 
 
+def _finish_typing() -> None:
+    """So that a click acts on what was typed, though it does not move the focus."""
+    if isinstance(editor := QApplication.focusWidget(), QLineEdit):
+        editor.clearFocus()
+
+
 def menu_button(text: str, role: str = "menu") -> tuple[QPushButton, QMenu]:
-    made = QPushButton(text)
+    made = QPushButton(text, focusPolicy=Qt.FocusPolicy.TabFocus)
     made.setProperty("role", role)
     menu = QMenu(made)
     made.setMenu(menu)
@@ -148,6 +160,8 @@ def _ask_files(
     parent: QWidget, title: str, start: Path, kinds: str, then: Callable[[list[Path]], object], **mode: Any
 ) -> None:
     """The dialog is Qt's own and does not block, because STOP and Esc must work while it is open."""
+    for earlier in parent.window().findChildren(QFileDialog):
+        earlier.close()
     dialog = QFileDialog(parent.window(), title, **mode)
     dialog.setOptions(QFileDialog.Option.DontUseNativeDialog | QFileDialog.Option.DontConfirmOverwrite)
     dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)

@@ -1,4 +1,4 @@
-"""The window: its four pages, the keys that work everywhere, and a safe way to close."""
+"""The window: its pages, the keys that work everywhere, and a safe way to close."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,11 +15,13 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from mpsctl.desk.draft import Draft
 from mpsctl.gui import theme
 from mpsctl.gui.analyse_page import AnalysePage
 from mpsctl.gui.bench_page import BenchPage
 from mpsctl.gui.measure_page import MeasurePage
 from mpsctl.gui.runs_page import RunsPage
+from mpsctl.gui.sense_page import SensePage
 from mpsctl.gui.session import Session
 from mpsctl.gui.stage import Stage
 from mpsctl.gui.status import Banner, TopBar, WorkStrip
@@ -40,15 +42,16 @@ class Window(QMainWindow):
         self.top_bar, self.banner, self.stage = TopBar(session), Banner(session), Stage(session)
         self.bench = BenchPage(session, self.stage, self.top_bar.open_rig)
         self.measure = MeasurePage(session, self.stage)
-        self.analyse, self.runs = AnalysePage(session), RunsPage(session)
-        self._lay_out(
-            {"Bench": self.bench, "Measure": self.measure, "Analyse": self.analyse, "Runs": self.runs}
-        )
+        self.analyse, self.sense, self.runs = AnalysePage(session), SensePage(session), RunsPage(session)
+        pages = (self.bench, self.measure, self.analyse, self.sense, self.runs)
+        self._lay_out(dict(zip(("Bench", "Measure", "Analyse", "Sense", "Runs"), pages, strict=True)))
+        self.analyse.shown.connect(self.sense.follow)
+        self.sense.protocol_offered.connect(self._edit_protocol)
         self.measure.finished.connect(self._finish_run)
         self.runs.open_asked.connect(self.open_data)
         self.runs.resume_asked.connect(self._resume)
         session.activity_changed.connect(self._follow_activity)
-        session.rig_changed.connect(self.banner.clear)
+        session.rig_changed.connect(lambda: self.banner.level == "fault" and self.banner.clear())
         self._restore()
 
     def _lay_out(self, pages: dict[str, QWidget]) -> None:
@@ -70,6 +73,7 @@ class Window(QMainWindow):
         self.setCentralWidget(holder(column(self.top_bar, (row(rail, (content, 1), gap=0), 1), gap=0)))
 
     def show_page(self, page: QWidget) -> None:
+        self.pages.setFocus()
         self.pages.setCurrentWidget(page)
         for each, made in self.page_buttons.items():
             made.setChecked(each is page)
@@ -83,6 +87,10 @@ class Window(QMainWindow):
         self.analyse.finish_run(path, protocol, measured=self.measure.view.signals)
         self.show_page(self.analyse)
 
+    def _edit_protocol(self, draft: Draft) -> None:
+        self.measure.edit(draft)
+        self.show_page(self.measure)
+
     def _resume(self, path: Path) -> None:
         self.show_page(self.measure)
         self.measure.resume(path)
@@ -93,6 +101,8 @@ class Window(QMainWindow):
         theme.apply(chosen)
 
     def _follow_activity(self) -> None:
+        # Restyling takes long enough to delay STOP.
+        self.theme_button.setEnabled(not self.session.activity)
         if self.session.activity:
             self.banner.clear()
         elif self._wants_to_close:
@@ -108,7 +118,9 @@ class Window(QMainWindow):
         if event.key() == Qt.Key.Key_Escape:
             self.session.stop()
             return False
-        answers = {Qt.Key.Key_Space: self.stage.confirm, Qt.Key.Key_N: self.stage.decline}
+        answers = {Qt.Key.Key_Space: self.stage.confirm}
+        if self.stage.no_button.isVisible():
+            answers[Qt.Key.Key_N] = self.stage.decline
         # The space that answers a prompt must not also press a button, even when it comes twice.
         if self.stage.isVisible() and event.key() in answers and not _is_typing():
             if not event.isAutoRepeat():
@@ -130,8 +142,8 @@ class Window(QMainWindow):
         for part in self._remembered():
             if isinstance(part, QSplitter):
                 part.restoreState(QByteArray.fromHex(recall(part.objectName(), "").encode()))
-            else:
-                part.setCurrentIndex(recall(part.objectName(), 0))
+            elif part.isTabVisible(place := recall(part.objectName(), 0)):
+                part.setCurrentIndex(place)
         self.show_page(self.pages.widget(recall("page", 0)) or self.bench)
         QApplication.instance().installEventFilter(self)  # type: ignore[union-attr]
 

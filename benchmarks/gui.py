@@ -1,0 +1,175 @@
+"""The window against its targets: STOP, frame rate and stalls; with --memory, ten minutes of live view.
+
+    python -m benchmarks.gui [--memory [MINUTES]]
+
+It drives the real window on the simulated rig at 2 MS/s, in real time. Without a screen it paints off screen.
+"""
+
+import argparse
+import os
+import random
+import tempfile
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from benchmarks.window_driver import Driver
+from mps_hardware.simulated.daq import SimulatedDaq
+
+STOP_TRIALS = 12
+LIVE_S = 6.0
+SAMPLES = "Sample\tViscosity\nwater\t0.89\nglycerol-36\t3.32\nglycerol-63\t15.33"
+
+
+class Probe:
+    """Works the window, and notes the longest gap of a 2 ms timer in each phase."""
+
+    def __init__(self, folder: Path) -> None:
+        self.driver = Driver(folder)
+        self.window, self.session = self.driver.window, self.driver.window.session
+        self.phase: Callable[[], str] = lambda: ""
+        self.stalls_s: dict[str, float] = defaultdict(float)
+        self._last_s = time.perf_counter()
+        self.driver.every(2, self._beat)
+
+    def _beat(self) -> None:
+        now_s, phase = time.perf_counter(), self.phase()
+        self.stalls_s[phase] = max(self.stalls_s[phase], now_s - self._last_s)
+        self._last_s = now_s
+
+    def start_live(self, frequency_hz: float) -> None:
+        bench = self.window.bench
+        self.driver.type(bench.drive_form.editors["drive.frequency_hz"], f"{frequency_hz:g}")
+        bench.drive_button.click()
+        seen = bench.live.pulses_seen
+        self.driver.wait(lambda: bench.live.pulses_seen > seen + 1)
+
+    def stop(self) -> None:
+        self.window.top_bar.stop_button.click()
+        self.driver.wait(lambda: not self.session.activity)
+
+
+def frame_rate(probe: Probe) -> None:
+    bench = probe.window.bench
+    bench.simulator_strip.insert_button.click()
+    probe.start_live(1200)
+    probe.phase = lambda: "live view"
+    pulses, frames, began_s = bench.live.pulses_seen, bench.frames_drawn, time.perf_counter()
+    probe.driver.wait_s(LIVE_S)
+    took_s = time.perf_counter() - began_s
+    pulses, frames = bench.live.pulses_seen - pulses, bench.frames_drawn - frames
+    rate_hz = bench.live.frame.pulse.plan.sample_rate_hz
+    print(
+        f"Live view at {rate_hz / 1e6:.3g} MS/s: {frames / took_s:.1f} frames/s "
+        f"of {pulses / took_s:.1f} bursts/s (target 20)"
+    )
+    probe.phase = lambda: ""
+    probe.stop()
+    bench.simulator_strip.insert_button.click()
+
+
+def stop_latency(probe: Probe) -> None:
+    """From an Esc that another thread posts at a random moment, to the card's being told to go safe."""
+    pressed_s, zeroed_s, go_safe = [], [], SimulatedDaq.go_safe
+
+    def watched(daq: SimulatedDaq) -> None:
+        go_safe(daq)
+        zeroed_s.append(time.perf_counter())
+
+    def press() -> None:
+        pressed_s.append(time.perf_counter())
+        probe.driver.post_escape()
+
+    SimulatedDaq.go_safe = watched  # type: ignore[method-assign,assignment]
+    chance = random.Random(1)
+    for frequency_hz in (250, 2000):
+        delays_s = []
+        for _ in range(STOP_TRIALS):
+            probe.start_live(frequency_hz)
+            threading.Timer(chance.uniform(0, 0.2), press).start()
+            probe.driver.wait(lambda: not probe.session.activity)
+            delays_s.append(min(at_s for at_s in zeroed_s if at_s > pressed_s[-1]) - pressed_s[-1])
+        burst_ms = 1e3 * probe.window.bench.live.frame.pulse.plan.burst_s
+        print(
+            f"STOP to zero, bursts of {burst_ms:.0f} ms: median {1e3 * np.median(delays_s):.0f} ms, "
+            f"worst of {STOP_TRIALS} {1e3 * max(delays_s):.0f} ms (target {burst_ms + 100:.0f})"
+        )
+    SimulatedDaq.go_safe = go_safe  # type: ignore[method-assign]
+
+
+def study(probe: Probe) -> None:
+    """With an empty cache, so that the dictionary really is built during the run."""
+    driver, window, session = probe.driver, probe.window, probe.session
+
+    def phase() -> str:
+        if session.activity:
+            return "run, with the dictionary being built" if session.is_working("dictionary") else "run"
+        return "fit"
+
+    driver.enter_protocol("1000, 2000", "10", SAMPLES)
+    probe.phase = phase
+    driver.measure()
+    assert window.analyse.view.fit, window.banner.message.text()
+    probe.phase = lambda: "Analyse's tabs"
+    for place in range(window.analyse.tabs.count()):
+        if window.analyse.tabs.isTabVisible(place):
+            window.analyse.tabs.setCurrentIndex(place)
+            driver.wait_s(0.2)
+    window.analyse.tabs.setCurrentWidget(window.analyse.predict)
+    driver.wait_s(0.2)
+    probe.phase = lambda: "slider"
+    for step in range(200, 800, 10):
+        window.analyse.predict.slider.setValue(step)
+        driver.wait_s(0.02)
+    probe.phase = lambda: ""
+
+
+def memory(probe: Probe, minutes: float) -> None:
+    bench, process = probe.window.bench, psutil.Process()
+    bench.simulator_strip.insert_button.click()
+    probe.start_live(1200)
+    sizes_mb = []
+    for tenth in range(10):
+        bench.tabs.setCurrentIndex(1)
+        probe.driver.wait_s(minutes)
+        bench.tabs.setCurrentIndex(0)
+        bench.background_button.click()
+        probe.driver.wait_s(5 * minutes)
+        sizes_mb.append(process.memory_info().rss / 1e6)
+        print(
+            f"{(tenth + 1) * minutes / 10:4.1f} min: {sizes_mb[-1]:.1f} MB, {bench.live.pulses_seen} bursts"
+        )
+    assert probe.session.activity == "live", probe.window.banner.message.text()
+    print(f"From the first reading to the last: {sizes_mb[-1] - sizes_mb[0]:+.1f} MB")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--memory", type=float, nargs="?", const=10.0, metavar="MINUTES")
+    minutes = parser.parse_args().memory
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        os.environ["MPSCTL_CACHE_DIR"] = str(folder / "cache")
+        probe = Probe(folder)
+        try:
+            if minutes:
+                memory(probe, minutes)
+                return
+            frame_rate(probe)
+            stop_latency(probe)
+            study(probe)
+        finally:
+            probe.session.close()
+    print("Longest stall of the event loop (target 100 ms):")
+    for phase, stall_s in probe.stalls_s.items():
+        if phase:
+            print(f"  {phase}: {1e3 * stall_s:.0f} ms")
+
+
+if __name__ == "__main__":
+    main()

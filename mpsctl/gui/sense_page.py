@@ -1,0 +1,189 @@
+"""Sense: a fitted tracer as a sensor. Estimate unknown samples, and find the drive that senses best."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QTabWidget, QWidget
+
+from mps_analysis.fitting import Fit
+from mps_analysis.signal import Signal as Measured
+from mpsctl.desk import digest, sense
+from mpsctl.desk.analysis import Analysed
+from mpsctl.desk.digest import Digest
+from mpsctl.gui import fields
+from mpsctl.gui.digest_view import DigestView
+from mpsctl.gui.form import Form
+from mpsctl.gui.saving import offer_saving
+from mpsctl.gui.session import Session
+from mpsctl.gui.widgets import (
+    DATA_FILES,
+    Line,
+    ask_open,
+    ask_several,
+    button,
+    card,
+    chooser,
+    column,
+    label,
+    offer,
+    row,
+    scrolling,
+)
+from mpsctl.sensing import Advice
+
+_NO_FIT = "This needs a fitted tracer. Fit a run under Analyse, or open a fit."
+
+
+class _Tool(QWidget):
+    """Choices on the left, and their result on the right."""
+
+    def __init__(self, session: Session, name: str, about: str, form: Form, *buttons: QWidget) -> None:
+        super().__init__()
+        self._session, self.name, self._about, self.form = session, name, about, form
+        self.result = DigestView()
+        self._has_fit = False
+        self.saving = {
+            ending: button(text, partial(self._save, ending, write))
+            for text, ending, write in (
+                ("Save table…", "csv", digest.save_digest_tables),
+                ("Save figure…", "svg", digest.save_digest_figures),
+                ("Save report…", "html", digest.save_digest_page),
+            )
+        }
+        self._panel = card((scrolling(column(form, None)), 1), *buttons)
+        self._panel.setFixedWidth(300)
+        self.setLayout(row(self._panel, (column((self.result, 1), row(None, *self.saving.values())), 1)))
+        session.jobs_changed.connect(lambda: self.show_result(self.result.digest))
+
+    def reset(self, *, has_fit: bool) -> None:
+        self._has_fit = has_fit
+        self._panel.setEnabled(has_fit)
+        self._session.cancel(self.name)
+        self.show_result(None)
+
+    def start(
+        self, task: str, model: type[BaseModel], call: Callable[..., Any], done: Callable[[Any], None]
+    ) -> None:
+        """`call` gets the choices last."""
+        if choices := self.form.checked(model):
+            self.show_result(None)
+            self._session.compute(self.name, task, partial(call, choices), done)
+
+    def show_result(self, shown: Digest | None) -> None:
+        otherwise = (
+            "Working…" if self._session.is_working(self.name) else self._about if self._has_fit else _NO_FIT
+        )
+        self.result.show_digest(shown, otherwise)
+        self.saving["html"].setEnabled(shown is not None)
+        self.saving["svg"].setEnabled(bool(shown and shown.pictures))
+        self.saving["csv"].setEnabled(bool(shown and shown.has_tables))
+
+    def _save(self, ending: str, write: Callable[..., Any]) -> None:
+        offer_saving(
+            self,
+            self._session,
+            self._session.folder / f"{self.name}.{ending}",
+            partial(write, self.result.digest),
+        )
+
+
+class SensePage(QWidget):
+    protocol_offered = Signal(object)  # A Draft.
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self._fits: Sequence[Fit] = ()
+        self._signals: Sequence[Measured] = ()
+        self.advice: Advice | None = None
+        self.tracer, self.source = chooser("Fitted tracer", self._reset), Line("hint")
+        self.open_button = button(
+            "Open a fit…", lambda: ask_open(self, "Open a fit", session.folder, "Fits (*.h5)", self._open_fit)
+        )
+        self.estimate_button = button(
+            "Estimate the open samples",
+            lambda: self._estimate(self._signals),
+            "primary",
+            "Those that Analyse shows.",
+        )
+        self.file_button = button(
+            "Estimate from files…",
+            lambda: ask_several(self, "Samples to estimate", session.folder, DATA_FILES, self._estimate),
+        )
+        self.optimize_button = button("Find the best drive", self._optimize, "primary")
+        self.protocol_button = button(
+            "Measure at the best drive", self._offer_protocol, tip="Replaces the protocol under Measure."
+        )
+        self.estimating = _Tool(
+            session,
+            "estimates",
+            "The viscosity or temperature of unknown samples, and their iron, each with its interval.",
+            Form(*fields.ESTIMATE),
+            self.file_button,
+            self.estimate_button,
+        )
+        self.optimizing = _Tool(
+            session,
+            "sensing",
+            "The drive that detects the smallest change, the particle that would sense best there,\n"
+            "and the viscosity to prepare next. Blank fields take their values from the fit and the rig.",
+            Form(*fields.OPTIMIZE),
+            self.protocol_button,
+            self.optimize_button,
+        )
+        self.tabs = QTabWidget(objectName="sense tab")
+        self.tabs.addTab(self.estimating, "Estimate")
+        self.tabs.addTab(self.optimizing, "Optimize")
+        heading = row(label("Fitted tracer", "heading"), self.tracer, (self.source, 1), self.open_button)
+        self.setLayout(column(card(heading), (self.tabs, 1), gap=4))
+        self._reset()
+
+    def follow(self, analysed: Analysed) -> None:
+        """The last fit stays when Analyse goes on to a run of unknown samples."""
+        self._signals = analysed.signals
+        self.estimate_button.setEnabled(True)
+        if analysed.fits:
+            self._use(analysed.paths[0], analysed.fits)
+
+    def _open_fit(self, path: Path) -> None:
+        self._session.read("sensing fit", "Reading", partial(sense.read_fits, path), partial(self._use, path))
+
+    def _use(self, path: Path, fits: Sequence[Fit]) -> None:
+        self._fits = fits
+        self.source.setText(f"from {path.name}")
+        offer(self.tracer, [fit.tracer or "Unnamed tracer" for fit in fits])
+        self._reset()
+
+    def _reset(self) -> None:
+        self.advice = None
+        self.protocol_button.setEnabled(False)
+        self.estimate_button.setEnabled(bool(self._signals))
+        for tool in (self.estimating, self.optimizing):
+            tool.reset(has_fit=bool(self._fits))
+
+    @property
+    def _fit(self) -> Fit:
+        return self._fits[self.tracer.currentIndex()]
+
+    def _estimate(self, inputs: Sequence[Path] | Sequence[Measured]) -> None:
+        call = partial(sense.estimated, self._fit, inputs)
+        self.estimating.start("Estimating", sense.EstimateChoices, call, self.estimating.show_result)
+
+    def _optimize(self) -> None:
+        self.protocol_button.setEnabled(False)
+        call = partial(sense.optimized, self._fit, self._session.rig)
+        self.optimizing.start("Forecasting", sense.OptimizeChoices, call, self._advise)
+
+    def _advise(self, found: tuple[Digest, Advice]) -> None:
+        shown, self.advice = found
+        self.optimizing.show_result(shown)
+        self.protocol_button.setEnabled(True)
+
+    def _offer_protocol(self) -> None:
+        assert self.advice
+        call = partial(sense.best_drive_draft, self.advice, self._fit, self._session.folder)
+        self._session.compute("best drive", "Saving the fit", call, self.protocol_offered.emit)

@@ -1,0 +1,136 @@
+"""Someone who works the real widgets with a mouse and a keyboard."""
+
+from PySide6.QtCore import QEvent, Qt
+from PySide6.QtWidgets import QApplication, QFileDialog, QLineEdit
+
+PATIENCE_MS = 90_000
+TWO_SAMPLES = (
+    "Sample\tTracer\tGlycerol %\tT (K)\nwater\tperimag-like\t0\t298.5\nthick\tperimag-like\t50\t298.5"
+)
+
+
+class User:
+    def __init__(self, qtbot, window):
+        self.qtbot, self.window, self.session = qtbot, window, window.session
+        self.editor, self.stage = window.measure.editor, window.stage
+        self.prompts = []
+        window.show()
+
+    def wait(self, condition):
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=PATIENCE_MS)
+
+    def wait_for_work(self):
+        self.wait(lambda: not self.session.progress and self.session.activity in ("", "live"))
+
+    @property
+    def message(self):
+        return self.window.banner.message.text()
+
+    def click(self, widget):
+        assert widget.isVisible() and widget.isEnabled(), self.message
+        self.qtbot.mouseClick(widget, Qt.MouseButton.LeftButton)
+
+    def press(self, key, widget=None, modifier=Qt.KeyboardModifier.NoModifier):
+        self.qtbot.keyClick(widget or self.window, key, modifier)
+
+    def go_to(self, page):
+        self.click(self.window.page_buttons[page])
+
+    def show_tab(self, tabs, name):
+        place = next(i for i in range(tabs.count()) if tabs.tabText(i).startswith(name))
+        assert tabs.isTabVisible(place)
+        self.qtbot.mouseClick(
+            tabs.tabBar(), Qt.MouseButton.LeftButton, pos=tabs.tabBar().tabRect(place).center()
+        )
+
+    def type(self, editor, text):
+        editor.selectAll()
+        self.press(Qt.Key.Key_Delete, editor)
+        self.qtbot.keyClicks(editor, text)
+        self.press(Qt.Key.Key_Return, editor)
+
+    def fill(self, form, **texts):
+        for name, text in texts.items():
+            editor = next(editor for key, editor in form.editors.items() if key.split(".")[-1] == name)
+            if isinstance(editor, QLineEdit):
+                self.type(editor, text)
+            else:
+                assert editor.findText(text) >= 0
+                editor.setCurrentText(text)
+
+    def paste(self, text):
+        QApplication.clipboard().setText(text)
+        self.press(Qt.Key.Key_V, self.editor.table, Qt.KeyboardModifier.ControlModifier)
+
+    def type_cell(self, row, column, text):
+        table = self.editor.table
+        table.setCurrentIndex(table.model().index(row, column))
+        table.edit(table.currentIndex())
+        self.type(table.indexWidget(table.currentIndex()), text)
+        self.wait(lambda: table.state() != table.State.EditingState)
+
+    def cell(self, row, column):
+        return self.editor.table.model().index(row, column).data()
+
+    def dialog(self):
+        (dialog,) = (each for each in self.window.findChildren(QFileDialog) if each.isVisible())
+        return dialog
+
+    def pick_file(self, button, path):
+        self.click(button)
+        dialog = self.dialog()
+        dialog.findChild(QLineEdit, "fileNameEdit").setText(str(path))
+        dialog.accept()
+        QApplication.processEvents()
+
+    def save(self, button, path):
+        self.pick_file(button, path)
+        self.wait_for_work()
+        assert self.message == f"Saved {path}"
+        return path
+
+    def checked(self):
+        self.wait(lambda: self.editor.verdict)
+        return self.editor.verdict
+
+    def enter_protocol(self, samples=TWO_SAMPLES, *, fast=True, **averaging):
+        self.go_to(self.window.measure)
+        self.window.measure.setCurrentWidget(self.editor)
+        self.fill(self.editor.study, frequencies_hz="1000", amplitudes_mt="10")
+        self.fill(self.editor.averaging, **{"repeats": "2", "pulses": "2", "settle_s": "0"} | averaging)
+        self.paste(samples)
+        self.editor.fast.setChecked(fast)
+
+    def start_run(self):
+        assert self.checked().plan, self.editor.verdict.faults
+        self.click(self.editor.start_button)
+        self.wait(lambda: self.session.activity == "run")
+
+    def answer_until(self, text=None):
+        """Space for each prompt, up to the one with `text` or to the end of the work on the rig."""
+        while True:
+            self.wait(lambda: self.stage.question or not self.session.activity)
+            if not self.stage.question or self.stage.headline.text() == text:
+                return
+            self.prompts.append(self.stage.headline.text())
+            self.press(Qt.Key.Key_Space)
+
+    def start_live(self):
+        bench = self.window.bench
+        self.go_to(bench)
+        self.click(bench.drive_button)
+        self.wait_for_pulses()
+
+    def wait_for_pulses(self, count=2):
+        live = self.window.bench.live
+        wanted = live.pulses_seen + count
+        self.wait(lambda: live.pulses_seen >= wanted or not self.session.activity)
+
+    def leave(self):
+        self.window.close()
+        self.wait(lambda: not self.session.activity)
+        self.window.close()
+        self.session.release()
+        self.window.deleteLater()
+        self.session.deleteLater()
+        QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
