@@ -22,7 +22,9 @@ def register(app: typer.Typer) -> None:
 def optimize(
     fit_file: FitArgument,
     rig: Annotated[str | None, typer.Option(help="A rig file or name, for its limits and cooling.")] = None,
-    quantity: Annotated[str, typer.Option(metavar="viscosity|temperature", help="What to sense.")] = "viscosity",
+    quantity: Annotated[
+        str, typer.Option(metavar="viscosity|temperature", help="What to sense.")
+    ] = "viscosity",
     viscosity_mpa_s: Annotated[
         Numbers, typer.Option(help="Twice for a range. Default: the fitted range.")
     ] = None,
@@ -96,7 +98,9 @@ def _show(advice: "Advice") -> None:
 
     title = f"Smallest detectable change of {advice.task.quantity} in {advice.time_s:g} s"
     print_table(title + (", from simulated data" if advice.simulated else ""), *map_table(advice))
-    legend = [] if all(each.is_measured or each.obstacle for each in advice.forecasts) else ["*: not measured."]
+    legend = (
+        [] if all(each.is_measured or each.obstacle for each in advice.forecasts) else ["*: not measured."]
+    )
     for lines in ([*legend, *obstacle_lines(advice), *advice.assumptions], advice_lines(advice)):
         if lines:
             print("\n".join(lines), end="\n\n")

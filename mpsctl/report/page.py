@@ -11,14 +11,17 @@ from mps_analysis.fitting import Fit, FitOptions
 from mps_analysis.signal import Signal
 from mps_analysis.validation import Validation, viscosity_levels
 from mpsctl.inputs import Paths
-from mpsctl.report import fitted, measured, modes, predicted, record
+from mpsctl.report import fitted, measured, modes, predicted, record, sensing
 from mpsctl.report.blocks import Notice, Plot, Section
 from mpsctl.report.html import check_outputs, write_page
 from mpsctl.report.study import Study, TracerStudy, gather
 from mpsctl.report.wording import counted
 
 # Each gives the sections of its topic, or none where the study has nothing for it.
-SECTION_MAKERS: dict[str, Callable[[Study], list[Section]]] = {}
+SECTION_MAKERS: dict[str, Callable[[Study], list[Section]]] = {
+    sensing.ESTIMATES_TITLE: sensing.unknown_sections,
+    sensing.ADVICE_TITLE: sensing.sensing_sections,
+}
 
 
 def write_report(

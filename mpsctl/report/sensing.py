@@ -17,13 +17,15 @@ from mpsctl.sensing import advice_summary as wording
 from mpsctl.sensing.summary import estimate_table
 from mpsctl.sensing.unknowns import estimate_unknowns, fits_named_by, warnings_of
 
-ESTIMATES_TITLE, ADVICE_TITLE = "Estimates", "Sensing"
+ESTIMATES_TITLE, ADVICE_TITLE = "Estimates", "Best drive"
 _MOST_UNFOLDED = 30
 
 
 def unknown_sections(study: Study) -> list[Section]:
-    """Of the samples that state no viscosity."""
+    """Of the samples that state no viscosity. A time series shows its own."""
     if all(signal.viscosity_pa_s is not None for signal in study.signals):
+        return []
+    if study.runs and all(run.protocol.time_series for run in study.runs):
         return []
     own = [tracer.fit for tracer in study.tracers if tracer.fit]
     given = [tracer.fit for tracer in study.tracers if tracer.fit and tracer.is_from_fit_file]
@@ -42,9 +44,9 @@ def estimate_sections(estimates: Sequence[Estimate]) -> list[Section]:
     header, rows = estimate_table(estimates)
     blocks: list[Block] = [
         Text(
-            "Each sample was matched to the fitted tracer with its amount of iron left free. The intervals hold "
-            "95%, and count the sample's noise and the errors of the fit. The residual is the share of the "
-            "signal that the match leaves unexplained."
+            "Each sample was matched to the fitted tracer with its amount of iron left free. The intervals "
+            "hold 95%, and count the sample's noise and the errors of the fit. The residual is the share "
+            "of the signal that the match leaves unexplained."
         ),
         *(Notice(text) for text in warnings_of(estimates)),
         Table(header, rows, "Estimates with their intervals.", folded=len(rows) > _MOST_UNFOLDED),
@@ -82,15 +84,16 @@ def _of_measured_drives(study: Study, tracer: TracerStudy, fit: Fit) -> list[Sec
             advice = optimize(fit, rig, measured_only=True, find_particle=not tracer.is_from_fit_file)
     except InputError as refusal:
         return [Section(ADVICE_TITLE, [Notice(f"No drive is recommended for sensing. {refusal}")])]
+    drives, *others = advice_sections(advice)
     more = Text("The command mpsctl optimize also forecasts drives that were not measured, and temperature.")
-    return [replace(each, blocks=[*each.blocks, more], findings=()) for each in advice_sections(advice)]
+    return [Section(drives.title, [*drives.blocks, more]), *others]
 
 
 def advice_sections(advice: Advice) -> list[Section]:
     simulated, task = advice.simulated, advice.task
     caption = (
-        f"The smallest detectable change of {task.quantity} in {advice.time_s:g} s ({wording.range_text(task)}). "
-        "Lower is better, and the best is framed."
+        f"The smallest detectable change of {task.quantity} in {advice.time_s:g} s "
+        f"({wording.range_text(task)}). Lower is better, and the best is framed."
     )
     blocks: list[Block] = [
         Text(" ".join(wording.drive_lines(advice))),
@@ -100,16 +103,22 @@ def advice_sections(advice: Advice) -> list[Section]:
         *(Text(line) for line in wording.obstacle_lines(advice)),
         Table(*wording.map_table(advice), "The same as a table.", folded=True),
     ]
+    sections = [Section(ADVICE_TITLE, blocks, [Finding(line) for line in wording.drive_lines(advice)])]
     if advice.particle:
-        caption = "The same for each particle of the grid in place of the tracer, with the best framed."
-        figure = particle_figure(advice.particle, simulated=simulated)
-        blocks += [Text(wording.particle_line(advice.particle)), Plot("sensing-particles", figure, caption)]
-    blocks.append(Text(wording.next_sample_line(advice)))
+        caption = "The smallest detectable change with each particle of the grid. The best is framed."
+        plot = Plot("sensing-particles", particle_figure(advice.particle, simulated=simulated), caption)
+        sections.append(Section("Best particle", [Text(wording.particle_line(advice.particle)), plot]))
+    return [*sections, _next_sample_section(advice)]
+
+
+def _next_sample_section(advice: Advice) -> Section:
+    blocks: list[Block] = [Text(wording.next_sample_line(advice))]
     if advice.next_sample and len(advice.next_sample.gains) > 1:
-        figure = next_sample_figure(advice.next_sample, advice.fitted_viscosities_pa_s, simulated=simulated)
+        fitted_pa_s = advice.fitted_viscosities_pa_s
+        figure = next_sample_figure(advice.next_sample, fitted_pa_s, simulated=advice.simulated)
         caption = "How much one more sample would narrow the predictions across the range."
         blocks.append(Plot("next-sample", figure, caption))
-    return [Section(ADVICE_TITLE, blocks, [Finding(line) for line in wording.drive_lines(advice)])]
+    return Section("Next sample", blocks)
 
 
 def write_advice(advice: Advice, path: Path) -> None:

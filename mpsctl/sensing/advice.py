@@ -1,44 +1,43 @@
 """The best drive, the best particle and the next sample for a fitted tracer."""
 
 import math
-import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from mps_analysis.arrays import Progress
-from mps_analysis.drive import Drive, Waveform
+from mps_analysis.drive import Drive
 from mps_analysis.errors import DataWarning, InputError, require_positive
 from mps_analysis.fitting import Fit
-from mps_analysis.particles import DEFAULT_TEMPERATURE_K
+from mps_analysis.sensing.carried_transfer import ASSUMPTION
 from mps_analysis.sensing.estimate import fitted_range_pa_s, outside_fitted
 from mps_analysis.sensing.forecast import USUAL_PERIODS, Forecast, NoiseDensity, Task
 from mps_analysis.sensing.next_sample import NextSample, next_sample
 from mps_analysis.sensing.particle import BestParticle, best_particle
-from mps_analysis.sensing.response import SHARED_ASSUMPTION, fit_for
 from mps_analysis.sensing.search import TEMPERATURE_REACH_K, Liquid
 from mps_hardware.rig import Rig
 from mps_hardware.waveform import BurstShape
 from mpsctl.fitfile import load_fit
 from mpsctl.protocol import Protocol
 from mpsctl.rigs import load_rig
+from mpsctl.sensing.best_protocol import relative_name, sensing_protocol
 from mpsctl.sensing.drives import Forecaster, burst_shape, candidate_drives
 
 _MOST_DRIVES = 400
+_KNOWN_SAMPLES = 5
 _LONGEST_TIME_S = 3600.0
 _USUAL_WARMING_K = 15.0
 # Beyond these, a detectable change tells nothing: a factor of e in viscosity, or the whole liquid range.
 _USELESS_CHANGE = {"viscosity": 1.0, "temperature": 100.0}
 _ASSUMPTIONS = {
-    "free": SHARED_ASSUMPTION,
-    "shared": "At drives that were not measured, the transfer function is interpolated between the fitted "
-    "frequencies.",
+    "free": ASSUMPTION,
+    "shared": ASSUMPTION,
     "delay": "At drives that were not measured, the transfer function is the same gain and delay.",
-    "measured": "At drives that were not measured, the measured transfer function holds, with the fitted gain.",
+    "measured": "At new drives the measured transfer function holds, with the fitted gain.",
 }
 
 
@@ -54,6 +53,7 @@ class Advice:
     particle: BestParticle | None  # At the best drive.
     next_sample: NextSample | None
     fitted_viscosities_pa_s: tuple[float, ...]
+    iron_kg: float | None
     fit_path: Path | None
     simulated: bool
     assumptions: tuple[str, ...]
@@ -69,57 +69,29 @@ class Advice:
         return self.ranked[0]
 
     def protocol(self, forecast: Forecast | None = None, *, folder: Path | str | None = None) -> Protocol:
-        """One unknown sample at the best drive, or at that of `forecast`. `folder` is where it will be saved."""
-        chosen, liquid = forecast or self.best, self.task.liquid
+        """An unknown sample at the best drive, or at that of `forecast`. `folder` is where it will be saved.
+
+        Where H was only assumed, known samples come first, so that the run gets a fit of its own.
+        """
+        chosen = forecast or self.best
         if chosen.refusal:
             raise InputError(chosen.refusal)
-        sample: dict[str, Any] = {"name": "unknown", "tracer": self.tracer}
-        if self.task.quantity == "temperature":
-            sample["viscosity_mpa_s"] = liquid.viscosity_pa_s and liquid.viscosity_pa_s * 1e3
-            sample["glycerol_vol_percent"] = liquid.glycerol_vol_percent
-            sample["notes"] = "temperature_k is only a guess. Run `mpsctl estimate --quantity temperature`."
-        if self.task.quantity == "temperature" or liquid.temperature_k != DEFAULT_TEMPERATURE_K:
-            sample["temperature_k"] = liquid.temperature_k
-        settings: dict[str, Any] = {
-            "name": f"{self.task.quantity} at {chosen.drive.label}",
-            "repeats": chosen.repeats,
-            "pulses": chosen.pulses,
-            "periods": self.shape.periods,
-            "ramp_periods": self.shape.ramp_periods,
-            "drives": [_drive_settings(chosen.drive)],
-            "analysis": {"estimate_with": self.fit_path and _seen_from(self.fit_path, folder)},
-            "samples": [sample],
-        }
-        return Protocol(**settings)
+        known_pa_s = self.known_viscosities_pa_s if chosen.is_assumed else ()
+        fit_name = relative_name(self.fit_path, folder) if self.fit_path and not known_pa_s else None
+        return sensing_protocol(
+            chosen, self.task, self.shape, self.tracer, known_pa_s, self.iron_kg, fit_name
+        )
+
+    @property
+    def known_viscosities_pa_s(self) -> tuple[float, ...]:
+        """Those that would calibrate a new drive: across the fitted range and the one to be sensed."""
+        sensed = self.task.values if self.task.quantity == "viscosity" else ()
+        liquid = [*filter(math.isfinite, self.fitted_viscosities_pa_s), *sensed]
+        return tuple(np.geomspace(min(liquid), max(*liquid, 4 * min(liquid)), _KNOWN_SAMPLES).tolist())
 
 
 def _ranked(forecasts: Sequence[Forecast]) -> list[Forecast]:
     return sorted((each for each in forecasts if each.scatters), key=lambda each: max(each.scatters))
-
-
-def _seen_from(path: Path, folder: Path | str | None) -> str:
-    try:
-        return (path if folder is None else Path(os.path.relpath(path, Path(folder).resolve()))).as_posix()
-    except ValueError:  # On another drive letter.
-        return path.as_posix()
-
-
-def _drive_settings(drive: Drive) -> dict[str, Any]:
-    millitesla = [float(f"{value * 1e3:.12g}") for value in (drive.amplitude_t, drive.offset_t)]
-    settings = {"frequency_hz": drive.frequency_hz, "amplitude_mt": millitesla[0], "offset_mt": millitesla[1]}
-    return settings | _waveform_settings(drive.waveform)
-
-
-def _waveform_settings(waveform: Waveform) -> dict[str, Any]:
-    match waveform.name.replace(":", " ").split():
-        case ["sine" | "triangle" as name]:
-            return {"waveform": name}
-        case ["trapezoid", flat] if flat.replace(".", "", 1).isdigit():
-            return {"waveform": "trapezoid", "flat_fraction": float(flat)}
-        case ["two-tone", harmonic, ratio] if ":" in waveform.name:
-            return {"waveform": "two-tone", "tone_harmonic": int(harmonic), "tone_ratio": float(ratio)}
-    points = waveform.at(np.linspace(0, 2 * np.pi, 64, endpoint=False)).tolist()
-    return {"waveform": "file", "file": f"{waveform.name}.csv", "points": points}
 
 
 def optimize(
@@ -151,14 +123,14 @@ def optimize(
         raise InputError(f"The measuring time is {time_s:g} s, but must be above 0 and at most an hour.")
     drives = _drives(fitted, rig, frequencies_hz, amplitudes_t, measured_only)
     density = NoiseDensity.of_fit(fitted) if noise_at_1s is None else NoiseDensity.flat(noise_at_1s)
-    forecaster, forecasts = Forecaster(fitted, rig, task, density, time_s, progress), []
+    forecaster, forecasts = Forecaster(fitted, rig, task, density, time_s), []
     for drive in drives:
         forecasts.append(forecaster.forecast(drive))
         if progress:
             progress("Forecasting drives", len(forecasts), len(drives))
     best, particle = _best(forecasts, task), None
     if find_particle:
-        particle = best_particle(fit_for(fitted, best.drive), best.drive, task, forecaster.noise(best), progress)
+        particle = best_particle(fitted, best.drive, task, forecaster.noise(best), progress)
     viscosities = task.values if quantity == "viscosity" else fitted_range_pa_s(fitted)
     advice = Advice(
         tracer=fitted.tracer,
@@ -169,6 +141,7 @@ def optimize(
         particle=particle,
         next_sample=next_sample(fitted, (viscosities[0], viscosities[-1])),
         fitted_viscosities_pa_s=fitted.viscosities_pa_s,
+        iron_kg=fitted.iron_kg,
         fit_path=path,
         simulated=fitted.simulated,
         assumptions=_assumptions(fitted, rig, forecasts, noise_at_1s),
@@ -198,7 +171,10 @@ def _task(
     viscosity = _single("viscosity", viscosities_pa_s)
     if viscosity is not None and percent is not None:
         raise InputError("Give the liquid a viscosity or a glycerol share, not both.")
-    ends = temperatures_k or (fit.temperature_k, min(fit.temperature_k + _USUAL_WARMING_K, TEMPERATURE_REACH_K[1]))
+    ends = temperatures_k or (
+        fit.temperature_k,
+        min(fit.temperature_k + _USUAL_WARMING_K, TEMPERATURE_REACH_K[1]),
+    )
     return Task.of_temperature(ends, Liquid(sum(ends) / 2, viscosity, None if viscosity else percent or 0.0))
 
 
@@ -212,7 +188,11 @@ def _single(name: str, ends: tuple[float, float] | None) -> float | None:
 
 
 def _drives(
-    fit: Fit, rig: Rig | None, frequencies_hz: Sequence[float], amplitudes_t: Sequence[float], measured_only: bool
+    fit: Fit,
+    rig: Rig | None,
+    frequencies_hz: Sequence[float],
+    amplitudes_t: Sequence[float],
+    measured_only: bool,
 ) -> list[Drive]:
     if rig:
         rig.require_complete()
@@ -248,7 +228,8 @@ def _assumptions(
         notes.append("No rig was given, so no limit was checked and no time was allowed for cooling.")
     if noise_at_1s is None and not all(signal.periods_averaged for signal in fit.signals):
         notes.append(
-            f"The fitted signals do not say how long they were averaged, so {USUAL_PERIODS} periods are assumed."
+            f"The fitted signals do not say how long they were averaged, so {USUAL_PERIODS} periods are "
+            "assumed."
         )
     return tuple(notes)
 
@@ -256,9 +237,9 @@ def _assumptions(
 def _cautions(fit: Fit, task: Task, best: Forecast) -> tuple[str, ...]:
     ends = (np.mean(task.pairs[place], axis=0) for place in (0, -1))
     notes = [text for viscosity, kelvin in ends for text in outside_fitted(fit, viscosity, kelvin)]
-    if not best.is_measured:
+    if best.is_assumed:
         notes.append(
-            f"The best drive, {best.drive.label}, was not measured. Changes can be followed there at once, but "
-            "absolute values rest on a prediction until known samples are measured there too."
+            f"The best drive, {best.drive.label}, was not measured. This fit can follow changes there, but "
+            "its absolute values would be rough. So the protocol begins with known samples, and fits them."
         )
     return tuple(dict.fromkeys(notes))

@@ -9,9 +9,9 @@ from mps_analysis.sensing.particle import BestParticle
 from mpsctl.sensing.advice import Advice
 
 METHOD = (
-    "A change is detectable when two measurements differ significantly at 95%: 2.77 standard deviations of the "
-    "estimate, at the worst place in the range, with the amount of iron unknown. Only noise counts, so drift and "
-    "the handling of vials come on top, and absolute values also carry the errors of the fit."
+    "A change is detectable when two measurements differ significantly at 95%: 2.77 standard deviations of "
+    "the estimate, at the worst place in the range, with the amount of iron unknown. Only noise counts, so "
+    "drift and the handling of vials come on top, and absolute values also carry the errors of the fit."
 )
 
 
@@ -55,8 +55,8 @@ def particle_line(best: BestParticle) -> str:
     edge = f" The grid ends there in {' and '.join(best.at_edge)}, so a better one may lie beyond."
     return (
         f"The best particle at {best.drive.label} has a core of {best.core_m * 1e9:g} nm, a coating of "
-        f"{best.coating_m * 1e9:g} nm and an anisotropy of {best.anisotropy_j_m3 * 1e-3:g} kJ/m³. The same volume "
-        f"of such cores would detect {changes[0]}, against {changes[1]} ({range_text(best.task)})."
+        f"{best.coating_m * 1e9:g} nm and an anisotropy of {best.anisotropy_j_m3 * 1e-3:g} kJ/m³. The same "
+        f"volume of such cores would detect {changes[0]}, against {changes[1]} ({range_text(best.task)})."
     ) + (edge if best.at_edge else "")
 
 
@@ -84,7 +84,10 @@ def map_table(advice: Advice) -> tuple[list[str], list[list[str | None]]]:
     rows: dict[str, list[str | None]] = {}
     for each in sorted(advice.forecasts, key=lambda each: each.drive.amplitude_t):
         name = each.drive.label.replace(f", {each.drive.frequency_hz:g} Hz", "")
-        text = each.obstacle or f"{change_text(each.detectable_change, advice.task)}{' *' * (not each.is_measured)}"
+        text = (
+            each.obstacle
+            or f"{change_text(each.detectable_change, advice.task)}{' *' * (not each.is_measured)}"
+        )
         rows.setdefault(name, [None] * len(frequencies))[frequencies.index(each.drive.frequency_hz)] = text
     return ["Amplitude", *(f"{value:g} Hz" for value in frequencies)], [[n, *row] for n, row in rows.items()]
 
@@ -113,7 +116,11 @@ def _forecast_json(forecast: Forecast, factor: float) -> dict[str, Any]:
 
 def advice_json(advice: Advice) -> dict[str, Any]:
     """Changes and scatters are in `unit`. Each `scatter` has one entry for each value of the range."""
-    is_viscosity, particle, upcoming = advice.task.quantity == "viscosity", advice.particle, advice.next_sample
+    is_viscosity, particle, upcoming = (
+        advice.task.quantity == "viscosity",
+        advice.particle,
+        advice.next_sample,
+    )
     factor, name, scale = (100, "viscosities_mpa_s", 1e3) if is_viscosity else (1, "temperatures_k", 1)
     return {
         "tracer": advice.tracer,

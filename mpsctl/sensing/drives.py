@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mps_analysis.arrays import FloatArray, Progress
+from mps_analysis.arrays import FloatArray
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
-from mps_analysis.sensing.forecast import Forecast, NoiseDensity, Task, expected_signals, peak_signal, scatters
-from mps_analysis.sensing.response import fit_for, usable_harmonics
+from mps_analysis.sensing.forecast import Forecast, NoiseDensity, Task, expected_signals, scatters
+from mps_analysis.sensing.response import is_carried, transfer_at
 from mps_hardware.bench import BurstPlan, plan_burst
 from mps_hardware.errors import RigRefusal
 from mps_hardware.rig import Rig
@@ -38,7 +38,7 @@ def candidate_drives(
     reach_hz, reach_t = (_FREQUENCY_REACH, _AMPLITUDE_REACH) if rig else (1.0, 1.0)
     lowest_hz = min(fitted_hz) / (1 if fit.options.transfer in ("free", "shared") else _FREQUENCY_REACH**2)
     ladder_hz = _LADDER_HZ[(lowest_hz <= _LADDER_HZ) & (max(fitted_hz) * reach_hz >= _LADDER_HZ)]
-    ladder_t = np.linspace(min(fitted_t) / 2, max(fitted_t) * reach_t, _AMPLITUDE_STEPS)
+    ladder_t = np.linspace(min(fitted_t) * 0.75, max(fitted_t) * reach_t, _AMPLITUDE_STEPS)
     ladder_t = np.array([float(f"{amplitude:.2g}") for amplitude in ladder_t])
     frequencies = [
         next((known for known in fitted_hz if abs(known - asked) <= _FREQUENCY_SLACK * known), asked)
@@ -81,7 +81,6 @@ class Forecaster:
     task: Task
     density: NoiseDensity
     time_s: float
-    progress: Progress | None = None
 
     def forecast(self, drive: Drive) -> Forecast:
         try:
@@ -90,13 +89,15 @@ class Forecaster:
             return self._with_scatters(self._timed(drive, plan))
         except _RuledOutError as error:
             obstacle, refusal = error.args
-            return Forecast(drive=drive, is_measured=drive in self.fit.drives, obstacle=obstacle, refusal=refusal)
+            return Forecast(
+                drive=drive, is_measured=drive in self.fit.drives, obstacle=obstacle, refusal=refusal
+            )
 
     def noise(self, forecast: Forecast) -> FloatArray:
         """Of each usable harmonic that the card can resolve."""
         drive = forecast.drive
         try:
-            harmonics = usable_harmonics(fit_for(self.fit, drive, self.progress), drive)
+            harmonics = transfer_at(self.fit, drive).harmonics
         except InputError as refusal:
             raise _RuledOutError("H unknown", str(refusal)) from refusal
         if plan := self._plan(drive):
@@ -121,8 +122,8 @@ class Forecaster:
         if (least_s := duration_s(1, _FEWEST_PULSES)) > self.time_s:
             raise _RuledOutError(
                 "too slow",
-                f"Two pulses at {drive.label} take {least_s:.2g} s with their cooling, but the measuring time is "
-                f"{self.time_s:g} s. Raise --time-s.",
+                f"Two pulses at {drive.label} take {least_s:.2g} s with their cooling, but the measuring "
+                f"time is {self.time_s:g} s. Raise --time-s.",
             )
         most = int(self.time_s / (duration_s(1, 100) / 100)) + 1
         # Whole repeats waste little only where there are many pulses.
@@ -133,6 +134,7 @@ class Forecaster:
         return Forecast(
             drive=drive,
             is_measured=drive in self.fit.drives,
+            is_assumed=is_carried(self.fit, drive),
             repeats=repeats,
             pulses=pulses,
             duration_s=duration_s(repeats, pulses),
@@ -140,22 +142,25 @@ class Forecaster:
 
     def _with_scatters(self, timed: Forecast) -> Forecast:
         drive, noise = timed.drive, self.noise(timed)
-        fit = fit_for(self.fit, drive)
-        harmonics = usable_harmonics(fit, drive)[: len(noise)]
         try:
-            if self.rig and not timed.is_measured and fit.signals[0].unit == "V":
-                _require_room(self.rig, drive, peak_signal(fit, drive, harmonics, self.task))
-            signals = expected_signals(fit, drive, harmonics, self.task)
+            signals, peak = expected_signals(self.fit, drive, self.task)
         except InputError as refusal:
             raise _RuledOutError("unsolved", str(refusal)) from refusal
-        return replace(timed, scatters=tuple(scatters(signals, noise, self.task.step).tolist()))
+        if self.rig and peak and not timed.is_measured and self.fit.signals[0].unit == "V":
+            _require_room(self.rig, drive, peak)
+        return replace(
+            timed, scatters=tuple(scatters(signals[:, : len(noise)], noise, self.task.step).tolist())
+        )
 
 
 def _require_room(rig: Rig, drive: Drive, peak_v: float) -> None:
-    ceiling_v, amplified_v = min(rig.receive.input_range_v, rig.preamplifier.max_output_v), peak_v * rig.receive.gain
+    ceiling_v, amplified_v = (
+        min(rig.receive.input_range_v, rig.preamplifier.max_output_v),
+        peak_v * rig.receive.gain,
+    )
     if amplified_v > _SAMPLE_ROOM * ceiling_v:
         raise _RuledOutError(
             "may clip",
-            f"At {drive.label} the sample alone would give {amplified_v:.2g} V of the {ceiling_v:g} V that the "
-            "input takes. Lower receive.gain in the rig file.",
+            f"At {drive.label} the sample alone would give {amplified_v:.2g} V of the {ceiling_v:g} V that "
+            "the input takes. Lower receive.gain in the rig file.",
         )

@@ -53,7 +53,7 @@ def estimate(
 
 
 def measurements(signals: Iterable[Signal]) -> list[list[Signal]]:
-    """The signals of each sample at each time. A sample's k-th signal at a drive belongs to its k-th point."""
+    """The signals of each sample at each time. Its k-th signal at a drive belongs to its k-th point."""
     groups: dict[Hashable, list[Signal]] = {}
     seen: Counter[Hashable] = Counter()
     for signal in signals:
@@ -70,8 +70,8 @@ def _fit_of(fits: Sequence[Fit], signal: Signal) -> Fit:
     if len(matching) != 1:
         raise InputError(
             f"{signal.label} is of tracer {signal.tracer!r}, but the fits are of "
-            f"{', '.join(repr(fit.tracer) for fit in fits) or 'nothing'}. Give the sample one of those names, or "
-            "choose a fit with --tracer."
+            f"{', '.join(repr(fit.tracer) for fit in fits) or 'nothing'}. Give the sample one of those "
+            "names, or choose a fit with --tracer."
         )
     fitted_range_pa_s(matching[0])
     return matching[0]
@@ -85,7 +85,7 @@ def _named(found: Estimate, signal: Signal) -> Estimate:
 
 
 def warnings_of(estimates: Sequence[Estimate]) -> list[str]:
-    """Each text once, after the samples that it is about. A time series tells its first and counts the rest."""
+    """Each text once, after its samples' names. A time series tells its first, and counts the rest."""
     names_by_text: dict[str, dict[str, None]] = {}
     told: Counter[tuple[str, str]] = Counter()
     for number, each in enumerate(estimates, 1):
@@ -101,7 +101,7 @@ def warnings_of(estimates: Sequence[Estimate]) -> list[str]:
 
 
 def fits_named_by(protocol: Protocol, run_path: Path | None = None) -> list[Fit]:
-    """Those of `estimate_with`. A saved run does not know its protocol's folder, so its own is tried first."""
+    """Those of `estimate_with`. A saved run has lost its protocol's folder, so its own is tried first."""
     name = protocol.analysis.estimate_with
     if name is None:
         return []
@@ -121,8 +121,9 @@ def check_estimate_with(protocol: Protocol) -> list[Fit]:
     for sample in protocol.samples:
         if len(fits) > 1 and sample.viscosity_pa_s is None and sample.tracer not in tracers:
             raise InputError(
-                f"Sample {sample.name!r} has the tracer {sample.tracer!r}, but {protocol.analysis.estimate_with} "
-                f"holds fits of {', '.join(map(repr, tracers))}. Give it one of those."
+                f"Sample {sample.name!r} has the tracer {sample.tracer!r}, but "
+                f"{protocol.analysis.estimate_with} holds fits of {', '.join(map(repr, tracers))}. Give it "
+                "one of those."
             )
     return fits
 

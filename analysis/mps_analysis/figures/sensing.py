@@ -71,7 +71,9 @@ def _change_scale(task: Task) -> tuple[float, str]:
     return (100.0 if task.quantity == "viscosity" else 1.0), f"Detectable change ({unit})"
 
 
-def _cells(axes: Axes, values: FloatArray, columns: Sequence[float], rows: Sequence[float], label: str) -> LogNorm:
+def _cells(
+    axes: Axes, values: FloatArray, columns: Sequence[float], rows: Sequence[float], label: str
+) -> LogNorm:
     """A coloured cell for each value that is not NaN. Dark is best."""
     low = float(np.nanmin(values))
     norm = LogNorm(low, float(np.clip(np.nanmax(values), 1.5 * low, _COLOUR_REACH * low)))
@@ -132,7 +134,9 @@ def particle_figure(best: BestParticle, *, simulated: bool) -> Figure:
     _cells(left, factor * best.changes[:, :, best.place[2]].T, cores_nm, coatings_nm, "")
     _cells(right, factor * best.changes[:, best.place[1]].T, cores_nm, anisotropies, label)
     left.set(xlabel="Core (nm)", ylabel="Coating (nm)", title=f"At {best.anisotropy_j_m3 * 1e-3:g} kJ/m³")
-    right.set(xlabel="Core (nm)", ylabel="Anisotropy (kJ/m³)", title=f"At {best.coating_m * 1e9:g} nm of coating")
+    right.set(
+        xlabel="Core (nm)", ylabel="Anisotropy (kJ/m³)", title=f"At {best.coating_m * 1e9:g} nm of coating"
+    )
     return figure
 
 

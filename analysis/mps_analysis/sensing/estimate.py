@@ -12,7 +12,8 @@ from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.observations import temperature_of
 from mps_analysis.fitting.selection import listed
-from mps_analysis.sensing.response import SHARED_ASSUMPTION, reach_pa_s
+from mps_analysis.sensing.carried_transfer import ASSUMPTION
+from mps_analysis.sensing.response import is_carried, reach_pa_s
 from mps_analysis.sensing.search import FREE, TEMPERATURE_REACH_K, Liquid, Quantity, Search, Solution
 from mps_analysis.sensing.sensor import Reading, Sensor, read
 from mps_analysis.signal import Signal
@@ -21,9 +22,10 @@ Status = Literal["ok", "extrapolated", "uncertain", "mismatch", "no signal", "un
 Interval = tuple[float, float]
 
 _LEAST_SIGNIFICANCE = 6.0  # Standard deviations, by which the tracer's signal must stand out.
-_FAINT_AMOUNT = 0.01
-_MISMATCH_SHARE = 0.01
-# Widths of a 95% interval, in log viscosity and in kelvin: above the first it is wide, above the second useless.
+_FAINT_AMOUNT = 0.003
+# Of the signal. Less than this left unexplained only widens the interval. Predicted drives are allowed more.
+_MISMATCH_SHARE, _PREDICTED_MISMATCH_SHARE = 0.01, 0.05
+# Widths of a 95% interval, in log viscosity and in kelvin.
 _WIDE, _USELESS = (math.log(1.5), 5.0), (math.log(4.0), 20.0)
 # An estimate this near the fitted range still counts as within it.
 _VISCOSITY_SLACK, _TEMPERATURE_SLACK_K = 1.03, 1.0
@@ -80,11 +82,13 @@ def estimate_sample(
     if reason := _why_unusable(sensor, quantity, liquid):
         return _with(blank, "unusable", reason)
     solution = Search(sensor, quantity, liquid).solve()
-    if verdict := _why_no_signal(solution):
-        return _with(blank, "no signal", verdict)
+    share = _MISMATCH_SHARE if set(blank.drives) <= set(fit.drives) else _PREDICTED_MISMATCH_SHARE
+    is_unexplained = _is_unexplained(solution, share)
+    if _is_empty(solution, is_unexplained):
+        return _with(blank, "no signal", "No signal of the tracer stands out. Is the chamber empty?")
     blank = replace(blank, residual=math.sqrt(solution.cost / solution.signal_cost))
-    if verdict := _why_mismatch(solution, fit):
-        return _with(blank, "mismatch", verdict)
+    if is_unexplained:
+        return _with(blank, "mismatch", _mismatch(blank, fit))
     return _judged(_with_amount(blank, solution, fit), solution, fit, quantity, liquid)
 
 
@@ -95,11 +99,11 @@ def _with(estimate: Estimate, status: Status, warning: str) -> Estimate:
 def _readings(
     fit: Fit, signals: Sequence[Signal], progress: Progress | None
 ) -> tuple[list[Reading], tuple[str, ...]]:
-    """With a free H, drives that the fit measured are used alone where there are any: they assume nothing."""
+    """Drives at which H would have to be assumed are used only where there are no others."""
     notes = [text for signal in signals for text in signal.warnings]
     new = [signal for signal in signals if signal.drive not in fit.drives]
     names = listed(signal.drive.label for signal in new)
-    if new and len(new) < len(signals) and fit.options.transfer == "free":
+    if new and len(new) < len(signals) and is_carried(fit, new[0].drive):
         notes.append(f"Left out, since the fit did not measure them: {names}.")
         signals, new = [signal for signal in signals if signal.drive in fit.drives], []
     readings = []
@@ -109,10 +113,10 @@ def _readings(
         except InputError as refusal:
             notes.append(f"The signal at {signal.drive.label} cannot be used. {refusal}")
     if new and readings:
-        assumed = f" {SHARED_ASSUMPTION}" if fit.options.transfer == "free" else ""
+        assumed = f" {ASSUMPTION}" if is_carried(fit, new[0].drive) else ""
         notes.append(
-            f"The fit did not measure {names}, so the estimate rests on a prediction.{assumed} To check it, "
-            "measure a sample of known viscosity there."
+            f"The fit did not measure {names}, so the estimate rests on a prediction.{assumed}"
+            " For better, measure known samples there and fit again."
         )
     if not fit.options.draws:
         notes.append("The fit was made without draws, so the intervals leave out its own errors.")
@@ -135,31 +139,25 @@ def _why_unusable(sensor: Sensor, quantity: Quantity, liquid: Liquid) -> str:
     return ""
 
 
-def _is_unexplained(solution: Solution) -> bool:
+def _is_unexplained(solution: Solution, share: float) -> bool:
     allowed = 1.5 * solution.freedom + 5 * math.sqrt(2 * solution.freedom) + 9 * solution.model_cost
+    return solution.cost > max(allowed, solution.freedom + share**2 * solution.signal_cost)
+
+
+def _is_empty(solution: Solution, is_unexplained: bool) -> bool:
+    explained = solution.signal_cost - solution.cost
+    if not is_unexplained:
+        return explained < _LEAST_SIGNIFICANCE**2
+    # What is left of drift and hum in an empty chamber may stand above the noise, but it is faint.
+    return solution.signal_cost < _FAINT_AMOUNT**2 * solution.usual_cost
+
+
+def _mismatch(estimate: Estimate, fit: Fit) -> str:
     return (
-        solution.cost > allowed
-        and solution.cost - solution.freedom > _MISMATCH_SHARE**2 * solution.signal_cost
-    )
-
-
-def _why_no_signal(solution: Solution) -> str:
-    explained, is_unexplained = solution.signal_cost - solution.cost, _is_unexplained(solution)
-    # What is left of drift and hum in an empty chamber may stand above the noise, but it is faint and unlike.
-    is_leftover = is_unexplained and explained < solution.cost and 0 < solution.amount < _FAINT_AMOUNT
-    if is_leftover or (explained < _LEAST_SIGNIFICANCE**2 and not is_unexplained):
-        return "No signal of the tracer stands out from the noise. Is the chamber empty?"
-    return ""
-
-
-def _why_mismatch(solution: Solution, fit: Fit) -> str:
-    if not _is_unexplained(solution):
-        return ""
-    return (
-        f"It does not look like {fit.tracer or 'the fitted tracer'}: "
-        f"{math.sqrt(solution.cost / solution.signal_cost):.1%} of its signal is not explained, against "
-        f"{fit.residual:.2%} in the fit. It may be another tracer, aggregated, bound, far outside the fitted "
-        "range, at another temperature than stated, or measured on another rig."
+        f"It does not look like {fit.tracer or 'the fitted tracer'}: {estimate.residual:.1%} of its signal "
+        f"is not explained, against {fit.residual:.2%} in the fit. It may be another tracer, aggregated, "
+        "bound, far outside the fitted range, at another temperature than stated, or measured on another "
+        "rig."
     )
 
 
@@ -176,7 +174,7 @@ def _with_amount(estimate: Estimate, solution: Solution, fit: Fit) -> Estimate:
 def _judged(estimate: Estimate, solution: Solution, fit: Fit, quantity: Quantity, liquid: Liquid) -> Estimate:
     widths = dict(zip(FREE[quantity], solution.ends[1] - solution.ends[0], strict=True))
     if any(width > _USELESS[part] for part, width in widths.items()):
-        return _with(estimate, "uncertain", f"No number is given. {_why_wide(quantity)}")
+        return _with(estimate, "uncertain", f"No number is given. {_why_wide(quantity, solution)}")
     if solution.is_at_edge:
         return _with(estimate, "extrapolated", _beyond_reach(fit, quantity))
     (low, high), state = solution.ends.tolist(), solution.state.tolist()
@@ -189,20 +187,33 @@ def _judged(estimate: Estimate, solution: Solution, fit: Fit, quantity: Quantity
     kelvin = estimate.temperature_k or liquid.temperature_k
     for warning in outside_fitted(fit, estimate.viscosity_pa_s or liquid.viscosity_at(kelvin), kelvin):
         estimate = _with(estimate, "extrapolated", warning)
+    if beyond := [drive.label for drive in estimate.drives if _is_beyond_measured(fit, drive)]:
+        estimate = _with(estimate, "extrapolated", f"{listed(beyond)} lies beyond the fitted drives.")
     if any(width > _WIDE[part] for part, width in widths.items()):
-        return _with(estimate, "uncertain", f"The interval is wide. {_why_wide(quantity)}")
+        return _with(estimate, "uncertain", f"The interval is wide. {_why_wide(quantity, solution)}")
     return estimate
 
 
-def _why_wide(quantity: Quantity) -> str:
+def _is_beyond_measured(fit: Fit, drive: Drive) -> bool:
+    frequencies, amplitudes = [d.frequency_hz for d in fit.drives], [d.amplitude_t for d in fit.drives]
+    return not all(
+        0.99 * min(fitted) <= value <= 1.01 * max(fitted)
+        for value, fitted in ((drive.frequency_hz, frequencies), (drive.amplitude_t, amplitudes))
+    )
+
+
+def _why_wide(quantity: Quantity, solution: Solution) -> str:
+    is_noise = (8 * solution.scatter > solution.ends[1] - solution.ends[0]).any()
+    if quantity != "both" and not is_noise:
+        return "The fit is too uncertain here. Add known samples like this one, at the same drives."
     if quantity == "both":
         return (
             "These data cannot separate viscosity from temperature. State one and estimate the other, or "
             "measure at more drives."
         )
     return (
-        f"The signal is too weak, or depends too little on the {quantity} here. Use more iron, more pulses, or "
-        "the drive that `mpsctl optimize` finds."
+        f"The signal is too weak, or depends too little on the {quantity} here. Use more iron, more pulses, "
+        "or the drive that `mpsctl optimize` finds."
     )
 
 
@@ -212,7 +223,7 @@ def _beyond_reach(fit: Fit, quantity: Quantity) -> str:
         "{:g} to {:g} K".format(*TEMPERATURE_REACH_K),
     )
     searched = " and ".join(reaches[part] for part in FREE[quantity])
-    return f"It lies far outside the fitted range, beyond the {searched} that were searched, so no number is given."
+    return f"No number is given: it lies far outside the fitted range, and even outside {searched}."
 
 
 def fitted_range_pa_s(fit: Fit) -> Interval:

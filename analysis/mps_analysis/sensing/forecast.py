@@ -13,7 +13,7 @@ from mps_analysis.drive import Drive, synthesize
 from mps_analysis.errors import InputError, require_positive
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.forward import solve_columns
-from mps_analysis.sensing.response import reach_pa_s
+from mps_analysis.sensing.response import reach_pa_s, transfer_at
 from mps_analysis.sensing.search import TEMPERATURE_REACH_K, Liquid
 
 # Two measurements that differ by this many standard deviations of one differ significantly, at 95%.
@@ -64,7 +64,9 @@ class Task:
         return Task(self.quantity, (self.values[place],), (self.pairs[place],), self.step, self.liquid)
 
 
-def _centred(values: FloatArray, step: float, reach: FloatArray, convert: Callable[[float], float]) -> list[float]:
+def _centred(
+    values: FloatArray, step: float, reach: FloatArray, convert: Callable[[float], float]
+) -> list[float]:
     """Where each pair begins, so that it lies about its value and within reach."""
     return [convert(first) for first in np.clip(values - step / 2, reach[0], reach[1] - step * (1 + 1e-6))]
 
@@ -93,22 +95,16 @@ def scatters(signals: ComplexArray, noise: FloatArray, step: float) -> FloatArra
     return np.asarray(np.maximum(information, 1e-300) ** -0.5)
 
 
-def expected_signals(fit: Fit, drive: Drive, harmonics: IntArray, task: Task) -> ComplexArray:
-    """(states, harmonics)"""
-    states = task.states
-    if drive in fit.drives and task.quantity == "viscosity" and task.liquid.temperature_k == fit.temperature_k:
-        spanned = fit.curve(drive, harmonics=harmonics).at(states[:, 0])
-    else:
-        spanned = _spanned(fit, drive, harmonics, states)
-    return np.asarray(fit.transfer(drive, harmonics) * spanned)
-
-
-def peak_signal(fit: Fit, drive: Drive, harmonics: IntArray, task: Task) -> float:
-    """Over one period in the thinnest liquid. The fundamental is given the H of the lowest harmonic."""
-    whole, states = np.append(1, harmonics), task.states
-    transfer = fit.transfer(drive, harmonics)
-    values = np.append(transfer[0], transfer) * _spanned(fit, drive, whole, states[[states[:, 0].argmin()]])[0]
-    return float(np.abs(synthesize(whole, values, np.linspace(0, 2 * np.pi, 512))).max())
+def expected_signals(fit: Fit, drive: Drive, task: Task) -> tuple[ComplexArray, float | None]:
+    """(states, harmonics), and the highest peak over a period where the fit has not seen these conditions."""
+    transfer, states = transfer_at(fit, drive), task.states
+    if drive in fit.drives and (states[:, 1] == fit.temperature_k).all():
+        return transfer.values * fit.curve(drive).at(states[:, 0]), None
+    # The fundamental is given the H of the lowest harmonic.
+    whole = np.append(1, transfer.harmonics)
+    signals = np.append(transfer.values[0], transfer.values) * _spanned(fit, drive, whole, states)
+    period = synthesize(whole, signals.T, np.linspace(0, 2 * np.pi, 512))
+    return signals[:, 1:], float(np.abs(period).max())
 
 
 def _spanned(fit: Fit, drive: Drive, harmonics: IntArray, states: FloatArray) -> ComplexArray:
@@ -145,8 +141,8 @@ class NoiseDensity:
                 densities.append(noise * math.sqrt(np.median(periods) / drive.frequency_hz))
         if not densities:
             raise InputError(
-                "The fitted signals have no noise and no repeats, and a forecast needs the noise. Add a `noise` "
-                "column to the table, or state it with --noise-at-1s."
+                "The fitted signals have no noise and no repeats, and a forecast needs the noise. Add a "
+                "`noise` column to the table, or state it with --noise-at-1s."
             )
         return cls(np.concatenate(frequencies_hz), np.concatenate(densities))
 
@@ -163,6 +159,7 @@ class Forecast:
 
     drive: Drive
     is_measured: bool
+    is_assumed: bool = False  # Whether H there needs an assumption beyond those of the fit.
     scatters: tuple[float, ...] = ()  # Standard deviations of the estimate, at each of the task's values.
     repeats: int = 0
     pulses: int = 0

@@ -62,7 +62,7 @@ class _Draws:
 
 
 def next_sample(fit: Fit, range_pa_s: tuple[float, float]) -> NextSample | None:
-    """For the shape of predictions across the range, measured as the fitted samples were. None without draws."""
+    """Judged by the shape of predictions across the range. None for a fit without draws."""
     if not fit.options.draws:
         return None
     draws, identity = _Draws(fit), np.eye(fit.options.draws)

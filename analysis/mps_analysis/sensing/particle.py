@@ -9,7 +9,7 @@ from mps_analysis.dictionary import Condition, Dictionary, Grid
 from mps_analysis.drive import Drive
 from mps_analysis.fitting import Fit
 from mps_analysis.sensing.forecast import DETECTABLE_SCATTERS, Task, scatters
-from mps_analysis.sensing.response import usable_harmonics
+from mps_analysis.sensing.response import transfer_at
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -54,11 +54,12 @@ def best_particle(
 ) -> BestParticle:
     """`noise` is that of the first usable harmonics. A temperature is judged at the middle of its range."""
     task = task.middle() if task.quantity == "temperature" else task
-    options, harmonics = fit.options, usable_harmonics(fit, drive)[: len(noise)]
+    transfer = transfer_at(fit, drive)
+    options, harmonics = fit.options, transfer.harmonics[: len(noise)]
     conditions = [Condition(drive, fit.window(drive), k, int(harmonics[-1])) for k in task.states[:, 1]]
     tables = Dictionary(options.grid, options.material, options.model).tables(conditions, progress)
     columns = np.array([t.columns(v, harmonics) for t, v in zip(tables, task.states[:, 0], strict=True)])
-    signals = np.moveaxis(columns, -1, 0) * fit.transfer(drive, harmonics)
+    signals = np.moveaxis(columns, -1, 0) * transfer.values[: len(noise)]
     volumes, weights = options.grid.particles.core_volume_m3, fit.weights
     alone = scatters(signals * (weights @ volumes / volumes)[:, None, None], noise, task.step)
     together = scatters(np.tensordot(weights, signals, axes=1), noise, task.step)

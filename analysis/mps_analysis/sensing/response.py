@@ -1,7 +1,6 @@
 """What a fitted tracer gives at one drive, quick to evaluate at any viscosity, temperature and amplitude."""
 
 import math
-import warnings
 from dataclasses import dataclass, field, replace
 from weakref import WeakKeyDictionary
 
@@ -11,22 +10,25 @@ from numpy.typing import ArrayLike
 from mps_analysis.arrays import ComplexArray, IntArray, Progress
 from mps_analysis.dictionary import Condition, solve_table
 from mps_analysis.drive import Drive, Window
-from mps_analysis.errors import DataWarning
 from mps_analysis.fitting import Fit
-from mps_analysis.fitting import fit as fit_signals
 from mps_analysis.fitting.curve import Curve
+from mps_analysis.fitting.draws import complex_noise
+from mps_analysis.sensing.carried_transfer import carry_transfer
 
 # A parabola through three temperatures this far apart is exact to about 1e-4.
 NODE_SPACING_K = 5.0
 _AMPLITUDE_STEP = 0.01
 # Of the log amplitude. Below this, the effect is less than the solver's own error.
 _NEGLIGIBLE_DEPARTURE = 5e-5
-# At a new drive, higher harmonics would double the solving time and add little.
-_HIGHEST_NEW_HARMONIC = 33
-SHARED_ASSUMPTION = (
-    "A free transfer function says nothing about a drive that was not measured. There the data are fitted again "
-    "with one that depends on frequency alone, and it is interpolated between the fitted frequencies."
-)
+
+
+@dataclass(frozen=True, eq=False)
+class Transfer:
+    """H at the harmonics of one drive where it is known."""
+
+    harmonics: IntArray
+    values: ComplexArray
+    draws: ComplexArray
 
 
 @dataclass
@@ -34,32 +36,26 @@ class _Kept:
     """What was solved for one fit. It holds no reference to that fit, and so goes when the fit does."""
 
     curves: dict[tuple[Drive, Window, float, bytes], Curve] = field(default_factory=dict)
-    transfers: dict[Drive, tuple[ComplexArray, ComplexArray, ComplexArray]] = field(default_factory=dict)
-    shared: Fit | None = None
+    transfers: dict[Drive, Transfer] = field(default_factory=dict)
 
 
 _kept: WeakKeyDictionary[Fit, _Kept] = WeakKeyDictionary()
 
 
-def fit_for(fit: Fit, drive: Drive, progress: Progress | None = None) -> Fit:
-    """The fit that knows H at `drive`: this one, or else its data with `SHARED_ASSUMPTION`."""
-    if drive in fit.drives or fit.options.transfer != "free":
-        return fit
-    kept = _kept.setdefault(fit, _Kept())
-    if kept.shared is None:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DataWarning)
-            options = replace(fit.options, transfer="shared", method="joint", threshold=0)
-            kept.shared = fit_signals(fit.signals, options, progress=progress)
-    return kept.shared
+def is_carried(fit: Fit, drive: Drive) -> bool:
+    """Whether H at `drive` needs an assumption beyond those of the fit."""
+    return drive not in fit.drives and fit.options.transfer in ("free", "shared")
 
 
-def usable_harmonics(fit: Fit, drive: Drive) -> IntArray:
-    """Those at which H is known. Raises InputError where there are none."""
-    harmonics = fit.harmonics(drive)
-    return (
-        harmonics if drive in fit.drives else harmonics[harmonics <= max(_HIGHEST_NEW_HARMONIC, harmonics[0])]
-    )
+def transfer_at(fit: Fit, drive: Drive) -> Transfer:
+    """Raises InputError where H cannot be told."""
+    transfers = _kept.setdefault(fit, _Kept()).transfers
+    if drive not in transfers:
+        if is_carried(fit, drive):
+            transfers[drive] = Transfer(*carry_transfer(fit, drive))
+        else:
+            transfers[drive] = Transfer(fit.harmonics(drive), fit.transfer(drive), fit.transfer_draws(drive))
+    return transfers[drive]
 
 
 class Response:
@@ -72,17 +68,11 @@ class Response:
     def __init__(
         self, fit: Fit, drive: Drive, window: Window | None, progress: Progress | None = None
     ) -> None:
-        self.fit, self.drive, self._progress = fit_for(fit, drive, progress), drive, progress
-        self.harmonics = usable_harmonics(self.fit, drive)
-        self.window = self.fit.options.window or window or self.fit.window(drive)
-        self._kept = _kept.setdefault(self.fit, _Kept())
-        if drive not in self._kept.transfers:
-            self._kept.transfers[drive] = (
-                self.fit.transfer(drive, self.harmonics),
-                self.fit.transfer_draws(drive, self.harmonics),
-                self.fit.misfit_draws(drive)[:, : len(self.harmonics)],
-            )
-        self._transfer, self._transfer_draws, self._misfits = self._kept.transfers[drive]
+        self.fit, self.drive, self._progress = fit, drive, progress
+        self._transfer = transfer_at(fit, drive)
+        self.harmonics = self._transfer.harmonics
+        self.window = fit.options.window or window or fit.window(drive)
+        self._kept = _kept[fit]
 
     def at(self, viscosity_pa_s: ArrayLike, kelvin: float, node: int, amplitude_ratio: float) -> ComplexArray:
         """(..., harmonics) for viscosities of any shape."""
@@ -93,13 +83,23 @@ class Response:
         departure = math.log(amplitude_ratio)
         if abs(departure) > max(_NEGLIGIBLE_DEPARTURE, self.fit.ensemble.misfit_share / 10):
             values = values + self._amplitude_change(viscosity_pa_s, node, departure, centre)
-        return np.asarray(self._transfer * values)
+        return np.asarray(self._transfer.values * values)
 
     def errors(self, viscosity_pa_s: float, node: int) -> ComplexArray:
         """(draws, harmonics): how the true signal may differ from `at`, noise apart."""
         curve = self._curve(node, with_draws=True)
-        drawn = self._transfer_draws * curve.draws_at(viscosity_pa_s)
-        return np.asarray(drawn + self._misfits - self._transfer * curve.at(viscosity_pa_s))
+        best = self._transfer.values * curve.at(viscosity_pa_s)
+        return np.asarray(self._transfer.draws * curve.draws_at(viscosity_pa_s) + self._misfits(best) - best)
+
+    def _misfits(self, best: ComplexArray) -> ComplexArray:
+        if self.drive in self.fit.drives:
+            return self.fit.misfit_draws(self.drive)
+        # No residual was seen here, so the fit's overall share is spread, mostly over the strong harmonics.
+        sizes = np.sqrt(np.abs(best) * (np.abs(best) ** 2).sum() / np.abs(best).sum() / 2)
+        shape = (self.fit.options.draws, len(best))
+        return np.asarray(
+            self.fit.ensemble.misfit_share * sizes * complex_noise(np.random.default_rng(0), shape)
+        )
 
     def _amplitude_change(
         self, viscosity_pa_s: ArrayLike, node: int, departure: float, centre: ComplexArray

@@ -47,6 +47,7 @@ class Solution:
     amount: float
     amount_error: float  # The half width of its interval, as a share.
     signal_cost: float  # Of the whole measurement.
+    usual_cost: float  # The same for a sample with the fit's amount of iron.
     cost: float
     freedom: int
     model_cost: float  # What the errors of the fit add to the cost, on average.
@@ -157,6 +158,7 @@ class Search:
             amount=amount,
             amount_error=float(math.hypot(half_widths[-1], _Z95 * self._sensor.fit.gain_scatter)),
             signal_cost=float(measured @ measured),
+            usual_cost=float(expected @ expected),
             cost=cost,
             freedom=freedom,
             model_cost=float(model_costs.sum() / draws),
