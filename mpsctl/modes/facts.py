@@ -50,7 +50,7 @@ def acquisition_s(run: Run, drive: Drive) -> float:
 
 
 def background_times_s(run: Run, starts_s: dict[str, float], drive: Drive) -> Sequence[float]:
-    """Of the empties within each series, counted from that sample's start."""
+    """Of the empties at this drive, each counted from its own sample's start."""
     return [
         header.time_s - starts_s[header.sample]
         for header in headers_of(run)

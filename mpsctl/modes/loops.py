@@ -21,7 +21,8 @@ from mpsctl.runs.run import Run
 _METHOD = (
     "The moment is summed from the fundamental and the harmonics that stand out from the noise. The "
     "point-spread function (PSF) is dM/dB while the field rises, and its width is the full width at half "
-    "maximum, measured from zero. ± is one standard deviation from noise and from the drift of the empties."
+    "maximum, measured from zero. ± is one standard deviation, from noise, from the drift of the empties "
+    "and from the noise of the receive calibration."
 )
 # Each quantity's heading, its key in the data, and the factor to their unit.
 _COLUMNS = {

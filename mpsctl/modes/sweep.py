@@ -12,7 +12,7 @@ from mpsctl.modes.summary import Drawing, Summary, table_of
 from mpsctl.runs.moments import as_moments
 from mpsctl.runs.run import Run
 
-_FIRM_SIGMAS = 10
+_FIRM_SIGMAS = 30
 
 
 def summarise(run: Run, signals: Sequence[Signal]) -> Summary:

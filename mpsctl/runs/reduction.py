@@ -14,6 +14,8 @@ from mpsctl.protocol import Sample
 from mpsctl.runs.records import Bursts, Header
 
 HIGHEST_HARMONIC = 101
+_LEAST_DRIVEN = 1e-4
+_LEAST_FEEDTHROUGH_LEFT = 1e-3
 _SIDES = {"both": (True, True), "before": (True, False), "after": (False, True), "none": (False, False)}
 
 
@@ -115,7 +117,7 @@ def to_signal(sample: Sample, triplet: Triplet, simulated: bool, background: str
         harmonics=harmonics,
         values=(measured.values - baseline)[rows],
         noise=None if noise is None else noise[rows],
-        background=np.maximum(np.abs(baseline), 0 if noise is None else noise)[rows] if empties else None,
+        background=_background(header.drive, baseline, empties, noise)[rows] if empties else None,
         repeats=(measured.repeats - baseline)[:, rows],
         sample=sample.name,
         tracer=sample.tracer,
@@ -131,6 +133,22 @@ def to_signal(sample: Sample, triplet: Triplet, simulated: bool, background: str
         hum_harmonics=header.hum_harmonics,
         warnings=warnings,
     )
+
+
+def _background(
+    drive: Drive, baseline: ComplexArray, empties: Sequence[Spectrum], noise: FloatArray | None
+) -> FloatArray:
+    """The size of the empty chamber's harmonics, against which a fit chooses those of the sample.
+
+    A shaped drive feeds its own overtones through, as large as the signal. There only what subtraction may
+    leave counts, or a triangle would have no harmonic to fit.
+    """
+    size = np.abs(baseline)
+    shape = np.abs(drive.waveform.coefficients[: len(size)])
+    driven = 1 + np.flatnonzero(shape[1:] > _LEAST_DRIVEN * shape[0])
+    drift = np.abs(empties[-1].values - empties[0].values)
+    size[driven] = np.maximum(drift, _LEAST_FEEDTHROUGH_LEFT * size)[driven]
+    return np.maximum(size, 0 if noise is None else noise)
 
 
 def _weights_in_time(time_s: float, empties: Sequence[Spectrum]) -> list[float]:

@@ -193,7 +193,8 @@ def loops_figure(loops: Mapping[str, Loop], *, is_absolute: bool, remark: str, s
         if len(loop.psf):
             right.plot(1e3 * loop.psf_field_t, loop.psf / np.abs(loop.psf).max(), **line)
         if width_t := loop.quantities["psf_width_t"].value:
-            start_t = loop.psf_field_t[np.argmax(loop.psf > loop.psf.max() / 2)]
+            flank = loop.psf[: loop.psf.argmax()]
+            start_t = loop.psf_field_t[np.flatnonzero(flank <= loop.psf.max() / 2)[-1]]
             right.plot(
                 1e3 * (start_t + np.array([0, width_t])), [0.5, 0.5], "|", markersize=8, color=look["color"]
             )

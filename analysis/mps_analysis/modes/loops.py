@@ -6,9 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
+from mps_analysis.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
+from mps_analysis.fitting.selection import with_harmonics
 from mps_analysis.metrics import MetricValue
 from mps_analysis.modes.levels import DETECTED_SIGMAS
 from mps_analysis.signal import Signal
@@ -63,14 +64,19 @@ def loop_curves(
 
 def measure_loop(signal: Signal) -> Loop:
     """`signal` holds c_n of the moment, fundamental included. Its noise becomes each quantity's spread."""
-    signal = _above_the_noise(signal)
-    harmonics, values = signal.harmonics, signal.values
     field = _Field(signal.drive, signal.measured_amplitude_t or signal.drive.amplitude_t)
-    found = field.quantities(harmonics, values)
     draws = []
     if signal.noise is not None:
-        errors = np.random.default_rng(0).normal(size=(_DRAWS, len(values), 2)) @ [1, 1j] / np.sqrt(2)
-        draws = [field.quantities(harmonics, values + signal.noise * error) for error in errors]
+        errors = np.random.default_rng(0).normal(size=(_DRAWS, len(signal.values), 2)) @ [1, 1j] / np.sqrt(2)
+        # Where the harmonics are cut off is part of the scatter, so each draw is cut anew.
+        for drawn in signal.values + signal.noise * errors:
+            count = _usable_count(signal, drawn)
+            draws.append(field.quantities(signal.harmonics[:count], drawn[:count]))
+    signal = with_harmonics(signal, signal.harmonics[: _usable_count(signal, signal.values)])
+    harmonics, values = signal.harmonics, signal.values
+    if len(harmonics) < 2:
+        raise InputError("no harmonic above the first stands out from the noise")
+    found = field.quantities(harmonics, values)
     quantities = {name: _with_spread(found[name], [draw[name] for draw in draws]) for name in QUANTITIES}
     fewer = harmonics <= _COARSER * harmonics[-1]
     width, coarser = found["psf_width_t"], field.quantities(harmonics[fewer], values[fewer])["psf_width_t"]
@@ -89,27 +95,18 @@ def _with_spread(value: float | str, draws: list[float | str]) -> MetricValue:
     return MetricValue(value, float(np.std(numbers, ddof=1)) if numbers else None)
 
 
-def _above_the_noise(signal: Signal) -> Signal:
+def _usable_count(signal: Signal, values: ComplexArray) -> int:
     """Up to the last harmonic that stands out before a long gap. Beyond it there is only noise to add."""
-    last = 1
-    for harmonic in signal.harmonics[np.abs(signal.values) > DETECTED_SIGMAS * _or_zero(signal.noise)]:
+    last, noise = 1, 0 if signal.noise is None else signal.noise
+    for harmonic in signal.harmonics[np.abs(values) > DETECTED_SIGMAS * noise].tolist():
         if harmonic <= last + _GAP_HARMONICS or _drives_strongly(signal.drive, harmonic):
-            last = int(harmonic)
-    if last == 1 or signal.harmonics[0] != 1 or not signal.values[0]:
-        raise InputError("no harmonic above the first stands out from the noise")
-    count = int(np.searchsorted(signal.harmonics, last)) + 1
-    noise = None if signal.noise is None else signal.noise[:count]
-    kept = {"harmonics": signal.harmonics[:count], "values": signal.values[:count], "noise": noise}
-    return replace(signal, background=None, repeats=None, **kept)  # type: ignore[arg-type]
+            last = harmonic
+    return int(np.searchsorted(signal.harmonics, last)) + 1
 
 
 def _drives_strongly(drive: Drive, harmonic: int) -> bool:
     shape = drive.waveform.coefficients
     return harmonic <= len(shape) and abs(shape[harmonic - 1]) > 0.01 * abs(shape[0])
-
-
-def _or_zero(noise: FloatArray | None) -> FloatArray | float:
-    return 0.0 if noise is None else noise
 
 
 def _period(harmonics: IntArray, values: ComplexArray, points: int = _POINTS) -> FloatArray:
@@ -155,12 +152,11 @@ class _Field:
         return found
 
 
-def _ends_around(is_inside: np.ndarray, place: int) -> tuple[int, int]:
+def _ends_around(is_inside: BoolArray, place: int) -> tuple[int, int]:
     """The first and last index of the unbroken stretch that holds `place`."""
     outside = np.flatnonzero(~is_inside)
-    return int(outside[outside < place].max(initial=-1)) + 1, int(
-        outside[outside > place].min(initial=len(is_inside))
-    ) - 1
+    before, after = outside[outside < place], outside[outside > place]
+    return int(before.max(initial=-1)) + 1, int(after.min(initial=len(is_inside))) - 1
 
 
 def _at_rising_zero(crossing: FloatArray, other: FloatArray) -> float:
