@@ -78,7 +78,7 @@ def accuracy(rig_name: str, fits: int, trials: int) -> None:
 
 
 def forecast() -> None:
-    """The same vial again and again, with the protocol that `optimize` writes and the fit that it was given."""
+    """One liquid again and again, with the protocol that `optimize` writes and the fit it was given."""
     fitted, rig = paper_fit("simulated", 1), quick_rig(seed=200)
     began = time.process_time()
     advice = optimize(fitted, rig)
@@ -137,7 +137,7 @@ PARTS = {
     "accuracy": lambda: accuracy("simulated", fits=5, trials=20),
     "forecast": forecast,
     "temperature": temperature,
-    "realistic": lambda: accuracy("realistic", fits=4, trials=10),
+    "realistic": lambda: accuracy("realistic", fits=3, trials=10),
 }
 
 if __name__ == "__main__":

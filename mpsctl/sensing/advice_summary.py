@@ -8,6 +8,7 @@ from mps_analysis.sensing.forecast import Forecast, Task
 from mps_analysis.sensing.particle import BestParticle
 from mpsctl.sensing.advice import Advice
 
+_ALMOST = 0.8
 METHOD = (
     "A change is detectable when two measurements differ significantly at 95%: 2.77 standard deviations of "
     "the estimate, at the worst place in the range, with the amount of iron unknown. Only noise counts, so "
@@ -67,10 +68,12 @@ def next_sample_line(advice: Advice) -> str:
     is_mixable = advice.task.quantity == "viscosity" and 273.15 <= kelvin <= 373.15
     percent = glycerol_vol_percent_for(viscosity, kelvin) if is_mixable else None
     recipe = "" if percent is None else f" ({percent:.0f}% glycerol by volume at {kelvin:g} K)"
+    gains = advice.next_sample.gains
+    is_flat = len(gains) > 1 and gains.min() > _ALMOST * gains.max()
     return (
-        f"To improve the fit, prepare {viscosity * 1e3:.3g} mPa s next{recipe}. It should remove "
-        f"{advice.next_sample.gain:.0%} of the variance of the predictions."
-    )
+        f"To improve the fit, prepare {viscosity * 1e3:.3g} mPa s next{recipe}. At best it removes "
+        f"{gains.max():.0%} of the variance of the predictions."
+    ) + " Any other viscosity in the range helps almost as much." * bool(is_flat)
 
 
 def advice_lines(advice: Advice) -> list[str]:
@@ -79,7 +82,7 @@ def advice_lines(advice: Advice) -> list[str]:
 
 
 def map_table(advice: Advice) -> tuple[list[str], list[list[str | None]]]:
-    """A header and its rows: amplitudes down, frequencies across. A star marks a drive that was not measured."""
+    """A header and its rows: amplitudes down, frequencies across. A star marks an unmeasured drive."""
     frequencies = sorted({each.drive.frequency_hz for each in advice.forecasts})
     rows: dict[str, list[str | None]] = {}
     for each in sorted(advice.forecasts, key=lambda each: each.drive.amplitude_t):

@@ -81,8 +81,11 @@ def _cells(
     mesh = axes.pcolormesh(*edges, values, norm=norm, cmap="viridis", edgecolors="face")
     assert norm.vmax is not None
     steps = (1.0, 2.0, 5.0) if norm.vmax > 5 * low else tuple(np.arange(1.0, 10))
+    cut = "max" if np.nanmax(values) > norm.vmax else "neither"
     plain = FuncFormatter(lambda value, _: f"{value:g}")
-    bar = axes.figure.colorbar(mesh, ax=axes, label=label, ticks=LogLocator(subs=steps), format=plain)
+    bar = axes.figure.colorbar(
+        mesh, ax=axes, label=label, ticks=LogLocator(subs=steps), format=plain, extend=cut
+    )
     bar.ax.yaxis.set_minor_formatter(NullFormatter())
     for axis, ticks in ((axes.xaxis, columns), (axes.yaxis, rows)):
         places = range(0, len(ticks), -(-len(ticks) // _MOST_TICKS))
@@ -149,7 +152,7 @@ def next_sample_figure(advice: NextSample, fitted_pa_s: Sequence[float], *, simu
     for viscosity in filter(np.isfinite, fitted_pa_s):
         axes.axvline(viscosity * 1e3, color=GREY, linestyle=":")
     viscosity_axis(axes, "Viscosity of one more sample (mPa s)")
-    axes.set(ylabel="Variance removed (%)", ylim=(0, None))
+    axes.set(ylabel="Variance removed, at best (%)", ylim=(0, max(115 * advice.gain, 1)))
     entries = [(key(color=RED, marker="o", linestyle=""), "Best"), (key(color=GREY, linestyle=":"), "Fitted")]
     legend_below(figure, entries)
     return figure

@@ -203,8 +203,7 @@ def _is_beyond_measured(fit: Fit, drive: Drive) -> bool:
 
 
 def _why_wide(quantity: Quantity, solution: Solution) -> str:
-    is_noise = (8 * solution.scatter > solution.ends[1] - solution.ends[0]).any()
-    if quantity != "both" and not is_noise:
+    if quantity != "both" and not solution.is_noisy:
         return "The fit is too uncertain here. Add known samples like this one, at the same drives."
     if quantity == "both":
         return (

@@ -38,11 +38,11 @@ class Liquid:
 
 @dataclass(frozen=True, kw_only=True)
 class Solution:
-    """Arrays have one entry for each free part of the state. Costs are χ²."""
+    """Arrays have an entry for each free part of the state. Costs are χ²."""
 
     state: FloatArray
     ends: FloatArray  # (2, free): the 95% intervals.
-    scatter: FloatArray  # Standard deviations from noise alone.
+    is_noisy: bool  # Whether noise does more to widen them than the errors of the fit.
     is_at_edge: bool
     amount: float
     amount_error: float  # The half width of its interval, as a share.
@@ -153,7 +153,7 @@ class Search:
         return Solution(
             state=state,
             ends=ends,
-            scatter=np.sqrt(np.diag(covariance)[:-1]),
+            is_noisy=bool(2 * covariance[0, 0] > variances[0]),
             is_at_edge=bool((np.abs(state - self._bounds) < _STEPS[self._free]).any()),
             amount=amount,
             amount_error=float(math.hypot(half_widths[-1], _Z95 * self._sensor.fit.gain_scatter)),
