@@ -128,9 +128,10 @@ def main() -> None:
     fresh = iter(np.geomspace(1e-3, 15e-3, 1000).tolist())
     one_ms = 1e3 * seconds(lambda: result.predict(next(fresh), DRIVES[3]), 200)
     draws_ms = 1e3 * seconds(lambda: result.predict_draws(next(fresh), DRIVES[3]), 200)
-    warm_ms = 1e3 * seconds(lambda: result.predict(next(fresh), DRIVES[3], 310), 3)
+    kelvins = iter((305, 310, 315))
+    warm_ms = 1e3 * seconds(lambda: result.predict(next(fresh), DRIVES[3], next(kelvins)))
     print(f"Prediction at a new viscosity: {one_ms:.2f} ms a drive; its draws {draws_ms:.2f} ms")
-    print(f"Prediction at a new temperature: {warm_ms:.0f} ms a drive")
+    print(f"First prediction at a new temperature: {warm_ms:.0f} ms a drive")
 
     finer = replace(bare, grid=replace(PAPER_GRID, coatings_m=tuple(np.linspace(15e-9, 100e-9, 180))))
     small_mb, large_mb = (peak_megabytes(lambda o=options: fit(signals, o)) for options in (bare, finer))
