@@ -105,7 +105,7 @@ class Forecaster:
         if len(harmonics) < 2:
             raise _RuledOutError("H unknown", f"At {drive.label} fewer than two harmonics can be used.")
         periods = forecast.repeats * forecast.pulses * burst_shape(self.fit).periods
-        return self.density.noise(harmonics * drive.frequency_hz, periods / drive.frequency_hz)
+        return self.density.noise(np.asarray(harmonics * drive.frequency_hz), periods / drive.frequency_hz)
 
     def _plan(self, drive: Drive) -> BurstPlan | None:
         try:

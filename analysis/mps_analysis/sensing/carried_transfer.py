@@ -45,49 +45,45 @@ class _Kernel:
     rough: float
 
     def sizes(self, places: FloatArray) -> FloatArray:
-        """High harmonics of weak drives rest on the few largest particles, so they err the most."""
+        """High harmonics rest on the few largest particles, so they err the most."""
         return np.asarray(self.error * (np.exp(places[:, 2]) / 3) ** 1.5)
 
     def between(self, first: FloatArray, second: FloatArray) -> FloatArray:
         one, other = (np.exp(places[:, 0] + places[:, 2]) / self.top_hz for places in (first, second))
         # Any gain and any delay are free.
         level = 1 + np.outer(one, other)
-        chain = _matern(np.subtract.outer(one, other)) + 0.1 * _matern(
-            np.log(np.divide.outer(one, other)) / 3
-        )
+        resonance = _matern(np.subtract.outer(one, other))
+        filters = _matern(np.log(np.divide.outer(one, other)) / 3)
         apart = np.linalg.norm((first[:, None] - second[None]) / _ERROR_LENGTHS, axis=-1)
-        return np.asarray(
-            level + self.chain**2 * chain + np.outer(self.sizes(first), self.sizes(second)) * _matern(apart)
-        )
+        errors = np.outer(self.sizes(first), self.sizes(second)) * _matern(apart)
+        return np.asarray(level + self.chain**2 * (resonance + 0.1 * filters) + errors)
 
     def among(self, places: FloatArray) -> FloatArray:
         return self.between(places, places) + np.diag((self.rough * self.sizes(places)) ** 2 + 1e-10)
 
 
-def _surprise(covariance: FloatArray, values: ComplexArray) -> float:
-    return float(
-        (values.conj() @ np.linalg.solve(covariance, values)).real / 2 + np.linalg.slogdet(covariance)[1]
-    )
+def _likeliest_kernel(places: FloatArray, logs: ComplexArray, noise: FloatArray, top_hz: float) -> _Kernel:
+    def surprise(kernel: _Kernel) -> float:
+        covariance = kernel.among(places) + noise
+        misfit = (logs.conj() @ np.linalg.solve(covariance, logs)).real
+        return float(misfit / 2 + np.linalg.slogdet(covariance)[1])
+
+    sizes = itertools.product(_CHAIN_SIZES, _ERROR_SIZES, _ROUGH_SHARES)
+    return min((_Kernel(top_hz, *each) for each in sizes), key=surprise)
 
 
 def carry_transfer(fit: Fit, drive: Drive) -> tuple[IntArray, ComplexArray, ComplexArray]:
     """The harmonics, H and its draws at `drive`, from the fit's nearest drives of the same shape."""
     sources = _nearest(fit, drive)
     places = np.vstack([_places(source, fit.harmonics(source)) for source in sources])
-    known_hz = np.concatenate([fit.harmonics(source) * source.frequency_hz for source in sources])
+    known_hz = np.concatenate([fit.harmonics(each) * each.frequency_hz for each in sources], dtype=float)
     harmonics = _within(fit.harmonics(sources[0]), drive, known_hz)
     wanted, wanted_hz = _places(drive, harmonics), harmonics * drive.frequency_hz
     fitted = np.concatenate([fit.transfer(source) for source in sources])
     turn = _turn_per_hz(fit, min(sources, key=lambda source: source.frequency_hz))
     logs = _unwrapped_logs(fitted / fitted[0] * np.exp(-1j * turn * known_hz), known_hz)
     noise = np.diag(np.concatenate([_relative_noise(fit, source) for source in sources]) ** 2)
-    kernel = min(
-        (
-            _Kernel(known_hz.max(), *each)
-            for each in itertools.product(_CHAIN_SIZES, _ERROR_SIZES, _ROUGH_SHARES)
-        ),
-        key=lambda each: _surprise(each.among(places) + noise, logs),
-    )
+    kernel = _likeliest_kernel(places, logs, noise, known_hz.max())
     across = kernel.between(places, wanted)
     smoother = np.linalg.solve(kernel.among(places) + noise, across)
     values = fitted[0] * np.exp(logs @ smoother + 1j * turn * wanted_hz)

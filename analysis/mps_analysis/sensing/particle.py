@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mps_analysis.arrays import FloatArray, Progress
+from mps_analysis.arrays import ComplexArray, FloatArray, Progress
 from mps_analysis.dictionary import Condition, Dictionary, Grid
 from mps_analysis.drive import Drive
 from mps_analysis.fitting import Fit
@@ -59,10 +59,10 @@ def best_particle(
     conditions = [Condition(drive, fit.window(drive), k, int(harmonics[-1])) for k in task.states[:, 1]]
     tables = Dictionary(options.grid, options.material, options.model).tables(conditions, progress)
     columns = np.array([t.columns(v, harmonics) for t, v in zip(tables, task.states[:, 0], strict=True)])
-    signals = np.moveaxis(columns, -1, 0) * transfer.values[: len(noise)]
+    signals: ComplexArray = np.moveaxis(columns, -1, 0) * transfer.values[: len(noise)]
     volumes, weights = options.grid.particles.core_volume_m3, fit.weights
-    alone = scatters(signals * (weights @ volumes / volumes)[:, None, None], noise, task.step)
-    together = scatters(np.tensordot(weights, signals, axes=1), noise, task.step)
+    alone = scatters(signals, noise, task.step) * (volumes / (weights @ volumes))[:, None]
+    together = scatters(np.einsum("p,psh->sh", weights, signals), noise, task.step)
     return BestParticle(
         drive=drive,
         grid=options.grid,

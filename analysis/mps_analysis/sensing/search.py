@@ -70,7 +70,7 @@ class Search:
 
     def scan(self) -> tuple[FloatArray, FloatArray]:
         """Log viscosities across the whole reach, and the cost of each."""
-        grid = np.linspace(*np.log(self._reach), _SCAN_POINTS)
+        grid = np.log(np.geomspace(self._reach[0], self._reach[1], _SCAN_POINTS))
         expected, measured = (
             self._sensor.expected(np.exp(grid), self._kelvin, self._node),
             self._sensor.measured,
