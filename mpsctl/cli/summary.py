@@ -64,8 +64,8 @@ def summary(
         print_json(summary_json(found) | {"simulated": opened.simulated, "figures": paths})
     else:
         show_summary(found, simulated=opened.simulated)
-    if paths:
-        note(f"Wrote {', '.join(map(str, paths))}.")
+    if figures:
+        note(f"Wrote {', '.join(map(str, paths))}." if paths else "There is nothing to draw.")
 
 
 def _save_figures(found: "Summary", folder: Path, file_format: Any) -> list[Path]:

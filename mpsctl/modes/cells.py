@@ -13,6 +13,7 @@ from mpsctl.modes.summary import numbers_of
 
 def rounded(value: float, digits: int = 3) -> str:
     """To so many significant digits, with no exponent."""
+    value = float(f"{value:.{digits}g}")
     return f"{value:.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}" if value else "0"
 
 

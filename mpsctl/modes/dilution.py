@@ -51,7 +51,7 @@ def summarise(run: Run, signals: Sequence[Signal]) -> Summary:
             groups[key].append(signal)
     changes, every, cautions = facts.empty_changes(run), [], []
     for (tracer, drive), group in groups.items():
-        label = f"{tracer} at {drive.label}" if tracer else drive.label
+        label = f"{tracer or 'the tracer'} at {drive.label}"
         of_third = [changes[key][2] for signal in group if (key := (signal.sample, drive)) in changes]
         try:
             found = _fitted(group, of_third)

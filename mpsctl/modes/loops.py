@@ -109,7 +109,11 @@ def _concerns(loop: Loop, trusted: Loop, chain: Chain) -> list[str]:
     for name, metric in trusted.quantities.items():
         if metric.reason not in ("", _SAID_ELSEWHERE):
             missing[metric.reason].append(_name_of(name))
-    return texts + [f"No {' or '.join(names)} is given, since {reason}" for reason, names in missing.items()]
+    return texts + [f"No {_either(names)} is given, since {reason}" for reason, names in missing.items()]
+
+
+def _either(names: Sequence[str]) -> str:
+    return " or ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _name_of(quantity: str) -> str:
@@ -182,11 +186,11 @@ def _drawings(loops: Mapping[str, Loop], chain: Chain, simulated: bool) -> list[
     caption = (
         "The moment against the field, and its slope while the field rises. Ticks mark the half maximum."
     )
+    if not all(loop.signal.drive.is_half_wave_symmetric for loop in loops.values()):
+        caption += " The moment is drawn about its mean, which a coil cannot see."
     if len(shown) < len(loops):
         caption += f" {len(shown)} of the {len(loops)} loops are drawn."
     remark = ", receive phase unknown" * bool(chain.why_unknown)
     draw = partial(loops_figure, is_absolute=chain.is_absolute, remark=remark, simulated=simulated)
     parts = [shown[start : start + _LOOPS_IN_A_FIGURE] for start in range(0, len(shown), _LOOPS_IN_A_FIGURE)]
-    return [
-        Drawing("loops", partial(draw, {label: loops[label] for label in part}), caption) for part in parts
-    ]
+    return [Drawing("loops", partial(draw, [loops[label] for label in part]), caption) for part in parts]

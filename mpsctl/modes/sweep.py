@@ -13,6 +13,7 @@ from mpsctl.runs.moments import as_moments
 from mpsctl.runs.run import Run
 
 _FIRM_SIGMAS = 30
+_CLEAR_PEAK = 1.05
 
 
 def summarise(run: Run, signals: Sequence[Signal]) -> Summary:
@@ -83,6 +84,9 @@ def _result(sweep: Sweep, unit: str) -> str:
         f"{sweep.label}: A3 goes from {quantity(first, unit)} at {start:g} {axis_unit} to "
         f"{quantity(last, unit)} at {end:g} {axis_unit}."
     )
+    at, peak = max(detected, key=lambda point: point[1])
+    if peak > _CLEAR_PEAK * max(first, last):
+        text += f" It peaks at {at:g} {axis_unit}, with {quantity(peak, unit)}."
     if sweep.axis == "frequency" and unit == "V":
         return f"{text} Divided by the frequency, it ends at {last / end / (first / start):.0%} of its start."
     if sweep.axis == "amplitude":
@@ -92,7 +96,7 @@ def _result(sweep: Sweep, unit: str) -> str:
     ]
     if sweep.axis == "offset" and seconds:
         size, at = max(seconds)
-        return f"{text} A2 is largest at {at:g} mT, with {quantity(size, unit)}."
+        return f"{text} A2 peaks at {at:g} mT, with {quantity(size, unit)}."
     return text
 
 

@@ -105,6 +105,8 @@ def _told(label: str, name: str, change: Change | None, factor: float = 1.0, uni
     if change is None:
         return f"{label}: {name} is known at fewer than two points."
     span = f"from {rounded(change.first * factor)} to {rounded(change.last * factor)}{unit}"
+    if change.missing:
+        span += f" (not counting {change.missing} of the points, where it is not known)"
     if change.halfway_s is None:
         return f"{label}: {name} goes {span}, which is within its uncertainty."
     end = "has settled" if change.is_settled else "is still changing at the end"

@@ -25,14 +25,18 @@ _ADVICE = {
 
 
 def concerns(spectra: Sequence[Spectrum], *, may_be_faint: bool = False) -> list[str]:
-    """One sentence for each kind of trouble in one attempt at one sample."""
+    """One sentence for each kind of trouble in one attempt at one sample.
+
+    In a vial that `may_be_faint`, no signal is a result, and drift goes into the detection limit.
+    """
     found: dict[str, dict[str, None]] = {}
     all_triplets = list(triplets(spectra))
     verdicts = [_judge(triplet) for triplet in all_triplets]
     # A weak drive may well give no harmonics. A missing sample gives none at any drive.
-    present = may_be_faint or any(verdict != "absent" for verdict in verdicts)
+    present = any(verdict != "absent" for verdict in verdicts)
+    excused = {"absent", "empties"} if may_be_faint else {"absent"} if present else set()
     for triplet, verdict in zip(all_triplets, verdicts, strict=True):
-        if verdict and not (verdict == "absent" and present):
+        if verdict and verdict not in excused:
             found.setdefault(verdict, {})[triplet.sample.header.drive.label] = None
     return [
         f"{spectra[0].header.sample}: {_ADVICE[kind]} ({_listed(list(at))})" for kind, at in found.items()

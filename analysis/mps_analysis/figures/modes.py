@@ -1,6 +1,6 @@
 """The figures of sweeps, dilution series, time series and magnetisation loops."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,11 @@ def prefixed_unit(largest: float, unit: str) -> tuple[float, str]:
     return factor, volts.replace("V", unit)
 
 
+def _is_wide(values: Sequence[float]) -> bool:
+    """Enough for a logarithmic axis to have ticks."""
+    return max(values) > 5 * min(values)
+
+
 def _looks(count: int) -> list[dict[str, Any]]:
     colours = style.COLOURS if count <= len(style.COLOURS) else style.ordered_colours(count)
     return [{"color": colours[i], "marker": style.MARKERS[i % len(style.MARKERS)]} for i in range(count)]
@@ -44,7 +49,9 @@ def _arrays(values: Sequence[MetricValue]) -> tuple[FloatArray, FloatArray]:
 
 
 def _errorbar(axes: Axes, x: Any, y: FloatArray, error: Any, look: dict[str, Any]) -> None:
-    axes.errorbar(x, y, error, elinewidth=0.6, **look | ({"marker": ""} if len(y) > _MOST_MARKED else {}))
+    if len(y) > _MOST_MARKED:
+        look = look | {"marker": ""}
+    axes.errorbar(x, y, error, elinewidth=0.6, **look)
 
 
 def _draw_levels(
@@ -89,7 +96,7 @@ def sweep_figure(sweeps: Sequence[Sweep], unit: str, *, simulated: bool) -> Figu
     size_label = f"A3 / frequency ({shown}/kHz)" if per_khz else f"A3 ({shown})"
     _label_levels(panels, size_label, f"{axis.capitalize()} ({AXES[axis][1]})")
     panels[0].set_ylim(bottom=0)
-    if axis == "frequency":
+    if axis == "frequency" and _is_wide([at for sweep in sweeps for at in sweep.positions]):
         log_axis(panels[0], "x")
     legend_below(figure, _named([sweep.label for sweep in sweeps], looks) + _second_key(sweeps))
     return figure
@@ -172,7 +179,10 @@ def viscosity_figure(
         _errorbar(axes, times, viscosities, None, look)
         axes.plot(times[doubtful], viscosities[doubtful], zorder=3, **look | hollow)
     axes.set(xlabel=x_label, ylabel="Viscosity (mPa s)")
-    log_axis(axes, "y")
+    axes.update_datalim([(per_s * course.times_s[-1], 1) for course in courses], updatey=False)
+    axes.autoscale_view()
+    if _is_wide([each.value for course in courses for each in course.viscosities_pa_s if each.value]):
+        log_axis(axes, "y")
     keys = _named([course.sample for course in courses], looks)
     if any(d and v.value for c in courses for d, v in zip(c.is_doubtful, c.viscosities_pa_s, strict=True)):
         keys.append((key(color=GREY, marker="o", **hollow), "Estimated with a warning"))
@@ -180,13 +190,20 @@ def viscosity_figure(
     return figure
 
 
+def _loop_labels(loops: Sequence[Loop]) -> list[str]:
+    signals = [loop.signal for loop in loops]
+    if len(signals) > 1 and len({signal.sample for signal in signals}) == 1:
+        return [signal.drive.label for signal in signals]
+    return [signal.label for signal in signals]
+
+
 @styled
-def loops_figure(loops: Mapping[str, Loop], *, is_absolute: bool, remark: str, simulated: bool) -> Figure:
-    """Loops by their labels. One whose fundamental is not known is dashed."""
+def loops_figure(loops: Sequence[Loop], *, is_absolute: bool, remark: str, simulated: bool) -> Figure:
+    """A loop whose fundamental is not known is dashed."""
     figure, ((left, right),) = new_figure(1, 2, simulated=simulated, height_in=2.9)
-    factor, unit = prefixed_unit(max(np.abs(loop.moment).max() for loop in loops.values()), "A m²")
+    factor, unit = prefixed_unit(max(np.abs(loop.moment).max() for loop in loops), "A m²")
     keys = []
-    for (label, loop), look in zip(loops.items(), _looks(len(loops)), strict=True):
+    for loop, label, look in zip(loops, _loop_labels(loops), _looks(len(loops)), strict=True):
         line = {"color": look["color"], "linestyle": "-" if loop.has_fundamental else "--"}
         scale = factor if is_absolute else 1 / np.abs(loop.moment).max()
         left.plot(1e3 * loop.field_t, scale * loop.moment, **line)

@@ -37,6 +37,7 @@ class ViscosityCourse:
 class Change:
     first: float
     last: float
+    missing: int  # Points with no value, which have no say.
     halfway_s: float | None  # None where the change is within the noise.
     is_settled: bool  # The last quarter of the time brought little of the change.
 
@@ -47,12 +48,13 @@ def change_of(times_s: Sequence[float], values: Sequence[MetricValue]) -> Change
     if len(known) < 2:
         return None
     time_s, value, spread = np.array(known).T
+    ends = (float(value[0]), float(value[-1]), len(values) - len(known))
     total, noise = np.log(value[-1] / value[0]), np.hypot(*(spread / value)[[0, -1]])
     if abs(total) <= _CHANGED_SIGMAS * noise:
-        return Change(float(value[0]), float(value[-1]), None, True)
+        return Change(*ends, None, True)
     share = np.log(value / value[0]) / total
     past = int(np.argmax(share >= 0.5))
     halfway_s = np.interp(0.5, share[past - 1 : past + 1], time_s[past - 1 : past + 1])
     left = abs(1 - np.interp(time_s[-1] - np.ptp(time_s) / 4, time_s, share))
     is_settled = left < max(_SETTLED_SHARE, 2 * noise / abs(total))
-    return Change(float(value[0]), float(value[-1]), float(halfway_s), bool(is_settled))
+    return Change(*ends, float(halfway_s), bool(is_settled))

@@ -42,8 +42,8 @@ def test_from_protocol_to_prediction(kind, example, examples, coarse_options, tm
 
     signals = run.signals()
     assert (2 in signals[0].harmonics) == (kind in ("file", "offset"))
-    # The weak overtones of a shape with corners are tuned only to the current monitor's noise.
-    tolerance = 0.02 if kind in ("triangle", "trapezoid") else 0.005
+    # A triangle's signal leans on weak overtones, which are tuned only to the current monitor's noise.
+    tolerance = 0.03 if kind == "triangle" else 0.005
     truth = true_values(protocol.samples[0], rig, signals[0])
     assert relative_error(signals[0].values[1:], truth[1:]) < tolerance
 

@@ -66,6 +66,14 @@ def test_leaving_a_vial_out(cli, tmp_path):
     assert cli("summary", result.run.path, "--leave-out", "wrong", "--json").json["cautions"] == []
 
 
+def test_drift_sets_the_limit_and_brings_no_prompt(tmp_path):
+    drive = ONE_DRIVE | {"frequencies_hz": [500], "waveform": "triangle"}
+    protocol = small_protocol(mode="dilution", drive=drive, samples=VIALS, settle_s=100)
+    result = measure(protocol, small_rig(simulation={"feedthrough_drift_per_hour": 0.2}), tmp_path / "run.h5")
+    assert result.summary.data["series"][0]["limited_by"] == "drift"
+    assert result.run.warnings == []
+
+
 def test_what_does_not_suit_the_mode_is_refused(cli, tmp_path):
     with pytest.raises(InputError, match='needs mode = "dilution"'):
         small_protocol(samples=[WATER | {"iron_mg": 0}])
