@@ -1,31 +1,20 @@
 """Run a magnetic particle spectrometer and explain what it measures.
 
-The names in `__all__` are the public Python API, and docs/scripting.md describes them. Every module below is
-internal. Names load on first use, which keeps the command line quick.
+The names in `__all__` are the public Python API: __init__.pyi lists them, and docs/scripting.md describes
+them. Every module below is internal. Names load on first use, which keeps the command line quick.
 """
 
+import ast
 import importlib
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
-if TYPE_CHECKING:
-    from mps_analysis.drive import Drive as Drive
-
-_HOMES = {
-    "mps_analysis.drive": "Drive Waveform",
-    "mps_analysis.errors": "DataWarning InputError SolverError",
-    "mps_analysis.fitting": "Fit FitOptions",
-    "mps_analysis.signal": "Signal",
-    "mps_hardware.errors": "RigFault RigRefusal Stopped",
-    "mpsctl.acquisition.messages": "Control Event Prompt",
-    "mpsctl.analyse": "fit_tracers predict_signals",
-    "mpsctl.fitfile": "load_fit save_fits",
-    "mpsctl.inputs": "read_signals",
-    "mpsctl.protocol": "Protocol Sample load_protocol",
-    "mpsctl.rigs": "load_rig",
-    "mpsctl.runs.run": "Run open_run",
-    "mpsctl.study": "Result dry_run measure",
+_HOME_OF = {
+    alias.name: str(statement.module)
+    for statement in ast.parse(Path(__file__).with_suffix(".pyi").read_text(encoding="utf-8")).body
+    if isinstance(statement, ast.ImportFrom)
+    for alias in statement.names
 }
-_HOME_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
 
 __all__ = sorted(_HOME_OF)
 
