@@ -1,0 +1,55 @@
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import mpsctl
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def test_the_tutorial(tmp_path, monkeypatch, cli):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, text in blocks(ROOT / "docs" / "tutorial.md"):
+        if language == "toml":
+            Path("unknown.toml").write_text(text, encoding="utf-8")
+        elif language == "python":
+            exec(text, names)
+        else:
+            for command, *arguments in map(shlex.split, text.splitlines()):
+                if command == "cd":
+                    monkeypatch.chdir(*arguments)
+                else:
+                    outcome = cli(*arguments)
+                    assert outcome.status == 0, outcome.err
+    assert names["found"].viscosity_pa_s == pytest.approx(3e-3, rel=0.03)
+    assert names["found"].iron_kg == pytest.approx(0.1e-6, rel=0.03)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_names_exist(page):
+    text = page.read_text(encoding="utf-8")
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / path if path else page
+        assert target.exists()
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+    assert set(re.findall(r"(?<![\w/.-])mpsctl\.(\w+)", text)) <= {*mpsctl.__all__, "__all__", "gui"}
+
+
+def test_every_public_name_loads_and_is_documented():
+    text = (ROOT / "docs" / "scripting.md").read_text(encoding="utf-8")
+    for name in mpsctl.__all__:
+        assert type(getattr(mpsctl, name)) is not type(mpsctl), f"a submodule hides {name}"
+        assert re.search(rf"\b{name}\b", text), name
