@@ -7,6 +7,7 @@
 """
 
 import argparse
+import os
 import subprocess
 import sys
 import tempfile
@@ -60,19 +61,22 @@ def errors(seeds: int) -> None:
         print(" | ".join([rig, tracer, *cells, f"{target} {verdict}"]), flush=True)
 
 
-def seconds(*arguments: object) -> float:
-    start = time.perf_counter()
+def timed(*arguments: object) -> str:
+    start, before = time.perf_counter(), os.times()
     subprocess.run([sys.executable, "-m", "mpsctl", *map(str, arguments)], check=True, capture_output=True)
-    return time.perf_counter() - start
+    after = os.times()
+    # Windows does not count children's processor time, and shows 0.
+    used = after.children_user + after.children_system - before.children_user - before.children_system
+    return f"{time.perf_counter() - start:.1f} s on the clock, {used:.1f} s of processor time"
 
 
 def times() -> None:
     with tempfile.TemporaryDirectory() as folder:
         run, page = Path(folder) / "run.h5", Path(folder) / "report.html"
         acquire(paper_protocol(), load_rig("simulated"), run)
-        seconds("validate", run)  # Fills the cache.
-        print(f"validate: {seconds('validate', run):.1f} s (target {VALIDATE_TARGET_S} s)")
-        print(f"report, with fit and validation: {seconds('report', run, '--out', page):.1f} s")
+        timed("validate", run)  # Fills the cache.
+        print(f"validate: {timed('validate', run)} (target {VALIDATE_TARGET_S} s)")
+        print(f"report, with fit and validation: {timed('report', run, '--out', page)}")
         print(f"size of the report: {page.stat().st_size / 1e6:.2f} MB")
 
 

@@ -1,22 +1,14 @@
 """Validating every tracer of some files."""
 
-import warnings
 from collections.abc import Iterable
-from pathlib import Path
 
 from mps_analysis.arrays import Progress
-from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.fitting import FitOptions
 from mps_analysis.signal import Signal
 from mps_analysis.validation import Validation, validate
 from mpsctl.analyse import by_tracer, options_for
 from mpsctl.inputs import Paths, read_signals
-
-
-def split_inputs(inputs: Paths | Iterable[Signal]) -> tuple[list[Path], list[Signal]]:
-    items = [inputs] if isinstance(inputs, Path | str) else list(inputs)
-    paths = [Path(item) for item in items if not isinstance(item, Signal)]
-    return paths, [item for item in items if isinstance(item, Signal)]
+from mpsctl.per_tracer import for_each_tracer, split_inputs
 
 
 def validate_tracers(
@@ -28,14 +20,5 @@ def validate_tracers(
     """
     paths, given = split_inputs(inputs)
     options = options or options_for(paths)
-    validations, refusals = [], []
-    for tracer, group in (by_tracer([*read_signals(paths), *given]) or {"": []}).items():
-        try:
-            validations.append(validate(group, options, progress=progress))
-        except InputError as error:
-            refusals.append(f"No validation of {tracer}: {error}" if tracer else str(error))
-    if not validations:
-        raise InputError("\n".join(refusals))
-    for refusal in refusals:
-        warnings.warn(refusal, DataWarning, stacklevel=2)
-    return validations
+    groups = by_tracer([*read_signals(paths), *given])
+    return for_each_tracer(groups, lambda group: validate(group, options, progress=progress), "validation")

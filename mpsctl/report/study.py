@@ -13,8 +13,8 @@ from mpsctl import fitfile
 from mpsctl.analyse import by_tracer, options_for
 from mpsctl.inputs import Paths, is_run, read_signals
 from mpsctl.modes import wants_fit
+from mpsctl.per_tracer import split_inputs
 from mpsctl.runs.run import Run, stored_format
-from mpsctl.validation import split_inputs
 
 
 @dataclass(frozen=True, kw_only=True)

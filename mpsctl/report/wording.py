@@ -22,7 +22,9 @@ def percent(value: float | None) -> str | None:
     """Two digits, or three decimals at most."""
     if value is None:
         return None
-    return f"{value:.{max(0, min(3, 1 - math.floor(math.log10(max(value, 1e-9)))))}f}%"
+    if value < 0.001:
+        return "< 0.001%"
+    return f"{value:.{max(0, min(3, 1 - math.floor(math.log10(value))))}f}%"
 
 
 def viscosity_cell(viscosity_pa_s: float | None) -> str | None:

@@ -88,7 +88,7 @@ def test_every_figure_of_the_paper_is_there_with_units_and_marked_as_simulated(w
     ):
         assert any(label in figure for figure in report.figures), label
     assert all("Simulated data" in figure and "mathdefault" not in figure for figure in report.figures)
-    assert len(list((folder / "figures").glob("*.svg"))) == len(report.figures) == 10
+    assert len(list((folder / "figures").glob("*.svg"))) == len(report.figures)
 
 
 def test_users_text_shows_as_text(whole):

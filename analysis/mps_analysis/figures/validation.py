@@ -59,14 +59,13 @@ def distances_figure(validation: Validation) -> Figure:
     figure, ((panel,),) = style.new_figure(simulated=validation.fit.simulated, height_in=1.9)
     folds = [(fold.viscosity_pa_s * 1e3, fold.nwd) for fold in validation.left_out if fold.nwd]
     labels: dict[str, str] = {quantity: name.capitalize() for quantity, (name, _, _) in QUANTITIES.items()}
-    entries = []
-    for (name, label), colour, marker in zip(
-        (labels | {"joint": "Joint"}).items(), style.COLOURS, style.MARKERS, strict=False
-    ):
-        (line,) = panel.plot(
-            [x for x, _ in folds], [nwd[name] for _, nwd in folds], color=colour, marker=marker
-        )
-        entries.append((line, label))
+    looks: list[dict[str, Any]] = [{"color": style.COLOURS[i], "marker": style.MARKERS[i]} for i in range(3)]
+    # The joint distribution is ordered by core first, so it would hide that line if it were solid.
+    looks.append({"color": style.INK, "marker": "D", "markerfacecolor": "none", "ms": 6, "dashes": (2, 3)})
+    entries = [
+        (panel.plot([x for x, _ in folds], [nwd[name] for _, nwd in folds], **look)[0], label)
+        for (name, label), look in zip((labels | {"joint": "Joint"}).items(), looks, strict=True)
+    ]
     panel.set(ylabel="NWD (0 to 1)", ylim=(0, None))
     style.viscosity_axis(panel, _LEFT_OUT_LABEL)
     style.legend_below(figure, entries)
