@@ -34,13 +34,15 @@ class Probe:
         self.window, self.session = self.driver.window, self.driver.window.session
         self.phase: Callable[[], str] = lambda: ""
         self.stalls_s: dict[str, float] = defaultdict(float)
-        self._last_s = time.perf_counter()
+        self.busy_s: dict[str, float] = defaultdict(float)
+        self._last_s, self._last_busy_s = time.perf_counter(), time.thread_time()
         self.driver.every(2, self._beat)
 
     def _beat(self) -> None:
-        now_s, phase = time.perf_counter(), self.phase()
+        now_s, busy_s, phase = time.perf_counter(), time.thread_time(), self.phase()
         self.stalls_s[phase] = max(self.stalls_s[phase], now_s - self._last_s)
-        self._last_s = now_s
+        self.busy_s[phase] = max(self.busy_s[phase], busy_s - self._last_busy_s)
+        self._last_s, self._last_busy_s = now_s, busy_s
 
     def start_live(self, frequency_hz: float) -> None:
         bench = self.window.bench
@@ -57,16 +59,18 @@ class Probe:
 def frame_rate(probe: Probe) -> None:
     bench = probe.window.bench
     bench.simulator_strip.insert_button.click()
-    probe.start_live(1200)
+    probe.driver.wait_s(0.5)
     probe.phase = lambda: "live view"
+    probe.start_live(1250)
     pulses, frames, began_s = bench.live.pulses_seen, bench.frames_drawn, time.perf_counter()
+    busy_s = time.thread_time()
     probe.driver.wait_s(LIVE_S)
-    took_s = time.perf_counter() - began_s
+    took_s, busy_s = time.perf_counter() - began_s, time.thread_time() - busy_s
     pulses, frames = bench.live.pulses_seen - pulses, bench.frames_drawn - frames
     rate_hz = bench.live.frame.pulse.plan.sample_rate_hz
     print(
         f"Live view at {rate_hz / 1e6:.3g} MS/s: {frames / took_s:.1f} frames/s "
-        f"of {pulses / took_s:.1f} bursts/s (target 20)"
+        f"of {pulses / took_s:.1f} bursts/s (target 20); {1e3 * busy_s / frames:.0f} ms of core time a frame"
     )
     probe.phase = lambda: ""
     probe.stop()
@@ -132,7 +136,7 @@ def study(probe: Probe) -> None:
 def memory(probe: Probe, minutes: float) -> None:
     bench, process = probe.window.bench, psutil.Process()
     bench.simulator_strip.insert_button.click()
-    probe.start_live(1200)
+    probe.start_live(1250)
     sizes_mb = []
     for tenth in range(10):
         bench.tabs.setCurrentIndex(1)
@@ -168,7 +172,7 @@ def main() -> None:
     print("Longest stall of the event loop (target 100 ms):")
     for phase, stall_s in probe.stalls_s.items():
         if phase:
-            print(f"  {phase}: {1e3 * stall_s:.0f} ms")
+            print(f"  {phase}: {1e3 * stall_s:.0f} ms (own core time {1e3 * probe.busy_s[phase]:.0f} ms)")
 
 
 if __name__ == "__main__":

@@ -125,7 +125,8 @@ class Sequencer:
                 self._chamber.fill(sample)
                 if series:
                     due_s = self._bench.now_s() if due_s is None else due_s + series.interval_s
-                    self._bench.wait(max(due_s - self._bench.now_s(), 0))
+                    self._bench.wait(wait_s := max(due_s - self._bench.now_s(), 0))
+                    self._attendant.remaining_s -= wait_s
             for drive, point in step.points.items():
                 self._attendant.wait_while_paused()
                 what = sample.name if step.role == "sample" else f"Empty chamber for {sample.name}"

@@ -214,7 +214,12 @@ def _analysed(
 ) -> Analysed:
     by_name = {each.tracer: each for each in fits}
     told = [text for path in paths if is_run(path) for text in Run(path).warnings]
-    texts = [*notes, *told, *(text for item in (*fits, *signals) for text in item.warnings)]
+    texts = [
+        *notes,
+        *told,
+        *(text for each in fits for text in each.warnings),
+        *(text for s in signals for text in s.warnings),
+    ]
     return Analysed(
         paths=paths,
         tracers={name: _view(group, by_name.get(name)) for name, group in by_tracer(signals).items()},

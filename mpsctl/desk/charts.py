@@ -62,7 +62,7 @@ def save_figure(figure: Figure, path: Path) -> None:
 def save_charts(charts: Sequence[Chart], path: Path, *, simulated: bool, progress: Progress) -> list[Path]:
     columns = 2 if len(charts) == 4 else min(len(charts), 3)
     figure, grid = style.new_figure(-(-len(charts) // columns), columns, simulated=simulated)
-    handles = {}
+    handles: dict[Series, Any] = {}
     for panel, chart in zip(grid.flat, charts, strict=False):
         panel.set(**{name: style.printable(text) for name, text in _labels(chart).items()})
         handles |= {series: _draw(panel, series) for series in chart.series}

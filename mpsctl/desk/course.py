@@ -79,5 +79,9 @@ class Course:
         """The latest estimate in words, and whether it can be trusted."""
         if not (latest := self.latest):
             return "", True
-        number = f"{latest.viscosity_pa_s * 1e3:.3g} mPa s" if latest.viscosity_pa_s else "No viscosity"
+        number = (
+            f"{latest.viscosity_pa_s * 1e3:#.3g} mPa s".replace(". ", " ")
+            if latest.viscosity_pa_s
+            else "No viscosity"
+        )
         return (number, True) if latest.status == "ok" else (f"{number} ({latest.status})", False)

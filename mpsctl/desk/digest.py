@@ -41,14 +41,15 @@ def digest_of(make: MakeSections, *, simulated: bool) -> Digest:
     pictures: list[bytes] = []
     for section in sections:
         parts.append(_tagged("h2", section.title + " (simulated data)" * simulated))
-        said = {text for block in section.blocks for text in _sentences(block)}
+        said = " ".join(text for block in section.blocks for text in _sentences(block))
         parts += [
             _tagged("p", each.text, "notice" if each.level == "caution" else "lead")
             for each in section.findings
             if each.text not in said
         ]
         for block in section.blocks:
-            parts += _markup(block, pictures)
+            is_finding = isinstance(block, Text) and any(f.text in block.text for f in section.findings)
+            parts += _markup(Bullets(_sentences(block)) if is_finding else block, pictures)
     has_tables = any(isinstance(block, Table) for section in sections for block in section.blocks)
     return Digest(make, simulated, sections[0].title, "".join(parts), pictures, has_tables)
 

@@ -1,15 +1,15 @@
 """Predictions quick enough to follow a slider."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from mps_analysis.arrays import Progress
 from mps_analysis.drive import Drive
 from mps_analysis.figures.style import readable_unit, sample_label
-from mps_analysis.fitting import Fit, extrapolation, interval
-from mps_analysis.fitting.curve import Curve
+from mps_analysis.fitting import Fit, interval
 from mps_analysis.fitting.observations import viscosity_of
 from mps_analysis.glycerol import glycerol_vol_percent_for
 from mps_analysis.signal import Signal
@@ -19,37 +19,31 @@ from mpsctl.desk.signal_charts import PERIOD_PERCENT, in_time, period_and_spectr
 _LIQUID_K = (273.15, 373.15)
 
 
-def solve_curve(fit: Fit, drive: Drive, temperature_k: float, *, progress: Progress) -> Curve:
-    """Slow at a temperature that the fit does not hold."""
-    return fit.curve(drive, temperature_k, progress=progress)
-
-
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """One measured drive at one temperature. Nothing here solves a particle."""
+    """One measured drive at one temperature. Once it is held or solved, nothing here solves a particle."""
 
     fit: Fit
     drive: Drive
     temperature_k: float
-    curve: Curve
 
-    @staticmethod
-    def is_held(fit: Fit, drive: Drive, temperature_k: float) -> bool:
-        """Whether `fit.curve` answers at once."""
-        return any((part.drive, part.temperature_k) == (drive, temperature_k) for part in fit.drive_fits)
+    @property
+    def is_held(self) -> bool:
+        held = ((part.drive, part.temperature_k) for part in self.fit.drive_fits)
+        return (self.drive, self.temperature_k) in held
+
+    def solved(self, *, progress: Progress) -> Self:
+        """For a worker. The fit keeps its curves, and brings them back."""
+        for with_draws in (False, True):
+            self.fit.curve(self.drive, self.temperature_k, with_draws=with_draws, progress=progress)
+        return self
+
+    @property
+    def range_pa_s(self) -> tuple[float, float]:
+        return self.fit.curve(self.drive, self.temperature_k).range_pa_s
 
     def at(self, viscosity_pa_s: float) -> Signal:
-        """What `Fit.predict` gives."""
-        fit, drive = self.fit, self.drive
-        held = next(part for part in fit.drive_fits if part.drive == drive)
-        return replace(
-            fit.predict(viscosity_pa_s, drive, held.temperature_k),
-            values=fit.transfer(drive) * self.curve.at(viscosity_pa_s),
-            temperature_k=self.temperature_k,
-            warnings=extrapolation.describe(
-                fit.signals, fit.options, viscosity_pa_s, drive, self.temperature_k
-            ),
-        )
+        return self.fit.predict(viscosity_pa_s, self.drive, self.temperature_k)
 
     def glycerol_vol_percent(self, viscosity_pa_s: float) -> float | None:
         if _LIQUID_K[0] <= self.temperature_k <= _LIQUID_K[1]:
@@ -69,7 +63,7 @@ class Predictor:
                 PERIOD_PERCENT, factor * in_time(nearest.harmonics, nearest.values), label, "ink", "dashed"
             ),
         ]
-        if self.fit.options.draws and self.is_held(self.fit, self.drive, self.temperature_k):
+        if self.fit.options.draws:
             draws = self.fit.predict_draws(viscosity_pa_s, self.drive, self.temperature_k, new_sample=False)
             low, high = interval(factor * in_time(harmonics, draws.T).T)
             period.insert(0, Series(PERIOD_PERCENT, high, "95% interval", style="band", low=low))

@@ -32,6 +32,7 @@ from mpsctl.gui.widgets import (
     card,
     chooser,
     column,
+    having,
     holder,
     label,
     offer,
@@ -61,7 +62,7 @@ class AnalysePage(QWidget):
         }
         self.predict = PredictView(session)
         self.notes = Journal("There are no warnings.")
-        self.tabs = QTabWidget(objectName="analyse tab")
+        self.tabs = having(QTabWidget(), objectName="analyse tab")
         self.summary = DigestView()
         self.tabs.addTab(self.summary, "Summary")
         for name, grid in zip(("Signals", "Sizes", "Transfer", "Metrics"), self.grids.values(), strict=True):
@@ -77,7 +78,7 @@ class AnalysePage(QWidget):
 
     def _side_panel(self) -> QWidget:
         self.source, self.verdict, self.about = Line("heading"), Line("title"), label(role="hint", wrap=True)
-        self.samples = QListWidget(accessibleName="Samples to fit", minimumHeight=60)
+        self.samples = having(QListWidget(), accessibleName="Samples to fit", minimumHeight=60)
         self.options = Form(*fields.FIT)
         self.refit_button = button("Fit", self._refit, "primary")
         self.open_button = button(

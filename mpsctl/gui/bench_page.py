@@ -19,7 +19,7 @@ from mpsctl.gui.session import Session
 from mpsctl.gui.setup import SetupView
 from mpsctl.gui.simulator import SimulatorStrip
 from mpsctl.gui.stage import Stage
-from mpsctl.gui.widgets import Line, button, card, column, holder, label, row, say, scrolling
+from mpsctl.gui.widgets import Line, button, card, column, having, holder, label, row, say, scrolling
 
 
 class BenchPage(QStackedWidget):
@@ -34,8 +34,8 @@ class BenchPage(QStackedWidget):
         self.simulator_strip = SimulatorStrip()
         self.simulator_strip.knob_turned.connect(partial(self._make_stale, "the gradiometer was moved"))
         self.nulling, self.setup = NullingView(), SetupView(session, stage)
-        self.nulling.reset_asked.connect(lambda: self.live and self.live.forget_best())
-        self.tabs = QTabWidget(objectName="bench tab")
+        self.nulling.reset_asked.connect(self._on_live(Live.forget_best))
+        self.tabs = having(QTabWidget(), objectName="bench tab")
         self.live_view = self._live_view()
         for name, view in (("Live", self.live_view), ("Nulling", self.nulling), ("Set-up", self.setup)):
             self.tabs.addTab(view, name)
@@ -65,7 +65,7 @@ class BenchPage(QStackedWidget):
         self.drive_form, self.receive_form = Form(*fields.LIVE_DRIVE), Form(*fields.PREAMPLIFIER)
         self.refusal = label(role="error", wrap=True)
         self._by_hand = label("Set the preamplifier to these values by hand.", "hint", wrap=True)
-        self.gain_button = button("Choose the gain for me", lambda: self.live and self.live.choose_gain())
+        self.gain_button = button("Choose the gain for me", self._on_live(Live.choose_gain))
         self.drive_button = button("", self._toggle, "large")
         for form in (self.drive_form, self.receive_form):
             form.committed.connect(self._commit)
@@ -78,10 +78,10 @@ class BenchPage(QStackedWidget):
         self.plots = ChartGrid(2, 2, empty="Press “Start the drive” to watch the rig live.", is_live=True)
         self.background_button = button(
             "Take background",
-            lambda: self.live and self.live.take_background(),
+            self._on_live(Live.take_background),
             tip="Empty the chamber first.",
         )
-        self.subtract = QCheckBox("Subtract", checked=True)
+        self.subtract = having(QCheckBox("Subtract"), checked=True)
         self.background_state = Line()
         strip = row(self.background_button, self.subtract, (self.background_state, 1))
         return holder(column((self.plots, 1), strip))
@@ -158,6 +158,9 @@ class BenchPage(QStackedWidget):
         self.simulator_strip.setVisible(view is not self.setup and self.simulator is not None)
         if view is self.nulling:
             self._make_stale("the gradiometer may have been moved")
+
+    def _on_live(self, action: Callable[[Live], None]) -> Callable[[], None]:
+        return lambda: action(self.live) if self.live else None
 
     def _make_stale(self, because: str) -> None:
         if self.live:

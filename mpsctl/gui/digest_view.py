@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QFrame, QTextEdit
 
 from mpsctl.desk.digest import Digest
 from mpsctl.gui import theme
-from mpsctl.gui.widgets import column, label
+from mpsctl.gui.widgets import column, having, label
 
 _SHEET = """
 h2 {{ font-size: 20px; }}
@@ -17,7 +17,7 @@ p {{ margin-top: 3px; margin-bottom: 5px; }}
 td, th {{ padding-right: 18px; border-bottom: 1px solid {line}; }}
 table {{ border-collapse: collapse; }}
 """
-_WIDEST_PICTURE = 900
+_WIDEST_PICTURE = 720
 _SCROLL_BAR_ROOM = 30
 _RESIZE_PAUSE_MS = 100
 
@@ -30,7 +30,7 @@ class DigestView(QFrame):
         self.notice = label(role="lead", wrap=True)
         self.notice.setProperty("tone", "muted")
         self.notice.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self.page = QTextEdit(readOnly=True, visible=False, minimumHeight=60)
+        self.page = having(QTextEdit(readOnly=True), visible=False, minimumHeight=60)
         self._resized = QTimer(self, singleShot=True, interval=_RESIZE_PAUSE_MS)
         self._resized.timeout.connect(self._lay_out)
         self.setLayout(column(self.notice, self.page, margin=12))

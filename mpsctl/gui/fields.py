@@ -14,9 +14,9 @@ from mpsctl.protocol import Analysis, DriveSetting, Protocol, TimeSeries
 
 def _of(model: type[BaseModel], key: str, label: str, kind: Any = "number", **more: Any) -> Field:
     declared = model.model_fields[key.rpartition(".")[2]]
-    choices = {"choices": get_args(declared.annotation)} if kind == "choice" else {}
+    choices: dict[str, Any] = {"choices": get_args(declared.annotation)} if kind == "choice" else {}
     default = None if declared.is_required() else declared.default
-    return Field(key, label, kind, **{"default": default} | choices | more)
+    return Field(key, label, kind, default, **choices | more)
 
 
 def _shape(key: str, label: str, waveform: str, kind: str = "number") -> Field:
@@ -52,7 +52,7 @@ FIT = (
     _of(Analysis, "method", "Method", "choice"),
     _of(Analysis, "threshold", "Threshold", tip="The signal-to-background ratio that a harmonic needs."),
 )
-STUDY = (
+STUDY: tuple[Field | str, ...] = (
     "Study",
     _of(Protocol, "name", "Name", "text"),
     _of(Protocol, "operator", "Operator", "text"),
@@ -78,7 +78,7 @@ AVERAGING = (
     _of(Protocol, "pulses", "Pulses a repeat"),
     _of(Protocol, "periods", "Periods a pulse"),
 )
-MORE = (
+MORE: tuple[Field | str, ...] = (
     _of(Protocol, "ramp_periods", "Ramp periods"),
     _of(Protocol, "settle_s", "Settle, s", tip="The wait after a vial has been moved."),
     _of(Protocol, "rest_s", "Rest, s", tip="The least time between two bursts."),
@@ -106,8 +106,8 @@ PREAMPLIFIER = (
 ESTIMATE = (_of(EstimateChoices, "quantity", "Estimate", "choice"),)
 OPTIMIZE = (
     _of(OptimizeChoices, "quantity", "Sense", "choice"),
-    Field("viscosities_mpa_s", "Viscosity, mPa s", "numbers", tip="From and to, such as 1, 15"),
-    Field("temperatures_k", "Temperature, K", "numbers", tip="From and to, such as 298, 315"),
+    Field("viscosities_mpa_s", "Viscosity, mPa s", "numbers", "from, to", tip="From and to, such as 1, 15"),
+    Field("temperatures_k", "Temperature, K", "numbers", "from, to", tip="From and to, such as 298, 315"),
     Field("glycerol_vol_percent", "Glycerol, vol %", when=("quantity", "temperature"), tip="Blank is water."),
     _of(OptimizeChoices, "time_s", "Measuring time, s", tip="For one acquisition, cooling included."),
     "Drives to compare",

@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLineEdit, QSty
 
 from mpsctl.desk.draft import Draft, Faults, as_text, gathered, put, typed_number, typed_numbers, value_at
 from mpsctl.files.toml import ModelError, validate_model
-from mpsctl.gui.widgets import ask_open, label, restyle
+from mpsctl.gui.widgets import ask_open, having, label, restyle
 
 _LABEL_WIDTH = 128
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -75,7 +75,7 @@ class Form(QWidget):
     def _editor(self, field: Field) -> QWidget:
         editor: Any
         if field.kind == "choice":
-            editor = _Choice(minimumHeight=26, minimumContentsLength=6)
+            editor = having(_Choice(minimumContentsLength=6), minimumHeight=26)
             editor.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
             editor.currentIndexChanged.connect(lambda: self._choose(field, editor.currentData()))
         elif field.kind == "flag":

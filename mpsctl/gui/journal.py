@@ -5,6 +5,7 @@ from PySide6.QtGui import QColor, QTextBlockFormat, QTextCharFormat, QTextCursor
 from PySide6.QtWidgets import QTextEdit
 
 from mpsctl.gui import theme
+from mpsctl.gui.widgets import having
 
 _SIGNS = {"good": "✓", "note": "•", "warning": "⚠", "fault": "✕", "alarm": "✕"}
 _MOST_SHOWN = 200
@@ -12,7 +13,8 @@ _MOST_SHOWN = 200
 
 class Journal(QTextEdit):
     def __init__(self, empty: str) -> None:
-        super().__init__(readOnly=True, placeholderText=empty, focusPolicy=Qt.FocusPolicy.ClickFocus)
+        super().__init__(readOnly=True, placeholderText=empty)
+        having(self, focusPolicy=Qt.FocusPolicy.ClickFocus)
         self.entries: list[tuple[str, str]] = []
         self.document().setMaximumBlockCount(_MOST_SHOWN)
         self.setMinimumHeight(40)

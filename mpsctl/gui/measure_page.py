@@ -106,7 +106,7 @@ class MeasurePage(QStackedWidget):
         if self._unestimated and not self._session.is_working("points"):
             signals, self._unestimated = self._unestimated, []
             call = partial(estimate_live, self._protocol, str(self.path), signals)
-            self._session.compute("points", "Estimating", call, self._estimate)
+            self._session.read("points", "Estimating", call, self._estimate)
 
     def _ended(self, run: Run | None, failure: Failure | None) -> None:
         assert self.path

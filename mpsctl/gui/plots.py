@@ -15,7 +15,7 @@ from PySide6.QtWidgets import QFrame, QGridLayout, QLabel, QSizePolicy
 from mps_analysis.figures.style import printable
 from mpsctl.desk.charts import Chart, Colour, Series, legend_of
 from mpsctl.gui import theme
-from mpsctl.gui.widgets import Line, column, holder, label
+from mpsctl.gui.widgets import Line, column, having, holder, label
 
 _log = logging.getLogger(__name__)
 _MARKS = {"line": "━", "dashed": "╍", "points": "●"}
@@ -187,7 +187,7 @@ class ChartGrid(QFrame):
         self._legend = QLabel(
             textFormat=Qt.TextFormat.RichText, wordWrap=True, alignment=Qt.AlignmentFlag.AlignCenter
         )
-        self._grid = QGridLayout(spacing=8)
+        self._grid = having(QGridLayout(), spacing=8)
         self._grid.setContentsMargins(0, 0, 0, 0)
         self._plots = holder(self._grid)
         self.setLayout(column((self.notice, 1), (self._plots, 1), self._legend, gap=4, margin=10))

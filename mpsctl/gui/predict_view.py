@@ -8,13 +8,12 @@ from PySide6.QtWidgets import QLineEdit, QSlider, QWidget
 
 from mps_analysis.drive import Drive
 from mps_analysis.fitting import Fit
-from mps_analysis.fitting.curve import Curve
 from mps_analysis.signal import Signal
 from mpsctl.desk.draft import as_text, typed_number
-from mpsctl.desk.prediction import Predictor, solve_curve
+from mpsctl.desk.prediction import Predictor
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.session import Session
-from mpsctl.gui.widgets import Line, card, column, label, plain_tip, restyle, row, say
+from mpsctl.gui.widgets import Line, card, column, having, label, plain_tip, restyle, row, say
 
 _STEPS = 1000
 _KELVIN = (150, 1000)
@@ -32,14 +31,14 @@ class PredictView(QWidget):
         self._viscosity_pa_s = 5e-3
         self._is_due = False
         self.plots = ChartGrid(1, 2, is_live=True)
-        self.slider = QSlider(
-            Qt.Orientation.Horizontal, maximum=_STEPS, pageStep=50, accessibleName="Viscosity"
+        self.slider = having(
+            QSlider(Qt.Orientation.Horizontal), maximum=_STEPS, pageStep=50, accessibleName="Viscosity"
         )
         self.slider.valueChanged.connect(self._on_slide)
-        self.viscosity = QLineEdit(maximumWidth=120, accessibleName="Viscosity in mPa s")
+        self.viscosity = having(QLineEdit(), maximumWidth=120, accessibleName="Viscosity in mPa s")
         self.viscosity.setProperty("role", "reading")
         self.viscosity.editingFinished.connect(self._on_viscosity)
-        self.temperature = QLineEdit(maximumWidth=70, accessibleName="Temperature in K")
+        self.temperature = having(QLineEdit(), maximumWidth=70, accessibleName="Temperature in K")
         self.temperature.editingFinished.connect(self._solve)
         self.liquid, self.remark = Line("hint"), Line("hint")
         self._controls = card(
@@ -82,24 +81,22 @@ class PredictView(QWidget):
         if self._predictor and self._predictor.temperature_k == kelvin:
             return
         self._predictor = self.predicted = None
-        use = partial(self._use, fit, drive, float(kelvin))
-        if Predictor.is_held(fit, drive, kelvin):
+        predictor = Predictor(fit, drive, float(kelvin))
+        if predictor.is_held:
             self._session.cancel("curve")
-            use(fit.curve(drive, kelvin))
+            self._use(predictor)
         else:
             self.plots.clear(f"Solving the fitted particles at {kelvin:g} K…")
-            self._session.compute(
-                "curve", "Solving the particles", partial(solve_curve, fit, drive, kelvin), use
-            )
+            self._session.compute("curve", "Solving the particles", predictor.solved, self._use)
 
-    def _use(self, fit: Fit, drive: Drive, kelvin: float, curve: Curve) -> None:
-        self._predictor = Predictor(fit, drive, kelvin, curve)
-        low, high = curve.range_pa_s
+    def _use(self, predictor: Predictor) -> None:
+        self._predictor = predictor
+        low, high = predictor.range_pa_s
         self._move_to(min(max(self._viscosity_pa_s, low), high))
 
     def _on_slide(self, step: int) -> None:
         if self._predictor:
-            low, high = self._predictor.curve.range_pa_s
+            low, high = self._predictor.range_pa_s
             rounded = float(f"{low * (high / low) ** (step / _STEPS):.3g}")
             self._set(min(max(rounded, low), high))
 
@@ -107,10 +104,10 @@ class PredictView(QWidget):
         if not self._predictor:
             return
         typed = typed_number(self.viscosity.text())
-        if isinstance(typed, int | float) and self._predictor.curve.covers(typed * 1e-3):
-            self._move_to(typed * 1e-3)
+        low, high = self._predictor.range_pa_s
+        if isinstance(typed, int | float) and low <= typed / 1e3 <= high:
+            self._move_to(typed / 1e3)
         else:
-            low, high = self._predictor.curve.range_pa_s
             self._refuse(self.viscosity, f"The viscosity must be from {low * 1e3:g} to {high * 1e3:g} mPa s.")
 
     def _refuse(self, editor: QLineEdit, text: str) -> None:
@@ -119,7 +116,7 @@ class PredictView(QWidget):
 
     def _move_to(self, viscosity_pa_s: float) -> None:
         assert self._predictor
-        low, high = self._predictor.curve.range_pa_s
+        low, high = self._predictor.range_pa_s
         with QSignalBlocker(self.slider):
             self.slider.setValue(round(_STEPS * math.log(viscosity_pa_s / low, high / low)))
         self._set(viscosity_pa_s)

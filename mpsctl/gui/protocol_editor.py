@@ -37,6 +37,7 @@ from mpsctl.gui.widgets import (
     button,
     card,
     column,
+    having,
     label,
     plain_tip,
     row,
@@ -119,8 +120,9 @@ class ProtocolEditor(QWidget):
         self.duration, self.facts = Line("title"), label(role="hint", wrap=True)
         self.other_faults = label(role="error", wrap=True)
         self._folder = Line("hint")
-        self.fast = QCheckBox(
-            "Skip the waiting", toolTip="Run the simulated rig as fast as it can. The data are the same."
+        self.fast = having(
+            QCheckBox("Skip the waiting"),
+            toolTip="Run the simulated rig as fast as it can. The data are the same.",
         )
         self.fast.setChecked(self._session.recall("fast", False))
         self.fast.toggled.connect(partial(self._session.remember, "fast"))
@@ -187,6 +189,7 @@ class ProtocolEditor(QWidget):
         self._edits += 1
         self.verdict = None
         self.start_button.setEnabled(False)
+        say(self.duration, "Checking…", "muted")
         self._pause.start()
         self._session.remember("draft", self.draft)
 

@@ -15,7 +15,20 @@ from mpsctl.desk.signal_charts import headline, signal_charts
 from mpsctl.gui.journal import Journal
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.session import Session
-from mpsctl.gui.widgets import Line, button, card, chooser, column, holder, label, listing, offer, row, say
+from mpsctl.gui.widgets import (
+    Line,
+    button,
+    card,
+    chooser,
+    column,
+    having,
+    holder,
+    label,
+    listing,
+    offer,
+    row,
+    say,
+)
 from mpsctl.protocol import Protocol
 from mpsctl.sensing import Estimate
 
@@ -45,7 +58,7 @@ class RunView(QWidget):
         self.journal = Journal("Notes and warnings show here.")
         self.drive = chooser("Drive", self._show_results)
         self.plots = ChartGrid(1, 2, empty="Each sample's signal shows here as soon as it is measured.")
-        parts = QSplitter(objectName="run parts", childrenCollapsible=False, handleWidth=10)
+        parts = having(QSplitter(childrenCollapsible=False, handleWidth=10), objectName="run parts")
         parts.addWidget(
             holder(
                 column(

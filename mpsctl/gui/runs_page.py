@@ -20,6 +20,7 @@ from mpsctl.gui.widgets import (
     card,
     chooser,
     column,
+    having,
     holder,
     label,
     listing,
@@ -52,7 +53,7 @@ class RunsPage(QWidget):
             self.table.setColumnWidth(place, width)
         self.table.itemSelectionChanged.connect(self._follow_selection)
         self.table.itemActivated.connect(self._open)
-        self.details = QPlainTextEdit(readOnly=True, maximumHeight=130)
+        self.details = having(QPlainTextEdit(readOnly=True), maximumHeight=130)
         self.open_button = button("Open in Analyse", self._open, "primary")
         self.resume_button = button(
             "Resume the run", lambda: self.resume_asked.emit(self._selected()[0].path)
@@ -71,7 +72,7 @@ class RunsPage(QWidget):
             self.details,
             row(self.open_button, self.resume_button, None),
         )
-        parts = QSplitter(objectName="runs parts", childrenCollapsible=False, handleWidth=10)
+        parts = having(QSplitter(childrenCollapsible=False, handleWidth=10), objectName="runs parts")
         parts.addWidget(left)
         parts.addWidget(
             holder(

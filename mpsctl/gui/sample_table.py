@@ -19,7 +19,7 @@ from mpsctl.desk.draft import (
     set_cell,
 )
 from mpsctl.gui import theme
-from mpsctl.gui.widgets import plain_tip
+from mpsctl.gui.widgets import having, plain_tip
 
 _Index = QModelIndex | QPersistentModelIndex
 _Role = Qt.ItemDataRole
@@ -137,7 +137,8 @@ class SampleTable(QTableView):
     refused = Signal(str)
 
     def __init__(self) -> None:
-        super().__init__(accessibleName="Samples")
+        super().__init__()
+        having(self, accessibleName="Samples")
         self._model = _Samples()
         self._model.changed.connect(self.edited)
         self.setModel(self._model)

@@ -28,6 +28,7 @@ from mpsctl.gui.widgets import (
     card,
     chooser,
     column,
+    having,
     label,
     offer,
     row,
@@ -135,7 +136,7 @@ class SensePage(QWidget):
             self.protocol_button,
             self.optimize_button,
         )
-        self.tabs = QTabWidget(objectName="sense tab")
+        self.tabs = having(QTabWidget(), objectName="sense tab")
         self.tabs.addTab(self.estimating, "Estimate")
         self.tabs.addTab(self.optimizing, "Optimize")
         heading = row(label("Fitted tracer", "heading"), self.tracer, (self.source, 1), self.open_button)
@@ -175,7 +176,8 @@ class SensePage(QWidget):
 
     def _optimize(self) -> None:
         self.protocol_button.setEnabled(False)
-        call = partial(sense.optimized, self._fit, self._session.rig)
+        rig = self._session.rig and self._session.rig.changed(receive=self._session.receive.model_dump())
+        call = partial(sense.optimized, self._fit, rig)
         self.optimizing.start("Forecasting", sense.OptimizeChoices, call, self._advise)
 
     def _advise(self, found: tuple[Digest, Advice]) -> None:

@@ -4,7 +4,7 @@ from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtWidgets import QFrame, QSlider
 
 from mps_hardware.simulated.rig import SimulatedRig
-from mpsctl.gui.widgets import button, chooser, label, offer, row
+from mpsctl.gui.widgets import button, chooser, having, label, offer, row
 from mpsctl.protocol import Sample
 from mpsctl.simulated_sample import simulated_vial
 from mpsctl.simulated_tracer import tracer_names
@@ -26,7 +26,7 @@ class SimulatorStrip(QFrame):
             for tracer in tracer_names()
             for liquid, percent in _LIQUIDS.items()
         }
-        self.knob = QSlider(Qt.Orientation.Horizontal, accessibleName="Gradiometer knob", pageStep=20)
+        self.knob = having(QSlider(Qt.Orientation.Horizontal), accessibleName="Gradiometer knob", pageStep=20)
         self.knob.setToolTip(
             "Drag it, or use the arrow keys for fine steps. A run starts from the rig file's setting."
         )

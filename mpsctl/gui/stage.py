@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QFrame, QLineEdit
 from mpsctl.desk.draft import typed_number
 from mpsctl.desk.station import Question
 from mpsctl.gui.session import Session
-from mpsctl.gui.widgets import button, label, restyle, row, say
+from mpsctl.gui.widgets import button, having, label, restyle, row, say
 
 _HEIGHT = 128
 # The longest text that each size can hold.
@@ -15,7 +15,8 @@ _SIZES = ((34, "prompt"), (90, "reading"), (200, "title"))
 
 class Stage(QFrame):
     def __init__(self, session: Session) -> None:
-        super().__init__(visible=False, focusPolicy=Qt.FocusPolicy.ClickFocus)
+        super().__init__()
+        having(self, visible=False, focusPolicy=Qt.FocusPolicy.ClickFocus)
         self._session = session
         self.question: Question | None = None
         self._doing, self._is_paused = "", False
@@ -24,7 +25,7 @@ class Stage(QFrame):
         self.headline = label(wrap=True)
         self.headline.setMinimumWidth(200)
         self.headline.setIndent(14)
-        self.number = QLineEdit(maximumWidth=170, accessibleName="Reading")
+        self.number = having(QLineEdit(), maximumWidth=170, accessibleName="Reading")
         self.number.setProperty("role", "reading")
         self.number.returnPressed.connect(self.confirm)
         self.yes_button = button("", self.confirm, "large")

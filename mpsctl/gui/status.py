@@ -1,5 +1,6 @@
 """What is always in view: the rig, the drive, the field, overload and STOP; messages; and work in hand."""
 
+from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Qt
@@ -11,6 +12,7 @@ from mpsctl.gui.widgets import (
     ask_save,
     button,
     column,
+    having,
     label,
     menu_button,
     plain_tip,
@@ -43,18 +45,21 @@ class TopBar(QFrame):
         self.rig_button, menu = menu_button("", "rig")
         self.rig_button.setFixedHeight(_HEIGHT)
         for name in rig_names():
-            menu.addAction(name, lambda name=name: session.choose_rig(name))
+            menu.addAction(name, partial(session.choose_rig, name))
         menu.addSeparator()
         menu.addAction("Open a rig file…", self.open_rig)
         menu.addAction(
-            "Read this rig's file again", lambda: session.rig and session.choose_rig(session.rig_source)
+            "Read this rig's file again",
+            lambda: session.choose_rig(session.rig_source) if session.rig else None,
         )
         menu.addAction("Write a rig file to start from…", self._write_rig)
         self.simulated, self.drive, self.overload = lamp(), lamp(160), lamp(160)
         say(self.simulated, "SIMULATED", "simulated")
         self.field = label(role="reading")
         self.field.setMinimumWidth(160)
-        self.stop_button = QPushButton("STOP  (Esc)", toolTip="Zero the drive, and end any run or fit.")
+        self.stop_button = having(
+            QPushButton("STOP  (Esc)"), toolTip="Zero the drive, and end any run or fit."
+        )
         self.stop_button.setProperty("role", "stop")
         self.stop_button.pressed.connect(session.stop)  # Not on release, which comes later or never.
         self.stop_button.setFixedSize(230, _HEIGHT + 4)
@@ -125,7 +130,8 @@ class Banner(QFrame):
     """The latest message. Nothing but the operator takes an alarm away."""
 
     def __init__(self, session: Session) -> None:
-        super().__init__(visible=False)
+        super().__init__()
+        having(self, visible=False)
         self.setProperty("role", "banner")
         self.level = ""
         self.message = label(wrap=True)
@@ -136,8 +142,9 @@ class Banner(QFrame):
         self.message.setIndent(6)
         session.told.connect(self._show)
 
-    def clear(self) -> None:
-        if self.level != "alarm":
+    def clear(self, *levels: str) -> None:
+        """A message of these levels, or of any."""
+        if self.level != "alarm" and (not levels or self.level in levels):
             self._dismiss()
 
     def _dismiss(self) -> None:
@@ -167,7 +174,7 @@ class WorkStrip(QFrame):
         super().__init__()
         self._session = session
         self.task = label(role="hint", wrap=True)
-        self._bar = QProgressBar(textVisible=False, visible=False)
+        self._bar = having(QProgressBar(textVisible=False), visible=False)
         self.setLayout(column(self.task, self._bar, gap=3))
         session.jobs_changed.connect(self._show)
 

@@ -134,6 +134,8 @@ QLineEdit {{ background: {field}; border: 1px solid {line}; border-radius: 5px; 
 QLineEdit:focus {{ border-color: {accent}; }}
 QLineEdit[tone=fault] {{ border-color: {fault}; background: {fault_wash}; }}
 QLineEdit[role=reading] {{ font-size: 28px; font-weight: bold; }}
+QCheckBox::indicator:unchecked, QListView::indicator:unchecked {{ background: {field};
+    border: 1px solid {muted}; border-radius: 2px; }}
 QTabWidget::pane {{ border: none; }}
 QTabBar::tab {{ background: transparent; color: {muted}; font-size: 16px; padding: 7px 14px;
     margin-bottom: 8px; border-bottom: 3px solid transparent; }}

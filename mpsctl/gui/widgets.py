@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
-from PySide6.QtCore import QEvent, QSignalBlocker, Qt
+from PySide6.QtCore import QEvent, QObject, QSignalBlocker, Qt
 from PySide6.QtGui import QPainter
 from PySide6.QtWidgets import (
     QApplication,
@@ -32,7 +32,15 @@ from mpsctl.output import unused_path
 Part: TypeAlias = QWidget | QLayout | tuple[QWidget | QLayout, int] | None
 GAP = 10
 DATA_FILES = "Runs, fits and harmonic tables (*.h5 *.hdf5 *.csv *.txt *.mdf);;All files (*)"
+_Object = TypeVar("_Object", bound=QObject)
 _Box = TypeVar("_Box", bound=QBoxLayout)
+
+
+def having(target: _Object, **properties: object) -> _Object:
+    """Set Qt properties by name."""
+    for name, value in properties.items():
+        getattr(target, f"set{name[0].upper()}{name[1:]}")(value)
+    return target
 
 
 def label(text: str = "", role: str = "", *, wrap: bool = False) -> QLabel:
@@ -56,7 +64,7 @@ class Line(QLabel):
 
 
 def button(text: str, action: Callable[[], object], role: str = "", tip: str = "") -> QPushButton:
-    made = QPushButton(text, toolTip=tip)
+    made = having(QPushButton(text), toolTip=tip)
     # A button that kept the focus after a click would be pressed by a stray space bar.
     made.setFocusPolicy(Qt.FocusPolicy.TabFocus)
     made.setProperty("role", role)
@@ -72,7 +80,7 @@ def _finish_typing() -> None:
 
 
 def menu_button(text: str, role: str = "menu") -> tuple[QPushButton, QMenu]:
-    made = QPushButton(text, focusPolicy=Qt.FocusPolicy.TabFocus)
+    made = having(QPushButton(text), focusPolicy=Qt.FocusPolicy.TabFocus)
     made.setProperty("role", role)
     menu = QMenu(made)
     made.setMenu(menu)
@@ -80,7 +88,7 @@ def menu_button(text: str, role: str = "menu") -> tuple[QPushButton, QMenu]:
 
 
 def chooser(name: str, changed: Callable[[], object]) -> QComboBox:
-    made = QComboBox(accessibleName=name, minimumContentsLength=14, minimumHeight=28)
+    made = having(QComboBox(minimumContentsLength=14), accessibleName=name, minimumHeight=28)
     made.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     made.currentIndexChanged.connect(lambda: changed())
     return made
@@ -147,9 +155,11 @@ def card(*parts: Part, gap: int = 8) -> QFrame:
 
 
 def scrolling(layout: QLayout, width: int = 0) -> QScrollArea:
-    inside = QWidget(objectName="inside")
+    inside = having(QWidget(), objectName="inside")
     inside.setLayout(layout)
-    area = QScrollArea(widgetResizable=True, horizontalScrollBarPolicy=Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    area = having(
+        QScrollArea(widgetResizable=True), horizontalScrollBarPolicy=Qt.ScrollBarPolicy.ScrollBarAlwaysOff
+    )
     area.setWidget(inside)
     if width:
         area.setFixedWidth(width)
@@ -203,7 +213,7 @@ def ask_save(
 
 def listing(*header: str) -> QTableWidget:
     """A table to read and to pick rows from."""
-    made = QTableWidget(0, len(header), showGrid=False, wordWrap=False)
+    made = having(QTableWidget(0, len(header)), showGrid=False, wordWrap=False)
     made.setHorizontalHeaderLabels(list(header))
     made.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
     made.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)

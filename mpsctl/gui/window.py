@@ -1,6 +1,7 @@
 """The window: its pages, the keys that work everywhere, and a safe way to close."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QByteArray, QEvent, QObject, QSize, Qt
@@ -25,7 +26,7 @@ from mpsctl.gui.sense_page import SensePage
 from mpsctl.gui.session import Session
 from mpsctl.gui.stage import Stage
 from mpsctl.gui.status import Banner, TopBar, WorkStrip
-from mpsctl.gui.widgets import button, column, holder, row
+from mpsctl.gui.widgets import button, column, having, holder, row
 from mpsctl.protocol import Protocol
 
 # What a 1366 × 768 screen leaves beside its task bar and the window's frame.
@@ -35,7 +36,8 @@ _KEY_PRESS = QEvent.Type.KeyPress
 
 class Window(QMainWindow):
     def __init__(self, session: Session) -> None:
-        super().__init__(windowTitle="mpsctl")
+        super().__init__()
+        having(self, windowTitle="mpsctl")
         self.session = session
         self._wants_to_close = False
         theme.apply(theme.named(session.recall("theme", "")))
@@ -51,7 +53,7 @@ class Window(QMainWindow):
         self.runs.open_asked.connect(self.open_data)
         self.runs.resume_asked.connect(self._resume)
         session.activity_changed.connect(self._follow_activity)
-        session.rig_changed.connect(lambda: self.banner.level == "fault" and self.banner.clear())
+        session.rig_changed.connect(partial(self.banner.clear, "fault"))
         self._restore()
 
     def _lay_out(self, pages: dict[str, QWidget]) -> None:
@@ -59,7 +61,7 @@ class Window(QMainWindow):
         self.page_buttons = {}
         for number, (name, page) in enumerate(pages.items(), 1):
             self.pages.addWidget(page)
-            made = button(name, lambda page=page: self.show_page(page), "page", f"Ctrl+{number}")  # type: ignore[misc]
+            made = button(name, partial(self.show_page, page), "page", f"Ctrl+{number}")
             made.setCheckable(True)
             made.setShortcut(QKeySequence(f"Ctrl+{number}"))
             self.page_buttons[page] = made
@@ -73,6 +75,7 @@ class Window(QMainWindow):
         self.setCentralWidget(holder(column(self.top_bar, (row(rail, (content, 1), gap=0), 1), gap=0)))
 
     def show_page(self, page: QWidget) -> None:
+        self.banner.clear("good", "note")
         self.pages.setFocus()
         self.pages.setCurrentWidget(page)
         for each, made in self.page_buttons.items():
@@ -129,11 +132,8 @@ class Window(QMainWindow):
         return False
 
     def _remembered(self) -> list[QSplitter | QTabWidget]:
-        return [
-            each
-            for each in (*self.findChildren(QSplitter), *self.findChildren(QTabWidget))
-            if each.objectName()
-        ]
+        parts: list[QSplitter | QTabWidget] = [*self.findChildren(QSplitter), *self.findChildren(QTabWidget)]
+        return [each for each in parts if each.objectName() and each.window() is self]
 
     def _restore(self) -> None:
         recall = self.session.recall
