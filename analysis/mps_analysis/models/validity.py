@@ -1,4 +1,4 @@
-"""Where the fast solver is within 0.5% of the full one, and a warning for everywhere else.
+"""Where the fast solver is within about 0.6% of the full one, and a warning for everywhere else.
 
 The limits come from `python -m benchmarks.solver_accuracy range`.
 """
@@ -15,7 +15,7 @@ MAX_SIGMA = 40
 MAX_XI = 35
 # The fast solver leaves out the lag inside a well, so its error grows in proportion to 2πf τN.
 MAX_LAG = 1.25e-3
-_ERROR_PER_LAG = 4
+_ERROR_PER_LAG = 5
 
 
 def warn_outside_range(particles: Particles, drive: Drive, temperature_k: float, material: Material) -> None:
