@@ -1,7 +1,7 @@
 """The protocol of the paper's viscosity study, for the simulated tracers."""
 
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
-from mpsctl.protocol import DriveGrid, Protocol, Sample
+from mpsctl.protocol import Analysis, DriveGrid, Protocol, Sample
 from mpsctl.simulated_tracer import load_tracer
 
 _VISCOSITIES_MPA_S = {
@@ -23,6 +23,7 @@ def paper_protocol(tracer: str = "perimag-like") -> Protocol:
     return Protocol(
         name=f"{tracer} at six viscosities",
         drive=DriveGrid(frequencies_hz=(250, 1000, 2000), amplitudes_mt=(10, 15)),
+        analysis=Analysis(predict_viscosities_mpa_s=(5.0,)),
         samples=tuple(
             Sample.model_validate(shared | {"name": name, "viscosity_mpa_s": viscosity_mpa_s})
             for name, viscosity_mpa_s in _VISCOSITIES_MPA_S.items()
