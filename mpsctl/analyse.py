@@ -1,6 +1,5 @@
 """Fitting and predicting, from files or from signals. The command line and the window both use this."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,14 +7,15 @@ from typing import Any, Literal
 
 from mps_analysis.arrays import Progress
 from mps_analysis.drive import Drive
-from mps_analysis.errors import DataWarning, InputError
+from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit, FitOptions, fit
 from mps_analysis.fitting.forward import table_temperatures
 from mps_analysis.fitting.observations import temperature_of, viscosity_of
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.signal import Signal
-from mpsctl.inputs import Paths, as_paths, read_signals, stored_analysis
+from mpsctl.inputs import Paths, read_signals, stored_analysis
+from mpsctl.per_tracer import for_each_tracer, split_inputs
 
 # A card plays the nearest frequency that its clock allows, so a typed one may be this far off.
 _FREQUENCY_SLACK = 0.005
@@ -68,21 +68,11 @@ def fit_tracers(
     Without `options`, a run is fitted as its protocol asked. A tracer that cannot be fitted is left out
     with a warning, unless none can.
     """
-    items = [inputs] if isinstance(inputs, Path | str) else list(inputs)
-    paths = as_paths([item for item in items if not isinstance(item, Signal)])
-    signals = [*read_signals(paths), *(item for item in items if isinstance(item, Signal))]
-    options = options or options_for(paths)
-    fits, refusals = [], []
-    for tracer, group in (by_tracer(signals) or {"": []}).items():
-        try:
-            fits.append(with_sources(fit(group, options, progress=progress), paths))
-        except InputError as error:
-            refusals.append(f"No fit of {tracer}: {error}" if tracer else str(error))
-    if not fits:
-        raise InputError("\n".join(refusals))
-    for refusal in refusals:
-        warnings.warn(refusal, DataWarning, stacklevel=2)
-    return fits
+    paths, given = split_inputs(inputs)
+    tracers, chosen = by_tracer([*read_signals(paths), *given]), options or options_for(paths)
+    return for_each_tracer(
+        tracers, lambda group: with_sources(fit(group, chosen, progress=progress), paths), "fit"
+    )
 
 
 def with_sources(fitted: Fit, paths: Iterable[Path]) -> Fit:

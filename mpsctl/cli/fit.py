@@ -61,7 +61,9 @@ def _medians(fit: "Fit") -> dict[str, dict[str, dict[str, Any]]]:
         for weighting in WEIGHTINGS:
             sizes = size_distribution(fit, quantity, weighting)
             medians.setdefault(quantity, {})[weighting] = {
-                "median": None if quantity in fit.unseen_sizes else scaled(sizes.median, factor),
+                "median": None
+                if quantity in fit.unseen_sizes or fit.is_underdetermined
+                else scaled(sizes.median, factor),
                 "interval": sizes.interval and [scaled(end, factor) for end in sizes.interval],
                 "unit": unit,
             }

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mps_analysis.fitting.result import Fit
+from mps_analysis.fitting.result import UNDERDETERMINED, Fit
 from mps_analysis.fitting.selection import listed
 from mps_analysis.fitting.sizes import QUANTITIES, WEIGHTINGS, size_distribution
 
@@ -20,6 +20,8 @@ _AXES = (("core", "core diameter"), ("hydro", "coating"), ("anisotropy", "anisot
 
 
 def check(fit: Fit) -> list[str]:
+    if fit.is_underdetermined:
+        return [UNDERDETERMINED, *_residual(fit)]
     return [*_residual(fit), *_odd_samples(fit), *_loose_sizes(fit), *_edges(fit), *_few_samples(fit)]
 
 

@@ -28,6 +28,7 @@ _STILL_FALLING = 0.8
 # Errors as shares of the signal's rms: the most assumed at first, and the least that arithmetic resolves.
 _GUESSED_ERROR, _LEAST_ERROR = 1e-2, 2e-6
 _OVERSTATED = 0.5
+_FEWEST_SPARE_NUMBERS = 5
 
 
 class Estimator:
@@ -77,6 +78,13 @@ class Estimator:
         transfer_values = len(self.state.transfer) * (1 if self.problem.is_transfer_real else 2)
         used = len(self.state.support) - 1 + transfer_values + len(self.state.effects)
         return max(1 - used / (2 * len(self.problem.data)), 0.1)
+
+    @property
+    def is_underdetermined(self) -> bool:
+        """Whether the weights and the samples' effects have used up nearly all that the data hold."""
+        given = self.observations.informative_numbers
+        spare = given - (len(self.state.support) - 1) - int(self.is_fitted[:-1].sum())
+        return spare < max(_FEWEST_SPARE_NUMBERS, given / 4)
 
     @property
     def error_ratio(self) -> float:

@@ -15,6 +15,8 @@ from mps_analysis.signal import Signal
 
 # Temperatures closer than this tell a free H no more than one temperature does.
 _DISTINCT_TEMPERATURE_K = 5.0
+# Three sizes describe one particle, and two more numbers can check it.
+_FEWEST_NUMBERS = 5
 _LEAST_NOISE_SHARE = 1e-7
 
 
@@ -73,6 +75,8 @@ class Observations:
         self.vials = [signals[i] for i in np.unique(self.sample_of, return_index=True)[1]]
         self.iron_kg, self.iron_shares = self._iron()
         self.noise = self._noise()
+        transfer_numbers = {"measured": 1, "delay": 2}.get(options.transfer_name, 2 * int(groups.max() + 1))
+        self.informative_numbers = 2 * len(self.values) - transfer_numbers
         self._check_transfer_form(options)
 
     def in_rows(self, parts: Sequence[ComplexArray] | Sequence[FloatArray]) -> ComplexArray:
@@ -139,10 +143,11 @@ class Observations:
                     "any particles perfectly. Add viscosities or amplitudes, or use --transfer delay or a "
                     "measured transfer function."
                 )
-        elif len(np.unique(self.slots)) == 1 and _are_alike(self.signals):
+        if self.informative_numbers < _FEWEST_NUMBERS:
             raise InputError(
-                "One harmonic of one signal says nothing about the particles, since the gain is not known. "
-                "Add harmonics, amplitudes or viscosities."
+                f"These signals hold {2 * len(self.values)} numbers above the threshold, and the transfer "
+                f"function takes all but {self.informative_numbers}. The particles need at least "
+                f"{_FEWEST_NUMBERS}. Add harmonics, drives or viscosities, or lower --threshold."
             )
 
     def _check_free_transfer(self) -> None:

@@ -24,6 +24,10 @@ from mps_analysis.signal import Signal
 
 _BEST, _DRAWS = slice(0, 1), slice(1, None)
 _LOG_STEP = 0.03
+UNDERDETERMINED = (
+    "The fit has hardly more numbers than unknowns, so it would match almost any data. Its residual, sizes, "
+    "predictions and intervals are not to be trusted. Add harmonics, drives or viscosities."
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -46,6 +50,7 @@ class Fit:
     noise_ratio: float | None  # The residual over the noise, where the noise is known.
     gain_scatter: float  # Standard deviations between samples, as shares.
     viscosity_scatter: float
+    is_underdetermined: bool = False  # Hardly more numbers than unknowns.
     unseen_sizes: tuple[
         str, ...
     ] = ()  # Of core, hydro and anisotropy: those that these signals do not depend on.
@@ -135,6 +140,7 @@ class Fit:
         chosen = self._harmonics(drive, harmonics)
         gain = self.transfer(drive, chosen) * self._iron_share(iron_kg)
         kelvin = self._kelvin(temperature_k)
+        beyond = extrapolation.describe(self.signals, self.options, viscosity_pa_s, drive, kelvin)
         return Signal(
             drive=drive,
             harmonics=chosen,
@@ -146,7 +152,7 @@ class Fit:
             window=self.window(drive),
             unit=self.signals[0].unit,
             simulated=self.simulated,
-            warnings=extrapolation.describe(self.signals, self.options, viscosity_pa_s, drive, kelvin),
+            warnings=(*beyond, UNDERDETERMINED) if self.is_underdetermined else beyond,
         )
 
     def predict_draws(

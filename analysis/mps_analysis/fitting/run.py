@@ -109,6 +109,7 @@ def _assemble(estimator: Estimator, forward: Forward, options: FitOptions, draws
         noise_ratio=None if observations.noise is None else estimator.error_ratio,
         gain_scatter=float(estimator.scatter.typical[0]),
         viscosity_scatter=float(estimator.scatter.typical[1]),
+        is_underdetermined=estimator.is_underdetermined,
         unseen_sizes=_unseen_sizes(estimator, options),
         hidden_core_m=_hidden_core_m(estimator, options),
     )

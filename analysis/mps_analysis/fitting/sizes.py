@@ -49,7 +49,7 @@ def size_distribution(fit: Fit, quantity: Quantity, weighting: Weighting = "numb
     pmfs = members @ (places[ensemble.indices, None] == np.arange(len(values)))
     medians = _medians(values, pmfs).tolist()
     bounds = None
-    if quantity in fit.unseen_sizes:
+    if quantity in fit.unseen_sizes or fit.is_underdetermined:
         bounds = (float(values[0]), float(values[-1]))
     elif len(medians) > 1:
         low, high = interval(medians[1:])

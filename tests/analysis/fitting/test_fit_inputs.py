@@ -9,6 +9,7 @@ from mps_analysis.measured_transfer import MeasuredTransfer
 from tests.analysis.fitting.synthetic import (
     DRIVES,
     GRID,
+    VISCOSITIES,
     changed,
     delayed,
     quick_fit,
@@ -87,7 +88,8 @@ def test_noisy_rows_count_less():
         (list, {}, "no signal"),
         (lambda: study([1e-3]), {}, "one viscosity only.*--transfer delay"),
         (lambda: study([1e-3], DRIVES[:1]), {"transfer": "shared"}, "one viscosity and one amplitude"),
-        (lambda: study([1e-3], DRIVES[:1]), {"transfer": "delay", "highest_harmonic": 3}, "One harmonic"),
+        (lambda: study([1e-3], DRIVES[:1]), {"transfer": "delay", "highest_harmonic": 3}, "takes all but 0"),
+        (lambda: study(VISCOSITIES[:3], DRIVES[:1]), {"highest_harmonic": 3}, "6 numbers.*all but 4"),
         (lambda: changed(study(), viscosity_pa_s=None), {}, "No sample has a viscosity"),
         (lambda: with_ratios(study(), 4), {}, "best signal-to-background ratio is 4, but 15"),
         (lambda: changed(study(), values=np.zeros(7)), {}, "nothing to fit"),
@@ -113,7 +115,7 @@ def test_two_temperatures_of_one_viscosity_fix_a_free_transfer_function():
 def test_one_signal_is_enough_for_a_gain_and_a_delay():
     result = quick_fit(study([1e-3], DRIVES[:1], transfer=delayed), transfer="delay", draws=40)
     assert result.residual < 0.01
-    assert says(result, "With one sample")
+    assert says(quick_fit(study([1e-3], transfer=delayed), transfer="delay", draws=40), "With one sample")
     assert np.isfinite(result.predict_draws(2e-3, DRIVES[1])).all()
 
 
@@ -128,3 +130,9 @@ def test_pure_noise_is_called_a_poor_fit(transfer):
 @pytest.mark.parametrize("stated", [1e-300, 1e3])
 def test_a_noise_that_is_stated_far_too_low_or_too_high_does_not_spoil_the_fit(stated):
     assert worst_error(quick_fit(changed(study(), noise=np.full(7, stated)))) < 0.002
+
+
+def test_a_fit_with_hardly_more_numbers_than_unknowns_says_so_in_its_predictions_too():
+    result = quick_fit(study(drives=DRIVES[:1]), highest_harmonic=3)
+    assert says(result, "hardly more numbers than unknowns")
+    assert says(result.predict(2e-3, DRIVES[0]), "hardly more numbers than unknowns")
