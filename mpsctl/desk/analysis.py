@@ -29,7 +29,7 @@ from mpsctl.report.modes import summary_section
 from mpsctl.report.sensing import estimate_sections
 from mpsctl.runs.run import Run, stored_format
 from mpsctl.sensing import Estimate
-from mpsctl.sensing.unknowns import estimate_unknowns
+from mpsctl.sensing.unknowns import estimate_unknowns, fits_named_by
 from mpsctl.study import analyse_run, fit_options_of
 
 
@@ -116,10 +116,17 @@ def refit(earlier: Analysed, left_out: frozenset[str], choices: Analysis, *, pro
             notes.append(f"No fit was made{f' of {tracer}' if tracer else ''}. {refusal}")
     if not fits and not notes:
         raise InputError("Every sample is left out. Tick at least one.")
+    if not earlier.wants_fit:
+        analysed = _analysed(earlier.paths, signals, fits, notes, choices)
+        return replace(analysed, left_out=left_out, summary=earlier.summary, wants_fit=False)
+    named: list[Fit] = []
+    for run in (Run(path) for path in earlier.paths if is_run(path)):
+        try:
+            named += fits_named_by(run.protocol, run.path)
+        except InputError as refusal:
+            notes.append(str(refusal))
     analysed = replace(_analysed(earlier.paths, signals, fits, notes, choices), left_out=left_out)
-    if not earlier.wants_fit or earlier.choices.estimate_with:
-        return replace(analysed, summary=earlier.summary, wants_fit=earlier.wants_fit)
-    return _with_summary(analysed, None, estimate_unknowns(signals, [], fits, progress))
+    return _with_summary(analysed, None, estimate_unknowns(signals, named, fits, progress))
 
 
 def _keeping_warnings() -> warnings.catch_warnings:
@@ -130,10 +137,13 @@ def _keeping_warnings() -> warnings.catch_warnings:
 def _options(earlier: Analysed, choices: Analysis) -> FitOptions:
     """An earlier fit's grid, model and measured H stay in force."""
     before = earlier.fits[0].options if earlier.fits else FitOptions()
-    if earlier.fits and choices.transfer == earlier.choices.transfer:
+    if choices.transfer != earlier.choices.transfer:
+        transfer = options_for(transfer=choices.transfer).transfer
+    elif earlier.fits:
         transfer = before.transfer
     else:
-        transfer = options_for(transfer=choices.transfer, transfer_per=choices.transfer_per).transfer
+        is_stored = choices.transfer == stored_analysis(earlier.paths).transfer
+        transfer = options_for(earlier.paths, transfer=None if is_stored else choices.transfer).transfer
     return replace(before, transfer=transfer, method=choices.method, threshold=choices.threshold)
 
 

@@ -170,11 +170,22 @@ class Verdict:
     faults: Faults = field(default_factory=dict)
 
 
+def require_filled_in(rig: Rig) -> None:
+    """The set-up check has room for the whole list, and a field has not."""
+    if count := len(rig.open_questions()):
+        raise InputError(
+            f'The rig file still has values marked "?" ({count}). Check, under Bench and Set-up, lists them.'
+        )
+
+
 def check(draft: Draft, folder: Path, rig: Rig | None) -> Verdict:
     protocol = None
     try:
         protocol = validate_model(draft, Protocol, "The protocol").completed(folder)
-        return Verdict(protocol, dry_run(protocol, rig) if rig else None)
+        if rig is None:
+            return Verdict(protocol)
+        require_filled_in(rig)
+        return Verdict(protocol, dry_run(protocol, rig))
     except ModelError as error:
         faults = [(path or _place(text, draft), text) for path, text in error.faults]
     except RigRefusal as error:

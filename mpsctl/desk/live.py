@@ -20,7 +20,7 @@ from mps_hardware.receive import ReceiveSettings
 from mps_hardware.rig import Rig
 from mps_hardware.waveform import BurstShape, FieldRequest
 from mpsctl.acquisition.plan import field_request
-from mpsctl.desk.draft import Draft, Faults, gathered
+from mpsctl.desk.draft import Draft, Faults, gathered, require_filled_in
 from mpsctl.files.toml import ModelError, validate_model
 from mpsctl.files.waveform import read_waveform_points
 from mpsctl.protocol import DriveSetting
@@ -51,6 +51,7 @@ class LiveSettings(BaseModel):
 def check_settings(values: Draft, rig: Rig) -> tuple[LiveSettings | None, Faults]:
     """The settings if the rig may play them, or else why not."""
     try:
+        require_filled_in(rig)
         settings = validate_model(values, LiveSettings, "The bench")
         if settings.drive.file:
             drive = settings.drive.model_copy(

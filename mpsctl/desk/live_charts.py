@@ -40,7 +40,7 @@ def frame_charts(frame: Frame) -> list[Chart]:
         Chart(
             f"Magnetisation loop, {content}",
             "Field (mT)",
-            "Moment (of its peak)",
+            "Moment, uncalibrated",
             [Series(1e3 * field_t, moment / (np.abs(moment).max() or 1), colour=3)],
         ),
     ]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -48,7 +49,7 @@ def headline(signal: Signal) -> tuple[str, str]:
     except UndefinedMetric:
         return "–", "–"
     factor, unit = readable_unit(third, signal.unit)
-    return f"{third * factor:.4g} {unit}", f"{ratio:.4f}"
+    return f"{third * factor:#.4g} {unit}", f"{ratio:.4f}"
 
 
 def period_and_spectrum(like: Signal, unit: str, period: list[Series], lines: list[Series]) -> list[Chart]:
@@ -67,8 +68,10 @@ def signal_charts(signals: Sequence[Signal], modelled: Sequence[Signal | None] =
     curves = [in_time(signal.harmonics, signal.values) for signal in shown]
     factor, unit = readable_unit(float(np.abs(curves).max()), signals[0].unit)
     labels = [sample_label(signal) for signal in shown]
-    if len(set(labels)) < len(labels):
-        labels = [f"{label}, {s.time_s or 0:.0f} s" for label, s in zip(labels, shown, strict=True)]
+    labels = [
+        f"{label}, {signal.time_s or 0:.0f} s" if labels.count(label) > 1 else label
+        for label, signal in zip(labels, shown, strict=True)
+    ]
     period, lines = [], []
     for colour, ((signal, _), curve, label) in enumerate(zip(pairs, curves, labels, strict=True)):
         period.append(Series(PERIOD_PERCENT, factor * curve, label, colour))
@@ -79,7 +82,9 @@ def signal_charts(signals: Sequence[Signal], modelled: Sequence[Signal | None] =
         lines.insert(0, Series(*spectrum(model, model.values), "Model", "ink", "dashed"))
     if (noise := signals[0].noise) is not None:
         lines.append(Series(*spectrum(signals[0], noise), "Noise", "muted"))
-    return period_and_spectrum(signals[0], unit, period, lines)
+    over_time, harmonics = period_and_spectrum(signals[0], unit, period, lines)
+    thinned = f" ({len(pairs)} of {len(signals)} signals)" * (len(pairs) < len(signals))
+    return [over_time, replace(harmonics, title=harmonics.title + thinned)]
 
 
 def size_charts(fit: Fit) -> list[Chart]:

@@ -205,11 +205,11 @@ class AnalysePage(QWidget):
             say(self.verdict, "Working…", "muted")
             return "This shows once the fit is done."
         if view and (fit := view.fit):
-            say(self.verdict, f"Residual {100 * fit.residual:.2g}%")
+            say(self.verdict, f"Residual {100 * fit.residual:.2g}%", "warning" if fit.warnings else "")
             noise = (
                 "" if fit.noise_ratio is None else f"The residual is {fit.noise_ratio:.1f} times the noise."
             )
-            self.about.setText(data + noise)
+            self.about.setText(data + noise + " See Warnings." * bool(fit.warnings))
             return ""
         if self.analysed and not self.analysed.wants_fit:
             say(self.verdict, "No fit needed", "muted")

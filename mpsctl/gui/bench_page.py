@@ -42,7 +42,7 @@ class BenchPage(QStackedWidget):
         self.tabs.currentChanged.connect(self._show_tab)
         self._controls = self._control_panel()
         self.addWidget(self._welcome(open_rig))
-        self.addWidget(holder(row(self._controls, (column((self.tabs, 1), self.simulator_strip), 1))))
+        self.addWidget(holder(row((column((self.tabs, 1), self.simulator_strip), 1), self._controls)))
         session.rig_changed.connect(self._follow_rig)
         session.activity_changed.connect(self._follow_activity)
         session.ticked.connect(self._refresh)

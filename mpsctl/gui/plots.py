@@ -104,7 +104,7 @@ class ChartView(QFrame):
             axis.setLabel(html.escape(text), color=muted)
         self._axes["bottom"].setLogMode(chart.log_x)
         self._box.clear()
-        self._items = [_item(series) for series in chart.series]
+        self._items = [_item(series, self.devicePixelRatioF()) for series in chart.series]
         for item in self._items:
             self._box.addItem(item, ignoreBounds=True)
         self._ranges, self._is_zoomed = {}, False
@@ -136,7 +136,7 @@ class ChartView(QFrame):
             self.draw(self.chart)
 
 
-def _item(series: Series) -> Any:
+def _item(series: Series, pixel_ratio: float) -> Any:
     colour = QColor(_colour(series.colour))
     match series.style:
         case "bars":
@@ -147,7 +147,7 @@ def _item(series: Series) -> Any:
             colour.setAlpha(70)
             return _Band(colour)
     is_dashed = series.style == "dashed"
-    pen = pg.mkPen(colour, width=1 if is_dashed else 2.2, dash=[5, 4] if is_dashed else None)
+    pen = pg.mkPen(colour, width=pixel_ratio * (1 if is_dashed else 2.2), dash=[5, 4] if is_dashed else None)
     item = pg.PlotCurveItem(
         pen=pen, antialias=True, connect="pairs" if series.style == "errors" else "finite"
     )

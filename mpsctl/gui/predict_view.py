@@ -16,6 +16,7 @@ from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import Line, card, column, having, label, plain_tip, restyle, row, say
 
 _STEPS = 1000
+_SOLVING = "Solving the fitted particles at this temperature…"
 _KELVIN = (150, 1000)
 _HELD = "Ms, K and H stay as fitted."
 
@@ -55,6 +56,7 @@ class PredictView(QWidget):
             gap=3,
         )
         self.setLayout(column((self.plots, 1), self._controls))
+        session.jobs_changed.connect(self._follow_jobs)
         # A drag moves the slider far more often than a plot can be drawn.
         session.ticked.connect(self._draw)
 
@@ -86,8 +88,14 @@ class PredictView(QWidget):
             self._session.cancel("curve")
             self._use(predictor)
         else:
-            self.plots.clear(f"Solving the fitted particles at {kelvin:g} K…")
             self._session.compute("curve", "Solving the particles", predictor.solved, self._use)
+            self.plots.clear(_SOLVING)
+
+    def _follow_jobs(self) -> None:
+        if self.plots.notice.text() == _SOLVING and not (
+            self._predictor or self._session.is_working("curve")
+        ):
+            self.plots.clear("Nothing was solved. Enter the temperature again to retry.")
 
     def _use(self, predictor: Predictor) -> None:
         self._predictor = predictor

@@ -48,7 +48,7 @@ from mpsctl.paper_study import paper_protocol
 from mpsctl.protocol import load_protocol, save_protocol
 
 _TYPING_PAUSE_MS = 200
-_MOST_LINES = 4
+_MOST_LINES = 3
 _KINDS = "Protocols (*.toml)"
 
 
@@ -96,7 +96,6 @@ class ProtocolEditor(QWidget):
             None,
             gap=8,
         )
-        parts.setContentsMargins(0, 0, 6, 0)
         panel = card(
             row(self.new_button, example, self.open_button, self.save_button, gap=5), (scrolling(parts), 1)
         )

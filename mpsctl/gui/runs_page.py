@@ -29,6 +29,7 @@ from mpsctl.gui.widgets import (
 )
 
 _MOST_ROWS = 500
+_READING = "Reading…"
 _ALL_SAMPLES = "All samples"
 
 
@@ -83,7 +84,12 @@ class RunsPage(QWidget):
         )
         parts.setSizes([660, 540])
         self.setLayout(column(parts))
+        session.jobs_changed.connect(self._follow_jobs)
         self._follow_selection()
+
+    def _follow_jobs(self) -> None:
+        if self.plots.notice.text() == _READING and not self._session.is_working("overlay"):
+            self.plots.clear()
 
     def showEvent(self, event: QShowEvent) -> None:
         self._list()
@@ -140,11 +146,11 @@ class RunsPage(QWidget):
         numbered = "\n".join(f"{number}: {path.name}" for number, path in enumerate(paths, 1))
         self.details.setPlainText(selected[0].details if len(selected) == 1 else numbered)
         self._overlaid = []
-        self.plots.clear("Reading…" if paths else "")
         if paths:
             self._session.read("overlay", "Reading runs", partial(overlay, paths), self._overlay)
         else:
             self._session.cancel("overlay")
+        self.plots.clear(_READING if paths else "")
 
     def _overlay(self, named: list[tuple[str, Measured]]) -> None:
         self._overlaid = named

@@ -154,15 +154,14 @@ def card(*parts: Part, gap: int = 8) -> QFrame:
     return holder(column(*parts, gap=gap, margin=12), "card")
 
 
-def scrolling(layout: QLayout, width: int = 0) -> QScrollArea:
+def scrolling(layout: QLayout) -> QScrollArea:
     inside = having(QWidget(), objectName="inside")
+    layout.setContentsMargins(0, 0, 5, 0)  # Clear of the scroll bar.
     inside.setLayout(layout)
     area = having(
         QScrollArea(widgetResizable=True), horizontalScrollBarPolicy=Qt.ScrollBarPolicy.ScrollBarAlwaysOff
     )
     area.setWidget(inside)
-    if width:
-        area.setFixedWidth(width)
     return area
 
 

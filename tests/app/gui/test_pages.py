@@ -21,7 +21,7 @@ def test_without_a_rig_the_simulated_one_is_offered_and_then_marked(start):
     user.session.choose_rig("paper")
     assert not bar.simulated.isVisible() and not user.window.bench.simulator_strip.isVisible()
     user.click(user.window.bench.drive_button)
-    assert not user.session.activity and "resistance" in user.window.bench.refusal.text()
+    assert not user.session.activity and 'marked "?"' in user.window.bench.refusal.text()
 
 
 def test_the_live_signal_less_its_background_is_the_vial_s_until_the_background_goes_stale(user):
@@ -207,6 +207,8 @@ def test_layout_theme_and_protocol_are_remembered_and_every_page_fits_a_small_sc
         least = user.window.minimumSizeHint()
         assert least.width() <= 1366 and least.height() <= 700
     user.window.analyse.tabs.setCurrentWidget(user.window.analyse.predict)
+    user.press(Qt.Key.Key_Escape)
+    user.wait_for_work()
     user.click(user.window.theme_button)
     chosen = theme.current()
     user.window.close()

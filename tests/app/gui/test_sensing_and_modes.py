@@ -57,6 +57,10 @@ def test_a_fit_estimates_advises_a_drive_and_follows_a_time_series_live(user, tm
     (row,) = window.analyse.summary.digest.make()[0].blocks[-1].rows
     assert float(row[1].split()[0]) == pytest.approx(0.89, rel=0.03)
 
+    user.pick_file(window.analyse.open_button, window.measure.path)
+    user.wait_for_work()
+    assert window.analyse.summary.digest.make()[0].blocks[-1].rows == [row]
+
     gelation = (EXAMPLES / "gelation.toml").read_text(encoding="utf-8")
     shorter = gelation.replace("points = 16", "points = 3").replace("periods = 10", "periods = 20")
     fit_path.with_name("gelation.toml").write_text(shorter, encoding="utf-8")

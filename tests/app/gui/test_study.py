@@ -108,7 +108,7 @@ def test_a_whole_study_gives_the_harmonics_of_the_command_line(user, rig_file, c
     )
 
     report = user.save(analyse.report_button, tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "glycerol-53" in report and "<svg" in report
+    assert "glycerol-53" in report and "image/svg+xml" in report
 
 
 def test_the_dictionary_that_is_built_meanwhile_is_the_one_that_the_fit_asks_for(monkeypatch):
