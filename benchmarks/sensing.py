@@ -24,7 +24,7 @@ from mpsctl.sensing.unknowns import measurements
 from mpsctl.simulated_sample import simulated_vial
 
 USUAL_IRON_MG = 0.2227
-REPEATED = 60
+REPEATED = 50
 
 
 @cache
@@ -86,7 +86,6 @@ def forecast() -> None:
     chosen = {
         "best": advice.best,
         "best unmeasured": next(each for each in advice.ranked if not each.is_measured),
-        "worst measured": next(each for each in reversed(advice.ranked) if each.is_measured),
         "worst": advice.ranked[-1],
     }
     truth_pa_s = advice.task.values[2]

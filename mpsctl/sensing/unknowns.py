@@ -10,13 +10,14 @@ from typing import TypeAlias, get_args
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.fitting import Fit
+from mps_analysis.fitting.selection import listed
 from mps_analysis.sensing.estimate import Estimate, estimate_sample, fitted_range_pa_s
 from mps_analysis.sensing.search import Quantity
 from mps_analysis.signal import Signal
 from mpsctl.fitfile import load_fits
 from mpsctl.inputs import Paths, read_signals
+from mpsctl.per_tracer import split_inputs
 from mpsctl.protocol import Protocol
-from mpsctl.validation import split_inputs
 
 Fits: TypeAlias = Fit | Sequence[Fit] | Path | str
 
@@ -93,7 +94,7 @@ def warnings_of(estimates: Sequence[Estimate]) -> list[str]:
         told[name, each.status] += 1
         for text in each.warnings if told[name, each.status] == 1 else ():
             names_by_text.setdefault(text, {})[name] = None
-    return [f"{', '.join(names)}: {text}" for text, names in names_by_text.items()] + [
+    return [f"{listed(names, most=8)}: {text}" for text, names in names_by_text.items()] + [
         f"{name}: {count} points in all have the status {status!r}."
         for (name, status), count in told.items()
         if count > 1 and status != "ok"

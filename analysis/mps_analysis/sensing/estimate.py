@@ -23,6 +23,7 @@ Interval = tuple[float, float]
 
 _LEAST_SIGNIFICANCE = 6.0  # Standard deviations, by which the tracer's signal must stand out.
 _FAINT_AMOUNT = 0.003
+_LOWEST_K = 150.0
 # Of the signal. Less than this left unexplained only widens the interval. Predicted drives are allowed more.
 _MISMATCH_SHARE, _PREDICTED_MISMATCH_SHARE = 0.01, 0.05
 # Widths of a 95% interval, in log viscosity and in kelvin.
@@ -81,7 +82,10 @@ def estimate_sample(
     )
     if reason := _why_unusable(sensor, quantity, liquid):
         return _with(blank, "unusable", reason)
-    solution = Search(sensor, quantity, liquid).solve()
+    try:
+        solution = Search(sensor, quantity, liquid).solve()
+    except InputError as refusal:
+        return _with(blank, "unusable", str(refusal))
     share = _MISMATCH_SHARE if set(blank.drives) <= set(fit.drives) else _PREDICTED_MISMATCH_SHARE
     is_unexplained = _is_unexplained(solution, share)
     if _is_empty(solution, is_unexplained):
@@ -126,6 +130,8 @@ def _readings(
 def _why_unusable(sensor: Sensor, quantity: Quantity, liquid: Liquid) -> str:
     if len(sensor.measured) <= len(FREE[quantity]) + 1:
         return "One harmonic is too little: any signal would seem to match. Measure more harmonics or drives."
+    if quantity == "viscosity" and liquid.temperature_k < _LOWEST_K:
+        return f"Its temperature is {liquid.temperature_k:g} K. Give it in kelvin."
     if quantity != "temperature":
         return ""
     if liquid.viscosity_pa_s is None and liquid.glycerol_vol_percent is None:

@@ -15,6 +15,7 @@ from mps_analysis.sensing.response import Response
 from mps_analysis.signal import Signal
 
 _POOLED_HARMONICS = 5
+_CLEAR_NOISE_RATIO = 2.0
 _LARGEST_AMPLITUDE_ERROR = 0.2
 
 
@@ -48,10 +49,17 @@ def read(fit: Fit, signal: Signal, progress: Progress | None = None) -> Reading:
     if not is_held.any():
         raise InputError(f"It has none of the fit's harmonics, {', '.join(map(str, response.harmonics))}.")
     cut = with_harmonics(signal, response.harmonics)
-    noise = _own_noise(cut)
-    if noise is None:
-        noise = noise_of_fit(response)[is_held]
-    return Reading(cut, response, is_held, noise, ratio)
+    own, usual = _own_noise(cut), noise_of_fit(response)[is_held]
+    return Reading(cut, response, is_held, usual if own is None else _steadied(own, usual), ratio)
+
+
+def _steadied(own: FloatArray, usual: FloatArray) -> FloatArray:
+    """The usual noise at the sample's level, except at harmonics that clearly differ.
+
+    Weights that changed by chance from sample to sample would turn a fixed misfit into scatter.
+    """
+    scaled = usual * np.median(own / usual)
+    return np.where(np.abs(np.log(own / scaled)) < np.log(_CLEAR_NOISE_RATIO), scaled, own)
 
 
 def _own_noise(signal: Signal) -> FloatArray | None:

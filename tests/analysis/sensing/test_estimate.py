@@ -61,9 +61,32 @@ def test_some_drives_and_harmonics_are_enough_but_one_harmonic_is_not(fitted):
     assert estimate_sample(fitted, [with_harmonics(signal, [3])]).status == "unusable"
 
 
+@pytest.mark.parametrize(
+    ("label", "words"),
+    [
+        ({"temperature_k": 25}, "in kelvin"),
+        ({"unit": "A m²"}, "the fit is in"),
+        ({"measured_amplitude_t": 1}, "nominal"),
+    ],
+)
+def test_a_sample_that_cannot_be_judged_says_why(fitted, label, words):
+    found = estimate_sample(fitted, changed(vial(5e-3), **label))
+    assert (found.status, says(found, words)) == ("unusable", True)
+
+
 def test_a_sample_without_noise_takes_that_of_the_fit(fitted):
     with_noise, without = (estimate_sample(fitted, changed(vial(5e-3), **c)) for c in ({}, {"noise": None}))
     assert without.viscosity_interval_pa_s == pytest.approx(with_noise.viscosity_interval_pa_s)
+
+
+def test_chance_in_the_stated_noise_does_not_move_the_estimate_but_a_noisy_harmonic_is_ignored(fitted):
+    (signal,) = vial(5e-3, drives=FITTED_DRIVES[:1])
+    plain = estimate_sample(fitted, [signal])
+    chance = replace(signal, noise=signal.noise * np.array([1.2, 0.8, 1, 1.1, 0.9, 1, 1]))
+    assert estimate_sample(fitted, [chance]).viscosity_pa_s == pytest.approx(plain.viscosity_pa_s, rel=1e-7)
+    hum = 0.05 * (signal.harmonics == 7)
+    humming = estimate_sample(fitted, [replace(signal, values=signal.values + hum, noise=signal.noise + hum)])
+    assert (humming.status, humming.viscosity_pa_s) == ("ok", pytest.approx(plain.viscosity_pa_s, rel=0.01))
 
 
 @pytest.mark.parametrize("seed", range(5))
