@@ -14,7 +14,7 @@ from mps_analysis.drive import Drive
 from mps_analysis.errors import DataWarning, InputError, require_positive
 from mps_analysis.fitting import Fit
 from mps_analysis.sensing.carried_transfer import ASSUMPTION
-from mps_analysis.sensing.estimate import fitted_range_pa_s, outside_fitted
+from mps_analysis.sensing.estimate import UNDERDETERMINED, fitted_range_pa_s, outside_fitted
 from mps_analysis.sensing.forecast import USUAL_PERIODS, Forecast, NoiseDensity, Task
 from mps_analysis.sensing.next_sample import NextSample, next_sample
 from mps_analysis.sensing.particle import BestParticle, best_particle
@@ -226,7 +226,12 @@ def _assumptions(
         notes.append(_ASSUMPTIONS[fit.options.transfer_name])
     if rig is None:
         notes.append("No rig was given, so no limit was checked and no time was allowed for cooling.")
-    if noise_at_1s is None and not all(signal.periods_averaged for signal in fit.signals):
+    if noise_at_1s is None and all(fit.noise(drive) is None for drive in fit.drives):
+        notes.append(
+            "The fitted signals have no noise, so their residual stands in for it, and only the ranking "
+            "holds. Add a `noise` column to the table, or give --noise-at-1s."
+        )
+    elif noise_at_1s is None and not all(signal.periods_averaged for signal in fit.signals):
         notes.append(
             f"The fitted signals do not say how long they were averaged, so {USUAL_PERIODS} periods are "
             "assumed."
@@ -237,6 +242,8 @@ def _assumptions(
 def _cautions(fit: Fit, task: Task, best: Forecast) -> tuple[str, ...]:
     ends = (np.mean(task.pairs[place], axis=0) for place in (0, -1))
     notes = [text for viscosity, kelvin in ends for text in outside_fitted(fit, viscosity, kelvin)]
+    if fit.is_underdetermined:
+        notes.append(UNDERDETERMINED)
     if best.is_assumed:
         notes.append(
             f"The best drive, {best.drive.label}, was not measured. This fit can follow changes there, but "

@@ -42,6 +42,8 @@ def _cell(value: float | None, interval: Interval | None, factor: float = 1.0) -
     if value is None or interval is None:
         return None
     numbers = [number * factor for number in (value, *interval)]
+    if not 1e-5 < numbers[0] < 1e6:
+        return "{:.3e} ({:.3e} to {:.3e})".format(*numbers)
     half_width = max((numbers[2] - numbers[1]) / 2, 1e-5 * numbers[0])
     decimals = max(0, 1 - math.floor(math.log10(min(half_width, numbers[0]))))
     return "{} ({} to {})".format(*(f"{number:.{decimals}f}" for number in numbers))

@@ -156,6 +156,13 @@ def test_measuring_confirms_the_forecast(fitted, advice, tmp_path, place):
     assert 1 / 1.5 < seen / forecast.scatters[2] < 1.5
 
 
+def test_a_fit_without_noise_still_ranks_the_drives(fitted):
+    blind = replace(fitted, drive_fits=tuple(replace(part, noise=None) for part in fitted.drive_fits))
+    known, guessed = (optimize(each, measured_only=True, find_particle=False) for each in (fitted, blind))
+    assert [each.drive for each in guessed.ranked] == [each.drive for each in known.ranked]
+    assert any("only the ranking" in text for text in guessed.assumptions)
+
+
 def test_a_new_drive_gets_known_samples_of_its_own(advice):
     protocol = advice.protocol()
     viscosities = [sample.viscosity_mpa_s for sample in protocol.samples]

@@ -24,6 +24,9 @@ Interval = tuple[float, float]
 _LEAST_SIGNIFICANCE = 6.0  # Standard deviations, by which the tracer's signal must stand out.
 _FAINT_AMOUNT = 0.003
 _LOWEST_K = 150.0
+_CREDIBLE_AMOUNTS = (2e-3, 200.0)
+UNDERDETERMINED = "The fit had hardly more numbers than unknowns. Add samples, drives or harmonics to it."
+_INVERTED = "It matches the tracer with its sign inverted. Were the leads of a coil or a probe swapped?"
 # Of the signal. Less than this left unexplained only widens the interval. Predicted drives are allowed more.
 _MISMATCH_SHARE, _PREDICTED_MISMATCH_SHARE = 0.01, 0.05
 # Widths of a 95% interval, in log viscosity and in kelvin.
@@ -92,7 +95,10 @@ def estimate_sample(
         return _with(blank, "no signal", "No signal of the tracer stands out. Is the chamber empty?")
     blank = replace(blank, residual=math.sqrt(solution.cost / solution.signal_cost))
     if is_unexplained:
-        return _with(blank, "mismatch", _mismatch(blank, fit))
+        is_inverted = solution.cost > solution.signal_cost / 2 and _is_inverted(
+            sensor, quantity, liquid, share
+        )
+        return _with(blank, "mismatch", _INVERTED if is_inverted else _mismatch(blank, fit))
     return _judged(_with_amount(blank, solution, fit), solution, fit, quantity, liquid)
 
 
@@ -158,6 +164,11 @@ def _is_empty(solution: Solution, is_unexplained: bool) -> bool:
     return solution.signal_cost < _FAINT_AMOUNT**2 * solution.usual_cost
 
 
+def _is_inverted(sensor: Sensor, quantity: Quantity, liquid: Liquid, share: float) -> bool:
+    turned = [replace(r, signal=replace(r.signal, values=-r.signal.values)) for r in sensor.readings]
+    return not _is_unexplained(Search(Sensor(sensor.fit, turned), quantity, liquid).solve(), share)
+
+
 def _mismatch(estimate: Estimate, fit: Fit) -> str:
     return (
         f"It does not look like {fit.tracer or 'the fitted tracer'}: {estimate.residual:.1%} of its signal "
@@ -171,6 +182,9 @@ def _with_amount(estimate: Estimate, solution: Solution, fit: Fit) -> Estimate:
     amount, factor = solution.amount, math.exp(min(solution.amount_error, 10))
     ends = (amount / factor, amount * factor)
     estimate = replace(estimate, amount=amount, amount_interval=ends)
+    if not _CREDIBLE_AMOUNTS[0] <= amount <= _CREDIBLE_AMOUNTS[1]:
+        doubt = f"Its signal is {amount:.2g} times that of the fitted samples. Are both in the same unit?"
+        estimate = replace(estimate, warnings=(*estimate.warnings, doubt))
     if fit.iron_kg is None:
         return estimate
     iron_ends = (ends[0] * fit.iron_kg, ends[1] * fit.iron_kg)
@@ -195,6 +209,8 @@ def _judged(estimate: Estimate, solution: Solution, fit: Fit, quantity: Quantity
         estimate = _with(estimate, "extrapolated", warning)
     if beyond := [drive.label for drive in estimate.drives if _is_beyond_measured(fit, drive)]:
         estimate = _with(estimate, "extrapolated", f"{listed(beyond)} lies beyond the fitted drives.")
+    if fit.is_underdetermined:
+        return _with(estimate, "uncertain", UNDERDETERMINED)
     if any(width > _WIDE[part] for part, width in widths.items()):
         return _with(estimate, "uncertain", f"The interval is wide. {_why_wide(quantity, solution)}")
     return estimate

@@ -15,6 +15,7 @@ from mps_analysis.fitting import Fit
 from mps_analysis.fitting.forward import solve_columns
 from mps_analysis.sensing.response import reach_pa_s, transfer_at
 from mps_analysis.sensing.search import TEMPERATURE_REACH_K, Liquid
+from mps_analysis.sensing.sensor import residual_level
 
 # Two measurements that differ by this many standard deviations of one differ significantly, at 95%.
 DETECTABLE_SCATTERS = 1.96 * math.sqrt(2)
@@ -133,6 +134,7 @@ class NoiseDensity:
 
     @classmethod
     def of_fit(cls, fit: Fit) -> Self:
+        """Where the fitted signals have no noise, their residual stands in."""
         frequencies_hz, densities = [], []
         for drive in fit.drives:
             if (noise := fit.noise(drive)) is not None:
@@ -140,10 +142,8 @@ class NoiseDensity:
                 frequencies_hz.append(fit.harmonics(drive) * drive.frequency_hz)
                 densities.append(noise * math.sqrt(np.median(periods) / drive.frequency_hz))
         if not densities:
-            raise InputError(
-                "The fitted signals have no noise and no repeats, and a forecast needs the noise. Add a "
-                "`noise` column to the table, or state it with --noise-at-1s."
-            )
+            typical_hz = np.median([drive.frequency_hz for drive in fit.drives])
+            return cls.flat(residual_level(fit) * math.sqrt(USUAL_PERIODS / typical_hz))
         return cls(np.concatenate(frequencies_hz), np.concatenate(densities))
 
     def noise(self, frequencies_hz: FloatArray, averaged_s: float) -> FloatArray:

@@ -81,9 +81,13 @@ def noise_of_fit(response: Response) -> FloatArray:
     fit = response.fit
     if (noise := fit.noise(response.drive)) is not None:
         return noise
+    return np.full(len(response.harmonics), residual_level(fit))
+
+
+def residual_level(fit: Fit) -> float:
+    """The RMS residual of one harmonic, and never 0."""
     measured = np.concatenate([signal.values for signal in fit.signals])
-    level = max(fit.residual, 1e-7) * np.sqrt(np.mean(np.abs(measured) ** 2))
-    return np.full(len(response.harmonics), level)
+    return float(max(fit.residual, 1e-7) * np.sqrt(np.mean(np.abs(measured) ** 2)))
 
 
 class Sensor:

@@ -105,6 +105,17 @@ def test_a_signal_of_zeros_is_an_empty_chamber(fitted):
 def test_another_tracer_or_a_reversed_coil_gets_no_number(fitted, stranger):
     found = estimate_sample(fitted, vial(3e-3, **stranger))
     assert (found.status, found.viscosity_pa_s, found.amount) == ("mismatch", None, None)
+    assert says(found, "sign inverted") == ("amount" in stranger)
+
+
+def test_another_scale_keeps_the_viscosity_but_questions_the_unit(fitted):
+    found = estimate_sample(fitted, vial(5e-3, 1e3, noise=1e3 * NOISE))
+    assert found.viscosity_pa_s == pytest.approx(5e-3, rel=0.02)
+    assert says(found, "same unit")
+
+
+def test_an_underdetermined_fit_gives_no_confident_number(fitted):
+    assert estimate_sample(replace(fitted, is_underdetermined=True), vial(5e-3)).status == "uncertain"
 
 
 def test_samples_outside_the_fitted_range_are_flagged(fitted):
