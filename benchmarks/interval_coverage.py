@@ -4,7 +4,7 @@ Each seed is the paper's study through the whole acquisition, with one viscosity
 The left-out viscosity and the two tracers take turns. A case is the real or the imaginary part of one
 predicted harmonic. The truth is the noise-free signal of the left-out vial, with that vial's own errors.
 
-    python -m benchmarks.interval_coverage [--seeds 100] [--rig NAME]   about 20 core-minutes
+    python -m benchmarks.interval_coverage [--seeds 100] [--rig NAME]   about 17 core-minutes
 """
 
 import argparse
