@@ -62,6 +62,12 @@ def check_response(rig: Rig, plan: BurstPlan, reading: Reading, series_v: Series
     """The current is there, has the right sign, is undistorted, and is within twofold of what volts give."""
     label = plan.request.label
     measured_a, expected_a = reading.series_a[1], series_v[1] * rig.amperes_per_volt(plan.frequency_hz)
+    if abs(measured_a) < 5 * reading.noise_a and abs(expected_a) < 10 * reading.noise_a:
+        raise RigFault(
+            f"Drive {label}: no current stands out from the monitor's noise of {2 * reading.noise_a:.2g} A, "
+            f"and only {2 * abs(expected_a):.2g} A is expected. Use a stronger field, more periods, or a "
+            "more sensitive range of the probe. If the noise is unusual, check the probe's cable."
+        )
     if abs(measured_a) < max(_MISSING_FRACTION * abs(expected_a), 5 * reading.noise_a):
         raise RigFault(
             f"Drive {label}: no current. Expected {2 * abs(expected_a):.3g} A, measured "

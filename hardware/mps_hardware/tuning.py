@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mps_hardware.current import Reading
 from mps_hardware.errors import RigFault, RigWarning
@@ -14,6 +15,8 @@ from mps_hardware.section import Section
 from mps_hardware.waveform import Series
 
 MAX_BURSTS = 20
+# Tuning goes on for this long where an overtone is too weak to be tuned from a single burst.
+AVERAGED_BURSTS = 17
 GOAL = 1e-4
 REQUIRED = 1e-3
 # A calibration uses the current that it measures, and its weak, slowly sampled output moves in coarse steps.
@@ -24,6 +27,7 @@ _PATIENCE = 5
 _FIRST_FRACTION = 0.1
 _WEAKEST_TRIAL = 0.02  # Of the rig's current limit.
 _UNCHANGED = 0.02
+_NEGLIGIBLE = 1e-6  # Of the fundamental: what rounding leaves of an overtone that a shape lacks.
 
 # Plays volts, given the amperes per volt to expect, and returns the checked current.
 Probe: TypeAlias = Callable[[Series, Series], Reading]
@@ -54,7 +58,7 @@ class _Tuner:
         self._expected = rig.amperes_per_volt(plan.frequencies_hz)
         self.slopes = np.array(start_from.amperes_per_volt) if start_from else self._expected.copy()
         self.series_v = np.array(start_from.series_v) if start_from else self._wanted_a / self.slopes
-        self.bursts = 0
+        self.bursts = self._averaged = 0
 
     def measure(self, fraction: float) -> Reading:
         self.bursts += 1
@@ -76,9 +80,20 @@ class _Tuner:
         clear[1] = True
         self.slopes = np.where(clear, measured, inferred)
 
+    def faint(self, reading: Reading) -> NDArray[np.bool_]:
+        """The overtones that one burst's noise would leave further off, for their size, than is required."""
+        size_a = np.abs(self._wanted_a)
+        faint = (size_a > _NEGLIGIBLE * size_a[1]) & (REQUIRED * size_a < reading.noise_a)
+        faint[:2] = False
+        return faint
+
     def correct(self, reading: Reading, fraction: float) -> None:
         self.learn(reading, fraction)
         step_v = (self._wanted_a - reading.series_a / fraction) / self.slopes
+        if fraction == 1:
+            # Steps of 1, 1/2, 1/3, ... make a term the mean of what each burst says it should be.
+            self._averaged += 1
+            step_v[self.faint(reading)] /= self._averaged
         self.series_v = np.where(self._terms, self.series_v + step_v, 0)
 
 
@@ -119,7 +134,8 @@ def _settle(plan: BurstPlan, tuner: _Tuner) -> TunedDrive:
     while True:
         reading = tuner.measure(1.0)
         error, noise = tuner.error(reading, 1.0), reading.noise_a / abs(plan.series_a[1])
-        if error <= _enough(noise, patient=tuner.bursts < patient_until):
+        is_averaging = tuner.bursts < AVERAGED_BURSTS and tuner.faint(reading).any()
+        if not is_averaging and error <= _enough(noise, patient=tuner.bursts < patient_until):
             break
         if plan.calibration and error <= _CALIBRATION_ENOUGH:
             break

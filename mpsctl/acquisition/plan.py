@@ -11,6 +11,7 @@ from mps_analysis.particles import DEFAULT_TEMPERATURE_K
 from mps_hardware.bench import BurstPlan, plan_burst
 from mps_hardware.errors import RigRefusal
 from mps_hardware.rig import Rig
+from mps_hardware.tuning import AVERAGED_BURSTS
 from mps_hardware.waveform import BurstShape, FieldRequest
 from mpsctl.acquisition.steps import Step, remaining_steps
 from mpsctl.protocol import Protocol, Sample
@@ -25,6 +26,10 @@ _TUNING_BURSTS = 3
 def field_request(drive: Drive) -> FieldRequest:
     harmonics_t = tuple(drive.amplitude_t * value for value in drive.waveform.coefficients)
     return FieldRequest(drive.frequency_hz, harmonics_t, drive.offset_t)
+
+
+def _tuning_bursts(drive: Drive) -> int:
+    return _TUNING_BURSTS if len(drive.waveform.coefficients) == 1 else AVERAGED_BURSTS
 
 
 class Plan:
@@ -62,7 +67,10 @@ class Plan:
             played = [self._played[drive] for drive in asked if drive in self._played]
             if len(set(played)) < len(played):
                 twice = next(drive for drive in played if played.count(drive) > 1)
-                faults[f"The drive {twice.label} is listed twice. Use `repeats` to measure it more."] = None
+                faults[
+                    f"The drive {twice.label} is listed twice, or is the nearest that the clock can make to "
+                    "two of them. Use `repeats` to measure it more."
+                ] = None
             if self.rig.is_simulated:
                 check_simulated_sample(sample)
             elif sample.glycerol_vol_percent is not None and sample.temperature_k is None:
@@ -102,7 +110,7 @@ class Plan:
         busy_s = (protocol.points + empties - 2) * step_s + 2 * (empties - 1) * protocol.settle_s
         if protocol.time_series:
             busy_s = max(busy_s, (protocol.points - 1) * protocol.time_series.interval_s + step_s)
-        tuning_s = sum(self.bursts[drive].duration_s(_TUNING_BURSTS, 0) for drive in drives)
+        tuning_s = sum(self.bursts[drive].duration_s(_tuning_bursts(drive), 0) for drive in drives)
         return tuning_s + sample.wait_s + 2 * step_s + busy_s
 
     def size_bytes(self, samples: Iterable[Sample]) -> float:

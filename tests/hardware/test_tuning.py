@@ -55,8 +55,21 @@ def test_a_triangle_is_tuned_harmonic_by_harmonic_against_delay_and_distortion()
     with open_bench(rig) as bench:
         tuned = tuned_on(bench, request := triangle(500, 12e-3))
         misses_t = np.abs(true_series_t(bench, tuned.plan) - request.series_t)
-    assert tuned.bursts <= 10
+    assert tuned.bursts <= 20
     assert misses_t.max() < 2e-4 * abs(request.harmonics_t[0])
+
+
+def test_overtones_near_the_monitors_noise_are_tuned_from_the_mean_of_many_bursts():
+    with open_bench(quick_rig(simulation=EXACT_COIL)) as bench:
+        tuned = tuned_on(bench, request := triangle(1000, 10e-3), BurstShape(2, 10))
+        misses = (true_series_t(bench, tuned.plan) - request.series_t)[17::2] / request.series_t[17::2]
+    assert tuned.bursts <= 20
+    assert np.sqrt(np.mean(np.abs(misses) ** 2)) < 0.01, "a single burst leaves 3%"
+
+
+def test_a_field_lost_in_the_monitors_noise_is_not_blamed_on_the_amplifier():
+    with open_bench(quick_rig()) as bench, pytest.raises(RigFault, match=r"noise.*stronger field"):
+        tuned_on(bench, FieldRequest.sine(2000, 1e-7))
 
 
 def test_an_offset_is_tuned_and_ramped_where_the_monitor_sees_dc():
