@@ -40,6 +40,10 @@ class Chamber:
         self._bench.wait(self._settle_s + (0 if sample.name in self._first_in_s else sample.wait_s))
         self._first_in_s.setdefault(sample.name, self._bench.now_s())
 
+    def recall(self, sample: Sample, first_in_s: float) -> None:
+        """A time series that is resumed has had its wait, and its vial has gone on ageing."""
+        self._first_in_s.setdefault(sample.name, first_in_s)
+
     def age_sample(self) -> None:
         """Bring a simulated vial up to the present, since it may be gelling."""
         if self._bench.simulator and (sample := self._held):

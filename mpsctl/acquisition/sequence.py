@@ -61,8 +61,13 @@ class Sequencer:
         attendant.done = len(self._filled)
         attendant.planned = sum(map(self._protocol.acquisitions_of, samples))
 
-    def run(self, attempts: Sequence[Attempt], next_sample: NextSample | None) -> None:
+    def run(
+        self, attempts: Sequence[Attempt], next_sample: NextSample | None, unanswered: Sequence[Signal] = ()
+    ) -> None:
+        """`unanswered` are the signals of a sample that an earlier sitting may not have shown the script."""
         queue = deque(attempts)
+        if next_sample and unanswered:
+            queue = self._put_first([next_sample(list(unanswered))], queue)
         while queue:
             self._attendant.remaining_s = sum(self._plan.sample_s(waiting.sample) for waiting in queue)
             attempt = queue.popleft()
@@ -72,9 +77,13 @@ class Sequencer:
                 queue.appendleft(self._again(attempt.sample))
                 continue
             asked = [self._samples.get(name) for name in self._attendant.control.take_repeats()]
-            for sample in filter(None, [*asked, next_sample(signals) if next_sample else None]):
-                self._admit(sample)
-                queue = deque([self._again(sample), *(a for a in queue if a.sample.name != sample.name)])
+            queue = self._put_first([*asked, next_sample(signals) if next_sample else None], queue)
+
+    def _put_first(self, samples: Sequence[Sample | None], queue: deque[Attempt]) -> deque[Attempt]:
+        for sample in filter(None, samples):
+            self._admit(sample)
+            queue = deque([self._again(sample), *(a for a in queue if a.sample.name != sample.name)])
+        return queue
 
     def _again(self, sample: Sample) -> Attempt:
         return Attempt(sample, self._attempts.get(sample.name, 0) + 1)
@@ -99,8 +108,11 @@ class Sequencer:
         except _Clipped as clipped:
             self._lower_gain(sample, clipped.pulse)
             return None
+        # A prompt or a script comes next, and either may put a hand into the chamber.
+        self._bench.go_safe()
         signals = reduction.signals(sample, attempt.spectra, simulated=self._plan.rig.is_simulated)
-        concerns = quality.concerns(attempt.spectra, may_be_faint=self._is_diluted(sample))
+        may_be_faint = quality.is_diluted(self._protocol, sample, self._samples.values())
+        concerns = quality.concerns(attempt.spectra, may_be_faint=may_be_faint)
         attendant.record("warning", concerns)
         attendant.tell("sample", sample.name, signals=tuple(signals))
         # A time series cannot be had again: its sample has moved on.
@@ -108,15 +120,13 @@ class Sequencer:
             return None if attendant.ask("repeat", f"Measure {sample.name} again?", sample) else signals
         return signals
 
-    def _is_diluted(self, sample: Sample) -> bool:
-        """Such a vial below the detection limit is a result. Only the richest is sure to show."""
-        richest_mg = max(each.iron_mg or 0 for each in self._samples.values() if each.tracer == sample.tracer)
-        return self._protocol.mode == "dilution" and (not sample.iron_mg or sample.iron_mg < richest_mg)
-
     def _take_steps(self, attempt: Attempt) -> None:
         sample, series = attempt.sample, self._protocol.time_series
         done = [spectrum.header for spectrum in attempt.spectra]
         frozen: dict[Drive, TunedDrive] = {}
+        taken_s = [header.time_s - self._clock_offset_s for header in done if header.role == "sample"]
+        if series and taken_s:
+            self._chamber.recall(sample, first_in_s=taken_s[0])
         due_s = None
         for step in remaining_steps(self._protocol, self._plan.drives_of(sample), done):
             if step.role == "empty":
@@ -124,7 +134,7 @@ class Sequencer:
             else:
                 self._chamber.fill(sample)
                 if series:
-                    due_s = self._bench.now_s() if due_s is None else due_s + series.interval_s
+                    due_s = self._first_due_s(attempt, step) if due_s is None else due_s + series.interval_s
                     self._bench.wait(wait_s := max(due_s - self._bench.now_s(), 0))
                     self._attendant.remaining_s -= wait_s
             for drive, point in step.points.items():
@@ -137,6 +147,16 @@ class Sequencer:
                 attempt.spectra.append(self._acquire(attempt, step.role, drive, point, frozen[drive]))
             if series and step.role == "sample":
                 self._tell_point(attempt, len(step.points))
+
+    def _first_due_s(self, attempt: Attempt, step: Step) -> float:
+        """A resumed series goes on an interval after its last point, and does not rush to catch up."""
+        series, now_s = self._protocol.time_series, self._bench.now_s()
+        drive, point = next(iter(step.points.items()))
+        for header in (spectrum.header for spectrum in attempt.spectra):
+            if series and header.slot == (attempt.sample.name, drive, "sample", point - 1):
+                began_s = header.time_s - self._plan.step_s(Step("sample", {drive: point})) / 2
+                return max(now_s, began_s - self._clock_offset_s + series.interval_s)
+        return now_s
 
     def _tell_point(self, attempt: Attempt, count: int) -> None:
         empties = [spectrum for spectrum in attempt.spectra if spectrum.header.role == "empty"]

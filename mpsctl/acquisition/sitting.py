@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from mps_analysis.errors import InputError, require_positive
+from mps_analysis.signal import Signal
 from mps_hardware.bench import Bench, open_bench
-from mps_hardware.errors import Stopped
+from mps_hardware.errors import RigFault, RigRefusal, Stopped
 from mps_hardware.rig import Rig
 from mpsctl.acquisition.attendant import Attendant
 from mpsctl.acquisition.messages import Answer, Control, NextSample, OnEvent, go_on
@@ -53,7 +54,7 @@ def acquire(
     plan.admit(samples)
     if answer is None and not rig.is_simulated:
         raise InputError("On a real rig someone must move the vials: pass `answer`, which gets each prompt.")
-    attempts = list(_unfinished(earlier, plan)) if earlier else [Attempt(sample) for sample in samples]
+    attempts = _unfinished(earlier, plan, gain) if earlier else [Attempt(sample) for sample in samples]
     _require_room(path, plan.size_bytes(attempt.sample for attempt in attempts))
     with nullcontext(bench) if bench else open_bench(rig, stop=control.stop_event) as connected:
         # The card's own limits may differ from what the rig file led us to expect.
@@ -74,20 +75,24 @@ def acquire(
                     "note", [f"The preamplifier must be at a gain of {connected.receive.gain:g}."]
                 )
             attendant.record("note", plan.notes)
-            sequencer.run(attempts, next_sample)
+            sequencer.run(attempts, next_sample, _unanswered(earlier, attempts) if earlier else ())
     return Run(path)
 
 
 @contextmanager
 def _recording_the_end(writer: RunWriter, path: Path) -> Iterator[None]:
-    """The bench has zeroed its output before any error gets here."""
+    """The output is at zero before any error gets here."""
     try:
-        yield
+        try:
+            yield
+        except (InputError, RigRefusal) as refusal:
+            # A refusal would say that nothing was driven.
+            raise RigFault(f"The run cannot go on. {refusal}") from refusal
     except BaseException as error:
         stopped = isinstance(error, Stopped | KeyboardInterrupt | SystemExit)
         status = "stopped by the operator" if stopped else f"failed: {error}"
-        # On a full disk the run stays marked as unfinished, which is true.
-        with suppress(OSError):
+        # On a full disk the run stays marked as unfinished, which is true. Nothing may hide the error.
+        with suppress(Exception):
             writer.log("end", f"{type(error).__name__}: {error}", status=status)
         error.add_note(f"{path} holds every finished acquisition. Go on with --resume.")
         raise
@@ -126,14 +131,33 @@ def _differences(then: Any, now: Any, key: str = "") -> Iterator[str]:
         yield told if len(told) < 200 else f"{key} has changed"
 
 
-def _unfinished(run: Run, plan: Plan) -> Iterator[Attempt]:
-    headers = headers_of(run)
+def _unfinished(run: Run, plan: Plan, gain: float | None) -> list[Attempt]:
+    """In the order of an unbroken run: the sample in hand, a script's choice, then the protocol's."""
+    headers, attempts = headers_of(run), []
     latest = {header.sample: header.attempt for header in headers}
     for sample in run.samples:
-        key = (sample.name, latest.get(sample.name, 1))
+        number = latest.get(sample.name, 1)
+        key = (sample.name, number)
         done = {i: h for i, h in enumerate(headers) if (h.sample, h.attempt) == key and not h.clipped}
-        if next(remaining_steps(run.protocol, plan.drives_of(sample), list(done.values())), None):
-            yield Attempt(sample, key[1], [reduction.reduce(h, bursts_of(run, i)) for i, h in done.items()])
+        if not next(remaining_steps(run.protocol, plan.drives_of(sample), list(done.values())), None):
+            continue
+        # One gain holds across a triplet. A time series cannot be had again, so it keeps its points.
+        if gain and run.protocol.points == 1 and any(h.receive.gain != gain for h in done.values()):
+            number, done = number + 1, {}
+        attempts.append(
+            Attempt(sample, number, [reduction.reduce(h, bursts_of(run, i)) for i, h in done.items()])
+        )
+    planned = {sample.name for sample in run.protocol.samples}
+    return sorted(attempts, key=lambda a: (a.sample.name not in latest, a.sample.name in planned))
+
+
+def _unanswered(run: Run, attempts: list[Attempt]) -> list[Signal]:
+    """The last sample's signals, if the run was cut off before a script's answer to them had begun."""
+    headers, planned = headers_of(run), {sample.name for sample in run.protocol.samples}
+    waiting = {attempt.sample.name for attempt in attempts}
+    if not headers or headers[-1].sample in waiting or waiting - planned:
+        return []
+    return run.signals(samples=[headers[-1].sample])
 
 
 def _elapsed_s(run: Run) -> float:

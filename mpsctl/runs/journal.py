@@ -15,9 +15,10 @@ ignored by HDF5 itself.
 import io
 import os
 import struct
+import time
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
@@ -28,6 +29,7 @@ Patch: TypeAlias = tuple[int, bytes]
 _MAGIC = b"mpsctl journal 1"
 _PATCH_HEADER = struct.Struct("<QQ")  # Offset and length.
 _TRAILER = struct.Struct("<QQI16s")  # File size afterwards, journal length, its CRC-32, magic.
+_HELD_PAUSES_S = (0.05, 0.1, 0.2, 0.5, 1, 2, 4)
 
 
 class _Overlay(io.RawIOBase):
@@ -68,7 +70,7 @@ class _Overlay(io.RawIOBase):
 @contextmanager
 def transaction(path: Path) -> Iterator[h5py.File]:
     """Everything done to the yielded file reaches the disk whole, or not at all."""
-    with path.open("r+b", buffering=0) as disk:
+    with _open_to_write(path) as disk:
         if pending := _read_journal(disk):
             _apply(disk, *pending)
         overlay = _Overlay(disk, disk.seek(0, os.SEEK_END), [])
@@ -84,6 +86,15 @@ def reading(path: Path) -> Iterator[h5py.File]:
         pending = _read_journal(disk)
         with h5py.File(_Overlay(disk, *pending)) if pending else h5py.File(path, locking=False) as file:
             yield file
+
+
+def _open_to_write(path: Path) -> BinaryIO:
+    """On Windows, a virus scanner or a backup program often holds a file that has just changed."""
+    for pause_s in _HELD_PAUSES_S:
+        with suppress(PermissionError):
+            return path.open("r+b", buffering=0)
+        time.sleep(pause_s)
+    return path.open("r+b", buffering=0)
 
 
 def _commit(disk: BinaryIO, size: int, patches: list[Patch]) -> None:

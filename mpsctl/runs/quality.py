@@ -1,12 +1,13 @@
 """Signs that a measurement went wrong at the bench. Each needs both a clear excess over noise and a size
 that matters."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray
-from mpsctl.runs.reduction import Spectrum, Triplet, triplets
+from mpsctl.protocol import Protocol, Sample
+from mpsctl.runs.reduction import Spectrum, triplets
 
 # The fundamental is mostly feedthrough and drifts; the strong low harmonics tell the story.
 _JUDGED_HARMONICS = 15
@@ -24,14 +25,24 @@ _ADVICE = {
 }
 
 
-def concerns(spectra: Sequence[Spectrum], *, may_be_faint: bool = False) -> list[str]:
+def is_diluted(protocol: Protocol, sample: Sample, samples: Iterable[Sample]) -> bool:
+    """Such a vial below the detection limit is a result. Only the richest is sure to show."""
+    if protocol.mode != "dilution":
+        return False
+    richest_mg = max(each.iron_mg or 0 for each in samples if each.tracer == sample.tracer)
+    return not sample.iron_mg or sample.iron_mg < richest_mg
+
+
+def concerns(
+    spectra: Sequence[Spectrum], *, may_be_faint: bool = False, background: str = "both"
+) -> list[str]:
     """One sentence for each kind of trouble in one attempt at one sample.
 
     In a vial that `may_be_faint`, no signal is a result, and drift goes into the detection limit.
     """
     found: dict[str, dict[str, None]] = {}
     all_triplets = list(triplets(spectra))
-    verdicts = [_judge(triplet) for triplet in all_triplets]
+    verdicts = [_judge(triplet.sample, triplet.empties(background)) for triplet in all_triplets]
     # A weak drive may well give no harmonics. A missing sample gives none at any drive.
     present = any(verdict != "absent" for verdict in verdicts)
     excused = {"absent", "empties"} if may_be_faint else {"absent"} if present else set()
@@ -47,9 +58,7 @@ def _listed(drives: list[str]) -> str:
     return f"at {drives[0]}" + (f" and {len(drives) - 1} more" if len(drives) > 1 else "")
 
 
-def _judge(triplet: Triplet) -> str | None:
-    sample = triplet.sample
-    empties = [empty for empty in (triplet.before, triplet.after) if empty]
+def _judge(sample: Spectrum, empties: Sequence[Spectrum]) -> str | None:
     if sample.noise is None or not empties:
         return None
     rows = sample.header.drive.harmonics_up_to(min(_JUDGED_HARMONICS, len(sample.noise)))[1:] - 1

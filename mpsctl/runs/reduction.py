@@ -75,6 +75,10 @@ class Triplet:
     sample: Spectrum
     after: Spectrum | None
 
+    def empties(self, background: str) -> list[Spectrum]:
+        sides = zip((self.before, self.after), _SIDES[background], strict=True)
+        return [empty for empty, wanted in sides if wanted and empty]
+
 
 def triplets(spectra: Sequence[Spectrum]) -> Iterator[Triplet]:
     """`spectra` are those of one attempt at one sample, in the order in which they were taken."""
@@ -99,8 +103,7 @@ def to_signal(sample: Sample, triplet: Triplet, simulated: bool, background: str
     if background not in _SIDES:
         raise InputError(f"The background is {background!r}, but must be one of {', '.join(_SIDES)}.")
     measured, header = triplet.sample, triplet.sample.header
-    sides = zip((triplet.before, triplet.after), _SIDES[background], strict=True)
-    empties = [empty for empty, wanted in sides if wanted and empty]
+    empties = triplet.empties(background)
     weighted = list(zip(_weights_in_time(header.time_s, empties), empties, strict=True))
     baseline = sum((weight * empty.values for weight, empty in weighted), np.zeros_like(measured.values))
     noise = measured.noise

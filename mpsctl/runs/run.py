@@ -1,11 +1,12 @@
 """Reading a run file. Nothing here changes it."""
 
 import json
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import h5py
 
@@ -14,11 +15,15 @@ from mps_analysis.signal import Signal
 from mps_hardware.rig import Rig
 from mpsctl.files.text import require_known_version
 from mpsctl.protocol import Protocol, Sample
-from mpsctl.runs import journal, layout, reduction
+from mpsctl.runs import journal, layout, quality, reduction
 from mpsctl.runs.records import Bursts, Header
 from mpsctl.runs.writer import is_being_written
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_READ_ATTEMPTS = 40
+_READ_PAUSE_S = 0.02
+
+T = TypeVar("T")
 
 
 def stored_format(path: Path) -> str | None:
@@ -28,19 +33,29 @@ def stored_format(path: Path) -> str | None:
     with path.open("rb") as disk:
         if disk.read(len(_HDF5_SIGNATURE)) != _HDF5_SIGNATURE:
             return None
-    with _opened(path) as file:
-        return str(file.attrs.get("format", ""))
+    return _read(path, lambda file: str(file.attrs.get("format", "")))
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[h5py.File]:
-    try:
-        with journal.reading(path) as file:
-            yield file
-    except InputError:
-        raise
-    except (OSError, KeyError, RuntimeError, ValueError) as error:
-        raise InputError(f"{path} is damaged, cut short or unreadable: {error}") from error
+def _read(path: Path, take: Callable[[h5py.File], T]) -> T:
+    """A commit in mid-read makes a sound file look damaged, so a run that is being measured is read again."""
+    attempts_left = _READ_ATTEMPTS
+    while True:
+        try:
+            with journal.reading(path) as file:
+                return take(file)
+        except InputError:
+            raise
+        except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
+            if not attempts_left:
+                raise InputError(f"{path} is damaged, cut short or unreadable: {error}") from error
+        # That commit may have been the writer's last, so even a file at rest gets a second look.
+        attempts_left = attempts_left - 1 if is_being_written(path) else 0
+        time.sleep(_READ_PAUSE_S)
+
+
+def _entries(group: h5py.Group) -> list[h5py.Group]:
+    """`values()` would give None for an entry that cannot be read."""
+    return [group[name] for name in group]
 
 
 class Run:
@@ -52,14 +67,16 @@ class Run:
         if found != layout.FORMAT:
             kind = "a fit, not a run" if found == "mpsctl-fit" else "no mpsctl run"
             raise InputError(f"{self.path} is {kind}. Give a file that `mpsctl measure` wrote.")
-        with _opened(self.path) as file:
-            self._facts = {name: layout.plain(value) for name, value in file.attrs.items()}
-            require_known_version(str(self.path), self._facts["format_version"], layout.FORMAT_VERSION)
-            self.protocol = Protocol.model_validate(json.loads(file["protocol"][()]))
-            self.rig = Rig.model_validate_json(file["rig"][()])
-            added = [json.loads(entry["sample"][()]) for entry in file["added_samples"].values()]
-            self.samples = (*self.protocol.samples, *map(Sample.model_validate, added))
-            self._stored = len(file["acquisitions"])
+        _read(self.path, self._load)
+
+    def _load(self, file: h5py.File) -> None:
+        self._facts = {name: layout.plain(value) for name, value in file.attrs.items()}
+        require_known_version(str(self.path), self._facts["format_version"], layout.FORMAT_VERSION)
+        self.protocol = Protocol.model_validate(json.loads(file["protocol"][()]))
+        self.rig = Rig.model_validate_json(file["rig"][()])
+        added = [json.loads(entry["sample"][()]) for entry in _entries(file["added_samples"])]
+        self.samples = (*self.protocol.samples, *map(Sample.model_validate, added))
+        self._stored = len(file["acquisitions"])
 
     @property
     def status(self) -> str:
@@ -78,8 +95,7 @@ class Run:
 
     @cached_property
     def _log(self) -> list[dict[str, str]]:
-        with _opened(self.path) as file:
-            return [dict(entry.attrs) for entry in file["log"].values()]
+        return _read(self.path, lambda file: [dict(entry.attrs) for entry in _entries(file["log"])])
 
     @property
     def warnings(self) -> list[str]:
@@ -107,13 +123,19 @@ class Run:
 
     @cached_property
     def _headers(self) -> list[Header]:
-        with _opened(self.path) as file:
+        headers: list[Header] = []
+
+        def read_the_rest(file: h5py.File) -> list[Header]:
             group = file["acquisitions"]
-            return [layout.read_header(group[layout.entry_name(index)]) for index in range(self._stored)]
+            while len(headers) < self._stored:
+                headers.append(layout.read_header(group[layout.entry_name(len(headers))]))
+            return headers
+
+        return _read(self.path, read_the_rest)
 
     def _bursts(self, index: int) -> Bursts:
-        with _opened(self.path) as file:
-            return layout.read_bursts(file["acquisitions"][layout.entry_name(index)])
+        name = layout.entry_name(index)
+        return _read(self.path, lambda file: layout.read_bursts(file["acquisitions"][name]))
 
     def signals(
         self,
@@ -135,16 +157,21 @@ class Run:
             signal
             for sample in self.samples
             if samples is None or sample.name in samples
-            for signal in reduction.signals(
-                sample,
-                [
-                    reduction.reduce(self._headers[index], self._bursts(index), periods)
-                    for index in acquisitions_in_force(self, sample, attempt)
-                ],
-                simulated=self.simulated,
-                background=background,
-            )
+            for signal in self._signals_of(sample, periods, background, attempt)
         ]
+
+    def _signals_of(
+        self, sample: Sample, periods: tuple[int, int] | None, background: str, attempt: int | None
+    ) -> list[Signal]:
+        """What was doubted at the bench stays with the signals, for whoever analyses them later."""
+        spectra = [
+            reduction.reduce(self._headers[index], self._bursts(index), periods)
+            for index in acquisitions_in_force(self, sample, attempt)
+        ]
+        signals = reduction.signals(sample, spectra, simulated=self.simulated, background=background)
+        may_be_faint = quality.is_diluted(self.protocol, sample, self.samples)
+        concerns = quality.concerns(spectra, may_be_faint=may_be_faint, background=background)
+        return [replace(signal, warnings=(*signal.warnings, *concerns)) for signal in signals]
 
 
 def open_run(path: Path | str) -> Run:

@@ -1,6 +1,7 @@
 """Adding to a run file. Each addition is on disk, whole, before its call returns."""
 
 import hashlib
+import io
 import tempfile
 import uuid
 from collections.abc import Callable, Iterator
@@ -43,7 +44,9 @@ def is_being_written(path: Path) -> bool:
 
 
 def create_run(path: Path, protocol: Protocol, rig: Rig) -> None:
-    with new_file(path) as scratch, h5py.File(scratch, "x") as file:
+    # HDF5 can crash the process when a write of its own fails, so it only ever writes into memory.
+    image = io.BytesIO()
+    with h5py.File(image, "w") as file:
         file.attrs.update(
             format=layout.FORMAT,
             format_version=layout.FORMAT_VERSION,
@@ -59,6 +62,15 @@ def create_run(path: Path, protocol: Protocol, rig: Rig) -> None:
         file["rig"] = rig.model_dump_json(indent=1)
         for name in ("acquisitions", "added_samples", "log"):
             file.create_group(name)
+    try:
+        with new_file(path) as scratch:
+            scratch.write_bytes(image.getvalue())
+    except OSError as error:
+        raise InputError(f"{_unwritable(path, error)} Make room, or choose another folder.") from error
+
+
+def _unwritable(path: Path, error: OSError) -> str:
+    return f"{path} could not be written: {error.strerror or error}."
 
 
 @contextmanager
@@ -108,10 +120,11 @@ class RunWriter:
             # Ctrl-C only ever lands in the main thread, so it cannot cut this one short.
             self._thread.submit(commit).result()
         except OSError as error:
-            raise OSError(
-                f"{self._path} could not be written: {error.strerror or error}. Every finished acquisition "
-                "is still in it. Make room or mend the cause, then go on with --resume."
-            ) from error
+            is_held = isinstance(error, PermissionError)
+            advice = (
+                "Is it read-only, or open in another program?" if is_held else "Is the disk full or gone?"
+            )
+            raise OSError(f"{_unwritable(self._path, error)} {advice}") from error
 
 
 def _next_entry(group: h5py.Group) -> h5py.Group:

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ import pytest
 from mps_analysis.errors import InputError
 from mps_hardware.errors import Stopped
 from mpsctl.acquisition.sitting import acquire
-from mpsctl.protocol import save_protocol
+from mpsctl.protocol import Sample, save_protocol
 from mpsctl.runs import journal
 from mpsctl.runs.run import Run, bursts_of, headers_of
 from mpsctl.runs.writer import writing
@@ -55,9 +56,86 @@ def test_a_resumed_run_equals_an_unbroken_one(tmp_path, count):
     assert headers[count].role == "empty", "the old empty is stale once the drive is tuned anew"
     assert sum(header.role == "sample" for header in headers) == 4, "no sample is measured twice"
     assert run.info()["acquisitions_done"] == 12
-    for resumed, whole in zip(run.signals(), acquire(protocol, rig, tmp_path / "b.h5").signals(), strict=True):
+    for resumed, whole in zip(
+        run.signals(), acquire(protocol, rig, tmp_path / "b.h5").signals(), strict=True
+    ):
         assert not resumed.warnings
         assert (abs(resumed.values - whole.values) < 6 * np.hypot(resumed.noise, whole.noise))[1:8].all()
+
+
+def test_a_script_that_was_cut_off_is_asked_again(tmp_path):
+    protocol, rig, path = small_protocol(), small_rig(), tmp_path / "run.h5"
+    choices = {"water": Sample(**SYRUP)}
+    with pytest.raises(Stopped):
+        acquire(protocol, rig, path, on_event=stop_after(6), next_sample=lambda s: choices.get(s[0].sample))
+    run = acquire(protocol, rig, path, resume=True, next_sample=lambda s: choices.get(s[0].sample))
+    assert [signal.sample for signal in run.signals()] == ["water", "water", "syrup", "syrup"]
+
+
+def test_a_resumed_run_goes_on_with_the_scripts_sample_that_was_in_hand(tmp_path):
+    protocol, rig, path = small_protocol(samples=[WATER, SYRUP]), small_rig(), tmp_path / "run.h5"
+    with pytest.raises(Stopped):
+        acquire(protocol, rig, path, on_event=stop_after(9), next_sample=lambda _: Sample(name="extra"))
+    shown = []
+    acquire(protocol, rig, path, resume=True, next_sample=lambda signals: shown.append(signals[0].sample))
+    assert shown == ["extra", "syrup"]
+
+
+def test_a_new_gain_does_not_split_a_triplet(tmp_path):
+    protocol, rig, path = small_protocol(), small_rig(), tmp_path / "run.h5"
+    with pytest.raises(Stopped):
+        acquire(protocol, rig, path, on_event=stop_after(3))
+    run = acquire(protocol, rig, path, resume=True, gain=100)
+    assert [(h.attempt, h.receive.gain) for h in headers_of(run)] == 3 * [(1, 500)] + 6 * [(2, 100)]
+
+
+def test_a_resumed_time_series_keeps_its_interval_and_its_vial_goes_on_gelling(tmp_path):
+    protocol = small_protocol(
+        mode="time-series",
+        time_series={"points": 4, "interval_s": 100},
+        drive={"frequencies_hz": [1000], "amplitudes_mt": [10]},
+        samples=[{"name": "gel", "simulated": {"final_viscosity_mpa_s": 15, "time_constant_s": 300}}],
+    )
+    rig, path = small_rig(), tmp_path / "run.h5"
+    with pytest.raises(Stopped):
+        acquire(protocol, rig, path, on_event=stop_after(3))
+    resumed = acquire(protocol, rig, path, resume=True).signals()
+    whole = acquire(protocol, rig, tmp_path / "whole.h5").signals()
+    assert np.diff([signal.time_s for signal in resumed]) == pytest.approx(100, abs=0.5)
+    assert [s.values[1] for s in resumed] == pytest.approx([s.values[1] for s in whole], rel=5e-3)
+
+
+def test_a_commit_in_mid_read_does_not_make_the_run_look_damaged(tmp_path, monkeypatch):
+    path = acquire(small_protocol(), small_rig(), tmp_path / "run.h5").path
+    run, reading, opened = Run(path), journal.reading, []
+
+    @contextmanager
+    def overtaken(path):
+        with reading(path) as file:
+            opened.append(path)
+            if len(opened) <= 3:
+                writer.log("warning", "late")
+            yield file
+
+    with writing(path) as writer:
+        monkeypatch.setattr(journal, "reading", overtaken)
+        assert run.warnings == 3 * ["late"]
+
+
+def test_a_disk_that_is_full_from_the_start_is_refused_in_plain_words(tmp_path):
+    resource = pytest.importorskip("resource")
+    save_protocol(small_protocol(), tmp_path / "protocol.toml")
+    arguments = ["measure", "protocol.toml", "--rig", "simulated", "--out", "run.h5", "--yes"]
+    ended = subprocess.run(
+        [sys.executable, "-B", "-m", "mpsctl", *arguments],
+        cwd=tmp_path,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1024, 1024)),
+        capture_output=True,
+        encoding="utf-8",
+    )
+    assert ended.returncode == 2
+    assert ended.stderr.startswith("Refused: run.h5 could not be written")
+    assert [file.name for file in tmp_path.iterdir()] == ["protocol.toml"]
 
 
 def test_resume_refuses_a_changed_protocol_or_rig_and_a_second_writer(tmp_path):

@@ -16,6 +16,7 @@ from mpsctl.protocol import Sample
 from mpsctl.runs.run import Run, headers_of
 from mpsctl.simulated_sample import simulated_vial
 from tests.app.small_runs import SYRUP, WATER, small_protocol, small_rig
+from tests.hardware.quick_rig import WatchedDaq
 
 
 @pytest.fixture
@@ -199,6 +200,27 @@ def test_a_script_chooses_the_next_sample_and_drive(path):
     )
     assert [signal.label for signal in run.signals()][2:] == ["syrup at 8 mT, 2000 Hz"]
     assert run.info()["acquisitions_done"] == run.info()["acquisitions_planned"] == 9
+
+
+def test_a_scripts_refused_sample_is_a_fault_since_the_coil_was_driven(path):
+    strong = Sample(name="strong", drives=[{"frequency_hz": 1000, "amplitude_mt": 500}])
+    with pytest.raises(RigFault, match="max_field_mt"):
+        acquire(small_protocol(), small_rig(), path, next_sample=lambda _: strong)
+    assert len(Run(path).signals()) == 2
+
+
+def test_the_amplifier_is_disabled_at_every_prompt_and_a_doubt_stays_with_the_signals(path):
+    daq, last_calls = WatchedDaq(rig := small_rig()), {}
+
+    def answer(prompt):
+        last_calls[prompt.kind] = daq.calls[-1]
+        return go_on(prompt)
+
+    with open_bench(rig, **daq.parts) as bench:
+        protocol = small_protocol(samples=[{"name": "forgotten", "tracer": "empty"}])
+        run = acquire(protocol, rig, path, answer=answer, bench=bench)
+    assert last_calls == {"remove": "safe", "insert": "safe", "repeat": "safe"}
+    assert [list(signal.warnings) for signal in run.signals()] == 2 * [run.warnings]
 
 
 def test_control_pauses_repeats_and_stops(path):

@@ -77,3 +77,16 @@ def test_an_error_within_a_transaction_changes_nothing(path):
         file["entry 8"] = 8
         file.attrs["count"] = 1 // 0
     assert path.read_bytes() == before
+
+
+def test_a_file_that_another_program_holds_for_a_moment_is_waited_for(path, monkeypatch):
+    refusals, real_open = [PermissionError(errno.EACCES, "Sharing violation")] * 2, type(path).open
+
+    def held(*arguments, **options):
+        if refusals:
+            raise refusals.pop()
+        return real_open(*arguments, **options)
+
+    monkeypatch.setattr(type(path), "open", held)
+    add(path, 8)
+    assert contents(path) == 9
