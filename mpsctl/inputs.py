@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any, Literal, TypeAlias
 
 from mps_analysis.errors import InputError
@@ -96,7 +96,17 @@ def _chosen(signals: list[Signal], samples: Sequence[str] | None, leave_out: Seq
 
 def stored_analysis(inputs: Paths) -> Analysis:
     """The `[analysis]` table of the first run among the inputs, so that a refit repeats the live one."""
-    return next((Run(path).protocol.analysis for path in as_paths(inputs) if is_run(path)), Analysis())
+    path = next(filter(is_run, as_paths(inputs)), None)
+    if path is None:
+        return Analysis()
+    analysis = Run(path).protocol.analysis
+    if not analysis.names_a_file:
+        return analysis
+    # The protocol's folder is not kept. The run may also have come from Windows, with its backslashes.
+    named, folder = PureWindowsPath(analysis.transfer), path.absolute().parent
+    places = [folder / named.as_posix(), Path(named.as_posix()).absolute(), folder / named.name]
+    found = next((place for place in places if place.is_file()), places[-1])
+    return analysis.model_copy(update={"transfer": str(found)})
 
 
 def describe(path: Path) -> dict[str, Any]:

@@ -17,6 +17,8 @@ from mpsctl.output import new_file
 
 MAX_SAMPLES = 2000
 MAX_DRIVES = 2000
+MAX_ACQUISITIONS = 100_000
+_TRANSFER_FORMS = ("free", "shared", "delay")
 
 
 def _printable(name: str) -> str:
@@ -35,6 +37,10 @@ def _filled(name: str) -> str:
     if not name:
         raise ValueError("must not be blank")
     return name
+
+
+def _transfer(name: str) -> str:
+    return name.lower() if name.lower() in _TRANSFER_FORMS else name
 
 
 Label = Annotated[str, Field(max_length=200), AfterValidator(_printable)]
@@ -179,11 +185,15 @@ class Analysis(_Settings):
     """What follows the measurement. Paths are relative to the protocol file."""
 
     predict_viscosities_mpa_s: tuple[Viscosity, ...] = Field((), max_length=1000)
-    transfer: str = "free"
+    transfer: Annotated[str, AfterValidator(_transfer)] = "free"
     transfer_per: Literal["voltage", "moment"] | None = None
     method: Literal["joint", "alternating"] = "joint"
     threshold: float = Field(15.0, ge=0)
     estimate_with: str | None = None
+
+    @property
+    def names_a_file(self) -> bool:
+        return self.transfer not in _TRANSFER_FORMS
 
 
 class TimeSeries(_Settings):
@@ -242,6 +252,10 @@ class Protocol(_Settings):
             raise ValueError('mode = "dilution" needs `iron_mg` for every sample')
         if self.mode != "dilution" and any(sample.iron_mg == 0 for sample in self.samples):
             raise ValueError('`iron_mg` must be above 0. A blank, with 0, needs mode = "dilution"')
+        if (count := sum(map(self.acquisitions_of, self.samples))) > MAX_ACQUISITIONS:
+            raise ValueError(
+                f"it takes {count:,} acquisitions, and the limit is {MAX_ACQUISITIONS:,}. Split it into runs"
+            )
         return self
 
     def drives_of(self, sample: Sample) -> list[Drive]:
@@ -260,7 +274,8 @@ class Protocol(_Settings):
 
     def acquisitions_of(self, sample: Sample) -> int:
         empties = 1 + math.ceil(self.points / self.points_per_background)
-        return len(self.drives_of(sample)) * (self.points + empties)
+        grid = len(self.drive.frequencies_hz) * len(self.drive.amplitudes_mt) if self.drive else 0
+        return (len(sample.drives) or grid + len(self.drives)) * (self.points + empties)
 
     def path_of(self, name: str) -> Path:
         """A file that the protocol names, found beside the protocol file."""

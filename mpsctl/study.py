@@ -1,10 +1,12 @@
 """The main job: measure a protocol, then analyse the saved run."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from mps_analysis.arrays import Progress
-from mps_analysis.errors import InputError
+from mps_analysis.errors import InputError, SolverError
 from mps_analysis.fitting import Fit, FitOptions, fit
 from mps_analysis.sensing.estimate import Estimate
 from mps_analysis.signal import Signal
@@ -84,14 +86,27 @@ def measure(
         resume=resume,
         gain=gain,
     )
-    return analyse_run(run, protocol, fit_out=fit_out, progress=progress)
+    with _after_measuring(run):
+        return analyse_run(run, protocol, fit_out=fit_out, progress=progress)
+
+
+@contextmanager
+def _after_measuring(run: Run) -> Iterator[None]:
+    try:
+        try:
+            yield
+        except InputError as refusal:
+            # A refusal would say that nothing was driven.
+            raise SolverError(f"The analysis failed. {refusal}") from refusal
+    except BaseException as error:
+        error.add_note(f"The measurement is complete, and safe in {run.path}. Only its analysis is missing.")
+        raise
 
 
 def fit_options_of(protocol: Protocol) -> FitOptions:
     analysis = protocol.analysis
-    named = analysis.transfer.lower() in ("free", "shared", "delay")
     return options_for(
-        transfer=analysis.transfer.lower() if named else protocol.path_of(analysis.transfer),
+        transfer=protocol.path_of(analysis.transfer) if analysis.names_a_file else analysis.transfer,
         transfer_per=analysis.transfer_per,
         method=analysis.method,
         threshold=analysis.threshold,

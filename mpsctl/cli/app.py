@@ -62,6 +62,13 @@ def _explain(error: BaseException) -> tuple[int, str]:
     return FAULT, f"Unexpected {type(error).__name__}: {error}. Add --debug to see where."
 
 
+def _interrupt_behind(error: BaseException | None) -> BaseException | None:
+    """Typer turns Ctrl-C into a silent exit, which would lose the word on what was saved."""
+    while error and not isinstance(error, KeyboardInterrupt):
+        error = error.__context__
+    return error
+
+
 def run(arguments: Sequence[str]) -> int:
     """Run one command and return its exit status. `--debug` may stand anywhere."""
     with warnings.catch_warnings():
@@ -69,6 +76,8 @@ def run(arguments: Sequence[str]) -> int:
         try:
             app([argument for argument in arguments if argument != "--debug"], prog_name="mpsctl")
         except SystemExit as leaving:
+            if interrupt := _interrupt_behind(leaving):
+                note("\n".join(["\nStopped.", *getattr(interrupt, "__notes__", [])]))
             return int(leaving.code or 0)
         except (Exception, KeyboardInterrupt) as error:
             if "--debug" in arguments:

@@ -3,10 +3,13 @@
 import io
 import runpy
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
 import mpsctl
+from mpsctl.acquisition.sitting import acquire
+from mpsctl.analyse import options_for
 from mpsctl.protocol import save_protocol
 from tests.app.small_runs import SYRUP, WATER, small_protocol, small_rig, write_rig
 
@@ -18,7 +21,9 @@ def measure(tmp_path, cli):
     def call(protocol, *options):
         save_protocol(protocol, tmp_path / "protocol.toml")
         rig = write_rig(small_rig(), tmp_path / "rig.toml")
-        return cli("measure", tmp_path / "protocol.toml", "--rig", rig, "--out", tmp_path / "run.h5", *options)
+        return cli(
+            "measure", tmp_path / "protocol.toml", "--rig", rig, "--out", tmp_path / "run.h5", *options
+        )
 
     return call
 
@@ -82,6 +87,29 @@ def test_a_missing_transfer_file_is_refused_before_measuring(measure, tmp_path):
     outcome = measure(small_protocol(analysis={"transfer": "receive.csv"}), "--yes")
     assert (outcome.status, (tmp_path / "run.h5").exists()) == (2, False)
     assert "receive.csv" in outcome.err
+
+
+def test_a_refit_finds_the_transfer_file_beside_the_run(tmp_path):
+    folder = tmp_path / "bench"
+    folder.mkdir()
+    rows = "frequency_hz,real,imag,per\n100,1,0,voltage\n1e6,1,0,voltage\n"
+    (folder / "receive.csv").write_text(rows, encoding="utf-8")
+    acquire(small_protocol(analysis={"transfer": r"chain\receive.csv"}), small_rig(), folder / "run.h5")
+    moved = folder.rename(tmp_path / "laptop")
+    assert options_for(moved / "run.h5").transfer.frequencies_hz[-1] == 1e6
+
+
+def test_a_form_of_transfer_in_capitals_holds_for_a_refit(tmp_path):
+    run = acquire(small_protocol(analysis={"transfer": "Delay"}), small_rig(), tmp_path / "run.h5")
+    assert options_for(run.path).transfer == "delay"
+
+
+@pytest.mark.parametrize(("error", "status"), [(mpsctl.InputError("No."), 1), (KeyboardInterrupt(), 130)])
+def test_a_broken_analysis_says_that_the_run_is_safe(measure, monkeypatch, error, status):
+    monkeypatch.setattr("mpsctl.study.summarise_run", Mock(side_effect=error))
+    outcome = measure(small_protocol(), "--yes")
+    assert outcome.status == status
+    assert "The measurement is complete" in outcome.err
 
 
 def test_init_gives_a_protocol_whose_dry_run_has_the_papers_volumes(tmp_path, cli):

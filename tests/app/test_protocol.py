@@ -4,6 +4,7 @@ import pytest
 
 from mps_analysis.errors import InputError
 from mpsctl.protocol import Protocol, Sample, load_protocol, save_protocol
+from tests.app.small_runs import small_protocol
 
 GRID = {"frequencies_hz": [250, 1000], "amplitudes_mt": [10]}
 
@@ -44,3 +45,9 @@ def test_a_saved_protocol_reads_back_with_its_waveform(tmp_path):
     assert custom.waveform.coefficients == pytest.approx([-0.375j, 0, 0.125j])
     with pytest.raises(InputError, match="never overwrites"):
         save_protocol(loaded, tmp_path / "protocol.toml")
+
+
+def test_a_protocol_too_large_to_plan_is_refused():
+    drive = {"frequencies_hz": list(range(500, 2500)), "amplitudes_mt": [10]}
+    with pytest.raises(InputError, match="12,000,000 acquisitions"):
+        small_protocol(drive=drive, samples=[{"name": str(number)} for number in range(2000)])
