@@ -1,5 +1,6 @@
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -31,6 +32,17 @@ def test_the_tutorial(tmp_path, monkeypatch, cli):
                     assert outcome.status == 0, outcome.err
     assert names["found"].viscosity_pa_s == pytest.approx(3e-3, rel=0.03)
     assert names["found"].iron_kg == pytest.approx(0.1e-6, rel=0.03)
+
+
+def test_the_readme_on_bringing_ones_own_data(tmp_path, monkeypatch, cli):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "examples", "examples")
+    readme = blocks(ROOT / "README.md")
+    assert Path("examples/harmonics.csv").read_text(encoding="utf-8").startswith(dict(readme)["csv"])
+    (commands,) = [text for _, text in readme if text.startswith("mpsctl fit")]
+    fitted, predicted = (cli(*shlex.split(line)[1:], "--json").json for line in commands.splitlines())
+    assert fitted["residual"] < 0.002
+    assert [signal["amplitude_mt"] for signal in predicted["signals"]] == [12]
 
 
 def anchors(page):
