@@ -66,6 +66,8 @@ def _fit_verdict(fit: Fit) -> Finding:
     residual = f"its residual is {percent(100 * fit.residual)} of the signal{noise}."
     if fit.residual > _POOR_RESIDUAL:
         return Finding(f"The fit is poor: {residual}", "caution")
+    if fit.is_underdetermined:
+        return Finding(f"The fit proves nothing, though {residual}", "caution")
     if fit.residual > _CLOSE_RESIDUAL:
         return Finding(f"The fit is fair: {residual}")
     is_warned_of = any(text.startswith("The residual") for text in fit.warnings)
@@ -158,8 +160,10 @@ def sizes_section(fit: Fit, validation: Validation | None) -> Section:
         for quantity, (name, unit, _) in QUANTITIES.items()
         if quantity not in fit.unseen_sizes
     ]
-    findings = [Finding(f"Effective sizes: the medians by signal{in_brackets} are {', '.join(medians)}.")]
-    return Section("Particle sizes", blocks, findings if medians else [])
+    finding = Finding(f"Effective sizes: the medians by signal{in_brackets} are {', '.join(medians)}.")
+    if fit.is_underdetermined or fit.residual > _POOR_RESIDUAL:
+        finding = Finding("Do not quote the sizes of this fit.", "caution")
+    return Section("Particle sizes", blocks, [finding] if medians else [])
 
 
 def _median(fit: Fit, quantity: Quantity, weighting: Weighting, unit: str = "") -> str:

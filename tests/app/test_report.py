@@ -224,3 +224,16 @@ def test_validate_prints_each_viscosity_and_names_a_tracer_that_has_too_few(cli,
     assert "No validation of one" in outcome.err
     assert f"{left_out[0]['nrmse_percent']:.3f}" in cli("validate", table, *GRID_ARGUMENTS).out
     assert cli("validate", table, "--sample", "x").status == 2
+
+
+def test_the_verdict_of_a_poor_fit_quotes_no_sizes(tmp_path):
+    signals = [replace(s, values=s.values * 1j**number) for number, s in enumerate(series())]
+    verdict = report_of(signals, tmp_path, validations=[]).verdict
+    assert "Do not quote the sizes" in verdict
+    assert "Effective sizes" not in verdict
+
+
+def test_a_tiny_unit_reads_as_a_factor(tmp_path):
+    (signal, *_) = series()
+    verdict = report_of([replace(signal, values=signal.values * 1e-15, repeats=None)], tmp_path).verdict
+    assert re.search(r"A3 is [\d.]+ × 1e-\d+ V", verdict)

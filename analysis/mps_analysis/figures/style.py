@@ -213,7 +213,7 @@ def readable_unit(largest: float, unit: str) -> tuple[float, str]:
     prefix = {-12: "p", -9: "n", -6: "µ", -3: "m"}.get(power)
     if unit == "V" and prefix:
         return 10.0**-power, f"{prefix}V"
-    return (10.0**-power, printable(f"1e{power} {unit}")) if power else (1.0, printable(unit))
+    return (10.0**-power, printable(f"× 1e{power} {unit}")) if power else (1.0, printable(unit))
 
 
 @styled
