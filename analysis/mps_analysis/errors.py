@@ -2,6 +2,8 @@
 
 import math
 
+COLDEST_K = 100
+
 
 class InputError(ValueError):
     """An input was refused. The message names the value, the limit and the way out."""
@@ -19,3 +21,12 @@ def require_positive(name: str, value: float, unit: str = "") -> None:
     """Refuse a value that is not a finite number above zero. Pass it in the unit that people read."""
     if not (math.isfinite(value) and value > 0):
         raise InputError(f"{name} is {f'{value:g} {unit}'.strip()}, but must be a finite number above 0.")
+
+
+def require_kelvin(temperature_k: float) -> None:
+    """Refuse what is most likely in °C."""
+    require_positive("The temperature", temperature_k, "K")
+    if temperature_k < COLDEST_K:
+        raise InputError(
+            f"The temperature is {temperature_k:g} K, but must be at least {COLDEST_K}. Is it °C?"
+        )

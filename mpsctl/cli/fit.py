@@ -130,16 +130,22 @@ def show_fit(fit: "Fit") -> None:
     )
     if fit.hidden_core_m:
         print(f"Cores up to {fit.hidden_core_m * 1e9:g} nm give too little signal to be counted.\n")
-    print_table(
-        "Samples",
-        ["name", "viscosity (mPa s)", "gain", "fitted / stated viscosity"],
-        (
-            [s.name or None, s.viscosity_pa_s * 1e3, f"{s.gain:.4f}", f"{s.viscosity_ratio:.4f}"]
-            for s in fit.samples
-        ),
-    )
+    _show_samples(fit)
     print_table(
         "Drives",
         ["drive", "harmonics used", "highest", "window"],
         ([d.label, len(fit.harmonics(d)), fit.harmonics(d)[-1], fit.window(d).label] for d in fit.drives),
     )
+
+
+def _show_samples(fit: "Fit") -> None:
+    """Only what was fitted: a 1 that was merely assumed would read as a confirmation."""
+    samples, columns = fit.samples, dict[str, list[Any]]()
+    if any(sample.name for sample in samples):
+        columns["name"] = [sample.name or None for sample in samples]
+    columns["viscosity (mPa s)"] = [sample.viscosity_pa_s * 1e3 for sample in samples]
+    if any(sample.gain != 1 for sample in samples):
+        columns["gain"] = [f"{sample.gain:.4f}" for sample in samples]
+    if any(sample.viscosity_ratio != 1 for sample in samples):
+        columns["fitted / stated viscosity"] = [f"{sample.viscosity_ratio:.4f}" for sample in samples]
+    print_table("Samples", list(columns), zip(*columns.values(), strict=True))

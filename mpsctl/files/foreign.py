@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from mps_analysis.errors import InputError
+from mps_analysis.errors import InputError, require_kelvin
 from mps_analysis.signal import Signal
 from mpsctl.files.mat import holds_arrays
 from mpsctl.files.mdf import read_mdf
 from mpsctl.files.mdf_file import is_mdf
 from mpsctl.files.sheet import find_header, fold
 from mpsctl.files.table import average_repeats, read_table
-from mpsctl.files.table_columns import COLDEST_K
 from mpsctl.files.text import read_start
 from mpsctl.files.touchstone import is_touchstone
 from mpsctl.files.trace import is_trace, read_trace_signal
@@ -42,10 +41,8 @@ def import_signals(
     What is given of the sample replaces what the files say. `as_repeats` averages all into one signal.
     `trace` holds the options of `read_trace`.
     """
-    if temperature_k is not None and temperature_k < COLDEST_K:
-        raise InputError(
-            f"The temperature is {temperature_k:g} K, but must be at least {COLDEST_K}. Is it °C?"
-        )
+    if temperature_k is not None:
+        require_kelvin(temperature_k)
     signals = [signal for path in _files(as_paths(inputs)) for signal in _read(path, channel, trace)]
     if as_repeats:
         signals = [_averaged(signals)]

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 from mps_analysis.drive import SINE, STEADY, THIRD, Drive, Waveform, Window
-from mps_analysis.errors import InputError
+from mps_analysis.errors import COLDEST_K, InputError
 from mps_analysis.signal import Signal
 from mpsctl.files.csv_writer import Cell
 from mpsctl.files.sheet import ColumnNames, Row, fold
@@ -51,7 +51,6 @@ HIGHEST_HARMONIC = 10_000
 _VOLTS = {"V": 1.0, "v": 1.0, "mV": 1e-3, "mv": 1e-3, "uV": 1e-6, "µV": 1e-6, "μV": 1e-6, "nV": 1e-9}
 _TRUTH = {"": False, "0": False, "false": False, "no": False, "1": True, "true": True, "yes": True}
 _PERIODS = ("ramp_periods", "skipped_periods", "kept_periods")
-COLDEST_K = 100
 _WARNING_SEPARATOR = " | "
 
 

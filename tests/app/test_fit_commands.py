@@ -242,3 +242,12 @@ def test_real_measurements_at_three_amplitudes(cli, outside_data, tmp_path):
     assert error(fitted.values, measured[15]) < 0.02
     thirds = np.abs([measured[5][0], low.values[0], measured[15][0], high.values[0], measured[25][0]])
     assert (np.diff(thirds) > 0).all()
+
+
+def test_only_what_was_fitted_of_a_sample_is_shown(cli, table, tmp_path):
+    quick = ("--draws", 0, *GRID_ARGUMENTS)
+    assert "stated viscosity" not in cli("fit", table, "--out", tmp_path / "a.h5", *quick).out
+    assert (
+        "stated viscosity"
+        in cli("fit", table, "--out", tmp_path / "b.h5", "--sample-viscosities", *quick).out
+    )

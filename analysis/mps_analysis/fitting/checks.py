@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from mps_analysis.fitting.convention import is_measured_here
 from mps_analysis.fitting.result import UNDERDETERMINED, Fit
 from mps_analysis.fitting.selection import listed
 from mps_analysis.fitting.sizes import QUANTITIES, WEIGHTINGS, size_distribution
@@ -12,6 +13,7 @@ _HIGH_NOISE_RATIO = 5.0
 # Below this the residual is within the solver's own accuracy, however small the noise.
 _SOLVER_RESIDUAL = 1e-3
 _HIGH_RESIDUAL = 0.05
+_MOSTLY_NOISE = 0.3
 _WIDE_INTERVAL = 1.5
 _EDGE_SHARE = 0.25
 _ODD_SAMPLE = 1.15
@@ -26,22 +28,32 @@ def check(fit: Fit) -> list[str]:
 
 
 def _residual(fit: Fit) -> list[str]:
-    causes = (
-        "Check the stated viscosities, temperatures and iron masses, or try --sample-viscosities, a freer "
-        "transfer function, or a finer or wider grid."
-    )
-    if (
-        fit.noise_ratio is not None
-        and fit.noise_ratio > _HIGH_NOISE_RATIO
-        and fit.residual > _SOLVER_RESIDUAL
-    ):
+    ratio = fit.noise_ratio
+    if ratio is None:
+        if fit.residual > _HIGH_RESIDUAL:
+            poorly = f"The residual is {fit.residual:.1%}, so the model describes these data poorly."
+            return [f"{poorly} {_remedies(fit)}"]
+    elif ratio > _HIGH_NOISE_RATIO and fit.residual > _SOLVER_RESIDUAL:
         return [
-            f"The residual ({fit.residual:.2%}) is {fit.noise_ratio:.0f} times the noise, so the model "
-            f"misses part of these data. {causes}"
+            f"The residual ({fit.residual:.2%}) is {ratio:.0f} times the noise, so the model misses part of "
+            f"these data. {_remedies(fit)}"
         ]
-    if fit.noise_ratio is None and fit.residual > _HIGH_RESIDUAL:
-        return [f"The residual is {fit.residual:.1%}, so the model describes these data poorly. {causes}"]
+    elif fit.residual > _MOSTLY_NOISE:
+        return [
+            f"The residual is {fit.residual:.0%}: much of these data is noise, and sizes are less sure than "
+            "their intervals say. Use more iron or more averaging, or lower --highest-harmonic."
+        ]
     return []
+
+
+def _remedies(fit: Fit) -> str:
+    stated = "viscosities, temperatures and iron masses"
+    if not is_measured_here(fit.signals):
+        stated += f", the phase convention and the --window ({fit.window(fit.drives[0]).label} here)"
+    tries = ["--method joint (alternating converges slowly)"] * (fit.options.method != "joint")
+    tries += ["--sample-viscosities"] * (len(fit.samples) > 1 and not fit.options.sample_viscosities)
+    tries += ["a freer transfer function"] * (fit.options.transfer != "free")
+    return f"Check the stated {stated}. Or try {', or '.join([*tries, 'a finer or wider grid'])}."
 
 
 def _odd_samples(fit: Fit) -> list[str]:
@@ -67,19 +79,26 @@ def _odd_samples(fit: Fit) -> list[str]:
 
 
 def _loose_sizes(fit: Fit) -> list[str]:
-    notes = []
+    notes, by_number_only = [], []
     for quantity, (name, unit, factor) in QUANTITIES.items():
         if quantity in fit.unseen_sizes:
             notes.append(f"The data do not fix the {name}: in this model, these signals do not depend on it.")
             continue
         bounds = {weighting: size_distribution(fit, quantity, weighting).interval for weighting in WEIGHTINGS}
-        wide = [
-            f"from {ends[0] * factor:.3g} to {ends[1] * factor:.3g} {unit} by {weighting}"
+        wide = {
+            weighting: f"from {ends[0] * factor:.3g} to {ends[1] * factor:.3g} {unit}"
             for weighting, ends in bounds.items()
             if ends and ends[1] > _WIDE_INTERVAL * ends[0]
-        ]
-        if wide:
-            notes.append(f"The data do not fix the {name}: its median may lie anywhere {' and '.join(wide)}.")
+        }
+        if "signal" in wide:
+            spans = " and ".join(f"{span} by {weighting}" for weighting, span in wide.items())
+            notes.append(f"The data do not fix the {name}: its median may lie anywhere {spans}.")
+        elif wide:
+            by_number_only.append(f"{name} {wide['number']}")
+    if by_number_only:
+        notes.append(
+            f"The data do not fix every median by number ({listed(by_number_only)}). Quote by signal."
+        )
     if fit.options.transfer == "free" and "hydro" in fit.unseen_sizes:
         notes.append(
             "This model does not depend on viscosity, so a free transfer function does all the fitting and "

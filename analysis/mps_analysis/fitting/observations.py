@@ -2,11 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
+from itertools import combinations
+from math import isclose
 from statistics import median_low
 
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
+from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
 from mps_analysis.fitting.options import FitOptions
 from mps_analysis.fitting.selection import by_drive, listed
@@ -18,6 +21,11 @@ _DISTINCT_TEMPERATURE_K = 5.0
 # Three sizes describe one particle, and two more numbers can check it.
 _FEWEST_NUMBERS = 5
 _LEAST_NOISE_SHARE = 1e-7
+# Standard deviations, by which the power of all rows must exceed that of their noise.
+_LEAST_SIGNIFICANCE = 6.0
+_OVERSTATED_POWER = 0.25
+# Frequencies or amplitudes this near each other were probably meant to be one.
+_SAME_DRIVE_SHARE = 0.03
 
 
 def temperature_of(signal: Signal) -> float:
@@ -45,6 +53,19 @@ def _are_alike(signals: Sequence[Signal]) -> bool:
     temperatures = [temperature_of(signal) for signal in signals]
     viscosities = [viscosity_of(signal) for signal in signals]
     return max(viscosities) <= 1.001 * min(viscosities) and np.ptp(temperatures) < _DISTINCT_TEMPERATURE_K
+
+
+def _near_drives_hint(drives: Iterable[Drive]) -> str:
+    """For a table that names each drive by what was measured, so that no two samples share one."""
+    for one, other in combinations(drives, 2):
+        pairs = (one.frequency_hz, other.frequency_hz), (one.amplitude_t, other.amplitude_t)
+        is_same_shape = (one.waveform, one.offset_t) == (other.waveform, other.offset_t)
+        if is_same_shape and all(isclose(*pair, rel_tol=_SAME_DRIVE_SHARE) for pair in pairs):
+            return (
+                f" {one.label} and {other.label} count as two drives. If they are one, give both the same "
+                "nominal frequency_hz and amplitude_mt, and each its own measured_amplitude_mt."
+            )
+    return ""
 
 
 class Observations:
@@ -78,6 +99,7 @@ class Observations:
         transfer_numbers = {"measured": 1, "delay": 2}.get(options.transfer_name, 2 * int(groups.max() + 1))
         self.informative_numbers = 2 * len(self.values) - transfer_numbers
         self._check_transfer_form(options)
+        self._require_signal()
 
     def in_rows(self, parts: Sequence[ComplexArray] | Sequence[FloatArray]) -> ComplexArray:
         """One array for each signal, joined in the order of the rows."""
@@ -130,6 +152,20 @@ class Observations:
             parts.append(np.sqrt(np.array(pooled) / (1 if signal.repeats is None else len(signal.repeats))))
         return self.in_rows(parts).real
 
+    def _require_signal(self) -> None:
+        """Noise alone would be fitted as well as a signal, and get sizes with narrow intervals."""
+        if self.noise is None:
+            return
+        power = float(np.mean(np.abs(self.values / self.noise) ** 2))
+        needed = 1 + _LEAST_SIGNIFICANCE / np.sqrt(len(self.values))
+        # Far below its noise, a signal only shows that the noise is overstated.
+        if _OVERSTATED_POWER < power < needed:
+            raise InputError(
+                f"No signal stands out: the harmonics are {np.sqrt(power):.2g} times their noise (rms), but "
+                f"{np.sqrt(needed):.2g} is the least that can be told from noise alone. Use more iron or "
+                "more averaging."
+            )
+
     def _check_transfer_form(self, options: FitOptions) -> None:
         """Refuse an H that could explain the data whatever the particles are."""
         if options.transfer == "free":
@@ -144,10 +180,11 @@ class Observations:
                     "measured transfer function."
                 )
         if self.informative_numbers < _FEWEST_NUMBERS:
+            or_threshold = ", or lower --threshold" * any(s.background is not None for s in self.signals)
             raise InputError(
-                f"These signals hold {2 * len(self.values)} numbers above the threshold, and the transfer "
+                f"These signals hold {2 * len(self.values)} numbers, and the transfer "
                 f"function takes all but {self.informative_numbers}. The particles need at least "
-                f"{_FEWEST_NUMBERS}. Add harmonics, drives or viscosities, or lower --threshold."
+                f"{_FEWEST_NUMBERS}. Add harmonics, drives or viscosities{or_threshold}."
             )
 
     def _check_free_transfer(self) -> None:
@@ -158,9 +195,11 @@ class Observations:
                 "Each drive was measured at one viscosity only, and then a free transfer function fits any "
                 "particles perfectly. Measure more viscosities, or constrain it: --transfer shared (with "
                 "several amplitudes), --transfer delay, or --transfer FILE with a measured one."
+                + _near_drives_hint(drives)
             )
         if lonely:
             self.notes.append(
                 f"Measured at one viscosity only: {listed(lonely)}. There the free transfer function matches "
                 "the data whatever the particles are, so nothing checks its predictions."
+                + _near_drives_hint(drives)
             )

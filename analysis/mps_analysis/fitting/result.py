@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress
 from mps_analysis.dictionary import Condition, solve_table
 from mps_analysis.drive import Drive, Window
-from mps_analysis.errors import InputError, require_positive
+from mps_analysis.errors import InputError, require_kelvin, require_positive
 from mps_analysis.fitting import extrapolation, transfer
 from mps_analysis.fitting.curve import Curve
 from mps_analysis.fitting.draws import complex_noise
@@ -253,7 +253,7 @@ class Fit:
 
     def _kelvin(self, temperature_k: float | None) -> float:
         kelvin = self.temperature_k if temperature_k is None else temperature_k
-        require_positive("The temperature", kelvin, "K")
+        require_kelvin(kelvin)
         return kelvin
 
     def _iron_share(self, iron_kg: float | None) -> float:

@@ -12,6 +12,7 @@ from mps_analysis.arrays import ComplexArray, FloatArray, Progress
 from mps_analysis.drive import Drive
 from mps_analysis.errors import DataWarning
 from mps_analysis.fitting.checks import check
+from mps_analysis.fitting.convention import check_convention
 from mps_analysis.fitting.curve import Curve, curve_range_pa_s
 from mps_analysis.fitting.draws import Draws, draw
 from mps_analysis.fitting.estimator import Estimator
@@ -50,6 +51,10 @@ class _Steps:
     def drawn(self, number: int) -> None:
         self._report(self._searching + number)
 
+    def wait(self) -> None:
+        """For work after the draws, which must stay cancellable."""
+        self._report(self._total - 1)
+
     def finish(self) -> None:
         self._report(self._total)
 
@@ -76,8 +81,9 @@ def fit(
         result = _assemble(
             estimator, forward, options, draw(estimator, options.grid.shape, options.draws, steps.drawn)
         )
+        mirrored = check_convention(result, forward, steps.wait)
     steps.finish()
-    result = replace(result, warnings=(*notes, *observations.notes, *check(result)))
+    result = replace(result, warnings=(*mirrored, *notes, *observations.notes, *check(result)))
     for text in result.warnings:
         warnings.warn(f"{result.tracer}: {text}" if result.tracer else text, DataWarning, stacklevel=2)
     return result
