@@ -48,6 +48,8 @@ def measure(
 ) -> None:
     """Measure a protocol, then analyse it."""
     from mpsctl import study
+    from mpsctl.runs.layout import COMPLETE
+    from mpsctl.runs.run import Run
     from mpsctl.sensing.unknowns import warnings_of
 
     if dry_run:
@@ -57,6 +59,8 @@ def measure(
         raise InputError("Name the new run file with --out, or add --dry-run.")
     if resume and not out.exists():
         note(f"{out} does not exist yet, so the run starts from the beginning.")
+    elif resume and Run(out).status == COMPLETE:
+        note(f"{out} is complete, so nothing is left to measure.")
     terminal = Terminal(yes)
     with progress_bars() as progress:
         result = study.measure(
@@ -71,7 +75,8 @@ def measure(
         )
     for reason in result.why_no_fit:
         note(reason)
-    for text in dict.fromkeys(w for item in (*result.fits, *result.predictions) for w in item.warnings):
+    told = {text for fit in result.fits for text in fit.warnings}  # A fit raises its own.
+    for text in dict.fromkeys(w for signal in result.predictions for w in signal.warnings if w not in told):
         warn(text)
     cautions = result.summary.cautions if result.summary else []
     for text in dict.fromkeys([*warnings_of(result.estimates), *cautions]):

@@ -41,11 +41,12 @@ def _warnings_of(tracer: TracerStudy) -> list[str]:
     for signal in tracer.signals:
         for text in signal.warnings:
             labels.setdefault(text, []).append(signal.label)
+    of_analysis = [text for result in (tracer.fit, tracer.validation) if result for text in result.warnings]
+    names = tuple(f"{signal.sample}: " for signal in tracer.signals)
     return [
-        *(tracer.fit.warnings if tracer.fit else ()),
-        *(tracer.validation.warnings if tracer.validation else ()),
+        *(text for text in of_analysis if text not in labels),
         *(
-            text if where[0] in text else f"{text} ({listed(where, most=3)})"
+            text if where[0] in text or text.startswith(names) else f"{text} ({listed(where, most=3)})"
             for text, where in labels.items()
         ),
     ]

@@ -89,6 +89,14 @@ def test_a_missing_transfer_file_is_refused_before_measuring(measure, tmp_path):
     assert "receive.csv" in outcome.err
 
 
+def test_a_doubt_at_the_bench_is_told_again_by_a_later_fit(measure, tmp_path, cli):
+    forgotten = {"name": "forgotten", "viscosity_mpa_s": 5, "simulated": {"tracer": "empty"}}
+    live = measure(small_protocol(samples=[WATER, SYRUP, forgotten]), "--yes")
+    assert live.err.count("The residual") == 1
+    refit = cli("fit", tmp_path / "run.h5", "--out", tmp_path / "again.h5")
+    assert refit.err.count("forgotten: no signal stands out") == 1
+
+
 def test_a_refit_finds_the_transfer_file_beside_the_run(tmp_path):
     folder = tmp_path / "bench"
     folder.mkdir()

@@ -36,7 +36,7 @@ def with_harmonics(signal: Signal, harmonics: IntArray) -> Signal:
 
 
 def select(signals: Sequence[Signal], options: FitOptions) -> tuple[list[Signal], list[str]]:
-    """The signals that can be fitted, cut to the chosen harmonics, and a note on all that was left out."""
+    """The signals that can be fitted, cut to the chosen harmonics, and notes on doubts and omissions."""
     usable, notes = _with_viscosity(signals)
     _require_one_kind(usable)
     chosen = {drive: choose_harmonics(group, options) for drive, group in by_drive(usable).items()}
@@ -55,7 +55,8 @@ def select(signals: Sequence[Signal], options: FitOptions) -> tuple[list[Signal]
         s.background is None and s.harmonics[-1] > options.highest_harmonic for s in usable if s.values.any()
     ):
         notes.append(f"Harmonics above {options.highest_harmonic} were left out.")
-    return kept, notes
+    doubts = dict.fromkeys(text for signal in kept for text in signal.warnings)
+    return kept, [*doubts, *notes]
 
 
 def choose_harmonics(signals: Sequence[Signal], options: FitOptions) -> IntArray:
