@@ -21,6 +21,7 @@ from mpsctl.simulated_sample import check_simulated_sample
 _MAX_ACQUISITION_BYTES = 1e9
 _METADATA_BYTES = 5e3
 _TUNING_BURSTS = 3
+_REFUSALS_SHOWN = 6
 
 
 def field_request(drive: Drive) -> FieldRequest:
@@ -44,6 +45,7 @@ class Plan:
         rig: Rig,
         planner: Callable[[FieldRequest, BurstShape], BurstPlan] | None = None,
     ) -> None:
+        rig.require_complete()
         self.protocol, self.rig = protocol, rig
         self.bursts: dict[Drive, BurstPlan] = {}  # By the drive as played.
         self.notes: dict[str, None] = {}
@@ -63,7 +65,8 @@ class Plan:
                         self._plan(drive)
                 except RigRefusal as refusal:
                     refused.add(drive)
-                    faults |= dict.fromkeys(str(refusal).splitlines())
+                    if len(refused) <= _REFUSALS_SHOWN:
+                        faults[str(refusal)] = None
             played = [self._played[drive] for drive in asked if drive in self._played]
             if len(set(played)) < len(played):
                 twice = next(drive for drive in played if played.count(drive) > 1)
@@ -79,6 +82,8 @@ class Plan:
                     "Measure it: the viscosity moves by 2 to 5% for each kelvin."
                 ] = None
             self._drives[sample.name] = played
+        if len(refused) > _REFUSALS_SHOWN:
+            faults[f"In all, {len(refused)} drives are refused."] = None
         if faults:
             raise RigRefusal("\n".join(faults))
 

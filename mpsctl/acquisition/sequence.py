@@ -170,9 +170,8 @@ class Sequencer:
         if drive.frequency_hz not in self._hum:
             self._hum[drive.frequency_hz] = hum = self._bench.listen(burst).hum_harmonics()
             if hum:
-                text = (
-                    f"Mains hum shows at harmonics {', '.join(map(str, hum))} of {drive.frequency_hz:g} Hz."
-                )
+                where = f"harmonic{'s' if len(hum) > 1 else ''} {', '.join(map(str, hum))}"
+                text = f"Mains hum shows at {where} of {drive.frequency_hz:g} Hz."
                 self._attendant.record("note", [f"{text} The pulses are staggered to average it out."])
         self._tuned[drive] = self._bench.tune(burst, start_from=self._tuned.get(drive))
         return self._tuned[drive]

@@ -110,6 +110,13 @@ def test_a_refused_protocol_drives_nothing_and_leaves_no_file(path, changes, cau
     assert not list(path.parent.iterdir())
 
 
+def test_each_refused_drive_keeps_its_reasons_and_a_long_list_is_cut():
+    protocol = small_protocol(drive={"frequencies_hz": list(range(500, 520)), "amplitudes_mt": [500]})
+    with pytest.raises(RigRefusal, match="20 drives are refused") as refusal:
+        Plan(protocol, small_rig())
+    assert str(refusal.value).count("cannot play") == str(refusal.value).count("max_field_mt") == 6
+
+
 def test_a_real_rig_needs_the_temperature_of_glycerol():
     real = small_rig(daq={"driver": "ni"}, preamplifier={"driver": "manual"}, gaussmeter={"driver": "manual"})
     with pytest.raises(RigRefusal, match="temperature_k"):
