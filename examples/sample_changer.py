@@ -3,15 +3,16 @@
 import mpsctl
 
 protocol = mpsctl.Protocol(
-    name="two vials",
+    name="three vials",
     drive={"frequencies_hz": [2000], "amplitudes_mt": [10]},
     samples=[
         mpsctl.Sample(name="water", glycerol_vol_percent=0, temperature_k=298.5),
+        mpsctl.Sample(name="glycerol-25", glycerol_vol_percent=24.8, temperature_k=298.5),
         mpsctl.Sample(name="glycerol-53", glycerol_vol_percent=53.2, temperature_k=298.5),
     ],
     analysis={"predict_viscosities_mpa_s": [3.0]},
 )
-slots = {"water": 1, "glycerol-53": 2}
+slots = {"water": 1, "glycerol-25": 2, "glycerol-53": 3}
 
 
 def answer(prompt):
