@@ -260,8 +260,8 @@ class Protocol(_Settings):
 
     def drives_of(self, sample: Sample) -> list[Drive]:
         """The drives as asked for, before the rig's clock has had its say."""
-        settings = sample.drives or (*filter(None, [self.drive]), *self.drives)
-        return [drive for setting in settings for drive in setting.expand()]
+        grid = self.drive.expand() if self.drive and not sample.drives else []
+        return grid + [drive for setting in sample.drives or self.drives for drive in setting.expand()]
 
     @property
     def points(self) -> int:

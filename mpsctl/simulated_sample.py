@@ -58,7 +58,7 @@ class Vial:
                 conditions = (liquid.viscosity_pa_s, felt, window, liquid.temperature_k, harmonics)
                 values = solve(tracer.particles, *conditions, PAPER_MATERIAL, "coupled")
                 total += weight * values @ tracer.moments_a_m2_kg
-        return 2 * np.pi * drive.frequency_hz * self.iron_kg * total
+        return np.asarray(2 * np.pi * drive.frequency_hz * self.iron_kg * total, dtype=complex)
 
 
 def simulated_vial(sample: Sample, simulation: Simulation, insertion: int = 0, age_s: float = 0.0) -> Vial:

@@ -63,10 +63,10 @@ class Signal:
         return f"{self.sample or viscosity} at {self.drive.label}"
 
 
-_ARRAY_TYPES = {
-    "harmonics": np.int64,
-    "values": np.complex128,
-    "noise": np.float64,
-    "background": np.float64,
-    "repeats": np.complex128,
+_ARRAY_TYPES: dict[str, np.dtype] = {
+    "harmonics": np.dtype(np.int64),
+    "values": np.dtype(np.complex128),
+    "noise": np.dtype(np.float64),
+    "background": np.dtype(np.float64),
+    "repeats": np.dtype(np.complex128),
 }

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from mpsctl.readable import scaled
+
 if TYPE_CHECKING:
     from mps_analysis.arrays import Progress
     from mps_analysis.signal import Signal
@@ -62,11 +64,6 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[objec
         console.print(title, style="bold")
     console.print(table)
     console.print()
-
-
-def scaled(value: float | None, factor: float) -> float | None:
-    """An SI value in the unit that people read, free of rounding dust."""
-    return None if value is None else float(f"{value * factor:.12g}")
 
 
 def signal_json(signal: "Signal") -> dict[str, Any]:

@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from mpsctl.cli.attending import Terminal
-from mpsctl.cli.console import JsonFlag, note, print_json, print_table, progress_bars, scaled
+from mpsctl.cli.console import JsonFlag, note, print_json, print_table, progress_bars
 from mpsctl.output import unused_path
+from mpsctl.readable import scaled
 
 
 def register(app: typer.Typer) -> None:

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mps_analysis.errors import InputError
-from mpsctl.cli.console import JsonFlag, note, print_json, print_table, scaled, signal_json
+from mpsctl.cli.console import JsonFlag, note, print_json, print_table, signal_json
 from mpsctl.cli.selection import EmptiesOption, LeaveOutOption, PeriodsOption, SampleOption, selected_signals
 from mpsctl.cli.trace_options import with_trace_options
 from mpsctl.output import require_new
+from mpsctl.readable import scaled
 
 if TYPE_CHECKING:
     from mps_analysis.signal import Signal

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mpsctl.cli.analysis_options import with_fit_choices, with_selection
-from mpsctl.cli.console import JsonFlag, note, print_json, print_table, progress_bars, scaled
+from mpsctl.cli.console import JsonFlag, note, print_json, print_table, progress_bars
 from mpsctl.cli.fit_options import build_options
 from mpsctl.cli.selection import selected_signals
+from mpsctl.readable import scaled
 
 if TYPE_CHECKING:
     from mps_analysis.fitting import Fit

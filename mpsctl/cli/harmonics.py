@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mps_analysis.errors import InputError
-from mpsctl.cli.console import JsonFlag, print_json, print_table, scaled, signal_json, warn
+from mpsctl.cli.console import JsonFlag, print_json, print_table, signal_json, warn
 from mpsctl.cli.selection import EmptiesOption, PeriodsOption, SampleOption, selected_signals
 from mpsctl.cli.trace_options import show_trace, with_trace_options
+from mpsctl.readable import scaled
 
 if TYPE_CHECKING:
     from mps_analysis.signal import Signal

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mps_analysis.errors import InputError
-from mpsctl.cli.console import JsonFlag, note, print_json, print_table, progress_bars, scaled
+from mpsctl.cli.console import JsonFlag, note, print_json, print_table, progress_bars
 from mpsctl.cli.report import FigureFormatOption, FiguresOption
+from mpsctl.readable import scaled
 
 if TYPE_CHECKING:
     from mpsctl.report.blocks import Section

@@ -9,8 +9,9 @@ from typing import Annotated, Any
 
 import typer
 
-from mpsctl.cli.console import print_json, print_table, scaled
+from mpsctl.cli.console import print_json, print_table
 from mpsctl.cli.option_groups import option_group
+from mpsctl.readable import scaled
 
 _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "background": (Path, "FILE", "the same recording without the sample."),

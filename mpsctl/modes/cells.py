@@ -6,29 +6,15 @@ from typing import Any
 
 from mps_analysis.drive import Drive
 from mps_analysis.figures.modes import prefixed_unit
-from mps_analysis.metrics import MetricValue
 from mps_analysis.modes.levels import Levels
 from mpsctl.modes.summary import numbers_of
+from mpsctl.readable import metric_cell, scaled
 
 
 def rounded(value: float, digits: int = 3) -> str:
     """To so many significant digits, with no exponent."""
     value = float(f"{value:.{digits}g}")
     return f"{value:.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}" if value else "0"
-
-
-def cell(metric: MetricValue, factor: float = 1.0) -> str | None:
-    """With no more digits than its spread or interval allows, and five at most."""
-    if metric.value is None:
-        return None
-    value, ends = metric.value * factor, [end * factor for end in metric.interval or ()]
-    error = (ends[1] - ends[0]) / 2 if ends else (metric.spread or 0) * factor
-    if not error:
-        return rounded(value, 4)
-    decimals = max(0, -math.floor(math.log10(max(error / 3, 1e-4 * abs(value)))))
-    if ends:
-        return f"{value:.{decimals}f} ({ends[0]:.{decimals}f} to {ends[1]:.{decimals}f})"
-    return f"{value:.{decimals}f} ± {max(error, 10.0**-decimals):.{decimals}f}"
 
 
 def quantity(value: float, unit: str) -> str:
@@ -50,8 +36,8 @@ def duration(seconds: float) -> str:
 def drive_data(drive: Drive) -> dict[str, Any]:
     return {
         "frequency_hz": drive.frequency_hz,
-        "amplitude_mt": float(f"{drive.amplitude_t * 1e3:.12g}"),
-        "offset_mt": float(f"{drive.offset_t * 1e3:.12g}"),
+        "amplitude_mt": scaled(drive.amplitude_t, 1e3),
+        "offset_mt": scaled(drive.offset_t, 1e3),
         "waveform": drive.waveform.name,
     }
 
@@ -68,8 +54,8 @@ def levels_unit(levels: Iterable[Levels], unit: str) -> tuple[float, str]:
 
 def levels_cells(levels: Levels, factor: float, unit: str) -> dict[str, str | None]:
     return {
-        f"A2 ({unit})": cell(levels.a2, factor),
-        f"A3 ({unit})": cell(levels.a3, factor) or "not detected",
-        "A5/A3": cell(levels.a5_a3),
-        "Phase 3 (°)": cell(levels.phase3_deg),
+        f"A2 ({unit})": metric_cell(levels.a2, factor),
+        f"A3 ({unit})": metric_cell(levels.a3, factor) or "not detected",
+        "A5/A3": metric_cell(levels.a5_a3),
+        "Phase 3 (°)": metric_cell(levels.phase3_deg),
     }

@@ -17,8 +17,9 @@ from mps_analysis.metrics import MetricValue
 from mps_analysis.modes.dilution import LINEAR_TOLERANCE, Dilution, fit_dilution
 from mps_analysis.signal import Signal
 from mpsctl.modes import facts
-from mpsctl.modes.cells import cell, drive_data, duration, mass, quantity, rounded
+from mpsctl.modes.cells import drive_data, duration, mass, quantity, rounded
 from mpsctl.modes.summary import Drawing, Summary, Table, table_of
+from mpsctl.readable import metric_cell, scaled
 from mpsctl.runs.run import Run
 
 _METHOD = (
@@ -109,9 +110,10 @@ def _linearity(series: _Series) -> str:
         return ""
     iron_kg = found.iron_kg[found.is_quantifiable]
     worst = np.abs(found.found_kg[found.is_quantifiable] / iron_kg - 1).max()
+    power = metric_cell(MetricValue(*found.exponent))
     return (
         f"Linearity: from {mass(iron_kg.min())} to {mass(iron_kg.max())}, {series.label} stays within "
-        f"{worst:.1%} of the line. A3 grows as the iron to the power {cell(MetricValue(*found.exponent))}."
+        f"{worst:.1%} of the line. A3 grows as the iron to the power {power}."
     )
 
 
@@ -157,8 +159,8 @@ def _table(series: _Series) -> Table:
             {
                 "Sample": signal.sample,
                 "Iron (ng)": f"{iron_kg * 1e12:.8g}",
-                f"A3 ({unit})": cell(MetricValue(a3, found.blank_sd), factor),
-                "Found (ng)": cell(MetricValue(found_kg, sd_kg), 1e12),
+                f"A3 ({unit})": metric_cell(MetricValue(a3, found.blank_sd), factor),
+                "Found (ng)": metric_cell(MetricValue(found_kg, sd_kg), 1e12),
                 "Off the line": f"{found_kg / iron_kg - 1:+.1%}" if is_compared else None,
                 "Result": verdict,
             }
@@ -186,7 +188,7 @@ def _data(series: _Series) -> dict[str, Any]:
         "vials": [
             {
                 "sample": signal.sample,
-                "iron_ng": float(f"{iron_kg * 1e12:.12g}"),
+                "iron_ng": scaled(iron_kg, 1e12),
                 "a3_v": a3,
                 "found_ng": a3 / found.a3_per_kg * 1e12,
                 "result": verdict,

@@ -7,9 +7,10 @@ from mps_analysis.fitting import Fit
 from mps_analysis.modes.levels import levels_of
 from mps_analysis.sensing.estimate import Estimate
 from mpsctl.acquisition.messages import Event, OnEvent
-from mpsctl.modes.cells import cell, duration, quantity
+from mpsctl.modes.cells import duration, quantity
 from mpsctl.modes.time_series import estimate_points, viscosity_of
 from mpsctl.protocol import Protocol
+from mpsctl.readable import metric_cell
 from mpsctl.sensing.unknowns import fits_named_by
 
 
@@ -31,7 +32,7 @@ def with_live_points(
             parts = [
                 *map(_viscosity_text, estimates),
                 f"A3 {quantity(levels.a3.value, 'V') if levels.a3.value else 'not detected'}",
-                *[f"A5/A3 {cell(levels.a5_a3)}"] * bool(levels.a5_a3.value),
+                *[f"A5/A3 {metric_cell(levels.a5_a3)}"] * bool(levels.a5_a3.value),
             ]
             text = f"{signal.sample} after {duration(since_s)}: {', '.join(parts)}"
             event = replace(event, text=text, estimates=estimates)
@@ -41,7 +42,7 @@ def with_live_points(
 
 
 def _viscosity_text(estimate: Estimate) -> str:
-    number = cell(viscosity_of(estimate), 1e3)
+    number = metric_cell(viscosity_of(estimate), 1e3)
     return (f"{number} mPa s" if number else "no viscosity") + f" [{estimate.status}]" * (
         estimate.status != "ok"
     )

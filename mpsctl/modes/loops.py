@@ -13,9 +13,10 @@ from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.modes.loops import MOST_FUNDAMENTAL_ERROR, QUANTITIES, Loop, measure_loop
 from mps_analysis.signal import Signal
 from mpsctl.modes import facts
-from mpsctl.modes.cells import cell, drive_data, rounded
+from mpsctl.modes.cells import drive_data, rounded
 from mpsctl.modes.moments import Chain, chain_of, filters_differ, moment_of, with_drift
 from mpsctl.modes.summary import Drawing, Summary, numbers_of, table_of
+from mpsctl.readable import metric_cell
 from mpsctl.runs.run import Run
 
 _METHOD = (
@@ -141,9 +142,9 @@ def _result(label: str, loop: Loop, chain: Chain) -> str:
     width, coercive, peak = (loop.quantities[n] for n in ("psf_width_t", "coercive_field_t", "peak_moment"))
     parts = []
     if width.value:
-        parts.append(f"the PSF is {'apparently ' * bool(chain.why_unknown)}{cell(width, 1e3)} mT wide")
+        parts.append(f"the PSF is {'apparently ' * bool(chain.why_unknown)}{metric_cell(width, 1e3)} mT wide")
     if coercive.value is not None:
-        parts.append(f"the coercive field is {cell(coercive, 1e3)} mT")
+        parts.append(f"the coercive field is {metric_cell(coercive, 1e3)} mT")
     if peak.value and loop.signal.iron_kg:
         parts.append(
             f"the peak moment is {rounded(peak.value / loop.signal.iron_kg)} A m² for each kg of iron"
@@ -157,7 +158,7 @@ def _row(loop: Loop, chain: Chain) -> dict[str, str | None]:
     row: dict[str, str | None] = {"Sample": loop.signal.sample, "Drive": loop.signal.drive.label}
     for name, (heading, _, factor) in _COLUMNS.items():
         is_apparent = name == "psf_width_t" and bool(chain.why_unknown)
-        row["Apparent " * is_apparent + heading] = cell(loop.quantities[name], factor)
+        row["Apparent " * is_apparent + heading] = metric_cell(loop.quantities[name], factor)
     return row | {
         "Fundamental known to": f"{rounded(100 * loop.fundamental_error, 1)}%",
         "Highest harmonic": str(loop.signal.harmonics[-1]),

@@ -16,8 +16,9 @@ from mps_analysis.modes.series import Change, Course, ViscosityCourse, change_of
 from mps_analysis.sensing.estimate import Estimate
 from mps_analysis.signal import Signal
 from mpsctl.modes import facts
-from mpsctl.modes.cells import cell, drive_data, duration, levels_cells, levels_data, levels_unit, rounded
+from mpsctl.modes.cells import drive_data, duration, levels_cells, levels_data, levels_unit, rounded
 from mpsctl.modes.summary import Drawing, Summary, Table, table_of
+from mpsctl.readable import metric_cell
 from mpsctl.runs.run import Run
 from mpsctl.sensing.unknowns import estimate_unknowns, warnings_of
 
@@ -131,7 +132,7 @@ def _drawings(
 
 def _viscosity_table(course: ViscosityCourse, estimates: Sequence[Estimate]) -> Table:
     rows = [
-        {"Time (s)": f"{time_s:.1f}", "Viscosity (mPa s)": cell(viscosity, 1e3), "Status": each.status}
+        {"Time (s)": f"{time_s:.1f}", "Viscosity (mPa s)": metric_cell(viscosity, 1e3), "Status": each.status}
         for time_s, viscosity, each in zip(course.times_s, course.viscosities_pa_s, estimates, strict=True)
     ]
     return table_of(f"The viscosity of {course.sample}, with its 95% interval", rows)

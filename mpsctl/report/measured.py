@@ -13,9 +13,10 @@ from mps_analysis.fitting.selection import by_drive, with_harmonics
 from mps_analysis.metrics import METRICS, TAURUS_METHOD, MetricValue, signal_metrics
 from mps_analysis.signal import Signal
 from mps_analysis.validation import viscosity_levels
+from mpsctl.readable import metric_cell
 from mpsctl.report.blocks import Block, Cell, Finding, Notice, Section, Table, Text
 from mpsctl.report.study import TracerStudy
-from mpsctl.report.wording import counted, metric_cell, plots_by_drive, viscosity_cell
+from mpsctl.report.wording import counted, plots_by_drive, viscosity_cell
 
 _MOST_DRAWN = 12
 _OPEN_ROWS = 8

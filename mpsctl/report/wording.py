@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 
 from mps_analysis.drive import Drive
 from mps_analysis.figures.style import evenly_chosen, in_order
-from mps_analysis.metrics import MetricValue
 from mpsctl.report.blocks import Plot
 
 _DRIVES_IN_A_FIGURE = 6
@@ -31,27 +30,6 @@ def viscosity_cell(viscosity_pa_s: float | None) -> str | None:
     if viscosity_pa_s is None:
         return None
     return "immobilised" if math.isinf(viscosity_pa_s) else f"{viscosity_pa_s * 1e3:.4g}"
-
-
-def metric_cell(metric: MetricValue, factor: float = 1.0) -> str | None:
-    """With its spread or interval, and no more digits than those allow."""
-    if metric.value is None:
-        return None
-    value = metric.value * factor
-    if metric.interval:
-        low, high = (end * factor for end in metric.interval)
-        return "{} ({} to {})".format(*_rounded((high - low) / 2, value, low, high))
-    if metric.spread:
-        return "{} ± {}".format(*_rounded(metric.spread * factor, value, metric.spread * factor))
-    return f"{value:.4g}"
-
-
-def _rounded(error: float, *values: float) -> list[str]:
-    largest = max(map(abs, values))
-    if not 1e-3 < largest < 1e6:
-        return [f"{value:.{1 if value == error else 3}e}" for value in values]
-    decimals = min(-math.floor(math.log10(max(error, 1e-12) / 3)), 4 - math.floor(math.log10(largest)))
-    return [f"{value:.{max(decimals, 0)}f}" for value in values]
 
 
 def harmonics_text(harmonics: Sequence[int], step: int) -> str:

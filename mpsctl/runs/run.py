@@ -15,6 +15,7 @@ from mps_analysis.signal import Signal
 from mps_hardware.rig import Rig
 from mpsctl.files.text import require_known_version
 from mpsctl.protocol import Protocol, Sample
+from mpsctl.readable import scaled
 from mpsctl.runs import journal, layout, quality, reduction
 from mpsctl.runs.records import Bursts, Header
 from mpsctl.runs.writer import is_being_written
@@ -114,8 +115,7 @@ class Run:
             "rig": self.rig.name,
             "drives": list(drives),
             "samples": [
-                sample.model_dump(include=described)
-                | {"viscosity_mpa_s": sample.viscosity_pa_s and float(f"{sample.viscosity_pa_s * 1e3:.12g}")}
+                sample.model_dump(include=described) | {"viscosity_mpa_s": scaled(sample.viscosity_pa_s, 1e3)}
                 for sample in self.samples
             ],
             "warnings": self.warnings,

@@ -6,6 +6,7 @@ from typing import Any
 from mps_analysis.glycerol import glycerol_vol_percent_for
 from mps_analysis.sensing.forecast import Forecast, Task
 from mps_analysis.sensing.particle import BestParticle
+from mpsctl.readable import scaled
 from mpsctl.sensing.advice import Advice
 
 _ALMOST = 0.8
@@ -106,7 +107,7 @@ def _forecast_json(forecast: Forecast, factor: float) -> dict[str, Any]:
     return {
         "drive": forecast.drive.label,
         "frequency_hz": forecast.drive.frequency_hz,
-        "amplitude_mt": float(f"{forecast.drive.amplitude_t * 1e3:.12g}"),
+        "amplitude_mt": scaled(forecast.drive.amplitude_t, 1e3),
         "measured": forecast.is_measured,
         "detectable_change": change and change * factor,
         "scatter": [scatter * factor for scatter in forecast.scatters] or None,

@@ -12,6 +12,7 @@ from mps_analysis.particles import DEFAULT_TEMPERATURE_K
 from mps_analysis.sensing.forecast import Forecast, Task
 from mps_hardware.waveform import BurstShape
 from mpsctl.protocol import Protocol
+from mpsctl.readable import scaled
 
 
 def sensing_protocol(
@@ -26,7 +27,7 @@ def sensing_protocol(
     vial: dict[str, Any] = {"tracer": tracer}
     if task.quantity == "viscosity" and task.liquid.temperature_k != DEFAULT_TEMPERATURE_K:
         vial["temperature_k"] = task.liquid.temperature_k
-    iron_mg = iron_kg and float(f"{iron_kg * 1e6:.12g}")
+    iron_mg = scaled(iron_kg, 1e6)
     known = [
         vial | {"name": f"known-{number}", "viscosity_mpa_s": float(f"{value * 1e3:.3g}"), "iron_mg": iron_mg}
         for number, value in enumerate(known_pa_s, 1)
@@ -66,7 +67,7 @@ def relative_name(path: Path, folder: Path | str | None) -> str:
 
 
 def _drive_settings(drive: Drive) -> dict[str, Any]:
-    millitesla = [float(f"{value * 1e3:.12g}") for value in (drive.amplitude_t, drive.offset_t)]
+    millitesla = [scaled(value, 1e3) for value in (drive.amplitude_t, drive.offset_t)]
     settings = {"frequency_hz": drive.frequency_hz, "amplitude_mt": millitesla[0], "offset_mt": millitesla[1]}
     return settings | _waveform_settings(drive.waveform)
 

@@ -1,18 +1,14 @@
 """Estimates as people and scripts read them."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 from mps_analysis.sensing.estimate import Estimate, Interval
-
-
-def _scaled(value: float | None, factor: float) -> float | None:
-    return None if value is None else float(f"{value * factor:.12g}")
+from mpsctl.readable import scaled, value_cell
 
 
 def _ends(interval: Interval | None, factor: float = 1.0) -> list[float | None] | None:
-    return None if interval is None else [_scaled(end, factor) for end in interval]
+    return None if interval is None else [scaled(end, factor) for end in interval]
 
 
 def estimate_json(estimate: Estimate) -> dict[str, Any]:
@@ -22,11 +18,11 @@ def estimate_json(estimate: Estimate) -> dict[str, Any]:
         "tracer": estimate.tracer,
         "time_s": estimate.time_s,
         "status": estimate.status,
-        "viscosity_mpa_s": _scaled(estimate.viscosity_pa_s, 1e3),
+        "viscosity_mpa_s": scaled(estimate.viscosity_pa_s, 1e3),
         "interval": _ends(estimate.viscosity_interval_pa_s, 1e3),
         "temperature_k": estimate.temperature_k,
         "temperature_interval_k": _ends(estimate.temperature_interval_k),
-        "iron_mg": _scaled(estimate.iron_kg, 1e6),
+        "iron_mg": scaled(estimate.iron_kg, 1e6),
         "iron_interval_mg": _ends(estimate.iron_interval_kg, 1e6),
         "amount": estimate.amount,
         "amount_interval": _ends(estimate.amount_interval),
@@ -37,34 +33,26 @@ def estimate_json(estimate: Estimate) -> dict[str, Any]:
     }
 
 
-def _cell(value: float | None, interval: Interval | None, factor: float = 1.0) -> str | None:
-    """With no more digits than the interval allows."""
-    if value is None or interval is None:
-        return None
-    numbers = [number * factor for number in (value, *interval)]
-    if not 1e-5 < numbers[0] < 1e6:
-        return "{:.3e} ({:.3e} to {:.3e})".format(*numbers)
-    half_width = max((numbers[2] - numbers[1]) / 2, 1e-5 * numbers[0])
-    decimals = max(0, 1 - math.floor(math.log10(min(half_width, numbers[0]))))
-    return "{} ({} to {})".format(*(f"{number:.{decimals}f}" for number in numbers))
-
-
 def estimate_table(estimates: Sequence[Estimate]) -> tuple[list[str], list[list[str | None]]]:
     """A header and its rows. Columns that would be empty are left out."""
     is_series = len({each.sample for each in estimates}) < len(estimates)
     columns: dict[str, list[str | None]] = {
         "Sample": [each.sample or str(number) for number, each in enumerate(estimates, 1)],
         "Time (s)": [f"{e.time_s:.1f}" if is_series and e.time_s is not None else None for e in estimates],
-        "Viscosity (mPa s)": [_cell(e.viscosity_pa_s, e.viscosity_interval_pa_s, 1e3) for e in estimates],
+        "Viscosity (mPa s)": [
+            value_cell(e.viscosity_pa_s, e.viscosity_interval_pa_s, 1e3) for e in estimates
+        ],
         "Stated (mPa s)": [
             f"{e.stated_viscosity_pa_s * 1e3:.4g}"
             if e.stated_viscosity_pa_s and not e.temperature_k
             else None
             for e in estimates
         ],
-        "Temperature (K)": [_cell(e.temperature_k, e.temperature_interval_k) for e in estimates],
-        "Iron (mg)": [_cell(e.iron_kg, e.iron_interval_kg, 1e6) for e in estimates],
-        "Iron (× fitted)": [None if e.iron_kg else _cell(e.amount, e.amount_interval) for e in estimates],
+        "Temperature (K)": [value_cell(e.temperature_k, e.temperature_interval_k) for e in estimates],
+        "Iron (mg)": [value_cell(e.iron_kg, e.iron_interval_kg, 1e6) for e in estimates],
+        "Iron (× fitted)": [
+            None if e.iron_kg else value_cell(e.amount, e.amount_interval) for e in estimates
+        ],
         "Residual": [None if e.residual is None else f"{e.residual:.2%}" for e in estimates],
         "Status": [each.status for each in estimates],
     }
