@@ -15,6 +15,7 @@ from mps_analysis.fitting import Fit as Fit
 from mps_analysis.fitting import FitOptions as FitOptions
 from mps_analysis.fitting import interval as interval
 from mps_analysis.fitting import size_distribution as size_distribution
+from mps_analysis.measured_transfer import MeasuredTransfer as MeasuredTransfer
 from mps_analysis.metric_intervals import predicted_metrics as predicted_metrics
 from mps_analysis.metrics import signal_metrics as signal_metrics
 from mps_analysis.particles import Material as Material
@@ -34,6 +35,7 @@ from mpsctl.files.foreign import import_signals as import_signals
 from mpsctl.files.trace import read_trace as read_trace
 from mpsctl.files.transfer import read_transfer as read_transfer
 from mpsctl.fitfile import load_fit as load_fit
+from mpsctl.fitfile import load_fits as load_fits
 from mpsctl.fitfile import save_fits as save_fits
 from mpsctl.inputs import read_signals as read_signals
 from mpsctl.modes import summarise_run as summarise_run
