@@ -31,7 +31,9 @@ def main() -> None:
     run("dictionary", "build", "--preset", "paper")
     protocol = paper_protocol()
     for times in (1, 10):
-        samples = [s.model_copy(update={"name": f"{s.name} {n}"}) for n in range(times) for s in protocol.samples]
+        samples = [
+            s.model_copy(update={"name": f"{s.name} {n}"}) for n in range(times) for s in protocol.samples
+        ]
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
             toml, path = folder / "protocol.toml", folder / "run.h5"
