@@ -19,7 +19,7 @@ from mpsctl.desk.charts import Chart, Series
 
 TIME_LABEL = "Time (% of period)"
 VISCOSITY_LABEL = "Viscosity (mPa s)"
-PERIOD_PERCENT = np.linspace(-25, 75, 321)
+PERIOD_PERCENT = np.linspace(-25, 75, 257)
 MOST_SIGNALS = 12
 _MOST_DRIVES = 8
 _SHOWN_HARMONICS = 45

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import platformdirs
 from PySide6.QtCore import QSettings, QTimer
-from PySide6.QtWidgets import QApplication
+from PySide6.QtWidgets import QApplication, QWidget
 
 from mps_hardware.exits import guard_process
 from mpsctl.desk.failures import failure_of
@@ -29,6 +29,9 @@ def open_window(settings_file: Path) -> Window:
     window = Window(Session(settings, Worker(low_priority=True), Worker()))
     for grid in window.findChildren(ChartGrid):
         grid.prepare()
+    # Styling a widget when it is first shown would stall a run.
+    for widget in window.findChildren(QWidget):
+        widget.ensurePolished()
     window.show()
     # A full collection would otherwise walk all the libraries' objects, and stall for 100 ms.
     gc.freeze()

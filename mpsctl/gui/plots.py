@@ -3,12 +3,13 @@
 import html
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QEvent, Qt
+from PySide6.QtCore import QEvent, Qt, QTimer
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QFrame, QGridLayout, QLabel, QSizePolicy
 
@@ -19,6 +20,7 @@ from mpsctl.gui.widgets import Line, column, having, holder, label
 
 _log = logging.getLogger(__name__)
 _MARKS = {"line": "━", "dashed": "╍", "points": "●"}
+_TURN_MS = 4
 _PADDING = 0.06
 # A live plot keeps its scale until the data outgrow it or fill less than this, so that the axes hold still.
 _LEAST_FILL = 0.55
@@ -183,7 +185,10 @@ class ChartGrid(QFrame):
         self.notice = label(empty, "lead", wrap=True)
         self.notice.setProperty("tone", "muted")
         self.notice.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self._empty = empty
+        self._empty, self._failed_with = empty, ""
+        self._due: list[tuple[ChartView, Chart]] = []
+        self._turns = QTimer(self, interval=_TURN_MS)
+        self._turns.timeout.connect(self._draw_next)
         self._legend = QLabel(
             textFormat=Qt.TextFormat.RichText, wordWrap=True, alignment=Qt.AlignmentFlag.AlignCenter
         )
@@ -200,27 +205,42 @@ class ChartGrid(QFrame):
             self._grid.addWidget(self.views[-1], *divmod(place, self._columns))
 
     def clear(self, notice: str = "") -> None:
-        self.charts = []
+        self.charts, self._due = [], []
         self.notice.setText(notice or self._empty)
         self._show_charts()
 
     def draw(self, make: Callable[[], Sequence[Chart]], otherwise: str = "") -> None:
-        try:
+        """A still plot has many lines, so each takes its own turn of the event loop. STOP gets in between."""
+        with self._surviving():
             self.charts = make()
             if self.charts:
                 self.prepare()
-            for view, chart in zip(self.views, self.charts, strict=False):
-                view.draw(chart)
-        except Exception as error:
-            notice = (
-                f"This plot could not be drawn ({type(error).__name__}: {error}). The data are not affected."
-            )
-            if notice != self.notice.text():
-                _log.exception("A plot failed")
-            self.clear(notice)
+            self._due = list(zip(self.views, self.charts, strict=False))
+            self.notice.setText(otherwise or self._empty)
+            self._show_charts()
+            if not self._is_live:
+                self._turns.start()
+            while self._is_live and self._due:
+                self._draw_next()
+
+    def _draw_next(self) -> None:
+        if not self._due:
+            self._turns.stop()
             return
-        self.notice.setText(otherwise or self._empty)
-        self._show_charts()
+        view, chart = self._due.pop(0)
+        with self._surviving():
+            view.draw(chart)
+
+    @contextmanager
+    def _surviving(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            notice = f"This plot could not be drawn ({type(error).__name__}: {error}). The data are safe."
+            if notice != self._failed_with:
+                _log.exception("A plot failed")
+            self._failed_with = notice
+            self.clear(notice)
 
     def _show_charts(self) -> None:
         self.notice.setVisible(not self.charts)

@@ -223,5 +223,5 @@ def test_a_broken_plot_does_not_end_a_run(user, monkeypatch):
 
     monkeypatch.setattr(plots.ChartView, "draw", broken)
     fitting(user)
-    assert "could not be drawn" in user.window.measure.view.plots.notice.text()
+    user.wait(lambda: "could not be drawn" in user.window.measure.view.plots.notice.text())
     assert Run(user.window.measure.path).status == "complete"

@@ -83,6 +83,7 @@ def test_a_whole_study_gives_the_harmonics_of_the_command_line(user, rig_file, c
         user.show_tab(analyse.tabs, tab)
         grid = analyse.tabs.currentWidget()
         assert len(grid.charts) == count, grid.notice.text()
+        user.wait(lambda grid=grid: [view.chart for view in grid.views] == grid.charts)
     figure = user.save(analyse.figure_button, tmp_path / "metrics.svg").read_text(encoding="utf-8")
     assert "Simulated data" in figure and "Relaxation time" in figure
     with user.save(analyse.table_button, tmp_path / "metrics.csv").open(encoding="utf-8-sig") as table:
