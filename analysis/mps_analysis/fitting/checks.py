@@ -5,13 +5,12 @@ import math
 import numpy as np
 
 from mps_analysis.fitting.convention import is_measured_here
+from mps_analysis.fitting.estimator import MODEL_ERROR
 from mps_analysis.fitting.result import UNDERDETERMINED, Fit
 from mps_analysis.fitting.selection import listed
 from mps_analysis.fitting.sizes import QUANTITIES, WEIGHTINGS, size_distribution
 
 _HIGH_NOISE_RATIO = 5.0
-# Below this the residual is within the solver's own accuracy, however small the noise.
-_SOLVER_RESIDUAL = 1e-3
 _HIGH_RESIDUAL = 0.05
 _MOSTLY_NOISE = 0.3
 _WIDE_INTERVAL = 1.5
@@ -33,7 +32,7 @@ def _residual(fit: Fit) -> list[str]:
         if fit.residual > _HIGH_RESIDUAL:
             poorly = f"The residual is {fit.residual:.1%}, so the model describes these data poorly."
             return [f"{poorly} {_remedies(fit)}"]
-    elif ratio > _HIGH_NOISE_RATIO and fit.residual > _SOLVER_RESIDUAL:
+    elif ratio > _HIGH_NOISE_RATIO and fit.residual > MODEL_ERROR:
         return [
             f"The residual ({fit.residual:.2%}) is {ratio:.0f} times the noise, so the model misses part of "
             f"these data. {_remedies(fit)}"

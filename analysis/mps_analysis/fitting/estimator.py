@@ -28,6 +28,8 @@ _STILL_FALLING = 0.8
 # Errors as shares of the signal's rms: the most assumed at first, and the least that arithmetic resolves.
 _GUESSED_ERROR, _LEAST_ERROR = 1e-2, 2e-6
 _OVERSTATED = 0.5
+# The model is no more exact than this share of the signal, however small the noise.
+MODEL_ERROR = 1e-3
 _FEWEST_SPARE_NUMBERS = 5
 
 
@@ -83,7 +85,7 @@ class Estimator:
     def is_underdetermined(self) -> bool:
         """Whether the weights and the samples' effects have used up nearly all that the data hold."""
         given = self.observations.informative_numbers
-        spare = given - (len(self.state.support) - 1) - int(self.is_fitted[:-1].sum())
+        spare = given - self._visible_weights() - int(self.is_fitted[:-1].sum())
         return spare < max(_FEWEST_SPARE_NUMBERS, given / 4)
 
     @property
@@ -111,6 +113,16 @@ class Estimator:
         else:
             self._run_alternately()
         self.scatter = self._infer_scatter()
+
+    def _visible_weights(self) -> int:
+        """How many independent changes of the weights in use would show above the model's own error.
+
+        Very clean data draw in dozens of particles that only polish digits which mean nothing.
+        """
+        problem, state = self.problem, self.state
+        parts = state.weights[state.support, None] * problem.columns[state.support] * state.factors
+        sizes = np.linalg.svd(as_real(problem.without_transfer(parts, state.model)), compute_uv=False)
+        return int((sizes > MODEL_ERROR * np.sqrt(np.mean(as_real(problem.data) ** 2))).sum())
 
     def _run_jointly(self) -> None:
         shape = self._options.grid.shape
@@ -241,4 +253,7 @@ class Estimator:
         particles = np.delete(particles, np.argmax(state.weights[state.support]), axis=0)
         random = moves[:-1] * ~self.is_free[:-1, None]
         residual = scale * as_real(problem.data - state.model) + self.all_effects(state)[:-1] @ random
-        return Scatter.infer(random, residual, np.vstack([particles, moves[self.is_free]]))
+        # A viscosity error that all samples share is no scatter. It is how a coating between two of the
+        # grid's looks, and clean data would put it at 20%.
+        shared = moves[self.sample_count : -1].sum(axis=0)
+        return Scatter.infer(random, residual, np.vstack([particles, shared, moves[self.is_free]]))

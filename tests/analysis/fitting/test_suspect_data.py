@@ -5,8 +5,23 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from mps_analysis.dictionary import Grid
 from mps_analysis.errors import InputError
-from tests.analysis.fitting.synthetic import DRIVES, OFF_GRID, VISCOSITIES, changed, delayed, quick_fit, study
+from mps_analysis.particles import Particles
+from tests.analysis.fitting.synthetic import (
+    DRIVES,
+    GRID,
+    OFF_GRID,
+    VISCOSITIES,
+    changed,
+    delayed,
+    error,
+    quick_fit,
+    study,
+    truth,
+)
+
+ONE_BETWEEN = Particles(20.4e-9, 63e-9, 5.5e3)
 
 
 def says(result, words):
@@ -58,3 +73,17 @@ def test_a_high_residual_names_only_remedies_that_are_left():
 def test_celsius_is_refused():
     with pytest.raises(InputError, match="Is it °C"):
         quick_fit(study()).predict(1e-3, DRIVES[0], 25)
+
+
+@pytest.mark.parametrize("particles", [OFF_GRID, ONE_BETWEEN])
+def test_what_the_grid_misses_of_clean_data_is_not_taken_for_scatter(particles):
+    fine = Grid(tuple(np.arange(14, 24) * 1e-9), GRID.coatings_m, tuple(np.arange(3, 9) * 1e3))
+    result = quick_fit(changed(study(particles=particles, noise=1e-12), noise=None), grid=fine)
+    assert result.viscosity_scatter < 0.005
+
+
+def test_clean_data_at_one_drive_are_not_called_too_few():
+    signals = study(VISCOSITIES[1:], DRIVES[:1], noise=1e-12, particles=OFF_GRID)
+    result = quick_fit(changed(signals, noise=None), highest_harmonic=11)
+    assert not result.is_underdetermined
+    assert error(result.predict(5e-3, DRIVES[0]).values, truth(5e-3, DRIVES[0], OFF_GRID)[:5]) < 0.002

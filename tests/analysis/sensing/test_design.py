@@ -62,5 +62,5 @@ def test_the_next_sample_fills_the_gap_and_helps_more_than_another():
 
     advice = next_sample(fit_of(), (1e-3, 15e-3))
     assert advice.viscosity_pa_s > 5e-3
-    assert advice.gain > 2 * advice.gains[0]
+    assert 1 - advice.gain < (1 - advice.gains[0]) / 10
     assert variance(fit_of(advice.viscosity_pa_s)) < variance(fit_of(1.1e-3)) / 3
