@@ -22,6 +22,7 @@ _FIELDS = {
     "_ironMass": "iron_kg",
     "_measuredStrength": "measured_amplitude_t",
     "_time": "time_s",
+    "_periodsAveraged": "periods_averaged",
 }
 
 

@@ -40,6 +40,7 @@ NAMES: ColumnNames = {
     "skipped_periods": (),
     "kept_periods": (),
     "time_s": (),
+    "periods_averaged": (),
     "unit": (),
     "simulated": (),
     "hum": (),
@@ -78,6 +79,9 @@ def description(row: Row) -> dict[str, Any]:
         "measured_amplitude_t": _positive(row, {"measured_amplitude_mt": 1e-3}),
         "window": _window(row),
         "time_s": row.number("time_s"),
+        "periods_averaged": whole_number(row, "periods_averaged", 1, 10**12)
+        if row.text("periods_averaged")
+        else None,
         "unit": unit_of(row)[0],
         "simulated": flag(row, "simulated"),
     }
@@ -211,6 +215,7 @@ def detail_cells(signal: Signal) -> dict[str, Cell]:
         "window": window.kind if window else None,
         **{name: getattr(window, name) if window and window.kind == "burst" else None for name in _PERIODS},
         "time_s": signal.time_s,
+        "periods_averaged": signal.periods_averaged,
         "simulated": signal.simulated,
         "warnings": _WARNING_SEPARATOR.join(signal.warnings),
     }

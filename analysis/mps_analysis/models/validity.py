@@ -32,7 +32,12 @@ def warn_outside_range(particles: Particles, drive: Drive, temperature_k: float,
         return
     smallest = f"{particles.core_m[outside].min() * 1e9:.3g} nm"
     which = f"a {smallest} core" if len(particles) == 1 else f"cores from {smallest} up"
-    size = f" Errors of {_ERROR_PER_LAG * lag.max():.1%} are possible." if lag.max() > MAX_LAG else ""
+    error = _ERROR_PER_LAG * lag.max()
+    size = (
+        f" Errors of {f'{error:.1%}' if error < 0.2 else 'any size'} are possible."
+        if lag.max() > MAX_LAG
+        else ""
+    )
     warnings.warn(
         f"At {drive.label} the fast solver is outside its checked range for {which}: {'; '.join(reasons)}."
         f"{size} Check a particle that matters with `mpsctl simulate --model coupled-full`.",

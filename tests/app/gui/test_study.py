@@ -89,7 +89,7 @@ def test_a_whole_study_gives_the_harmonics_of_the_command_line(user, rig_file, c
     with user.save(analyse.table_button, tmp_path / "metrics.csv").open(encoding="utf-8-sig") as table:
         assert [row["sample"] for row in csv.DictReader(table)] == [sample.name for sample in run.samples]
 
-    predicted, fit = drag_the_slider(user), load_fit(run.path.with_stem(f"{run.path.stem}-fit"))
+    predicted, fit = drag_the_slider(user), load_fit(typed["fit"])
     np.testing.assert_allclose(
         predicted.values, fit.predict(predicted.viscosity_pa_s, predicted.drive).values, 1e-6
     )
