@@ -1,4 +1,4 @@
-"""Speed and memory of the dictionary: python benchmarks/dictionary.py [cold] [scaling] [queries]
+"""Speed and memory of the dictionary: python -m benchmarks.dictionary [cold] [scaling] [queries]
 
 Each build runs the real command in a new process, with an empty cache and nothing compiled.
 """

@@ -1,6 +1,6 @@
 """Size of the paper's study, and how memory and `info` scale to a run ten times as long.
 
-    python benchmarks/runs.py
+    python -m benchmarks.runs
 
 It writes 2.5 GB to the temporary folder and takes a few minutes. Needs a POSIX system, for peak memory.
 """

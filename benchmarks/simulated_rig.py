@@ -1,6 +1,6 @@
 """What the simulated rig and the current checks cost, how well tuning does, and how soon STOP acts.
 
-python benchmarks/simulated_rig.py
+python -m benchmarks.simulated_rig
 """
 
 import threading

@@ -4,7 +4,6 @@ Command modules import numpy and the like inside their functions, which keeps `-
 """
 
 import importlib
-import importlib.util
 import io
 import sys
 import traceback
@@ -48,8 +47,7 @@ def _options(
 
 
 for _name in _COMMAND_MODULES.split():
-    if importlib.util.find_spec(f"mpsctl.cli.{_name}"):
-        importlib.import_module(f"mpsctl.cli.{_name}").register(app)
+    importlib.import_module(f"mpsctl.cli.{_name}").register(app)
 
 
 def _explain(error: BaseException) -> tuple[int, str]:
