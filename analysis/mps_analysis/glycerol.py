@@ -34,11 +34,11 @@ def glycerol_viscosity_pa_s(glycerol_vol_percent: float, temperature_k: float) -
 
 
 def glycerol_vol_percent_for(viscosity_pa_s: float, temperature_k: float) -> float | None:
-    """The share that gives this viscosity, or None where no mixture does. 1% below water counts as water."""
+    """The share that gives this viscosity, or None where no mixture does. Within 1% of water is water."""
     from scipy.optimize import brentq
 
     water, glycerol = (glycerol_viscosity_pa_s(percent, temperature_k) for percent in (0, 100))
     if not 0.99 * water <= viscosity_pa_s <= glycerol:
         return None
-    target = max(viscosity_pa_s, water)
+    target = viscosity_pa_s if viscosity_pa_s > 1.01 * water else water
     return float(brentq(lambda percent: glycerol_viscosity_pa_s(percent, temperature_k) - target, 0, 100))
