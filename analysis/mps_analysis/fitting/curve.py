@@ -15,7 +15,7 @@ from mps_analysis.errors import InputError
 _LEAST_RANGE_PA_S = (0.2e-3, 0.2)
 _MARGIN = 4.0
 # A relaxation's poles lie π/2 off the axis of log viscosity, so this density interpolates to about 1e-6.
-_NODES_PER_E_FOLD = 4.6
+NODES_PER_E_FOLD = 4.6
 
 
 def curve_range_pa_s(viscosities_pa_s: Sequence[float]) -> tuple[float, float]:
@@ -44,7 +44,7 @@ class Curve:
     ) -> Self:
         """`weights` is (1 + draws, particles), for the table's particles at `indices`."""
         low, high = np.log(range_pa_s)
-        count = math.ceil(_NODES_PER_E_FOLD * (high - low))
+        count = math.ceil(NODES_PER_E_FOLD * (high - low))
         angles = np.pi * (np.arange(count) + 0.5) / count
         viscosities = np.exp((high + low) / 2 + (high - low) / 2 * np.cos(angles))
         columns = np.array([table.columns(float(viscosity), harmonics, indices) for viscosity in viscosities])

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.errors import InputError
+from mps_analysis.fitting.columns import as_real
 from mps_analysis.fitting.estimator import Estimator
-from mps_analysis.fitting.problem import Linearised, Problem, State, as_real
+from mps_analysis.fitting.problem import Linearised, Problem, State
 from mps_analysis.fitting.search import Shape, Subproblem, scattered, working_set
 
 _SCATTERED_COLUMNS = 150
@@ -89,7 +90,7 @@ def draw(estimator: Estimator, shape: Shape, count: int, tick: Callable[[int], N
     generator = np.random.default_rng(0)
     indices = _pool(estimator, shape) if count else estimator.state.support
     whole = estimator.problem
-    problem = replace(whole, columns=whole.columns[indices], strengths=whole.strengths[indices])
+    problem = replace(whole, columns=whole.columns.of(indices), strengths=whole.strengths[indices])
     best = replace(estimator.state, weights=estimator.state.weights[indices])
     misfit, deviations = _Misfit(estimator), estimator.scatter.draw(generator, count)
     states = [best]

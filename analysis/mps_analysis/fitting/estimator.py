@@ -12,11 +12,12 @@ import numpy as np
 from mps_analysis.arrays import BoolArray, ComplexArray, FloatArray
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import search
+from mps_analysis.fitting.columns import as_real
 from mps_analysis.fitting.delay import delay_candidates
 from mps_analysis.fitting.forward import LARGE_DEPARTURE, Forward
 from mps_analysis.fitting.observations import Observations
 from mps_analysis.fitting.options import FitOptions
-from mps_analysis.fitting.problem import Problem, State, as_real
+from mps_analysis.fitting.problem import Problem, State
 from mps_analysis.fitting.scatter import TYPICAL_SCATTER, Scatter
 from mps_analysis.measured_transfer import MeasuredTransfer
 
@@ -145,13 +146,11 @@ class Estimator:
             self.state = search.search_alternately(self.problem, self.state, shape, iterations, self._tick)
 
     def _normalise_columns(self) -> FloatArray:
-        flat = as_real(self._columns)
-        weights = np.repeat(np.abs(self._known * self.row_weights) ** 2, 2)
-        strengths = np.sqrt(np.einsum("ij,ij,j->i", flat, flat, weights))
+        strengths = self._columns.norms(self._known * self.row_weights)
         if not strengths.max() > 0:
             raise InputError("No particle of the grid gives any signal at these drives and harmonics.")
         strengths = np.maximum(strengths, 1e-30 * strengths.max())
-        flat /= strengths[:, None]
+        self._columns.basis[:] /= strengths[:, None]
         return np.asarray(strengths)
 
     def _effect_roles(self) -> tuple[BoolArray, BoolArray]:

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress
 from mps_analysis.dictionary import Condition, Dictionary
-from mps_analysis.dictionary.memory import require_memory
 from mps_analysis.drive import STEADY
 from mps_analysis.errors import InputError
+from mps_analysis.fitting.columns import Columns, columns_of
 from mps_analysis.fitting.observations import Observations, temperature_of, viscosity_of
 from mps_analysis.fitting.options import FitOptions
 from mps_analysis.fitting.selection import by_drive
@@ -94,8 +94,6 @@ class Forward:
     def __init__(self, observations: Observations, options: FitOptions, progress: Progress | None) -> None:
         self._observations, self._options = observations, options
         signals, self._particles = observations.signals, options.grid.particles
-        size = f"A fit of {len(observations.values):,} harmonics with {len(self._particles):,} particles"
-        require_memory(len(observations.values) * len(self._particles) * np.dtype(complex).itemsize, size)
         highest = {drive: max(s.harmonics[-1] for s in group) for drive, group in by_drive(signals).items()}
         kelvins, ratios = [temperature_of(s) for s in signals], [_amplitude_ratio(s) for s in signals]
         self.nominal_conditions = [
@@ -112,15 +110,8 @@ class Forward:
         dictionary = Dictionary(options.grid, options.material, options.model)
         self.tables = dict(zip(distinct, dictionary.tables(distinct, progress), strict=True))
 
-    def columns(self) -> ComplexArray:
-        """(particles, rows)"""
-        observations = self._observations
-        columns = np.empty((len(self._particles), len(observations.values)), dtype=complex)
-        for signal, condition, rows in zip(
-            observations.signals, self.conditions, observations.rows_of, strict=True
-        ):
-            columns[:, rows] = self.tables[condition].columns(viscosity_of(signal), signal.harmonics).T
-        return columns
+    def columns(self) -> Columns:
+        return columns_of(self._observations, [self.tables[condition] for condition in self.conditions])
 
     def spanned(self, weights: FloatArray, log_viscosities: FloatArray) -> ComplexArray:
         """Each row, with each sample's viscosity changed by its entry of `log_viscosities`."""

@@ -14,16 +14,12 @@ from functools import cached_property
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
+from mps_analysis.fitting.columns import Columns, as_real, in_portions
 
 # The share of the expected χ² that each e-fold of particles per signal costs. Small cores give next to no
 # signal, so without it any number of them would be spent on fitting the noise.
 _PARSIMONY_SHARE = 0.08
 _SETTLED_COST = 1e-4
-
-
-def as_real(values: ComplexArray) -> FloatArray:
-    """Real and imaginary parts side by side, so that a real dot product is Re(a* b)."""
-    return np.ascontiguousarray(values).view(np.float64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +40,7 @@ class State:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    columns: ComplexArray  # (particles, rows), each particle divided by its strength.
+    columns: Columns  # Each particle divided by its strength.
     strengths: FloatArray
     data: ComplexArray
     known: ComplexArray
@@ -75,16 +71,12 @@ class Problem:
         direction = model / self.group_norms(model)[self.groups]
         return values - self.group_sums(values * direction.conj())[..., self.groups] * direction
 
-    def span(self, weights: FloatArray) -> ComplexArray:
-        used = slice(None) if weights.all() else np.flatnonzero(weights)
-        return (weights[used] @ as_real(self.columns[used])).view(np.complex128)
-
     def parsimony_gradient(self, weights: FloatArray) -> FloatArray:
         return self.parsimony * (1 / (self.strengths * (weights / self.strengths).sum()) - 1 / weights.sum())
 
     def settle(self, weights: FloatArray, effects: FloatArray, steps: int = 6) -> State:
         """H in closed form, and the effects by Gauss-Newton from the given ones."""
-        spanned = self.span(weights)
+        spanned = self.columns.span(weights)
         crowding = self.parsimony * float(np.log((weights / self.strengths).sum() / weights.sum()))
         state = self._state(weights, spanned, effects, crowding)
         for _ in range(steps if len(effects) else 0):
@@ -149,7 +141,12 @@ class Linearised:
         flat = as_real(moves)
         gram = flat @ flat.T
         if self._freedom:
-            by_transfer = as_real(self.problem.group_sums(moves * self._transfer_directions.conj()))
+            by_transfer = np.vstack(
+                [
+                    as_real(self.problem.group_sums(moves[portion] * self._transfer_directions.conj()))
+                    for portion in in_portions(len(moves))
+                ]
+            )
             followed = np.hstack([by_transfer, flat @ self._effect_basis[: self._row_count]])
             scale = flat @ self._scale_direction
             gram -= self._freedom * (followed @ followed.T - np.outer(scale, scale))
@@ -162,9 +159,9 @@ class Linearised:
     def pulls(self, residuals: Iterable[FloatArray]) -> FloatArray:
         """Many at once, which reads the columns only once."""
         weighted = np.array([self._weighted(residual) for residual in residuals])
-        return np.asarray(weighted @ as_real(self.problem.columns).T - self._penalty)
+        return self.problem.columns.dots(weighted) - self._penalty
 
-    def _weighted(self, residual: FloatArray) -> FloatArray:
+    def _weighted(self, residual: FloatArray) -> ComplexArray:
         rows = residual[: self._row_count]
         if self._freedom:
             beyond_transfer = as_real(
@@ -173,11 +170,11 @@ class Linearised:
             by_effects = self._effect_basis[: self._row_count] @ (residual @ self._effect_basis)
             scale = self._scale_direction * (rows @ self._scale_direction)
             rows = rows - self._freedom * (rows - beyond_transfer + by_effects - scale)
-        return as_real(rows.view(np.complex128) * self.state.factors.conj())
+        return rows.view(np.complex128) * self.state.factors.conj()
 
     def residual(self, weights: FloatArray) -> FloatArray:
         """At other weights, before H and the effects follow."""
-        spanned = self.problem.span(weights)
+        spanned = self.problem.columns.span(weights)
         residual = self.problem.residual(self.state)
         residual[: self._row_count] = as_real(self.problem.data - self.state.factors * spanned)
         return residual

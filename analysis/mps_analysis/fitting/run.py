@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from mps_analysis.arrays import ComplexArray, FloatArray, Progress
+from mps_analysis.arrays import ComplexArray, Progress
 from mps_analysis.drive import Drive
 from mps_analysis.errors import DataWarning
 from mps_analysis.fitting.checks import check
@@ -20,7 +20,6 @@ from mps_analysis.fitting.forward import Forward
 from mps_analysis.fitting.observations import Observations, viscosity_of
 from mps_analysis.fitting.options import FitOptions
 from mps_analysis.fitting.parts import DriveFit, Ensemble, SampleFit
-from mps_analysis.fitting.problem import as_real
 from mps_analysis.fitting.result import Fit
 from mps_analysis.fitting.selection import select
 from mps_analysis.fitting.sizes import QUANTITIES
@@ -137,7 +136,7 @@ def _ensemble(estimator: Estimator, options: FitOptions, draws: Draws) -> tuple[
     ensemble = Ensemble(
         indices=indices,
         weights=(numbers / totals)[:, is_used],
-        strengths=np.linalg.norm(problem.columns[indices], axis=1) * problem.strengths[indices],
+        strengths=problem.columns.of(indices).norms(np.ones_like(problem.data)) * problem.strengths[indices],
         gains=by_group[:, 0].real if problem.is_transfer_real else np.ones(len(by_group)),
         delays_s=delays_s,
         new_samples=draws.new_samples,
@@ -195,9 +194,6 @@ def _unseen_sizes(estimator: Estimator, options: FitOptions) -> tuple[str, ...]:
 def _hidden_core_m(estimator: Estimator, options: FitOptions) -> float | None:
     """The largest core up to which as many particles again, of one such kind, would be lost in the errors."""
     problem, state, grid = estimator.problem, estimator.state, options.grid
-    flat, sizes = as_real(problem.columns), np.repeat(np.abs(state.factors) ** 2, 2)
-    costs: FloatArray = (
-        np.einsum("ij,ij,j->i", flat, flat, sizes) * (problem.strengths * estimator.numbers.sum()) ** 2
-    )
+    costs = (problem.columns.norms(state.factors) * problem.strengths * estimator.numbers.sum()) ** 2
     is_hidden = costs.reshape(grid.shape).min(axis=(1, 2)) < max(_VISIBLE_COST, problem.parsimony)
     return float(np.array(grid.cores_m)[is_hidden].max()) if is_hidden.any() else None
