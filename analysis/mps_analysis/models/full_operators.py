@@ -129,7 +129,7 @@ class _Sphere:
         # The sign is Condon and Shortley's.
         functions = sparse.block_diag(
             [
-                (-1.0) ** max(k, 0) * _orthonormal(x, np.sqrt(weights) * sine ** abs(k))
+                sparse.coo_array((-1.0) ** max(k, 0) * _orthonormal(x, np.sqrt(weights) * sine ** abs(k)))
                 for k in range(-top_k, top_k + 1)
             ],
             format="csr",
