@@ -9,11 +9,16 @@ from pathlib import Path
 from mps_analysis.errors import InputError
 
 
+def existing_parent(path: Path) -> Path:
+    """The nearest one, since missing folders are made on writing."""
+    return next(parent for parent in path.absolute().parents if parent.exists())
+
+
 def require_new(path: Path) -> None:
     """Refuse a path that cannot become a new file. Call it before long work, so that none is wasted."""
     if path.exists():
         raise InputError(f"{path} exists already, and mpsctl never overwrites. Choose another name.")
-    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    folder = existing_parent(path)
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(f"{path} cannot be written: {folder} is no folder that you can write to.")
 

@@ -98,11 +98,7 @@ class Suspension:
             return np.zeros(len(field_t))
         key = (self, len(field_t), sample_rate_hz)
         for solved in tuple(_solved):
-            if (
-                solved.key[1:] == key[1:]
-                and solved.key == key
-                and (moment := solved.near(field_t)) is not None
-            ):
+            if solved.key == key and (moment := solved.near(field_t)) is not None:
                 return moment
         while sum(solved.moments.nbytes for solved in _solved) > _SOLVED_BYTES:
             _solved.popleft()

@@ -18,7 +18,7 @@ from mpsctl.acquisition.plan import Plan
 from mpsctl.acquisition.recording import OnPulse
 from mpsctl.acquisition.sequence import Attempt, Sequencer
 from mpsctl.acquisition.steps import remaining_steps
-from mpsctl.output import require_new
+from mpsctl.output import existing_parent, require_new
 from mpsctl.protocol import Protocol
 from mpsctl.runs import layout, reduction
 from mpsctl.runs.run import Run, bursts_of, headers_of
@@ -49,9 +49,10 @@ def acquire(
     if not earlier:
         require_new(path)
     samples = earlier.samples if earlier else protocol.samples
+    added = samples[len(protocol.samples) :]
     stored = headers_of(earlier) if earlier else []
     plan = Plan(protocol, rig)
-    plan.admit(samples)
+    plan.admit(added)
     if answer is None and not rig.is_simulated:
         raise InputError("On a real rig someone must move the vials: pass `answer`, which gets each prompt.")
     attempts = _unfinished(earlier, plan, gain) if earlier else [Attempt(sample) for sample in samples]
@@ -59,7 +60,7 @@ def acquire(
     with nullcontext(bench) if bench else open_bench(rig, stop=control.stop_event) as connected:
         # The card's own limits may differ from what the rig file led us to expect.
         plan = Plan(protocol, rig, connected.plan)
-        plan.admit(samples)
+        plan.admit(added)
         receive = stored[-1].receive if stored else connected.receive
         connected.set_receive(receive if gain is None else receive.changed(gain=gain))
         if not earlier:
@@ -100,7 +101,7 @@ def _recording_the_end(writer: RunWriter, path: Path) -> Iterator[None]:
 
 
 def _require_room(path: Path, needed_bytes: float) -> None:
-    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    folder = existing_parent(path)
     free_bytes = shutil.disk_usage(folder).free
     if needed_bytes > free_bytes:
         raise InputError(
