@@ -33,6 +33,14 @@ def _tuning_bursts(drive: Drive) -> int:
     return _TUNING_BURSTS if len(drive.waveform.coefficients) == 1 else AVERAGED_BURSTS
 
 
+def _require_complete(protocol: Protocol, rig: Rig) -> None:
+    """A rig with open values is refused once, with what its limits already say of the strongest drive."""
+    if rig.open_questions():
+        drives = (drive for sample in protocol.samples for drive in protocol.drives_of(sample))
+        strongest = max(drives, key=lambda drive: drive.amplitude_t + abs(drive.offset_t))
+        plan_burst(rig, field_request(strongest), BurstShape(protocol.ramp_periods, protocol.periods))
+
+
 class Plan:
     """Refuses, with all faults at once, a protocol that the rig cannot or must not run.
 
@@ -45,7 +53,7 @@ class Plan:
         rig: Rig,
         planner: Callable[[FieldRequest, BurstShape], BurstPlan] | None = None,
     ) -> None:
-        rig.require_complete()
+        _require_complete(protocol, rig)
         self.protocol, self.rig = protocol, rig
         self.bursts: dict[Drive, BurstPlan] = {}  # By the drive as played.
         self.notes: dict[str, None] = {}

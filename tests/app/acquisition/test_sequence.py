@@ -117,6 +117,13 @@ def test_each_refused_drive_keeps_its_reasons_and_a_long_list_is_cut():
     assert str(refusal.value).count("cannot play") == str(refusal.value).count("max_field_mt") == 6
 
 
+def test_a_rig_with_open_values_still_names_a_field_beyond_its_limit():
+    protocol = small_protocol(drive={"frequencies_hz": [250, 1000], "amplitudes_mt": [10, 500]})
+    with pytest.raises(RigRefusal, match=r"(?s)500 mT.*max_field_mt") as refusal:
+        Plan(protocol, small_rig("paper"))
+    assert str(refusal.value).count("amplifier.gain") == 1
+
+
 def test_a_real_rig_needs_the_temperature_of_glycerol():
     real = small_rig(daq={"driver": "ni"}, preamplifier={"driver": "manual"}, gaussmeter={"driver": "manual"})
     with pytest.raises(RigRefusal, match="temperature_k"):
