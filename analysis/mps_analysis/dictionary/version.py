@@ -6,26 +6,34 @@ from pathlib import Path
 from mps_analysis.models import TWO_WELL_MODELS
 
 _PACKAGE = Path(__file__).parent.parent
+# A test holds these to all that the solvers import.
 _COMMON = (
     "drive.py",
     "particles.py",
     "dictionary/brown_axis.py",
     "dictionary/entry.py",
+    "dictionary/grid.py",
     "models/__init__.py",
+    "models/limits.py",
 )
 
 
-def _digest(*patterns: str) -> str:
-    paths = sorted({path for pattern in patterns for path in _PACKAGE.glob(pattern)}, key=Path.as_posix)
+def source_files(model: str) -> list[Path]:
+    patterns = (*_COMMON, "models/two_well/*.py" if model in TWO_WELL_MODELS else "models/**/*.py")
+    found = {pattern: list(_PACKAGE.glob(pattern)) for pattern in patterns}
+    for pattern in (pattern for pattern, paths in found.items() if not paths):
+        raise ImportError(f"The solver's source {pattern} has moved, so its version cannot be told.")
+    return sorted({path for paths in found.values() for path in paths}, key=Path.as_posix)
+
+
+def _digest(model: str) -> str:
     # Reading as text gives Windows and Unix line ends the same digest.
-    return hashlib.sha256("".join(path.read_text(encoding="utf-8") for path in paths).encode()).hexdigest()[
-        :12
-    ]
+    source = "".join(path.read_text(encoding="utf-8") for path in source_files(model))
+    return hashlib.sha256(source.encode()).hexdigest()[:12]
 
 
 # Taken at import, so that an upgrade under a running program cannot lend its name to the old code.
-_TWO_WELL = _digest(*_COMMON, "models/two_well/*.py")
-_OTHERS = _digest(*_COMMON, "models/**/*.py")
+_TWO_WELL, _OTHERS = _digest("coupled"), _digest("coupled-full")
 
 
 def solver_version(model: str) -> str:
