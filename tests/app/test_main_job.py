@@ -12,6 +12,7 @@ from mpsctl.acquisition.sitting import acquire
 from mpsctl.analyse import options_for
 from mpsctl.protocol import save_protocol
 from tests.app.small_runs import SYRUP, WATER, small_protocol, small_rig, write_rig
+from tests.surface import surface
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -30,6 +31,7 @@ def measure(tmp_path, cli):
 
 def test_the_demo_predicts_each_viscosity_from_the_other_five(tmp_path, cli):
     demo = cli("demo", "--out", tmp_path, "--json").json
+    assert surface.broken_promises("json demo:", surface.json_facts("demo", demo)) == []
     assert len(demo["left_out"]) == 6
     assert 0 < demo["prediction_nrmse_percent"] < 0.5
     assert "imulated" in (tmp_path / "report.html").read_text(encoding="utf-8")
