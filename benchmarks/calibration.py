@@ -12,8 +12,8 @@ import tomli_w
 
 from mps_hardware.records import RECORD_TYPES
 from mps_hardware.simulated.rig import SimulatedRig
-from mpsctl.calibration_steps import calibrate
-from mpsctl.rigs import load_rig, rig_path
+from mpsctl.rigs.calibrating import calibrate
+from mpsctl.rigs.loading import load_rig, rig_path
 
 HIDDEN = {"sensitivity_error": 0.06, "receive_sensitivity_mt_per_a": 3.7, "receive_resonance_hz": 300e3}
 

@@ -21,9 +21,9 @@ from benchmarks.studies import measured_signals, quick_rig
 from mps_analysis.errors import DataWarning
 from mps_analysis.fitting import FitOptions
 from mps_analysis.validation import validate
-from mpsctl.acquisition.sitting import acquire
-from mpsctl.paper_study import paper_protocol
-from mpsctl.rigs import load_rig
+from mpsctl.acquisition.acquire import acquire
+from mpsctl.paper.protocol import paper_protocol
+from mpsctl.rigs.loading import load_rig
 
 # The worst NRMSE in %. On `realistic` it is that after rescaling.
 TARGETS = {

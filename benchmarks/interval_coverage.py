@@ -22,8 +22,8 @@ from mps_analysis.fitting import Fit, FitOptions, fit, interval, size_distributi
 from mps_analysis.fitting.forward import solve_columns
 from mps_analysis.fitting.sizes import QUANTITIES, WEIGHTINGS
 from mps_analysis.signal import Signal
-from mpsctl.paper_study import paper_protocol
-from mpsctl.simulated_tracer import load_tracer
+from mpsctl.paper.protocol import paper_protocol
+from mpsctl.rigs.simulated_tracer import load_tracer
 
 TRACERS = ("perimag-like", "vivotrax-like")
 VARIANTS = {

@@ -21,11 +21,11 @@ from mps_hardware.bench import open_bench
 from mps_hardware.daq import InputName, Volts
 from mps_hardware.limits import cooling_s
 from mps_hardware.simulated.rig import SimulatedRig
+from mpsctl.acquisition.acquire import acquire
 from mpsctl.acquisition.messages import go_on
-from mpsctl.acquisition.sitting import acquire
-from mpsctl.paper_study import paper_protocol
+from mpsctl.paper.protocol import paper_protocol
 from mpsctl.protocol import Protocol
-from mpsctl.rigs import load_rig
+from mpsctl.rigs.loading import load_rig
 from tests.hardware.drivers import fake_ni
 
 

@@ -12,7 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from mpsctl.paper_study import paper_protocol
+from mpsctl.paper.protocol import paper_protocol
 from mpsctl.protocol import save_protocol
 
 

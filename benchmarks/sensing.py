@@ -17,11 +17,11 @@ from mps_analysis.errors import DataWarning
 from mps_analysis.fitting import Fit, fit
 from mps_analysis.fitting.selection import by_drive
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
-from mpsctl.paper_study import paper_protocol
+from mpsctl.paper.protocol import paper_protocol
 from mpsctl.protocol import Protocol, Sample, SimulatedTruth
-from mpsctl.sensing import estimate, optimize
-from mpsctl.sensing.unknowns import measurements
-from mpsctl.simulated_sample import simulated_vial
+from mpsctl.rigs.simulated_vial import simulated_vial
+from mpsctl.workflows.sensing import estimate, optimize
+from mpsctl.workflows.sensing.unknowns import measurements
 
 USUAL_IRON_MG = 0.2227
 REPEATED = 50

@@ -12,7 +12,7 @@ import numpy as np
 from mps_hardware.bench import open_bench
 from mps_hardware.errors import Stopped
 from mps_hardware.waveform import BurstShape, FieldRequest
-from mpsctl.rigs import load_rig
+from mpsctl.rigs.loading import load_rig
 
 DRIVES = [FieldRequest.sine(hz, mt * 1e-3) for hz in (250, 1000, 2000) for mt in (10, 15)]
 

@@ -12,10 +12,10 @@ from mps_analysis.arrays import ComplexArray
 from mps_analysis.signal import Signal
 from mps_hardware.rig import Rig
 from mps_hardware.simulated.rig import SimulatedRig
-from mpsctl.acquisition.sitting import acquire
+from mpsctl.acquisition.acquire import acquire
 from mpsctl.protocol import Protocol, Sample
-from mpsctl.rigs import load_rig
-from mpsctl.simulated_sample import simulated_vial
+from mpsctl.rigs.loading import load_rig
+from mpsctl.rigs.simulated_vial import simulated_vial
 
 
 def quick_rig(name: str = "simulated", seed: int = 1, sample_rate_hz: float = 200e3) -> Rig:

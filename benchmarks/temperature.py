@@ -14,7 +14,7 @@ from mps_analysis.errors import DataWarning
 from mps_analysis.fitting import Fit, FitOptions, fit
 from mps_analysis.fitting.selection import with_harmonics
 from mps_analysis.signal import Signal
-from mpsctl.paper_study import paper_protocol
+from mpsctl.paper.protocol import paper_protocol
 from mpsctl.protocol import Sample
 
 WARM_K = 310.0

@@ -11,9 +11,9 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PrivateAttr, 
 from mps_analysis.drive import SHAPE_HARMONICS, SINE, Drive, Waveform
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
-from mpsctl.files.toml import load_model, validate_model
-from mpsctl.files.waveform import read_waveform_points
-from mpsctl.output import new_file
+from mpsctl.fileio.new_files import new_file
+from mpsctl.fileio.toml import load_model, validate_model
+from mpsctl.fileio.waveform import read_waveform_points
 
 MAX_SAMPLES = 2000
 MAX_DRIVES = 2000

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,11 +22,12 @@ from mps_hardware.receive import Preamplifier, ReceiveSettings, suggest_gain
 from mps_hardware.rig import Rig
 from mps_hardware.safety import SafeDaq
 from mps_hardware.sequencer import Sequencer, current_range_v
-from mps_hardware.simulated.daq import SimulatedDaq
-from mps_hardware.simulated.rig import SimulatedRig
 from mps_hardware.timeline import Timeline, WallTimeline
 from mps_hardware.tuning import TunedDrive, confirm, tune
 from mps_hardware.waveform import BurstShape, FieldRequest, Samples, Series
+
+if TYPE_CHECKING:
+    from mps_hardware.simulated.rig import SimulatedRig
 
 __all__ = ["Bench", "BurstPlan", "Pulse", "TunedDrive", "open_bench", "plan_burst"]
 
@@ -43,7 +45,7 @@ class Bench:
         daq: SafeDaq,
         timeline: Timeline,
         preamplifier: Preamplifier | None,
-        simulator: SimulatedRig | None,
+        simulator: "SimulatedRig | None",
     ) -> None:
         self.rig, self.simulator = rig, simulator
         self._daq, self._timeline, self._preamplifier = daq, timeline, preamplifier
@@ -221,7 +223,7 @@ def open_bench(
     stop: threading.Event | None = None,
     real_time: bool = False,
     on_drive: Callable[[bool], None] | None = None,
-    simulator: SimulatedRig | None = None,
+    simulator: "SimulatedRig | None" = None,
     daq: Daq | None = None,
     preamplifier: Preamplifier | None = None,
 ) -> Iterator[Bench]:
@@ -233,6 +235,8 @@ def open_bench(
     """
     rig.require_complete()
     if simulator is None and rig.is_simulated:
+        from mps_hardware.simulated.rig import SimulatedRig
+
         simulator = SimulatedRig(rig, real_time=real_time)
     timeline = WallTimeline() if simulator is None else simulator.timeline
     with ExitStack() as stack:
@@ -255,8 +259,10 @@ def open_bench(
         yield Bench(rig, safe, timeline, preamplifier, simulator)
 
 
-def _connect_daq(rig: Rig, simulator: SimulatedRig | None) -> Daq:
+def _connect_daq(rig: Rig, simulator: "SimulatedRig | None") -> Daq:
     if rig.is_simulated and simulator is not None:
+        from mps_hardware.simulated.daq import SimulatedDaq
+
         return SimulatedDaq(simulator)
     from mps_hardware.drivers.ni import NiDaq
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from mps_hardware.cards import CARDS
 from mps_hardware.clock import Mode, plan_timing
 from mps_hardware.daq import DaqLimits
 from mps_hardware.hum import staggered_pitch_s
 from mps_hardware.limits import Burst, burst_faults, cooling_s, peak, refuse, request_faults
 from mps_hardware.rig import Rig
-from mps_hardware.simulated.cards import CARDS
 from mps_hardware.waveform import BurstShape, FieldRequest, Series, burst_of, one_period
 
 # A gaussmeter needs seconds of drive, which at the full rate would be millions of idle samples.

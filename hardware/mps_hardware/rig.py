@@ -10,7 +10,7 @@ from mps_hardware.errors import RigRefusal
 from mps_hardware.receive import GAINS, HIGH_PASS_CORNERS_HZ, LOW_PASS_CORNERS_HZ, ReceiveSettings
 from mps_hardware.records import Records
 from mps_hardware.section import Section
-from mps_hardware.simulated.settings import Simulation
+from mps_hardware.simulation_settings import Simulation
 
 FORMAT_VERSION = 1
 

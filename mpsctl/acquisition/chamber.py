@@ -4,9 +4,9 @@ from collections import Counter
 
 from mps_hardware.bench import Bench
 from mps_hardware.rig import Rig
-from mpsctl.acquisition.attendant import Attendant
+from mpsctl.acquisition.operator_link import Attendant
 from mpsctl.protocol import Sample
-from mpsctl.simulated_sample import simulated_vial
+from mpsctl.rigs.simulated_vial import simulated_vial
 
 
 class Chamber:

@@ -15,8 +15,8 @@ from mps_hardware.tuning import AVERAGED_BURSTS
 from mps_hardware.waveform import BurstShape, FieldRequest
 from mpsctl.acquisition.steps import Step, remaining_steps
 from mpsctl.protocol import Protocol, Sample
-from mpsctl.runs.reduction import HIGHEST_HARMONIC
-from mpsctl.simulated_sample import check_simulated_sample
+from mpsctl.rigs.simulated_vial import check_simulated_sample
+from mpsctl.storage.reduction import HIGHEST_HARMONIC
 
 _MAX_ACQUISITION_BYTES = 1e9
 _METADATA_BYTES = 5e3

@@ -9,8 +9,8 @@ import numpy as np
 from mps_analysis.harmonics import burst_harmonics
 from mps_hardware.bench import Bench, BurstPlan, Pulse, TunedDrive
 from mpsctl.protocol import Protocol
-from mpsctl.runs.records import Bursts
-from mpsctl.runs.reduction import highest_harmonic
+from mpsctl.storage.acquisitions import Bursts
+from mpsctl.storage.reduction import highest_harmonic
 
 OnPulse: TypeAlias = Callable[[Pulse], None]
 

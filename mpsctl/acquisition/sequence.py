@@ -12,16 +12,16 @@ from mps_analysis.harmonics import burst_harmonics
 from mps_analysis.signal import Signal
 from mps_hardware.bench import Bench, Pulse, TunedDrive
 from mps_hardware.errors import RigFault
-from mpsctl.acquisition.attendant import Attendant
 from mpsctl.acquisition.chamber import Chamber
 from mpsctl.acquisition.messages import NextSample
+from mpsctl.acquisition.operator_link import Attendant
 from mpsctl.acquisition.plan import Plan
 from mpsctl.acquisition.recording import record
 from mpsctl.acquisition.steps import Step, remaining_steps
 from mpsctl.protocol import Sample
-from mpsctl.runs import quality, reduction
-from mpsctl.runs.records import Header, Role
-from mpsctl.runs.writer import RunWriter
+from mpsctl.storage import quality, reduction
+from mpsctl.storage.acquisitions import Header, Role
+from mpsctl.storage.writer import RunWriter
 
 
 @dataclass

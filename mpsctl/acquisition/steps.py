@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from mps_analysis.drive import Drive
 from mpsctl.protocol import Protocol
-from mpsctl.runs.records import Header, Role
+from mpsctl.storage.acquisitions import Header, Role
 
 
 @dataclass(frozen=True)

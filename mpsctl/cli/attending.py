@@ -1,20 +1,16 @@
 """Attending a run from a terminal: prompts, progress and warnings."""
 
 import sys
-from datetime import timedelta
 from typing import TYPE_CHECKING
 
 from mps_hardware.errors import Stopped
 from mpsctl.cli.console import note, warn
+from mpsctl.display.numbers import clock
 
 if TYPE_CHECKING:
     from mpsctl.acquisition.messages import Event, Prompt
 
 _CLEAR_LINE = "\r" + " " * 79 + "\r"
-
-
-def clock(seconds: float) -> str:
-    return str(timedelta(seconds=round(seconds)))
 
 
 class Terminal:

@@ -40,8 +40,8 @@ def calibrate(
     coil     field for each ampere, against a gaussmeter
     receive  volts for each A m²/s, with a calibration coil; writes a file for --transfer
     """
-    from mpsctl import calibration_steps
-    from mpsctl.rigs import load_rig
+    from mpsctl.rigs import calibrating
+    from mpsctl.rigs.loading import load_rig
 
     loaded = load_rig(rig)
 
@@ -53,7 +53,7 @@ def calibrate(
 
     is_typed = kind is Kind.coil and loaded.gaussmeter.driver == "manual"
     with progress_bars() as progress:
-        done = calibration_steps.calibrate(
+        done = calibrating.calibrate(
             kind.value,
             rig,
             confirm=confirm,
@@ -81,7 +81,7 @@ def _ask(question: str, way_out: str) -> str:
 
 
 def _ask_reading_mt(question: str) -> float | None:
-    from mpsctl.files.numbers import NumberStyle
+    from mpsctl.fileio.numbers import NumberStyle
 
     while text := _ask(question, "Run it in a terminal."):
         try:

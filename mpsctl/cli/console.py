@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mpsctl.readable import scaled
+from mpsctl.display.numbers import scaled
 
 if TYPE_CHECKING:
     from mps_analysis.arrays import Progress

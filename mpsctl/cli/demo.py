@@ -7,8 +7,8 @@ import typer
 
 from mpsctl.cli.attending import Terminal
 from mpsctl.cli.console import JsonFlag, note, print_json, print_table, progress_bars
-from mpsctl.output import unused_path
-from mpsctl.readable import scaled
+from mpsctl.display.numbers import scaled
+from mpsctl.fileio.new_files import unused_path
 
 
 def register(app: typer.Typer) -> None:
@@ -22,7 +22,7 @@ def demo(
     as_json: JsonFlag = False,
 ) -> None:
     """Run the paper's study on the simulated rig."""
-    from mpsctl.demo import run_demo
+    from mpsctl.paper.demo import run_demo
 
     folder = out or unused_path(Path("mpsctl-demo"))
     note("Measuring 6 viscosities at 6 drives on the SIMULATED rig.")

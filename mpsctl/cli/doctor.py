@@ -13,9 +13,9 @@ def register(app: typer.Typer) -> None:
 
 def doctor(rig: RigOption, as_json: JsonFlag = False) -> None:
     """List every set-up fault at once, without driving the coil."""
-    from mpsctl import checkup
+    from mpsctl.rigs.doctor import doctor as check_rig
 
-    findings = checkup.doctor(rig)
+    findings = check_rig(rig)
     faults, warnings = (sum(f.status == status for f in findings) for status in ("fault", "warning"))
     if as_json:
         print_json({"faults": faults, "warnings": warnings, "findings": [asdict(f) for f in findings]})

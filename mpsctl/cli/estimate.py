@@ -13,7 +13,7 @@ from mpsctl.cli.console import JsonFlag, print_json, print_table, progress_bars
 from mpsctl.cli.selection import selected_signals
 
 if TYPE_CHECKING:
-    from mpsctl.sensing import Estimate
+    from mpsctl.workflows.sensing import Estimate
 
 FitArgument = Annotated[Path, typer.Argument(metavar="FIT", help="A file that `mpsctl fit` wrote.")]
 
@@ -50,9 +50,9 @@ def estimate(
 
     What a sample states of its viscosity and iron is not used for that.
     """
-    from mpsctl import sensing
-    from mpsctl.fitfile import load_fit, load_fits
-    from mpsctl.sensing.summary import estimate_json
+    from mpsctl.storage.fit_file import load_fit, load_fits
+    from mpsctl.views.estimates import estimate_json
+    from mpsctl.workflows import sensing
 
     wanted: Any = quantity.lower()
     known = _known(wanted, temperature_k, viscosity_mpa_s, glycerol_vol_percent)
@@ -87,7 +87,7 @@ def _known(quantity: str, kelvin: float | None, mpa_s: float | None, percent: fl
 
 
 def show_estimates(estimates: "Sequence[Estimate]") -> None:
-    from mpsctl.sensing.summary import estimate_table
+    from mpsctl.views.estimates import estimate_table
 
     simulated = ", from simulated data" if any(each.simulated for each in estimates) else ""
     print_table(f"Estimates with 95% intervals{simulated}", *estimate_table(estimates))

@@ -9,12 +9,12 @@ from mps_analysis.errors import InputError
 from mpsctl.cli.console import JsonFlag, note, print_json, print_table, signal_json
 from mpsctl.cli.selection import EmptiesOption, LeaveOutOption, PeriodsOption, SampleOption, selected_signals
 from mpsctl.cli.trace_options import with_trace_options
-from mpsctl.output import require_new
-from mpsctl.readable import scaled
+from mpsctl.display.numbers import scaled
+from mpsctl.fileio.new_files import require_new
 
 if TYPE_CHECKING:
     from mps_analysis.signal import Signal
-    from mpsctl.files.csv_writer import Record
+    from mpsctl.fileio.csv_writer import Record
 
 
 def register(app: typer.Typer) -> None:
@@ -48,8 +48,8 @@ def import_(
     as_json: JsonFlag = False,
 ) -> None:
     """Turn other labs' files into a harmonic table, or a transfer function into CSV."""
-    from mpsctl.files.foreign import import_signals, seems_transfer
-    from mpsctl.files.table import table_records
+    from mpsctl.exchange.foreign import import_signals, seems_transfer
+    from mpsctl.exchange.table import table_records
 
     if out is not None:
         if out.suffix.lower() not in (".csv", ".mat"):
@@ -79,7 +79,7 @@ def import_(
 def _import_transfer(
     inputs: list[Path], out: Path | None, per: str | None, channel: int | None, as_json: bool
 ) -> None:
-    from mpsctl.files.transfer import read_gains
+    from mpsctl.exchange.transfer import read_gains
 
     if len(inputs) > 1:
         raise InputError("Import a transfer function on its own. For traces, give --signal and --field.")
@@ -98,8 +98,8 @@ def _import_transfer(
 
 
 def _write(name: str, records: "list[Record]", out: Path | None) -> None:
-    from mpsctl.files.csv_writer import write_csv
-    from mpsctl.files.mat import write_mat
+    from mpsctl.fileio.csv_writer import write_csv
+    from mpsctl.fileio.mat import write_mat
 
     if out is None:
         note("Nothing is written without --out.")
@@ -149,7 +149,7 @@ def export(
     as_json: JsonFlag = False,
 ) -> None:
     """Write harmonics, signals, metrics or weights as CSV or MAT, or measurements as MDF."""
-    from mpsctl.files import export as exporting
+    from mpsctl.exchange import export as exporting
 
     is_whole = not (sample or leave_out or periods or empties != "both")
     source = inputs if is_whole else selected_signals(inputs, sample, leave_out, periods, empties)

@@ -9,7 +9,7 @@ from mpsctl.cli.analysis_options import with_fit_choices, with_selection
 from mpsctl.cli.console import JsonFlag, note, print_json, print_table, progress_bars
 from mpsctl.cli.fit_options import build_options
 from mpsctl.cli.selection import selected_signals
-from mpsctl.readable import scaled
+from mpsctl.display.numbers import scaled
 
 if TYPE_CHECKING:
     from mps_analysis.fitting import Fit
@@ -34,9 +34,9 @@ def fit(
 
     A run is fitted as its protocol asked, unless an option says otherwise.
     """
-    from mpsctl.analyse import fit_tracers, with_sources
-    from mpsctl.fitfile import save_fits
-    from mpsctl.output import require_new
+    from mpsctl.fileio.new_files import require_new
+    from mpsctl.storage.fit_file import save_fits
+    from mpsctl.workflows.fit import fit_tracers, with_sources
 
     require_new(out)
     options = build_options(inputs, **choices)

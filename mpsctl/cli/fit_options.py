@@ -9,7 +9,7 @@ from mpsctl.cli.model_options import model_choices, parse_window
 
 if TYPE_CHECKING:
     from mps_analysis.fitting import FitOptions
-    from mpsctl.inputs import Paths
+    from mpsctl.exchange.inputs import Paths
 
 TransferOption = Annotated[
     str | None,
@@ -67,8 +67,8 @@ def build_options(inputs: "Paths", *, window: str | None = None, **choices: Any)
     from dataclasses import fields
 
     from mps_analysis.fitting import FitOptions
-    from mpsctl.analyse import options_for
-    from mpsctl.inputs import as_paths, is_run
+    from mpsctl.exchange.inputs import as_paths, is_run
+    from mpsctl.workflows.fit import options_for
 
     if (per := choices.get("transfer_per")) not in (None, "voltage", "moment"):
         raise InputError(f"--transfer-per is {per!r}, but must be voltage or moment.")

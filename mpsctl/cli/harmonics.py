@@ -12,7 +12,7 @@ from mps_analysis.errors import InputError
 from mpsctl.cli.console import JsonFlag, print_json, print_table, signal_json, warn
 from mpsctl.cli.selection import EmptiesOption, PeriodsOption, SampleOption, selected_signals
 from mpsctl.cli.trace_options import show_trace, with_trace_options
-from mpsctl.readable import scaled
+from mpsctl.display.numbers import scaled
 
 if TYPE_CHECKING:
     from mps_analysis.signal import Signal
@@ -36,8 +36,8 @@ def harmonics(
     as_json: JsonFlag = False,
 ) -> None:
     """Show the harmonics of a run or a scope trace."""
-    from mpsctl.files.trace import is_trace
-    from mpsctl.runs.run import Run, stored_format
+    from mpsctl.exchange.trace import is_trace
+    from mpsctl.storage.run import Run, stored_format
 
     if stored_format(file) is None and ("signal" in trace or "field" in trace or is_trace(file)):
         if sample or periods or attempt or moment or empties != "both":
@@ -50,7 +50,7 @@ def harmonics(
         raise InputError(f"{file} is no trace, so the trace options do not apply to it.")
     signals = selected_signals(file, sample, None, periods, empties, attempt)
     if moment:
-        from mpsctl.runs.moments import as_moments
+        from mpsctl.storage.moments import as_moments
 
         signals = as_moments(Run(file), signals)
     for text in dict.fromkeys(text for signal in signals for text in signal.warnings):

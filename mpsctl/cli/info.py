@@ -17,7 +17,7 @@ def info(
     as_json: JsonFlag = False,
 ) -> None:
     """Say what a file holds."""
-    from mpsctl.inputs import describe
+    from mpsctl.exchange.inputs import describe
 
     facts = describe(file)
     if as_json:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from mpsctl.cli.console import JsonFlag, print_json
-from mpsctl.output import new_file, require_new
+from mpsctl.fileio.new_files import new_file, require_new
 
 
 def register(app: typer.Typer) -> None:
@@ -19,7 +19,7 @@ def init(
     as_json: JsonFlag = False,
 ) -> None:
     """Write a commented rig.toml and protocol.toml."""
-    from mpsctl.rigs import rig_template
+    from mpsctl.rigs.loading import rig_template
 
     rig, protocol = folder / "rig.toml", folder / "protocol.toml"
     texts = {rig: rig_template(), protocol: (files("mpsctl") / "protocol_template.toml").read_text("utf-8")}

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mps_analysis.errors import InputError
-from mpsctl.cli.attending import Terminal, clock
+from mpsctl.cli.attending import Terminal
 from mpsctl.cli.console import (
     JsonFlag,
     RigOption,
@@ -21,9 +21,10 @@ from mpsctl.cli.console import (
 from mpsctl.cli.estimate import show_estimates
 from mpsctl.cli.harmonics import show_signals
 from mpsctl.cli.summary import show_summary, summary_json
+from mpsctl.display.numbers import clock
 
 if TYPE_CHECKING:
-    from mpsctl.study import Result
+    from mpsctl.workflows.measure import Result
 
 
 def register(app: typer.Typer) -> None:
@@ -47,13 +48,13 @@ def measure(
     as_json: JsonFlag = False,
 ) -> None:
     """Measure a protocol, then analyse it."""
-    from mpsctl import study
-    from mpsctl.runs.layout import COMPLETE
-    from mpsctl.runs.run import Run
-    from mpsctl.sensing.unknowns import warnings_of
+    from mpsctl.storage.layout import COMPLETE
+    from mpsctl.storage.run import Run
+    from mpsctl.workflows import measure as workflow
+    from mpsctl.workflows.sensing.unknowns import warnings_of
 
     if dry_run:
-        (print_json if as_json else _show_plan)(study.dry_run(protocol, rig))
+        (print_json if as_json else _show_plan)(workflow.dry_run(protocol, rig))
         return
     if out is None:
         raise InputError("Name the new run file with --out, or add --dry-run.")
@@ -63,7 +64,7 @@ def measure(
         note(f"{out} is complete, so nothing is left to measure.")
     terminal = Terminal(yes)
     with progress_bars() as progress:
-        result = study.measure(
+        result = workflow.measure(
             protocol,
             rig,
             out,
@@ -88,7 +89,7 @@ def measure(
 
 
 def _result_json(result: "Result") -> dict[str, Any]:
-    from mpsctl.sensing.summary import estimate_json
+    from mpsctl.views.estimates import estimate_json
 
     return result.run.info() | {
         "run": result.run.path,

@@ -139,7 +139,7 @@ def parse_window(text: str) -> "Window":
 
 def parse_waveform(text: str) -> "Waveform":
     from mps_analysis.drive import SINE, Waveform
-    from mpsctl.files.waveform import read_waveform_points
+    from mpsctl.fileio.waveform import read_waveform_points
 
     name, *parts = text.split(":")
     numbers = _numbers(parts)

@@ -10,7 +10,7 @@ from mpsctl.cli.console import JsonFlag, note, print_json, print_table, progress
 from mpsctl.cli.estimate import FitArgument
 
 if TYPE_CHECKING:
-    from mpsctl.sensing import Advice
+    from mpsctl.workflows.sensing import Advice
 
 Numbers = list[float] | None
 
@@ -49,10 +49,10 @@ def optimize(
     as_json: JsonFlag = False,
 ) -> None:
     """Find the drive that senses best, the best particle for it, and the viscosity to prepare next."""
-    from mpsctl import sensing
-    from mpsctl.output import require_new
+    from mpsctl.fileio.new_files import require_new
     from mpsctl.protocol import save_protocol
-    from mpsctl.sensing.advice_summary import advice_json
+    from mpsctl.views.advice import advice_json
+    from mpsctl.workflows import sensing
 
     for path in filter(None, (out, report)):
         require_new(path)
@@ -79,7 +79,7 @@ def optimize(
         save_protocol(advice.protocol(folder=out.parent), out)
         note(f"Wrote {out}. Name your samples in it, and run `mpsctl measure` on it.")
     if report:
-        from mpsctl.report.sensing import write_advice
+        from mpsctl.views.sensing import write_advice
 
         write_advice(advice, report)
         note(f"Wrote {report}.")
@@ -94,7 +94,7 @@ def _range(values: Numbers, factor: float) -> tuple[float, float] | None:
 
 
 def _show(advice: "Advice") -> None:
-    from mpsctl.sensing.advice_summary import advice_lines, map_table, obstacle_lines
+    from mpsctl.views.advice import advice_lines, map_table, obstacle_lines
 
     title = f"Smallest detectable change of {advice.task.quantity} in {advice.time_s:g} s"
     print_table(title + (", from simulated data" if advice.simulated else ""), *map_table(advice))

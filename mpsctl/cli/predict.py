@@ -42,10 +42,10 @@ def predict(
 
     The first five options repeat. One that is left out means every fitted value.
     """
-    from mpsctl.analyse import predict_signals
-    from mpsctl.files.table import write_table
-    from mpsctl.fitfile import load_fit, load_fits
-    from mpsctl.output import require_new
+    from mpsctl.exchange.table import write_table
+    from mpsctl.fileio.new_files import require_new
+    from mpsctl.storage.fit_file import load_fit, load_fits
+    from mpsctl.workflows.fit import predict_signals
 
     if out:
         require_new(out)

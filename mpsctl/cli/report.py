@@ -45,8 +45,8 @@ def report(
 
     The input is fitted and validated first. A fit file among the inputs is used as it is.
     """
-    from mpsctl.report.page import check_request, write_study
-    from mpsctl.report.study import gather, is_fit_file
+    from mpsctl.views.report import check_request, write_study
+    from mpsctl.workflows.study import gather, is_fit_file
 
     viscosities_pa_s = [value * 1e-3 for value in predict_viscosity_mpa_s or ()]
     file_format: Any = figure_format.lower()

@@ -9,11 +9,11 @@ import typer
 from mps_analysis.errors import InputError
 from mpsctl.cli.console import JsonFlag, note, print_json, print_table, progress_bars
 from mpsctl.cli.report import FigureFormatOption, FiguresOption
-from mpsctl.readable import scaled
+from mpsctl.display.numbers import scaled
 
 if TYPE_CHECKING:
-    from mpsctl.report.blocks import Section
-    from mpsctl.reproduction import Reproduction
+    from mpsctl.display.blocks import Section
+    from mpsctl.paper.reproduction import Reproduction
 
 
 def register(app: typer.Typer) -> None:
@@ -34,8 +34,8 @@ def reproduce(
     That is the five-model comparison, the synthetic particle at SNR 10 and 1 with an ideal and a polynomial
     transfer function, and the pure Brown dictionary.
     """
-    from mpsctl import reproduction
-    from mpsctl.report.html import check_outputs, write_page
+    from mpsctl.paper import reproduction
+    from mpsctl.views.html import check_outputs, write_page
 
     file_format: Any = figure_format.lower()
     if out is not None:
@@ -65,7 +65,7 @@ def reproduce(
 
 
 def _show(sections: "list[Section]") -> None:
-    from mpsctl.report.blocks import Table
+    from mpsctl.display.blocks import Table
 
     for section in sections:
         for table in (block for block in section.blocks if isinstance(block, Table)):

@@ -9,7 +9,7 @@ from mps_analysis.errors import InputError
 
 if TYPE_CHECKING:
     from mps_analysis.signal import Signal
-    from mpsctl.inputs import Paths
+    from mpsctl.exchange.inputs import Paths
 
 SampleOption = Annotated[list[str] | None, typer.Option("--sample", help="Use only this sample. Repeats.")]
 LeaveOutOption = Annotated[
@@ -31,7 +31,7 @@ def selected_signals(
     empties: Any = "both",
     attempt: int | None = None,
 ) -> "list[Signal]":
-    from mpsctl.inputs import read_signals
+    from mpsctl.exchange.inputs import read_signals
 
     span = None
     if periods is not None:

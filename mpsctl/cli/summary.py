@@ -13,7 +13,7 @@ from mpsctl.cli.report import FigureFormatOption, FiguresOption
 from mpsctl.cli.selection import selected_signals
 
 if TYPE_CHECKING:
-    from mpsctl.modes import Summary
+    from mpsctl.workflows.modes import Summary
 
 _MOST_ROWS = 40
 
@@ -40,9 +40,9 @@ def summary(
     as_json: JsonFlag = False,
 ) -> None:
     """Summarise a sweep, a dilution series, a time series or loops."""
-    from mpsctl.analyse import options_for
-    from mpsctl.modes import summarise_run
-    from mpsctl.runs.run import Run
+    from mpsctl.storage.run import Run
+    from mpsctl.workflows.fit import options_for
+    from mpsctl.workflows.modes import summarise_run
 
     if figure_format.lower() not in ("svg", "pdf"):
         raise InputError(f"The figure format is {figure_format!r}, but must be svg or pdf.")
@@ -70,7 +70,7 @@ def summary(
 
 def _save_figures(found: "Summary", folder: Path, file_format: Any) -> list[Path]:
     from mps_analysis.figures.style import render
-    from mpsctl.output import new_file, require_new
+    from mpsctl.fileio.new_files import new_file, require_new
 
     drawn = {
         folder / f"{n:02d}-{name}.{file_format}": figure

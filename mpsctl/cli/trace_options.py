@@ -11,7 +11,7 @@ import typer
 
 from mpsctl.cli.console import print_json, print_table
 from mpsctl.cli.option_groups import option_group
-from mpsctl.readable import scaled
+from mpsctl.display.numbers import scaled
 
 _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "background": (Path, "FILE", "the same recording without the sample."),
@@ -52,7 +52,7 @@ def _in_si(name: str, value: Any) -> tuple[str, Any]:
 
 
 def show_trace(path: Path, trace: Mapping[str, Any], as_json: bool) -> None:
-    from mpsctl.files.trace import read_trace
+    from mpsctl.exchange.trace import read_trace
 
     found = read_trace(path, **trace)
     amplitude_mt = scaled(found.amplitude_t, 1e3)

@@ -9,7 +9,7 @@ from mpsctl.cli.analysis_options import with_fit_choices, with_selection
 from mpsctl.cli.console import JsonFlag, print_json, print_table, progress_bars
 from mpsctl.cli.fit_options import build_options
 from mpsctl.cli.selection import selected_signals
-from mpsctl.readable import scaled
+from mpsctl.display.numbers import scaled
 
 if TYPE_CHECKING:
     from mps_analysis.validation import Comparison, LeftOut, Validation
@@ -40,7 +40,7 @@ def validate(
 
     The error of plain interpolation stands beside the model's. Each tracer is validated apart.
     """
-    from mpsctl.validation import validate_tracers
+    from mpsctl.workflows.validate import validate_tracers
 
     # Errors need no intervals, and refits are quicker without.
     choices.setdefault("draws", 0)

@@ -11,18 +11,18 @@ from PySide6.QtWidgets import QListWidget, QListWidgetItem, QTabWidget, QWidget
 from mps_analysis.drive import Drive
 from mps_analysis.figures.style import in_order
 from mps_analysis.signal import Signal as Measured
-from mpsctl.desk import analysis
-from mpsctl.desk.analysis import Analysed, TracerView, sample_key
-from mpsctl.desk.charts import save_charts
-from mpsctl.desk.digest import save_digest_figures, save_digest_tables
-from mpsctl.desk.signal_charts import signal_charts
 from mpsctl.gui import fields
-from mpsctl.gui.digest_view import DigestView
 from mpsctl.gui.form import Form
 from mpsctl.gui.journal import Journal
+from mpsctl.gui.logic import analysis
+from mpsctl.gui.logic.analysis import Analysed, TracerView, sample_key
+from mpsctl.gui.logic.charts import save_charts
+from mpsctl.gui.logic.section_markup import save_digest_figures, save_digest_tables
+from mpsctl.gui.logic.signal_charts import signal_charts
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.predict_view import PredictView
 from mpsctl.gui.saving import offer_saving
+from mpsctl.gui.sections_view import DigestView
 from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import (
     DATA_FILES,

@@ -7,12 +7,12 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCheckBox, QStackedWidget, QTabWidget, QWidget
 
 from mps_hardware.simulated.rig import SimulatedRig
-from mpsctl.desk.draft import Draft, Faults
-from mpsctl.desk.failures import Failure
-from mpsctl.desk.live import Frame, Live, LiveSettings, check_settings
-from mpsctl.desk.live_charts import frame_charts
 from mpsctl.gui import fields
 from mpsctl.gui.form import Form
+from mpsctl.gui.logic.draft import Draft, Faults
+from mpsctl.gui.logic.failures import Failure
+from mpsctl.gui.logic.live import Frame, Live, LiveSettings, check_settings
+from mpsctl.gui.logic.live_charts import frame_charts
 from mpsctl.gui.nulling import NullingView
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.session import Session

@@ -7,8 +7,8 @@ from pydantic import BaseModel
 
 from mps_analysis.fitting.options import TransferName
 from mps_hardware.receive import GAINS, HIGH_PASS_CORNERS_HZ, LOW_PASS_CORNERS_HZ, ReceiveSettings
-from mpsctl.desk.sense import EstimateChoices, OptimizeChoices
 from mpsctl.gui.form import Field
+from mpsctl.gui.logic.sense import EstimateChoices, OptimizeChoices
 from mpsctl.protocol import Analysis, DriveSetting, Protocol, TimeSeries
 
 

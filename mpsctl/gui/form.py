@@ -10,8 +10,17 @@ from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLineEdit, QStyle, QWidget
 
-from mpsctl.desk.draft import Draft, Faults, as_text, gathered, put, typed_number, typed_numbers, value_at
-from mpsctl.files.toml import ModelError, validate_model
+from mpsctl.fileio.toml import ModelError, validate_model
+from mpsctl.gui.logic.draft import (
+    Draft,
+    Faults,
+    as_text,
+    gathered,
+    put,
+    typed_number,
+    typed_numbers,
+    value_at,
+)
 from mpsctl.gui.widgets import ask_open, having, label, restyle
 
 _LABEL_WIDTH = 128

@@ -9,19 +9,19 @@ from PySide6.QtWidgets import QStackedWidget
 
 from mps_analysis.signal import Signal as Measured
 from mpsctl.acquisition.messages import Event
-from mpsctl.desk.analysis import prepare_dictionary
-from mpsctl.desk.catalogue import new_run_path, run_to_resume
-from mpsctl.desk.course import estimate_live
-from mpsctl.desk.draft import Draft
-from mpsctl.desk.failures import Failure
+from mpsctl.gui.logic.analysis import prepare_dictionary
+from mpsctl.gui.logic.catalogue import new_run_path, run_to_resume
+from mpsctl.gui.logic.draft import Draft
+from mpsctl.gui.logic.failures import Failure
+from mpsctl.gui.logic.live_series import estimate_live
 from mpsctl.gui.protocol_editor import ProtocolEditor
 from mpsctl.gui.run_view import RunView
 from mpsctl.gui.session import Session
 from mpsctl.gui.stage import Stage
-from mpsctl.modes import wants_fit
 from mpsctl.protocol import Protocol
-from mpsctl.runs.run import Run
-from mpsctl.sensing import Estimate
+from mpsctl.storage.run import Run
+from mpsctl.workflows.modes import wants_fit
+from mpsctl.workflows.sensing import Estimate
 
 
 class MeasurePage(QStackedWidget):

@@ -3,8 +3,8 @@
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QWidget
 
-from mpsctl.desk.live import Null
-from mpsctl.desk.live_charts import null_chart
+from mpsctl.gui.logic.live import Null
+from mpsctl.gui.logic.live_charts import null_chart
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.status import lamp
 from mpsctl.gui.widgets import Line, button, card, column, label, row, say

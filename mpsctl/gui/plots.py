@@ -14,8 +14,8 @@ from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QFrame, QGridLayout, QLabel, QSizePolicy
 
 from mps_analysis.figures.style import printable
-from mpsctl.desk.charts import Chart, Colour, Series, legend_of
 from mpsctl.gui import theme
+from mpsctl.gui.logic.charts import Chart, Colour, Series, legend_of
 from mpsctl.gui.widgets import Line, column, having, holder, label
 
 _log = logging.getLogger(__name__)

@@ -9,8 +9,8 @@ from PySide6.QtWidgets import QLineEdit, QSlider, QWidget
 from mps_analysis.drive import Drive
 from mps_analysis.fitting import Fit
 from mps_analysis.signal import Signal
-from mpsctl.desk.draft import as_text, typed_number
-from mpsctl.desk.prediction import Predictor
+from mpsctl.gui.logic.draft import as_text, typed_number
+from mpsctl.gui.logic.prediction import Predictor
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import Line, card, column, having, label, plain_tip, restyle, row, say

@@ -10,9 +10,12 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QCheckBox, QLabel, QWidget
 
 from mps_analysis.errors import InputError
-from mpsctl.cli.attending import clock
-from mpsctl.desk.catalogue import file_stem
-from mpsctl.desk.draft import (
+from mpsctl.display.numbers import clock
+from mpsctl.fileio.toml import key_name
+from mpsctl.gui import fields
+from mpsctl.gui.form import Form
+from mpsctl.gui.logic.catalogue import file_stem
+from mpsctl.gui.logic.draft import (
     Draft,
     Verdict,
     blank_draft,
@@ -24,9 +27,6 @@ from mpsctl.desk.draft import (
     put,
     unshown_keys,
 )
-from mpsctl.files.toml import key_name
-from mpsctl.gui import fields
-from mpsctl.gui.form import Form
 from mpsctl.gui.sample_table import SampleTable
 from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import (
@@ -44,7 +44,7 @@ from mpsctl.gui.widgets import (
     say,
     scrolling,
 )
-from mpsctl.paper_study import paper_protocol
+from mpsctl.paper.protocol import paper_protocol
 from mpsctl.protocol import load_protocol, save_protocol
 
 _TYPING_PAUSE_MS = 200

@@ -8,11 +8,11 @@ from PySide6.QtWidgets import QHeaderView, QProgressBar, QSplitter, QTableWidget
 from mps_analysis.figures.style import in_order
 from mps_analysis.signal import Signal as Measured
 from mpsctl.acquisition.messages import Event
-from mpsctl.cli.attending import clock
-from mpsctl.desk.course import Course
-from mpsctl.desk.failures import Failure
-from mpsctl.desk.signal_charts import headline, signal_charts
+from mpsctl.display.numbers import clock
 from mpsctl.gui.journal import Journal
+from mpsctl.gui.logic.failures import Failure
+from mpsctl.gui.logic.live_series import Course
+from mpsctl.gui.logic.signal_charts import headline, signal_charts
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import (
@@ -30,7 +30,7 @@ from mpsctl.gui.widgets import (
     say,
 )
 from mpsctl.protocol import Protocol
-from mpsctl.sensing import Estimate
+from mpsctl.workflows.sensing import Estimate
 
 
 class RunView(QWidget):

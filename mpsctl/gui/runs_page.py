@@ -9,8 +9,8 @@ from PySide6.QtWidgets import QHeaderView, QLineEdit, QPlainTextEdit, QSplitter,
 
 from mps_analysis.figures.style import in_order
 from mps_analysis.signal import Signal as Measured
-from mpsctl.desk.catalogue import UNREADABLE, Entry, list_runs, overlay
-from mpsctl.desk.signal_charts import signal_charts
+from mpsctl.gui.logic.catalogue import UNREADABLE, Entry, list_runs, overlay
+from mpsctl.gui.logic.signal_charts import signal_charts
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import (

@@ -9,7 +9,8 @@ from PySide6.QtGui import QColor, QKeyEvent, QKeySequence
 from PySide6.QtWidgets import QApplication, QTableView
 
 from mps_analysis.errors import InputError
-from mpsctl.desk.draft import (
+from mpsctl.gui import theme
+from mpsctl.gui.logic.draft import (
     SAMPLE_COLUMNS,
     Draft,
     Faults,
@@ -18,7 +19,6 @@ from mpsctl.desk.draft import (
     pasted,
     set_cell,
 )
-from mpsctl.gui import theme
 from mpsctl.gui.widgets import having, plain_tip
 
 _Index = QModelIndex | QPersistentModelIndex

@@ -11,13 +11,14 @@ from PySide6.QtWidgets import QTabWidget, QWidget
 
 from mps_analysis.fitting import Fit
 from mps_analysis.signal import Signal as Measured
-from mpsctl.desk import digest, sense
-from mpsctl.desk.analysis import Analysed
-from mpsctl.desk.digest import Digest
 from mpsctl.gui import fields
-from mpsctl.gui.digest_view import DigestView
 from mpsctl.gui.form import Form
+from mpsctl.gui.logic import section_markup as digest
+from mpsctl.gui.logic import sense
+from mpsctl.gui.logic.analysis import Analysed
+from mpsctl.gui.logic.section_markup import Digest
 from mpsctl.gui.saving import offer_saving
+from mpsctl.gui.sections_view import DigestView
 from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import (
     DATA_FILES,
@@ -34,7 +35,7 @@ from mpsctl.gui.widgets import (
     row,
     scrolling,
 )
-from mpsctl.sensing import Advice
+from mpsctl.workflows.sensing import Advice
 
 _NO_FIT = "This needs a fitted tracer. Fit a run under Analyse, or open a fit."
 

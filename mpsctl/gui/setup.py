@@ -4,14 +4,14 @@ from functools import partial
 
 from PySide6.QtWidgets import QWidget
 
-from mpsctl.calibration_steps import Calibration
-from mpsctl.calibration_summary import summarise
-from mpsctl.checkup import Finding, doctor
-from mpsctl.desk.failures import Failure
 from mpsctl.gui.journal import Journal
+from mpsctl.gui.logic.failures import Failure
 from mpsctl.gui.session import Session
 from mpsctl.gui.stage import Stage
 from mpsctl.gui.widgets import button, card, column, label, row, say, scrolling
+from mpsctl.rigs.calibrating import Calibration
+from mpsctl.rigs.doctor import Finding, doctor
+from mpsctl.rigs.record_summary import summarise
 
 _CHECK = "check"
 _STEPS = {

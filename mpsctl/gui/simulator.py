@@ -6,8 +6,8 @@ from PySide6.QtWidgets import QFrame, QSlider
 from mps_hardware.simulated.rig import SimulatedRig
 from mpsctl.gui.widgets import button, chooser, having, label, offer, row
 from mpsctl.protocol import Sample
-from mpsctl.simulated_sample import simulated_vial
-from mpsctl.simulated_tracer import tracer_names
+from mpsctl.rigs.simulated_tracer import tracer_names
+from mpsctl.rigs.simulated_vial import simulated_vial
 
 _STEPS_PER_TURN = 2000
 _REACH_TURNS = 0.2

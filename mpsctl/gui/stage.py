@@ -3,8 +3,8 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QLineEdit
 
-from mpsctl.desk.draft import typed_number
-from mpsctl.desk.station import Question
+from mpsctl.gui.logic.draft import typed_number
+from mpsctl.gui.logic.rig_thread import Question
 from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import button, having, label, restyle, row, say
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QLabel, QProgressBar, QPushButton
 
+from mpsctl.fileio.new_files import new_file
 from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import (
     ask_open,
@@ -20,8 +21,7 @@ from mpsctl.gui.widgets import (
     row,
     say,
 )
-from mpsctl.output import new_file
-from mpsctl.rigs import rig_names, rig_template
+from mpsctl.rigs.loading import rig_names, rig_template
 
 _HEIGHT = 52
 _RIG_FILES = "Rig files (*.toml)"

@@ -26,7 +26,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from mpsctl.output import unused_path
+from mpsctl.fileio.new_files import unused_path
 
 # None is a stretch, and a number beside a part is that part's share of the spare room.
 Part: TypeAlias = QWidget | QLayout | tuple[QWidget | QLayout, int] | None

@@ -16,10 +16,10 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from mpsctl.desk.draft import Draft
 from mpsctl.gui import theme
 from mpsctl.gui.analyse_page import AnalysePage
 from mpsctl.gui.bench_page import BenchPage
+from mpsctl.gui.logic.draft import Draft
 from mpsctl.gui.measure_page import MeasurePage
 from mpsctl.gui.runs_page import RunsPage
 from mpsctl.gui.sense_page import SensePage

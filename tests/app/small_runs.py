@@ -3,7 +3,7 @@
 import tomli_w
 
 from mpsctl.protocol import Protocol
-from mpsctl.rigs import load_rig
+from mpsctl.rigs.loading import load_rig
 
 WATER = {"name": "water", "viscosity_mpa_s": 0.89}
 SYRUP = {"name": "syrup", "viscosity_mpa_s": 8.31}

@@ -5,7 +5,7 @@ import numpy as np
 from mps_hardware.simulated.daq import SimulatedDaq
 from mps_hardware.simulated.rig import SimulatedRig
 from mps_hardware.waveform import BurstShape, FieldRequest
-from mpsctl.rigs import load_rig
+from mpsctl.rigs.loading import load_rig
 
 SINE = FieldRequest.sine(1000, 10e-3)
 SHAPE = BurstShape()

@@ -4,13 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lsim
 
+from mps_hardware.cards import CARDS
 from mps_hardware.clock import plan_timing
 from mps_hardware.errors import RigRefusal
 from mps_hardware.plan import build_burst, plan_burst
 from mps_hardware.rig import DaqSection
-from mps_hardware.simulated.cards import CARDS
 from mps_hardware.waveform import BurstShape, FieldRequest, burst_of
-from mpsctl.rigs import load_rig
+from mpsctl.rigs.loading import load_rig
 from tests.hardware.quick_rig import MODES, SHAPE, SINE, quick_rig, triangle
 
 

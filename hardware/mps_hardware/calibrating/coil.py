@@ -11,7 +11,6 @@ import numpy as np
 from mps_hardware.bench import Bench
 from mps_hardware.calibrating.common import gentle_current_a, stamp
 from mps_hardware.drivers.lakeshore475 import RANGES, Lakeshore475, Overload
-from mps_hardware.drivers.twins import simulated_lakeshore475
 from mps_hardware.errors import RigFault
 from mps_hardware.records import CoilRecord
 from mps_hardware.rig import Rig
@@ -76,6 +75,8 @@ def _require_plausible(rig: Rig, field_rms_t: float, current_rms_a: float) -> No
 def open_gaussmeter(bench: Bench) -> Lakeshore475:
     if bench.simulator is None:
         return Lakeshore475(bench.rig.gaussmeter)
+    from mps_hardware.drivers.twins import simulated_lakeshore475
+
     return simulated_lakeshore475(bench.rig.gaussmeter, bench.simulator)
 
 

@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from mps_hardware.cards import CARDS
 from mps_hardware.daq import DaqLimits, InputName, Trace, Volts
 from mps_hardware.errors import RigFault
 from mps_hardware.limits import peak
-from mps_hardware.simulated.cards import CARDS
 from mps_hardware.simulated.rig import SimulatedRig
 
 _CODES_PER_RANGE = 2**15 / 1.05  # The converters reach 5% beyond the nominal range.

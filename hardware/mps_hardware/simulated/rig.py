@@ -16,7 +16,7 @@ from mps_hardware.rig import Rig
 from mps_hardware.simulated import noise
 from mps_hardware.simulated.circuit import Circuit
 from mps_hardware.simulated.response import Grid, Response, Sample
-from mps_hardware.simulated.settings import Fault, Wiring
+from mps_hardware.simulation_settings import Fault, Wiring
 from mps_hardware.timeline import NominalTimeline
 from mps_hardware.waveform import Samples
 

@@ -12,11 +12,11 @@ import pytest
 
 from mps_analysis.errors import InputError
 from mps_hardware.errors import Stopped
-from mpsctl.acquisition.sitting import acquire
+from mpsctl.acquisition.acquire import acquire
 from mpsctl.protocol import Sample, save_protocol
-from mpsctl.runs import journal
-from mpsctl.runs.run import Run, bursts_of, headers_of
-from mpsctl.runs.writer import writing
+from mpsctl.storage import journal
+from mpsctl.storage.run import Run, bursts_of, headers_of
+from mpsctl.storage.writer import writing
 from tests.app.small_runs import SYRUP, WATER, small_protocol, small_rig, write_rig
 
 # The real command, made to tell each acquisition on standard output.

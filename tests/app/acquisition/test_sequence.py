@@ -8,13 +8,13 @@ from mps_analysis.errors import InputError
 from mps_hardware.bench import open_bench
 from mps_hardware.errors import RigFault, RigRefusal, Stopped
 from mps_hardware.simulated.rig import SimulatedRig
+from mpsctl.acquisition.acquire import acquire
 from mpsctl.acquisition.chamber import Chamber
 from mpsctl.acquisition.messages import Control, go_on
 from mpsctl.acquisition.plan import Plan
-from mpsctl.acquisition.sitting import acquire
 from mpsctl.protocol import Sample
-from mpsctl.runs.run import Run, headers_of
-from mpsctl.simulated_sample import simulated_vial
+from mpsctl.rigs.simulated_vial import simulated_vial
+from mpsctl.storage.run import Run, headers_of
 from tests.app.small_runs import SYRUP, WATER, small_protocol, small_rig
 from tests.hardware.quick_rig import WatchedDaq
 

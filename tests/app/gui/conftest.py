@@ -3,10 +3,10 @@ import sys
 import pytest
 from PySide6.QtCore import QSettings
 
-from mpsctl.desk.worker import Worker
+from mpsctl.gui.logic.worker import Worker
 from mpsctl.gui.session import Session
 from mpsctl.gui.window import Window
-from mpsctl.rigs import calibration_folder
+from mpsctl.rigs.loading import calibration_folder
 from tests.app.gui.user import User
 
 

@@ -4,10 +4,10 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QLabel
 
 from mps_analysis.drive import Drive, Window
-from mpsctl.acquisition.sitting import acquire
+from mpsctl.acquisition.acquire import acquire
 from mpsctl.gui import theme
 from mpsctl.protocol import Protocol, load_protocol, save_protocol
-from mpsctl.rigs import load_rig
+from mpsctl.rigs.loading import load_rig
 
 ONE_DRIVE = {"frequencies_hz": [1000], "amplitudes_mt": [10]}
 

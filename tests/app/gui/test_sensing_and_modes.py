@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from mpsctl.modes import summarise_run
+from mpsctl.workflows.modes import summarise_run
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 

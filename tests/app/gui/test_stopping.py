@@ -8,7 +8,7 @@ from PySide6.QtCore import Qt
 from mps_hardware.bench import open_bench
 from mps_hardware.simulated.daq import SimulatedDaq
 from mpsctl.gui import plots
-from mpsctl.runs.run import Run
+from mpsctl.storage.run import Run
 
 
 @pytest.fixture
@@ -106,7 +106,7 @@ PHASES |= dict.fromkeys((fitting, saving), "complete")
 @pytest.fixture
 def slow_calibration(monkeypatch):
     """A calibration's simulated rig runs in real time, so that it can be caught in the act."""
-    monkeypatch.setattr("mpsctl.calibration_steps.open_bench", partial(open_bench, real_time=True))
+    monkeypatch.setattr("mpsctl.rigs.calibrating.open_bench", partial(open_bench, real_time=True))
 
 
 def assert_safe_and_kept(user, card, status):

@@ -8,10 +8,10 @@ from benchmarks.studies import measured_signals, quick_rig
 from mps_analysis import fitting
 from mps_analysis.dictionary import Dictionary
 from mps_analysis.dictionary.entry import at_level
-from mpsctl.desk.analysis import prepare_dictionary
-from mpsctl.fitfile import load_fit
+from mpsctl.gui.logic.analysis import prepare_dictionary
 from mpsctl.protocol import Protocol
-from mpsctl.runs.run import Run
+from mpsctl.storage.fit_file import load_fit
+from mpsctl.storage.run import Run
 
 SAMPLES = (
     "Sample\tTracer\tGlycerol %\tTemperature (K)\tIron (mg)\r\n"

@@ -18,7 +18,7 @@ from mps_hardware.errors import RigFault, Stopped
 from mps_hardware.rig import DaqSection
 from mps_hardware.simulated.daq import SimulatedDaq
 from mps_hardware.simulated.rig import SimulatedRig
-from mpsctl.rigs import load_rig
+from mpsctl.rigs.loading import load_rig
 from tests.hardware.drivers import fake_ni
 
 RATE_HZ = 200e3

@@ -1,0 +1,69 @@
+"""The run's side of its talk with whoever attends it, and its count of progress."""
+
+import logging
+from collections.abc import Iterable
+from typing import Any, Literal
+
+from mps_hardware.errors import Stopped
+from mpsctl.acquisition.messages import Answer, Control, Event, OnEvent, Prompt
+from mpsctl.acquisition.recording import OnPulse
+from mpsctl.protocol import Sample
+from mpsctl.storage.writer import RunWriter
+
+_log = logging.getLogger(__name__)
+_PAUSE_POLL_S = 0.05
+
+
+class Attendant:
+    def __init__(
+        self,
+        writer: RunWriter,
+        answer: Answer,
+        on_event: OnEvent | None,
+        control: Control,
+        on_pulse: OnPulse | None = None,
+    ) -> None:
+        self.on_pulse = on_pulse or (lambda _: None)
+        self._writer, self._answer, self._on_event, self.control = writer, answer, on_event, control
+        self.done = self.planned = 0
+        self.remaining_s = 0.0
+
+    def tell(self, kind: Any, text: str, **details: Any) -> None:
+        event = Event(
+            kind=kind,
+            text=text,
+            acquisitions_done=self.done,
+            acquisitions_planned=self.planned,
+            remaining_s=max(self.remaining_s, 0.0),
+            **details,
+        )
+        try:
+            if self._on_event:
+                self._on_event(event)
+        except Stopped:
+            raise
+        except Exception:
+            # A broken plot or printout must not cost a measurement.
+            _log.exception("A watcher of the run failed. The run goes on.")
+
+    def record(self, kind: Literal["note", "warning"], texts: Iterable[str]) -> None:
+        """Tell the operator, and keep it in the run."""
+        for text in texts:
+            self._writer.log(kind, text)
+            self.tell(kind, text)
+
+    def ask(self, kind: Literal["insert", "remove", "repeat"], text: str, sample: Sample) -> bool:
+        self.wait_while_paused()
+        answer = self._answer(Prompt(kind=kind, text=text, sample=sample))
+        if not isinstance(answer, bool):
+            raise TypeError(f"The answer to {text!r} was {answer!r}, but must be True or False")
+        if self.control.stop_event.is_set() or not (answer or kind == "repeat"):
+            raise Stopped("Stopped by the operator.")
+        return answer
+
+    def wait_while_paused(self) -> None:
+        while self.control.paused and not self.control.stop_event.wait(_PAUSE_POLL_S):
+            self.control.is_waiting = True
+        self.control.is_waiting = False
+        if self.control.stop_event.is_set():
+            raise Stopped("Stopped by the operator.")

@@ -1,0 +1,1 @@
+"""Sections, tables, plots and number formats. Nothing here knows what they show."""

@@ -1,0 +1,125 @@
+"""Runs, fits and tables for other programs: CSV, MAT and MDF."""
+
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mps_analysis.errors import InputError
+from mps_analysis.signal import Signal
+from mpsctl.exchange.export_tables import Tables, fit_tables, signal_tables
+from mpsctl.exchange.inputs import Paths, is_run, read_signals
+from mpsctl.exchange.mdf_writer import Measurement, Study, write_mdf
+from mpsctl.fileio.csv_writer import write_csv
+from mpsctl.fileio.mat import write_mat
+from mpsctl.fileio.new_files import require_new
+from mpsctl.storage import reduction
+from mpsctl.storage.run import Run, acquisitions_in_force, bursts_of, headers_of, stored_format
+
+if TYPE_CHECKING:
+    from mps_analysis.fitting import Fit
+
+_FORMATS = ("csv", "mat", "mdf")
+
+
+def export(
+    source: "Paths | Signal | Iterable[Signal] | Fit | Iterable[Fit]",
+    out: Path | str,
+    *,
+    format: str | None = None,
+    what: str | None = None,
+    repeats: bool = False,
+) -> list[Path]:
+    """Write signals or fits, or the files that hold them, to new files, and return their paths.
+
+    The format is that of `out`'s suffix, unless it is given. A CSV file holds the one table that `what`
+    names; a MAT file holds all of them unless `what` is given. MDF takes a file for each signal, in the
+    folder `out` or beside the name `out`.
+    """
+    out = Path(out)
+    format = _format(out, format)
+    items: list[Any] = (
+        [source] if isinstance(source, str) or not isinstance(source, Iterable) else list(source)
+    )
+    if not items:
+        raise InputError("There is nothing to export.")
+    paths = [Path(item) for item in items if isinstance(item, Path | str)]
+    if format == "mdf":
+        if what:
+            raise InputError("MDF always holds the measured frames, so --what does not apply to it.")
+        return _write_mdf(items, paths, out)
+    require_new(out)
+    items = _loaded(paths) if paths else items
+    tables = signal_tables(items, repeats) if isinstance(items[0], Signal) else fit_tables(items, repeats)
+    return _write_tables(tables, what, format, out)
+
+
+def _loaded(paths: list[Path]) -> list[Any]:
+    """The signals or the fits that the files hold."""
+    if not all(stored_format(path) == "mpsctl-fit" for path in paths):
+        return read_signals(paths)
+    from mpsctl.storage.fit_file import load_fits
+
+    return [fit for path in paths for fit in load_fits(path)]
+
+
+def _write_mdf(items: list[Any], paths: list[Path], out: Path) -> list[Path]:
+    if len(paths) == 1 and is_run(paths[0]):
+        run = Run(paths[0])
+        if measurements := list(_measurements(run)):
+            return write_mdf(measurements, out, _study(run))
+    items = _loaded(paths) if paths else items
+    if not isinstance(items[0], Signal):
+        raise InputError("MDF holds measurements, not fits. Export the run, or write the fit as CSV or MAT.")
+    return write_mdf([Measurement.of(signal) for signal in items], out, Study(name=out.stem))
+
+
+def _format(out: Path, asked: str | None) -> str:
+    by_name = out.suffix.lower().lstrip(".")
+    chosen = (asked or by_name).lower()
+    if chosen not in _FORMATS:
+        cause = f"The format is {asked!r}" if asked else f"The name {out} does not tell a format"
+        raise InputError(f"{cause}. End the name in .csv, .mat or .mdf, or give --format csv, mat or mdf.")
+    if by_name in _FORMATS and by_name != chosen:
+        raise InputError(f"{out} would hold {chosen.upper()} under the name of another format. Rename it.")
+    return chosen
+
+
+def _write_tables(tables: Tables, what: str | None, format: str, out: Path) -> list[Path]:
+    if what is not None and what.lower() not in tables:
+        hint = "" if "weights" in tables else " Weights come from a fit file."
+        raise InputError(f"--what is {what!r}, but this input has {', '.join(tables)}.{hint}")
+    names = [what.lower()] if what else list(tables)
+    if format == "mat":
+        write_mat({name: tables[name]() for name in names}, out)
+    else:
+        write_csv(tables[names[0]](), out)
+    return [out]
+
+
+def _study(run: Run) -> Study:
+    return Study(
+        name=run.protocol.name,
+        description=run.protocol.notes,
+        scanner=run.rig.name,
+        operator=run.protocol.operator,
+        started=datetime.fromisoformat(run.started_utc),
+    )
+
+
+def _measurements(run: Run) -> Iterator[Measurement]:
+    """Each signal of a run with its uncorrected frames: empty, sample, empty."""
+    for sample in run.samples:
+        indices = acquisitions_in_force(run, sample)
+        spectra = [reduction.reduce(headers_of(run)[i], bursts_of(run, i)) for i in indices]
+        for triplet in reduction.triplets(spectra):
+            parts = [part for part in (triplet.before, triplet.sample, triplet.after) if part]
+            yield Measurement(
+                signal=reduction.to_signal(sample, triplet, run.simulated),
+                frames=np.concatenate([part.repeats for part in parts]),
+                is_empty=[part is not triplet.sample for part in parts for _ in part.repeats],
+                times_s=np.array([part.header.time_s for part in parts for _ in part.repeats]),
+                averages=run.protocol.pulses * triplet.sample.window.kept_periods,
+            )

@@ -1,0 +1,211 @@
+"""Signals and transfer functions from files in the MPI data format (MDF), version 2."""
+
+import warnings
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mps_analysis.arrays import BoolArray, ComplexArray, FloatArray
+from mps_analysis.drive import STEADY, Drive
+from mps_analysis.errors import DataWarning, InputError
+from mps_analysis.signal import Signal
+from mpsctl.exchange import mdf_extras
+from mpsctl.exchange.mdf_drive import PeriodDrive, drive_from
+from mpsctl.exchange.mdf_file import MdfFile, open_mdf, pick_channel
+from mpsctl.exchange.table_columns import HIGHEST_HARMONIC
+from mpsctl.fileio.sheet import fold
+
+_IRON_KG_PER_MOL = 0.055845
+_FEWEST_FOR_NOISE = 5
+_TRANSFER = "acquisition/receiver/transferFunction"
+
+
+def read_mdf(path: Path | str, *, channel: int | None = None) -> list[Signal]:
+    """One signal for each drive strength and offset field. Its frames are the signal's repeats."""
+    with open_mdf(Path(path)) as mdf:
+        spectra = mdf.spectra(channel)
+        is_empty = np.ravel(mdf.get("measurement/isBackgroundFrame", np.zeros(len(spectra)))).astype(bool)
+        if is_empty.all():
+            raise InputError("all of its frames are background, so it holds no sample.")
+        extras, notes = mdf.extras(), _notes(mdf, is_empty)
+        about = _description(mdf) | {"warnings": tuple(notes)}
+        signals = [
+            _signal(mdf, drive, frames, is_empty, chosen, about, extras)
+            for drive, frames, chosen in _by_drive(mdf, spectra, is_empty, extras)
+        ]
+    for note in [] if extras else notes:
+        warnings.warn(f"{Path(path).name}: {note}", DataWarning, stacklevel=2)
+    return signals
+
+
+def _description(mdf: MdfFile) -> dict[str, Any]:
+    is_iron = np.char.lower(np.ravel(mdf.get("tracer/solute", "Fe")).astype(str)) == "fe"
+    moles = np.sum(is_iron * mdf.get("tracer/volume", 0) * mdf.get("tracer/concentration", 0))
+    return {
+        "sample": mdf.name("experiment/subject") or mdf.name("experiment/name") or mdf.path.stem,
+        "tracer": mdf.name("tracer/name"),
+        "iron_kg": float(moles * _IRON_KG_PER_MOL) if moles > 0 else None,
+        "unit": mdf.name("acquisition/receiver/unit") or "a.u.",
+        "simulated": bool(mdf.scalar("experiment/isSimulation", 0)),
+        "window": STEADY,
+    }
+
+
+def _notes(mdf: MdfFile, is_empty: BoolArray) -> list[str]:
+    is_corrected = mdf.has_step("TransferFunctionCorrected")
+    is_moment = fold(mdf.name("acquisition/receiver/unit")) == "am2"
+    cases = {
+        "It has no background frames, so none are subtracted.": not (
+            is_empty.any() or mdf.has_step("BackgroundCorrected")
+        ),
+        "Its transfer function is not applied. Give the file to `fit --transfer` to use it.": (
+            _TRANSFER in mdf and not is_corrected
+        ),
+        "It is corrected by a transfer function and taken as dM/dt. Some programs store M instead.": (
+            is_corrected and not is_moment
+        ),
+        "It was measured in a gradient field, which mpsctl does not model.": np.any(
+            mdf.get("acquisition/gradient", 0)
+        ),
+        "It is a calibration scan: its frames are different positions, but are averaged as repeats.": (
+            "calibration/method" in mdf and "calibration/offsetFields" not in mdf
+        ),
+    }
+    return [note for note, applies in cases.items() if applies]
+
+
+def _period_drives(mdf: MdfFile, periods: int, extras: dict[str, Any]) -> list[PeriodDrive]:
+    def field(name: str) -> np.ndarray:
+        return np.asarray(mdf.get(f"acquisition/drivefield/{name}"))
+
+    if extras:
+        return [PeriodDrive(mdf_extras.drive_of(extras, 1 / field("cycle").item()), 0.0, 0)]
+    dividers, shapes = np.atleast_2d(field("divider")), field("waveform")
+    strengths, phases = field("strength"), field("phase")
+    channels = field("numChannels").item()
+    # MPIMeasurements.jl writes these with their axes reversed.
+    if len(dividers) != channels or strengths.shape[1:] != dividers.shape:
+        dividers, shapes, strengths, phases = dividers.T, shapes.T, strengths.T, phases.T
+    with np.errstate(divide="ignore"):
+        frequencies_hz = field("baseFrequency").item() / dividers
+    shapes = np.broadcast_to(shapes, dividers.shape)
+    strengths, phases = (np.broadcast_to(a, (periods, *dividers.shape)) for a in (strengths, phases))
+    return [drive_from(frequencies_hz, *period, shapes) for period in zip(strengths, phases, strict=True)]
+
+
+def _offsets_t(mdf: MdfFile, frames: int, periods: int, axis: int) -> FloatArray:
+    """The static field along the drive, with the shape (sample frames, periods)."""
+    steps = np.asarray(mdf.get("acquisition/offsetField", np.zeros((1, 1, 3))))
+    steps = steps.reshape(len(steps), -1, 3)
+    if np.ptp(steps, axis=1).any():
+        raise InputError("its offset field changes within a period, which mpsctl does not model.")
+    by_frame = np.reshape(mdf.get("calibration/offsetFields", np.zeros(3)), (-1, 1, 3))
+    vectors = np.broadcast_to(by_frame + steps[:, 0], (frames, periods, 3))
+    if np.abs(np.delete(vectors, axis, axis=-1)).max() > 1e-6:
+        raise InputError(
+            f"its offset field is not along {'xyz'[axis]}, the axis of drive channel {axis + 1}. "
+            "mpsctl models an offset along the drive only."
+        )
+    return vectors[..., axis]
+
+
+def _by_drive(
+    mdf: MdfFile, spectra: ComplexArray, is_empty: BoolArray, extras: dict[str, Any]
+) -> list[tuple[Drive, ComplexArray, list[int]]]:
+    """For each drive: the mean of its periods in every frame, in our phase, and its sample frames."""
+    drives = _period_drives(mdf, spectra.shape[1], extras)
+    sample_frames = np.flatnonzero(~is_empty).tolist()
+    offsets_t = _offsets_t(mdf, len(sample_frames), len(drives), drives[0].axis)
+    bins_hz = mdf.bins() / mdf.scalar("acquisition/drivefield/cycle")
+    turned = spectra * np.array([np.exp(-1j * p.phase_rad * bins_hz / p.drive.frequency_hz) for p in drives])
+    places: dict[Drive, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+    for (row, period), offset_t in np.ndenumerate(offsets_t):
+        places[replace(drives[period].drive, offset_t=float(offset_t))][sample_frames[row]].append(period)
+    groups = []
+    for drive, periods_by_frame in places.items():
+        first, *others = periods_by_frame.values()
+        if any(periods != first for periods in others):
+            raise InputError("it steps its offset field both by frame and by period, which cannot be read.")
+        groups.append((drive, turned[:, first].mean(axis=1), list(periods_by_frame)))
+    return groups
+
+
+def _signal(
+    mdf: MdfFile,
+    drive: Drive,
+    frames: ComplexArray,
+    is_empty: BoolArray,
+    chosen: list[int],
+    about: dict[str, Any],
+    extras: dict[str, Any],
+) -> Signal:
+    harmonics, columns = _harmonic_columns(mdf, drive, extras)
+    frames = frames[:, columns]
+    if fold(about["unit"]) == "am2":
+        frames, about = frames * 2j * np.pi * drive.frequency_hz * harmonics, about | {"unit": "A m²/s"}
+    repeats, empties = frames[chosen], frames[is_empty]
+    noise, background = _scatter(repeats), None
+    if len(empties) and not mdf.has_step("BackgroundCorrected"):
+        baseline = np.average(empties, axis=0, weights=_weights_in_time(extras, is_empty))
+        repeats = repeats - baseline
+        noise = None if noise is None else noise * np.sqrt(1 + len(repeats) / len(empties))
+        background = np.maximum(np.abs(baseline), 0 if noise is None else noise)
+    found: dict[str, Any] = {"harmonics": harmonics, "noise": noise, "background": background}
+    return Signal(
+        drive=drive,
+        values=repeats.mean(axis=0),
+        repeats=repeats if len(repeats) > 1 else None,
+        **(about | found | (mdf_extras.signal_fields(extras) if extras else {})),
+    )
+
+
+def _harmonic_columns(mdf: MdfFile, drive: Drive, extras: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+    """The harmonics that the file holds, and their positions among its bins."""
+    bins, samples = mdf.bins(), mdf.scalar("acquisition/receiver/numSamplingPoints")
+    cycle_s = mdf.scalar("acquisition/drivefield/cycle")
+    periods = drive.frequency_hz * cycle_s
+    if abs(periods - round(periods)) > 1e-3 or round(periods) < 1:
+        raise InputError(f"its cycle of {cycle_s:g} s is {periods:g} drive periods, not a whole number.")
+    numbers, rest = np.divmod(bins, round(periods))
+    # At half the sample rate a harmonic has no phase.
+    is_kept = (rest == 0) & (numbers >= 1) & (numbers <= HIGHEST_HARMONIC) & (2 * bins < samples)
+    if extras:
+        is_kept &= np.isin(numbers, extras["_harmonics"])
+    if not is_kept.any():
+        raise InputError("none of its frequencies is a harmonic of the drive.")
+    harmonics, first = np.unique(numbers[is_kept], return_index=True)
+    return harmonics, np.flatnonzero(is_kept)[first]
+
+
+def _weights_in_time(extras: dict[str, Any], is_empty: BoolArray) -> FloatArray | None:
+    """Where frames have times, the background is interpolated between the empties before and after."""
+    if "_frameTimes" not in extras:
+        return None
+    empties_s, sample_s = extras["_frameTimes"][is_empty], extras["_frameTimes"][~is_empty].mean()
+    is_later = empties_s > sample_s
+    if is_later.all() or not is_later.any():
+        return None
+    later = np.interp(sample_s, [empties_s[~is_later].mean(), empties_s[is_later].mean()], [0, 1])
+    return np.where(is_later, later / is_later.sum(), (1 - later) / (~is_later).sum())
+
+
+def _scatter(repeats: ComplexArray) -> FloatArray | None:
+    """The noise of their mean. A few frames would give so rough a figure that it misleads the fit."""
+    if len(repeats) < _FEWEST_FOR_NOISE:
+        return None
+    noise = repeats.std(axis=0, ddof=1) / np.sqrt(len(repeats))
+    return noise if noise.all() else None
+
+
+def read_mdf_gains(path: Path, channel: int | None) -> tuple[FloatArray, ComplexArray]:
+    """The receiver's transfer function, without the bins that it leaves at zero."""
+    with open_mdf(path) as mdf:
+        if _TRANSFER not in mdf:
+            raise InputError(f"it holds no transfer function (/{_TRANSFER} is missing).")
+        channels = np.atleast_2d(mdf.get(_TRANSFER))
+        values = channels[pick_channel("it", len(channels), channel)].astype(complex)
+        bins = mdf.bins() if len(mdf.bins()) == len(values) else np.arange(len(values))
+        return bins[values != 0] / mdf.scalar("acquisition/drivefield/cycle"), values[values != 0]

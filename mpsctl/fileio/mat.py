@@ -1,0 +1,127 @@
+"""MATLAB files, and the named arrays of MAT, HDF5 and NumPy files."""
+
+import math
+import zipfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import scipy.io
+
+from mps_analysis.errors import InputError
+from mpsctl.fileio.csv_writer import FORMAT_VERSION, Record, filled_columns
+from mpsctl.fileio.new_files import new_file
+from mpsctl.fileio.text import MEGABYTE, require_file
+
+LIMIT_BYTES = 500 * MEGABYTE
+LIMIT_VALUES = 50_000_000
+_STARTS = (b"MATLAB ", b"\x89HDF", b"\x93NUMPY")
+_SUFFIXES = (".mat", ".npy", ".npz", ".h5", ".hdf5")
+
+
+def write_mat(tables: Mapping[str, Sequence[Record]], path: Path) -> None:
+    """One struct of column vectors for each table, ready for `struct2table`. A blank number is NaN."""
+    content: dict[str, Any] = {"format_version": float(FORMAT_VERSION)}
+    for title, records in tables.items():
+        content[title] = {name: _column(records, name) for name in filled_columns(records)}
+    with new_file(path) as scratch, scratch.open("wb") as stream:
+        scipy.io.savemat(stream, content, long_field_names=True, do_compression=True, oned_as="column")
+
+
+def _column(records: Sequence[Record], name: str) -> np.ndarray:
+    cells = [record.get(name) for record in records]
+    if any(isinstance(cell, str) for cell in cells):
+        return np.array([cell or "" for cell in cells], dtype=object)
+    return np.array(cells, dtype=float)
+
+
+def holds_arrays(path: Path) -> bool:
+    """Whether this is a file for `read_arrays`, and so not text."""
+    if path.suffix.lower() in _SUFFIXES:
+        return True
+    try:
+        with path.open("rb") as stream:
+            return stream.read(8).startswith(_STARTS)
+    except OSError:
+        return False
+
+
+@contextmanager
+def refusing_damage(path: Path, kind: str) -> Iterator[None]:
+    """The libraries raise errors of many kinds on a file that is cut short or is something else."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{path} is damaged, or is not {kind} ({error}).") from error
+
+
+def require_few_values(path: Path, count: int) -> None:
+    """Compressed files can be small and still hold more than fits in memory."""
+    if count > LIMIT_VALUES:
+        raise InputError(f"{path} holds {count:,} values, but the limit is {LIMIT_VALUES:,}. Save fewer.")
+
+
+def read_arrays(path: Path, kind: str) -> dict[str, np.ndarray]:
+    """Every array of numbers or text by name, without axes of length 1. `a.b` is field b of struct a."""
+    require_file(path, LIMIT_BYTES, kind)
+    with path.open("rb") as stream:
+        start = stream.read(8)
+    with refusing_damage(path, "a MAT, HDF5 or NumPy file"):
+        if h5py.is_hdf5(path):
+            content = _read_hdf5(path)
+        elif start.startswith(b"\x93NUMPY"):
+            content = {"data": np.load(path, allow_pickle=False)}
+        elif start.startswith(b"PK"):
+            with zipfile.ZipFile(path) as archive:
+                require_few_values(path, sum(entry.file_size for entry in archive.infolist()) // 8)
+            with np.load(path, allow_pickle=False) as arrays:
+                content = dict(arrays)
+        else:
+            with path.open("rb") as stream:
+                require_few_values(path, sum(math.prod(shape) for _, shape, _ in scipy.io.whosmat(stream)))
+                content = scipy.io.loadmat(stream, simplify_cells=True)
+        return dict(_flattened(content, ""))
+
+
+def _read_hdf5(path: Path) -> dict[str, Any]:
+    datasets = {}
+
+    def collect(name: str, item: object) -> None:
+        if isinstance(item, h5py.Dataset) and item.shape is not None and not name.startswith("#"):
+            datasets[name.replace("/", ".")] = item
+
+    with h5py.File(path, "r") as file:
+        file.visititems(collect)
+        require_few_values(path, sum(dataset.size for dataset in datasets.values()))
+        return {name: _hdf5_value(dataset) for name, dataset in datasets.items()}
+
+
+def _hdf5_value(dataset: Any) -> Any:
+    """MATLAB's -v7.3 files are HDF5, with their own ways for text and complex numbers."""
+    if h5py.check_string_dtype(dataset.dtype):
+        return np.asarray(dataset.asstr("utf-8", "replace")[()], dtype=str)
+    value = dataset[()]
+    if dataset.attrs.get("MATLAB_class") in (b"char", "char"):
+        return "".join(map(chr, np.ravel(value)))
+    return value["real"] + 1j * value["imag"] if dataset.dtype.names == ("real", "imag") else value
+
+
+def _flattened(content: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, np.ndarray]]:
+    for name, value in content.items():
+        if name.startswith("__"):
+            continue
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{name}.")
+        elif isinstance(value, np.ndarray) and value.dtype.names:
+            yield from _flattened({field: value[field] for field in value.dtype.names}, f"{prefix}{name}.")
+        elif not isinstance(value, list):
+            array = np.asarray(value)
+            if array.dtype == object and all(isinstance(cell, str) for cell in array.flat):
+                array = array.astype(str)
+            if array.dtype.kind in "iufcU":
+                yield f"{prefix}{name}", array.squeeze()

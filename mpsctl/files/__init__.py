@@ -1,1 +1,0 @@
-"""Files that people and other programs write, and files that we write for them."""

@@ -1,0 +1,210 @@
+"""A protocol while it is being typed. It is a plain mapping, so keys that no widget shows pass through."""
+
+import copy
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from mps_analysis.errors import InputError
+from mps_analysis.fitting.selection import listed
+from mps_hardware.errors import RigRefusal
+from mps_hardware.rig import Rig
+from mpsctl.fileio.numbers import NumberStyle
+from mpsctl.fileio.sheet import parse_sheet
+from mpsctl.fileio.toml import KeyPath, ModelError, validate_model
+from mpsctl.protocol import MAX_SAMPLES, Protocol, Sample
+from mpsctl.workflows.measure import dry_run
+
+Draft: TypeAlias = dict[str, Any]
+Faults: TypeAlias = dict[KeyPath, str]
+
+# The sample table's columns, and what else a spreadsheet may call them.
+SAMPLE_COLUMNS = {
+    "name": ["sample", "sample name", "vial"],
+    "tracer": ["particle", "particles"],
+    "glycerol_vol_percent": ["glycerol", "glycerol %"],
+    "viscosity_mpa_s": ["viscosity", "viscosity cP"],
+    "temperature_k": ["temperature", "temp K", "T K"],
+    "iron_mg": ["iron", "Fe mg"],
+    "wait_s": ["wait"],
+    "notes": ["note", "comment"],
+}
+TEXT_COLUMNS = ("name", "tracer", "notes")
+_OTHER_VISCOSITY = {"glycerol_vol_percent": "viscosity_mpa_s", "viscosity_mpa_s": "glycerol_vol_percent"}
+
+
+def draft_of(protocol: Protocol) -> Draft:
+    def editable(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: editable(item) for key, item in value.items()}
+        return [editable(item) for item in value] if isinstance(value, tuple) else value
+
+    return dict(editable(protocol.model_dump(exclude_defaults=True)))
+
+
+def blank_draft() -> Draft:
+    return {"drive": {"frequencies_hz": [1000], "amplitudes_mt": [10]}, "samples": []}
+
+
+def value_at(draft: Mapping[str, Any], path: Sequence[str]) -> Any:
+    value: Any = draft
+    for key in path:
+        value = (value or {}).get(key)
+    return value
+
+
+def put(draft: Draft, path: Sequence[str], value: Any) -> None:
+    """None removes the key, and a table that this leaves empty."""
+    key, *rest = path
+    if rest:
+        put(draft.setdefault(key, {}), rest, value)
+        value = draft[key] or None
+    if value is None:
+        draft.pop(key, None)
+    else:
+        draft[key] = value
+
+
+def typed_number(text: str) -> float | str | None:
+    """What is no number stays text, and the check then says so beside its field."""
+    try:
+        number = NumberStyle().parse(text)
+    except ValueError:
+        return text.strip() or None
+    return int(number) if number.is_integer() and abs(number) < 1e15 else number
+
+
+def typed_numbers(text: str) -> list[float | str | None] | None:
+    """A comma needs a space after it: 10,15 could be one number or two, so it stays text."""
+    words = [word for word in re.split(r",?[\s;]+", text.strip(" ,;")) if word]
+    return [word if "," in word else typed_number(word) for word in words] or None
+
+
+def as_text(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return ", ".join(map(as_text, value))
+    return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def set_cell(sample: Draft, column: str, text: str) -> None:
+    """A glycerol share replaces a viscosity, and the other way round."""
+    put(sample, [column], (text.strip() or None) if column in TEXT_COLUMNS else typed_number(text))
+    if column in sample and column in _OTHER_VISCOSITY:
+        sample.pop(_OTHER_VISCOSITY[column], None)
+
+
+def derived_viscosity_mpa_s(sample: Draft) -> float | None:
+    if "glycerol_vol_percent" in sample:
+        liquid = {key: sample[key] for key in ("glycerol_vol_percent", "temperature_k") if key in sample}
+        with suppress(InputError):
+            return 1e3 * (Sample(name="liquid", **liquid).viscosity_pa_s or 0)
+    return None
+
+
+def pasted(samples: Sequence[Draft], text: str, row: int, column: str) -> list[Draft]:
+    """Cells with a header replace the table. Without one, they fill it from the given cell on."""
+    names = list(SAMPLE_COLUMNS)
+    onwards = names[names.index(column) :]
+    sheet = parse_sheet(text.strip("\r\n"), "The pasted text", SAMPLE_COLUMNS, default_header=onwards)
+    has_header = sheet.rows[0].line > 1
+    table, row = ([], 0) if has_header else ([dict(sample) for sample in samples], min(row, len(samples)))
+    if row + len(sheet.rows) > MAX_SAMPLES:
+        raise InputError(
+            f"That would make {row + len(sheet.rows):,} samples, and the limit is {MAX_SAMPLES:,}."
+        )
+    table += [{} for _ in range(row + len(sheet.rows) - len(table))]
+    for sample, cells in zip(table[row:], sheet.rows, strict=False):
+        for name in (name for name in cells.cells if name in SAMPLE_COLUMNS):
+            value = cells.text(name) or None if name in TEXT_COLUMNS else cells.number(name, infinite=True)
+            put(sample, [name], value)
+            if value is not None and _OTHER_VISCOSITY.get(name, name) not in cells.cells:
+                sample.pop(_OTHER_VISCOSITY[name], None)
+    return table
+
+
+def listed_drives(draft: Draft) -> str:
+    """Those of `[[drives]]`, which are played beside the grid's."""
+    return listed(
+        "{amplitude_mt:g} mT, {frequency_hz:g} Hz {waveform}".format_map({"waveform": ""} | drive).strip()
+        for drive in draft.get("drives", ())
+    )
+
+
+def unshown_keys(draft: Draft, shown: Iterable[Sequence[str]]) -> list[str]:
+    known = {".".join(path) for path in shown} | {f"samples.{name}" for name in SAMPLE_COLUMNS}
+    held = [f"samples.{key}" for sample in draft.get("samples", ()) for key in sample]
+    for key, value in draft.items():
+        held += [f"{key}.{inner}" for inner in value] if isinstance(value, dict) else [key]
+    return [key for key in dict.fromkeys(held) if key not in known | {"samples", "drives", "drive.points"}]
+
+
+def moved(draft: Draft, old_folder: Path, new_folder: Path) -> Draft:
+    """A copy whose `[analysis]` still finds its files from another folder. Waveforms travel as points."""
+    draft = copy.deepcopy(draft)
+    for key in ("transfer", "estimate_with"):
+        name = value_at(draft, ["analysis", key])
+        if name and old_folder != new_folder and (old_folder / name).is_file():
+            put(draft, ["analysis", key], str(old_folder / name))
+    return draft
+
+
+def mixes(plan: dict[str, Any] | None) -> list[str]:
+    """What to pipette for each sample."""
+    return [
+        ""
+        if sample["water_ul"] is None
+        else "{stock_ul:.1f} + {glycerol_ul:.1f} + {water_ul:.1f} µl".format_map(sample)
+        for sample in (plan["samples"] if plan else ())
+    ]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`protocol` can be saved. With `plan`, which is what `dry_run` returns, it can be run too."""
+
+    protocol: Protocol | None = None
+    plan: dict[str, Any] | None = None
+    faults: Faults = field(default_factory=dict)
+
+
+def require_filled_in(rig: Rig) -> None:
+    """The set-up check has room for the whole list, and a field has not."""
+    if count := len(rig.open_questions()):
+        raise InputError(
+            f'The rig file still has values marked "?" ({count}). Check, under Bench and Set-up, lists them.'
+        )
+
+
+def check(draft: Draft, folder: Path, rig: Rig | None) -> Verdict:
+    protocol = None
+    try:
+        protocol = validate_model(draft, Protocol, "The protocol").completed(folder)
+        if rig is None:
+            return Verdict(protocol)
+        require_filled_in(rig)
+        return Verdict(protocol, dry_run(protocol, rig))
+    except ModelError as error:
+        faults = [(path or _place(text, draft), text) for path, text in error.faults]
+    except RigRefusal as error:
+        faults = [(_place(text, draft) or ("drive",), text) for text in str(error).splitlines()]
+    except InputError as error:
+        faults = [(_place(str(error), draft), str(error))]
+    return Verdict(protocol, None, gathered(faults))
+
+
+def gathered(faults: Iterable[tuple[KeyPath, str]]) -> Faults:
+    texts: Faults = {}
+    for path, text in faults:
+        texts[path] = f"{texts.get(path, '')}\n{text[:1].upper()}{text[1:]}".strip()
+    return texts
+
+
+def _place(text: str, draft: Draft) -> KeyPath:
+    """Where a fault belongs that names no key."""
+    for row, sample in reversed(list(enumerate(draft.get("samples", ())))):
+        if repr(sample.get("name")) in text and "sample" in text.lower():
+            return ("samples", row)
+    return ("drive",) if re.search(r"\b(drive|waveform)\b", text, re.IGNORECASE) else ()

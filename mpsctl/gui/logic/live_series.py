@@ -1,0 +1,87 @@
+"""A time series while it is being measured."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from mps_analysis.arrays import Progress
+from mps_analysis.figures.style import evenly_chosen
+from mps_analysis.fitting import Fit
+from mps_analysis.modes.levels import levels_of
+from mps_analysis.signal import Signal
+from mpsctl.gui.logic.charts import Chart, Series
+from mpsctl.gui.logic.signal_charts import VISCOSITY_LABEL
+from mpsctl.protocol import Protocol
+from mpsctl.workflows.modes.time_series import estimate_points
+from mpsctl.workflows.sensing import Estimate
+from mpsctl.workflows.sensing.unknowns import fits_named_by
+
+_TIME_LABEL = "Time since the first point (s)"
+_MOST_POINTS = 500
+
+
+def estimate_live(
+    protocol: Protocol, run_key: str, signals: Sequence[Signal], *, progress: Progress
+) -> list[Estimate]:
+    """For a worker: the first estimate at a drive may solve for seconds, and the run must keep its pace."""
+    return estimate_points(_fits(protocol, run_key), signals, progress)
+
+
+@lru_cache(maxsize=1)
+def _fits(protocol: Protocol, _run_key: str) -> list[Fit]:
+    return fits_named_by(protocol)
+
+
+class Course:
+    """Of the sample that was measured last."""
+
+    def __init__(self) -> None:
+        self._sample = ""
+        self._start_s = 0.0
+        self._ratios: dict[str, list[tuple[float, float]]] = defaultdict(list)
+        self._viscosities: list[tuple[float, float, float, float]] = []
+        self.latest: Estimate | None = None
+
+    def add_signals(self, signals: Sequence[Signal]) -> None:
+        for signal in signals:
+            if signal.sample != self._sample:
+                self._sample, self._start_s, self.latest = signal.sample, signal.time_s or 0, None
+                self._ratios.clear()
+                self._viscosities.clear()
+            if (ratio := levels_of(signal).a5_a3.value) is not None:
+                self._ratios[signal.drive.label].append(((signal.time_s or 0) - self._start_s, ratio))
+
+    def add_estimates(self, estimates: Sequence[Estimate]) -> None:
+        for each in (each for each in estimates if each.sample == self._sample):
+            self.latest = each
+            if each.viscosity_pa_s and (ends := each.viscosity_interval_pa_s):
+                since_s = (each.time_s or 0) - self._start_s
+                self._viscosities.append((since_s, 1e3 * each.viscosity_pa_s, 1e3 * ends[0], 1e3 * ends[1]))
+
+    def charts(self, drive_label: str) -> list[Chart]:
+        charts = []
+        if self._viscosities:
+            times_s, values, lows, highs = np.array(evenly_chosen(self._viscosities, _MOST_POINTS)).T
+            series = [
+                Series(times_s, values, "Estimate and its 95% interval", style="points"),
+                Series(times_s, highs, style="errors", low=lows),
+            ]
+            charts.append(Chart(f"Viscosity of {self._sample}", _TIME_LABEL, VISCOSITY_LABEL, series))
+        if ratios := self._ratios.get(drive_label):
+            times_s, values = np.array(evenly_chosen(ratios, _MOST_POINTS)).T
+            series = [Series(times_s, values, colour=1, style="points")]
+            charts.append(Chart(f"A5/A3 at {drive_label}", _TIME_LABEL, "A5/A3 of voltage", series))
+        return charts
+
+    def reading(self) -> tuple[str, bool]:
+        """The latest estimate in words, and whether it can be trusted."""
+        if not (latest := self.latest):
+            return "", True
+        number = (
+            f"{latest.viscosity_pa_s * 1e3:#.3g} mPa s".replace(". ", " ")
+            if latest.viscosity_pa_s
+            else "No viscosity"
+        )
+        return (number, True) if latest.status == "ok" else (f"{number} ({latest.status})", False)

@@ -1,0 +1,96 @@
+"""Estimating and optimizing for the window. The functions that take `progress` run in a worker."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from mps_analysis.arrays import Progress
+from mps_analysis.errors import DataWarning
+from mps_analysis.fitting import Fit
+from mps_analysis.sensing.search import Quantity
+from mps_analysis.signal import Signal
+from mps_hardware.rig import Rig
+from mpsctl.fileio.new_files import unused_path
+from mpsctl.gui.logic.catalogue import file_stem
+from mpsctl.gui.logic.draft import Draft, draft_of
+from mpsctl.gui.logic.section_markup import Digest, digest_of
+from mpsctl.protocol import Kelvin, Positive
+from mpsctl.storage.fit_file import load_fits, save_fits
+from mpsctl.views.sensing import advice_sections, estimate_sections
+from mpsctl.workflows.sensing import Advice, estimate, optimize
+
+
+class EstimateChoices(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    quantity: Quantity = "viscosity"
+
+
+class OptimizeChoices(BaseModel):
+    """In the units that people type. A range is one value or two."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    quantity: Literal["viscosity", "temperature"] = "viscosity"
+    viscosities_mpa_s: Annotated[tuple[Positive, ...], Field(max_length=2)] = ()
+    temperatures_k: Annotated[tuple[Kelvin, ...], Field(max_length=2)] = ()
+    glycerol_vol_percent: float | None = Field(None, ge=0, le=100)
+    frequencies_hz: tuple[Positive, ...] = ()
+    amplitudes_mt: tuple[Positive, ...] = ()
+    measured_only: bool = False
+    time_s: Positive = 2.0
+
+
+def read_fits(path: Path, *, progress: Progress) -> list[Fit]:
+    progress("Reading", 0, 1)
+    return load_fits(path)
+
+
+def estimated(
+    fit: Fit, inputs: Sequence[Path] | Sequence[Signal], choices: EstimateChoices, *, progress: Progress
+) -> Digest:
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # The digest shows them.
+        estimates = estimate(fit, inputs, quantity=choices.quantity, progress=progress)
+    return digest_of(
+        partial(estimate_sections, estimates), simulated=any(each.simulated for each in estimates)
+    )
+
+
+def optimized(
+    fit: Fit, rig: Rig | None, choices: OptimizeChoices, *, progress: Progress
+) -> tuple[Digest, Advice]:
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        advice = optimize(
+            fit,
+            rig,
+            quantity=choices.quantity,
+            viscosity_range_pa_s=_range(choices.viscosities_mpa_s, 1e-3),
+            temperature_range_k=_range(choices.temperatures_k, 1),
+            glycerol_vol_percent=choices.glycerol_vol_percent,
+            frequencies_hz=choices.frequencies_hz,
+            amplitudes_t=[amplitude_mt * 1e-3 for amplitude_mt in choices.amplitudes_mt],
+            measured_only=choices.measured_only,
+            time_s=choices.time_s,
+            progress=progress,
+        )
+    return digest_of(partial(advice_sections, advice), simulated=advice.simulated), advice
+
+
+def _range(values: Sequence[float], factor: float) -> tuple[float, float] | None:
+    return (min(values) * factor, max(values) * factor) if values else None
+
+
+def best_drive_draft(advice: Advice, fit: Fit, folder: Path, *, progress: Progress) -> Draft:
+    """The protocol estimates with a file, so the fit is saved in `folder`."""
+    progress("Saving the fit", 0, 1)
+    path = unused_path(folder / f"{file_stem(fit.tracer)}-fit.h5")
+    save_fits(fit, path)
+    draft = draft_of(replace(advice, fit_path=path).protocol())
+    (drive,) = draft.pop("drives")
+    grid = {"frequencies_hz": [drive.pop("frequency_hz")], "amplitudes_mt": [drive.pop("amplitude_mt")]}
+    return draft | {"drive": grid | drive}

@@ -1,0 +1,69 @@
+"""A result as sentences, figures and tables."""
+
+from PySide6.QtCore import QEvent, Qt, QTimer, QUrl
+from PySide6.QtGui import QImage, QResizeEvent, QTextDocument
+from PySide6.QtWidgets import QFrame, QTextEdit
+
+from mpsctl.gui import theme
+from mpsctl.gui.logic.section_markup import Digest
+from mpsctl.gui.widgets import column, having, label
+
+_SHEET = """
+h2 {{ font-size: 20px; }}
+p {{ margin-top: 3px; margin-bottom: 5px; }}
+.lead {{ font-size: 16px; }}
+.hint, th {{ color: {muted}; font-size: 13px; font-weight: normal; text-align: left; }}
+.notice {{ color: {warning}; }}
+td, th {{ padding-right: 18px; border-bottom: 1px solid {line}; }}
+table {{ border-collapse: collapse; }}
+"""
+_WIDEST_PICTURE = 720
+_SCROLL_BAR_ROOM = 30
+_RESIZE_PAUSE_MS = 100
+
+
+class DigestView(QFrame):
+    def __init__(self) -> None:
+        super().__init__()
+        self.digest: Digest | None = None
+        self.setProperty("role", "card")
+        self.notice = label(role="lead", wrap=True)
+        self.notice.setProperty("tone", "muted")
+        self.notice.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.page = having(QTextEdit(readOnly=True), visible=False, minimumHeight=60)
+        self._resized = QTimer(self, singleShot=True, interval=_RESIZE_PAUSE_MS)
+        self._resized.timeout.connect(self._lay_out)
+        self.setLayout(column(self.notice, self.page, margin=12))
+
+    def show_digest(self, digest: Digest | None, otherwise: str = "") -> None:
+        self.notice.setText(otherwise)
+        self.notice.setVisible(digest is None)
+        self.page.setVisible(digest is not None)
+        if digest is not self.digest:
+            self.digest = digest
+            self._lay_out()
+            self.page.verticalScrollBar().setValue(0)
+
+    def _lay_out(self) -> None:
+        document, place = self.page.document(), self.page.verticalScrollBar().value()
+        document.clear()
+        if not self.digest:
+            return
+        width = min(self.width() - 2 * _SCROLL_BAR_ROOM, _WIDEST_PICTURE)
+        for number, png in enumerate(self.digest.pictures):
+            # The document itself would scale without smoothing.
+            pixels = round(width * self.devicePixelRatioF())
+            picture = QImage.fromData(png).scaledToWidth(pixels, Qt.TransformationMode.SmoothTransformation)
+            document.addResource(QTextDocument.ResourceType.ImageResource, QUrl(str(number)), picture)
+        document.setDefaultStyleSheet(_SHEET.format_map(vars(theme.current())))
+        self.page.setHtml(self.digest.html.replace("{width}", str(width)))
+        self.page.verticalScrollBar().setValue(place)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        if self.digest and event.size().width() != event.oldSize().width():
+            self._resized.start()
+
+    def changeEvent(self, event: QEvent) -> None:
+        if event.type() == QEvent.Type.StyleChange and self.digest:
+            self._resized.start()
+        super().changeEvent(event)

@@ -1,0 +1,1 @@
+"""The paper's protocol, the demo and the reproduction."""

@@ -1,0 +1,140 @@
+"""Redoing all of the paper that needs no rig."""
+
+import math
+from dataclasses import dataclass
+
+from mps_analysis.arrays import Progress
+from mps_analysis.dictionary import PAPER_GRID, Grid
+from mps_analysis.figures.fits import distributions_figure, transfer_figure
+from mps_analysis.figures.models import models_figure
+from mps_analysis.reproduction import synthetic
+from mps_analysis.reproduction.model_comparison import CLAIMS, MODEL_LABELS, ModelCase, compare_models
+from mps_analysis.reproduction.recovery import SCORE_LABELS, Outcome, recover
+from mpsctl.display.blocks import Block, Finding, Plot, Section, Table, Text
+from mpsctl.display.wording import counted, percent
+from mpsctl.views.predicted import fitted_plots
+
+# A Brown dictionary counts as poor above this many times the coupled one's error.
+_POOR_RATIO = 2.5
+
+
+@dataclass(frozen=True, eq=False)
+class Reproduction:
+    seeds: int
+    models: list[ModelCase]
+    outcomes: dict[str, Outcome]
+
+
+def reproduce(seeds: int, *, grid: Grid = PAPER_GRID, progress: Progress | None = None) -> Reproduction:
+    outcomes = recover(seeds, grid, progress)
+    return Reproduction(seeds, compare_models(), {outcome.experiment.name: outcome for outcome in outcomes})
+
+
+def sections(result: Reproduction, *, with_figures: bool) -> list[Section]:
+    made = [_models_section(result.models, with_figures)]
+    for outcome in result.outcomes.values():
+        blocks: list[Block] = [_scores_table(outcome, result.seeds)]
+        if with_figures:
+            blocks += _figures(outcome)
+        made.append(Section(outcome.experiment.title, blocks, [_finding(outcome, result)]))
+    method = (
+        "One particle (20 nm core, 60 nm hydrodynamic diameter, 6 kJ/m³) is simulated at the paper's six "
+        "viscosities and six drives. SNR is the peak signal in water at 10 mT and 250 Hz over the noise of "
+        f"one sample at 2 MS/s. The noise is averaged over {synthetic.AVERAGED_PERIODS} periods, as in the "
+        "paper's experiments. Errors are against the noise-free truth. The paper's figures are of one draw "
+        "of the noise; ours must have no worse an NRMSE, and an NWD within 2.5 times. The paper tried the "
+        "Brown dictionary on measured tracers, and we try it on this particle."
+    )
+    return [*made, Section("Method", [Text(method)])]
+
+
+def _models_section(cases: list[ModelCase], with_figures: bool) -> Section:
+    failing = {claim: [case.label for case in cases if not holds(case)] for claim, holds in CLAIMS.items()}
+    blocks: list[Block] = [
+        Table(
+            ["Case", *MODEL_LABELS.values()],
+            [
+                [
+                    case.label,
+                    *(
+                        f"{case.peak(m):.3f} ({round(case.delay_percent(m), 2) + 0.0:+.2f}%)"
+                        for m in MODEL_LABELS
+                    ),
+                ]
+                for case in cases
+            ],
+            "The peak as a multiple of the Langevin model's, and its delay as a share of the period (a "
+            "lead is negative).",
+        ),
+        Table(
+            ["The paper says", "Here"],
+            [
+                [claim, f"not at {'; '.join(at)}" if at else "holds in all four cases"]
+                for claim, at in failing.items()
+            ],
+        ),
+    ]
+    if with_figures:
+        caption = "The rate of change of the moment over its saturation value, without the fundamental."
+        blocks.insert(0, Plot("five-models", models_figure(cases), caption))
+    broken = [claim for claim, at in failing.items() if at]
+    finding = Finding("Five models: all that the paper says of them holds.", "good")
+    if broken:
+        finding = Finding(
+            f"Five models: not in every case do we find, as the paper does: {'; '.join(broken)}.", "caution"
+        )
+    return Section("Five models", blocks, [finding])
+
+
+def _scores_table(outcome: Outcome, seeds: int) -> Table:
+    has_paper = bool(outcome.experiment.paper)
+    rows = [
+        [
+            SCORE_LABELS[name],
+            _number(score.median),
+            f"{_number(score.low)} to {_number(score.high)}",
+            *([score.paper, score.verdict] if has_paper else []),
+        ]
+        for name, score in outcome.scores.items()
+    ]
+    caption = f"Over {counted(seeds, 'seed')}." + " The paper gives no figures for this." * (not has_paper)
+    return Table(["", "Median", "Range", *(["Paper", "Ours is"] if has_paper else [])], rows, caption)
+
+
+def _number(value: float) -> str:
+    return f"{value:.4f}" if value < 1 else f"{value:.2f}"
+
+
+def _finding(outcome: Outcome, result: Reproduction) -> Finding:
+    experiment, scores = outcome.experiment, outcome.scores
+    ideal = result.outcomes[f"snr-{experiment.snr}"].scores
+    if experiment.model == "brown":
+        brown, coupled = (each["predicted_nrmse_percent"].median for each in (scores, ideal))
+        text = f"Brown alone: predictions err by {percent(brown)}, against {percent(coupled)} when coupled."
+        if brown > _POOR_RATIO * coupled:
+            return Finding(f"{text} The paper too finds it poor.", "good")
+        return Finding(f"{text} The paper finds it poor, and we do not.", "caution")
+    targets = "the targets" if experiment.paper else "the targets set for an ideal H"
+    if short := [name for name, score in scores.items() if score.median > (ideal[name].limit or math.inf)]:
+        return Finding(f"{experiment.title}: we FALL SHORT of {targets} in {_named(short)}.", "caution")
+    met = f"{experiment.title}: NRMSE and NWD meet {targets}."
+    if behind := [name for name, score in scores.items() if score.median > (score.paper or math.inf)]:
+        return Finding(f"{met} Our median is worse than the paper's figure in {_named(behind)}.")
+    return Finding(met, "good")
+
+
+def _named(scores: list[str]) -> str:
+    kinds = {"nwd": "NWD", "transfer": "the error of H"}
+    return " and ".join(dict.fromkeys(kinds.get(name.partition("_")[0], "NRMSE") for name in scores))
+
+
+def _figures(outcome: Outcome) -> list[Plot]:
+    fit, name = outcome.typical_fit, outcome.experiment.name
+    transfer = Plot(
+        f"{name}-transfer", transfer_figure(fit, fit.drives), "The fitted H, for the median seed."
+    )
+    if outcome.experiment.model == "brown":
+        return [*fitted_plots(fit), transfer]
+    caption = "The fitted weights, for the median seed. The truth is 20 nm, 60 nm and 6 kJ/m³."
+    plots = [Plot(f"{name}-distributions", distributions_figure(fit), caption), transfer]
+    return plots + (fitted_plots(fit) if outcome.experiment.paper else [])

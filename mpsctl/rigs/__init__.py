@@ -1,0 +1,1 @@
+"""Loading, calibrating and checking rigs, and the vials of the simulated one."""

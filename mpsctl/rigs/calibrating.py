@@ -1,0 +1,237 @@
+"""Calibrating a rig: what the operator is asked to do, the measurement, and its record."""
+
+import math
+import threading
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+
+from mps_analysis.arrays import Progress
+from mps_analysis.errors import DataWarning, InputError, require_positive
+from mps_hardware.bench import Bench, open_bench, plan_burst
+from mps_hardware.calibrating import coil, delay, drive, receive
+from mps_hardware.calibrating.common import Steps, between_hum
+from mps_hardware.errors import Stopped
+from mps_hardware.records import RECORD_TYPES, CoilRecord, DriveRecord, ReceiveRecord, Record
+from mps_hardware.rig import Rig
+from mps_hardware.simulation_settings import Wiring
+from mpsctl.fileio.csv_writer import Cell, write_csv
+from mpsctl.fileio.new_files import require_new
+from mpsctl.rigs.loading import load_records, load_rig, records_folder, rig_path, save_record
+from mpsctl.rigs.record_summary import summarise
+
+Confirm: TypeAlias = Callable[[str], bool]
+AskReading: TypeAlias = Callable[[str], float | None]
+
+_COIL_FREQUENCY_HZ = 225.0
+_SIMULATED_WIRING: dict[str, Wiring] = {"delay": "loopback", "receive": "calibration-coil"}
+_REWIRE = "Before the amplifier goes on again, restore the normal wiring."
+_SURPRISE = 0.1
+_NOISY = 0.01
+
+
+@dataclass(frozen=True, kw_only=True)
+class Calibration:
+    """A finished calibration. Its record is in force from now on."""
+
+    record: Record
+    path: Path
+    transfer_path: Path | None  # For `--transfer`, after a calibration of the receive chain.
+    summary: str
+
+
+def calibrate(
+    kind: str,
+    rig: Path | str,
+    *,
+    confirm: Confirm | None = None,
+    ask_reading_mt: AskReading | None = None,
+    frequencies_hz: Sequence[float] = (),
+    progress: Progress | None = None,
+    stop: threading.Event | None = None,
+    on_drive: Callable[[bool], None] | None = None,
+) -> Calibration:
+    """Measure the `delay`, `drive`, `coil` or `receive` of a rig file or a named rig, and save a record.
+
+    `confirm` gets each instruction, and returns True once it is carried out or False to stop; a simulated rig
+    needs none. Where the gaussmeter is read by eye, `ask_reading_mt` returns its RMS reading, or None to see
+    the burst again. `on_drive` hears True before each burst and False after it.
+    """
+    if kind not in RECORD_TYPES:
+        raise InputError(f"There is no calibration {kind!r}. Choose from {', '.join(RECORD_TYPES)}.")
+    rig_file, in_force = rig_path(rig), load_rig(rig)
+    in_force.require_complete()
+    if confirm is None and not in_force.is_simulated:
+        raise InputError("Calibrating a real rig needs an operator: pass `confirm`.")
+    require_new(records_folder(rig_file) / "new-record")
+    working = _working_rig(kind, in_force)
+    frequencies_hz = _checked_frequencies_hz(kind, working, frequencies_hz)
+    is_typed = kind == "coil" and working.gaussmeter.driver == "manual"
+    if is_typed and ask_reading_mt is None:
+        raise InputError(
+            'gaussmeter.driver is "manual", so its reading must be typed: pass `ask_reading_mt`.'
+        )
+
+    def instruct(text: str) -> None:
+        if confirm is not None and not confirm(text):
+            raise Stopped("The calibration was stopped, and no record was made.")
+
+    def steps(done: int, total: int) -> None:
+        if progress is not None:
+            progress(f"Calibrating the {kind}", done, total)
+
+    # The operator is asked only once the output is at zero.
+    with open_bench(working, stop=stop, on_drive=on_drive) as bench:
+        if bench.simulator is not None:
+            bench.simulator.wiring = _SIMULATED_WIRING.get(kind, "coil")
+        instruct(_instruction(kind, bench))
+        typed = _typed(bench, instruct, ask_reading_mt) if is_typed and ask_reading_mt else None
+        record = _measure(kind, bench, frequencies_hz, steps, typed)
+    return _keep(record, rig_file, in_force)
+
+
+def _working_rig(kind: str, rig: Rig) -> Rig:
+    if kind in _SIMULATED_WIRING:
+        return rig.changed(daq={"enable_line": None})  # The amplifier stays disabled.
+    # The record that is being replaced may be the very thing that no longer holds.
+    return rig.changed(records={kind: None})
+
+
+def _checked_frequencies_hz(kind: str, rig: Rig, frequencies_hz: Sequence[float]) -> list[float]:
+    """The given ones or the defaults. Whatever can be refused is refused now, before the rig is opened."""
+    for frequency_hz in frequencies_hz:
+        require_positive("The frequency", frequency_hz, "Hz")
+    given_hz = sorted(set(frequencies_hz))
+    fewest, most, wording = {"delay": (0, 0, "none"), "coil": (1, 1, "one")}.get(
+        kind, (2, math.inf, "2 or more")
+    )
+    if given_hz and not fewest <= len(given_hz) <= most:
+        raise InputError(
+            f"{len(given_hz)} frequencies were given, but calibrating the {kind} takes {wording}."
+        )
+    if kind == "coil":
+        given_hz = given_hz or [between_hum(rig, _COIL_FREQUENCY_HZ)]
+        plan_burst(rig, *coil.long_burst(rig, given_hz[0]), calibration=True)
+    elif kind == "drive":
+        given_hz = given_hz or drive.default_frequencies_hz(rig)
+        drive.sweep(rig, given_hz)
+    elif kind == "receive":
+        receive.require_coil(rig)
+        given_hz = given_hz or receive.default_frequencies_hz(rig)
+        receive.require_band(rig, given_hz, rig.daq.sample_rate_hz)
+    return given_hz
+
+
+def _instruction(kind: str, bench: Bench) -> str:
+    daq, settings = bench.rig.daq, bench.receive
+    unplug = f"Switch the amplifier OFF and unplug it from {daq.output}."
+    if kind == "delay":
+        return (
+            f"{unplug} Wire {daq.output} straight to both {daq.signal_input} and {daq.current_input}, "
+            "in place of the preamplifier and the current probe."
+        )
+    if kind == "drive":
+        return "Wire the rig as for a measurement, empty the chamber, and switch the amplifier on."
+    if kind == "coil":
+        return (
+            "Wire the rig as for a measurement, and fix the gaussmeter's probe at the sample's place, "
+            "facing along the coil's axis. Then switch the amplifier on."
+        )
+    wiring = (
+        f"{unplug} Put the calibration coil in the sample's place. Wire {daq.output} to that coil and its "
+        f"resistor in series, and also to {daq.current_input}, in place of the current probe."
+    )
+    if bench.sets_preamplifier:
+        return wiring
+    return (
+        f"{wiring} Set the preamplifier to gain {settings.gain:g}, {settings.coupling.upper()} coupling and "
+        f"filter {settings.filter} ({settings.high_pass_hz:g} Hz to {settings.low_pass_hz:g} Hz)."
+    )
+
+
+def _measure(
+    kind: str, bench: Bench, frequencies_hz: list[float], steps: Steps, typed: coil.Reader | None
+) -> Record:
+    if kind == "delay":
+        return delay.measure_delay(bench, steps)
+    if kind == "drive":
+        return drive.measure_drive(bench, frequencies_hz, steps)
+    if kind == "receive":
+        return receive.measure_receive(bench, frequencies_hz, steps)
+    steps(0, 1)
+    if typed:
+        record = coil.measure_coil(bench, frequencies_hz[0], typed, "typed")
+    else:
+        with closing(coil.open_gaussmeter(bench)) as meter:
+            record = coil.measure_coil(bench, frequencies_hz[0], coil.gaussmeter_reader(meter), "gaussmeter")
+    steps(1, 1)
+    return record
+
+
+def _typed(bench: Bench, instruct: Callable[[str], None], ask_reading_mt: AskReading) -> coil.Reader:
+    question = (
+        "Type the gaussmeter's steady reading during that burst, in mT (1 mT is 10 G). "
+        "Leave it empty to play the burst again."
+    )
+
+    def read(play: Callable[[], None]) -> float:
+        bench.go_safe()
+        instruct(
+            "Set the gaussmeter to AC (RMS) and watch it. One long burst follows once the coil has cooled."
+        )
+        reading_mt = None
+        while reading_mt is None:
+            play()
+            bench.go_safe()
+            reading_mt = ask_reading_mt(question)
+        require_positive("The gaussmeter's reading", reading_mt, "mT")
+        return reading_mt * 1e-3
+
+    return read
+
+
+def _keep(record: Record, rig_file: Path, before: Rig) -> Calibration:
+    path, transfer_path = save_record(record, rig_file), None
+    record = getattr(load_records(rig_file, simulated=record.simulated), record.kind)
+    if isinstance(record, ReceiveRecord):
+        transfer_path = path.with_suffix(".csv")
+        columns = zip(record.frequencies_hz, record.real, record.imag, strict=True)
+        marks: dict[str, Cell] = {"per": "voltage", "simulated": record.simulated}
+        write_csv([{"frequency_hz": f, "real": x, "imag": y, **marks} for f, x, y in columns], transfer_path)
+    if doubt := _doubt(record, before):
+        warnings.warn(doubt, DataWarning, stacklevel=3)
+    summary = summarise(record) + (
+        f" {_REWIRE}" if record.kind in _SIMULATED_WIRING and not record.simulated else ""
+    )
+    return Calibration(record=record, path=path, transfer_path=transfer_path, summary=summary)
+
+
+def _doubt(record: Record, before: Rig) -> str | None:
+    """What the operator should look at before trusting a record."""
+    withdraw = "To withdraw the record, move its file out of the folder."
+    if isinstance(record, CoilRecord):
+        change = record.sensitivity_t_per_a / before.sensitivity_t_per_a - 1
+        if abs(change) > _SURPRISE:
+            return (
+                f"The sensitivity differs by {change:+.0%} from the one used so far. A probe that is askew "
+                f"reads low, and a peak reading is 41% above the RMS one. {withdraw}"
+            )
+    if isinstance(record, DriveRecord) and before.records.drive:
+        change = np.abs(record.values / before.amperes_per_volt(record.frequencies_hz) - 1).max()
+        if change > _SURPRISE:
+            return (
+                f"Amperes per volt differ by up to {change:.0%} from the last calibration. Unless the "
+                f"amplifier's gain was changed, check the current probe and the coil's leads. {withdraw}"
+            )
+    if isinstance(record, ReceiveRecord) and (noise := max(record.relative_noise)) > _NOISY:
+        frequency_hz = record.frequencies_hz[record.relative_noise.index(noise)]
+        return (
+            f"The noise is up to {noise:.1%} of the response, at {frequency_hz:g} Hz. For a better record, "
+            "give the calibration coil more turns or a smaller resistor."
+        )
+    return None

@@ -1,0 +1,168 @@
+"""The particle populations of the simulated rig, and their moment under any field."""
+
+from collections import deque
+from dataclasses import dataclass
+from functools import cache
+from statistics import NormalDist
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, PositiveFloat, PositiveInt
+
+from mps_analysis.arrays import FloatArray
+from mps_analysis.particles import PAPER_MATERIAL, Particles
+from mpsctl.fileio.toml import load_model
+from mpsctl.rigs.loading import calibration_folder
+
+# Magnetite: 5,170 kg/m³, of which 72.4% is iron.
+_IRON_KG_M3 = 5170 * 0.724
+_STEPS_PER_CYCLE = 512
+# A field this close to a solved one, in size and in shape, is answered by a first-order correction.
+_CHANGE_TOLERANCE = 0.005
+_SHAPE_TOLERANCE = 3e-4
+_PROBES_PER_CYCLE = 67
+_SOLVED_BYTES = 100e6
+
+
+class _LogNormal(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+    median: PositiveFloat
+    log_sd: PositiveFloat
+
+    def at_ranks(self, ranks: FloatArray) -> FloatArray:
+        quantiles = (ranks + 0.5) / len(ranks)
+        return self.median * np.exp(self.log_sd * np.array([NormalDist().inv_cdf(q) for q in quantiles]))
+
+
+class Tracer(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+    format_version: Literal[1] = 1
+    iron_mg: PositiveFloat
+    active_fraction: PositiveFloat
+    kinds: PositiveInt
+    core_nm: _LogNormal
+    coating_nm: _LogNormal
+    anisotropy_kj_m3: _LogNormal
+
+    @property
+    def particles(self) -> Particles:
+        """Equal numbers of each. Irrational strides shuffle the three sizes against each other."""
+        core, coating, anisotropy = (
+            np.argsort(np.argsort(np.arange(self.kinds) * stride % 1)).astype(float)
+            for stride in (1 / self.kinds, 5**0.5 / 2 - 0.5, 2**0.5 - 1)
+        )
+        core_m = self.core_nm.at_ranks(core) * 1e-9
+        hydro_m = core_m + self.coating_nm.at_ranks(coating) * 1e-9
+        return Particles(core_m, hydro_m, self.anisotropy_kj_m3.at_ranks(anisotropy) * 1e3)
+
+    @property
+    def moments_a_m2_kg(self) -> FloatArray:
+        """The saturation moment of each kind, for 1 kg of the tracer's iron."""
+        volumes_m3 = self.particles.core_volume_m3
+        total = self.active_fraction * PAPER_MATERIAL.saturation_a_m / _IRON_KG_M3
+        return np.asarray(total * volumes_m3 / volumes_m3.sum())
+
+
+def tracer_names() -> list[str]:
+    return sorted(path.stem for path in (calibration_folder() / "tracers").glob("*.toml"))
+
+
+@cache
+def load_tracer(name: str) -> Tracer:
+    return load_model(calibration_folder() / "tracers" / f"{name}.toml", Tracer)
+
+
+@dataclass(frozen=True)
+class Suspension:
+    """One tracer in one liquid, in a field that falls by `field_spread` towards the vial's ends."""
+
+    tracer: Tracer
+    viscosity_pa_s: float
+    temperature_k: float
+    field_spread: float = 0.0
+
+    def field_points(self) -> tuple[FloatArray, FloatArray]:
+        """Two relative field sizes and their weights: Gauss points of a parabolic fall.
+
+        In an even field the second has no weight, and only gives the slope against the field's size.
+        """
+        if not self.field_spread:
+            return np.array([1, 1.002]), np.array([1.0, 0.0])
+        places, weights = np.polynomial.legendre.leggauss(4)
+        return 1 - self.field_spread * places[2:] ** 2, weights[2:]
+
+    def moment_a_m2_kg(self, field_t: FloatArray, sample_rate_hz: float) -> FloatArray:
+        """For a whole burst. Bursts differ very little, so most are a correction to one already solved."""
+        if not field_t.any():
+            return np.zeros(len(field_t))
+        key = (self, len(field_t), sample_rate_hz)
+        for solved in tuple(_solved):
+            if solved.key == key and (moment := solved.near(field_t)) is not None:
+                return moment
+        while sum(solved.moments.nbytes for solved in _solved) > _SOLVED_BYTES:
+            _solved.popleft()
+        _solved.append(solved := self._solve(field_t, sample_rate_hz))
+        return solved.moments[0].astype(float)
+
+    def _solve(self, field_t: FloatArray, sample_rate_hz: float) -> "_Solved":
+        from scipy.interpolate import CubicSpline
+
+        from mps_analysis.models import respond
+
+        samples = np.arange(len(field_t))
+        slope_t = np.gradient(field_t)
+        samples_per_cycle = 2 * np.pi * np.linalg.norm(field_t) / np.linalg.norm(slope_t)
+        stride = samples_per_cycle / _STEPS_PER_CYCLE
+        steps = np.arange(0, len(field_t) + stride, stride)
+        stepped_t = CubicSpline(samples, field_t)(np.minimum(steps, samples[-1]))
+        tracer, (scales, weights) = self.tracer, self.field_points()
+        moments = np.array(
+            [
+                tracer.moments_a_m2_kg
+                @ respond(
+                    tracer.particles,
+                    self.viscosity_pa_s,
+                    scale * stepped_t,
+                    stride / sample_rate_hz,
+                    self.temperature_k,
+                    PAPER_MATERIAL,
+                )
+                for scale in scales
+            ]
+        )
+        moment = CubicSpline(steps, weights @ moments)
+        per_scale = CubicSpline(steps, (moments[1] - moments[0]) / (scales[1] - scales[0]))
+        probes = slice(None, None, max(int(samples_per_cycle / _PROBES_PER_CYCLE), 1))
+        fields_t = np.array([field_t[probes], slope_t[probes]], dtype=float)
+        return _Solved(
+            key=(self, len(field_t), sample_rate_hz),
+            probes=probes,
+            fields_t=fields_t,
+            projector=np.linalg.pinv(fields_t.T),
+            moments=np.array([moment(samples), per_scale(samples), moment(samples, 1)], dtype=np.float32),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Solved:
+    key: tuple[Suspension, int, float]
+    probes: slice
+    fields_t: FloatArray  # The field and its slope in time, at the probes.
+    projector: FloatArray
+    moments: NDArray[np.float32]  # The moment, and its slopes against the field's size and against time.
+
+    def near(self, field_t: FloatArray) -> FloatArray | None:
+        """The moment under `field_t`, if that is this field but for a small change of size and timing."""
+        change_t = field_t[self.probes] - self.fields_t[0]
+        amounts = self.projector @ change_t
+        size_t = np.linalg.norm(self.fields_t[0])
+        if (
+            np.linalg.norm(change_t) > _CHANGE_TOLERANCE * size_t
+            or np.linalg.norm(change_t - amounts @ self.fields_t) > _SHAPE_TOLERANCE * size_t
+        ):
+            return None
+        return (np.array([1, *amounts], dtype=np.float32) @ self.moments).astype(float)
+
+
+_solved: deque[_Solved] = deque()

@@ -1,0 +1,95 @@
+"""Vials for the simulated rig: what each really holds. Nothing in the analysis imports this."""
+
+import math
+import zlib
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
+from mps_analysis.drive import Drive, Window
+from mps_analysis.errors import InputError
+from mps_analysis.glycerol import glycerol_viscosity_pa_s
+from mps_analysis.particles import DEFAULT_TEMPERATURE_K, PAPER_MATERIAL
+from mps_hardware.simulation_settings import Simulation
+from mpsctl.protocol import Sample, SimulatedTruth
+from mpsctl.rigs.simulated_tracer import Suspension, load_tracer, tracer_names
+
+DEFAULT_TRACER = "perimag-like"
+NO_TRACER = "empty"
+# Temperatures come in steps, so that studies with other seeds share their solutions.
+_TEMPERATURE_STEPS = 4
+
+
+def _tracer_name(sample: Sample) -> str:
+    return ((sample.simulated and sample.simulated.tracer) or sample.tracer or DEFAULT_TRACER).lower()
+
+
+def check_simulated_sample(sample: Sample) -> None:
+    if _tracer_name(sample) not in (known := [*tracer_names(), NO_TRACER]):
+        raise InputError(
+            f"Sample {sample.name!r} holds {_tracer_name(sample)!r}, but the simulated rig has only "
+            f"{', '.join(known)}. Name one of them, or keep your name and add "
+            f'simulated.tracer = "{DEFAULT_TRACER}" to the sample.'
+        )
+
+
+@dataclass(frozen=True)
+class Vial:
+    """The callable that a simulated rig takes as its sample."""
+
+    suspension: Suspension
+    iron_kg: float
+
+    def __call__(self, field_t: FloatArray, sample_rate_hz: float) -> FloatArray:
+        if not self.iron_kg:
+            return np.zeros(len(field_t))
+        return self.iron_kg * self.suspension.moment_a_m2_kg(field_t, sample_rate_hz)
+
+    def moment_rate_harmonics(self, drive: Drive, window: Window, harmonics: IntArray) -> ComplexArray:
+        """The true c_n of dM/dt in A m²/s, solved apart from any burst. For tests and benchmarks."""
+        from mps_analysis.models import solve
+
+        liquid, tracer = self.suspension, self.suspension.tracer
+        total = np.zeros(len(harmonics), dtype=complex)
+        for scale, weight in zip(*liquid.field_points(), strict=True):
+            if weight:
+                felt = replace(drive, amplitude_t=scale * drive.amplitude_t, offset_t=scale * drive.offset_t)
+                conditions = (liquid.viscosity_pa_s, felt, window, liquid.temperature_k, harmonics)
+                values = solve(tracer.particles, *conditions, PAPER_MATERIAL, "coupled")
+                total += weight * values @ tracer.moments_a_m2_kg
+        return np.asarray(2 * np.pi * drive.frequency_hz * self.iron_kg * total, dtype=complex)
+
+
+def simulated_vial(sample: Sample, simulation: Simulation, insertion: int = 0, age_s: float = 0.0) -> Vial:
+    """`sample` as it sits in the chamber. Its scatter follows from the seed and its name alone."""
+    truth, name = sample.simulated or SimulatedTruth(), _tracer_name(sample)
+    tracer = load_tracer(DEFAULT_TRACER if name == NO_TRACER else name)
+    seed = [simulation.seed, zlib.crc32(sample.name.encode("utf-8"))]
+    of_vial, of_insertion = np.random.default_rng(seed), np.random.default_rng([*seed, insertion + 1])
+    gain = math.exp(
+        simulation.iron_scatter * of_vial.normal() + simulation.insertion_scatter * of_insertion.normal()
+    )
+    step = of_vial.integers(-_TEMPERATURE_STEPS, _TEMPERATURE_STEPS, endpoint=True)
+    warmer_k = float(simulation.temperature_scatter_k * step / _TEMPERATURE_STEPS)
+    temperature_k = truth.temperature_k or sample.temperature_k or DEFAULT_TEMPERATURE_K
+    viscosity_pa_s = _viscosity_pa_s(sample, truth, temperature_k, warmer_k)
+    if truth.final_viscosity_mpa_s:
+        left = math.exp(-age_s / truth.time_constant_s)
+        viscosity_pa_s = viscosity_pa_s**left * (truth.final_viscosity_mpa_s * 1e-3) ** (1 - left)
+    iron_mg = next(mg for mg in (truth.iron_mg, sample.iron_mg, tracer.iron_mg) if mg is not None)
+    return Vial(
+        Suspension(tracer, viscosity_pa_s, temperature_k + warmer_k, simulation.field_spread),
+        0.0 if name == NO_TRACER else gain * iron_mg * 1e-6,
+    )
+
+
+def _viscosity_pa_s(sample: Sample, truth: SimulatedTruth, temperature_k: float, warmer_k: float) -> float:
+    """A sample that states nothing is water. A stated viscosity changes with warmth as water's does."""
+
+    def mixture_pa_s(percent: float, change_k: float) -> float:
+        return glycerol_viscosity_pa_s(percent, float(np.clip(temperature_k + change_k, 273.15, 373.15)))
+
+    if stated_mpa_s := truth.viscosity_mpa_s or sample.viscosity_mpa_s:
+        return stated_mpa_s * 1e-3 * mixture_pa_s(0, warmer_k) / mixture_pa_s(0, 0)
+    return mixture_pa_s(sample.glycerol_vol_percent or 0, warmer_k)

@@ -1,0 +1,82 @@
+"""Signs that a measurement went wrong at the bench. Each needs both a clear excess over noise and a size
+that matters."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from mps_analysis.arrays import ComplexArray
+from mpsctl.protocol import Protocol, Sample
+from mpsctl.storage.reduction import Spectrum, triplets
+
+# The fundamental is mostly feedthrough and drifts; the strong low harmonics tell the story.
+_JUDGED_HARMONICS = 15
+_NOISE_MARGIN = 4.0
+_EMPTIES_TOLERANCE = 0.03
+_REPEATS_TOLERANCE = 0.02
+
+_ADVICE = {
+    "left in": "the sample seems to have been in the chamber during an empty measurement",
+    "absent": "no signal stands out from the noise, so the sample seems absent",
+    "empties": f"the two empty measurements differ by over {_EMPTIES_TOLERANCE:.0%} of the signal. "
+    "Did something move?",
+    "scatter": f"the repeats scatter by over {_REPEATS_TOLERANCE:.0%} of the signal, far beyond the noise. "
+    "Is the vial loose, or still settling?",
+}
+
+
+def is_diluted(protocol: Protocol, sample: Sample, samples: Iterable[Sample]) -> bool:
+    """Such a vial below the detection limit is a result. Only the richest is sure to show."""
+    if protocol.mode != "dilution":
+        return False
+    richest_mg = max(each.iron_mg or 0 for each in samples if each.tracer == sample.tracer)
+    return not sample.iron_mg or sample.iron_mg < richest_mg
+
+
+def concerns(
+    spectra: Sequence[Spectrum], *, may_be_faint: bool = False, background: str = "both"
+) -> list[str]:
+    """One sentence for each kind of trouble in one attempt at one sample.
+
+    In a vial that `may_be_faint`, no signal is a result, and drift goes into the detection limit.
+    """
+    found: dict[str, dict[str, None]] = {}
+    all_triplets = list(triplets(spectra))
+    verdicts = [_judge(triplet.sample, triplet.empties(background)) for triplet in all_triplets]
+    # A weak drive may well give no harmonics. A missing sample gives none at any drive.
+    present = any(verdict != "absent" for verdict in verdicts)
+    excused = {"absent", "empties"} if may_be_faint else {"absent"} if present else set()
+    for triplet, verdict in zip(all_triplets, verdicts, strict=True):
+        if verdict and verdict not in excused:
+            found.setdefault(verdict, {})[triplet.sample.header.drive.label] = None
+    return [
+        f"{spectra[0].header.sample}: {_ADVICE[kind]} ({_listed(list(at))})" for kind, at in found.items()
+    ]
+
+
+def _listed(drives: list[str]) -> str:
+    return f"at {drives[0]}" + (f" and {len(drives) - 1} more" if len(drives) > 1 else "")
+
+
+def _judge(sample: Spectrum, empties: Sequence[Spectrum]) -> str | None:
+    if sample.noise is None or not empties:
+        return None
+    rows = sample.header.drive.harmonics_up_to(min(_JUDGED_HARMONICS, len(sample.noise)))[1:] - 1
+
+    def size(values: ComplexArray) -> float:
+        return float(np.linalg.norm(values[..., rows]))
+
+    noise = float(np.linalg.norm(sample.noise[rows]))
+    floor = _NOISE_MARGIN * np.sqrt(2) * noise
+    signal, weaker = sorted((size(sample.values - e.values) for e in (empties[0], empties[-1])), reverse=True)
+    if signal < floor:
+        return "absent"
+    if weaker < max(0.2 * signal, floor) and signal > 2 * floor:
+        return "left in"
+    if size(empties[0].values - empties[-1].values) > max(_EMPTIES_TOLERANCE * signal, floor):
+        return "empties"
+    count = len(sample.repeats)
+    scatter = size(sample.repeats - sample.values) / np.sqrt(max(count - 1, 1))
+    if scatter > max(_REPEATS_TOLERANCE * signal, _NOISE_MARGIN * np.sqrt(count) * noise):
+        return "scatter"
+    return None

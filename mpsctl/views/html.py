@@ -1,0 +1,115 @@
+"""Sections as one HTML page that needs no other file, no script and no network."""
+
+import base64
+import math
+import re
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import get_args
+
+import jinja2
+
+from mps_analysis.arrays import Progress
+from mps_analysis.errors import InputError
+from mps_analysis.figures.style import FigureFormat, render
+from mpsctl.display.blocks import Cell, Plot, Section, Table
+from mpsctl.fileio.new_files import new_file, require_new
+
+FORMAT_VERSION = 1
+_NUMBER = re.compile(r"[-+−<]?\s?(\d[\d.,]*(e[-+]?\d+)?|∞)%?( (±|\(|to ).*)?|–|immobilised")
+
+
+def check_outputs(path: Path, figures_dir: Path | None, figure_format: str) -> None:
+    """Call it before long work, so that none is wasted."""
+    require_new(path)
+    if figure_format not in get_args(FigureFormat):
+        raise InputError(f"The figure format is {figure_format!r}, but must be svg or pdf.")
+    if figures_dir is None:
+        return
+    if figures_dir.resolve() == path.resolve():
+        raise InputError(f"{path} cannot be both the page and the folder of its figures.")
+    if figures_dir.is_dir() and any(figures_dir.glob(f"[0-9][0-9]-*.{figure_format}")):
+        raise InputError(f"{figures_dir} holds figures already, and mpsctl never overwrites. Choose another.")
+    require_new(figures_dir / f"01.{figure_format}")
+
+
+def write_page(
+    title: str,
+    sections: Sequence[Section],
+    path: Path,
+    *,
+    simulated: bool,
+    subtitle: str = "",
+    figures_dir: Path | None = None,
+    figure_format: FigureFormat = "svg",
+    progress: Progress | None = None,
+) -> None:
+    check_outputs(path, figures_dir, figure_format)
+    plots = [block for section in sections for block in section.blocks if isinstance(block, Plot)]
+    images, files = {}, {}
+    for number, plot in enumerate(plots, 1):
+        svg = render(plot.figure, "svg")
+        images[id(plot)] = (number, base64.b64encode(svg).decode("ascii"))
+        if figures_dir is not None:
+            name = f"{number:02d}-{_safe_stem(plot.file_stem)}.{figure_format}"
+            files[figures_dir / name] = svg if figure_format == "svg" else render(plot.figure, figure_format)
+        if progress:
+            progress("Drawing figures", number, len(plots))
+    page = _template().render(
+        title=title,
+        subtitle=subtitle,
+        sections=sections,
+        simulated=simulated,
+        image=lambda plot: images[id(plot)],
+        version=version("mpsctl"),
+        format_version=FORMAT_VERSION,
+    )
+    for target, content in {path: page.encode("utf-8", errors="replace"), **files}.items():
+        with new_file(target) as scratch:
+            scratch.write_bytes(content)
+
+
+def _safe_stem(text: str) -> str:
+    return re.sub(r"[^a-z0-9]+", "-", text.lower())[:80].strip("-") or "figure"
+
+
+def _cell_text(cell: Cell) -> str:
+    if cell is None or (isinstance(cell, float) and math.isnan(cell)):
+        return "–"
+    return f"{cell:.4g}".replace("inf", "∞") if isinstance(cell, float) else str(cell)
+
+
+def _numeric_columns(table: Table) -> list[bool]:
+    columns = range(len(table.header))
+    return [all(_NUMBER.fullmatch(_cell_text(row[column])) for row in table.rows) for column in columns]
+
+
+def _aside(text: str) -> tuple[str, str]:
+    """A closing bracket, such as a unit or an interval, goes on a line of its own."""
+    head, _, rest = text.partition(" (")
+    return (head, rest[:-1]) if rest.endswith(")") else (text, "")
+
+
+def _lead(text: str) -> tuple[str, str]:
+    """A finding's short opening phrase, which is set in bold, and the rest."""
+    found = re.match(r".{1,50}?[.:](?= )", text)
+    return (found[0], text[found.end() :]) if found else ("", text)
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("mpsctl.views", "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        cell=_cell_text,
+        aside=_aside,
+        lead=_lead,
+        numeric_columns=_numeric_columns,
+        kind=lambda block: type(block).__name__,
+    )
+    return environment.get_template("page.html")

@@ -1,0 +1,163 @@
+"""What was measured: signals and their metrics. It needs no fit."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from mps_analysis.figures.signals import spectra_figure, waveforms_figure
+from mps_analysis.figures.style import evenly_chosen, in_order, readable_unit
+from mps_analysis.figures.validation import metrics_figure
+from mps_analysis.fitting.selection import by_drive, with_harmonics
+from mps_analysis.metrics import METRICS, TAURUS_METHOD, MetricValue, signal_metrics
+from mps_analysis.signal import Signal
+from mps_analysis.validation import viscosity_levels
+from mpsctl.display.blocks import Block, Cell, Finding, Notice, Section, Table, Text
+from mpsctl.display.numbers import metric_cell
+from mpsctl.display.wording import counted, plots_by_drive, viscosity_cell
+from mpsctl.workflows.study import TracerStudy
+
+_MOST_DRAWN = 12
+_OPEN_ROWS = 8
+_MOST_ROWS = 600
+HARMONIC_METRICS = ("a3", "a5_a3_voltage", "a5_a3_moment", "phase3_deg")
+Described = tuple[Signal, dict[str, MetricValue]]
+
+
+def signals_section(tracer: TracerStudy) -> Section:
+    signals = [signal for signal in _numbered(tracer.signals) if signal.values[signal.harmonics > 1].any()]
+    if not signals:
+        text = "No sample has a signal above the fundamental, so there is nothing to draw."
+        return Section("Measured signals", [Notice(text)], [Finding(text, "caution")])
+    groups, fitted = by_drive(signals), tracer.fit.signals if tracer.fit else ()
+    blocks: list[Block] = []
+    # Signals in different units cannot share an axis.
+    for unit in dict.fromkeys(signal.unit for signal in signals):
+        alike = [[signal for signal in group if signal.unit == unit] for group in groups.values()]
+        drawn = [signal for group in alike for signal in evenly_chosen(group, _MOST_DRAWN)]
+        drives, count = [signal.drive for signal in drawn], sum(map(len, alike))
+        thinned = f" {len(drawn)} of the {count} signals are drawn." * (len(drawn) < count)
+        in_time = (
+            "One period of each signal, without the fundamental. At time 0 the field rises through zero."
+        )
+        floors = " The noise and the empty chamber are the first sample's." * (
+            drawn[0].background is not None
+        )
+        blocks += plots_by_drive("signals", drives, partial(waveforms_figure, drawn), in_time + thinned)
+        spectra = partial(spectra_figure, drawn, fitted=fitted)
+        blocks += plots_by_drive(
+            "harmonics", drives, spectra, f"The peak amplitude of each harmonic.{floors}"
+        )
+    return Section("Measured signals", blocks, [] if tracer.fit else _first_look(signals))
+
+
+def _numbered(signals: Sequence[Signal]) -> list[Signal]:
+    """Tell apart the measurements of one sample at one drive, as in a time series."""
+    keys = [(signal.sample, signal.viscosity_pa_s, signal.drive) for signal in signals]
+    totals, seen, numbered = Counter(keys), Counter[object](), []
+    for key, signal in zip(keys, signals, strict=True):
+        seen[key] += 1
+        numbered.append(
+            replace(signal, sample=f"{signal.sample} #{seen[key]}".strip()) if totals[key] > 1 else signal
+        )
+    return numbered
+
+
+def _first_look(signals: Sequence[Signal]) -> list[Finding]:
+    """Without a fit, the verdict quotes the strongest signal."""
+    signal = max(signals, key=lambda each: abs(each.values[each.harmonics == 3].sum()))
+    metrics = signal_metrics(signal)
+    if not metrics["a3"].value:
+        return []
+    factor, unit = readable_unit(metrics["a3"].value, signal.unit)
+    text = f"{'Strongest signal' if len(signals) > 1 else 'Signal'}: {signal.label}."
+    text += f" A3 is {metric_cell(metrics['a3'], factor)} {unit}"
+    if ratio := metric_cell(metrics["a5_a3_voltage"]):
+        text += f", and A5/A3 of the voltage is {ratio}"
+    return [Finding(f"{text}.")]
+
+
+def metrics_section(tracer: TracerStudy) -> Section:
+    fit, signals = tracer.fit, _numbered(tracer.signals)
+    if fit:
+        signals = [with_harmonics(s, fit.harmonics(s.drive)) if s.drive in fit.drives else s for s in signals]
+    blocks: list[Block] = [
+        Text(
+            "The relaxation time τ is the lag that best restores the mirror symmetry of the two half "
+            f"cycles (TAURUS; {TAURUS_METHOD}). The zero-crossing time is the width of the main peak. The "
+            "RMS signal is divided by the drive's frequency and amplitude. A delay in the receive chain "
+            f"adds to τ and turns the phases.{' All are of the fitted harmonics only.' * bool(fit)}"
+        )
+    ]
+    stated = [signal for signal in signals if signal.viscosity_pa_s is not None]
+    if len({signal.unit for signal in stated}) > 1:
+        blocks.append(Notice("The metrics are not drawn against viscosity, since the signals' units differ."))
+    elif sum(map(math.isfinite, viscosity_levels(stated))) > 1:
+        caption = "The metrics against viscosity, with one colour for each drive of a column."
+        if fit:
+            caption += (
+                " The NRMSE is against the measured signal. A fitted signal includes its sample's own gain."
+            )
+        draw = partial(metrics_figure, stated, fit=fit, validation=tracer.validation)
+        blocks += plots_by_drive("metrics", (signal.drive for signal in stated), draw, caption)
+    else:
+        blocks.append(
+            Notice("The metrics are not drawn against viscosity, since that needs two viscosities.")
+        )
+    order = {drive: place for place, drive in enumerate(in_order(signal.drive for signal in signals))}
+    signals.sort(key=lambda signal: (order[signal.drive], signal.viscosity_pa_s or 0))
+    described = [(signal, signal_metrics(signal)) for signal in signals[:_MOST_ROWS]]
+    spread = " (± the standard deviation over repeats)" * any(s.repeats is not None for s in signals)
+    blocks += [
+        metrics_table(
+            described, shape_metrics(signals), f"τ, zero-crossing time and RMS of each signal{spread}"
+        ),
+        metrics_table(described, HARMONIC_METRICS, f"A3, A5/A3 and phase of each signal{spread}"),
+        *_gaps(described),
+    ]
+    if len(signals) > _MOST_ROWS:
+        blocks.append(
+            Notice(f"The tables hold {_MOST_ROWS} of {len(signals)} signals. `mpsctl export` gives all.")
+        )
+    return Section("Metrics", blocks)
+
+
+def shape_metrics(signals: Sequence[Signal]) -> tuple[str, ...]:
+    has_iron = all(signal.iron_kg for signal in signals)
+    return "tau_percent", "zero_crossing_percent", "rms_per_hz_t_g" if has_iron else "rms_per_hz_t"
+
+
+def metrics_table(described: Sequence[Described], names: Sequence[str], caption: str) -> Table:
+    signals = [signal for signal, _ in described]
+    is_mixed = len({signal.unit for signal in signals}) > 1
+    signal_unit = "unit" if is_mixed else signals[0].unit
+    units = {name: (1.0, METRICS[name].unit(signal_unit)) for name in names}
+    if "a3" in names and not is_mixed:
+        units["a3"] = readable_unit(max(metrics["a3"].value or 0 for _, metrics in described), signal_unit)
+    columns: dict[str, list[Cell]] = {
+        "Drive": [signal.drive.label for signal in signals],
+        "Sample": [signal.sample or None for signal in signals],
+        "Viscosity (mPa s)": [viscosity_cell(signal.viscosity_pa_s) for signal in signals],
+        "Unit": [signal.unit if is_mixed else None for signal in signals],
+    }
+    columns = {title: cells for title, cells in columns.items() if any(cells)}
+    for name, (factor, unit) in units.items():
+        title = METRICS[name].label + f" ({unit})" * bool(unit)
+        columns[title] = [metric_cell(metrics[name], factor) for _, metrics in described]
+    return Table(list(columns), list(zip(*columns.values(), strict=True)), caption, len(signals) > _OPEN_ROWS)
+
+
+def _gaps(described: Sequence[Described]) -> list[Notice]:
+    """One notice for each reason."""
+    gaps: dict[str, tuple[dict[str, None], set[int]]] = {}
+    for place, (_, metrics) in enumerate(described):
+        for name, metric in metrics.items():
+            if metric.reason:
+                labels, places = gaps.setdefault(metric.reason, ({}, set()))
+                labels[METRICS[name].label] = None
+                places.add(place)
+    return [
+        Notice(f"Not computed for {counted(len(places), 'signal')}, since {reason}: {'; '.join(labels)}.")
+        for reason, (labels, places) in gaps.items()
+    ]

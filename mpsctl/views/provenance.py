@@ -1,0 +1,166 @@
+"""The warnings about a study, and the settings that reproduce its report."""
+
+import hashlib
+import re
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from mps_analysis.fitting import Fit, FitOptions
+from mps_analysis.fitting.selection import listed
+from mpsctl.display.blocks import Block, Bullets, Cell, Code, Finding, Section, Table, Text
+from mpsctl.storage.run import Run
+from mpsctl.workflows.study import Study, TracerStudy, is_fit_file
+
+_MOST_IN_VERDICT = 4
+_PLAIN_OPTIONS = ("method", "threshold", "highest_harmonic", "draws", "iterations", "model")
+_SWITCHES = ("sample_gains", "sample_viscosities")
+
+
+def warnings_section(study: Study) -> Section:
+    texts = [
+        f"{run.path.name} is not complete: {run.status}" for run in study.runs if run.status != "complete"
+    ]
+    for tracer in study.tracers:
+        prefix = f"{tracer.name}: " if len(study.tracers) > 1 and tracer.name else ""
+        texts += [prefix + text for text in _warnings_of(tracer)]
+    of_signals = [text for signal in study.signals for text in signal.warnings]
+    texts += [text for run in study.runs for text in run.warnings if not any(t in text for t in of_signals)]
+    texts = list(dict.fromkeys(texts))
+    if not texts:
+        return Section("Warnings", [Text("There are none.")])
+    shown = texts if len(texts) <= _MOST_IN_VERDICT else texts[: _MOST_IN_VERDICT - 1]
+    findings = [Finding(text, "caution") for text in shown]
+    if len(shown) < len(texts):
+        findings.append(Finding(f"There are {len(texts) - len(shown)} more warnings.", "caution"))
+    return Section("Warnings", [Bullets(texts)], findings)
+
+
+def _warnings_of(tracer: TracerStudy) -> list[str]:
+    labels: dict[str, list[str]] = {}
+    for signal in tracer.signals:
+        for text in signal.warnings:
+            labels.setdefault(text, []).append(signal.label)
+    of_analysis = [text for result in (tracer.fit, tracer.validation) if result for text in result.warnings]
+    names = tuple(f"{signal.sample}: " for signal in tracer.signals)
+    return [
+        *(text for text in of_analysis if text not in labels),
+        *(
+            text if where[0] in text or text.startswith(names) else f"{text} ({listed(where, most=3)})"
+            for text, where in labels.items()
+        ),
+    ]
+
+
+def settings_section(study: Study) -> Section:
+    blocks: list[Block] = []
+    if _can_be_typed(study):
+        blocks += [
+            Text("This command, in the folder of the input, writes the page again:"),
+            Code(_command(study)),
+        ]
+    rows: list[Sequence[Cell]] = [[f"Input {path.name}", f"SHA-256 {_digest(path)}"] for path in study.paths]
+    for run in study.runs:
+        rows += _run_rows(run)
+    described = {tracer.name: _analysis_rows(tracer.fit) for tracer in study.tracers if tracer.fit}
+    for alike in zip(*described.values(), strict=True):
+        named = [
+            (f"{title}, {tracer}", value) for tracer, (title, value) in zip(described, alike, strict=True)
+        ]
+        rows += alike[:1] if len(set(alike)) == 1 else named
+    rows.append(
+        ["Software", ", ".join(f"{name} {version(name)}" for name in ("mpsctl", "numpy", "scipy", "numba"))]
+    )
+    return Section("Settings", [*blocks, Table(["Setting", "Value"], rows)])
+
+
+def _can_be_typed(study: Study) -> bool:
+    """A script may have used signals, a grid or a material that no typed option names."""
+    default, options = FitOptions(), study.tracers[0].options
+    is_usual = (options.grid, options.material) == (default.grid, default.material)
+    return bool(study.paths) and (is_usual or bool(study.arguments) or any(map(is_fit_file, study.paths)))
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _command(study: Study) -> str:
+    words = ["mpsctl", "report", *(path.name for path in study.paths), "--out", "report-again.html"]
+    if not any(is_fit_file(path) for path in study.paths):
+        words += [
+            word for option in _options(study.tracers[0].options) if _is_new(option, study) for word in option
+        ]
+    for viscosity_pa_s in study.predict_viscosities_pa_s:
+        words += ["--predict-viscosity-mpa-s", f"{viscosity_pa_s * 1e3:.12g}"]
+    # Double quotes are the ones that Windows and POSIX shells agree on.
+    escaped = (re.sub(r'(["$`\\])', r"\\\1", word) for word in [*words, *study.arguments])
+    return " ".join(word if re.fullmatch(r"[\w./:+-]+", word) else f'"{word}"' for word in escaped)
+
+
+def _is_new(option: list[str], study: Study) -> bool:
+    return option[0] not in study.arguments
+
+
+def _options(options: FitOptions) -> list[list[str]]:
+    """The three that a run may state are always given, and the others where they differ from the default."""
+    default = FitOptions()
+    source = options.transfer if isinstance(options.transfer, str) else Path(options.transfer.source).name
+    typed = [["--transfer", source]]
+    for name in _PLAIN_OPTIONS:
+        if (value := getattr(options, name)) != getattr(default, name) or name in ("method", "threshold"):
+            typed.append(
+                [f"--{name.replace('_', '-')}", f"{value:.12g}" if isinstance(value, float) else str(value)]
+            )
+    for name in _SWITCHES:
+        if (value := getattr(options, name)) != getattr(default, name):
+            typed.append([f"--{'no-' * (not value)}{name.replace('_', '-')}"])
+    return typed + ([["--window", options.window.kind]] if options.window else [])
+
+
+def _run_rows(run: Run) -> list[Sequence[Cell]]:
+    protocol = run.protocol
+    rows = {
+        "Run": f"{protocol.name}, started {run.started_utc[:16].replace('T', ' ')} UTC, {run.status}",
+        "Rig": run.rig.name + " (simulated)" * (run.simulated and run.rig.name != "simulated"),
+        "Averaging": f"{protocol.repeats} repeats × {protocol.pulses} pulses × {protocol.periods} periods",
+        "Operator": protocol.operator,
+        "Notes": protocol.notes,
+    }
+    return [row for row in rows.items() if row[1]]
+
+
+def _analysis_rows(fit: Fit) -> list[tuple[str, str]]:
+    options, grid, material = fit.options, fit.options.grid, fit.options.material
+    axes = (
+        ("cores", grid.cores_m, 1e9, "nm"),
+        ("coatings", grid.coatings_m, 1e9, "nm"),
+        ("anisotropies", grid.anisotropies_j_m3, 1e-3, "kJ/m³"),
+    )
+    temperatures = sorted({signal.temperature_k or fit.temperature_k for signal in fit.signals})
+    effects = ["a gain"] * options.sample_gains + [
+        "a correction of its viscosity"
+    ] * options.sample_viscosities
+    return [
+        ("Particle model", f"{options.model}, window {listed(fit.window(d).label for d in fit.drives)}"),
+        (
+            "Grid",
+            ", ".join(
+                f"{len(v)} {name} from {v[0] * k:g} to {v[-1] * k:g} {unit}" for name, v, k, unit in axes
+            ),
+        ),
+        (
+            "Material",
+            f"Ms {material.saturation_a_m / 1e3:g} kA/m, damping {material.damping:g}, "
+            f"gyromagnetic ratio {material.gyromagnetic_rad_s_t:g} rad/(s T)",
+        ),
+        ("Temperature", " to ".join(dict.fromkeys(f"{temperatures[end]:g}" for end in (0, -1))) + " K"),
+        ("Fit", f"{options.method} method, {options.transfer_name} transfer function"),
+        (
+            "Harmonics",
+            f"signal-to-background ratio of {options.threshold:g} or more, up to {options.highest_harmonic}",
+        ),
+        ("Fitted for each sample", " and ".join(effects) or "nothing"),
+        ("Intervals", f"95%, from {options.draws} refits of perturbed data" if options.draws else "none"),
+    ]

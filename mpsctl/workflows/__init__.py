@@ -1,0 +1,1 @@
+"""From inputs and options to results. Every front comes through here."""

@@ -1,0 +1,198 @@
+"""The summary of a dilution series: linearity and the detection limit, for each tracer and drive."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mps_analysis.drive import Drive
+from mps_analysis.errors import InputError
+from mps_analysis.figures.modes import dilution_figure
+from mps_analysis.figures.style import evenly_chosen, readable_unit
+from mps_analysis.fitting.selection import listed
+from mps_analysis.metrics import MetricValue
+from mps_analysis.modes.dilution import LINEAR_TOLERANCE, Dilution, fit_dilution
+from mps_analysis.signal import Signal
+from mpsctl.display.numbers import metric_cell, scaled
+from mpsctl.storage.run import Run
+from mpsctl.workflows.modes import facts
+from mpsctl.workflows.modes.cells import drive_data, duration, mass, quantity, rounded
+from mpsctl.workflows.modes.summary import Drawing, Summary, Table, table_of
+
+_METHOD = (
+    "A3 is the part of the peak third harmonic that is in phase with the richest vials', so a blank averages "
+    "to 0. The line goes through 0 with the median A3 per iron of the strong vials. The detection limit is "
+    "the iron that gives 3 standard deviations of a blank, and the quantification limit gives 10."
+)
+_FAR_ABOVE = 30
+_MOST_FIGURES = 6
+
+
+@dataclass(frozen=True)
+class _Series:
+    label: str
+    signals: Sequence[Signal]
+    found: Dilution
+    averaged_s: float
+    measuring_s: float
+
+    def names(self, where: Any) -> list[str]:
+        return [signal.sample for signal, chosen in zip(self.signals, where, strict=True) if chosen]
+
+
+def summarise(run: Run, signals: Sequence[Signal]) -> Summary:
+    groups: dict[tuple[str, Drive], list[Signal]] = defaultdict(list)
+    for signal in sorted(signals, key=lambda signal: -(signal.iron_kg or 0)):
+        # A blank holds no tracer, so it serves the series of each.
+        blank_in = [key for key in groups if key[1] == signal.drive and not signal.iron_kg]
+        for key in blank_in or [(signal.tracer, signal.drive)]:
+            groups[key].append(signal)
+    changes, every, cautions = facts.empty_changes(run), [], []
+    for (tracer, drive), group in groups.items():
+        label = f"{tracer or 'the tracer'} at {drive.label}"
+        of_third = [changes[key][2] for signal in group if (key := (signal.sample, drive)) in changes]
+        try:
+            found = _fitted(group, of_third)
+        except InputError as refusal:
+            cautions.append(f"{label}: there is no detection limit, since {refusal}.")
+            continue
+        periods = group[0].window.kept_periods if group[0].window else run.protocol.periods
+        averaged_s = run.protocol.repeats * run.protocol.pulses * periods / drive.frequency_hz
+        every.append(_Series(label, group, found, averaged_s, facts.acquisition_s(run, drive)))
+    return Summary(
+        mode="dilution",
+        title="Dilution series",
+        method=_METHOD,
+        results=[text for series in every for text in (_limit(series), _linearity(series)) if text],
+        cautions=cautions + [f"{series.label}: {text}" for series in every for text in _cautions(series)],
+        tables=[_table(series) for series in every],
+        data={"series": [_data(series) for series in every]},
+        drawings=[
+            Drawing(
+                "dilution",
+                partial(dilution_figure, series.found, simulated=run.simulated),
+                f"The dilution series of {series.label}. The band is ±{LINEAR_TOLERANCE:.0%}, and the bars "
+                "are one standard deviation of a blank.",
+            )
+            for series in evenly_chosen(every, _MOST_FIGURES)
+        ],
+    )
+
+
+def _fitted(signals: Sequence[Signal], empty_changes: Sequence[complex]) -> Dilution:
+    if not all(3 in signal.harmonics for signal in signals):
+        raise InputError("the sample rate is too low for the third harmonic")
+    third = [signal.harmonics == 3 for signal in signals]
+    noise = [s.noise[row][0] for s, row in zip(signals, third, strict=True) if s.noise is not None]
+    return fit_dilution(
+        np.array([signal.iron_kg or 0.0 for signal in signals]),
+        np.array([signal.values[row][0] for signal, row in zip(signals, third, strict=True)]),
+        np.array(noise) if len(noise) == len(signals) else None,
+        np.array(empty_changes, dtype=complex),
+    )
+
+
+def _limit(series: _Series) -> str:
+    found = series.found
+    return (
+        f"Detection limit: {rounded(found.detection_limit_kg * 1e12, 2)} ng of iron for {series.label}, in "
+        f"{duration(series.measuring_s)} with the vial in place ({duration(series.averaged_s)} of averaged "
+        f"signal) and as long for each of two empties. Each µg gives {quantity(found.a3_per_kg * 1e-9, 'V')}."
+    )
+
+
+def _linearity(series: _Series) -> str:
+    found = series.found
+    if found.exponent is None:
+        return ""
+    iron_kg = found.iron_kg[found.is_quantifiable]
+    worst = np.abs(found.found_kg[found.is_quantifiable] / iron_kg - 1).max()
+    power = metric_cell(MetricValue(*found.exponent))
+    return (
+        f"Linearity: from {mass(iron_kg.min())} to {mass(iron_kg.max())}, {series.label} stays within "
+        f"{worst:.1%} of the line. A3 grows as the iron to the power {power}."
+    )
+
+
+def _cautions(series: _Series) -> list[str]:
+    found, texts = series.found, []
+    is_blank = found.iron_kg == 0
+    if found.exponent is None:
+        texts.append("linearity is not judged, since it needs three amounts above the quantification limit.")
+    if off := series.names(found.is_off_the_line & ~is_blank):
+        texts.append(
+            f"off the line by more than {LINEAR_TOLERANCE:.0%} and the noise: {listed(off)}. Check the "
+            "pipetting and the vial's place, and look for aggregates."
+        )
+    if dirty := series.names(found.is_off_the_line & is_blank):
+        texts.append(f"a blank reads beyond the limit ({listed(dirty)}), so the true limit may be higher.")
+    if found.is_drift_limited:
+        texts.append(
+            "the empties differ by more than the noise, so their difference sets the limit and more pulses "
+            "will not lower it. Null the gradiometer, and let the coil warm up."
+        )
+    if (above := found.iron_kg[~is_blank].min() / found.detection_limit_kg) > _FAR_ABOVE:
+        texts.append(f"the weakest vial holds {above:.0f} times the limit, so the limit is an extrapolation.")
+    if len({signal.viscosity_pa_s for signal in series.signals if signal.iron_kg} - {None}) > 1:
+        texts.append("the vials differ in viscosity, which changes A3 just as iron does.")
+    return texts
+
+
+def _verdicts(found: Dilution) -> list[str]:
+    detected = np.where(found.found_kg > found.quantification_limit_kg, "quantified", "detected")
+    return list(np.where(found.is_detected, detected, "not detected").tolist())
+
+
+def _table(series: _Series) -> Table:
+    found = series.found
+    factor, unit = readable_unit(1e3 * found.blank_sd, "V")
+    rows = []
+    for signal, iron_kg, a3, verdict in zip(
+        series.signals, found.iron_kg, found.a3, _verdicts(found), strict=True
+    ):
+        found_kg, sd_kg = a3 / found.a3_per_kg, found.blank_sd / found.a3_per_kg
+        is_compared = iron_kg > 0 and verdict != "not detected"
+        rows.append(
+            {
+                "Sample": signal.sample,
+                "Iron (ng)": f"{iron_kg * 1e12:.8g}",
+                f"A3 ({unit})": metric_cell(MetricValue(a3, found.blank_sd), factor),
+                "Found (ng)": metric_cell(MetricValue(found_kg, sd_kg), 1e12),
+                "Off the line": f"{found_kg / iron_kg - 1:+.1%}" if is_compared else None,
+                "Result": verdict,
+            }
+        )
+    return table_of(f"The vials of {series.label}", rows)
+
+
+def _data(series: _Series) -> dict[str, Any]:
+    found, first = series.found, series.signals[0]
+    exponent, exponent_sd = found.exponent or (None, None)
+    vials = zip(series.signals, found.iron_kg.tolist(), found.a3.tolist(), _verdicts(found), strict=True)
+    return {
+        "tracer": first.tracer,
+        **drive_data(first.drive),
+        "detection_limit_ng": found.detection_limit_kg * 1e12,
+        "quantification_limit_ng": found.quantification_limit_kg * 1e12,
+        "limited_by": "drift" if found.is_drift_limited else "noise",
+        "measuring_s": series.measuring_s,
+        "averaged_s": series.averaged_s,
+        "a3_v_per_ng": found.a3_per_kg * 1e-12,
+        "blank_sd_v": found.blank_sd,
+        "exponent": exponent,
+        "exponent_sd": exponent_sd,
+        "r_squared": found.r_squared,
+        "vials": [
+            {
+                "sample": signal.sample,
+                "iron_ng": scaled(iron_kg, 1e12),
+                "a3_v": a3,
+                "found_ng": a3 / found.a3_per_kg * 1e12,
+                "result": verdict,
+            }
+            for signal, iron_kg, a3, verdict in vials
+        ],
+    }

@@ -1,0 +1,58 @@
+"""What the modes need to know of a run beyond its signals."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mps_analysis.arrays import ComplexArray
+from mps_analysis.drive import Drive
+from mps_analysis.signal import Signal
+from mpsctl.storage import reduction
+from mpsctl.storage.run import Run, acquisitions_in_force, bursts_of, headers_of
+
+
+def own_signals(run: Run, signals: Iterable[Signal]) -> list[Signal]:
+    """Those that came from this run, under the names that they have in it."""
+    names = {(header.drive, header.time_s): header.sample for header in headers_of(run)}
+    stems = (run.path.stem, str(run.path.with_suffix("")))
+    return [
+        replace(signal, sample=name)
+        for signal in signals
+        if (name := names.get((signal.drive, signal.time_s or 0.0)))
+        and signal.sample in (name, *(f"{stem}/{name}" for stem in stems))
+    ]
+
+
+def empty_changes(run: Run) -> dict[tuple[str, Drive], ComplexArray]:
+    """For each sample and drive that has both: the empty after it less the one before, from harmonic 1."""
+    headers, changes = headers_of(run), {}
+    for sample in run.samples:
+        spectra = [
+            reduction.reduce(headers[i], bursts_of(run, i)) for i in acquisitions_in_force(run, sample)
+        ]
+        for triplet in reduction.triplets(spectra):
+            if triplet.before and triplet.after:
+                changes[sample.name, triplet.sample.header.drive] = (
+                    triplet.after.values - triplet.before.values
+                )
+    return changes
+
+
+def acquisition_s(run: Run, drive: Drive) -> float:
+    """What one vial took at this drive by the rig's clock, with ramps and cooling."""
+    spans_s = []
+    for index, header in enumerate(headers_of(run)):
+        if header.drive == drive and header.role == "sample":
+            burst_s = (header.periods + 2 * header.ramp_periods) / drive.frequency_hz
+            spans_s.append(np.ptp(bursts_of(run, index).pulse_times_s) + burst_s)
+    return float(np.median(spans_s))
+
+
+def background_times_s(run: Run, starts_s: dict[str, float], drive: Drive) -> Sequence[float]:
+    """Of the empties at this drive, each counted from its own sample's start."""
+    return [
+        header.time_s - starts_s[header.sample]
+        for header in headers_of(run)
+        if header.role == "empty" and header.drive == drive and header.sample in starts_s
+    ]

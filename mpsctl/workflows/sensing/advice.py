@@ -1,0 +1,252 @@
+"""The best drive, the best particle and the next sample for a fitted tracer."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from mps_analysis.arrays import Progress
+from mps_analysis.drive import Drive
+from mps_analysis.errors import DataWarning, InputError, require_positive
+from mps_analysis.fitting import Fit
+from mps_analysis.sensing.carried_transfer import ASSUMPTION
+from mps_analysis.sensing.estimate import UNDERDETERMINED, fitted_range_pa_s, outside_fitted
+from mps_analysis.sensing.forecast import USUAL_PERIODS, Forecast, NoiseDensity, Task
+from mps_analysis.sensing.next_sample import NextSample, next_sample
+from mps_analysis.sensing.particle import BestParticle, best_particle
+from mps_analysis.sensing.search import TEMPERATURE_REACH_K, Liquid
+from mps_hardware.rig import Rig
+from mps_hardware.waveform import BurstShape
+from mpsctl.protocol import Protocol
+from mpsctl.rigs.loading import load_rig
+from mpsctl.storage.fit_file import load_fit
+from mpsctl.workflows.sensing.best_protocol import relative_name, sensing_protocol
+from mpsctl.workflows.sensing.drives import Forecaster, burst_shape, candidate_drives
+
+_MOST_DRIVES = 400
+_KNOWN_SAMPLES = 5
+_LONGEST_TIME_S = 3600.0
+_USUAL_WARMING_K = 15.0
+# Beyond these, a detectable change tells nothing: a factor of e in viscosity, or the whole liquid range.
+_USELESS_CHANGE = {"viscosity": 1.0, "temperature": 100.0}
+_ASSUMPTIONS = {
+    "free": ASSUMPTION,
+    "shared": ASSUMPTION,
+    "delay": "At drives that were not measured, the transfer function is the same gain and delay.",
+    "measured": "At new drives the measured transfer function holds, with the fitted gain.",
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Advice:
+    """Forecasts are for the fitted samples' amount of iron, and count noise only."""
+
+    tracer: str
+    task: Task
+    time_s: float
+    shape: BurstShape
+    forecasts: tuple[Forecast, ...]
+    particle: BestParticle | None  # At the best drive.
+    next_sample: NextSample | None
+    fitted_viscosities_pa_s: tuple[float, ...]
+    iron_kg: float | None
+    fit_path: Path | None
+    simulated: bool
+    assumptions: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def ranked(self) -> list[Forecast]:
+        """The drives that can be played, best first."""
+        return _ranked(self.forecasts)
+
+    @property
+    def best(self) -> Forecast:
+        return self.ranked[0]
+
+    def protocol(self, forecast: Forecast | None = None, *, folder: Path | str | None = None) -> Protocol:
+        """An unknown sample at the best drive, or at that of `forecast`. `folder` is where it will be saved.
+
+        Where H was only assumed, known samples come first, so that the run gets a fit of its own.
+        """
+        chosen = forecast or self.best
+        if chosen.refusal:
+            raise InputError(chosen.refusal)
+        known_pa_s = self.known_viscosities_pa_s if chosen.is_assumed else ()
+        fit_name = relative_name(self.fit_path, folder) if self.fit_path and not known_pa_s else None
+        return sensing_protocol(
+            chosen, self.task, self.shape, self.tracer, known_pa_s, self.iron_kg, fit_name
+        )
+
+    @property
+    def known_viscosities_pa_s(self) -> tuple[float, ...]:
+        """Those that would calibrate a new drive: across the fitted range and the one to be sensed."""
+        sensed = self.task.values if self.task.quantity == "viscosity" else ()
+        liquid = [*filter(math.isfinite, self.fitted_viscosities_pa_s), *sensed]
+        return tuple(np.geomspace(min(liquid), max(*liquid, 4 * min(liquid)), _KNOWN_SAMPLES).tolist())
+
+
+def _ranked(forecasts: Sequence[Forecast]) -> list[Forecast]:
+    return sorted((each for each in forecasts if each.scatters), key=lambda each: max(each.scatters))
+
+
+def optimize(
+    fit: Fit | Path | str,
+    rig: Rig | Path | str | None = None,
+    *,
+    tracer: str | None = None,
+    quantity: Literal["viscosity", "temperature"] = "viscosity",
+    viscosity_range_pa_s: tuple[float, float] | None = None,
+    temperature_range_k: tuple[float, float] | None = None,
+    glycerol_vol_percent: float | None = None,
+    frequencies_hz: Sequence[float] = (),
+    amplitudes_t: Sequence[float] = (),
+    measured_only: bool = False,
+    time_s: float = 2.0,
+    noise_at_1s: float | None = None,
+    find_particle: bool = True,
+    progress: Progress | None = None,
+) -> Advice:
+    """Forecast the smallest detectable change at each drive, given `time_s` for an acquisition.
+
+    The range of the quantity that is not sensed must be one value, given twice. A temperature is sensed in
+    water, unless a glycerol share or a fixed viscosity is given. `tracer` chooses among the fits of a file.
+    """
+    fitted, path = (fit, None) if isinstance(fit, Fit) else (load_fit(fit, tracer), Path(fit).resolve())
+    rig = rig if rig is None or isinstance(rig, Rig) else load_rig(rig)
+    task = _task(fitted, quantity, viscosity_range_pa_s, temperature_range_k, glycerol_vol_percent)
+    if not 0 < time_s <= _LONGEST_TIME_S:
+        raise InputError(f"The measuring time is {time_s:g} s, but must be above 0 and at most an hour.")
+    drives = _drives(fitted, rig, frequencies_hz, amplitudes_t, measured_only)
+    density = NoiseDensity.of_fit(fitted) if noise_at_1s is None else NoiseDensity.flat(noise_at_1s)
+    forecaster, forecasts = Forecaster(fitted, rig, task, density, time_s), []
+    for drive in drives:
+        forecasts.append(forecaster.forecast(drive))
+        if progress:
+            progress("Forecasting drives", len(forecasts), len(drives))
+    best, particle = _best(forecasts, task), None
+    if find_particle:
+        particle = best_particle(fitted, best.drive, task, forecaster.noise(best), progress)
+    viscosities = task.values if quantity == "viscosity" else fitted_range_pa_s(fitted)
+    advice = Advice(
+        tracer=fitted.tracer,
+        task=task,
+        time_s=time_s,
+        shape=burst_shape(fitted),
+        forecasts=tuple(forecasts),
+        particle=particle,
+        next_sample=next_sample(fitted, (viscosities[0], viscosities[-1])),
+        fitted_viscosities_pa_s=fitted.viscosities_pa_s,
+        iron_kg=fitted.iron_kg,
+        fit_path=path,
+        simulated=fitted.simulated,
+        assumptions=_assumptions(fitted, rig, forecasts, noise_at_1s),
+        warnings=_cautions(fitted, task, best),
+    )
+    for text in advice.warnings:
+        warnings.warn(text, DataWarning, stacklevel=2)
+    return advice
+
+
+def _task(
+    fit: Fit,
+    quantity: str,
+    viscosities_pa_s: tuple[float, float] | None,
+    temperatures_k: tuple[float, float] | None,
+    percent: float | None,
+) -> Task:
+    if quantity == "viscosity":
+        if percent is not None:
+            raise InputError("A glycerol share is for sensing the temperature. Add --quantity temperature.")
+        kelvin = _single("temperature", temperatures_k) or fit.temperature_k
+        if not 150 <= kelvin <= 1000:
+            raise InputError(f"The temperature is {kelvin:g} K, but must be 150 to 1000. Give it in kelvin.")
+        return Task.of_viscosity(fit, viscosities_pa_s or fitted_range_pa_s(fit), kelvin)
+    if quantity != "temperature":
+        raise InputError(f"The quantity is {quantity!r}, but must be viscosity or temperature.")
+    viscosity = _single("viscosity", viscosities_pa_s)
+    if viscosity is not None and percent is not None:
+        raise InputError("Give the liquid a viscosity or a glycerol share, not both.")
+    ends = temperatures_k or (
+        fit.temperature_k,
+        min(fit.temperature_k + _USUAL_WARMING_K, TEMPERATURE_REACH_K[1]),
+    )
+    return Task.of_temperature(ends, Liquid(sum(ends) / 2, viscosity, None if viscosity else percent or 0.0))
+
+
+def _single(name: str, ends: tuple[float, float] | None) -> float | None:
+    if ends is None:
+        return None
+    require_positive(f"The {name}", ends[0])
+    if ends[0] != ends[1]:
+        raise InputError(f"A {name} range needs --quantity {name}. Otherwise give one {name}.")
+    return ends[0]
+
+
+def _drives(
+    fit: Fit,
+    rig: Rig | None,
+    frequencies_hz: Sequence[float],
+    amplitudes_t: Sequence[float],
+    measured_only: bool,
+) -> list[Drive]:
+    if rig:
+        rig.require_complete()
+    if measured_only:
+        if frequencies_hz or amplitudes_t:
+            raise InputError("Choose --measured-only, or frequencies and amplitudes, not both.")
+        return list(fit.drives)
+    drives = candidate_drives(fit, rig, frequencies_hz, amplitudes_t)
+    if len(drives) > _MOST_DRIVES:
+        raise InputError(f"The map has {len(drives)} drives, and the limit is {_MOST_DRIVES}. Give fewer.")
+    return drives
+
+
+def _best(forecasts: Sequence[Forecast], task: Task) -> Forecast:
+    if not (ranked := _ranked(forecasts)):
+        reasons = {each.obstacle: each.refusal for each in forecasts}
+        raise InputError("\n".join(["No drive of the map can be used.", *reasons.values()]))
+    if (ranked[0].detectable_change or math.inf) > _USELESS_CHANGE[task.quantity]:
+        raise InputError(
+            f"No drive can sense the {task.quantity} over this whole range: the signal is too weak or hardly "
+            "depends on it. Narrow the range, or allow more time with --time-s."
+        )
+    return ranked[0]
+
+
+def _assumptions(
+    fit: Fit, rig: Rig | None, forecasts: Sequence[Forecast], noise_at_1s: float | None
+) -> tuple[str, ...]:
+    notes = []
+    if not all(each.is_measured for each in forecasts):
+        notes.append(_ASSUMPTIONS[fit.options.transfer_name])
+    if rig is None:
+        notes.append("No rig was given, so no limit was checked and no time was allowed for cooling.")
+    if noise_at_1s is None and all(fit.noise(drive) is None for drive in fit.drives):
+        notes.append(
+            "The fitted signals have no noise, so their residual stands in for it, and only the ranking "
+            "holds. Add a `noise` column to the table, or give --noise-at-1s."
+        )
+    elif noise_at_1s is None and not all(signal.periods_averaged for signal in fit.signals):
+        notes.append(
+            f"The fitted signals do not say how long they were averaged, so {USUAL_PERIODS} periods are "
+            "assumed."
+        )
+    return tuple(notes)
+
+
+def _cautions(fit: Fit, task: Task, best: Forecast) -> tuple[str, ...]:
+    ends = (np.mean(task.pairs[place], axis=0) for place in (0, -1))
+    notes = [text for viscosity, kelvin in ends for text in outside_fitted(fit, viscosity, kelvin)]
+    if fit.is_underdetermined:
+        notes.append(UNDERDETERMINED)
+    if best.is_assumed:
+        notes.append(
+            f"The best drive, {best.drive.label}, was not measured. This fit can follow changes there, but "
+            "its absolute values would be rough. So the protocol begins with known samples, and fits them."
+        )
+    return tuple(dict.fromkeys(notes))

@@ -1,0 +1,166 @@
+"""The drives of a map: which to try, and what a rig makes of each in a given time."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mps_analysis.arrays import FloatArray
+from mps_analysis.drive import Drive
+from mps_analysis.errors import InputError
+from mps_analysis.fitting import Fit
+from mps_analysis.sensing.forecast import Forecast, NoiseDensity, Task, expected_signals, scatters
+from mps_analysis.sensing.response import is_carried, transfer_at
+from mps_hardware.bench import BurstPlan, plan_burst
+from mps_hardware.errors import RigRefusal
+from mps_hardware.rig import Rig
+from mps_hardware.waveform import BurstShape
+from mpsctl.acquisition.plan import field_request
+from mpsctl.storage.reduction import highest_harmonic
+
+_LADDER_HZ = 125.0 * 2.0 ** np.arange(-4, 12)
+_FREQUENCY_REACH, _AMPLITUDE_REACH = 2.0, 4 / 3
+_AMPLITUDE_STEPS, _MOST_ON_AN_AXIS = 5, 12
+# A card plays the nearest frequency that its clock allows.
+_FREQUENCY_SLACK = 0.005
+_REPEATS, _FEWEST_PULSES, _MOST_PULSES = 3, 2, 10_000
+# Of the input range. The rest is for the feedthrough, which the fit does not know.
+_SAMPLE_ROOM = 0.6
+
+
+def candidate_drives(
+    fit: Fit, rig: Rig | None, frequencies_hz: Sequence[float], amplitudes_t: Sequence[float]
+) -> list[Drive]:
+    """An axis that is not given holds the fitted values, and reaches a little beyond them."""
+    fitted_hz, fitted_t = {d.frequency_hz for d in fit.drives}, {d.amplitude_t for d in fit.drives}
+    # Without a rig, only what was measured is known to be safe.
+    reach_hz, reach_t = (_FREQUENCY_REACH, _AMPLITUDE_REACH) if rig else (1.0, 1.0)
+    lowest_hz = min(fitted_hz) / (1 if fit.options.transfer in ("free", "shared") else _FREQUENCY_REACH**2)
+    ladder_hz = _LADDER_HZ[(lowest_hz <= _LADDER_HZ) & (max(fitted_hz) * reach_hz >= _LADDER_HZ)]
+    ladder_t = np.linspace(min(fitted_t) * 0.75, max(fitted_t) * reach_t, _AMPLITUDE_STEPS)
+    ladder_t = np.array([float(f"{amplitude:.2g}") for amplitude in ladder_t])
+    frequencies = [
+        next((known for known in fitted_hz if abs(known - asked) <= _FREQUENCY_SLACK * known), asked)
+        for asked in frequencies_hz or _merged(fitted_hz, ladder_hz)
+    ]
+    drives = [
+        replace(shape, frequency_hz=frequency, amplitude_t=amplitude)
+        for shape in {(drive.waveform, drive.offset_t): drive for drive in fit.drives}.values()
+        for frequency in frequencies
+        for amplitude in amplitudes_t or _merged(fitted_t, ladder_t)
+    ]
+    return list(dict.fromkeys(drives))
+
+
+def _merged(fitted: set[float], ladder: FloatArray) -> list[float]:
+    apart = [float(value) for value in ladder if all(abs(math.log(value / known)) > 0.15 for known in fitted)]
+    values = sorted([*fitted, *apart])
+    places = np.linspace(0, len(values) - 1, min(len(values), _MOST_ON_AN_AXIS)).round().astype(int)
+    return [values[place] for place in places]
+
+
+def burst_shape(fit: Fit) -> BurstShape:
+    """That of the fitted samples, so that the fit's own window serves the new data."""
+    window = fit.window(fit.drives[0])
+    if window.kind != "burst":
+        return BurstShape()
+    return BurstShape(window.ramp_periods, window.skipped_periods + window.kept_periods)
+
+
+class _RuledOutError(Exception):
+    """Holds a word for the map, and then the whole reason."""
+
+
+@dataclass(frozen=True)
+class Forecaster:
+    """Gives every drive the same time, so that one which needs long cooling gets fewer pulses."""
+
+    fit: Fit
+    rig: Rig | None
+    task: Task
+    density: NoiseDensity
+    time_s: float
+
+    def forecast(self, drive: Drive) -> Forecast:
+        try:
+            plan = self._plan(drive)
+            drive = replace(drive, frequency_hz=plan.frequency_hz) if plan else drive
+            return self._with_scatters(self._timed(drive, plan))
+        except _RuledOutError as error:
+            obstacle, refusal = error.args
+            return Forecast(
+                drive=drive, is_measured=drive in self.fit.drives, obstacle=obstacle, refusal=refusal
+            )
+
+    def noise(self, forecast: Forecast) -> FloatArray:
+        """Of each usable harmonic that the card can resolve."""
+        drive = forecast.drive
+        try:
+            harmonics = transfer_at(self.fit, drive).harmonics
+        except InputError as refusal:
+            raise _RuledOutError("H unknown", str(refusal)) from refusal
+        if plan := self._plan(drive):
+            harmonics = harmonics[harmonics <= highest_harmonic(plan.samples_per_period)]
+        if len(harmonics) < 2:
+            raise _RuledOutError("H unknown", f"At {drive.label} fewer than two harmonics can be used.")
+        periods = forecast.repeats * forecast.pulses * burst_shape(self.fit).periods
+        return self.density.noise(np.asarray(harmonics * drive.frequency_hz), periods / drive.frequency_hz)
+
+    def _plan(self, drive: Drive) -> BurstPlan | None:
+        try:
+            return plan_burst(self.rig, field_request(drive), burst_shape(self.fit)) if self.rig else None
+        except RigRefusal as refusal:
+            raise _RuledOutError("rig limit", str(refusal)) from refusal
+
+    def _timed(self, drive: Drive, plan: BurstPlan | None) -> Forecast:
+        def duration_s(repeats: int, pulses: int) -> float:
+            if plan:
+                return plan.duration_s(pulses, repeats=repeats)
+            return repeats * pulses * burst_shape(self.fit).total_periods / drive.frequency_hz
+
+        if (least_s := duration_s(1, _FEWEST_PULSES)) > self.time_s:
+            raise _RuledOutError(
+                "too slow",
+                f"Two pulses at {drive.label} take {least_s:.2g} s with their cooling, but the measuring "
+                f"time is {self.time_s:g} s. Raise --time-s.",
+            )
+        most = int(self.time_s / (duration_s(1, 100) / 100)) + 1
+        # Whole repeats waste little only where there are many pulses.
+        repeats = _REPEATS if most >= 8 * _REPEATS else 1
+        pulses = min(most // repeats, _MOST_PULSES)
+        while pulses > _FEWEST_PULSES and duration_s(repeats, pulses) > self.time_s:
+            pulses -= 1
+        return Forecast(
+            drive=drive,
+            is_measured=drive in self.fit.drives,
+            is_assumed=is_carried(self.fit, drive),
+            repeats=repeats,
+            pulses=pulses,
+            duration_s=duration_s(repeats, pulses),
+        )
+
+    def _with_scatters(self, timed: Forecast) -> Forecast:
+        drive, noise = timed.drive, self.noise(timed)
+        try:
+            signals, peak = expected_signals(self.fit, drive, self.task)
+        except InputError as refusal:
+            raise _RuledOutError("unsolved", str(refusal)) from refusal
+        if self.rig and peak and not timed.is_measured and self.fit.signals[0].unit == "V":
+            _require_room(self.rig, drive, peak)
+        return replace(
+            timed, scatters=tuple(scatters(signals[:, : len(noise)], noise, self.task.step).tolist())
+        )
+
+
+def _require_room(rig: Rig, drive: Drive, peak_v: float) -> None:
+    ceiling_v, amplified_v = (
+        min(rig.receive.input_range_v, rig.preamplifier.max_output_v),
+        peak_v * rig.receive.gain,
+    )
+    if amplified_v > _SAMPLE_ROOM * ceiling_v:
+        raise _RuledOutError(
+            "may clip",
+            f"At {drive.label} the sample alone would give {amplified_v:.2g} V of the {ceiling_v:g} V that "
+            "the input takes. Lower receive.gain in the rig file.",
+        )

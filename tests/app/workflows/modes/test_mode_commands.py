@@ -1,0 +1,84 @@
+import pytest
+
+from mps_analysis.errors import InputError
+from mpsctl.protocol import save_protocol
+from mpsctl.workflows.measure import measure
+from mpsctl.workflows.modes import summarise_run
+from tests.app.small_runs import WATER, small_protocol, small_rig, write_rig
+
+ONE_DRIVE = {"frequencies_hz": [1000], "amplitudes_mt": [15]}
+VIALS = [{"name": f"<b>${mg}$", "iron_mg": mg} for mg in (0.1, 0.01, 0.001, 0)]
+SETTINGS = {
+    "sweep": {},
+    "dilution": {"drive": ONE_DRIVE, "samples": VIALS},
+    "time-series": {"drive": ONE_DRIVE, "time_series": {"points": 3, "interval_s": 5}},
+    "loops": {"drive": ONE_DRIVE},
+}
+
+
+@pytest.mark.parametrize("mode", SETTINGS)
+def test_measure_summary_and_report_agree_and_speak_of_no_fit(mode, cli, tmp_path):
+    protocol, run, page = tmp_path / "protocol.toml", tmp_path / "run.h5", tmp_path / "report.html"
+    save_protocol(small_protocol(mode=mode, **SETTINGS[mode]), protocol)
+    measured = cli(
+        "measure",
+        protocol,
+        "--rig",
+        write_rig(small_rig(), tmp_path / "rig.toml"),
+        "--out",
+        run,
+        "--yes",
+        "--json",
+    )
+    summary = measured.json["summary"]
+    assert summary["mode"] == mode and summary["results"]
+    assert "fit" not in measured.err.lower() and measured.json["fit"] is None
+    assert measured.err.count("water after") == 3 * (mode == "time-series")
+
+    shown = cli("summary", run, "--figures", tmp_path / "figures")
+    assert summary["results"][0] in shown.out and "simulated" in shown.out
+    assert b"Simulated data" in next((tmp_path / "figures").glob("01-*.svg")).read_bytes()
+    assert cli("summary", run, "--figures", tmp_path / "figures").status == 2
+
+    verdict = [finding["text"] for finding in cli("report", run, "--out", page, "--json").json["verdict"]]
+    assert verdict == summary["results"] + summary["cautions"]
+    assert "No fit" not in page.read_text(encoding="utf-8") and "<b>$" not in page.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("mode", SETTINGS)
+@pytest.mark.parametrize("pulses", [1, 3])
+def test_an_empty_chamber_is_summarised_without_a_crash_or_a_nan(mode, pulses, tmp_path):
+    empty = {"name": "nothing", "tracer": "empty", "iron_mg": 0.1}
+    settings = SETTINGS[mode] | {"samples": [empty], "pulses": pulses, "repeats": pulses}
+    result = measure(small_protocol(mode=mode, **settings), small_rig(), tmp_path / "run.h5")
+    summary = result.summary
+    assert "nan" not in repr(summary)
+    assert any("seems absent" in text for text in result.run.warnings) == (pulses > 1)
+    if pulses > 1 or mode in ("dilution", "loops"):
+        assert not summary.figures()
+
+
+def test_leaving_a_vial_out(cli, tmp_path):
+    wrong = {"name": "wrong", "iron_mg": 0.03, "simulated": {"iron_mg": 0.02}}
+    protocol = small_protocol(mode="dilution", drive=ONE_DRIVE, samples=[*VIALS, wrong])
+    result = measure(protocol, small_rig(), tmp_path / "run.h5")
+    assert "and the noise: wrong." in result.summary.cautions[0]
+    assert cli("summary", result.run.path, "--leave-out", "wrong", "--json").json["cautions"] == []
+
+
+def test_drift_sets_the_limit_and_brings_no_prompt(tmp_path):
+    drive = ONE_DRIVE | {"frequencies_hz": [500], "waveform": "triangle"}
+    protocol = small_protocol(mode="dilution", drive=drive, samples=VIALS, settle_s=100)
+    result = measure(protocol, small_rig(simulation={"feedthrough_drift_per_hour": 0.2}), tmp_path / "run.h5")
+    assert result.summary.data["series"][0]["limited_by"] == "drift"
+    assert result.run.warnings == []
+
+
+def test_what_does_not_suit_the_mode_is_refused(cli, tmp_path):
+    with pytest.raises(InputError, match='needs mode = "dilution"'):
+        small_protocol(samples=[WATER | {"iron_mg": 0}])
+    run = measure(small_protocol(samples=[{"name": "unknown"}]), small_rig(), tmp_path / "run.h5").run
+    assert summarise_run(run) is None
+    assert "viscosity study" in cli("summary", run.path).err
+    with pytest.raises(InputError, match='serves the mode "time-series"'):
+        summarise_run(run, estimate_with="fit.h5")
