@@ -1,8 +1,26 @@
 """What the analysis raises and warns of."""
 
 import math
+from typing import Self
 
 COLDEST_K = 100
+
+
+class Remark(str):
+    """A sentence for people, with a `kind` for programs, so that nothing need branch on its wording."""
+
+    kind: str
+
+    def __new__(cls, text: str, kind: str = "") -> Self:
+        remark = super().__new__(cls, text)
+        remark.kind = kind
+        return remark
+
+
+def kind_of(said: str | BaseException) -> str:
+    """Of a remark, or of an error or a warning that was raised with one. Plain text has the kind ""."""
+    text = next(iter(said.args), "") if isinstance(said, BaseException) else said
+    return text.kind if isinstance(text, Remark) else ""
 
 
 class InputError(ValueError):

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from mps_analysis.errors import kind_of
 from mps_analysis.figures.fits import distributions_figure, reference_drive, residuals_figure, transfer_figure
 from mps_analysis.figures.style import in_order
 from mps_analysis.figures.validation import distances_figure
@@ -16,9 +17,7 @@ from mpsctl.display.wording import harmonics_text, percent, plots_by_drive, visc
 from mpsctl.views.predicted import fitted_plots
 from mpsctl.workflows.study import TracerStudy
 
-_CLOSE_RESIDUAL = 0.02
 _POOR_RESIDUAL = 0.05
-_ABOUT_SIZES = ("The data do not fix", "Weight piles up")
 _FORMS = {
     "free": "one free complex number for each harmonic of each drive",
     "shared": "one complex number for each frequency, shared by all amplitudes",
@@ -58,20 +57,7 @@ def fit_section(tracer: TracerStudy) -> Section:
         ),
         *_samples_tables(fit),
     ]
-    return Section("Fit", blocks, [_fit_verdict(fit)])
-
-
-def _fit_verdict(fit: Fit) -> Finding:
-    noise = "" if fit.noise_ratio is None else f", which is {fit.noise_ratio:.1f} times the noise"
-    residual = f"its residual is {percent(100 * fit.residual)} of the signal{noise}."
-    if fit.residual > _POOR_RESIDUAL:
-        return Finding(f"The fit is poor: {residual}", "caution")
-    if fit.is_underdetermined:
-        return Finding(f"The fit proves nothing, though {residual}", "caution")
-    if fit.residual > _CLOSE_RESIDUAL:
-        return Finding(f"The fit is fair: {residual}")
-    is_warned_of = any(text.startswith("The residual") for text in fit.warnings)
-    return Finding(f"The fit is close: {residual}", "info" if is_warned_of else "good")
+    return Section("Fit", blocks, [Finding(fit.verdict.text, fit.verdict.level)])
 
 
 def _drives_table(fit: Fit) -> Table:
@@ -130,7 +116,7 @@ def sizes_section(fit: Fit, validation: Validation | None) -> Section:
             "predicted far better than sizes are known, since different mixtures give nearly the same "
             f"signal. The data fix the distribution by signal better than that by number.{hidden}"
         ),
-        *(Notice(text) for text in fit.warnings if text.startswith(_ABOUT_SIZES)),
+        *(Notice(text) for text in fit.warnings if kind_of(text) in ("sizes", "grid")),
         Table(
             ["Median", f"By signal{in_brackets}", f"By number{in_brackets}"],
             [

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from mps_analysis.errors import Remark
 from mps_analysis.fitting.convention import is_measured_here
 from mps_analysis.fitting.estimator import MODEL_ERROR
 from mps_analysis.fitting.result import UNDERDETERMINED, Fit
@@ -22,8 +23,15 @@ _AXES = (("core", "core diameter"), ("hydro", "coating"), ("anisotropy", "anisot
 
 def check(fit: Fit) -> list[str]:
     if fit.is_underdetermined:
-        return [UNDERDETERMINED, *_residual(fit)]
-    return [*_residual(fit), *_odd_samples(fit), *_loose_sizes(fit), *_edges(fit), *_few_samples(fit)]
+        return [Remark(UNDERDETERMINED, "underdetermined"), *(Remark(t, "residual") for t in _residual(fit))]
+    checks = {
+        "residual": _residual,
+        "sample": _odd_samples,
+        "sizes": _loose_sizes,
+        "grid": _edges,
+        "few-samples": _few_samples,
+    }
+    return [Remark(text, kind) for kind, find in checks.items() for text in find(fit)]
 
 
 def _residual(fit: Fit) -> list[str]:

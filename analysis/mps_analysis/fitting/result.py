@@ -18,6 +18,7 @@ from mps_analysis.fitting.forward import solve_columns
 from mps_analysis.fitting.observations import viscosity_of
 from mps_analysis.fitting.options import FitOptions
 from mps_analysis.fitting.parts import DriveFit, Ensemble, SampleFit
+from mps_analysis.fitting.verdict import Verdict, judge
 from mps_analysis.models.limits import require_viscosity
 from mps_analysis.particles import Particles
 from mps_analysis.signal import Signal
@@ -102,6 +103,10 @@ class Fit:
         """‖measured - fitted‖ / ‖measured‖ over all chosen harmonics."""
         measured = np.concatenate([signal.values for signal in self.signals])
         return float(np.linalg.norm(measured - np.concatenate(self.fitted_values)) / np.linalg.norm(measured))
+
+    @property
+    def verdict(self) -> Verdict:
+        return judge(self.residual, self.noise_ratio, self.is_underdetermined)
 
     def spanned(self) -> list[Signal]:
         """For each of `signals`: the dictionary's part alone, as d/dt of the mean moment over Ms."""

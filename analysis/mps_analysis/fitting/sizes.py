@@ -29,6 +29,7 @@ class SizeDistribution:
     pmf: FloatArray
     median: float
     interval: tuple[float, float] | None  # Of the median: 95%, and half a grid step. None without draws.
+    is_fixed: bool = True  # If not, no front shows the median.
 
 
 def size_distribution(fit: Fit, quantity: Quantity, weighting: Weighting = "number") -> SizeDistribution:
@@ -60,7 +61,8 @@ def size_distribution(fit: Fit, quantity: Quantity, weighting: Weighting = "numb
         ]
         blur = float(np.median(np.diff(axis))) / 2 if len(axis) > 1 else 0.0
         bounds = (max(min(float(low), medians[0]) - blur, 0.0), max(float(high), medians[0]) + blur)
-    return SizeDistribution(values, pmfs[0], medians[0], bounds)
+    is_fixed = quantity not in fit.unseen_sizes and not fit.is_underdetermined
+    return SizeDistribution(values, pmfs[0], medians[0], bounds, is_fixed)
 
 
 def _medians(values: FloatArray, pmfs: FloatArray) -> FloatArray:
