@@ -8,18 +8,6 @@ from mps_analysis.signal import Signal
 
 
 @pytest.fixture
-def write(tmp_path):
-    """write(text or bytes, name) makes that file, with its line endings as they are given."""
-
-    def make(content, name="file.csv"):
-        path = tmp_path / name
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return path
-
-    return make
-
-
-@pytest.fixture
 def varied_signals():
     """Between them, these use every field of a signal and every kind of drive."""
     repeats = np.array([[1e-3 - 2e-4j, 3e-4 + 1e-5j, -1 / 3e4], [1.1e-3 - 2e-4j, 3.2e-4 + 3e-5j, -1 / 7e4]])
