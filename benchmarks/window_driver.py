@@ -65,7 +65,7 @@ class Driver:
         QApplication.clipboard().setText(samples)
         editor.table.paste()
         self.window.show_page(self.window.measure)
-        self.wait(lambda: editor.verdict)
+        self.wait(lambda: editor.checked)
 
     def measure(self, *, until: str = "") -> None:
         """Answer each prompt up to the one named, or else to the end of the run and its fit."""

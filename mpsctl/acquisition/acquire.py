@@ -13,7 +13,7 @@ from mps_hardware.bench import Bench, open_bench
 from mps_hardware.errors import RigFault, RigRefusal, Stopped
 from mps_hardware.rig import Rig
 from mpsctl.acquisition.messages import Answer, Control, NextSample, OnEvent, go_on
-from mpsctl.acquisition.operator_link import Attendant
+from mpsctl.acquisition.operator_link import OperatorLink
 from mpsctl.acquisition.plan import Plan
 from mpsctl.acquisition.recording import OnPulse
 from mpsctl.acquisition.sequence import Attempt, Sequencer
@@ -66,16 +66,14 @@ def acquire(
         if not earlier:
             create_run(path, protocol, rig)
         with writing(path) as writer, _recording_the_end(writer, path):
-            attendant = Attendant(writer, answer or go_on, on_event, control, on_pulse)
+            operator = OperatorLink(writer, answer or go_on, on_event, control, on_pulse)
             elapsed_s = _elapsed_s(earlier) if earlier else 0.0
-            sequencer = Sequencer(connected, plan, writer, attendant, samples, stored, elapsed_s)
+            sequencer = Sequencer(connected, plan, writer, operator, samples, stored, elapsed_s)
             if earlier:
                 writer.log("note", "Resumed.", status=layout.UNFINISHED)
             if not connected.sets_preamplifier:
-                attendant.record(
-                    "note", [f"The preamplifier must be at a gain of {connected.receive.gain:g}."]
-                )
-            attendant.record("note", plan.notes)
+                operator.log("note", [f"The preamplifier must be at a gain of {connected.receive.gain:g}."])
+            operator.log("note", plan.notes)
             sequencer.run(attempts, next_sample, _unanswered(earlier, attempts) if earlier else ())
     return Run(path)
 

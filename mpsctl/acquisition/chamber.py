@@ -4,7 +4,7 @@ from collections import Counter
 
 from mps_hardware.bench import Bench
 from mps_hardware.rig import Rig
-from mpsctl.acquisition.operator_link import Attendant
+from mpsctl.acquisition.operator_link import OperatorLink
 from mpsctl.protocol import Sample
 from mpsctl.rigs.simulated_vial import simulated_vial
 
@@ -12,8 +12,8 @@ from mpsctl.rigs.simulated_vial import simulated_vial
 class Chamber:
     """On a simulated rig, it also does what the operator was asked to do."""
 
-    def __init__(self, bench: Bench, rig: Rig, attendant: Attendant, settle_s: float) -> None:
-        self._bench, self._rig, self._attendant, self._settle_s = bench, rig, attendant, settle_s
+    def __init__(self, bench: Bench, rig: Rig, operator: OperatorLink, settle_s: float) -> None:
+        self._bench, self._rig, self._operator, self._settle_s = bench, rig, operator, settle_s
         self._held: Sample | None = None
         self._known = False
         self._insertions: Counter[str] = Counter()
@@ -24,7 +24,7 @@ class Chamber:
             return
         text = f"Remove {self._held.name}" if self._held else "Make sure that the chamber is empty"
         self._bench.go_safe()
-        self._attendant.ask("remove", text, self._held or sample)
+        self._operator.ask("remove", text, self._held or sample)
         self._held, self._known = None, True
         if self._bench.simulator:
             self._bench.simulator.insert(None)
@@ -34,7 +34,7 @@ class Chamber:
         if self._held is sample:
             return
         self._bench.go_safe()
-        self._attendant.ask("insert", f"Insert {sample.name}", sample)
+        self._operator.ask("insert", f"Insert {sample.name}", sample)
         self._held = sample
         self._insertions[sample.name] += 1
         self._bench.wait(self._settle_s + (0 if sample.name in self._first_in_s else sample.wait_s))

@@ -14,7 +14,7 @@ _log = logging.getLogger(__name__)
 _PAUSE_POLL_S = 0.05
 
 
-class Attendant:
+class OperatorLink:
     def __init__(
         self,
         writer: RunWriter,
@@ -46,7 +46,7 @@ class Attendant:
             # A broken plot or printout must not cost a measurement.
             _log.exception("A watcher of the run failed. The run goes on.")
 
-    def record(self, kind: Literal["note", "warning"], texts: Iterable[str]) -> None:
+    def log(self, kind: Literal["note", "warning"], texts: Iterable[str]) -> None:
         """Tell the operator, and keep it in the run."""
         for text in texts:
             self._writer.log(kind, text)

@@ -15,7 +15,7 @@ from mpsctl.storage.reduction import highest_harmonic
 OnPulse: TypeAlias = Callable[[Pulse], None]
 
 
-def record(
+def record_bursts(
     bench: Bench,
     burst: BurstPlan,
     tuned: TunedDrive,

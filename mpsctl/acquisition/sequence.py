@@ -14,9 +14,9 @@ from mps_hardware.bench import Bench, Pulse, TunedDrive
 from mps_hardware.errors import RigFault
 from mpsctl.acquisition.chamber import Chamber
 from mpsctl.acquisition.messages import NextSample
-from mpsctl.acquisition.operator_link import Attendant
+from mpsctl.acquisition.operator_link import OperatorLink
 from mpsctl.acquisition.plan import Plan
-from mpsctl.acquisition.recording import record
+from mpsctl.acquisition.recording import record_bursts
 from mpsctl.acquisition.steps import Step, remaining_steps
 from mpsctl.protocol import Sample
 from mpsctl.storage import quality, reduction
@@ -26,7 +26,7 @@ from mpsctl.storage.writer import RunWriter
 
 @dataclass
 class Attempt:
-    """A go at one sample, with what an earlier sitting has already measured of it."""
+    """A go at one sample, with what was measured of it before an interruption."""
 
     sample: Sample
     number: int = 1
@@ -44,39 +44,39 @@ class Sequencer:
         bench: Bench,
         plan: Plan,
         writer: RunWriter,
-        attendant: Attendant,
+        operator: OperatorLink,
         samples: Sequence[Sample],
         stored: Sequence[Header],
         elapsed_s: float,
     ) -> None:
-        self._bench, self._plan, self._writer, self._attendant = bench, plan, writer, attendant
+        self._bench, self._plan, self._writer, self._operator = bench, plan, writer, operator
         self._protocol = plan.protocol
-        self._chamber = Chamber(bench, plan.rig, attendant, plan.protocol.settle_s)
+        self._chamber = Chamber(bench, plan.rig, operator, plan.protocol.settle_s)
         self._samples = {sample.name: sample for sample in samples}
         self._attempts = {header.sample: header.attempt for header in stored}
         self._filled = {header.slot for header in stored if not header.clipped}
         self._clock_offset_s = elapsed_s - bench.now_s()
         self._tuned: dict[Drive, TunedDrive] = {}
         self._hum: dict[float, tuple[int, ...]] = {}
-        attendant.done = len(self._filled)
-        attendant.planned = sum(map(self._protocol.acquisitions_of, samples))
+        operator.done = len(self._filled)
+        operator.planned = sum(map(self._protocol.acquisitions_of, samples))
 
     def run(
         self, attempts: Sequence[Attempt], next_sample: NextSample | None, unanswered: Sequence[Signal] = ()
     ) -> None:
-        """`unanswered` are the signals of a sample that an earlier sitting may not have shown the script."""
+        """`unanswered` are the signals of a sample that the script may have missed in an interruption."""
         queue = deque(attempts)
         if next_sample and unanswered:
             queue = self._put_first([next_sample(list(unanswered))], queue)
         while queue:
-            self._attendant.remaining_s = sum(self._plan.sample_s(waiting.sample) for waiting in queue)
+            self._operator.remaining_s = sum(self._plan.sample_s(waiting.sample) for waiting in queue)
             attempt = queue.popleft()
             signals = self._measure(attempt)
             if signals is None:
                 self._chamber.distrust()
                 queue.appendleft(self._again(attempt.sample))
                 continue
-            asked = [self._samples.get(name) for name in self._attendant.control.take_repeats()]
+            asked = [self._samples.get(name) for name in self._operator.control.take_repeats()]
             queue = self._put_first([*asked, next_sample(signals) if next_sample else None], queue)
 
     def _put_first(self, samples: Sequence[Sample | None], queue: deque[Attempt]) -> deque[Attempt]:
@@ -94,7 +94,7 @@ class Sequencer:
             acquisitions = self._protocol.acquisitions_of(sample)
             self._writer.add_sample(sample, acquisitions)
             self._samples[sample.name] = sample
-            self._attendant.planned += acquisitions
+            self._operator.planned += acquisitions
         elif sample != self._samples[sample.name]:
             raise InputError(
                 f"The run already has a different sample named {sample.name!r}. Rename this one."
@@ -102,7 +102,7 @@ class Sequencer:
 
     def _measure(self, attempt: Attempt) -> list[Signal] | None:
         """None if the sample is to be measured again."""
-        sample, attendant = attempt.sample, self._attendant
+        sample, operator = attempt.sample, self._operator
         try:
             self._take_steps(attempt)
         except _Clipped as clipped:
@@ -113,11 +113,11 @@ class Sequencer:
         signals = reduction.signals(sample, attempt.spectra, simulated=self._plan.rig.is_simulated)
         may_be_faint = quality.is_diluted(self._protocol, sample, self._samples.values())
         concerns = quality.concerns(attempt.spectra, may_be_faint=may_be_faint)
-        attendant.record("warning", concerns)
-        attendant.tell("sample", sample.name, signals=tuple(signals))
+        operator.log("warning", concerns)
+        operator.tell("sample", sample.name, signals=tuple(signals))
         # A time series cannot be had again: its sample has moved on.
         if concerns and self._protocol.points == 1:
-            return None if attendant.ask("repeat", f"Measure {sample.name} again?", sample) else signals
+            return None if operator.ask("repeat", f"Measure {sample.name} again?", sample) else signals
         return signals
 
     def _take_steps(self, attempt: Attempt) -> None:
@@ -136,11 +136,11 @@ class Sequencer:
                 if series:
                     due_s = self._first_due_s(attempt, step) if due_s is None else due_s + series.interval_s
                     self._bench.wait(wait_s := max(due_s - self._bench.now_s(), 0))
-                    self._attendant.remaining_s -= wait_s
+                    self._operator.remaining_s -= wait_s
             for drive, point in step.points.items():
-                self._attendant.wait_while_paused()
+                self._operator.wait_while_paused()
                 what = sample.name if step.role == "sample" else f"Empty chamber for {sample.name}"
-                self._attendant.tell("started", f"{what} at {drive.label}")
+                self._operator.tell("started", f"{what} at {drive.label}")
                 if drive not in frozen:
                     frozen[drive] = self._tune(drive)
                 self._chamber.age_sample()
@@ -163,7 +163,7 @@ class Sequencer:
         latest = [*empties, *attempt.spectra[-count:]]
         simulated = self._plan.rig.is_simulated
         signals = reduction.signals(attempt.sample, latest, simulated=simulated, background="before")
-        self._attendant.tell("point", attempt.sample.name, signals=tuple(signals))
+        self._operator.tell("point", attempt.sample.name, signals=tuple(signals))
 
     def _tune(self, drive: Drive) -> TunedDrive:
         burst = self._plan.bursts[drive]
@@ -172,15 +172,17 @@ class Sequencer:
             if hum:
                 where = f"harmonic{'s' if len(hum) > 1 else ''} {', '.join(map(str, hum))}"
                 text = f"Mains hum shows at {where} of {drive.frequency_hz:g} Hz."
-                self._attendant.record("note", [f"{text} The pulses are staggered to average it out."])
+                self._operator.log("note", [f"{text} The pulses are staggered to average it out."])
         self._tuned[drive] = self._bench.tune(burst, start_from=self._tuned.get(drive))
         return self._tuned[drive]
 
     def _acquire(
         self, attempt: Attempt, role: Role, drive: Drive, point: int, tuned: TunedDrive
     ) -> reduction.Spectrum:
-        burst, protocol, attendant = self._plan.bursts[drive], self._protocol, self._attendant
-        bursts, pulse = record(self._bench, burst, tuned, protocol, self._clock_offset_s, attendant.on_pulse)
+        burst, protocol, operator = self._plan.bursts[drive], self._protocol, self._operator
+        bursts, pulse = record_bursts(
+            self._bench, burst, tuned, protocol, self._clock_offset_s, operator.on_pulse
+        )
         sensitivity_t_per_a = self._plan.rig.sensitivity_t_per_a
         span = (burst.samples_per_period, protocol.ramp_periods, protocol.periods)
         current_a = burst_harmonics(bursts.current_a, *span, 1)
@@ -208,9 +210,9 @@ class Sequencer:
             self._filled.add(header.slot)
         self._writer.add_acquisition(header, bursts, len(self._filled))
         self._attempts[header.sample] = header.attempt
-        attendant.done = len(self._filled)
-        attendant.remaining_s -= self._plan.step_s(Step(role, {drive: point}))
-        attendant.tell("stored", f"{header.sample} at {drive.label}", field_t=header.measured_amplitude_t)
+        operator.done = len(self._filled)
+        operator.remaining_s -= self._plan.step_s(Step(role, {drive: point}))
+        operator.tell("stored", f"{header.sample} at {drive.label}", field_t=header.measured_amplitude_t)
         if header.clipped:
             raise _Clipped(pulse)
         return reduction.reduce(header, bursts)
@@ -219,11 +221,11 @@ class Sequencer:
         """Clipped data are worthless, so the run goes on at a lower gain or not at all."""
         bench, advice = self._bench, f"{sample.name}: {self._bench.overload_advice(pulse)}"
         bench.go_safe()
-        self._attendant.record("warning", [advice])
+        self._operator.log("warning", [advice])
         if (gain := bench.suggest_gain(pulse)) >= bench.receive.gain:
             raise RigFault(advice)
         question = f"Measure {sample.name} again at a gain of {gain:g}?"
         by_hand = "" if bench.sets_preamplifier else f"Set the preamplifier's gain to {gain:g} by hand. "
-        if not self._attendant.ask("repeat", by_hand + question, sample):
+        if not self._operator.ask("repeat", by_hand + question, sample):
             raise RigFault(f"{advice} To go on at the lower gain, add --gain {gain:g}.")
         bench.set_receive(bench.receive.changed(gain=gain))

@@ -11,7 +11,7 @@ from mps_analysis.errors import InputError
 from mps_analysis.signal import Signal
 from mpsctl.exchange.export_tables import Tables, fit_tables, signal_tables
 from mpsctl.exchange.inputs import Paths, is_run, read_signals
-from mpsctl.exchange.mdf_writer import Measurement, Study, write_mdf
+from mpsctl.exchange.mdf_writer import MdfStudy, Measurement, write_mdf
 from mpsctl.fileio.csv_writer import write_csv
 from mpsctl.fileio.mat import write_mat
 from mpsctl.fileio.new_files import require_new
@@ -73,7 +73,7 @@ def _write_mdf(items: list[Any], paths: list[Path], out: Path) -> list[Path]:
     items = _loaded(paths) if paths else items
     if not isinstance(items[0], Signal):
         raise InputError("MDF holds measurements, not fits. Export the run, or write the fit as CSV or MAT.")
-    return write_mdf([Measurement.of(signal) for signal in items], out, Study(name=out.stem))
+    return write_mdf([Measurement.of(signal) for signal in items], out, MdfStudy(name=out.stem))
 
 
 def _format(out: Path, asked: str | None) -> str:
@@ -99,8 +99,8 @@ def _write_tables(tables: Tables, what: str | None, format: str, out: Path) -> l
     return [out]
 
 
-def _study(run: Run) -> Study:
-    return Study(
+def _study(run: Run) -> MdfStudy:
+    return MdfStudy(
         name=run.protocol.name,
         description=run.protocol.notes,
         scanner=run.rig.name,

@@ -27,7 +27,7 @@ _STEPS = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Study:
+class MdfStudy:
     """What all files of one export share."""
 
     name: str
@@ -56,7 +56,7 @@ class Measurement:
         return cls(signal=signal, frames=frames, is_empty=[False] * len(frames))
 
 
-def write_mdf(measurements: Sequence[Measurement], out: Path, study: Study) -> list[Path]:
+def write_mdf(measurements: Sequence[Measurement], out: Path, study: MdfStudy) -> list[Path]:
     """Write all files or none. `out` is a folder, or a name that several files extend."""
     paths = _paths([measurement.signal for measurement in measurements], out)
     for path in paths:
@@ -95,7 +95,7 @@ def _stamp(time: datetime) -> str:
     return time.astimezone(UTC).replace(tzinfo=None).isoformat(timespec="milliseconds")
 
 
-def _groups(measurement: Measurement, study: Study, number: int) -> dict[str, Mapping[str, Any]]:
+def _groups(measurement: Measurement, study: MdfStudy, number: int) -> dict[str, Mapping[str, Any]]:
     signal, frames = measurement.signal, measurement.frames
     tones = math.lcm(*tone_numbers(signal.drive.waveform))
     samples = tones * max(_FEWEST_SAMPLES, 2 ** (2 * frames.shape[1] + 1).bit_length())
@@ -129,7 +129,7 @@ def _groups(measurement: Measurement, study: Study, number: int) -> dict[str, Ma
     }
 
 
-def _descriptions(signal: Signal, study: Study, number: int) -> dict[str, Mapping[str, Any]]:
+def _descriptions(signal: Signal, study: MdfStudy, number: int) -> dict[str, Mapping[str, Any]]:
     """MDF requires every one of these. What we do not know is blank, or 0 as in other writers' files."""
     return {
         "": {"version": "2.1.0", "uuid": str(uuid.uuid4()), "time": _stamp(datetime.now(UTC))},

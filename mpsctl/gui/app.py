@@ -14,7 +14,7 @@ from mpsctl.gui.logic.failures import failure_of
 from mpsctl.gui.logic.worker import Worker
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.session import Session
-from mpsctl.gui.window import Window
+from mpsctl.gui.window import MainWindow
 from mpsctl.rigs.loading import load_rig
 from mpsctl.storage.run import stored_format
 
@@ -22,11 +22,11 @@ from mpsctl.storage.run import stored_format
 _SWITCH_INTERVAL_S = 0.0002
 
 
-def open_window(settings_file: Path) -> Window:
+def open_window(settings_file: Path) -> MainWindow:
     """Needs a QApplication. Close the window's session afterwards."""
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     settings = QSettings(str(settings_file), QSettings.Format.IniFormat)
-    window = Window(Session(settings, Worker(low_priority=True), Worker()))
+    window = MainWindow(Session(settings, Worker(low_priority=True), Worker()))
     for grid in window.findChildren(ChartGrid):
         grid.prepare()
     # Styling a widget when it is first shown would stall a run.

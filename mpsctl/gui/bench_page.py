@@ -132,11 +132,11 @@ class BenchPage(QStackedWidget):
     def _toggle(self) -> None:
         session = self._session
         if session.activity == "live":
-            session.station.control.stop()
+            session.rig_thread.control.stop()
         elif self._commit() and self.live and session.rig:
             self._show_tab()
             session.use_rig(
-                "live", partial(session.station.watch, self.live, session.rig, self.simulator), self._ended
+                "live", partial(session.rig_thread.watch, self.live, session.rig, self.simulator), self._ended
             )
 
     def _ended(self, _: None, failure: Failure | None) -> None:

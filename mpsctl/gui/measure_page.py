@@ -71,7 +71,7 @@ class MeasurePage(QStackedWidget):
         self.view.begin(protocol, measured)
         self.setCurrentWidget(self.view)
         work = partial(
-            session.station.measure,
+            session.rig_thread.measure,
             protocol,
             session.rig,
             path,

@@ -17,7 +17,7 @@ from mpsctl.gui.form import Form
 from mpsctl.gui.logic.catalogue import file_stem
 from mpsctl.gui.logic.draft import (
     Draft,
-    Verdict,
+    DraftCheck,
     blank_draft,
     check,
     draft_of,
@@ -59,7 +59,7 @@ class ProtocolEditor(QWidget):
         super().__init__()
         self._session = session
         self.draft: Draft = {}
-        self.verdict: Verdict | None = None  # None while a check is due.
+        self.checked: DraftCheck | None = None  # None while a check is due.
         self._edits = 0
         self._path = Path(session.recall("protocol path", str(session.folder / "protocol.toml")))
         self._pause = QTimer(self, singleShot=True, interval=_TYPING_PAUSE_MS)
@@ -146,10 +146,10 @@ class ProtocolEditor(QWidget):
 
     def _save(self, path: Path) -> None:
         draft = moved(self.draft, self._path.parent, path.parent)
-        verdict = check(draft, path.parent, None)
-        if not verdict.protocol:
-            raise InputError(f"The protocol was not saved. {next(iter(verdict.faults.values()))}")
-        save_protocol(verdict.protocol, path)
+        checked = check(draft, path.parent, None)
+        if not checked.protocol:
+            raise InputError(f"The protocol was not saved. {next(iter(checked.faults.values()))}")
+        save_protocol(checked.protocol, path)
         self._use_path(path)
         self.load(draft)
         self._session.told.emit("good", f"Saved {path}")
@@ -186,7 +186,7 @@ class ProtocolEditor(QWidget):
         _list_in(self.listed, [f"The protocol also lists {listed}."] if listed else [])
         self.drop_button.setVisible(bool(listed))
         self._edits += 1
-        self.verdict = None
+        self.checked = None
         self.start_button.setEnabled(False)
         say(self.duration, "Checking…", "muted")
         self._pause.start()
@@ -194,13 +194,13 @@ class ProtocolEditor(QWidget):
 
     def _check(self) -> None:
         call = partial(check, copy.deepcopy(self.draft), self._path.parent, self._session.rig)
-        self._session.check(call, partial(self._show_verdict, self._edits))
+        self._session.check(call, partial(self._show_check, self._edits))
 
-    def _show_verdict(self, edits: int, verdict: Verdict) -> None:
+    def _show_check(self, edits: int, checked: DraftCheck) -> None:
         if edits != self._edits:
             return
-        self.verdict, rig = verdict, self._session.rig
-        left = self.table.show_verdict(verdict.faults, mixes(verdict.plan))
+        self.checked, rig = checked, self._session.rig
+        left = self.table.show_check(checked.faults, mixes(checked.plan))
         left = self.averaging.show_faults(self.study.show_faults(left))
         about_drives = [left.pop(path) for path in list(left) if path[:1] == ("drive",)]
         others = [f"{key_name(path)}: {text}" if path else text for path, text in left.items()]
@@ -212,16 +212,16 @@ class ProtocolEditor(QWidget):
         _list_in(self.unshown, [f"Also in this protocol, and kept: {', '.join(kept)}."] if kept else [])
         self._folder.setText(f"Runs are saved in {self._session.folder}")
         self.fast.setVisible(bool(rig and rig.is_simulated))
-        self.start_button.setEnabled(verdict.plan is not None)
-        self._show_plan(verdict)
+        self.start_button.setEnabled(checked.plan is not None)
+        self._show_plan(checked)
 
-    def _show_plan(self, verdict: Verdict) -> None:
-        if not (plan := verdict.plan):
+    def _show_plan(self, checked: DraftCheck) -> None:
+        if not (plan := checked.plan):
             say(
                 self.duration,
                 *(
                     ("Mend what is marked in red", "fault")
-                    if verdict.faults
+                    if checked.faults
                     else ("Choose a rig to run this", "muted")
                 ),
             )
@@ -235,8 +235,8 @@ class ProtocolEditor(QWidget):
         _list_in(self.facts, [facts, *plan["notes"]])
 
     def _start(self) -> None:
-        if self.verdict and self.verdict.plan:
-            self.start_asked.emit(self.verdict.protocol)
+        if self.checked and self.checked.plan:
+            self.start_asked.emit(self.checked.protocol)
 
 
 def _list_in(shown: QLabel, texts: list[str]) -> None:

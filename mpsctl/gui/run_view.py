@@ -11,7 +11,7 @@ from mpsctl.acquisition.messages import Event
 from mpsctl.display.numbers import clock
 from mpsctl.gui.journal import Journal
 from mpsctl.gui.logic.failures import Failure
-from mpsctl.gui.logic.live_series import Course
+from mpsctl.gui.logic.live_series import LiveSeries
 from mpsctl.gui.logic.signal_charts import headline, signal_charts
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.session import Session
@@ -67,7 +67,7 @@ class RunView(QWidget):
                 )
             )
         )
-        self.course = Course()
+        self.series = LiveSeries()
         self.reading = Line("prompt")
         self.reading.setAlignment(Qt.AlignmentFlag.AlignCenter)
         parts.addWidget(holder(column(self.reading, (self.plots, 1), gap=4)))
@@ -83,9 +83,9 @@ class RunView(QWidget):
 
     def begin(self, protocol: Protocol, measured: Sequence[Measured]) -> None:
         self._names = [sample.name for sample in protocol.samples]
-        self._results, self.course = {}, Course()
+        self._results, self.series = {}, LiveSeries()
         if protocol.time_series:
-            self.course.add_signals(measured)
+            self.series.add_signals(measured)
         for signal in measured:
             self._results.setdefault(signal.sample, []).append(signal)
         self.samples.clearContents()
@@ -113,7 +113,7 @@ class RunView(QWidget):
             name = event.signals[0].sample
             self._results.setdefault(name, []).extend(event.signals)
             self._write(name, 1, "Going on")
-            self.course.add_signals(event.signals)
+            self.series.add_signals(event.signals)
             self._show_results()
         elif event.kind == "sample":
             self._results[event.text] = list(event.signals)
@@ -121,9 +121,9 @@ class RunView(QWidget):
             self._show_results()
 
     def show_estimates(self, estimates: Sequence[Estimate]) -> None:
-        before = self.course.latest
-        self.course.add_estimates(estimates)
-        if (now := self.course.latest) and not (before and before.status == now.status):
+        before = self.series.latest
+        self.series.add_estimates(estimates)
+        if (now := self.series.latest) and not (before and before.status == now.status):
             for text in now.warnings:
                 self.journal.add("warning", f"{now.sample}: {text}")
         self._show_results()
@@ -150,12 +150,12 @@ class RunView(QWidget):
         return next((self._names[index.row()] for index in self.samples.selectedIndexes()), None)
 
     def _pause(self) -> None:
-        self._session.station.control.paused = is_paused = self.pause_button.isChecked()
+        self._session.rig_thread.control.paused = is_paused = self.pause_button.isChecked()
         self.pause_button.setText("Go on" if is_paused else "Pause")
 
     def _repeat(self) -> None:
         if name := self._selected():
-            self._session.station.control.repeat(name)
+            self._session.rig_thread.control.repeat(name)
             self._write(name, 1, "To repeat")
             self.journal.add("note", f"{name} will be measured again after the present sample.")
 
@@ -168,8 +168,8 @@ class RunView(QWidget):
         drives = in_order(signal.drive for signal in signals)
         offer(self.drive, [drive.label for drive in drives])
         here = [signal for signal in signals if signal.drive == drives[self.drive.currentIndex()]]
-        self.plots.draw(lambda: self.course.charts(self.drive.currentText()) or signal_charts(here))
-        reading, is_trusted = self.course.reading()
+        self.plots.draw(lambda: self.series.charts(self.drive.currentText()) or signal_charts(here))
+        reading, is_trusted = self.series.reading()
         say(self.reading, reading, "" if is_trusted else "warning")
         self.reading.setVisible(bool(reading))
         for name, signal in {signal.sample: signal for signal in here}.items():

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QHeaderView, QLineEdit, QPlainTextEdit, QSplitter,
 
 from mps_analysis.figures.style import in_order
 from mps_analysis.signal import Signal as Measured
-from mpsctl.gui.logic.catalogue import UNREADABLE, Entry, list_runs, overlay
+from mpsctl.gui.logic.catalogue import UNREADABLE, ListedRun, list_runs, overlay
 from mpsctl.gui.logic.signal_charts import signal_charts
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.session import Session
@@ -40,8 +40,8 @@ class RunsPage(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
-        self._entries: list[Entry] = []
-        self.shown: list[Entry] = []
+        self._entries: list[ListedRun] = []
+        self.shown: list[ListedRun] = []
         self._overlaid: list[tuple[str, Measured]] = []
         self.search = QLineEdit(
             placeholderText="Search by name, sample, tracer, operator, date or note", clearButtonEnabled=True
@@ -102,7 +102,7 @@ class RunsPage(QWidget):
         self._folder.setText(str(self._session.folder))
         self._session.read("list", "Reading runs", partial(list_runs, self._session.folder), self._listed)
 
-    def _listed(self, entries: list[Entry]) -> None:
+    def _listed(self, entries: list[ListedRun]) -> None:
         if entries != self._entries or not entries:
             self._entries = entries
             self._show_entries()
@@ -127,7 +127,7 @@ class RunsPage(QWidget):
         counted = f"{len(self.shown)} of {len(self._entries)} runs are listed."
         self.details.setPlaceholderText(counted if self._entries else "There are no runs in this folder yet.")
 
-    def _selected(self) -> list[Entry]:
+    def _selected(self) -> list[ListedRun]:
         return [
             self.shown[place] for place in sorted({index.row() for index in self.table.selectedIndexes()})
         ]

@@ -152,7 +152,7 @@ class SampleTable(QTableView):
         self._model.earlier.clear()
         self._model.replace(list(samples))
 
-    def show_verdict(self, faults: Faults, mixes: list[str]) -> Faults:
+    def show_check(self, faults: Faults, mixes: list[str]) -> Faults:
         """Returns the faults that belong to no row."""
         model, left = self._model, {}
         resized = list(model.faults)

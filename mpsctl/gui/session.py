@@ -17,7 +17,7 @@ from mps_hardware.errors import RigRefusal, RigWarning
 from mps_hardware.receive import ReceiveSettings
 from mps_hardware.rig import Rig
 from mpsctl.gui.logic.failures import Failure, failure_of
-from mpsctl.gui.logic.rig_thread import Station
+from mpsctl.gui.logic.rig_thread import RigThread
 from mpsctl.gui.logic.worker import Job, Worker
 from mpsctl.rigs.loading import load_rig, rig_names
 
@@ -45,7 +45,7 @@ class Session(QObject):
         self.rig_source = ""
         self.receive = ReceiveSettings()
         self.activity: Activity = ""
-        self.station = Station(lambda question: self.post(partial(self.asked.emit, question)))
+        self.rig_thread = RigThread(lambda question: self.post(partial(self.asked.emit, question)))
         self.progress: dict[str, tuple[str, int, int]] = {}
         self._is_released = False
         self._jobs: dict[str, Job] = {}
@@ -113,11 +113,13 @@ class Session(QObject):
     def use_rig(self, activity: Activity, work: Callable[[], Any], finished: Finished) -> None:
         """`work` runs in the rig's thread. The live view gives way to it."""
         if self.activity == "live":
-            self.station.control.stop()
+            self.rig_thread.control.stop()
             self._next = partial(self.use_rig, activity, work, finished)
         elif not self.activity:
             self.activity = activity
-            self.station.start(work, lambda *outcome: self.post(partial(self._release, finished, *outcome)))
+            self.rig_thread.start(
+                work, lambda *outcome: self.post(partial(self._release, finished, *outcome))
+            )
             self.activity_changed.emit()
 
     def _release(self, finished: Finished, result: Any, failure: Failure | None) -> None:
@@ -132,7 +134,7 @@ class Session(QObject):
     def stop(self) -> None:
         """The STOP button."""
         self._next = None
-        self.station.control.stop()
+        self.rig_thread.control.stop()
         if self._jobs:
             for job in self._jobs.values():
                 job.cancel(_GRACE_S)
@@ -143,7 +145,7 @@ class Session(QObject):
 
     @property
     def is_stopping(self) -> bool:
-        return self.station.control.stop_event.is_set()
+        return self.rig_thread.control.stop_event.is_set()
 
     def is_working(self, slot: str) -> bool:
         return slot in self._jobs
@@ -191,7 +193,7 @@ class Session(QObject):
     def release(self) -> None:
         """End everything but the workers."""
         self.stop()
-        self.station.join()
+        self.rig_thread.join()
         self._is_released = True
         self._timer.stop()
         self._checker.shutdown()

@@ -10,7 +10,7 @@ from mpsctl.gui.session import Session
 from mpsctl.gui.stage import Stage
 from mpsctl.gui.widgets import button, card, column, label, row, say, scrolling
 from mpsctl.rigs.calibrating import Calibration
-from mpsctl.rigs.doctor import Finding, doctor
+from mpsctl.rigs.doctor import SetupFinding, doctor
 from mpsctl.rigs.record_summary import summarise
 
 _CHECK = "check"
@@ -89,14 +89,14 @@ class SetupView(QWidget):
         else:
             session.use_rig(
                 "set-up",
-                partial(session.station.calibrate, kind, session.rig_source, self._progress),
+                partial(session.rig_thread.calibrate, kind, session.rig_source, self._progress),
                 self._calibrated,
             )
 
     def _progress(self, task: str, done: int, total: int) -> None:
         self._session.post(partial(self._stage.tell, f"{task}: {done} of {total}"))
 
-    def _checked(self, findings: list[Finding], failure: Failure | None) -> None:
+    def _checked(self, findings: list[SetupFinding], failure: Failure | None) -> None:
         if failure:
             self._session.fail(failure)
             return

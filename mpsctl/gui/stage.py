@@ -44,7 +44,7 @@ class Stage(QFrame):
             self._write("Paused" if self._is_paused else doing, _SIZES[1:], "muted")
 
     def _follow_pause(self) -> None:
-        if self._is_paused != self._session.station.control.is_waiting:
+        if self._is_paused != self._session.rig_thread.control.is_waiting:
             self._is_paused = not self._is_paused
             self.tell(self._doing)
 

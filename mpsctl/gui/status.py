@@ -116,14 +116,14 @@ class TopBar(QFrame):
         self._show_readings()
 
     def _show_readings(self) -> None:
-        station = self._session.station
-        if station.zeroing_failed:
+        rig_thread = self._session.rig_thread
+        if rig_thread.zeroing_failed:
             say(self.drive, "DRIVE UNKNOWN", "fault")
         else:
-            say(self.drive, *(("DRIVE ON", "on") if station.is_driving else ("Drive off", "")))
-        field_t = station.field_t if station.is_driving else None
+            say(self.drive, *(("DRIVE ON", "on") if rig_thread.is_driving else ("Drive off", "")))
+        field_t = rig_thread.field_t if rig_thread.is_driving else None
         say(self.field, *(("– mT", "muted") if field_t is None else (f"{field_t * 1e3:.2f} mT", "")))
-        say(self.overload, *(("OVERLOAD", "fault") if station.overloaded else ("No overload", "")))
+        say(self.overload, *(("OVERLOAD", "fault") if rig_thread.overloaded else ("No overload", "")))
 
 
 class Banner(QFrame):

@@ -34,7 +34,7 @@ _SIZE = QSize(1350, 690)
 _KEY_PRESS = QEvent.Type.KeyPress
 
 
-class Window(QMainWindow):
+class MainWindow(QMainWindow):
     def __init__(self, session: Session) -> None:
         super().__init__()
         having(self, windowTitle="mpsctl")

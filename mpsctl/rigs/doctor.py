@@ -33,7 +33,7 @@ _WITHOUT_RECORD = {
 
 
 @dataclass(frozen=True)
-class Finding:
+class SetupFinding:
     """A `fault` keeps the rig from measuring. A `warning` does not, but deserves a look."""
 
     status: Literal["ok", "warning", "fault"]
@@ -41,7 +41,7 @@ class Finding:
     text: str
 
 
-def doctor(rig: Rig | Path | str) -> list[Finding]:
+def doctor(rig: Rig | Path | str) -> list[SetupFinding]:
     """Check the rig file, card, instruments and records. If all is well, listen with the drive off."""
     rig = rig if isinstance(rig, Rig) else load_rig(rig)
     is_free = not ownership.is_owned(rig)
@@ -51,7 +51,7 @@ def doctor(rig: Rig | Path | str) -> list[Finding]:
         findings += _run("gaussmeter", _gaussmeter, rig)
     else:
         text = f"{rig.daq.device} is in use by another mpsctl window or script, so no instrument was checked."
-        findings.append(Finding("fault", "DAQ", text))
+        findings.append(SetupFinding("fault", "DAQ", text))
     if not any(finding.status == "fault" for finding in findings):
         findings += _run("inputs", _inputs, rig)
     return findings + _run("protection", _protection, rig) + _run("calibration", _records, rig)
@@ -60,14 +60,14 @@ def doctor(rig: Rig | Path | str) -> list[Finding]:
 _Remarks = Iterator[tuple[Literal["ok", "warning", "fault"], str]]
 
 
-def _run(topic: str, check: Callable[[Rig], _Remarks], rig: Rig) -> list[Finding]:
+def _run(topic: str, check: Callable[[Rig], _Remarks], rig: Rig) -> list[SetupFinding]:
     """A check that ends in an error keeps what it had found, and does not keep the others from running."""
     findings = []
     try:
         for status, text in check(rig):
-            findings.append(Finding(status, topic, text))
+            findings.append(SetupFinding(status, topic, text))
     except (RigFault, RigRefusal) as error:
-        findings.append(Finding("fault", topic, str(error)))
+        findings.append(SetupFinding("fault", topic, str(error)))
     return findings
 
 

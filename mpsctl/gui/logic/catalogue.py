@@ -24,7 +24,7 @@ UNREADABLE = "unreadable"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Entry:
+class ListedRun:
     path: Path
     started: str = ""  # Local time.
     name: str
@@ -51,7 +51,7 @@ def file_stem(name: str) -> str:
     return re.sub(r"[\W_]+", "-", name)[:_LONGEST_STEM].strip("-") or "unnamed"
 
 
-def list_runs(folder: Path, *, progress: Progress) -> list[Entry]:
+def list_runs(folder: Path, *, progress: Progress) -> list[ListedRun]:
     """Newest first, down to two folders below. A damaged file is listed with its cause."""
     paths, entries = list(_candidates(folder, _DEEPEST)), []
     for done, path in enumerate(paths):
@@ -60,7 +60,7 @@ def list_runs(folder: Path, *, progress: Progress) -> list[Entry]:
             if is_run(path):
                 entries.append(_entry(Run(path)))
         except (InputError, OSError) as error:
-            entries.append(Entry(path=path, name=path.name, status=UNREADABLE, details=str(error)))
+            entries.append(ListedRun(path=path, name=path.name, status=UNREADABLE, details=str(error)))
     return sorted(entries, key=lambda entry: (entry.started, entry.path), reverse=True)
 
 
@@ -72,7 +72,7 @@ def _candidates(folder: Path, depth: int) -> Iterator[Path]:
             yield from _candidates(folder / name, depth - 1)
 
 
-def _entry(run: Run) -> Entry:
+def _entry(run: Run) -> ListedRun:
     info = run.info()
     facts = {
         "File": run.path.name,
@@ -86,7 +86,7 @@ def _entry(run: Run) -> Entry:
         "Notes": " ".join(filter(None, [run.protocol.notes, *(sample.notes for sample in run.samples)])),
         "Warnings": " ".join(run.warnings),
     }
-    return Entry(
+    return ListedRun(
         path=run.path,
         started=f"{datetime.fromisoformat(run.started_utc).astimezone():%Y-%m-%d %H:%M}",
         name=run.protocol.name,

@@ -162,7 +162,7 @@ def mixes(plan: dict[str, Any] | None) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class DraftCheck:
     """`protocol` can be saved. With `plan`, which is what `dry_run` returns, it can be run too."""
 
     protocol: Protocol | None = None
@@ -178,21 +178,21 @@ def require_filled_in(rig: Rig) -> None:
         )
 
 
-def check(draft: Draft, folder: Path, rig: Rig | None) -> Verdict:
+def check(draft: Draft, folder: Path, rig: Rig | None) -> DraftCheck:
     protocol = None
     try:
         protocol = validate_model(draft, Protocol, "The protocol").completed(folder)
         if rig is None:
-            return Verdict(protocol)
+            return DraftCheck(protocol)
         require_filled_in(rig)
-        return Verdict(protocol, dry_run(protocol, rig))
+        return DraftCheck(protocol, dry_run(protocol, rig))
     except ModelError as error:
         faults = [(path or _place(text, draft), text) for path, text in error.faults]
     except RigRefusal as error:
         faults = [(_place(text, draft) or ("drive",), text) for text in str(error).splitlines()]
     except InputError as error:
         faults = [(_place(str(error), draft), str(error))]
-    return Verdict(protocol, None, gathered(faults))
+    return DraftCheck(protocol, None, gathered(faults))
 
 
 def gathered(faults: Iterable[tuple[KeyPath, str]]) -> Faults:

@@ -34,7 +34,7 @@ def _fits(protocol: Protocol, _run_key: str) -> list[Fit]:
     return fits_named_by(protocol)
 
 
-class Course:
+class LiveSeries:
     """Of the sample that was measured last."""
 
     def __init__(self) -> None:

@@ -36,7 +36,7 @@ class Question:
     replies: queue.SimpleQueue[bool | float] = field(default_factory=queue.SimpleQueue)
 
 
-class Station:
+class RigThread:
     """`on_question` hears each question, and None once it is settled. It is called in the rig's thread."""
 
     def __init__(self, on_question: Callable[[Question | None], None]) -> None:

@@ -5,7 +5,7 @@ from PySide6.QtCore import QSettings
 
 from mpsctl.gui.logic.worker import Worker
 from mpsctl.gui.session import Session
-from mpsctl.gui.window import Window
+from mpsctl.gui.window import MainWindow
 from mpsctl.rigs.loading import calibration_folder
 from tests.app.gui.user import User
 
@@ -37,7 +37,7 @@ def start(qtbot, workers, tmp_path):
     def open_window():
         session = Session(QSettings(str(tmp_path / "window.ini"), QSettings.Format.IniFormat), *workers)
         session.remember("folder", str(tmp_path / "runs"))
-        users.append(User(qtbot, Window(session)))
+        users.append(User(qtbot, MainWindow(session)))
         return users[-1]
 
     yield open_window

@@ -61,7 +61,7 @@ def test_a_refused_drive_never_reaches_the_rig_and_an_overload_shows_until_the_g
     user.fill(bench.drive_form, amplitude_mt="100")
     assert "25" in bench.refusal.text()
     user.wait_for_pulses()
-    assert user.session.station.field_t == pytest.approx(0.01, rel=0.01)
+    assert user.session.rig_thread.field_t == pytest.approx(0.01, rel=0.01)
     user.fill(bench.drive_form, amplitude_mt="10")
     user.fill(bench.receive_form, gain="50000")
     user.wait(lambda: bar.overload.text() == "OVERLOAD")

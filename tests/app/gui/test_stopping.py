@@ -48,7 +48,7 @@ def calibration_prompt(user):
 def calibration(user):
     calibration_prompt(user)
     user.press(Qt.Key.Key_Space)
-    user.wait(lambda: user.session.station.is_driving)
+    user.wait(lambda: user.session.rig_thread.is_driving)
 
 
 def prompt(user, **averaging):
@@ -74,7 +74,7 @@ def paused(user):
     prompt(user)
     user.click(user.window.measure.view.pause_button)
     user.press(Qt.Key.Key_Space)
-    user.wait(lambda: user.session.station.control.is_waiting)
+    user.wait(lambda: user.session.rig_thread.control.is_waiting)
 
 
 def dictionary(user):

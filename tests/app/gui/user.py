@@ -90,8 +90,8 @@ class User:
         return path
 
     def checked(self):
-        self.wait(lambda: self.editor.verdict)
-        return self.editor.verdict
+        self.wait(lambda: self.editor.checked)
+        return self.editor.checked
 
     def enter_protocol(self, samples=TWO_SAMPLES, *, fast=True, **averaging):
         self.go_to(self.window.measure)
@@ -102,7 +102,7 @@ class User:
         self.editor.fast.setChecked(fast)
 
     def start_run(self):
-        assert self.checked().plan, self.editor.verdict.faults
+        assert self.checked().plan, self.editor.checked.faults
         self.click(self.editor.start_button)
         self.wait(lambda: self.session.activity == "run")
 
