@@ -1,24 +1,84 @@
 """What to measure. A protocol names fields and samples, never volts, so it moves between rigs."""
 
 import math
+import re
 import unicodedata
 from collections import Counter
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from collections.abc import Callable
+from pathlib import Path, PureWindowsPath
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PrivateAttr, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    ValidationError,
+    model_validator,
+)
 
 from mps_analysis.drive import SHAPE_HARMONICS, SINE, Drive, Waveform
-from mps_analysis.glycerol import glycerol_viscosity_pa_s
+from mps_analysis.errors import COLDEST_K, InputError, Remark
+from mps_analysis.glycerol import glycerol_viscosity_pa_s, glycerol_vol_percent_for
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
 from mpsctl.fileio.new_files import new_file
 from mpsctl.fileio.toml import load_model, validate_model
 from mpsctl.fileio.waveform import read_waveform_points
 
+# Each mode, and its module in workflows/modes. A viscosity study has none: its summary is its fit.
+MODES = {
+    "viscosity": None,
+    "sweep": "sweep",
+    "dilution": "dilution",
+    "time-series": "time_series",
+    "loops": "loops",
+}
+
 MAX_SAMPLES = 2000
 MAX_DRIVES = 2000
 MAX_ACQUISITIONS = 100_000
+# The kind of a refusal says where in the protocol its cause lies. See also `of_sample`.
+OF_A_DRIVE = "drive"
 _TRANSFER_FORMS = ("free", "shared", "delay")
+
+# Each waveform that has a name, how it is made, and the keys of its numbers.
+_SHAPES: dict[str, tuple[Callable[..., Waveform], tuple[str, ...]]] = {
+    "sine": (lambda: SINE, ()),
+    "triangle": (Waveform.triangle, ()),
+    "trapezoid": (Waveform.trapezoid, ("flat_fraction",)),
+    "two-tone": (Waveform.two_tone, ("tone_harmonic", "tone_ratio")),
+}
+
+
+def waveform_keys(name: str, *, with_defaults: bool = False) -> dict[str, Any] | None:
+    """The keys of a drive for a name such as `two-tone 5:0.25`, or None if it names no waveform."""
+    shape, *words = re.split(r"[\s:]+", name.lower().replace(",", ".").replace("two tone", "two-tone"))
+    shape = "sine" if shape in ("", "sin") else shape
+    try:
+        keys, numbers = _SHAPES[shape][1], [int(n) if n.is_integer() else n for n in map(float, words)]
+    except (KeyError, ValueError):
+        return None
+    given = dict(zip(keys, numbers, strict=False))
+    if len(numbers) > len(keys) or not isinstance(given.get("tone_harmonic", 0), int):
+        return None
+    return {"waveform": shape, **given} if with_defaults or len(given) == len(keys) else None
+
+
+def named_waveform(name: str, *, with_defaults: bool = False) -> Waveform | None:
+    """The inverse of `Waveform.name`."""
+    keys = waveform_keys(name, with_defaults=with_defaults)
+    return None if keys is None else _SHAPES[keys.pop("waveform")][0](*keys.values())
+
+
+def mixture_vol_percent(viscosity_pa_s: float, temperature_k: float) -> float | None:
+    """The glycerol share that is this viscous, or None where water is no liquid or no share will do."""
+    is_liquid = 273.15 <= temperature_k <= 373.15
+    return glycerol_vol_percent_for(viscosity_pa_s, temperature_k) if is_liquid else None
+
+
+def of_sample(name: str) -> str:
+    return f"sample {name}"
 
 
 def _printable(name: str) -> str:
@@ -50,18 +110,26 @@ Positive = Annotated[float, Field(gt=0)]
 Seconds = Annotated[float, Field(ge=0, le=7 * 86400)]
 Viscosity = Annotated[float, Field(allow_inf_nan=True), AfterValidator(_viscosity)]
 # The floor catches degrees Celsius typed for kelvin.
-Kelvin = Annotated[float, Field(ge=150, le=1000)]
+Kelvin = Annotated[float, Field(ge=COLDEST_K, le=1000)]
 
 
 if TYPE_CHECKING:
     _CheckedLikeAFile = type
+    _Mode = str
 else:
+    _Mode = Literal[tuple(MODES)]
 
     class _CheckedLikeAFile(type(BaseModel)):
         """Sends `Sample(...)` in a script through the checks and messages that a file gets."""
 
         def __call__(cls, **settings):
             return validate_model(settings, cls, cls.__name__)
+
+
+def _fault_at(path: tuple[str | int, ...], text: str) -> ValidationError:
+    """From a check of a whole table, so that the fault still shows at its own key."""
+    detail: Any = {"type": "value_error", "loc": path, "input": None, "ctx": {"error": text}}
+    return ValidationError.from_exception_data("Protocol", [detail])
 
 
 class _Settings(BaseModel, metaclass=_CheckedLikeAFile):
@@ -80,7 +148,8 @@ class _Shape(_Settings):
 
     @model_validator(mode="after")
     def _keys_suit_the_waveform(self) -> Self:
-        for key, owner in _WAVEFORM_KEYS.items():
+        owners = {key: shape for shape, (_, keys) in _SHAPES.items() for key in keys}
+        for key, owner in (owners | {"file": "file", "points": "file"}).items():
             if self.waveform != owner and getattr(self, key) != _Shape.model_fields[key].default:
                 raise ValueError(f'`{key}` needs waveform = "{owner}", but it is "{self.waveform}"')
         if self.waveform == "file" and not (self.file or self.points):
@@ -88,25 +157,10 @@ class _Shape(_Settings):
         return self
 
     def shape(self) -> Waveform:
-        match self.waveform:
-            case "triangle":
-                return Waveform.triangle()
-            case "trapezoid":
-                return Waveform.trapezoid(self.flat_fraction)
-            case "two-tone":
-                return Waveform.two_tone(self.tone_harmonic, self.tone_ratio)
-            case "file":
-                return Waveform.from_samples(Path(self.file or "custom").stem, self.points or ())
-        return SINE
-
-
-_WAVEFORM_KEYS = {
-    "flat_fraction": "trapezoid",
-    "tone_harmonic": "two-tone",
-    "tone_ratio": "two-tone",
-    "file": "file",
-    "points": "file",
-}
+        if self.waveform == "file":
+            return Waveform.from_samples(Path(self.file or "custom").stem, self.points or ())
+        make, keys = _SHAPES[self.waveform]
+        return make(*(getattr(self, key) for key in keys))
 
 
 class DriveSetting(_Shape):
@@ -220,7 +274,7 @@ class Protocol(_Settings):
 
     format_version: Literal[1] = 1
     name: Name = "measurement"
-    mode: Literal["viscosity", "sweep", "dilution", "time-series", "loops"] = "viscosity"
+    mode: _Mode = "viscosity"
     operator: Label = ""
     notes: Notes = ""
     repeats: int = Field(3, ge=1, le=1000)
@@ -245,7 +299,10 @@ class Protocol(_Settings):
             raise ValueError("no drive is given: add a [drive] grid or a [[drives]] list")
         for name, count in Counter(sample.name for sample in self.samples).items():
             if count > 1:
-                raise ValueError(f"{count} samples are named {name!r}; give each a name of its own")
+                row = max(row for row, sample in enumerate(self.samples) if sample.name == name)
+                raise _fault_at(
+                    ("samples", row), f"{count} samples are named {name!r}; give each a name of its own"
+                )
         if (self.mode == "time-series") != (self.time_series is not None):
             raise ValueError('mode = "time-series" and a [time_series] table go together')
         if self.mode == "dilution" and any(sample.iron_mg is None for sample in self.samples):
@@ -277,9 +334,13 @@ class Protocol(_Settings):
         grid = len(self.drive.frequencies_hz) * len(self.drive.amplitudes_mt) if self.drive else 0
         return (len(sample.drives) or grid + len(self.drives)) * (self.points + empties)
 
-    def path_of(self, name: str) -> Path:
-        """A file that the protocol names, found beside the protocol file."""
-        return self._folder / name
+    def path_of(self, name: str, run_path: Path | None = None) -> Path:
+        """A file that the protocol names. A saved run has lost the protocol's folder, so its own is tried."""
+        named = PureWindowsPath(name)  # The run may have come from Windows, with its backslashes.
+        places = [self._folder / named.as_posix()]
+        if run_path:
+            places = [run_path.parent / named.as_posix(), *places, run_path.parent / named.name]
+        return next((place for place in places if place.is_file()), places[0])
 
     def completed(self, folder: Path | None = None) -> "Protocol":
         """A checked copy that holds the points of its waveform files."""
@@ -288,7 +349,10 @@ class Protocol(_Settings):
         sample_drives = (drive for sample in settings["samples"] for drive in sample["drives"])
         for drive in filter(None, (settings["drive"], *settings["drives"], *sample_drives)):
             if drive["file"] and not drive["points"]:
-                drive["points"] = read_waveform_points(folder / drive["file"])
+                try:
+                    drive["points"] = read_waveform_points(folder / drive["file"])
+                except InputError as refusal:
+                    raise InputError(Remark(str(refusal), OF_A_DRIVE)) from refusal
         protocol = validate_model(settings, Protocol, f"Protocol {self.name!r}")
         protocol._folder = folder
         return protocol

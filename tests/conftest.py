@@ -1,5 +1,6 @@
 import json
 import os
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,11 +17,9 @@ os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
 
-try:
+with suppress(ImportError):
     import PySide6.QtWidgets  # noqa: F401
-except ImportError:
-    collect_ignore = ["app/gui"]
-else:
+
     pytest_plugins = ["pytestqt.plugin"]
 
 

@@ -46,5 +46,6 @@ def require_kelvin(temperature_k: float) -> None:
     require_positive("The temperature", temperature_k, "K")
     if temperature_k < COLDEST_K:
         raise InputError(
-            f"The temperature is {temperature_k:g} K, but must be at least {COLDEST_K}. Is it °C?"
+            f"The temperature is {temperature_k:g} K, but must be at least {COLDEST_K}. Is it °C? "
+            "Give it in kelvin."
         )

@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from mps_analysis.drive import Drive
-from mps_analysis.errors import InputError
-from mps_analysis.glycerol import glycerol_vol_percent_for
+from mps_analysis.errors import InputError, Remark
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
 from mps_hardware.bench import BurstPlan, plan_burst
 from mps_hardware.errors import RigRefusal
@@ -14,7 +13,7 @@ from mps_hardware.rig import Rig
 from mps_hardware.tuning import AVERAGED_BURSTS
 from mps_hardware.waveform import BurstShape, FieldRequest
 from mpsctl.acquisition.steps import Step, remaining_steps
-from mpsctl.protocol import Protocol, Sample
+from mpsctl.protocol import OF_A_DRIVE, Protocol, Sample, mixture_vol_percent, of_sample
 from mpsctl.rigs.simulated_vial import check_simulated_sample
 from mpsctl.storage.reduction import HIGHEST_HARMONIC
 
@@ -41,6 +40,13 @@ def _require_complete(protocol: Protocol, rig: Rig) -> None:
         plan_burst(rig, field_request(strongest), BurstShape(protocol.ramp_periods, protocol.periods))
 
 
+class _Refusals(RigRefusal):
+    """Each fault is an argument of its own, and so keeps its kind."""
+
+    def __str__(self) -> str:
+        return "\n".join(self.args)
+
+
 class Plan:
     """Refuses, with all faults at once, a protocol that the rig cannot or must not run.
 
@@ -63,7 +69,7 @@ class Plan:
         self.admit(protocol.samples)
 
     def admit(self, samples: Iterable[Sample]) -> None:
-        faults: dict[str, None] = {}
+        faults: dict[str, str] = {}
         refused: set[Drive] = set()
         for sample in samples:
             asked = self.protocol.drives_of(sample)
@@ -74,36 +80,37 @@ class Plan:
                 except RigRefusal as refusal:
                     refused.add(drive)
                     if len(refused) <= _REFUSALS_SHOWN:
-                        faults[str(refusal)] = None
+                        faults[str(refusal)] = OF_A_DRIVE
             played = [self._played[drive] for drive in asked if drive in self._played]
             if len(set(played)) < len(played):
                 twice = next(drive for drive in played if played.count(drive) > 1)
                 faults[
                     f"The drive {twice.label} is listed twice, or is the nearest that the clock can make to "
                     "two of them. Use `repeats` to measure it more."
-                ] = None
+                ] = OF_A_DRIVE
             if self.rig.is_simulated:
                 check_simulated_sample(sample)
             elif sample.glycerol_vol_percent is not None and sample.temperature_k is None:
                 faults[
                     f"Sample {sample.name!r} has a glycerol share but no `temperature_k`. "
                     "Measure it: the viscosity moves by 2 to 5% for each kelvin."
-                ] = None
+                ] = of_sample(sample.name)
             self._drives[sample.name] = played
         if len(refused) > _REFUSALS_SHOWN:
-            faults[f"In all, {len(refused)} drives are refused."] = None
+            faults[f"In all, {len(refused)} drives are refused."] = OF_A_DRIVE
         if faults:
-            raise RigRefusal("\n".join(faults))
+            raise _Refusals(*(Remark(*fault) for fault in faults.items()))
 
     def _plan(self, drive: Drive) -> None:
         shape = BurstShape(self.protocol.ramp_periods, self.protocol.periods)
         burst = self._planner(field_request(drive), shape)
         played = replace(drive, frequency_hz=burst.frequency_hz)
         if (size := self._bytes(burst)) > _MAX_ACQUISITION_BYTES:
-            raise InputError(
+            text = (
                 f"One acquisition at {drive.label} would take {size / 1e9:.1f} GB, and the limit is "
                 f"{_MAX_ACQUISITION_BYTES / 1e9:g} GB. Lower `periods` or `repeats`, or drop `keep_pulses`."
             )
+            raise InputError(Remark(text, OF_A_DRIVE))
         if burst.frequency_note:
             self.notes[burst.frequency_note] = None
         self._played[drive], self.bursts[played] = played, burst
@@ -185,8 +192,8 @@ class Volumes:
 
 def _glycerol_ul(protocol: Protocol, sample: Sample) -> float | None:
     percent, temperature_k = sample.glycerol_vol_percent, sample.temperature_k or DEFAULT_TEMPERATURE_K
-    if percent is None and sample.viscosity_pa_s and 273.15 <= temperature_k <= 373.15:
-        percent = glycerol_vol_percent_for(sample.viscosity_pa_s, temperature_k)
+    if percent is None and sample.viscosity_pa_s:
+        percent = mixture_vol_percent(sample.viscosity_pa_s, temperature_k)
     return None if percent is None else protocol.pipetting.total_ul * percent / 100
 
 

@@ -13,15 +13,17 @@ from typing import Annotated
 
 import typer
 
-from mps_analysis.errors import InputError, SolverError
-from mps_hardware.errors import RigFault, RigRefusal, Stopped
 from mpsctl.cli.console import note, warn
+from mpsctl.workflows.failures import failure_of
 
-_COMMAND_MODULES = (
+# Each has a module of its name, which holds a function of that name or a group of commands.
+_COMMANDS = (
     "demo init gui doctor calibrate measure info harmonics summary simulate dictionary fit predict "
-    "validate estimate optimize report reproduce exchange"
+    "validate estimate optimize report reproduce import_ export"
 )
-REFUSED, FAULT, STOPPED = 2, 1, 130
+# The exit status of each kind of failure, and what its message begins with.
+_ENDINGS = {"refused": (2, "Refused: "), "stopped": (130, ""), "unexpected": (1, "")}
+_FAULT = (1, "Fault: ")
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -46,18 +48,12 @@ def _options(
     """Run a magnetic particle spectrometer and explain what it measures. Start with `mpsctl demo`."""
 
 
-for _name in _COMMAND_MODULES.split():
-    importlib.import_module(f"mpsctl.cli.{_name}").register(app)
-
-
-def _explain(error: BaseException) -> tuple[int, str]:
-    if isinstance(error, InputError | RigRefusal):
-        return REFUSED, f"Refused: {error}"
-    if isinstance(error, Stopped | KeyboardInterrupt):
-        return STOPPED, str(error) or "Stopped."
-    if isinstance(error, RigFault | SolverError | OSError):
-        return FAULT, f"Fault: {error}"
-    return FAULT, f"Unexpected {type(error).__name__}: {error}. Add --debug to see where."
+for _name in _COMMANDS.split():
+    _command = getattr(importlib.import_module(f"mpsctl.cli.{_name}"), _name)
+    if isinstance(_command, typer.Typer):
+        app.add_typer(_command, name=_name)
+    else:
+        app.command(_name.removesuffix("_"))(_command)
 
 
 def _interrupt_behind(error: BaseException | None) -> BaseException | None:
@@ -75,13 +71,18 @@ def run(arguments: Sequence[str]) -> int:
             app([argument for argument in arguments if argument != "--debug"], prog_name="mpsctl")
         except SystemExit as leaving:
             if interrupt := _interrupt_behind(leaving):
-                note("\n".join(["\nStopped.", *getattr(interrupt, "__notes__", [])]))
+                note(f"\n{failure_of(interrupt).text}")
             return int(leaving.code or 0)
         except (Exception, KeyboardInterrupt) as error:
             if "--debug" in arguments:
                 traceback.print_exc()
-            status, message = _explain(error)
-            note("\n".join([message, *getattr(error, "__notes__", [])]))
+            failure = failure_of(error, logs=False)
+            status, opening = _ENDINGS.get(failure.kind, _FAULT)
+            note(
+                opening
+                + failure.text
+                + ("\nAdd --debug to see where." if failure.kind == "unexpected" else "")
+            )
             return status
     return 0
 

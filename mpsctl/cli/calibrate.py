@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from mps_analysis.errors import InputError
-from mpsctl.cli.console import JsonFlag, RigOption, YesFlag, note, print_json, progress_bars
+from mpsctl.cli.console import note, print_json, progress_bars
+from mpsctl.cli.options import JsonFlag, RigOption, YesFlag
 
 
 class Kind(StrEnum):
@@ -14,10 +15,6 @@ class Kind(StrEnum):
     drive = "drive"
     coil = "coil"
     receive = "receive"
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(calibrate)
 
 
 def calibrate(

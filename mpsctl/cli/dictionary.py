@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mps_analysis.errors import InputError
-from mpsctl.cli.console import JsonFlag, print_json, print_table, progress_bars
+from mpsctl.cli.console import print_json, print_table, progress_bars
 from mpsctl.cli.model_options import (
     WINDOW_HELP,
     OffsetOption,
@@ -19,6 +19,8 @@ from mpsctl.cli.model_options import (
     parse_window,
     with_dictionary_options,
 )
+from mpsctl.cli.options import JsonFlag
+from mpsctl.display.numbers import counted
 
 if TYPE_CHECKING:
     from mps_analysis.dictionary import Condition, Dictionary
@@ -39,14 +41,12 @@ _LISTED = {
 }
 
 
-def register(app: typer.Typer) -> None:
-    group = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
-    group.command()(build)
-    group.command("list")(list_tables)
-    group.command()(clear)
-    app.add_typer(group, name="dictionary", help="Fill, inspect or empty the cache of particle signals.")
+dictionary = typer.Typer(
+    no_args_is_help=True, rich_markup_mode=None, help="Fill, inspect or empty the cache of particle signals."
+)
 
 
+@dictionary.command()
 @with_dictionary_options
 def build(
     *,
@@ -93,18 +93,14 @@ def build(
         print_json(result)
         return
     print(
-        f"{_counted(result['tables'], 'table')} of {_counted(result['particles'], 'particle')}, for any "
+        f"{counted(result['tables'], 'table')} of {counted(result['particles'], 'particle')}, for any "
         f"viscosity and harmonics up to {result['highest_harmonic']}. Model: {result['model']}."
     )
     print(f"Windows: {'; '.join(result['windows'])}.")
     print("Solved {solved} of {entries} entries in {seconds:.1f} s. The cache is {cache}".format(**result))
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def _build(dictionary: "Dictionary", conditions: list["Condition"]) -> dict[str, Any]:
+def _build(solver: "Dictionary", conditions: list["Condition"]) -> dict[str, Any]:
     from mps_analysis.dictionary.cache import cache_folder, require_writable
 
     require_writable()
@@ -116,20 +112,21 @@ def _build(dictionary: "Dictionary", conditions: list["Condition"]) -> dict[str,
             solved = done
             bars(task, done, total)
 
-        tables = dictionary.tables(conditions, progress)
+        tables = solver.tables(conditions, progress)
     return {
-        "model": dictionary.model,
-        "particles": math.prod(dictionary.grid.shape),
+        "model": solver.model,
+        "particles": math.prod(solver.grid.shape),
         "tables": len(tables),
         "windows": list(dict.fromkeys(condition.window.label for condition in conditions)),
         "highest_harmonic": tables[0].condition.highest_harmonic,
-        "entries": len(tables) * len(dictionary.grid.cores_m),
+        "entries": len(tables) * len(solver.grid.cores_m),
         "solved": solved,
         "seconds": time.perf_counter() - started_s,
         "cache": cache_folder(),
     }
 
 
+@dictionary.command("list")
 def list_tables(as_json: JsonFlag = False) -> None:
     """Show what the cache holds."""
     from mps_analysis.dictionary.cache import cache_folder, stored_tables
@@ -147,9 +144,10 @@ def list_tables(as_json: JsonFlag = False) -> None:
         return
     if tables:
         print_table("", list(_LISTED.values()), ([table.get(key) for key in _LISTED] for table in tables))
-    print(f"{_counted(len(tables), 'table')}, {size_mb:.1f} MB, in {cache_folder()}")
+    print(f"{counted(len(tables), 'table')}, {size_mb:.1f} MB, in {cache_folder()}")
 
 
+@dictionary.command()
 def clear(
     outdated: Annotated[bool, typer.Option("--outdated", help="Only what this version cannot use.")] = False,
     as_json: JsonFlag = False,
@@ -164,4 +162,4 @@ def clear(
     if as_json:
         print_json({"cache": cache_folder(), "removed": len(tables), "size_mb": size_mb})
     else:
-        print(f"Removed {_counted(len(tables), 'table')}, {size_mb:.1f} MB, from {cache_folder()}")
+        print(f"Removed {counted(len(tables), 'table')}, {size_mb:.1f} MB, from {cache_folder()}")

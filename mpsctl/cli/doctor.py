@@ -4,11 +4,8 @@ from dataclasses import asdict
 
 import typer
 
-from mpsctl.cli.console import JsonFlag, RigOption, print_json, print_table
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(doctor)
+from mpsctl.cli.console import print_json, print_table
+from mpsctl.cli.options import JsonFlag, RigOption
 
 
 def doctor(rig: RigOption, as_json: JsonFlag = False) -> None:

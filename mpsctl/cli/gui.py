@@ -6,10 +6,6 @@ from typing import Annotated
 import typer
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(gui)
-
-
 def gui(
     run: Annotated[Path | None, typer.Argument(help="A run, harmonic table or fit to open.")] = None,
     rig: Annotated[

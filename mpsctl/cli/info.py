@@ -5,11 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from mpsctl.cli.console import JsonFlag, print_json, print_table
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(info)
+from mpsctl.cli.console import print_json, print_table
+from mpsctl.cli.options import JsonFlag
 
 
 def info(

@@ -6,12 +6,9 @@ from typing import Annotated
 
 import typer
 
-from mpsctl.cli.console import JsonFlag, print_json
+from mpsctl.cli.console import print_json
+from mpsctl.cli.options import JsonFlag
 from mpsctl.fileio.new_files import new_file, require_new
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(init)
 
 
 def init(

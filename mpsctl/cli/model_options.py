@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mps_analysis.errors import InputError
-from mpsctl.cli.option_groups import option_group
+from mpsctl.cli.options import option_group, optional
 
 if TYPE_CHECKING:
     from mps_analysis.dictionary import Grid
@@ -27,34 +27,24 @@ WaveformOption = Annotated[str, typer.Option("--waveform", metavar="SHAPE", help
 OffsetOption = Annotated[float, typer.Option("--offset-mt", help="A static field along the drive.")]
 
 
-def _axis_option(flag: str, what: str, default: str) -> Any:
-    text = f"{what}: FROM:TO:STEP, or a list with commas. Default: {default}."
-    return Annotated[str | None, typer.Option(flag, metavar="RANGE", help=text)]
-
-
+_AXIS = "{}: FROM:TO:STEP, or a list with commas. Default: {}."
 _MODEL_OPTIONS = {
-    "model": Annotated[
-        str | None,
-        typer.Option(
-            "--model",
-            metavar="NAME",
-            help="coupled (the default), coupled-full, langevin, brown, neel-aligned or neel-blocked.",
-        ),
-    ],
-    "saturation_ka_m": Annotated[
-        float | None, typer.Option("--saturation-ka-m", help="The cores' Ms. Default: 360.")
-    ],
-    "damping": Annotated[float | None, typer.Option("--damping", help="The damping α. Default: 0.1.")],
+    "model": optional(
+        str, "NAME", "coupled (the default), coupled-full, langevin, brown, neel-aligned or neel-blocked."
+    ),
+    "saturation_ka_m": optional(float, None, "The cores' Ms. Default: 360."),
+    "damping": optional(float, None, "The damping α. Default: 0.1."),
 }
 _GRID_OPTIONS = {
-    "cores_nm": _axis_option("--cores-nm", "Core diameters", "5:30:1"),
-    "coatings_nm": _axis_option("--coatings-nm", "Hydrodynamic less core diameter", "15:100:5"),
-    "anisotropies_kj_m3": _axis_option("--anisotropies-kj-m3", "Anisotropies", "1:10:1"),
+    "cores_nm": optional(str, "RANGE", _AXIS.format("Core diameters", "5:30:1")),
+    "coatings_nm": optional(str, "RANGE", _AXIS.format("Hydrodynamic less core diameter", "15:100:5")),
+    "anisotropies_kj_m3": optional(str, "RANGE", _AXIS.format("Anisotropies", "1:10:1")),
 }
+DICTIONARY_OPTIONS = _MODEL_OPTIONS | _GRID_OPTIONS
 
 # Each swaps a command's `physics` parameter for the options. `model_choices` reads what was given.
 with_model_options = option_group("physics", _MODEL_OPTIONS)
-with_dictionary_options = option_group("physics", _MODEL_OPTIONS | _GRID_OPTIONS)
+with_dictionary_options = option_group("physics", DICTIONARY_OPTIONS)
 
 
 def model_choices(physics: dict[str, Any]) -> dict[str, Any]:
@@ -138,22 +128,12 @@ def parse_window(text: str) -> "Window":
 
 
 def parse_waveform(text: str) -> "Waveform":
-    from mps_analysis.drive import SINE, Waveform
+    from mps_analysis.drive import Waveform
     from mpsctl.fileio.waveform import read_waveform_points
+    from mpsctl.protocol import named_waveform
 
-    name, *parts = text.split(":")
-    numbers = _numbers(parts)
-    match name, numbers if len(numbers) == len(parts) else None:
-        case "sine", []:
-            return SINE
-        case "triangle", []:
-            return Waveform.triangle()
-        case "trapezoid", [] | [_]:
-            return Waveform.trapezoid(*numbers)
-        case "two-tone", []:
-            return Waveform.two_tone()
-        case "two-tone", [harmonic, *ratio] if harmonic.is_integer() and len(ratio) <= 1:
-            return Waveform.two_tone(int(harmonic), *ratio)
+    if text and (named := named_waveform(text, with_defaults=True)):
+        return named
     if Path(text).is_file():
         return Waveform.from_samples(Path(text).stem, read_waveform_points(text))
     raise InputError(f"--waveform is {text!r}, but must be {_WAVEFORMS}.")

@@ -1,22 +1,13 @@
 """`mpsctl optimize`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from mps_analysis.errors import InputError
-from mpsctl.cli.console import JsonFlag, note, print_json, print_table, progress_bars
-from mpsctl.cli.estimate import FitArgument
-
-if TYPE_CHECKING:
-    from mpsctl.workflows.sensing import Advice
-
-Numbers = list[float] | None
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(optimize)
+from mpsctl.cli.console import note, progress_bars, show
+from mpsctl.cli.options import FitArgument, JsonFlag, Numbers
 
 
 def optimize(
@@ -51,7 +42,8 @@ def optimize(
     """Find the drive that senses best, the best particle for it, and the viscosity to prepare next."""
     from mpsctl.fileio.new_files import require_new
     from mpsctl.protocol import save_protocol
-    from mpsctl.views.advice import advice_json
+    from mpsctl.views.advice import advice_view
+    from mpsctl.views.html import write_page
     from mpsctl.workflows import sensing
 
     for path in filter(None, (out, report)):
@@ -65,8 +57,8 @@ def optimize(
             rig,
             tracer=tracer,
             quantity=wanted,
-            viscosity_range_pa_s=_range(viscosity_mpa_s, 1e-3),
-            temperature_range_k=_range(temperature_k, 1),
+            viscosity_range_pa_s=[value * 1e-3 for value in viscosity_mpa_s or ()],
+            temperature_range_k=temperature_k,
             glycerol_vol_percent=glycerol_vol_percent,
             frequencies_hz=frequency_hz or (),
             amplitudes_t=[value * 1e-3 for value in amplitude_mt or ()],
@@ -78,29 +70,7 @@ def optimize(
     if out:
         save_protocol(advice.protocol(folder=out.parent), out)
         note(f"Wrote {out}. Name your samples in it, and run `mpsctl measure` on it.")
-    if report:
-        from mpsctl.views.sensing import write_advice
-
-        write_advice(advice, report)
+    view = advice_view(advice)
+    if write_page(view, report):
         note(f"Wrote {report}.")
-    if as_json:
-        print_json(advice_json(advice) | {"protocol": out})
-    else:
-        _show(advice)
-
-
-def _range(values: Numbers, factor: float) -> tuple[float, float] | None:
-    return (min(values) * factor, max(values) * factor) if values else None
-
-
-def _show(advice: "Advice") -> None:
-    from mpsctl.views.advice import advice_lines, map_table, obstacle_lines
-
-    title = f"Smallest detectable change of {advice.task.quantity} in {advice.time_s:g} s"
-    print_table(title + (", from simulated data" if advice.simulated else ""), *map_table(advice))
-    legend = (
-        [] if all(each.is_measured or each.obstacle for each in advice.forecasts) else ["*: not measured."]
-    )
-    for lines in ([*legend, *obstacle_lines(advice), *advice.assumptions], advice_lines(advice)):
-        if lines:
-            print("\n".join(lines), end="\n\n")
+    show(view, as_json, protocol=out)

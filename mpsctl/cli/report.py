@@ -6,21 +6,10 @@ from typing import Annotated, Any
 import typer
 
 from mps_analysis.errors import InputError
-from mpsctl.cli.analysis_options import with_fit_choices, with_selection
-from mpsctl.cli.console import JsonFlag, note, print_json, progress_bars
-from mpsctl.cli.fit_options import build_options
-from mpsctl.cli.selection import selected_signals
-
-FiguresOption = Annotated[
-    Path | None, typer.Option("--figures", metavar="DIR", help="Also write each figure into this folder.")
-]
-FigureFormatOption = Annotated[
-    str, typer.Option("--figure-format", metavar="svg|pdf", help="Of those files.")
-]
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(report)
+from mpsctl.cli.console import note, progress_bars, show
+from mpsctl.cli.fit_options import build_options, with_fit_choices
+from mpsctl.cli.options import FigureFormatOption, FiguresOption, JsonFlag
+from mpsctl.cli.selection import selected_signals, with_selection
 
 
 @with_fit_choices
@@ -45,13 +34,13 @@ def report(
 
     The input is fitted and validated first. A fit file among the inputs is used as it is.
     """
-    from mpsctl.views.report import check_request, write_study
-    from mpsctl.workflows.study import gather, is_fit_file
+    from mpsctl.exchange.readers import is_fit_file
+    from mpsctl.views.html import check_outputs, write_page
+    from mpsctl.views.report import study_view
+    from mpsctl.workflows.study import STEPS, analyse
 
-    viscosities_pa_s = [value * 1e-3 for value in predict_viscosity_mpa_s or ()]
-    file_format: Any = figure_format.lower()
-    check_request(out, figures, file_format, viscosities_pa_s)
-    if figures is None and file_format != "svg":
+    check_outputs(out, figures, figure_format)
+    if figures is None and figure_format != "svg":
         raise InputError("--figure-format needs a folder to write to. Add --figures DIR.")
     data = [path for path in inputs if not is_fit_file(path)]
     unusable = _words((choices if len(data) < len(inputs) else {}) | ({} if data else selection))
@@ -59,27 +48,28 @@ def report(
         raise InputError(
             f"{unusable[0]} cannot change a finished fit. Give the run or table in place of the fit file."
         )
-    options, signals = build_options(data, **choices), selected_signals(data, **selection)
     with progress_bars() as progress:
-        study = gather(
+        study = analyse(
             inputs,
-            signals=signals,
-            options=options,
-            validations=None if validate else [],
-            predict_viscosities_pa_s=viscosities_pa_s,
-            arguments=_words(selection | choices) + ["--no-validate"] * (not validate),
+            build_options(data, choices),
+            steps=[step for step in STEPS if validate or step != "validate"],
+            signals=selected_signals(data, **selection),
+            predict_viscosities_pa_s=[value * 1e-3 for value in predict_viscosity_mpa_s or ()],
             progress=progress,
         )
-        sections = write_study(study, out, figures_dir=figures, figure_format=file_format, progress=progress)
-    findings = [(section.tracer, finding) for section in sections for finding in section.findings]
+        view = study_view(study, _words(selection | choices | ({} if validate else {"validate": False})))
+        write_page(view, out, figures_dir=figures, figure_format=figure_format, progress=progress)
     if as_json:
-        verdict = [{"tracer": tracer, "level": each.level, "text": each.text} for tracer, each in findings]
-        print_json({"out": out, "figures": figures, "simulated": study.simulated, "verdict": verdict})
+        show(view, as_json, out=out, figures=figures)
     else:
         if study.simulated:
             print("Simulated data.")
-        for tracer, finding in findings:
-            print(f"{tracer}: {finding.text}" if tracer and len(study.tracers) > 1 else finding.text)
+        for line in view.data["verdict"]:
+            print(
+                f"{line['tracer']}: {line['text']}"
+                if line["tracer"] and len(study.tracers) > 1
+                else line["text"]
+            )
     note(f"Wrote {out}{f', and its figures into {figures}' if figures else ''}.")
 
 
@@ -89,13 +79,8 @@ def _words(given: dict[str, Any]) -> list[str]:
     for name, value in given.items():
         option = name.replace("_", "-")
         for each in value if isinstance(value, list) else [value]:
-            if isinstance(each, dict):
-                words += _words(each)
-            elif isinstance(each, bool):
+            if isinstance(each, bool):
                 words.append(f"--{option}" if each else f"--no-{option}")
             else:
-                words += [
-                    f"--{option}",
-                    Path(each).name if name == "transfer" or isinstance(each, Path) else str(each),
-                ]
+                words += [f"--{option}", Path(each).name if name == "transfer" else str(each)]
     return words

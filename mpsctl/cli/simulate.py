@@ -1,11 +1,11 @@
 """`mpsctl simulate`: the harmonics of one particle."""
 
 from itertools import product
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from mpsctl.cli.console import JsonFlag, print_json, print_table, signal_json
+from mpsctl.cli.console import show
 from mpsctl.cli.model_options import (
     WINDOW_HELP,
     OffsetOption,
@@ -15,13 +15,7 @@ from mpsctl.cli.model_options import (
     parse_window,
     with_model_options,
 )
-
-if TYPE_CHECKING:
-    from mps_analysis.signal import Signal
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(simulate)
+from mpsctl.cli.options import JsonFlag
 
 
 @with_model_options
@@ -43,6 +37,7 @@ def simulate(
     """Solve one particle: the harmonics c_n of dm/dφ, with m its moment over Ms Vc."""
     from mps_analysis.drive import Drive
     from mps_analysis.simulation import simulate as simulate_particle
+    from mpsctl.views.signals import particle_view
 
     choices, shape, periods = model_choices(physics), parse_waveform(waveform), parse_window(window)
     drives = [Drive(f, b * 1e-3, offset_mt * 1e-3, shape) for f, b in product(frequency_hz, amplitude_mt)]
@@ -60,21 +55,4 @@ def simulate(
         )
         for drive, viscosity in product(drives, viscosity_mpa_s)
     ]
-    model = choices.get("model", "coupled")
-    if as_json:
-        print_json({"model": model, "window": periods.label, "signals": [signal_json(s) for s in signals]})
-        return
-    for signal in signals:
-        _show(signal, f"{temperature_k:g} K, model {model}, window {periods.label}")
-
-
-def _show(signal: "Signal", setting: str) -> None:
-    import numpy as np
-
-    values = signal.values
-    columns = signal.harmonics, values.real, values.imag, np.abs(values), np.angle(values, deg=True)
-    print_table(
-        f"Simulated: {signal.label}, {setting}",
-        ["harmonic", "real", "imag", "magnitude", "phase (°)"],
-        zip(*(column.tolist() for column in columns), strict=True),
-    )
+    show(particle_view(signals, choices.get("model", "coupled"), periods.label), as_json)

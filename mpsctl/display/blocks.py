@@ -1,22 +1,32 @@
-"""What a report is made of. All text is plain: the page escapes it."""
+"""What a result is shown with, in the terminal, the window and the HTML page. All text is plain."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypeVar
 
-from matplotlib.figure import Figure
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Cell: TypeAlias = str | float | None
 
 
+def cell_text(cell: Cell) -> str:
+    if cell is None or (isinstance(cell, float) and math.isnan(cell)):
+        return "–"
+    return f"{cell:.4g}".replace("inf", "∞") if isinstance(cell, float) else str(cell)
+
+
 @dataclass(frozen=True)
 class Text:
+    """How to read a result. The terminal leaves it out."""
+
     text: str
 
 
 @dataclass(frozen=True)
 class Notice:
-    """What could not be computed, and why."""
+    """A warning, or what could not be computed and why. The terminal has it on standard error."""
 
     text: str
 
@@ -28,32 +38,46 @@ class Code:
 
 @dataclass(frozen=True)
 class Bullets:
+    """Results in sentences."""
+
     items: Sequence[str]
 
 
 @dataclass(frozen=True)
 class Table:
-    """A folded table shows only its caption until it is opened. None shows as a dash."""
+    """The page folds a table of details, and the terminal leaves it out. A series may be thinned there."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     caption: str = ""
-    folded: bool = False
+    is_detail: bool = False
+    is_series: bool = False
+
+    @classmethod
+    def of(cls, rows: Sequence[Mapping[str, Cell]], caption: str = "", **kind: bool) -> Self:
+        """From each row's cells by their headings. Columns that are empty throughout are left out."""
+        header = [
+            name for name in (rows[0] if rows else ()) if any(row[name] not in (None, "") for row in rows)
+        ]
+        return cls(header, [[row[name] for name in header] for row in rows], caption, **kind)
 
 
 @dataclass(frozen=True)
 class Plot:
+    """Drawn only by a front that shows it. `draw` must pickle."""
+
     file_stem: str
-    figure: Figure
+    draw: "Callable[[], Figure]"
     caption: str
 
 
 Block: TypeAlias = Text | Notice | Code | Bullets | Table | Plot
+_Block = TypeVar("_Block", bound=Block)
 
 
 @dataclass(frozen=True)
 class Finding:
-    """One line of the verdict that opens the page."""
+    """One line of the verdict, which opens the page."""
 
     text: str
     level: Literal["good", "caution", "info"] = "info"
@@ -67,3 +91,46 @@ class Section:
     blocks: Sequence[Block]
     findings: Sequence[Finding] = ()
     tracer: str = ""
+
+    @property
+    def further_findings(self) -> list[Finding]:
+        """Those that no block repeats, for a front that has no verdict of its own at the top."""
+        said = {block.text for block in self.blocks if isinstance(block, Notice)}
+        said |= {item for block in self.blocks if isinstance(block, Bullets) for item in block.items}
+        return [finding for finding in self.findings if finding.text not in said]
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """One result, for every front: its sections, and the `data` that `--json` prints.
+
+    `warnings` are those that the work itself has not raised.
+    """
+
+    title: str
+    sections: Sequence[Section]
+    data: Mapping[str, Any]
+    simulated: bool
+    warnings: Sequence[str] = ()
+    subtitle: str = ""
+
+    def blocks(self, kind: type[_Block]) -> list[_Block]:
+        return [block for section in self.sections for block in section.blocks if isinstance(block, kind)]
+
+    def heading(self, section: Section) -> str:
+        """For a front that has no banner for simulated data."""
+        title = f"{section.title}: {section.tracer}" if section.tracer else section.title
+        return f"{title} (simulated data)" if self.simulated else title
+
+
+def as_plain_json(value: Any) -> Any:
+    """JSON has no NaN, infinity or arrays: they become null, "inf" and lists."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): as_plain_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_plain_json(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value if isinstance(value, str | int | float | None) else str(value)

@@ -33,7 +33,7 @@ def read_channels(
     path: Path, signal: str | None, field: str | None, sample_rate_hz: float | None
 ) -> Channels:
     columns, stored_hz = _read_arrays(path) if holds_arrays(path) else (read_columns(path, _KIND), None)
-    chosen = _pick(columns, signal, "signal", path), _pick(columns, field, "field", path)
+    chosen = _pick(columns, signal, "--signal", path), _pick(columns, field, "--field", path)
     if chosen[0] is chosen[1]:
         raise InputError(f"{path}: --signal and --field name the same column. {_listing(columns)}")
     count = len(chosen[0].values)
@@ -82,8 +82,9 @@ def _listing(columns: Sequence[Column]) -> str:
     return f"Its columns are {', '.join(names[:LIMIT_COLUMNS])}; give a name or a number."
 
 
-def _pick(columns: Sequence[Column], wanted: str | None, role: str, path: Path) -> Column:
+def _pick(columns: Sequence[Column], wanted: str | None, option: str, path: Path) -> Column:
     """By name, with or without its unit or its struct, and failing that by position from 1."""
+    role = option.removeprefix("--")
     key = fold(wanted or role)
     for spelled in (str, bare_name, lambda name: bare_name(name.split(".")[-1])):
         matches = [column for column in columns if key and fold(spelled(column.name)) == key]
@@ -93,7 +94,7 @@ def _pick(columns: Sequence[Column], wanted: str | None, role: str, path: Path) 
             return matches[0]
     if wanted and wanted.isdecimal() and 1 <= int(wanted) <= len(columns):
         return columns[int(wanted) - 1]
-    cause = f"has no column {wanted!r} for --{role}" if wanted else f"needs --{role}"
+    cause = f"has no column {wanted!r} for {option}" if wanted else f"needs {option}"
     raise InputError(f"{path} {cause}. {_listing(columns)}")
 
 

@@ -3,29 +3,28 @@
 from collections.abc import Iterable, Iterator
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from mps_analysis.errors import InputError
+from mps_analysis.fitting import Fit
 from mps_analysis.signal import Signal
 from mpsctl.exchange.export_tables import Tables, fit_tables, signal_tables
-from mpsctl.exchange.inputs import Paths, is_run, read_signals
+from mpsctl.exchange.inputs import Inputs, read_fits, read_signals
 from mpsctl.exchange.mdf_writer import MdfStudy, Measurement, write_mdf
+from mpsctl.exchange.readers import is_fit_file, is_run
 from mpsctl.fileio.csv_writer import write_csv
 from mpsctl.fileio.mat import write_mat
 from mpsctl.fileio.new_files import require_new
 from mpsctl.storage import reduction
-from mpsctl.storage.run import Run, acquisitions_in_force, bursts_of, headers_of, stored_format
-
-if TYPE_CHECKING:
-    from mps_analysis.fitting import Fit
+from mpsctl.storage.run import Run, acquisitions_in_force, bursts_of, headers_of
 
 _FORMATS = ("csv", "mat", "mdf")
 
 
 def export(
-    source: "Paths | Signal | Iterable[Signal] | Fit | Iterable[Fit]",
+    source: Inputs | Fit | Iterable[Fit],
     out: Path | str,
     *,
     format: str | None = None,
@@ -45,35 +44,35 @@ def export(
     )
     if not items:
         raise InputError("There is nothing to export.")
-    paths = [Path(item) for item in items if isinstance(item, Path | str)]
     if format == "mdf":
         if what:
             raise InputError("MDF always holds the measured frames, so --what does not apply to it.")
-        return _write_mdf(items, paths, out)
+        return _write_mdf(items, out)
     require_new(out)
-    items = _loaded(paths) if paths else items
-    tables = signal_tables(items, repeats) if isinstance(items[0], Signal) else fit_tables(items, repeats)
-    return _write_tables(tables, what, format, out)
+    signals, fits = _loaded(items)
+    return _write_tables(
+        fit_tables(fits, repeats) if fits else signal_tables(signals, repeats), what, format, out
+    )
 
 
-def _loaded(paths: list[Path]) -> list[Any]:
-    """The signals or the fits that the files hold."""
-    if not all(stored_format(path) == "mpsctl-fit" for path in paths):
-        return read_signals(paths)
-    from mpsctl.storage.fit_file import load_fits
+def _loaded(items: list[Any]) -> tuple[list[Signal], list[Fit]]:
+    of_fits = [isinstance(i, Fit) or (not isinstance(i, Signal) and is_fit_file(Path(i))) for i in items]
+    if not any(of_fits):
+        return read_signals(items), []
+    if not all(of_fits):
+        raise InputError("Fits and signals make different tables. Export each on their own.")
+    return [], [fit for item in items for fit in read_fits(item)]
 
-    return [fit for path in paths for fit in load_fits(path)]
 
-
-def _write_mdf(items: list[Any], paths: list[Path], out: Path) -> list[Path]:
-    if len(paths) == 1 and is_run(paths[0]):
-        run = Run(paths[0])
+def _write_mdf(items: list[Any], out: Path) -> list[Path]:
+    if len(items) == 1 and isinstance(items[0], Path | str) and is_run(Path(items[0])):
+        run = Run(items[0])
         if measurements := list(_measurements(run)):
             return write_mdf(measurements, out, _study(run))
-    items = _loaded(paths) if paths else items
-    if not isinstance(items[0], Signal):
+    signals, fits = _loaded(items)
+    if fits:
         raise InputError("MDF holds measurements, not fits. Export the run, or write the fit as CSV or MAT.")
-    return write_mdf([Measurement.of(signal) for signal in items], out, MdfStudy(name=out.stem))
+    return write_mdf([Measurement.of(signal) for signal in signals], out, MdfStudy(name=out.stem))
 
 
 def _format(out: Path, asked: str | None) -> str:

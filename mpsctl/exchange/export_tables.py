@@ -2,20 +2,19 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from mps_analysis.arrays import FloatArray
 from mps_analysis.drive import synthesize
+from mps_analysis.fitting import Fit
+from mps_analysis.fitting.sizes import QUANTITIES, WEIGHTINGS, size_distribution
 from mps_analysis.metrics import signal_metrics
 from mps_analysis.signal import Signal
 from mpsctl.exchange.table import table_records
 from mpsctl.exchange.table_columns import identity_cells, rounded
 from mpsctl.fileio.csv_writer import Cell, Record
-
-if TYPE_CHECKING:
-    from mps_analysis.fitting import Fit
 
 # By name, the default first. Each is built only if it is asked for.
 Tables: TypeAlias = dict[str, Callable[[], Sequence[Record]]]
@@ -31,7 +30,7 @@ def signal_tables(signals: Sequence[Signal], repeats: bool) -> Tables:
     }
 
 
-def fit_tables(fits: "Sequence[Fit]", repeats: bool) -> Tables:
+def fit_tables(fits: Sequence[Fit], repeats: bool) -> Tables:
     measured = [signal for fit in fits for signal in fit.signals]
     fitted = [signal for fit in fits for signal in fit.fitted()]
     pairs = list(zip(measured, fitted, strict=True))
@@ -75,7 +74,7 @@ def _metrics(signal: Signal) -> Record:
     return record
 
 
-def _weights(fit: "Fit") -> Iterator[Record]:
+def _weights(fit: Fit) -> Iterator[Record]:
     """Every particle of the grid, so that the column can be reshaped to it."""
     particles = fit.options.grid.particles
     columns = (
@@ -97,24 +96,24 @@ def _weights(fit: "Fit") -> Iterator[Record]:
         }
 
 
-def _distributions(fit: "Fit") -> Iterator[Record]:
-    from mps_analysis.fitting.sizes import QUANTITIES, size_distribution
-
+def _distributions(fit: Fit) -> Iterator[Record]:
     for quantity, (_, unit, factor) in QUANTITIES.items():
-        by_number, by_signal = (size_distribution(fit, quantity, way) for way in ("number", "signal"))
-        for value, weight, signal_weight in zip(by_number.values, by_number.pmf, by_signal.pmf, strict=True):
+        columns = {
+            "weight" if way == "number" else f"{way}_weight": size_distribution(fit, quantity, way).pmf
+            for way in WEIGHTINGS
+        }
+        for place, value in enumerate(size_distribution(fit, quantity).values):
             yield {
                 "tracer": fit.tracer,
                 "quantity": quantity,
                 "value": round(value * factor, 9),
                 "unit": unit,
-                "weight": weight,
-                "signal_weight": signal_weight,
+                **{name: pmf[place] for name, pmf in columns.items()},
                 "simulated": fit.simulated,
             }
 
 
-def _transfer(fit: "Fit") -> Iterator[Record]:
+def _transfer(fit: Fit) -> Iterator[Record]:
     for drive in fit.drives:
         signal = next(signal for signal in fit.signals if signal.drive == drive)
         of_drive = ("tracer", "frequency_hz", "amplitude_mt", "offset_mt", "waveform")

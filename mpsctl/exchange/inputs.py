@@ -1,72 +1,93 @@
-"""Signals from whatever a user has: runs, harmonic tables and MDF files."""
+"""Signals from whatever a user has, each file through its reader."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
-from mps_analysis.errors import InputError
+import numpy as np
+
+from mps_analysis.errors import InputError, require_kelvin
+from mps_analysis.fitting import Fit
 from mps_analysis.signal import Signal
-from mpsctl.protocol import Analysis
-from mpsctl.storage import layout
-from mpsctl.storage.run import Run, stored_format
+from mpsctl.exchange.readers import FIT, RUN, TRACE, reader_of
+from mpsctl.exchange.table import average_repeats, read_table
+from mpsctl.fileio.mat import holds_arrays
+from mpsctl.storage.fit_file import describe_fits, load_fit, load_fits
+from mpsctl.storage.moments import as_moments
+from mpsctl.storage.run import Run
 
 Paths: TypeAlias = Path | str | Iterable[Path | str]
+Inputs: TypeAlias = Path | str | Signal | Iterable[Path | str | Signal]
+Fits: TypeAlias = Fit | Sequence[Fit] | Path | str
+
+_SAME_DRIVE = 0.02
 
 
-def as_paths(inputs: Paths) -> list[Path]:
-    return [Path(inputs)] if isinstance(inputs, Path | str) else [Path(path) for path in inputs]
+def split_inputs(inputs: Inputs) -> tuple[list[Path], list[Signal]]:
+    items = [inputs] if isinstance(inputs, Path | str | Signal) else list(inputs)
+    paths = [Path(item) for item in items if not isinstance(item, Signal)]
+    return paths, [item for item in items if isinstance(item, Signal)]
 
 
-def is_run(path: Path) -> bool:
-    return stored_format(path) == layout.FORMAT
+def read_fits(source: Fits, tracer: str | None = None) -> list[Fit]:
+    """`tracer` chooses among the fits of a file."""
+    if isinstance(source, Path | str):
+        return load_fits(source) if tracer is None else [load_fit(source, tracer)]
+    return [source] if isinstance(source, Fit) else list(source)
 
 
 def read_signals(
-    inputs: Paths,
+    inputs: Inputs,
     *,
     samples: Sequence[str] | None = None,
     leave_out: Sequence[str] = (),
     periods: tuple[int, int] | None = None,
     background: Literal["both", "before", "after", "none"] = "both",
     attempt: int | None = None,
+    moment: bool = False,
 ) -> list[Signal]:
-    """The signals of runs, harmonic tables and MDF files. The last three options are those of `Run.signals`.
+    """The signals of runs, harmonic tables and MDF files, and after them any that are given as signals.
 
+    `periods`, `background` and `attempt` are those of `Run.signals`. `moment` turns a run's volts into A m².
     Where two files hold samples of one name, each gets its file's name in front, as in `monday/water`.
     """
-    paths = as_paths(inputs)
-    for path, count in Counter(path.resolve() for path in paths).items():
-        if count > 1:
-            raise InputError(f"{path} is given twice, which would count its data twice.")
-    reanalysis = periods is not None or background != "both" or attempt is not None
+    paths, given = split_inputs(inputs)
+    _require_distinct(paths)
     by_file = []
     for path in paths:
-        if is_run(path):
-            by_file.append(Run(path).signals(periods=periods, background=background, attempt=attempt))
-        elif reanalysis:
-            raise InputError(f"{path} is no run, so it has no periods, backgrounds or attempts to choose.")
+        if RUN.recognises(path):
+            signals = (run := Run(path)).signals(periods=periods, background=background, attempt=attempt)
+            by_file.append(as_moments(run, signals) if moment else signals)
+        elif (periods, background, attempt, moment) != (None, "both", None, False):
+            raise InputError(f"{path} is no run, so it has no periods, backgrounds, attempts or calibration.")
         else:
-            by_file.append(_read_other(path))
+            by_file.append(_read_as_it_is(path))
         if not by_file[-1]:
             raise InputError(
                 f"{path} holds no such measurement of a sample. `mpsctl info` shows what it has."
             )
-    return _chosen(_named_apart(paths, by_file), samples, leave_out)
+    return _chosen([*_named_apart(paths, by_file), *given], samples, leave_out)
 
 
-def _read_other(path: Path) -> list[Signal]:
-    match stored_format(path):
-        case None:
-            from mpsctl.exchange.table import read_table
+def _require_distinct(paths: Sequence[Path]) -> None:
+    for path, count in Counter(path.resolve() for path in paths).items():
+        if count > 1:
+            raise InputError(f"{path} is given twice, which would count its data twice.")
 
-            return read_table(path)
-        case "mpsctl-fit":
-            raise InputError(f"{path} is a fit. Give the run or the harmonic table that it was fitted to.")
-    from mpsctl.exchange.mdf import read_mdf
 
-    return read_mdf(path)
+def _read_as_it_is(path: Path) -> list[Signal]:
+    """A trace needs options, so here it is as likely a table whose header is at fault."""
+    if (reader := reader_of(path)) is not TRACE:
+        return reader.read(path)
+    advice = "If it is a trace, `mpsctl import` makes a table of it."
+    if holds_arrays(path):
+        raise InputError(f"{path} is neither a run, a harmonic table nor MDF. {advice}")
+    try:
+        return read_table(path)
+    except InputError as refusal:
+        raise InputError(f"{refusal} {advice}") from refusal
 
 
 def _named_apart(paths: list[Path], by_file: list[list[Signal]]) -> list[Signal]:
@@ -94,33 +115,97 @@ def _chosen(signals: list[Signal], samples: Sequence[str] | None, leave_out: Seq
     return chosen
 
 
-def stored_analysis(inputs: Paths) -> Analysis:
-    """The `[analysis]` table of the first run among the inputs, so that a refit repeats the live one."""
-    path = next(filter(is_run, as_paths(inputs)), None)
-    if path is None:
-        return Analysis()
-    analysis = Run(path).protocol.analysis
-    if not analysis.names_a_file:
-        return analysis
-    # The protocol's folder is not kept. The run may also have come from Windows, with its backslashes.
-    named, folder = PureWindowsPath(analysis.transfer), path.absolute().parent
-    places = [folder / named.as_posix(), Path(named.as_posix()).absolute(), folder / named.name]
-    found = next((place for place in places if place.is_file()), places[-1])
-    return analysis.model_copy(update={"transfer": str(found)})
+def import_signals(
+    inputs: Paths,
+    *,
+    sample: str | None = None,
+    tracer: str | None = None,
+    viscosity_pa_s: float | None = None,
+    temperature_k: float | None = None,
+    iron_kg: float | None = None,
+    channel: int | None = None,
+    as_repeats: bool = False,
+    **trace: Any,
+) -> list[Signal]:
+    """The signals of traces, MDF files, folders of MDF files and harmonic tables.
+
+    What is given of the sample replaces what the files say. `as_repeats` averages all into one signal.
+    `trace` holds the options of `read_trace`.
+    """
+    if temperature_k is not None:
+        require_kelvin(temperature_k)
+    signals = [
+        signal for path in _files(split_inputs(inputs)[0]) for signal in _imported(path, channel, trace)
+    ]
+    if as_repeats:
+        signals = [_averaged(signals)]
+    given: dict[str, Any] = {
+        "sample": sample,
+        "tracer": tracer,
+        "viscosity_pa_s": viscosity_pa_s,
+        "temperature_k": temperature_k,
+        "iron_kg": iron_kg,
+    }
+    return [
+        replace(s, **{name: value for name, value in given.items() if value is not None}) for s in signals
+    ]
+
+
+def _files(paths: Sequence[Path]) -> list[Path]:
+    files = []
+    for path in paths:
+        inside = (
+            [p for p in sorted(path.iterdir()) if p.suffix.lower() == ".mdf"] if path.is_dir() else [path]
+        )
+        if not inside:
+            raise InputError(f"The folder {path} holds no .mdf file. Name other files one by one.")
+        files += inside
+    _require_distinct(files)
+    return files
+
+
+def _imported(path: Path, channel: int | None, options: dict[str, Any]) -> list[Signal]:
+    if RUN.recognises(path) or FIT.recognises(path):
+        raise InputError(f"{path} is one of mpsctl's own files. Use `mpsctl export` to convert it.")
+    reader = reader_of(path, options)
+    # Files with one channel may stand beside those with several.
+    return reader.read(path, **options | ({"channel": channel} if "channel" in reader.options else {}))
+
+
+def _averaged(signals: Sequence[Signal]) -> Signal:
+    first = signals[0]
+    drives = np.array([(s.drive.frequency_hz, s.drive.amplitude_t) for s in signals])
+    for signal, drive in zip(signals, drives, strict=True):
+        alike = all(
+            getattr(signal, name) == getattr(first, name) for name in ("unit", "viscosity_pa_s", "tracer")
+        )
+        alike &= (
+            np.array_equal(signal.harmonics, first.harmonics)
+            and signal.drive.offset_t == first.drive.offset_t
+        )
+        if not (alike and np.allclose(drive, drives[0], rtol=_SAME_DRIVE, atol=0)):
+            raise InputError(
+                f"{signal.label} is no repeat of {first.label}: drive, harmonics, unit and sample must agree."
+            )
+        # A guessed sign can differ between weak records, and their mean would then cancel.
+        if np.vdot(signal.values, first.values).real < 0:
+            raise InputError(
+                f"{signal.label} is opposite in sign to {first.label}. Give --polarity, --field-kind."
+            )
+    frequency_hz, amplitude_t = drives.mean(axis=0)
+    drive = replace(first.drive, frequency_hz=frequency_hz, amplitude_t=amplitude_t)
+    return replace(average_repeats(signals), drive=drive)
 
 
 def describe(path: Path) -> dict[str, Any]:
     """What `mpsctl info` says of any file that it knows."""
-    if is_run(path):
-        return Run(path).info()
-    if stored_format(path) == "mpsctl-fit":
-        from mpsctl.storage.fit_file import describe_fits
-
-        return describe_fits(path)
-    signals = _read_other(path)
+    reader = reader_of(path)
+    if reader in (RUN, FIT):
+        return Run(path).info() if reader is RUN else describe_fits(path)
+    signals = _read_as_it_is(path)
     samples = dict.fromkeys((s.sample, s.tracer, s.viscosity_pa_s) for s in signals)
     return {
-        "format": "harmonic table" if stored_format(path) is None else "MDF",
+        "format": reader.name,
         "status": "complete",
         "simulated": any(signal.simulated for signal in signals),
         "signal_count": len(signals),

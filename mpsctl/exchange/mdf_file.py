@@ -10,6 +10,7 @@ import numpy as np
 
 from mps_analysis.arrays import ComplexArray, IntArray
 from mps_analysis.errors import InputError
+from mpsctl.display.numbers import counted
 from mpsctl.exchange import mdf_extras
 from mpsctl.fileio.mat import refusing_damage, require_few_values
 from mpsctl.fileio.text import MEGABYTE, require_file, require_known_version
@@ -105,7 +106,7 @@ def pick_channel(source: Path | str, count: int, channel: int | None) -> int:
         return 0
     if channel is None or not 1 <= channel <= count:
         raise InputError(
-            f"{source} has {count} receive channel{'s' * (count != 1)}. "
+            f"{source} has {counted(count, 'receive channel')}. "
             f"Choose one with `mpsctl import --channel`, from 1 to {count}."
         )
     return channel - 1

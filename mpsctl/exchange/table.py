@@ -37,6 +37,10 @@ class _Reading:
         return next(iter(self.rows.values()))
 
 
+def is_table(path: Path) -> bool:
+    return len(columns.known_columns(path, columns.NAMES)) >= 3
+
+
 def read_table(path: Path | str) -> list[Signal]:
     """The signals of a harmonic table, in the order in which they first appear."""
     sheet = read_sheet(Path(path), columns.NAMES, required=columns.REQUIRED, kind="a harmonic table")

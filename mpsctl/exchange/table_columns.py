@@ -3,13 +3,18 @@
 import math
 import re
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 from mps_analysis.drive import SINE, STEADY, THIRD, Drive, Waveform, Window
 from mps_analysis.errors import COLDEST_K, InputError
 from mps_analysis.signal import Signal
+from mpsctl.display.numbers import scaled
 from mpsctl.fileio.csv_writer import Cell
-from mpsctl.fileio.sheet import ColumnNames, Row, fold
+from mpsctl.fileio.mat import holds_arrays
+from mpsctl.fileio.sheet import ColumnNames, Row, find_header, fold
+from mpsctl.fileio.text import read_start
+from mpsctl.protocol import named_waveform
 
 NAMES: ColumnNames = {
     "tracer": (),
@@ -55,9 +60,16 @@ _PERIODS = ("ramp_periods", "skipped_periods", "kept_periods")
 _WARNING_SEPARATOR = " | "
 
 
+def known_columns(path: Path, names: ColumnNames) -> set[str]:
+    """Which of `names` the header of a text file has, in any of their spellings."""
+    spelling = {fold(other): name for name, others in names.items() for other in (name, *others)}
+    header = [] if holds_arrays(path) else find_header(read_start(path).split("\n"), spelling)[2]
+    return {spelling[fold(cell)] for cell in header if fold(cell) in spelling}
+
+
 def rounded(value: float | None, factor: float) -> float | None:
-    """A value in another unit, free of rounding dust."""
-    return None if value is None else float(f"{value * factor:.15g}")
+    """With digits enough that a table fits as the signals that it was written from."""
+    return scaled(value, factor, digits=15)
 
 
 def description(row: Row) -> dict[str, Any]:
@@ -132,8 +144,10 @@ def _temperature_k(row: Row) -> float | None:
         raise row.fault("temperature_k", f"but must be at least {COLDEST_K}. For °C, use temperature_c")
     if celsius is None:
         return kelvin
-    if not -173 <= celsius <= 200:
-        raise row.fault("temperature_c", "but must be from -173 to 200. For kelvin, use temperature_k")
+    if not (coldest_c := COLDEST_K - 273) <= celsius <= 200:
+        raise row.fault(
+            "temperature_c", f"but must be from {coldest_c} to 200. For kelvin, use temperature_k"
+        )
     if kelvin is not None and not math.isclose(kelvin, celsius + 273.15, abs_tol=0.2):
         raise row.fault("temperature_c", f"but temperature_k is {kelvin:g}. Keep one")
     return kelvin or rounded(celsius + 273.15, 1)
@@ -162,20 +176,12 @@ def waveform_from(name: str, coefficients: str) -> Waveform:
     """The inverse of `waveform.name` and `coefficients_text`."""
     if coefficients:
         series = tuple(complex(word) for word in coefficients.split())
-        scaled = Waveform.from_coefficients(name or "custom", series)
+        normed = Waveform.from_coefficients(name or "custom", series)
         # Scaling again would move the last digit, and the drive would then differ from the run's.
-        is_ours = all(abs(a - b) < 1e-7 for a, b in zip(series, scaled.coefficients, strict=False))
-        return Waveform(scaled.name, series) if is_ours else scaled
-    shape, *numbers = re.split(r"[\s:]+", name.lower().replace(",", ".").replace("two tone", "two-tone"))
-    match shape, [float(number) for number in numbers]:
-        case "" | "sine" | "sin", []:
-            return SINE
-        case "triangle", []:
-            return Waveform.triangle()
-        case "trapezoid", [flat_fraction]:
-            return Waveform.trapezoid(flat_fraction)
-        case "two-tone", [harmonic, ratio] if harmonic % 1 == 0:
-            return Waveform.two_tone(int(harmonic), ratio)
+        is_ours = all(abs(a - b) < 1e-7 for a, b in zip(series, normed.coefficients, strict=False))
+        return Waveform(normed.name, series) if is_ours else normed
+    if named := named_waveform(name):
+        return named
     raise InputError("write sine, triangle, trapezoid 0.5 or two-tone 5:0.25, or add waveform_coefficients")
 
 

@@ -13,10 +13,9 @@ from mps_analysis.drive import SHAPE_HARMONICS, SINE, STEADY, Drive, Waveform
 from mps_analysis.errors import DataWarning, InputError, require_positive
 from mps_analysis.signal import Signal
 from mpsctl.exchange.channels import Channels, read_channels
-from mpsctl.exchange.table_columns import NAMES
-from mpsctl.fileio.mat import holds_arrays
-from mpsctl.fileio.sheet import find_header, fold
-from mpsctl.fileio.text import read_start
+from mpsctl.exchange.mdf_file import is_mdf
+from mpsctl.exchange.table_columns import NAMES, known_columns
+from mpsctl.storage.run import stored_format
 
 # How far the background's drive, or a nominal frequency, may be from the sample's.
 _FREQUENCY_LIMIT = 0.02
@@ -103,14 +102,11 @@ class TraceHarmonics:
         )
 
 
-def is_trace(path: Path | str) -> bool:
-    """Tells a trace from a harmonic table. HDF5 files count only under the name of a MAT file."""
-    path = Path(path)
-    if holds_arrays(path):
-        return path.suffix.lower() in (".mat", ".npy", ".npz")
-    spelling = {fold(name): name for name in NAMES}
-    header = find_header(read_start(path).split("\n"), spelling)[2]
-    return path.is_file() and sum(fold(cell) in spelling for cell in header) < 3
+def is_trace(path: Path) -> bool:
+    """Whatever is not plainly something else."""
+    if (stored_format(path) or "").startswith("mpsctl-") or is_mdf(path):
+        return False
+    return not {"harmonic", "real", "imag"} <= known_columns(path, NAMES)
 
 
 def read_trace_signal(path: Path | str, **options: Any) -> Signal:

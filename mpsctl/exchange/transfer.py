@@ -12,9 +12,10 @@ import numpy as np
 from mps_analysis.arrays import ComplexArray, FloatArray
 from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.measured_transfer import MeasuredTransfer
+from mpsctl.exchange import table_columns
 from mpsctl.exchange.mdf import read_mdf_gains
 from mpsctl.exchange.mdf_file import is_mdf, pick_channel
-from mpsctl.exchange.table_columns import flag
+from mpsctl.exchange.table_columns import flag, known_columns
 from mpsctl.exchange.touchstone import is_touchstone, read_touchstone
 from mpsctl.fileio.csv_writer import Record
 from mpsctl.fileio.mat import holds_arrays, read_arrays
@@ -62,6 +63,13 @@ class Gains:
             }
             for frequency_hz, value in zip(self.frequencies_hz, self.values, strict=True)
         ]
+
+
+def is_transfer(path: Path) -> bool:
+    if holds_arrays(path):
+        return bool(_gain_arrays(_by_short_name(read_arrays(path, "a trace or a transfer function"))))
+    of_signals = known_columns(path, table_columns.NAMES) & {"harmonic", "viscosity_mpa_s", "viscosity_pa_s"}
+    return is_touchstone(path) or (len(known_columns(path, NAMES)) >= 2 and not of_signals)
 
 
 def read_transfer(
@@ -131,15 +139,24 @@ def _gain(row: Row, given: set[str]) -> complex:
     return cmath.rect(size, phase_rad)
 
 
+def _by_short_name(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {fold(name.split(".")[-1]): array for name, array in arrays.items() if array.dtype.kind != "U"}
+
+
+def _gain_arrays(short: Mapping[str, np.ndarray]) -> list[np.ndarray]:
+    gains = [array for array in short.values() if array.dtype.kind == "c" and array.ndim in (1, 2)]
+    if not gains and {"real", "imag"} <= short.keys() and short["imag"].shape == short["real"].shape:
+        return [short["real"] + 1j * short["imag"]]
+    return gains
+
+
 def _from_arrays(path: Path, channel: int | None) -> Gains:
     arrays = read_arrays(path, _KIND)
     if "format_version" in arrays:
         require_known_version(str(path), arrays["format_version"].tolist(), 1)
-    short = {fold(name.split(".")[-1]): array for name, array in arrays.items() if array.dtype.kind != "U"}
+    short = _by_short_name(arrays)
     axes = [array for name, array in short.items() if name in _FREQUENCY_ARRAYS and array.ndim == 1]
-    gains = [array for array in short.values() if array.dtype.kind == "c" and array.ndim in (1, 2)]
-    if not gains and {"real", "imag"} <= short.keys() and short["imag"].shape == short["real"].shape:
-        gains = [short["real"] + 1j * short["imag"]]
+    gains = _gain_arrays(short)
     if len(gains) == 1 and not axes and gains[0].ndim == 2:
         first, *others = gains[0].T if len(gains[0]) > gains[0].shape[1] else gains[0]
         axes, gains = [] if first.imag.any() else [first.real], [np.array(others)]

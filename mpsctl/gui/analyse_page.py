@@ -10,19 +10,21 @@ from PySide6.QtWidgets import QListWidget, QListWidgetItem, QTabWidget, QWidget
 
 from mps_analysis.drive import Drive
 from mps_analysis.figures.style import in_order
+from mps_analysis.fitting.sizes import QUANTITIES, WEIGHTINGS
 from mps_analysis.signal import Signal as Measured
+from mpsctl.display.blocks import Table
 from mpsctl.gui import fields
 from mpsctl.gui.form import Form
 from mpsctl.gui.journal import Journal
 from mpsctl.gui.logic import analysis
-from mpsctl.gui.logic.analysis import Analysed, TracerView, sample_key
+from mpsctl.gui.logic.analysis import Analysed, ShownTracer, sample_key
 from mpsctl.gui.logic.charts import save_charts
-from mpsctl.gui.logic.section_markup import save_digest_figures, save_digest_tables
+from mpsctl.gui.logic.section_markup import RenderedView, save_figures, save_tables
 from mpsctl.gui.logic.signal_charts import signal_charts
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.predict_view import PredictView
 from mpsctl.gui.saving import offer_saving
-from mpsctl.gui.sections_view import DigestView
+from mpsctl.gui.sections_view import SectionsView
 from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import (
     DATA_FILES,
@@ -56,20 +58,26 @@ class AnalysePage(QWidget):
         self.tracer, self.drive = chooser("Tracer", self._show_tracer), chooser("Drive", self._draw)
         self.grids = {
             "signals": ChartGrid(1, 2),
-            "distributions": ChartGrid(2, 3),
+            "distributions": ChartGrid(len(WEIGHTINGS), len(QUANTITIES)),
             "transfer": ChartGrid(1, 2),
             "metrics": ChartGrid(2, 2),
         }
         self.predict = PredictView(session)
         self.notes = Journal("There are no warnings.")
         self.tabs = having(QTabWidget(), objectName="analyse tab")
-        self.summary = DigestView()
-        self.tabs.addTab(self.summary, "Summary")
-        for name, grid in zip(("Signals", "Sizes", "Transfer", "Metrics"), self.grids.values(), strict=True):
-            self.tabs.addTab(grid, name)
-        self.tabs.addTab(self.predict, "Predict")
-        self._notes_tab = card(self.notes)
-        self.tabs.addTab(self._notes_tab, "Warnings")
+        self.summary, self.details, self._notes_tab = SectionsView(), SectionsView(), card(self.notes)
+        signals, sizes, transfer, metrics = self.grids.values()
+        for name, tab in {
+            "Summary": self.summary,
+            "Signals": signals,
+            "Fit": self.details,
+            "Sizes": sizes,
+            "Transfer": transfer,
+            "Metrics": metrics,
+            "Predict": self.predict,
+            "Warnings": self._notes_tab,
+        }.items():
+            self.tabs.addTab(tab, name)
         self.tabs.setTabVisible(0, False)
         self.tabs.currentChanged.connect(self._draw)
         self.setLayout(row(self._side_panel(), (column((self.tabs, 1), self._saving_row()), 1)))
@@ -176,7 +184,7 @@ class AnalysePage(QWidget):
             self._session.told.emit("good", "Saved " + " and ".join(map(str, analysed.saved)))
 
     @property
-    def view(self) -> TracerView | None:
+    def view(self) -> ShownTracer | None:
         views = list(self.analysed.tracers.values()) if self.analysed else []
         return views[self.tracer.currentIndex()] if views else None
 
@@ -205,11 +213,9 @@ class AnalysePage(QWidget):
             say(self.verdict, "Working…", "muted")
             return "This shows once the fit is done."
         if view and (fit := view.fit):
-            say(self.verdict, f"Residual {100 * fit.residual:.2g}%", "warning" if fit.warnings else "")
-            noise = (
-                "" if fit.noise_ratio is None else f"The residual is {fit.noise_ratio:.1f} times the noise."
-            )
-            self.about.setText(data + noise + " See Warnings." * bool(fit.warnings))
+            tone = "warning" if fit.verdict.level == "caution" else ""
+            say(self.verdict, f"Residual {100 * fit.residual:.2g}%", tone)
+            say(self.about, data + fit.verdict.text + (" See Warnings." if fit.warnings else ""))
             return ""
         if self.analysed and not self.analysed.wants_fit:
             say(self.verdict, "No fit needed", "muted")
@@ -221,9 +227,10 @@ class AnalysePage(QWidget):
         """Only the tab in view."""
         otherwise, view, tab = self._show_verdict(), self.view, self.tabs.currentWidget()
         drive = self._drives()[self.drive.currentIndex()] if view else None
-        summary = self.analysed.summary if self.analysed and tab is self.summary else None
         if tab is self.summary:
-            self.summary.show_digest(summary)
+            self.summary.show_view(self.analysed.summary if self.analysed else None)
+        elif tab is self.details:
+            self.details.show_view(view.details if view else None, otherwise)
         elif tab is self.predict:
             self.predict.show_fit(view.fit if view else None, drive, otherwise)
         elif tab is self.grids["signals"] and view:
@@ -240,14 +247,19 @@ class AnalysePage(QWidget):
             if tab is self.predict
             else isinstance(tab, ChartGrid) and bool(tab.charts)
         )
-        self.figure_button.setEnabled(bool(summary.pictures) if summary else can_draw)
-        self.table_button.setEnabled(summary.has_tables if summary else can_draw)
+        shown = self._sections()
+        self.figure_button.setEnabled(bool(shown.pictures) if shown else can_draw)
+        self.table_button.setEnabled(bool(shown.view.blocks(Table)) if shown else can_draw)
         self.fit_button.setEnabled(bool(self.analysed and self.analysed.fits))
         self.refit_button.setText("Fit again" if view and view.fit else "Fit")
         self.report_button.setEnabled(view is not None and not self._was_fitting)
 
+    def _sections(self) -> RenderedView | None:
+        tab = self.tabs.currentWidget()
+        return tab.shown if isinstance(tab, SectionsView) else None
+
     def _topic(self) -> str:
-        tabs = {"summary": self.summary, "prediction": self.predict, "notes": self._notes_tab, **self.grids}
+        tabs = {"summary": self.summary, "prediction": self.predict, "fit": self.details, **self.grids}
         return next(name for name, tab in tabs.items() if tab is self.tabs.currentWidget())
 
     def _last_folder(self) -> Path:
@@ -264,15 +276,17 @@ class AnalysePage(QWidget):
 
     def _save_figure(self) -> None:
         assert self.analysed
-        if (topic := self._topic()) == "summary" and self.analysed.summary:
-            self._save("summary.svg", partial(save_digest_figures, self.analysed.summary))
+        topic = self._topic()
+        if shown := self._sections():
+            self._save(f"{topic}.svg", partial(save_figures, shown.view))
         elif charts := self.grids.get(topic, self.predict.plots).charts:
             self._save(f"{topic}.svg", partial(save_charts, charts, simulated=self.analysed.simulated))
 
     def _save_table(self) -> None:
         assert self.analysed and self.view
-        if (topic := self._topic()) == "summary" and self.analysed.summary:
-            self._save("summary.csv", partial(save_digest_tables, self.analysed.summary))
+        topic = self._topic()
+        if shown := self._sections():
+            self._save(f"{topic}.csv", partial(save_tables, shown.view))
         elif topic != "prediction":
             source = self.view.signals if topic == "metrics" else self.view.fit or self.view.signals
             self._save(f"{topic}.csv", partial(analysis.save_table, source, topic))

@@ -10,13 +10,13 @@ from PySide6.QtCore import QSettings, QTimer
 from PySide6.QtWidgets import QApplication, QWidget
 
 from mps_hardware.exits import guard_process
-from mpsctl.gui.logic.failures import failure_of
 from mpsctl.gui.logic.worker import Worker
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.session import Session
 from mpsctl.gui.window import MainWindow
 from mpsctl.rigs.loading import load_rig
 from mpsctl.storage.run import stored_format
+from mpsctl.workflows.failures import failure_of
 
 # Painting hands the interpreter's lock back hundreds of times, and waits this long for it each time.
 _SWITCH_INTERVAL_S = 0.0002

@@ -10,7 +10,6 @@ from mps_hardware.simulated.rig import SimulatedRig
 from mpsctl.gui import fields
 from mpsctl.gui.form import Form
 from mpsctl.gui.logic.draft import Draft, Faults
-from mpsctl.gui.logic.failures import Failure
 from mpsctl.gui.logic.live import Frame, Live, LiveSettings, check_settings
 from mpsctl.gui.logic.live_charts import frame_charts
 from mpsctl.gui.nulling import NullingView
@@ -20,6 +19,7 @@ from mpsctl.gui.setup import SetupView
 from mpsctl.gui.simulator import SimulatorStrip
 from mpsctl.gui.stage import Stage
 from mpsctl.gui.widgets import Line, button, card, column, having, holder, label, row, say, scrolling
+from mpsctl.workflows.failures import Failure
 
 
 class BenchPage(QStackedWidget):

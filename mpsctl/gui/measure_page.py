@@ -12,7 +12,6 @@ from mpsctl.acquisition.messages import Event
 from mpsctl.gui.logic.analysis import prepare_dictionary
 from mpsctl.gui.logic.catalogue import new_run_path, run_to_resume
 from mpsctl.gui.logic.draft import Draft
-from mpsctl.gui.logic.failures import Failure
 from mpsctl.gui.logic.live_series import estimate_live
 from mpsctl.gui.protocol_editor import ProtocolEditor
 from mpsctl.gui.run_view import RunView
@@ -20,6 +19,7 @@ from mpsctl.gui.session import Session
 from mpsctl.gui.stage import Stage
 from mpsctl.protocol import Protocol
 from mpsctl.storage.run import Run
+from mpsctl.workflows.failures import Failure
 from mpsctl.workflows.modes import wants_fit
 from mpsctl.workflows.sensing import Estimate
 

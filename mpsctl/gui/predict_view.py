@@ -7,6 +7,7 @@ from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QLineEdit, QSlider, QWidget
 
 from mps_analysis.drive import Drive
+from mps_analysis.errors import COLDEST_K
 from mps_analysis.fitting import Fit
 from mps_analysis.signal import Signal
 from mpsctl.gui.logic.draft import as_text, typed_number
@@ -14,10 +15,9 @@ from mpsctl.gui.logic.prediction import Predictor
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import Line, card, column, having, label, plain_tip, restyle, row, say
+from mpsctl.protocol import mixture_vol_percent
 
 _STEPS = 1000
-_SOLVING = "Solving the fitted particles at this temperature…"
-_KELVIN = (150, 1000)
 _HELD = "Ms, K and H stay as fitted."
 
 
@@ -30,7 +30,7 @@ class PredictView(QWidget):
         self._predictor: Predictor | None = None
         self.predicted: Signal | None = None
         self._viscosity_pa_s = 5e-3
-        self._is_due = False
+        self._is_due = self._is_solving = False
         self.plots = ChartGrid(1, 2, is_live=True)
         self.slider = having(
             QSlider(Qt.Orientation.Horizontal), maximum=_STEPS, pageStep=50, accessibleName="Viscosity"
@@ -64,6 +64,7 @@ class PredictView(QWidget):
         if fit and fit is not self._fit:
             self.temperature.setText(as_text(fit.temperature_k))
         self._fit, self._drive, self._predictor, self.predicted = fit, drive, None, None
+        self._is_solving = False
         is_fitted = fit is not None and drive in fit.drives
         self._controls.setVisible(is_fitted)
         if is_fitted:
@@ -76,29 +77,29 @@ class PredictView(QWidget):
         fit, drive, kelvin = self._fit, self._drive, typed_number(self.temperature.text())
         if not (fit and drive in fit.drives and drive):
             return
-        if not (isinstance(kelvin, int | float) and _KELVIN[0] <= kelvin <= _KELVIN[1]):
-            self._refuse(self.temperature, "The temperature must be from {} to {} K.".format(*_KELVIN))
+        if not (isinstance(kelvin, int | float) and COLDEST_K <= kelvin < math.inf):
+            self._refuse(self.temperature, f"The temperature must be a number of {COLDEST_K} K or more.")
             return
         restyle(self.temperature, tone="")
         if self._predictor and self._predictor.temperature_k == kelvin:
             return
-        self._predictor = self.predicted = None
+        self._predictor, self.predicted, self._is_solving = None, None, False
         predictor = Predictor(fit, drive, float(kelvin))
         if predictor.is_held:
             self._session.cancel("curve")
             self._use(predictor)
         else:
             self._session.compute("curve", "Solving the particles", predictor.solved, self._use)
-            self.plots.clear(_SOLVING)
+            self._is_solving = True
+            self.plots.clear("Solving the fitted particles at this temperature…")
 
     def _follow_jobs(self) -> None:
-        if self.plots.notice.text() == _SOLVING and not (
-            self._predictor or self._session.is_working("curve")
-        ):
+        if self._is_solving and not self._session.is_working("curve"):
+            self._is_solving = False
             self.plots.clear("Nothing was solved. Enter the temperature again to retry.")
 
     def _use(self, predictor: Predictor) -> None:
-        self._predictor = predictor
+        self._predictor, self._is_solving = predictor, False
         low, high = predictor.range_pa_s
         self._move_to(min(max(self._viscosity_pa_s, low), high))
 
@@ -140,7 +141,7 @@ class PredictView(QWidget):
         self._is_due = False
         self.predicted = predicted = predictor.at(self._viscosity_pa_s)
         self.plots.draw(partial(predictor.charts, predicted))
-        percent = predictor.glycerol_vol_percent(self._viscosity_pa_s)
+        percent = mixture_vol_percent(self._viscosity_pa_s, predictor.temperature_k)
         mixture = (
             ""
             if percent is None
@@ -151,4 +152,4 @@ class PredictView(QWidget):
         )
         warning = " ".join(predicted.warnings)
         say(self.remark, *((warning, "warning") if warning else ("Within what was measured.", "good")))
-        self.remark.setToolTip(plain_tip(warning))
+        self.remark.setToolTip(plain_tip(self.remark.text() if warning else ""))

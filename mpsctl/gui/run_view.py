@@ -10,7 +10,6 @@ from mps_analysis.signal import Signal as Measured
 from mpsctl.acquisition.messages import Event
 from mpsctl.display.numbers import clock
 from mpsctl.gui.journal import Journal
-from mpsctl.gui.logic.failures import Failure
 from mpsctl.gui.logic.live_series import LiveSeries
 from mpsctl.gui.logic.signal_charts import headline, signal_charts
 from mpsctl.gui.plots import ChartGrid
@@ -30,6 +29,7 @@ from mpsctl.gui.widgets import (
     say,
 )
 from mpsctl.protocol import Protocol
+from mpsctl.workflows.failures import Failure
 from mpsctl.workflows.sensing import Estimate
 
 

@@ -29,7 +29,6 @@ from mpsctl.gui.widgets import (
 )
 
 _MOST_ROWS = 500
-_READING = "Reading…"
 _ALL_SAMPLES = "All samples"
 
 
@@ -88,7 +87,7 @@ class RunsPage(QWidget):
         self._follow_selection()
 
     def _follow_jobs(self) -> None:
-        if self.plots.notice.text() == _READING and not self._session.is_working("overlay"):
+        if not self._overlaid and not self._session.is_working("overlay"):
             self.plots.clear()
 
     def showEvent(self, event: QShowEvent) -> None:
@@ -150,7 +149,7 @@ class RunsPage(QWidget):
             self._session.read("overlay", "Reading runs", partial(overlay, paths), self._overlay)
         else:
             self._session.cancel("overlay")
-        self.plots.clear(_READING if paths else "")
+        self.plots.clear("Reading…" if paths else "")
 
     def _overlay(self, named: list[tuple[str, Measured]]) -> None:
         self._overlaid = named

@@ -5,7 +5,7 @@ from PySide6.QtGui import QImage, QResizeEvent, QTextDocument
 from PySide6.QtWidgets import QFrame, QTextEdit
 
 from mpsctl.gui import theme
-from mpsctl.gui.logic.section_markup import Digest
+from mpsctl.gui.logic.section_markup import RenderedView
 from mpsctl.gui.widgets import column, having, label
 
 _SHEET = """
@@ -22,10 +22,10 @@ _SCROLL_BAR_ROOM = 30
 _RESIZE_PAUSE_MS = 100
 
 
-class DigestView(QFrame):
+class SectionsView(QFrame):
     def __init__(self) -> None:
         super().__init__()
-        self.digest: Digest | None = None
+        self.shown: RenderedView | None = None
         self.setProperty("role", "card")
         self.notice = label(role="lead", wrap=True)
         self.notice.setProperty("tone", "muted")
@@ -35,35 +35,35 @@ class DigestView(QFrame):
         self._resized.timeout.connect(self._lay_out)
         self.setLayout(column(self.notice, self.page, margin=12))
 
-    def show_digest(self, digest: Digest | None, otherwise: str = "") -> None:
+    def show_view(self, shown: RenderedView | None, otherwise: str = "") -> None:
         self.notice.setText(otherwise)
-        self.notice.setVisible(digest is None)
-        self.page.setVisible(digest is not None)
-        if digest is not self.digest:
-            self.digest = digest
+        self.notice.setVisible(shown is None)
+        self.page.setVisible(shown is not None)
+        if shown is not self.shown:
+            self.shown = shown
             self._lay_out()
             self.page.verticalScrollBar().setValue(0)
 
     def _lay_out(self) -> None:
         document, place = self.page.document(), self.page.verticalScrollBar().value()
         document.clear()
-        if not self.digest:
+        if not self.shown:
             return
         width = min(self.width() - 2 * _SCROLL_BAR_ROOM, _WIDEST_PICTURE)
-        for number, png in enumerate(self.digest.pictures):
+        for number, png in enumerate(self.shown.pictures):
             # The document itself would scale without smoothing.
             pixels = round(width * self.devicePixelRatioF())
             picture = QImage.fromData(png).scaledToWidth(pixels, Qt.TransformationMode.SmoothTransformation)
             document.addResource(QTextDocument.ResourceType.ImageResource, QUrl(str(number)), picture)
         document.setDefaultStyleSheet(_SHEET.format_map(vars(theme.current())))
-        self.page.setHtml(self.digest.html.replace("{width}", str(width)))
+        self.page.setHtml(self.shown.html.replace("{width}", str(width)))
         self.page.verticalScrollBar().setValue(place)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
-        if self.digest and event.size().width() != event.oldSize().width():
+        if self.shown and event.size().width() != event.oldSize().width():
             self._resized.start()
 
     def changeEvent(self, event: QEvent) -> None:
-        if event.type() == QEvent.Type.StyleChange and self.digest:
+        if event.type() == QEvent.Type.StyleChange and self.shown:
             self._resized.start()
         super().changeEvent(event)

@@ -13,12 +13,11 @@ from mps_analysis.fitting import Fit
 from mps_analysis.signal import Signal as Measured
 from mpsctl.gui import fields
 from mpsctl.gui.form import Form
-from mpsctl.gui.logic import section_markup as digest
 from mpsctl.gui.logic import sense
 from mpsctl.gui.logic.analysis import Analysed
-from mpsctl.gui.logic.section_markup import Digest
+from mpsctl.gui.logic.section_markup import RenderedView, save_figures, save_tables
 from mpsctl.gui.saving import offer_saving
-from mpsctl.gui.sections_view import DigestView
+from mpsctl.gui.sections_view import SectionsView
 from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import (
     DATA_FILES,
@@ -35,6 +34,7 @@ from mpsctl.gui.widgets import (
     row,
     scrolling,
 )
+from mpsctl.views.html import write_page
 from mpsctl.workflows.sensing import Advice
 
 _NO_FIT = "This needs a fitted tracer. Fit a run under Analyse, or open a fit."
@@ -46,20 +46,20 @@ class _Tool(QWidget):
     def __init__(self, session: Session, name: str, about: str, form: Form, *buttons: QWidget) -> None:
         super().__init__()
         self._session, self.name, self._about, self.form = session, name, about, form
-        self.result = DigestView()
+        self.result = SectionsView()
         self._has_fit = False
         self.saving = {
             ending: button(text, partial(self._save, ending, write))
             for text, ending, write in (
-                ("Save table…", "csv", digest.save_digest_tables),
-                ("Save figure…", "svg", digest.save_digest_figures),
-                ("Save report…", "html", digest.save_digest_page),
+                ("Save table…", "csv", save_tables),
+                ("Save figure…", "svg", save_figures),
+                ("Save report…", "html", write_page),
             )
         }
         self._panel = card((scrolling(column(form, None)), 1), *buttons)
         self._panel.setFixedWidth(300)
         self.setLayout(row(self._panel, (column((self.result, 1), row(None, *self.saving.values())), 1)))
-        session.jobs_changed.connect(lambda: self.show_result(self.result.digest))
+        session.jobs_changed.connect(lambda: self.show_result(self.result.shown))
 
     def reset(self, *, has_fit: bool) -> None:
         self._has_fit = has_fit
@@ -75,22 +75,19 @@ class _Tool(QWidget):
             self.show_result(None)
             self._session.compute(self.name, task, partial(call, choices), done)
 
-    def show_result(self, shown: Digest | None) -> None:
+    def show_result(self, shown: RenderedView | None) -> None:
         otherwise = (
             "Working…" if self._session.is_working(self.name) else self._about if self._has_fit else _NO_FIT
         )
-        self.result.show_digest(shown, otherwise)
-        self.saving["html"].setEnabled(shown is not None)
+        self.result.show_view(shown, otherwise)
+        for ending in ("html", "csv"):
+            self.saving[ending].setEnabled(shown is not None)
         self.saving["svg"].setEnabled(bool(shown and shown.pictures))
-        self.saving["csv"].setEnabled(bool(shown and shown.has_tables))
 
     def _save(self, ending: str, write: Callable[..., Any]) -> None:
-        offer_saving(
-            self,
-            self._session,
-            self._session.folder / f"{self.name}.{ending}",
-            partial(write, self.result.digest),
-        )
+        assert self.result.shown
+        suggested = self._session.folder / f"{self.name}.{ending}"
+        offer_saving(self, self._session, suggested, partial(write, self.result.shown.view))
 
 
 class SensePage(QWidget):
@@ -181,7 +178,7 @@ class SensePage(QWidget):
         call = partial(sense.optimized, self._fit, rig)
         self.optimizing.start("Forecasting", sense.OptimizeChoices, call, self._advise)
 
-    def _advise(self, found: tuple[Digest, Advice]) -> None:
+    def _advise(self, found: tuple[RenderedView, Advice]) -> None:
         shown, self.advice = found
         self.optimizing.show_result(shown)
         self.protocol_button.setEnabled(True)

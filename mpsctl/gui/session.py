@@ -16,10 +16,10 @@ from mps_analysis.errors import DataWarning, InputError
 from mps_hardware.errors import RigRefusal, RigWarning
 from mps_hardware.receive import ReceiveSettings
 from mps_hardware.rig import Rig
-from mpsctl.gui.logic.failures import Failure, failure_of
 from mpsctl.gui.logic.rig_thread import RigThread
 from mpsctl.gui.logic.worker import Job, Worker
 from mpsctl.rigs.loading import load_rig, rig_names
+from mpsctl.workflows.failures import Failure, failure_of
 
 Activity: TypeAlias = Literal["", "live", "run", "set-up"]
 Finished: TypeAlias = Callable[[Any, Failure | None], None]

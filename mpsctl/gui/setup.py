@@ -5,13 +5,13 @@ from functools import partial
 from PySide6.QtWidgets import QWidget
 
 from mpsctl.gui.journal import Journal
-from mpsctl.gui.logic.failures import Failure
 from mpsctl.gui.session import Session
 from mpsctl.gui.stage import Stage
 from mpsctl.gui.widgets import button, card, column, label, row, say, scrolling
 from mpsctl.rigs.calibrating import Calibration
 from mpsctl.rigs.doctor import SetupFinding, doctor
 from mpsctl.rigs.record_summary import summarise
+from mpsctl.workflows.failures import Failure
 
 _CHECK = "check"
 _STEPS = {

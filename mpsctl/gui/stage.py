@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QFrame, QLineEdit
 from mpsctl.gui.logic.draft import typed_number
 from mpsctl.gui.logic.rig_thread import Question
 from mpsctl.gui.session import Session
-from mpsctl.gui.widgets import button, having, label, restyle, row, say
+from mpsctl.gui.widgets import button, having, label, restyle, row
 
 _HEIGHT = 128
 # The longest text that each size can hold.
@@ -99,5 +99,6 @@ class Stage(QFrame):
             self.number.setFocus()
 
     def _write(self, text: str, sizes: tuple[tuple[int, str], ...], tone: str) -> None:
-        restyle(self.headline, role=next((role for most, role in sizes if len(text) <= most), "lead"))
-        say(self.headline, text, tone)
+        role = next((role for most, role in sizes if len(text) <= most), "lead")
+        restyle(self.headline, role=role, tone=tone)
+        self.headline.setText(text)

@@ -7,6 +7,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QLabel, QProgressBar, QPushButton
 
 from mpsctl.fileio.new_files import new_file
+from mpsctl.gui.logic.terms import in_window_terms
 from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import (
     ask_open,
@@ -155,7 +156,7 @@ class Banner(QFrame):
     def _show(self, level: str, text: str) -> None:
         if self.level == "alarm" and level != "alarm":
             return
-        self.level = level
+        self.level, text = level, in_window_terms(text)
         shown = "\n".join(text[:_LONGEST_MESSAGE].splitlines()[:5])
         say(
             self.message,

@@ -26,12 +26,15 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from mpsctl.exchange.readers import READERS
 from mpsctl.fileio.new_files import unused_path
+from mpsctl.gui.logic.terms import in_window_terms
 
 # None is a stretch, and a number beside a part is that part's share of the spare room.
 Part: TypeAlias = QWidget | QLayout | tuple[QWidget | QLayout, int] | None
 GAP = 10
-DATA_FILES = "Runs, fits and harmonic tables (*.h5 *.hdf5 *.csv *.txt *.mdf);;All files (*)"
+_DATA = dict.fromkeys(f"*{suffix}" for reader in READERS for suffix in reader.suffixes)
+DATA_FILES = f"Runs, fits and signals ({' '.join(_DATA)});;All files (*)"
 _Object = TypeVar("_Object", bound=QObject)
 _Box = TypeVar("_Box", bound=QBoxLayout)
 
@@ -113,7 +116,8 @@ def restyle(widget: QWidget, **properties: str) -> None:
 
 
 def say(widget: QLabel, text: str, tone: str = "") -> None:
-    widget.setText(text)
+    """For a message, which may name an option of the command line."""
+    widget.setText(in_window_terms(text))
     restyle(widget, tone=tone)
 
 

@@ -1,7 +1,9 @@
 """Redoing all of the paper that needs no rig."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any
 
 from mps_analysis.arrays import Progress
 from mps_analysis.dictionary import PAPER_GRID, Grid
@@ -10,9 +12,9 @@ from mps_analysis.figures.models import models_figure
 from mps_analysis.reproduction import synthetic
 from mps_analysis.reproduction.model_comparison import CLAIMS, MODEL_LABELS, ModelCase, compare_models
 from mps_analysis.reproduction.recovery import SCORE_LABELS, Outcome, recover
-from mpsctl.display.blocks import Block, Finding, Plot, Section, Table, Text
-from mpsctl.display.wording import counted, percent
-from mpsctl.views.predicted import fitted_plots
+from mpsctl.display.blocks import Block, Finding, Plot, Section, Table, Text, View
+from mpsctl.display.numbers import counted, percent, scaled
+from mpsctl.views.fitted import fitted_plots
 
 # A Brown dictionary counts as poor above this many times the coupled one's error.
 _POOR_RATIO = 2.5
@@ -30,12 +32,10 @@ def reproduce(seeds: int, *, grid: Grid = PAPER_GRID, progress: Progress | None 
     return Reproduction(seeds, compare_models(), {outcome.experiment.name: outcome for outcome in outcomes})
 
 
-def sections(result: Reproduction, *, with_figures: bool) -> list[Section]:
-    made = [_models_section(result.models, with_figures)]
+def reproduction_view(result: Reproduction) -> View:
+    made = [_models_section(result.models)]
     for outcome in result.outcomes.values():
-        blocks: list[Block] = [_scores_table(outcome, result.seeds)]
-        if with_figures:
-            blocks += _figures(outcome)
+        blocks: list[Block] = [_scores_table(outcome, result.seeds), *_figures(outcome)]
         made.append(Section(outcome.experiment.title, blocks, [_finding(outcome, result)]))
     method = (
         "One particle (20 nm core, 60 nm hydrodynamic diameter, 6 kJ/m³) is simulated at the paper's six "
@@ -45,12 +45,42 @@ def sections(result: Reproduction, *, with_figures: bool) -> list[Section]:
         "of the noise; ours must have no worse an NRMSE, and an NWD within 2.5 times. The paper tried the "
         "Brown dictionary on measured tracers, and we try it on this particle."
     )
-    return [*made, Section("Method", [Text(method)])]
+    sections = [*made, Section("Method", [Text(method)])]
+    return View(
+        "The paper's synthetic results, reproduced", sections, _json(result, sections), simulated=True
+    )
 
 
-def _models_section(cases: list[ModelCase], with_figures: bool) -> Section:
+def _json(result: Reproduction, sections: list[Section]) -> dict[str, Any]:
+    return {
+        "seeds": result.seeds,
+        "simulated": True,
+        "models": [
+            {
+                "model": model,
+                "viscosity_mpa_s": scaled(case.viscosity_pa_s, 1e3),
+                "frequency_hz": case.drive.frequency_hz,
+                "amplitude_mt": scaled(case.drive.amplitude_t, 1e3),
+                "peak_over_langevin": case.peak(model),
+                "delay_percent": case.delay_percent(model),
+            }
+            for case in result.models
+            for model in case.signals
+        ],
+        "scores": [
+            {"experiment": name, **asdict(score), "limit": score.limit, "falls_short": score.falls_short}
+            for name, outcome in result.outcomes.items()
+            for score in outcome.scores.values()
+        ],
+        "verdict": [asdict(finding) for section in sections for finding in section.findings],
+    }
+
+
+def _models_section(cases: list[ModelCase]) -> Section:
     failing = {claim: [case.label for case in cases if not holds(case)] for claim, holds in CLAIMS.items()}
+    caption = "The rate of change of the moment over its saturation value, without the fundamental."
     blocks: list[Block] = [
+        Plot("five-models", partial(models_figure, cases), caption),
         Table(
             ["Case", *MODEL_LABELS.values()],
             [
@@ -74,9 +104,6 @@ def _models_section(cases: list[ModelCase], with_figures: bool) -> Section:
             ],
         ),
     ]
-    if with_figures:
-        caption = "The rate of change of the moment over its saturation value, without the fundamental."
-        blocks.insert(0, Plot("five-models", models_figure(cases), caption))
     broken = [claim for claim, at in failing.items() if at]
     finding = Finding("Five models: all that the paper says of them holds.", "good")
     if broken:
@@ -97,7 +124,9 @@ def _scores_table(outcome: Outcome, seeds: int) -> Table:
         ]
         for name, score in outcome.scores.items()
     ]
-    caption = f"Over {counted(seeds, 'seed')}." + " The paper gives no figures for this." * (not has_paper)
+    caption = f"Over {counted(seeds, 'seed')}." + (
+        "" if has_paper else " The paper gives no figures for this."
+    )
     return Table(["", "Median", "Range", *(["Paper", "Ours is"] if has_paper else [])], rows, caption)
 
 
@@ -131,10 +160,10 @@ def _named(scores: list[str]) -> str:
 def _figures(outcome: Outcome) -> list[Plot]:
     fit, name = outcome.typical_fit, outcome.experiment.name
     transfer = Plot(
-        f"{name}-transfer", transfer_figure(fit, fit.drives), "The fitted H, for the median seed."
+        f"{name}-transfer", partial(transfer_figure, fit, fit.drives), "The fitted H, for the median seed."
     )
     if outcome.experiment.model == "brown":
         return [*fitted_plots(fit), transfer]
     caption = "The fitted weights, for the median seed. The truth is 20 nm, 60 nm and 6 kJ/m³."
-    plots = [Plot(f"{name}-distributions", distributions_figure(fit), caption), transfer]
+    plots = [Plot(f"{name}-distributions", partial(distributions_figure, fit), caption), transfer]
     return plots + (fitted_plots(fit) if outcome.experiment.paper else [])

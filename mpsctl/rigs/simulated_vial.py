@@ -8,11 +8,11 @@ import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import Drive, Window
-from mps_analysis.errors import InputError
+from mps_analysis.errors import InputError, Remark
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K, PAPER_MATERIAL
 from mps_hardware.simulation_settings import Simulation
-from mpsctl.protocol import Sample, SimulatedTruth
+from mpsctl.protocol import Sample, SimulatedTruth, of_sample
 from mpsctl.rigs.simulated_tracer import Suspension, load_tracer, tracer_names
 
 DEFAULT_TRACER = "perimag-like"
@@ -27,11 +27,12 @@ def _tracer_name(sample: Sample) -> str:
 
 def check_simulated_sample(sample: Sample) -> None:
     if _tracer_name(sample) not in (known := [*tracer_names(), NO_TRACER]):
-        raise InputError(
+        text = (
             f"Sample {sample.name!r} holds {_tracer_name(sample)!r}, but the simulated rig has only "
             f"{', '.join(known)}. Name one of them, or keep your name and add "
             f'simulated.tracer = "{DEFAULT_TRACER}" to the sample.'
         )
+        raise InputError(Remark(text, of_sample(sample.name)))
 
 
 @dataclass(frozen=True)

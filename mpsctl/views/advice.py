@@ -1,34 +1,72 @@
 """The advice of `optimize` as people and scripts read it."""
 
-import math
+from functools import partial
 from typing import Any
 
-from mps_analysis.glycerol import glycerol_vol_percent_for
+from mps_analysis.figures.sensing import map_figure, next_sample_figure, particle_figure
 from mps_analysis.sensing.forecast import Forecast, Task
 from mps_analysis.sensing.particle import BestParticle
-from mpsctl.display.numbers import scaled
+from mpsctl.display.blocks import Block, Bullets, Finding, Notice, Plot, Section, Table, Text, View
+from mpsctl.display.numbers import rounded, scaled
+from mpsctl.protocol import mixture_vol_percent
 from mpsctl.workflows.sensing.advice import Advice
 
+TITLE = "Best drive"
 _ALMOST = 0.8
-METHOD = (
+_METHOD = (
     "A change is detectable when two measurements differ significantly at 95%: 2.77 standard deviations of "
     "the estimate, at the worst place in the range, with the amount of iron unknown. Only noise counts, so "
     "drift and the handling of vials come on top, and absolute values also carry the errors of the fit."
 )
 
 
-def _two_digits(value: float) -> str:
-    return f"{value:.{max(0, 1 - math.floor(math.log10(value)))}f}"
+def advice_view(advice: Advice) -> View:
+    title = f"Sensing {advice.task.quantity} with {advice.tracer or 'the fitted tracer'}"
+    return View(title, advice_sections(advice), _advice_json(advice), advice.simulated)
 
 
-def change_text(change: float | None, task: Task) -> str | None:
+def advice_sections(advice: Advice) -> list[Section]:
+    simulated, task = advice.simulated, advice.task
+    caption = (
+        f"The smallest detectable change of {task.quantity} in {advice.time_s:g} s ({_range_text(task)})."
+    )
+    blocks: list[Block] = [
+        Bullets(_drive_lines(advice)),
+        Text(_METHOD),
+        *(Notice(text) for text in advice.warnings),
+        Plot(
+            "sensing-drives",
+            partial(map_figure, advice.forecasts, task, simulated=simulated),
+            f"{caption} Lower is better, and the best is framed.",
+        ),
+        _map_table(advice, caption),
+        Bullets([*_obstacle_lines(advice), *advice.assumptions]),
+    ]
+    sections = [Section(TITLE, blocks, [Finding(line) for line in _drive_lines(advice)])]
+    if advice.particle:
+        caption = "The smallest detectable change with each particle of the grid. The best is framed."
+        plot = Plot(
+            "sensing-particles", partial(particle_figure, advice.particle, simulated=simulated), caption
+        )
+        sections.append(Section("Best particle", [Bullets([_particle_line(advice.particle)]), plot]))
+    blocks = [Bullets([_next_sample_line(advice)])]
+    if advice.next_sample and len(advice.next_sample.gains) > 1:
+        draw = partial(
+            next_sample_figure, advice.next_sample, advice.fitted_viscosities_pa_s, simulated=simulated
+        )
+        caption = "How much one more sample would narrow the predictions across the range."
+        blocks.append(Plot("next-sample", draw, caption))
+    return [*sections, Section("Next sample", blocks)]
+
+
+def _change_text(change: float | None, task: Task) -> str | None:
     if change is None:
         return None
     factor, unit = (100, "%") if task.quantity == "viscosity" else (1, " K")
-    return f"{_two_digits(change * factor)}{unit}" if change * factor < 1e3 else f"over 1000{unit}"
+    return f"{rounded(change * factor, 2)}{unit}" if change * factor < 1e3 else f"over 1000{unit}"
 
 
-def range_text(task: Task) -> str:
+def _range_text(task: Task) -> str:
     factor, unit = (1e3, "mPa s") if task.quantity == "viscosity" else (1, "K")
     ends = " to ".join(dict.fromkeys(f"{task.values[place] * factor:.4g}" for place in (0, -1)))
     liquid, percent = task.liquid, task.liquid.glycerol_vol_percent
@@ -39,64 +77,62 @@ def range_text(task: Task) -> str:
     return f"{ends} {unit}, in {f'{percent:g}% glycerol' if percent else 'water'}"
 
 
-def drive_lines(advice: Advice) -> list[str]:
+def _drive_lines(advice: Advice) -> list[str]:
     best, task = advice.best, advice.task
     lines = [
         f"The best drive is {best.drive.label}. In {best.duration_s:.2g} s it detects a change of "
-        f"{change_text(best.detectable_change, task)} in {task.quantity} ({range_text(task)})."
+        f"{_change_text(best.detectable_change, task)} in {task.quantity} ({_range_text(task)})."
     ]
     measured = next((each for each in advice.ranked if each.is_measured), best)
     if measured is not best:
-        change = change_text(measured.detectable_change, task)
+        change = _change_text(measured.detectable_change, task)
         lines.append(f"The best of the measured drives is {measured.drive.label}, with {change}.")
     return lines
 
 
-def particle_line(best: BestParticle) -> str:
-    changes = [change_text(change, best.task) for change in (best.detectable_change, best.tracer_change)]
+def _particle_line(best: BestParticle) -> str:
+    changes = [_change_text(change, best.task) for change in (best.detectable_change, best.tracer_change)]
     edge = f" The grid ends there in {' and '.join(best.at_edge)}, so a better one may lie beyond."
     return (
         f"The best particle at {best.drive.label} has a core of {best.core_m * 1e9:g} nm, a coating of "
         f"{best.coating_m * 1e9:g} nm and an anisotropy of {best.anisotropy_j_m3 * 1e-3:g} kJ/m³. The same "
-        f"volume of such cores would detect {changes[0]}, against {changes[1]} ({range_text(best.task)})."
+        f"volume of such cores would detect {changes[0]}, against {changes[1]} ({_range_text(best.task)})."
     ) + (edge if best.at_edge else "")
 
 
-def next_sample_line(advice: Advice) -> str:
+def _next_sample_line(advice: Advice) -> str:
     if advice.next_sample is None:
         return "The fit was made without draws, so it cannot tell which viscosity to prepare next."
     viscosity, kelvin = advice.next_sample.viscosity_pa_s, advice.task.liquid.temperature_k
-    is_mixable = advice.task.quantity == "viscosity" and 273.15 <= kelvin <= 373.15
-    percent = glycerol_vol_percent_for(viscosity, kelvin) if is_mixable else None
+    is_mixable = advice.task.quantity == "viscosity"
+    percent = mixture_vol_percent(viscosity, kelvin) if is_mixable else None
     recipe = "" if percent is None else f" ({percent:.0f}% glycerol by volume at {kelvin:g} K)"
     gains = advice.next_sample.gains
     is_flat = len(gains) > 1 and gains.min() > _ALMOST * gains.max()
     return (
         f"To improve the fit, prepare {viscosity * 1e3:.3g} mPa s next{recipe}. At best it removes "
         f"{gains.max():.0%} of the variance of the predictions."
-    ) + " Any other viscosity in the range helps almost as much." * bool(is_flat)
+    ) + (" Any other viscosity in the range helps almost as much." if is_flat else "")
 
 
-def advice_lines(advice: Advice) -> list[str]:
-    particle = [particle_line(advice.particle)] if advice.particle else []
-    return [*drive_lines(advice), *particle, next_sample_line(advice)]
-
-
-def map_table(advice: Advice) -> tuple[list[str], list[list[str | None]]]:
-    """A header and its rows: amplitudes down, frequencies across. A star marks an unmeasured drive."""
+def _map_table(advice: Advice, caption: str) -> Table:
+    """Amplitudes down, frequencies across."""
     frequencies = sorted({each.drive.frequency_hz for each in advice.forecasts})
     rows: dict[str, list[str | None]] = {}
     for each in sorted(advice.forecasts, key=lambda each: each.drive.amplitude_t):
         name = each.drive.label.replace(f", {each.drive.frequency_hz:g} Hz", "")
         text = (
             each.obstacle
-            or f"{change_text(each.detectable_change, advice.task)}{' *' * (not each.is_measured)}"
+            or f"{_change_text(each.detectable_change, advice.task)}{'' if each.is_measured else ' *'}"
         )
         rows.setdefault(name, [None] * len(frequencies))[frequencies.index(each.drive.frequency_hz)] = text
-    return ["Amplitude", *(f"{value:g} Hz" for value in frequencies)], [[n, *row] for n, row in rows.items()]
+    if not all(each.is_measured or each.obstacle for each in advice.forecasts):
+        caption += " *: not measured."
+    header = ["Amplitude", *(f"{value:g} Hz" for value in frequencies)]
+    return Table(header, [[name, *row] for name, row in rows.items()], caption)
 
 
-def obstacle_lines(advice: Advice) -> list[str]:
+def _obstacle_lines(advice: Advice) -> list[str]:
     """One example of each kind."""
     examples = {each.obstacle: each.refusal for each in reversed(advice.forecasts) if each.obstacle}
     return [f"{word}: {' '.join(refusal.split())}" for word, refusal in examples.items()]
@@ -118,13 +154,10 @@ def _forecast_json(forecast: Forecast, factor: float) -> dict[str, Any]:
     }
 
 
-def advice_json(advice: Advice) -> dict[str, Any]:
+def _advice_json(advice: Advice) -> dict[str, Any]:
     """Changes and scatters are in `unit`. Each `scatter` has one entry for each value of the range."""
-    is_viscosity, particle, upcoming = (
-        advice.task.quantity == "viscosity",
-        advice.particle,
-        advice.next_sample,
-    )
+    particle, upcoming = advice.particle, advice.next_sample
+    is_viscosity = advice.task.quantity == "viscosity"
     factor, name, scale = (100, "viscosities_mpa_s", 1e3) if is_viscosity else (1, "temperatures_k", 1)
     return {
         "tracer": advice.tracer,

@@ -1,18 +1,26 @@
 """Estimates as people and scripts read them."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
+from mps_analysis.figures.sensing import estimates_figure
 from mps_analysis.sensing.estimate import Estimate, Interval
-from mpsctl.display.numbers import scaled, value_cell
+from mpsctl.display.blocks import Block, Finding, Notice, Plot, Section, Table, Text, View
+from mpsctl.display.numbers import counted, scaled, value_cell, viscosity_cell
+from mpsctl.workflows.sensing.unknowns import warnings_of
+
+
+def estimates_view(estimates: Sequence[Estimate]) -> View:
+    data = {"estimates": [*map(_json, estimates)]}
+    return View("Estimates", estimate_sections(estimates), data, any(each.simulated for each in estimates))
 
 
 def _ends(interval: Interval | None, factor: float = 1.0) -> list[float | None] | None:
     return None if interval is None else [scaled(end, factor) for end in interval]
 
 
-def estimate_json(estimate: Estimate) -> dict[str, Any]:
-    """One entry of an `estimates` list."""
+def _json(estimate: Estimate) -> dict[str, Any]:
     return {
         "sample": estimate.sample,
         "tracer": estimate.tracer,
@@ -33,28 +41,51 @@ def estimate_json(estimate: Estimate) -> dict[str, Any]:
     }
 
 
-def estimate_table(estimates: Sequence[Estimate]) -> tuple[list[str], list[list[str | None]]]:
-    """A header and its rows. Columns that would be empty are left out."""
+def estimate_sections(estimates: Sequence[Estimate]) -> list[Section]:
+    if not estimates:
+        return []
+    blocks: list[Block] = [
+        Text(
+            "Each sample was matched to the fitted tracer with its amount of iron left free. The intervals "
+            "hold 95%, and count the sample's noise and the errors of the fit. The residual is the share "
+            "of the signal that the match leaves unexplained."
+        ),
+        *(Notice(text) for text in warnings_of(estimates)),
+        _table(estimates),
+    ]
+    names = [each.sample for each in estimates if each.sample]
+    if len(set(names)) == len(names) and len(estimates) > 1 and any(each.amount for each in estimates):
+        caption = "Estimates with their intervals. Squares come with a warning."
+        blocks.append(Plot("estimates", partial(estimates_figure, estimates), caption))
+    return [Section("Estimates", blocks, [_verdict(estimates)])]
+
+
+def _verdict(estimates: Sequence[Estimate]) -> Finding:
+    if doubtful := sum(each.status != "ok" for each in estimates):
+        return Finding(f"{doubtful} of {counted(len(estimates), 'estimate')} came with a warning.", "caution")
+    if len(estimates) == 1 and (viscosity := _viscosity(estimates[0])):
+        return Finding(f"The viscosity of {estimates[0].sample or 'the sample'} is {viscosity} mPa s.")
+    return Finding(f"{counted(len(estimates), 'estimate')} of unknown samples: all match the fitted tracer.")
+
+
+def _viscosity(estimate: Estimate) -> str | None:
+    return value_cell(estimate.viscosity_pa_s, estimate.viscosity_interval_pa_s, 1e3)
+
+
+def _table(estimates: Sequence[Estimate]) -> Table:
     is_series = len({each.sample for each in estimates}) < len(estimates)
-    columns: dict[str, list[str | None]] = {
-        "Sample": [each.sample or str(number) for number, each in enumerate(estimates, 1)],
-        "Time (s)": [f"{e.time_s:.1f}" if is_series and e.time_s is not None else None for e in estimates],
-        "Viscosity (mPa s)": [
-            value_cell(e.viscosity_pa_s, e.viscosity_interval_pa_s, 1e3) for e in estimates
-        ],
-        "Stated (mPa s)": [
-            f"{e.stated_viscosity_pa_s * 1e3:.4g}"
-            if e.stated_viscosity_pa_s and not e.temperature_k
-            else None
-            for e in estimates
-        ],
-        "Temperature (K)": [value_cell(e.temperature_k, e.temperature_interval_k) for e in estimates],
-        "Iron (mg)": [value_cell(e.iron_kg, e.iron_interval_kg, 1e6) for e in estimates],
-        "Iron (× fitted)": [
-            None if e.iron_kg else value_cell(e.amount, e.amount_interval) for e in estimates
-        ],
-        "Residual": [None if e.residual is None else f"{e.residual:.2%}" for e in estimates],
-        "Status": [each.status for each in estimates],
-    }
-    filled = {name: cells for name, cells in columns.items() if any(cells)}
-    return list(filled), [list(row) for row in zip(*filled.values(), strict=True)]
+    rows = [
+        {
+            "Sample": each.sample or str(number),
+            "Time (s)": f"{each.time_s:.1f}" if is_series and each.time_s is not None else None,
+            "Viscosity (mPa s)": _viscosity(each),
+            "Stated (mPa s)": None if each.temperature_k else viscosity_cell(each.stated_viscosity_pa_s),
+            "Temperature (K)": value_cell(each.temperature_k, each.temperature_interval_k),
+            "Iron (mg)": value_cell(each.iron_kg, each.iron_interval_kg, 1e6),
+            "Iron (× fitted)": None if each.iron_kg else value_cell(each.amount, each.amount_interval),
+            "Residual": None if each.residual is None else f"{each.residual:.2%}",
+            "Status": each.status,
+        }
+        for number, each in enumerate(estimates, 1)
+    ]
+    return Table.of(rows, "Estimates with their 95% intervals.")

@@ -1,23 +1,27 @@
 """What the fit found, and how well it describes the data."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from mps_analysis.drive import Drive
 from mps_analysis.errors import kind_of
 from mps_analysis.figures.fits import distributions_figure, reference_drive, residuals_figure, transfer_figure
+from mps_analysis.figures.signals import agreement_figure
 from mps_analysis.figures.style import in_order
-from mps_analysis.figures.validation import distances_figure
-from mps_analysis.fitting import Fit, size_distribution
-from mps_analysis.fitting.sizes import QUANTITIES, Quantity, Weighting
+from mps_analysis.fitting import Fit
+from mps_analysis.fitting.selection import listed
+from mps_analysis.fitting.sizes import QUANTITIES, WEIGHTINGS, Quantity, Weighting, size_distribution
 from mps_analysis.metrics import nrmse_percent
-from mps_analysis.validation import Validation
-from mpsctl.display.blocks import Block, Cell, Finding, Notice, Plot, Section, Table, Text
-from mpsctl.display.wording import harmonics_text, percent, plots_by_drive, viscosity_cell
-from mpsctl.views.predicted import fitted_plots
-from mpsctl.workflows.study import TracerStudy
+from mps_analysis.signal import Signal
+from mps_analysis.validation import viscosity_label
+from mpsctl.display.blocks import Block, Bullets, Cell, Finding, Notice, Plot, Section, Table, Text, View
+from mpsctl.display.numbers import harmonics_text, percent, scaled, viscosity_cell
+from mpsctl.display.plots import plots_by_drive
 
-_POOR_RESIDUAL = 0.05
 _FORMS = {
     "free": "one free complex number for each harmonic of each drive",
     "shared": "one complex number for each frequency, shared by all amplitudes",
@@ -26,18 +30,74 @@ _FORMS = {
 }
 
 
-def fit_section(tracer: TracerStudy) -> Section:
-    fit = tracer.fit
-    if not fit:
-        notice = Notice(f"There are no sizes, transfer function or predictions. {tracer.why_no_fit}")
-        return Section("Fit", [notice], [Finding(f"No fit was made. {tracer.why_no_fit}", "caution")])
+def fits_view(fits: Sequence[Fit]) -> View:
+    sections = [replace(section, tracer=fit.tracer) for fit in fits for section in fit_sections(fit)]
+    data = {"residual": max((fit.residual for fit in fits), default=None), "fits": [*map(_json, fits)]}
+    return View("Fit", sections, data, any(fit.simulated for fit in fits))
+
+
+def fit_sections(fit: Fit) -> list[Section]:
+    return [_fit_section(fit), _sizes_section(fit)]
+
+
+def verdict_of(fit: Fit) -> Finding:
+    return Finding(fit.verdict.text, fit.verdict.level)
+
+
+def _json(fit: Fit) -> dict[str, Any]:
+    return {
+        "tracer": fit.tracer,
+        "verdict": fit.verdict.text,
+        "verdict_level": fit.verdict.level,
+        "verdict_kind": fit.verdict.kind,
+        "residual": fit.residual,
+        "residual_over_noise": fit.noise_ratio,
+        "transfer": fit.options.transfer_name,
+        "delay_us": scaled(fit.delay_s, 1e6),
+        "method": fit.options.method,
+        "model": fit.options.model,
+        "medians": {
+            quantity: {way: _median(fit, quantity, way) for way in WEIGHTINGS} for quantity in QUANTITIES
+        },
+        "hidden_core_nm": scaled(fit.hidden_core_m, 1e9),
+        "samples": [
+            {
+                "name": sample.name,
+                "viscosity_mpa_s": scaled(sample.viscosity_pa_s, 1e3),
+                "gain": sample.gain,
+                "viscosity_ratio": sample.viscosity_ratio,
+            }
+            for sample in fit.samples
+        ],
+        "drives": [
+            {
+                "frequency_hz": drive.frequency_hz,
+                "amplitude_mt": scaled(drive.amplitude_t, 1e3),
+                "window": fit.window(drive).label,
+                "harmonics": fit.harmonics(drive),
+            }
+            for drive in fit.drives
+        ],
+        "simulated": fit.simulated,
+        "warnings": fit.warnings,
+    }
+
+
+def _fit_section(fit: Fit) -> Section:
+    options, windows = fit.options, listed(fit.window(drive).label for drive in fit.drives)
     delay = "" if fit.delay_s is None else f" ({fit.delay_s * 1e6:.3f} µs)"
     reference = reference_drive(fit)
     blocks: list[Block] = [
         Text(
             f"Each signal is modelled as a mixture of {len(fit.weights):,} simulated kinds of particle, "
             "passed through a transfer function H. H holds the receive chain and whatever the particle "
-            f"model misses. Here it is {_FORMS[fit.options.transfer_name]}{delay}."
+            f"model misses. Here it is {_FORMS[options.transfer_name]}."
+        ),
+        Bullets(
+            [
+                f"Model {options.model}, transfer {options.transfer_name}{delay}, method {options.method}, "
+                f"window {windows}."
+            ]
         ),
         _drives_table(fit),
         *fitted_plots(fit),
@@ -57,7 +117,7 @@ def fit_section(tracer: TracerStudy) -> Section:
         ),
         *_samples_tables(fit),
     ]
-    return Section("Fit", blocks, [Finding(fit.verdict.text, fit.verdict.level)])
+    return Section("Fit", blocks, [verdict_of(fit)])
 
 
 def _drives_table(fit: Fit) -> Table:
@@ -78,7 +138,7 @@ def _drives_table(fit: Fit) -> Table:
                 percent(max(nrmse_percent(*pair) for pair in pairs)),
             ]
         )
-    odd = " (odd ones only)" * all(drive.is_half_wave_symmetric for drive in fit.drives)
+    odd = " (odd ones only)" if all(drive.is_half_wave_symmetric for drive in fit.drives) else ""
     rule = "No background is known, so all harmonics above the fundamental are used"
     if any(signal.background is not None for signal in fit.signals):
         rule = f"A harmonic is chosen if it is at least {fit.options.threshold:g} times the empty chamber's"
@@ -86,75 +146,93 @@ def _drives_table(fit: Fit) -> Table:
     return Table(header, rows, f"{rule}{odd}.")
 
 
-def _samples_tables(fit: Fit) -> list[Table]:
-    samples, effects = fit.samples, dict[str, list[Cell]]()
-    if fit.options.sample_gains:
-        effects["Gain"] = [f"{sample.gain:.4f}" for sample in samples]
-    if fit.options.sample_viscosities:
-        effects["Viscosity (fitted over stated)"] = [f"{sample.viscosity_ratio:.4f}" for sample in samples]
-    if not effects or len(samples) < 2:
-        return []
-    names, viscosities = (
-        [s.name or None for s in samples],
-        [viscosity_cell(s.viscosity_pa_s) for s in samples],
+def fitted_plots(fit: Fit) -> list[Plot]:
+    """The sample of the lowest viscosity, as in the paper."""
+    first = min(fit.signals, key=lambda signal: signal.viscosity_pa_s or 0)
+    shown: dict[Drive, dict[str, Signal]] = {}
+    for measured, fitted, spanned in zip(fit.signals, fit.fitted(), fit.spanned(), strict=True):
+        if (measured.sample, measured.viscosity_pa_s) == (first.sample, first.viscosity_pa_s):
+            scale = np.linalg.norm(fitted.values) / (np.linalg.norm(spanned.values) or 1)
+            particles = replace(spanned, values=scale * spanned.values)
+            shown[measured.drive] = {"Measured": measured, "Fitted": fitted, "Spanned": particles}
+    caption = (
+        f"Measured and fitted signals at {viscosity_label(first.viscosity_pa_s or 0)}. The spanned signal "
+        "is the particles' part alone, before H. It is scaled to the RMS of the fitted one."
     )
-    rows = list(zip(names, viscosities, *effects.values(), strict=True))
+    return plots_by_drive("fitted", shown, partial(agreement_figure, shown), caption)
+
+
+def _samples_tables(fit: Fit) -> list[Table]:
+    """Only what was fitted: a 1 that was merely assumed would read as a confirmation."""
+    has_gains = any(sample.gain != 1 for sample in fit.samples)
+    has_ratios = any(sample.viscosity_ratio != 1 for sample in fit.samples)
+    rows = [
+        {
+            "Sample": sample.name or None,
+            "Stated viscosity (mPa s)": viscosity_cell(sample.viscosity_pa_s),
+            "Gain": f"{sample.gain:.4f}" if has_gains else None,
+            "Fitted / stated viscosity": f"{sample.viscosity_ratio:.4f}" if has_ratios else None,
+        }
+        for sample in fit.samples
+    ]
     caption = (
         "How each vial differs from what was stated of it. Far from 1, check its iron, place and mixture."
     )
-    return [Table(["Sample", "Stated viscosity (mPa s)", *effects], rows, caption)]
+    return [Table.of(rows, caption if has_gains or has_ratios else "The samples.")]
 
 
-def sizes_section(fit: Fit, validation: Validation | None) -> Section:
-    hidden = ""
-    if fit.hidden_core_m:
-        hidden = f" Cores up to {fit.hidden_core_m * 1e9:g} nm give too little signal to be counted at all."
-    in_brackets = " (95% interval)" * bool(fit.options.draws)
+def _sizes_section(fit: Fit) -> Section:
+    in_brackets = " (95% interval)" if fit.options.draws else ""
+    # The data fix the sizes by signal best, so those come first.
+    weightings = sorted(WEIGHTINGS, key=lambda way: way != "signal")
+    rows = [
+        {"Median": f"{name} ({unit})"}
+        | {f"By {way}{in_brackets}": median_text(fit, quantity, way) or "not fixed" for way in weightings}
+        for quantity, (name, unit, _) in QUANTITIES.items()
+    ]
     blocks: list[Block] = [
         Text(
             "These are the effective parameters of single cores that explain the signals. Signals are "
             "predicted far better than sizes are known, since different mixtures give nearly the same "
-            f"signal. The data fix the distribution by signal better than that by number.{hidden}"
+            "signal. The data fix the distribution by signal better than that by number."
         ),
         *(Notice(text) for text in fit.warnings if kind_of(text) in ("sizes", "grid")),
-        Table(
-            ["Median", f"By signal{in_brackets}", f"By number{in_brackets}"],
-            [
-                [
-                    f"{name.capitalize()} ({unit})",
-                    _median(fit, quantity, "signal"),
-                    _median(fit, quantity, "number"),
-                ]
-                for quantity, (name, unit, _) in QUANTITIES.items()
-            ],
-        ),
+        Table.of(rows),
         Plot(
             "distributions",
-            distributions_figure(fit),
+            partial(distributions_figure, fit),
             "The fitted weights by number of particles (top) and by their share of the signal (bottom). "
             "The fit uses few kinds of particle, so read the median and the width, not the single bars.",
         ),
     ]
-    if validation:
-        caption = (
-            "How far the weights by number move when one viscosity is left out: the normalised Wasserstein "
-            "distance (NWD). The joint distribution is ordered by core, then coating, then anisotropy."
+    if fit.hidden_core_m:
+        blocks.append(
+            Bullets([f"Cores up to {fit.hidden_core_m * 1e9:g} nm give too little signal to be counted."])
         )
-        blocks.append(Plot("weight-distances", distances_figure(validation), caption))
     medians = [
-        f"{name} {_median(fit, quantity, 'signal', ' ' + unit)}"
+        f"{name} {text}"
         for quantity, (name, unit, _) in QUANTITIES.items()
-        if quantity not in fit.unseen_sizes
+        if (text := median_text(fit, quantity, "signal", f" {unit}"))
     ]
+    if fit.verdict.level == "caution":
+        return Section("Particle sizes", blocks, [Finding("Do not quote the sizes of this fit.", "caution")])
     finding = Finding(f"Effective sizes: the medians by signal{in_brackets} are {', '.join(medians)}.")
-    if fit.is_underdetermined or fit.residual > _POOR_RESIDUAL:
-        finding = Finding("Do not quote the sizes of this fit.", "caution")
     return Section("Particle sizes", blocks, [finding] if medians else [])
 
 
-def _median(fit: Fit, quantity: Quantity, weighting: Weighting, unit: str = "") -> str:
-    if quantity in fit.unseen_sizes:
-        return "not fixed"
-    sizes, factor = size_distribution(fit, quantity, weighting), QUANTITIES[quantity][2]
-    bounds = " ({:.1f} to {:.1f})".format(*(end * factor for end in sizes.interval)) if sizes.interval else ""
-    return f"{sizes.median * factor:.1f}{unit}{bounds}"
+def _median(fit: Fit, quantity: Quantity, weighting: Weighting) -> dict[str, Any]:
+    """In the unit that people read. None where the data do not fix it."""
+    sizes, (_, unit, factor) = size_distribution(fit, quantity, weighting), QUANTITIES[quantity]
+    return {
+        "median": scaled(sizes.median, factor) if sizes.is_fixed else None,
+        "interval": sizes.interval and [scaled(end, factor) for end in sizes.interval],
+        "unit": unit,
+    }
+
+
+def median_text(fit: Fit, quantity: Quantity, weighting: Weighting, unit: str = "") -> str | None:
+    found = _median(fit, quantity, weighting)
+    if found["median"] is None:
+        return None
+    bounds = " ({:.3g} to {:.3g})".format(*found["interval"]) if found["interval"] else ""
+    return f"{found['median']:.3g}{unit}{bounds}"

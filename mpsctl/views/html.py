@@ -1,33 +1,33 @@
 """Sections as one HTML page that needs no other file, no script and no network."""
 
 import base64
-import math
 import re
-from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 import jinja2
 
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import InputError
 from mps_analysis.figures.style import FigureFormat, render
-from mpsctl.display.blocks import Cell, Plot, Section, Table
+from mpsctl.display.blocks import Plot, Table, View, cell_text
 from mpsctl.fileio.new_files import new_file, require_new
 
 FORMAT_VERSION = 1
+_OPEN_ROWS = 15
 _NUMBER = re.compile(r"[-+−<]?\s?(\d[\d.,]*(e[-+]?\d+)?|∞)%?( (±|\(|to ).*)?|–|immobilised")
 
 
-def check_outputs(path: Path, figures_dir: Path | None, figure_format: str) -> None:
+def check_outputs(path: Path | None, figures_dir: Path | None, figure_format: str) -> None:
     """Call it before long work, so that none is wasted."""
-    require_new(path)
+    if path:
+        require_new(path)
     if figure_format not in get_args(FigureFormat):
         raise InputError(f"The figure format is {figure_format!r}, but must be svg or pdf.")
     if figures_dir is None:
         return
-    if figures_dir.resolve() == path.resolve():
+    if path and figures_dir.resolve() == path.resolve():
         raise InputError(f"{path} cannot be both the page and the folder of its figures.")
     if figures_dir.is_dir() and any(figures_dir.glob(f"[0-9][0-9]-*.{figure_format}")):
         raise InputError(f"{figures_dir} holds figures already, and mpsctl never overwrites. Choose another.")
@@ -35,54 +35,46 @@ def check_outputs(path: Path, figures_dir: Path | None, figure_format: str) -> N
 
 
 def write_page(
-    title: str,
-    sections: Sequence[Section],
-    path: Path,
+    view: View,
+    path: Path | None,
     *,
-    simulated: bool,
-    subtitle: str = "",
     figures_dir: Path | None = None,
-    figure_format: FigureFormat = "svg",
+    figure_format: Any = "svg",
     progress: Progress | None = None,
-) -> None:
+) -> list[Path]:
+    """The page, the files of its figures, or both. Returns what it wrote."""
     check_outputs(path, figures_dir, figure_format)
-    plots = [block for section in sections for block in section.blocks if isinstance(block, Plot)]
-    images, files = {}, {}
+    plots, images, files = view.blocks(Plot) if path or figures_dir else [], {}, {}
     for number, plot in enumerate(plots, 1):
-        svg = render(plot.figure, "svg")
+        figure = plot.draw()
+        svg = render(figure, "svg")
         images[id(plot)] = (number, base64.b64encode(svg).decode("ascii"))
         if figures_dir is not None:
             name = f"{number:02d}-{_safe_stem(plot.file_stem)}.{figure_format}"
-            files[figures_dir / name] = svg if figure_format == "svg" else render(plot.figure, figure_format)
+            files[figures_dir / name] = svg if figure_format == "svg" else render(figure, figure_format)
         if progress:
             progress("Drawing figures", number, len(plots))
-    page = _template().render(
-        title=title,
-        subtitle=subtitle,
-        sections=sections,
-        simulated=simulated,
-        image=lambda plot: images[id(plot)],
-        version=version("mpsctl"),
-        format_version=FORMAT_VERSION,
-    )
-    for target, content in {path: page.encode("utf-8", errors="replace"), **files}.items():
+    if path:
+        page = _template().render(
+            vars(view),
+            image=lambda plot: images[id(plot)],
+            version=version("mpsctl"),
+            format_version=FORMAT_VERSION,
+        )
+        files = {path: page.encode("utf-8", errors="replace"), **files}
+    for target, content in files.items():
         with new_file(target) as scratch:
             scratch.write_bytes(content)
+    return list(files)
 
 
 def _safe_stem(text: str) -> str:
     return re.sub(r"[^a-z0-9]+", "-", text.lower())[:80].strip("-") or "figure"
 
 
-def _cell_text(cell: Cell) -> str:
-    if cell is None or (isinstance(cell, float) and math.isnan(cell)):
-        return "–"
-    return f"{cell:.4g}".replace("inf", "∞") if isinstance(cell, float) else str(cell)
-
-
 def _numeric_columns(table: Table) -> list[bool]:
     columns = range(len(table.header))
-    return [all(_NUMBER.fullmatch(_cell_text(row[column])) for row in table.rows) for column in columns]
+    return [all(_NUMBER.fullmatch(cell_text(row[column])) for row in table.rows) for column in columns]
 
 
 def _aside(text: str) -> tuple[str, str]:
@@ -106,9 +98,10 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.filters.update(
-        cell=_cell_text,
+        cell=cell_text,
         aside=_aside,
         lead=_lead,
+        is_folded=lambda table: table.is_detail or len(table.rows) > _OPEN_ROWS,
         numeric_columns=_numeric_columns,
         kind=lambda block: type(block).__name__,
     )

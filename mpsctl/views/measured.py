@@ -14,12 +14,11 @@ from mps_analysis.metrics import METRICS, TAURUS_METHOD, MetricValue, signal_met
 from mps_analysis.signal import Signal
 from mps_analysis.validation import viscosity_levels
 from mpsctl.display.blocks import Block, Cell, Finding, Notice, Section, Table, Text
-from mpsctl.display.numbers import metric_cell
-from mpsctl.display.wording import counted, plots_by_drive, viscosity_cell
+from mpsctl.display.numbers import counted, metric_cell, viscosity_cell
+from mpsctl.display.plots import plots_by_drive
 from mpsctl.workflows.study import TracerStudy
 
 _MOST_DRAWN = 12
-_OPEN_ROWS = 8
 _MOST_ROWS = 600
 HARMONIC_METRICS = ("a3", "a5_a3_voltage", "a5_a3_moment", "phase3_deg")
 Described = tuple[Signal, dict[str, MetricValue]]
@@ -37,12 +36,12 @@ def signals_section(tracer: TracerStudy) -> Section:
         alike = [[signal for signal in group if signal.unit == unit] for group in groups.values()]
         drawn = [signal for group in alike for signal in evenly_chosen(group, _MOST_DRAWN)]
         drives, count = [signal.drive for signal in drawn], sum(map(len, alike))
-        thinned = f" {len(drawn)} of the {count} signals are drawn." * (len(drawn) < count)
+        thinned = f" {len(drawn)} of the {count} signals are drawn." if len(drawn) < count else ""
         in_time = (
             "One period of each signal, without the fundamental. At time 0 the field rises through zero."
         )
-        floors = " The noise and the empty chamber are the first sample's." * (
-            drawn[0].background is not None
+        floors = (
+            "" if drawn[0].background is None else " The noise and the empty chamber are the first sample's."
         )
         blocks += plots_by_drive("signals", drives, partial(waveforms_figure, drawn), in_time + thinned)
         spectra = partial(spectra_figure, drawn, fitted=fitted)
@@ -87,7 +86,7 @@ def metrics_section(tracer: TracerStudy) -> Section:
             "The relaxation time τ is the lag that best restores the mirror symmetry of the two half "
             f"cycles (TAURUS; {TAURUS_METHOD}). The zero-crossing time is the width of the main peak. The "
             "RMS signal is divided by the drive's frequency and amplitude. A delay in the receive chain "
-            f"adds to τ and turns the phases.{' All are of the fitted harmonics only.' * bool(fit)}"
+            f"adds to τ and turns the phases.{' All are of the fitted harmonics only.' if fit else ''}"
         )
     ]
     stated = [signal for signal in signals if signal.viscosity_pa_s is not None]
@@ -105,10 +104,9 @@ def metrics_section(tracer: TracerStudy) -> Section:
         blocks.append(
             Notice("The metrics are not drawn against viscosity, since that needs two viscosities.")
         )
-    order = {drive: place for place, drive in enumerate(in_order(signal.drive for signal in signals))}
-    signals.sort(key=lambda signal: (order[signal.drive], signal.viscosity_pa_s or 0))
+    signals = by_drive_and_viscosity(signals)
     described = [(signal, signal_metrics(signal)) for signal in signals[:_MOST_ROWS]]
-    spread = " (± the standard deviation over repeats)" * any(s.repeats is not None for s in signals)
+    spread = " (± the standard deviation over repeats)" if any(s.repeats is not None for s in signals) else ""
     blocks += [
         metrics_table(
             described, shape_metrics(signals), f"τ, zero-crossing time and RMS of each signal{spread}"
@@ -121,6 +119,11 @@ def metrics_section(tracer: TracerStudy) -> Section:
             Notice(f"The tables hold {_MOST_ROWS} of {len(signals)} signals. `mpsctl export` gives all.")
         )
     return Section("Metrics", blocks)
+
+
+def by_drive_and_viscosity(signals: Sequence[Signal]) -> list[Signal]:
+    order = {drive: place for place, drive in enumerate(in_order(signal.drive for signal in signals))}
+    return sorted(signals, key=lambda signal: (order[signal.drive], signal.viscosity_pa_s or 0))
 
 
 def shape_metrics(signals: Sequence[Signal]) -> tuple[str, ...]:
@@ -143,9 +146,9 @@ def metrics_table(described: Sequence[Described], names: Sequence[str], caption:
     }
     columns = {title: cells for title, cells in columns.items() if any(cells)}
     for name, (factor, unit) in units.items():
-        title = METRICS[name].label + f" ({unit})" * bool(unit)
+        title = f"{METRICS[name].label} ({unit})" if unit else METRICS[name].label
         columns[title] = [metric_cell(metrics[name], factor) for _, metrics in described]
-    return Table(list(columns), list(zip(*columns.values(), strict=True)), caption, len(signals) > _OPEN_ROWS)
+    return Table(list(columns), list(zip(*columns.values(), strict=True)), caption)
 
 
 def _gaps(described: Sequence[Described]) -> list[Notice]:

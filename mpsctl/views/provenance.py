@@ -9,8 +9,9 @@ from pathlib import Path
 from mps_analysis.fitting import Fit, FitOptions
 from mps_analysis.fitting.selection import listed
 from mpsctl.display.blocks import Block, Bullets, Cell, Code, Finding, Section, Table, Text
+from mpsctl.exchange.readers import is_fit_file
 from mpsctl.storage.run import Run
-from mpsctl.workflows.study import Study, TracerStudy, is_fit_file
+from mpsctl.workflows.study import Study
 
 _MOST_IN_VERDICT = 4
 _PLAIN_OPTIONS = ("method", "threshold", "highest_harmonic", "draws", "iterations", "model")
@@ -18,15 +19,7 @@ _SWITCHES = ("sample_gains", "sample_viscosities")
 
 
 def warnings_section(study: Study) -> Section:
-    texts = [
-        f"{run.path.name} is not complete: {run.status}" for run in study.runs if run.status != "complete"
-    ]
-    for tracer in study.tracers:
-        prefix = f"{tracer.name}: " if len(study.tracers) > 1 and tracer.name else ""
-        texts += [prefix + text for text in _warnings_of(tracer)]
-    of_signals = [text for signal in study.signals for text in signal.warnings]
-    texts += [text for run in study.runs for text in run.warnings if not any(t in text for t in of_signals)]
-    texts = list(dict.fromkeys(texts))
+    texts = study.warnings
     if not texts:
         return Section("Warnings", [Text("There are none.")])
     shown = texts if len(texts) <= _MOST_IN_VERDICT else texts[: _MOST_IN_VERDICT - 1]
@@ -36,30 +29,16 @@ def warnings_section(study: Study) -> Section:
     return Section("Warnings", [Bullets(texts)], findings)
 
 
-def _warnings_of(tracer: TracerStudy) -> list[str]:
-    labels: dict[str, list[str]] = {}
-    for signal in tracer.signals:
-        for text in signal.warnings:
-            labels.setdefault(text, []).append(signal.label)
-    of_analysis = [text for result in (tracer.fit, tracer.validation) if result for text in result.warnings]
-    names = tuple(f"{signal.sample}: " for signal in tracer.signals)
-    return [
-        *(text for text in of_analysis if text not in labels),
-        *(
-            text if where[0] in text or text.startswith(names) else f"{text} ({listed(where, most=3)})"
-            for text, where in labels.items()
-        ),
-    ]
-
-
-def settings_section(study: Study) -> Section:
+def settings_section(study: Study, arguments: Sequence[str]) -> Section:
+    """`arguments` are the options that were typed, where a command asked for the report."""
+    options = study.fits[0].options if study.fits else study.options or FitOptions()
     blocks: list[Block] = []
-    if _can_be_typed(study):
+    if study.paths and (_is_usual(options) or arguments or any(map(is_fit_file, study.paths))):
         blocks += [
             Text("This command, in the folder of the input, writes the page again:"),
-            Code(_command(study)),
+            Code(_command(study, options, arguments)),
         ]
-    rows: list[Sequence[Cell]] = [[f"Input {path.name}", f"SHA-256 {_digest(path)}"] for path in study.paths]
+    rows: list[Sequence[Cell]] = [[f"Input {path.name}", f"SHA-256 {_sha256(path)}"] for path in study.paths]
     for run in study.runs:
         rows += _run_rows(run)
     described = {tracer.name: _analysis_rows(tracer.fit) for tracer in study.tracers if tracer.fit}
@@ -74,33 +53,25 @@ def settings_section(study: Study) -> Section:
     return Section("Settings", [*blocks, Table(["Setting", "Value"], rows)])
 
 
-def _can_be_typed(study: Study) -> bool:
-    """A script may have used signals, a grid or a material that no typed option names."""
-    default, options = FitOptions(), study.tracers[0].options
-    is_usual = (options.grid, options.material) == (default.grid, default.material)
-    return bool(study.paths) and (is_usual or bool(study.arguments) or any(map(is_fit_file, study.paths)))
+def _is_usual(options: FitOptions) -> bool:
+    """A script may have used a grid or a material that no typed option names."""
+    return (options.grid, options.material) == (FitOptions().grid, FitOptions().material)
 
 
-def _digest(path: Path) -> str:
+def _sha256(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _command(study: Study) -> str:
+def _command(study: Study, options: FitOptions, arguments: Sequence[str]) -> str:
     words = ["mpsctl", "report", *(path.name for path in study.paths), "--out", "report-again.html"]
     if not any(is_fit_file(path) for path in study.paths):
-        words += [
-            word for option in _options(study.tracers[0].options) if _is_new(option, study) for word in option
-        ]
+        words += [word for option in _options(options) if option[0] not in arguments for word in option]
     for viscosity_pa_s in study.predict_viscosities_pa_s:
         words += ["--predict-viscosity-mpa-s", f"{viscosity_pa_s * 1e3:.12g}"]
     # Double quotes are the ones that Windows and POSIX shells agree on.
-    escaped = (re.sub(r'(["$`\\])', r"\\\1", word) for word in [*words, *study.arguments])
+    escaped = (re.sub(r'(["$`\\])', r"\\\1", word) for word in [*words, *arguments])
     return " ".join(word if re.fullmatch(r"[\w./:+-]+", word) else f'"{word}"' for word in escaped)
-
-
-def _is_new(option: list[str], study: Study) -> bool:
-    return option[0] not in study.arguments
 
 
 def _options(options: FitOptions) -> list[list[str]]:
@@ -115,7 +86,7 @@ def _options(options: FitOptions) -> list[list[str]]:
             )
     for name in _SWITCHES:
         if (value := getattr(options, name)) != getattr(default, name):
-            typed.append([f"--{'no-' * (not value)}{name.replace('_', '-')}"])
+            typed.append([f"--{'' if value else 'no-'}{name.replace('_', '-')}"])
     return typed + ([["--window", options.window.kind]] if options.window else [])
 
 
@@ -123,7 +94,7 @@ def _run_rows(run: Run) -> list[Sequence[Cell]]:
     protocol = run.protocol
     rows = {
         "Run": f"{protocol.name}, started {run.started_utc[:16].replace('T', ' ')} UTC, {run.status}",
-        "Rig": run.rig.name + " (simulated)" * (run.simulated and run.rig.name != "simulated"),
+        "Rig": run.rig.name + (" (simulated)" if run.simulated and run.rig.name != "simulated" else ""),
         "Averaging": f"{protocol.repeats} repeats × {protocol.pulses} pulses × {protocol.periods} periods",
         "Operator": protocol.operator,
         "Notes": protocol.notes,
@@ -139,9 +110,7 @@ def _analysis_rows(fit: Fit) -> list[tuple[str, str]]:
         ("anisotropies", grid.anisotropies_j_m3, 1e-3, "kJ/m³"),
     )
     temperatures = sorted({signal.temperature_k or fit.temperature_k for signal in fit.signals})
-    effects = ["a gain"] * options.sample_gains + [
-        "a correction of its viscosity"
-    ] * options.sample_viscosities
+    effects = {"a gain": options.sample_gains, "a correction of its viscosity": options.sample_viscosities}
     return [
         ("Particle model", f"{options.model}, window {listed(fit.window(d).label for d in fit.drives)}"),
         (
@@ -161,6 +130,9 @@ def _analysis_rows(fit: Fit) -> list[tuple[str, str]]:
             "Harmonics",
             f"signal-to-background ratio of {options.threshold:g} or more, up to {options.highest_harmonic}",
         ),
-        ("Fitted for each sample", " and ".join(effects) or "nothing"),
+        (
+            "Fitted for each sample",
+            " and ".join(name for name, is_on in effects.items() if is_on) or "nothing",
+        ),
         ("Intervals", f"95%, from {options.draws} refits of perturbed data" if options.draws else "none"),
     ]

@@ -1,31 +1,33 @@
 """Putting a report together from its sections."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from mps_analysis.arrays import Progress
-from mps_analysis.errors import InputError, require_positive
+from mps_analysis.errors import InputError
 from mps_analysis.figures.style import FigureFormat
 from mps_analysis.fitting import Fit, FitOptions
-from mps_analysis.signal import Signal
 from mps_analysis.validation import Validation, viscosity_levels
-from mpsctl.display.blocks import Notice, Plot, Section
-from mpsctl.display.wording import counted
-from mpsctl.exchange.inputs import Paths
-from mpsctl.views import fitted, measured, modes, predicted, provenance, sensing
+from mpsctl.display.blocks import Finding, Notice, Plot, Section, Text, View
+from mpsctl.display.numbers import counted
+from mpsctl.exchange.inputs import Inputs
+from mpsctl.views import advice, estimates, fitted, measured, modes, predicted, provenance, validation
 from mpsctl.views.html import check_outputs, write_page
-from mpsctl.workflows.study import Study, TracerStudy, gather
+from mpsctl.workflows.study import STEPS, Study, TracerStudy, analyse
 
-# Each gives the sections of its topic, or none where the study has nothing for it.
+# Each gives the sections of a topic that concerns the whole study, or none where it has nothing for it.
 SECTION_MAKERS: dict[str, Callable[[Study], list[Section]]] = {
-    sensing.ESTIMATES_TITLE: sensing.unknown_sections,
-    sensing.ADVICE_TITLE: sensing.sensing_sections,
+    "Estimates": lambda study: estimates.estimate_sections(study.estimates),
 }
+_FROM_FIT_FILE = Notice(
+    "A fit file holds only the harmonics that were chosen with all samples, so this test is slightly less "
+    "strict than one of the run or table itself."
+)
 
 
 def write_report(
-    inputs: Paths | Iterable[Signal],
+    inputs: Inputs,
     out: Path | str,
     *,
     options: FitOptions | None = None,
@@ -42,92 +44,83 @@ def write_report(
     `figures_dir`, each figure is also written there. What cannot be computed is said on the page.
     """
     folder = None if figures_dir is None else Path(figures_dir)
-    check_request(Path(out), folder, figure_format, predict_viscosities_pa_s)
-    study = gather(
+    check_outputs(Path(out), folder, figure_format)
+    study = analyse(
         inputs,
-        options=options,
-        fits=fits,
-        validations=validations,
+        options,
+        steps=[step for step in STEPS if step != "validate" or validations is None],
+        fits=fits or (),
+        validations=validations or (),
         predict_viscosities_pa_s=predict_viscosities_pa_s,
         progress=progress,
     )
-    write_study(study, Path(out), figures_dir=folder, figure_format=figure_format, progress=progress)
+    write_page(
+        study_view(study), Path(out), figures_dir=folder, figure_format=figure_format, progress=progress
+    )
     return Path(out)
 
 
-def check_request(
-    out: Path, figures_dir: Path | None, figure_format: str, viscosities_pa_s: Sequence[float]
-) -> None:
-    check_outputs(out, figures_dir, figure_format)
-    for viscosity_pa_s in viscosities_pa_s:
-        if viscosity_pa_s != float("inf"):
-            require_positive("The viscosity to predict", viscosity_pa_s * 1e3, "mPa s")
-
-
-def write_study(
-    study: Study,
-    out: Path,
-    *,
-    figures_dir: Path | None = None,
-    figure_format: FigureFormat = "svg",
-    progress: Progress | None = None,
-) -> list[Section]:
-    """Returns the sections that it wrote."""
-    sections = [section for tracer in study.tracers for section in _tracer_sections(study, tracer)]
+def study_view(study: Study, arguments: Sequence[str] = ()) -> View:
+    sections = modes.summary_sections(study)
+    for tracer in study.tracers:
+        name = tracer.name or "Unnamed tracer"
+        for section in _tracer_sections(study, tracer):
+            sections.append(
+                replace(_with_files_named(section, name) if len(study.tracers) > 1 else section, tracer=name)
+            )
     for title, maker in SECTION_MAKERS.items():
         try:
             sections += maker(study)
         except InputError as refusal:
             sections.append(Section(title, [Notice(str(refusal))]))
-    if len(study.tracers) > 1:
-        sections = _by_tracer(sections, study)
-    sections = [*modes.sections(study), *sections]
-    sections += [provenance.warnings_section(study), provenance.settings_section(study)]
-    write_page(
-        _title(study),
-        sections,
-        out,
-        simulated=study.simulated,
-        subtitle=_subtitle(study),
-        figures_dir=figures_dir,
-        figure_format=figure_format,
-        progress=progress,
-    )
-    return sections
-
-
-def _tracer_sections(study: Study, tracer: TracerStudy) -> list[Section]:
-    fit, asked = tracer.fit, study.predict_viscosities_pa_s
-    if not tracer.is_fit_wanted:
-        return [
-            replace(measured.signals_section(tracer), findings=(), tracer=tracer.name or "Unnamed tracer")
-        ]
-    sections = [
-        measured.signals_section(tracer),
-        predicted.validation_section(tracer),
-        predicted.predictions_section(fit, asked) if fit and asked else None,
-        measured.metrics_section(tracer),
-        fitted.fit_section(tracer),
-        fitted.sizes_section(fit, tracer.validation) if fit else None,
+    sections += [provenance.warnings_section(study), provenance.settings_section(study, arguments)]
+    verdict = [
+        {"tracer": section.tracer, "level": finding.level, "text": finding.text}
+        for section in sections
+        for finding in section.findings
     ]
-    return [replace(section, tracer=tracer.name or "Unnamed tracer") for section in sections if section]
+    data = {"simulated": study.simulated, "verdict": verdict}
+    return View(_title(study), sections, data, study.simulated, subtitle=_subtitle(study))
 
 
-def _by_tracer(sections: Sequence[Section], study: Study) -> list[Section]:
-    """Each tracer's sections together, and its name in the names of its figure files."""
-    places = {tracer.name or "Unnamed tracer": place for place, tracer in enumerate(study.tracers)}
-    return [
-        replace(
-            section,
-            blocks=[
-                replace(block, file_stem=f"{section.tracer} {block.file_stem}")
-                if isinstance(block, Plot)
-                else block
-                for block in section.blocks
-            ],
+def _tracer_sections(study: Study, tracer: TracerStudy) -> Iterator[Section]:
+    fit, refusals = tracer.fit, tracer.refusals
+    if not (study.wants_fit or fit):
+        yield replace(measured.signals_section(tracer), findings=())
+        return
+    yield measured.signals_section(tracer)
+    if tracer.validation:
+        yield validation.validation_section(
+            tracer.validation, *([_FROM_FIT_FILE] if tracer.is_from_fit_file else [])
         )
-        for section in sorted(sections, key=lambda section: places.get(section.tracer, len(places)))
+    elif fit:
+        why = refusals.get("validate", "Leaving out each viscosity was not asked for.")
+        yield _missing(validation.TITLE, f"Predictions are untested. {why}")
+    if fit and tracer.predictions:
+        yield predicted.predicted_metrics_section(fit, tracer.predictions)
+    yield measured.metrics_section(tracer)
+    if fit:
+        yield from fitted.fit_sections(fit)
+    elif "fit" in refusals:
+        yield _missing("Fit", f"No fit was made. {refusals['fit']}")
+    if tracer.advice:
+        drives, *others = advice.advice_sections(tracer.advice)
+        more = Text("`mpsctl optimize` also forecasts drives that were not measured, and temperature.")
+        yield from (Section(drives.title, [*drives.blocks, more]), *others)
+    elif "advise" in refusals:
+        yield Section(advice.TITLE, [Notice(f"No drive is recommended for sensing. {refusals['advise']}")])
+
+
+def _missing(title: str, why: str) -> Section:
+    return Section(title, [Notice(why)], [Finding(why, "caution")])
+
+
+def _with_files_named(section: Section, tracer: str) -> Section:
+    blocks = [
+        replace(block, file_stem=f"{tracer} {block.file_stem}") if isinstance(block, Plot) else block
+        for block in section.blocks
     ]
+    return replace(section, blocks=blocks)
 
 
 def _title(study: Study) -> str:
@@ -141,13 +134,13 @@ def _subtitle(study: Study) -> str:
     signals = study.signals
     levels = [level * 1e3 for level in viscosity_levels(signals) if level != float("inf")]
     samples = {(signal.tracer, signal.sample or signal.viscosity_pa_s) for signal in signals}
+    span = " to ".join(f"{level:.4g}" for level in dict.fromkeys(levels[:1] + levels[-1:]))
     parts = [
         ", ".join(
             tracer.name for tracer in study.tracers if tracer.name and tracer.name not in _title(study)
         ),
         counted(len(samples), "sample"),
-        " to ".join(f"{level:.4g}" for level in dict.fromkeys(levels[:1] + levels[-1:]))
-        + " mPa s" * bool(levels),
+        f"{span} mPa s" if span else "",
         counted(len({signal.drive for signal in signals}), "drive"),
         ", ".join(dict.fromkeys(run.started_utc[:10] for run in study.runs)),
     ]

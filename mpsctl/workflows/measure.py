@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import InputError, SolverError
-from mps_analysis.fitting import Fit, FitOptions, fit
+from mps_analysis.fitting import Fit
 from mps_analysis.sensing.estimate import Estimate
 from mps_analysis.signal import Signal
 from mps_hardware.rig import Rig
@@ -19,10 +19,12 @@ from mpsctl.protocol import Protocol, load_protocol
 from mpsctl.rigs.loading import load_rig
 from mpsctl.storage.fit_file import save_fits
 from mpsctl.storage.run import Run
-from mpsctl.workflows.fit import by_tracer, options_for, with_sources
-from mpsctl.workflows.modes import Summary, summarise_run, wants_fit
+from mpsctl.workflows.modes import check_mode
 from mpsctl.workflows.modes.live import with_live_points
-from mpsctl.workflows.sensing.unknowns import check_estimate_with, estimate_unknowns, fits_named_by
+from mpsctl.workflows.modes.summary import Summary
+from mpsctl.workflows.options import fit_options_of, fits_named_by
+from mpsctl.workflows.sensing.unknowns import check_estimate_with
+from mpsctl.workflows.study import Study, analyse
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +45,7 @@ def _loaded(protocol: Protocol | Path | str, rig: Rig | Path | str) -> tuple[Pro
     protocol = protocol.completed() if isinstance(protocol, Protocol) else load_protocol(protocol)
     # Better refused now than after an afternoon of pipetting.
     fit_options_of(protocol)
+    check_mode(protocol)
     check_estimate_with(protocol)
     return protocol, rig if isinstance(rig, Rig) else load_rig(rig)
 
@@ -87,7 +90,20 @@ def measure(
         gain=gain,
     )
     with _after_measuring(run):
-        return analyse_run(run, protocol, fit_out=fit_out, progress=progress)
+        study, fit_path = analyse_run(run.path, protocol, fit_out=fit_out, progress=progress)
+        if study.refusals:
+            raise InputError("\n".join(study.refusals))
+    summary = study.summaries.get(run.path)
+    return Result(
+        run=run,
+        signals=list(study.signals),
+        fits=study.fits,
+        why_no_fit=study.why_no_fit,
+        predictions=[signal for tracer in study.tracers for signal in tracer.predictions],
+        estimates=list((summary and summary.estimates) or study.estimates),
+        fit_path=fit_path,
+        summary=summary,
+    )
 
 
 @contextmanager
@@ -103,54 +119,21 @@ def _after_measuring(run: Run) -> Iterator[None]:
         raise
 
 
-def fit_options_of(protocol: Protocol) -> FitOptions:
-    analysis = protocol.analysis
-    return options_for(
-        transfer=protocol.path_of(analysis.transfer) if analysis.names_a_file else analysis.transfer,
-        transfer_per=analysis.transfer_per,
-        method=analysis.method,
-        threshold=analysis.threshold,
-    )
-
-
 def analyse_run(
-    run: Run, protocol: Protocol, *, fit_out: Path | str | None = None, progress: Progress | None = None
-) -> Result:
-    """A tracer that cannot be fitted is no fault of the run: the result says why."""
-    signals, options = run.signals(), fit_options_of(protocol)
-    fits, why_no_fit, named = [], [], fits_named_by(protocol)
-    for tracer, group in by_tracer(signals if fit_out or wants_fit(protocol) else ()).items():
-        if named and all(signal.viscosity_pa_s is None for signal in group):
-            continue
-        try:
-            fits.append(with_sources(fit(group, options, progress=progress), [run.path]))
-        except InputError as refusal:
-            why_no_fit.append(f"No fit was made{f' of {tracer}' if tracer else ''}. {refusal}")
-    fit_path = None
-    if fits:
-        fit_path = Path(fit_out) if fit_out else unused_path(run.path.with_name(f"{run.path.stem}-fit.h5"))
-        save_fits(fits, fit_path)
-    predictions = [
-        fitted.predict(viscosity_mpa_s * 1e-3, drive)
-        for fitted in fits
-        for viscosity_mpa_s in protocol.analysis.predict_viscosities_mpa_s
-        for drive in fitted.drives
-    ]
-    summary = summarise_run(
-        run,
-        signals=signals,
-        estimate_with=named if protocol.time_series else None,
-        transfer=options.transfer if protocol.mode == "loops" else None,
+    path: Path, protocol: Protocol, *, fit_out: Path | str | None = None, progress: Progress | None = None
+) -> tuple[Study, Path | None]:
+    """With the file that the fits went to. A tracer that cannot be fitted is no fault of the run."""
+    study = analyse(
+        path,
+        fit_options_of(protocol),
+        steps=("fit", "predict", "summarise", "estimate"),
+        always_fit=bool(fit_out),
+        # Only the protocol as it was loaded knows the folder of its files.
+        estimate_with=fits_named_by(protocol),
         progress=progress,
     )
-    of_series = list(summary.estimates) if summary else []
-    return Result(
-        run=run,
-        signals=signals,
-        fits=fits,
-        why_no_fit=why_no_fit,
-        predictions=predictions,
-        estimates=of_series or estimate_unknowns(signals, named, fits, progress),
-        fit_path=fit_path,
-        summary=summary,
-    )
+    if not study.fits:
+        return study, None
+    fit_path = Path(fit_out) if fit_out else unused_path(path.with_name(f"{path.stem}-fit.h5"))
+    save_fits(study.fits, fit_path)
+    return study, fit_path

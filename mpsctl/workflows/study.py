@@ -1,153 +1,291 @@
-"""All that a report is about: what was read, fitted and validated, and why the rest could not be."""
+"""From inputs to a study: what was read, fitted and made of that, and why the rest could not be."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+import warnings
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Literal, get_args
 
 from mps_analysis.arrays import Progress
-from mps_analysis.errors import InputError
+from mps_analysis.errors import DataWarning, InputError, require_positive
 from mps_analysis.fitting import Fit, FitOptions, fit
 from mps_analysis.signal import Signal
 from mps_analysis.validation import Validation, validate
-from mpsctl.exchange.inputs import Paths, is_run, read_signals
-from mpsctl.storage import fit_file
-from mpsctl.storage.run import Run, stored_format
-from mpsctl.workflows.fit import by_tracer, options_for
-from mpsctl.workflows.modes import wants_fit
-from mpsctl.workflows.per_tracer import split_inputs
+from mpsctl.exchange.inputs import Fits, Inputs, read_fits, read_signals, split_inputs
+from mpsctl.exchange.readers import is_fit_file, is_run
+from mpsctl.protocol import MODES
+from mpsctl.storage.run import Run
+from mpsctl.workflows.modes import summarise, wants_fit
+from mpsctl.workflows.modes.summary import ModeInput, Summary
+from mpsctl.workflows.options import fits_named_by, options_for
+from mpsctl.workflows.run_details import own_signals, run_warnings, signal_warnings
+from mpsctl.workflows.sensing import Advice, Estimate, optimize
+from mpsctl.workflows.sensing.unknowns import estimate_unknowns
+
+StepName = Literal["fit", "validate", "predict", "advise", "summarise", "estimate"]
+STEPS: tuple[StepName, ...] = get_args(StepName)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(eq=False, kw_only=True)
 class TracerStudy:
+    """`refusals` says, for each step that could not be taken, why not."""
+
     name: str
     signals: Sequence[Signal]
-    options: FitOptions
+    is_from_fit_file: bool = False  # Then the signals hold only the harmonics that the fit chose.
     fit: Fit | None = None
     validation: Validation | None = None
-    why_no_fit: str = ""
-    why_no_validation: str = ""
-    is_fit_wanted: bool = True  # A sweep, say, has a summary of its own.
-    is_from_fit_file: bool = False  # Then the signals hold only the harmonics that the fit chose.
+    predictions: Sequence[Signal] = ()
+    advice: Advice | None = None
+    refusals: dict[StepName, str] = field(default_factory=dict)
+
+    @contextmanager
+    def attempting(self, step: StepName) -> Iterator[None]:
+        try:
+            yield
+        except InputError as refusal:
+            self.refusals[step] = str(refusal)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(eq=False, kw_only=True)
 class Study:
     paths: Sequence[Path]
     runs: Sequence[Run]
+    signals: Sequence[Signal]  # In the order of the inputs.
     tracers: Sequence[TracerStudy]
-    predict_viscosities_pa_s: Sequence[float] = ()
-    arguments: Sequence[str] = ()  # The options that were typed, where a command asked for the report.
-
-    @property
-    def signals(self) -> list[Signal]:
-        return [signal for tracer in self.tracers for signal in tracer.signals]
+    options: FitOptions | None
+    wants_fit: bool  # A sweep, say, has a summary of its own.
+    predict_viscosities_pa_s: Sequence[float]
+    summaries: dict[Path, Summary] = field(default_factory=dict)  # By their runs.
+    estimates: Sequence[Estimate] = ()  # Of the samples that state no viscosity.
+    refusals: list[str] = field(default_factory=list)  # Of the summaries and the estimates.
 
     @property
     def simulated(self) -> bool:
         return any(signal.simulated for signal in self.signals)
 
+    @property
+    def fits(self) -> list[Fit]:
+        return [tracer.fit for tracer in self.tracers if tracer.fit]
 
-def is_fit_file(path: Path) -> bool:
-    return stored_format(path) == fit_file.FORMAT
+    @property
+    def why_no_fit(self) -> list[str]:
+        return [
+            f"No fit was made{f' of {tracer.name}' if tracer.name else ''}. {tracer.refusals['fit']}"
+            for tracer in self.tracers
+            if "fit" in tracer.refusals
+        ]
+
+    @property
+    def warnings(self) -> list[str]:
+        texts = [*self.refusals, *run_warnings(self.runs, self.signals)]
+        for tracer in self.tracers:
+            carried = {text for signal in tracer.signals for text in signal.warnings}
+            own = [text for done in (tracer.fit, tracer.validation) if done for text in done.warnings]
+            own = [text for text in own if text not in carried] + signal_warnings(tracer.signals)
+            texts += [
+                f"{tracer.name}: {text}" if len(self.tracers) > 1 and tracer.name else text for text in own
+            ]
+        return list(dict.fromkeys(texts))
 
 
-def gather(
-    inputs: Paths | Iterable[Signal],
-    *,
-    signals: Sequence[Signal] | None = None,
+def analyse(
+    inputs: Inputs,
     options: FitOptions | None = None,
-    fits: Sequence[Fit] | None = None,
-    validations: Sequence[Validation] | None = None,
+    *,
+    steps: Collection[StepName] = STEPS,
+    signals: Sequence[Signal] | None = None,
+    fits: Sequence[Fit] = (),
+    validations: Sequence[Validation] = (),
+    always_fit: bool = False,
+    estimate_with: Fits | None = None,
     predict_viscosities_pa_s: Sequence[float] = (),
-    arguments: Sequence[str] = (),
     progress: Progress | None = None,
 ) -> Study:
-    """Read the inputs, and compute whichever fits and validations are not given."""
+    """Read runs, harmonic tables, MDF files, fit files or signals, and take `steps` for each tracer apart.
+
+    `signals` are a choice or a reanalysis of the inputs' own. `fits` and `validations` that are given are not
+    computed again. `always_fit` fits even where a fit file or a mode's summary would do. Unknown samples are
+    estimated with `estimate_with`, else the fit files, else the fit that a run names, else their tracer's.
+    """
+    for step in set(steps) - set(STEPS):
+        raise InputError(f"There is no step {step!r}. Choose from {', '.join(STEPS)}.")
+    for viscosity_pa_s in set(predict_viscosities_pa_s) - {float("inf")}:
+        require_positive("The viscosity to predict", viscosity_pa_s * 1e3, "mPa s")
     paths, given = split_inputs(inputs)
-    fit_paths = [path for path in paths if is_fit_file(path)]
-    data_paths = [path for path in paths if path not in fit_paths]
-    if signals is None:
-        signals = [*read_signals(data_paths), *given]
-    stored = [each for path in fit_paths for each in fit_file.load_fits(path)]
-    known_validations = {validation.fit.tracer: validation for validation in validations or ()}
-    known_fits = {name: v.fit for name, v in known_validations.items()} | _one_each([*stored, *(fits or ())])
-    groups = by_tracer(signals)
-    if not groups and not known_fits:
-        raise InputError("There is nothing to report. Give a run, a harmonic table or a fit file.")
-    runs = [Run(path) for path in data_paths if is_run(path)]
-    only_modes = not given and sum(not wants_fit(run.protocol) for run in runs) == len(data_paths) > 0
-    tracers = []
-    for name in dict.fromkeys([*groups, *known_fits]):
-        known = known_fits.get(name)
-        chosen = known.options if known else options or options_for(data_paths)
-        if only_modes and not (known or predict_viscosities_pa_s):
-            tracers.append(TracerStudy(name=name, signals=groups[name], options=chosen, is_fit_wanted=False))
-            continue
-        tracers.append(
-            _analysed(
-                name,
-                groups.get(name),
-                chosen,
-                known,
-                known_validations.get(name),
-                should_validate=validations is None,
-                progress=progress,
-            )
-        )
+    stored = [each for path in paths if is_fit_file(path) for each in read_fits(path)]
+    data = [path for path in paths if not is_fit_file(path)]
+    runs = [Run(path) for path in data if is_run(path)]
+    signals = read_signals([*data, *given]) if signals is None else signals
+    tracers = _tracers(by_tracer(signals), [] if always_fit else stored, fits, validations)
+    only_modes = not given and 0 < len(data) == sum(not wants_fit(run.protocol) for run in runs)
     asked = [value * 1e-3 for run in runs for value in run.protocol.analysis.predict_viscosities_mpa_s]
-    return Study(
+    study = Study(
         paths=paths,
         runs=runs,
+        signals=[*signals, *(s for tracer in tracers if tracer.is_from_fit_file for s in tracer.signals)],
         tracers=tracers,
-        predict_viscosities_pa_s=sorted(set(predict_viscosities_pa_s or asked)),
-        arguments=arguments,
+        options=options or (options_for(data) if {"fit", "validate"} & set(steps) else None),
+        wants_fit=always_fit or not only_modes or bool(predict_viscosities_pa_s),
+        predict_viscosities_pa_s=list(dict.fromkeys(predict_viscosities_pa_s or asked)),
     )
+    references = stored if estimate_with is None else read_fits(estimate_with)
+    has_unknowns = "estimate" in steps and any(signal.viscosity_pa_s is None for signal in signals)
+    named = _named_fits(study) if has_unknowns and not references else []
+    for tracer in tracers:
+        is_only_estimated = (references or named) and all(s.viscosity_pa_s is None for s in tracer.signals)
+        if tracer.fit or (study.wants_fit and not is_only_estimated):
+            _take_steps(study, tracer, steps, progress)
+    if "summarise" in steps:
+        _summarise_runs(study, references, progress)
+    # A time series has the estimates of its points in its summary.
+    if has_unknowns and not (runs and all(run.protocol.time_series for run in runs)):
+        study.estimates = estimate_unknowns(study.signals, references or named, study.fits, progress)
+    return study
+
+
+def by_tracer(signals: Iterable[Signal]) -> dict[str, list[Signal]]:
+    groups: dict[str, list[Signal]] = {}
+    for signal in signals:
+        groups.setdefault(signal.tracer, []).append(signal)
+    return groups
+
+
+def _tracers(
+    groups: dict[str, list[Signal]],
+    stored: Sequence[Fit],
+    fits: Sequence[Fit],
+    validations: Sequence[Validation],
+) -> list[TracerStudy]:
+    validated = {validation.fit.tracer: validation for validation in validations}
+    known = (
+        {name: validation.fit for name, validation in validated.items()} | _one_each(stored) | _one_each(fits)
+    )
+    if not groups and not known:
+        raise InputError("There is nothing to analyse. Give a run, a harmonic table or a fit file.")
+    return [
+        TracerStudy(
+            name=name,
+            signals=groups.get(name) or known[name].signals,
+            is_from_fit_file=name not in groups,
+            fit=known.get(name),
+            validation=validated.get(name),
+        )
+        for name in groups | known
+    ]
 
 
 def _one_each(fits: Sequence[Fit]) -> dict[str, Fit]:
     by_name = {each.tracer: each for each in fits}
     if len(by_name) < len(fits):
-        raise InputError("Two of the fits are of the same tracer. Write a report for each.")
+        raise InputError("Two of the fits are of the same tracer. Take one at a time.")
     return by_name
 
 
-def _analysed(
-    name: str,
-    measured: Sequence[Signal] | None,
-    options: FitOptions,
-    fitted: Fit | None,
-    validation: Validation | None,
-    *,
-    should_validate: bool,
-    progress: Progress | None,
-) -> TracerStudy:
-    signals = measured or (fitted.signals if fitted else ())
-    why_no_fit = why_no_validation = ""
-    try:
-        fitted = fitted or fit(signals, options, progress=progress)
-    except InputError as refusal:
-        why_no_fit = str(refusal)
-    if fitted and not validation:
-        why_no_validation = "Leaving out each viscosity was not asked for."
+def _named_fits(study: Study) -> list[Fit]:
+    named = []
+    for run in (run for run in study.runs if not run.protocol.time_series):
         try:
-            if should_validate:
-                validation = validate(_seen_by(fitted, signals), options, full_fit=fitted, progress=progress)
-                why_no_validation = ""
+            named += fits_named_by(run.protocol, run.path)
         except InputError as refusal:
-            why_no_validation = str(refusal)
-    return TracerStudy(
-        name=name,
-        signals=signals,
-        options=options,
-        fit=fitted,
-        validation=validation,
-        why_no_fit=why_no_fit,
-        why_no_validation=why_no_validation,
-        is_from_fit_file=measured is None,
-    )
+            study.refusals.append(f"{refusal} Give the fit file together with the run.")
+    return named
 
 
-def _seen_by(fitted: Fit, signals: Sequence[Signal]) -> list[Signal]:
-    """A given fit may have left samples out on purpose, and its validation must not bring them back."""
-    samples = {(signal.sample, signal.viscosity_pa_s) for signal in fitted.signals}
-    return [signal for signal in signals if (signal.sample, signal.viscosity_pa_s) in samples]
+def _take_steps(
+    study: Study, tracer: TracerStudy, steps: Collection[StepName], progress: Progress | None
+) -> None:
+    signals, options = tracer.signals, study.options
+    if given := tracer.fit:
+        # It may have left samples out on purpose, and its validation must not bring them back.
+        seen = {(signal.sample, signal.viscosity_pa_s) for signal in given.signals}
+        signals, options = [s for s in signals if (s.sample, s.viscosity_pa_s) in seen], given.options
+    elif "fit" in steps:
+        with tracer.attempting("fit"):
+            # Names without folders, since fit files are passed on and folders tell of one person's computer.
+            sources = tuple(path.name for path in study.paths)
+            tracer.fit = replace(fit(signals, options, progress=progress), sources=sources)
+    if "validate" in steps and not tracer.validation and "fit" not in tracer.refusals:
+        with tracer.attempting("validate"):
+            tracer.validation = validate(signals, options, full_fit=tracer.fit, progress=progress)
+    if not (fitted := tracer.fit):
+        return
+    if "predict" in steps:
+        tracer.predictions = [
+            fitted.predict(viscosity_pa_s, drive)
+            for viscosity_pa_s in study.predict_viscosities_pa_s
+            for drive in fitted.drives
+        ]
+    if "advise" in steps and len(fitted.viscosities_pa_s) > 1:
+        # Only the measured drives, which need no solving. The advice holds its own warnings.
+        with tracer.attempting("advise"), warnings.catch_warnings(action="ignore", category=DataWarning):
+            rig = study.runs[0].rig if study.runs else None
+            tracer.advice = optimize(
+                fitted, rig, measured_only=True, find_particle=not tracer.is_from_fit_file
+            )
+
+
+def _summarise_runs(study: Study, references: Sequence[Fit], progress: Progress | None) -> None:
+    options = study.fits[0].options if study.fits else study.options
+    transfer = options.transfer if options else None
+    for run in study.runs:
+        if MODES[run.protocol.mode] and (own := own_signals(run, study.signals)):
+            # Other inputs may hold a series' standards. A fit of the series itself would not do.
+            has_standards = len(study.paths) > 1 and not run.protocol.analysis.estimate_with
+            fits = references or (study.fits if has_standards else None)
+            try:
+                study.summaries[run.path] = summarise(
+                    run.protocol.mode, ModeInput(own, run, fits, transfer, progress)
+                )
+            except InputError as refusal:
+                study.refusals.append(str(refusal))
+
+
+def fit_tracers(
+    inputs: Inputs,
+    options: FitOptions | None = None,
+    *,
+    signals: Sequence[Signal] | None = None,
+    progress: Progress | None = None,
+) -> list[Fit]:
+    """Fit each tracer apart, from runs, harmonic tables, MDF files or signals.
+
+    Without `options`, a run is fitted as its protocol asked. A tracer that cannot be fitted is left out
+    with a warning, unless none can.
+    """
+    return _one_step("fit", "fit", inputs, options, signals, progress).fits
+
+
+def validate_tracers(
+    inputs: Inputs, options: FitOptions | None = None, *, progress: Progress | None = None
+) -> list[Validation]:
+    """Leave out each viscosity of each tracer in turn, from runs, harmonic tables, MDF files or signals.
+
+    A tracer that cannot be validated is left out with a warning, unless none can.
+    """
+    study = _one_step("validate", "validation", inputs, options, None, progress)
+    return [tracer.validation for tracer in study.tracers if tracer.validation]
+
+
+def _one_step(
+    step: StepName,
+    noun: str,
+    inputs: Inputs,
+    options: FitOptions | None,
+    signals: Sequence[Signal] | None,
+    progress: Progress | None,
+) -> Study:
+    paths, given = split_inputs(inputs)
+    signals = read_signals([*paths, *given]) if signals is None else signals
+    study = analyse(paths, options, steps=[step], signals=signals, always_fit=True, progress=progress)
+    refusals = [
+        f"No {noun} of {tracer.name}: {tracer.refusals[step]}" if tracer.name else tracer.refusals[step]
+        for tracer in study.tracers
+        if tracer.refusals
+    ]
+    if len(refusals) == len(study.tracers):
+        raise InputError("\n".join(refusals))
+    for refusal in refusals:
+        warnings.warn(refusal, DataWarning, stacklevel=3)
+    return study

@@ -18,7 +18,7 @@ HARMONICS = np.arange(1, 34, 2)
 def _read_cases():
     cases = defaultdict(list)
     with (Path(__file__).parent / "data" / "reference-signals.csv").open(encoding="utf-8") as file:
-        for *case, _, real, imag in list(csv.reader(file))[1:]:
+        for *case, _, real, imag in list(csv.reader(line for line in file if line[0] != "#"))[1:]:
             cases[tuple(case)].append(complex(float(real), float(imag)))
     return cases
 

@@ -4,54 +4,51 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import DataWarning, InputError
-from mps_analysis.fitting import Fit, FitOptions, fit
+from mps_analysis.fitting import Fit, FitOptions
 from mps_analysis.fitting.forward import Forward
 from mps_analysis.fitting.observations import Observations
 from mps_analysis.fitting.selection import select
 from mps_analysis.signal import Signal
-from mpsctl.display.blocks import Section
+from mpsctl.display.blocks import View
 from mpsctl.exchange.export import export
-from mpsctl.exchange.inputs import is_run, read_signals, stored_analysis
 from mpsctl.gui.logic.charts import Chart
-from mpsctl.gui.logic.section_markup import Digest, digest_of
+from mpsctl.gui.logic.section_markup import RenderedView, rendered
 from mpsctl.gui.logic.signal_charts import metric_charts, size_charts, transfer_charts
 from mpsctl.protocol import Analysis, Protocol
 from mpsctl.storage import fit_file
-from mpsctl.storage.run import Run, stored_format
-from mpsctl.views.modes import summary_section
+from mpsctl.views.estimates import estimate_sections
+from mpsctl.views.fitted import fits_view
+from mpsctl.views.modes import summary_sections
 from mpsctl.views.report import write_report
-from mpsctl.views.sensing import estimate_sections
-from mpsctl.workflows.fit import by_tracer, options_for, with_sources
-from mpsctl.workflows.measure import analyse_run, fit_options_of
-from mpsctl.workflows.modes import Summary, summarise_run, wants_fit
-from mpsctl.workflows.sensing import Estimate
-from mpsctl.workflows.sensing.unknowns import estimate_unknowns, fits_named_by
+from mpsctl.workflows.measure import analyse_run
+from mpsctl.workflows.options import fit_options_of, options_for, stored_analysis
+from mpsctl.workflows.study import Study, analyse, by_tracer
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class TracerView:
+class ShownTracer:
     """`modelled` has for each signal the fitted one, or the predicted one if its sample was left out."""
 
     signals: Sequence[Signal]
     modelled: Sequence[Signal | None]
-    fit: Fit | None
     charts: dict[str, list[Chart]]
+    fit: Fit | None = None
+    details: RenderedView | None = None  # Of the fit.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Analysed:
     paths: Sequence[Path]
-    tracers: dict[str, TracerView]
+    tracers: dict[str, ShownTracer]
     choices: Analysis
     notes: Sequence[str] = ()
     left_out: frozenset[str] = frozenset()
     saved: Sequence[Path] = ()
-    summary: Digest | None = None  # Of a mode, or of the samples whose viscosity was estimated.
+    summary: RenderedView | None = None  # Of a mode, or of the samples whose viscosity was estimated.
     wants_fit: bool = True
 
     @property
@@ -70,63 +67,33 @@ class Analysed:
 def unfitted(paths: Sequence[Path], signals: Sequence[Signal], choices: Analysis) -> Analysed:
     """Quick enough for the window's own thread."""
     tracers = {
-        name: TracerView(signals=group, modelled=[None] * len(group), fit=None, charts={})
+        name: ShownTracer(signals=group, modelled=[None] * len(group), charts={})
         for name, group in by_tracer(signals).items()
     }
     return Analysed(paths=paths, tracers=tracers, choices=choices)
 
 
 def open_data(paths: Sequence[Path], *, progress: Progress) -> Analysed:
-    """Runs, harmonic tables and MDF files as measured, or one fit file."""
+    """Fitting is left for later, so that the signals show at once."""
     progress("Reading", 0, 1)
-    if len(paths) == 1 and stored_format(paths[0]) == fit_file.FORMAT:
-        fits = fit_file.load_fits(paths[0])
-        signals = [signal for each in fits for signal in each.signals]
-        return _analysed(paths, signals, fits, [], _choices_of(fits[0]))
-    analysed = _analysed(paths, read_signals(paths), [], [], stored_analysis(paths))
-    if len(paths) > 1 or not is_run(paths[0]):
-        return analysed
-    run = Run(paths[0])
-    analysed = replace(analysed, wants_fit=wants_fit(run.protocol))
-    try:
-        return _with_summary(analysed, summarise_run(run, signals=analysed.signals, progress=progress), [])
-    except InputError as refusal:
-        return replace(analysed, notes=[str(refusal), *analysed.notes])
-
-
-def _with_summary(analysed: Analysed, summary: Summary | None, estimates: Sequence[Estimate]) -> Analysed:
-    if not summary and not estimates:
-        return analysed
-    make = partial(_summary_sections, summary) if summary else partial(estimate_sections, estimates)
-    return replace(analysed, summary=digest_of(make, simulated=analysed.simulated))
-
-
-def _summary_sections(summary: Summary) -> list[Section]:
-    return [summary_section(summary)]
+    study = analyse(paths, steps=("summarise", "estimate"), progress=progress)
+    choices = _choices_of(study.fits[0]) if study.fits else stored_analysis(paths)
+    return _analysed(study, study.signals, choices)
 
 
 def refit(earlier: Analysed, left_out: frozenset[str], choices: Analysis, *, progress: Progress) -> Analysed:
-    signals, fits, notes = earlier.signals, [], []
-    options = _options(earlier, choices)
-    for tracer, group in by_tracer(s for s in signals if sample_key(s) not in left_out).items():
-        try:
-            with _keeping_warnings():
-                fits.append(with_sources(fit(group, options, progress=progress), earlier.paths))
-        except InputError as refusal:
-            notes.append(f"No fit was made{f' of {tracer}' if tracer else ''}. {refusal}")
-    if not fits and not notes:
+    if not (ticked := [signal for signal in earlier.signals if sample_key(signal) not in left_out]):
         raise InputError("Every sample is left out. Tick at least one.")
-    if not earlier.wants_fit:
-        analysed = _analysed(earlier.paths, signals, fits, notes, choices)
-        return replace(analysed, left_out=left_out, summary=earlier.summary, wants_fit=False)
-    named: list[Fit] = []
-    for run in (Run(path) for path in earlier.paths if is_run(path)):
-        try:
-            named += fits_named_by(run.protocol, run.path)
-        except InputError as refusal:
-            notes.append(str(refusal))
-    analysed = replace(_analysed(earlier.paths, signals, fits, notes, choices), left_out=left_out)
-    return _with_summary(analysed, None, estimate_unknowns(signals, named, fits, progress))
+    with _keeping_warnings():
+        study = analyse(
+            earlier.paths,
+            _options(earlier, choices),
+            steps=("fit", "summarise", "estimate"),
+            signals=ticked,
+            always_fit=True,
+            progress=progress,
+        )
+    return replace(_analysed(study, earlier.signals, choices), left_out=left_out, wants_fit=earlier.wants_fit)
 
 
 def _keeping_warnings() -> warnings.catch_warnings:
@@ -151,12 +118,10 @@ def finish_run(path: Path, protocol: Protocol, *, progress: Progress) -> Analyse
     """What `mpsctl measure` does after the last sample."""
     progress("Reading the run", 0, 1)
     with _keeping_warnings():
-        result = analyse_run(Run(path), protocol, progress=progress)
-    analysed = _analysed([path], result.signals, result.fits, result.why_no_fit, protocol.analysis)
-    analysed = replace(
-        analysed, saved=[path, *filter(None, [result.fit_path])], wants_fit=wants_fit(protocol)
+        study, fit_path = analyse_run(path, protocol, progress=progress)
+    return replace(
+        _analysed(study, study.signals, protocol.analysis), saved=[path, *filter(None, [fit_path])]
     )
-    return _with_summary(analysed, result.summary, result.estimates)
 
 
 def prepare_dictionary(protocol: Protocol, signals: Sequence[Signal], *, progress: Progress) -> None:
@@ -193,16 +158,9 @@ def save_fit(fits: Sequence[Fit], path: Path, *, progress: Progress) -> list[Pat
 
 
 def save_report(analysed: Analysed, path: Path, *, progress: Progress) -> list[Path]:
-    # Options would make the report fit a run whose mode needs no fit.
-    options = _options(analysed, analysed.choices) if analysed.wants_fit else None
+    options = _options(analysed, analysed.choices)
     with _keeping_warnings():
-        if stored_format(analysed.paths[0]) == fit_file.FORMAT:
-            return [
-                write_report(analysed.signals, path, options=options, fits=analysed.fits, progress=progress)
-            ]
-        return [
-            write_report(analysed.paths, path, options=options, fits=analysed.fits or None, progress=progress)
-        ]
+        return [write_report(analysed.paths, path, options=options, fits=analysed.fits, progress=progress)]
 
 
 def sample_key(signal: Signal) -> str:
@@ -215,35 +173,29 @@ def _choices_of(fitted: Fit) -> Analysis:
     return Analysis(transfer=options.transfer_name, method=options.method, threshold=options.threshold)
 
 
-def _analysed(
-    paths: Sequence[Path],
-    signals: Sequence[Signal],
-    fits: Sequence[Fit],
-    notes: Sequence[str],
-    choices: Analysis,
-) -> Analysed:
-    by_name = {each.tracer: each for each in fits}
-    told = [text for path in paths if is_run(path) for text in Run(path).warnings]
-    texts = [
-        *notes,
-        *told,
-        *(text for each in fits for text in each.warnings),
-        *(text for s in signals for text in s.warnings),
-    ]
+def _analysed(study: Study, signals: Sequence[Signal], choices: Analysis) -> Analysed:
+    """`signals` include those that were left out of the study."""
+    fits = {each.tracer: each for each in study.fits}
+    sections = [*summary_sections(study), *estimate_sections(study.estimates)]
     return Analysed(
-        paths=paths,
-        tracers={name: _view(group, by_name.get(name)) for name, group in by_tracer(signals).items()},
+        paths=study.paths,
+        tracers={name: _shown(group, fits.get(name)) for name, group in by_tracer(signals).items()},
         choices=choices,
-        notes=list(dict.fromkeys(texts)),
+        notes=[*study.why_no_fit, *study.warnings],
+        summary=rendered(View("Summary", sections, {}, study.simulated)) if sections else None,
+        wants_fit=study.wants_fit,
     )
 
 
-def _view(signals: Sequence[Signal], fitted: Fit | None) -> TracerView:
+def _shown(signals: Sequence[Signal], fitted: Fit | None) -> ShownTracer:
     modelled = _modelled(signals, fitted) if fitted else [None] * len(signals)
     charts = {"metrics": metric_charts(signals, modelled)}
-    if fitted:
-        charts |= {"distributions": size_charts(fitted), "transfer": transfer_charts(fitted)}
-    return TracerView(signals=signals, modelled=modelled, fit=fitted, charts=charts)
+    if not fitted:
+        return ShownTracer(signals=signals, modelled=modelled, charts=charts)
+    charts |= {"distributions": size_charts(fitted), "transfer": transfer_charts(fitted)}
+    # The fit's figures have tabs of their own, where they can be zoomed.
+    details = rendered(fits_view([fitted]), with_plots=False)
+    return ShownTracer(signals=signals, modelled=modelled, charts=charts, fit=fitted, details=details)
 
 
 def _modelled(signals: Sequence[Signal], fitted: Fit) -> list[Signal | None]:

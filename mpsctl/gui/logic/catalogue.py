@@ -11,14 +11,14 @@ from pathlib import Path
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import InputError
 from mps_analysis.signal import Signal
-from mpsctl.exchange.inputs import is_run
+from mpsctl.exchange.readers import RUN, is_run
 from mpsctl.fileio.new_files import unused_path
+from mpsctl.gui.logic.terms import in_window_terms
 from mpsctl.protocol import Protocol
 from mpsctl.storage import layout
 from mpsctl.storage.run import Run
 
 _DEEPEST = 2
-_SUFFIXES = (".h5", ".hdf5")
 _LONGEST_STEM = 60
 UNREADABLE = "unreadable"
 
@@ -60,23 +60,25 @@ def list_runs(folder: Path, *, progress: Progress) -> list[ListedRun]:
             if is_run(path):
                 entries.append(_entry(Run(path)))
         except (InputError, OSError) as error:
-            entries.append(ListedRun(path=path, name=path.name, status=UNREADABLE, details=str(error)))
+            entries.append(
+                ListedRun(path=path, name=path.name, status=UNREADABLE, details=in_window_terms(str(error)))
+            )
     return sorted(entries, key=lambda entry: (entry.started, entry.path), reverse=True)
 
 
 def _candidates(folder: Path, depth: int) -> Iterator[Path]:
     _, folders, files = next(os.walk(folder), ("", [], []))
-    yield from (folder / name for name in files if name.lower().endswith(_SUFFIXES) and name[0] != ".")
+    yield from (folder / name for name in files if name.lower().endswith(RUN.suffixes) and name[0] != ".")
     for name in folders if depth else ():
         if name[0] != ".":
             yield from _candidates(folder / name, depth - 1)
 
 
 def _entry(run: Run) -> ListedRun:
-    info = run.info()
+    info = run.info() | {"status": in_window_terms(run.status)}
     facts = {
         "File": run.path.name,
-        "Status": f"{run.status}, {info['acquisitions_done']} of {info['acquisitions_planned']} acquisitions",
+        "Status": "{status}, {acquisitions_done} of {acquisitions_planned} acquisitions".format_map(info),
         "Rig": run.rig.name + (" (simulated data)" if run.simulated else ""),
         "Mode": run.protocol.mode,
         "Operator": run.protocol.operator,

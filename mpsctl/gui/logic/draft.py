@@ -8,14 +8,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from mps_analysis.errors import InputError
+from mps_analysis.errors import InputError, kind_of
 from mps_analysis.fitting.selection import listed
 from mps_hardware.errors import RigRefusal
 from mps_hardware.rig import Rig
 from mpsctl.fileio.numbers import NumberStyle
 from mpsctl.fileio.sheet import parse_sheet
 from mpsctl.fileio.toml import KeyPath, ModelError, validate_model
-from mpsctl.protocol import MAX_SAMPLES, Protocol, Sample
+from mpsctl.gui.logic.terms import in_window_terms
+from mpsctl.protocol import MAX_SAMPLES, OF_A_DRIVE, Protocol, Sample, of_sample
 from mpsctl.workflows.measure import dry_run
 
 Draft: TypeAlias = dict[str, Any]
@@ -187,24 +188,18 @@ def check(draft: Draft, folder: Path, rig: Rig | None) -> DraftCheck:
         require_filled_in(rig)
         return DraftCheck(protocol, dry_run(protocol, rig))
     except ModelError as error:
-        faults = [(path or _place(text, draft), text) for path, text in error.faults]
-    except RigRefusal as error:
-        faults = [(_place(text, draft) or ("drive",), text) for text in str(error).splitlines()]
-    except InputError as error:
-        faults = [(_place(str(error), draft), str(error))]
+        faults = list(error.faults)
+    except (InputError, RigRefusal) as error:
+        places: dict[str, KeyPath] = {OF_A_DRIVE: ("drive",)}
+        for row, sample in enumerate(protocol.samples if protocol else ()):
+            places[of_sample(sample.name)] = ("samples", row)
+        faults = [(places.get(kind_of(text), ()), text) for text in error.args]
     return DraftCheck(protocol, None, gathered(faults))
 
 
 def gathered(faults: Iterable[tuple[KeyPath, str]]) -> Faults:
     texts: Faults = {}
-    for path, text in faults:
+    for path, said in faults:
+        text = in_window_terms(said)
         texts[path] = f"{texts.get(path, '')}\n{text[:1].upper()}{text[1:]}".strip()
     return texts
-
-
-def _place(text: str, draft: Draft) -> KeyPath:
-    """Where a fault belongs that names no key."""
-    for row, sample in reversed(list(enumerate(draft.get("samples", ())))):
-        if repr(sample.get("name")) in text and "sample" in text.lower():
-            return ("samples", row)
-    return ("drive",) if re.search(r"\b(drive|waveform)\b", text, re.IGNORECASE) else ()

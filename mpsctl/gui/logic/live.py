@@ -62,7 +62,7 @@ def check_settings(values: Draft, rig: Rig) -> tuple[LiveSettings | None, Faults
     except ModelError as error:
         return None, gathered(error.faults)
     except (InputError, RigRefusal) as error:
-        return None, {("drive",): str(error)}
+        return None, gathered([(("drive",), str(error))])
     faults = gathered((("receive",), text) for text in rig.preamplifier.faults(settings.receive))
     return None if faults else settings, faults
 

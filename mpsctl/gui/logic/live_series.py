@@ -15,8 +15,8 @@ from mpsctl.gui.logic.charts import Chart, Series
 from mpsctl.gui.logic.signal_charts import VISCOSITY_LABEL
 from mpsctl.protocol import Protocol
 from mpsctl.workflows.modes.time_series import estimate_points
+from mpsctl.workflows.options import fits_named_by
 from mpsctl.workflows.sensing import Estimate
-from mpsctl.workflows.sensing.unknowns import fits_named_by
 
 _TIME_LABEL = "Time since the first point (s)"
 _MOST_POINTS = 500

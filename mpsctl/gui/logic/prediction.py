@@ -11,12 +11,9 @@ from mps_analysis.drive import Drive
 from mps_analysis.figures.style import readable_unit, sample_label
 from mps_analysis.fitting import Fit, interval
 from mps_analysis.fitting.observations import viscosity_of
-from mps_analysis.glycerol import glycerol_vol_percent_for
 from mps_analysis.signal import Signal
 from mpsctl.gui.logic.charts import Chart, Series
 from mpsctl.gui.logic.signal_charts import PERIOD_PERCENT, in_time, period_and_spectrum, spectrum
-
-_LIQUID_K = (273.15, 373.15)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +41,6 @@ class Predictor:
 
     def at(self, viscosity_pa_s: float) -> Signal:
         return self.fit.predict(viscosity_pa_s, self.drive, self.temperature_k)
-
-    def glycerol_vol_percent(self, viscosity_pa_s: float) -> float | None:
-        if _LIQUID_K[0] <= self.temperature_k <= _LIQUID_K[1]:
-            return glycerol_vol_percent_for(viscosity_pa_s, self.temperature_k)
-        return None
 
     def charts(self, predicted: Signal) -> list[Chart]:
         """Beside the sample whose viscosity is nearest."""

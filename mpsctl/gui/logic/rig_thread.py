@@ -16,11 +16,11 @@ from mps_hardware.simulated.rig import SimulatedRig
 from mps_hardware.waveform import one_period
 from mpsctl.acquisition.acquire import acquire
 from mpsctl.acquisition.messages import Control, OnEvent, Prompt
-from mpsctl.gui.logic.failures import Failure, failure_of
 from mpsctl.gui.logic.live import Live
 from mpsctl.protocol import Protocol
 from mpsctl.rigs.calibrating import Calibration, calibrate
 from mpsctl.storage.run import Run
+from mpsctl.workflows.failures import Failure, failure_of
 
 _POLL_S = 0.02
 

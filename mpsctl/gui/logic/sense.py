@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -18,10 +17,12 @@ from mps_hardware.rig import Rig
 from mpsctl.fileio.new_files import unused_path
 from mpsctl.gui.logic.catalogue import file_stem
 from mpsctl.gui.logic.draft import Draft, draft_of
-from mpsctl.gui.logic.section_markup import Digest, digest_of
+from mpsctl.gui.logic.section_markup import RenderedView, rendered
+from mpsctl.gui.logic.terms import in_window_terms
 from mpsctl.protocol import Kelvin, Positive
 from mpsctl.storage.fit_file import load_fits, save_fits
-from mpsctl.views.sensing import advice_sections, estimate_sections
+from mpsctl.views.advice import advice_view
+from mpsctl.views.estimates import estimates_view
 from mpsctl.workflows.sensing import Advice, estimate, optimize
 
 
@@ -53,24 +54,22 @@ def read_fits(path: Path, *, progress: Progress) -> list[Fit]:
 
 def estimated(
     fit: Fit, inputs: Sequence[Path] | Sequence[Signal], choices: EstimateChoices, *, progress: Progress
-) -> Digest:
-    with warnings.catch_warnings(action="ignore", category=DataWarning):  # The digest shows them.
+) -> RenderedView:
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # The view shows them.
         estimates = estimate(fit, inputs, quantity=choices.quantity, progress=progress)
-    return digest_of(
-        partial(estimate_sections, estimates), simulated=any(each.simulated for each in estimates)
-    )
+    return rendered(estimates_view(estimates))
 
 
 def optimized(
     fit: Fit, rig: Rig | None, choices: OptimizeChoices, *, progress: Progress
-) -> tuple[Digest, Advice]:
+) -> tuple[RenderedView, Advice]:
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         advice = optimize(
             fit,
             rig,
             quantity=choices.quantity,
-            viscosity_range_pa_s=_range(choices.viscosities_mpa_s, 1e-3),
-            temperature_range_k=_range(choices.temperatures_k, 1),
+            viscosity_range_pa_s=[viscosity_mpa_s * 1e-3 for viscosity_mpa_s in choices.viscosities_mpa_s],
+            temperature_range_k=choices.temperatures_k,
             glycerol_vol_percent=choices.glycerol_vol_percent,
             frequencies_hz=choices.frequencies_hz,
             amplitudes_t=[amplitude_mt * 1e-3 for amplitude_mt in choices.amplitudes_mt],
@@ -78,11 +77,7 @@ def optimized(
             time_s=choices.time_s,
             progress=progress,
         )
-    return digest_of(partial(advice_sections, advice), simulated=advice.simulated), advice
-
-
-def _range(values: Sequence[float], factor: float) -> tuple[float, float] | None:
-    return (min(values) * factor, max(values) * factor) if values else None
+    return rendered(advice_view(advice)), advice
 
 
 def best_drive_draft(advice: Advice, fit: Fit, folder: Path, *, progress: Progress) -> Draft:
@@ -91,6 +86,8 @@ def best_drive_draft(advice: Advice, fit: Fit, folder: Path, *, progress: Progre
     path = unused_path(folder / f"{file_stem(fit.tracer)}-fit.h5")
     save_fits(fit, path)
     draft = draft_of(replace(advice, fit_path=path).protocol())
+    for sample in (sample for sample in draft["samples"] if "notes" in sample):
+        sample["notes"] = in_window_terms(sample["notes"])
     (drive,) = draft.pop("drives")
     grid = {"frequencies_hz": [drive.pop("frequency_hz")], "amplitudes_mt": [drive.pop("amplitude_mt")]}
     return draft | {"drive": grid | drive}

@@ -16,6 +16,7 @@ from mps_analysis.fitting.sizes import QUANTITIES, WEIGHTINGS
 from mps_analysis.metrics import METRICS, UndefinedMetric, signal_metrics
 from mps_analysis.signal import Signal
 from mpsctl.gui.logic.charts import Chart, Series
+from mpsctl.views.fitted import median_text
 
 TIME_LABEL = "Time (% of period)"
 VISCOSITY_LABEL = "Viscosity (mPa s)"
@@ -83,7 +84,7 @@ def signal_charts(signals: Sequence[Signal], modelled: Sequence[Signal | None] =
     if (noise := signals[0].noise) is not None:
         lines.append(Series(*spectrum(signals[0], noise), "Noise", "muted"))
     over_time, harmonics = period_and_spectrum(signals[0], unit, period, lines)
-    thinned = f" ({len(pairs)} of {len(signals)} signals)" * (len(pairs) < len(signals))
+    thinned = f" ({len(pairs)} of {len(signals)} signals)" if len(pairs) < len(signals) else ""
     return [over_time, replace(harmonics, title=harmonics.title + thinned)]
 
 
@@ -93,11 +94,8 @@ def size_charts(fit: Fit) -> list[Chart]:
         for quantity, (name, unit, factor) in QUANTITIES.items():
             found = size_distribution(fit, quantity, weighting)
             values = found.values * factor
-            title = f"Median {found.median * factor:.3g}"
-            if quantity in fit.unseen_sizes:
-                title = "Not fixed by these signals"
-            elif found.interval:
-                title += " (95%: {:.3g}–{:.3g})".format(*(end * factor for end in found.interval))
+            median = median_text(fit, quantity, weighting)
+            title = f"Median {median}" if median else "Not fixed by these signals"
             width = max(0.8 * np.diff(values).min(), np.ptp(values) / 100) if len(values) > 1 else 1.0
             bars = Series(values, 100 * found.pmf, f"By {weighting}", 2 * colour, "bars", width=width)
             charts.append(Chart(title, f"{name.capitalize()} ({unit})", f"By {weighting} (%)", [bars]))

@@ -20,7 +20,7 @@ import psutil
 
 from mps_analysis.errors import DataWarning
 from mps_hardware.errors import Stopped
-from mpsctl.gui.logic.failures import Failure, failure_of
+from mpsctl.workflows.failures import Failure, failure_of
 
 _POLL_S = 0.05
 _NICENESS = 10

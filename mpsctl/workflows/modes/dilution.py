@@ -16,11 +16,15 @@ from mps_analysis.fitting.selection import listed
 from mps_analysis.metrics import MetricValue
 from mps_analysis.modes.dilution import LINEAR_TOLERANCE, Dilution, fit_dilution
 from mps_analysis.signal import Signal
-from mpsctl.display.numbers import metric_cell, scaled
-from mpsctl.storage.run import Run
-from mpsctl.workflows.modes import facts
-from mpsctl.workflows.modes.cells import drive_data, duration, mass, quantity, rounded
-from mpsctl.workflows.modes.summary import Drawing, Summary, Table, table_of
+from mpsctl.display.blocks import Plot, Table
+from mpsctl.display.numbers import duration, mass, metric_cell, rounded, scaled
+from mpsctl.workflows import run_details
+from mpsctl.workflows.modes.summary import (
+    ModeInput,
+    Summary,
+    drive_data,
+    quantity,
+)
 
 _METHOD = (
     "A3 is the part of the peak third harmonic that is in phase with the richest vials', so a blank averages "
@@ -43,14 +47,16 @@ class _Series:
         return [signal.sample for signal, chosen in zip(self.signals, where, strict=True) if chosen]
 
 
-def summarise(run: Run, signals: Sequence[Signal]) -> Summary:
+def summarise(given: ModeInput) -> Summary:
+    if (run := given.run) is None:
+        raise InputError("A detection limit needs a run, which tells how long each vial was measured.")
     groups: dict[tuple[str, Drive], list[Signal]] = defaultdict(list)
-    for signal in sorted(signals, key=lambda signal: -(signal.iron_kg or 0)):
+    for signal in sorted(given.signals, key=lambda signal: -(signal.iron_kg or 0)):
         # A blank holds no tracer, so it serves the series of each.
         blank_in = [key for key in groups if key[1] == signal.drive and not signal.iron_kg]
         for key in blank_in or [(signal.tracer, signal.drive)]:
             groups[key].append(signal)
-    changes, every, cautions = facts.empty_changes(run), [], []
+    changes, every, cautions = run_details.empty_changes(run), [], []
     for (tracer, drive), group in groups.items():
         label = f"{tracer or 'the tracer'} at {drive.label}"
         of_third = [changes[key][2] for signal in group if (key := (signal.sample, drive)) in changes]
@@ -61,9 +67,8 @@ def summarise(run: Run, signals: Sequence[Signal]) -> Summary:
             continue
         periods = group[0].window.kept_periods if group[0].window else run.protocol.periods
         averaged_s = run.protocol.repeats * run.protocol.pulses * periods / drive.frequency_hz
-        every.append(_Series(label, group, found, averaged_s, facts.acquisition_s(run, drive)))
+        every.append(_Series(label, group, found, averaged_s, run_details.acquisition_s(run, drive)))
     return Summary(
-        mode="dilution",
         title="Dilution series",
         method=_METHOD,
         results=[text for series in every for text in (_limit(series), _linearity(series)) if text],
@@ -71,9 +76,9 @@ def summarise(run: Run, signals: Sequence[Signal]) -> Summary:
         tables=[_table(series) for series in every],
         data={"series": [_data(series) for series in every]},
         drawings=[
-            Drawing(
+            Plot(
                 "dilution",
-                partial(dilution_figure, series.found, simulated=run.simulated),
+                partial(dilution_figure, series.found, simulated=given.simulated),
                 f"The dilution series of {series.label}. The band is ±{LINEAR_TOLERANCE:.0%}, and the bars "
                 "are one standard deviation of a blank.",
             )
@@ -165,7 +170,7 @@ def _table(series: _Series) -> Table:
                 "Result": verdict,
             }
         )
-    return table_of(f"The vials of {series.label}", rows)
+    return Table.of(rows, f"The vials of {series.label}")
 
 
 def _data(series: _Series) -> dict[str, Any]:

@@ -1,26 +1,22 @@
 """The points of a time series as they arrive, each with a line to show and its estimated viscosity."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
-from mps_analysis.fitting import Fit
 from mps_analysis.modes.levels import levels_of
 from mps_analysis.sensing.estimate import Estimate
 from mpsctl.acquisition.messages import Event, OnEvent
-from mpsctl.display.numbers import metric_cell
+from mpsctl.display.numbers import duration, metric_cell
 from mpsctl.protocol import Protocol
-from mpsctl.workflows.modes.cells import duration, quantity
+from mpsctl.workflows.modes.summary import quantity
 from mpsctl.workflows.modes.time_series import estimate_points, viscosity_of
-from mpsctl.workflows.sensing.unknowns import fits_named_by
+from mpsctl.workflows.options import fits_named_by
 
 
-def with_live_points(
-    protocol: Protocol, on_event: OnEvent | None, fits: Sequence[Fit] | None = None
-) -> OnEvent | None:
-    """`on_event`, with each `point` filled in first. `fits` are by default those of `estimate_with`."""
+def with_live_points(protocol: Protocol, on_event: OnEvent | None) -> OnEvent | None:
+    """`on_event`, with each `point` filled in first."""
     if on_event is None or protocol.time_series is None:
         return on_event
-    known = fits_named_by(protocol) if fits is None else fits
+    known = fits_named_by(protocol)
     starts_s: dict[str, float] = {}
 
     def tell(event: Event) -> None:
@@ -32,8 +28,9 @@ def with_live_points(
             parts = [
                 *map(_viscosity_text, estimates),
                 f"A3 {quantity(levels.a3.value, 'V') if levels.a3.value else 'not detected'}",
-                *[f"A5/A3 {metric_cell(levels.a5_a3)}"] * bool(levels.a5_a3.value),
             ]
+            if levels.a5_a3.value:
+                parts.append(f"A5/A3 {metric_cell(levels.a5_a3)}")
             text = f"{signal.sample} after {duration(since_s)}: {', '.join(parts)}"
             event = replace(event, text=text, estimates=estimates)
         on_event(event)
@@ -43,6 +40,5 @@ def with_live_points(
 
 def _viscosity_text(estimate: Estimate) -> str:
     number = metric_cell(viscosity_of(estimate), 1e3)
-    return (f"{number} mPa s" if number else "no viscosity") + f" [{estimate.status}]" * (
-        estimate.status != "ok"
-    )
+    text = f"{number} mPa s" if number else "no viscosity"
+    return text if estimate.status == "ok" else f"{text} [{estimate.status}]"

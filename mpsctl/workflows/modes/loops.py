@@ -11,13 +11,18 @@ from mps_analysis.figures.style import evenly_chosen
 from mps_analysis.fitting.selection import listed
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.modes.loops import MOST_FUNDAMENTAL_ERROR, QUANTITIES, Loop, measure_loop
-from mps_analysis.signal import Signal
-from mpsctl.display.numbers import metric_cell
+from mpsctl.display.blocks import Plot, Table
+from mpsctl.display.numbers import metric_cell, rounded
 from mpsctl.storage.run import Run
-from mpsctl.workflows.modes import facts
-from mpsctl.workflows.modes.cells import drive_data, rounded
+from mpsctl.workflows import run_details
 from mpsctl.workflows.modes.moments import Chain, chain_of, filters_differ, moment_of, with_drift
-from mpsctl.workflows.modes.summary import Drawing, Summary, numbers_of, table_of
+from mpsctl.workflows.modes.summary import (
+    ModeInput,
+    Summary,
+    drive_data,
+    numbers_of,
+)
+from mpsctl.workflows.options import options_for
 
 _METHOD = (
     "The moment is summed from the fundamental and the harmonics that stand out from the noise. The "
@@ -42,9 +47,12 @@ _SAID_ELSEWHERE = "see the cautions"
 _LOOPS_IN_A_FIGURE, _MOST_FIGURES = 7, 4
 
 
-def summarise(run: Run, signals: Sequence[Signal], transfer: MeasuredTransfer | None) -> Summary:
-    chain = chain_of(run, [signal.drive.frequency_hz for signal in signals], transfer)
-    changes, loops = facts.empty_changes(run), {}
+def summarise(given: ModeInput) -> Summary:
+    run, signals = given.run, given.signals
+    transfer = given.transfer or options_for(run.path if run else ()).transfer
+    frequencies_hz = [signal.drive.frequency_hz for signal in signals]
+    chain = chain_of(run, frequencies_hz, transfer if isinstance(transfer, MeasuredTransfer) else None)
+    changes, loops = run_details.empty_changes(run), {}
     concerns: dict[str, list[str]] = defaultdict(list)
     for signal in signals:
         try:
@@ -58,26 +66,25 @@ def summarise(run: Run, signals: Sequence[Signal], transfer: MeasuredTransfer | 
         for text in _concerns(loop, loops[signal.label], chain):
             concerns[text].append(signal.label)
     return Summary(
-        mode="loops",
         title="Loops and point-spread function",
         method=_METHOD,
         results=[text for label, loop in loops.items() if (text := _result(label, loop, chain))],
         cautions=_chain_cautions(run, chain) + [f"{text} ({listed(at)})." for text, at in concerns.items()],
-        tables=[table_of("Each loop", [_row(loop, chain) for loop in loops.values()])] * bool(loops),
+        tables=[Table.of([_row(loop, chain) for loop in loops.values()], "Each loop")] if loops else [],
         data={
             "receive_phase_known": not chain.why_unknown,
             "moment_unit": "A m²" if chain.is_absolute else "arbitrary",
             "loops": [_data(loop) for loop in loops.values()],
         },
-        drawings=_drawings(loops, chain, run.simulated),
+        drawings=_drawings(loops, chain, given.simulated),
     )
 
 
 def _trusted_part(loop: Loop, chain: Chain) -> Loop:
     if not loop.has_fundamental:
         return loop.withholding(QUANTITIES, _SAID_ELSEWHERE)
-    unknown = _OF_THE_PHASE * bool(chain.why_unknown or _runs_backwards(loop))
-    return loop.withholding(unknown + _OF_THE_SCALE * (not chain.is_absolute), _SAID_ELSEWHERE)
+    of_phase = _OF_THE_PHASE if chain.why_unknown or _runs_backwards(loop) else ()
+    return loop.withholding(of_phase if chain.is_absolute else of_phase + _OF_THE_SCALE, _SAID_ELSEWHERE)
 
 
 def _runs_backwards(loop: Loop) -> bool:
@@ -122,7 +129,7 @@ def _name_of(quantity: str) -> str:
     return heading if heading.startswith("PSF") else heading.lower()
 
 
-def _chain_cautions(run: Run, chain: Chain) -> list[str]:
+def _chain_cautions(run: Run | None, chain: Chain) -> list[str]:
     if chain.why_unknown:
         return [
             f"The receive phase is not known, since {chain.why_unknown}. The chain's delay opens a loop just "
@@ -130,7 +137,7 @@ def _chain_cautions(run: Run, chain: Chain) -> list[str]:
             "width is only apparent. Run `mpsctl calibrate receive` over the drive's frequency and its "
             "harmonics before measuring, or give a measured transfer function."
         ]
-    if chain.is_absolute and filters_differ(run):
+    if run and chain.is_absolute and filters_differ(run):
         return [
             "The preamplifier's filters differ from those of the receive calibration. Their nominal response "
             "is divided out, but a corner that is a few percent off turns the fundamental's phase."
@@ -142,7 +149,9 @@ def _result(label: str, loop: Loop, chain: Chain) -> str:
     width, coercive, peak = (loop.quantities[n] for n in ("psf_width_t", "coercive_field_t", "peak_moment"))
     parts = []
     if width.value:
-        parts.append(f"the PSF is {'apparently ' * bool(chain.why_unknown)}{metric_cell(width, 1e3)} mT wide")
+        parts.append(
+            f"the PSF is {'apparently ' if chain.why_unknown else ''}{metric_cell(width, 1e3)} mT wide"
+        )
     if coercive.value is not None:
         parts.append(f"the coercive field is {metric_cell(coercive, 1e3)} mT")
     if peak.value and loop.signal.iron_kg:
@@ -158,7 +167,7 @@ def _row(loop: Loop, chain: Chain) -> dict[str, str | None]:
     row: dict[str, str | None] = {"Sample": loop.signal.sample, "Drive": loop.signal.drive.label}
     for name, (heading, _, factor) in _COLUMNS.items():
         is_apparent = name == "psf_width_t" and bool(chain.why_unknown)
-        row["Apparent " * is_apparent + heading] = metric_cell(loop.quantities[name], factor)
+        row[f"Apparent {heading}" if is_apparent else heading] = metric_cell(loop.quantities[name], factor)
     return row | {
         "Fundamental known to": f"{rounded(100 * loop.fundamental_error, 1)}%",
         "Highest harmonic": str(loop.signal.harmonics[-1]),
@@ -182,7 +191,7 @@ def _data(loop: Loop) -> dict[str, Any]:
     }
 
 
-def _drawings(loops: Mapping[str, Loop], chain: Chain, simulated: bool) -> list[Drawing]:
+def _drawings(loops: Mapping[str, Loop], chain: Chain, simulated: bool) -> list[Plot]:
     shown = evenly_chosen(list(loops), _LOOPS_IN_A_FIGURE * _MOST_FIGURES)
     caption = (
         "The moment against the field, and its slope while the field rises. Ticks mark the half maximum."
@@ -191,7 +200,7 @@ def _drawings(loops: Mapping[str, Loop], chain: Chain, simulated: bool) -> list[
         caption += " The moment is drawn about its mean, which a coil cannot see."
     if len(shown) < len(loops):
         caption += f" {len(shown)} of the {len(loops)} loops are drawn."
-    remark = ", receive phase unknown" * bool(chain.why_unknown)
+    remark = ", receive phase unknown" if chain.why_unknown else ""
     draw = partial(loops_figure, is_absolute=chain.is_absolute, remark=remark, simulated=simulated)
     parts = [shown[start : start + _LOOPS_IN_A_FIGURE] for start in range(0, len(shown), _LOOPS_IN_A_FIGURE)]
-    return [Drawing("loops", partial(draw, [loops[label] for label in part]), caption) for part in parts]
+    return [Plot("loops", partial(draw, [loops[label] for label in part]), caption) for part in parts]

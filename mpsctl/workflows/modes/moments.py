@@ -26,12 +26,12 @@ class Chain:
         return self.transfer is None and not self.why_unknown
 
 
-def chain_of(run: Run, frequencies_hz: list[float], transfer: MeasuredTransfer | None) -> Chain:
+def chain_of(run: Run | None, frequencies_hz: list[float], transfer: MeasuredTransfer | None) -> Chain:
     """It must cover every fundamental and its third harmonic, so that all loops share a unit."""
-    record = run.rig.records.receive
+    record = run.rig.records.receive if run else None
     known = transfer or record
     if known is None:
-        return Chain(why_unknown="the run holds no receive calibration")
+        return Chain(why_unknown=f"{'the run holds' if run else 'the data hold'} no receive calibration")
     low, high = known.frequencies_hz[0], known.frequencies_hz[-1]
     needed = (min(frequencies_hz), 3 * max(frequencies_hz))
     if transfer:
@@ -76,9 +76,9 @@ def with_drift(signal: Signal, empty_change: ComplexArray | None) -> Signal:
     return replace(signal, noise=np.max(errors, axis=0))
 
 
-def moment_of(run: Run, signal: Signal, chain: Chain) -> Signal:
+def moment_of(run: Run | None, signal: Signal, chain: Chain) -> Signal:
     """In A m² by the run's calibration. Otherwise the scale is arbitrary, and so is the coil's polarity."""
-    if chain.is_absolute and (record := run.rig.records.receive):
+    if run and chain.is_absolute and (record := run.rig.records.receive):
         (moment,) = as_moments(run, [signal])
         relative = np.interp(
             moment.harmonics * signal.drive.frequency_hz, record.frequencies_hz, record.relative_noise

@@ -1,33 +1,44 @@
-"""What a mode says of its run. The terminal, the window and the report all show this."""
+"""What a mode gets, and what it says of that. The terminal, the window and the report all show this."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 from matplotlib.figure import Figure
 
+from mps_analysis.arrays import Progress
+from mps_analysis.drive import Drive
+from mps_analysis.figures.modes import prefixed_unit
+from mps_analysis.fitting import Fit
+from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.metrics import MetricValue
+from mps_analysis.modes.levels import Levels
 from mps_analysis.sensing.estimate import Estimate
+from mps_analysis.signal import Signal
+from mpsctl.display.blocks import Plot, Table
+from mpsctl.display.numbers import metric_cell, rounded, scaled
+from mpsctl.storage.run import Run
 
 
 @dataclass(frozen=True)
-class Table:
-    title: str
-    header: list[str]
-    rows: list[list[str | None]]
+class ModeInput:
+    """Imported signals have no run. `fits` and `transfer` stand in for those that a run's protocol names."""
 
+    signals: Sequence[Signal]
+    run: Run | None = None
+    fits: Sequence[Fit] | None = None
+    transfer: MeasuredTransfer | str | None = None  # As in FitOptions.
+    progress: Progress | None = None
 
-class Drawing(NamedTuple):
-    name: str
-    draw: Callable[[], Figure]
-    caption: str
+    @property
+    def simulated(self) -> bool:
+        return any(signal.simulated for signal in self.signals)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Summary:
     """`results` and `cautions` are sentences. `data` holds the numbers, each key with its unit."""
 
-    mode: str
     title: str
     method: str = ""
     results: list[str] = field(default_factory=list)
@@ -35,20 +46,51 @@ class Summary:
     tables: list[Table] = field(default_factory=list)
     data: dict[str, Any] = field(default_factory=dict)
     estimates: Sequence[Estimate] = field(default=(), repr=False)  # Of a time series.
-    drawings: Sequence[Drawing] = field(default=(), repr=False)
+    drawings: Sequence[Plot] = field(default=(), repr=False)
+    # A mode leaves these to `summarise`.
+    mode: str = ""
+    simulated: bool = False
+    warnings: Sequence[str] = ()  # Of the run and its signals.
 
     def figures(self) -> list[tuple[str, Figure, str]]:
         """A name, a newly drawn matplotlib figure and a caption for each."""
-        return [(name, draw(), caption) for name, draw, caption in self.drawings]
-
-
-def table_of(title: str, rows: Sequence[dict[str, str | None]]) -> Table:
-    """Columns that are empty throughout are left out."""
-    header = [name for name in rows[0] if any(row[name] for row in rows)] if rows else []
-    return Table(title, header, [[row[name] for name in header] for row in rows])
+        return [(plot.file_stem, plot.draw(), plot.caption) for plot in self.drawings]
 
 
 def numbers_of(name: str, metric: MetricValue, factor: float = 1.0) -> dict[str, float | None]:
     """The value and its standard deviation, for `Summary.data`."""
     value, spread = (None if each is None else float(each * factor) for each in (metric.value, metric.spread))
     return {name: value, f"{name}_sd": spread}
+
+
+def quantity(value: float, unit: str) -> str:
+    factor, shown = prefixed_unit(abs(value), unit)
+    return f"{rounded(value * factor)} {shown}"
+
+
+def drive_data(drive: Drive) -> dict[str, Any]:
+    return {
+        "frequency_hz": drive.frequency_hz,
+        "amplitude_mt": scaled(drive.amplitude_t, 1e3),
+        "offset_mt": scaled(drive.offset_t, 1e3),
+        "waveform": drive.waveform.name,
+    }
+
+
+def levels_data(levels: Levels) -> dict[str, float | None]:
+    return {
+        key: value for name, metric in vars(levels).items() for key, value in numbers_of(name, metric).items()
+    }
+
+
+def levels_unit(levels: Iterable[Levels], unit: str) -> tuple[float, str]:
+    return prefixed_unit(max((each.a3.value or 0 for each in levels), default=0), unit)
+
+
+def levels_cells(levels: Levels, factor: float, unit: str) -> dict[str, str | None]:
+    return {
+        f"A2 ({unit})": metric_cell(levels.a2, factor),
+        f"A3 ({unit})": metric_cell(levels.a3, factor) or "not detected",
+        "A5/A3": metric_cell(levels.a5_a3),
+        "Phase 3 (°)": metric_cell(levels.phase3_deg),
+    }

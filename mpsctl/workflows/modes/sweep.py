@@ -7,24 +7,33 @@ from mps_analysis.figures.modes import sweep_figure
 from mps_analysis.modes.levels import levels_of
 from mps_analysis.modes.sweeps import AXES, Sweep, power_between, sweeps_in
 from mps_analysis.signal import Signal
+from mpsctl.display.blocks import Plot, Table
 from mpsctl.storage.moments import as_moments
 from mpsctl.storage.run import Run
-from mpsctl.workflows.modes.cells import drive_data, levels_cells, levels_data, levels_unit, quantity
-from mpsctl.workflows.modes.summary import Drawing, Summary, table_of
+from mpsctl.workflows.modes.summary import (
+    ModeInput,
+    Summary,
+    drive_data,
+    levels_cells,
+    levels_data,
+    levels_unit,
+    quantity,
+)
 
 _FIRM_SIGMAS = 30
 _CLEAR_PEAK = 1.05
 
 
-def summarise(run: Run, signals: Sequence[Signal]) -> Summary:
-    signals = _calibrated(run, signals) or signals
+def summarise(given: ModeInput) -> Summary:
+    signals = _calibrated(given.run, given.signals) or given.signals
     unit, sweeps = signals[0].unit, sweeps_in(signals)
     points = [(signal, levels_of(signal)) for signal in signals]
     factor, shown = levels_unit((levels for _, levels in points), unit)
     by_axis = {
         axis: found for axis in AXES if (found := [s for s in sweeps if s.axis == axis and s.detected()])
     }
-    source = "the voltage at the receive coil" if unit == "V" else "the moment, by the receive calibration"
+    sources = {"V": "the voltage at the receive coil", "A m²": "the moment, by the receive calibration"}
+    source = sources.get(unit, "the signal")
     cautions = []
     if not sweeps:
         cautions.append("No curve is drawn: no two drives differ in amplitude, frequency or offset alone.")
@@ -34,20 +43,19 @@ def summarise(run: Run, signals: Sequence[Signal]) -> Summary:
             "well as the sample's. Run `mpsctl calibrate receive` before measuring."
         )
     return Summary(
-        mode="sweep",
         title="Sweep",
         method=f"A3 is the peak amplitude of the third harmonic of {source}. ± is one standard deviation of "
         "the noise. A harmonic below three times its noise gets no number.",
         results=[_result(sweep, unit) for sweep in sweeps],
         cautions=cautions,
         tables=[
-            table_of(
-                "Each drive of the sweep",
+            Table.of(
                 [
                     {"Sample": signal.sample, "Drive": signal.drive.label}
                     | levels_cells(levels, factor, shown)
                     for signal, levels in points
                 ],
+                "Each drive of the sweep",
             )
         ],
         data={
@@ -55,9 +63,9 @@ def summarise(run: Run, signals: Sequence[Signal]) -> Summary:
             "points": [{"sample": s.sample} | drive_data(s.drive) | levels_data(each) for s, each in points],
         },
         drawings=[
-            Drawing(
+            Plot(
                 f"{axis}-sweep",
-                partial(sweep_figure, found, unit, simulated=run.simulated),
+                partial(sweep_figure, found, unit, simulated=given.simulated),
                 f"The harmonics of {source}, against the drive's {axis}.",
             )
             for axis, found in by_axis.items()
@@ -65,9 +73,9 @@ def summarise(run: Run, signals: Sequence[Signal]) -> Summary:
     )
 
 
-def _calibrated(run: Run, signals: Sequence[Signal]) -> list[Signal] | None:
+def _calibrated(run: Run | None, signals: Sequence[Signal]) -> list[Signal] | None:
     """All or none, so that one curve has one unit."""
-    if run.rig.records.receive is None:
+    if run is None or run.rig.records.receive is None:
         return None
     moments = as_moments(run, signals)
     return moments if all({3, 5} <= set(signal.harmonics.tolist()) for signal in moments) else None

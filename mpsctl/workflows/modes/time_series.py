@@ -8,6 +8,7 @@ from typing import Any
 
 from mps_analysis.arrays import Progress
 from mps_analysis.drive import Drive
+from mps_analysis.errors import InputError
 from mps_analysis.figures.modes import course_figure, viscosity_figure
 from mps_analysis.fitting import Fit
 from mps_analysis.metrics import MetricValue
@@ -15,11 +16,18 @@ from mps_analysis.modes.levels import levels_of
 from mps_analysis.modes.series import Change, Course, ViscosityCourse, change_of
 from mps_analysis.sensing.estimate import Estimate
 from mps_analysis.signal import Signal
-from mpsctl.display.numbers import metric_cell
-from mpsctl.storage.run import Run
-from mpsctl.workflows.modes import facts
-from mpsctl.workflows.modes.cells import drive_data, duration, levels_cells, levels_data, levels_unit, rounded
-from mpsctl.workflows.modes.summary import Drawing, Summary, Table, table_of
+from mpsctl.display.blocks import Plot, Table
+from mpsctl.display.numbers import duration, metric_cell, rounded
+from mpsctl.workflows import run_details
+from mpsctl.workflows.modes.summary import (
+    ModeInput,
+    Summary,
+    drive_data,
+    levels_cells,
+    levels_data,
+    levels_unit,
+)
+from mpsctl.workflows.options import fits_named_by
 from mpsctl.workflows.sensing.unknowns import estimate_unknowns, warnings_of
 
 _METHOD = (
@@ -44,7 +52,21 @@ def viscosity_of(estimate: Estimate) -> MetricValue:
     return MetricValue(estimate.viscosity_pa_s, spread, interval)
 
 
-def summarise(run: Run, signals: Sequence[Signal], estimates: Sequence[Estimate]) -> Summary:
+def _fits(given: ModeInput) -> tuple[Sequence[Fit], list[str]]:
+    """A run that has travelled without its fit still has its harmonics to show."""
+    if given.fits is not None or given.run is None:
+        return given.fits or (), []
+    try:
+        return fits_named_by(given.run.protocol, given.run.path), []
+    except InputError as refusal:
+        return [], [
+            f"No viscosity is estimated. {refusal} Name the fit with `mpsctl summary --estimate-with`."
+        ]
+
+
+def summarise(given: ModeInput) -> Summary:
+    signals, (fits, cautions) = given.signals, _fits(given)
+    estimates = estimate_points(fits, signals, given.progress)
     starts_s: dict[str, float] = {}
     lines: dict[tuple[str, Drive], list[Signal]] = defaultdict(list)
     for signal in signals:
@@ -61,7 +83,6 @@ def summarise(run: Run, signals: Sequence[Signal], estimates: Sequence[Estimate]
     changes = [change_of(course.times_s, course.viscosities_pa_s) for course in viscosities]
     ratios = [change_of(course.times_s, [each.a5_a3 for each in course.levels]) for course in courses]
     return Summary(
-        mode="time-series",
         title="Time series",
         method=_METHOD,
         results=[
@@ -74,7 +95,7 @@ def summarise(run: Run, signals: Sequence[Signal], estimates: Sequence[Estimate]
                 for c, change in zip(courses, ratios, strict=True)
             ),
         ],
-        cautions=warnings_of(estimates),
+        cautions=cautions + warnings_of(estimates),
         estimates=estimates,
         tables=[*(_viscosity_table(c, by_sample[c.sample]) for c in viscosities), *map(_table, courses)],
         data={
@@ -88,7 +109,7 @@ def summarise(run: Run, signals: Sequence[Signal], estimates: Sequence[Estimate]
             ],
         },
         drawings=_drawings(
-            run, courses, viscosities, facts.background_times_s(run, starts_s, signals[0].drive)
+            given, courses, viscosities, run_details.background_times_s(given.run, starts_s, signals[0].drive)
         ),
     )
 
@@ -115,18 +136,18 @@ def _told(label: str, name: str, change: Change | None, factor: float = 1.0, uni
 
 
 def _drawings(
-    run: Run,
+    given: ModeInput,
     courses: Sequence[Course],
     viscosities: Sequence[ViscosityCourse],
     backgrounds_s: Sequence[float],
-) -> list[Drawing]:
+) -> list[Plot]:
     drawings = []
     if known := [c for c in viscosities if any(each.value for each in c.viscosities_pa_s)]:
-        draw = partial(viscosity_figure, known, backgrounds_s, simulated=run.simulated)
-        drawings.append(Drawing("viscosity-in-time", draw, "The estimated viscosity, with its 95% interval."))
+        draw = partial(viscosity_figure, known, backgrounds_s, simulated=given.simulated)
+        drawings.append(Plot("viscosity-in-time", draw, "The estimated viscosity, with its 95% interval."))
     if any(each.a3.value for course in courses for each in course.levels):
-        draw = partial(course_figure, courses, backgrounds_s, simulated=run.simulated)
-        drawings.append(Drawing("time-series", draw, "The harmonics of the voltage at the receive coil."))
+        draw = partial(course_figure, courses, backgrounds_s, simulated=given.simulated)
+        drawings.append(Plot("time-series", draw, "The harmonics of the voltage at the receive coil."))
     return drawings
 
 
@@ -135,7 +156,7 @@ def _viscosity_table(course: ViscosityCourse, estimates: Sequence[Estimate]) -> 
         {"Time (s)": f"{time_s:.1f}", "Viscosity (mPa s)": metric_cell(viscosity, 1e3), "Status": each.status}
         for time_s, viscosity, each in zip(course.times_s, course.viscosities_pa_s, estimates, strict=True)
     ]
-    return table_of(f"The viscosity of {course.sample}, with its 95% interval", rows)
+    return Table.of(rows, f"The viscosity of {course.sample}, with its 95% interval")
 
 
 def _table(course: Course) -> Table:
@@ -144,7 +165,7 @@ def _table(course: Course) -> Table:
         {"Time (s)": f"{time_s:.1f}"} | levels_cells(levels, *unit)
         for time_s, levels in zip(course.times_s, course.levels, strict=True)
     ]
-    return table_of(f"The harmonics of {course.sample} at {course.drive.label}", rows)
+    return Table.of(rows, f"The harmonics of {course.sample} at {course.drive.label}")
 
 
 def _change_data(change: Change | None) -> dict[str, Any]:

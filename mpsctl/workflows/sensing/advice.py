@@ -11,7 +11,7 @@ import numpy as np
 
 from mps_analysis.arrays import Progress
 from mps_analysis.drive import Drive
-from mps_analysis.errors import DataWarning, InputError, require_positive
+from mps_analysis.errors import DataWarning, InputError, require_kelvin, require_positive
 from mps_analysis.fitting import Fit
 from mps_analysis.sensing.carried_transfer import ASSUMPTION
 from mps_analysis.sensing.estimate import UNDERDETERMINED, fitted_range_pa_s, outside_fitted
@@ -100,8 +100,8 @@ def optimize(
     *,
     tracer: str | None = None,
     quantity: Literal["viscosity", "temperature"] = "viscosity",
-    viscosity_range_pa_s: tuple[float, float] | None = None,
-    temperature_range_k: tuple[float, float] | None = None,
+    viscosity_range_pa_s: Sequence[float] | None = None,
+    temperature_range_k: Sequence[float] | None = None,
     glycerol_vol_percent: float | None = None,
     frequencies_hz: Sequence[float] = (),
     amplitudes_t: Sequence[float] = (),
@@ -113,12 +113,14 @@ def optimize(
 ) -> Advice:
     """Forecast the smallest detectable change at each drive, given `time_s` for an acquisition.
 
-    The range of the quantity that is not sensed must be one value, given twice. A temperature is sensed in
+    The range of the quantity that is not sensed must be one value. A temperature is sensed in
     water, unless a glycerol share or a fixed viscosity is given. `tracer` chooses among the fits of a file.
     """
     fitted, path = (fit, None) if isinstance(fit, Fit) else (load_fit(fit, tracer), Path(fit).resolve())
     rig = rig if rig is None or isinstance(rig, Rig) else load_rig(rig)
-    task = _task(fitted, quantity, viscosity_range_pa_s, temperature_range_k, glycerol_vol_percent)
+    task = _task(
+        fitted, quantity, _ends(viscosity_range_pa_s), _ends(temperature_range_k), glycerol_vol_percent
+    )
     if not 0 < time_s <= _LONGEST_TIME_S:
         raise InputError(f"The measuring time is {time_s:g} s, but must be above 0 and at most an hour.")
     drives = _drives(fitted, rig, frequencies_hz, amplitudes_t, measured_only)
@@ -152,6 +154,10 @@ def optimize(
     return advice
 
 
+def _ends(values: Sequence[float] | None) -> tuple[float, float] | None:
+    return (min(values), max(values)) if values is not None and len(values) else None
+
+
 def _task(
     fit: Fit,
     quantity: str,
@@ -163,8 +169,7 @@ def _task(
         if percent is not None:
             raise InputError("A glycerol share is for sensing the temperature. Add --quantity temperature.")
         kelvin = _single("temperature", temperatures_k) or fit.temperature_k
-        if not 150 <= kelvin <= 1000:
-            raise InputError(f"The temperature is {kelvin:g} K, but must be 150 to 1000. Give it in kelvin.")
+        require_kelvin(kelvin)
         return Task.of_viscosity(fit, viscosities_pa_s or fitted_range_pa_s(fit), kelvin)
     if quantity != "temperature":
         raise InputError(f"The quantity is {quantity!r}, but must be viscosity or temperature.")

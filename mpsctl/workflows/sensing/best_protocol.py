@@ -12,7 +12,7 @@ from mps_analysis.particles import DEFAULT_TEMPERATURE_K
 from mps_analysis.sensing.forecast import Forecast, Task
 from mps_hardware.waveform import BurstShape
 from mpsctl.display.numbers import scaled
-from mpsctl.protocol import Protocol
+from mpsctl.protocol import Protocol, named_waveform, waveform_keys
 
 
 def sensing_protocol(
@@ -54,8 +54,8 @@ def _liquid_settings(task: Task, *, is_beside_known: bool) -> dict[str, Any]:
     command = "mpsctl estimate FIT RUN --sample unknown --quantity temperature"
     if is_beside_known:
         # A stated liquid would put the sample into the run's fit, at a guessed temperature.
-        return {"notes": f"Afterwards: {command} --{key.replace('_', '-')} {value:g}"}
-    notes = f"temperature_k is a guess. Afterwards: {command}"
+        return {"notes": f"Afterwards: `{command} --{key.replace('_', '-')} {value:g}`"}
+    notes = f"temperature_k is a guess. Afterwards: `{command}`"
     return {key: value, "temperature_k": task.liquid.temperature_k, "notes": notes}
 
 
@@ -73,12 +73,7 @@ def _drive_settings(drive: Drive) -> dict[str, Any]:
 
 
 def _waveform_settings(waveform: Waveform) -> dict[str, Any]:
-    match waveform.name.replace(":", " ").split():
-        case ["sine" | "triangle" as name]:
-            return {"waveform": name}
-        case ["trapezoid", flat] if flat.replace(".", "", 1).isdigit():
-            return {"waveform": "trapezoid", "flat_fraction": float(flat)}
-        case ["two-tone", harmonic, ratio] if ":" in waveform.name:
-            return {"waveform": "two-tone", "tone_harmonic": int(harmonic), "tone_ratio": float(ratio)}
+    if named_waveform(waveform.name) == waveform:
+        return waveform_keys(waveform.name) or {}
     points = waveform.at(np.linspace(0, 2 * np.pi, 64, endpoint=False)).tolist()
     return {"waveform": "file", "file": f"{waveform.name}.csv", "points": points}

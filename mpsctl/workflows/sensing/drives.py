@@ -18,12 +18,11 @@ from mps_hardware.rig import Rig
 from mps_hardware.waveform import BurstShape
 from mpsctl.acquisition.plan import field_request
 from mpsctl.storage.reduction import highest_harmonic
+from mpsctl.workflows.predict import as_played
 
 _LADDER_HZ = 125.0 * 2.0 ** np.arange(-4, 12)
 _FREQUENCY_REACH, _AMPLITUDE_REACH = 2.0, 4 / 3
 _AMPLITUDE_STEPS, _MOST_ON_AN_AXIS = 5, 12
-# A card plays the nearest frequency that its clock allows.
-_FREQUENCY_SLACK = 0.005
 _REPEATS, _FEWEST_PULSES, _MOST_PULSES = 3, 2, 10_000
 # Of the input range. The rest is for the feedthrough, which the fit does not know.
 _SAMPLE_ROOM = 0.6
@@ -40,10 +39,7 @@ def candidate_drives(
     ladder_hz = _LADDER_HZ[(lowest_hz <= _LADDER_HZ) & (max(fitted_hz) * reach_hz >= _LADDER_HZ)]
     ladder_t = np.linspace(min(fitted_t) * 0.75, max(fitted_t) * reach_t, _AMPLITUDE_STEPS)
     ladder_t = np.array([float(f"{amplitude:.2g}") for amplitude in ladder_t])
-    frequencies = [
-        next((known for known in fitted_hz if abs(known - asked) <= _FREQUENCY_SLACK * known), asked)
-        for asked in frequencies_hz or _merged(fitted_hz, ladder_hz)
-    ]
+    frequencies = [as_played(asked, fit.drives) for asked in frequencies_hz or _merged(fitted_hz, ladder_hz)]
     drives = [
         replace(shape, frequency_hz=frequency, amplitude_t=amplitude)
         for shape in {(drive.waveform, drive.offset_t): drive for drive in fit.drives}.values()

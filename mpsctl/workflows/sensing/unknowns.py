@@ -4,42 +4,42 @@ import warnings
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
-from pathlib import Path
-from typing import TypeAlias, get_args
+from typing import Any, get_args
 
 from mps_analysis.arrays import Progress
-from mps_analysis.errors import DataWarning, InputError
+from mps_analysis.errors import DataWarning, InputError, Remark, require_kelvin, require_positive
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.selection import listed
 from mps_analysis.sensing.estimate import Estimate, estimate_sample, fitted_range_pa_s
 from mps_analysis.sensing.search import Quantity
 from mps_analysis.signal import Signal
-from mpsctl.exchange.inputs import Paths, read_signals
-from mpsctl.protocol import Protocol
-from mpsctl.storage.fit_file import load_fits
-from mpsctl.workflows.per_tracer import split_inputs
-
-Fits: TypeAlias = Fit | Sequence[Fit] | Path | str
+from mpsctl.exchange.inputs import Fits, Inputs, read_fits, read_signals
+from mpsctl.protocol import Protocol, of_sample
+from mpsctl.workflows.options import fits_named_by
 
 
 def estimate(
     fit: Fits,
-    inputs: Paths | Iterable[Signal],
+    inputs: Inputs,
     *,
     quantity: Quantity = "viscosity",
+    tracer: str | None = None,
+    temperature_k: float | None = None,
+    viscosity_pa_s: float | None = None,
+    glycerol_vol_percent: float | None = None,
     progress: Progress | None = None,
 ) -> list[Estimate]:
     """The viscosity, the temperature or both, and the iron, of each sample at each of its time points.
 
     What a sample states of the estimated quantity, and of its iron, is never used. Of several fits, a sample
     takes that of its tracer. A sample that cannot be estimated gets no number and a warning, which is also
-    raised as a `DataWarning`.
+    raised as a `DataWarning`. A given temperature or liquid stands in for what the samples state.
     """
     if quantity not in get_args(Quantity):
         raise InputError(f"The quantity is {quantity!r}, but must be one of {', '.join(get_args(Quantity))}.")
-    fits = load_fits(fit) if isinstance(fit, Path | str) else [fit] if isinstance(fit, Fit) else list(fit)
-    paths, given = split_inputs(inputs)
-    groups = measurements([*read_signals(paths), *given])
+    stated = _stated(quantity, temperature_k, viscosity_pa_s, glycerol_vol_percent)
+    fits = read_fits(fit, tracer)
+    groups = measurements(replace(signal, **stated) for signal in read_signals(inputs))
     if not groups:
         raise InputError("There is no signal to estimate.")
     chosen = [_fit_of(fits, group[0]) for group in groups]
@@ -51,6 +51,23 @@ def estimate(
     for text in warnings_of(estimates):
         warnings.warn(text, DataWarning, stacklevel=2)
     return estimates
+
+
+def _stated(quantity: str, kelvin: float | None, pa_s: float | None, percent: float | None) -> dict[str, Any]:
+    """The fields of each signal that the options replace."""
+    if kelvin is not None and quantity != "viscosity":
+        raise InputError("--temperature-k states what is to be estimated. Leave it out.")
+    if (pa_s, percent) != (None, None) and quantity != "temperature":
+        raise InputError("--viscosity-mpa-s and --glycerol-vol-percent need --quantity temperature.")
+    if pa_s is not None and percent is not None:
+        raise InputError("Give --viscosity-mpa-s or --glycerol-vol-percent, not both.")
+    if kelvin is not None:
+        require_kelvin(kelvin)
+        return {"temperature_k": kelvin}
+    if pa_s is not None:
+        require_positive("The viscosity", pa_s * 1e3, "mPa s")
+        return {"viscosity_pa_s": pa_s, "glycerol_vol_percent": None}
+    return {} if percent is None else {"glycerol_vol_percent": percent}
 
 
 def measurements(signals: Iterable[Signal]) -> list[list[Signal]]:
@@ -101,32 +118,18 @@ def warnings_of(estimates: Sequence[Estimate]) -> list[str]:
     ]
 
 
-def fits_named_by(protocol: Protocol, run_path: Path | None = None) -> list[Fit]:
-    """Those of `estimate_with`. A saved run has lost its protocol's folder, so its own is tried first."""
-    name = protocol.analysis.estimate_with
-    if name is None:
-        return []
-    places = [protocol.path_of(name)]
-    if run_path:
-        places = [run_path.parent / name, *places, run_path.parent / Path(name).name]
-    path = next((place for place in places if place.is_file()), None)
-    if path is None:
-        raise InputError(f"The protocol estimates with {name}, but there is no file {places[0]}.")
-    return load_fits(path)
-
-
-def check_estimate_with(protocol: Protocol) -> list[Fit]:
+def check_estimate_with(protocol: Protocol) -> None:
     """Refuse before measuring what could not be estimated afterwards."""
     fits = fits_named_by(protocol)
     tracers = [fit.tracer for fit in fits]
     for sample in protocol.samples:
         if len(fits) > 1 and sample.viscosity_pa_s is None and sample.tracer not in tracers:
-            raise InputError(
+            text = (
                 f"Sample {sample.name!r} has the tracer {sample.tracer!r}, but "
                 f"{protocol.analysis.estimate_with} holds fits of {', '.join(map(repr, tracers))}. Give it "
                 "one of those."
             )
-    return fits
+            raise InputError(Remark(text, of_sample(sample.name)))
 
 
 def estimate_unknowns(

@@ -21,8 +21,10 @@ from tests.app.small_runs import SYRUP, WATER, small_protocol, small_rig, write_
 
 # The real command, made to tell each acquisition on standard output.
 MEASURE = """
-import sys
+import signal, sys
 from mpsctl.cli import app, attending
+# A background job inherits an ignored SIGINT.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 def tell(self, event):
     if event.kind in ("started", "stored"):
         print(event.kind, event.acquisitions_done, flush=True)

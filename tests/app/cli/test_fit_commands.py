@@ -11,7 +11,9 @@ from mps_analysis.glycerol import glycerol_viscosity_pa_s
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mpsctl.exchange.table import read_table, write_table
 from mpsctl.storage.fit_file import load_fit, load_fits, save_fits
-from mpsctl.workflows.fit import fit_tracers, options_for, predict_signals
+from mpsctl.workflows.options import options_for
+from mpsctl.workflows.predict import predict
+from mpsctl.workflows.study import fit_tracers
 from tests.analysis.fitting.synthetic import (
     DRIVES,
     GRID,
@@ -27,6 +29,10 @@ from tests.analysis.fitting.synthetic import (
 )
 
 KEPT = Path(__file__).parents[2] / "formats" / "fit-1.h5"
+
+
+def predict_signals(fit, **asked):
+    return [each.signal for each in predict(fit, **asked)]
 
 
 def values_of(entry):

@@ -1,6 +1,9 @@
 import sys
 
 import pytest
+
+pytest.importorskip("PySide6.QtWidgets", exc_type=ImportError)
+
 from PySide6.QtCore import QSettings
 
 from mpsctl.gui.logic.worker import Worker

@@ -54,12 +54,12 @@ def test_a_fit_estimates_advises_a_drive_and_follows_a_time_series_live(user, tm
     user.start_run()
     finish(user)
     # A simulated sample that states no viscosity is water.
-    (row,) = window.analyse.summary.digest.make()[0].blocks[-1].rows
+    (row,) = window.analyse.summary.shown.view.sections[0].blocks[-1].rows
     assert float(row[1].split()[0]) == pytest.approx(0.89, rel=0.03)
 
     user.pick_file(window.analyse.open_button, window.measure.path)
     user.wait_for_work()
-    assert window.analyse.summary.digest.make()[0].blocks[-1].rows == [row]
+    assert window.analyse.summary.shown.view.sections[0].blocks[-1].rows == [row]
 
     gelation = (EXAMPLES / "gelation.toml").read_text(encoding="utf-8")
     shorter = gelation.replace("points = 16", "points = 3").replace("periods = 10", "periods = 20")
@@ -75,7 +75,7 @@ def test_a_fit_estimates_advises_a_drive_and_follows_a_time_series_live(user, tm
     truth_mpa_s = 12 ** (1 - math.exp(-120 / 200))
     assert float(view.reading.text().split()[0]) == pytest.approx(truth_mpa_s, rel=0.05)
     finish(user)
-    assert window.analyse.summary.isVisible() and len(window.analyse.summary.digest.pictures) == 2
+    assert window.analyse.summary.isVisible() and len(window.analyse.summary.shown.pictures) == 2
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from mps_hardware.bench import open_bench
 from mps_hardware.simulated.daq import SimulatedDaq
 from mpsctl.gui import plots
 from mpsctl.storage.run import Run
+from tests.app.gui.endless import until_cancelled
 
 
 @pytest.fixture
@@ -77,25 +78,37 @@ def paused(user):
     user.wait(lambda: user.session.rig_thread.control.is_waiting)
 
 
+def hold_the_worker(user):
+    """Whatever is asked of it next is still due when STOP comes, however quick it would be."""
+    user.session.compute("hold", "Holding", until_cancelled, print)
+
+
 def dictionary(user):
+    hold_the_worker(user)
     user.enter_protocol()
     user.start_run()
     user.answer_until("Insert thick")
-    assert user.session.is_working("dictionary") or user.window.measure.view.signals
+    assert user.session.is_working("dictionary")
 
 
-def fitting(user):
+def whole_run(user):
     user.enter_protocol()
     user.start_run()
     user.answer_until()
+
+
+def fitting(user):
+    hold_the_worker(user)
+    whole_run(user)
     assert user.session.is_working("fit")
 
 
 def saving(user):
-    fitting(user)
+    whole_run(user)
     user.wait_for_work()
-    user.pick_file(user.window.analyse.report_button, user.session.folder / "report.html")
-    assert user.session.progress
+    hold_the_worker(user)
+    user.pick_file(user.window.analyse.report_button, path := user.session.folder / "report.html")
+    assert user.session.is_working(f"save {path}")
 
 
 PHASES = {live: None, nulling: None, calibration_prompt: None, calibration: None}
@@ -133,9 +146,7 @@ def test_stop_works_in_every_phase_and_each_new_run_starts_after_it(user, card):
         assert card.count("play") <= played + 1, phase.__name__
         assert_safe_and_kept(user, card, status)
         assert user.window.top_bar.drive.text() == "Drive off"
-    user.enter_protocol()
-    user.start_run()
-    user.answer_until()
+    whole_run(user)
     user.wait_for_work()
     assert user.window.analyse.view.fit.residual < 0.01
     assert not list(user.session.folder.glob("*.html"))

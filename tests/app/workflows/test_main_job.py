@@ -10,7 +10,7 @@ import pytest
 import mpsctl
 from mpsctl.acquisition.acquire import acquire
 from mpsctl.protocol import save_protocol
-from mpsctl.workflows.fit import options_for
+from mpsctl.workflows.options import options_for
 from tests.app.small_runs import SYRUP, WATER, small_protocol, small_rig, write_rig
 from tests.surface import surface
 
@@ -116,7 +116,7 @@ def test_a_form_of_transfer_in_capitals_holds_for_a_refit(tmp_path):
 
 @pytest.mark.parametrize(("error", "status"), [(mpsctl.InputError("No."), 1), (KeyboardInterrupt(), 130)])
 def test_a_broken_analysis_says_that_the_run_is_safe(measure, monkeypatch, error, status):
-    monkeypatch.setattr("mpsctl.workflows.measure.summarise_run", Mock(side_effect=error))
+    monkeypatch.setattr("mpsctl.workflows.measure.analyse", Mock(side_effect=error))
     outcome = measure(small_protocol(), "--yes")
     assert outcome.status == status
     assert "The measurement is complete" in outcome.err

@@ -1,4 +1,4 @@
-"""What the modes need to know of a run beyond its signals."""
+"""What a run knows beyond its signals, and what was doubted of either."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -7,6 +7,7 @@ import numpy as np
 
 from mps_analysis.arrays import ComplexArray
 from mps_analysis.drive import Drive
+from mps_analysis.fitting.selection import listed
 from mps_analysis.signal import Signal
 from mpsctl.storage import reduction
 from mpsctl.storage.run import Run, acquisitions_in_force, bursts_of, headers_of
@@ -24,8 +25,10 @@ def own_signals(run: Run, signals: Iterable[Signal]) -> list[Signal]:
     ]
 
 
-def empty_changes(run: Run) -> dict[tuple[str, Drive], ComplexArray]:
+def empty_changes(run: Run | None) -> dict[tuple[str, Drive], ComplexArray]:
     """For each sample and drive that has both: the empty after it less the one before, from harmonic 1."""
+    if run is None:
+        return {}
     headers, changes = headers_of(run), {}
     for sample in run.samples:
         spectra = [
@@ -49,10 +52,30 @@ def acquisition_s(run: Run, drive: Drive) -> float:
     return float(np.median(spans_s))
 
 
-def background_times_s(run: Run, starts_s: dict[str, float], drive: Drive) -> Sequence[float]:
+def background_times_s(run: Run | None, starts_s: dict[str, float], drive: Drive) -> Sequence[float]:
     """Of the empties at this drive, each counted from its own sample's start."""
     return [
         header.time_s - starts_s[header.sample]
-        for header in headers_of(run)
+        for header in (headers_of(run) if run else ())
         if header.role == "empty" and header.drive == drive and header.sample in starts_s
     ]
+
+
+def run_warnings(runs: Sequence[Run], signals: Iterable[Signal]) -> list[str]:
+    """Those that the signals do not carry themselves."""
+    carried = {text for signal in signals for text in signal.warnings}
+    unfinished = [
+        f"{run.path.name} is not complete: {run.status}" for run in runs if run.status != "complete"
+    ]
+    return unfinished + [text for run in runs for text in run.warnings if text not in carried]
+
+
+def signal_warnings(signals: Iterable[Signal]) -> list[str]:
+    """Each once, with the signals that it is about unless it names their sample."""
+    places: dict[str, list[str]] = {}
+    for signal in signals:
+        for text in signal.warnings:
+            places.setdefault(text, []).extend(
+                [] if signal.sample and signal.sample in text else [signal.label]
+            )
+    return [f"{text} ({listed(at, most=3)})" if at else text for text, at in places.items()]

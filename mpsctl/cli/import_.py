@@ -1,0 +1,66 @@
+"""`mpsctl import`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mps_analysis.errors import InputError
+from mpsctl.cli.console import note, show
+from mpsctl.cli.options import JsonFlag, with_labels, with_trace_options
+from mpsctl.exchange.typed_options import in_si
+from mpsctl.fileio.new_files import require_new
+
+
+@with_labels
+@with_trace_options
+def import_(
+    inputs: Annotated[
+        list[Path],
+        typer.Argument(help="Traces, MDF files or a folder of them, tables, or a transfer function."),
+    ],
+    trace: dict[str, Any],
+    out: Annotated[Path | None, typer.Option(help="The new .csv or .mat file. Left out: only show.")] = None,
+    *,
+    labels: dict[str, Any],
+    as_repeats: Annotated[
+        bool, typer.Option("--as-repeats", help="The files repeat one measurement.")
+    ] = False,
+    channel: Annotated[
+        int | None, typer.Option(help="MDF and transfer functions: receive channel, from 1.")
+    ] = None,
+    transfer_per: Annotated[
+        str | None,
+        typer.Option(metavar="voltage|moment", help="Read a transfer function, which is per this."),
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Turn other labs' files into a harmonic table, or a transfer function into CSV."""
+    from mpsctl.exchange.inputs import import_signals
+    from mpsctl.exchange.readers import TRANSFER, reader_of
+    from mpsctl.exchange.table import table_records
+    from mpsctl.exchange.transfer import read_gains
+    from mpsctl.fileio.csv_writer import write_csv
+    from mpsctl.fileio.mat import write_mat
+    from mpsctl.views.signals import imported_view, transfer_view
+
+    if out is not None:
+        if out.suffix.lower() not in (".csv", ".mat"):
+            raise InputError(f"--out is {out}, but must end in .csv or .mat. `mpsctl export` writes MDF.")
+        require_new(out)
+    if transfer_per or any(path.is_file() and reader_of(path, in_si(trace)) is TRANSFER for path in inputs):
+        if len(inputs) > 1:
+            raise InputError("Import a transfer function on its own. For traces, give --signal and --field.")
+        gains = read_gains(inputs[0], per=transfer_per, channel=channel)
+        name, rows, view = "transfer", gains.records(), transfer_view(gains)
+    else:
+        signals = import_signals(inputs, channel=channel, as_repeats=as_repeats, **in_si(labels | trace))
+        name, rows, view = "harmonics", table_records(signals, repeats=as_repeats), imported_view(signals)
+        if all(signal.viscosity_pa_s is None for signal in signals):
+            note("No viscosity is known. `fit` needs --viscosity-mpa-s here; `estimate` does not.")
+    if out and out.suffix.lower() == ".mat":
+        write_mat({name: rows}, out)
+    elif out:
+        write_csv(rows, out)
+    show(view, as_json)
+    note(f"Wrote {out}." if out else "Nothing is written without --out.")

@@ -1,0 +1,85 @@
+"""Every kind of file that can be given as input, and how each is told from the others."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from mps_analysis.errors import InputError
+from mps_analysis.signal import Signal
+from mpsctl.exchange import mdf, mdf_file, table, trace, transfer
+from mpsctl.storage import fit_file, layout
+from mpsctl.storage.run import Run, stored_format
+
+
+@dataclass(frozen=True)
+class Reader:
+    """`recognises` judges by a file's content where it can. `suffixes` only serve file dialogs.
+
+    `read` gets the path, and as keywords those of its `options` that were given.
+    """
+
+    name: str
+    suffixes: tuple[str, ...]
+    recognises: Callable[[Path], bool]
+    read: Callable[..., list[Signal]]
+    options: Collection[str] = ()
+
+
+def is_run(path: Path) -> bool:
+    return stored_format(path) == layout.FORMAT
+
+
+def is_fit_file(path: Path) -> bool:
+    return stored_format(path) == fit_file.FORMAT
+
+
+def _holding_no_signals(advice: str) -> Callable[..., list[Signal]]:
+    def refuse(path: Path, **_: Any) -> list[Signal]:
+        raise InputError(f"{path} {advice}")
+
+    return refuse
+
+
+RUN = Reader("run", (".h5", ".hdf5"), is_run, lambda path: Run(path).signals())
+FIT = Reader(
+    "fit",
+    (".h5",),
+    is_fit_file,
+    _holding_no_signals("is a fit. Give the run or the harmonic table that it was fitted to."),
+)
+TRANSFER = Reader(
+    "transfer function",
+    (),
+    transfer.is_transfer,
+    _holding_no_signals("is a transfer function, and holds no signal. Fit with it by --transfer FILE."),
+)
+TRACE = Reader(
+    "trace",
+    (),
+    trace.is_trace,
+    lambda path, **options: [trace.read_trace_signal(path, **options)],
+    [each.name for each in fields(trace.TraceOptions)],
+)
+
+# The first that recognises a file reads it. Almost anything may be a trace, so that comes last.
+READERS = (
+    RUN,
+    FIT,
+    Reader("MDF", (".mdf",), mdf_file.is_mdf, mdf.read_mdf, ["channel"]),
+    TRANSFER,
+    Reader("harmonic table", (".csv", ".txt"), table.is_table, table.read_table),
+    TRACE,
+)
+
+
+def reader_of(path: Path, options: Collection[str] = ()) -> Reader:
+    """Options such as a trace's columns settle what a file is, where its content leaves that open."""
+    if not options:
+        return next((reader for reader in READERS if reader.recognises(path)), TRACE)
+    for reader in READERS:
+        if set(options) <= set(reader.options) and reader.recognises(path):
+            return reader
+    takers = [reader.name for reader in READERS if set(options) <= set(reader.options)]
+    cause = f"is not a {takers[0]}, and these options are for one" if takers else "cannot be read with these"
+    raise InputError(f"{path} {cause}: {', '.join(options)}.")

@@ -1,0 +1,43 @@
+"""The options of `import`, as people type them. It loads quickly, since `--help` needs it."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mpsctl.display.numbers import scaled
+
+# Name: type, what stands for the value, and help.
+OF_THE_SAMPLE: dict[str, tuple[type, str, str]] = {
+    "sample": (str, "NAME", "The sample's name."),
+    "tracer": (str, "NAME", "The tracer's name."),
+    "viscosity_mpa_s": (float, "MPA_S", "A fit needs it. inf: immobilised."),
+    "temperature_k": (float, "K", "The sample's temperature."),
+    "iron_mg": (float, "MG", "The sample's iron mass."),
+}
+OF_A_TRACE: dict[str, tuple[type, str, str]] = {
+    "background": (Path, "FILE", "Trace: the same recording without the sample."),
+    "signal": (str, "COLUMN", "Trace: the receive channel, by name or by number from 1."),
+    "field": (str, "COLUMN", "Trace: the channel that records the drive field."),
+    "sample_rate_hz": (float, "HZ", "Trace: needed when the file has no time column."),
+    "field_kind": (str, "current|derivative", "Trace: what the field channel follows. Guessed if left out."),
+    "polarity": (str, "normal|inverted", "Trace: whether the signal follows +dM/dt. Guessed if left out."),
+    "amplitude_mt": (float, "MT", "Trace: the drive's peak field."),
+    "field_mt_per_unit": (float, "MT", "Trace: the field for each volt or ampere of a current channel."),
+    "frequency_hz": (float, "HZ", "Trace: a nominal frequency, so that several traces share one drive."),
+    "from_s": (float, "S", "Trace: use only samples from this time on."),
+    "to_s": (float, "S", "Trace: use only samples up to this time."),
+    "highest_harmonic": (int, "N", "Trace: the last harmonic to give. The default is 33."),
+}
+
+_UNITS = {"_mt": ("_t", 1e-3), "_mpa_s": ("_pa_s", 1e-3), "_mg": ("_kg", 1e-6)}
+
+
+def in_si(typed: Mapping[str, Any]) -> dict[str, Any]:
+    """As `import_signals` and `read_trace` take them."""
+    options = {}
+    for name, value in typed.items():
+        if unit := next((unit for unit in _UNITS if unit in name), None):
+            options[name.replace(unit, _UNITS[unit][0])] = scaled(value, _UNITS[unit][1])
+        else:
+            options[name] = value.lower() if name in ("field_kind", "polarity") else value
+    return options

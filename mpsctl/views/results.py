@@ -1,0 +1,63 @@
+"""Any result as a script may want it: as the JSON that the command line prints, or as a page."""
+
+from collections.abc import Callable
+from pathlib import Path
+from types import GenericAlias
+from typing import Any
+
+from mps_analysis.errors import InputError
+from mps_analysis.figures.style import FigureFormat
+from mps_analysis.fitting import Fit
+from mps_analysis.signal import Signal
+from mps_analysis.validation import Validation
+from mpsctl.display.blocks import View, as_plain_json
+from mpsctl.exchange.trace import TraceHarmonics
+from mpsctl.views import advice, estimates, fitted, measurement, modes, predicted, report, signals, validation
+from mpsctl.views.html import write_page
+from mpsctl.workflows.measure import Result
+from mpsctl.workflows.modes.summary import Summary
+from mpsctl.workflows.predict import Prediction
+from mpsctl.workflows.sensing import Advice, Estimate
+from mpsctl.workflows.study import Study
+
+# A result that comes in lists is keyed as list[kind].
+VIEWS: dict[Any, Callable[[Any], View]] = {
+    list[Signal]: signals.signals_view,
+    list[Fit]: fitted.fits_view,
+    list[Validation]: validation.validations_view,
+    list[Prediction]: predicted.predictions_view,
+    list[Estimate]: estimates.estimates_view,
+    TraceHarmonics: signals.trace_view,
+    Advice: advice.advice_view,
+    Summary: modes.summary_view,
+    Result: measurement.result_view,
+    Study: report.study_view,
+}
+
+
+def _view_of(result: Any) -> View:
+    if type(result) in VIEWS:
+        return VIEWS[type(result)](result)
+    items = list(result) if isinstance(result, list | tuple) else [result]
+    kinds = {GenericAlias(list, type(item)) for item in items}
+    if len(kinds) != 1 or not kinds <= VIEWS.keys():
+        found = " and ".join(sorted({type(item).__name__ for item in items})) or "nothing"
+        raise InputError(f"Give one result of mpsctl, or a list of one kind of result. This holds {found}.")
+    return VIEWS[kinds.pop()](items)
+
+
+def as_json(result: Any) -> dict[str, Any]:
+    """What the command that gives this result prints with `--json`, but for the names of files it wrote."""
+    return dict(as_plain_json(_view_of(result).data))
+
+
+def write_html(
+    result: Any,
+    out: Path | str,
+    *,
+    figures_dir: Path | str | None = None,
+    figure_format: FigureFormat = "svg",
+) -> Path:
+    """Write a page about a result, with no further analysis. Each figure also goes into `figures_dir`."""
+    folder = None if figures_dir is None else Path(figures_dir)
+    return write_page(_view_of(result), Path(out), figures_dir=folder, figure_format=figure_format)[0]

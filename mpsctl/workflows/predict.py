@@ -1,0 +1,121 @@
+"""Predicting signals from fits, with their intervals."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from mps_analysis.arrays import FloatArray
+from mps_analysis.drive import Drive
+from mps_analysis.fitting import Fit, interval
+from mps_analysis.fitting.forward import table_temperatures
+from mps_analysis.fitting.observations import temperature_of, viscosity_of
+from mps_analysis.glycerol import glycerol_viscosity_pa_s
+from mps_analysis.metric_intervals import draws_of
+from mps_analysis.signal import Signal
+from mpsctl.exchange.inputs import Fits, read_fits
+
+# A card plays the nearest frequency that its clock allows, so a typed one may be this far off.
+_FREQUENCY_SLACK = 0.005
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """Each interval is (harmonics, 2), or None for a fit without draws.
+
+    They hold 95% of the noise-free signals of freshly made samples. An amplitude is the peak, 2 |c_n|.
+    """
+
+    signal: Signal
+    real_interval: FloatArray | None = None
+    imag_interval: FloatArray | None = None
+    amplitude_interval: FloatArray | None = None
+    phase_interval_deg: FloatArray | None = None
+
+
+def predict(
+    fit: Fits,
+    *,
+    tracer: str | None = None,
+    viscosities_pa_s: Sequence[float] = (),
+    glycerol_vol_percents: Sequence[float] = (),
+    frequencies_hz: Sequence[float] = (),
+    amplitudes_t: Sequence[float] = (),
+    temperatures_k: Sequence[float] = (),
+    iron_kg: float | None = None,
+) -> list[Prediction]:
+    """Every combination of the given values, for each fit. What is left out means every fitted value.
+
+    The viscosity of a glycerol mixture follows the temperature; any other stays as given or as fitted.
+    """
+    predictions = []
+    for fitted in read_fits(fit, tracer):
+        liquids = _liquids(fitted, viscosities_pa_s, glycerol_vol_percents, temperatures_k)
+        drives = _drives(fitted, frequencies_hz, amplitudes_t)
+        for (viscosity, percent, kelvin, notes), drive in product(liquids, drives):
+            signal = fitted.predict(viscosity, drive, kelvin, iron_kg=iron_kg)
+            signal = replace(signal, glycerol_vol_percent=percent, warnings=(*signal.warnings, *notes))
+            predictions.append(_with_intervals(fitted, signal))
+    return predictions
+
+
+def _with_intervals(fitted: Fit, signal: Signal) -> Prediction:
+    if not fitted.options.draws:
+        return Prediction(signal)
+    draws = draws_of(fitted, signal)
+    phases_deg = np.degrees(np.angle(signal.values) + np.angle(draws * signal.values.conj()))
+    quantities = (draws.real, draws.imag, 2 * np.abs(draws), phases_deg)
+    return Prediction(signal, *(np.transpose(interval(values)) for values in quantities))
+
+
+def as_played(frequency_hz: float, drives: Iterable[Drive]) -> float:
+    """The frequency of the drive that was meant by this one, if there is any."""
+    nearest_hz = min((drive.frequency_hz for drive in drives), key=lambda hz: abs(hz - frequency_hz))
+    return nearest_hz if abs(nearest_hz - frequency_hz) <= _FREQUENCY_SLACK * nearest_hz else frequency_hz
+
+
+def _liquids(
+    fitted: Fit, viscosities_pa_s: Sequence[float], percents: Sequence[float], temperatures_k: Sequence[float]
+) -> list[tuple[float, float | None, float, tuple[str, ...]]]:
+    """(viscosity, glycerol share, temperature, notes)"""
+    fitted_k = table_temperatures([temperature_of(signal) for signal in fitted.signals])
+    liquids: list[tuple[float, float | None, float, tuple[str, ...]]] = []
+    if viscosities_pa_s or percents:
+        for kelvin in temperatures_k or sorted(set(fitted_k)):
+            liquids += [(viscosity, None, kelvin, ()) for viscosity in viscosities_pa_s]
+            liquids += [
+                (glycerol_viscosity_pa_s(percent, kelvin), percent, kelvin, ()) for percent in percents
+            ]
+    elif temperatures_k:
+        held = ("Samples that are no glycerol mixture keep their fitted viscosity at the new temperature.",)
+        for kelvin in temperatures_k:
+            for signal in fitted.signals:
+                if (percent := signal.glycerol_vol_percent) is not None:
+                    liquids.append((glycerol_viscosity_pa_s(percent, kelvin), percent, kelvin, ()))
+                else:
+                    liquids.append((viscosity_of(signal), None, kelvin, () if kelvin in fitted_k else held))
+    else:
+        liquids = [
+            (viscosity_of(s), s.glycerol_vol_percent, k, ())
+            for s, k in zip(fitted.signals, fitted_k, strict=True)
+        ]
+    return list(dict.fromkeys(liquids))
+
+
+def _drives(fitted: Fit, frequencies_hz: Sequence[float], amplitudes_t: Sequence[float]) -> list[Drive]:
+    is_free = fitted.options.transfer == "free"
+    drives = []
+    for frequency in frequencies_hz or (None,):
+        for amplitude in amplitudes_t or (None,):
+            played = frequency
+            if frequency is not None and fitted.options.transfer in ("free", "shared"):
+                played = as_played(frequency, fitted.drives)
+            changes = {"frequency_hz": played, "amplitude_t": amplitude}
+            given: dict[str, Any] = {name: value for name, value in changes.items() if value is not None}
+            wanted = [replace(drive, **given) for drive in fitted.drives]
+            measured = [drive for drive in wanted if drive in fitted.drives]
+            # With none measured, the prediction itself refuses and says why.
+            drives += measured if is_free and measured else wanted
+    return list(dict.fromkeys(drives))
