@@ -1,35 +1,34 @@
 """`mpsctl estimate`."""
 
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 from mps_analysis.errors import InputError
 from mpsctl.cli.console import progress_bars, show
-from mpsctl.cli.options import FitArgument, InputsArgument, JsonFlag
+from mpsctl.cli.options import FitArgument, InputsArgument, JsonFlag, option_group, optional
 from mpsctl.cli.selection import selected_signals, with_selection
-from mpsctl.display.numbers import scaled
+from mpsctl.exchange.typed_options import in_si
+
+_CHOICES = {
+    "quantity": optional(str, "viscosity|temperature|both", "What to estimate. Default: viscosity."),
+    "temperature_k": optional(
+        float, None, "For the viscosity: in place of the samples' own, or else the fit's."
+    ),
+    "viscosity_mpa_s": optional(
+        float, None, "For the temperature: the liquid, in place of the samples' own."
+    ),
+    "glycerol_vol_percent": optional(
+        float, None, "The same, with a viscosity that follows the temperature. 0 is water."
+    ),
+    "tracer": optional(str, None, "The fit to use. Default: each sample's tracer."),
+}
 
 
+@option_group("choices", _CHOICES)
 @with_selection
 def estimate(
     fit_file: FitArgument,
     inputs: InputsArgument,
-    *,
-    quantity: Annotated[
-        str, typer.Option(metavar="viscosity|temperature|both", help="What to estimate.")
-    ] = "viscosity",
-    temperature_k: Annotated[
-        float | None, typer.Option(help="For the viscosity: in place of the samples' own, or else the fit's.")
-    ] = None,
-    viscosity_mpa_s: Annotated[
-        float | None, typer.Option(help="For the temperature: the liquid, in place of the samples' own.")
-    ] = None,
-    glycerol_vol_percent: Annotated[
-        float | None,
-        typer.Option(help="The same, with a viscosity that follows the temperature. 0 is water."),
-    ] = None,
-    tracer: Annotated[str | None, typer.Option(help="The fit to use. Default: each sample's tracer.")] = None,
+    choices: dict[str, Any],
     selection: dict[str, Any],
     as_json: JsonFlag = False,
 ) -> None:
@@ -40,18 +39,9 @@ def estimate(
     from mpsctl.views.estimates import estimates_view
     from mpsctl.workflows import sensing
 
-    wanted: Any = quantity.lower()
+    signals = selected_signals(inputs, **selection)
     with progress_bars() as progress:
-        estimates = sensing.estimate(
-            fit_file,
-            selected_signals(inputs, **selection),
-            quantity=wanted,
-            tracer=tracer,
-            temperature_k=temperature_k,
-            viscosity_pa_s=scaled(viscosity_mpa_s, 1e-3),
-            glycerol_vol_percent=glycerol_vol_percent,
-            progress=progress,
-        )
+        estimates = sensing.estimate(fit_file, signals, **in_si(choices), progress=progress)
     if all(each.status == "unusable" for each in estimates):
         raise InputError(f"No sample can be estimated with {fit_file}. {estimates[0].warnings[0]}")
     show(estimates_view(estimates), as_json)

@@ -11,7 +11,6 @@ import typer
 from mpsctl.exchange.typed_options import OF_A_TRACE, OF_THE_SAMPLE
 
 Command: TypeAlias = Callable[..., None]
-Numbers: TypeAlias = list[float] | None
 
 InputsArgument = Annotated[
     list[Path], typer.Argument(metavar="INPUT...", help="Runs, harmonic tables or MDF files.")
@@ -36,6 +35,11 @@ FigureFormatOption = Annotated[
 def optional(kind: Any, metavar: str | None, text: str) -> Any:
     """An option of a group, which is called after its name there."""
     return Annotated[kind | None, typer.Option(metavar=metavar, help=text)]
+
+
+def numbers(flag: str, text: str) -> Any:
+    """An option of a group that may be given several times."""
+    return Annotated[list[float] | None, typer.Option(flag, help=text)]
 
 
 def option_group(parameter: str, options: Mapping[str, Any]) -> Callable[[Command], Command]:

@@ -1,31 +1,29 @@
 """`mpsctl predict`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from mpsctl.cli.console import note, show
-from mpsctl.cli.options import FitArgument, JsonFlag, Numbers
+from mpsctl.cli.options import FitArgument, JsonFlag, numbers, option_group, optional
+from mpsctl.exchange.typed_options import in_si
+
+_CHOICES = {
+    "viscosities_mpa_s": numbers("--viscosity-mpa-s", "inf means an immobilised sample."),
+    "glycerol_vol_percents": numbers("--glycerol-vol-percent", "Its viscosity follows the temperature."),
+    "frequencies_hz": numbers("--frequency-hz", "A new one needs a constrained transfer function."),
+    "amplitudes_mt": numbers("--amplitude-mt", "A new one needs a constrained transfer function."),
+    "temperatures_k": numbers("--temperature-k", "Ms, K and the transfer function stay as fitted."),
+    "iron_mg": optional(float, None, "Default: that of the fitted samples."),
+    "tracer": optional(str, None, "Default: every tracer in the file."),
+}
 
 
+@option_group("choices", _CHOICES)
 def predict(
     fit_file: FitArgument,
-    viscosity_mpa_s: Annotated[Numbers, typer.Option(help="inf means an immobilised sample.")] = None,
-    glycerol_vol_percent: Annotated[
-        Numbers, typer.Option(help="Its viscosity follows the temperature.")
-    ] = None,
-    frequency_hz: Annotated[
-        Numbers, typer.Option(help="A new one needs a constrained transfer function.")
-    ] = None,
-    amplitude_mt: Annotated[
-        Numbers, typer.Option(help="A new one needs a constrained transfer function.")
-    ] = None,
-    temperature_k: Annotated[
-        Numbers, typer.Option(help="Ms, K and the transfer function stay as fitted.")
-    ] = None,
-    iron_mg: Annotated[float | None, typer.Option(help="Default: that of the fitted samples.")] = None,
-    tracer: Annotated[str | None, typer.Option(help="Default: every tracer in the file.")] = None,
+    choices: dict[str, Any],
     out: Annotated[Path | None, typer.Option(help="Also write the signals as a harmonic table.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -40,16 +38,7 @@ def predict(
 
     if out:
         require_new(out)
-    predictions = workflow.predict(
-        fit_file,
-        tracer=tracer,
-        viscosities_pa_s=[value * 1e-3 for value in viscosity_mpa_s or ()],
-        glycerol_vol_percents=glycerol_vol_percent or (),
-        frequencies_hz=frequency_hz or (),
-        amplitudes_t=[value * 1e-3 for value in amplitude_mt or ()],
-        temperatures_k=temperature_k or (),
-        iron_kg=None if iron_mg is None else iron_mg * 1e-6,
-    )
+    predictions = workflow.predict(fit_file, **in_si(choices))
     if out:
         write_table([each.signal for each in predictions], out)
         note(f"Wrote {out}.")

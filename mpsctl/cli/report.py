@@ -36,6 +36,7 @@ def report(
     """
     from mpsctl.exchange.readers import is_fit_file
     from mpsctl.views.html import check_outputs, write_page
+    from mpsctl.views.provenance import option_words
     from mpsctl.views.report import study_view
     from mpsctl.workflows.study import STEPS, analyse
 
@@ -43,7 +44,7 @@ def report(
     if figures is None and figure_format != "svg":
         raise InputError("--figure-format needs a folder to write to. Add --figures DIR.")
     data = [path for path in inputs if not is_fit_file(path)]
-    unusable = _words((choices if len(data) < len(inputs) else {}) | ({} if data else selection))
+    unusable = option_words((choices if len(data) < len(inputs) else {}) | ({} if data else selection))
     if unusable:
         raise InputError(
             f"{unusable[0]} cannot change a finished fit. Give the run or table in place of the fit file."
@@ -57,7 +58,7 @@ def report(
             predict_viscosities_pa_s=[value * 1e-3 for value in predict_viscosity_mpa_s or ()],
             progress=progress,
         )
-        view = study_view(study, _words(selection | choices | ({} if validate else {"validate": False})))
+        view = study_view(study, selection | choices | ({} if validate else {"validate": False}))
         write_page(view, out, figures_dir=figures, figure_format=figure_format, progress=progress)
     if as_json:
         show(view, as_json, out=out, figures=figures)
@@ -71,16 +72,3 @@ def report(
                 else line["text"]
             )
     note(f"Wrote {out}{f', and its figures into {figures}' if figures else ''}.")
-
-
-def _words(given: dict[str, Any]) -> list[str]:
-    """The options as they could be typed again. A file is named without its folder."""
-    words = []
-    for name, value in given.items():
-        option = name.replace("_", "-")
-        for each in value if isinstance(value, list) else [value]:
-            if isinstance(each, bool):
-                words.append(f"--{option}" if each else f"--no-{option}")
-            else:
-                words += [f"--{option}", Path(each).name if name == "transfer" else str(each)]
-    return words

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 from datetime import timedelta
-from typing import TYPE_CHECKING, overload
+from typing import TYPE_CHECKING, Any, overload
 
 if TYPE_CHECKING:
+    from mps_analysis.drive import Drive
     from mps_analysis.metrics import MetricValue
 
 _MOST_DIGITS = 5
@@ -102,3 +103,12 @@ def _to_its_error(error: float, *values: float) -> list[str]:
     decimals = max(min(-math.floor(math.log10(max(error, 1e-12) / 3)), finest), 0)
     # An error never reads as zero.
     return [f"{max(value, 10.0**-decimals) if value == error else value:.{decimals}f}" for value in values]
+
+
+def drive_data(drive: "Drive") -> dict[str, Any]:
+    return {
+        "frequency_hz": drive.frequency_hz,
+        "amplitude_mt": scaled(drive.amplitude_t, 1e3),
+        "offset_mt": scaled(drive.offset_t, 1e3),
+        "waveform": drive.waveform.name,
+    }

@@ -1,4 +1,4 @@
-"""The options of `import`, as people type them. It loads quickly, since `--help` needs it."""
+"""Options in the units that people type, and those of `import`. It loads quickly, since `--help` needs it."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -30,14 +30,17 @@ OF_A_TRACE: dict[str, tuple[type, str, str]] = {
 }
 
 _UNITS = {"_mt": ("_t", 1e-3), "_mpa_s": ("_pa_s", 1e-3), "_mg": ("_kg", 1e-6)}
+_CHOICES = ("field_kind", "polarity", "quantity")
 
 
 def in_si(typed: Mapping[str, Any]) -> dict[str, Any]:
-    """As `import_signals` and `read_trace` take them."""
+    """As Python's functions take them: `amplitude_mt=10` becomes `amplitude_t=0.01`."""
     options = {}
     for name, value in typed.items():
-        if unit := next((unit for unit in _UNITS if unit in name), None):
-            options[name.replace(unit, _UNITS[unit][0])] = scaled(value, _UNITS[unit][1])
-        else:
-            options[name] = value.lower() if name in ("field_kind", "polarity") else value
+        for unit, (si_unit, factor) in _UNITS.items():
+            if unit in name:
+                name = name.replace(unit, si_unit)
+                is_list = isinstance(value, list | tuple)
+                value = [scaled(each, factor) for each in value] if is_list else scaled(value, factor)
+        options[name] = value.lower() if name in _CHOICES else value
     return options

@@ -13,6 +13,7 @@ from mps_analysis.figures.style import in_order
 from mps_analysis.fitting.sizes import QUANTITIES, WEIGHTINGS
 from mps_analysis.signal import Signal as Measured
 from mpsctl.display.blocks import Table
+from mpsctl.exchange.export import export
 from mpsctl.gui import fields
 from mpsctl.gui.form import Form
 from mpsctl.gui.journal import Journal
@@ -43,6 +44,7 @@ from mpsctl.gui.widgets import (
     say,
 )
 from mpsctl.protocol import Analysis, Protocol
+from mpsctl.storage.fit_file import save_fits
 
 _NOTHING_OPEN = "Measure a run, pick one under Runs, or press “Open…”."
 
@@ -289,10 +291,10 @@ class AnalysePage(QWidget):
             self._save(f"{topic}.csv", partial(save_tables, shown.view))
         elif topic != "prediction":
             source = self.view.signals if topic == "metrics" else self.view.fit or self.view.signals
-            self._save(f"{topic}.csv", partial(analysis.save_table, source, topic))
+            self._save(f"{topic}.csv", partial(export, source, what=topic))
         elif self.predict.predicted:
-            self._save("prediction.csv", partial(analysis.save_table, self.predict.predicted, "harmonics"))
+            self._save("prediction.csv", partial(export, self.predict.predicted))
 
     def _save_fit(self) -> None:
         assert self.analysed
-        self._save("fit.h5", partial(analysis.save_fit, self.analysed.fits))
+        self._save("fit.h5", partial(save_fits, self.analysed.fits))

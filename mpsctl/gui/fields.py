@@ -106,8 +106,12 @@ PREAMPLIFIER = (
 ESTIMATE = (_of(EstimateChoices, "quantity", "Estimate", "choice"),)
 OPTIMIZE = (
     _of(OptimizeChoices, "quantity", "Sense", "choice"),
-    Field("viscosities_mpa_s", "Viscosity, mPa s", "numbers", "from, to", tip="From and to, such as 1, 15"),
-    Field("temperatures_k", "Temperature, K", "numbers", "from, to", tip="From and to, such as 298, 315"),
+    Field(
+        "viscosity_range_mpa_s", "Viscosity, mPa s", "numbers", "from, to", tip="From and to, such as 1, 15"
+    ),
+    Field(
+        "temperature_range_k", "Temperature, K", "numbers", "from, to", tip="From and to, such as 298, 315"
+    ),
     Field("glycerol_vol_percent", "Glycerol, vol %", when=("quantity", "temperature"), tip="Blank is water."),
     _of(OptimizeChoices, "time_s", "Measuring time, s", tip="For one acquisition, cooling included."),
     "Drives to compare",

@@ -19,13 +19,14 @@ _KINDS = {
 
 
 def offer_saving(page: QWidget, session: Session, suggested: Path, write: Callable[..., Any]) -> None:
-    """`write` must pickle. It gets the chosen path and `progress`, and returns the paths that it wrote."""
+    """`write` must pickle. It gets the chosen path, and returns a list if it wrote several."""
     what, kinds = _KINDS[suggested.suffix]
 
-    def tell(paths: list[Path]) -> None:
-        session.told.emit("good", f"Saved {' and '.join(map(str, paths))}")
-
     def save(path: Path) -> None:
+        def tell(written: object) -> None:
+            paths = written if isinstance(written, list) else [path]
+            session.told.emit("good", f"Saved {' and '.join(map(str, paths))}")
+
         session.compute(f"save {path}", f"Saving the {what}", partial(write, path), tell)
 
     ask_save(page, f"Save the {what}", suggested, kinds, save)

@@ -34,6 +34,7 @@ from mpsctl.gui.widgets import (
     row,
     scrolling,
 )
+from mpsctl.storage.fit_file import load_fits
 from mpsctl.views.html import write_page
 from mpsctl.workflows.sensing import Advice
 
@@ -149,7 +150,7 @@ class SensePage(QWidget):
             self._use(analysed.paths[0], analysed.fits)
 
     def _open_fit(self, path: Path) -> None:
-        self._session.read("sensing fit", "Reading", partial(sense.read_fits, path), partial(self._use, path))
+        self._session.read("sensing fit", "Reading", partial(load_fits, path), partial(self._use, path))
 
     def _use(self, path: Path, fits: Sequence[Fit]) -> None:
         self._fits = fits

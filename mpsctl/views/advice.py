@@ -7,7 +7,7 @@ from mps_analysis.figures.sensing import map_figure, next_sample_figure, particl
 from mps_analysis.sensing.forecast import Forecast, Task
 from mps_analysis.sensing.particle import BestParticle
 from mpsctl.display.blocks import Block, Bullets, Finding, Notice, Plot, Section, Table, Text, View
-from mpsctl.display.numbers import rounded, scaled
+from mpsctl.display.numbers import drive_data, rounded
 from mpsctl.protocol import mixture_vol_percent
 from mpsctl.workflows.sensing.advice import Advice
 
@@ -142,8 +142,7 @@ def _forecast_json(forecast: Forecast, factor: float) -> dict[str, Any]:
     change = forecast.detectable_change
     return {
         "drive": forecast.drive.label,
-        "frequency_hz": forecast.drive.frequency_hz,
-        "amplitude_mt": scaled(forecast.drive.amplitude_t, 1e3),
+        **drive_data(forecast.drive),
         "measured": forecast.is_measured,
         "detectable_change": change and change * factor,
         "scatter": [scatter * factor for scatter in forecast.scatters] or None,

@@ -19,7 +19,7 @@ from mps_analysis.metrics import nrmse_percent
 from mps_analysis.signal import Signal
 from mps_analysis.validation import viscosity_label
 from mpsctl.display.blocks import Block, Bullets, Cell, Finding, Notice, Plot, Section, Table, Text, View
-from mpsctl.display.numbers import harmonics_text, percent, scaled, viscosity_cell
+from mpsctl.display.numbers import drive_data, harmonics_text, percent, scaled, viscosity_cell
 from mpsctl.display.plots import plots_by_drive
 
 _FORMS = {
@@ -71,8 +71,7 @@ def _json(fit: Fit) -> dict[str, Any]:
         ],
         "drives": [
             {
-                "frequency_hz": drive.frequency_hz,
-                "amplitude_mt": scaled(drive.amplitude_t, 1e3),
+                **drive_data(drive),
                 "window": fit.window(drive).label,
                 "harmonics": fit.harmonics(drive),
             }

@@ -3,21 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import fields, replace
 
-import numpy as np
-
-from mps_analysis.arrays import FloatArray
 from mps_analysis.fitting import Fit
 from mps_analysis.metric_intervals import predicted_metrics
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import Block, Bullets, Finding, Notice, Section, Table, Text, View
 from mpsctl.views.measured import by_drive_and_viscosity, metrics_table, shape_metrics
-from mpsctl.views.signals import signal_json, signals_view
+from mpsctl.views.signals import harmonics_table, signal_json, signals_view
 from mpsctl.workflows.predict import Prediction
 
 
 def predictions_view(predictions: Sequence[Prediction]) -> View:
     """Every harmonic."""
-    blocks: list[Block] = [*map(_harmonics_table, predictions)]
+    blocks: list[Block] = [*map(_table, predictions)]
     if any(each.amplitude_interval is not None for each in predictions):
         blocks.append(Bullets(["Intervals hold 95% of the noise-free signals of freshly made samples."]))
     intervals = [field.name for field in fields(Prediction) if field.name != "signal"]
@@ -28,10 +25,7 @@ def predictions_view(predictions: Sequence[Prediction]) -> View:
     return replace(view, sections=[Section(view.title, blocks)], data={"signals": entries})
 
 
-def _harmonics_table(prediction: Prediction) -> Table:
-    def span(ends: FloatArray | None, place: int, style: str) -> str | None:
-        return None if ends is None else f"{ends[place, 0]:{style}} to {ends[place, 1]:{style}}"
-
+def _table(prediction: Prediction) -> Table:
     signal = prediction.signal
     about = [
         signal.tracer,
@@ -40,17 +34,15 @@ def _harmonics_table(prediction: Prediction) -> Table:
         "" if signal.glycerol_vol_percent is None else f"{signal.glycerol_vol_percent:g}% glycerol",
         f"{signal.iron_kg * 1e6:g} mg of iron" if signal.iron_kg else "",
     ]
-    rows = [
-        {
-            "Harmonic": str(n),
-            f"Peak ({signal.unit})": f"{2 * abs(value):.4e}",
-            "95% interval": span(prediction.amplitude_interval, place, ".4e"),
-            "Phase (°)": f"{np.degrees(np.angle(value)):.2f}",
-            "95% interval (°)": span(prediction.phase_interval_deg, place, ".2f"),
-        }
-        for place, (n, value) in enumerate(zip(signal.harmonics, signal.values, strict=True))
-    ]
-    return Table.of(rows, ", ".join(filter(None, about)))
+    intervals = {
+        heading: [f"{low:{style}} to {high:{style}}" for low, high in ends]
+        for heading, ends, style in (
+            ("Peak, 95% interval", prediction.amplitude_interval, ".4e"),
+            ("Phase, 95% interval", prediction.phase_interval_deg, ".2f"),
+        )
+        if ends is not None
+    }
+    return harmonics_table(signal, ", ".join(filter(None, about)), intervals)
 
 
 def predicted_metrics_section(fit: Fit, predicted: Sequence[Signal]) -> Section:

@@ -2,20 +2,21 @@
 
 import hashlib
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from mps_analysis.fitting import Fit, FitOptions
 from mps_analysis.fitting.selection import listed
 from mpsctl.display.blocks import Block, Bullets, Cell, Code, Finding, Section, Table, Text
+from mpsctl.display.numbers import scaled
 from mpsctl.exchange.readers import is_fit_file
 from mpsctl.storage.run import Run
 from mpsctl.workflows.study import Study
 
 _MOST_IN_VERDICT = 4
-_PLAIN_OPTIONS = ("method", "threshold", "highest_harmonic", "draws", "iterations", "model")
-_SWITCHES = ("sample_gains", "sample_viscosities")
+_PLAIN_OPTIONS = ("highest_harmonic", "draws", "iterations", "model", "sample_gains", "sample_viscosities")
 
 
 def warnings_section(study: Study) -> Section:
@@ -29,14 +30,14 @@ def warnings_section(study: Study) -> Section:
     return Section("Warnings", [Bullets(texts)], findings)
 
 
-def settings_section(study: Study, arguments: Sequence[str]) -> Section:
-    """`arguments` are the options that were typed, where a command asked for the report."""
+def settings_section(study: Study, typed: Mapping[str, Any]) -> Section:
+    """`typed` holds the options that were given, where a command asked for the report."""
     options = study.fits[0].options if study.fits else study.options or FitOptions()
     blocks: list[Block] = []
-    if study.paths and (_is_usual(options) or arguments or any(map(is_fit_file, study.paths))):
+    if study.paths and (_is_usual(options) or typed or any(map(is_fit_file, study.paths))):
         blocks += [
             Text("This command, in the folder of the input, writes the page again:"),
-            Code(_command(study, options, arguments)),
+            Code(_command(study, options, typed)),
         ]
     rows: list[Sequence[Cell]] = [[f"Input {path.name}", f"SHA-256 {_sha256(path)}"] for path in study.paths]
     for run in study.runs:
@@ -63,31 +64,39 @@ def _sha256(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _command(study: Study, options: FitOptions, arguments: Sequence[str]) -> str:
-    words = ["mpsctl", "report", *(path.name for path in study.paths), "--out", "report-again.html"]
-    if not any(is_fit_file(path) for path in study.paths):
-        words += [word for option in _options(options) if option[0] not in arguments for word in option]
-    for viscosity_pa_s in study.predict_viscosities_pa_s:
-        words += ["--predict-viscosity-mpa-s", f"{viscosity_pa_s * 1e3:.12g}"]
+def _command(study: Study, options: FitOptions, typed: Mapping[str, Any]) -> str:
+    stated = {} if any(map(is_fit_file, study.paths)) else _as_typed(options)
+    stated["predict_viscosity_mpa_s"] = [scaled(value, 1e3) for value in study.predict_viscosities_pa_s]
+    words = [
+        *(path.name for path in study.paths),
+        *option_words({"out": "report-again.html", **stated, **typed}),
+    ]
     # Double quotes are the ones that Windows and POSIX shells agree on.
-    escaped = (re.sub(r'(["$`\\])', r"\\\1", word) for word in [*words, *arguments])
+    escaped = (re.sub(r'(["$`\\])', r"\\\1", word) for word in ["mpsctl", "report", *words])
     return " ".join(word if re.fullmatch(r"[\w./:+-]+", word) else f'"{word}"' for word in escaped)
 
 
-def _options(options: FitOptions) -> list[list[str]]:
+def _as_typed(options: FitOptions) -> dict[str, Any]:
     """The three that a run may state are always given, and the others where they differ from the default."""
-    default = FitOptions()
-    source = options.transfer if isinstance(options.transfer, str) else Path(options.transfer.source).name
-    typed = [["--transfer", source]]
-    for name in _PLAIN_OPTIONS:
-        if (value := getattr(options, name)) != getattr(default, name) or name in ("method", "threshold"):
-            typed.append(
-                [f"--{name.replace('_', '-')}", f"{value:.12g}" if isinstance(value, float) else str(value)]
-            )
-    for name in _SWITCHES:
-        if (value := getattr(options, name)) != getattr(default, name):
-            typed.append([f"--{'' if value else 'no-'}{name.replace('_', '-')}"])
-    return typed + ([["--window", options.window.kind]] if options.window else [])
+    source = options.transfer if isinstance(options.transfer, str) else options.transfer.source
+    stated = {"transfer": source, "method": options.method, "threshold": options.threshold}
+    changed = [name for name in _PLAIN_OPTIONS if getattr(options, name) != getattr(FitOptions(), name)]
+    stated |= {name: getattr(options, name) for name in changed}
+    return stated | ({"window": options.window.kind} if options.window else {})
+
+
+def option_words(given: Mapping[str, Any]) -> list[str]:
+    """As they could be typed again. A file is named without its folder."""
+    words = []
+    for name, value in given.items():
+        option = name.replace("_", "-")
+        for each in value if isinstance(value, list) else [value]:
+            if isinstance(each, bool):
+                words.append(f"--{option}" if each else f"--no-{option}")
+            else:
+                text = f"{each:.12g}" if isinstance(each, float) else str(each)
+                words += [f"--{option}", Path(text).name if name == "transfer" else text]
+    return words
 
 
 def _run_rows(run: Run) -> list[Sequence[Cell]]:

@@ -1,8 +1,9 @@
 """Putting a report together from its sections."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import InputError
@@ -60,7 +61,7 @@ def write_report(
     return Path(out)
 
 
-def study_view(study: Study, arguments: Sequence[str] = ()) -> View:
+def study_view(study: Study, typed: Mapping[str, Any] | None = None) -> View:
     sections = modes.summary_sections(study)
     for tracer in study.tracers:
         name = tracer.name or "Unnamed tracer"
@@ -73,7 +74,7 @@ def study_view(study: Study, arguments: Sequence[str] = ()) -> View:
             sections += maker(study)
         except InputError as refusal:
             sections.append(Section(title, [Notice(str(refusal))]))
-    sections += [provenance.warnings_section(study), provenance.settings_section(study, arguments)]
+    sections += [provenance.warnings_section(study), provenance.settings_section(study, typed or {})]
     verdict = [
         {"tracer": section.tracer, "level": finding.level, "text": finding.text}
         for section in sections

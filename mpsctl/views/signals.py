@@ -2,13 +2,13 @@
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import Bullets, Cell, Section, Table, View
-from mpsctl.display.numbers import scaled, viscosity_cell
+from mpsctl.display.numbers import drive_data, scaled, viscosity_cell
 
 if TYPE_CHECKING:
     from mpsctl.exchange.trace import TraceHarmonics
@@ -19,15 +19,12 @@ def signal_json(signal: Signal) -> dict[str, Any]:
     """One entry of a `signals` list."""
     return {
         "viscosity_mpa_s": scaled(signal.viscosity_pa_s, 1e3),
-        "frequency_hz": signal.drive.frequency_hz,
-        "amplitude_mt": scaled(signal.drive.amplitude_t, 1e3),
+        **drive_data(signal.drive),
         "harmonics": signal.harmonics,
         "real": signal.values.real,
         "imag": signal.values.imag,
         "noise": signal.noise,
         "unit": signal.unit,
-        "waveform": signal.drive.waveform.name,
-        "offset_mt": scaled(signal.drive.offset_t, 1e3),
         "measured_amplitude_mt": scaled(signal.measured_amplitude_t, 1e3),
         "sample": signal.sample,
         "tracer": signal.tracer,
@@ -85,15 +82,26 @@ def imported_view(signals: Sequence[Signal]) -> View:
     return replace(signals_view(signals), sections=[Section("Imported", [Table.of(rows)])], warnings=())
 
 
+def harmonics_table(signal: Signal, caption: str, more: Mapping[str, Any]) -> Table:
+    """Every harmonic. `more` holds further columns by their headings."""
+    rows: list[dict[str, Cell]] = [
+        {
+            "Harmonic": str(n),
+            f"Peak ({signal.unit})": f"{2 * abs(value):.4e}",
+            "Phase (°)": f"{math.degrees(cmath.phase(value)):.2f}",
+        }
+        | {heading: cells[place] for heading, cells in more.items()}
+        for place, (n, value) in enumerate(zip(signal.harmonics, signal.values, strict=True))
+    ]
+    return Table.of(rows, caption)
+
+
 def particle_view(signals: Sequence[Signal], model: str, window: str) -> View:
     tables = [
-        Table(
-            ["Harmonic", "Real", "Imaginary", "Magnitude", "Phase (°)"],
-            [
-                [str(n), value.real, value.imag, abs(value), math.degrees(cmath.phase(value))]
-                for n, value in zip(signal.harmonics, signal.values.tolist(), strict=True)
-            ],
+        harmonics_table(
+            signal,
             f"{signal.label}, {signal.temperature_k:g} K, model {model}, window {window}",
+            {"Real": signal.values.real, "Imaginary": signal.values.imag, "Magnitude": abs(signal.values)},
         )
         for signal in signals
     ]
@@ -102,37 +110,16 @@ def particle_view(signals: Sequence[Signal], model: str, window: str) -> View:
 
 
 def trace_view(found: "TraceHarmonics") -> View:
-    amplitude_mt, third = scaled(found.amplitude_t, 1e3), abs(found.values[2])
-    rows: list[dict[str, Cell]] = [
-        {
-            "Harmonic": str(n),
-            f"Peak ({found.unit})": 2 * abs(value),
-            "Phase (°)": f"{math.degrees(cmath.phase(value)):.1f}",
-            "An/A3": abs(value) / third if third else None,
-            "Signal/noise": None if found.noise is None else abs(value) / found.noise[n - 1],
-        }
-        for n, value in zip(found.harmonics, found.values, strict=True)
-    ]
-    entry = {
-        "viscosity_mpa_s": None,
-        "frequency_hz": found.frequency_hz,
-        "amplitude_mt": amplitude_mt,
-        "harmonics": found.harmonics,
-        "real": found.values.real,
-        "imag": found.values.imag,
-        "noise": found.noise,
-        "unit": found.unit,
-        "waveform": found.waveform.name,
-        "measured_frequency_hz": found.measured_frequency_hz,
-        "measured_amplitude_mt": scaled(found.measured_amplitude_t, 1e3),
-        "sample": found.path.stem,
-        "field_kind": found.field_kind,
-        "polarity": found.polarity,
-        "warnings": found.warnings,
-    }
+    # A signal needs an amplitude, which a trace may not tell. None that is made up here is shown.
+    signal, sizes = replace(found, amplitude_t=found.amplitude_t or 1.0).to_signal(), abs(found.values)
+    amplitude_mt = scaled(found.amplitude_t, 1e3)
     amplitude = "amplitude not known" if amplitude_mt is None else f"{amplitude_mt:g} mT"
-    section = Section(found.path.name, [Table.of(rows, f"{found.measured_frequency_hz:.6g} Hz, {amplitude}")])
-    return View(section.title, [section], {"signals": [entry]}, simulated=False)
+    ratios = {"An/A3": sizes / sizes[2]} if sizes[2] else {}
+    ratios |= {} if found.noise is None else {"Signal/noise": sizes / found.noise}
+    table = harmonics_table(signal, f"{found.measured_frequency_hz:.6g} Hz, {amplitude}", ratios)
+    own = {name: getattr(found, name) for name in ("measured_frequency_hz", "field_kind", "polarity")}
+    data = {"signals": [signal_json(signal) | own | {"amplitude_mt": amplitude_mt}]}
+    return View(found.path.name, [Section(found.path.name, [table])], data, simulated=False)
 
 
 def transfer_view(gains: "Gains") -> View:

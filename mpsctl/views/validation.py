@@ -9,7 +9,7 @@ from mps_analysis.figures.signals import agreement_figure
 from mps_analysis.figures.validation import distances_figure, errors_figure
 from mps_analysis.validation import Comparison, LeftOut, Validation, viscosity_label
 from mpsctl.display.blocks import Block, Cell, Finding, Notice, Plot, Section, Table, Text, View
-from mpsctl.display.numbers import percent, scaled, viscosity_cell
+from mpsctl.display.numbers import drive_data, percent, scaled, viscosity_cell
 from mpsctl.display.plots import plots_by_drive
 
 TITLE = "Prediction test"
@@ -51,10 +51,7 @@ def _left_out_json(fold: LeftOut) -> dict[str, Any]:
         "drives": [
             {
                 "sample": each.measured.sample,
-                "frequency_hz": each.measured.drive.frequency_hz,
-                "amplitude_mt": scaled(each.measured.drive.amplitude_t, 1e3),
-                "offset_mt": scaled(each.measured.drive.offset_t, 1e3),
-                "waveform": each.measured.drive.waveform.name,
+                **drive_data(each.measured.drive),
                 **_errors(each),
                 "gain": each.gain,
                 "harmonics": each.predicted.harmonics,

@@ -14,19 +14,19 @@ from mps_analysis.fitting.observations import Observations
 from mps_analysis.fitting.selection import select
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import View
-from mpsctl.exchange.export import export
 from mpsctl.gui.logic.charts import Chart
 from mpsctl.gui.logic.section_markup import RenderedView, rendered
 from mpsctl.gui.logic.signal_charts import metric_charts, size_charts, transfer_charts
 from mpsctl.protocol import Analysis, Protocol
-from mpsctl.storage import fit_file
 from mpsctl.views.estimates import estimate_sections
 from mpsctl.views.fitted import fits_view
 from mpsctl.views.modes import summary_sections
 from mpsctl.views.report import write_report
 from mpsctl.workflows.measure import analyse_run
 from mpsctl.workflows.options import fit_options_of, options_for, stored_analysis
-from mpsctl.workflows.study import Study, analyse, by_tracer
+from mpsctl.workflows.study import StepName, Study, analyse, by_tracer
+
+_REFIT: tuple[StepName, ...] = ("fit", "summarise", "estimate")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -75,7 +75,6 @@ def unfitted(paths: Sequence[Path], signals: Sequence[Signal], choices: Analysis
 
 def open_data(paths: Sequence[Path], *, progress: Progress) -> Analysed:
     """Fitting is left for later, so that the signals show at once."""
-    progress("Reading", 0, 1)
     study = analyse(paths, steps=("summarise", "estimate"), progress=progress)
     choices = _choices_of(study.fits[0]) if study.fits else stored_analysis(paths)
     return _analysed(study, study.signals, choices)
@@ -84,14 +83,10 @@ def open_data(paths: Sequence[Path], *, progress: Progress) -> Analysed:
 def refit(earlier: Analysed, left_out: frozenset[str], choices: Analysis, *, progress: Progress) -> Analysed:
     if not (ticked := [signal for signal in earlier.signals if sample_key(signal) not in left_out]):
         raise InputError("Every sample is left out. Tick at least one.")
+    options = _options(earlier, choices)
     with _keeping_warnings():
         study = analyse(
-            earlier.paths,
-            _options(earlier, choices),
-            steps=("fit", "summarise", "estimate"),
-            signals=ticked,
-            always_fit=True,
-            progress=progress,
+            earlier.paths, options, steps=_REFIT, signals=ticked, always_fit=True, progress=progress
         )
     return replace(_analysed(study, earlier.signals, choices), left_out=left_out, wants_fit=earlier.wants_fit)
 
@@ -116,7 +111,6 @@ def _options(earlier: Analysed, choices: Analysis) -> FitOptions:
 
 def finish_run(path: Path, protocol: Protocol, *, progress: Progress) -> Analysed:
     """What `mpsctl measure` does after the last sample."""
-    progress("Reading the run", 0, 1)
     with _keeping_warnings():
         study, fit_path = analyse_run(path, protocol, progress=progress)
     return replace(
@@ -144,23 +138,10 @@ def prepare_dictionary(protocol: Protocol, signals: Sequence[Signal], *, progres
             Forward(Observations(select([*measured, *coming], options)[0], options), options, progress)
 
 
-def save_table(
-    source: Fit | Signal | Sequence[Signal], what: str, path: Path, *, progress: Progress
-) -> list[Path]:
-    progress("Saving the table", 0, 1)
-    return export(source, path, what=what)
-
-
-def save_fit(fits: Sequence[Fit], path: Path, *, progress: Progress) -> list[Path]:
-    progress("Saving the fit", 0, 1)
-    fit_file.save_fits(fits, path)
-    return [path]
-
-
-def save_report(analysed: Analysed, path: Path, *, progress: Progress) -> list[Path]:
+def save_report(analysed: Analysed, path: Path, *, progress: Progress) -> None:
     options = _options(analysed, analysed.choices)
     with _keeping_warnings():
-        return [write_report(analysed.paths, path, options=options, fits=analysed.fits, progress=progress)]
+        write_report(analysed.paths, path, options=options, fits=analysed.fits, progress=progress)
 
 
 def sample_key(signal: Signal) -> str:

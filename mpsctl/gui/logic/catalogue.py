@@ -116,9 +116,8 @@ def _signals(path: Path, _changed_ns: int) -> list[Signal]:
     return Run(path).signals()
 
 
-def run_to_resume(path: Path, *, progress: Progress) -> tuple[Protocol, list[Signal]]:
+def run_to_resume(path: Path) -> tuple[Protocol, list[Signal]]:
     """Its protocol, whose files are looked for beside it, and what it has measured."""
-    progress("Reading the run", 0, 1)
     run = Run(path)
     if run.status == layout.COMPLETE:
         raise InputError(f"{path.name} is complete, so there is nothing to resume.")

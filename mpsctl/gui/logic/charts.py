@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from mps_analysis.arrays import Progress
 from mps_analysis.errors import InputError
 from mps_analysis.figures import style
 from mpsctl.fileio.new_files import new_file
@@ -59,7 +58,7 @@ def save_figure(figure: Figure, path: Path) -> None:
 
 
 @style.styled
-def save_charts(charts: Sequence[Chart], path: Path, *, simulated: bool, progress: Progress) -> list[Path]:
+def save_charts(charts: Sequence[Chart], path: Path, *, simulated: bool) -> None:
     columns = 2 if len(charts) == 4 else min(len(charts), 3)
     figure, grid = style.new_figure(-(-len(charts) // columns), columns, simulated=simulated)
     handles: dict[Series, Any] = {}
@@ -70,9 +69,7 @@ def save_charts(charts: Sequence[Chart], path: Path, *, simulated: bool, progres
             style.log_axis(panel, "x")
     if keys := legend_of(charts):
         style.legend_below(figure, [(handles[series], label) for label, series in keys.items()])
-    progress("Saving the figure", 0, 1)
     save_figure(figure, path)
-    return [path]
 
 
 def _labels(chart: Chart) -> dict[str, str]:

@@ -87,11 +87,10 @@ def save_figures(view: View, path: Path, *, progress: Progress) -> list[Path]:
     return paths
 
 
-def save_tables(view: View, path: Path, *, progress: Progress) -> list[Path]:
+def save_tables(view: View, path: Path) -> list[Path]:
     """As the screen shows them. The second is `name-2`, and so on."""
     paths: list[Path] = []
     for table in view.blocks(Table):
-        progress("Saving tables", 0, 1)
         paths.append(unused_path(path) if paths else path)
         rows = [
             dict(zip(table.header, row, strict=True)) | {"simulated": view.simulated} for row in table.rows

@@ -1,4 +1,4 @@
-"""Estimating and optimizing for the window. The functions that take `progress` run in a worker."""
+"""Estimating and optimizing for the window. These functions run in a worker."""
 
 import warnings
 from collections.abc import Sequence
@@ -14,13 +14,14 @@ from mps_analysis.fitting import Fit
 from mps_analysis.sensing.search import Quantity
 from mps_analysis.signal import Signal
 from mps_hardware.rig import Rig
+from mpsctl.exchange.typed_options import in_si
 from mpsctl.fileio.new_files import unused_path
 from mpsctl.gui.logic.catalogue import file_stem
 from mpsctl.gui.logic.draft import Draft, draft_of
 from mpsctl.gui.logic.section_markup import RenderedView, rendered
 from mpsctl.gui.logic.terms import in_window_terms
 from mpsctl.protocol import Kelvin, Positive
-from mpsctl.storage.fit_file import load_fits, save_fits
+from mpsctl.storage.fit_file import save_fits
 from mpsctl.views.advice import advice_view
 from mpsctl.views.estimates import estimates_view
 from mpsctl.workflows.sensing import Advice, estimate, optimize
@@ -38,18 +39,13 @@ class OptimizeChoices(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     quantity: Literal["viscosity", "temperature"] = "viscosity"
-    viscosities_mpa_s: Annotated[tuple[Positive, ...], Field(max_length=2)] = ()
-    temperatures_k: Annotated[tuple[Kelvin, ...], Field(max_length=2)] = ()
+    viscosity_range_mpa_s: Annotated[tuple[Positive, ...], Field(max_length=2)] = ()
+    temperature_range_k: Annotated[tuple[Kelvin, ...], Field(max_length=2)] = ()
     glycerol_vol_percent: float | None = Field(None, ge=0, le=100)
     frequencies_hz: tuple[Positive, ...] = ()
     amplitudes_mt: tuple[Positive, ...] = ()
     measured_only: bool = False
     time_s: Positive = 2.0
-
-
-def read_fits(path: Path, *, progress: Progress) -> list[Fit]:
-    progress("Reading", 0, 1)
-    return load_fits(path)
 
 
 def estimated(
@@ -64,25 +60,12 @@ def optimized(
     fit: Fit, rig: Rig | None, choices: OptimizeChoices, *, progress: Progress
 ) -> tuple[RenderedView, Advice]:
     with warnings.catch_warnings(action="ignore", category=DataWarning):
-        advice = optimize(
-            fit,
-            rig,
-            quantity=choices.quantity,
-            viscosity_range_pa_s=[viscosity_mpa_s * 1e-3 for viscosity_mpa_s in choices.viscosities_mpa_s],
-            temperature_range_k=choices.temperatures_k,
-            glycerol_vol_percent=choices.glycerol_vol_percent,
-            frequencies_hz=choices.frequencies_hz,
-            amplitudes_t=[amplitude_mt * 1e-3 for amplitude_mt in choices.amplitudes_mt],
-            measured_only=choices.measured_only,
-            time_s=choices.time_s,
-            progress=progress,
-        )
+        advice = optimize(fit, rig, **in_si(choices.model_dump()), progress=progress)
     return rendered(advice_view(advice)), advice
 
 
-def best_drive_draft(advice: Advice, fit: Fit, folder: Path, *, progress: Progress) -> Draft:
+def best_drive_draft(advice: Advice, fit: Fit, folder: Path) -> Draft:
     """The protocol estimates with a file, so the fit is saved in `folder`."""
-    progress("Saving the fit", 0, 1)
     path = unused_path(folder / f"{file_stem(fit.tracer)}-fit.h5")
     save_fits(fit, path)
     draft = draft_of(replace(advice, fit_path=path).protocol())

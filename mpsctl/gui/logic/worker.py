@@ -3,6 +3,7 @@
 A thread would share the interpreter's lock with the window and the acquisition, and could not be ended.
 """
 
+import inspect
 import math
 import multiprocessing
 import queue
@@ -30,7 +31,7 @@ _CANCEL = "cancel"
 
 @dataclass(eq=False)
 class Job:
-    """`call` must pickle, and gets the keyword `progress`.
+    """`call` must pickle, and gets the keyword `progress` if it takes that.
 
     `hear` is called in another thread, with ("progress", (task, done, total)) and ("warning", text), and last
     with ("done", result) or ("failed", Failure).
@@ -140,7 +141,7 @@ def _outcome(call: Callable[..., Any], pipe: Any) -> tuple[str, Any]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
         try:
-            result = call(progress=progress)
+            result = call(progress=progress) if "progress" in inspect.signature(call).parameters else call()
         except Exception as error:
             return "failed", failure_of(error)
     for text in dict.fromkeys(str(each.message) for each in caught if each.category is DataWarning):

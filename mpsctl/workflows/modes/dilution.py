@@ -17,12 +17,11 @@ from mps_analysis.metrics import MetricValue
 from mps_analysis.modes.dilution import LINEAR_TOLERANCE, Dilution, fit_dilution
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import Plot, Table
-from mpsctl.display.numbers import duration, mass, metric_cell, rounded, scaled
+from mpsctl.display.numbers import drive_data, duration, mass, metric_cell, rounded, scaled
 from mpsctl.workflows import run_details
 from mpsctl.workflows.modes.summary import (
     ModeInput,
     Summary,
-    drive_data,
     quantity,
 )
 

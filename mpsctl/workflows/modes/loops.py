@@ -12,14 +12,13 @@ from mps_analysis.fitting.selection import listed
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.modes.loops import MOST_FUNDAMENTAL_ERROR, QUANTITIES, Loop, measure_loop
 from mpsctl.display.blocks import Plot, Table
-from mpsctl.display.numbers import metric_cell, rounded
+from mpsctl.display.numbers import drive_data, metric_cell, rounded
 from mpsctl.storage.run import Run
 from mpsctl.workflows import run_details
 from mpsctl.workflows.modes.moments import Chain, chain_of, filters_differ, moment_of, with_drift
 from mpsctl.workflows.modes.summary import (
     ModeInput,
     Summary,
-    drive_data,
     numbers_of,
 )
 from mpsctl.workflows.options import options_for

@@ -7,7 +7,6 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from mps_analysis.arrays import Progress
-from mps_analysis.drive import Drive
 from mps_analysis.figures.modes import prefixed_unit
 from mps_analysis.fitting import Fit
 from mps_analysis.measured_transfer import MeasuredTransfer
@@ -16,7 +15,7 @@ from mps_analysis.modes.levels import Levels
 from mps_analysis.sensing.estimate import Estimate
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import Plot, Table
-from mpsctl.display.numbers import metric_cell, rounded, scaled
+from mpsctl.display.numbers import metric_cell, rounded
 from mpsctl.storage.run import Run
 
 
@@ -66,15 +65,6 @@ def numbers_of(name: str, metric: MetricValue, factor: float = 1.0) -> dict[str,
 def quantity(value: float, unit: str) -> str:
     factor, shown = prefixed_unit(abs(value), unit)
     return f"{rounded(value * factor)} {shown}"
-
-
-def drive_data(drive: Drive) -> dict[str, Any]:
-    return {
-        "frequency_hz": drive.frequency_hz,
-        "amplitude_mt": scaled(drive.amplitude_t, 1e3),
-        "offset_mt": scaled(drive.offset_t, 1e3),
-        "waveform": drive.waveform.name,
-    }
 
 
 def levels_data(levels: Levels) -> dict[str, float | None]:

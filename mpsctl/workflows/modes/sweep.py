@@ -8,12 +8,12 @@ from mps_analysis.modes.levels import levels_of
 from mps_analysis.modes.sweeps import AXES, Sweep, power_between, sweeps_in
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import Plot, Table
+from mpsctl.display.numbers import drive_data
 from mpsctl.storage.moments import as_moments
 from mpsctl.storage.run import Run
 from mpsctl.workflows.modes.summary import (
     ModeInput,
     Summary,
-    drive_data,
     levels_cells,
     levels_data,
     levels_unit,

@@ -17,12 +17,11 @@ from mps_analysis.modes.series import Change, Course, ViscosityCourse, change_of
 from mps_analysis.sensing.estimate import Estimate
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import Plot, Table
-from mpsctl.display.numbers import duration, metric_cell, rounded
+from mpsctl.display.numbers import drive_data, duration, metric_cell, rounded
 from mpsctl.workflows import run_details
 from mpsctl.workflows.modes.summary import (
     ModeInput,
     Summary,
-    drive_data,
     levels_cells,
     levels_data,
     levels_unit,

@@ -41,10 +41,10 @@ def test_a_fit_estimates_advises_a_drive_and_follows_a_time_series_live(user, tm
     assert found == pytest.approx([0.89, 2.08, 5, 15.33], rel=0.03)
 
     user.show_tab(sense.tabs, "Optimize")
-    user.fill(sense.optimizing.form, viscosities_mpa_s="1, 2, 3")
+    user.fill(sense.optimizing.form, viscosity_range_mpa_s="1, 2, 3")
     user.click(sense.optimize_button)
-    assert sense.optimizing.form.errors["viscosities_mpa_s"].text() and not user.session.progress
-    user.fill(sense.optimizing.form, viscosities_mpa_s="1, 10", frequencies_hz="1000", amplitudes_mt="10")
+    assert sense.optimizing.form.errors["viscosity_range_mpa_s"].text() and not user.session.progress
+    user.fill(sense.optimizing.form, viscosity_range_mpa_s="1, 10", frequencies_hz="1000", amplitudes_mt="10")
     user.click(sense.optimize_button)
     user.wait_for_work()
     assert "10 mT, 1000 Hz" in sense.optimizing.result.page.toPlainText(), user.message
