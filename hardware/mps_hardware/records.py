@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import AwareDatetime, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from mps_hardware.receive import ReceiveSettings
-from mps_hardware.section import Section
+from mps_hardware.rig_table import RigTable
 
 FORMAT_VERSION = 1
 
@@ -15,7 +15,7 @@ FORMAT_VERSION = 1
 _BAND_MARGIN = 0.01
 
 
-class _Record(Section):
+class _Record(RigTable):
     format_version: Annotated[int, Field(ge=1, le=FORMAT_VERSION)] = FORMAT_VERSION
     rig: str
     simulated: bool
@@ -107,7 +107,7 @@ RECORD_TYPES: dict[str, type[Record]] = {
 }
 
 
-class Records(Section):
+class Records(RigTable):
     """The records in force on a rig: the newest of each kind."""
 
     delay: DelayRecord | None = None

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, mo
 from mps_hardware.errors import RigRefusal
 from mps_hardware.receive import GAINS, HIGH_PASS_CORNERS_HZ, LOW_PASS_CORNERS_HZ, ReceiveSettings
 from mps_hardware.records import Records
-from mps_hardware.section import Section
+from mps_hardware.rig_table import RigTable
 from mps_hardware.simulation_settings import Simulation
 
 FORMAT_VERSION = 1
@@ -28,7 +28,7 @@ _QUESTIONS = {
 }
 
 
-class DaqSection(Section):
+class DaqSection(RigTable):
     driver: Literal["ni", "simulated"] = "ni"
     device: str = "Dev1"
     output: str = "ao0"
@@ -49,19 +49,19 @@ class DaqSection(Section):
         return self
 
 
-class Amplifier(Section):
+class Amplifier(RigTable):
     model: str = ""
     mode: Annotated[Literal["voltage", "current"] | None, _Askable]
     gain: OwnersNumber
 
 
-class Coil(Section):
+class Coil(RigTable):
     inductance_uh: OwnersNumber
     resistance_ohm: OwnersNumber
     sensitivity_mt_per_a: OwnersNumber
 
 
-class CurrentMonitor(Section):
+class CurrentMonitor(RigTable):
     model: str = ""
     mv_per_a: OwnersNumber
     max_output_v: PositiveFloat = 6
@@ -76,7 +76,7 @@ class CurrentMonitor(Section):
         return np.divide(s_hz, s_hz + self.high_pass_hz, out=np.zeros_like(s_hz), where=s_hz != 0)
 
 
-class PreamplifierSection(Section):
+class PreamplifierSection(RigTable):
     driver: Literal["sr560", "manual", "simulated"] = "manual"
     resource: str | None = None  # A VISA name, such as "ASRL3::INSTR".
     address: Annotated[int, Field(ge=0, le=3)] | None = None  # None speaks to every unit on the line.
@@ -105,7 +105,7 @@ class PreamplifierSection(Section):
         return faults
 
 
-class GaussmeterSection(Section):
+class GaussmeterSection(RigTable):
     driver: Literal["lakeshore475", "manual", "simulated"] = "manual"
     resource: str | None = None
     baud_rate: Annotated[int, Field(gt=0)] = 9600
@@ -117,7 +117,7 @@ class GaussmeterSection(Section):
         return self
 
 
-class CalibrationCoil(Section):
+class CalibrationCoil(RigTable):
     """A small coil in the sample's place, fed from the DAQ's output through a resistor."""
 
     turns: Annotated[int, Field(gt=0)]
@@ -129,7 +129,7 @@ class CalibrationCoil(Section):
         return self.turns * np.pi * (self.diameter_mm * 1e-3 / 2) ** 2 / self.resistance_ohm
 
 
-class Limits(Section):
+class Limits(RigTable):
     max_output_v: PositiveFloat
     max_current_a: PositiveFloat
     max_field_mt: PositiveFloat
@@ -144,7 +144,7 @@ class Limits(Section):
     max_current_error: Annotated[float, Field(gt=0, le=0.5)] = 0.05
 
 
-class Rig(Section):
+class Rig(RigTable):
     format_version: int = FORMAT_VERSION
     name: Annotated[str, Field(min_length=1)]
     description: str = ""

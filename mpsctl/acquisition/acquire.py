@@ -16,7 +16,7 @@ from mpsctl.acquisition.messages import Answer, Control, NextSample, OnEvent, go
 from mpsctl.acquisition.operator_link import OperatorLink
 from mpsctl.acquisition.plan import Plan
 from mpsctl.acquisition.recording import OnPulse
-from mpsctl.acquisition.sequence import Attempt, Sequencer
+from mpsctl.acquisition.sequence import Attempt, RunSequencer
 from mpsctl.acquisition.steps import remaining_steps
 from mpsctl.fileio.new_files import existing_parent, require_new
 from mpsctl.protocol import Protocol
@@ -68,7 +68,7 @@ def acquire(
         with writing(path) as writer, _recording_the_end(writer, path):
             operator = OperatorLink(writer, answer or go_on, on_event, control, on_pulse)
             elapsed_s = _elapsed_s(earlier) if earlier else 0.0
-            sequencer = Sequencer(connected, plan, writer, operator, samples, stored, elapsed_s)
+            sequencer = RunSequencer(connected, plan, writer, operator, samples, stored, elapsed_s)
             if earlier:
                 writer.log("note", "Resumed.", status=layout.UNFINISHED)
             if not connected.sets_preamplifier:

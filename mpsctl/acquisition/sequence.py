@@ -38,7 +38,7 @@ class _Clipped(Exception):
         self.pulse = pulse
 
 
-class Sequencer:
+class RunSequencer:
     def __init__(
         self,
         bench: Bench,

@@ -27,8 +27,8 @@ class Terms:
         kept = []
         for gap, sentence in zip(["", *pieces[1::2]], pieces[::2], strict=True):
             first, *others = sentence.split(", or ")
-            # The opening sentence names the cause, so it stays.
-            if not gap or self._is_possible(first):
+            # The sentence that opens a line names the cause, so it stays.
+            if gap != " " or self._is_possible(first):
                 ways = ", or ".join([first, *filter(self._is_possible, others)])
                 stop = "." if sentence.endswith(".") and not ways.endswith(".") else ""
                 kept.append(gap + self._markup.sub(self._own_words, ways) + stop)

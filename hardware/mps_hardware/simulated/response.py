@@ -20,7 +20,7 @@ Spectrum: TypeAlias = NDArray[np.complexfloating]
 _TAIL_S = 0.012
 
 
-class Grid:
+class FrequencyGrid:
     """The frequencies of bursts of one length and rate, and the rig's transfer functions on them."""
 
     def __init__(self, circuit: Circuit, samples: int, rate_hz: float) -> None:
@@ -62,10 +62,10 @@ class Grid:
         return rig.monitor_v_per_a * rig.current_monitor.response(self.frequencies_hz)
 
 
-class Response:
+class RigResponse:
     """Each part is computed when first asked for, and again only if what it depends on has changed."""
 
-    def __init__(self, grid: Grid, output_v: Samples, warming_k: float) -> None:
+    def __init__(self, grid: FrequencyGrid, output_v: Samples, warming_k: float) -> None:
         self.grid, self.output_v, self.warming_k = grid, output_v, warming_k
         self._kept: dict[str, tuple[Hashable, Samples]] = {}
 

@@ -15,7 +15,7 @@ from mps_hardware.errors import RigRefusal
 from mps_hardware.rig import Rig
 from mps_hardware.simulated import noise
 from mps_hardware.simulated.circuit import Circuit
-from mps_hardware.simulated.response import Grid, Response, Sample
+from mps_hardware.simulated.response import FrequencyGrid, RigResponse, Sample
 from mps_hardware.simulation_settings import Fault, Wiring
 from mps_hardware.timeline import NominalTimeline
 from mps_hardware.waveform import Samples
@@ -42,9 +42,9 @@ class SimulatedRig:
         self.warming_k = 0.0
         self.bursts = 0
         self._circuit = Circuit(rig)
-        self._grid = lru_cache(maxsize=8)(partial(Grid, self._circuit))
-        self._responses: list[Response] = []
-        self._last: list[tuple[float, Response]] = []
+        self._grid = lru_cache(maxsize=8)(partial(FrequencyGrid, self._circuit))
+        self._responses: list[RigResponse] = []
+        self._last: list[tuple[float, RigResponse]] = []
         self._inserted: tuple[int, Sample | None] = (0, None)
         self._warmed_at_s = 0.0
         self._random = np.random.Generator(np.random.SFC64(rig.simulation.seed))
@@ -113,7 +113,7 @@ class SimulatedRig:
         self.warming_k *= math.exp((self._warmed_at_s - now_s) / self.rig.simulation.cooling_time_s)
         self._warmed_at_s = now_s
 
-    def _blend(self, grid: Grid, output_v: Samples) -> list[tuple[float, Response]]:
+    def _blend(self, grid: FrequencyGrid, output_v: Samples) -> list[tuple[float, RigResponse]]:
         step, part = divmod(self.warming_k / _WARMING_STEP_K, 1)
         return [
             (weight, self._response(grid, output_v, (step + above) * _WARMING_STEP_K))
@@ -121,7 +121,7 @@ class SimulatedRig:
             if weight
         ]
 
-    def _response(self, grid: Grid, output_v: Samples, warming_k: float) -> Response:
+    def _response(self, grid: FrequencyGrid, output_v: Samples, warming_k: float) -> RigResponse:
         """The most recently used stands first."""
         for found in self._responses:
             if (
@@ -132,21 +132,21 @@ class SimulatedRig:
                 self._responses.remove(found)
                 break
         else:
-            found = Response(grid, np.array(output_v, dtype=float), warming_k)
+            found = RigResponse(grid, np.array(output_v, dtype=float), warming_k)
             while sum(kept.grid.size for kept in self._responses) > _KEPT_SAMPLES:
                 self._responses.pop()
         self._responses.insert(0, found)
         return found
 
-    def _add(self, total_v: Samples, part: Callable[[Response], Samples], scale: float = 1.0) -> None:
+    def _add(self, total_v: Samples, part: Callable[[RigResponse], Samples], scale: float = 1.0) -> None:
         for weight, response in self._last:
             total_v += part(response) if weight * scale == 1 else np.float32(weight * scale) * part(response)
 
-    def _looped_back_v(self, grid: Grid, output_v: Samples, skew_s: float) -> Samples:
+    def _looped_back_v(self, grid: FrequencyGrid, output_v: Samples, skew_s: float) -> Samples:
         volts = noise.white(self._random, grid.samples, _CARD_NOISE_V_PER_ROOT_HZ, grid.rate_hz)
         return volts + grid.trace(grid.spectrum(output_v), skew_s - self.true_delay_s)
 
-    def _current_v(self, grid: Grid, output_v: Samples, skew_s: float) -> Samples:
+    def _current_v(self, grid: FrequencyGrid, output_v: Samples, skew_s: float) -> Samples:
         if self.wiring != "coil":
             return self._looped_back_v(grid, output_v, skew_s)
         density_v = self.rig.simulation.current_noise_ua_per_root_hz * 1e-6 * self.rig.monitor_v_per_a
@@ -156,7 +156,7 @@ class SimulatedRig:
         top_v = self.rig.current_monitor.max_output_v
         return np.clip(volts, -top_v, top_v, out=volts)
 
-    def _signal_v(self, grid: Grid, output_v: Samples, skew_s: float) -> Samples:
+    def _signal_v(self, grid: FrequencyGrid, output_v: Samples, skew_s: float) -> Samples:
         if self.wiring == "loopback":
             return self._looped_back_v(grid, output_v, skew_s)
         truth, now_s = self.rig.simulation, self.timeline.now_s()

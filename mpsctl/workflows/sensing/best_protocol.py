@@ -51,11 +51,12 @@ def _liquid_settings(task: Task, *, is_beside_known: bool) -> dict[str, Any]:
     key, value = "glycerol_vol_percent", task.liquid.glycerol_vol_percent
     if value is None:
         key, value = "viscosity_mpa_s", task.liquid.viscosity_at(task.liquid.temperature_k) * 1e3
-    command = "mpsctl estimate FIT RUN --sample unknown --quantity temperature"
+    # A stated liquid would put the sample into the run's fit, at a guessed temperature.
+    liquid = f" --{key.replace('_', '-')} {value:g}" if is_beside_known else ""
+    afterwards = f"Afterwards: `mpsctl estimate FIT RUN --sample unknown --quantity temperature{liquid}`"
     if is_beside_known:
-        # A stated liquid would put the sample into the run's fit, at a guessed temperature.
-        return {"notes": f"Afterwards: `{command} --{key.replace('_', '-')} {value:g}`"}
-    notes = f"temperature_k is a guess. Afterwards: `{command}`"
+        return {"notes": afterwards}
+    notes = f"temperature_k is a guess. {afterwards}"
     return {key: value, "temperature_k": task.liquid.temperature_k, "notes": notes}
 
 

@@ -6,10 +6,12 @@ import scipy.io
 
 from mps_analysis.dictionary import Grid
 from mps_analysis.drive import STEADY, Drive
+from mps_analysis.errors import InputError
 from mps_analysis.fitting import FitOptions, fit
 from mps_analysis.models import solve
 from mps_analysis.particles import PAPER_MATERIAL, Particles
 from mps_analysis.signal import Signal
+from mpsctl.exchange.export import export
 from mpsctl.exchange.inputs import read_signals
 from mpsctl.exchange.table import read_table, write_table
 from mpsctl.storage.fit_file import save_fits
@@ -118,3 +120,15 @@ def test_a_refusal_writes_nothing(signals, fit_file, cli, write, tmp_path, monke
     refused = cli(*(fit_file if word == "FIT" else word for word in command.split()))
     assert (refused.status, message in refused.err) == (2, True), refused.err
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.mdf"])
+def test_files_and_signals_are_exported_together(signals, tmp_path, name):
+    write_table(signals[:1], tmp_path / "table.csv")
+    written = export([tmp_path / "table.csv", signals[1]], tmp_path / name)
+    assert [signal.drive for signal in read_signals(written)] == [signal.drive for signal in signals]
+
+
+def test_fits_and_signals_are_not(signals, fit_file, tmp_path):
+    with pytest.raises(InputError, match="each on their own"):
+        export([fit_file, *signals], tmp_path / "out.csv")

@@ -189,3 +189,13 @@ def test_a_waveform_has_one_column_or_times_too(write, content):
 def test_a_faulty_waveform_is_refused(write, content, message):
     with pytest.raises(InputError, match=message):
         read_waveform_points(write(content))
+
+
+def test_every_command_takes_an_hdf5_trace_for_a_trace(cli, tmp_path):
+    with h5py.File(path := tmp_path / "trace.h5", "w") as file:
+        file.update({"CH1": record()[:, 1], "CH2": record()[:, 2], "fs": 1e6})
+    options = ("--signal", "CH1", "--field", "CH2", "--amplitude-mt", 10, "--json")
+    (shown,), (imported,) = (cli(name, path, *options).json["signals"] for name in ("harmonics", "import"))
+    assert shown["real"] == imported["real"]
+    assert shown["real"][:5] == pytest.approx(TRUTH.real, abs=1e-6)
+    assert "`mpsctl import`" in cli("fit", path, "--out", tmp_path / "fit.h5").err

@@ -3,7 +3,8 @@ import pytest
 from mps_analysis.errors import InputError
 from mpsctl.protocol import save_protocol
 from mpsctl.workflows.measure import measure
-from mpsctl.workflows.modes import summarise_run
+from mpsctl.workflows.modes import summarise, summarise_run
+from mpsctl.workflows.modes.summary import ModeInput
 from tests.app.small_runs import WATER, small_protocol, small_rig, write_rig
 
 ONE_DRIVE = {"frequencies_hz": [1000], "amplitudes_mt": [15]}
@@ -82,3 +83,12 @@ def test_what_does_not_suit_the_mode_is_refused(cli, tmp_path):
     assert "viscosity study" in cli("summary", run.path).err
     with pytest.raises(InputError, match='serves the mode "time-series"'):
         summarise_run(run, estimate_with="fit.h5")
+
+
+@pytest.mark.parametrize("mode", ["sweep", "loops", "time-series"])
+def test_signals_are_summarised_without_their_run(mode, tmp_path):
+    result = measure(small_protocol(mode=mode, **SETTINGS[mode]), small_rig(), tmp_path / "run.h5")
+    alone = summarise(mode, ModeInput(result.signals))
+    assert (alone.mode, alone.simulated) == (mode, True)
+    assert [len(table.rows) for table in alone.tables] == [len(table.rows) for table in result.summary.tables]
+    assert len(alone.figures()) == len(result.summary.figures()) > 0

@@ -3,5 +3,5 @@
 from pydantic import BaseModel, ConfigDict
 
 
-class Section(BaseModel):
+class RigTable(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)

@@ -1,0 +1,79 @@
+"""The window beside the command line and a script."""
+
+import html
+
+import pytest
+
+import mpsctl
+from mps_analysis.fitting.sizes import QUANTITIES, WEIGHTINGS
+from mpsctl.exchange.table import write_table
+from mpsctl.workflows.failures import failure_of
+from tests.analysis.fitting.synthetic import DRIVES, GRID, GRID_ARGUMENTS, VISCOSITIES, study
+
+
+@pytest.mark.filterwarnings("ignore::mps_analysis.errors.DataWarning")
+@pytest.mark.parametrize(
+    ("kind", "viscosities", "highest"), [("close", VISCOSITIES, 15), ("underdetermined", VISCOSITIES[:2], 7)]
+)
+def test_all_fronts_give_a_fit_the_same_numbers_and_verdict(
+    start, cli, tmp_path, monkeypatch, kind, viscosities, highest
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("mpsctl.views.html.render", lambda *_: b"<svg/>")
+    write_table(study(viscosities, DRIVES[:1]), "table.csv")
+    command = ("fit", "table.csv", "--draws", 40, "--highest-harmonic", highest, *GRID_ARGUMENTS)
+    (typed,) = cli(*command, "--out", "fit.h5", "--json").json["fits"]
+    printed = cli(*command, "--out", "again.h5").out
+
+    options = mpsctl.options_for("table.csv", grid=GRID, draws=40, highest_harmonic=highest)
+    scripted = mpsctl.analyse("table.csv", options, steps=["fit"])
+    page = html.unescape(mpsctl.write_html(scripted, "page.html").read_text(encoding="utf-8"))
+
+    user = start()
+    analyse = user.window.analyse
+    user.window.open_data([tmp_path / "fit.h5"])
+    user.wait_for_work()
+    opened = analyse.view.fit
+    user.click(analyse.refit_button)
+    user.wait_for_work()
+    assert analyse.view.fit is not opened, user.message
+    user.show_tab(analyse.tabs, "Fit")
+    shown = analyse.details.page.toPlainText()
+    user.show_tab(analyse.tabs, "Sizes")
+    titles = [chart.title for chart in analyse.grids["distributions"].charts]
+
+    assert typed["verdict_kind"] == kind
+    for fit in (*scripted.fits, analyse.view.fit):
+        (own,) = mpsctl.as_json(fit)["fits"]
+        assert own["residual"] == pytest.approx(typed["residual"], rel=1e-6)
+        assert all(own[key] == typed[key] for key in ("verdict", "verdict_level", "verdict_kind"))
+    assert typed["verdict"] in [line["text"] for line in mpsctl.as_json(scripted)["verdict"]]
+    assert all(typed["verdict"] in text for text in (printed, shown, analyse.about.text()))
+
+    medians = [typed["medians"][quantity][way] for way in WEIGHTINGS for quantity in QUANTITIES]
+    if kind == "underdetermined":
+        assert all(each["median"] is None for each in medians)
+        assert set(titles) == {"Not fixed by these signals"}
+        assert all(text.count("not fixed") == len(medians) for text in (printed, page, shown))
+    else:
+        cells = ["{:.3g} ({:.3g} to {:.3g})".format(each["median"], *each["interval"]) for each in medians]
+        assert titles == [f"Median {cell}" for cell in cells]
+        assert all(cell in printed and cell in shown for cell in cells)
+        assert all("{} <small>{}</small>".format(*cell[:-1].split(" (")) in page for cell in cells)
+
+
+def test_the_window_names_its_own_controls_and_keeps_the_notes_of_an_error(start, tmp_path):
+    write_table(study(VISCOSITIES[:1], DRIVES[:1]), tmp_path / "one.csv")
+    user = start()
+    user.window.open_data([tmp_path / "one.csv"])
+    user.wait_for_work()
+    advice = user.window.analyse.notes.toPlainText()
+    assert "Transfer H “delay”" in advice and "--" not in advice
+
+    error = OSError("No space left.")
+    error.add_note("run.h5 holds every finished acquisition. Go on with --resume.")
+    user.session.fail(failure_of(error))
+    assert (
+        user.message
+        == "No space left.\nrun.h5 holds every finished acquisition. Go on with “Resume the run”."
+    )
