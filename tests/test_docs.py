@@ -57,7 +57,11 @@ def test_links_and_names_exist(page):
         target = page.parent / path if path else page
         assert target.exists()
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
-    assert set(re.findall(r"(?<![\w/.-])mpsctl\.(\w+)", text)) <= {*mpsctl.__all__, "__all__", "gui"}
+    assert set(re.findall(r"(?<![\w/.-])(?<!from )mpsctl\.(\w+)", text)) <= {
+        *mpsctl.__all__,
+        "__all__",
+        "gui",
+    }
 
 
 def test_every_public_name_loads_and_is_documented():

@@ -264,6 +264,4 @@ def _connect_daq(rig: Rig, simulator: "SimulatedRig | None") -> Daq:
         from mps_hardware.simulated.daq import SimulatedDaq
 
         return SimulatedDaq(simulator)
-    from mps_hardware.drivers.ni import NiDaq
-
-    return NiDaq(rig.daq)
+    return rig.daq.load_driver().connect(rig)

@@ -1,6 +1,6 @@
-"""The one interface that the NI card and the simulated rig share. It knows volts and clocks, no more."""
+"""The interface that all cards share, and the table of their drivers. It knows volts and clocks, no more."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol, TypeAlias
 
@@ -9,6 +9,13 @@ from numpy.typing import NDArray
 
 InputName: TypeAlias = Literal["signal", "current"]
 Volts: TypeAlias = NDArray[np.floating]
+
+# Each value of daq.driver, and its module, which loads only when a rig uses it. That has three functions
+# of the rig: `nominal_limits` to plan with no card at hand, `check` for a CardCheck, and `connect` for a Daq.
+DAQ_DRIVERS = {
+    "ni": "mps_hardware.drivers.ni_driver",
+    "simulated": "mps_hardware.simulated.daq",
+}
 
 
 @dataclass(frozen=True)
@@ -23,6 +30,15 @@ class DaqLimits:
     max_output_rate_hz: float
     input_ranges_v: tuple[float, ...]
     output_range_v: float
+
+
+@dataclass(frozen=True)
+class CardCheck:
+    """What a driver finds of its card, with no output written. `faults` are of the rig file's [daq] table."""
+
+    limits: DaqLimits
+    found: str = ""
+    faults: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from mps_hardware.cards import CARDS
 from mps_hardware.clock import Mode, plan_timing
 from mps_hardware.daq import DaqLimits
 from mps_hardware.hum import staggered_pitch_s
@@ -83,10 +82,10 @@ def plan_burst(
 ) -> BurstPlan:
     """Raises RigRefusal with every limit that the burst would break.
 
-    Without the card's own `limits`, a real card is taken to be multiplexed, which is the slower case.
+    Without the card's own `limits`, its driver's nominal ones hold.
     A `calibration` burst may be long, provided that the coil could carry its current for good.
     """
-    card = limits or CARDS[rig.simulation.card if rig.is_simulated else "multiplexed"]
+    card = limits or rig.daq.load_driver().nominal_limits(rig)
     faults = request_faults(rig, request, shape.total_periods / request.frequency_hz, calibration)
     refuse(rig, request.label, faults + rig.open_questions())
     slow_hz = max(_CALIBRATION_RATE_HZ, _CALIBRATION_SAMPLES_PER_PERIOD * request.frequency_hz)

@@ -1,11 +1,14 @@
 """What a rig file says: instruments, wiring, limits, and the calibration records in force."""
 
-from typing import Annotated, Any, Literal, Self, TypeAlias
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from mps_hardware.daq import DAQ_DRIVERS
 from mps_hardware.errors import RigRefusal
 from mps_hardware.receive import GAINS, HIGH_PASS_CORNERS_HZ, LOW_PASS_CORNERS_HZ, ReceiveSettings
 from mps_hardware.records import Records
@@ -13,6 +16,11 @@ from mps_hardware.rig_table import RigTable
 from mps_hardware.simulation_settings import Simulation
 
 FORMAT_VERSION = 1
+
+if TYPE_CHECKING:
+    _DriverName = str
+else:
+    _DriverName = Literal[tuple(DAQ_DRIVERS)]
 
 # "?" stands for a value that only the rig's owner knows. Such a rig loads, but is never driven.
 _Askable = BeforeValidator(lambda value: None if value == "?" else value)
@@ -29,7 +37,7 @@ _QUESTIONS = {
 
 
 class DaqSection(RigTable):
-    driver: Literal["ni", "simulated"] = "ni"
+    driver: _DriverName = "ni"
     device: str = "Dev1"
     output: str = "ao0"
     signal_input: str = "ai0"
@@ -47,6 +55,9 @@ class DaqSection(RigTable):
         if self.signal_input == self.current_input:
             raise ValueError(f"signal_input and current_input are both {self.signal_input}, but must differ")
         return self
+
+    def load_driver(self) -> ModuleType:
+        return import_module(DAQ_DRIVERS[self.driver])
 
 
 class Amplifier(RigTable):

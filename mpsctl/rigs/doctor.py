@@ -12,9 +12,8 @@ import numpy as np
 from mps_hardware import ownership
 from mps_hardware.bench import open_bench
 from mps_hardware.calibrating.common import single_input_rate_hz
-from mps_hardware.cards import CARDS
 from mps_hardware.clock import input_mode
-from mps_hardware.daq import DaqLimits, InputName
+from mps_hardware.daq import CardCheck, DaqLimits, InputName
 from mps_hardware.errors import RigFault, RigRefusal
 from mps_hardware.records import RECORD_TYPES
 from mps_hardware.rig import Rig
@@ -79,16 +78,11 @@ def _rig_file(rig: Rig) -> _Remarks:
 
 
 def _card(rig: Rig) -> _Remarks:
-    if rig.is_simulated:
-        yield from _capabilities(rig, CARDS[rig.simulation.card])
-        return
-    from mps_hardware.drivers import ni, ni_checks
-
-    yield "ok", f"{ni_checks.find_card(rig.daq)} knows {rig.daq.device}."
-    yield from _capabilities(rig, ni.NiDaq(rig.daq).limits())
-    with ownership.own(rig):
-        faults = ni_checks.channel_faults(rig.daq) or ni_checks.resource_faults(rig.daq)
-    yield from (("fault", fault) for fault in faults)
+    card: CardCheck = rig.daq.load_driver().check(rig)
+    if card.found:
+        yield "ok", card.found
+    yield from _capabilities(rig, card.limits)
+    yield from (("fault", fault) for fault in card.faults)
 
 
 def _capabilities(rig: Rig, card: DaqLimits) -> _Remarks:

@@ -6,19 +6,30 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from mps_hardware.cards import CARDS
-from mps_hardware.daq import DaqLimits, InputName, Trace, Volts
+from mps_hardware.daq import CardCheck, DaqLimits, InputName, Trace, Volts
 from mps_hardware.errors import RigFault
 from mps_hardware.limits import peak
+from mps_hardware.rig import Rig
 from mps_hardware.simulated.rig import SimulatedRig
 
 _CODES_PER_RANGE = 2**15 / 1.05  # The converters reach 5% beyond the nominal range.
 _SETTLING_S = 11e-6
 
 
+def nominal_limits(rig: Rig) -> DaqLimits:
+    return CARDS[rig.simulation.card]
+
+
+def check(rig: Rig) -> CardCheck:
+    return CardCheck(nominal_limits(rig))
+
+
 class SimulatedDaq:
+    """It has no `connect`, since it belongs to the simulator that `open_bench` makes."""
+
     def __init__(self, simulator: SimulatedRig) -> None:
         self._simulator = simulator
-        self._card = CARDS[simulator.rig.simulation.card]
+        self._card = nominal_limits(simulator.rig)
         self.held_output_v = 0.0
 
     def limits(self) -> DaqLimits:

@@ -1,0 +1,27 @@
+"""NI cards. nidaqmx is imported only to reach one, so that planning needs neither it nor a card."""
+
+from mps_hardware import ownership
+from mps_hardware.cards import CARDS
+from mps_hardware.daq import CardCheck, Daq, DaqLimits
+from mps_hardware.rig import Rig
+
+
+def nominal_limits(rig: Rig) -> DaqLimits:
+    """The slower kind, so that a plan holds on either."""
+    return CARDS["multiplexed"]
+
+
+def check(rig: Rig) -> CardCheck:
+    from mps_hardware.drivers import ni_checks
+
+    found, limits = f"{ni_checks.find_card(rig.daq)} knows {rig.daq.device}.", connect(rig).limits()
+    with ownership.own(rig):
+        return CardCheck(
+            limits, found, ni_checks.channel_faults(rig.daq) or ni_checks.resource_faults(rig.daq)
+        )
+
+
+def connect(rig: Rig) -> Daq:
+    from mps_hardware.drivers.ni import NiDaq
+
+    return NiDaq(rig.daq)
