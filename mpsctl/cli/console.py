@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from mpsctl.display.blocks import Bullets, Cell, Table, View, as_plain_json, cell_text
+from mpsctl.display.blocks import Block, Bullets, Cell, Table, View, as_plain_json, cell_text
 
 if TYPE_CHECKING:
     from mps_analysis.arrays import Progress
@@ -34,18 +34,20 @@ def show(view: View, as_json: bool, **files: Any) -> None:
         print_json({**view.data, **files})
         return
     for section in view.sections:
-        shown = [block for block in section.blocks if isinstance(block, Table | Bullets)]
-        shown.append(Bullets([finding.text for finding in section.further_findings]))
-        shown = [
-            block for block in shown if (not block.is_detail if isinstance(block, Table) else block.items)
-        ]
-        if shown:
+        blocks = [*section.blocks, Bullets([finding.text for finding in section.further_findings])]
+        if shown := [block for block in blocks if _suits_a_terminal(block)]:
             print(f"== {view.heading(section)}")
         for block in shown:
             if isinstance(block, Table):
                 _show_table(block)
-            else:
+            elif isinstance(block, Bullets):
                 print(*block.items, sep="\n", end="\n\n")
+
+
+def _suits_a_terminal(block: Block) -> bool:
+    return (
+        not block.is_detail if isinstance(block, Table) else isinstance(block, Bullets) and bool(block.items)
+    )
 
 
 def _show_table(table: Table) -> None:

@@ -1,6 +1,6 @@
 """Analyse: what was measured against what was fitted, refits, predictions, and saving any of it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,6 @@ from mps_analysis.drive import Drive
 from mps_analysis.figures.style import in_order
 from mps_analysis.fitting.sizes import QUANTITIES, WEIGHTINGS
 from mps_analysis.signal import Signal as Measured
-from mpsctl.display.blocks import Table
 from mpsctl.exchange.export import export
 from mpsctl.gui import fields
 from mpsctl.gui.form import Form
@@ -20,11 +19,11 @@ from mpsctl.gui.journal import Journal
 from mpsctl.gui.logic import analysis
 from mpsctl.gui.logic.analysis import Analysed, ShownTracer, sample_key
 from mpsctl.gui.logic.charts import save_charts
-from mpsctl.gui.logic.section_markup import RenderedView, save_figures, save_tables
+from mpsctl.gui.logic.section_markup import savable
 from mpsctl.gui.logic.signal_charts import signal_charts
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.predict_view import PredictView
-from mpsctl.gui.saving import offer_saving
+from mpsctl.gui.saving import Savable, SaveButtons
 from mpsctl.gui.sections_view import SectionsView
 from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import (
@@ -82,7 +81,11 @@ class AnalysePage(QWidget):
             self.tabs.addTab(tab, name)
         self.tabs.setTabVisible(0, False)
         self.tabs.currentChanged.connect(self._draw)
-        self.setLayout(row(self._side_panel(), (column((self.tabs, 1), self._saving_row()), 1)))
+        self._drive_choice = holder(row(label("Drive"), self.drive))
+        self.saving = SaveButtons(session, self._savable, "h5", "csv", "svg", "html")
+        self.predict.drawn.connect(self.saving.refresh)
+        below = row(self._drive_choice, (self.saving, 1))
+        self.setLayout(row(self._side_panel(), (column((self.tabs, 1), below), 1)))
         session.jobs_changed.connect(self._follow_jobs)
         self._show_tracer()
 
@@ -109,29 +112,6 @@ class AnalysePage(QWidget):
         panel = card(row((self.source, 1), self.open_button), (self._fitting, 1))
         panel.setFixedWidth(270)
         return panel
-
-    def _saving_row(self) -> QWidget:
-        self._drive_choice = holder(row(label("Drive"), self.drive))
-        self.report_button = button(
-            "Save report…", self._save_report, "primary", "One HTML page about the whole study."
-        )
-        self.figure_button = button(
-            "Save figure…", self._save_figure, tip="The plots in view, as SVG, PDF or PNG."
-        )
-        self.table_button = button(
-            "Save table…", self._save_table, tip="The numbers behind the plots in view."
-        )
-        self.fit_button = button("Save fit…", self._save_fit)
-        return holder(
-            row(
-                self._drive_choice,
-                None,
-                self.fit_button,
-                self.table_button,
-                self.figure_button,
-                self.report_button,
-            )
-        )
 
     def open(self, paths: Sequence[Path]) -> None:
         self._session.read("open", "Reading", partial(analysis.open_data, paths), self._opened)
@@ -244,57 +224,32 @@ class AnalysePage(QWidget):
                 otherwise or "No sample has a viscosity.",
             )
         self._drive_choice.setVisible(view is not None and tab in (self.predict, self.grids["signals"]))
-        can_draw = (
-            bool(view and view.fit)
-            if tab is self.predict
-            else isinstance(tab, ChartGrid) and bool(tab.charts)
-        )
-        shown = self._sections()
-        self.figure_button.setEnabled(bool(shown.pictures) if shown else can_draw)
-        self.table_button.setEnabled(bool(shown.view.blocks(Table)) if shown else can_draw)
-        self.fit_button.setEnabled(bool(self.analysed and self.analysed.fits))
         self.refit_button.setText("Fit again" if view and view.fit else "Fit")
-        self.report_button.setEnabled(view is not None and not self._was_fitting)
-
-    def _sections(self) -> RenderedView | None:
-        tab = self.tabs.currentWidget()
-        return tab.shown if isinstance(tab, SectionsView) else None
+        self.saving.refresh()
 
     def _topic(self) -> str:
         tabs = {"summary": self.summary, "prediction": self.predict, "fit": self.details, **self.grids}
-        return next(name for name, tab in tabs.items() if tab is self.tabs.currentWidget())
+        return next((name for name, tab in tabs.items() if tab is self.tabs.currentWidget()), "")
 
     def _last_folder(self) -> Path:
         return Path(self._session.recall("opened", str(self._session.folder / "run"))).parent
 
-    def _save(self, ending: str, write: Callable[..., Any]) -> None:
-        assert self.analysed
-        first = self.analysed.paths[0]
-        offer_saving(self, self._session, first.with_name(f"{first.stem}-{ending}"), write)
-
-    def _save_report(self) -> None:
-        assert self.analysed
-        self._save("report.html", partial(analysis.save_report, self.analysed))
-
-    def _save_figure(self) -> None:
-        assert self.analysed
-        topic = self._topic()
-        if shown := self._sections():
-            self._save(f"{topic}.svg", partial(save_figures, shown.view))
-        elif charts := self.grids.get(topic, self.predict.plots).charts:
-            self._save(f"{topic}.svg", partial(save_charts, charts, simulated=self.analysed.simulated))
-
-    def _save_table(self) -> None:
-        assert self.analysed and self.view
-        topic = self._topic()
-        if shown := self._sections():
-            self._save(f"{topic}.csv", partial(save_tables, shown.view))
-        elif topic != "prediction":
-            source = self.view.signals if topic == "metrics" else self.view.fit or self.view.signals
-            self._save(f"{topic}.csv", partial(export, source, what=topic))
-        elif self.predict.predicted:
-            self._save("prediction.csv", partial(export, self.predict.predicted))
-
-    def _save_fit(self) -> None:
-        assert self.analysed
-        self._save("fit.h5", partial(save_fits, self.analysed.fits))
+    def _savable(self) -> Savable:
+        """The tab in view, the fits, and the report of the whole study."""
+        analysed, view, topic, tab = self.analysed, self.view, self._topic(), self.tabs.currentWidget()
+        if not (analysed and view):
+            return {}
+        stem, files = analysed.paths[0].with_suffix(""), Savable()
+        name, grid = f"{stem}-{topic}", self.predict.plots if tab is self.predict else tab
+        if isinstance(tab, SectionsView) and tab.shown:
+            files = savable(tab.shown, name)
+        elif isinstance(grid, ChartGrid) and grid.charts:
+            sources: dict[str, Any] = {"metrics": view.signals, "prediction": self.predict.predicted or ()}
+            source, what = sources.get(topic, view.fit or view.signals), topic if tab is grid else "harmonics"
+            files["csv"] = name, partial(export, source, what=what)
+            files["svg"] = name, partial(save_charts, grid.charts, simulated=analysed.simulated)
+        if analysed.fits:
+            files["h5"] = f"{stem}-fit", partial(save_fits, analysed.fits)
+        if not self._is_fitting():
+            files["html"] = f"{stem}-report", partial(analysis.save_report, analysed)
+        return files

@@ -3,13 +3,13 @@
 import math
 from functools import partial
 
-from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtWidgets import QLineEdit, QSlider, QWidget
 
 from mps_analysis.drive import Drive
 from mps_analysis.errors import COLDEST_K
 from mps_analysis.fitting import Fit
-from mps_analysis.signal import Signal
+from mps_analysis.signal import Signal as Predicted
 from mpsctl.gui.logic.draft import as_text, typed_number
 from mpsctl.gui.logic.prediction import Predictor
 from mpsctl.gui.plots import ChartGrid
@@ -22,13 +22,15 @@ _HELD = "Ms, K and H stay as fitted."
 
 
 class PredictView(QWidget):
+    drawn = Signal()
+
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
         self._fit: Fit | None = None
         self._drive: Drive | None = None
         self._predictor: Predictor | None = None
-        self.predicted: Signal | None = None
+        self.predicted: Predicted | None = None
         self._viscosity_pa_s = 5e-3
         self._is_due = self._is_solving = False
         self.plots = ChartGrid(1, 2, is_live=True)
@@ -153,3 +155,4 @@ class PredictView(QWidget):
         warning = " ".join(predicted.warnings)
         say(self.remark, *((warning, "warning") if warning else ("Within what was measured.", "good")))
         self.remark.setToolTip(plain_tip(self.remark.text() if warning else ""))
+        self.drawn.emit()

@@ -15,8 +15,8 @@ from mpsctl.gui import fields
 from mpsctl.gui.form import Form
 from mpsctl.gui.logic import sense
 from mpsctl.gui.logic.analysis import Analysed
-from mpsctl.gui.logic.section_markup import RenderedView, save_figures, save_tables
-from mpsctl.gui.saving import offer_saving
+from mpsctl.gui.logic.section_markup import RenderedView, savable
+from mpsctl.gui.saving import Savable, SaveButtons
 from mpsctl.gui.sections_view import SectionsView
 from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import (
@@ -35,7 +35,6 @@ from mpsctl.gui.widgets import (
     scrolling,
 )
 from mpsctl.storage.fit_file import load_fits
-from mpsctl.views.html import write_page
 from mpsctl.workflows.sensing import Advice
 
 _NO_FIT = "This needs a fitted tracer. Fit a run under Analyse, or open a fit."
@@ -49,17 +48,10 @@ class _Tool(QWidget):
         self._session, self.name, self._about, self.form = session, name, about, form
         self.result = SectionsView()
         self._has_fit = False
-        self.saving = {
-            ending: button(text, partial(self._save, ending, write))
-            for text, ending, write in (
-                ("Save table…", "csv", save_tables),
-                ("Save figure…", "svg", save_figures),
-                ("Save report…", "html", write_page),
-            )
-        }
+        self.saving = SaveButtons(session, self._savable, "csv", "svg", "html")
         self._panel = card((scrolling(column(form, None)), 1), *buttons)
         self._panel.setFixedWidth(300)
-        self.setLayout(row(self._panel, (column((self.result, 1), row(None, *self.saving.values())), 1)))
+        self.setLayout(row(self._panel, (column((self.result, 1), self.saving), 1)))
         session.jobs_changed.connect(lambda: self.show_result(self.result.shown))
 
     def reset(self, *, has_fit: bool) -> None:
@@ -81,14 +73,10 @@ class _Tool(QWidget):
             "Working…" if self._session.is_working(self.name) else self._about if self._has_fit else _NO_FIT
         )
         self.result.show_view(shown, otherwise)
-        for ending in ("html", "csv"):
-            self.saving[ending].setEnabled(shown is not None)
-        self.saving["svg"].setEnabled(bool(shown and shown.pictures))
+        self.saving.refresh()
 
-    def _save(self, ending: str, write: Callable[..., Any]) -> None:
-        assert self.result.shown
-        suggested = self._session.folder / f"{self.name}.{ending}"
-        offer_saving(self, self._session, suggested, partial(write, self.result.shown.view))
+    def _savable(self) -> Savable:
+        return savable(self.result.shown, str(self._session.folder / self.name)) if self.result.shown else {}
 
 
 class SensePage(QWidget):

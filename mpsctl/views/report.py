@@ -21,10 +21,6 @@ from mpsctl.workflows.study import STEPS, Study, TracerStudy, analyse
 SECTION_MAKERS: dict[str, Callable[[Study], list[Section]]] = {
     "Estimates": lambda study: estimates.estimate_sections(study.estimates),
 }
-_FROM_FIT_FILE = Notice(
-    "A fit file holds only the harmonics that were chosen with all samples, so this test is slightly less "
-    "strict than one of the run or table itself."
-)
 
 
 def write_report(
@@ -64,11 +60,8 @@ def write_report(
 def study_view(study: Study, typed: Mapping[str, Any] | None = None) -> View:
     sections = modes.summary_sections(study)
     for tracer in study.tracers:
-        name = tracer.name or "Unnamed tracer"
-        for section in _tracer_sections(study, tracer):
-            sections.append(
-                replace(_with_files_named(section, name) if len(study.tracers) > 1 else section, tracer=name)
-            )
+        own = [replace(s, tracer=tracer.name or "Unnamed tracer") for s in _tracer_sections(study, tracer)]
+        sections += map(_with_tracer_in_file_names, own) if len(study.tracers) > 1 else own
     for title, maker in SECTION_MAKERS.items():
         try:
             sections += maker(study)
@@ -91,9 +84,7 @@ def _tracer_sections(study: Study, tracer: TracerStudy) -> Iterator[Section]:
         return
     yield measured.signals_section(tracer)
     if tracer.validation:
-        yield validation.validation_section(
-            tracer.validation, *([_FROM_FIT_FILE] if tracer.is_from_fit_file else [])
-        )
+        yield validation.validation_section(tracer.validation, is_from_fit_file=tracer.is_from_fit_file)
     elif fit:
         why = refusals.get("validate", "Leaving out each viscosity was not asked for.")
         yield _missing(validation.TITLE, f"Predictions are untested. {why}")
@@ -116,9 +107,9 @@ def _missing(title: str, why: str) -> Section:
     return Section(title, [Notice(why)], [Finding(why, "caution")])
 
 
-def _with_files_named(section: Section, tracer: str) -> Section:
+def _with_tracer_in_file_names(section: Section) -> Section:
     blocks = [
-        replace(block, file_stem=f"{tracer} {block.file_stem}") if isinstance(block, Plot) else block
+        replace(block, file_stem=f"{section.tracer} {block.file_stem}") if isinstance(block, Plot) else block
         for block in section.blocks
     ]
     return replace(section, blocks=blocks)

@@ -15,6 +15,10 @@ from mpsctl.display.plots import plots_by_drive
 TITLE = "Prediction test"
 # The worst that the paper saw on real tracers.
 _ACCEPTABLE_NRMSE_PERCENT = 3.5
+_FROM_FIT_FILE = Notice(
+    "A fit file holds only the harmonics that were chosen with all samples, so this test is slightly less "
+    "strict than one of the run or table itself."
+)
 # Each error's name in Python and in JSON, and its heading.
 _ERRORS = {
     "nrmse_percent": "Model",
@@ -63,7 +67,7 @@ def _left_out_json(fold: LeftOut) -> dict[str, Any]:
     }
 
 
-def validation_section(validation: Validation, *notices: Notice) -> Section:
+def validation_section(validation: Validation, *, is_from_fit_file: bool = False) -> Section:
     blocks: list[Block] = [
         Text(
             "Each viscosity was left out in turn, and predicted by a fresh fit of the others. The error is "
@@ -72,7 +76,7 @@ def validation_section(validation: Validation, *notices: Notice) -> Section:
             "one gets with no model. Rescaling gives the left-out sample one gain for all its drives, "
             "which forgives errors of pipetting and position."
         ),
-        *notices,
+        *([_FROM_FIT_FILE] if is_from_fit_file else []),
         *(Notice(text) for text in validation.warnings),
         Plot(
             "left-out-errors",

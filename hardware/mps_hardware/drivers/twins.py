@@ -1,45 +1,18 @@
-"""Simulated instruments. They stand in for the cable, so the real drivers run on a simulated rig too."""
+"""A simulated gaussmeter. It stands in for the cable, so the real driver runs on a simulated rig too."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mps_hardware.drivers.lakeshore475 import Lakeshore475
-from mps_hardware.drivers.sr560 import COUPLINGS, FILTERS, Sr560
-from mps_hardware.receive import GAINS, HIGH_PASS_CORNERS_HZ, LOW_PASS_CORNERS_HZ
-from mps_hardware.rig import GaussmeterSection, PreamplifierSection
+from mps_hardware.rig import GaussmeterSection
 
 if TYPE_CHECKING:
     from mps_hardware.simulated.rig import SimulatedRig
 
-_SR560_SETTINGS: dict[str, tuple[str, tuple[Any, ...]]] = {
-    "GAIN": ("gain", GAINS),
-    "FLTM": ("filter", FILTERS),
-    "HFRQ": ("high_pass_hz", HIGH_PASS_CORNERS_HZ),
-    "LFRQ": ("low_pass_hz", LOW_PASS_CORNERS_HZ),
-    "CPLG": ("coupling", COUPLINGS),
-}
 _UNITS_PER_TESLA = {"1": 1e4, "2": 1.0}
 _LOWEST_RANGE_T = 0.35e-3
 _NOISE_FLOOR_T = 20e-6
-
-
-class Sr560Twin:
-    """Obeys only once it has been told to listen, and never answers."""
-
-    def __init__(self, simulator: "SimulatedRig", address: int = 0) -> None:
-        self._simulator, self._address, self._is_listening = simulator, address, False
-
-    def write(self, message: str) -> None:
-        command, _, argument = message.partition(" ")
-        if message in ("LALL", f"LISN {self._address}", "UNLS"):
-            self._is_listening = message != "UNLS"
-        elif self._is_listening and command in _SR560_SETTINGS:
-            name, steps = _SR560_SETTINGS[command]
-            self._simulator.receive = self._simulator.receive.changed(**{name: steps[int(argument)]})
-
-    def close(self) -> None:
-        pass
 
 
 class Lakeshore475Twin:
@@ -73,10 +46,6 @@ class Lakeshore475Twin:
         is_rms = self._settings["RDGMODE"].startswith("2")
         field_t = np.hypot(flat_t.std(), _NOISE_FLOOR_T) if is_rms else flat_t.mean()
         return f"{field_t * _UNITS_PER_TESLA[self._settings['UNIT']]:+.4E}"
-
-
-def simulated_sr560(section: PreamplifierSection, simulator: "SimulatedRig") -> Sr560:
-    return Sr560(section, port=Sr560Twin(simulator, section.address or 0), wait=lambda seconds: None)
 
 
 def simulated_lakeshore475(section: GaussmeterSection, simulator: "SimulatedRig") -> Lakeshore475:

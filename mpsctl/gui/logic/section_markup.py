@@ -2,9 +2,11 @@
 
 import html
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -15,6 +17,7 @@ from mpsctl.fileio.csv_writer import write_csv
 from mpsctl.fileio.new_files import unused_path
 from mpsctl.gui.logic.charts import save_figure
 from mpsctl.gui.logic.terms import in_window_terms
+from mpsctl.views.html import write_page
 
 _SCREEN_DPI = 200
 _MOST_ROWS = 40
@@ -77,7 +80,15 @@ def _png(figure: Figure) -> bytes:
     return buffer.getvalue()
 
 
-def save_figures(view: View, path: Path, *, progress: Progress) -> list[Path]:
+def savable(shown: RenderedView, name: str) -> dict[str, tuple[str, Callable[[Path], Any]]]:
+    """For each suffix that it can be saved with: `name`, and how to write it."""
+    writers: dict[str, Any] = {"html": write_page}
+    writers |= {"csv": _save_tables} if shown.view.blocks(Table) else {}
+    writers |= {"svg": _save_figures} if shown.pictures else {}
+    return {suffix: (name, partial(write, shown.view)) for suffix, write in writers.items()}
+
+
+def _save_figures(view: View, path: Path, *, progress: Progress) -> list[Path]:
     """The second is `name-2`, and so on."""
     paths: list[Path] = []
     for plot in (plots := view.blocks(Plot)):
@@ -87,7 +98,7 @@ def save_figures(view: View, path: Path, *, progress: Progress) -> list[Path]:
     return paths
 
 
-def save_tables(view: View, path: Path) -> list[Path]:
+def _save_tables(view: View, path: Path) -> list[Path]:
     """As the screen shows them. The second is `name-2`, and so on."""
     paths: list[Path] = []
     for table in view.blocks(Table):

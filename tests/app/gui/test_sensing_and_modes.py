@@ -28,13 +28,13 @@ def test_a_fit_estimates_advises_a_drive_and_follows_a_time_series_live(user, tm
     user.enter_protocol("Sample\tViscosity\nwater\t0.89\nthin\t2.08\nmedium\t5\nthick\t15.33")
     user.start_run()
     finish(user)
-    fit_path = user.save(window.analyse.fit_button, tmp_path / "standards-fit.h5")
+    fit_path = user.save(window.analyse.saving.buttons["h5"], tmp_path / "standards-fit.h5")
 
     user.go_to(sense)
     user.show_tab(sense.tabs, "Estimate")
     user.click(sense.estimate_button)
     user.wait_for_work()
-    with user.save(sense.estimating.saving["csv"], tmp_path / "estimates.csv").open(
+    with user.save(sense.estimating.saving.buttons["csv"], tmp_path / "estimates.csv").open(
         encoding="utf-8-sig"
     ) as table:
         found = [float(row["Viscosity (mPa s)"].split()[0]) for row in csv.DictReader(table)]
@@ -89,6 +89,6 @@ def test_each_mode_shows_and_saves_its_summary(user, tmp_path, example, words):
     shown = analyse.summary.page.toPlainText()
     assert analyse.summary.isVisible() and words in shown and not analyse.analysed.fits
     assert all(sentence in shown for sentence in (*summary.results, *summary.cautions))
-    user.pick_file(analyse.figure_button, tmp_path / "figure.png")
+    user.pick_file(analyse.saving.buttons["svg"], tmp_path / "figure.png")
     user.wait_for_work()
     assert len(list(tmp_path.glob("figure*.png"))) == len(summary.drawings) > 0

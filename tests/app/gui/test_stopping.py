@@ -107,7 +107,7 @@ def saving(user):
     whole_run(user)
     user.wait_for_work()
     hold_the_worker(user)
-    user.pick_file(user.window.analyse.report_button, path := user.session.folder / "report.html")
+    user.pick_file(user.window.analyse.saving.buttons["html"], path := user.session.folder / "report.html")
     assert user.session.is_working(f"save {path}")
 
 

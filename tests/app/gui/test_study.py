@@ -84,9 +84,11 @@ def test_a_whole_study_gives_the_harmonics_of_the_command_line(user, rig_file, c
         grid = analyse.tabs.currentWidget()
         assert len(grid.charts) == count, grid.notice.text()
         user.wait(lambda grid=grid: [view.chart for view in grid.views] == grid.charts)
-    figure = user.save(analyse.figure_button, tmp_path / "metrics.svg").read_text(encoding="utf-8")
+    figure = user.save(analyse.saving.buttons["svg"], tmp_path / "metrics.svg").read_text(encoding="utf-8")
     assert "Simulated data" in figure and "Relaxation time" in figure
-    with user.save(analyse.table_button, tmp_path / "metrics.csv").open(encoding="utf-8-sig") as table:
+    with user.save(analyse.saving.buttons["csv"], tmp_path / "metrics.csv").open(
+        encoding="utf-8-sig"
+    ) as table:
         assert [row["sample"] for row in csv.DictReader(table)] == [sample.name for sample in run.samples]
 
     predicted, fit = drag_the_slider(user), load_fit(typed["fit"])
@@ -108,7 +110,7 @@ def test_a_whole_study_gives_the_harmonics_of_the_command_line(user, rig_file, c
         analyse.view.fit.predict(left_out.viscosity_pa_s, left_out.drive).values
     )
 
-    report = user.save(analyse.report_button, tmp_path / "report.html").read_text(encoding="utf-8")
+    report = user.save(analyse.saving.buttons["html"], tmp_path / "report.html").read_text(encoding="utf-8")
     assert "glycerol-53" in report and "image/svg+xml" in report
 
 

@@ -9,14 +9,43 @@ import serial
 from serial.urlhandler.protocol_loop import Serial as LoopSerial
 
 from mps_hardware.drivers.lakeshore475 import Lakeshore475, Overload
-from mps_hardware.drivers.sr560 import Sr560
-from mps_hardware.drivers.twins import Sr560Twin, simulated_lakeshore475, simulated_sr560
+from mps_hardware.drivers.sr560 import COUPLINGS, FILTERS, Sr560
+from mps_hardware.drivers.twins import simulated_lakeshore475
 from mps_hardware.errors import RigFault, RigRefusal
-from mps_hardware.receive import ReceiveSettings
+from mps_hardware.receive import GAINS, HIGH_PASS_CORNERS_HZ, LOW_PASS_CORNERS_HZ, ReceiveSettings
 from mps_hardware.rig import GaussmeterSection, PreamplifierSection
 
 PREAMPLIFIER = PreamplifierSection(driver="sr560", resource="ASRL3::INSTR")
 GAUSSMETER = GaussmeterSection(driver="lakeshore475", resource="ASRL4::INSTR")
+_SR560_SETTINGS = {
+    "GAIN": ("gain", GAINS),
+    "FLTM": ("filter", FILTERS),
+    "HFRQ": ("high_pass_hz", HIGH_PASS_CORNERS_HZ),
+    "LFRQ": ("low_pass_hz", LOW_PASS_CORNERS_HZ),
+    "CPLG": ("coupling", COUPLINGS),
+}
+
+
+class Sr560Twin:
+    """Obeys only once it has been told to listen, and never answers."""
+
+    def __init__(self, simulator, address=0):
+        self._simulator, self._address, self._is_listening = simulator, address, False
+
+    def write(self, message):
+        command, _, argument = message.partition(" ")
+        if message in ("LALL", f"LISN {self._address}", "UNLS"):
+            self._is_listening = message != "UNLS"
+        elif self._is_listening and command in _SR560_SETTINGS:
+            name, steps = _SR560_SETTINGS[command]
+            self._simulator.receive = self._simulator.receive.changed(**{name: steps[int(argument)]})
+
+    def close(self):
+        pass
+
+
+def simulated_sr560(section, simulator):
+    return Sr560(section, port=Sr560Twin(simulator, section.address or 0), wait=lambda seconds: None)
 
 
 def no_wait(seconds):
