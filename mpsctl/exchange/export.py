@@ -11,13 +11,14 @@ from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
 from mps_analysis.signal import Signal
 from mpsctl.exchange.export_tables import Tables, fit_tables, signal_tables
-from mpsctl.exchange.inputs import Inputs, read_fits, read_signals
+from mpsctl.exchange.inputs import Inputs, read_signals
 from mpsctl.exchange.mdf_writer import MdfStudy, Measurement, write_mdf
 from mpsctl.exchange.readers import is_fit_file, is_run
 from mpsctl.fileio.csv_writer import write_csv
 from mpsctl.fileio.mat import write_mat
 from mpsctl.fileio.new_files import require_new
 from mpsctl.storage import reduction
+from mpsctl.storage.fit_file import read_fits
 from mpsctl.storage.run import Run, acquisitions_in_force, bursts_of, headers_of
 
 _FORMATS = ("csv", "mat", "mdf")

@@ -9,18 +9,15 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from mps_analysis.errors import InputError, require_kelvin
-from mps_analysis.fitting import Fit
 from mps_analysis.signal import Signal
 from mpsctl.exchange.readers import FIT, RUN, TRACE, reader_of
 from mpsctl.exchange.table import average_repeats, read_table
 from mpsctl.fileio.mat import holds_arrays
-from mpsctl.storage.fit_file import describe_fits, load_fit, load_fits
 from mpsctl.storage.moments import as_moments
 from mpsctl.storage.run import Run
 
 Paths: TypeAlias = Path | str | Iterable[Path | str]
 Inputs: TypeAlias = Path | str | Signal | Iterable[Path | str | Signal]
-Fits: TypeAlias = Fit | Sequence[Fit] | Path | str
 
 _SAME_DRIVE = 0.02
 
@@ -29,13 +26,6 @@ def split_inputs(inputs: Inputs) -> tuple[list[Path], list[Signal]]:
     items = [inputs] if isinstance(inputs, Path | str | Signal) else list(inputs)
     paths = [Path(item) for item in items if not isinstance(item, Signal)]
     return paths, [item for item in items if isinstance(item, Signal)]
-
-
-def read_fits(source: Fits, tracer: str | None = None) -> list[Fit]:
-    """`tracer` chooses among the fits of a file."""
-    if isinstance(source, Path | str):
-        return load_fits(source) if tracer is None else [load_fit(source, tracer)]
-    return [source] if isinstance(source, Fit) else list(source)
 
 
 def read_signals(
@@ -200,8 +190,12 @@ def _averaged(signals: Sequence[Signal]) -> Signal:
 def describe(path: Path) -> dict[str, Any]:
     """What `mpsctl info` says of any file that it knows."""
     reader = reader_of(path)
-    if reader in (RUN, FIT):
-        return Run(path).info() if reader is RUN else describe_fits(path)
+    if reader is RUN:
+        return Run(path).info()
+    if reader is FIT:
+        from mpsctl.storage.fit_file import describe_fits
+
+        return describe_fits(path)
     signals = _read_as_it_is(path)
     samples = dict.fromkeys((s.sample, s.tracer, s.viscosity_pa_s) for s in signals)
     return {

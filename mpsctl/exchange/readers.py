@@ -8,7 +8,7 @@ from typing import Any
 from mps_analysis.errors import InputError
 from mps_analysis.signal import Signal
 from mpsctl.exchange import mdf, mdf_file, table, trace, transfer
-from mpsctl.storage import fit_file, layout
+from mpsctl.storage import layout
 from mpsctl.storage.run import Run, stored_format
 
 
@@ -31,7 +31,7 @@ def is_run(path: Path) -> bool:
 
 
 def is_fit_file(path: Path) -> bool:
-    return stored_format(path) == fit_file.FORMAT
+    return stored_format(path) == "mpsctl-fit"  # Its module loads the whole solver.
 
 
 def _holding_no_signals(advice: str) -> Callable[..., list[Signal]]:

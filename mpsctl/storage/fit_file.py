@@ -21,6 +21,7 @@ from mpsctl.fileio.new_files import new_file
 from mpsctl.fileio.text import require_known_version
 from mpsctl.storage.run import stored_format
 
+Fits: typing.TypeAlias = Fit | Sequence[Fit] | Path | str
 FORMAT, FORMAT_VERSION = "mpsctl-fit", 1
 # Smaller arrays would take more room for their checksum than for their numbers.
 _CHECKSUM_FROM_SIZE = 256
@@ -68,6 +69,13 @@ def load_fit(path: Path | str, tracer: str | None = None) -> Fit:
         wanted = "Name one of them with --tracer." if tracer is None else f"It has no tracer {tracer!r}."
         raise InputError(f"{path} holds fits of {names}. {wanted}")
     return matching[0]
+
+
+def read_fits(source: Fits, tracer: str | None = None) -> list[Fit]:
+    """`tracer` chooses among the fits of a file."""
+    if isinstance(source, Path | str):
+        return load_fits(source) if tracer is None else [load_fit(source, tracer)]
+    return [source] if isinstance(source, Fit) else list(source)
 
 
 def describe_fits(path: Path | str) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""What was measured: signals and their metrics. It needs no fit."""
+"""The report's sections on signals and their metrics, as measured and as predicted."""
 
 import math
 from collections import Counter
@@ -9,7 +9,9 @@ from functools import partial
 from mps_analysis.figures.signals import spectra_figure, waveforms_figure
 from mps_analysis.figures.style import evenly_chosen, in_order, readable_unit
 from mps_analysis.figures.validation import metrics_figure
+from mps_analysis.fitting import Fit
 from mps_analysis.fitting.selection import by_drive, with_harmonics
+from mps_analysis.metric_intervals import predicted_metrics
 from mps_analysis.metrics import METRICS, TAURUS_METHOD, MetricValue, signal_metrics
 from mps_analysis.signal import Signal
 from mps_analysis.validation import viscosity_levels
@@ -20,7 +22,7 @@ from mpsctl.workflows.study import TracerStudy
 
 _MOST_DRAWN = 12
 _MOST_ROWS = 600
-HARMONIC_METRICS = ("a3", "a5_a3_voltage", "a5_a3_moment", "phase3_deg")
+_HARMONIC_METRICS = ("a3", "a5_a3_voltage", "a5_a3_moment", "phase3_deg")
 Described = tuple[Signal, dict[str, MetricValue]]
 
 
@@ -104,14 +106,14 @@ def metrics_section(tracer: TracerStudy) -> Section:
         blocks.append(
             Notice("The metrics are not drawn against viscosity, since that needs two viscosities.")
         )
-    signals = by_drive_and_viscosity(signals)
+    signals = _by_drive_and_viscosity(signals)
     described = [(signal, signal_metrics(signal)) for signal in signals[:_MOST_ROWS]]
     spread = " (± the standard deviation over repeats)" if any(s.repeats is not None for s in signals) else ""
     blocks += [
-        metrics_table(
-            described, shape_metrics(signals), f"τ, zero-crossing time and RMS of each signal{spread}"
+        _metrics_table(
+            described, _shape_metrics(signals), f"τ, zero-crossing time and RMS of each signal{spread}"
         ),
-        metrics_table(described, HARMONIC_METRICS, f"A3, A5/A3 and phase of each signal{spread}"),
+        _metrics_table(described, _HARMONIC_METRICS, f"A3, A5/A3 and phase of each signal{spread}"),
         *_gaps(described),
     ]
     if len(signals) > _MOST_ROWS:
@@ -121,17 +123,17 @@ def metrics_section(tracer: TracerStudy) -> Section:
     return Section("Metrics", blocks)
 
 
-def by_drive_and_viscosity(signals: Sequence[Signal]) -> list[Signal]:
+def _by_drive_and_viscosity(signals: Sequence[Signal]) -> list[Signal]:
     order = {drive: place for place, drive in enumerate(in_order(signal.drive for signal in signals))}
     return sorted(signals, key=lambda signal: (order[signal.drive], signal.viscosity_pa_s or 0))
 
 
-def shape_metrics(signals: Sequence[Signal]) -> tuple[str, ...]:
+def _shape_metrics(signals: Sequence[Signal]) -> tuple[str, ...]:
     has_iron = all(signal.iron_kg for signal in signals)
     return "tau_percent", "zero_crossing_percent", "rms_per_hz_t_g" if has_iron else "rms_per_hz_t"
 
 
-def metrics_table(described: Sequence[Described], names: Sequence[str], caption: str) -> Table:
+def _metrics_table(described: Sequence[Described], names: Sequence[str], caption: str) -> Table:
     signals = [signal for signal, _ in described]
     is_mixed = len({signal.unit for signal in signals}) > 1
     signal_unit = "unit" if is_mixed else signals[0].unit
@@ -164,3 +166,23 @@ def _gaps(described: Sequence[Described]) -> list[Notice]:
         Notice(f"Not computed for {counted(len(places), 'signal')}, since {reason}: {'; '.join(labels)}.")
         for reason, (labels, places) in gaps.items()
     ]
+
+
+def predicted_metrics_section(fit: Fit, predicted: Sequence[Signal]) -> Section:
+    signals = _by_drive_and_viscosity(predicted)
+    described = [(signal, predicted_metrics(fit, signal)) for signal in signals]
+    notes = list(dict.fromkeys(text for signal in signals for text in signal.warnings))
+    iron = f" with {fit.iron_kg * 1e6:.4g} mg of iron" if fit.iron_kg else ""
+    about = f"What a new sample{iron} should give at {fit.temperature_k:g} K."
+    if fit.options.draws:
+        about += (
+            " Under each value is its 95% interval, which includes the noise of the fitted data, the scatter "
+            "between samples and the misfit of the model."
+        )
+    blocks: list[Block] = [
+        Text(about),
+        *(Notice(text) for text in notes),
+        _metrics_table(described, _shape_metrics(signals), "Predicted τ, zero-crossing time and RMS"),
+        _metrics_table(described, ("a3", "a5_a3_voltage", "phase3_deg"), "Predicted A3, A5/A3 and phase"),
+    ]
+    return Section("Predictions", blocks, [Finding(text, "caution") for text in notes[:2]])

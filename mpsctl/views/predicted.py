@@ -3,11 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import fields, replace
 
-from mps_analysis.fitting import Fit
-from mps_analysis.metric_intervals import predicted_metrics
-from mps_analysis.signal import Signal
-from mpsctl.display.blocks import Block, Bullets, Finding, Notice, Section, Table, Text, View
-from mpsctl.views.measured import by_drive_and_viscosity, metrics_table, shape_metrics
+from mpsctl.display.blocks import Block, Bullets, Section, Table, View
 from mpsctl.views.signals import harmonics_table, signal_json, signals_view
 from mpsctl.workflows.predict import Prediction
 
@@ -43,23 +39,3 @@ def _table(prediction: Prediction) -> Table:
         if ends is not None
     }
     return harmonics_table(signal, ", ".join(filter(None, about)), intervals)
-
-
-def predicted_metrics_section(fit: Fit, predicted: Sequence[Signal]) -> Section:
-    signals = by_drive_and_viscosity(predicted)
-    described = [(signal, predicted_metrics(fit, signal)) for signal in signals]
-    notes = list(dict.fromkeys(text for signal in signals for text in signal.warnings))
-    iron = f" with {fit.iron_kg * 1e6:.4g} mg of iron" if fit.iron_kg else ""
-    about = f"What a new sample{iron} should give at {fit.temperature_k:g} K."
-    if fit.options.draws:
-        about += (
-            " Under each value is its 95% interval, which includes the noise of the fitted data, the scatter "
-            "between samples and the misfit of the model."
-        )
-    blocks: list[Block] = [
-        Text(about),
-        *(Notice(text) for text in notes),
-        metrics_table(described, shape_metrics(signals), "Predicted τ, zero-crossing time and RMS"),
-        metrics_table(described, ("a3", "a5_a3_voltage", "phase3_deg"), "Predicted A3, A5/A3 and phase"),
-    ]
-    return Section("Predictions", blocks, [Finding(text, "caution") for text in notes[:2]])

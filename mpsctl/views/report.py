@@ -13,7 +13,7 @@ from mps_analysis.validation import Validation, viscosity_levels
 from mpsctl.display.blocks import Finding, Notice, Plot, Section, Text, View
 from mpsctl.display.numbers import counted
 from mpsctl.exchange.inputs import Inputs
-from mpsctl.views import advice, estimates, fitted, measured, modes, predicted, provenance, validation
+from mpsctl.views import advice, estimates, fitted, measured, modes, provenance, validation
 from mpsctl.views.html import check_outputs, write_page
 from mpsctl.workflows.study import STEPS, Study, TracerStudy, analyse
 
@@ -89,7 +89,7 @@ def _tracer_sections(study: Study, tracer: TracerStudy) -> Iterator[Section]:
         why = refusals.get("validate", "Leaving out each viscosity was not asked for.")
         yield _missing(validation.TITLE, f"Predictions are untested. {why}")
     if fit and tracer.predictions:
-        yield predicted.predicted_metrics_section(fit, tracer.predictions)
+        yield measured.predicted_metrics_section(fit, tracer.predictions)
     yield measured.metrics_section(tracer)
     if fit:
         yield from fitted.fit_sections(fit)

@@ -6,10 +6,11 @@ from typing import Any, Literal
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit, FitOptions
 from mps_analysis.measured_transfer import MeasuredTransfer
-from mpsctl.exchange.inputs import Inputs, read_fits, split_inputs
+from mpsctl.exchange.inputs import Inputs, split_inputs
 from mpsctl.exchange.readers import is_run
 from mpsctl.exchange.transfer import read_transfer
 from mpsctl.protocol import Analysis, Protocol
+from mpsctl.storage.fit_file import read_fits
 from mpsctl.storage.run import Run
 
 

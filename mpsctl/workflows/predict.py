@@ -15,7 +15,7 @@ from mps_analysis.fitting.observations import temperature_of, viscosity_of
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
 from mps_analysis.metric_intervals import draws_of
 from mps_analysis.signal import Signal
-from mpsctl.exchange.inputs import Fits, read_fits
+from mpsctl.storage.fit_file import Fits, read_fits
 
 # A card plays the nearest frequency that its clock allows, so a typed one may be this far off.
 _FREQUENCY_SLACK = 0.005

@@ -12,9 +12,10 @@ from mps_analysis.errors import DataWarning, InputError, require_positive
 from mps_analysis.fitting import Fit, FitOptions, fit
 from mps_analysis.signal import Signal
 from mps_analysis.validation import Validation, validate
-from mpsctl.exchange.inputs import Fits, Inputs, read_fits, read_signals, split_inputs
+from mpsctl.exchange.inputs import Inputs, read_signals, split_inputs
 from mpsctl.exchange.readers import is_fit_file, is_run
 from mpsctl.protocol import MODES
+from mpsctl.storage.fit_file import Fits, read_fits
 from mpsctl.storage.run import Run
 from mpsctl.workflows.modes import summarise, wants_fit
 from mpsctl.workflows.modes.summary import ModeInput, Summary

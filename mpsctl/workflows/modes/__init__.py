@@ -12,8 +12,8 @@ from mps_analysis.arrays import Progress
 from mps_analysis.errors import InputError
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.signal import Signal
-from mpsctl.exchange.inputs import Fits, read_fits
 from mpsctl.protocol import MODES, Protocol
+from mpsctl.storage.fit_file import Fits, read_fits
 from mpsctl.storage.run import Run
 from mpsctl.workflows.modes.summary import ModeInput, Summary
 from mpsctl.workflows.options import options_for

@@ -13,8 +13,9 @@ from mps_analysis.fitting.selection import listed
 from mps_analysis.sensing.estimate import Estimate, estimate_sample, fitted_range_pa_s
 from mps_analysis.sensing.search import Quantity
 from mps_analysis.signal import Signal
-from mpsctl.exchange.inputs import Fits, Inputs, read_fits, read_signals
+from mpsctl.exchange.inputs import Inputs, read_signals
 from mpsctl.protocol import Protocol, of_sample
+from mpsctl.storage.fit_file import Fits, read_fits
 from mpsctl.workflows.options import fits_named_by
 
 
