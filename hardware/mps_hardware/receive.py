@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import PositiveFloat, model_validator
 
-from mps_hardware.rig_table import RigTable
+from mps_hardware.checked_model import CheckedModel
 
 # The SR560's steps. A preamplifier that is set by hand may have others.
 GAINS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10000, 20000, 50000)
@@ -25,7 +25,7 @@ _POLES: dict[FilterMode, tuple[int, int]] = {
 }
 
 
-class ReceiveSettings(RigTable):
+class ReceiveSettings(CheckedModel):
     """As commanded: a preamplifier cannot report its settings. A corner that `filter` leaves out is idle."""
 
     gain: PositiveFloat = 100

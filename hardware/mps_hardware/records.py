@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import AwareDatetime, Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from mps_hardware.checked_model import CheckedModel
 from mps_hardware.receive import ReceiveSettings
-from mps_hardware.rig_table import RigTable
 
 FORMAT_VERSION = 1
 
@@ -15,7 +15,7 @@ FORMAT_VERSION = 1
 _BAND_MARGIN = 0.01
 
 
-class _Record(RigTable):
+class _Record(CheckedModel):
     format_version: Annotated[int, Field(ge=1, le=FORMAT_VERSION)] = FORMAT_VERSION
     rig: str
     simulated: bool
@@ -107,7 +107,7 @@ RECORD_TYPES: dict[str, type[Record]] = {
 }
 
 
-class Records(RigTable):
+class Records(CheckedModel):
     """The records in force on a rig: the newest of each kind."""
 
     delay: DelayRecord | None = None

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from mps_hardware.checked_model import CheckedModel
 from mps_hardware.daq import DAQ_DRIVERS
 from mps_hardware.errors import RigRefusal
 from mps_hardware.receive import GAINS, HIGH_PASS_CORNERS_HZ, LOW_PASS_CORNERS_HZ, ReceiveSettings
 from mps_hardware.records import Records
-from mps_hardware.rig_table import RigTable
 from mps_hardware.simulation_settings import Simulation
 
 FORMAT_VERSION = 1
@@ -36,7 +36,7 @@ _QUESTIONS = {
 }
 
 
-class DaqSection(RigTable):
+class DaqSection(CheckedModel):
     driver: _DriverName = "ni"
     device: str = "Dev1"
     output: str = "ao0"
@@ -60,19 +60,19 @@ class DaqSection(RigTable):
         return import_module(DAQ_DRIVERS[self.driver])
 
 
-class Amplifier(RigTable):
+class Amplifier(CheckedModel):
     model: str = ""
     mode: Annotated[Literal["voltage", "current"] | None, _Askable]
     gain: OwnersNumber
 
 
-class Coil(RigTable):
+class Coil(CheckedModel):
     inductance_uh: OwnersNumber
     resistance_ohm: OwnersNumber
     sensitivity_mt_per_a: OwnersNumber
 
 
-class CurrentMonitor(RigTable):
+class CurrentMonitor(CheckedModel):
     model: str = ""
     mv_per_a: OwnersNumber
     max_output_v: PositiveFloat = 6
@@ -87,7 +87,7 @@ class CurrentMonitor(RigTable):
         return np.divide(s_hz, s_hz + self.high_pass_hz, out=np.zeros_like(s_hz), where=s_hz != 0)
 
 
-class PreamplifierSection(RigTable):
+class PreamplifierSection(CheckedModel):
     driver: Literal["sr560", "manual", "simulated"] = "manual"
     resource: str | None = None  # A VISA name, such as "ASRL3::INSTR".
     address: Annotated[int, Field(ge=0, le=3)] | None = None  # None speaks to every unit on the line.
@@ -116,7 +116,7 @@ class PreamplifierSection(RigTable):
         return faults
 
 
-class GaussmeterSection(RigTable):
+class GaussmeterSection(CheckedModel):
     driver: Literal["lakeshore475", "manual", "simulated"] = "manual"
     resource: str | None = None
     baud_rate: Annotated[int, Field(gt=0)] = 9600
@@ -128,7 +128,7 @@ class GaussmeterSection(RigTable):
         return self
 
 
-class CalibrationCoil(RigTable):
+class CalibrationCoil(CheckedModel):
     """A small coil in the sample's place, fed from the DAQ's output through a resistor."""
 
     turns: Annotated[int, Field(gt=0)]
@@ -140,7 +140,7 @@ class CalibrationCoil(RigTable):
         return self.turns * np.pi * (self.diameter_mm * 1e-3 / 2) ** 2 / self.resistance_ohm
 
 
-class Limits(RigTable):
+class Limits(CheckedModel):
     max_output_v: PositiveFloat
     max_current_a: PositiveFloat
     max_field_mt: PositiveFloat
@@ -155,7 +155,7 @@ class Limits(RigTable):
     max_current_error: Annotated[float, Field(gt=0, le=0.5)] = 0.05
 
 
-class Rig(RigTable):
+class Rig(CheckedModel):
     format_version: int = FORMAT_VERSION
     name: Annotated[str, Field(min_length=1)]
     description: str = ""

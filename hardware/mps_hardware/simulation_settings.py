@@ -4,7 +4,7 @@ from typing import Annotated, Literal, TypeAlias
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
-from mps_hardware.rig_table import RigTable
+from mps_hardware.checked_model import CheckedModel
 
 Fault: TypeAlias = Literal[
     "amplifier-off", "probe-reversed", "probe-wrong-range", "preamplifier-clipping", "usb-unplugged"
@@ -14,7 +14,7 @@ RelativeError: TypeAlias = Annotated[float, Field(gt=-1, le=20)]
 Scatter: TypeAlias = Annotated[float, Field(ge=0, le=0.3)]
 
 
-class Simulation(RigTable):
+class Simulation(CheckedModel):
     seed: NonNegativeInt = 1
     card: Literal["simultaneous", "multiplexed"] = "simultaneous"
     faults: tuple[Fault, ...] = ()

@@ -7,11 +7,11 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from mps_hardware.checked_model import CheckedModel
 from mps_hardware.current import Reading
 from mps_hardware.errors import RigFault, RigWarning
 from mps_hardware.plan import BurstPlan
 from mps_hardware.rig import Rig
-from mps_hardware.rig_table import RigTable
 from mps_hardware.waveform import Series
 
 MAX_BURSTS = 20
@@ -33,7 +33,7 @@ _NEGLIGIBLE = 1e-6  # Of the fundamental: what rounding leaves of an overtone th
 Probe: TypeAlias = Callable[[Series, Series], Reading]
 
 
-class TunedDrive(RigTable):
+class TunedDrive(CheckedModel):
     """A frozen drive. Each series is indexed by harmonic, so its first term is the DC one."""
 
     plan: BurstPlan

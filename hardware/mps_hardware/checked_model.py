@@ -3,5 +3,5 @@
 from pydantic import BaseModel, ConfigDict
 
 
-class RigTable(BaseModel):
+class CheckedModel(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
