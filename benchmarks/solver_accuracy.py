@@ -1,4 +1,4 @@
-"""The fast solver against the full one: python -m benchmarks.solver_accuracy [dictionary] [range] [drives]
+"""The fast solver against the full one: python -m benchmarks.solver_accuracy [PART…]
 
 An error is the relative L2 norm over harmonics 2 to 33. Times are CPU times, so other load matters little.
 """
@@ -18,6 +18,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benchmarks.random_walk import second_period
 from mps_analysis.arrays import ComplexArray, IntArray
 from mps_analysis.dictionary import PAPER_GRID, Condition, Dictionary, solve_table
 from mps_analysis.drive import STEADY, THIRD, Drive, Waveform, Window
@@ -171,8 +172,54 @@ def drives(keep: Path | None) -> None:
         compare(case, keep)
 
 
+def fast_drives(keep: Path | None) -> None:
+    """100 kHz, where the lag within a well counts. Larger cores are beyond the full solver."""
+    for core_nm, sigma, amplitude_t in itertools.product((12, 16, 20, 25), (1, 3, 6), (5e-3, 30e-3)):
+        unit = Case(core_nm, core_nm, 1, 2e-3, PAPER_DRIVES[0]).particle.sigma(DEFAULT_TEMPERATURE_K)[0]
+        compare(
+            Case(core_nm, core_nm + 20, sigma / unit, 2e-3, Drive(100e3, amplitude_t)), keep, f"σ {sigma}  "
+        )
+
+
+def deep_wells(_: Path | None) -> None:
+    """High barriers at 100 kHz and 30 mT against a random walk, as loops: harmonics 1 to 15 of M."""
+    drive, window, harmonics = Drive(100e3, 30e-3), Window("burst", 0, 1, 1), np.arange(1, 16, 2)
+    for core_nm, hydro_nm, anisotropy_kj_m3, viscosity_pa_s in (
+        (30, 40, 8, 1e-3),
+        (30, 35, 20, 1e-3),
+        (36, 60, 10, math.inf),
+        (40, 50, 10, 1e-3),
+        (50, 70, 5, 5e-3),
+        (50, 60, 20, 1e-3),
+    ):
+        case = Case(core_nm, hydro_nm, anisotropy_kj_m3, viscosity_pa_s, drive, window)
+        table = solve_table(case.particle, case.condition)
+        fast = table.columns(viscosity_pa_s, harmonics)[:, 0] / (
+            case.particle.core_volume_m3 * 2 * np.pi * 100e3
+        )
+        walks = np.array(
+            [second_period(case.particle, viscosity_pa_s, drive, harmonics, seed) for seed in range(8)]
+        )
+        walked, sigma = walks.mean(axis=0) / harmonics, case.particle.sigma(DEFAULT_TEMPERATURE_K)[0]
+        own = (
+            np.linalg.norm(walks.std(axis=0, ddof=1) / harmonics)
+            / np.linalg.norm(walked)
+            / math.sqrt(len(walks))
+        )
+        print(
+            f"σ {sigma:.0f}  {case.label}: {error(fast / harmonics, walked):.1%}; the walk's own scatter is "
+            f"{own:.1%}"
+        )
+
+
 def main() -> None:
-    parts = {"dictionary": dictionary, "range": known_range, "drives": drives}
+    parts = {
+        "dictionary": dictionary,
+        "range": known_range,
+        "drives": drives,
+        "fast": fast_drives,
+        "deep": deep_wells,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"Any of {', '.join(parts)}. The default is all.")
     parser.add_argument(

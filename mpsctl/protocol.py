@@ -40,7 +40,7 @@ MAX_DRIVES = 2000
 MAX_ACQUISITIONS = 100_000
 # The kind of a refusal says where in the protocol its cause lies. See also `of_sample`.
 OF_A_DRIVE = "drive"
-_TRANSFER_FORMS = ("free", "shared", "delay")
+_TRANSFER_FORMS = ("free", "shared", "delay", "flat")
 
 # Each waveform that has a name, how it is made, and the keys of its numbers.
 _SHAPES: dict[str, tuple[Callable[..., Waveform], tuple[str, ...]]] = {

@@ -135,6 +135,15 @@ class Window:
     skipped_periods: int = 0
     kept_periods: int = 1
 
+    def __post_init__(self) -> None:
+        if self.kind not in ("third", "steady", "burst"):
+            raise InputError(f"The window is {self.kind!r}, but must be third, steady or burst.")
+        periods = self.ramp_periods, self.skipped_periods, self.kept_periods
+        if self.kind == "third":
+            if periods not in ((0, 0, 1), (0, 2, 1)):
+                raise InputError('The window `third` is the third period alone. For others, use "burst".')
+            object.__setattr__(self, "skipped_periods", 2)
+
     @property
     def label(self) -> str:
         if self.kind != "burst":
@@ -145,7 +154,7 @@ class Window:
         )
 
 
-THIRD = Window("third", skipped_periods=2)
+THIRD = Window("third")
 STEADY = Window("steady")
 
 

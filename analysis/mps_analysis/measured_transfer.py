@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mps_analysis.arrays import ComplexArray, FloatArray
+from mps_analysis.arrays import BoolArray, ComplexArray, FloatArray
 from mps_analysis.errors import InputError
 
 # A frequency this close to an end of the range differs from it only by rounding.
@@ -36,12 +36,15 @@ class MeasuredTransfer:
         frequencies, per_moment = _checked(frequencies_hz, values, source)
         return cls(frequencies, per_moment / (2j * np.pi * frequencies), source)
 
+    def covers(self, frequencies_hz: ArrayLike) -> BoolArray:
+        wanted, (low, high) = np.asarray(frequencies_hz), self.frequencies_hz[[0, -1]]
+        return np.asarray((wanted >= low * (1 - _EDGE_TOLERANCE)) & (wanted <= high * (1 + _EDGE_TOLERANCE)))
+
     def at(self, frequencies_hz: ArrayLike) -> ComplexArray:
         """H at any frequencies within the measured range. Between points, power laws and delays are exact."""
         wanted = np.asarray(frequencies_hz, dtype=float)
         low, high = self.frequencies_hz[[0, -1]]
-        inside = (wanted >= low * (1 - _EDGE_TOLERANCE)) & (wanted <= high * (1 + _EDGE_TOLERANCE))
-        if not inside.all():
+        if not (inside := self.covers(wanted)).all():
             missing = np.unique(wanted[~inside])
             more = f" and {len(missing) - 1} more, up to {missing[-1]:g} Hz" if len(missing) > 1 else ""
             raise InputError(

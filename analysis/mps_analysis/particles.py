@@ -30,7 +30,10 @@ PAPER_MATERIAL = Material()
 
 @dataclass(frozen=True, eq=False)
 class Particles:
-    """Kinds of particle, one for each index. Sizes are diameters. Scalars are broadcast."""
+    """Kinds of particle, one for each index. Sizes are diameters. Scalars are broadcast.
+
+    An infinite hydrodynamic diameter means a particle that cannot turn.
+    """
 
     core_m: FloatArray
     hydro_m: FloatArray
@@ -40,8 +43,9 @@ class Particles:
         given = np.broadcast_arrays(*np.atleast_1d(self.core_m, self.hydro_m, self.anisotropy_j_m3))
         for (name, label, scale, unit), values in zip(_QUANTITIES, given, strict=True):
             object.__setattr__(self, name, values.astype(float))
-            require_positive(label, float(values.min()) * scale, unit)
-            require_positive(label, float(values.max()) * scale, unit)
+            sized = values[values != np.inf] if name == "hydro_m" else values
+            for end in (sized.min(), sized.max()) if sized.size else ():
+                require_positive(label, float(end) * scale, unit)
         worst = np.argmin(self.hydro_m - self.core_m)
         if self.hydro_m[worst] < self.core_m[worst]:
             raise InputError(

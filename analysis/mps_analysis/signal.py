@@ -35,6 +35,7 @@ class Signal:
     time_s: float | None = None  # Since the run began.
     unit: str = "V"
     simulated: bool = False
+    calibrated: bool = False  # No receive chain and no feedthrough are left in it, even in its fundamental.
     hum_harmonics: tuple[int, ...] = ()  # Those that showed mains hum with the drive off.
     warnings: tuple[str, ...] = ()
 

@@ -12,9 +12,9 @@ if TYPE_CHECKING:
 _OWN_OPTIONS = {
     "transfer": optional(
         str,
-        "free|shared|delay|FILE",
+        "free|shared|delay|flat|FILE",
         "The transfer function: one value for each harmonic of each drive (the default), one for each "
-        "frequency, a gain and a delay, or a measured one.",
+        "frequency, a gain and a delay, none (the default for calibrated data), or a measured one.",
     ),
     "transfer_per": optional(str, "voltage|moment", "What FILE divides by, where it does not say."),
     "method": optional(str, "joint|alternating", "Default: joint. The paper alternates."),
@@ -26,6 +26,7 @@ _OWN_OPTIONS = {
     ),
     "threshold": optional(float, None, "The signal-to-background ratio that a harmonic needs. Default: 15."),
     "highest_harmonic": optional(int, None, "Use none above this. Default: 101."),
+    "fundamental": optional(bool, None, "Fit the first harmonic too. Default: on for calibrated data."),
     "sample_gains": optional(bool, None, "Fit a gain near 1 for each sample. Default: on."),
     "sample_viscosities": optional(
         bool, None, "Let each sample's viscosity differ a little from the stated one. Default: off."
@@ -33,8 +34,12 @@ _OWN_OPTIONS = {
     "draws": optional(int, None, "Refits that back the intervals; 0 for none. Default: 200."),
     "iterations": optional(int, None, "Of the alternating method. Default: 2000."),
 }
+_GRID = optional(
+    str, "auto|paper", "auto, the default, leaves the paper's grid where that does not hold the tracer."
+)
+
 # Pass `choices` on to `build_options`.
-with_fit_choices = option_group("choices", _OWN_OPTIONS | DICTIONARY_OPTIONS)
+with_fit_choices = option_group("choices", _OWN_OPTIONS | {"grid": _GRID} | DICTIONARY_OPTIONS)
 
 
 def build_options(inputs: list[Path], choices: dict[str, Any]) -> "FitOptions":

@@ -37,7 +37,9 @@ _MODEL_OPTIONS = {
 }
 _GRID_OPTIONS = {
     "cores_nm": optional(str, "RANGE", _AXIS.format("Core diameters", "5:30:1")),
-    "coatings_nm": optional(str, "RANGE", _AXIS.format("Hydrodynamic less core diameter", "15:100:5")),
+    "coatings_nm": optional(
+        str, "RANGE", _AXIS.format("Hydrodynamic less core diameter (inf cannot turn)", "15:100:5")
+    ),
     "anisotropies_kj_m3": optional(str, "RANGE", _AXIS.format("Anisotropies", "1:10:1")),
 }
 DICTIONARY_OPTIONS = _MODEL_OPTIONS | _GRID_OPTIONS
@@ -57,7 +59,14 @@ def model_choices(physics: dict[str, Any]) -> dict[str, Any]:
         choices["model"] = physics["model"]
     if physics.keys() & {"saturation_ka_m", "damping"}:
         choices["material"] = _material(physics)
-    if physics.keys() & _GRID_OPTIONS.keys():
+    named, has_axes = physics.get("grid"), bool(physics.keys() & _GRID_OPTIONS.keys())
+    if named not in (None, "auto", "paper"):
+        raise InputError(f"--grid is {named!r}, but must be auto or paper.")
+    if named == "auto" and has_axes:
+        raise InputError(
+            "A grid that is given is never changed. Leave out --grid auto, or the grid's values."
+        )
+    if named == "paper" or has_axes:
         choices["grid"] = _grid(physics)
     return choices
 
@@ -88,6 +97,9 @@ def parse_range(flag: str, text: str) -> list[float]:
     """FROM:TO:STEP with both ends included, single numbers, or several of either with commas between."""
     values: list[float] = []
     for part in text.split(","):
+        if part.strip() == "inf" and flag == "--coatings-nm":
+            values.append(math.inf)
+            continue
         numbers = _numbers(part.split(":"))
         if len(numbers) not in (1, 3):
             raise InputError(f"{flag} is {text!r}, but must be FROM:TO:STEP or finite numbers with commas.")

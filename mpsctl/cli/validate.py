@@ -1,6 +1,8 @@
 """`mpsctl validate`."""
 
-from typing import Any
+from typing import Annotated, Any, cast
+
+import typer
 
 from mpsctl.cli.console import progress_bars, show
 from mpsctl.cli.fit_options import build_options, with_fit_choices
@@ -14,11 +16,14 @@ def validate(
     inputs: InputsArgument,
     choices: dict[str, Any],
     selection: dict[str, Any],
+    by: Annotated[
+        str, typer.Option(metavar="viscosity|amplitude|frequency|temperature", help="What to leave out.")
+    ] = "viscosity",
     as_json: JsonFlag = False,
 ) -> None:
-    """Leave out each viscosity in turn, refit, and predict it.
+    """Leave out each viscosity, or what --by names, in turn, refit, and predict it.
 
-    The error of plain interpolation stands beside the model's. Each tracer is validated apart.
+    Plain interpolation and the noise stand beside the model. Each tracer is validated apart.
     """
     from mpsctl.views.validation import validations_view
     from mpsctl.workflows.study import validate_tracers
@@ -26,5 +31,5 @@ def validate(
     # Errors need no intervals, and refits are quicker without.
     options, signals = build_options(inputs, {"draws": 0} | choices), selected_signals(inputs, **selection)
     with progress_bars() as progress:
-        validations = validate_tracers(signals, options, progress=progress)
+        validations = validate_tracers(signals, options, by=cast(Any, by.lower()), progress=progress)
     show(validations_view(validations), as_json)

@@ -47,7 +47,7 @@ FIT = (
         "choice",
         choices=get_args(TransferName),
         tip="free: one value for each harmonic of each drive\n"
-        "shared: one for each frequency\ndelay: a gain and a delay",
+        "shared: one for each frequency\ndelay: a gain and a delay\nflat: none, for calibrated loops",
     ),
     _of(Analysis, "method", "Method", "choice"),
     _of(Analysis, "threshold", "Threshold", tip="The signal-to-background ratio that a harmonic needs."),

@@ -8,10 +8,10 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, PositiveFloat, PositiveInt
+from pydantic import BaseModel, ConfigDict, Field, PositiveFloat
 
 from mps_analysis.arrays import FloatArray
-from mps_analysis.particles import PAPER_MATERIAL, Particles
+from mps_analysis.particles import PAPER_MATERIAL, Material, Particles
 from mpsctl.fileio.toml import load_model
 from mpsctl.rigs.loading import calibration_folder
 
@@ -40,27 +40,46 @@ class Tracer(BaseModel):
     format_version: Literal[1] = 1
     iron_mg: PositiveFloat
     active_fraction: PositiveFloat
-    kinds: PositiveInt
+    kinds: int = Field(ge=1, le=1000)
     core_nm: _LogNormal
     coating_nm: _LogNormal
     anisotropy_kj_m3: _LogNormal
+    immobile_share: float = Field(0.0, ge=0, le=1)
+    saturation_ka_m: PositiveFloat = PAPER_MATERIAL.saturation_a_m / 1e3
+
+    @property
+    def material(self) -> Material:
+        return Material(self.saturation_ka_m * 1e3)
 
     @property
     def particles(self) -> Particles:
-        """Equal numbers of each. Irrational strides shuffle the three sizes against each other."""
+        """Equal numbers of each. Irrational strides shuffle the three sizes against each other.
+
+        With an immobile share, each kind comes a second time, unable to turn.
+        """
         core, coating, anisotropy = (
             np.argsort(np.argsort(np.arange(self.kinds) * stride % 1)).astype(float)
             for stride in (1 / self.kinds, 5**0.5 / 2 - 0.5, 2**0.5 - 1)
         )
         core_m = self.core_nm.at_ranks(core) * 1e-9
         hydro_m = core_m + self.coating_nm.at_ranks(coating) * 1e-9
-        return Particles(core_m, hydro_m, self.anisotropy_kj_m3.at_ranks(anisotropy) * 1e3)
+        anisotropy_j_m3 = self.anisotropy_kj_m3.at_ranks(anisotropy) * 1e3
+        if not self.immobile_share:
+            return Particles(core_m, hydro_m, anisotropy_j_m3)
+        return Particles(
+            np.tile(core_m, 2), np.append(hydro_m, hydro_m * np.inf), np.tile(anisotropy_j_m3, 2)
+        )
+
+    @property
+    def numbers(self) -> FloatArray:
+        """Of each of `particles`, in any unit."""
+        return np.where(np.isinf(self.particles.hydro_m), self.immobile_share, 1 - self.immobile_share)
 
     @property
     def moments_a_m2_kg(self) -> FloatArray:
         """The saturation moment of each kind, for 1 kg of the tracer's iron."""
-        volumes_m3 = self.particles.core_volume_m3
-        total = self.active_fraction * PAPER_MATERIAL.saturation_a_m / _IRON_KG_M3
+        volumes_m3 = self.numbers * self.particles.core_volume_m3
+        total = self.active_fraction * self.material.saturation_a_m / _IRON_KG_M3
         return np.asarray(total * volumes_m3 / volumes_m3.sum())
 
 
@@ -126,7 +145,7 @@ class Suspension:
                     scale * stepped_t,
                     stride / sample_rate_hz,
                     self.temperature_k,
-                    PAPER_MATERIAL,
+                    tracer.material,
                 )
                 for scale in scales
             ]

@@ -10,7 +10,7 @@ from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import Drive, Window
 from mps_analysis.errors import InputError, Remark
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
-from mps_analysis.particles import DEFAULT_TEMPERATURE_K, PAPER_MATERIAL
+from mps_analysis.particles import DEFAULT_TEMPERATURE_K
 from mps_hardware.simulation_settings import Simulation
 from mpsctl.protocol import Sample, SimulatedTruth, of_sample
 from mpsctl.rigs.simulated_tracer import Suspension, load_tracer, tracer_names
@@ -57,7 +57,7 @@ class Vial:
             if weight:
                 felt = replace(drive, amplitude_t=scale * drive.amplitude_t, offset_t=scale * drive.offset_t)
                 conditions = (liquid.viscosity_pa_s, felt, window, liquid.temperature_k, harmonics)
-                values = solve(tracer.particles, *conditions, PAPER_MATERIAL, "coupled")
+                values = solve(tracer.particles, *conditions, tracer.material, "coupled")
                 total += weight * values @ tracer.moments_a_m2_kg
         return np.asarray(2 * np.pi * drive.frequency_hz * self.iron_kg * total, dtype=complex)
 

@@ -94,9 +94,10 @@ def _particle_line(best: BestParticle) -> str:
     changes = [_change_text(change, best.task) for change in (best.detectable_change, best.tracer_change)]
     edge = f" The grid ends there in {' and '.join(best.at_edge)}, so a better one may lie beyond."
     return (
-        f"The best particle at {best.drive.label} has a core of {best.core_m * 1e9:g} nm, a coating of "
-        f"{best.coating_m * 1e9:g} nm and an anisotropy of {best.anisotropy_j_m3 * 1e-3:g} kJ/m³. The same "
-        f"volume of such cores would detect {changes[0]}, against {changes[1]} ({_range_text(best.task)})."
+        f"The best particle at {best.drive.label} has a core of {best.core_m * 1e9:.3g} nm, a coating of "
+        f"{best.coating_m * 1e9:.3g} nm and an anisotropy of {best.anisotropy_j_m3 * 1e-3:.3g} kJ/m³. The "
+        f"same volume of such cores would detect {changes[0]}, against {changes[1]} "
+        f"({_range_text(best.task)})."
     ) + (edge if best.at_edge else "")
 
 

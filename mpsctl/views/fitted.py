@@ -1,5 +1,6 @@
 """What the fit found, and how well it describes the data."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -9,15 +10,24 @@ import numpy as np
 
 from mps_analysis.drive import Drive
 from mps_analysis.errors import kind_of
-from mps_analysis.figures.fits import distributions_figure, reference_drive, residuals_figure, transfer_figure
+from mps_analysis.figures.fits import distributions_figure, residuals_figure, transfer_figure
 from mps_analysis.figures.signals import agreement_figure
 from mps_analysis.figures.style import in_order
 from mps_analysis.fitting import Fit
+from mps_analysis.fitting.axes import AXES
 from mps_analysis.fitting.selection import listed
-from mps_analysis.fitting.sizes import QUANTITIES, WEIGHTINGS, Quantity, Weighting, size_distribution
+from mps_analysis.fitting.sizes import (
+    QUANTITIES,
+    WEIGHTINGS,
+    Quantity,
+    Weighting,
+    immobile_share,
+    size_distribution,
+)
+from mps_analysis.fitting.transfer_points import reference_drive
+from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.metrics import nrmse_percent
 from mps_analysis.signal import Signal
-from mps_analysis.validation import viscosity_label
 from mpsctl.display.blocks import Block, Bullets, Cell, Finding, Notice, Plot, Section, Table, Text, View
 from mpsctl.display.numbers import drive_data, harmonics_text, percent, scaled, viscosity_cell
 from mpsctl.display.plots import plots_by_drive
@@ -26,6 +36,7 @@ _FORMS = {
     "free": "one free complex number for each harmonic of each drive",
     "shared": "one complex number for each frequency, shared by all amplitudes",
     "delay": "one gain and one delay",
+    "flat": "flat, as for calibrated signals",
     "measured": "a measured one, with only its gain fitted",
 }
 
@@ -36,8 +47,8 @@ def fits_view(fits: Sequence[Fit]) -> View:
     return View("Fit", sections, data, any(fit.simulated for fit in fits))
 
 
-def fit_sections(fit: Fit) -> list[Section]:
-    return [_fit_section(fit), _sizes_section(fit)]
+def fit_sections(fit: Fit, calibration: MeasuredTransfer | None = None) -> list[Section]:
+    return [_fit_section(fit, calibration), _sizes_section(fit)]
 
 
 def verdict_of(fit: Fit) -> Finding:
@@ -45,6 +56,7 @@ def verdict_of(fit: Fit) -> Finding:
 
 
 def _json(fit: Fit) -> dict[str, Any]:
+    grid, (share, share_interval) = fit.options.grid, immobile_share(fit)
     return {
         "tracer": fit.tracer,
         "verdict": fit.verdict.text,
@@ -58,6 +70,16 @@ def _json(fit: Fit) -> dict[str, Any]:
         "model": fit.options.model,
         "medians": {
             quantity: {way: _median(fit, quantity, way) for way in WEIGHTINGS} for quantity in QUANTITIES
+        },
+        "immobile_share": share,
+        "immobile_share_interval": None if share is None else share_interval,
+        "fundamental": bool(fit.options.fundamental),
+        "grid": {
+            "widened": grid.is_widened,
+            "why": fit.why_this_grid or None,
+            "cores_nm": [scaled(value, 1e9, 6) for value in grid.cores_m],
+            "coatings_nm": [scaled(value, 1e9, 6) for value in grid.coatings_m],
+            "anisotropies_kj_m3": [scaled(value, 1e-3, 6) for value in grid.anisotropies_j_m3],
         },
         "hidden_core_nm": scaled(fit.hidden_core_m, 1e9),
         "samples": [
@@ -82,10 +104,9 @@ def _json(fit: Fit) -> dict[str, Any]:
     }
 
 
-def _fit_section(fit: Fit) -> Section:
+def _fit_section(fit: Fit, calibration: MeasuredTransfer | None) -> Section:
     options, windows = fit.options, listed(fit.window(drive).label for drive in fit.drives)
     delay = "" if fit.delay_s is None else f" ({fit.delay_s * 1e6:.3f} µs)"
-    reference = reference_drive(fit)
     blocks: list[Block] = [
         Text(
             f"Each signal is modelled as a mixture of {len(fit.weights):,} simulated kinds of particle, "
@@ -95,18 +116,13 @@ def _fit_section(fit: Fit) -> Section:
         Bullets(
             [
                 f"Model {options.model}, transfer {options.transfer_name}{delay}, method {options.method}, "
-                f"window {windows}."
+                f"window {windows}.",
+                *filter(None, [fit.why_this_grid]),
             ]
         ),
         _drives_table(fit),
         *fitted_plots(fit),
-        *plots_by_drive(
-            "transfer-function",
-            fit.drives,
-            partial(transfer_figure, fit),
-            f"The transfer function, scaled to 0 dB at harmonic {fit.harmonics(reference)[0]} of "
-            f"{reference.label}. A phase that falls in a straight line is a delay.",
-        ),
+        *([] if options.transfer == "flat" else _transfer_plots(fit, calibration)),
         *plots_by_drive(
             "residuals",
             fit.drives,
@@ -117,6 +133,19 @@ def _fit_section(fit: Fit) -> Section:
         *_samples_tables(fit),
     ]
     return Section("Fit", blocks, [verdict_of(fit)])
+
+
+def _transfer_plots(fit: Fit, calibration: MeasuredTransfer | None) -> list[Plot]:
+    reference = reference_drive(fit)
+    caption = (
+        f"The transfer function, scaled to 0 dB at harmonic {fit.harmonics(reference)[0]} of "
+        f"{reference.label}. Bars are 95% intervals. A phase that falls in a straight line is a delay."
+    )
+    if calibration:
+        caption += " Where H departs from the receive calibration, it makes up for the particle model."
+    return plots_by_drive(
+        "transfer-function", fit.drives, partial(transfer_figure, fit, calibration=calibration), caption
+    )
 
 
 def _drives_table(fit: Fit) -> Table:
@@ -138,11 +167,14 @@ def _drives_table(fit: Fit) -> Table:
             ]
         )
     odd = " (odd ones only)" if all(drive.is_half_wave_symmetric for drive in fit.drives) else ""
-    rule = "No background is known, so all harmonics above the fundamental are used"
+    rule = "No background is known, so all harmonics are used"
+    if fit.signals[0].calibrated:
+        rule = "Harmonics are used up to 15, and beyond where they stand out from the noise"
     if any(signal.background is not None for signal in fit.signals):
         rule = f"A harmonic is chosen if it is at least {fit.options.threshold:g} times the empty chamber's"
     header = ["Drive", "Signals", "Harmonics chosen", "How many", "Residual", "Worst NRMSE"]
-    return Table(header, rows, f"{rule}{odd}.")
+    first = "included" if fit.options.fundamental else "left out"
+    return Table(header, rows, f"{rule}{odd}. The fundamental is {first}, and never counts in the NRMSE.")
 
 
 def fitted_plots(fit: Fit) -> list[Plot]:
@@ -155,8 +187,8 @@ def fitted_plots(fit: Fit) -> list[Plot]:
             particles = replace(spanned, values=scale * spanned.values)
             shown[measured.drive] = {"Measured": measured, "Fitted": fitted, "Spanned": particles}
     caption = (
-        f"Measured and fitted signals at {viscosity_label(first.viscosity_pa_s or 0)}. The spanned signal "
-        "is the particles' part alone, before H. It is scaled to the RMS of the fitted one."
+        f"Measured and fitted signals at {AXES['viscosity'].label(first.viscosity_pa_s or 0)}. The spanned "
+        "signal is the particles' part alone, before H. It is scaled to the RMS of the fitted one."
     )
     return plots_by_drive("fitted", shown, partial(agreement_figure, shown), caption)
 
@@ -183,7 +215,7 @@ def _samples_tables(fit: Fit) -> list[Table]:
 def _sizes_section(fit: Fit) -> Section:
     in_brackets = " (95% interval)" if fit.options.draws else ""
     # The data fix the sizes by signal best, so those come first.
-    weightings = sorted(WEIGHTINGS, key=lambda way: way != "signal")
+    weightings = WEIGHTINGS[::-1]
     rows = [
         {"Median": f"{name} ({unit})"}
         | {f"By {way}{in_brackets}": median_text(fit, quantity, way) or "not fixed" for way in weightings}
@@ -193,29 +225,34 @@ def _sizes_section(fit: Fit) -> Section:
         Text(
             "These are the effective parameters of single cores that explain the signals. Signals are "
             "predicted far better than sizes are known, since different mixtures give nearly the same "
-            "signal. The data fix the distribution by signal better than that by number."
+            "signal. Other methods report sizes by volume. All hang on the assumed Ms of "
+            f"{fit.options.material.saturation_a_m / 1e3:g} kA/m and on the stated viscosities."
         ),
         *(Notice(text) for text in fit.warnings if kind_of(text) in ("sizes", "grid")),
         Table.of(rows),
         Plot(
             "distributions",
             partial(distributions_figure, fit),
-            "The fitted weights by number of particles (top) and by their share of the signal (bottom). "
-            "The fit uses few kinds of particle, so read the median and the width, not the single bars.",
+            "The distributions by number, by core volume and by share of the signal, smoothed. The data "
+            "tell their medians and roughly their widths, but no finer shape.",
         ),
     ]
-    if fit.hidden_core_m:
+    share, ends = immobile_share(fit)
+    if share is not None and fit.options.grid.coatings_m[-1] == math.inf:
+        bounds = " ({:.0%} to {:.0%})".format(*ends) if ends else ""
+        blocks.append(Bullets([f"Of the cores' volume, {share:.0%}{bounds} cannot turn."]))
+    if fit.hidden_core_m and fit.verdict.has_sizes:
         blocks.append(
-            Bullets([f"Cores up to {fit.hidden_core_m * 1e9:g} nm give too little signal to be counted."])
+            Bullets([f"Cores up to {fit.hidden_core_m * 1e9:.3g} nm give too little signal to be counted."])
         )
     medians = [
         f"{name} {text}"
         for quantity, (name, unit, _) in QUANTITIES.items()
-        if (text := median_text(fit, quantity, "signal", f" {unit}"))
+        if (text := median_text(fit, quantity, "volume", f" {unit}"))
     ]
-    if fit.verdict.level == "caution":
-        return Section("Particle sizes", blocks, [Finding("Do not quote the sizes of this fit.", "caution")])
-    finding = Finding(f"Effective sizes: the medians by signal{in_brackets} are {', '.join(medians)}.")
+    if not fit.verdict.has_sizes:
+        return Section("Particle sizes", blocks, [Finding("This fit gives no sizes.", "caution")])
+    finding = Finding(f"Effective sizes: the medians by volume{in_brackets} are {', '.join(medians)}.")
     return Section("Particle sizes", blocks, [finding] if medians else [])
 
 
@@ -224,7 +261,9 @@ def _median(fit: Fit, quantity: Quantity, weighting: Weighting) -> dict[str, Any
     sizes, (_, unit, factor) = size_distribution(fit, quantity, weighting), QUANTITIES[quantity]
     return {
         "median": scaled(sizes.median, factor) if sizes.is_fixed else None,
-        "interval": sizes.interval and [scaled(end, factor) for end in sizes.interval],
+        "interval": [scaled(end, factor) for end in sizes.interval]
+        if sizes.is_fixed and sizes.interval
+        else None,
         "unit": unit,
     }
 

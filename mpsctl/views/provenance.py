@@ -7,6 +7,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from mps_analysis.dictionary import PAPER_GRID
+from mps_analysis.errors import kind_of
 from mps_analysis.fitting import Fit, FitOptions
 from mps_analysis.fitting.selection import listed
 from mpsctl.display.blocks import Block, Bullets, Cell, Code, Finding, Section, Table, Text
@@ -23,10 +25,15 @@ def warnings_section(study: Study) -> Section:
     texts = study.warnings
     if not texts:
         return Section("Warnings", [Text("There are none.")])
-    shown = texts if len(texts) <= _MOST_IN_VERDICT else texts[: _MOST_IN_VERDICT - 1]
+    # A fit's verdict has told its cause, and its sizes show what is not fixed.
+    told = [
+        text for fit in study.fits for text in fit.warnings if kind_of(text) in (fit.verdict.kind, "sizes")
+    ]
+    untold = [text for text in texts if not text.endswith(tuple(told))]
+    shown = untold if len(untold) <= _MOST_IN_VERDICT else untold[: _MOST_IN_VERDICT - 1]
     findings = [Finding(text, "caution") for text in shown]
-    if len(shown) < len(texts):
-        findings.append(Finding(f"There are {len(texts) - len(shown)} more warnings.", "caution"))
+    if len(shown) < len(untold):
+        findings.append(Finding(f"There are {len(untold) - len(shown)} more warnings.", "caution"))
     return Section("Warnings", [Bullets(texts)], findings)
 
 
@@ -56,7 +63,9 @@ def settings_section(study: Study, typed: Mapping[str, Any]) -> Section:
 
 def _is_usual(options: FitOptions) -> bool:
     """A script may have used a grid or a material that no typed option names."""
-    return (options.grid, options.material) == (FitOptions().grid, FitOptions().material)
+    return (
+        options.grid.automatic or options.grid == PAPER_GRID
+    ) and options.material == FitOptions().material
 
 
 def _sha256(path: Path) -> str:
@@ -82,6 +91,10 @@ def _as_typed(options: FitOptions) -> dict[str, Any]:
     stated = {"transfer": source, "method": options.method, "threshold": options.threshold}
     changed = [name for name in _PLAIN_OPTIONS if getattr(options, name) != getattr(FitOptions(), name)]
     stated |= {name: getattr(options, name) for name in changed}
+    if options.fundamental or options.transfer == "flat":
+        stated["fundamental"] = bool(options.fundamental)
+    if options.grid == PAPER_GRID and not options.grid.automatic:
+        stated["grid"] = "paper"
     return stated | ({"window": options.window.kind} if options.window else {})
 
 
@@ -113,21 +126,11 @@ def _run_rows(run: Run) -> list[Sequence[Cell]]:
 
 def _analysis_rows(fit: Fit) -> list[tuple[str, str]]:
     options, grid, material = fit.options, fit.options.grid, fit.options.material
-    axes = (
-        ("cores", grid.cores_m, 1e9, "nm"),
-        ("coatings", grid.coatings_m, 1e9, "nm"),
-        ("anisotropies", grid.anisotropies_j_m3, 1e-3, "kJ/m³"),
-    )
     temperatures = sorted({signal.temperature_k or fit.temperature_k for signal in fit.signals})
     effects = {"a gain": options.sample_gains, "a correction of its viscosity": options.sample_viscosities}
     return [
         ("Particle model", f"{options.model}, window {listed(fit.window(d).label for d in fit.drives)}"),
-        (
-            "Grid",
-            ", ".join(
-                f"{len(v)} {name} from {v[0] * k:g} to {v[-1] * k:g} {unit}" for name, v, k, unit in axes
-            ),
-        ),
+        ("Grid", grid.label),
         (
             "Material",
             f"Ms {material.saturation_a_m / 1e3:g} kA/m, damping {material.damping:g}, "

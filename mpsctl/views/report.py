@@ -9,7 +9,8 @@ from mps_analysis.arrays import Progress
 from mps_analysis.errors import InputError
 from mps_analysis.figures.style import FigureFormat
 from mps_analysis.fitting import Fit, FitOptions
-from mps_analysis.validation import Validation, viscosity_levels
+from mps_analysis.fitting.axes import viscosity_levels
+from mps_analysis.validation import Validation
 from mpsctl.display.blocks import Finding, Notice, Plot, Section, Text, View
 from mpsctl.display.numbers import counted
 from mpsctl.exchange.inputs import Inputs
@@ -82,6 +83,10 @@ def _tracer_sections(study: Study, tracer: TracerStudy) -> Iterator[Section]:
     if not (study.wants_fit or fit):
         yield replace(measured.signals_section(tracer), findings=())
         return
+    of_fit = fitted.fit_sections(fit, study.receive_calibration) if fit else []
+    if fit and fit.verdict.level == "caution":
+        # The cause goes before its symptoms.
+        yield of_fit.pop(0)
     yield measured.signals_section(tracer)
     if tracer.validation:
         yield validation.validation_section(tracer.validation, is_from_fit_file=tracer.is_from_fit_file)
@@ -91,9 +96,8 @@ def _tracer_sections(study: Study, tracer: TracerStudy) -> Iterator[Section]:
     if fit and tracer.predictions:
         yield measured.predicted_metrics_section(fit, tracer.predictions)
     yield measured.metrics_section(tracer)
-    if fit:
-        yield from fitted.fit_sections(fit)
-    elif "fit" in refusals:
+    yield from of_fit
+    if "fit" in refusals:
         yield _missing("Fit", f"No fit was made. {refusals['fit']}")
     if tracer.advice:
         drives, *others = advice.advice_sections(tracer.advice)

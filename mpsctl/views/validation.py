@@ -1,16 +1,19 @@
-"""How well viscosities that were left out of a fit are predicted."""
+"""How well values that were left out of a fit are predicted."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from mps_analysis.comparison import Comparison
 from mps_analysis.figures.signals import agreement_figure
 from mps_analysis.figures.validation import distances_figure, errors_figure
-from mps_analysis.validation import Comparison, LeftOut, Validation, viscosity_label
+from mps_analysis.fitting.verdict import POOR_RESIDUAL, UNRELIABLE_ERROR
+from mps_analysis.validation import LeftOut, Validation
 from mpsctl.display.blocks import Block, Cell, Finding, Notice, Plot, Section, Table, Text, View
 from mpsctl.display.numbers import drive_data, percent, scaled, viscosity_cell
 from mpsctl.display.plots import plots_by_drive
+from mpsctl.views.fitted import verdict_of
 
 TITLE = "Prediction test"
 # The worst that the paper saw on real tracers.
@@ -25,19 +28,32 @@ _ERRORS = {
     "rescaled_nrmse_percent": "Model, rescaled",
     "interpolation_nrmse_percent": "Interpolation",
     "rescaled_interpolation_nrmse_percent": "Interpolation, rescaled",
+    "noise_nrmse_percent": "Noise",
+}
+_OVERALL = {
+    "error_percent": "Model",
+    "interpolation_error_percent": "Interpolation",
+    "noise_percent": "Noise",
 }
 
 
 def validations_view(validations: Sequence[Validation]) -> View:
     simulated = any(each.fit.simulated for each in validations)
     data = {
+        "by": validations[0].axis.name,
         "left_out": [_left_out_json(fold) for each in validations for fold in each.left_out],
         "worst_nrmse_percent": max(each.worst_nrmse_percent for each in validations),
         "worst_rescaled_nrmse_percent": max(each.worst_rescaled_nrmse_percent for each in validations),
         "simulated": simulated,
         "warnings": [text for each in validations for text in (*each.fit.warnings, *each.warnings)],
     }
-    sections = [replace(validation_section(each), tracer=each.fit.tracer) for each in validations]
+    sections = []
+    for each in validations:
+        section, cause = (
+            validation_section(each),
+            [verdict_of(each.fit)] if each.fit.verdict.level == "caution" else [],
+        )
+        sections.append(replace(section, findings=[*cause, *section.findings], tracer=each.fit.tracer))
     return View(TITLE, sections, data, simulated)
 
 
@@ -49,6 +65,8 @@ def _left_out_json(fold: LeftOut) -> dict[str, Any]:
     return {
         "tracer": fold.fit.tracer,
         "viscosity_mpa_s": scaled(fold.viscosity_pa_s, 1e3),
+        fold.axis.key: scaled(fold.value, fold.axis.factor),
+        **{name: getattr(fold, name) for name in _OVERALL},
         **_errors(fold),
         "extrapolates": fold.extrapolates,
         "nwd": fold.nwd,
@@ -57,6 +75,8 @@ def _left_out_json(fold: LeftOut) -> dict[str, Any]:
                 "sample": each.measured.sample,
                 **drive_data(each.measured.drive),
                 **_errors(each),
+                "viscosity_mpa_s": scaled(each.measured.viscosity_pa_s, 1e3),
+                "mostly_noise": each.is_mostly_noise,
                 "gain": each.gain,
                 "harmonics": each.predicted.harmonics,
                 "predicted_real": each.predicted.values.real,
@@ -68,32 +88,63 @@ def _left_out_json(fold: LeftOut) -> dict[str, Any]:
 
 
 def validation_section(validation: Validation, *, is_from_fit_file: bool = False) -> Section:
+    name = validation.axis.name
     blocks: list[Block] = [
         Text(
-            "Each viscosity was left out in turn, and predicted by a fresh fit of the others. The error is "
-            "the NRMSE: the RMS difference over one period, as a share of the measured peak-to-peak. Plain "
-            "interpolation, a straight line in log viscosity through the two nearest samples, shows what "
-            "one gets with no model. Rescaling gives the left-out sample one gain for all its drives, "
-            "which forgives errors of pipetting and position."
+            f"Each {name} was left out in turn, and predicted by a fresh fit of the others, which also "
+            "chose its own grid. Plain interpolation, a straight line through the two nearest values, "
+            "shows what one gets with no model, and the noise what a perfect model would get. The NRMSE is "
+            "the RMS difference over one period without the fundamental, as a share of the measured "
+            "peak-to-peak. Rescaling gives the left-out sample one gain for all its drives, which forgives "
+            "errors of pipetting and position."
         ),
         *([_FROM_FIT_FILE] if is_from_fit_file else []),
         *(Notice(text) for text in validation.warnings),
         Plot(
             "left-out-errors",
             partial(errors_figure, validation),
-            "The error at each left-out viscosity. Lower is better.",
+            f"The error at each left-out {name}. Lower is better.",
         ),
-        _summary_table(validation),
+        *_summary_tables(validation),
         _drive_table(validation),
         *_worst_case_plots(validation),
-        Plot(
-            "weight-distances",
-            partial(distances_figure, validation),
-            "How far the weights by number move when one viscosity is left out: the normalised Wasserstein "
-            "distance (NWD). The joint distribution is ordered by core, then coating, then anisotropy.",
-        ),
     ]
-    return Section(TITLE, blocks, [_verdict(validation)])
+    if any(fold.nwd for fold in validation.left_out):
+        caption = (
+            f"How far the weights by number move when one {name} is left out: the normalised Wasserstein "
+            "distance (NWD). The joint distribution is ordered by core, then coating, then anisotropy."
+        )
+        blocks.append(Plot("weight-distances", partial(distances_figure, validation), caption))
+    return Section(
+        TITLE,
+        blocks,
+        [_verdict_on_loops(validation) if validation.fit.options.fundamental else _verdict(validation)],
+    )
+
+
+def _verdict_on_loops(validation: Validation) -> Finding:
+    """The NRMSE leaves out the fundamental, which is most of a loop."""
+
+    def span(name: str) -> str | None:
+        errors = [error for fold in validation.left_out if (error := getattr(fold, name)) is not None]
+        return " to ".join(dict.fromkeys(str(percent(end(errors))) for end in (min, max))) if errors else None
+
+    worst = max(fold.error_percent for fold in validation.left_out)
+    errors = f"With each {validation.axis.name} left out in turn, the error is "
+    errors += f"{span('error_percent')} (relative L2)."
+    for name, words in (
+        ("interpolation_error_percent", "Plain interpolation gives"),
+        ("noise_percent", "The noise is"),
+    ):
+        errors += f" {words} {span(name)}." if span(name) else ""
+    lines = [line for fold in validation.left_out if (line := fold.interpolation_error_percent) is not None]
+    if worst > 100 * UNRELIABLE_ERROR:
+        return Finding(f"Do not rely on predictions. {errors}", "caution")
+    if lines and max(lines) <= worst:
+        return Finding(f"The model is no better than interpolation. {errors}")
+    if worst > 100 * POOR_RESIDUAL:
+        return Finding(f"The model predicts roughly. {errors}")
+    return Finding(f"The model predicts well. {errors}", "good")
 
 
 def _verdict(validation: Validation) -> Finding:
@@ -103,12 +154,14 @@ def _verdict(validation: Validation) -> Finding:
         validation.worst_rescaled_interpolation_nrmse_percent,
     )
     errors = (
-        f"With each viscosity left out in turn, the worst error is {percent(validation.worst_nrmse_percent)} "
-        f"(NRMSE), or {percent(rescaled)} after rescaling."
+        f"With each {validation.axis.name} left out in turn, the worst error is "
+        f"{percent(validation.worst_nrmse_percent)} (NRMSE), or {percent(rescaled)} after rescaling."
     )
     if line is not None:
         unscaled = validation.worst_interpolation_nrmse_percent
         errors += f" Plain interpolation gives {percent(unscaled)} and {percent(line)}."
+    if all(fold.is_mostly_noise for fold in validation.left_out):
+        return Finding("The signals are mostly noise, so they cannot test the predictions.", "caution")
     if rescaled > _ACCEPTABLE_NRMSE_PERCENT:
         return Finding(f"Do not rely on predictions. {errors}", "caution")
     if line is not None and line <= rescaled:
@@ -122,32 +175,50 @@ def _error_cells(result: LeftOut | Comparison, as_text: Callable[[float], Cell])
     return {_ERRORS[name]: None if e is None else as_text(e) for name, e in _errors(result).items()}
 
 
-def _worst_of(fold: LeftOut) -> Comparison:
-    return max(fold.comparisons, key=lambda each: each.nrmse_percent)
+def _left_out_cell(fold: LeftOut) -> dict[str, Cell]:
+    cell = (
+        viscosity_cell(fold.value) if fold.viscosity_pa_s else f"{scaled(fold.value, fold.axis.factor, 4):g}"
+    )
+    return {f"Left out ({fold.axis.unit})": cell}
 
 
-def _summary_table(validation: Validation) -> Table:
-    rows = [
+def _summary_tables(validation: Validation) -> list[Table]:
+    overall = [
         {
-            "Left out (mPa s)": viscosity_cell(fold.viscosity_pa_s),
-            **_error_cells(fold, "{:.3f}%".format),
-            "NWD": f"{fold.nwd['joint']:.3f}" if fold.nwd else None,
+            **_left_out_cell(fold),
+            **{heading: percent(getattr(fold, name)) for name, heading in _OVERALL.items()},
             "Prediction": "extrapolates" if fold.extrapolates else "within range",
-            "Worst drive": _worst_of(fold).measured.drive.label,
+            "NWD": f"{fold.nwd['joint']:.3f}" if fold.nwd else None,
         }
         for fold in validation.left_out
     ]
-    return Table.of(
-        rows,
-        "NRMSE of the worst drive. Rescaled: with one gain for the left-out sample. Interpolation: a line "
-        "in log viscosity. NWD: how far the weights by number moved from the full fit's, from 0 to 1.",
+    worst = [
+        {
+            **_left_out_cell(fold),
+            **_error_cells(fold, "{:.3f}%".format),
+            "Worst drive": "mostly noise" if fold.is_mostly_noise else fold.worst.measured.drive.label,
+        }
+        for fold in validation.left_out
+    ]
+    of_what = "the loops" if validation.fit.signals[0].calibrated else "the harmonics"
+    moved = (
+        " NWD: how far the weights by number moved, from 0 to 1."
+        if any(row["NWD"] for row in overall)
+        else ""
     )
+    return [
+        Table.of(overall, f"Relative L2 error of {of_what}, over all signals.{moved}"),
+        Table.of(
+            worst,
+            "NRMSE of the worst signal that is not mostly noise. Rescaled: with one gain for its sample.",
+        ),
+    ]
 
 
 def _drive_table(validation: Validation) -> Table:
     rows = [
         {
-            "Left out (mPa s)": viscosity_cell(each.measured.viscosity_pa_s),
+            **_left_out_cell(fold),
             "Sample": each.measured.sample or None,
             "Drive": each.measured.drive.label,
             **_error_cells(each, percent),
@@ -160,12 +231,12 @@ def _drive_table(validation: Validation) -> Table:
 
 
 def _worst_case_plots(validation: Validation) -> list[Plot]:
-    fold = max(validation.left_out, key=lambda each: each.nrmse_percent)
-    sample = _worst_of(fold).measured.sample
+    fold = max(validation.telling, key=lambda each: each.nrmse_percent)
+    sample = fold.worst.measured.sample
     shown = {
         each.measured.drive: {"Measured": each.measured, "Predicted": each.predicted}
-        for each in sorted(fold.comparisons, key=lambda each: each.nrmse_percent)
+        for each in sorted(fold.telling, key=lambda each: each.nrmse_percent)
         if each.measured.sample == sample
     }
-    caption = f"The worst case: {viscosity_label(fold.viscosity_pa_s)}, predicted blind and not rescaled."
+    caption = f"The worst case: {fold.axis.label(fold.value)}, predicted blind and not rescaled."
     return plots_by_drive("predicted", shown, partial(agreement_figure, shown, predictor=fold.fit), caption)

@@ -1,10 +1,11 @@
 """How to analyse: as a protocol asked, unless someone chooses otherwise."""
 
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit, FitOptions
+from mps_analysis.fitting.options import TransferName
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mpsctl.exchange.inputs import Inputs, split_inputs
 from mpsctl.exchange.readers import is_run
@@ -28,11 +29,14 @@ def options_for(
     if transfer_per not in (None, "voltage", "moment"):
         raise InputError(f"--transfer-per is {transfer_per!r}, but must be voltage or moment.")
     stored = stored_analysis(inputs)
-    if transfer is None:
+    # Left unnamed, H is flat for calibrated signals and free for all others.
+    if transfer is None and stored.transfer != "free":
         transfer, transfer_per = stored.transfer, transfer_per or stored.transfer_per
     given = {name: value for name, value in choices.items() if value is not None}
     defaults: dict[str, Any] = {"method": stored.method, "threshold": stored.threshold}
-    return FitOptions(transfer=_transfer(transfer, transfer_per), **defaults | given)
+    if transfer is not None:
+        given["transfer"] = _transfer(transfer, transfer_per)
+    return FitOptions(**defaults | given)
 
 
 def fit_options_of(protocol: Protocol) -> FitOptions:
@@ -56,12 +60,12 @@ def _with_file_found(protocol: Protocol, run_path: Path | None) -> Analysis:
 
 
 def _transfer(transfer: str | Path | MeasuredTransfer, per: Literal["voltage", "moment"] | None) -> Any:
-    if isinstance(transfer, MeasuredTransfer) or transfer in ("free", "shared", "delay"):
+    if isinstance(transfer, MeasuredTransfer) or transfer in get_args(TransferName):
         return transfer
     if not Path(transfer).exists():
         raise InputError(
-            f"The transfer is {str(transfer)!r}, but must be free, shared, delay, or the file of a measured "
-            "transfer function. There is no such file."
+            f"The transfer is {str(transfer)!r}, but must be free, shared, delay, flat, or the file of a "
+            "measured transfer function. There is no such file."
         )
     return read_transfer(Path(transfer), per=per)
 

@@ -7,9 +7,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal, get_args
 
+import numpy as np
+
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import DataWarning, InputError, require_positive
 from mps_analysis.fitting import Fit, FitOptions, fit
+from mps_analysis.fitting.axes import AXES, AxisName
+from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.signal import Signal
 from mps_analysis.validation import Validation, validate
 from mpsctl.exchange.inputs import Inputs, read_signals, split_inputs
@@ -58,6 +62,7 @@ class Study:
     options: FitOptions | None
     wants_fit: bool  # A sweep, say, has a summary of its own.
     predict_viscosities_pa_s: Sequence[float]
+    validate_by: AxisName = "viscosity"
     summaries: dict[Path, Summary] = field(default_factory=dict)  # By their runs.
     estimates: Sequence[Estimate] = ()  # Of the samples that state no viscosity.
     refusals: list[str] = field(default_factory=list)  # Of the summaries and the estimates.
@@ -69,6 +74,19 @@ class Study:
     @property
     def fits(self) -> list[Fit]:
         return [tracer.fit for tracer in self.tracers if tracer.fit]
+
+    @property
+    def receive_calibration(self) -> MeasuredTransfer | None:
+        """That of the runs, where all data are theirs and they share one."""
+        records = [run.rig.records.receive for run in self.runs]
+        if (
+            not records
+            or len(records) < len(self.paths)
+            or not records[0]
+            or records.count(records[0]) < len(records)
+        ):
+            return None
+        return MeasuredTransfer(np.array(records[0].frequencies_hz), records[0].values)
 
     @property
     def why_no_fit(self) -> list[str]:
@@ -102,6 +120,7 @@ def analyse(
     always_fit: bool = False,
     estimate_with: Fits | None = None,
     predict_viscosities_pa_s: Sequence[float] = (),
+    validate_by: AxisName = "viscosity",
     progress: Progress | None = None,
 ) -> Study:
     """Read runs, harmonic tables, MDF files, fit files or signals, and take `steps` for each tracer apart.
@@ -110,6 +129,8 @@ def analyse(
     computed again. `always_fit` fits even where a fit file or a mode's summary would do. Unknown samples are
     estimated with `estimate_with`, else the fit files, else the fit that a run names, else their tracer's.
     """
+    if validate_by not in AXES:
+        raise InputError(f"--by is {validate_by!r}, but must be one of {', '.join(AXES)}.")
     for step in set(steps) - set(STEPS):
         raise InputError(f"There is no step {step!r}. Choose from {', '.join(STEPS)}.")
     for viscosity_pa_s in set(predict_viscosities_pa_s) - {float("inf")}:
@@ -130,6 +151,7 @@ def analyse(
         options=options or (options_for(data) if {"fit", "validate"} & set(steps) else None),
         wants_fit=always_fit or not only_modes or bool(predict_viscosities_pa_s),
         predict_viscosities_pa_s=list(dict.fromkeys(predict_viscosities_pa_s or asked)),
+        validate_by=validate_by,
     )
     references = stored if estimate_with is None else read_fits(estimate_with)
     has_unknowns = "estimate" in steps and any(signal.viscosity_pa_s is None for signal in signals)
@@ -209,7 +231,9 @@ def _take_steps(
             tracer.fit = replace(fit(signals, options, progress=progress), sources=sources)
     if "validate" in steps and not tracer.validation and "fit" not in tracer.refusals:
         with tracer.attempting("validate"):
-            tracer.validation = validate(signals, options, full_fit=tracer.fit, progress=progress)
+            tracer.validation = validate(
+                signals, options, by=study.validate_by, full_fit=tracer.fit, progress=progress
+            )
     if not (fitted := tracer.fit):
         return
     if "predict" in steps:
@@ -259,13 +283,17 @@ def fit_tracers(
 
 
 def validate_tracers(
-    inputs: Inputs, options: FitOptions | None = None, *, progress: Progress | None = None
+    inputs: Inputs,
+    options: FitOptions | None = None,
+    *,
+    by: AxisName = "viscosity",
+    progress: Progress | None = None,
 ) -> list[Validation]:
-    """Leave out each viscosity of each tracer in turn, from runs, harmonic tables, MDF files or signals.
+    """Leave out each viscosity, amplitude, frequency or temperature of each tracer in turn, and predict it.
 
     A tracer that cannot be validated is left out with a warning, unless none can.
     """
-    study = _one_step("validate", "validation", inputs, options, None, progress)
+    study = _one_step("validate", "validation", inputs, options, None, progress, by)
     return [tracer.validation for tracer in study.tracers if tracer.validation]
 
 
@@ -276,10 +304,13 @@ def _one_step(
     options: FitOptions | None,
     signals: Sequence[Signal] | None,
     progress: Progress | None,
+    by: AxisName = "viscosity",
 ) -> Study:
     paths, given = split_inputs(inputs)
     signals = read_signals([*paths, *given]) if signals is None else signals
-    study = analyse(paths, options, steps=[step], signals=signals, always_fit=True, progress=progress)
+    study = analyse(
+        paths, options, steps=[step], signals=signals, always_fit=True, validate_by=by, progress=progress
+    )
     refusals = [
         f"No {noun} of {tracer.name}: {tracer.refusals[step]}" if tracer.name else tracer.refusals[step]
         for tracer in study.tracers

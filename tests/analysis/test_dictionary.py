@@ -6,11 +6,21 @@ from unittest.mock import Mock
 import numpy as np
 import pytest
 
-from mps_analysis.dictionary import PAPER_GRID, Condition, Dictionary, Grid, build, cache, entry, solve_table
+from mps_analysis.dictionary import (
+    PAPER_GRID,
+    Condition,
+    Dictionary,
+    Grid,
+    build,
+    cache,
+    entry,
+    solve_table,
+    version,
+)
 from mps_analysis.dictionary.workers import cluster_executor
 from mps_analysis.drive import STEADY, THIRD, Drive, Waveform, Window
 from mps_analysis.errors import DataWarning, InputError, SolverError
-from mps_analysis.models import MODEL_NAMES, full, solve
+from mps_analysis.models import MODELS, full, solve
 from mps_analysis.models.two_well import periodic
 from mps_analysis.particles import Material
 
@@ -65,7 +75,7 @@ def test_one_table_serves_every_viscosity(condition):
         assert_holds_the_direct_solution(table, GRID, viscosity_pa_s, material=material)
 
 
-@pytest.mark.parametrize("model", [name for name in MODEL_NAMES if not name.startswith("coupled")])
+@pytest.mark.parametrize("model", [name for name in MODELS if not name.startswith("coupled")])
 def test_the_simpler_models_back_a_dictionary(model):
     table, _ = fresh_table(model=model)
     for viscosity_pa_s in (0.89e-3, 0.005, np.inf):
@@ -132,7 +142,7 @@ def test_every_input_is_part_of_the_key():
 
 def test_another_solver_version_uses_nothing_old(monkeypatch):
     fresh_table()
-    monkeypatch.setattr("mps_analysis.dictionary.version._TWO_WELL", "newer")
+    monkeypatch.setitem(version._VERSIONS, "coupled", "newer")
     assert [table.is_current for table in cache.stored_tables()] == [False]
     assert fresh_table()[1] == 3
 

@@ -8,7 +8,7 @@ from scipy.integrate import quad, solve_ivp
 from scipy.special import i0, i1, roots_legendre
 
 from mps_analysis.drive import STEADY, THIRD, Drive, Waveform, Window
-from mps_analysis.models import MODEL_NAMES, solve
+from mps_analysis.models import MODELS, solve
 from mps_analysis.particles import PAPER_MATERIAL, Material, Particles
 
 TEMPERATURE_K = 298.5
@@ -63,7 +63,7 @@ def blocked_equilibrium(xi, sigma):
     return weights @ (along_field / (boltzmann * i0(xi * sines)).sum(axis=0)) / 2
 
 
-@pytest.mark.parametrize("model", MODEL_NAMES)
+@pytest.mark.parametrize("model", MODELS)
 def test_a_slow_drive_gives_the_langevin_curve(model):
     # A particle that is free to turn reaches it whatever its anisotropy.
     sigma = 1e-6 if model.startswith("neel") else 3

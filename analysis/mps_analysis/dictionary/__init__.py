@@ -1,7 +1,7 @@
 """The dictionary: the signals of a whole grid of particles, at any viscosity."""
 
 from mps_analysis.dictionary.build import Dictionary, solve_table
-from mps_analysis.dictionary.grid import PAPER_GRID, Condition, Grid
+from mps_analysis.dictionary.grid import AUTOMATIC_GRID, PAPER_GRID, Condition, Grid
 from mps_analysis.dictionary.table import Table
 
-__all__ = ["PAPER_GRID", "Condition", "Dictionary", "Grid", "Table", "solve_table"]
+__all__ = ["AUTOMATIC_GRID", "PAPER_GRID", "Condition", "Dictionary", "Grid", "Table", "solve_table"]

@@ -4,7 +4,7 @@ import math
 import threading
 import warnings
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
 
@@ -18,7 +18,8 @@ from mps_analysis.dictionary.memory import require_memory
 from mps_analysis.dictionary.table import Table
 from mps_analysis.dictionary.workers import solve_entries
 from mps_analysis.errors import DataWarning
-from mps_analysis.models import check_model, require_model
+from mps_analysis.models import MODELS, check_model, require_model
+from mps_analysis.models.validity import warn_outside_range
 from mps_analysis.particles import PAPER_MATERIAL, Material, Particles
 
 _KEPT_BYTES = 300e6
@@ -46,6 +47,13 @@ class Dictionary:
 
     def tables(self, conditions: Sequence[Condition], progress: Progress | None = None) -> list[Table]:
         """One table for each condition. Its highest harmonic may lie above the one asked for."""
+        tables = self.tables_unwarned(conditions, progress)
+        for each in dict.fromkeys(conditions) if MODELS[self.model].is_two_well else ():
+            warn_outside_range(self.grid.particles, each.drive, each.temperature_k, self.material)
+        return tables
+
+    def tables_unwarned(self, conditions: Sequence[Condition], progress: Progress | None) -> list[Table]:
+        """For a fit, which judges the solver's range by the particles that carry weight."""
         wanted = [at_level(condition) for condition in conditions]
         distinct = list(dict.fromkeys(wanted))
         self._check(distinct)
@@ -56,11 +64,17 @@ class Dictionary:
         _keep({key: found[each] for each, key in keys.items()})
         return [found[each] for each in wanted]
 
-    def _entry(self, condition: Condition, core_m: float) -> Entry:
-        return Entry(self.model, self.material, condition, self.grid.anisotropies_j_m3, core_m)
-
     def _shape(self, condition: Condition) -> tuple[int, ...]:
-        return len(self.grid.cores_m), *self._entry(condition, self.grid.cores_m[0]).shape
+        whole = Entry(self.model, self.material, condition, self.grid.anisotropies_j_m3, self.grid.cores_m[0])
+        return len(self.grid.cores_m), *whole.shape
+
+    def _entries(self, condition: Condition, rows: ComplexArray) -> Iterator[tuple[Entry, ComplexArray]]:
+        """Each with its part of `rows`. The grids of a search overlap, so they are kept kind by kind."""
+        kinds = self.grid.anisotropies_j_m3
+        size = 1 if self.grid.is_widened else len(kinds)
+        for core_m, row in zip(self.grid.cores_m, rows, strict=True):
+            for part in (slice(first, first + size) for first in range(0, len(kinds), size)):
+                yield Entry(self.model, self.material, condition, kinds[part], core_m), row[:, part]
 
     def _check(self, conditions: Sequence[Condition]) -> None:
         numbers = sum(math.prod(self._shape(condition)) for condition in conditions)
@@ -73,8 +87,7 @@ class Dictionary:
         values = {condition: np.empty(self._shape(condition), complex) for condition in conditions}
         missing: dict[Entry, ComplexArray] = {}
         for condition, rows in values.items():
-            for core_m, row in zip(self.grid.cores_m, rows, strict=True):
-                entry = self._entry(condition, core_m)
+            for entry, row in self._entries(condition, rows):
                 if (stored := cache.load(entry)) is None:
                     missing[entry] = row
                 else:

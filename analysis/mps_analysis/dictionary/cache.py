@@ -86,9 +86,13 @@ def _place(entry: Entry) -> tuple[Path, bytes]:
     """The entry's path within the cache, and the key that its content must match."""
     inputs = _plain(asdict(entry))
     core_m = inputs.pop("core_m")
+    name = f"{core_m * 1e9:.12g}nm"
+    if len(entry.anisotropies_j_m3) == 1:
+        # Single kinds share one folder, whichever grid asked for them.
+        name += f"-{inputs.pop('anisotropies_j_m3')[0]!r}"
     table = json.dumps([FORMAT_VERSION, solver_version(entry.model), inputs])
     folder = f"table-{hashlib.sha256(table.encode()).hexdigest()[:24]}"
-    return Path(folder, f"{core_m * 1e9:.12g}nm.entry"), f"{table}{core_m!r}".encode()
+    return Path(folder, f"{name}.entry"), f"{table}{core_m!r}{name}".encode()
 
 
 def _plain(value: Any) -> Any:

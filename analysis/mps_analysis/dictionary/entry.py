@@ -11,7 +11,7 @@ from mps_analysis.dictionary.brown_axis import NODES, node_weights, omega_tau
 from mps_analysis.dictionary.grid import Condition
 from mps_analysis.dictionary.version import solver_version
 from mps_analysis.errors import SolverError
-from mps_analysis.models import VISCOUS_MODELS, solve_unchecked
+from mps_analysis.models import MODELS, solve_unchecked
 from mps_analysis.models.limits import harmonic_level
 from mps_analysis.particles import Material, Particles
 
@@ -32,7 +32,7 @@ class Entry:
     def shape(self) -> tuple[int, int, int]:
         """(nodes in τB, anisotropies, harmonics)"""
         harmonics = self.condition.drive.harmonics_up_to(self.condition.highest_harmonic)
-        return NODES if self.model in VISCOUS_MODELS else 1, len(self.anisotropies_j_m3), len(harmonics)
+        return NODES if MODELS[self.model].feels_viscosity else 1, len(self.anisotropies_j_m3), len(harmonics)
 
 
 def at_level(condition: Condition) -> Condition:
@@ -55,7 +55,7 @@ def solve_entry(entry: Entry, version: str) -> ComplexArray:
     omega = 2 * np.pi * drive.frequency_hz
     if entry.model == "coupled":
         values = _in_lanes(entry, omega)
-    elif entry.model in VISCOUS_MODELS:
+    elif MODELS[entry.model].feels_viscosity:
         values = np.concatenate([_by_coating(entry, omega_tau()[:-1] / omega), _immobilised(entry)])
     else:
         values = _immobilised(entry)
@@ -91,7 +91,7 @@ def _by_coating(entry: Entry, brown_times_s: FloatArray) -> ComplexArray:
     bare = _bare(entry)
     viscosity_pa_s = brown_times_s[0] / bare.brown_time_s(1, entry.condition.temperature_k)[0]
     hydro_m = entry.core_m * np.cbrt(brown_times_s / brown_times_s[0])
-    kinds = bare.anisotropy_j_m3[:1] if entry.model == "brown" else bare.anisotropy_j_m3
+    kinds = bare.anisotropy_j_m3 if MODELS[entry.model].feels_anisotropy else bare.anisotropy_j_m3[:1]
     coated = Particles(bare.core_m[:1], np.repeat(hydro_m, len(kinds)), np.tile(kinds, len(hydro_m)))
     values = _solve(entry, coated, viscosity_pa_s).reshape(len(hydro_m), len(kinds), -1)
     return np.broadcast_to(values, (len(hydro_m), *entry.shape[1:]))

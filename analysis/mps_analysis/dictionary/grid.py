@@ -1,11 +1,13 @@
 """Which particles a dictionary holds, and under which conditions."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
+from mps_analysis.arrays import IntArray
 from mps_analysis.dictionary.memory import require_memory
 from mps_analysis.drive import Drive, Window
 from mps_analysis.errors import InputError, require_positive
@@ -18,11 +20,16 @@ _BYTES_PER_PARTICLE = 1000
 
 @dataclass(frozen=True)
 class Grid:
-    """Every combination of core diameter, coating and anisotropy. Hydrodynamic diameter = core + coating."""
+    """Every combination of core diameter, coating and anisotropy. Hydrodynamic diameter = core + coating.
+
+    An infinite coating stands for particles that cannot turn. A fit may leave an `automatic` grid for one
+    that suits its data, and never leaves any other.
+    """
 
     cores_m: tuple[float, ...]
     coatings_m: tuple[float, ...]
     anisotropies_j_m3: tuple[float, ...]
+    automatic: bool = field(default=False, compare=False, kw_only=True)
 
     def __post_init__(self) -> None:
         for name, label, scale, unit in _AXES:
@@ -34,12 +41,12 @@ class Grid:
             for value in values:
                 if name != "coatings_m":
                     require_positive(f"The grid's {label}", value * scale, unit)
-                elif not 0 <= value < math.inf:
+                elif not value >= 0:
                     raise InputError(
-                        f"The grid's coating is {value * scale:g} nm, but must be finite and at least 0: "
+                        f"The grid's coating is {value * scale:g} nm, but must be at least 0: "
                         "the hydrodynamic diameter cannot be below the core's."
                     )
-            if (np.diff(values) <= 0).any():
+            if any(after <= before for before, after in pairwise(values)):
                 raise InputError(f"The grid's {label} values must rise and not repeat.")
         count = math.prod(self.shape)
         require_memory(count * _BYTES_PER_PARTICLE, f"A grid of {count:,} particles")
@@ -47,6 +54,34 @@ class Grid:
     @property
     def shape(self) -> tuple[int, int, int]:
         return len(self.cores_m), len(self.coatings_m), len(self.anisotropies_j_m3)
+
+    @property
+    def is_widened(self) -> bool:
+        """Whether a fit's search made it."""
+        return self.automatic and self != PAPER_GRID
+
+    @property
+    def axes(self) -> tuple[tuple[float, ...], ...]:
+        return self.cores_m, self.coatings_m, self.anisotropies_j_m3
+
+    @property
+    def label(self) -> str:
+        parts = []
+        for values, (_, size, scale, unit) in zip(self.axes, _AXES, strict=True):
+            finite = [value * scale for value in values if value < math.inf] or [math.inf]
+            parts.append(f"{size} {finite[0]:.3g} to {finite[-1]:.3g} {unit}")
+        immobile = ", and particles that cannot turn" if self.coatings_m[-1] == math.inf else ""
+        name = "the paper's grid" if self == PAPER_GRID else "a grid"
+        return f"{name} of {' × '.join(map(str, self.shape))} particles: {', '.join(parts)}{immobile}"
+
+    def nearest(self, particles: Particles) -> IntArray:
+        """The index of the grid's particle that is nearest to each."""
+        sizes = particles.core_m, particles.hydro_m - particles.core_m, particles.anisotropy_j_m3
+        places = [
+            np.abs(np.subtract.outer(np.minimum(wanted, 1e30), np.minimum(held, 1e30))).argmin(axis=1)
+            for wanted, held in zip(sizes, self.axes, strict=True)
+        ]
+        return np.asarray(np.ravel_multi_index(places, self.shape))
 
     @cached_property
     def particles(self) -> Particles:
@@ -67,6 +102,7 @@ PAPER_GRID = Grid(
     coatings_m=tuple(size * 1e-9 for size in range(15, 101, 5)),
     anisotropies_j_m3=tuple(value * 1e3 for value in range(1, 11)),
 )
+AUTOMATIC_GRID = replace(PAPER_GRID, automatic=True)
 
 
 @dataclass(frozen=True)

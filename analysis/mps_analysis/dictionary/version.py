@@ -3,7 +3,7 @@
 import hashlib
 from pathlib import Path
 
-from mps_analysis.models import TWO_WELL_MODELS
+from mps_analysis.models import MODELS
 
 _PACKAGE = Path(__file__).parent.parent
 # A test holds these to all that the solvers import.
@@ -15,11 +15,12 @@ _COMMON = (
     "dictionary/grid.py",
     "models/__init__.py",
     "models/limits.py",
+    "models/table.py",
 )
 
 
 def source_files(model: str) -> list[Path]:
-    patterns = (*_COMMON, "models/two_well/*.py" if model in TWO_WELL_MODELS else "models/**/*.py")
+    patterns = (*_COMMON, *(f"models/{pattern}" for pattern in MODELS[model].sources))
     found = {pattern: list(_PACKAGE.glob(pattern)) for pattern in patterns}
     for pattern in (pattern for pattern, paths in found.items() if not paths):
         raise ImportError(f"The solver's source {pattern} has moved, so its version cannot be told.")
@@ -33,8 +34,9 @@ def _digest(model: str) -> str:
 
 
 # Taken at import, so that an upgrade under a running program cannot lend its name to the old code.
-_TWO_WELL, _OTHERS = _digest("coupled"), _digest("coupled-full")
+_VERSIONS = {model: _digest(model) for model in MODELS}
 
 
 def solver_version(model: str) -> str:
-    return _TWO_WELL if model in TWO_WELL_MODELS else _OTHERS
+    """Empty for a model that this version does not know."""
+    return _VERSIONS.get(model, "")

@@ -31,7 +31,7 @@ def solve_entries(
         pending = {}
         try:
             # Large cores first, so that no long job is left for last. One core's conditions share its tables.
-            for entry in sorted(entries, key=lambda entry: -entry.core_m):
+            for entry in sorted(entries, key=lambda entry: (-entry.core_m, entry.anisotropies_j_m3)):
                 pending[executor.submit(solve_entry, entry, solver_version(entry.model))] = entry
             for future in as_completed(pending):
                 receive(pending.pop(future), future.result())

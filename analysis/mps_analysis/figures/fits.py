@@ -1,74 +1,70 @@
 """What a fit found: distributions, the transfer function, and what it left over."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mps_analysis.drive import Drive
 from mps_analysis.figures import style
 from mps_analysis.figures.style import key, sample_label, styled
-from mps_analysis.fitting import Fit, SizeDistribution, size_distribution
-from mps_analysis.fitting.sizes import QUANTITIES, WEIGHTINGS
+from mps_analysis.fitting import Fit, size_distribution
+from mps_analysis.fitting.sizes import QUANTITIES, WEIGHTINGS, size_band
+from mps_analysis.fitting.transfer_points import TransferPoints, calibration_points, transfer_points
+from mps_analysis.measured_transfer import MeasuredTransfer
 
 
 @styled
 def distributions_figure(fit: Fit) -> Figure:
-    """The marginal PMFs by number and by signal, with their medians."""
-    figure, grid = style.new_figure(2, 3, simulated=fit.simulated, height_in=1.65, sharex="col")
-    for row, weighting, colour in zip(grid, WEIGHTINGS, ("#56B4E9", style.GREEN), strict=True):
+    """The smoothed distributions in each weighting, with their medians."""
+    figure, grid = style.new_figure(len(WEIGHTINGS), 3, simulated=fit.simulated, height_in=1.45, sharex="col")
+    for row, weighting, colour in zip(grid, WEIGHTINGS, ("#56B4E9", style.BLUE, style.GREEN), strict=True):
         for panel, (quantity, (name, unit, factor)) in zip(row, QUANTITIES.items(), strict=True):
-            distribution = size_distribution(fit, quantity, weighting)
-            _plot_distribution(panel, distribution, factor, colour)
-            is_seen = quantity not in fit.unseen_sizes
-            panel.set_title(f"Median {distribution.median * factor:.1f} {unit}" if is_seen else "Not fixed")
+            sizes, band = size_distribution(fit, quantity, weighting), size_band(fit, quantity, weighting)
+            panel.fill_between(band.sizes * factor, band.low, band.high, color=colour, alpha=0.3, linewidth=0)
+            if sizes.is_fixed:
+                panel.plot(band.sizes * factor, band.density, color=colour)
+                panel.axvline(sizes.median * factor, color=style.INK, dashes=(3, 2), linewidth=0.9)
+            panel.set_title(f"Median {sizes.median * factor:.3g} {unit}" if sizes.is_fixed else "Not fixed")
+            panel.set(ylim=(0, None), yticks=[])
             if weighting == WEIGHTINGS[-1]:
                 panel.set_xlabel(f"{name.capitalize()} ({unit})")
-        row[0].set_ylabel(f"Share by {weighting} (%)")
-    entries = [(key(color=style.INK, dashes=(3, 2)), "Median")]
+                style.log_axis(panel, "x")
+        row[0].set_ylabel(f"By {weighting}")
+    entries = [(key(color=style.BLUE), "Best fit"), (key(color=style.INK, dashes=(3, 2)), "Its median")]
     if fit.options.draws:
-        entries.append((key(color=style.RED, alpha=0.15, linewidth=7), "95% interval of the median"))
+        entries.append((key(color=style.BLUE, alpha=0.3, linewidth=7), "All that fit about as well"))
     style.legend_below(figure, entries)
     return figure
 
 
-def _plot_distribution(panel: Axes, distribution: SizeDistribution, factor: float, colour: str) -> None:
-    values, used = distribution.values * factor, distribution.pmf > 0
-    step = np.diff(values).min() if len(values) > 1 else 1.0
-    width = max(0.8 * step, np.ptp(values) / 120)
-    panel.bar(values[used], 100 * distribution.pmf[used], width, color=colour, linewidth=0)
-    panel.axvline(distribution.median * factor, color=style.INK, dashes=(3, 2), linewidth=0.9)
-    if distribution.interval:
-        low, high = distribution.interval
-        panel.axvspan(low * factor, high * factor, color=style.RED, alpha=0.15, linewidth=0, zorder=0)
-    panel.set_xlim(values[0] - step, values[-1] + step)
-    panel.yaxis.set_major_locator(style.few_ticks())
-
-
-def reference_drive(fit: Fit) -> Drive:
-    """H is 0 dB at the lowest harmonic of this drive: in the paper's study, the third of 10 mT at 250 Hz."""
-    return style.in_order(fit.drives)[0]
-
-
 @styled
-def transfer_figure(fit: Fit, drives: Sequence[Drive]) -> Figure:
+def transfer_figure(fit: Fit, drives: Sequence[Drive], calibration: MeasuredTransfer | None = None) -> Figure:
+    """H with its 95% intervals, and the receive chain as it was calibrated."""
     figure, ((magnitude, phase),) = style.new_figure(1, 2, simulated=fit.simulated)
-    reference, looks = abs(fit.transfer(reference_drive(fit))[0]), style.drive_styles(drives)
+    looks = style.drive_styles(drives)
+    entries = [(key(**look), drive.label) for drive, look in looks.items()]
+
+    def plot(points: TransferPoints, **look: Any) -> None:
+        for panel, rows in ((magnitude, points.gains_db), (phase, points.phases_rad)):
+            panel.plot(points.frequencies_hz / 1e3, rows[0], **look)
+            panel.vlines(
+                points.frequencies_hz / 1e3, *rows[1:], color=look["color"], linewidth=0.6, alpha=0.6
+            )
+
     for drive, look in looks.items():
-        values, frequencies_khz = fit.transfer(drive), fit.harmonics(drive) * drive.frequency_hz / 1e3
-        seen = values != 0
-        # A coil wound the other way puts every phase near ±π, and all drives should take the same side.
-        centre = np.angle(fit.transfer(reference_drive(fit))[0])
-        angles = centre + np.unwrap(np.angle(values[seen] * np.exp(-1j * centre)))
-        magnitude.plot(
-            frequencies_khz[seen], 20 * np.log10(np.abs(values[seen]) / reference), ms=2.6, lw=0.8, **look
-        )
-        phase.plot(frequencies_khz[seen], angles, ms=2.6, lw=0.8, **look)
-    low, high = magnitude.get_ylim()
-    magnitude.set(xlabel="Frequency (kHz)", ylabel="Magnitude of H (dB)", ylim=(min(low, -1), max(high, 1)))
-    phase.set(xlabel="Frequency (kHz)", ylabel="Phase of H (rad)")
-    style.legend_below(figure, [(key(**look), drive.label) for drive, look in looks.items()])
+        plot(transfer_points(fit, drive), ms=2.6, lw=0.8, **look)
+    if calibration and (points := calibration_points(fit, calibration)):
+        plot(points, color=style.INK, lw=1.2, zorder=5)
+        entries.append((key(color=style.INK), "Receive calibration"))
+    for panel, least in ((magnitude, 1), (phase, 0.05)):
+        low, high = panel.get_ylim()
+        middle = (low + high) / 2
+        panel.set(xlabel="Frequency (kHz)", ylim=(min(low, middle - least), max(high, middle + least)))
+    magnitude.set_ylabel("Magnitude of H (dB)")
+    phase.set_ylabel("Phase of H (rad)")
+    style.legend_below(figure, entries)
     return figure
 
 

@@ -130,15 +130,15 @@ def particle_figure(best: BestParticle, *, simulated: bool) -> Figure:
     """Two cuts through the grid, at the best particle."""
     factor, label = _change_scale(best.task)
     figure, grid = new_figure(1, 2, simulated=simulated, height_in=2.5)
-    cores_nm = [size * 1e9 for size in best.grid.cores_m]
-    coatings_nm = [size * 1e9 for size in best.grid.coatings_m]
-    anisotropies = [value * 1e-3 for value in best.grid.anisotropies_j_m3]
+    cores_nm = [_three_digits(size * 1e9) for size in best.grid.cores_m]
+    coatings_nm = [_three_digits(size * 1e9) for size in best.grid.coatings_m]
+    anisotropies = [_three_digits(value * 1e-3) for value in best.grid.anisotropies_j_m3]
     left, right = grid[0]
     _cells(left, factor * best.changes[:, :, best.place[2]].T, cores_nm, coatings_nm, "")
     _cells(right, factor * best.changes[:, best.place[1]].T, cores_nm, anisotropies, label)
     left.set(xlabel="Core (nm)", ylabel="Coating (nm)", title=f"At {best.anisotropy_j_m3 * 1e-3:g} kJ/m³")
     right.set(
-        xlabel="Core (nm)", ylabel="Anisotropy (kJ/m³)", title=f"At {best.coating_m * 1e9:g} nm of coating"
+        xlabel="Core (nm)", ylabel="Anisotropy (kJ/m³)", title=f"At {best.coating_m * 1e9:.3g} nm of coating"
     )
     return figure
 
@@ -156,3 +156,7 @@ def next_sample_figure(advice: NextSample, fitted_pa_s: Sequence[float], *, simu
     entries = [(key(color=RED, marker="o", linestyle=""), "Best"), (key(color=GREY, linestyle=":"), "Fitted")]
     legend_below(figure, entries)
     return figure
+
+
+def _three_digits(value: float) -> float:
+    return float(f"{value:.3g}")

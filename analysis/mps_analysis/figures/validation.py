@@ -12,13 +12,13 @@ from mps_analysis.drive import Drive
 from mps_analysis.figures import style
 from mps_analysis.figures.style import key, styled
 from mps_analysis.fitting import Fit
+from mps_analysis.fitting.axes import Axis
 from mps_analysis.fitting.sizes import QUANTITIES
 from mps_analysis.metric_intervals import predicted_metrics
 from mps_analysis.metrics import METRICS, MetricValue, nrmse_percent, signal_metrics
 from mps_analysis.signal import Signal
 from mps_analysis.validation import Validation
 
-_LEFT_OUT_LABEL = "Left-out viscosity (mPa s)"
 _MOST_COLUMNS = 3
 _KINDS: dict[str, dict[str, Any]] = {
     "Measured ± SD of repeats": {
@@ -36,28 +36,43 @@ _Points = list[tuple[Signal, dict[str, MetricValue]]]
 
 @styled
 def errors_figure(validation: Validation) -> Figure:
-    """The worst drive's error at each left-out viscosity, of the model and of plain interpolation."""
-    figure, (panels,) = style.new_figure(1, 2, simulated=validation.fit.simulated, height_in=2.1, sharey=True)
-    folds = validation.left_out
-    viscosities = [fold.viscosity_pa_s * 1e3 for fold in folds]
-    model, line = {"color": style.BLUE, "marker": "o"}, {"color": style.RED, "marker": "s", "dashes": (3, 2)}
-    for panel, prefix, title in zip(
-        panels, ("", "rescaled_"), ("As predicted", "After rescaling"), strict=True
-    ):
-        for name, look in (("nrmse_percent", model), ("interpolation_nrmse_percent", line)):
-            panel.plot(viscosities, [getattr(fold, prefix + name) or math.nan for fold in folds], **look)
+    """The errors at each left-out value: of the model, of plain interpolation, and of the noise alone."""
+    figure, (panels,) = style.new_figure(1, 3, simulated=validation.fit.simulated, height_in=2.1)
+    folds, axis = validation.left_out, validation.axis
+    looks: dict[str, dict[str, Any]] = {
+        "Model": {"color": style.BLUE, "marker": "o"},
+        "Plain interpolation": {"color": style.RED, "marker": "s", "dashes": (3, 2)},
+        "Noise": style.NOISE_LOOK,
+    }
+    shown = {
+        "Relative L2 over all signals": ("error", "interpolation_error", "noise"),
+        "NRMSE of the worst signal": ("nrmse", "interpolation_nrmse", "noise_nrmse"),
+        "The same after rescaling": ("rescaled_nrmse", "rescaled_interpolation_nrmse", "noise_nrmse"),
+    }
+    for panel, (title, names) in zip(panels, shown.items(), strict=True):
+        for name, look in zip(names, looks.values(), strict=True):
+            errors = [getattr(fold, f"{name}_percent") or math.nan for fold in folds]
+            panel.plot([fold.value * axis.factor for fold in folds], errors, **look)
         panel.set_title(title)
-        style.viscosity_axis(panel, _LEFT_OUT_LABEL)
-    style.log_axis(panels[0], "y")
-    panels[0].set_ylabel("NRMSE of the worst drive (%)")
-    style.legend_below(figure, [(key(**model), "Model"), (key(**line), "Plain interpolation")])
+        _left_out_axis(panel, axis)
+        style.log_axis(panel, "y")
+    panels[0].set_ylabel("Error (%)")
+    style.legend_below(figure, [(key(**look), label) for label, look in looks.items()])
     return figure
+
+
+def _left_out_axis(panel: Axes, axis: Axis) -> None:
+    label = f"Left-out {axis.name} ({axis.unit})"
+    if axis.name == "viscosity":
+        style.viscosity_axis(panel, label)
+    else:
+        panel.set_xlabel(label)
 
 
 @styled
 def distances_figure(validation: Validation) -> Figure:
     figure, ((panel,),) = style.new_figure(simulated=validation.fit.simulated, height_in=1.9)
-    folds = [(fold.viscosity_pa_s * 1e3, fold.nwd) for fold in validation.left_out if fold.nwd]
+    folds = [(fold.value * fold.axis.factor, fold.nwd) for fold in validation.left_out if fold.nwd]
     labels: dict[str, str] = {quantity: name.capitalize() for quantity, (name, _, _) in QUANTITIES.items()}
     looks: list[dict[str, Any]] = [{"color": style.COLOURS[i], "marker": style.MARKERS[i]} for i in range(3)]
     # The joint distribution is ordered by core first, so it would hide that line if it were solid.
@@ -67,7 +82,7 @@ def distances_figure(validation: Validation) -> Figure:
         for (name, label), look in zip((labels | {"joint": "Joint"}).items(), looks, strict=True)
     ]
     panel.set(ylabel="NWD (0 to 1)", ylim=(0, None))
-    style.viscosity_axis(panel, _LEFT_OUT_LABEL)
+    _left_out_axis(panel, validation.axis)
     style.legend_below(figure, entries)
     return figure
 

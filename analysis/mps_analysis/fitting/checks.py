@@ -5,45 +5,52 @@ import math
 import numpy as np
 
 from mps_analysis.errors import Remark
-from mps_analysis.fitting.convention import is_measured_here
-from mps_analysis.fitting.estimator import MODEL_ERROR
+from mps_analysis.fitting import widening
 from mps_analysis.fitting.result import UNDERDETERMINED, Fit
+from mps_analysis.fitting.screening import is_measured_here
 from mps_analysis.fitting.selection import listed
-from mps_analysis.fitting.sizes import QUANTITIES, WEIGHTINGS, size_distribution
+from mps_analysis.fitting.sizes import QUANTITIES, WEIGHTINGS, is_wide, size_distribution
+from mps_analysis.fitting.verdict import POOR_RESIDUAL
+from mps_analysis.models import MODELS
+from mps_analysis.models.validity import CHECKED_ERROR, expected_errors
 
+_SLIPS = ("unit", "convention", "label")
 _HIGH_NOISE_RATIO = 5.0
-_HIGH_RESIDUAL = 0.05
+# Amplifiers, vials and the model itself are no better than this, however small the noise.
+_USUAL_RESIDUAL = 0.005
 _MOSTLY_NOISE = 0.3
-_WIDE_INTERVAL = 1.5
-_EDGE_SHARE = 0.25
 _ODD_SAMPLE = 1.15
 _SAMPLES_FOR_SCATTER = 3
-_AXES = (("core", "core diameter"), ("hydro", "coating"), ("anisotropy", "anisotropy"))
 
 
-def check(fit: Fit) -> list[str]:
+def causes(fit: Fit) -> list[str]:
+    """What may spoil the fit. A known slip explains weight at the edge and odd vials, so those go untold."""
     if fit.is_underdetermined:
-        return [Remark(UNDERDETERMINED, "underdetermined"), *(Remark(t, "residual") for t in _residual(fit))]
-    checks = {
-        "residual": _residual,
-        "sample": _odd_samples,
-        "sizes": _loose_sizes,
-        "grid": _edges,
-        "few-samples": _few_samples,
-    }
-    return [Remark(text, kind) for kind, find in checks.items() for text in find(fit)]
+        return [UNDERDETERMINED]
+    if fit.verdict.kind in _SLIPS:
+        return []
+    return [*(_edges(fit) or _odd_samples(fit)), *_solver_range(fit)]
+
+
+def symptoms(fit: Fit) -> list[str]:
+    notes = [Remark(text, "residual") for text in _residual(fit)]
+    if fit.verdict.has_sizes:
+        notes += [Remark(text, "sizes") for text in _loose_sizes(fit)]
+    return [*notes, *(Remark(text, "few-samples") for text in _few_samples(fit))]
 
 
 def _residual(fit: Fit) -> list[str]:
     ratio = fit.noise_ratio
     if ratio is None:
-        if fit.residual > _HIGH_RESIDUAL:
-            poorly = f"The residual is {fit.residual:.1%}, so the model describes these data poorly."
-            return [f"{poorly} {_remedies(fit)}"]
-    elif ratio > _HIGH_NOISE_RATIO and fit.residual > MODEL_ERROR:
+        if fit.residual > POOR_RESIDUAL:
+            return [
+                f"The residual is {fit.residual:.1%}, so the model describes these data "
+                f"poorly.{_remedies(fit)}"
+            ]
+    elif ratio > _HIGH_NOISE_RATIO and fit.residual > _USUAL_RESIDUAL:
         return [
             f"The residual ({fit.residual:.2%}) is {ratio:.0f} times the noise, so the model misses part of "
-            f"these data. {_remedies(fit)}"
+            f"these data.{_remedies(fit)}"
         ]
     elif fit.residual > _MOSTLY_NOISE:
         return [
@@ -54,13 +61,20 @@ def _residual(fit: Fit) -> list[str]:
 
 
 def _remedies(fit: Fit) -> str:
+    options = fit.options
+    if fit.verdict.kind in _SLIPS:
+        return ""
     stated = "viscosities, temperatures and iron masses"
     if not is_measured_here(fit.signals):
         stated += f", the phase convention and the --window ({fit.window(fit.drives[0]).label} here)"
-    tries = ["--method joint (alternating converges slowly)"] * (fit.options.method != "joint")
-    tries += ["--sample-viscosities"] * (len(fit.samples) > 1 and not fit.options.sample_viscosities)
-    tries += ["a freer transfer function"] * (fit.options.transfer != "free")
-    return f"Check the stated {stated}. Or try {', or '.join([*tries, 'a finer or wider grid'])}."
+    tries = {
+        "--method joint (alternating converges slowly)": options.method != "joint",
+        "--sample-viscosities": len(fit.samples) > 1 and not options.sample_viscosities,
+        "a freer transfer function": options.transfer != "free",
+        "--grid auto": not options.grid.automatic,
+    }
+    open_ways = ", or ".join(way for way, is_open in tries.items() if is_open)
+    return f" Check the stated {stated}." + (f" Or try {open_ways}." if open_ways else "")
 
 
 def _odd_samples(fit: Fit) -> list[str]:
@@ -82,29 +96,30 @@ def _odd_samples(fit: Fit) -> list[str]:
                 f"{name} behaves as if its viscosity were {sample.viscosity_ratio / ratio:.2f} times the "
                 "stated one. Check its mixture and its temperature."
             )
-    return notes
+    return [Remark(text, "gain") for text in notes]
 
 
 def _loose_sizes(fit: Fit) -> list[str]:
+    if len(fit.signals) == 1:
+        return ["The data do not fix any size: that takes several drives or viscosities."]
     notes, by_number_only = [], []
     for quantity, (name, unit, factor) in QUANTITIES.items():
         if quantity in fit.unseen_sizes:
             notes.append(f"The data do not fix the {name}: in this model, these signals do not depend on it.")
             continue
-        bounds = {weighting: size_distribution(fit, quantity, weighting).interval for weighting in WEIGHTINGS}
         wide = {
-            weighting: f"from {ends[0] * factor:.3g} to {ends[1] * factor:.3g} {unit}"
-            for weighting, ends in bounds.items()
-            if ends and ends[1] > _WIDE_INTERVAL * ends[0]
+            weighting: f"from {sizes.interval[0] * factor:.3g} to {sizes.interval[1] * factor:.3g} {unit}"
+            for weighting in WEIGHTINGS
+            if not (sizes := size_distribution(fit, quantity, weighting)).is_fixed and sizes.interval
         }
-        if "signal" in wide:
+        if wide.keys() - {"number"}:
             spans = " and ".join(f"{span} by {weighting}" for weighting, span in wide.items())
             notes.append(f"The data do not fix the {name}: its median may lie anywhere {spans}.")
         elif wide:
             by_number_only.append(f"{name} {wide['number']}")
     if by_number_only:
         notes.append(
-            f"The data do not fix every median by number ({listed(by_number_only)}). Quote by signal."
+            f"The data do not fix every median by number ({listed(by_number_only)}). Quote by volume."
         )
     if fit.options.transfer == "free" and "hydro" in fit.unseen_sizes:
         notes.append(
@@ -116,26 +131,43 @@ def _loose_sizes(fit: Fit) -> list[str]:
 
 def _edges(fit: Fit) -> list[str]:
     grid = fit.options.grid
-    weights = fit.signal_weights.reshape(grid.shape)
-    piles = []
-    for axis, values in enumerate((grid.cores_m, grid.coatings_m, grid.anisotropies_j_m3)):
-        quantity, name = _AXES[axis]
-        _, unit, factor = next(entry for key, entry in QUANTITIES.items() if key == quantity)
-        shares = np.moveaxis(weights, axis, 0).sum(axis=(1, 2))
-        for end, word in ((np.argmin(values), "smallest"), (np.argmax(values), "largest")):
-            is_pile = shares[end] > max(_EDGE_SHARE, 2 / len(values))
-            if is_pile and quantity not in fit.unseen_sizes:
-                piles.append(f"{shares[end]:.0%} at the {word} {name} ({values[end] * factor:g} {unit})")
-    if not piles:
+    # Where a size may be anything, it is chance that puts weight at an end.
+    free = [name for name in QUANTITIES if is_wide(name, size_distribution(fit, name, "signal").interval)]
+    if not (piles := widening.piles(grid, fit.signal_weights, free)):
         return []
-    return [
-        f"Weight piles up at the grid's edge: of the signal, {listed(piles, most=6)}. The particles may lie "
-        "outside the grid; widen it before you quote sizes."
-    ]
+    way_out = "No search reaches further." if grid.is_widened else "Widen it, or use --grid auto."
+    if grid.automatic and not grid.is_widened:
+        way_out = "Widen it with --cores-nm, --coatings-nm and --anisotropies-kj-m3."
+    text = (
+        "The particles seem to lie outside the grid. Weight piles up at the grid's edge: of the signal, "
+        f"{listed(piles, most=6)}. {way_out}"
+    )
+    return [Remark(text, "grid")]
+
+
+def _solver_range(fit: Fit) -> list[str]:
+    """Each particle's error counts with its share of the signal."""
+    if not MODELS[fit.options.model].is_two_well:
+        return []
+    particles, shares = fit.options.grid.particles.take(fit.ensemble.indices), fit.ensemble.signal_weights[0]
+    errors = {
+        part.drive.label: shares
+        @ expected_errors(particles, part.drive, part.temperature_k, fit.options.material)
+        for part in fit.drive_fits
+    }
+    label = max(errors, key=errors.__getitem__)
+    if errors[label] <= CHECKED_ERROR:
+        return []
+    size = f"{errors[label]:.0%}" if errors[label] < 0.3 else "any amount"
+    text = (
+        f"At {label} the fast solver is outside its checked range for the particles that carry weight, and "
+        f"may err by {size}. That shifts sizes more than predictions."
+    )
+    return [Remark(text, "solver")]
 
 
 def _few_samples(fit: Fit) -> list[str]:
-    if not fit.options.draws or len(fit.samples) >= _SAMPLES_FOR_SCATTER:
+    if not fit.options.draws or len(fit.samples) >= _SAMPLES_FOR_SCATTER or fit.is_underdetermined:
         return []
     if len(fit.samples) == 1:
         return ["With one sample, the intervals cannot include the scatter between samples."]

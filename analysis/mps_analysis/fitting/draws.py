@@ -6,20 +6,26 @@ linearised problem on a pool of columns from a warm start. That costs about two 
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import cycle, islice
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.errors import InputError
+from mps_analysis.fitting import alternatives
 from mps_analysis.fitting.columns import as_real
 from mps_analysis.fitting.estimator import Estimator
+from mps_analysis.fitting.marginals import QUANTITIES, Marginal
 from mps_analysis.fitting.problem import Linearised, Problem, State
 from mps_analysis.fitting.search import Shape, Subproblem, scattered, working_set
 
 _SCATTERED_COLUMNS = 150
 # With fewer samples than this, their residuals are too few to stand for the misfit's shape.
 _SAMPLES_FOR_SHAPES = 3
+_DRAW_SLACK = 30
+_FAR, _FAR_PART = 0.4, 4
 
 
 def interval(draws: ArrayLike, level: float = 0.95) -> tuple[FloatArray, FloatArray]:
@@ -47,6 +53,7 @@ class Draws:
     new_samples: FloatArray  # (draws, 2): log gain and log viscosity error of a fresh sample.
     misfits: ComplexArray  # (draws, slots): the misfit of a fresh sample, in the signals' unit.
     misfit_share: float  # Relative L2.
+    alternatives: list[State]  # Others that fit about as well.
 
 
 class _Misfit:
@@ -54,11 +61,8 @@ class _Misfit:
 
     def __init__(self, estimator: Estimator) -> None:
         observations = estimator.observations
-        self.share = (
-            1.0 if observations.noise is None else max(0.0, 1 - max(estimator.error_ratio, 1.0) ** -2)
-        )
         residual = (estimator.problem.data - estimator.state.model) * np.sqrt(
-            self.share / estimator.freedom_share
+            estimator.misfit_share / estimator.freedom_share
         )
         unweighted = residual / estimator.row_weights
         self.relative_size = float(np.linalg.norm(unweighted) / np.linalg.norm(observations.values))
@@ -85,28 +89,41 @@ class _Misfit:
         return mixtures @ self._shapes + self._white * complex_noise(generator, (count, len(self._white)))
 
 
-def draw(estimator: Estimator, shape: Shape, count: int, tick: Callable[[int], None]) -> Draws:
+def draw(estimator: Estimator, count: int, tick: Callable[[int], None], *, with_alternatives: bool) -> Draws:
     """Seeded, so that the same data always give the same intervals."""
     generator = np.random.default_rng(0)
-    indices = _pool(estimator, shape) if count else estimator.state.support
-    whole = estimator.problem
-    problem = replace(whole, columns=whole.columns.of(indices), strengths=whole.strengths[indices])
+    near = _pool(estimator, estimator.options.grid.shape) if count else estimator.state.support
+    is_explored = with_alternatives and count > 0
+    indices = alternatives.pool(estimator, near) if is_explored else near
+    problem, places = estimator.problem.of(indices), np.searchsorted(indices, near)
+    problem = replace(problem, slack=_DRAW_SLACK * problem.slack)
     best = replace(estimator.state, weights=estimator.state.weights[indices])
     misfit, deviations = _Misfit(estimator), estimator.scatter.draw(generator, count)
     states = [best]
     if count:
         problems = list(_perturbed(problem, estimator, misfit, deviations, generator))
         linear = Linearised(problem, best, damping=1e-6)
-        subproblem = Subproblem(linear, np.arange(len(indices)))
+        subproblem = Subproblem(linear, places)
         pulls = linear.pulls(perturbed.residual(best) for perturbed in problems)
         for number, (perturbed, pull) in enumerate(zip(problems, pulls, strict=True)):
             tick(number)
-            weights = subproblem.solve(best.weights, pull)
+            weights = subproblem.solve(best.weights, pull[places])
             weights = weights / weights.sum() if weights.any() else best.weights
             # The samples' effects hardly move, but a delay trades with the particles' own lag.
             states.append(perturbed.settle(weights, best.effects, 3 if problem.is_transfer_real else 1))
     new_samples = deviations * generator.standard_normal((count, 2))
-    return Draws(indices, states, new_samples, misfit.draw(generator, count), misfit.relative_size)
+    others = alternatives.alternatives(estimator, indices, partial(tick, count)) if is_explored else []
+    if far := [state for state in others if _is_far(estimator, indices, state)]:
+        # Predictions hang on which of them is true, so they take the place of some refits.
+        states[-(count // _FAR_PART) :] = islice(cycle(far), count // _FAR_PART)
+    return Draws(indices, states, new_samples, misfit.draw(generator, count), misfit.relative_size, others)
+
+
+def _is_far(estimator: Estimator, indices: IntArray, state: State) -> bool:
+    """Whether the particles that make the signal have quite another size than the best fit's."""
+    weights = np.array([estimator.state.weights[indices], state.weights])
+    marginals = [Marginal(estimator.options.grid, quantity, indices) for quantity in QUANTITIES]
+    return any(np.ptp(np.log(each.medians(each.pmfs(weights)))) > _FAR for each in marginals)
 
 
 def _perturbed(

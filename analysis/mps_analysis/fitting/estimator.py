@@ -10,11 +10,12 @@ from collections.abc import Callable
 import numpy as np
 
 from mps_analysis.arrays import BoolArray, ComplexArray, FloatArray
+from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
-from mps_analysis.fitting import search
+from mps_analysis.fitting import search, widening
 from mps_analysis.fitting.columns import as_real
 from mps_analysis.fitting.delay import delay_candidates
-from mps_analysis.fitting.forward import LARGE_DEPARTURE, Forward
+from mps_analysis.fitting.forward import FINE_SHARE, Forward
 from mps_analysis.fitting.observations import Observations
 from mps_analysis.fitting.options import FitOptions
 from mps_analysis.fitting.problem import Problem, State
@@ -32,6 +33,8 @@ _OVERSTATED = 0.5
 # The model is no more exact than this share of the signal, however small the noise.
 MODEL_ERROR = 1e-3
 _FEWEST_SPARE_NUMBERS = 5
+_MISFIT_PARSIMONY = 10
+SLACK = 1e-4
 
 
 class Estimator:
@@ -39,41 +42,59 @@ class Estimator:
 
     All effects are listed as each sample's log gain, each sample's log viscosity error, and the delay as
     the phase of the highest frequency. `is_fitted` marks those that the problem holds.
+
+    The paper's grid and a user's get the paper's weighting. A widened grid is for tracers that are harder
+    on the model, so there the misfit counts as a share of each signal, and as one error of each vial.
     """
 
     def __init__(
-        self, observations: Observations, forward: Forward, options: FitOptions, tick: Callable[[], None]
+        self,
+        observations: Observations,
+        forward: Forward,
+        options: FitOptions,
+        tick: Callable[[], None],
+        earlier: "Estimator | None" = None,
     ) -> None:
-        self.observations, self._forward, self._options, self._tick = observations, forward, options, tick
+        self.observations, self.forward, self.options, self._tick = observations, forward, options, tick
         rows, self.sample_count = len(observations.values), len(observations.vials)
         self._rms = float(np.sqrt(np.mean(np.abs(observations.values) ** 2)))
         self._stated_noise = np.full(rows, self._rms) if observations.noise is None else observations.noise
         signal_to_noise = float(np.sqrt(np.mean(np.abs(observations.values / self._stated_noise) ** 2)))
         self._least_inflation = _LEAST_ERROR * signal_to_noise
         self._inflation = max(self._least_inflation, min(1.0, _GUESSED_ERROR * signal_to_noise))
+        self._floor = np.zeros(rows)
+        self._expected_cost = 2.0 * rows
+        self.misfit_cost = self._condition_share = 0.0
         self._known = observations.iron_shares.astype(complex)
         if isinstance(options.transfer, MeasuredTransfer):
             self._known = self._known * options.transfer.at(observations.frequencies_hz)
         self._columns = forward.columns()
-        self._strengths = self._normalise_columns()
+        self.strengths = self._normalise_columns()
         self._condition_terms = self._viscosity_intercepts = self._viscosity_slopes = np.zeros(
             rows, dtype=complex
         )
         self._deviations = np.full(2, TYPICAL_SCATTER)
         self.scatter = Scatter.none()
         self.is_free, self.is_fitted = self._effect_roles()
+        if options.grid.is_widened:
+            self._prices = widening.prices(
+                options.grid, (earlier.options.grid, earlier.signal_weights) if earlier else None
+            )
+            # Odd particles that got in while they were cheap would stay, so the price starts high.
+            self._spread_misfit(_GUESSED_ERROR)
+            self.misfit_cost = self._expected_cost
         self.problem = self._problem()
-        self.state = self._start()
+        self.state = self._start(earlier)
 
     @property
     def row_weights(self) -> FloatArray:
         """Make the real and the imaginary part of each row's error 1."""
-        return np.sqrt(2) / (self._stated_noise * self._inflation)
+        return np.sqrt(2) / np.hypot(self._stated_noise * self._inflation, self._floor)
 
     @property
     def numbers(self) -> FloatArray:
         """The weights as numbers of particles."""
-        return self.state.weights / self._strengths
+        return self.state.weights / self.strengths
 
     @property
     def freedom_share(self) -> float:
@@ -92,8 +113,42 @@ class Estimator:
     @property
     def error_ratio(self) -> float:
         """The rms of the rows' errors, over their stated noise, or else over the signal's rms."""
-        residual = as_real(self.problem.data - self.state.model)
-        return self._inflation * float(np.sqrt(np.mean(residual**2) / self.freedom_share))
+        return float(np.sqrt(np.mean(np.abs(self.errors / self._stated_noise) ** 2) / self.freedom_share))
+
+    @property
+    def errors(self) -> ComplexArray:
+        """Measured less fitted, in the signals' unit."""
+        return (self.problem.data - self.state.model) / self.row_weights
+
+    @property
+    def residual(self) -> float:
+        return float(np.linalg.norm(self.errors) / np.linalg.norm(self.observations.values))
+
+    @property
+    def misfit(self) -> float:
+        """The part of `residual` that the noise does not explain."""
+        noise = 0.0 if self.observations.noise is None else np.mean(self.observations.noise**2) / self._rms**2
+        return float(np.sqrt(max(self.residual**2 / self.freedom_share - noise, 0)))
+
+    @property
+    def misfit_share(self) -> float:
+        """The same as a share of χ²."""
+        return 1.0 if self.observations.noise is None else 1 - max(self.error_ratio, 1.0) ** -2
+
+    @property
+    def signal_weights(self) -> FloatArray:
+        support, weights = self.state.support, np.zeros(len(self.strengths))
+        sizes = self.problem.columns.of(support).norms(np.ones_like(self.problem.data))
+        weights[support] = self.state.weights[support] * sizes
+        return np.asarray(weights / weights.sum())
+
+    def transfers_by_slot(self) -> dict[tuple[Drive, int], complex]:
+        """H for the particles as `numbers` counts them, by drive and harmonic."""
+        observations = self.observations
+        turns = np.exp(-2j * np.pi * self.delay_s(self.state) * observations.frequencies_hz)
+        values = self.state.transfer[observations.groups] * turns * self._known / observations.iron_shares
+        drives = (observations.signals[owner].drive for owner in observations.owners)
+        return dict(zip(zip(drives, observations.harmonics.tolist(), strict=True), values, strict=True))
 
     def all_effects(self, state: State) -> FloatArray:
         effects = np.zeros(len(self.is_fitted))
@@ -109,7 +164,7 @@ class Estimator:
         return np.vstack([belongs, belongs * self._viscosity_slopes, -1j * frequencies / frequencies.max()])
 
     def run(self) -> None:
-        if self._options.method == "joint":
+        if self.options.method == "joint":
             self._run_jointly()
         else:
             self._run_alternately()
@@ -126,12 +181,13 @@ class Estimator:
         return int((sizes > MODEL_ERROR * np.sqrt(np.mean(as_real(problem.data) ** 2))).sum())
 
     def _run_jointly(self) -> None:
-        shape = self._options.grid.shape
+        shape = self.options.grid.shape
         self.state = search.search_jointly(self.problem, self.state, shape, _ROUGH, self._tick)
         for number in range(1, _MOST_PASSES + 1):
-            before = self._inflation
+            before = self.row_weights
             self._renew(is_first=number == 1)
-            is_last = number == _MOST_PASSES or (number > 1 and self._inflation > _STILL_FALLING * before)
+            is_falling = np.median(before / self.row_weights) <= _STILL_FALLING
+            is_last = number == _MOST_PASSES or (number > 1 and not is_falling)
             tolerance = _FINE if is_last else _ROUGH
             self.state = search.search_jointly(self.problem, self.state, shape, tolerance, self._tick)
             if is_last:
@@ -139,8 +195,8 @@ class Estimator:
 
     def _run_alternately(self) -> None:
         """It needs all its iterations, so the renewals come early."""
-        shape, early = self._options.grid.shape, self._options.iterations // 10
-        for number, iterations in enumerate((early, early, self._options.iterations - 2 * early)):
+        shape, early = self.options.grid.shape, self.options.iterations // 10
+        for number, iterations in enumerate((early, early, self.options.iterations - 2 * early)):
             if number:
                 self._renew(is_first=number == 1)
             self.state = search.search_alternately(self.problem, self.state, shape, iterations, self._tick)
@@ -155,7 +211,7 @@ class Estimator:
 
     def _effect_roles(self) -> tuple[BoolArray, BoolArray]:
         """Which effects have no prior, and which are fitted. A lone sample has none to differ from."""
-        observations, options, count = self.observations, self._options, self.sample_count
+        observations, options, count = self.observations, self.options, self.sample_count
         lacks_iron = [
             observations.iron_kg is not None and vial.iron_kg is None for vial in observations.vials
         ]
@@ -167,10 +223,17 @@ class Estimator:
         precisions = np.where(
             self.is_free, 0.0, np.append(np.repeat(1 / self._deviations, self.sample_count), 0)
         )
+        strengths, expected_cost = self.strengths, self._expected_cost
+        if self.options.grid.is_widened:
+            strengths = strengths / self._prices
+            # Unlike noise, a misfit has a shape that odd particles can imitate, so they must cost more.
+            expected_cost += _MISFIT_PARSIMONY * self.misfit_cost
+            # A misfit does not average out over a vial's rows, so it must not buy that vial a gain.
+            precisions *= np.sqrt(1 + self._floor.any() * self.misfit_cost / self.sample_count)
         corrections = np.exp(self._condition_terms + self._viscosity_intercepts)
         return Problem(
             columns=self._columns,
-            strengths=self._strengths,
+            strengths=strengths,
             data=self.observations.values * self.row_weights,
             known=self._known * corrections * self.row_weights,
             groups=self.observations.groups,
@@ -178,14 +241,28 @@ class Estimator:
             slopes=self.all_slopes()[self.is_fitted],
             prior_precisions=precisions[self.is_fitted],
             prior_means=np.zeros(self.is_fitted.sum()),
+            expected_cost=expected_cost,
+            slack=SLACK if self.options.grid.is_widened else 0.0,
         )
 
-    def _start(self) -> State:
-        """One step of the paper's method from equal weights. A real H tries several starts."""
-        problem, shape = self.problem, self._options.grid.shape
+    def _start(self, earlier: "Estimator | None") -> State:
+        """One step of the paper's method from equal weights. A real H tries several starts.
+
+        On a widened grid equal weights say little. It also starts from the particles of an `earlier` fit of
+        the same rows, and from those that match best alone.
+        """
+        problem, shape = self.problem, self.options.grid.shape
         starts = [
             search.uniform_start(problem, self._first_effects(delay), sign) for delay, sign in self._guesses()
         ]
+        if self.options.grid.is_widened and not (earlier and earlier.misfit < _GUESSED_ERROR / 3):
+            mixtures = search.lone_particles(problem, starts[0].effects, shape)
+            starts += [problem.settle(weights, starts[0].effects) for weights in mixtures]
+        if earlier:
+            support = earlier.state.support
+            places = self.options.grid.nearest(earlier.options.grid.particles.take(support))
+            weights = np.bincount(places, earlier.numbers[support], len(self.strengths)) * self.strengths
+            starts.append(problem.settle(weights / weights.sum(), earlier.state.effects))
         states = [state for start in starts if (state := search.first_step(problem, start, shape))]
         if not states:
             raise InputError("No particle of the grid resembles these signals. Check their phase convention.")
@@ -197,7 +274,7 @@ class Estimator:
 
     def _guesses(self) -> list[tuple[float, float]]:
         """(delay, sign of the gain)"""
-        if self._options.transfer != "delay":
+        if self.options.transfer != "delay":
             return [(0.0, 1.0), (0.0, -1.0)][: 1 + self.problem.is_transfer_real]
         drives = {signal.drive for signal in self.observations.signals}
         period_s = 1 / min(drive.frequency_hz for drive in drives)
@@ -227,23 +304,45 @@ class Estimator:
     def _renew(self, is_first: bool) -> None:
         if not is_first and self.sample_count > 1:
             self._deviations = self._infer_scatter().typical
-        self._inflation = self._real_inflation()
-        if is_first or np.abs(self._forward.departures).max() > LARGE_DEPARTURE:
-            self._condition_terms = self._forward.condition_terms(self.numbers, self._tick)
+        # Departures from the tables matter only as far as the model is good enough to show them.
+        share = self.forward.condition_share(self.residual)
+        if share > self._condition_share or share == FINE_SHARE:
+            self._condition_share = share
+            self._condition_terms = self.forward.condition_terms(self.numbers, share, self._tick)
+        self._renew_errors()
+        if self.options.grid.is_widened:
+            self._prices = widening.prices(self.options.grid, (self.options.grid, self.signal_weights))
         if self.sample_count > 1:
             errors = self.all_effects(self.state)[self.sample_count : -1]
-            self._viscosity_intercepts, self._viscosity_slopes = self._forward.viscosity_terms(
+            self._viscosity_intercepts, self._viscosity_slopes = self.forward.viscosity_terms(
                 self.numbers, errors
             )
         self.problem = self._problem()
         self.state = self.problem.settle(self.state.weights, self.state.effects)
+
+    def _renew_errors(self) -> None:
+        errors, share, freedom_share = self.errors, self.misfit_share, self.freedom_share
+        inflation, misfit = self._real_inflation(), self.misfit
+        has_floor = self.options.grid.is_widened and self.observations.noise is not None
+        self._inflation = 1.0 if has_floor else inflation
+        if has_floor:
+            self._spread_misfit(misfit)
+            cost = float(np.sum(np.abs(errors * self.row_weights) ** 2)) / freedom_share
+            self._expected_cost = float(np.clip(cost, 0.2 * len(errors), 2.0 * len(errors)))
+        self.misfit_cost = share * self._expected_cost
+
+    def _spread_misfit(self, misfit: float) -> None:
+        """Over as many harmonics as each signal really has."""
+        owners, sizes = self.observations.owners, np.abs(self.observations.values)
+        if self.observations.noise is not None:
+            self._floor = misfit * (np.bincount(owners, sizes**2) / np.bincount(owners, sizes))[owners]
 
     def _infer_scatter(self) -> Scatter:
         if self.sample_count == 1:
             return Scatter.none()
         problem, state = self.problem, self.state
         # In units of the errors as they really are.
-        scale = self._inflation / self._real_inflation()
+        scale = 1.0 if self._floor.any() else self._inflation / self._real_inflation()
         moves = scale * as_real(problem.without_transfer(self.all_slopes() * state.model, state.model))
         particles = as_real(
             problem.without_transfer(problem.columns[state.support] * state.factors, state.model)

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress
-from mps_analysis.dictionary import Condition, Dictionary
+from mps_analysis.dictionary import Condition, Dictionary, Table
 from mps_analysis.drive import STEADY
 from mps_analysis.errors import InputError
 from mps_analysis.fitting.columns import Columns, columns_of
 from mps_analysis.fitting.observations import Observations, temperature_of, viscosity_of
 from mps_analysis.fitting.options import FitOptions
 from mps_analysis.fitting.selection import by_drive
-from mps_analysis.models import solve
+from mps_analysis.models import check_model, solve_unchecked
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K, Particles
 from mps_analysis.signal import Signal
 
@@ -23,8 +23,8 @@ _TABLE_SPACING_K, _TABLE_LOG_SPACING = 2.0, 0.025
 _LOG_STEP = 0.01
 # Of the log amplitude or log temperature. Below the first, the effect is less than the solver's own error.
 # Above the second, the slope needs nearly every particle, and is found anew in each pass.
-_NEGLIGIBLE_DEPARTURE, LARGE_DEPARTURE = 5e-5, 0.002
-_ROUGH_SHARE, _FINE_SHARE = 0.85, 0.995
+_NEGLIGIBLE_DEPARTURE, _LARGE_DEPARTURE = 5e-5, 0.002
+_ROUGH_SHARE, FINE_SHARE = 0.85, 0.995
 _LARGEST_AMPLITUDE_ERROR = 0.2
 
 
@@ -45,7 +45,8 @@ def solve_columns(
         copies = particles.take(np.tile(np.arange(len(particles)), len(swelling)))
         swollen = replace(copies, hydro_m=np.outer(swelling, particles.hydro_m).ravel())
         setting = (condition.drive, condition.window, condition.temperature_k)
-        values = solve(swollen, lowest, *setting, harmonics, options.material, options.model)
+        check_model(swollen, condition.drive, condition.temperature_k, options.material, options.model)
+        values = solve_unchecked(swollen, lowest, *setting, harmonics, options.material, options.model)
         reduced[chosen] = values.reshape(len(harmonics), len(swelling), -1).swapaxes(0, 1)
     return np.asarray(reduced * particles.core_volume_m3 * (2 * np.pi * condition.drive.frequency_hz))
 
@@ -108,7 +109,10 @@ class Forward:
         )
         distinct = list(dict.fromkeys(self.nominal_conditions + self.conditions))
         dictionary = Dictionary(options.grid, options.material, options.model)
-        self.tables = dict(zip(distinct, dictionary.tables(distinct, progress), strict=True))
+        self.tables = dict(zip(distinct, dictionary.tables_unwarned(distinct, progress), strict=True))
+
+    def table_of(self, signal: int) -> Table:
+        return self.tables[self.conditions[signal]]
 
     def columns(self) -> Columns:
         return columns_of(self._observations, [self.tables[condition] for condition in self.conditions])
@@ -134,7 +138,14 @@ class Forward:
         slope /= np.maximum(1, np.abs(slope) / 10)
         return _log_ratio(here, stated) - slope * log_viscosities[self._observations.samples], slope
 
-    def condition_terms(self, weights: FloatArray, tick: Callable[[], None]) -> ComplexArray:
+    def condition_share(self, residual: float) -> float:
+        """The share of the signal whose particles `condition_terms` should solve, for a fit this close."""
+        largest = np.abs(self.departures).max()
+        if largest < residual / 10:
+            return 0.0
+        return FINE_SHARE if largest > max(_LARGE_DEPARTURE, residual / 2) else _ROUGH_SHARE
+
+    def condition_terms(self, weights: FloatArray, share: float, tick: Callable[[], None]) -> ComplexArray:
         """Each row's log change from its table's amplitude and temperature to its real ones."""
         terms = [np.zeros(len(signal.harmonics), dtype=complex) for signal in self._observations.signals]
         for condition in self.tables:
@@ -144,7 +155,7 @@ class Forward:
                 if size > _NEGLIGIBLE_DEPARTURE:
                     tick()
                     changes = self._log_changes(
-                        weights, members, step, _FINE_SHARE if size > LARGE_DEPARTURE else _ROUGH_SHARE
+                        weights, members, step, share if size > _LARGE_DEPARTURE else _ROUGH_SHARE
                     )
                     for i, change, departure in zip(members, changes, departures, strict=True):
                         terms[i] += change * departure / _LOG_STEP

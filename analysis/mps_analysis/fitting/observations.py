@@ -1,7 +1,8 @@
 """The chosen signals laid out as the rows of a least-squares problem."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
 from itertools import combinations
 from math import isclose
 from statistics import median_low
@@ -10,14 +11,15 @@ import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import Drive
-from mps_analysis.errors import InputError
+from mps_analysis.errors import InputError, Remark
 from mps_analysis.fitting.options import FitOptions
-from mps_analysis.fitting.selection import by_drive, listed
+from mps_analysis.fitting.selection import by_drive, listed, noise_from_repeats
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
 from mps_analysis.signal import Signal
 
 # Temperatures closer than this tell a free H no more than one temperature does.
 _DISTINCT_TEMPERATURE_K = 5.0
+_SAME_TEMPERATURE_K = 2.0
 # Three sizes describe one particle, and two more numbers can check it.
 _FEWEST_NUMBERS = 5
 _LEAST_NOISE_SHARE = 1e-7
@@ -42,10 +44,30 @@ def _numbered(keys: Iterable[Hashable]) -> IntArray:
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=np.int64)
 
 
-def _vial(signal: Signal) -> Hashable:
-    """A glycerol mixture stays the same vial when warming changes its viscosity."""
-    is_mixture = signal.glycerol_vol_percent is not None
-    return signal.sample, signal.iron_kg, signal.glycerol_vol_percent if is_mixture else signal.viscosity_pa_s
+def _vials(signals: Sequence[Signal]) -> list[Hashable]:
+    """A vial stays the same when warming changes its viscosity, and when each of its traces has a name."""
+    uses = Counter(signal.sample for signal in signals)
+    keys: list[Hashable] = []
+    for signal in signals:
+        is_mixture = signal.glycerol_vol_percent is not None
+        liquid = signal.glycerol_vol_percent if is_mixture else signal.viscosity_pa_s
+        keys.append((signal.sample, signal.iron_kg, liquid))
+    candidates = defaultdict(list)
+    for number, signal in enumerate(signals):
+        if uses[signal.sample] == 1 and not signal.periods_averaged:
+            candidates["traces", signal.viscosity_pa_s, signal.iron_kg].append(number)
+        elif signal.sample:
+            candidates["warmed", signal.sample, signal.iron_kg].append(number)  # type: ignore[index]
+    for (kind, *_), members in candidates.items():
+        if not any(
+            keys[i] != keys[j]
+            and abs(temperature_of(signals[i]) - temperature_of(signals[j])) < _SAME_TEMPERATURE_K
+            and (kind == "warmed" or signals[i].drive == signals[j].drive)
+            for i, j in combinations(members, 2)
+        ):
+            for member in members:
+                keys[member] = keys[members[0]]
+    return keys
 
 
 def _are_alike(signals: Sequence[Signal]) -> bool:
@@ -87,19 +109,32 @@ class Observations:
         order = np.argsort(groups, kind="stable")
         self._order = order
         self.groups, self.frequencies_hz = groups[order], frequencies_hz[order]
+        self.harmonics = np.concatenate([signal.harmonics for signal in signals])[order]
         self.slots, self.owners = _numbered(slots)[order], owners[order]
         self.rows_of: list[IntArray] = np.split(np.argsort(order), np.flatnonzero(np.diff(owners)) + 1)
         self.values = self.in_rows([signal.values for signal in signals])
-        self.sample_of = _numbered(_vial(signal) for signal in signals)
+        self.sample_of = _numbered(_vials(signals))
         self.samples = self.sample_of[self.owners]
         # The first signal of each sample.
         self.vials = [signals[i] for i in np.unique(self.sample_of, return_index=True)[1]]
         self.iron_kg, self.iron_shares = self._iron()
         self.noise = self._noise()
-        transfer_numbers = {"measured": 1, "delay": 2}.get(options.transfer_name, 2 * int(groups.max() + 1))
+        transfer_numbers = {"flat": 1, "measured": 1, "delay": 2}.get(
+            options.transfer_name, 2 * int(groups.max() + 1)
+        )
         self.informative_numbers = 2 * len(self.values) - transfer_numbers
         self._check_transfer_form(options)
         self._require_signal()
+
+    @property
+    def signals_with_noise(self) -> tuple[Signal, ...]:
+        """Those that only had repeats get the noise that was found from them."""
+        return tuple(
+            replace(signal, noise=self.noise[rows])
+            if signal.noise is None and signal.repeats is not None and self.noise is not None
+            else signal
+            for signal, rows in zip(self.signals, self.rows_of, strict=True)
+        )
 
     def in_rows(self, parts: Sequence[ComplexArray] | Sequence[FloatArray]) -> ComplexArray:
         """One array for each signal, joined in the order of the rows."""
@@ -123,7 +158,7 @@ class Observations:
         """As stated, or else from repeats, or else that of similar rows. None if nothing is known."""
         stated = [np.zeros(len(s.values)) if s.noise is None else np.abs(s.noise) for s in self.signals]
         noise = self.in_rows(stated).real
-        noise = np.where(noise > 0, noise, self._noise_from_repeats())
+        noise = np.where(noise > 0, noise, self.in_rows(noise_from_repeats(self.signals)).real)
         is_known = noise > 0
         if not is_known.any():
             return None
@@ -135,22 +170,6 @@ class Observations:
             noise[~is_known & (self.slots == slot)] = np.median(noise[alike if alike.any() else is_known])
         # No one row may count for more than the arithmetic can bear.
         return np.maximum(noise, _LEAST_NOISE_SHARE * np.abs(self.values).max())
-
-    def _noise_from_repeats(self) -> FloatArray:
-        """Pooled over a drive's samples and neighbouring harmonics, since a few repeats alone say little."""
-        variances = defaultdict(list)
-        for signal in self.signals:
-            if signal.repeats is not None and len(signal.repeats) > 1:
-                for n, variance in zip(
-                    signal.harmonics.tolist(), signal.repeats.var(axis=0, ddof=1), strict=True
-                ):
-                    for near in range(n - 2, n + 3):
-                        variances[signal.drive, near].append(variance)
-        parts = []
-        for signal in self.signals:
-            pooled = [np.mean(variances.get((signal.drive, n), 0.0)) for n in signal.harmonics.tolist()]
-            parts.append(np.sqrt(np.array(pooled) / (1 if signal.repeats is None else len(signal.repeats))))
-        return self.in_rows(parts).real
 
     def _require_signal(self) -> None:
         """Noise alone would be fitted as well as a signal, and get sizes with narrow intervals."""
@@ -181,11 +200,12 @@ class Observations:
                 )
         if self.informative_numbers < _FEWEST_NUMBERS:
             or_threshold = ", or lower --threshold" * any(s.background is not None for s in self.signals)
-            raise InputError(
+            text = (
                 f"These signals hold {2 * len(self.values)} numbers, and the transfer "
                 f"function takes all but {self.informative_numbers}. The particles need at least "
                 f"{_FEWEST_NUMBERS}. Add harmonics, drives or viscosities{or_threshold}."
             )
+            raise InputError(Remark(text, "threshold"))
 
     def _check_free_transfer(self) -> None:
         drives = by_drive(self.signals)

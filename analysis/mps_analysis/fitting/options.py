@@ -1,19 +1,26 @@
 """What a user may choose about a fit."""
 
 import math
-from dataclasses import dataclass
-from typing import Literal, get_args
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, Self, cast, get_args
 
-from mps_analysis.dictionary import PAPER_GRID, Grid
+from mps_analysis.dictionary import AUTOMATIC_GRID, Grid
 from mps_analysis.drive import Window
 from mps_analysis.errors import InputError
 from mps_analysis.measured_transfer import MeasuredTransfer
-from mps_analysis.models import MODEL_NAMES
+from mps_analysis.models import MODELS
 from mps_analysis.particles import PAPER_MATERIAL, Material
+from mps_analysis.signal import Signal
 
-TransferName = Literal["free", "shared", "delay"]
+TransferName = Literal["free", "shared", "delay", "flat"]
 Method = Literal["joint", "alternating"]
+USUAL_THRESHOLD = 15.0
 _FEWEST_DRAWS, _MOST_DRAWS = 40, 5000
+
+
+class _Unstated(str):
+    """Equals "free", but tells a default from a choice."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +28,10 @@ class FitOptions:
     """How to fit.
 
     transfer: the form of H. `free` is one complex number for each harmonic of each drive; `shared` one for
-        each frequency; `delay` one real gain and one delay; a `MeasuredTransfer` leaves only a gain to fit.
+        each frequency; `delay` one real gain and one delay; `flat` is 1, and a `MeasuredTransfer` is as
+        given, so both leave only the amount to fit. Unless one is named, calibrated signals get `flat`.
+    fundamental: fit the first harmonic too. None does so for calibrated signals.
+    grid: by default the paper's, and a wider one where that does not hold the tracer. Any other is kept.
     window: the periods to model. None takes each signal's own, or the steady state where it states none.
     threshold: the signal-to-background ratio that a harmonic needs.
     sample_gains: give each sample a gain near 1, for errors of pipetting and position.
@@ -30,24 +40,25 @@ class FitOptions:
     iterations: of the alternating method.
     """
 
-    transfer: TransferName | MeasuredTransfer = "free"
+    transfer: TransferName | MeasuredTransfer = cast(TransferName, _Unstated("free"))  # noqa: RUF009
     method: Method = "joint"
     window: Window | None = None
-    threshold: float = 15.0
+    threshold: float = USUAL_THRESHOLD
     highest_harmonic: int = 101
     sample_gains: bool = True
     sample_viscosities: bool = False
-    grid: Grid = PAPER_GRID
+    grid: Grid = AUTOMATIC_GRID
     material: Material = PAPER_MATERIAL
     model: str = "coupled"
     draws: int = 200
     iterations: int = 2000
+    fundamental: bool | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.transfer, MeasuredTransfer):
             _require_choice("transfer", self.transfer, get_args(TransferName))
         _require_choice("method", self.method, get_args(Method))
-        _require_choice("model", self.model, tuple(MODEL_NAMES))
+        _require_choice("model", self.model, tuple(MODELS))
         if not (math.isfinite(self.threshold) and self.threshold >= 0):
             raise InputError(f"The threshold is {self.threshold:g}, but must be a finite number, 0 or more.")
         if self.highest_harmonic < 2:
@@ -60,9 +71,20 @@ class FitOptions:
         if self.iterations < 1:
             raise InputError(f"The number of iterations is {self.iterations}, but must be at least 1.")
 
+    def settled(self, signals: Sequence[Signal]) -> Self:
+        """With the defaults that depend on the signals filled in, and with no earlier search's grid."""
+        is_calibrated = all(signal.calibrated for signal in signals)
+        unstated: TransferName = "flat" if is_calibrated else "free"
+        return replace(
+            self,
+            transfer=unstated if isinstance(self.transfer, _Unstated) else self.transfer,
+            fundamental=is_calibrated if self.fundamental is None else self.fundamental,
+            grid=AUTOMATIC_GRID if self.grid.automatic else self.grid,
+        )
+
     @property
     def transfer_name(self) -> str:
-        return "measured" if isinstance(self.transfer, MeasuredTransfer) else self.transfer
+        return "measured" if isinstance(self.transfer, MeasuredTransfer) else str(self.transfer)
 
 
 def _require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:

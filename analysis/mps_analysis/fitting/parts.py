@@ -20,6 +20,18 @@ class SampleFit:
 
 
 @dataclass(frozen=True, eq=False)
+class BlindError:
+    """How far quick refits missed the values of one axis that they had not seen, beyond the noise."""
+
+    by: str
+    is_inside: bool  # Of values between the others, or of the two ends.
+    folds: int
+    harmonics: IntArray
+    shares: FloatArray  # The rms error of each harmonic, over its size.
+    overall: float  # Relative L2.
+
+
+@dataclass(frozen=True, eq=False)
 class DriveFit:
     drive: Drive
     window: Window
@@ -44,10 +56,11 @@ class Ensemble:
     indices: IntArray  # The particles of the grid that some member uses.
     weights: FloatArray  # (members, particles), by number; each row sums to 1.
     strengths: FloatArray  # The size of one such particle's signal, over all fitted harmonics.
-    gains: FloatArray  # (members,): the real factor of a `delay` or a measured H; otherwise 1.
+    gains: FloatArray  # (members,): the real factor of a `flat`, `delay` or measured H; otherwise 1.
     delays_s: FloatArray  # (members,)
     new_samples: FloatArray  # (draws, 2): the log gain and log viscosity error of a fresh sample.
     misfit_share: float  # The residual beyond the noise, relative L2.
+    alternatives: FloatArray | None = None  # (count, particles): other weights that fit about as well.
 
     @property
     def signal_weights(self) -> FloatArray:

@@ -8,7 +8,7 @@ An effect is a sample's log gain, its log viscosity error, or the delay. Rows ar
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -41,7 +41,7 @@ class State:
 @dataclass(frozen=True, eq=False)
 class Problem:
     columns: Columns  # Each particle divided by its strength.
-    strengths: FloatArray
+    strengths: FloatArray  # For each particle, or for each m³ of cores: whichever parsimony counts.
     data: ComplexArray
     known: ComplexArray
     groups: IntArray
@@ -49,6 +49,8 @@ class Problem:
     slopes: ComplexArray  # (effects, rows)
     prior_precisions: FloatArray  # 1 / standard deviation; 0 leaves an effect free.
     prior_means: FloatArray
+    expected_cost: float
+    slack: float = 0.0  # Among many columns that are nearly alike, the last swaps gain nothing and take long.
 
     @cached_property
     def _group_starts(self) -> IntArray:
@@ -56,7 +58,10 @@ class Problem:
 
     @property
     def parsimony(self) -> float:
-        return _PARSIMONY_SHARE * 2 * len(self.data)
+        return _PARSIMONY_SHARE * self.expected_cost
+
+    def of(self, particles: IntArray) -> "Problem":
+        return replace(self, columns=self.columns.of(particles), strengths=self.strengths[particles])
 
     def group_sums(self, values: ComplexArray) -> ComplexArray:
         sums = np.add.reduceat(values, self._group_starts, axis=-1)
@@ -64,7 +69,7 @@ class Problem:
 
     def group_norms(self, values: ComplexArray) -> FloatArray:
         """Never zero, so that one may divide by them."""
-        return np.sqrt(np.add.reduceat(values.real**2 + values.imag**2, self._group_starts) + 1e-280)
+        return np.sqrt(np.add.reduceat(values.real**2 + values.imag**2, self._group_starts, axis=-1) + 1e-280)
 
     def without_transfer(self, values: ComplexArray, model: ComplexArray) -> ComplexArray:
         """What is left of `values` after the part that a change of H could explain."""
@@ -124,9 +129,13 @@ class Linearised:
 
     H and the effects follow the weights by the share 1 - damping². Damping 1 holds them, as the paper's
     method does, and 0 is Gauss-Newton. The overall scale of H is always held: it trades with the weights.
+    A `constraint` adds the square of its product with the weights.
     """
 
-    def __init__(self, problem: Problem, state: State, damping: float) -> None:
+    def __init__(
+        self, problem: Problem, state: State, damping: float, constraint: FloatArray | None = None
+    ) -> None:
+        self._constraint = constraint
         self.problem, self.state = problem, state
         self._freedom = 1 - damping**2
         self._row_count = 2 * len(problem.data)
@@ -134,6 +143,8 @@ class Linearised:
         self._scale_direction = as_real(state.model) / np.linalg.norm(state.model)
         self._effect_basis = np.linalg.qr(problem.effect_directions(state).T)[0]
         self._penalty = problem.parsimony_gradient(state.weights) / 2
+        if constraint is not None:
+            self._penalty += constraint * (constraint @ state.weights)
 
     def gram(self, indices: IntArray) -> FloatArray:
         moves = self.problem.columns[indices]
@@ -150,6 +161,8 @@ class Linearised:
             followed = np.hstack([by_transfer, flat @ self._effect_basis[: self._row_count]])
             scale = flat @ self._scale_direction
             gram -= self._freedom * (followed @ followed.T - np.outer(scale, scale))
+        if self._constraint is not None:
+            gram += np.outer(self._constraint[indices], self._constraint[indices])
         return gram
 
     def pull(self, residual: FloatArray) -> FloatArray:

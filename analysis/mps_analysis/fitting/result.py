@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress
 from mps_analysis.dictionary import Condition, solve_table
 from mps_analysis.drive import Drive, Window
-from mps_analysis.errors import InputError, require_kelvin, require_positive
+from mps_analysis.errors import InputError, Remark, require_kelvin, require_positive
 from mps_analysis.fitting import extrapolation, transfer
 from mps_analysis.fitting.curve import Curve
 from mps_analysis.fitting.draws import complex_noise
 from mps_analysis.fitting.forward import solve_columns
 from mps_analysis.fitting.observations import viscosity_of
 from mps_analysis.fitting.options import FitOptions
-from mps_analysis.fitting.parts import DriveFit, Ensemble, SampleFit
+from mps_analysis.fitting.parts import BlindError, DriveFit, Ensemble, SampleFit
 from mps_analysis.fitting.verdict import Verdict, judge
 from mps_analysis.models.limits import require_viscosity
 from mps_analysis.particles import Particles
@@ -25,9 +25,10 @@ from mps_analysis.signal import Signal
 
 _BEST, _DRAWS = slice(0, 1), slice(1, None)
 _LOG_STEP = 0.03
-UNDERDETERMINED = (
+UNDERDETERMINED = Remark(
     "The fit has hardly more numbers than unknowns, so it would match almost any data. Its residual, sizes, "
-    "predictions and intervals are not to be trusted. Add harmonics, drives or viscosities."
+    "predictions and intervals are not to be trusted. Add harmonics, drives or viscosities.",
+    "underdetermined",
 )
 
 
@@ -58,6 +59,8 @@ class Fit:
     hidden_core_m: float | None = (
         None  # Up to this core, as many particles again would not show in the signals.
     )
+    blind_errors: tuple[BlindError, ...] = ()  # None are measured where noise explains the residual.
+    why_this_grid: str = ""
     warnings: tuple[str, ...] = ()
     sources: tuple[str, ...] = ()  # The files that it was fitted to.
     _curves: dict[object, Curve] = field(default_factory=dict, init=False, repr=False)
@@ -104,9 +107,11 @@ class Fit:
         measured = np.concatenate([signal.values for signal in self.signals])
         return float(np.linalg.norm(measured - np.concatenate(self.fitted_values)) / np.linalg.norm(measured))
 
-    @property
+    @cached_property
     def verdict(self) -> Verdict:
-        return judge(self.residual, self.noise_ratio, self.is_underdetermined)
+        # Fit files of version 1 keep no kinds.
+        known = [UNDERDETERMINED] if self.is_underdetermined else []
+        return judge(self.residual, self.noise_ratio, [*self.warnings, *known], self.blind_errors)
 
     def spanned(self) -> list[Signal]:
         """For each of `signals`: the dictionary's part alone, as d/dt of the mean moment over Ms."""
@@ -157,7 +162,10 @@ class Fit:
             window=self.window(drive),
             unit=self.signals[0].unit,
             simulated=self.simulated,
-            warnings=(*beyond, UNDERDETERMINED) if self.is_underdetermined else beyond,
+            calibrated=self.signals[0].calibrated,
+            warnings=beyond
+            if self.verdict.has_sizes and self.verdict.kind != "unreliable"
+            else (*beyond, self._doubt),
         )
 
     def predict_draws(
@@ -170,7 +178,8 @@ class Fit:
         harmonics: ArrayLike | None = None,
         new_sample: bool = True,
     ) -> ComplexArray:
-        """(draws, harmonics): what the noise-free signal may be, given noise, scatter and misfit.
+        """(draws, harmonics): what the noise-free signal may be, given noise, scatter, misfit and how
+        badly the model did on data that were left out.
 
         With `new_sample` it is the signal of one freshly made sample, which has errors of its own.
         """
@@ -180,14 +189,17 @@ class Fit:
             return gains
         spanned = self._span(viscosity_pa_s, drive, kelvin, chosen, with_draws=True)
         here, spanned = spanned[0], spanned[1:]
-        if new_sample:
-            above = self._span(viscosity_pa_s * math.exp(_LOG_STEP), drive, kelvin, chosen, with_draws=True)[
-                0
-            ]
-            log_gains, log_viscosities = self.ensemble.new_samples.T[:, :, None]
-            spanned = (spanned + (above - here) / _LOG_STEP * log_viscosities) * np.exp(log_gains)
-        values = gains * spanned
-        return np.asarray((values + self._misfit(drive, chosen, values)) * self._iron_share(iron_kg))
+        above = self._span(viscosity_pa_s * math.exp(_LOG_STEP), drive, kelvin, chosen, with_draws=True)[0]
+        log_gains, log_viscosities = self.ensemble.new_samples.T[:, :, None]
+        fresh = gains * (spanned + (above - here) / _LOG_STEP * log_viscosities) * np.exp(log_gains)
+        values = fresh if new_sample else gains * spanned
+        misfits = self._misfit(drive, chosen, values)
+        if self.blind_errors:
+            like = self.predict(viscosity_pa_s, drive, kelvin, harmonics=chosen)
+            misfits = misfits + extrapolation.unforeseen(
+                like, fresh + misfits, self.signals, self.blind_errors
+            )
+        return np.asarray((values + misfits) * self._iron_share(iron_kg))
 
     def transfer(self, drive: Drive, harmonics: ArrayLike | None = None) -> ComplexArray:
         """H at each harmonic, for `iron_kg` of iron."""
@@ -231,6 +243,10 @@ class Fit:
     @cached_property
     def _by_drive(self) -> dict[Drive, DriveFit]:
         return {part.drive: part for part in self.drive_fits}
+
+    @property
+    def _doubt(self) -> str:
+        return UNDERDETERMINED if self.is_underdetermined else Remark(self.verdict.text, self.verdict.kind)
 
     def _on_grid(self, weights: FloatArray) -> FloatArray:
         return np.bincount(self.ensemble.indices, weights, math.prod(self.options.grid.shape)).astype(float)

@@ -9,24 +9,32 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mps_analysis.arrays import ComplexArray, Progress
+from mps_analysis.dictionary import PAPER_GRID
 from mps_analysis.drive import Drive
-from mps_analysis.errors import DataWarning
-from mps_analysis.fitting.checks import check
+from mps_analysis.errors import DataWarning, InputError, Remark, kind_of
+from mps_analysis.fitting.checks import causes, symptoms
 from mps_analysis.fitting.convention import check_convention
 from mps_analysis.fitting.curve import Curve, curve_range_pa_s
 from mps_analysis.fitting.draws import Draws, draw
 from mps_analysis.fitting.estimator import Estimator
 from mps_analysis.fitting.forward import Forward
+from mps_analysis.fitting.grid_search import GridSearch
 from mps_analysis.fitting.observations import Observations, viscosity_of
-from mps_analysis.fitting.options import FitOptions
+from mps_analysis.fitting.options import USUAL_THRESHOLD, FitOptions
 from mps_analysis.fitting.parts import DriveFit, Ensemble, SampleFit
+from mps_analysis.fitting.refits import blind_errors
 from mps_analysis.fitting.result import Fit
+from mps_analysis.fitting.screening import tidied, unit_doubts, without_absent
 from mps_analysis.fitting.selection import select
 from mps_analysis.fitting.sizes import QUANTITIES
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.signal import Signal
 
 _USUAL_JOINT_STEPS = 60
+_VIALS_THAT_FIX_PREDICTIONS = 3
+_LOWER_THRESHOLDS = (5.0, 2.0)
+# Of χ². Below it the noise explains the residual, and the draws hold all that refits would show.
+_UNEXPLAINED_SHARE = 0.5
 # χ² by which a change must show to count as seen.
 _VISIBLE_COST = 4.0
 
@@ -59,36 +67,85 @@ class _Steps:
 
 
 def fit(
-    signals: Sequence[Signal], options: FitOptions | None = None, *, progress: Progress | None = None
+    signals: Sequence[Signal],
+    options: FitOptions | None = None,
+    *,
+    progress: Progress | None = None,
+    with_sizes: bool = True,
 ) -> Fit:
     """Fit the weights and the transfer function of one tracer. The same input always gives the same result.
 
     Whatever limits the result is in its `warnings`, and is also raised as a `DataWarning`.
+    `with_sizes=False` is for a fit that only predicts, and spares most of the work behind intervals of sizes.
     """
-    options = options or FitOptions()
-    chosen, notes = select(signals, options)
-    observations = Observations(chosen, options)
-    if isinstance(options.transfer, MeasuredTransfer):
-        # Refuse a range that is too narrow before any table is built.
-        options.transfer.at(observations.frequencies_hz)
-    forward = Forward(observations, options, progress)
-    steps = _Steps(progress, chosen[0].tracer, options)
+    observations, options, notes = prepared(signals, options or FitOptions())
+    tracer = observations.signals[0].tracer
+    steps = _Steps(progress, tracer, options)
+    _warn(tracer, doubts := unit_doubts(observations.signals))
     # The matrices are too small to gain from threads, and one thread sums in the same order on every run.
     with threadpool_limits(1, user_api="blas"):
-        estimator = Estimator(observations, forward, options, steps.step)
-        estimator.run()
+        # No grid mends a wrong unit.
+        grid = PAPER_GRID if doubts and options.grid.automatic else options.grid
+        found = GridSearch(observations, replace(options, grid=grid), progress, steps.step).run()
+        estimator = found.estimator
+        # With few vials, predictions too hang on which sizes are true.
+        is_explored = with_sizes or estimator.sample_count < _VIALS_THAT_FIX_PREDICTIONS
         result = _assemble(
-            estimator, forward, options, draw(estimator, options.grid.shape, options.draws, steps.drawn)
+            estimator, draw(estimator, options.draws, steps.drawn, with_alternatives=is_explored)
         )
-        mirrored = check_convention(result, forward, steps.wait)
+        is_tested = options.draws and estimator.misfit_share > _UNEXPLAINED_SHARE
+        result = replace(
+            result,
+            blind_errors=tuple(blind_errors(estimator, steps.wait)) if is_tested else (),
+            why_this_grid=found.why,
+            warnings=(*doubts, *check_convention(estimator, steps.wait), *found.remarks),
+        )
     steps.finish()
-    result = replace(result, warnings=(*mirrored, *notes, *observations.notes, *check(result)))
-    for text in result.warnings:
-        warnings.warn(f"{result.tracer}: {text}" if result.tracer else text, DataWarning, stacklevel=2)
+    result = replace(result, warnings=(*result.warnings, *causes(result), *notes, *observations.notes))
+    result = replace(result, warnings=(*result.warnings, *symptoms(result)))
+    _warn(tracer, result.warnings[len(doubts) :])
     return result
 
 
-def _assemble(estimator: Estimator, forward: Forward, options: FitOptions, draws: Draws) -> Fit:
+def prepared(signals: Sequence[Signal], options: FitOptions) -> tuple[Observations, FitOptions, list[str]]:
+    """The rows that a fit will use, the options in force, and notes on what was left out."""
+    signals, copies = tidied(signals)
+    options, refusals = options.settled(signals), []
+    for threshold in (
+        options.threshold,
+        *(_LOWER_THRESHOLDS if options.threshold == USUAL_THRESHOLD else ()),
+    ):
+        lowered = replace(options, threshold=threshold)
+        try:
+            chosen, notes = select(signals, lowered)
+            present, absences = without_absent(chosen)
+            observations = Observations(present, lowered)
+        except InputError as refusal:
+            refusals.append(refusal)
+            if kind_of(refusal) != "threshold":
+                break
+            continue
+        weak = (
+            f"The signals are weak: too few harmonics are {options.threshold:g} times their background, so "
+            f"those at {threshold:g} times were used. A drift of the background may pass for signal."
+        )
+        return (
+            observations,
+            lowered,
+            [*absences, *copies, *([Remark(weak, "weak")] if refusals else []), *notes],
+        )
+    raise refusals[0]
+
+
+def _warn(tracer: str, texts: Sequence[str]) -> None:
+    for text in texts:
+        warnings.warn(
+            Remark(f"{tracer}: {text}" if tracer else text, kind_of(text)), DataWarning, stacklevel=3
+        )
+
+
+def _assemble(estimator: Estimator, draws: Draws) -> Fit:
+    forward, options = estimator.forward, estimator.options
     observations, state, count = estimator.observations, estimator.state, estimator.sample_count
     ensemble, transfers = _ensemble(estimator, options, draws)
     spanned = forward.spanned(estimator.numbers / estimator.numbers.sum(), np.zeros(count))
@@ -97,7 +154,7 @@ def _assemble(estimator: Estimator, forward: Forward, options: FitOptions, draws
     drives = dict.fromkeys(signal.drive for signal in observations.signals)
     return Fit(
         options=options,
-        signals=observations.signals,
+        signals=observations.signals_with_noise,
         spanned_values=tuple(spanned[rows] for rows in observations.rows_of),
         fitted_values=tuple(fitted[rows] for rows in observations.rows_of),
         samples=tuple(
@@ -123,10 +180,14 @@ def _assemble(estimator: Estimator, forward: Forward, options: FitOptions, draws
 def _ensemble(estimator: Estimator, options: FitOptions, draws: Draws) -> tuple[Ensemble, ComplexArray]:
     """With each member's H in each row, for weights that sum to 1."""
     problem, observations = estimator.problem, estimator.observations
-    numbers = np.array([state.weights for state in draws.states]) / problem.strengths[draws.indices]
+    members = len(draws.states)
+    numbers = (
+        np.array([state.weights for state in (*draws.states, *draws.alternatives)])
+        / estimator.strengths[draws.indices]
+    )
     totals, is_used = numbers.sum(axis=1, keepdims=True), numbers.any(axis=0)
     indices = draws.indices[is_used]
-    by_group = np.array([state.transfer for state in draws.states]) * totals
+    by_group = np.array([state.transfer for state in draws.states]) * totals[:members]
     delays_s = np.array([estimator.delay_s(state) for state in draws.states])
     transfers = by_group[:, observations.groups] * np.exp(
         -2j * np.pi * np.outer(delays_s, observations.frequencies_hz)
@@ -135,8 +196,10 @@ def _ensemble(estimator: Estimator, options: FitOptions, draws: Draws) -> tuple[
         transfers *= options.transfer.at(observations.frequencies_hz)
     ensemble = Ensemble(
         indices=indices,
-        weights=(numbers / totals)[:, is_used],
-        strengths=problem.columns.of(indices).norms(np.ones_like(problem.data)) * problem.strengths[indices],
+        weights=(numbers / totals)[:members, is_used],
+        alternatives=(numbers / totals)[members:, is_used] if draws.alternatives else None,
+        strengths=problem.columns.of(indices).norms(np.ones_like(problem.data))
+        * estimator.strengths[indices],
         gains=by_group[:, 0].real if problem.is_transfer_real else np.ones(len(by_group)),
         delays_s=delays_s,
         new_samples=draws.new_samples,
@@ -194,6 +257,6 @@ def _unseen_sizes(estimator: Estimator, options: FitOptions) -> tuple[str, ...]:
 def _hidden_core_m(estimator: Estimator, options: FitOptions) -> float | None:
     """The largest core up to which as many particles again, of one such kind, would be lost in the errors."""
     problem, state, grid = estimator.problem, estimator.state, options.grid
-    costs = (problem.columns.norms(state.factors) * problem.strengths * estimator.numbers.sum()) ** 2
+    costs = (problem.columns.norms(state.factors) * estimator.strengths * estimator.numbers.sum()) ** 2
     is_hidden = costs.reshape(grid.shape).min(axis=(1, 2)) < max(_VISIBLE_COST, problem.parsimony)
     return float(np.array(grid.cores_m)[is_hidden].max()) if is_hidden.any() else None

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from mps_analysis.arrays import BoolArray, FloatArray, IntArray
+from mps_analysis.fitting.columns import in_portions
 from mps_analysis.fitting.nnls import solve_nnls
 from mps_analysis.fitting.problem import Linearised, Problem, State
 
@@ -54,7 +55,9 @@ class Subproblem:
     def solve(self, start: FloatArray, pull: FloatArray) -> FloatArray:
         """New weights for the whole grid. `pull` is that of the working set at `start`."""
         scaled = start[self.indices] * self._norms
-        solution = solve_nnls(self._gram, self._gram @ scaled + pull / self._norms, scaled)
+        solution = solve_nnls(
+            self._gram, self._gram @ scaled + pull / self._norms, scaled, self.linear.problem.slack
+        )
         weights = np.zeros_like(start)
         weights[self.indices] = solution / self._norms
         return weights
@@ -75,6 +78,10 @@ def _solve_linear(
     return weights
 
 
+def step(linear: Linearised, weights: FloatArray, shape: Shape) -> FloatArray:
+    return _solve_linear(linear, weights, shape, 1, 0.0)
+
+
 def uniform_start(problem: Problem, effects: FloatArray, sign: float) -> State:
     """Equal numbers of every particle. A real gain takes the given sign, since they are too poor a guide."""
     state = problem.settle(problem.strengths / problem.strengths.sum(), effects, steps=0)
@@ -87,6 +94,18 @@ def uniform_start(problem: Problem, effects: FloatArray, sign: float) -> State:
         )
         return replace(state, factors=scale * state.factors, model=scale * state.model)
     return state
+
+
+def lone_particles(problem: Problem, effects: FloatArray, shape: Shape, count: int = 3) -> list[FloatArray]:
+    """Weights of the single particles that beat their neighbours and match best, each under its own H."""
+    factors = problem.known * np.exp(effects @ problem.slopes)
+    matches = np.zeros(len(problem.columns))
+    for portion in in_portions(len(matches)):
+        shapes = problem.columns[portion] * factors
+        overlaps = np.abs(problem.group_sums(shapes.conj() * problem.data)) / problem.group_norms(shapes)
+        matches[portion] = (overlaps**2).sum(axis=1)
+    is_peak = ndimage.maximum_filter(matches.reshape(shape), size=3).ravel() == matches
+    return [np.eye(1, len(matches), best)[0] for best in _largest(matches, is_peak, count)]
 
 
 def first_step(problem: Problem, state: State, shape: Shape, rounds: int = 2) -> State | None:
@@ -107,7 +126,7 @@ def search_jointly(
     damping, stalls = _FIRST_DAMPING, 0
     for _ in range(steps):
         tick()
-        weights = _solve_linear(Linearised(problem, state, damping), state.weights, shape, 1, 0.0)
+        weights = step(Linearised(problem, state, damping), state.weights, shape)
         trial = problem.settle(weights / weights.sum(), state.effects) if weights.any() else state
         gain = state.cost - trial.cost
         enough = tolerance * max(1.0, state.cost / (2 * len(problem.data)))

@@ -8,15 +8,22 @@ import numpy as np
 
 from mps_analysis.arrays import FloatArray, IntArray
 from mps_analysis.drive import Drive
-from mps_analysis.errors import InputError
+from mps_analysis.errors import InputError, Remark
 from mps_analysis.fitting.options import FitOptions
+from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.signal import Signal
+
+_LOOP_HARMONICS, _CLEAR = 15, 4.0
 
 
 def listed(names: Iterable[str], most: int = 4) -> str:
     unique = list(dict.fromkeys(names))
     more = f" and {len(unique) - most} more" if len(unique) > most else ""
     return "; ".join(unique[:most]) + more
+
+
+def vial_name(signal: Signal) -> str:
+    return signal.sample or f"The sample of {(signal.viscosity_pa_s or 0) * 1e3:.4g} mPa s"
 
 
 def by_drive(signals: Iterable[Signal]) -> dict[Drive, list[Signal]]:
@@ -35,16 +42,41 @@ def with_harmonics(signal: Signal, harmonics: IntArray) -> Signal:
     return replace(signal, **{name: array[..., keep] for name, array in arrays.items() if array is not None})
 
 
+def noise_from_repeats(signals: Sequence[Signal]) -> list[FloatArray]:
+    """Pooled over a drive's samples and neighbouring harmonics, since a few repeats alone say little."""
+    variances = defaultdict(list)
+    for signal in signals:
+        if signal.repeats is not None and len(signal.repeats) > 1:
+            for n, variance in zip(
+                signal.harmonics.tolist(), signal.repeats.var(axis=0, ddof=1), strict=True
+            ):
+                for near in range(n - 2, n + 3):
+                    variances[signal.drive, near].append(variance)
+    pooled = {slot: float(np.mean(found)) for slot, found in variances.items()}
+    return [
+        np.sqrt(
+            [
+                pooled.get((s.drive, n), 0.0) / (1 if s.repeats is None else len(s.repeats))
+                for n in s.harmonics.tolist()
+            ]
+        )
+        for s in signals
+    ]
+
+
 def select(signals: Sequence[Signal], options: FitOptions) -> tuple[list[Signal], list[str]]:
     """The signals that can be fitted, cut to the chosen harmonics, and notes on doubts and omissions."""
     usable, notes = _with_viscosity(signals)
     _require_one_kind(usable)
     chosen = {drive: choose_harmonics(group, options) for drive, group in by_drive(usable).items()}
+    empty = [drive.label for drive, harmonics in chosen.items() if not len(harmonics)]
+    if isinstance(transfer := options.transfer, MeasuredTransfer):
+        notes += _keep_within_band(chosen, transfer)
     cut = [with_harmonics(signal, chosen[signal.drive]) for signal in usable]
     kept = [signal for signal in cut if signal.values.any()]
     if not kept:
-        raise InputError(_why_no_harmonic(usable, options))
-    if empty := [drive.label for drive, harmonics in chosen.items() if not len(harmonics)]:
+        raise InputError(Remark(_why_no_harmonic(usable, options), "threshold"))
+    if empty:
         notes.append(
             f"Left out, since no harmonic above the first is {options.threshold:g} times its background: "
             f"{listed(empty)}."
@@ -60,15 +92,42 @@ def select(signals: Sequence[Signal], options: FitOptions) -> tuple[list[Signal]
 
 
 def choose_harmonics(signals: Sequence[Signal], options: FitOptions) -> IntArray:
-    """Of one drive: those above the first whose median signal-to-background ratio reaches the threshold."""
-    ratios = _median_ratios(signals, options.highest_harmonic)
-    return np.array(
-        sorted(n for n, ratio in ratios.items() if ratio > 0 and ratio >= options.threshold), np.int64
+    """Of one drive: those whose median signal-to-background ratio reaches the threshold.
+
+    The fundamental's background is feedthrough, so whoever asks for it vouches for it.
+    """
+    ratios = _median_ratios(signals, options)
+    chosen = [n for n, ratio in ratios.items() if ratio > 0 and (ratio >= options.threshold or n == 1)]
+    if all(signal.calibrated for signal in signals):
+        # A loop has no background, and its last harmonics would be rows of noise alone.
+        clear = [
+            n
+            for signal, noise in zip(signals, noise_from_repeats(signals), strict=True)
+            for n in signal.harmonics[
+                np.abs(signal.values) > _CLEAR * (noise if signal.noise is None else signal.noise)
+            ]
+        ]
+        chosen = [n for n in chosen if n <= max([_LOOP_HARMONICS, *clear])]
+    return np.array(sorted(chosen), np.int64)
+
+
+def _keep_within_band(chosen: dict[Drive, IntArray], transfer: MeasuredTransfer) -> list[str]:
+    is_within = {
+        drive: transfer.covers(harmonics * drive.frequency_hz) for drive, harmonics in chosen.items()
+    }
+    if not any(each.any() for each in is_within.values()):
+        transfer.at(np.concatenate([harmonics * drive.frequency_hz for drive, harmonics in chosen.items()]))
+    lost = [f"{(~each).sum()} at {drive.label}" for drive, each in is_within.items() if not each.all()]
+    chosen.update({drive: chosen[drive][each] for drive, each in is_within.items()})
+    low, high = transfer.frequencies_hz[[0, -1]]
+    text = f"The transfer function covers {low:g} to {high:g} Hz, so harmonics were left out: {listed(lost)}."
+    return [Remark(text, "band")] if lost else []
+
+
+def _median_ratios(signals: Sequence[Signal], options: FitOptions) -> dict[int, float]:
+    possible = set(
+        signals[0].drive.harmonics_up_to(options.highest_harmonic)[0 if options.fundamental else 1 :].tolist()
     )
-
-
-def _median_ratios(signals: Sequence[Signal], highest: int) -> dict[int, float]:
-    possible = set(signals[0].drive.harmonics_up_to(highest)[1:].tolist())
     ratios = defaultdict(list)
     for signal in signals:
         for harmonic, ratio in zip(signal.harmonics.tolist(), _signal_to_background(signal), strict=True):
@@ -86,14 +145,12 @@ def _signal_to_background(signal: Signal) -> FloatArray:
 
 def _why_no_harmonic(signals: Sequence[Signal], options: FitOptions) -> str:
     groups = by_drive(signals).values()
-    best = max(
-        (r for group in groups for r in _median_ratios(group, options.highest_harmonic).values()), default=0
-    )
+    best = max((r for group in groups for r in _median_ratios(group, options).values()), default=0)
     if best == 0:
         return (
             f"There is nothing to fit: a fit needs harmonics from 2 to {options.highest_harmonic} that are "
             "not zero (odd ones, unless the drive has an offset or an uneven shape). The fundamental is "
-            "never used."
+            "used only with --fundamental."
         )
     return (
         f"No harmonic is above the threshold: the best signal-to-background ratio is {best:.3g}, but "

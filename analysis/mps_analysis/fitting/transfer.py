@@ -16,7 +16,9 @@ from mps_analysis.measured_transfer import MeasuredTransfer
 def harmonics_within_reach(options: FitOptions, parts: Sequence[DriveFit], drive: Drive) -> IntArray:
     if options.transfer == "free":
         raise _never_seen(parts, drive)
-    harmonics = drive.harmonics_up_to(max(3, *(int(part.harmonics[-1]) for part in parts)))[1:]
+    harmonics = drive.harmonics_up_to(max(3, *(int(part.harmonics[-1]) for part in parts)))[
+        0 if options.fundamental else 1 :
+    ]
     low, high = _band_hz(options, parts)
     within = harmonics[(harmonics * drive.frequency_hz >= low) & (harmonics * drive.frequency_hz <= high)]
     if not len(within):
@@ -51,7 +53,7 @@ def _fitted_frequencies_hz(parts: Sequence[DriveFit]) -> FloatArray:
 
 
 def _band_hz(options: FitOptions, parts: Sequence[DriveFit]) -> tuple[float, float]:
-    if options.transfer == "delay":
+    if options.transfer in ("delay", "flat"):
         return 0.0, np.inf
     known = (
         options.transfer.frequencies_hz

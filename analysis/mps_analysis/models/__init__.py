@@ -9,21 +9,9 @@ from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import Drive, Window
 from mps_analysis.errors import InputError, require_positive
 from mps_analysis.models.limits import require_harmonic, require_solvable, require_viscosity, require_window
+from mps_analysis.models.table import MODELS
 from mps_analysis.models.validity import warn_outside_range
 from mps_analysis.particles import PAPER_MATERIAL, Material, Particles
-
-# Imported on first use: reading a cached table should not have to load the compiler.
-_MODULES = {
-    "coupled": "two_well.periodic",
-    "coupled-full": "full",
-    "langevin": "langevin",
-    "brown": "brown",
-    "neel-aligned": "neel_aligned",
-    "neel-blocked": "two_well.periodic",
-}
-MODEL_NAMES = tuple(_MODULES)
-TWO_WELL_MODELS = ("coupled", "neel-blocked")
-VISCOUS_MODELS = ("coupled", "coupled-full", "brown")
 
 
 def solve(
@@ -46,23 +34,24 @@ def solve(
     for order in (orders.min(initial=1), orders.max(initial=1)):
         require_harmonic(order)
     check_model(particles, drive, temperature_k, material, model)
+    if MODELS[model].is_two_well:
+        warn_outside_range(particles, drive, temperature_k, material)
     return solve_unchecked(particles, viscosity_pa_s, drive, window, temperature_k, orders, material, model)
 
 
 def require_model(model: str) -> None:
-    if model not in MODEL_NAMES:
-        raise InputError(f"There is no model {model!r}. Choose one of {', '.join(MODEL_NAMES)}.")
+    if model not in MODELS:
+        raise InputError(f"There is no model {model!r}. Choose one of {', '.join(MODELS)}.")
 
 
 def check_model(
     particles: Particles, drive: Drive, temperature_k: float, material: Material, model: str
 ) -> None:
-    """Refuse what the model cannot solve, and warn of what it was never checked for."""
+    """Refuse what the model cannot solve."""
     require_model(model)
     require_positive("The temperature", temperature_k, "K")
-    if model in TWO_WELL_MODELS:
+    if MODELS[model].is_two_well:
         require_solvable(particles, drive.amplitude_t + abs(drive.offset_t), material, temperature_k)
-        warn_outside_range(particles, drive, temperature_k, material)
 
 
 def solve_unchecked(
@@ -76,12 +65,12 @@ def solve_unchecked(
     model: str,
 ) -> ComplexArray:
     """`solve` for a caller that has run `check_model` once for many calls."""
-    if model == "neel-blocked":
+    if not MODELS[model].feels_viscosity:
         viscosity_pa_s = np.inf
     values = np.zeros((len(harmonics), len(particles)), complex)
     made = (harmonics % 2 == 1) | (not drive.is_half_wave_symmetric)
     if made.any():
-        solver = importlib.import_module(f"{__name__}.{_MODULES[model]}").solve
+        solver = importlib.import_module(MODELS[model].module).solve
         values[made] = solver(
             particles, viscosity_pa_s, drive, window, temperature_k, harmonics[made], material
         )

@@ -8,8 +8,8 @@ from mps_analysis.particles import Material, Particles
 
 # Requests are rounded up to a level, so that nearby ones share a table and get the very same numbers.
 HARMONIC_LEVELS = (49, 101, 201, 513)
-# Beyond these, the table of Néel rates alone would take many minutes.
-LARGEST_XI, LARGEST_SIGMA = 300, 3000
+# Far beyond any single-domain particle, and as far as the solver was tried.
+LARGEST_XI, LARGEST_SIGMA = 3000, 100_000
 _LONGEST_RAMP = 10_000
 
 

@@ -7,6 +7,7 @@ import warnings
 
 import numpy as np
 
+from mps_analysis.arrays import FloatArray
 from mps_analysis.drive import Drive
 from mps_analysis.errors import DataWarning
 from mps_analysis.particles import Material, Particles
@@ -44,3 +45,12 @@ def warn_outside_range(particles: Particles, drive: Drive, temperature_k: float,
         DataWarning,
         stacklevel=2,
     )
+
+
+CHECKED_ERROR = 0.02
+
+
+def expected_errors(
+    particles: Particles, drive: Drive, temperature_k: float, material: Material
+) -> FloatArray:
+    return _ERROR_PER_LAG * 2 * np.pi * drive.frequency_hz * particles.neel_time_s(material, temperature_k)

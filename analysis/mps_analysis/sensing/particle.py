@@ -57,7 +57,7 @@ def best_particle(
     transfer = transfer_at(fit, drive)
     options, harmonics = fit.options, transfer.harmonics[: len(noise)]
     conditions = [Condition(drive, fit.window(drive), k, int(harmonics[-1])) for k in task.states[:, 1]]
-    tables = Dictionary(options.grid, options.material, options.model).tables(conditions, progress)
+    tables = Dictionary(options.grid, options.material, options.model).tables_unwarned(conditions, progress)
     columns = np.array([t.columns(v, harmonics) for t, v in zip(tables, task.states[:, 0], strict=True)])
     signals: ComplexArray = np.moveaxis(columns, -1, 0) * transfer.values[: len(noise)]
     volumes, weights = options.grid.particles.core_volume_m3, fit.weights

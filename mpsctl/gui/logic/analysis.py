@@ -10,8 +10,7 @@ from mps_analysis.arrays import Progress
 from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.fitting import Fit, FitOptions
 from mps_analysis.fitting.forward import Forward
-from mps_analysis.fitting.observations import Observations
-from mps_analysis.fitting.selection import select
+from mps_analysis.fitting.run import prepared
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import View
 from mpsctl.gui.logic.charts import Chart
@@ -77,6 +76,8 @@ def open_data(paths: Sequence[Path], *, progress: Progress) -> Analysed:
     """Fitting is left for later, so that the signals show at once."""
     study = analyse(paths, steps=("summarise", "estimate"), progress=progress)
     choices = _choices_of(study.fits[0]) if study.fits else stored_analysis(paths)
+    if not study.fits and all(signal.calibrated for signal in study.signals):
+        choices = Analysis(transfer="flat")
     return _analysed(study, study.signals, choices)
 
 
@@ -135,7 +136,8 @@ def prepare_dictionary(protocol: Protocol, signals: Sequence[Signal], *, progres
         ]
         # The fit itself will give its refusals and warnings.
         with suppress(InputError), _keeping_warnings():
-            Forward(Observations(select([*measured, *coming], options)[0], options), options, progress)
+            observations, settled, _ = prepared([*measured, *coming], options)
+            Forward(observations, settled, progress)
 
 
 def save_report(analysed: Analysed, path: Path, *, progress: Progress) -> None:
@@ -160,7 +162,7 @@ def _analysed(study: Study, signals: Sequence[Signal], choices: Analysis) -> Ana
     sections = [*summary_sections(study), *estimate_sections(study.estimates)]
     return Analysed(
         paths=study.paths,
-        tracers={name: _shown(group, fits.get(name)) for name, group in by_tracer(signals).items()},
+        tracers={name: _shown(group, fits.get(name), study) for name, group in by_tracer(signals).items()},
         choices=choices,
         notes=[*study.why_no_fit, *study.warnings],
         summary=rendered(View("Summary", sections, {}, study.simulated)) if sections else None,
@@ -168,12 +170,15 @@ def _analysed(study: Study, signals: Sequence[Signal], choices: Analysis) -> Ana
     )
 
 
-def _shown(signals: Sequence[Signal], fitted: Fit | None) -> ShownTracer:
+def _shown(signals: Sequence[Signal], fitted: Fit | None, study: Study) -> ShownTracer:
     modelled = _modelled(signals, fitted) if fitted else [None] * len(signals)
     charts = {"metrics": metric_charts(signals, modelled)}
     if not fitted:
         return ShownTracer(signals=signals, modelled=modelled, charts=charts)
-    charts |= {"distributions": size_charts(fitted), "transfer": transfer_charts(fitted)}
+    charts |= {
+        "distributions": size_charts(fitted),
+        "transfer": transfer_charts(fitted, study.receive_calibration),
+    }
     # The fit's figures have tabs of their own, where they can be zoomed.
     details = rendered(fits_view([fitted]), with_plots=False)
     return ShownTracer(signals=signals, modelled=modelled, charts=charts, fit=fitted, details=details)

@@ -8,11 +8,12 @@ import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import synthesize
-from mps_analysis.figures.fits import reference_drive
 from mps_analysis.figures.style import evenly_chosen, in_order, readable_unit, sample_label
-from mps_analysis.fitting import Fit, size_distribution
+from mps_analysis.fitting import Fit
 from mps_analysis.fitting.selection import with_harmonics
-from mps_analysis.fitting.sizes import QUANTITIES, WEIGHTINGS
+from mps_analysis.fitting.sizes import QUANTITIES, WEIGHTINGS, size_band
+from mps_analysis.fitting.transfer_points import calibration_points, transfer_points
+from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.metrics import METRICS, UndefinedMetric, signal_metrics
 from mps_analysis.signal import Signal
 from mpsctl.gui.logic.charts import Chart, Series
@@ -89,31 +90,33 @@ def signal_charts(signals: Sequence[Signal], modelled: Sequence[Signal | None] =
 
 
 def size_charts(fit: Fit) -> list[Chart]:
+    """By volume and by signal. The data seldom fix those by number, which the Fit tab lists."""
     charts = []
-    for colour, weighting in enumerate(WEIGHTINGS):
+    for colour, weighting in enumerate(WEIGHTINGS[1:]):
         for quantity, (name, unit, factor) in QUANTITIES.items():
-            found = size_distribution(fit, quantity, weighting)
-            values = found.values * factor
-            median = median_text(fit, quantity, weighting)
+            band, median = size_band(fit, quantity, weighting), median_text(fit, quantity, weighting)
+            sizes, label = band.sizes * factor, f"By {weighting}"
+            series = [Series(sizes, band.high, "", 2 * colour, "band", band.low)]
+            series += [Series(sizes, band.density, label, 2 * colour)] if median else []
             title = f"Median {median}" if median else "Not fixed by these signals"
-            width = max(0.8 * np.diff(values).min(), np.ptp(values) / 100) if len(values) > 1 else 1.0
-            bars = Series(values, 100 * found.pmf, f"By {weighting}", 2 * colour, "bars", width=width)
-            charts.append(Chart(title, f"{name.capitalize()} ({unit})", f"By {weighting} (%)", [bars]))
+            charts.append(Chart(title, f"{name.capitalize()} ({unit})", label, series, log_x=True))
     return charts
 
 
-def transfer_charts(fit: Fit) -> list[Chart]:
-    reference = fit.transfer(reference_drive(fit))[0]
-    magnitudes, phases = [], []
+def transfer_charts(fit: Fit, calibration: MeasuredTransfer | None = None) -> list[Chart]:
+    magnitudes: list[Series] = []
+    phases: list[Series] = []
     for colour, drive in enumerate(evenly_chosen(in_order(fit.drives), _MOST_DRIVES)):
-        values = fit.transfer(drive) / reference
-        frequencies_khz, values = (
-            (fit.harmonics(drive) * drive.frequency_hz / 1e3)[values != 0],
-            values[values != 0],
-        )
-        angles_deg = np.degrees(np.angle(reference) + np.unwrap(np.angle(values)))
-        magnitudes.append(Series(frequencies_khz, decibels(values / 2), drive.label, colour, "points"))
-        phases.append(Series(frequencies_khz, angles_deg, drive.label, colour, "points"))
+        points = transfer_points(fit, drive)
+        for series, (values, low, high) in (
+            (magnitudes, points.gains_db),
+            (phases, np.degrees(points.phases_rad)),
+        ):
+            series.append(Series(points.frequencies_hz / 1e3, values, drive.label, colour, "points"))
+            series.append(Series(points.frequencies_hz / 1e3, high, "", colour, "errors", low))
+    if calibration and (line := calibration_points(fit, calibration)):
+        for series, values in ((magnitudes, line.gains_db[0]), (phases, np.degrees(line.phases_rad[0]))):
+            series.append(Series(line.frequencies_hz / 1e3, values, "Receive calibration", "ink"))
     return [
         Chart("Magnitude of H", "Frequency (kHz)", "Relative gain (dB)", magnitudes, least_y_span=2),
         Chart("Phase of H", "Frequency (kHz)", "Phase (°)", phases, least_y_span=2),

@@ -6,6 +6,7 @@ _CONTROLS = {
     "--transfer shared": "Transfer H “shared”",
     "--transfer delay": "Transfer H “delay”",
     "--method": "Method “{}”",
+    "use --leave-out": "untick it",
     "--threshold": "“Threshold”",
     "--window": "window of periods",
     "--resume": "“Resume the run”",
@@ -31,7 +32,8 @@ _WITHOUT_CONTROL = (
     "--amplitude-mt, --field, --field-kind, --field-mt-per-unit, --frequency-hz, --from-s, --polarity, "
     "--sample-rate-hz, --signal, --to-s, --highest-harmonic, --sample-viscosities, --transfer FILE, "
     "--transfer-per, fit --transfer, --format, --what, --glycerol-vol-percent, --noise-at-1s, "
-    "--temperature-k, --tracer, --viscosity-mpa-s, mpsctl import, mpsctl simulate"
+    "--temperature-k, --tracer, --viscosity-mpa-s, mpsctl import, mpsctl simulate, "
+    "--by, --fundamental, --grid, --cores-nm, --coatings-nm, --anisotropies-kj-m3, --signal-kind"
 )
 
 in_window_terms = Terms(_CONTROLS | dict.fromkeys(_WITHOUT_CONTROL.split(", "))).reword

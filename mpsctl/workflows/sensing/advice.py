@@ -37,6 +37,7 @@ _ASSUMPTIONS = {
     "free": ASSUMPTION,
     "shared": ASSUMPTION,
     "delay": "At drives that were not measured, the transfer function is the same gain and delay.",
+    "flat": "At drives that were not measured, the transfer function is flat too.",
     "measured": "At new drives the measured transfer function holds, with the fitted gain.",
 }
 

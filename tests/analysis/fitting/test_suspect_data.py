@@ -57,7 +57,7 @@ def test_noise_is_not_taken_for_the_other_sign():
 
 def test_drives_named_by_their_measured_amplitude_get_a_hint():
     signals = [
-        replace(s, drive=replace(s.drive, amplitude_t=0.01 + 1e-5 * VISCOSITIES.index(s.viscosity_pa_s)))
+        replace(s, drive=replace(s.drive, amplitude_t=0.01 + 1.5e-4 * VISCOSITIES.index(s.viscosity_pa_s)))
         for s in study(drives=DRIVES[:1])
     ]
     with pytest.raises(InputError, match=r"count as two drives.*measured_amplitude_mt"):

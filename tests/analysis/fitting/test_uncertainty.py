@@ -9,6 +9,7 @@ from mps_analysis.fitting import interval, size_distribution
 from mps_analysis.particles import Particles
 from tests.analysis.fitting.synthetic import (
     DRIVES,
+    GRID,
     ON_GRID,
     ONE,
     changed,
@@ -80,6 +81,7 @@ def test_a_size_that_the_data_do_not_fix_is_named():
     # So soft a core turns its moment long before the particle could, whatever its coating.
     result = quick_fit(
         study(particles=Particles(14e-9, 54e-9, 2e3), noise=2e-4, transfer=delayed),
+        grid=replace(GRID, anisotropies_j_m3=(0.5e3, 1e3, *GRID.anisotropies_j_m3)),
         transfer="delay",
         draws=100,
     )

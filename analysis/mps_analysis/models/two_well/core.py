@@ -6,6 +6,13 @@ import numpy as np
 
 from mps_analysis.particles import Material, Particles
 
+DEEP_SIGMA, _STRONG_XI = 40, 35
+
+
+def is_extreme(sigma: float, xi: float) -> bool:
+    """Such cores would take most of a wide grid's time, so they are solved to 1% and not to 0.1%."""
+    return sigma > DEEP_SIGMA or xi > _STRONG_XI
+
 
 @dataclass(frozen=True)
 class Core:
@@ -15,9 +22,9 @@ class Core:
     damping: float
     label: str
 
-    def steps_per_period(self, amplitude_t: float) -> float:
+    def steps_per_period(self, amplitude_t: float, *, is_rough: bool = False) -> float:
         """Enough to follow its switching under a sine."""
-        return 128 + 20 * min(self.xi_per_t * amplitude_t, 48)
+        return 128 + 20 * min(self.xi_per_t * amplitude_t, 12 if is_rough else 48)
 
 
 def cores_of(particles: Particles, material: Material, temperature_k: float) -> list[Core]:

@@ -6,6 +6,7 @@ positive numbers, and so stays exact to rounding however stiff the rates are.
 """
 
 import math
+from typing import TypeAlias
 
 import numba
 import numpy as np
@@ -14,11 +15,11 @@ from numpy.typing import ArrayLike
 from mps_analysis.arrays import FloatArray
 
 LANES = 16
-# Fifth-order backward differences: _LEAD y(t) - step y'(t) = Σ _PAST[k] y(t - (k + 1) step).
-_LEAD = 137 / 60
-_PAST = (5.0, -5.0, 10 / 3, -5 / 4, 1 / 5)
-ORDER = len(_PAST)
-_AT_REST = np.cumsum(_PAST[::-1])[::-1]
+# Backward differences as (lead, *past): lead y(t) - step y'(t) = Σ past[k] y(t - (k + 1) step).
+Formula: TypeAlias = tuple[float, ...]
+FIFTH_ORDER: Formula = (137 / 60, 5.0, -5.0, 10 / 3, -5 / 4, 1 / 5)
+THIRD_ORDER: Formula = (11 / 6, 3.0, -3 / 2, 1 / 3, 0.0, 0.0)
+ORDER = len(FIFTH_ORDER) - 1
 # Repeats stop early once all the remaining ones together could change the moment by no more than this.
 _SETTLED = 2e-5
 
@@ -41,13 +42,15 @@ class Marcher:
     step/τN and `turn` is step/2τB, for each lane. `state` is (pairs, 2, ORDER, LANES), and may be written to.
     """
 
-    def __init__(self, table: FloatArray, masses: FloatArray, jump: ArrayLike, turn: ArrayLike) -> None:
+    def __init__(
+        self, table: FloatArray, masses: FloatArray, jump: ArrayLike, turn: ArrayLike, formula: Formula
+    ) -> None:
         work, carry, now = _aligned(len(masses), _ROW), _aligned(_CARRY), _aligned(*table.shape[1:])
         carry[_RATE:_JUMP], carry[_JUMP:_KEEP_P] = np.resize(turn, LANES), np.resize(jump, LANES)
-        self._arguments = table.reshape(len(table), -1), work.ravel(), carry, now, now.ravel()
+        self._arguments = table.reshape(len(table), -1), work.ravel(), carry, now, now.ravel(), formula
         self._trace = _aligned(0)
         self.state = work[:, :_HISTORY].reshape(-1, 2, ORDER, LANES)
-        self.state[:] = masses[:, None, None, None] * _AT_REST[:, None]
+        self.state[:] = masses[:, None, None, None] * np.cumsum(formula[:0:-1])[::-1, None]
 
     def march(self, levels: FloatArray, repeats: int = 1) -> FloatArray:
         """Step through `levels`, `repeats` times. Returns the moment summed over repeats, (steps, LANES).
@@ -76,6 +79,7 @@ def _march(
     carry: FloatArray,
     now: FloatArray,
     flat_now: FloatArray,
+    formula: Formula,
     levels: FloatArray,
     repeats: int,
     last: FloatArray,
@@ -85,8 +89,8 @@ def _march(
         change = power = 0.0
         for step in range(len(levels)):
             _look_up(table, levels[step], flat_now)
-            _eliminate(now, work, carry)
-            _substitute(now, work, carry)
+            _eliminate(now, work, carry, formula[0])
+            _substitute(now, work, carry, formula)
             for lane in range(LANES):
                 at, moment = step * LANES + lane, carry[_SUM + lane]
                 change += (moment - last[at]) ** 2
@@ -120,7 +124,7 @@ def _both(now: FloatArray, at: int, lane: int) -> tuple[float, float]:
 
 
 @compiled
-def _eliminate(now: FloatArray, work: FloatArray, carry: FloatArray) -> None:
+def _eliminate(now: FloatArray, work: FloatArray, carry: FloatArray, lead: float) -> None:
     """From the poles to the equator. p is the mass at +x and q the mass at -x."""
     for k in range(_KEEP_P, _CARRY):
         carry[k] = 0.0
@@ -134,7 +138,7 @@ def _eliminate(now: FloatArray, work: FloatArray, carry: FloatArray) -> None:
             in_p, in_q = _both(now, at + INWARD, lane)
             jump_p, jump_q = _both(now, at + JUMP, lane)
             rate, jump = carry[_RATE + lane], carry[_JUMP + lane]
-            keep_p, keep_q = _LEAD + carry[_KEEP_P + lane], _LEAD + carry[_KEEP_Q + lane]
+            keep_p, keep_q = lead + carry[_KEEP_P + lane], lead + carry[_KEEP_Q + lane]
             to_q = jump * jump_p + rate * across * out_p + carry[_TO_Q + lane]
             to_p = jump * jump_q + rate * across * out_q + carry[_TO_P + lane]
             leave_p, leave_q = rate * onward * out_p, rate * onward * out_q
@@ -158,8 +162,9 @@ def _eliminate(now: FloatArray, work: FloatArray, carry: FloatArray) -> None:
 
 
 @compiled
-def _substitute(now: FloatArray, work: FloatArray, carry: FloatArray) -> None:
+def _substitute(now: FloatArray, work: FloatArray, carry: FloatArray, formula: Formula) -> None:
     """From the equator back to the poles, summing the moment and moving the history on."""
+    past = (formula[1], formula[2], formula[3], formula[4], formula[5])
     for pair in range(len(work) // _ROW - 1, -1, -1):
         # Ruling out a negative index lets the loop below vectorise.
         row, at_moment = max(pair, 0) * _ROW, max(pair, 0) * ENTRIES + MOMENT
@@ -172,7 +177,7 @@ def _substitute(now: FloatArray, work: FloatArray, carry: FloatArray) -> None:
             carry[_SUM + lane] += moment_p * p + moment_q * q
             for k in range(ORDER - 1):
                 at = k * LANES + lane
-                work[row + at] = _PAST[k] * p + work[row + at + LANES]
-                work[row + _HALF + at] = _PAST[k] * q + work[row + _HALF + at + LANES]
+                work[row + at] = past[k] * p + work[row + at + LANES]
+                work[row + _HALF + at] = past[k] * q + work[row + _HALF + at + LANES]
             at = (ORDER - 1) * LANES + lane
-            work[row + at], work[row + _HALF + at] = _PAST[-1] * p, _PAST[-1] * q
+            work[row + at], work[row + _HALF + at] = past[-1] * p, past[-1] * q

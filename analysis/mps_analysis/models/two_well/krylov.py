@@ -9,7 +9,7 @@ from mps_analysis.arrays import FloatArray
 from mps_analysis.errors import SolverError
 from mps_analysis.models.two_well.kernel import LANES, compiled
 
-_RELATIVE_RESIDUAL = 1e-6
+_RELATIVE_RESIDUAL, _ROUGH_RESIDUAL = 1e-6, 1e-4
 _ROUNDING = 1e-11
 _MOST_ITERATIONS = 400
 
@@ -17,16 +17,16 @@ _MOST_ITERATIONS = 400
 Advance: TypeAlias = Callable[[FloatArray], FloatArray]  # Of a state (size, LANES); linear in each lane.
 
 
-def fixed_point(advance: Advance, start: FloatArray) -> FloatArray:
+def fixed_point(advance: Advance, start: FloatArray, *, is_rough: bool) -> FloatArray:
     """The state that `advance` leaves as it is."""
-    basis, decay = _arnoldi(advance, start)
+    basis, decay = _arnoldi(advance, start, _ROUGH_RESIDUAL if is_rough else _RELATIVE_RESIDUAL)
     shares = np.asarray(np.linalg.solve(decay, np.eye(len(basis), 1)), dtype=float)
     return start + _combined(basis, shares[:, :, 0])
 
 
 def orbit(advance: Advance, start: FloatArray, count: int) -> tuple[FloatArray, FloatArray]:
     """The mean of the first `count` states, `start` among them, and the state after those."""
-    basis, decay = _arnoldi(advance, start)
+    basis, decay = _arnoldi(advance, start, _RELATIVE_RESIDUAL)
     size = len(basis)
     # One linear step for a constant 1, the change so far, and the sum of all earlier changes.
     change, total = slice(1, size + 1), slice(size + 1, None)
@@ -42,7 +42,7 @@ def _combined(basis: FloatArray, shares: FloatArray) -> FloatArray:
     return np.asarray(np.einsum("ksl,lk->sl", basis, shares))
 
 
-def _arnoldi(advance: Advance, start: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _arnoldi(advance: Advance, start: FloatArray, tolerance: float) -> tuple[FloatArray, FloatArray]:
     """A basis (k, size, LANES) for all that `start` can change by, and 1 - advance in it (LANES, k, k).
 
     The first vector is the first change. All are made of changes, so whatever `advance` conserves is kept.
@@ -50,7 +50,7 @@ def _arnoldi(advance: Advance, start: FloatArray) -> tuple[FloatArray, FloatArra
     change = advance(start) - start
     residual = np.linalg.norm(change, axis=0)
     # After k steps the residual has shrunk by the factor growth[k].
-    growth, wanted = np.ones((1, LANES)), np.minimum(1 / _RELATIVE_RESIDUAL, residual / _ROUNDING)
+    growth, wanted = np.ones((1, LANES)), np.minimum(1 / tolerance, residual / _ROUNDING)
     active = wanted > 1
     basis = [change * (active / np.maximum(residual, _ROUNDING))]
     columns: list[FloatArray] = []

@@ -21,17 +21,20 @@ _COLUMNS = np.linspace(0, 50, 5001)
 _FINE_ANGLES_RAD = np.linspace(0, np.pi / 2, 2001)
 # Below this λ τN the eigenvalue is lost in rounding, and the remainder is continued from lower barriers.
 _LOG_SMALLEST_RATE = np.log(1e-8)
+# Beyond this no barrier is left, and a rate too fast to matter needs no more columns.
+_LARGEST_XI = 70
 _column_locks = [threading.Lock() for _ in range(int(_COLUMNS[-1]))]
 
 
 def log_rate(sigma: float, xi: FloatArray, cosines: FloatArray, damping: float) -> FloatArray:
     """(xi, cosines): ln(λ τN) less `log_populations`, for ξ ≥ 0 and cosines ≥ 0."""
     row = (np.sqrt(1 + sigma) - 1) / _SIGMA_STEP
-    column = np.interp(xi, _xi_at(_COLUMNS), _COLUMNS)
+    held = np.minimum(xi, _LARGEST_XI)
+    column = np.interp(held, _xi_at(_COLUMNS), _COLUMNS)
     rows, columns = max(int(row) + 4, POINTS), max(int(column.max()) + 2, POINTS)
     plane = lagrange_matrix(np.array(row), rows) @ _lattice(rows, columns, damping)
     curves = lagrange_matrix(column, columns, even=True) @ plane
-    weights = lagrange_matrix(_angle_place(np.arccos(cosines), xi[:, None]), _ANGLES, even=True)
+    weights = lagrange_matrix(_angle_place(np.arccos(cosines), held[:, None]), _ANGLES, even=True)
     return np.asarray((weights @ curves[:, :, None])[:, :, 0] + _log_rim(xi, cosines))
 
 

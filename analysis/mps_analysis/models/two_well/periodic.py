@@ -8,7 +8,7 @@ from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import Drive, Window
 from mps_analysis.errors import SolverError
 from mps_analysis.models.limits import HARMONIC_LEVELS, harmonic_level
-from mps_analysis.models.two_well.core import Core, cores_of
+from mps_analysis.models.two_well.core import Core, cores_of, is_extreme
 from mps_analysis.models.two_well.kernel import LANES, Marcher
 from mps_analysis.models.two_well.krylov import fixed_point, orbit
 from mps_analysis.models.two_well.wells import Mesh, meshes
@@ -46,7 +46,10 @@ def spectrum(
 ) -> ComplexArray:
     """(harmonics, Brownian times): c_n for n from 0 to `highest`."""
     peak_t, steepness = _extent(drive)
-    steps = _steps_per_period(core, drive, steepness, highest)
+    is_rough = is_extreme(core.sigma, core.xi_per_t * peak_t)
+    steps = _steps_per_period(
+        core.steps_per_period(drive.amplitude_t * steepness, is_rough=is_rough), drive, highest
+    )
     step_s = 1 / (drive.frequency_hz * steps)
     period = _period(drive, steps) / peak_t
     moment = np.zeros((_LEAD_IN + steps, len(brown_times_s)))
@@ -55,11 +58,12 @@ def spectrum(
         for mesh in meshes(core, peak_t):
             marcher = mesh.marcher(step_s, core.neel_time_s, times_s)
             if window.kind == "steady":
-                lanes = _steady(marcher, mesh, period, drive.is_half_wave_symmetric)
+                lanes = _steady(marcher, mesh, period, drive.is_half_wave_symmetric, is_rough)
             else:
                 lanes = _transient(marcher, mesh, period, window)
             moment[:, first : first + LANES] += mesh.weight * lanes[:, : len(times_s)]
-    if not np.abs(moment).max() < 1.01:
+    # A moment that flips within one step overshoots for the next few, which hardly shows in its harmonics.
+    if not np.abs(moment).max() < (1.5 if is_rough else 1.01):
         raise SolverError(f"The coupled model blew up for {core.label} at {drive.label}.")
     return _harmonics(moment, highest)
 
@@ -75,9 +79,9 @@ def _harmonics(moment: FloatArray, highest: int) -> ComplexArray:
     return np.asarray(1j * orders * sums / steps)
 
 
-def _steps_per_period(core: Core, drive: Drive, steepness: float, highest: int) -> int:
+def _steps_per_period(for_switching: float, drive: Drive, highest: int) -> int:
     """Enough for the highest harmonic, for the drive's own harmonics, and for the particle's switching."""
-    steps = max(core.steps_per_period(drive.amplitude_t * steepness), 16 * len(drive.waveform.coefficients))
+    steps = max(for_switching, 16 * len(drive.waveform.coefficients))
     return 32 * round(max(steps * np.sqrt(highest / HARMONIC_LEVELS[0]), 4 * highest) / 32)
 
 
@@ -112,11 +116,13 @@ def _transient(marcher: Marcher, mesh: Mesh, period: FloatArray, window: Window)
     return np.vstack([before + early[-_LEAD_IN:], early + marcher.march(levels)]) / window.kept_periods
 
 
-def _steady(marcher: Marcher, mesh: Mesh, period: FloatArray, symmetric: bool) -> FloatArray:
+def _steady(marcher: Marcher, mesh: Mesh, period: FloatArray, symmetric: bool, is_rough: bool) -> FloatArray:
     """(_LEAD_IN + steps, lanes). Under a symmetric drive half a period is enough: the rest mirrors it."""
     levels = mesh.levels(period[: len(period) // 2] if symmetric else period)
     advance = partial(_advance, marcher, levels, symmetric)
-    marcher.state[:] = fixed_point(advance, advance(marcher.state)).reshape(marcher.state.shape)
+    marcher.state[:] = fixed_point(advance, advance(marcher.state), is_rough=is_rough).reshape(
+        marcher.state.shape
+    )
     moment = marcher.march(levels)
     if symmetric:
         moment = np.vstack([moment, -moment])

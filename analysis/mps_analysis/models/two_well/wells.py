@@ -9,14 +9,16 @@ from numpy.typing import ArrayLike
 from scipy.special import exprel
 
 from mps_analysis.arrays import FloatArray
-from mps_analysis.models.two_well import kernel
-from mps_analysis.models.two_well.core import Core
+from mps_analysis.models.two_well import deep, kernel
+from mps_analysis.models.two_well.core import DEEP_SIGMA, Core, is_extreme
 from mps_analysis.models.two_well.neel_rate import log_rate
 from mps_analysis.models.two_well.partition import gauss_legendre, log_partition
 
 _XI_STEP = 0.08
 _FEWEST_ROWS, _MOST_ROWS = 64, 1200
 _MOST_PAIRS = 64
+# Axes then drift far more than they diffuse, and fifth-order steps would amplify their waves.
+_STEEP_XI = 90
 # Above this ξ, tables are too large to keep many of.
 _LARGEST_XI_KEPT = 32
 _SPARE_ROWS = 2
@@ -32,6 +34,7 @@ class Mesh:
     table: FloatArray  # (field rows, pairs × kernel.ENTRIES), from -ξ to +ξ.
     masses: FloatArray  # Of each pair's cells when axes point at random.
     weight: float
+    formula: kernel.Formula
 
     def levels(self, field: FloatArray) -> FloatArray:
         """Fractional rows of the table, for a field given as a share of the one it was made for."""
@@ -41,13 +44,21 @@ class Mesh:
 
     def marcher(self, step_s: float, neel_times_s: ArrayLike, brown_times_s: FloatArray) -> kernel.Marcher:
         return kernel.Marcher(
-            self.table, self.masses, np.divide(step_s, neel_times_s), step_s / (2 * brown_times_s)
+            self.table,
+            self.masses,
+            np.divide(step_s, neel_times_s),
+            step_s / (2 * brown_times_s),
+            self.formula,
         )
 
 
 def pair_count(sigma: float, xi: float) -> int:
     """Of the coarse mesh. Strong fields crowd the axes, and high barriers make jumps depend sharply on x."""
-    return min(int(4 + 0.55 * np.sqrt(sigma * xi) + 0.2 * np.sqrt(xi)), _MOST_PAIRS)
+    sharpness = 0.55 * np.sqrt(sigma * xi)
+    if is_extreme(sigma, xi):
+        # A moment that never jumps, or always, needs no finer cells than its axis does.
+        sharpness = min(sharpness, 2.6 * np.sqrt(min(sigma, xi)))
+    return min(int(4 + sharpness + 0.2 * np.sqrt(xi)), _MOST_PAIRS)
 
 
 def _row_count(xi: float) -> int:
@@ -57,7 +68,7 @@ def _row_count(xi: float) -> int:
 def meshes(core: Core, reach_t: float) -> tuple[Mesh, ...]:
     """The coarse and the fine mesh of one core, for fields up to ±`reach_t`."""
     xi = core.xi_per_t * reach_t
-    make = _kept_meshes if xi <= _LARGEST_XI_KEPT else _meshes
+    make = _kept_meshes if xi <= _LARGEST_XI_KEPT else _last_meshes
     return make(core.sigma, xi, core.damping, pair_count(core.sigma, xi), _row_count(xi))
 
 
@@ -69,7 +80,10 @@ def lane_meshes(cores: tuple[Core, ...], reach_t: float) -> tuple[Mesh, ...]:
     each = [_meshes(core.sigma, core.xi_per_t * reach_t, core.damping, pairs, rows) for core in cores]
     lanes = [each[lane % len(each)] for lane in range(kernel.LANES)]
     return tuple(
-        replace(same[0], table=np.stack([mesh.table for mesh in same], axis=-1, dtype=np.float32))
+        replace(
+            min(same, key=lambda mesh: mesh.formula),
+            table=np.stack([mesh.table for mesh in same], axis=-1, dtype=np.float32),
+        )
         for same in zip(*lanes, strict=True)
     )
 
@@ -78,18 +92,20 @@ def _meshes(sigma: float, xi: float, damping: float, pairs: int, rows: int) -> t
     counts = np.array([pairs, 2 * pairs])
     cosines = np.concatenate([gauss_legendre(2 * count)[0][:count] for count in counts])
     fields = np.arange(rows + _SPARE_ROWS + 1) * xi / rows
-    log_z, moments, log_flux = _against_field(sigma, fields, cosines, damping)
+    against_field = deep.against_field if sigma > DEEP_SIGMA else _against_field
+    log_z, moments, log_flux = against_field(sigma, fields, cosines, damping)
     jumps = np.exp(log_flux - log_z)
     fineness = (2 * counts + 0.5) ** 2
     weights = fineness * [-1, 1] / (fineness[1] - fineness[0])
+    formula = kernel.THIRD_ORDER if xi > _STEEP_XI else kernel.FIFTH_ORDER
     parts = (slice(counts[0]), slice(counts[0], None))
     return tuple(
-        _mesh(log_z[..., part], jumps[..., part], moments[..., part], weight)
+        _mesh(log_z[..., part], jumps[..., part], moments[..., part], weight, formula)
         for part, weight in zip(parts, weights, strict=True)
     )
 
 
-_kept_meshes = lru_cache(maxsize=128)(_meshes)
+_kept_meshes, _last_meshes = lru_cache(maxsize=128)(_meshes), lru_cache(maxsize=6)(_meshes)
 
 
 def _against_field(
@@ -107,7 +123,9 @@ def _against_field(
     return values @ log_z, slopes @ log_z, values @ log_rate(sigma, sampled, cosines, damping)
 
 
-def _mesh(log_z: FloatArray, jumps: FloatArray, moments: FloatArray, weight: float) -> Mesh:
+def _mesh(
+    log_z: FloatArray, jumps: FloatArray, moments: FloatArray, weight: float, formula: kernel.Formula
+) -> Mesh:
     """From arrays shaped (2, fields ≥ 0, pairs)."""
     pairs = log_z.shape[-1]
     x, widths = gauss_legendre(2 * pairs)
@@ -122,4 +140,4 @@ def _mesh(log_z: FloatArray, jumps: FloatArray, moments: FloatArray, weight: flo
     # Reversing the field swaps the two cells of a pair, and the sign of the moment along it.
     falling = rising[:0:-1, ..., ::-1] * np.array([1, 1, 1, -1])[:, None]
     table = np.concatenate([falling, rising]).reshape(-1, pairs * kernel.ENTRIES)
-    return Mesh(np.ascontiguousarray(table), widths[:pairs] / 2, weight)
+    return Mesh(np.ascontiguousarray(table), widths[:pairs] / 2, weight, formula)

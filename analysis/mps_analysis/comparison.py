@@ -1,0 +1,156 @@
+"""One left-out signal beside its prediction, beside plain interpolation, and beside its noise."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mps_analysis.arrays import ComplexArray, FloatArray
+from mps_analysis.fitting.axes import AXES, Axis, levels_of
+from mps_analysis.fitting.selection import with_harmonics
+from mps_analysis.metrics import nrmse_percent, one_period, shared_values
+from mps_analysis.signal import Signal
+
+# With more noise than this share of its overtones, a signal's NRMSE tells of the noise and not of the model.
+_MOSTLY_NOISE = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """On the harmonics that the refit chose. Errors are in %."""
+
+    measured: Signal
+    predicted: Signal
+    interpolated: Signal | None
+    gain: float  # The real factor on the prediction that suits this sample best, over all its drives.
+    nrmse_percent: float
+    rescaled_nrmse_percent: float
+    interpolation_nrmse_percent: float | None
+    rescaled_interpolation_nrmse_percent: float | None
+
+    @property
+    def noise(self) -> FloatArray | None:
+        return _noise_of(self.measured)
+
+    @property
+    def noise_nrmse_percent(self) -> float | None:
+        """What a perfect prediction would get."""
+        noise = self.noise
+        return None if noise is None else nrmse_percent(self.measured, _plus(self.measured, noise))
+
+    @property
+    def is_mostly_noise(self) -> bool:
+        return _is_mostly_noise(self.measured)
+
+
+def compare(pairs: Sequence[tuple[Signal, Signal]], others: Sequence[Signal], axis: Axis) -> list[Comparison]:
+    """(measured, predicted) for all drives of one sample."""
+    lines = [interpolate(measured, others, axis) for measured, _ in pairs]
+    gain = _best_gain(pairs)
+    line_gain = _best_gain(
+        [(measured, line) for (measured, _), line in zip(pairs, lines, strict=True) if line]
+    )
+
+    def error(measured: Signal, modelled: Signal, factor: float = 1.0) -> float:
+        return nrmse_percent(measured, replace(modelled, values=factor * modelled.values))
+
+    return [
+        Comparison(
+            measured=measured,
+            predicted=predicted,
+            interpolated=line,
+            gain=gain,
+            nrmse_percent=error(measured, predicted),
+            rescaled_nrmse_percent=error(measured, predicted, gain),
+            interpolation_nrmse_percent=error(measured, line) if line else None,
+            rescaled_interpolation_nrmse_percent=error(measured, line, line_gain) if line else None,
+        )
+        for (measured, predicted), line in zip(pairs, lines, strict=True)
+    ]
+
+
+def relative_l2_percent(parts: Iterable[tuple[Signal, ComplexArray | FloatArray | None]]) -> float | None:
+    """Of differences from some signals, over those that have one. Calibrated signals count as loops of M."""
+    error = size = 0.0
+    for signal, differences in parts:
+        if differences is not None:
+            scale = signal.harmonics * signal.drive.frequency_hz if signal.calibrated else 1.0
+            error += float(np.sum(np.abs(differences / scale) ** 2))
+            size += float(np.sum(np.abs(signal.values / scale) ** 2))
+    return 100 * math.sqrt(error / size) if size else None
+
+
+def interpolate(like: Signal, others: Sequence[Signal], axis: Axis = AXES["viscosity"]) -> Signal | None:
+    """What one would do with no model: a straight line for each harmonic of M, per iron mass.
+
+    It is straight in the logarithm of viscosity or frequency. It runs through the neighbour on each side, or
+    beyond an end through the two nearest. None without two.
+    """
+    usable = [
+        s for s in others if _differs_only_in(axis, s, like) and np.isin(like.harmonics, s.harmonics).all()
+    ]
+    levels, wanted = [level for level in levels_of(usable, axis) if math.isfinite(level)], axis.of(like)
+    if len(levels) < 2 or wanted is None or math.isinf(wanted):
+        return None
+    upper = int(np.clip(np.searchsorted(levels, wanted), 1, len(levels) - 1))
+    below, above = (
+        np.mean([_scaled_like(like, s) for s in usable if axis.is_at(s, level)], axis=0)
+        for level in levels[upper - 1 : upper + 1]
+    )
+    places = np.array([wanted, *levels[upper - 1 : upper + 1]])
+    here, low, high = np.log(places) if axis.name in ("viscosity", "frequency") else places
+    values = below + (above - below) * (here - low) / (high - low)
+    return replace(like, values=values, noise=None, background=None, repeats=None, warnings=())
+
+
+def _differs_only_in(axis: Axis, signal: Signal, like: Signal) -> bool:
+    if axis.name == "viscosity":
+        return signal.drive == like.drive
+    # A vial that is warmed may change its viscosity too.
+    is_warmed = axis.name == "temperature" and bool(like.sample) and signal.sample == like.sample
+    free = {axis.name, "viscosity"} if is_warmed else {axis.name}
+    is_same_shape = (signal.drive.waveform, signal.drive.offset_t) == (
+        like.drive.waveform,
+        like.drive.offset_t,
+    )
+    return is_same_shape and all(
+        AXES[name].is_at(signal, AXES[name].of(like) or 0) for name in AXES.keys() - free
+    )
+
+
+def _scaled_like(like: Signal, signal: Signal) -> ComplexArray:
+    iron = like.iron_kg / signal.iron_kg if like.iron_kg and signal.iron_kg else 1
+    return (
+        with_harmonics(signal, like.harmonics).values
+        * iron
+        * (like.drive.frequency_hz / signal.drive.frequency_hz)
+    )
+
+
+def _noise_of(signal: Signal) -> FloatArray | None:
+    if signal.noise is not None or signal.repeats is None or len(signal.repeats) < 2:
+        return signal.noise
+    return np.asarray(signal.repeats.std(axis=0, ddof=1) / math.sqrt(len(signal.repeats)))
+
+
+def _is_mostly_noise(signal: Signal) -> bool:
+    noise, above = _noise_of(signal), signal.harmonics > 1
+    return noise is not None and bool(
+        np.linalg.norm(noise[above]) > _MOSTLY_NOISE * np.linalg.norm(signal.values[above])
+    )
+
+
+def _plus(signal: Signal, values: FloatArray) -> Signal:
+    return replace(signal, values=signal.values + values)
+
+
+def _best_gain(pairs: Sequence[tuple[Signal, Signal]]) -> float:
+    """The one real factor that minimises the sum of the squared NRMSE."""
+    overlap = power = 0.0
+    for pair in [pair for pair in pairs if not _is_mostly_noise(pair[0])] or pairs:
+        harmonics, measured, modelled = shared_values(*pair)
+        weight = np.ptp(one_period(harmonics, measured)) ** -2
+        overlap += weight * np.vdot(modelled, measured).real
+        power += weight * np.vdot(modelled, modelled).real
+    return float(overlap / power) if power else 1.0

@@ -1,0 +1,62 @@
+"""The conditions along which signals differ, and can be left out or predicted."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+from mps_analysis.particles import DEFAULT_TEMPERATURE_K
+from mps_analysis.signal import Signal
+
+AxisName = Literal["viscosity", "amplitude", "frequency", "temperature"]
+
+
+@dataclass(frozen=True)
+class Axis:
+    name: AxisName
+    unit: str
+    factor: float  # From SI to `unit`.
+    key: str  # In JSON.
+    of: Callable[[Signal], float | None]
+    tolerance: float  # Values this near are one, so that a replicate never helps to predict its twin.
+
+    @property
+    def is_of_drive(self) -> bool:
+        return self.name in ("amplitude", "frequency")
+
+    def is_at(self, signal: Signal, value: float) -> bool:
+        own = self.of(signal)
+        return own is not None and math.isclose(own, value, rel_tol=self.tolerance)
+
+    def label(self, value: float) -> str:
+        return (
+            "the immobilised state"
+            if math.isinf(value)
+            else f"{float(f'{value * self.factor:.4g}'):g} {self.unit}"
+        )
+
+
+AXES: dict[AxisName, Axis] = {
+    axis.name: axis
+    for axis in (
+        Axis("viscosity", "mPa s", 1e3, "viscosity_mpa_s", lambda s: s.viscosity_pa_s, 0.02),
+        Axis("amplitude", "mT", 1e3, "amplitude_mt", lambda s: s.drive.amplitude_t, 0.02),
+        Axis("frequency", "Hz", 1, "frequency_hz", lambda s: s.drive.frequency_hz, 0.02),
+        Axis(
+            "temperature", "K", 1, "temperature_k", lambda s: s.temperature_k or DEFAULT_TEMPERATURE_K, 0.007
+        ),
+    )
+}
+
+
+def levels_of(signals: Iterable[Signal], axis: Axis) -> list[float]:
+    """The stated values in rising order, with the lowest standing for any that nearly equal it."""
+    levels: list[float] = []
+    for value in sorted({value for signal in signals if (value := axis.of(signal)) is not None}):
+        if not levels or not math.isclose(value, levels[-1], rel_tol=axis.tolerance):
+            levels.append(value)
+    return levels
+
+
+def viscosity_levels(signals: Iterable[Signal]) -> list[float]:
+    return levels_of(signals, AXES["viscosity"])

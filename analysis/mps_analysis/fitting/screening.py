@@ -1,0 +1,152 @@
+"""What can be told of signals before any fit: near drives, copies, absent vials and slips of the unit."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from statistics import median_low
+
+import numpy as np
+
+from mps_analysis.drive import Drive
+from mps_analysis.errors import Remark
+from mps_analysis.fitting.selection import by_drive, listed, vial_name
+from mps_analysis.signal import Signal
+
+# A free-running generator drifts this much from one record to the next.
+_SAME_FREQUENCY, _SAME_AMPLITUDE = 0.005, 0.01
+# An export may keep only five digits.
+_SAME_VALUES = 1e-4
+# A vial's signal over the others': too little for any vial, and too little for one that is at its noise.
+_TRACE_SHARE, _FAINT_SHARE = 0.03, 0.3
+_AT_NOISE = 3.0
+_THINNEST_PA_S, _THICK_PA_S = 0.1e-3, 0.3
+_SLOWEST_HZ, _WEAKEST_T, _STRONGEST_T = 20.0, 0.2e-3, 1.0
+
+
+def is_measured_here(signals: Sequence[Signal]) -> bool:
+    """Whether they come from runs, whose drives, phase convention and window are known."""
+    return all(signal.periods_averaged for signal in signals)
+
+
+def tidied(signals: Sequence[Signal]) -> tuple[list[Signal], list[str]]:
+    """With one name for each drive and no data twice, and notes on what that took."""
+    merged = list(signals) if is_measured_here(signals) else _with_common_drives(signals)
+    kept, copies = [], []
+    earlier: dict[Drive, list[Signal]] = defaultdict(list)
+    for signal in merged:
+        if original := next((each for each in earlier[signal.drive] if _is_copy(signal, each)), None):
+            copies.append(f"{vial_name(signal)} repeats {vial_name(original)}")
+        else:
+            earlier[signal.drive].append(signal)
+            kept.append(signal)
+    text = f"The same data were given twice, and count once: {listed(copies)}."
+    return kept, [Remark(text, "copy")] if copies else []
+
+
+def _with_common_drives(signals: Sequence[Signal]) -> list[Signal]:
+    """Each signal keeps its own amplitude as the measured one."""
+    frequencies = _common([signal.drive.frequency_hz for signal in signals], _SAME_FREQUENCY)
+    amplitudes = _common([signal.drive.amplitude_t for signal in signals], _SAME_AMPLITUDE)
+    merged = []
+    for signal in signals:
+        own_hz, own_t = signal.drive.frequency_hz, signal.drive.amplitude_t
+        drive = replace(signal.drive, frequency_hz=frequencies[own_hz], amplitude_t=amplitudes[own_t])
+        measured_t = signal.measured_amplitude_t or (None if drive.amplitude_t == own_t else own_t)
+        merged.append(replace(signal, drive=drive, measured_amplitude_t=measured_t))
+    return merged
+
+
+def _common(values: Sequence[float], tolerance: float) -> dict[float, float]:
+    groups: list[list[float]] = []
+    for value in sorted(values):
+        if not groups or not math.isclose(value, groups[-1][0], rel_tol=tolerance):
+            groups.append([])
+        groups[-1].append(value)
+    return {value: median_low(group) for group in groups for value in group}
+
+
+def _is_copy(signal: Signal, earlier: Signal) -> bool:
+    """Two measurements differ by their noise. Where that is too small to tell, only equal labels count."""
+    if not math.isclose(signal.viscosity_pa_s or 0, earlier.viscosity_pa_s or 0, rel_tol=_SAME_VALUES):
+        return False
+    _, own, other = np.intersect1d(signal.harmonics, earlier.harmonics, return_indices=True)
+    values = signal.values[own]
+    tolerance = _SAME_VALUES * np.abs(values)
+    if signal.noise is not None and signal.noise.all():
+        tolerance = np.minimum(tolerance, signal.noise[own] / 20)
+    is_rounded = _is_rounded(values, earlier.values[other]) or _is_rounded(earlier.values[other], values)
+    is_near = (np.abs(values - earlier.values[other]) <= tolerance).all()
+    return len(own) > 1 and bool(values.any()) and bool(is_near or is_rounded)
+
+
+def _is_rounded(short: np.ndarray, long: np.ndarray) -> bool:
+    parts = [values.copy().view(float).tolist() for values in (short, long)]
+    return any(
+        all(one == float(f"{other:.{digits}g}") for one, other in zip(*parts, strict=True))
+        for digits in range(3, 9)
+    )
+
+
+def without_absent(signals: Sequence[Signal]) -> tuple[list[Signal], list[str]]:
+    """Of signals that are cut to their chosen harmonics. A vial may be silent if it cannot turn."""
+    shares: dict[tuple[str, float | None], list[tuple[float, float, bool]]] = defaultdict(list)
+    for group in by_drive(signals).values():
+        has_iron = all(signal.iron_kg for signal in group)
+        sizes = np.array(
+            [np.linalg.norm(s.values) / (s.iron_kg if has_iron and s.iron_kg else 1) for s in group]
+        )
+        thickest = max(signal.viscosity_pa_s or 0 for signal in group)
+        for signal, size in zip(group, sizes, strict=True):
+            noise = 0.0 if signal.noise is None else np.linalg.norm(signal.noise)
+            is_at_noise = np.linalg.norm(signal.values) < _AT_NOISE * noise
+            limit = _FAINT_SHARE if is_at_noise else 0 if signal.viscosity_pa_s == thickest else _TRACE_SHARE
+            share = size / np.quantile(sizes, 0.5, method="higher")
+            shares[signal.sample, signal.viscosity_pa_s].append(
+                (share, limit, signal.viscosity_pa_s != np.inf)
+            )
+    absent = {
+        vial: float(np.median([share for share, _, _ in found]))
+        for vial, found in shares.items()
+        if all(share < limit and is_liquid for share, limit, is_liquid in found)
+    }
+    names = {(signal.sample, signal.viscosity_pa_s): vial_name(signal) for signal in signals}
+    notes: list[str] = [
+        Remark(
+            f"{names[vial]} seems absent, and was left out: it gives {share:.1%} of the other samples' "
+            "signal. Check that it was in the coil, and its iron mass.",
+            "absent",
+        )
+        for vial, share in absent.items()
+    ]
+    return [signal for signal in signals if (signal.sample, signal.viscosity_pa_s) not in absent], notes
+
+
+def unit_doubts(signals: Sequence[Signal]) -> list[str]:
+    """Values that are a thousand times off still fit, with other sizes."""
+    liquids = [s for s in signals if math.isfinite(s.viscosity_pa_s or math.inf)]
+    thinnest = min(liquids, key=lambda signal: signal.viscosity_pa_s or 0, default=None)
+    doubts = []
+    if thinnest and thinnest.viscosity_pa_s and thinnest.glycerol_vol_percent is None:
+        asking = (
+            f"Is the viscosity's unit right? The thinnest sample has {thinnest.viscosity_pa_s * 1e3:g} mPa s"
+        )
+        if thinnest.viscosity_pa_s < _THINNEST_PA_S:
+            doubts.append(f"{asking}, and water has 0.89. Were the values given in Pa s?")
+        elif thinnest.viscosity_pa_s > _THICK_PA_S:
+            doubts.append(
+                f"{asking}, and water has 0.89. Were the values given in µPa s? If they are right, state "
+                "them as glycerol_vol_percent, or add a thinner sample."
+            )
+    if not is_measured_here(signals):
+        fastest_hz = max(signal.drive.frequency_hz for signal in signals)
+        strongest_t = max(signal.drive.amplitude_t for signal in signals)
+        if fastest_hz < _SLOWEST_HZ:
+            doubts.append(f"Is the frequency's unit right? No drive is above {fastest_hz:g} Hz. Was it kHz?")
+        if not _WEAKEST_T < strongest_t < _STRONGEST_T:
+            other = "T, as no overtones would show" if strongest_t < _STRONGEST_T else "µT or A/m"
+            doubts.append(
+                f"Is the amplitude's unit right? The strongest drive has {strongest_t * 1e3:g} mT. Was it "
+                f"{other}?"
+            )
+    return [Remark(text, "unit") for text in doubts]

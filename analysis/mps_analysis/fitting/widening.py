@@ -1,0 +1,101 @@
+"""The grids that a fit tries when the paper's does not hold its tracer.
+
+All lie on one lattice, so that they share their solutions. The first is wide and coarse. Each later one
+drops what the last fit left unused, and halves the steps around what it used most.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mps_analysis.arrays import FloatArray, IntArray
+from mps_analysis.dictionary import Grid
+from mps_analysis.fitting.marginals import QUANTITIES
+
+_COARSE_STEP = 8
+_LATTICE = (
+    5e-9 * 10 ** (np.arange(81) / 80),
+    # Even steps in the logarithm of the coating plus 10 nm, so that thin ones are resolved and 0 is there.
+    10e-9 * (51 ** (np.arange(161) / 160) - 1),
+    1e3 * 10 ** (np.arange(81) / 32),
+)
+REACH = "cores of 5 to 50 nm, coatings to 500 nm and anisotropies to 316 kJ/m³"
+# Shares of the signal: a tail that may be cut off, a stretch that wants finer steps, too much for an end.
+_TAIL, _BUSY, _PILE = 0.002, 0.02, 0.25
+# In the logarithm of each size: how far a broad tracer spreads from its median.
+_BULK_REACH = (0.3, 0.5, 0.5)
+_MOST_VALUES = (28, 36, 20)
+
+
+def _grid(places: list[IntArray]) -> Grid:
+    cores, coatings, anisotropies = (tuple(axis[at]) for axis, at in zip(_LATTICE, places, strict=True))
+    return Grid(cores, (*coatings, np.inf), anisotropies, automatic=True)
+
+
+WIDE_GRID = _grid([np.arange(0, len(axis), _COARSE_STEP) for axis in _LATTICE])
+
+
+def _marginal(weights: FloatArray, grid: Grid, axis: int) -> FloatArray:
+    return np.asarray(np.moveaxis(weights.reshape(grid.shape), axis, 0).sum(axis=(1, 2)) / weights.sum())
+
+
+def piles(grid: Grid, signal_weights: FloatArray, unseen: Sequence[str] = ()) -> list[str]:
+    """The ends of the grid that hold much of the signal, in words."""
+    found = []
+    for axis, (quantity, (name, unit, factor)) in enumerate(QUANTITIES.items()):
+        values, shares = grid.axes[axis], _marginal(signal_weights, grid, axis)
+        for end, word in ((0, "smallest"), (-1, "largest")):
+            # The lattice's other ends are limits: a bare, a fixed, a soft or a rigid particle.
+            is_edge = (axis == 0 and values[end] == WIDE_GRID.cores_m[end]) or not grid.is_widened
+            if is_edge and shares[end] > max(_PILE, 2 / len(values)) and quantity not in unseen:
+                size = f"{'coating' if quantity == 'hydro' else name} ({values[end] * factor:g} {unit})"
+                found.append(f"{shares[end]:.0%} at the {word} {size}")
+    return found
+
+
+def prices(grid: Grid, bulk: tuple[Grid, FloatArray] | None) -> FloatArray:
+    """What parsimony charges for each particle: its core volume, and more if it lies far from the `bulk`.
+
+    So wide a grid holds many particles that hardly answer, and that could be spent on the last digits.
+    """
+    excess = np.zeros(math.prod(grid.shape))
+    if bulk:
+        for sizes, theirs, reach in zip(_logs(grid), _logs(bulk[0]), _BULK_REACH, strict=True):
+            is_sized = np.isfinite(theirs) & (bulk[1] > 0)
+            if is_sized.any():
+                middle = np.quantile(theirs[is_sized], 0.5, weights=bulk[1][is_sized], method="inverted_cdf")
+                excess += np.nan_to_num(np.abs(sizes - middle) / reach - 1, posinf=0).clip(0) ** 2
+    return grid.particles.core_volume_m3 * (1 + excess)
+
+
+def _logs(grid: Grid) -> FloatArray:
+    return np.log([grid.particles.core_m, grid.particles.hydro_m, grid.particles.anisotropy_j_m3])
+
+
+def refined(grid: Grid, signal_weights: FloatArray, misfit: float) -> Grid:
+    """Parts of the signal that drown in the misfit are not worth solving for."""
+    places = []
+    for axis, (lattice, most) in enumerate(zip(_LATTICE, _MOST_VALUES, strict=True)):
+        values = np.array(grid.axes[axis])
+        held = np.abs(np.subtract.outer(values[np.isfinite(values)], lattice)).argmin(axis=1)
+        shares = _marginal(signal_weights, grid, axis)[: len(held)]
+        places.append(_refined_axis(held, shares, len(lattice) - 1, most, misfit))
+    return _grid(places)
+
+
+def _refined_axis(held: IntArray, shares: FloatArray, last: int, most: int, misfit: float) -> IntArray:
+    # A coarse step beyond each end, so that an axis that was cut too short can grow again.
+    below, above = (held[0] - 1) // _COARSE_STEP, held[-1] // _COARSE_STEP + 1
+    held, shares = np.array([below * _COARSE_STEP, *held, above * _COARSE_STEP]), np.pad(shares, 1)
+    tail, busy = max(_TAIL, min(misfit / 4, 0.02)), max(_BUSY, min(3 * misfit, 0.2))
+    is_inside = (np.cumsum(shares) > tail) & (np.cumsum(shares[::-1])[::-1] > tail)
+    is_kept = np.convolve(is_inside, np.ones(3), "same") > 0
+    if not is_kept.any():
+        return held[1:-1]
+    # A tracer's distribution is smooth where a fit's weights are not, so neighbours count too.
+    near = np.convolve(shares, np.ones(4), "full")[2:-2] / 2 + shares[:-1] + shares[1:]
+    gaps = np.flatnonzero((np.diff(held) > 1) & (near > busy) & is_kept[:-1] & is_kept[1:])
+    gaps = gaps[np.argsort(-(near * np.diff(held))[gaps], kind="stable")][: max(most - is_kept.sum(), 0)]
+    places = np.union1d(held[is_kept], (held[gaps] + held[gaps + 1]) // 2)
+    return np.asarray(places[(places >= 0) & (places <= last)])
