@@ -1,12 +1,18 @@
 """Writing new files so that nothing is overwritten and nothing half-written is left behind."""
 
 import os
+import time
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
 from mps_analysis.errors import InputError
+
+T = TypeVar("T")
+
+_HELD_PAUSES_S = (0.05, 0.1, 0.2, 0.5, 1, 2, 4)
 
 
 def existing_parent(path: Path) -> Path:
@@ -28,13 +34,38 @@ def new_file(path: Path) -> Iterator[Path]:
     """Yield a scratch path beside `path`, which takes that name only once the block has succeeded."""
     require_new(path)
     path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{uuid.uuid4().hex[:12]}.part{path.suffix}")
-    try:
+    with scratch_beside(path) as scratch:
         yield scratch
         require_new(path)
         scratch.rename(path)
+
+
+@contextmanager
+def scratch_beside(path: Path) -> Iterator[Path]:
+    scratch = path.with_name(f".{uuid.uuid4().hex[:12]}.part{path.suffix}")
+    try:
+        yield scratch
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def sync_folder(folder: Path) -> None:
+    """Put its names on disk. Windows and some shares cannot be asked to."""
+    with suppress(OSError):
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
+
+
+def patiently(act: Callable[[], T]) -> T:
+    """On Windows, a virus scanner or a backup program often holds a file that has just changed."""
+    for pause_s in _HELD_PAUSES_S:
+        with suppress(PermissionError):
+            return act()
+        time.sleep(pause_s)
+    return act()
 
 
 def unused_path(path: Path) -> Path:

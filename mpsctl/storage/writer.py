@@ -19,8 +19,9 @@ from mps_analysis.errors import InputError
 from mps_hardware.rig import Rig
 from mpsctl.fileio.new_files import new_file
 from mpsctl.protocol import Protocol, Sample
-from mpsctl.storage import journal, layout
+from mpsctl.storage import layout
 from mpsctl.storage.acquisitions import Bursts, Header
+from mpsctl.storage.held_file import HeldFile
 
 
 def _utc_now() -> str:
@@ -80,12 +81,21 @@ def writing(path: Path) -> Iterator["RunWriter"]:
     except filelock.Timeout:
         raise InputError(f"{path} is being measured by another program. Let that one end first.") from None
     with lock, ThreadPoolExecutor(1, "run-writer") as thread:
-        yield RunWriter(path, thread)
+        writer = RunWriter(path, thread)
+        try:
+            yield writer
+        finally:
+            thread.submit(writer.close).result()
 
 
 class RunWriter:
     def __init__(self, path: Path, thread: ThreadPoolExecutor) -> None:
         self._path, self._thread = path, thread
+        self._held: HeldFile | None = None
+
+    def close(self) -> None:
+        if self._held:
+            self._held.close()
 
     def add_acquisition(self, header: Header, bursts: Bursts, acquisitions_done: int) -> None:
         def change(file: h5py.File) -> None:
@@ -113,7 +123,8 @@ class RunWriter:
 
     def _commit(self, change: Callable[[h5py.File], None]) -> None:
         def commit() -> None:
-            with journal.transaction(self._path) as file:
+            self._held = self._held or HeldFile(self._path)
+            with self._held.transaction() as file:
                 change(file)
 
         try:

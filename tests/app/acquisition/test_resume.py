@@ -118,6 +118,7 @@ def test_a_commit_in_mid_read_does_not_make_the_run_look_damaged(tmp_path, monke
             yield file
 
     with writing(path) as writer:
+        writer.log("note", "The file is now held.")
         monkeypatch.setattr(journal, "reading", overtaken)
         assert run.warnings == 3 * ["late"]
 

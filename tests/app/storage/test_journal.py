@@ -1,15 +1,19 @@
 import errno
+import io
 import shutil
+import sys
+from contextlib import closing
 
 import h5py
 import numpy as np
 import pytest
 
-from mpsctl.storage import journal
+from mpsctl.storage import held_file, journal
+from mpsctl.storage.held_file import HeldFile
 
 
 def add(path, number):
-    with journal.transaction(path) as file:
+    with closing(HeldFile(path, is_new=True)) as held, held.transaction() as file:
         file[f"entry {number}"] = np.full(3000, number)
         file.attrs["count"] = number + 1
 
@@ -73,20 +77,35 @@ def test_a_full_disk_leaves_the_file_as_it_was(path, monkeypatch, room_bytes):
 
 def test_an_error_within_a_transaction_changes_nothing(path):
     before = path.read_bytes()
-    with pytest.raises(ZeroDivisionError), journal.transaction(path) as file:
+    with (
+        path.open("r+b", buffering=0) as disk,
+        pytest.raises(ZeroDivisionError),
+        journal.transaction(disk) as file,
+    ):
         file["entry 8"] = 8
         file.attrs["count"] = 1 // 0
     assert path.read_bytes() == before
 
 
 def test_a_file_that_another_program_holds_for_a_moment_is_waited_for(path, monkeypatch):
-    refusals, real_open = [PermissionError(errno.EACCES, "Sharing violation")] * 2, type(path).open
+    refusals, real_open = [PermissionError(errno.EACCES, "Sharing violation")] * 2, held_file._open_to_write
 
     def held(*arguments, **options):
         if refusals:
             raise refusals.pop()
         return real_open(*arguments, **options)
 
-    monkeypatch.setattr(type(path), "open", held)
+    monkeypatch.setattr(held_file, "_open_to_write", held)
     add(path, 8)
+    assert contents(path) == 9
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="only Windows enforces a reader's lock")
+def test_a_write_that_a_readers_lock_stops_goes_through_a_mapped_view(path):
+    class Locked(io.FileIO):
+        def write(self, data):
+            raise PermissionError(errno.EACCES, "Lock violation")
+
+    with Locked(path, "r+") as disk, journal.transaction(disk) as file:
+        file["entry 8"], file.attrs["count"] = np.full(30_000, 8), 9
     assert contents(path) == 9
