@@ -2,12 +2,12 @@
 
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from mps_analysis.errors import InputError, require_positive
+from mps_analysis.errors import InputError, kind_of, require_positive
 from mps_analysis.signal import Signal
 from mps_hardware.bench import Bench, open_bench
 from mps_hardware.errors import RigFault, RigRefusal, Stopped
@@ -21,8 +21,9 @@ from mpsctl.acquisition.steps import remaining_steps
 from mpsctl.fileio.new_files import existing_parent, require_new
 from mpsctl.protocol import Protocol
 from mpsctl.storage import layout, reduction
-from mpsctl.storage.run import Run, bursts_of, headers_of
-from mpsctl.storage.writer import RunWriter, create_run, writing
+from mpsctl.storage.acquisitions import Header
+from mpsctl.storage.run import Run, bursts_of, headers_of, sound_acquisitions
+from mpsctl.storage.writer import RunWriter, mend, writing
 
 
 def acquire(
@@ -43,29 +44,41 @@ def acquire(
     if gain is not None:
         require_positive("The gain", gain)
     protocol, control = protocol.completed(), control or Control()
-    earlier = _run_to_resume(path, protocol, rig) if resume and path.exists() else None
-    if earlier and earlier.status == layout.COMPLETE:
-        return earlier
-    if not earlier:
+    resume = resume and path.exists()
+    if not resume:
         require_new(path)
-    samples = earlier.samples if earlier else protocol.samples
-    added = samples[len(protocol.samples) :]
-    stored = headers_of(earlier) if earlier else []
-    plan = Plan(protocol, rig)
-    plan.admit(added)
-    if answer is None and not rig.is_simulated:
-        raise InputError("On a real rig someone must move the vials: pass `answer`, which gets each prompt.")
-    attempts = _unfinished(earlier, plan, gain) if earlier else [Attempt(sample) for sample in samples]
-    _require_room(path, plan.size_bytes(attempt.sample for attempt in attempts))
-    with nullcontext(bench) if bench else open_bench(rig, stop=control.stop_event) as connected:
+    elif (run := _run_to_resume(path, protocol, rig)).status == layout.COMPLETE:
+        return _mended(run)
+    with ExitStack() as stack:
+        # Another process may have gone on with the run until now, so it is read again once it is ours.
+        writer = stack.enter_context(writing(path)) if resume else None
+        earlier = _run_to_resume(path, protocol, rig) if resume else None
+        if earlier and earlier.status == layout.COMPLETE:
+            return earlier
+        samples = earlier.samples if earlier else protocol.samples
+        added = samples[len(protocol.samples) :]
+        sound = sound_acquisitions(earlier) if earlier else {}
+        stored = list(sound.values())
+        plan = Plan(protocol, rig)
+        plan.admit(added)
+        if answer is None and not rig.is_simulated:
+            raise InputError(
+                "On a real rig someone must move the vials: pass `answer`, which gets each prompt."
+            )
+        attempts = _unfinished(earlier, sound, plan, gain) if earlier else [Attempt(s) for s in samples]
+        _require_room(path, plan.size_bytes(attempt.sample for attempt in attempts))
+        connected = bench or stack.enter_context(open_bench(rig, stop=control.stop_event))
         # The card's own limits may differ from what the rig file led us to expect.
         plan = Plan(protocol, rig, connected.plan)
         plan.admit(added)
         receive = stored[-1].receive if stored else connected.receive
         connected.set_receive(receive if gain is None else receive.changed(gain=gain))
-        if not earlier:
-            create_run(path, protocol, rig)
-        with writing(path) as writer, _recording_the_end(writer, path):
+        if writer:
+            writer.open()
+        else:
+            writer = stack.enter_context(writing(path))
+            writer.create(protocol, rig)
+        with _recording_the_end(writer, path):
             attendant = Attendant(writer, answer or go_on, on_event, control, on_pulse)
             elapsed_s = _elapsed_s(earlier) if earlier else 0.0
             sequencer = Sequencer(connected, plan, writer, attendant, samples, stored, elapsed_s)
@@ -95,9 +108,19 @@ def _recording_the_end(writer: RunWriter, path: Path) -> Iterator[None]:
         # On a full disk the run stays marked as unfinished, which is true. Nothing may hide the error.
         with suppress(Exception):
             writer.log("end", f"{type(error).__name__}: {error}", status=status)
-        error.add_note(f"{path} holds every finished acquisition. Go on with --resume.")
+        if not writer.loss:
+            error.add_note(f"{path} holds every finished acquisition. Go on with --resume.")
+        elif kind_of(error) != "not written":
+            error.add_note(f"{path} no longer holds the run: {writer.loss}.")
         raise
     writer.log("end", layout.COMPLETE, status=layout.COMPLETE)
+
+
+def _mended(run: Run) -> Run:
+    """A run that cannot be written to is still read whole."""
+    with suppress(InputError):
+        mend(run.path)
+    return run
 
 
 def _require_room(path: Path, needed_bytes: float) -> None:
@@ -112,7 +135,9 @@ def _require_room(path: Path, needed_bytes: float) -> None:
 def _run_to_resume(path: Path, protocol: Protocol, rig: Rig) -> Run:
     run = Run(path)
     for kind, then, now in (("protocol", run.protocol, protocol), ("rig", run.rig, rig)):
-        if changes := list(_differences(then.model_dump(mode="json"), now.model_dump(mode="json"))):
+        if changes := list(
+            _differences(then.model_dump(mode="json", warnings=False), now.model_dump(mode="json"))
+        ):
             raise InputError(
                 f"{path} was begun with another {kind}: {'; '.join(changes[:5])}. "
                 "Undo the change, or start a new run and fit the two together."
@@ -132,14 +157,14 @@ def _differences(then: Any, now: Any, key: str = "") -> Iterator[str]:
         yield told if len(told) < 200 else f"{key} has changed"
 
 
-def _unfinished(run: Run, plan: Plan, gain: float | None) -> list[Attempt]:
+def _unfinished(run: Run, sound: dict[int, Header], plan: Plan, gain: float | None) -> list[Attempt]:
     """In the order of an unbroken run: the sample in hand, a script's choice, then the protocol's."""
-    headers, attempts = headers_of(run), []
-    latest = {header.sample: header.attempt for header in headers}
+    attempts = []
+    latest = {header.sample: header.attempt for header in headers_of(run)}
     for sample in run.samples:
         number = latest.get(sample.name, 1)
         key = (sample.name, number)
-        done = {i: h for i, h in enumerate(headers) if (h.sample, h.attempt) == key and not h.clipped}
+        done = {i: h for i, h in sound.items() if (h.sample, h.attempt) == key and not h.clipped}
         if not next(remaining_steps(run.protocol, plan.drives_of(sample), list(done.values())), None):
             continue
         # One gain holds across a triplet. A time series cannot be had again, so it keeps its points.

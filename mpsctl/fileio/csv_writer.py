@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
-from mpsctl.fileio.new_files import new_file
+from mpsctl.fileio.new_files import write_new_files
 
 Cell: TypeAlias = str | float | bool | None
 Record: TypeAlias = Mapping[str, Cell]
@@ -45,8 +45,7 @@ def write_csv(records: Sequence[Record], path: Path) -> None:
     writer.writerows([*(_written(record.get(name)) for name in names), FORMAT_VERSION] for record in records)
     # Excel needs the byte-order mark to see UTF-8, but simple readers trip over it: so only where it matters.
     encoding = "ascii" if text.getvalue().isascii() else "utf-8-sig"
-    with new_file(path) as scratch:
-        scratch.write_bytes(text.getvalue().encode(encoding, errors="replace"))
+    write_new_files({path: text.getvalue().encode(encoding, errors="replace")})
 
 
 def _written(cell: Cell) -> str:

@@ -3,7 +3,6 @@
 import math
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,9 @@ import numpy as np
 import scipy.io
 
 from mps_analysis.errors import InputError
+from mpsctl.fileio import hdf5
 from mpsctl.fileio.csv_writer import FORMAT_VERSION, Record, filled_columns
+from mpsctl.fileio.hdf5 import refusing_damage
 from mpsctl.fileio.new_files import new_file
 from mpsctl.fileio.text import MEGABYTE, require_file
 
@@ -27,8 +28,8 @@ def write_mat(tables: Mapping[str, Sequence[Record]], path: Path) -> None:
     content: dict[str, Any] = {"format_version": float(FORMAT_VERSION)}
     for title, records in tables.items():
         content[title] = {name: _column(records, name) for name in filled_columns(records)}
-    with new_file(path) as scratch, scratch.open("wb") as stream:
-        scipy.io.savemat(stream, content, long_field_names=True, do_compression=True, oned_as="column")
+    with new_file(path) as draft:
+        scipy.io.savemat(draft, content, long_field_names=True, do_compression=True, oned_as="column")
 
 
 def _column(records: Sequence[Record], name: str) -> np.ndarray:
@@ -49,17 +50,6 @@ def holds_arrays(path: Path) -> bool:
         return False
 
 
-@contextmanager
-def refusing_damage(path: Path, kind: str) -> Iterator[None]:
-    """The libraries raise errors of many kinds on a file that is cut short or is something else."""
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"{path} is damaged, or is not {kind} ({error}).") from error
-
-
 def require_few_values(path: Path, count: int) -> None:
     """Compressed files can be small and still hold more than fits in memory."""
     if count > LIMIT_VALUES:
@@ -72,7 +62,7 @@ def read_arrays(path: Path, kind: str) -> dict[str, np.ndarray]:
     with path.open("rb") as stream:
         start = stream.read(8)
     with refusing_damage(path, "a MAT, HDF5 or NumPy file"):
-        if h5py.is_hdf5(path):
+        if hdf5.is_hdf5(path):
             content = _read_hdf5(path)
         elif start.startswith(b"\x93NUMPY"):
             content = {"data": np.load(path, allow_pickle=False)}
@@ -93,9 +83,11 @@ def _read_hdf5(path: Path) -> dict[str, Any]:
 
     def collect(name: str, item: object) -> None:
         if isinstance(item, h5py.Dataset) and item.shape is not None and not name.startswith("#"):
+            if not hdf5.has_usual_type(item):
+                return
             datasets[name.replace("/", ".")] = item
 
-    with h5py.File(path, "r") as file:
+    with hdf5.reading(path) as file:
         file.visititems(collect)
         require_few_values(path, sum(dataset.size for dataset in datasets.values()))
         return {name: _hdf5_value(dataset) for name, dataset in datasets.items()}
@@ -103,10 +95,11 @@ def _read_hdf5(path: Path) -> dict[str, Any]:
 
 def _hdf5_value(dataset: Any) -> Any:
     """MATLAB's -v7.3 files are HDF5, with their own ways for text and complex numbers."""
+    hdf5.require_readable(dataset)
     if h5py.check_string_dtype(dataset.dtype):
         return np.asarray(dataset.asstr("utf-8", "replace")[()], dtype=str)
     value = dataset[()]
-    if dataset.attrs.get("MATLAB_class") in (b"char", "char"):
+    if "MATLAB_class" in dataset.attrs and hdf5.attribute(dataset, "MATLAB_class") == "char":
         return "".join(map(chr, np.ravel(value)))
     return value["real"] + 1j * value["imag"] if dataset.dtype.names == ("real", "imag") else value
 

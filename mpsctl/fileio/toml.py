@@ -117,19 +117,19 @@ def _fold(name: object) -> str:
     return re.sub(r"[\s_-]+", "_", str(name).strip().casefold())
 
 
-def _options(annotation: Any) -> list[Any]:
+def allowed_types(annotation: Any) -> list[Any]:
     """The types that an annotation allows, with unions and Annotated unwrapped."""
     origin = get_origin(annotation)
     if origin is Annotated:
-        return _options(get_args(annotation)[0])
+        return allowed_types(get_args(annotation)[0])
     if getattr(origin, "__name__", "") in ("Union", "UnionType"):
-        return [option for member in get_args(annotation) for option in _options(member)]
+        return [option for member in get_args(annotation) for option in allowed_types(member)]
     return [annotation]
 
 
 def _keys(annotation: Any) -> dict[str, Any]:
     """The keys of the models that an annotation allows, each with its own annotation."""
-    models = [o for o in _options(annotation) if not get_origin(o) and hasattr(o, "model_fields")]
+    models = [o for o in allowed_types(annotation) if not get_origin(o) and hasattr(o, "model_fields")]
     keys: dict[str, Any] = {}
     for name, field in (item for model in models for item in model.model_fields.items()):
         key = field.alias or name
@@ -141,7 +141,7 @@ def _inner(annotation: Any, part: str | int) -> Any:
     """The annotation of one entry of a model, a mapping or a list."""
     if part in (keys := _keys(annotation)):
         return keys[str(part)]
-    for option in _options(annotation):
+    for option in allowed_types(annotation):
         members = [member for member in get_args(option) if member is not Ellipsis]
         if members and get_origin(option) is not Literal:
             return members[min(part, len(members) - 1) if isinstance(part, int) else -1]
@@ -162,7 +162,7 @@ def _tidy(value: Any, annotation: Any, path: KeyPath, faults: list[Fault]) -> An
     if isinstance(value, list | tuple):
         items = [_tidy(item, _inner(annotation, i), (*path, i), faults) for i, item in enumerate(value)]
         return items if isinstance(value, list) else tuple(items)
-    options = _options(annotation)
+    options = allowed_types(annotation)
     if isinstance(value, str) and str not in options:
         choices = [c for option in options if get_origin(option) is Literal for c in get_args(option)]
         return next((c for c in choices if isinstance(c, str) and _fold(c) == _fold(value)), value)

@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 import h5py
 
-from mpsctl.fileio.new_files import patiently, scratch_beside, sync_folder, unused_path
+from mpsctl.fileio.new_files import patiently, scratch_in, sync_folder, unused_path
 from mpsctl.storage import journal
 
 
@@ -21,7 +21,7 @@ class HeldFile:
     def __init__(self, path: Path, *, is_new: bool = False) -> None:
         self._path = path.resolve()
         self._disk = patiently(lambda: _open_to_write(self._path))
-        self.is_whole = True  # Whether the file of that name holds every commit.
+        self.loss = ""  # Why the file of that name no longer holds every commit.
         if not (is_new or sys.platform == "win32"):
             # Without room or rights for a copy, each commit still undoes what such a writer's close does.
             with suppress(OSError):
@@ -39,7 +39,7 @@ class HeldFile:
 
     def close(self) -> None:
         try:
-            if self.is_whole:
+            if not self.loss:
                 self._keep_name()
                 journal.leave(self._disk)
         finally:
@@ -47,27 +47,36 @@ class HeldFile:
 
     def _keep_name(self) -> None:
         """A file that was deleted or replaced can still be read through its handle, and so be saved."""
-        if not self.is_whole:
-            raise OSError("another program has taken its place")
-        held = os.fstat(self._disk.fileno())
-        # Windows lets nobody delete or replace a file that is open.
-        is_named = sys.platform == "win32" or (
-            self._path.exists() and os.path.samestat(held, self._path.stat())
-        )
-        self.is_whole = is_named and held.st_size >= self._size
-        if held.st_size < self._size:
-            raise OSError("another program has overwritten it, and what it held is lost")
-        if not is_named:
-            refuge = unused_path(self._path)
+        if not self.loss:
+            held = os.fstat(self._disk.fileno())
+            if held.st_size < self._size:
+                self.loss = "another program has overwritten it, and what it held is lost"
+            elif not self._has_name(held):
+                self._rescue()
+        if self.loss:
+            raise OSError(self.loss)
+
+    def _has_name(self, held: os.stat_result) -> bool:
+        try:
+            # Windows lets nobody delete or replace a file that is open.
+            return sys.platform == "win32" or os.path.samestat(held, self._path.stat())
+        except FileNotFoundError:
+            return False
+
+    def _rescue(self) -> None:
+        refuge = unused_path(self._path)
+        try:
             refuge.parent.mkdir(parents=True, exist_ok=True)
             self._move_to(refuge)
-            if refuge != self._path:
-                journal.leave(self._disk)
-                raise OSError(f"another file has taken its place. What was measured is saved as {refuge}")
-            self.is_whole = True
+        except OSError as error:
+            self.loss = f"it was deleted or moved, and could not be saved again ({error.strerror})"
+            return
+        if refuge != self._path:
+            self.loss = f"another file has taken its place. What was measured is saved as {refuge}"
+            journal.leave(self._disk)
 
     def _move_to(self, path: Path) -> None:
-        with scratch_beside(path) as scratch:
+        with scratch_in(path.parent) as scratch:
             copy = scratch.open("x+b", buffering=0)
             try:
                 self._copy_into(copy)

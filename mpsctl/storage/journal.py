@@ -25,6 +25,7 @@ from typing import BinaryIO
 
 import h5py
 
+from mpsctl.fileio.hdf5 import CheckedFile
 from mpsctl.fileio.patched_file import Patch, PatchedFile
 from mpsctl.storage import other_writers
 
@@ -52,12 +53,22 @@ def leave(disk: BinaryIO) -> None:
 @contextmanager
 def reading(path: Path) -> Iterator[h5py.File]:
     """The file as of its last commit. Never changes it."""
-    with path.open("rb", buffering=0) as disk, h5py.File(_last_commit(disk)) as file:
+    with path.open("rb", buffering=0) as disk, h5py.File(_last_commit(disk), "r") as file:
         yield file
 
 
+def needs_mending(path: Path) -> bool:
+    """Whether `leave` has anything to do."""
+    try:
+        with path.open("rb", buffering=0) as disk:
+            view = _last_commit(disk)
+            return bool(view.patches or other_writers.unbarring_patches(view))
+    except OSError:
+        return False
+
+
 def _last_commit(disk: BinaryIO) -> PatchedFile:
-    view = PatchedFile(disk, *_read_journal(PatchedFile(disk)))
+    view = CheckedFile(disk, *_read_journal(PatchedFile(disk)))
     view.patches += other_writers.end_patches(view)
     return view
 
@@ -66,7 +77,7 @@ def _settled(disk: BinaryIO) -> PatchedFile:
     view = _last_commit(disk)
     if view.patches:
         _apply(disk, view.size, view.patches)
-    return PatchedFile(disk)
+    return CheckedFile(disk)
 
 
 def _commit(disk: BinaryIO, view: PatchedFile) -> None:

@@ -1,68 +1,113 @@
-"""How records map to HDF5. docs/formats.md describes the layout for other programs."""
+"""How a run maps to HDF5. docs/formats.md describes the layout for other programs."""
 
 import dataclasses
+import math
 from typing import Any
 
-import h5py
 import numpy as np
 
 from mps_analysis.drive import Drive, Waveform
 from mps_hardware.receive import ReceiveSettings
+from mpsctl.fileio.hdf5 import Damage
 from mpsctl.storage.acquisitions import Bursts, Header
+from mpsctl.storage.checksums import Entry, plain
+from mpsctl.storage.leniency import LenientReader, despite_limits
 
 FORMAT = "mpsctl-run"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 COMPLETE = "complete"
 UNFINISHED = "unfinished"
 
+# A run grows by appending numbered entries to lists. These are in every run; any other is made on first use.
+ACQUISITIONS, ADDED_SAMPLES, LOG = LISTS = ("acquisitions", "added_samples", "log")
+# Attributes of a list, and values of the root entry. Entries before `checked_from` are from format 1.
+COUNT, CHECKED_FROM = "@count", "@checked_from"
+FACTS = (
+    "acquisitions_done",
+    "acquisitions_planned",
+    "format",
+    "format_version",
+    "simulated",
+    "software_version",
+    "started_utc",
+    "status",
+    "uuid",
+)
+ROOT_VALUES = (*(f"@{name}" for name in FACTS), "protocol", "rig")
+
 _PLAIN_FIELDS = [f.name for f in dataclasses.fields(Header) if f.name not in ("drive", "receive")]
+_DRIVE_FIELDS = ("frequency_hz", "amplitude_t", "offset_t")
 _RECEIVE_PREFIX = "receive_"
 
 
-def entry_name(index: int) -> str:
-    return f"{index:06d}"
+def entry_path(list_name: str, number: int) -> str:
+    return f"/{list_name}/{number:06d}"
 
 
-def plain(value: Any) -> Any:
-    """An attribute as a Python value."""
-    if isinstance(value, np.ndarray):
-        return tuple(value.tolist())
-    return value.item() if isinstance(value, np.generic) else value
-
-
-def write_acquisition(group: h5py.Group, header: Header, bursts: Bursts) -> None:
+def acquisition_values(header: Header, bursts: Bursts) -> dict[str, Any]:
     drive = header.drive
-    group.attrs.update({name: getattr(header, name) for name in _PLAIN_FIELDS})
-    group.attrs.update({_RECEIVE_PREFIX + key: value for key, value in header.receive.model_dump().items()})
-    group.attrs.update(
+    attributes = {
+        **{name: getattr(header, name) for name in _PLAIN_FIELDS},
+        **{_RECEIVE_PREFIX + key: value for key, value in header.receive.model_dump().items()},
+        **{name: getattr(drive, name) for name in _DRIVE_FIELDS},
         # h5py would store a bool as an enum, which MATLAB reads as text.
-        clipped=np.int8(header.clipped),
-        hum_harmonics=np.array(header.hum_harmonics, dtype=np.int64),
-        frequency_hz=drive.frequency_hz,
-        amplitude_t=drive.amplitude_t,
-        offset_t=drive.offset_t,
-        waveform=drive.waveform.name,
-        waveform_coefficients=np.array(drive.waveform.coefficients),
-    )
-    for name, array in vars(bursts).items():
-        if array is not None:
-            group[name] = array
+        "clipped": np.int8(header.clipped),
+        "hum_harmonics": np.array(header.hum_harmonics, dtype=np.int64),
+        "waveform": drive.waveform.name,
+        "waveform_coefficients": np.array(drive.waveform.coefficients),
+    }
+    datasets = {name: array for name, array in vars(bursts).items() if array is not None}
+    return {f"@{name}": value for name, value in attributes.items()} | datasets
 
 
-def read_header(group: h5py.Group) -> Header:
-    stored = {name: plain(value) for name, value in group.attrs.items()}
+def read_header(entry: Entry) -> Header:
+    def attributes(*names: str, prefix: str = "") -> dict[str, Any]:
+        return {name: plain(entry[f"@{prefix}{name}"]) for name in names}
+
+    stored, drive = attributes(*_PLAIN_FIELDS), attributes(*_DRIVE_FIELDS)
+    receive = attributes(*ReceiveSettings.model_fields, prefix=_RECEIVE_PREFIX)
+    drive["waveform"] = Waveform(*attributes("waveform", "waveform_coefficients").values())
+    if not entry.has_checksums:
+        _require_sense(stored | drive | receive)
     stored["clipped"] = bool(stored["clipped"])
-    waveform = Waveform(stored["waveform"], stored["waveform_coefficients"])
-    receive = {k.removeprefix(_RECEIVE_PREFIX): v for k, v in stored.items() if k.startswith(_RECEIVE_PREFIX)}
     return Header(
-        drive=Drive(stored["frequency_hz"], stored["amplitude_t"], stored["offset_t"], waveform),
-        receive=ReceiveSettings.model_validate(receive),
-        **{name: stored[name] for name in _PLAIN_FIELDS},
+        drive=despite_limits(Drive, drive),
+        receive=LenientReader().model(ReceiveSettings, receive),
+        **stored,
     )
 
 
-def read_bursts(group: h5py.Group) -> Bursts:
+def _require_sense(stored: dict[str, Any]) -> None:
+    """All that can be asked without checksums."""
+    for name, value in stored.items():
+        if isinstance(value, float) and not math.isfinite(value):
+            raise Damage(f"{name} is not a finite number")
+    positive = ("frequency_hz", "amplitude_t", "gain", "samples_per_period", "periods", "attempt")
+    for name in (name for name in positive if not stored[name] > 0):
+        raise Damage(f"{name} is not above 0")
+    if stored["role"] not in ("empty", "sample") or not stored["waveform"].coefficients[0]:
+        raise Damage("its role or its waveform is garbled")
+    ReceiveSettings.model_construct(**stored).response(stored["frequency_hz"])
+
+
+def read_bursts(entry: Entry, header: Header) -> Bursts:
     """Without the single pulses, which no analysis needs."""
     required = [f.name for f in dataclasses.fields(Bursts) if f.default is dataclasses.MISSING]
-    return Bursts(**{name: group[name][()] for name in required})
+    arrays = {name: entry[name] for name in required}
+    if not entry.has_checksums:
+        for name in (name for name, array in arrays.items() if not np.isfinite(array).all()):
+            raise Damage(f"{name} holds a value that is not a finite number")
+    bursts = Bursts(**arrays)
+    (repeats, samples), (_, pulses, harmonics) = bursts.signal_v.shape, bursts.pulse_harmonics_v.shape
+    if not (
+        bursts.current_a.shape == (repeats, samples)
+        and bursts.pulse_times_s.shape == bursts.pulse_harmonics_v.shape[:2] == (repeats, pulses)
+        and samples >= (header.ramp_periods + header.periods) * header.samples_per_period
+        and min(
+            repeats, pulses, harmonics, header.ramp_periods + 1, header.samples_per_period - 2 * harmonics
+        )
+        > 0
+    ):
+        raise Damage("the shapes of its datasets do not match its timing")
+    return bursts

@@ -12,6 +12,7 @@ under "Format Signature and Superblock" and "Version 1 Data Object Header Prefix
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import BinaryIO
 
 import h5py
 
@@ -49,6 +50,13 @@ def editing_behind_bar(view: PatchedFile) -> Iterator[h5py.File]:
             file.attrs[_BAR_NAME] = 1
         yield file
     view.patches += _retyped(view, _UNKNOWN, _FAIL_FOR_WRITING)
+
+
+def barred(image: BinaryIO) -> bytes:
+    view = PatchedFile(image)
+    with editing_behind_bar(view):
+        pass
+    return view.bytes_at(0, view.size)
 
 
 def _is_as_we_write(view: PatchedFile) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray
 from mps_analysis.drive import Drive, Window
-from mps_analysis.errors import InputError
+from mps_analysis.errors import InputError, Remark
 from mps_analysis.harmonics import burst_harmonics, noise_of_mean, refer_to_field
 from mps_analysis.signal import Signal
 from mpsctl.protocol import Sample
@@ -112,7 +112,9 @@ def to_signal(sample: Sample, triplet: Triplet, simulated: bool, background: str
     warnings: tuple[str, ...] = ()
     if len(empties) < sum(_SIDES[background]):
         left = "so drift is not corrected" if empties else "so no background is subtracted"
-        warnings = (f"{sample.name} at {header.drive.label} lacks its closing empty measurement, {left}.",)
+        which = "opening" if triplet.after and not triplet.before else "closing"
+        text = f"{sample.name} at {header.drive.label} lacks its {which} empty measurement, {left}."
+        warnings = (Remark(text, "no empty"),)
     harmonics = header.drive.harmonics_up_to(len(baseline))
     rows = harmonics - 1
     return Signal(

@@ -1,66 +1,36 @@
 """Reading a run file. Nothing here changes it."""
 
 import json
-import time
-from collections.abc import Callable, Sequence
+import warnings
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
-import h5py
-
-from mps_analysis.errors import InputError
+from mps_analysis.errors import DataWarning, InputError, Remark
 from mps_analysis.signal import Signal
 from mps_hardware.rig import Rig
 from mpsctl.display.numbers import scaled
-from mpsctl.fileio.text import require_known_version
 from mpsctl.protocol import Protocol, Sample
-from mpsctl.storage import journal, layout, quality, reduction
+from mpsctl.storage import claims, journal, layout, quality, reduction
 from mpsctl.storage.acquisitions import Bursts, Header
-from mpsctl.storage.writer import is_being_written
-
-_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_READ_ATTEMPTS = 40
-_READ_PAUSE_S = 0.02
+from mpsctl.storage.checksums import Entry
+from mpsctl.storage.leniency import LenientReader
+from mpsctl.storage.reading import stored_format
+from mpsctl.storage.run_file import RunFile
 
 T = TypeVar("T")
 
 
-def stored_format(path: Path) -> str | None:
-    """The `format` of one of our HDF5 files, "" for any other HDF5 file, None for what is no HDF5."""
-    if not path.is_file():
-        raise InputError(f"{path} {'is not a file' if path.exists() else 'does not exist'}.")
-    with path.open("rb") as disk:
-        if disk.read(len(_HDF5_SIGNATURE)) != _HDF5_SIGNATURE:
-            return None
-    return _read(path, lambda file: str(file.attrs.get("format", "")))
-
-
-def _read(path: Path, take: Callable[[h5py.File], T]) -> T:
-    """A commit in mid-read makes a sound file look damaged, so a run that is being measured is read again."""
-    attempts_left = _READ_ATTEMPTS
-    while True:
-        try:
-            with journal.reading(path) as file:
-                return take(file)
-        except InputError:
-            raise
-        except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
-            if not attempts_left:
-                raise InputError(f"{path} is damaged, cut short or unreadable: {error}") from error
-        # That commit may have been the writer's last, so even a file at rest gets a second look.
-        attempts_left = attempts_left - 1 if is_being_written(path) else 0
-        time.sleep(_READ_PAUSE_S)
-
-
-def _entries(group: h5py.Group) -> list[h5py.Group]:
-    """`values()` would give None for an entry that cannot be read."""
-    return [group[name] for name in group]
-
-
 class Run:
-    """A saved run. It holds no file open, and reads bursts one acquisition at a time."""
+    """A saved run, which follows its file as that grows. It holds no file open.
+
+    Only what is needed is read. What is damaged is left out, with a warning that names it.
+    """
 
     def __init__(self, path: Path | str) -> None:
         self.path = Path(path)
@@ -68,74 +38,155 @@ class Run:
         if found != layout.FORMAT:
             kind = "a fit, not a run" if found == "mpsctl-fit" else "no mpsctl run"
             raise InputError(f"{self.path} is {kind}. Give a file that `mpsctl measure` wrote.")
-        _read(self.path, self._load)
+        self._file = RunFile(self.path)
+        self._unknown_keys: list[str] = []
+        self._told: set[str] = set()
 
-    def _load(self, file: h5py.File) -> None:
-        self._facts = {name: layout.plain(value) for name, value in file.attrs.items()}
-        require_known_version(str(self.path), self._facts["format_version"], layout.FORMAT_VERSION)
-        self.protocol = Protocol.model_validate(json.loads(file["protocol"][()]))
-        self.rig = Rig.model_validate_json(file["rig"][()])
-        added = [json.loads(entry["sample"][()]) for entry in _entries(file["added_samples"])]
-        self.samples = (*self.protocol.samples, *map(Sample.model_validate, added))
-        self._stored = len(file["acquisitions"])
+    def _refresh(self) -> None:
+        if self._file.refresh():
+            for name in ("samples", "_acquisitions", "_log"):
+                vars(self).pop(name, None)
+
+    def _parsed(self, name: str, parse: Callable[[Any], T]) -> T:
+        text = self._file[name]
+        try:
+            return parse(text)
+        except (ValueError, TypeError, ArithmeticError, RecursionError) as error:
+            self._file.damage[name] = str(error)
+            raise self._file.refusal(name) from error
+
+    @cached_property
+    def protocol(self) -> Protocol:
+        def parse(text: str) -> Protocol:
+            reader = LenientReader(unknown_keys=self._unknown_keys)
+            protocol = reader.model(Protocol, json.loads(text), ("protocol",))
+            # What every use begins with.
+            sum(map(protocol.acquisitions_of, protocol.samples))
+            return protocol
+
+        return self._parsed("protocol", parse)
+
+    @cached_property
+    def rig(self) -> Rig:
+        reader = LenientReader(may_lack_keys=True, unknown_keys=self._unknown_keys)
+        return self._parsed("rig", lambda text: reader.model(Rig, json.loads(text), ("rig",)))
+
+    @cached_property
+    def samples(self) -> tuple[Sample, ...]:
+        def take(entry: Entry, number: int) -> Sample:
+            reader = LenientReader(unknown_keys=self._unknown_keys)
+            return reader.model(Sample, json.loads(entry["sample"]), (layout.ADDED_SAMPLES, number))
+
+        return *self.protocol.samples, *dict(self._file.entries(layout.ADDED_SAMPLES, take)).values()
 
     @property
     def status(self) -> str:
         """`complete`, or why not."""
-        if self._facts["status"] != layout.UNFINISHED:
-            return str(self._facts["status"])
-        return "running" if is_being_written(self.path) else "interrupted"
+        # Asked first: once the writer has left, the file has its last word.
+        is_claimed = self._file.get("@status") != layout.COMPLETE and claims.is_claimed(self.path)
+        self._refresh()
+        status = str(self._file.get("@status") or "unknown")
+        if status != layout.UNFINISHED:
+            return status
+        return "running" if is_claimed else "interrupted"
 
     @property
     def simulated(self) -> bool:
-        return bool(self._facts["simulated"])
+        return bool(self._file["@simulated"])
 
     @property
     def started_utc(self) -> str:
-        return str(self._facts["started_utc"])
+        self._parsed("@started_utc", datetime.fromisoformat)
+        return str(self._file["@started_utc"])
 
     @cached_property
-    def _log(self) -> list[dict[str, str]]:
-        return _read(self.path, lambda file: [dict(entry.attrs) for entry in _entries(file["log"])])
+    def _log(self) -> list[tuple[str, str]]:
+        entries = self._file.entries(layout.LOG, lambda entry, _: (str(entry["@kind"]), str(entry["@text"])))
+        return [line for _, line in entries]
 
     @property
     def warnings(self) -> list[str]:
-        """What the operator was warned of during the run."""
-        return [entry["text"] for entry in self._log if entry["kind"] == "warning"]
+        """What the operator was warned of during the run, and any damage that has been found."""
+        self._refresh()
+        return [*(text for kind, text in self._log if kind == "warning"), *self._damage()]
 
-    def info(self) -> dict[str, Any]:
-        """What `mpsctl info --json` prints."""
+    def info(self, *, verify: bool = False) -> dict[str, Any]:
+        """What `mpsctl info --json` prints. With `verify`, all of the file is read and checked."""
+        status = self.status
+        if verify:
+            self._file.verify()
+            sound_acquisitions(self)
         drives = dict.fromkeys(d.label for sample in self.samples for d in self.protocol.drives_of(sample))
         described = {"name", "tracer", "glycerol_vol_percent", "temperature_k", "iron_mg"}
-        return self._facts | {
-            "status": self.status,
+        try:
+            rig_name = self.rig.name
+        except InputError:
+            rig_name = None
+        return {name: self._file.get(f"@{name}") for name in layout.FACTS} | {
+            "status": status,
             "simulated": self.simulated,
-            "acquisitions_stored": self._stored,
+            "acquisitions_stored": self._file.count(layout.ACQUISITIONS),
             **self.protocol.model_dump(include={"name", "mode", "operator", "notes"}),
-            "rig": self.rig.name,
+            "rig": rig_name,
             "drives": list(drives),
             "samples": [
                 sample.model_dump(include=described) | {"viscosity_mpa_s": scaled(sample.viscosity_pa_s, 1e3)}
                 for sample in self.samples
             ],
             "warnings": self.warnings,
+            "checksums": self._file.checksums,
+            "damaged": sorted(place.lstrip("@") for place in self._file.damage),
+            "needs_mending": journal.needs_mending(self.path) and not claims.is_claimed(self.path),
+            "unknown_keys": list(dict.fromkeys(self._unknown_keys)),
         }
 
     @cached_property
-    def _headers(self) -> list[Header]:
-        headers: list[Header] = []
+    def _acquisitions(self) -> tuple[list[int], list[Header]]:
+        """The headers that are sound, and their entries' numbers. An index counts within these."""
+        headers = dict(self._file.entries(layout.ACQUISITIONS, lambda entry, _: layout.read_header(entry)))
+        return list(headers), list(headers.values())
 
-        def read_the_rest(file: h5py.File) -> list[Header]:
-            group = file["acquisitions"]
-            while len(headers) < self._stored:
-                headers.append(layout.read_header(group[layout.entry_name(len(headers))]))
-            return headers
+    def _each_bursts(self, indices: Sequence[int]) -> Iterator[tuple[int, Bursts]]:
+        numbers, headers = self._acquisitions
+        index_of = {numbers[index]: index for index in indices}
+        found = self._file.entries(
+            layout.ACQUISITIONS, lambda entry, n: layout.read_bursts(entry, headers[index_of[n]]), index_of
+        )
+        return ((index_of[number], bursts) for number, bursts in found)
 
-        return _read(self.path, read_the_rest)
+    def _lost(self) -> dict[int, list[Header]]:
+        """For each damaged acquisition: its header or, where that is lost too, those on either side."""
+        numbers, headers = self._acquisitions
+        lost = {}
+        for folder, _, name in (place.rpartition("/") for place in self._file.damage):
+            if folder == f"/{layout.ACQUISITIONS}":
+                at = bisect_left(numbers, number := int(name))
+                lost[number] = headers[at if numbers[at : at + 1] == [number] else max(at - 1, 0) : at + 1]
+        return lost
 
-    def _bursts(self, index: int) -> Bursts:
-        name = layout.entry_name(index)
-        return _read(self.path, lambda file: layout.read_bursts(file["acquisitions"][name]))
+    def _damage(self, *, of_signals_only: bool = False) -> dict[Remark, set[str]]:
+        """A sentence for each place found damaged, with the samples that it may belong to."""
+        has_lost = any(place.startswith(f"/{layout.ACQUISITIONS}/") for place in self._file.damage)
+        lost = (
+            {layout.entry_path(layout.ACQUISITIONS, n): near for n, near in self._lost().items()}
+            if has_lost
+            else {}
+        )
+        remarks = {}
+        for place, cause in sorted(self._file.damage.items()):
+            if of_signals_only and (not place.startswith("/") or place.split("/")[1] == layout.LOG):
+                continue
+            near = dict.fromkeys(f"{h.sample} at {h.drive.label}" for h in lost.get(place, ()))
+            among = f", among those of {' and '.join(near)}," if near else ""
+            text = f"{self.path.name}: {place.lstrip('@')}{among} is damaged and not used: {cause}."
+            remarks[Remark(text, "damaged")] = {header.sample for header in lost.get(place, ())}
+        return remarks
+
+    def _warn(self, remarks: Iterable[Remark]) -> None:
+        for remark in remarks:
+            if remark not in self._told:
+                self._told.add(remark)
+                warnings.warn(remark, DataWarning, stacklevel=3)
 
     def signals(
         self,
@@ -150,28 +201,39 @@ class Run:
         `periods` is the first and last to average, counted from 1 after the ramp. `attempt` picks a
         superseded measurement; the default is each sample's last whole one.
         """
+        self._refresh()
         known = [sample.name for sample in self.samples]
         for name in set(samples or ()) - set(known):
             raise InputError(f"{self.path} has no sample {name!r}. It has {', '.join(known)}.")
-        return [
-            signal
-            for sample in self.samples
-            if samples is None or sample.name in samples
-            for signal in self._signals_of(sample, periods, background, attempt)
-        ]
+        chosen = [sample for sample in self.samples if samples is None or sample.name in samples]
+        signals = [s for sample in chosen for s in self._signals_of(sample, periods, background, attempt)]
+        return self._with_damage(signals, [sample.name for sample in chosen])
 
     def _signals_of(
         self, sample: Sample, periods: tuple[int, int] | None, background: str, attempt: int | None
     ) -> list[Signal]:
         """What was doubted at the bench stays with the signals, for whoever analyses them later."""
-        spectra = [
-            reduction.reduce(self._headers[index], self._bursts(index), periods)
-            for index in acquisitions_in_force(self, sample, attempt)
-        ]
+        spectra = spectra_in_force(self, sample, attempt, periods)
         signals = reduction.signals(sample, spectra, simulated=self.simulated, background=background)
         may_be_faint = quality.is_diluted(self.protocol, sample, self.samples)
         concerns = quality.concerns(spectra, may_be_faint=may_be_faint, background=background)
         return [replace(signal, warnings=(*signal.warnings, *concerns)) for signal in signals]
+
+    def _with_damage(self, signals: list[Signal], asked: list[str]) -> list[Signal]:
+        """Word of damage goes with its sample's signals or, if none is left, with all, and so into fits."""
+        damage, left = self._damage(of_signals_only=True), {signal.sample for signal in signals}
+        if not damage:
+            return signals
+        if gone := [name for name in asked if name not in left]:
+            damage[Remark(f"{self.path.name} has no sound measurement of {', '.join(gone)}.", "damaged")] = (
+                set()
+            )
+        self._warn(damage)
+
+        def of(sample: str) -> list[Remark]:
+            return [text for text, owners in damage.items() if sample in owners or not owners & left]
+
+        return [replace(signal, warnings=(*signal.warnings, *of(signal.sample))) for signal in signals]
 
 
 def open_run(path: Path | str) -> Run:
@@ -180,22 +242,43 @@ def open_run(path: Path | str) -> Run:
 
 
 def headers_of(run: Run) -> list[Header]:
-    return run._headers
+    return run._acquisitions[1]
 
 
 def bursts_of(run: Run, index: int) -> Bursts:
-    return run._bursts(index)
+    for _, bursts in run._each_bursts([index]):
+        return bursts
+    raise run._file.refusal(layout.entry_path(layout.ACQUISITIONS, run._acquisitions[0][index]))
+
+
+def sound_acquisitions(run: Run) -> dict[int, Header]:
+    """By index, those whose bursts are sound too. This reads them all."""
+    headers = headers_of(run)
+    return {index: headers[index] for index, _ in run._each_bursts(range(len(headers)))}
+
+
+def spectra_in_force(
+    run: Run, sample: Sample, attempt: int | None = None, periods: tuple[int, int] | None = None
+) -> list[reduction.Spectrum]:
+    headers, indices = headers_of(run), acquisitions_in_force(run, sample, attempt)
+    spectra = [reduction.reduce(headers[i], bursts, periods) for i, bursts in run._each_bursts(indices)]
+    run._warn(run._damage(of_signals_only=True))
+    return spectra
 
 
 def acquisitions_in_force(run: Run, sample: Sample, attempt: int | None = None) -> list[int]:
     """Indices of the unclipped acquisitions of one attempt: by default the last whole one, else the last."""
-    attempts: dict[int, list[int]] = {}
-    for index, header in enumerate(run._headers):
+    (numbers, headers), attempts = run._acquisitions, defaultdict(list)
+    for index, header in enumerate(headers):
         if header.sample == sample.name and not header.clipped:
-            attempts.setdefault(header.attempt, []).append(index)
+            attempts[header.attempt].append(index)
+    run._warn(run._damage(of_signals_only=True))
+    # Damage must not bring back an attempt that the operator has replaced.
+    gaps = [{(h.sample, h.attempt) for h in near} for n, near in run._lost().items() if n not in numbers]
 
     def rank(number: int) -> tuple[bool, int]:
-        slots = {run._headers[index].slot for index in attempts[number]}
-        return len(slots) == run.protocol.acquisitions_of(sample), number
+        slots = {headers[index].slot for index in attempts[number]}
+        lost = sum((sample.name, number) in gap for gap in gaps)
+        return len(slots) + lost >= run.protocol.acquisitions_of(sample), number
 
-    return attempts.get(attempt or max(attempts, key=rank, default=0), [])
+    return attempts[attempt or max(attempts, key=rank, default=0)]

@@ -193,7 +193,7 @@ def test_a_fit_file_of_format_1_stays_readable():
 
 
 def _newer(file):
-    file.attrs["format_version"] = 2
+    file.attrs["format_version"] = 99
 
 
 def _without_weights(file):

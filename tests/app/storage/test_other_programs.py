@@ -8,10 +8,11 @@ from contextlib import suppress
 import h5py
 import pytest
 
+from mps_analysis.errors import DataWarning
 from mps_hardware.errors import Stopped
 from mpsctl.storage import journal
 from mpsctl.storage.run import Run
-from tests.app.storage.vials import NAMES, assert_whole, measure, stop
+from tests.app.storage.vials import NAMES, OVERWRITTEN_1, assert_whole, measure, overwrite, stop
 
 VIEWER = """
 import sys, h5py
@@ -107,9 +108,7 @@ def test_a_viewer_that_was_there_before_the_resume(path, viewer, closed_after):
 
 
 def set_back_end(path, address):
-    with path.open("r+b") as disk:
-        disk.seek(40)
-        disk.write(address.to_bytes(8, "little"))
+    overwrite(path, 40, address.to_bytes(8, "little"))
 
 
 def test_a_file_whose_end_was_set_back_is_read_and_resumed(path):
@@ -130,3 +129,52 @@ def test_a_run_that_is_deleted_is_written_again(tmp_path):
     measure(path, {2: path.unlink, 5: lambda: shutil.rmtree(path.parent), 9: path.unlink})
     assert_whole(path)
     assert list(path.parent.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("by_resuming", [True, False])
+def test_a_complete_run_whose_end_was_set_back_is_mended(path, cli, by_resuming):
+    sizes = []
+    measure(path, {3: lambda: sizes.append(path.stat().st_size)})
+    sound = path.read_bytes()
+    set_back_end(path, *sizes)
+    assert cli("info", path, "--verify", "--json").json["needs_mending"]
+    measure(path, resume=True) if by_resuming else cli("info", path, "--mend")
+    assert_whole(path)
+    assert path.read_bytes()[: len(sound)][48:] == sound[48:]
+    assert not cli("info", path, "--json").json["needs_mending"]
+
+
+def test_a_run_of_1_0_that_a_viewer_had_overwritten_is_noticed(cli):
+    info = cli("info", OVERWRITTEN_1, "--json").json
+    assert info["damaged"] == [f"/acquisitions/00000{n}" for n in "345"]
+    with pytest.warns(DataWarning):
+        signals = Run(OVERWRITTEN_1).signals()
+    assert [signal.sample for signal in signals] == ["water", "syrup"]
+    assert all("no sound measurement of thin" in signal.warnings[-1] for signal in signals)
+
+
+def replace_by_another(path):
+    path.with_name("other").write_bytes(b"somebody's work")
+    path.with_name("other").replace(path)
+
+
+@unless_windows
+def test_a_run_that_is_replaced_is_saved_beside_and_says_so(path):
+    with pytest.raises(OSError, match=r"saved as .*run µ-2\.h5") as raised:
+        measure(path, {6: lambda: replace_by_another(path)})
+    assert not hasattr(raised.value, "__notes__")
+    assert path.read_bytes() == b"somebody's work"
+    refuge = path.with_name("run µ-2.h5")
+    assert Run(refuge).info()["acquisitions_done"] == 6
+    measure(refuge, resume=True)
+    assert_whole(refuge)
+
+
+@unless_windows
+def test_a_run_that_is_overwritten_is_not_said_to_hold_everything(path):
+    with pytest.raises(Stopped) as raised:
+        measure(path, {6: lambda: (path.write_bytes(b"gone"), stop())})
+    assert raised.value.__notes__ == [
+        f"{path} no longer holds the run: another program has overwritten it, and what it held is lost."
+    ]
+    assert path.read_bytes() == b"gone"

@@ -1,5 +1,8 @@
 """A run of three vials, and ways to see that it is whole."""
 
+import shutil
+from pathlib import Path
+
 import h5py
 
 from mps_hardware.errors import Stopped
@@ -13,6 +16,12 @@ PROTOCOL = small_protocol(
     samples=[{"name": name, "tracer": "empty", "viscosity_mpa_s": 2.0**n} for n, name in enumerate(NAMES)],
 )
 RIG = small_rig()
+KEPT = Path(__file__).parents[2] / "formats"
+# Release 1.0 wrote these. One is of PROTOCOL, and was stopped after four acquisitions. The other had a viewer
+# open it for writing after the first of the three vials, and close it after the second.
+UNFINISHED_1, OVERWRITTEN_1 = (
+    Path(__file__).parent / "data" / f"run-1-{name}.h5" for name in ("unfinished", "overwritten")
+)
 
 
 def measure(path, after=(), **options):
@@ -48,3 +57,21 @@ def assert_whole(path):
             >= 9
         )
         assert file.attrs["status"] == "complete"
+
+
+def copy_of(source, folder):
+    return shutil.copyfile(source, folder / source.name)
+
+
+def overwrite(path, offset, data):
+    with path.open("r+b") as disk:
+        disk.seek(offset)
+        disk.write(data)
+
+
+def flip(path, offset, bit=0):
+    overwrite(path, offset, bytes([path.read_bytes()[offset] ^ 1 << bit]))
+
+
+def numbers_of(signals):
+    return {signal.sample: signal.values.tolist() for signal in signals}
