@@ -1,10 +1,10 @@
 """MDF 2.1 files: one for each sample and drive, since a file cannot hold a sweep of frequencies."""
 
+import io
 import math
 import re
 import uuid
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -17,7 +17,8 @@ from mps_analysis.arrays import ComplexArray, FloatArray
 from mps_analysis.signal import Signal
 from mpsctl.exchange import mdf_extras
 from mpsctl.exchange.mdf_drive import drive_datasets, tone_numbers
-from mpsctl.fileio.new_files import new_file, require_new
+from mpsctl.fileio import hdf5
+from mpsctl.fileio.new_files import write_new_files
 
 _FEWEST_SAMPLES = 256
 _STEPS = (
@@ -59,14 +60,13 @@ class Measurement:
 def write_mdf(measurements: Sequence[Measurement], out: Path, study: Study) -> list[Path]:
     """Write all files or none. `out` is a folder, or a name that several files extend."""
     paths = _paths([measurement.signal for measurement in measurements], out)
-    for path in paths:
-        require_new(path)
-    with ExitStack() as finished:
-        for number, (measurement, path) in enumerate(zip(measurements, paths, strict=True), 1):
-            with h5py.File(finished.enter_context(new_file(path)), "x") as file:
-                for group, datasets in _groups(measurement, study, number).items():
-                    for name, value in datasets.items():
-                        file[f"{group}/{name}"] = _stored(value)
+    images = {path: io.BytesIO() for path in paths}
+    for number, (measurement, image) in enumerate(zip(measurements, images.values(), strict=True), 1):
+        with hdf5.writing_into(image) as file:
+            for group, datasets in _groups(measurement, study, number).items():
+                for name, value in datasets.items():
+                    file[f"{group}/{name}"] = _stored(value)
+    write_new_files({path: image.getvalue() for path, image in images.items()})
     return paths
 
 

@@ -55,7 +55,7 @@ def save_figure(figure: Figure, path: Path) -> None:
     if path.suffix.lower() not in _SUFFIXES:
         raise InputError(f"{path.name} names no figure format. End it in {', '.join(_SUFFIXES)}.")
     with new_file(path) as scratch:
-        figure.savefig(scratch, dpi=_PNG_DPI)
+        figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=_PNG_DPI)
 
 
 @style.styled
