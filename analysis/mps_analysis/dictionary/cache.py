@@ -1,14 +1,12 @@
 """Solved entries on disk: a folder for each table, and in it a file for each core size.
 
-A file starts with the SHA-256 of all its inputs, the solver's version and its numbers. One that is damaged,
-cut short, out of date or under a wrong name fails that check and counts as missing.
+A file's key is all of its inputs and the solver's version.
 """
 
 import hashlib
 import json
 import os
 import re
-import uuid
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -17,6 +15,7 @@ from typing import Any
 import numpy as np
 import platformdirs
 
+from mps_analysis import cache_files
 from mps_analysis.arrays import ComplexArray
 from mps_analysis.dictionary.entry import Entry
 from mps_analysis.dictionary.version import solver_version
@@ -24,7 +23,6 @@ from mps_analysis.errors import InputError
 
 FORMAT_VERSION = 1
 _ABOUT = "about.json"
-_DIGEST_BYTES = 32
 _NUMBER = np.dtype("<c16")
 _TABLE_NAME = re.compile(r"table-[0-9a-f]{24}")
 _OUR_FILES = (_ABOUT, "*.entry", "*.part")
@@ -32,11 +30,13 @@ _OUR_FILES = (_ABOUT, "*.entry", "*.part")
 
 def cache_folder() -> Path:
     chosen = os.environ.get("MPSCTL_CACHE_DIR")
-    return (
-        Path(chosen).expanduser()
-        if chosen
-        else platformdirs.user_cache_path("mpsctl", appauthor=False) / "dictionary"
-    )
+    try:
+        if chosen:
+            return Path(chosen).expanduser()
+        return platformdirs.user_cache_path("mpsctl", appauthor=False) / "dictionary"
+    except RuntimeError:
+        # With no home folder, it is a cache that cannot be written.
+        return Path(os.devnull)
 
 
 def require_writable() -> None:
@@ -49,37 +49,16 @@ def require_writable() -> None:
 
 def load(entry: Entry) -> ComplexArray | None:
     path, key = _place(entry)
-    try:
-        content = (cache_folder() / path).read_bytes()
-    except OSError:
-        return None
-    numbers = content[_DIGEST_BYTES:]
-    if content[:_DIGEST_BYTES] != hashlib.sha256(key + numbers).digest():
-        return None
-    return np.frombuffer(numbers, _NUMBER).reshape(entry.shape)
+    numbers = cache_files.load(cache_folder() / path, key)
+    return None if numbers is None else np.frombuffer(numbers, _NUMBER).reshape(entry.shape)
 
 
 def store(entry: Entry, values: ComplexArray) -> None:
     path, key = _place(entry)
     path = cache_folder() / path
-    path.parent.mkdir(parents=True, exist_ok=True)
+    cache_files.store(path, key, values.astype(_NUMBER).tobytes())
     if _read_about(path.parent) is None:
-        _write_whole(path.with_name(_ABOUT), json.dumps(_about(entry), indent=1).encode())
-    numbers = values.astype(_NUMBER).tobytes()
-    _write_whole(path, hashlib.sha256(key + numbers).digest() + numbers)
-
-
-def _write_whole(path: Path, content: bytes) -> None:
-    scratch = path.with_name(f"{uuid.uuid4().hex}.part")
-    try:
-        scratch.write_bytes(content)
-        scratch.replace(path)
-    except PermissionError:
-        # Windows will not replace a file that is being read. Then another process has just written the same.
-        if not path.exists():
-            raise
-    finally:
-        scratch.unlink(missing_ok=True)
+        path.with_name(_ABOUT).write_bytes(json.dumps(_about(entry), indent=1).encode())
 
 
 def _place(entry: Entry) -> tuple[Path, bytes]:

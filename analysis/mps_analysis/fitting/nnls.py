@@ -3,10 +3,10 @@
 scipy's solver starts cold and wants the whole matrix. A fit solves hundreds of problems that differ little.
 """
 
-import numba
 import numpy as np
 
 from mps_analysis.arrays import FloatArray, IntArray
+from mps_analysis.compiling import njit
 
 # Keeps the Cholesky factor of nearly equal unit columns real. It pulls towards the start, not to zero.
 _RIDGE = 1e-13
@@ -21,7 +21,7 @@ def solve_nnls(gram: FloatArray, right_side: FloatArray, start: FloatArray) -> F
     return weights
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def _append(gram: FloatArray, factor: FloatArray, used: IntArray, count: int, column: int) -> bool:
     """Grow the lower Cholesky factor by one column, unless rounding has made that column dependent."""
     pivot = gram[column, column] + _RIDGE
@@ -38,7 +38,7 @@ def _append(gram: FloatArray, factor: FloatArray, used: IntArray, count: int, co
     return True
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def _remove(factor: FloatArray, used: IntArray, count: int, place: int) -> None:
     """Drop one row of the factor, and rotate what is left back into a triangle."""
     for i in range(place, count - 1):
@@ -54,7 +54,7 @@ def _remove(factor: FloatArray, used: IntArray, count: int, place: int) -> None:
             factor[j, i + 1] = cosine * right - sine * left
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def _substitute(
     factor: FloatArray, right_side: FloatArray, used: IntArray, count: int, out: FloatArray
 ) -> None:
@@ -70,7 +70,7 @@ def _substitute(
             out[j] -= factor[i, j] * value
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def _descend(
     factor: FloatArray,
     right_side: FloatArray,
@@ -99,7 +99,7 @@ def _descend(
     return count
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@njit(nogil=True, fastmath=True)
 def _active_set(gram: FloatArray, right_side: FloatArray, weights: FloatArray, tolerance: float) -> None:
     size = len(weights)
     factor, goal, gradient = np.empty((size, size)), np.empty(size), np.empty(size)

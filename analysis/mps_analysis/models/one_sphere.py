@@ -3,11 +3,11 @@
 The state is a_l = <P_l(x)>, so a_0 = 1 and m = a_1. Each a_l couples to two neighbours on either side.
 """
 
-import numba
 import numpy as np
 from scipy.special import eval_legendre, roots_legendre
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
+from mps_analysis.compiling import njit
 from mps_analysis.drive import Drive, Window
 from mps_analysis.models.periods import BDF_LEAD, BDF_PAST, steps_needed, window_harmonics
 
@@ -82,7 +82,7 @@ class _Stepper:
         return after, _march(after, self._bands, field_t, BDF_PAST)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@njit(nogil=True, error_model="numpy")
 def _march(history: FloatArray, bands: FloatArray, field_t: FloatArray, past: FloatArray) -> FloatArray:
     """Step `history` in place. Elimination runs down from the highest order, as a continued fraction does."""
     _, modes, count = history.shape

@@ -7,11 +7,11 @@ positive numbers, and so stays exact to rounding however stiff the rates are.
 
 import math
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mps_analysis.arrays import FloatArray
+from mps_analysis.compiling import njit
 
 LANES = 16
 # Fifth-order backward differences: _LEAD y(t) - step y'(t) = Σ _PAST[k] y(t - (k + 1) step).
@@ -31,7 +31,7 @@ _P, _Q, _PP, _PQ, _QP, _QQ, _ROW = (_HISTORY + k * LANES for k in range(7))
 _RATE, _JUMP, _KEEP_P, _KEEP_Q, _TO_Q, _TO_P, _NEXT_P, _NEXT_Q, _SUM, _CARRY = (k * LANES for k in range(10))
 _HALF = ORDER * LANES
 
-compiled = numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"}, error_model="numpy")
+compiled = njit(nogil=True, fastmath={"contract", "reassoc"}, error_model="numpy")
 
 
 class Marcher:
