@@ -59,7 +59,11 @@ def records_folder(rig_file: Path) -> Path:
     """`NAME.records` beside the rig file. The shipped rigs have theirs with the user's data instead."""
     folder = rig_file.resolve().parent
     if folder == calibration_folder().resolve():
-        folder = Path(os.environ.get("MPSCTL_DATA_DIR") or platformdirs.user_data_dir("mpsctl", False))
+        try:
+            folder = Path(os.environ.get("MPSCTL_DATA_DIR") or platformdirs.user_data_dir("mpsctl", False))
+        except RuntimeError:
+            # With no home folder there are no records, and none can be saved.
+            folder = Path(os.devnull)
     return folder / f"{rig_file.stem}.records"
 
 
