@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.errors import InputError, require_positive
+from mps_analysis.plausible import require_plausible
 
 # Shapes with corners are cut off here, since no amplifier makes a corner.
 SHAPE_HARMONICS = 31
@@ -98,6 +99,9 @@ class Drive:
         require_positive("The drive amplitude", self.amplitude_t * 1e3, "mT")
         if not math.isfinite(self.offset_t):
             raise InputError(f"The offset field is {self.offset_t}, but must be a finite number.")
+        require_plausible("drive frequency", self.frequency_hz)
+        require_plausible("drive amplitude", self.amplitude_t)
+        require_plausible("offset field", self.offset_t)
         # 10 mT must name one drive whether it came as 0.01 or as 10 * 1e-3.
         for name in ("frequency_hz", "amplitude_t", "offset_t"):
             object.__setattr__(self, name, float(f"{getattr(self, name):.12g}"))

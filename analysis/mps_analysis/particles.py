@@ -6,6 +6,7 @@ import numpy as np
 
 from mps_analysis.arrays import FloatArray, IntArray
 from mps_analysis.errors import InputError, require_positive
+from mps_analysis.plausible import require_plausible
 
 BOLTZMANN_J_K = 1.380649e-23
 DEFAULT_TEMPERATURE_K = 298.5
@@ -23,6 +24,9 @@ class Material:
         require_positive("The saturation magnetisation", self.saturation_a_m / 1e3, "kA/m")
         require_positive("The damping", self.damping)
         require_positive("The gyromagnetic ratio", self.gyromagnetic_rad_s_t, "rad/(s T)")
+        require_plausible("saturation magnetisation", self.saturation_a_m)
+        require_plausible("damping", self.damping)
+        require_plausible("gyromagnetic ratio", self.gyromagnetic_rad_s_t)
 
 
 PAPER_MATERIAL = Material()
@@ -48,6 +52,10 @@ class Particles:
                 f"The hydrodynamic diameter is {self.hydro_m[worst] * 1e9:g} nm, "
                 f"but must be at least the core's {self.core_m[worst] * 1e9:g} nm."
             )
+        require_plausible("core diameter", self.core_m.min(), self.core_m.max())
+        require_plausible(
+            "hydrodynamic diameter", self.hydro_m.max(where=self.hydro_m < np.inf, initial=1e-9)
+        )
 
     def __len__(self) -> int:
         return len(self.core_m)

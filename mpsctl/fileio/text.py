@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from mps_analysis.errors import InputError
+from mps_analysis.errors import InputError, Remark
 
 MEGABYTE = 1_000_000
 
@@ -24,7 +24,7 @@ _NOT_TEXT = {
     b"\x1f\x8b": "compressed. Unpack it first",
     b"{\\rtf": "rich text. Save it as plain text",
 }
-_CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
+_CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
 
 
 def require_file(path: Path, limit_bytes: int, kind: str) -> None:
@@ -56,10 +56,17 @@ def read_text(path: Path, limit_bytes: int, kind: str) -> str:
         text = _decode(data)
     except UnicodeError:
         raise InputError(f"{path} is cut short or mixes text encodings. Save it again as UTF-8.") from None
-    # DOS programs end a file with Ctrl-Z, and some loggers pad it with zeros.
-    text = text.rstrip("\x1a\x00")
+    # DOS programs end a file with Ctrl-Z.
+    text = text.rstrip("\x1a")
     if _CONTROL.search(text, 0, 65536):
         raise InputError(f"{path} is not a text file. Give {kind}.")
+    if (zero := text.find("\0")) >= 0:
+        line = plain_lines(text[:zero]).count("\n") + 1
+        cause = (
+            f"{path} holds zero bytes from line {line}, as after a power cut or a broken copy, so some of it "
+            "may be lost. Use a sound copy. If you know that nothing is missing, delete the zeros."
+        )
+        raise InputError(Remark(cause, "damaged"))
     return plain_lines(text)
 
 
@@ -82,7 +89,8 @@ def _decode(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
-    even, odd = data[0:400:2], data[1:400:2]
+    start = data[:400].rstrip(b"\0")
+    even, odd = start[0::2], start[1::2]
     if odd.count(0) > 0.6 * len(odd):
         return data.decode("utf-16-le")
     if even.count(0) > 0.6 * len(even):

@@ -6,6 +6,7 @@ import re
 import tomllib
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeAlias, TypeVar, get_args, get_origin
 
@@ -21,6 +22,18 @@ Fault: TypeAlias = tuple[KeyPath, str]
 
 LIMIT_BYTES = 2 * MEGABYTE
 _FAULTS_SHOWN = 30
+# Far beyond any sound file. Parsing, and finding words for each fault, take long for more.
+_MOST_KEYS, _MOST_LIST_ENTRIES, _MOST_KEY_PARTS, _MOST_FAULTS = 110_000, 400_000, 20, 100
+_ODD_SPACES = "\xa0\u202f\u200b\u3000"
+# A string or a comment. One that is left open matches too, so that no text is scanned twice.
+_QUOTED = re.compile(
+    r'"""(?:[^"\\]|\\.?|"(?!""))*+"{0,5}'
+    r"|'''(?:[^']|'(?!''))*+'{0,5}"
+    r'|"(?:[^"\\\n]|\\[^\n])*+"?'
+    r"|'[^'\n]*+'?|#[^\n]*+",
+    re.DOTALL,
+)
+_LONG_KEY = re.compile(rf"(?:\.[^.=,\[\]{{}}\n]*+){{{_MOST_KEY_PARTS}}}")
 _SYNTAX_HINTS = (
     ("[“”„‘’]", 'Use straight quotes (").'),
     (r"=\s*-?\d+,\d", "Write decimals with a point, and lists in [brackets]."),
@@ -40,9 +53,10 @@ class ModelError(InputError):
     def __init__(self, source: str, faults: Sequence[Fault]) -> None:
         self.source, self.faults = source, tuple(faults)
         lines = [f"{key_name(path)}: {message}" if path else message for path, message in faults]
+        least = "at least " if len(faults) >= _MOST_FAULTS else ""
         if len(lines) > _FAULTS_SHOWN:
-            lines[_FAULTS_SHOWN:] = [f"... and {len(lines) - _FAULTS_SHOWN} more."]
-        many = f"{source} has {len(faults)} faults:\n  " + "\n  ".join(lines)
+            lines[_FAULTS_SHOWN:] = [f"... and {least}{len(lines) - _FAULTS_SHOWN} more."]
+        many = f"{source} has {least}{len(faults)} faults:\n  " + "\n  ".join(lines)
         super().__init__(f"{source}: {lines[0]}" if len(lines) == 1 else many)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -62,20 +76,31 @@ def load_toml(path: Path | str) -> dict[str, Any]:
     """The file's tables as they stand, for a caller that adds to them before `validate_model`."""
     text = read_text(Path(path), LIMIT_BYTES, "a TOML file")
     # macOS may store an accent apart from its letter, and equal names would then differ.
-    lines = unicodedata.normalize("NFC", text).split("\n")
-    while True:
-        try:
-            return tomllib.loads("\n".join(lines))
-        except RecursionError:
-            raise InputError(f"{path} nests its lists or tables too deeply.") from None
-        except ValueError as error:
-            place = re.search(r"line (\d+), column (\d+)", str(error))
-            row, column = (int(place[1]) - 1, int(place[2]) - 1) if place else (len(lines) - 1, 0)
-            line = lines[row]
-            if not (place and line[column : column + 1] in ("\xa0", "\u202f", "\u200b", "\u3000")):
-                raise InputError(_syntax_message(path, row, line, error)) from None
-            # Text copied from a web page or a mail has spaces that only look like spaces.
-            lines[row] = f"{line[:column]} {line[column + 1 :]}"
+    text = unicodedata.normalize("NFC", text)
+    _require_modest(path, _QUOTED.sub('""', text))
+    # Text copied from a web page or a mail has spaces that only look like spaces.
+    text = re.sub(
+        f"{_QUOTED.pattern}|([{_ODD_SPACES}])", lambda m: " " if m[1] else m[0], text, flags=re.DOTALL
+    )
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path} nests its lists or tables too deeply.") from None
+    except ValueError as error:
+        lines, place = text.split("\n"), re.search(r"line (\d+), column", str(error))
+        row = int(place[1]) - 1 if place else len(lines) - 1
+        raise InputError(_syntax_message(path, row, lines[row][:1000], error)) from None
+
+
+def _require_modest(path: Path | str, unquoted: str) -> None:
+    if _LONG_KEY.search(unquoted):
+        raise InputError(f"{path} has a key of over {_MOST_KEY_PARTS} parts. Is it the right file?")
+    keys = unquoted.count("=") + unquoted.count("[") - unquoted.count("[[")
+    if keys > _MOST_KEYS or unquoted.count(",") > _MOST_LIST_ENTRIES:
+        raise InputError(
+            f"{path} has over {_MOST_KEYS:,} keys or {_MOST_LIST_ENTRIES:,} entries of lists. "
+            "Is it the right file? If so, split it."
+        )
 
 
 def _syntax_message(path: Path | str, row: int, line: str, error: ValueError) -> str:
@@ -117,6 +142,7 @@ def _fold(name: object) -> str:
     return re.sub(r"[\s_-]+", "_", str(name).strip().casefold())
 
 
+@cache
 def allowed_types(annotation: Any) -> list[Any]:
     """The types that an annotation allows, with unions and Annotated unwrapped."""
     origin = get_origin(annotation)
@@ -127,6 +153,7 @@ def allowed_types(annotation: Any) -> list[Any]:
     return [annotation]
 
 
+@cache
 def _keys(annotation: Any) -> dict[str, Any]:
     """The keys of the models that an annotation allows, each with its own annotation."""
     models = [o for o in allowed_types(annotation) if not get_origin(o) and hasattr(o, "model_fields")]
@@ -176,6 +203,8 @@ def _tidy(value: Any, annotation: Any, path: KeyPath, faults: list[Fault]) -> An
 def _faults(error: ValidationError, model: type[BaseModel], mapping: Mapping[str, Any]) -> Iterator[Fault]:
     messages: dict[KeyPath, list[str]] = {}
     for detail in error.errors(include_url=False):
+        if len(messages) >= _MOST_FAULTS:
+            break
         path, table = _locate(detail, model, mapping)
         # pydantic counts a list without its faulty entries, and so calls it too short as well.
         if detail["type"] == "too_short" and len(detail["input"]) >= detail["ctx"]["min_length"]:

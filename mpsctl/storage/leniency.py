@@ -4,7 +4,7 @@ import dataclasses
 import warnings
 from collections.abc import Mapping
 from datetime import datetime
-from typing import Any, Literal, TypeVar, get_args, get_origin
+from typing import Any, Literal, TypeVar, cast, get_args, get_origin
 
 from pydantic import AwareDatetime, BaseModel
 
@@ -28,9 +28,10 @@ class LenientReader:
         self.unknown_keys += [key_name((*path, key)) for key in stored if key not in kind.model_fields]
         values = {}
         for key, field in kind.model_fields.items():
+            kinds = allowed_types(cast(Any, field.annotation))
             if stored.get(key) is not None:
-                values[key] = self._value(allowed_types(field.annotation), stored[key], (*path, key))
-            elif key in stored and type(None) in allowed_types(field.annotation):
+                values[key] = self._value(kinds, stored[key], (*path, key))
+            elif key in stored and type(None) in kinds:
                 values[key] = None
             elif field.is_required():
                 if not self.may_lack_keys:

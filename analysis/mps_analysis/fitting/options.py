@@ -10,6 +10,7 @@ from mps_analysis.errors import InputError
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.models import MODEL_NAMES
 from mps_analysis.particles import PAPER_MATERIAL, Material
+from mps_analysis.plausible import require_plausible
 
 TransferName = Literal["free", "shared", "delay"]
 Method = Literal["joint", "alternating"]
@@ -52,6 +53,7 @@ class FitOptions:
             raise InputError(f"The threshold is {self.threshold:g}, but must be a finite number, 0 or more.")
         if self.highest_harmonic < 2:
             raise InputError(f"The highest harmonic is {self.highest_harmonic}, but must be at least 2.")
+        require_plausible("highest harmonic", self.highest_harmonic)
         if self.draws != 0 and not _FEWEST_DRAWS <= self.draws <= _MOST_DRAWS:
             raise InputError(
                 f"The number of draws is {self.draws}, but must be {_FEWEST_DRAWS} to {_MOST_DRAWS}, "

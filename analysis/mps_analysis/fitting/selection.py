@@ -10,6 +10,7 @@ from mps_analysis.arrays import FloatArray, IntArray
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
 from mps_analysis.fitting.options import FitOptions
+from mps_analysis.models.limits import require_viscosity
 from mps_analysis.signal import Signal
 
 
@@ -110,6 +111,8 @@ def _with_viscosity(signals: Sequence[Signal]) -> tuple[list[Signal], list[str]]
             "No sample has a viscosity, and a fit needs it. Give viscosity_mpa_s or glycerol_vol_percent "
             "(water is 0.89 mPa s at 25 °C)."
         )
+    for signal in usable:
+        require_viscosity(signal.viscosity_pa_s or 0)
     unknown = [signal.sample or signal.label for signal in signals if signal.viscosity_pa_s is None]
     return usable, [f"Left out, since the viscosity is not given: {listed(unknown)}."] if unknown else []
 

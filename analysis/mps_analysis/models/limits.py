@@ -5,6 +5,7 @@ import math
 from mps_analysis.drive import Window
 from mps_analysis.errors import InputError, require_positive
 from mps_analysis.particles import Material, Particles
+from mps_analysis.plausible import require_plausible
 
 # Requests are rounded up to a level, so that nearby ones share a table and get the very same numbers.
 HARMONIC_LEVELS = (49, 101, 201, 513)
@@ -29,6 +30,7 @@ def require_viscosity(viscosity_pa_s: float) -> None:
     """Infinity is allowed: it means an immobilised sample."""
     if viscosity_pa_s != math.inf:
         require_positive("The viscosity", viscosity_pa_s * 1e3, "mPa s")
+        require_plausible("viscosity", viscosity_pa_s)
 
 
 def require_window(window: Window) -> None:
@@ -37,6 +39,7 @@ def require_window(window: Window) -> None:
             f"The window has {window.ramp_periods} ramp, {window.skipped_periods} skipped and "
             f"{window.kept_periods} kept periods, but none may be negative and at least 1 must be kept."
         )
+    require_plausible("number of periods", window.skipped_periods, window.kept_periods)
     if window.ramp_periods > _LONGEST_RAMP:
         raise InputError(
             f"The ramp has {window.ramp_periods} periods, but the models stop at {_LONGEST_RAMP}."
@@ -44,6 +47,7 @@ def require_window(window: Window) -> None:
 
 
 def require_solvable(particles: Particles, peak_t: float, material: Material, temperature_k: float) -> None:
+    require_plausible("temperature", temperature_k)
     for name, values, limit, remedy in (
         (
             "ξ = Ms Vc B/kT",
