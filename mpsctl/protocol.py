@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PrivateAttr, 
 from mps_analysis.drive import SHAPE_HARMONICS, SINE, Drive, Waveform
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
+from mps_analysis.plausible import require_plausible
 from mpsctl.fileio.new_files import new_file
 from mpsctl.fileio.toml import load_model, validate_model
 from mpsctl.fileio.waveform import read_waveform_points
@@ -30,6 +31,8 @@ def _printable(name: str) -> str:
 def _viscosity(value: float) -> float:
     if not value > 0:
         raise ValueError("must be above 0 (inf means an immobilised sample)")
+    if value < math.inf:
+        require_plausible("viscosity", value * 1e-3)
     return value
 
 
