@@ -109,6 +109,7 @@ def require_known_version(source: str, found: object, newest: int) -> None:
     if isinstance(found, bool) or not isinstance(found, int | float) or found < 1 or found % 1:
         raise InputError(f"{source}: format_version is {found!r}, but must be a whole number from 1.")
     if found > newest:
+        shown = f"{min(found, 1e99):g}"
         raise InputError(
-            f"{source} has format_version {found:g}, but this mpsctl reads up to {newest}. Update mpsctl."
+            f"{source} has format_version {shown}, but this mpsctl reads up to {newest}. Update mpsctl."
         )

@@ -124,7 +124,7 @@ def validate_model(mapping: Mapping[str, Any], model: type[Model], source: str) 
     newest = version.default if version and isinstance(version.default, int) else 1
     for key in [key for key in tidy if _fold(key) == "format_version"]:
         stated = tidy.pop(key)
-        stated = int(stated) if isinstance(stated, str) and stated.isdecimal() else stated
+        stated = int(stated) if isinstance(stated, str) and re.fullmatch(r"\d{1,9}", stated) else stated
         require_known_version(source, stated, newest)
         tidy |= {key: int(stated)} if version else {}
     try:

@@ -1,4 +1,6 @@
+import json
 import shutil
+import zlib
 from pathlib import Path
 
 import h5py
@@ -87,8 +89,28 @@ def test_plain_h5py_gives_the_harmonics_by_the_documented_recipe(path):
     assert 2 * abs(current[1]) * facts["sensitivity_t_per_a"] == pytest.approx(0.01, rel=1e-3)
 
 
-def test_a_run_of_format_1_still_opens():
-    run = Run(Path(__file__).parents[2] / "formats" / "run-1.h5")
+def test_plain_h5py_finds_all_of_format_1_in_a_new_run_and_checks_it_by_the_documented_recipe(path):
+    def kinds(node):
+        found = {
+            f"@{name}": (type(value), np.asarray(value).dtype.kind) for name, value in node.attrs.items()
+        }
+        return found | {
+            name: getattr(inner, "dtype", None) for name, inner in node.items() if "pulse_" not in name
+        }
+
+    with h5py.File(Path(__file__).parents[2] / "formats" / "run-1.h5") as old, h5py.File(path) as new:
+        for name in ("/", "acquisitions/000001", "log/000000"):
+            assert kinds(old[name]).items() <= kinds(new[name]).items()
+        entry = new["acquisitions/000001"]
+        table, signal_v = json.loads(entry.attrs["checksums"]), entry["signal_v"][()]
+    label = f"/acquisitions/000001 signal_v f4x2x{signal_v.shape[1]} "
+    assert int(table["signal_v"], 16) == zlib.crc32(label.encode() + signal_v.tobytes())
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_run_of_each_format_still_opens(version):
+    run = Run(Path(__file__).parents[2] / "formats" / f"run-{version}.h5")
+    assert run.info(verify=True)["damaged"] == []
     assert (run.status, run.simulated, run.rig.name) == ("complete", True, "simulated")
     assert [sample.name for sample in run.samples] == ["water", "added µ"]
     water, added = run.signals()
