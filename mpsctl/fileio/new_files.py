@@ -84,12 +84,12 @@ def existing_parent(path: Path) -> Path:
 
 def require_new(path: Path) -> None:
     """Refuse a path that cannot become a new file. Call it before long work, so that none is wasted."""
-    _require_unused(path)
     folder = existing_parent(path)
     for name in path.absolute().relative_to(folder).parts:
         is_too_long = len(name if sys.platform == "win32" else os.fsencode(name)) > _LONGEST_NAME
         if is_too_long or "\0" in name or (sys.platform == "win32" and _NO_WINDOWS_NAME.fullmatch(name)):
             raise InputError(f"{path} cannot be written: this system allows no name like {name[:60]!r}.")
+    _require_unused(path)
     try:
         # Only trying tells, as rights on Windows and on shares are not what they seem.
         with _vanishing_file(folder):
