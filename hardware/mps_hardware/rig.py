@@ -1,18 +1,26 @@
 """What a rig file says: instruments, wiring, limits, and the calibration records in force."""
 
-from typing import Annotated, Any, Literal, Self, TypeAlias
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from mps_hardware.checked_model import CheckedModel
+from mps_hardware.daq import DAQ_DRIVERS
 from mps_hardware.errors import RigRefusal
 from mps_hardware.receive import GAINS, HIGH_PASS_CORNERS_HZ, LOW_PASS_CORNERS_HZ, ReceiveSettings
 from mps_hardware.records import Records
-from mps_hardware.section import Section
 from mps_hardware.simulation_settings import Simulation
 
 FORMAT_VERSION = 1
+
+if TYPE_CHECKING:
+    _DriverName = str
+else:
+    _DriverName = Literal[tuple(DAQ_DRIVERS)]
 
 # "?" stands for a value that only the rig's owner knows. Such a rig loads, but is never driven.
 _Askable = BeforeValidator(lambda value: None if value == "?" else value)
@@ -28,8 +36,8 @@ _QUESTIONS = {
 }
 
 
-class DaqSection(Section):
-    driver: Literal["ni", "simulated"] = "ni"
+class DaqSection(CheckedModel):
+    driver: _DriverName = "ni"
     device: str = "Dev1"
     output: str = "ao0"
     signal_input: str = "ai0"
@@ -48,20 +56,23 @@ class DaqSection(Section):
             raise ValueError(f"signal_input and current_input are both {self.signal_input}, but must differ")
         return self
 
+    def load_driver(self) -> ModuleType:
+        return import_module(DAQ_DRIVERS[self.driver])
 
-class Amplifier(Section):
+
+class Amplifier(CheckedModel):
     model: str = ""
     mode: Annotated[Literal["voltage", "current"] | None, _Askable]
     gain: OwnersNumber
 
 
-class Coil(Section):
+class Coil(CheckedModel):
     inductance_uh: OwnersNumber
     resistance_ohm: OwnersNumber
     sensitivity_mt_per_a: OwnersNumber
 
 
-class CurrentMonitor(Section):
+class CurrentMonitor(CheckedModel):
     model: str = ""
     mv_per_a: OwnersNumber
     max_output_v: PositiveFloat = 6
@@ -76,7 +87,7 @@ class CurrentMonitor(Section):
         return np.divide(s_hz, s_hz + self.high_pass_hz, out=np.zeros_like(s_hz), where=s_hz != 0)
 
 
-class PreamplifierSection(Section):
+class PreamplifierSection(CheckedModel):
     driver: Literal["sr560", "manual", "simulated"] = "manual"
     resource: str | None = None  # A VISA name, such as "ASRL3::INSTR".
     address: Annotated[int, Field(ge=0, le=3)] | None = None  # None speaks to every unit on the line.
@@ -105,7 +116,7 @@ class PreamplifierSection(Section):
         return faults
 
 
-class GaussmeterSection(Section):
+class GaussmeterSection(CheckedModel):
     driver: Literal["lakeshore475", "manual", "simulated"] = "manual"
     resource: str | None = None
     baud_rate: Annotated[int, Field(gt=0)] = 9600
@@ -117,7 +128,7 @@ class GaussmeterSection(Section):
         return self
 
 
-class CalibrationCoil(Section):
+class CalibrationCoil(CheckedModel):
     """A small coil in the sample's place, fed from the DAQ's output through a resistor."""
 
     turns: Annotated[int, Field(gt=0)]
@@ -129,7 +140,7 @@ class CalibrationCoil(Section):
         return self.turns * np.pi * (self.diameter_mm * 1e-3 / 2) ** 2 / self.resistance_ohm
 
 
-class Limits(Section):
+class Limits(CheckedModel):
     max_output_v: PositiveFloat
     max_current_a: PositiveFloat
     max_field_mt: PositiveFloat
@@ -144,7 +155,7 @@ class Limits(Section):
     max_current_error: Annotated[float, Field(gt=0, le=0.5)] = 0.05
 
 
-class Rig(Section):
+class Rig(CheckedModel):
     format_version: int = FORMAT_VERSION
     name: Annotated[str, Field(min_length=1)]
     description: str = ""

@@ -6,7 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from mps_analysis.errors import InputError, Remark
-from mpsctl.cli.console import JsonFlag, print_json, print_table
+from mpsctl.cli.console import print_json, print_table
+from mpsctl.cli.options import JsonFlag
 
 _CHECKSUMS = {
     "all": "yes",
@@ -14,10 +15,6 @@ _CHECKSUMS = {
     "none": "no checksums in this file, so most damage to it cannot be seen",
 }
 _MENDING = "yes: mpsctl reads it whole, but other programs may not. Add --mend"
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(info)
 
 
 def info(

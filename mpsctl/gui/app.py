@@ -10,23 +10,23 @@ from PySide6.QtCore import QSettings, QTimer
 from PySide6.QtWidgets import QApplication, QWidget
 
 from mps_hardware.exits import guard_process
-from mpsctl.gui.logic.failures import failure_of
 from mpsctl.gui.logic.worker import Worker
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.session import Session
-from mpsctl.gui.window import Window
+from mpsctl.gui.window import MainWindow
 from mpsctl.rigs.loading import load_rig
 from mpsctl.storage.run import stored_format
+from mpsctl.workflows.failures import failure_of
 
 # Painting hands the interpreter's lock back hundreds of times, and waits this long for it each time.
 _SWITCH_INTERVAL_S = 0.0002
 
 
-def open_window(settings_file: Path) -> Window:
+def open_window(settings_file: Path) -> MainWindow:
     """Needs a QApplication. Close the window's session afterwards."""
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     settings = QSettings(str(settings_file), QSettings.Format.IniFormat)
-    window = Window(Session(settings, Worker(low_priority=True), Worker()))
+    window = MainWindow(Session(settings, Worker(low_priority=True), Worker()))
     for grid in window.findChildren(ChartGrid):
         grid.prepare()
     # Styling a widget when it is first shown would stall a run.

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QHeaderView, QLineEdit, QPlainTextEdit, QSplitter,
 
 from mps_analysis.figures.style import in_order
 from mps_analysis.signal import Signal as Measured
-from mpsctl.gui.logic.catalogue import UNREADABLE, Entry, list_runs, overlay
+from mpsctl.gui.logic.catalogue import UNREADABLE, ListedRun, list_runs, overlay
 from mpsctl.gui.logic.signal_charts import signal_charts
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.session import Session
@@ -29,7 +29,6 @@ from mpsctl.gui.widgets import (
 )
 
 _MOST_ROWS = 500
-_READING = "Reading…"
 _ALL_SAMPLES = "All samples"
 
 
@@ -40,8 +39,8 @@ class RunsPage(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
-        self._entries: list[Entry] = []
-        self.shown: list[Entry] = []
+        self._entries: list[ListedRun] = []
+        self.shown: list[ListedRun] = []
         self._overlaid: list[tuple[str, Measured]] = []
         self.search = QLineEdit(
             placeholderText="Search by name, sample, tracer, operator, date or note", clearButtonEnabled=True
@@ -88,7 +87,7 @@ class RunsPage(QWidget):
         self._follow_selection()
 
     def _follow_jobs(self) -> None:
-        if self.plots.notice.text() == _READING and not self._session.is_working("overlay"):
+        if not self._overlaid and not self._session.is_working("overlay"):
             self.plots.clear()
 
     def showEvent(self, event: QShowEvent) -> None:
@@ -102,7 +101,7 @@ class RunsPage(QWidget):
         self._folder.setText(str(self._session.folder))
         self._session.read("list", "Reading runs", partial(list_runs, self._session.folder), self._listed)
 
-    def _listed(self, entries: list[Entry]) -> None:
+    def _listed(self, entries: list[ListedRun]) -> None:
         if entries != self._entries or not entries:
             self._entries = entries
             self._show_entries()
@@ -127,7 +126,7 @@ class RunsPage(QWidget):
         counted = f"{len(self.shown)} of {len(self._entries)} runs are listed."
         self.details.setPlaceholderText(counted if self._entries else "There are no runs in this folder yet.")
 
-    def _selected(self) -> list[Entry]:
+    def _selected(self) -> list[ListedRun]:
         return [
             self.shown[place] for place in sorted({index.row() for index in self.table.selectedIndexes()})
         ]
@@ -150,7 +149,7 @@ class RunsPage(QWidget):
             self._session.read("overlay", "Reading runs", partial(overlay, paths), self._overlay)
         else:
             self._session.cancel("overlay")
-        self.plots.clear(_READING if paths else "")
+        self.plots.clear("Reading…" if paths else "")
 
     def _overlay(self, named: list[tuple[str, Measured]]) -> None:
         self._overlaid = named

@@ -7,6 +7,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QLabel, QProgressBar, QPushButton
 
 from mpsctl.fileio.new_files import new_file
+from mpsctl.gui.logic.terms import in_window_terms
 from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import (
     ask_open,
@@ -116,14 +117,14 @@ class TopBar(QFrame):
         self._show_readings()
 
     def _show_readings(self) -> None:
-        station = self._session.station
-        if station.zeroing_failed:
+        rig_thread = self._session.rig_thread
+        if rig_thread.zeroing_failed:
             say(self.drive, "DRIVE UNKNOWN", "fault")
         else:
-            say(self.drive, *(("DRIVE ON", "on") if station.is_driving else ("Drive off", "")))
-        field_t = station.field_t if station.is_driving else None
+            say(self.drive, *(("DRIVE ON", "on") if rig_thread.is_driving else ("Drive off", "")))
+        field_t = rig_thread.field_t if rig_thread.is_driving else None
         say(self.field, *(("– mT", "muted") if field_t is None else (f"{field_t * 1e3:.2f} mT", "")))
-        say(self.overload, *(("OVERLOAD", "fault") if station.overloaded else ("No overload", "")))
+        say(self.overload, *(("OVERLOAD", "fault") if rig_thread.overloaded else ("No overload", "")))
 
 
 class Banner(QFrame):
@@ -155,7 +156,7 @@ class Banner(QFrame):
     def _show(self, level: str, text: str) -> None:
         if self.level == "alarm" and level != "alarm":
             return
-        self.level = level
+        self.level, text = level, in_window_terms(text)
         shown = "\n".join(text[:_LONGEST_MESSAGE].splitlines()[:5])
         say(
             self.message,

@@ -12,9 +12,8 @@ import numpy as np
 from mps_hardware import ownership
 from mps_hardware.bench import open_bench
 from mps_hardware.calibrating.common import single_input_rate_hz
-from mps_hardware.cards import CARDS
 from mps_hardware.clock import input_mode
-from mps_hardware.daq import DaqLimits, InputName
+from mps_hardware.daq import CardCheck, DaqLimits, InputName
 from mps_hardware.errors import RigFault, RigRefusal
 from mps_hardware.records import RECORD_TYPES
 from mps_hardware.rig import Rig
@@ -33,7 +32,7 @@ _WITHOUT_RECORD = {
 
 
 @dataclass(frozen=True)
-class Finding:
+class SetupFinding:
     """A `fault` keeps the rig from measuring. A `warning` does not, but deserves a look."""
 
     status: Literal["ok", "warning", "fault"]
@@ -41,7 +40,7 @@ class Finding:
     text: str
 
 
-def doctor(rig: Rig | Path | str) -> list[Finding]:
+def doctor(rig: Rig | Path | str) -> list[SetupFinding]:
     """Check the rig file, card, instruments and records. If all is well, listen with the drive off."""
     rig = rig if isinstance(rig, Rig) else load_rig(rig)
     is_free = not ownership.is_owned(rig)
@@ -51,7 +50,7 @@ def doctor(rig: Rig | Path | str) -> list[Finding]:
         findings += _run("gaussmeter", _gaussmeter, rig)
     else:
         text = f"{rig.daq.device} is in use by another mpsctl window or script, so no instrument was checked."
-        findings.append(Finding("fault", "DAQ", text))
+        findings.append(SetupFinding("fault", "DAQ", text))
     if not any(finding.status == "fault" for finding in findings):
         findings += _run("inputs", _inputs, rig)
     return findings + _run("protection", _protection, rig) + _run("calibration", _records, rig)
@@ -60,14 +59,14 @@ def doctor(rig: Rig | Path | str) -> list[Finding]:
 _Remarks = Iterator[tuple[Literal["ok", "warning", "fault"], str]]
 
 
-def _run(topic: str, check: Callable[[Rig], _Remarks], rig: Rig) -> list[Finding]:
+def _run(topic: str, check: Callable[[Rig], _Remarks], rig: Rig) -> list[SetupFinding]:
     """A check that ends in an error keeps what it had found, and does not keep the others from running."""
     findings = []
     try:
         for status, text in check(rig):
-            findings.append(Finding(status, topic, text))
+            findings.append(SetupFinding(status, topic, text))
     except (RigFault, RigRefusal) as error:
-        findings.append(Finding("fault", topic, str(error)))
+        findings.append(SetupFinding("fault", topic, str(error)))
     return findings
 
 
@@ -79,16 +78,11 @@ def _rig_file(rig: Rig) -> _Remarks:
 
 
 def _card(rig: Rig) -> _Remarks:
-    if rig.is_simulated:
-        yield from _capabilities(rig, CARDS[rig.simulation.card])
-        return
-    from mps_hardware.drivers import ni, ni_checks
-
-    yield "ok", f"{ni_checks.find_card(rig.daq)} knows {rig.daq.device}."
-    yield from _capabilities(rig, ni.NiDaq(rig.daq).limits())
-    with ownership.own(rig):
-        faults = ni_checks.channel_faults(rig.daq) or ni_checks.resource_faults(rig.daq)
-    yield from (("fault", fault) for fault in faults)
+    card: CardCheck = rig.daq.load_driver().check(rig)
+    if card.found:
+        yield "ok", card.found
+    yield from _capabilities(rig, card.limits)
+    yield from (("fault", fault) for fault in card.faults)
 
 
 def _capabilities(rig: Rig, card: DaqLimits) -> _Remarks:

@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path, PureWindowsPath
-from typing import Any
+from typing import Any, TypeAlias
 
 import h5py
 
@@ -21,6 +21,7 @@ from mpsctl.storage import mirror, reading
 from mpsctl.storage.checksums import write_values
 from mpsctl.storage.leniency import despite_limits
 
+Fits: TypeAlias = Fit | Sequence[Fit] | Path | str
 FORMAT, FORMAT_VERSION = "mpsctl-fit", 2
 
 
@@ -96,6 +97,13 @@ def load_fit(path: Path | str, tracer: str | None = None) -> Fit:
         wanted = "Name one of them with --tracer." if tracer is None else f"It has no tracer {tracer!r}."
         raise InputError(f"{path} holds fits of {names}. {wanted}")
     return matching[0]
+
+
+def read_fits(source: Fits, tracer: str | None = None) -> list[Fit]:
+    """`tracer` chooses among the fits of a file."""
+    if isinstance(source, Path | str):
+        return load_fits(source) if tracer is None else [load_fit(source, tracer)]
+    return [source] if isinstance(source, Fit) else list(source)
 
 
 def describe_fits(path: Path | str) -> dict[str, Any]:

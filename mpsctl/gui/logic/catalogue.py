@@ -11,20 +11,20 @@ from pathlib import Path
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import InputError
 from mps_analysis.signal import Signal
-from mpsctl.exchange.inputs import is_run
+from mpsctl.exchange.readers import RUN, is_run
 from mpsctl.fileio.new_files import unused_path
+from mpsctl.gui.logic.terms import in_window_terms
 from mpsctl.protocol import Protocol
 from mpsctl.storage import layout
 from mpsctl.storage.run import Run
 
 _DEEPEST = 2
-_SUFFIXES = (".h5", ".hdf5")
 _LONGEST_STEM = 60
 UNREADABLE = "unreadable"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Entry:
+class ListedRun:
     path: Path
     started: str = ""  # Local time.
     name: str
@@ -51,7 +51,7 @@ def file_stem(name: str) -> str:
     return re.sub(r"[\W_]+", "-", name)[:_LONGEST_STEM].strip("-") or "unnamed"
 
 
-def list_runs(folder: Path, *, progress: Progress) -> list[Entry]:
+def list_runs(folder: Path, *, progress: Progress) -> list[ListedRun]:
     """Newest first, down to two folders below. A damaged file is listed with its cause."""
     paths, entries = list(_candidates(folder, _DEEPEST)), []
     for done, path in enumerate(paths):
@@ -60,23 +60,25 @@ def list_runs(folder: Path, *, progress: Progress) -> list[Entry]:
             if is_run(path):
                 entries.append(_entry(Run(path)))
         except (InputError, OSError) as error:
-            entries.append(Entry(path=path, name=path.name, status=UNREADABLE, details=str(error)))
+            entries.append(
+                ListedRun(path=path, name=path.name, status=UNREADABLE, details=in_window_terms(str(error)))
+            )
     return sorted(entries, key=lambda entry: (entry.started, entry.path), reverse=True)
 
 
 def _candidates(folder: Path, depth: int) -> Iterator[Path]:
     _, folders, files = next(os.walk(folder), ("", [], []))
-    yield from (folder / name for name in files if name.lower().endswith(_SUFFIXES) and name[0] != ".")
+    yield from (folder / name for name in files if name.lower().endswith(RUN.suffixes) and name[0] != ".")
     for name in folders if depth else ():
         if name[0] != ".":
             yield from _candidates(folder / name, depth - 1)
 
 
-def _entry(run: Run) -> Entry:
-    info = run.info()
+def _entry(run: Run) -> ListedRun:
+    info = run.info() | {"status": in_window_terms(run.status)}
     facts = {
         "File": run.path.name,
-        "Status": f"{run.status}, {info['acquisitions_done']} of {info['acquisitions_planned']} acquisitions",
+        "Status": "{status}, {acquisitions_done} of {acquisitions_planned} acquisitions".format_map(info),
         "Rig": run.rig.name + (" (simulated data)" if run.simulated else ""),
         "Mode": run.protocol.mode,
         "Operator": run.protocol.operator,
@@ -86,7 +88,7 @@ def _entry(run: Run) -> Entry:
         "Notes": " ".join(filter(None, [run.protocol.notes, *(sample.notes for sample in run.samples)])),
         "Warnings": " ".join(run.warnings),
     }
-    return Entry(
+    return ListedRun(
         path=run.path,
         started=f"{datetime.fromisoformat(run.started_utc).astimezone():%Y-%m-%d %H:%M}",
         name=run.protocol.name,
@@ -114,9 +116,8 @@ def _signals(path: Path, _changed_ns: int) -> list[Signal]:
     return Run(path).signals()
 
 
-def run_to_resume(path: Path, *, progress: Progress) -> tuple[Protocol, list[Signal]]:
+def run_to_resume(path: Path) -> tuple[Protocol, list[Signal]]:
     """Its protocol, whose files are looked for beside it, and what it has measured."""
-    progress("Reading the run", 0, 1)
     run = Run(path)
     if run.status == layout.COMPLETE:
         raise InputError(f"{path.name} is complete, so there is nothing to resume.")

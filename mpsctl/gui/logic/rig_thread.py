@@ -16,11 +16,11 @@ from mps_hardware.simulated.rig import SimulatedRig
 from mps_hardware.waveform import one_period
 from mpsctl.acquisition.acquire import acquire
 from mpsctl.acquisition.messages import Control, OnEvent, Prompt
-from mpsctl.gui.logic.failures import Failure, failure_of
 from mpsctl.gui.logic.live import Live
 from mpsctl.protocol import Protocol
 from mpsctl.rigs.calibrating import Calibration, calibrate
 from mpsctl.storage.run import Run
+from mpsctl.workflows.failures import Failure, failure_of
 
 _POLL_S = 0.02
 
@@ -36,7 +36,7 @@ class Question:
     replies: queue.SimpleQueue[bool | float] = field(default_factory=queue.SimpleQueue)
 
 
-class Station:
+class RigThread:
     """`on_question` hears each question, and None once it is settled. It is called in the rig's thread."""
 
     def __init__(self, on_question: Callable[[Question | None], None]) -> None:

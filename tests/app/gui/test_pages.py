@@ -61,7 +61,7 @@ def test_a_refused_drive_never_reaches_the_rig_and_an_overload_shows_until_the_g
     user.fill(bench.drive_form, amplitude_mt="100")
     assert "25" in bench.refusal.text()
     user.wait_for_pulses()
-    assert user.session.station.field_t == pytest.approx(0.01, rel=0.01)
+    assert user.session.rig_thread.field_t == pytest.approx(0.01, rel=0.01)
     user.fill(bench.drive_form, amplitude_mt="10")
     user.fill(bench.receive_form, gain="50000")
     user.wait(lambda: bar.overload.text() == "OVERLOAD")
@@ -102,7 +102,7 @@ def test_errors_show_beside_their_fields_and_keep_the_run_from_starting(user):
     user.checked()
     assert "1" in editor.averaging.errors["pulses"].text()
     assert "250,1000" in editor.study.errors["drive.frequencies_hz"].text()
-    assert "150" in user.cell(1, 8) and not user.cell(0, 8)
+    assert "100" in user.cell(1, 8) and not user.cell(0, 8)
     assert not editor.start_button.isEnabled()
 
     user.enter_protocol()
