@@ -125,10 +125,10 @@ def mangled(parser: Parser, seed: int) -> bytes:
     return content if chance.random() < 0.95 else content[:at] + chance.randbytes(3) + content[at:]
 
 
-def end_of_parsing(parser: Parser, seed: int, folder: Path) -> str:
-    """ "read" or "refused". Anything else is raised."""
+def end_of_parsing(parser: Parser, content: bytes, folder: Path) -> str:
+    """Either `read` or `refused`. Anything else is raised."""
     path = folder / f"file{parser.suffix}"
-    path.write_bytes(mangled(parser, seed))
+    path.write_bytes(content)
     try:
         with warnings.catch_warnings(action="ignore"):
             parser.read(path)
@@ -141,10 +141,11 @@ def fuzz(name: str, minutes: float, folder: Path) -> int:
     ends: Counter[str] = Counter()
     last_s = time.process_time() + 60 * minutes
     for seed in itertools.count():
+        content = mangled(PARSERS[name], seed)
         if (start_s := time.process_time()) > last_s:
             break
         try:
-            end = end_of_parsing(PARSERS[name], seed, folder)
+            end = end_of_parsing(PARSERS[name], content, folder)
         except Exception as error:
             ours = [
                 frame

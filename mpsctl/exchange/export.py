@@ -19,7 +19,7 @@ from mpsctl.fileio.mat import write_mat
 from mpsctl.fileio.new_files import require_new
 from mpsctl.storage import reduction
 from mpsctl.storage.fit_file import read_fits
-from mpsctl.storage.run import Run, acquisitions_in_force, bursts_of, headers_of
+from mpsctl.storage.run import Run, spectra_in_force
 
 _FORMATS = ("csv", "mat", "mdf")
 
@@ -112,9 +112,7 @@ def _study(run: Run) -> MdfStudy:
 def _measurements(run: Run) -> Iterator[Measurement]:
     """Each signal of a run with its uncorrected frames: empty, sample, empty."""
     for sample in run.samples:
-        indices = acquisitions_in_force(run, sample)
-        spectra = [reduction.reduce(headers_of(run)[i], bursts_of(run, i)) for i in indices]
-        for triplet in reduction.triplets(spectra):
+        for triplet in reduction.triplets(spectra_in_force(run, sample)):
             parts = [part for part in (triplet.before, triplet.sample, triplet.after) if part]
             yield Measurement(
                 signal=reduction.to_signal(sample, triplet, run.simulated),

@@ -146,14 +146,6 @@ class Run:
         headers = dict(self._file.entries(layout.ACQUISITIONS, lambda entry, _: layout.read_header(entry)))
         return list(headers), list(headers.values())
 
-    def _each_bursts(self, indices: Sequence[int]) -> Iterator[tuple[int, Bursts]]:
-        numbers, headers = self._acquisitions
-        index_of = {numbers[index]: index for index in indices}
-        found = self._file.entries(
-            layout.ACQUISITIONS, lambda entry, n: layout.read_bursts(entry, headers[index_of[n]]), index_of
-        )
-        return ((index_of[number], bursts) for number, bursts in found)
-
     def _lost(self) -> dict[int, list[Header]]:
         """For each damaged acquisition: its header or, where that is lost too, those on either side."""
         numbers, headers = self._acquisitions
@@ -245,8 +237,18 @@ def headers_of(run: Run) -> list[Header]:
     return run._acquisitions[1]
 
 
+def sound_bursts(run: Run, indices: Iterable[int]) -> Iterator[tuple[int, Bursts]]:
+    """One at a time, with its index. Damaged ones are passed over."""
+    numbers, headers = run._acquisitions
+    index_of = {numbers[index]: index for index in indices}
+    found = run._file.entries(
+        layout.ACQUISITIONS, lambda entry, n: layout.read_bursts(entry, headers[index_of[n]]), index_of
+    )
+    return ((index_of[number], bursts) for number, bursts in found)
+
+
 def bursts_of(run: Run, index: int) -> Bursts:
-    for _, bursts in run._each_bursts([index]):
+    for _, bursts in sound_bursts(run, [index]):
         return bursts
     raise run._file.refusal(layout.entry_path(layout.ACQUISITIONS, run._acquisitions[0][index]))
 
@@ -254,25 +256,25 @@ def bursts_of(run: Run, index: int) -> Bursts:
 def sound_acquisitions(run: Run) -> dict[int, Header]:
     """By index, those whose bursts are sound too. This reads them all."""
     headers = headers_of(run)
-    return {index: headers[index] for index, _ in run._each_bursts(range(len(headers)))}
+    return {index: headers[index] for index, _ in sound_bursts(run, range(len(headers)))}
 
 
 def spectra_in_force(
     run: Run, sample: Sample, attempt: int | None = None, periods: tuple[int, int] | None = None
 ) -> list[reduction.Spectrum]:
-    headers, indices = headers_of(run), acquisitions_in_force(run, sample, attempt)
-    spectra = [reduction.reduce(headers[i], bursts, periods) for i, bursts in run._each_bursts(indices)]
+    """Of one attempt at a sample, in the order of measuring."""
+    headers, indices = headers_of(run), _acquisitions_in_force(run, sample, attempt)
+    spectra = [reduction.reduce(headers[i], bursts, periods) for i, bursts in sound_bursts(run, indices)]
     run._warn(run._damage(of_signals_only=True))
     return spectra
 
 
-def acquisitions_in_force(run: Run, sample: Sample, attempt: int | None = None) -> list[int]:
+def _acquisitions_in_force(run: Run, sample: Sample, attempt: int | None) -> list[int]:
     """Indices of the unclipped acquisitions of one attempt: by default the last whole one, else the last."""
     (numbers, headers), attempts = run._acquisitions, defaultdict(list)
     for index, header in enumerate(headers):
         if header.sample == sample.name and not header.clipped:
             attempts[header.attempt].append(index)
-    run._warn(run._damage(of_signals_only=True))
     # Damage must not bring back an attempt that the operator has replaced.
     gaps = [{(h.sample, h.attempt) for h in near} for n, near in run._lost().items() if n not in numbers]
 

@@ -10,7 +10,7 @@ from mps_analysis.drive import Drive
 from mps_analysis.fitting.selection import listed
 from mps_analysis.signal import Signal
 from mpsctl.storage import reduction
-from mpsctl.storage.run import Run, acquisitions_in_force, bursts_of, headers_of
+from mpsctl.storage.run import Run, headers_of, sound_bursts, spectra_in_force
 
 
 def own_signals(run: Run, signals: Iterable[Signal]) -> list[Signal]:
@@ -29,12 +29,9 @@ def empty_changes(run: Run | None) -> dict[tuple[str, Drive], ComplexArray]:
     """For each sample and drive that has both: the empty after it less the one before, from harmonic 1."""
     if run is None:
         return {}
-    headers, changes = headers_of(run), {}
+    changes = {}
     for sample in run.samples:
-        spectra = [
-            reduction.reduce(headers[i], bursts_of(run, i)) for i in acquisitions_in_force(run, sample)
-        ]
-        for triplet in reduction.triplets(spectra):
+        for triplet in reduction.triplets(spectra_in_force(run, sample)):
             if triplet.before and triplet.after:
                 changes[sample.name, triplet.sample.header.drive] = (
                     triplet.after.values - triplet.before.values
@@ -44,11 +41,11 @@ def empty_changes(run: Run | None) -> dict[tuple[str, Drive], ComplexArray]:
 
 def acquisition_s(run: Run, drive: Drive) -> float:
     """What one vial took at this drive by the rig's clock, with ramps and cooling."""
-    spans_s = []
-    for index, header in enumerate(headers_of(run)):
-        if header.drive == drive and header.role == "sample":
-            burst_s = (header.periods + 2 * header.ramp_periods) / drive.frequency_hz
-            spans_s.append(np.ptp(bursts_of(run, index).pulse_times_s) + burst_s)
+    headers, spans_s = headers_of(run), []
+    chosen = [i for i, header in enumerate(headers) if header.drive == drive and header.role == "sample"]
+    for index, bursts in sound_bursts(run, chosen):
+        burst_s = (headers[index].periods + 2 * headers[index].ramp_periods) / drive.frequency_hz
+        spans_s.append(np.ptp(bursts.pulse_times_s) + burst_s)
     return float(np.median(spans_s))
 
 

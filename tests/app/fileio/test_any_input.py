@@ -25,10 +25,9 @@ NO_TIME_LIMITS = settings(suppress_health_check=list(HealthCheck))
 
 @pytest.mark.parametrize("name", fuzz.PARSERS)
 def test_mangled_text_is_read_or_refused(tmp_path, name):
-    assert {fuzz.end_of_parsing(fuzz.PARSERS[name], seed, tmp_path) for seed in range(60)} == {
-        "read",
-        "refused",
-    }
+    parser = fuzz.PARSERS[name]
+    ends = {fuzz.end_of_parsing(parser, fuzz.mangled(parser, seed), tmp_path) for seed in range(60)}
+    assert ends == {"read", "refused"}
 
 
 @pytest.mark.parametrize("version", ["9" * 400, f"'{'9' * 5000}'"], ids=["number", "text"])

@@ -108,6 +108,12 @@ def test_a_damaged_empty_leaves_its_sample_with_the_other_and_a_warning(run_path
     assert "lacks its opening empty" in thin.warnings[0]
 
 
+def test_the_rest_of_a_damaged_run_is_exported(run_path, cli, tmp_path):
+    flip_signal(run_path)
+    outcome = cli("export", run_path, "--out", tmp_path / "out.mdf")
+    assert (outcome.status, len(list(tmp_path.glob("*.mdf")))) == (0, 2)
+
+
 def test_damage_does_not_bring_back_an_attempt_that_was_replaced(tmp_path):
     path, control = tmp_path / "run.h5", Control()
     second = measure(path, {3: lambda: control.repeat("water")}, control=control).signals()[0]
