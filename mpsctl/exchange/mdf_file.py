@@ -12,7 +12,8 @@ from mps_analysis.arrays import ComplexArray, IntArray
 from mps_analysis.errors import InputError
 from mpsctl.display.numbers import counted
 from mpsctl.exchange import mdf_extras
-from mpsctl.fileio.mat import refusing_damage, require_few_values
+from mpsctl.fileio import hdf5
+from mpsctl.fileio.mat import require_few_values
 from mpsctl.fileio.text import MEGABYTE, require_file, require_known_version
 
 _LIMIT_BYTES = 2000 * MEGABYTE
@@ -34,6 +35,7 @@ class MdfFile:
             return default
         dataset = self._file[name]
         require_few_values(self.path, dataset.size)
+        hdf5.require_readable(dataset)
         value = (
             dataset.asstr("utf-8", "replace")[()] if h5py.check_string_dtype(dataset.dtype) else dataset[()]
         )
@@ -116,11 +118,11 @@ def is_mdf(path: Path | str) -> bool:
     """By its name, or else by its groups."""
     path = Path(path)
     try:
-        if path.suffix.lower() == ".mdf" or not h5py.is_hdf5(path):
+        if path.suffix.lower() == ".mdf" or not hdf5.is_hdf5(path):
             return path.suffix.lower() == ".mdf"
-        with h5py.File(path, "r") as file:
+        with hdf5.reading(path) as file:
             return "version" in file and "acquisition" in file
-    except (OSError, RuntimeError):
+    except (OSError, RuntimeError, KeyError, hdf5.Damage):
         return False
 
 
@@ -128,9 +130,9 @@ def is_mdf(path: Path | str) -> bool:
 def open_mdf(path: Path) -> Iterator[MdfFile]:
     """Refusals raised within get the file's name in front."""
     require_file(path, _LIMIT_BYTES, "an MDF file")
-    if not h5py.is_hdf5(path):
+    if not hdf5.is_hdf5(path):
         raise InputError(f"{path} is no HDF5 file, so it is not in the MPI data format (MDF).")
-    with refusing_damage(path, "a valid MDF file"), h5py.File(path, "r") as file:
+    with hdf5.refusing_damage(path, "a valid MDF file"), hdf5.reading(path) as file:
         try:
             mdf = MdfFile(path, file)
             if "version" not in mdf:

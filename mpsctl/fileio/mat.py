@@ -13,7 +13,6 @@ import scipy.io
 from mps_analysis.errors import InputError
 from mpsctl.fileio import hdf5
 from mpsctl.fileio.csv_writer import FORMAT_VERSION, Record, filled_columns
-from mpsctl.fileio.hdf5 import refusing_damage
 from mpsctl.fileio.new_files import new_file
 from mpsctl.fileio.text import MEGABYTE, require_file
 
@@ -61,7 +60,7 @@ def read_arrays(path: Path, kind: str) -> dict[str, np.ndarray]:
     require_file(path, LIMIT_BYTES, kind)
     with path.open("rb") as stream:
         start = stream.read(8)
-    with refusing_damage(path, "a MAT, HDF5 or NumPy file"):
+    with hdf5.refusing_damage(path, "a MAT, HDF5 or NumPy file"):
         if hdf5.is_hdf5(path):
             content = _read_hdf5(path)
         elif start.startswith(b"\x93NUMPY"):

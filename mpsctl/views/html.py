@@ -12,7 +12,7 @@ from mps_analysis.arrays import Progress
 from mps_analysis.errors import InputError
 from mps_analysis.figures.style import FigureFormat, render
 from mpsctl.display.blocks import Plot, Table, View, cell_text
-from mpsctl.fileio.new_files import new_file, require_new
+from mpsctl.fileio.new_files import require_new, write_new_files
 
 FORMAT_VERSION = 1
 _OPEN_ROWS = 15
@@ -62,9 +62,7 @@ def write_page(
             format_version=FORMAT_VERSION,
         )
         files = {path: page.encode("utf-8", errors="replace"), **files}
-    for target, content in files.items():
-        with new_file(target) as scratch:
-            scratch.write_bytes(content)
+    write_new_files(files)
     return list(files)
 
 

@@ -4,18 +4,26 @@ import errno
 import itertools
 import os
 import shutil
-from functools import cache
+from functools import cache, partial
 
+import numpy as np
 import pytest
 import scipy.io
 from matplotlib.figure import Figure
 
 import mpsctl
+from mps_analysis.dictionary import cache as dictionary_cache
+from mps_analysis.dictionary.entry import Entry
 from mps_analysis.errors import InputError
+from mpsctl.display.blocks import Plot, Section, View
+from mpsctl.fileio.new_files import explaining_failure
+from mpsctl.fileio.toml import load_toml
 from mpsctl.gui.logic.charts import save_figure
 from mpsctl.protocol import Sample, save_protocol
+from mpsctl.rigs import loading
 from mpsctl.storage import writer as run_writer
 from mpsctl.storage.run import Run, bursts_of, headers_of
+from mpsctl.views.html import write_page
 from tests.app.fileio.failing_disk import FailingDisk
 from tests.app.storage.vials import KEPT, PROTOCOL, RIG, UNFINISHED_1, overwrite
 
@@ -30,6 +38,19 @@ def signals():
 @cache
 def fit():
     return mpsctl.load_fit(KEPT / "fit-1.h5")
+
+
+def write_page_and_figure(path):
+    view = View(
+        title="A page", sections=[Section("One", [Plot("empty", Figure, "Nothing")])], data={}, simulated=True
+    )
+    write_page(view, path, figures_dir=path.parent, figure_format="svg")
+
+
+def save_a_record(path):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(loading, "records_folder", lambda _: path.parent)
+        loading.save_record(Run(KEPT / "run-1.h5").rig.records.delay, path)
 
 
 def create_run(path):
@@ -51,6 +72,11 @@ NEW_FILES = {
         lambda path: save_protocol(PROTOCOL, path),
         lambda path: mpsctl.load_protocol(path).samples == PROTOCOL.samples,
     ),
+    "page.html": (
+        write_page_and_figure,
+        lambda path: path.read_bytes().rstrip().endswith((b"html>", b"svg>")),
+    ),
+    "record": (save_a_record, lambda path: load_toml(path)["kind"] == "delay"),
     "figure.svg": (lambda path: save_figure(Figure(), path), lambda path: b"</svg>" in path.read_bytes()),
 }
 
@@ -85,8 +111,8 @@ def without_links(monkeypatch):
 
 def check_new_file(folder, name, failure):
     write, is_whole = NEW_FILES[name]
-    expected = 2 if name == "two.mdf" else 1
-    empty = lambda: shutil.rmtree(folder, ignore_errors=True)  # noqa: E731
+    expected = 2 if name in ("two.mdf", "page.html") else 1
+    empty = partial(shutil.rmtree, folder, ignore_errors=True)
     for went_through in each_failure(lambda: write(folder / name), empty, **FAILURES[failure]):
         files = list(folder.glob("[!.]*"))
         assert all(map(is_whole, files))
@@ -152,3 +178,19 @@ def test_each_addition_to_a_run(tmp_path, addition, failure):
     for went_through in each_failure(add, prepare, **FAILURES[failure]):
         assert (state := state_of(path)) == new or (state == old and not went_through)
     assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("failure", ["once", "lasting"])
+def test_an_entry_of_the_dictionarys_cache(tmp_path, monkeypatch, failure):
+    monkeypatch.setenv("MPSCTL_CACHE_DIR", str(tmp_path / "cache"))
+    condition = mpsctl.Condition(mpsctl.Drive(1000, 0.01), mpsctl.STEADY, 300, 49)
+    entry = Entry("langevin", mpsctl.Material(), condition, (5e3,), 2e-8)
+    values = np.ones(entry.shape, complex)
+
+    def store():
+        with explaining_failure(tmp_path):
+            dictionary_cache.store(entry, values)
+
+    empty = partial(shutil.rmtree, tmp_path / "cache", ignore_errors=True)
+    for _ in each_failure(store, empty, **FAILURES[failure]):
+        assert (found := dictionary_cache.load(entry)) is None or (found == values).all()

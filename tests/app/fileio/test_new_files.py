@@ -10,7 +10,7 @@ from mps_analysis.errors import InputError
 from mpsctl.fileio import new_files
 from mpsctl.fileio.new_files import new_file, require_new
 from tests.app.fileio.test_failing_writes import without_links
-from tests.app.storage.vials import KEPT
+from tests.app.storage.vials import KEPT, copy_of
 
 KILLED_IN_MID_WRITE = """
 import os, sys, pathlib
@@ -20,8 +20,6 @@ if sys.argv[2] == "plain":
     vars(os).pop("O_TMPFILE", None), vars(os).pop("O_TEMPORARY", None)
 with new_file(pathlib.Path(sys.argv[1])) as draft:
     draft.write_bytes(b"half")
-    if isinstance(draft, pathlib.Path):
-        os._exit(9)
 """
 
 
@@ -114,3 +112,14 @@ except OSError as error:
     assert (ended.returncode, len(ended.stderr.splitlines())) == (0, 1)
     assert ended.stdout == "fit.h5 could not be written: File too large. Is the disk full or gone?\n"
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no flock")
+def test_hdf5_files_are_read_without_locks(tmp_path, cli):
+    """A lock that is held fails as one does on a share that has none."""
+    import fcntl
+
+    for name in ("run-1.h5", "fit-1.h5", "measurement-1.mdf"):
+        with copy_of(KEPT / name, tmp_path).open("rb") as held:
+            fcntl.flock(held, fcntl.LOCK_EX)
+            assert cli("info", tmp_path / name, "--verify").status == 0
