@@ -13,7 +13,7 @@ from typing import Annotated
 
 import typer
 
-from mpsctl.cli.console import note, warn
+from mpsctl.cli.console import note, warn, warned
 from mpsctl.workflows.failures import failure_of
 
 # Each has a module of its name, which holds a function of that name or a group of commands.
@@ -65,6 +65,7 @@ def _interrupt_behind(error: BaseException | None) -> BaseException | None:
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command and return its exit status. `--debug` may stand anywhere."""
+    warned.clear()
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: warn(str(message))
         try:

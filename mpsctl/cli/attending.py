@@ -4,7 +4,7 @@ import sys
 from typing import TYPE_CHECKING
 
 from mps_hardware.errors import Stopped
-from mpsctl.cli.console import note, warn
+from mpsctl.cli.console import note, printable
 from mpsctl.display.numbers import clock
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ class Terminal:
             return not repeat
         self._clear()
         choices = "[y/N]" if repeat else "and press Enter (q stops):"
-        print(f"{prompt.text} {choices} ", end="", file=sys.stderr, flush=True)
+        print(f"{printable(prompt.text)} {choices} ", end="", file=sys.stderr, flush=True)
         if not (line := sys.stdin.readline()):
             raise Stopped("\nStopped: nobody answered the prompt. --yes goes on without asking.")
         word = line.strip().lower()
@@ -34,13 +34,13 @@ class Terminal:
         count = f"[{event.acquisitions_done}/{event.acquisitions_planned}]"
         if event.kind == "started" and self._live:
             line = f"{count} {clock(event.remaining_s)} left. {event.text}"
-            print(_CLEAR_LINE + line[:79], end="", file=sys.stderr, flush=True)
+            print(_CLEAR_LINE + printable(line)[:79], end="", file=sys.stderr, flush=True)
         elif event.kind == "sample":
             self._clear()
             note(f"{count} {event.text} is measured.")
         elif event.kind in ("note", "warning", "point"):
             self._clear()
-            (warn if event.kind == "warning" else note)(event.text)
+            note(f"Warning: {event.text}" if event.kind == "warning" else event.text)
 
     def _clear(self) -> None:
         if self._live:

@@ -1,6 +1,7 @@
 """How every command talks: results on standard output; progress, notes and warnings on standard error."""
 
 import json
+import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -12,14 +13,28 @@ if TYPE_CHECKING:
     from mps_analysis.arrays import Progress
 
 _MOST_ROWS_OF_A_SERIES = 40
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+warned: set[str] = set()
+
+
+def printable(text: object) -> str:
+    """Text from a file must not steer the terminal, so its control characters are spelt out."""
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], str(text).replace("\r\n", "\n"))
+
+
+def say(*lines: object, sep: str = "\n", end: str = "\n") -> None:
+    print(*map(printable, lines), sep=sep, end=end)
 
 
 def note(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
+    print(printable(text), file=sys.stderr, flush=True)
 
 
 def warn(text: str) -> None:
-    note(f"Warning: {text}")
+    """Once in a command, though a warning may be both raised and kept with a result."""
+    if text not in warned:
+        warned.add(text)
+        note(f"Warning: {text}")
 
 
 def print_json(result: Mapping[str, Any]) -> None:
@@ -36,12 +51,12 @@ def show(view: View, as_json: bool, **files: Any) -> None:
     for section in view.sections:
         blocks = [*section.blocks, Bullets([finding.text for finding in section.further_findings])]
         if shown := [block for block in blocks if _suits_a_terminal(block)]:
-            print(f"== {view.heading(section)}")
+            say(f"== {view.heading(section)}")
         for block in shown:
             if isinstance(block, Table):
                 _show_table(block)
             elif isinstance(block, Bullets):
-                print(*block.items, sep="\n", end="\n\n")
+                say(*block.items, end="\n\n")
 
 
 def _suits_a_terminal(block: Block) -> bool:
@@ -68,13 +83,13 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Cell]
 
     table = Grid(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for name in header:
-        table.add_column(name, overflow="fold")
+        table.add_column(printable(name), overflow="fold")
     for row in rows:
-        table.add_row(*map(cell_text, row))
+        table.add_row(*(printable(cell_text(cell)) for cell in row))
     width = None if sys.stdout.isatty() else 200
     console = Console(markup=False, emoji=False, highlight=False, width=width)
     if title:
-        console.print(title)
+        console.print(printable(title))
     console.print(table)
     console.print()
 
@@ -98,7 +113,7 @@ def progress_bars() -> Iterator["Progress"]:
     def report(task: str, done: int, total: int) -> None:
         if task not in tasks:
             bars.start()
-            tasks[task] = bars.add_task(task)
+            tasks[task] = bars.add_task(printable(task))
         bars.update(tasks[task], completed=done, total=total)
 
     try:

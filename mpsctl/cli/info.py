@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from mps_analysis.errors import InputError, Remark
-from mpsctl.cli.console import print_json, print_table
+from mpsctl.cli.console import print_json, print_table, say
 from mpsctl.cli.options import JsonFlag
 
 _CHECKSUMS = {
@@ -57,7 +57,7 @@ def _show(facts: dict[str, Any]) -> None:
     for key, value in facts.items():
         if key not in lists and value not in ("", None):
             shown = ("yes" if value else "no") if isinstance(value, bool) else value
-            print(f"{key.replace('_', ' ') + ':':22}{shown}")
+            say(f"{key.replace('_', ' ') + ':':22}{shown}")
     print()
     for key, items in lists.items():
         title = key.replace("_", " ").capitalize()
@@ -65,4 +65,4 @@ def _show(facts: dict[str, Any]) -> None:
             columns = [name for name in items[0] if any(item[name] not in ("", None, []) for item in items)]
             print_table(title, columns, ([item[name] for name in columns] for item in items))
         elif items:
-            print(title, *items, sep="\n  ", end="\n\n")
+            say(title, *items, sep="\n  ", end="\n\n")

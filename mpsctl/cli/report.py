@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from mps_analysis.errors import InputError
-from mpsctl.cli.console import note, progress_bars, show
+from mpsctl.cli.console import note, progress_bars, say, show
 from mpsctl.cli.fit_options import build_options, with_fit_choices
 from mpsctl.cli.options import FigureFormatOption, FiguresOption, JsonFlag
 from mpsctl.cli.selection import selected_signals, with_selection
@@ -66,7 +66,7 @@ def report(
         if study.simulated:
             print("Simulated data.")
         for line in view.data["verdict"]:
-            print(
+            say(
                 f"{line['tracer']}: {line['text']}"
                 if line["tracer"] and len(study.tracers) > 1
                 else line["text"]
