@@ -22,6 +22,7 @@ from mps_analysis.drive import SHAPE_HARMONICS, SINE, Drive, Waveform
 from mps_analysis.errors import COLDEST_K, InputError, Remark
 from mps_analysis.glycerol import glycerol_viscosity_pa_s, glycerol_vol_percent_for
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
+from mps_analysis.plausible import require_plausible
 from mpsctl.fileio.new_files import new_file
 from mpsctl.fileio.toml import load_model, validate_model
 from mpsctl.fileio.waveform import read_waveform_points
@@ -90,6 +91,8 @@ def _printable(name: str) -> str:
 def _viscosity(value: float) -> float:
     if not value > 0:
         raise ValueError("must be above 0 (inf means an immobilised sample)")
+    if value < math.inf:
+        require_plausible("viscosity", value * 1e-3)
     return value
 
 
