@@ -4,42 +4,23 @@ Each build runs the real command in a new process, with an empty cache and nothi
 """
 
 import os
-import subprocess
 import sys
 import tempfile
-import time
 import timeit
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
-import psutil
+
+from benchmarks.commands import Cost, run, show
 
 PAPER_SIGNALS = 4680 * 6 * 6
 
 
-def build(folder: Path, options: str) -> tuple[float, float, float]:
-    """Seconds, core seconds and peak MB of one `mpsctl dictionary build`."""
-    folders = {"MPSCTL_CACHE_DIR": str(folder / "cache"), "NUMBA_CACHE_DIR": str(folder / "compiled")}
-    command = [sys.executable, "-m", "mpsctl", "dictionary", "build", "--preset", "paper", *options.split()]
-    started_s, core_s, peak_bytes = time.perf_counter(), 0.0, 0
-    process = psutil.Popen(
-        command, env=os.environ | folders, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
-    )
-    while process.poll() is None:
-        with suppress(psutil.NoSuchProcess):
-            core_s, peak_bytes = sum(process.cpu_times()[:2]), max(peak_bytes, process.memory_info().rss)
-        time.sleep(0.02)
-    if process.returncode:
-        sys.exit(process.stderr.read().decode(errors="replace"))
-    return time.perf_counter() - started_s, core_s, peak_bytes / 1e6
+def build(folder: Path, options: str) -> Cost:
+    return run(folder, "dictionary", "build", "--preset", "paper", *options.split())[1]
 
 
-def show(what: str, figures: tuple[float, float, float]) -> None:
-    print("{:<44}{:6.1f} s {:6.1f} core s {:6.0f} MB".format(what, *figures))
-
-
-def build_cold(what: str, options: str) -> tuple[float, float, float]:
+def build_cold(what: str, options: str) -> Cost:
     with tempfile.TemporaryDirectory() as folder:
         figures = build(Path(folder), options)
     show(what, figures)

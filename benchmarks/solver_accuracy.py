@@ -181,10 +181,14 @@ def fast_drives(keep: Path | None) -> None:
         )
 
 
-def deep_wells(_: Path | None) -> None:
-    """High barriers at 100 kHz and 30 mT against a random walk, as loops: harmonics 1 to 15 of M."""
+def walked(_: Path | None) -> None:
+    """Large cores at 100 kHz and 30 mT against a random walk: the loop, and its overtones to the 15th."""
     drive, window, harmonics = Drive(100e3, 30e-3), Window("burst", 0, 1, 1), np.arange(1, 16, 2)
     for core_nm, hydro_nm, anisotropy_kj_m3, viscosity_pa_s in (
+        (30, 50, 1, 1e-3),
+        (30, 50, 4, 1e-3),
+        (40, 50, 2, 1e-3),
+        (50, 60, 0.5, 1e-3),
         (30, 40, 8, 1e-3),
         (30, 35, 20, 1e-3),
         (36, 60, 10, math.inf),
@@ -200,16 +204,13 @@ def deep_wells(_: Path | None) -> None:
         walks = np.array(
             [second_period(case.particle, viscosity_pa_s, drive, harmonics, seed) for seed in range(8)]
         )
-        walked, sigma = walks.mean(axis=0) / harmonics, case.particle.sigma(DEFAULT_TEMPERATURE_K)[0]
-        own = (
-            np.linalg.norm(walks.std(axis=0, ddof=1) / harmonics)
-            / np.linalg.norm(walked)
-            / math.sqrt(len(walks))
-        )
-        print(
-            f"σ {sigma:.0f}  {case.label}: {error(fast / harmonics, walked):.1%}; the walk's own scatter is "
-            f"{own:.1%}"
-        )
+        mean, scatter = walks.mean(axis=0), walks.std(axis=0, ddof=1) / math.sqrt(len(walks))
+        parts = [
+            f"{name} {error(fast * weights, mean * weights):.1%} "
+            f"(the walk's own scatter is {error((mean + scatter) * weights, mean * weights):.1%})"
+            for name, weights in (("loop", 1 / harmonics), ("overtones", harmonics > 1))
+        ]
+        print(f"σ {case.particle.sigma(DEFAULT_TEMPERATURE_K)[0]:.0f}  {case.label}: {', '.join(parts)}")
 
 
 def main() -> None:
@@ -218,7 +219,7 @@ def main() -> None:
         "range": known_range,
         "drives": drives,
         "fast": fast_drives,
-        "deep": deep_wells,
+        "walk": walked,
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"Any of {', '.join(parts)}. The default is all.")

@@ -51,7 +51,11 @@ def test_each_example_works(tmp_path):
         input=json.dumps(commands),
         cwd=tmp_path,
         env=os.environ
-        | {"PYTHONPATH": os.pathsep.join(map(str, packages)), "MPSCTL_LOCK_DIR": str(tmp_path)},
+        | {
+            "PYTHONPATH": os.pathsep.join(map(str, packages)),
+            "MPSCTL_LOCK_DIR": str(tmp_path),
+            "MPSCTL_CACHE_DIR": str(tmp_path / "cache"),
+        },
         capture_output=True,
         encoding="utf-8",
         errors="replace",

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mps_analysis.drive import SINE, Drive, Waveform
+from mps_analysis.drive import SINE, THIRD, Drive, Waveform, Window
 from mps_analysis.errors import InputError
 from mps_analysis.harmonics import burst_harmonics, noise_of_mean, refer_to_field
 
@@ -42,3 +42,11 @@ def test_noise_ignores_drift_between_repeats():
     drifting = pulses + 50 * np.arange(3)[:, None, None]
     assert noise_of_mean(drifting).mean() == pytest.approx(np.sqrt(2 / 24), rel=0.02)
     assert noise_of_mean(pulses[:1, :1]) is None
+
+
+def test_a_window_is_what_its_name_says():
+    assert Window("third") == THIRD and THIRD.skipped_periods == 2
+    with pytest.raises(InputError, match="must be third, steady or burst"):
+        Window("stedy")
+    with pytest.raises(InputError, match="third period alone"):
+        Window("third", skipped_periods=5)

@@ -1,17 +1,18 @@
 import warnings
 
+import numpy as np
 import pytest
 
 from mps_analysis.dictionary import PAPER_GRID
 from mps_analysis.drive import THIRD, Drive
 from mps_analysis.errors import DataWarning
 from mps_analysis.models import solve
-from mps_analysis.models.validity import warn_outside_range
+from mps_analysis.models.validity import CHECKED_ERROR, warn_outside_range
 from mps_analysis.particles import PAPER_MATERIAL, Material, Particles
 
 
 @pytest.mark.parametrize("temperature_k", [278, 298.5, 330])
-@pytest.mark.parametrize("drive", [Drive(250, 10e-3), Drive(2000, 15e-3), Drive(5000, 25e-3)])
+@pytest.mark.parametrize("drive", [Drive(250, 10e-3), Drive(2000, 15e-3), Drive(25e3, 30e-3)])
 def test_the_papers_grid_is_inside_the_range(drive, temperature_k):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -22,10 +23,16 @@ def test_the_papers_grid_is_inside_the_range(drive, temperature_k):
 @pytest.mark.parametrize(
     ("particles", "drive", "material", "text"),
     [
-        (Particles(30e-9, 60e-9, 20e3), Drive(1000, 10e-3), PAPER_MATERIAL, "a 30 nm core: σ reaches 68.6"),
-        (Particles(30e-9, 60e-9, 5e3), Drive(1000, 20e-3, -20e-3), PAPER_MATERIAL, "ξ reaches 49.4"),
-        (Particles(30e-9, 60e-9, 5e3), Drive(2000, 10e-3), Material(damping=0.01), "2πf τN reaches 0.00443"),
-        (PAPER_GRID.particles, Drive(25e3, 10e-3), PAPER_MATERIAL, r"cores from \d\d nm up.*Errors of"),
+        (
+            Particles(30e-9, 60e-9, 2e3),
+            Drive(100e3, 10e-3),
+            PAPER_MATERIAL,
+            "a 30 nm core, and may err by 7%",
+        ),
+        (Particles(50e-9, 60e-9, 5e3), Drive(1000, 20e-3, -20e-3), PAPER_MATERIAL, "may err by 10%"),
+        (Particles(50e-9, 60e-9, 20e3), Drive(300e3, 10e-3), PAPER_MATERIAL, "may err by any amount"),
+        (Particles(30e-9, 60e-9, 5e3), Drive(5000, 10e-3), Material(damping=0.01), "may err by 3%"),
+        (PAPER_GRID.particles, Drive(100e3, 10e-3), PAPER_MATERIAL, "cores from 21 nm up"),
     ],
 )
 def test_one_warning_names_what_is_outside(particles, drive, material, text):
@@ -37,3 +44,14 @@ def test_one_warning_names_what_is_outside(particles, drive, material, text):
 def test_the_fast_solver_gives_that_warning():
     with pytest.warns(DataWarning, match="outside its checked range"):
         solve(Particles(20e-9, 40e-9, 2e3), 1e-3, Drive(300e3, 5e-3), THIRD, 298.5, [3])
+
+
+@pytest.mark.parametrize(("core_nm", "sigma"), [(12, 3), (20, 1)])
+def test_the_fast_solver_keeps_its_word_at_100_khz_and_30_mt(core_nm, sigma):
+    unit = Particles(core_nm * 1e-9, (core_nm + 20) * 1e-9, 1.0)
+    particle = Particles(unit.core_m, unit.hydro_m, sigma / unit.sigma(298.5))
+    setting = particle, 2e-3, Drive(100e3, 30e-3), THIRD, 298.5, [3, 5, 7, 9]
+    with warnings.catch_warnings(action="error"):
+        fast = solve(*setting)
+    full = solve(*setting, model="coupled-full")
+    assert np.linalg.norm(fast - full) < CHECKED_ERROR * np.linalg.norm(full)

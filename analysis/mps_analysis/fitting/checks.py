@@ -12,7 +12,7 @@ from mps_analysis.fitting.selection import listed
 from mps_analysis.fitting.sizes import QUANTITIES, WEIGHTINGS, is_wide, size_distribution
 from mps_analysis.fitting.verdict import POOR_RESIDUAL
 from mps_analysis.models import MODELS
-from mps_analysis.models.validity import CHECKED_ERROR, expected_errors
+from mps_analysis.models.validity import CHECKED_ERROR, expected_errors, outside_range
 
 _SLIPS = ("unit", "convention", "label")
 _HIGH_NOISE_RATIO = 5.0
@@ -151,19 +151,13 @@ def _solver_range(fit: Fit) -> list[str]:
         return []
     particles, shares = fit.options.grid.particles.take(fit.ensemble.indices), fit.ensemble.signal_weights[0]
     errors = {
-        part.drive.label: shares
-        @ expected_errors(particles, part.drive, part.temperature_k, fit.options.material)
+        part.drive: shares @ expected_errors(particles, part.drive, part.temperature_k, fit.options.material)
         for part in fit.drive_fits
     }
-    label = max(errors, key=errors.__getitem__)
-    if errors[label] <= CHECKED_ERROR:
+    drive, advice = max(errors, key=errors.__getitem__), "That shifts sizes more than predictions."
+    if errors[drive] <= CHECKED_ERROR + 1e-9:
         return []
-    size = f"{errors[label]:.0%}" if errors[label] < 0.3 else "any amount"
-    text = (
-        f"At {label} the fast solver is outside its checked range for the particles that carry weight, and "
-        f"may err by {size}. That shifts sizes more than predictions."
-    )
-    return [Remark(text, "solver")]
+    return [outside_range(drive, "the particles that carry weight", errors[drive], advice)]
 
 
 def _few_samples(fit: Fit) -> list[str]:

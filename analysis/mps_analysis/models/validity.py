@@ -1,6 +1,6 @@
-"""Where the fast solver is within about 0.6% of the full one, and a warning for everywhere else.
+"""How far the fast solver may err, and a warning wherever that is above 2%.
 
-The limits come from `python -m benchmarks.solver_accuracy range`.
+The figures come from `python -m benchmarks.solver_accuracy range fast walk`.
 """
 
 import warnings
@@ -9,48 +9,43 @@ import numpy as np
 
 from mps_analysis.arrays import FloatArray
 from mps_analysis.drive import Drive
-from mps_analysis.errors import DataWarning
+from mps_analysis.errors import DataWarning, Remark
 from mps_analysis.particles import Material, Particles
 
-MAX_SIGMA = 40
-MAX_XI = 35
-# The fast solver leaves out the lag inside a well, so its error grows in proportion to 2πf τN.
-MAX_LAG = 1.25e-3
-_ERROR_PER_LAG = 5
-
-
-def warn_outside_range(particles: Particles, drive: Drive, temperature_k: float, material: Material) -> None:
-    """Warn once if any particle takes the two-well reduction outside its checked range."""
-    sigma = particles.sigma(temperature_k)
-    xi = particles.xi_per_t(material, temperature_k) * (drive.amplitude_t + abs(drive.offset_t))
-    lag = 2 * np.pi * drive.frequency_hz * particles.neel_time_s(material, temperature_k)
-    outside, reasons = np.zeros(len(particles), dtype=bool), []
-    for name, values, limit in (("σ", sigma, MAX_SIGMA), ("ξ", xi, MAX_XI), ("2πf τN", lag, MAX_LAG)):
-        outside |= values > limit
-        if values.max() > limit:
-            reasons.append(f"{name} reaches {values.max():.3g} (checked to {limit:g})")
-    if not reasons:
-        return
-    smallest = f"{particles.core_m[outside].min() * 1e9:.3g} nm"
-    which = f"a {smallest} core" if len(particles) == 1 else f"cores from {smallest} up"
-    error = _ERROR_PER_LAG * lag.max()
-    size = (
-        f" Errors of {f'{error:.1%}' if error < 0.2 else 'any size'} are possible."
-        if lag.max() > MAX_LAG
-        else ""
-    )
-    warnings.warn(
-        f"At {drive.label} the fast solver is outside its checked range for {which}: {'; '.join(reasons)}."
-        f"{size} Check a particle that matters with `mpsctl simulate --model coupled-full`.",
-        DataWarning,
-        stacklevel=2,
-    )
-
-
 CHECKED_ERROR = 0.02
+# The fast solver leaves out the lag inside a well, so its error grows in proportion to 2πf τN.
+_ERROR_PER_LAG = 3
+# Behind so high a barrier the moment hardly moves within its well, and that lag stops counting.
+_STIFF_SIGMA = 25
+# A 50 nm core at 100 kHz and 30 mT. Nothing beyond was compared, and it counts as this far off at least.
+_MOST_LAG, _MOST_XI, _UNCHECKED_ERROR = 0.11, 190, 0.1
 
 
 def expected_errors(
     particles: Particles, drive: Drive, temperature_k: float, material: Material
 ) -> FloatArray:
-    return _ERROR_PER_LAG * 2 * np.pi * drive.frequency_hz * particles.neel_time_s(material, temperature_k)
+    """Relative, for each particle."""
+    xi = particles.xi_per_t(material, temperature_k) * (drive.amplitude_t + abs(drive.offset_t))
+    lag = 2 * np.pi * drive.frequency_hz * particles.neel_time_s(material, temperature_k)
+    errors = _ERROR_PER_LAG * lag
+    checked = np.where(particles.sigma(temperature_k) < _STIFF_SIGMA, errors, errors.clip(max=CHECKED_ERROR))
+    return np.where((lag > _MOST_LAG) | (xi > _MOST_XI), errors.clip(min=_UNCHECKED_ERROR), checked)
+
+
+def outside_range(drive: Drive, which: str, error: float, advice: str) -> Remark:
+    size = f"{error:.0%}" if error < 0.3 else "any amount"
+    text = (
+        f"At {drive.label} the fast solver is outside its checked range for {which}, and may err by {size}."
+    )
+    return Remark(f"{text} {advice}", "solver")
+
+
+def warn_outside_range(particles: Particles, drive: Drive, temperature_k: float, material: Material) -> None:
+    """Warn once for all particles."""
+    errors = expected_errors(particles, drive, temperature_k, material)
+    if errors.max() <= CHECKED_ERROR:
+        return
+    smallest = f"{particles.core_m[errors > CHECKED_ERROR].min() * 1e9:.3g} nm"
+    which = f"a {smallest} core" if len(particles) == 1 else f"cores from {smallest} up"
+    advice = "Check a particle that matters with `mpsctl simulate --model coupled-full`."
+    warnings.warn(outside_range(drive, which, errors.max(), advice), DataWarning, stacklevel=2)

@@ -1,0 +1,150 @@
+"""The verdict names the likeliest cause of trouble before its symptoms."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from mps_analysis.drive import Drive
+from mps_analysis.errors import InputError, kind_of
+from mps_analysis.fitting import size_distribution
+from mps_analysis.fitting.screening import unit_doubts
+from mps_analysis.measured_transfer import MeasuredTransfer
+from mps_analysis.particles import Particles
+from tests.analysis.fitting.synthetic import (
+    DRIVES,
+    GRID,
+    OFF_GRID,
+    VISCOSITIES,
+    band_pass,
+    changed,
+    delayed,
+    quick_fit,
+    study,
+    worst_error,
+)
+
+CASES = Path(__file__).parents[1] / "data"
+
+
+def kinds(result):
+    return [kind_of(text) for text in result.warnings]
+
+
+def named(signals):
+    return [replace(signal, sample=f"vial-{signal.viscosity_pa_s * 1e3:g}") for signal in signals]
+
+
+@pytest.mark.parametrize(("true", "typed"), [(3e-3, 30e-3), (8e-3, 0.8e-3), (0.89e-3, 8.9e-3)])
+def test_a_slipped_decimal_point_is_blamed_on_its_own_vial(true, typed):
+    result = quick_fit(changed(named(study()), only=true, viscosity_pa_s=typed))
+    assert result.verdict.kind == "label"
+    assert result.verdict.text.startswith(f"vial-{true * 1e3:g} seems mislabelled")
+    assert float(result.verdict.text.split("behaves like ")[1].split()[0]) == pytest.approx(
+        true * 1e3, rel=0.1
+    )
+    assert "gain" not in kinds(result)
+    assert not size_distribution(result, "core", "volume").is_fixed
+
+
+def test_an_absent_vial_is_named_and_left_out():
+    signals = named(study(gains=[1, 1, 0, 1, 1]))
+    result = quick_fit(signals)
+    assert result.verdict.text.startswith("vial-3 seems absent")
+    assert 3e-3 not in result.viscosities_pa_s
+    assert worst_error(result) < 0.003
+
+
+def rounded(signal):
+    parts = [float(f"{part:.5g}") for part in signal.values.view(float)]
+    return replace(signal, values=np.array(parts).view(complex), sample="export")
+
+
+@pytest.mark.parametrize("copy", [lambda signal: signal, rounded])
+def test_the_same_data_given_twice_count_once(copy):
+    signals = study(noise=1e-4)
+    once, twice = (quick_fit(given, draws=40) for given in (signals, [*signals, *map(copy, signals)]))
+    assert twice.verdict.kind == "copy"
+    np.testing.assert_array_equal(*(each.predict_draws(5e-3, DRIVES[0]) for each in (once, twice)))
+
+
+def test_a_second_measurement_is_no_copy():
+    assert "copy" not in kinds(quick_fit([*study(), *changed(study(seed=1), sample="again")]))
+
+
+def test_a_residual_of_a_few_in_a_thousand_draws_no_alarm():
+    signals = study(particles=OFF_GRID, noise=1e-6)
+    random = np.random.default_rng(0)
+    result = quick_fit([replace(s, values=s.values * (1 + 0.003 * random.normal(size=7))) for s in signals])
+    assert 0.001 < result.residual < 0.004 and result.noise_ratio > 20
+    assert (result.verdict.level, result.warnings) == ("good", ())
+
+
+@pytest.mark.parametrize("name", ["table-pa-s.csv", "table-viscosity-x1000.csv"])
+def test_a_viscosity_in_another_unit_is_asked_about(cli, tmp_path, name):
+    done = cli("fit", CASES / name, "--out", tmp_path / "fit.h5", "--draws", 0, "--json")
+    (fitted,) = done.json["fits"]
+    assert fitted["verdict"].startswith("Is the viscosity's unit right?")
+    assert all(each["median"] is None for by in fitted["medians"].values() for each in by.values())
+
+
+@pytest.mark.parametrize(("drive", "word"), [(Drive(1, 0.01), "kHz"), (Drive(1000, 1e-5), "Was it T")])
+def test_a_drive_in_another_unit_is_asked_about(drive, word):
+    (doubt,) = unit_doubts(changed(study(drives=DRIVES[:1]), drive=drive))
+    assert word in doubt
+
+
+def test_one_vial_at_one_drive_gives_no_size(cli, tmp_path):
+    """Six drives of that vial give 20.8 and 55 nm. This one alone is matched as well by 29 and 129 nm."""
+    command = "fit", CASES / "one-vial.csv", "--transfer", "delay", "--draws", 40, "--out", tmp_path / "f.h5"
+    (fitted,) = cli(*command, "--json").json["fits"]
+    for quantity, true in (("core", 20.8), ("hydro", 55)):
+        found = fitted["medians"][quantity]["signal"]
+        assert found["median"] is None
+        assert found["interval"] is None or found["interval"][0] < true < found["interval"][1]
+
+
+def test_drives_that_drift_by_a_few_hertz_are_one():
+    signals = [
+        replace(signal, drive=replace(signal.drive, frequency_hz=signal.drive.frequency_hz * (1 + 1e-5 * i)))
+        for i, signal in enumerate(study())
+    ]
+    result = quick_fit(signals)
+    assert len(result.drives) == len(DRIVES) and result.residual < 0.002
+
+
+def test_one_vial_that_is_warmed_has_one_gain():
+    signals = [s for kelvin in (298.5, 310) for s in study(VISCOSITIES[:1], kelvin=kelvin, transfer=delayed)]
+    result = quick_fit(changed(signals, sample="vial"), transfer="delay")
+    assert len(result.samples) == 1
+
+
+def test_a_weak_series_is_fitted_with_a_caution_unless_a_threshold_was_set():
+    signals = [replace(signal, background=np.abs(signal.values) / 8) for signal in study()]
+    result = quick_fit(signals)
+    assert (result.verdict.kind, result.verdict.level) == ("weak", "caution")
+    assert worst_error(result) < 0.003
+    with pytest.raises(InputError, match="No harmonic is above the threshold"):
+        quick_fit(signals, threshold=12)
+
+
+def test_harmonics_beyond_a_measured_band_are_dropped_and_the_tracer_is_kept():
+    frequencies_hz = np.geomspace(500, 22e3, 200)
+    result = quick_fit(study(), transfer=MeasuredTransfer(frequencies_hz, band_pass(frequencies_hz)))
+    assert "band" in kinds(result)
+    assert [result.harmonics(drive)[-1] for drive in DRIVES] == [15, 15, 7]
+    assert result.residual < 0.002
+
+
+@pytest.mark.filterwarnings("ignore::mps_analysis.errors.DataWarning")
+@pytest.mark.parametrize(("core_m", "is_warned"), [(14e-9, False), (22e-9, True)])
+def test_the_solvers_range_counts_only_particles_that_carry_weight(core_m, is_warned):
+    """At 150 kHz the grid's cores from 18 nm up are outside it."""
+    drives = [Drive(150e3, tesla) for tesla in (0.01, 0.02)]
+    signals = study(
+        VISCOSITIES[:2], drives, particles=Particles(core_m, core_m + 40e-9, 6e3), transfer=np.sign
+    )
+    result = quick_fit(signals, transfer="flat", grid=replace(GRID, anisotropies_j_m3=(4e3, 6e3, 8e3)))
+    assert ("solver" in kinds(result)) == is_warned
+    assert result.residual < 1e-3
