@@ -138,11 +138,14 @@ def attribute(node: h5py.HLObject, name: str) -> Any:
     return value.item().decode("utf-8", "replace") if dtype.kind in "OS" and not value.ndim else value
 
 
+def declared_bytes(dataset: h5py.Dataset) -> int:
+    return int(math.prod(dataset.shape or ()) * dataset.id.get_type().get_size())
+
+
 def require_readable(dataset: h5py.Dataset) -> None:
-    """Call this before anything else is asked of a dataset."""
-    name, stored_type = dataset.name.rpartition("/")[2], dataset.id.get_type()
-    _usual_type(stored_type, name)
-    declared = math.prod(dataset.shape or ()) * stored_type.get_size()
+    """Call this before a dataset is read."""
+    name, declared = dataset.name.rpartition("/")[2], declared_bytes(dataset)
+    _usual_type(dataset.id.get_type(), name)
     layout = dataset.id.get_create_plist()
     room = dataset.file.id.get_filesize() * (_BEST_COMPRESSION if layout.get_nfilters() else 1)
     if declared > room or layout.get_external_count() or layout.get_layout() == h5py.h5d.VIRTUAL:

@@ -104,13 +104,15 @@ class Entry:
         dataset = self._group[name]
         if not isinstance(dataset, h5py.Dataset):
             raise Damage(f"{name} is no dataset")
-        hdf5.require_readable(dataset)
-        self._read_bytes += dataset.nbytes
+        self._read_bytes += hdf5.declared_bytes(dataset)
         if self._read_bytes > _ASK_FOR_MEMORY_FROM_BYTES:
             # That package is slow to import.
             from mps_analysis.dictionary.memory import require_memory
 
-            require_memory(self._read_bytes, f"Reading {dataset.name}", "Is the file damaged?")
+            require_memory(
+                self._read_bytes, f"{dataset.name}, as the file declares it,", "Is the file damaged?"
+            )
+        hdf5.require_readable(dataset)
         value = dataset[()]
         return value.decode("utf-8") if isinstance(value, bytes) else np.asarray(value)
 

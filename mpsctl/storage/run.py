@@ -115,6 +115,8 @@ class Run:
         status = self.status
         if verify:
             self._file.verify()
+        if verify and self._file.checksums != "all":
+            # Without checksums, only making sense of an acquisition shows damage.
             sound_acquisitions(self)
         drives = dict.fromkeys(d.label for sample in self.samples for d in self.protocol.drives_of(sample))
         described = {"name", "tracer", "glycerol_vol_percent", "temperature_k", "iron_mg"}

@@ -205,17 +205,24 @@ def test_bits_that_hang_or_crash_the_library_end_in_a_message(tmp_path):
 @pytest.mark.parametrize(
     ("kept", "name"),
     [
-        ("run-1.h5", "acquisitions/000001/signal_v"),
+        ("run-2.h5", "acquisitions/000001/signal_v"),
         ("fit-1.h5", "fits/0/ensemble/weights"),
         ("run-1.h5", "rig"),
     ],
 )
 @pytest.mark.parametrize("layout", [{"chunks": (1, 1000)}, {"compression": "gzip"}, {}])
-def test_a_huge_declared_dataset_is_not_read(tmp_path, cli, kept, name, layout):
+def test_a_huge_declared_dataset_is_refused_unread(tmp_path, cli, kept, name, layout):
     path = copy_of(KEPT / kept, tmp_path)
     with h5py.File(path, "r+") as file:
         del file[name]
-        file.create_dataset(name, (3, 10**11), "f4", **layout)
-    outcome = cli("info", path, "--verify")
+        file.create_dataset(name, (3, 10**12), "f4", **layout)
+    outcome = cli("harmonics" if "run" in kept else "info", path)
     assert outcome.status == 2
-    assert "declares 1,200,000,000,000 bytes" in outcome.out + outcome.err
+    assert f"{name}, as the file declares it, would need 12,000.0 GB" in outcome.err
+
+
+def test_a_dataset_that_is_larger_than_its_file_is_damaged(tmp_path):
+    with h5py.File(path := copy_of(KEPT / "run-1.h5", tmp_path), "r+") as file:
+        del file["acquisitions/000001/signal_v"]
+        file.create_dataset("acquisitions/000001/signal_v", (2, 10**6), "f4")
+    assert "declares 8,000,000 bytes" in Run(path).info(verify=True)["warnings"][0]
