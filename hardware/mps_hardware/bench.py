@@ -4,12 +4,10 @@ import math
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from functools import partial
 
 import numpy as np
 
 from mps_hardware import ownership
-from mps_hardware.current import Reading, check_response, read_current
 from mps_hardware.daq import Daq, DaqLimits, InputName, Trace
 from mps_hardware.errors import RigFault, RigRefusal
 from mps_hardware.exits import guard_rig
@@ -20,18 +18,21 @@ from mps_hardware.pulse import Pulse
 from mps_hardware.receive import Preamplifier, ReceiveSettings, suggest_gain
 from mps_hardware.rig import Rig
 from mps_hardware.safety import SafeDaq
-from mps_hardware.sequencer import Sequencer, current_range_v
+from mps_hardware.sequencer import Sequencer
 from mps_hardware.simulated.daq import SimulatedDaq
 from mps_hardware.simulated.rig import SimulatedRig
+from mps_hardware.stepping import Climb, LoadMemory
 from mps_hardware.timeline import Timeline, WallTimeline
 from mps_hardware.tuning import TunedDrive, confirm, tune
-from mps_hardware.waveform import BurstShape, FieldRequest, Samples, Series
+from mps_hardware.waveform import BurstShape, FieldRequest, Samples
 
 __all__ = ["Bench", "BurstPlan", "Pulse", "TunedDrive", "open_bench", "plan_burst"]
 
 _LISTEN_S = 0.2
 _LEFT_AFTER_S = 60
 _GAIN_ATTEMPTS = 16
+# A drive that is asked for at a limit can only be tuned if its bursts may scatter about that limit.
+_TUNING_SCATTER = 0.01
 
 
 class Bench:
@@ -47,7 +48,7 @@ class Bench:
     ) -> None:
         self.rig, self.simulator = rig, simulator
         self._daq, self._timeline, self._preamplifier = daq, timeline, preamplifier
-        self._was_left = True
+        self._memory = LoadMemory()
         self._own_plans: set[BurstPlan] = set()
         self._send(rig.receive)
 
@@ -65,7 +66,7 @@ class Bench:
 
     def go_safe(self) -> None:
         """Zero the output and disable the amplifier until the next burst, as before a hand goes in."""
-        self._was_left = True
+        self._memory.was_left = True
         self._daq.zero()
 
     def plan(self, request: FieldRequest, shape: BurstShape, *, calibration: bool = False) -> BurstPlan:
@@ -74,9 +75,11 @@ class Bench:
     def tune(self, plan: BurstPlan, start_from: TunedDrive | None = None) -> TunedDrive:
         """`start_from` saves bursts if it was tuned to the same plan, and is ignored otherwise."""
         self._require_own(plan)
-        with self._daq.zero_on_error():
+        self._notice_pause()
+        climb = self._climb(plan, min(_TUNING_SCATTER, self.rig.limits.max_current_error))
+        with self._driving():
             try:
-                tuned = tune(self.rig, plan, partial(self._probe, plan), start_from)
+                tuned = tune(self.rig, climb, start_from)
                 self._daq.approve(
                     build_burst(self.rig, plan, np.array(tuned.series_v), np.array(tuned.amperes_per_volt))
                 )
@@ -84,15 +87,24 @@ class Bench:
                 raise RigFault(
                     f"Tuning stopped, since its next step would break a limit. {refusal}"
                 ) from None
-        self._was_left = False
         return tuned
 
-    def _probe(self, plan: BurstPlan, series_v: Series, amperes_per_volt: Series) -> Reading:
-        burst = build_burst(self.rig, plan, series_v, amperes_per_volt)
-        range_v = current_range_v(self.rig, plan, self.daq_limits.input_ranges_v)
-        reading = read_current(self.rig, plan, self._daq.play(burst, {"current": range_v})["current"])
-        check_response(self.rig, plan, reading, series_v)
-        return reading
+    def _climb(self, plan: BurstPlan, slack: float) -> Climb:
+        return Climb(self.rig, self._daq, self._memory, plan, slack)
+
+    @contextmanager
+    def _driving(self) -> Iterator[None]:
+        """After a fault, nothing that was measured before it is relied on."""
+        try:
+            with self._daq.zero_on_error():
+                yield
+        except RigFault:
+            self._memory.forget()
+            raise
+
+    def _notice_pause(self) -> None:
+        if self.now_s() - self._daq.ended_at_s > _LEFT_AFTER_S:
+            self._memory.was_left = True
 
     def pulses(
         self, tuned: TunedDrive, count: int, *, rest_s: float = 0.0, repeats: int = 1
@@ -108,18 +120,23 @@ class Bench:
         _require_time("rest_s", rest_s)
         self._require_own(tuned.plan)
         sequencer = Sequencer(self.rig, self._daq, self._timeline, tuned, self.receive)
-        return self._confirmed(tuned, sequencer.pulses(count, repeats, rest_s))
+        return self._confirmed(tuned, sequencer.pulses(count, repeats, rest_s), count * repeats)
 
-    def _confirmed(self, tuned: TunedDrive, pulses: Iterator[Pulse]) -> Iterator[Pulse]:
-        """Someone may have turned a knob while the rig was left, so it does not resume at full field."""
-        if self._was_left or self.now_s() - self._daq.ended_at_s > _LEFT_AFTER_S:
-            with self._daq.zero_on_error():
-                confirm(self.rig, tuned, partial(self._probe, tuned.plan))
-            self._was_left = False
-        yield from pulses
+    def _confirmed(self, tuned: TunedDrive, pulses: Iterator[Pulse], count: int) -> Iterator[Pulse]:
+        """Before any pulse, the caller may have left the rig, or found with another drive that it changed."""
+        series_v, slack = np.array(tuned.series_v), self.rig.limits.max_current_error
+        climb = self._climb(tuned.plan, slack)
+        for _ in range(count):
+            self._notice_pause()
+            with self._driving():
+                if not climb.is_proven(series_v):
+                    confirm(self.rig, self._climb(tuned.plan, slack), tuned)
+                pulse = next(pulses)
+            yield pulse
 
     def listen(self, plan: BurstPlan) -> Silence:
         """Record with the drive off, for long enough to tell the lines of mains hum apart."""
+        self._notice_pause()
         seconds = min(_LISTEN_S, self.rig.limits.max_burst_s)
         zeros = np.zeros(max(2, math.floor(seconds * plan.sample_rate_hz)))
         burst = Burst("a silent record", zeros, zeros, plan.sample_rate_hz, 0.0)
@@ -130,6 +147,7 @@ class Bench:
         self, output_v: Samples, sample_rate_hz: float, input_ranges_v: Mapping[InputName, float]
     ) -> dict[InputName, Trace]:
         """Play into a loopback or a calibration coil. The limits hold as if the amplifier were on."""
+        self._memory.was_left = True
         output_v = np.array(output_v, dtype=float)
         amperes_per_volt = self.rig.amperes_per_volt(np.fft.rfftfreq(2 * len(output_v), 1 / sample_rate_hz))
         current_a = np.fft.irfft(np.fft.rfft(output_v, 2 * len(output_v)) * amperes_per_volt)[: len(output_v)]

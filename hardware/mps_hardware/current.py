@@ -13,6 +13,7 @@ from mps_hardware.rig import Rig
 from mps_hardware.waveform import Series, series_of
 
 CLIPPED_FRACTION = 0.98
+_CURRENT_HEADROOM = 1.5
 _JUDGED_HARMONICS = 100
 _MISSING_FRACTION = 0.02
 
@@ -24,6 +25,11 @@ class Reading:
     series_a: Series  # As many terms as the plan has.
     stray_a: float  # Root sum of squares of the harmonics that were not asked for, less the noise.
     noise_a: float  # Of one term.
+
+
+def current_range_v(rig: Rig, plan: BurstPlan, offered_v: tuple[float, ...]) -> float:
+    needed_v = _CURRENT_HEADROOM * plan.peak_current_a * rig.monitor_v_per_a
+    return min((range_v for range_v in offered_v if range_v >= needed_v), default=max(offered_v))
 
 
 def read_current(rig: Rig, plan: BurstPlan, trace: Trace) -> Reading:

@@ -11,12 +11,13 @@ from mps_hardware.current import (
     check_amperes_per_volt,
     check_response,
     check_tuned,
+    current_range_v,
     read_current,
 )
 from mps_hardware.daq import InputName, Trace
 from mps_hardware.errors import RigFault
 from mps_hardware.limits import peak
-from mps_hardware.plan import BurstPlan, build_burst
+from mps_hardware.plan import build_burst
 from mps_hardware.pulse import Pulse
 from mps_hardware.receive import ReceiveSettings
 from mps_hardware.rig import Rig
@@ -26,12 +27,6 @@ from mps_hardware.tuning import TunedDrive
 
 _AGREEMENT = 3e-3
 _ATTEMPTS = 3
-_CURRENT_HEADROOM = 1.5
-
-
-def current_range_v(rig: Rig, plan: BurstPlan, offered_v: tuple[float, ...]) -> float:
-    needed_v = _CURRENT_HEADROOM * plan.peak_current_a * rig.monitor_v_per_a
-    return min((range_v for range_v in offered_v if range_v >= needed_v), default=max(offered_v))
 
 
 class Sequencer:

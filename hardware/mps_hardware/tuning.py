@@ -1,8 +1,6 @@
 """Finding the volts that make the requested field, from the measured current."""
 
 import warnings
-from collections.abc import Callable
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +10,7 @@ from mps_hardware.errors import RigFault, RigWarning
 from mps_hardware.plan import BurstPlan
 from mps_hardware.rig import Rig
 from mps_hardware.section import Section
-from mps_hardware.waveform import Series
+from mps_hardware.stepping import Climb
 
 MAX_BURSTS = 20
 # Tuning goes on for this long where an overtone is too weak to be tuned from a single burst.
@@ -24,13 +22,9 @@ _CALIBRATION_ENOUGH = 1e-2
 _WORST_NOISE = 1e-2
 # On a rig that drifts faster than the goal, more bursts than this at full field would only heat it.
 _PATIENCE = 5
-_FIRST_FRACTION = 0.1
-_WEAKEST_TRIAL = 0.02  # Of the rig's current limit.
 _UNCHANGED = 0.02
+_REPEATED_WITHIN = 0.1
 _NEGLIGIBLE = 1e-6  # Of the fundamental: what rounding leaves of an overtone that a shape lacks.
-
-# Plays volts, given the amperes per volt to expect, and returns the checked current.
-Probe: TypeAlias = Callable[[Series, Series], Reading]
 
 
 class TunedDrive(Section):
@@ -52,17 +46,18 @@ class TunedDrive(Section):
 class _Tuner:
     """Newton's method on each harmonic, with the measured amperes per volt as the slope."""
 
-    def __init__(self, rig: Rig, plan: BurstPlan, probe: Probe, start_from: TunedDrive | None) -> None:
-        self._probe, self._wanted_a = probe, plan.series_a
+    def __init__(self, rig: Rig, climb: Climb, start_from: TunedDrive | None) -> None:
+        self.climb, self._wanted_a = climb, climb.plan.series_a
         self._terms = self._wanted_a != 0
-        self._expected = rig.amperes_per_volt(plan.frequencies_hz)
+        self._expected = rig.amperes_per_volt(climb.plan.frequencies_hz)
+        self._max_distortion = rig.limits.max_distortion
         self.slopes = np.array(start_from.amperes_per_volt) if start_from else self._expected.copy()
         self.series_v = np.array(start_from.series_v) if start_from else self._wanted_a / self.slopes
-        self.bursts = self._averaged = 0
+        self._last_v = self._last_a = np.zeros_like(self.series_v)
+        self._averaged = 0
 
-    def measure(self, fraction: float) -> Reading:
-        self.bursts += 1
-        return self._probe(fraction * self.series_v, self.slopes)
+    def measure(self, up_to: float) -> tuple[Reading, float]:
+        return self.climb.step(self.series_v, self.slopes, up_to)
 
     def error(self, reading: Reading, fraction: float) -> float:
         misses_a = np.abs(reading.series_a / fraction - self._wanted_a)[self._terms]
@@ -75,7 +70,12 @@ class _Tuner:
         inferred = self.slopes * abs(measured[1] / self.slopes[1])
         surprise = np.abs(measured / self._expected) / abs(measured[1] / self._expected[1])
         clear = self._terms & (np.abs(reading.series_a) > 10 * reading.noise_a)
-        clear &= (surprise > 0.5) & (surprise < 2)
+        # A surprise is the load's own if it is too large for distortion, or has followed a change of volts.
+        large = np.abs(reading.series_a) > self._max_distortion * abs(reading.series_a[1])
+        repeated = np.abs(measured * self._last_v - self._last_a) < _REPEATED_WITHIN * np.abs(self._last_a)
+        repeated &= np.abs(played_v - self._last_v) > 3 * _REPEATED_WITHIN * np.abs(self._last_v)
+        self._last_v, self._last_a = played_v, reading.series_a
+        clear &= ((surprise > 0.5) & (surprise < 2)) | large | repeated
         clear[0] &= measured[0].real > 0
         clear[1] = True
         self.slopes = np.where(clear, measured, inferred)
@@ -89,6 +89,10 @@ class _Tuner:
 
     def correct(self, reading: Reading, fraction: float) -> None:
         self.learn(reading, fraction)
+        if self.climb.is_weak(fraction):
+            # Scaling up so weak a burst's misses would mostly scale up its noise.
+            self.series_v = self._wanted_a / self.slopes
+            return
         step_v = (self._wanted_a - reading.series_a / fraction) / self.slopes
         if fraction == 1:
             # Steps of 1, 1/2, 1/3, ... make a term the mean of what each burst says it should be.
@@ -97,49 +101,49 @@ class _Tuner:
         self.series_v = np.where(self._terms, self.series_v + step_v, 0)
 
 
-def tune(rig: Rig, plan: BurstPlan, probe: Probe, start_from: TunedDrive | None = None) -> TunedDrive:
+def tune(rig: Rig, climb: Climb, start_from: TunedDrive | None = None) -> TunedDrive:
     """Start small, even from an earlier drive: a knob may have been turned since."""
-    if start_from is not None and start_from.plan != plan:
+    if start_from is not None and start_from.plan != climb.plan:
         start_from = None
-    tuner = _Tuner(rig, plan, probe, start_from)
-    first = _small_fraction(rig, plan)
-    reading = tuner.measure(first)
-    if start_from is None or tuner.error(reading, first) > _UNCHANGED:
+    tuner = _Tuner(rig, climb, start_from)
+    reading, first = tuner.measure(climb.trial_fraction)
+    if start_from is None or climb.is_weak(first) or tuner.error(reading, first) > _UNCHANGED:
         tuner.correct(reading, first)
         if first < 0.25:
-            tuner.correct(tuner.measure(0.5), 0.5)
-    return _settle(plan, tuner)
+            tuner.correct(*tuner.measure(0.5))
+    return _settle(climb, tuner)
 
 
-def confirm(rig: Rig, tuned: TunedDrive, probe: Probe) -> None:
-    """Make sure, with one small burst, that a frozen drive would not now give far too much current."""
-    plan = tuned.plan
-    fraction = _small_fraction(rig, plan)
-    reading = probe(fraction * np.array(tuned.series_v), np.array(tuned.amperes_per_volt))
+def confirm(rig: Rig, climb: Climb, tuned: TunedDrive) -> None:
+    """Make sure that a frozen drive would not now give too much current. One small burst mostly does."""
+    plan, series_v, slopes = tuned.plan, np.array(tuned.series_v), np.array(tuned.amperes_per_volt)
+    fraction = 0.0
+    while climb.is_weak(fraction):
+        reading, fraction = climb.step(series_v, slopes, climb.trial_fraction)
     ratio = (abs(reading.series_a[1]) - 5 * reading.noise_a) / abs(fraction * plan.series_a[1])
     if ratio > 1 + 2 * rig.limits.max_current_error:
         raise RigFault(
             f"Drive {plan.request.label}: too much current. A small trial burst gave {ratio:.0%} of what it "
             "gave when the drive was tuned. Was the amplifier's gain turned up?"
         )
+    while not climb.is_proven(series_v):
+        climb.step(series_v, slopes, 1.0)
 
 
-def _small_fraction(rig: Rig, plan: BurstPlan) -> float:
-    """A tenth, unless that would drown in noise and in the steps of the output."""
-    return min(1.0, max(_FIRST_FRACTION, _WEAKEST_TRIAL * rig.limits.max_current_a / plan.peak_current_a))
-
-
-def _settle(plan: BurstPlan, tuner: _Tuner) -> TunedDrive:
-    patient_until = tuner.bursts + _PATIENCE
+def _settle(climb: Climb, tuner: _Tuner) -> TunedDrive:
+    plan, patient_until = climb.plan, climb.bursts + _PATIENCE
     while True:
-        reading = tuner.measure(1.0)
+        reading, fraction = tuner.measure(1.0)
+        if fraction < 1:
+            tuner.correct(reading, fraction)
+            continue
         error, noise = tuner.error(reading, 1.0), reading.noise_a / abs(plan.series_a[1])
-        is_averaging = tuner.bursts < AVERAGED_BURSTS and tuner.faint(reading).any()
-        if not is_averaging and error <= _enough(noise, patient=tuner.bursts < patient_until):
+        is_averaging = climb.bursts < AVERAGED_BURSTS and tuner.faint(reading).any()
+        if not is_averaging and error <= _enough(noise, patient=climb.bursts < patient_until):
             break
         if plan.calibration and error <= _CALIBRATION_ENOUGH:
             break
-        if tuner.bursts >= MAX_BURSTS:
+        if climb.bursts >= MAX_BURSTS:
             raise RigFault(
                 f"Drive {plan.request.label} is still {error:.2%} off after {MAX_BURSTS} bursts, not within "
                 f"{REQUIRED:.1%}. The current is not steady: look for a loose lead, a limiting amplifier or "
@@ -158,7 +162,7 @@ def _settle(plan: BurstPlan, tuner: _Tuner) -> TunedDrive:
         amperes_per_volt=tuple(tuner.slopes.tolist()),
         measured_t=tuple((measured_a * plan.sensitivity_t_per_a).tolist()),
         error=max(error, noise),
-        bursts=tuner.bursts,
+        bursts=climb.bursts,
     )
 
 
