@@ -24,7 +24,7 @@ from mps_analysis.metric_intervals import predicted_metrics
 from mps_analysis.metrics import signal_metrics
 from mps_analysis.signal import Signal
 from mps_analysis.validation import leave_out
-from mpsctl.exchange.inputs import import_signals
+from mpsctl.exchange.importing import import_signals
 
 # Glycerol in % by volume, and the largest error of its left-out loops in %.
 TARGETS = {0: 8, 15: 3, 32: 5, 45: 9, 80: 25}

@@ -21,10 +21,10 @@ from pydantic import (
 from mps_analysis.drive import SHAPE_HARMONICS, SINE, Drive, Waveform
 from mps_analysis.errors import COLDEST_K, InputError, Remark
 from mps_analysis.glycerol import glycerol_viscosity_pa_s, glycerol_vol_percent_for
-from mps_analysis.particles import DEFAULT_TEMPERATURE_K
+from mps_analysis.particles import DEFAULT_TEMPERATURE_K, PAPER_MATERIAL
 from mps_analysis.plausible import require_plausible
 from mpsctl.fileio.new_files import new_file
-from mpsctl.fileio.toml import load_model, validate_model
+from mpsctl.fileio.toml import load_model, load_toml, validate_model
 from mpsctl.fileio.waveform import read_waveform_points
 
 # Each mode, and its module in workflows/modes. A viscosity study has none: its summary is its fit.
@@ -198,10 +198,30 @@ class DriveGrid(_Shape):
         ]
 
 
+class LogNormal(_Settings):
+    median: Positive
+    log_sd: float = Field(gt=0, le=2)
+
+
+class Population(_Settings):
+    """The keys of a simulated tracer's file."""
+
+    format_version: Literal[1] = 1
+    iron_mg: Positive
+    active_fraction: Positive
+    kinds: int = Field(ge=1, le=1000)
+    core_nm: LogNormal
+    coating_nm: LogNormal
+    anisotropy_kj_m3: LogNormal
+    immobile_share: float = Field(0.0, ge=0, le=1)
+    saturation_ka_m: Positive = PAPER_MATERIAL.saturation_a_m / 1e3
+
+
 class SimulatedTruth(_Settings):
     """What a simulated vial really holds, where that differs from its label. No analysis reads it."""
 
-    tracer: Name | None = None
+    tracer: Name | None = None  # A shipped one, or a file that ends in .toml.
+    population: Population | None = None  # As read from that file, so that a run explains itself.
     viscosity_mpa_s: Viscosity | None = None
     temperature_k: Kelvin | None = None
     iron_mg: float | None = Field(None, ge=0)
@@ -346,7 +366,7 @@ class Protocol(_Settings):
         return next((place for place in places if place.is_file()), places[0])
 
     def completed(self, folder: Path | None = None) -> "Protocol":
-        """A checked copy that holds the points of its waveform files."""
+        """A checked copy that holds what its waveform and tracer files say."""
         folder = folder or self._folder
         settings = self.model_dump()
         sample_drives = (drive for sample in settings["samples"] for drive in sample["drives"])
@@ -356,14 +376,28 @@ class Protocol(_Settings):
                     drive["points"] = read_waveform_points(folder / drive["file"])
                 except InputError as refusal:
                     raise InputError(Remark(str(refusal), OF_A_DRIVE)) from refusal
+        for sample in settings["samples"]:
+            truth = sample["simulated"] or {}
+            name = truth.get("tracer") or sample["tracer"]
+            if name.lower().endswith(".toml") and not truth.get("population"):
+                try:
+                    population = load_model(folder / PureWindowsPath(name).as_posix(), Population)
+                except InputError as refusal:
+                    raise InputError(Remark(str(refusal), of_sample(sample["name"]))) from refusal
+                sample["simulated"] = truth | {"population": population.model_dump()}
         protocol = validate_model(settings, Protocol, f"Protocol {self.name!r}")
         protocol._folder = folder
         return protocol
 
 
 def load_protocol(path: Path | str) -> Protocol:
-    """Read and check a protocol file."""
-    return load_model(path, Protocol).completed(Path(path).absolute().parent)
+    """Read and check a protocol file. Its `samples` may name a spreadsheet that lists them."""
+    settings, folder = load_toml(path), Path(path).absolute().parent
+    if isinstance(name := settings.get("samples"), str):
+        from mpsctl.fileio.sample_list import read_sample_list
+
+        settings["samples"] = read_sample_list(folder / PureWindowsPath(name).as_posix(), MAX_SAMPLES)
+    return validate_model(settings, Protocol, str(path)).completed(folder)
 
 
 def save_protocol(protocol: Protocol, path: Path | str) -> None:

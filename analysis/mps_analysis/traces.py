@@ -1,5 +1,6 @@
 """Harmonics of a recording that is not locked to its drive, such as an oscilloscope trace."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
@@ -8,6 +9,7 @@ import scipy.fft
 import scipy.linalg
 import scipy.optimize
 
+from mps_analysis import one_period
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.errors import InputError
 
@@ -16,9 +18,11 @@ FieldKind: TypeAlias = Literal["current", "derivative"]
 FEWEST_PERIODS = 1.5
 # The share of the field channel's power that may be other than a steady periodic wave.
 _UNSTEADY_LIMIT = 0.2
+_SAME_DRIVE = 0.05
 _FIELD_HARMONICS = 9
 _BLOCK = 1024
 _NOISE_BINS = 24
+_LEAD_OF_A_MOMENT_DEG = (25, 95)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,15 +36,25 @@ class Spectrum:
     signal: ComplexArray
     noise: FloatArray
     field: ComplexArray
-    unsteady_share: float
+    unsteady_share: float = 0.0
+    wander_rad: float = 0.0  # How far the field's phase strays from a steady one, rms.
+    mean_field: float = 0.0
+    deviations: ComplexArray | None = None  # (shots, harmonics): each one's signal less the mean.
+    is_loop: bool = False  # It is exactly one period, which leaves nothing to tell the noise by.
 
     @property
     def harmonics(self) -> IntArray:
         return np.arange(1, len(self.signal) + 1)
 
     def up_to(self, highest: int) -> "Spectrum":
+        deviations = None if self.deviations is None else self.deviations[:, :highest]
+        cut = replace(self, signal=self.signal[:highest], noise=self.noise[:highest], deviations=deviations)
+        return replace(cut, field=self.field[:highest])
+
+    def times(self, factors: np.ndarray | float) -> "Spectrum":
+        deviations = None if self.deviations is None else self.deviations * factors
         return replace(
-            self, signal=self.signal[:highest], noise=self.noise[:highest], field=self.field[:highest]
+            self, signal=self.signal * factors, noise=self.noise * np.abs(factors), deviations=deviations
         )
 
     def referred_to_field(self, kind: FieldKind) -> "Spectrum":
@@ -48,14 +62,70 @@ class Spectrum:
         if kind == "current":
             return self
         quarter_on = 1j ** (self.harmonics % 4)
-        return replace(
-            self, signal=self.signal * quarter_on, field=self.field * quarter_on / (1j * self.harmonics)
+        return replace(self.times(quarter_on), field=self.field * quarter_on / (1j * self.harmonics))
+
+
+def mean_of(shots: Sequence[Spectrum]) -> Spectrum:
+    """Each is referred to its own field, so they need not align."""
+    if len(shots) == 1:
+        return shots[0]
+    shots = [shot.up_to(min(len(each.signal) for each in shots)) for shot in shots]
+    signals = np.array([shot.signal for shot in shots])
+    for name, sizes in (
+        ("frequency", [shot.frequency_hz for shot in shots]),
+        ("field", [abs(shot.field[0]) for shot in shots]),
+    ):
+        if (spread := np.ptp(sizes) / np.mean(sizes)) > _SAME_DRIVE:
+            raise InputError(
+                f"its {len(shots)} shots differ by {spread:.0%} in {name}. Choose one with --shot."
+            )
+    return Spectrum(
+        frequency_hz=float(np.mean([shot.frequency_hz for shot in shots])),
+        signal=signals.mean(axis=0),
+        noise=np.linalg.norm([shot.noise for shot in shots], axis=0) / len(shots),
+        field=np.mean([shot.field for shot in shots], axis=0),
+        unsteady_share=max(shot.unsteady_share for shot in shots),
+        wander_rad=max(shot.wander_rad for shot in shots),
+        mean_field=float(np.mean([shot.mean_field for shot in shots])),
+        deviations=signals - signals.mean(axis=0),
+        is_loop=all(shot.is_loop for shot in shots),
+    )
+
+
+def analyse_loop(signal: FloatArray, field: FloatArray, sample_rate_hz: float, highest: int) -> Spectrum:
+    """Of exactly one period, with or without its closing point."""
+    if one_period.ends_on_its_start(field):
+        signal, field = signal[:-1], field[:-1]
+    cause = ""
+    if periods := one_period.periods_of_a_sine(field):
+        cause = f"the field holds {periods:.3g} periods"
+    for name, samples in (("field", field), ("signal", signal)):
+        if not cause and (gap := one_period.gap_at_the_seam(samples)):
+            cause = f"the {name} ends {gap:.0%} of its swing away from its start"
+    if cause:
+        raise InputError(
+            f"the loop does not close: {cause}. A loop must be exactly one steady period, in even steps of "
+            f"time, and any other trace at least {FEWEST_PERIODS} periods. Check also which column is the "
+            "field."
         )
+    harmonics = np.arange(1, min(highest, (len(field) - 1) // 2) + 1)
+    of_signal, of_field = (np.fft.rfft(each, norm="forward")[harmonics] for each in (signal, field))
+    turn = np.exp(-1j * np.angle(1j * of_field[0]) * harmonics)
+    return Spectrum(
+        frequency_hz=sample_rate_hz / len(field),
+        signal=of_signal * turn,
+        noise=np.zeros(len(harmonics)),
+        field=of_field * turn,
+        mean_field=float(field.mean()),
+        is_loop=True,
+    )
 
 
 def analyse(signal: FloatArray, field: FloatArray, sample_rate_hz: float, highest: int) -> Spectrum:
     """Find the drive in `field` and fit both channels at its harmonics, as far as the sample rate allows."""
     cycles = find_cycles_per_sample(field)
+    if cycles * len(field) < FEWEST_PERIODS:
+        return analyse_loop(signal, field, sample_rate_hz, highest)
     highest = min(highest, _highest_resolved(cycles, len(field)))
     if highest < 3:
         raise InputError(
@@ -78,7 +148,17 @@ def analyse(signal: FloatArray, field: FloatArray, sample_rate_hz: float, highes
         noise=_noise(residual, cycles, highest),
         field=field_harmonics * turn,
         unsteady_share=unsteady_share,
+        wander_rad=_wander_rad(field - field_residual, field_residual, cycles),
     )
+
+
+def _wander_rad(steady: FloatArray, residual: FloatArray, cycles: float) -> float:
+    """From the shift that best explains each stretch's residual, less what noise alone would give."""
+    slope = np.gradient(steady) / (2 * np.pi * cycles)
+    edges = np.linspace(0, len(steady), int(np.clip(cycles * len(steady), 2, 64)), endpoint=False).astype(int)
+    weights = np.add.reduceat(slope**2, edges)
+    shifts = np.add.reduceat(slope * residual, edges) / weights
+    return float(np.sqrt(max(np.mean(shifts**2 - 2 * residual.var() / weights), 0)))
 
 
 def find_cycles_per_sample(field: FloatArray) -> float:
@@ -92,10 +172,7 @@ def find_cycles_per_sample(field: FloatArray) -> float:
     peak = _fundamental_bin(sizes, padded / count) / padded
     rough = _refined(wave, peak, 0.4, 1)
     if rough * count < FEWEST_PERIODS:
-        raise InputError(
-            f"the field channel holds {rough * count:.2f} periods, but at least {FEWEST_PERIODS} are "
-            "needed. Check which column is the field, or record for longer."
-        )
+        return rough
     # A distorted field pulls a plain sine fit aside, so its harmonics join the last step.
     return _refined(wave, rough, 0.05, max(1, min(_FIELD_HARMONICS, _highest_resolved(rough, count))))
 
@@ -200,3 +277,12 @@ def guess_polarity(values: ComplexArray, noise: FloatArray) -> int:
     n, step = _lag_step(values, noise)
     fundamental = values[0] if n == 1 else values[n - 1] / step
     return 1 if fundamental.real >= 0 else -1
+
+
+def looks_like_moment(values: ComplexArray, noise: FloatArray) -> bool:
+    """In either polarity, dM/dt lags the field's slope by under a quarter period, and M seems to lead it."""
+    n, step = _lag_step(values, noise)
+    if not step:
+        return False
+    lead_deg = np.degrees(np.angle(values[0] if n == 1 else values[n - 1] / step)) % 180
+    return bool(_LEAD_OF_A_MOMENT_DEG[0] < lead_deg < _LEAD_OF_A_MOMENT_DEG[1])

@@ -7,6 +7,7 @@ from typing import Any
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError, Remark
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
+from mps_analysis.unit_slips import drive_doubts, viscosity_doubts
 from mps_hardware.bench import BurstPlan, plan_burst
 from mps_hardware.errors import RigRefusal
 from mps_hardware.rig import Rig
@@ -40,6 +41,14 @@ def _require_complete(protocol: Protocol, rig: Rig) -> None:
         plan_burst(rig, field_request(strongest), BurstShape(protocol.ramp_periods, protocol.periods))
 
 
+def _unit_doubts(protocol: Protocol) -> list[str]:
+    samples = protocol.samples
+    # Samples without drives of their own share the protocol's.
+    drives = [drive for s in {s.drives: s for s in samples}.values() for drive in protocol.drives_of(s)]
+    viscosities = [(sample.viscosity_pa_s, sample.glycerol_vol_percent) for sample in samples]
+    return viscosity_doubts(viscosities) + drive_doubts(drives)
+
+
 class _Refusals(RigRefusal):
     """Each fault is an argument of its own, and so keeps its kind."""
 
@@ -62,7 +71,7 @@ class Plan:
         _require_complete(protocol, rig)
         self.protocol, self.rig = protocol, rig
         self.bursts: dict[Drive, BurstPlan] = {}  # By the drive as played.
-        self.notes: dict[str, None] = {}
+        self.notes: dict[str, None] = dict.fromkeys(_unit_doubts(protocol))
         self._planner = planner or (lambda request, shape: plan_burst(rig, request, shape))
         self._played: dict[Drive, Drive] = {}
         self._drives: dict[str, list[Drive]] = {}

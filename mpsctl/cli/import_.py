@@ -16,12 +16,16 @@ from mpsctl.fileio.new_files import require_new
 @with_trace_options
 def import_(
     inputs: Annotated[
-        list[Path],
-        typer.Argument(help="Traces, MDF files or a folder of them, tables, or a transfer function."),
-    ],
-    trace: dict[str, Any],
-    out: Annotated[Path | None, typer.Option(help="The new .csv or .mat file. Left out: only show.")] = None,
+        list[Path] | None,
+        typer.Argument(help="Traces, loops, MDF files or a folder of them, tables, or a transfer function."),
+    ] = None,
     *,
+    trace: dict[str, Any],
+    manifest: Annotated[
+        Path | None,
+        typer.Option(metavar="LIST", help="A sheet with a column `file`, and any other option as a column."),
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="The new .csv or .mat file. Left out: only show.")] = None,
     labels: dict[str, Any],
     as_repeats: Annotated[
         bool, typer.Option("--as-repeats", help="The files repeat one measurement.")
@@ -36,7 +40,8 @@ def import_(
     as_json: JsonFlag = False,
 ) -> None:
     """Turn other labs' files into a harmonic table, or a transfer function into CSV."""
-    from mpsctl.exchange.inputs import import_signals
+    from mpsctl.exchange.importing import import_signals
+    from mpsctl.exchange.manifest import import_manifest
     from mpsctl.exchange.readers import TRANSFER, reader_of
     from mpsctl.exchange.table import table_records
     from mpsctl.exchange.transfer import read_gains
@@ -44,6 +49,9 @@ def import_(
     from mpsctl.fileio.mat import write_mat
     from mpsctl.views.signals import imported_view, transfer_view
 
+    inputs = inputs or []
+    if bool(inputs) == bool(manifest) or (manifest and transfer_per):
+        raise InputError("Give the files to import, or a --manifest that lists them, but not both.")
     if out is not None:
         if out.suffix.lower() not in (".csv", ".mat"):
             raise InputError(f"--out is {out}, but must end in .csv or .mat. `mpsctl export` writes MDF.")
@@ -54,8 +62,11 @@ def import_(
         gains = read_gains(inputs[0], per=transfer_per, channel=channel)
         name, rows, view = "transfer", gains.records(), transfer_view(gains)
     else:
-        signals = import_signals(inputs, channel=channel, as_repeats=as_repeats, **in_si(labels | trace))
-        name, rows, view = "harmonics", table_records(signals, repeats=as_repeats), imported_view(signals)
+        options = {"channel": channel, "as_repeats": as_repeats, **in_si(labels | trace)}
+        signals = import_manifest(manifest, **options) if manifest else import_signals(inputs, **options)
+        # A loop's noise is known from its repeats alone.
+        repeats = as_repeats or bool(manifest) or any(signal.calibrated for signal in signals)
+        name, rows, view = "harmonics", table_records(signals, repeats=repeats), imported_view(signals)
         if all(signal.viscosity_pa_s is None for signal in signals):
             note("No viscosity is known. `fit` needs --viscosity-mpa-s here; `estimate` does not.")
     if out and out.suffix.lower() == ".mat":

@@ -13,8 +13,19 @@ from mpsctl.cli.selection import selected_signals, with_selection
 
 @with_selection
 def summary(
-    run: Annotated[Path, typer.Argument(help="A run of the mode sweep, dilution, time-series or loops.")],
+    run: Annotated[
+        list[Path],
+        typer.Argument(
+            help="A run of the mode sweep, dilution, time-series or loops; or tables and MDF files."
+        ),
+    ],
     *,
+    mode: Annotated[
+        str | None,
+        typer.Option(
+            metavar="loops|sweep", help="Default: the run's own; loops for calibrated data; else sweep."
+        ),
+    ] = None,
     figures: FiguresOption = None,
     figure_format: FigureFormatOption = "svg",
     estimate_with: Annotated[
@@ -41,13 +52,14 @@ def summary(
     with progress_bars() as progress:
         found = summarise_run(
             run,
+            mode=mode,
             signals=selected_signals(run, **selection) if selection else None,
             estimate_with=estimate_with,
             transfer=read_transfer(transfer, per=transfer_per) if transfer else None,
             progress=progress,
         )
     if found is None:
-        raise InputError(f"{run} is a viscosity study, which `mpsctl fit` and `mpsctl report` summarise.")
+        raise InputError(f"{run[0]} is a viscosity study, which `mpsctl fit` and `mpsctl report` summarise.")
     view = summary_view(found)
     paths = write_page(view, None, figures_dir=figures, figure_format=figure_format)
     show(view, as_json, figures=paths)

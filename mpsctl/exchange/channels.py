@@ -1,72 +1,143 @@
-"""The signal, the field and the sample rate of a trace file: text, CSV, MAT, HDF5 or NumPy."""
+"""The signal, the field and the time base of a trace: text, a workbook, TDMS, MAT, HDF5 or NumPy."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
+from mps_analysis.arrays import FloatArray
 from mps_analysis.errors import InputError
-from mpsctl.fileio.column_names import Column, bare_name, named_column, rises_steadily
-from mpsctl.fileio.columns import LIMIT_COLUMNS, even_step, read_columns
+from mpsctl.exchange import channel_choice
+from mpsctl.fileio.columns import LIMIT_COLUMNS, read_columns
+from mpsctl.fileio.headings import fold
+from mpsctl.fileio.layouts import Setting
 from mpsctl.fileio.mat import holds_arrays, read_arrays
-from mpsctl.fileio.sheet import fold
+from mpsctl.fileio.numbers import NumberStyle
+from mpsctl.fileio.recording import Column, Recording, Stated, named_column
+from mpsctl.fileio.settings import SETTING_OF, stated_by
+from mpsctl.fileio.tdms import is_tdms, read_tdms
+from mpsctl.fileio.time_axis import even_step
 
 _KIND = "a trace"
-_TIME_NAMES = {"t", "time", "times", "xaxis", "second", "seconds", "zeit", "tiempo", "temps", "tempo"}
-_RATE_NAMES = {"fs", "samplerate", "sampleratehz", "samplingrate"}
-_STEP_NAMES = {"dt", "tinterval"}
 _RATE_TOLERANCE = 1e-3
 _FEWEST_SAMPLES = 16
+_SAME_WAVE = 0.9999
 
 
 @dataclass(frozen=True, eq=False)
-class Channels:
-    signal: Column
-    field: Column
-    sample_rate_hz: float
+class Shot:
+    """In the units of its channels."""
+
+    signal: FloatArray
+    field: FloatArray
     start_s: float
-    notes: tuple[str, ...] = ()
+
+    def part(self, start: int, end: int, rate_hz: float) -> "Shot":
+        return Shot(self.signal[start:end], self.field[start:end], self.start_s + start / rate_hz)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Channels:
+    signal: Column  # Of the first repeat.
+    field: Column
+    shots: Sequence[Shot]
+    whole: Shot | None  # Where the time runs on from shot to shot, so that they may be one record.
+    sample_rate_hz: float | None
+    stated: Stated
+    notes: Sequence[str]
+
+
+@dataclass(frozen=True)
+class _Timing:
+    rate_hz: float | None
+    starts: dict[int, float]  # The time at the first row of each shot.
+    runs_on: bool = True
+    notes: Sequence[str] = ()
+
+
+def read_recording(path: Path) -> Recording:
+    if is_tdms(path):
+        return read_tdms(path)
+    return _from_arrays(path) if holds_arrays(path) else read_columns(path, _KIND)
 
 
 def read_channels(
-    path: Path, signal: str | None, field: str | None, sample_rate_hz: float | None
+    path: Path,
+    field_path: Path | None,
+    names: tuple[str | None, str | None],
+    sample_rate_hz: float | None,
+    *,
+    is_loop: bool,
 ) -> Channels:
-    columns, stored_hz = _read_arrays(path) if holds_arrays(path) else (read_columns(path, _KIND), None)
-    chosen = _pick(columns, signal, "--signal", path), _pick(columns, field, "--field", path)
-    if chosen[0] is chosen[1]:
-        raise InputError(f"{path}: --signal and --field name the same column. {_listing(columns)}")
-    count = len(chosen[0].values)
-    if count != len(chosen[1].values):
-        raise InputError(f"{path}: the signal has {count} samples, but the field {len(chosen[1].values)}.")
+    """`names` are those of the signal and the field. The field may lie in a file of its own."""
+    recording = read_recording(path)
+    of_field = read_recording(field_path) if field_path else recording
+    if field_path:
+        signal = channel_choice.pick(recording.columns, names[0], "--signal", path)
+        pairs = [(signal, channel_choice.pick(of_field.columns, names[1], "--field", field_path))]
+    else:
+        pairs = channel_choice.pairs_in(recording.columns, *names, is_loop, path)
+    for pair in pairs:
+        _require_pair(*pair, recording, path, field_path)
+    (signal, field), notes = pairs[0], [*recording.notes]
+    if not field_path and (doubt := channel_choice.double_meaning(recording.columns, names)):
+        if abs(np.corrcoef(signal.values, field.values)[0, 1]) > _SAME_WAVE:
+            raise InputError(f"{path}: {doubt}")
+        notes.append(f"{doubt} They are taken as names.")
+    timing = _timing(recording, pairs[0], sample_rate_hz, path)
+    if field_path:
+        _require_same_times(timing, _timing(of_field, pairs[0], sample_rate_hz, field_path), path, field_path)
+    repeats = [
+        Shot(ours.values * ours.scale, theirs.values * theirs.scale, timing.starts[0])
+        for ours, theirs in pairs
+    ]
+    shots = [
+        Shot(each.signal[start:end], each.field[start:end], timing.starts[start])
+        for each in repeats
+        for start, end in pairwise([*timing.starts, len(signal.values)])
+    ]
+    return Channels(
+        signal=signal,
+        field=field,
+        shots=shots,
+        whole=repeats[0] if timing.runs_on and len(repeats) == 1 else None,
+        sample_rate_hz=timing.rate_hz,
+        stated=recording.stated,
+        notes=[*notes, *timing.notes],
+    )
+
+
+def _require_pair(
+    signal: Column, field: Column, recording: Recording, path: Path, field_path: Path | None
+) -> None:
+    if signal is field and channel_choice.has_one_channel(recording.columns):
+        raise InputError(f"{path} holds one channel only. Give the field channel's file with --field-file.")
+    if signal is field:
+        listing = channel_choice.listing(recording.columns)
+        raise InputError(f"{path}: --signal and --field name the same column. {listing}")
+    if field_path and field_path.samefile(path):
+        raise InputError(f"{path} is given as its own --field-file. Leave that out.")
+    count = len(signal.values)
+    if count != len(field.values):
+        raise InputError(f"{path}: the signal has {count} samples, but the field {len(field.values)}.")
     if count < _FEWEST_SAMPLES:
         raise InputError(f"{path} has {count} samples, but a trace needs at least {_FEWEST_SAMPLES}.")
-    for column in chosen:
-        if not (is_finite := np.isfinite(column.values)).all():
-            sample = is_finite.argmin() + 1
+    for column in (signal, field):
+        if not (is_sound := np.abs(column.values) < 1e30).all():
+            sample = is_sound.argmin() + 1
             raise InputError(f"{path}: sample {sample} of {column.name or 'a channel'} is no finite number.")
-    axis = _time_axis([c for c in columns if c not in chosen and len(c.values) == count])
-    channels = Channels(*chosen, sample_rate_hz or stored_hz or 0.0, 0.0)
-    if stored_hz:
-        _require_agreement(path, stored_hz, channels.sample_rate_hz)
-    if axis:
-        channels = _timed(channels, axis, path)
-    if not channels.sample_rate_hz:
-        raise InputError(f"{path} has no time column. Give --sample-rate-hz.")
-    return channels
 
 
-def _read_arrays(path: Path) -> tuple[list[Column], float | None]:
-    """Vectors by name, the columns of matrices by number, and a sample rate if one is stored."""
-    columns, rate_hz = [], None
+def _from_arrays(path: Path) -> Recording:
+    """Vectors by name, the columns of matrices by number, and single numbers as settings."""
+    columns, settings = [], dict[Setting, list[str]]()
     for name, array in read_arrays(path, _KIND).items():
         if array.dtype.kind not in "iuf":
             continue
-        if array.ndim == 0 and 0 < array < np.inf:
-            key = fold(name.split(".")[-1])
-            rate_hz = (
-                float(array) if key in _RATE_NAMES else 1 / float(array) if key in _STEP_NAMES else rate_hz
-            )
+        if array.ndim == 0 and (setting := SETTING_OF.get(fold(name.split(".")[-1]))):
+            settings[setting] = [f"{array:.17e}"]
         elif array.ndim == 1:
             columns.append(named_column(name, array.astype(float)))
         elif array.ndim == 2 and min(array.shape) <= LIMIT_COLUMNS:
@@ -74,60 +145,86 @@ def _read_arrays(path: Path) -> tuple[list[Column], float | None]:
             columns += [Column(f"{name}:{i}", row.astype(float)) for i, row in enumerate(rows, 1)]
     if not columns:
         raise InputError(f"{path} holds no vector or narrow matrix of real numbers, so it is not a trace.")
-    return columns, rate_hz
+    return Recording(columns, stated_by(settings, NumberStyle(), 1.0))
 
 
-def _listing(columns: Sequence[Column]) -> str:
-    names = [f"{i} ({column.name})" if column.name else str(i) for i, column in enumerate(columns, 1)]
-    return f"Its columns are {', '.join(names[:LIMIT_COLUMNS])}; give a name or a number."
-
-
-def _pick(columns: Sequence[Column], wanted: str | None, option: str, path: Path) -> Column:
-    """By name, with or without its unit or its struct, and failing that by position from 1."""
-    role = option.removeprefix("--")
-    key = fold(wanted or role)
-    for spelled in (str, bare_name, lambda name: bare_name(name.split(".")[-1])):
-        matches = [column for column in columns if key and fold(spelled(column.name)) == key]
-        if len(matches) > 1:
-            raise InputError(f"{path} has several columns named {wanted or role}. {_listing(columns)}")
-        if matches:
-            return matches[0]
-    if wanted and wanted.isdecimal() and 1 <= int(wanted) <= len(columns):
-        return columns[int(wanted) - 1]
-    cause = f"has no column {wanted!r} for {option}" if wanted else f"needs {option}"
-    raise InputError(f"{path} {cause}. {_listing(columns)}")
-
-
-def _time_axis(others: Sequence[Column]) -> Column | None:
-    for column in others:
-        if column.unit == "s" or fold(bare_name(column.name.split(".")[-1])) in _TIME_NAMES:
-            return column
-    return next((column for column in others if not column.unit and rises_steadily(column.values)), None)
-
-
-def _timed(channels: Channels, axis: Column, path: Path) -> Channels:
-    """Check the time column, or the sample count, for gaps, and take from it what is not yet known."""
-    if not (np.isfinite(axis.values).all() and axis.values[-1] > axis.values[0]):
-        raise InputError(f"{path}: its time column {axis.name} must hold rising numbers. Mend or delete it.")
-    step = even_step(axis.values, path)
-    if not axis.unit and abs(step - 1) < 1e-9:
-        return channels
-    scale, notes = axis.scale, channels.notes
-    if not axis.unit and channels.sample_rate_hz:
+def _timing(recording: Recording, chosen: Sequence[Column], given_hz: float | None, path: Path) -> _Timing:
+    """A column of times knows best, then the header. An option must agree with whichever there is."""
+    stated, count = recording.stated, len(chosen[0].values)
+    axis = channel_choice.time_axis(
+        [c for c in recording.columns if c not in chosen and len(c.values) == count]
+    )
+    times = np.arange(count, dtype=float) if axis is None else axis.values
+    rows, step, runs_on = _shots_in(times, recording.shot_starts, path)
+    if (
+        axis is None
+        or (not axis.unit and abs(step - 1) < 1e-9)
+        or (stated.step_s and abs(step - 1) < 1e-9 and axis.scale == 1)
+    ):
+        rate_hz, notes = _rate_hz(stated.step_s, stated.step_rounding_s, given_hz, path)
+        counted = times[rows] - (times[0] if stated.start_s is None else 0)
+        starts_s = (stated.start_s or 0) + counted / (rate_hz or 1)
+        return _Timing(rate_hz, dict(zip(rows, starts_s, strict=True)), runs_on, notes)
+    scale, notes, known_s = axis.scale, [], stated.step_s or (given_hz and 1 / given_hz)
+    if axis.unit not in ("", "s"):
+        raise InputError(f"{path}: its time column {axis.name} is in {axis.unit}, which is no unit of time.")
+    if not axis.unit and known_s:
         # A time column without a unit may be in ms, µs or ns.
-        scale = 1e3 ** min(0, round(np.log10(1 / (step * channels.sample_rate_hz)) / 3))
+        scale = 1e3 ** min(0, round(np.log10(known_s / step) / 3))
     elif not axis.unit:
-        notes = (
-            f"The time column names no unit. Read as seconds, it gives {1 / step:,.0f} samples a second.",
+        notes.append(
+            f"The time column names no unit. Read as seconds, it gives {1 / step:,.0f} samples a second."
         )
-    rate_hz = channels.sample_rate_hz or float(f"{1 / (step * scale):.10g}")
-    _require_agreement(path, 1 / (step * scale), rate_hz)
-    return replace(channels, sample_rate_hz=rate_hz, start_s=axis.values[0] * scale, notes=notes)
+    if stated.step_s and abs(stated.step_s - step * scale) > stated.step_rounding_s + 0.01 * stated.step_s:
+        notes.append(
+            f"Its header gives a step of {stated.step_s:g} s, but its times, which are used, "
+            f"{step * scale:g} s."
+        )
+    rate_hz, _ = _rate_hz(step * scale, 0.0, given_hz, path)
+    return _Timing(rate_hz, dict(zip(rows, times[rows] * scale, strict=True)), runs_on, notes)
 
 
-def _require_agreement(path: Path, own_hz: float, given_hz: float) -> None:
-    if abs(own_hz / given_hz - 1) > _RATE_TOLERANCE:
+def _shots_in(times: FloatArray, marked: Sequence[int], path: Path) -> tuple[list[int], float, bool]:
+    """The first row of each shot, the step, and whether the times run on evenly through all of them."""
+    steps = np.diff(times)
+    restarts = np.flatnonzero(steps < -_FEWEST_SAMPLES * np.maximum(steps, 0).mean())
+    rows = sorted({0, *marked, *(restarts + 1).tolist()})
+    try:
+        return rows, even_step(times, path), True
+    except InputError:
+        if len(rows) == 1:
+            raise
+    shots = [times[start:end] for start, end in pairwise([*rows, len(times)])]
+    found = [even_step(shot, f"{path}, shot {n}") for n, shot in enumerate(shots, 1) if len(shot) > 2]
+    if not found or np.ptp(found) > 0.01 * np.mean(found):
+        raise InputError(f"{path}: its shots have no common step of time. Save each as a file of its own.")
+    return rows, float(np.median(found)), False
+
+
+def _rate_hz(
+    own_step_s: float | None, rounding_s: float, given_hz: float | None, path: Path
+) -> tuple[float | None, list[str]]:
+    if not own_step_s:
+        return given_hz, []
+    if given_hz and abs(own_step_s - 1 / given_hz) > rounding_s + _RATE_TOLERANCE * own_step_s:
         raise InputError(
-            f"{path} itself gives a sample rate of {own_hz:.6g} Hz, not {given_hz:.6g} Hz. "
+            f"{path} itself gives a sample rate of {1 / own_step_s:.6g} Hz, not {given_hz:.6g} Hz. "
             "Leave out --sample-rate-hz, or correct the file."
+        )
+    doubt = (
+        f"The step of time is given only as {own_step_s:g} s, so frequencies may be "
+        f"{rounding_s / own_step_s:.1%} off. If it was rounded, give --sample-rate-hz."
+    )
+    is_coarse = not given_hz and rounding_s > _RATE_TOLERANCE * own_step_s
+    return given_hz or float(f"{1 / own_step_s:.10g}"), [doubt] if is_coarse else []
+
+
+def _require_same_times(ours: _Timing, theirs: _Timing, path: Path, field_path: Path) -> None:
+    if not (ours.rate_hz and theirs.rate_hz):
+        return
+    shift = abs(ours.starts[0] - theirs.starts[0]) * ours.rate_hz
+    if abs(ours.rate_hz / theirs.rate_hz - 1) > _RATE_TOLERANCE or shift > 0.6:
+        raise InputError(
+            f"{path} starts at {ours.starts[0]:g} s with {ours.rate_hz:g} samples a second, but {field_path} "
+            f"at {theirs.starts[0]:g} s with {theirs.rate_hz:g}. Give two channels of one recording."
         )

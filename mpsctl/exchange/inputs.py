@@ -6,20 +6,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
-import numpy as np
-
-from mps_analysis.errors import InputError, require_kelvin
+from mps_analysis.errors import InputError
 from mps_analysis.signal import Signal
+from mpsctl.exchange.channels import read_recording
 from mpsctl.exchange.readers import FIT, RUN, TRACE, reader_of
-from mpsctl.exchange.table import average_repeats, read_table
+from mpsctl.exchange.table import read_table
 from mpsctl.fileio.mat import holds_arrays
+from mpsctl.fileio.tdms import is_tdms
 from mpsctl.storage.moments import as_moments
 from mpsctl.storage.run import Run
 
 Paths: TypeAlias = Path | str | Iterable[Path | str]
 Inputs: TypeAlias = Path | str | Signal | Iterable[Path | str | Signal]
 
-_SAME_DRIVE = 0.02
+_ROWS_OF_A_TRACE = 16
 
 
 def split_inputs(inputs: Inputs) -> tuple[list[Path], list[Signal]]:
@@ -44,7 +44,7 @@ def read_signals(
     Where two files hold samples of one name, each gets its file's name in front, as in `monday/water`.
     """
     paths, given = split_inputs(inputs)
-    _require_distinct(paths)
+    require_distinct(paths)
     by_file = []
     for path in paths:
         if RUN.recognises(path):
@@ -61,7 +61,7 @@ def read_signals(
     return _chosen([*_named_apart(paths, by_file), *given], samples, leave_out)
 
 
-def _require_distinct(paths: Sequence[Path]) -> None:
+def require_distinct(paths: Sequence[Path]) -> None:
     for path, count in Counter(path.resolve() for path in paths).items():
         if count > 1:
             raise InputError(f"{path} is given twice, which would count its data twice.")
@@ -71,19 +71,36 @@ def _read_as_it_is(path: Path) -> list[Signal]:
     """A trace needs options, so here it is as likely a table whose header is at fault."""
     if (reader := reader_of(path)) is not TRACE:
         return reader.read(path)
-    advice = "If it is a trace, `mpsctl import` makes a table of it."
-    if holds_arrays(path):
-        raise InputError(f"{path} is neither a run, a harmonic table nor MDF. {advice}")
+    if not holds_arrays(path) and not is_tdms(path):
+        try:
+            return read_table(path)
+        except InputError as refusal:
+            if not _is_recording(path):
+                raise refusal from None
+    raise InputError(
+        f"{path} seems to be a trace or a loop, and not a run, a harmonic table or MDF. "
+        "`mpsctl import` makes a table of it."
+    )
+
+
+def _is_recording(path: Path) -> bool:
+    """Many rows of numbers alone, of which none is a count of harmonics."""
     try:
-        return read_table(path)
-    except InputError as refusal:
-        raise InputError(f"{refusal} {advice}") from refusal
+        columns = read_recording(path).columns
+    except InputError:
+        return False
+    return len(columns[0].values) >= _ROWS_OF_A_TRACE and all(c.name.lower() != "harmonic" for c in columns)
 
 
 def _named_apart(paths: list[Path], by_file: list[list[Signal]]) -> list[Signal]:
     # Files that share a name but no drive, as those of an MDF export do, hold one and the same sample.
-    files_with = Counter(key for signals in by_file for key in {(s.sample, s.drive) for s in signals})
-    clashing = {name for (name, _), count in files_with.items() if name and count > 1}
+    # So do traces of one name at several temperatures. Runs are of other days, whatever their temperature.
+    files_with = Counter(
+        key
+        for signals in by_file
+        for key in {(s.sample, s.drive, None if s.periods_averaged else s.temperature_k) for s in signals}
+    )
+    clashing = {name for (name, *_), count in files_with.items() if name and count > 1}
     stems = [path.stem for path in paths]
     prefixes = stems if len(set(stems)) == len(stems) else [str(path.with_suffix("")) for path in paths]
     return [
@@ -103,88 +120,6 @@ def _chosen(signals: list[Signal], samples: Sequence[str] | None, leave_out: Seq
     if signals and not chosen:
         raise InputError("Every sample was left out.")
     return chosen
-
-
-def import_signals(
-    inputs: Paths,
-    *,
-    sample: str | None = None,
-    tracer: str | None = None,
-    viscosity_pa_s: float | None = None,
-    temperature_k: float | None = None,
-    iron_kg: float | None = None,
-    channel: int | None = None,
-    as_repeats: bool = False,
-    **trace: Any,
-) -> list[Signal]:
-    """The signals of traces, MDF files, folders of MDF files and harmonic tables.
-
-    What is given of the sample replaces what the files say. `as_repeats` averages all into one signal.
-    `trace` holds the options of `read_trace`.
-    """
-    if temperature_k is not None:
-        require_kelvin(temperature_k)
-    signals = [
-        signal for path in _files(split_inputs(inputs)[0]) for signal in _imported(path, channel, trace)
-    ]
-    if as_repeats:
-        signals = [_averaged(signals)]
-    given: dict[str, Any] = {
-        "sample": sample,
-        "tracer": tracer,
-        "viscosity_pa_s": viscosity_pa_s,
-        "temperature_k": temperature_k,
-        "iron_kg": iron_kg,
-    }
-    return [
-        replace(s, **{name: value for name, value in given.items() if value is not None}) for s in signals
-    ]
-
-
-def _files(paths: Sequence[Path]) -> list[Path]:
-    files = []
-    for path in paths:
-        inside = (
-            [p for p in sorted(path.iterdir()) if p.suffix.lower() == ".mdf"] if path.is_dir() else [path]
-        )
-        if not inside:
-            raise InputError(f"The folder {path} holds no .mdf file. Name other files one by one.")
-        files += inside
-    _require_distinct(files)
-    return files
-
-
-def _imported(path: Path, channel: int | None, options: dict[str, Any]) -> list[Signal]:
-    if RUN.recognises(path) or FIT.recognises(path):
-        raise InputError(f"{path} is one of mpsctl's own files. Use `mpsctl export` to convert it.")
-    reader = reader_of(path, options)
-    # Files with one channel may stand beside those with several.
-    return reader.read(path, **options | ({"channel": channel} if "channel" in reader.options else {}))
-
-
-def _averaged(signals: Sequence[Signal]) -> Signal:
-    first = signals[0]
-    drives = np.array([(s.drive.frequency_hz, s.drive.amplitude_t) for s in signals])
-    for signal, drive in zip(signals, drives, strict=True):
-        alike = all(
-            getattr(signal, name) == getattr(first, name) for name in ("unit", "viscosity_pa_s", "tracer")
-        )
-        alike &= (
-            np.array_equal(signal.harmonics, first.harmonics)
-            and signal.drive.offset_t == first.drive.offset_t
-        )
-        if not (alike and np.allclose(drive, drives[0], rtol=_SAME_DRIVE, atol=0)):
-            raise InputError(
-                f"{signal.label} is no repeat of {first.label}: drive, harmonics, unit and sample must agree."
-            )
-        # A guessed sign can differ between weak records, and their mean would then cancel.
-        if np.vdot(signal.values, first.values).real < 0:
-            raise InputError(
-                f"{signal.label} is opposite in sign to {first.label}. Give --polarity, --field-kind."
-            )
-    frequency_hz, amplitude_t = drives.mean(axis=0)
-    drive = replace(first.drive, frequency_hz=frequency_hz, amplitude_t=amplitude_t)
-    return replace(average_repeats(signals), drive=drive)
 
 
 def describe(path: Path) -> dict[str, Any]:

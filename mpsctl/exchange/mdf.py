@@ -3,6 +3,7 @@
 import warnings
 from collections import defaultdict
 from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +15,12 @@ from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.signal import Signal
 from mpsctl.exchange import mdf_extras
 from mpsctl.exchange.mdf_drive import PeriodDrive, drive_from
-from mpsctl.exchange.mdf_file import MdfFile, open_mdf, pick_channel
+from mpsctl.exchange.mdf_file import IRON_KG_PER_MOL, MdfFile, open_mdf, pick_channel
 from mpsctl.exchange.table_columns import HIGHEST_HARMONIC
-from mpsctl.fileio.sheet import fold
+from mpsctl.fileio.headings import fold
 
-_IRON_KG_PER_MOL = 0.055845
 _FEWEST_FOR_NOISE = 5
+_OFFSETS = "calibration/offsetFields"
 _TRANSFER = "acquisition/receiver/transferFunction"
 
 
@@ -33,7 +34,7 @@ def read_mdf(path: Path | str, *, channel: int | None = None) -> list[Signal]:
         extras, notes = mdf.extras(), _notes(mdf, is_empty)
         about = _description(mdf) | {"warnings": tuple(notes)}
         signals = [
-            _signal(mdf, drive, frames, is_empty, chosen, about, extras)
+            _signal(mdf, drive, frames, is_empty[chosen], about, extras)
             for drive, frames, chosen in _by_drive(mdf, spectra, is_empty, extras)
         ]
     for note in [] if extras else notes:
@@ -47,7 +48,7 @@ def _description(mdf: MdfFile) -> dict[str, Any]:
     return {
         "sample": mdf.name("experiment/subject") or mdf.name("experiment/name") or mdf.path.stem,
         "tracer": mdf.name("tracer/name"),
-        "iron_kg": float(moles * _IRON_KG_PER_MOL) if moles > 0 else None,
+        "iron_kg": float(moles * IRON_KG_PER_MOL) if moles > 0 else None,
         "unit": mdf.name("acquisition/receiver/unit") or "a.u.",
         "simulated": bool(mdf.scalar("experiment/isSimulation", 0)),
         "window": STEADY,
@@ -57,6 +58,8 @@ def _description(mdf: MdfFile) -> dict[str, Any]:
 def _notes(mdf: MdfFile, is_empty: BoolArray) -> list[str]:
     is_corrected = mdf.has_step("TransferFunctionCorrected")
     is_moment = fold(mdf.name("acquisition/receiver/unit")) == "am2"
+    # Its writer gives a spectrometer a nominal gradient.
+    is_spectrometer = mdf.name("scanner/topology").upper() == "MPS" or _OFFSETS in mdf
     cases = {
         "It has no background frames, so none are subtracted.": not (
             is_empty.any() or mdf.has_step("BackgroundCorrected")
@@ -67,11 +70,11 @@ def _notes(mdf: MdfFile, is_empty: BoolArray) -> list[str]:
         "It is corrected by a transfer function and taken as dM/dt. Some programs store M instead.": (
             is_corrected and not is_moment
         ),
-        "It was measured in a gradient field, which mpsctl does not model.": np.any(
-            mdf.get("acquisition/gradient", 0)
+        "It was measured in a gradient field, which mpsctl does not model.": (
+            np.any(mdf.get("acquisition/gradient", 0)) and not is_spectrometer
         ),
         "It is a calibration scan: its frames are different positions, but are averaged as repeats.": (
-            "calibration/method" in mdf and "calibration/offsetFields" not in mdf
+            "calibration/method" in mdf and _OFFSETS not in mdf
         ),
     }
     return [note for note, applies in cases.items() if applies]
@@ -96,40 +99,52 @@ def _period_drives(mdf: MdfFile, periods: int, extras: dict[str, Any]) -> list[P
     return [drive_from(frequencies_hz, *period, shapes) for period in zip(strengths, phases, strict=True)]
 
 
-def _offsets_t(mdf: MdfFile, frames: int, periods: int, axis: int) -> FloatArray:
-    """The static field along the drive, with the shape (sample frames, periods)."""
+def _offsets_t(mdf: MdfFile, is_empty: BoolArray, periods: int, axis: int) -> FloatArray:
+    """The static field along the drive, as (frames, periods). NaN for an empty that serves all."""
     steps = np.asarray(mdf.get("acquisition/offsetField", np.zeros((1, 1, 3))))
     steps = steps.reshape(len(steps), -1, 3)
     if np.ptp(steps, axis=1).any():
         raise InputError("its offset field changes within a period, which mpsctl does not model.")
-    by_frame = np.reshape(mdf.get("calibration/offsetFields", np.zeros(3)), (-1, 1, 3))
-    vectors = np.broadcast_to(by_frame + steps[:, 0], (frames, periods, 3))
+    scan = np.asarray(mdf.get(_OFFSETS, np.zeros(3)))
+    # A rig with fewer coils stores fewer components.
+    scan = scan.reshape(-1, min(scan.shape[-1], 3) if scan.ndim > 1 else 3)
+    scan = np.pad(scan, ((0, 0), (0, 3 - scan.shape[1])))
+    if (count := np.sum(~is_empty)) % len(scan):
+        raise InputError(
+            f"it has {count} sample frames, which is no multiple of its {len(scan)} offset fields."
+        )
+    # The scan is repeated as a whole, for the sample and perhaps for the empty chamber.
+    places = np.where(is_empty, np.cumsum(is_empty), np.cumsum(~is_empty)) - 1
+    vectors = np.broadcast_to(scan[places % len(scan), None] + steps[:, 0], (len(is_empty), periods, 3))
     if np.abs(np.delete(vectors, axis, axis=-1)).max() > 1e-6:
         raise InputError(
             f"its offset field is not along {'xyz'[axis]}, the axis of drive channel {axis + 1}. "
             "mpsctl models an offset along the drive only."
         )
-    return vectors[..., axis]
+    is_scanned = all(len(list(run)) % len(scan) == 0 for empty, run in groupby(is_empty) if empty)
+    return np.where(is_empty[:, None] & (not is_scanned), np.nan, vectors[..., axis])
 
 
 def _by_drive(
     mdf: MdfFile, spectra: ComplexArray, is_empty: BoolArray, extras: dict[str, Any]
 ) -> list[tuple[Drive, ComplexArray, list[int]]]:
-    """For each drive: the mean of its periods in every frame, in our phase, and its sample frames."""
+    """For each drive: the mean of its periods in each of its frames, in our phase, and which those are."""
     drives = _period_drives(mdf, spectra.shape[1], extras)
-    sample_frames = np.flatnonzero(~is_empty).tolist()
-    offsets_t = _offsets_t(mdf, len(sample_frames), len(drives), drives[0].axis)
+    offsets_t = _offsets_t(mdf, is_empty, len(drives), drives[0].axis)
+    shared = np.flatnonzero(np.isnan(offsets_t[:, 0])).tolist()
     bins_hz = mdf.bins() / mdf.scalar("acquisition/drivefield/cycle")
     turned = spectra * np.array([np.exp(-1j * p.phase_rad * bins_hz / p.drive.frequency_hz) for p in drives])
     places: dict[Drive, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
-    for (row, period), offset_t in np.ndenumerate(offsets_t):
-        places[replace(drives[period].drive, offset_t=float(offset_t))][sample_frames[row]].append(period)
+    for (frame, period), offset_t in np.ndenumerate(offsets_t):
+        if not np.isnan(offset_t):
+            places[replace(drives[period].drive, offset_t=float(offset_t))][frame].append(period)
     groups = []
     for drive, periods_by_frame in places.items():
         first, *others = periods_by_frame.values()
         if any(periods != first for periods in others):
             raise InputError("it steps its offset field both by frame and by period, which cannot be read.")
-        groups.append((drive, turned[:, first].mean(axis=1), list(periods_by_frame)))
+        chosen = sorted([*periods_by_frame, *shared])
+        groups.append((drive, turned[np.ix_(chosen, first)].mean(axis=1), chosen))
     return groups
 
 
@@ -138,7 +153,6 @@ def _signal(
     drive: Drive,
     frames: ComplexArray,
     is_empty: BoolArray,
-    chosen: list[int],
     about: dict[str, Any],
     extras: dict[str, Any],
 ) -> Signal:
@@ -146,7 +160,7 @@ def _signal(
     frames = frames[:, columns]
     if fold(about["unit"]) == "am2":
         frames, about = frames * 2j * np.pi * drive.frequency_hz * harmonics, about | {"unit": "A m²/s"}
-    repeats, empties = frames[chosen], frames[is_empty]
+    repeats, empties = frames[~is_empty], frames[is_empty]
     noise, background = _scatter(repeats), None
     if len(empties) and not mdf.has_step("BackgroundCorrected"):
         baseline = np.average(empties, axis=0, weights=_weights_in_time(extras, is_empty))

@@ -34,6 +34,7 @@ def extras_of(signal: Signal) -> dict[str, Any]:
         "_waveformCoefficients": np.array(signal.drive.waveform.coefficients),
         "_humHarmonics": np.array(signal.hum_harmonics) if signal.hum_harmonics else None,
         "_warnings": list(signal.warnings) or None,
+        "_isCalibrated": signal.calibrated or None,
     }
     if window := signal.window:
         periods = np.array([window.ramp_periods, window.skipped_periods, window.kept_periods])
@@ -50,6 +51,7 @@ def signal_fields(extras: dict[str, Any]) -> dict[str, Any]:
     window = Window(extras["_window"], *map(int, extras["_windowPeriods"])) if "_window" in extras else None
     return {field: extras.get(name) for name, field in _FIELDS.items()} | {
         "window": window,
+        "calibrated": bool(extras.get("_isCalibrated")),
         "hum_harmonics": tuple(map(int, extras.get("_humHarmonics", ()))),
         "warnings": tuple(map(str, extras.get("_warnings", ()))),
     }

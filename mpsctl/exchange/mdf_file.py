@@ -17,6 +17,7 @@ from mpsctl.fileio.mat import require_few_values
 from mpsctl.fileio.text import MEGABYTE, require_file, require_known_version
 
 _LIMIT_BYTES = 2000 * MEGABYTE
+IRON_KG_PER_MOL = 0.055845
 _NEEDED = object()
 _UNNAMED = ("n.a", "n.a.", "n/a", "unknown")
 
@@ -39,6 +40,9 @@ class MdfFile:
         value = (
             dataset.asstr("utf-8", "replace")[()] if h5py.check_string_dtype(dataset.dtype) else dataset[()]
         )
+        if dataset.dtype.names in (("real", "imag"), ("re", "im")):
+            real, imag = (value[part] for part in dataset.dtype.names)
+            value = real + 1j * imag
         return value.item() if isinstance(value, np.generic) else value
 
     def scalar(self, name: str, default: Any = _NEEDED) -> Any:

@@ -17,9 +17,12 @@ from mps_analysis.arrays import ComplexArray, FloatArray
 from mps_analysis.signal import Signal
 from mpsctl.exchange import mdf_extras
 from mpsctl.exchange.mdf_drive import drive_datasets, tone_numbers
+from mpsctl.exchange.mdf_file import IRON_KG_PER_MOL
 from mpsctl.fileio import hdf5
 from mpsctl.fileio.new_files import write_new_files
 
+# MDF gives iron as a volume times a concentration, of which we know only the product.
+_NOMINAL_LITRES = 1e-3
 _FEWEST_SAMPLES = 256
 _STEPS = (
     "FastFrameAxis FourierTransformed FramePermutation FrequencySelection SparsityTransformed "
@@ -154,7 +157,7 @@ def _descriptions(signal: Signal, study: MdfStudy, number: int) -> dict[str, Map
             "batch": [""],
             "vendor": [""],
             "solute": ["Fe"],
-            "volume": [0.0],
-            "concentration": [0.0],
+            "volume": [_NOMINAL_LITRES if signal.iron_kg else 0.0],
+            "concentration": [(signal.iron_kg or 0) / IRON_KG_PER_MOL / _NOMINAL_LITRES],
         },
     }

@@ -8,6 +8,7 @@ from typing import Any
 from mps_analysis.errors import InputError
 from mps_analysis.signal import Signal
 from mpsctl.exchange import mdf, mdf_file, table, trace, transfer
+from mpsctl.exchange.trace_options import TraceOptions
 from mpsctl.storage import layout
 from mpsctl.storage.run import Run, stored_format
 
@@ -59,7 +60,7 @@ TRACE = Reader(
     (),
     trace.is_trace,
     lambda path, **options: [trace.read_trace_signal(path, **options)],
-    [each.name for each in fields(trace.TraceOptions)],
+    [each.name for each in fields(TraceOptions)],
 )
 
 # The first that recognises a file reads it. Almost anything may be a trace, so that comes last.
@@ -68,7 +69,7 @@ READERS = (
     FIT,
     Reader("MDF", (".mdf",), mdf_file.is_mdf, mdf.read_mdf, ["channel"]),
     TRANSFER,
-    Reader("harmonic table", (".csv", ".txt"), table.is_table, table.read_table),
+    Reader("harmonic table", (".csv", ".txt", ".xlsx"), table.is_table, table.read_table),
     TRACE,
 )
 

@@ -1,4 +1,4 @@
-"""Harmonic tables: a row for each harmonic of each signal."""
+"""Harmonic tables: a row for each harmonic of each signal, or a row for each signal."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,9 +14,11 @@ from mps_analysis.errors import InputError
 from mps_analysis.signal import Signal
 from mpsctl.exchange import table_columns as columns
 from mpsctl.fileio.csv_writer import Record, write_csv
-from mpsctl.fileio.sheet import Row, read_sheet
+from mpsctl.fileio.headings import Heading
+from mpsctl.fileio.mat import holds_arrays
+from mpsctl.fileio.sheet import Row, headings_in, read_sheet
 
-_PER_HARMONIC = ("harmonic", "real", "imag", "noise", "background", "hum", "warnings")
+_PER_HARMONIC = ("harmonic", *columns.PER_HARMONIC, "hum", "warnings")
 # These may differ a little between the repeats of one signal.
 _DRIFTING = ("temperature_k", "measured_amplitude_t", "time_s")
 _REPEATS_WITHIN_K = 1.0
@@ -38,23 +40,49 @@ class _Reading:
 
 
 def is_table(path: Path) -> bool:
-    return len(columns.known_columns(path, columns.NAMES)) >= 3
+    """Also one whose header is at fault, but not a trace with columns such as `Time` and `Field`."""
+    found = [] if holds_arrays(path) else headings_in(path, columns.NAMES)
+    names = {heading.name for heading in found} - {"time_s"}
+    return len(names) >= 3 and bool(names & {"frequency_hz", "viscosity_mpa_s", "harmonic", "real"})
 
 
 def read_table(path: Path | str) -> list[Signal]:
     """The signals of a harmonic table, in the order in which they first appear."""
-    sheet = read_sheet(Path(path), columns.NAMES, required=columns.REQUIRED, kind="a harmonic table")
-    readings = _readings(sheet.rows)
+    rows = read_sheet(Path(path), columns.NAMES, required=columns.REQUIRED, kind="a harmonic table")
+    readings = _readings(each for row in rows for each in _one_for_each_harmonic(row))
     _refuse_split_signals(readings)
-    groups = sorted(_repeat_groups(readings), key=lambda group: group[0].first.line)
+    order = {id(reading): place for place, reading in enumerate(readings)}
+    groups = sorted(_repeat_groups(readings), key=lambda group: order[id(group[0])])
     return [_averaged(group) for group in groups]
 
 
+def _one_for_each_harmonic(row: Row) -> list[Row]:
+    """Of a row with columns such as `Re3`, `Im3`, `Re5` and `Im5`."""
+    if "harmonic" in row.headings:
+        return [row]
+    numbered = [heading for heading in row.headings.values() if heading.number is not None]
+    if not numbered:
+        raise InputError(
+            f"{row.source}: column harmonic is missing. Add it, or number the columns, as in `Re3` and `Im3`."
+        )
+    shared = {key: cell for key, cell in row.cells.items() if row.headings[key].number is None}
+    rows = []
+    for number in dict.fromkeys(heading.number for heading in numbered):
+        own = {heading.name: heading for heading in numbered if heading.number == number}
+        cells = {name: row.cells.get(heading.key, "") for name, heading in own.items()}
+        if any(row.number(heading.key) is not None for heading in own.values()):
+            headings = {**row.headings, **own, "harmonic": Heading("harmonic", "the harmonic")}
+            rows.append(replace(row, cells=shared | cells | {"harmonic": str(number)}, headings=headings))
+    if not rows:
+        raise row.fault(numbered[0].key, "and so is every harmonic. Fill them in or delete the row")
+    return rows
+
+
 def _readings(rows: Iterable[Row]) -> list[_Reading]:
-    by_cells: dict[tuple[str, ...], _Reading] = {}
+    by_cells: dict[tuple[Any, ...], _Reading] = {}
     by_meaning: dict[tuple[Any, ...], _Reading] = {}
     for row in rows:
-        cells = tuple(cell for name, cell in row.cells.items() if name not in _PER_HARMONIC)
+        cells = (row.source, *(cell for name, cell in row.cells.items() if name not in _PER_HARMONIC))
         if cells not in by_cells:
             labels = {name: row.text(name) for name in ("repeat", "measurement")}
             new = _Reading(columns.description(row) | labels)
@@ -128,13 +156,11 @@ def _averaged(group: Sequence[_Reading]) -> Signal:
 def _signal(reading: _Reading) -> Signal:
     harmonics = sorted(reading.rows)
     rows = [reading.rows[harmonic] for harmonic in harmonics]
-    scales = np.array([columns.unit_of(row)[1] for row in rows])
-    noise, background = _sizes(rows, "noise"), _sizes(rows, "background")
     return Signal(
         harmonics=np.array(harmonics),
-        values=scales * np.array([complex(row.needed("real"), row.needed("imag")) for row in rows]),
-        noise=None if noise is None else scales * noise,
-        background=None if background is None else scales * background,
+        values=np.array([columns.value_of(row) for row in rows]),
+        noise=_sizes(rows, "noise"),
+        background=_sizes(rows, "background"),
         hum_harmonics=tuple(n for n in harmonics if columns.flag(reading.rows[n], "hum")),
         warnings=tuple(dict.fromkeys(text for row in rows for text in columns.warnings_of(row))),
         **{name: value for name, value in reading.about.items() if name not in ("repeat", "measurement")},
@@ -143,7 +169,7 @@ def _signal(reading: _Reading) -> Signal:
 
 def _sizes(rows: Sequence[Row], column: str) -> FloatArray | None:
     """A column that a signal has for all of its harmonics or for none. All zeros count as none."""
-    sizes = [row.number(column) for row in rows]
+    sizes = [columns.size_of(row, column) for row in rows]
     if not any(sizes):
         return None
     for row, size in zip(rows, sizes, strict=True):

@@ -1,9 +1,9 @@
 """The columns of a harmonic table: what a row's cells mean, and the cells that describe a signal."""
 
+import cmath
 import math
 import re
 from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
 from mps_analysis.drive import SINE, STEADY, THIRD, Drive, Waveform, Window
@@ -11,60 +11,50 @@ from mps_analysis.errors import COLDEST_K, InputError
 from mps_analysis.signal import Signal
 from mpsctl.display.numbers import scaled
 from mpsctl.fileio.csv_writer import Cell
-from mpsctl.fileio.mat import holds_arrays
-from mpsctl.fileio.sheet import ColumnNames, Row, find_header, fold
-from mpsctl.fileio.text import read_start
+from mpsctl.fileio.headings import Vocabulary
+from mpsctl.fileio.sheet import Row
+from mpsctl.fileio.units import MOMENT, MOMENT_PER_MASS, parse_unit
 from mpsctl.protocol import named_waveform
 
-NAMES: ColumnNames = {
-    "tracer": (),
-    "sample": ("sample name",),
-    "viscosity_mpa_s": ("viscosity cP",),
-    "viscosity_pa_s": (),
-    "frequency_hz": (),
-    "frequency_khz": (),
-    "amplitude_mt": (),
-    "amplitude_t": (),
-    "harmonic": ("harmonics", "harmonic number"),
-    "real": ("re", "real part"),
-    "imag": ("im", "imaginary", "imaginary part"),
-    "noise": (),
-    "background": (),
-    "repeat": (),
-    "measurement": (),
-    "temperature_k": (),
-    "temperature_c": (),
-    "glycerol_vol_percent": (),
-    "iron_mg": (),
-    "measured_amplitude_mt": (),
-    "offset_mt": (),
-    "waveform": (),
-    "waveform_coefficients": (),
-    "window": (),
-    "ramp_periods": (),
-    "skipped_periods": (),
-    "kept_periods": (),
-    "time_s": (),
-    "periods_averaged": (),
-    "unit": (),
-    "simulated": (),
-    "hum": (),
-    "warnings": (),
-}
-REQUIRED = ("frequency_hz or frequency_khz", "amplitude_mt or amplitude_t", "harmonic", "real", "imag")
+_SYMBOLS = ("B", "B0", "H", "H0", "µ0H")
+# What may differ from harmonic to harmonic. The first six are in the signal's unit.
+VALUES = ("real", "imag", "magnitude", "peak", "noise", "background")
+PER_HARMONIC = (*VALUES, "phase_deg")
+_PLAIN = (
+    "tracer repeat measurement glycerol_vol_percent measured_amplitude_mt waveform waveform_coefficients "
+    "window ramp_periods skipped_periods kept_periods periods_averaged unit simulated calibrated hum warnings"
+)
+NAMES = Vocabulary(
+    {
+        "sample": ("sample name", "vial"),
+        "viscosity_mpa_s": ("eta", "η", "visc"),
+        "frequency_hz": ("f", "f0", "freq", "drive frequency", "excitation frequency"),
+        "amplitude_mt": ("field", "drive", "drive field", "drive amplitude", "field amplitude", *_SYMBOLS),
+        "offset_mt": ("offset field", "DC field", "bias"),
+        "harmonic": ("harmonics", "harmonic number", "n", "order"),
+        "real": ("re", "real part"),
+        "imag": ("im", "imaginary", "imaginary part"),
+        "magnitude": ("mag", "abs", "modulus"),
+        "peak": ("amplitude", "amp", "A"),
+        "phase_deg": ("ph", "phi", "φ", "angle"),
+        "noise": (),
+        "background": (),
+        "temperature_k": ("temp", "T"),
+        "iron_mg": ("Fe", "iron mass", "Fe mass"),
+        "time_s": ("t",),
+        **dict.fromkeys(_PLAIN.split(), ()),
+    },
+    of_any_unit=VALUES,
+    numbered=PER_HARMONIC,
+    optional=("magnitude", "peak", "phase_deg", "calibrated"),
+)
+REQUIRED = ("frequency_hz", "amplitude_mt", "real or magnitude or peak")
 HIGHEST_HARMONIC = 10_000
 
-_VOLTS = {"V": 1.0, "v": 1.0, "mV": 1e-3, "mv": 1e-3, "uV": 1e-6, "µV": 1e-6, "μV": 1e-6, "nV": 1e-9}
 _TRUTH = {"": False, "0": False, "false": False, "no": False, "1": True, "true": True, "yes": True}
 _PERIODS = ("ramp_periods", "skipped_periods", "kept_periods")
 _WARNING_SEPARATOR = " | "
-
-
-def known_columns(path: Path, names: ColumnNames) -> set[str]:
-    """Which of `names` the header of a text file has, in any of their spellings."""
-    spelling = {fold(other): name for name, others in names.items() for other in (name, *others)}
-    header = [] if holds_arrays(path) else find_header(read_start(path).split("\n"), spelling)[2]
-    return {spelling[fold(cell)] for cell in header if fold(cell) in spelling}
+_HOTTEST_K = 473.15
 
 
 def rounded(value: float | None, factor: float) -> float | None:
@@ -74,8 +64,8 @@ def rounded(value: float | None, factor: float) -> float | None:
 
 def description(row: Row) -> dict[str, Any]:
     """What a row says of its signal, as arguments of Signal."""
-    frequency_hz = _positive(row, {"frequency_hz": 1, "frequency_khz": 1e3}, needed=True)
-    amplitude_t = _positive(row, {"amplitude_mt": 1e-3, "amplitude_t": 1}, needed=True)
+    frequency_hz = _positive(row, "frequency_hz", 1, needed=True)
+    amplitude_t = _positive(row, "amplitude_mt", 1e-3, needed=True)
     offset_t = (row.number("offset_mt") or 0) * 1e-3
     glycerol = row.number("glycerol_vol_percent")
     if glycerol is not None and not 0 <= glycerol <= 100:
@@ -84,27 +74,82 @@ def description(row: Row) -> dict[str, Any]:
         "drive": Drive(frequency_hz or 0, amplitude_t or 0, offset_t, _waveform(row)),
         "sample": row.text("sample"),
         "tracer": row.text("tracer"),
-        "viscosity_pa_s": _positive(row, {"viscosity_mpa_s": 1e-3, "viscosity_pa_s": 1}, infinite=True),
+        "viscosity_pa_s": _positive(row, "viscosity_mpa_s", 1e-3, infinite=True),
         "temperature_k": _temperature_k(row),
         "glycerol_vol_percent": glycerol,
-        "iron_kg": _positive(row, {"iron_mg": 1e-6}),
-        "measured_amplitude_t": _positive(row, {"measured_amplitude_mt": 1e-3}),
+        "iron_kg": _positive(row, "iron_mg", 1e-6),
+        "measured_amplitude_t": _positive(row, "measured_amplitude_mt", 1e-3),
         "window": _window(row),
         "time_s": row.number("time_s"),
         "periods_averaged": whole_number(row, "periods_averaged", 1, 10**12)
         if row.text("periods_averaged")
         else None,
-        "unit": unit_of(row)[0],
+        "unit": _unit_of(row, _size_column(row))[0],
         "simulated": flag(row, "simulated"),
+        "calibrated": flag(row, "calibrated"),
     }
 
 
-def unit_of(row: Row) -> tuple[str, float]:
-    """The unit of the signal, and the factor that brings the row's values to it."""
-    unit = row.text("unit") or "V"
-    if fold(unit) in ("am2", "am2kg", "emu", "emug", "kam", "am"):
-        raise row.fault("unit", "but a table holds harmonics of dM/dt. Multiply those of M by i n 2πf")
-    return ("V", _VOLTS[unit]) if unit in _VOLTS else (unit, 1.0)
+def value_of(row: Row) -> complex:
+    """c_n, from its parts, from its size and phase, or from the harmonic's peak amplitude and phase."""
+    column = _size_column(row)
+    if column == "real":
+        return complex(*(row.needed(part) * _factor(row, part) for part in ("real", "imag")))
+    if "phase_deg" not in row.headings:
+        raise row.fault(column, "but its phase is not given, and a fit needs that. Add a column `Phase (°)`")
+    return polar(row, column) * _factor(row, column) / (2 if column == "peak" else 1)
+
+
+def polar(row: Row, column: str) -> complex:
+    size, heading = row.needed(column), row.headings[column]
+    if heading.unit_text.lower().startswith("db"):
+        if abs(size) > 600:
+            raise row.fault(column, "but must be from -600 to 600")
+        size = 10 ** (size / 20)
+    elif size < 0:
+        raise row.fault(column, "but cannot be negative. If it is in dB, name the column magnitude_db")
+    return cmath.rect(size, math.radians(row.needed("phase_deg")))
+
+
+def size_of(row: Row, column: str) -> float | None:
+    """The noise or the background. Beside peak amplitudes, they are taken as such too."""
+    size = row.number(column)
+    return size and size * _factor(row, column) / (2 if _size_column(row) == "peak" else 1)
+
+
+def _size_column(row: Row) -> str:
+    return next((column for column in ("real", "magnitude", "peak") if column in row.headings), "real")
+
+
+def _factor(row: Row, column: str) -> float:
+    (ours, factor), (signals, _) = _unit_of(row, column), _unit_of(row, _size_column(row))
+    if ours != signals or (ours == "dB" and column in ("noise", "background")):
+        raise row.fault(
+            column, f"but in {ours}, where the signal is in {signals}. Use one unit that is linear"
+        )
+    return factor
+
+
+def _unit_of(row: Row, column: str) -> tuple[str, float]:
+    """The unit of a value, and the factor that brings the cell to it."""
+    stated = (row.headings[name].unit_text for name in (column, _size_column(row)) if name in row.headings)
+    of_heading, of_row = next(filter(None, stated), ""), row.text("unit")
+    found = {_label_and_factor(text) for text in (of_heading, of_row) if text} or {("V", 1.0)}
+    if len(found) > 1:
+        raise row.fault("unit", f"but the heading of {column} says {of_heading}. Keep one")
+    if (unit := found.pop())[0] in (MOMENT, MOMENT_PER_MASS, "T"):
+        raise row.fault(
+            "unit" if of_row else column,
+            "but a table holds harmonics of dM/dt. Multiply those of M by i n 2πf",
+        )
+    return unit
+
+
+def _label_and_factor(text: str) -> tuple[str, float]:
+    unit = parse_unit(text)
+    if unit and (unit.base in ("V", MOMENT, MOMENT_PER_MASS) or "/m" in text):
+        return unit.base, unit.scale
+    return "dB" if text.lower().startswith("db") else text, 1.0
 
 
 def warnings_of(row: Row) -> list[str]:
@@ -126,31 +171,25 @@ def whole_number(row: Row, column: str, lowest: int, highest: int) -> int:
 
 
 def _positive(
-    row: Row, factors: dict[str, float], *, needed: bool = False, infinite: bool = False
+    row: Row, column: str, factor: float, *, needed: bool = False, infinite: bool = False
 ) -> float | None:
-    """A quantity in SI, from whichever of its columns the table has."""
-    present = [column for column in factors if column in row.cells] or list(factors)[:1]
-    if len(present) > 1:
-        raise InputError(f"{row.source} has both {' and '.join(present)}. Keep one.")
-    value = row.needed(present[0]) if needed else row.number(present[0], infinite=infinite)
+    value = row.needed(column) if needed else row.number(column, infinite=infinite)
     if value is not None and value <= 0:
-        raise row.fault(present[0], "but must be above 0")
-    return rounded(value, factors[present[0]])
+        raise row.fault(column, "but must be above 0")
+    return rounded(value, factor)
 
 
 def _temperature_k(row: Row) -> float | None:
-    kelvin, celsius = row.number("temperature_k"), row.number("temperature_c")
-    if kelvin is not None and kelvin < COLDEST_K:
-        raise row.fault("temperature_k", f"but must be at least {COLDEST_K}. For °C, use temperature_c")
-    if celsius is None:
-        return kelvin
-    if not (coldest_c := COLDEST_K - 273) <= celsius <= 200:
-        raise row.fault(
-            "temperature_c", f"but must be from {coldest_c} to 200. For kelvin, use temperature_k"
-        )
-    if kelvin is not None and not math.isclose(kelvin, celsius + 273.15, abs_tol=0.2):
-        raise row.fault("temperature_c", f"but temperature_k is {kelvin:g}. Keep one")
-    return kelvin or rounded(celsius + 273.15, 1)
+    kelvin = row.number("temperature_k")
+    if kelvin is None:
+        return None
+    is_kelvin = row.headings["temperature_k"].unit == parse_unit("K")
+    if kelvin < COLDEST_K:
+        advice = ". For °C, use temperature_c" if is_kelvin else ""
+        raise row.fault("temperature_k", f"but must be at least {COLDEST_K} K{advice}")
+    if kelvin > _HOTTEST_K and not is_kelvin:
+        raise row.fault("temperature_k", "but must be at most 200 °C. For kelvin, use temperature_k")
+    return kelvin
 
 
 def _window(row: Row) -> Window | None:
@@ -223,5 +262,6 @@ def detail_cells(signal: Signal) -> dict[str, Cell]:
         "time_s": signal.time_s,
         "periods_averaged": signal.periods_averaged,
         "simulated": signal.simulated,
+        "calibrated": signal.calibrated or None,
         "warnings": _WARNING_SEPARATOR.join(signal.warnings),
     }

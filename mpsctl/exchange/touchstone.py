@@ -1,12 +1,13 @@
 """Touchstone files of network analysers, versions 1 and 2, with one or two ports."""
 
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray
-from mps_analysis.errors import InputError
+from mps_analysis.errors import DataWarning, InputError
 from mpsctl.fileio.numbers import NumberStyle
 from mpsctl.fileio.sheet import LIMIT_BYTES
 from mpsctl.fileio.text import read_text
@@ -27,9 +28,16 @@ def read_touchstone(path: Path) -> tuple[FloatArray, ComplexArray]:
     ports = int(stated[1]) if stated else 2
     if ports not in (1, 2):
         raise InputError(f"{path} has {ports} ports, but only 1 or 2 can be read. Save S21 as .s2p.")
-    rows = _rows(text, 1 + 2 * ports**2, path)
-    column = 1 if ports == 1 else 5 if re.search(r"data order\]\s*12_21", text) else 3
+    # Half of a symmetric matrix is S11, S21 and S22.
+    is_half = ports == 2 and re.search(r"\[matrix format\]\s*(upper|lower)", text)
+    rows = _rows(text, 7 if is_half else 1 + 2 * ports**2, path)
+    column = 1 if ports == 1 else 5 if re.search(r"data order\]\s*12_21", text) and not is_half else 3
     first, second = rows[:, column], rows[:, column + 1]
+    if ports == 2 and np.array_equal(rows[:, 1:3], rows[:, column : column + 2]):
+        doubt = (
+            f"{path}: S21 equals S11 throughout, so the file may hold the reflection twice. Export it again."
+        )
+        warnings.warn(doubt, DataWarning, stacklevel=2)
     if form == "ri":
         return hertz * rows[:, 0], np.asarray(first + 1j * second, dtype=complex)
     size = 10 ** (first / 20) if form == "db" else first

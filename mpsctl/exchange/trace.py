@@ -1,66 +1,34 @@
-"""Harmonics of oscilloscope and DAQ traces, with their background subtracted."""
+"""Harmonics of oscilloscope and DAQ traces and of M(H) loops, with their background subtracted."""
 
 import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from mps_analysis import traces
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import SHAPE_HARMONICS, SINE, STEADY, Drive, Waveform
-from mps_analysis.errors import DataWarning, InputError, require_positive
+from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.signal import Signal
-from mpsctl.exchange.channels import Channels, read_channels
+from mpsctl.exchange.channel_choice import is_moment
+from mpsctl.exchange.channels import Channels
 from mpsctl.exchange.mdf_file import is_mdf
-from mpsctl.exchange.table_columns import NAMES, known_columns
+from mpsctl.exchange.table_columns import NAMES
+from mpsctl.exchange.trace_options import TraceOptions
+from mpsctl.exchange.trace_spectrum import read_spectrum
+from mpsctl.fileio.mat import holds_arrays
+from mpsctl.fileio.sheet import headings_in
+from mpsctl.fileio.units import MOMENT, MOMENT_PER_MASS
 from mpsctl.storage.run import stored_format
 
-# How far the background's drive, or a nominal frequency, may be from the sample's.
+# How far the background's drive, or a nominal one, may be from the sample's.
 _FREQUENCY_LIMIT = 0.02
-_BACKGROUND_FIELD_WARNING, _BACKGROUND_FIELD_LIMIT = 0.03, 0.25
-_SINE_DISTORTION = 0.05
-_UNSTEADY_WARNING = 0.02
-_HIGHEST_LIMIT = 500
-
-
-@dataclass(frozen=True, kw_only=True)
-class TraceOptions:
-    """How to read a trace. Columns go by name or by number from 1. None means: find it out, or not known."""
-
-    signal: str | None = None
-    field: str | None = None
-    background: Path | str | None = None
-    sample_rate_hz: float | None = None
-    field_kind: traces.FieldKind | None = None
-    polarity: Literal["normal", "inverted"] | None = None
-    amplitude_t: float | None = None
-    field_t_per_unit: float | None = None  # Of a channel that follows the current: T per V or per A.
-    frequency_hz: float | None = None  # Nominal, so that several traces can share one drive.
-    from_s: float | None = None
-    to_s: float | None = None
-    highest_harmonic: int = 33
-
-    def __post_init__(self) -> None:
-        for name, value, factor, unit in (
-            ("The sample rate", self.sample_rate_hz, 1, "Hz"),
-            ("The drive amplitude", self.amplitude_t, 1e3, "mT"),
-            ("The field per unit", self.field_t_per_unit, 1e3, "mT"),
-            ("The nominal frequency", self.frequency_hz, 1, "Hz"),
-        ):
-            if value is not None:
-                require_positive(name, value * factor, unit)
-        if self.field_kind not in (None, "current", "derivative"):
-            raise InputError(f"The field kind is {self.field_kind!r}, but must be current or derivative.")
-        if self.polarity not in (None, "normal", "inverted"):
-            raise InputError(f"The polarity is {self.polarity!r}, but must be normal or inverted.")
-        if not 3 <= self.highest_harmonic <= _HIGHEST_LIMIT:
-            raise InputError(f"The highest harmonic is {self.highest_harmonic}; give 3 to {_HIGHEST_LIMIT}.")
-        if self.field_t_per_unit and self.field_kind == "derivative":
-            raise InputError(
-                "--field-mt-per-unit needs a channel that follows the current. Give --amplitude-mt."
-            )
+_FIELD_WARNING, _FIELD_LIMIT = 0.03, 0.25
+_SINE_DISTORTION, _LEAST_OFFSET = 0.05, 0.02
+_LEADING_RAD = 0.05
+_RATE_OF = {MOMENT_PER_MASS: "A m²/(kg s)", "": ""}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -81,6 +49,11 @@ class TraceHarmonics:
     field_kind: str
     polarity: str
     warnings: tuple[str, ...]
+    signal_kind: str = "voltage"
+    offset_t: float = 0.0
+    repeats: ComplexArray | None = None
+    calibrated: bool = False
+    iron_kg: float | None = None  # The mass that the file states.
 
     def to_signal(self) -> Signal:
         if self.amplitude_t is None:
@@ -89,7 +62,7 @@ class TraceHarmonics:
                 "or --field-mt-per-unit if the field channel follows the coil current."
             )
         return Signal(
-            drive=Drive(self.frequency_hz, self.amplitude_t, waveform=self.waveform),
+            drive=Drive(self.frequency_hz, self.amplitude_t, self.offset_t, self.waveform),
             harmonics=self.harmonics,
             values=self.values,
             noise=self.noise,
@@ -98,6 +71,9 @@ class TraceHarmonics:
             measured_amplitude_t=self.measured_amplitude_t,
             window=STEADY,
             unit=self.unit,
+            repeats=self.repeats,
+            calibrated=self.calibrated,
+            iron_kg=self.iron_kg,
             warnings=self.warnings,
         )
 
@@ -106,7 +82,9 @@ def is_trace(path: Path) -> bool:
     """Whatever is not plainly something else."""
     if (stored_format(path) or "").startswith("mpsctl-") or is_mdf(path):
         return False
-    return not {"harmonic", "real", "imag"} <= known_columns(path, NAMES)
+    return holds_arrays(path) or not {"harmonic", "real", "imag"} <= {
+        h.name for h in headings_in(path, NAMES)
+    }
 
 
 def read_trace_signal(path: Path | str, **options: Any) -> Signal:
@@ -116,83 +94,103 @@ def read_trace_signal(path: Path | str, **options: Any) -> Signal:
 
 def read_trace(path: Path | str, **options: Any) -> TraceHarmonics:
     path, asked = Path(path), TraceOptions(**options)
-    channels, spectrum = _read_spectrum(path, asked)
-    notes = [*channels.notes, *_quality_notes(channels, spectrum)]
-    empty_size = None
+    channels, spectrum = read_spectrum(path, asked.field_file, asked)
+    notes, empty_size = list(channels.notes), None
     if asked.background is not None:
         spectrum, empty_size = _subtracted(path, channels, spectrum, asked, notes)
-    is_field = channels.field.unit == "T"
-    kind = asked.field_kind or ("current" if is_field or asked.field_t_per_unit else None)
-    kind = kind or traces.guess_field_kind(spectrum.signal, spectrum.noise)
-    spectrum = spectrum.referred_to_field(kind)
-    is_inverted = traces.guess_polarity(spectrum.signal, spectrum.noise) < 0
-    polarity = asked.polarity or ("inverted" if is_inverted else "normal")
-    guesses = [] if asked.field_kind or is_field or asked.field_t_per_unit else [f"--field-kind {kind}"]
-    if guesses := guesses + ([] if asked.polarity else [f"--polarity {polarity}"]):
-        notes.append(
-            f"The signal's shape suggests {' '.join(guesses)}. Phases depend on that and sizes do not; "
-            "check it against your wiring, and give it."
-        )
+    unit, signal_kind = channels.signal.unit, _signal_kind(path, channels, asked)
+    frequency_hz = _nominal_hz(path, spectrum.frequency_hz, asked.frequency_hz)
+    # A pick-up coil's integrator gives volts, and is no more calibrated than the coil.
+    calibrated = signal_kind == "moment" and unit != "V" and (spectrum.is_loop or is_moment(channels.signal))
+    if signal_kind == "moment":
+        rates = 2j * np.pi * frequency_hz * spectrum.harmonics
+        spectrum, unit = spectrum.times(rates), _RATE_OF.get(unit, f"{unit}/s")
+        empty_size = None if empty_size is None else empty_size * abs(rates)
+    spectrum, kind, polarity = _referred(spectrum, channels, asked, calibrated, notes)
+    if signal_kind == "voltage" and not asked.signal_kind:
+        _doubt_the_kind(path, spectrum, notes)
     waveform = _waveform(spectrum, notes)
-    measured_t = _field_peak(spectrum, waveform, asked.field_t_per_unit or (1.0 if is_field else None))
+    t_per_unit = asked.field_t_per_unit or (1.0 if channels.field.unit == "T" else None)
+    measured_t = t_per_unit and float(f"{t_per_unit * abs(spectrum.field[0] / waveform.coefficients[0]):.6g}")
+    has_offset = t_per_unit and abs(spectrum.mean_field) > _LEAST_OFFSET * 2 * abs(spectrum.field[0])
+    amplitude_t = _nominal_t(path, measured_t, asked.amplitude_t or channels.stated.amplitude_t, notes)
     for note in notes:
         warnings.warn(f"{path.name}: {note}", DataWarning, stacklevel=2)
     return TraceHarmonics(
         path=path,
-        frequency_hz=_nominal_hz(path, spectrum.frequency_hz, asked.frequency_hz),
+        frequency_hz=frequency_hz,
         measured_frequency_hz=spectrum.frequency_hz,
-        amplitude_t=asked.amplitude_t or measured_t,
+        amplitude_t=amplitude_t,
         measured_amplitude_t=measured_t,
+        offset_t=float(f"{spectrum.mean_field * (t_per_unit or 0):.3g}") if has_offset else 0.0,
         waveform=waveform,
         harmonics=spectrum.harmonics,
-        values=spectrum.signal * (-1 if polarity == "inverted" else 1),
+        values=spectrum.signal,
+        repeats=None if spectrum.deviations is None else spectrum.signal + spectrum.deviations,
         noise=spectrum.noise if spectrum.noise.all() else None,
         background=empty_size,
-        unit=channels.signal.unit or "a.u.",
+        unit=unit or "a.u.",
+        signal_kind=signal_kind,
         field_kind=kind,
         polarity=polarity,
+        calibrated=calibrated,
+        iron_kg=None if channels.signal.unit == MOMENT_PER_MASS else channels.stated.mass_kg,
         warnings=tuple(notes),
     )
 
 
-def _read_spectrum(path: Path, asked: TraceOptions) -> tuple[Channels, traces.Spectrum]:
-    names = (None if name is None else str(name) for name in (asked.signal, asked.field))
-    channels = _cut(read_channels(path, next(names), next(names), asked.sample_rate_hz), asked, path)
-    signal, field = (column.values * column.scale for column in (channels.signal, channels.field))
-    if np.ptp(signal) == 0 and path != Path(asked.background or ""):
-        raise InputError(f"{path}: the signal channel is constant. Check its column.")
-    try:
-        # Harmonics that were left out of the fit would leak into those that are wanted.
-        spectrum = traces.analyse(signal, field, channels.sample_rate_hz, max(asked.highest_harmonic, 33))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    return channels, spectrum.up_to(asked.highest_harmonic)
+def _signal_kind(path: Path, channels: Channels, asked: TraceOptions) -> str:
+    signal = channels.signal
+    if asked.signal_kind == "voltage" and signal.unit in (MOMENT, MOMENT_PER_MASS):
+        raise InputError(f"{path} gives its signal in {signal.unit}, so it is M. Leave out --signal-kind.")
+    # A scope may well have a channel M, in volts.
+    return asked.signal_kind or ("moment" if is_moment(signal) and signal.unit != "V" else "voltage")
 
 
-def _cut(channels: Channels, asked: TraceOptions, path: Path) -> Channels:
-    if asked.from_s is None and asked.to_s is None:
-        return channels
-    times_s = channels.start_s + np.arange(len(channels.signal.values)) / channels.sample_rate_hz
-    kept = times_s >= (-np.inf if asked.from_s is None else asked.from_s)
-    kept &= times_s <= (np.inf if asked.to_s is None else asked.to_s)
-    if not kept.any():
-        raise InputError(
-            f"{path} lasts from {times_s[0]:g} to {times_s[-1]:g} s. Set --from-s, --to-s within."
-        )
-    signal, field = (replace(c, values=c.values[kept]) for c in (channels.signal, channels.field))
-    return replace(channels, signal=signal, field=field)
-
-
-def _quality_notes(channels: Channels, spectrum: traces.Spectrum) -> list[str]:
-    notes = []
-    if spectrum.unsteady_share > _UNSTEADY_WARNING:
+def _referred(
+    spectrum: traces.Spectrum, channels: Channels, asked: TraceOptions, calibrated: bool, notes: list[str]
+) -> tuple[traces.Spectrum, str, str]:
+    """In our convention of phase and sign, with the field kind and the polarity that this took."""
+    is_field = channels.field.unit == "T"
+    if is_field and (asked.field_kind == "derivative" or asked.field_t_per_unit not in (None, 1.0)):
+        notes.append("The field column is headed as a field, but the options, which are used, say otherwise.")
+    stated = asked.field_kind or ("current" if is_field or asked.field_t_per_unit or calibrated else None)
+    kind = stated or traces.guess_field_kind(spectrum.signal, spectrum.noise)
+    spectrum = spectrum.referred_to_field(kind)
+    # A moment lags its field by up to a quarter period.
+    sign = (
+        (spectrum.signal[0] * (1 + 1j)).real
+        if calibrated
+        else traces.guess_polarity(spectrum.signal, spectrum.noise)
+    )
+    polarity = asked.polarity or ("inverted" if sign < 0 else "normal")
+    spectrum = spectrum.times(-1 if polarity == "inverted" else 1)
+    guesses = [] if stated else [f"--field-kind {kind}"]
+    if guesses := guesses + (
+        [] if asked.polarity or (calibrated and sign > 0) else [f"--polarity {polarity}"]
+    ):
         notes.append(
-            f"{spectrum.unsteady_share:.0%} of the field channel's power is noise or is not steady. "
-            "Cut off any ramp with --from-s and --to-s."
+            f"The signal's shape suggests {' '.join(guesses)}. Phases depend on that and sizes do not; "
+            "check it against your wiring, and give it."
         )
-    if traces.looks_clipped(channels.signal.values):
-        notes.append("The signal channel seems clipped, which makes false harmonics. Use a wider range.")
-    return notes
+    if calibrated and np.angle(spectrum.signal[0]) > _LEADING_RAD:
+        notes.append(
+            "The loop runs backwards, as if the sample gave off energy. Are its rows in the order of time?"
+        )
+    return spectrum, kind, polarity
+
+
+def _doubt_the_kind(path: Path, spectrum: traces.Spectrum, notes: list[str]) -> None:
+    if not traces.looks_like_moment(spectrum.signal, spectrum.noise):
+        return
+    doubt = (
+        "The signal is in step with the field and not with its slope, so it looks like M where dM/dt was "
+        "assumed. Give --signal-kind moment if it is M. If it is not, check --field-kind, and give "
+        "--signal-kind voltage."
+    )
+    if spectrum.is_loop:
+        raise InputError(f"{path}: {doubt}")
+    notes.append(doubt)
 
 
 def _subtracted(
@@ -200,7 +198,7 @@ def _subtracted(
 ) -> tuple[traces.Spectrum, FloatArray]:
     """Each record is fitted at its own frequency and referred to its own field, so they need not align."""
     empty_path = Path(asked.background or "")
-    empty_channels, empty = _read_spectrum(empty_path, asked)
+    empty_channels, empty = read_spectrum(empty_path, asked.background_field_file, asked)
     if empty_path.samefile(path):
         raise InputError(f"{path} is given as its own background, which would leave nothing.")
     ours, theirs = channels.signal, empty_channels.signal
@@ -212,12 +210,12 @@ def _subtracted(
             f"{sample.frequency_hz:.6g} Hz. They may differ by {_FREQUENCY_LIMIT:.0%}."
         )
     ratio = abs(empty.field[0] / sample.field[0])
-    if abs(ratio - 1) > _BACKGROUND_FIELD_LIMIT:
+    if abs(ratio - 1) > _FIELD_LIMIT:
         raise InputError(
             f"The field of the background {empty_path} is {ratio:.3g} times that of {path}. "
-            f"They may differ by {_BACKGROUND_FIELD_LIMIT:.0%}. Give the background of the same drive."
+            f"They may differ by {_FIELD_LIMIT:.0%}. Give the background of the same drive."
         )
-    if abs(ratio - 1) > _BACKGROUND_FIELD_WARNING:
+    if abs(ratio - 1) > _FIELD_WARNING:
         notes.append(
             f"The background's field is {ratio:.3g} times the sample's, so some feedthrough is left."
         )
@@ -235,10 +233,18 @@ def _waveform(spectrum: traces.Spectrum, notes: list[str]) -> Waveform:
     return Waveform.from_coefficients("measured", np.where(np.abs(series) > 1e-3 * abs(series[0]), series, 0))
 
 
-def _field_peak(spectrum: traces.Spectrum, waveform: Waveform, t_per_unit: float | None) -> float | None:
-    if t_per_unit is None:
-        return None
-    return float(f"{t_per_unit * abs(spectrum.field[0] / waveform.coefficients[0]):.6g}")
+def _nominal_t(
+    path: Path, measured_t: float | None, nominal_t: float | None, notes: list[str]
+) -> float | None:
+    if measured_t and nominal_t and (miss := abs(nominal_t / measured_t - 1)) > _FIELD_WARNING:
+        cause = (
+            f"field channel gives {measured_t * 1e3:.4g} mT, but the amplitude is given as "
+            f"{nominal_t * 1e3:.4g} mT."
+        )
+        if miss > _FIELD_LIMIT:
+            raise InputError(f"{path}: its {cause} Leave out --amplitude-mt, or correct the field's unit.")
+        notes.append(f"The {cause}")
+    return nominal_t or measured_t
 
 
 def _nominal_hz(path: Path, found_hz: float, nominal_hz: float | None) -> float:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from mps_analysis.arrays import ComplexArray, FloatArray
 from mps_analysis.errors import DataWarning, InputError
@@ -15,30 +16,32 @@ from mps_analysis.measured_transfer import MeasuredTransfer
 from mpsctl.exchange import table_columns
 from mpsctl.exchange.mdf import read_mdf_gains
 from mpsctl.exchange.mdf_file import is_mdf, pick_channel
-from mpsctl.exchange.table_columns import flag, known_columns
+from mpsctl.exchange.table_columns import flag
 from mpsctl.exchange.touchstone import is_touchstone, read_touchstone
 from mpsctl.fileio.csv_writer import Record
+from mpsctl.fileio.headings import Heading, Vocabulary, fold
 from mpsctl.fileio.mat import holds_arrays, read_arrays
-from mpsctl.fileio.sheet import ColumnNames, Row, fold, read_sheet
+from mpsctl.fileio.sheet import Row, headings_in, read_sheet
 from mpsctl.fileio.text import require_known_version
 
 _KIND = "a transfer function"
-NAMES: ColumnNames = {
-    "frequency_hz": ("f Hz", "freq Hz"),
-    "frequency_khz": ("f kHz", "freq kHz"),
-    "frequency_mhz": ("f MHz", "freq MHz"),
-    "real": ("re", "real part"),
-    "imag": ("im", "imaginary", "imaginary part"),
-    "magnitude": ("gain", "mag", "abs", "amplitude"),
-    "magnitude_db": ("gain dB", "mag dB", "amplitude dB"),
-    "phase_deg": ("phase degrees", "angle deg"),
-    "phase_rad": ("phase radians", "angle rad"),
-    "per": (),
-    "simulated": (),
-}
-_HERTZ = {"frequency_hz": 1.0, "frequency_khz": 1e3, "frequency_mhz": 1e6}
+_PARTS = ("real", "imag", "magnitude", "phase_deg")
+NAMES = Vocabulary(
+    {
+        "frequency_hz": ("f", "freq"),
+        "real": ("re", "real part"),
+        "imag": ("im", "imaginary", "imaginary part"),
+        "magnitude": ("gain", "mag", "abs", "amplitude"),
+        "phase_deg": ("angle",),
+        "per": (),
+        "simulated": (),
+    },
+    of_any_unit=_PARTS[:3],
+    numbered=_PARTS,
+)
 _FREQUENCY_ARRAYS = {"f", "fhz", "freq", "freqs", "frequency", "frequencies", "frequencyhz", "frequencieshz"}
 _PER = ("voltage", "moment")
+_SMOOTH_STEP = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +71,11 @@ class Gains:
 def is_transfer(path: Path) -> bool:
     if holds_arrays(path):
         return bool(_gain_arrays(_by_short_name(read_arrays(path, "a trace or a transfer function"))))
-    of_signals = known_columns(path, table_columns.NAMES) & {"harmonic", "viscosity_mpa_s", "viscosity_pa_s"}
-    return is_touchstone(path) or (len(known_columns(path, NAMES)) >= 2 and not of_signals)
+    if is_touchstone(path):
+        return True
+    of_signals = {heading.name for heading in headings_in(path, table_columns.NAMES)}
+    names = {heading.name for heading in headings_in(path, NAMES)}
+    return len(names) >= 2 and not of_signals & {"harmonic", "viscosity_mpa_s", "amplitude_mt", "time_s"}
 
 
 def read_transfer(
@@ -97,46 +103,70 @@ def read_gains(path: Path, *, per: str | None = None, channel: int | None = None
     elif is_mdf(path):
         gains = Gains(*read_mdf_gains(path, channel))
     else:
-        gains = _from_arrays(path, channel) if holds_arrays(path) else _from_table(path)
+        gains = _from_arrays(path, channel) if holds_arrays(path) else _from_table(path, channel)
     if per and gains.per and per != gains.per:
         raise InputError(f"{path} says that it is per {gains.per}, not per {per}. Leave out --transfer-per.")
     MeasuredTransfer(gains.frequencies_hz, gains.values, str(path))  # Refuses what no fit could use.
+    if flips := _sign_flips_hz(gains):
+        warnings.warn(
+            f"{path}: the sign of the gain flips between neighbouring points, at "
+            f"{' and '.join(f'{hertz:g}' for hertz in flips[:4])} Hz, and its size stays. No circuit does "
+            "that. Export it again, since harmonics in that band would be fitted upside down.",
+            DataWarning,
+            stacklevel=2,
+        )
     return replace(gains, per=per or gains.per)
 
 
-def _from_table(path: Path) -> Gains:
-    sheet = read_sheet(path, NAMES, required=[" or ".join(_HERTZ)], kind=_KIND)
-    given = set(sheet.columns)
-    is_polar = given & {"magnitude", "magnitude_db"} and given & {"phase_deg", "phase_rad"}
-    if not (is_polar or {"real", "imag"} <= given):
-        raise InputError(
-            f"{path} needs the columns real and imag, or magnitude (or magnitude_db) and phase_deg "
-            "(or phase_rad). A gain without its phase cannot be used."
-        )
-    column = next(name for name in _HERTZ if name in given)
-    per = sheet.rows[0].text("per").lower()
-    for row in sheet.rows:
+def _sign_flips_hz(gains: Gains) -> list[float]:
+    """A notch turns the phase too, but there the gain changes fast on either side."""
+    order = np.argsort(gains.frequencies_hz)
+    if len(order) < 6:
+        return []
+    with np.errstate(all="ignore"):
+        steps = sliding_window_view(gains.values[order][1:] / gains.values[order][:-1], 5)
+        is_flip = (np.abs(steps * [1, 1, -1, 1, 1] - 1) < _SMOOTH_STEP).all(axis=1)
+    return list(gains.frequencies_hz[order][3:-2][is_flip])
+
+
+def _from_table(path: Path, channel: int | None) -> Gains:
+    rows = read_sheet(path, NAMES, required=["frequency_hz"], kind=_KIND)
+    per = rows[0].text("per").lower()
+    for row in rows:
         if row.text("per").lower() not in ("", per) or per not in ("", *_PER):
             raise row.fault("per", "but must be voltage or moment, the same in all rows")
     return Gains(
-        _HERTZ[column] * np.array([row.needed(column) for row in sheet.rows]),
-        np.array([_gain(row, given) for row in sheet.rows]),
+        np.array([row.needed("frequency_hz") for row in rows]),
+        np.array([_gain(row, channel) for row in rows]),
         per or None,
-        any(flag(row, "simulated") for row in sheet.rows),
+        any(flag(row, "simulated") for row in rows),
     )
 
 
-def _gain(row: Row, given: set[str]) -> complex:
-    if {"real", "imag"} <= given:
+def _gain(row: Row, channel: int | None) -> complex:
+    """A network analyser's reference channel has no phase."""
+    by_channel: dict[int | None, dict[str, Heading]] = {}
+    for heading in row.headings.values():
+        by_channel.setdefault(heading.number, {})[heading.name] = heading
+    whole = {
+        number: own
+        for number, own in by_channel.items()
+        if {"real", "imag"} <= own.keys() or {"magnitude", "phase_deg"} <= own.keys()
+    }
+    if not whole:
+        raise InputError(
+            f"{row.source} needs the columns real and imag, or magnitude (or magnitude_db) and phase_deg "
+            "(or phase_rad). A gain without its phase cannot be used."
+        )
+    if channel not in whole and len(whole) > 1:
+        raise InputError(
+            f"{row.source} has the channels {[*whole]}. Choose one with `mpsctl import --channel`."
+        )
+    own = whole.get(channel) or next(iter(whole.values()))
+    row = replace(row, cells={name: row.cells.get(each.key, "") for name, each in own.items()}, headings=own)
+    if {"real", "imag"} <= own.keys():
         return complex(row.needed("real"), row.needed("imag"))
-    if "magnitude" not in given:
-        if abs(decibels := row.needed("magnitude_db")) > 600:
-            raise row.fault("magnitude_db", "but must be from -600 to 600")
-        size = 10 ** (decibels / 20)
-    elif (size := row.needed("magnitude")) < 0:
-        raise row.fault("magnitude", "but cannot be negative. If it is in dB, name the column magnitude_db")
-    phase_rad = math.radians(row.needed("phase_deg")) if "phase_deg" in given else row.needed("phase_rad")
-    return cmath.rect(size, phase_rad)
+    return table_columns.polar(row, "magnitude")
 
 
 def _by_short_name(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -5,17 +5,20 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 
 import numpy as np
 
 from mps_analysis.arrays import FloatArray
 from mps_analysis.errors import InputError
-from mpsctl.fileio.column_names import Column, named_columns
+from mpsctl.fileio import layouts
+from mpsctl.fileio.header import described
 from mpsctl.fileio.numbers import NumberStyle, looks_numeric
+from mpsctl.fileio.recording import Recording, joined
 from mpsctl.fileio.sheet import HEADER_LINES, split_line
 from mpsctl.fileio.text import MEGABYTE, read_text
+from mpsctl.fileio.workbook import is_workbook, sheet_texts
 
 LIMIT_BYTES = 500 * MEGABYTE
 LIMIT_COLUMNS = 64
@@ -24,38 +27,79 @@ _PROBED_LINES = 2 * HEADER_LINES
 _DAMAGED = re.compile(r"[^#%]{0,10}\d[.,]\d{3}.{0,12}|#?n/a|#[\w/]+[!?]", re.IGNORECASE)
 
 
-def even_step(times: FloatArray, path: Path | str) -> float:
-    """The step of a time column. Rounded times pass; a lost, doubled or swapped row does not."""
-    steps = np.diff(times)
-    step = (times[-1] - times[0]) / len(steps)
-    is_uneven = np.abs(steps / step - 1) > 0.5
-    if np.mean(steps == 0) > 0.01:
-        # Times printed with too few digits rise in stairs, which must stay close to a straight line.
-        line = times[0] + step * np.arange(1, len(times))
-        is_uneven = np.abs(times[1:] - line) > 1.1 * np.quantile(steps[steps > 0], 0.9)
-    if is_uneven.any():
-        row = int(is_uneven.argmax())
+def read_columns(path: Path, kind: str, limit_bytes: int = LIMIT_BYTES) -> Recording:
+    return parse_columns(columns_text(path, kind, limit_bytes), path)
+
+
+def columns_text(path: Path, kind: str, limit_bytes: int) -> str:
+    if not is_workbook(path):
+        return read_text(path, limit_bytes, kind)
+    if len(texts := sheet_texts(path)) > 1:
         raise InputError(
-            f"{path}: time goes from {times[row]:.9g} to {times[row + 1]:.9g} at sample {row + 2}, but its "
-            f"usual step is {step:.4g}. Samples must be evenly spaced, with no row lost or doubled."
+            f"{path} has the sheets {', '.join(texts)}, but {kind} is one. Save that one as CSV."
         )
-    return float(np.polyfit(np.arange(len(times)), times - times[0], 1)[0])
+    return next(iter(texts.values()))
 
 
-def read_columns(path: Path, kind: str, limit_bytes: int = LIMIT_BYTES) -> list[Column]:
+def parse_columns(text: str, path: Path) -> Recording:
     """Columns of text or blanks keep their place as NaN, or are dropped if no numbers follow them."""
-    text = read_text(path, limit_bytes, kind)
+    beside, text = _settings_beside(text)
     head = [line.rstrip("\n") for line in islice(_lines(text), _PROBED_LINES)]
     separator = _separator(head)
     rows = [split_line(line, separator) for line in head]
     start, places = _block(rows, path)
     style = NumberStyle.of({cell for row in rows[start:] for cell in row}, separator)
-    body = text[sum(len(line) + 1 for line in head[:start]) :]
-    numbers = _read_quickly(body, separator, style, places[-1] + 1)
-    if numbers is None:
-        numbers = _read_carefully(body, separator, places, path, start + 1)
-    remarks = max(map(len, rows[start:])) - numbers.shape[1]
-    return named_columns(numbers, head[:start], separator, remarks, path)
+    own_rows = list(takewhile(lambda row: not row or _number_places(row), rows[start:])) or rows[start:]
+    remarks = max(max(map(len, own_rows)) - places[-1] - 1, 0)
+    segments = []
+    for line, header, body in _segments(text, head[:start], separator):
+        body = _without_blank_rows(body, separator, places)
+        numbers = _read_quickly(body, separator, style, places)
+        if numbers is None:
+            numbers = _read_carefully(body, separator, places, path, line)
+        if len(numbers):
+            segments.append(described(numbers, [*beside, *header], separator, style, remarks, path))
+    return joined(segments, path)
+
+
+def _settings_beside(text: str) -> tuple[list[str], str]:
+    if not (found := layouts.SETTINGS_BESIDE.match(text)):
+        return [], text
+    left = re.compile(f"(?m)^(?:[^{found[1]}\\n]*{found[1]}){{{layouts.CELLS_BESIDE}}}")
+    settings = (line.replace('"', "").rstrip(found[1]) for line in left.findall(text, 0, 20_000))
+    # The value is followed by its unit, or by nothing.
+    return ["=".join(line.split(found[1])[:2]) for line in settings if line], left.sub("", text)
+
+
+def _segments(text: str, header: list[str], separator: str | None) -> Iterator[tuple[int, list[str], str]]:
+    """The first line's number, the header and the body of each part. A header's last line may come again."""
+    start, line = sum(len(each) + 1 for each in header), len(header) + 1
+    last = next((cells for each in reversed(header) if (cells := split_line(each, separator))), [""])
+    if not re.match(r"\W?[^\W\d]", last[0]):
+        yield line, header, text[start:]
+        return
+    for found in re.compile(f"\n{re.escape(last[0])}(?![\\w.]).*\n?").finditer(text, start):
+        # The rest of that header lies between it and the last numbers.
+        end = found.start()
+        while end > start and not _number_places(
+            split_line(text[text.rfind("\n", 0, end) + 1 : end], separator)
+        ):
+            end = text.rfind("\n", 0, end)
+        yield line, header, text[start:end]
+        line += text.count("\n", start, found.end())
+        header, start = text[max(end, start) : found.end()].strip("\n").split("\n"), found.end()
+    yield line, header, text[start:]
+
+
+def _without_blank_rows(body: str, separator: str | None, places: Sequence[int]) -> str:
+    """A scope's channels may end before its times do."""
+    end = len(body.rstrip("\n"))
+    while separator and (start := body.rfind("\n", 0, end)) > 0:
+        cells = body[start + 1 : end].split(separator)
+        if "".join(cells).strip() and (len(cells) <= places[-1] or all(cells[p].strip() for p in places)):
+            break
+        end = start
+    return body[: end + 1]
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -115,18 +159,31 @@ def _is_damaged_data(cells: Sequence[str], width: int) -> bool:
     return looks_numeric(cells[0]) or bool(_DAMAGED.fullmatch(first))
 
 
-def _read_quickly(body: str, separator: str | None, style: NumberStyle, width: int) -> FloatArray | None:
+def _read_quickly(
+    body: str, separator: str | None, style: NumberStyle, places: Sequence[int]
+) -> FloatArray | None:
     """numpy's reader, for the usual clean file. None means that the careful one must look."""
-    if style.decimal_mark is None or (style.decimal_mark == "," and (separator == "," or "." in body)):
+    is_mixed = style.decimal_mark == "," and (separator == "," or "." in body)
+    if style.decimal_mark is None or is_mixed or not body.isascii() or not body.strip():
         return None
-    plain = body.replace(",", ".") if style.decimal_mark == "," else body
-    plain = plain.replace(f"{separator}\n", "\n") if separator else plain
+    plain = body.encode("ascii")
+    plain = plain.replace(b",", b".") if style.decimal_mark == "," else plain
+    if separator:
+        mark = separator.encode()
+        plain = plain.replace(mark + b"\n", b"\n")
+        # LabVIEW may leave its column of times blank.
+        plain = plain.removeprefix(mark).replace(b"\n" + mark, b"\n") if places[0] == 1 else plain
     try:
-        stream = io.BytesIO(plain.encode("ascii"))
-        numbers = np.loadtxt(stream, delimiter=separator, comments=None, quotechar='"', ndmin=2)
+        numbers = np.loadtxt(io.BytesIO(plain), delimiter=separator, comments=None, quotechar='"', ndmin=2)
     except ValueError:
         return None
-    return numbers if numbers.shape[1] == width and np.isfinite(numbers).all() else None
+    if (
+        numbers.shape[1] != len(places)
+        or places[-1] - places[0] >= len(places)
+        or not np.isfinite(numbers).all()
+    ):
+        return None
+    return np.pad(numbers, ((0, 0), (places[0], 0)), constant_values=np.nan) if places[0] else numbers
 
 
 def _read_carefully(

@@ -1,24 +1,29 @@
 """MATLAB files, and the named arrays of MAT, HDF5 and NumPy files."""
 
-import math
+import struct
+import warnings
 import zipfile
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
 import scipy.io
+from scipy.io.matlab import MatlabFunction, MatlabObject, MatlabOpaque
 
 from mps_analysis.errors import InputError
 from mpsctl.fileio import hdf5
 from mpsctl.fileio.csv_writer import FORMAT_VERSION, Record, filled_columns
 from mpsctl.fileio.new_files import new_file
-from mpsctl.fileio.text import MEGABYTE, require_file
+from mpsctl.fileio.text import MEGABYTE, require_file, starts_with
 
 LIMIT_BYTES = 500 * MEGABYTE
 LIMIT_VALUES = 50_000_000
 _STARTS = (b"MATLAB ", b"\x89HDF", b"\x93NUMPY")
+_COMPRESSED = 15
+_NO_DATA = ("MATLAB_empty", "MATLAB_object_decode")
 _SUFFIXES = (".mat", ".npy", ".npz", ".h5", ".hdf5")
 
 
@@ -40,13 +45,7 @@ def _column(records: Sequence[Record], name: str) -> np.ndarray:
 
 def holds_arrays(path: Path) -> bool:
     """Whether this is a file for `read_arrays`, and so not text."""
-    if path.suffix.lower() in _SUFFIXES:
-        return True
-    try:
-        with path.open("rb") as stream:
-            return stream.read(8).startswith(_STARTS)
-    except OSError:
-        return False
+    return path.suffix.lower() in _SUFFIXES or starts_with(path, *_STARTS)
 
 
 def require_few_values(path: Path, count: int) -> None:
@@ -71,10 +70,26 @@ def read_arrays(path: Path, kind: str) -> dict[str, np.ndarray]:
             with np.load(path, allow_pickle=False) as arrays:
                 content = dict(arrays)
         else:
-            with path.open("rb") as stream:
-                require_few_values(path, sum(math.prod(shape) for _, shape, _ in scipy.io.whosmat(stream)))
+            with path.open("rb") as stream, warnings.catch_warnings(action="ignore"):
+                require_few_values(path, _unpacked_bytes(stream) // 8)
                 content = scipy.io.loadmat(stream, simplify_cells=True)
-        return dict(_flattened(content, ""))
+        found = dict(_flattened(content, ""))
+    require_few_values(path, sum(array.size for array in found.values()))
+    return found
+
+
+def _unpacked_bytes(stream: BinaryIO) -> int:
+    """Of a MAT file, from the tag of each variable. `whosmat` fails on strings and misses structs."""
+    order, total = {b"IM": "<", b"MI": ">"}.get(stream.read(128)[126:]), 0
+    while order and len(tag := stream.read(8)) == 8:
+        kind, size = struct.unpack(f"{order}II", tag)
+        end = stream.tell() + size
+        if kind == _COMPRESSED:
+            size = struct.unpack(f"{order}II", zlib.decompressobj().decompress(stream.read(4096), 8))[1]
+        total += size
+        stream.seek(end)
+    stream.seek(0)
+    return total
 
 
 def _read_hdf5(path: Path) -> dict[str, Any]:
@@ -82,7 +97,7 @@ def _read_hdf5(path: Path) -> dict[str, Any]:
 
     def collect(name: str, item: object) -> None:
         if isinstance(item, h5py.Dataset) and item.shape is not None and not name.startswith("#"):
-            if not hdf5.has_usual_type(item):
+            if not hdf5.has_usual_type(item) or any(name in item.attrs for name in _NO_DATA):
                 return
             datasets[name.replace("/", ".")] = item
 
@@ -105,7 +120,7 @@ def _hdf5_value(dataset: Any) -> Any:
 
 def _flattened(content: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, np.ndarray]]:
     for name, value in content.items():
-        if name.startswith("__"):
+        if name.startswith("__") or isinstance(value, MatlabOpaque | MatlabObject | MatlabFunction):
             continue
         if isinstance(value, Mapping):
             yield from _flattened(value, f"{prefix}{name}.")
@@ -115,5 +130,5 @@ def _flattened(content: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, n
             array = np.asarray(value)
             if array.dtype == object and all(isinstance(cell, str) for cell in array.flat):
                 array = array.astype(str)
-            if array.dtype.kind in "iufcU":
+            if array.dtype.kind in "iufcU" and array.size:
                 yield f"{prefix}{name}", array.squeeze()

@@ -1,4 +1,4 @@
-"""Text tables with named columns, as people save or paste them."""
+"""Tables with named columns, as people save or paste them."""
 
 import csv
 import difflib
@@ -8,38 +8,42 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
-from typing import TypeAlias
 
 from mps_analysis.errors import DataWarning, InputError
 from mpsctl.fileio.csv_writer import unguard
+from mpsctl.fileio.headings import Heading, Vocabulary, fold, stem_and_unit
 from mpsctl.fileio.numbers import NumberStyle, looks_numeric
-from mpsctl.fileio.text import MEGABYTE, plain_lines, read_text, require_known_version
-
-# Each column's name, and its other spellings. Case, spaces and punctuation never matter.
-ColumnNames: TypeAlias = Mapping[str, Sequence[str]]
+from mpsctl.fileio.text import MEGABYTE, plain_lines, read_start, read_text, require_known_version
+from mpsctl.fileio.units import bracketed, name_and_unit_texts, parse_unit
+from mpsctl.fileio.workbook import is_workbook, sheet_texts
 
 LIMIT_BYTES = 50 * MEGABYTE
 LIMIT_LINES = 250_000
 HEADER_LINES = 200
 _SEPARATORS = ("\t", ";", ",", "|", None)  # None stands for runs of spaces.
 _NO_VALUE = {"", "-", "n/a", "na", "none", "null", "unknown"}
+_NO_UNIT = ("", "-", "–", "1", "#")
+_TWINS_AGREE = 7e-4
 
 
 @dataclass(frozen=True)
 class Row:
+    """Cells and headings go by the keys of the headings."""
+
     source: str
     line: int
     cells: Mapping[str, str]
+    headings: Mapping[str, Heading]
     style: NumberStyle
 
     def text(self, column: str) -> str:
         return unicodedata.normalize("NFC", unguard(self.cells.get(column, "")))
 
     def number(self, column: str, *, infinite: bool = False) -> float | None:
-        """None where the cell is blank or the column absent."""
+        """In the unit of the column's proper name. None where the cell is blank or the column absent."""
         cell = self.cells.get(column, "")
         if cell.lower() in _NO_VALUE:
             return None
@@ -47,6 +51,9 @@ class Row:
             value = self.style.parse(cell)
         except ValueError as error:
             raise self.fault(column, str(error)) from None
+        heading = self.headings[column]
+        if heading.unit and (own := stem_and_unit(heading.name)[1]):
+            value = heading.unit.convert(value, own)
         if not (math.isfinite(value) or (infinite and value == math.inf)):
             raise self.fault(column, "but must be a finite number. Correct it or delete the row")
         return value
@@ -58,72 +65,95 @@ class Row:
         return value
 
     def fault(self, column: str, cause: str) -> InputError:
-        cell = self.cells.get(column, "")
+        cell, heading = self.cells.get(column, ""), self.headings.get(column)
         shown = repr(cell[:60]) if cell else "blank"
-        return InputError(f"{self.source}, line {self.line}: {column} is {shown}, {cause}.")
+        name = heading.typed if heading else column
+        return InputError(f"{self.source}, line {self.line}: {name} is {shown}, {cause}.")
 
 
 @dataclass(frozen=True)
-class Sheet:
-    columns: tuple[str, ...]
-    rows: list[Row]
+class Header:
+    line: int = 0  # The last one of it, from 1.
+    separator: str | None = None
+    cells: Sequence[str] = ()  # With the units of a row below them.
+    rows: Sequence[Sequence[str]] = ()  # As they stand in the text.
 
 
-def fold(name: str) -> str:
-    """`Viscosity (mPa·s)` and `viscosity_mpa_s` become the same."""
-    text = (
-        unicodedata.normalize("NFKC", name)
-        .casefold()
-        .replace("%", "percent")
-        .replace("°c", "c")
-        .replace("°", "deg")
-    )
-    return re.sub(r"[\W_]", "", text)
+def headings_in(path: Path, names: Vocabulary) -> list[Heading]:
+    """To tell a file's kind. Whatever is wrong with a text file is left for its reader."""
+    texts = sheet_texts(path).values() if is_workbook(path) else [read_start(path)]
+    found = ([*filter(None, map(names.heading, find_header(text, names).cells))] for text in texts)
+    return max(found, key=len)
 
 
-def read_sheet(path: Path, names: ColumnNames, *, required: Sequence[str], kind: str) -> Sheet:
-    return parse_sheet(read_text(path, LIMIT_BYTES, kind), str(path), names, required=required)
+def read_sheet(path: Path, names: Vocabulary, *, required: Sequence[str], kind: str) -> list[Row]:
+    """Of a workbook, the rows of every sheet that has the `required` columns."""
+    if not is_workbook(path):
+        return parse_sheet(read_text(path, LIMIT_BYTES, kind), str(path), names, required=required)
+    texts = sheet_texts(path)
+    found = {title: [*map(names.heading, find_header(text, names).cells)] for title, text in texts.items()}
+    fullest = max(found, key=lambda title: sum(map(bool, found[title])))
+    titles = [title for title in texts if not _missing(found[title], required)] or [fullest]
+    if unused := [repr(title) for title in texts if title not in titles]:
+        warnings.warn(f"{path}: these sheets are not used: {', '.join(unused)}.", DataWarning, stacklevel=2)
+    return [
+        row
+        for title in titles
+        for row in parse_sheet(texts[title], f"{path}, sheet {title!r}", names, required=required)
+    ]
 
 
 def parse_sheet(
     text: str,
     source: str,
-    names: ColumnNames,
+    names: Vocabulary,
     *,
     required: Sequence[str] = (),
     default_header: Sequence[str] = (),
-) -> Sheet:
+) -> list[Row]:
     """Find the header and the separator, and give each row's cells by their column's proper name.
 
-    An entry of `required` may list alternatives, as in "frequency_hz or frequency_khz". Text that has no
-    header, such as cells copied from a spreadsheet, is read with `default_header` if that is given.
+    An entry of `required` may list alternatives, as in "real or magnitude". Text that has no header, such as
+    cells copied from a spreadsheet, is read with `default_header` if that is given.
     """
     text = plain_lines(text)
     if (count := text.count("\n")) > LIMIT_LINES:
         raise InputError(f"{source} has {count:,} lines, but the limit is {LIMIT_LINES:,}. Split it.")
-    spelling = {fold(other): name for name, others in names.items() for other in (name, *others)}
-    spelling["formatversion"] = "format_version"
-    lines = text.split("\n")
-    start, separator, typed = find_header(lines, spelling)
-    if default_header and not _is_header(typed, spelling):
-        start, separator = 0, next((s for s in "\t;" if s in text), "\t")
-        typed = list(default_header)
-    elif not typed:
+    header = find_header(text, names)
+    # A row of data may happen to hold a word like `sample`.
+    if default_header and (not header.cells or any(map(looks_numeric, header.cells))):
+        header = Header(0, next((s for s in "\t;" if s in text), "\t"), default_header)
+    elif not header.cells:
         raise InputError(
             f"{source} has no header in its first {HEADER_LINES} lines. "
-            f"One line must name the columns: {', '.join(required or names)}."
+            f"One line must name the columns: {', '.join(required or names.names)}."
         )
-    header = _proper_names(typed, spelling, required, f"{source}, line {start}" if start else source)
-    records = list(_records(lines, start, separator, typed, source))
+    place = f"{source}, line {header.line + 1 - len(header.rows)}" if header.line else source
+    columns, twins = _columns(header.cells, names, required, place)
+    records = list(_records(text.split("\n"), header, source))
     if not records:
         raise InputError(f"{source} has no rows below its header.")
-    known = [(line, {n: c for n, c in zip(header, cells, strict=False) if n}) for line, cells in records]
-    style = NumberStyle.of({cell for _, cells in known for cell in cells.values()}, separator)
-    rows = [Row(source, line, cells, style) for line, cells in known]
+    used = {cells[at] for _, cells in records for at in (*columns, *twins) if at < len(cells)}
+    style, headings = NumberStyle.of(used, header.separator), {h.key: h for h in columns.values()}
+    rows = []
+    for line, cells in records:
+        known = {heading.key: cells[at] for at, heading in columns.items() if at < len(cells)}
+        rows.append(Row(source, line, known, headings, style))
+        for at, twin in twins.items():
+            rows[-1] = _with_twin(rows[-1], twin, "".join(cells[at : at + 1]))
     for row in {row.cells.get("format_version"): row for row in rows}.values():
         version = row.number("format_version")
         require_known_version(source, 1 if version is None else version, 1)
-    return Sheet(tuple(name for name in header if name), rows)
+    return rows
+
+
+def _with_twin(row: Row, twin: Heading, cell: str) -> Row:
+    """One quantity may have a column in each of two units."""
+    other = replace(row, cells={**row.cells, twin.key: cell}, headings={**row.headings, twin.key: twin})
+    ours, theirs = (each.number(twin.key, infinite=True) for each in (row, other))
+    if ours is not None and theirs is not None and not math.isclose(ours, theirs, rel_tol=_TWINS_AGREE):
+        raise other.fault(twin.key, f"but {row.headings[twin.key].typed} is {row.cells[twin.key]}. Keep one")
+    return other if ours is None else row
 
 
 def split_line(line: str, separator: str | None) -> list[str]:
@@ -141,68 +171,118 @@ def _trimmed(cells: Sequence[str]) -> list[str]:
     return trimmed
 
 
-def find_header(lines: Sequence[str], spelling: Mapping[str, str]) -> tuple[int, str | None, list[str]]:
-    """The line (from 1), separator and cells of the line that names most columns. A comment loses a tie."""
-    best: tuple[int, str | None, list[str]] = (0, None, [])
-    most = 0.0
-    for number, line in enumerate(islice(lines, HEADER_LINES), 1):
-        for separator in _SEPARATORS:
-            cells = split_line(re.sub(r"^[#%] *", "", line[:10_000]), separator)
-            score = len({spelling.get(fold(cell)) for cell in cells} - {None}) - 0.5 * line.startswith("#")
-            if score > most:
-                most, best = score, (number, separator, cells)
+def find_header(text: str, names: Vocabulary) -> Header:
+    """The line that names most columns, with any row of units below it. A comment loses a tie."""
+    lines = [line[:10_000] for line in islice(io.StringIO(text[:1_000_000]), HEADER_LINES + 1)]
+    best, most = Header(), 0.0
+    for number, line in enumerate(lines[:HEADER_LINES], 1):
+        for separator in _SEPARATORS if re.search(r"[^\W\d_eE]", line) else ():
+            cells = split_line(re.sub(r"^[#%] *", "", line), separator)
+            header = Header(number, separator, cells, [cells])
+            units = split_line(re.sub(r"^[#%] +", "", "".join(lines[number : number + 1])), separator)
+            if _are_units(units) and len(units) <= len(cells):
+                joined = map(_with_unit, cells, units + [""] * len(cells))
+                header = Header(number + 1, separator, list(joined), [cells, units])
+            # A column that only lacks its unit counts a little, so that its fault can be told.
+            score: float = len({heading.key for heading in map(names.heading, header.cells) if heading})
+            score += 0.4 * any(names.meanings(cell) for cell in cells[:100] if len(cell) > 4)
+            if score - 0.5 * line.startswith("#") > most:
+                most, best = score - 0.5 * line.startswith("#"), header
     return best
 
 
-def _is_header(cells: Sequence[str], spelling: Mapping[str, str]) -> bool:
-    """Tells a header from a data row that happens to hold a word like `sample`."""
-    return any(fold(cell) in spelling for cell in cells) and not any(map(looks_numeric, cells))
+def _are_units(cells: Sequence[str]) -> bool:
+    """A row of data may hold a sample `A`, but not only that."""
+    stated = [cell for cell in cells if cell not in _NO_UNIT]
+    if not stated or any(map(looks_numeric, stated)):
+        return False
+    return any(bracketed(cell) for cell in stated) or sum(bool(parse_unit(cell)) for cell in stated) > (
+        len(stated) == 1 and len(stated[0]) == 1
+    )
 
 
-def _proper_names(
-    typed: Sequence[str], spelling: Mapping[str, str], required: Sequence[str], place: str
-) -> list[str]:
-    header = [spelling.get(fold(cell), "") for cell in typed]
-    faults = [
-        f"{name} heads two columns" for name in dict.fromkeys(header) if name and header.count(name) > 1
-    ]
-    stems = {name.split("_")[0] for name in header}
-    absent = {folded: name for folded, name in spelling.items() if name.split("_")[0] not in stems}
-    unknown = [cell for cell, name in zip(typed, header, strict=True) if cell and not name]
-    for cell in unknown:
-        # Passing over a misspelt column, or one in another unit, would change the result.
-        word = fold(re.split(r"[\W_]", cell)[0])
-        close = [absent[match] for match in difflib.get_close_matches(fold(cell), absent, 1, 0.8)]
-        close += [name for name in absent.values() if name.startswith(f"{word}_")]
-        if close:
-            faults.append(f"column {cell!r} is not known; if it is {close[0]}, in that unit, name it so")
-    faults += [f"column {name} is missing" for name in required if not set(name.split(" or ")) & set(header)]
-    if faults:
-        raise InputError(f"{place}: {'; '.join(faults)}.")
-    if unknown:
-        listed = ", ".join(map(repr, unknown[:10]))
-        warnings.warn(f"{place}: these columns are not used: {listed}.", DataWarning, stacklevel=2)
-    return header
+def _with_unit(name: str, unit: str) -> str:
+    """A heading that contradicts the row below gets two units, and then names no column."""
+    unit = (bracketed(unit) or ("", unit))[1]
+    is_said = unit in _NO_UNIT or (fold(unit) and fold(name).endswith(fold(unit)) and _states(name, unit))
+    return name if is_said or not name else f"{name} ({unit})"
 
 
-def _records(
-    lines: Sequence[str], start: int, separator: str | None, header: Sequence[str], source: str
-) -> Iterator[tuple[int, list[str]]]:
+def _states(name: str, unit: str) -> bool:
+    """`frequency_khz` ends like Hz, but does not state it."""
+    return any(fold(text) == fold(unit) for _, text in name_and_unit_texts(name))
+
+
+def _missing(headings: Sequence[Heading | None], required: Sequence[str]) -> list[str]:
+    present = {heading.name for heading in headings if heading}
+    return [name for name in required if not present & set(name.split(" or "))]
+
+
+def _columns(
+    typed: Sequence[str], names: Vocabulary, required: Sequence[str], place: str
+) -> tuple[dict[int, Heading], dict[int, Heading]]:
+    """By their places: the columns that are used, and those that repeat one in another unit."""
+    found = {at: heading for at, cell in enumerate(typed) if (heading := names.heading(cell))}
+    proper = {heading.key for heading in found.values() if not heading.is_alias}
+    columns: dict[int, Heading] = {}
+    first: dict[str, Heading] = {}
+    twins, faults = {}, []
+    for at, heading in found.items():
+        if heading.is_alias and heading.key in proper:
+            continue
+        earlier = first.setdefault(heading.key, heading)
+        if earlier is heading and heading not in columns.values():
+            columns[at] = heading
+        elif stem_and_unit(heading.name)[1] and heading.unit != earlier.unit:
+            twins[at] = heading
+        else:
+            faults.append(f"{heading.key} heads two columns")
+    unknown = [cell for at, cell in enumerate(typed) if cell and at not in found]
+    missing = _missing([*found.values()], required)
+    absent = [name for name in names.names if all(name != heading.name for heading in found.values())]
+    faults += [fault for cell in unknown if (fault := _doubt(cell, names, absent, missing))]
+    if faults := faults + [f"column {name} is missing" for name in missing]:
+        raise InputError(f"{place}: {'; '.join(dict.fromkeys(faults))}.")
+    if unused := [repr(cell) for at, cell in enumerate(typed) if cell and at not in columns | twins]:
+        text = f"{place}: these columns are not used: {', '.join(unused[:10])}."
+        warnings.warn(text, DataWarning, stacklevel=2)
+    return columns, twins
+
+
+def _doubt(cell: str, names: Vocabulary, absent: Sequence[str], missing: Sequence[str]) -> str:
+    """Passing over a misspelt column, or one in an unknown unit, would change the result."""
+    word = fold(re.split(r"[\W_]", cell)[0])
+    absent = [name for name in absent if name not in names.optional]
+    folded = {fold(name): name for name in absent}
+    close = [folded[match] for match in difflib.get_close_matches(fold(cell), folded, 1, 0.8)]
+    close += [name for name in absent if name.startswith(f"{word}_")]
+    close += [name for name in names.meanings(cell) if name in missing]
+    if not close:
+        return ""
+    if close[0] in names.meanings(cell) and stem_and_unit(close[0])[1]:
+        return (
+            f"column {cell!r} names no one unit that is known; if it is {close[0]}, in that unit, name it so"
+        )
+    return f"column {cell!r} is not known; if it is {close[0]}, in that unit, name it so"
+
+
+def _records(lines: Sequence[str], header: Header, source: str) -> Iterator[tuple[int, list[str]]]:
     """The data rows with their line numbers. Blank rows, comments and repeated headers are passed over."""
-    for line, raw in _split_rows(lines, start, separator, source):
+    separator, width = header.separator, len(header.cells)
+    for line, raw in _split_rows(lines, header.line, separator, source):
         cells = _trimmed(raw)
-        if not cells or cells == header or _is_comment(cells):
+        if not cells or cells in header.rows or _is_comment(cells):
             continue
         if re.match(r"#[^\W\d]", cells[0]):
             note = f"{source}: {cells[0]!r} is read as data. To comment a row out, put a space after the #."
             warnings.warn(note, DataWarning, stacklevel=2)
         # Text copied from a spreadsheet may lose its last tabs; other short rows have lost a cell.
-        if len(cells) > len(header) or (len(raw) < len(header) and separator != "\t"):
+        if len(cells) > width or (len(raw) < width and separator != "\t"):
             hint = "Correct or delete the line."
-            if separator == "," and len(cells) > len(header):
+            if separator == "," and len(cells) > width:
                 hint = "If numbers have decimal commas, separate the columns with semicolons."
             raise InputError(
-                f"{source}, line {line} has {len(cells)} cells, but the header has {len(header)}: "
+                f"{source}, line {line} has {len(cells)} cells, but the header has {width}: "
                 f"{lines[line - 1][:80]!r}. {hint}"
             )
         yield line, cells

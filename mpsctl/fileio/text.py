@@ -17,12 +17,25 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or a zip archive. Save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel or Word document. Save it as CSV or plain text",
+    b"PK\x03\x04": "a zip archive or a document, where plain text is needed. Save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an older Excel or Word document, or has a password. Save it as .xlsx or CSV",
+    b"TDSm": "a TDMS file of traces, where a text file is needed",
+    b"TDSh": "only the index of a TDMS file. Give the .tdms file beside it",
+    b"%PDF": "a PDF document. Export the numbers as CSV",
+    b"CPYA": "an Origin project. Export the sheet as CSV",
+    b"MDF     ": "in the automotive format MDF, not in the MPI data format. Export it as CSV",
+    **dict.fromkeys((b"\x89PNG", b"\xff\xd8\xff"), "a picture. Save the waveform's numbers as CSV"),
     b"\x89HDF": "an HDF5 file, where a text file is needed",
     b"MATLAB ": "a MAT file, where a text file is needed",
     b"\x1f\x8b": "compressed. Unpack it first",
     b"{\\rtf": "rich text. Save it as plain text",
+}
+_OF_SCOPES = {
+    ".wfm": "a Rigol or Tektronix",
+    ".isf": "a Tektronix",
+    ".trc": "a LeCroy",
+    ".psdata": "a PicoScope",
+    ".bin": "probably a Keysight, Rigol or Siglent",
 }
 _CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
 
@@ -49,11 +62,14 @@ def read_text(path: Path, limit_bytes: int, kind: str) -> str:
     """The file's text in whichever usual encoding it has, with every line ending in \\n."""
     require_file(path, limit_bytes, kind)
     data = path.read_bytes()
+    if (maker := _OF_SCOPES.get(path.suffix.lower())) and _CONTROL.search(data[:65536].decode("latin-1")):
+        raise InputError(f"{path} is {maker} scope's own binary file. Have its software save CSV.")
     for start, cause in _NOT_TEXT.items():
         if data.startswith(start):
             raise InputError(f"{path} is {cause}.")
     try:
         text = _decode(data)
+        del data
     except UnicodeError:
         raise InputError(f"{path} is cut short or mixes text encodings. Save it again as UTF-8.") from None
     # DOS programs end a file with Ctrl-Z.
@@ -68,6 +84,15 @@ def read_text(path: Path, limit_bytes: int, kind: str) -> str:
         )
         raise InputError(Remark(cause, "damaged"))
     return plain_lines(text)
+
+
+def starts_with(path: Path, *marks: bytes) -> bool:
+    """To tell a file's kind. Whatever is wrong with it is left for its reader."""
+    try:
+        with path.open("rb") as stream:
+            return stream.read(16).startswith(marks)
+    except OSError:
+        return False
 
 
 def read_start(path: Path) -> str:

@@ -59,7 +59,7 @@ class AnalysePage(QWidget):
         self.tracer, self.drive = chooser("Tracer", self._show_tracer), chooser("Drive", self._draw)
         self.grids = {
             "signals": ChartGrid(1, 2),
-            "distributions": ChartGrid(len(WEIGHTINGS), len(QUANTITIES)),
+            "distributions": ChartGrid(len(WEIGHTINGS[1:]), len(QUANTITIES)),
             "transfer": ChartGrid(1, 2),
             "metrics": ChartGrid(2, 2),
         }

@@ -49,6 +49,7 @@ from mpsctl.protocol import load_protocol, save_protocol
 
 _TYPING_PAUSE_MS = 200
 _MOST_LINES = 3
+_LISTS = "Spreadsheets (*.xlsx *.csv *.txt);;All files (*)"
 _KINDS = "Protocols (*.toml)"
 
 
@@ -108,8 +109,14 @@ class ProtocolEditor(QWidget):
         self.table.refused.connect(partial(self._session.told.emit, "fault"))
         hint = Line("hint")
         hint.setText("Type, or paste from a spreadsheet. Glycerol gives the viscosity.")
+        self.list_button = button(
+            "List…",
+            lambda: ask_open(self, "Open a list of samples", self._path.parent, _LISTS, self.table.read_list),
+            tip="Take the samples from a spreadsheet's file.",
+        )
         tools = (
             button("Paste", self.table.paste),
+            self.list_button,
             button("Remove", self.table.remove_rows, tip="The selected samples."),
             button("Undo", self.table.undo),
         )

@@ -2,6 +2,7 @@
 
 import copy
 from collections import deque
+from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, Signal
@@ -9,9 +10,9 @@ from PySide6.QtGui import QColor, QKeyEvent, QKeySequence
 from PySide6.QtWidgets import QApplication, QTableView
 
 from mps_analysis.errors import InputError
+from mpsctl.fileio.sample_list import SAMPLE_COLUMNS, read_sample_list
 from mpsctl.gui import theme
 from mpsctl.gui.logic.draft import (
-    SAMPLE_COLUMNS,
     Draft,
     Faults,
     as_text,
@@ -20,6 +21,7 @@ from mpsctl.gui.logic.draft import (
     set_cell,
 )
 from mpsctl.gui.widgets import having, plain_tip
+from mpsctl.protocol import MAX_SAMPLES
 
 _Index = QModelIndex | QPersistentModelIndex
 _Role = Qt.ItemDataRole
@@ -179,6 +181,12 @@ class SampleTable(QTableView):
         row, column = (first.row(), first.column()) if first else (len(self._model.samples), 0)
         try:
             self._change(pasted(self._model.samples, QApplication.clipboard().text(), row, _KEYS[column]))
+        except InputError as error:
+            self.refused.emit(str(error))
+
+    def read_list(self, path: Path) -> None:
+        try:
+            self._change(read_sample_list(path, MAX_SAMPLES))
         except InputError as error:
             self.refused.emit(str(error))
 

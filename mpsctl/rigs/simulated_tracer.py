@@ -4,15 +4,14 @@ from collections import deque
 from dataclasses import dataclass
 from functools import cache
 from statistics import NormalDist
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, Field, PositiveFloat
 
 from mps_analysis.arrays import FloatArray
-from mps_analysis.particles import PAPER_MATERIAL, Material, Particles
+from mps_analysis.particles import Material, Particles
 from mpsctl.fileio.toml import load_model
+from mpsctl.protocol import LogNormal, Population
 from mpsctl.rigs.loading import calibration_folder
 
 # Magnetite: 5,170 kg/m³, of which 72.4% is iron.
@@ -25,28 +24,12 @@ _PROBES_PER_CYCLE = 67
 _SOLVED_BYTES = 100e6
 
 
-class _LogNormal(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-    median: PositiveFloat
-    log_sd: PositiveFloat
-
-    def at_ranks(self, ranks: FloatArray) -> FloatArray:
-        quantiles = (ranks + 0.5) / len(ranks)
-        return self.median * np.exp(self.log_sd * np.array([NormalDist().inv_cdf(q) for q in quantiles]))
+def _at_ranks(sizes: LogNormal, ranks: FloatArray) -> FloatArray:
+    quantiles = (ranks + 0.5) / len(ranks)
+    return sizes.median * np.exp(sizes.log_sd * np.array([NormalDist().inv_cdf(q) for q in quantiles]))
 
 
-class Tracer(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-    format_version: Literal[1] = 1
-    iron_mg: PositiveFloat
-    active_fraction: PositiveFloat
-    kinds: int = Field(ge=1, le=1000)
-    core_nm: _LogNormal
-    coating_nm: _LogNormal
-    anisotropy_kj_m3: _LogNormal
-    immobile_share: float = Field(0.0, ge=0, le=1)
-    saturation_ka_m: PositiveFloat = PAPER_MATERIAL.saturation_a_m / 1e3
-
+class Tracer(Population):
     @property
     def material(self) -> Material:
         return Material(self.saturation_ka_m * 1e3)
@@ -61,9 +44,9 @@ class Tracer(BaseModel):
             np.argsort(np.argsort(np.arange(self.kinds) * stride % 1)).astype(float)
             for stride in (1 / self.kinds, 5**0.5 / 2 - 0.5, 2**0.5 - 1)
         )
-        core_m = self.core_nm.at_ranks(core) * 1e-9
-        hydro_m = core_m + self.coating_nm.at_ranks(coating) * 1e-9
-        anisotropy_j_m3 = self.anisotropy_kj_m3.at_ranks(anisotropy) * 1e3
+        core_m = _at_ranks(self.core_nm, core) * 1e-9
+        hydro_m = core_m + _at_ranks(self.coating_nm, coating) * 1e-9
+        anisotropy_j_m3 = _at_ranks(self.anisotropy_kj_m3, anisotropy) * 1e3
         if not self.immobile_share:
             return Particles(core_m, hydro_m, anisotropy_j_m3)
         return Particles(

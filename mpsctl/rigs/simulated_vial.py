@@ -13,7 +13,7 @@ from mps_analysis.glycerol import glycerol_viscosity_pa_s
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
 from mps_hardware.simulation_settings import Simulation
 from mpsctl.protocol import Sample, SimulatedTruth, of_sample
-from mpsctl.rigs.simulated_tracer import Suspension, load_tracer, tracer_names
+from mpsctl.rigs.simulated_tracer import Suspension, Tracer, load_tracer, tracer_names
 
 DEFAULT_TRACER = "perimag-like"
 NO_TRACER = "empty"
@@ -26,11 +26,12 @@ def _tracer_name(sample: Sample) -> str:
 
 
 def check_simulated_sample(sample: Sample) -> None:
-    if _tracer_name(sample) not in (known := [*tracer_names(), NO_TRACER]):
+    is_own = sample.simulated and sample.simulated.population
+    if not is_own and _tracer_name(sample) not in (known := [*tracer_names(), NO_TRACER]):
         text = (
             f"Sample {sample.name!r} holds {_tracer_name(sample)!r}, but the simulated rig has only "
             f"{', '.join(known)}. Name one of them, or keep your name and add "
-            f'simulated.tracer = "{DEFAULT_TRACER}" to the sample.'
+            f'simulated.tracer = "{DEFAULT_TRACER}" to the sample. That may also name a tracer file.'
         )
         raise InputError(Remark(text, of_sample(sample.name)))
 
@@ -65,7 +66,10 @@ class Vial:
 def simulated_vial(sample: Sample, simulation: Simulation, insertion: int = 0, age_s: float = 0.0) -> Vial:
     """`sample` as it sits in the chamber. Its scatter follows from the seed and its name alone."""
     truth, name = sample.simulated or SimulatedTruth(), _tracer_name(sample)
-    tracer = load_tracer(DEFAULT_TRACER if name == NO_TRACER else name)
+    if truth.population:
+        tracer = Tracer.model_validate(truth.population.model_dump())
+    else:
+        tracer = load_tracer(DEFAULT_TRACER if name == NO_TRACER else name)
     seed = [simulation.seed, zlib.crc32(sample.name.encode("utf-8"))]
     of_vial, of_insertion = np.random.default_rng(seed), np.random.default_rng([*seed, insertion + 1])
     gain = math.exp(

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from mps_analysis.signal import Signal
+from mps_analysis.unit_slips import unit_doubts
 from mpsctl.display.blocks import Bullets, Cell, Section, Table, View
 from mpsctl.display.numbers import drive_data, scaled, viscosity_cell
 
@@ -31,6 +32,7 @@ def signal_json(signal: Signal) -> dict[str, Any]:
         "temperature_k": signal.temperature_k,
         "iron_mg": scaled(signal.iron_kg, 1e6),
         "simulated": signal.simulated,
+        "calibrated": signal.calibrated,
         "time_s": signal.time_s,
         "hum_harmonics": signal.hum_harmonics,
         "warnings": signal.warnings,
@@ -79,7 +81,15 @@ def imported_view(signals: Sequence[Signal]) -> View:
         }
         for signal in signals
     ]
-    return replace(signals_view(signals), sections=[Section("Imported", [Table.of(rows)])], warnings=())
+    lines = []
+    if any(signal.calibrated for signal in signals):
+        lines.append(
+            "These are calibrated loops, so a fit takes their fundamental too, and no receive chain."
+        )
+    if any(signal.calibrated and signal.iron_kg for signal in signals):
+        lines.append("Their stated mass stands as iron_mg, whatever it is a mass of.")
+    section = Section("Imported", [Table.of(rows), *([Bullets(lines)] if lines else [])])
+    return replace(signals_view(signals), sections=[section], warnings=unit_doubts(signals))
 
 
 def harmonics_table(signal: Signal, caption: str, more: Mapping[str, Any]) -> Table:
@@ -117,7 +127,10 @@ def trace_view(found: "TraceHarmonics") -> View:
     ratios = {"An/A3": sizes / sizes[2]} if sizes[2] else {}
     ratios |= {} if found.noise is None else {"Signal/noise": sizes / found.noise}
     table = harmonics_table(signal, f"{found.measured_frequency_hz:.6g} Hz, {amplitude}", ratios)
-    own = {name: getattr(found, name) for name in ("measured_frequency_hz", "field_kind", "polarity")}
+    own = {
+        name: getattr(found, name)
+        for name in ("measured_frequency_hz", "signal_kind", "field_kind", "polarity")
+    }
     data = {"signals": [signal_json(signal) | own | {"amplitude_mt": amplitude_mt}]}
     return View(found.path.name, [Section(found.path.name, [table])], data, simulated=False)
 

@@ -21,7 +21,7 @@ from mpsctl.exchange.readers import is_fit_file, is_run
 from mpsctl.protocol import MODES
 from mpsctl.storage.fit_file import Fits, read_fits
 from mpsctl.storage.run import Run
-from mpsctl.workflows.modes import summarise, wants_fit
+from mpsctl.workflows.modes import mode_of, summarise, wants_fit
 from mpsctl.workflows.modes.summary import ModeInput, Summary
 from mpsctl.workflows.options import fits_named_by, options_for
 from mpsctl.workflows.run_details import own_signals, run_warnings, signal_warnings
@@ -265,6 +265,10 @@ def _summarise_runs(study: Study, references: Sequence[Fit], progress: Progress 
                 )
             except InputError as refusal:
                 study.refusals.append(str(refusal))
+    # Imported loops that no fit took, as without a viscosity, still have a summary.
+    imported = [s for tracer in study.tracers if "fit" in tracer.refusals for s in tracer.signals]
+    if study.paths and not study.runs and imported and mode_of(imported) == "loops":
+        study.summaries[study.paths[0]] = summarise("loops", ModeInput(imported))
 
 
 def fit_tracers(

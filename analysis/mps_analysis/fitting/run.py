@@ -24,11 +24,12 @@ from mps_analysis.fitting.options import USUAL_THRESHOLD, FitOptions
 from mps_analysis.fitting.parts import DriveFit, Ensemble, SampleFit
 from mps_analysis.fitting.refits import blind_errors
 from mps_analysis.fitting.result import Fit
-from mps_analysis.fitting.screening import tidied, unit_doubts, without_absent
+from mps_analysis.fitting.screening import tidied, without_absent
 from mps_analysis.fitting.selection import select
 from mps_analysis.fitting.sizes import QUANTITIES
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.signal import Signal
+from mps_analysis.unit_slips import unit_doubts
 
 _USUAL_JOINT_STEPS = 60
 _VIALS_THAT_FIX_PREDICTIONS = 3
@@ -78,10 +79,10 @@ def fit(
     Whatever limits the result is in its `warnings`, and is also raised as a `DataWarning`.
     `with_sizes=False` is for a fit that only predicts, and spares most of the work behind intervals of sizes.
     """
+    tracer = signals[0].tracer if signals else ""
+    _warn(tracer, doubts := unit_doubts(signals))
     observations, options, notes = prepared(signals, options or FitOptions())
-    tracer = observations.signals[0].tracer
     steps = _Steps(progress, tracer, options)
-    _warn(tracer, doubts := unit_doubts(observations.signals))
     # The matrices are too small to gain from threads, and one thread sums in the same order on every run.
     with threadpool_limits(1, user_api="blas"):
         # No grid mends a wrong unit.

@@ -20,8 +20,6 @@ _SAME_VALUES = 1e-4
 # A vial's signal over the others': too little for any vial, and too little for one that is at its noise.
 _TRACE_SHARE, _FAINT_SHARE = 0.03, 0.3
 _AT_NOISE = 3.0
-_THINNEST_PA_S, _THICK_PA_S = 0.1e-3, 0.3
-_SLOWEST_HZ, _WEAKEST_T, _STRONGEST_T = 20.0, 0.2e-3, 1.0
 
 
 def is_measured_here(signals: Sequence[Signal]) -> bool:
@@ -120,33 +118,3 @@ def without_absent(signals: Sequence[Signal]) -> tuple[list[Signal], list[str]]:
         for vial, share in absent.items()
     ]
     return [signal for signal in signals if (signal.sample, signal.viscosity_pa_s) not in absent], notes
-
-
-def unit_doubts(signals: Sequence[Signal]) -> list[str]:
-    """Values that are a thousand times off still fit, with other sizes."""
-    liquids = [s for s in signals if math.isfinite(s.viscosity_pa_s or math.inf)]
-    thinnest = min(liquids, key=lambda signal: signal.viscosity_pa_s or 0, default=None)
-    doubts = []
-    if thinnest and thinnest.viscosity_pa_s and thinnest.glycerol_vol_percent is None:
-        asking = (
-            f"Is the viscosity's unit right? The thinnest sample has {thinnest.viscosity_pa_s * 1e3:g} mPa s"
-        )
-        if thinnest.viscosity_pa_s < _THINNEST_PA_S:
-            doubts.append(f"{asking}, and water has 0.89. Were the values given in Pa s?")
-        elif thinnest.viscosity_pa_s > _THICK_PA_S:
-            doubts.append(
-                f"{asking}, and water has 0.89. Were the values given in µPa s? If they are right, state "
-                "them as glycerol_vol_percent, or add a thinner sample."
-            )
-    if not is_measured_here(signals):
-        fastest_hz = max(signal.drive.frequency_hz for signal in signals)
-        strongest_t = max(signal.drive.amplitude_t for signal in signals)
-        if fastest_hz < _SLOWEST_HZ:
-            doubts.append(f"Is the frequency's unit right? No drive is above {fastest_hz:g} Hz. Was it kHz?")
-        if not _WEAKEST_T < strongest_t < _STRONGEST_T:
-            other = "T, as no overtones would show" if strongest_t < _STRONGEST_T else "µT or A/m"
-            doubts.append(
-                f"Is the amplitude's unit right? The strongest drive has {strongest_t * 1e3:g} mT. Was it "
-                f"{other}?"
-            )
-    return [Remark(text, "unit") for text in doubts]

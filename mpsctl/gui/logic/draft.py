@@ -13,7 +13,7 @@ from mps_analysis.fitting.selection import listed
 from mps_hardware.errors import RigRefusal
 from mps_hardware.rig import Rig
 from mpsctl.fileio.numbers import NumberStyle
-from mpsctl.fileio.sheet import parse_sheet
+from mpsctl.fileio.sample_list import SAMPLE_COLUMNS, TEXT_COLUMNS, pasted_rows, sample_keys
 from mpsctl.fileio.toml import KeyPath, ModelError, validate_model
 from mpsctl.gui.logic.terms import in_window_terms
 from mpsctl.protocol import MAX_SAMPLES, OF_A_DRIVE, Protocol, Sample, of_sample
@@ -22,18 +22,6 @@ from mpsctl.workflows.measure import dry_run
 Draft: TypeAlias = dict[str, Any]
 Faults: TypeAlias = dict[KeyPath, str]
 
-# The sample table's columns, and what else a spreadsheet may call them.
-SAMPLE_COLUMNS = {
-    "name": ["sample", "sample name", "vial"],
-    "tracer": ["particle", "particles"],
-    "glycerol_vol_percent": ["glycerol", "glycerol %"],
-    "viscosity_mpa_s": ["viscosity", "viscosity cP"],
-    "temperature_k": ["temperature", "temp K", "T K"],
-    "iron_mg": ["iron", "Fe mg"],
-    "wait_s": ["wait"],
-    "notes": ["note", "comment"],
-}
-TEXT_COLUMNS = ("name", "tracer", "notes")
 _OTHER_VISCOSITY = {"glycerol_vol_percent": "viscosity_mpa_s", "viscosity_mpa_s": "glycerol_vol_percent"}
 
 
@@ -108,18 +96,14 @@ def derived_viscosity_mpa_s(sample: Draft) -> float | None:
 def pasted(samples: Sequence[Draft], text: str, row: int, column: str) -> list[Draft]:
     """Cells with a header replace the table. Without one, they fill it from the given cell on."""
     names = list(SAMPLE_COLUMNS)
-    onwards = names[names.index(column) :]
-    sheet = parse_sheet(text.strip("\r\n"), "The pasted text", SAMPLE_COLUMNS, default_header=onwards)
-    has_header = sheet.rows[0].line > 1
+    rows = pasted_rows(text, names[names.index(column) :])
+    has_header = rows[0].line > 1
     table, row = ([], 0) if has_header else ([dict(sample) for sample in samples], min(row, len(samples)))
-    if row + len(sheet.rows) > MAX_SAMPLES:
-        raise InputError(
-            f"That would make {row + len(sheet.rows):,} samples, and the limit is {MAX_SAMPLES:,}."
-        )
-    table += [{} for _ in range(row + len(sheet.rows) - len(table))]
-    for sample, cells in zip(table[row:], sheet.rows, strict=False):
-        for name in (name for name in cells.cells if name in SAMPLE_COLUMNS):
-            value = cells.text(name) or None if name in TEXT_COLUMNS else cells.number(name, infinite=True)
+    if row + len(rows) > MAX_SAMPLES:
+        raise InputError(f"That would make {row + len(rows):,} samples, and the limit is {MAX_SAMPLES:,}.")
+    table += [{} for _ in range(row + len(rows) - len(table))]
+    for sample, cells in zip(table[row:], rows, strict=False):
+        for name, value in sample_keys(cells).items():
             put(sample, [name], value)
             if value is not None and _OTHER_VISCOSITY.get(name, name) not in cells.cells:
                 sample.pop(_OTHER_VISCOSITY[name], None)

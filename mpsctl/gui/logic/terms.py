@@ -33,7 +33,7 @@ _WITHOUT_CONTROL = (
     "--sample-rate-hz, --signal, --to-s, --highest-harmonic, --sample-viscosities, --transfer FILE, "
     "--transfer-per, fit --transfer, --format, --what, --glycerol-vol-percent, --noise-at-1s, "
     "--temperature-k, --tracer, --viscosity-mpa-s, mpsctl import, mpsctl simulate, "
-    "--by, --fundamental, --grid, --cores-nm, --coatings-nm, --anisotropies-kj-m3, --signal-kind"
+    "--by, --fundamental, --grid, --cores-nm, --coatings-nm, --anisotropies-kj-m3, --signal-kind, --shot"
 )
 
 in_window_terms = Terms(_CONTROLS | dict.fromkeys(_WITHOUT_CONTROL.split(", "))).reword

@@ -12,12 +12,21 @@ from mps_analysis.arrays import Progress
 from mps_analysis.errors import InputError
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.signal import Signal
+from mpsctl.exchange.inputs import Inputs, read_signals, split_inputs
+from mpsctl.exchange.readers import is_run
 from mpsctl.protocol import MODES, Protocol
 from mpsctl.storage.fit_file import Fits, read_fits
 from mpsctl.storage.run import Run
 from mpsctl.workflows.modes.summary import ModeInput, Summary
 from mpsctl.workflows.options import options_for
 from mpsctl.workflows.run_details import own_signals, run_warnings, signal_warnings
+
+_OF_ANY_SIGNALS = ("loops", "sweep")
+
+
+def mode_of(signals: Iterable[Signal]) -> str:
+    """Of imported data."""
+    return "loops" if all(signal.calibrated for signal in signals) else "sweep"
 
 
 def wants_fit(protocol: Protocol) -> bool:
@@ -37,8 +46,9 @@ def summarise(mode: str, given: ModeInput) -> Summary:
 
 
 def summarise_run(
-    run: Run | Path | str,
+    run: Run | Inputs,
     *,
+    mode: str | None = None,
     signals: Iterable[Signal] | None = None,
     estimate_with: Fits | None = None,
     transfer: MeasuredTransfer | Path | str | None = None,
@@ -48,22 +58,37 @@ def summarise_run(
 
     `signals` are a choice or a reanalysis of the run's own. `estimate_with` serves a time series and
     `transfer` serves loops; both stand in for what the protocol's `[analysis]` names.
+
+    `run` may also be tables, MDF files or signals. They are summarised as `loops` if they are calibrated, and
+    else as a `sweep`. `mode` chooses either of those two, for any data.
     """
-    run = run if isinstance(run, Run) else Run(run)
-    mode = run.protocol.mode
+    if mode not in (None, *_OF_ANY_SIGNALS):
+        raise InputError(f"--mode is {mode!r}, but must be {' or '.join(_OF_ANY_SIGNALS)}.")
+    inputs = [run.path] if isinstance(run, Run) else [each for kind in split_inputs(run) for each in kind]
+    saved = Run(inputs[0]) if len(inputs) == 1 and isinstance(inputs[0], Path) and is_run(inputs[0]) else None
+    if saved:
+        mode, source = mode or saved.protocol.mode, str(saved.path)
+    else:
+        signals = read_signals(inputs) if signals is None else list(signals)
+        mode, source = mode or mode_of(signals), "the input"
     for name, given, owner in (
         ("A fit to estimate with", estimate_with, "time-series"),
         ("A transfer function", transfer, "loops"),
     ):
         if given is not None and mode != owner:
-            raise InputError(f'{name} serves the mode "{owner}", but {run.path} is of the mode "{mode}".')
+            raise InputError(f'{name} serves the mode "{owner}", but {source} is of the mode "{mode}".')
     if not MODES[mode]:
         return None
-    own = run.signals() if signals is None else own_signals(run, signals)
+    own = (
+        (saved.signals() if signals is None else own_signals(saved, signals))
+        if saved
+        else list(signals or ())
+    )
     if not own:
-        raise InputError(
-            f"{run.path} holds no measurement of a sample to summarise. Its status: {run.status}."
-        )
+        status = f" Its status: {saved.status}." if saved else ""
+        raise InputError(f"{source} holds no measurement of a sample to summarise.{status}")
+    if len(units := {signal.unit for signal in own}) > 1:
+        raise InputError(f"The signals are in {' and '.join(sorted(units))}. Summarise each unit apart.")
     chain = None if transfer is None else options_for(transfer=transfer).transfer
     fits = None if estimate_with is None else read_fits(estimate_with)
-    return summarise(mode, ModeInput(own, run, fits, chain, progress))
+    return summarise(mode, ModeInput(own, saved, fits, chain, progress))

@@ -8,7 +8,7 @@ from typing import Any
 from mps_analysis.errors import InputError
 from mps_analysis.figures.modes import loops_figure
 from mps_analysis.figures.style import evenly_chosen
-from mps_analysis.fitting.selection import listed
+from mps_analysis.fitting.selection import listed, vial_name
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.modes.loops import MOST_FUNDAMENTAL_ERROR, QUANTITIES, Loop, measure_loop
 from mpsctl.display.blocks import Plot, Table
@@ -49,9 +49,8 @@ _LOOPS_IN_A_FIGURE, _MOST_FIGURES = 7, 4
 def summarise(given: ModeInput) -> Summary:
     run, signals = given.run, given.signals
     transfer = given.transfer or options_for(run.path if run else ()).transfer
-    frequencies_hz = [signal.drive.frequency_hz for signal in signals]
-    chain = chain_of(run, frequencies_hz, transfer if isinstance(transfer, MeasuredTransfer) else None)
-    changes, loops = run_details.empty_changes(run), {}
+    chain = chain_of(run, signals, transfer if isinstance(transfer, MeasuredTransfer) else None)
+    changes, loops = run_details.empty_changes(run), dict[str, Loop]()
     concerns: dict[str, list[str]] = defaultdict(list)
     for signal in signals:
         try:
@@ -61,8 +60,10 @@ def summarise(given: ModeInput) -> Summary:
         except InputError as refusal:
             concerns[f"No loop is drawn, since {refusal}"].append(signal.label)
             continue
-        loops[signal.label] = _trusted_part(loop, chain)
-        for text in _concerns(loop, loops[signal.label], chain):
+        # Imported signals may share a label, as at several temperatures.
+        label = f"{signal.label} (#{len(loops) + 1})" if signal.label in loops else signal.label
+        loops[label] = _trusted_part(loop, chain)
+        for text in _concerns(loop, loops[label], chain):
             concerns[text].append(signal.label)
     return Summary(
         title="Loops and point-spread function",
@@ -93,6 +94,7 @@ def _runs_backwards(loop: Loop) -> bool:
 
 def _concerns(loop: Loop, trusted: Loop, chain: Chain) -> list[str]:
     advice = "Null the gradiometer, let the coil warm up, or use more iron"
+    advice = "Use more repeats or more sample" if loop.signal.calibrated else advice
     if not loop.has_fundamental:
         return [
             "The fundamental is not known well enough: noise and drifting feedthrough leave it uncertain by "
@@ -155,7 +157,8 @@ def _result(label: str, loop: Loop, chain: Chain) -> str:
         parts.append(f"the coercive field is {metric_cell(coercive, 1e3)} mT")
     if peak.value and loop.signal.iron_kg:
         parts.append(
-            f"the peak moment is {rounded(peak.value / loop.signal.iron_kg)} A m² for each kg of iron"
+            f"the peak moment is {rounded(peak.value / loop.signal.iron_kg)} A m² for each kg of "
+            f"{'the stated mass' if loop.signal.calibrated else 'iron'}"
         )
     elif peak.value:
         parts.append(f"the peak moment is {rounded(peak.value * 1e6)} µA m²")
@@ -163,11 +166,16 @@ def _result(label: str, loop: Loop, chain: Chain) -> str:
 
 
 def _row(loop: Loop, chain: Chain) -> dict[str, str | None]:
-    row: dict[str, str | None] = {"Sample": loop.signal.sample, "Drive": loop.signal.drive.label}
+    row: dict[str, str | None] = {
+        "Sample": loop.signal.sample or vial_name(loop.signal),
+        "Drive": loop.signal.drive.label,
+    }
     for name, (heading, _, factor) in _COLUMNS.items():
         is_apparent = name == "psf_width_t" and bool(chain.why_unknown)
         row[f"Apparent {heading}" if is_apparent else heading] = metric_cell(loop.quantities[name], factor)
+    iron_kg = loop.signal.iron_kg
     return row | {
+        "Loss (mJ/kg)": metric_cell(loop.quantities["loss"], 1e3 / iron_kg) if iron_kg else None,
         "Fundamental known to": f"{rounded(100 * loop.fundamental_error, 1)}%",
         "Highest harmonic": str(loop.signal.harmonics[-1]),
     }
@@ -175,12 +183,14 @@ def _row(loop: Loop, chain: Chain) -> dict[str, str | None]:
 
 def _data(loop: Loop) -> dict[str, Any]:
     numbers: dict[str, Any] = {}
+    loss_j, iron_kg = loop.quantities["loss"].value, loop.signal.iron_kg
     for name, (_, key, factor) in _COLUMNS.items():
         numbers |= numbers_of(key, loop.quantities[name], factor)
     return {
         "sample": loop.signal.sample,
         **drive_data(loop.signal.drive),
         **numbers,
+        "loss_mj_kg": None if loss_j is None or not iron_kg else 1e3 * loss_j / iron_kg,
         "fundamental_error": loop.fundamental_error,
         "highest_harmonic": int(loop.signal.harmonics[-1]),
         "field_mt": (1e3 * loop.field_t).tolist(),

@@ -1,16 +1,21 @@
 """From volts to the moment that a loop is drawn of, with all that is known of its errors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray
+from mps_analysis.errors import InputError
+from mps_analysis.fitting.selection import noise_from_repeats
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.signal import Signal
+from mpsctl.fileio.units import MOMENT
 from mpsctl.storage.moments import as_moments
 from mpsctl.storage.run import Run, headers_of
 
 ARBITRARY = "arbitrary"
+_RATES = (f"{MOMENT}/s", "A m²/(kg s)")
 _FILTER_KEYS = ("filter", "high_pass_hz", "low_pass_hz", "coupling")
 
 
@@ -20,14 +25,18 @@ class Chain:
 
     transfer: MeasuredTransfer | None = None
     why_unknown: str = ""
+    unit: str = MOMENT  # Of the moment, where no transfer function leaves it arbitrary.
 
     @property
     def is_absolute(self) -> bool:
-        return self.transfer is None and not self.why_unknown
+        return self.transfer is None and not self.why_unknown and self.unit == MOMENT
 
 
-def chain_of(run: Run | None, frequencies_hz: list[float], transfer: MeasuredTransfer | None) -> Chain:
+def chain_of(run: Run | None, signals: Sequence[Signal], transfer: MeasuredTransfer | None) -> Chain:
     """It must cover every fundamental and its third harmonic, so that all loops share a unit."""
+    if transfer is None and all(signal.calibrated for signal in signals):
+        return Chain(unit=MOMENT if all(signal.unit in _RATES for signal in signals) else ARBITRARY)
+    frequencies_hz = [signal.drive.frequency_hz for signal in signals]
     record = run.rig.records.receive if run else None
     known = transfer or record
     if known is None:
@@ -61,6 +70,9 @@ def with_drift(signal: Signal, empty_change: ComplexArray | None) -> Signal:
 
     With one empty only, nothing bounds the drift, and the whole background stands for it.
     """
+    if signal.calibrated:
+        (noise,) = noise_from_repeats([signal])
+        return replace(signal, noise=noise) if signal.noise is None and noise.all() else signal
     errors = [np.zeros(len(signal.values)) if signal.noise is None else signal.noise]
     if empty_change is not None:
         changes = np.abs(empty_change[signal.harmonics - 1])
@@ -89,10 +101,18 @@ def moment_of(run: Run | None, signal: Signal, chain: Chain) -> Signal:
         )
     frequencies_hz = signal.harmonics * signal.drive.frequency_hz
     kept = frequencies_hz <= (chain.transfer.frequencies_hz[-1] if chain.transfer else np.inf)
-    gains = 1j * frequencies_hz[kept] * (chain.transfer.at(frequencies_hz[kept]) if chain.transfer else 1)
+    if signal.harmonics[0] != 1:
+        raise InputError("it has no fundamental")
+    # A loop for each mass stands as that of 1 kg.
+    signal = replace(signal, iron_kg=1.0) if signal.unit == _RATES[1] else signal
+    gains = (
+        (2j * np.pi if signal.calibrated else 1j)
+        * frequencies_hz[kept]
+        * (chain.transfer.at(frequencies_hz[kept]) if chain.transfer else 1)
+    )
     values = signal.values[kept] / gains
     # A magnetic sample's fundamental follows the field's, which is -i/2.
-    polarity = -1 if values[0].imag > 0 else 1
+    polarity = -1 if values[0].imag > 0 and not signal.calibrated else 1
     return replace(
         signal,
         harmonics=signal.harmonics[kept],
@@ -100,5 +120,5 @@ def moment_of(run: Run | None, signal: Signal, chain: Chain) -> Signal:
         noise=None if signal.noise is None else signal.noise[kept] / np.abs(gains),
         background=None,
         repeats=None,
-        unit=ARBITRARY,
+        unit=MOMENT if chain.is_absolute else ARBITRARY,
     )

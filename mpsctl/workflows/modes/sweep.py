@@ -32,7 +32,11 @@ def summarise(given: ModeInput) -> Summary:
     by_axis = {
         axis: found for axis in AXES if (found := [s for s in sweeps if s.axis == axis and s.detected()])
     }
-    sources = {"V": "the voltage at the receive coil", "A m²": "the moment, by the receive calibration"}
+    sources = {
+        "V": "the voltage at the receive coil",
+        "A m²": "the moment, by the receive calibration",
+        "A m²/s": "dM/dt",
+    }
     source = sources.get(unit, "the signal")
     cautions = []
     if not sweeps:

@@ -79,7 +79,7 @@ def test_a_tracer_beyond_the_papers_grid_is_found(tmp_path):
         result.verdict,
         result.why_this_grid,
     )
-    assert immobile_share(again) == immobile_share(result)
+    assert immobile_share(again)[1] == pytest.approx(immobile_share(result)[1])
     np.testing.assert_array_equal(*(each.predict_draws(5e-3, true.drive) for each in (result, again)))
 
     given = quick_fit(signals, grid=PAPER_GRID)

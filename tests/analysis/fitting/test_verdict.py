@@ -9,9 +9,9 @@ import pytest
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError, kind_of
 from mps_analysis.fitting import size_distribution
-from mps_analysis.fitting.screening import unit_doubts
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.particles import Particles
+from mps_analysis.unit_slips import unit_doubts
 from tests.analysis.fitting.synthetic import (
     DRIVES,
     GRID,
@@ -83,7 +83,10 @@ def test_a_residual_of_a_few_in_a_thousand_draws_no_alarm():
 
 @pytest.mark.parametrize("name", ["table-pa-s.csv", "table-viscosity-x1000.csv"])
 def test_a_viscosity_in_another_unit_is_asked_about(cli, tmp_path, name):
-    done = cli("fit", CASES / name, "--out", tmp_path / "fit.h5", "--draws", 0, "--json")
+    assert "Is the viscosity's unit right?" in cli("fit", CASES / name, "--out", tmp_path / "fit.h5").err
+    done = cli(
+        "fit", CASES / name, "--out", tmp_path / "fit.h5", "--draws", 0, "--transfer", "delay", "--json"
+    )
     (fitted,) = done.json["fits"]
     assert fitted["verdict"].startswith("Is the viscosity's unit right?")
     assert all(each["median"] is None for by in fitted["medians"].values() for each in by.values())

@@ -241,7 +241,9 @@ def test_real_measurements_at_three_amplitudes(cli, outside_data, tmp_path):
     (tmp_path / "real.csv").write_text("\n".join(lines), encoding="utf-8")
     out = tmp_path / "real.h5"
     assert (
-        cli("fit", tmp_path / "real.csv", "--out", out, "--transfer", "delay", "--json").json["residual"]
+        cli(
+            "fit", tmp_path / "real.csv", "--out", out, "--transfer", "delay", "--grid", "paper", "--json"
+        ).json["residual"]
         < 0.02
     )
     low, fitted, high = predict_signals(load_fit(out), amplitudes_t=[0.010, 0.015, 0.020])

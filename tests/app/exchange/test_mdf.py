@@ -9,7 +9,7 @@ import pytest
 from mps_analysis.drive import Drive, synthesize
 from mps_analysis.errors import DataWarning, InputError
 from mpsctl.exchange.export import export
-from mpsctl.exchange.inputs import import_signals
+from mpsctl.exchange.importing import import_signals
 from mpsctl.exchange.mdf import read_mdf
 from mpsctl.exchange.transfer import read_transfer
 

@@ -10,6 +10,7 @@ from mps_analysis.drive import Drive
 from mps_analysis.errors import DataWarning, InputError
 from mpsctl.exchange.table import read_table, write_table
 from mpsctl.fileio.csv_writer import guard, unguard
+from mpsctl.fileio.headings import Vocabulary
 from mpsctl.fileio.numbers import NumberStyle
 from mpsctl.fileio.sheet import parse_sheet
 
@@ -142,7 +143,7 @@ def test_other_numbers_are_refused(cell):
 @pytest.mark.parametrize("text", ["sample\t0,89\nb", "Viscosity mPa s;Sample\n0,89;sample\n;b"])
 def test_pasted_cells_need_no_header(text):
     names = {"name": ["sample"], "viscosity_mpa_s": []}
-    rows = parse_sheet(text, "pasted", names, default_header=list(names)).rows
+    rows = parse_sheet(text, "pasted", Vocabulary(names), default_header=list(names))
     assert [(row.text("name"), row.number("viscosity_mpa_s")) for row in rows] == [
         ("sample", 0.89),
         ("b", None),

@@ -57,7 +57,7 @@ def test_all_fronts_give_a_fit_the_same_numbers_and_verdict(
         assert all(text.count("not fixed") == len(medians) for text in (printed, page, shown))
     else:
         cells = ["{:.3g} ({:.3g} to {:.3g})".format(each["median"], *each["interval"]) for each in medians]
-        assert titles == [f"Median {cell}" for cell in cells]
+        assert titles == [f"Median {cell}" for cell in cells[len(QUANTITIES) :]]
         assert all(cell in printed and cell in shown for cell in cells)
         assert all("{} <small>{}</small>".format(*cell[:-1].split(" (")) in page for cell in cells)
 

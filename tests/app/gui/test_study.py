@@ -130,7 +130,7 @@ def test_the_dictionary_that_is_built_meanwhile_is_the_one_that_the_fit_asks_for
     ]
     protocol = Protocol(drive={"frequencies_hz": [1000], "amplitudes_mt": [10]}, samples=samples, pulses=2)
     signals = measured_signals(protocol, quick_rig())
-    monkeypatch.setattr(Dictionary, "tables", tables)
+    monkeypatch.setattr(Dictionary, "tables_unwarned", tables)
     with pytest.raises(Enough):
         prepare_dictionary(protocol, signals[:1], progress=None)
     with pytest.raises(Enough):

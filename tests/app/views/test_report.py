@@ -137,7 +137,7 @@ def test_a_long_series_is_thinned_in_figures_and_says_so(tmp_path):
 def test_a_wrong_model_is_called_unreliable(tmp_path):
     report = report_of(series(drives=DRIVES[:1]), tmp_path, options=replace(OPTIONS, model="brown"))
     assert "Do not rely on predictions" in report.verdict
-    assert "The fit is poor" in report.verdict
+    assert "No size is given" in report.verdict
 
 
 @pytest.fixture
@@ -231,7 +231,7 @@ def test_validate_prints_each_viscosity_and_names_a_tracer_that_has_too_few(cli,
 def test_the_verdict_of_a_poor_fit_quotes_no_sizes(tmp_path):
     signals = [replace(s, values=s.values * 1j**number) for number, s in enumerate(series())]
     verdict = report_of(signals, tmp_path, validations=[]).verdict
-    assert "Do not quote the sizes" in verdict
+    assert "No size is given" in verdict
     assert "Effective sizes" not in verdict
 
 

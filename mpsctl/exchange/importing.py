@@ -1,0 +1,132 @@
+"""Signals from other labs' files, with what a user says of their samples."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from fnmatch import fnmatch
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mps_analysis.errors import InputError, require_kelvin
+from mps_analysis.glycerol import glycerol_viscosity_pa_s
+from mps_analysis.particles import DEFAULT_TEMPERATURE_K
+from mps_analysis.signal import Signal
+from mpsctl.exchange.inputs import Paths, require_distinct, split_inputs
+from mpsctl.exchange.readers import FIT, RUN, reader_of
+from mpsctl.exchange.table import average_repeats
+
+_SAME_DRIVE = 0.02
+
+
+def import_signals(
+    inputs: Paths,
+    *,
+    sample: str | None = None,
+    tracer: str | None = None,
+    viscosity_pa_s: float | None = None,
+    temperature_k: float | None = None,
+    iron_kg: float | None = None,
+    glycerol_vol_percent: float | None = None,
+    channel: int | None = None,
+    as_repeats: bool = False,
+    **trace: Any,
+) -> list[Signal]:
+    """The signals of traces, loops, MDF files, folders of MDF files and harmonic tables.
+
+    What is given of the sample replaces what the files say. `as_repeats` averages all into one signal.
+    `trace` holds the options of `read_trace`.
+    """
+    if temperature_k is not None:
+        require_kelvin(temperature_k)
+    signals = []
+    for path in _files(split_inputs(inputs)[0]):
+        # A loop's file is named for its drive too, so there the viscosity tells the vial better.
+        is_told = viscosity_pa_s is not None or glycerol_vol_percent is not None
+        signals += [
+            replace(signal, sample="")
+            if is_told and signal.calibrated and signal.sample == path.stem
+            else signal
+            for signal in _imported(path, channel, trace)
+        ]
+    if as_repeats:
+        signals = [averaged(signals)]
+    given: dict[str, Any] = {
+        "sample": sample,
+        "tracer": tracer,
+        "viscosity_pa_s": viscosity_pa_s,
+        "temperature_k": temperature_k,
+        "iron_kg": iron_kg,
+        "glycerol_vol_percent": glycerol_vol_percent,
+    }
+    return [
+        _labelled(s, {name: value for name, value in given.items() if value is not None}) for s in signals
+    ]
+
+
+def _labelled(signal: Signal, given: dict[str, Any]) -> Signal:
+    if "glycerol_vol_percent" in given and "viscosity_pa_s" not in given:
+        temperature_k = given.get("temperature_k") or signal.temperature_k or DEFAULT_TEMPERATURE_K
+        given["viscosity_pa_s"] = glycerol_viscosity_pa_s(given["glycerol_vol_percent"], temperature_k)
+    return replace(signal, **given)
+
+
+def matching(pattern: Path) -> list[Path]:
+    """The files that `*` or `?` stand for, which no shell expands in a manifest or on Windows."""
+    is_pattern = not pattern.exists() and {"*", "?"} & set(pattern.name)
+    found = (
+        [p for p in pattern.parent.glob("*") if fnmatch(p.name, pattern.name.replace("[", "[[]"))]
+        if is_pattern
+        else []
+    )
+    return sorted(found) or [pattern]
+
+
+def _files(paths: Sequence[Path]) -> list[Path]:
+    files = []
+    for path in paths:
+        inside = (
+            [p for p in sorted(path.iterdir()) if p.suffix.lower() == ".mdf"]
+            if path.is_dir()
+            else matching(path)
+        )
+        if not inside:
+            raise InputError(f"The folder {path} holds no .mdf file. Name other files one by one.")
+        files += inside
+    require_distinct(files)
+    return files
+
+
+def _imported(path: Path, channel: int | None, options: dict[str, Any]) -> list[Signal]:
+    if RUN.recognises(path) or FIT.recognises(path):
+        raise InputError(f"{path} is one of mpsctl's own files. Use `mpsctl export` to convert it.")
+    reader = reader_of(path, options)
+    # Files with one channel may stand beside those with several.
+    return reader.read(path, **options | ({"channel": channel} if "channel" in reader.options else {}))
+
+
+def averaged(signals: Sequence[Signal]) -> Signal:
+    first = signals[0]
+    if len(signals) == 1:
+        return first
+    drives = np.array([(s.drive.frequency_hz, s.drive.amplitude_t) for s in signals])
+    for signal, drive in zip(signals, drives, strict=True):
+        alike = all(
+            getattr(signal, name) == getattr(first, name) for name in ("unit", "viscosity_pa_s", "tracer")
+        )
+        alike &= (
+            np.array_equal(signal.harmonics, first.harmonics)
+            and signal.drive.offset_t == first.drive.offset_t
+        )
+        if not (alike and np.allclose(drive, drives[0], rtol=_SAME_DRIVE, atol=0)):
+            raise InputError(
+                f"{signal.label} is no repeat of {first.label}: drive, harmonics, unit and sample must agree."
+            )
+        # A guessed sign can differ between weak records, and their mean would then cancel.
+        if np.vdot(signal.values, first.values).real < 0:
+            raise InputError(
+                f"{signal.label} is opposite in sign to {first.label}. Give --polarity, --field-kind."
+            )
+    frequency_hz, amplitude_t = drives.mean(axis=0)
+    drive = replace(first.drive, frequency_hz=frequency_hz, amplitude_t=amplitude_t)
+    return replace(average_repeats(signals), drive=drive)

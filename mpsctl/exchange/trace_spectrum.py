@@ -1,0 +1,127 @@
+"""The spectrum of one trace file, from all of its shots."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from mps_analysis import traces
+from mps_analysis.errors import InputError
+from mpsctl.exchange.channels import Channels, Shot, read_channels
+from mpsctl.exchange.trace_options import TraceOptions
+
+_UNSTEADY_WARNING = 0.02
+# Of A5/A3, which is lost where the phase is not steady.
+_LOSS_UNSEEN, _LOSS_WARNING, _LOSS_LIMIT = 5e-4, 0.005, 0.05
+_UNLIKE_SHOTS = 0.3
+
+
+def read_spectrum(
+    path: Path, field_path: Path | str | None, asked: TraceOptions
+) -> tuple[Channels, traces.Spectrum]:
+    signal, field = (None if name is None else str(name) for name in (asked.signal, asked.field))
+    is_loop = asked.signal_kind == "moment"
+    channels = read_channels(
+        path, Path(field_path) if field_path else None, (signal, field), asked.sample_rate_hz, is_loop=is_loop
+    )
+    if np.ptp(channels.signal.values) == 0 and path != Path(asked.background or ""):
+        raise InputError(f"{path}: the signal channel is constant. Check its column.")
+    try:
+        spectrum = _of_shots(channels, asked).up_to(asked.highest_harmonic)
+        if not channels.sample_rate_hz:
+            spectrum = replace(spectrum, frequency_hz=_stated_hz(channels, spectrum, asked))
+        notes = [*channels.notes, *_quality_notes(channels, spectrum)]
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return replace(channels, notes=notes), spectrum
+
+
+def _of_shots(channels: Channels, asked: TraceOptions) -> traces.Spectrum:
+    """Shots that run on with no jump are one record."""
+    shots, rate_hz = channels.shots, channels.sample_rate_hz
+
+    def analysed(shot: Shot) -> traces.Spectrum:
+        # Harmonics that were left out of the fit would leak into those that are wanted.
+        return traces.analyse(shot.signal, shot.field, rate_hz or 1.0, max(asked.highest_harmonic, 33))
+
+    if asked.shot is not None:
+        if not 1 <= asked.shot <= len(shots):
+            raise InputError(f"--shot is {asked.shot}, but must be from 1 to {len(shots)}.")
+        shots = [shots[asked.shot - 1]]
+    elif channels.whole and len(shots) > 1:
+        with suppress(InputError):
+            whole = analysed(*_cut([channels.whole], rate_hz, asked))
+            is_too_short = len(shots[0].field) * whole.frequency_hz / (rate_hz or 1) < traces.FEWEST_PERIODS
+            if is_too_short or (_loss(whole) < _LOSS_UNSEEN and whole.unsteady_share < _UNSTEADY_WARNING):
+                return whole
+    shots = _cut(shots, rate_hz, asked)
+    # A cut or a stop may leave a stub.
+    longest = max(len(shot.field) for shot in shots)
+    return traces.mean_of([analysed(shot) for shot in shots if len(shot.field) > longest / 2])
+
+
+def _cut(shots: Sequence[Shot], rate_hz: float | None, asked: TraceOptions) -> Sequence[Shot]:
+    if asked.from_s is None and asked.to_s is None:
+        return shots
+    if not rate_hz:
+        raise InputError("it has no time column, so it cannot be cut by time. Give --sample-rate-hz.")
+    parts = []
+    for shot in shots:
+        times_s = shot.start_s + np.arange(len(shot.field)) / rate_hz
+        start = np.searchsorted(times_s, -np.inf if asked.from_s is None else asked.from_s)
+        end = np.searchsorted(times_s, np.inf if asked.to_s is None else asked.to_s, "right")
+        parts += [shot.part(int(start), int(end), rate_hz)] if start < end else []
+    if not parts:
+        raise InputError(
+            f"it lasts from {shots[0].start_s:g} to {times_s[-1]:g} s. Set --from-s, --to-s within."
+        )
+    return parts
+
+
+def _stated_hz(channels: Channels, spectrum: traces.Spectrum, asked: TraceOptions) -> float:
+    """Without a time base, the drive's frequency must be known."""
+    if hertz := (channels.stated.frequency_hz if spectrum.is_loop else None) or asked.frequency_hz:
+        return hertz
+    if spectrum.is_loop:
+        raise InputError("it holds one period and no time column. Give --frequency-hz.")
+    raise InputError("it has no time column. Give --sample-rate-hz, or the drive's --frequency-hz.")
+
+
+def _loss(spectrum: traces.Spectrum) -> float:
+    return 1 - math.exp(-(5**2 - 3**2) * spectrum.wander_rad**2 / 2)
+
+
+def _quality_notes(channels: Channels, spectrum: traces.Spectrum) -> list[str]:
+    notes = []
+    if (loss := _loss(spectrum)) > _LOSS_WARNING:
+        jump = (
+            f"field's phase jumps or drifts by {spectrum.wander_rad:.2f} rad rms, which lowers A5/A3 by "
+            f"about {loss:.0%}. If it holds several shots, cut out one with --from-s and --to-s."
+        )
+        if loss > _LOSS_LIMIT:
+            raise InputError(f"the {jump}")
+        notes.append(f"The {jump}")
+    elif spectrum.unsteady_share > _UNSTEADY_WARNING:
+        notes.append(
+            f"{spectrum.unsteady_share:.0%} of the field channel's power is noise or is not steady. "
+            "Cut off any ramp with --from-s and --to-s."
+        )
+    if not spectrum.is_loop and traces.looks_clipped(channels.signal.values):
+        notes.append("The signal channel seems clipped, which makes false harmonics. Use a wider range.")
+    if spectrum.deviations is not None:
+        # Feedthrough would hide a change of the sample. A loop has none, and may have no overtones.
+        first, count = 0 if spectrum.is_loop else 1, len(spectrum.deviations)
+        worst = np.linalg.norm(spectrum.deviations[:, first:], axis=1).max()
+        size, noise = np.linalg.norm(spectrum.signal[first:]), np.linalg.norm(spectrum.noise[first:])
+        if worst > max(_UNLIKE_SHOTS * size, 5 * noise * math.sqrt(count)):
+            unlike = (
+                f"{count} shots differ by {worst / size:.0%}, so they seem no repeats. Choose one with "
+                "--shot."
+            )
+            if not spectrum.is_loop:
+                raise InputError(f"its {unlike}")
+            notes.append(f"Its {unlike}")
+    return notes
