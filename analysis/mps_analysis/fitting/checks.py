@@ -23,13 +23,13 @@ _ODD_SAMPLE = 1.15
 _SAMPLES_FOR_SCATTER = 3
 
 
-def causes(fit: Fit) -> list[str]:
+def causes(fit: Fit, grid_holds_tracer: bool) -> list[str]:
     """What may spoil the fit. A known slip explains weight at the edge and odd vials, so those go untold."""
     if fit.is_underdetermined:
         return [UNDERDETERMINED]
     if fit.verdict.kind in _SLIPS:
         return []
-    return [*(_edges(fit) or _odd_samples(fit)), *_solver_range(fit)]
+    return [*(([] if grid_holds_tracer else _edges(fit)) or _odd_samples(fit)), *_solver_range(fit)]
 
 
 def symptoms(fit: Fit) -> list[str]:
@@ -109,6 +109,7 @@ def _loose_sizes(fit: Fit) -> list[str]:
             continue
         wide = {
             weighting: f"from {sizes.interval[0] * factor:.3g} to {sizes.interval[1] * factor:.3g} {unit}"
+            + (" or beyond the grid" if sizes.reaches_grid_end else "")
             for weighting in WEIGHTINGS
             if not (sizes := size_distribution(fit, quantity, weighting)).is_fixed and sizes.interval
         }

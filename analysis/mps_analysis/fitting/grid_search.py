@@ -32,6 +32,7 @@ class Found:
     estimator: Estimator
     why: str  # Which grid it ended on, and why.
     remarks: Sequence[str] = ()
+    holds_tracer: bool = False  # Then any weight at its edge lies there by chance.
 
 
 class GridSearch:
@@ -50,14 +51,17 @@ class GridSearch:
         first = self._solve(self._observations, self._options)
         grid, suspected = self._options.grid, self._suspicion(first)
         remarks = suspected.remarks if suspected else []
+        is_chance = self._is_piled_by_chance(first)
         if not grid.automatic:
-            return Found(first, f"It was fitted on {grid.label}, as asked.", remarks)
+            return Found(first, f"It was fitted on {grid.label}, as asked.", remarks, is_chance)
         if self._options.model != "coupled" or self._options.method != "joint":
             return Found(
                 first, "It was fitted on the paper's grid: only joint fits of `coupled` search.", remarks
             )
-        if not (reason := self._reason_to_widen(suspected.rest if suspected else first)):
-            return Found(first, "It was fitted on the paper's grid, which holds this tracer.", remarks)
+        if is_chance or not (reason := self._reason_to_widen(suspected.rest if suspected else first)):
+            return Found(
+                first, "It was fitted on the paper's grid, which holds this tracer.", remarks, is_chance
+            )
         wider = self._widen(first)
         had = f"On the paper's grid {reason}"
         if wider.residual < (1 / _CLEARLY_BETTER if _piles(first) else _CLEARLY_BETTER) * first.residual:
@@ -81,6 +85,13 @@ class GridSearch:
         estimator = Estimator(rows, Forward(rows, options, self._progress), options, self._tick, earlier)
         estimator.run()
         return estimator
+
+    def _is_piled_by_chance(self, estimator: Estimator) -> bool:
+        """Few data leave the weights free. Then the fit reaches the noise without the piled ends too."""
+        if not (_piles(estimator) and _is_at_noise(estimator)):
+            return False
+        inner = widening.without_piles(estimator.options.grid, estimator.signal_weights)
+        return _is_at_noise(self._solve(self._observations, replace(self._options, grid=inner)))
 
     def _reason_to_widen(self, estimator: Estimator) -> str:
         if piles := _piles(estimator):
@@ -106,9 +117,8 @@ class GridSearch:
             )
             # A finer grid tells sizes better, even where it fits no closer.
             best = last if last.residual < _NO_WORSE * best.residual else best
-            is_at_noise = self._observations.noise is not None and last.error_ratio < _AT_NOISE
             if (
-                (is_at_noise and number)
+                (_is_at_noise(last) and number)
                 or last.residual > _STILL_FALLING * before
                 or last.misfit < MODEL_ERROR / 10
             ):
@@ -125,6 +135,10 @@ class GridSearch:
             return self._solve(Observations(kept, options), options)
 
         return suspicion(estimator, refit, self._tick)
+
+
+def _is_at_noise(estimator: Estimator) -> bool:
+    return estimator.observations.noise is not None and estimator.error_ratio < _AT_NOISE
 
 
 def _is_far_off(estimator: Estimator) -> bool:

@@ -102,7 +102,9 @@ def fit(
             warnings=(*doubts, *check_convention(estimator, steps.wait), *found.remarks),
         )
     steps.finish()
-    result = replace(result, warnings=(*result.warnings, *causes(result), *notes, *observations.notes))
+    result = replace(
+        result, warnings=(*result.warnings, *causes(result, found.holds_tracer), *notes, *observations.notes)
+    )
     result = replace(result, warnings=(*result.warnings, *symptoms(result)))
     _warn(tracer, result.warnings[len(doubts) :])
     return result

@@ -32,6 +32,10 @@ class SizeDistribution:
     def is_fixed(self) -> bool:
         return not math.isnan(self.median)
 
+    @property
+    def reaches_grid_end(self) -> bool:
+        return _reaches_end(self.interval, self.values)
+
 
 @dataclass(frozen=True, eq=False)
 class SizeBand:
@@ -55,13 +59,15 @@ def size_distribution(fit: Fit, quantity: Quantity, weighting: Weighting = "numb
         low, high = _reach(fit, np.nan_to_num(medians, nan=values[-1]))
         # No refit can tell where within a cell of the grid the particles lie.
         bounds = (max(low - marginal.step_at(low) / 2, 0.0), high + marginal.step_at(high) / 2)
-    is_loose = is_wide(quantity, bounds)
-    if bounds and fit.options.grid.automatic:
-        # What reaches the grid's end may reach further.
-        is_loose |= bounds[0] <= values[0] or bounds[1] >= values[-1]
+    # What reaches the grid's end may reach further.
+    is_loose = is_wide(quantity, bounds) or (fit.options.grid.automatic and _reaches_end(bounds, values))
     return SizeDistribution(
         values, pmfs[0], median if fit.verdict.has_sizes and not is_loose else math.nan, bounds
     )
+
+
+def _reaches_end(bounds: tuple[float, float] | None, values: FloatArray) -> bool:
+    return bounds is not None and bool(bounds[0] <= values[0] or bounds[1] >= values[-1])
 
 
 def is_wide(quantity: Quantity, bounds: tuple[float, float] | None) -> bool:

@@ -5,7 +5,7 @@ drops what the last fit left unused, and halves the steps around what it used mo
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -40,18 +40,34 @@ def _marginal(weights: FloatArray, grid: Grid, axis: int) -> FloatArray:
     return np.asarray(np.moveaxis(weights.reshape(grid.shape), axis, 0).sum(axis=(1, 2)) / weights.sum())
 
 
-def piles(grid: Grid, signal_weights: FloatArray, unseen: Sequence[str] = ()) -> list[str]:
-    """The ends of the grid that hold much of the signal, in words."""
-    found = []
-    for axis, (quantity, (name, unit, factor)) in enumerate(QUANTITIES.items()):
-        values, shares = grid.axes[axis], _marginal(signal_weights, grid, axis)
-        for end, word in ((0, "smallest"), (-1, "largest")):
+def _piled_ends(grid: Grid, signal_weights: FloatArray) -> Iterator[tuple[int, int, float]]:
+    """The axis, the end and the share of each end of the grid that holds much of the signal."""
+    for axis, values in enumerate(grid.axes):
+        shares = _marginal(signal_weights, grid, axis)
+        for end in (0, -1):
             # The lattice's other ends are limits: a bare, a fixed, a soft or a rigid particle.
             is_edge = (axis == 0 and values[end] == WIDE_GRID.cores_m[end]) or not grid.is_widened
-            if is_edge and shares[end] > max(_PILE, 2 / len(values)) and quantity not in unseen:
-                size = f"{'coating' if quantity == 'hydro' else name} ({values[end] * factor:g} {unit})"
-                found.append(f"{shares[end]:.0%} at the {word} {size}")
+            if is_edge and shares[end] > max(_PILE, 2 / len(values)):
+                yield axis, end, shares[end]
+
+
+def piles(grid: Grid, signal_weights: FloatArray, unseen: Sequence[str] = ()) -> list[str]:
+    """Those ends, in words."""
+    found = []
+    for axis, end, share in _piled_ends(grid, signal_weights):
+        quantity, (name, unit, factor) = list(QUANTITIES.items())[axis]
+        size = f"{'coating' if quantity == 'hydro' else name} ({grid.axes[axis][end] * factor:g} {unit})"
+        found += (
+            [] if quantity in unseen else [f"{share:.0%} at the {'largest' if end else 'smallest'} {size}"]
+        )
     return found
+
+
+def without_piles(grid: Grid, signal_weights: FloatArray) -> Grid:
+    axes = [list(values) for values in grid.axes]
+    for axis, end, _ in _piled_ends(grid, signal_weights):
+        del axes[axis][end]
+    return Grid(*map(tuple, axes))
 
 
 def prices(grid: Grid, bulk: tuple[Grid, FloatArray] | None) -> FloatArray:
