@@ -19,11 +19,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from mps_analysis.errors import InputError
 from mps_hardware.errors import RigRefusal
-from mpsctl import load_protocol, read_signals, read_trace, read_transfer
+from mpsctl import import_manifest, load_protocol, read_signals, read_trace, read_transfer
 from mpsctl.fileio.waveform import read_waveform_points
 from mpsctl.rigs.loading import load_rig
+from tests.app.exchange.instrument_files import LAYOUTS, Style, ac_hyster
 
 KEPT = Path(__file__).parents[1] / "tests" / "formats"
 _SLOW_S, _LONGEST_TEXT = 2.0, 100_000
@@ -65,6 +68,10 @@ glycerol_vol_percent = 20
 drives = [{frequency_hz = 500, amplitude_mt = 5, waveform = "file", points = [0, 1, 2, 1, 0, -1, -2, -1]}]
 """
 _SHAPE = "".join(f"{n / 16}\t{math.sin(n * math.pi / 8):.4f}\n" for n in range(16))
+_PHASES = np.arange(40) * np.pi / 20
+_PLAIN_LOOP = Style().text(
+    "H (Oe)|M (emu)", *zip(np.sin(_PHASES), np.tanh(np.sin(_PHASES - 0.3)), strict=True)
+)
 PARSERS = {
     "protocol": Parser(_drives_of, ".toml", (*_kept("protocol-1.toml"), _PROTOCOL)),
     "rig": Parser(load_rig, ".toml", _kept("rig-1.toml", "rig-template-1.toml")),
@@ -74,6 +81,7 @@ PARSERS = {
         (
             *_kept("harmonics-1.csv"),
             "Frequency (kHz);amplitude_mt;harmonic;real;imag\n1;10;3;0,5;1\n1;10;5;2;1\n",
+            "f,Field,T,temperature_k,A3,ph3,A5,ph5\nkHz,kA/m,°C,,mV,deg,dB,rad\n1,8,25,298.15,1,-20,0.4,-1\n",
         ),
     ),
     "transfer": Parser(
@@ -97,6 +105,21 @@ PARSERS = {
         lambda path: read_trace(path, signal="pickup", field="shunt", amplitude_t=0.01),
         ".csv",
         (_trace("time (s),pickup,shunt\n", ","), _trace("Model\tX\ntime\tpickup\tshunt\ns\tmV\tV\n", "\t")),
+    ),
+    "layouts": Parser(
+        lambda path: read_trace(path, signal="2", field="3", amplitude_t=0.01),
+        ".csv",
+        tuple(write(Style(rows=90, step_s=4e-6, shots=2))[0] for write, *_ in LAYOUTS.values()),
+    ),
+    "loop": Parser(
+        lambda path: read_trace(path, frequency_hz=9400),
+        ".txt",
+        (ac_hyster(np.sin(_PHASES), [np.tanh(np.sin(_PHASES - 0.3)) * 1e-6] * 2), _PLAIN_LOOP),
+    ),
+    "manifest": Parser(
+        import_manifest,
+        ".csv",
+        (f"file;sample;Viscosity (cP);T (°C);as-repeats\n{KEPT / 'harmonics-1.csv'};a;0,89;25;no\n",),
     ),
     "waveform": Parser(read_waveform_points, ".txt", (_SHAPE, "B\n" + re.sub(r".*\t", "", _SHAPE))),
 }

@@ -180,25 +180,26 @@ def find_header(text: str, names: Vocabulary) -> Header:
             cells = split_line(re.sub(r"^[#%] *", "", line), separator)
             header = Header(number, separator, cells, [cells])
             units = split_line(re.sub(r"^[#%] +", "", "".join(lines[number : number + 1])), separator)
-            if _are_units(units) and len(units) <= len(cells):
+            if len(units) <= len(cells) and _are_units(units):
                 joined = map(_with_unit, cells, units + [""] * len(cells))
                 header = Header(number + 1, separator, list(joined), [cells, units])
             # A column that only lacks its unit counts a little, so that its fault can be told.
             score: float = len({heading.key for heading in map(names.heading, header.cells) if heading})
-            score += 0.4 * any(names.meanings(cell) for cell in cells[:100] if len(cell) > 4)
+            score += (
+                0.4 * any(names.meanings(cell) for cell in cells[:100] if len(cell) > 4) * (len(cells) > 1)
+            )
             if score - 0.5 * line.startswith("#") > most:
                 most, best = score - 0.5 * line.startswith("#"), header
     return best
 
 
 def _are_units(cells: Sequence[str]) -> bool:
-    """A row of data may hold a sample `A`, but not only that."""
+    """Most of its cells must be units, since a row of data may hold a sample `A`."""
     stated = [cell for cell in cells if cell not in _NO_UNIT]
-    if not stated or any(map(looks_numeric, stated)):
+    if any(map(looks_numeric, stated)):
         return False
-    return any(bracketed(cell) for cell in stated) or sum(bool(parse_unit(cell)) for cell in stated) > (
-        len(stated) == 1 and len(stated[0]) == 1
-    )
+    units = [cell for cell in stated if parse_unit(cell) or (bracketed(cell) or [cell])[0] == ""]
+    return len(units) > len(stated) / 2 and len("".join(units)) > 1
 
 
 def _with_unit(name: str, unit: str) -> str:

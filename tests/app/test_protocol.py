@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 
 from mps_analysis.errors import InputError
@@ -51,3 +52,19 @@ def test_a_protocol_too_large_to_plan_is_refused():
     drive = {"frequencies_hz": list(range(500, 2500)), "amplitudes_mt": [10]}
     with pytest.raises(InputError, match="12,000,000 acquisitions"):
         small_protocol(drive=drive, samples=[{"name": str(number)} for number in range(2000)])
+
+
+def test_a_protocol_names_its_own_tracer_file(write, tmp_path):
+    from mpsctl.rigs.loading import calibration_folder, load_rig
+    from mpsctl.rigs.simulated_vial import simulated_vial
+
+    shipped = (calibration_folder() / "tracers" / "perimag-like.toml").read_text(encoding="utf-8")
+    tracer = write(shipped.replace("median = 18.3", "median = 24"), "Mine.toml")
+    text = "drives = [{frequency_hz = 1000, amplitude_mt = 10}]\n[[samples]]\n"
+    text += 'name = "a"\nsimulated.tracer = "Mine.toml"'
+    protocol = load_protocol(write(text, "protocol.toml"))
+    tracer.unlink()
+    vial = simulated_vial(protocol.completed().samples[0], load_rig("simulated").simulation)
+    assert np.median(vial.suspension.tracer.particles.core_m) == pytest.approx(24e-9, rel=1e-3)
+    with pytest.raises(InputError, match=r"Mine\.toml does not exist"):
+        load_protocol(tmp_path / "protocol.toml")

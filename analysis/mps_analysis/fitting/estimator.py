@@ -6,6 +6,7 @@ searches again.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -54,7 +55,10 @@ class Estimator:
         options: FitOptions,
         tick: Callable[[], None],
         earlier: "Estimator | None" = None,
+        *,
+        is_compact: bool = False,
     ) -> None:
+        self._price = partial(widening.prices, options.grid, by_own_spread=is_compact)
         self.observations, self.forward, self.options, self._tick = observations, forward, options, tick
         rows, self.sample_count = len(observations.values), len(observations.vials)
         self._rms = float(np.sqrt(np.mean(np.abs(observations.values) ** 2)))
@@ -77,9 +81,7 @@ class Estimator:
         self.scatter = Scatter.none()
         self.is_free, self.is_fitted = self._effect_roles()
         if options.grid.is_widened:
-            self._prices = widening.prices(
-                options.grid, (earlier.options.grid, earlier.signal_weights) if earlier else None
-            )
+            self._prices = self._price((earlier.options.grid, earlier.signal_weights) if earlier else None)
             # Odd particles that got in while they were cheap would stay, so the price starts high.
             self._spread_misfit(_GUESSED_ERROR)
             self.misfit_cost = self._expected_cost
@@ -311,7 +313,7 @@ class Estimator:
             self._condition_terms = self.forward.condition_terms(self.numbers, share, self._tick)
         self._renew_errors()
         if self.options.grid.is_widened:
-            self._prices = widening.prices(self.options.grid, (self.options.grid, self.signal_weights))
+            self._prices = self._price((self.options.grid, self.signal_weights))
         if self.sample_count > 1:
             errors = self.all_effects(self.state)[self.sample_count : -1]
             self._viscosity_intercepts, self._viscosity_slopes = self.forward.viscosity_terms(

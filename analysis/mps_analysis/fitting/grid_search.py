@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mps_analysis.arrays import Progress
+from mps_analysis.dictionary import Grid
 from mps_analysis.errors import Remark
 from mps_analysis.fitting import widening
 from mps_analysis.fitting.estimator import MODEL_ERROR, Estimator
@@ -62,7 +63,9 @@ class GridSearch:
             return Found(
                 first, "It was fitted on the paper's grid, which holds this tracer.", remarks, is_chance
             )
-        wider = self._widen(first)
+        wider = self._widen(first, is_compact=False)
+        if _is_at_noise(wider):
+            wider = self._compacted(first, wider)
         had = f"On the paper's grid {reason}"
         if wider.residual < (1 / _CLEARLY_BETTER if _piles(first) else _CLEARLY_BETTER) * first.residual:
             suspected = self._suspicion(wider)
@@ -81,8 +84,15 @@ class GridSearch:
             return replace(found, remarks=[*remarks, Remark(text, "search")])
         return found
 
-    def _solve(self, rows: Observations, options: FitOptions, earlier: Estimator | None = None) -> Estimator:
-        estimator = Estimator(rows, Forward(rows, options, self._progress), options, self._tick, earlier)
+    def _solve(
+        self,
+        rows: Observations,
+        options: FitOptions,
+        earlier: Estimator | None = None,
+        is_compact: bool = False,
+    ) -> Estimator:
+        forward = Forward(rows, options, self._progress)
+        estimator = Estimator(rows, forward, options, self._tick, earlier, is_compact=is_compact)
         estimator.run()
         return estimator
 
@@ -105,16 +115,21 @@ class GridSearch:
                 return ""
         return f"the residual was {estimator.residual:.2%}"
 
-    def _widen(self, first: Estimator) -> Estimator:
-        best = last = self._solve(self._observations, replace(self._options, grid=widening.WIDE_GRID), first)
+    def _compacted(self, first: Estimator, found: Estimator) -> Estimator:
+        """Many mixtures reach the noise. One without stray particles extrapolates best."""
+        compact = self._widen(first, is_compact=True)
+        return compact if _is_at_noise(compact) else found
+
+    def _widen(self, first: Estimator, *, is_compact: bool) -> Estimator:
+        def solve(grid: Grid, earlier: Estimator) -> Estimator:
+            return self._solve(self._observations, replace(self._options, grid=grid), earlier, is_compact)
+
+        best = last = solve(widening.WIDE_GRID, first)
         for number in range(_MOST_ROUNDS):
             grid = widening.refined(last.options.grid, last.state.weights, last.misfit)
             if grid == last.options.grid:
                 break
-            before, last = (
-                last.residual,
-                self._solve(self._observations, replace(self._options, grid=grid), last),
-            )
+            before, last = last.residual, solve(grid, last)
             # A finer grid tells sizes better, even where it fits no closer.
             best = last if last.residual < _NO_WORSE * best.residual else best
             if (

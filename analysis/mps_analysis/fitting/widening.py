@@ -70,18 +70,26 @@ def without_piles(grid: Grid, signal_weights: FloatArray) -> Grid:
     return Grid(*map(tuple, axes))
 
 
-def prices(grid: Grid, bulk: tuple[Grid, FloatArray] | None) -> FloatArray:
+def prices(grid: Grid, bulk: tuple[Grid, FloatArray] | None, *, by_own_spread: bool) -> FloatArray:
     """What parsimony charges for each particle: its core volume, and more if it lies far from the `bulk`.
 
     So wide a grid holds many particles that hardly answer, and that could be spent on the last digits.
+    Far means beyond a broad tracer's reach or, `by_own_spread`, many of the bulk's own deviations.
     """
     excess = np.zeros(math.prod(grid.shape))
     if bulk:
         for sizes, theirs, reach in zip(_logs(grid), _logs(bulk[0]), _BULK_REACH, strict=True):
             is_sized = np.isfinite(theirs) & (bulk[1] > 0)
-            if is_sized.any():
-                middle = np.quantile(theirs[is_sized], 0.5, weights=bulk[1][is_sized], method="inverted_cdf")
-                excess += np.nan_to_num(np.abs(sizes - middle) / reach - 1, posinf=0).clip(0) ** 2
+            if not is_sized.any():
+                continue
+            low, middle, high = np.quantile(
+                theirs[is_sized], [0.16, 0.5, 0.84], weights=bulk[1][is_sized], method="inverted_cdf"
+            )
+            distances = np.nan_to_num(np.abs(sizes - middle), posinf=0)
+            if by_own_spread:
+                excess += (distances / max((high - low) / 2, reach / 4)) ** 2 / 2
+            else:
+                excess += (distances / reach - 1).clip(0) ** 2
     return grid.particles.core_volume_m3 * (1 + excess)
 
 

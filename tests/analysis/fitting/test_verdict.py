@@ -25,7 +25,7 @@ from tests.analysis.fitting.synthetic import (
     worst_error,
 )
 
-CASES = Path(__file__).parents[1] / "data"
+CASES = Path(__file__).parents[2] / "cases" / "tables"
 
 
 def kinds(result):

@@ -28,6 +28,7 @@ def varied_signals():
         window=Window("burst", 2, 1, 19),
         time_s=12.5,
         simulated=True,
+        calibrated=True,
         hum_harmonics=(3,),
         warnings=("Drift.", "Hum, too."),
     )

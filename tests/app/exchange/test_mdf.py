@@ -224,3 +224,30 @@ def test_a_stored_transfer_function_is_offered_not_applied(foreign):
 def test_a_refusal_names_file_and_cause(foreign, changes, message):
     with pytest.raises(InputError, match=f"foreign.h5.*{message}"):
         read_mdf(foreign(changes))
+
+
+@pytest.mark.parametrize("empties", [0, 1, 2], ids=["one empty for all", "for each offset", "twice for each"])
+def test_an_offset_scan_with_several_frames_and_a_background_for_each_offset(foreign, recwarn, empties):
+    offsets_t = np.array([-0.002, 0, 0.002])
+    feedthrough = np.outer([1, 2, 3] if empties else [1, 1, 1], np.sin(3 * PHASE))
+    scan = feedthrough + np.outer([4, 5, 6], synthesize(range(1, 6), TRUTH, PHASE))
+    frames = np.vstack([*([feedthrough] * empties or [feedthrough[:1]]), scan, scan])
+    changes = {
+        "measurement/data": frames.reshape(-1, 1, 1, 32),
+        "measurement/isBackgroundFrame": np.arange(len(frames)) < len(frames) - 6,
+        "acquisition/numFrames": len(frames),
+        "acquisition/gradient": np.diag([1, 1, -2]).reshape(1, 1, 3, 3),
+        "calibration/method": "hybrid",
+        "calibration/offsetFields": offsets_t[:, None] * ([1, 0, 0] if empties else [1]),
+    }
+    signals = read_mdf(foreign(changes))
+    assert [(s.drive.offset_t, len(s.repeats)) for s in signals] == [(offset, 2) for offset in offsets_t]
+    np.testing.assert_allclose([s.values[2] for s in signals], TRUTH[2] * np.array([4, 5, 6]))
+    assert not recwarn
+
+
+def test_the_iron_stands_in_the_standard_part(tmp_path, varied_signals):
+    (path,) = export(varied_signals[0], tmp_path / "one.mdf")
+    with h5py.File(path) as file:
+        grams = file["tracer/volume"][0] * file["tracer/concentration"][0] * 55.845
+    assert grams == pytest.approx(0.2227e-3)

@@ -221,3 +221,12 @@ def test_layout_theme_and_protocol_are_remembered_and_every_page_fits_a_small_sc
     assert again.window.analyse.tabs.currentWidget() is again.window.analyse.predict
     assert again.editor.draft == user.editor.draft
     assert again.session.recall("rig") == str(rig_file)
+
+
+def test_samples_come_from_a_spreadsheets_file(user, tmp_path):
+    (tmp_path / "list.csv").write_text("Vial;Viscosity (cP);T (°C)\nwater;0,89;25\n", encoding="cp1252")
+    user.enter_protocol()
+    user.pick_file(user.editor.list_button, tmp_path / "list.csv")
+    assert user.editor.draft["samples"] == [
+        {"name": "water", "viscosity_mpa_s": 0.89, "temperature_k": 298.15}
+    ]

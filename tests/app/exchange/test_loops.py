@@ -1,0 +1,217 @@
+"""Calibrated M(H) loops, from their files to a table, a summary and a fit. All are simulated unless said."""
+
+import numpy as np
+import pytest
+
+import mpsctl
+from mps_analysis.errors import DataWarning, InputError
+from tests.app.exchange.instrument_files import Style, ac_hyster
+
+MU0 = 4e-7 * np.pi
+M1, M3, LAG = 3.8e-6, 7e-7, 0.3
+# c_n of dM/dt at 9.4 kHz.
+TRUTH = np.pi * 9400 * np.array([M1 * np.exp(-1j * LAG), 0, 3 * M3 * np.exp(-3j * LAG)])
+
+
+def loop(rows=200, periods=1.0, start=-0.14):
+    phases = start + 2 * np.pi * periods * np.arange(rows) / rows
+    return 24 * np.sin(phases), M1 * np.sin(phases - LAG) + M3 * np.sin(3 * (phases - LAG))
+
+
+FIELD, MOMENT = loop()
+
+
+def columns(header, *values):
+    return Style().text(*filter(None, [header]), *zip(*values, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("unit", "scale"), [("10^(-3)Am^2", 1e3), ("emu", 1e3), ("Am^2", 1), ("in some words", 1e6)]
+)
+def test_ac_hyster_tells_its_drive_its_repeats_and_its_mass(write, cli, tmp_path, unit, scale):
+    path = write(ac_hyster(FIELD, np.outer([0.99, 1, 1.01], MOMENT), unit=unit, scale=scale), "loop.txt")
+    done = cli("import", path, "--sample", "a", "--viscosity-mpa-s", 2, "--out", tmp_path / "t.csv")
+    assert (done.status, "Warning" in done.err) == (0, False), done.err
+    (signal,) = mpsctl.read_signals(tmp_path / "t.csv")
+    assert (signal.calibrated, signal.unit, signal.iron_kg) == (True, "A m²/s", pytest.approx(4e-8))
+    assert (signal.drive.frequency_hz, signal.drive.amplitude_t) == pytest.approx((9400, 24e3 * MU0))
+    np.testing.assert_allclose(signal.repeats[:, :3], np.outer([0.99, 1, 1.01], TRUTH), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "repeats"),
+    [
+        (columns("H (kA/m)|M (µA m²)", FIELD, MOMENT * 1e6), {"frequency_hz": 9400}, 1),
+        (columns("Moment (emu)|Field (Oe)", MOMENT * 1e3, FIELD * 4 * np.pi), {"frequency_hz": 9400}, 1),
+        (columns("t (us)|B (mT)|m (Am^2)", np.arange(200) / 1.88, FIELD * 1e6 * MU0, MOMENT), {}, 1),
+        (
+            "# Frequency: 9.4 kHz\n"
+            + columns("H (kA/m)|M1 (Am2)|M2 (Am2)|M mean (Am2)", FIELD, *[MOMENT] * 3),
+            {},
+            2,
+        ),
+        (
+            columns("", FIELD, MOMENT),
+            {"frequency_hz": 9400, "signal_kind": "moment", "amplitude_t": 24e3 * MU0},
+            1,
+        ),
+        (columns("H (kA/m)|M (Am2)", *loop(201, 1.005)), {"frequency_hz": 9400}, 1),
+        (columns("H (kA/m)|M (Am2)", *loop(201, 1.005, np.pi / 2)), {"frequency_hz": 9400}, 1),
+        (columns("H (kA/m)|M (Am2)", *loop(500, 3.3)), {"frequency_hz": 9400}, 1),
+    ],
+    ids=[
+        "plain",
+        "cgs",
+        "times",
+        "repeats",
+        "no header",
+        "closing point",
+        "closing at the peak",
+        "several periods",
+    ],
+)
+def test_plain_columns(write, recwarn, text, options, repeats):
+    (signal,) = mpsctl.import_signals(write(text), **options)
+    np.testing.assert_allclose(signal.values[:3], TRUTH, atol=1e-6)
+    assert (signal.calibrated, signal.drive.amplitude_t) == (True, pytest.approx(24e3 * MU0, rel=1e-5))
+    assert (1 if signal.repeats is None else len(signal.repeats), recwarn.list) == (repeats, [])
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        (columns("H (kA/m)|M (Am2)", *loop(periods=0.9)), {}, "does not close: the field holds 0.9 periods"),
+        (columns("H (kA/m)|M (Am2)", *loop(periods=0.97, start=1.66)), {}, "does not close"),
+        (columns("H (kA/m)|M (Am2)", *loop(periods=1.25)), {}, "does not close"),
+        (
+            columns("H (kA/m)|M (Am2)", FIELD, MOMENT + np.linspace(0, M1 / 3, 200)),
+            {},
+            "the signal ends 2.% of its swing",
+        ),
+        (columns("H (kA/m)|M (Am2)", FIELD, MOMENT), {"frequency_hz": None}, "Give --frequency-hz"),
+        (columns("H (kA/m)|M (Am2)", FIELD, MOMENT), {"signal_kind": "voltage"}, "so it is M"),
+        (columns("H (kA/m)|M water (Am2)|M gel (Am2)", FIELD, MOMENT, MOMENT), {}, "needs --signal"),
+        (columns("H (kA/m)|y", FIELD, MOMENT), {"signal": "y"}, "looks like M where dM/dt was assumed"),
+        (ac_hyster(FIELD, [MOMENT]), {"frequency_hz": 20e3}, "driven at 9400 Hz"),
+    ],
+    ids=range(9),
+)
+def test_a_refusal_names_its_cause(write, text, options, message):
+    with pytest.raises(InputError, match=message):
+        mpsctl.import_signals(write(text), **{"frequency_hz": 9400} | options)
+
+
+def test_an_integrated_trace_is_doubted_until_it_is_called_a_moment(write):
+    field, moment = loop(600, 5.3)
+    path = write(columns("t (s)|CH1 (V)|CH2 (V)", np.arange(600) * 5.3 / 600 / 9400, moment, field))
+    options = {"signal": "CH1", "field": "CH2", "field_kind": "current", "polarity": "normal"}
+    with pytest.warns(DataWarning, match="looks like M"):
+        mpsctl.read_trace(path, **options)
+    found = mpsctl.read_trace(path, signal_kind="moment", **options)
+    np.testing.assert_allclose(found.values[:3], TRUTH, atol=1e-6)
+    assert not found.calibrated
+
+
+def test_a_loop_in_reverse_order_is_doubted(write):
+    with pytest.warns(DataWarning, match="runs backwards"):
+        mpsctl.import_signals(
+            write(columns("H (kA/m)|M (Am2)", FIELD[::-1], MOMENT[::-1])), frequency_hz=9400
+        )
+
+
+@pytest.fixture
+def study(write, tmp_path):
+    (tmp_path / "thin").mkdir()
+    for khz in (9.4, 20):
+        write(ac_hyster(FIELD, np.outer([0.99, 1, 1.01], MOMENT), khz=khz), f"thin/{khz}.txt")
+    write(columns("H (kA/m)|M (Am2)", FIELD, MOMENT / 2), "thick.csv")
+    rows = "thin\\*.txt;thin;0;;\nthick.csv;thick;80;9,4;40\n"
+    return write(f"File;Sample;Glycerol (vol %);Frequency (kHz);Iron (µg)\n{rows}", "list.csv")
+
+
+def test_a_manifest_takes_a_whole_study(cli, study, tmp_path):
+    done = cli("import", "--manifest", study, "--temperature-k", 298.15, "--out", tmp_path / "t.csv")
+    assert done.status == 0, done.err
+    signals = mpsctl.read_signals(tmp_path / "t.csv")
+    assert [(s.sample, s.drive.frequency_hz) for s in signals] == [
+        ("thin", 20e3),
+        ("thin", 9400),
+        ("thick", 9400),
+    ]
+    assert [s.viscosity_pa_s for s in signals] == pytest.approx([0.8927e-3, 0.8927e-3, 66.66e-3], rel=5e-3)
+    assert [s.iron_kg for s in signals] == pytest.approx([4e-8] * 3)
+    assert len(signals[0].repeats) == 3
+
+
+def test_rows_of_a_manifest_can_be_repeats(write, study):
+    write(columns("H (kA/m)|M (Am2)", FIELD, MOMENT * 1.5), "again.csv")
+    manifest = write("file,--sample,--as-repeats\nthick.csv,a,yes\nagain.csv,a,yes\n", "repeats.csv")
+    (signal,) = mpsctl.import_manifest(manifest, frequency_hz=9400)
+    np.testing.assert_allclose(signal.values[:3], TRUTH, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        (
+            "thick.csv,1\ngone.txt,2\nlost/*.txt,3",
+            "line 3: file is 'gone.txt', but there is no file.*\n.*line 4",
+        ),
+        ("thick.csv,1\nthick.csv,2", "given twice"),
+        ("thick.csv,1\n,2", "line 3: file is blank"),
+        ("thick.csv,1", "line 2: .*thick.csv.*Give --frequency-hz"),
+    ],
+)
+def test_a_faulty_manifest_names_its_row(write, study, rows, message):
+    with pytest.raises(InputError, match=message):
+        mpsctl.import_manifest(write(f"file,viscosity_mpa_s\n{rows}\n", "faulty.csv"))
+
+
+def test_summaries_of_imported_loops(cli, study, tmp_path):
+    cli("import", "--manifest", study, "--out", tmp_path / "t.csv")
+    found = cli("summary", tmp_path / "t.csv", "--json").json
+    assert (found["mode"], found["moment_unit"]) == ("loops", "A m²")
+    area_mj_kg = np.pi * MU0 * 24e3 * M1 * np.sin(LAG) / 4e-8 * 1e3
+    assert [each["loss_mj_kg"] for each in found["loops"]] == pytest.approx(
+        area_mj_kg * np.array([1, 1, 0.5]), rel=1e-3
+    )
+    assert found["loops"][0]["coercive_field_mt"] == pytest.approx(24e6 * MU0 * np.sin(LAG), rel=1e-3)
+    sweep = cli("summary", tmp_path / "t.csv", "--mode", "sweep", "--sample", "thin", "--json").json
+    assert [point["a3"] for point in sweep["points"]] == pytest.approx(
+        2 * abs(TRUTH[2]) * np.array([20 / 9.4, 1]), rel=1e-4
+    )
+
+
+def test_loops_without_a_viscosity_are_reported_by_their_summary(cli, study, tmp_path):
+    cli("import", tmp_path / "thin" / "*.txt", "--sample", "a", "--out", tmp_path / "t.csv")
+    assert cli("report", tmp_path / "t.csv", "--out", tmp_path / "r.html").status == 0
+    assert "Coercive field" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+def test_one_vial_at_several_temperatures_stays_one_vial(cli, study, tmp_path):
+    for kelvin in (300, 310):
+        cli(
+            "import",
+            tmp_path / "thin" / "20.txt",
+            "--sample",
+            "a",
+            "--temperature-k",
+            kelvin,
+            "--out",
+            tmp_path / f"{kelvin}.csv",
+        )
+    assert [s.sample for s in mpsctl.read_signals([tmp_path / "300.csv", tmp_path / "310.csv"])] == ["a", "a"]
+
+
+# Glycerol in %, then M1 and M3 in A m²/kg, their phases in degrees, and the area in mJ/kg.
+@pytest.mark.parametrize(
+    ("percent", "sizes", "phases", "area"),
+    [(0, (94.97, 18.856), (-10.8, -37.6), 1687), (45, (79.29, 7.280), (-42.2, -136.3), 5059)],
+)
+def test_real_loops_of_cobalt_ferrite(outside_data, percent, sizes, phases, area):
+    path = outside_data / "cofe-glycerol" / f"CoFe2O4_{percent}Gly" / "CoFe2O4_24.0kAm_9.4kHz.txt"
+    (signal,) = mpsctl.import_signals(path)
+    moments = signal.values[[0, 2]] / (np.pi * 9400 * np.array([1, 3]) * signal.iron_kg)
+    assert np.abs(moments) == pytest.approx(sizes, rel=0.005)
+    assert np.degrees(np.angle(moments)) == pytest.approx(phases, abs=0.3)
+    assert mpsctl.summarise_run(signal).data["loops"][0]["loss_mj_kg"] == pytest.approx(area, rel=0.01)
