@@ -65,12 +65,12 @@ def studies(folder: Path, work: Path) -> None:
         (fitted,) = json.loads(printed)["fits"]
         for name, (_, true, _) in truths["quartiles_by_volume"].items():
             found = fitted["medians"][name.split("_")[0]]["volume"]
-            error = f"{found['median'] / true - 1:+.1%}" if found["median"] else "not given"
-            print(
-                "  {} by volume: {}, {:.3g} to {:.3g} for {:.3g}".format(
-                    name, error, *found["interval"], true
-                )
-            )
+            if not found["median"]:
+                print(f"  {name} by volume: not given")
+                continue
+            low, high = found["interval"]
+            error = found["median"] / true - 1
+            print(f"  {name} by volume: {error:+.1%}, {low:.3g} to {high:.3g} for {true:.3g}")
         share, ends = fitted["immobile_share"], fitted["immobile_share_interval"]
         print(f"  immobile share: {share}, {ends}, for {truths['immobile_share']}")
         printed, cost = run(own, "validate", table, "--json")

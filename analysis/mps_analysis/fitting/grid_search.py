@@ -118,6 +118,10 @@ class GridSearch:
     def _compacted(self, first: Estimator, found: Estimator) -> Estimator:
         """Many mixtures reach the noise. One without stray particles extrapolates best."""
         compact = self._widen(first, is_compact=True)
+        if not _is_at_noise(compact):
+            return found
+        roomy = replace(self._options, grid=widening.with_margins(compact.options.grid))
+        compact = self._solve(self._observations, roomy, compact, is_compact=True)
         return compact if _is_at_noise(compact) else found
 
     def _widen(self, first: Estimator, *, is_compact: bool) -> Estimator:

@@ -97,12 +97,28 @@ def _logs(grid: Grid) -> FloatArray:
     return np.log([grid.particles.core_m, grid.particles.hydro_m, grid.particles.anisotropy_j_m3])
 
 
+def with_margins(grid: Grid) -> Grid:
+    """One more value beyond each end, so that an interval has room to show where it stops."""
+    places = []
+    for values, lattice in zip(grid.axes, _LATTICE, strict=True):
+        held = _places(values, lattice)
+        beyond = [
+            (held[0] - _COARSE_STEP // 2) // _COARSE_STEP,
+            -((held[-1] + _COARSE_STEP // 2) // -_COARSE_STEP),
+        ]
+        places.append(np.union1d(held, np.clip(np.multiply(beyond, _COARSE_STEP), 0, len(lattice) - 1)))
+    return _grid(places)
+
+
+def _places(values: Sequence[float], lattice: FloatArray) -> IntArray:
+    return np.asarray(np.abs(np.subtract.outer([v for v in values if v < np.inf], lattice)).argmin(axis=1))
+
+
 def refined(grid: Grid, signal_weights: FloatArray, misfit: float) -> Grid:
     """Parts of the signal that drown in the misfit are not worth solving for."""
     places = []
     for axis, (lattice, most) in enumerate(zip(_LATTICE, _MOST_VALUES, strict=True)):
-        values = np.array(grid.axes[axis])
-        held = np.abs(np.subtract.outer(values[np.isfinite(values)], lattice)).argmin(axis=1)
+        held = _places(grid.axes[axis], lattice)
         shares = _marginal(signal_weights, grid, axis)[: len(held)]
         places.append(_refined_axis(held, shares, len(lattice) - 1, most, misfit))
     return _grid(places)
