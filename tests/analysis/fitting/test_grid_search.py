@@ -175,3 +175,24 @@ def test_an_interval_takes_in_how_badly_left_out_samples_were_missed():
         low, high = np.quantile(thirds, [0.025, 0.975])
         inside.append(low < abs(signal.values[1]) < high)
     assert np.mean(inside) > 0.8
+
+
+def test_weight_that_lies_at_the_edge_by_chance_starts_no_search():
+    """Five harmonics of one vial leave the weights free."""
+    for seed in range(8):
+        signals = study(drives=DRIVES[1:2], viscosities=VISCOSITIES[:1], noise=1e-3, seed=seed)
+        result = quick_fit(signals, grid=AUTOMATIC_GRID, transfer="delay")
+        assert not result.options.grid.is_widened
+        if widening.piles(result.options.grid, result.signal_weights):
+            return
+    pytest.fail("No seed piled its weight at the edge.")
+
+
+def test_margins_reach_beyond_each_end_but_not_beyond_the_lattice():
+    weights = np.zeros(widening.WIDE_GRID.shape)
+    weights[6, 10, 5] = 1
+    narrow = widening.refined(widening.WIDE_GRID, weights, 0.001)
+    for inner, outer in zip(narrow.axes, widening.with_margins(narrow).axes, strict=True):
+        inner, outer = ([value for value in axis if value < np.inf] for axis in (inner, outer))
+        assert outer[1:-1] == inner
+    assert widening.with_margins(widening.WIDE_GRID) == widening.WIDE_GRID

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import pytest
 
 import mpsctl
 from mpsctl.rigs.loading import load_rig
@@ -25,11 +26,12 @@ def stored_values(path):
     return values
 
 
-def test_nothing_that_fit_format_1_stores_is_dropped_on_reading(tmp_path):
+@pytest.mark.parametrize("kept", ["fit-1.h5", "fit-2.h5"])
+def test_nothing_that_a_fit_stores_is_dropped_on_reading(tmp_path, kept):
     """The layout mirrors the names of fields, so a renamed one would silently take its default."""
-    mpsctl.save_fits(mpsctl.load_fits(KEPT / "fit-1.h5"), tmp_path / "again.h5")
+    mpsctl.save_fits(mpsctl.load_fits(KEPT / kept), tmp_path / "again.h5")
     again = stored_values(tmp_path / "again.h5")
-    for name, value in stored_values(KEPT / "fit-1.h5").items():
+    for name, value in stored_values(KEPT / kept).items():
         if isinstance(value, str):
             assert again[name] == value, name
         else:
