@@ -1,5 +1,6 @@
 import json
 import os
+import sys
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +14,9 @@ ROOT = Path(__file__).parent.parent
 os.environ.setdefault("MPSCTL_CACHE_DIR", str(ROOT / ".pytest_cache" / "dictionary"))
 os.environ["MPSCTL_DATA_DIR"] = str(ROOT / ".pytest_cache" / "no-records")
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+if sys.platform == "win32":
+    # Offscreen Qt finds no fonts there by itself.
+    os.environ.setdefault("QT_QPA_FONTDIR", str(Path(os.environ["WINDIR"], "Fonts")))
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -21,10 +25,6 @@ with suppress(ImportError):
     import PySide6.QtWidgets  # noqa: F401
 
     pytest_plugins = ["pytestqt.plugin"]
-
-
-def pytest_addoption(parser):
-    parser.addoption("--rig", help="Also run the DAQ contract on the real card of this rig file.")
 
 
 @dataclass

@@ -30,6 +30,7 @@ class Signal:
     glycerol_vol_percent: float | None = None
     iron_kg: float | None = None
     measured_amplitude_t: float | None = None
+    field_distortion: float | None = None  # What the field's overtones were off by, over its fundamental.
     window: Window | None = None
     periods_averaged: int | None = None  # Over all repeats and pulses.
     time_s: float | None = None  # Since the run began.

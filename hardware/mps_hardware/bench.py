@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mps_hardware import ownership
+from mps_hardware.black_box import OnFault
 from mps_hardware.daq import Daq, DaqLimits, InputName, Trace
 from mps_hardware.errors import RigFault, RigRefusal
-from mps_hardware.exits import guard_rig
+from mps_hardware.exits import guard_rig, keeping_awake
 from mps_hardware.hum import Silence
 from mps_hardware.limits import Burst
 from mps_hardware.plan import BurstPlan, build_burst, plan_burst
@@ -23,6 +24,7 @@ from mps_hardware.sequencer import Sequencer
 from mps_hardware.stepping import Climb, LoadMemory
 from mps_hardware.timeline import Timeline, WallTimeline
 from mps_hardware.tuning import TunedDrive, confirm, tune
+from mps_hardware.unsteadiness import causes
 from mps_hardware.waveform import BurstShape, FieldRequest, Samples
 
 if TYPE_CHECKING:
@@ -52,11 +54,31 @@ class Bench:
         self._daq, self._timeline, self._preamplifier = daq, timeline, preamplifier
         self._memory = LoadMemory()
         self._own_plans: set[BurstPlan] = set()
+        self._unsteady: dict[FieldRequest, str] = {}
+        self._told: set[FieldRequest] = set()
+        self._lost_told = 0
         self._send(rig.receive)
 
     @property
     def daq_limits(self) -> DaqLimits:
         return self._daq.card
+
+    @property
+    def gate(self) -> SafeDaq:
+        """For tests of the card itself."""
+        return self._daq
+
+    def take_notes(self) -> list[str]:
+        """What was put up with since the last call."""
+        notes = [text for request, text in self._unsteady.items() if request not in self._told]
+        self._told |= self._unsteady.keys()
+        if lost := self._daq.lost_transfers - self._lost_told:
+            which = "A burst was lost on its" if lost == 1 else f"{lost} bursts were lost on their"
+            notes.append(
+                f"{which} way to or from the card. The output was zeroed, and each was played again."
+            )
+        self._lost_told += lost
+        return notes
 
     def now_s(self) -> float:
         return self._timeline.now_s()
@@ -89,6 +111,9 @@ class Bench:
                 raise RigFault(
                     f"Tuning stopped, since its next step would break a limit. {refusal}"
                 ) from None
+        if tuned.scatter > self.rig.tolerances.tuning_error:
+            found = causes(tuned.scatter, tuned.hum)
+            self._unsteady[plan.request] = f"At {plan.request.label}, {found}. That is averaged out."
         return tuned
 
     def _climb(self, plan: BurstPlan, slack: float) -> Climb:
@@ -145,16 +170,21 @@ class Bench:
         trace = self._daq.play(burst, {"signal": self.receive.input_range_v})["signal"]
         return Silence(trace.volts, plan.sample_rate_hz, plan.frequency_hz, plan.shape.periods)
 
-    def play_unpowered(
-        self, output_v: Samples, sample_rate_hz: float, input_ranges_v: Mapping[InputName, float]
+    def play_untuned(
+        self,
+        output_v: Samples,
+        sample_rate_hz: float,
+        input_ranges_v: Mapping[InputName, float],
+        *,
+        monitored: bool = False,
     ) -> dict[InputName, Trace]:
-        """Play into a loopback or a calibration coil. The limits hold as if the amplifier were on."""
+        """Play a test signal. The limits hold as if the amplifier were on, which `monitored` says it is."""
         self._memory.was_left = True
         output_v = np.array(output_v, dtype=float)
         amperes_per_volt = self.rig.amperes_per_volt(np.fft.rfftfreq(2 * len(output_v), 1 / sample_rate_hz))
         current_a = np.fft.irfft(np.fft.rfft(output_v, 2 * len(output_v)) * amperes_per_volt)[: len(output_v)]
         burst = Burst("a test signal", output_v, current_a, sample_rate_hz, abs(amperes_per_volt[0]))
-        return self._daq.play(burst, input_ranges_v, monitored=False)
+        return self._daq.play(burst, input_ranges_v, monitored=monitored)
 
     def _require_own(self, plan: BurstPlan) -> None:
         if plan not in self._own_plans:
@@ -241,6 +271,8 @@ def open_bench(
     stop: threading.Event | None = None,
     real_time: bool = False,
     on_drive: Callable[[bool], None] | None = None,
+    on_fault: OnFault | None = None,
+    accepts_stand_in: bool = False,
     simulator: "SimulatedRig | None" = None,
     daq: Daq | None = None,
     preamplifier: Preamplifier | None = None,
@@ -249,6 +281,7 @@ def open_bench(
 
     Setting `stop` raises Stopped after the burst in progress. `on_drive` hears True before each burst and
     False once the output is at zero again. `real_time` makes a new simulated rig take as long as a real one.
+    `on_fault` gets each fault with what led up to it.
     `simulator`, `daq` and `preamplifier` stand in for the ones that the rig file names.
     """
     rig.require_complete()
@@ -259,10 +292,12 @@ def open_bench(
     timeline = WallTimeline() if simulator is None else simulator.timeline
     with ExitStack() as stack:
         stack.enter_context(ownership.own(rig) if simulator is None else simulator.owned())
-        safe = SafeDaq(
-            rig, daq or _connect_daq(rig, simulator), timeline, stop or threading.Event(), on_drive
-        )
+        daq = daq or _connect_daq(rig, simulator)
+        safe = SafeDaq(rig, daq, timeline, stop or threading.Event(), on_drive, on_fault)
+        if safe.card.is_stand_in and not accepts_stand_in:
+            raise RigFault(stand_in_advice(rig))
         if simulator is None:
+            stack.enter_context(keeping_awake())
             safe.cool_at_s += ownership.cooling_left_s(rig)
             stack.callback(lambda: ownership.leave_cooling(rig, safe.cool_at_s - timeline.now_s()))
         instruments = stack.enter_context(ExitStack())
@@ -275,6 +310,13 @@ def open_bench(
             preamplifier = Sr560(rig.preamplifier)
             instruments.callback(preamplifier.close)
         yield Bench(rig, safe, timeline, preamplifier, simulator)
+
+
+def stand_in_advice(rig: Rig) -> str:
+    return (
+        f"{rig.daq.device} is a simulated device of NI MAX, which measures nothing. Set daq.device to a real "
+        "card."
+    )
 
 
 def _connect_daq(rig: Rig, simulator: "SimulatedRig | None") -> Daq:

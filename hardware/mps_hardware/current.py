@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mps_hardware.daq import Trace
+from mps_hardware.daq import DaqLimits, Trace
 from mps_hardware.errors import RigFault
 from mps_hardware.limits import peak
 from mps_hardware.plan import BurstPlan
@@ -25,11 +25,11 @@ class Reading:
     series_a: Series  # As many terms as the plan has.
     stray_a: float  # Root sum of squares of the harmonics that were not asked for, less the noise.
     noise_a: float  # Of one term.
+    higher_a: Series  # The terms after those of the plan, with zeros where there is only noise.
 
 
-def current_range_v(rig: Rig, plan: BurstPlan, offered_v: tuple[float, ...]) -> float:
-    needed_v = _CURRENT_HEADROOM * plan.peak_current_a * rig.monitor_v_per_a
-    return min((range_v for range_v in offered_v if range_v >= needed_v), default=max(offered_v))
+def current_range_v(rig: Rig, plan: BurstPlan, card: DaqLimits) -> float:
+    return card.range_for_v(_CURRENT_HEADROOM * plan.peak_current_a * rig.monitor_v_per_a)
 
 
 def read_current(rig: Rig, plan: BurstPlan, trace: Trace) -> Reading:
@@ -40,7 +40,8 @@ def read_current(rig: Rig, plan: BurstPlan, trace: Trace) -> Reading:
     others = np.abs(np.delete(series, [0, *np.flatnonzero(wanted)]))
     noise_a = float(np.median(others)) / math.sqrt(math.log(2))
     stray_a = math.sqrt(np.sum(others[others > 3 * noise_a] ** 2))
-    return Reading(series[: len(wanted)], stray_a, noise_a)
+    higher_a = series[len(wanted) : (plan.samples_per_period + 1) // 2]
+    return Reading(series[: len(wanted)], stray_a, noise_a, higher_a * (np.abs(higher_a) > 3 * noise_a))
 
 
 def check_trace(rig: Rig, label: str, trace: Trace) -> float:

@@ -30,6 +30,18 @@ class DaqLimits:
     max_output_rate_hz: float
     input_ranges_v: tuple[float, ...]
     output_range_v: float
+    serial_number: str = ""
+    driver: str = ""  # With its version.
+    is_stand_in: bool = False  # A driver's own simulated device, whose inputs show no real voltage.
+
+    def range_for_v(self, peak_v: float) -> float:
+        """The finest input range that holds this, or else the widest."""
+        return min((r for r in self.input_ranges_v if r >= peak_v), default=max(self.input_ranges_v))
+
+    @property
+    def identity(self) -> str:
+        serial = f"serial number {self.serial_number}" if self.serial_number else ""
+        return ", ".join(filter(None, (self.product, serial, self.driver)))
 
 
 @dataclass(frozen=True)
@@ -60,11 +72,16 @@ class Daq(Protocol):
         input_ranges_v: Mapping[InputName, float],
         *,
         when_armed: Callable[[], None] | None = None,
+        samples_per_step: int = 1,
     ) -> dict[InputName, Trace]:
-        """Play one finite burst and record the named inputs. Raises RigFault rather than lose a sample.
+        """Play one finite burst and record the named inputs. Raises LostTransfer if a sample goes missing.
 
         `when_armed` is called once all is set up, just before the first sample. If it raises, nothing plays.
+        The output may hold each value for `samples_per_step` samples, which spares the link to the card.
         """
+
+    def level_v(self, name: InputName) -> float:
+        """The mean at an input, with the output left as it is."""
 
     def go_safe(self) -> None:
         """Put the output at 0 V and disable the amplifier. Raises RigFault if that cannot be confirmed."""

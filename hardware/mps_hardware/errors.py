@@ -9,6 +9,10 @@ class RigFault(RuntimeError):
     """The rig misbehaved. The message names the likely cause."""
 
 
+class LostTransfer(RigFault):
+    """Samples were lost between the card and the computer. The same burst may well succeed next time."""
+
+
 class Stopped(Exception):
     """The operator stopped the work."""
 

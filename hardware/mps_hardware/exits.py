@@ -16,6 +16,7 @@ _SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
 ]
 _WINDOWS_CLOSE_EVENT = 2  # Log-off and shutdown have higher numbers; Ctrl-C and Ctrl-Break lower.
+_UNTIL_CHANGED, _SYSTEM_REQUIRED = 0x80000000, 1
 
 # For each open rig: how to shut it down, and whether the main thread works on it.
 _open_rigs: dict[Callable[[], None], bool] = {}
@@ -90,6 +91,22 @@ def _console_guard() -> Iterator[None]:
             yield
         finally:
             ctypes.windll.kernel32.SetConsoleCtrlHandler(handler, False)
+
+
+@contextmanager
+def keeping_awake() -> Iterator[None]:
+    """A computer that falls asleep in a burst leaves the output where it was. Only Windows is asked."""
+    if sys.platform != "win32":
+        yield
+    else:
+        import ctypes
+
+        set_state = ctypes.windll.kernel32.SetThreadExecutionState
+        set_state(ctypes.c_uint(_UNTIL_CHANGED | _SYSTEM_REQUIRED))
+        try:
+            yield
+        finally:
+            set_state(ctypes.c_uint(_UNTIL_CHANGED))
 
 
 @contextmanager

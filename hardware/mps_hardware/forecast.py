@@ -1,7 +1,8 @@
 """The most that a burst could drive through the coil, judged from the last one that was measured.
 
-The load is linear. A burst is therefore a multiple of the measured one, whose whole current is known, plus a
-change in each term, which is taken at its worst phase and at the most amperes per volt that it may meet.
+The load is linear, or compresses. A burst is therefore at most a multiple of the measured one, whose whole
+current is known, plus a change in each term. That is taken at its worst phase, and at the most amperes per
+volt that it may meet.
 """
 
 import math
@@ -16,7 +17,7 @@ from mps_hardware.daq import Trace
 from mps_hardware.limits import peak
 from mps_hardware.plan import BurstPlan
 from mps_hardware.rig import Rig
-from mps_hardware.waveform import Samples, Series, burst_of, one_period
+from mps_hardware.waveform import Samples, Series, burst_of
 
 # The peak current in A, the peak slew in A/s, and the offset in A.
 Peaks: TypeAlias = NDArray[np.float64]
@@ -49,8 +50,7 @@ def allowed_peaks(rig: Rig, plan: BurstPlan, slack: float) -> Peaks:
         limits.max_slew_t_per_s / per_a,
         limits.max_offset_mt * 1e-3 / per_a if plan.request.offset_t else math.inf,
     ]
-    slew_a_per_s = peak(one_period(2j * np.pi * plan.frequencies_hz * series_a))
-    asked = [plan.peak_current_a, slew_a_per_s, abs(series_a[0])]
+    asked = [plan.peak_current_a, plan.slew_a_per_s, abs(series_a[0])]
     return np.maximum(_USABLE * np.array(most), (1 + slack) * np.array(asked))
 
 
@@ -73,8 +73,10 @@ def forecast(rig: Rig, plan: BurstPlan, series_v: Series, evidence: Evidence | N
 def weigh(
     rig: Rig, plan: BurstPlan, series_v: Series, trace: Trace, reading: Reading, output_step_v: float
 ) -> Evidence:
-    steady_a = burst_of(reading.series_a, plan.shape, plan.samples_per_period)
-    transient_a = _transient_a(rig, plan, trace, reading)
+    # Faint as they are, high harmonics of distortion add to the slew.
+    whole_a = np.concatenate([reading.series_a, reading.higher_a])
+    steady_a = burst_of(whole_a, plan.shape, plan.samples_per_period)
+    transient_a = _transient_a(rig, plan, trace, whole_a)
     currents_a = steady_a + np.outer([1, _TRANSIENT_MARGIN], transient_a)
     peaks = [peak(currents_a), peak(np.diff(currents_a)) * plan.sample_rate_hz, abs(reading.series_a[0])]
 
@@ -88,6 +90,8 @@ def weigh(
     is_faint = (size_a < hidden_a) | (size_v <= 2 * rounding_v)
     is_faint[:2] = False
     most[is_faint] = np.minimum(most[is_faint], most[1])
+    # Volts that cancel distortion leave no current to judge them by.
+    most[2:][plan.series_a[2:] == 0] = most[1]
     amperes_per_volt = complex(reading.series_a[1] / series_v[1])
     return Evidence(series_v, np.array(peaks), amperes_per_volt, most, output_step_v)
 
@@ -108,10 +112,11 @@ def _unmeasured_amperes_per_volt(rig: Rig, plan: BurstPlan) -> NDArray[np.float6
     return _WORST_UNMEASURED * np.maximum(stated, np.abs(rig.amperes_per_volt(plan.frequencies_hz)))
 
 
-def _transient_a(rig: Rig, plan: BurstPlan, trace: Trace, reading: Reading) -> Samples:
+def _transient_a(rig: Rig, plan: BurstPlan, trace: Trace, series_a: Series) -> Samples:
     """What the flat part's series does not explain, such as an overshoot on a ramp, without the noise."""
-    seen_a = reading.series_a * np.exp(2j * np.pi * plan.frequencies_hz * trace.skew_s)
-    seen_a[1:] *= rig.current_monitor.response(plan.frequencies_hz[1:])
+    frequencies_hz = plan.frequency_hz * np.arange(len(series_a))
+    seen_a = series_a * np.exp(2j * np.pi * frequencies_hz * trace.skew_s)
+    seen_a[1:] *= rig.current_monitor.response(frequencies_hz[1:])
     rest_a = trace.volts / rig.monitor_v_per_a - burst_of(seen_a, plan.shape, plan.samples_per_period)
     blocks = min(_BLOCKS_PER_PERIOD, plan.samples_per_period)
     edges = np.linspace(0, len(rest_a), blocks * plan.shape.total_periods + 1).round().astype(int)

@@ -28,6 +28,7 @@ class Burst:
     amperes_per_volt_at_dc: float
     offset_a: float = 0.0
     calibration: bool = False
+    samples_per_step: int = 1
 
     @property
     def duration_s(self) -> float:

@@ -16,6 +16,9 @@ from mps_hardware.waveform import BurstShape, FieldRequest, Series, burst_of, on
 # A gaussmeter needs seconds of drive, which at the full rate would be millions of idle samples.
 _CALIBRATION_RATE_HZ = 100e3
 _CALIBRATION_SAMPLES_PER_PERIOD = 50
+_HIGHEST_CANCELLED = 31
+# The output's steps then show only beyond the harmonics that are analysed, and the coil smooths them.
+_STEPS_PER_PERIOD, _STEPS_PER_HIGHEST_HARMONIC, _STEPS_PER_TIME_CONSTANT = 250, 32, 16
 
 
 @dataclass(frozen=True)
@@ -30,19 +33,27 @@ class BurstPlan:
     mains_hz: float
     cooling_s: float = 0.0
     calibration: bool = False
+    samples_per_step: int = 1  # Of the output.
 
     @property
     def series_a(self) -> Series:
-        return self.request.series_t / self.sensitivity_t_per_a
+        """With zeros at the harmonics that were not asked for, as far as tuning may cancel them."""
+        series_t = self.request.series_t
+        more = min(_HIGHEST_CANCELLED, self.samples_per_period // 4) + 1 - len(series_t)
+        return np.concatenate([series_t / self.sensitivity_t_per_a, np.zeros(max(more, 0))])
 
     @property
     def frequencies_hz(self) -> NDArray[np.float64]:
         """Of each term of the series, so the first is 0."""
-        return self.frequency_hz * np.arange(len(self.request.harmonics_t) + 1, dtype=float)
+        return self.frequency_hz * np.arange(len(self.series_a), dtype=float)
 
     @property
     def peak_current_a(self) -> float:
         return peak(one_period(self.series_a))
+
+    @property
+    def slew_a_per_s(self) -> float:
+        return peak(one_period(2j * np.pi * self.frequencies_hz * self.series_a))
 
     @property
     def burst_s(self) -> float:
@@ -110,14 +121,28 @@ def plan_burst(
     amperes_per_volt = rig.amperes_per_volt(plan.frequencies_hz)
     burst = build_burst(rig, plan, plan.series_a / amperes_per_volt, amperes_per_volt)
     refuse(rig, request.label, burst_faults(rig, card, burst))
-    return replace(plan, cooling_s=cooling_s(rig, burst.duration_s, burst.rms_current_a))
+    rest_s = cooling_s(rig, burst.duration_s, burst.rms_current_a)
+    return replace(plan, cooling_s=rest_s, samples_per_step=_samples_per_step(rig, plan))
+
+
+def _samples_per_step(rig: Rig, plan: BurstPlan) -> int:
+    """The slowest output that serves. A slow stream is less likely to run dry on its way to the card."""
+    steps = max(_STEPS_PER_PERIOD, _STEPS_PER_HIGHEST_HARMONIC * len(plan.request.harmonics_t))
+    most = min(
+        plan.samples_per_period / steps,
+        rig.load_time_constant_s * plan.sample_rate_hz / _STEPS_PER_TIME_CONSTANT,
+        # This holds even if the load smooths nothing.
+        0.8 * rig.limits.max_slew_t_per_s / (plan.slew_a_per_s * plan.sensitivity_t_per_a),
+    )
+    return max(count for count in range(1, max(int(most), 1) + 1) if plan.samples_per_period % count == 0)
 
 
 def build_burst(rig: Rig, plan: BurstPlan, series_v: Series, amperes_per_volt: Series) -> Burst:
     """The output whose current follows envelope × series, ramps included."""
     lag_s = rig.load_time_constant_s
     lead_s = lag_s / (1 + 2j * np.pi * plan.frequencies_hz * lag_s) + (rig.records.delay_s or 0)
-    series_a = series_v * amperes_per_volt
+    # Volts at the other harmonics only cancel the amplifier's distortion.
+    series_a = np.where(plan.series_a != 0, series_v * amperes_per_volt, 0)
     return Burst(
         plan.request.label,
         burst_of(series_v, plan.shape, plan.samples_per_period, lead_s * plan.frequency_hz),
@@ -126,4 +151,5 @@ def build_burst(rig: Rig, plan: BurstPlan, series_v: Series, amperes_per_volt: S
         abs(amperes_per_volt[0]),
         offset_a=plan.series_a[0].real,
         calibration=plan.calibration,
+        samples_per_step=plan.samples_per_step,
     )

@@ -75,6 +75,14 @@ class DriveRecord(_ResponseRecord):
     current_peak_a: PositiveFloat
 
 
+class LoadRecord(_Record):
+    """Amplifier and coil as the DAQ's output meets them. It stands in for what the rig file leaves open."""
+
+    kind: Literal["load"] = "load"
+    amperes_per_volt: PositiveFloat  # At DC: the gain over the resistance.
+    time_constant_us: NonNegativeFloat  # L / R
+
+
 class DelayRecord(_Record):
     """From an output sample to the input sample that shows it, through a loopback cable."""
 
@@ -98,9 +106,10 @@ class ReceiveRecord(_ResponseRecord):
             return np.asarray(np.asarray(coil_v) / volts_per_moment, dtype=complex)
 
 
-Record: TypeAlias = CoilRecord | DriveRecord | DelayRecord | ReceiveRecord
+Record: TypeAlias = CoilRecord | DriveRecord | DelayRecord | LoadRecord | ReceiveRecord
 RECORD_TYPES: dict[str, type[Record]] = {
     "delay": DelayRecord,
+    "load": LoadRecord,
     "drive": DriveRecord,
     "coil": CoilRecord,
     "receive": ReceiveRecord,
@@ -111,6 +120,7 @@ class Records(CheckedModel):
     """The records in force on a rig: the newest of each kind."""
 
     delay: DelayRecord | None = None
+    load: LoadRecord | None = None
     drive: DriveRecord | None = None
     coil: CoilRecord | None = None
     receive: ReceiveRecord | None = None

@@ -1,5 +1,6 @@
 """What a rig file says: instruments, wiring, limits, and the calibration records in force."""
 
+from datetime import UTC, datetime
 from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias
@@ -12,7 +13,7 @@ from mps_hardware.checked_model import CheckedModel
 from mps_hardware.daq import DAQ_DRIVERS
 from mps_hardware.errors import RigRefusal
 from mps_hardware.receive import GAINS, HIGH_PASS_CORNERS_HZ, LOW_PASS_CORNERS_HZ, ReceiveSettings
-from mps_hardware.records import Records
+from mps_hardware.records import LoadRecord, Records
 from mps_hardware.simulation_settings import Simulation
 
 FORMAT_VERSION = 1
@@ -25,15 +26,18 @@ else:
 # "?" stands for a value that only the rig's owner knows. Such a rig loads, but is never driven.
 _Askable = BeforeValidator(lambda value: None if value == "?" else value)
 OwnersNumber: TypeAlias = Annotated[PositiveFloat | None, _Askable]
-_QUESTIONS = {
+_LOAD_QUESTIONS = {
     ("amplifier", "mode"): '"voltage" or "current", as set inside the amplifier',
     ("amplifier", "gain"): "V/V in voltage mode or A/V in current mode, at the present knob position",
     ("coil", "inductance_uh"): "the drive coil's inductance",
     ("coil", "resistance_ohm"): "the whole loop: coil, leads, series resistor and amplifier",
+}
+_QUESTIONS = _LOAD_QUESTIONS | {
     ("coil", "sensitivity_mt_per_a"): "the field for each ampere, at the sample",
     ("current_monitor", "mv_per_a"): "the range that the probe is switched to",
     ("limits", "max_rms_current_a"): "the current that the coil can carry for good without overheating",
 }
+_ASSUMED_AMPERES_PER_VOLT = 200.0  # A gain of 20 into 0.1 ohm.
 
 
 class DaqSection(CheckedModel):
@@ -46,7 +50,8 @@ class DaqSection(CheckedModel):
     sample_rate_hz: Annotated[float, Field(ge=1e3)] = 2e6
     multiplexed_mode: Literal["alternating", "paired"] = "alternating"
     timebase_hz: Annotated[float, Field(ge=1e6)] = 100e6
-    enable_line: str | None = None  # Such as "port1/line0". High enables, so a dead card disables.
+    enable_line: str | None = None  # Such as "port1/line0".
+    enable_level: Literal["high", "low"] = "high"  # With "high", a dead card disables.
     enable_settle_s: NonNegativeFloat = 0.1
     watchdog_s: PositiveFloat = 1
 
@@ -155,6 +160,16 @@ class Limits(CheckedModel):
     max_current_error: Annotated[float, Field(gt=0, le=0.5)] = 0.05
 
 
+class Tolerances(CheckedModel):
+    """How much roughness is put up with. Unlike the limits, they guard the result and not the coil."""
+
+    tuning_error: Annotated[float, Field(ge=1e-4, le=0.05)] = 0.001
+    averaged_bursts: Annotated[int, Field(ge=4, le=1000)] = 24
+    scatter: Annotated[float, Field(gt=0, le=0.2)] = 0.02
+    cancel_distortion: bool = True
+    lost_transfers: Annotated[int, Field(ge=0, le=10)] = 4  # Among any 20 bursts.
+
+
 class Rig(CheckedModel):
     format_version: int = FORMAT_VERSION
     name: Annotated[str, Field(min_length=1)]
@@ -169,6 +184,7 @@ class Rig(CheckedModel):
     gaussmeter: GaussmeterSection = GaussmeterSection()
     calibration_coil: CalibrationCoil | None = None
     limits: Limits
+    tolerances: Tolerances = Tolerances()
     simulation: Simulation = Simulation()
     records: Records = Records()
 
@@ -204,9 +220,28 @@ class Rig(CheckedModel):
         """One sentence for each value that is still "?"."""
         return [
             f'{table}.{key} is still "?" in rig {self.name!r}. Fill in {meaning}.'
+            + (" Or run `mpsctl calibrate load`." if (table, key) in _LOAD_QUESTIONS else "")
             for (table, key), meaning in _QUESTIONS.items()
             if getattr(getattr(self, table), key) is None
+            and not (self.records.load and (table, key) in _LOAD_QUESTIONS)
         ]
+
+    @property
+    def states_load(self) -> bool:
+        return all(getattr(getattr(self, table), key) is not None for table, key in _LOAD_QUESTIONS)
+
+    def with_assumed_load(self) -> Self:
+        """For work at millivolts or with the amplifier off, which comes before the load can be known."""
+        if self.states_load or self.records.load:
+            return self
+        assumed = LoadRecord(
+            rig=self.name,
+            simulated=self.is_simulated,
+            made=datetime.now(UTC),
+            amperes_per_volt=_ASSUMED_AMPERES_PER_VOLT,
+            time_constant_us=0,
+        )
+        return self.changed(records={"load": assumed})
 
     def require_complete(self) -> None:
         if questions := self.open_questions():
@@ -227,22 +262,28 @@ class Rig(CheckedModel):
     def monitor_v_per_a(self) -> float:
         return self.known(self.current_monitor.mv_per_a) * 1e-3
 
+    def _load(self) -> tuple[float, float]:
+        """Amperes per volt at DC, and L / R. Stated values come first: they do not rest on the probe."""
+        if (probed := self.records.load) and not self.states_load:
+            return probed.amperes_per_volt, probed.time_constant_us * 1e-6
+        gain = self.known(self.amplifier.gain)
+        if self.amplifier.mode == "current":
+            return gain, 0.0
+        resistance_ohm = self.known(self.coil.resistance_ohm)
+        return gain / resistance_ohm, self.known(self.coil.inductance_uh) * 1e-6 / resistance_ohm
+
     @property
     def load_time_constant_s(self) -> float:
         """L / R as the DAQ's output sees it. An amplifier in current mode hides it."""
-        if self.amplifier.mode == "current":
-            return 0.0
-        return self.known(self.coil.inductance_uh) * 1e-6 / self.known(self.coil.resistance_ohm)
+        return self._load()[1]
 
     def stated_amperes_per_volt(self, frequencies_hz: ArrayLike) -> NDArray[np.complex128]:
         """Recorded current over DAQ output, from the stated load and gain and the calibrated delay."""
         self.require_complete()
         s = 2j * np.pi * np.asarray(frequencies_hz, dtype=float)
-        at_dc = self.known(self.amplifier.gain)
-        if self.amplifier.mode == "voltage":
-            at_dc /= self.known(self.coil.resistance_ohm)
+        at_dc, time_constant_s = self._load()
         lag = np.exp(-s * (self.records.delay_s or 0))
-        return np.asarray(at_dc * lag / (1 + s * self.load_time_constant_s), dtype=complex)
+        return np.asarray(at_dc * lag / (1 + s * time_constant_s), dtype=complex)
 
     def amperes_per_volt(self, frequencies_hz: ArrayLike) -> NDArray[np.complex128]:
         """From the calibration in force where it reaches, else as stated."""

@@ -3,23 +3,27 @@
 import math
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from weakref import WeakSet
 
+from mps_hardware import black_box
+from mps_hardware.black_box import FaultEvidence, OnFault
 from mps_hardware.current import check_trace
 from mps_hardware.daq import Daq, InputName, Trace
-from mps_hardware.errors import RigFault, Stopped, ZeroingFailed
+from mps_hardware.errors import LostTransfer, RigFault, Stopped, ZeroingFailed
 from mps_hardware.exits import uninterrupted
-from mps_hardware.limits import Burst, burst_faults, cooling_s, refuse
+from mps_hardware.limits import Burst, burst_faults, cooling_s, peak, refuse
 from mps_hardware.rig import Rig
 from mps_hardware.timeline import Timeline
 
 SWITCH_OFF = "SWITCH THE AMPLIFIER OFF NOW. The output could not be set to 0 V, so current may be flowing."
 _ZEROING_ATTEMPTS = 3
 # The card is set up during the last of a pause, so that this costs no time and does not move the start.
-_ARMING_S = 0.08
+_LEAST_ARMING_S, _MOST_ARMING_S = 0.08, 0.5
 _HOTTER_THAN_PLANNED = 1.005
+_WATCHED_BURSTS, _KEPT_BURSTS = 20, 3
 
 
 class SafeDaq:
@@ -30,6 +34,7 @@ class SafeDaq:
         timeline: Timeline,
         stop: threading.Event,
         on_drive: Callable[[bool], None] | None = None,
+        on_fault: OnFault | None = None,
     ) -> None:
         self._rig, self._daq, self._timeline, self._stop = rig, daq, timeline, stop
         self.card = daq.limits()
@@ -39,7 +44,14 @@ class SafeDaq:
         self._card_lock = threading.RLock()
         self._closed = False
         self.cool_at_s = timeline.now_s()
-        self.began_at_s = self.ended_at_s = -math.inf
+        self._asked_at_s = self.began_at_s = self.ended_at_s = -math.inf
+        # Of the last burst: how long the card took to get ready, and then beyond the burst's own length.
+        self.setup_s = self.overrun_s = 0.0
+        self.lost_transfers = 0
+        self._were_lost: deque[bool] = deque(maxlen=_WATCHED_BURSTS)
+        self._last_bursts: deque[tuple[Burst, dict[InputName, Trace]]] = deque(maxlen=_KEPT_BURSTS)
+        self._on_fault = on_fault
+        self._reported: WeakSet[BaseException] = WeakSet()
 
     def approve(self, burst: Burst) -> None:
         """Refuse a burst that breaks a limit. One that passes is made read-only, and is not checked again."""
@@ -64,35 +76,96 @@ class SafeDaq:
         input_ranges_v: Mapping[InputName, float],
         *,
         not_before_s: float = -math.inf,
+        grid_s: float = 0.0,
         monitored: bool = True,
     ) -> dict[InputName, Trace]:
-        """Play a burst once the coil has cooled. `monitored` says that the current input shows the probe."""
+        """Play a burst once the coil has cooled, and again if its transfer is lost.
+
+        A late start moves by whole multiples of `grid_s`, which keeps the phase of hum as planned.
+        `monitored` says that the current input shows the probe.
+        """
         self.approve(burst)
-        start_s = max(not_before_s, self.cool_at_s)
-        self.wait_until(start_s - _ARMING_S)
+        while True:
+            arming_s = min(max(1.5 * self.setup_s, _LEAST_ARMING_S), _MOST_ARMING_S)
+            self.wait_until(self._start_s(not_before_s, grid_s) - arming_s)
+            # A burst ends at zero by itself, so letting it finish is safer than cutting it short.
+            with self._holding_card():
+                try:
+                    traces = self._play_once(burst, input_ranges_v, not_before_s, grid_s)
+                except LostTransfer as loss:
+                    self._get_over(loss, burst)
+                    continue
+                self._were_lost.append(False)
+                if monitored and "current" in traces:
+                    measured_a = check_trace(self._rig, burst.label, traces["current"])
+                    if measured_a > _HOTTER_THAN_PLANNED * burst.rms_current_a:
+                        self._book_heat(burst, measured_a)
+                return traces
+
+    @contextmanager
+    def _holding_card(self) -> Iterator[None]:
+        with uninterrupted(), self._card_lock, self.zero_on_error():
+            if self._closed:
+                raise Stopped("The bench is closed.")
+            yield
+
+    @contextmanager
+    def lending_daq(self) -> Iterator[Daq]:
+        """The bare card, for testing what this gate relies on. The borrower must keep the limits."""
+        self.wait_until(self.cool_at_s)
+        with self._holding_card():
+            yield self._daq
+            self.zero()
+
+    def _start_s(self, not_before_s: float, grid_s: float) -> float:
+        ready_s = max(self._timeline.now_s(), self.cool_at_s, not_before_s)
+        if not grid_s:
+            return ready_s
+        return not_before_s + math.ceil((ready_s - not_before_s) / grid_s - 1e-6) * grid_s
+
+    def _play_once(
+        self, burst: Burst, input_ranges_v: Mapping[InputName, float], not_before_s: float, grid_s: float
+    ) -> dict[InputName, Trace]:
+        self._asked_at_s = self._timeline.now_s()
+        traces: dict[InputName, Trace] = {}
 
         def when_armed() -> None:
-            self._wait_until(start_s)
+            self.setup_s = self._timeline.now_s() - self._asked_at_s
+            self._wait_until(self._start_s(not_before_s, grid_s))
             self.began_at_s = self._timeline.now_s()
             self.ended_at_s = self.began_at_s + burst.duration_s
             if burst.rms_current_a:
                 self._book_heat(burst, burst.rms_current_a)
                 self._on_drive(True)
 
-        # A burst ends at zero by itself, so letting it finish is safer than cutting it short.
-        with uninterrupted(), self._card_lock, self.zero_on_error():
-            if self._closed:
-                raise Stopped("The bench is closed.")
-            traces = self._daq.play(
-                burst.output_v, burst.sample_rate_hz, input_ranges_v, when_armed=when_armed
-            )
-            self._on_drive(False)
-            self._require_whole(burst, traces, input_ranges_v)
-            if monitored and "current" in traces:
-                measured_a = check_trace(self._rig, burst.label, traces["current"])
-                if measured_a > _HOTTER_THAN_PLANNED * burst.rms_current_a:
-                    self._book_heat(burst, measured_a)
+        black_box.note(f"Burst of {burst.label}, recording {dict(input_ranges_v)} V")
+        self._last_bursts.append((burst, traces))
+        traces |= self._daq.play(
+            burst.output_v,
+            burst.sample_rate_hz,
+            input_ranges_v,
+            when_armed=when_armed,
+            samples_per_step=burst.samples_per_step,
+        )
+        self.overrun_s = self._timeline.now_s() - self.ended_at_s
+        self._on_drive(False)
+        self._require_whole(burst, traces, input_ranges_v)
         return traces
+
+    def _get_over(self, loss: LostTransfer, burst: Burst) -> None:
+        """The output may have stood still at any value, so the coil cools as if it was the peak."""
+        self._zero(loss)
+        black_box.note(f"Lost: {loss}")
+        now_s, stuck_a = self._timeline.now_s(), peak(burst.output_v) * burst.amperes_per_volt_at_dc
+        stuck_s = max(now_s - self.began_at_s, 0) if self.began_at_s >= self._asked_at_s else 0.0
+        self.cool_at_s = max(self.cool_at_s, now_s + cooling_s(self._rig, stuck_s, stuck_a))
+        self.lost_transfers += 1
+        self._were_lost.append(True)
+        if (lost := sum(self._were_lost)) > self._rig.tolerances.lost_transfers:
+            raise RigFault(
+                f"{lost} of the last {len(self._were_lost)} bursts were lost on their way, and "
+                f"tolerances.lost_transfers allows {self._rig.tolerances.lost_transfers}. {loss}"
+            ) from loss
 
     def _book_heat(self, burst: Burst, rms_current_a: float) -> None:
         self.cool_at_s = self.ended_at_s + cooling_s(self._rig, burst.duration_s, rms_current_a)
@@ -103,7 +176,7 @@ class SafeDaq:
     ) -> None:
         for name in asked:
             if (count := len(traces[name].volts) if name in traces else 0) != len(burst.output_v):
-                raise RigFault(
+                raise LostTransfer(
                     f"Drive {burst.label}: the {name} input gave {count} of {len(burst.output_v)} samples. "
                     "Plug the DAQ straight into the computer, or lower daq.sample_rate_hz."
                 )
@@ -118,6 +191,22 @@ class SafeDaq:
 
     def zero(self, cause: BaseException | None = None) -> None:
         """Put the output at 0 V, or else raise ZeroingFailed, which repeats the `cause`."""
+        try:
+            self._zero(cause)
+        except ZeroingFailed as failure:
+            self._report(failure)
+            raise
+        self._report(cause)
+
+    def _report(self, error: BaseException | None) -> None:
+        if self._on_fault and isinstance(error, RigFault) and error not in self._reported:
+            self._reported.add(error)
+            steps, bursts = black_box.recent_steps(), list(self._last_bursts)
+            # Nothing may hide the fault.
+            with suppress(Exception):
+                self._on_fault(error, FaultEvidence(self._rig, self.card.identity, steps, bursts))
+
+    def _zero(self, cause: BaseException | None) -> None:
         with uninterrupted(), self._card_lock:
             if self._closed:
                 return

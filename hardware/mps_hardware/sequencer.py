@@ -15,7 +15,6 @@ from mps_hardware.current import (
     read_current,
 )
 from mps_hardware.daq import InputName, Trace
-from mps_hardware.errors import RigFault
 from mps_hardware.limits import peak
 from mps_hardware.plan import build_burst
 from mps_hardware.pulse import Pulse
@@ -24,6 +23,7 @@ from mps_hardware.rig import Rig
 from mps_hardware.safety import SafeDaq
 from mps_hardware.timeline import Timeline
 from mps_hardware.tuning import TunedDrive
+from mps_hardware.unsteadiness import silent_current_a, unsteady
 
 _AGREEMENT = 3e-3
 _ATTEMPTS = 3
@@ -35,13 +35,14 @@ class Sequencer:
     ) -> None:
         self._rig, self._daq, self._timeline, self._receive = rig, daq, timeline, receive
         self._plan = plan = tuned.plan
-        self._series_v = np.array(tuned.series_v)
+        self._series_v, self._scatter = np.array(tuned.series_v), tuned.scatter
+        self._grid_s = 1 / plan.frequency_hz
         check_amperes_per_volt(rig, plan, tuned.amperes_per_volt[1])
         self._burst = build_burst(rig, plan, self._series_v, np.array(tuned.amperes_per_volt))
         daq.approve(self._burst)
         self._ranges_v: dict[InputName, float] = {
             "signal": receive.input_range_v,
-            "current": current_range_v(rig, plan, daq.card.input_ranges_v),
+            "current": current_range_v(rig, plan, daq.card),
         }
         if plan.mode == "paired":
             # A multiplexer settles best between equal ranges.
@@ -56,7 +57,7 @@ class Sequencer:
         for index in range(repeats * count):
             if before is None:
                 slot_s = self._slot_s(slot_s, rest_s)
-                traces = self._daq.play(self._burst, self._ranges_v, not_before_s=slot_s)
+                traces = self._daq.play(self._burst, self._ranges_v, not_before_s=slot_s, grid_s=self._grid_s)
                 self._judge(traces["current"])
                 pulse = self._pulse(traces["signal"], traces["current"], self._daq.began_at_s)
             else:
@@ -69,29 +70,31 @@ class Sequencer:
         self, before: tuple[Trace, Reading], slot_s: float | None, rest_s: float
     ) -> tuple[Pulse, tuple[Trace, Reading], float]:
         """A signal burst counts only if the current bursts on both sides of it agree."""
-        for _ in range(_ATTEMPTS):
+        for attempt in range(1, _ATTEMPTS + 1):
             slot_s = self._slot_s(slot_s, rest_s)
-            signal = self._play_alone("signal", slot_s)
+            signal = self._play_alone("signal", slot_s, self._grid_s)
             time_s = self._daq.began_at_s
             after = self._play_current(rest_s)
-            change_a = abs(after[1].series_a[1] - before[1].series_a[1])
-            if change_a <= _AGREEMENT * abs(self._plan.series_a[1]) + 6 * after[1].noise_a:
+            size_a = abs(self._plan.series_a[1])
+            change = abs(after[1].series_a[1] - before[1].series_a[1]) / size_a
+            if attempt == _ATTEMPTS and change <= math.sqrt(2) * self._rig.tolerances.scatter:
+                # It is no single glitch, but more scatter than tuning happened to see.
+                self._scatter = max(self._scatter, change / math.sqrt(2))
+            if change <= _AGREEMENT + 6 * (after[1].noise_a / size_a + self._scatter):
                 current = Trace((before[0].volts + after[0].volts) / 2, after[0].range_v, after[0].skew_s)
                 return self._pulse(signal, current, time_s), after, slot_s
             before = after
         with self._daq.zero_on_error():
-            raise RigFault(
-                f"Drive {self._burst.label}: the current bursts around a signal burst disagreed {_ATTEMPTS} "
-                f"times running, last by {change_a / abs(self._plan.series_a[1]):.2%} where {_AGREEMENT:.1%} "
-                "is allowed. Look for a loose lead, or let the coil rest longer between bursts."
-            )
+            hum = silent_current_a(self._rig, self._daq, self._plan)[1] / size_a
+            raise unsteady(self._rig, self._plan, change / math.sqrt(2), hum)
 
     def _play_current(self, rest_s: float) -> tuple[Trace, Reading]:
         trace = self._play_alone("current", self._slot_s(None, rest_s))
         return trace, self._judge(trace)
 
-    def _play_alone(self, name: InputName, slot_s: float) -> Trace:
-        return self._daq.play(self._burst, {name: self._ranges_v[name]}, not_before_s=slot_s)[name]
+    def _play_alone(self, name: InputName, slot_s: float, grid_s: float = 0.0) -> Trace:
+        ranges_v = {name: self._ranges_v[name]}
+        return self._daq.play(self._burst, ranges_v, not_before_s=slot_s, grid_s=grid_s)[name]
 
     def _slot_s(self, slot_s: float | None, rest_s: float) -> float:
         """A slot that comes too early moves by whole drive periods, which keeps hum's phase as planned."""

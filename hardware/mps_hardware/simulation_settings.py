@@ -9,7 +9,8 @@ from mps_hardware.checked_model import CheckedModel
 Fault: TypeAlias = Literal[
     "amplifier-off", "probe-reversed", "probe-wrong-range", "preamplifier-clipping", "usb-unplugged"
 ]
-Wiring: TypeAlias = Literal["coil", "loopback", "calibration-coil"]
+# In a half loopback, the signal input is shorted.
+Wiring: TypeAlias = Literal["coil", "loopback", "half-loopback", "calibration-coil"]
 RelativeError: TypeAlias = Annotated[float, Field(gt=-1, le=20)]
 Scatter: TypeAlias = Annotated[float, Field(ge=0, le=0.3)]
 
@@ -34,6 +35,13 @@ class Simulation(CheckedModel):
     amplifier_bandwidth_hz: PositiveFloat = 300e3
     amplifier_distortion: NonNegativeFloat = 2e-6  # Third harmonic over fundamental of the current, at 20 A.
     amplifier_limit_a: PositiveFloat = 50
+    amplifier_hum_uv: NonNegativeFloat = 0  # At its input, at the mains frequency.
+    burst_scatter: Scatter = 0  # Of its gain, from burst to burst.
+
+    setup_ms: NonNegativeFloat = 0
+    start_jitter_ms: NonNegativeFloat = 0  # A standard deviation.
+    crosstalk: Scatter = 0
+    lost_transfers: Annotated[float, Field(ge=0, le=1)] = 0  # The share of bursts.
 
     receive_sensitivity_mt_per_a: PositiveFloat = 5  # Millivolts for each A m²/s of the sample.
     receive_resonance_hz: PositiveFloat = 400e3

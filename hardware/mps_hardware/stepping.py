@@ -4,7 +4,9 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
+from mps_hardware import black_box
 from mps_hardware.current import Reading, check_response, current_range_v, read_current
 from mps_hardware.errors import RigFault
 from mps_hardware.forecast import Evidence, Peaks, allowed_peaks, forecast, growth, weigh
@@ -12,6 +14,7 @@ from mps_hardware.limits import peak
 from mps_hardware.plan import BurstPlan, build_burst
 from mps_hardware.rig import Rig
 from mps_hardware.safety import SafeDaq
+from mps_hardware.unsteadiness import silent_current_a
 from mps_hardware.waveform import Series, one_period
 
 _TRIAL_FRACTION = 0.1
@@ -23,6 +26,8 @@ _FEWEST_OUTPUT_STEPS = 2
 _CLEAR_OF_NOISE = 20
 _LOWERING = 0.95
 _MAX_LOWERED_BURSTS = 10
+# Of a period: starts this far apart meet hum at evenly spread phases, on every harmonic.
+_STAGGER = (5**0.5 - 1) / 2
 _PEAK_NAMES = ("limits.max_current_a or max_field_mt", "limits.max_slew_t_per_s", "limits.max_offset_mt")
 
 
@@ -97,10 +102,18 @@ class Climb:
             fraction = self._safe_fraction(series_v, up_to)
             played_v = fraction * series_v
             reading = self._measure(played_v, amperes_per_volt)
+            black_box.note(
+                f"Step {self.bursts} of {self.plan.request.label}, at {fraction:.1%}: "
+                f"{2 * played_v[1]:.5g} V gave {2 * reading.series_a[1]:.5g} A, with "
+                f"{2 * reading.stray_a:.2g} A at other harmonics and {2 * reading.noise_a:.2g} A of noise"
+            )
             if not self.is_weak(fraction) or self._is_telling(played_v, amperes_per_volt, reading):
                 check_response(self._rig, self.plan, reading, played_v)
                 return reading, fraction
             up_to = self.trial_fraction
+
+    def hum_a(self) -> NDArray[np.float64]:
+        return silent_current_a(self._rig, self._daq, self.plan)
 
     def _usage(self, series_v: Series, least_growth: float = 1.0) -> Peaks:
         evidence, grown = self._memory.recall(self.plan)
@@ -129,8 +142,10 @@ class Climb:
     def _measure(self, series_v: Series, amperes_per_volt: Series) -> Reading:
         rig, plan = self._rig, self.plan
         burst = build_burst(rig, plan, series_v, amperes_per_volt)
-        range_v = current_range_v(rig, plan, self._daq.card.input_ranges_v)
-        trace = self._daq.play(burst, {"current": range_v})["current"]
+        range_v = current_range_v(rig, plan, self._daq.card)
+        period_s = 1 / plan.frequency_hz
+        phase_s = (self.bursts * _STAGGER % 1 - 1) * period_s
+        trace = self._daq.play(burst, {"current": range_v}, not_before_s=phase_s, grid_s=period_s)["current"]
         reading = read_current(rig, plan, trace)
         evidence = weigh(rig, plan, series_v, trace, reading, self._output_step_v)
         self._memory.note(plan, evidence, is_first=not self.bursts)

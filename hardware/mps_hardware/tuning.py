@@ -1,5 +1,6 @@
 """Finding the volts that make the requested field, from the measured current."""
 
+import math
 import warnings
 
 import numpy as np
@@ -11,17 +12,18 @@ from mps_hardware.errors import RigFault, RigWarning
 from mps_hardware.plan import BurstPlan
 from mps_hardware.rig import Rig
 from mps_hardware.stepping import Climb
+from mps_hardware.unsteadiness import unsteady
+from mps_hardware.waveform import Series
 
-MAX_BURSTS = 20
 # Tuning goes on for this long where an overtone is too weak to be tuned from a single burst.
 AVERAGED_BURSTS = 17
 GOAL = 1e-4
-REQUIRED = 1e-3
+_FEWEST_AVERAGED = 4
+# Of the fundamental. A third harmonic of this size moves those of the signal by up to 0.3%.
+_LEAST_CANCELLED = 2e-4
 # A calibration uses the current that it measures, and its weak, slowly sampled output moves in coarse steps.
 _CALIBRATION_ENOUGH = 1e-2
 _WORST_NOISE = 1e-2
-# On a rig that drifts faster than the goal, more bursts than this at full field would only heat it.
-_PATIENCE = 5
 _UNCHANGED = 0.02
 _REPEATED_WITHIN = 0.1
 _NEGLIGIBLE = 1e-6  # Of the fundamental: what rounding leaves of an overtone that a shape lacks.
@@ -36,6 +38,9 @@ class TunedDrive(CheckedModel):
     measured_t: tuple[complex, ...]
     error: float  # The worst term's distance from the request, or the noise, over the fundamental.
     bursts: int
+    # Over the fundamental: how far single bursts lie from their mean, and the part of that which is hum.
+    scatter: float = 0.0
+    hum: float = 0.0
 
     @property
     def measured_amplitude_t(self) -> float:
@@ -48,20 +53,33 @@ class _Tuner:
 
     def __init__(self, rig: Rig, climb: Climb, start_from: TunedDrive | None) -> None:
         self.climb, self._wanted_a = climb, climb.plan.series_a
-        self._terms = self._wanted_a != 0
+        self.size_a = float(abs(self._wanted_a[1]))
+        self.terms = self._wanted_a != 0
+        self._may_cancel = ~self.terms & (rig.tolerances.cancel_distortion and not climb.plan.calibration)
+        self._may_cancel[0] = False
+        self._tolerance = rig.tolerances.tuning_error
         self._expected = rig.amperes_per_volt(climb.plan.frequencies_hz)
         self._max_distortion = rig.limits.max_distortion
         self.slopes = np.array(start_from.amperes_per_volt) if start_from else self._expected.copy()
         self.series_v = np.array(start_from.series_v) if start_from else self._wanted_a / self.slopes
         self._last_v = self._last_a = np.zeros_like(self.series_v)
-        self._averaged = 0
 
     def measure(self, up_to: float) -> tuple[Reading, float]:
         return self.climb.step(self.series_v, self.slopes, up_to)
 
+    def misses_a(self, reading: Reading, fraction: float = 1.0) -> Series:
+        return self._wanted_a - reading.series_a / fraction
+
     def error(self, reading: Reading, fraction: float) -> float:
-        misses_a = np.abs(reading.series_a / fraction - self._wanted_a)[self._terms]
-        return float(misses_a.max() / abs(self._wanted_a[1]))
+        """Distortion counts only at full field, since it grows with the field."""
+        misses_a = self.misses_a(reading, fraction)
+        counts = self.terms | (self.is_distortion(misses_a, reading.noise_a) & (fraction == 1))
+        return float(np.abs(misses_a[counts]).max() / self.size_a)
+
+    def is_distortion(self, series_a: Series, doubt_a: float | NDArray[np.float64]) -> NDArray[np.bool_]:
+        """The terms that are worth cancelling. Cancelling noise or hum would only add distortion."""
+        least_a = np.maximum(4 * doubt_a, _LEAST_CANCELLED * self.size_a)
+        return np.asarray(self._may_cancel & (np.abs(series_a) > least_a))
 
     def learn(self, reading: Reading, fraction: float) -> None:
         """Take the slope of each term that stands clear of noise and distortion; infer the others'."""
@@ -69,7 +87,7 @@ class _Tuner:
         measured = np.divide(reading.series_a, played_v, out=self.slopes.copy(), where=played_v != 0)
         inferred = self.slopes * abs(measured[1] / self.slopes[1])
         surprise = np.abs(measured / self._expected) / abs(measured[1] / self._expected[1])
-        clear = self._terms & (np.abs(reading.series_a) > 10 * reading.noise_a)
+        clear = self.terms & (np.abs(reading.series_a) > 10 * reading.noise_a)
         # A surprise is the load's own if it is too large for distortion, or has followed a change of volts.
         large = np.abs(reading.series_a) > self._max_distortion * abs(reading.series_a[1])
         repeated = np.abs(measured * self._last_v - self._last_a) < _REPEATED_WITHIN * np.abs(self._last_a)
@@ -78,12 +96,18 @@ class _Tuner:
         clear &= ((surprise > 0.5) & (surprise < 2)) | large | repeated
         clear[0] &= measured[0].real > 0
         clear[1] = True
+        # Cancelling must not overshoot, so it also heeds the L / R that the fundamental's phase implies.
+        volts_per_a = 1 / measured[1]
+        by_phase = 1 / (volts_per_a.real + 1j * max(volts_per_a.imag, 0) * np.arange(len(measured)) + 1e-12)
+        inferred = np.where(
+            self._may_cancel & (np.abs(by_phase) > 1.5 * np.abs(inferred)), by_phase, inferred
+        )
         self.slopes = np.where(clear, measured, inferred)
 
     def faint(self, reading: Reading) -> NDArray[np.bool_]:
         """The overtones that one burst's noise would leave further off, for their size, than is required."""
         size_a = np.abs(self._wanted_a)
-        faint = (size_a > _NEGLIGIBLE * size_a[1]) & (REQUIRED * size_a < reading.noise_a)
+        faint = (size_a > _NEGLIGIBLE * size_a[1]) & (self._tolerance * size_a < reading.noise_a)
         faint[:2] = False
         return faint
 
@@ -91,14 +115,33 @@ class _Tuner:
         self.learn(reading, fraction)
         if self.climb.is_weak(fraction):
             # Scaling up so weak a burst's misses would mostly scale up its noise.
-            self.series_v = self._wanted_a / self.slopes
+            self.series_v = np.where(self.terms, self._wanted_a / self.slopes, self.series_v)
             return
-        step_v = (self._wanted_a - reading.series_a / fraction) / self.slopes
-        if fraction == 1:
-            # Steps of 1, 1/2, 1/3, ... make a term the mean of what each burst says it should be.
-            self._averaged += 1
-            step_v[self.faint(reading)] /= self._averaged
-        self.series_v = np.where(self._terms, self.series_v + step_v, 0)
+        misses_a = self.misses_a(reading, fraction)
+        moves = self.terms | (self.is_distortion(misses_a, reading.noise_a) & (fraction == 1))
+        self.series_v = self.series_v + np.where(moves, misses_a / self.slopes, 0)
+
+    def frozen(self, measured_a: Series, error: float, scatter: float = 0.0, hum: float = 0.0) -> TunedDrive:
+        plan, measured_a = self.climb.plan, measured_a.copy()
+        if not plan.request.offset_t:
+            measured_a[0] = 0
+        return TunedDrive(
+            plan=plan,
+            series_v=tuple(self.series_v.tolist()),
+            amperes_per_volt=tuple(self.slopes.tolist()),
+            measured_t=tuple((measured_a * plan.sensitivity_t_per_a).tolist()),
+            error=error,
+            bursts=self.climb.bursts,
+            scatter=scatter,
+            hum=hum,
+        )
+
+    def at_full_field(self) -> Reading:
+        while True:
+            reading, fraction = self.measure(1.0)
+            if fraction == 1:
+                return reading
+            self.correct(reading, fraction)
 
 
 def tune(rig: Rig, climb: Climb, start_from: TunedDrive | None = None) -> TunedDrive:
@@ -111,7 +154,7 @@ def tune(rig: Rig, climb: Climb, start_from: TunedDrive | None = None) -> TunedD
         tuner.correct(reading, first)
         if first < 0.25:
             tuner.correct(*tuner.measure(0.5))
-    return _settle(climb, tuner)
+    return _settle(rig, tuner)
 
 
 def confirm(rig: Rig, climb: Climb, tuned: TunedDrive) -> None:
@@ -130,55 +173,74 @@ def confirm(rig: Rig, climb: Climb, tuned: TunedDrive) -> None:
         climb.step(series_v, slopes, 1.0)
 
 
-def _settle(climb: Climb, tuner: _Tuner) -> TunedDrive:
-    plan, patient_until = climb.plan, climb.bursts + _PATIENCE
+def _settle(rig: Rig, tuner: _Tuner) -> TunedDrive:
+    """Newton's steps, for as long as each halves the error. What they leave is averaged."""
+    plan, tolerance, last_error = tuner.climb.plan, rig.tolerances.tuning_error, math.inf
     while True:
-        reading, fraction = tuner.measure(1.0)
-        if fraction < 1:
-            tuner.correct(reading, fraction)
-            continue
-        error, noise = tuner.error(reading, 1.0), reading.noise_a / abs(plan.series_a[1])
-        is_averaging = climb.bursts < AVERAGED_BURSTS and tuner.faint(reading).any()
-        if not is_averaging and error <= _enough(noise, patient=climb.bursts < patient_until):
+        reading = tuner.at_full_field()
+        error, noise = tuner.error(reading, 1.0), reading.noise_a / tuner.size_a
+        # Correcting an error that is within the noise would only add noise to the drive.
+        enough = 3 * noise if noise > tolerance else min(max(3 * noise, GOAL), tolerance)
+        if plan.calibration:
+            is_done = error <= max(enough, _CALIBRATION_ENOUGH)
+        else:
+            is_done = error <= enough and not tuner.faint(reading).any()
+        if is_done or error <= enough or error > last_error / 2:
             break
-        if plan.calibration and error <= _CALIBRATION_ENOUGH:
-            break
-        if climb.bursts >= MAX_BURSTS:
-            raise RigFault(
-                f"Drive {plan.request.label} is still {error:.2%} off after {MAX_BURSTS} bursts, not within "
-                f"{REQUIRED:.1%}. The current is not steady: look for a loose lead, a limiting amplifier or "
-                f"a coil that warms quickly. The output is {2e3 * abs(tuner.series_v[1]):.3g} mV: if that is "
-                "only tens of millivolts, the DAQ's steps are too coarse, so turn the amplifier's gain down."
-            )
+        last_error = error
         tuner.correct(reading, 1.0)
-    _judge_noise(plan, noise)
+    _judge_noise(plan, noise, tolerance)
+    if not is_done:
+        return _average(rig, tuner, reading)
     tuner.learn(reading, 1.0)
-    measured_a = reading.series_a.copy()
-    if not plan.request.offset_t:
-        measured_a[0] = 0
-    return TunedDrive(
-        plan=plan,
-        series_v=tuple(tuner.series_v.tolist()),
-        amperes_per_volt=tuple(tuner.slopes.tolist()),
-        measured_t=tuple((measured_a * plan.sensitivity_t_per_a).tolist()),
-        error=max(error, noise),
-        bursts=climb.bursts,
-    )
+    return tuner.frozen(reading.series_a, max(error, noise))
 
 
-def _enough(noise: float, *, patient: bool) -> float:
-    """Correcting an error that is within the noise would only add noise to the drive."""
-    if noise > REQUIRED:
-        return 3 * noise
-    return float(np.clip(3 * noise, GOAL, REQUIRED)) if patient else REQUIRED
+def _average(rig: Rig, tuner: _Tuner, reading: Reading) -> TunedDrive:
+    """Set the volts to the mean of what each burst says they should be."""
+    climb, tolerances, terms = tuner.climb, rig.tolerances, tuner.terms
+    hum_a, tolerance_a = climb.hum_a(), tolerances.tuning_error * tuner.size_a
+    hum_a[0] = 0  # That is the monitor's zero.
+    ideals_v, misses_a = [], []
+    while True:
+        tuner.learn(reading, 1.0)
+        misses_a.append(tuner.misses_a(reading))
+        ideals_v.append(tuner.series_v + misses_a[-1] / tuner.slopes)
+        count, mean_v = len(ideals_v), np.mean(ideals_v, axis=0)
+        spread_a = np.std(ideals_v, axis=0, ddof=min(count - 1, 1)) * np.abs(tuner.slopes)
+        spread_a = np.maximum(spread_a, np.maximum(hum_a, reading.noise_a))
+        doubt_a = spread_a / math.sqrt(count)
+        tuner.series_v = np.where(terms | tuner.is_distortion(mean_v * tuner.slopes, doubt_a), mean_v, 0)
+        # A mean lags behind a rig that drifts, and only the later bursts show that.
+        lag_a = (np.abs(np.mean(misses_a[count // 2 :], axis=0)) - 4 * doubt_a)[terms].max()
+        is_known = count >= _FEWEST_AVERAGED and max(doubt_a[terms].max(), lag_a) <= tolerance_a
+        is_still_faint = climb.bursts < AVERAGED_BURSTS and tuner.faint(reading).any()
+        if (is_known and not is_still_faint) or count >= tolerances.averaged_bursts:
+            break
+        reading = tuner.at_full_field()
+    scatter, hum = spread_a[1] / tuner.size_a, hum_a[1] / tuner.size_a
+    if scatter > tolerances.scatter:
+        raise unsteady(rig, climb.plan, scatter, hum)
+    if lag_a > tolerance_a:
+        raise RigFault(
+            f"Drive {climb.plan.request.label} is still over {lag_a / tuner.size_a:.2%} off after "
+            f"{climb.bursts} bursts, and tolerances.tuning_error allows {tolerances.tuning_error:.2%}. Look "
+            "for a limiting amplifier or a coil that warms quickly. The output is "
+            f"{2e3 * abs(tuner.series_v[1]):.3g} mV: if that is only tens of millivolts, the DAQ's steps are "
+            "too coarse, so turn the amplifier's gain down."
+        )
+    wanted_a = climb.plan.series_a
+    tuner.slopes[1] = wanted_a[1] / mean_v[1]
+    measured_a = wanted_a + (tuner.series_v - mean_v) * tuner.slopes
+    return tuner.frozen(measured_a, doubt_a[terms].max() / tuner.size_a, scatter, hum)
 
 
-def _judge_noise(plan: BurstPlan, noise: float) -> None:
+def _judge_noise(plan: BurstPlan, noise: float, tolerance: float) -> None:
     text = (
         f"Drive {plan.request.label}: the current monitor's noise is {noise:.2%} of so weak a field, so it "
-        f"cannot be tuned to {REQUIRED:.1%}. Use more periods, or a more sensitive range of the probe."
+        f"cannot be tuned to {tolerance:.1%}. Use more periods, or a more sensitive range of the probe."
     )
-    if noise > _WORST_NOISE:
+    if noise > max(_WORST_NOISE, tolerance):
         raise RigFault(text)
-    if noise > REQUIRED:
+    if noise > tolerance:
         warnings.warn(text, RigWarning, stacklevel=2)

@@ -9,7 +9,7 @@ from typing import Any
 
 from mps_analysis.errors import InputError, kind_of, require_positive
 from mps_analysis.signal import Signal
-from mps_hardware.bench import Bench, open_bench
+from mps_hardware.bench import Bench
 from mps_hardware.errors import RigFault, RigRefusal, Stopped
 from mps_hardware.rig import Rig
 from mpsctl.acquisition.messages import Answer, Control, NextSample, OnEvent, go_on
@@ -20,6 +20,7 @@ from mpsctl.acquisition.sequence import Attempt, RunSequencer
 from mpsctl.acquisition.steps import remaining_steps
 from mpsctl.fileio.new_files import existing_parent, require_new
 from mpsctl.protocol import Protocol
+from mpsctl.rigs.fault_files import connect
 from mpsctl.storage import layout, reduction
 from mpsctl.storage.acquisitions import Header
 from mpsctl.storage.run import Run, bursts_of, headers_of, sound_acquisitions
@@ -67,7 +68,7 @@ def acquire(
             )
         attempts = _unfinished(earlier, sound, plan, gain) if earlier else [Attempt(s) for s in samples]
         _require_room(path, plan.size_bytes(attempt.sample for attempt in attempts))
-        connected = bench or stack.enter_context(open_bench(rig, stop=control.stop_event))
+        connected = bench or stack.enter_context(connect(rig, stop=control.stop_event))
         # The card's own limits may differ from what the rig file led us to expect.
         plan = Plan(protocol, rig, connected.plan)
         plan.admit(added)
@@ -82,6 +83,7 @@ def acquire(
             operator = OperatorLink(writer, answer or go_on, on_event, control, on_pulse)
             elapsed_s = _elapsed_s(earlier) if earlier else 0.0
             sequencer = RunSequencer(connected, plan, writer, operator, samples, stored, elapsed_s)
+            writer.add_card(connected.daq_limits)
             if earlier:
                 writer.log("note", "Resumed.", status=layout.UNFINISHED)
             if not connected.sets_preamplifier:

@@ -210,6 +210,7 @@ class RunSequencer:
             self._filled.add(header.slot)
         self._writer.add_acquisition(header, bursts, len(self._filled))
         self._attempts[header.sample] = header.attempt
+        operator.log("note", self._bench.take_notes())
         operator.done = len(self._filled)
         operator.remaining_s -= self._plan.step_s(Step(role, {drive: point}))
         operator.tell("stored", f"{header.sample} at {drive.label}", field_t=header.measured_amplitude_t)

@@ -3,8 +3,10 @@
 Command modules import numpy and the like inside their functions, which keeps `--help` quick.
 """
 
+import glob
 import importlib
 import io
+import os
 import sys
 import traceback
 import warnings
@@ -88,9 +90,21 @@ def run(arguments: Sequence[str]) -> int:
     return 0
 
 
+def with_wildcards(arguments: Sequence[str]) -> list[str]:
+    """Windows shells leave * and ? to the program. What matches no file stays as it is."""
+    expanded = []
+    for argument in arguments:
+        is_pattern = not argument.startswith("-") and ("*" in argument or "?" in argument)
+        # Brackets are ordinary letters in a Windows name.
+        found = glob.glob(argument.replace("[", "[[]")) if is_pattern else []  # noqa: PTH207
+        expanded += sorted(found) or [argument]
+    return expanded
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            # A Windows pipe cannot encode µ or τ, and that must not end a run.
-            stream.reconfigure(errors="replace")
-    sys.exit(run(sys.argv[1:]))
+            # Windows gives a file or a pipe an encoding that has no µ or τ.
+            is_kept = stream.isatty() or "PYTHONIOENCODING" in os.environ
+            stream.reconfigure(encoding=stream.encoding if is_kept else "utf-8", errors="replace")
+    sys.exit(run(with_wildcards(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:]))

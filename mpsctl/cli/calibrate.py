@@ -5,13 +5,14 @@ from typing import Annotated
 
 import typer
 
-from mps_analysis.errors import InputError
+from mpsctl.cli.attending import ask, confirmed, unstalled
 from mpsctl.cli.console import note, print_json, progress_bars
 from mpsctl.cli.options import JsonFlag, RigOption, YesFlag
 
 
 class Kind(StrEnum):
     delay = "delay"
+    load = "load"
     drive = "drive"
     coil = "coil"
     receive = "receive"
@@ -29,10 +30,11 @@ def calibrate(
     yes: YesFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Calibrate the delay, the drive, the coil or the receive chain, and save a dated record.
+    """Calibrate the delay, the load, the drive, the coil or the receive chain, and save a dated record.
 
     \b
     delay    from output to input, through a loopback with the amplifier off
+    load     the gain over the resistance, and L/R, from a few millivolts
     drive    amperes for each volt, over frequency
     coil     field for each ampere, against a gaussmeter
     receive  volts for each A m²/s, with a calibration coil; writes a file for --transfer
@@ -42,18 +44,12 @@ def calibrate(
 
     loaded = load_rig(rig)
 
-    def confirm(instruction: str) -> bool:
-        if loaded.is_simulated:
-            return True
-        note(instruction)
-        return yes or _ask("Press Enter to go on, or type q to stop.", "Add --yes.").lower() == ""
-
     is_typed = kind is Kind.coil and loaded.gaussmeter.driver == "manual"
-    with progress_bars() as progress:
+    with unstalled(), progress_bars() as progress:
         done = calibrating.calibrate(
             kind.value,
             rig,
-            confirm=confirm,
+            confirm=lambda text: loaded.is_simulated or confirmed(text, yes),
             ask_reading_mt=_ask_reading_mt,
             frequencies_hz=frequencies_hz or (),
             progress=None if is_typed else progress,  # A bar would draw over the question.
@@ -67,20 +63,10 @@ def calibrate(
         print(f"File for `mpsctl fit --transfer`: {done.transfer_path}")
 
 
-def _ask(question: str, way_out: str) -> str:
-    note(question)
-    try:
-        return input().strip()
-    except EOFError:
-        raise InputError(
-            f"Calibration needs an answer, but there is no terminal to give one. {way_out}"
-        ) from None
-
-
 def _ask_reading_mt(question: str) -> float | None:
     from mpsctl.fileio.numbers import NumberStyle
 
-    while text := _ask(question, "Run it in a terminal."):
+    while text := ask(question, "Run it in a terminal."):
         try:
             reading_mt = NumberStyle().parse(text)
         except ValueError as error:

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -20,6 +21,14 @@ warned: set[str] = set()
 def printable(text: object) -> str:
     """Text from a file must not steer the terminal, so its control characters are spelt out."""
     return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], str(text).replace("\r\n", "\n"))
+
+
+def as_typed(path: object) -> str:
+    """For a command that is to be pasted into this system's shell."""
+    text = str(path)
+    if sys.platform != "win32":
+        return shlex.quote(text)
+    return text if re.fullmatch(r"[\w.:/\\+-]+", text) else f'"{text}"'
 
 
 def say(*lines: object, sep: str = "\n", end: str = "\n") -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from mpsctl.cli.console import print_json
+from mpsctl.cli.console import as_typed, print_json
 from mpsctl.cli.options import JsonFlag
 from mpsctl.fileio.new_files import new_file, require_new
 
@@ -29,5 +29,5 @@ def init(
         print_json({"rig": rig, "protocol": protocol})
         return
     print(f"Wrote {rig} and {protocol}.")
-    print(f"With no hardware:  mpsctl measure {protocol} --rig simulated --out run.h5 --yes")
-    print(f"With yours: fill in {rig}, then  mpsctl doctor --rig {rig}")
+    print(f"With no hardware:  mpsctl measure {as_typed(protocol)} --rig simulated --out run.h5 --yes")
+    print(f"With yours: fill in {rig}, then  mpsctl doctor --rig {as_typed(rig)}")

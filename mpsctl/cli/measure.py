@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from mps_analysis.errors import InputError
-from mpsctl.cli.attending import Terminal
-from mpsctl.cli.console import note, progress_bars, show
+from mpsctl.cli.attending import Terminal, unstalled
+from mpsctl.cli.console import as_typed, note, progress_bars, show
 from mpsctl.cli.options import JsonFlag, RigOption, YesFlag
 
 
@@ -43,7 +43,7 @@ def measure(
     elif resume and Run(out).status == COMPLETE:
         note(f"{out} is complete, so nothing is left to measure.")
     terminal = Terminal(yes)
-    with progress_bars() as progress:
+    with unstalled(), progress_bars() as progress:
         result = workflow.measure(
             protocol,
             rig,
@@ -57,4 +57,4 @@ def measure(
     show(result_view(result), as_json)
     if not as_json:
         print(f"Saved {' and '.join(str(path) for path in (out, result.fit_path) if path)}.")
-        print(f"For the whole story: mpsctl report {out} --out report.html")
+        print(f"For the whole story: mpsctl report {as_typed(out)} --out report.html")

@@ -18,7 +18,7 @@ InputsArgument = Annotated[
 FitArgument = Annotated[Path, typer.Argument(metavar="FIT", help="A file that `mpsctl fit` wrote.")]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 RigOption = Annotated[
-    str, typer.Option("--rig", help="A rig file, or one of the names simulated, realistic and paper.")
+    str, typer.Option("--rig", help="A rig file, or one of the names simulated, realistic, rough and paper.")
 ]
 YesFlag = Annotated[bool, typer.Option("--yes", "-y", help="Answer prompts that only ask to go on.")]
 FiguresOption = Annotated[

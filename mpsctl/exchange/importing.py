@@ -1,5 +1,6 @@
 """Signals from other labs' files, with what a user says of their samples."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from fnmatch import fnmatch
@@ -73,7 +74,7 @@ def _labelled(signal: Signal, given: dict[str, Any]) -> Signal:
 
 def matching(pattern: Path) -> list[Path]:
     """The files that `*` or `?` stand for, which no shell expands in a manifest or on Windows."""
-    is_pattern = not pattern.exists() and {"*", "?"} & set(pattern.name)
+    is_pattern = {"*", "?"} & set(pattern.name) and not os.path.lexists(pattern)
     found = (
         [p for p in pattern.parent.glob("*") if fnmatch(p.name, pattern.name.replace("[", "[[]"))]
         if is_pattern

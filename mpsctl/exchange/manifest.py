@@ -1,5 +1,6 @@
 """A whole study from one sheet, with a row for each file and a column for each option of `import`."""
 
+import os
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -88,7 +89,7 @@ def _require_files(entries: list[tuple[Row, dict[str, Any]]]) -> None:
         str(row.fault(name, f"but there is no file {options[name]}"))
         for row, options in entries
         for name in _FILES
-        if row.text(name) and not matching(options[name])[0].exists()
+        if row.text(name) and not os.path.lexists(matching(options[name])[0])
     ]
     if faults:
         more = [f"... and {len(faults) - _FAULTS_SHOWN} more."] if len(faults) > _FAULTS_SHOWN else []

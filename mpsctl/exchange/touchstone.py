@@ -24,7 +24,7 @@ def read_touchstone(path: Path) -> tuple[FloatArray, ComplexArray]:
     """The frequencies in Hz and S21, or the only parameter of a one-port file."""
     text = re.sub(r"!.*", "", read_text(path, LIMIT_BYTES, "a Touchstone file")).lower()
     hertz, form = _option_line(text, path)
-    stated = re.search(r"\[number of ports\]\s*(\d+)", text) or re.search(r"(\d+)", path.suffix)
+    stated = re.search(r"\[number of ports\]\s*(\d{1,9})", text) or re.search(r"(\d{1,9})", path.suffix)
     ports = int(stated[1]) if stated else 2
     if ports not in (1, 2):
         raise InputError(f"{path} has {ports} ports, but only 1 or 2 can be read. Save S21 as .s2p.")

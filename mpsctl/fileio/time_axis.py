@@ -8,13 +8,14 @@ from mps_analysis.arrays import FloatArray
 from mps_analysis.errors import InputError
 
 _MOST_DIGITS = 12
+_LARGEST = 1e20  # In any unit of time. Beyond it, the fit of a line overflows.
 # Lost rows are rare. Rounding makes many steps uneven.
 _MANY_STEPS = 0.02
 
 
 def even_step(times: FloatArray, path: Path | str) -> float:
     """Rounded times pass; a lost, doubled or swapped row does not."""
-    if not (np.isfinite(times).all() and times[-1] > times[0]):
+    if not ((np.abs(times) < _LARGEST).all() and times[-1] - times[0] > 1 / _LARGEST):
         raise InputError(f"{path}: its time column must hold rising numbers. Mend or delete it.")
     steps, rows = np.diff(times), np.arange(len(times))
     step = (times[-1] - times[0]) / len(steps)

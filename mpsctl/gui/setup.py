@@ -4,12 +4,13 @@ from functools import partial
 
 from PySide6.QtWidgets import QWidget
 
+from mps_hardware.records import RECORD_TYPES
 from mpsctl.gui.journal import Journal
 from mpsctl.gui.session import Session
 from mpsctl.gui.stage import Stage
 from mpsctl.gui.widgets import button, card, column, label, row, say, scrolling
 from mpsctl.rigs.calibrating import Calibration
-from mpsctl.rigs.doctor import SetupFinding, doctor
+from mpsctl.rigs.findings import SetupFinding
 from mpsctl.rigs.record_summary import summarise
 from mpsctl.workflows.failures import Failure
 
@@ -19,7 +20,10 @@ _STEPS = {
         "Check the set-up",
         "Lists every fault of the rig file, the card and the instruments. Drives nothing.",
     ),
+    "loopback": ("Test the card", "200 bursts through a loopback cable, with the amplifier off."),
     "delay": ("Delay", "A loopback cable, with the amplifier off, shows how far the input lags."),
+    "load": ("Load", "A few millivolts find the gain over the resistance, and L/R."),
+    "survey": ("Survey", "Drives the coil, and measures hum, scatter, distortion and droop."),
     "drive": ("Drive", "Small bursts measure the amperes for each volt at each frequency."),
     "coil": ("Coil", "A gaussmeter at the sample's place gives the field for each ampere."),
     "receive": (
@@ -35,7 +39,7 @@ class SetupView(QWidget):
         super().__init__()
         self._session, self._stage, self._rig_source = session, stage, ""
         self.buttons = {
-            kind: button("Check" if kind == _CHECK else "Calibrate", partial(self._start, kind))
+            kind: button("Calibrate" if kind in RECORD_TYPES else "Check", partial(self._start, kind))
             for kind in _STEPS
         }
         self.states = {kind: label(role="hint", wrap=True) for kind in _STEPS}
@@ -65,13 +69,16 @@ class SetupView(QWidget):
         if self._rig_source != self._session.rig_source:
             self._rig_source = self._session.rig_source
             self.findings.clear()
-            say(self.states[_CHECK], "Not checked yet.", "warning")
-        for kind in list(_STEPS)[1:]:
+            for kind in _STEPS.keys() - RECORD_TYPES.keys():
+                say(self.states[kind], "Not checked yet.", "warning")
+        for kind in RECORD_TYPES:
             record = getattr(self._session.rig.records, kind)
-            say(
-                self.states[kind],
-                *((summarise(record), "good") if record else ("Not calibrated.", "warning")),
-            )
+            if record:
+                say(self.states[kind], summarise(record), "good")
+            elif kind == "load" and self._session.rig.states_load:
+                say(self.states[kind], "The rig file states it.", "good")
+            else:
+                say(self.states[kind], "Not calibrated.", "warning")
 
     def _on_told(self, level: str, text: str) -> None:
         if self._session.activity == "set-up":
@@ -84,8 +91,9 @@ class SetupView(QWidget):
     def _start(self, kind: str) -> None:
         session = self._session
         assert session.rig
-        if kind == _CHECK:
-            session.use_rig("set-up", partial(doctor, session.rig), self._checked)
+        if kind not in RECORD_TYPES:
+            check = partial(session.rig_thread.check, kind, session.rig, self._progress)
+            session.use_rig("set-up", check, partial(self._checked, kind))
         else:
             session.use_rig(
                 "set-up",
@@ -96,7 +104,7 @@ class SetupView(QWidget):
     def _progress(self, task: str, done: int, total: int) -> None:
         self._session.post(partial(self._stage.tell, f"{task}: {done} of {total}"))
 
-    def _checked(self, findings: list[SetupFinding], failure: Failure | None) -> None:
+    def _checked(self, kind: str, findings: list[SetupFinding], failure: Failure | None) -> None:
         if failure:
             self._session.fail(failure)
             return
@@ -107,9 +115,9 @@ class SetupView(QWidget):
             )
         self.findings.verticalScrollBar().setValue(0)
         if any(finding.status == "fault" for finding in findings):
-            say(self.states[_CHECK], "The rig cannot measure until the faults are mended.", "fault")
+            say(self.states[kind], "The rig cannot measure until the faults are mended.", "fault")
         else:
-            say(self.states[_CHECK], "No faults. The rig can measure.", "good")
+            say(self.states[kind], "No faults." + (" The rig can measure." if kind == _CHECK else ""), "good")
 
     def _calibrated(self, calibration: Calibration, failure: Failure | None) -> None:
         if failure:

@@ -13,15 +13,16 @@ import numpy as np
 
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import DataWarning, InputError, require_positive
-from mps_hardware.bench import Bench, open_bench, plan_burst
-from mps_hardware.calibrating import coil, delay, drive, receive
+from mps_hardware.bench import Bench, plan_burst
+from mps_hardware.calibrating import coil, delay, drive, load, receive
 from mps_hardware.calibrating.common import Steps, between_hum
 from mps_hardware.errors import Stopped
-from mps_hardware.records import RECORD_TYPES, CoilRecord, DriveRecord, ReceiveRecord, Record
+from mps_hardware.records import RECORD_TYPES, CoilRecord, DriveRecord, LoadRecord, ReceiveRecord, Record
 from mps_hardware.rig import Rig
 from mps_hardware.simulation_settings import Wiring
 from mpsctl.fileio.csv_writer import Cell, write_csv
 from mpsctl.fileio.new_files import require_new
+from mpsctl.rigs.fault_files import connect
 from mpsctl.rigs.loading import load_records, load_rig, records_folder, rig_path, save_record
 from mpsctl.rigs.record_summary import summarise
 
@@ -56,7 +57,7 @@ def calibrate(
     stop: threading.Event | None = None,
     on_drive: Callable[[bool], None] | None = None,
 ) -> Calibration:
-    """Measure the `delay`, `drive`, `coil` or `receive` of a rig file or a named rig, and save a record.
+    """Measure the `delay`, `load`, `drive`, `coil` or `receive` of a rig file or a named rig into a record.
 
     `confirm` gets each instruction, and returns True once it is carried out or False to stop; a simulated rig
     needs none. Where the gaussmeter is read by eye, `ask_reading_mt` returns its RMS reading, or None to see
@@ -65,11 +66,11 @@ def calibrate(
     if kind not in RECORD_TYPES:
         raise InputError(f"There is no calibration {kind!r}. Choose from {', '.join(RECORD_TYPES)}.")
     rig_file, in_force = rig_path(rig), load_rig(rig)
-    in_force.require_complete()
+    working = _working_rig(kind, in_force)
+    working.require_complete()
     if confirm is None and not in_force.is_simulated:
         raise InputError("Calibrating a real rig needs an operator: pass `confirm`.")
     require_new(records_folder(rig_file) / "new-record")
-    working = _working_rig(kind, in_force)
     frequencies_hz = _checked_frequencies_hz(kind, working, frequencies_hz)
     is_typed = kind == "coil" and working.gaussmeter.driver == "manual"
     if is_typed and ask_reading_mt is None:
@@ -86,7 +87,7 @@ def calibrate(
             progress(f"Calibrating the {kind}", done, total)
 
     # The operator is asked only once the output is at zero.
-    with open_bench(working, stop=stop, on_drive=on_drive) as bench:
+    with connect(working, stop=stop, on_drive=on_drive) as bench:
         if bench.simulator is not None:
             bench.simulator.wiring = _SIMULATED_WIRING.get(kind, "coil")
         instruct(_instruction(kind, bench))
@@ -97,8 +98,10 @@ def calibrate(
 
 def _working_rig(kind: str, rig: Rig) -> Rig:
     if kind in _SIMULATED_WIRING:
-        return rig.changed(daq={"enable_line": None})  # The amplifier stays disabled.
+        return rig.changed(daq={"enable_line": None}).with_assumed_load()  # The amplifier stays disabled.
     # The record that is being replaced may be the very thing that no longer holds.
+    if kind == "load":
+        return rig.changed(records={"load": None, "drive": None}).with_assumed_load()
     return rig.changed(records={kind: None})
 
 
@@ -107,7 +110,7 @@ def _checked_frequencies_hz(kind: str, rig: Rig, frequencies_hz: Sequence[float]
     for frequency_hz in frequencies_hz:
         require_positive("The frequency", frequency_hz, "Hz")
     given_hz = sorted(set(frequencies_hz))
-    fewest, most, wording = {"delay": (0, 0, "none"), "coil": (1, 1, "one")}.get(
+    fewest, most, wording = {"delay": (0, 0, "none"), "load": (0, 0, "none"), "coil": (1, 1, "one")}.get(
         kind, (2, math.inf, "2 or more")
     )
     if given_hz and not fewest <= len(given_hz) <= most:
@@ -127,15 +130,22 @@ def _checked_frequencies_hz(kind: str, rig: Rig, frequencies_hz: Sequence[float]
     return given_hz
 
 
+def _unplug(rig: Rig) -> str:
+    return f"Switch the amplifier OFF and unplug it from {rig.daq.output}."
+
+
+def loopback_instruction(rig: Rig) -> str:
+    return (
+        f"{_unplug(rig)} Wire {rig.daq.output} straight to both {rig.daq.signal_input} and "
+        f"{rig.daq.current_input}, in place of the preamplifier and the current probe."
+    )
+
+
 def _instruction(kind: str, bench: Bench) -> str:
-    daq, settings = bench.rig.daq, bench.receive
-    unplug = f"Switch the amplifier OFF and unplug it from {daq.output}."
+    daq, settings, unplug = bench.rig.daq, bench.receive, _unplug(bench.rig)
     if kind == "delay":
-        return (
-            f"{unplug} Wire {daq.output} straight to both {daq.signal_input} and {daq.current_input}, "
-            "in place of the preamplifier and the current probe."
-        )
-    if kind == "drive":
+        return loopback_instruction(bench.rig)
+    if kind in ("load", "drive"):
         return "Wire the rig as for a measurement, empty the chamber, and switch the amplifier on."
     if kind == "coil":
         return (
@@ -159,6 +169,8 @@ def _measure(
 ) -> Record:
     if kind == "delay":
         return delay.measure_delay(bench, steps)
+    if kind == "load":
+        return load.measure_load(bench, steps)
     if kind == "drive":
         return drive.measure_drive(bench, frequencies_hz, steps)
     if kind == "receive":
@@ -221,6 +233,8 @@ def _doubt(record: Record, before: Rig) -> str | None:
                 f"The sensitivity differs by {change:+.0%} from the one used so far. A probe that is askew "
                 f"reads low, and a peak reading is 41% above the RMS one. {withdraw}"
             )
+    if isinstance(record, LoadRecord):
+        return _load_doubt(record, before)
     if isinstance(record, DriveRecord) and before.records.drive:
         change = np.abs(record.values / before.amperes_per_volt(record.frequencies_hz) - 1).max()
         if change > _SURPRISE:
@@ -233,5 +247,23 @@ def _doubt(record: Record, before: Rig) -> str | None:
         return (
             f"The noise is up to {noise:.1%} of the response, at {frequency_hz:g} Hz. For a better record, "
             "give the calibration coil more turns or a smaller resistor."
+        )
+    return None
+
+
+def _load_doubt(record: LoadRecord, rig: Rig) -> str | None:
+    if not rig.states_load:
+        return (
+            "The load now rests on the current probe alone. If that is on another range than "
+            "current_monitor.mv_per_a says, every current is wrong by as much: check one against a second "
+            "instrument."
+        )
+    at_dc, time_constant_us = float(abs(rig.stated_amperes_per_volt(0))), rig.load_time_constant_s * 1e6
+    is_off = abs(record.time_constant_us - time_constant_us) > max(2 * _SURPRISE * time_constant_us, 5)
+    if is_off or abs(record.amperes_per_volt / at_dc - 1) > 2 * _SURPRISE:
+        return (
+            f"The rig file states {at_dc:.4g} A/V and an L/R of {time_constant_us:.3g} µs, and stated values "
+            "come first. Check the range of the probe. Then correct them, or set coil.resistance_ohm to "
+            '"?" to use this record.'
         )
     return None

@@ -1,24 +1,33 @@
-"""Finding every fault of a set-up in one go. The coil is never driven, and the amplifier never enabled."""
+"""Finding every fault of a set-up in one go. Only the survey enables the amplifier or drives the coil."""
 
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
+from mps_analysis.arrays import Progress
+from mps_analysis.errors import InputError
 from mps_hardware import ownership
-from mps_hardware.bench import open_bench
+from mps_hardware.bench import stand_in_advice
 from mps_hardware.calibrating.common import single_input_rate_hz
+from mps_hardware.checking.survey import surveying_rig
 from mps_hardware.clock import input_mode
 from mps_hardware.daq import CardCheck, DaqLimits, InputName
-from mps_hardware.errors import RigFault, RigRefusal
+from mps_hardware.errors import RigFault
 from mps_hardware.records import RECORD_TYPES
 from mps_hardware.rig import Rig
-from mpsctl.rigs.loading import load_rig
+from mpsctl.fileio.new_files import require_new
+from mpsctl.rigs.bundle import write_bundle
+from mpsctl.rigs.calibrating import Confirm
+from mpsctl.rigs.fault_files import connect
+from mpsctl.rigs.findings import SetupFinding, Status, gathered
+from mpsctl.rigs.loading import load_rig, rig_path
 from mpsctl.rigs.record_summary import summarise
+from mpsctl.rigs.self_tests import Attendant, loopback_findings, survey_findings
 
 _OLD_RECORD = timedelta(days=365)
 _LISTEN_S = 0.1
@@ -31,43 +40,72 @@ _WITHOUT_RECORD = {
 }
 
 
-@dataclass(frozen=True)
-class SetupFinding:
-    """A `fault` keeps the rig from measuring. A `warning` does not, but deserves a look."""
+def doctor(
+    rig: Rig | Path | str,
+    *,
+    loopback: bool = False,
+    survey: bool = False,
+    bundle: Path | str | None = None,
+    confirm: Confirm | None = None,
+    progress: Progress | None = None,
+    stop: threading.Event | None = None,
+    on_drive: Callable[[bool], None] | None = None,
+) -> list[SetupFinding]:
+    """Check the rig file, card, instruments and records. If all is well, listen with the drive off.
 
-    status: Literal["ok", "warning", "fault"]
-    topic: str
-    text: str
-
-
-def doctor(rig: Rig | Path | str) -> list[SetupFinding]:
-    """Check the rig file, card, instruments and records. If all is well, listen with the drive off."""
+    `loopback` also tests the card, with the amplifier off. `survey` drives the coil, and measures hum,
+    scatter, distortion and droop. On a real rig both need `confirm`, which gets each instruction and returns
+    True once it is carried out. `bundle` is a new zip file for the findings and all else that may help.
+    """
+    rig_file = None if isinstance(rig, Rig) else rig_path(rig)
     rig = rig if isinstance(rig, Rig) else load_rig(rig)
-    is_free = not ownership.is_owned(rig)
-    findings = _run("rig file", _rig_file, rig)
-    if is_free:
-        findings += _run("DAQ", _card, rig) + _run("preamplifier", _preamplifier, rig)
-        findings += _run("gaussmeter", _gaussmeter, rig)
-    else:
-        text = f"{rig.daq.device} is in use by another mpsctl window or script, so no instrument was checked."
-        findings.append(SetupFinding("fault", "DAQ", text))
-    if not any(finding.status == "fault" for finding in findings):
-        findings += _run("inputs", _inputs, rig)
-    return findings + _run("protection", _protection, rig) + _run("calibration", _records, rig)
+    if (loopback or survey) and confirm is None and not rig.is_simulated:
+        raise InputError("Testing a real rig needs an operator: pass `confirm`.")
+    if bundle is not None:
+        require_new(Path(bundle))
+    attendant, opened = Attendant(confirm, progress), partial(connect, stop=stop, on_drive=on_drive)
+    # A loopback comes before the load can be known, and works on a driver's simulated device too.
+    is_card_alone = loopback and not survey
+    unpowered = rig.changed(daq={"enable_line": None}).with_assumed_load()
 
+    def looped() -> Iterator[SetupFinding]:
+        with opened(unpowered, accepts_stand_in=True) as bench:
+            yield from loopback_findings(bench, attendant)
 
-_Remarks = Iterator[tuple[Literal["ok", "warning", "fault"], str]]
+    def surveyed() -> Iterator[SetupFinding]:
+        with opened(surveying_rig(rig)) as bench:
+            yield from survey_findings(bench, attendant)
 
-
-def _run(topic: str, check: Callable[[Rig], _Remarks], rig: Rig) -> list[SetupFinding]:
-    """A check that ends in an error keeps what it had found, and does not keep the others from running."""
-    findings = []
-    try:
-        for status, text in check(rig):
-            findings.append(SetupFinding(status, topic, text))
-    except (RigFault, RigRefusal) as error:
-        findings.append(SetupFinding("fault", topic, str(error)))
+    findings = gathered("rig file", _rig_file(unpowered if is_card_alone else rig))
+    findings += _instruments(rig, accepts_stand_in=is_card_alone)
+    for topic, is_asked, is_optional, check in (
+        ("loopback", loopback, True, looped()),
+        ("inputs", not loopback, False, _inputs(unpowered)),
+        ("survey", survey, True, surveyed()),
+    ):
+        if is_asked and not any(finding.status == "fault" for finding in findings):
+            findings += gathered(topic, check)
+        elif is_asked and is_optional:
+            findings.append(SetupFinding("warning", topic, "It was not run. Mend the faults first."))
+    findings += gathered("protection", _protection(rig)) + gathered("calibration", _records(rig))
+    if bundle is not None:
+        names = write_bundle(Path(bundle), rig, rig_file, findings)
+        findings.append(SetupFinding("ok", "bundle", f"{bundle} holds {', '.join(names)}. Nothing was sent."))
     return findings
+
+
+_Remarks = Iterator[tuple[Status, str]]
+
+
+def _instruments(rig: Rig, accepts_stand_in: bool) -> list[SetupFinding]:
+    if ownership.is_owned(rig):
+        text = f"{rig.daq.device} is in use by another mpsctl window or script, so no instrument was checked."
+        return [SetupFinding("fault", "DAQ", text)]
+    return [
+        *gathered("DAQ", _card(rig, accepts_stand_in)),
+        *gathered("preamplifier", _preamplifier(rig)),
+        *gathered("gaussmeter", _gaussmeter(rig)),
+    ]
 
 
 def _rig_file(rig: Rig) -> _Remarks:
@@ -77,10 +115,12 @@ def _rig_file(rig: Rig) -> _Remarks:
         yield "ok", f"Rig {rig.name!r} is complete{', and simulated' if rig.is_simulated else ''}."
 
 
-def _card(rig: Rig) -> _Remarks:
+def _card(rig: Rig, accepts_stand_in: bool) -> _Remarks:
     card: CardCheck = rig.daq.load_driver().check(rig)
     if card.found:
         yield "ok", card.found
+    if card.limits.is_stand_in:
+        yield "warning" if accepts_stand_in else "fault", stand_in_advice(rig)
     yield from _capabilities(rig, card.limits)
     yield from (("fault", fault) for fault in card.faults)
 
@@ -132,14 +172,14 @@ def _gaussmeter(rig: Rig) -> _Remarks:
 
 
 def _inputs(rig: Rig) -> _Remarks:
-    with open_bench(rig.changed(daq={"enable_line": None})) as bench:
+    with connect(rig) as bench:
         rate_hz = single_input_rate_hz(bench)
         zeros = np.zeros(max(2, int(0.99 * min(_LISTEN_S, rig.limits.max_burst_s) * rate_hz)))
         ranges_v: dict[InputName, float] = {
             "signal": bench.receive.input_range_v,
             "current": min(rig.current_monitor.max_output_v, max(bench.daq_limits.input_ranges_v)),
         }
-        signal, current = (bench.play_unpowered(zeros, rate_hz, {n: r})[n] for n, r in ranges_v.items())
+        signal, current = (bench.play_untuned(zeros, rate_hz, {n: r})[n] for n, r in ranges_v.items())
     peak_v, ceiling_v = float(np.abs(signal.volts).max()), min(signal.range_v, rig.preamplifier.max_output_v)
     if peak_v > 0.9 * ceiling_v:
         yield (
@@ -190,7 +230,7 @@ def _records(rig: Rig) -> _Remarks:
     for kind in RECORD_TYPES:
         record, advice = getattr(rig.records, kind), f"Run `mpsctl calibrate {kind}`."
         if record is None:
-            if not rig.is_simulated:
+            if kind in _WITHOUT_RECORD and not rig.is_simulated:
                 yield "warning", f"{_WITHOUT_RECORD[kind]}. {advice}"
         elif datetime.now(UTC) - record.made > _OLD_RECORD:
             yield "warning", f"{summarise(record)} That is over a year old. {advice}"

@@ -40,7 +40,7 @@ def rig_path(name_or_path: str | Path) -> Path:
 
 
 def load_rig(name_or_path: str | Path) -> Rig:
-    """A rig file or a shipped rig (simulated, realistic, paper), with the calibration records in force."""
+    """A rig file or a shipped rig (simulated, realistic, rough, paper), with its records in force."""
     path = rig_path(name_or_path)
     rig = load_model(path, Rig)
     if "records" in rig.model_fields_set:
@@ -58,13 +58,17 @@ def rig_template() -> str:
 def records_folder(rig_file: Path) -> Path:
     """`NAME.records` beside the rig file. The shipped rigs have theirs with the user's data instead."""
     folder = rig_file.resolve().parent
-    if folder == calibration_folder().resolve():
-        try:
-            folder = Path(os.environ.get("MPSCTL_DATA_DIR") or platformdirs.user_data_dir("mpsctl", False))
-        except RuntimeError:
-            # With no home folder there are no records, and none can be saved.
-            folder = Path(os.devnull)
-    return folder / f"{rig_file.stem}.records"
+    return (
+        data_folder() if folder == calibration_folder().resolve() else folder
+    ) / f"{rig_file.stem}.records"
+
+
+def data_folder() -> Path:
+    try:
+        return Path(os.environ.get("MPSCTL_DATA_DIR") or platformdirs.user_data_dir("mpsctl", False))
+    except RuntimeError:
+        # With no home folder, nothing is there and nothing can be saved.
+        return Path(os.devnull)
 
 
 def load_records(rig_file: Path, *, simulated: bool) -> Records:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mps_hardware.records import CoilRecord, DelayRecord, DriveRecord, Record
+from mps_hardware.records import CoilRecord, DelayRecord, DriveRecord, LoadRecord, Record
 
 
 def summarise(record: Record) -> str:
@@ -13,6 +13,11 @@ def summarise(record: Record) -> str:
 def _result(record: Record) -> str:
     if isinstance(record, DelayRecord):
         return f"The input lags the output by {record.delay_us:.2f} µs, at a gain of {record.gain:.4f}"
+    if isinstance(record, LoadRecord):
+        return (
+            f"The gain over the resistance is {record.amperes_per_volt:.4g} A/V, and L/R is "
+            f"{record.time_constant_us:.3g} µs"
+        )
     if isinstance(record, CoilRecord):
         return f"The coil makes {record.sensitivity_t_per_a * 1e3:.4g} mT/A"
     scale, unit, subject = (

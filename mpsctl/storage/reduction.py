@@ -16,6 +16,8 @@ from mpsctl.storage.acquisitions import Bursts, Header
 HIGHEST_HARMONIC = 101
 _LEAST_DRIVEN = 1e-4
 _LEAST_FEEDTHROUGH_LEFT = 1e-3
+_HIGHEST_DISTORTED = 15
+_TOLERATED_DISTORTION = 1e-3
 _SIDES = {"both": (True, True), "before": (True, False), "after": (False, True), "none": (False, False)}
 
 
@@ -29,6 +31,7 @@ class Spectrum:
     noise: FloatArray | None  # Of their mean.
     amplitude_t: float
     periods_averaged: int | None = None
+    distortion: float | None = None
 
     @property
     def values(self) -> ComplexArray:
@@ -44,6 +47,16 @@ def field_amplitude_t(drive: Drive, current_fundamental_a: ComplexArray, sensiti
     return float(fundamental_t / abs(drive.waveform.coefficients[0]))
 
 
+def _distortion(drive: Drive, current_a: ComplexArray) -> float:
+    """Of the mean current, given as harmonics from 1. Only what stands clear of the probe's noise counts."""
+    sizes, asked = np.abs(current_a), np.zeros(len(current_a))
+    shape = np.abs(drive.waveform.coefficients[: len(asked)])
+    asked[: len(shape)] = shape
+    misses = np.abs(sizes / sizes[0] - asked / asked[0])[1:]
+    judged = misses[: _HIGHEST_DISTORTED - 1]
+    return float(np.linalg.norm(judged[judged > 4 * np.median(misses)]))
+
+
 def reduce(header: Header, bursts: Bursts, periods: tuple[int, int] | None = None) -> Spectrum:
     first, last = periods or (1, header.periods)
     if not 1 <= first <= last <= header.periods:
@@ -57,14 +70,16 @@ def reduce(header: Header, bursts: Bursts, periods: tuple[int, int] | None = Non
         return np.exp(2j * np.pi * frequencies_hz * seconds)
 
     gain = header.receive.response(frequencies_hz) * skew(header.signal_skew_s)
-    current_a = burst_harmonics(bursts.current_a, *span, 1)[:, 0] / skew(header.current_skew_s)[0]
+    currents_a = burst_harmonics(bursts.current_a, *span, highest)
+    current_a = currents_a[:, 0] / skew(header.current_skew_s)[0]
     repeats = refer_to_field(burst_harmonics(bursts.signal_v, *span, highest) / gain, current_a)
     noise = noise_of_mean(bursts.pulse_harmonics_v)
     if noise is not None:
         noise = noise / np.abs(gain) * np.sqrt(header.periods / window.kept_periods)
     amplitude_t = field_amplitude_t(header.drive, current_a, header.sensitivity_t_per_a)
     averaged = bursts.pulse_times_s.size * window.kept_periods
-    return Spectrum(header, window, repeats, noise, amplitude_t, averaged)
+    distortion = _distortion(header.drive, currents_a.mean(axis=0)) if amplitude_t and highest > 1 else None
+    return Spectrum(header, window, repeats, noise, amplitude_t, averaged, distortion)
 
 
 @dataclass(frozen=True)
@@ -115,6 +130,12 @@ def to_signal(sample: Sample, triplet: Triplet, simulated: bool, background: str
         which = "opening" if triplet.after and not triplet.before else "closing"
         text = f"{sample.name} at {header.drive.label} lacks its {which} empty measurement, {left}."
         warnings = (Remark(text, "no empty"),)
+    if (measured.distortion or 0) > _TOLERATED_DISTORTION:
+        text = (
+            f"The field of {header.drive.label} was distorted by over {_TOLERATED_DISTORTION:.1%}, which the "
+            "analysis does not model. The signal's harmonics may be off by 15 times as much."
+        )
+        warnings += (Remark(text, "distortion"),)
     harmonics = header.drive.harmonics_up_to(len(baseline))
     rows = harmonics - 1
     return Signal(
@@ -131,6 +152,7 @@ def to_signal(sample: Sample, triplet: Triplet, simulated: bool, background: str
         glycerol_vol_percent=sample.glycerol_vol_percent,
         iron_kg=sample.iron_mg * 1e-6 if sample.iron_mg else None,
         measured_amplitude_t=measured.amplitude_t,
+        field_distortion=measured.distortion,
         window=measured.window,
         periods_averaged=measured.periods_averaged,
         time_s=header.time_s,

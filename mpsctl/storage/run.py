@@ -105,6 +105,13 @@ class Run:
         return [line for _, line in entries]
 
     @property
+    def cards(self) -> list[dict[str, str]]:
+        """The `product`, `serial_number` and `driver` of each card that measured. Release 1.0 kept none."""
+        entries = self._file.entries(layout.CARDS, lambda e, _: [str(e[f"@{n}"]) for n in layout.CARD_FACTS])
+        distinct = dict.fromkeys(tuple(facts) for _, facts in entries)
+        return [dict(zip(layout.CARD_FACTS, facts, strict=True)) for facts in distinct]
+
+    @property
     def warnings(self) -> list[str]:
         """What the operator was warned of during the run, and any damage that has been found."""
         self._refresh()
@@ -130,6 +137,7 @@ class Run:
             "acquisitions_stored": self._file.count(layout.ACQUISITIONS),
             **self.protocol.model_dump(include={"name", "mode", "operator", "notes"}),
             "rig": rig_name,
+            "cards": self.cards,
             "drives": list(drives),
             "samples": [
                 sample.model_dump(include=described) | {"viscosity_mpa_s": scaled(sample.viscosity_pa_s, 1e3)}
@@ -168,7 +176,9 @@ class Run:
         )
         remarks = {}
         for place, cause in sorted(self._file.damage.items()):
-            if of_signals_only and (not place.startswith("/") or place.split("/")[1] == layout.LOG):
+            if of_signals_only and (
+                not place.startswith("/") or place.split("/")[1] in (layout.LOG, layout.CARDS)
+            ):
                 continue
             near = dict.fromkeys(f"{h.sample} at {h.drive.label}" for h in lost.get(place, ()))
             among = f", among those of {' and '.join(near)}," if near else ""

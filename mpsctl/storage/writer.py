@@ -14,6 +14,7 @@ import h5py
 import numpy as np
 
 from mps_analysis.errors import InputError, Remark, kind_of
+from mps_hardware.daq import DaqLimits
 from mps_hardware.rig import Rig
 from mpsctl.fileio import hdf5
 from mpsctl.fileio.new_files import explaining_failure, write_new_files
@@ -115,6 +116,10 @@ class RunWriter:
         planned = "@acquisitions_planned"
         values = {"sample": sample.model_dump_json()}
         self.append(layout.ADDED_SAMPLES, values, lambda root: {planned: root[planned] + acquisitions})
+
+    def add_card(self, card: DaqLimits) -> None:
+        """At each sitting, since a run may be resumed on another card."""
+        self.append(layout.CARDS, {f"@{name}": getattr(card, name) for name in layout.CARD_FACTS})
 
     def log(self, kind: str, text: str, *, status: str | None = None) -> None:
         values = {"@time_utc": _utc_now(), "@kind": kind, "@text": text}

@@ -11,10 +11,12 @@ from mps_analysis.dictionary import PAPER_GRID
 from mps_analysis.errors import kind_of
 from mps_analysis.fitting import Fit, FitOptions
 from mps_analysis.fitting.selection import listed
+from mps_analysis.signal import Signal
 from mpsctl.display.blocks import Block, Bullets, Cell, Code, Finding, Section, Table, Text
 from mpsctl.display.numbers import scaled
 from mpsctl.exchange.readers import is_fit_file
 from mpsctl.storage.run import Run
+from mpsctl.workflows.run_details import own_signals
 from mpsctl.workflows.study import Study
 
 _MOST_IN_VERDICT = 4
@@ -48,7 +50,7 @@ def settings_section(study: Study, typed: Mapping[str, Any]) -> Section:
         ]
     rows: list[Sequence[Cell]] = [[f"Input {path.name}", f"SHA-256 {_sha256(path)}"] for path in study.paths]
     for run in study.runs:
-        rows += _run_rows(run)
+        rows += _run_rows(run, own_signals(run, study.signals))
     described = {tracer.name: _analysis_rows(tracer.fit) for tracer in study.tracers if tracer.fit}
     for alike in zip(*described.values(), strict=True):
         named = [
@@ -112,12 +114,15 @@ def option_words(given: Mapping[str, Any]) -> list[str]:
     return words
 
 
-def _run_rows(run: Run) -> list[Sequence[Cell]]:
+def _run_rows(run: Run, signals: Sequence[Signal]) -> list[Sequence[Cell]]:
     protocol = run.protocol
+    distortions = [signal.field_distortion for signal in signals if signal.field_distortion is not None]
     rows = {
         "Run": f"{protocol.name}, started {run.started_utc[:16].replace('T', ' ')} UTC, {run.status}",
         "Rig": run.rig.name + (" (simulated)" if run.simulated and run.rig.name != "simulated" else ""),
+        "Card": "; ".join(", ".join(filter(None, card.values())) for card in run.cards),
         "Averaging": f"{protocol.repeats} repeats × {protocol.pulses} pulses × {protocol.periods} periods",
+        "Distortion of the field": f"{max(distortions):.3%} at worst" if distortions else "",
         "Operator": protocol.operator,
         "Notes": protocol.notes,
     }

@@ -27,6 +27,7 @@ def signal_json(signal: Signal) -> dict[str, Any]:
         "noise": signal.noise,
         "unit": signal.unit,
         "measured_amplitude_mt": scaled(signal.measured_amplitude_t, 1e3),
+        "field_distortion_percent": scaled(signal.field_distortion, 100),
         "sample": signal.sample,
         "tracer": signal.tracer,
         "temperature_k": signal.temperature_k,
@@ -67,6 +68,7 @@ def _row(signal: Signal) -> dict[str, Cell]:
         "Phase 3 (°)": f"{math.degrees(cmath.phase(third)):.1f}" if third else None,
         "A5/A3": f"{abs(fifth / third):.4f}" if third and fifth is not None else None,
         "A3/noise": f"{abs(third) / noise[3]:.0f}" if third and noise.get(3) else None,
+        "Field distortion": None if signal.field_distortion is None else f"{signal.field_distortion:.2%}",
     }
 
 

@@ -49,7 +49,7 @@ class WatchedDaq(SimulatedDaq):
     def parts(self):
         return {"daq": self, "simulator": self.simulator}
 
-    def play(self, output_v, sample_rate_hz, input_ranges_v, *, when_armed=None):
+    def play(self, output_v, sample_rate_hz, input_ranges_v, *, when_armed=None, samples_per_step=1):
         def armed():
             when_armed()
             self.calls.append("play")

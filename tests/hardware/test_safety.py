@@ -182,7 +182,8 @@ def test_a_tampered_drive_is_held_against_the_limits_again():
     daq = WatchedDaq(rig := quick_rig())
     with open_bench(rig, **daq.parts) as bench:
         tuned = tuned_on(bench)
-        for series_v, words in (((0, 3 * tuned.series_v[1]), "max_current_a"), ((0.01, 0.01j), "mean")):
+        for first_v, words in (((0, 3 * tuned.series_v[1]), "max_current_a"), ((0.01, 0.01j), "mean")):
+            series_v = (*first_v, *tuned.series_v[2:])
             with pytest.raises(RigRefusal, match=words):
                 bench.pulses(tuned.model_copy(update={"series_v": series_v}), 1)
     assert len(daq.played) == tuned.bursts
@@ -200,7 +201,7 @@ def test_a_tampered_drive_is_held_against_the_limits_again():
 def test_a_test_signal_must_be_safe_even_with_the_amplifier_left_on(output_v, words):
     daq = WatchedDaq(rig := quick_rig())
     with open_bench(rig, **daq.parts) as bench, pytest.raises(RigRefusal, match=words):
-        bench.play_unpowered(output_v, 2e5, {"signal": 1})
+        bench.play_untuned(output_v, 2e5, {"signal": 1})
     assert not daq.played
 
 
@@ -254,7 +255,7 @@ def test_one_bench_owns_a_card_and_hands_its_cooling_on(tmp_path, monkeypatch):
         assert ownership.is_owned(rig)
         with pytest.raises(RigRefusal, match="Dev1 is in use"), open_bench(rig, daq=rival):
             pass
-        bench.play_unpowered(np.r_[0.01 * np.sin(np.arange(20000) * np.pi / 100), 0], 2e5, {"signal": 1})
+        bench.play_untuned(np.r_[0.01 * np.sin(np.arange(20000) * np.pi / 100), 0], 2e5, {"signal": 1})
     assert not rival.calls
     assert not ownership.is_owned(rig)
     assert 60 < ownership.cooling_left_s(rig) < 101

@@ -115,7 +115,7 @@ def test_a_loopback_shows_the_cards_delay():
     output_v = np.r_[0.05 * np.sin(np.arange(4000) * np.pi / 20) * np.hanning(4000), 0]
     with open_bench(quick_rig()) as bench:
         bench.simulator.wiring = "loopback"
-        back_v = bench.play_unpowered(output_v, 2e5, {"signal": 1})["signal"].volts
+        back_v = bench.play_untuned(output_v, 2e5, {"signal": 1})["signal"].volts
     ratio = np.fft.rfft(back_v[:4000])[100] / np.fft.rfft(output_v[:4000])[100]
     assert ratio == pytest.approx(np.exp(-2j * np.pi * 5000 * 1.3e-6), abs=1e-3)
 
@@ -189,5 +189,7 @@ def test_alternating_bursts_begin_with_the_current_and_drop_a_signal_whose_neigh
         assert [names for _, _, names in daq.played] == [("current",), ("signal",)] * 2 + [("current",)]
         assert pulse.time_s == daq.played[3][0]
         scale_current(lambda: 1 + 0.01 * (len(daq.played) // 2 % 2))
-        with pytest.raises(RigFault, match="disagreed 3 times"):
+        assert len(list(bench.pulses(tuned, 3))) == 3, "a scatter within the tolerance is averaged"
+        scale_current(lambda: 1 + 0.04 * (len(daq.played) // 2 % 2))
+        with pytest.raises(RigFault, match=r"bursts scatter by 2\.8.*tolerances.scatter.*loose lead"):
             next(bench.pulses(tuned, 1))

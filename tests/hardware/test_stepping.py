@@ -165,7 +165,7 @@ def test_a_drive_that_met_a_fault_is_not_played_in_full_again():
 def test_volts_carried_to_another_drive_are_tried_first():
     daq = JudgedDaq(rig := wrong_rig(), SHAPE)
     with open_bench(rig, **daq.parts) as bench:
-        tuned = tuned_on(bench, FieldRequest.sine(1500, 24e-3))
+        tuned = tuned_on(bench, FieldRequest.sine(1250, 24e-3))
         carried = tuned.model_copy(update={"plan": bench.plan(STRONG, SHAPE)})
         with pytest.raises(RigFault, match="too much current"):
             next(bench.pulses(carried, 1))

@@ -106,15 +106,15 @@ def test_tuning_does_not_go_past_the_output_limit():
     assert max(np.abs(output_v).max() for _, output_v, _ in daq.played) < 0.12
 
 
-def test_an_unsteady_current_fails_after_twenty_bursts():
+def test_a_current_that_drifts_too_fast_is_not_tuned():
     daq = WatchedDaq(rig := quick_rig())
     daq.spoil = lambda traces: {
-        name: replace(trace, volts=trace.volts * (1 + 0.01 * (-1) ** len(daq.played)))
+        name: replace(trace, volts=trace.volts * (1 - 0.002 * len(daq.played)))
         for name, trace in traces.items()
     }
-    with open_bench(rig, **daq.parts) as bench, pytest.raises(RigFault, match="not steady"):
+    with open_bench(rig, **daq.parts) as bench, pytest.raises(RigFault, match="warms quickly"):
         bench.tune(bench.plan(SINE, SHAPE))
-    assert len(daq.played) == 20
+    assert len(daq.played) < 35
 
 
 def test_a_field_near_the_monitors_noise_is_tuned_as_well_as_can_be_with_a_warning():

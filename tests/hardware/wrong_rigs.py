@@ -13,7 +13,7 @@ import numpy as np
 from mps_analysis.drive import SINE, Waveform
 from mps_hardware.bench import open_bench, plan_burst
 from mps_hardware.errors import RigFault, RigRefusal, RigWarning
-from mps_hardware.waveform import BurstShape, FieldRequest, one_period
+from mps_hardware.waveform import BurstShape, FieldRequest
 from tests.hardware.quick_rig import WatchedDaq, quick_rig
 
 WAVEFORMS = ("sine", "offset", "two-tone", "triangle", "trapezoid", "file")
@@ -32,7 +32,7 @@ class JudgedDaq(WatchedDaq):
     def worst(self):
         return max(self.shares)
 
-    def play(self, output_v, sample_rate_hz, input_ranges_v, *, when_armed=None):
+    def play(self, output_v, sample_rate_hz, input_ranges_v, *, when_armed=None, samples_per_step=1):
         if self.has_steps:
             output_v = np.round(output_v / OUTPUT_STEP_V) * OUTPUT_STEP_V
         traces = super().play(self.knob * output_v, sample_rate_hz, input_ranges_v, when_armed=when_armed)
@@ -95,6 +95,9 @@ def random_case(kind, seed):
         daq={"sample_rate_hz": min(2e6, 200 * frequency_hz)},
         simulation={"seed": seed, "card": random.choice(["simultaneous", "multiplexed"])},
     )
+    if seed % 4 == 3:
+        # An amplifier that compresses, so that tuning cancels harmonics too.
+        rig = rig.changed(simulation={"amplifier_distortion": 0.004, "amplifier_limit_a": 90})
     shape = BurstShape(int(random.choice([1, 2, 5])), int(random.choice([2, 10, 20])))
     offset_t = has_offset * random.choice([-1, 1]) * random.choice([9.8e-3, _between(random, 0.1e-3, 9.8e-3)])
     amplitude_t = (24.5e-3 - abs(offset_t)) * random.choice([1, _between(random, 0.05, 1)])
@@ -102,12 +105,14 @@ def random_case(kind, seed):
         request = request_of(waveform, frequency_hz, amplitude_t, offset_t)
         with suppress(RigRefusal):
             plan = plan_burst(rig, request, shape)
-            break
+            # A drive that is asked for at a limit scatters about it.
+            if plan.slew_a_per_s * plan.sensitivity_t_per_a < 0.98 * rig.limits.max_slew_t_per_s:
+                break
         amplitude_t *= 0.8
     # The output's steps put a floor under the first burst, and each of them has a slew of its own.
     has_steps = random.random() < 0.25
     if random.random() < 0.5 and amplitude_t > 10e-3 and not has_steps:
-        slew_t_per_s = np.abs(one_period(2j * np.pi * plan.frequencies_hz * request.series_t)).max()
+        slew_t_per_s = plan.slew_a_per_s * plan.sensitivity_t_per_a
         tight = rig.changed(limits={"max_slew_t_per_s": min(1.1 * slew_t_per_s, 2500)})
         with suppress(RigRefusal):
             plan_burst(tight, request, shape)

@@ -43,8 +43,15 @@ def require_writable() -> None:
     """For work whose only purpose is to fill the cache."""
     folder = cache_folder().absolute()
     existing = next((each for each in (folder, *folder.parents) if each.exists()), folder)
-    if not (existing.is_dir() and os.access(existing, os.W_OK)):
-        raise InputError(f"The cache {folder} cannot be written. Set MPSCTL_CACHE_DIR to another folder.")
+    trial = existing / f"mpsctl-{os.getpid()}.part"
+    try:
+        # Only trying tells, since os.access ignores the rights that Windows uses.
+        trial.touch()
+        trial.unlink()
+    except OSError:
+        raise InputError(
+            f"The cache {folder} cannot be written. Set MPSCTL_CACHE_DIR to another folder."
+        ) from None
 
 
 def load(entry: Entry) -> ComplexArray | None:

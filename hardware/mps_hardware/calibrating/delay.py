@@ -22,8 +22,8 @@ def measure_delay(bench: Bench, steps: Steps) -> DelayRecord:
     for done, frequency_hz in enumerate(frequencies_hz):
         steps(done, len(frequencies_hz))
         tone = Tone(bench, frequency_hz, _SAMPLES / rate_hz)
-        _looped_gain(bench, tone, "signal")
-        gains.append(_looped_gain(bench, tone, "current"))
+        looped_gain(bench, tone, "signal")
+        gains.append(looped_gain(bench, tone, "current"))
     steps(len(frequencies_hz), len(frequencies_hz))
     omegas, lags_rad = 2 * np.pi * frequencies_hz, -np.unwrap(np.angle(gains))
     delay_s = float(omegas @ lags_rad / (omegas @ omegas))
@@ -35,7 +35,7 @@ def measure_delay(bench: Bench, steps: Steps) -> DelayRecord:
     return DelayRecord(**stamp(bench.rig), delay_us=delay_s * 1e6, gain=abs(gains[0]), sample_rate_hz=rate_hz)
 
 
-def _looped_gain(bench: Bench, tone: Tone, name: InputName) -> complex:
+def looped_gain(bench: Bench, tone: Tone, name: InputName) -> complex:
     gain = tone.hear(name, tone.fitting_range_v()).gain
     if abs(abs(gain) - 1) > _GAIN_TOLERANCE:
         daq = bench.rig.daq

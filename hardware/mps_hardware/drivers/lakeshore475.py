@@ -12,6 +12,7 @@ from mps_hardware.rig import GaussmeterSection
 
 _NAME = "Gaussmeter Lake Shore 475"
 _MESSAGE_GAP_S = 0.05
+_SETTLE_S = 1.0  # Of an RMS reading, after a change of range.
 # What the manual's ranges are called differs with the probe, so the right one is found by trying.
 RANGES = (1, 2, 3, 4, 5)
 
@@ -56,6 +57,7 @@ class Lakeshore475:
             raise RigFault(
                 f"{_NAME} did not switch to tesla and RMS: it reports unit {unit!r} and mode {mode!r}."
             )
+        self._wait(_SETTLE_S)
 
     def read_rms_t(self) -> float:
         answer = self._ask("RDGFIELD?")

@@ -15,13 +15,14 @@ from nidaqmx.constants import AcquisitionType, RegenerationMode, TaskMode, Termi
 from nidaqmx.error_codes import DAQmxErrors
 from nidaqmx.stream_readers import AnalogMultiChannelReader
 from nidaqmx.stream_writers import AnalogSingleChannelWriter
-from nidaqmx.system import Device
+from nidaqmx.system import Device, System
 
+from mps_hardware.black_box import note
 from mps_hardware.daq import DaqLimits, InputName, Trace, Volts
 from mps_hardware.drivers.ni_enable import EnableLine
 from mps_hardware.drivers.ni_errors import as_advice, explain
 from mps_hardware.drivers.ni_tasks import Tasks, attempt_all
-from mps_hardware.errors import RigFault
+from mps_hardware.errors import LostTransfer, RigFault
 from mps_hardware.rig import DaqSection
 
 _TERMINALS = {
@@ -34,6 +35,7 @@ _FINISH_MARGIN_S = 0.05
 # An input rounds its clock's divisor down, so a rate that is a hair too high would get the next divisor.
 _RATE_NUDGE = 1 - 1e-12
 _RATE_TOLERANCE = 1e-9
+_LEVEL_SAMPLES, _LEVEL_RATE_HZ = 200, 100e3
 
 
 class NiDaq:
@@ -55,24 +57,29 @@ class NiDaq:
         input_ranges_v: Mapping[InputName, float],
         *,
         when_armed: Callable[[], None] | None = None,
+        samples_per_step: int = 1,
     ) -> dict[InputName, Trace]:
         """Play one burst. If it fails, the output is zeroed, or the error says that it could not be."""
+        # Each step holds the value at its middle, so that it does not lag.
+        steps_v = np.array(output_v[samples_per_step // 2 :: samples_per_step], dtype=float)
+        steps_v[-1] = output_v[-1]
         # USB cards move samples in pairs.
-        samples = np.zeros(len(output_v) + len(output_v) % 2)
-        samples[: len(output_v)] = output_v
+        steps_v = np.append(steps_v, np.zeros(len(steps_v) % 2))
+        count = len(steps_v) * samples_per_step
         try:
             with as_advice(self._section.device):
-                output = self._output_task(samples, sample_rate_hz)
-                inputs, ranges_v = self._input_task(len(samples), sample_rate_hz, input_ranges_v)
+                output = self._output_task(steps_v, sample_rate_hz / samples_per_step)
+                inputs, ranges_v = self._input_task(count, sample_rate_hz, input_ranges_v)
                 skew_step_s = self._skew_step_s(inputs, len(input_ranges_v))
+                note("NI: start the output")
                 output.start()  # It waits for the input's trigger.
                 self._has_played = True
                 if self._enable:
-                    self._enable.raise_for(len(samples) / sample_rate_hz)
+                    self._enable.raise_for(count / sample_rate_hz)
             if when_armed:
                 when_armed()
             with as_advice(self._section.device):
-                volts = self._run(output, inputs, (len(ranges_v), len(samples)), sample_rate_hz)
+                volts = self._run(output, inputs, (len(ranges_v), count), sample_rate_hz)
                 self._tasks.close()
         except BaseException as error:
             try:
@@ -84,6 +91,18 @@ class NiDaq:
             name: Trace(volts[index, : len(output_v)], ranges_v[index], index * skew_step_s)
             for index, name in enumerate(input_ranges_v)
         }
+
+    def level_v(self, name: InputName) -> float:
+        volts = np.empty((1, _LEVEL_SAMPLES))
+        with as_advice(self._section.device):
+            try:
+                task, _ = self._input_task(_LEVEL_SAMPLES, _LEVEL_RATE_HZ, {name: 1.0})
+                task.start()
+                reader = AnalogMultiChannelReader(task.in_stream)
+                reader.read_many_sample(volts, _LEVEL_SAMPLES, timeout=_TIMEOUT_MARGIN_S)
+            finally:
+                self._tasks.close()
+        return float(volts.mean())
 
     def go_safe(self) -> None:
         """Each step runs whatever became of the others. If one fails, a reset does the work of all."""
@@ -112,8 +131,6 @@ class NiDaq:
     def _limits(self) -> DaqLimits:
         with as_advice(self._section.device):
             card = Device(self._section.device)
-            if card.is_simulated:
-                raise RigFault(f"{card.name} is a simulated device of NI MAX. Set daq.device to a real card.")
             simultaneous = bool(card.ai_simultaneous_sampling_supported)
             return DaqLimits(
                 product=card.product_type,
@@ -125,6 +142,9 @@ class NiDaq:
                 max_output_rate_hz=card.ao_max_rate,
                 input_ranges_v=tuple(sorted(set(card.ai_voltage_rngs[1::2]))),
                 output_range_v=max(card.ao_voltage_rngs[1::2], default=0.0),
+                serial_number=f"{card.serial_num:08X}",
+                driver=f"NI-DAQmx {'.'.join(map(str, System.local().driver_version))}",
+                is_stand_in=card.is_simulated,
             )
 
     def _channel(self, name: InputName) -> str:
@@ -139,6 +159,7 @@ class NiDaq:
         return task
 
     def _output_task(self, samples: Volts, sample_rate_hz: float) -> Any:
+        note(f"NI: write {len(samples)} samples for {sample_rate_hz:.9g} S/s")
         task = self._new_output(max(1.0, float(np.abs(samples).max())))
         self._set_clock(task, len(samples), sample_rate_hz)
         task.triggers.start_trigger.cfg_dig_edge_start_trig(f"/{self._section.device}/ai/StartTrigger")
@@ -151,6 +172,7 @@ class NiDaq:
         self, count: int, sample_rate_hz: float, ranges_v: Mapping[InputName, float]
     ) -> tuple[Any, list[float]]:
         """The task, and the ranges that it was granted."""
+        note(f"NI: set up {', '.join(ranges_v)} for {count} samples at {sample_rate_hz:.9g} S/s")
         task = self._tasks.new()
         channels = [
             task.ai_channels.add_ai_voltage_chan(
@@ -191,6 +213,7 @@ class NiDaq:
         if self._enable:
             self._enable.raise_for(burst_s)  # Again, since `when_armed` may have waited.
         try:
+            note("NI: start the inputs, and wait for the output")
             inputs.start()
             # Before the read, so that an underflow shows at once and not when the burst should have ended.
             output.wait_until_done(timeout_s)
@@ -198,6 +221,7 @@ class NiDaq:
             # Let the output ramp down if it still can: stopped now, it would hold DC until it is zeroed.
             attempt_all([lambda: output.wait_until_done(burst_s + _FINISH_MARGIN_S)])
             raise
+        note("NI: read")
         read = reader.read_many_sample(volts, shape[1], timeout=timeout_s)
         self._require_all("recorded", read, shape[1])
         if self._enable:
@@ -206,16 +230,18 @@ class NiDaq:
 
     def _require_all(self, verb: str, count: int, expected: int) -> None:
         if count != expected:
-            raise RigFault(
+            raise LostTransfer(
                 f"DAQ {self._section.device} {verb} {count} of {expected} samples, so the burst was "
                 "discarded. Check the USB link, or lower daq.sample_rate_hz."
             )
 
     def _write_zero(self) -> None:
+        note("NI: write 0 V")
         AnalogSingleChannelWriter(self._new_output(1.0).out_stream).write_one_sample(0.0)
 
     def _reset(self) -> list[BaseException]:
         """A reset ends every task, zeroes an X Series' outputs and lets its digital lines fall."""
+        note("NI: reset the card")
         if unreachable := attempt_all([lambda: Device(self._section.device).reset_device()]):
             return unreachable
         self._tasks.in_doubt = False

@@ -13,8 +13,8 @@ from mps_hardware.errors import RigFault
 from mps_hardware.rig import DaqSection
 
 
-def find_card(section: DaqSection) -> str:
-    """Describe the driver, or raise RigFault if it or the card is missing."""
+def require_card(section: DaqSection) -> None:
+    """Raise RigFault if the driver or the card is missing."""
     with as_advice(section.device):
         system = System.local()
         names = system.devices.device_names
@@ -27,7 +27,6 @@ def find_card(section: DaqSection) -> str:
             raise RigFault(
                 f"NI-DAQmx has no card named {section.device}. {found} Check the card's USB cable and power."
             )
-        return f"NI-DAQmx {'.'.join(map(str, system.driver_version))}"
 
 
 def channel_faults(section: DaqSection) -> list[str]:

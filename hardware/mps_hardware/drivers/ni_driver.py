@@ -14,7 +14,9 @@ def nominal_limits(rig: Rig) -> DaqLimits:
 def check(rig: Rig) -> CardCheck:
     from mps_hardware.drivers import ni_checks
 
-    found, limits = f"{ni_checks.find_card(rig.daq)} knows {rig.daq.device}.", connect(rig).limits()
+    ni_checks.require_card(rig.daq)
+    limits = connect(rig).limits()
+    found = f"{rig.daq.device} is a {limits.identity}."
     with ownership.own(rig):
         return CardCheck(
             limits, found, ni_checks.channel_faults(rig.daq) or ni_checks.resource_faults(rig.daq)

@@ -1,4 +1,7 @@
-"""A digital line that enables the amplifier while it is high, and that the card lowers if we fall silent."""
+"""A digital line that enables the amplifier, and that the card takes back if we fall silent.
+
+To raise it means to enable, whichever level daq.enable_level gives that.
+"""
 
 import time
 from typing import Any
@@ -7,6 +10,7 @@ from nidaqmx.constants import Level
 from nidaqmx.stream_writers import DigitalSingleChannelWriter
 from nidaqmx.system.watchdog import DOExpirationState, WatchdogTask
 
+from mps_hardware.black_box import note
 from mps_hardware.drivers.ni_tasks import Tasks, attempt_all
 from mps_hardware.errors import RigFault
 from mps_hardware.rig import DaqSection
@@ -89,7 +93,8 @@ class EnableLine:
 
     def _start_watchdog(self, timeout_s: float) -> Any:
         watchdog = self._tasks.new(WatchdogTask, self._section.device, timeout=timeout_s)
-        watchdog.cfg_watchdog_do_expir_states([DOExpirationState(self._line, Level.LOW)])
+        disabling = Level.LOW if self._section.enable_level == "high" else Level.HIGH
+        watchdog.cfg_watchdog_do_expir_states([DOExpirationState(self._line, disabling)])
         watchdog.start()
         self._fed_at_s = time.monotonic()
         return watchdog
@@ -98,7 +103,9 @@ class EnableLine:
         self._watchdog.reset_timer()
         self._fed_at_s = time.monotonic()
 
-    def _write(self, is_high: bool) -> None:
+    def _write(self, is_enabled: bool) -> None:
+        note(f"NI: {'enable' if is_enabled else 'disable'} the amplifier")
+        is_high = is_enabled == (self._section.enable_level == "high")
         # The line keeps its level when the task is closed.
         tasks = Tasks()
         try:

@@ -8,12 +8,23 @@ from nidaqmx import errors
 from nidaqmx.error_codes import DAQmxErrors as Code
 from nidaqmx.error_codes import DAQmxWarnings as WarningCode
 
-from mps_hardware.errors import RigFault
+from mps_hardware.errors import LostTransfer, RigFault
 
 NO_DRIVER = (
     "The NI-DAQmx driver is not installed. Install it from ni.com/downloads, or run "
-    "`python -m nidaqmx installdriver`, and restart the computer. It exists for Windows and Linux."
+    "`python -m nidaqmx installdriver`, and restart the computer. It exists for Windows and Linux, but USB "
+    "cards probably need Windows."
 )
+
+_OVERFLOWS = (Code.INPUT_FIFO_OVERFLOW_2, Code.SAMPLES_NO_LONGER_AVAILABLE, WarningCode.STOPPED_BEFORE_DONE)
+_UNDERFLOWS = (
+    Code.OUTPUT_FIFO_UNDERFLOW_2,
+    Code.OUTPUT_FIFO_UNDERFLOW,
+    Code.DAC_UNDERFLOW,
+    Code.GEN_STOPPED_TO_PREVENT_REGEN_OF_OLD_SAMPLES,
+)
+# An aborted transfer may be a pulled cable too. Then the zeroing fails, and nothing is played again.
+_LOSSES = (*_OVERFLOWS, *_UNDERFLOWS, Code.PAL_TRANSFER_ABORTED)
 
 _ADVICE: dict[tuple[int, ...], str] = {
     (
@@ -50,16 +61,11 @@ _ADVICE: dict[tuple[int, ...], str] = {
         "The burst did not finish in time, so it was discarded. Check the USB link, and reset the card in "
         "NI MAX."
     ),
-    (Code.INPUT_FIFO_OVERFLOW_2, Code.SAMPLES_NO_LONGER_AVAILABLE, WarningCode.STOPPED_BEFORE_DONE): (
+    _OVERFLOWS: (
         "Input samples were lost, so the burst was discarded. Plug the card in without a USB hub, "
         "close busy programs, or lower daq.sample_rate_hz."
     ),
-    (
-        Code.OUTPUT_FIFO_UNDERFLOW_2,
-        Code.OUTPUT_FIFO_UNDERFLOW,
-        Code.DAC_UNDERFLOW,
-        Code.GEN_STOPPED_TO_PREVENT_REGEN_OF_OLD_SAMPLES,
-    ): (
+    _UNDERFLOWS: (
         "The output ran out of samples in mid-burst (an underflow), so the burst was discarded. Plug the "
         "card in without a USB hub, close busy programs, or lower daq.sample_rate_hz."
     ),
@@ -81,23 +87,16 @@ _ADVICE: dict[tuple[int, ...], str] = {
 }
 
 
-class NiFault(RigFault):
-    """A fault that NI-DAQmx reported, with its status code if it had one."""
-
-    def __init__(self, message: str, code: int | None = None) -> None:
-        super().__init__(message)
-        self.code = code
-
-
-def explain(device: str, error: Exception) -> NiFault:
+def explain(device: str, error: Exception) -> RigFault:
     if isinstance(error, errors.DaqNotFoundError | errors.DaqNotSupportedError):
-        return NiFault(NO_DRIVER)
+        return RigFault(NO_DRIVER)
     code = getattr(error, "error_code", None)
     advice = next(
         (text for codes, text in _ADVICE.items() if code in codes),
         "The driver reported a problem, so nothing that was recorded is used. Run `mpsctl doctor`.",
     )
-    return NiFault(f"DAQ {device}: {advice} (NI-DAQmx: {' '.join(str(error).split())})", code)
+    kind = LostTransfer if code in _LOSSES else RigFault
+    return kind(f"DAQ {device}: {advice} (NI-DAQmx: {' '.join(str(error).split())})")
 
 
 @contextmanager

@@ -7,6 +7,8 @@ from typing import Any
 import nidaqmx
 from nidaqmx.errors import DaqWarning
 
+from mps_hardware.black_box import note
+
 
 def attempt_all(steps: Iterable[Callable[[], object]]) -> list[BaseException]:
     """Run every step, whatever becomes of the ones before, Ctrl-C included. Returns what they raised."""
@@ -18,6 +20,7 @@ def attempt_all(steps: Iterable[Callable[[], object]]) -> list[BaseException]:
                 warnings.simplefilter("ignore", DaqWarning)
                 step()
         except BaseException as failure:
+            note(f"NI: failed while tidying up: {failure!r}")
             failures.append(failure)
     return failures
 

@@ -1,13 +1,14 @@
 """The simulated card: rates, ranges, a multiplexer's skew, 16-bit steps and clipping."""
 
 import math
+import time
 from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from mps_hardware.cards import CARDS
 from mps_hardware.daq import CardCheck, DaqLimits, InputName, Trace, Volts
-from mps_hardware.errors import RigFault
+from mps_hardware.errors import LostTransfer, RigFault
 from mps_hardware.limits import peak
 from mps_hardware.rig import Rig
 from mps_hardware.simulated.rig import SimulatedRig
@@ -42,10 +43,21 @@ class SimulatedDaq:
         input_ranges_v: Mapping[InputName, float],
         *,
         when_armed: Callable[[], None] | None = None,
+        samples_per_step: int = 1,
     ) -> dict[InputName, Trace]:
         self._check(output_v, sample_rate_hz, input_ranges_v)
+        truth, chance = self._simulator.rig.simulation, self._simulator.chance
+        self._pass(truth.setup_ms * 1e-3)
         if when_armed:
             when_armed()
+        self._pass(chance.uniform(0, math.sqrt(12)) * truth.start_jitter_ms * 1e-3)
+        if chance.random() < truth.lost_transfers:
+            self.held_output_v = float(output_v[len(output_v) // 3])
+            self._pass(len(output_v) / 3 / sample_rate_hz)
+            raise LostTransfer(
+                "The simulated DAQ's output ran out of samples in mid-burst. Plug the card in without a USB "
+                "hub, close busy programs, or lower daq.sample_rate_hz."
+            )
         if "usb-unplugged" in self._simulator.faults:
             self.held_output_v = float(output_v[len(output_v) // 3])
         self._require_link()
@@ -54,6 +66,14 @@ class SimulatedDaq:
         inputs_v = self._simulator.respond(output_v, sample_rate_hz, skews_s)
         self.held_output_v = float(output_v[-1])
         return {name: self._convert(inputs_v[name], input_ranges_v[name], skews_s[name]) for name in skews_s}
+
+    def level_v(self, name: InputName) -> float:
+        self._require_link()
+        return float(self._simulator.respond(np.full(200, self.held_output_v), 100e3, {name: 0})[name].mean())
+
+    def _pass(self, seconds: float) -> None:
+        if seconds:
+            self._simulator.timeline.pass_burst(seconds, time.perf_counter())
 
     def go_safe(self) -> None:
         self._require_link()

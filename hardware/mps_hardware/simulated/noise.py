@@ -1,9 +1,11 @@
 """The simulated rig's noise and mains hum, as they arrive at the card."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
 from mps_hardware.receive import ReceiveSettings
@@ -11,6 +13,8 @@ from mps_hardware.waveform import Samples, one_period
 
 _HUM_HARMONICS = 199
 _STOCK_BURSTS = 8
+
+Response = Callable[[ArrayLike], NDArray[np.complex128]]
 
 
 def white(random: np.random.Generator, samples: int, density: float, rate_hz: float) -> Samples:
@@ -59,11 +63,11 @@ def _is_wide_open(receive: ReceiveSettings) -> bool:
 
 
 @lru_cache(maxsize=8)
-def _hum_cycle(mains_hz: float, rate_hz: float, receive: ReceiveSettings) -> Samples:
+def _hum_cycle(mains_hz: float, rate_hz: float, response: Response) -> Samples:
     """1 V at the mains frequency, with odd harmonics that fall as 1 / order."""
     samples = round(rate_hz / mains_hz)
     order = np.arange(1, min(_HUM_HARMONICS, (samples - 1) // 2) + 1)
-    series = (order % 2) * np.exp(1j * order**2) / (2 * order) * receive.response(order * mains_hz)
+    series = (order % 2) * np.exp(1j * order**2) / (2 * order) * response(order * mains_hz)
     return one_period(np.concatenate([[0], series]), samples).astype(np.float32)
 
 
@@ -73,8 +77,9 @@ def hum(
     start_s: float,
     samples: int,
     rate_hz: float,
-    receive: ReceiveSettings,
+    response: Response,
 ) -> Samples:
-    cycle = _hum_cycle(mains_hz, rate_hz, receive)
+    """What so many volts of hum become, through `response`."""
+    cycle = _hum_cycle(mains_hz, rate_hz, response)
     start = round(start_s * mains_hz % 1 * len(cycle))
     return np.resize(np.roll(cycle, -start) * amplitude_v, samples)

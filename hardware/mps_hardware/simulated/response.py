@@ -114,3 +114,13 @@ class RigResponse:
             return self.grid.trace(self.grid.spectrum(moment_a_m2) * self.grid.chain(receive), skew_s)
 
         return self._keep("sample", (insertion, receive, skew_s), compute)
+
+    def moment_per_t(self, sample: Sample, insertion: int) -> Samples:
+        """What a small, slow field on top of the burst adds to the moment, at each instant."""
+
+        def compute() -> Samples:
+            field_t, rate_hz = self.field_t, self.grid.rate_hz
+            step_t = 0.01 * np.abs(field_t).max()
+            return np.asarray(sample(field_t + step_t, rate_hz) - sample(field_t, rate_hz)) / step_t
+
+        return self._keep("slope", insertion, compute)

@@ -26,13 +26,16 @@ _WARMING_STEP_K = 1.0
 _CARD_NOISE_V_PER_ROOT_HZ = 1e-7
 _PROBE_FAULT_GAINS: dict[Fault, float] = {"probe-reversed": -1.0, "probe-wrong-range": 0.1}
 _STUCK_GAIN = 1e4
+# A gain that scatters is interpolated between responses this far apart.
+_GAIN_STEP = 0.004
 
 
 class SimulatedRig:
     """`knob_turns`, `faults`, `wiring`, `receive` and the sample may be changed between bursts."""
 
     def __init__(self, rig: Rig, *, real_time: bool = False) -> None:
-        rig.require_complete()
+        # The truth is made from the stated values, so no record can stand in for them.
+        rig.changed(records={"load": None}).require_complete()
         self.rig = rig
         self.timeline = NominalTimeline(real_time=real_time)
         self.receive = rig.receive
@@ -49,6 +52,8 @@ class SimulatedRig:
         self._warmed_at_s = 0.0
         self._random = np.random.Generator(np.random.SFC64(rig.simulation.seed))
         self._probe_noise = noise.WhitePool(self._random)
+        self.chance = np.random.default_rng([rig.simulation.seed, 1])  # For all but the inputs' noise.
+        self._hum_a: Samples = np.zeros(1)
         self._owner = threading.Lock()
 
     @contextmanager
@@ -88,7 +93,8 @@ class SimulatedRig:
     @property
     def last_field_t(self) -> Samples:
         """The true field of the last burst. Without current in the coil, it is a single zero."""
-        return sum((weight * response.field_t for weight, response in self._last), np.zeros(1))
+        hum_t = self._hum_a * self.true_sensitivity_t_per_a
+        return sum((weight * response.field_t for weight, response in self._last), hum_t)
 
     def respond(
         self, output_v: Samples, rate_hz: float, skews_s: Mapping[InputName, float]
@@ -97,10 +103,17 @@ class SimulatedRig:
         began_at_s = time.perf_counter()
         grid = self._grid(len(output_v), rate_hz)
         self._cool()
-        powered = self.wiring == "coil" and "amplifier-off" not in self.faults and output_v.any()
-        self._last = self._blend(grid, output_v) if powered else []
+        truth, is_on = self.rig.simulation, self.wiring == "coil" and "amplifier-off" not in self.faults
+        self._last = self._blend(grid, output_v) if is_on and output_v.any() else []
+        self._hum_a = np.zeros(1)
+        if is_on and truth.amplifier_hum_uv:
+            self._hum_a = self._hum(truth.amplifier_hum_uv, grid, self._circuit.amperes_per_volt)
         read = {"signal": self._signal_v, "current": self._current_v}
         inputs_v = {name: read[name](grid, output_v, skew_s) for name, skew_s in skews_s.items()}
+        if truth.crosstalk and "signal" in inputs_v:
+            other_v = inputs_v["current"] if "current" in inputs_v else self._current_v(grid, output_v, 0.0)
+            inputs_v["signal"] += truth.crosstalk * other_v
+            other_v += truth.crosstalk * inputs_v["signal"]
         seconds = len(output_v) / rate_hz
         heat_a2s = seconds * sum(weight * response.mean_square_a2 for weight, response in self._last)
         self.warming_k += self.rig.simulation.warming_k_per_a2s * heat_a2s
@@ -115,11 +128,20 @@ class SimulatedRig:
 
     def _blend(self, grid: FrequencyGrid, output_v: Samples) -> list[tuple[float, RigResponse]]:
         step, part = divmod(self.warming_k / _WARMING_STEP_K, 1)
+        gains = [(1.0, output_v)]
+        if scatter := self.rig.simulation.burst_scatter:
+            higher = self.chance.normal(0, scatter) / _GAIN_STEP
+            gains = [(1 - higher, output_v), (higher, output_v * (1 + _GAIN_STEP))]
         return [
-            (weight, self._response(grid, output_v, (step + above) * _WARMING_STEP_K))
+            (share * weight, self._response(grid, volts, (step + above) * _WARMING_STEP_K))
+            for share, volts in gains
             for above, weight in enumerate((1 - part, part))
             if weight
         ]
+
+    def _hum(self, amplitude_uv: float, grid: FrequencyGrid, response: noise.Response) -> Samples:
+        now_s = self.timeline.now_s()
+        return noise.hum(amplitude_uv * 1e-6, self.rig.mains_hz, now_s, grid.samples, grid.rate_hz, response)
 
     def _response(self, grid: FrequencyGrid, output_v: Samples, warming_k: float) -> RigResponse:
         """The most recently used stands first."""
@@ -153,24 +175,28 @@ class SimulatedRig:
         volts = self._probe_noise.white(grid.samples, density_v, grid.rate_hz)
         gain = math.prod(gain for fault, gain in _PROBE_FAULT_GAINS.items() if fault in self.faults)
         self._add(volts, lambda response: response.monitor_v(skew_s), gain)
+        if self._hum_a.size > 1:
+            volts += gain * self.rig.monitor_v_per_a * self._hum_a
         top_v = self.rig.current_monitor.max_output_v
         return np.clip(volts, -top_v, top_v, out=volts)
 
     def _signal_v(self, grid: FrequencyGrid, output_v: Samples, skew_s: float) -> Samples:
-        if self.wiring == "loopback":
-            return self._looped_back_v(grid, output_v, skew_s)
+        if self.wiring in ("loopback", "half-loopback"):
+            return self._looped_back_v(grid, output_v * (self.wiring == "loopback"), skew_s)
         truth, now_s = self.rig.simulation, self.timeline.now_s()
         receive, knob_turns, (insertion, sample) = self.receive, self.knob_turns, self._inserted
         density_v = truth.noise_nv_per_root_hz * 1e-9
         volts = noise.amplified(self._random, grid.samples, density_v, grid.rate_hz, receive)
         if truth.hum_uv:
-            volts += noise.hum(
-                truth.hum_uv * 1e-6, self.rig.mains_hz, now_s, grid.samples, grid.rate_hz, receive
-            )
+            volts += self._hum(truth.hum_uv, grid, receive.response)
         drift = 1 + truth.feedthrough_drift_per_hour * now_s / 3600
         self._add(volts, lambda response: response.feedthrough_v(receive, knob_turns, skew_s), drift)
         if sample is not None:
             self._add(volts, lambda response: response.sample_v(sample, insertion, receive, skew_s))
+            if self._last and self._hum_a.size > 1:
+                hum_t = self._hum_a * self.true_sensitivity_t_per_a
+                moment_a_m2 = self._last[0][1].moment_per_t(sample, insertion) * hum_t
+                volts += grid.trace(grid.spectrum(moment_a_m2) * grid.chain(receive), skew_s)
         if self.wiring == "calibration-coil" and (coil := self.rig.calibration_coil):
             moment = grid.spectrum(output_v) * coil.moment_a_m2_per_v
             volts += grid.trace(moment * grid.chain(receive), skew_s - self.true_delay_s)

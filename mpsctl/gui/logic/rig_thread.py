@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from mps_hardware.bench import Bench, Pulse, open_bench
+from mps_hardware.bench import Bench, Pulse
 from mps_hardware.errors import Stopped
 from mps_hardware.receive import ReceiveSettings
 from mps_hardware.rig import Rig
@@ -19,6 +19,9 @@ from mpsctl.acquisition.messages import Control, OnEvent, Prompt
 from mpsctl.gui.logic.live import Live
 from mpsctl.protocol import Protocol
 from mpsctl.rigs.calibrating import Calibration, calibrate
+from mpsctl.rigs.doctor import doctor
+from mpsctl.rigs.fault_files import connect
+from mpsctl.rigs.findings import SetupFinding
 from mpsctl.storage.run import Run
 from mpsctl.workflows.failures import Failure, failure_of
 
@@ -74,7 +77,7 @@ class RigThread:
             self._thread.join()
 
     def _bench(self, rig: Rig, simulator: SimulatedRig | None) -> AbstractContextManager[Bench]:
-        return open_bench(rig, stop=self.control.stop_event, on_drive=self._on_drive, simulator=simulator)
+        return connect(rig, stop=self.control.stop_event, on_drive=self._on_drive, simulator=simulator)
 
     def see(self, pulse: Pulse) -> None:
         asked_t = pulse.plan.request.harmonics_t[0]
@@ -125,6 +128,17 @@ class RigThread:
     def watch(self, live: Live, rig: Rig, simulator: SimulatedRig | None) -> None:
         with self._bench(rig, simulator) as bench:
             live.run(bench, self.see)
+
+    def check(self, kind: str, rig: Rig, progress: Callable[[str, int, int], None]) -> list[SetupFinding]:
+        return doctor(
+            rig,
+            loopback=kind == "loopback",
+            survey=kind == "survey",
+            confirm=lambda text: bool(self.ask(Question(text))),
+            progress=progress,
+            stop=self.control.stop_event,
+            on_drive=self._on_drive,
+        )
 
     def calibrate(self, kind: str, rig: Path | str, progress: Callable[[str, int, int], None]) -> Calibration:
         def reading_mt(text: str) -> float | None:

@@ -18,6 +18,7 @@ _CONTROLS = {
     "mpsctl init": "The rig's menu",
     "mpsctl doctor": "“Check the set-up” (Bench, Set-up)",
     "mpsctl calibrate": "“Calibrate” (Bench, Set-up)",
+    "mpsctl calibrate load": "the calibration “Load” (Bench, Set-up)",
     "mpsctl calibrate receive": "the calibration “Receive chain” (Bench, Set-up)",
     "mpsctl measure": "“Measure”",
     "mpsctl info": "“Runs”",
@@ -33,7 +34,8 @@ _WITHOUT_CONTROL = (
     "--sample-rate-hz, --signal, --to-s, --highest-harmonic, --sample-viscosities, --transfer FILE, "
     "--transfer-per, fit --transfer, --format, --what, --glycerol-vol-percent, --noise-at-1s, "
     "--temperature-k, --tracer, --viscosity-mpa-s, mpsctl import, mpsctl simulate, "
-    "--by, --fundamental, --grid, --cores-nm, --coatings-nm, --anisotropies-kj-m3, --signal-kind, --shot"
+    "--by, --fundamental, --grid, --cores-nm, --coatings-nm, --anisotropies-kj-m3, --signal-kind, --shot, "
+    "--mode, --field-file, --background-field-file, --background"
 )
 
 in_window_terms = Terms(_CONTROLS | dict.fromkeys(_WITHOUT_CONTROL.split(", "))).reword

@@ -1,4 +1,10 @@
+import os
+import re
+import subprocess
+import sys
+
 from mpsctl.acquisition.acquire import acquire
+from mpsctl.cli.app import with_wildcards
 from tests.app.storage.vials import OVERWRITTEN_1, PROTOCOL, RIG
 
 ESCAPES = "\x1b]0;title\x07\x9b2J\rover"
@@ -18,3 +24,23 @@ def test_text_from_a_file_cannot_steer_the_terminal(tmp_path, cli, write):
 def test_a_warning_that_is_raised_and_kept_is_told_once_in_each_command(cli):
     for _ in range(2):
         assert cli("harmonics", OVERWRITTEN_1).err.count("no sound measurement of thin") == 1
+
+
+def test_wildcards_are_expanded_as_a_posix_shell_would(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("run[2].h5", "run[1].h5", "other.h5"):
+        (tmp_path / name).touch()
+    typed = ["fit", "run[*.h5", "--sample", "what?", "--out=*.h5"]
+    assert with_wildcards(typed) == ["fit", "run[1].h5", "run[2].h5", *typed[2:]]
+
+
+def test_a_hint_quotes_its_path(cli, tmp_path):
+    assert re.search(
+        r"""measure ['"].*my rig.protocol.toml['"] --rig""", cli("init", tmp_path / "my rig").out
+    )
+
+
+def test_redirected_output_keeps_its_letters():
+    ascii_only = os.environ | {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    command = [sys.executable, "-m", "mpsctl", "calibrate", "--help"]
+    assert "A m²/s" in subprocess.run(command, capture_output=True, env=ascii_only).stdout.decode("utf-8")

@@ -30,6 +30,14 @@ def test_mangled_text_is_read_or_refused(tmp_path, name):
     assert ends == {"read", "refused"}
 
 
+@pytest.mark.parametrize(
+    ("name", "seed"), [("touchstone", 19799), ("trace", 530), ("layouts", 4881), ("manifest", 360)]
+)
+def test_what_long_fuzzing_has_found_is_refused(tmp_path, name, seed):
+    parser = fuzz.PARSERS[name]
+    assert fuzz.end_of_parsing(parser, fuzz.mangled(parser, seed), tmp_path) == "refused"
+
+
 @pytest.mark.parametrize("version", ["9" * 400, f"'{'9' * 5000}'"], ids=["number", "text"])
 def test_a_version_too_large_for_a_float_is_refused(write, version):
     with pytest.raises(InputError, match="format_version"):

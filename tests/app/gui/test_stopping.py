@@ -119,7 +119,7 @@ PHASES |= dict.fromkeys((fitting, saving), "complete")
 @pytest.fixture
 def slow_calibration(monkeypatch):
     """A calibration's simulated rig runs in real time, so that it can be caught in the act."""
-    monkeypatch.setattr("mpsctl.rigs.calibrating.open_bench", partial(open_bench, real_time=True))
+    monkeypatch.setattr("mpsctl.rigs.calibrating.connect", partial(open_bench, real_time=True))
 
 
 def assert_safe_and_kept(user, card, status):

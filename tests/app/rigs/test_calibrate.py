@@ -111,7 +111,7 @@ def test_a_first_day_works_within_the_templates_limits_and_the_outputs_steps(tmp
     path.write_text(tomli_w.dumps(tables | paper), encoding="utf-8")
     simulator = truth(path)
     fake_ni.install(monkeypatch, fake_ni.USB_6363, simulator.respond).card.has_output_steps = True
-    monkeypatch.setattr("mpsctl.rigs.calibrating.open_bench", partial(open_bench, simulator=simulator))
+    monkeypatch.setattr("mpsctl.rigs.calibrating.connect", partial(open_bench, simulator=simulator))
 
     def read_mt(question):
         return 1e3 * simulator.last_field_t[50_000:-50_000].std()

@@ -80,5 +80,5 @@ def test_the_manual_names_every_key():
 
 
 def test_an_unknown_rig_lists_the_known_ones():
-    with pytest.raises(InputError, match="paper, realistic, simulated"):
+    with pytest.raises(InputError, match="paper, realistic, rough, simulated"):
         load_rig("simulate")

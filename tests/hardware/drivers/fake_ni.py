@@ -1,7 +1,8 @@
 """A stand-in for NI's C library, beneath the real nidaqmx package.
 
 It models what the Python layer leaves to the driver: granted rates and ranges, start order, reservation, the
-watchdog, and an output that keeps its last value. It follows NI's documents, and no real card.
+watchdog, and an output that keeps its last value. It follows NI's documents, and no real card. The two
+models' rates agree with those that labscript-devices has read from real cards.
 """
 
 import math
@@ -83,9 +84,11 @@ class Card:
         self.model, self.respond, self.clock = model, respond, Clock()
         self.tasks = []
         self.output_v = 0.0
-        self.high_lines = set()
+        self.enabling = Level.HIGH
+        self.enabled_lines = set()
         self.expired = False
         self.bursts = []  # For each, whether an enable line was high.
+        self.output_rates_hz = []
         self.cut_bursts = 0  # Stopped by software before their end.
         self.resets = 0
         self.underflow = False
@@ -101,13 +104,13 @@ class Card:
     @property
     def enabled(self):
         self.tick()
-        return bool(self.high_lines)
+        return bool(self.enabled_lines)
 
     def tick(self):
         for task in self.tasks:
             if task.kind == "watchdog" and task.running and self.clock.now_s - task.fed_at_s > task.timeout_s:
                 self.expired = True
-                self.high_lines -= set(task.ranges_v)
+                self.enabled_lines -= set(task.ranges_v)
 
     # The system and the device.
 
@@ -123,6 +126,7 @@ class Card:
         names = {kind: ", ".join(f"{DEVICE}/{c}" for c in channels) for kind, channels in CHANNELS.items()}
         return {
             0x631: self.model.product,
+            0x632: 0x01AB23CD,
             0x22CA: self.model.is_simulated,
             0x298F: self.model.simultaneous,
             0x298C: 2e6,
@@ -135,14 +139,14 @@ class Card:
             0x2322: names["do"],
         }[attribute]
 
-    get_device_attribute_string = get_device_attribute_bool = _device_attribute
+    get_device_attribute_string = get_device_attribute_bool = get_device_attribute_uint32 = _device_attribute
     get_device_attribute_double = get_device_attribute_double_array = _device_attribute
 
     def reset_device(self, name):
         self._device_attribute(name, 0x631)
         for task in self.tasks:
             task.aborted, task.running, task.reserved = True, False, False
-        self.output_v, self.high_lines, self.expired = 0.0, set(), False
+        self.output_v, self.enabled_lines, self.expired = 0.0, set(), False
         self.resets += 1
 
     # Setting a task up.
@@ -247,12 +251,13 @@ class Card:
         if self.expired:
             refuse(Code.WRITE_FAILED_BECAUSE_WATCHDOG_EXPIRED)
         lines = set(task.ranges_v)
-        if data[0]:
+        enables = bool(data[0]) == (self.enabling is Level.HIGH)
+        if enables:
             guards = [
                 t for t in self.tasks if t.kind == "watchdog" and t.running and lines <= set(t.ranges_v)
             ]
             assert guards, "the line was raised without a watchdog"
-        self.high_lines = self.high_lines | lines if data[0] else self.high_lines - lines
+        self.enabled_lines = self.enabled_lines | lines if enables else self.enabled_lines - lines
         return count
 
     def start_task(self, task):
@@ -269,9 +274,11 @@ class Card:
         output = next((t for t in self.tasks if t.kind == "ao" and t.running and t.trigger), None)
         played_v = np.full(inputs.count, self.output_v)
         if output:
-            assert (output.rate_hz, output.count) == (inputs.rate_hz, inputs.count)
+            held = inputs.count // output.count
+            assert math.isclose(held * output.rate_hz, inputs.rate_hz) and held * output.count == inputs.count
+            self.output_rates_hz.append(output.rate_hz)
             # Until the burst has had its time, the output stands at its worst.
-            output.triggered, played_v = True, output.data
+            output.triggered, played_v = True, np.repeat(output.data, held)
             self.output_v = float(played_v[np.abs(played_v).argmax()])
             self.bursts.append(self.enabled)
         step_s = 0 if self.model.simultaneous else 1 / self._convert_rate_hz(inputs)
@@ -326,7 +333,7 @@ class Card:
         return self.tasks[-1], True
 
     def cfg_watchdog_do_expir_states(self, task, line, states):
-        assert list(states) == [Level.LOW.value]
+        assert list(states) == [(Level.LOW if self.enabling is Level.HIGH else Level.HIGH).value]
         self._add_channel(task, "do", line)
 
     def get_watchdog_attribute_bool(self, task, lines, attribute):

@@ -6,12 +6,12 @@ import warnings
 import nidaqmx
 import numpy as np
 import pytest
-from nidaqmx.constants import RegenerationMode, TaskMode
+from nidaqmx.constants import Level, RegenerationMode, TaskMode
 from nidaqmx.error_codes import DAQmxErrors as Code
 from nidaqmx.errors import DaqWarning
 
 from mps_hardware.drivers.ni import NiDaq
-from mps_hardware.errors import RigFault, Stopped
+from mps_hardware.errors import LostTransfer, RigFault, Stopped
 from mps_hardware.rig import DaqSection
 from tests.hardware.drivers.fake_ni import USB_6363, USB_6366, install, refuse
 
@@ -45,8 +45,30 @@ def test_limits_come_from_the_card_and_not_from_its_name(monkeypatch, model, pai
 
 def test_a_simulated_device_of_ni_max_is_not_taken_for_a_card(monkeypatch):
     install(monkeypatch, dataclasses.replace(USB_6363, is_simulated=True))
-    with pytest.raises(RigFault, match="simulated device"):
-        NiDaq(DaqSection()).limits()
+    assert NiDaq(DaqSection()).limits().is_stand_in
+
+
+def test_the_card_tells_its_serial_number_and_driver(link):
+    assert NiDaq(DaqSection()).limits().identity == "USB-6363, serial number 01AB23CD, NI-DAQmx 24.5.0"
+
+
+def test_a_slow_output_streams_fewer_samples_and_ends_at_zero(link):
+    traces = NiDaq(DaqSection()).play(BURST_V[:-5], 2e5, BOTH, samples_per_step=5)
+    assert link.card.output_rates_hz == [pytest.approx(4e4)]
+    np.testing.assert_allclose(traces["signal"].volts[2:-5:5], BURST_V[2:-10:5], atol=2e-4)
+    play(NiDaq(DaqSection()), samples_per_step=8)
+    assert link.card.output_v == 0
+
+
+def test_an_amplifier_that_a_low_level_enables_is_left_disabled(link):
+    link.card.enabling = Level.LOW
+    daq = NiDaq(DaqSection(enable_line="port0/line0", enable_level="low"))
+    play(daq)
+    link.card.clock.sleep(1.2)
+    assert (link.card.bursts, link.card.enabled) == ([True], False)
+    play(daq)
+    daq.go_safe()
+    assert (link.card.bursts, link.card.enabled) == ([True, True], False)
 
 
 def test_every_divisor_is_granted_although_inputs_round_down(link):
@@ -87,7 +109,7 @@ def test_badly_settled_data_are_not_returned_even_where_warnings_are_silenced(li
 
 def test_an_underflow_is_zeroed_and_discarded(link):
     link.card.underflow = True
-    with pytest.raises(RigFault, match=r"underflow.*USB hub"):
+    with pytest.raises(LostTransfer, match=r"underflow.*USB hub"):
         play(NiDaq(DaqSection()))
     assert link.card.output_v == 0
     assert "read_analog_f64" not in link.calls  # A read would wait out the burst with DC in the coil.
@@ -95,7 +117,7 @@ def test_an_underflow_is_zeroed_and_discarded(link):
 
 def test_after_an_input_overflow_the_output_still_ramps_down(link):
     link.before = lambda name: name == "read_analog_f64" and refuse(Code.INPUT_FIFO_OVERFLOW_2)
-    with pytest.raises(RigFault, match="samples were lost"):
+    with pytest.raises(LostTransfer, match="samples were lost"):
         play(NiDaq(DaqSection()))
     assert (link.card.output_v, link.card.cut_bursts) == (0, 0)
 

@@ -1,0 +1,1 @@
+"""Tests of a bench that a lab runs on its first day."""
