@@ -93,6 +93,14 @@ def _trace(folder: Path, name: str, amplitude_mt: float, **labels: float) -> Sig
     return import_signals(path, background=empty, **{"viscosity_pa_s": WATER_PA_S} | labels, **options)[0]
 
 
+def cobalt_ferrite(data: Path) -> list[Signal]:
+    return [
+        signal
+        for name, viscosity_pa_s, files in _vials(data)
+        for signal in import_signals(files, sample=name, viscosity_pa_s=viscosity_pa_s)
+    ]
+
+
 def real_series(data: Path) -> Iterator[tuple[str, AxisName, list[Signal]]]:
     """No source states a viscosity. Liquids count as water, and the gel as immobilised."""
     spectra = data / "f57y-mps-5khz"
@@ -108,11 +116,7 @@ def real_series(data: Path) -> Iterator[tuple[str, AxisName, list[Signal]]]:
     warmed = (("0013", 300.57), ("0061", 310.8), ("0133", 321.63))
     traces = [_trace(data / "esar-temperature", name, 71.7, temperature_k=kelvin) for name, kelvin in warmed]
     yield "ESAR NF", "temperature", traces
-    loops = [
-        signal
-        for name, viscosity_pa_s, files in _vials(data)
-        for signal in import_signals(files, sample=name, viscosity_pa_s=viscosity_pa_s)
-    ]
+    loops = cobalt_ferrite(data)
     for by in ("viscosity", "amplitude", "frequency"):
         yield "Cobalt ferrite", by, loops
 

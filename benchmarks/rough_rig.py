@@ -1,4 +1,4 @@
-"""Whole runs on the simulated rig `rough`, at 200 kS/s, against a clean one: python -m benchmarks.rough_rig"""
+"""Whole runs on the simulated rig `rough`, at 200 kS/s, against a clean one."""
 
 import tempfile
 import warnings

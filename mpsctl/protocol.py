@@ -23,6 +23,7 @@ from mps_analysis.errors import COLDEST_K, InputError, Remark
 from mps_analysis.glycerol import glycerol_viscosity_pa_s, glycerol_vol_percent_for
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K, PAPER_MATERIAL
 from mps_analysis.plausible import require_plausible
+from mps_analysis.sensing.quantities import Quantity
 from mpsctl.fileio.new_files import new_file
 from mpsctl.fileio.toml import load_model, load_toml, validate_model
 from mpsctl.fileio.waveform import read_waveform_points
@@ -110,6 +111,8 @@ Label = Annotated[str, Field(max_length=200), AfterValidator(_printable)]
 Name = Annotated[Label, AfterValidator(_filled)]
 Notes = Annotated[str, Field(max_length=20_000)]
 Positive = Annotated[float, Field(gt=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Growth = Annotated[float, Field(ge=0.5, le=10)]
 Seconds = Annotated[float, Field(ge=0, le=7 * 86400)]
 Viscosity = Annotated[float, Field(allow_inf_nan=True), AfterValidator(_viscosity)]
 # The floor catches degrees Celsius typed for kelvin.
@@ -217,6 +220,14 @@ class Population(_Settings):
     saturation_ka_m: Positive = PAPER_MATERIAL.saturation_a_m / 1e3
 
 
+class Admixture(_Settings):
+    """A further shipped tracer in a simulated vial."""
+
+    tracer: Name
+    iron_mg: float = Field(ge=0)
+    bound_fraction: Share = 0.0
+
+
 class SimulatedTruth(_Settings):
     """What a simulated vial really holds, where that differs from its label. No analysis reads it."""
 
@@ -227,6 +238,11 @@ class SimulatedTruth(_Settings):
     iron_mg: float | None = Field(None, ge=0)
     final_viscosity_mpa_s: Positive | None = None
     time_constant_s: Positive = 600.0
+    bound_fraction: Share = 0.0
+    final_bound_fraction: Share | None = None
+    hydro_ratio: Growth = 1.0
+    final_hydro_ratio: Growth | None = None
+    mixed_with: tuple[Admixture, ...] = Field((), max_length=10)
 
 
 class Sample(_Settings):
@@ -242,6 +258,7 @@ class Sample(_Settings):
     notes: Notes = ""
     drives: tuple[DriveSetting, ...] = Field((), max_length=MAX_DRIVES)
     simulated: SimulatedTruth | None = None
+    batch: Label = ""
 
     @model_validator(mode="after")
     def _one_viscosity(self) -> Self:
@@ -267,6 +284,7 @@ class Analysis(_Settings):
     method: Literal["joint", "alternating"] = "joint"
     threshold: float = Field(15.0, ge=0)
     estimate_with: str | None = None
+    quantity: Quantity = "viscosity"
 
     @property
     def names_a_file(self) -> bool:
@@ -328,8 +346,10 @@ class Protocol(_Settings):
                 )
         if (self.mode == "time-series") != (self.time_series is not None):
             raise ValueError('mode = "time-series" and a [time_series] table go together')
-        if self.mode == "dilution" and any(sample.iron_mg is None for sample in self.samples):
-            raise ValueError('mode = "dilution" needs `iron_mg` for every sample')
+        if self.mode == "dilution" and all(sample.iron_mg is None for sample in self.samples):
+            raise ValueError(
+                'mode = "dilution" needs `iron_mg` for its standards. Those without are unknowns'
+            )
         if self.mode != "dilution" and any(sample.iron_mg == 0 for sample in self.samples):
             raise ValueError('`iron_mg` must be above 0. A blank, with 0, needs mode = "dilution"')
         if (count := sum(map(self.acquisitions_of, self.samples))) > MAX_ACQUISITIONS:
@@ -342,6 +362,12 @@ class Protocol(_Settings):
         """The drives as asked for, before the rig's clock has had its say."""
         grid = self.drive.expand() if self.drive and not sample.drives else []
         return grid + [drive for setting in sample.drives or self.drives for drive in setting.expand()]
+
+    @property
+    def quantity(self) -> Quantity:
+        """What is estimated. Vials of a dilution series that state no iron ask for it."""
+        has_unknowns = self.mode == "dilution" and any(sample.iron_mg is None for sample in self.samples)
+        return "iron" if has_unknowns and self.analysis.quantity == "viscosity" else self.analysis.quantity
 
     @property
     def points(self) -> int:

@@ -25,6 +25,8 @@ class Signal:
     repeats: ComplexArray | None = None  # (repeats, harmonics); their mean is `values`.
     sample: str = ""
     tracer: str = ""
+    batch: str = ""
+    date: str = ""  # Of its run's start, in ISO 8601.
     viscosity_pa_s: float | None = None
     temperature_k: float | None = None
     glycerol_vol_percent: float | None = None
@@ -34,6 +36,7 @@ class Signal:
     window: Window | None = None
     periods_averaged: int | None = None  # Over all repeats and pulses.
     time_s: float | None = None  # Since the run began.
+    receive_gain: float | None = None  # The preamplifier's, which is divided out.
     unit: str = "V"
     simulated: bool = False
     calibrated: bool = False  # No receive chain and no feedthrough are left in it, even in its fundamental.

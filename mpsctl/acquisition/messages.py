@@ -33,7 +33,7 @@ class Event:
     - `started`: an acquisition begins.
     - `stored`: it is safely on disk; `field_t` is the amplitude that was measured.
     - `point`: `signals` are a point of a time series, with the background before it alone. With
-      `estimate_with`, `estimates` holds its viscosity.
+      `estimate_with`, `estimates` holds what the protocol asks of it.
     - `sample`: `signals` are a whole sample's.
     """
 

@@ -111,8 +111,7 @@ class RunSequencer:
         # A prompt or a script comes next, and either may put a hand into the chamber.
         self._bench.go_safe()
         signals = reduction.signals(sample, attempt.spectra, simulated=self._plan.rig.is_simulated)
-        may_be_faint = quality.is_diluted(self._protocol, sample, self._samples.values())
-        concerns = quality.concerns(attempt.spectra, may_be_faint=may_be_faint)
+        concerns = quality.concerns(attempt.spectra, self._protocol, sample, self._samples.values())
         operator.log("warning", concerns)
         operator.tell("sample", sample.name, signals=tuple(signals))
         # A time series cannot be had again: its sample has moved on.

@@ -52,6 +52,11 @@ def _about(signal: Signal) -> dict[str, Cell]:
     }
 
 
+def _labels(signal: Signal) -> dict[str, Cell]:
+    """Last in a row, so that the columns of release 1.0 keep their places."""
+    return {"batch": signal.batch, "date": signal.date}
+
+
 def _period(source: Signal, **curves: Signal) -> Iterator[Record]:
     """One period in time, without the fundamental, which is mostly feedthrough."""
     points = max(_FEWEST_POINTS, 2 ** int(2 * source.harmonics[-1]).bit_length())
@@ -64,14 +69,14 @@ def _period(source: Signal, **curves: Signal) -> Iterator[Record]:
         columns[name] = synthesize(curve.harmonics, curve.values * (curve.harmonics > 1), phases_rad)
     about = _about(source)
     for values in zip(*columns.values(), strict=True):
-        yield about | dict(zip(columns, values, strict=True))
+        yield about | dict(zip(columns, values, strict=True)) | _labels(source)
 
 
 def _metrics(signal: Signal) -> Record:
     record = _about(signal)
     for name, metric in signal_metrics(signal).items():
         record |= {name: metric.value, f"{name}_sd": metric.spread}
-    return record
+    return record | _labels(signal)
 
 
 def _weights(fit: Fit) -> Iterator[Record]:

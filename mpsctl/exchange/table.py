@@ -119,7 +119,7 @@ def _refuse_split_signals(readings: Sequence[_Reading]) -> None:
 
 
 def _repeat_groups(readings: Sequence[_Reading]) -> Iterator[list[_Reading]]:
-    for group in _grouped(readings, "repeat", *_DRIFTING):
+    for group in _grouped(readings, "repeat", "date", *_DRIFTING):
         labels = {reading.about["repeat"] for reading in group}
         kelvins = [reading.about["temperature_k"] or 0 for reading in group]
         if len(labels) == len(group) and np.ptp(kelvins) <= _REPEATS_WITHIN_K:

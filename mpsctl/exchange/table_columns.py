@@ -22,7 +22,8 @@ VALUES = ("real", "imag", "magnitude", "peak", "noise", "background")
 PER_HARMONIC = (*VALUES, "phase_deg")
 _PLAIN = (
     "tracer repeat measurement glycerol_vol_percent measured_amplitude_mt waveform waveform_coefficients "
-    "window ramp_periods skipped_periods kept_periods periods_averaged unit simulated calibrated hum warnings"
+    "window ramp_periods skipped_periods kept_periods periods_averaged unit simulated calibrated hum "
+    "warnings batch date receive_gain"
 )
 NAMES = Vocabulary(
     {
@@ -46,7 +47,7 @@ NAMES = Vocabulary(
     },
     of_any_unit=VALUES,
     numbered=PER_HARMONIC,
-    optional=("magnitude", "peak", "phase_deg", "calibrated"),
+    optional=("magnitude", "peak", "phase_deg", "calibrated", "batch", "date", "receive_gain"),
 )
 REQUIRED = ("frequency_hz", "amplitude_mt", "real or magnitude or peak")
 HIGHEST_HARMONIC = 10_000
@@ -74,6 +75,9 @@ def description(row: Row) -> dict[str, Any]:
         "drive": Drive(frequency_hz or 0, amplitude_t or 0, offset_t, _waveform(row)),
         "sample": row.text("sample"),
         "tracer": row.text("tracer"),
+        "batch": row.text("batch"),
+        "date": re.sub(r"[T ]+\d+:\d.*", "", row.text("date")),
+        "receive_gain": _positive(row, "receive_gain", 1),
         "viscosity_pa_s": _positive(row, "viscosity_mpa_s", 1e-3, infinite=True),
         "temperature_k": _temperature_k(row),
         "glycerol_vol_percent": glycerol,
@@ -264,4 +268,7 @@ def detail_cells(signal: Signal) -> dict[str, Cell]:
         "simulated": signal.simulated,
         "calibrated": signal.calibrated or None,
         "warnings": _WARNING_SEPARATOR.join(signal.warnings),
+        "batch": signal.batch,
+        "date": signal.date,
+        "receive_gain": signal.receive_gain,
     }

@@ -18,8 +18,9 @@ SAMPLE_COLUMNS = {
     "iron_mg": ["Fe", "iron mass"],
     "wait_s": [],
     "notes": ["note", "comment"],
+    "batch": ["lot"],
 }
-TEXT_COLUMNS = ("name", "tracer", "notes")
+TEXT_COLUMNS = ("name", "tracer", "notes", "batch")
 # What is pasted shows at once under headings with units, so it need not name its own.
 _PASTED, _FILED = Vocabulary(SAMPLE_COLUMNS, assumes_units=True), Vocabulary(SAMPLE_COLUMNS)
 

@@ -6,6 +6,7 @@ from typing import Any, get_args
 from pydantic import BaseModel
 
 from mps_analysis.fitting.options import TransferName
+from mps_analysis.side_by_side import FIGURES
 from mps_hardware.receive import GAINS, HIGH_PASS_CORNERS_HZ, LOW_PASS_CORNERS_HZ, ReceiveSettings
 from mpsctl.gui.form import Field
 from mpsctl.gui.logic.sense import EstimateChoices, OptimizeChoices
@@ -63,10 +64,12 @@ STUDY: tuple[Field | str, ...] = (
     _of(
         Analysis,
         "analysis.estimate_with",
-        "Estimate with fit",
+        "Estimate with",
         "file",
-        tip="A fit file. It gives the viscosity of samples that state none, and of a time series as it goes.",
+        tip="A fit file. It gives the viscosity of samples that state none, or what is chosen below.\n"
+        "For iron and mixtures, a run of standards will do.",
     ),
+    _of(Analysis, "analysis.quantity", "Estimate", "choice"),
     "Drives",
     Field("drive.frequencies_hz", "Frequencies, Hz", "numbers", tip="Each is played at every amplitude."),
     Field("drive.amplitudes_mt", "Amplitudes, mT", "numbers", tip="Peak values, such as 10, 15"),
@@ -103,7 +106,29 @@ PREAMPLIFIER = (
     _receive("coupling", "Coupling"),
     _receive("input_range_v", "DAQ range, V", "number"),
 )
-ESTIMATE = (_of(EstimateChoices, "quantity", "Estimate", "choice"),)
+ESTIMATE = (
+    _of(EstimateChoices, "quantity", "Estimate", "choice"),
+    Field(
+        "viscosity_mpa_s",
+        "Liquid, mPa s",
+        default="as stated",
+        tip="Where the viscosity is known, and not estimated.",
+    ),
+)
+COMPARE: tuple[Field | str, ...] = (
+    Field(
+        "reference",
+        "Reference",
+        "text",
+        "the median",
+        tip="The name of the entry that the others must match.",
+    ),
+    "Limits",
+    *(
+        Field(f"limits.{name}", f"{each.label}, {each.deviation_unit}", default=each.usual_limit)
+        for name, each in FIGURES.items()
+    ),
+)
 OPTIMIZE = (
     _of(OptimizeChoices, "quantity", "Sense", "choice"),
     Field(

@@ -34,6 +34,7 @@ _ALL_SAMPLES = "All samples"
 
 class RunsPage(QWidget):
     open_asked = Signal(object)  # A list of paths.
+    compare_asked = Signal(object)
     resume_asked = Signal(object)
 
     def __init__(self, session: Session) -> None:
@@ -55,6 +56,7 @@ class RunsPage(QWidget):
         self.table.itemActivated.connect(self._open)
         self.details = having(QPlainTextEdit(readOnly=True), maximumHeight=130)
         self.open_button = button("Open in Analyse", self._open, "primary")
+        self.compare_button = button("Compare", lambda: self.compare_asked.emit(self._readable()))
         self.resume_button = button(
             "Resume the run", lambda: self.resume_asked.emit(self._selected()[0].path)
         )
@@ -70,7 +72,7 @@ class RunsPage(QWidget):
             self.search,
             (self.table, 1),
             self.details,
-            row(self.open_button, self.resume_button, None),
+            row(self.open_button, self.compare_button, self.resume_button, None),
         )
         parts = having(QSplitter(childrenCollapsible=False, handleWidth=10), objectName="runs parts")
         parts.addWidget(left)
@@ -141,6 +143,7 @@ class RunsPage(QWidget):
     def _follow_selection(self) -> None:
         selected, paths = self._selected(), self._readable()
         self.open_button.setEnabled(bool(paths))
+        self.compare_button.setEnabled(bool(paths))
         self.resume_button.setEnabled(len(selected) == 1 and selected[0].can_resume)
         numbered = "\n".join(f"{number}: {path.name}" for number, path in enumerate(paths, 1))
         self.details.setPlainText(selected[0].details if len(selected) == 1 else numbered)

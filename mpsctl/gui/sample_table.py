@@ -35,7 +35,8 @@ _HEADERS = {
     "Temp.\nK": 60,
     "Iron\nmg": 64,
     "Wait\ns": 44,
-    "Notes": 60,
+    "Notes": 56,
+    "Batch": 52,
     "Stock + glycerol + water": 180,
 }
 _UNDO_STEPS = 50

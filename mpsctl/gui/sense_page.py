@@ -1,4 +1,4 @@
-"""Sense: a fitted tracer as a sensor. Estimate unknown samples, and find the drive that senses best."""
+"""Sense: a fitted tracer as a sensor. Estimate unknown samples, find the best drive, and compare."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -10,6 +10,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QTabWidget, QWidget
 
 from mps_analysis.fitting import Fit
+from mps_analysis.sensing.mixing import Source
 from mps_analysis.signal import Signal as Measured
 from mpsctl.gui import fields
 from mpsctl.gui.form import Form
@@ -22,7 +23,6 @@ from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import (
     DATA_FILES,
     Line,
-    ask_open,
     ask_several,
     button,
     card,
@@ -34,10 +34,13 @@ from mpsctl.gui.widgets import (
     row,
     scrolling,
 )
-from mpsctl.storage.fit_file import load_fits
+from mpsctl.workflows.options import read_references
 from mpsctl.workflows.sensing import Advice
 
-_NO_FIT = "This needs a fitted tracer. Fit a run under Analyse, or open a fit."
+_NO_FIT = (
+    "This needs a fitted tracer. Fit a run under Analyse, or open a fit.\nFor iron and mixtures, a run of "
+    "standards will do."
+)
 
 
 class _Tool(QWidget):
@@ -85,12 +88,14 @@ class SensePage(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
-        self._fits: Sequence[Fit] = ()
+        self._sources: Sequence[Source] = ()
+        self._compared: Sequence[Path] = ()
         self._signals: Sequence[Measured] = ()
         self.advice: Advice | None = None
         self.tracer, self.source = chooser("Fitted tracer", self._reset), Line("hint")
         self.open_button = button(
-            "Open a fit…", lambda: ask_open(self, "Open a fit", session.folder, "Fits (*.h5)", self._open_fit)
+            "Open fits or standards…",
+            lambda: ask_several(self, "Fits or standards", session.folder, DATA_FILES, self._open),
         )
         self.estimate_button = button(
             "Estimate the open samples",
@@ -109,7 +114,8 @@ class SensePage(QWidget):
         self.estimating = _Tool(
             session,
             "estimates",
-            "The viscosity or temperature of unknown samples, and their iron, each with its interval.",
+            "The viscosity, temperature, iron, bound share, growth or mixture of unknown samples,\neach "
+            "with its interval.",
             Form(*fields.ESTIMATE),
             self.file_button,
             self.estimate_button,
@@ -123,10 +129,26 @@ class SensePage(QWidget):
             self.protocol_button,
             self.optimize_button,
         )
+        self.compare_button = button("Compare again", lambda: self.compare(self._compared), "primary")
+        self.compare_button.setEnabled(False)
+        self.comparing = _Tool(
+            session,
+            "comparison",
+            "Tracers, batches or days side by side, with pass or fail.\nChoose files here, or select them "
+            "under Runs.",
+            Form(*fields.COMPARE),
+            button(
+                "Compare files…",
+                lambda: ask_several(self, "Compare", session.folder, DATA_FILES, self.compare),
+            ),
+            self.compare_button,
+        )
+        self.comparing.reset(has_fit=True)
         self.tabs = having(QTabWidget(), objectName="sense tab")
         self.tabs.addTab(self.estimating, "Estimate")
         self.tabs.addTab(self.optimizing, "Optimize")
-        heading = row(label("Fitted tracer", "heading"), self.tracer, (self.source, 1), self.open_button)
+        self.tabs.addTab(self.comparing, "Compare")
+        heading = row(label("Tracer", "heading"), self.tracer, (self.source, 1), self.open_button)
         self.setLayout(column(card(heading), (self.tabs, 1), gap=4))
         self._reset()
 
@@ -135,36 +157,52 @@ class SensePage(QWidget):
         self._signals = analysed.signals
         self.estimate_button.setEnabled(True)
         if analysed.fits:
-            self._use(analysed.paths[0], analysed.fits)
+            self._use(analysed.paths[:1], analysed.fits)
 
-    def _open_fit(self, path: Path) -> None:
-        self._session.read("sensing fit", "Reading", partial(load_fits, path), partial(self._use, path))
+    def compare(self, paths: Sequence[Path]) -> None:
+        self._compared = paths
+        self.compare_button.setEnabled(True)
+        self.tabs.setCurrentWidget(self.comparing)
+        self.comparing.start(
+            "Comparing", sense.CompareChoices, partial(sense.compared, paths), self.comparing.show_result
+        )
 
-    def _use(self, path: Path, fits: Sequence[Fit]) -> None:
-        self._fits = fits
-        self.source.setText(f"from {path.name}")
-        offer(self.tracer, [fit.tracer or "Unnamed tracer" for fit in fits])
+    def _open(self, paths: Sequence[Path]) -> None:
+        self._session.read(
+            "sensing fit", "Reading", partial(read_references, paths, "iron"), partial(self._use, paths)
+        )
+
+    def _use(self, paths: Sequence[Path], sources: Sequence[Source]) -> None:
+        self._sources = sources
+        self.source.setText(f"from {', '.join(path.name for path in paths)}")
+        offer(self.tracer, [tracer or "Unnamed tracer" for tracer in self._tracers])
         self._reset()
 
     def _reset(self) -> None:
         self.advice = None
         self.protocol_button.setEnabled(False)
         self.estimate_button.setEnabled(bool(self._signals))
-        for tool in (self.estimating, self.optimizing):
-            tool.reset(has_fit=bool(self._fits))
+        self.estimating.reset(has_fit=bool(self._sources))
+        self.optimizing.reset(has_fit=bool(self._fits))
 
     @property
-    def _fit(self) -> Fit:
-        return self._fits[self.tracer.currentIndex()]
+    def _tracers(self) -> list[str]:
+        return list(dict.fromkeys(source.tracer for source in self._sources))
+
+    @property
+    def _fits(self) -> list[Fit]:
+        """Of the chosen tracer."""
+        chosen = self._tracers[self.tracer.currentIndex() :][:1]
+        return [source for source in self._sources if isinstance(source, Fit) and source.tracer in chosen]
 
     def _estimate(self, inputs: Sequence[Path] | Sequence[Measured]) -> None:
-        call = partial(sense.estimated, self._fit, inputs)
+        call = partial(sense.estimated, self._sources, self._tracers[self.tracer.currentIndex()], inputs)
         self.estimating.start("Estimating", sense.EstimateChoices, call, self.estimating.show_result)
 
     def _optimize(self) -> None:
         self.protocol_button.setEnabled(False)
         rig = self._session.rig and self._session.rig.changed(receive=self._session.receive.model_dump())
-        call = partial(sense.optimized, self._fit, rig)
+        call = partial(sense.optimized, self._fits[0], rig)
         self.optimizing.start("Forecasting", sense.OptimizeChoices, call, self._advise)
 
     def _advise(self, found: tuple[RenderedView, Advice]) -> None:
@@ -174,5 +212,5 @@ class SensePage(QWidget):
 
     def _offer_protocol(self) -> None:
         assert self.advice
-        call = partial(sense.best_drive_draft, self.advice, self._fit, self._session.folder)
+        call = partial(sense.best_drive_draft, self.advice, self._fits[0], self._session.folder)
         self._session.compute("best drive", "Saving the fit", call, self.protocol_offered.emit)

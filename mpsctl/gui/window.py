@@ -51,6 +51,7 @@ class MainWindow(QMainWindow):
         self.sense.protocol_offered.connect(self._edit_protocol)
         self.measure.finished.connect(self._finish_run)
         self.runs.open_asked.connect(self.open_data)
+        self.runs.compare_asked.connect(self._compare)
         self.runs.resume_asked.connect(self._resume)
         session.activity_changed.connect(self._follow_activity)
         session.rig_changed.connect(partial(self.banner.clear, "fault"))
@@ -93,6 +94,10 @@ class MainWindow(QMainWindow):
     def _edit_protocol(self, draft: Draft) -> None:
         self.measure.edit(draft)
         self.show_page(self.measure)
+
+    def _compare(self, paths: Sequence[Path]) -> None:
+        self.sense.compare(paths)
+        self.show_page(self.sense)
 
     def _resume(self, path: Path) -> None:
         self.show_page(self.measure)

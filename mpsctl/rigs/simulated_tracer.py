@@ -1,7 +1,7 @@
 """The particle populations of the simulated rig, and their moment under any field."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from statistics import NormalDist
 
@@ -83,6 +83,12 @@ class Suspension:
     viscosity_pa_s: float
     temperature_k: float
     field_spread: float = 0.0
+    hydro_ratio: float = 1.0
+
+    @property
+    def particles(self) -> Particles:
+        particles = self.tracer.particles
+        return replace(particles, hydro_m=np.maximum(particles.hydro_m * self.hydro_ratio, particles.core_m))
 
     def field_points(self) -> tuple[FloatArray, FloatArray]:
         """Two relative field sizes and their weights: Gauss points of a parabolic fall.
@@ -123,7 +129,7 @@ class Suspension:
             [
                 tracer.moments_a_m2_kg
                 @ respond(
-                    tracer.particles,
+                    self.particles,
                     self.viscosity_pa_s,
                     scale * stepped_t,
                     stride / sample_rate_hz,

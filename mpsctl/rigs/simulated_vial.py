@@ -26,10 +26,14 @@ def _tracer_name(sample: Sample) -> str:
 
 
 def check_simulated_sample(sample: Sample) -> None:
-    is_own = sample.simulated and sample.simulated.population
-    if not is_own and _tracer_name(sample) not in (known := [*tracer_names(), NO_TRACER]):
+    truth, known = sample.simulated or SimulatedTruth(), [*tracer_names(), NO_TRACER]
+    names = [
+        *([] if truth.population else [_tracer_name(sample)]),
+        *(e.tracer.lower() for e in truth.mixed_with),
+    ]
+    for name in (name for name in names if name not in known):
         text = (
-            f"Sample {sample.name!r} holds {_tracer_name(sample)!r}, but the simulated rig has only "
+            f"Sample {sample.name!r} holds {name!r}, but the simulated rig has only "
             f"{', '.join(known)}. Name one of them, or keep your name and add "
             f'simulated.tracer = "{DEFAULT_TRACER}" to the sample. That may also name a tracer file.'
         )
@@ -42,11 +46,13 @@ class Vial:
 
     suspension: Suspension
     iron_kg: float
+    others: tuple["Vial", ...] = ()  # What else is in it: its bound share, and other tracers.
 
     def __call__(self, field_t: FloatArray, sample_rate_hz: float) -> FloatArray:
-        if not self.iron_kg:
-            return np.zeros(len(field_t))
-        return self.iron_kg * self.suspension.moment_a_m2_kg(field_t, sample_rate_hz)
+        moment = sum((other(field_t, sample_rate_hz) for other in self.others), np.zeros(len(field_t)))
+        if self.iron_kg:
+            moment += self.iron_kg * self.suspension.moment_a_m2_kg(field_t, sample_rate_hz)
+        return moment
 
     def moment_rate_harmonics(self, drive: Drive, window: Window, harmonics: IntArray) -> ComplexArray:
         """The true c_n of dM/dt in A m²/s, solved apart from any burst. For tests and benchmarks."""
@@ -58,9 +64,10 @@ class Vial:
             if weight:
                 felt = replace(drive, amplitude_t=scale * drive.amplitude_t, offset_t=scale * drive.offset_t)
                 conditions = (liquid.viscosity_pa_s, felt, window, liquid.temperature_k, harmonics)
-                values = solve(tracer.particles, *conditions, tracer.material, "coupled")
+                values = solve(liquid.particles, *conditions, tracer.material, "coupled")
                 total += weight * values @ tracer.moments_a_m2_kg
-        return np.asarray(2 * np.pi * drive.frequency_hz * self.iron_kg * total, dtype=complex)
+        rest = sum(other.moment_rate_harmonics(drive, window, harmonics) for other in self.others)
+        return np.asarray(2 * np.pi * drive.frequency_hz * self.iron_kg * total + rest, dtype=complex)
 
 
 def simulated_vial(sample: Sample, simulation: Simulation, insertion: int = 0, age_s: float = 0.0) -> Vial:
@@ -79,14 +86,29 @@ def simulated_vial(sample: Sample, simulation: Simulation, insertion: int = 0, a
     warmer_k = float(simulation.temperature_scatter_k * step / _TEMPERATURE_STEPS)
     temperature_k = truth.temperature_k or sample.temperature_k or DEFAULT_TEMPERATURE_K
     viscosity_pa_s = _viscosity_pa_s(sample, truth, temperature_k, warmer_k)
+    left = math.exp(-age_s / truth.time_constant_s)
     if truth.final_viscosity_mpa_s:
-        left = math.exp(-age_s / truth.time_constant_s)
         viscosity_pa_s = viscosity_pa_s**left * (truth.final_viscosity_mpa_s * 1e-3) ** (1 - left)
-    iron_mg = next(mg for mg in (truth.iron_mg, sample.iron_mg, tracer.iron_mg) if mg is not None)
-    return Vial(
-        Suspension(tracer, viscosity_pa_s, temperature_k + warmer_k, simulation.field_spread),
-        0.0 if name == NO_TRACER else gain * iron_mg * 1e-6,
+
+    def by_now(first: float, final: float | None) -> float:
+        return first if final is None else final + left * (first - final)
+
+    def states(of: Tracer, named: str, iron_mg: float, bound: float, hydro_ratio: float = 1.0) -> list[Vial]:
+        iron_kg = 0.0 if named == NO_TRACER else gain * iron_mg * 1e-6
+        free = Suspension(of, viscosity_pa_s, temperature_k + warmer_k, simulation.field_spread, hydro_ratio)
+        stuck = replace(free, viscosity_pa_s=math.inf, hydro_ratio=1.0)
+        return [Vial(free, (1 - bound) * iron_kg), *([Vial(stuck, bound * iron_kg)] if bound else [])]
+
+    first, *others = states(
+        tracer,
+        name,
+        next(mg for mg in (truth.iron_mg, sample.iron_mg, tracer.iron_mg) if mg is not None),
+        by_now(truth.bound_fraction, truth.final_bound_fraction),
+        by_now(truth.hydro_ratio, truth.final_hydro_ratio),
     )
+    for each in (each for each in truth.mixed_with if each.tracer.lower() != NO_TRACER):
+        others += states(load_tracer(each.tracer.lower()), each.tracer, each.iron_mg, each.bound_fraction)
+    return replace(first, others=tuple(others))
 
 
 def _viscosity_pa_s(sample: Sample, truth: SimulatedTruth, temperature_k: float, warmer_k: float) -> float:

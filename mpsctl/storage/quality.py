@@ -14,6 +14,7 @@ _JUDGED_HARMONICS = 15
 _NOISE_MARGIN = 4.0
 _EMPTIES_TOLERANCE = 0.03
 _REPEATS_TOLERANCE = 0.02
+_FEEDTHROUGH_DRIFT = 0.003
 
 _ADVICE = {
     "left in": "the sample seems to have been in the chamber during an empty measurement",
@@ -25,27 +26,37 @@ _ADVICE = {
 }
 
 
-def is_diluted(protocol: Protocol, sample: Sample, samples: Iterable[Sample]) -> bool:
+def _is_diluted(protocol: Protocol, sample: Sample, samples: Iterable[Sample]) -> bool:
     """Such a vial below the detection limit is a result. Only the richest is sure to show."""
     if protocol.mode != "dilution":
-        return False
+        return protocol.quantity == "iron" and sample.iron_mg is None
     richest_mg = max(each.iron_mg or 0 for each in samples if each.tracer == sample.tracer)
     return not sample.iron_mg or sample.iron_mg < richest_mg
 
 
 def concerns(
-    spectra: Sequence[Spectrum], *, may_be_faint: bool = False, background: str = "both"
+    spectra: Sequence[Spectrum],
+    protocol: Protocol,
+    sample: Sample,
+    samples: Iterable[Sample],
+    background: str = "both",
 ) -> list[str]:
     """One sentence for each kind of trouble in one attempt at one sample.
 
-    In a vial that `may_be_faint`, no signal is a result, and drift goes into the detection limit.
+    In a diluted vial, no signal is a result, and drift goes into the detection limit.
     """
     found: dict[str, dict[str, None]] = {}
     all_triplets = list(triplets(spectra))
     verdicts = [_judge(triplet.sample, triplet.empties(background)) for triplet in all_triplets]
     # A weak drive may well give no harmonics. A missing sample gives none at any drive.
     present = any(verdict != "absent" for verdict in verdicts)
-    excused = {"absent", "empties"} if may_be_faint else {"absent"} if present else set()
+    # In a sweep, the fundamental is a result too.
+    present |= protocol.mode == "sweep" and any(
+        _shows_fundamental(t.sample, t.empties(background)) for t in all_triplets
+    )
+    excused = (
+        {"absent", "empties"} if _is_diluted(protocol, sample, samples) else {"absent"} if present else set()
+    )
     for triplet, verdict in zip(all_triplets, verdicts, strict=True):
         if verdict and verdict not in excused:
             found.setdefault(verdict, {})[triplet.sample.header.drive.label] = None
@@ -56,6 +67,17 @@ def concerns(
 
 def _listed(drives: list[str]) -> str:
     return f"at {drives[0]}" + (f" and {len(drives) - 1} more" if len(drives) > 1 else "")
+
+
+def _shows_fundamental(sample: Spectrum, empties: Sequence[Spectrum]) -> bool:
+    """Beyond the noise, and beyond what the feedthrough may have drifted by."""
+    if sample.noise is None or not empties:
+        return False
+    first, last = empties[0].values[0], empties[-1].values[0]
+    floor = _NOISE_MARGIN * max(
+        np.sqrt(2) * sample.noise[0], abs(last - first), _FEEDTHROUGH_DRIFT * abs(first)
+    )
+    return bool(min(abs(sample.values[0] - first), abs(sample.values[0] - last)) > floor)
 
 
 def _judge(sample: Spectrum, empties: Sequence[Spectrum]) -> str | None:

@@ -147,6 +147,8 @@ def to_signal(sample: Sample, triplet: Triplet, simulated: bool, background: str
         repeats=(measured.repeats - baseline)[:, rows],
         sample=sample.name,
         tracer=sample.tracer,
+        batch=sample.batch,
+        receive_gain=header.receive.gain,
         viscosity_pa_s=sample.viscosity_pa_s,
         temperature_k=sample.temperature_k,
         glycerol_vol_percent=sample.glycerol_vol_percent,

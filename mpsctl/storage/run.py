@@ -126,7 +126,7 @@ class Run:
             # Without checksums, only making sense of an acquisition shows damage.
             sound_acquisitions(self)
         drives = dict.fromkeys(d.label for sample in self.samples for d in self.protocol.drives_of(sample))
-        described = {"name", "tracer", "glycerol_vol_percent", "temperature_k", "iron_mg"}
+        described = {"name", "tracer", "batch", "glycerol_vol_percent", "temperature_k", "iron_mg"}
         try:
             rig_name = self.rig.name
         except InputError:
@@ -219,9 +219,9 @@ class Run:
         """What was doubted at the bench stays with the signals, for whoever analyses them later."""
         spectra = spectra_in_force(self, sample, attempt, periods)
         signals = reduction.signals(sample, spectra, simulated=self.simulated, background=background)
-        may_be_faint = quality.is_diluted(self.protocol, sample, self.samples)
-        concerns = quality.concerns(spectra, may_be_faint=may_be_faint, background=background)
-        return [replace(signal, warnings=(*signal.warnings, *concerns)) for signal in signals]
+        concerns = quality.concerns(spectra, self.protocol, sample, self.samples, background)
+        date = str(self._file.get("@started_utc") or "")[:10]
+        return [replace(signal, date=date, warnings=(*signal.warnings, *concerns)) for signal in signals]
 
     def _with_damage(self, signals: list[Signal], asked: list[str]) -> list[Signal]:
         """Word of damage goes with its sample's signals or, if none is left, with all, and so into fits."""

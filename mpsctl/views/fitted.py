@@ -69,7 +69,7 @@ def _json(fit: Fit) -> dict[str, Any]:
         "method": fit.options.method,
         "model": fit.options.model,
         "medians": {
-            quantity: {way: _median(fit, quantity, way) for way in WEIGHTINGS} for quantity in QUANTITIES
+            quantity: {way: median_json(fit, quantity, way) for way in WEIGHTINGS} for quantity in QUANTITIES
         },
         "immobile_share": share,
         "immobile_share_interval": None if share is None else share_interval,
@@ -256,7 +256,7 @@ def _sizes_section(fit: Fit) -> Section:
     return Section("Particle sizes", blocks, [finding] if medians else [])
 
 
-def _median(fit: Fit, quantity: Quantity, weighting: Weighting) -> dict[str, Any]:
+def median_json(fit: Fit, quantity: Quantity, weighting: Weighting) -> dict[str, Any]:
     """In the unit that people read. None where the data do not fix it."""
     sizes, (_, unit, factor) = size_distribution(fit, quantity, weighting), QUANTITIES[quantity]
     return {
@@ -269,7 +269,7 @@ def _median(fit: Fit, quantity: Quantity, weighting: Weighting) -> dict[str, Any
 
 
 def median_text(fit: Fit, quantity: Quantity, weighting: Weighting, unit: str = "") -> str | None:
-    found = _median(fit, quantity, weighting)
+    found = median_json(fit, quantity, weighting)
     if found["median"] is None:
         return None
     bounds = " ({:.3g} to {:.3g})".format(*found["interval"]) if found["interval"] else ""

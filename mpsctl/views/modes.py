@@ -3,7 +3,9 @@
 from dataclasses import replace
 
 from mpsctl.display.blocks import Block, Bullets, Finding, Notice, Section, Text, View
+from mpsctl.views.estimates import estimates_view
 from mpsctl.workflows.modes.summary import Summary
+from mpsctl.workflows.sensing.unknowns import warnings_of
 from mpsctl.workflows.study import Study
 
 _MOST_IN_VERDICT = 4
@@ -24,8 +26,14 @@ def summary_view(summary: Summary) -> View:
     data = {
         name: getattr(summary, name) for name in ("mode", "results", "cautions", "simulated")
     } | summary.data
-    warnings = list(dict.fromkeys([*summary.warnings, *summary.cautions]))
-    return View(summary.title, [Section(summary.title, blocks, findings)], data, summary.simulated, warnings)
+    estimates = estimates_view(summary.estimates)
+    # A time series has tables of its own.
+    unknowns = [] if summary.mode == "time-series" else estimates.sections
+    warnings = [*summary.warnings, *summary.cautions, *(warnings_of(summary.estimates) if unknowns else ())]
+    sections = [Section(summary.title, blocks, findings), *unknowns]
+    return View(
+        summary.title, sections, data | dict(estimates.data), summary.simulated, list(dict.fromkeys(warnings))
+    )
 
 
 def summary_sections(study: Study) -> list[Section]:

@@ -14,7 +14,7 @@ from mps_analysis.validation import Validation
 from mpsctl.display.blocks import Finding, Notice, Plot, Section, Text, View
 from mpsctl.display.numbers import counted
 from mpsctl.exchange.inputs import Inputs
-from mpsctl.views import advice, estimates, fitted, measured, modes, provenance, validation
+from mpsctl.views import advice, comparison, estimates, fitted, measured, modes, provenance, validation
 from mpsctl.views.html import check_outputs, write_page
 from mpsctl.workflows.study import STEPS, Study, TracerStudy, analyse
 
@@ -59,7 +59,8 @@ def write_report(
 
 
 def study_view(study: Study, typed: Mapping[str, Any] | None = None) -> View:
-    sections = modes.summary_sections(study)
+    # Unlike batches spoil a fit, and the cause goes before its symptoms.
+    sections = comparison.comparison_sections(study) + modes.summary_sections(study)
     for tracer in study.tracers:
         own = [replace(s, tracer=tracer.name or "Unnamed tracer") for s in _tracer_sections(study, tracer)]
         sections += map(_with_tracer_in_file_names, own) if len(study.tracers) > 1 else own

@@ -12,8 +12,20 @@ from mps_analysis.signal import Signal
 from mps_analysis.validation import Validation
 from mpsctl.display.blocks import View, as_plain_json
 from mpsctl.exchange.trace import TraceHarmonics
-from mpsctl.views import advice, estimates, fitted, measurement, modes, predicted, report, signals, validation
+from mpsctl.views import (
+    advice,
+    comparison,
+    estimates,
+    fitted,
+    measurement,
+    modes,
+    predicted,
+    report,
+    signals,
+    validation,
+)
 from mpsctl.views.html import write_page
+from mpsctl.workflows.comparison import SideBySide
 from mpsctl.workflows.measure import Result
 from mpsctl.workflows.modes.summary import Summary
 from mpsctl.workflows.predict import Prediction
@@ -29,6 +41,7 @@ VIEWS: dict[Any, Callable[[Any], View]] = {
     list[Estimate]: estimates.estimates_view,
     TraceHarmonics: signals.trace_view,
     Advice: advice.advice_view,
+    SideBySide: comparison.comparison_view,
     Summary: modes.summary_view,
     Result: measurement.result_view,
     Study: report.study_view,

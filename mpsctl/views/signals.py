@@ -30,6 +30,8 @@ def signal_json(signal: Signal) -> dict[str, Any]:
         "field_distortion_percent": scaled(signal.field_distortion, 100),
         "sample": signal.sample,
         "tracer": signal.tracer,
+        "batch": signal.batch,
+        "date": signal.date,
         "temperature_k": signal.temperature_k,
         "iron_mg": scaled(signal.iron_kg, 1e6),
         "simulated": signal.simulated,

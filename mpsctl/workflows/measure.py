@@ -22,7 +22,7 @@ from mpsctl.storage.run import Run
 from mpsctl.workflows.modes import check_mode
 from mpsctl.workflows.modes.live import with_live_points
 from mpsctl.workflows.modes.summary import Summary
-from mpsctl.workflows.options import fit_options_of, fits_named_by
+from mpsctl.workflows.options import fit_options_of, references_named_by
 from mpsctl.workflows.sensing.unknowns import check_estimate_with
 from mpsctl.workflows.study import Study, analyse
 
@@ -129,7 +129,7 @@ def analyse_run(
         steps=("fit", "predict", "summarise", "estimate"),
         always_fit=bool(fit_out),
         # Only the protocol as it was loaded knows the folder of its files.
-        estimate_with=fits_named_by(protocol),
+        estimate_with=references_named_by(protocol),
         progress=progress,
     )
     if not study.fits:

@@ -1,18 +1,26 @@
 """How to analyse: as a protocol asked, unless someone chooses otherwise."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Any, Literal, TypeAlias, get_args
 
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit, FitOptions
 from mps_analysis.fitting.options import TransferName
+from mps_analysis.fitting.selection import listed
 from mps_analysis.measured_transfer import MeasuredTransfer
-from mpsctl.exchange.inputs import Inputs, split_inputs
-from mpsctl.exchange.readers import is_run
+from mps_analysis.sensing.mixing import Source
+from mps_analysis.sensing.quantities import BY_STANDARDS, Quantity
+from mps_analysis.sensing.standards import Standard, standards_of
+from mps_analysis.signal import Signal
+from mpsctl.exchange.inputs import Inputs, read_signals, split_inputs
+from mpsctl.exchange.readers import is_fit_file, is_run
 from mpsctl.exchange.transfer import read_transfer
 from mpsctl.protocol import Analysis, Protocol
 from mpsctl.storage.fit_file import read_fits
 from mpsctl.storage.run import Run
+
+References: TypeAlias = Source | Signal | Path | str | Sequence[Source | Signal | Path | str]
 
 
 def options_for(
@@ -70,11 +78,35 @@ def _transfer(transfer: str | Path | MeasuredTransfer, per: Literal["voltage", "
     return read_transfer(Path(transfer), per=per)
 
 
-def fits_named_by(protocol: Protocol, run_path: Path | None = None) -> list[Fit]:
+def read_references(references: References, quantity: Quantity, tracer: str | None = None) -> list[Source]:
+    """Fits, and for `iron` and `mixture` also the standards among runs, tables and signals."""
+    items = [references] if isinstance(references, Fit | Standard | Signal | Path | str) else list(references)
+    sources: list[Source] = []
+    measured: list[Path | str | Signal] = []
+    for item in items:
+        if isinstance(item, Fit | Standard):
+            sources.append(item)
+        elif isinstance(item, Signal) or (quantity in BY_STANDARDS and not is_fit_file(Path(item))):
+            measured.append(item)
+        else:
+            sources += read_fits(item, None if quantity in BY_STANDARDS else tracer)
+    sources += standards_of(read_signals(measured)) if measured else []
+    if quantity not in BY_STANDARDS and not all(isinstance(source, Fit) for source in sources):
+        raise InputError("Measured standards tell iron and mixtures only. For this, fit them first.")
+    if tracer is None or quantity not in BY_STANDARDS:
+        return sources
+    if not (chosen := [source for source in sources if source.tracer == tracer]):
+        raise InputError(
+            f"No reference is of {tracer!r}. They are of {listed(repr(s.tracer) for s in sources)}."
+        )
+    return chosen
+
+
+def references_named_by(protocol: Protocol, run_path: Path | None = None) -> list[Source]:
     """Those of `estimate_with`."""
     name = protocol.analysis.estimate_with
     if name is None:
         return []
     if not (path := protocol.path_of(name, run_path)).is_file():
         raise InputError(f"The protocol estimates with {name}, but there is no file {path}.")
-    return read_fits(path)
+    return read_references(path, protocol.quantity)

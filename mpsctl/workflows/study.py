@@ -14,22 +14,24 @@ from mps_analysis.errors import DataWarning, InputError, require_positive
 from mps_analysis.fitting import Fit, FitOptions, fit
 from mps_analysis.fitting.axes import AXES, AxisName
 from mps_analysis.measured_transfer import MeasuredTransfer
+from mps_analysis.sensing.mixing import Source
 from mps_analysis.signal import Signal
 from mps_analysis.validation import Validation, validate
 from mpsctl.exchange.inputs import Inputs, read_signals, split_inputs
 from mpsctl.exchange.readers import is_fit_file, is_run
 from mpsctl.protocol import MODES
-from mpsctl.storage.fit_file import Fits, read_fits
+from mpsctl.storage.fit_file import read_fits
 from mpsctl.storage.run import Run
 from mpsctl.workflows.modes import mode_of, summarise, wants_fit
 from mpsctl.workflows.modes.summary import ModeInput, Summary
-from mpsctl.workflows.options import fits_named_by, options_for
+from mpsctl.workflows.options import References, options_for, read_references, references_named_by
 from mpsctl.workflows.run_details import own_signals, run_warnings, signal_warnings
 from mpsctl.workflows.sensing import Advice, Estimate, optimize
-from mpsctl.workflows.sensing.unknowns import estimate_unknowns
+from mpsctl.workflows.sensing.unknowns import estimate_as_asked, estimate_unknowns
 
 StepName = Literal["fit", "validate", "predict", "advise", "summarise", "estimate"]
 STEPS: tuple[StepName, ...] = get_args(StepName)
+_WITH_OWN_ESTIMATES = ("dilution", "time-series")
 
 
 @dataclass(eq=False, kw_only=True)
@@ -64,7 +66,7 @@ class Study:
     predict_viscosities_pa_s: Sequence[float]
     validate_by: AxisName = "viscosity"
     summaries: dict[Path, Summary] = field(default_factory=dict)  # By their runs.
-    estimates: Sequence[Estimate] = ()  # Of the samples that state no viscosity.
+    estimates: Sequence[Estimate] = ()  # Of the samples that state no viscosity, or as their runs ask.
     refusals: list[str] = field(default_factory=list)  # Of the summaries and the estimates.
 
     @property
@@ -118,7 +120,7 @@ def analyse(
     fits: Sequence[Fit] = (),
     validations: Sequence[Validation] = (),
     always_fit: bool = False,
-    estimate_with: Fits | None = None,
+    estimate_with: References | None = None,
     predict_viscosities_pa_s: Sequence[float] = (),
     validate_by: AxisName = "viscosity",
     progress: Progress | None = None,
@@ -153,9 +155,14 @@ def analyse(
         predict_viscosities_pa_s=list(dict.fromkeys(predict_viscosities_pa_s or asked)),
         validate_by=validate_by,
     )
-    references = stored if estimate_with is None else read_fits(estimate_with)
-    has_unknowns = "estimate" in steps and any(signal.viscosity_pa_s is None for signal in signals)
-    named = _named_fits(study) if has_unknowns and not references else []
+    assays = [run for run in runs if run.protocol.quantity != "viscosity"]
+    quantity = assays[0].protocol.quantity if assays else "viscosity"
+    references = stored if estimate_with is None else read_references(estimate_with, quantity)
+    assayed = {(s.drive, s.time_s) for run in assays for s in own_signals(run, signals)}
+    unknown = [s for s in signals if s.viscosity_pa_s is None and (s.drive, s.time_s) not in assayed]
+    has_unknowns = "estimate" in steps and bool(unknown)
+    plain = [run for run in runs if run not in assays and not run.protocol.time_series]
+    named = _named_references(study, plain) if has_unknowns and not references else []
     for tracer in tracers:
         is_only_estimated = (references or named) and all(s.viscosity_pa_s is None for s in tracer.signals)
         if tracer.fit or (study.wants_fit and not is_only_estimated):
@@ -164,7 +171,12 @@ def analyse(
         _summarise_runs(study, references, progress)
     # A time series has the estimates of its points in its summary.
     if has_unknowns and not (runs and all(run.protocol.time_series for run in runs)):
-        study.estimates = estimate_unknowns(study.signals, references or named, study.fits, progress)
+        study.estimates = estimate_unknowns(unknown, references or named, study.fits, progress)
+    for run in assays if "estimate" in steps else ():
+        if run.protocol.mode not in _WITH_OWN_ESTIMATES:
+            sources = references or _named_references(study, [run])
+            found = estimate_as_asked(run.protocol, own_signals(run, signals), sources, progress)
+            study.estimates = [*study.estimates, *found]
     return study
 
 
@@ -206,11 +218,11 @@ def _one_each(fits: Sequence[Fit]) -> dict[str, Fit]:
     return by_name
 
 
-def _named_fits(study: Study) -> list[Fit]:
+def _named_references(study: Study, runs: Sequence[Run]) -> list[Source]:
     named = []
-    for run in (run for run in study.runs if not run.protocol.time_series):
+    for run in runs:
         try:
-            named += fits_named_by(run.protocol, run.path)
+            named += references_named_by(run.protocol, run.path)
         except InputError as refusal:
             study.refusals.append(f"{refusal} Give the fit file together with the run.")
     return named
@@ -251,7 +263,7 @@ def _take_steps(
             )
 
 
-def _summarise_runs(study: Study, references: Sequence[Fit], progress: Progress | None) -> None:
+def _summarise_runs(study: Study, references: Sequence[Source], progress: Progress | None) -> None:
     options = study.fits[0].options if study.fits else study.options
     transfer = options.transfer if options else None
     for run in study.runs:

@@ -14,8 +14,9 @@ from mps_analysis.metrics import MetricValue
 from mps_analysis.modes.dilution import LINEAR_TOLERANCE, Dilution
 from mps_analysis.modes.levels import Levels
 from mps_analysis.modes.loops import Loop
-from mps_analysis.modes.series import Course, ViscosityCourse
+from mps_analysis.modes.series import Course, EstimateCourse
 from mps_analysis.modes.sweeps import AXES, Sweep
+from mps_analysis.sensing.quantities import Readout
 
 _MOST_NAMED = 12
 _MOST_MARKED = 60
@@ -103,6 +104,27 @@ def sweep_figure(sweeps: Sequence[Sweep], unit: str, *, simulated: bool) -> Figu
 
 
 @styled
+def fundamental_figure(
+    sweeps: Sequence[Sweep],
+    parts: Sequence[Sequence[tuple[MetricValue, MetricValue]]],
+    labels: tuple[str, str],
+    *,
+    simulated: bool,
+) -> Figure:
+    """Two numbers at each drive of each sweep, such as χ′ and χ″."""
+    axis, looks = sweeps[0].axis, _looks(len(sweeps))
+    figure, (panels,) = new_figure(1, 2, simulated=simulated, sharex=True)
+    for sweep, pairs, look in zip(sweeps, parts, looks, strict=True):
+        for panel, label, values in zip(panels, labels, zip(*pairs, strict=True), strict=True):
+            _errorbar(panel, sweep.positions, *_arrays(values), look)
+            panel.set(xlabel=f"{axis.capitalize()} ({AXES[axis][1]})", ylabel=label)
+    if axis == "frequency" and _is_wide([at for sweep in sweeps for at in sweep.positions]):
+        log_axis(panels[0], "x")
+    legend_below(figure, _named([sweep.label for sweep in sweeps], looks))
+    return figure
+
+
+@styled
 def dilution_figure(dilution: Dilution, *, simulated: bool) -> Figure:
     figure, ((line, ratio),) = new_figure(1, 2, simulated=simulated, height_in=2.7, sharex=True)
     iron_ng, limit_ng = dilution.iron_kg * 1e12, dilution.detection_limit_kg * 1e12
@@ -138,7 +160,7 @@ def dilution_figure(dilution: Dilution, *, simulated: bool) -> Figure:
     return figure
 
 
-def _time_unit(curves: Sequence[Course] | Sequence[ViscosityCourse]) -> tuple[float, str]:
+def _time_unit(curves: Sequence[Course] | Sequence[EstimateCourse]) -> tuple[float, str]:
     longest_s = max(curve.times_s[-1] for curve in curves)
     seconds, unit = (3600, "h") if longest_s > 3 * 3600 else (60, "min") if longest_s > 300 else (1, "s")
     return 1 / seconds, f"Time since the first point ({unit})"
@@ -165,26 +187,28 @@ def course_figure(courses: Sequence[Course], backgrounds_s: Sequence[float], *, 
 
 
 @styled
-def viscosity_figure(
-    courses: Sequence[ViscosityCourse], backgrounds_s: Sequence[float], *, simulated: bool
+def estimate_figure(
+    courses: Sequence[EstimateCourse], readout: Readout, backgrounds_s: Sequence[float], *, simulated: bool
 ) -> Figure:
     figure, ((axes,),) = new_figure(simulated=simulated, height_in=2.6)
     looks, (per_s, x_label) = _looks(len(courses)), _time_unit(courses)
     hollow: dict[str, Any] = {"linestyle": "", "markerfacecolor": "white"}
     for course, look in zip(courses, looks, strict=True):
         times, doubtful = np.multiply(course.times_s, per_s), np.array(course.is_doubtful)
-        viscosities = 1e3 * _arrays(course.viscosities_pa_s)[0]
-        bounds = 1e3 * np.array([each.interval or (None, None) for each in course.viscosities_pa_s], float)
+        values = readout.factor * _arrays(course.values)[0]
+        bounds = readout.factor * np.array([each.interval or (None, None) for each in course.values], float)
         axes.fill_between(times, *bounds.T, color=look["color"], alpha=0.25, linewidth=0)
-        _errorbar(axes, times, viscosities, None, look)
-        axes.plot(times[doubtful], viscosities[doubtful], zorder=3, **look | hollow)
-    axes.set(xlabel=x_label, ylabel="Viscosity (mPa s)")
+        _errorbar(axes, times, values, None, look)
+        axes.plot(times[doubtful], values[doubtful], zorder=3, **look | hollow)
+    axes.set(xlabel=x_label, ylabel=readout.heading)
     axes.update_datalim([(per_s * course.times_s[-1], 1) for course in courses], updatey=False)
     axes.autoscale_view()
-    if _is_wide([each.value for course in courses for each in course.viscosities_pa_s if each.value]):
+    if "%" not in readout.unit and _is_wide(
+        [v.value for course in courses for v in course.values if v.value]
+    ):
         log_axis(axes, "y")
     keys = _named([course.sample for course in courses], looks)
-    if any(d and v.value for c in courses for d, v in zip(c.is_doubtful, c.viscosities_pa_s, strict=True)):
+    if any(d and v.value for c in courses for d, v in zip(c.is_doubtful, c.values, strict=True)):
         keys.append((key(color=GREY, marker="o", **hollow), "Estimated with a warning"))
     legend_below(figure, keys + _mark_backgrounds(axes, np.multiply(backgrounds_s, per_s)))
     return figure

@@ -24,11 +24,14 @@ from mps_analysis.figures.style import (
     styled,
     viscosity_axis,
 )
+from mps_analysis.metrics import MetricValue
 from mps_analysis.sensing.estimate import Estimate
 from mps_analysis.sensing.forecast import Forecast, Task
 from mps_analysis.sensing.next_sample import NextSample
 from mps_analysis.sensing.particle import BestParticle
+from mps_analysis.sensing.quantities import READOUTS, RELATIVE_IRON
 
+_MOST_PANELS = 5
 _MOST_ROWS, _MOST_LABELLED_CELLS, _MOST_TICKS = 40, 120, 12
 # Colours stop at this multiple of the best, or hopeless corners would use up the scale.
 _COLOUR_REACH = 100.0
@@ -38,24 +41,28 @@ _COLOUR_REACH = 100.0
 def estimates_figure(estimates: Sequence[Estimate]) -> Figure:
     """One row for each sample, and one panel for each quantity that some sample has."""
     shown = evenly_chosen(estimates, _MOST_ROWS)
-    has_iron = all(each.iron_kg for each in shown if each.amount)
-    panels = {
-        "Viscosity (mPa s)": ([(e.viscosity_pa_s, e.viscosity_interval_pa_s) for e in shown], 1e3),
-        "Temperature (K)": ([(e.temperature_k, e.temperature_interval_k) for e in shown], 1.0),
-        "Iron (mg)": ([(e.iron_kg, e.iron_interval_kg) for e in shown if has_iron], 1e6),
-        "Iron (× fitted)": ([(e.amount, e.amount_interval) for e in shown if not has_iron], 1.0),
-    }
-    panels = {name: panel for name, panel in panels.items() if any(value for value, _ in panel[0])}
+    readouts = dict.fromkeys(READOUTS.values())
+    if not all(each.iron_kg for each in shown if each.amount):
+        readouts = dict.fromkeys(RELATIVE_IRON if each == READOUTS["iron"] else each for each in readouts)
+    panels = {r.heading: ([each.reading(r) for each in shown], r.factor) for r in readouts}
+    for name in dict.fromkeys(part.name for each in shown for part in each.parts):
+        parts = [next((part for part in each.parts if part.name == name), None) for each in shown]
+        values = [
+            MetricValue(p.iron_kg, interval=p.iron_interval_kg) if p else MetricValue(None) for p in parts
+        ]
+        panels[f"{printable(name)} (mg)"] = (values, 1e6)
+    filled = [panel for panel in panels.items() if any(each.value is not None for each in panel[1][0])]
+    panels = dict(filled[:_MOST_PANELS])
     simulated, height_in = any(each.simulated for each in shown), 0.7 + 0.2 * len(shown)
     figure, grid = new_figure(1, max(len(panels), 1), simulated=simulated, height_in=height_in, sharey=True)
     for axes, (name, (results, factor)) in zip(grid[0], panels.items(), strict=False):
-        for row, (each, (value, ends)) in enumerate(zip(shown, results, strict=True)):
-            if value and ends:
+        for row, (each, result) in enumerate(zip(shown, results, strict=True)):
+            if (value := result.value) is not None and (ends := result.interval):
                 colour, marker = (BLUE, "o") if each.status == "ok" else (RED, "s")
                 axes.plot(np.array(ends) * factor, [row, row], color=colour, marker="|")
                 axes.plot(value * factor, row, color=colour, marker=marker)
         axes.set_xlabel(name)
-        if axes.dataLim.x1 > 5 * axes.dataLim.x0:
+        if axes.dataLim.x1 > 5 * axes.dataLim.x0 > 0 and "%" not in name:
             log_axis(axes, "x")
     names = [
         printable(each.sample or str(row + 1)) + ("" if each.status == "ok" else f" ({each.status})")

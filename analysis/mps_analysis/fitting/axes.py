@@ -1,7 +1,7 @@
 """The conditions along which signals differ, and can be left out or predicted."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -60,3 +60,15 @@ def levels_of(signals: Iterable[Signal], axis: Axis) -> list[float]:
 
 def viscosity_levels(signals: Iterable[Signal]) -> list[float]:
     return levels_of(signals, AXES["viscosity"])
+
+
+def same_viscosity(one_pa_s: float, other_pa_s: float | None) -> bool:
+    return other_pa_s is not None and math.isclose(one_pa_s, other_pa_s, rel_tol=AXES["viscosity"].tolerance)
+
+
+def viscosity_level(signals: Sequence[Signal]) -> list[float | None]:
+    """For each signal, the first viscosity among them that is the same as its own. None where unstated."""
+    levels: list[float] = []
+    for value in dict.fromkeys(s.viscosity_pa_s for s in signals if s.viscosity_pa_s is not None):
+        levels += [] if any(same_viscosity(level, value) for level in levels) else [value]
+    return [next((each for each in levels if same_viscosity(each, s.viscosity_pa_s)), None) for s in signals]

@@ -50,7 +50,11 @@ class Curve:
         columns = np.array([table.columns(float(viscosity), harmonics, indices) for viscosity in viscosities])
         transform = 2 / count * np.cos(np.outer(np.arange(count), angles))
         transform[0] /= 2
-        series = transform @ np.tensordot(weights, columns, axes=(1, 2))
+        return cls.from_series(harmonics, range_pa_s, transform @ np.tensordot(weights, columns, axes=(1, 2)))
+
+    @classmethod
+    def from_series(cls, harmonics: IntArray, range_pa_s: tuple[float, float], series: ComplexArray) -> Self:
+        """`series` is (1 + draws, terms, harmonics)."""
         differences = (series[1:] - series[0]) / np.abs(series[0]).max()
         return cls(harmonics, range_pa_s, series[0], differences.astype(np.complex64))
 

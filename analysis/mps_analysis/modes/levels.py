@@ -24,7 +24,7 @@ class Levels:
 
 def levels_of(signal: Signal) -> Levels:
     """A harmonic in the noise has no value: its size would be the noise's, and its phase anything."""
-    second, third, fifth = (_amplitude(signal, order) for order in (2, 3, 5))
+    second, third, fifth = (amplitude_of(signal, order) for order in (2, 3, 5))
     if third.value is None:
         return Levels(second, third, third, third)
     relative = third.spread and third.spread / third.value
@@ -37,7 +37,7 @@ def levels_of(signal: Signal) -> Levels:
     return Levels(second, third, MetricValue(ratio, spread), phase)
 
 
-def _amplitude(signal: Signal, order: int) -> MetricValue:
+def amplitude_of(signal: Signal, order: int) -> MetricValue:
     if order not in signal.harmonics:
         return MetricValue(None, reason=f"harmonic {order} is missing")
     place = np.searchsorted(signal.harmonics, order)

@@ -24,12 +24,12 @@ class Course:
 
 
 @dataclass(frozen=True)
-class ViscosityCourse:
-    """A point for which no viscosity could be estimated has no value."""
+class EstimateCourse:
+    """A point at which nothing could be estimated has no value."""
 
     sample: str
     times_s: tuple[float, ...]
-    viscosities_pa_s: tuple[MetricValue, ...]
+    values: tuple[MetricValue, ...]
     is_doubtful: tuple[bool, ...]
 
 
@@ -42,17 +42,25 @@ class Change:
     is_settled: bool  # The last quarter of the time brought little of the change.
 
 
-def change_of(times_s: Sequence[float], values: Sequence[MetricValue]) -> Change | None:
-    """Of a positive quantity, on a logarithmic scale. None with fewer than two values."""
-    known = [(t, v.value, v.spread or 0.0) for t, v in zip(times_s, values, strict=True) if v.value]
+def change_of(
+    times_s: Sequence[float], values: Sequence[MetricValue], *, is_linear: bool = False
+) -> Change | None:
+    """On a logarithmic scale, unless it `is_linear`. None with fewer than two values."""
+    known = [
+        (time_s, each.value, each.spread or 0.0)
+        for time_s, each in zip(times_s, values, strict=True)
+        if each.value or (is_linear and each.value == 0)
+    ]
     if len(known) < 2:
         return None
     time_s, value, spread = np.array(known).T
     ends = (float(value[0]), float(value[-1]), len(values) - len(known))
-    total, noise = np.log(value[-1] / value[0]), np.hypot(*(spread / value)[[0, -1]])
+    if not is_linear:
+        value, spread = np.log(value), spread / value
+    total, noise = value[-1] - value[0], np.hypot(*spread[[0, -1]])
     if abs(total) <= _CHANGED_SIGMAS * noise:
         return Change(*ends, None, True)
-    share = np.log(value / value[0]) / total
+    share = (value - value[0]) / total
     past = int(np.argmax(share >= 0.5))
     halfway_s = np.interp(0.5, share[past - 1 : past + 1], time_s[past - 1 : past + 1])
     left = abs(1 - np.interp(time_s[-1] - np.ptp(time_s) / 4, time_s, share))

@@ -12,9 +12,11 @@ from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.observations import temperature_of
 from mps_analysis.fitting.selection import listed
+from mps_analysis.metrics import MetricValue
 from mps_analysis.sensing.carried_transfer import ASSUMPTION
+from mps_analysis.sensing.quantities import READOUTS, Quantity, Readout
 from mps_analysis.sensing.response import is_carried, reach_pa_s
-from mps_analysis.sensing.search import FREE, TEMPERATURE_REACH_K, Liquid, Quantity, Search, Solution
+from mps_analysis.sensing.search import FREE, TEMPERATURE_REACH_K, Z95, Liquid, Search, Solution
 from mps_analysis.sensing.sensor import Reading, Sensor, read
 from mps_analysis.signal import Signal
 
@@ -23,9 +25,10 @@ Interval = tuple[float, float]
 
 _LEAST_SIGNIFICANCE = 6.0  # Standard deviations, by which the tracer's signal must stand out.
 _FAINT_AMOUNT = 0.003
-_LOWEST_K = 150.0
+LOWEST_K = 150.0
 _CREDIBLE_AMOUNTS = (2e-3, 200.0)
 UNDERDETERMINED = "The fit had hardly more numbers than unknowns. Add samples, drives or harmonics to it."
+NO_SIGNAL = "No signal of the tracer stands out. Is the chamber empty?"
 _INVERTED = "It matches the tracer with its sign inverted. Were the leads of a coil or a probe swapped?"
 # Of the signal. Less than this left unexplained only widens the interval. Predicted drives are allowed more.
 _MISMATCH_SHARE, _PREDICTED_MISMATCH_SHARE = 0.01, 0.05
@@ -33,6 +36,15 @@ _MISMATCH_SHARE, _PREDICTED_MISMATCH_SHARE = 0.01, 0.05
 _WIDE, _USELESS = (math.log(1.5), 5.0), (math.log(4.0), 20.0)
 # An estimate this near the fitted range still counts as within it.
 _VISCOSITY_SLACK, _TEMPERATURE_SLACK_K = 1.03, 1.0
+
+
+@dataclass(frozen=True)
+class Part:
+    """One tracer or state of a mixture. Where it cannot be told from another, it has an interval only."""
+
+    name: str
+    iron_kg: float | None
+    iron_interval_kg: Interval
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,55 +70,81 @@ class Estimate:
     stated_viscosity_pa_s: float | None = None  # For comparison.
     simulated: bool = False
     warnings: tuple[str, ...] = ()
+    quantity: Quantity = "viscosity"  # What was asked for.
+    detection_limit_kg: float | None = None
+    bound_fraction: float | None = None  # The share of the iron that cannot turn.
+    bound_fraction_interval: Interval | None = None
+    hydro_ratio: float | None = None  # The hydrodynamic diameter over that of the fitted particles.
+    hydro_ratio_interval: Interval | None = None
+    parts: tuple[Part, ...] = ()
+
+    def reading(self, readout: Readout | None = None) -> MetricValue:
+        """Of the quantity that was asked for, unless another is given. It is in SI units."""
+        readout = readout or READOUTS[self.quantity]
+        ends = getattr(self, readout.interval_field)
+        return MetricValue(getattr(self, readout.value_field), ends and (ends[1] - ends[0]) / (2 * Z95), ends)
+
+
+def blank_estimate(signals: Sequence[Signal], quantity: Quantity, tracer: str, *reasons: str) -> Estimate:
+    """With no number."""
+    times = [signal.time_s for signal in signals if signal.time_s is not None]
+    return Estimate(
+        sample=signals[0].sample,
+        tracer=tracer,
+        time_s=fmean(times) if times else None,
+        status="unusable",
+        stated_viscosity_pa_s=signals[0].viscosity_pa_s,
+        simulated=any(signal.simulated for signal in signals),
+        warnings=reasons,
+        quantity=quantity,
+    )
+
+
+def stated_liquid(signals: Sequence[Signal], otherwise_k: float) -> Liquid:
+    stated_k = [signal.temperature_k for signal in signals if signal.temperature_k is not None]
+    return Liquid(
+        fmean(stated_k or [otherwise_k]), signals[0].viscosity_pa_s, signals[0].glycerol_vol_percent
+    )
 
 
 def estimate_sample(
     fit: Fit, signals: Sequence[Signal], quantity: Quantity = "viscosity", progress: Progress | None = None
 ) -> Estimate:
     """From the signals of one sample at one time, at any number of drives."""
-    readings, notes = _readings(fit, signals, progress)
-    times = [signal.time_s for signal in signals if signal.time_s is not None]
-    blank = Estimate(
-        sample=signals[0].sample,
-        tracer=fit.tracer,
-        time_s=fmean(times) if times else None,
-        status="unusable",
-        drives=tuple(reading.signal.drive for reading in readings),
-        stated_viscosity_pa_s=signals[0].viscosity_pa_s,
-        simulated=fit.simulated or any(signal.simulated for signal in signals),
-        warnings=notes,
-    )
+    readings, notes = readings_of(fit, signals, progress)
+    blank = blank_estimate(signals, quantity, fit.tracer, *notes)
+    drives = tuple(reading.signal.drive for reading in readings)
+    blank = replace(blank, drives=drives, simulated=blank.simulated or fit.simulated)
     if not readings:
         return blank
-    sensor = Sensor(fit, readings)
-    stated_k = [signal.temperature_k for signal in signals if signal.temperature_k is not None]
-    liquid = Liquid(
-        fmean(stated_k or [fit.temperature_k]), signals[0].viscosity_pa_s, signals[0].glycerol_vol_percent
-    )
+    sensor, liquid = Sensor(fit, readings), stated_liquid(signals, fit.temperature_k)
+    if quantity != "viscosity":
+        start_k = min(max(fit.temperature_k, TEMPERATURE_REACH_K[0]), TEMPERATURE_REACH_K[1])
+        liquid = replace(liquid, temperature_k=start_k)
     if reason := _why_unusable(sensor, quantity, liquid):
-        return _with(blank, "unusable", reason)
+        return flagged(blank, "unusable", reason)
     try:
-        solution = Search(sensor, quantity, liquid).solve()
+        solution = Search(sensor.measured, [sensor], FREE[quantity], liquid).solve()
     except InputError as refusal:
-        return _with(blank, "unusable", str(refusal))
-    share = _MISMATCH_SHARE if set(blank.drives) <= set(fit.drives) else _PREDICTED_MISMATCH_SHARE
-    is_unexplained = _is_unexplained(solution, share)
-    if _is_empty(solution, is_unexplained):
-        return _with(blank, "no signal", "No signal of the tracer stands out. Is the chamber empty?")
-    blank = replace(blank, residual=math.sqrt(solution.cost / solution.signal_cost))
-    if is_unexplained:
+        return flagged(blank, "unusable", str(refusal))
+    share = tolerated_share(fit, drives)
+    is_unlike = is_unexplained(solution, share)
+    if is_empty(solution, is_unlike):
+        return flagged(blank, "no signal", NO_SIGNAL)
+    blank = replace(blank, residual=solution.residual)
+    if is_unlike:
         is_inverted = solution.cost > solution.signal_cost / 2 and _is_inverted(
             sensor, quantity, liquid, share
         )
-        return _with(blank, "mismatch", _INVERTED if is_inverted else _mismatch(blank, fit))
+        return flagged(blank, "mismatch", _INVERTED if is_inverted else _mismatch(blank, fit))
     return _judged(_with_amount(blank, solution, fit), solution, fit, quantity, liquid)
 
 
-def _with(estimate: Estimate, status: Status, warning: str) -> Estimate:
+def flagged(estimate: Estimate, status: Status, warning: str) -> Estimate:
     return replace(estimate, status=status, warnings=(warning, *estimate.warnings))
 
 
-def _readings(
+def readings_of(
     fit: Fit, signals: Sequence[Signal], progress: Progress | None
 ) -> tuple[list[Reading], tuple[str, ...]]:
     """Drives at which H would have to be assumed are used only where there are no others."""
@@ -136,7 +174,7 @@ def _readings(
 def _why_unusable(sensor: Sensor, quantity: Quantity, liquid: Liquid) -> str:
     if len(sensor.measured) <= len(FREE[quantity]) + 1:
         return "One harmonic is too little: any signal would seem to match. Measure more harmonics or drives."
-    if quantity == "viscosity" and liquid.temperature_k < _LOWEST_K:
+    if quantity == "viscosity" and liquid.temperature_k < LOWEST_K:
         return f"Its temperature is {liquid.temperature_k:g} K. Give it in kelvin."
     if quantity != "temperature":
         return ""
@@ -151,22 +189,24 @@ def _why_unusable(sensor: Sensor, quantity: Quantity, liquid: Liquid) -> str:
     return ""
 
 
-def _is_unexplained(solution: Solution, share: float) -> bool:
+def tolerated_share(fit: Fit, drives: Sequence[Drive]) -> float:
+    return _MISMATCH_SHARE if set(drives) <= set(fit.drives) else _PREDICTED_MISMATCH_SHARE
+
+
+def is_unexplained(solution: Solution, share: float) -> bool:
     allowed = 1.5 * solution.freedom + 5 * math.sqrt(2 * solution.freedom) + 9 * solution.model_cost
     return solution.cost > max(allowed, solution.freedom + share**2 * solution.signal_cost)
 
 
-def _is_empty(solution: Solution, is_unexplained: bool) -> bool:
-    explained = solution.signal_cost - solution.cost
-    if not is_unexplained:
-        return explained < _LEAST_SIGNIFICANCE**2
+def is_empty(solution: Solution, is_unlike: bool, significance: float = _LEAST_SIGNIFICANCE) -> bool:
+    if not is_unlike:
+        return solution.signal_cost - solution.cost < significance**2
     # What is left of drift and hum in an empty chamber may stand above the noise, but it is faint.
-    return solution.signal_cost < _FAINT_AMOUNT**2 * solution.usual_cost
+    return bool(solution.signal_cost < _FAINT_AMOUNT**2 * solution.usual_costs.min())
 
 
 def _is_inverted(sensor: Sensor, quantity: Quantity, liquid: Liquid, share: float) -> bool:
-    turned = [replace(r, signal=replace(r.signal, values=-r.signal.values)) for r in sensor.readings]
-    return not _is_unexplained(Search(Sensor(sensor.fit, turned), quantity, liquid).solve(), share)
+    return not is_unexplained(Search(-sensor.measured, [sensor], FREE[quantity], liquid).solve(), share)
 
 
 def _mismatch(estimate: Estimate, fit: Fit) -> str:
@@ -179,7 +219,9 @@ def _mismatch(estimate: Estimate, fit: Fit) -> str:
 
 
 def _with_amount(estimate: Estimate, solution: Solution, fit: Fit) -> Estimate:
-    amount, factor = solution.amount, math.exp(min(solution.amount_error, 10))
+    amount = float(solution.amounts[0])
+    error = math.hypot(math.sqrt(solution.amount_covariance[0, 0]) / amount, fit.gain_scatter)
+    factor = math.exp(min(Z95 * error, 10))
     ends = (amount / factor, amount * factor)
     estimate = replace(estimate, amount=amount, amount_interval=ends)
     if not _CREDIBLE_AMOUNTS[0] <= amount <= _CREDIBLE_AMOUNTS[1]:
@@ -194,9 +236,9 @@ def _with_amount(estimate: Estimate, solution: Solution, fit: Fit) -> Estimate:
 def _judged(estimate: Estimate, solution: Solution, fit: Fit, quantity: Quantity, liquid: Liquid) -> Estimate:
     widths = dict(zip(FREE[quantity], solution.ends[1] - solution.ends[0], strict=True))
     if any(width > _USELESS[part] for part, width in widths.items()):
-        return _with(estimate, "uncertain", f"No number is given. {_why_wide(quantity, solution)}")
+        return flagged(estimate, "uncertain", f"No number is given. {_why_wide(quantity, solution)}")
     if solution.is_at_edge:
-        return _with(estimate, "extrapolated", _beyond_reach(fit, quantity))
+        return flagged(estimate, "extrapolated", _beyond_reach(fit, quantity))
     (low, high), state = solution.ends.tolist(), solution.state.tolist()
     if quantity != "temperature":
         ends = (math.exp(low[0]), math.exp(high[0]))
@@ -206,13 +248,13 @@ def _judged(estimate: Estimate, solution: Solution, fit: Fit, quantity: Quantity
     estimate = replace(estimate, status="ok")
     kelvin = estimate.temperature_k or liquid.temperature_k
     for warning in outside_fitted(fit, estimate.viscosity_pa_s or liquid.viscosity_at(kelvin), kelvin):
-        estimate = _with(estimate, "extrapolated", warning)
+        estimate = flagged(estimate, "extrapolated", warning)
     if beyond := [drive.label for drive in estimate.drives if _is_beyond_measured(fit, drive)]:
-        estimate = _with(estimate, "extrapolated", f"{listed(beyond)} lies beyond the fitted drives.")
+        estimate = flagged(estimate, "extrapolated", f"{listed(beyond)} lies beyond the fitted drives.")
     if fit.is_underdetermined:
-        return _with(estimate, "uncertain", UNDERDETERMINED)
+        return flagged(estimate, "uncertain", UNDERDETERMINED)
     if any(width > _WIDE[part] for part, width in widths.items()):
-        return _with(estimate, "uncertain", f"The interval is wide. {_why_wide(quantity, solution)}")
+        return flagged(estimate, "uncertain", f"The interval is wide. {_why_wide(quantity, solution)}")
     return estimate
 
 

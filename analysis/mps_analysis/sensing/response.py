@@ -13,6 +13,7 @@ from mps_analysis.drive import Drive, Window
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.curve import Curve
 from mps_analysis.fitting.draws import complex_noise
+from mps_analysis.fitting.forward import solve_columns
 from mps_analysis.sensing.carried_transfer import carry_transfer
 
 # A parabola through three temperatures this far apart is exact to about 1e-4.
@@ -35,7 +36,7 @@ class Transfer:
 class _Kept:
     """What was solved for one fit. It holds no reference to that fit, and so goes when the fit does."""
 
-    curves: dict[tuple[Drive, Window, float, bytes], Curve] = field(default_factory=dict)
+    curves: dict[tuple[Drive, Window, float, bytes, bool], Curve] = field(default_factory=dict)
     transfers: dict[Drive, Transfer] = field(default_factory=dict)
 
 
@@ -62,13 +63,20 @@ class Response:
     """The signal of a sample with the fit's amount of iron.
 
     Temperatures are solved on a lattice around the fit's own. `node` picks the place on it near which the
-    response is accurate. Whatever is solved is kept for as long as the fit lives.
+    response is accurate. Whatever is solved is kept for as long as the fit lives. With `is_immobile` no
+    particle can turn, and the viscosity has no effect.
     """
 
     def __init__(
-        self, fit: Fit, drive: Drive, window: Window | None, progress: Progress | None = None
+        self,
+        fit: Fit,
+        drive: Drive,
+        window: Window | None,
+        progress: Progress | None = None,
+        *,
+        is_immobile: bool = False,
     ) -> None:
-        self.fit, self.drive, self._progress = fit, drive, progress
+        self.fit, self.drive, self._progress, self._is_immobile = fit, drive, progress, is_immobile
         self._transfer = transfer_at(fit, drive)
         self.harmonics = self._transfer.harmonics
         self.window = fit.options.window or window or fit.window(drive)
@@ -116,7 +124,7 @@ class Response:
         drive, kelvin = self.drive, self._kelvin(node)
         if amplitude_ratio != 1:
             drive = replace(drive, amplitude_t=drive.amplitude_t * amplitude_ratio)
-        key = (drive, self.window, kelvin, self.harmonics.tobytes())
+        key = (drive, self.window, kelvin, self.harmonics.tobytes(), self._is_immobile)
         curve = self._kept.curves.get(key)
         if curve is None or (with_draws and len(curve.draw_series) < self.fit.options.draws):
             curve = self._kept.curves[key] = self._solve(drive, kelvin, with_draws)
@@ -124,7 +132,7 @@ class Response:
 
     def _solve(self, drive: Drive, kelvin: float, with_draws: bool) -> Curve:
         fit, harmonics = self.fit, self.harmonics
-        if self.window == fit.window(drive):
+        if self.window == fit.window(drive) and not self._is_immobile:
             return fit.curve(
                 drive, kelvin, harmonics=harmonics, with_draws=with_draws, progress=self._progress
             )
@@ -132,6 +140,9 @@ class Response:
         is_used = weights.any(axis=0)
         particles = fit.options.grid.particles.take(fit.ensemble.indices[is_used])
         condition = Condition(drive, self.window, kelvin, int(harmonics[-1]))
+        if self._is_immobile:
+            columns = solve_columns(particles, math.inf, condition, harmonics, fit.options)[0]
+            return Curve.from_series(harmonics, reach_pa_s(fit), (weights[:, is_used] @ columns.T)[:, None])
         table = solve_table(particles, condition, fit.options.material, fit.options.model, self._progress)
         return Curve.from_table(
             table, np.arange(len(particles)), weights[:, is_used], harmonics, reach_pa_s(fit)

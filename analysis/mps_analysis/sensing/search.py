@@ -1,24 +1,24 @@
-"""Least squares for a sample's viscosity, temperature or both, with its amount of iron always free."""
+"""A sample as a non-negative mixture of references. Its viscosity and temperature may be free too."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import least_squares, nnls
 
 from mps_analysis.arrays import FloatArray
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
-from mps_analysis.sensing.response import nearest_node, reach_pa_s
-from mps_analysis.sensing.sensor import Sensor
+from mps_analysis.sensing.response import NODE_SPACING_K
+from mps_analysis.sensing.sensor import Reference
 
-Quantity = Literal["viscosity", "temperature", "both"]
 TEMPERATURE_REACH_K = (273.15, 373.15)
 # A state is (log viscosity, temperature). These are the parts of it that each quantity leaves free.
 FREE: dict[str, list[int]] = {"viscosity": [0], "temperature": [1], "both": [0, 1]}
 _STEPS = np.array([1e-4, 1e-2])
 _SCAN_POINTS, _MOST_MOVES = 120, 4
-_Z95 = 1.96
+_AMOUNT_DRAWS = 1000
+Z95 = 1.96
 
 
 @dataclass(frozen=True)
@@ -38,73 +38,91 @@ class Liquid:
 
 @dataclass(frozen=True, kw_only=True)
 class Solution:
-    """Arrays have an entry for each free part of the state. Costs are χ²."""
+    """`state` has an entry for each free part of it, and `amounts` one for each reference. Costs are χ²."""
 
     state: FloatArray
     ends: FloatArray  # (2, free): the 95% intervals.
-    is_noisy: bool  # Whether noise does more to widen them than the errors of the fit.
+    is_noisy: bool  # Whether noise does more to widen them than the errors of the references.
     is_at_edge: bool
-    amount: float
-    amount_error: float  # The half width of its interval, as a share.
+    amounts: FloatArray
+    amount_covariance: FloatArray
     signal_cost: float  # Of the whole measurement.
-    usual_cost: float  # The same for a sample with the fit's amount of iron.
+    usual_costs: FloatArray  # The same for each reference, with its own amount of iron.
     cost: float
     freedom: int
-    model_cost: float  # What the errors of the fit add to the cost, on average.
+    model_cost: float  # What the errors of the references add to the cost, on average.
+
+    @property
+    def residual(self) -> float:
+        return math.sqrt(self.cost / self.signal_cost)
+
+    def amount_draws(self) -> FloatArray:
+        """(draws, references). Each is moved to the likeliest mixture that has no amount below 0."""
+        variances, axes = np.linalg.eigh(self.amount_covariance)
+        spreads = np.sqrt(np.maximum(variances, 1e-16 * variances.max()))
+        steps = np.random.default_rng(0).standard_normal((_AMOUNT_DRAWS // 2, len(spreads)))
+        draws = self.amounts + (np.vstack([steps, -steps]) * spreads) @ axes.T
+        whitening = axes.T / spreads[:, None]
+        for row in np.flatnonzero((draws < 0).any(axis=1)):
+            draws[row] = best_amounts(whitening.T, whitening @ draws[row])
+        return np.asarray(draws)
 
 
 def best_amounts(expected: FloatArray, measured: FloatArray) -> FloatArray:
-    """Never below 0: no amount of iron turns a signal over."""
-    return np.asarray(np.maximum(expected @ measured, 0) / np.maximum((expected**2).sum(axis=-1), 1e-300))
+    """Of (references, rows). Never below 0: no amount of iron turns a signal over."""
+    sizes = np.maximum(np.linalg.norm(expected, axis=1), 1e-150)
+    if len(expected) == 1:
+        return np.asarray(np.maximum(expected @ measured, 0) / sizes**2)
+    return np.asarray(nnls(expected.T / sizes, measured, maxiter=100 * len(sizes))[0] / sizes)
 
 
 class Search:
-    def __init__(self, sensor: Sensor, quantity: Quantity, liquid: Liquid) -> None:
-        self._sensor, self._quantity, self._liquid = sensor, quantity, liquid
-        self._free, self._reach = FREE[quantity], reach_pa_s(sensor.fit)
+    """`free` lists the parts of the state to look for. A free temperature starts at the liquid's."""
+
+    def __init__(
+        self, measured: FloatArray, references: Sequence[Reference], free: Sequence[int], liquid: Liquid
+    ) -> None:
+        self._measured, self._references, self._free, self._liquid = measured, references, list(free), liquid
+        lows, highs = zip(*(reference.reach_pa_s for reference in references), strict=True)
+        self._reach = max(lows), min(highs)
         self._bounds = np.array([np.log(self._reach), TEMPERATURE_REACH_K]).T[:, self._free]
-        self._kelvin = liquid.temperature_k
-        if quantity != "viscosity":
-            self._kelvin = float(np.clip(sensor.fit.temperature_k, *TEMPERATURE_REACH_K))
-        self._node = nearest_node(sensor.fit, self._kelvin)
+        self._near_k = liquid.temperature_k
 
     def scan(self) -> tuple[FloatArray, FloatArray]:
         """Log viscosities across the whole reach, and the cost of each."""
         grid = np.log(np.geomspace(self._reach[0], self._reach[1], _SCAN_POINTS))
-        expected, measured = (
-            self._sensor.expected(np.exp(grid), self._kelvin, self._node),
-            self._sensor.measured,
-        )
-        return grid, ((measured - best_amounts(expected, measured)[:, None] * expected) ** 2).sum(axis=1)
+        at = (np.exp(grid), self._liquid.temperature_k, self._near_k)
+        expected = np.stack([reference.expected(*at) for reference in self._references], axis=1)
+        return grid, np.array([(self._left(each) ** 2).sum() for each in expected])
 
     def solve(self) -> Solution:
-        grid, costs = self.scan()
-        state = np.array([grid[costs.argmin()], self._kelvin])[self._free]
-        for _ in range(_MOST_MOVES):
+        state = np.array([0.0, self._liquid.temperature_k])
+        if 0 in self._free:
+            grid, costs = self.scan()
+            state[0] = grid[costs.argmin()]
+        state = state[self._free]
+        for _ in range(_MOST_MOVES if self._free else 0):
             state = self._descend(state)
-            node = nearest_node(self._sensor.fit, self._conditions(state)[1])
-            if node == self._node:
+            if not (nodes := round((self._conditions(state)[1] - self._near_k) / NODE_SPACING_K)):
                 break
-            self._node = node
+            self._near_k += nodes * NODE_SPACING_K
         return self._assess(state)
 
     def _conditions(self, state: FloatArray) -> tuple[float, float]:
-        kelvin = self._kelvin if self._quantity == "viscosity" else float(state[-1])
-        viscosity = (
-            self._liquid.viscosity_at(kelvin) if self._quantity == "temperature" else math.exp(state[0])
-        )
+        kelvin = float(state[-1]) if 1 in self._free else self._liquid.temperature_k
+        viscosity = math.exp(state[0]) if 0 in self._free else self._liquid.viscosity_at(kelvin)
         return float(np.clip(viscosity, *self._reach)), kelvin
 
     def _expected(self, state: FloatArray) -> FloatArray:
-        return self._sensor.expected(*self._conditions(state), self._node)
+        at = (*self._conditions(state), self._near_k)
+        return np.array([reference.expected(*at) for reference in self._references])
 
-    def _residual(self, state: FloatArray) -> FloatArray:
-        expected, measured = self._expected(state), self._sensor.measured
-        return np.asarray(measured - best_amounts(expected, measured) * expected)
+    def _left(self, expected: FloatArray) -> FloatArray:
+        return np.asarray(self._measured - best_amounts(expected, self._measured) @ expected)
 
     def _descend(self, state: FloatArray) -> FloatArray:
         found = least_squares(
-            self._residual,
+            lambda tried: self._left(self._expected(tried)),
             state,
             bounds=self._bounds,
             x_scale=_STEPS[self._free],
@@ -113,55 +131,57 @@ class Search:
         )
         return np.asarray(found.x)
 
-    def _slopes(self, state: FloatArray) -> FloatArray:
-        """(free, rows). Each step is towards the middle, so that it stays within the bounds."""
+    def _slopes(self, state: FloatArray, amounts: FloatArray) -> list[FloatArray]:
+        """For each free part. Each step is towards the middle, so that it stays within the bounds."""
         steps = _STEPS[self._free] * np.where(state > self._bounds.mean(axis=0), -1, 1)
-        moved = np.array([self._expected(state + step) for step in np.diag(steps)])
-        return np.asarray((moved - self._expected(state)) / steps[:, None])
+        here = self._expected(state)
+        return [amounts @ (self._expected(state + step) - here) / step.sum() for step in np.diag(steps)]
 
-    def _model_errors(self, state: FloatArray) -> FloatArray:
-        """(draws, rows)"""
-        viscosity, kelvin = self._conditions(state)
-        errors = self._sensor.errors(viscosity, self._node)
-        if self._quantity == "temperature":
-            # A stated viscosity is no more exact than those of the fitted samples were.
-            step = _STEPS[0] * (1 if viscosity < math.sqrt(math.prod(self._reach)) else -1)
-            here, there = self._sensor.expected(viscosity * np.exp([0, step]), kelvin, self._node)
-            errors = errors + np.outer(self._sensor.fit.ensemble.new_samples[:, 1], (there - here) / step)
-        return errors
+    def _model_errors(self, state: FloatArray, amounts: FloatArray) -> FloatArray:
+        """Rows whose squares sum to the mean square of the errors of all references."""
+        (viscosity, kelvin), by_source = self._conditions(state), dict[int, FloatArray]()
+        step = _STEPS[0] * (1 if viscosity < math.sqrt(math.prod(self._reach)) else -1)
+        for amount, reference in zip(amounts, self._references, strict=True):
+            errors = reference.errors(viscosity, self._near_k)
+            if 0 not in self._free:
+                # A stated viscosity is no more exact than those of the fitted samples were.
+                here, there = reference.expected(viscosity * np.exp([0, step]), kelvin, self._near_k)
+                errors = errors + np.outer(reference.viscosity_errors, (there - here) / step)
+            by_source[id(reference.source)] = by_source.get(id(reference.source), 0) + amount * errors
+        return np.vstack([errors / math.sqrt(max(len(errors), 1)) for errors in by_source.values()])
 
     def _assess(self, state: FloatArray) -> Solution:
-        """Noise and the fit's draws both pass through the linearised estimate."""
-        expected, measured = self._expected(state), self._sensor.measured
-        amount, cost = float(best_amounts(expected, measured)), float((self._residual(state) ** 2).sum())
-        jacobian = amount * np.vstack([self._slopes(state), expected])
-        # The bounds act as a faint prior, which keeps what the data cannot tell finite.
-        widths = np.append(np.ptp(self._bounds, axis=0), 1.0) * 100
-        covariance = np.linalg.inv(jacobian @ jacobian.T + np.diag(widths**-2))
-        errors = amount * self._model_errors(state)
-        shifts = errors @ jacobian.T @ covariance
-        model_costs = ((errors - shifts @ jacobian) ** 2).sum(axis=1)
-        freedom, draws = len(measured) - len(jacobian), max(len(errors), 1)
-        # A residual that neither noise nor the fit's errors explain could as well have moved the estimate.
-        allowed = freedom + 3 * math.sqrt(2 * max(freedom, 0)) + 2 * model_costs.sum() / draws
-        excess = max(0.0, cost - allowed) / _Z95**2
-        variances = np.diag(covariance) * (1 + excess) + (shifts**2).sum(axis=0) / draws
-        half_widths = _Z95 * np.sqrt(variances)
-        ends = state + np.outer([-1, 1], half_widths[:-1])
-        if self._quantity == "viscosity":
-            ends = self._with_rivals(ends, cost + half_widths[0] ** 2 / covariance[0, 0])
+        """Noise and the references' errors both pass through the linearised estimate."""
+        expected, measured, free = self._expected(state), self._measured, len(self._free)
+        amounts, cost = best_amounts(expected, measured), float((self._left(expected) ** 2).sum())
+        jacobian = np.vstack([*self._slopes(state, amounts), expected])
+        usual_costs, signal_cost = (expected**2).sum(axis=1), float(measured @ measured)
+        # The bounds, and the most that the signal could hold, act as a faint prior. That keeps what the
+        # data cannot tell finite.
+        widths = 100 * np.append(np.ptp(self._bounds, axis=0), np.sqrt((signal_cost + 1) / usual_costs))
+        inverse = np.linalg.pinv(np.vstack([jacobian.T * widths, np.eye(len(widths))])) * widths[:, None]
+        of_noise, errors = inverse @ inverse.T, self._model_errors(state, amounts)
+        shifts = errors @ inverse[:, : len(measured)].T
+        model_cost, freedom = float(((errors - shifts @ jacobian) ** 2).sum()), len(measured) - len(jacobian)
+        # A residual that neither noise nor those errors explain could as well have moved the estimate.
+        excess = max(0.0, cost - freedom - 3 * math.sqrt(2 * max(freedom, 0)) - 2 * model_cost) / Z95**2
+        covariance = of_noise * (1 + excess) + shifts.T @ shifts
+        half_widths = Z95 * np.sqrt(np.diag(covariance)[:free])
+        ends = state + np.outer([-1, 1], half_widths)
+        if self._free == [0]:
+            ends = self._with_rivals(ends, cost + half_widths[0] ** 2 / of_noise[0, 0])
         return Solution(
             state=state,
             ends=ends,
-            is_noisy=bool(2 * covariance[0, 0] > variances[0]),
+            is_noisy=bool(2 * of_noise[0, 0] > covariance[0, 0]),
             is_at_edge=bool((np.abs(state - self._bounds) < _STEPS[self._free]).any()),
-            amount=amount,
-            amount_error=float(math.hypot(half_widths[-1], _Z95 * self._sensor.fit.gain_scatter)),
-            signal_cost=float(measured @ measured),
-            usual_cost=float(expected @ expected),
+            amounts=amounts,
+            amount_covariance=covariance[free:, free:],
+            signal_cost=signal_cost,
+            usual_costs=usual_costs,
             cost=cost,
             freedom=freedom,
-            model_cost=float(model_costs.sum() / draws),
+            model_cost=model_cost,
         )
 
     def _with_rivals(self, ends: FloatArray, highest_cost: float) -> FloatArray:

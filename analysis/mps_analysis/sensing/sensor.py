@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,7 @@ from mps_analysis.arrays import BoolArray, ComplexArray, FloatArray, Progress
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.selection import with_harmonics
-from mps_analysis.sensing.response import Response
+from mps_analysis.sensing.response import Response, nearest_node, reach_pa_s
 from mps_analysis.signal import Signal
 
 _POOLED_HARMONICS = 5
@@ -35,7 +36,7 @@ class Reading:
     amplitude_ratio: float
 
 
-def read(fit: Fit, signal: Signal, progress: Progress | None = None) -> Reading:
+def read(fit: Fit, signal: Signal, progress: Progress | None = None, *, is_immobile: bool = False) -> Reading:
     """Raises InputError where the fit cannot judge this signal."""
     if signal.unit != fit.signals[0].unit:
         raise InputError(f"It is in {signal.unit!r}, but the fit is in {fit.signals[0].unit!r}.")
@@ -44,25 +45,26 @@ def read(fit: Fit, signal: Signal, progress: Progress | None = None) -> Reading:
         raise InputError(
             f"Its measured amplitude is {ratio:.0%} of the nominal one. Name the drive by its real amplitude."
         )
-    response = Response(fit, signal.drive, signal.window, progress)
+    response = Response(fit, signal.drive, signal.window, progress, is_immobile=is_immobile)
     is_held = np.isin(response.harmonics, signal.harmonics)
     if not is_held.any():
         raise InputError(f"It has none of the fit's harmonics, {', '.join(map(str, response.harmonics))}.")
     cut = with_harmonics(signal, response.harmonics)
-    own, usual = _own_noise(cut), noise_of_fit(response)[is_held]
-    return Reading(cut, response, is_held, usual if own is None else _steadied(own, usual), ratio)
+    return Reading(cut, response, is_held, steadied_noise(cut, noise_of_fit(response)[is_held]), ratio)
 
 
-def _steadied(own: FloatArray, usual: FloatArray) -> FloatArray:
+def steadied_noise(signal: Signal, usual: FloatArray) -> FloatArray:
     """The usual noise at the sample's level, except at harmonics that clearly differ.
 
     Weights that changed by chance from sample to sample would turn a fixed misfit into scatter.
     """
+    if (own := own_noise(signal)) is None:
+        return usual
     scaled = usual * np.median(own / usual)
     return np.where(np.abs(np.log(own / scaled)) < np.log(_CLEAR_NOISE_RATIO), scaled, own)
 
 
-def _own_noise(signal: Signal) -> FloatArray | None:
+def own_noise(signal: Signal) -> FloatArray | None:
     count = 0 if signal.repeats is None else len(signal.repeats)
     if signal.noise is not None and signal.noise.all():
         variance = signal.noise**2
@@ -90,23 +92,49 @@ def residual_level(fit: Fit) -> float:
     return float(max(fit.residual, 1e-7) * np.sqrt(np.mean(np.abs(measured) ** 2)))
 
 
+class Reference(Protocol):
+    """One thing that a sample may hold, on the rows of that sample's measurement.
+
+    `near_k` is the temperature about which it must be accurate.
+    """
+
+    @property
+    def source(self) -> object:
+        """References with one source share its errors, draw for draw."""
+
+    @property
+    def reach_pa_s(self) -> tuple[float, float]: ...
+
+    @property
+    def viscosity_errors(self) -> FloatArray:
+        """For each draw: how far the log of a stated viscosity may be from the true one."""
+
+    def expected(self, viscosity_pa_s: ArrayLike, kelvin: float, near_k: float) -> FloatArray:
+        """(..., rows) for the source's own amount of iron."""
+
+    def errors(self, viscosity_pa_s: float, near_k: float) -> FloatArray:
+        """(draws, rows)"""
+
+
 class Sensor:
-    """All the readings of one sample at one time."""
+    """A fitted tracer as a reference, for all the readings of one sample at one time."""
 
     def __init__(self, fit: Fit, readings: Sequence[Reading]) -> None:
-        self.fit, self.readings = fit, readings
+        self.source = self.fit = fit
+        self.readings, self.reach_pa_s = readings, reach_pa_s(fit)
+        self.viscosity_errors = fit.ensemble.new_samples[:, 1]
         self.noise = np.concatenate([reading.noise for reading in readings])
         self.measured = real_rows(np.concatenate([r.signal.values for r in readings]), self.noise)
 
-    def expected(self, viscosity_pa_s: ArrayLike, kelvin: float, node: int) -> FloatArray:
-        """(..., rows) for the fit's amount of iron."""
+    def expected(self, viscosity_pa_s: ArrayLike, kelvin: float, near_k: float) -> FloatArray:
+        node = nearest_node(self.fit, near_k)
         parts = [
             r.response.at(viscosity_pa_s, kelvin, node, r.amplitude_ratio)[..., r.is_held]
             for r in self.readings
         ]
         return real_rows(np.concatenate(parts, axis=-1), self.noise)
 
-    def errors(self, viscosity_pa_s: float, node: int) -> FloatArray:
-        """(draws, rows)"""
+    def errors(self, viscosity_pa_s: float, near_k: float) -> FloatArray:
+        node = nearest_node(self.fit, near_k)
         parts = [r.response.errors(viscosity_pa_s, node)[:, r.is_held] for r in self.readings]
         return real_rows(np.concatenate(parts, axis=-1), self.noise)

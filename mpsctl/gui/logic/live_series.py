@@ -8,15 +8,16 @@ import numpy as np
 
 from mps_analysis.arrays import Progress
 from mps_analysis.figures.style import evenly_chosen
-from mps_analysis.fitting import Fit
 from mps_analysis.modes.levels import levels_of
+from mps_analysis.sensing.mixing import Source
+from mps_analysis.sensing.quantities import READOUTS
 from mps_analysis.signal import Signal
+from mpsctl.display.numbers import rounded
 from mpsctl.gui.logic.charts import Chart, Series
-from mpsctl.gui.logic.signal_charts import VISCOSITY_LABEL
 from mpsctl.protocol import Protocol
-from mpsctl.workflows.modes.time_series import estimate_points
-from mpsctl.workflows.options import fits_named_by
+from mpsctl.workflows.options import references_named_by
 from mpsctl.workflows.sensing import Estimate
+from mpsctl.workflows.sensing.unknowns import estimate_as_asked
 
 _TIME_LABEL = "Time since the first point (s)"
 _MOST_POINTS = 500
@@ -26,12 +27,12 @@ def estimate_live(
     protocol: Protocol, run_key: str, signals: Sequence[Signal], *, progress: Progress
 ) -> list[Estimate]:
     """For a worker: the first estimate at a drive may solve for seconds, and the run must keep its pace."""
-    return estimate_points(_fits(protocol, run_key), signals, progress)
+    return estimate_as_asked(protocol, signals, _references(protocol, run_key), progress)
 
 
 @lru_cache(maxsize=1)
-def _fits(protocol: Protocol, _run_key: str) -> list[Fit]:
-    return fits_named_by(protocol)
+def _references(protocol: Protocol, _run_key: str) -> list[Source]:
+    return references_named_by(protocol)
 
 
 class LiveSeries:
@@ -41,7 +42,7 @@ class LiveSeries:
         self._sample = ""
         self._start_s = 0.0
         self._ratios: dict[str, list[tuple[float, float]]] = defaultdict(list)
-        self._viscosities: list[tuple[float, float, float, float]] = []
+        self._estimates: list[tuple[float, float, float, float]] = []
         self.latest: Estimate | None = None
 
     def add_signals(self, signals: Sequence[Signal]) -> None:
@@ -49,26 +50,31 @@ class LiveSeries:
             if signal.sample != self._sample:
                 self._sample, self._start_s, self.latest = signal.sample, signal.time_s or 0, None
                 self._ratios.clear()
-                self._viscosities.clear()
+                self._estimates.clear()
             if (ratio := levels_of(signal).a5_a3.value) is not None:
                 self._ratios[signal.drive.label].append(((signal.time_s or 0) - self._start_s, ratio))
 
     def add_estimates(self, estimates: Sequence[Estimate]) -> None:
         for each in (each for each in estimates if each.sample == self._sample):
             self.latest = each
-            if each.viscosity_pa_s and (ends := each.viscosity_interval_pa_s):
-                since_s = (each.time_s or 0) - self._start_s
-                self._viscosities.append((since_s, 1e3 * each.viscosity_pa_s, 1e3 * ends[0], 1e3 * ends[1]))
+            if (found := each.reading()).value is not None and found.interval:
+                value, low, high = (
+                    READOUTS[each.quantity].factor * v for v in (found.value, *found.interval)
+                )
+                self._estimates.append(((each.time_s or 0) - self._start_s, value, low, high))
 
     def charts(self, drive_label: str) -> list[Chart]:
         charts = []
-        if self._viscosities:
-            times_s, values, lows, highs = np.array(evenly_chosen(self._viscosities, _MOST_POINTS)).T
+        if self._estimates and self.latest:
+            readout = READOUTS[self.latest.quantity]
+            times_s, values, lows, highs = np.array(evenly_chosen(self._estimates, _MOST_POINTS)).T
             series = [
                 Series(times_s, values, "Estimate and its 95% interval", style="points"),
                 Series(times_s, highs, style="errors", low=lows),
             ]
-            charts.append(Chart(f"Viscosity of {self._sample}", _TIME_LABEL, VISCOSITY_LABEL, series))
+            charts.append(
+                Chart(f"{readout.name.capitalize()} of {self._sample}", _TIME_LABEL, readout.heading, series)
+            )
         if ratios := self._ratios.get(drive_label):
             times_s, values = np.array(evenly_chosen(ratios, _MOST_POINTS)).T
             series = [Series(times_s, values, colour=1, style="points")]
@@ -79,9 +85,6 @@ class LiveSeries:
         """The latest estimate in words, and whether it can be trusted."""
         if not (latest := self.latest):
             return "", True
-        number = (
-            f"{latest.viscosity_pa_s * 1e3:#.3g} mPa s".replace(". ", " ")
-            if latest.viscosity_pa_s
-            else "No viscosity"
-        )
+        readout, value = READOUTS[latest.quantity], latest.reading().value
+        number = f"No {readout.name}" if value is None else rounded(value * readout.factor) + readout.suffix
         return (number, True) if latest.status == "ok" else (f"{number} ({latest.status})", False)

@@ -11,7 +11,8 @@ from pydantic import BaseModel, ConfigDict, Field
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import DataWarning
 from mps_analysis.fitting import Fit
-from mps_analysis.sensing.search import Quantity
+from mps_analysis.sensing.mixing import Source
+from mps_analysis.sensing.quantities import Quantity
 from mps_analysis.signal import Signal
 from mps_hardware.rig import Rig
 from mpsctl.exchange.typed_options import in_si
@@ -20,10 +21,12 @@ from mpsctl.gui.logic.catalogue import file_stem
 from mpsctl.gui.logic.draft import Draft, draft_of
 from mpsctl.gui.logic.section_markup import RenderedView, rendered
 from mpsctl.gui.logic.terms import in_window_terms
-from mpsctl.protocol import Kelvin, Positive
+from mpsctl.protocol import Kelvin, Positive, Viscosity
 from mpsctl.storage.fit_file import save_fits
 from mpsctl.views.advice import advice_view
+from mpsctl.views.comparison import comparison_view
 from mpsctl.views.estimates import estimates_view
+from mpsctl.workflows.comparison import compare
 from mpsctl.workflows.sensing import Advice, estimate, optimize
 
 
@@ -31,6 +34,14 @@ class EstimateChoices(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     quantity: Quantity = "viscosity"
+    viscosity_mpa_s: Viscosity | None = None
+
+
+class CompareChoices(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    reference: str | None = None
+    limits: dict[str, Positive] = {}
 
 
 class OptimizeChoices(BaseModel):
@@ -49,11 +60,22 @@ class OptimizeChoices(BaseModel):
 
 
 def estimated(
-    fit: Fit, inputs: Sequence[Path] | Sequence[Signal], choices: EstimateChoices, *, progress: Progress
+    sources: Sequence[Source],
+    tracer: str,
+    inputs: Sequence[Path] | Sequence[Signal],
+    choices: EstimateChoices,
+    *,
+    progress: Progress,
 ) -> RenderedView:
+    """A mixture takes all references, and anything else those of the chosen tracer."""
+    chosen = [source for source in sources if choices.quantity == "mixture" or source.tracer == tracer]
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # The view shows them.
-        estimates = estimate(fit, inputs, quantity=choices.quantity, progress=progress)
+        estimates = estimate(chosen, inputs, **in_si(choices.model_dump()), progress=progress)
     return rendered(estimates_view(estimates))
+
+
+def compared(paths: Sequence[Path], choices: CompareChoices, *, progress: Progress) -> RenderedView:
+    return rendered(comparison_view(compare(paths, reference=choices.reference, limits=choices.limits)))
 
 
 def optimized(

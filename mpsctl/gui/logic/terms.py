@@ -24,6 +24,7 @@ _CONTROLS = {
     "mpsctl info": "“Runs”",
     "mpsctl fit": "“Fit” and “Save fit…” under Analyse",
     "mpsctl estimate": "“Estimate” under Sense",
+    "mpsctl compare": "“Compare” under Sense",
     "mpsctl optimize": "“Optimize” under Sense",
     "mpsctl export": "“Save table…”",
     "Name the fit with `mpsctl summary --estimate-with`": "Open the fit together with the run",

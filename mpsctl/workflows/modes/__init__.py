@@ -15,10 +15,9 @@ from mps_analysis.signal import Signal
 from mpsctl.exchange.inputs import Inputs, read_signals, split_inputs
 from mpsctl.exchange.readers import is_run
 from mpsctl.protocol import MODES, Protocol
-from mpsctl.storage.fit_file import Fits, read_fits
 from mpsctl.storage.run import Run
 from mpsctl.workflows.modes.summary import ModeInput, Summary
-from mpsctl.workflows.options import options_for
+from mpsctl.workflows.options import References, options_for, read_references
 from mpsctl.workflows.run_details import own_signals, run_warnings, signal_warnings
 
 _OF_ANY_SIGNALS = ("loops", "sweep")
@@ -30,7 +29,8 @@ def mode_of(signals: Iterable[Signal]) -> str:
 
 
 def wants_fit(protocol: Protocol) -> bool:
-    return not MODES[protocol.mode] or bool(protocol.analysis.predict_viscosities_mpa_s)
+    is_study = not MODES[protocol.mode] and protocol.quantity == "viscosity"
+    return is_study or bool(protocol.analysis.predict_viscosities_mpa_s)
 
 
 def check_mode(protocol: Protocol) -> None:
@@ -50,7 +50,7 @@ def summarise_run(
     *,
     mode: str | None = None,
     signals: Iterable[Signal] | None = None,
-    estimate_with: Fits | None = None,
+    estimate_with: References | None = None,
     transfer: MeasuredTransfer | Path | str | None = None,
     progress: Progress | None = None,
 ) -> Summary | None:
@@ -90,5 +90,6 @@ def summarise_run(
     if len(units := {signal.unit for signal in own}) > 1:
         raise InputError(f"The signals are in {' and '.join(sorted(units))}. Summarise each unit apart.")
     chain = None if transfer is None else options_for(transfer=transfer).transfer
-    fits = None if estimate_with is None else read_fits(estimate_with)
+    quantity = saved.protocol.quantity if saved else "viscosity"
+    fits = None if estimate_with is None else read_references(estimate_with, quantity)
     return summarise(mode, ModeInput(own, saved, fits, chain, progress))

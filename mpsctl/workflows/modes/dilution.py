@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -24,6 +24,7 @@ from mpsctl.workflows.modes.summary import (
     Summary,
     quantity,
 )
+from mpsctl.workflows.sensing.unknowns import estimate_as_asked
 
 _METHOD = (
     "A3 is the part of the peak third harmonic that is in phase with the richest vials', so a blank averages "
@@ -50,7 +51,10 @@ def summarise(given: ModeInput) -> Summary:
     if (run := given.run) is None:
         raise InputError("A detection limit needs a run, which tells how long each vial was measured.")
     groups: dict[tuple[str, Drive], list[Signal]] = defaultdict(list)
-    for signal in sorted(given.signals, key=lambda signal: -(signal.iron_kg or 0)):
+    unknowns = {sample.name for sample in run.samples if sample.iron_mg is None}
+    for signal in sorted(
+        (s for s in given.signals if s.sample not in unknowns), key=lambda signal: -(signal.iron_kg or 0)
+    ):
         # A blank holds no tracer, so it serves the series of each.
         blank_in = [key for key in groups if key[1] == signal.drive and not signal.iron_kg]
         for key in blank_in or [(signal.tracer, signal.drive)]:
@@ -67,8 +71,18 @@ def summarise(given: ModeInput) -> Summary:
         periods = group[0].window.kept_periods if group[0].window else run.protocol.periods
         averaged_s = run.protocol.repeats * run.protocol.pulses * periods / drive.frequency_hz
         every.append(_Series(label, group, found, averaged_s, run_details.acquisition_s(run, drive)))
+    estimates = []
+    if run.protocol.quantity != "viscosity":
+        # Its own standards were measured as its unknowns were, so they come first.
+        named, missing = ((), []) if any(s.iron_kg for s in given.signals) else given.references()
+        drifting = [_with_drift(signal, every) for signal in given.signals]
+        estimates, cautions = (
+            estimate_as_asked(run.protocol, drifting, named, given.progress),
+            cautions + missing,
+        )
     return Summary(
         title="Dilution series",
+        estimates=estimates,
         method=_METHOD,
         results=[text for series in every for text in (_limit(series), _linearity(series)) if text],
         cautions=cautions + [f"{series.label}: {text}" for series in every for text in _cautions(series)],
@@ -84,6 +98,17 @@ def summarise(given: ModeInput) -> Summary:
             for series in evenly_chosen(every, _MOST_FIGURES)
         ],
     )
+
+
+def _with_drift(signal: Signal, every: Sequence[_Series]) -> Signal:
+    """Where drift sets the series' limit, it counts as noise for its unknowns too."""
+    limits = [
+        s.found.blank_sd for s in every if s.found.is_drift_limited and s.signals[0].drive == signal.drive
+    ]
+    if not limits or signal.noise is None:
+        return signal
+    factor = max(limits) / np.sqrt(2) / signal.noise[signal.harmonics == 3][0]
+    return replace(signal, noise=signal.noise * max(factor, 1))
 
 
 def _fitted(signals: Sequence[Signal], empty_changes: Sequence[complex]) -> Dilution:

@@ -1,32 +1,33 @@
-"""The points of a time series as they arrive, each with a line to show and its estimated viscosity."""
+"""The points of a time series as they arrive, each with a line to show and its estimate."""
 
 from dataclasses import replace
 
 from mps_analysis.modes.levels import levels_of
 from mps_analysis.sensing.estimate import Estimate
+from mps_analysis.sensing.quantities import READOUTS
 from mpsctl.acquisition.messages import Event, OnEvent
 from mpsctl.display.numbers import duration, metric_cell
 from mpsctl.protocol import Protocol
 from mpsctl.workflows.modes.summary import quantity
-from mpsctl.workflows.modes.time_series import estimate_points, viscosity_of
-from mpsctl.workflows.options import fits_named_by
+from mpsctl.workflows.options import references_named_by
+from mpsctl.workflows.sensing.unknowns import estimate_as_asked
 
 
 def with_live_points(protocol: Protocol, on_event: OnEvent | None) -> OnEvent | None:
     """`on_event`, with each `point` filled in first."""
     if on_event is None or protocol.time_series is None:
         return on_event
-    known = fits_named_by(protocol)
+    known = references_named_by(protocol)
     starts_s: dict[str, float] = {}
 
     def tell(event: Event) -> None:
         if event.kind == "point":
             signal = event.signals[0]
             since_s = (signal.time_s or 0) - starts_s.setdefault(signal.sample, signal.time_s or 0)
-            estimates = tuple(estimate_points(known, event.signals))
+            estimates = tuple(estimate_as_asked(protocol, event.signals, known) if known else ())
             levels = levels_of(signal)
             parts = [
-                *map(_viscosity_text, estimates),
+                *map(_estimate_text, estimates),
                 f"A3 {quantity(levels.a3.value, 'V') if levels.a3.value else 'not detected'}",
             ]
             if levels.a5_a3.value:
@@ -38,7 +39,9 @@ def with_live_points(protocol: Protocol, on_event: OnEvent | None) -> OnEvent | 
     return tell
 
 
-def _viscosity_text(estimate: Estimate) -> str:
-    number = metric_cell(viscosity_of(estimate), 1e3)
-    text = f"{number} mPa s" if number else "no viscosity"
+def _estimate_text(estimate: Estimate) -> str:
+    readout = READOUTS[estimate.quantity]
+    number = metric_cell(estimate.reading(), readout.factor)
+    named = "" if estimate.quantity == "viscosity" else f"{readout.name} "
+    text = f"{named}{number}{readout.suffix}" if number else f"no {readout.name}"
     return text if estimate.status == "ok" else f"{text} [{estimate.status}]"

@@ -7,16 +7,20 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from mps_analysis.arrays import Progress
+from mps_analysis.errors import InputError
 from mps_analysis.figures.modes import prefixed_unit
-from mps_analysis.fitting import Fit
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.metrics import MetricValue
+from mps_analysis.modes.fundamental import Fundamental
 from mps_analysis.modes.levels import Levels
 from mps_analysis.sensing.estimate import Estimate
+from mps_analysis.sensing.mixing import Source
+from mps_analysis.sensing.quantities import READOUTS
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import Plot, Table
 from mpsctl.display.numbers import metric_cell, rounded
 from mpsctl.storage.run import Run
+from mpsctl.workflows.options import references_named_by
 
 
 @dataclass(frozen=True)
@@ -25,13 +29,25 @@ class ModeInput:
 
     signals: Sequence[Signal]
     run: Run | None = None
-    fits: Sequence[Fit] | None = None
+    fits: Sequence[Source] | None = None
     transfer: MeasuredTransfer | str | None = None  # As in FitOptions.
     progress: Progress | None = None
 
     @property
     def simulated(self) -> bool:
         return any(signal.simulated for signal in self.signals)
+
+    def references(self) -> tuple[Sequence[Source], list[str]]:
+        """With a caution if they are missing. A run that has travelled without them still has its signals."""
+        if self.fits is not None or self.run is None:
+            return self.fits or (), []
+        try:
+            return references_named_by(self.run.protocol, self.run.path), []
+        except InputError as refusal:
+            name = READOUTS[self.run.protocol.quantity].name
+            return [], [
+                f"No {name} is estimated. {refusal} Name the fit with `mpsctl summary --estimate-with`."
+            ]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +60,7 @@ class Summary:
     cautions: list[str] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
     data: dict[str, Any] = field(default_factory=dict)
-    estimates: Sequence[Estimate] = field(default=(), repr=False)  # Of a time series.
+    estimates: Sequence[Estimate] = field(default=(), repr=False)  # Of points in time, or of unknown vials.
     drawings: Sequence[Plot] = field(default=(), repr=False)
     # A mode leaves these to `summarise`.
     mode: str = ""
@@ -67,7 +83,7 @@ def quantity(value: float, unit: str) -> str:
     return f"{rounded(value * factor)} {shown}"
 
 
-def levels_data(levels: Levels) -> dict[str, float | None]:
+def levels_data(levels: Levels | Fundamental) -> dict[str, float | None]:
     return {
         key: value for name, metric in vars(levels).items() for key, value in numbers_of(name, metric).items()
     }

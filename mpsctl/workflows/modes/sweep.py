@@ -3,14 +3,18 @@
 from collections.abc import Sequence
 from functools import partial
 
-from mps_analysis.figures.modes import sweep_figure
+from mps_analysis.drive import Drive
+from mps_analysis.figures.modes import fundamental_figure, prefixed_unit, sweep_figure
+from mps_analysis.modes.fundamental import Fundamental, fundamental_of
 from mps_analysis.modes.levels import levels_of
 from mps_analysis.modes.sweeps import AXES, Sweep, power_between, sweeps_in
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import Plot, Table
-from mpsctl.display.numbers import drive_data
+from mpsctl.display.numbers import drive_data, metric_cell
 from mpsctl.storage.moments import as_moments
 from mpsctl.storage.run import Run
+from mpsctl.workflows import run_details
+from mpsctl.workflows.modes.moments import chain_of, moment_of, with_drift
 from mpsctl.workflows.modes.summary import (
     ModeInput,
     Summary,
@@ -38,7 +42,10 @@ def summarise(given: ModeInput) -> Summary:
         "A m²/s": "dM/dt",
     }
     source = sources.get(unit, "the signal")
-    cautions = []
+    cautions, (firsts, chi_unit) = [], _fundamentals(given)
+    first_factor, first_unit = prefixed_unit(
+        max(f.a1.value or 0 for f in firsts.values()), given.signals[0].unit
+    )
     if not sweeps:
         cautions.append("No curve is drawn: no two drives differ in amplitude, frequency or offset alone.")
     if unit == "V" and "frequency" in by_axis:
@@ -49,13 +56,22 @@ def summarise(given: ModeInput) -> Summary:
     return Summary(
         title="Sweep",
         method=f"A3 is the peak amplitude of the third harmonic of {source}. ± is one standard deviation of "
-        "the noise. A harmonic below three times its noise gets no number.",
-        results=[_result(sweep, unit) for sweep in sweeps],
+        "the noise. A harmonic below three times its noise gets no number. The fundamental, A1, is as "
+        "measured. Its ± includes the drift of the feedthrough, but nothing that the vial itself adds. χ′ − "
+        "iχ″ is the "
+        "moment over H.",
+        results=[
+            _result(sweep, unit) + _fundamental_result(sweep, firsts, given.signals[0].unit, chi_unit)
+            for sweep in sweeps
+        ],
         cautions=cautions,
         tables=[
             Table.of(
                 [
                     {"Sample": signal.sample, "Drive": signal.drive.label}
+                    | _fundamental_cells(
+                        firsts[signal.sample, signal.drive], first_factor, first_unit, chi_unit
+                    )
                     | levels_cells(levels, factor, shown)
                     for signal, levels in points
                 ],
@@ -64,7 +80,15 @@ def summarise(given: ModeInput) -> Summary:
         ],
         data={
             "unit": unit,
-            "points": [{"sample": s.sample} | drive_data(s.drive) | levels_data(each) for s, each in points],
+            "a1_unit": given.signals[0].unit,
+            "chi_unit": chi_unit or None,
+            "points": [
+                {"sample": s.sample}
+                | drive_data(s.drive)
+                | levels_data(each)
+                | levels_data(firsts[s.sample, s.drive])
+                for s, each in points
+            ],
         },
         drawings=[
             Plot(
@@ -73,8 +97,74 @@ def summarise(given: ModeInput) -> Summary:
                 f"The harmonics of {source}, against the drive's {axis}.",
             )
             for axis, found in by_axis.items()
+        ]
+        + [
+            _fundamental_plot(found, firsts, given.signals[0].unit, chi_unit, given.simulated)
+            for axis in AXES
+            if (found := [sweep for sweep in sweeps if sweep.axis == axis and _seen(sweep, firsts)])
         ],
     )
+
+
+_Firsts = dict[tuple[str, Drive], Fundamental]
+
+
+def _fundamentals(given: ModeInput) -> tuple[_Firsts, str]:
+    """With the unit of χ, where some signal has one."""
+    run, changes, firsts = given.run, run_details.empty_changes(given.run), {}
+    per_iron = all(signal.iron_kg or signal.unit == "A m²/(kg s)" for signal in given.signals)
+    for signal in given.signals:
+        doubted = (
+            with_drift(signal, changes.get((signal.sample, signal.drive)))
+            if run or signal.calibrated
+            else signal
+        )
+        chain = chain_of(run, [signal], None)
+        moment = moment_of(run, doubted, chain) if chain.is_absolute and 1 in signal.harmonics else None
+        firsts[signal.sample, signal.drive] = fundamental_of(doubted, moment, per_iron=per_iron)
+    has_chi = any(each.chi_real.value is not None for each in firsts.values())
+    return firsts, ("m³/kg" if per_iron else "m³") if has_chi else ""
+
+
+def _seen(sweep: Sweep, firsts: _Firsts) -> list[tuple[float, Fundamental]]:
+    pairs = zip(sweep.positions, (firsts[sweep.sample, drive] for drive in sweep.drives), strict=True)
+    return [(position, first) for position, first in pairs if first.a1.value]
+
+
+def _fundamental_cells(first: Fundamental, factor: float, unit: str, chi_unit: str) -> dict[str, str | None]:
+    return {
+        f"A1 ({unit})": metric_cell(first.a1, factor),
+        "Phase 1 (°)": metric_cell(first.phase1_deg),
+        f"χ′ ({chi_unit})": metric_cell(first.chi_real),
+        f"χ″ ({chi_unit})": metric_cell(first.chi_imag),
+    }
+
+
+def _fundamental_result(sweep: Sweep, firsts: _Firsts, unit: str, chi_unit: str) -> str:
+    """Only where the overtones have little to tell."""
+    if len(sweep.detected()) == len(sweep.drives) or len(seen := _seen(sweep, firsts)) < 2:
+        return ""
+    known = [(at, f"{first.chi_real.value:.3g} {chi_unit}") for at, first in seen if first.chi_real.value]
+    sizes = [(at, quantity(first.a1.value or 0, unit)) for at, first in seen]
+    name, ((start, low), *_, (end, high)) = ("χ′", known) if len(known) > 1 else ("The fundamental", sizes)
+    return (
+        f" {name} goes from {low} at {start:g} {AXES[sweep.axis][1]} to {high} at {end:g} "
+        f"{AXES[sweep.axis][1]}."
+    )
+
+
+def _fundamental_plot(
+    sweeps: Sequence[Sweep], firsts: _Firsts, unit: str, chi_unit: str, simulated: bool
+) -> Plot:
+    rows = [[firsts[sweep.sample, drive] for drive in sweep.drives] for sweep in sweeps]
+    if chi_unit:
+        parts = [[(each.chi_real, each.chi_imag) for each in row] for row in rows]
+        labels, what = (f"χ′ ({chi_unit})", f"χ″ ({chi_unit})"), "The susceptibility"
+    else:
+        parts = [[(each.a1, each.phase1_deg) for each in row] for row in rows]
+        labels, what = (f"A1 ({unit})", "Phase of the fundamental (°)"), "The fundamental"
+    draw = partial(fundamental_figure, sweeps, parts, labels, simulated=simulated)
+    return Plot(f"{sweeps[0].axis}-fundamental", draw, f"{what} against the drive's {sweeps[0].axis}.")
 
 
 def _calibrated(run: Run | None, signals: Sequence[Signal]) -> list[Signal] | None:

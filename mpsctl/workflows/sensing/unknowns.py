@@ -1,5 +1,6 @@
 """Estimating the samples of runs, tables and signals."""
 
+import math
 import warnings
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
@@ -10,17 +11,19 @@ from mps_analysis.arrays import Progress
 from mps_analysis.errors import DataWarning, InputError, Remark, require_kelvin, require_positive
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.selection import listed
-from mps_analysis.sensing.estimate import Estimate, estimate_sample, fitted_range_pa_s
-from mps_analysis.sensing.search import Quantity
+from mps_analysis.sensing.assays import assay_sample
+from mps_analysis.sensing.estimate import Estimate, blank_estimate, estimate_sample, fitted_range_pa_s
+from mps_analysis.sensing.mixing import Source
+from mps_analysis.sensing.quantities import BY_STANDARDS, OF_THE_LIQUID, Quantity
+from mps_analysis.sensing.standards import standards_of
 from mps_analysis.signal import Signal
 from mpsctl.exchange.inputs import Inputs, read_signals
 from mpsctl.protocol import Protocol, of_sample
-from mpsctl.storage.fit_file import Fits, read_fits
-from mpsctl.workflows.options import fits_named_by
+from mpsctl.workflows.options import References, read_references, references_named_by
 
 
 def estimate(
-    fit: Fits,
+    fit: References,
     inputs: Inputs,
     *,
     quantity: Quantity = "viscosity",
@@ -30,25 +33,26 @@ def estimate(
     glycerol_vol_percent: float | None = None,
     progress: Progress | None = None,
 ) -> list[Estimate]:
-    """The viscosity, the temperature or both, and the iron, of each sample at each of its time points.
+    """A `quantity` and the iron of each sample, at each of its time points.
 
-    What a sample states of the estimated quantity, and of its iron, is never used. Of several fits, a sample
-    takes that of its tracer. A sample that cannot be estimated gets no number and a warning, which is also
-    raised as a `DataWarning`. A given temperature or liquid stands in for what the samples state.
+    `quantity` is `viscosity`, `temperature`, `both`, `iron`, `bound-fraction`, `hydro` or `mixture`. `fit` is
+    one or several fits or fit files. For `iron` and `mixture` it may hold measured standards: runs, tables or
+    signals that state their iron.
+
+    What a sample states of the estimated quantity, and of its iron, is never used. Of several references, a
+    sample takes those of its tracer. A sample that cannot be estimated gets no number and a warning, which is
+    also raised as a `DataWarning`. A given temperature or liquid stands in for what the samples state.
     """
     if quantity not in get_args(Quantity):
         raise InputError(f"The quantity is {quantity!r}, but must be one of {', '.join(get_args(Quantity))}.")
     stated = _stated(quantity, temperature_k, viscosity_pa_s, glycerol_vol_percent)
-    fits = read_fits(fit, tracer)
+    sources = read_references(fit, quantity, tracer)
     groups = measurements(replace(signal, **stated) for signal in read_signals(inputs))
     if not groups:
         raise InputError("There is no signal to estimate.")
-    chosen = [_fit_of(fits, group[0]) for group in groups]
-    estimates = []
-    for own, group in zip(chosen, groups, strict=True):
-        estimates.append(_named(estimate_sample(own, group, quantity, progress), group[0]))
-        if progress:
-            progress("Estimating", len(estimates), len(groups))
+    for group in groups if quantity in OF_THE_LIQUID else ():
+        fitted_range_pa_s(_fits(_sources_of(sources, group[0], quantity))[0])
+    estimates = _estimates(sources, groups, quantity, progress, is_chosen=tracer is not None)
     for text in warnings_of(estimates):
         warnings.warn(text, DataWarning, stacklevel=2)
     return estimates
@@ -56,19 +60,23 @@ def estimate(
 
 def _stated(quantity: str, kelvin: float | None, pa_s: float | None, percent: float | None) -> dict[str, Any]:
     """The fields of each signal that the options replace."""
-    if kelvin is not None and quantity != "viscosity":
+    if kelvin is not None and quantity in ("temperature", "both"):
         raise InputError("--temperature-k states what is to be estimated. Leave it out.")
-    if (pa_s, percent) != (None, None) and quantity != "temperature":
-        raise InputError("--viscosity-mpa-s and --glycerol-vol-percent need --quantity temperature.")
+    if (pa_s, percent) != (None, None) and quantity in ("viscosity", "both"):
+        raise InputError(
+            "--viscosity-mpa-s and --glycerol-vol-percent need --quantity temperature, or an assay."
+        )
     if pa_s is not None and percent is not None:
         raise InputError("Give --viscosity-mpa-s or --glycerol-vol-percent, not both.")
+    stated: dict[str, Any] = {} if percent is None else {"glycerol_vol_percent": percent}
     if kelvin is not None:
         require_kelvin(kelvin)
-        return {"temperature_k": kelvin}
+        stated["temperature_k"] = kelvin
     if pa_s is not None:
-        require_positive("The viscosity", pa_s * 1e3, "mPa s")
-        return {"viscosity_pa_s": pa_s, "glycerol_vol_percent": None}
-    return {} if percent is None else {"glycerol_vol_percent": percent}
+        if pa_s != math.inf:
+            require_positive("The viscosity", pa_s * 1e3, "mPa s")
+        stated |= {"viscosity_pa_s": pa_s, "glycerol_vol_percent": None}
+    return stated
 
 
 def measurements(signals: Iterable[Signal]) -> list[list[Signal]]:
@@ -78,22 +86,67 @@ def measurements(signals: Iterable[Signal]) -> list[list[Signal]]:
     for signal in signals:
         # A table need not name its samples, and then what it states of them tells them apart.
         label = (signal.viscosity_pa_s, signal.iron_kg, None if signal.sample else signal.temperature_k)
-        vial = (signal.tracer, signal.sample, label)
+        vial = (signal.tracer, signal.batch, signal.sample, label)
         seen[vial, signal.drive] += 1
         groups.setdefault((vial, seen[vial, signal.drive]), []).append(signal)
     return list(groups.values())
 
 
-def _fit_of(fits: Sequence[Fit], signal: Signal) -> Fit:
-    matching = fits if len(fits) == 1 else [fit for fit in fits if fit.tracer == signal.tracer]
-    if len(matching) != 1:
+def _fits(sources: Iterable[Source]) -> list[Fit]:
+    return [source for source in sources if isinstance(source, Fit)]
+
+
+def _sources_of(
+    sources: Sequence[Source], signal: Signal, quantity: Quantity, is_chosen: bool = False
+) -> Sequence[Source]:
+    """One fit, or the standards of one tracer. Iron read off another tracer could be off by any factor."""
+    if quantity == "mixture":
+        return sources
+    own, tracers = (
+        [source for source in sources if source.tracer == signal.tracer],
+        {s.tracer for s in sources},
+    )
+    if (
+        not own
+        and len(tracers) == 1
+        and (is_chosen or quantity in OF_THE_LIQUID or not (signal.tracer and all(tracers)))
+    ):
+        own = list(sources)
+    if not own or len(_fits(own)) > 1:
         raise InputError(
-            f"{signal.label} is of tracer {signal.tracer!r}, but the fits are of "
-            f"{', '.join(repr(fit.tracer) for fit in fits) or 'nothing'}. Give the sample one of those "
-            "names, or choose a fit with --tracer."
+            f"{signal.label} is of tracer {signal.tracer!r}, but the "
+            f"{'fits' if _fits(sources) else 'standards'} are of "
+            f"{', '.join(repr(source.tracer) for source in sources) or 'nothing'}. Give the sample "
+            "one of those names, or choose one with --tracer."
         )
-    fitted_range_pa_s(matching[0])
-    return matching[0]
+    return _fits(own) or own
+
+
+def _estimates(
+    sources: Sequence[Source],
+    groups: Sequence[Sequence[Signal]],
+    quantity: Quantity,
+    progress: Progress | None,
+    *,
+    is_chosen: bool = False,
+    counts: bool = True,
+) -> list[Estimate]:
+    """Each measurement gets an estimate or a reason."""
+    estimates = []
+    for group in groups:
+        try:
+            own = _sources_of(sources, group[0], quantity, is_chosen)
+            if quantity in OF_THE_LIQUID:
+                fitted_range_pa_s(fit := _fits(own)[0])
+                found = estimate_sample(fit, group, quantity, progress)
+            else:
+                found = assay_sample(own, group, quantity, progress)
+        except InputError as refusal:
+            found = blank_estimate(group, quantity, "", str(refusal))
+        estimates.append(found if quantity == "mixture" else _named(found, group[0]))
+        if progress and counts:
+            progress("Estimating", len(estimates), len(groups))
+    return estimates
 
 
 def _named(found: Estimate, signal: Signal) -> Estimate:
@@ -121,26 +174,60 @@ def warnings_of(estimates: Sequence[Estimate]) -> list[str]:
 
 def check_estimate_with(protocol: Protocol) -> None:
     """Refuse before measuring what could not be estimated afterwards."""
-    fits = fits_named_by(protocol)
-    tracers = [fit.tracer for fit in fits]
+    sources, quantity = references_named_by(protocol), protocol.quantity
+    has_standards = quantity in BY_STANDARDS and any(sample.iron_mg for sample in protocol.samples)
+    if quantity != "viscosity" and not (sources or has_standards):
+        ways = "Give some samples `iron_mg`, or name" if quantity in BY_STANDARDS else "Name"
+        raise InputError(f'Estimating "{quantity}" needs a reference. {ways} a file in `estimate_with`.')
+    tracers = list(dict.fromkeys(source.tracer for source in sources))
     for sample in protocol.samples:
-        if len(fits) > 1 and sample.viscosity_pa_s is None and sample.tracer not in tracers:
+        is_estimated = quantity != "mixture" and (quantity != "viscosity" or sample.viscosity_pa_s is None)
+        if len(tracers) > 1 and is_estimated and sample.tracer not in tracers:
             text = (
                 f"Sample {sample.name!r} has the tracer {sample.tracer!r}, but "
                 f"{protocol.analysis.estimate_with} holds fits of {', '.join(map(repr, tracers))}. Give it "
                 "one of those."
             )
-            raise InputError(Remark(text, of_sample(sample.name)))
+        elif quantity == "hydro" and sample.viscosity_pa_s in (None, math.inf):
+            text = (
+                f"Size and viscosity cannot both be read, so {sample.name!r} must state its liquid's "
+                "viscosity."
+            )
+        else:
+            continue
+        raise InputError(Remark(text, of_sample(sample.name)))
 
 
 def estimate_unknowns(
-    signals: Iterable[Signal], named: Sequence[Fit], own: Sequence[Fit], progress: Progress | None = None
+    signals: Iterable[Signal], named: Sequence[Source], own: Sequence[Fit], progress: Progress | None = None
 ) -> list[Estimate]:
     """Of the samples that state no viscosity: by the `named` fits, or else by their tracer's `own` fit."""
-    estimates = []
-    for group in measurements(signal for signal in signals if signal.viscosity_pa_s is None):
+    estimates, named = [], _fits(named)
+    for group in measurements(s for s in signals if s.viscosity_pa_s is None and (named or own)):
         same = [fit for fit in (*named, *own) if fit.tracer == group[0].tracer]
-        fit = named[0] if len(named) == 1 and not (group[0].tracer and same) else next(iter(same), None)
-        if fit and fit.viscosities_pa_s[0] != float("inf"):
-            estimates.append(_named(estimate_sample(fit, group, progress=progress), group[0]))
+        if len(named) == 1 and not (group[0].tracer and same):
+            same = list(named)
+        if same:
+            estimates += _estimates(same[:1], [group], "viscosity", progress, counts=False)
+        else:
+            reason = f"No fit is of its tracer, {group[0].tracer or 'which it does not name'}."
+            estimates.append(blank_estimate(group, "viscosity", "", reason))
     return estimates
+
+
+def estimate_as_asked(
+    protocol: Protocol, signals: Sequence[Signal], named: Sequence[Source], progress: Progress | None = None
+) -> list[Estimate]:
+    """The protocol's quantity, of every sample. If none is `named`, its standards are the references."""
+    if protocol.quantity == "viscosity":
+        # A viscosity that a sample states is only where a time series starts.
+        unknown = [replace(signal, viscosity_pa_s=None, glycerol_vol_percent=None) for signal in signals]
+        return estimate_unknowns(unknown, named, (), progress)
+    blanks = {sample.name for sample in protocol.samples if sample.iron_mg == 0}
+    signals = [signal for signal in signals if signal.sample not in blanks]
+    groups = measurements(signal for signal in signals if named or not signal.iron_kg)
+    try:
+        sources = read_references(named or standards_of(signals), protocol.quantity)
+    except InputError as refusal:
+        return [blank_estimate(group, protocol.quantity, "", str(refusal)) for group in groups]
+    return _estimates(sources, groups, protocol.quantity, progress)

@@ -1,0 +1,326 @@
+"""How much iron a sample holds, how much of it is bound, what is in it, and whether its particles grew."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from mps_analysis.arrays import FloatArray, Progress
+from mps_analysis.errors import InputError
+from mps_analysis.fitting import Fit, interval
+from mps_analysis.fitting.selection import listed
+from mps_analysis.modes.levels import DETECTED_SIGMAS
+from mps_analysis.sensing.estimate import (
+    NO_SIGNAL,
+    UNDERDETERMINED,
+    Estimate,
+    Interval,
+    Part,
+    blank_estimate,
+    estimate_sample,
+    fitted_range_pa_s,
+    flagged,
+    is_empty,
+    outside_fitted,
+)
+from mps_analysis.sensing.mixing import Ingredient, Match, Source, Unknown
+from mps_analysis.sensing.quantities import Quantity
+from mps_analysis.sensing.search import Z95
+from mps_analysis.sensing.standards import Standard
+from mps_analysis.signal import Signal
+
+# The log of the iron was up to this many times the residual off, for simulated bound and thickened tracers.
+_BIAS_PER_RESIDUAL = 4.0
+_ANOTHER_TRACER = 0.25  # A residual beyond which even a rough number would mislead.
+# Widths of a 95% interval, as shares of all the iron.
+_WIDE, _USELESS = 0.2, 0.6
+_GAIN_STEP_ERROR = 0.02
+
+
+def assay_sample(
+    sources: Sequence[Source], signals: Sequence[Signal], quantity: Quantity, progress: Progress | None = None
+) -> Estimate:
+    """From the signals of one sample at one time. All but a mixture take the sources of one tracer."""
+    blank = blank_estimate(signals, quantity, listed(dict.fromkeys(s.tracer for s in sources if s.tracer)))
+    try:
+        unknown = Unknown(signals, sources, progress)
+        blank = replace(
+            blank,
+            drives=tuple(signal.drive for signal in unknown.signals),
+            simulated=blank.simulated or any(source.simulated for source in sources),
+            warnings=unknown.notes,
+        )
+        if not unknown.signals:
+            return blank
+        if quantity == "hydro":
+            return _growth(unknown, progress)
+        return _with_doubts(_ASSAYS[quantity](unknown, blank), unknown)
+    except InputError as refusal:
+        return flagged(blank, "unusable", str(refusal))
+
+
+def _ends(draws: FloatArray, best: float) -> Interval:
+    low, high = interval(draws)
+    return min(float(low), best), max(float(high), best)
+
+
+def _has_liquid(fit: Fit) -> bool:
+    return math.isfinite(fit.viscosities_pa_s[0])
+
+
+def _states(source: Source) -> list[Ingredient]:
+    if isinstance(source, Standard):
+        return [Ingredient(source)]
+    return [Ingredient(source, is_bound) for is_bound in (False, True) if is_bound or _has_liquid(source)]
+
+
+def _as_stated(unknown: Unknown, ingredients: Sequence[Ingredient]) -> list[Ingredient]:
+    """Of one tracer's states, those that the sample's label allows."""
+    stated = unknown.viscosity_pa_s
+    return [
+        each
+        for each in ingredients
+        if (
+            each.source.is_in(stated)
+            if isinstance(each.source, Standard)
+            else each.is_bound == (stated == math.inf)
+        )
+    ] or list(ingredients)
+
+
+def _with_iron(estimate: Estimate, match: Match) -> Estimate:
+    total = float(match.irons.sum())
+    ends, unit_kg = _ends(match.iron_draws().sum(axis=1), total), match.ingredients[0].source.iron_kg
+    estimate = replace(estimate, status="ok", residual=match.solution.residual)
+    if unit_kg is None:
+        return replace(estimate, amount=total, amount_interval=ends)
+    amount_ends = (ends[0] / unit_kg, ends[1] / unit_kg)
+    return replace(
+        estimate, iron_kg=total, iron_interval_kg=ends, amount=total / unit_kg, amount_interval=amount_ends
+    )
+
+
+def _widened(estimate: Estimate, factor: float) -> Estimate:
+    def wider(ends: Interval | None) -> Interval | None:
+        return ends and (ends[0] / factor, ends[1] * factor)
+
+    return replace(
+        estimate,
+        iron_interval_kg=wider(estimate.iron_interval_kg),
+        amount_interval=wider(estimate.amount_interval),
+    )
+
+
+def _iron(unknown: Unknown, blank: Estimate) -> Estimate:
+    states = [state for source in unknown.sources for state in _states(source)]
+    match = first = unknown.match(stated := _as_stated(unknown, states))
+    if first.ingredients[0].source.iron_kg and all(signal.noise is not None for signal in unknown.signals):
+        limit_kg = DETECTED_SIGMAS * (first.units / np.sqrt(first.solution.usual_costs)).max()
+        blank = replace(blank, detection_limit_kg=float(limit_kg))
+    # Each further unknown lets noise pass for signal a little more often.
+    if is_empty(
+        first.solution, first.is_unlike, DETECTED_SIGMAS + (len(stated) + len(first.solution.state) - 1) / 2
+    ):
+        return _undetected(blank, first)
+    if first.is_unlike and (len(states) > len(stated) or any(state.turns for state in states)):
+        wider = unknown.match(states, frees_viscosity=True)
+        match = first if wider.is_unlike else wider
+    if match.is_unlike:
+        return _unlike_standard(blank, match)
+    found = _with_iron(blank, match)
+    if match is first:
+        return found
+    return flagged(
+        found,
+        "extrapolated",
+        f"Its spectrum is unlike that of {listed(each.name for each in stated)}, and matches "
+        f"{_described(match)}. The iron is of that match. Read as stated, it would be "
+        f"{first.irons.sum() / match.irons.sum() - 1:+.0%} off.",
+    )
+
+
+def _undetected(blank: Estimate, match: Match) -> Estimate:
+    if not (limit_kg := blank.detection_limit_kg):
+        return flagged(blank, "no signal", NO_SIGNAL)
+    most_kg = max(float(interval(match.iron_draws().sum(axis=1))[1]), limit_kg)
+    text = (
+        f"It is below the detection limit, which is {limit_kg * 1e12:,.0f} ng of iron, or the chamber was "
+        "empty."
+    )
+    return flagged(replace(blank, iron_interval_kg=(0.0, most_kg)), "no signal", text)
+
+
+def _described(match: Match) -> str:
+    shares = match.irons / match.irons.sum()
+    liquid = f" in {match.viscosity_pa_s * 1e3:.3g} mPa s" if match.viscosity_pa_s else ""
+    return " and ".join(
+        f"{share:.0%} {each.name}{liquid if each.turns else ''}"
+        for each, share in zip(match.ingredients, shares, strict=True)
+        if share >= 0.005
+    )
+
+
+def _unlike_standard(blank: Estimate, match: Match) -> Estimate:
+    residual = match.solution.residual
+    factor, is_far = math.exp(_BIAS_PER_RESIDUAL * residual), residual > _ANOTHER_TRACER
+    text = (
+        f"Its spectrum is unlike the standard's: {residual:.1%} of it is not explained. If its particles are "
+        f"bound, aggregated or in another liquid, that may move the iron by a factor of {factor:.3g}, "
+        f"{'so no number is given' if is_far else 'which the interval includes'}. If they are another "
+        "tracer, it may be off by any factor. Make the standards as the unknown is made."
+    )
+    if is_far:
+        return flagged(replace(blank, residual=residual), "mismatch", text)
+    return flagged(_widened(_with_iron(blank, match), factor), "uncertain", text)
+
+
+def _mismatch(blank: Estimate, match: Match) -> Estimate:
+    names, residual = listed(each.name for each in match.ingredients), match.solution.residual
+    return flagged(
+        replace(blank, residual=residual),
+        "mismatch",
+        f"It is no mixture of {names}: {residual:.1%} of its signal is not explained. It may hold another "
+        "tracer, or be aggregated, in another liquid or at another temperature than stated, or measured on "
+        "another rig.",
+    )
+
+
+def _refused(blank: Estimate, match: Match) -> Estimate | None:
+    if is_empty(match.solution, match.is_unlike):
+        return flagged(blank, "no signal", NO_SIGNAL)
+    return _mismatch(blank, match) if match.is_unlike else None
+
+
+def _bound_fraction(unknown: Unknown, blank: Estimate) -> Estimate:
+    (fit,) = unknown.fits
+    fitted_range_pa_s(fit)
+    match = unknown.match(_states(fit))
+    if refused := _refused(blank, match):
+        return refused
+    draws, share = match.iron_draws(), float(match.irons[1] / match.irons.sum())
+    low, high = _ends(draws[:, 1] / np.maximum(draws.sum(axis=1), 1e-300), share)
+    if match.viscosity_pa_s and _may_be_thick_instead(match, fit):
+        high = 1.0
+    found = _with_iron(blank, match)
+    why = "State its viscosity, " if match.viscosity_pa_s else "Add an immobilised sample to the fit, "
+    why += "or measure with more iron, more pulses or more drives."
+    if high - low > _USELESS:
+        return flagged(found, "uncertain", f"No number is given: {low:.0%} to {high:.0%} may be bound. {why}")
+    found = replace(found, bound_fraction=share, bound_fraction_interval=(low, high))
+    return flagged(found, "uncertain", f"The interval is wide. {why}") if high - low > _WIDE else found
+
+
+def _may_be_thick_instead(match: Match, fit: Fit) -> bool:
+    """Far beyond the fitted liquids, particles that turn slowly pass for bound ones, and the other way."""
+    return (match.viscosity_pa_s or 0) > 2 * fitted_range_pa_s(fit)[1]
+
+
+def _ingredients_of_mixture(unknown: Unknown) -> list[Ingredient]:
+    """Each standard, and each fit as the sample's liquid has it. A lone fit gives its two states."""
+    if lacking := [source.tracer or "the tracer" for source in unknown.sources if not source.iron_kg]:
+        raise InputError(f"The fitted samples of {listed(lacking)} state no iron, so no part can be weighed.")
+    if len(unknown.sources) == 1:
+        ingredients = _states(unknown.sources[0])
+    else:
+        ingredients = [state for source in unknown.sources for state in _as_stated(unknown, _states(source))]
+    if len(ingredients) < 2:
+        raise InputError(
+            f"A mixture needs two references, but there is only {ingredients[0].name}. Standards count as "
+            "two where their tracers or their viscosities differ."
+        )
+    return ingredients
+
+
+def _mixture(unknown: Unknown, blank: Estimate) -> Estimate:
+    match = unknown.match(_ingredients_of_mixture(unknown))
+    if refused := _refused(blank, match):
+        return refused
+    parts, widths, total_kg = [], [], match.irons.sum()
+    for each, iron_kg, draws in zip(
+        match.ingredients, match.irons.tolist(), match.iron_draws().T, strict=True
+    ):
+        low, high = _ends(draws, iron_kg)
+        # The scatter of a tracer's own vials is no doubt about which tracer it is.
+        widths.append((high - low - 2 * Z95 * each.source.gain_scatter * iron_kg) / total_kg)
+        parts.append(Part(each.name, iron_kg if widths[-1] <= _USELESS else None, (low, high)))
+    found = replace(_with_iron(blank, match), parts=tuple(parts), amount=None, amount_interval=None)
+    if max(widths) <= _WIDE:
+        return found
+    covariance = match.solution.amount_covariance
+    correlations = covariance / np.sqrt(np.outer(np.diag(covariance), np.diag(covariance)))
+    one, other = min(combinations(range(len(parts)), 2), key=lambda pair: correlations[pair])
+    return flagged(
+        found,
+        "uncertain",
+        f"{parts[one].name} and {parts[other].name} are too alike to be told apart "
+        f"{'at all' if max(widths) > _USELESS else 'well'} in this signal. Measure at more drives, with more "
+        "iron, or with fewer references.",
+    )
+
+
+def _growth(unknown: Unknown, progress: Progress | None) -> Estimate:
+    """The particles feel only the viscosity times their hydrodynamic volume."""
+    (fit,), stated = unknown.fits, unknown.viscosity_pa_s
+    fitted_range_pa_s(fit)
+    if stated is None or math.isinf(stated):
+        raise InputError(
+            "Size and viscosity cannot both be read, since a larger particle turns just as one in a thicker "
+            "liquid does. State the liquid's viscosity."
+        )
+    felt = estimate_sample(fit, unknown.signals, "viscosity", progress)
+    notes = tuple(dict.fromkeys(felt.warnings + unknown.notes))
+    found = replace(felt, quantity="hydro", viscosity_pa_s=None, viscosity_interval_pa_s=None, warnings=notes)
+    if felt.viscosity_pa_s is None or felt.viscosity_interval_pa_s is None:
+        return found
+    ratio = (felt.viscosity_pa_s / stated) ** (1 / 3)
+    below, above = (
+        np.hypot(
+            np.log(np.divide(felt.viscosity_interval_pa_s, felt.viscosity_pa_s)), Z95 * fit.viscosity_scatter
+        )
+        / 3
+    )
+    found = replace(
+        found, hydro_ratio=ratio, hydro_ratio_interval=(ratio / math.exp(below), ratio * math.exp(above))
+    )
+    if felt.status == "ok":
+        return found
+    told = f"It turns as the fitted particles would in {felt.viscosity_pa_s * 1e3:.3g} mPa s."
+    return replace(found, warnings=(told, *notes))
+
+
+def _with_doubts(found: Estimate, unknown: Unknown) -> Estimate:
+    """Of the references, whatever was read off them."""
+    if found.amount is None and found.iron_kg is None:
+        return found
+    doubts, kelvin = [], unknown.liquid.temperature_k
+    for fit in unknown.fits:
+        if new := [drive.label for drive in found.drives if drive not in fit.drives]:
+            doubts.append(f"The fit did not measure {listed(new)}.")
+        if _has_liquid(fit):
+            stated = unknown.viscosity_pa_s
+            liquid_pa_s = stated if stated and math.isfinite(stated) else fitted_range_pa_s(fit)[0]
+            doubts += outside_fitted(fit, liquid_pa_s, kelvin)
+    for text in dict.fromkeys(doubts):
+        found = flagged(found, "extrapolated" if found.status == "ok" else found.status, text)
+    if any(fit.is_underdetermined for fit in unknown.fits):
+        found = flagged(found, "uncertain", UNDERDETERMINED)
+    own = {signal.receive_gain for signal in unknown.signals} - {None}
+    for source in unknown.sources if found.quantity != "bound-fraction" else ():
+        theirs = {signal.receive_gain for signal in source.signals} - {None}
+        if own and theirs and not own <= theirs:
+            text = (
+                f"It was measured at a gain of {listed(f'{gain:g}' for gain in own)}, and its reference at "
+                f"{listed(f'{gain:g}' for gain in theirs)}. The stated gains are divided out, but the iron "
+                "is only as right as they are. Measure a standard at this gain."
+            )
+            return flagged(_widened(found, 1 + _GAIN_STEP_ERROR), "uncertain", text)
+    return found
+
+
+_ASSAYS: dict[Quantity, Callable[[Unknown, Estimate], Estimate]] = {
+    "iron": _iron,
+    "bound-fraction": _bound_fraction,
+    "mixture": _mixture,
+}

@@ -1,0 +1,196 @@
+"""Vials of known iron as a reference, with no particle model."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from statistics import fmean, median
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import erf
+
+from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
+from mps_analysis.drive import Drive
+from mps_analysis.errors import InputError
+from mps_analysis.fitting.axes import same_viscosity, viscosity_level
+from mps_analysis.fitting.curve import curve_range_pa_s
+from mps_analysis.fitting.draws import complex_noise
+from mps_analysis.fitting.selection import by_drive, listed, with_harmonics
+from mps_analysis.sensing.search import Z95
+from mps_analysis.sensing.sensor import own_noise, real_rows
+from mps_analysis.signal import Signal
+
+_DRAWS = 200
+_CLEAR_OF_NOISE = 4.0
+_ASSUMED_NOISE = 1e-3  # Of the weakest vial's largest harmonic, in a table that states none.
+_FREQUENCY_TOLERANCE, _AMPLITUDE_TOLERANCE = 0.005, 0.02
+_AMPLITUDE_POWER = 2.0  # A harmonic grows about so with the amplitude.
+_SCATTERS = np.geomspace(1e-3, 1, 120)
+_USUAL_SCATTER = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """What a standard gives at one drive, for its `iron_kg`."""
+
+    drive: Drive
+    amplitude_t: float  # As measured.
+    harmonics: IntArray
+    values: ComplexArray
+    errors: ComplexArray  # (draws, harmonics)
+    noise: FloatArray  # Of one vial.
+    scatter: float  # Between vials, as a share.
+
+
+@dataclass(frozen=True, eq=False)
+class Standard:
+    """All vials of one tracer in one state."""
+
+    name: str
+    tracer: str
+    viscosity_pa_s: float | None
+    iron_kg: float
+    signals: tuple[Signal, ...]
+    spectra: tuple[Spectrum, ...]
+
+    @property
+    def simulated(self) -> bool:
+        return any(signal.simulated for signal in self.signals)
+
+    @property
+    def gain_scatter(self) -> float:
+        return max(spectrum.scatter for spectrum in self.spectra)
+
+    def is_in(self, viscosity_pa_s: float | None) -> bool:
+        return viscosity_pa_s is not None and same_viscosity(viscosity_pa_s, self.viscosity_pa_s)
+
+    def spectrum_for(self, signal: Signal) -> Spectrum:
+        """Raises InputError where the standard cannot judge this signal."""
+        if signal.unit != self.signals[0].unit:
+            raise InputError(f"It is in {signal.unit!r}, but the standards are in {self.signals[0].unit!r}.")
+        drive, amplitude_t = signal.drive, _amplitude_t(signal)
+        for spectrum in sorted(self.spectra, key=lambda each: abs(each.amplitude_t - amplitude_t)):
+            if (
+                (spectrum.drive.waveform, spectrum.drive.offset_t) == (drive.waveform, drive.offset_t)
+                and math.isclose(
+                    spectrum.drive.frequency_hz, drive.frequency_hz, rel_tol=_FREQUENCY_TOLERANCE
+                )
+                and math.isclose(spectrum.amplitude_t, amplitude_t, rel_tol=_AMPLITUDE_TOLERANCE)
+            ):
+                if not np.isin(spectrum.harmonics, signal.harmonics).any():
+                    raise InputError(f"It has none of the harmonics in which {self.name} stands out.")
+                return spectrum
+        raise InputError(
+            f"The standards of {self.name} show a signal at {listed(s.drive.label for s in self.spectra)}, "
+            f"and not at this drive of {amplitude_t * 1e3:.4g} mT. Measure standards and unknowns alike."
+        )
+
+
+def _amplitude_t(signal: Signal) -> float:
+    return signal.measured_amplitude_t or signal.drive.amplitude_t
+
+
+def state_name(viscosity_pa_s: float | None) -> str:
+    if viscosity_pa_s is None:
+        return "of unstated viscosity"
+    return "immobilised" if math.isinf(viscosity_pa_s) else f"in {viscosity_pa_s * 1e3:.3g} mPa s"
+
+
+def standards_of(signals: Sequence[Signal]) -> list[Standard]:
+    """Of the signals that state their iron. Raises InputError if there are none, or one shows nothing."""
+    known = [signal for signal in signals if signal.iron_kg]
+    if not known:
+        raise InputError("No sample states its iron, so there is no standard. Give the standards `iron_mg`.")
+    if len(units := {signal.unit for signal in known}) > 1:
+        raise InputError(f"The standards are in {' and '.join(sorted(units))}, but must share one unit.")
+    groups: dict[tuple[str, float | None], list[Signal]] = defaultdict(list)
+    for signal, level in zip(known, viscosity_level(known), strict=True):
+        groups[signal.tracer, level].append(signal)
+    standards = []
+    for (tracer, level), group in groups.items():
+        has_states = sum(other == tracer for other, _ in groups) > 1
+        name = (tracer or "the tracer") + (f" {state_name(level)}" if has_states else "")
+        iron_kg = median(signal.iron_kg or 0 for signal in group)
+        spectra = [found for same in by_drive(group).values() if (found := _spectrum(same, iron_kg))]
+        if not spectra:
+            raise InputError(
+                f"The standards of {name} show no harmonic above the noise. Was the chamber empty? Use more "
+                "iron or a stronger field."
+            )
+        standards.append(Standard(name, tracer, level, iron_kg, tuple(group), tuple(spectra)))
+    return standards
+
+
+def _spectrum(vials: Sequence[Signal], iron_kg: float) -> Spectrum | None:
+    harmonics = reduce(np.intersect1d, (vial.harmonics for vial in vials))
+    harmonics = harmonics[(harmonics > 1) | all(vial.calibrated for vial in vials)]
+    cut = [with_harmonics(vial, harmonics) for vial in vials] if len(harmonics) else []
+    values = np.array([vial.values for vial in cut])
+    if not values.any():
+        return None
+    peaks = np.abs(values).max(axis=1)
+    assumed = np.full(len(harmonics), _ASSUMED_NOISE * peaks[peaks > 0].min())
+    noise = np.array([assumed if (own := own_noise(vial)) is None else own for vial in cut])
+    amounts = np.array([[(vial.iron_kg or 0) / iron_kg] for vial in vials])
+    weights = (amounts / noise) ** 2
+    shape, shape_noise = np.average(values / amounts, axis=0, weights=weights), weights.sum(axis=0) ** -0.5
+    if not (is_clear := np.abs(shape) > _CLEAR_OF_NOISE * shape_noise).any():
+        return None
+    shape, per_amount, weights = shape[is_clear], (values / amounts)[:, is_clear], weights[:, is_clear]
+    # The richest vials tell the shape, but every vial that is clear of the noise has a say in the size.
+    powers = weights @ np.abs(shape) ** 2
+    gains = (weights * per_amount @ shape.conj()).real / powers
+    scatter = _scatter(gains, 0.5 / powers)
+    shares = 1 / (0.5 / powers + scatter**2)
+    random, left = np.random.default_rng(0), per_amount - gains[:, None] * shape
+    errors = shape * random.standard_normal((_DRAWS, 1)) / math.sqrt(shares.sum())
+    if (is_odd := (weights * np.abs(left) ** 2).mean(axis=1) > 3).any():
+        errors += random.standard_normal((_DRAWS, is_odd.sum())) @ left[is_odd] / math.sqrt(is_odd.sum())
+    errors += shape_noise[is_clear] * complex_noise(random, errors.shape) / math.sqrt(2)
+    return Spectrum(
+        drive=vials[0].drive,
+        amplitude_t=fmean(map(_amplitude_t, vials)),
+        harmonics=harmonics[is_clear],
+        values=shape * np.average(gains, weights=shares),
+        errors=errors,
+        noise=np.median(noise, axis=0)[is_clear],
+        scatter=scatter,
+    )
+
+
+def _scatter(gains: FloatArray, noise_variances: FloatArray) -> float:
+    """The standard deviation whose 95% interval holds a further vial. Few vials leave it wide."""
+    weights = 1 / (noise_variances + _SCATTERS[:, None] ** 2)
+    departures = gains - (weights @ gains / weights.sum(axis=1))[:, None]
+    logs = (np.log(weights) - weights * departures**2).sum(axis=1) - np.log(weights.sum(axis=1))
+    chances = np.exp((logs - logs.max()) / 2) / (1 + (_SCATTERS / _USUAL_SCATTER) ** 4)
+    held = erf(Z95 * _SCATTERS[:, None] / (_SCATTERS * math.sqrt(2))) @ chances / chances.sum()
+    return float(np.interp(0.95, held, _SCATTERS))
+
+
+class StandardReference:
+    """A standard on the rows of one sample. It knows nothing of the liquid."""
+
+    reach_pa_s = curve_range_pa_s(())
+    viscosity_errors = np.zeros(_DRAWS)
+
+    def __init__(self, standard: Standard, signals: Sequence[Signal], noise: FloatArray) -> None:
+        self.source, values, errors = standard, [], []
+        steps = np.random.default_rng(1).standard_normal((_DRAWS, 1))
+        for signal in signals:
+            spectrum = standard.spectrum_for(signal)
+            is_held = np.isin(spectrum.harmonics, signal.harmonics)
+            departure = _AMPLITUDE_POWER * math.log(_amplitude_t(signal) / spectrum.amplitude_t)
+            values.append(spectrum.values[is_held])
+            errors.append(spectrum.errors[:, is_held] + departure * steps * values[-1])
+        self._rows, self._errors = (
+            real_rows(np.concatenate(each, axis=-1), noise) for each in (values, errors)
+        )
+
+    def expected(self, viscosity_pa_s: ArrayLike, kelvin: float, near_k: float) -> FloatArray:
+        return np.broadcast_to(self._rows, (*np.shape(viscosity_pa_s), len(self._rows)))
+
+    def errors(self, viscosity_pa_s: float, near_k: float) -> FloatArray:
+        return self._errors

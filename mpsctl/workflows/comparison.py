@@ -1,0 +1,221 @@
+"""Putting tracers, batches or days side by side."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from itertools import combinations
+
+from mps_analysis.errors import DataWarning, InputError, require_positive
+from mps_analysis.fitting import Fit
+from mps_analysis.fitting.axes import viscosity_level
+from mps_analysis.side_by_side import (
+    FIGURES,
+    Entry,
+    Figures,
+    Setting,
+    Trend,
+    figures_of,
+    judged,
+    median_figures,
+    trends,
+)
+from mps_analysis.signal import Signal
+from mpsctl.exchange.inputs import Inputs, read_signals, require_distinct, split_inputs
+from mpsctl.exchange.readers import is_fit_file
+from mpsctl.storage.fit_file import read_fits
+from mpsctl.workflows.run_details import own_signals, signal_warnings
+from mpsctl.workflows.sensing import optimize
+from mpsctl.workflows.study import Study
+
+MEDIAN = "the median"
+_FEWEST_FOR_A_MEDIAN = 3
+_LABELS = ("batch", "tracer", "file", "date")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SideBySide:
+    """`setting` is the drive and viscosity that most entries share. All shared settings are judged."""
+
+    entries: Sequence[Entry]
+    setting: Setting
+    reference: str  # An entry's name, "the median", or "" where nothing was judged.
+    reference_figures: Figures | None  # At `setting`.
+    limits: Mapping[str, float]
+    trends: Sequence[Trend]
+    signals: Mapping[str, Signal]  # The strongest of each entry at `setting`.
+    simulated: bool
+    warnings: Sequence[str] = ()
+
+
+@dataclass
+class _Group:
+    labels: dict[str, str]
+    signals: list[Signal] = field(default_factory=list)
+    fit: Fit | None = None
+
+
+def compare(
+    inputs: Inputs, *, reference: str | None = None, limits: Mapping[str, float] | None = None
+) -> SideBySide:
+    """Compare runs, tables, MDF files, fit files or signals. Each file, tracer, batch and date is an entry.
+
+    `reference` names the entry that the others are held to. Without one, three or more entries of a tracer
+    are held to their median. `limits` are by the keys `a3_per_mg` and `a5_a3` (in percent), `phase3_deg` and
+    `tau_percent`. A fit file adds its sizes to the entry of the run that it was fitted to.
+    """
+    paths, given = split_inputs(inputs)
+    require_distinct(paths)
+    stems = [path.stem for path in paths]
+    names = dict(zip(paths, stems if len(set(stems)) == len(stems) else map(str, paths), strict=True))
+    files = {path.name: names[path] for path in paths if not is_fit_file(path)}
+    groups = _grouped([*((names[p], read_signals(p)) for p in paths if not is_fit_file(p)), ("", given)])
+    for path in filter(is_fit_file, paths):
+        for fit in read_fits(path):
+            sources = {files.get(name) for name in fit.sources}
+            owners = [g for g in groups if sources == {g.labels["file"]} and g.labels["tracer"] == fit.tracer]
+            if len(owners) == 1 and not owners[0].fit:
+                owners[0].fit = fit
+            else:
+                groups.append(_Group(_labels(fit.signals[0], names[path]), list(fit.signals), fit))
+    if len(groups) == 1:
+        # One file with no labels: its vials are what is compared.
+        groups = _grouped(
+            (name, [s for s in groups[0].signals if s.sample == name]) for name in _samples(groups[0])
+        )
+    if len(groups) < 2:
+        raise InputError(
+            "There is only one thing to compare. Give several files, tracers, batches or samples."
+        )
+    return _compared(groups, reference, _checked(limits or {}))
+
+
+def _samples(group: _Group) -> list[str]:
+    return list(dict.fromkeys(signal.sample for signal in group.signals))
+
+
+def comparison_within(study: Study) -> SideBySide | None:
+    """Where a study's inputs hold several tracers, batches or runs that were measured alike."""
+    in_runs = [(run.path.stem, own_signals(run, study.signals)) for run in study.runs]
+    taken = {(signal.drive, signal.time_s) for _, signals in in_runs for signal in signals}
+    groups = _grouped([*in_runs, ("", [s for s in study.signals if (s.drive, s.time_s) not in taken])])
+    if len(groups) < 2:
+        return None
+    for group in groups:
+        is_alone = sum(other.labels["tracer"] == group.labels["tracer"] for other in groups) == 1
+        group.fit = next(
+            (fit for fit in study.fits if is_alone and fit.tracer == group.labels["tracer"]), None
+        )
+    is_pair = len(groups) == 2 and groups[0].labels["tracer"] == groups[1].labels["tracer"]
+    found = _compared(groups, _names(groups)[0] if is_pair else None, _checked({}))
+    return found if len(found.signals) > 1 else None
+
+
+def _labels(signal: Signal, file: str) -> dict[str, str]:
+    return {"batch": signal.batch, "tracer": signal.tracer, "file": file, "date": signal.date}
+
+
+def _grouped(by_file: Iterable[tuple[str, Sequence[Signal]]]) -> list[_Group]:
+    groups: dict[tuple[str, ...], _Group] = {}
+    for file, signals in by_file:
+        for signal in signals:
+            labels = _labels(signal, file)
+            groups.setdefault(tuple(labels.values()), _Group(labels)).signals.append(signal)
+    return list(groups.values())
+
+
+def _names(groups: Sequence[_Group]) -> list[str]:
+    """The fewest labels that tell all apart. A tracer is always named where there are several."""
+    needed = {"tracer"} if len({group.labels["tracer"] for group in groups}) > 1 else set()
+    for count in range(1, len(_LABELS) + 1):
+        for chosen in (each for each in combinations(_LABELS, count) if needed <= set(each)):
+            order = sorted(chosen, key=lambda label: label != "tracer")
+            names = [" ".join(filter(None, map(group.labels.get, order))) for group in groups]
+            if all(names) and len(set(names)) == len(names):
+                return names
+    return [" ".join(filter(None, [*g.labels.values(), f"#{n}"])) for n, g in enumerate(groups, 1)]
+
+
+def _checked(limits: Mapping[str, float]) -> dict[str, float]:
+    for name, limit in limits.items():
+        if name not in FIGURES:
+            raise InputError(f"There is no limit {name!r}. Choose from {', '.join(FIGURES)}.")
+        require_positive(f"The limit of {name}", limit)
+    return {name: each.usual_limit for name, each in FIGURES.items() if each.usual_limit} | dict(limits)
+
+
+def _place_of(reference: str, groups: Sequence[_Group], names: Sequence[str]) -> int:
+    if reference in names:
+        return names.index(reference)
+    words = {reference, reference.rpartition(".")[0]} - {""}
+    places = [place for place, group in enumerate(groups) if words & set(group.labels.values())]
+    if len(places) != 1:
+        raise InputError(f"The reference must be one of {', '.join(names)}, but is {reference!r}.")
+    return places[0]
+
+
+def _detectable_change(fit: Fit | None) -> float | None:
+    with suppress(InputError), warnings.catch_warnings(action="ignore", category=DataWarning):
+        if fit and len(fit.viscosities_pa_s) > 1:
+            return optimize(fit, None, measured_only=True, find_particle=False).best.detectable_change
+    return None
+
+
+def _compared(groups: Sequence[_Group], reference: str | None, limits: Mapping[str, float]) -> SideBySide:
+    names, every = _names(groups), [signal for group in groups for signal in group.signals]
+    level_of = dict(zip(map(id, every), viscosity_level(every), strict=True))
+    entries = [
+        Entry(
+            name=name,
+            tracer=group.labels["tracer"],
+            batch=group.labels["batch"],
+            date=group.labels["date"],
+            figures=figures_of(group.signals, [level_of[id(signal)] for signal in group.signals]),
+            fit=group.fit,
+            detectable_change=_detectable_change(group.fit),
+        )
+        for name, group in zip(names, groups, strict=True)
+    ]
+    chosen = None if reference is None else entries[_place_of(reference, groups, names)]
+    kin = defaultdict(list)
+    for entry in entries:
+        kin[entry.tracer].append(entry)
+    medians = {tracer: median_figures(own) for tracer, own in kin.items() if len(own) >= _FEWEST_FOR_A_MEDIAN}
+    for place, entry in enumerate(entries):
+        if entry is chosen:
+            entries[place] = replace(entry, passes=True, reason="it is the reference")
+        elif chosen or entry.tracer in medians:
+            held_to = chosen.figures if chosen else medians[entry.tracer]
+            deviations, passes, reason = judged(entry.figures, held_to, limits)
+            entries[place] = replace(entry, deviations=deviations, passes=passes, reason=reason)
+
+    def worth(at: Setting) -> tuple[int, bool, float, float]:
+        sharing = sum(at in entry.figures for entry in entries)
+        return (
+            sharing,
+            at.viscosity_pa_s is not None,
+            -(at.viscosity_pa_s or 0),
+            at.drive.amplitude_t * at.drive.frequency_hz,
+        )
+
+    setting = max(dict.fromkeys(at for entry in entries for at in entry.figures), key=worth)
+    shown = {
+        name: max(there, key=lambda signal: abs(signal.values[signal.harmonics == 3].sum()))
+        for name, group in zip(names, groups, strict=True)
+        if (there := [s for s in group.signals if Setting(s.drive, level_of[id(s)], s.unit) == setting])
+    }
+    band = chosen.figures if chosen else next(iter(medians.values())) if len(kin) == len(medians) == 1 else {}
+    return SideBySide(
+        entries=entries,
+        setting=setting,
+        reference=chosen.name if chosen else MEDIAN if medians else "",
+        reference_figures=band.get(setting),
+        limits=limits,
+        trends=trends(entries, setting),
+        signals=shown,
+        simulated=any(signal.simulated for signal in every),
+        warnings=[
+            f"{n}: {text}" for n, g in zip(names, groups, strict=True) for text in signal_warnings(g.signals)
+        ],
+    )
