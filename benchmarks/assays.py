@@ -53,7 +53,9 @@ def case(found: Estimate, value: float | None, ends: tuple | None, truth: float,
 
 def trials(rig_name: str, seed: int, seconds: list[float]) -> Iterator[tuple[str, Case]]:
     random = np.random.default_rng(seed)
-    series = [known(ONE, WATER, mg) for mg in (0.1, 0.03, 0.01, 0.003)]
+    series = [known(ONE, WATER, mg) for mg in (0.1, 0.03, 0.01)] + [
+        known(OTHER, WATER, mg) for mg in (0.14, 0.1, 0.05)
+    ]
     liquids = [known(tracer, viscosity) for tracer in (ONE, OTHER) for viscosity in VISCOSITIES]
     signals = measured([*series, *liquids, known(ONE, math.inf)], rig_name, seed)
     standards = [s for s in signals if s.viscosity_pa_s < 1e-3]

@@ -19,8 +19,9 @@ from mps_hardware.waveform import Series
 AVERAGED_BURSTS = 17
 GOAL = 1e-4
 _FEWEST_AVERAGED = 4
-# Of the fundamental. A third harmonic of this size moves those of the signal by up to 0.3%.
-_LEAST_CANCELLED = 2e-4
+# Of the fundamental. Less than the first starts no cancelling. But cancelling makes higher overtones of its
+# own, and even 1e-4 of those moves the signal's weak harmonics by percents.
+_LEAST_DISTORTION, _LEAST_CANCELLED = 2e-4, 5e-6
 # A calibration uses the current that it measures, and its weak, slowly sampled output moves in coarse steps.
 _CALIBRATION_ENOUGH = 1e-2
 _WORST_NOISE = 1e-2
@@ -76,9 +77,14 @@ class _Tuner:
         counts = self.terms | (self.is_distortion(misses_a, reading.noise_a) & (fraction == 1))
         return float(np.abs(misses_a[counts]).max() / self.size_a)
 
+    @property
+    def is_cancelling(self) -> bool:
+        return bool(self.series_v[self._may_cancel].any())
+
     def is_distortion(self, series_a: Series, doubt_a: float | NDArray[np.float64]) -> NDArray[np.bool_]:
         """The terms that are worth cancelling. Cancelling noise or hum would only add distortion."""
-        least_a = np.maximum(4 * doubt_a, _LEAST_CANCELLED * self.size_a)
+        least = _LEAST_CANCELLED if self.is_cancelling else _LEAST_DISTORTION
+        least_a = np.maximum(4 * doubt_a, least * self.size_a)
         return np.asarray(self._may_cancel & (np.abs(series_a) > least_a))
 
     def learn(self, reading: Reading, fraction: float) -> None:
@@ -104,12 +110,11 @@ class _Tuner:
         )
         self.slopes = np.where(clear, measured, inferred)
 
-    def faint(self, reading: Reading) -> NDArray[np.bool_]:
-        """The overtones that one burst's noise would leave further off, for their size, than is required."""
+    def has_faint_terms(self, reading: Reading) -> bool:
+        """Overtones that one burst's noise would leave further off, for their size, than is required."""
         size_a = np.abs(self._wanted_a)
         faint = (size_a > _NEGLIGIBLE * size_a[1]) & (self._tolerance * size_a < reading.noise_a)
-        faint[:2] = False
-        return faint
+        return self.is_cancelling or bool(faint[2:].any())
 
     def correct(self, reading: Reading, fraction: float) -> None:
         self.learn(reading, fraction)
@@ -184,7 +189,7 @@ def _settle(rig: Rig, tuner: _Tuner) -> TunedDrive:
         if plan.calibration:
             is_done = error <= max(enough, _CALIBRATION_ENOUGH)
         else:
-            is_done = error <= enough and not tuner.faint(reading).any()
+            is_done = error <= enough and not tuner.has_faint_terms(reading)
         if is_done or error <= enough or error > last_error / 2:
             break
         last_error = error
@@ -214,7 +219,7 @@ def _average(rig: Rig, tuner: _Tuner, reading: Reading) -> TunedDrive:
         # A mean lags behind a rig that drifts, and only the later bursts show that.
         lag_a = (np.abs(np.mean(misses_a[count // 2 :], axis=0)) - 4 * doubt_a)[terms].max()
         is_known = count >= _FEWEST_AVERAGED and max(doubt_a[terms].max(), lag_a) <= tolerance_a
-        is_still_faint = climb.bursts < AVERAGED_BURSTS and tuner.faint(reading).any()
+        is_still_faint = climb.bursts < AVERAGED_BURSTS and tuner.has_faint_terms(reading)
         if (is_known and not is_still_faint) or count >= tolerances.averaged_bursts:
             break
         reading = tuner.at_full_field()

@@ -26,6 +26,9 @@ _MOST_ROUNDS = 6
 _STILL_FALLING = 0.85
 # A wider grid has more freedom, so it replaces the paper's only if clearly better, or if that was too small.
 _CLEARLY_BETTER, _NO_WORSE = 0.5, 1.1
+# Where the vials' gains scatter, the bench leaves a misfit of up to this share of that scatter.
+_BENCH_SHARE = 0.2
+_ABOUT_AS_GOOD = 1.25
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,9 @@ class GridSearch:
             return Found(
                 first, "It was fitted on the paper's grid: only joint fits of `coupled` search.", remarks
             )
-        if is_chance or not (reason := self._reason_to_widen(suspected.rest if suspected else first)):
+        reason = "" if is_chance else self._reason_to_widen(suspected.rest if suspected else first)
+        is_chance = is_chance or (bool(reason) and self._is_off_by_the_bench(first))
+        if is_chance or not reason:
             return Found(
                 first, "It was fitted on the paper's grid, which holds this tracer.", remarks, is_chance
             )
@@ -102,6 +107,17 @@ class GridSearch:
             return False
         inner = widening.without_piles(estimator.options.grid, estimator.signal_weights)
         return _is_at_noise(self._solve(self._observations, replace(self._options, grid=inner)))
+
+    def _is_off_by_the_bench(self, estimator: Estimator) -> bool:
+        """No grid mends an uneven field or vials a little off their labels, and these pile up weight too."""
+        allowed = min(_BENCH_SHARE * estimator.scatter.typical[0], _SUSPICIOUS_MISFIT)
+        if estimator.sample_count < 3 or estimator.misfit > 2 * allowed:
+            return False
+        freer = self._solve(self._observations, options := replace(self._options, sample_viscosities=True))
+        if freer.misfit > allowed or not _piles(freer):
+            return freer.misfit <= allowed
+        inner = replace(options, grid=widening.without_piles(options.grid, freer.signal_weights))
+        return self._solve(self._observations, inner).misfit < _ABOUT_AS_GOOD * freer.misfit
 
     def _reason_to_widen(self, estimator: Estimator) -> str:
         if piles := _piles(estimator):

@@ -72,9 +72,18 @@ class Match:
     def iron_draws(self) -> FloatArray:
         """(draws, ingredients), with the scatter that each source's own vials showed."""
         draws, random = self.solution.amount_draws(), np.random.default_rng(1)
-        steps = {id(each.source): random.standard_normal(len(draws)) for each in self.ingredients}
-        logs = [each.source.gain_scatter * steps[id(each.source)] for each in self.ingredients]
-        return np.asarray(draws * self.units * np.exp(np.transpose(logs)))
+        logs = {id(each.source): _log_gains(each.source, random, len(draws)) for each in self.ingredients}
+        gains = np.exp(np.transpose([logs[id(each.source)] for each in self.ingredients]))
+        return np.asarray(draws * self.units * gains)
+
+
+def _log_gains(source: Source, random: np.random.Generator, count: int) -> FloatArray:
+    """Of fresh vials. A fit's own draws hold how little a few vials tell of their scatter."""
+    if isinstance(source, Fit) and source.options.draws:
+        return np.asarray(
+            random.choice(source.ensemble.new_samples[:, 0], count) * random.choice([-1, 1], count)
+        )
+    return source.gain_scatter * random.standard_normal(count)
 
 
 class Unknown:

@@ -28,7 +28,7 @@ _ASSUMED_NOISE = 1e-3  # Of the weakest vial's largest harmonic, in a table that
 _FREQUENCY_TOLERANCE, _AMPLITUDE_TOLERANCE = 0.005, 0.02
 _AMPLITUDE_POWER = 2.0  # A harmonic grows about so with the amplitude.
 _SCATTERS = np.geomspace(1e-3, 1, 120)
-_USUAL_SCATTER = 0.05
+_USUAL_SCATTER = 0.08
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,11 +24,12 @@ def run_on(folder, name, frequency_hz, amplitude_mt, events=None, **changes):
     return acquire(protocol, rig, path, on_event=None if events is None else events.append)
 
 
-def test_distortion_is_tuned_out_or_else_shown(tmp_path):
-    quiet = {"noise_nv_per_root_hz": 0.1}
+@pytest.mark.parametrize("drive", [(1000, 15), (250, 10)])
+def test_distortion_is_tuned_out_or_else_shown(tmp_path, drive):
+    quiet = {"noise_nv_per_root_hz": 0.001, "current_noise_ua_per_root_hz": 2}
     distorting = quiet | {"amplifier_distortion": 0.01}
     clean, tuned, left = (
-        run_on(tmp_path, "simulated", 1000, 15, **changes).signals()[0]
+        run_on(tmp_path, "simulated", *drive, **changes).signals()[0]
         for changes in (
             {"simulation": quiet},
             {"simulation": distorting},
