@@ -47,6 +47,7 @@ from mpsctl.storage.run import open_run as open_run
 from mpsctl.views.report import write_report as write_report
 from mpsctl.views.results import as_json as as_json
 from mpsctl.views.results import write_html as write_html
+from mpsctl.workflows.amend import amend as amend
 from mpsctl.workflows.comparison import compare as compare
 from mpsctl.workflows.measure import dry_run as dry_run
 from mpsctl.workflows.measure import measure as measure

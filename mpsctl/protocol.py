@@ -39,7 +39,10 @@ MODES = {
 
 MAX_SAMPLES = 2000
 MAX_DRIVES = 2000
+MAX_NOTES = 20_000
 MAX_ACQUISITIONS = 100_000
+# A sample states one of these two, so each replaces the other.
+OTHER_VISCOSITY = {"glycerol_vol_percent": "viscosity_mpa_s", "viscosity_mpa_s": "glycerol_vol_percent"}
 # The kind of a refusal says where in the protocol its cause lies. See also `of_sample`.
 OF_A_DRIVE = "drive"
 _TRANSFER_FORMS = ("free", "shared", "delay", "flat")
@@ -109,7 +112,7 @@ def _transfer(name: str) -> str:
 
 Label = Annotated[str, Field(max_length=200), AfterValidator(_printable)]
 Name = Annotated[Label, AfterValidator(_filled)]
-Notes = Annotated[str, Field(max_length=20_000)]
+Notes = Annotated[str, Field(max_length=MAX_NOTES)]
 Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Growth = Annotated[float, Field(ge=0.5, le=10)]
@@ -325,6 +328,7 @@ class Protocol(_Settings):
     settle_s: Seconds = 1.0
     rest_s: Seconds = 0.0
     keep_pulses: bool = False
+    share_empties_s: Seconds = 0.0  # For so long, the empty that closed one sample also opens the next.
     drive: DriveGrid | None = None
     drives: tuple[DriveSetting, ...] = Field((), max_length=MAX_DRIVES)
     time_series: TimeSeries | None = None
@@ -426,14 +430,15 @@ def load_protocol(path: Path | str) -> Protocol:
     return validate_model(settings, Protocol, str(path)).completed(folder)
 
 
-def save_protocol(protocol: Protocol, path: Path | str) -> None:
-    """Write a protocol as a new TOML file."""
+def save_protocol(protocol: Protocol, path: Path | str, *, like: str = "") -> None:
+    """Write a protocol as a new TOML file. `like` is the text of an earlier one, whose comments it keeps."""
     with new_file(Path(path)) as scratch:
-        scratch.write_text(protocol_text(protocol), encoding="utf-8")
+        scratch.write_text(protocol_text(protocol, like), encoding="utf-8")
 
 
-def protocol_text(protocol: Protocol) -> str:
-    import tomli_w
+def protocol_text(protocol: Protocol, like: str = "") -> str:
+    from mpsctl.fileio.toml_editing import edited
 
     always = protocol.model_dump(include={"format_version", "name", "repeats", "pulses", "periods"})
-    return tomli_w.dumps(always | protocol.model_dump(exclude_defaults=True))
+    values = always | protocol.model_dump(exclude_defaults=True)
+    return edited(like, values, protocol.model_dump(mode="json"))

@@ -13,6 +13,8 @@ ROOT = Path(__file__).parent.parent
 # Tests never touch the user's own cache, and share one of their own so that each table is solved once.
 os.environ.setdefault("MPSCTL_CACHE_DIR", str(ROOT / ".pytest_cache" / "dictionary"))
 os.environ["MPSCTL_DATA_DIR"] = str(ROOT / ".pytest_cache" / "no-records")
+# Hundreds of tests start a process, and each would compile all the source again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 if sys.platform == "win32":
     # Offscreen Qt finds no fonts there by itself.

@@ -19,9 +19,9 @@ from mps_hardware.waveform import Series
 AVERAGED_BURSTS = 17
 GOAL = 1e-4
 _FEWEST_AVERAGED = 4
-# Of the fundamental. Less than the first starts no cancelling. But cancelling makes higher overtones of its
-# own, and even 1e-4 of those moves the signal's weak harmonics by percents.
-_LEAST_DISTORTION, _LEAST_CANCELLED = 2e-4, 5e-6
+# Of the fundamental. Less starts no cancelling. Once begun it has no such floor: it makes higher overtones of
+# its own, and even 1e-4 of those moves the signal's weak harmonics by percents.
+_LEAST_DISTORTION = 2e-4
 # A calibration uses the current that it measures, and its weak, slowly sampled output moves in coarse steps.
 _CALIBRATION_ENOUGH = 1e-2
 _WORST_NOISE = 1e-2
@@ -83,7 +83,7 @@ class _Tuner:
 
     def is_distortion(self, series_a: Series, doubt_a: float | NDArray[np.float64]) -> NDArray[np.bool_]:
         """The terms that are worth cancelling. Cancelling noise or hum would only add distortion."""
-        least = _LEAST_CANCELLED if self.is_cancelling else _LEAST_DISTORTION
+        least = 0 if self.is_cancelling else _LEAST_DISTORTION
         least_a = np.maximum(4 * doubt_a, least * self.size_a)
         return np.asarray(self._may_cancel & (np.abs(series_a) > least_a))
 

@@ -12,11 +12,12 @@ from mps_analysis.signal import Signal
 from mps_hardware.bench import Bench
 from mps_hardware.errors import RigFault, RigRefusal, Stopped
 from mps_hardware.rig import Rig
+from mpsctl.acquisition.agenda import Agenda, Attempt
 from mpsctl.acquisition.messages import Answer, Control, NextSample, OnEvent, go_on
 from mpsctl.acquisition.operator_link import OperatorLink
 from mpsctl.acquisition.plan import Plan
 from mpsctl.acquisition.recording import OnPulse
-from mpsctl.acquisition.sequence import Attempt, RunSequencer
+from mpsctl.acquisition.sequence import RunSequencer
 from mpsctl.acquisition.steps import remaining_steps
 from mpsctl.fileio.new_files import existing_parent, require_new
 from mpsctl.protocol import Protocol
@@ -48,14 +49,14 @@ def acquire(
     resume = resume and path.exists()
     if not resume:
         require_new(path)
-    elif (run := _run_to_resume(path, protocol, rig)).status == layout.COMPLETE:
-        return _mended(run)
+    elif (run := _run_to_resume(path, protocol, rig)).status == layout.COMPLETE and not control.has_requests:
+        return _mended(Run(run.path))
     with ExitStack() as stack:
         # Another process may have gone on with the run until now, so it is read again once it is ours.
         writer = stack.enter_context(writing(path)) if resume else None
         earlier = _run_to_resume(path, protocol, rig) if resume else None
-        if earlier and earlier.status == layout.COMPLETE:
-            return earlier
+        if earlier and earlier.status == layout.COMPLETE and not control.has_requests:
+            return Run(path)
         samples = earlier.samples if earlier else protocol.samples
         added = samples[len(protocol.samples) :]
         sound = sound_acquisitions(earlier) if earlier else {}
@@ -82,14 +83,15 @@ def acquire(
         with _recording_the_end(writer, path):
             operator = OperatorLink(writer, answer or go_on, on_event, control, on_pulse)
             elapsed_s = _elapsed_s(earlier) if earlier else 0.0
-            sequencer = RunSequencer(connected, plan, writer, operator, samples, stored, elapsed_s)
+            agenda = Agenda(plan, writer, operator, samples, stored, attempts)
+            sequencer = RunSequencer(connected, plan, writer, operator, agenda, elapsed_s)
             writer.add_card(connected.daq_limits)
             if earlier:
                 writer.log("note", "Resumed.", status=layout.UNFINISHED)
             if not connected.sets_preamplifier:
                 operator.log("note", [f"The preamplifier must be at a gain of {connected.receive.gain:g}."])
             operator.log("note", plan.notes)
-            sequencer.run(attempts, next_sample, _unanswered(earlier, attempts) if earlier else ())
+            sequencer.run(next_sample, _unanswered(earlier, attempts) if earlier else ())
     return Run(path)
 
 
@@ -133,7 +135,7 @@ def _require_room(path: Path, needed_bytes: float) -> None:
 
 
 def _run_to_resume(path: Path, protocol: Protocol, rig: Rig) -> Run:
-    run = Run(path)
+    run = Run(path, amended=False)
     for kind, then, now in (("protocol", run.protocol, protocol), ("rig", run.rig, rig)):
         if changes := list(
             _differences(then.model_dump(mode="json", warnings=False), now.model_dump(mode="json"))
@@ -161,8 +163,8 @@ def _unfinished(run: Run, sound: dict[int, Header], plan: Plan, gain: float | No
     """In the order of an unbroken run: the sample in hand, a script's choice, then the protocol's."""
     attempts = []
     latest = {header.sample: header.attempt for header in headers_of(run)}
-    for sample in run.samples:
-        number = latest.get(sample.name, 1)
+    for sample in (sample for sample in run.samples if sample.name not in run.skipped):
+        number = max(latest.get(sample.name, 1), run.attempts_asked.get(sample.name, 1))
         key = (sample.name, number)
         done = {i: h for i, h in sound.items() if (h.sample, h.attempt) == key and not h.clipped}
         if not next(remaining_steps(run.protocol, plan.drives_of(sample), list(done.values())), None):

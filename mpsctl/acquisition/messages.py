@@ -35,9 +35,10 @@ class Event:
     - `point`: `signals` are a point of a time series, with the background before it alone. With
       `estimate_with`, `estimates` holds what the protocol asks of it.
     - `sample`: `signals` are a whole sample's.
+    - `added`, `skipped`: `text` names a sample that has joined the run, or will not be measured.
     """
 
-    kind: Literal["note", "warning", "started", "stored", "point", "sample"]
+    kind: Literal["note", "warning", "started", "stored", "point", "sample", "added", "skipped"]
     text: str
     acquisitions_done: int
     acquisitions_planned: int
@@ -57,14 +58,24 @@ def go_on(prompt: Prompt) -> bool:
     return prompt.kind != "repeat"
 
 
+Request: TypeAlias = tuple[Literal["repeat", "skip"], str] | tuple[Literal["add"], Sample]
+
+
 class Control:
-    """Steers a run from another thread."""
+    """Steers a run from another thread. Its requests are kept in the run, and so outlast an interruption.
+
+    Resuming a complete run with a `Control` that holds requests carries them out.
+    """
 
     def __init__(self, stop_event: threading.Event | None = None) -> None:
         self.stop_event = stop_event or threading.Event()
         self.paused = False
         self.is_waiting = False  # The run has come to rest in a pause.
-        self._repeats: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self.linger_s = 0.0  # How long a run that is done waits for a further request.
+        self.is_lingering = False
+        # The run's own, for an `answer` that waits to call now and then. It takes in the requests.
+        self.heed: Callable[[], None] = lambda: None
+        self._requests: queue.SimpleQueue[Request] = queue.SimpleQueue()
 
     def stop(self) -> None:
         """End the run after the present burst."""
@@ -72,7 +83,25 @@ class Control:
 
     def repeat(self, sample_name: str) -> None:
         """Measure that sample again, once the present one is done."""
-        self._repeats.put(sample_name)
+        self._requests.put(("repeat", sample_name))
+
+    def skip(self, sample_name: str) -> None:
+        """Do not measure that sample. If it is the present one, give it up after this acquisition."""
+        self._requests.put(("skip", sample_name))
+
+    def add(self, sample: Sample) -> None:
+        """Measure a further sample, after all others."""
+        self._requests.put(("add", sample))
+
+    @property
+    def has_requests(self) -> bool:
+        return not self._requests.empty()
+
+    def take_requests(self) -> list[Request]:
+        return [self._requests.get() for _ in range(self._requests.qsize())]
 
     def take_repeats(self) -> list[str]:
-        return [self._repeats.get() for _ in range(self._repeats.qsize())]
+        requests = self.take_requests()
+        for request in (request for request in requests if request[0] != "repeat"):
+            self._requests.put(request)
+        return [str(name) for kind, name in requests if kind == "repeat"]

@@ -1,6 +1,7 @@
 """The run's side of its talk with whoever attends it, and its count of progress."""
 
 import logging
+import time
 from collections.abc import Iterable
 from typing import Any, Literal
 
@@ -59,11 +60,24 @@ class OperatorLink:
             raise TypeError(f"The answer to {text!r} was {answer!r}, but must be True or False")
         if self.control.stop_event.is_set() or not (answer or kind == "repeat"):
             raise Stopped("Stopped by the operator.")
+        self.control.heed()
         return answer
 
     def wait_while_paused(self) -> None:
         while self.control.paused and not self.control.stop_event.wait(_PAUSE_POLL_S):
             self.control.is_waiting = True
+            self.control.heed()
         self.control.is_waiting = False
         if self.control.stop_event.is_set():
             raise Stopped("Stopped by the operator.")
+        self.control.heed()
+
+    def linger(self) -> bool:
+        """Whether a request came in time. All is measured, so a stop only ends the waiting."""
+        control = self.control
+        until_s, control.is_lingering = time.monotonic() + control.linger_s, control.linger_s > 0
+        while not control.has_requests and time.monotonic() < until_s:
+            if control.stop_event.wait(_PAUSE_POLL_S):
+                break
+        control.is_lingering = False
+        return control.has_requests and not control.stop_event.is_set()

@@ -1,17 +1,17 @@
 """Measuring the samples of a run, one after another, on a connected bench."""
 
-from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from mps_analysis.drive import Drive
-from mps_analysis.errors import InputError
 from mps_analysis.harmonics import burst_harmonics
 from mps_analysis.signal import Signal
 from mps_hardware.bench import Bench, Pulse, TunedDrive
 from mps_hardware.errors import RigFault
+from mpsctl.acquisition.agenda import Agenda, Attempt, Skipped
 from mpsctl.acquisition.chamber import Chamber
 from mpsctl.acquisition.messages import NextSample
 from mpsctl.acquisition.operator_link import OperatorLink
@@ -20,17 +20,11 @@ from mpsctl.acquisition.recording import record_bursts
 from mpsctl.acquisition.steps import Step, remaining_steps
 from mpsctl.protocol import Sample
 from mpsctl.storage import quality, reduction
-from mpsctl.storage.acquisitions import Header, Role
+from mpsctl.storage.acquisitions import Bursts, Header, Role
 from mpsctl.storage.writer import RunWriter
 
-
-@dataclass
-class Attempt:
-    """A go at one sample, with what was measured of it before an interruption."""
-
-    sample: Sample
-    number: int = 1
-    spectra: list[reduction.Spectrum] = field(default_factory=list)
+# A frozen drive that has drifted by more than this is tuned anew, so its empty serves no further sample.
+_SHARED_DRIFT = 0.003
 
 
 class _Clipped(Exception):
@@ -45,60 +39,47 @@ class RunSequencer:
         plan: Plan,
         writer: RunWriter,
         operator: OperatorLink,
-        samples: Sequence[Sample],
-        stored: Sequence[Header],
+        agenda: Agenda,
         elapsed_s: float,
     ) -> None:
         self._bench, self._plan, self._writer, self._operator = bench, plan, writer, operator
-        self._protocol = plan.protocol
+        self._protocol, self._agenda = plan.protocol, agenda
         self._chamber = Chamber(bench, plan.rig, operator, plan.protocol.settle_s)
-        self._samples = {sample.name: sample for sample in samples}
-        self._attempts = {header.sample: header.attempt for header in stored}
-        self._filled = {header.slot for header in stored if not header.clipped}
         self._clock_offset_s = elapsed_s - bench.now_s()
         self._tuned: dict[Drive, TunedDrive] = {}
         self._hum: dict[float, tuple[int, ...]] = {}
-        operator.done = len(self._filled)
-        operator.planned = sum(map(self._protocol.acquisitions_of, samples))
+        self._last_empties: dict[Drive, tuple[Header, Bursts]] = {}
 
-    def run(
-        self, attempts: Sequence[Attempt], next_sample: NextSample | None, unanswered: Sequence[Signal] = ()
-    ) -> None:
+    def run(self, next_sample: NextSample | None, unanswered: Sequence[Signal] = ()) -> None:
         """`unanswered` are the signals of a sample that the script may have missed in an interruption."""
-        queue = deque(attempts)
-        if next_sample and unanswered:
-            queue = self._put_first([next_sample(list(unanswered))], queue)
-        while queue:
-            self._operator.remaining_s = sum(self._plan.sample_s(waiting.sample) for waiting in queue)
-            attempt = queue.popleft()
-            signals = self._measure(attempt)
-            if signals is None:
-                self._chamber.distrust()
-                queue.appendleft(self._again(attempt.sample))
-                continue
-            asked = [self._samples.get(name) for name in self._operator.control.take_repeats()]
-            queue = self._put_first([*asked, next_sample(signals) if next_sample else None], queue)
+        agenda, control, signals = self._agenda, self._operator.control, list(unanswered)
+        control.heed = agenda.heed
+        try:
+            while True:
+                if next_sample and signals and (chosen := next_sample(signals)):
+                    agenda.put_first(chosen)
+                if not (attempt := agenda.take_next()):
+                    return
+                signals = self._attempt(attempt)
+        except BaseException:
+            # What was asked for just before a stop still holds when the run goes on.
+            with suppress(Exception):
+                agenda.heed()
+            raise
+        finally:
+            control.heed = lambda: None
 
-    def _put_first(self, samples: Sequence[Sample | None], queue: deque[Attempt]) -> deque[Attempt]:
-        for sample in filter(None, samples):
-            self._admit(sample)
-            queue = deque([self._again(sample), *(a for a in queue if a.sample.name != sample.name)])
-        return queue
-
-    def _again(self, sample: Sample) -> Attempt:
-        return Attempt(sample, self._attempts.get(sample.name, 0) + 1)
-
-    def _admit(self, sample: Sample) -> None:
-        if sample.name not in self._samples:
-            self._plan.admit([sample])
-            acquisitions = self._protocol.acquisitions_of(sample)
-            self._writer.add_sample(sample, acquisitions)
-            self._samples[sample.name] = sample
-            self._operator.planned += acquisitions
-        elif sample != self._samples[sample.name]:
-            raise InputError(
-                f"The run already has a different sample named {sample.name!r}. Rename this one."
-            )
+    def _attempt(self, attempt: Attempt) -> list[Signal]:
+        """Empty if the sample was given up, or is to be measured again."""
+        try:
+            if (signals := self._measure(attempt)) is not None:
+                return signals
+            self._agenda.put_first(attempt.sample)
+        except Skipped:
+            self._operator.control.is_waiting = False
+        self._chamber.distrust()
+        self._last_empties.clear()
+        return []
 
     def _measure(self, attempt: Attempt) -> list[Signal] | None:
         """None if the sample is to be measured again."""
@@ -111,9 +92,12 @@ class RunSequencer:
         # A prompt or a script comes next, and either may put a hand into the chamber.
         self._bench.go_safe()
         signals = reduction.signals(sample, attempt.spectra, simulated=self._plan.rig.is_simulated)
-        concerns = quality.concerns(attempt.spectra, self._protocol, sample, self._samples.values())
+        concerns = quality.concerns(attempt.spectra, self._protocol, sample, self._agenda.samples.values())
         operator.log("warning", concerns)
+        signals = [replace(signal, warnings=(*signal.warnings, *concerns)) for signal in signals]
         operator.tell("sample", sample.name, signals=tuple(signals))
+        if concerns:
+            self._last_empties.clear()
         # A time series cannot be had again: its sample has moved on.
         if concerns and self._protocol.points == 1:
             return None if operator.ask("repeat", f"Measure {sample.name} again?", sample) else signals
@@ -126,8 +110,15 @@ class RunSequencer:
         taken_s = [header.time_s - self._clock_offset_s for header in done if header.role == "sample"]
         if series and taken_s:
             self._chamber.recall(sample, first_in_s=taken_s[0])
-        due_s = None
-        for step in remaining_steps(self._protocol, self._plan.drives_of(sample), done):
+        due_s, steps = None, remaining_steps(self._protocol, self._plan.drives_of(sample), done)
+        if self._shares_empties(attempt):
+            for drive in next(steps).points:
+                header, bursts = self._last_empties[drive]
+                header = replace(header, sample=sample.name, attempt=attempt.number, point=0)
+                attempt.spectra.append(self._store(header, bursts))
+                frozen[drive] = self._tuned[drive]
+        self._last_empties.clear()
+        for step in steps:
             if step.role == "empty":
                 self._chamber.empty(sample)
             else:
@@ -146,6 +137,20 @@ class RunSequencer:
                 attempt.spectra.append(self._acquire(attempt, step.role, drive, point, frozen[drive]))
             if series and step.role == "sample":
                 self._tell_point(attempt, len(step.points))
+
+    def _shares_empties(self, attempt: Attempt) -> bool:
+        """Whether those that closed the last sample can open this one. A repeat gets its own."""
+        oldest_s = self._bench.now_s() + self._clock_offset_s - self._protocol.share_empties_s
+        return (
+            attempt.number == 1
+            and not attempt.spectra
+            and all(
+                (last := self._last_empties.get(drive))
+                and last[0].time_s > oldest_s
+                and abs(last[0].measured_amplitude_t / drive.amplitude_t - 1) < _SHARED_DRIFT
+                for drive in self._plan.drives_of(attempt.sample)
+            )
+        )
 
     def _first_due_s(self, attempt: Attempt, step: Step) -> float:
         """A resumed series goes on an interval after its last point, and does not rush to catch up."""
@@ -205,16 +210,20 @@ class RunSequencer:
             clipped=pulse.signal_clipped,
             hum_harmonics=self._hum[drive.frequency_hz],
         )
-        if not header.clipped:
-            self._filled.add(header.slot)
-        self._writer.add_acquisition(header, bursts, len(self._filled))
-        self._attempts[header.sample] = header.attempt
-        operator.log("note", self._bench.take_notes())
-        operator.done = len(self._filled)
-        operator.remaining_s -= self._plan.step_s(Step(role, {drive: point}))
-        operator.tell("stored", f"{header.sample} at {drive.label}", field_t=header.measured_amplitude_t)
+        if protocol.share_empties_s and role == "empty":
+            self._last_empties[drive] = header, bursts
+        spectrum = self._store(header, bursts)
         if header.clipped:
             raise _Clipped(pulse)
+        return spectrum
+
+    def _store(self, header: Header, bursts: Bursts) -> reduction.Spectrum:
+        operator, drive, done = self._operator, header.drive, self._agenda.fill(header)
+        self._writer.add_acquisition(header, bursts, done)
+        operator.log("note", self._bench.take_notes())
+        operator.done = done
+        operator.remaining_s -= self._plan.step_s(Step(header.role, {drive: header.point}))
+        operator.tell("stored", f"{header.sample} at {drive.label}", field_t=header.measured_amplitude_t)
         return reduction.reduce(header, bursts)
 
     def _lower_gain(self, sample: Sample, pulse: Pulse) -> None:

@@ -62,7 +62,8 @@ def _show(facts: dict[str, Any]) -> None:
     for key, items in lists.items():
         title = key.replace("_", " ").capitalize()
         if items and isinstance(items[0], dict):
-            columns = [name for name in items[0] if any(item[name] not in ("", None, []) for item in items)]
+            plain = [name for name, value in items[0].items() if not isinstance(value, dict)]
+            columns = [name for name in plain if any(item[name] not in ("", None, []) for item in items)]
             print_table(title, columns, ([item[name] for name in columns] for item in items))
         elif items:
             say(title, *items, sep="\n  ", end="\n\n")

@@ -111,7 +111,7 @@ def _study(run: Run) -> MdfStudy:
 
 def _measurements(run: Run) -> Iterator[Measurement]:
     """Each signal of a run with its uncorrected frames: empty, sample, empty."""
-    for sample in run.samples:
+    for sample in (sample for sample in run.samples if sample.name not in run.bad):
         for triplet in reduction.triplets(spectra_in_force(run, sample)):
             parts = [part for part in (triplet.before, triplet.sample, triplet.after) if part]
             yield Measurement(

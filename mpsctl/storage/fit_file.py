@@ -5,6 +5,7 @@ The layout mirrors the fields of `Fit`, so renaming one of those changes the for
 
 import dataclasses
 import math
+import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path, PureWindowsPath
@@ -12,7 +13,7 @@ from typing import Any, TypeAlias
 
 import h5py
 
-from mps_analysis.errors import InputError, Remark, kind_of
+from mps_analysis.errors import DataWarning, InputError, Remark, kind_of
 from mps_analysis.fitting import Fit
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mpsctl.fileio import hdf5
@@ -20,6 +21,7 @@ from mpsctl.fileio.new_files import new_file
 from mpsctl.storage import mirror, reading
 from mpsctl.storage.checksums import write_values
 from mpsctl.storage.leniency import despite_limits
+from mpsctl.storage.outdated import OUTDATED, checked_against, runs_beside
 
 Fits: TypeAlias = Fit | Sequence[Fit] | Path | str
 FORMAT, FORMAT_VERSION = "mpsctl-fit", 2
@@ -60,7 +62,7 @@ def _without_folders(fit: Fit) -> Fit:
 
 
 def load_fits(path: Path | str) -> list[Fit]:
-    """The fits of a fit file, one for each tracer."""
+    """The fits of a fit file, one for each tracer. One that a run beside it has outdated says so."""
     return _load(Path(path))[0]
 
 
@@ -81,11 +83,15 @@ def _load(path: Path) -> tuple[list[Fit], bool]:
         return fits, root.has_checksums
 
     try:
-        return reading.read(path, take)
+        fits, has_checksums = reading.read(path, take)
     except InputError as error:
         if kind_of(error) != "damaged":
             raise
         raise InputError(Remark(f"{error} Fit its data again.", "damaged")) from error
+    fits = [checked_against(fit, runs_beside(fit, path)) for fit in fits]
+    for text in dict.fromkeys(text for fit in fits for text in fit.warnings if kind_of(text) == OUTDATED):
+        warnings.warn(text, DataWarning, stacklevel=3)
+    return fits, has_checksums
 
 
 def load_fit(path: Path | str, tracer: str | None = None) -> Fit:

@@ -22,6 +22,7 @@ UNFINISHED = "unfinished"
 # A run grows by appending numbered entries to lists. These are in every run; any other is made on first use.
 ACQUISITIONS, ADDED_SAMPLES, LOG = LISTS = ("acquisitions", "added_samples", "log")
 CARDS, CARD_FACTS = "cards", ("product", "serial_number", "driver")
+REQUESTS, AMENDMENTS = "requests", "amendments"
 # Attributes of a list, and values of the root entry. Entries before `checked_from` are from format 1.
 COUNT, CHECKED_FROM = "@count", "@checked_from"
 FACTS = (

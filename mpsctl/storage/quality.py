@@ -6,6 +6,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray
+from mps_analysis.errors import Remark, kind_of
+from mps_analysis.signal import Signal
 from mpsctl.protocol import Protocol, Sample
 from mpsctl.storage.reduction import Spectrum, triplets
 
@@ -24,6 +26,18 @@ _ADVICE = {
     "scatter": f"the repeats scatter by over {_REPEATS_TOLERANCE:.0%} of the signal, far beyond the noise. "
     "Is the vial loose, or still settling?",
 }
+
+
+def state_of(signals: Iterable[Signal]) -> str:
+    """One word for how a vial's measurement went."""
+    kinds = {kind_of(text) for signal in signals for text in signal.warnings}
+    return (
+        "Absent"
+        if "bench: absent" in kinds
+        else "Doubtful"
+        if any(f"bench: {kind}" in kinds for kind in _ADVICE)
+        else "Measured"
+    )
 
 
 def _is_diluted(protocol: Protocol, sample: Sample, samples: Iterable[Sample]) -> bool:
@@ -61,7 +75,8 @@ def concerns(
         if verdict and verdict not in excused:
             found.setdefault(verdict, {})[triplet.sample.header.drive.label] = None
     return [
-        f"{spectra[0].header.sample}: {_ADVICE[kind]} ({_listed(list(at))})" for kind, at in found.items()
+        Remark(f"{spectra[0].header.sample}: {_ADVICE[kind]} ({_listed(list(at))})", f"bench: {kind}")
+        for kind, at in found.items()
     ]
 
 

@@ -18,6 +18,7 @@ from mpsctl.display.numbers import scaled
 from mpsctl.protocol import Protocol, Sample
 from mpsctl.storage import claims, journal, layout, quality, reduction
 from mpsctl.storage.acquisitions import Bursts, Header
+from mpsctl.storage.amendments import Amendment, bad_samples, corrected, history, read_amendment
 from mpsctl.storage.checksums import Entry
 from mpsctl.storage.leniency import LenientReader
 from mpsctl.storage.reading import stored_format
@@ -29,11 +30,12 @@ T = TypeVar("T")
 class Run:
     """A saved run, which follows its file as that grows. It holds no file open.
 
-    Only what is needed is read. What is damaged is left out, with a warning that names it.
+    Only what is needed is read. What is damaged is left out, with a warning that names it. Samples are
+    as they were corrected, or with `amended=False` as they were stated at the bench.
     """
 
-    def __init__(self, path: Path | str) -> None:
-        self.path = Path(path)
+    def __init__(self, path: Path | str, *, amended: bool = True) -> None:
+        self.path, self._is_amended = Path(path), amended
         found = stored_format(self.path)
         if found != layout.FORMAT:
             kind = "a fit, not a run" if found == "mpsctl-fit" else "no mpsctl run"
@@ -44,7 +46,10 @@ class Run:
 
     def _refresh(self) -> None:
         if self._file.refresh():
-            for name in ("samples", "_acquisitions", "_log"):
+            for name in (
+                *("protocol", "samples", "stated_samples", "amendments"),
+                *("_acquisitions", "_log", "_names", "_requests"),
+            ):
                 vars(self).pop(name, None)
 
     def _parsed(self, name: str, parse: Callable[[Any], T]) -> T:
@@ -56,7 +61,20 @@ class Run:
             raise self._file.refusal(name) from error
 
     @cached_property
+    def amendments(self) -> list[Amendment]:
+        entries = self._file.entries(layout.AMENDMENTS, read_amendment) if self._is_amended else ()
+        return [amendment for _, amendment in entries]
+
+    @cached_property
     def protocol(self) -> Protocol:
+        stated = self._stated_protocol
+        if not self.amendments:
+            return stated
+        notes = "\n".join(filter(None, [stated.notes, *(a.reason for a in self.amendments if not a.sample)]))
+        return stated.model_copy(update={"samples": self.samples[: len(stated.samples)], "notes": notes})
+
+    @cached_property
+    def _stated_protocol(self) -> Protocol:
         def parse(text: str) -> Protocol:
             reader = LenientReader(unknown_keys=self._unknown_keys)
             protocol = reader.model(Protocol, json.loads(text), ("protocol",))
@@ -73,11 +91,41 @@ class Run:
 
     @cached_property
     def samples(self) -> tuple[Sample, ...]:
+        return tuple(corrected(sample, self.amendments) for sample in self.stated_samples)
+
+    @cached_property
+    def stated_samples(self) -> tuple[Sample, ...]:
         def take(entry: Entry, number: int) -> Sample:
             reader = LenientReader(unknown_keys=self._unknown_keys)
             return reader.model(Sample, json.loads(entry["sample"]), (layout.ADDED_SAMPLES, number))
 
-        return *self.protocol.samples, *dict(self._file.entries(layout.ADDED_SAMPLES, take)).values()
+        return *self._stated_protocol.samples, *dict(self._file.entries(layout.ADDED_SAMPLES, take)).values()
+
+    @cached_property
+    def _names(self) -> dict[str, str]:
+        """The new name of each sample that was renamed."""
+        return {a.sample: a.changes["name"] for a in self.amendments if "name" in a.changes}
+
+    @property
+    def bad(self) -> set[str]:
+        """The samples that were marked as bad. They are left out unless they are asked for."""
+        return {self._names.get(name, name) for name in bad_samples(self.amendments)}
+
+    @cached_property
+    def _requests(self) -> dict[str, tuple[str, int]]:
+        """The last for each sample."""
+        entries = self._file.entries(
+            layout.REQUESTS, lambda e, _: (str(e["@sample"]), str(e["@kind"]), int(e["@attempt"]))
+        )
+        return {self._names.get(name, name): (kind, attempt) for _, (name, kind, attempt) in entries}
+
+    @property
+    def skipped(self) -> set[str]:
+        return {name for name, (kind, _) in self._requests.items() if kind == "skip"}
+
+    @property
+    def attempts_asked(self) -> dict[str, int]:
+        return {name: attempt for name, (kind, attempt) in self._requests.items() if kind == "repeat"}
 
     @property
     def status(self) -> str:
@@ -143,6 +191,9 @@ class Run:
                 sample.model_dump(include=described) | {"viscosity_mpa_s": scaled(sample.viscosity_pa_s, 1e3)}
                 for sample in self.samples
             ],
+            "bad": sorted(self.bad),
+            "skipped": sorted(self.skipped),
+            "amendments": history(self.stated_samples, self.amendments),
             "warnings": self.warnings,
             "checksums": self._file.checksums,
             "damaged": sorted(place.lstrip("@") for place in self._file.damage),
@@ -154,7 +205,10 @@ class Run:
     def _acquisitions(self) -> tuple[list[int], list[Header]]:
         """The headers that are sound, and their entries' numbers. An index counts within these."""
         headers = dict(self._file.entries(layout.ACQUISITIONS, lambda entry, _: layout.read_header(entry)))
-        return list(headers), list(headers.values())
+        names = self._names
+        return list(headers), [
+            replace(h, sample=names[h.sample]) if h.sample in names else h for h in headers.values()
+        ]
 
     def _lost(self) -> dict[int, list[Header]]:
         """For each damaged acquisition: its header or, where that is lost too, those on either side."""
@@ -209,7 +263,8 @@ class Run:
         known = [sample.name for sample in self.samples]
         for name in set(samples or ()) - set(known):
             raise InputError(f"{self.path} has no sample {name!r}. It has {', '.join(known)}.")
-        chosen = [sample for sample in self.samples if samples is None or sample.name in samples]
+        wanted = set(known) - self.bad if samples is None else samples
+        chosen = [sample for sample in self.samples if sample.name in wanted]
         signals = [s for sample in chosen for s in self._signals_of(sample, periods, background, attempt)]
         return self._with_damage(signals, [sample.name for sample in chosen])
 
@@ -220,6 +275,9 @@ class Run:
         spectra = spectra_in_force(self, sample, attempt, periods)
         signals = reduction.signals(sample, spectra, simulated=self.simulated, background=background)
         concerns = quality.concerns(spectra, self.protocol, sample, self.samples, background)
+        if spectra and not attempt and spectra[0].header.attempt < self.attempts_asked.get(sample.name, 0):
+            text = f"{sample.name} was to be measured again, but has not been. These are the rejected data."
+            concerns.append(Remark(text, "rejected"))
         date = str(self._file.get("@started_utc") or "")[:10]
         return [replace(signal, date=date, warnings=(*signal.warnings, *concerns)) for signal in signals]
 
@@ -275,13 +333,13 @@ def spectra_in_force(
     run: Run, sample: Sample, attempt: int | None = None, periods: tuple[int, int] | None = None
 ) -> list[reduction.Spectrum]:
     """Of one attempt at a sample, in the order of measuring."""
-    headers, indices = headers_of(run), _acquisitions_in_force(run, sample, attempt)
+    headers, indices = headers_of(run), acquisitions_in_force(run, sample, attempt)
     spectra = [reduction.reduce(headers[i], bursts, periods) for i, bursts in sound_bursts(run, indices)]
     run._warn(run._damage(of_signals_only=True))
     return spectra
 
 
-def _acquisitions_in_force(run: Run, sample: Sample, attempt: int | None) -> list[int]:
+def acquisitions_in_force(run: Run, sample: Sample, attempt: int | None = None) -> list[int]:
     """Indices of the unclipped acquisitions of one attempt: by default the last whole one, else the last."""
     (numbers, headers), attempts = run._acquisitions, defaultdict(list)
     for index, header in enumerate(headers):
@@ -295,4 +353,6 @@ def _acquisitions_in_force(run: Run, sample: Sample, attempt: int | None) -> lis
         lost = sum((sample.name, number) in gap for gap in gaps)
         return len(slots) + lost >= run.protocol.acquisitions_of(sample), number
 
-    return attempts[attempt or max(attempts, key=rank, default=0)]
+    best = max(attempts, key=rank, default=0)
+    is_given_up = sample.name in run.skipped and run.protocol.points == 1 and not rank(best)[0]
+    return attempts[attempt] if attempt else [] if is_given_up else attempts[best]

@@ -117,6 +117,14 @@ class RunWriter:
         values = {"sample": sample.model_dump_json()}
         self.append(layout.ADDED_SAMPLES, values, lambda root: {planned: root[planned] + acquisitions})
 
+    def add_request(self, kind: str, sample_name: str, attempt: int) -> None:
+        """To `skip` a sample, or to `repeat` it as that attempt."""
+        self.append(layout.REQUESTS, {"@kind": kind, "@sample": sample_name, "@attempt": attempt})
+
+    def add_amendment(self, sample_name: str, changes_json: str, reason: str) -> None:
+        values = {"@time_utc": _utc_now(), "@sample": sample_name, "changes": changes_json, "reason": reason}
+        self.append(layout.AMENDMENTS, values)
+
     def add_card(self, card: DaqLimits) -> None:
         """At each sitting, since a run may be resumed on another card."""
         self.append(layout.CARDS, {f"@{name}": getattr(card, name) for name in layout.CARD_FACTS})

@@ -15,6 +15,7 @@ from mps_analysis.signal import Signal
 from mpsctl.display.blocks import Block, Bullets, Cell, Code, Finding, Section, Table, Text
 from mpsctl.display.numbers import scaled
 from mpsctl.exchange.readers import is_fit_file
+from mpsctl.storage.amendments import history
 from mpsctl.storage.run import Run
 from mpsctl.workflows.run_details import own_signals
 from mpsctl.workflows.study import Study
@@ -37,6 +38,22 @@ def warnings_section(study: Study) -> Section:
     if len(shown) < len(untold):
         findings.append(Finding(f"There are {len(untold) - len(shown)} more warnings.", "caution"))
     return Section("Warnings", [Bullets(texts)], findings)
+
+
+def amendment_sections(study: Study) -> list[Section]:
+    rows = [
+        {
+            "Run": run.path.name if len(study.runs) > 1 else None,
+            "Time (UTC)": each["time_utc"][:16].replace("T", " "),
+            **{key.capitalize(): each[key] for key in ("sample", "change", "reason")},
+        }
+        for run in study.runs
+        for each in history(run.stated_samples, run.amendments)
+    ]
+    table = Table.of(rows, "What was stated of the samples was corrected. The measured data are unchanged.")
+    changed = listed(dict.fromkeys(row["Sample"] for row in rows if row["Sample"]), most=6)
+    findings = [Finding(f"After measuring, {changed} had corrections.")] if changed else []
+    return [Section("Corrections", [table], findings)] if rows else []
 
 
 def settings_section(study: Study, typed: Mapping[str, Any]) -> Section:

@@ -21,6 +21,7 @@ from mpsctl.workflows.study import STEPS, Study, TracerStudy, analyse
 # Each gives the sections of a topic that concerns the whole study, or none where it has nothing for it.
 SECTION_MAKERS: dict[str, Callable[[Study], list[Section]]] = {
     "Estimates": lambda study: estimates.estimate_sections(study.estimates),
+    "Corrections": provenance.amendment_sections,
 }
 
 

@@ -64,6 +64,12 @@ def run_warnings(runs: Sequence[Run], signals: Iterable[Signal]) -> list[str]:
     unfinished = [
         f"{run.path.name} is not complete: {run.status}" for run in runs if run.status != "complete"
     ]
+    unfinished += [
+        f"{run.path.name}: {listed(sorted(names), most=8)} {'was' if len(names) == 1 else 'were'} {how}."
+        for run in runs
+        for names, how in ((run.bad, "marked as bad, and left out"), (run.skipped, "skipped"))
+        if names
+    ]
     return unfinished + [text for run in runs for text in run.warnings if text not in carried]
 
 

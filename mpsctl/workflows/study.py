@@ -21,6 +21,7 @@ from mpsctl.exchange.inputs import Inputs, read_signals, split_inputs
 from mpsctl.exchange.readers import is_fit_file, is_run
 from mpsctl.protocol import MODES
 from mpsctl.storage.fit_file import read_fits
+from mpsctl.storage.outdated import checked_against
 from mpsctl.storage.run import Run
 from mpsctl.workflows.modes import mode_of, summarise, wants_fit
 from mpsctl.workflows.modes.summary import ModeInput, Summary
@@ -142,6 +143,7 @@ def analyse(
     data = [path for path in paths if not is_fit_file(path)]
     runs = [Run(path) for path in data if is_run(path)]
     signals = read_signals([*data, *given]) if signals is None else signals
+    stored, fits = ([checked_against(each, runs) for each in group] for group in (stored, fits))
     tracers = _tracers(by_tracer(signals), [] if always_fit else stored, fits, validations)
     only_modes = not given and 0 < len(data) == sum(not wants_fit(run.protocol) for run in runs)
     asked = [value * 1e-3 for run in runs for value in run.protocol.analysis.predict_viscosities_mpa_s]

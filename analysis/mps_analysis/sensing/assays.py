@@ -37,6 +37,8 @@ _ANOTHER_TRACER = 0.25  # A residual beyond which even a rough number would misl
 # Widths of a 95% interval, as shares of all the iron.
 _WIDE, _USELESS = 0.2, 0.6
 _GAIN_STEP_ERROR = 0.02
+# Of the bound share: the worst that simulated fits of liquids alone gave on a searched grid.
+_UNSEEN_BOUND_ERROR = 0.35
 
 
 def assay_sample(
@@ -204,6 +206,10 @@ def _bound_fraction(unknown: Unknown, blank: Estimate) -> Estimate:
     if match.viscosity_pa_s and _may_be_thick_instead(match, fit):
         high = 1.0
     found = _with_iron(blank, match)
+    if fit.options.grid.is_widened and math.isfinite(fit.viscosities_pa_s[-1]):
+        low, high = low * (1 - _UNSEEN_BOUND_ERROR), min(high / (1 - _UNSEEN_BOUND_ERROR), 1.0)
+        text = "The fit saw no immobilised sample, and its liquids leave open what bound particles give."
+        found = flagged(found, "extrapolated", text)
     why = "State its viscosity, " if match.viscosity_pa_s else "Add an immobilised sample to the fit, "
     why += "or measure with more iron, more pulses or more drives."
     if high - low > _USELESS:

@@ -16,13 +16,11 @@ from mpsctl.fileio.numbers import NumberStyle
 from mpsctl.fileio.sample_list import SAMPLE_COLUMNS, TEXT_COLUMNS, pasted_rows, sample_keys
 from mpsctl.fileio.toml import KeyPath, ModelError, validate_model
 from mpsctl.gui.logic.terms import in_window_terms
-from mpsctl.protocol import MAX_SAMPLES, OF_A_DRIVE, Protocol, Sample, of_sample
+from mpsctl.protocol import MAX_SAMPLES, OF_A_DRIVE, OTHER_VISCOSITY, Protocol, Sample, of_sample
 from mpsctl.workflows.measure import dry_run
 
 Draft: TypeAlias = dict[str, Any]
 Faults: TypeAlias = dict[KeyPath, str]
-
-_OTHER_VISCOSITY = {"glycerol_vol_percent": "viscosity_mpa_s", "viscosity_mpa_s": "glycerol_vol_percent"}
 
 
 def draft_of(protocol: Protocol) -> Draft:
@@ -81,8 +79,8 @@ def as_text(value: Any) -> str:
 def set_cell(sample: Draft, column: str, text: str) -> None:
     """A glycerol share replaces a viscosity, and the other way round."""
     put(sample, [column], (text.strip() or None) if column in TEXT_COLUMNS else typed_number(text))
-    if column in sample and column in _OTHER_VISCOSITY:
-        sample.pop(_OTHER_VISCOSITY[column], None)
+    if column in sample and column in OTHER_VISCOSITY:
+        sample.pop(OTHER_VISCOSITY[column], None)
 
 
 def derived_viscosity_mpa_s(sample: Draft) -> float | None:
@@ -105,8 +103,8 @@ def pasted(samples: Sequence[Draft], text: str, row: int, column: str) -> list[D
     for sample, cells in zip(table[row:], rows, strict=False):
         for name, value in sample_keys(cells).items():
             put(sample, [name], value)
-            if value is not None and _OTHER_VISCOSITY.get(name, name) not in cells.cells:
-                sample.pop(_OTHER_VISCOSITY[name], None)
+            if value is not None and OTHER_VISCOSITY.get(name, name) not in cells.cells:
+                sample.pop(OTHER_VISCOSITY[name], None)
     return table
 
 

@@ -46,7 +46,7 @@ def summarise(given: ModeInput) -> Summary:
     first_factor, first_unit = prefixed_unit(
         max(f.a1.value or 0 for f in firsts.values()), given.signals[0].unit
     )
-    if not sweeps:
+    if not sweeps and len({signal.drive for signal in signals}) > 1:
         cautions.append("No curve is drawn: no two drives differ in amplitude, frequency or offset alone.")
     if unit == "V" and "frequency" in by_axis:
         cautions.append(

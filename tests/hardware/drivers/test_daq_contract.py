@@ -67,11 +67,13 @@ class Broken(SimulatedDaq):
 
 @pytest.mark.parametrize(
     ("flaw", "clause"),
-    list(zip(
-        ["limits", "late", "loose", "steps lag", "even", "one range", "any rate", "deaf", "stuck"],
-        CLAUSES,
-        strict=True,
-    )),
+    list(
+        zip(
+            ["limits", "late", "loose", "steps lag", "even", "one range", "any rate", "deaf", "stuck"],
+            CLAUSES,
+            strict=True,
+        )
+    ),
 )
 def test_each_clause_finds_its_flaw(flaw, clause):
     assert breach(Looped(Broken(flaw), 0.05), clause)

@@ -1,0 +1,73 @@
+"""Corrections of what a run states of its samples. They are appended, and the measured data never change."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from mpsctl.protocol import Sample
+from mpsctl.storage.checksums import Entry, plain
+
+BAD = "bad"
+KEYS = ("name", "tracer", "batch", "viscosity_mpa_s", "glycerol_vol_percent", "temperature_k", "iron_mg")
+
+
+@dataclass(frozen=True)
+class Amendment:
+    """`changes` holds new values of `KEYS`, and `bad`. With no sample, it is a note on the whole run."""
+
+    time_utc: str
+    sample: str  # Its name when it was measured.
+    changes: Mapping[str, Any]
+    reason: str
+
+
+def read_amendment(entry: Entry, _number: int) -> Amendment:
+    changes = json.loads(entry["changes"])
+    changes |= {"viscosity_mpa_s": float("inf")} if changes.get("viscosity_mpa_s") == "inf" else {}
+    return Amendment(str(entry["@time_utc"]), str(entry["@sample"]), changes, str(plain(entry["reason"])))
+
+
+def as_json(changes: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: "inf" if value == float("inf") else value for key, value in changes.items()}
+
+
+def corrected(sample: Sample, amendments: Iterable[Amendment]) -> Sample:
+    changes = {key: value for a in amendments if a.sample == sample.name for key, value in a.changes.items()}
+    stated = {key: value for key, value in changes.items() if key in KEYS}
+    return sample.model_copy(update=stated) if stated else sample
+
+
+def bad_samples(amendments: Iterable[Amendment]) -> set[str]:
+    """By their names as measured."""
+    marks = {each.sample: each.changes[BAD] for each in amendments if BAD in each.changes}
+    return {name for name, is_bad in marks.items() if is_bad}
+
+
+def history(samples: Iterable[Sample], amendments: Iterable[Amendment]) -> list[dict[str, Any]]:
+    """Each amendment, with the values that it replaced and a sentence."""
+    states = {sample.name: sample.model_dump(include=set(KEYS)) | {BAD: False} for sample in samples}
+    rows = []
+    for each in amendments:
+        state = states.get(each.sample, {})
+        before = {key: state.get(key) for key in each.changes}
+        told = ", ".join(_told(key, before[key], value) for key, value in each.changes.items())
+        rows.append(
+            {
+                "time_utc": each.time_utc,
+                "sample": state.get("name", each.sample),
+                "before": as_json(before),
+                "after": as_json(each.changes),
+                "change": told or "a note",
+                "reason": each.reason,
+            }
+        )
+        state.update(each.changes)
+    return rows
+
+
+def _told(key: str, old: Any, new: Any) -> str:
+    if key == BAD:
+        return "marked as bad" if new else "no longer bad"
+    words = [f"{v:g}" if isinstance(v, float) else "none" if v in (None, "") else repr(v) for v in (old, new)]
+    return f"{key} from {words[0]} to {words[1]}"
