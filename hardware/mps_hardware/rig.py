@@ -32,7 +32,7 @@ _LOAD_QUESTIONS = {
     ("coil", "inductance_uh"): "the drive coil's inductance",
     ("coil", "resistance_ohm"): "the whole loop: coil, leads, series resistor and amplifier",
 }
-_QUESTIONS = _LOAD_QUESTIONS | {
+QUESTIONS = _LOAD_QUESTIONS | {
     ("coil", "sensitivity_mt_per_a"): "the field for each ampere, at the sample",
     ("current_monitor", "mv_per_a"): "the range that the probe is switched to",
     ("limits", "max_rms_current_a"): "the current that the coil can carry for good without overheating",
@@ -221,7 +221,7 @@ class Rig(CheckedModel):
         return [
             f'{table}.{key} is still "?" in rig {self.name!r}. Fill in {meaning}.'
             + (" Or run `mpsctl calibrate load`." if (table, key) in _LOAD_QUESTIONS else "")
-            for (table, key), meaning in _QUESTIONS.items()
+            for (table, key), meaning in QUESTIONS.items()
             if getattr(getattr(self, table), key) is None
             and not (self.records.load and (table, key) in _LOAD_QUESTIONS)
         ]

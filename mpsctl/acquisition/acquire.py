@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from mps_analysis.errors import InputError, kind_of, require_positive
+from mps_analysis.errors import InputError, Remark, kind_of, require_positive
 from mps_analysis.signal import Signal
 from mps_hardware.bench import Bench
 from mps_hardware.errors import RigFault, RigRefusal, Stopped
@@ -89,7 +89,8 @@ def acquire(
             if earlier:
                 writer.log("note", "Resumed.", status=layout.UNFINISHED)
             if not connected.sets_preamplifier:
-                operator.log("note", [f"The preamplifier must be at a gain of {connected.receive.gain:g}."])
+                text = f"The preamplifier must be at a gain of {connected.receive.gain:g}."
+                operator.log("note", [Remark(text, "by hand")])
             operator.log("note", plan.notes)
             sequencer.run(next_sample, _unanswered(earlier, attempts) if earlier else ())
     return Run(path)

@@ -36,9 +36,10 @@ class Event:
       `estimate_with`, `estimates` holds what the protocol asks of it.
     - `sample`: `signals` are a whole sample's.
     - `added`, `skipped`: `text` names a sample that has joined the run, or will not be measured.
+    - `waiting`: all is measured, and the run lingers for a further request.
     """
 
-    kind: Literal["note", "warning", "started", "stored", "point", "sample", "added", "skipped"]
+    kind: Literal["note", "warning", "started", "stored", "point", "sample", "added", "skipped", "waiting"]
     text: str
     acquisitions_done: int
     acquisitions_planned: int
@@ -99,6 +100,10 @@ class Control:
 
     def take_requests(self) -> list[Request]:
         return [self._requests.get() for _ in range(self._requests.qsize())]
+
+    def hand_over(self, other: "Control") -> None:
+        for request in self.take_requests():
+            other._requests.put(request)
 
     def take_repeats(self) -> list[str]:
         requests = self.take_requests()

@@ -76,6 +76,8 @@ class OperatorLink:
         """Whether a request came in time. All is measured, so a stop only ends the waiting."""
         control = self.control
         until_s, control.is_lingering = time.monotonic() + control.linger_s, control.linger_s > 0
+        if control.is_lingering:
+            self.tell("waiting", "All is measured.")
         while not control.has_requests and time.monotonic() < until_s:
             if control.stop_event.wait(_PAUSE_POLL_S):
                 break

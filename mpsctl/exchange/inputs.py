@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
-from mps_analysis.errors import InputError
+from mps_analysis.errors import InputError, Remark
 from mps_analysis.signal import Signal
 from mpsctl.exchange.channels import read_recording
 from mpsctl.exchange.readers import FIT, RUN, TRACE, reader_of
@@ -77,10 +77,8 @@ def _read_as_it_is(path: Path) -> list[Signal]:
         except InputError as refusal:
             if not _is_recording(path):
                 raise refusal from None
-    raise InputError(
-        f"{path} seems to be a trace or a loop, and not a run, a harmonic table or MDF. "
-        "`mpsctl import` makes a table of it."
-    )
+    text = f"{path} seems to be a trace or a loop, and not a run, a harmonic table or MDF."
+    raise InputError(Remark(f"{text} `mpsctl import` makes a table of it.", "trace"))
 
 
 def _is_recording(path: Path) -> bool:

@@ -1,6 +1,7 @@
 """A whole study from one sheet, with a row for each file and a column for each option of `import`."""
 
 import os
+from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -12,7 +13,7 @@ from mpsctl.exchange.table_columns import NAMES as TABLE_NAMES
 from mpsctl.exchange.table_columns import flag, whole_number
 from mpsctl.exchange.typed_options import OF_A_TRACE, OF_THE_SAMPLE, in_si
 from mpsctl.fileio.headings import Vocabulary
-from mpsctl.fileio.sheet import Row, read_sheet
+from mpsctl.fileio.sheet import Row, headings_in, read_sheet
 
 _KINDS = {name: about[0] for name, about in (OF_THE_SAMPLE | OF_A_TRACE).items()} | {
     "file": Path,
@@ -54,6 +55,12 @@ def import_manifest(manifest: Path | str, **defaults: Any) -> list[Signal]:
             )
             groups.setdefault(shared if is_repeat else len(groups), []).append(signal)
     return [averaged(group) for group in groups.values()]
+
+
+def is_manifest(path: Path) -> bool:
+    with suppress(InputError, OSError):
+        return any(heading.name == "file" for heading in headings_in(path, _NAMES))
+    return False
 
 
 def _part(options: dict[str, Any]) -> tuple[Any, ...]:

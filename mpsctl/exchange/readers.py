@@ -57,7 +57,7 @@ TRANSFER = Reader(
 )
 TRACE = Reader(
     "trace",
-    (),
+    (".lvm", ".tdms", ".mat", ".npy", ".npz", ".dat"),
     trace.is_trace,
     lambda path, **options: [trace.read_trace_signal(path, **options)],
     [each.name for each in fields(TraceOptions)],

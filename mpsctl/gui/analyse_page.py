@@ -10,19 +10,23 @@ from PySide6.QtWidgets import QListWidget, QListWidgetItem, QTabWidget, QWidget
 
 from mps_analysis.drive import Drive
 from mps_analysis.figures.style import in_order
+from mps_analysis.fitting.selection import listed
 from mps_analysis.fitting.sizes import QUANTITIES, WEIGHTINGS
 from mps_analysis.signal import Signal as Measured
 from mpsctl.exchange.export import export
 from mpsctl.gui import fields
 from mpsctl.gui.form import Form
+from mpsctl.gui.import_dialog import ImportDialog
 from mpsctl.gui.journal import Journal
 from mpsctl.gui.logic import analysis
 from mpsctl.gui.logic.analysis import Analysed, ShownTracer, sample_key
 from mpsctl.gui.logic.charts import save_charts
+from mpsctl.gui.logic.importing import Preview, open_or_preview
 from mpsctl.gui.logic.section_markup import savable
 from mpsctl.gui.logic.signal_charts import signal_charts
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.predict_view import PredictView
+from mpsctl.gui.sample_dialogs import ask_to_amend
 from mpsctl.gui.saving import Savable, SaveButtons
 from mpsctl.gui.sections_view import SectionsView
 from mpsctl.gui.session import Session
@@ -30,6 +34,7 @@ from mpsctl.gui.widgets import (
     DATA_FILES,
     Line,
     ask_several,
+    breakable,
     button,
     card,
     chooser,
@@ -38,12 +43,13 @@ from mpsctl.gui.widgets import (
     holder,
     label,
     offer,
-    plain_tip,
     row,
     say,
+    scrolling,
 )
 from mpsctl.protocol import Analysis, Protocol
 from mpsctl.storage.fit_file import save_fits
+from mpsctl.storage.outdated import OUTDATED
 
 _NOTHING_OPEN = "Measure a run, pick one under Runs, or press “Open…”."
 
@@ -87,13 +93,18 @@ class AnalysePage(QWidget):
         below = row(self._drive_choice, (self.saving, 1))
         self.setLayout(row(self._side_panel(), (column((self.tabs, 1), below), 1)))
         session.jobs_changed.connect(self._follow_jobs)
+        session.run_amended.connect(self._follow_amendment)
         self._show_tracer()
 
     def _side_panel(self) -> QWidget:
-        self.source, self.verdict, self.about = Line("heading"), Line("title"), label(role="hint", wrap=True)
-        self.samples = having(QListWidget(), accessibleName="Samples to fit", minimumHeight=60)
+        self.source, self.verdict = label(role="heading", wrap=True), Line("title")
+        self.about = label(role="hint", wrap=True)
+        self.amend_button = button(
+            "Correct…", self._ask_to_amend, tip="What was stated of a sample, or a note."
+        )
+        self.samples = having(QListWidget(), accessibleName="Samples to fit", minimumHeight=110)
         self.options = Form(*fields.FIT)
-        self.refit_button = button("Fit", self._refit, "primary")
+        self.refit_button = button("Fit", partial(self._refit, saves=True), "primary")
         self.open_button = button(
             "Open…", lambda: ask_several(self, "Open data", self._last_folder(), DATA_FILES, self.open)
         )
@@ -105,45 +116,67 @@ class AnalysePage(QWidget):
                 label("Samples to fit", "heading"),
                 (self.samples, 1),
                 self.options,
-                self.refit_button,
                 gap=6,
             )
         )
-        panel = card(row((self.source, 1), self.open_button), (self._fitting, 1))
-        panel.setFixedWidth(270)
+        panel = card(
+            row(self.open_button, self.amend_button),
+            (scrolling(column(self.source, (self._fitting, 1))), 1),
+            self.refit_button,
+        )
+        panel.setFixedWidth(290)
         return panel
 
     def open(self, paths: Sequence[Path]) -> None:
-        self._session.read("open", "Reading", partial(analysis.open_data, paths), self._opened)
+        call = partial(open_or_preview, paths, self._session.folder)
+        self._session.read("open", "Reading", call, self._opened)
+
+    def _ask_to_amend(self) -> None:
+        assert self.analysed
+        chosen = self.samples.currentItem()
+        ask_to_amend(self, self._session, self.analysed.runs[0], chosen.text() if chosen else "")
+
+    def _follow_amendment(self, path: Path) -> None:
+        if self.analysed and path in self.analysed.runs:
+            self.open(self.analysed.paths)
 
     def finish_run(self, path: Path, protocol: Protocol, *, measured: Sequence[Measured]) -> None:
         self._session.cancel("open")
         self._session.compute("fit", "Fitting", partial(analysis.finish_run, path, protocol), self._show)
         self._show(analysis.unfitted([path], measured, protocol.analysis))
 
-    def _opened(self, analysed: Analysed) -> None:
+    def _opened(self, analysed: Analysed | Preview) -> None:
+        if isinstance(analysed, Preview):
+            beside = self.analysed.paths if self.analysed else ()
+            ImportDialog(self, self._session, analysed, beside, self.open)
+            return
         self._session.cancel("fit")
         self._show(analysed)
         if analysed.wants_fit and not analysed.fits:
-            self._refit()
+            self._refit(saves=False)
 
-    def _refit(self) -> None:
+    def _refit(self, *, saves: bool) -> None:
         assert self.analysed
         if not (chosen := self.options.checked(Analysis)):
             return
         items = [self.samples.item(place) for place in range(self.samples.count())]
         left_out = frozenset(item.text() for item in items if item.checkState() != Qt.CheckState.Checked)
-        self._session.compute(
-            "fit", "Fitting", partial(analysis.refit, self.analysed, left_out, chosen), self._show
-        )
+        call = partial(analysis.refit, self.analysed, left_out, chosen, saves=saves)
+        self._session.compute("fit", "Fitting", call, self._refitted if saves else self._show)
+
+    def _refitted(self, analysed: Analysed) -> None:
+        self._show(analysed)
+        if not analysed.saved:
+            self._session.told.emit(
+                "note",
+                "This fit is not saved. “Save fit…” keeps it." if analysed.fits else "There is no fit.",
+            )
 
     def _show(self, analysed: Analysed) -> None:
         is_new = not (self.analysed and self.analysed.summary and self.analysed.paths == analysed.paths)
         self.analysed = analysed
         self._session.remember("opened", str(analysed.paths[0]))
-        names = ", ".join(path.name for path in analysed.paths)
-        self.source.setText(names)
-        self.source.setToolTip(plain_tip(names))
+        self.source.setText(breakable(listed((path.name for path in analysed.paths), most=4)))
         self.options.load(analysed.choices.model_dump(exclude_defaults=True))
         self.samples.clear()
         for name in dict.fromkeys(map(sample_key, analysed.signals)):
@@ -161,6 +194,8 @@ class AnalysePage(QWidget):
         self.tabs.setTabVisible(0, analysed.summary is not None)
         if analysed.summary and is_new:
             self.tabs.setCurrentWidget(self.summary)
+        elif not (analysed.fits or analysed.summary):
+            self.tabs.setCurrentWidget(self.grids["signals"])
         self.shown.emit(analysed)
         if analysed.saved:
             self._session.told.emit("good", "Saved " + " and ".join(map(str, analysed.saved)))
@@ -175,7 +210,9 @@ class AnalysePage(QWidget):
 
     def _show_tracer(self) -> None:
         self.tracer.setVisible(self.tracer.count() > 1)
-        self._fitting.setEnabled(self.view is not None)
+        for each in (self._fitting, self.refit_button):
+            each.setEnabled(self.view is not None)
+        self.amend_button.setEnabled(self.analysed is not None and len(self.analysed.runs) == 1)
         offer(self.drive, [drive.label for drive in self._drives()])
         self._draw()
 
@@ -195,8 +232,12 @@ class AnalysePage(QWidget):
             say(self.verdict, "Working…", "muted")
             return "This shows once the fit is done."
         if view and (fit := view.fit):
-            tone = "warning" if fit.verdict.level == "caution" else ""
-            say(self.verdict, f"Residual {100 * fit.residual:.2g}%", tone)
+            tone = {"caution": "warning", "good": "good"}.get(fit.verdict.level, "")
+            say(
+                self.verdict,
+                "Out of date" if fit.verdict.kind == OUTDATED else f"Residual {100 * fit.residual:.2g}%",
+                tone,
+            )
             say(self.about, data + fit.verdict.text + (" See Warnings." if fit.warnings else ""))
             return ""
         if self.analysed and not self.analysed.wants_fit:

@@ -1,5 +1,6 @@
 """Bench: the live view and nulling, with their controls, and the set-up steps."""
 
+import time
 from collections.abc import Callable
 from functools import partial
 
@@ -12,14 +13,20 @@ from mpsctl.gui.form import Form
 from mpsctl.gui.logic.draft import Draft, Faults
 from mpsctl.gui.logic.live import Frame, Live, LiveSettings, check_settings
 from mpsctl.gui.logic.live_charts import frame_charts
+from mpsctl.gui.logic.vials import estimated, recalled_choices
 from mpsctl.gui.nulling import NullingView
 from mpsctl.gui.plots import ChartGrid
+from mpsctl.gui.readings import Readings
+from mpsctl.gui.rig_dialog import edit_rig
 from mpsctl.gui.session import Session
 from mpsctl.gui.setup import SetupView
 from mpsctl.gui.simulator import SimulatorStrip
 from mpsctl.gui.stage import Stage
 from mpsctl.gui.widgets import Line, button, card, column, having, holder, label, row, say, scrolling
 from mpsctl.workflows.failures import Failure
+from mpsctl.workflows.sensing import Estimate
+
+_READING_S = 0.5
 
 
 class BenchPage(QStackedWidget):
@@ -28,17 +35,19 @@ class BenchPage(QStackedWidget):
         self._session = session
         self.live: Live | None = None
         self.simulator: SimulatedRig | None = None
-        self.frames_drawn = 0
+        self.frames_drawn, self._read_at_s = 0, 0.0
+        self._estimate: Estimate | None = None
         self._drawn: Frame | None = None
         self._followed: LiveSettings | None = None
         self.simulator_strip = SimulatorStrip()
         self.simulator_strip.knob_turned.connect(partial(self._make_stale, "the gradiometer was moved"))
         self.nulling, self.setup = NullingView(), SetupView(session, stage)
         self.nulling.reset_asked.connect(self._on_live(Live.forget_best))
-        self.tabs = having(QTabWidget(), objectName="bench tab")
+        self.tabs = having(QTabWidget(), objectName="bench step")
         self.live_view = self._live_view()
-        for name, view in (("Live", self.live_view), ("Nulling", self.nulling), ("Set-up", self.setup)):
+        for name, view in (("Set-up", self.setup), ("Nulling", self.nulling), ("Live", self.live_view)):
             self.tabs.addTab(view, name)
+        self.tabs.setCurrentWidget(self.live_view)
         self.tabs.currentChanged.connect(self._show_tab)
         self._controls = self._control_panel()
         self.addWidget(self._welcome(open_rig))
@@ -58,7 +67,8 @@ class BenchPage(QStackedWidget):
         )
         for line in lines:
             line.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        choices = row(None, self.simulated_button, button("Open a rig file…", open_rig, "other"), None)
+        new = button("Set up a new rig…", lambda: edit_rig(self, self._session, ""), "other")
+        choices = row(None, self.simulated_button, button("Open a rig file…", open_rig, "other"), new, None)
         return card(None, *lines[:2], choices, lines[2], None, gap=20)
 
     def _control_panel(self) -> QWidget:
@@ -82,9 +92,9 @@ class BenchPage(QStackedWidget):
             tip="Empty the chamber first.",
         )
         self.subtract = having(QCheckBox("Subtract"), checked=True)
-        self.background_state = Line()
+        self.background_state, self.readings = Line(), Readings("reading")
         strip = row(self.background_button, self.subtract, (self.background_state, 1))
-        return holder(column((self.plots, 1), strip))
+        return holder(column(self.readings, (self.plots, 1), strip, gap=6))
 
     def _follow_rig(self) -> None:
         rig = self._session.rig
@@ -146,8 +156,8 @@ class BenchPage(QStackedWidget):
     def _follow_activity(self) -> None:
         activity = self._session.activity
         self.drive_button.setText("Switch the drive off" if activity == "live" else "Start the drive")
-        self._controls.setEnabled(activity in ("", "live"))
-        self.simulator_strip.setEnabled(activity in ("", "live"))
+        self._controls.setEnabled(activity in ("", "live", "vials"))
+        self.simulator_strip.setEnabled(activity in ("", "live", "vials"))
         for each in (self.background_button, self.gain_button):
             each.setEnabled(activity == "live")
 
@@ -170,6 +180,8 @@ class BenchPage(QStackedWidget):
         """Draws the latest pulse only. Those in between have been counted, but are not shown."""
         if not (live := self.live):
             return
+        if live.settings is self._followed and live.settings.receive != self._session.receive:
+            live.change(live.settings.model_copy(update={"receive": self._session.receive}))
         if live.settings is not self._followed:
             self._followed, self._session.receive = live.settings, live.settings.receive
             self._load(self.drive_form.values | {"receive": live.settings.receive.model_dump()})
@@ -181,8 +193,25 @@ class BenchPage(QStackedWidget):
         if self.live_view.isVisible():
             self.plots.draw(partial(frame_charts, frame))
             self.frames_drawn += 1
+            self._show_readings(live)
         elif self.nulling.isVisible():
             self.nulling.show_null(live.null(), frame.pulse.signal_clipped)
+
+    def _show_readings(self, live: Live) -> None:
+        """Slowly enough to be read."""
+        if time.monotonic() < self._read_at_s + _READING_S:
+            return
+        self._read_at_s, session, signal = time.monotonic(), self._session, live.signal()
+        choices = recalled_choices(session.recall("vial", {}))
+        if not (signal and signal.background is not None and choices.reference):
+            self._estimate = None
+        elif not session.is_working("live estimate"):
+            call = partial(estimated, choices, [signal])
+            session.read("live estimate", "Estimating", call, self._keep_estimate)
+        self.readings.show_vial(signal, self._estimate)
+
+    def _keep_estimate(self, estimates: list[Estimate]) -> None:
+        self._estimate = estimates[0]
 
     def _show_background(self, live: Live) -> None:
         states = {

@@ -10,7 +10,8 @@ from mps_analysis.side_by_side import FIGURES
 from mps_hardware.receive import GAINS, HIGH_PASS_CORNERS_HZ, LOW_PASS_CORNERS_HZ, ReceiveSettings
 from mpsctl.gui.form import Field
 from mpsctl.gui.logic.sense import EstimateChoices, OptimizeChoices
-from mpsctl.protocol import Analysis, DriveSetting, Protocol, TimeSeries
+from mpsctl.gui.logic.vials import VialChoices
+from mpsctl.protocol import Analysis, DriveSetting, Pipetting, Protocol, TimeSeries
 
 
 def _of(model: type[BaseModel], key: str, label: str, kind: Any = "number", **more: Any) -> Field:
@@ -57,6 +58,7 @@ STUDY: tuple[Field | str, ...] = (
     "Study",
     _of(Protocol, "name", "Name", "text"),
     _of(Protocol, "operator", "Operator", "text"),
+    _of(Protocol, "notes", "Notes", "text"),
     _of(Protocol, "mode", "Mode", "choice"),
     _series("points", "Points"),
     _series("interval_s", "Interval, s"),
@@ -72,7 +74,9 @@ STUDY: tuple[Field | str, ...] = (
     _of(Analysis, "analysis.quantity", "Estimate", "choice"),
     "Drives",
     Field("drive.frequencies_hz", "Frequencies, Hz", "numbers", tip="Each is played at every amplitude."),
-    Field("drive.amplitudes_mt", "Amplitudes, mT", "numbers", tip="Peak values, such as 10, 15"),
+    Field(
+        "drive.amplitudes_mt", "Amplitudes, mT", "numbers", tip="Peak values, such as 10, 15, or 2 to 20 by 2"
+    ),
     *_SHAPE,
 )
 AVERAGING = (
@@ -86,6 +90,10 @@ MORE: tuple[Field | str, ...] = (
     _of(Protocol, "settle_s", "Settle, s", tip="The wait after a vial has been moved."),
     _of(Protocol, "rest_s", "Rest, s", tip="The least time between two bursts."),
     _of(Protocol, "keep_pulses", "Keep every pulse", "flag"),
+    _of(Protocol, "share_empties_s", "Share empties, s", tip="For so long, one empty serves two samples."),
+    "Pipetting",
+    _of(Pipetting, "pipetting.total_ul", "A vial holds, µl"),
+    _of(Pipetting, "pipetting.stock_ul", "Of that stock, µl", tip="For the tracer's richest sample."),
     "Analysis",
     *(replace(field, key=f"analysis.{field.key}") for field in FIT),
     _of(Analysis, "analysis.predict_viscosities_mpa_s", "Predict at, mPa s", "numbers"),
@@ -143,4 +151,22 @@ OPTIMIZE = (
     Field("frequencies_hz", "Frequencies, Hz", "numbers"),
     Field("amplitudes_mt", "Amplitudes, mT", "numbers"),
     _of(OptimizeChoices, "measured_only", "Only those fitted", "flag"),
+)
+VIAL = (
+    _of(VialChoices, "reference", "Reference", "file", tip="A fit. For iron, a run of standards will do."),
+    _of(VialChoices, "quantity", "Read off it", "choice"),
+    _of(VialChoices, "frequency_hz", "Frequency, Hz"),
+    _of(VialChoices, "amplitude_mt", "Amplitude, mT"),
+    _of(VialChoices, "pulses", "Pulses a repeat"),
+    _of(VialChoices, "tracer", "Tracer", "text"),
+    _of(VialChoices, "temperature_k", "Temperature, K", tip="Or type a unit, as in 25 °C."),
+)
+SAMPLE = (
+    Field("name", "Name", "text"),
+    Field("tracer", "Tracer", "text"),
+    Field("batch", "Batch", "text"),
+    Field("viscosity_mpa_s", "Viscosity, mPa s", tip="inf is immobilised."),
+    Field("glycerol_vol_percent", "Or glycerol, vol %"),
+    Field("temperature_k", "Temperature, K", tip="Or type a unit, as in 25 °C."),
+    Field("iron_mg", "Iron, mg", tip="Or type a unit, as in 50 µg."),
 )

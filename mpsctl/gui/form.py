@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
@@ -17,11 +18,10 @@ from mpsctl.gui.logic.draft import (
     as_text,
     gathered,
     put,
-    typed_number,
-    typed_numbers,
     value_at,
 )
-from mpsctl.gui.widgets import ask_open, having, label, restyle
+from mpsctl.gui.logic.typed import typed_number, typed_numbers
+from mpsctl.gui.widgets import DropDown, ask_open, having, label, restyle
 
 _LABEL_WIDTH = 128
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -44,7 +44,7 @@ class Field:
         return tuple(self.key.split("."))
 
 
-class _Choice(QComboBox):
+class _Choice(DropDown):
     def wheelEvent(self, event: QWheelEvent) -> None:
         # Scrolling past it must not change a drive.
         event.ignore()
@@ -56,8 +56,8 @@ class Form(QWidget):
     edited = Signal(str)
     committed = Signal()
 
-    def __init__(self, *parts: Field | str) -> None:
-        """A text among the fields is a heading."""
+    def __init__(self, *parts: Field | str, explains: bool = False) -> None:
+        """A text among the fields is a heading. With `explains`, each tip stands under its field."""
         super().__init__()
         self.values: Draft = {}
         self.fields = [part for part in parts if isinstance(part, Field)]
@@ -79,6 +79,8 @@ class Form(QWidget):
                 each.setToolTip(part.tip)
             self._rows.addRow(name, self.editors[part.key])
             self._rows.addRow(self.errors[part.key])
+            if explains and part.tip:
+                self._rows.addRow("", label(part.tip, "hint", wrap=True))
         self.load({})
 
     def _editor(self, field: Field) -> QWidget:
@@ -93,7 +95,7 @@ class Form(QWidget):
         else:
             editor = QLineEdit(placeholderText=as_text(field.default))
             editor.textEdited.connect(lambda text: self._set(field, _parser(field)(text)))
-            editor.editingFinished.connect(self.committed)
+            editor.editingFinished.connect(partial(self._finish, field))
         if field.kind == "file":
             icon = self.style().standardIcon(QStyle.StandardPixmap.SP_DirOpenIcon)
             browse = editor.addAction(icon, QLineEdit.ActionPosition.TrailingPosition)
@@ -150,6 +152,13 @@ class Form(QWidget):
         for field in self.fields:
             self._rows.setRowVisible(self.editors[field.key], self._applies(field))
 
+    def _finish(self, field: Field) -> None:
+        """Shows what was understood, in the field's own unit."""
+        editor = self.editors[field.key]
+        if (understood := as_text(_parser(field)(editor.text()))) != editor.text():
+            editor.setText(understood)
+        self.committed.emit()
+
     def _pick(self, field: Field, path: Path) -> None:
         self.editors[field.key].setText(str(path))
         self._choose(field, str(path))
@@ -170,5 +179,5 @@ class Form(QWidget):
 
 def _parser(field: Field) -> Callable[[str], Any]:
     if field.kind in ("number", "numbers"):
-        return typed_number if field.kind == "number" else typed_numbers
+        return partial(typed_number if field.kind == "number" else typed_numbers, key=field.key)
     return lambda text: text.strip() or None

@@ -1,6 +1,7 @@
 """Measure: the protocol's editor, and a run from its start to its end."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -10,11 +11,11 @@ from PySide6.QtWidgets import QStackedWidget
 from mps_analysis.signal import Signal as Measured
 from mpsctl.acquisition.messages import Event
 from mpsctl.gui.logic.analysis import prepare_dictionary
-from mpsctl.gui.logic.catalogue import new_run_path, run_to_resume
+from mpsctl.gui.logic.catalogue import BegunRun, begun_run, new_run_path
 from mpsctl.gui.logic.draft import Draft
 from mpsctl.gui.logic.live_series import estimate_live
 from mpsctl.gui.protocol_editor import ProtocolEditor
-from mpsctl.gui.run_view import RunView
+from mpsctl.gui.run_view import RunView, Steer
 from mpsctl.gui.session import Session
 from mpsctl.gui.stage import Stage
 from mpsctl.protocol import Protocol
@@ -38,37 +39,51 @@ class MeasurePage(QStackedWidget):
         self.addWidget(self.view)
         self.editor.start_asked.connect(self._start)
         self.view.back_asked.connect(lambda: self.setCurrentWidget(self.editor))
-        self.view.resume_asked.connect(self._go_on)
+        self.view.steered.connect(self._steer)
 
     def edit(self, draft: Draft) -> None:
-        self.editor.load(draft)
+        self.editor.replace_with(draft)
         if self._session.activity != "run":
             self.setCurrentWidget(self.editor)
 
-    def resume(self, path: Path) -> None:
-        if self._session.rig is None:
-            self._session.told.emit("fault", "To resume a run, first choose the rig that it was begun on.")
+    def resume(self, path: Path, steer: Steer = lambda _: None) -> None:
+        """With the gain that the run had, unless it is this window's last, whose gain Bench shows."""
+        session = self._session
+        if session.rig is None:
+            session.told.emit("fault", "To resume a run, first choose the rig that it was begun on.")
             return
-        self._session.read(
-            "resume", "Reading the run", partial(run_to_resume, path), lambda found: self._run(path, *found)
-        )
 
-    def _go_on(self) -> None:
-        assert self.path and self._protocol
-        self._run(self.path, self._protocol, self.view.signals)
+        def go_on(begun: BegunRun) -> None:
+            if path == self.path and self._protocol:
+                begun = replace(begun, protocol=self._protocol, receive=None)
+            session.when_free(partial(self._run, path, begun, steer))
+
+        session.read("resume", "Reading the run", partial(begun_run, path), go_on)
+
+    def _steer(self, steer: Steer) -> None:
+        """A run that has ended goes on for it."""
+        assert self.path
+        if self._session.activity == "run":
+            steer(self._session.rig_thread.control)
+        else:
+            self.resume(self.path, steer)
 
     def _start(self, protocol: Protocol) -> None:
-        self._run(new_run_path(self._session.folder, protocol.name), protocol, [])
+        path, begun = (
+            new_run_path(self._session.folder, protocol.name),
+            BegunRun(protocol=protocol, samples=protocol.samples),
+        )
+        self._session.when_free(partial(self._run, path, begun, lambda _: None))
 
-    def _run(self, path: Path, protocol: Protocol, measured: list[Measured]) -> None:
-        session = self._session
-        if session.activity not in ("", "live") or session.rig is None:
-            session.told.emit("fault", "The rig is busy. Let it finish, or press STOP.")
-            return
+    def _run(self, path: Path, begun: BegunRun, steer: Steer) -> None:
+        session, protocol = self._session, begun.protocol
+        assert session.rig
         self.path, self._protocol = path, protocol
-        self._unestimated = list(measured) if protocol.time_series else []
-        self._session.cancel("points")
-        self.view.begin(protocol, measured)
+        self._unestimated = list(begun.signals) if protocol.time_series else []
+        session.receive = begun.receive or session.receive
+        session.remember("last run", [str(path), session.rig_source])
+        session.cancel("points")
+        self.view.begin(begun)
         self.setCurrentWidget(self.view)
         work = partial(
             session.rig_thread.measure,
@@ -79,6 +94,7 @@ class MeasurePage(QStackedWidget):
             resume=path.exists(),
             real_time=not self.editor.fast.isChecked(),
             on_event=lambda event: session.post(partial(self._hear, event)),
+            steer=steer,
         )
         session.use_rig("run", work, self._ended)
 
@@ -110,11 +126,17 @@ class MeasurePage(QStackedWidget):
 
     def _ended(self, run: Run | None, failure: Failure | None) -> None:
         assert self.path
+        control = self._session.rig_thread.control
+        if failure is None:
+            self._session.remember("last run", [])
         self.view.end(failure, can_resume=self.path.exists())
         if failure is None and self._session.is_stopping:
             self._session.told.emit(
                 "note", f"The run is complete and saved as {self.path}. It was not fitted."
             )
+        elif failure is None and control.has_requests:
+            # They came just as the run was ending.
+            self.resume(self.path, control.hand_over)
         elif failure is None:
             self._session.cancel("dictionary")
             self.finished.emit(self.path, self._protocol)

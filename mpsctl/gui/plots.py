@@ -9,18 +9,19 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QEvent, Qt, QTimer
-from PySide6.QtGui import QColor
-from PySide6.QtWidgets import QFrame, QGridLayout, QLabel, QSizePolicy
+from PySide6.QtCore import QEvent, QPointF, Qt, QTimer
+from PySide6.QtGui import QColor, QCursor
+from PySide6.QtWidgets import QFrame, QGridLayout, QLabel, QSizePolicy, QToolTip
 
 from mps_analysis.figures.style import printable
 from mpsctl.gui import theme
 from mpsctl.gui.logic.charts import Chart, Colour, Series, legend_of
-from mpsctl.gui.widgets import Line, column, having, holder, label
+from mpsctl.gui.widgets import Line, column, having, holder, label, plain_tip
 
 _log = logging.getLogger(__name__)
-_MARKS = {"line": "━", "dashed": "╍", "points": "●"}
+_MARKS = {"line": "━", "pale": "━", "dashed": "╍", "points": "●"}
 _TURN_MS = 4
+_TICK_ROOM_PX, _HOVER_PX = 42, 25
 _PADDING = 0.06
 # A live plot keeps its scale until the data outgrow it or fill less than this, so that the axes hold still.
 _LEAST_FILL = 0.55
@@ -33,11 +34,13 @@ def _colour(colour: Colour) -> str:
 
 class _Axis(pg.AxisItem):
     def logTickValues(self, low: float, high: float, size: float, usual: Any) -> list[Any]:
-        steps = (1,) if high - low > 3 else (1, 2, 5) if high - low > 0.8 else np.arange(1, 10, 0.5)
-        decades = range(max(math.floor(low), -30), min(math.ceil(high), 30) + 1)
-        return [
-            (None, [at for d in decades for step in steps if low <= (at := d + math.log10(step)) <= high])
-        ]
+        """The finest round steps whose labels keep clear of each other."""
+        decades, ticks = range(max(math.floor(low), -30), min(math.ceil(high), 30) + 1), []
+        for steps in (np.arange(1, 10, 0.1), np.arange(1, 10, 0.5), range(1, 10), (1, 2, 5), (1, 3), (1,)):
+            ticks = [at for d in decades for step in steps if low <= (at := d + math.log10(step)) <= high]
+            if len(ticks) < 2 or np.diff(ticks).min() * size > _TICK_ROOM_PX * (high - low):
+                return [(None, ticks)]
+        return [(None, ticks[:: math.ceil(_TICK_ROOM_PX * (high - low) / max(size, 1))])]
 
     def logTickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:
         return [f"{10**value:.3g}" for value in values]
@@ -69,11 +72,12 @@ class ChartView(QFrame):
         self._box.disableAutoRange()
         self._box.sigRangeChangedManually.connect(self._on_zoom)
         self._plot.scene().sigMouseClicked.connect(self._on_click)
+        self._plot.scene().sigMouseMoved.connect(self._on_hover)
         for axis in self._axes.values():
             axis.enableAutoSIPrefix(False)
             axis.setStyle(maxTickLevel=0, maxTextLevel=0, tickTextOffset=5)
             axis.setTickDensity(1.6)
-        self._axes["left"].setWidth(66)
+        self._axes["left"].setWidth(74)
         self._items: list[Any] = []
         self._shape: object = None
         self._ranges: dict[str, tuple[float, float]] = {}
@@ -129,6 +133,25 @@ class ChartView(QFrame):
         self._ranges[name] = (middle - reach, middle + reach)
         self._box.setRange(**{name: self._ranges[name]}, padding=0)
 
+    def _on_hover(self, place: QPointF) -> None:
+        """Tells the values of the nearest point."""
+        if not (chart := self.chart):
+            return
+        at, pixel, nearest = self._box.mapSceneToView(place), self._box.viewPixelSize(), []
+        for series in chart.series:
+            x, y = np.asarray(series.x, float), np.asarray(series.y, float)
+            if len(x) and series.style not in ("band", "errors"):
+                along = np.log10(x) if chart.log_x else x
+                away_px = np.nan_to_num(
+                    np.hypot((along - at.x()) / pixel[0], (y - at.y()) / pixel[1]), nan=np.inf
+                )
+                name, i = series.label or ("Model" if series.style == "dashed" else ""), away_px.argmin()
+                nearest.append(
+                    (away_px[i], f"{name}\n{chart.x_label}: {x[i]:.4g}\n{chart.y_label}: {y[i]:.4g}")
+                )
+        away, text = min(nearest, default=(math.inf, ""))
+        QToolTip.showText(QCursor.pos(), plain_tip(text.strip()) if away < _HOVER_PX else "", self._plot)
+
     def _on_zoom(self) -> None:
         self._is_zoomed = True
 
@@ -136,6 +159,11 @@ class ChartView(QFrame):
         if click.double() and self.chart:
             self._ranges, self._is_zoomed = {}, False
             self.draw(self.chart)
+
+
+def _blended(one: QColor, other: QColor) -> QColor:
+    """Halfway. A translucent line would show the joints of its pieces."""
+    return QColor(*((np.array(one.getRgb()) + np.array(other.getRgb())) // 2).tolist())
 
 
 def _item(series: Series, pixel_ratio: float) -> Any:
@@ -148,8 +176,10 @@ def _item(series: Series, pixel_ratio: float) -> Any:
         case "band":
             colour.setAlpha(70)
             return _Band(colour)
-    is_dashed = series.style == "dashed"
-    pen = pg.mkPen(colour, width=pixel_ratio * (1 if is_dashed else 2.2), dash=[5, 4] if is_dashed else None)
+        case "pale":
+            colour = _blended(colour, QColor(theme.current().card))
+    is_dashed, width = series.style == "dashed", {"dashed": 1, "pale": 3.5}.get(series.style, 2.2)
+    pen = pg.mkPen(colour, width=pixel_ratio * width, dash=[5, 4] if is_dashed else None)
     item = pg.PlotCurveItem(
         pen=pen, antialias=True, connect="pairs" if series.style == "errors" else "finite"
     )

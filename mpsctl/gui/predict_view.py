@@ -10,11 +10,12 @@ from mps_analysis.drive import Drive
 from mps_analysis.errors import COLDEST_K
 from mps_analysis.fitting import Fit
 from mps_analysis.signal import Signal as Predicted
-from mpsctl.gui.logic.draft import as_text, typed_number
+from mpsctl.gui.logic.draft import as_text
 from mpsctl.gui.logic.prediction import Predictor
+from mpsctl.gui.logic.typed import typed_number
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.session import Session
-from mpsctl.gui.widgets import Line, card, column, having, label, plain_tip, restyle, row, say
+from mpsctl.gui.widgets import Line, card, column, having, label, restyle, row, say
 from mpsctl.protocol import mixture_vol_percent
 
 _STEPS = 1000
@@ -43,7 +44,7 @@ class PredictView(QWidget):
         self.viscosity.editingFinished.connect(self._on_viscosity)
         self.temperature = having(QLineEdit(), maximumWidth=70, accessibleName="Temperature in K")
         self.temperature.editingFinished.connect(self._solve)
-        self.liquid, self.remark = Line("hint"), Line("hint")
+        self.liquid, self.remark = Line("hint"), label(role="hint", wrap=True)
         self._controls = card(
             row(
                 self.viscosity,
@@ -76,13 +77,14 @@ class PredictView(QWidget):
             self.plots.clear("The fit could not use this drive. Choose another." if fit else otherwise)
 
     def _solve(self) -> None:
-        fit, drive, kelvin = self._fit, self._drive, typed_number(self.temperature.text())
+        fit, drive, kelvin = self._fit, self._drive, typed_number(self.temperature.text(), "temperature_k")
         if not (fit and drive in fit.drives and drive):
             return
         if not (isinstance(kelvin, int | float) and COLDEST_K <= kelvin < math.inf):
             self._refuse(self.temperature, f"The temperature must be a number of {COLDEST_K} K or more.")
             return
         restyle(self.temperature, tone="")
+        self.temperature.setText(as_text(kelvin))
         if self._predictor and self._predictor.temperature_k == kelvin:
             return
         self._predictor, self.predicted, self._is_solving = None, None, False
@@ -103,7 +105,10 @@ class PredictView(QWidget):
     def _use(self, predictor: Predictor) -> None:
         self._predictor, self._is_solving = predictor, False
         low, high = predictor.range_pa_s
-        self._move_to(min(max(self._viscosity_pa_s, low), high))
+        if self.viscosity.isModified():  # It was typed during the solving.
+            self._on_viscosity()
+        else:
+            self._move_to(min(max(self._viscosity_pa_s, low), high))
 
     def _on_slide(self, step: int) -> None:
         if self._predictor:
@@ -114,7 +119,7 @@ class PredictView(QWidget):
     def _on_viscosity(self) -> None:
         if not self._predictor:
             return
-        typed = typed_number(self.viscosity.text())
+        typed = typed_number(self.viscosity.text(), "viscosity_mpa_s")
         low, high = self._predictor.range_pa_s
         if isinstance(typed, int | float) and low <= typed / 1e3 <= high:
             self._move_to(typed / 1e3)
@@ -152,7 +157,14 @@ class PredictView(QWidget):
         self.liquid.setText(
             mixture + (_HELD if predictor.temperature_k != predictor.fit.temperature_k else "")
         )
-        warning = " ".join(predicted.warnings)
-        say(self.remark, *((warning, "warning") if warning else ("Within what was measured.", "good")))
-        self.remark.setToolTip(plain_tip(self.remark.text() if warning else ""))
+        verdict = predictor.fit.verdict
+        if predicted.warnings or verdict.level == "caution":
+            doubts = [verdict.text] if verdict.level == "caution" else []
+            say(self.remark, " ".join([*doubts, *predicted.warnings]), "warning")
+        else:
+            say(
+                self.remark,
+                f"Within what was measured. {verdict.text}",
+                "good" if verdict.level == "good" else "",
+            )
         self.drawn.emit()

@@ -1,6 +1,8 @@
 """Editing, opening and saving a protocol. It is checked against the rig while it is typed."""
 
 import copy
+import hashlib
+import json
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -11,7 +13,8 @@ from PySide6.QtWidgets import QCheckBox, QLabel, QWidget
 
 from mps_analysis.errors import InputError
 from mpsctl.display.numbers import clock
-from mpsctl.fileio.toml import key_name
+from mpsctl.fileio.text import read_text
+from mpsctl.fileio.toml import LIMIT_BYTES, key_name
 from mpsctl.gui import fields
 from mpsctl.gui.form import Form
 from mpsctl.gui.logic.catalogue import file_stem
@@ -68,7 +71,10 @@ class ProtocolEditor(QWidget):
         self.setLayout(row(self._settings_card(), (column((self._samples_card(), 1), self._start_card()), 1)))
         session.rig_changed.connect(self._on_edit)
         try:
-            self.load(session.recall("draft", {}) or draft_of(paper_protocol()))
+            if earlier := session.recall("draft", {}):
+                self.load(earlier)
+            else:
+                self._use(draft_of(paper_protocol()), None)
         except (AttributeError, TypeError):  # The settings file is damaged.
             self.load(blank_draft())
 
@@ -79,13 +85,15 @@ class ProtocolEditor(QWidget):
         self.drive_faults, self.unshown = label(role="error", wrap=True), label(role="hint", wrap=True)
         self.listed = label(role="hint", wrap=True)
         self.drop_button = button("Remove the listed drives", self._drop_listed)
-        self.new_button = button("New", lambda: self.load(blank_draft()))
+        self.new_button = button("New", lambda: self.replace_with(blank_draft()))
         self.open_button = button(
             "Open…", lambda: ask_open(self, "Open a protocol", self._path, _KINDS, self._soon(self.open))
         )
         self.save_button = button("Save…", self._ask_to_save)
         example = button(
-            "Example", lambda: self.load(draft_of(paper_protocol())), tip="Six viscosities at six drives."
+            "Example",
+            lambda: self.replace_with(draft_of(paper_protocol())),
+            tip="Six viscosities at six drives.",
         )
         parts = column(
             self.study,
@@ -106,6 +114,7 @@ class ProtocolEditor(QWidget):
     def _samples_card(self) -> QWidget:
         self.table = SampleTable()
         self.table.edited.connect(self._on_edit)
+        self.table.taken.connect(self._session.mended)
         self.table.refused.connect(partial(self._session.told.emit, "fault"))
         hint = Line("hint")
         hint.setText("Type, or paste from a spreadsheet. Glycerol gives the viscosity.")
@@ -143,9 +152,26 @@ class ProtocolEditor(QWidget):
         return lambda path: self._session.post(partial(action, path))
 
     def open(self, path: Path) -> None:
-        draft = draft_of(load_protocol(path))
-        self._use_path(path)
+        self.replace_with(draft_of(load_protocol(path)), path)
+
+    def replace_with(self, draft: Draft, path: Path | None = None) -> None:
+        """It asks first if that would lose samples that are in no file and no run."""
+
+        replace = partial(self._use, draft, path)
+        if self.draft["samples"] and self._session.recall("kept samples", "") != _fingerprint(self.draft):
+            text = "The sample table is not saved. Save the protocol first, or replace it anyway."
+            self._session.offer("warning", text, "Replace it", replace)
+        else:
+            replace()
+
+    def _use(self, draft: Draft, path: Path | None) -> None:
+        """`path` is the file that holds this draft."""
+        if path:
+            self._path = path.absolute()
+            self._session.remember("protocol path", str(self._path))
+        self._session.remember("protocol text", read_text(path, LIMIT_BYTES, "a protocol") if path else "")
         self.load(draft)
+        self._session.remember("kept samples", _fingerprint(draft))
 
     def _ask_to_save(self) -> None:
         suggested = self._path.with_name(f"{file_stem(self.draft.get('name', 'protocol'))}.toml")
@@ -156,14 +182,9 @@ class ProtocolEditor(QWidget):
         checked = check(draft, path.parent, None)
         if not checked.protocol:
             raise InputError(f"The protocol was not saved. {next(iter(checked.faults.values()))}")
-        save_protocol(checked.protocol, path)
-        self._use_path(path)
-        self.load(draft)
+        save_protocol(checked.protocol, path, like=self._session.recall("protocol text", ""))
+        self._use(draft, path)
         self._session.told.emit("good", f"Saved {path}")
-
-    def _use_path(self, path: Path) -> None:
-        self._path = path.absolute()
-        self._session.remember("protocol path", str(self._path))
 
     def _set_folder(self, folder: Path) -> None:
         self._session.remember("folder", str(folder))
@@ -243,7 +264,12 @@ class ProtocolEditor(QWidget):
 
     def _start(self) -> None:
         if self.checked and self.checked.plan:
+            self._session.remember("kept samples", _fingerprint(self.draft))
             self.start_asked.emit(self.checked.protocol)
+
+
+def _fingerprint(draft: Draft) -> str:
+    return hashlib.sha256(json.dumps(draft["samples"], sort_keys=True).encode()).hexdigest()
 
 
 def _list_in(shown: QLabel, texts: list[str]) -> None:

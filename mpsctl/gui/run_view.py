@@ -1,21 +1,25 @@
 """A run as it goes: progress, each sample's result, warnings, and pause and repeat."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QHeaderView, QProgressBar, QSplitter, QTableWidgetItem, QWidget
+from PySide6.QtWidgets import QHeaderView, QProgressBar, QSplitter, QWidget
 
 from mps_analysis.figures.style import in_order
 from mps_analysis.signal import Signal as Measured
-from mpsctl.acquisition.messages import Event
+from mpsctl.acquisition.messages import Control, Event
 from mpsctl.display.numbers import clock
 from mpsctl.gui.journal import Journal
+from mpsctl.gui.logic.catalogue import BegunRun
 from mpsctl.gui.logic.live_series import LiveSeries
 from mpsctl.gui.logic.signal_charts import headline, signal_charts
 from mpsctl.gui.plots import ChartGrid
+from mpsctl.gui.sample_dialogs import AddDialog
 from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import (
     Line,
+    Listing,
     button,
     card,
     chooser,
@@ -23,35 +27,40 @@ from mpsctl.gui.widgets import (
     having,
     holder,
     label,
-    listing,
     offer,
     row,
     say,
 )
-from mpsctl.protocol import Protocol
+from mpsctl.protocol import Sample
+from mpsctl.storage.quality import state_of
 from mpsctl.workflows.failures import Failure
 from mpsctl.workflows.sensing import Estimate
+
+Steer: TypeAlias = Callable[[Control], None]
 
 
 class RunView(QWidget):
     back_asked = Signal()
-    resume_asked = Signal()
+    steered = Signal(object)  # A Steer.
 
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
         self._names: list[str] = []
+        self._like = Sample(name="vial")  # What an added vial starts from.
         self._results: dict[str, list[Measured]] = {}
         self.bar = QProgressBar(textVisible=False)
         self.count = label(role="title")
         self.pause_button = button("Pause", self._pause, tip="Rest after the present acquisition.")
         self.pause_button.setCheckable(True)
         self.repeat_button = button(
-            "Repeat sample", self._repeat, tip="Measure the selected sample again, after the present one."
+            "Repeat", self._repeat, tip="Measure the selected sample again, after the present one."
         )
-        self.resume_button = button("Resume the run", self.resume_asked.emit, "primary")
+        self.skip_button = button("Skip", self._skip, tip="Do not measure the selected sample.")
+        self.add_button = button("Add a vial…", lambda: AddDialog(self, self._like, self._names, self._add))
+        self.resume_button = button("Resume the run", lambda: self.steered.emit(lambda _: None), "primary")
         self.back_button = button("Back to the protocol", self.back_asked.emit)
-        self.samples = listing("Sample", "State", "A3", "A5/A3")
+        self.samples = Listing("Sample", "State", "A3", "A5/A3", "Phase")
         self.samples.setSelectionMode(self.samples.SelectionMode.SingleSelection)
         self.samples.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
         self.samples.itemSelectionChanged.connect(self._follow_activity)
@@ -62,8 +71,16 @@ class RunView(QWidget):
         parts.addWidget(
             holder(
                 column(
-                    (card(row(label("Results at"), (self.drive, 1)), self.samples), 5),
-                    (card(self.journal), 2),
+                    (
+                        card(
+                            row(label("Results at"), (self.drive, 1)),
+                            self.samples,
+                            row(self.repeat_button, self.skip_button, self.add_button, None),
+                            gap=4,
+                        ),
+                        4,
+                    ),
+                    (card(self.journal), 1),
                 )
             )
         )
@@ -71,8 +88,8 @@ class RunView(QWidget):
         self.reading = Line("prompt")
         self.reading.setAlignment(Qt.AlignmentFlag.AlignCenter)
         parts.addWidget(holder(column(self.reading, (self.plots, 1), gap=4)))
-        parts.setSizes([420, 780])
-        buttons = (self.pause_button, self.repeat_button, self.resume_button, self.back_button)
+        parts.setSizes([490, 710])
+        buttons = (self.pause_button, self.resume_button, self.back_button)
         self.setLayout(column(row(self.count, (self.bar, 1), *buttons), (parts, 1)))
         session.activity_changed.connect(self._follow_activity)
         session.told.connect(self._on_told)
@@ -81,18 +98,18 @@ class RunView(QWidget):
     def signals(self) -> list[Measured]:
         return [signal for signals in self._results.values() for signal in signals]
 
-    def begin(self, protocol: Protocol, measured: Sequence[Measured]) -> None:
-        self._names = [sample.name for sample in protocol.samples]
+    def begin(self, begun: BegunRun) -> None:
+        self._names, self._like = [sample.name for sample in begun.samples], begun.samples[-1]
         self._results, self.series = {}, LiveSeries()
-        if protocol.time_series:
-            self.series.add_signals(measured)
-        for signal in measured:
+        if begun.protocol.time_series:
+            self.series.add_signals(begun.signals)
+        for signal in begun.signals:
             self._results.setdefault(signal.sample, []).append(signal)
         self.samples.clearContents()
-        self.samples.setRowCount(len(self._names))
-        for name in self._names:
-            self._write(name, 0, name, "Measured" if name in self._results else "")
+        self.samples.show_rows([[name, begun.states.get(name, "")] for name in self._names])
         self.journal.clear()
+        for text in begun.warnings:
+            self.journal.add("warning", text)
         self.count.setText("Starting…")
         self.bar.reset()
         self.pause_button.setChecked(False)
@@ -117,8 +134,14 @@ class RunView(QWidget):
             self._show_results()
         elif event.kind == "sample":
             self._results[event.text] = list(event.signals)
-            self._write(event.text, 1, "Measured")
+            self._write(event.text, 1, state_of(event.signals))
             self._show_results()
+        elif event.kind == "added":
+            self._names.append(event.text)
+            self.samples.setRowCount(len(self._names))
+            self._write(event.text, 0, event.text)
+        elif event.kind == "skipped":
+            self._write(event.text, 1, "Skipped")
 
     def show_estimates(self, estimates: Sequence[Estimate]) -> None:
         before = self.series.latest
@@ -143,11 +166,11 @@ class RunView(QWidget):
         is_running = self._session.activity == "run"
         self.back_button.setVisible(not is_running)
         self.pause_button.setVisible(is_running)
-        self.repeat_button.setVisible(is_running)
         self.repeat_button.setEnabled(self._selected() is not None)
+        self.skip_button.setEnabled(is_running and self._selected() is not None)
 
     def _selected(self) -> str | None:
-        return next((self._names[index.row()] for index in self.samples.selectedIndexes()), None)
+        return next((self._names[place] for place in self.samples.selected_rows), None)
 
     def _pause(self) -> None:
         self._session.rig_thread.control.paused = is_paused = self.pause_button.isChecked()
@@ -155,13 +178,18 @@ class RunView(QWidget):
 
     def _repeat(self) -> None:
         if name := self._selected():
-            self._session.rig_thread.control.repeat(name)
             self._write(name, 1, "To repeat")
-            self.journal.add("note", f"{name} will be measured again after the present sample.")
+            self.steered.emit(lambda control: control.repeat(name))
+
+    def _skip(self) -> None:
+        if name := self._selected():
+            self.steered.emit(lambda control: control.skip(name))
+
+    def _add(self, sample: Sample) -> None:
+        self.steered.emit(lambda control: control.add(sample))
 
     def _write(self, name: str, first: int, *texts: str) -> None:
-        for place, text in enumerate(texts, first):
-            self.samples.setItem(self._names.index(name), place, QTableWidgetItem(text))
+        self.samples.write(self._names.index(name), texts, first)
 
     def _show_results(self) -> None:
         signals = [signal for signal in self.signals if signal.sample in self._names]

@@ -5,16 +5,18 @@ from pathlib import Path
 
 from PySide6.QtCore import Signal
 from PySide6.QtGui import QShowEvent
-from PySide6.QtWidgets import QHeaderView, QLineEdit, QPlainTextEdit, QSplitter, QTableWidgetItem, QWidget
+from PySide6.QtWidgets import QHeaderView, QLineEdit, QPlainTextEdit, QSplitter, QWidget
 
 from mps_analysis.figures.style import in_order
 from mps_analysis.signal import Signal as Measured
 from mpsctl.gui.logic.catalogue import UNREADABLE, ListedRun, list_runs, overlay
-from mpsctl.gui.logic.signal_charts import signal_charts
+from mpsctl.gui.logic.signal_charts import headline, signal_charts
 from mpsctl.gui.plots import ChartGrid
+from mpsctl.gui.sample_dialogs import ask_to_amend
 from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import (
     Line,
+    Listing,
     ask_folder,
     button,
     card,
@@ -23,7 +25,6 @@ from mpsctl.gui.widgets import (
     having,
     holder,
     label,
-    listing,
     offer,
     row,
 )
@@ -41,6 +42,7 @@ class RunsPage(QWidget):
         super().__init__()
         self._session = session
         self._entries: list[ListedRun] = []
+        self._elsewhere: Path | None = None
         self.shown: list[ListedRun] = []
         self._overlaid: list[tuple[str, Measured]] = []
         self.search = QLineEdit(
@@ -48,7 +50,7 @@ class RunsPage(QWidget):
         )
         self.search.textChanged.connect(self._show_entries)
         self._folder = Line("hint")
-        self.table = listing("Started", "Name", "Samples", "Data", "Status")
+        self.table = Listing("Started", "Name", "Samples", "Data", "Status")
         self.table.horizontalHeader().setSectionResizeMode(1, QHeaderView.ResizeMode.Stretch)
         for place, width in {0: 138, 2: 66, 3: 84, 4: 96}.items():
             self.table.setColumnWidth(place, width)
@@ -62,30 +64,38 @@ class RunsPage(QWidget):
         )
         self.drive, self.sample = chooser("Drive", self._draw), chooser("Sample", self._draw)
         self.plots = ChartGrid(
-            2, 1, empty="Select a run to see it.\nHold Ctrl to lay several over each other."
+            1, 2, empty="Select a run to see it.\nHold Ctrl to lay several over each other."
         )
-        change = button(
-            "Folder…", lambda: ask_folder(self, "Where the runs are", session.folder, self._set_folder)
+        self.amend_button = button("Correct…", lambda: ask_to_amend(self, session, self._readable()[0]))
+        self.numbers = having(Listing("Sample", "A3", "A5/A3", "Phase 3"), maximumHeight=150)
+        self.numbers.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+        self.numbers.verticalHeader().setDefaultSectionSize(22)
+        self.folder_button = button(
+            "Folder…", lambda: ask_folder(self, "Where the runs are", self._browsed, self._set_folder)
         )
         left = card(
-            row(change, (self._folder, 1)),
+            row(self.folder_button, (self._folder, 1)),
             self.search,
             (self.table, 1),
             self.details,
-            row(self.open_button, self.compare_button, self.resume_button, None),
+            row(self.open_button, self.compare_button, self.amend_button, self.resume_button, None),
         )
         parts = having(QSplitter(childrenCollapsible=False, handleWidth=10), objectName="runs parts")
         parts.addWidget(left)
         parts.addWidget(
             holder(
                 column(
-                    row(label("Drive"), (self.drive, 1), label("Sample"), (self.sample, 1)), (self.plots, 1)
+                    row(label("Drive"), (self.drive, 1), label("Sample"), (self.sample, 1)),
+                    (self.plots, 1),
+                    card(self.numbers),
+                    gap=6,
                 )
             )
         )
-        parts.setSizes([660, 540])
+        parts.setSizes([560, 640])
         self.setLayout(column(parts))
         session.jobs_changed.connect(self._follow_jobs)
+        session.run_amended.connect(self._list)
         self._follow_selection()
 
     def _follow_jobs(self) -> None:
@@ -95,13 +105,18 @@ class RunsPage(QWidget):
     def showEvent(self, event: QShowEvent) -> None:
         self._list()
 
+    @property
+    def _browsed(self) -> Path:
+        """Looking elsewhere does not move where runs are saved, and lasts until the window is closed."""
+        return self._elsewhere or self._session.folder
+
     def _set_folder(self, folder: Path) -> None:
-        self._session.remember("folder", str(folder))
+        self._elsewhere = folder
         self._list()
 
     def _list(self) -> None:
-        self._folder.setText(str(self._session.folder))
-        self._session.read("list", "Reading runs", partial(list_runs, self._session.folder), self._listed)
+        self._folder.setText(str(self._browsed))
+        self._session.read("list", "Reading runs", partial(list_runs, self._browsed), self._listed)
 
     def _listed(self, entries: list[ListedRun]) -> None:
         if entries != self._entries or not entries:
@@ -123,15 +138,12 @@ class RunsPage(QWidget):
                 *((str(entry.sample_count), data) if is_read else ("", "")),
                 status,
             )
-            for field, text in enumerate(cells):
-                self.table.setItem(place, field, QTableWidgetItem(text))
+            self.table.write(place, cells)
         counted = f"{len(self.shown)} of {len(self._entries)} runs are listed."
         self.details.setPlaceholderText(counted if self._entries else "There are no runs in this folder yet.")
 
     def _selected(self) -> list[ListedRun]:
-        return [
-            self.shown[place] for place in sorted({index.row() for index in self.table.selectedIndexes()})
-        ]
+        return [self.shown[place] for place in self.table.selected_rows]
 
     def _readable(self) -> list[Path]:
         return [entry.path for entry in self._selected() if entry.status != UNREADABLE]
@@ -144,6 +156,8 @@ class RunsPage(QWidget):
         selected, paths = self._selected(), self._readable()
         self.open_button.setEnabled(bool(paths))
         self.compare_button.setEnabled(bool(paths))
+        self.amend_button.setEnabled(len(paths) == 1)
+        self.numbers.show_rows([])
         self.resume_button.setEnabled(len(selected) == 1 and selected[0].can_resume)
         numbered = "\n".join(f"{number}: {path.name}" for number, path in enumerate(paths, 1))
         self.details.setPlainText(selected[0].details if len(selected) == 1 else numbered)
@@ -167,4 +181,5 @@ class RunsPage(QWidget):
             if signal.drive.label == self.drive.currentText()
             and (self.sample.currentIndex() == 0 or name == self.sample.currentText())
         ]
+        self.numbers.show_rows([[signal.sample, *headline(signal)] for signal in here[:_MOST_ROWS]])
         self.plots.draw(lambda: signal_charts(here), "No sample was measured here.")

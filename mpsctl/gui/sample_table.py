@@ -138,6 +138,7 @@ class _Samples(QAbstractTableModel):
 class SampleTable(QTableView):
     edited = Signal()
     refused = Signal(str)
+    taken = Signal()
 
     def __init__(self) -> None:
         super().__init__()
@@ -158,7 +159,6 @@ class SampleTable(QTableView):
     def show_check(self, faults: Faults, mixes: list[str]) -> Faults:
         """Returns the faults that belong to no row."""
         model, left = self._model, {}
-        resized = list(model.faults)
         model.faults, model.mixes = {}, mixes
         for path, text in faults.items():
             if len(path) > 1 and path[0] == "samples" and isinstance(path[1], int):
@@ -169,7 +169,7 @@ class SampleTable(QTableView):
                 )
             else:
                 left[path] = text
-        for row in resized:
+        for row in range(model.rowCount()):
             self.setRowHeight(row, self.verticalHeader().defaultSectionSize())
         for row in list(model.faults)[:_MOST_RESIZED]:
             self.resizeRowToContents(row)
@@ -215,6 +215,7 @@ class SampleTable(QTableView):
     def _change(self, samples: list[Draft]) -> None:
         self._model.earlier.append(list(self._model.samples))
         self._model.replace(samples)
+        self.taken.emit()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         keys = QKeySequence.StandardKey

@@ -5,6 +5,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from PySide6.QtCore import QUrl
+from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QWidget
 
 from mpsctl.gui.session import Session
@@ -51,6 +53,11 @@ class SaveButtons(QWidget):
     def _save(self, what: str, write: Callable[[Path], Any], path: Path) -> None:
         def tell(written: object) -> None:
             paths = written if isinstance(written, list) else [path]
-            self._session.told.emit("good", f"Saved {' and '.join(map(str, paths))}")
+            text = f"Saved {' and '.join(map(str, paths))}"
+            if path.suffix == ".h5":
+                self._session.told.emit("good", text)
+            else:
+                place = QUrl.fromLocalFile(paths[0].absolute())
+                self._session.offer("good", text, f"Open the {what}", lambda: QDesktopServices.openUrl(place))
 
         self._session.compute(f"save {path}", f"Saving the {what}", partial(write, path), tell)

@@ -1,7 +1,8 @@
 """A result as sentences, figures and tables."""
 
+import numpy as np
 from PySide6.QtCore import QEvent, Qt, QTimer, QUrl
-from PySide6.QtGui import QImage, QResizeEvent, QTextDocument
+from PySide6.QtGui import QColor, QImage, QResizeEvent, QTextDocument
 from PySide6.QtWidgets import QFrame, QTextEdit
 
 from mpsctl.gui import theme
@@ -17,9 +18,20 @@ p {{ margin-top: 3px; margin-bottom: 5px; }}
 td, th {{ padding-right: 18px; border-bottom: 1px solid {line}; }}
 table {{ border-collapse: collapse; }}
 """
-_WIDEST_PICTURE = 720
 _SCROLL_BAR_ROOM = 30
 _RESIZE_PAUSE_MS = 100
+
+
+def _darkened(picture: QImage) -> QImage:
+    """Lightness is turned over and hue is kept, so that white paper becomes the card."""
+    picture = picture.convertToFormat(QImage.Format.Format_RGBX8888)
+    pixels = np.frombuffer(picture.bits(), np.uint8).reshape(-1, 4)
+    red, green, blue = channels = [pixels[:, place].astype(np.int16) for place in range(3)]
+    shift = 255 - np.maximum(np.maximum(red, green), blue) - np.minimum(np.minimum(red, green), blue)
+    card = QColor(theme.current().card)
+    for place, floor in enumerate((card.red(), card.green(), card.blue())):
+        pixels[:, place] = np.maximum(channels[place] + shift, floor)
+    return picture
 
 
 class SectionsView(QFrame):
@@ -49,11 +61,12 @@ class SectionsView(QFrame):
         document.clear()
         if not self.shown:
             return
-        width = min(self.width() - 2 * _SCROLL_BAR_ROOM, _WIDEST_PICTURE)
+        width = self.width() - 2 * _SCROLL_BAR_ROOM
         for number, png in enumerate(self.shown.pictures):
             # The document itself would scale without smoothing.
             pixels = round(width * self.devicePixelRatioF())
             picture = QImage.fromData(png).scaledToWidth(pixels, Qt.TransformationMode.SmoothTransformation)
+            picture = _darkened(picture) if theme.current() is theme.DARK else picture
             document.addResource(QTextDocument.ResourceType.ImageResource, QUrl(str(number)), picture)
         document.setDefaultStyleSheet(_SHEET.format_map(vars(theme.current())))
         self.page.setHtml(self.shown.html.replace("{width}", str(width)))

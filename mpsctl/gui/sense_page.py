@@ -109,7 +109,7 @@ class SensePage(QWidget):
         )
         self.optimize_button = button("Find the best drive", self._optimize, "primary")
         self.protocol_button = button(
-            "Measure at the best drive", self._offer_protocol, tip="Replaces the protocol under Measure."
+            "Measure at the best drive", self._offer_protocol, tip="Opens that protocol under Measure."
         )
         self.estimating = _Tool(
             session,

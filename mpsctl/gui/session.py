@@ -21,11 +21,12 @@ from mpsctl.gui.logic.worker import Job, Worker
 from mpsctl.rigs.loading import load_rig, rig_names
 from mpsctl.workflows.failures import Failure, failure_of
 
-Activity: TypeAlias = Literal["", "live", "run", "set-up"]
+Activity: TypeAlias = Literal["", "live", "run", "vials", "set-up"]
 Finished: TypeAlias = Callable[[Any, Failure | None], None]
 
 _TICK_MS = 25
 _GRACE_S = 1.0
+_MOST_RIGS = 8
 
 
 class Session(QObject):
@@ -34,6 +35,9 @@ class Session(QObject):
     jobs_changed = Signal()
     asked = Signal(object)  # A Question, or None.
     told = Signal(str, str)  # The level (good, note, warning, fault or alarm) and the text.
+    offered = Signal(str, object)  # A button for the latest message, and what it does.
+    mended = Signal()  # What the latest fault was about has now worked.
+    run_amended = Signal(object)  # Its path.
     ticked = Signal()
     _posted = Signal(object)
 
@@ -80,6 +84,10 @@ class Session(QObject):
         if failure.kind != "stopped":
             self.told.emit("alarm" if failure.kind == "alarm" else "fault", failure.text)
 
+    def offer(self, level: str, text: str, way: str, action: Callable[[], object]) -> None:
+        self.told.emit(level, text)
+        self.offered.emit(way, lambda: self._deliver(action))
+
     def recall(self, key: str, default: Any = None) -> Any:
         """A damaged setting is as good as none."""
         with suppress(TypeError, ValueError):
@@ -93,37 +101,60 @@ class Session(QObject):
 
     @property
     def folder(self) -> Path:
-        """Where runs are saved and looked for."""
+        """Where runs are saved."""
         return Path(self.recall("folder", str(platformdirs.user_documents_path() / "mpsctl")))
 
-    def choose_rig(self, source: str) -> None:
+    def choose_rig(self, source: str, then: Callable[[], object] = lambda: None) -> None:
+        """Its file is read anew. `then` follows if that worked."""
         if self.activity:
-            self.told.emit("fault", "The rig is in use. Press STOP before choosing another.")
+            self.when_free(partial(self.choose_rig, source, then))
             return
         try:
             rig = load_rig(source)
         except (InputError, RigRefusal, OSError) as error:
             self.fail(failure_of(error))
             return
-        self.rig, self.receive = rig, rig.receive
-        self.rig_source = source if source in rig_names() else str(Path(source).absolute())
-        self.remember("rig", self.rig_source)
-        self.rig_changed.emit()
+        source = source if source in rig_names() else str(Path(source).absolute())
+        if (rig, source) != (self.rig, self.rig_source):
+            if not (self.rig and (self.rig.receive, self.rig_source) == (rig.receive, source)):
+                self.receive = rig.receive
+            self.rig, self.rig_source = rig, source
+            self.remember("rig", source)
+            own = [each for each in (source, *self.recall("rigs", [])) if each not in rig_names()]
+            self.remember("rigs", list(dict.fromkeys(map(str, own)))[:_MOST_RIGS])
+            self.rig_changed.emit()
+        then()
+
+    @property
+    def can_give_way(self) -> bool:
+        """The live view does, and so does a run that only waits for a further vial."""
+        return self.activity in ("", "live") or self.rig_thread.control.is_lingering
+
+    def when_free(self, action: Callable[[], None]) -> None:
+        if not self.activity:
+            action()
+        elif self.can_give_way:
+            self.rig_thread.control.stop()
+            self._next = action
+        else:
+            self.told.emit("fault", "The rig is busy. Let it finish, or press STOP.")
 
     def use_rig(self, activity: Activity, work: Callable[[], Any], finished: Finished) -> None:
-        """`work` runs in the rig's thread. The live view gives way to it."""
-        if self.activity == "live":
-            self.rig_thread.control.stop()
-            self._next = partial(self.use_rig, activity, work, finished)
-        elif not self.activity:
+        """`work` runs in the rig's thread."""
+
+        def start() -> None:
             self.activity = activity
             self.rig_thread.start(
                 work, lambda *outcome: self.post(partial(self._release, finished, *outcome))
             )
             self.activity_changed.emit()
 
+        self.when_free(start)
+
     def _release(self, finished: Finished, result: Any, failure: Failure | None) -> None:
         waiting, self._next, self.activity = self._next, None, ""
+        # A run lowers the gain where it must, and a resumed one has its own.
+        self.receive = self.rig_thread.run_receive or self.receive
         try:
             finished(result, failure)
         finally:

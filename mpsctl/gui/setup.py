@@ -1,15 +1,18 @@
 """The set-up check and the calibrations, as steps in the order in which to take them."""
 
 from functools import partial
+from pathlib import Path
 
 from PySide6.QtWidgets import QWidget
 
 from mps_hardware.records import RECORD_TYPES
 from mpsctl.gui.journal import Journal
+from mpsctl.gui.rig_dialog import edit_rig
 from mpsctl.gui.session import Session
 from mpsctl.gui.stage import Stage
-from mpsctl.gui.widgets import button, card, column, label, row, say, scrolling
+from mpsctl.gui.widgets import ask_save, button, card, column, label, row, say, scrolling
 from mpsctl.rigs.calibrating import Calibration
+from mpsctl.rigs.doctor import doctor
 from mpsctl.rigs.findings import SetupFinding
 from mpsctl.rigs.record_summary import summarise
 from mpsctl.workflows.failures import Failure
@@ -39,7 +42,7 @@ class SetupView(QWidget):
         super().__init__()
         self._session, self._stage, self._rig_source = session, stage, ""
         self.buttons = {
-            kind: button("Calibrate" if kind in RECORD_TYPES else "Check", partial(self._start, kind))
+            kind: button("Calibrate" if kind in RECORD_TYPES else "Check", partial(self._reread, kind))
             for kind in _STEPS
         }
         self.states = {kind: label(role="hint", wrap=True) for kind in _STEPS}
@@ -54,10 +57,20 @@ class SetupView(QWidget):
             )
             steps.append(card(row((words, 1), self.buttons[kind])))
         self.findings = Journal("What the check and the calibrations find shows here.")
+        self.edit_button = button("Edit the rig…", lambda: edit_rig(self, session, session.rig_source))
+        self.bundle_button = button(
+            "Save a bundle…", self._ask_bundle, tip="For help from afar. Nothing is sent."
+        )
         self.setLayout(
             row(
                 (scrolling(column(*steps, None, gap=8)), 1),
-                (card(label("Findings", "heading"), self.findings), 1),
+                (
+                    card(
+                        row(label("Findings", "heading"), None, self.edit_button, self.bundle_button),
+                        self.findings,
+                    ),
+                    1,
+                ),
             )
         )
         session.told.connect(self._on_told)
@@ -85,8 +98,20 @@ class SetupView(QWidget):
             self.findings.add(level, text)
 
     def _follow_activity(self) -> None:
-        for each in self.buttons.values():
-            each.setEnabled(self._session.activity in ("", "live"))
+        for each in (*self.buttons.values(), self.bundle_button):
+            each.setEnabled(self._session.activity in ("", "live", "vials"))
+
+    def _reread(self, kind: str) -> None:
+        """The rig's file may have been edited since."""
+        self._session.choose_rig(self._session.rig_source, partial(self._start, kind))
+
+    def _ask_bundle(self) -> None:
+        suggested = self._session.folder / "mpsctl-bundle.zip"
+        ask_save(self, "Save all that helps to find a fault", suggested, "Zip files (*.zip)", self._bundle)
+
+    def _bundle(self, path: Path) -> None:
+        work = partial(doctor, self._session.rig_source, bundle=path)
+        self._session.use_rig("set-up", work, partial(self._checked, _CHECK))
 
     def _start(self, kind: str) -> None:
         session = self._session

@@ -1,14 +1,15 @@
 """The large panel that asks the operator to do something, and otherwise says what the rig is doing."""
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QFrame, QLineEdit
+from PySide6.QtWidgets import QApplication, QFrame, QLineEdit
 
-from mpsctl.gui.logic.draft import typed_number
 from mpsctl.gui.logic.rig_thread import Question
+from mpsctl.gui.logic.typed import typed_number
 from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import button, having, label, restyle, row
 
 _HEIGHT = 128
+_SIGNS = {"insert": "▼", "remove": "▲"}
 # The longest text that each size can hold.
 _SIZES = ((34, "prompt"), (90, "reading"), (200, "title"))
 
@@ -22,7 +23,7 @@ class Stage(QFrame):
         self._doing, self._is_paused = "", False
         self.setProperty("role", "stage")
         self.setFixedHeight(_HEIGHT)
-        self.headline = label(wrap=True)
+        self.sign, self.headline = having(label(role="prompt"), indent=12), label(wrap=True)
         self.headline.setMinimumWidth(200)
         self.headline.setIndent(14)
         self.number = having(QLineEdit(), maximumWidth=170, accessibleName="Reading")
@@ -32,7 +33,9 @@ class Stage(QFrame):
         self.no_button = button("", self.decline, "other")
         for each in (self.yes_button, self.no_button):
             each.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        self.setLayout(row((self.headline, 1), self.number, self.yes_button, self.no_button, margin=12))
+        self.setLayout(
+            row(self.sign, (self.headline, 1), self.number, self.yes_button, self.no_button, margin=12)
+        )
         self.layout().setContentsMargins(10, 4, 22, 4)  # type: ignore[union-attr]
         session.asked.connect(self._ask)
         session.ticked.connect(self._follow_pause)
@@ -69,7 +72,7 @@ class Stage(QFrame):
             self._ask(None)
 
     def _follow_activity(self) -> None:
-        is_shown = self._session.activity in ("run", "set-up")
+        is_shown = self._session.activity in ("run", "vials", "set-up")
         # Hiding would pass the focus to a button, and a late space bar would press it.
         self.clearFocus()
         self.setVisible(is_shown)
@@ -82,13 +85,18 @@ class Stage(QFrame):
         if self.number.hasFocus():
             self.setFocus()
         self.question = question
-        restyle(self, tone="asking" if question else "")
+        restyle(self, tone=(question.kind if question.kind in _SIGNS else "asking") if question else "")
+        self.sign.setText(_SIGNS.get(question.kind, "") if question else "")
+        self.sign.setVisible(bool(self.sign.text()))
         self.yes_button.setVisible(bool(question))
         self.no_button.setVisible(bool(question and question.no))
         self.number.setVisible(bool(question and question.unit))
         if not question:
             self.tell(self._doing)
             return
+        QApplication.beep()
+        if self._session.activity == "vials":
+            self.setFocus()  # Or the space bar would go into the next name.
         self._write(question.text, _SIZES, "")
         self.yes_button.setText(question.yes if question.unit else f"{question.yes}  (Space)")
         self.no_button.setText(question.no if question.unit else f"{question.no}  (N)")

@@ -1,17 +1,19 @@
 """What is always in view: the rig, the drive, the field, overload and STOP; messages; and work in hand."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QLabel, QProgressBar, QPushButton
 
-from mpsctl.fileio.new_files import new_file
+from mpsctl.gui.journal import Journal
 from mpsctl.gui.logic.terms import in_window_terms
+from mpsctl.gui.rig_dialog import edit_rig
 from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import (
+    Dialog,
     ask_open,
-    ask_save,
     button,
     column,
     having,
@@ -22,12 +24,12 @@ from mpsctl.gui.widgets import (
     row,
     say,
 )
-from mpsctl.rigs.loading import rig_names, rig_template
+from mpsctl.rigs.loading import rig_names
 
 _HEIGHT = 52
 _RIG_FILES = "Rig files (*.toml)"
 _LONGEST_NAME = 22
-_LONGEST_MESSAGE = 600
+_LONGEST_MESSAGE = 400
 
 
 def lamp(width: int = 0) -> QLabel:
@@ -43,17 +45,9 @@ class TopBar(QFrame):
         super().__init__()
         self._session = session
         self.setProperty("role", "bar")
-        self.rig_button, menu = menu_button("", "rig")
+        self.rig_button, self.rig_menu = menu_button("", "rig")
         self.rig_button.setFixedHeight(_HEIGHT)
-        for name in rig_names():
-            menu.addAction(name, partial(session.choose_rig, name))
-        menu.addSeparator()
-        menu.addAction("Open a rig file…", self.open_rig)
-        menu.addAction(
-            "Read this rig's file again",
-            lambda: session.choose_rig(session.rig_source) if session.rig else None,
-        )
-        menu.addAction("Write a rig file to start from…", self._write_rig)
+        self.rig_menu.aboutToShow.connect(self._fill_menu)
         self.simulated, self.drive, self.overload = lamp(), lamp(160), lamp(160)
         say(self.simulated, "SIMULATED", "simulated")
         self.field = label(role="reading")
@@ -87,22 +81,18 @@ class TopBar(QFrame):
         start = Path(self._session.rig_source)
         ask_open(self, "Open a rig file", start, _RIG_FILES, lambda path: self._session.choose_rig(str(path)))
 
-    def _write_rig(self) -> None:
-        def write(path: Path) -> None:
-            with new_file(path) as scratch:
-                scratch.write_text(rig_template(), encoding="utf-8")
-            self._session.told.emit(
-                "good", f"Saved {path}. Fill it in with a text editor, then open it here."
-            )
-
-        suggested = self._session.folder / "rig.toml"
-        ask_save(
-            self,
-            "Write a rig file",
-            suggested,
-            _RIG_FILES,
-            lambda path: self._session.post(lambda: write(path)),
-        )
+    def _fill_menu(self) -> None:
+        menu, session = self.rig_menu, self._session
+        menu.clear()
+        own = [source for source in session.recall("rigs", []) if Path(str(source)).is_file()]
+        for sources in (own, rig_names()):
+            for source in sources:
+                menu.addAction(source.replace("&", "&&"), partial(session.choose_rig, source))
+            menu.addSeparator()
+        menu.addAction("Open a rig file…", self.open_rig)
+        menu.addAction("Set up a new rig…", partial(edit_rig, self, session, ""))
+        if session.rig:
+            menu.addAction("Edit this rig…", partial(edit_rig, self, session, session.rig_source))
 
     def _show_rig(self) -> None:
         rig = self._session.rig
@@ -110,7 +100,6 @@ class TopBar(QFrame):
         shown = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
         self.rig_button.setText(f"Rig: {shown}".replace("&", "&&") if rig else "Choose a rig")
         self.rig_button.setToolTip(plain_tip(f"{name}\n{self._session.rig_source}".strip()))
-        self.rig_button.setEnabled(not self._session.activity)
         is_simulated = bool(rig and rig.is_simulated)
         self.simulated.setVisible(is_simulated)
         restyle(self, tone="simulated" if is_simulated else "")
@@ -118,6 +107,7 @@ class TopBar(QFrame):
 
     def _show_readings(self) -> None:
         rig_thread = self._session.rig_thread
+        self.rig_button.setEnabled(self._session.can_give_way)
         if rig_thread.zeroing_failed:
             say(self.drive, "DRIVE UNKNOWN", "fault")
         else:
@@ -139,9 +129,28 @@ class Banner(QFrame):
         self.message.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.message.setMinimumWidth(200)
         self.dismiss_button = button("Dismiss", self._dismiss)
-        self.setLayout(row((self.message, 1), self.dismiss_button, margin=7))
+        self.action_button = button("", self._act, "primary")
+        self._action: Callable[[], object] = lambda: None
+        self.setLayout(row((self.message, 1), self.action_button, self.dismiss_button, margin=7))
         self.message.setIndent(6)
         session.told.connect(self._show)
+        session.offered.connect(self._offer)
+        session.mended.connect(partial(self.clear, "fault"))
+
+    def _offer(self, way: str, action: Callable[[], object]) -> None:
+        if self.level != "alarm":
+            self._action = action
+            self.action_button.setText(way)
+            self.action_button.show()
+
+    def _act(self) -> None:
+        self.clear("warning")
+        self._action()
+
+    def _show_all(self, level: str, text: str) -> None:
+        dialog, page = Dialog(self, "The whole message", 800, 440), Journal("")
+        page.add(level, text)
+        dialog.finish((page, 1), "Close", dialog.close)
 
     def clear(self, *levels: str) -> None:
         """A message of these levels, or of any."""
@@ -157,13 +166,15 @@ class Banner(QFrame):
         if self.level == "alarm" and level != "alarm":
             return
         self.level, text = level, in_window_terms(text)
-        shown = "\n".join(text[:_LONGEST_MESSAGE].splitlines()[:5])
+        shown = text.rstrip() if level == "alarm" else "\n".join(text[:_LONGEST_MESSAGE].splitlines()[:3])
         say(
             self.message,
             text if shown == text.rstrip() else f"{shown} …",
             "alarm" if level == "alarm" else "",
         )
-        self.message.setToolTip(plain_tip(text))
+        self.action_button.hide()
+        if shown != text.rstrip():
+            self._offer("Show all", partial(self._show_all, level, text))
         restyle(self, tone=level)
         self.show()
 

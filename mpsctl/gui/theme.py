@@ -86,6 +86,8 @@ QFrame[role=banner][tone=fault] {{ background: {fault_wash}; }}
 QFrame[role=banner][tone=alarm] {{ background: #c81616; }}
 QFrame[role=stage] {{ background: {card}; border: 1px solid {line}; border-radius: 8px; }}
 QFrame[role=stage][tone=asking] {{ background: {accent_wash}; border: 3px solid {accent}; }}
+QFrame[role=stage][tone=insert] {{ background: {good_wash}; border: 3px solid {good}; }}
+QFrame[role=stage][tone=remove] {{ background: {warning_wash}; border: 3px dashed {warning}; }}
 QScrollArea, QScrollArea > QWidget > QWidget#inside {{ background: transparent; border: none; }}
 
 QLabel[role=heading] {{ font-size: 15px; font-weight: bold; }}

@@ -1,16 +1,18 @@
 """Small makers of widgets and layouts. Every label is plain text, so users' text is never read as markup."""
 
 import html
-from collections.abc import Callable, Iterable
+import re
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
-from PySide6.QtCore import QEvent, QObject, QSignalBlocker, Qt
-from PySide6.QtGui import QPainter
+from PySide6.QtCore import QEvent, QObject, QRectF, QSignalBlocker, Qt
+from PySide6.QtGui import QColor, QKeyEvent, QKeySequence, QPainter, QPaintEvent
 from PySide6.QtWidgets import (
     QApplication,
     QBoxLayout,
     QComboBox,
+    QDialog,
     QFileDialog,
     QFrame,
     QHBoxLayout,
@@ -22,12 +24,16 @@ from PySide6.QtWidgets import (
     QScrollArea,
     QSizePolicy,
     QTableWidget,
+    QTableWidgetItem,
     QVBoxLayout,
     QWidget,
 )
 
 from mpsctl.exchange.readers import READERS
+from mpsctl.fileio.csv_writer import guard
 from mpsctl.fileio.new_files import unused_path
+from mpsctl.fileio.numbers import looks_numeric
+from mpsctl.gui import theme
 from mpsctl.gui.logic.terms import in_window_terms
 
 # None is a stretch, and a number beside a part is that part's share of the spare room.
@@ -62,8 +68,25 @@ class Line(QLabel):
 
     def paintEvent(self, event: QEvent) -> None:
         shown = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideMiddle, self.width())
+        self.setToolTip("" if shown == self.text() else plain_tip(self.text()))
         with QPainter(self) as painter:
             painter.drawText(self.rect(), self.alignment(), shown)
+
+
+class DropDown(QComboBox):
+    def paintEvent(self, event: QPaintEvent) -> None:
+        """A border from the style sheet would cost the arrow."""
+        super().paintEvent(event)
+        with QPainter(self) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.setPen(QColor(theme.current().accent if self.hasFocus() else theme.current().muted))
+            painter.setOpacity(0.6)
+            painter.drawRoundedRect(QRectF(self.rect()).adjusted(0.5, 0.5, -0.5, -0.5), 3, 3)
+
+
+def breakable(name: str) -> str:
+    """A file's name that a label can wrap."""
+    return re.sub(r"([_./\\-]|\w{18})", "\\1\u200b", name)
 
 
 def button(text: str, action: Callable[[], object], role: str = "", tip: str = "") -> QPushButton:
@@ -91,7 +114,7 @@ def menu_button(text: str, role: str = "menu") -> tuple[QPushButton, QMenu]:
 
 
 def chooser(name: str, changed: Callable[[], object]) -> QComboBox:
-    made = having(QComboBox(minimumContentsLength=14), accessibleName=name, minimumHeight=28)
+    made = having(DropDown(minimumContentsLength=14), accessibleName=name, minimumHeight=28)
     made.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     made.currentIndexChanged.connect(lambda: changed())
     return made
@@ -214,14 +237,69 @@ def ask_save(
     _ask_files(parent, title, unused_path(suggested), kinds, lambda paths: then(paths[0]), acceptMode=mode)
 
 
-def listing(*header: str) -> QTableWidget:
-    """A table to read and to pick rows from."""
-    made = having(QTableWidget(0, len(header)), showGrid=False, wordWrap=False)
-    made.setHorizontalHeaderLabels(list(header))
-    made.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
-    made.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)
-    made.setTabKeyNavigation(False)
-    made.verticalHeader().hide()
-    made.horizontalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
-    made.horizontalHeader().setHighlightSections(False)
-    return made
+class Listing(QTableWidget):
+    """A table to read, to pick rows from and to copy."""
+
+    def __init__(self, *header: str) -> None:
+        super().__init__(0, len(header))
+        having(self, showGrid=False, wordWrap=False)
+        self.setHorizontalHeaderLabels(list(header))
+        self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+        self.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)
+        self.setTabKeyNavigation(False)
+        self.verticalHeader().hide()
+        self.horizontalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
+        self.horizontalHeader().setHighlightSections(False)
+
+    def write(self, place: int, texts: Sequence[str], first: int = 0) -> None:
+        for field, text in enumerate(texts, first):
+            item = QTableWidgetItem(text)
+            item.setToolTip(plain_tip(text))
+            self.setItem(place, field, item)
+
+    def show_rows(self, rows: Sequence[Sequence[str]], header: Sequence[str] = ()) -> None:
+        if header:
+            self.setColumnCount(len(header))
+            self.setHorizontalHeaderLabels(list(header))
+        self.setRowCount(len(rows))
+        for place, texts in enumerate(rows):
+            self.write(place, texts)
+
+    @property
+    def selected_rows(self) -> list[int]:
+        return sorted({index.row() for index in self.selectedIndexes()})
+
+    def copy(self, *, whole: bool = False) -> None:
+        """For a spreadsheet, with the header."""
+        model, fields = self.model(), range(self.columnCount())
+        places = range(self.rowCount()) if whole else self.selected_rows
+        rows = [[model.headerData(field, Qt.Orientation.Horizontal) for field in fields]]
+        rows += [[model.index(place, field).data() or "" for field in fields] for place in places]
+        lines = ("\t".join(text if looks_numeric(text) else guard(text) for text in row) for row in rows)
+        QApplication.clipboard().setText("\n".join(lines))
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.matches(QKeySequence.StandardKey.Copy):
+            self.copy()
+        else:
+            super().keyPressEvent(event)
+
+
+class Dialog(QDialog):
+    """It does not block, because STOP and the prompts must work while it is open. One is open at a time."""
+
+    def __init__(self, parent: QWidget, title: str, width: int, height: int) -> None:
+        for earlier in parent.window().findChildren(Dialog):
+            earlier.close()
+        super().__init__(parent.window())
+        self.setWindowTitle(title)
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self.resize(width, height)
+        self.fault = label(role="error", wrap=True)
+
+    def finish(self, content: Part, text: str, action: Callable[[], object], *more: QWidget) -> None:
+        self.go_button, cancel = button(text, action, "primary"), button("Cancel", self.close)
+        cancel.setAutoDefault(False)
+        self.go_button.setAutoDefault(False)  # Enter only ends a field.
+        self.setLayout(column(content, self.fault, row(*more, None, cancel, self.go_button), margin=14))
+        self.show()

@@ -19,18 +19,22 @@ from PySide6.QtWidgets import (
 from mpsctl.gui import theme
 from mpsctl.gui.analyse_page import AnalysePage
 from mpsctl.gui.bench_page import BenchPage
+from mpsctl.gui.logic.catalogue import ListedRun, unfinished
 from mpsctl.gui.logic.draft import Draft
 from mpsctl.gui.measure_page import MeasurePage
 from mpsctl.gui.runs_page import RunsPage
+from mpsctl.gui.sample_dialogs import ask_to_amend
 from mpsctl.gui.sense_page import SensePage
 from mpsctl.gui.session import Session
 from mpsctl.gui.stage import Stage
 from mpsctl.gui.status import Banner, TopBar, WorkStrip
+from mpsctl.gui.vial_page import VialPage
 from mpsctl.gui.widgets import button, column, having, holder, row
 from mpsctl.protocol import Protocol
 
 # What a 1366 × 768 screen leaves beside its task bar and the window's frame.
 _SIZE = QSize(1350, 690)
+_LEAST_SIZE = QSize(1200, 640)
 _KEY_PRESS = QEvent.Type.KeyPress
 
 
@@ -38,6 +42,8 @@ class MainWindow(QMainWindow):
     def __init__(self, session: Session) -> None:
         super().__init__()
         having(self, windowTitle="mpsctl")
+        # Otherwise a long message or a prompt would make the window grow.
+        self.setMinimumSize(_LEAST_SIZE)
         self.session = session
         self._wants_to_close = False
         theme.apply(theme.named(session.recall("theme", "")))
@@ -45,17 +51,37 @@ class MainWindow(QMainWindow):
         self.bench = BenchPage(session, self.stage, self.top_bar.open_rig)
         self.measure = MeasurePage(session, self.stage)
         self.analyse, self.sense, self.runs = AnalysePage(session), SensePage(session), RunsPage(session)
-        pages = (self.bench, self.measure, self.analyse, self.sense, self.runs)
-        self._lay_out(dict(zip(("Bench", "Measure", "Analyse", "Sense", "Runs"), pages, strict=True)))
+        self.vial = VialPage(session, self.stage)
+        pages = (self.bench, self.vial, self.measure, self.analyse, self.sense, self.runs)
+        self._lay_out(dict(zip(("Bench", "Vial", "Measure", "Analyse", "Sense", "Runs"), pages, strict=True)))
         self.analyse.shown.connect(self.sense.follow)
         self.sense.protocol_offered.connect(self._edit_protocol)
         self.measure.finished.connect(self._finish_run)
+        self.vial.amend_asked.connect(partial(ask_to_amend, self, session))
         self.runs.open_asked.connect(self.open_data)
         self.runs.compare_asked.connect(self._compare)
         self.runs.resume_asked.connect(self._resume)
         session.activity_changed.connect(self._follow_activity)
         session.rig_changed.connect(partial(self.banner.clear, "fault"))
         self._restore()
+        self._look_for_unfinished_run()
+
+    def _look_for_unfinished_run(self) -> None:
+        match self.session.recall("last run", []):
+            case [str(path), str(rig)]:
+                self.session.read(
+                    "last run",
+                    "Reading",
+                    partial(unfinished, Path(path)),
+                    partial(self._offer_to_resume, rig),
+                )
+
+    def _offer_to_resume(self, rig: str, run: ListedRun | None) -> None:
+        if run and not self.session.activity:
+            resume = partial(self.session.choose_rig, rig, partial(self._resume, run.path))
+            self.session.offer(
+                "warning", f"The run “{run.name}” of {run.started} is not finished.", "Resume the run", resume
+            )
 
     def _lay_out(self, pages: dict[str, QWidget]) -> None:
         self.pages = QStackedWidget()
@@ -130,7 +156,7 @@ class MainWindow(QMainWindow):
         if self.stage.no_button.isVisible():
             answers[Qt.Key.Key_N] = self.stage.decline
         # The space that answers a prompt must not also press a button, even when it comes twice.
-        if self.stage.isVisible() and event.key() in answers and not _is_typing():
+        if self.stage.isVisible() and event.key() in answers and not _is_typing(self):
             if not event.isAutoRepeat():
                 answers[Qt.Key(event.key())]()
             return True
@@ -171,5 +197,6 @@ class MainWindow(QMainWindow):
         event.accept()
 
 
-def _is_typing() -> bool:
-    return isinstance(QApplication.focusWidget(), QLineEdit)
+def _is_typing(window: QWidget) -> bool:
+    focused = QApplication.focusWidget()
+    return isinstance(focused, QLineEdit) or (focused is not None and focused.window() is not window)

@@ -13,6 +13,7 @@ from mps_hardware.rig import Rig
 from mpsctl.fileio.new_files import new_file
 from mpsctl.fileio.toml import load_model
 
+TEMPLATE = Path(__file__).with_name("rig_template.toml")
 _PACKAGE = Path(__file__).parents[1]
 _FILE_NAME = re.compile(r"(?P<kind>[a-z]+)-(?P<version>\d+)-\d{4}-\d\d-\d\d(?P<simulated>-simulated)?\.toml")
 
@@ -52,7 +53,7 @@ def load_rig(name_or_path: str | Path) -> Rig:
 
 def rig_template() -> str:
     """A commented rig file with cautious limits."""
-    return Path(__file__).with_name("rig_template.toml").read_text(encoding="utf-8")
+    return TEMPLATE.read_text(encoding="utf-8")
 
 
 def records_folder(rig_file: Path) -> Path:

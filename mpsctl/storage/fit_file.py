@@ -5,6 +5,7 @@ The layout mirrors the fields of `Fit`, so renaming one of those changes the for
 
 import dataclasses
 import math
+import re
 import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -17,7 +18,7 @@ from mps_analysis.errors import DataWarning, InputError, Remark, kind_of
 from mps_analysis.fitting import Fit
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mpsctl.fileio import hdf5
-from mpsctl.fileio.new_files import new_file
+from mpsctl.fileio.new_files import new_file, unused_path
 from mpsctl.storage import mirror, reading
 from mpsctl.storage.checksums import write_values
 from mpsctl.storage.leniency import despite_limits
@@ -47,6 +48,20 @@ def save_fits(fits: Fit | Sequence[Fit], path: Path | str) -> None:
             values[f"fits/{number}/{name}"] = getattr(fit, name).reshape(fit.options.grid.shape)
     with new_file(Path(path)) as draft, hdf5.writing_into(draft) as file:
         write_values(file, values, compress=True)
+
+
+def fit_paths_of(run_path: Path) -> list[Path]:
+    """The fit files beside a run that are named for it, oldest first."""
+    name = re.compile(rf"{re.escape(run_path.stem)}-fit(?:-(\d+))?\.h5")
+    found = {int(named[1] or 1): p for p in run_path.parent.glob("*.h5") if (named := name.fullmatch(p.name))}
+    return [found[number] for number in sorted(found)]
+
+
+def next_fit_path(run_path: Path) -> Path:
+    """It comes after all others, even if an early one was deleted."""
+    first, earlier = run_path.with_name(f"{run_path.stem}-fit.h5"), fit_paths_of(run_path)
+    number = int(earlier[-1].stem.removeprefix(first.stem)[1:] or 1) + 1 if earlier else 0
+    return unused_path(first.with_stem(f"{first.stem}-{number}") if number else first)
 
 
 def _without_folders(fit: Fit) -> Fit:

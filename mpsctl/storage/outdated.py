@@ -42,6 +42,11 @@ def runs_beside(fit: Fit, fit_path: Path) -> list[Run]:
     return runs
 
 
+def is_of(fit: Fit, run: Run) -> bool:
+    measured = {(header.drive, header.time_s) for header in headers_of(run)}
+    return all((signal.drive, signal.time_s) in measured for signal in fit.signals)
+
+
 def _changed(fit: Fit, run: Run) -> list[str]:
     if not (run.amendments or run.attempts_asked):
         return []

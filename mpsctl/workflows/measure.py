@@ -14,10 +14,10 @@ from mps_hardware.rig import Rig
 from mpsctl.acquisition.acquire import acquire
 from mpsctl.acquisition.messages import Answer, Control, NextSample, OnEvent
 from mpsctl.acquisition.plan import Plan
-from mpsctl.fileio.new_files import require_new, unused_path
+from mpsctl.fileio.new_files import require_new
 from mpsctl.protocol import Protocol, load_protocol
 from mpsctl.rigs.loading import load_rig
-from mpsctl.storage.fit_file import save_fits
+from mpsctl.storage.fit_file import next_fit_path, save_fits
 from mpsctl.storage.run import Run
 from mpsctl.workflows.modes import check_mode
 from mpsctl.workflows.modes.live import with_live_points
@@ -134,6 +134,6 @@ def analyse_run(
     )
     if not study.fits:
         return study, None
-    fit_path = Path(fit_out) if fit_out else unused_path(path.with_name(f"{path.stem}-fit.h5"))
+    fit_path = Path(fit_out) if fit_out else next_fit_path(path)
     save_fits(study.fits, fit_path)
     return study, fit_path

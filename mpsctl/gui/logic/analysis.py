@@ -13,10 +13,14 @@ from mps_analysis.fitting.forward import Forward
 from mps_analysis.fitting.run import prepared
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import View
+from mpsctl.exchange.readers import is_run
 from mpsctl.gui.logic.charts import Chart
 from mpsctl.gui.logic.section_markup import RenderedView, rendered
 from mpsctl.gui.logic.signal_charts import metric_charts, size_charts, transfer_charts
 from mpsctl.protocol import Analysis, Protocol
+from mpsctl.storage.fit_file import fit_paths_of, load_fits, next_fit_path, save_fits
+from mpsctl.storage.outdated import OUTDATED, is_of
+from mpsctl.storage.run import Run
 from mpsctl.views.estimates import estimate_sections
 from mpsctl.views.fitted import fits_view
 from mpsctl.views.modes import summary_sections
@@ -49,6 +53,7 @@ class Analysed:
     saved: Sequence[Path] = ()
     summary: RenderedView | None = None  # Of a mode, or of the samples whose viscosity was estimated.
     wants_fit: bool = True
+    runs: Sequence[Path] = ()
 
     @property
     def signals(self) -> list[Signal]:
@@ -74,22 +79,53 @@ def unfitted(paths: Sequence[Path], signals: Sequence[Signal], choices: Analysis
 
 def open_data(paths: Sequence[Path], *, progress: Progress) -> Analysed:
     """Fitting is left for later, so that the signals show at once."""
-    study = analyse(paths, steps=("summarise", "estimate"), progress=progress)
+    saved = _saved_fits(paths)
+    with _keeping_warnings():
+        study = analyse(paths, steps=("summarise", "estimate"), fits=saved, progress=progress)
     choices = _choices_of(study.fits[0]) if study.fits else stored_analysis(paths)
     if not study.fits and all(signal.calibrated for signal in study.signals):
         choices = Analysis(transfer="flat")
-    return _analysed(study, study.signals, choices)
+    seen = {(signal.drive, signal.time_s) for fit in saved for signal in fit.signals}
+    known = [s for s in study.signals if s.viscosity_pa_s and s.tracer in {fit.tracer for fit in saved}]
+    left_out = {s.sample for s in known} - {s.sample for s in known if (s.drive, s.time_s) in seen}
+    # A sample that was measured again is in no fit yet, but nobody has left it out.
+    left_out -= {
+        name
+        for run in study.runs
+        for name in run.attempts_asked
+        if any(f.verdict.kind == OUTDATED for f in study.fits)
+    }
+    return replace(_analysed(study, study.signals, choices), left_out=frozenset(left_out))
 
 
-def refit(earlier: Analysed, left_out: frozenset[str], choices: Analysis, *, progress: Progress) -> Analysed:
+def _saved_fits(paths: Sequence[Path]) -> list[Fit]:
+    """The latest that was saved beside a single run."""
+    if len(paths) != 1 or not is_run(paths[0]):
+        return []
+    for path in reversed(fit_paths_of(paths[0])):
+        with suppress(InputError), _keeping_warnings():
+            if (fits := load_fits(path))[0].sources == (paths[0].name,) and is_of(fits[0], Run(paths[0])):
+                return fits
+    return []
+
+
+def refit(
+    earlier: Analysed, left_out: frozenset[str], choices: Analysis, *, saves: bool, progress: Progress
+) -> Analysed:
+    """With `saves`, the fit of a single run goes into a new file beside it."""
     if not (ticked := [signal for signal in earlier.signals if sample_key(signal) not in left_out]):
         raise InputError("Every sample is left out. Tick at least one.")
-    options = _options(earlier, choices)
+    options, saved = _options(earlier, choices), []
     with _keeping_warnings():
         study = analyse(
             earlier.paths, options, steps=_REFIT, signals=ticked, always_fit=True, progress=progress
         )
-    return replace(_analysed(study, earlier.signals, choices), left_out=left_out, wants_fit=earlier.wants_fit)
+    if saves and study.fits and len(study.runs) == len(study.paths) == 1:
+        with suppress(InputError, OSError):  # The window then says that it is not saved.
+            save_fits(study.fits, path := next_fit_path(study.paths[0]))
+            saved = [path]
+    analysed = _analysed(study, earlier.signals, choices)
+    return replace(analysed, left_out=left_out, wants_fit=earlier.wants_fit, saved=saved)
 
 
 def _keeping_warnings() -> warnings.catch_warnings:
@@ -167,6 +203,7 @@ def _analysed(study: Study, signals: Sequence[Signal], choices: Analysis) -> Ana
         notes=[*study.why_no_fit, *study.warnings],
         summary=rendered(View("Summary", sections, {}, study.simulated)) if sections else None,
         wants_fit=study.wants_fit,
+        runs=[run.path for run in study.runs],
     )
 
 

@@ -2,21 +2,27 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 from mps_analysis.arrays import Progress
-from mps_analysis.errors import InputError
+from mps_analysis.errors import InputError, kind_of
 from mps_analysis.signal import Signal
+from mps_hardware.receive import ReceiveSettings
 from mpsctl.exchange.readers import RUN, is_run
 from mpsctl.fileio.new_files import unused_path
 from mpsctl.gui.logic.terms import in_window_terms
-from mpsctl.protocol import Protocol
+from mpsctl.protocol import Protocol, Sample
 from mpsctl.storage import layout
-from mpsctl.storage.run import Run
+from mpsctl.storage.amendments import BAD, KEYS, history
+from mpsctl.storage.quality import state_of
+from mpsctl.storage.run import Run, headers_of
+from mpsctl.workflows.amend import amend
 
 _DEEPEST = 2
 _LONGEST_STEM = 60
@@ -86,6 +92,7 @@ def _entry(run: Run) -> ListedRun:
         "Samples": ", ".join(sample.name for sample in run.samples),
         "Drives": "; ".join(info["drives"]),
         "Notes": " ".join(filter(None, [run.protocol.notes, *(sample.notes for sample in run.samples)])),
+        "Corrections": " ".join(_corrections(run)),
         "Warnings": " ".join(run.warnings),
     }
     return ListedRun(
@@ -116,9 +123,66 @@ def _signals(path: Path, _changed_ns: int) -> list[Signal]:
     return Run(path).signals()
 
 
-def run_to_resume(path: Path) -> tuple[Protocol, list[Signal]]:
-    """Its protocol, whose files are looked for beside it, and what it has measured."""
+@dataclass(frozen=True, kw_only=True)
+class BegunRun:
+    """All that the window shows of a run that goes on. The protocol's files are looked for beside it."""
+
+    protocol: Protocol
+    samples: Sequence[Sample]
+    signals: Sequence[Signal] = ()
+    states: Mapping[str, str] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+    receive: ReceiveSettings | None = None
+
+
+def begun_run(path: Path) -> BegunRun:
+    run = Run(path, amended=False)
+    signals, headers = run.signals(), headers_of(run)
+    states = dict.fromkeys(run.skipped, "Skipped")
+    for sample in (sample for sample in run.samples if sample.name not in states):
+        if own := [signal for signal in signals if signal.sample == sample.name]:
+            kinds = {kind_of(text) for signal in own for text in signal.warnings}
+            is_whole = len(own) == len(run.protocol.drives_of(sample)) * run.protocol.points
+            state = state_of(own) if is_whole and "no empty" not in kinds else "Begun"
+            states[sample.name] = "To repeat" if "rejected" in kinds else state
+    return BegunRun(
+        protocol=run.protocol.completed(path.parent),
+        samples=run.samples,
+        signals=signals,
+        states=states,
+        warnings=run.warnings,
+        receive=headers[-1].receive if headers else None,
+    )
+
+
+def unfinished(path: Path) -> ListedRun | None:
+    with suppress(InputError, OSError):
+        return entry if (entry := _entry(Run(path))).can_resume else None
+    return None
+
+
+def stated_values(path: Path) -> tuple[list[dict[str, Any]], list[str]]:
+    """What can be amended of each sample, and a line for each earlier amendment."""
     run = Run(path)
-    if run.status == layout.COMPLETE:
-        raise InputError(f"{path.name} is complete, so there is nothing to resume.")
-    return run.protocol.completed(path.parent), run.signals()
+    samples = [
+        s.model_dump(include=set(KEYS), exclude_defaults=True) | ({BAD: True} if s.name in run.bad else {})
+        for s in run.samples
+    ]
+    return samples, _corrections(run)
+
+
+def _corrections(run: Run) -> list[str]:
+    return [
+        f"{datetime.fromisoformat(each['time_utc']).astimezone():%Y-%m-%d %H:%M}, "
+        f"{each['sample'] or 'the run'}: {each['change']}. {each['reason']}".strip()
+        for each in history(run.stated_samples, run.amendments)
+    ]
+
+
+def amend_run(path: Path, sample: str | None, reason: str, changes: dict[str, Any]) -> str:
+    """Why it was refused, if it was."""
+    try:
+        amend(path, sample, reason=reason, **changes)
+    except (InputError, OSError) as refusal:
+        return str(refusal)
+    return ""

@@ -21,13 +21,16 @@ _PNG_DPI = 300
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """`bars`, `errors` and a `band` reach from `low` to `y`. Equal labels share a key in the legend."""
+    """`bars`, `errors` and a `band` reach from `low` to `y`. Equal labels share a key in the legend.
+
+    Dashes always mean the model, and a `pale` line is a measurement that has one drawn over it.
+    """
 
     x: ArrayLike
     y: ArrayLike
     label: str = ""
     colour: Colour = 0
-    style: Literal["line", "dashed", "points", "bars", "errors", "band"] = "line"
+    style: Literal["line", "pale", "dashed", "points", "bars", "errors", "band"] = "line"
     low: ArrayLike = 0.0
     width: float = 0.8  # Of bars.
 
@@ -89,5 +92,7 @@ def _draw(panel: Axes, series: Series) -> Any:
             return panel.vlines(x, low, y, color=colour)
         case "band":
             return panel.fill_between(x, low, y, color=colour, alpha=0.25, linewidth=0)
+        case "pale":
+            return panel.plot(x, y, color=colour, alpha=0.45, linewidth=2.5)[0]
     pattern = {"line": "-", "dashed": "--", "points": "o"}[series.style]
     return panel.plot(x, y, pattern, color=colour, markersize=2.5)[0]

@@ -1,7 +1,6 @@
 """A protocol while it is being typed. It is a plain mapping, so keys that no widget shows pass through."""
 
 import copy
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -12,10 +11,10 @@ from mps_analysis.errors import InputError, kind_of
 from mps_analysis.fitting.selection import listed
 from mps_hardware.errors import RigRefusal
 from mps_hardware.rig import Rig
-from mpsctl.fileio.numbers import NumberStyle
 from mpsctl.fileio.sample_list import SAMPLE_COLUMNS, TEXT_COLUMNS, pasted_rows, sample_keys
 from mpsctl.fileio.toml import KeyPath, ModelError, validate_model
 from mpsctl.gui.logic.terms import in_window_terms
+from mpsctl.gui.logic.typed import typed_number
 from mpsctl.protocol import MAX_SAMPLES, OF_A_DRIVE, OTHER_VISCOSITY, Protocol, Sample, of_sample
 from mpsctl.workflows.measure import dry_run
 
@@ -55,21 +54,6 @@ def put(draft: Draft, path: Sequence[str], value: Any) -> None:
         draft[key] = value
 
 
-def typed_number(text: str) -> float | str | None:
-    """What is no number stays text, and the check then says so beside its field."""
-    try:
-        number = NumberStyle().parse(text)
-    except ValueError:
-        return text.strip() or None
-    return int(number) if number.is_integer() and abs(number) < 1e15 else number
-
-
-def typed_numbers(text: str) -> list[float | str | None] | None:
-    """A comma needs a space after it: 10,15 could be one number or two, so it stays text."""
-    words = [word for word in re.split(r",?[\s;]+", text.strip(" ,;")) if word]
-    return [word if "," in word else typed_number(word) for word in words] or None
-
-
 def as_text(value: Any) -> str:
     if isinstance(value, list | tuple):
         return ", ".join(map(as_text, value))
@@ -78,7 +62,7 @@ def as_text(value: Any) -> str:
 
 def set_cell(sample: Draft, column: str, text: str) -> None:
     """A glycerol share replaces a viscosity, and the other way round."""
-    put(sample, [column], (text.strip() or None) if column in TEXT_COLUMNS else typed_number(text))
+    put(sample, [column], (text.strip() or None) if column in TEXT_COLUMNS else typed_number(text, column))
     if column in sample and column in OTHER_VISCOSITY:
         sample.pop(OTHER_VISCOSITY[column], None)
 
@@ -157,7 +141,8 @@ def require_filled_in(rig: Rig) -> None:
     """The set-up check has room for the whole list, and a field has not."""
     if count := len(rig.open_questions()):
         raise InputError(
-            f'The rig file still has values marked "?" ({count}). Check, under Bench and Set-up, lists them.'
+            f'The rig file still has values marked "?" ({count}). Fill them in with “Edit this rig…”, in the '
+            "rig's menu."
         )
 
 

@@ -3,7 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -11,8 +11,10 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from mps_analysis.arrays import ComplexArray
+from mps_analysis.drive import Window
 from mps_analysis.errors import InputError
 from mps_analysis.harmonics import refer_to_field
+from mps_analysis.signal import Signal
 from mps_hardware.bench import Bench, Pulse, TunedDrive, plan_burst
 from mps_hardware.errors import RigRefusal
 from mps_hardware.pulse import Feedthrough
@@ -103,6 +105,7 @@ class Live:
         self._background: ComplexArray | None = None
         self._gathered: list[ComplexArray] | None = None
         self._levels: deque[tuple[float, Feedthrough]] = deque(maxlen=_TREND_POINTS)
+        self._recent: deque[Frame] = deque(maxlen=_GROUP)
         self._best_db = np.inf
         self._played = settings
         self._wants_gain = False
@@ -134,6 +137,28 @@ class Live:
 
     def forget_best(self) -> None:
         self._best_db = np.inf
+
+    def signal(self) -> Signal | None:
+        """The mean of the last few pulses. It has a `background` only if one was subtracted."""
+        frames, drive = list(self._recent.copy()), self._played.drive.expand()[0]
+        if len(frames) < _GROUP or len({(f.is_subtracted, len(f.signal_v)) for f in frames}) > 1:
+            return None
+        if any(frame.pulse.signal_clipped for frame in frames):
+            return None
+        last, harmonics = frames[-1], drive.harmonics_up_to(len(frames[-1].signal_v))
+        values, shape = np.array([frame.signal_v[harmonics - 1] for frame in frames]), last.pulse.plan.shape
+        # The background's own pulses add their noise.
+        noise = values.std(axis=0, ddof=1) * np.sqrt(1 / _GROUP + last.is_subtracted / BACKGROUND_PULSES)
+        return Signal(
+            drive=replace(drive, frequency_hz=last.pulse.plan.frequency_hz),
+            harmonics=harmonics,
+            values=values.mean(axis=0),
+            noise=noise,
+            background=noise if last.is_subtracted else None,
+            measured_amplitude_t=float(abs(last.field_t[0] / drive.waveform.coefficients[0])),
+            window=Window("burst", shape.ramp_periods, 0, shape.periods),
+            receive_gain=last.pulse.receive.gain,
+        )
 
     def null(self) -> Null | None:
         if not (levels := self._levels.copy()):
@@ -176,11 +201,13 @@ class Live:
             self._levels.clear()
             self.forget_best()
         self._played = settings
+        self._recent.clear()
         for pulse in bench.pulses(tuned, _GROUP, repeats=_ENDLESS):
             on_pulse(pulse)
             if settings is not self.settings or self._wants_gain:
                 break
             self.frame = frame = self._take(pulse)
+            self._recent.append(frame)
             if abs(abs(frame.field_t[0] / tuned.measured_t[1]) - 1) > _RETUNE_DRIFT:
                 return True
         return False

@@ -19,7 +19,7 @@ from mpsctl.workflows.options import references_named_by
 from mpsctl.workflows.sensing import Estimate
 from mpsctl.workflows.sensing.unknowns import estimate_as_asked
 
-_TIME_LABEL = "Time since the first point (s)"
+_TIME_LABEL = "Time (s)"
 _MOST_POINTS = 500
 
 
@@ -73,7 +73,7 @@ class LiveSeries:
                 Series(times_s, highs, style="errors", low=lows),
             ]
             charts.append(
-                Chart(f"{readout.name.capitalize()} of {self._sample}", _TIME_LABEL, readout.heading, series)
+                Chart(f"{readout.name.capitalize()} of {self._sample}", _TIME_LABEL, readout.unit, series)
             )
         if ratios := self._ratios.get(drive_label):
             times_s, values = np.array(evenly_chosen(ratios, _MOST_POINTS)).T

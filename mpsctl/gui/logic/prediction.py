@@ -50,9 +50,9 @@ class Predictor:
         factor, unit = readable_unit(max(2 * np.abs(s.values).sum() for s in measured), predicted.unit)
         label = f"Measured: {sample_label(nearest)}"
         period = [
-            Series(PERIOD_PERCENT, factor * in_time(harmonics, predicted.values), "Predicted"),
+            Series(PERIOD_PERCENT, factor * in_time(nearest.harmonics, nearest.values), label, "muted"),
             Series(
-                PERIOD_PERCENT, factor * in_time(nearest.harmonics, nearest.values), label, "ink", "dashed"
+                PERIOD_PERCENT, factor * in_time(harmonics, predicted.values), "Predicted", style="dashed"
             ),
         ]
         if self.fit.options.draws:
@@ -60,7 +60,7 @@ class Predictor:
             low, high = interval(factor * in_time(harmonics, draws.T).T)
             period.insert(0, Series(PERIOD_PERCENT, high, "95% interval", style="band", low=low))
         lines = [
-            Series(*spectrum(nearest, nearest.values), label, "ink", "dashed"),
-            Series(*spectrum(predicted, predicted.values), "Predicted", style="points"),
+            Series(*spectrum(nearest, nearest.values), label, "muted", "points"),
+            Series(*spectrum(predicted, predicted.values), "Predicted", style="dashed"),
         ]
         return period_and_spectrum(predicted, unit, period, lines)

@@ -36,6 +36,7 @@ class Question:
     yes: str = "Done"
     no: str = ""
     unit: str = ""
+    kind: str = ""  # That of a run's prompt.
     replies: queue.SimpleQueue[bool | float] = field(default_factory=queue.SimpleQueue)
 
 
@@ -47,6 +48,7 @@ class RigThread:
         self._thread: threading.Thread | None = None
         self.control = Control()
         self.field_t: float | None = None
+        self.run_receive: ReceiveSettings | None = None  # As a run last had it.
         self.overloaded = False
         self.zeroing_failed = False
         self._has_driven = False
@@ -54,10 +56,10 @@ class RigThread:
     @property
     def is_driving(self) -> bool:
         """Stays true in the rests between bursts, since the next may come at any moment."""
-        return self._has_driven and not self.control.is_waiting
+        return self._has_driven and not (self.control.is_waiting or self.control.is_lingering)
 
     def start(self, work: Callable[[], Any], finished: Callable[[Any, Failure | None], None]) -> None:
-        self.control, self.overloaded = Control(), False
+        self.control, self.overloaded, self.run_receive = Control(), False, None
 
         def run() -> None:
             result, failure = None, None
@@ -92,7 +94,7 @@ class RigThread:
                 try:
                     return question.replies.get(timeout=_POLL_S)
                 except queue.Empty:
-                    continue
+                    self.control.heed()
             raise Stopped("Stopped by the operator.")
         finally:
             self._on_question(None)
@@ -107,8 +109,15 @@ class RigThread:
         resume: bool,
         real_time: bool,
         on_event: OnEvent,
+        steer: Callable[[Control], None],
     ) -> Run:
         """A simulated rig starts afresh from its file, so a seed gives the command line's data."""
+
+        def see(pulse: Pulse) -> None:
+            self.see(pulse)
+            self.run_receive = pulse.receive
+
+        steer(self.control)
         with self._bench(rig, SimulatedRig(rig, real_time=real_time) if rig.is_simulated else None) as bench:
             if receive != rig.receive:
                 bench.set_receive(receive)
@@ -118,10 +127,10 @@ class RigThread:
                 path,
                 answer=self._answer,
                 on_event=on_event,
-                on_pulse=self.see,
+                on_pulse=see,
                 control=self.control,
                 resume=resume,
-                gain=None if receive.gain == rig.receive.gain else receive.gain,
+                gain=receive.gain,
                 bench=bench,
             )
 
@@ -157,8 +166,8 @@ class RigThread:
 
     def _answer(self, prompt: Prompt) -> bool:
         if prompt.kind == "repeat":
-            return bool(self.ask(Question(prompt.text, yes="Yes", no="No")))
-        return bool(self.ask(Question(prompt.text)))
+            return bool(self.ask(Question(prompt.text, yes="Yes", no="No", kind=prompt.kind)))
+        return bool(self.ask(Question(prompt.text, kind=prompt.kind)))
 
     def _on_drive(self, is_on: bool) -> None:
         self._has_driven |= is_on

@@ -14,7 +14,8 @@ from mps_analysis.fitting.selection import with_harmonics
 from mps_analysis.fitting.sizes import QUANTITIES, WEIGHTINGS, size_band
 from mps_analysis.fitting.transfer_points import calibration_points, transfer_points
 from mps_analysis.measured_transfer import MeasuredTransfer
-from mps_analysis.metrics import METRICS, UndefinedMetric, signal_metrics
+from mps_analysis.metrics import METRICS, signal_metrics
+from mps_analysis.modes.levels import levels_of
 from mps_analysis.signal import Signal
 from mpsctl.gui.logic.charts import Chart, Series
 from mpsctl.views.fitted import median_text
@@ -44,14 +45,14 @@ def spectrum(signal: Signal, values: ComplexArray | FloatArray) -> tuple[IntArra
     return signal.harmonics[shown], decibels(values[shown])
 
 
-def headline(signal: Signal) -> tuple[str, str]:
-    """A3 and A5/A3."""
-    try:
-        third, ratio = (float(METRICS[name].of(signal)) for name in ("a3", "a5_a3_voltage"))
-    except UndefinedMetric:
-        return "–", "–"
+def headline(signal: Signal) -> tuple[str, str, str]:
+    """A3, A5/A3 and the phase of harmonic 3. What is in the noise gets no number."""
+    levels = levels_of(signal)
+    third, ratio, phase_deg = levels.a3.value, levels.a5_a3.value, levels.phase3_deg.value
+    if third is None or phase_deg is None:
+        return "–", "–", "–"
     factor, unit = readable_unit(third, signal.unit)
-    return f"{third * factor:#.4g} {unit}", f"{ratio:.4f}"
+    return f"{third * factor:#.4g} {unit}", f"{ratio:.4f}" if ratio else "–", f"{phase_deg:.1f}°"
 
 
 def period_and_spectrum(like: Signal, unit: str, period: list[Series], lines: list[Series]) -> list[Chart]:
@@ -75,13 +76,16 @@ def signal_charts(signals: Sequence[Signal], modelled: Sequence[Signal | None] =
         for label, signal in zip(labels, shown, strict=True)
     ]
     period, lines = [], []
-    for colour, ((signal, _), curve, label) in enumerate(zip(pairs, curves, labels, strict=True)):
-        period.append(Series(PERIOD_PERCENT, factor * curve, label, colour))
+    for colour, ((signal, model), curve, label) in enumerate(zip(pairs, curves, labels, strict=True)):
+        period.append(Series(PERIOD_PERCENT, factor * curve, label, colour, "pale" if model else "line"))
         lines.append(Series(*spectrum(signal, signal.values), label, colour, "points"))
-    for model in (model for _, model in pairs if model):
-        curve = factor * in_time(model.harmonics, model.values)
-        period.append(Series(PERIOD_PERCENT, curve, "Model", "ink", "dashed"))
-        lines.insert(0, Series(*spectrum(model, model.values), "Model", "ink", "dashed"))
+    for colour, (_, model) in enumerate(pairs):
+        if model:
+            curve = factor * in_time(model.harmonics, model.values)
+            period.append(Series(PERIOD_PERCENT, curve, "", colour, "dashed"))
+            lines.insert(0, Series(*spectrum(model, model.values), "", colour, "dashed"))
+    if any(model for _, model in pairs):
+        lines.append(Series([], [], "Model", "ink", "dashed"))
     if (noise := signals[0].noise) is not None:
         lines.append(Series(*spectrum(signals[0], noise), "Noise", "muted"))
     over_time, harmonics = period_and_spectrum(signals[0], unit, period, lines)
@@ -124,7 +128,7 @@ def transfer_charts(fit: Fit, calibration: MeasuredTransfer | None = None) -> li
 
 
 def metric_charts(signals: Sequence[Signal], modelled: Sequence[Signal | None]) -> list[Chart]:
-    """Against viscosity: measured points with the spread of their repeats, and the model as a line."""
+    """Against viscosity: measured points with the spread of their repeats, and the model dashed."""
     pairs = sorted(
         (
             pair
@@ -148,7 +152,7 @@ def metric_charts(signals: Sequence[Signal], modelled: Sequence[Signal | None]) 
             x, y, spread = measured[name]
             parts.append(Series(x, y, drive.label, colour, "points"))
             parts.append(Series(x, y + spread, "", colour, "errors", y - spread))
-            parts.append(Series(fitted[name][0], fitted[name][1], "", colour))
+            parts.append(Series(fitted[name][0], fitted[name][1], "", colour, "dashed"))
     return [
         Chart(METRICS[name].label, VISCOSITY_LABEL, METRICS[name].unit(unit) or "Ratio", parts, log_x=True)
         for name, parts in series.items()

@@ -2,7 +2,34 @@
 
 from mpsctl.display.terms import Terms
 
+# The fields of the dialog for traces, in its order.
+IMPORT_LABELS = {
+    "signal": "Signal",
+    "field": "Field",
+    "amplitude_mt": "Amplitude, mT",
+    "sample": "Sample",
+    "tracer": "Tracer",
+    "viscosity_mpa_s": "Viscosity, mPa s",
+    "glycerol_vol_percent": "Glycerol, vol %",
+    "temperature_k": "Temperature, K",
+    "iron_mg": "Iron, mg",
+    "background": "Background",
+    "sample_rate_hz": "Sample rate, Hz",
+    "frequency_hz": "Frequency, Hz",
+    "field_mt_per_unit": "mT for each unit",
+    "field_kind": "Field follows",
+    "signal_kind": "Signal is",
+    "polarity": "Polarity",
+    "field_file": "Field's own file",
+    "background_field_file": "Background's field",
+    "shot": "Shot",
+    "from_s": "From, s",
+    "to_s": "To, s",
+}
 _CONTROLS = {
+    **{f"--{name.replace('_', '-')}": f"“{label}”" for name, label in IMPORT_LABELS.items()},
+    "mpsctl import": "“Open…” under Analyse",
+    "mpsctl amend": "“Correct…”",
     "--transfer shared": "Transfer H “shared”",
     "--transfer delay": "Transfer H “delay”",
     "--method": "Method “{}”",
@@ -15,7 +42,7 @@ _CONTROLS = {
     "--quantity": "Sense “{}”",
     "--time-s": "“Measuring time”",
     "--measured-only": "“Only those fitted”",
-    "mpsctl init": "The rig's menu",
+    "mpsctl init": "“Set up a new rig…” in the rig's menu",
     "mpsctl doctor": "“Check the set-up” (Bench, Set-up)",
     "mpsctl calibrate": "“Calibrate” (Bench, Set-up)",
     "mpsctl calibrate load": "the calibration “Load” (Bench, Set-up)",
@@ -29,14 +56,11 @@ _CONTROLS = {
     "mpsctl export": "“Save table…”",
     "Name the fit with `mpsctl summary --estimate-with`": "Open the fit together with the run",
 }
-# The window reads no traces, and leaves the finer choices to the command line and to scripts.
+# The window leaves the finer choices to the command line and to scripts.
 _WITHOUT_CONTROL = (
-    "--amplitude-mt, --field, --field-kind, --field-mt-per-unit, --frequency-hz, --from-s, --polarity, "
-    "--sample-rate-hz, --signal, --to-s, --highest-harmonic, --sample-viscosities, --transfer FILE, "
-    "--transfer-per, fit --transfer, --format, --what, --glycerol-vol-percent, --noise-at-1s, "
-    "--temperature-k, --tracer, --viscosity-mpa-s, mpsctl import, mpsctl simulate, "
-    "--by, --fundamental, --grid, --cores-nm, --coatings-nm, --anisotropies-kj-m3, --signal-kind, --shot, "
-    "--mode, --field-file, --background-field-file, --background"
+    "--highest-harmonic, --sample-viscosities, --transfer FILE, --transfer-per, fit --transfer, --format, "
+    "--what, --noise-at-1s, mpsctl simulate, --by, --fundamental, --grid, --cores-nm, --coatings-nm, "
+    "--anisotropies-kj-m3, --mode"
 )
 
 in_window_terms = Terms(_CONTROLS | dict.fromkeys(_WITHOUT_CONTROL.split(", "))).reword

@@ -39,7 +39,10 @@ def test_distortion_is_tuned_out_or_else_shown(tmp_path, drive):
     errors = [np.abs(signal.values[1:8] / clean.values[1:8] - 1).max() for signal in (tuned, left)]
     assert errors[0] < 0.01 and errors[1] > 0.05
     assert max(clean.field_distortion, tuned.field_distortion) < 3e-4 and not tuned.warnings
-    assert left.field_distortion == pytest.approx(0.014 * (drive[1] / 15) ** 2, rel=0.1) and "distorted" in left.warnings[0]
+    assert (
+        left.field_distortion == pytest.approx(0.014 * (drive[1] / 15) ** 2, rel=0.1)
+        and "distorted" in left.warnings[0]
+    )
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -1,0 +1,95 @@
+"""Picking the channels of a trace or a loop, beside a preview."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtWidgets import QCheckBox, QWidget
+from shiboken6 import isValid
+
+from mpsctl.exchange.typed_options import OF_A_TRACE, OF_THE_SAMPLE
+from mpsctl.gui.form import Field, Form
+from mpsctl.gui.logic.importing import ImportChoices, Preview, imported, tried
+from mpsctl.gui.logic.terms import IMPORT_LABELS
+from mpsctl.gui.plots import ChartGrid
+from mpsctl.gui.session import Session
+from mpsctl.gui.widgets import Dialog, column, having, label, row, say, scrolling
+
+_FOUND = "find it out"
+_CHANNELS = ("signal", "field")
+
+
+def _field(name: str, columns: Sequence[str]) -> Field:
+    kind, stands_for, about = (OF_A_TRACE | OF_THE_SAMPLE)[name]
+    text, tip = IMPORT_LABELS[name], about.removeprefix("Trace: ")
+    if name in _CHANNELS or "|" in stands_for:
+        choices = columns if name in _CHANNELS else stands_for.split("|")
+        return Field(name, text, "choice", _FOUND, [_FOUND, *choices], tip=tip)
+    return Field(name, text, "file" if kind is Path else "text" if kind is str else "number", tip=tip)
+
+
+class ImportDialog(Dialog):
+    def __init__(
+        self,
+        parent: QWidget,
+        session: Session,
+        preview: Preview,
+        beside: Sequence[Path],
+        then: Callable[[Sequence[Path]], None],
+    ) -> None:
+        """`beside` are the files that are open."""
+        count = len(preview.paths)
+        super().__init__(
+            parent,
+            f"Open {preview.paths[0].name}" + (f" and {count - 1} more" if count > 1 else ""),
+            1100,
+            600,
+        )
+        self._session, self._preview, self._beside, self._then = session, preview, beside, then
+        repeats = [Field("as_repeats", "Files are repeats", "flag", False)] if count > 1 else []
+        self.form = Form(*(_field(name, list(preview.columns)) for name in IMPORT_LABELS), *repeats)
+        self.form.committed.connect(self._try)
+        self.plots, self.outcome = ChartGrid(2, 2), label(wrap=True)
+        self.adds = having(
+            QCheckBox("Add to what is open, as a further vial of one study"), enabled=bool(beside)
+        )
+        left = having(scrolling(column(self.form, None)), fixedWidth=370)
+        self.finish((row(left, (column((self.plots, 1), self.outcome), 1)), 1), "Open", self._open, self.adds)
+        self._try()
+
+    def _typed(self) -> dict[str, Any] | None:
+        if not (choices := self.form.checked(ImportChoices)):
+            return None
+        typed = choices.model_dump(exclude_defaults=True)
+        return typed | {name: typed[name].partition(":")[0] for name in _CHANNELS if name in typed}
+
+    def _try(self) -> None:
+        columns, values = self._preview.columns, self.form.values
+        roles = {values[name]: name.capitalize() for name in _CHANNELS if name in values}
+        shown = list(dict.fromkeys([*roles, *columns]))[:4]
+        self.plots.draw(
+            lambda: [
+                replace(columns[n], title=f"{roles[n]}: column {n}") if n in roles else columns[n]
+                for n in shown
+            ]
+        )
+        if (typed := self._typed()) is not None:
+            self._session.read("trace", "Reading", partial(tried, self._preview.paths[0], typed), self._tell)
+
+    def _tell(self, outcome: tuple[str, str]) -> None:
+        if isValid(self):
+            say(self.outcome, *outcome)
+
+    def _open(self) -> None:
+        if (typed := self._typed()) is not None:
+            beside = self._beside if self.adds.isChecked() else ()
+            call = partial(imported, self._preview.paths, typed, self._session.folder)
+            self._session.read("import", "Reading", call, partial(self._opened, beside))
+
+    def _opened(self, beside: Sequence[Path], table: Path) -> None:
+        self._then([*beside, table])
+        self._session.told.emit("good", f"Saved {table}")
+        if isValid(self):
+            self.close()

@@ -1,0 +1,130 @@
+"""The fields of a rig file, each with what its owner needs to know to fill it in."""
+
+from typing import Any, get_args
+
+from mps_hardware.rig import QUESTIONS, Rig
+from mpsctl.fileio.toml import allowed_types
+from mpsctl.gui.form import Field
+
+_PROBED = " Blank lets the calibration “Load” find it."
+# Under each heading: the key, its label, and its explanation.
+_ABOUT = {
+    "Rig": [
+        ("name", "Name", ""),
+        ("mains_hz", "Mains, Hz", "60 in much of the Americas and parts of Asia."),
+    ],
+    "Amplifier and coil": [
+        ("amplifier.mode", "Mode", "As set inside the amplifier." + _PROBED),
+        (
+            "amplifier.gain",
+            "Gain",
+            "V/V in voltage mode or A/V in current mode, at the present knob." + _PROBED,
+        ),
+        ("coil.inductance_uh", "Inductance, µH", "Of the drive coil." + _PROBED),
+        ("coil.resistance_ohm", "Resistance, Ω", "Coil, leads, series resistor and amplifier." + _PROBED),
+        (
+            "coil.sensitivity_mt_per_a",
+            "Field, mT/A",
+            "At the sample. An estimate will do until it is calibrated.",
+        ),
+    ],
+    "Current monitor": [
+        ("current_monitor.mv_per_a", "Range, mV/A", "The range that the probe is switched to."),
+        ("current_monitor.max_output_v", "Clips at, V", ""),
+        ("current_monitor.dc_capable", "Sees DC", "A shunt does. A Rogowski probe does not."),
+        ("current_monitor.high_pass_hz", "Lower corner, Hz", "Of a Rogowski probe, from its data sheet."),
+    ],
+    "Limits, which guard the coil": [
+        (
+            "limits.max_output_v",
+            "Card's output, V",
+            "It holds even if all else is wrong. At a gain of 20 into 0.1 Ω, 0.2 V is 40 A.",
+        ),
+        (
+            "limits.max_current_a",
+            "Peak current, A",
+            "A drive that breaks a limit is refused, never scaled down.",
+        ),
+        (
+            "limits.max_rms_current_a",
+            "Rms current, A",
+            "What the coil can carry for good without overheating.",
+        ),
+        ("limits.max_field_mt", "Peak field, mT", ""),
+        ("limits.max_slew_t_per_s", "Peak dB/dt, T/s", ""),
+        ("limits.max_offset_mt", "Offset, mT", "Above 0 only with a monitor that sees DC."),
+        ("limits.max_mean_current_a", "Mean current, A", "Beyond any offset that was asked for."),
+        ("limits.max_burst_s", "Burst, s", ""),
+        ("limits.max_calibration_burst_s", "For a gaussmeter, s", ""),
+        ("limits.max_duty", "Duty", "The part of the time for which the drive is on."),
+        ("limits.max_current_error", "Current error", "How far the current may move from the tuned one."),
+        ("limits.max_distortion", "Distortion", "Harmonics that were not asked for, over the fundamental."),
+    ],
+    "Card": [
+        ("daq.driver", "Driver", ""),
+        ("daq.device", "Device", "As NI MAX names it."),
+        ("daq.output", "To the amplifier", ""),
+        ("daq.signal_input", "Signal input", ""),
+        ("daq.current_input", "Current input", ""),
+        ("daq.terminals", "Terminals", ""),
+        ("daq.sample_rate_hz", "Sample rate, Hz", "It is lowered to what the card can do."),
+        ("daq.timebase_hz", "Timebase, Hz", ""),
+        ("daq.multiplexed_mode", "If multiplexed", "A card with a converter for each input ignores it."),
+        (
+            "daq.enable_line",
+            "Enable line",
+            "Such as port1/line0. It enables the amplifier, under the card's watchdog.",
+        ),
+        ("daq.enable_level", "Enables when", ""),
+        ("daq.enable_settle_s", "Then wait, s", ""),
+        ("daq.watchdog_s", "Watchdog, s", ""),
+    ],
+    "Preamplifier and gaussmeter": [
+        ("preamplifier.driver", "Preamplifier", "With manual, you set it by hand to what Bench shows."),
+        ("preamplifier.resource", "Its VISA name", "ASRL3::INSTR is COM3."),
+        ("preamplifier.source", "Its input", ""),
+        ("preamplifier.max_output_v", "Clips at, V", ""),
+        ("receive.gain", "Gain at the start", ""),
+        ("gaussmeter.driver", "Gaussmeter", "With manual, you type its reading."),
+        ("gaussmeter.resource", "Its VISA name", "Such as GPIB0::12::INSTR."),
+    ],
+    "Calibration coil, if you have one": [
+        (
+            "calibration_coil.turns",
+            "Turns",
+            "A small coil in the sample's place, fed from the card through a resistor.",
+        ),
+        ("calibration_coil.diameter_mm", "Diameter, mm", ""),
+        ("calibration_coil.resistance_ohm", "Resistance, Ω", ""),
+    ],
+    "Tolerances, which guard the result": [
+        (
+            "tolerances.scatter",
+            "Scatter",
+            "Hum and scatter of the current up to this share are averaged out.",
+        ),
+        ("tolerances.tuning_error", "Tuning error", ""),
+        ("tolerances.averaged_bursts", "Bursts to average", ""),
+        ("tolerances.cancel_distortion", "Cancel distortion", "Untick it if the probe itself distorts."),
+        ("tolerances.lost_transfers", "Lost transfers", "So many of any 20 bursts may be played again."),
+    ],
+}
+
+
+def _field(key: str, label: str, tip: str) -> Field:
+    types: list[Any] = [Rig]
+    for part in key.split("."):
+        declared = types[0].model_fields[part]
+        types = allowed_types(declared.annotation)
+    is_open = tuple(key.split(".")) in QUESTIONS
+    default = "?" if is_open else None if declared.is_required() else declared.default
+    if choices := get_args(types[0]):
+        return Field(key, label, "choice", default, choices, tip=tip)
+    return Field(
+        key, label, "flag" if bool in types else "text" if str in types else "number", default, tip=tip
+    )
+
+
+RIG: list[Field | str] = []
+for _heading, _rows in _ABOUT.items():
+    RIG += [_heading, *(_field(*row) for row in _rows)]
