@@ -44,7 +44,7 @@ def _update(table: Any, values: Mapping[str, Any], defaults: Mapping[str, Any]) 
         if isinstance(old, dict) and isinstance(value, dict):
             _update(old, value, defaults.get(key) or {})
         elif _are_tables(old) and _are_tables(value):
-            _update_list(old, value)
+            _update_list(old, value, defaults.get(key) or [{}] * len(value))
         elif old != value:
             table[key] = value
 
@@ -53,7 +53,7 @@ def _are_tables(value: Any) -> bool:
     return isinstance(value, list) and bool(value) and all(isinstance(each, dict) for each in value)
 
 
-def _update_list(tables: Any, values: list[dict[str, Any]]) -> None:
+def _update_list(tables: Any, values: list[dict[str, Any]], defaults: list[dict[str, Any]]) -> None:
     """A comment stays with the sample of its name, where only others were removed."""
     names = {each.get("name") for each in values}
     for place in reversed(range(len(tables))):
@@ -61,7 +61,7 @@ def _update_list(tables: Any, values: list[dict[str, Any]]) -> None:
             del tables[place]
     while len(tables) > len(values):
         del tables[len(tables) - 1]
-    for table, each in zip(tables, values, strict=False):
-        _update(table, each, {})
+    for table, each, own_defaults in zip(tables, values, defaults, strict=False):
+        _update(table, each, own_defaults)
     for each in values[len(tables) :]:
         tables.append(each)

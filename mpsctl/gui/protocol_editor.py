@@ -90,7 +90,7 @@ class ProtocolEditor(QWidget):
             "Open…", lambda: ask_open(self, "Open a protocol", self._path, _KINDS, self._soon(self.open))
         )
         self.save_button = button("Save…", self._ask_to_save)
-        example = button(
+        self.example_button = button(
             "Example",
             lambda: self.replace_with(draft_of(paper_protocol())),
             tip="Six viscosities at six drives.",
@@ -106,7 +106,8 @@ class ProtocolEditor(QWidget):
             gap=8,
         )
         panel = card(
-            row(self.new_button, example, self.open_button, self.save_button, gap=5), (scrolling(parts), 1)
+            row(self.new_button, self.example_button, self.open_button, self.save_button, gap=5),
+            (scrolling(parts), 1),
         )
         panel.setFixedWidth(350)
         return panel

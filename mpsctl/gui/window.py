@@ -173,7 +173,7 @@ class MainWindow(QMainWindow):
         for part in self._remembered():
             if isinstance(part, QSplitter):
                 part.restoreState(QByteArray.fromHex(recall(part.objectName(), "").encode()))
-            elif part.isTabVisible(place := recall(part.objectName(), 0)):
+            elif part.isTabVisible(place := recall(part.objectName(), part.currentIndex())):
                 part.setCurrentIndex(place)
         self.show_page(self.pages.widget(recall("page", 0)) or self.bench)
         QApplication.instance().installEventFilter(self)  # type: ignore[union-attr]

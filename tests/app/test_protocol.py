@@ -1,8 +1,12 @@
 import math
+import re
+import tomllib
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+import mpsctl
 from mps_analysis.errors import InputError
 from mpsctl.protocol import Protocol, Sample, load_protocol, save_protocol
 from tests.app.small_runs import small_protocol
@@ -68,3 +72,19 @@ def test_a_protocol_names_its_own_tracer_file(write, tmp_path):
     assert np.median(vial.suspension.tracer.particles.core_m) == pytest.approx(24e-9, rel=1e-3)
     with pytest.raises(InputError, match=r"Mine\.toml does not exist"):
         load_protocol(tmp_path / "protocol.toml")
+
+
+EXAMPLES = sorted(
+    path for path in Path(__file__).parents[2].glob("examples/*.toml") if "rig" not in path.stem
+)
+
+
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
+def test_saving_keeps_the_comments_of_an_edited_protocol(path, tmp_path):
+    text, settings = path.read_text(encoding="utf-8"), tomllib.loads(path.read_text(encoding="utf-8"))
+    protocol = mpsctl.load_protocol(path)
+    samples = (*protocol.samples, protocol.samples[0].model_copy(update={"name": "a further one"}))
+    changed = protocol.model_copy(update={"pulses": settings.get("pulses", 8) + 1, "samples": samples})
+    mpsctl.save_protocol(changed, saved := tmp_path / "saved.toml", like=text)
+    assert mpsctl.load_protocol(saved).model_dump() == changed.model_dump()
+    assert re.findall("# .*", saved.read_text(encoding="utf-8")) == re.findall("# .*", text)

@@ -102,7 +102,7 @@ def test_errors_show_beside_their_fields_and_keep_the_run_from_starting(user):
     user.checked()
     assert "1" in editor.averaging.errors["pulses"].text()
     assert "250,1000" in editor.study.errors["drive.frequencies_hz"].text()
-    assert "100" in user.cell(1, 8) and not user.cell(0, 8)
+    assert "100" in user.cell(1, 9) and not user.cell(0, 9)
     assert not editor.start_button.isEnabled()
 
     user.enter_protocol()

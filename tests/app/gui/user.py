@@ -3,6 +3,8 @@
 from PySide6.QtCore import QEvent, Qt
 from PySide6.QtWidgets import QApplication, QFileDialog, QLineEdit
 
+from mpsctl.gui.widgets import Dialog
+
 PATIENCE_MS = 90_000
 TWO_SAMPLES = (
     "Sample\tTracer\tGlycerol %\tT (K)\nwater\tperimag-like\t0\t298.5\nthick\tperimag-like\t50\t298.5"
@@ -75,6 +77,31 @@ class User:
     def dialog(self):
         (dialog,) = (each for each in self.window.findChildren(QFileDialog) if each.isVisible())
         return dialog
+
+    def form_dialog(self):
+        def shown():
+            return [each for each in self.window.findChildren(Dialog) if each.isVisible()]
+
+        self.wait(shown)
+        return shown()[0]
+
+    def select(self, table, row):
+        place = table.visualRect(table.model().index(row, 0)).center()
+        self.qtbot.mouseClick(table.viewport(), Qt.MouseButton.LeftButton, pos=place)
+
+    def keys(self, text):
+        """To whatever has the focus, as a keyboard would."""
+        self.window.activateWindow()
+        self.wait(self.window.isActiveWindow)
+        for key in text:
+            self.qtbot.keyClick(QApplication.focusWidget() or self.window, key)
+
+    def measure(self, samples=TWO_SAMPLES):
+        self.enter_protocol(samples)
+        self.start_run()
+        self.answer_until()
+        self.wait_for_work()
+        return self.window.measure.path
 
     def pick_file(self, button, path):
         self.click(button)

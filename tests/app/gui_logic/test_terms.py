@@ -62,7 +62,7 @@ def test_every_option_and_command_in_the_source_is_reworded():
         ("It is noise. Use more iron, or lower --highest-harmonic.", "It is noise. Use more iron."),
         ("It is far. Check it with `mpsctl simulate --model x`. Take care.", "It is far. Take care."),
         ("It clips. Then add --gain 2.5.", "It clips. Then choose Gain 2.5 under Bench and resume the run."),
-        ("Its shape suggests --polarity normal.", "Its shape suggests polarity normal."),
+        ("Its shape suggests --grid paper.", "Its shape suggests grid paper."),
         ("Saved a/--resume/b--gain --mine `x`. Done.", "Saved a/--resume/b--gain --mine `x`. Done."),
     ],
 )

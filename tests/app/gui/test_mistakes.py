@@ -1,0 +1,206 @@
+"""Nothing is lost or misreported after a slip of the hand."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QDesktopServices
+from PySide6.QtWidgets import QApplication
+
+import mpsctl
+from mps_analysis.fitting.parts import BlindError
+from mpsctl.gui.logic.draft import blank_draft
+from tests.app.gui.user import TWO_SAMPLES
+
+FOUR = "Sample\tViscosity\nwater\t0.89\nthin\t2.08\nmedium\t5\nthick\t15.33"
+
+
+def states(user):
+    table = user.window.measure.view.samples
+    return {
+        table.item(row, 0).text(): table.item(row, 1) and table.item(row, 1).text()
+        for row in range(table.rowCount())
+    }
+
+
+def ticked(analyse):
+    items = map(analyse.samples.item, range(analyse.samples.count()))
+    return [item.text() for item in items if item.checkState() == Qt.CheckState.Checked]
+
+
+def test_a_repeat_outlasts_a_close_and_the_run_resumes_with_its_gain_and_warnings(user, start):
+    view = user.window.measure.view
+    user.fill(user.window.bench.receive_form, gain="50")
+    user.enter_protocol("Sample\tTracer\nwater\t\nnothing\tempty\nlast\t")
+    user.start_run()
+    user.answer_until("Measure nothing again?")
+    user.click(user.stage.no_button)
+    user.answer_until("Insert last")
+    assert states(user) == {"water": "Measured", "nothing": "Absent", "last": ""}
+    user.select(view.samples, 0)
+    user.click(view.repeat_button)
+    user.press(Qt.Key.Key_Escape)
+    user.wait_for_work()
+    path, size = user.window.measure.path, user.window.size()
+    assert size.height() <= 690
+    user.window.close()
+
+    later = start()
+    later.wait(lambda: "is not finished" in later.message)
+    later.click(later.window.banner.action_button)
+    later.wait(lambda: later.stage.question)
+    assert states(later) == {"water": "To repeat", "nothing": "Absent", "last": ""}
+    assert "seems absent" in later.window.measure.view.journal.toPlainText()
+    later.wait(lambda: later.window.bench.receive_form.editors["receive.gain"].currentText() == "50")
+    later.answer_until()
+    later.wait_for_work()
+    assert {"Insert water", "Insert last"} <= set(later.prompts)
+    signals = mpsctl.read_signals(path)
+    assert {signal.receive_gain for signal in signals} == {50} and not signals[0].warnings
+
+
+def test_a_vial_is_skipped_added_and_repeated_after_the_last(user, monkeypatch):
+    view, beeps = user.window.measure.view, []
+    monkeypatch.setattr(QApplication, "beep", lambda: beeps.append(user.stage.property("tone")))
+    user.enter_protocol()
+    user.start_run()
+    user.answer_until("Insert thick")
+    assert beeps == ["remove", "insert", "remove", "insert"]
+    user.click(view.add_button)
+    dialog = user.form_dialog()
+    user.fill(dialog.form, name="water")
+    user.click(dialog.go_button)
+    assert dialog.form.errors["name"].text()
+    user.fill(dialog.form, name="extra", viscosity_mpa_s="2,5", temperature_k="25 °C")
+    user.click(dialog.go_button)
+    user.select(view.samples, 1)
+    user.click(view.skip_button)
+    user.wait(lambda: states(user)["thick"] == "Skipped")
+    user.answer_until()
+    user.wait_for_work()
+    assert states(user) == {"water": "Measured", "thick": "Skipped", "extra": "Measured"}
+
+    user.go_to(user.window.measure)
+    user.select(view.samples, 0)
+    user.click(view.repeat_button)
+    user.wait(lambda: user.session.activity == "run")
+    user.answer_until()
+    user.wait_for_work()
+    water, extra = user.window.analyse.analysed.signals
+    assert water.time_s > extra.time_s and (extra.viscosity_pa_s, extra.temperature_k) == (2.5e-3, 298.15)
+
+
+def test_a_refit_is_saved_and_comes_back_and_a_correction_outdates_it(user, tmp_path, monkeypatch):
+    analyse, path = user.window.analyse, user.measure(FOUR)
+    assert analyse.verdict.property("tone") == "good"
+    analyse.samples.item(1).setCheckState(Qt.CheckState.Unchecked)
+    user.click(analyse.refit_button)
+    user.wait_for_work()
+    assert len(mpsctl.load_fit(Path(user.message.removeprefix("Saved "))).viscosities_pa_s) == 3
+    user.pick_file(analyse.open_button, path)
+    user.wait_for_work()
+    assert ticked(analyse) == ["water", "medium", "thick"]
+
+    user.click(analyse.amend_button)
+    dialog = user.form_dialog()
+    dialog.sample.setCurrentText("medium")
+    user.fill(dialog.form, temperature_k="25")
+    user.click(dialog.go_button)
+    user.wait(lambda: "temperature_k" in dialog.fault.text())
+    user.fill(dialog.form, temperature_k="", viscosity_mpa_s="5,5")
+    user.type(dialog.reason, "Misread")
+    user.click(dialog.go_button)
+    user.wait(lambda: analyse.verdict.text() == "Out of date")
+    user.show_tab(analyse.tabs, "Predict")
+    user.wait(lambda: "out of date" in analyse.predict.remark.text())
+
+    opened = []
+    monkeypatch.setattr(QDesktopServices, "openUrl", opened.append)
+    user.show_tab(analyse.tabs, "Metrics")
+    figure = user.save(analyse.saving.buttons["svg"], tmp_path / "figure.svg")
+    user.click(user.window.banner.action_button)
+    assert [Path(url.toLocalFile()) for url in opened] == [figure]
+
+
+def test_predict_shows_the_one_verdict_and_keeps_what_is_typed_while_it_solves(user):
+    analyse, predict = user.window.analyse, user.window.analyse.predict
+    user.measure(FOUR)
+    user.show_tab(analyse.tabs, "Predict")
+    user.wait(lambda: predict.remark.property("tone") == "good")
+    user.type(predict.temperature, "35 °C")
+    user.type(predict.viscosity, "3,3")
+    assert user.session.is_working("curve")
+    user.wait(lambda: predict.predicted)
+    assert (predict.predicted.viscosity_pa_s, predict.predicted.temperature_k) == pytest.approx(
+        (3.3e-3, 308.15)
+    )
+
+    fit = analyse.view.fit
+    missed = BlindError(by="viscosity", is_inside=True, folds=2, harmonics=[3], shares=[0.5], overall=0.5)
+    predict.show_fit(replace(fit, blind_errors=(missed,)), fit.drives[0], "")
+    user.wait(lambda: "Do not rely" in predict.remark.text())
+    assert predict.remark.property("tone") == "warning"
+
+
+def test_browsing_does_not_move_where_runs_are_saved(user, tmp_path):
+    before = user.session.folder
+    user.go_to(user.window.runs)
+    user.pick_file(user.window.runs.folder_button, tmp_path)
+    assert user.session.folder == before != tmp_path
+
+
+@pytest.mark.parametrize("way", ["New", "Example", "best drive"])
+def test_an_unsaved_sample_table_is_replaced_only_on_request(user, way):
+    user.enter_protocol("Sample\nmine")
+    if way == "best drive":
+        user.window.sense.protocol_offered.emit(blank_draft())
+    else:
+        user.click(user.editor.new_button if way == "New" else user.editor.example_button)
+    assert user.cell(0, 0) == "mine" and "not saved" in user.message
+    user.click(user.window.banner.action_button)
+    assert user.cell(0, 0) != "mine"
+
+
+def test_a_saved_protocol_keeps_its_comments(user, tmp_path):
+    text = "# Why.\npulses = 8  # Enough.\n[drive]\nfrequencies_hz = [500]\namplitudes_mt = [5]\n"
+    text += '[[samples]]\nname = "a"\n'
+    (tmp_path / "mine.toml").write_text(text)
+    user.go_to(user.window.measure)
+    user.pick_file(user.editor.open_button, tmp_path / "mine.toml")
+    user.fill(user.editor.study, amplitudes_mt="2 to 6 by 2")
+    saved = user.save(user.editor.save_button, tmp_path / "new.toml")
+    assert (
+        saved.read_text().startswith("# Why.\npulses = 8  # Enough.")
+        and "[2.0, 4.0, 6.0]" in saved.read_text()
+    )
+
+
+def test_check_reads_the_rig_file_again(user, rig_file):
+    bench = user.window.bench
+    rig_file.write_text(rig_file.read_text("utf-8").replace('name = "simulated"', 'name = "edited"'), "utf-8")
+    user.go_to(bench)
+    user.show_tab(bench.tabs, "Set-up")
+    user.click(bench.setup.buttons["check"])
+    user.wait(lambda: "'edited'" in bench.setup.findings.toPlainText())
+    assert [bench.tabs.tabText(place) for place in range(3)] == ["Set-up", "Nulling", "Live"]
+
+
+def test_marks_of_a_fault_go_with_it(user):
+    table = user.editor.table
+    user.enter_protocol("Sample\tTemperature\tGlycerol %\nwater\t25\t500")
+    user.checked()
+    assert table.rowHeight(0) > 30
+    user.paste("Sample\tViscosity\nwater\tthick")
+    assert user.window.banner.level == "fault"
+    user.paste(TWO_SAMPLES)
+    user.checked()
+    assert (table.rowHeight(0), user.message) == (30, "")
+
+
+def test_a_long_message_does_not_widen_the_window_and_can_be_read_whole(user):
+    size, text = user.window.size(), "\n".join(f"Fault {number}. " * 30 for number in range(20)) + "The end."
+    user.session.told.emit("fault", text)
+    user.click(user.window.banner.action_button)
+    assert user.form_dialog().findChild(type(user.window.analyse.notes)).toPlainText().endswith("The end.")
+    assert user.window.size() == size
