@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QListWidget, QListWidgetItem, QTabWidget, QWidget
+from PySide6.QtWidgets import QListWidget, QListWidgetItem, QSizePolicy, QTabWidget, QWidget
 
 from mps_analysis.drive import Drive
 from mps_analysis.figures.style import in_order
@@ -103,6 +103,7 @@ class AnalysePage(QWidget):
             "Correct…", self._ask_to_amend, tip="What was stated of a sample, or a note."
         )
         self.samples = having(QListWidget(), accessibleName="Samples to fit", minimumHeight=110)
+        self.samples.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
         self.options = Form(*fields.FIT)
         self.refit_button = button("Fit", partial(self._refit, saves=True), "primary")
         self.open_button = button(

@@ -19,7 +19,7 @@ from mpsctl.gui.logic.charts import Chart, Colour, Series, legend_of
 from mpsctl.gui.widgets import Line, column, having, holder, label, plain_tip
 
 _log = logging.getLogger(__name__)
-_MARKS = {"line": "━", "pale": "━", "dashed": "╍", "points": "●"}
+_MARKS = {"line": "━", "pale": "━", "dashed": "- -", "points": "●"}
 _TURN_MS = 4
 _TICK_ROOM_PX, _HOVER_PX = 42, 25
 _PADDING = 0.06
@@ -178,7 +178,7 @@ def _item(series: Series, pixel_ratio: float) -> Any:
             return _Band(colour)
         case "pale":
             colour = _blended(colour, QColor(theme.current().card))
-    is_dashed, width = series.style == "dashed", {"dashed": 1, "pale": 3.5}.get(series.style, 2.2)
+    is_dashed, width = series.style == "dashed", {"dashed": 1.6, "pale": 4}.get(series.style, 2.2)
     pen = pg.mkPen(colour, width=pixel_ratio * width, dash=[5, 4] if is_dashed else None)
     item = pg.PlotCurveItem(
         pen=pen, antialias=True, connect="pairs" if series.style == "errors" else "finite"

@@ -19,7 +19,7 @@ class Readings(QFrame):
         for name, text in zip(self.names, ("A3", "A5/A3", "Phase of harmonic 3"), strict=False):
             name.setText(text)
         self._parts = [holder(column(*pair, gap=0)) for pair in zip(self.names, self.numbers, strict=True)]
-        self.setLayout(row(*zip(self._parts, (10, 8, 8, 12), strict=True), margin=8))
+        self.setLayout(row(*zip(self._parts, (11, 9, 9, 12), strict=True), margin=8))
         self.show_vial(None, None)
 
     def show_vial(self, signal: Signal | None, found: Estimate | None) -> None:

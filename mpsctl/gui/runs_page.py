@@ -52,7 +52,7 @@ class RunsPage(QWidget):
         self._folder = Line("hint")
         self.table = Listing("Started", "Name", "Samples", "Data", "Status")
         self.table.horizontalHeader().setSectionResizeMode(1, QHeaderView.ResizeMode.Stretch)
-        for place, width in {0: 138, 2: 66, 3: 84, 4: 96}.items():
+        for place, width in {0: 148, 2: 64, 3: 90, 4: 100}.items():
             self.table.setColumnWidth(place, width)
         self.table.itemSelectionChanged.connect(self._follow_selection)
         self.table.itemActivated.connect(self._open)
@@ -67,7 +67,7 @@ class RunsPage(QWidget):
             1, 2, empty="Select a run to see it.\nHold Ctrl to lay several over each other."
         )
         self.amend_button = button("Correct…", lambda: ask_to_amend(self, session, self._readable()[0]))
-        self.numbers = having(Listing("Sample", "A3", "A5/A3", "Phase 3"), maximumHeight=150)
+        self.numbers = having(Listing("Sample", "A3", "A5/A3", "Phase 3"), fixedHeight=160)
         self.numbers.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
         self.numbers.verticalHeader().setDefaultSectionSize(22)
         self.folder_button = button(

@@ -28,14 +28,14 @@ _Role = Qt.ItemDataRole
 _KEYS = list(SAMPLE_COLUMNS)
 _REMARK = len(_KEYS)
 _HEADERS = {
-    "Name": 108,
-    "Tracer": 106,
+    "Name": 100,
+    "Tracer": 98,
     "Glycerol\nvol %": 68,
     "Viscosity\nmPa s": 72,
     "Temp.\nK": 60,
-    "Iron\nmg": 64,
+    "Iron\nmg": 56,
     "Wait\ns": 44,
-    "Notes": 56,
+    "Notes": 50,
     "Batch": 52,
     "Stock + glycerol + water": 180,
 }

@@ -97,6 +97,7 @@ QLabel[role=hint] {{ color: {muted}; font-size: 13px; }}
 QLabel[role=error] {{ color: {fault}; font-size: 13px; }}
 QLabel[role=reading] {{ font-size: 30px; font-weight: bold; }}
 QLabel[role=prompt] {{ font-size: 46px; font-weight: bold; }}
+QLabel[role=number] {{ font-size: 56px; font-weight: bold; }}
 QLabel[role=giant] {{ font-size: 92px; font-weight: bold; }}
 QLabel[role=lamp] {{ font-size: 19px; font-weight: bold; color: {muted}; background: {page};
     border-radius: 8px; padding: 0 14px; }}
@@ -145,6 +146,7 @@ QTabBar::tab:selected {{ color: {ink}; border-color: {accent}; }}
 QTabBar::tab:hover {{ color: {ink}; }}
 QTableView, QListView, QTextEdit, QPlainTextEdit {{ background: {card}; border: none; gridline-color: {line};
     selection-background-color: {accent_wash}; selection-color: {ink}; }}
+QTableWidget::item {{ padding-right: 10px; }}
 QHeaderView {{ background: {card}; }}
 QHeaderView::section, QTableCornerButton::section {{ background: {card}; color: {muted}; font-size: 13px;
     border: none; border-bottom: 1px solid {line}; padding: 4px; }}

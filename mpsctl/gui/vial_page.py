@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtGui import QKeyEvent, QShowEvent
+from PySide6.QtGui import QHideEvent, QKeyEvent, QShowEvent
 from PySide6.QtWidgets import QHeaderView, QLineEdit, QWidget
 
 from mps_analysis.drive import Drive
@@ -54,7 +54,7 @@ class VialPage(QWidget):
         self.name.setProperty("role", "reading")
         self.name.returnPressed.connect(self._measure)
         self.measure_button = button("Measure this vial", self._measure, "large")
-        self.readings, self.remark = Readings("prompt"), Line("lead")
+        self.readings, self.remark = Readings("number"), Line("lead")
         self.table = Listing("Vial")
         self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         self.table.horizontalHeader().setStretchLastSection(True)
@@ -76,6 +76,10 @@ class VialPage(QWidget):
         self._session.post(self.name.setFocus)
         if self._session.activity != "vials":
             self._read_the_day()
+
+    def hideEvent(self, event: QHideEvent) -> None:
+        if self._session.activity == "vials" and self._session.can_give_way and not self._due:
+            self._session.when_free(lambda: None)
 
     def _read_the_day(self) -> None:
         self._place.setText(f"Saved in {self._session.folder}")

@@ -28,19 +28,19 @@ def frame_charts(frame: Frame) -> list[Chart]:
         Chart(
             f"Signal, {content}",
             TIME_LABEL,
-            f"At the coil ({unit})",
+            f"Coil ({unit})",
             [Series(np.linspace(-25, 75, _PERIOD_POINTS + 1), factor * signal_v, colour=1)],
         ),
         Chart(
             "Harmonics",
             "Harmonic",
-            "Amplitude (dB re 1 V)",
+            "dB re 1 V",
             [Series(harmonics[:_SHOWN_HARMONICS], levels_db, colour=2, style="bars", low=_FLOOR_DB)],
         ),
         Chart(
             f"Magnetisation loop, {content}",
             "Field (mT)",
-            "Moment, uncalibrated",
+            "Relative",
             [Series(1e3 * field_t, moment / (np.abs(moment).max() or 1), colour=3)],
         ),
     ]

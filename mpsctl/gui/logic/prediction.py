@@ -50,7 +50,9 @@ class Predictor:
         factor, unit = readable_unit(max(2 * np.abs(s.values).sum() for s in measured), predicted.unit)
         label = f"Measured: {sample_label(nearest)}"
         period = [
-            Series(PERIOD_PERCENT, factor * in_time(nearest.harmonics, nearest.values), label, "muted"),
+            Series(
+                PERIOD_PERCENT, factor * in_time(nearest.harmonics, nearest.values), label, "muted", "pale"
+            ),
             Series(
                 PERIOD_PERCENT, factor * in_time(harmonics, predicted.values), "Predicted", style="dashed"
             ),

@@ -57,7 +57,7 @@ def headline(signal: Signal) -> tuple[str, str, str]:
 
 def period_and_spectrum(like: Signal, unit: str, period: list[Series], lines: list[Series]) -> list[Chart]:
     return [
-        Chart(f"{like.drive.label}, without the fundamental", TIME_LABEL, f"Signal ({unit})", period),
+        Chart(f"Overtones at {like.drive.label}", TIME_LABEL, f"Signal ({unit})", period),
         Chart("Harmonics", "Harmonic", f"Amplitude (dB re 1 {like.unit})", lines),
     ]
 
