@@ -54,6 +54,7 @@ from mpsctl.workflows.measure import measure as measure
 from mpsctl.workflows.modes import summarise_run as summarise_run
 from mpsctl.workflows.options import options_for as options_for
 from mpsctl.workflows.predict import predict as predict
+from mpsctl.workflows.scan import scan as scan
 from mpsctl.workflows.sensing import estimate as estimate
 from mpsctl.workflows.sensing import optimize as optimize
 from mpsctl.workflows.study import analyse as analyse

@@ -72,6 +72,8 @@ class Entry:
     figures: Mapping[Setting, Figures]
     fit: Fit | None = None
     detectable_change: float | None = None  # Of the viscosity, as a share, at the best of the fit's drives.
+    predicted: Mapping[str, MetricValue] = field(default_factory=dict)  # By its fit, at the common setting.
+    moment_unit: str = ""
     deviations: Mapping[str, float] = field(default_factory=dict)  # The largest of each figure.
     passes: bool | None = None
     reason: str = ""

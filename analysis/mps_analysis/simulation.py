@@ -1,11 +1,18 @@
 """The signal of one particle."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from mps_analysis.drive import THIRD, Drive, Window
+from mps_analysis.drive import STEADY, THIRD, Drive, Window
+from mps_analysis.errors import InputError
 from mps_analysis.models import solve
 from mps_analysis.models.limits import require_harmonic
+from mps_analysis.models.turning.field import TurningField
+from mps_analysis.models.validity import warn_outside_range
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K, PAPER_MATERIAL, Material, Particles
+from mps_analysis.scanning.scanner import MOST_HARMONICS
+from mps_analysis.scanning.solving import Solver
 from mps_analysis.signal import Signal
 
 
@@ -40,3 +47,47 @@ def simulate(
         unit="1",
         simulated=True,
     )
+
+
+def simulate_turning(
+    *,
+    core_m: float,
+    hydro_m: float,
+    anisotropy_j_m3: float,
+    viscosity_pa_s: float,
+    field: TurningField,
+    temperature_k: float = DEFAULT_TEMPERATURE_K,
+    highest_harmonic: int | None = None,
+    material: Material = PAPER_MATERIAL,
+) -> tuple[Signal, Signal]:
+    """As `simulate`, along and across the drive, in the steady state of the coupled model.
+
+    Harmonics and φ count in the common period of the two drives. The default is up to 33 times the faster.
+    """
+    highest = 33 * max(field.periods) if highest_harmonic is None else highest_harmonic
+    if not 1 <= highest <= MOST_HARMONICS:
+        raise InputError(
+            f"Harmonic {highest} was asked for, but a turning field gives 1 to {MOST_HARMONICS:,}."
+        )
+    particle = Particles(np.array(core_m), np.array(hydro_m), np.array(anisotropy_j_m3))
+    solver = Solver(
+        viscosity_pa_s=viscosity_pa_s, temperature_k=temperature_k, material=material, highest=highest
+    )
+    (values,) = solver.solve(particle, [field], "Solving")
+    warn_outside_range(
+        particle, replace(field.drive, amplitude_t=field.reach_t, offset_t=0), temperature_k, material
+    )
+    along, across = (
+        Signal(
+            drive=field.drive,
+            harmonics=np.arange(1, highest + 1),
+            values=each[:, 0],
+            viscosity_pa_s=viscosity_pa_s,
+            temperature_k=temperature_k,
+            window=STEADY,
+            unit="1",
+            simulated=True,
+        )
+        for each in values
+    )
+    return along, across

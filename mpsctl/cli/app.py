@@ -21,7 +21,7 @@ from mpsctl.workflows.failures import failure_of
 # Each has a module of its name, which holds a function of that name or a group of commands.
 _COMMANDS = (
     "demo init gui doctor calibrate measure info amend harmonics summary simulate dictionary fit predict "
-    "validate estimate compare optimize report reproduce import_ export"
+    "validate estimate compare optimize scan report reproduce import_ export"
 )
 # The exit status of each kind of failure, and what its message begins with.
 _ENDINGS = {"refused": (2, "Refused: "), "stopped": (130, ""), "unexpected": (1, "")}

@@ -24,7 +24,7 @@ from mpsctl.fileio.new_files import write_new_files
 # MDF gives iron as a volume times a concentration, of which we know only the product.
 _NOMINAL_LITRES = 1e-3
 _FEWEST_SAMPLES = 256
-_STEPS = (
+STEPS = (
     "FastFrameAxis FourierTransformed FramePermutation FrequencySelection SparsityTransformed "
     "SpectralLeakageCorrected TransferFunctionCorrected"
 )
@@ -63,14 +63,17 @@ class Measurement:
 def write_mdf(measurements: Sequence[Measurement], out: Path, study: MdfStudy) -> list[Path]:
     """Write all files or none. `out` is a folder, or a name that several files extend."""
     paths = _paths([measurement.signal for measurement in measurements], out)
-    images = {path: io.BytesIO() for path in paths}
-    for number, (measurement, image) in enumerate(zip(measurements, images.values(), strict=True), 1):
-        with hdf5.writing_into(image) as file:
-            for group, datasets in _groups(measurement, study, number).items():
-                for name, value in datasets.items():
-                    file[f"{group}/{name}"] = _stored(value)
-    write_new_files({path: image.getvalue() for path, image in images.items()})
+    images = (image_of(_groups(each, study, number)) for number, each in enumerate(measurements, 1))
+    write_new_files(dict(zip(paths, images, strict=True)))
     return paths
+
+
+def image_of(groups: Mapping[str, Mapping[str, Any]]) -> bytes:
+    with hdf5.writing_into(image := io.BytesIO()) as file:
+        for group, datasets in groups.items():
+            for name, value in datasets.items():
+                file[f"{group}/{name}"] = _stored(value)
+    return image.getvalue()
 
 
 def _paths(signals: Sequence[Signal], out: Path) -> list[Path]:
@@ -104,7 +107,7 @@ def _groups(measurement: Measurement, study: MdfStudy, number: int) -> dict[str,
     samples = tones * max(_FEWEST_SAMPLES, 2 ** (2 * frames.shape[1] + 1).bit_length())
     data = np.fft.irfft(np.pad(frames, ((0, 0), (1, 0))), samples) * samples
     times_s = measurement.times_s
-    return _descriptions(signal, study, number) | {
+    return descriptions(signal, study, number) | {
         "acquisition": {
             "startTime": _stamp(study.started + timedelta(seconds=signal.time_s or 0)),
             "numAverages": measurement.averages,
@@ -125,14 +128,14 @@ def _groups(measurement: Measurement, study: MdfStudy, number: int) -> dict[str,
             "data": data.reshape(len(frames), 1, 1, samples),
             "isBackgroundFrame": measurement.is_empty,
             "isBackgroundCorrected": times_s is None,
-            **{f"is{step}": False for step in _STEPS.split()},
+            **{f"is{step}": False for step in STEPS.split()},
         },
         mdf_extras.GROUP: mdf_extras.extras_of(signal)
         | ({} if times_s is None else {"_frameTimes": times_s}),
     }
 
 
-def _descriptions(signal: Signal, study: MdfStudy, number: int) -> dict[str, Mapping[str, Any]]:
+def descriptions(signal: Signal, study: MdfStudy, number: int) -> dict[str, Mapping[str, Any]]:
     """MDF requires every one of these. What we do not know is blank, or 0 as in other writers' files."""
     return {
         "": {"version": "2.1.0", "uuid": str(uuid.uuid4()), "time": _stamp(datetime.now(UTC))},
@@ -154,7 +157,7 @@ def _descriptions(signal: Signal, study: MdfStudy, number: int) -> dict[str, Map
         },
         "tracer": {
             "name": [signal.tracer],
-            "batch": [""],
+            "batch": [signal.batch],
             "vendor": [""],
             "solute": ["Fe"],
             "volume": [_NOMINAL_LITRES if signal.iron_kg else 0.0],

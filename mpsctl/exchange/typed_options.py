@@ -35,7 +35,7 @@ OF_A_TRACE: dict[str, tuple[type, str, str]] = {
 }
 
 _UNITS = {"_mt": ("_t", 1e-3), "_mpa_s": ("_pa_s", 1e-3), "_mg": ("_kg", 1e-6)}
-_CHOICES = ("field_kind", "signal_kind", "polarity", "quantity")
+_CHOICES = ("field_kind", "signal_kind", "polarity", "quantity", "what")
 
 
 def in_si(typed: Mapping[str, Any]) -> dict[str, Any]:

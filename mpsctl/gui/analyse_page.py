@@ -256,7 +256,9 @@ class AnalysePage(QWidget):
         elif tab is self.details:
             self.details.show_view(view.details if view else None, otherwise)
         elif tab is self.predict:
-            self.predict.show_fit(view.fit if view else None, drive, otherwise)
+            self.predict.show_fit(
+                view.fit if view else None, drive, otherwise, self.analysed.runs if self.analysed else ()
+            )
         elif tab is self.grids["signals"] and view:
             here = [place for place, signal in enumerate(view.signals) if signal.drive == drive]
             tab.draw(lambda: signal_charts([view.signals[i] for i in here], [view.modelled[i] for i in here]))
@@ -288,7 +290,8 @@ class AnalysePage(QWidget):
         elif isinstance(grid, ChartGrid) and grid.charts:
             sources: dict[str, Any] = {"metrics": view.signals, "prediction": self.predict.predicted or ()}
             source, what = sources.get(topic, view.fit or view.signals), topic if tab is grid else "harmonics"
-            files["csv"] = name, partial(export, source, what=what)
+            if topic != "prediction" or self.predict.predicted:
+                files["csv"] = name, partial(export, source, what=what)
             files["svg"] = name, partial(save_charts, grid.charts, simulated=analysed.simulated)
         if analysed.fits:
             files["h5"] = f"{stem}-fit", partial(save_fits, analysed.fits)

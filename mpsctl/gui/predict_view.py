@@ -1,7 +1,9 @@
 """A viscosity slider, and the signal that the fit predicts for it."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
+from pathlib import Path
 
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtWidgets import QLineEdit, QSlider, QWidget
@@ -11,11 +13,11 @@ from mps_analysis.errors import COLDEST_K
 from mps_analysis.fitting import Fit
 from mps_analysis.signal import Signal as Predicted
 from mpsctl.gui.logic.draft import as_text
-from mpsctl.gui.logic.prediction import Predictor
+from mpsctl.gui.logic.prediction import SHOWN, Predictor
 from mpsctl.gui.logic.typed import typed_number
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.session import Session
-from mpsctl.gui.widgets import Line, card, column, having, label, restyle, row, say
+from mpsctl.gui.widgets import card, chooser, column, having, label, offer, restyle, row, say
 from mpsctl.protocol import mixture_vol_percent
 
 _STEPS = 1000
@@ -44,7 +46,10 @@ class PredictView(QWidget):
         self.viscosity.editingFinished.connect(self._on_viscosity)
         self.temperature = having(QLineEdit(), maximumWidth=70, accessibleName="Temperature in K")
         self.temperature.editingFinished.connect(self._solve)
-        self.liquid, self.remark = Line("hint"), label(role="hint", wrap=True)
+        self.shown = chooser("What to show", self._solve)
+        offer(self.shown, SHOWN)
+        self._runs: Sequence[Path] = ()
+        self.liquid, self.remark = label(role="hint", wrap=True), label(role="hint", wrap=True)
         self._controls = card(
             row(
                 self.viscosity,
@@ -53,6 +58,7 @@ class PredictView(QWidget):
                 label("at"),
                 self.temperature,
                 label("K"),
+                self.shown,
             ),
             self.liquid,
             self.remark,
@@ -63,7 +69,10 @@ class PredictView(QWidget):
         # A drag moves the slider far more often than a plot can be drawn.
         session.ticked.connect(self._draw)
 
-    def show_fit(self, fit: Fit | None, drive: Drive | None, otherwise: str) -> None:
+    def show_fit(
+        self, fit: Fit | None, drive: Drive | None, otherwise: str, runs: Sequence[Path] = ()
+    ) -> None:
+        self._runs = runs
         if fit and fit is not self._fit:
             self.temperature.setText(as_text(fit.temperature_k))
         self._fit, self._drive, self._predictor, self.predicted = fit, drive, None, None
@@ -85,17 +94,18 @@ class PredictView(QWidget):
             return
         restyle(self.temperature, tone="")
         self.temperature.setText(as_text(kelvin))
-        if self._predictor and self._predictor.temperature_k == kelvin:
+        shown = self.shown.currentText()
+        if self._predictor and (self._predictor.temperature_k, self._predictor.shown) == (kelvin, shown):
             return
         self._predictor, self.predicted, self._is_solving = None, None, False
-        predictor = Predictor(fit, drive, float(kelvin))
+        predictor = Predictor(fit, drive, float(kelvin), shown, self._runs)
         if predictor.is_held:
             self._session.cancel("curve")
             self._use(predictor)
         else:
             self._session.compute("curve", "Solving the particles", predictor.solved, self._use)
             self._is_solving = True
-            self.plots.clear("Solving the fitted particles at this temperature…")
+            self.plots.clear("Solving the fitted particles…")
 
     def _follow_jobs(self) -> None:
         if self._is_solving and not self._session.is_working("curve"):
@@ -146,6 +156,17 @@ class PredictView(QWidget):
         if not (self._is_due and (predictor := self._predictor)):
             return
         self._is_due = False
+        if predictor.tracer:
+            charts, numbers, cautions = predictor.of_the_particles(self._viscosity_pa_s)
+            self.plots.draw(lambda: charts)
+            self.liquid.setText(numbers)
+            say(
+                self.remark,
+                " ".join([f"A model's prediction, {predictor.tracer.basis}.", *cautions]),
+                "warning" if cautions else "",
+            )
+            self.drawn.emit()
+            return
         self.predicted = predicted = predictor.at(self._viscosity_pa_s)
         self.plots.draw(partial(predictor.charts, predicted))
         percent = mixture_vol_percent(self._viscosity_pa_s, predictor.temperature_k)

@@ -33,12 +33,12 @@ def checked_against(fit: Fit, runs: Iterable[Run]) -> Fit:
 
 
 def runs_beside(fit: Fit, fit_path: Path) -> list[Run]:
-    """Those of its sources that can be read, and have had any change."""
+    """Those of its sources that can be read."""
     runs = []
     for name in fit.sources:
         with suppress(InputError, OSError):
             if (path := fit_path.parent / Path(name).name).is_file():
-                runs += [run] if (run := Run(path)).amendments or run.attempts_asked else []
+                runs.append(Run(path))
     return runs
 
 

@@ -9,6 +9,7 @@ from mps_analysis.figures.style import readable_unit
 from mps_analysis.fitting.selection import listed
 from mps_analysis.fitting.sizes import QUANTITIES
 from mps_analysis.metrics import MetricValue
+from mps_analysis.properties.kinds import axis_label
 from mps_analysis.side_by_side import FIGURES, TREND_DAYS, Entry, Figures, Trend
 from mpsctl.display.blocks import Block, Bullets, Cell, Finding, Plot, Section, Table, Text, View
 from mpsctl.display.numbers import drive_data, metric_cell, percent, scaled
@@ -66,7 +67,10 @@ def _json(entry: Entry, found: SideBySide) -> dict[str, Any]:
         key = f"{quantity}_{'nm' if unit == 'nm' else 'kj_m3'}"
         median = median_json(entry.fit, quantity, "volume") if entry.fit else {}
         metrics |= {key: median.get("median"), f"{key}_interval": median.get("interval")}
+    for key, number in entry.predicted.items():
+        metrics |= {key: number.value, f"{key}_interval": number.interval}
     return {
+        "moment_unit": (entry.moment_unit or "relative") if entry.predicted else None,
         **{
             name: getattr(entry, name)
             for name in ("name", "tracer", "batch", "date", "passes", "reason", "deviations")
@@ -143,6 +147,14 @@ def _section(found: SideBySide, findings: Sequence[Finding]) -> Section:
         Bullets([finding.text for finding in findings]),
         Table.of(rows, f"At {found.setting.label}. ± is the standard deviation that noise gives."),
     ]
+    if predicted := [
+        {"Name": e.name, **{axis_label(key, e.moment_unit): metric_cell(n) for key, n in e.predicted.items()}}
+        for e in found.entries
+        if e.predicted
+    ]:
+        blank = dict.fromkeys(name for row in predicted for name in row)
+        caption = "What their fits predict there of the particles alone, with 95% intervals."
+        blocks.append(Table.of([blank | row for row in predicted], caption))
     if any(
         each.value is not None for e in found.entries for each in e.figures.get(found.setting, {}).values()
     ):

@@ -14,7 +14,17 @@ from mps_analysis.validation import Validation
 from mpsctl.display.blocks import Finding, Notice, Plot, Section, Text, View
 from mpsctl.display.numbers import counted
 from mpsctl.exchange.inputs import Inputs
-from mpsctl.views import advice, comparison, estimates, fitted, measured, modes, provenance, validation
+from mpsctl.views import (
+    advice,
+    comparison,
+    estimates,
+    fitted,
+    measured,
+    modes,
+    properties,
+    provenance,
+    validation,
+)
 from mpsctl.views.html import check_outputs, write_page
 from mpsctl.workflows.study import STEPS, Study, TracerStudy, analyse
 
@@ -99,6 +109,8 @@ def _tracer_sections(study: Study, tracer: TracerStudy) -> Iterator[Section]:
         yield measured.predicted_metrics_section(fit, tracer.predictions)
     yield measured.metrics_section(tracer)
     yield from of_fit
+    if tracer.properties:
+        yield properties.overview_section(tracer.properties)
     if "fit" in refusals:
         yield _missing("Fit", f"No fit was made. {refusals['fit']}")
     if tracer.advice:

@@ -8,6 +8,7 @@ from typing import Any
 from mps_analysis.errors import InputError
 from mps_analysis.figures.style import FigureFormat
 from mps_analysis.fitting import Fit
+from mps_analysis.properties.kinds import Property
 from mps_analysis.signal import Signal
 from mps_analysis.validation import Validation
 from mpsctl.display.blocks import View, as_plain_json
@@ -20,7 +21,9 @@ from mpsctl.views import (
     measurement,
     modes,
     predicted,
+    properties,
     report,
+    scans,
     signals,
     validation,
 )
@@ -29,6 +32,7 @@ from mpsctl.workflows.comparison import SideBySide
 from mpsctl.workflows.measure import Result
 from mpsctl.workflows.modes.summary import Summary
 from mpsctl.workflows.predict import Prediction
+from mpsctl.workflows.scan import Scan
 from mpsctl.workflows.sensing import Advice, Estimate
 from mpsctl.workflows.study import Study
 
@@ -39,6 +43,8 @@ VIEWS: dict[Any, Callable[[Any], View]] = {
     list[Validation]: validation.validations_view,
     list[Prediction]: predicted.predictions_view,
     list[Estimate]: estimates.estimates_view,
+    list[Property]: properties.properties_view,
+    Scan: scans.scan_view,
     TraceHarmonics: signals.trace_view,
     Advice: advice.advice_view,
     SideBySide: comparison.comparison_view,

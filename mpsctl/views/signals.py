@@ -12,6 +12,7 @@ from mpsctl.display.blocks import Bullets, Cell, Section, Table, View
 from mpsctl.display.numbers import drive_data, scaled, viscosity_cell
 
 if TYPE_CHECKING:
+    from mps_analysis.models.turning.field import TurningField
     from mpsctl.exchange.trace import TraceHarmonics
     from mpsctl.exchange.transfer import Gains
 
@@ -120,6 +121,30 @@ def particle_view(signals: Sequence[Signal], model: str, window: str) -> View:
         for signal in signals
     ]
     data = {"model": model, "window": window, "signals": [signal_json(signal) for signal in signals]}
+    return View("One particle", [Section("One particle", tables)], data, simulated=True)
+
+
+def turning_view(fields: Sequence["TurningField"], pairs: Sequence[tuple[Signal, Signal]]) -> View:
+    """Each pair is along and across the drive."""
+    tables, entries = [], []
+    for field, (along, across) in zip(fields, pairs, strict=True):
+        parts = {"cross_real": across.values.real, "cross_imag": across.values.imag}
+        columns = {"Real": along.values.real, "Imaginary": along.values.imag}
+        columns |= dict(zip(("Real, across", "Imaginary, across"), parts.values(), strict=True))
+        about = (
+            f"{field.label}; {viscosity_cell(along.viscosity_pa_s)} mPa s; harmonics of "
+            f"{field.common_frequency_hz:g} Hz"
+        )
+        rows = zip(map(str, along.harmonics), *columns.values(), strict=True)
+        tables.append(Table(["n", *columns], list(rows), about))
+        cross = {
+            "cross_offset_mt": scaled(field.cross_offset_t, 1e3),
+            "cross_amplitude_mt": scaled(field.cross_amplitude_t, 1e3),
+            "cross_frequency_hz": field.cross_frequency_hz,
+            "common_frequency_hz": field.common_frequency_hz,
+        }
+        entries.append(signal_json(along) | cross | parts)
+    data = {"model": "coupled", "window": "steady", "signals": entries}
     return View("One particle", [Section("One particle", tables)], data, simulated=True)
 
 

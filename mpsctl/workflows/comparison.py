@@ -10,6 +10,7 @@ from itertools import combinations
 from mps_analysis.errors import DataWarning, InputError, require_positive
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.axes import viscosity_level
+from mps_analysis.properties.kinds import at_a_drive
 from mps_analysis.side_by_side import (
     FIGURES,
     Entry,
@@ -23,8 +24,10 @@ from mps_analysis.side_by_side import (
 )
 from mps_analysis.signal import Signal
 from mpsctl.exchange.inputs import Inputs, read_signals, require_distinct, split_inputs
-from mpsctl.exchange.readers import is_fit_file
+from mpsctl.exchange.readers import is_fit_file, is_run
 from mpsctl.storage.fit_file import read_fits
+from mpsctl.storage.run import Run
+from mpsctl.workflows.properties import tracer_of
 from mpsctl.workflows.run_details import own_signals, signal_warnings
 from mpsctl.workflows.sensing import optimize
 from mpsctl.workflows.study import Study
@@ -88,7 +91,20 @@ def compare(
         raise InputError(
             "There is only one thing to compare. Give several files, tracers, batches or samples."
         )
-    return _compared(groups, reference, _checked(limits or {}))
+    found = _compared(groups, reference, _checked(limits or {}))
+    runs = [Run(path) for path in paths if is_run(path)]
+    return replace(found, entries=[_with_properties(entry, found.setting, runs) for entry in found.entries])
+
+
+def _with_properties(entry: Entry, at: Setting, runs: Sequence[Run]) -> Entry:
+    """A fit predicts these at the common drive and viscosity, even if it never measured those."""
+    with suppress(InputError):
+        if (fit := entry.fit) and at.viscosity_pa_s:
+            tracer = tracer_of(fit, runs)
+            found = at_a_drive(tracer, at.drive, at.viscosity_pa_s, fit.temperature_k).values()
+            numbers = {key: number for each in found for key, number in each.numbers.items()}
+            return replace(entry, predicted=numbers, moment_unit=tracer.unit)
+    return entry
 
 
 def _samples(group: _Group) -> list[str]:

@@ -1,21 +1,25 @@
 """Predicting signals from fits, with their intervals."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 
-from mps_analysis.arrays import FloatArray
+from mps_analysis.arrays import FloatArray, Progress
 from mps_analysis.drive import Drive
+from mps_analysis.errors import InputError, require_kelvin
 from mps_analysis.fitting import Fit, interval
 from mps_analysis.fitting.forward import table_temperatures
 from mps_analysis.fitting.observations import temperature_of, viscosity_of
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
 from mps_analysis.metric_intervals import draws_of
+from mps_analysis.models.limits import require_viscosity
+from mps_analysis.properties.kinds import What
 from mps_analysis.signal import Signal
 from mpsctl.storage.fit_file import Fits, read_fits
+from mpsctl.workflows.properties import properties_of, read_tracers, weak_spectra
 
 # A card plays the nearest frequency that its clock allows, so a typed one may be this far off.
 _FREQUENCY_SLACK = 0.005
@@ -45,15 +49,42 @@ def predict(
     amplitudes_t: Sequence[float] = (),
     temperatures_k: Sequence[float] = (),
     iron_kg: float | None = None,
-) -> list[Prediction]:
+    what: Literal["signal"] | What = "signal",
+    offsets_t: Sequence[float] = (),
+    progress: Progress | None = None,
+) -> list[Any]:
     """Every combination of the given values, for each fit. What is left out means every fitted value.
 
     The viscosity of a glycerol mixture follows the temperature; any other stays as given or as fitted.
+    `what="signal"` gives `Prediction`s. `loop`, `psf`, `heating`, `susceptibility` and `magnetisation` give a
+    `Property` of the particles alone, at any drive. With no amplitude or offset, the susceptibility is that
+    of a vanishing field.
     """
+    if what not in ("signal", *get_args(What)):
+        raise InputError(f"--what is {what!r}, but must be signal or one of {', '.join(get_args(What))}.")
+    axes = {"frequency_hz": frequencies_hz, "amplitude_t": amplitudes_t, "offset_t": offsets_t}
+    if what != "signal":
+        if iron_kg is not None:
+            raise InputError(
+                "An iron mass scales only the signal. The particles' properties are for each kg."
+            )
+        found = []
+        for each in read_tracers(fit, tracer):
+            stated = _liquids(each.fit, viscosities_pa_s, glycerol_vol_percents, temperatures_k)
+            wanted = _changed(each.fit.drives, axes)
+            plain = list(dict.fromkeys((viscosity, kelvin) for viscosity, _, kelvin, _ in stated))
+            for viscosity, kelvin in plain:
+                require_viscosity(viscosity)
+                require_kelvin(kelvin)
+            if what == "susceptibility" and not (amplitudes_t or offsets_t):
+                found += weak_spectra(each, frequencies_hz, plain)
+            else:
+                found += properties_of(what, each, wanted, plain, progress)
+        return found
     predictions = []
     for fitted in read_fits(fit, tracer):
         liquids = _liquids(fitted, viscosities_pa_s, glycerol_vol_percents, temperatures_k)
-        drives = _drives(fitted, frequencies_hz, amplitudes_t)
+        drives = _drives(fitted, axes)
         for (viscosity, percent, kelvin, notes), drive in product(liquids, drives):
             signal = fitted.predict(viscosity, drive, kelvin, iron_kg=iron_kg)
             signal = replace(signal, glycerol_vol_percent=percent, warnings=(*signal.warnings, *notes))
@@ -104,18 +135,19 @@ def _liquids(
     return list(dict.fromkeys(liquids))
 
 
-def _drives(fitted: Fit, frequencies_hz: Sequence[float], amplitudes_t: Sequence[float]) -> list[Drive]:
-    is_free = fitted.options.transfer == "free"
-    drives = []
-    for frequency in frequencies_hz or (None,):
-        for amplitude in amplitudes_t or (None,):
-            played = frequency
-            if frequency is not None and fitted.options.transfer in ("free", "shared"):
-                played = as_played(frequency, fitted.drives)
-            changes = {"frequency_hz": played, "amplitude_t": amplitude}
-            given: dict[str, Any] = {name: value for name, value in changes.items() if value is not None}
-            wanted = [replace(drive, **given) for drive in fitted.drives]
-            measured = [drive for drive in wanted if drive in fitted.drives]
-            # With none measured, the prediction itself refuses and says why.
-            drives += measured if is_free and measured else wanted
+def _changed(drives: Sequence[Drive], axes: Mapping[str, Sequence[float]]) -> list[Drive]:
+    given = {name: values for name, values in axes.items() if len(values)}
+    changes: list[dict[str, Any]] = [dict(zip(given, each, strict=True)) for each in product(*given.values())]
+    return list(dict.fromkeys(replace(drive, **change) for change in changes for drive in drives))
+
+
+def _drives(fitted: Fit, axes: Mapping[str, Sequence[float]]) -> list[Drive]:
+    form, drives = fitted.options.transfer, []
+    if form in ("free", "shared"):
+        axes = {**axes, "frequency_hz": [as_played(hz, fitted.drives) for hz in axes["frequency_hz"]]}
+    for values in product(*([[value] for value in axis] or [[]] for axis in axes.values())):
+        wanted = _changed(fitted.drives, dict(zip(axes, values, strict=True)))
+        measured = [drive for drive in wanted if drive in fitted.drives]
+        # With none measured, the prediction itself refuses and says why.
+        drives += measured if form == "free" and measured else wanted
     return list(dict.fromkeys(drives))

@@ -14,6 +14,7 @@ from mps_analysis.errors import DataWarning, InputError, require_positive
 from mps_analysis.fitting import Fit, FitOptions, fit
 from mps_analysis.fitting.axes import AXES, AxisName
 from mps_analysis.measured_transfer import MeasuredTransfer
+from mps_analysis.properties.kinds import Property, What
 from mps_analysis.sensing.mixing import Source
 from mps_analysis.signal import Signal
 from mps_analysis.validation import Validation, validate
@@ -26,11 +27,12 @@ from mpsctl.storage.run import Run
 from mpsctl.workflows.modes import mode_of, summarise, wants_fit
 from mpsctl.workflows.modes.summary import ModeInput, Summary
 from mpsctl.workflows.options import References, options_for, read_references, references_named_by
+from mpsctl.workflows.properties import overview, tracer_of
 from mpsctl.workflows.run_details import own_signals, run_warnings, signal_warnings
 from mpsctl.workflows.sensing import Advice, Estimate, optimize
 from mpsctl.workflows.sensing.unknowns import estimate_as_asked, estimate_unknowns
 
-StepName = Literal["fit", "validate", "predict", "advise", "summarise", "estimate"]
+StepName = Literal["fit", "validate", "predict", "advise", "summarise", "estimate", "particles"]
 STEPS: tuple[StepName, ...] = get_args(StepName)
 _WITH_OWN_ESTIMATES = ("dilution", "time-series")
 
@@ -46,6 +48,7 @@ class TracerStudy:
     validation: Validation | None = None
     predictions: Sequence[Signal] = ()
     advice: Advice | None = None
+    properties: dict[What, list[Property]] = field(default_factory=dict)
     refusals: dict[StepName, str] = field(default_factory=dict)
 
     @contextmanager
@@ -256,6 +259,9 @@ def _take_steps(
             for viscosity_pa_s in study.predict_viscosities_pa_s
             for drive in fitted.drives
         ]
+    if "particles" in steps:
+        with tracer.attempting("particles"):
+            tracer.properties = overview(tracer_of(fitted, study.runs), progress)
     if "advise" in steps and len(fitted.viscosities_pa_s) > 1:
         # Only the measured drives, which need no solving. The advice holds its own warnings.
         with tracer.attempting("advise"), warnings.catch_warnings(action="ignore", category=DataWarning):

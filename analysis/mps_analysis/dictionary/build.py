@@ -2,22 +2,22 @@
 
 import math
 import threading
-import warnings
 from collections import OrderedDict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray, Progress
 from mps_analysis.dictionary import cache
-from mps_analysis.dictionary.entry import Entry, at_level
+from mps_analysis.dictionary.entry import Entry, at_level, solve_entry
 from mps_analysis.dictionary.grid import PAPER_GRID, Condition, Grid
 from mps_analysis.dictionary.memory import require_memory
 from mps_analysis.dictionary.table import Table
-from mps_analysis.dictionary.workers import solve_entries
-from mps_analysis.errors import DataWarning
+from mps_analysis.dictionary.version import solver_version
+from mps_analysis.dictionary.workers import solve_all
 from mps_analysis.models import MODELS, check_model, require_model
 from mps_analysis.models.validity import warn_outside_range
 from mps_analysis.particles import PAPER_MATERIAL, Material, Particles
@@ -85,14 +85,8 @@ class Dictionary:
 
     def _build(self, conditions: Sequence[Condition], progress: Progress | None) -> dict[Condition, Table]:
         values = {condition: np.empty(self._shape(condition), complex) for condition in conditions}
-        missing: dict[Entry, ComplexArray] = {}
-        for condition, rows in values.items():
-            for entry, row in self._entries(condition, rows):
-                if (stored := cache.load(entry)) is None:
-                    missing[entry] = row
-                else:
-                    row[:] = stored
-        _fill(missing, "Solving the dictionary", progress, self._executor, save=True)
+        parts = {entry: row for each, rows in values.items() for entry, row in self._entries(each, rows)}
+        _fill(parts, "Solving the dictionary", progress, self._executor)
         times = {each: self.grid.particles.brown_time_s(1, each.temperature_k) for each in conditions}
         return {
             each: Table(self.model, each, rows, times[each].reshape(self.grid.shape)[:, :, 0].copy())
@@ -107,7 +101,7 @@ def solve_table(
     model: str = "coupled",
     progress: Progress | None = None,
 ) -> Table:
-    """A table of a few particles, such as those that a fit gave weight to. It is not cached."""
+    """A table of a few particles, such as those that a fit gave weight to."""
     condition = at_level(condition)
     check_model(particles, condition.drive, condition.temperature_k, material, model)
     kinds = zip(particles.core_m.tolist(), particles.anisotropy_j_m3.tolist(), strict=True)
@@ -115,48 +109,38 @@ def solve_table(
     numbers = len(entries) * math.prod(entries[0].shape)
     require_memory(2 * numbers * np.dtype(complex).itemsize, f"A table of {len(entries):,} particles")
     solved = {entry: np.empty(entry.shape, complex) for entry in entries}
-    _fill(solved, "Solving the particles", progress, executor=None, save=False)
+    _fill(solved, "Solving the particles", progress, executor=None)
     brown_times = particles.brown_time_s(1, condition.temperature_k)
     return Table(model, condition, np.stack([solved[entry] for entry in entries]), brown_times[:, None])
 
 
 def _fill(
-    rows: dict[Entry, ComplexArray],
-    task: str,
-    progress: Progress | None,
-    executor: Executor | None,
-    save: bool,
+    parts: dict[Entry, ComplexArray], task: str, progress: Progress | None, executor: Executor | None
 ) -> None:
-    """Solve each entry into its row. Saving as they come is what lets an interrupted build resume."""
+    """Load or solve each entry into its row. Saving as they come is what lets an interrupted build resume."""
+    rows: dict[Entry, ComplexArray] = {}
+    for entry, row in parts.items():
+        if (stored := cache.load(entry)) is None:
+            rows[entry] = row
+        else:
+            row[:] = stored
     if not rows:
         return
-    done = 0
+    done, save = 0, True
 
     def receive(entry: Entry, values: ComplexArray) -> None:
         nonlocal done, save
         rows[entry][:] = values
-        save = save and _saved(entry, values)
+        save = save and cache.kept(partial(cache.store, entry, values))
         done += 1
         if progress:
             progress(task, done, len(rows))
 
     if progress:
         progress(task, 0, len(rows))
-    solve_entries(list(rows), receive, executor)
-
-
-def _saved(entry: Entry, values: ComplexArray) -> bool:
-    try:
-        cache.store(entry, values)
-    except OSError as error:
-        warnings.warn(
-            f"The dictionary cannot be saved in {cache.cache_folder()} ({error.strerror}), so it will be "
-            "solved again next time. Set MPSCTL_CACHE_DIR to a folder that you can write to.",
-            DataWarning,
-            stacklevel=2,
-        )
-        return False
-    return True
+    # Large cores first, so that no long job is left for last. One core's conditions share its tables.
+    entries = sorted(rows, key=lambda entry: (-entry.core_m, entry.anisotropies_j_m3))
+    solve_all(entries, solve_entry, solver_version(entries[0].model), receive, executor)
 
 
 def _keep(tables: dict[tuple[Path, Grid, Material, str, Condition], Table]) -> None:

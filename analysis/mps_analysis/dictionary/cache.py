@@ -7,6 +7,8 @@ import hashlib
 import json
 import os
 import re
+import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -19,7 +21,7 @@ from mps_analysis import cache_files
 from mps_analysis.arrays import ComplexArray
 from mps_analysis.dictionary.entry import Entry
 from mps_analysis.dictionary.version import solver_version
-from mps_analysis.errors import InputError
+from mps_analysis.errors import DataWarning, InputError
 
 FORMAT_VERSION = 1
 _ABOUT = "about.json"
@@ -55,17 +57,42 @@ def require_writable() -> None:
 
 
 def load(entry: Entry) -> ComplexArray | None:
-    path, key = _place(entry)
+    return load_at(*_place(entry), entry.shape)
+
+
+def load_at(path: Path, key: bytes, shape: tuple[int, ...]) -> ComplexArray | None:
     numbers = cache_files.load(cache_folder() / path, key)
-    return None if numbers is None else np.frombuffer(numbers, _NUMBER).reshape(entry.shape)
+    return None if numbers is None else np.frombuffer(numbers, _NUMBER).reshape(shape)
 
 
 def store(entry: Entry, values: ComplexArray) -> None:
-    path, key = _place(entry)
+    store_at(*_place(entry), values, _about(entry))
+
+
+def store_at(path: Path, key: bytes, values: ComplexArray, about: dict[str, Any]) -> None:
     path = cache_folder() / path
     cache_files.store(path, key, values.astype(_NUMBER).tobytes())
     if _read_about(path.parent) is None:
-        path.with_name(_ABOUT).write_bytes(json.dumps(_about(entry), indent=1).encode())
+        path.with_name(_ABOUT).write_bytes(json.dumps(about, indent=1).encode())
+
+
+def kept(store: Callable[[], None]) -> bool:
+    """Whether storing worked. A cache that cannot be written only costs time."""
+    try:
+        store()
+    except OSError as error:
+        warnings.warn(
+            f"The dictionary cannot be saved in {cache_folder()} ({error.strerror}), so it will be "
+            "solved again next time. Set MPSCTL_CACHE_DIR to a folder that you can write to.",
+            DataWarning,
+            stacklevel=2,
+        )
+        return False
+    return True
+
+
+def table_folder(inputs: str) -> Path:
+    return Path(f"table-{hashlib.sha256(inputs.encode()).hexdigest()[:24]}")
 
 
 def _place(entry: Entry) -> tuple[Path, bytes]:
@@ -77,8 +104,7 @@ def _place(entry: Entry) -> tuple[Path, bytes]:
         # Single kinds share one folder, whichever grid asked for them.
         name += f"-{inputs.pop('anisotropies_j_m3')[0]!r}"
     table = json.dumps([FORMAT_VERSION, solver_version(entry.model), inputs])
-    folder = f"table-{hashlib.sha256(table.encode()).hexdigest()[:24]}"
-    return Path(folder, f"{name}.entry"), f"{table}{core_m!r}{name}".encode()
+    return table_folder(table) / f"{name}.entry", f"{table}{core_m!r}{name}".encode()
 
 
 def _plain(value: Any) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from mps_analysis.arrays import ComplexArray, FloatArray
 from mps_analysis.dictionary.brown_axis import NODES, node_weights, omega_tau
 from mps_analysis.dictionary.grid import Condition
-from mps_analysis.dictionary.version import solver_version
+from mps_analysis.dictionary.version import require_version
 from mps_analysis.errors import SolverError
 from mps_analysis.models import MODELS, solve_unchecked
 from mps_analysis.models.limits import harmonic_level
@@ -46,11 +46,8 @@ def stop_when(cancelled: threading.Event) -> None:
 
 
 def solve_entry(entry: Entry, version: str) -> ComplexArray:
-    """c_n × Vc × 2πf, shaped `entry.shape`. It may run on a cluster, so it is told which solver is meant."""
-    if version != solver_version(entry.model):
-        raise SolverError(
-            "A worker runs another version of mpsctl. Install the same one on the whole cluster."
-        )
+    """c_n × Vc × 2πf, shaped `entry.shape`."""
+    require_version(entry.model, version)
     drive = entry.condition.drive
     omega = 2 * np.pi * drive.frequency_hz
     if entry.model == "coupled":

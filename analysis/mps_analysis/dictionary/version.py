@@ -3,6 +3,7 @@
 import hashlib
 from pathlib import Path
 
+from mps_analysis.errors import SolverError
 from mps_analysis.models import MODELS
 
 _PACKAGE = Path(__file__).parent.parent
@@ -17,10 +18,14 @@ _COMMON = (
     "models/limits.py",
     "models/table.py",
 )
+TURNING = "coupled, turning field"
+_SOURCES = {name: model.sources for name, model in MODELS.items()} | {
+    TURNING: ("two_well/*.py", "turning/*.py")
+}
 
 
 def source_files(model: str) -> list[Path]:
-    patterns = (*_COMMON, *(f"models/{pattern}" for pattern in MODELS[model].sources))
+    patterns = (*_COMMON, *(f"models/{pattern}" for pattern in _SOURCES[model]))
     found = {pattern: list(_PACKAGE.glob(pattern)) for pattern in patterns}
     for pattern in (pattern for pattern, paths in found.items() if not paths):
         raise ImportError(f"The solver's source {pattern} has moved, so its version cannot be told.")
@@ -34,7 +39,15 @@ def _digest(model: str) -> str:
 
 
 # Taken at import, so that an upgrade under a running program cannot lend its name to the old code.
-_VERSIONS = {model: _digest(model) for model in MODELS}
+_VERSIONS = {model: _digest(model) for model in _SOURCES}
+
+
+def require_version(model: str, version: str) -> None:
+    """For work on a cluster, which is told which solver is meant."""
+    if version != solver_version(model):
+        raise SolverError(
+            "A worker runs another version of mpsctl. Install the same one on the whole cluster."
+        )
 
 
 def solver_version(model: str) -> str:

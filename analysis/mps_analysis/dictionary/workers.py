@@ -8,23 +8,27 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import Any, TypeVar
 
 import psutil
 from threadpoolctl import threadpool_limits
 
 from mps_analysis.arrays import ComplexArray
-from mps_analysis.dictionary.entry import Entry, solve_entry, stop_when
-from mps_analysis.dictionary.version import solver_version
+from mps_analysis.dictionary.entry import stop_when
 from mps_analysis.errors import DataWarning, InputError, Remark, SolverError
 
 _CONNECT_TIMEOUT_S = 10
 _WAIT_VARIABLE, _USUAL_WAIT_S = "MPSCTL_WORKER_WAIT_S", 45
 _LOOK_EVERY_S = 1.0
+_Job = TypeVar("_Job")
 
 
-def solve_entries(
-    entries: Sequence[Entry], receive: Callable[[Entry, ComplexArray], None], executor: Executor | None
+def solve_all(
+    jobs: Sequence[_Job],
+    solver: Callable[[_Job, str], ComplexArray],
+    version: str,
+    receive: Callable[[_Job, ComplexArray], None],
+    executor: Executor | None,
 ) -> None:
     """Hand each solution to `receive` as it comes. An exception, there or in a solver, cancels the rest."""
     with ExitStack() as stack:
@@ -37,9 +41,8 @@ def solve_entries(
             stack.callback(executor.shutdown, wait=False)
         pending = {}
         try:
-            # Large cores first, so that no long job is left for last. One core's conditions share its tables.
-            for entry in sorted(entries, key=lambda entry: (-entry.core_m, entry.anisotropies_j_m3)):
-                pending[executor.submit(solve_entry, entry, solver_version(entry.model))] = entry
+            for job in jobs:
+                pending[executor.submit(solver, job, version)] = job
             for future in _as_completed(list(pending), executor):
                 receive(pending.pop(future), _result(future))
         finally:

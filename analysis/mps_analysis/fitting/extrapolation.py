@@ -23,6 +23,15 @@ def describe(
     if options.transfer == "free":
         # Other drives say nothing of this one's H.
         signals = [signal for signal in signals if signal.drive == drive]
+    notes = of_the_particles(signals, viscosity_pa_s, drive, temperature_k)
+    if options.transfer == "shared" and all(drive.frequency_hz != s.drive.frequency_hz for s in signals):
+        notes.append(f"At {drive.frequency_hz:g} Hz the transfer function is interpolated from other drives.")
+    return tuple(notes)
+
+
+def of_the_particles(
+    signals: Sequence[Signal], viscosity_pa_s: float, drive: Drive, temperature_k: float
+) -> list[str]:
     notes = [_outside(viscosity_pa_s * 1e3, [viscosity_of(s) * 1e3 for s in signals], "mPa s")]
     if warm := _outside(temperature_k, [temperature_of(s) for s in signals], "K", _TEMPERATURE_SLACK_K):
         notes.append(f"{warm} Ms, K and the transfer function are held as fitted.")
@@ -35,19 +44,15 @@ def describe(
         ]
         if all(drive.waveform != other.waveform for other in drives):
             notes.append(f"The prediction extrapolates: no {drive.waveform.name} drive was fitted.")
-        if options.transfer == "shared" and all(drive.frequency_hz != d.frequency_hz for d in drives):
-            notes.append(
-                f"At {drive.frequency_hz:g} Hz the transfer function is interpolated from other drives."
-            )
-    return tuple(note for note in notes if note)
+    return [note for note in notes if note]
 
 
 def _outside(value: float, fitted: Sequence[float], unit: str, slack: float = 0.0) -> str:
     low, high = min(fitted), max(fitted)
     if low - slack - 1e-3 * abs(value if value < low else 0) <= value <= high + slack + 1e-3 * abs(high):
         return ""
-    reach = f"{low:.4g}" if low == high else f"{low:.4g} to {high:.4g}"
-    return f"The prediction extrapolates to {value:.4g} {unit}: the fit saw {reach} {unit}."
+    reach = " to ".join(dict.fromkeys(f"{float(f'{end:.4g}'):g}" for end in (low, high)))
+    return f"The prediction extrapolates to {float(f'{value:.4g}'):g} {unit}: the fit saw {reach} {unit}."
 
 
 def unforeseen(

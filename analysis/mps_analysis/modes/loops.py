@@ -86,6 +86,16 @@ def measure_loop(signal: Signal) -> Loop:
     return Loop(signal, *curves, field.values_t[field.rise], psf, quantities, abs(unresolved))
 
 
+def loops_of(
+    drive: Drive, harmonics: IntArray, rows: ComplexArray
+) -> tuple[FloatArray, list[dict[str, float | str]]]:
+    """For each row of c_n of a moment: its PSF, and each of `QUANTITIES` or why there is none."""
+    field = _Field(drive, drive.amplitude_t)
+    return np.array([field.psf(harmonics, row) for row in rows]), [
+        field.quantities(harmonics, row) for row in rows
+    ]
+
+
 def _with_spread(value: float | str, draws: list[float | str]) -> MetricValue:
     if isinstance(value, str):
         return MetricValue(None, reason=value)

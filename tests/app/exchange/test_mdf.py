@@ -50,13 +50,28 @@ SPECIFICATION = [
 ]
 
 
+# A calibration file has these too, and its data are spectra with the frames last.
+CALIBRATION = [
+    ("measurement", "<c8", "JCKN", "data"),
+    ("calibration", "str", "", "method order"),
+    ("calibration", "<i8", "3", "size"),
+    ("calibration", "<f8", "3", "fieldOfView fieldOfViewCenter"),
+    ("calibration", "<f8", "O3", "positions"),
+]
+
+
 def check_specification(file):
     drive, receiver = file["acquisition/drivefield"], file["acquisition/receiver"]
     sizes = {"3": 3, "D": drive["numChannels"][()], "C": receiver["numChannels"][()]}
     sizes |= {"N": file["acquisition/numFrames"][()], "J": file["acquisition/numPeriodsPerFrame"][()]}
     sizes |= {"V": receiver["numSamplingPoints"][()]}
-    known = set()
-    for group, kind, axes, names in SPECIFICATION:
+    known, rows = set(), SPECIFICATION
+    if "calibration" in file:
+        assert file["measurement/isFourierTransformed"][()] == file["measurement/isFastFrameAxis"][()] == 1
+        sizes |= {"K": sizes["V"] // 2 + 1, "O": file["calibration/size"][()].prod()}
+        assert sizes["O"] == sizes["N"] - file["measurement/isBackgroundFrame"][()].sum()
+        rows = [row for row in rows if row[3] != "data"] + CALIBRATION
+    for group, kind, axes, names in rows:
         for dataset in (file[f"{group}/{name}"] for name in names.split()):
             known |= {dataset.name, dataset.parent.name}
             assert kind == ("str" if h5py.check_string_dtype(dataset.dtype) else dataset.dtype.str), (

@@ -136,6 +136,14 @@ def test_predict_shows_the_one_verdict_and_keeps_what_is_typed_while_it_solves(u
         (3.3e-3, 308.15)
     )
 
+    for shown, words in (
+        ("Loop and PSF", "PSF width"),
+        ("χ and M(B)", "Peak moment"),
+        ("Signal", "glycerol"),
+    ):
+        predict.shown.setCurrentText(shown)
+        user.wait(lambda words=words: words in predict.liquid.text() and len(predict.plots.charts) == 2)
+
     fit = analyse.view.fit
     missed = BlindError(by="viscosity", is_inside=True, folds=2, harmonics=[3], shares=[0.5], overall=0.5)
     predict.show_fit(replace(fit, blind_errors=(missed,)), fit.drives[0], "")

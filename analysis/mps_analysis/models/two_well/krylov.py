@@ -9,7 +9,7 @@ from mps_analysis.arrays import FloatArray
 from mps_analysis.errors import SolverError
 from mps_analysis.models.two_well.kernel import LANES, compiled
 
-_RELATIVE_RESIDUAL, _ROUGH_RESIDUAL = 1e-6, 1e-4
+RESIDUAL, ROUGH_RESIDUAL = 1e-6, 1e-4
 _ROUNDING = 1e-11
 _MOST_ITERATIONS = 400
 
@@ -17,16 +17,16 @@ _MOST_ITERATIONS = 400
 Advance: TypeAlias = Callable[[FloatArray], FloatArray]  # Of a state (size, LANES); linear in each lane.
 
 
-def fixed_point(advance: Advance, start: FloatArray, *, is_rough: bool) -> FloatArray:
+def fixed_point(advance: Advance, start: FloatArray, tolerance: float) -> FloatArray:
     """The state that `advance` leaves as it is."""
-    basis, decay = _arnoldi(advance, start, _ROUGH_RESIDUAL if is_rough else _RELATIVE_RESIDUAL)
+    basis, decay = _arnoldi(advance, start, tolerance)
     shares = np.asarray(np.linalg.solve(decay, np.eye(len(basis), 1)), dtype=float)
     return start + _combined(basis, shares[:, :, 0])
 
 
 def orbit(advance: Advance, start: FloatArray, count: int) -> tuple[FloatArray, FloatArray]:
     """The mean of the first `count` states, `start` among them, and the state after those."""
-    basis, decay = _arnoldi(advance, start, _RELATIVE_RESIDUAL)
+    basis, decay = _arnoldi(advance, start, RESIDUAL)
     size = len(basis)
     # One linear step for a constant 1, the change so far, and the sum of all earlier changes.
     change, total = slice(1, size + 1), slice(size + 1, None)

@@ -10,7 +10,7 @@ from mps_analysis.errors import SolverError
 from mps_analysis.models.limits import HARMONIC_LEVELS, harmonic_level
 from mps_analysis.models.two_well.core import Core, cores_of, is_extreme
 from mps_analysis.models.two_well.kernel import LANES, Marcher
-from mps_analysis.models.two_well.krylov import fixed_point, orbit
+from mps_analysis.models.two_well.krylov import RESIDUAL, ROUGH_RESIDUAL, fixed_point, orbit
 from mps_analysis.models.two_well.wells import Mesh, meshes
 from mps_analysis.particles import Material, Particles
 
@@ -120,9 +120,9 @@ def _steady(marcher: Marcher, mesh: Mesh, period: FloatArray, symmetric: bool, i
     """(_LEAD_IN + steps, lanes). Under a symmetric drive half a period is enough: the rest mirrors it."""
     levels = mesh.levels(period[: len(period) // 2] if symmetric else period)
     advance = partial(_advance, marcher, levels, symmetric)
-    marcher.state[:] = fixed_point(advance, advance(marcher.state), is_rough=is_rough).reshape(
-        marcher.state.shape
-    )
+    marcher.state[:] = fixed_point(
+        advance, advance(marcher.state), ROUGH_RESIDUAL if is_rough else RESIDUAL
+    ).reshape(marcher.state.shape)
     moment = marcher.march(levels)
     if symmetric:
         moment = np.vstack([moment, -moment])

@@ -92,7 +92,6 @@ def _meshes(sigma: float, xi: float, damping: float, pairs: int, rows: int) -> t
     counts = np.array([pairs, 2 * pairs])
     cosines = np.concatenate([gauss_legendre(2 * count)[0][:count] for count in counts])
     fields = np.arange(rows + _SPARE_ROWS + 1) * xi / rows
-    against_field = deep.against_field if sigma > DEEP_SIGMA else _against_field
     log_z, moments, log_flux = against_field(sigma, fields, cosines, damping)
     jumps = np.exp(log_flux - log_z)
     fineness = (2 * counts + 0.5) ** 2
@@ -108,10 +107,12 @@ def _meshes(sigma: float, xi: float, damping: float, pairs: int, rows: int) -> t
 _kept_meshes, _last_meshes = lru_cache(maxsize=128)(_meshes), lru_cache(maxsize=6)(_meshes)
 
 
-def _against_field(
+def against_field(
     sigma: float, fields: FloatArray, cosines: FloatArray, damping: float
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """ln Z and its slope in ξ, which is the well's moment, and ln(Γ Z τN). All from a few fields."""
+    if sigma > DEEP_SIGMA:
+        return deep.against_field(sigma, fields, cosines, damping)
     count, largest = 9 + int(4 * np.sqrt(fields[-1])), fields[-1]
     nodes = chebyshev.chebpts2(count)
     sampled = (nodes + 1) / 2 * largest

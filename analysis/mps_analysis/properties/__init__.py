@@ -1,0 +1,1 @@
+"""What a fit says of its particles alone, without the receive chain."""

@@ -1,0 +1,236 @@
+"""Loops, point-spread functions, heating, susceptibility and magnetisation of a fitted tracer."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
+
+import numpy as np
+from scipy.constants import mu_0
+
+from mps_analysis.arrays import FloatArray
+from mps_analysis.drive import Drive
+from mps_analysis.fitting import interval
+from mps_analysis.metrics import MetricValue
+from mps_analysis.modes.loops import loop_curves, loops_of, measure_loop
+from mps_analysis.properties import limits
+from mps_analysis.properties.tracer import Tracer
+from mps_analysis.signal import Signal
+
+What: TypeAlias = Literal["loop", "psf", "heating", "susceptibility", "magnetisation"]
+SPECTRUM_HZ = np.geomspace(10, 1e5, 41)
+_STATIC_POINTS = 41
+_UNRESOLVED = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """`members` is (members, points), with the best fit first."""
+
+    x_key: str
+    y_key: str
+    x: FloatArray
+    members: FloatArray
+
+    @property
+    def y(self) -> FloatArray:
+        return np.asarray(self.members[0])
+
+    @property
+    def band(self) -> tuple[FloatArray, FloatArray] | None:
+        return interval(self.members[1:]) if len(self.members) > 1 else None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Property:
+    """`numbers` and `curves` are keyed as in the JSON, and have the units that their keys end in.
+
+    Moments are in `unit`, and χ in that over A/m. An empty unit means relative.
+    """
+
+    what: What
+    tracer: str
+    drive: Drive | None  # None in a vanishing or a static field.
+    viscosity_pa_s: float
+    temperature_k: float
+    unit: str
+    basis: str
+    numbers: Mapping[str, MetricValue]
+    curves: Sequence[Curve]
+    simulated: bool
+    warnings: Sequence[str]
+
+
+def _number(members: Sequence[float | str] | FloatArray, factor: float = 1.0) -> MetricValue:
+    if isinstance(best := members[0], str):
+        return MetricValue(None, reason=best)
+    others = [each for each in members[1:] if not isinstance(each, str)]
+    if len(others) < 0.9 * (len(members) - 1):
+        return MetricValue(None, reason="mixtures that fit about as well do not all have one")
+    if not others:
+        return MetricValue(factor * float(best))
+    low, high = (factor * float(end) for end in interval(others))
+    value = factor * float(best)
+    return MetricValue(value, (high - low) / 3.92, (min(low, value), max(high, value)))
+
+
+def _property(
+    what: What, tracer: Tracer, like: Drive, viscosity_pa_s: float, temperature_k: float
+) -> Property:
+    return Property(
+        what=what,
+        tracer=tracer.fit.tracer,
+        drive=like,
+        viscosity_pa_s=viscosity_pa_s,
+        temperature_k=temperature_k,
+        unit=tracer.unit,
+        basis=tracer.basis,
+        numbers={},
+        curves=(),
+        simulated=tracer.fit.simulated,
+        warnings=tracer.cautions(like, viscosity_pa_s, temperature_k),
+    )
+
+
+def at_a_drive(
+    tracer: Tracer, drive: Drive, viscosity_pa_s: float, temperature_k: float, *, every: int = 1
+) -> dict[What, Property]:
+    """All but the magnetisation. `every` thins the members, for a rougher interval at once."""
+    harmonics, rows = tracer.harmonics(drive, viscosity_pa_s, temperature_k)
+    rows, base = rows[::every], _property("loop", tracer, drive, viscosity_pa_s, temperature_k)
+    best, (psfs, found) = (
+        measure_loop(Signal(drive=drive, harmonics=harmonics, values=rows[0])),
+        loops_of(drive, harmonics, rows),
+    )
+
+    def number(name: str, factor: float, is_known: bool = True) -> MetricValue:
+        return _number([each[name] for each in found], factor) if is_known else MetricValue(None)
+
+    field_t = drive.amplitude_t * np.array(drive.waveform.coefficients)
+    loops = [loop_curves(field_t, drive.offset_t, harmonics, 1j * harmonics * row, 200) for row in rows]
+    chi, is_per_mass = rows[:, 0] / field_t[0] * mu_0, tracer.unit == "A m²/kg"
+    heating = {
+        "loss_mj_kg": number("loss", 1e3, is_per_mass),
+        "sar_w_g": number("loss", drive.frequency_hz / 1e3, is_per_mass),
+        "loss_nj": number("loss", 1e9, tracer.unit == "A m²"),
+        "relative_loss_mt": number("loss", 1e3, not tracer.unit),
+    }
+    loop = {
+        "peak_moment": number("peak_moment", 1),
+        "coercive_field_mt": number("coercive_field_t", 1e3),
+        "remanence_percent": number("remanence", 100),
+    }
+    uneven = [] if drive.is_half_wave_symmetric else ["The moment is given about its mean."]
+    blurred = (
+        ["The PSF may be narrower: it needs harmonics beyond the 49th."]
+        if best.unresolved > _UNRESOLVED
+        else []
+    )
+    return {
+        "loop": replace(
+            base,
+            numbers=loop | heating,
+            curves=[
+                Curve("field_mt", "moment", 1e3 * loops[0][0], np.array([moment for _, moment in loops]))
+            ],
+            warnings=[*base.warnings, *uneven],
+        ),
+        "psf": replace(
+            base,
+            what="psf",
+            numbers={"psf_width_mt": number("psf_width_t", 1e3), "psf_peak_mt": number("psf_shift_t", 1e3)},
+            curves=[Curve("psf_field_mt", "psf_per_mt", 1e3 * best.psf_field_t[::4], 1e-3 * psfs[:, ::4])],
+            warnings=[*base.warnings, *blurred],
+        ),
+        "heating": replace(base, what="heating", numbers=heating),
+        "susceptibility": replace(
+            base,
+            what="susceptibility",
+            numbers={"chi_real": _number(chi.real), "chi_imag": _number(-chi.imag)},
+        ),
+    }
+
+
+def weak_susceptibility(
+    tracer: Tracer, frequencies_hz: FloatArray, viscosity_pa_s: float, temperature_k: float, *, every: int = 1
+) -> list[Property]:
+    """χ′ − iχ″ in a vanishing field, at each frequency."""
+    setting = tracer.wells(temperature_k), viscosity_pa_s, temperature_k, tracer.fit.options.material
+    chis = tracer.doubted(
+        mu_0 * tracer.moments @ limits.weak_response(tracer.particles, *setting, frequencies_hz).T
+    )
+    base = _property("susceptibility", tracer, tracer.fit.drives[0], viscosity_pa_s, temperature_k)
+    fitted_hz = sorted(drive.frequency_hz for drive in tracer.fit.drives)
+    beyond = (
+        "This extrapolates to a vanishing field, and to any frequency beyond the fitted "
+        f"{' to '.join(dict.fromkeys(f'{hz:g}' for hz in (fitted_hz[0], fitted_hz[-1])))} Hz."
+    )
+    return [
+        replace(
+            base,
+            drive=None,
+            numbers={
+                "frequency_hz": MetricValue(hz),
+                "chi_real": _number(chi.real),
+                "chi_imag": _number(-chi.imag),
+            },
+            warnings=[*base.warnings, beyond],
+        )
+        for hz, chi in zip(frequencies_hz.tolist(), chis[::every].T, strict=True)
+    ]
+
+
+def magnetisation(tracer: Tracer, highest_t: float, viscosity_pa_s: float, temperature_k: float) -> Property:
+    """The equilibrium M(B), up to `highest_t`."""
+    fields_t, like = np.linspace(0, highest_t, _STATIC_POINTS), tracer.fit.drives[0]
+    each = limits.equilibrium(
+        tracer.particles, viscosity_pa_s, temperature_k, tracer.fit.options.material, fields_t
+    )
+    members = tracer.moments @ each.T * tracer.doubted(np.ones((len(tracer.moments), 1), complex)).real
+    base = _property(
+        "magnetisation", tracer, replace(like, amplitude_t=highest_t), viscosity_pa_s, temperature_k
+    )
+    return replace(
+        base,
+        drive=None,
+        numbers={"amplitude_mt": MetricValue(1e3 * highest_t), "peak_moment": _number(members[:, -1])},
+        curves=[Curve("field_mt", "moment", 1e3 * fields_t, members)],
+    )
+
+
+def as_spectra(points: Sequence[Property]) -> list[Curve]:
+    """χ′ and χ″ against frequency. Their members are the best fit and the ends of its interval."""
+    frequencies_hz = np.array(
+        [p.drive.frequency_hz if p.drive else p.numbers["frequency_hz"].value for p in points], float
+    )
+    return [
+        Curve(
+            "frequency_hz",
+            key,
+            frequencies_hz,
+            np.transpose([[p.numbers[key].value, *(p.numbers[key].interval or ())] for p in points]),
+        )
+        for key in ("chi_real", "chi_imag")
+    ]
+
+
+def axis_label(key: str, unit: str) -> str:
+    chi = {"A m²/kg": "m³/kg", "A m²": "m³"}.get(unit, "relative, m/A")
+    return {
+        "field_mt": "Field (mT)",
+        "psf_field_mt": "Field (mT)",
+        "frequency_hz": "Frequency (Hz)",
+        "amplitude_mt": "Up to (mT)",
+        "moment": f"Moment ({unit or 'relative'})",
+        "peak_moment": f"Peak moment ({unit or 'relative'})",
+        "psf_per_mt": f"dM/dB ({unit or '1'}/mT)",
+        "chi_real": f"χ′ ({chi})",
+        "chi_imag": f"χ″ ({chi})",
+        "coercive_field_mt": "Coercive field (mT)",
+        "remanence_percent": "Remanence (% of peak)",
+        "psf_width_mt": "PSF width (mT)",
+        "psf_peak_mt": "PSF peak at (mT)",
+        "loss_mj_kg": "Loss (mJ/kg)",
+        "sar_w_g": "SAR (W/g)",
+        "loss_nj": "Loss (nJ)",
+        "relative_loss_mt": "Loss (relative, mT)",
+    }[key]

@@ -1,0 +1,56 @@
+"""The coupled model where it has a closed form: in a weak field, and in a static one."""
+
+import numpy as np
+
+from mps_analysis.arrays import ComplexArray, FloatArray
+from mps_analysis.models.langevin import langevin
+from mps_analysis.models.two_well.core import cores_of
+from mps_analysis.models.two_well.partition import gauss_legendre, log_partition
+from mps_analysis.models.two_well.wells import against_field
+from mps_analysis.particles import Material, Particles
+
+_AXES = 8
+_STIFFEST = 200  # A higher barrier changes the equilibrium no further.
+
+
+def weak_wells(particles: Particles, temperature_k: float, material: Material) -> FloatArray:
+    """(2, particles): the share of χ that needs a jump or a turn, and the Néel rate, with no field."""
+    cores, wells = cores_of(particles, material, temperature_k), {}
+    for core in set(cores):
+        log_z, along, log_flux = against_field(core.sigma, np.array([0, 0.3]), np.ones(1), core.damping)
+        wells[core] = along[0, 0, 0] ** 2, 2 * np.exp(log_flux[0, 0] - log_z[0, 0, 0]) / core.neel_time_s
+    return np.transpose([wells[core] for core in cores])
+
+
+def weak_response(
+    particles: Particles,
+    wells: FloatArray,
+    viscosity_pa_s: float,
+    temperature_k: float,
+    material: Material,
+    frequencies_hz: FloatArray,
+) -> ComplexArray:
+    """(frequencies, particles): dm/dB in 1/T. The moment within a well follows at once, and the rest lags."""
+    slow, rates = wells
+    rates = rates + 1 / particles.brown_time_s(viscosity_pa_s, temperature_k)
+    lagging = rates / (rates + 2j * np.pi * frequencies_hz[:, None])
+    return np.asarray(particles.xi_per_t(material, temperature_k) / 3 * (1 - slow + slow * lagging))
+
+
+def equilibrium(
+    particles: Particles,
+    viscosity_pa_s: float,
+    temperature_k: float,
+    material: Material,
+    fields_t: FloatArray,
+) -> FloatArray:
+    """(fields, particles): the moment over its saturation, after unlimited time."""
+    xi = np.outer(fields_t, particles.xi_per_t(material, temperature_k))
+    moments, (cosines, weights) = langevin(xi), gauss_legendre(2 * _AXES)
+    sigmas = particles.sigma(temperature_k).clip(max=_STIFFEST)
+    # Axes that can turn make the anisotropy drop out.
+    for place in np.flatnonzero(np.isinf(particles.brown_time_s(viscosity_pa_s, temperature_k))):
+        ends = (np.abs(xi[:, place] + step) for step in (-1e-3, 1e-3))
+        below, above = (np.logaddexp(*log_partition(sigmas[place], end, cosines[:_AXES])) for end in ends)
+        moments[:, place] = (above - below) / 2e-3 @ weights[:_AXES]
+    return moments

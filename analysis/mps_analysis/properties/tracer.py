@@ -1,0 +1,147 @@
+"""A fit's particles with their amounts, in absolute units where the data were calibrated."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress
+from mps_analysis.dictionary import Condition, Table, solve_table
+from mps_analysis.drive import STEADY, Drive
+from mps_analysis.errors import InputError
+from mps_analysis.fitting import Fit, extrapolation
+from mps_analysis.fitting.draws import complex_noise
+from mps_analysis.models.validity import CHECKED_ERROR, expected_errors, outside_range
+from mps_analysis.particles import Particles
+from mps_analysis.properties.limits import weak_wells
+
+_HIGHEST = 49
+_PER_MASS = "A m²/(kg s)"
+# For frequencies in Hz: the c_n of the moment for each volt at the receive coil, and NaN where not known.
+Calibration = Callable[[FloatArray], ComplexArray]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Tracer:
+    """`moments` is (members, particles): each kind's saturation moment, in `unit`.
+
+    The members are the best fit, its draws, and other mixtures that fit about as well.
+    """
+
+    fit: Fit
+    particles: Particles
+    moments: FloatArray
+    unit: str  # "A m²/kg", "A m²", or "" for shares of the fitted particles' saturation moment.
+    basis: str  # What the numbers are for, in words.
+    doubt: float  # The share by which the model may be off, beyond what the members show.
+    _tables: dict[Condition, Table] = field(default_factory=dict, repr=False)
+    _wells: dict[float, FloatArray] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def of(cls, fit: Fit, calibration: Calibration | None = None) -> Self:
+        if not fit.options.model.startswith("coupled"):
+            raise InputError(f"This needs a fit of the model `coupled`, but it is of `{fit.options.model}`.")
+        ensemble = fit.ensemble
+        weights = np.vstack(
+            [ensemble.weights, *([] if ensemble.alternatives is None else ensemble.alternatives)]
+        )
+        is_used = weights.any(axis=0)
+        particles = fit.options.grid.particles.take(ensemble.indices[is_used])
+        volumes = weights[:, is_used] * particles.core_volume_m3
+        doubt = max([ensemble.misfit_share, *(each.overall for each in fit.blind_errors if each.is_inside)])
+        if (found := _gains(fit, calibration)) is None:
+            basis = (
+                "relative to the saturation moment of the fitted particles, since the data were not "
+                "calibrated"
+            )
+            return cls(
+                fit=fit,
+                particles=particles,
+                moments=volumes / volumes.sum(axis=1, keepdims=True),
+                unit="",
+                basis=basis,
+                doubt=doubt,
+            )
+        (gains, unevenness), sizes = found, weights @ ensemble.strengths
+        # The other mixtures keep no H, but must give as much signal.
+        gains = np.append(gains, gains[0] * sizes[0] / sizes[len(gains) :])
+        if fit.signals[0].unit == _PER_MASS:
+            unit, basis = "A m²/kg", "for each kg of the mass that the files state"
+        elif fit.iron_kg:
+            gains, unit = gains / fit.iron_kg, "A m²/kg"
+            basis = f"for each kg of {'the stated mass' if fit.signals[0].calibrated else 'iron'}"
+        else:
+            unit, basis = "A m²", "for a whole sample, whose mass was not stated"
+        return cls(
+            fit=fit,
+            particles=particles,
+            moments=gains[:, None] * volumes,
+            unit=unit,
+            basis=basis,
+            doubt=math.hypot(doubt, unevenness),
+        )
+
+    def table(self, drive: Drive, temperature_k: float, progress: Progress | None = None) -> Table:
+        condition = Condition(drive, STEADY, temperature_k, _HIGHEST)
+        if condition not in self._tables:
+            self._tables[condition] = solve_table(
+                self.particles, condition, self.fit.options.material, progress=progress
+            )
+        return self._tables[condition]
+
+    def wells(self, temperature_k: float) -> FloatArray:
+        if temperature_k not in self._wells:
+            self._wells[temperature_k] = weak_wells(self.particles, temperature_k, self.fit.options.material)
+        return self._wells[temperature_k]
+
+    def harmonics(
+        self, drive: Drive, viscosity_pa_s: float, temperature_k: float
+    ) -> tuple[IntArray, ComplexArray]:
+        """The orders, and (members, harmonics): c_n of the moment in the steady state."""
+        table = self.table(drive, temperature_k)
+        rates = table.columns(viscosity_pa_s, table.harmonics) / self.particles.core_volume_m3
+        return table.harmonics, self.doubted(
+            self.moments @ rates.T / (2j * np.pi * drive.frequency_hz * table.harmonics)
+        )
+
+    def doubted(self, values: ComplexArray) -> ComplexArray:
+        """With the model's own error in every member but the best."""
+        errors = self.doubt * complex_noise(np.random.default_rng(0), (len(values) - 1, values.shape[1]))
+        return values * np.vstack([np.ones(values.shape[1]), 1 + errors])
+
+    def cautions(self, drive: Drive, viscosity_pa_s: float, temperature_k: float) -> list[str]:
+        """How far this lies from what was fitted, and what no fitted signal could show."""
+        fit = self.fit
+        texts = [fit.verdict.text] if fit.verdict.level == "caution" else []
+        texts += extrapolation.of_the_particles(fit.signals, viscosity_pa_s, drive, temperature_k)
+        errors = expected_errors(self.particles, drive, temperature_k, fit.options.material)
+        if (error := float(errors @ self.moments[0] / self.moments[0].sum())) > CHECKED_ERROR:
+            texts.append(outside_range(drive, "the fitted particles", error, "").strip())
+        if not any(1 in signal.harmonics for signal in fit.signals):
+            small = f" up to {fit.hidden_core_m * 1e9:.3g} nm" if fit.hidden_core_m else " that are small"
+            texts.append(
+                f"The fundamental was not fitted, and the overtones hardly show cores{small}. More of those "
+                "would steepen loops and M(B), raise χ′, and lift the PSF's baseline, which widens it. They "
+                "would add little loss. No interval covers them."
+            )
+        return texts
+
+
+def _gains(fit: Fit, calibration: Calibration | None) -> tuple[FloatArray, float] | None:
+    """For each member, the one real factor that stands for its H; and how far the best H is from that."""
+    if not (fit.signals[0].calibrated and fit.signals[0].unit in ("A m²/s", _PER_MASS)) and not calibration:
+        return None
+    transfers, powers = [], []
+    for part in fit.drive_fits:
+        frequencies_hz = part.harmonics.astype(float) * part.drive.frequency_hz
+        rate = 2j * np.pi * frequencies_hz * calibration(frequencies_hz) if calibration else 1.0
+        transfers.append(part.transfers * rate)
+        powers.append(np.abs(part.curve.at(part.curve.range_pa_s[0]) / frequencies_hz) ** 2)
+    every, power = np.hstack(transfers), np.hstack(powers)
+    if not (is_known := np.isfinite(every[0])).any():
+        return None
+    every, shares = every[:, is_known], power[is_known] / power[is_known].sum()
+    gains = np.abs(every) @ shares
+    return gains, math.sqrt(np.abs(every[0] / gains[0] - 1) ** 2 @ shares)

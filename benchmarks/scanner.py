@@ -1,0 +1,165 @@
+"""The solver for a turning field, system matrices, and what fits say of their particles.
+
+python -m benchmarks.scanner reference        against the reference values, and against a random walk
+python -m benchmarks.scanner matrices FIT     time and memory of the shipped scanners, from an empty cache
+python -m benchmarks.scanner thinning FIT     what thinning the particles adds, at other positions
+python -m benchmarks.scanner psf FIT          the PSF at 25 kHz against the simulated rig's
+python -m benchmarks.scanner loss DATA        the loss of each real vial, left out in turn
+"""
+
+import json
+import sys
+import tempfile
+import tomllib
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import mpsctl
+from benchmarks.commands import run
+from benchmarks.hard_particles import cobalt_ferrite
+from benchmarks.random_walk import walk_in_plane
+from mps_analysis.drive import Drive
+from mps_analysis.fitting import fit
+from mps_analysis.models.turning.field import TurningField
+from mps_analysis.modes.loops import measure_loop
+from mps_analysis.particles import Particles
+from mps_analysis.properties.tracer import Tracer
+from mps_analysis.scanning.matrix import system_matrix
+from mps_analysis.scanning.solving import Solver
+from mps_analysis.simulation import simulate_turning
+from mpsctl.fileio.toml_editing import edited
+from mpsctl.rigs.loading import calibration_folder
+from mpsctl.rigs.scanners import load_scanner
+from tests.analysis.turning_cases import reference_cases
+
+_WALKS = 4
+
+
+def reference(_: Path) -> None:
+    for case in reference_cases():
+        print(f"{case.setting['field'].label}: {case.error():.2%}")
+    field = TurningField(Drive(25e3, 12e-3, 3e-3), 2e-3, 12e-3, 50e3)
+    for core_nm, hydro_nm, kj_m3 in ((20, 35, 6), (24, 35, 7), (22, np.inf, 5)):
+        particle = {"core_m": core_nm * 1e-9, "hydro_m": hydro_nm * 1e-9, "anisotropy_j_m3": kj_m3 * 1e3}
+        pair = simulate_turning(**particle, viscosity_pa_s=0.89e-3, field=field, highest_harmonic=9)
+        walks = np.array(
+            [walk_in_plane(Particles(**particle), 0.89e-3, field, 9, seed) for seed in range(_WALKS)]
+        )
+        mean, solved = walks.mean(axis=0), [each.values / (1j * each.harmonics) for each in pair]
+        error, scatter = (
+            np.linalg.norm(part) / np.linalg.norm(mean)
+            for part in (solved - mean, walks.std(axis=0, ddof=1) / _WALKS**0.5)
+        )
+        print(
+            f"Walk of {core_nm} nm in {hydro_nm} nm: {error:.2%}. Its own scatter: {scatter:.2%}", flush=True
+        )
+
+
+def matrices(fit_path: Path) -> None:
+    for name in ("one-drive", "lissajous"):
+        with tempfile.TemporaryDirectory() as folder:
+            printed, cost = run(
+                Path(folder), "scan", fit_path.absolute(), name, "--out", Path(folder, "m.mdf"), "--json"
+            )
+        found = json.loads(printed)["matrices"][0]
+        print(
+            name,
+            cost,
+            {key: found[key] for key in ("resolution_mm", "particles", "thinning_error")},
+            flush=True,
+        )
+
+
+def thinning(fit_path: Path) -> None:
+    tracer = Tracer.of(mpsctl.load_fit(fit_path))
+    kinds, scanner = np.flatnonzero(tracer.moments[0]), replace(load_scanner("one-drive"), size=(8, 8))
+    solver = Solver(
+        viscosity_pa_s=0.89e-3, temperature_k=298.5, material=tracer.fit.options.material, highest=32
+    )
+    thin, whole = (
+        system_matrix(scanner, tracer.particles.take(kinds), tracer.moments[0, kinds], solver, thins=thins)
+        for thins in (True, False)
+    )
+    errors = np.linalg.norm((thin.in_band - whole.in_band).reshape(64, -1), axis=1)
+    print(
+        f"{thin.particle_count} of {whole.particle_count} particles: "
+        f"{np.linalg.norm(errors) / np.linalg.norm(whole.in_band):.3%}, "
+        f"at the worst position {(errors / np.linalg.norm(whole.in_band.reshape(64, -1), axis=1)).max():.3%}"
+    )
+
+
+def psf(fit_path: Path) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        text = (calibration_folder() / "simulated.toml").read_text(encoding="utf-8")
+        (rig := Path(folder, "rig.toml")).write_text(_for_25_khz(text), encoding="utf-8")
+        mpsctl.calibrate("receive", rig, frequencies_hz=np.geomspace(2e4, 9e5, 30).tolist())
+        samples = [{"name": f"{v}", "viscosity_mpa_s": v} for v in (0.89, 3.32, 15.33)]
+        drives = [{"frequency_hz": 25e3, "amplitude_mt": mt} for mt in (12, 15)]
+        protocol = mpsctl.Protocol(
+            mode="loops", drives=drives, samples=samples, periods=200, ramp_periods=200
+        )
+        loops = mpsctl.measure(protocol, rig, Path(folder, "run.h5")).summary.data["loops"]
+    for loop in loops:
+        asked = {
+            "viscosities_pa_s": [float(loop["sample"]) * 1e-3],
+            "amplitudes_t": [loop["amplitude_mt"] * 1e-3],
+        }
+        width = mpsctl.predict(fit_path, what="psf", frequencies_hz=[25e3], **asked)[0].numbers[
+            "psf_width_mt"
+        ]
+        print(
+            f"{asked}: {width.value:.3f} {width.interval} for {loop['psf_width_mt']:.3f}, "
+            f"{width.value / loop['psf_width_mt'] - 1:+.1%}"
+        )
+
+
+def _for_25_khz(text: str) -> str:
+    """With the limits, the gain and the amplifier that such a drive needs."""
+    values = tomllib.loads(text)
+    values["limits"] |= {"max_output_v": 5}
+    values["receive"] |= {"gain": 20}
+    return edited(text, values)
+
+
+def loss(data: Path) -> None:
+    loops = cobalt_ferrite(data)
+    for name in list(dict.fromkeys(signal.sample for signal in loops))[:4]:
+        fitted, found = fit([signal for signal in loops if signal.sample != name]), []
+        own = [signal for signal in loops if signal.sample == name]
+        predicted = {
+            each.drive: each
+            for each in mpsctl.predict(fitted, what="heating", viscosities_pa_s=[own[0].viscosity_pa_s])
+        }
+        for signal in own:
+            moment = signal.values / (2j * np.pi * signal.drive.frequency_hz * signal.harmonics)
+            measured = (
+                measure_loop(replace(signal, values=moment, noise=None, repeats=None))
+                .quantities["loss"]
+                .value
+            )
+            drive = min(
+                predicted,
+                key=lambda d: abs(
+                    np.log(
+                        [d.frequency_hz / signal.drive.frequency_hz, d.amplitude_t / signal.drive.amplitude_t]
+                    )
+                ).sum(),
+            )
+            number = predicted[drive].numbers["loss_mj_kg"]
+            found.append((1e3 * measured / (signal.iron_kg or 1), number.value, *number.interval))
+        measured, value, low, high = np.transpose(found)
+        print(
+            f"{name}: relative L2 {np.linalg.norm(value - measured) / np.linalg.norm(measured):.1%}, median "
+            f"{np.median(abs(value / measured - 1)):.1%}, worst {abs(value / measured - 1).max():.1%}; "
+            f"{((low <= measured) & (measured <= high)).sum()} of {len(found)} inside",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", mpsctl.DataWarning)
+    parts = {part.__name__: part for part in (reference, matrices, thinning, psf, loss)}
+    parts[sys.argv[1]](Path(*sys.argv[2:]))

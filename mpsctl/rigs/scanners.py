@@ -1,0 +1,71 @@
+"""Scanner files, and the two that ship with mpsctl."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from mps_analysis.drive import Drive
+from mps_analysis.errors import InputError
+from mps_analysis.models.turning.field import TurningField
+from mps_analysis.scanning.scanner import Scanner
+from mpsctl.fileio.toml import load_model
+from mpsctl.protocol import Name, Positive
+from mpsctl.rigs.loading import calibration_folder
+
+_Count = Annotated[int, Field(ge=1, le=10_000)]
+_Width = Annotated[float, Field(ge=1e-3, le=1e4)]
+
+
+class _Drive(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    frequency_hz: Positive
+    amplitude_mt: Positive
+
+
+class _ScannerFile(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    format_version: Literal[1] = 1
+    name: Name = "scanner"
+    drives: tuple[_Drive, ...] = Field(min_length=1)
+    gradient_t_per_m: tuple[float, float]
+    field_of_view_mm: tuple[_Width, _Width]
+    positions: tuple[_Count, _Count] = (21, 21)
+    band_hz: tuple[Annotated[float, Field(ge=0)], Positive]
+
+    @field_validator("drives", "gradient_t_per_m", "field_of_view_mm", "positions", mode="before")
+    @classmethod
+    def _is_plane(cls, value: Any) -> Any:
+        if isinstance(value, list) and len(value) > 2:
+            raise ValueError("has a third axis, but the limit is two: the model's field turns within a plane")
+        return [value, value] if isinstance(value, int | float) else value
+
+    @model_validator(mode="after")
+    def _has_gradient(self) -> Self:
+        if min(map(abs, self.gradient_t_per_m)) < 1e-3:
+            raise ValueError("`gradient_t_per_m` must be at least 0.001 in size along both axes")
+        return self
+
+
+def load_scanner(name_or_path: str | Path) -> Scanner:
+    """A scanner file, or one of the shipped names `one-drive` and `lissajous`."""
+    shipped = {path.stem: path for path in sorted((calibration_folder() / "scanners").glob("*.toml"))}
+    path = shipped.get(name_or_path, Path(name_or_path)) if isinstance(name_or_path, str) else name_or_path
+    if not path.is_file():
+        raise InputError(
+            f"There is no scanner {str(name_or_path)!r}. Give a file, or one of {', '.join(shipped)}."
+        )
+    stated = load_model(path, _ScannerFile)
+    first, *second = stated.drives
+    cross = [value for drive in second for value in (drive.amplitude_mt * 1e-3, drive.frequency_hz)]
+    width_mm, height_mm = stated.field_of_view_mm
+    return Scanner(
+        name=stated.name,
+        drives=TurningField(Drive(first.frequency_hz, first.amplitude_mt * 1e-3), 0.0, *cross),
+        gradient_t_per_m=stated.gradient_t_per_m,
+        field_of_view_m=(width_mm * 1e-3, height_mm * 1e-3),
+        size=stated.positions,
+        band_hz=stated.band_hz,
+    )

@@ -1,0 +1,155 @@
+"""From a fit to a scanner's system matrix."""
+
+import warnings
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from mps_analysis.arrays import FloatArray, Progress
+from mps_analysis.errors import DataWarning, InputError, require_kelvin
+from mps_analysis.fitting import Fit
+from mps_analysis.models.limits import require_viscosity
+from mps_analysis.properties.tracer import Tracer
+from mps_analysis.scanning.matrix import SystemMatrix, contrast, require_room, system_matrix
+from mps_analysis.scanning.scanner import Scanner
+from mps_analysis.scanning.solving import Solver
+from mps_analysis.sensing.standards import state_name
+from mpsctl.exchange.mdf_matrix import matrix_image
+from mpsctl.fileio.new_files import require_new, write_new_files
+from mpsctl.rigs.scanners import load_scanner
+from mpsctl.storage.fit_file import Fits
+from mpsctl.workflows.properties import read_tracers
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ScannedTracer:
+    """`matrix.values` are in `unit`."""
+
+    tracer: str
+    viscosity_pa_s: float
+    temperature_k: float
+    unit: str
+    basis: str
+    matrix: SystemMatrix
+    warnings: Sequence[str]
+    path: Path | None = None
+
+    @property
+    def label(self) -> str:
+        return f"{self.tracer or 'The tracer'} {state_name(self.viscosity_pa_s)}"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Scan:
+    """One matrix, or two with their `contrast` at each position."""
+
+    scanner: Scanner
+    matrices: Sequence[ScannedTracer]
+    contrast: FloatArray | None
+    simulated: bool  # Whether the fitted data were. The matrix always is.
+
+
+def scan(
+    fit: Fits | Sequence[Path | str],
+    scanner: Path | str,
+    out: Path | str | None = None,
+    *,
+    viscosities_pa_s: Sequence[float] = (),
+    temperature_k: float | None = None,
+    tracer: str | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Scan:
+    """Predict the system matrix of a fitted tracer in a scanner, which is a file or a shipped name.
+
+    The viscosity is by default the thinnest that was fitted. Two viscosities, or two tracers, also give how
+    well those can be told apart. `out` is a new MDF file, and a second matrix goes beside it as `NAME-2.mdf`.
+    An interrupted scan goes on from where it was.
+    """
+    described = load_scanner(scanner)
+    sources = [fit] if isinstance(fit, Fit | Path | str) else fit
+    tracers = [each for source in sources for each in read_tracers(source, tracer)]
+    cases = [(each, pa_s) for each in tracers for pa_s in viscosities_pa_s or each.fit.viscosities_pa_s[:1]]
+    if not 1 <= len(cases) <= 2:
+        raise InputError(
+            f"That makes {len(cases)} matrices, and the limit is 2. Give two viscosities of one tracer, "
+            "or one "
+            "viscosity of two. --tracer chooses among those of a file."
+        )
+    for _, pa_s in cases:
+        require_viscosity(pa_s)
+    if temperature_k is not None:
+        require_kelvin(temperature_k)
+    require_room(described, len(cases))
+    paths = [Path(out), Path(out).with_stem(f"{Path(out).stem}-2")][: len(cases)] if out else []
+    for path in paths:
+        require_new(path)
+    found = [_scanned(described, *case, temperature_k, executor, progress) for case in cases]
+    for text in dict.fromkeys(text for each in found for text in each.warnings):
+        warnings.warn(text, DataWarning, stacklevel=2)
+    if paths:
+        found = [replace(each, path=path) for each, path in zip(found, paths, strict=True)]
+        about = [
+            " ".join([f"{each.label} at {each.temperature_k:g} K, {each.basis}.", *each.warnings])
+            for each in found
+        ]
+        images = (
+            matrix_image(each.matrix, each.tracer, each.unit, text)
+            for each, text in zip(found, about, strict=True)
+        )
+        write_new_files(dict(zip(paths, images, strict=True)))
+    return Scan(
+        scanner=described,
+        matrices=found,
+        contrast=contrast(found[0].matrix, found[1].matrix) if len(found) == 2 else None,
+        simulated=any(each.fit.simulated for each in tracers),
+    )
+
+
+def _scanned(
+    scanner: Scanner,
+    tracer: Tracer,
+    viscosity_pa_s: float,
+    temperature_k: float | None,
+    executor: Executor | None,
+    progress: Progress | None,
+) -> ScannedTracer:
+    fit, kelvin, kinds = (
+        tracer.fit,
+        temperature_k or tracer.fit.temperature_k,
+        np.flatnonzero(tracer.moments[0]),
+    )
+    solver = Solver(
+        viscosity_pa_s=viscosity_pa_s,
+        temperature_k=kelvin,
+        material=fit.options.material,
+        highest=int(scanner.harmonics[-1]),
+        executor=executor,
+        progress=progress,
+    )
+    return ScannedTracer(
+        tracer=fit.tracer,
+        viscosity_pa_s=viscosity_pa_s,
+        temperature_k=kelvin,
+        unit={"A m²/kg": "A m²/(kg s)", "A m²": "A m²/s", "": "1/s"}[tracer.unit],
+        basis=tracer.basis,
+        matrix=system_matrix(scanner, tracer.particles.take(kinds), tracer.moments[0, kinds], solver),
+        warnings=[_distance(scanner, fit), *tracer.cautions(scanner.drives.drive, viscosity_pa_s, kelvin)],
+    )
+
+
+def _distance(scanner: Scanner, fit: Fit) -> str:
+    fastest_hz = max(scanner.drives.drive.frequency_hz, scanner.drives.cross_frequency_hz)
+    strongest_t = scanner.field_at(np.abs(scanner.positions_m[-1])).reach_t
+    fitted_hz = max(drive.frequency_hz for drive in fit.drives)
+    fitted_t = max(drive.amplitude_t + abs(drive.offset_t) for drive in fit.drives)
+    return (
+        "This is a model's prediction, and has not been checked against any measured system matrix. The "
+        f"scanner's frequency is {fastest_hz / fitted_hz:.3g} times the highest fitted ({fitted_hz:g} "
+        "Hz), and its "
+        f"strongest field {strongest_t / fitted_t:.2g} times ({fitted_t * 1e3:.3g} mT). No fitted field "
+        "turned."
+    )

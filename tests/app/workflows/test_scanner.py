@@ -1,0 +1,169 @@
+"""From a fit to its particles' properties, and to a scanner."""
+
+import math
+
+import h5py
+import numpy as np
+import pytest
+from scipy.constants import mu_0
+
+import mpsctl
+from mps_analysis.models import solve
+from mps_analysis.models.langevin import langevin
+from mps_analysis.particles import PAPER_MATERIAL, Particles
+from mpsctl.rigs.scanners import load_scanner
+from tests.app.exchange.test_mdf import check_specification
+from tests.app.small_runs import small_protocol, small_rig, write_rig
+
+pytestmark = pytest.mark.filterwarnings("ignore::mps_analysis.errors.DataWarning")
+GRID = mpsctl.Grid((18e-9, 22e-9), (20e-9, 40e-9), (4e3, 8e3))
+TRUTH, MOMENTS = Particles(np.array([18e-9, 22e-9]), np.array([58e-9, 42e-9]), 8e3), np.array([30.0, 50.0])
+SCANNER = """
+gradient_t_per_m = [2, 1]
+field_of_view_mm = [10, 12]
+positions = [4, 3]
+band_hz = [30e3, 200e3]
+drives = [{ frequency_hz = 20e3, amplitude_mt = 10 }, { frequency_hz = 30e3, amplitude_mt = 8 }]
+"""
+
+
+def rates(drive, viscosity_pa_s, harmonics):
+    """c_n of dM/dt for each kg."""
+    return (
+        2
+        * np.pi
+        * drive.frequency_hz
+        * solve(TRUTH, viscosity_pa_s, drive, mpsctl.STEADY, 298.5, harmonics)
+        @ MOMENTS
+    )
+
+
+@pytest.fixture(scope="module")
+def fit_file(tmp_path_factory):
+    harmonics = np.arange(1, 16, 2)
+    signals = [
+        mpsctl.Signal(
+            drive=drive,
+            harmonics=harmonics,
+            values=(values := rates(drive, viscosity, harmonics)),
+            noise=np.full(8, 1e-5 * abs(values[0])),
+            viscosity_pa_s=viscosity,
+            window=mpsctl.STEADY,
+            unit="A m²/(kg s)",
+            calibrated=True,
+            simulated=True,
+        )
+        for viscosity in (1e-3, 3e-3, 9e-3)
+        for drive in (mpsctl.Drive(1000, 10e-3), mpsctl.Drive(4000, 15e-3))
+    ]
+    path = tmp_path_factory.mktemp("scanner") / "fit.h5"
+    mpsctl.save_fits(mpsctl.fit_tracers(signals, mpsctl.FitOptions(grid=GRID, draws=40)), path)
+    return path
+
+
+def test_heating_at_another_drive_is_the_true_loop_s_area(fit_file, cli):
+    arguments = ["--frequency-hz", "25000", "--amplitude-mt", "12", "--viscosity-mpa-s", "2", "--json"]
+    (found,) = cli("predict", fit_file, "--what", "heating", *arguments).json["heating"]
+    loss_mj_kg = 1e3 * 12e-3 * -rates(mpsctl.Drive(25e3, 12e-3), 2e-3, [1])[0].imag / 25e3
+    assert found["loss_mj_kg"] == pytest.approx(loss_mj_kg, rel=0.01)
+    assert found["loss_mj_kg_interval"][0] < found["loss_mj_kg"] < found["loss_mj_kg_interval"][1]
+    assert (
+        found["sar_w_g"] == pytest.approx(loss_mj_kg * 25e3 / 1e6, rel=0.01)
+        and "25000 Hz" in found["warnings"][0]
+    )
+
+
+@pytest.mark.parametrize("viscosity_pa_s", [2e-3, math.inf])
+def test_the_weak_and_the_static_limit_meet_the_solver(fit_file, viscosity_pa_s):
+    asked = {"viscosities_pa_s": [viscosity_pa_s], "frequencies_hz": [3000]}
+    weak, solved = (
+        mpsctl.predict(fit_file, what="susceptibility", **asked, **more)[0].numbers
+        for more in ({}, {"amplitudes_t": [5e-5]})
+    )
+    for key in ("chi_real", "chi_imag"):
+        assert weak[key].value == pytest.approx(solved[key].value, rel=0.01)
+    xi_per_t = TRUTH.xi_per_t(PAPER_MATERIAL, 298.5)
+    assert weak["chi_real"].value < mu_0 * MOMENTS @ xi_per_t / 3
+
+    slow = {"viscosities_pa_s": [viscosity_pa_s], "frequencies_hz": [0.5], "amplitudes_t": [0.02]}
+    static, loop = (
+        mpsctl.predict(fit_file, what=what, **slow)[0].numbers["peak_moment"].value
+        for what in ("magnetisation", "loop")
+    )
+    assert static == pytest.approx(loop, rel=0.005)
+    assert (static == pytest.approx(MOMENTS @ langevin(0.02 * xi_per_t), rel=0.005)) == math.isfinite(
+        viscosity_pa_s
+    )
+
+
+def test_volts_give_relative_numbers_unless_the_run_was_calibrated(tmp_path, cli):
+    rig = write_rig(small_rig().changed(daq={"sample_rate_hz": 2e5}), tmp_path / "rig.toml")
+    mpsctl.calibrate("receive", rig)
+    samples = [{"name": str(v), "viscosity_mpa_s": v, "iron_mg": 0.2} for v in (0.89, 3, 10)]
+    result = mpsctl.measure(small_protocol(samples=samples, pulses=8, periods=20), rig, tmp_path / "run.h5")
+    asked = {"what": "loop", "viscosities_pa_s": [3e-3], "amplitudes_t": [15e-3]}
+    (absolute,), (relative,) = (mpsctl.predict(source, **asked) for source in (result.fit_path, result.fits))
+    measured = mpsctl.summarise_run(result.run.path, mode="loops").data["loops"][3]
+    assert absolute.numbers["peak_moment"].value == pytest.approx(
+        measured["peak_moment_ua_m2"] / 0.2, rel=0.1
+    )
+    assert (absolute.unit, relative.unit, relative.numbers["loss_mj_kg"].value) == ("A m²/kg", "", None)
+    assert "relative" in relative.basis and "fundamental was not fitted" in relative.warnings[-1]
+
+
+def test_compare_predicts_with_each_fit(fit_file, tmp_path, cli):
+    (copy := tmp_path / "other.h5").write_bytes(fit_file.read_bytes())
+    entries = cli("compare", fit_file, copy, "--json").json["entries"]
+    (psf,) = mpsctl.predict(
+        fit_file, what="psf", viscosities_pa_s=[1e-3], frequencies_hz=[4000], amplitudes_t=[15e-3]
+    )
+    assert [entry["metrics"]["psf_width_mt"] for entry in entries] == 2 * [psf.numbers["psf_width_mt"].value]
+
+
+def test_a_scan_writes_calibration_files_that_meet_the_specification(fit_file, tmp_path, cli):
+    (scanner := tmp_path / "scanner.toml").write_text(SCANNER)
+    more = ["--viscosity-mpa-s", "1", "--viscosity-mpa-s", "9", "--report", tmp_path / "scan.html", "--json"]
+    found = cli("scan", fit_file, scanner, "--out", tmp_path / "m.mdf", *more).json
+    assert np.shape(found["contrast"]) == (3, 4) and 0.01 < np.median(found["contrast"]) < 0.5
+    assert found["resolution_mm"]["along"] < found["resolution_mm"]["across"]
+    assert "7.5 times the highest fitted" in (tmp_path / "scan.html").read_text("utf-8")
+    with h5py.File(tmp_path / "m-2.mdf") as file:
+        check_specification(file)
+        assert file["experiment/isSimulation"][()] == 1 and file["calibration/size"][()].tolist() == [4, 3, 1]
+        drive = file["acquisition/drivefield"]
+        assert drive["baseFrequency"][()] / drive["divider"][:, 0] == pytest.approx([20e3, 30e3])
+        assert file["calibration/positions"][1] == pytest.approx([-1.25e-3, -4e-3, 0])
+        stored = file["measurement/data"][0, :, 3:21, 1] / file["acquisition/receiver/numSamplingPoints"][()]
+
+    wanted = 0
+    for core, hydro, moment in zip((18, 22), (58, 42), MOMENTS, strict=True):
+        particle = f"--core-nm {core} --hydro-nm {hydro} --anisotropy-kj-m3 8 --viscosity-mpa-s 9"
+        fields = "--amplitude-mt 10 --frequency-hz 20000 --offset-mt -2.5 --cross-offset-mt -4"
+        cross = "--cross-amplitude-mt 8 --cross-frequency-hz 30000 --json"
+        (each,) = cli("simulate", *f"{particle} {fields} {cross}".split()).json["signals"]
+        parts = [np.add(each[f"{way}real"], np.multiply(1j, each[f"{way}imag"])) for way in ("", "cross_")]
+        wanted = wanted + 2 * np.pi * 10e3 * moment * np.array(parts)[:, 2:20]
+    assert np.linalg.norm(stored - wanted) < 0.01 * np.linalg.norm(wanted)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("30e3, amplitude", "30013, amplitude", "no short common period"),
+        ("[4, 3]", "[4, 3, 2]", "third axis"),
+        ("8 }]", "8 }, { frequency_hz = 1e4, amplitude_mt = 1 }]", "third axis"),
+        ("[4, 3]", "[10000, 10000]", "GB"),
+        ("200e3", "200e9", "limit is 20,000"),
+        ("[2, 1]", "[2, 0]", "at least"),
+        ("200e3", "20e3", "band must hold"),
+    ],
+)
+def test_a_scanner_beyond_the_limits_is_refused(fit_file, tmp_path, cli, old, new, words):
+    (scanner := tmp_path / "scanner.toml").write_text(SCANNER.replace(old, new))
+    outcome = cli("scan", fit_file, scanner, "--out", tmp_path / "m.mdf")
+    assert outcome.status == 2 and words in outcome.err and not (tmp_path / "m.mdf").exists()
+
+
+def test_the_shipped_scanners():
+    assert load_scanner("one-drive").drives.periods == (1, 0)
+    assert load_scanner("lissajous").drives.common_frequency_hz == pytest.approx(2.5e6 / 1632)
