@@ -95,7 +95,7 @@ def psf(fit_path: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
         text = (calibration_folder() / "simulated.toml").read_text(encoding="utf-8")
         (rig := Path(folder, "rig.toml")).write_text(_for_25_khz(text), encoding="utf-8")
-        mpsctl.calibrate("receive", rig, frequencies_hz=np.geomspace(2e4, 9e5, 30).tolist())
+        mpsctl.calibrate("receive", rig, frequencies_hz=np.geomspace(2e4, 4.9e5, 30).tolist())
         samples = [{"name": f"{v}", "viscosity_mpa_s": v} for v in (0.89, 3.32, 15.33)]
         drives = [{"frequency_hz": 25e3, "amplitude_mt": mt} for mt in (12, 15)]
         protocol = mpsctl.Protocol(
