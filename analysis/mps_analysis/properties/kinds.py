@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
+from typing import Literal, Self, TypeAlias
 
 import numpy as np
 from scipy.constants import mu_0
 
 from mps_analysis.arrays import FloatArray
 from mps_analysis.drive import Drive
-from mps_analysis.fitting import interval
 from mps_analysis.metrics import MetricValue
 from mps_analysis.modes.loops import loop_curves, loops_of, measure_loop
 from mps_analysis.properties import limits
@@ -24,20 +23,17 @@ _UNRESOLVED = 0.03
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """`members` is (members, points), with the best fit first."""
+    """`band` is the low and the high end of each point, or None for a fit without draws."""
 
     x_key: str
     y_key: str
     x: FloatArray
-    members: FloatArray
+    y: FloatArray
+    band: tuple[FloatArray, FloatArray] | None
 
-    @property
-    def y(self) -> FloatArray:
-        return np.asarray(self.members[0])
-
-    @property
-    def band(self) -> tuple[FloatArray, FloatArray] | None:
-        return interval(self.members[1:]) if len(self.members) > 1 else None
+    @classmethod
+    def of(cls, x_key: str, y_key: str, x: FloatArray, members: FloatArray, tracer: Tracer) -> Self:
+        return cls(x_key, y_key, x, members[0], tracer.ends(members))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -60,17 +56,15 @@ class Property:
     warnings: Sequence[str]
 
 
-def _number(members: Sequence[float | str] | FloatArray, factor: float = 1.0) -> MetricValue:
+def _number(tracer: Tracer, members: Sequence[float | str] | FloatArray, factor: float = 1.0) -> MetricValue:
+    """Text stands for why a member has no such number."""
     if isinstance(best := members[0], str):
         return MetricValue(None, reason=best)
-    others = [each for each in members[1:] if not isinstance(each, str)]
-    if len(others) < 0.9 * (len(members) - 1):
+    if sum(isinstance(each, str) for each in members) > 0.1 * len(members):
         return MetricValue(None, reason="mixtures that fit about as well do not all have one")
-    if not others:
-        return MetricValue(factor * float(best))
-    low, high = (factor * float(end) for end in interval(others))
-    value = factor * float(best)
-    return MetricValue(value, (high - low) / 3.92, (min(low, value), max(high, value)))
+    values = factor * np.array([best if isinstance(each, str) else each for each in members])
+    ends = tracer.ends(values)
+    return MetricValue(float(values[0]), None, ends and (float(ends[0]), float(ends[1])))
 
 
 def _property(
@@ -92,18 +86,18 @@ def _property(
 
 
 def at_a_drive(
-    tracer: Tracer, drive: Drive, viscosity_pa_s: float, temperature_k: float, *, every: int = 1
+    tracer: Tracer, drive: Drive, viscosity_pa_s: float, temperature_k: float
 ) -> dict[What, Property]:
-    """All but the magnetisation. `every` thins the members, for a rougher interval at once."""
+    """All but the magnetisation."""
     harmonics, rows = tracer.harmonics(drive, viscosity_pa_s, temperature_k)
-    rows, base = rows[::every], _property("loop", tracer, drive, viscosity_pa_s, temperature_k)
+    base = _property("loop", tracer, drive, viscosity_pa_s, temperature_k)
     best, (psfs, found) = (
         measure_loop(Signal(drive=drive, harmonics=harmonics, values=rows[0])),
         loops_of(drive, harmonics, rows),
     )
 
     def number(name: str, factor: float, is_known: bool = True) -> MetricValue:
-        return _number([each[name] for each in found], factor) if is_known else MetricValue(None)
+        return _number(tracer, [each[name] for each in found], factor) if is_known else MetricValue(None)
 
     field_t = drive.amplitude_t * np.array(drive.waveform.coefficients)
     loops = [loop_curves(field_t, drive.offset_t, harmonics, 1j * harmonics * row, 200) for row in rows]
@@ -130,7 +124,7 @@ def at_a_drive(
             base,
             numbers=loop | heating,
             curves=[
-                Curve("field_mt", "moment", 1e3 * loops[0][0], np.array([moment for _, moment in loops]))
+                Curve.of("field_mt", "moment", 1e3 * loops[0][0], np.array([m for _, m in loops]), tracer)
             ],
             warnings=[*base.warnings, *uneven],
         ),
@@ -138,20 +132,24 @@ def at_a_drive(
             base,
             what="psf",
             numbers={"psf_width_mt": number("psf_width_t", 1e3), "psf_peak_mt": number("psf_shift_t", 1e3)},
-            curves=[Curve("psf_field_mt", "psf_per_mt", 1e3 * best.psf_field_t[::4], 1e-3 * psfs[:, ::4])],
+            curves=[
+                Curve.of(
+                    "psf_field_mt", "psf_per_mt", 1e3 * best.psf_field_t[::4], 1e-3 * psfs[:, ::4], tracer
+                )
+            ],
             warnings=[*base.warnings, *blurred],
         ),
         "heating": replace(base, what="heating", numbers=heating),
         "susceptibility": replace(
             base,
             what="susceptibility",
-            numbers={"chi_real": _number(chi.real), "chi_imag": _number(-chi.imag)},
+            numbers={"chi_real": _number(tracer, chi.real), "chi_imag": _number(tracer, -chi.imag)},
         ),
     }
 
 
 def weak_susceptibility(
-    tracer: Tracer, frequencies_hz: FloatArray, viscosity_pa_s: float, temperature_k: float, *, every: int = 1
+    tracer: Tracer, frequencies_hz: FloatArray, viscosity_pa_s: float, temperature_k: float
 ) -> list[Property]:
     """χ′ − iχ″ in a vanishing field, at each frequency."""
     setting = tracer.wells(temperature_k), viscosity_pa_s, temperature_k, tracer.fit.options.material
@@ -170,12 +168,12 @@ def weak_susceptibility(
             drive=None,
             numbers={
                 "frequency_hz": MetricValue(hz),
-                "chi_real": _number(chi.real),
-                "chi_imag": _number(-chi.imag),
+                "chi_real": _number(tracer, chi.real),
+                "chi_imag": _number(tracer, -chi.imag),
             },
             warnings=[*base.warnings, beyond],
         )
-        for hz, chi in zip(frequencies_hz.tolist(), chis[::every].T, strict=True)
+        for hz, chi in zip(frequencies_hz.tolist(), chis.T, strict=True)
     ]
 
 
@@ -192,25 +190,24 @@ def magnetisation(tracer: Tracer, highest_t: float, viscosity_pa_s: float, tempe
     return replace(
         base,
         drive=None,
-        numbers={"amplitude_mt": MetricValue(1e3 * highest_t), "peak_moment": _number(members[:, -1])},
-        curves=[Curve("field_mt", "moment", 1e3 * fields_t, members)],
+        numbers={
+            "amplitude_mt": MetricValue(1e3 * highest_t),
+            "peak_moment": _number(tracer, members[:, -1]),
+        },
+        curves=[Curve.of("field_mt", "moment", 1e3 * fields_t, members, tracer)],
     )
 
 
 def as_spectra(points: Sequence[Property]) -> list[Curve]:
-    """χ′ and χ″ against frequency. Their members are the best fit and the ends of its interval."""
-    frequencies_hz = np.array(
+    """χ′ and χ″ against frequency."""
+    hertz = np.array(
         [p.drive.frequency_hz if p.drive else p.numbers["frequency_hz"].value for p in points], float
     )
-    return [
-        Curve(
-            "frequency_hz",
-            key,
-            frequencies_hz,
-            np.transpose([[p.numbers[key].value, *(p.numbers[key].interval or ())] for p in points]),
-        )
-        for key in ("chi_real", "chi_imag")
-    ]
+    curves = []
+    for key in ("chi_real", "chi_imag"):
+        best, *ends = np.transpose([[p.numbers[key].value, *(p.numbers[key].interval or ())] for p in points])
+        curves.append(Curve("frequency_hz", key, hertz, best, (ends[0], ends[1]) if ends else None))
+    return curves
 
 
 def axis_label(key: str, unit: str) -> str:

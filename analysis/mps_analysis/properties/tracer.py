@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -11,7 +11,7 @@ from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress
 from mps_analysis.dictionary import Condition, Table, solve_table
 from mps_analysis.drive import STEADY, Drive
 from mps_analysis.errors import InputError
-from mps_analysis.fitting import Fit, extrapolation
+from mps_analysis.fitting import Fit, extrapolation, interval
 from mps_analysis.fitting.draws import complex_noise
 from mps_analysis.models.validity import CHECKED_ERROR, expected_errors, outside_range
 from mps_analysis.particles import Particles
@@ -33,6 +33,7 @@ class Tracer:
     fit: Fit
     particles: Particles
     moments: FloatArray
+    draws: int
     unit: str  # "A m²/kg", "A m²", or "" for shares of the fitted particles' saturation moment.
     basis: str  # What the numbers are for, in words.
     doubt: float  # The share by which the model may be off, beyond what the members show.
@@ -58,6 +59,7 @@ class Tracer:
             )
             return cls(
                 fit=fit,
+                draws=fit.options.draws,
                 particles=particles,
                 moments=volumes / volumes.sum(axis=1, keepdims=True),
                 unit="",
@@ -76,12 +78,27 @@ class Tracer:
             unit, basis = "A m²", "for a whole sample, whose mass was not stated"
         return cls(
             fit=fit,
+            draws=fit.options.draws,
             particles=particles,
             moments=gains[:, None] * volumes,
             unit=unit,
             basis=basis,
             doubt=math.hypot(doubt, unevenness),
         )
+
+    def with_fewer_draws(self, count: int) -> Self:
+        """For a rougher interval at once."""
+        kept = min(count, self.draws)
+        return replace(
+            self, draws=kept, moments=np.delete(self.moments, slice(1 + kept, 1 + self.draws), axis=0)
+        )
+
+    def ends(self, values: FloatArray) -> tuple[FloatArray, FloatArray] | None:
+        """Of a value for each member: the central 95% of the draws, stretched to hold all other members."""
+        if not self.draws:
+            return None
+        held = np.array([values[0], *interval(values[1 : 1 + self.draws]), *values[1 + self.draws :]])
+        return held.min(axis=0), held.max(axis=0)
 
     def table(self, drive: Drive, temperature_k: float, progress: Progress | None = None) -> Table:
         condition = Condition(drive, STEADY, temperature_k, _HIGHEST)
@@ -119,6 +136,11 @@ class Tracer:
         errors = expected_errors(self.particles, drive, temperature_k, fit.options.material)
         if (error := float(errors @ self.moments[0] / self.moments[0].sum())) > CHECKED_ERROR:
             texts.append(outside_range(drive, "the fitted particles", error, "").strip())
+        if fit.options.transfer == "free":
+            texts.append(
+                "A free transfer function can take up a tilt of the spectrum, which moved a simulated PSF's "
+                "width by 4 to 8%. For these predictions, fit with --transfer shared."
+            )
         if not any(1 in signal.harmonics for signal in fit.signals):
             small = f" up to {fit.hidden_core_m * 1e9:.3g} nm" if fit.hidden_core_m else " that are small"
             texts.append(

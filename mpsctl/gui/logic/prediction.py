@@ -32,7 +32,7 @@ _TOLD = (
     "psf_width_mt",
     "peak_moment",
 )
-_EVERY = 8  # Of the fit's members, which keeps up with the slider.
+_DRAWS = 30  # So few keep up with the slider.
 
 
 def _chart(curves: Sequence[kinds.Curve], unit: str) -> Chart:
@@ -68,7 +68,7 @@ class Predictor:
             for with_draws in (False, True):
                 self.fit.curve(self.drive, self.temperature_k, with_draws=with_draws, progress=progress)
             return self
-        tracer = tracer_of(self.fit, map(Run, self.runs))
+        tracer = tracer_of(self.fit, map(Run, self.runs)).with_fewer_draws(_DRAWS)
         if self.shown == "Loop and PSF":
             tracer.table(self.drive, self.temperature_k, progress)
         else:
@@ -80,11 +80,11 @@ class Predictor:
         assert self.tracer
         tracer, liquid = self.tracer, (viscosity_pa_s, self.temperature_k)
         if self.shown == "Loop and PSF":
-            found = kinds.at_a_drive(tracer, self.drive, *liquid, every=_EVERY)
+            found = kinds.at_a_drive(tracer, self.drive, *liquid)
             own = [found["loop"], found["psf"]]
             curves = [[curve] for each in own for curve in each.curves]
         else:
-            points = kinds.weak_susceptibility(tracer, kinds.SPECTRUM_HZ, *liquid, every=_EVERY)
+            points = kinds.weak_susceptibility(tracer, kinds.SPECTRUM_HZ, *liquid)
             own = [kinds.magnetisation(tracer, self.drive.amplitude_t, *liquid)]
             curves = [kinds.as_spectra(points), list(own[0].curves)]
         numbers = [
