@@ -23,6 +23,8 @@ _FIELDS = {
     "_measuredStrength": "measured_amplitude_t",
     "_time": "time_s",
     "_periodsAveraged": "periods_averaged",
+    "_receiveGain": "receive_gain",
+    "_fieldDistortion": "field_distortion",
 }
 
 
@@ -35,6 +37,8 @@ def extras_of(signal: Signal) -> dict[str, Any]:
         "_humHarmonics": np.array(signal.hum_harmonics) if signal.hum_harmonics else None,
         "_warnings": list(signal.warnings) or None,
         "_isCalibrated": signal.calibrated or None,
+        "_batch": signal.batch or None,
+        "_date": signal.date or None,
     }
     if window := signal.window:
         periods = np.array([window.ramp_periods, window.skipped_periods, window.kept_periods])
@@ -51,6 +55,8 @@ def signal_fields(extras: dict[str, Any]) -> dict[str, Any]:
     window = Window(extras["_window"], *map(int, extras["_windowPeriods"])) if "_window" in extras else None
     return {field: extras.get(name) for name, field in _FIELDS.items()} | {
         "window": window,
+        "batch": str(extras.get("_batch", "")),
+        "date": str(extras.get("_date", "")),
         "calibrated": bool(extras.get("_isCalibrated")),
         "hum_harmonics": tuple(map(int, extras.get("_humHarmonics", ()))),
         "warnings": tuple(map(str, extras.get("_warnings", ()))),

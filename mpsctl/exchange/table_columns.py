@@ -23,7 +23,7 @@ PER_HARMONIC = (*VALUES, "phase_deg")
 _PLAIN = (
     "tracer repeat measurement glycerol_vol_percent measured_amplitude_mt waveform waveform_coefficients "
     "window ramp_periods skipped_periods kept_periods periods_averaged unit simulated calibrated hum "
-    "warnings batch date receive_gain"
+    "warnings batch date receive_gain field_distortion"
 )
 NAMES = Vocabulary(
     {
@@ -47,7 +47,16 @@ NAMES = Vocabulary(
     },
     of_any_unit=VALUES,
     numbered=PER_HARMONIC,
-    optional=("magnitude", "peak", "phase_deg", "calibrated", "batch", "date", "receive_gain"),
+    optional=(
+        "magnitude",
+        "peak",
+        "phase_deg",
+        "calibrated",
+        "batch",
+        "date",
+        "receive_gain",
+        "field_distortion",
+    ),
 )
 REQUIRED = ("frequency_hz", "amplitude_mt", "real or magnitude or peak")
 HIGHEST_HARMONIC = 10_000
@@ -78,6 +87,7 @@ def description(row: Row) -> dict[str, Any]:
         "batch": row.text("batch"),
         "date": re.sub(r"[T ]+\d+:\d.*", "", row.text("date")),
         "receive_gain": _positive(row, "receive_gain", 1),
+        "field_distortion": row.number("field_distortion"),
         "viscosity_pa_s": _positive(row, "viscosity_mpa_s", 1e-3, infinite=True),
         "temperature_k": _temperature_k(row),
         "glycerol_vol_percent": glycerol,
@@ -271,4 +281,5 @@ def detail_cells(signal: Signal) -> dict[str, Cell]:
         "batch": signal.batch,
         "date": signal.date,
         "receive_gain": signal.receive_gain,
+        "field_distortion": signal.field_distortion,
     }

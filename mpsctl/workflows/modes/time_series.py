@@ -35,11 +35,9 @@ _METHOD = (
 
 def summarise(given: ModeInput) -> Summary:
     signals, (references, cautions) = given.signals, given.references()
-    assert given.run
-    quantity = given.run.protocol.quantity
-    estimates = (
-        estimate_as_asked(given.run.protocol, signals, references, given.progress) if references else []
-    )
+    protocol = given.run.protocol if given.run else None
+    quantity = protocol.quantity if protocol else "viscosity"
+    estimates = estimate_as_asked(protocol, signals, references, given.progress) if references else []
     readout = READOUTS[quantity]
     starts_s: dict[str, float] = {}
     lines: dict[tuple[str, Drive], list[Signal]] = defaultdict(list)

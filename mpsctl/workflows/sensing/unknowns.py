@@ -216,10 +216,13 @@ def estimate_unknowns(
 
 
 def estimate_as_asked(
-    protocol: Protocol, signals: Sequence[Signal], named: Sequence[Source], progress: Progress | None = None
+    protocol: Protocol | None,
+    signals: Sequence[Signal],
+    named: Sequence[Source],
+    progress: Progress | None = None,
 ) -> list[Estimate]:
     """The protocol's quantity, of every sample. If none is `named`, its standards are the references."""
-    if protocol.quantity == "viscosity":
+    if protocol is None or protocol.quantity == "viscosity":
         # A viscosity that a sample states is only where a time series starts.
         unknown = [replace(signal, viscosity_pa_s=None, glycerol_vol_percent=None) for signal in signals]
         return estimate_unknowns(unknown, named, (), progress)

@@ -155,12 +155,10 @@ def test_a_list_whose_length_is_lost_is_still_read(sound_run, run_path, name):
 
 def test_an_entry_of_a_list_that_comes_later_is_covered_too(run_path):
     with writing(run_path) as writer:
-        writer.append(
-            "amendments", {"@sample": "thin", "reason": "a misread label", "values": np.arange(3.0)}
-        )
+        writer.append("remarks", {"@sample": "thin", "reason": "a misread label", "values": np.arange(3.0)})
     assert Run(run_path).info(verify=True)["damaged"] == []
     flip(run_path, run_path.read_bytes().index(b"misread"))
-    assert Run(run_path).info(verify=True)["damaged"] == ["/amendments/000000"]
+    assert Run(run_path).info(verify=True)["damaged"] == ["/remarks/000000"]
 
 
 def test_a_run_that_is_annotated_or_repacked_is_sound(sound_run, run_path, tmp_path, cli):
@@ -197,7 +195,11 @@ def test_bits_that_hang_or_crash_the_library_end_in_a_message(tmp_path):
     program = "import sys\nfrom mpsctl.cli.app import run\n"
     program += "print([run(['info', path, '--verify']) for path in sys.argv[1:]], file=sys.stderr)"
     ended = subprocess.run(
-        [sys.executable, "-c", program, *paths], capture_output=True, text=True, timeout=300
+        [sys.executable, "-X", "utf8", "-c", program, *paths],
+        encoding="utf-8",
+        capture_output=True,
+        text=True,
+        timeout=300,
     )
     assert ended.stderr.splitlines()[-1] == str([2] * 6)
 

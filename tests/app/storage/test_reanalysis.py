@@ -117,4 +117,4 @@ def test_a_run_of_each_format_still_opens(version):
     assert (water.viscosity_pa_s, water.drive.label) == (pytest.approx(0.886e-3, rel=1e-3), "10 mT, 1000 Hz")
     assert added.drive.label == "8 mT, 1000 Hz triangle"
     assert water.values[1] == pytest.approx(8.6126425e-05 - 1.3540261e-05j, rel=1e-6)
-    assert all(record for _, record in run.rig.records)
+    assert [kind for kind, record in run.rig.records if record] == ["delay", "drive", "coil", "receive"]

@@ -54,7 +54,7 @@ def test_frequency_sweep_gives_moments_on_a_calibrated_rig(example, calibrated, 
         third, fifth = np.abs(vial.moment_rate_harmonics(signal.drive, signal.window, np.array([3, 5])))
         assert point["a3"] == pytest.approx(2 * third / (6 * np.pi * point["frequency_hz"]), rel=0.01)
         assert point["a5_a3"] == pytest.approx(3 / 5 * fifth / third, rel=0.01)
-    assert [name for name, _, _ in result.summary.figures()] == ["frequency-sweep"]
+    assert [name for name, _, _ in result.summary.figures()] == ["frequency-sweep", "frequency-fundamental"]
 
 
 def test_dilution_series(example, tmp_path):
