@@ -1,6 +1,7 @@
 """Runs, fits and tables for other programs: CSV, MAT and MDF."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -115,7 +116,7 @@ def _measurements(run: Run) -> Iterator[Measurement]:
         for triplet in reduction.triplets(spectra_in_force(run, sample)):
             parts = [part for part in (triplet.before, triplet.sample, triplet.after) if part]
             yield Measurement(
-                signal=reduction.to_signal(sample, triplet, run.simulated),
+                signal=replace(reduction.to_signal(sample, triplet, run.simulated), date=run.date),
                 frames=np.concatenate([part.repeats for part in parts]),
                 is_empty=[part is not triplet.sample for part in parts for _ in part.repeats],
                 times_s=np.array([part.header.time_s for part in parts for _ in part.repeats]),

@@ -147,6 +147,11 @@ class Run:
         self._parsed("@started_utc", datetime.fromisoformat)
         return str(self._file["@started_utc"])
 
+    @property
+    def date(self) -> str:
+        """Of its start, as in 2026-03-31. Empty where that is damaged."""
+        return str(self._file.get("@started_utc") or "")[:10]
+
     @cached_property
     def _log(self) -> list[tuple[str, str]]:
         entries = self._file.entries(layout.LOG, lambda entry, _: (str(entry["@kind"]), str(entry["@text"])))
@@ -278,8 +283,7 @@ class Run:
         if spectra and not attempt and spectra[0].header.attempt < self.attempts_asked.get(sample.name, 0):
             text = f"{sample.name} was to be measured again, but has not been. These are the rejected data."
             concerns.append(Remark(text, "rejected"))
-        date = str(self._file.get("@started_utc") or "")[:10]
-        return [replace(signal, date=date, warnings=(*signal.warnings, *concerns)) for signal in signals]
+        return [replace(signal, date=self.date, warnings=(*signal.warnings, *concerns)) for signal in signals]
 
     def _with_damage(self, signals: list[Signal], asked: list[str]) -> list[Signal]:
         """Word of damage goes with its sample's signals or, if none is left, with all, and so into fits."""
