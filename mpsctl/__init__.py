@@ -1,12 +1,13 @@
 """Run a magnetic particle spectrometer and explain what it measures.
 
-The names in `__all__` are the public Python API: __init__.pyi lists them, and docs/scripting.md describes
+The names in `__all__` are the public Python API: __init__.pyi lists them, and docs/api.md describes
 them. Every module below is internal. Names load on first use, which keeps the command line quick.
 """
 
 import ast
 import importlib
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 _HOME_OF = {
@@ -20,9 +21,17 @@ __all__ = sorted(_HOME_OF)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("mpsctl")
     if name not in _HOME_OF:
         raise AttributeError(f"module 'mpsctl' has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOME_OF[name]), name)
+    found = getattr(importlib.import_module(_HOME_OF[name]), name)
+    if isinstance(found, FunctionType):
+        from mps_analysis.argument_names import naming_arguments
+
+        found = naming_arguments(found)
+        found.__module__ = __name__  # Where pickle looks for it.
+    return globals().setdefault(name, found)
 
 
 def __dir__() -> list[str]:

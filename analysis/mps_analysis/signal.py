@@ -1,16 +1,22 @@
 """The harmonics of one sample at one drive: what runs, tables and traces all become."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import Drive, Window
 from mps_analysis.errors import InputError, require_positive
+from mps_analysis.showing import Chart, Line, Plotted, Row
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Signal:
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Signal(Plotted):
     """v(t) = 2 Re Σ c_n exp(i n 2πf t), following +dM/dt, with t = 0 at the field's rising zero crossing.
 
     `values` are as measured: background subtracted, not scaled by iron, and with no harmonic left out yet.
@@ -67,6 +73,43 @@ class Signal:
         viscosity = "Signal" if self.viscosity_pa_s is None else f"{self.viscosity_pa_s * 1e3:.4g} mPa s"
         return f"{self.sample or viscosity} at {self.drive.label}"
 
+    def waveform(
+        self, samples: int = 1024, *, fundamental: bool | None = None
+    ) -> tuple[FloatArray, FloatArray]:
+        """One period: its times in s, and the signal in its `unit`, at `samples` points.
+
+        Feedthrough spoils the first harmonic, so only a calibrated signal keeps it, unless `fundamental` says
+        otherwise.
+        """
+        kept = (self.harmonics > 1) | (self.calibrated if fundamental is None else fundamental)
+        turns = np.arange(samples) / samples
+        waves = np.exp(2j * np.pi * np.outer(turns, self.harmonics[kept]))
+        return turns / self.drive.frequency_hz, 2 * (waves @ self.values[kept]).real
+
+    def records(self) -> list[Row]:
+        """A row for each harmonic. `real` and `imag` are of c_n, and `peak` is 2 |c_n|."""
+        about = {"sample": self.sample, "tracer": self.tracer, "time_s": self.time_s}
+        about |= setting_of(self.drive, self.viscosity_pa_s, self.temperature_k)
+        noises = [None] * len(self.values) if self.noise is None else self.noise.tolist()
+        return [
+            about
+            | {"harmonic": n, "real": value.real, "imag": value.imag, "peak": 2 * abs(value)}
+            | {"phase_deg": float(np.angle(value, deg=True)), "noise": noise}
+            | {"unit": self.unit, "simulated": self.simulated}
+            for n, value, noise in zip(self.harmonics.tolist(), self.values.tolist(), noises, strict=True)
+        ]
+
+    def plot_spectrum(self, ax: "Axes | None" = None, **look: Any) -> "Axes":
+        """As `plot`, but the peak amplitude of each harmonic."""
+        line = Line(self.harmonics, 2 * np.abs(self.values), self.label, "o")
+        return self._draw(Chart("Harmonic", f"Amplitude ({self.unit})", [line], "y"), ax, look)
+
+    def _headline(self) -> str:
+        return f"{self.label}: {len(self.harmonics)} harmonics in {self.unit}"
+
+    def _chart(self) -> Chart:
+        return periods_chart([self])
+
 
 _ARRAY_TYPES: dict[str, np.dtype] = {
     "harmonics": np.dtype(np.int64),
@@ -75,3 +118,23 @@ _ARRAY_TYPES: dict[str, np.dtype] = {
     "background": np.dtype(np.float64),
     "repeats": np.dtype(np.complex128),
 }
+
+
+def setting_of(drive: Drive | None, viscosity_pa_s: float | None, temperature_k: float | None) -> Row:
+    """The columns of a tidy row that say what it was measured or predicted at."""
+    return {
+        "viscosity_pa_s": viscosity_pa_s,
+        "temperature_k": temperature_k,
+        **{name: getattr(drive, name, None) for name in ("frequency_hz", "amplitude_t", "offset_t")},
+        "waveform": drive.waveform.name if drive else None,
+    }
+
+
+def periods_chart(signals: Sequence[Signal]) -> Chart:
+    """Those at the first one's drive."""
+    if not signals:
+        raise InputError("There is no signal to plot.")
+    shown = [signal for signal in signals if signal.drive == signals[0].drive]
+    periods = [signal.waveform() for signal in shown]
+    lines = [Line(1e3 * t, v, signal.label) for signal, (t, v) in zip(shown, periods, strict=True)]
+    return Chart("Time (ms)", f"Signal ({signals[0].unit})", lines)

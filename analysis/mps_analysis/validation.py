@@ -17,6 +17,7 @@ from mps_analysis.fitting.screening import tidied
 from mps_analysis.fitting.selection import listed, with_harmonics
 from mps_analysis.fitting.sizes import QUANTITIES
 from mps_analysis.metrics import nwd
+from mps_analysis.showing import Chart, Line, Plotted, Row
 from mps_analysis.signal import Signal
 
 
@@ -100,8 +101,8 @@ class LeftOut:
         return relative_l2_percent((each.measured, each.noise) for each in self.comparisons)
 
 
-@dataclass(frozen=True, eq=False)
-class Validation:
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation(Plotted):
     """`fit` is of all samples. `warnings` name what could not be predicted, and why."""
 
     fit: Fit
@@ -132,6 +133,36 @@ class Validation:
     @property
     def worst_rescaled_interpolation_nrmse_percent(self) -> float | None:
         return _worst(each.rescaled_interpolation_nrmse_percent for each in self.telling)
+
+    def records(self) -> list[Row]:
+        """A row for each left-out value, which is in SI units."""
+        errors = ("error", "interpolation_error", "noise", "nrmse", "rescaled_nrmse", "interpolation_nrmse")
+        return [
+            {"tracer": self.fit.tracer, "by": fold.axis.name, "left_out": fold.value}
+            | {f"{name}_percent": getattr(fold, f"{name}_percent") for name in errors}
+            | {"extrapolates": fold.extrapolates, "simulated": self.fit.simulated}
+            for fold in self.left_out
+        ]
+
+    def _headline(self) -> str:
+        worst = f"worst NRMSE {self.worst_nrmse_percent:.2g}%"
+        return (
+            f"of {self.fit.tracer or 'a tracer'} by {self.axis.name}: {len(self.left_out)} left out, {worst}"
+        )
+
+    def _is_simulated(self) -> bool:
+        return self.fit.simulated
+
+    def _chart(self) -> Chart:
+        axis, folds = self.axis, self.left_out
+        values = [fold.value * axis.factor for fold in folds]
+        lines = [
+            Line(values, [fold.error_percent for fold in folds], "Model", "o-"),
+            Line(
+                values, [f.interpolation_error_percent or np.nan for f in folds], "Plain interpolation", "s--"
+            ),
+        ]
+        return Chart(f"Left-out {axis.name} ({axis.unit})", "Error (%)", lines, "y")
 
 
 def validate(

@@ -188,6 +188,11 @@ class Rig(CheckedModel):
     simulation: Simulation = Simulation()
     records: Records = Records()
 
+    def __repr__(self) -> str:
+        return f"<Rig {self.name}{' (simulated)' if self.is_simulated else ''}>"
+
+    __str__ = __repr__
+
     @model_validator(mode="after")
     def _check_whole(self) -> Self:
         faults = self.preamplifier.faults(self.receive)

@@ -25,6 +25,15 @@ def report(
     predict_viscosity_mpa_s: Annotated[
         list[float] | None, typer.Option(help="Also predict this viscosity, with intervals. Repeats.")
     ] = None,
+    show_frequency_hz: Annotated[
+        list[float] | None, typer.Option(help="Draw only the drives of this frequency. Repeats.")
+    ] = None,
+    show_amplitude_mt: Annotated[
+        list[float] | None, typer.Option(help="Draw only the drives of this amplitude. Repeats.")
+    ] = None,
+    show_viscosity_mpa_s: Annotated[
+        float | None, typer.Option(help="The sample that the figures of the fit and the prediction show.")
+    ] = None,
     validate: Annotated[bool, typer.Option(help="Leave out each viscosity in turn and predict it.")] = True,
     choices: dict[str, Any],
     selection: dict[str, Any],
@@ -34,6 +43,8 @@ def report(
 
     The input is fitted and validated first. A fit file among the inputs is used as it is.
     """
+    from mpsctl.display.blocks import Choice
+    from mpsctl.display.plots import with_choice
     from mpsctl.exchange.readers import is_fit_file
     from mpsctl.views.html import check_outputs, write_page
     from mpsctl.views.provenance import option_words
@@ -59,7 +70,14 @@ def report(
             progress=progress,
         )
         view = study_view(study, selection | choices | ({} if validate else {"validate": False}))
-        write_page(view, out, figures_dir=figures, figure_format=figure_format, progress=progress)
+        shown = Choice(
+            show_frequency_hz or (),
+            [value * 1e-3 for value in show_amplitude_mt or ()],
+            show_viscosity_mpa_s and show_viscosity_mpa_s * 1e-3,
+        )
+        write_page(
+            with_choice(view, shown), out, figures_dir=figures, figure_format=figure_format, progress=progress
+        )
     if as_json:
         show(view, as_json, out=out, figures=figures)
     else:

@@ -63,12 +63,22 @@ class Table:
 
 
 @dataclass(frozen=True)
+class Choice:
+    """What the figures are to show. What is left out is chosen for the user."""
+
+    frequencies_hz: Sequence[float] = ()
+    amplitudes_t: Sequence[float] = ()
+    viscosity_pa_s: float | None = None
+
+
+@dataclass(frozen=True)
 class Plot:
-    """Drawn only by a front that shows it. `draw` must pickle."""
+    """Drawn only by a front that shows it. `draw` must pickle. `for_choice` gives what takes its place."""
 
     file_stem: str
     draw: "Callable[[], Figure]"
     caption: str
+    for_choice: "Callable[[Choice], Sequence[Plot]] | None" = None
 
 
 Block: TypeAlias = Text | Notice | Code | Bullets | Table | Plot

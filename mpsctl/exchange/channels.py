@@ -1,6 +1,6 @@
 """The signal, the field and the time base of a trace: text, a workbook, TDMS, MAT, HDF5 or NumPy."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -10,6 +10,7 @@ import numpy as np
 from mps_analysis.arrays import FloatArray
 from mps_analysis.errors import InputError
 from mpsctl.exchange import channel_choice
+from mpsctl.exchange.trace_options import Arrays
 from mpsctl.fileio.columns import LIMIT_COLUMNS, read_columns
 from mpsctl.fileio.headings import fold
 from mpsctl.fileio.layouts import Setting
@@ -60,10 +61,24 @@ class _Timing:
 def read_recording(path: Path) -> Recording:
     if is_tdms(path):
         return read_tdms(path)
-    return _from_arrays(path) if holds_arrays(path) else read_columns(path, _KIND)
+    return _from_arrays(read_arrays(path, _KIND), path) if holds_arrays(path) else read_columns(path, _KIND)
+
+
+def from_given(arrays: Arrays, name: Path) -> Recording:
+    """Of a dictionary or a data frame."""
+    try:
+        given = {str(key): np.squeeze(np.asarray(values, float)) for key, values in arrays.items()}
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(
+            f'Give the {name} as a path, or as real numbers by name: {{"signal": v, ...}}.'
+        ) from None
+    for key in (key for key, values in given.items() if not np.isfinite(values).all()):
+        raise InputError(f"{name}: {key!r} holds a value that is not a finite number.")
+    return _from_arrays(given, name)
 
 
 def read_channels(
+    recording: Recording,
     path: Path,
     field_path: Path | None,
     names: tuple[str | None, str | None],
@@ -72,7 +87,6 @@ def read_channels(
     is_loop: bool,
 ) -> Channels:
     """`names` are those of the signal and the field. The field may lie in a file of its own."""
-    recording = read_recording(path)
     of_field = read_recording(field_path) if field_path else recording
     if field_path:
         signal = channel_choice.pick(recording.columns, names[0], "--signal", path)
@@ -130,10 +144,10 @@ def _require_pair(
             raise InputError(f"{path}: sample {sample} of {column.name or 'a channel'} is no finite number.")
 
 
-def _from_arrays(path: Path) -> Recording:
+def _from_arrays(arrays: Mapping[str, np.ndarray], path: Path) -> Recording:
     """Vectors by name, the columns of matrices by number, and single numbers as settings."""
     columns, settings = [], dict[Setting, list[str]]()
-    for name, array in read_arrays(path, _KIND).items():
+    for name, array in arrays.items():
         if array.dtype.kind not in "iuf":
             continue
         if array.ndim == 0 and (setting := SETTING_OF.get(fold(name.split(".")[-1]))):

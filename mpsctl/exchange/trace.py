@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 
 from mps_analysis import traces
+from mps_analysis.argument_names import naming_arguments
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import SHAPE_HARMONICS, SINE, STEADY, Drive, Waveform
 from mps_analysis.errors import DataWarning, InputError
-from mps_analysis.signal import Signal
+from mps_analysis.showing import Chart, Plotted, Row
+from mps_analysis.signal import Signal, periods_chart
 from mpsctl.exchange.channel_choice import is_moment
 from mpsctl.exchange.channels import Channels
 from mpsctl.exchange.mdf_file import is_mdf
 from mpsctl.exchange.table_columns import NAMES
-from mpsctl.exchange.trace_options import TraceOptions
+from mpsctl.exchange.trace_options import Arrays, TraceOptions
 from mpsctl.exchange.trace_spectrum import read_spectrum
 from mpsctl.fileio.mat import holds_arrays
 from mpsctl.fileio.sheet import headings_in
@@ -31,8 +33,8 @@ _LEADING_RAD = 0.05
 _RATE_OF = {MOMENT_PER_MASS: "A m²/(kg s)", "": ""}
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class TraceHarmonics:
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class TraceHarmonics(Plotted):
     """A Signal but for its field amplitude, which a trace seldom tells."""
 
     path: Path
@@ -55,6 +57,7 @@ class TraceHarmonics:
     calibrated: bool = False
     iron_kg: float | None = None  # The mass that the file states.
 
+    @naming_arguments
     def to_signal(self) -> Signal:
         if self.amplitude_t is None:
             raise InputError(
@@ -77,6 +80,22 @@ class TraceHarmonics:
             warnings=self.warnings,
         )
 
+    def records(self) -> list[Row]:
+        """As those of a signal."""
+        return [row | {"amplitude_t": self.amplitude_t} for row in self._at_any_amplitude().records()]
+
+    def _at_any_amplitude(self) -> Signal:
+        return replace(self, amplitude_t=self.amplitude_t or 1e-3).to_signal()
+
+    def _headline(self) -> str:
+        return (
+            f"of {self.path.name} at {self.frequency_hz:g} Hz: {len(self.harmonics)} harmonics in {self.unit}"
+        )
+
+    def _chart(self) -> Chart:
+        chart = periods_chart([self._at_any_amplitude()])
+        return replace(chart, lines=[replace(line, label=self.path.stem) for line in chart.lines])
+
 
 def is_trace(path: Path) -> bool:
     """Whatever is not plainly something else."""
@@ -92,9 +111,9 @@ def read_trace_signal(path: Path | str, **options: Any) -> Signal:
     return read_trace(path, **options).to_signal()
 
 
-def read_trace(path: Path | str, **options: Any) -> TraceHarmonics:
-    path, asked = Path(path), TraceOptions(**options)
-    channels, spectrum = read_spectrum(path, asked.field_file, asked)
+def read_trace(path: Path | str | Arrays, **options: Any) -> TraceHarmonics:
+    asked = TraceOptions(**options)
+    path, channels, spectrum = read_spectrum(path, asked.field_file, asked)
     notes, empty_size = list(channels.notes), None
     if asked.background is not None:
         spectrum, empty_size = _subtracted(path, channels, spectrum, asked, notes)
@@ -197,9 +216,10 @@ def _subtracted(
     path: Path, channels: Channels, sample: traces.Spectrum, asked: TraceOptions, notes: list[str]
 ) -> tuple[traces.Spectrum, FloatArray]:
     """Each record is fitted at its own frequency and referred to its own field, so they need not align."""
-    empty_path = Path(asked.background or "")
-    empty_channels, empty = read_spectrum(empty_path, asked.background_field_file, asked)
-    if empty_path.samefile(path):
+    empty_path, empty_channels, empty = read_spectrum(
+        asked.background or "", asked.background_field_file, asked, is_background=True
+    )
+    if np.array_equal(empty_channels.signal.values, channels.signal.values):
         raise InputError(f"{path} is given as its own background, which would leave nothing.")
     ours, theirs = channels.signal, empty_channels.signal
     if ours.unit != theirs.unit and (ours.scale != theirs.scale or (ours.unit and theirs.unit)):

@@ -1,12 +1,16 @@
 """How to read a trace or a loop."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeAlias
+
+from numpy.typing import ArrayLike
 
 from mps_analysis import traces
 from mps_analysis.errors import InputError, require_positive
 
+Arrays: TypeAlias = Mapping[str, ArrayLike]  # By the headings that a file would have.
 _HIGHEST_LIMIT = 500
 
 
@@ -16,7 +20,7 @@ class TraceOptions:
 
     signal: str | None = None
     field: str | None = None
-    background: Path | str | None = None
+    background: Path | str | Arrays | None = None
     sample_rate_hz: float | None = None
     field_kind: traces.FieldKind | None = None
     polarity: Literal["normal", "inverted"] | None = None

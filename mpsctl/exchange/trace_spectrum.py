@@ -4,14 +4,15 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
 from mps_analysis import traces
 from mps_analysis.errors import InputError
-from mpsctl.exchange.channels import Channels, Shot, read_channels
-from mpsctl.exchange.trace_options import TraceOptions
+from mpsctl.exchange.channels import Channels, Shot, from_given, read_channels, read_recording
+from mpsctl.exchange.trace_options import Arrays, TraceOptions
 
 _UNSTEADY_WARNING = 0.02
 # Of A5/A3, which is lost where the phase is not steady.
@@ -20,14 +21,28 @@ _UNLIKE_SHOTS = 0.3
 
 
 def read_spectrum(
-    path: Path, field_path: Path | str | None, asked: TraceOptions
-) -> tuple[Channels, traces.Spectrum]:
+    source: Path | str | Arrays,
+    field_path: Path | str | None,
+    asked: TraceOptions,
+    *,
+    is_background: bool = False,
+) -> tuple[Path, Channels, traces.Spectrum]:
+    """With the path, or a name that stands for arrays in messages."""
+    if isinstance(source, str | PathLike):
+        recording = read_recording(path := Path(source))
+    else:
+        recording = from_given(source, path := Path("background" if is_background else "trace"))
     signal, field = (None if name is None else str(name) for name in (asked.signal, asked.field))
     is_loop = asked.signal_kind == "moment"
     channels = read_channels(
-        path, Path(field_path) if field_path else None, (signal, field), asked.sample_rate_hz, is_loop=is_loop
+        recording,
+        path,
+        Path(field_path) if field_path else None,
+        (signal, field),
+        asked.sample_rate_hz,
+        is_loop=is_loop,
     )
-    if np.ptp(channels.signal.values) == 0 and path != Path(asked.background or ""):
+    if np.ptp(channels.signal.values) == 0 and not is_background:
         raise InputError(f"{path}: the signal channel is constant. Check its column.")
     try:
         spectrum = _of_shots(channels, asked).up_to(asked.highest_harmonic)
@@ -36,7 +51,7 @@ def read_spectrum(
         notes = [*channels.notes, *_quality_notes(channels, spectrum)]
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return replace(channels, notes=notes), spectrum
+    return path, replace(channels, notes=notes), spectrum
 
 
 def _of_shots(channels: Channels, asked: TraceOptions) -> traces.Spectrum:

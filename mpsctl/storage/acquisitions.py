@@ -1,7 +1,7 @@
 """What a run holds of each acquisition: one thing in the chamber, at one drive, with all its repeats."""
 
-from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from dataclasses import dataclass, field
+from typing import Literal, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,3 +53,21 @@ class Bursts:
     pulse_times_s: FloatArray  # (repeats, pulses)
     pulse_signal_v: Samples | None = None  # (repeats, pulses, samples), on request.
     pulse_current_a: Samples | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Acquisition:
+    """What a script gets of a stored one."""
+
+    role: Role
+    drive: Drive
+    time_s: float
+    sample_rate_hz: float
+    gain: float
+    signal_v: Samples = field(repr=False)
+    current_a: Samples = field(repr=False)
+
+    @classmethod
+    def of(cls, header: Header, bursts: Bursts) -> Self:
+        told = {name: getattr(header, name) for name in ("role", "drive", "time_s", "sample_rate_hz")}
+        return cls(**told, gain=header.receive.gain, signal_v=bursts.signal_v, current_a=bursts.current_a)

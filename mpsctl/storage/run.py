@@ -12,12 +12,13 @@ from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 from mps_analysis.errors import DataWarning, InputError, Remark
-from mps_analysis.signal import Signal
+from mps_analysis.showing import Chart, Plotted, Row
+from mps_analysis.signal import Signal, periods_chart
 from mps_hardware.rig import Rig
-from mpsctl.display.numbers import scaled
+from mpsctl.display.numbers import counted, scaled
 from mpsctl.protocol import Protocol, Sample
 from mpsctl.storage import claims, journal, layout, quality, reduction
-from mpsctl.storage.acquisitions import Bursts, Header
+from mpsctl.storage.acquisitions import Acquisition, Bursts, Header
 from mpsctl.storage.amendments import Amendment, bad_samples, corrected, history, read_amendment
 from mpsctl.storage.checksums import Entry
 from mpsctl.storage.leniency import LenientReader
@@ -27,7 +28,7 @@ from mpsctl.storage.run_file import RunFile
 T = TypeVar("T")
 
 
-class Run:
+class Run(Plotted):
     """A saved run, which follows its file as that grows. It holds no file open.
 
     Only what is needed is read. What is damaged is left out, with a warning that names it. Samples are
@@ -264,14 +265,17 @@ class Run:
         `periods` is the first and last to average, counted from 1 after the ramp. `attempt` picks a
         superseded measurement; the default is each sample's last whole one.
         """
-        self._refresh()
-        known = [sample.name for sample in self.samples]
-        for name in set(samples or ()) - set(known):
-            raise InputError(f"{self.path} has no sample {name!r}. It has {', '.join(known)}.")
-        wanted = set(known) - self.bad if samples is None else samples
-        chosen = [sample for sample in self.samples if sample.name in wanted]
+        chosen = self._chosen(samples)
         signals = [s for sample in chosen for s in self._signals_of(sample, periods, background, attempt)]
         return self._with_damage(signals, [sample.name for sample in chosen])
+
+    def _chosen(self, names: Iterable[str] | None) -> list[Sample]:
+        self._refresh()
+        known = [sample.name for sample in self.samples]
+        wanted = set(known) - self.bad if names is None else set(names)
+        for name in wanted - set(known):
+            raise InputError(f"{self.path} has no sample {name!r}. It has {', '.join(known)}.")
+        return [sample for sample in self.samples if sample.name in wanted]
 
     def _signals_of(
         self, sample: Sample, periods: tuple[int, int] | None, background: str, attempt: int | None
@@ -300,6 +304,35 @@ class Run:
             return [text for text, owners in damage.items() if sample in owners or not owners & left]
 
         return [replace(signal, warnings=(*signal.warnings, *of(signal.sample))) for signal in signals]
+
+    def bursts(self, sample: str, *, attempt: int | None = None) -> list[Acquisition]:
+        """The raw acquisitions of `sample` and of the empties around it, in the order of measuring.
+
+        `attempt` picks a superseded measurement. Each has `role` (`sample` or `empty`), `drive`, `time_s`
+        since the run began, `sample_rate_hz`, and `signal_v` and `current_a` as (repeats, samples). The
+        signal is as the DAQ saw it, so it still holds the preamplifier's `gain`.
+        """
+        (chosen,) = self._chosen([sample])
+        headers, indices = headers_of(self), acquisitions_in_force(self, chosen, attempt)
+        found = [Acquisition.of(headers[index], bursts) for index, bursts in sound_bursts(self, indices)]
+        self._warn(self._damage(of_signals_only=True))
+        return found
+
+    def records(self) -> list[Row]:
+        """A row for each sample."""
+        self._refresh()
+        stated = ("name", "tracer", "batch", "viscosity_pa_s", "temperature_k", "iron_mg")
+        return [
+            {name: getattr(sample, name) for name in stated}
+            | {"bad": sample.name in self.bad, "simulated": self.simulated}
+            for sample in self.samples
+        ]
+
+    def _headline(self) -> str:
+        return f"{self.path.name}: {self.status}, {counted(len(self.samples), 'sample')}"
+
+    def _chart(self) -> Chart:
+        return periods_chart(self.signals())
 
 
 def open_run(path: Path | str) -> Run:

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from mps_analysis.arrays import ComplexArray
 from mps_analysis.drive import Drive
 from mps_analysis.errors import kind_of
-from mps_analysis.figures.fits import distributions_figure, residuals_figure, transfer_figure
+from mps_analysis.figures.fits import distributions_figure, residuals_figure, tracers_figure, transfer_figure
 from mps_analysis.figures.signals import agreement_figure
 from mps_analysis.figures.style import in_order
 from mps_analysis.fitting import Fit
@@ -28,9 +29,21 @@ from mps_analysis.fitting.transfer_points import reference_drive
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.metrics import nrmse_percent
 from mps_analysis.signal import Signal
-from mpsctl.display.blocks import Block, Bullets, Cell, Finding, Notice, Plot, Section, Table, Text, View
+from mpsctl.display.blocks import (
+    Block,
+    Bullets,
+    Cell,
+    Choice,
+    Finding,
+    Notice,
+    Plot,
+    Section,
+    Table,
+    Text,
+    View,
+)
 from mpsctl.display.numbers import drive_data, harmonics_text, percent, scaled, viscosity_cell
-from mpsctl.display.plots import plots_by_drive
+from mpsctl.display.plots import NO_CHOICE, chosen_drives, nearest_viscosity, plots_by_drive, remade_by
 
 _FORMS = {
     "free": "one free complex number for each harmonic of each drive",
@@ -39,10 +52,12 @@ _FORMS = {
     "flat": "flat, as for calibrated signals",
     "measured": "a measured one, with only its gain fitted",
 }
+_TRACERS_IN_A_FIGURE = 4
 
 
 def fits_view(fits: Sequence[Fit]) -> View:
     sections = [replace(section, tracer=fit.tracer) for fit in fits for section in fit_sections(fit)]
+    sections += tracers_sections(fits)
     data = {"residual": max((fit.residual for fit in fits), default=None), "fits": [*map(_json, fits)]}
     return View("Fit", sections, data, any(fit.simulated for fit in fits))
 
@@ -177,20 +192,43 @@ def _drives_table(fit: Fit) -> Table:
     return Table(header, rows, f"{rule}{odd}. The fundamental is {first}, and never counts in the NRMSE.")
 
 
-def fitted_plots(fit: Fit) -> list[Plot]:
-    """The sample of the lowest viscosity, as in the paper."""
-    first = min(fit.signals, key=lambda signal: signal.viscosity_pa_s or 0)
+def fitted_plots(fit: Fit, choice: Choice = NO_CHOICE) -> list[Plot]:
+    """Unless one is chosen, the sample of the lowest viscosity, as in the paper."""
+    levels = [signal.viscosity_pa_s or 0 for signal in fit.signals]
+    level = min(levels) if choice.viscosity_pa_s is None else nearest_viscosity(levels, choice.viscosity_pa_s)
+    first = fit.signals[levels.index(level)]
     shown: dict[Drive, dict[str, Signal]] = {}
     for measured, fitted, spanned in zip(fit.signals, fit.fitted(), fit.spanned(), strict=True):
         if (measured.sample, measured.viscosity_pa_s) == (first.sample, first.viscosity_pa_s):
-            scale = np.linalg.norm(fitted.values) / (np.linalg.norm(spanned.values) or 1)
-            particles = replace(spanned, values=scale * spanned.values)
+            particles = spanned_like(fitted, spanned.values)
             shown[measured.drive] = {"Measured": measured, "Fitted": fitted, "Spanned": particles}
     caption = (
         f"Measured and fitted signals at {AXES['viscosity'].label(first.viscosity_pa_s or 0)}. The spanned "
         "signal is the particles' part alone, before H. It is scaled to the RMS of the fitted one."
     )
-    return plots_by_drive("fitted", shown, partial(agreement_figure, shown), caption)
+    plots = plots_by_drive("fitted", shown, partial(agreement_figure, shown), caption, choice)
+    return remade_by(partial(fitted_plots, fit), plots)
+
+
+def spanned_like(signal: Signal, spanned: ComplexArray) -> Signal:
+    """The particles' part of a signal, at its RMS."""
+    scale = complex(np.linalg.norm(signal.values) / (np.linalg.norm(spanned) or 1))
+    return replace(signal, values=scale * spanned)
+
+
+def tracers_sections(fits: Sequence[Fit]) -> list[Section]:
+    return [Section("Tracers side by side", _tracers_plots(fits))] if len(fits) > 1 else []
+
+
+def _tracers_plots(fits: Sequence[Fit], choice: Choice = NO_CHOICE) -> list[Plot]:
+    drives = [chosen_drives(in_order(fit.drives), choice)[:1] for fit in fits]
+    columns = [(fit, drive) for fit, first in zip(fits, drives, strict=True) for drive in first]
+    caption = "Each tracer's measured and fitted signals at one drive, and its sizes by core volume."
+    plots = [
+        Plot("tracers", partial(tracers_figure, columns[start : start + _TRACERS_IN_A_FIGURE]), caption)
+        for start in range(0, len(columns), _TRACERS_IN_A_FIGURE)
+    ]
+    return remade_by(partial(_tracers_plots, fits), plots)
 
 
 def _samples_tables(fit: Fit) -> list[Table]:

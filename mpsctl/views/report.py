@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from mps_analysis.figures.style import FigureFormat
 from mps_analysis.fitting import Fit, FitOptions
 from mps_analysis.fitting.axes import viscosity_levels
 from mps_analysis.validation import Validation
-from mpsctl.display.blocks import Finding, Notice, Plot, Section, Text, View
+from mpsctl.display.blocks import Choice, Finding, Notice, Plot, Section, Text, View
 from mpsctl.display.numbers import counted
 from mpsctl.exchange.inputs import Inputs
 from mpsctl.views import (
@@ -30,6 +31,7 @@ from mpsctl.workflows.study import STEPS, Study, TracerStudy, analyse
 
 # Each gives the sections of a topic that concerns the whole study, or none where it has nothing for it.
 SECTION_MAKERS: dict[str, Callable[[Study], list[Section]]] = {
+    "Tracers side by side": lambda study: fitted.tracers_sections(study.fits),
     "Estimates": lambda study: estimates.estimate_sections(study.estimates),
     "Corrections": provenance.amendment_sections,
 }
@@ -126,11 +128,17 @@ def _missing(title: str, why: str) -> Section:
 
 
 def _with_tracer_in_file_names(section: Section) -> Section:
-    blocks = [
-        replace(block, file_stem=f"{section.tracer} {block.file_stem}") if isinstance(block, Plot) else block
-        for block in section.blocks
-    ]
+    blocks = [_named(section.tracer, block) if isinstance(block, Plot) else block for block in section.blocks]
     return replace(section, blocks=blocks)
+
+
+def _named(tracer: str, plot: Plot) -> Plot:
+    again = plot.for_choice and partial(_named_for_choice, tracer, plot.for_choice)
+    return replace(plot, file_stem=f"{tracer} {plot.file_stem}", for_choice=again)
+
+
+def _named_for_choice(tracer: str, make: Callable[[Choice], Sequence[Plot]], choice: Choice) -> list[Plot]:
+    return [_named(tracer, plot) for plot in make(choice)]
 
 
 def _title(study: Study) -> str:

@@ -1,9 +1,12 @@
 """Any result as a script may want it: as the JSON that the command line prints, or as a page."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from types import GenericAlias
 from typing import Any
+
+from matplotlib.figure import Figure
 
 from mps_analysis.errors import InputError
 from mps_analysis.figures.style import FigureFormat
@@ -11,7 +14,8 @@ from mps_analysis.fitting import Fit
 from mps_analysis.properties.kinds import Property
 from mps_analysis.signal import Signal
 from mps_analysis.validation import Validation
-from mpsctl.display.blocks import View, as_plain_json
+from mpsctl.display.blocks import Choice, Plot, View, as_plain_json
+from mpsctl.display.plots import with_choice
 from mpsctl.exchange.trace import TraceHarmonics
 from mpsctl.views import (
     advice,
@@ -80,3 +84,20 @@ def write_html(
     """Write a page about a result, with no further analysis. Each figure also goes into `figures_dir`."""
     folder = None if figures_dir is None else Path(figures_dir)
     return write_page(_view_of(result), Path(out), figures_dir=folder, figure_format=figure_format)[0]
+
+
+def figures(
+    result: Any,
+    *names: str,
+    frequencies_hz: Sequence[float] = (),
+    amplitudes_t: Sequence[float] = (),
+    viscosity_pa_s: float | None = None,
+) -> dict[str, Figure]:
+    view = with_choice(_view_of(result), Choice(frequencies_hz, amplitudes_t, viscosity_pa_s))
+    plots, seen = {}, Counter[str]()
+    for plot in view.blocks(Plot):
+        seen[stem := plot.file_stem] += 1
+        plots[stem if seen[stem] == 1 else f"{stem}-{seen[stem]}"] = plot
+    for name in set(names) - plots.keys():
+        raise InputError(f"This result has no figure {name!r}. It has {', '.join(plots) or 'none'}.")
+    return {name: plots[name].draw() for name in names or plots}

@@ -5,15 +5,17 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from mps_analysis.comparison import Comparison
 from mps_analysis.figures.signals import agreement_figure
 from mps_analysis.figures.validation import distances_figure, errors_figure
 from mps_analysis.fitting.verdict import POOR_RESIDUAL, UNRELIABLE_ERROR
 from mps_analysis.validation import LeftOut, Validation
-from mpsctl.display.blocks import Block, Cell, Finding, Notice, Plot, Section, Table, Text, View
+from mpsctl.display.blocks import Block, Cell, Choice, Finding, Notice, Plot, Section, Table, Text, View
 from mpsctl.display.numbers import drive_data, percent, scaled, viscosity_cell
-from mpsctl.display.plots import plots_by_drive
-from mpsctl.views.fitted import verdict_of
+from mpsctl.display.plots import NO_CHOICE, nearest_viscosity, plots_by_drive, remade_by
+from mpsctl.views.fitted import spanned_like, verdict_of
 
 TITLE = "Prediction test"
 # The worst that the paper saw on real tracers.
@@ -107,7 +109,7 @@ def validation_section(validation: Validation, *, is_from_fit_file: bool = False
         ),
         *_summary_tables(validation),
         _drive_table(validation),
-        *_worst_case_plots(validation),
+        *_predicted_plots(validation),
     ]
     if any(fold.nwd for fold in validation.left_out):
         caption = (
@@ -230,13 +232,28 @@ def _drive_table(validation: Validation) -> Table:
     return Table.of(rows, "The errors at every drive", is_detail=True)
 
 
-def _worst_case_plots(validation: Validation) -> list[Plot]:
-    fold = max(validation.telling, key=lambda each: each.nrmse_percent)
-    sample = fold.worst.measured.sample
-    shown = {
-        each.measured.drive: {"Measured": each.measured, "Predicted": each.predicted}
-        for each in sorted(fold.telling, key=lambda each: each.nrmse_percent)
-        if each.measured.sample == sample
-    }
-    caption = f"The worst case: {fold.axis.label(fold.value)}, predicted blind and not rescaled."
-    return plots_by_drive("predicted", shown, partial(agreement_figure, shown, predictor=fold.fit), caption)
+def _predicted_plots(validation: Validation, choice: Choice = NO_CHOICE) -> list[Plot]:
+    """The worst case, or the worst at the chosen viscosity."""
+    cases = [(fold, each) for fold in validation.telling for each in fold.telling]
+    if choice.viscosity_pa_s is not None:
+        cases = [(fold, each) for fold in validation.left_out for each in fold.comparisons]
+        level = nearest_viscosity(
+            (each.measured.viscosity_pa_s or 0 for _, each in cases), choice.viscosity_pa_s
+        )
+        cases = [(fold, each) for fold, each in cases if each.measured.viscosity_pa_s == level]
+    cases.sort(key=lambda case: case[1].nrmse_percent)
+    fold, worst = cases[-1]
+    shown = {}
+    for each in (each for of, each in cases if of is fold and each.measured.sample == worst.measured.sample):
+        predicted = each.predicted
+        transfer = fold.fit.transfer(predicted.drive, predicted.harmonics)
+        spanned = spanned_like(predicted, predicted.values / np.where(transfer == 0, np.inf, transfer))
+        shown[predicted.drive] = {"Measured": each.measured, "Predicted": predicted, "Spanned": spanned}
+    caption = (
+        f"{'The worst case' if choice.viscosity_pa_s is None else 'Left out'}: "
+        f"{fold.axis.label(fold.value)}, "
+        "predicted blind and not rescaled. The spanned signal is the particles' part alone, before H."
+    )
+    draw = partial(agreement_figure, shown, predictor=fold.fit)
+    plots = plots_by_drive("predicted", shown, draw, caption, choice)
+    return remade_by(partial(_predicted_plots, validation), plots)

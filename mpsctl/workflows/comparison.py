@@ -11,6 +11,7 @@ from mps_analysis.errors import DataWarning, InputError, require_positive
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.axes import viscosity_level
 from mps_analysis.properties.kinds import at_a_drive
+from mps_analysis.showing import Row, Shown
 from mps_analysis.side_by_side import (
     FIGURES,
     Entry,
@@ -37,8 +38,8 @@ _FEWEST_FOR_A_MEDIAN = 3
 _LABELS = ("batch", "tracer", "file", "date")
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class SideBySide:
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class SideBySide(Shown):
     """`setting` is the drive and viscosity that most entries share. All shared settings are judged."""
 
     entries: Sequence[Entry]
@@ -50,6 +51,19 @@ class SideBySide:
     signals: Mapping[str, Signal]  # The strongest of each entry at `setting`.
     simulated: bool
     warnings: Sequence[str] = ()
+
+    def records(self) -> list[Row]:
+        """A row for each entry, with its figures at `setting`."""
+        return [
+            {"name": entry.name, "tracer": entry.tracer, "batch": entry.batch, "date": entry.date}
+            | {name: figure.value for name, figure in entry.figures.get(self.setting, {}).items()}
+            | {"passes": entry.passes, "reason": entry.reason, "simulated": self.simulated}
+            for entry in self.entries
+        ]
+
+    def _headline(self) -> str:
+        failing = sum(entry.passes is False for entry in self.entries)
+        return f"at {self.setting.label}: {failing} of {len(self.entries)} fail"
 
 
 @dataclass

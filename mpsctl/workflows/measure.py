@@ -9,11 +9,13 @@ from mps_analysis.arrays import Progress
 from mps_analysis.errors import InputError, SolverError
 from mps_analysis.fitting import Fit
 from mps_analysis.sensing.estimate import Estimate
-from mps_analysis.signal import Signal
+from mps_analysis.showing import Chart, Plotted, Row
+from mps_analysis.signal import Signal, periods_chart
 from mps_hardware.rig import Rig
 from mpsctl.acquisition.acquire import acquire
 from mpsctl.acquisition.messages import Answer, Control, NextSample, OnEvent
 from mpsctl.acquisition.plan import Plan
+from mpsctl.display.numbers import counted
 from mpsctl.fileio.new_files import require_new
 from mpsctl.protocol import Protocol, load_protocol
 from mpsctl.rigs.loading import load_rig
@@ -27,8 +29,8 @@ from mpsctl.workflows.sensing.unknowns import check_estimate_with
 from mpsctl.workflows.study import Study, analyse
 
 
-@dataclass(frozen=True, kw_only=True)
-class Result:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Result(Plotted):
     """A run and what came of it."""
 
     run: Run
@@ -39,6 +41,23 @@ class Result:
     estimates: list[Estimate]  # Of samples that state no viscosity: by `estimate_with`, or else by `fits`.
     fit_path: Path | None
     summary: Summary | None  # Of a sweep, a dilution series, a time series or loops.
+
+    def records(self) -> list[Row]:
+        """A row for each harmonic of each signal."""
+        return [row for signal in self.signals for row in signal.records()]
+
+    def _headline(self) -> str:
+        made = counted(len(self.signals), "signal"), counted(len(self.fits), "fit")
+        return f"of {self.run.path.name}: {', '.join(made)}"
+
+    def _is_simulated(self) -> bool:
+        return self.run.simulated
+
+    def _glance(self) -> list[Row]:
+        return self.run.records()
+
+    def _chart(self) -> Chart:
+        return periods_chart(self.signals)
 
 
 def _loaded(protocol: Protocol | Path | str, rig: Rig | Path | str) -> tuple[Protocol, Rig]:

@@ -17,7 +17,8 @@ from mps_analysis.glycerol import glycerol_viscosity_pa_s
 from mps_analysis.metric_intervals import draws_of
 from mps_analysis.models.limits import require_viscosity
 from mps_analysis.properties.kinds import What
-from mps_analysis.signal import Signal
+from mps_analysis.showing import Chart, Plotted, Row, with_interval
+from mps_analysis.signal import Signal, periods_chart
 from mpsctl.storage.fit_file import Fits, read_fits
 from mpsctl.workflows.properties import properties_of, read_tracers, weak_spectra
 
@@ -25,8 +26,8 @@ from mpsctl.workflows.properties import properties_of, read_tracers, weak_spectr
 _FREQUENCY_SLACK = 0.005
 
 
-@dataclass(frozen=True, eq=False)
-class Prediction:
+@dataclass(frozen=True, eq=False, repr=False)
+class Prediction(Plotted):
     """Each interval is (harmonics, 2), or None for a fit without draws.
 
     They hold 95% of the noise-free signals of freshly made samples. An amplitude is the peak, 2 |c_n|.
@@ -37,6 +38,23 @@ class Prediction:
     imag_interval: FloatArray | None = None
     amplitude_interval: FloatArray | None = None
     phase_interval_deg: FloatArray | None = None
+
+    def records(self) -> list[Row]:
+        """The signal's rows, with the ends of the intervals of its peak and its phase."""
+        rows = self.signal.records()
+        for key, intervals in (("peak", self.amplitude_interval), ("phase_deg", self.phase_interval_deg)):
+            for row, ends in zip(rows, [] if intervals is None else intervals.tolist(), strict=False):
+                row |= with_interval(key, row[key], ends)
+        return rows
+
+    def _headline(self) -> str:
+        return f"of {self.signal.label}"
+
+    def _is_simulated(self) -> bool:
+        return self.signal.simulated
+
+    def _chart(self) -> Chart:
+        return periods_chart([self.signal])
 
 
 def predict(

@@ -17,6 +17,7 @@ from mps_analysis.scanning.matrix import SystemMatrix, contrast, require_room, s
 from mps_analysis.scanning.scanner import Scanner
 from mps_analysis.scanning.solving import Solver
 from mps_analysis.sensing.standards import state_name
+from mps_analysis.showing import Row, Shown
 from mpsctl.exchange.mdf_matrix import matrix_image
 from mpsctl.fileio.new_files import require_new, write_new_files
 from mpsctl.rigs.scanners import load_scanner
@@ -42,14 +43,33 @@ class ScannedTracer:
         return f"{self.tracer or 'The tracer'} {state_name(self.viscosity_pa_s)}"
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Scan:
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Scan(Shown):
     """One matrix, or two with their `contrast` at each position."""
 
     scanner: Scanner
     matrices: Sequence[ScannedTracer]
     contrast: FloatArray | None
     simulated: bool  # Whether the fitted data were. The matrix always is.
+
+    def records(self) -> list[Row]:
+        """A row for each matrix."""
+        return [
+            {
+                "tracer": each.tracer,
+                "viscosity_pa_s": each.viscosity_pa_s,
+                "temperature_k": each.temperature_k,
+            }
+            | dict(zip(("resolution_along_m", "resolution_across_m"), each.matrix.resolution_m, strict=True))
+            | {"simulated": True}
+            for each in self.matrices
+        ]
+
+    def _headline(self) -> str:
+        return f"of {' and '.join(each.label for each in self.matrices)} in {self.scanner.name}"
+
+    def _is_simulated(self) -> bool:
+        return True
 
 
 def scan(

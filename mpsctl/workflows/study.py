@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -16,8 +16,10 @@ from mps_analysis.fitting.axes import AXES, AxisName
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.properties.kinds import Property, What
 from mps_analysis.sensing.mixing import Source
-from mps_analysis.signal import Signal
+from mps_analysis.showing import Chart, Plotted, Row
+from mps_analysis.signal import Signal, periods_chart
 from mps_analysis.validation import Validation, validate
+from mpsctl.display.numbers import counted
 from mpsctl.exchange.inputs import Inputs, read_signals, split_inputs
 from mpsctl.exchange.readers import is_fit_file, is_run
 from mpsctl.protocol import MODES
@@ -59,8 +61,8 @@ class TracerStudy:
             self.refusals[step] = str(refusal)
 
 
-@dataclass(eq=False, kw_only=True)
-class Study:
+@dataclass(eq=False, kw_only=True, repr=False)
+class Study(Plotted):
     paths: Sequence[Path]
     runs: Sequence[Run]
     signals: Sequence[Signal]  # In the order of the inputs.
@@ -113,6 +115,25 @@ class Study:
                 f"{tracer.name}: {text}" if len(self.tracers) > 1 and tracer.name else text for text in own
             ]
         return list(dict.fromkeys(texts))
+
+    def records(self) -> list[Row]:
+        """A row for each tracer."""
+        return [
+            {"tracer": tracer.name, "signals": len(tracer.signals)}
+            | {
+                "residual": tracer.fit and tracer.fit.residual,
+                "verdict": tracer.fit and tracer.fit.verdict.text,
+            }
+            | {"worst_nrmse_percent": tracer.validation and tracer.validation.worst_nrmse_percent}
+            | {"simulated": self.simulated}
+            for tracer in self.tracers
+        ]
+
+    def _headline(self) -> str:
+        return f"of {counted(len(self.signals), 'signal')}, with {counted(len(self.fits), 'fit')}"
+
+    def _chart(self) -> Chart:
+        return periods_chart(self.signals)
 
 
 def analyse(
@@ -304,6 +325,17 @@ def fit_tracers(
     with a warning, unless none can.
     """
     return _one_step("fit", "fit", inputs, options, signals, progress).fits
+
+
+def fit_tracer(
+    inputs: Inputs, *, tracer: str | None = None, progress: Progress | None = None, **options: Any
+) -> Fit:
+    signals = read_signals(inputs)
+    names = list(dict.fromkeys(signal.tracer for signal in signals))
+    if tracer not in names and (tracer is not None or len(names) > 1):
+        raise InputError(f"The inputs hold the tracers {', '.join(map(repr, names))}. Name one as `tracer`.")
+    own = [signal for signal in signals if tracer in (None, signal.tracer)]
+    return fit_tracers(inputs, options_for(inputs, **options), signals=own, progress=progress)[0]
 
 
 def validate_tracers(

@@ -1,16 +1,19 @@
 """What a fit found: distributions, the transfer function, and what it left over."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mps_analysis.drive import Drive
 from mps_analysis.figures import style
+from mps_analysis.figures.signals import TIME_LABEL, plot_period
 from mps_analysis.figures.style import key, sample_label, styled
 from mps_analysis.fitting import Fit, size_distribution
-from mps_analysis.fitting.sizes import QUANTITIES, WEIGHTINGS, size_band
+from mps_analysis.fitting.sizes import QUANTITIES, WEIGHTINGS, Quantity, Weighting, size_band
 from mps_analysis.fitting.transfer_points import TransferPoints, calibration_points, transfer_points
 from mps_analysis.measured_transfer import MeasuredTransfer
 
@@ -20,14 +23,8 @@ def distributions_figure(fit: Fit) -> Figure:
     """The smoothed distributions in each weighting, with their medians."""
     figure, grid = style.new_figure(len(WEIGHTINGS), 3, simulated=fit.simulated, height_in=1.45, sharex="col")
     for row, weighting, colour in zip(grid, WEIGHTINGS, ("#56B4E9", style.BLUE, style.GREEN), strict=True):
-        for panel, (quantity, (name, unit, factor)) in zip(row, QUANTITIES.items(), strict=True):
-            sizes, band = size_distribution(fit, quantity, weighting), size_band(fit, quantity, weighting)
-            panel.fill_between(band.sizes * factor, band.low, band.high, color=colour, alpha=0.3, linewidth=0)
-            if sizes.is_fixed:
-                panel.plot(band.sizes * factor, band.density, color=colour)
-                panel.axvline(sizes.median * factor, color=style.INK, dashes=(3, 2), linewidth=0.9)
-            panel.set_title(f"Median {sizes.median * factor:.3g} {unit}" if sizes.is_fixed else "Not fixed")
-            panel.set(ylim=(0, None), yticks=[])
+        for panel, (quantity, (name, unit, _)) in zip(row, QUANTITIES.items(), strict=True):
+            _plot_sizes(panel, fit, quantity, weighting, colour)
             if weighting == WEIGHTINGS[-1]:
                 panel.set_xlabel(f"{name.capitalize()} ({unit})")
                 style.log_axis(panel, "x")
@@ -36,6 +33,44 @@ def distributions_figure(fit: Fit) -> Figure:
     if fit.options.draws:
         entries.append((key(color=style.BLUE, alpha=0.3, linewidth=7), "All that fit about as well"))
     style.legend_below(figure, entries)
+    return figure
+
+
+def _plot_sizes(panel: Axes, fit: Fit, quantity: Quantity, weighting: Weighting, colour: str) -> None:
+    _, unit, factor = QUANTITIES[quantity]
+    sizes, band = size_distribution(fit, quantity, weighting), size_band(fit, quantity, weighting)
+    panel.fill_between(band.sizes * factor, band.low, band.high, color=colour, alpha=0.3, linewidth=0)
+    if sizes.is_fixed:
+        panel.plot(band.sizes * factor, band.density, color=colour)
+        panel.axvline(sizes.median * factor, color=style.INK, dashes=(3, 2), linewidth=0.9)
+    panel.set_title(f"Median {sizes.median * factor:.3g} {unit}" if sizes.is_fixed else "Not fixed")
+    panel.set(ylim=(0, None), yticks=[])
+
+
+@styled
+def tracers_figure(columns: Sequence[tuple[Fit, Drive]]) -> Figure:
+    """A column for each tracer: its signals at one drive, and its sizes by core volume."""
+    simulated = any(fit.simulated for fit, _ in columns)
+    figure, grid = style.new_figure(1 + len(QUANTITIES), len(columns), simulated=simulated, height_in=1.5)
+    levels = {s: replace(s, sample="") for fit, _ in columns for s in fit.signals}
+    colours = style.sample_colours(levels.values())
+    for (top, *panels), (fit, drive) in zip(grid.T, columns, strict=True):
+        pairs = [pair for pair in zip(fit.signals, fit.fitted(), strict=True) if pair[0].drive == drive]
+        factor, unit = style.readable_unit(2 * np.abs(pairs[0][0].values).sum(), pairs[0][0].unit)
+        for measured, fitted in pairs:
+            plot_period(top, measured, factor, color=colours[sample_label(levels[measured])])
+            plot_period(top, fitted, factor, linewidth=0.6, **style.NOISE_LOOK)
+        title = f"{style.printable(fit.tracer or 'Unnamed')}\n{style.printable(drive.label)}"
+        top.set(title=title, xlabel=TIME_LABEL, ylabel=f"Signal ({unit})")
+        for panel, (quantity, (name, unit, _)) in zip(panels, QUANTITIES.items(), strict=True):
+            _plot_sizes(panel, fit, quantity, "volume", style.BLUE)
+            panel.set_xlabel(f"{name.capitalize()} ({unit})")
+    for row in grid[1:]:
+        low, high = np.array([panel.dataLim.intervalx for panel in row]).T
+        for panel in row:
+            panel.set_xlim(low.min(), high.max())
+            style.log_axis(panel, "x")
+    style.legend_below(figure, [*style.sample_keys(colours), (key(**style.NOISE_LOOK), "Fitted")])
     return figure
 
 

@@ -32,7 +32,7 @@ _LOOKS: dict[str, dict[str, Any]] = {
     "Measured": {"color": "#b4b9c2", "linewidth": 3.2},
     "Fitted": {"color": style.BLUE},
     "Predicted": {"color": style.RED, "dashes": (3, 2.5)},
-    "Spanned": {"color": style.RED, "dashes": (1.5, 3.5)},
+    "Spanned": {"color": style.GREEN, "dashes": (1.5, 2)},
 }
 
 

@@ -7,6 +7,7 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from string import ascii_lowercase
 from typing import Any, Literal, TypeVar
 
 import matplotlib as mpl
@@ -82,7 +83,12 @@ def new_figure(
     figure = Figure(figsize=(WIDTH_IN, rows * height_in + 0.5), layout="constrained")
     if simulated:
         figure.suptitle("Simulated data", x=0.995, ha="right", fontsize=7, color="#5b6472", style="italic")
-    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+    grid = figure.subplots(rows, columns, squeeze=False, **options)
+    for panel, letter in zip(grid.ravel() if grid.size > 1 else (), ascii_lowercase, strict=False):
+        panel.annotate(
+            letter, (0, 1), (-5, 5), "axes fraction", "offset points", ha="right", weight="bold", gid="letter"
+        )
+    return figure, grid
 
 
 def panel_grid(
@@ -157,7 +163,14 @@ def sample_label(signal: Signal) -> str:
     if signal.viscosity_pa_s is None:
         return signal.sample or "Unnamed"
     state = "immobilised" if np.isinf(signal.viscosity_pa_s) else f"{signal.viscosity_pa_s * 1e3:.3g} mPa s"
-    return f"{signal.sample}, {state}" if signal.sample else state
+    if any(_is_viscosity(number, signal.viscosity_pa_s) for number in re.findall(r"\d+\.\d+", signal.sample)):
+        return signal.sample
+    return f"{signal.sample}, {state}" if signal.sample and signal.sample != state else state
+
+
+def _is_viscosity(number: str, viscosity_pa_s: float) -> bool:
+    """As in the name "peri-0.89". A whole number may be any count."""
+    return math.isclose(float(number), viscosity_pa_s * 1e3, abs_tol=10.0 ** -len(number.partition(".")[2]))
 
 
 def sample_colours(signals: Iterable[Signal]) -> dict[str, Any]:

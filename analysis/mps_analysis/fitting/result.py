@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mps_analysis.argument_names import naming_arguments
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress
 from mps_analysis.dictionary import Condition, solve_table
 from mps_analysis.drive import Drive, Window
@@ -21,7 +22,8 @@ from mps_analysis.fitting.parts import BlindError, DriveFit, Ensemble, SampleFit
 from mps_analysis.fitting.verdict import Verdict, judge
 from mps_analysis.models.limits import require_viscosity
 from mps_analysis.particles import Particles
-from mps_analysis.signal import Signal
+from mps_analysis.showing import Chart, Line, Plotted, Row
+from mps_analysis.signal import Signal, periods_chart
 
 _BEST, _DRAWS = slice(0, 1), slice(1, None)
 _LOG_STEP = 0.03
@@ -32,8 +34,8 @@ UNDERDETERMINED = Remark(
 )
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Fit:
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Fit(Plotted):
     """The weights and the transfer function of one tracer: signal = H × spanned signal.
 
     Methods whose names end in `draws` give one row for each refit of perturbed data. Row k of them all
@@ -64,11 +66,6 @@ class Fit:
     warnings: tuple[str, ...] = ()
     sources: tuple[str, ...] = ()  # The files that it was fitted to.
     _curves: dict[object, Curve] = field(default_factory=dict, init=False, repr=False)
-
-    def __repr__(self) -> str:
-        return (
-            f"<Fit of {self.tracer or 'a tracer'}: {len(self.signals)} signals, residual {self.residual:.3%}>"
-        )
 
     @property
     def tracer(self) -> str:
@@ -134,6 +131,7 @@ class Fit:
     def window(self, drive: Drive) -> Window:
         return self._by_drive.get(drive, self.drive_fits[0]).window
 
+    @naming_arguments
     def predict(
         self,
         viscosity_pa_s: float,
@@ -168,6 +166,7 @@ class Fit:
             else (*beyond, self._doubt),
         )
 
+    @naming_arguments
     def predict_draws(
         self,
         viscosity_pa_s: float,
@@ -201,6 +200,7 @@ class Fit:
             )
         return np.asarray((values + misfits) * self._iron_share(iron_kg))
 
+    @naming_arguments
     def transfer(self, drive: Drive, harmonics: ArrayLike | None = None) -> ComplexArray:
         """H at each harmonic, for `iron_kg` of iron."""
         return np.asarray(self._transfer(drive, self._harmonics(drive, harmonics), _BEST)[0])
@@ -332,3 +332,25 @@ class Fit:
         return np.asarray(
             size * complex_noise(np.random.default_rng(0), (self.options.draws, len(harmonics)))
         )
+
+    def records(self) -> list[Row]:
+        """A row for each particle that has weight. `size_distribution` gives sizes that can be quoted."""
+        particles, weights, shares = self.options.grid.particles, self.weights, self.signal_weights
+        sizes = {name: getattr(particles, name) for name in ("core_m", "hydro_m", "anisotropy_j_m3")}
+        columns = sizes | {"weight": weights, "signal_weight": shares}
+        return [
+            {"tracer": self.tracer, **{name: float(c[i]) for name, c in columns.items()}}
+            | {"simulated": self.simulated}
+            for i in np.flatnonzero(weights)
+        ]
+
+    def _headline(self) -> str:
+        return f"of {self.tracer or 'a tracer'}: {len(self.signals)} signals, residual {self.residual:.3%}"
+
+    def _glance(self) -> list[Row]:
+        counts = {"viscosities": len(self.viscosities_pa_s), "drives": len(self.drives)}
+        return [counts | {"verdict": self.verdict.text, "warnings": len(self.warnings)}]
+
+    def _chart(self) -> Chart:
+        measured, fitted = periods_chart(self.signals), periods_chart(self.fitted())
+        return replace(measured, lines=[*measured.lines, *(Line(f.x, f.y, look="k:") for f in fitted.lines)])

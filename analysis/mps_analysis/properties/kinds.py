@@ -9,11 +9,13 @@ from scipy.constants import mu_0
 
 from mps_analysis.arrays import FloatArray
 from mps_analysis.drive import Drive
+from mps_analysis.errors import InputError
 from mps_analysis.metrics import MetricValue
 from mps_analysis.modes.loops import loop_curves, loops_of, measure_loop
 from mps_analysis.properties import limits
 from mps_analysis.properties.tracer import Tracer
-from mps_analysis.signal import Signal
+from mps_analysis.showing import Chart, Line, Plotted, Row, with_interval
+from mps_analysis.signal import Signal, setting_of
 
 What: TypeAlias = Literal["loop", "psf", "heating", "susceptibility", "magnetisation"]
 SPECTRUM_HZ = np.geomspace(10, 1e5, 41)
@@ -36,8 +38,8 @@ class Curve:
         return cls(x_key, y_key, x, members[0], tracer.ends(members))
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Property:
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Property(Plotted):
     """`numbers` and `curves` are keyed as in the JSON, and have the units that their keys end in.
 
     Moments are in `unit`, and χ in that over A/m. An empty unit means relative.
@@ -54,6 +56,26 @@ class Property:
     curves: Sequence[Curve]
     simulated: bool
     warnings: Sequence[str]
+
+    def records(self) -> list[Row]:
+        """One row of its `numbers`, each with the ends of its interval."""
+        row = {"tracer": self.tracer} | setting_of(self.drive, self.viscosity_pa_s, self.temperature_k)
+        for key, number in self.numbers.items():
+            row |= with_interval(key, number.value, number.interval)
+        return [row | {"unit": self.unit, "simulated": self.simulated}]
+
+    def _headline(self) -> str:
+        drive = f" at {self.drive.label}" if self.drive else ""
+        return f"{self.what} of {self.tracer or 'a tracer'} in {self.viscosity_pa_s * 1e3:.4g} mPa s{drive}"
+
+    def _chart(self) -> Chart:
+        if not self.curves:
+            raise InputError(f"This {self.what} has no curve. Its numbers are in `records()`.")
+        lines = [Line(curve.x, curve.y, curve.y_key, band=curve.band) for curve in self.curves]
+        x_key, y_keys = self.curves[0].x_key, ", ".join(curve.y_key for curve in self.curves)
+        return Chart(
+            x_key, f"{y_keys} ({self.unit or 'relative'})", lines, "x" if x_key.endswith("hz") else ""
+        )
 
 
 def _number(tracer: Tracer, members: Sequence[float | str] | FloatArray, factor: float = 1.0) -> MetricValue:

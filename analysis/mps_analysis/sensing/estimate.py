@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Literal
 
+import numpy as np
+
 from mps_analysis.arrays import Progress
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
@@ -18,6 +20,7 @@ from mps_analysis.sensing.quantities import READOUTS, Quantity, Readout
 from mps_analysis.sensing.response import is_carried, reach_pa_s
 from mps_analysis.sensing.search import FREE, TEMPERATURE_REACH_K, Z95, Liquid, Search, Solution
 from mps_analysis.sensing.sensor import Reading, Sensor, read
+from mps_analysis.showing import Chart, Line, Plotted, Row, with_interval
 from mps_analysis.signal import Signal
 
 Status = Literal["ok", "extrapolated", "uncertain", "mismatch", "no signal", "unusable"]
@@ -47,8 +50,8 @@ class Part:
     iron_interval_kg: Interval
 
 
-@dataclass(frozen=True, kw_only=True)
-class Estimate:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Estimate(Plotted):
     """Intervals hold 95%. What was not asked for, or cannot be told, is None, and `warnings` says why."""
 
     sample: str
@@ -83,6 +86,35 @@ class Estimate:
         readout = readout or READOUTS[self.quantity]
         ends = getattr(self, readout.interval_field)
         return MetricValue(getattr(self, readout.value_field), ends and (ends[1] - ends[0]) / (2 * Z95), ends)
+
+    def records(self) -> list[Row]:
+        """One row, or one for each part of a mixture. Each interval is two columns, `_low` and `_high`."""
+        row: Row = {"sample": self.sample, "tracer": self.tracer, "time_s": self.time_s}
+        for readout in dict.fromkeys(READOUTS.values()):
+            reading = self.reading(readout)
+            row |= with_interval(readout.value_field, reading.value, reading.interval)
+        row |= {"status": self.status, "simulated": self.simulated}
+        parts = [
+            {"part": p.name} | with_interval("iron_kg", p.iron_kg, p.iron_interval_kg) for p in self.parts
+        ]
+        return [row | part for part in parts or [{}]]
+
+    def _headline(self) -> str:
+        readout, reading = READOUTS[self.quantity], self.reading()
+        found = "not told" if reading.value is None else f"{reading.value * readout.factor:.4g}"
+        if reading.interval:
+            found += " [{:.4g}, {:.4g}]".format(*(end * readout.factor for end in reading.interval))
+        unit = "" if reading.value is None and not reading.interval else readout.suffix
+        return f"of {self.sample or 'a sample'}: {readout.name} {found}{unit}, {self.status}"
+
+    def _chart(self) -> Chart:
+        readout, rows = READOUTS[self.quantity], self.records()
+        value, low, high = (
+            np.array([row[readout.value_field + end] for row in rows], float) * readout.factor
+            for end in ("", "_low", "_high")
+        )
+        names = [row.get("part", self.sample) for row in rows]
+        return Chart("", readout.heading, [Line(names, value, look="o", band=(low, high))])
 
 
 def blank_estimate(signals: Sequence[Signal], quantity: Quantity, tracer: str, *reasons: str) -> Estimate:

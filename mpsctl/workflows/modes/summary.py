@@ -16,9 +16,10 @@ from mps_analysis.modes.levels import Levels
 from mps_analysis.sensing.estimate import Estimate
 from mps_analysis.sensing.mixing import Source
 from mps_analysis.sensing.quantities import READOUTS
+from mps_analysis.showing import Row, Shown
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import Plot, Table
-from mpsctl.display.numbers import metric_cell, rounded
+from mpsctl.display.numbers import counted, metric_cell, rounded
 from mpsctl.storage.run import Run
 from mpsctl.workflows.options import references_named_by
 
@@ -50,8 +51,8 @@ class ModeInput:
             ]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Summary:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Summary(Shown):
     """`results` and `cautions` are sentences. `data` holds the numbers, each key with its unit."""
 
     title: str
@@ -70,6 +71,26 @@ class Summary:
     def figures(self) -> list[tuple[str, Figure, str]]:
         """A name, a newly drawn matplotlib figure and a caption for each."""
         return [(plot.file_stem, plot.draw(), plot.caption) for plot in self.drawings]
+
+    def records(self) -> list[Row]:
+        """A row for each entry of the lists in `data`, whose name is in `of`. Curves stay in `data`."""
+        return [
+            {"of": name}
+            | {key: cell for key, cell in entry.items() if isinstance(cell, str | int | float | None)}
+            | {"simulated": self.simulated}
+            for name, entries in self.data.items()
+            if isinstance(entries, list)
+            for entry in entries
+            if isinstance(entry, dict)
+        ]
+
+    def _headline(self) -> str:
+        return (
+            f"{self.title}: {counted(len(self.results), 'result')}, {counted(len(self.cautions), 'caution')}"
+        )
+
+    def _glance(self) -> list[Row]:
+        return [*({"result": text} for text in self.results), *({"caution": text} for text in self.cautions)]
 
 
 def numbers_of(name: str, metric: MetricValue, factor: float = 1.0) -> dict[str, float | None]:

@@ -19,6 +19,7 @@ from mps_analysis.sensing.forecast import USUAL_PERIODS, Forecast, NoiseDensity,
 from mps_analysis.sensing.next_sample import NextSample, next_sample
 from mps_analysis.sensing.particle import BestParticle, best_particle
 from mps_analysis.sensing.search import TEMPERATURE_REACH_K, Liquid
+from mps_analysis.showing import Row, Shown
 from mps_hardware.rig import Rig
 from mps_hardware.waveform import BurstShape
 from mpsctl.protocol import Protocol
@@ -42,8 +43,8 @@ _ASSUMPTIONS = {
 }
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Advice:
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Advice(Shown):
     """Forecasts are for the fitted samples' amount of iron, and count noise only."""
 
     tracer: str
@@ -89,6 +90,18 @@ class Advice:
         sensed = self.task.values if self.task.quantity == "viscosity" else ()
         liquid = [*filter(math.isfinite, self.fitted_viscosities_pa_s), *sensed]
         return tuple(np.geomspace(min(liquid), max(*liquid, 4 * min(liquid)), _KNOWN_SAMPLES).tolist())
+
+    def records(self) -> list[Row]:
+        """A row for each drive. A change is a share of the viscosity, or in kelvin."""
+        return [
+            {"frequency_hz": each.drive.frequency_hz, "amplitude_t": each.drive.amplitude_t}
+            | {"detectable_change": each.detectable_change, "is_measured": each.is_measured}
+            | {"obstacle": each.obstacle, "simulated": self.simulated}
+            for each in self.forecasts
+        ]
+
+    def _headline(self) -> str:
+        return f"for {self.tracer or 'a tracer'}: the best drive is {self.best.drive.label}"
 
 
 def _ranked(forecasts: Sequence[Forecast]) -> list[Forecast]:

@@ -1,0 +1,110 @@
+"""How a result meets a notebook: as one line, a small table, tidy rows and a quick plot."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from numpy.typing import ArrayLike
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Row: TypeAlias = dict[str, Any]
+_MOST_ROWS = 8
+_MOST_NAMED = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """`look` is a format of Matplotlib's `plot`. `band` is the low and the high end of each point."""
+
+    x: ArrayLike
+    y: ArrayLike
+    label: str = ""
+    look: str = "-"
+    band: tuple[ArrayLike, ArrayLike] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    x_label: str
+    y_label: str
+    lines: Sequence[Line]
+    logarithmic: str = ""  # The axes that are: "x", "y" or "xy".
+
+
+class Shown:
+    """A dataclass that takes this needs `repr=False`."""
+
+    def records(self) -> list[Row]:
+        """Tidy rows, with units in their keys. `pandas.DataFrame(result.records())` is their table."""
+        raise NotImplementedError
+
+    def _headline(self) -> str:
+        raise NotImplementedError
+
+    def _is_simulated(self) -> bool:
+        return bool(getattr(self, "simulated", False))
+
+    def _glance(self) -> list[Row]:
+        return self.records()
+
+    def __repr__(self) -> str:
+        mark = " (simulated)" if self._is_simulated() else ""
+        return f"<{type(self).__name__} {' '.join(self._headline().split())}{mark}>"
+
+    def _repr_html_(self) -> str:
+        """What is the same in every row of a long table is left out."""
+        rows = self._glance()
+        cells = {key: [_cell(row.get(key)) for row in rows] for row in rows for key in row}
+        kept = {k: c for k, c in cells.items() if any(c) and (len(rows) <= 2 or len(set(c)) > 1)}
+        lines = ["".join(f"<th>{escape(key)}</th>" for key in kept)]
+        lines += ["".join(f"<td>{escape(c)}</td>" for c in row) for row in zip(*kept.values(), strict=True)]
+        more = f"<p>{_MOST_ROWS} of {len(rows):,} rows.</p>" if len(rows) > _MOST_ROWS else ""
+        table = "".join(f"<tr>{line}</tr>" for line in lines[: _MOST_ROWS + 1])
+        return f"<p><b>{escape(repr(self)[1:-1])}</b></p><table>{table}</table>{more}"
+
+
+class Plotted(Shown):
+    def plot(self, ax: "Axes | None" = None, **look: Any) -> "Axes":
+        """Draw onto the Matplotlib axes `ax`, or onto a new figure. `look` goes to each line."""
+        return self._draw(self._chart(), ax, look)
+
+    def _chart(self) -> Chart:
+        raise NotImplementedError
+
+    def _draw(self, chart: Chart, ax: "Axes | None", look: dict[str, Any]) -> "Axes":
+        if ax is None:
+            from matplotlib import pyplot
+
+            ax = pyplot.subplots(layout="constrained")[1]
+        for line in chart.lines:
+            keywords: dict[str, Any] = {"label": _plain(line.label), **look}
+            (drawn,) = ax.plot(line.x, line.y, line.look, **keywords)
+            if line.band and "-" in line.look:
+                ax.fill_between(line.x, *line.band, color=drawn.get_color(), alpha=0.25, linewidth=0)
+            elif line.band:
+                ax.vlines(line.x, *line.band, color=drawn.get_color())
+        ax.set(xlabel=_plain(chart.x_label), ylabel=_plain(chart.y_label))
+        ax.set(**{f"{axis}scale": "log" for axis in chart.logarithmic})
+        if self._is_simulated():
+            ax.set_title("Simulated data", loc="right", fontsize="small", style="italic")
+        if 1 < len(ax.get_legend_handles_labels()[1]) <= _MOST_NAMED:
+            ax.legend(fontsize="small")
+        return ax
+
+
+def with_interval(key: str, value: float | None, ends: Sequence[float] | None, factor: float = 1) -> Row:
+    low, high = ends or (None, None)
+    cells = {key: value, f"{key}_low": low, f"{key}_high": high}
+    return {name: None if cell is None else float(cell) * factor for name, cell in cells.items()}
+
+
+def _cell(value: Any) -> str:
+    return "" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def _plain(text: str) -> str:
+    """Matplotlib reads what stands between dollar signs as a formula."""
+    return text.replace("$", r"\$")
