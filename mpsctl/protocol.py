@@ -249,7 +249,15 @@ class SimulatedTruth(_Settings):
 
 
 class Sample(_Settings):
-    """One vial. With neither a viscosity nor a glycerol share, its viscosity is unknown."""
+    """One vial. With neither a viscosity nor a glycerol share, its viscosity is unknown.
+
+    name, tracer, batch, notes: text. Each tracer is fitted apart.
+    viscosity_mpa_s, glycerol_vol_percent: its liquid, in mPa s or in % by volume. Infinity means immobilised.
+    temperature_k, iron_mg: in K and in mg.
+    wait_s: seconds to wait before it is measured.
+    drives: its own, in place of the protocol's.
+    simulated: what a simulated rig really holds, which the analysis never sees.
+    """
 
     name: Name
     tracer: Label = ""
@@ -314,7 +322,18 @@ class Pipetting(_Settings):
 
 
 class Protocol(_Settings):
-    """The keys of a protocol file; see docs/protocols.md. Tables may be given as dictionaries."""
+    """What to measure: the keys of a protocol file, in its units and with its checks. See
+    docs/protocols.md.
+
+    samples: each a `Sample` or a dictionary.
+    drive, drives: a grid of drives, in Hz and mT, and single further ones.
+    name, operator, notes, format_version: stored with the run.
+    mode, time_series, analysis, pipetting: the kind of study, its times, what to compute, and the volumes.
+    repeats, pulses, periods, ramp_periods: how much is averaged, and how the field rises.
+    settle_s, rest_s, share_empties_s: the seconds to wait after a change of vial and between bursts, and for
+        which an empty measurement serves the next vial too.
+    keep_pulses: store every burst, and not only each repeat's mean.
+    """
 
     format_version: Literal[1] = 1
     name: Name = "measurement"
@@ -421,7 +440,7 @@ class Protocol(_Settings):
 
 
 def load_protocol(path: Path | str) -> Protocol:
-    """Read and check a protocol file. Its `samples` may name a spreadsheet that lists them."""
+    """Read and check the protocol file at `path`. Its `samples` may name a spreadsheet that lists them."""
     settings, folder = load_toml(path), Path(path).absolute().parent
     if isinstance(name := settings.get("samples"), str):
         from mpsctl.fileio.sample_list import read_sample_list
@@ -431,7 +450,9 @@ def load_protocol(path: Path | str) -> Protocol:
 
 
 def save_protocol(protocol: Protocol, path: Path | str, *, like: str = "") -> None:
-    """Write a protocol as a new TOML file. `like` is the text of an earlier one, whose comments it keeps."""
+    """Write `protocol` as a new TOML file at `path`. `like` is the text of an earlier one, whose comments
+    it keeps.
+    """
     with new_file(Path(path)) as scratch:
         scratch.write_text(protocol_text(protocol, like), encoding="utf-8")
 

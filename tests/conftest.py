@@ -1,11 +1,13 @@
 import json
 import os
+import subprocess
 import sys
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 ROOT = Path(__file__).parent.parent
@@ -61,3 +63,16 @@ def outside_data():
     if not folder.is_dir():
         pytest.skip("other labs' data are absent; MPSCTL_OUTSIDE_DATA names their folder")
     return folder
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """The folder of `mpsctl demo`, and its JSON. All workers share it, so leave it as it is."""
+    base = tmp_path_factory.getbasetemp()
+    base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    folder, printed = base / "mpsctl-demo", base / "demo.json"
+    with FileLock(base / "demo.lock"):
+        if not printed.exists():
+            command = [sys.executable, "-m", "mpsctl", "demo", "--out", folder, "--json"]
+            printed.write_bytes(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+    return folder, json.loads(printed.read_bytes())

@@ -1,3 +1,4 @@
+import os
 import re
 import shlex
 import shutil
@@ -6,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import mpsctl
+from docs import write_reference
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -15,21 +17,52 @@ def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
 
 
-def test_the_tutorial(tmp_path, monkeypatch, cli):
+@pytest.fixture
+def follow(tmp_path, monkeypatch, cli):
+    """Does as a page says, but for its `shell` blocks. Returns the names that its Python made."""
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for language, text in blocks(ROOT / "docs" / "tutorial.md"):
-        if language == "toml":
-            Path("unknown.toml").write_text(text, encoding="utf-8")
-        elif language == "python":
-            exec(text, names)
-        else:
-            for command, *arguments in map(shlex.split, text.splitlines()):
+    monkeypatch.setenv("MPLBACKEND", "agg")
+
+    def follow(page):
+        names, done = {}, 0
+        for language, text in blocks(ROOT / "docs" / f"{page}.md"):
+            if language == "toml" and (named := re.match(r"# (\S+\.toml)", text)):
+                Path(named[1]).write_text(text, encoding="utf-8")
+            elif language == "python":
+                exec(text, names)
+            for command, *arguments in map(shlex.split, text.splitlines() if language == "sh" else ()):
                 if command == "cd":
                     monkeypatch.chdir(*arguments)
                 else:
                     outcome = cli(*arguments)
                     assert outcome.status == 0, outcome.err
+            done += language in ("sh", "python")
+        assert done
+        return names
+
+    return follow
+
+
+SLOW = pytest.mark.skipif(
+    "MPSCTL_SLOW_TESTS" not in os.environ, reason="set MPSCTL_SLOW_TESTS, for minutes more"
+)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        *("own-data", "sensing", "modes", "scripting", "figures"),
+        *(pytest.param(page, marks=SLOW) for page in ("assays", "scanner")),
+    ],
+)
+def test_a_how_to(page, follow, demo):
+    shutil.copytree(ROOT / "examples", "examples")
+    shutil.copytree(demo[0], "mpsctl-demo", copy_function=os.link)
+    follow(page)
+
+
+def test_the_tutorial(follow):
+    names = follow("tutorial")
     assert names["found"].viscosity_pa_s == pytest.approx(3e-3, rel=0.03)
     assert names["found"].iron_kg == pytest.approx(0.1e-6, rel=0.03)
 
@@ -60,12 +93,19 @@ def test_links_and_names_exist(page):
     assert set(re.findall(r"(?<![\w/.-])(?<!from )mpsctl\.(\w+)", text)) <= {
         *mpsctl.__all__,
         "__all__",
+        "__version__",
         "gui",
     }
 
 
 def test_every_public_name_loads_and_is_documented():
-    text = (ROOT / "docs" / "scripting.md").read_text(encoding="utf-8")
+    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     for name in mpsctl.__all__:
         assert type(getattr(mpsctl, name)) is not type(mpsctl), f"a submodule hides {name}"
         assert re.search(rf"\b{name}\b", text), name
+
+
+@pytest.mark.parametrize("name", write_reference.PAGES)
+def test_the_reference_is_that_of_the_code(name):
+    written = (ROOT / "docs" / name).read_text(encoding="utf-8")
+    assert written == write_reference.PAGES[name](), "run python -m docs.write_reference"

@@ -22,6 +22,9 @@ class Waveform:
     """One period with zero mean and a peak of 1: w(φ) = 2 Re Σ b_n exp(i n φ), n = 1, 2, ...
 
     The rig plays and the models solve this same finite series. Its fundamental rises through zero at φ = 0.
+    Make one with `triangle`, `trapezoid`, `two_tone` or `from_samples`.
+
+    name, coefficients: what it is called, and the complex b_n.
     """
 
     name: str
@@ -87,7 +90,12 @@ SINE = Waveform("sine", (-0.5j,))
 
 @dataclass(frozen=True)
 class Drive:
-    """B(t) = offset + amplitude × waveform(2π f t). The amplitude is nominal; the frequency is as played."""
+    """The field B(t) = offset + amplitude × waveform(2π f t). Its `label` describes it.
+
+    frequency_hz: as played, in Hz.
+    amplitude_t, offset_t: the nominal peak and the static field, in T. So 10 mT is 0.010.
+    waveform: a `Waveform`, by default a sine.
+    """
 
     frequency_hz: float
     amplitude_t: float
@@ -127,11 +135,12 @@ class Drive:
 
 @dataclass(frozen=True)
 class Window:
-    """Which periods a signal is the mean of.
+    """Which periods a signal is the mean of. `THIRD` and `STEADY` are ready made.
 
-    `third` is the paper's: the third period after the full field starts on zero-field equilibrium. `steady`
-    is the periodic state. In a `burst`, the whole field (offset too) rises as sin²(π t / 2 T) over
-    T = `ramp_periods`; then `skipped_periods` pass and `kept_periods` are averaged.
+    kind: `third` is the paper's: the third period after the full field starts on zero-field equilibrium.
+        `steady` is the periodic state. `burst` is what a rig plays.
+    ramp_periods: of a burst, the T over which the whole field, offset too, rises as sin²(π t / 2 T).
+    skipped_periods, kept_periods: after the ramp, how many pass and how many are averaged.
     """
 
     kind: Literal["third", "steady", "burst"]

@@ -18,7 +18,10 @@ class MeasuredTransfer:
     """H(f) = recorded signal ÷ voltage induced in the receive coil, up to one real factor.
 
     So H multiplies dM/dt, not M. A delay τ is exp(-i 2πf τ). For a chain that was calibrated in volts per
-    magnetic moment, use `from_moment`. Points may come in any order; one at 0 Hz is dropped.
+    magnetic moment, use `from_moment`.
+
+    frequencies_hz, values: in Hz and in any order, and the complex H at each. A point at 0 Hz is dropped.
+    source: what messages call it.
     """
 
     frequencies_hz: FloatArray

@@ -10,9 +10,10 @@ from mps_analysis.signal import Signal
 
 
 def predicted_metrics(fit: Fit, predicted: Signal, *, new_sample: bool = True) -> dict[str, MetricValue]:
-    """The metrics of a signal that `fit.predict` gave, each with its 95% interval if the fit has draws.
+    """Metrics by name, each with `value` and, if the fit has draws, its 95% `interval`.
 
-    With `new_sample`, the interval is for one freshly made sample, which has errors of its own.
+    fit, predicted: a `Fit`, and a signal that its `predict` gave.
+    new_sample: the interval is for one freshly made sample, which has errors of its own.
     """
     metrics = signal_metrics(predicted)
     if not fit.options.draws:

@@ -54,7 +54,9 @@ class Metric:
 
 
 def signal_metrics(signal: Signal) -> dict[str, MetricValue]:
-    """Every metric in `METRICS` by name, with its spread over the signal's repeats."""
+    """The metrics of `signal` by name, each with `value` and its `spread` over repeats. See
+    docs/evaluation.md.
+    """
     return {name: _measured(metric, signal) for name, metric in METRICS.items()}
 
 

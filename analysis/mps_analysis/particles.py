@@ -14,7 +14,12 @@ DEFAULT_TEMPERATURE_K = 298.5
 
 @dataclass(frozen=True)
 class Material:
-    """The defaults are the paper's."""
+    """The cores' magnetic material. The defaults are the paper's.
+
+    saturation_a_m: the saturation magnetisation, in A/m.
+    damping: Gilbert's α.
+    gyromagnetic_rad_s_t: in rad/(s T).
+    """
 
     saturation_a_m: float = 360e3
     damping: float = 0.1

@@ -81,11 +81,11 @@ class Plotted(Shown):
             ax = pyplot.subplots(layout="constrained")[1]
         for line in chart.lines:
             keywords: dict[str, Any] = {"label": _plain(line.label), **look}
-            (drawn,) = ax.plot(line.x, line.y, line.look, **keywords)
+            (drawn,) = ax.plot(_named(line.x), line.y, line.look, **keywords)
             if line.band and "-" in line.look:
                 ax.fill_between(line.x, *line.band, color=drawn.get_color(), alpha=0.25, linewidth=0)
             elif line.band:
-                ax.vlines(line.x, *line.band, color=drawn.get_color())
+                ax.vlines(_named(line.x), *line.band, color=drawn.get_color())
         ax.set(xlabel=_plain(chart.x_label), ylabel=_plain(chart.y_label))
         ax.set(**{f"{axis}scale": "log" for axis in chart.logarithmic})
         if self._is_simulated():
@@ -108,3 +108,7 @@ def _cell(value: Any) -> str:
 def _plain(text: str) -> str:
     """Matplotlib reads what stands between dollar signs as a formula."""
     return text.replace("$", r"\$")
+
+
+def _named(places: ArrayLike) -> ArrayLike:
+    return [_plain(p) if isinstance(p, str) else p for p in places] if isinstance(places, list) else places

@@ -17,10 +17,21 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Signal(Plotted):
-    """v(t) = 2 Re Σ c_n exp(i n 2πf t), following +dM/dt, with t = 0 at the field's rising zero crossing.
+    """The harmonics of one sample at one drive: v(t) = 2 Re Σ c_n exp(i n 2πf t).
 
-    `values` are as measured: background subtracted, not scaled by iron, and with no harmonic left out yet.
-    None means not known. An infinite viscosity means an immobilised sample.
+    v follows +dM/dt, with t = 0 at the field's rising zero crossing. None means not known.
+
+    drive, harmonics, values, unit: the `Drive`, the numbers n, their complex c_n, and the unit of those. The
+        background is subtracted, and nothing is scaled by iron.
+    noise, background: for each harmonic, the standard deviation of c_n and the size of the empty chamber's.
+    repeats: (repeats, harmonics). Their mean is `values`.
+    sample, tracer, batch, date: text. A date is as in 2026-03-31.
+    viscosity_pa_s, glycerol_vol_percent: in Pa s and in % by volume. An infinite viscosity means immobilised.
+    temperature_k, iron_kg, time_s: in K, in kg, and in s since the run began.
+    measured_amplitude_t, field_distortion: the field in T, and its overtones' error over its fundamental.
+    window, periods_averaged, receive_gain: how it was recorded. The gain is divided out.
+    calibrated: no receive chain and no feedthrough are left in it, even in its fundamental.
+    simulated, hum_harmonics, warnings: what a reader must know of it.
     """
 
     drive: Drive

@@ -29,9 +29,14 @@ def simulate(
     material: Material = PAPER_MATERIAL,
     model: str = "coupled",
 ) -> Signal:
-    """The harmonics c_n in dm/dφ = 2 Re Σ c_n exp(i n φ), where m is the particle's moment over Ms Vc.
+    """One particle's harmonics c_n in dm/dφ = 2 Re Σ c_n exp(i n φ), where m is its moment over Ms Vc.
 
-    Sizes are diameters. An infinite viscosity means an immobilised particle.
+    core_m, hydro_m: diameters, in m.
+    anisotropy_j_m3: in J/m³.
+    viscosity_pa_s, temperature_k: in Pa s and K. An infinite viscosity means an immobilised particle.
+    drive, window, material: a `Drive`, a `Window` and a `Material`.
+    highest_harmonic: the last one to give.
+    model: its name. See docs/models.md.
     """
     require_harmonic(highest_harmonic)
     particle = Particles(np.array(core_m), np.array(hydro_m), np.array(anisotropy_j_m3))

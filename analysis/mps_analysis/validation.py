@@ -103,7 +103,14 @@ class LeftOut:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Validation(Plotted):
-    """`fit` is of all samples. `warnings` name what could not be predicted, and why."""
+    """How well each left-out value of one tracer was predicted. `validate_tracers` gives them.
+
+    fit: that of all samples.
+    left_out: for each value, `viscosity_pa_s`, its own `fit`, and the errors `error_percent`,
+        `nrmse_percent`, `rescaled_nrmse_percent` and `interpolation_nrmse_percent`.
+    worst_nrmse_percent: the largest of them.
+    warnings: what could not be predicted, and why.
+    """
 
     fit: Fit
     left_out: tuple[LeftOut, ...]

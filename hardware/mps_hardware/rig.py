@@ -171,6 +171,11 @@ class Tolerances(CheckedModel):
 
 
 class Rig(CheckedModel):
+    """A checked rig file, with the calibration records in force. `load_rig` gives one.
+
+    Its attributes are the file's keys and tables, in the units that their names end in. See docs/rig.md.
+    """
+
     format_version: int = FORMAT_VERSION
     name: Annotated[str, Field(min_length=1)]
     description: str = ""

@@ -15,9 +15,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Prompt:
-    """To `insert` or `remove`, answer True once it is done, or False to stop the run.
+    """A question to the operator.
 
-    To `repeat`, answer True to measure the sample again, or False to go on.
+    kind: to `insert` or `remove`, answer True once it is done, or False to stop the run. To `repeat`, answer
+        True to measure the sample again, or False to go on.
+    text, sample: what to show, and the sample that it is about.
     """
 
     kind: Literal["insert", "remove", "repeat"]
@@ -29,14 +31,14 @@ class Prompt:
 class Event:
     """Something that happened in a run. Later releases may add kinds.
 
-    - `note`, `warning`: `text` is for the operator.
-    - `started`: an acquisition begins.
-    - `stored`: it is safely on disk; `field_t` is the amplitude that was measured.
-    - `point`: `signals` are a point of a time series, with the background before it alone. With
-      `estimate_with`, `estimates` holds what the protocol asks of it.
-    - `sample`: `signals` are a whole sample's.
-    - `added`, `skipped`: `text` names a sample that has joined the run, or will not be measured.
-    - `waiting`: all is measured, and the run lingers for a further request.
+    kind: `note` or `warning`, whose `text` is for the operator; `started` and `stored`, as an acquisition
+        begins and once it is safely on disk; `point`, of a time series; `sample`, when one is done; `added`
+        or `skipped`, whose `text` names the sample; `waiting`, when all is measured and the run waits for a
+        further request.
+    acquisitions_done, acquisitions_planned, remaining_s: how far the run is, and the seconds left.
+    field_t: of `stored`, the amplitude that was measured, in T.
+    signals: of a `sample`, or of a `point` with the background before it alone.
+    estimates: of a `point`, what the protocol's `estimate_with` asks for.
     """
 
     kind: Literal["note", "warning", "started", "stored", "point", "sample", "added", "skipped", "waiting"]
@@ -63,9 +65,13 @@ Request: TypeAlias = tuple[Literal["repeat", "skip"], str] | tuple[Literal["add"
 
 
 class Control:
-    """Steers a run from another thread. Its requests are kept in the run, and so outlast an interruption.
+    """Steers a run from another thread, with `stop()`, `repeat(name)`, `skip(name)`, `add(sample)` and
+    `paused`.
 
-    Resuming a complete run with a `Control` that holds requests carries them out.
+    Its requests are kept in the run, and so outlast an interruption. Resuming a complete run with a `Control`
+    that holds requests carries them out.
+
+    stop_event: a `threading.Event` that stops the run when it is set.
     """
 
     def __init__(self, stop_event: threading.Event | None = None) -> None:

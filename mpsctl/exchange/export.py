@@ -33,11 +33,13 @@ def export(
     what: str | None = None,
     repeats: bool = False,
 ) -> list[Path]:
-    """Write signals or fits, or the files that hold them, to new files, and return their paths.
+    """Write signals or fits to new files, and return their paths.
 
-    The format is that of `out`'s suffix, unless it is given. A CSV file holds the one table that `what`
-    names; a MAT file holds all of them unless `what` is given. MDF takes a file for each signal, in the
-    folder `out` or beside the name `out`.
+    source: signals or fits, or the files that hold them.
+    out: the new file. MDF takes a file for each signal, in the folder `out` or beside that name.
+    format: `csv`, `mat` or `mdf`. The default follows the suffix.
+    what: the table. A CSV file holds one, and a MAT file all unless one is named.
+    repeats: write each repeat, and not their mean.
     """
     out = Path(out)
     format = _format(out, format)

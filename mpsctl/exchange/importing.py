@@ -33,10 +33,14 @@ def import_signals(
     as_repeats: bool = False,
     **trace: Any,
 ) -> list[Signal]:
-    """The signals of traces, loops, MDF files, folders of MDF files and harmonic tables.
+    """The signals of other programs' files. What is given of the sample replaces what they say.
 
-    What is given of the sample replaces what the files say. `as_repeats` averages all into one signal.
-    `trace` holds the options of `read_trace`.
+    inputs: paths of traces, loops, MDF files, folders of MDF files and harmonic tables.
+    sample, tracer: names.
+    viscosity_pa_s, glycerol_vol_percent, temperature_k, iron_kg: in Pa s, % by volume, K and kg.
+    channel: of an MDF file's receiver, from 1.
+    as_repeats: average all into one signal.
+    trace: options of `read_trace`.
     """
     if temperature_k is not None:
         require_kelvin(temperature_k)

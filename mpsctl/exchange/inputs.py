@@ -38,10 +38,16 @@ def read_signals(
     attempt: int | None = None,
     moment: bool = False,
 ) -> list[Signal]:
-    """The signals of runs, harmonic tables and MDF files, and after them any that are given as signals.
+    """The signals of files, and after them any that are given as signals.
 
-    `periods`, `background` and `attempt` are those of `Run.signals`. `moment` turns a run's volts into A m².
     Where two files hold samples of one name, each gets its file's name in front, as in `monday/water`.
+
+    inputs: a path, a `Signal`, or a list of them. Paths are of runs, harmonic tables or MDF files.
+    samples, leave_out: the names to take, or not to take.
+    periods: of a run, the first and last to average, counted from 1 after the ramp.
+    background: of a run, the empty measurements to subtract: `both`, `before`, `after` or `none`.
+    attempt: of a run, a superseded measurement, from 1.
+    moment: turn a run's volts into A m².
     """
     paths, given = split_inputs(inputs)
     require_distinct(paths)
@@ -121,7 +127,7 @@ def _chosen(signals: list[Signal], samples: Sequence[str] | None, leave_out: Seq
 
 
 def describe(path: Path) -> dict[str, Any]:
-    """What `mpsctl info` says of any file that it knows."""
+    """What `mpsctl info --json` prints of the file at `path`."""
     reader = reader_of(path)
     if reader is RUN:
         return Run(path).info()

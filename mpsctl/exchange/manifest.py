@@ -28,10 +28,13 @@ _FAULTS_SHOWN = 10
 
 
 def import_manifest(manifest: Path | str, **defaults: Any) -> list[Signal]:
-    """The signals of all files that a sheet lists in its column `file`, with paths from the sheet's folder.
+    """The signals of all files that a sheet lists in its column `file`, with paths from the sheet's
+    folder.
 
-    `defaults` are options of `import_signals`, for the cells that are blank. Rows with `as_repeats` that
-    differ in their files alone become one signal.
+    Rows with `as_repeats` that differ in their files alone become one signal.
+
+    manifest: the path of the sheet.
+    defaults: options of `import_signals`, for the cells that are blank.
     """
     manifest = Path(manifest)
     rows = read_sheet(manifest, _NAMES, required=["file"], kind="a list of files")

@@ -35,7 +35,11 @@ _RATE_OF = {MOMENT_PER_MASS: "A m²/(kg s)", "": ""}
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class TraceHarmonics(Plotted):
-    """A Signal but for its field amplitude, which a trace seldom tells."""
+    """A `Signal` but for its field amplitude, which a trace seldom tells. `read_trace` gives one.
+
+    frequency_hz, amplitude_t: of the drive, in Hz and in T. The amplitude may be None.
+    harmonics, values, noise, unit, warnings: as those of a `Signal`.
+    """
 
     path: Path
     frequency_hz: float
@@ -112,6 +116,22 @@ def read_trace_signal(path: Path | str, **options: Any) -> Signal:
 
 
 def read_trace(path: Path | str | Arrays, **options: Any) -> TraceHarmonics:
+    """The harmonics of an oscilloscope or DAQ trace, or of an M(H) loop. `to_signal()` makes a `Signal` of
+    them.
+
+    path: a file, or arrays by the headings that a file would have: `{"time (s)": t, "signal": v, "field":
+        i}`.
+    options: any of those below. What is left out is found from the data where it can be.
+    signal, field: their columns, by name or by number from 1.
+    background: a trace of the empty chamber, as a file or as arrays.
+    field_file, background_field_file: for a field that lies in a file of its own.
+    sample_rate_hz, frequency_hz: in Hz. The second is the drive's nominal one.
+    amplitude_t, field_t_per_unit: the drive in T, or the T for each V or A of the field's channel.
+    signal_kind, field_kind, polarity: `voltage` or `moment`; `current` or `derivative`; `normal` or
+        `inverted`.
+    from_s, to_s, shot: the stretch to use, in s, or one shot, from 1.
+    highest_harmonic: the last one to give.
+    """
     asked = TraceOptions(**options)
     path, channels, spectrum = read_spectrum(path, asked.field_file, asked)
     notes, empty_size = list(channels.notes), None

@@ -81,7 +81,12 @@ def is_transfer(path: Path) -> bool:
 def read_transfer(
     path: Path | str, *, per: str | None = None, channel: int | None = None
 ) -> MeasuredTransfer:
-    """`per` says whether the file holds signal ÷ coil "voltage" or signal ÷ magnetic "moment"."""
+    """Read a measured transfer function.
+
+    path: of a table, or of a MAT, HDF5 or MDF file.
+    per: whether the file holds signal ÷ coil "voltage" or signal ÷ magnetic "moment".
+    channel: of several, from 1.
+    """
     gains = read_gains(Path(path), per=per, channel=channel)
     if gains.per is None:
         warnings.warn(

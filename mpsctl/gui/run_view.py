@@ -63,6 +63,7 @@ class RunView(QWidget):
         self.samples = Listing("Sample", "State", "A3", "A5/A3", "Phase")
         self.samples.setSelectionMode(self.samples.SelectionMode.SingleSelection)
         self.samples.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+        self.samples.setTextElideMode(Qt.TextElideMode.ElideMiddle)  # A series' names differ at their ends.
         self.samples.itemSelectionChanged.connect(self._follow_activity)
         self.journal = Journal("Notes and warnings show here.")
         self.drive = chooser("Drive", self._show_results)

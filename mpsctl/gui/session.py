@@ -127,8 +127,9 @@ class Session(QObject):
 
     @property
     def can_give_way(self) -> bool:
-        """The live view does, and so does a run that only waits for a further vial."""
-        return self.activity in ("", "live") or self.rig_thread.control.is_lingering
+        """The live view does, and so does a run that only waits for a further vial, or has just ceased to."""
+        is_closing = self.activity == "vials" and self.is_stopping
+        return self.activity in ("", "live") or self.rig_thread.control.is_lingering or is_closing
 
     def when_free(self, action: Callable[[], None]) -> None:
         if not self.activity:

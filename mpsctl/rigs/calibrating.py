@@ -57,11 +57,18 @@ def calibrate(
     stop: threading.Event | None = None,
     on_drive: Callable[[bool], None] | None = None,
 ) -> Calibration:
-    """Measure the `delay`, `load`, `drive`, `coil` or `receive` of a rig file or a named rig into a record.
+    """Measure one property of a rig into a record. What is returned has `path` and `summary`.
 
-    `confirm` gets each instruction, and returns True once it is carried out or False to stop; a simulated rig
-    needs none. Where the gaussmeter is read by eye, `ask_reading_mt` returns its RMS reading, or None to see
-    the burst again. `on_drive` hears True before each burst and False after it.
+    kind: `delay`, `load`, `drive`, `coil` or `receive`.
+    rig: the path of a rig file, or a shipped name.
+    confirm: gets each instruction, and returns True once it is carried out or False to stop. A simulated rig
+        needs none.
+    ask_reading_mt: where the gaussmeter is read by eye, returns its RMS reading in mT, or None to see the
+        burst again.
+    frequencies_hz: where to measure, in Hz.
+    progress: called with (task, done, total). An exception in it cancels the work.
+    stop: an event that ends the work when it is set.
+    on_drive: hears True before each burst and False after it.
     """
     if kind not in RECORD_TYPES:
         raise InputError(f"There is no calibration {kind!r}. Choose from {', '.join(RECORD_TYPES)}.")

@@ -53,9 +53,16 @@ def doctor(
 ) -> list[SetupFinding]:
     """Check the rig file, card, instruments and records. If all is well, listen with the drive off.
 
-    `loopback` also tests the card, with the amplifier off. `survey` drives the coil, and measures hum,
-    scatter, distortion and droop. On a real rig both need `confirm`, which gets each instruction and returns
-    True once it is carried out. `bundle` is a new zip file for the findings and all else that may help.
+    Each finding has `status`, `topic`, `text`, `value` and `unit`.
+
+    rig: the path of a rig file, or a shipped name.
+    loopback: also test the card, with the amplifier off.
+    survey: drive the coil, and measure hum, scatter, distortion and droop.
+    bundle: a new zip file for the findings and all else that may help.
+    confirm: gets each instruction, and returns True once it is carried out. Both tests need it on a real rig.
+    progress: called with (task, done, total). An exception in it cancels the work.
+    stop: an event that ends the work when it is set.
+    on_drive: hears True before each burst and False after it.
     """
     rig_file = None if isinstance(rig, Rig) else rig_path(rig)
     rig = rig if isinstance(rig, Rig) else load_rig(rig)

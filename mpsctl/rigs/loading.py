@@ -41,7 +41,10 @@ def rig_path(name_or_path: str | Path) -> Path:
 
 
 def load_rig(name_or_path: str | Path) -> Rig:
-    """A rig file or a shipped rig (simulated, realistic, rough, paper), with its records in force."""
+    """A rig, with its calibration records in force.
+
+    name_or_path: a rig file, or `simulated`, `realistic`, `rough` or `paper`.
+    """
     path = rig_path(name_or_path)
     rig = load_model(path, Rig)
     if "records" in rig.model_fields_set:

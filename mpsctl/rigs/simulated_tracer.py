@@ -1,6 +1,7 @@
 """The particle populations of the simulated rig, and their moment under any field."""
 
 from collections import deque
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cache
 from statistics import NormalDist
@@ -125,20 +126,14 @@ class Suspension:
         steps = np.arange(0, len(field_t) + stride, stride)
         stepped_t = CubicSpline(samples, field_t)(np.minimum(steps, samples[-1]))
         tracer, (scales, weights) = self.tracer, self.field_points()
-        moments = np.array(
-            [
-                tracer.moments_a_m2_kg
-                @ respond(
-                    self.particles,
-                    self.viscosity_pa_s,
-                    scale * stepped_t,
-                    stride / sample_rate_hz,
-                    self.temperature_k,
-                    tracer.material,
-                )
-                for scale in scales
-            ]
-        )
+        particles, step_s = self.particles, stride / sample_rate_hz
+
+        def moment_at(scale: float) -> FloatArray:
+            conditions = self.viscosity_pa_s, scale * stepped_t, step_s, self.temperature_k, tracer.material
+            return tracer.moments_a_m2_kg @ respond(particles, *conditions)
+
+        with ThreadPoolExecutor(len(scales), "simulated vial") as threads:
+            moments = np.array(list(threads.map(moment_at, scales)))
         moment = CubicSpline(steps, weights @ moments)
         per_scale = CubicSpline(steps, (moments[1] - moments[0]) / (scales[1] - scales[0]))
         probes = slice(None, None, max(int(samples_per_cycle / _PROBES_PER_CYCLE), 1))

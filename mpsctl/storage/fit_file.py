@@ -29,7 +29,7 @@ FORMAT, FORMAT_VERSION = "mpsctl-fit", 2
 
 
 def save_fits(fits: Fit | Sequence[Fit], path: Path | str) -> None:
-    """Write a new fit file. An existing file is never overwritten."""
+    """Write `fits` into a new fit file at `path`. An existing file is never overwritten."""
     fits = [fits] if isinstance(fits, Fit) else list(fits)
     if not fits:
         raise InputError(f"There is no fit to write to {path}.")
@@ -77,7 +77,9 @@ def _without_folders(fit: Fit) -> Fit:
 
 
 def load_fits(path: Path | str) -> list[Fit]:
-    """The fits of a fit file, one for each tracer. One that a run beside it has outdated says so."""
+    """The fits of the fit file at `path`, one for each tracer. One that a run beside it has outdated says
+    so.
+    """
     return _load(Path(path))[0]
 
 
@@ -110,7 +112,7 @@ def _load(path: Path) -> tuple[list[Fit], bool]:
 
 
 def load_fit(path: Path | str, tracer: str | None = None) -> Fit:
-    """The fit of one tracer. Its name may be left out where the file holds only one."""
+    """The fit of one `tracer` in the fit file at `path`. Its name may be left out where there is only one."""
     fits = load_fits(path)
     matching = [fit for fit in fits if tracer in (None, fit.tracer)]
     if len(matching) != 1:

@@ -31,8 +31,11 @@ T = TypeVar("T")
 class Run(Plotted):
     """A saved run, which follows its file as that grows. It holds no file open.
 
-    Only what is needed is read. What is damaged is left out, with a warning that names it. Samples are
-    as they were corrected, or with `amended=False` as they were stated at the bench.
+    Only what is needed is read. What is damaged is left out, with a warning that names it. It has `status`,
+    `simulated`, `protocol`, `rig`, `samples` and `warnings`.
+
+    path: of the run file.
+    amended: samples are as they were corrected, or with False as they were stated at the bench.
     """
 
     def __init__(self, path: Path | str, *, amended: bool = True) -> None:
@@ -336,7 +339,7 @@ class Run(Plotted):
 
 
 def open_run(path: Path | str) -> Run:
-    """Open a run file, finished or not."""
+    """Open the run file at `path`, finished or not."""
     return Run(path)
 
 

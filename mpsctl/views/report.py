@@ -49,10 +49,16 @@ def write_report(
     figure_format: FigureFormat = "svg",
     progress: Progress | None = None,
 ) -> Path:
-    """Write one HTML page about runs, harmonic tables, MDF files, fit files or signals.
+    """Analyse the inputs, and write one HTML page. What cannot be computed is said on it.
 
-    `fits` and `validations` that are given are not computed again; `validations=[]` skips that test. With
-    `figures_dir`, each figure is also written there. What cannot be computed is said on the page.
+    inputs: a path, a `Signal`, or a list of them. Paths are of runs, harmonic tables or MDF files. Fit files
+        will do too.
+    out: the new HTML file.
+    options: the `FitOptions`. Without them, a run is fitted as its protocol asked.
+    fits, validations: those that need not be computed again. `validations=[]` skips that test.
+    predict_viscosities_pa_s: in Pa s.
+    figures_dir, figure_format: a folder that also gets each figure, as "svg" or "pdf".
+    progress: called with (task, done, total). An exception in it cancels the work.
     """
     folder = None if figures_dir is None else Path(figures_dir)
     check_outputs(Path(out), folder, figure_format)

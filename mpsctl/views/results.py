@@ -70,7 +70,10 @@ def _view_of(result: Any) -> View:
 
 
 def as_json(result: Any) -> dict[str, Any]:
-    """What the command that gives this result prints with `--json`, but for the names of files it wrote."""
+    """What the command that gives this result prints with `--json`, but for the names of files it wrote.
+
+    result: what one of mpsctl's functions returned.
+    """
     return dict(as_plain_json(_view_of(result).data))
 
 
@@ -81,7 +84,11 @@ def write_html(
     figures_dir: Path | str | None = None,
     figure_format: FigureFormat = "svg",
 ) -> Path:
-    """Write a page about a result, with no further analysis. Each figure also goes into `figures_dir`."""
+    """Write a page about a result, with no further analysis.
+
+    result, out: what one of mpsctl's functions returned, and the new HTML file.
+    figures_dir, figure_format: a folder that also gets each figure, as "svg" or "pdf".
+    """
     folder = None if figures_dir is None else Path(figures_dir)
     return write_page(_view_of(result), Path(out), figures_dir=folder, figure_format=figure_format)[0]
 
@@ -93,6 +100,13 @@ def figures(
     amplitudes_t: Sequence[float] = (),
     viscosity_pa_s: float | None = None,
 ) -> dict[str, Figure]:
+    """The Matplotlib figures of a result's page, by name. Restyle them, and save them with `savefig`.
+
+    result: what one of mpsctl's functions returned. That of `analyse` has all of the report's.
+    names: the figures wanted. The default is all.
+    frequencies_hz, amplitudes_t: draw only these drives, in Hz and in T.
+    viscosity_pa_s: the sample that `fitted` and `predicted` show, in Pa s.
+    """
     view = with_choice(_view_of(result), Choice(frequencies_hz, amplitudes_t, viscosity_pa_s))
     plots, seen = {}, Counter[str]()
     for plot in view.blocks(Plot):

@@ -15,9 +15,12 @@ from mpsctl.storage.writer import writing
 def amend(run: Path | str, sample: str | None = None, *, reason: str = "", **changes: Any) -> Run:
     """Correct one sample of a saved run. The correction is appended, and the measured data never change.
 
-    `changes` are `name`, `tracer`, `batch`, `viscosity_mpa_s`, `glycerol_vol_percent`, `temperature_k` and
-    `iron_mg`, as in a protocol, where None means unknown; and `bad`, which leaves the sample out of every
-    analysis. With no sample, `reason` becomes a note on the run.
+    run, sample: the run or its path, and the sample's name. With no sample, `reason` becomes a note on the
+        run.
+    reason: why, for the reports.
+    changes: `name`, `tracer`, `batch`, `viscosity_mpa_s`, `glycerol_vol_percent`, `temperature_k` and
+        `iron_mg`, as in a protocol, where None means unknown; and `bad`, which leaves the sample out of every
+        analysis.
     """
     path = Run(run).path
     if unknown := changes.keys() - {*KEYS, BAD}:

@@ -40,7 +40,12 @@ _LABELS = ("batch", "tracer", "file", "date")
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class SideBySide(Shown):
-    """`setting` is the drive and viscosity that most entries share. All shared settings are judged."""
+    """Tracers, batches or days side by side. `compare` gives one.
+
+    entries: each with `name`, `passes`, `reason` and `deviations`.
+    trends: the changes with the date.
+    setting: the drive and viscosity that most entries share. All shared settings are judged.
+    """
 
     entries: Sequence[Entry]
     setting: Setting
@@ -76,11 +81,13 @@ class _Group:
 def compare(
     inputs: Inputs, *, reference: str | None = None, limits: Mapping[str, float] | None = None
 ) -> SideBySide:
-    """Compare runs, tables, MDF files, fit files or signals. Each file, tracer, batch and date is an entry.
+    """Compare tracers, batches or days. Each file, tracer, batch and date is an entry.
 
-    `reference` names the entry that the others are held to. Without one, three or more entries of a tracer
-    are held to their median. `limits` are by the keys `a3_per_mg` and `a5_a3` (in percent), `phase3_deg` and
-    `tau_percent`. A fit file adds its sizes to the entry of the run that it was fitted to.
+    inputs: a path, a `Signal`, or a list of them. Paths are of runs, harmonic tables or MDF files. A fit file
+        adds its sizes to the entry of the run that it was fitted to.
+    reference: the entry that the others are held to. Without one, three or more entries of a tracer are held
+        to their median.
+    limits: by the keys `a3_per_mg` and `a5_a3` (in percent), `phase3_deg` and `tau_percent`.
     """
     paths, given = split_inputs(inputs)
     require_distinct(paths)

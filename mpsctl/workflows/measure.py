@@ -31,7 +31,14 @@ from mpsctl.workflows.study import Study, analyse
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result(Plotted):
-    """A run and what came of it."""
+    """A run and what came of it. `measure` gives one.
+
+    run, signals: the `Run`, and a `Signal` for each sample and drive.
+    fits, fit_path, why_no_fit: a `Fit` for each tracer, their file, and a sentence for each that has none.
+    predictions: signals at the protocol's `predict_viscosities_mpa_s`.
+    estimates: an `Estimate` of each unknown sample.
+    summary: the `Summary` of a sweep, a dilution series, a time series or loops, or else None.
+    """
 
     run: Run
     signals: list[Signal]
@@ -70,7 +77,11 @@ def _loaded(protocol: Protocol | Path | str, rig: Rig | Path | str) -> tuple[Pro
 
 
 def dry_run(protocol: Protocol | Path | str, rig: Rig | Path | str) -> dict[str, object]:
-    """Check every limit, and return the steps, duration, file size, currents and volumes. Drives nothing."""
+    """Check every limit, and return the steps, duration, file size, currents and volumes. Drives nothing.
+
+    protocol: a `Protocol` or its path.
+    rig: a `Rig`, the path of a rig file, or a shipped name such as "simulated".
+    """
     return Plan(*_loaded(protocol, rig)).summary()
 
 
@@ -88,11 +99,19 @@ def measure(
     fit_out: Path | str | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Measure `protocol` into the new run file `out`, then fit each tracer or summarise the mode.
+    """Measure a protocol, and then fit each tracer or summarise the mode.
 
-    `answer` gets each Prompt; a simulated rig needs none. `on_event` gets each Event. `next_sample` gets each
-    finished sample's signals, and may return a Sample to measure next. `gain` overrides the rig file's
-    preamplifier gain. Fits go to `fit_out`, by default beside the run. `progress` follows the analysis.
+    protocol: a `Protocol` or its path.
+    rig: a `Rig`, the path of a rig file, or a shipped name such as "simulated".
+    out, resume: the new run file, or with `resume` an unfinished one to go on with.
+    answer: gets each `Prompt`, and returns True or False. A simulated rig needs none.
+    on_event: gets each `Event`. An exception in it is logged and the run goes on, unless it is `Stopped`.
+    next_sample: gets each finished sample's signals, and returns a `Sample` to measure next, or None. A known
+        sample is repeated.
+    control: a `Control`, for other threads.
+    gain: of the preamplifier, in place of the rig file's.
+    fit_out: the fit file. The default is beside the run.
+    progress: follows the analysis, with (task, done, total).
     """
     protocol, rig = _loaded(protocol, rig)
     if fit_out is not None:

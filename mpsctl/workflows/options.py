@@ -30,9 +30,12 @@ def options_for(
     transfer_per: Literal["voltage", "moment"] | None = None,
     **choices: Any,
 ) -> FitOptions:
-    """Those that the first run among `inputs` was measured with, changed by each choice that is not None.
+    """The `FitOptions` that the first run among `inputs` was measured with, changed by each choice that is
+    not None.
 
-    `transfer` may also be the path of a measured transfer function.
+    transfer: as in `FitOptions`, or the path of a measured transfer function.
+    transfer_per: whether that file is per "voltage" or per "moment".
+    choices: other fields of `FitOptions`.
     """
     if transfer_per not in (None, "voltage", "moment"):
         raise InputError(f"--transfer-per is {transfer_per!r}, but must be voltage or moment.")

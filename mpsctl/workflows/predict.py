@@ -28,9 +28,14 @@ _FREQUENCY_SLACK = 0.005
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Prediction(Plotted):
-    """Each interval is (harmonics, 2), or None for a fit without draws.
+    """A predicted signal. `predict` gives them.
 
-    They hold 95% of the noise-free signals of freshly made samples. An amplitude is the peak, 2 |c_n|.
+    Its intervals hold 95% of the noise-free signals of freshly made samples. Each is (harmonics, 2), or None
+    for a fit without draws.
+
+    signal: the `Signal`.
+    real_interval, imag_interval, amplitude_interval: in its unit. An amplitude is the peak, 2 |c_n|.
+    phase_interval_deg: in degrees.
     """
 
     signal: Signal
@@ -71,12 +76,19 @@ def predict(
     offsets_t: Sequence[float] = (),
     progress: Progress | None = None,
 ) -> list[Any]:
-    """Every combination of the given values, for each fit. What is left out means every fitted value.
+    """Predict at every combination of the given values. What is left out means every fitted value.
 
     The viscosity of a glycerol mixture follows the temperature; any other stays as given or as fitted.
-    `what="signal"` gives `Prediction`s. `loop`, `psf`, `heating`, `susceptibility` and `magnetisation` give a
-    `Property` of the particles alone, at any drive. With no amplitude or offset, the susceptibility is that
-    of a vanishing field.
+
+    fit: a `Fit` or the path of a fit file.
+    tracer: the one to use, where there are several.
+    viscosities_pa_s, glycerol_vol_percents: the liquids, in Pa s or in % by volume.
+    frequencies_hz, amplitudes_t, offsets_t: the drives, in Hz and in T.
+    temperatures_k, iron_kg: in K and in kg.
+    what: `signal` gives `Prediction`s. `loop`, `psf`, `heating`, `susceptibility` and `magnetisation` give a
+        `Property` of the particles alone, at any drive. With no amplitude or offset, the susceptibility is
+        that of a vanishing field.
+    progress: called with (task, done, total). An exception in it cancels the work.
     """
     if what not in ("signal", *get_args(What)):
         raise InputError(f"--what is {what!r}, but must be signal or one of {', '.join(get_args(What))}.")

@@ -45,7 +45,12 @@ class ScannedTracer:
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Scan(Shown):
-    """One matrix, or two with their `contrast` at each position."""
+    """A tracer's signal in a scanner. `scan` gives one.
+
+    matrices: one or two. Each has `matrix.values` as (y, x, receive axis, harmonics from 1), `matrix.psf`,
+        and `matrix.resolution_m` along and across the drive, in m.
+    contrast: of two, how well they can be told apart at each position.
+    """
 
     scanner: Scanner
     matrices: Sequence[ScannedTracer]
@@ -83,11 +88,19 @@ def scan(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Scan:
-    """Predict the system matrix of a fitted tracer in a scanner, which is a file or a shipped name.
+    """Predict the system matrix of a fitted tracer in a scanner. An interrupted scan goes on from where it
+    was.
 
-    The viscosity is by default the thinnest that was fitted. Two viscosities, or two tracers, also give how
-    well those can be told apart. `out` is a new MDF file, and a second matrix goes beside it as `NAME-2.mdf`.
-    An interrupted scan goes on from where it was.
+    Two viscosities, or two tracers, also give how well those can be told apart.
+
+    fit: a `Fit` or the path of a fit file.
+    scanner: the path of a scanner file, or a shipped name.
+    out: a new MDF file. A second matrix goes beside it as `NAME-2.mdf`.
+    viscosities_pa_s: in Pa s. The default is the thinnest that was fitted.
+    temperature_k: in K. The default is the fit's.
+    tracer: the one to use, where there are several.
+    executor: any `concurrent.futures` executor. Without one, all local cores are used.
+    progress: called with (task, done, total). An exception in it cancels the work.
     """
     described = load_scanner(scanner)
     sources = [fit] if isinstance(fit, Fit | Path | str) else fit

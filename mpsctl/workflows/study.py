@@ -63,6 +63,14 @@ class TracerStudy:
 
 @dataclass(eq=False, kw_only=True, repr=False)
 class Study(Plotted):
+    """All that was computed of some inputs. `analyse` gives one.
+
+    signals, fits, why_no_fit, estimates, warnings: of all tracers.
+    summaries: by their runs' paths.
+    tracers: each with `name`, `signals`, `fit`, `validation`, `predictions`, `advice`, and `refusals`, which
+        says for each step why it was not taken.
+    """
+
     paths: Sequence[Path]
     runs: Sequence[Run]
     signals: Sequence[Signal]  # In the order of the inputs.
@@ -150,11 +158,21 @@ def analyse(
     validate_by: AxisName = "viscosity",
     progress: Progress | None = None,
 ) -> Study:
-    """Read runs, harmonic tables, MDF files, fit files or signals, and take `steps` for each tracer apart.
+    """Do what `mpsctl report` does for each tracer, and write nothing. A step that the data do not allow
+    is no error.
 
-    `signals` are a choice or a reanalysis of the inputs' own. `fits` and `validations` that are given are not
-    computed again. `always_fit` fits even where a fit file or a mode's summary would do. Unknown samples are
-    estimated with `estimate_with`, else the fit files, else the fit that a run names, else their tracer's.
+    inputs: a path, a `Signal`, or a list of them. Paths are of runs, harmonic tables or MDF files. Fit files
+        will do too.
+    options: the `FitOptions`. Without them, a run is fitted as its protocol asked.
+    steps: any of `fit`, `validate`, `predict`, `particles`, `advise`, `summarise` and `estimate`.
+    signals: a choice or a reanalysis of the inputs' own.
+    fits, validations: those that need not be computed again.
+    always_fit: fit even where a fit file or a mode's summary would do.
+    estimate_with: the fit for unknown samples. The default is a fit file among the inputs, then the one that
+        a run names, then their own tracer's.
+    predict_viscosities_pa_s: in Pa s. The default is what a run's protocol names.
+    validate_by: as `by` of `validate_tracers`.
+    progress: called with (task, done, total). An exception in it cancels the work.
     """
     if validate_by not in AXES:
         raise InputError(f"--by is {validate_by!r}, but must be one of {', '.join(AXES)}.")
@@ -319,10 +337,12 @@ def fit_tracers(
     signals: Sequence[Signal] | None = None,
     progress: Progress | None = None,
 ) -> list[Fit]:
-    """Fit each tracer apart, from runs, harmonic tables, MDF files or signals.
+    """Fit each tracer apart. One that cannot be fitted is left out with a warning, unless none can.
 
-    Without `options`, a run is fitted as its protocol asked. A tracer that cannot be fitted is left out
-    with a warning, unless none can.
+    inputs: a path, a `Signal`, or a list of them. Paths are of runs, harmonic tables or MDF files.
+    options: the `FitOptions`. Without them, a run is fitted as its protocol asked.
+    signals: a choice or a reanalysis of the inputs' own.
+    progress: called with (task, done, total). An exception in it cancels the work.
     """
     return _one_step("fit", "fit", inputs, options, signals, progress).fits
 
@@ -330,6 +350,13 @@ def fit_tracers(
 def fit_tracer(
     inputs: Inputs, *, tracer: str | None = None, progress: Progress | None = None, **options: Any
 ) -> Fit:
+    """Fit one tracer, as in `fit_tracer("run.h5", transfer="delay")`.
+
+    inputs: a path, a `Signal`, or a list of them. Paths are of runs, harmonic tables or MDF files.
+    tracer: the one to use, where there are several.
+    progress: called with (task, done, total). An exception in it cancels the work.
+    options: fields of `FitOptions`, as `options_for` takes them.
+    """
     signals = read_signals(inputs)
     names = list(dict.fromkeys(signal.tracer for signal in signals))
     if tracer not in names and (tracer is not None or len(names) > 1):
@@ -345,9 +372,14 @@ def validate_tracers(
     by: AxisName = "viscosity",
     progress: Progress | None = None,
 ) -> list[Validation]:
-    """Leave out each viscosity, amplitude, frequency or temperature of each tracer in turn, and predict it.
+    """Leave out each value in turn, and predict it from the others. Each tracer gets a `Validation`.
 
     A tracer that cannot be validated is left out with a warning, unless none can.
+
+    inputs: a path, a `Signal`, or a list of them. Paths are of runs, harmonic tables or MDF files.
+    options: the `FitOptions`. Without them, a run is fitted as its protocol asked.
+    by: `viscosity`, `amplitude`, `frequency` or `temperature`.
+    progress: called with (task, done, total). An exception in it cancels the work.
     """
     study = _one_step("validate", "validation", inputs, options, None, progress, by)
     return [tracer.validation for tracer in study.tracers if tracer.validation]

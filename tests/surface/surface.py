@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import re
 import shutil
 import typing
 from functools import cached_property
@@ -18,8 +19,9 @@ ROOT = Path(__file__).parents[2]
 _DEEPEST = 4
 
 
-def python_facts():
-    exported = {name: getattr(mpsctl, name) for name in mpsctl.__all__}
+def python_facts(names=mpsctl.__all__):
+    """As a release that exports `names` would state them."""
+    exported = {name: getattr(mpsctl, name) for name in names}
     for name, thing in exported.items():
         yield f"python {name}"
         if inspect.isclass(thing):
@@ -177,6 +179,11 @@ def write_inputs(folder):
     columns = [time_s, np.cos(phase) / np.cosh(2 * np.sin(phase)) ** 2, np.sin(phase)]
     header = "time (s),pickup,shunt"
     np.savetxt(folder / "trace.csv", np.transpose(columns), delimiter=",", header=header, comments="")
+
+
+def names_of_each_release():
+    for file in Path(__file__).parent.glob("release-*.txt"):
+        yield re.findall(r"^python (\w+)$", file.read_text(encoding="utf-8"), re.MULTILINE)
 
 
 def broken_promises(kind, facts):

@@ -4,7 +4,8 @@ from tests.surface import surface
 
 
 def test_python_names_and_signatures():
-    assert surface.broken_promises("python ", surface.python_facts()) == []
+    facts = [fact for names in surface.names_of_each_release() for fact in surface.python_facts(names)]
+    assert surface.broken_promises("python ", facts) == []
 
 
 def test_commands_and_their_options():

@@ -30,7 +30,9 @@ _kept_lock = threading.Lock()
 class Dictionary:
     """The signals of every particle of a grid, solved on first use and then cached.
 
-    `executor` is any `concurrent.futures` executor; without one, all local cores are used.
+    grid, material: the `Grid` of particles, and their `Material`.
+    model: its name, as in `simulate`.
+    executor: any `concurrent.futures` executor. Without one, all local cores are used.
     """
 
     def __init__(

@@ -20,10 +20,12 @@ _BYTES_PER_PARTICLE = 1000
 
 @dataclass(frozen=True)
 class Grid:
-    """Every combination of core diameter, coating and anisotropy. Hydrodynamic diameter = core + coating.
+    """Every combination of core diameter, coating and anisotropy.
 
-    An infinite coating stands for particles that cannot turn. A fit may leave an `automatic` grid for one
-    that suits its data, and never leaves any other.
+    cores_m: diameters, in m.
+    coatings_m: hydrodynamic diameter minus core, in m. An infinite one stands for particles that cannot turn.
+    anisotropies_j_m3: in J/m³.
+    automatic: a fit may leave such a grid for one that suits its data, and never leaves any other.
     """
 
     cores_m: tuple[float, ...]
@@ -107,7 +109,12 @@ AUTOMATIC_GRID = replace(PAPER_GRID, automatic=True)
 
 @dataclass(frozen=True)
 class Condition:
-    """All that a table depends on beside its particles. Viscosity is no part of it."""
+    """All that a dictionary's table depends on beside its particles. Viscosity is no part of it.
+
+    drive, window: the `Drive`, and the `Window` of periods.
+    temperature_k: in K.
+    highest_harmonic: the table holds at least this one.
+    """
 
     drive: Drive
     window: Window

@@ -50,6 +50,8 @@ _SETTINGS: Any = {
     "axes.axisbelow": True,
     "axes.titlesize": 8.5,
     "axes.titley": 1.0,  # Placing titles automatically takes a third of the drawing time.
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "figure.labelsize": 8,
     "figure.constrained_layout.hspace": 0.06,
     "figure.constrained_layout.wspace": 0.04,
@@ -238,6 +240,10 @@ def render(figure: Figure, file_format: FigureFormat) -> bytes:
         # An SVG leaves the glyphs to its viewer, which has more fonts.
         if file_format == "svg":
             warnings.filterwarnings("ignore", "Glyph .* missing")
+        if engine := figure.get_layout_engine():
+            # Left to savefig, the layout costs a whole further drawing.
+            engine.execute(figure)
+            figure.set_layout_engine(None)
         figure.savefig(buffer, format=file_format, metadata={"Creator": "mpsctl", **undated})
     return _SVG_SHAPE.sub(_rounded, buffer.getvalue()) if file_format == "svg" else buffer.getvalue()
 

@@ -29,7 +29,11 @@ _FAR, _FAR_PART = 0.4, 4
 
 
 def interval(draws: ArrayLike, level: float = 0.95) -> tuple[FloatArray, FloatArray]:
-    """(low, high) of real values that were computed from each draw, along the first axis."""
+    """(low, high) of a quantity.
+
+    draws: its real values, one from each bootstrap refit along the first axis.
+    level: the share that the interval holds.
+    """
     values = np.asarray(draws)
     if np.iscomplexobj(values):
         raise InputError("An interval needs real values. Pass the real part, the magnitude or a metric.")

@@ -31,14 +31,16 @@ class FitOptions:
     transfer: the form of H. `free` is one complex number for each harmonic of each drive; `shared` one for
         each frequency; `delay` one real gain and one delay; `flat` is 1, and a `MeasuredTransfer` is as
         given, so both leave only the amount to fit. Unless one is named, calibrated signals get `flat`.
+    method, iterations: `joint`, or the paper's `alternating` with its number of rounds.
     fundamental: fit the first harmonic too. None does so for calibrated signals.
     grid: by default the paper's, and a wider one where that does not hold the tracer. Any other is kept.
+    material, model: the particles' `Material`, and the model's name, as in `simulate`.
     window: the periods to model. None takes each signal's own, or the steady state where it states none.
-    threshold: the signal-to-background ratio that a harmonic needs.
+    threshold, highest_harmonic: the signal-to-background ratio that a harmonic needs, and the last one to
+        use.
     sample_gains: give each sample a gain near 1, for errors of pipetting and position.
     sample_viscosities: let each sample's viscosity differ a little from the stated one.
-    draws: how many refits of perturbed data back the intervals. 0 gives no intervals.
-    iterations: of the alternating method.
+    draws: how many bootstrap refits back the intervals. 0 gives no intervals.
     """
 
     transfer: TransferName | MeasuredTransfer = cast(TransferName, _Unstated("free"))  # noqa: RUF009

@@ -36,10 +36,16 @@ UNDERDETERMINED = Remark(
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Fit(Plotted):
-    """The weights and the transfer function of one tracer: signal = H × spanned signal.
+    """The weights and the transfer function H of one tracer: signal = H × spanned signal.
 
-    Methods whose names end in `draws` give one row for each refit of perturbed data. Row k of them all
-    belongs to one refit. Compute any quantity from each row, and `interval` gives its 95% interval.
+    Methods whose names end in `draws` give one row for each bootstrap refit. Row k of them all belongs to one
+    refit. Compute any quantity from each row, and `interval` gives its 95% interval.
+
+    tracer, options, signals, drives, viscosities_pa_s: what was fitted, and how.
+    weights, signal_weights: each particle's share of the number, and of the signal, in the grid's order.
+    residual: the share of the signals that the fit does not explain, by L2.
+    verdict, warnings, why_this_grid: how far to trust it. The verdict has `level`, `kind` and `text`.
+    temperature_k, iron_kg: what predictions are for, unless they say otherwise.
     """
 
     options: FitOptions

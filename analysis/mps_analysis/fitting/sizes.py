@@ -48,7 +48,14 @@ class SizeBand:
 
 
 def size_distribution(fit: Fit, quantity: Quantity, weighting: Weighting = "number") -> SizeDistribution:
-    """By number, as in the paper; by core volume, as other methods report; or by share of the signal."""
+    """A distribution with `values` in SI units, `pmf`, `median` and `interval`. Quote no median unless
+    `is_fixed`.
+
+    fit: a `Fit`.
+    quantity: `core`, `hydro` or `anisotropy`.
+    weighting: by `number`, as in the paper; by core `volume`, as other methods report; or by share of the
+        `signal`.
+    """
     marginal, pmfs = _members(fit, quantity, weighting)
     values, medians = marginal.values, marginal.medians(pmfs)
     median, bounds = float(medians[0]), None

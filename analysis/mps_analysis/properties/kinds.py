@@ -40,9 +40,12 @@ class Curve:
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Property(Plotted):
-    """`numbers` and `curves` are keyed as in the JSON, and have the units that their keys end in.
+    """What a fit says of its particles alone. `predict(what=...)` gives them.
 
-    Moments are in `unit`, and χ in that over A/m. An empty unit means relative.
+    numbers: by their JSON keys, each with `value` and `interval`, in the unit that its key ends in.
+    curves: each with `x`, `y` and `band`.
+    unit: that of moments. χ is in that over A/m. An empty one means relative.
+    drive, viscosity_pa_s, temperature_k: what they hold for, in Pa s and K.
     """
 
     what: What

@@ -52,7 +52,18 @@ class Part:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Estimate(Plotted):
-    """Intervals hold 95%. What was not asked for, or cannot be told, is None, and `warnings` says why."""
+    """What was found of one unknown sample. `estimate` gives them.
+
+    Each quantity has its 95% interval beside it, as in `iron_interval_kg`. What was not asked for, or cannot
+    be told, is None, and `warnings` says why.
+
+    sample, time_s, status: which it is, and "ok" or what is wrong.
+    viscosity_pa_s, temperature_k, iron_kg, detection_limit_kg: in Pa s, K and kg.
+    bound_fraction: the share of the iron that cannot turn, from 0 to 1.
+    hydro_ratio: the hydrodynamic diameter over that of the fitted particles.
+    parts: of a mixture, each with `name`, `iron_kg` and `iron_interval_kg`.
+    residual: the share of the signal that is not explained.
+    """
 
     sample: str
     tracer: str

@@ -54,13 +54,15 @@ def summarise_run(
     transfer: MeasuredTransfer | Path | str | None = None,
     progress: Progress | None = None,
 ) -> Summary | None:
-    """The summary of a run's mode, or None for a viscosity study, whose summary is its fit.
+    """The `Summary` of a run's mode, or None for a viscosity study, whose summary is its fit.
 
-    `signals` are a choice or a reanalysis of the run's own. `estimate_with` serves a time series and
-    `transfer` serves loops; both stand in for what the protocol's `[analysis]` names.
-
-    `run` may also be tables, MDF files or signals. They are summarised as `loops` if they are calibrated, and
-    else as a `sweep`. `mode` chooses either of those two, for any data.
+    run: a run or its path. Tables, MDF files or signals are summarised as `loops` if they are calibrated, and
+        else as a `sweep`.
+    mode: chooses either of those two, for any data.
+    signals: a choice or a reanalysis of the run's own.
+    estimate_with, transfer: for a time series and for loops, in place of what the protocol's `[analysis]`
+        names.
+    progress: called with (task, done, total). An exception in it cancels the work.
     """
     if mode not in (None, *_OF_ANY_SIGNALS):
         raise InputError(f"--mode is {mode!r}, but must be {' or '.join(_OF_ANY_SIGNALS)}.")

@@ -53,7 +53,12 @@ class ModeInput:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Summary(Shown):
-    """`results` and `cautions` are sentences. `data` holds the numbers, each key with its unit."""
+    """What a sweep, a dilution series, a time series or loops show. `summarise_run` gives one.
+
+    results, cautions: sentences.
+    data: the numbers, each key with its unit.
+    estimates: of points in time, or of unknown vials.
+    """
 
     title: str
     method: str = ""

@@ -45,7 +45,12 @@ _ASSUMPTIONS = {
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Advice(Shown):
-    """Forecasts are for the fitted samples' amount of iron, and count noise only."""
+    """Which drive senses best. `optimize` gives it.
+
+    Forecasts are for the fitted samples' amount of iron, and count noise only.
+
+    forecasts, ranked, best: each with `drive` and `detectable_change`, a share of the viscosity or in K.
+    """
 
     tracer: str
     task: Task
@@ -125,10 +130,20 @@ def optimize(
     find_particle: bool = True,
     progress: Progress | None = None,
 ) -> Advice:
-    """Forecast the smallest detectable change at each drive, given `time_s` for an acquisition.
+    """Forecast the smallest detectable change at each drive.
 
-    The range of the quantity that is not sensed must be one value. A temperature is sensed in
-    water, unless a glycerol share or a fixed viscosity is given. `tracer` chooses among the fits of a file.
+    fit: a `Fit` or the path of a fit file.
+    rig: a `Rig`, the path of a rig file, or a shipped name such as "simulated". Its limits rule drives out.
+    tracer: the one to use, where there are several.
+    quantity: `viscosity` or `temperature`.
+    viscosity_range_pa_s, temperature_range_k: (low, high) in Pa s and K. That of the quantity that is not
+        sensed must be one value.
+    glycerol_vol_percent: the liquid in which a temperature is sensed. The default is water.
+    frequencies_hz, amplitudes_t, measured_only: the drives to try, in Hz and T, or only those of the fit.
+    time_s: the seconds that an acquisition may take.
+    noise_at_1s: of a harmonic after 1 s of averaging, in the signals' unit, where the fit knows none.
+    find_particle: also look for the particle that would sense best.
+    progress: called with (task, done, total). An exception in it cancels the work.
     """
     fitted, path = (fit, None) if isinstance(fit, Fit) else (load_fit(fit, tracer), Path(fit).resolve())
     rig = rig if rig is None or isinstance(rig, Rig) else load_rig(rig)

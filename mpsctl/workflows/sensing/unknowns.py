@@ -33,15 +33,20 @@ def estimate(
     glycerol_vol_percent: float | None = None,
     progress: Progress | None = None,
 ) -> list[Estimate]:
-    """A `quantity` and the iron of each sample, at each of its time points.
-
-    `quantity` is `viscosity`, `temperature`, `both`, `iron`, `bound-fraction`, `hydro` or `mixture`. `fit` is
-    one or several fits or fit files. For `iron` and `mixture` it may hold measured standards: runs, tables or
-    signals that state their iron.
+    """Estimate a quantity and the iron of each sample, at each of its time points.
 
     What a sample states of the estimated quantity, and of its iron, is never used. Of several references, a
     sample takes those of its tracer. A sample that cannot be estimated gets no number and a warning, which is
-    also raised as a `DataWarning`. A given temperature or liquid stands in for what the samples state.
+    also raised as a `DataWarning`.
+
+    fit: one or several fits or fit files. For `iron` and `mixture` it may hold measured standards: runs,
+        tables or signals that state their iron.
+    inputs: a path, a `Signal`, or a list of them. Paths are of runs, harmonic tables or MDF files.
+    quantity: `viscosity`, `temperature`, `both`, `iron`, `bound-fraction`, `hydro` or `mixture`.
+    tracer: the one to use, where there are several.
+    temperature_k, viscosity_pa_s, glycerol_vol_percent: in K, Pa s and % by volume. They stand in for what
+        the samples state.
+    progress: called with (task, done, total). An exception in it cancels the work.
     """
     if quantity not in get_args(Quantity):
         raise InputError(f"The quantity is {quantity!r}, but must be one of {', '.join(get_args(Quantity))}.")

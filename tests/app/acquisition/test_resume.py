@@ -177,10 +177,10 @@ def wait_for(process, line):
     assert any(printed.split() == line.split() for printed in process.stdout), process.stderr.read()
 
 
-@pytest.mark.parametrize("seed", range(50))
-def test_a_kill_at_any_moment_loses_no_finished_acquisition(tmp_path, cli, seed):
-    chance, study = random.Random(seed), Study(tmp_path, samples=3)
-    told = chance.randrange(12)
+# test_journal.py has a kill within every single write.
+@pytest.mark.parametrize("told", range(12))
+def test_a_kill_at_any_moment_loses_no_finished_acquisition(tmp_path, cli, told):
+    chance, study = random.Random(told), Study(tmp_path, samples=3)
     with study.start() as process:
         wait_for(process, f"started {told}")
         # An acquisition takes a few milliseconds, most of them in writing.

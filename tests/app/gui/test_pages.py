@@ -112,7 +112,7 @@ def test_errors_show_beside_their_fields_and_keep_the_run_from_starting(user):
     user.fill(editor.study, amplitudes_mt="10")
     user.type_cell(1, 0, "water")
     user.checked()
-    assert "name of its own" in user.cell(1, 8)
+    assert "name of its own" in user.cell(1, 9)
     user.press(Qt.Key.Key_Z, editor.table, Qt.KeyboardModifier.ControlModifier)
     assert user.checked().plan and editor.start_button.isEnabled()
 

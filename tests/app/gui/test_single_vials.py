@@ -79,6 +79,7 @@ def test_a_reference_gives_the_iron_of_a_vial_and_of_the_live_signal(user, rig_f
     # A simulated vial that states nothing holds its tracer's usual 222.7 µg.
     assert page.readings.numbers[3].text() in ("222 µg", "223 µg")
 
+    user.wait(lambda: user.session.can_give_way)
     user.go_to(bench)
     user.fill(bench.drive_form, frequency_hz="2 kHz", amplitude_mt="15")
     user.click(bench.drive_button)

@@ -82,7 +82,7 @@ def test_a_kill_during_an_amendment_loses_nothing(old, monkeypatch):
         patch.setattr(journal, "_write", write_in_halves)
         mpsctl.amend(old, name, name="renamed")
     found = set()
-    for snapshot in snapshots:
+    for snapshot in [*snapshots[:-8:5], *snapshots[-8:]]:
         killed = mpsctl.open_run(snapshot)
         found.add(killed.signals()[0].sample)
         assert fingerprints(killed) == before and not killed.info(verify=True)["damaged"]

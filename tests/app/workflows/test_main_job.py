@@ -29,21 +29,21 @@ def measure(tmp_path, cli):
     return call
 
 
-def test_the_demo_predicts_each_viscosity_from_the_other_five(tmp_path, cli):
-    demo = cli("demo", "--out", tmp_path, "--json").json
+def test_the_demo_predicts_each_viscosity_from_the_other_five(demo, tmp_path, cli):
+    folder, demo = demo
     assert surface.broken_promises("json demo:", surface.json_facts("demo", demo)) == []
     assert len(demo["left_out"]) == 6
     assert 0 < demo["prediction_nrmse_percent"] < 0.5
-    assert "imulated" in (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert (tmp_path / "run.h5").stat().st_size < 250e6
+    assert "imulated" in (folder / "report.html").read_text(encoding="utf-8")
+    assert (folder / "run.h5").stat().st_size < 250e6
 
-    assert cli("fit", tmp_path / "run.h5", "--out", tmp_path / "again.h5", "--json").json["residual"] == (
+    assert cli("fit", folder / "run.h5", "--out", tmp_path / "again.h5", "--json").json["residual"] == (
         pytest.approx(demo["residual"], rel=1e-9)
     )
-    live, again = (mpsctl.load_fit(tmp_path / name) for name in ("fit.h5", "again.h5"))
+    live, again = map(mpsctl.load_fit, (folder / "fit.h5", tmp_path / "again.h5"))
     assert again.weights == pytest.approx(live.weights, rel=1e-6)
 
-    assert cli("demo", "--out", tmp_path).status == 2
+    assert cli("demo", "--out", folder).status == 2
 
 
 def test_tracers_are_fitted_apart_and_scaled_by_their_iron(measure):
