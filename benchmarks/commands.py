@@ -17,10 +17,14 @@ class Cost(NamedTuple):
     peak_mb: float
 
 
-def run(folder: Path, *arguments: object) -> tuple[str, Cost]:
+def run(folder: Path, *arguments: object, checkout: Path | None = None) -> tuple[str, Cost]:
     """What it prints. Its tables and compiled code are kept in `folder`, so an empty one is a cold start."""
     folders = {"MPSCTL_CACHE_DIR": str(folder / "cache"), "NUMBA_CACHE_DIR": str(folder / "compiled")}
-    command = [sys.executable, "-m", "mpsctl", *map(str, arguments)]
+    if checkout:
+        folders["PYTHONPATH"] = os.pathsep.join(
+            str(checkout / part) for part in (".", "hardware", "analysis")
+        )
+    command = [sys.executable, "-P", "-m", "mpsctl", *map(str, arguments)]
     started_s, core_s, peak_bytes = time.perf_counter(), 0.0, 0
     with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as err:
         process = psutil.Popen(command, env=os.environ | folders, stdout=out, stderr=err)

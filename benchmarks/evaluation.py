@@ -1,19 +1,12 @@
-"""Left-out errors of both simulated tracers on both simulated rigs, and the time of `validate` and `report`.
+"""Left-out errors of both simulated tracers on both simulated rigs.
 
-    python -m benchmarks.evaluation errors [--seeds 5]
-    python -m benchmarks.evaluation time
+    python -m benchmarks.evaluation [--seeds 5]
 
 `mpsctl reproduce` gives the figures of the synthetic particle.
 """
 
 import argparse
-import os
-import subprocess
-import sys
-import tempfile
-import time
 import warnings
-from pathlib import Path
 
 import numpy as np
 
@@ -21,9 +14,7 @@ from benchmarks.studies import measured_signals, quick_rig
 from mps_analysis.errors import DataWarning
 from mps_analysis.fitting import FitOptions
 from mps_analysis.validation import validate
-from mpsctl.acquisition.acquire import acquire
 from mpsctl.paper.protocol import paper_protocol
-from mpsctl.rigs.loading import load_rig
 
 # The worst NRMSE in %. On `realistic` it is that after rescaling.
 TARGETS = {
@@ -32,7 +23,6 @@ TARGETS = {
     ("realistic", "perimag-like"): 1.5,
     ("realistic", "vivotrax-like"): 3.5,
 }
-VALIDATE_TARGET_S = 60
 
 
 def errors(seeds: int) -> None:
@@ -61,37 +51,14 @@ def errors(seeds: int) -> None:
         print(" | ".join([rig, tracer, *cells, f"{target} {verdict}"]), flush=True)
 
 
-def timed(*arguments: object) -> str:
-    start, before = time.perf_counter(), os.times()
-    subprocess.run([sys.executable, "-m", "mpsctl", *map(str, arguments)], check=True, capture_output=True)
-    after = os.times()
-    # Windows does not count children's processor time, and shows 0.
-    used = after.children_user + after.children_system - before.children_user - before.children_system
-    return f"{time.perf_counter() - start:.1f} s on the clock, {used:.1f} s of processor time"
-
-
-def times() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        run, page = Path(folder) / "run.h5", Path(folder) / "report.html"
-        acquire(paper_protocol(), load_rig("simulated"), run)
-        timed("validate", run)  # Fills the cache.
-        print(f"validate: {timed('validate', run)} (target {VALIDATE_TARGET_S} s)")
-        print(f"report, with fit and validation: {timed('report', run, '--out', page)}")
-        print(f"size of the report: {page.stat().st_size / 1e6:.2f} MB")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("part", nargs="?", choices=["errors", "time"], help="default: both")
     parser.add_argument("--seeds", type=int, default=5)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", DataWarning)
-    if arguments.part != "time":
-        errors(arguments.seeds)
-    if arguments.part != "errors":
-        times()
+    errors(arguments.seeds)
 
 
 if __name__ == "__main__":

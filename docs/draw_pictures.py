@@ -38,7 +38,7 @@ def fit(given: argparse.Namespace) -> Figure:
 
 
 def system_matrix(given: argparse.Namespace) -> Figure:
-    return next(iter(mpsctl.figures(mpsctl.scan(given.demo / "fit.h5", "one-drive")).values()))
+    return mpsctl.figures(mpsctl.scan(given.demo / "fit.h5", "one-drive"), "components")["components"]
 
 
 def real_loops(given: argparse.Namespace) -> Figure:

@@ -42,7 +42,8 @@ def reproduction_view(result: Reproduction) -> View:
         "viscosities and six drives. SNR is the peak signal in water at 10 mT and 250 Hz over the noise of "
         f"one sample at 2 MS/s. The noise is averaged over {synthetic.AVERAGED_PERIODS} periods, as in the "
         "paper's experiments. Errors are against the noise-free truth. The paper's figures are of one draw "
-        "of the noise; ours must have no worse an NRMSE, and an NWD within 2.5 times. The paper tried the "
+        "of the noise. So ours agree if the NRMSE is no worse, and the NWD within 2.5 times. The paper "
+        "tried the "
         "Brown dictionary on measured tracers, and we try it on this particle."
     )
     sections = [*made, Section("Method", [Text(method)])]
@@ -143,10 +144,10 @@ def _finding(outcome: Outcome, result: Reproduction) -> Finding:
         if brown > _POOR_RATIO * coupled:
             return Finding(f"{text} The paper too finds it poor.", "good")
         return Finding(f"{text} The paper finds it poor, and we do not.", "caution")
-    targets = "the targets" if experiment.paper else "the targets set for an ideal H"
+    theirs = "the paper's results" if experiment.paper else "the paper's results for an ideal H"
     if short := [name for name, score in scores.items() if score.median > (ideal[name].limit or math.inf)]:
-        return Finding(f"{experiment.title}: we FALL SHORT of {targets} in {_named(short)}.", "caution")
-    met = f"{experiment.title}: NRMSE and NWD meet {targets}."
+        return Finding(f"{experiment.title}: we FALL SHORT of {theirs} in {_named(short)}.", "caution")
+    met = f"{experiment.title}: NRMSE and NWD agree with {theirs}."
     if behind := [name for name, score in scores.items() if score.median > (score.paper or math.inf)]:
         return Finding(f"{met} Our median is worse than the paper's figure in {_named(behind)}.")
     return Finding(met, "good")

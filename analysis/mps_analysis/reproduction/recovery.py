@@ -92,7 +92,7 @@ class Score:
         ratio = f"{self.median / self.paper:.2f} times the paper's"
         if self.limit is None:
             return ratio
-        return f"{ratio}: {'FALLS SHORT' if self.falls_short else 'within the target'}"
+        return f"{ratio}: {'FALLS SHORT' if self.falls_short else 'comparable'}"
 
 
 @dataclass(frozen=True, eq=False)

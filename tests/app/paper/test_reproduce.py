@@ -27,7 +27,7 @@ def test_the_noise_is_that_of_white_noise_added_in_time_and_averaged():
     ("name", "median", "words"),
     [
         ("nwd_core", 0.9, "no worse"),
-        ("nwd_core", 2.4, "within the target"),
+        ("nwd_core", 2.4, "comparable"),
         ("nwd_core", 2.6, "FALLS SHORT"),
         ("nrmse_percent", 1.1, "FALLS SHORT"),
     ],
@@ -58,7 +58,7 @@ def test_reproduce_says_so_when_the_dictionary_cannot_meet_the_paper(cli, monkey
     use_grid(monkeypatch, Grid((20e-9,), (20e-9, 40e-9), (6e3,)))
     monkeypatch.setattr(synthetic, "AVERAGED_PERIODS", 1)
     outcome = cli("reproduce", "--seeds", 1)
-    assert "SNR 10: we FALL SHORT of the targets in NRMSE" in outcome.out
+    assert "SNR 10: we FALL SHORT of the paper's results in NRMSE" in outcome.out
 
 
 @pytest.mark.parametrize("arguments", [("--seeds", 0), ("--figures", "folder")])
