@@ -41,9 +41,7 @@ def predict(
     from mps_analysis.errors import InputError
     from mpsctl.exchange.table import write_table
     from mpsctl.fileio.new_files import require_new
-    from mpsctl.views.html import write_page
     from mpsctl.views.predicted import predictions_view
-    from mpsctl.views.properties import properties_view
     from mpsctl.workflows import predict as workflow
 
     is_signal = choices.get("what", "signal").lower() == "signal"
@@ -53,10 +51,19 @@ def predict(
         require_new(path)
     with progress_bars() as progress:
         found = workflow.predict(fit_file, **in_si(choices), progress=progress)
-    view = predictions_view(found) if is_signal else properties_view(found)
+    if is_signal:
+        view = predictions_view(found)
+    else:
+        from mpsctl.views.properties import properties_view
+
+        view = properties_view(found)
     if out:
         write_table([each.signal for each in found], out)
-    write_page(view, report)
+    if report:
+        # Matplotlib takes longer to load than a prediction to compute.
+        from mpsctl.views.html import write_page
+
+        write_page(view, report)
     for path in filter(None, (out, report)):
         note(f"Wrote {path}.")
     show(view, as_json)

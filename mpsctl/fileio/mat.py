@@ -10,8 +10,6 @@ from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
-import scipy.io
-from scipy.io.matlab import MatlabFunction, MatlabObject, MatlabOpaque
 
 from mps_analysis.errors import InputError
 from mpsctl.fileio import hdf5
@@ -29,6 +27,8 @@ _SUFFIXES = (".mat", ".npy", ".npz", ".h5", ".hdf5")
 
 def write_mat(tables: Mapping[str, Sequence[Record]], path: Path) -> None:
     """One struct of column vectors for each table, ready for `struct2table`. A blank number is NaN."""
+    import scipy.io
+
     content: dict[str, Any] = {"format_version": float(FORMAT_VERSION)}
     for title, records in tables.items():
         content[title] = {name: _column(records, name) for name in filled_columns(records)}
@@ -56,6 +56,8 @@ def require_few_values(path: Path, count: int) -> None:
 
 def read_arrays(path: Path, kind: str) -> dict[str, np.ndarray]:
     """Every array of numbers or text by name, without axes of length 1. `a.b` is field b of struct a."""
+    import scipy.io
+
     require_file(path, LIMIT_BYTES, kind)
     with path.open("rb") as stream:
         start = stream.read(8)
@@ -119,6 +121,8 @@ def _hdf5_value(dataset: Any) -> Any:
 
 
 def _flattened(content: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, np.ndarray]]:
+    from scipy.io.matlab import MatlabFunction, MatlabObject, MatlabOpaque
+
     for name, value in content.items():
         if name.startswith("__") or isinstance(value, MatlabOpaque | MatlabObject | MatlabFunction):
             continue

@@ -8,7 +8,6 @@ import numpy as np
 
 from mps_analysis.arrays import Progress
 from mps_analysis.drive import Drive
-from mps_analysis.figures.style import evenly_chosen
 from mps_analysis.fitting import Fit
 from mps_analysis.properties import kinds
 from mps_analysis.properties.kinds import Property, What
@@ -62,6 +61,8 @@ def weak_spectra(
 
 def overview(tracer: Tracer, progress: Progress | None = None) -> dict[What, list[Property]]:
     """Each kind, at the fit's strongest drive and in its liquids."""
+    from mps_analysis.figures.style import evenly_chosen
+
     fit, drive = tracer.fit, strongest_drive(tracer.fit)
     liquids = [
         (pa_s, fit.temperature_k) for pa_s in evenly_chosen(fit.viscosities_pa_s, _LIQUIDS_IN_A_REPORT)

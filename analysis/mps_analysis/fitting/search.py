@@ -8,11 +8,9 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from mps_analysis.arrays import BoolArray, FloatArray, IntArray
 from mps_analysis.fitting.columns import in_portions
-from mps_analysis.fitting.nnls import solve_nnls
 from mps_analysis.fitting.problem import Linearised, Problem, State
 
 Shape = tuple[int, ...]
@@ -28,6 +26,8 @@ def _largest(pull: FloatArray, among: BoolArray, count: int) -> IntArray:
 
 
 def working_set(weights: FloatArray, pull: FloatArray, shape: Shape, breadth: int = 1) -> IntArray:
+    from scipy import ndimage
+
     is_used = weights > 0
     is_near = ndimage.maximum_filter(is_used.reshape(shape), size=3).ravel() & ~is_used
     cross = ndimage.generate_binary_structure(len(shape), 1)
@@ -54,6 +54,8 @@ class Subproblem:
 
     def solve(self, start: FloatArray, pull: FloatArray) -> FloatArray:
         """New weights for the whole grid. `pull` is that of the working set at `start`."""
+        from mps_analysis.fitting.nnls import solve_nnls
+
         scaled = start[self.indices] * self._norms
         solution = solve_nnls(
             self._gram, self._gram @ scaled + pull / self._norms, scaled, self.linear.problem.slack
@@ -98,6 +100,8 @@ def uniform_start(problem: Problem, effects: FloatArray, sign: float) -> State:
 
 def lone_particles(problem: Problem, effects: FloatArray, shape: Shape, count: int = 3) -> list[FloatArray]:
     """Weights of the single particles that beat their neighbours and match best, each under its own H."""
+    from scipy import ndimage
+
     factors = problem.known * np.exp(effects @ problem.slopes)
     matches = np.zeros(len(problem.columns))
     for portion in in_portions(len(matches)):

@@ -4,9 +4,6 @@ import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray
 from mps_analysis.models.langevin import langevin
-from mps_analysis.models.two_well.core import cores_of
-from mps_analysis.models.two_well.partition import gauss_legendre, log_partition
-from mps_analysis.models.two_well.wells import against_field
 from mps_analysis.particles import Material, Particles
 
 _AXES = 8
@@ -15,6 +12,9 @@ _STIFFEST = 200  # A higher barrier changes the equilibrium no further.
 
 def weak_wells(particles: Particles, temperature_k: float, material: Material) -> FloatArray:
     """(2, particles): the share of χ that needs a jump or a turn, and the Néel rate, with no field."""
+    from mps_analysis.models.two_well.core import cores_of
+    from mps_analysis.models.two_well.wells import against_field
+
     cores, wells = cores_of(particles, material, temperature_k), {}
     for core in set(cores):
         log_z, along, log_flux = against_field(core.sigma, np.array([0, 0.3]), np.ones(1), core.damping)
@@ -45,6 +45,8 @@ def equilibrium(
     fields_t: FloatArray,
 ) -> FloatArray:
     """(fields, particles): the moment over its saturation, after unlimited time."""
+    from mps_analysis.models.two_well.partition import gauss_legendre, log_partition
+
     xi = np.outer(fields_t, particles.xi_per_t(material, temperature_k))
     moments, (cosines, weights) = langevin(xi), gauss_legendre(2 * _AXES)
     sigmas = particles.sigma(temperature_k).clip(max=_STIFFEST)

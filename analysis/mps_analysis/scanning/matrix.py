@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline
-from scipy.optimize import nnls
 
 from mps_analysis.arrays import ComplexArray, FloatArray
 from mps_analysis.dictionary.memory import require_memory
@@ -113,6 +111,8 @@ def _thinned(
     scanner: Scanner, particles: Particles, weights: FloatArray, solver: Solver
 ) -> tuple[FloatArray, float]:
     """New weights for as few batches of the particles as give the same signal, and what they miss."""
+    from scipy.optimize import nnls
+
     positions_m = np.array(_CHOOSING + _TESTING) * scanner.field_of_view_m / 2
     fields = [scanner.field_at(position) for position in positions_m]
     each = solver.solve(particles, fields, "Choosing the particles")[:, :, scanner.harmonics - 1]
@@ -156,6 +156,8 @@ def point_spread(scanner: Scanner, values: ComplexArray) -> FloatArray:
 
 def _peak(places_m: FloatArray, psf: FloatArray) -> tuple[float | None, float]:
     """The full width at half maximum, if the line holds it, and the place of the top."""
+    from scipy.interpolate import CubicSpline
+
     fine_m = np.linspace(places_m[0], places_m[-1], 4001)
     curve = CubicSpline(places_m, psf)(fine_m)
     top = int(curve.argmax())
