@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import subprocess
@@ -17,6 +18,9 @@ os.environ.setdefault("MPSCTL_CACHE_DIR", str(ROOT / ".pytest_cache" / "dictiona
 os.environ["MPSCTL_DATA_DIR"] = str(ROOT / ".pytest_cache" / "no-records")
 # Hundreds of tests start a process, and each would compile all the source again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+if "PYTEST_XDIST_WORKER" in os.environ:
+    # The workers fill the cores already.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 if sys.platform == "win32":
     # Offscreen Qt finds no fonts there by itself.
@@ -29,6 +33,12 @@ with suppress(ImportError):
     import PySide6.QtWidgets  # noqa: F401
 
     pytest_plugins = ["pytestqt.plugin"]
+
+
+def pytest_collection_finish():
+    """Spares every collection of garbage the millions of objects that the imports made."""
+    gc.freeze()
+    gc.set_threshold(20_000, 20, 20)
 
 
 @dataclass

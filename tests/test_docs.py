@@ -43,16 +43,11 @@ def follow(tmp_path, monkeypatch, cli):
     return follow
 
 
-SLOW = pytest.mark.skipif(
-    "MPSCTL_SLOW_TESTS" not in os.environ, reason="set MPSCTL_SLOW_TESTS, for minutes more"
-)
-
-
 @pytest.mark.parametrize(
     "page",
     [
         *("own-data", "sensing", "modes", "scripting", "figures"),
-        *(pytest.param(page, marks=SLOW) for page in ("assays", "scanner")),
+        *(pytest.param(page, marks=pytest.mark.slow) for page in ("assays", "scanner")),
     ],
 )
 def test_a_how_to(page, follow, demo):
@@ -61,6 +56,7 @@ def test_a_how_to(page, follow, demo):
     follow(page)
 
 
+@pytest.mark.slow
 def test_the_tutorial(follow):
     names = follow("tutorial")
     assert names["found"].viscosity_pa_s == pytest.approx(3e-3, rel=0.03)

@@ -239,7 +239,7 @@ def _subtracted(
     empty_path, empty_channels, empty = read_spectrum(
         asked.background or "", asked.background_field_file, asked, is_background=True
     )
-    if np.array_equal(empty_channels.signal.values, channels.signal.values):
+    if np.array_equal(empty.field, sample.field) and np.array_equal(empty.signal, sample.signal):
         raise InputError(f"{path} is given as its own background, which would leave nothing.")
     ours, theirs = channels.signal, empty_channels.signal
     if ours.unit != theirs.unit and (ours.scale != theirs.scale or (ours.unit and theirs.unit)):

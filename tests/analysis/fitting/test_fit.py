@@ -168,7 +168,7 @@ def test_a_constrained_transfer_function_predicts_unmeasured_drives():
 
 def test_predictions_that_the_transfer_function_cannot_back_are_refused():
     free, shared = quick_fit(study()), quick_fit(study(), transfer="shared")
-    with pytest.raises(InputError, match=r"12 mT, 1000 Hz was not measured.*--transfer delay"):
+    with pytest.raises(InputError, match=r"12 mT, 1000 Hz was not measured.*transfer=.delay"):
         free.predict(1e-3, Drive(1000, 0.012))
     with pytest.raises(InputError, match="known for harmonics 3, 5"):
         free.predict(1e-3, DRIVES[0], harmonics=[3, 17])

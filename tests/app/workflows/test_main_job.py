@@ -91,6 +91,7 @@ def test_a_missing_transfer_file_is_refused_before_measuring(measure, tmp_path):
     assert "receive.csv" in outcome.err
 
 
+@pytest.mark.slow
 def test_a_doubt_at_the_bench_is_told_again_by_a_later_fit(measure, tmp_path, cli):
     forgotten = {"name": "forgotten", "viscosity_mpa_s": 5, "simulated": {"tracer": "empty"}}
     live = measure(small_protocol(samples=[WATER, SYRUP, forgotten]), "--yes")
