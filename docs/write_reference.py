@@ -9,7 +9,7 @@ from typing import Any
 import typer.main
 
 import mpsctl
-from mps_analysis.showing import Plotted, Shown
+from mps_analysis.showing import Plotted
 from mpsctl.cli.app import app
 
 _GENERATED = "<!-- Written by `python -m docs.write_reference`. Change the code, and not this page. -->"
@@ -28,7 +28,7 @@ _LONGEST_DEFAULT = 20
 
 def is_result(thing: Any) -> bool:
     """Made by mpsctl, and never by a script."""
-    is_shown = inspect.isclass(thing) and issubclass(thing, Shown | mpsctl.Rig)
+    is_shown = inspect.isclass(thing) and issubclass(thing, Plotted | mpsctl.Rig)
     return is_shown and thing is not mpsctl.Signal
 
 
@@ -61,11 +61,9 @@ def _entry(name: str) -> Iterator[str]:
     if not (is_result(thing) or (inspect.isclass(thing) and issubclass(thing, BaseException))):
         yield f"`{_call(name, thing)}`"
     yield _prose(thing)
-    is_shown = inspect.isclass(thing) and issubclass(thing, Shown)
+    is_shown = inspect.isclass(thing) and issubclass(thing, Plotted)
     for method in _METHODS.get(name, "").split() + (["records"] if is_shown else []):
         yield f"**`{_call(method, getattr(thing, method))}`** {_prose(getattr(thing, method))}".strip()
-    if is_shown and issubclass(thing, Plotted):
-        yield "It has `plot`."
 
 
 def api_page() -> str:
@@ -80,7 +78,7 @@ def api_page() -> str:
         "# Python reference",
         _GENERATED,
         "Every name here comes with `import mpsctl`. [Scripting](scripting.md) shows them at work.",
-        f"Most results have `{_call('plot', Plotted.plot)}`. {_prose(Plotted.plot)}",
+        f"Each result has `{_call('plot', Plotted.plot)}`. {_prose(Plotted.plot)}",
     ]
     for title, names in groups.items():
         parts += [f"## {title}", *(part for name in names for part in _entry(name))]

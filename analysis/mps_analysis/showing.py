@@ -34,7 +34,7 @@ class Chart:
     logarithmic: str = ""  # The axes that are: "x", "y" or "xy".
 
 
-class Shown:
+class Plotted:
     """A dataclass that takes this needs `repr=False`."""
 
     def records(self) -> list[Row]:
@@ -65,8 +65,6 @@ class Shown:
         table = "".join(f"<tr>{line}</tr>" for line in lines[: _MOST_ROWS + 1])
         return f"<p><b>{escape(repr(self)[1:-1])}</b></p><table>{table}</table>{more}"
 
-
-class Plotted(Shown):
     def plot(self, ax: "Axes | None" = None, **look: Any) -> "Axes":
         """Draw onto the Matplotlib axes `ax`, or onto a new figure. `look` goes to each line."""
         return self._draw(self._chart(), ax, look)

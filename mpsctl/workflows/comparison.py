@@ -1,5 +1,6 @@
 """Putting tracers, batches or days side by side."""
 
+import math
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,7 +12,7 @@ from mps_analysis.errors import DataWarning, InputError, require_positive
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.axes import viscosity_level
 from mps_analysis.properties.kinds import at_a_drive
-from mps_analysis.showing import Row, Shown
+from mps_analysis.showing import Chart, Line, Plotted, Row
 from mps_analysis.side_by_side import (
     FIGURES,
     Entry,
@@ -39,7 +40,7 @@ _LABELS = ("batch", "tracer", "file", "date")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class SideBySide(Shown):
+class SideBySide(Plotted):
     """Tracers, batches or days side by side. `compare` gives one.
 
     entries: each with `name`, `passes`, `reason` and `deviations`.
@@ -69,6 +70,13 @@ class SideBySide(Shown):
     def _headline(self) -> str:
         failing = sum(entry.passes is False for entry in self.entries)
         return f"at {self.setting.label}: {failing} of {len(self.entries)} fail"
+
+    def _chart(self) -> Chart:
+        rows = self.records()
+        ratios = [row.get("a5_a3") or math.nan for row in rows]
+        return Chart(
+            "", f"A5/A3 at {self.setting.label}", [Line([row["name"] for row in rows], ratios, look="o")]
+        )
 
 
 @dataclass

@@ -17,7 +17,7 @@ from mps_analysis.scanning.matrix import SystemMatrix, contrast, require_room, s
 from mps_analysis.scanning.scanner import Scanner
 from mps_analysis.scanning.solving import Solver
 from mps_analysis.sensing.standards import state_name
-from mps_analysis.showing import Row, Shown
+from mps_analysis.showing import Chart, Line, Plotted, Row
 from mpsctl.exchange.mdf_matrix import matrix_image
 from mpsctl.fileio.new_files import require_new, write_new_files
 from mpsctl.rigs.scanners import load_scanner
@@ -44,7 +44,7 @@ class ScannedTracer:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Scan(Shown):
+class Scan(Plotted):
     """A tracer's signal in a scanner. `scan` gives one.
 
     matrices: one or two. Each has `matrix.values` as (y, x, receive axis, harmonics from 1), `matrix.psf`,
@@ -75,6 +75,15 @@ class Scan(Shown):
 
     def _is_simulated(self) -> bool:
         return True
+
+    def _chart(self) -> Chart:
+        """The row of each point-spread function that holds its peak."""
+        lines = []
+        for each in self.matrices:
+            psf = each.matrix.psf
+            row = psf[psf.max(axis=1).argmax()]
+            lines.append(Line(1e3 * self.scanner.axes_m[0], row / row.max(), each.label))
+        return Chart("x (mm)", "Point-spread function (of its peak)", lines)
 
 
 def scan(

@@ -10,7 +10,6 @@ import mpsctl
 from docs.write_reference import is_result
 from mps_analysis.argument_names import in_python_terms
 from mps_analysis.figures.style import sample_label
-from mps_analysis.showing import Plotted
 from mpsctl.display.blocks import Choice
 from tests.app.small_runs import SYRUP, WATER, small_protocol, small_rig
 
@@ -38,6 +37,8 @@ def test_every_result_prints_in_a_line_and_gives_a_table_rows_and_a_plot(result,
         mpsctl.predict(fit, what="loop", viscosities_pa_s=[1e-3], frequencies_hz=[1000])[0],
         mpsctl.estimate(fit, path)[0],
         mpsctl.summarise_run(path, mode="sweep"),
+        mpsctl.summarise_run(path, mode="loops"),
+        mpsctl.summarise_run(path, mode="time-series"),
         mpsctl.compare(path),
     ]
     for each in results:
@@ -47,10 +48,9 @@ def test_every_result_prints_in_a_line_and_gives_a_table_rows_and_a_plot(result,
         rows = each.records()
         assert rows and all(row["simulated"] for row in rows)
         assert all(isinstance(cell, str | int | float | None) for row in rows for cell in row.values())
-        if isinstance(each, Plotted):
-            axes = Figure().subplots()
-            assert each.plot(axes, linewidth=3) is axes and axes.lines[0].get_linewidth() == 3
-            axes.figure.draw_without_rendering()
+        axes = Figure().subplots()
+        assert each.plot(axes, linewidth=3) is axes and axes.lines[0].get_linewidth() == 3
+        axes.figure.draw_without_rendering()
 
 
 def test_a_waveform_is_the_sum_of_its_harmonics():

@@ -15,6 +15,7 @@ from mps_analysis.figures.style import evenly_chosen, readable_unit
 from mps_analysis.fitting.selection import listed
 from mps_analysis.metrics import MetricValue
 from mps_analysis.modes.dilution import LINEAR_TOLERANCE, Dilution, fit_dilution
+from mps_analysis.showing import Chart, Line
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import Plot, Table
 from mpsctl.display.numbers import drive_data, duration, mass, metric_cell, rounded, scaled
@@ -88,6 +89,7 @@ def summarise(given: ModeInput) -> Summary:
         cautions=cautions + [f"{series.label}: {text}" for series in every for text in _cautions(series)],
         tables=[_table(series) for series in every],
         data={"series": [_data(series) for series in every]},
+        chart=Chart("Iron (mg)", "A3 (V)", [_detected_line(series) for series in every], "xy"),
         drawings=[
             Plot(
                 "dilution",
@@ -225,3 +227,8 @@ def _data(series: _Series) -> dict[str, Any]:
             for signal, iron_kg, a3, verdict in vials
         ],
     }
+
+
+def _detected_line(series: _Series) -> Line:
+    seen = (series.found.iron_kg > 0) & series.found.is_detected
+    return Line(1e6 * series.found.iron_kg[seen], series.found.a3[seen], series.label, "o")

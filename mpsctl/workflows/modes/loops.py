@@ -11,6 +11,7 @@ from mps_analysis.figures.style import evenly_chosen
 from mps_analysis.fitting.selection import listed, vial_name
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.modes.loops import MOST_FUNDAMENTAL_ERROR, QUANTITIES, Loop, measure_loop
+from mps_analysis.showing import Chart, Line
 from mpsctl.display.blocks import Plot, Table
 from mpsctl.display.numbers import drive_data, metric_cell, rounded
 from mpsctl.storage.run import Run
@@ -76,6 +77,7 @@ def summarise(given: ModeInput) -> Summary:
             "moment_unit": "A m²" if chain.is_absolute else "arbitrary",
             "loops": [_data(loop) for loop in loops.values()],
         },
+        chart=_chart(loops, chain),
         drawings=_drawings(loops, chain, given.simulated),
     )
 
@@ -213,3 +215,15 @@ def _drawings(loops: Mapping[str, Loop], chain: Chain, simulated: bool) -> list[
     draw = partial(loops_figure, is_absolute=chain.is_absolute, remark=remark, simulated=simulated)
     parts = [shown[start : start + _LOOPS_IN_A_FIGURE] for start in range(0, len(shown), _LOOPS_IN_A_FIGURE)]
     return [Plot("loops", partial(draw, [loops[label] for label in part]), caption) for part in parts]
+
+
+def _chart(loops: dict[str, Loop], chain: Chain) -> Chart:
+    """A loop whose fundamental is not known is dashed."""
+    unit = "A m²" if chain.is_absolute else "arbitrary unit"
+    lines = [
+        Line(1e3 * loop.field_t, loop.moment, label, "-" if loop.has_fundamental else "--")
+        for label, loop in loops.items()
+    ]
+    return Chart(
+        "Field (mT)", f"Moment ({unit}){', receive phase unknown' if chain.why_unknown else ''}", lines
+    )

@@ -1,5 +1,6 @@
 """What a mode gets, and what it says of that. The terminal, the window and the report all show this."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,7 +17,7 @@ from mps_analysis.modes.levels import Levels
 from mps_analysis.sensing.estimate import Estimate
 from mps_analysis.sensing.mixing import Source
 from mps_analysis.sensing.quantities import READOUTS
-from mps_analysis.showing import Row, Shown
+from mps_analysis.showing import Chart, Line, Plotted, Row
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import Plot, Table
 from mpsctl.display.numbers import counted, metric_cell, rounded
@@ -52,7 +53,7 @@ class ModeInput:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Summary(Shown):
+class Summary(Plotted):
     """What a sweep, a dilution series, a time series or loops show. `summarise_run` gives one.
 
     results, cautions: sentences.
@@ -68,6 +69,7 @@ class Summary(Shown):
     data: dict[str, Any] = field(default_factory=dict)
     estimates: Sequence[Estimate] = field(default=(), repr=False)  # Of points in time, or of unknown vials.
     drawings: Sequence[Plot] = field(default=(), repr=False)
+    chart: Chart | None = None  # What `plot` draws.
     # A mode leaves these to `summarise`.
     mode: str = ""
     simulated: bool = False
@@ -93,6 +95,11 @@ class Summary(Shown):
         return (
             f"{self.title}: {counted(len(self.results), 'result')}, {counted(len(self.cautions), 'caution')}"
         )
+
+    def _chart(self) -> Chart:
+        if not (self.chart and self.chart.lines):
+            raise InputError("This summary has no curve to plot. Its numbers are in `records()`.")
+        return self.chart
 
     def _glance(self) -> list[Row]:
         return [*({"result": text} for text in self.results), *({"caution": text} for text in self.cautions)]
@@ -126,3 +133,10 @@ def levels_cells(levels: Levels, factor: float, unit: str) -> dict[str, str | No
         "A5/A3": metric_cell(levels.a5_a3),
         "Phase 3 (°)": metric_cell(levels.phase3_deg),
     }
+
+
+def metric_line(places: Sequence[float], metrics: Sequence[MetricValue], label: str) -> Line:
+    """A missing value leaves a gap."""
+    return Line(
+        list(places), [math.nan if each.value is None else each.value for each in metrics], label, ".-"
+    )

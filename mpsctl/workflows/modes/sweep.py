@@ -8,6 +8,7 @@ from mps_analysis.figures.modes import fundamental_figure, prefixed_unit, sweep_
 from mps_analysis.modes.fundamental import Fundamental, fundamental_of
 from mps_analysis.modes.levels import levels_of
 from mps_analysis.modes.sweeps import AXES, Sweep, power_between, sweeps_in
+from mps_analysis.showing import Chart
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import Plot, Table
 from mpsctl.display.numbers import drive_data, metric_cell
@@ -21,6 +22,7 @@ from mpsctl.workflows.modes.summary import (
     levels_cells,
     levels_data,
     levels_unit,
+    metric_line,
     quantity,
 )
 
@@ -90,6 +92,7 @@ def summarise(given: ModeInput) -> Summary:
                 for s, each in points
             ],
         },
+        chart=next((_chart(found, unit) for found in by_axis.values()), None),
         drawings=[
             Plot(
                 f"{axis}-sweep",
@@ -214,3 +217,10 @@ def _powers(sweep: Sweep) -> str:
     return (
         f" It grows as the amplitude to the power {low:.1f} at the low end, and {high:.1f} at the high end."
     )
+
+
+def _chart(sweeps: Sequence[Sweep], unit: str) -> Chart:
+    lines = [
+        metric_line(each.positions, [levels.a3 for levels in each.levels], each.label) for each in sweeps
+    ]
+    return Chart(f"{sweeps[0].axis.capitalize()} ({AXES[sweeps[0].axis][1]})", f"A3 ({unit})", lines)

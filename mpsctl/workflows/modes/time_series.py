@@ -11,6 +11,7 @@ from mps_analysis.modes.levels import levels_of
 from mps_analysis.modes.series import Change, Course, EstimateCourse, change_of
 from mps_analysis.sensing.estimate import Estimate
 from mps_analysis.sensing.quantities import READOUTS, Readout
+from mps_analysis.showing import Chart, Line
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import Plot, Table
 from mpsctl.display.numbers import drive_data, duration, metric_cell, rounded
@@ -21,6 +22,7 @@ from mpsctl.workflows.modes.summary import (
     levels_cells,
     levels_data,
     levels_unit,
+    metric_line,
 )
 from mpsctl.workflows.sensing.unknowns import estimate_as_asked, warnings_of
 
@@ -87,6 +89,7 @@ def summarise(given: ModeInput) -> Summary:
                 _data(course) | _change_data(change) for course, change in zip(courses, ratios, strict=True)
             ],
         },
+        chart=Chart("Time (s)", "A5/A3", list(map(_ratio_line, courses))),
         drawings=_drawings(
             given,
             readout,
@@ -180,3 +183,8 @@ def _viscosity_data(course: EstimateCourse, estimates: Sequence[Estimate]) -> di
         for time_s, viscosity, each in zip(course.times_s, course.values, estimates, strict=True)
     ]
     return {"sample": course.sample, "points": points}
+
+
+def _ratio_line(course: Course) -> Line:
+    ratios = [each.a5_a3 for each in course.levels]
+    return metric_line(course.times_s, ratios, f"{course.sample} at {course.drive.label}")

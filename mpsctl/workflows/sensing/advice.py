@@ -19,7 +19,7 @@ from mps_analysis.sensing.forecast import USUAL_PERIODS, Forecast, NoiseDensity,
 from mps_analysis.sensing.next_sample import NextSample, next_sample
 from mps_analysis.sensing.particle import BestParticle, best_particle
 from mps_analysis.sensing.search import TEMPERATURE_REACH_K, Liquid
-from mps_analysis.showing import Row, Shown
+from mps_analysis.showing import Chart, Line, Plotted, Row
 from mps_hardware.rig import Rig
 from mps_hardware.waveform import BurstShape
 from mpsctl.protocol import Protocol
@@ -44,7 +44,7 @@ _ASSUMPTIONS = {
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Advice(Shown):
+class Advice(Plotted):
     """Which drive senses best. `optimize` gives it.
 
     Forecasts are for the fitted samples' amount of iron, and count noise only.
@@ -107,6 +107,18 @@ class Advice(Shown):
 
     def _headline(self) -> str:
         return f"for {self.tracer or 'a tracer'}: the best drive is {self.best.drive.label}"
+
+    def _chart(self) -> Chart:
+        factor, unit = (100, "%") if self.task.quantity == "viscosity" else (1, "K")
+        by_amplitude: dict[float, dict[float, float]] = {}
+        for each in sorted(self.ranked, key=lambda each: each.drive.frequency_hz):
+            changes = by_amplitude.setdefault(each.drive.amplitude_t, {})
+            changes[each.drive.frequency_hz] = factor * (each.detectable_change or math.nan)
+        lines = [
+            Line(list(changes), list(changes.values()), f"{1e3 * amplitude_t:g} mT", "o-")
+            for amplitude_t, changes in sorted(by_amplitude.items())
+        ]
+        return Chart("Frequency (Hz)", f"Detectable change ({unit})", lines, "xy")
 
 
 def _ranked(forecasts: Sequence[Forecast]) -> list[Forecast]:

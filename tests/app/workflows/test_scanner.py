@@ -5,6 +5,7 @@ import math
 import h5py
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy.constants import mu_0
 
 import mpsctl
@@ -14,6 +15,7 @@ from mps_analysis.particles import PAPER_MATERIAL, Particles
 from mpsctl.rigs.scanners import load_scanner
 from tests.app.exchange.test_mdf import check_specification
 from tests.app.small_runs import small_protocol, small_rig, write_rig
+from tests.app.storage.test_kept_formats import KEPT, stored_values
 
 pytestmark = pytest.mark.filterwarnings("ignore::mps_analysis.errors.DataWarning")
 GRID = mpsctl.Grid((18e-9, 22e-9), (20e-9, 40e-9), (4e3, 8e3))
@@ -129,11 +131,19 @@ def test_a_scan_writes_calibration_files_that_meet_the_specification(fit_file, t
     assert "7.5 times the highest fitted" in (tmp_path / "scan.html").read_text("utf-8")
     with h5py.File(tmp_path / "m-2.mdf") as file:
         check_specification(file)
+        kept = stored_values(KEPT / "system-matrix-1.mdf")
+        assert all(np.shape(file[name]) == np.shape(value) for name, value in kept.items())
         assert file["experiment/isSimulation"][()] == 1 and file["calibration/size"][()].tolist() == [4, 3, 1]
         drive = file["acquisition/drivefield"]
         assert drive["baseFrequency"][()] / drive["divider"][:, 0] == pytest.approx([20e3, 30e3])
         assert file["calibration/positions"][1] == pytest.approx([-1.25e-3, -4e-3, 0])
         stored = file["measurement/data"][0, :, 3:21, 1] / file["acquisition/receiver/numSamplingPoints"][()]
+
+    (line,) = mpsctl.scan(fit_file, scanner, viscosities_pa_s=[9e-3]).plot(Figure().subplots()).lines
+    assert line.get_xdata() == pytest.approx([-3.75, -1.25, 1.25, 3.75]) and line.get_ydata().argmax() in (
+        1,
+        2,
+    )
 
     wanted = 0
     for core, hydro, moment in zip((18, 22), (58, 42), MOMENTS, strict=True):

@@ -6,6 +6,7 @@ import shutil
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 from benchmarks.studies import measured_signals, quick_rig, true_values
 from mps_analysis.fitting import fit
@@ -73,6 +74,8 @@ def test_dilution_series(example, tmp_path):
     verdicts = {vial["sample"]: vial["result"] for vial in series["vials"]}
     assert (verdicts["300 ng"], verdicts["1 ng"], verdicts["blank"]) == ("quantified", *["not detected"] * 2)
     assert "repeat" not in prompts
+    iron_mg, a3_v = result.summary.plot(Figure().subplots()).lines[0].get_xydata()[0]
+    assert a3_v == pytest.approx(1e6 * iron_mg * v_per_ng, rel=0.01)
     assert (result.run.warnings, result.why_no_fit, result.summary.cautions) == ([], [], [])
 
 
