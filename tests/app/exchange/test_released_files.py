@@ -1,6 +1,7 @@
 """Files as version 1 wrote them, with made-up values. Every later release must read and write their like."""
 
 import csv
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -11,6 +12,7 @@ from mps_analysis.drive import Drive, Window
 from mps_analysis.signal import Signal
 from mpsctl.exchange.export import export
 from mpsctl.exchange.inputs import read_signals
+from mpsctl.exchange.manifest import import_manifest
 from mpsctl.exchange.transfer import read_transfer
 from mpsctl.fileio.mat import read_arrays
 
@@ -35,10 +37,21 @@ SIGNAL = Signal(
     hum_harmonics=(5,),
 )
 
+# With what release 1.1 added.
+FULLER = replace(SIGNAL, batch="lot 7", date="2026-03-31", field_distortion=0.002, calibrated=True)
 
-@pytest.mark.parametrize("name", ["harmonics-1.csv", "measurement-1.mdf"])
+
+@pytest.mark.parametrize(
+    "name", ["harmonics-1.csv", "measurement-1.mdf", "harmonics-1b.csv", "measurement-1b.mdf"]
+)
 def test_signals_still_read(assert_same, name):
-    assert_same(read_signals(FORMATS / name), [SIGNAL])
+    assert_same(read_signals(FORMATS / name), [FULLER if "1b" in name else SIGNAL])
+
+
+def test_a_manifest_still_reads():
+    (signal,) = import_manifest(FORMATS / "manifest-1.csv")
+    assert (signal.sample, signal.viscosity_pa_s) == ("listed", 2e-3)
+    assert signal.values == pytest.approx(SIGNAL.values)
 
 
 def test_a_transfer_function_still_reads():

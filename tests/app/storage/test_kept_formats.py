@@ -1,7 +1,10 @@
 """What users stored with a release opens whole in every later one."""
 
+import json
+import shutil
 import tomllib
 from pathlib import Path
+from zipfile import ZipFile
 
 import h5py
 import numpy as np
@@ -9,6 +12,7 @@ import pytest
 
 import mpsctl
 from mpsctl.rigs.loading import load_rig
+from mpsctl.rigs.scanners import load_scanner
 
 KEPT = Path(__file__).parents[2] / "formats"
 
@@ -53,10 +57,39 @@ def typed(path):
     return tomllib.loads(path.read_text(encoding="utf-8"))
 
 
-def test_typed_files_and_calibration_records_of_format_1():
-    assert_holds(mpsctl.load_protocol(KEPT / "protocol-1.toml"), typed(KEPT / "protocol-1.toml"))
-    for name in ("rig-1.toml", "rig-template-1.toml"):
-        assert_holds(load_rig(KEPT / name), typed(KEPT / name))
-    records = [typed(path) for path in (KEPT / "rig-1.records").iterdir()]
-    assert len(records) == 4
-    assert_holds(load_rig(KEPT / "rig-1.toml").records, {record["kind"]: record for record in records})
+@pytest.mark.parametrize("name", ["protocol-1.toml", "protocol-1b.toml"])
+def test_protocols(name):
+    assert_holds(mpsctl.load_protocol(KEPT / name), typed(KEPT / name))
+
+
+@pytest.mark.parametrize(("name", "count"), [("rig-1", 4), ("rig-1b", 1), ("rig-template-1", 0)])
+def test_rigs_and_their_calibration_records(name, count):
+    rig = load_rig(KEPT / f"{name}.toml")
+    assert_holds(rig, typed(KEPT / f"{name}.toml"))
+    records = [typed(path) for path in KEPT.glob(f"{name}.records/*")]
+    assert len(records) == count
+    assert_holds(rig.records, {record["kind"]: record for record in records})
+
+
+def test_a_simulated_tracer():
+    (sample,) = mpsctl.load_protocol(KEPT / "protocol-1b.toml").samples
+    assert_holds(sample.simulated.population, typed(KEPT / "tracer-1.toml"))
+
+
+def test_a_scanner():
+    scanner = load_scanner(KEPT / "scanner-1.toml")
+    assert (scanner.name, scanner.size, scanner.gradient_t_per_m) == ("format 1", (4, 3), (2, 1))
+    assert scanner.field_of_view_m == pytest.approx((0.010, 0.012))
+    assert (scanner.drives.periods, scanner.drives.cross_amplitude_t) == ((2, 3), 0.008)
+    assert scanner.harmonics.tolist() == list(range(3, 21))
+
+
+def test_a_fault_file_still_goes_into_a_bundle(tmp_path, monkeypatch):
+    monkeypatch.setenv("MPSCTL_DATA_DIR", str(tmp_path))
+    (tmp_path / "faults").mkdir()
+    shutil.copy(KEPT / "fault-1.npz", tmp_path / "faults")
+    mpsctl.doctor(KEPT / "rig-1b.toml", bundle=tmp_path / "new.zip")
+    with ZipFile(tmp_path / "new.zip") as new, ZipFile(KEPT / "bundle-1.zip") as old:
+        assert new.read("faults/fault-1.npz") == (KEPT / "fault-1.npz").read_bytes()
+        for name in ("findings.json", "rig-in-force.json"):
+            assert json.loads(old.read(name)).keys() <= json.loads(new.read(name)).keys()
