@@ -24,6 +24,8 @@ def run(folder: Path, *arguments: object, checkout: Path | None = None) -> tuple
         folders["PYTHONPATH"] = os.pathsep.join(
             str(checkout / part) for part in (".", "hardware", "analysis")
         )
+    # Users' Python keeps its bytecode.
+    folders["PYTHONDONTWRITEBYTECODE"] = ""
     command = [sys.executable, "-P", "-m", "mpsctl", *map(str, arguments)]
     started_s, core_s, peak_bytes = time.perf_counter(), 0.0, 0
     with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as err:

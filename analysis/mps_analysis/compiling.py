@@ -30,6 +30,13 @@ def njit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     return decorate
 
 
+def folder_for(function: Callable[..., Any]) -> Path | None:
+    """Where its compiled code would be kept, for other things that depend on nothing but the source."""
+    with suppress(RuntimeError, OSError, AttributeError):
+        return Path(_Cache(function).cache_path)
+    return None
+
+
 class _Cache(caching.FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         if not (numba.config.CACHE_DIR or os.access(Path(function.__code__.co_filename).parent, os.W_OK)):

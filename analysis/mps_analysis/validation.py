@@ -1,12 +1,14 @@
 """Leaving out each viscosity, amplitude, frequency or temperature in turn, refitting, and predicting it."""
 
 import math
+import threading
 import warnings
 from collections.abc import Iterable, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from mps_analysis.arrays import Progress
 from mps_analysis.comparison import Comparison, compare, relative_l2_percent
@@ -19,6 +21,8 @@ from mps_analysis.fitting.sizes import QUANTITIES
 from mps_analysis.metrics import nwd
 from mps_analysis.showing import Chart, Line, Plotted, Row
 from mps_analysis.signal import Signal
+
+_REPORT_EVERY_S = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,21 +190,13 @@ def validate(
     levels = levels_of(distinct, AXES[by])
     _require_enough(levels, AXES[by], options)
     full_fit = full_fit or fit(signals, options, progress=progress)
-    task, folds, notes = f"Validating {full_fit.tracer}".strip(), [], []
-
-    def report(done: int, *_: object) -> None:
-        if progress:
-            progress(task, done, len(levels))
-
-    for done, value in enumerate(levels):
-        try:
-            fold = leave_out(distinct, value, options, by=by, progress=partial(report, done))
-        except _Unpredictable as error:
-            notes.append(str(error))
-            continue
-        folds.append(replace(fold, nwd=weight_distances(fold.fit, full_fit)))
-        notes += fold.warnings
-    report(len(levels))
+    folds, notes = [], []
+    for fold in _folds(distinct, levels, options, by, full_fit, progress):
+        if isinstance(fold, _Unpredictable):
+            notes.append(str(fold))
+        else:
+            folds.append(replace(fold, nwd=weight_distances(fold.fit, full_fit)))
+            notes += fold.warnings
     if not folds:
         raise InputError(f"No {by} can be validated. {notes[0]}")
     for text in notes:
@@ -210,6 +206,51 @@ def validate(
 
 class _Unpredictable(InputError):
     """The other samples do not suffice for this value."""
+
+
+def _folds(
+    signals: Sequence[Signal],
+    levels: Sequence[float],
+    options: FitOptions,
+    by: AxisName,
+    full_fit: Fit,
+    progress: Progress | None,
+) -> list[LeftOut | _Unpredictable]:
+    """Two at a time, as half of a fit runs outside the interpreter. A search fills the cores alone."""
+    cancelled = threading.Event()
+    folds: list[LeftOut | _Unpredictable] = []
+
+    def report() -> None:
+        if progress:
+            progress(f"Validating {full_fit.tracer}".strip(), len(folds), len(levels))
+
+    def go_on(*_: object) -> None:
+        if cancelled.is_set():
+            raise CancelledError
+
+    def fold(value: float) -> LeftOut | _Unpredictable:
+        try:
+            return leave_out(signals, value, options, by=by, progress=go_on)
+        except _Unpredictable as error:
+            return error
+
+    # Each fit sets the first two for the whole process, and would put back another's settings.
+    with (
+        warnings.catch_warnings(action="ignore", category=DataWarning),
+        threadpool_limits(1, user_api="blas"),
+        ThreadPoolExecutor(1 if full_fit.options.grid.is_widened else 2, "validation") as threads,
+    ):
+        try:
+            for future in [threads.submit(fold, value) for value in levels]:
+                report()
+                while not wait([future], _REPORT_EVERY_S).done:
+                    report()
+                folds.append(future.result())
+        finally:
+            cancelled.set()
+            threads.shutdown(cancel_futures=True)
+    report()
+    return folds
 
 
 def leave_out(

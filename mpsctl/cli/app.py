@@ -3,6 +3,7 @@
 Command modules import numpy and the like inside their functions, which keeps `--help` quick.
 """
 
+import gc
 import glob
 import importlib
 import io
@@ -102,6 +103,8 @@ def with_wildcards(arguments: Sequence[str]) -> list[str]:
 
 
 def main() -> None:
+    # Python's usual pace spends a tenth of a report on searching the libraries' objects for garbage.
+    gc.set_threshold(50_000)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # Windows gives a file or a pipe an encoding that has no µ or τ.

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from mps_analysis.arrays import Progress
 
 _MOST_ROWS_OF_A_SERIES = 40
+_GAP = "   "
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 warned: set[str] = set()
 
@@ -87,20 +88,25 @@ def _show_table(table: Table) -> None:
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
     """Cells are shown as they are, so users' text is never read as markup."""
     from rich import box
+    from rich.cells import cell_len, set_cell_size
     from rich.console import Console
     from rich.table import Table as Grid
 
+    names, cells = list(map(printable, header)), [[printable(cell_text(c)) for c in row] for row in rows]
+    widths = [max(map(cell_len, column)) for column in zip(names, *cells, strict=True)]
+    console = Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 200)
+    lines = [_GAP.join(map(set_cell_size, row, widths)) for row in cells]
+    # Rich takes 2 ms for each row, so it gets only those that it has to fold.
+    fits = sum(widths) + len(_GAP) * len(widths) <= console.width and all(map(str.isprintable, lines))
     table = Grid(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for name in header:
-        table.add_column(printable(name), overflow="fold")
-    for row in rows:
-        table.add_row(*(printable(cell_text(cell)) for cell in row))
-    width = None if sys.stdout.isatty() else 200
-    console = Console(markup=False, emoji=False, highlight=False, width=width)
+    for name, width in zip(names, widths, strict=True):
+        table.add_column(name, overflow="fold", width=width if fits else None)
+    for row in [] if fits else cells:
+        table.add_row(*row)
     if title:
         console.print(printable(title))
     console.print(table)
-    console.print()
+    print(*(lines if fits else []), "", sep="\n")
 
 
 @contextmanager

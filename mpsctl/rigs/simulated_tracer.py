@@ -1,13 +1,13 @@
 """The particle populations of the simulated rig, and their moment under any field."""
 
 from collections import deque
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from mps_analysis.arrays import FloatArray
 from mps_analysis.particles import Material, Particles
@@ -109,63 +109,72 @@ class Suspension:
         for solved in tuple(_solved):
             if solved.key == key and (moment := solved.near(field_t)) is not None:
                 return moment
-        while sum(solved.moments.nbytes for solved in _solved) > _SOLVED_BYTES:
+        while sum(solved.size_bytes for solved in _solved) > _SOLVED_BYTES:
             _solved.popleft()
-        _solved.append(solved := self._solve(field_t, sample_rate_hz))
-        return solved.moments[0].astype(float)
+        _solved.append(solved := _Solved(self, field_t, sample_rate_hz))
+        return solved.moment.astype(float)
 
-    def _solve(self, field_t: FloatArray, sample_rate_hz: float) -> "_Solved":
-        from scipy.interpolate import CubicSpline
 
-        from mps_analysis.models import respond
+class _Solved:
+    """The moment under one field. Its slopes are found only once a field near that one is asked for."""
 
-        samples = np.arange(len(field_t))
+    def __init__(self, suspension: Suspension, field_t: FloatArray, sample_rate_hz: float) -> None:
+        self.key = (suspension, len(field_t), sample_rate_hz)
+        self._suspension, self._count = suspension, len(field_t)
         slope_t = np.gradient(field_t)
         samples_per_cycle = 2 * np.pi * np.linalg.norm(field_t) / np.linalg.norm(slope_t)
         stride = samples_per_cycle / _STEPS_PER_CYCLE
-        steps = np.arange(0, len(field_t) + stride, stride)
-        stepped_t = CubicSpline(samples, field_t)(np.minimum(steps, samples[-1]))
-        tracer, (scales, weights) = self.tracer, self.field_points()
-        particles, step_s = self.particles, stride / sample_rate_hz
-
-        def moment_at(scale: float) -> FloatArray:
-            conditions = self.viscosity_pa_s, scale * stepped_t, step_s, self.temperature_k, tracer.material
-            return tracer.moments_a_m2_kg @ respond(particles, *conditions)
-
-        with ThreadPoolExecutor(len(scales), "simulated vial") as threads:
-            moments = np.array(list(threads.map(moment_at, scales)))
-        moment = CubicSpline(steps, weights @ moments)
-        per_scale = CubicSpline(steps, (moments[1] - moments[0]) / (scales[1] - scales[0]))
-        probes = slice(None, None, max(int(samples_per_cycle / _PROBES_PER_CYCLE), 1))
-        fields_t = np.array([field_t[probes], slope_t[probes]], dtype=float)
-        return _Solved(
-            key=(self, len(field_t), sample_rate_hz),
-            probes=probes,
-            fields_t=fields_t,
-            projector=np.linalg.pinv(fields_t.T),
-            moments=np.array([moment(samples), per_scale(samples), moment(samples, 1)], dtype=np.float32),
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class _Solved:
-    key: tuple[Suspension, int, float]
-    probes: slice
-    fields_t: FloatArray  # The field and its slope in time, at the probes.
-    projector: FloatArray
-    moments: NDArray[np.float32]  # The moment, and its slopes against the field's size and against time.
+        self._steps, self._step_s = np.arange(0, len(field_t) + stride, stride), stride / sample_rate_hz
+        self._stepped_t = _spline(np.arange(len(field_t)), field_t)(np.minimum(self._steps, len(field_t) - 1))
+        self._probes = slice(None, None, max(int(samples_per_cycle / _PROBES_PER_CYCLE), 1))
+        # The field and its slope in time, at the probes.
+        self._fields_t = np.array([field_t[self._probes], slope_t[self._probes]], dtype=float)
+        self._projector = np.linalg.pinv(self._fields_t.T)
+        self._by_scale: dict[float, FloatArray] = {}
+        points = zip(*suspension.field_points(), strict=True)
+        self._stepped = sum(weight * self._at_scale(scale) for scale, weight in points if weight)
+        self.moment = self._sampled(self._stepped)
+        self.size_bytes = 3 * self.moment.nbytes
 
     def near(self, field_t: FloatArray) -> FloatArray | None:
         """The moment under `field_t`, if that is this field but for a small change of size and timing."""
-        change_t = field_t[self.probes] - self.fields_t[0]
-        amounts = self.projector @ change_t
-        size_t = np.linalg.norm(self.fields_t[0])
+        change_t = field_t[self._probes] - self._fields_t[0]
+        if not change_t.any():
+            return self.moment.astype(float)
+        amounts = self._projector @ change_t
+        size_t = np.linalg.norm(self._fields_t[0])
         if (
             np.linalg.norm(change_t) > _CHANGE_TOLERANCE * size_t
-            or np.linalg.norm(change_t - amounts @ self.fields_t) > _SHAPE_TOLERANCE * size_t
+            or np.linalg.norm(change_t - amounts @ self._fields_t) > _SHAPE_TOLERANCE * size_t
         ):
             return None
-        return (np.array([1, *amounts], dtype=np.float32) @ self.moments).astype(float)
+        return (self.moment + amounts.astype(np.float32) @ self._slopes).astype(float)
+
+    @cached_property
+    def _slopes(self) -> NDArray[np.float32]:
+        """Against the field's size, and against time."""
+        low, high = self._suspension.field_points()[0]
+        per_scale = (self._at_scale(high) - self._at_scale(low)) / (high - low)
+        return np.array([self._sampled(per_scale), self._sampled(self._stepped, derivative=1)])
+
+    def _at_scale(self, scale: float) -> FloatArray:
+        from mps_analysis.models import respond
+
+        if scale not in self._by_scale:
+            liquid, tracer = self._suspension, self._suspension.tracer
+            conditions = liquid.viscosity_pa_s, scale * self._stepped_t, self._step_s, liquid.temperature_k
+            moments = respond(liquid.particles, *conditions, tracer.material)
+            self._by_scale[scale] = tracer.moments_a_m2_kg @ moments
+        return self._by_scale[scale]
+
+    def _sampled(self, stepped: ArrayLike, derivative: int = 0) -> NDArray[np.float32]:
+        return np.asarray(_spline(self._steps, stepped)(np.arange(self._count), derivative), dtype=np.float32)
+
+
+def _spline(places: ArrayLike, values: ArrayLike) -> Any:
+    from scipy.interpolate import CubicSpline
+
+    return CubicSpline(places, values)
 
 
 _solved: deque[_Solved] = deque()

@@ -115,6 +115,11 @@ def predict(
     for fitted in read_fits(fit, tracer):
         liquids = _liquids(fitted, viscosities_pa_s, glycerol_vol_percents, temperatures_k)
         drives = _drives(fitted, axes)
+        # Drives of one amplitude share the solver's tables.
+        for kelvin in dict.fromkeys(liquid[2] for liquid in liquids):
+            wanted_pa_s = [liquid[0] for liquid in liquids if liquid[2] == kelvin]
+            for drive in sorted(drives, key=lambda drive: drive.amplitude_t):
+                fitted.expect(wanted_pa_s, drive, kelvin, progress)
         for (viscosity, percent, kelvin, notes), drive in product(liquids, drives):
             signal = fitted.predict(viscosity, drive, kelvin, iron_kg=iron_kg)
             signal = replace(signal, glycerol_vol_percent=percent, warnings=(*signal.warnings, *notes))

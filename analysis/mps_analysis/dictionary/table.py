@@ -40,19 +40,34 @@ class Table:
 
         Even harmonics of a half-wave symmetric drive are 0.
         """
+        if indices is not None:
+            return np.asarray(self.columns_at([viscosity_pa_s], harmonics, indices)[0])
         require_viscosity(viscosity_pa_s)
+        cores, nodes, _, _ = self.values.shape
+        weights = self._weights(self.brown_time_s_per_pa_s * viscosity_pa_s)
+        mixed = (weights @ self.values.view(float).reshape(cores, nodes, -1)).view(complex)
+        return self._chosen(mixed.reshape(len(self), -1).T, harmonics)
+
+    def columns_at(
+        self,
+        viscosities_pa_s: Sequence[float] | FloatArray,
+        harmonics: Sequence[int] | IntArray,
+        indices: Sequence[int] | IntArray,
+    ) -> ComplexArray:
+        """(viscosities, harmonics, particles), for little more than one viscosity costs."""
+        for viscosity_pa_s in viscosities_pa_s:
+            require_viscosity(float(viscosity_pa_s))
+        shape = (*self.brown_time_s_per_pa_s.shape, self.values.shape[2])
+        core, coating, kind = np.unravel_index(np.asarray(indices, dtype=np.int64), shape)
+        weights = self._weights(np.outer(self.brown_time_s_per_pa_s[core, coating], viscosities_pa_s))
+        mixed = (weights @ self.values.view(float)[core, :, kind]).view(complex)
+        return self._chosen(mixed.transpose(1, 2, 0), harmonics)
+
+    def _chosen(self, stored: ComplexArray, harmonics: Sequence[int] | IntArray) -> ComplexArray:
+        """From (..., stored harmonics, particles)."""
         places, made = self._places(np.asarray(harmonics, dtype=np.int64))
-        cores, nodes, kinds, stored = self.values.shape
-        if indices is None:
-            weights = self._weights(self.brown_time_s_per_pa_s * viscosity_pa_s)
-            mixed = weights @ self.values.view(float).reshape(cores, nodes, -1)
-        else:
-            shape = (*self.brown_time_s_per_pa_s.shape, kinds)
-            core, coating, kind = np.unravel_index(np.asarray(indices, dtype=np.int64), shape)
-            weights = self._weights(self.brown_time_s_per_pa_s[core, coating] * viscosity_pa_s)
-            mixed = weights[:, None] @ self.values.view(float)[core, :, kind]
-        columns = np.asarray(mixed.view(complex).reshape(-1, stored).T[places])
-        columns[~made] = 0
+        columns = np.asarray(stored[..., places, :])
+        columns[..., ~made, :] = 0
         return columns
 
     def _weights(self, brown_times_s: FloatArray) -> FloatArray:

@@ -10,6 +10,7 @@ _PACKAGE = Path(__file__).parent.parent
 # A test holds these to all that the solvers import.
 _COMMON = (
     "drive.py",
+    "log_nodes.py",
     "particles.py",
     "dictionary/brown_axis.py",
     "dictionary/entry.py",

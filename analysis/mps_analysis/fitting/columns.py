@@ -4,7 +4,6 @@ Signals of one table differ only in viscosity. Replicates share their entries, a
 interpolated from a few.
 """
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -14,8 +13,8 @@ from scipy import sparse
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.dictionary import Table
 from mps_analysis.dictionary.memory import require_memory
-from mps_analysis.fitting.curve import NODES_PER_E_FOLD
 from mps_analysis.fitting.observations import Observations, viscosity_of
+from mps_analysis.log_nodes import node_count, nodes_for
 
 _LEAST_NODES = 8
 _PARTICLES_AT_ONCE = 64
@@ -74,7 +73,8 @@ def columns_of(observations: Observations, tables: Sequence[Table]) -> Columns:
     for table in dict.fromkeys(tables):
         members = [i for i, own in enumerate(tables) if own is table]
         harmonics = np.unique(np.concatenate([signals[i].harmonics for i in members]))
-        nodes, weights = _nodes(np.array([viscosity_of(signals[i]) for i in members]))
+        viscosities_pa_s = np.array([viscosity_of(signals[i]) for i in members])
+        nodes, weights = nodes_for(viscosities_pa_s, max(_LEAST_NODES, node_count(viscosities_pa_s)))
         for node, node_weights in zip(nodes, weights.T, strict=True):
             for member in np.flatnonzero(node_weights):
                 rows.append(observations.rows_of[members[member]])
@@ -90,22 +90,3 @@ def columns_of(observations: Observations, tables: Sequence[Table]) -> Columns:
         basis[:, span] = table.columns(viscosity_pa_s, harmonics).T
     cells = (np.concatenate(shares), (np.concatenate(rows), np.concatenate(places)))
     return Columns(basis, sparse.csr_array(cells, shape=(len(observations.values), entries)))
-
-
-def _nodes(viscosities_pa_s: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The viscosities to hold, and (given, held) shares: the distinct ones, or Chebyshev nodes if fewer."""
-    distinct, is_liquid = np.unique(viscosities_pa_s), np.isfinite(viscosities_pa_s)
-    logs = np.log(viscosities_pa_s[is_liquid])
-    count = max(_LEAST_NODES, math.ceil(NODES_PER_E_FOLD * np.ptp(logs))) if logs.size else _LEAST_NODES
-    if np.isfinite(distinct).sum() <= count:
-        return distinct, (viscosities_pa_s[:, None] == distinct).astype(float)
-    middle, reach = (logs.max() + logs.min()) / 2, max(np.ptp(logs) / 2, 1e-3)
-    points = np.polynomial.chebyshev.chebpts1(count)
-    at_points, at_given = (
-        np.polynomial.chebyshev.chebvander(x, count - 1) for x in (points, (logs - middle) / reach)
-    )
-    nodes = np.concatenate([np.exp(middle + reach * points), distinct[np.isinf(distinct)]])
-    shares = np.zeros((len(viscosities_pa_s), len(nodes)))
-    shares[is_liquid, :count] = at_given @ np.linalg.inv(at_points)
-    shares[~is_liquid, -1] = 1
-    return nodes, shares

@@ -1,8 +1,9 @@
 """The spanned signal at one drive and temperature as a smooth function of viscosity."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -11,11 +12,10 @@ from numpy.typing import ArrayLike, NDArray
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.dictionary import Table
 from mps_analysis.errors import InputError
+from mps_analysis.log_nodes import node_count
 
 _LEAST_RANGE_PA_S = (0.2e-3, 0.2)
 _MARGIN = 4.0
-# A relaxation's poles lie π/2 off the axis of log viscosity, so this density interpolates to about 1e-6.
-NODES_PER_E_FOLD = 4.6
 
 
 def curve_range_pa_s(viscosities_pa_s: Sequence[float]) -> tuple[float, float]:
@@ -43,14 +43,26 @@ class Curve:
         range_pa_s: tuple[float, float],
     ) -> Self:
         """`weights` is (1 + draws, particles), for the table's particles at `indices`."""
-        low, high = np.log(range_pa_s)
-        count = math.ceil(NODES_PER_E_FOLD * (high - low))
+        columns_at = partial(table.columns_at, harmonics=harmonics, indices=indices)
+        return cls.from_columns(columns_at, weights, harmonics, range_pa_s)
+
+    @classmethod
+    def from_columns(
+        cls,
+        columns_at: Callable[[FloatArray], ComplexArray],
+        weights: FloatArray,
+        harmonics: IntArray,
+        range_pa_s: tuple[float, float],
+    ) -> Self:
+        """`columns_at` gives (viscosities, harmonics, particles)."""
+        (low, high), count = np.log(range_pa_s), node_count(range_pa_s)
         angles = np.pi * (np.arange(count) + 0.5) / count
         viscosities = np.exp((high + low) / 2 + (high - low) / 2 * np.cos(angles))
-        columns = np.array([table.columns(float(viscosity), harmonics, indices) for viscosity in viscosities])
         transform = 2 / count * np.cos(np.outer(np.arange(count), angles))
         transform[0] /= 2
-        return cls.from_series(harmonics, range_pa_s, transform @ np.tensordot(weights, columns, axes=(1, 2)))
+        columns = np.ascontiguousarray(np.moveaxis(columns_at(viscosities), -1, 0))
+        spanned = np.tensordot(weights, columns.view(float), axes=1)
+        return cls.from_series(harmonics, range_pa_s, (transform @ spanned).view(complex))
 
     @classmethod
     def from_series(cls, harmonics: IntArray, range_pa_s: tuple[float, float], series: ComplexArray) -> Self:

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress
 from mps_analysis.dictionary import Condition, Dictionary, Table
+from mps_analysis.dictionary.workers import solve_all
 from mps_analysis.drive import STEADY
 from mps_analysis.errors import InputError
 from mps_analysis.fitting.columns import Columns, columns_of
@@ -49,6 +51,36 @@ def solve_columns(
         values = solve_unchecked(swollen, lowest, *setting, harmonics, options.material, options.model)
         reduced[chosen] = values.reshape(len(harmonics), len(swelling), -1).swapaxes(0, 1)
     return np.asarray(reduced * particles.core_volume_m3 * (2 * np.pi * condition.drive.frequency_hz))
+
+
+def solve_columns_on_all_cores(
+    particles: Particles,
+    viscosities_pa_s: FloatArray,
+    *,
+    condition: Condition,
+    harmonics: IntArray,
+    options: FitOptions,
+    progress: Progress | None,
+) -> ComplexArray:
+    columns = np.empty((len(viscosities_pa_s), len(harmonics), len(particles)), dtype=complex)
+    kinds, done = _kinds(particles), count(1)
+
+    def solve(kind: int, _version: str) -> ComplexArray:
+        own = particles.take(np.flatnonzero(kinds == kind))
+        return solve_columns(own, viscosities_pa_s, condition, harmonics, options)
+
+    def receive(kind: int, values: ComplexArray) -> None:
+        columns[..., kinds == kind] = values
+        if progress:
+            progress("Solving the particles", next(done), int(kinds.max()) + 1)
+
+    solve_all(range(kinds.max(), -1, -1), solve, "", receive, executor=None)
+    return columns
+
+
+def _kinds(particles: Particles) -> IntArray:
+    """A number for each pair of core and anisotropy, rising with the core. Coatings cost nothing."""
+    return np.unique([particles.core_m, particles.anisotropy_j_m3], axis=1, return_inverse=True)[1].ravel()
 
 
 def table_temperatures(temperatures_k: Sequence[float]) -> list[float]:
@@ -169,7 +201,7 @@ class Forward:
         harmonics = np.unique(np.concatenate([signal.harmonics for signal in signals]))
         viscosities, support = np.array([viscosity_of(signal) for signal in signals]), np.flatnonzero(weights)
         table = self.tables[condition]
-        tabled = np.array([table.columns(v, harmonics, support) for v in viscosities]) * weights[support]
+        tabled = table.columns_at(viscosities, harmonics, support) * weights[support]
         leading = _leading(self._particles.take(support), np.abs(tabled), share)
         drive = replace(condition.drive, amplitude_t=condition.drive.amplitude_t * math.exp(departure[0]))
         changed = Condition(drive, condition.window, condition.temperature_k * math.exp(departure[1]))
@@ -183,8 +215,8 @@ class Forward:
 
 
 def _leading(particles: Particles, sizes: FloatArray, share: float) -> IntArray:
-    """Those of the fewest cores that make `share` of the average harmonic. Coatings cost nothing."""
-    kinds = np.unique([particles.core_m, particles.anisotropy_j_m3], axis=1, return_inverse=True)[1].ravel()
+    """Those of the fewest cores that make `share` of the average harmonic."""
+    kinds = _kinds(particles)
     by_harmonic = sizes.sum(axis=0) / (sizes.sum(axis=(0, 2))[:, None] + 1e-300)
     # Low harmonics are measured best, so they count most.
     shares = np.bincount(kinds, np.average(by_harmonic, axis=0, weights=np.sqrt(sizes.sum(axis=(0, 2)))))

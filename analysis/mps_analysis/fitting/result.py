@@ -1,8 +1,9 @@
 """A fitted tracer, and all that can be predicted from it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +16,7 @@ from mps_analysis.errors import InputError, Remark, require_kelvin, require_posi
 from mps_analysis.fitting import extrapolation, transfer
 from mps_analysis.fitting.curve import Curve
 from mps_analysis.fitting.draws import complex_noise
-from mps_analysis.fitting.forward import solve_columns
+from mps_analysis.fitting.forward import solve_columns, solve_columns_on_all_cores
 from mps_analysis.fitting.observations import viscosity_of
 from mps_analysis.fitting.options import FitOptions
 from mps_analysis.fitting.parts import BlindError, DriveFit, Ensemble, SampleFit
@@ -246,6 +247,33 @@ class Fit(Plotted):
             self._curves[key] = Curve.from_table(table, np.arange(len(particles)), weights, chosen, reach)
         return self._curves[key]
 
+    def expect(
+        self,
+        viscosities_pa_s: Sequence[float],
+        drive: Drive,
+        temperature_k: float,
+        progress: Progress | None = None,
+    ) -> None:
+        """Solve only what predictions at these viscosities need, in half the time of a whole curve."""
+        chosen, kelvin, whole = self.harmonics(drive), self._kelvin(temperature_k), self.drive_fits[0].curve
+        inside = [viscosity for viscosity in viscosities_pa_s if whole.covers(viscosity)]
+        if not inside or self._held_curve(drive, kelvin, chosen):
+            return
+        self.transfer(drive, chosen)  # It may refuse the drive.
+        particles, weights = self._members(with_draws=True)
+        solve = partial(
+            solve_columns_on_all_cores,
+            particles,
+            condition=Condition(drive, self.window(drive), kelvin),
+            harmonics=chosen,
+            options=self.options,
+            progress=progress,
+        )
+        reach = min(inside), max(inside) * math.exp(_LOG_STEP)
+        key, kept = (drive, kelvin, chosen.tobytes()), self._curves
+        if key not in kept or not kept[key].covers(reach):
+            kept[key] = Curve.from_columns(solve, weights, chosen, reach)
+
     @cached_property
     def _by_drive(self) -> dict[Drive, DriveFit]:
         return {part.drive: part for part in self.drive_fits}
@@ -322,7 +350,9 @@ class Fit(Plotted):
         """(members, harmonics)"""
         require_viscosity(viscosity_pa_s)
         if self.drive_fits[0].curve.covers(viscosity_pa_s):
-            curve = self.curve(drive, kelvin, harmonics=harmonics, with_draws=with_draws)
+            curve = self._curves.get((drive, kelvin, harmonics.tobytes()))
+            if not (curve and curve.covers(viscosity_pa_s)):
+                curve = self.curve(drive, kelvin, harmonics=harmonics, with_draws=with_draws)
             best = curve.at([viscosity_pa_s])
             return np.vstack([best, curve.draws_at(viscosity_pa_s)]) if with_draws else best
         particles, weights = self._members(with_draws)

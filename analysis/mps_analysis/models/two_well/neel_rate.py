@@ -4,13 +4,18 @@ ln λ is steep, and has sharp bends that come from the wells' populations and fr
 known in closed form. With them taken out, the remainder is smooth enough for a coarse lattice.
 """
 
+import hashlib
 import threading
-from functools import lru_cache
+from contextlib import suppress
+from functools import cache, lru_cache
+from pathlib import Path
 
 import numpy as np
 from scipy.special import i0e
 
+from mps_analysis import cache_files
 from mps_analysis.arrays import FloatArray
+from mps_analysis.compiling import folder_for
 from mps_analysis.models.two_well.neel_mode import slowest_rate
 from mps_analysis.models.two_well.partition import log_partition
 from mps_analysis.models.two_well.stencil import POINTS, lagrange_matrix
@@ -24,6 +29,7 @@ _LOG_SMALLEST_RATE = np.log(1e-8)
 # Beyond this no barrier is left, and a rate too fast to matter needs no more columns.
 _LARGEST_XI = 70
 _column_locks = [threading.Lock() for _ in range(int(_COLUMNS[-1]))]
+_SOURCE = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py"))))).digest()
 
 
 def log_rate(sigma: float, xi: FloatArray, cosines: FloatArray, damping: float) -> FloatArray:
@@ -71,19 +77,40 @@ def _lattice(rows: int, columns: int, damping: float) -> FloatArray:
         for column, lock in enumerate(_column_locks[:columns]):
             if column not in solved and lock.acquire(blocking=wait):
                 try:
-                    solved[column] = [_remainder(row, column, damping) for row in range(rows)]
+                    solved[column] = _column(rows, column, damping)
                 finally:
                     lock.release()
     return np.array([solved[column] for column in range(columns)])
 
 
-@lru_cache(maxsize=2**15)
-def _remainder(row: int, column: int, damping: float) -> FloatArray:
-    sigma, xi = _sigma_at(row), _xi_at(np.array([column]))
+def _column(rows: int, column: int, damping: float) -> list[FloatArray]:
+    """It is kept beside the compiled code, since a whole lattice takes seconds."""
+    path, key, known = _known(column, float(damping))
+    if len(known) < rows:
+        while len(known) < rows:
+            known.append(_remainder(known, column, damping))
+        if path:
+            with suppress(OSError):
+                cache_files.store(path, key, np.array(known).tobytes())
+    return known[:rows]
+
+
+@cache
+def _known(column: int, damping: float) -> tuple[Path | None, bytes, list[FloatArray]]:
+    """The column's file, its key, and the rows that are solved so far."""
+    folder, name = folder_for(_remainder), f"neel_rate.{damping!r}.{column}.rows"
+    path, key = folder and folder / name, _SOURCE + name.encode()
+    stored = cache_files.load(path, key) if path else None
+    return path, key, list(np.frombuffer(stored or b"").reshape(-1, _ANGLES))
+
+
+def _remainder(below: list[FloatArray], column: int, damping: float) -> FloatArray:
+    """Of the row after those `below`."""
+    sigma, xi = _sigma_at(len(below)), _xi_at(np.array([column]))
     angles_rad = np.interp(np.arange(_ANGLES), _angle_place(_FINE_ANGLES_RAD, xi), _FINE_ANGLES_RAD)
     cosines = np.cos(angles_rad)
     known = (log_populations(log_partition(sigma, xi, cosines)) + _log_rim(xi, cosines))[0]
-    remainder = _continued(row, column, damping) if row > POINTS else np.zeros(_ANGLES)
+    remainder = _continued(below) if len(below) > POINTS else np.zeros(_ANGLES)
     expected = remainder + known
     # Small angles have high barriers and large ones a strong field across the axis: each needs its own basis.
     for angles in np.split(np.arange(_ANGLES), 2):
@@ -94,9 +121,8 @@ def _remainder(row: int, column: int, damping: float) -> FloatArray:
     return remainder
 
 
-def _continued(row: int, column: int, damping: float) -> FloatArray:
+def _continued(below: list[FloatArray]) -> FloatArray:
     """From the three rows below, in the form that high barriers take: a + b ln σ + c/σ."""
-    rows = range(row - 3, row + 1)
+    rows = range(len(below) - 3, len(below) + 1)
     terms = np.array([[1, np.log(_sigma_at(i)), 1 / _sigma_at(i)] for i in rows])
-    below = np.array([_remainder(i, column, damping) for i in rows[:-1]])
-    return np.asarray(terms[-1] @ np.linalg.solve(terms[:-1], below))
+    return np.asarray(terms[-1] @ np.linalg.solve(terms[:-1], below[-3:]))

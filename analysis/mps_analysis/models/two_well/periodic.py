@@ -1,5 +1,6 @@
 """The harmonics of one core and anisotropy under a periodic drive, for many Brownian times at once."""
 
+import math
 from functools import lru_cache, partial
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import Drive, Window
 from mps_analysis.errors import SolverError
+from mps_analysis.log_nodes import node_count, nodes_for
 from mps_analysis.models.limits import HARMONIC_LEVELS, harmonic_level
 from mps_analysis.models.two_well.core import Core, cores_of, is_extreme
 from mps_analysis.models.two_well.kernel import LANES, Marcher
@@ -15,6 +17,7 @@ from mps_analysis.models.two_well.wells import Mesh, meshes
 from mps_analysis.particles import Material, Particles
 
 _MOST_PERIODS_MARCHED = 32
+_INTERPOLATION_ERROR = 1e-4
 _END_SLOPE = np.array([0.5, -2, 1.5])
 _LEAD_IN = len(_END_SLOPE)
 
@@ -36,8 +39,10 @@ def solve(
     for index, core in enumerate(cores_of(particles, material, temperature_k)):
         groups.setdefault(core, []).append(index)
     for core, members in groups.items():
-        times_s, lanes = np.unique(brown_times_s[members], return_inverse=True)
-        values[:, members] = spectrum(core, times_s, drive, window, level)[np.ix_(harmonics, lanes)]
+        wanted_s = brown_times_s[members]
+        lanes = LANES * math.ceil(node_count(wanted_s, _INTERPOLATION_ERROR) / LANES)
+        times_s, shares = nodes_for(wanted_s, lanes)
+        values[:, members] = spectrum(core, times_s, drive, window, level)[harmonics] @ shares.T
     return values
 
 

@@ -1,16 +1,17 @@
 """The coupled model under any sampled field, such as a whole burst as a coil makes it."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mps_analysis.arrays import FloatArray
+from mps_analysis.arrays import FloatArray, IntArray
 from mps_analysis.models.two_well.core import cores_of
 from mps_analysis.models.two_well.kernel import LANES
 from mps_analysis.models.two_well.stencil import POINTS, lagrange_matrix
-from mps_analysis.models.two_well.wells import lane_meshes
+from mps_analysis.models.two_well.wells import Mesh, lane_meshes
 from mps_analysis.particles import Material, Particles
 
 # Tables reach to the next of these steps above the peak, so that bursts of about one size share them.
@@ -37,21 +38,28 @@ def follow_field(
     field = field_t / reach_t
     brown_times_s = particles.brown_time_s(viscosity_pa_s, temperature_k)
     cores = cores_of(particles, material, temperature_k)
-    moments = np.empty((len(cores), len(field)))
+    moments = np.zeros((len(cores), len(field)))
     # The hardest particle in the lanes sets the mesh and the step for all, so like goes with like.
     order = np.argsort([-core.sigma * core.xi_per_t for core in cores], kind="stable")
-    for members in np.split(order, range(LANES, len(order), LANES)):
-        lanes = tuple(cores[member] for member in members)
+    groups = np.split(order, range(LANES, len(order), LANES))
+
+    def follow(members: IntArray, mesh: Mesh) -> FloatArray:
+        lanes = [cores[member] for member in members]
         stride = 2 * np.pi / (turn_rad * max(core.steps_per_period(peak_t) for core in lanes))
         skip, split = max(int(stride + _STEP_SLACK), 1), math.ceil(1 / stride - _STEP_SLACK) or 1
-        stepped = _refined(field[::skip], split)
         times_s = step_s * skip / split, [core.neel_time_s for core in lanes], brown_times_s[members]
-        coarse, fine = (
-            mesh.weight * mesh.marcher(*times_s).march(mesh.levels(stepped))
-            for mesh in lane_meshes(lanes, reach_t)
-        )
-        for member, row in zip(members, (coarse + fine).T, strict=False):
-            moments[member] = _refined(row[::split], skip)[: len(field)]
+        marched = mesh.weight * mesh.marcher(*times_s).march(mesh.levels(_refined(field[::skip], split)))
+        return np.array([_refined(row[::split], skip)[: len(field)] for row in marched.T[: len(members)]])
+
+    # The fine mesh of the hardest lanes takes about as long as all else, so it starts first.
+    jobs = [
+        (members, mesh)
+        for members in groups
+        for mesh in reversed(lane_meshes(tuple(cores[member] for member in members), reach_t))
+    ]
+    with ThreadPoolExecutor(2, "following a field") as threads:
+        for (members, _), part in zip(jobs, threads.map(follow, *zip(*jobs, strict=True)), strict=True):
+            moments[members] += part
     return moments
 
 
