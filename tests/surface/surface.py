@@ -133,7 +133,7 @@ _PROTOCOLS = {
     + ", ".join(f"{{name = '{mg} mg', iron_mg = {mg}}}" for mg in (0.2, 0.1, 0.05, 0))
     + "]",
 }
-# In an order in which each finds its inputs. `demo` and `reproduce` are slow, so their own tests check them.
+# In an order in which each finds its inputs. Slow ones, such as `demo`, are left to their own tests.
 COMMANDS = {
     "init": "init new",
     "doctor": "doctor --rig rig-1.toml",
@@ -167,6 +167,11 @@ COMMANDS = {
     "estimate": "estimate fit.h5 run.h5",
     "optimize": "optimize fit.h5 --measured-only",
     "report": "report sweep.h5 --out report.html",
+    "info --verify": "info run.h5 --verify",
+    "estimate of iron": "estimate dilution.h5 dilution.h5 --quantity iron",
+    "predict a PSF": "predict fit.h5 --what psf --frequency-hz 2000 --amplitude-mt 10 --viscosity-mpa-s 1",
+    "compare": "compare sweep.h5 loops.h5",
+    "amend": "amend sweep.h5 --sample a --iron-mg 0.3 --reason weighed",
 }
 
 

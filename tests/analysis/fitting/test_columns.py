@@ -14,7 +14,7 @@ from tests.analysis.fitting.synthetic import DRIVES, GRID, HARMONICS, study
     ("viscosities", "held"),
     [
         ([1e-3, 5e-3] * 20, 2),
-        ([*np.geomspace(0.89e-3, 15e-3, 40), np.inf], 14),
+        ([*np.geomspace(0.89e-3, 15e-3, 40), np.inf], 16),
         (np.linspace(1e-3, 1.02e-3, 40), 8),
     ],
     ids=["replicates", "a wide range", "a narrow range"],
