@@ -38,7 +38,6 @@ def test_every_result_prints_in_a_line_and_gives_a_table_rows_and_a_plot(result,
         mpsctl.estimate(fit, path)[0],
         mpsctl.summarise_run(path, mode="sweep"),
         mpsctl.summarise_run(path, mode="loops"),
-        mpsctl.summarise_run(path, mode="time-series"),
         mpsctl.compare(path),
     ]
     for each in results:

@@ -8,16 +8,20 @@ import tempfile
 from pathlib import Path
 
 import mpsctl
+from docs.write_reference import is_result
 from mpsctl.cli.app import run
 from tests.surface import surface
 
 
 def in_the_manual(facts):
-    """Of the members of results, only those that the manual names are promised."""
+    """Of results, only the members that the manual names are promised, and not their constructors."""
     manual = " ".join(page.read_text(encoding="utf-8") for page in (surface.ROOT / "docs").glob("*.md"))
     named = set(re.findall(r"\w+", " ".join(re.findall(r"`+([^`]+)`+", manual))))
     for fact in facts:
         members = re.findall(r"\.(\w+)", fact.split(" ")[1])
+        called = re.match(r"python (\w+)(?:\(| requires)", fact)
+        if called and is_result(getattr(mpsctl, called[1])):
+            continue
         if len(members) < 3 and named.issuperset(members):
             yield fact
 

@@ -98,6 +98,7 @@ def test_gelation_is_followed_live_and_from_the_saved_run(example, examples, coa
         "viscosity-in-time",
         "time-series",
     ]
+    assert result.summary.plot(Figure().subplots()).lines[0].get_xdata() == pytest.approx(times_s)
     assert cli("summary", run, "--json").json["results"] == result.summary.results
     moved = (tmp_path / "standards-fit.h5").rename(tmp_path / "moved.h5")
     assert "No viscosity is estimated" in summarise_run(run).cautions[0]
