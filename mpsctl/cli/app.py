@@ -110,4 +110,6 @@ def main() -> None:
             # Windows gives a file or a pipe an encoding that has no µ or τ.
             is_kept = stream.isatty() or "PYTHONIOENCODING" in os.environ
             stream.reconfigure(encoding=stream.encoding if is_kept else "utf-8", errors="replace")
-    sys.exit(run(with_wildcards(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:]))
+    status = run(with_wildcards(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:])
+    gc.freeze()  # Its last search, on the way out, takes up to half a second.
+    sys.exit(status)
