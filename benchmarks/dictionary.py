@@ -7,13 +7,16 @@ import os
 import sys
 import tempfile
 import timeit
+from collections.abc import Callable
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
 from benchmarks.commands import Cost, run, show
 
 PAPER_SIGNALS = 4680 * 6 * 6
+_Result = TypeVar("_Result")
 
 
 def build(folder: Path, options: str) -> Cost:
@@ -48,6 +51,12 @@ def scaling() -> None:
     )
 
 
+def uncached(call: Callable[[], _Result]) -> _Result:
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["MPSCTL_CACHE_DIR"] = folder
+        return call()
+
+
 def queries() -> None:
     from mps_analysis.dictionary import PAPER_GRID, Condition, Dictionary, solve_table
     from mps_analysis.drive import THIRD, Drive
@@ -58,16 +67,16 @@ def queries() -> None:
     chosen = np.random.default_rng(1).choice(len(PAPER_GRID.particles), 32, replace=False)
     particles = PAPER_GRID.particles.take(chosen)
     field_t = drive.field_t(np.arange(24 * 512) * 2 * np.pi / 512)
-    with tempfile.TemporaryDirectory() as folder:
-        os.environ["MPSCTL_CACHE_DIR"] = folder
-        (table,) = Dictionary().tables([condition])
+    (table,) = uncached(lambda: Dictionary().tables([condition]))
     calls = {
         "4,680 signals at a new viscosity": lambda: table.columns(0.0042, harmonics),
         "32 signals at a new viscosity": lambda: table.columns(0.0042, harmonics, chosen),
         "Solving 32 particles at one viscosity": lambda: solve(
             particles, 0.0042, drive, THIRD, 298.5, harmonics
         ),
-        "Solving 32 particles for all viscosities": lambda: solve_table(particles, condition),
+        "Solving 32 particles for all viscosities": lambda: uncached(
+            lambda: solve_table(particles, condition)
+        ),
         "32 particles through a burst of 24 periods": lambda: respond(
             particles, 0.0042, field_t, 1 / 512e3, 298.5
         ),
