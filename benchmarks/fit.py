@@ -111,7 +111,7 @@ def main() -> None:
     fit_s, whole_s = seconds(lambda: fit(signals, bare)), seconds(lambda: fit(signals))
     print(f"Fit: {fit_s:.2f} s; with {result.options.draws} draws for intervals {whole_s:.2f} s")
     for transfer in ("shared", "delay"):
-        options = replace(bare, transfer=transfer)
+        options = replace(bare, transfer=transfer, grid=PAPER_GRID)
         print(f"  with --transfer {transfer}: {seconds(lambda o=options: fit(signals, o), 1):.2f} s")
 
     recipe_s = PAPER_ITERATIONS * cold_iteration_s(signals)
