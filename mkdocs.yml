@@ -2,6 +2,8 @@ site_name: mpsctl
 theme:
   name: readthedocs
   highlightjs: false
+extra_css:
+  - site.css
 use_directory_urls: false
 exclude_docs: |
   *.py
