@@ -1,10 +1,8 @@
 """What to measure. A protocol names fields and samples, never volts, so it moves between rigs."""
 
 import math
-import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable
 from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -18,12 +16,13 @@ from pydantic import (
     model_validator,
 )
 
-from mps_analysis.drive import SHAPE_HARMONICS, SINE, Drive, Waveform
+from mps_analysis.drive import SHAPE_HARMONICS, Drive, Waveform
 from mps_analysis.errors import COLDEST_K, InputError, Remark
-from mps_analysis.glycerol import glycerol_viscosity_pa_s, glycerol_vol_percent_for
+from mps_analysis.glycerol import glycerol_viscosity_pa_s
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K, PAPER_MATERIAL
 from mps_analysis.plausible import require_plausible
 from mps_analysis.sensing.quantities import Quantity
+from mps_analysis.waveform_names import SHAPES
 from mpsctl.fileio.new_files import new_file
 from mpsctl.fileio.toml import load_model, load_toml, validate_model
 from mpsctl.fileio.waveform import read_waveform_points
@@ -46,40 +45,6 @@ OTHER_VISCOSITY = {"glycerol_vol_percent": "viscosity_mpa_s", "viscosity_mpa_s":
 # The kind of a refusal says where in the protocol its cause lies. See also `of_sample`.
 OF_A_DRIVE = "drive"
 _TRANSFER_FORMS = ("free", "shared", "delay", "flat")
-
-# Each waveform that has a name, how it is made, and the keys of its numbers.
-_SHAPES: dict[str, tuple[Callable[..., Waveform], tuple[str, ...]]] = {
-    "sine": (lambda: SINE, ()),
-    "triangle": (Waveform.triangle, ()),
-    "trapezoid": (Waveform.trapezoid, ("flat_fraction",)),
-    "two-tone": (Waveform.two_tone, ("tone_harmonic", "tone_ratio")),
-}
-
-
-def waveform_keys(name: str, *, with_defaults: bool = False) -> dict[str, Any] | None:
-    """The keys of a drive for a name such as `two-tone 5:0.25`, or None if it names no waveform."""
-    shape, *words = re.split(r"[\s:]+", name.lower().replace(",", ".").replace("two tone", "two-tone"))
-    shape = "sine" if shape in ("", "sin") else shape
-    try:
-        keys, numbers = _SHAPES[shape][1], [int(n) if n.is_integer() else n for n in map(float, words)]
-    except (KeyError, ValueError):
-        return None
-    given = dict(zip(keys, numbers, strict=False))
-    if len(numbers) > len(keys) or not isinstance(given.get("tone_harmonic", 0), int):
-        return None
-    return {"waveform": shape, **given} if with_defaults or len(given) == len(keys) else None
-
-
-def named_waveform(name: str, *, with_defaults: bool = False) -> Waveform | None:
-    """The inverse of `Waveform.name`."""
-    keys = waveform_keys(name, with_defaults=with_defaults)
-    return None if keys is None else _SHAPES[keys.pop("waveform")][0](*keys.values())
-
-
-def mixture_vol_percent(viscosity_pa_s: float, temperature_k: float) -> float | None:
-    """The glycerol share that is this viscous, or None where water is no liquid or no share will do."""
-    is_liquid = 273.15 <= temperature_k <= 373.15
-    return glycerol_vol_percent_for(viscosity_pa_s, temperature_k) if is_liquid else None
 
 
 def of_sample(name: str) -> str:
@@ -157,7 +122,7 @@ class _Shape(_Settings):
 
     @model_validator(mode="after")
     def _keys_suit_the_waveform(self) -> Self:
-        owners = {key: shape for shape, (_, keys) in _SHAPES.items() for key in keys}
+        owners = {key: shape for shape, (_, keys) in SHAPES.items() for key in keys}
         for key, owner in (owners | {"file": "file", "points": "file"}).items():
             if self.waveform != owner and getattr(self, key) != _Shape.model_fields[key].default:
                 raise ValueError(f'`{key}` needs waveform = "{owner}", but it is "{self.waveform}"')
@@ -168,7 +133,7 @@ class _Shape(_Settings):
     def shape(self) -> Waveform:
         if self.waveform == "file":
             return Waveform.from_samples(Path(self.file or "custom").stem, self.points or ())
-        make, keys = _SHAPES[self.waveform]
+        make, keys = SHAPES[self.waveform]
         return make(*(getattr(self, key) for key in keys))
 
 

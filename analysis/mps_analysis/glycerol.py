@@ -42,3 +42,9 @@ def glycerol_vol_percent_for(viscosity_pa_s: float, temperature_k: float) -> flo
         return None
     target = viscosity_pa_s if viscosity_pa_s > 1.01 * water else water
     return float(brentq(lambda percent: glycerol_viscosity_pa_s(percent, temperature_k) - target, 0, 100))
+
+
+def mixture_vol_percent(viscosity_pa_s: float, temperature_k: float) -> float | None:
+    """The glycerol share that is this viscous, or None where water is no liquid or no share will do."""
+    is_liquid = 273.15 <= temperature_k <= 373.15
+    return glycerol_vol_percent_for(viscosity_pa_s, temperature_k) if is_liquid else None

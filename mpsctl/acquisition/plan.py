@@ -6,6 +6,7 @@ from typing import Any
 
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError, Remark
+from mps_analysis.glycerol import mixture_vol_percent
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
 from mps_analysis.unit_slips import drive_doubts, viscosity_doubts
 from mps_hardware.bench import BurstPlan, plan_burst
@@ -14,7 +15,7 @@ from mps_hardware.rig import Rig
 from mps_hardware.tuning import AVERAGED_BURSTS
 from mps_hardware.waveform import BurstShape, FieldRequest
 from mpsctl.acquisition.steps import Step, remaining_steps
-from mpsctl.protocol import OF_A_DRIVE, Protocol, Sample, mixture_vol_percent, of_sample
+from mpsctl.protocol import OF_A_DRIVE, Protocol, Sample, of_sample
 from mpsctl.rigs.simulated_vial import check_simulated_sample
 from mpsctl.storage.reduction import HIGHEST_HARMONIC
 

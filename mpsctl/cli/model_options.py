@@ -141,8 +141,8 @@ def parse_window(text: str) -> "Window":
 
 def parse_waveform(text: str) -> "Waveform":
     from mps_analysis.drive import Waveform
+    from mps_analysis.waveform_names import named_waveform
     from mpsctl.fileio.waveform import read_waveform_points
-    from mpsctl.protocol import named_waveform
 
     if text and (named := named_waveform(text, with_defaults=True)):
         return named

@@ -9,12 +9,12 @@ from typing import Any
 from mps_analysis.drive import SINE, STEADY, THIRD, Drive, Waveform, Window
 from mps_analysis.errors import COLDEST_K, InputError
 from mps_analysis.signal import Signal
+from mps_analysis.waveform_names import named_waveform
 from mpsctl.display.numbers import scaled
 from mpsctl.fileio.csv_writer import Cell
 from mpsctl.fileio.headings import Vocabulary
 from mpsctl.fileio.sheet import Row
 from mpsctl.fileio.units import MOMENT, MOMENT_PER_MASS, parse_unit
-from mpsctl.protocol import named_waveform
 
 _SYMBOLS = ("B", "B0", "H", "H0", "µ0H")
 # What may differ from harmonic to harmonic. The first six are in the signal's unit.

@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QLineEdit, QSlider, QWidget
 from mps_analysis.drive import Drive
 from mps_analysis.errors import COLDEST_K
 from mps_analysis.fitting import Fit
+from mps_analysis.glycerol import mixture_vol_percent
 from mps_analysis.signal import Signal as Predicted
 from mpsctl.gui.logic.draft import as_text
 from mpsctl.gui.logic.prediction import SHOWN, Predictor
@@ -18,7 +19,6 @@ from mpsctl.gui.logic.typed import typed_number
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import card, chooser, column, having, label, offer, restyle, row, say
-from mpsctl.protocol import mixture_vol_percent
 
 _STEPS = 1000
 _HELD = "Ms, K and H stay as fitted."

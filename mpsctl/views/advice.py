@@ -4,11 +4,11 @@ from functools import partial
 from typing import Any
 
 from mps_analysis.figures.sensing import map_figure, next_sample_figure, particle_figure
+from mps_analysis.glycerol import mixture_vol_percent
 from mps_analysis.sensing.forecast import Forecast, Task
 from mps_analysis.sensing.particle import BestParticle
 from mpsctl.display.blocks import Block, Bullets, Finding, Notice, Plot, Section, Table, Text, View
 from mpsctl.display.numbers import drive_data, rounded
-from mpsctl.protocol import mixture_vol_percent
 from mpsctl.workflows.sensing.advice import Advice
 
 TITLE = "Best drive"
@@ -62,7 +62,8 @@ def advice_sections(advice: Advice) -> list[Section]:
 def _change_text(change: float | None, task: Task) -> str | None:
     if change is None:
         return None
-    factor, unit = (100, "%") if task.quantity == "viscosity" else (1, " K")
+    factor, unit = task.change_scale
+    unit = unit if unit == "%" else f" {unit}"
     return f"{rounded(change * factor, 2)}{unit}" if change * factor < 1e3 else f"over 1000{unit}"
 
 

@@ -74,8 +74,8 @@ def estimates_figure(estimates: Sequence[Estimate]) -> Figure:
 
 
 def _change_scale(task: Task) -> tuple[float, str]:
-    unit = "% of the viscosity" if task.quantity == "viscosity" else "K"
-    return (100.0 if task.quantity == "viscosity" else 1.0), f"Detectable change ({unit})"
+    factor, unit = task.change_scale
+    return factor, f"Detectable change ({unit.replace('%', '% of the viscosity')})"
 
 
 def _cells(

@@ -56,6 +56,11 @@ class Task:
         return cls("temperature", tuple(values), pairs, _STEP_K, liquid)
 
     @property
+    def change_scale(self) -> tuple[float, str]:
+        """The factor and the unit in which a detectable change is shown."""
+        return (100.0, "%") if self.quantity == "viscosity" else (1.0, "K")
+
+    @property
     def states(self) -> FloatArray:
         """(2 × values, 2): each pair in turn."""
         return np.array(self.pairs).reshape(-1, 2)

@@ -109,7 +109,7 @@ class Advice(Plotted):
         return f"for {self.tracer or 'a tracer'}: the best drive is {self.best.drive.label}"
 
     def _chart(self) -> Chart:
-        factor, unit = (100, "%") if self.task.quantity == "viscosity" else (1, "K")
+        factor, unit = self.task.change_scale
         by_amplitude: dict[float, dict[float, float]] = {}
         for each in sorted(self.ranked, key=lambda each: each.drive.frequency_hz):
             changes = by_amplitude.setdefault(each.drive.amplitude_t, {})
