@@ -73,6 +73,8 @@ class Fit(Plotted):
     warnings: tuple[str, ...] = ()
     sources: tuple[str, ...] = ()  # The files that it was fitted to.
     _curves: dict[object, Curve] = field(default_factory=dict, init=False, repr=False)
+    # Those of `expect`, which cover only some viscosities.
+    _short_curves: dict[object, Curve] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def tracer(self) -> str:
@@ -259,6 +261,9 @@ class Fit(Plotted):
         inside = [viscosity for viscosity in viscosities_pa_s if whole.covers(viscosity)]
         if not inside or self._held_curve(drive, kelvin, chosen):
             return
+        key, reach = (drive, kelvin, chosen.tobytes()), (min(inside), max(inside) * math.exp(_LOG_STEP))
+        if key in self._short_curves and self._short_curves[key].covers(reach):
+            return
         self.transfer(drive, chosen)  # It may refuse the drive.
         particles, weights = self._members(with_draws=True)
         solve = partial(
@@ -269,10 +274,7 @@ class Fit(Plotted):
             options=self.options,
             progress=progress,
         )
-        reach = min(inside), max(inside) * math.exp(_LOG_STEP)
-        key, kept = (drive, kelvin, chosen.tobytes()), self._curves
-        if key not in kept or not kept[key].covers(reach):
-            kept[key] = Curve.from_columns(solve, weights, chosen, reach)
+        self._short_curves[key] = Curve.from_columns(solve, weights, chosen, reach)
 
     @cached_property
     def _by_drive(self) -> dict[Drive, DriveFit]:
@@ -350,7 +352,7 @@ class Fit(Plotted):
         """(members, harmonics)"""
         require_viscosity(viscosity_pa_s)
         if self.drive_fits[0].curve.covers(viscosity_pa_s):
-            curve = self._curves.get((drive, kelvin, harmonics.tobytes()))
+            curve = self._short_curves.get((drive, kelvin, harmonics.tobytes()))
             if not (curve and curve.covers(viscosity_pa_s)):
                 curve = self.curve(drive, kelvin, harmonics=harmonics, with_draws=with_draws)
             best = curve.at([viscosity_pa_s])
