@@ -8,6 +8,8 @@ Each file is read by `mpsctl harmonics` in a new process, under a cap of 4 GB wh
 import argparse
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import openpyxl
@@ -19,6 +21,22 @@ _CAP_BYTES = 4 * 10**9
 _LAYOUTS = ("Rigol, counted", "Tektronix, settings beside", "LeCroy", "LVM, headers", "TDMS", "xlsx")
 # Rows that come just under the limit of each kind of file.
 _AT_THE_LIMIT = {"LVM, no times": 16_500_000, "TDMS": 24_900_000, "xlsx": 600_000}
+
+
+@contextmanager
+def _capped() -> Iterator[None]:
+    """For the processes that start meanwhile. Writing the longest files takes more than reading them."""
+    if sys.platform != "linux":
+        yield
+        return
+    import resource
+
+    before = resource.getrlimit(resource.RLIMIT_AS)
+    resource.setrlimit(resource.RLIMIT_AS, (_CAP_BYTES, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_AS, before)
 
 
 def _workbook(style: Style, folder: Path) -> tuple[Path, dict[str, str]]:
@@ -44,16 +62,13 @@ def cost(layout: str, rows: int, folder: Path) -> tuple[float, Cost]:
         for name in ("signal", "field", "field_file")
         if options.get(name)
     ]
-    return path.stat().st_size / 1e6, run(folder, "harmonics", path, *words, "--json")[1]
+    with _capped():
+        return path.stat().st_size / 1e6, run(folder, "harmonics", path, *words, "--json")[1]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--limits", action="store_true")
-    if sys.platform == "linux":
-        import resource
-
-        resource.setrlimit(resource.RLIMIT_AS, (_CAP_BYTES, _CAP_BYTES))
     with tempfile.TemporaryDirectory() as name:
         if parser.parse_args().limits:
             for layout, rows in _AT_THE_LIMIT.items():
