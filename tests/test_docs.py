@@ -10,7 +10,7 @@ import mpsctl
 from docs import write_reference
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page):
@@ -44,11 +44,7 @@ def follow(tmp_path, monkeypatch, cli):
 
 
 @pytest.mark.parametrize(
-    "page",
-    [
-        *("own-data", "sensing", "modes", "scripting", "figures"),
-        *(pytest.param(page, marks=pytest.mark.slow) for page in ("assays", "scanner")),
-    ],
+    "page", ["own-data", "sensing", "modes", "scripting", "figures", "assays", "scanner"]
 )
 def test_a_how_to(page, follow, demo):
     shutil.copytree(ROOT / "examples", "examples")
@@ -56,7 +52,6 @@ def test_a_how_to(page, follow, demo):
     follow(page)
 
 
-@pytest.mark.slow
 def test_the_tutorial(follow):
     names = follow("tutorial")
     assert names["found"].viscosity_pa_s == pytest.approx(3e-3, rel=0.03)

@@ -1,4 +1,4 @@
-"""The examples of docs/extending.md, applied to a copy of the source."""
+"""The examples of CONTRIBUTING.md, applied to a copy of the source."""
 
 import json
 import os
@@ -29,7 +29,7 @@ def add_lines(path, changes):
 
 
 def test_each_example_works(tmp_path):
-    examples, commands = blocks(ROOT / "docs" / "extending.md"), []
+    examples, commands = blocks(ROOT / "CONTRIBUTING.md")[1:], []  # The first is a diagram.
     changed = {text.split()[1].split("/")[0] for language, text in examples if language == "diff"}
     for folder in {*changed, "calibration"}:
         shutil.copytree(ROOT / folder, tmp_path / folder)

@@ -110,9 +110,3 @@ class Control:
     def hand_over(self, other: "Control") -> None:
         for request in self.take_requests():
             other._requests.put(request)
-
-    def take_repeats(self) -> list[str]:
-        requests = self.take_requests()
-        for request in (request for request in requests if request[0] != "repeat"):
-            self._requests.put(request)
-        return [str(name) for kind, name in requests if kind == "repeat"]

@@ -46,15 +46,12 @@ def fit_tables(fits: Sequence[Fit], repeats: bool) -> Tables:
 
 def _about(signal: Signal) -> dict[str, Cell]:
     return identity_cells(signal) | {
+        "batch": signal.batch,
+        "date": signal.date,
         "time_s": signal.time_s,
         "unit": signal.unit,
         "simulated": signal.simulated,
     }
-
-
-def _labels(signal: Signal) -> dict[str, Cell]:
-    """Last in a row, so that the columns of release 1.0 keep their places."""
-    return {"batch": signal.batch, "date": signal.date}
 
 
 def _period(source: Signal, **curves: Signal) -> Iterator[Record]:
@@ -69,14 +66,14 @@ def _period(source: Signal, **curves: Signal) -> Iterator[Record]:
         columns[name] = synthesize(curve.harmonics, curve.values * (curve.harmonics > 1), phases_rad)
     about = _about(source)
     for values in zip(*columns.values(), strict=True):
-        yield about | dict(zip(columns, values, strict=True)) | _labels(source)
+        yield about | dict(zip(columns, values, strict=True))
 
 
 def _metrics(signal: Signal) -> Record:
     record = _about(signal)
     for name, metric in signal_metrics(signal).items():
         record |= {name: metric.value, f"{name}_sd": metric.spread}
-    return record | _labels(signal)
+    return record
 
 
 def _weights(fit: Fit) -> Iterator[Record]:

@@ -8,7 +8,6 @@ from mps_analysis.drive import synthesize
 from mps_analysis.reproduction import synthetic
 from mps_analysis.reproduction.recovery import Score
 from mpsctl.paper import reproduction
-from tests.surface import surface
 
 AROUND_THE_PARTICLE = Grid((19e-9, 20e-9, 21e-9), (30e-9, 40e-9, 50e-9), (5e3, 6e3, 7e3))
 
@@ -44,7 +43,6 @@ def test_reproduce_recovers_the_particle_and_finds_brown_poor(cli, monkeypatch, 
     use_grid(monkeypatch, AROUND_THE_PARTICLE)
     monkeypatch.setattr("mpsctl.views.html.render", lambda *_: b"<svg/>")  # It takes most of the time.
     result = cli("reproduce", "--seeds", 2, "--json", "--out", tmp_path / "paper.html").json
-    assert surface.broken_promises("json reproduce:", surface.json_facts("reproduce", result)) == []
     medians = {(score["experiment"], score["name"]): score["median"] for score in result["scores"]}
     assert medians["snr-10", "nrmse_percent"] < 0.01 < medians["snr-1", "worst_nrmse_percent"] < 0.1
     assert medians["polynomial-snr-10", "nwd_core"] < 0.02

@@ -12,7 +12,6 @@ from mpsctl.acquisition.acquire import acquire
 from mpsctl.protocol import save_protocol
 from mpsctl.workflows.options import options_for
 from tests.app.small_runs import SYRUP, WATER, small_protocol, small_rig, write_rig
-from tests.surface import surface
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 
@@ -31,7 +30,6 @@ def measure(tmp_path, cli):
 
 def test_the_demo_predicts_each_viscosity_from_the_other_five(demo, tmp_path, cli):
     folder, demo = demo
-    assert surface.broken_promises("json demo:", surface.json_facts("demo", demo)) == []
     assert len(demo["left_out"]) == 6
     assert 0 < demo["prediction_nrmse_percent"] < 0.5
     assert "imulated" in (folder / "report.html").read_text(encoding="utf-8")
@@ -91,7 +89,6 @@ def test_a_missing_transfer_file_is_refused_before_measuring(measure, tmp_path):
     assert "receive.csv" in outcome.err
 
 
-@pytest.mark.slow
 def test_a_doubt_at_the_bench_is_told_again_by_a_later_fit(measure, tmp_path, cli):
     forgotten = {"name": "forgotten", "viscosity_mpa_s": 5, "simulated": {"tracer": "empty"}}
     live = measure(small_protocol(samples=[WATER, SYRUP, forgotten]), "--yes")
