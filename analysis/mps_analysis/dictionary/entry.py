@@ -10,9 +10,11 @@ from mps_analysis.arrays import ComplexArray, FloatArray
 from mps_analysis.dictionary.brown_axis import NODES, node_weights, omega_tau
 from mps_analysis.dictionary.grid import Condition
 from mps_analysis.dictionary.version import require_version
+from mps_analysis.drive import Drive, Window
 from mps_analysis.errors import SolverError
 from mps_analysis.models import MODELS, solve_unchecked
 from mps_analysis.models.limits import harmonic_level
+from mps_analysis.models.two_well.core import Core, cores_of
 from mps_analysis.particles import Material, Particles
 
 _this_thread = threading.local()
@@ -51,7 +53,7 @@ def solve_entry(entry: Entry, version: str) -> ComplexArray:
     drive = entry.condition.drive
     omega = 2 * np.pi * drive.frequency_hz
     if entry.model == "coupled":
-        values = _in_lanes(entry, omega)
+        values = _in_lanes(entry)
     elif MODELS[entry.model].feels_viscosity:
         values = np.concatenate([_by_coating(entry, omega_tau()[:-1] / omega), _immobilised(entry)])
     else:
@@ -67,20 +69,22 @@ def _bare(entry: Entry) -> Particles:
     return Particles(np.array(entry.core_m), np.array(entry.core_m), np.array(entry.anisotropies_j_m3))
 
 
-def _in_lanes(entry: Entry, omega: float) -> ComplexArray:
-    """The fast solver takes Brownian times as they are, the infinite one included."""
-    from mps_analysis.models.two_well.core import cores_of
+def _in_lanes(entry: Entry) -> ComplexArray:
+    condition = entry.condition
+    cores = cores_of(_bare(entry), entry.material, condition.temperature_k)
+    setting = condition.drive, condition.window, condition.highest_harmonic
+    return np.stack([at_all_brown_times(core, *setting) for core in cores], axis=1)
+
+
+def at_all_brown_times(core: Core, drive: Drive, window: Window, highest: int) -> ComplexArray:
+    """(nodes in τB, harmonics). The fast solver takes Brownian times as they are, the infinite one too."""
     from mps_analysis.models.two_well.periodic import spectrum
 
-    drive, window, highest = entry.condition.drive, entry.condition.window, entry.condition.highest_harmonic
-    harmonics = drive.harmonics_up_to(highest)
-    tables = []
-    for core in cores_of(_bare(entry), entry.material, entry.condition.temperature_k):
-        # The lower the barrier, the less a signal depends on rotation, and the fewer nodes it needs.
-        count = 16 if core.sigma < 1.5 else 32 if core.sigma < 16 else NODES
-        solved = spectrum(core, omega_tau(count) / omega, drive, window, highest)[harmonics].T
-        tables.append(node_weights(omega_tau(), count) @ solved)
-    return np.stack(tables, axis=1)
+    # The lower the barrier, the less a signal depends on rotation, and the fewer nodes it needs.
+    count = 16 if core.sigma < 1.5 else 32 if core.sigma < 16 else NODES
+    times_s = omega_tau(count) / (2 * np.pi * drive.frequency_hz)
+    solved = spectrum(core, times_s, drive, window, highest)[drive.harmonics_up_to(highest)].T
+    return np.asarray(node_weights(omega_tau(), count) @ solved)
 
 
 def _by_coating(entry: Entry, brown_times_s: FloatArray) -> ComplexArray:

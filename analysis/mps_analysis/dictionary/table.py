@@ -63,6 +63,21 @@ class Table:
         mixed = (weights @ self.values.view(float)[core, :, kind]).view(complex)
         return self._chosen(mixed.transpose(1, 2, 0), harmonics)
 
+    def span(self, weights: FloatArray, viscosities_pa_s: FloatArray, harmonics: IntArray) -> ComplexArray:
+        """(mixtures, viscosities, harmonics), for weights shaped (mixtures, particles)."""
+        cores, nodes, kinds, _ = self.values.shape
+        by_node = self._weights(np.multiply.outer(viscosities_pa_s, self.brown_time_s_per_pa_s))
+        values = self.values.view(float)
+        # The cheaper order of the two products.
+        if len(weights) == 1:
+            shares = by_node.swapaxes(-1, -2) @ weights.reshape(cores, -1, kinds)
+            spans = shares.reshape(len(by_node), -1) @ values.reshape(cores * nodes * kinds, -1)
+        else:
+            columns = (by_node @ values.reshape(cores, nodes, -1)).reshape(len(by_node), len(self), -1)
+            spans = weights @ columns.swapaxes(0, 1).reshape(len(self), -1)
+        stored = spans.view(complex).reshape(len(weights), len(by_node), -1, 1)
+        return self._chosen(stored, harmonics)[..., 0]
+
     def _chosen(self, stored: ComplexArray, harmonics: Sequence[int] | IntArray) -> ComplexArray:
         """From (..., stored harmonics, particles)."""
         places, made = self._places(np.asarray(harmonics, dtype=np.int64))

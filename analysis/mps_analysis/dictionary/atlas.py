@@ -1,0 +1,97 @@
+"""The coupled model under a sine, solved once and shipped.
+
+Field, frequency, temperature and Ms only move a core along the atlas's axes, so one atlas serves every lab.
+Each harmonic of each window is kept as a basis for each axis and the coefficients that join them (Tucker's
+form). `analysis/make_atlas.py` makes the files.
+"""
+
+import zipfile
+import zlib
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mps_analysis.arrays import FloatArray
+from mps_analysis.dictionary.atlas_axes import (
+    BARRIER,
+    DAMPING,
+    FIELD,
+    HARMONICS,
+    LAG,
+    WINDOWS,
+    blocking_sigma,
+    envelope,
+)
+from mps_analysis.dictionary.brown_axis import NODES
+from mps_analysis.dictionary.grid import Condition, Grid
+from mps_analysis.drive import Window
+from mps_analysis.errors import InputError, Remark
+from mps_analysis.models.two_well.stencil import lagrange_matrix
+from mps_analysis.particles import Material, Particles
+
+FOLDER = Path(__file__).with_name("atlas_files")
+PARTS = ("coefficients", "lag", "field", "barrier", "brown")
+
+
+def path_of(window: Window) -> Path:
+    return FOLDER / f"{window.kind}.npz"
+
+
+def covers(grid: Grid, condition: Condition, material: Material, model: str) -> bool:
+    drive = condition.drive
+    if model != "coupled" or material.damping != DAMPING or not drive.waveform.is_sine or drive.offset_t:
+        return False
+    if condition.window not in WINDOWS or condition.highest_harmonic > HARMONICS[-1]:
+        return False
+    xi, lag = _field_and_lag(_bare_cores(grid), condition, material)
+    return bool(xi.max() <= FIELD.last and lag.min() >= LAG.first and lag.max() <= LAG.last)
+
+
+def values(grid: Grid, condition: Condition, material: Material) -> NDArray[np.complex64]:
+    """As `Table.values`, for a condition that the atlas `covers`."""
+    cores = _bare_cores(grid)
+    xi, lag = _field_and_lag(cores, condition, material)
+    sigma = np.outer(cores.sigma(condition.temperature_k), grid.anisotropies_j_m3)
+    # At both ends of this axis the signal has levelled off.
+    ratio = (sigma / blocking_sigma(xi, lag)[:, None]).clip(BARRIER.first, BARRIER.last)
+    by_barrier = lagrange_matrix(BARRIER.place(ratio), BARRIER.count).astype(np.float32)
+    by_lag = lagrange_matrix(LAG.place(lag), LAG.count).astype(np.float32)
+    both_signs = lagrange_matrix(FIELD.place(xi) + FIELD.count, 2 * FIELD.count).astype(np.float32)
+    by_field = both_signs[:, FIELD.count :] + both_signs[:, FIELD.count - 1 :: -1]
+
+    harmonics = condition.drive.harmonics_up_to(condition.highest_harmonic)
+    scale = cores.core_volume_m3 * 2 * np.pi * condition.drive.frequency_hz
+    table = np.empty((len(harmonics), len(xi), NODES, sigma.shape[1], 2), np.float32)
+    for row, harmonic in zip(table, harmonics.tolist(), strict=True):
+        coefficients, lags, fields, barriers, browns = _harmonic(path_of(condition.window), harmonic)
+        shares = (by_lag @ lags)[:, :, None] * (by_field @ fields)[:, None, :]
+        shares *= envelope(xi, harmonic)[:, None, None]
+        of_cores = shares.reshape(len(xi), -1) @ coefficients
+        of_kinds = (by_barrier @ barriers) @ of_cores.reshape(len(xi), barriers.shape[1], -1)
+        by_node = of_kinds.reshape(-1, browns.shape[1]) @ browns.T
+        row[:] = by_node.reshape(len(xi), -1, 2, NODES).transpose(0, 3, 1, 2)
+    return np.moveaxis(table.view(np.complex64)[..., 0], 0, -1) * scale[:, None, None, None]
+
+
+def _bare_cores(grid: Grid) -> Particles:
+    """With an anisotropy of 1 J/m³."""
+    return Particles(np.array(grid.cores_m), np.array(grid.cores_m), np.ones(1))
+
+
+def _field_and_lag(cores: Particles, condition: Condition, material: Material) -> tuple[FloatArray, FloatArray]:
+    drive, kelvin = condition.drive, condition.temperature_k
+    xi = cores.xi_per_t(material, kelvin) * drive.amplitude_t
+    return xi, 2 * np.pi * drive.frequency_hz * cores.neel_time_s(material, kelvin)
+
+
+@cache
+def _harmonic(path: Path, harmonic: int) -> list[NDArray[np.float32]]:
+    """The `PARTS`. The coefficients are (lag × field, barrier × real and imaginary × Brownian time)."""
+    try:
+        with np.load(path) as file:
+            return [file[f"{harmonic}-{part}"].astype(np.float32) for part in PARTS]
+    except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+        text = f"The atlas {path} is damaged ({error}). Install mpsctl again."
+        raise InputError(Remark(text, "damaged")) from error
