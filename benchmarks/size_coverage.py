@@ -19,7 +19,8 @@ from mps_analysis.drive import THIRD, Drive
 from mps_analysis.errors import DataWarning
 from mps_analysis.fitting import FitOptions, fit, size_distribution
 from mps_analysis.fitting.forward import solve_columns
-from mps_analysis.fitting.sizes import QUANTITIES, WEIGHTINGS, immobile_share
+from mps_analysis.fitting.marginals import QUANTITIES, WEIGHTINGS
+from mps_analysis.fitting.sizes import immobile_share
 from mps_analysis.signal import Signal
 from mpsctl.rigs.simulated_tracer import Tracer
 

@@ -44,7 +44,7 @@ MAX_ACQUISITIONS = 100_000
 OTHER_VISCOSITY = {"glycerol_vol_percent": "viscosity_mpa_s", "viscosity_mpa_s": "glycerol_vol_percent"}
 # The kind of a refusal says where in the protocol its cause lies. See also `of_sample`.
 OF_A_DRIVE = "drive"
-_TRANSFER_FORMS = ("free", "shared", "delay", "flat")
+_TRANSFER_FORMS = ("auto", "smooth", "free", "shared", "delay", "flat")
 
 
 def of_sample(name: str) -> str:
@@ -255,7 +255,7 @@ class Analysis(_Settings):
     """What follows the measurement. Paths are relative to the protocol file."""
 
     predict_viscosities_mpa_s: tuple[Viscosity, ...] = Field((), max_length=1000)
-    transfer: Annotated[str, AfterValidator(_transfer)] = "free"
+    transfer: Annotated[str, AfterValidator(_transfer)] = "auto"
     transfer_per: Literal["voltage", "moment"] | None = None
     method: Literal["joint", "alternating"] = "joint"
     threshold: float = Field(15.0, ge=0)

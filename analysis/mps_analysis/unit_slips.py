@@ -14,7 +14,9 @@ _SLOWEST_HZ, _WEAKEST_T, _STRONGEST_T = 20.0, 0.2e-3, 1.0
 def unit_doubts(signals: Sequence[Signal]) -> list[str]:
     """The drive of a run was really played, so it is beyond doubt."""
     viscosities = [(signal.viscosity_pa_s, signal.glycerol_vol_percent) for signal in signals]
-    return viscosity_doubts(viscosities) + drive_doubts([s.drive for s in signals if not s.periods_averaged])
+    # A susceptibility spectrum has no overtones, and may well be that weak and slow.
+    drives = [s.drive for s in signals if not s.periods_averaged and s.values[s.harmonics > 1].any()]
+    return viscosity_doubts(viscosities) + drive_doubts(drives)
 
 
 def viscosity_doubts(samples: Sequence[tuple[float | None, float | None]]) -> list[str]:

@@ -216,7 +216,7 @@ def _folds(
     full_fit: Fit,
     progress: Progress | None,
 ) -> list[LeftOut | _Unpredictable]:
-    """Two at a time, as half of a fit runs outside the interpreter. A search fills the cores alone."""
+    """Two at a time, as half of a fit runs outside the interpreter."""
     cancelled = threading.Event()
     folds: list[LeftOut | _Unpredictable] = []
 
@@ -238,7 +238,7 @@ def _folds(
     with (
         warnings.catch_warnings(action="ignore", category=DataWarning),
         threadpool_limits(1, user_api="blas"),
-        ThreadPoolExecutor(1 if full_fit.options.grid.is_widened else 2, "validation") as threads,
+        ThreadPoolExecutor(2, "validation") as threads,
     ):
         try:
             for future in [threads.submit(fold, value) for value in levels]:
@@ -261,7 +261,7 @@ def leave_out(
     by: AxisName = "viscosity",
     progress: Progress | None = None,
 ) -> LeftOut:
-    """Fit anew without the signals at this value, the search for a grid included, and predict them."""
+    """Fit anew without the signals at this value, and predict them."""
     axis, name = AXES[by], AXES[by].label(value)
     left = [signal for signal in signals if axis.is_at(signal, value)]
     if not left:
@@ -280,7 +280,7 @@ def leave_out(
         with warnings.catch_warnings():
             # They would repeat those of the full fit for every value. Each refit keeps its own.
             warnings.simplefilter("ignore", DataWarning)
-            refit = fit(kept, options, progress=progress, with_sizes=False)
+            refit = fit(kept, options, progress=progress)
     except InputError as error:
         raise _Unpredictable(f"Without {name} there is no fit. {error}") from error
     by_sample: dict[object, list[tuple[Signal, Signal]]] = {}
@@ -302,29 +302,29 @@ def leave_out(
 def weight_distances(first: Fit, second: Fit) -> dict[str, float] | None:
     """NWD of the number-weighted PMFs. The joint one runs through K fastest, then coating, then core.
 
-    It is defined bin by bin, so fits that ended on different grids have none.
+    It is defined bin by bin. Smooth distributions line up on any two grids, but have no joint one.
     """
-    if first.options.grid != second.options.grid:
+    is_same_grid = first.options.grid == second.options.grid
+    if not (is_same_grid or (first.has_population and second.has_population)):
         return None
-    pmfs = {
-        quantity: [size_distribution(each, quantity).pmf for each in (first, second)]
-        for quantity in QUANTITIES
-    }
-    distances: dict[str, float] = {
-        quantity: nwd(*pair) if np.any(pair, axis=1).all() else math.nan for quantity, pair in pmfs.items()
-    }
-    return distances | {"joint": nwd(first.weights, second.weights)}
+    distances: dict[str, float] = {}
+    for quantity in QUANTITIES:
+        pair = [size_distribution(each, quantity) for each in (first, second)]
+        values = np.union1d(*(each.values for each in pair))
+        pmfs = [np.bincount(np.searchsorted(values, each.values), each.pmf, len(values)) for each in pair]
+        distances[quantity] = nwd(*pmfs) if np.any(pmfs, axis=1).all() else math.nan
+    return distances | {"joint": nwd(first.weights, second.weights) if is_same_grid else math.nan}
 
 
 def _require_enough(levels: Sequence[float], axis: Axis, options: FitOptions) -> None:
     if axis.is_of_drive and options.transfer == "free":
         raise InputError(
             f"A free transfer function predicts no other drive, so no {axis.name} can be left out. Use "
-            "--transfer shared, --transfer delay or a measured one."
+            "--transfer smooth."
         )
     needed = 3 if options.transfer == "free" and axis.name == "viscosity" else 2
     if len(levels) < needed:
-        way_out = " Two are enough with --transfer shared or --transfer delay." if len(levels) == 2 else ""
+        way_out = " Two are enough with --transfer smooth." if len(levels) == 2 else ""
         raise InputError(
             f"Leaving one {axis.name} out needs at least {needed} of them with a {options.transfer_name} "
             f"transfer function, but the samples state {len(levels) or 'none'}.{way_out}"
@@ -338,7 +338,7 @@ def _with_prediction(signal: Signal, refit: Fit) -> tuple[Signal, Signal] | None
         measured = with_harmonics(signal, refit.harmonics(signal.drive))
     except InputError:
         return None
-    if not measured.values[measured.harmonics > 1].any():
+    if not measured.values[(measured.harmonics > 1) | (signal.harmonics[-1] == 1)].any():
         return None
     iron_kg = signal.iron_kg if refit.iron_kg else None
     return measured, refit.predict(

@@ -138,9 +138,11 @@ def _require_room(path: Path, needed_bytes: float) -> None:
 def _run_to_resume(path: Path, protocol: Protocol, rig: Rig) -> Run:
     run = Run(path, amended=False)
     for kind, then, now in (("protocol", run.protocol, protocol), ("rig", run.rig, rig)):
-        if changes := list(
-            _differences(then.model_dump(mode="json", warnings=False), now.model_dump(mode="json"))
-        ):
+        # How a run is analysed changes nothing that was measured.
+        before, after = (
+            each.model_dump(mode="json", warnings=False, exclude={"analysis"}) for each in (then, now)
+        )
+        if changes := list(_differences(before, after)):
             raise InputError(
                 f"{path} was begun with another {kind}: {'; '.join(changes[:5])}. "
                 "Undo the change, or start a new run and fit the two together."

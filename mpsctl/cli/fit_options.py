@@ -12,9 +12,10 @@ if TYPE_CHECKING:
 _OWN_OPTIONS = {
     "transfer": optional(
         str,
-        "free|shared|delay|flat|FILE",
-        "The transfer function: one value for each harmonic of each drive (the default), one for each "
-        "frequency, a gain and a delay, none (the default for calibrated data), or a measured one.",
+        "smooth|free|shared|delay|flat|FILE",
+        "The transfer function: smooth in frequency, one value for each harmonic of each drive as in the "
+        "paper, one for each frequency, a gain and a delay, none, or a measured one. Default: none for "
+        "calibrated data, a run's receive calibration, or else smooth.",
     ),
     "transfer_per": optional(str, "voltage|moment", "What FILE divides by, where it does not say."),
     "method": optional(str, "joint|alternating", "Default: joint. The paper alternates."),
@@ -25,17 +26,24 @@ _OWN_OPTIONS = {
         "For a table, burst:RAMP:KEPT[:SKIPPED] gives the periods.",
     ),
     "threshold": optional(float, None, "The signal-to-background ratio that a harmonic needs. Default: 15."),
-    "highest_harmonic": optional(int, None, "Use none above this. Default: 101."),
+    "highest_harmonic": optional(
+        int, None, "Use none above this. Default: 49, or 101 in the paper's method."
+    ),
     "fundamental": optional(bool, None, "Fit the first harmonic too. Default: on for calibrated data."),
     "sample_gains": optional(bool, None, "Fit a gain near 1 for each sample. Default: on."),
     "sample_viscosities": optional(
-        bool, None, "Let each sample's viscosity differ a little from the stated one. Default: off."
+        bool,
+        None,
+        "Let each sample's viscosity differ a little from the stated one. Default: on, "
+        "except in the paper's method.",
     ),
-    "draws": optional(int, None, "Refits that back the intervals; 0 for none. Default: 200."),
+    "draws": optional(int, None, "Random draws that back the intervals; 0 for none. Default: 200."),
     "iterations": optional(int, None, "Of the alternating method. Default: 2000."),
 }
 _GRID = optional(
-    str, "auto|paper", "auto, the default, leaves the paper's grid where that does not hold the tracer."
+    str,
+    "auto|paper",
+    "auto, the default, lays a grid around the tracer. Any other asks for the paper's method.",
 )
 
 # Pass `choices` on to `build_options`.

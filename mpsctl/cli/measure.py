@@ -52,6 +52,7 @@ def measure(
             on_event=terminal.show,
             resume=resume,
             gain=gain,
+            live_fit=not yes,
             progress=progress,
         )
     show(result_view(result), as_json)

@@ -10,8 +10,8 @@ from PySide6.QtWidgets import QListWidget, QListWidgetItem, QSizePolicy, QTabWid
 
 from mps_analysis.drive import Drive
 from mps_analysis.figures.style import in_order
+from mps_analysis.fitting.marginals import QUANTITIES, WEIGHTINGS
 from mps_analysis.fitting.selection import listed
-from mps_analysis.fitting.sizes import QUANTITIES, WEIGHTINGS
 from mps_analysis.signal import Signal as Measured
 from mpsctl.exchange.export import export
 from mpsctl.gui import fields

@@ -47,8 +47,9 @@ FIT = (
         "transfer",
         "Transfer H",
         "choice",
-        choices=get_args(TransferName),
-        tip="free: one value for each harmonic of each drive\n"
+        choices=("auto", *get_args(TransferName)),
+        tip="auto: the receive calibration, or else smooth\nsmooth: a smooth curve in frequency\n"
+        "free: one value for each harmonic of each drive\n"
         "shared: one for each frequency\ndelay: a gain and a delay\nflat: none, for calibrated loops",
     ),
     _of(Analysis, "method", "Method", "choice"),

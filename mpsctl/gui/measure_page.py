@@ -10,7 +10,6 @@ from PySide6.QtWidgets import QStackedWidget
 
 from mps_analysis.signal import Signal as Measured
 from mpsctl.acquisition.messages import Event
-from mpsctl.gui.logic.analysis import prepare_dictionary
 from mpsctl.gui.logic.catalogue import BegunRun, begun_run, new_run_path
 from mpsctl.gui.logic.draft import Draft
 from mpsctl.gui.logic.live_series import estimate_live
@@ -21,6 +20,7 @@ from mpsctl.gui.stage import Stage
 from mpsctl.protocol import Protocol
 from mpsctl.storage.run import Run
 from mpsctl.workflows.failures import Failure
+from mpsctl.workflows.live_fit import fit_so_far
 from mpsctl.workflows.modes import wants_fit
 from mpsctl.workflows.sensing import Estimate
 
@@ -111,8 +111,9 @@ class MeasurePage(QStackedWidget):
             self._unestimated += event.signals
             self._estimate()
         elif event.kind == "sample" and wants_fit(self._protocol):
-            call = partial(prepare_dictionary, self._protocol, self.view.signals)
-            self._session.compute("dictionary", "Preparing the fit", call, lambda _: None)
+            others = [signal for signal in self.view.signals if signal.sample != event.text]
+            call = partial(fit_so_far, self._protocol, [*others, *event.signals])
+            self._session.compute("live fit", "Fitting the vials so far", call, self.view.show_fit)
 
     def _estimate(self, estimates: Sequence[Estimate] = ()) -> None:
         """Points that arrive during one estimate go into the next, so none is dropped."""
@@ -138,7 +139,7 @@ class MeasurePage(QStackedWidget):
             # They came just as the run was ending.
             self.resume(self.path, control.hand_over)
         elif failure is None:
-            self._session.cancel("dictionary")
+            self._session.cancel("live fit")
             self.finished.emit(self.path, self._protocol)
         elif failure.kind == "stopped":
             self._session.told.emit("note", f"Stopped. All that was measured is in {self.path}")

@@ -144,6 +144,10 @@ class RunView(QWidget):
         elif event.kind == "skipped":
             self._write(event.text, 1, "Skipped")
 
+    def show_fit(self, text: str) -> None:
+        if text:
+            self.journal.add("note", text)
+
     def show_estimates(self, estimates: Sequence[Estimate]) -> None:
         before = self.series.latest
         self.series.add_estimates(estimates)

@@ -1,6 +1,6 @@
 """The fit file: one HDF5 file with a `Fit` for each tracer. It holds all that a prediction needs.
 
-The layout mirrors the fields of `Fit`, so renaming one of those changes the format. A kept file guards that.
+`fit_schema.py` names what it holds.
 """
 
 import dataclasses
@@ -25,7 +25,7 @@ from mpsctl.storage.leniency import despite_limits
 from mpsctl.storage.outdated import OUTDATED, checked_against, runs_beside
 
 Fits: TypeAlias = Fit | Sequence[Fit] | Path | str
-FORMAT, FORMAT_VERSION = "mpsctl-fit", 2
+FORMAT, FORMAT_VERSION = "mpsctl-fit", 3
 
 
 def save_fits(fits: Fit | Sequence[Fit], path: Path | str) -> None:
@@ -162,6 +162,10 @@ def _require_whole(fit: Fit) -> None:
         raise ValueError("its weights do not match its grid")
     fit.fitted()
     for part in fit.drive_fits:
-        (part.transfers[1:] * part.curve.draws_at(part.curve.range_pa_s[0]) + part.misfits).sum()
+        if part.transfers.shape != (members[0], len(part.harmonics)):
+            raise ValueError("its transfer function does not match its draws")
+        if len(part.curve.draw_series):
+            misfits = 0 if part.misfits is None else part.misfits
+            (part.transfers[1:] * part.curve.draws_at(part.curve.range_pa_s[0]) + misfits).sum()
     if {signal.drive for signal in fit.signals} != set(fit.drives) or not fit.drives:
         raise ValueError("its drives do not match its signals")

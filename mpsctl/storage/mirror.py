@@ -1,4 +1,4 @@
-"""Dataclasses as the values of an entry, and back, whatever their fields are.
+"""The parts of a fit as the values of an entry, and back, under the names of `fit_schema.py`.
 
 None is left out, a single value is an attribute, an array or a tuple of numbers a dataset, and all else a
 group. A field that was added after a file was written takes its default.
@@ -17,6 +17,7 @@ from mps_analysis.errors import Remark, kind_of
 from mpsctl.fileio.hdf5 import Damage
 from mpsctl.fileio.toml import allowed_types
 from mpsctl.storage.checksums import Entry, plain
+from mpsctl.storage.fit_schema import stored_fields
 from mpsctl.storage.leniency import despite_limits
 
 # Beside a field: the kinds of its remarks, in its own shape; and that it is None though its default is not.
@@ -32,12 +33,12 @@ def values_of(parent: str, name: str, value: Any) -> Iterator[tuple[str, Any]]:
         yield f"{parent}@{name}", value
     elif dataclasses.is_dataclass(value):
         yield f"{path}/", None
-        for field in (field for field in dataclasses.fields(value) if field.init):
+        for stored, field in stored_fields(type(value)).items():
             item = getattr(value, field.name)
-            yield from values_of(path, field.name, item)
-            yield from values_of(path, field.name + _KIND, _kinds(item))
+            yield from values_of(path, stored, item)
+            yield from values_of(path, stored + _KIND, _kinds(item))
             if item is None and _has_default(field) and field.default is not None:
-                yield f"{path}@{field.name}{_NONE}", 1
+                yield f"{path}@{stored}{_NONE}", 1
     elif isinstance(value, np.ndarray) or (value and isinstance(value[0], _NUMBER)):
         yield path, np.asarray(value)
     else:
@@ -104,11 +105,11 @@ class Reader:
 
     def _fields(self, path: str, kind: Any) -> Any:
         values: dict[str, Any] = {}
-        for field in (field for field in dataclasses.fields(kind) if field.init):
-            if field.name + _NONE in self._children[path]:
+        for stored, field in stored_fields(kind).items():
+            if stored + _NONE in self._children[path]:
                 values[field.name] = None
-            elif field.name in self._children[path] or not _has_default(field):
-                values[field.name] = self.read(path, field.name, _hints(kind)[field.name])
+            elif stored in self._children[path] or not _has_default(field):
+                values[field.name] = self.read(path, stored, _hints(kind)[field.name])
         return despite_limits(kind, values)
 
 

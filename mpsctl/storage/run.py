@@ -169,6 +169,10 @@ class Run(Plotted):
         return [dict(zip(layout.CARD_FACTS, facts, strict=True)) for facts in distinct]
 
     @property
+    def software_version(self) -> str:
+        return str(self._file.get("@software_version"))
+
+    @property
     def warnings(self) -> list[str]:
         """What the operator was warned of during the run, and any damage that has been found."""
         self._refresh()

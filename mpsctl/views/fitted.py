@@ -16,18 +16,13 @@ from mps_analysis.figures.signals import agreement_figure
 from mps_analysis.figures.style import in_order
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.axes import AXES
+from mps_analysis.fitting.marginals import QUANTITIES, WEIGHTINGS, Quantity, Weighting
 from mps_analysis.fitting.selection import listed
-from mps_analysis.fitting.sizes import (
-    QUANTITIES,
-    WEIGHTINGS,
-    Quantity,
-    Weighting,
-    immobile_share,
-    size_distribution,
-)
+from mps_analysis.fitting.sizes import immobile_share, populations_of, size_distribution, size_width
 from mps_analysis.fitting.transfer_points import reference_drive
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.metrics import nrmse_percent
+from mps_analysis.particles import PAPER_MATERIAL
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import (
     Block,
@@ -46,6 +41,7 @@ from mpsctl.display.numbers import drive_data, harmonics_text, percent, scaled, 
 from mpsctl.display.plots import NO_CHOICE, chosen_drives, nearest_viscosity, plots_by_drive, remade_by
 
 _FORMS = {
+    "smooth": "smooth in frequency, with small deviations for each drive",
     "free": "one free complex number for each harmonic of each drive",
     "shared": "one complex number for each frequency, shared by all amplitudes",
     "delay": "one gain and one delay",
@@ -53,6 +49,11 @@ _FORMS = {
     "measured": "a measured one, with only its gain fitted",
 }
 _TRACERS_IN_A_FIGURE = 4
+_POPULATION_KEYS: dict[Quantity, str] = {
+    "core": "core_nm",
+    "hydro": "hydro_nm",
+    "anisotropy": "anisotropy_kj_m3",
+}
 
 
 def fits_view(fits: Sequence[Fit]) -> View:
@@ -84,13 +85,24 @@ def _json(fit: Fit) -> dict[str, Any]:
         "method": fit.options.method,
         "model": fit.options.model,
         "medians": {
-            quantity: {way: median_json(fit, quantity, way) for way in WEIGHTINGS} for quantity in QUANTITIES
+            quantity: {way: median_json(fit, quantity, way) for way in _weightings(quantity)}
+            for quantity in QUANTITIES
         },
+        "widths": {
+            quantity: dict(zip(("log_sd", "interval"), size_width(fit, quantity), strict=True))
+            for quantity in QUANTITIES
+        },
+        "populations": _populations(fit),
+        "saturation_ka_m": scaled(fit.options.material.saturation_a_m, 1e-3),
+        "saturation_source": "assumed"
+        if fit.options.material.saturation_a_m == PAPER_MATERIAL.saturation_a_m
+        else "given",
+        "left_out_samples": [{"name": name, "reason": reason} for name, reason in fit.left_out_samples],
         "immobile_share": share,
         "immobile_share_interval": None if share is None else share_interval,
         "fundamental": bool(fit.options.fundamental),
         "grid": {
-            "widened": grid.is_widened,
+            "widened": grid.is_fitted,
             "why": fit.why_this_grid or None,
             "cores_nm": [scaled(value, 1e9, 6) for value in grid.cores_m],
             "coatings_nm": [scaled(value, 1e9, 6) for value in grid.coatings_m],
@@ -119,12 +131,28 @@ def _json(fit: Fit) -> dict[str, Any]:
     }
 
 
+def _weightings(quantity: Quantity) -> tuple[Weighting, ...]:
+    return (*WEIGHTINGS, "intensity") if quantity == "hydro" else WEIGHTINGS
+
+
+def _populations(fit: Fit) -> list[dict[str, float | None]]:
+    return [
+        {"share": share}
+        | {
+            key: scaled(medians[quantity], QUANTITIES[quantity][2])
+            for quantity, key in _POPULATION_KEYS.items()
+        }
+        for share, medians in populations_of(fit)
+    ]
+
+
 def _fit_section(fit: Fit, calibration: MeasuredTransfer | None) -> Section:
     options, windows = fit.options, listed(fit.window(drive).label for drive in fit.drives)
     delay = "" if fit.delay_s is None else f" ({fit.delay_s * 1e6:.3f} µs)"
     blocks: list[Block] = [
         Text(
-            f"Each signal is modelled as a mixture of {len(fit.weights):,} simulated kinds of particle, "
+            f"Each signal is modelled as a mixture of {len(fit.weights):,} simulated kinds of particle"
+            f"{', held near a log-normal population and' if fit.has_population else ','} "
             "passed through a transfer function H. H holds the receive chain and whatever the particle "
             f"model misses. Here it is {_FORMS[options.transfer_name]}."
         ),
@@ -257,6 +285,7 @@ def _sizes_section(fit: Fit) -> Section:
     rows = [
         {"Median": f"{name} ({unit})"}
         | {f"By {way}{in_brackets}": median_text(fit, quantity, way) or "not fixed" for way in weightings}
+        | ({"Width (log sd)": _width_text(fit, quantity)} if fit.has_population else {})
         for quantity, (name, unit, _) in QUANTITIES.items()
     ]
     blocks: list[Block] = [
@@ -275,6 +304,12 @@ def _sizes_section(fit: Fit) -> Section:
             "tell their medians and roughly their widths, but no finer shape.",
         ),
     ]
+    if len(populations := _populations(fit)) > 1:
+        blocks.append(_populations_table(populations))
+    if by_intensity := median_text(fit, "hydro", "intensity", " nm"):
+        blocks.append(
+            Bullets([f"By intensity, as in DLS, the median hydrodynamic diameter is {by_intensity}."])
+        )
     share, ends = immobile_share(fit)
     if share is not None and fit.options.grid.coatings_m[-1] == math.inf:
         bounds = " ({:.0%} to {:.0%})".format(*ends) if ends else ""
@@ -292,6 +327,22 @@ def _sizes_section(fit: Fit) -> Section:
         return Section("Particle sizes", blocks, [Finding("This fit gives no sizes.", "caution")])
     finding = Finding(f"Effective sizes: the medians by volume{in_brackets} are {', '.join(medians)}.")
     return Section("Particle sizes", blocks, [finding] if medians else [])
+
+
+def _width_text(fit: Fit, quantity: Quantity) -> str:
+    width, ends = size_width(fit, quantity)
+    bounds = " ({:.2f} to {:.2f})".format(*ends) if ends else ""
+    return "not fixed" if width is None else f"{width:.2f}{bounds}"
+
+
+def _populations_table(populations: list[dict[str, float | None]]) -> Table:
+    headings = {key: "Median {} ({})".format(*QUANTITIES[name]) for name, key in _POPULATION_KEYS.items()}
+    rows = [
+        {"Share of the volume": f"{each['share']:.0%}"}
+        | {heading: f"{each[key]:.3g}" if each[key] else "not fixed" for key, heading in headings.items()}
+        for each in populations
+    ]
+    return Table.of(rows, "Two log-normal populations describe these data better than one.")
 
 
 def median_json(fit: Fit, quantity: Quantity, weighting: Weighting) -> dict[str, Any]:

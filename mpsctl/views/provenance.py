@@ -11,6 +11,7 @@ from mps_analysis.dictionary import PAPER_GRID
 from mps_analysis.errors import kind_of
 from mps_analysis.fitting import Fit, FitOptions
 from mps_analysis.fitting.selection import listed
+from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import Block, Bullets, Cell, Code, Finding, Section, Table, Text
 from mpsctl.display.numbers import scaled
@@ -18,7 +19,7 @@ from mpsctl.exchange.readers import is_fit_file
 from mpsctl.storage.amendments import history
 from mpsctl.storage.run import Run
 from mpsctl.workflows.run_details import own_signals
-from mpsctl.workflows.study import Study
+from mpsctl.workflows.study import RECEIVE_CALIBRATION, Study
 
 _MOST_IN_VERDICT = 4
 _PLAIN_OPTIONS = ("highest_harmonic", "draws", "iterations", "model", "sample_gains", "sample_viscosities")
@@ -106,9 +107,11 @@ def _command(study: Study, options: FitOptions, typed: Mapping[str, Any]) -> str
 
 def _as_typed(options: FitOptions) -> dict[str, Any]:
     """The three that a run may state are always given, and the others where they differ from the default."""
-    source = options.transfer if isinstance(options.transfer, str) else options.transfer.source
+    source = options.transfer.source if isinstance(options.transfer, MeasuredTransfer) else options.transfer
+    source = "auto" if source in (None, RECEIVE_CALIBRATION) else source
     stated = {"transfer": source, "method": options.method, "threshold": options.threshold}
-    changed = [name for name in _PLAIN_OPTIONS if getattr(options, name) != getattr(FitOptions(), name)]
+    usual = FitOptions(transfer=options.transfer, method=options.method, grid=options.grid).settled([])
+    changed = [name for name in _PLAIN_OPTIONS if getattr(options, name) not in (None, getattr(usual, name))]
     stated |= {name: getattr(options, name) for name in changed}
     if options.fundamental or options.transfer == "flat":
         stated["fundamental"] = bool(options.fundamental)
@@ -162,7 +165,7 @@ def _analysis_rows(fit: Fit) -> list[tuple[str, str]]:
         ("Fit", f"{options.method} method, {options.transfer_name} transfer function"),
         (
             "Harmonics",
-            f"signal-to-background ratio of {options.threshold:g} or more, up to {options.highest_harmonic}",
+            f"signal-to-background ratio of {options.threshold:g} or more, up to {options.last_harmonic}",
         ),
         (
             "Fitted for each sample",

@@ -21,6 +21,7 @@ from mpsctl.protocol import Protocol, load_protocol
 from mpsctl.rigs.loading import load_rig
 from mpsctl.storage.fit_file import next_fit_path, save_fits
 from mpsctl.storage.run import Run
+from mpsctl.workflows.live_fit import with_live_fits
 from mpsctl.workflows.modes import check_mode
 from mpsctl.workflows.modes.live import with_live_points
 from mpsctl.workflows.modes.summary import Summary
@@ -97,6 +98,7 @@ def measure(
     resume: bool = False,
     gain: float | None = None,
     fit_out: Path | str | None = None,
+    live_fit: bool = False,
     progress: Progress | None = None,
 ) -> Result:
     """Measure a protocol, and then fit each tracer or summarise the mode.
@@ -111,6 +113,7 @@ def measure(
     control: a `Control`, for other threads.
     gain: of the preamplifier, in place of the rig file's.
     fit_out: the fit file. The default is beside the run.
+    live_fit: fit after each sample, and give `on_event` the sizes so far as a `note`.
     progress: follows the analysis, with (task, done, total).
     """
     protocol, rig = _loaded(protocol, rig)
@@ -121,7 +124,7 @@ def measure(
         rig,
         Path(out),
         answer=answer,
-        on_event=with_live_points(protocol, on_event),
+        on_event=with_live_points(protocol, with_live_fits(protocol, on_event) if live_fit else on_event),
         next_sample=next_sample,
         control=control,
         resume=resume,

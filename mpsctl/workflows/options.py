@@ -40,12 +40,11 @@ def options_for(
     if transfer_per not in (None, "voltage", "moment"):
         raise InputError(f"--transfer-per is {transfer_per!r}, but must be voltage or moment.")
     stored = stored_analysis(inputs)
-    # Left unnamed, H is flat for calibrated signals and free for all others.
-    if transfer is None and stored.transfer != "free":
+    if transfer is None:
         transfer, transfer_per = stored.transfer, transfer_per or stored.transfer_per
     given = {name: value for name, value in choices.items() if value is not None}
     defaults: dict[str, Any] = {"method": stored.method, "threshold": stored.threshold}
-    if transfer is not None:
+    if transfer != "auto":
         given["transfer"] = _transfer(transfer, transfer_per)
     return FitOptions(**defaults | given)
 
@@ -58,7 +57,13 @@ def fit_options_of(protocol: Protocol) -> FitOptions:
 def stored_analysis(inputs: Inputs) -> Analysis:
     """The `[analysis]` table of the first run among the inputs, so that a refit repeats the live one."""
     path = next(filter(is_run, split_inputs(inputs)[0]), None)
-    return Analysis() if path is None else _with_file_found(Run(path).protocol, path)
+    if path is None:
+        return Analysis()
+    run = Run(path)
+    analysis = _with_file_found(run.protocol, path)
+    # Releases 1.0 and 1.1 stored their default as "free".
+    is_default = analysis.transfer == "free" and run.software_version.startswith(("0.", "1.0.", "1.1."))
+    return analysis.model_copy(update={"transfer": "auto"}) if is_default else analysis
 
 
 def _with_file_found(protocol: Protocol, run_path: Path | None) -> Analysis:
@@ -75,8 +80,8 @@ def _transfer(transfer: str | Path | MeasuredTransfer, per: Literal["voltage", "
         return transfer
     if not Path(transfer).exists():
         raise InputError(
-            f"The transfer is {str(transfer)!r}, but must be free, shared, delay, flat, or the file of a "
-            "measured transfer function. There is no such file."
+            f"The transfer is {str(transfer)!r}, but must be smooth, free, shared, delay, flat, or the "
+            "file of a measured transfer function. There is no such file."
         )
     return read_transfer(Path(transfer), per=per)
 

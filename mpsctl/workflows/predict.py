@@ -117,9 +117,8 @@ def predict(
         drives = _drives(fitted, axes)
         # Drives of one amplitude share the solver's tables.
         for kelvin in dict.fromkeys(liquid[2] for liquid in liquids):
-            wanted_pa_s = [liquid[0] for liquid in liquids if liquid[2] == kelvin]
             for drive in sorted(drives, key=lambda drive: drive.amplitude_t):
-                fitted.expect(wanted_pa_s, drive, kelvin, progress)
+                fitted.prepare(drive, kelvin, progress)
         for (viscosity, percent, kelvin, notes), drive in product(liquids, drives):
             signal = fitted.predict(viscosity, drive, kelvin, iron_kg=iron_kg)
             signal = replace(signal, glycerol_vol_percent=percent, warnings=(*signal.warnings, *notes))

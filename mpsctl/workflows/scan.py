@@ -11,6 +11,7 @@ import numpy as np
 from mps_analysis.arrays import FloatArray, Progress
 from mps_analysis.errors import DataWarning, InputError, require_kelvin
 from mps_analysis.fitting import Fit
+from mps_analysis.fitting.stand_ins import stand_ins
 from mps_analysis.models.limits import require_viscosity
 from mps_analysis.properties.tracer import Tracer
 from mps_analysis.scanning.matrix import SystemMatrix, contrast, require_room, system_matrix
@@ -23,6 +24,8 @@ from mpsctl.fileio.new_files import require_new, write_new_files
 from mpsctl.rigs.scanners import load_scanner
 from mpsctl.storage.fit_file import Fits
 from mpsctl.workflows.properties import read_tracers
+
+_STRONGEST_T = 0.09
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -159,11 +162,15 @@ def _scanned(
     executor: Executor | None,
     progress: Progress | None,
 ) -> ScannedTracer:
-    fit, kelvin, kinds = (
-        tracer.fit,
-        temperature_k or tracer.fit.temperature_k,
-        np.flatnonzero(tracer.moments[0]),
-    )
+    fit, kelvin, drive = tracer.fit, temperature_k or tracer.fit.temperature_k, scanner.drives.drive
+    # The selection field adds to the drive, so the stand-ins must match in stronger fields too.
+    drives = [
+        replace(drive, amplitude_t=min(factor * drive.amplitude_t, _STRONGEST_T)) for factor in (0.5, 1, 2, 4)
+    ]
+    indices, numbers = stand_ins(fit, drives, np.array([viscosity_pa_s]), kelvin)
+    particles = fit.options.grid.particles.take(indices)
+    volumes = numbers * particles.core_volume_m3
+    moments = tracer.moments[0].sum() * volumes / volumes.sum()
     solver = Solver(
         viscosity_pa_s=viscosity_pa_s,
         temperature_k=kelvin,
@@ -178,7 +185,7 @@ def _scanned(
         temperature_k=kelvin,
         unit={"A m²/kg": "A m²/(kg s)", "A m²": "A m²/s", "": "1/s"}[tracer.unit],
         basis=tracer.basis,
-        matrix=system_matrix(scanner, tracer.particles.take(kinds), tracer.moments[0, kinds], solver),
+        matrix=system_matrix(scanner, particles, moments, solver),
         warnings=[_distance(scanner, fit), *tracer.cautions(scanner.drives.drive, viscosity_pa_s, kelvin)],
     )
 

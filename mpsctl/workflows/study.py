@@ -36,6 +36,7 @@ from mpsctl.workflows.sensing.unknowns import estimate_as_asked, estimate_unknow
 
 StepName = Literal["fit", "validate", "predict", "advise", "summarise", "estimate", "particles"]
 STEPS: tuple[StepName, ...] = get_args(StepName)
+RECEIVE_CALIBRATION = "The rig's receive calibration"
 _WITH_OWN_ESTIMATES = ("dilution", "time-series")
 
 
@@ -102,7 +103,7 @@ class Study(Plotted):
             or records.count(records[0]) < len(records)
         ):
             return None
-        return MeasuredTransfer(np.array(records[0].frequencies_hz), records[0].values)
+        return MeasuredTransfer(np.array(records[0].frequencies_hz), records[0].values, RECEIVE_CALIBRATION)
 
     @property
     def why_no_fit(self) -> list[str]:
@@ -199,6 +200,8 @@ def analyse(
         predict_viscosities_pa_s=list(dict.fromkeys(predict_viscosities_pa_s or asked)),
         validate_by=validate_by,
     )
+    if study.options and not given and study.options.transfer is None and not study.options.is_papers:
+        study.options = replace(study.options, transfer=study.receive_calibration)
     assays = [run for run in runs if run.protocol.quantity != "viscosity"]
     quantity = assays[0].protocol.quantity if assays else "viscosity"
     references = stored if estimate_with is None else read_references(estimate_with, quantity)

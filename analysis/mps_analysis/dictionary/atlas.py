@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from mps_analysis.arrays import FloatArray
+from mps_analysis.arrays import ComplexArray, FloatArray
 from mps_analysis.dictionary.atlas_axes import (
     BARRIER,
     DAMPING,
@@ -49,7 +49,7 @@ def covers(grid: Grid, condition: Condition, material: Material, model: str) -> 
     return bool(xi.max() <= FIELD.last and lag.min() >= LAG.first and lag.max() <= LAG.last)
 
 
-def values(grid: Grid, condition: Condition, material: Material) -> NDArray[np.complex64]:
+def values(grid: Grid, condition: Condition, material: Material) -> ComplexArray:
     """As `Table.values`, for a condition that the atlas `covers`."""
     cores = _bare_cores(grid)
     xi, lag = _field_and_lag(cores, condition, material)
@@ -72,7 +72,8 @@ def values(grid: Grid, condition: Condition, material: Material) -> NDArray[np.c
         of_kinds = (by_barrier @ barriers) @ of_cores.reshape(len(xi), barriers.shape[1], -1)
         by_node = of_kinds.reshape(-1, browns.shape[1]) @ browns.T
         row[:] = by_node.reshape(len(xi), -1, 2, NODES).transpose(0, 3, 1, 2)
-    return np.moveaxis(table.view(np.complex64)[..., 0], 0, -1) * scale[:, None, None, None]
+    by_core = np.moveaxis(table.view(np.complex64)[..., 0], 0, -1)
+    return np.asarray(np.multiply(by_core, scale[:, None, None, None], order="C"))
 
 
 def _bare_cores(grid: Grid) -> Particles:
@@ -80,7 +81,9 @@ def _bare_cores(grid: Grid) -> Particles:
     return Particles(np.array(grid.cores_m), np.array(grid.cores_m), np.ones(1))
 
 
-def _field_and_lag(cores: Particles, condition: Condition, material: Material) -> tuple[FloatArray, FloatArray]:
+def _field_and_lag(
+    cores: Particles, condition: Condition, material: Material
+) -> tuple[FloatArray, FloatArray]:
     drive, kelvin = condition.drive, condition.temperature_k
     xi = cores.xi_per_t(material, kelvin) * drive.amplitude_t
     return xi, 2 * np.pi * drive.frequency_hz * cores.neel_time_s(material, kelvin)

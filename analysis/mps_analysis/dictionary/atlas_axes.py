@@ -12,7 +12,8 @@ import numpy as np
 from mps_analysis.arrays import FloatArray
 from mps_analysis.drive import STEADY, THIRD, Window
 
-WINDOWS = (STEADY, Window("burst", ramp_periods=2, kept_periods=20), THIRD)
+BURST = Window("burst", ramp_periods=2, kept_periods=20)  # A protocol's default.
+WINDOWS = (STEADY, BURST, THIRD)
 HARMONICS = np.arange(1, 50, 2)
 DAMPING = 0.1
 

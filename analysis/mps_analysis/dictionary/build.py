@@ -6,12 +6,13 @@ from collections import OrderedDict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from functools import partial
+from itertools import filterfalse
 from pathlib import Path
 
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray, Progress
-from mps_analysis.dictionary import cache
+from mps_analysis.dictionary import atlas, cache
 from mps_analysis.dictionary.entry import Entry, at_level, solve_entry
 from mps_analysis.dictionary.grid import PAPER_GRID, Condition, Grid
 from mps_analysis.dictionary.memory import require_memory
@@ -56,7 +57,7 @@ class Dictionary:
 
     def tables_unwarned(self, conditions: Sequence[Condition], progress: Progress | None) -> list[Table]:
         """For a fit, which judges the solver's range by the particles that carry weight."""
-        wanted = [at_level(condition) for condition in conditions]
+        wanted = [each if self.is_in_atlas(each) else at_level(each) for each in conditions]
         distinct = list(dict.fromkeys(wanted))
         self._check(distinct)
         keys = {each: (cache.cache_folder(), self.grid, self.material, self.model, each) for each in distinct}
@@ -66,14 +67,18 @@ class Dictionary:
         _keep({key: found[each] for each, key in keys.items()})
         return [found[each] for each in wanted]
 
+    def is_in_atlas(self, condition: Condition) -> bool:
+        """A grid that someone gave is always solved, which is exact."""
+        return self.grid.is_fitted and atlas.covers(self.grid, condition, self.material, self.model)
+
     def _shape(self, condition: Condition) -> tuple[int, ...]:
         whole = Entry(self.model, self.material, condition, self.grid.anisotropies_j_m3, self.grid.cores_m[0])
         return len(self.grid.cores_m), *whole.shape
 
     def _entries(self, condition: Condition, rows: ComplexArray) -> Iterator[tuple[Entry, ComplexArray]]:
-        """Each with its part of `rows`. The grids of a search overlap, so they are kept kind by kind."""
+        """Each with its part of `rows`. The grids of fits overlap, so they are kept kind by kind."""
         kinds = self.grid.anisotropies_j_m3
-        size = 1 if self.grid.is_widened else len(kinds)
+        size = 1 if self.grid.is_fitted else len(kinds)
         for core_m, row in zip(self.grid.cores_m, rows, strict=True):
             for part in (slice(first, first + size) for first in range(0, len(kinds), size)):
                 yield Entry(self.model, self.material, condition, kinds[part], core_m), row[:, part]
@@ -82,13 +87,18 @@ class Dictionary:
         numbers = sum(math.prod(self._shape(condition)) for condition in conditions)
         what = f"A dictionary of {math.prod(self.grid.shape):,} particles under {len(conditions)} conditions"
         require_memory(numbers * np.dtype(complex).itemsize, what)
-        for each in conditions:
+        for each in filterfalse(self.is_in_atlas, conditions):
             check_model(self.grid.particles, each.drive, each.temperature_k, self.material, self.model)
 
     def _build(self, conditions: Sequence[Condition], progress: Progress | None) -> dict[Condition, Table]:
-        values = {condition: np.empty(self._shape(condition), complex) for condition in conditions}
+        values = {
+            each: np.empty(self._shape(each), complex) for each in conditions if not self.is_in_atlas(each)
+        }
         parts = {entry: row for each, rows in values.items() for entry, row in self._entries(each, rows)}
         _fill(parts, "Solving the dictionary", progress, self._executor)
+        values |= {
+            each: atlas.values(self.grid, each, self.material) for each in conditions if each not in values
+        }
         times = {each: self.grid.particles.brown_time_s(1, each.temperature_k) for each in conditions}
         return {
             each: Table(self.model, each, rows, times[each].reshape(self.grid.shape)[:, :, 0].copy())

@@ -7,7 +7,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from mps_analysis.arrays import IntArray
 from mps_analysis.dictionary.memory import require_memory
 from mps_analysis.drive import Drive, Window
 from mps_analysis.errors import InputError, require_positive
@@ -25,7 +24,7 @@ class Grid:
     cores_m: diameters, in m.
     coatings_m: hydrodynamic diameter minus core, in m. An infinite one stands for particles that cannot turn.
     anisotropies_j_m3: in J/m³.
-    automatic: a fit may leave such a grid for one that suits its data, and never leaves any other.
+    automatic: a fit replaces such a grid by one that suits its data, and never any other.
     """
 
     cores_m: tuple[float, ...]
@@ -58,8 +57,8 @@ class Grid:
         return len(self.cores_m), len(self.coatings_m), len(self.anisotropies_j_m3)
 
     @property
-    def is_widened(self) -> bool:
-        """Whether a fit's search made it."""
+    def is_fitted(self) -> bool:
+        """Whether a fit laid it around its tracer."""
         return self.automatic and self != PAPER_GRID
 
     @property
@@ -75,15 +74,6 @@ class Grid:
         immobile = ", and particles that cannot turn" if self.coatings_m[-1] == math.inf else ""
         name = "the paper's grid" if self == PAPER_GRID else "a grid"
         return f"{name} of {' × '.join(map(str, self.shape))} particles: {', '.join(parts)}{immobile}"
-
-    def nearest(self, particles: Particles) -> IntArray:
-        """The index of the grid's particle that is nearest to each."""
-        sizes = particles.core_m, particles.hydro_m - particles.core_m, particles.anisotropy_j_m3
-        places = [
-            np.abs(np.subtract.outer(np.minimum(wanted, 1e30), np.minimum(held, 1e30))).argmin(axis=1)
-            for wanted, held in zip(sizes, self.axes, strict=True)
-        ]
-        return np.asarray(np.ravel_multi_index(places, self.shape))
 
     @cached_property
     def particles(self) -> Particles:

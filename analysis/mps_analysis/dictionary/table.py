@@ -63,8 +63,17 @@ class Table:
         mixed = (weights @ self.values.view(float)[core, :, kind]).view(complex)
         return self._chosen(mixed.transpose(1, 2, 0), harmonics)
 
-    def span(self, weights: FloatArray, viscosities_pa_s: FloatArray, harmonics: IntArray) -> ComplexArray:
-        """(mixtures, viscosities, harmonics), for weights shaped (mixtures, particles)."""
+    def span(
+        self,
+        weights: FloatArray,
+        viscosities_pa_s: FloatArray,
+        harmonics: IntArray,
+        indices: IntArray | None = None,
+    ) -> ComplexArray:
+        """(mixtures, viscosities, harmonics), for weights of all particles or of those at `indices`."""
+        if indices is not None:
+            weights, given = np.zeros((len(weights), len(self))), weights
+            weights[:, indices] = given
         cores, nodes, kinds, _ = self.values.shape
         by_node = self._weights(np.multiply.outer(viscosities_pa_s, self.brown_time_s_per_pa_s))
         values = self.values.view(float)

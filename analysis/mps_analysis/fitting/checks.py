@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from mps_analysis.errors import Remark
-from mps_analysis.fitting import widening
+from mps_analysis.fitting.marginals import QUANTITIES, WEIGHTINGS
 from mps_analysis.fitting.result import UNDERDETERMINED, Fit
 from mps_analysis.fitting.screening import is_measured_here
 from mps_analysis.fitting.selection import listed
-from mps_analysis.fitting.sizes import QUANTITIES, WEIGHTINGS, is_wide, size_distribution
+from mps_analysis.fitting.sizes import is_wide, size_distribution
 from mps_analysis.fitting.verdict import POOR_RESIDUAL
 from mps_analysis.models import MODELS
 from mps_analysis.models.validity import CHECKED_ERROR, expected_errors, outside_range
@@ -21,15 +21,17 @@ _USUAL_RESIDUAL = 0.005
 _MOSTLY_NOISE = 0.3
 _ODD_SAMPLE = 1.15
 _SAMPLES_FOR_SCATTER = 3
+# Of the signal: too much for one end of a grid.
+_PILE = 0.25
 
 
-def causes(fit: Fit, grid_holds_tracer: bool) -> list[str]:
+def causes(fit: Fit) -> list[str]:
     """What may spoil the fit. A known slip explains weight at the edge and odd vials, so those go untold."""
     if fit.is_underdetermined:
         return [UNDERDETERMINED]
     if fit.verdict.kind in _SLIPS:
         return []
-    return [*(([] if grid_holds_tracer else _edges(fit)) or _odd_samples(fit)), *_solver_range(fit)]
+    return [*(_edges(fit) or _odd_samples(fit)), *_solver_range(fit)]
 
 
 def symptoms(fit: Fit) -> list[str]:
@@ -70,7 +72,7 @@ def _remedies(fit: Fit) -> str:
     tries = {
         "--method joint (alternating converges slowly)": options.method != "joint",
         "--sample-viscosities": len(fit.samples) > 1 and not options.sample_viscosities,
-        "a freer transfer function": options.transfer != "free",
+        "--transfer smooth": options.transfer != "smooth",
         "--grid auto": not options.grid.automatic,
     }
     open_ways = ", or ".join(way for way, is_open in tries.items() if is_open)
@@ -100,7 +102,7 @@ def _odd_samples(fit: Fit) -> list[str]:
 
 
 def _loose_sizes(fit: Fit) -> list[str]:
-    if len(fit.signals) == 1:
+    if len(fit.signals) == 1 and not fit.has_population:
         return ["The data do not fix any size: that takes several drives or viscosities."]
     notes, by_number_only = [], []
     for quantity, (name, unit, factor) in QUANTITIES.items():
@@ -125,20 +127,28 @@ def _loose_sizes(fit: Fit) -> list[str]:
     if fit.options.transfer == "free" and "hydro" in fit.unseen_sizes:
         notes.append(
             "This model does not depend on viscosity, so a free transfer function does all the fitting and "
-            "the weights mean nothing. Use --transfer delay to test the model."
+            "the weights mean nothing. Use --transfer smooth to test the model."
         )
     return notes
 
 
 def _edges(fit: Fit) -> list[str]:
-    grid = fit.options.grid
-    # Where a size may be anything, it is chance that puts weight at an end.
-    free = [name for name in QUANTITIES if is_wide(name, size_distribution(fit, name, "signal").interval)]
-    if not (piles := widening.piles(grid, fit.signal_weights, free)):
+    grid, piles = fit.options.grid, []
+    weights = fit.signal_weights.reshape(grid.shape)
+    # The other ends of a fit's own grid are limits: a bare, a fixed, a soft or a rigid particle.
+    for axis, (quantity, (name, unit, factor)) in enumerate(
+        list(QUANTITIES.items())[: 1 if grid.is_fitted else 3]
+    ):
+        shares, values = np.moveaxis(weights, axis, 0).sum(axis=(1, 2)), grid.axes[axis]
+        for end, word in (0, "smallest"), (-1, "largest"):
+            # Where a size may be anything, it is chance that puts weight at an end.
+            is_piled = shares[end] > max(_PILE, 2 / len(values))
+            if is_piled and not is_wide(quantity, size_distribution(fit, quantity, "signal").interval):
+                size = f"{'coating' if quantity == 'hydro' else name} ({values[end] * factor:g} {unit})"
+                piles.append(f"{shares[end]:.0%} at the {word} {size}")
+    if not piles:
         return []
-    way_out = "No search reaches further." if grid.is_widened else "Widen it, or use --grid auto."
-    if grid.automatic and not grid.is_widened:
-        way_out = "Widen it with --cores-nm, --coatings-nm and --anisotropies-kj-m3."
+    way_out = "No fit reaches further." if grid.is_fitted else "Widen it, or fit with default options."
     text = (
         "The particles seem to lie outside the grid. Weight piles up at the grid's edge: of the signal, "
         f"{listed(piles, most=6)}. {way_out}"

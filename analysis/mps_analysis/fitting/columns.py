@@ -5,7 +5,7 @@ interpolated from a few.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -22,7 +22,7 @@ _PARTICLES_AT_ONCE = 64
 
 def as_real(values: ComplexArray) -> FloatArray:
     """Real and imaginary parts side by side, so that a real dot product is Re(a* b)."""
-    return np.ascontiguousarray(values).view(np.float64)
+    return np.ascontiguousarray(values).view(values.real.dtype)
 
 
 def in_portions(count: int) -> Iterator[slice]:
@@ -47,12 +47,10 @@ class Columns:
             rows[portion] = (self.mixing @ basis[portion].T).T
         return rows
 
-    def of(self, particles: IntArray) -> "Columns":
-        return replace(self, basis=self.basis[particles])
-
     def span(self, weights: FloatArray) -> ComplexArray:
         used = slice(None) if weights.all() else np.flatnonzero(weights)
-        return np.asarray(self.mixing @ (weights[used] @ as_real(self.basis[used])).view(np.complex128))
+        basis = as_real(self.basis[used])
+        return np.asarray(self.mixing @ (weights[used].astype(basis.dtype) @ basis).view(self.basis.dtype))
 
     def dots(self, rows: ComplexArray) -> FloatArray:
         """Re(a* b) of each of (count, rows) with each particle."""
@@ -64,29 +62,42 @@ class Columns:
             [np.linalg.norm(self[portion] * factors, axis=1) for portion in in_portions(len(self))]
         )
 
+    def rough_norms(self, sizes: FloatArray) -> FloatArray:
+        """As `norms`, but quick. It is exact unless viscosities are interpolated."""
+        powers = as_real(self.basis) ** 2 @ np.repeat(self.mixing.T @ sizes**2, 2)
+        return np.asarray(np.sqrt(np.abs(powers)))
 
-def columns_of(observations: Observations, tables: Sequence[Table]) -> Columns:
-    """`tables` holds each signal's."""
+
+def columns_of(
+    observations: Observations, tables: Sequence[Table], most_harmonics: int | None, scales: FloatArray | None
+) -> Columns:
+    """`tables` holds each signal's. The rows after a signal's first `most_harmonics` stay zero.
+
+    `scales` bring each particle's columns near 1, so that single precision can hold them.
+    """
     signals, entries = observations.signals, 0
+    wanted = [signal.harmonics[:most_harmonics] for signal in signals]
     blocks: list[tuple[Table, float, IntArray, slice]] = []
     rows, places, shares = [], [], []
     for table in dict.fromkeys(tables):
         members = [i for i, own in enumerate(tables) if own is table]
-        harmonics = np.unique(np.concatenate([signals[i].harmonics for i in members]))
+        harmonics = np.unique(np.concatenate([wanted[i] for i in members]))
         viscosities_pa_s = np.array([viscosity_of(signals[i]) for i in members])
         nodes, weights = nodes_for(viscosities_pa_s, max(_LEAST_NODES, node_count(viscosities_pa_s)))
         for node, node_weights in zip(nodes, weights.T, strict=True):
             for member in np.flatnonzero(node_weights):
-                rows.append(observations.rows_of[members[member]])
-                places.append(entries + np.searchsorted(harmonics, signals[members[member]].harmonics))
+                rows.append(observations.rows_of[members[member]][:most_harmonics])
+                places.append(entries + np.searchsorted(harmonics, wanted[members[member]]))
                 shares.append(np.full(len(rows[-1]), node_weights[member]))
             blocks.append((table, float(node), harmonics, slice(entries, entries + len(harmonics))))
             entries += len(harmonics)
     particles = len(tables[0])
     size = f"A fit of {len(observations.values):,} harmonics with {particles:,} particles"
-    require_memory(entries * particles * np.dtype(complex).itemsize, size)
-    basis = np.empty((particles, entries), dtype=complex)
+    kind = np.dtype(complex if scales is None else np.complex64)
+    require_memory(entries * particles * kind.itemsize, size)
+    basis = np.empty((particles, entries), dtype=kind)
     for table, viscosity_pa_s, harmonics, span in blocks:
-        basis[:, span] = table.columns(viscosity_pa_s, harmonics).T
+        columns = table.columns(viscosity_pa_s, harmonics)
+        basis[:, span] = (columns if scales is None else columns * scales).T
     cells = (np.concatenate(shares), (np.concatenate(rows), np.concatenate(places)))
     return Columns(basis, sparse.csr_array(cells, shape=(len(observations.values), entries)))

@@ -1,9 +1,8 @@
 """The spanned signal at one drive and temperature as a smooth function of viscosity."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Self
 
 import numpy as np
@@ -37,31 +36,18 @@ class Curve:
     def from_table(
         cls,
         table: Table,
-        indices: IntArray,
         weights: FloatArray,
         harmonics: IntArray,
         range_pa_s: tuple[float, float],
+        indices: IntArray | None = None,
     ) -> Self:
-        """`weights` is (1 + draws, particles), for the table's particles at `indices`."""
-        columns_at = partial(table.columns_at, harmonics=harmonics, indices=indices)
-        return cls.from_columns(columns_at, weights, harmonics, range_pa_s)
-
-    @classmethod
-    def from_columns(
-        cls,
-        columns_at: Callable[[FloatArray], ComplexArray],
-        weights: FloatArray,
-        harmonics: IntArray,
-        range_pa_s: tuple[float, float],
-    ) -> Self:
-        """`columns_at` gives (viscosities, harmonics, particles)."""
+        """`weights` is (1 + draws, particles), of all the table's or of those at `indices`."""
         (low, high), count = np.log(range_pa_s), node_count(range_pa_s)
         angles = np.pi * (np.arange(count) + 0.5) / count
         viscosities = np.exp((high + low) / 2 + (high - low) / 2 * np.cos(angles))
         transform = 2 / count * np.cos(np.outer(np.arange(count), angles))
         transform[0] /= 2
-        columns = np.ascontiguousarray(np.moveaxis(columns_at(viscosities), -1, 0))
-        spanned = np.tensordot(weights, columns.view(float), axes=1)
+        spanned = np.ascontiguousarray(table.span(weights, viscosities, harmonics, indices)).view(float)
         return cls.from_series(harmonics, range_pa_s, (transform @ spanned).view(complex))
 
     @classmethod

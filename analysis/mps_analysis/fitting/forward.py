@@ -3,19 +3,19 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import count
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress
 from mps_analysis.dictionary import Condition, Dictionary, Table
-from mps_analysis.dictionary.workers import solve_all
+from mps_analysis.dictionary.atlas_axes import BURST
 from mps_analysis.drive import STEADY
 from mps_analysis.errors import InputError
 from mps_analysis.fitting.columns import Columns, columns_of
 from mps_analysis.fitting.observations import Observations, temperature_of, viscosity_of
 from mps_analysis.fitting.options import FitOptions
+from mps_analysis.fitting.populations import wide_grid
 from mps_analysis.fitting.selection import by_drive
 from mps_analysis.models import check_model, solve_unchecked
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K, Particles
@@ -23,6 +23,8 @@ from mps_analysis.signal import Signal
 
 _TABLE_SPACING_K, _TABLE_LOG_SPACING = 2.0, 0.025
 _LOG_STEP = 0.01
+# The lowest harmonics are enough to find a tracer, and a poor start does not wrap their phases.
+ROUGH_HARMONICS = 4
 # Of the log amplitude or log temperature. Below the first, the effect is less than the solver's own error.
 # Above the second, the slope needs nearly every particle, and is found anew in each pass.
 _NEGLIGIBLE_DEPARTURE, _LARGE_DEPARTURE = 5e-5, 0.002
@@ -51,31 +53,6 @@ def solve_columns(
         values = solve_unchecked(swollen, lowest, *setting, harmonics, options.material, options.model)
         reduced[chosen] = values.reshape(len(harmonics), len(swelling), -1).swapaxes(0, 1)
     return np.asarray(reduced * particles.core_volume_m3 * (2 * np.pi * condition.drive.frequency_hz))
-
-
-def solve_columns_on_all_cores(
-    particles: Particles,
-    viscosities_pa_s: FloatArray,
-    *,
-    condition: Condition,
-    harmonics: IntArray,
-    options: FitOptions,
-    progress: Progress | None,
-) -> ComplexArray:
-    columns = np.empty((len(viscosities_pa_s), len(harmonics), len(particles)), dtype=complex)
-    kinds, done = _kinds(particles), count(1)
-
-    def solve(kind: int, _version: str) -> ComplexArray:
-        own = particles.take(np.flatnonzero(kinds == kind))
-        return solve_columns(own, viscosities_pa_s, condition, harmonics, options)
-
-    def receive(kind: int, values: ComplexArray) -> None:
-        columns[..., kinds == kind] = values
-        if progress:
-            progress("Solving the particles", next(done), int(kinds.max()) + 1)
-
-    solve_all(range(kinds.max(), -1, -1), solve, "", receive, executor=None)
-    return columns
 
 
 def _kinds(particles: Particles) -> IntArray:
@@ -118,21 +95,46 @@ def _near_real_amplitude(condition: Condition, ratio: float) -> Condition:
     )
 
 
+def _nominal_conditions(signals: Sequence[Signal], options: FitOptions, is_rough: bool) -> list[Condition]:
+    highest = {
+        drive: max(s.harmonics[: ROUGH_HARMONICS if is_rough else None][-1] for s in group)
+        for drive, group in by_drive(signals).items()
+    }
+    conditions = []
+    for signal, kelvin in zip(signals, table_temperatures([temperature_of(s) for s in signals]), strict=True):
+        window = options.window or signal.window or STEADY
+        # Bursts differ too little to matter for a rough fit.
+        window = BURST if is_rough and window.kind == "burst" else window
+        conditions.append(Condition(signal.drive, window, kelvin, highest[signal.drive]))
+    return conditions
+
+
+def is_solved(observations: Observations, options: FitOptions, *, is_rough: bool = False) -> bool:
+    """Whether some signal lies beyond the atlas."""
+    dictionary = Dictionary(wide_grid(is_solved=True), options.material, options.model)
+    return not all(
+        map(dictionary.is_in_atlas, set(_nominal_conditions(observations.signals, options, is_rough)))
+    )
+
+
 class Forward:
     """Holds each signal's table. Weights here are numbers of particles, over the whole grid.
 
     A signal is fitted with the table of its entry in `conditions`. Predictions use `nominal_conditions`.
     """
 
-    def __init__(self, observations: Observations, options: FitOptions, progress: Progress | None) -> None:
+    def __init__(
+        self,
+        observations: Observations,
+        options: FitOptions,
+        progress: Progress | None,
+        *,
+        is_rough: bool = False,
+    ) -> None:
         self._observations, self._options = observations, options
         signals, self._particles = observations.signals, options.grid.particles
-        highest = {drive: max(s.harmonics[-1] for s in group) for drive, group in by_drive(signals).items()}
         kelvins, ratios = [temperature_of(s) for s in signals], [_amplitude_ratio(s) for s in signals]
-        self.nominal_conditions = [
-            Condition(s.drive, options.window or s.window or STEADY, kelvin, highest[s.drive])
-            for s, kelvin in zip(signals, table_temperatures(kelvins), strict=True)
-        ]
+        self.nominal_conditions = _nominal_conditions(signals, options, is_rough)
         self.conditions = list(map(_near_real_amplitude, self.nominal_conditions, ratios))
         real = [(s.drive.amplitude_t * r, k) for s, r, k in zip(signals, ratios, kelvins, strict=True)]
         # (signals, 2): the log of each real amplitude and of each real temperature over its table's.
@@ -140,24 +142,28 @@ class Forward:
             [(c.drive.amplitude_t, c.temperature_k) for c in self.conditions]
         )
         distinct = list(dict.fromkeys(self.nominal_conditions + self.conditions))
-        dictionary = Dictionary(options.grid, options.material, options.model)
-        self.tables = dict(zip(distinct, dictionary.tables_unwarned(distinct, progress), strict=True))
+        self.dictionary = Dictionary(options.grid, options.material, options.model)
+        self.tables = dict(zip(distinct, self.dictionary.tables_unwarned(distinct, progress), strict=True))
 
     def table_of(self, signal: int) -> Table:
         return self.tables[self.conditions[signal]]
 
-    def columns(self) -> Columns:
-        return columns_of(self._observations, [self.tables[condition] for condition in self.conditions])
+    def columns(self, most_harmonics: int | None = None, scales: FloatArray | None = None) -> Columns:
+        tables = [self.tables[condition] for condition in self.conditions]
+        return columns_of(self._observations, tables, most_harmonics, scales)
 
     def spanned(self, weights: FloatArray, log_viscosities: FloatArray) -> ComplexArray:
         """Each row, with each sample's viscosity changed by its entry of `log_viscosities`."""
-        observations, support = self._observations, np.flatnonzero(weights)
-        changes = np.exp(log_viscosities)[observations.sample_of]
-        parts = [
-            self.tables[condition].columns(viscosity_of(s) * change, s.harmonics, support) @ weights[support]
-            for s, condition, change in zip(observations.signals, self.conditions, changes, strict=True)
-        ]
-        return observations.in_rows(parts)
+        signals, changes = self._observations.signals, np.exp(log_viscosities)[self._observations.sample_of]
+        parts = {}
+        for condition in dict.fromkeys(self.conditions):
+            members = [i for i, own in enumerate(self.conditions) if own == condition]
+            harmonics = np.unique(np.concatenate([signals[i].harmonics for i in members]))
+            viscosities = np.array([viscosity_of(signals[i]) * changes[i] for i in members])
+            (spans,) = self.tables[condition].span(weights[None], viscosities, harmonics)
+            for i, span in zip(members, spans, strict=True):
+                parts[i] = span[np.searchsorted(harmonics, signals[i].harmonics)]
+        return self._observations.in_rows([parts[i] for i in range(len(signals))])
 
     def viscosity_terms(
         self, weights: FloatArray, log_viscosities: FloatArray
@@ -199,18 +205,23 @@ class Forward:
         """Of some signals of one table, from the particles that make `share` of their size."""
         signals, condition = [self._observations.signals[i] for i in members], self.conditions[members[0]]
         harmonics = np.unique(np.concatenate([signal.harmonics for signal in signals]))
-        viscosities, support = np.array([viscosity_of(signal) for signal in signals]), np.flatnonzero(weights)
-        table = self.tables[condition]
-        tabled = table.columns_at(viscosities, harmonics, support) * weights[support]
-        leading = _leading(self._particles.take(support), np.abs(tabled), share)
+        viscosities, table = np.array([viscosity_of(signal) for signal in signals]), self.tables[condition]
         drive = replace(condition.drive, amplitude_t=condition.drive.amplitude_t * math.exp(departure[0]))
-        changed = Condition(drive, condition.window, condition.temperature_k * math.exp(departure[1]))
-        particles = self._particles.take(support[leading])
-        real = (
-            solve_columns(particles, viscosities, changed, harmonics, self._options)
-            @ weights[support[leading]]
+        changed = replace(
+            condition, drive=drive, temperature_k=condition.temperature_k * math.exp(departure[1])
         )
-        changes = _log_ratio(real, tabled[..., leading].sum(axis=-1))
+        if self.dictionary.is_in_atlas(changed):
+            both = *self.dictionary.tables_unwarned([changed], None), table
+            real, tabled = (each.span(weights[None], viscosities, harmonics)[0] for each in both)
+        else:
+            support = np.flatnonzero(weights)
+            parts = table.columns_at(viscosities, harmonics, support) * weights[support]
+            leading = _leading(self._particles.take(support), np.abs(parts), share)
+            solved = solve_columns(
+                self._particles.take(support[leading]), viscosities, changed, harmonics, self._options
+            )
+            real, tabled = solved @ weights[support[leading]], parts[..., leading].sum(axis=-1)
+        changes = _log_ratio(real, tabled)
         return [row[np.isin(harmonics, s.harmonics)] for row, s in zip(changes, signals, strict=True)]
 
 

@@ -3,12 +3,13 @@
 from typing import Literal
 
 import numpy as np
+from scipy import sparse
 
 from mps_analysis.arrays import FloatArray, IntArray
 from mps_analysis.dictionary import Grid
 
 Quantity = Literal["core", "hydro", "anisotropy"]
-Weighting = Literal["number", "volume", "signal"]
+Weighting = Literal["number", "volume", "signal", "intensity"]
 # What people call each, its unit, and the factor from SI to that unit. In the order of a grid's axes.
 QUANTITIES: dict[Quantity, tuple[str, str, float]] = {
     "core": ("core diameter", "nm", 1e9),
@@ -16,50 +17,74 @@ QUANTITIES: dict[Quantity, tuple[str, str, float]] = {
     "anisotropy": ("anisotropy", "kJ/m³", 1e-3),
 }
 WEIGHTINGS: tuple[Weighting, ...] = ("number", "volume", "signal")
+# Smooth distributions have values this far apart in the logarithm, so those of any two fits line up.
+SMOOTH_STEP = 0.02
+# In cells of the grid: the least blur that hides them.
+_BLUR = 0.55
 
 
-def amounts(weighting: Weighting, grid: Grid, indices: IntArray, signal_sizes: FloatArray) -> FloatArray:
-    """How much one particle of each kind counts."""
-    if weighting == "volume":
-        return grid.particles.core_volume_m3[indices]
-    return signal_sizes if weighting == "signal" else np.ones(len(indices))
+def sizes_of(grid: Grid, quantity: Quantity) -> FloatArray:
+    """Of each particle."""
+    particles = grid.particles
+    return {"core": particles.core_m, "hydro": particles.hydro_m, "anisotropy": particles.anisotropy_j_m3}[
+        quantity
+    ]
 
 
 class Marginal:
     """One quantity of the particles at `indices`. Those that cannot turn have no hydrodynamic diameter.
 
-    Each value's weight is spread evenly over its cell of the grid, so that a median moves smoothly.
+    It has the grid's own values, or `is_smooth` finer ones. Each value's weight is spread evenly over its
+    cell, so that a median moves smoothly.
     """
 
-    def __init__(self, grid: Grid, quantity: Quantity, indices: IntArray) -> None:
-        axis, particles = list(QUANTITIES).index(quantity), grid.particles
-        sizes = (particles.core_m, particles.hydro_m, particles.anisotropy_j_m3)[axis]
-        self.counts = np.isfinite(sizes[indices])
+    def __init__(self, grid: Grid, quantity: Quantity, indices: IntArray, *, is_smooth: bool) -> None:
+        sizes = sizes_of(grid, quantity)
+        counts = np.isfinite(sizes[indices])
         sizes = np.where(np.isfinite(sizes), sizes, min(sizes.min(), 1.0))
         # Core plus coating reaches one diameter in several ways, which differ by rounding.
         _, first, places = np.unique((sizes / sizes.max()).round(9), return_index=True, return_inverse=True)
-        self.values: FloatArray = sizes[first]
-        self._places = places[indices]
+        cells = (counts.astype(float), (np.arange(len(indices)), places[indices]))
+        self._sums = sparse.csr_array(cells, shape=(len(indices), len(first)))
+        self._own: FloatArray = sizes[first]
+        steps = np.array(grid.axes[list(QUANTITIES).index(quantity)])
+        self._axis = steps[np.isfinite(steps)] + (np.median(grid.cores_m) if quantity == "hydro" else 0)
+        self.values, self._blur = self._smoothing() if is_smooth else (self._own, np.eye(len(first)))
         self._edges = np.concatenate(
             [self.values[:1], (self.values[1:] + self.values[:-1]) / 2, self.values[-1:]]
         )
-        steps = np.array(grid.axes[axis])
-        self._axis = steps[np.isfinite(steps)] + (np.median(grid.cores_m) if quantity == "hydro" else 0)
+
+    def _smoothing(self) -> tuple[FloatArray, FloatArray]:
+        logs = np.log(self._own)
+        fine = np.arange(np.floor(logs[0] / SMOOTH_STEP), np.ceil(logs[-1] / SMOOTH_STEP) + 1) * SMOOTH_STEP
+        blurs = np.array([max(_BLUR * self.step_at(size) / size, SMOOTH_STEP) for size in self._own])
+        kernels = np.exp(-0.5 * ((fine - logs[:, None]) / blurs[:, None]) ** 2)
+        return np.exp(fine), kernels / kernels.sum(axis=1, keepdims=True)
 
     def pmfs(self, amounts: FloatArray) -> FloatArray:
         """(members, values) from (members, particles). All zero for a member with nothing that counts."""
-        sums = np.array([np.bincount(self._places, row * self.counts, len(self.values)) for row in amounts])
-        return np.asarray(sums / np.maximum(sums.sum(axis=1, keepdims=True), 1e-300))
+        # A draw may dip below zero.
+        cumulative = np.maximum.accumulate(
+            np.cumsum(amounts @ self._sums @ self._blur, axis=1).clip(0), axis=1
+        )
+        return np.asarray(np.diff(cumulative, prepend=0) / np.maximum(cumulative[:, -1:], 1e-300))
 
-    def medians(self, pmfs: FloatArray) -> FloatArray:
+    def quantiles(self, pmfs: FloatArray, share: float) -> FloatArray:
         cumulative, members = np.cumsum(pmfs, axis=1), np.arange(len(pmfs))
-        cells = np.argmax(cumulative >= 0.5, axis=1)
-        beyond = (cumulative[members, cells] - 0.5) / np.where(pmfs.any(axis=1), pmfs[members, cells], np.nan)
+        cells = np.argmax(cumulative >= share, axis=1)
+        beyond = (cumulative[members, cells] - share) / np.where(
+            pmfs.any(axis=1), pmfs[members, cells], np.nan
+        )
         return np.asarray(self._edges[cells + 1] - beyond * np.diff(self._edges)[cells])
 
-    def shares_below(self, size: float) -> FloatArray:
-        """Of each particle's cell."""
-        return np.clip((size - self._edges[:-1]) / np.diff(self._edges), 0, 1)[self._places]
+    def log_sds(self, amounts: FloatArray) -> FloatArray:
+        """The far tails hardly show in any signal, so they count as if at 3% and 97%."""
+        ends = (self.quantiles(self.pmfs(amounts), share)[:, None] for share in (0.03, 0.97))
+        logs, shares = np.log(self._own.clip(*ends)), amounts @ self._sums
+        shares /= shares.sum(axis=1, keepdims=True) + 1e-300
+        variances = (shares * logs**2).sum(axis=1) - (shares * logs).sum(axis=1) ** 2
+        # That cuts a normal distribution's by this factor.
+        return np.asarray(np.sqrt(variances.clip(0)) / 0.947)
 
     def step_at(self, size: float) -> float:
         """The grid's spacing there."""

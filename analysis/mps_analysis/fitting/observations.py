@@ -31,7 +31,7 @@ _SAME_DRIVE_SHARE = 0.03
 
 
 def temperature_of(signal: Signal) -> float:
-    return DEFAULT_TEMPERATURE_K if signal.temperature_k is None else signal.temperature_k
+    return DEFAULT_TEMPERATURE_K if signal.temperature_k is None else float(signal.temperature_k)
 
 
 def viscosity_of(signal: Signal) -> float:
@@ -70,7 +70,7 @@ def _vials(signals: Sequence[Signal]) -> list[Hashable]:
     return keys
 
 
-def _are_alike(signals: Sequence[Signal]) -> bool:
+def are_alike(signals: Sequence[Signal]) -> bool:
     """Whether they are all at one viscosity and temperature."""
     temperatures = [temperature_of(signal) for signal in signals]
     viscosities = [viscosity_of(signal) for signal in signals]
@@ -119,7 +119,7 @@ class Observations:
         self.vials = [signals[i] for i in np.unique(self.sample_of, return_index=True)[1]]
         self.iron_kg, self.iron_shares = self._iron()
         self.noise = self._noise()
-        transfer_numbers = {"flat": 1, "measured": 1, "delay": 2}.get(
+        transfer_numbers = {"flat": 1, "measured": 1, "delay": 2, "smooth": 2}.get(
             options.transfer_name, 2 * int(groups.max() + 1)
         )
         self.informative_numbers = 2 * len(self.values) - transfer_numbers
@@ -135,6 +135,10 @@ class Observations:
             else signal
             for signal, rows in zip(self.signals, self.rows_of, strict=True)
         )
+
+    @property
+    def band_hz(self) -> tuple[float, float]:
+        return float(self.frequencies_hz.min()), float(self.frequencies_hz.max())
 
     def in_rows(self, parts: Sequence[ComplexArray] | Sequence[FloatArray]) -> ComplexArray:
         """One array for each signal, joined in the order of the rows."""
@@ -192,11 +196,10 @@ class Observations:
         elif options.transfer == "shared":
             groups = np.split(self.owners, np.flatnonzero(np.diff(self.groups)) + 1)
             sharing = ([self.signals[owner] for owner in owners] for owners in groups)
-            if all(len(by_drive(signals)) == 1 and _are_alike(signals) for signals in sharing):
+            if all(len(by_drive(signals)) == 1 and are_alike(signals) for signals in sharing):
                 raise InputError(
                     "With one viscosity and one amplitude at each frequency, a shared transfer function fits "
-                    "any particles perfectly. Add viscosities or amplitudes, or use --transfer delay or a "
-                    "measured transfer function."
+                    "any particles perfectly. Add viscosities or amplitudes, or use --transfer smooth."
                 )
         if self.informative_numbers < _FEWEST_NUMBERS:
             or_threshold = ", or lower --threshold" * any(s.background is not None for s in self.signals)
@@ -209,12 +212,11 @@ class Observations:
 
     def _check_free_transfer(self) -> None:
         drives = by_drive(self.signals)
-        lonely = [drive.label for drive, signals in drives.items() if _are_alike(signals)]
+        lonely = [drive.label for drive, signals in drives.items() if are_alike(signals)]
         if len(lonely) == len(drives):
             raise InputError(
                 "Each drive was measured at one viscosity only, and then a free transfer function fits any "
-                "particles perfectly. Measure more viscosities, or constrain it: --transfer shared (with "
-                "several amplitudes), --transfer delay, or --transfer FILE with a measured one."
+                "particles perfectly. Measure more viscosities, or use --transfer smooth."
                 + _near_drives_hint(drives)
             )
         if lonely:

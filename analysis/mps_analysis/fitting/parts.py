@@ -21,7 +21,7 @@ class SampleFit:
 
 @dataclass(frozen=True, eq=False)
 class BlindError:
-    """How far quick refits missed the values of one axis that they had not seen, beyond the noise."""
+    """In fit files of format 2: how far refits missed the values of one axis that they had not seen."""
 
     by: str
     is_inside: bool  # Of values between the others, or of the two ends.
@@ -38,8 +38,9 @@ class DriveFit:
     temperature_k: float  # Of the curve.
     curve: Curve
     transfers: ComplexArray  # (members, harmonics)
-    misfits: ComplexArray  # (draws, harmonics)
     noise: FloatArray | None
+    has_deviations: bool = True  # Whether H holds this drive's own.
+    misfits: ComplexArray | None = None  # (draws, harmonics). Only in fit files of formats 1 and 2.
 
     @property
     def harmonics(self) -> IntArray:
@@ -52,15 +53,40 @@ class DriveFit:
 
 
 @dataclass(frozen=True, eq=False)
+class Members:
+    """As a method finds them: with any number of particles, and without a measured H."""
+
+    numbers: FloatArray  # (members, particles)
+    transfers: ComplexArray  # (members, rows)
+    gains: FloatArray
+    delays_s: FloatArray
+    chain: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class Best:
+    member: Members
+    fitted: ComplexArray  # Each row.
+    log_errors: FloatArray  # (2, vials): of the gain and of the viscosity.
+    scatters: FloatArray  # The standard deviations of those two.
+    strengths: FloatArray  # As in `Ensemble`.
+    costs: FloatArray  # The χ² that one more particle of each kind would make.
+    freedom_share: float  # Of the rows' degrees of freedom: what the fit has not used up.
+    is_underdetermined: bool = False
+
+
+@dataclass(frozen=True, eq=False)
 class Ensemble:
     indices: IntArray  # The particles of the grid that some member uses.
-    weights: FloatArray  # (members, particles), by number; each row sums to 1.
+    weights: FloatArray  # (members, particles), by number; the best fit's sum to 1.
     strengths: FloatArray  # The size of one such particle's signal, over all fitted harmonics.
     gains: FloatArray  # (members,): the real factor of a `flat`, `delay` or measured H; otherwise 1.
     delays_s: FloatArray  # (members,)
     new_samples: FloatArray  # (draws, 2): the log gain and log viscosity error of a fresh sample.
     misfit_share: float  # The residual beyond the noise, relative L2.
-    alternatives: FloatArray | None = None  # (count, particles): other weights that fit about as well.
+    chain: FloatArray | None = None  # (members, amounts) of a smooth H. None in formats 1 and 2.
+    spreads: tuple[tuple[str, FloatArray], ...] = ()  # Of each family of errors, in each draw.
+    alternatives: FloatArray | None = None  # (count, particles): other weights, in format 2.
 
     @property
     def signal_weights(self) -> FloatArray:

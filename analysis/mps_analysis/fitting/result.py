@@ -1,28 +1,25 @@
 """A fitted tracer, and all that can be predicted from it."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mps_analysis.argument_names import naming_arguments
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress
-from mps_analysis.dictionary import Condition, solve_table
+from mps_analysis.dictionary import Condition, Dictionary, Table, solve_table
 from mps_analysis.drive import Drive, Window
 from mps_analysis.errors import InputError, Remark, require_kelvin, require_positive
 from mps_analysis.fitting import extrapolation, transfer
 from mps_analysis.fitting.curve import Curve
-from mps_analysis.fitting.draws import complex_noise
-from mps_analysis.fitting.forward import solve_columns, solve_columns_on_all_cores
+from mps_analysis.fitting.draws import complex_noise, misfit_draws
 from mps_analysis.fitting.observations import viscosity_of
 from mps_analysis.fitting.options import FitOptions
 from mps_analysis.fitting.parts import BlindError, DriveFit, Ensemble, SampleFit
 from mps_analysis.fitting.verdict import Verdict, judge
 from mps_analysis.models.limits import require_viscosity
-from mps_analysis.particles import Particles
 from mps_analysis.showing import Chart, Line, Plotted, Row
 from mps_analysis.signal import Signal, periods_chart
 
@@ -39,8 +36,8 @@ UNDERDETERMINED = Remark(
 class Fit(Plotted):
     """The weights and the transfer function H of one tracer: signal = H × spanned signal.
 
-    Methods whose names end in `draws` give one row for each bootstrap refit. Row k of them all belongs to one
-    refit. Compute any quantity from each row, and `interval` gives its 95% interval.
+    Methods whose names end in `draws` give one row for each draw. Row k of them all belongs to one
+    draw. Compute any quantity from each row, and `interval` gives its 95% interval.
 
     tracer, options, signals, drives, viscosities_pa_s: what was fitted, and how.
     weights, signal_weights: each particle's share of the number, and of the signal, in the grid's order.
@@ -68,13 +65,13 @@ class Fit(Plotted):
     hidden_core_m: float | None = (
         None  # Up to this core, as many particles again would not show in the signals.
     )
-    blind_errors: tuple[BlindError, ...] = ()  # None are measured where noise explains the residual.
+    population_parameters: FloatArray | None = None  # Those of `populations.py`. The paper's method has none.
+    left_out_samples: tuple[tuple[str, str], ...] = ()  # Each name, and why.
+    blind_errors: tuple[BlindError, ...] = ()
     why_this_grid: str = ""
     warnings: tuple[str, ...] = ()
     sources: tuple[str, ...] = ()  # The files that it was fitted to.
     _curves: dict[object, Curve] = field(default_factory=dict, init=False, repr=False)
-    # Those of `expect`, which cover only some viscosities.
-    _short_curves: dict[object, Curve] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def tracer(self) -> str:
@@ -83,6 +80,11 @@ class Fit(Plotted):
     @property
     def simulated(self) -> bool:
         return any(signal.simulated for signal in self.signals)
+
+    @property
+    def has_population(self) -> bool:
+        """Whether its weights are held near log-normal populations, as by default."""
+        return self.population_parameters is not None
 
     @property
     def drives(self) -> tuple[Drive, ...]:
@@ -186,8 +188,7 @@ class Fit(Plotted):
         harmonics: ArrayLike | None = None,
         new_sample: bool = True,
     ) -> ComplexArray:
-        """(draws, harmonics): what the noise-free signal may be, given noise, scatter, misfit and how
-        badly the model did on data that were left out.
+        """(draws, harmonics): what the noise-free signal may be, given noise, scatter and misfit.
 
         With `new_sample` it is the signal of one freshly made sample, which has errors of its own.
         """
@@ -201,7 +202,7 @@ class Fit(Plotted):
         log_gains, log_viscosities = self.ensemble.new_samples.T[:, :, None]
         fresh = gains * (spanned + (above - here) / _LOG_STEP * log_viscosities) * np.exp(log_gains)
         values = fresh if new_sample else gains * spanned
-        misfits = self._misfit(drive, chosen, values)
+        misfits = self.misfit_draws(drive, chosen, values)
         if self.blind_errors:
             like = self.predict(viscosity_pa_s, drive, kelvin, harmonics=chosen)
             misfits = misfits + extrapolation.unforeseen(
@@ -217,12 +218,22 @@ class Fit(Plotted):
     def transfer_draws(self, drive: Drive, harmonics: ArrayLike | None = None) -> ComplexArray:
         return self._transfer(drive, self._harmonics(drive, harmonics), _DRAWS)
 
-    def misfit_draws(self, drive: Drive) -> ComplexArray:
-        """(draws, harmonics): what the model misses of a sample, beyond noise, gain and viscosity."""
-        harmonics = self.harmonics(drive)
-        if drive in self._by_drive:
-            return self._by_drive[drive].misfits
-        return self._misfit(drive, harmonics, self.predict(self.viscosities_pa_s[0], drive).values)
+    def misfit_draws(self, drive: Drive, harmonics: IntArray, values: ComplexArray) -> ComplexArray:
+        """(draws, harmonics): what the model misses of such a signal, beyond gain and viscosity."""
+        part = self._by_drive.get(drive)
+        places = part.places_of(harmonics) if part else None
+        if self.ensemble.spreads:
+            has_deviations = bool(part and places is not None and part.has_deviations)
+            typical = np.atleast_2d(values).mean(axis=0)
+            spreads, floor = dict(self.ensemble.spreads), self._misfit_floor(drive, harmonics)
+            return misfit_draws(spreads, harmonics, typical, floor, with_deviations=not has_deviations)
+        if part and places is not None and part.misfits is not None:
+            return part.misfits[:, places]
+        # An older fit file has no residual here, so its overall share is spread evenly over the harmonics.
+        size = self.ensemble.misfit_share * np.sqrt((np.abs(values) ** 2).sum() / max(values.size, 1) / 2)
+        return np.asarray(
+            size * complex_noise(np.random.default_rng(0), (self.options.draws, len(harmonics)))
+        )
 
     def curve(
         self,
@@ -238,43 +249,48 @@ class Fit(Plotted):
         At a drive where H is not known, name the harmonics.
         """
         chosen, kelvin = self._harmonics(drive, harmonics), self._kelvin(temperature_k)
-        if held := self._held_curve(drive, kelvin, chosen):
+        if held := self._held_curve(drive, kelvin, chosen, with_draws):
             return held
         key = (drive, kelvin, chosen.tobytes(), with_draws)
         if key not in self._curves:
-            particles, weights = self._members(with_draws)
             condition = Condition(drive, self.window(drive), kelvin, int(chosen.max()))
-            table = solve_table(particles, condition, self.options.material, self.options.model, progress)
-            reach = self.drive_fits[0].curve.range_pa_s
-            self._curves[key] = Curve.from_table(table, np.arange(len(particles)), weights, chosen, reach)
+            indices, weights = self.members(with_draws)
+            table, places = self.table(condition, indices, progress)
+            self._curves[key] = Curve.from_table(
+                table, weights, chosen, self.drive_fits[0].curve.range_pa_s, places
+            )
         return self._curves[key]
 
-    def expect(
-        self,
-        viscosities_pa_s: Sequence[float],
-        drive: Drive,
-        temperature_k: float,
-        progress: Progress | None = None,
-    ) -> None:
-        """Solve only what predictions at these viscosities need, in half the time of a whole curve."""
-        chosen, kelvin, whole = self.harmonics(drive), self._kelvin(temperature_k), self.drive_fits[0].curve
-        inside = [viscosity for viscosity in viscosities_pa_s if whole.covers(viscosity)]
-        if not inside or self._held_curve(drive, kelvin, chosen):
-            return
-        key, reach = (drive, kelvin, chosen.tobytes()), (min(inside), max(inside) * math.exp(_LOG_STEP))
-        if key in self._short_curves and self._short_curves[key].covers(reach):
-            return
+    def prepare(self, drive: Drive, temperature_k: float, progress: Progress | None = None) -> None:
+        """Solve what predictions there will need, with progress."""
+        chosen, kelvin = self.harmonics(drive), self._kelvin(temperature_k)
         self.transfer(drive, chosen)  # It may refuse the drive.
-        particles, weights = self._members(with_draws=True)
-        solve = partial(
-            solve_columns_on_all_cores,
-            particles,
-            condition=Condition(drive, self.window(drive), kelvin),
-            harmonics=chosen,
-            options=self.options,
-            progress=progress,
-        )
-        self._short_curves[key] = Curve.from_columns(solve, weights, chosen, reach)
+        condition = Condition(drive, self.window(drive), kelvin, int(chosen[-1]))
+        if not (self.has_population and self.dictionary.is_in_atlas(condition)):
+            self.curve(drive, kelvin, with_draws=True, progress=progress)
+
+    @property
+    def dictionary(self) -> Dictionary:
+        return Dictionary(self.options.grid, self.options.material, self.options.model)
+
+    def table(
+        self, condition: Condition, indices: IntArray, progress: Progress | None = None
+    ) -> tuple[Table, IntArray]:
+        """One that holds the grid's particles at `indices`, and their places in it."""
+        grid, material, model = self.options.grid, self.options.material, self.options.model
+        # The spikes of the paper's method and of older fit files are few, and quicker solved alone.
+        if self.ensemble.chain is None or (
+            not self.has_population and 4 * len(indices) < len(grid.particles)
+        ):
+            table = solve_table(grid.particles.take(indices), condition, material, model, progress)
+            return table, np.arange(len(indices))
+        return self.dictionary.tables_unwarned([condition], progress)[0], indices
+
+    def members(self, with_draws: bool) -> tuple[IntArray, FloatArray]:
+        """The grid's particles that the best fit, or also its draws, use, and their weights."""
+        weights = self.ensemble.weights if with_draws else self.ensemble.weights[_BEST]
+        is_used = weights.any(axis=0)
+        return self.ensemble.indices[is_used], weights[:, is_used]
 
     @cached_property
     def _by_drive(self) -> dict[Drive, DriveFit]:
@@ -329,17 +345,24 @@ class Fit(Plotted):
             self.options, self.drive_fits, self.ensemble, drive, harmonics, members
         )
 
-    def _held_curve(self, drive: Drive, kelvin: float, harmonics: IntArray) -> Curve | None:
+    def _held_curve(self, drive: Drive, kelvin: float, harmonics: IntArray, with_draws: bool) -> Curve | None:
         part = self._by_drive.get(drive)
         if not part or part.temperature_k != kelvin or (places := part.places_of(harmonics)) is None:
             return None
+        if with_draws and len(part.curve.draw_series) < self.options.draws:
+            return None
         return part.curve if len(places) == len(part.harmonics) else part.curve.take(places)
 
-    def _members(self, with_draws: bool) -> tuple[Particles, FloatArray]:
-        """The particles that the best fit, or the whole ensemble, uses, and their weights."""
-        weights = self.ensemble.weights if with_draws else self.ensemble.weights[_BEST]
-        is_used = weights.any(axis=0)
-        return self.options.grid.particles.take(self.ensemble.indices[is_used]), weights[:, is_used]
+    def _misfit_floor(self, drive: Drive, harmonics: IntArray) -> FloatArray:
+        """Where noise does not explain the residual, what passes for noise may be a misfit too."""
+        nearest = min(
+            self.drive_fits, key=lambda part: abs(math.log(part.drive.frequency_hz / drive.frequency_hz))
+        )
+        part = self._by_drive.get(drive, nearest)
+        if part.noise is None:
+            return np.zeros(len(harmonics))
+        unexplained = min(1.0, 1.5 * self.ensemble.misfit_share / self.residual) ** 4
+        return unexplained * np.interp(harmonics, part.harmonics, part.noise)
 
     def _span(
         self,
@@ -351,25 +374,18 @@ class Fit(Plotted):
     ) -> ComplexArray:
         """(members, harmonics)"""
         require_viscosity(viscosity_pa_s)
-        if self.drive_fits[0].curve.covers(viscosity_pa_s):
-            curve = self._short_curves.get((drive, kelvin, harmonics.tobytes()))
-            if not (curve and curve.covers(viscosity_pa_s)):
-                curve = self.curve(drive, kelvin, harmonics=harmonics, with_draws=with_draws)
+        curve = self._curves.get((drive, kelvin, harmonics.tobytes(), True))
+        curve = curve or self._held_curve(drive, kelvin, harmonics, with_draws)
+        if curve and curve.covers(viscosity_pa_s):
             best = curve.at([viscosity_pa_s])
             return np.vstack([best, curve.draws_at(viscosity_pa_s)]) if with_draws else best
-        particles, weights = self._members(with_draws)
-        condition = Condition(drive, self.window(drive), kelvin)
-        return weights @ solve_columns(particles, viscosity_pa_s, condition, harmonics, self.options)[0].T
-
-    def _misfit(self, drive: Drive, harmonics: IntArray, values: ComplexArray) -> ComplexArray:
-        part = self._by_drive.get(drive)
-        if part and (places := part.places_of(harmonics)) is not None:
-            return part.misfits[:, places]
-        # No residual was seen here, so the fit's overall share is spread evenly over the harmonics.
-        size = self.ensemble.misfit_share * np.sqrt((np.abs(values) ** 2).sum() / max(values.size, 1) / 2)
-        return np.asarray(
-            size * complex_noise(np.random.default_rng(0), (self.options.draws, len(harmonics)))
-        )
+        condition = Condition(drive, self.window(drive), kelvin, int(harmonics.max()))
+        # With the draws' particles, so that one table serves a prediction and its interval.
+        indices, weights = self.members(with_draws=True)
+        table, places = self.table(condition, indices)
+        return table.span(
+            weights[: None if with_draws else 1], np.array([viscosity_pa_s]), harmonics, places
+        )[:, 0]
 
     def records(self) -> list[Row]:
         """A row for each particle that has weight. `size_distribution` gives sizes that can be quoted."""

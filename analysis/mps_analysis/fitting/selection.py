@@ -15,6 +15,8 @@ from mps_analysis.models.limits import require_viscosity
 from mps_analysis.signal import Signal
 
 _LOOP_HARMONICS, _CLEAR = 15, 4.0
+# Of the largest harmonic of M. Filtering and a period that does not quite close leave this much.
+_LEAKAGE = 0.003
 
 
 def listed(names: Iterable[str], most: int = 4) -> str:
@@ -85,9 +87,9 @@ def select(signals: Sequence[Signal], options: FitOptions) -> tuple[list[Signal]
     if blank := [s.label for s in cut if len(chosen[s.drive]) and not s.values.any()]:
         notes.append(f"Left out, since all the chosen harmonics are missing or zero: {listed(blank)}.")
     if any(
-        s.background is None and s.harmonics[-1] > options.highest_harmonic for s in usable if s.values.any()
+        s.background is None and s.harmonics[-1] > options.last_harmonic for s in usable if s.values.any()
     ):
-        notes.append(f"Harmonics above {options.highest_harmonic} were left out.")
+        notes.append(f"Harmonics above {options.last_harmonic} were left out.")
     doubts = dict.fromkeys(text for signal in kept for text in signal.warnings)
     return kept, [*doubts, *notes]
 
@@ -100,14 +102,15 @@ def choose_harmonics(signals: Sequence[Signal], options: FitOptions) -> IntArray
     ratios = _median_ratios(signals, options)
     chosen = [n for n, ratio in ratios.items() if ratio > 0 and (ratio >= options.threshold or n == 1)]
     if all(signal.calibrated for signal in signals):
-        # A loop has no background, and its last harmonics would be rows of noise alone.
-        clear = [
-            n
-            for signal, noise in zip(signals, noise_from_repeats(signals), strict=True)
-            for n in signal.harmonics[
-                np.abs(signal.values) > _CLEAR * (noise if signal.noise is None else signal.noise)
-            ]
-        ]
+        # A loop has no background, and its last harmonics would be rows of noise or leakage alone.
+        clear = []
+        for signal, scatter in zip(signals, noise_from_repeats(signals), strict=True):
+            sizes = np.abs(signal.values)
+            noise = scatter if signal.noise is None else signal.noise
+            leakage = (
+                0 if options.is_papers else _LEAKAGE * signal.harmonics * (sizes / signal.harmonics).max()
+            )
+            clear += signal.harmonics[sizes > np.maximum(_CLEAR * noise, leakage)].tolist()
         chosen = [n for n in chosen if n <= max([_LOOP_HARMONICS, *clear])]
     return np.array(sorted(chosen), np.int64)
 
@@ -127,7 +130,7 @@ def _keep_within_band(chosen: dict[Drive, IntArray], transfer: MeasuredTransfer)
 
 def _median_ratios(signals: Sequence[Signal], options: FitOptions) -> dict[int, float]:
     possible = set(
-        signals[0].drive.harmonics_up_to(options.highest_harmonic)[0 if options.fundamental else 1 :].tolist()
+        signals[0].drive.harmonics_up_to(options.last_harmonic)[0 if options.fundamental else 1 :].tolist()
     )
     ratios = defaultdict(list)
     for signal in signals:
@@ -149,7 +152,7 @@ def _why_no_harmonic(signals: Sequence[Signal], options: FitOptions) -> str:
     best = max((r for group in groups for r in _median_ratios(group, options).values()), default=0)
     if best == 0:
         return (
-            f"There is nothing to fit: a fit needs harmonics from 2 to {options.highest_harmonic} that are "
+            f"There is nothing to fit: a fit needs harmonics from 2 to {options.last_harmonic} that are "
             "not zero (odd ones, unless the drive has an offset or an uneven shape). The fundamental is "
             "used only with --fundamental."
         )

@@ -2,31 +2,44 @@
 
 import math
 from dataclasses import dataclass
+from typing import get_args
 
 import numpy as np
 
 from mps_analysis.arrays import FloatArray
 from mps_analysis.errors import InputError
+from mps_analysis.fitting import populations
 from mps_analysis.fitting.draws import interval
-from mps_analysis.fitting.marginals import QUANTITIES, WEIGHTINGS, Marginal, Quantity, Weighting, amounts
+from mps_analysis.fitting.marginals import (
+    QUANTITIES,
+    SMOOTH_STEP,
+    Marginal,
+    Quantity,
+    Weighting,
+    sizes_of,
+)
 from mps_analysis.fitting.result import Fit
 
 # The ends of an interval may differ by this factor. A wider one says nothing that is worth quoting.
 _LOOSEST = {"core": 2.0, "hydro": 2.0, "anisotropy": 3.0}
 _LOOSEST_SHARE, _SHARE_BLUR = 0.6, 0.01
 _BAND_POINTS = 160
+# The error of a size for each unit of misfit, and the misfit that even a perfect fit may hide.
+_DOUBT, _LEAST_DOUBT = {"core": 2.0, "hydro": 1.5, "anisotropy": 4.0}, 0.005
+# Light scatters as the sixth power of a size, so the largest 2% of the volume would decide. They are capped.
+_BRIGHTEST = 0.98
 # In the logarithm of a size. The data never resolve finer structure.
 _LEAST_BLUR = {"core": 0.06, "hydro": 0.08, "anisotropy": 0.15}
 
 
 @dataclass(frozen=True, eq=False)
 class SizeDistribution:
-    """A marginal PMF over every value that the grid has, in SI units."""
+    """A marginal PMF in SI units: smooth, or in the paper's method over the values of its grid."""
 
     values: FloatArray
     pmf: FloatArray
     median: float  # NaN where the data do not fix it.
-    interval: tuple[float, float] | None  # Of the median: 95%, and half a grid step. None without draws.
+    interval: tuple[float, float] | None  # Of the median: 95%. None without draws.
 
     @property
     def is_fixed(self) -> bool:
@@ -53,24 +66,73 @@ def size_distribution(fit: Fit, quantity: Quantity, weighting: Weighting = "numb
 
     fit: a `Fit`.
     quantity: `core`, `hydro` or `anisotropy`.
-    weighting: by `number`, as in the paper; by core `volume`, as other methods report; or by share of the
-        `signal`.
+    weighting: by `number`, as in the paper; by core `volume`, as other methods report; by share of the
+        `signal`; or by `intensity` of scattered light, as DLS reports.
     """
     marginal, pmfs = _members(fit, quantity, weighting)
-    values, medians = marginal.values, marginal.medians(pmfs)
+    values, medians = marginal.values, marginal.quantiles(pmfs, 0.5)
     median, bounds = float(medians[0]), None
-    # One signal has solutions so far apart that no push gets from one to the other.
-    if quantity in fit.unseen_sizes or fit.is_underdetermined or len(fit.signals) == 1 or math.isnan(median):
+    if not _can_tell(fit, quantity) or math.isnan(median):
         return SizeDistribution(values, pmfs[0], math.nan, (float(values[0]), float(values[-1])))
     if fit.options.draws:
-        low, high = _reach(fit, np.nan_to_num(medians, nan=values[-1]))
-        # No refit can tell where within a cell of the grid the particles lie.
-        bounds = (max(low - marginal.step_at(low) / 2, 0.0), high + marginal.step_at(high) / 2)
+        bounds = low, high = _reach(
+            fit, np.nan_to_num(medians, nan=values[-1]) * np.exp(_model_errors(fit, quantity, len(medians)))
+        )
+        if not fit.has_population:
+            # Spikes cannot tell where within a cell of the grid the particles lie.
+            bounds = (max(low - marginal.step_at(low) / 2, 0.0), high + marginal.step_at(high) / 2)
     # What reaches the grid's end may reach further.
     is_loose = is_wide(quantity, bounds) or (fit.options.grid.automatic and _reaches_end(bounds, values))
     return SizeDistribution(
         values, pmfs[0], median if fit.verdict.has_sizes and not is_loose else math.nan, bounds
     )
+
+
+def size_width(fit: Fit, quantity: Quantity) -> tuple[float | None, tuple[float, float] | None]:
+    """The standard deviation of a size's logarithm by core volume, and its interval."""
+    if not (fit.has_population and size_distribution(fit, quantity, "volume").is_fixed):
+        return None, None
+    widths = _members(fit, quantity, "volume")[0].log_sds(_amounts(fit, "volume"))
+    if not fit.options.draws:
+        return float(widths[0]), None
+    low, high = _reach(fit, np.nan_to_num(widths) + _model_errors(fit, quantity, len(widths)))
+    return float(widths[0]), (max(low, 0.0), high)
+
+
+def populations_of(fit: Fit) -> list[tuple[float, dict[Quantity, float | None]]]:
+    """Each one's share of the cores' volume and its medians by volume, the largest share first."""
+    if fit.population_parameters is None or not fit.verdict.has_sizes:
+        return []
+    grid, indices = fit.options.grid, fit.ensemble.indices
+    own = populations.weights_of_each(grid, fit.population_parameters)[:, indices]
+    # The free weights have the last word. Each particle's is split as the populations claim it.
+    volumes = own / own.sum(axis=0) * _amounts(fit, "volume")[0]
+    medians: dict[Quantity, list[float | None]] = {}
+    for quantity in QUANTITIES:
+        marginal, whole = _members(fit, quantity, "volume")[0], size_distribution(fit, quantity, "volume")
+        # Between two populations the median of the whole is loose, though their own are not.
+        is_told = whole.is_fixed or (len(own) > 1 and _can_tell(fit, quantity) and len(fit.samples) > 1)
+        found = marginal.quantiles(marginal.pmfs(volumes), 0.5).tolist()
+        medians[quantity] = found if is_told else [None] * len(own)
+    shares = (volumes.sum(axis=1) / volumes.sum()).tolist()
+    return [
+        (shares[i], {quantity: each[i] for quantity, each in medians.items()})
+        for i in np.argsort(shares)[::-1]
+    ]
+
+
+def _can_tell(fit: Fit, quantity: Quantity) -> bool:
+    """With no population, one signal has solutions too far apart for any interval."""
+    is_lone = len(fit.signals) == 1 and not fit.has_population
+    return not (quantity in fit.unseen_sizes or fit.is_underdetermined or is_lone)
+
+
+def _model_errors(fit: Fit, quantity: Quantity, count: int) -> FloatArray:
+    """For each member, in the logarithm. A model that misses the signals has bent the sizes to come close."""
+    if not fit.ensemble.spreads:
+        return np.zeros(count)
+    doubt = _DOUBT[quantity] * math.hypot(fit.ensemble.misfit_share, _LEAST_DOUBT)
+    return np.append(0, doubt * np.random.default_rng(0).standard_normal(count - 1))
 
 
 def _reaches_end(bounds: tuple[float, float] | None, values: FloatArray) -> bool:
@@ -86,6 +148,7 @@ def size_band(fit: Fit, quantity: Quantity, weighting: Weighting) -> SizeBand:
     is_used = pmfs.any(axis=0) if pmfs.any() else np.ones(len(marginal.values), dtype=bool)
     values, pmfs = marginal.values[is_used], pmfs[:, is_used]
     blurs = np.array([max(marginal.step_at(value) / value, _LEAST_BLUR[quantity]) for value in values])
+    blurs = np.full(len(values), SMOOTH_STEP) if fit.has_population else blurs
     tails = np.searchsorted(np.cumsum(pmfs.mean(axis=0)), [0.005, 0.995]).clip(max=len(values) - 1)
     first, last = np.log(values[tails]) + [-3, 3] * blurs[tails]
     logs = np.linspace(first, last, _BAND_POINTS)
@@ -101,12 +164,12 @@ def immobile_share(fit: Fit) -> tuple[float | None, tuple[float, float] | None]:
     It is 0 with no interval on a grid that has no such particles, and None where the data do not fix it.
     """
     is_immobile = np.isinf(fit.options.grid.particles.hydro_m[fit.ensemble.indices])
-    if not fit.verdict.has_sizes or "hydro" in fit.unseen_sizes or len(fit.signals) == 1:
+    if not fit.verdict.has_sizes or not _can_tell(fit, "hydro"):
         return None, None
     if fit.options.grid.coatings_m[-1] != math.inf:
         return 0.0, None
     volumes = _amounts(fit, "volume")
-    shares = volumes @ is_immobile / volumes.sum(axis=1)
+    shares = (volumes @ is_immobile / volumes.sum(axis=1)).clip(0, 1)
     if not fit.options.draws:
         return float(shares[0]), None
     low, high = np.clip(np.add(_reach(fit, shares), [-_SHARE_BLUR, _SHARE_BLUR]), 0, 1).tolist()
@@ -117,16 +180,22 @@ def _amounts(fit: Fit, weighting: Weighting) -> FloatArray:
     """A row for the best fit, each draw and each alternative."""
     ensemble = fit.ensemble
     weights = np.vstack([ensemble.weights, *([] if ensemble.alternatives is None else ensemble.alternatives)])
-    return np.asarray(weights * amounts(weighting, fit.options.grid, ensemble.indices, ensemble.strengths))
+    grid, indices = fit.options.grid, ensemble.indices
+    if weighting == "intensity":
+        marginal, pmfs = _members(fit, "hydro", "volume")
+        sizes = np.minimum(sizes_of(grid, "hydro")[indices], marginal.quantiles(pmfs, _BRIGHTEST)[:, None])
+        return np.asarray(weights * np.nan_to_num(sizes) ** 6)
+    each = {"number": 1.0, "volume": grid.particles.core_volume_m3[indices], "signal": ensemble.strengths}
+    return np.asarray(weights * each[weighting], dtype=float)
 
 
 def _members(fit: Fit, quantity: Quantity, weighting: Weighting) -> tuple[Marginal, FloatArray]:
-    if quantity not in QUANTITIES or weighting not in WEIGHTINGS:
+    if quantity not in QUANTITIES or weighting not in get_args(Weighting):
         raise InputError(
             f"There is no distribution of {quantity!r} by {weighting!r}. Choose from "
-            f"{', '.join(QUANTITIES)}, by {' or '.join(WEIGHTINGS)}."
+            f"{', '.join(QUANTITIES)}, by {' or '.join(get_args(Weighting))}."
         )
-    marginal = Marginal(fit.options.grid, quantity, fit.ensemble.indices)
+    marginal = Marginal(fit.options.grid, quantity, fit.ensemble.indices, is_smooth=fit.has_population)
     return marginal, marginal.pmfs(_amounts(fit, weighting))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
+from mps_analysis.fitting.chain import chain_shapes
 from mps_analysis.fitting.options import FitOptions
 from mps_analysis.fitting.parts import DriveFit, Ensemble
 from mps_analysis.fitting.selection import listed
@@ -44,6 +45,10 @@ def beyond_measured(
             raise _out_of_band(drive, low, high)
         return _interpolated(parts, frequencies_hz, members)
     shape = options.transfer.at(frequencies_hz) if isinstance(options.transfer, MeasuredTransfer) else 1.0
+    if options.transfer == "smooth" and ensemble.chain is not None:
+        fitted_hz = _fitted_frequencies_hz(parts)
+        _, *shapes = chain_shapes(frequencies_hz, (fitted_hz.min(), fitted_hz.max())).values()
+        shape = np.exp(ensemble.chain[members] @ np.vstack(shapes))
     turns = np.exp(-2j * np.pi * np.outer(ensemble.delays_s[members], frequencies_hz))
     return np.asarray(ensemble.gains[members, None] * shape * turns)
 
@@ -53,7 +58,7 @@ def _fitted_frequencies_hz(parts: Sequence[DriveFit]) -> FloatArray:
 
 
 def _band_hz(options: FitOptions, parts: Sequence[DriveFit]) -> tuple[float, float]:
-    if options.transfer in ("delay", "flat"):
+    if options.transfer in ("smooth", "delay", "flat"):
         return 0.0, np.inf
     known = (
         options.transfer.frequencies_hz
@@ -73,9 +78,7 @@ def _interpolated(parts: Sequence[DriveFit], frequencies_hz: FloatArray, members
 
 
 def _never_seen(parts: Sequence[DriveFit], drive: Drive) -> InputError:
-    way_out = (
-        "Fit with --transfer shared, --transfer delay or a measured transfer function to predict others."
-    )
+    way_out = "Fit with --transfer smooth to predict others."
     for part in parts:
         if part.drive == drive:
             return InputError(
@@ -91,5 +94,5 @@ def _never_seen(parts: Sequence[DriveFit], drive: Drive) -> InputError:
 def _out_of_band(drive: Drive, low_hz: float, high_hz: float) -> InputError:
     return InputError(
         f"The transfer function is known from {low_hz:g} to {high_hz:g} Hz only, and harmonics of "
-        f"{drive.label} lie outside that. Choose a nearer drive, or fit with --transfer delay."
+        f"{drive.label} lie outside that. Choose a nearer drive, or fit with --transfer smooth."
     )

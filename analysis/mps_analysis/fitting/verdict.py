@@ -9,7 +9,16 @@ from mps_analysis.fitting.parts import BlindError
 
 # Kinds of warning that explain others, the likeliest first. After the spoiling ones, sizes still hold.
 _SPOILING = ("outdated", "unit", "convention", "label", "underdetermined", "grid")
-CAUSES = (*_SPOILING, "rejected", "absent", "gain", "copy", "weak", "solver", "search")
+CAUSES = (
+    *_SPOILING,
+    "rejected",
+    "absent",
+    "gain",
+    "copy",
+    "weak",
+    "solver",
+    "search",
+)  # The last is in older fit files.
 _CLOSE_RESIDUAL, POOR_RESIDUAL, _USELESS_RESIDUAL = 0.02, 0.05, 0.1
 UNRELIABLE_ERROR = 0.25
 

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress
-from mps_analysis.dictionary import Condition, Table, solve_table
+from mps_analysis.dictionary import Condition, Table
 from mps_analysis.drive import STEADY, Drive
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit, extrapolation, interval
@@ -37,7 +37,7 @@ class Tracer:
     unit: str  # "A m²/kg", "A m²", or "" for shares of the fitted particles' saturation moment.
     basis: str  # What the numbers are for, in words.
     doubt: float  # The share by which the model may be off, beyond what the members show.
-    _tables: dict[Condition, Table] = field(default_factory=dict, repr=False)
+    _tables: dict[Condition, tuple[Table, IntArray]] = field(default_factory=dict, repr=False)
     _wells: dict[float, FloatArray] = field(default_factory=dict, repr=False)
 
     @classmethod
@@ -48,9 +48,8 @@ class Tracer:
         weights = np.vstack(
             [ensemble.weights, *([] if ensemble.alternatives is None else ensemble.alternatives)]
         )
-        is_used = weights.any(axis=0)
-        particles = fit.options.grid.particles.take(ensemble.indices[is_used])
-        volumes = weights[:, is_used] * particles.core_volume_m3
+        particles = fit.options.grid.particles.take(ensemble.indices)
+        volumes = weights * particles.core_volume_m3
         doubt = max([ensemble.misfit_share, *(each.overall for each in fit.blind_errors if each.is_inside)])
         if (found := _gains(fit, calibration)) is None:
             basis = (
@@ -100,12 +99,13 @@ class Tracer:
         held = np.array([values[0], *interval(values[1 : 1 + self.draws]), *values[1 + self.draws :]])
         return held.min(axis=0), held.max(axis=0)
 
-    def table(self, drive: Drive, temperature_k: float, progress: Progress | None = None) -> Table:
+    def table(
+        self, drive: Drive, temperature_k: float, progress: Progress | None = None
+    ) -> tuple[Table, IntArray]:
+        """With the places of `particles` in it."""
         condition = Condition(drive, STEADY, temperature_k, _HIGHEST)
         if condition not in self._tables:
-            self._tables[condition] = solve_table(
-                self.particles, condition, self.fit.options.material, progress=progress
-            )
+            self._tables[condition] = self.fit.table(condition, self.fit.ensemble.indices, progress)
         return self._tables[condition]
 
     def wells(self, temperature_k: float) -> FloatArray:
@@ -117,8 +117,8 @@ class Tracer:
         self, drive: Drive, viscosity_pa_s: float, temperature_k: float
     ) -> tuple[IntArray, ComplexArray]:
         """The orders, and (members, harmonics): c_n of the moment in the steady state."""
-        table = self.table(drive, temperature_k)
-        rates = table.columns(viscosity_pa_s, table.harmonics) / self.particles.core_volume_m3
+        table, places = self.table(drive, temperature_k)
+        rates = table.columns(viscosity_pa_s, table.harmonics)[:, places] / self.particles.core_volume_m3
         return table.harmonics, self.doubted(
             self.moments @ rates.T / (2j * np.pi * drive.frequency_hz * table.harmonics)
         )
@@ -139,7 +139,7 @@ class Tracer:
         if fit.options.transfer == "free":
             texts.append(
                 "A free transfer function can take up a tilt of the spectrum, which moved a simulated PSF's "
-                "width by 4 to 8%. For these predictions, fit with --transfer shared."
+                "width by 4 to 8%. For these predictions, fit with --transfer smooth."
             )
         if not any(1 in signal.harmonics for signal in fit.signals):
             small = f" up to {fit.hidden_core_m * 1e9:.3g} nm" if fit.hidden_core_m else " that are small"

@@ -206,7 +206,7 @@ def _bound_fraction(unknown: Unknown, blank: Estimate) -> Estimate:
     if match.viscosity_pa_s and _may_be_thick_instead(match, fit):
         high = 1.0
     found = _with_iron(blank, match)
-    if fit.options.grid.is_widened and math.isfinite(fit.viscosities_pa_s[-1]):
+    if fit.options.grid.is_fitted and not fit.has_population and math.isfinite(fit.viscosities_pa_s[-1]):
         low, high = low * (1 - _UNSEEN_BOUND_ERROR), min(high / (1 - _UNSEEN_BOUND_ERROR), 1.0)
         text = "The fit saw no immobilised sample, and its liquids leave open what bound particles give."
         found = flagged(found, "extrapolated", text)

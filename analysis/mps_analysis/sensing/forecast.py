@@ -13,6 +13,7 @@ from mps_analysis.drive import Drive, synthesize
 from mps_analysis.errors import InputError, require_positive
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.forward import solve_columns
+from mps_analysis.fitting.stand_ins import stand_ins
 from mps_analysis.sensing.response import reach_pa_s, transfer_at
 from mps_analysis.sensing.search import TEMPERATURE_REACH_K, Liquid
 from mps_analysis.sensing.sensor import residual_level
@@ -114,14 +115,19 @@ def expected_signals(fit: Fit, drive: Drive, task: Task) -> tuple[ComplexArray, 
 
 
 def _spanned(fit: Fit, drive: Drive, harmonics: IntArray, states: FloatArray) -> ComplexArray:
-    weights = fit.weights
-    support = np.flatnonzero(weights)
-    particles = fit.options.grid.particles.take(support)
     spanned = np.empty((len(states), len(harmonics)), dtype=complex)
     for kelvin in np.unique(states[:, 1]):
-        chosen, condition = states[:, 1] == kelvin, Condition(drive, fit.window(drive), kelvin)
-        columns = solve_columns(particles, states[chosen, 0], condition, harmonics, fit.options)
-        spanned[chosen] = columns @ weights[support]
+        chosen = states[:, 1] == kelvin
+        condition = Condition(drive, fit.window(drive), kelvin, int(harmonics[-1]))
+        if fit.has_population and fit.dictionary.is_in_atlas(condition):
+            (table,) = fit.dictionary.tables_unwarned([condition], None)
+            spanned[chosen] = table.span(fit.weights[None], states[chosen, 0], harmonics)[0]
+        else:
+            indices, weights = stand_ins(fit, [drive], states[:, 0], states[0, 1])
+            particles = fit.options.grid.particles.take(indices)
+            spanned[chosen] = (
+                solve_columns(particles, states[chosen, 0], condition, harmonics, fit.options) @ weights
+            )
     return spanned
 
 

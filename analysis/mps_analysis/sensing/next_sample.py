@@ -36,8 +36,11 @@ class _Draws:
 
     def __init__(self, fit: Fit) -> None:
         self._fit = fit
-        self._parts = [(fit.curve(d), fit.transfer(d), fit.transfer_draws(d)) for d in fit.drives]
-        misfits = np.hstack([fit.misfit_draws(drive) for drive in fit.drives])
+        self._parts = [
+            (fit.curve(d, with_draws=True), fit.transfer(d), fit.transfer_draws(d)) for d in fit.drives
+        ]
+        typical = [fit.predict(fit.viscosities_pa_s[0], drive) for drive in fit.drives]
+        misfits = np.hstack([fit.misfit_draws(each.drive, each.harmonics, each.values) for each in typical])
         noise = np.concatenate([noise_of_fit(Response(fit, drive, None)) for drive in fit.drives])
         self._noise = np.sqrt(noise**2 + (np.abs(misfits) ** 2).mean(axis=0))
         self._misfits = self._rows([misfits])

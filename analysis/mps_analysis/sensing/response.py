@@ -8,12 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mps_analysis.arrays import ComplexArray, IntArray, Progress
-from mps_analysis.dictionary import Condition, solve_table
+from mps_analysis.dictionary import Condition
 from mps_analysis.drive import Drive, Window
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.curve import Curve
-from mps_analysis.fitting.draws import complex_noise
-from mps_analysis.fitting.forward import solve_columns
 from mps_analysis.sensing.carried_transfer import carry_transfer
 
 # A parabola through three temperatures this far apart is exact to about 1e-4.
@@ -97,17 +95,8 @@ class Response:
         """(draws, harmonics): how the true signal may differ from `at`, noise apart."""
         curve = self._curve(node, with_draws=True)
         best = self._transfer.values * curve.at(viscosity_pa_s)
-        return np.asarray(self._transfer.draws * curve.draws_at(viscosity_pa_s) + self._misfits(best) - best)
-
-    def _misfits(self, best: ComplexArray) -> ComplexArray:
-        if self.drive in self.fit.drives:
-            return self.fit.misfit_draws(self.drive)
-        # No residual was seen here, so the fit's overall share is spread, mostly over the strong harmonics.
-        sizes = np.sqrt(np.abs(best) * (np.abs(best) ** 2).sum() / np.abs(best).sum() / 2)
-        shape = (self.fit.options.draws, len(best))
-        return np.asarray(
-            self.fit.ensemble.misfit_share * sizes * complex_noise(np.random.default_rng(0), shape)
-        )
+        misfits = self.fit.misfit_draws(self.drive, self.harmonics, best)
+        return np.asarray(self._transfer.draws * curve.draws_at(viscosity_pa_s) + misfits - best)
 
     def _amplitude_change(
         self, viscosity_pa_s: ArrayLike, node: int, departure: float, centre: ComplexArray
@@ -136,17 +125,15 @@ class Response:
             return fit.curve(
                 drive, kelvin, harmonics=harmonics, with_draws=with_draws, progress=self._progress
             )
-        weights = fit.ensemble.weights if with_draws else fit.ensemble.weights[:1]
-        is_used = weights.any(axis=0)
-        particles = fit.options.grid.particles.take(fit.ensemble.indices[is_used])
-        condition = Condition(drive, self.window, kelvin, int(harmonics[-1]))
-        if self._is_immobile:
-            columns = solve_columns(particles, math.inf, condition, harmonics, fit.options)[0]
-            return Curve.from_series(harmonics, reach_pa_s(fit), (weights[:, is_used] @ columns.T)[:, None])
-        table = solve_table(particles, condition, fit.options.material, fit.options.model, self._progress)
-        return Curve.from_table(
-            table, np.arange(len(particles)), weights[:, is_used], harmonics, reach_pa_s(fit)
+        indices, weights = fit.members(with_draws)
+        table, places = fit.table(
+            Condition(drive, self.window, kelvin, int(harmonics[-1])), indices, self._progress
         )
+        if self._is_immobile:
+            return Curve.from_series(
+                harmonics, reach_pa_s(fit), table.span(weights, np.array([np.inf]), harmonics, places)
+            )
+        return Curve.from_table(table, weights, harmonics, reach_pa_s(fit), places)
 
 
 def reach_pa_s(fit: Fit) -> tuple[float, float]:

@@ -9,8 +9,6 @@ from pathlib import Path
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.fitting import Fit, FitOptions
-from mps_analysis.fitting.forward import Forward
-from mps_analysis.fitting.run import prepared
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import View
 from mpsctl.exchange.readers import is_run
@@ -26,7 +24,7 @@ from mpsctl.views.fitted import fits_view
 from mpsctl.views.modes import summary_sections
 from mpsctl.views.report import write_report
 from mpsctl.workflows.measure import analyse_run
-from mpsctl.workflows.options import fit_options_of, options_for, stored_analysis
+from mpsctl.workflows.options import options_for, stored_analysis
 from mpsctl.workflows.study import StepName, Study, analyse, by_tracer
 
 _REFIT: tuple[StepName, ...] = ("fit", "summarise", "estimate")
@@ -83,8 +81,6 @@ def open_data(paths: Sequence[Path], *, progress: Progress) -> Analysed:
     with _keeping_warnings():
         study = analyse(paths, steps=("summarise", "estimate"), fits=saved, progress=progress)
     choices = _choices_of(study.fits[0]) if study.fits else stored_analysis(paths)
-    if not study.fits and all(signal.calibrated for signal in study.signals):
-        choices = Analysis(transfer="flat")
     seen = {(signal.drive, signal.time_s) for fit in saved for signal in fit.signals}
     known = [s for s in study.signals if s.viscosity_pa_s and s.tracer in {fit.tracer for fit in saved}]
     left_out = {s.sample for s in known} - {s.sample for s in known if (s.drive, s.time_s) in seen}
@@ -143,6 +139,9 @@ def _options(earlier: Analysed, choices: Analysis) -> FitOptions:
     else:
         is_stored = choices.transfer == stored_analysis(earlier.paths).transfer
         transfer = options_for(earlier.paths, transfer=None if is_stored else choices.transfer).transfer
+    if transfer != before.transfer:
+        # These were filled in to suit the earlier form.
+        before = replace(before, highest_harmonic=None, sample_viscosities=None)
     return replace(before, transfer=transfer, method=choices.method, threshold=choices.threshold)
 
 
@@ -153,27 +152,6 @@ def finish_run(path: Path, protocol: Protocol, *, progress: Progress) -> Analyse
     return replace(
         _analysed(study, study.signals, protocol.analysis), saved=[path, *filter(None, [fit_path])]
     )
-
-
-def prepare_dictionary(protocol: Protocol, signals: Sequence[Signal], *, progress: Progress) -> None:
-    """Solve the tables that the fit at the end of this run will ask for.
-
-    How many harmonics they need depends on the data, so the samples measured so far stand in for the rest.
-    """
-    options = fit_options_of(protocol)
-    for tracer, measured in by_tracer(signals).items():
-        done = {signal.sample for signal in measured}
-        coming = [
-            replace(signal, sample=s.name, viscosity_pa_s=s.viscosity_pa_s, temperature_k=s.temperature_k)
-            for s in protocol.samples
-            if s.tracer == tracer and s.name not in done and not s.drives
-            for signal in measured
-            if signal.sample == measured[-1].sample
-        ]
-        # The fit itself will give its refusals and warnings.
-        with suppress(InputError), _keeping_warnings():
-            observations, settled, _ = prepared([*measured, *coming], options)
-            Forward(observations, settled, progress)
 
 
 def save_report(analysed: Analysed, path: Path, *, progress: Progress) -> None:

@@ -10,8 +10,9 @@ from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import synthesize
 from mps_analysis.figures.style import evenly_chosen, in_order, readable_unit, sample_label
 from mps_analysis.fitting import Fit
+from mps_analysis.fitting.marginals import QUANTITIES, WEIGHTINGS
 from mps_analysis.fitting.selection import with_harmonics
-from mps_analysis.fitting.sizes import QUANTITIES, WEIGHTINGS, size_band
+from mps_analysis.fitting.sizes import size_band
 from mps_analysis.fitting.transfer_points import calibration_points, transfer_points
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.metrics import METRICS, signal_metrics

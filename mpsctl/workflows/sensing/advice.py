@@ -35,6 +35,7 @@ _USUAL_WARMING_K = 15.0
 # Beyond these, a detectable change tells nothing: a factor of e in viscosity, or the whole liquid range.
 _USELESS_CHANGE = {"viscosity": 1.0, "temperature": 100.0}
 _ASSUMPTIONS = {
+    "smooth": "At drives that were not measured, the transfer function goes on smoothly in frequency.",
     "free": ASSUMPTION,
     "shared": ASSUMPTION,
     "delay": "At drives that were not measured, the transfer function is the same gain and delay.",

@@ -35,7 +35,9 @@ def candidate_drives(
     fitted_hz, fitted_t = {d.frequency_hz for d in fit.drives}, {d.amplitude_t for d in fit.drives}
     # Without a rig, only what was measured is known to be safe.
     reach_hz, reach_t = (_FREQUENCY_REACH, _AMPLITUDE_REACH) if rig else (1.0, 1.0)
-    lowest_hz = min(fitted_hz) / (1 if fit.options.transfer in ("free", "shared") else _FREQUENCY_REACH**2)
+    lowest_hz = min(fitted_hz) / (
+        1 if fit.options.transfer in ("smooth", "free", "shared") else _FREQUENCY_REACH**2
+    )
     ladder_hz = _LADDER_HZ[(lowest_hz <= _LADDER_HZ) & (max(fitted_hz) * reach_hz >= _LADDER_HZ)]
     ladder_t = np.linspace(min(fitted_t) * 0.75, max(fitted_t) * reach_t, _AMPLITUDE_STEPS)
     ladder_t = np.array([float(f"{amplitude:.2g}") for amplitude in ladder_t])

@@ -9,7 +9,7 @@ from scipy.optimize import nnls
 from mps_analysis.drive import THIRD, Drive, Waveform
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import FitOptions, fit, size_distribution
-from mps_analysis.fitting.nnls import solve_nnls
+from mps_analysis.fitting.paper.nnls import solve_nnls
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.models import solve
 from mps_analysis.signal import Signal

@@ -88,7 +88,7 @@ def dictionary(user):
     user.enter_protocol()
     user.start_run()
     user.answer_until("Insert thick")
-    assert user.session.is_working("dictionary")
+    assert user.session.is_working("live fit")
 
 
 def whole_run(user):

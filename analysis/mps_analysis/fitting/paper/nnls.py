@@ -13,14 +13,11 @@ _RIDGE = 1e-13
 _GRADIENT_TOLERANCE = 1e-14
 
 
-def solve_nnls(gram: FloatArray, right_side: FloatArray, start: FloatArray, slack: float = 0.0) -> FloatArray:
-    """The x ≥ 0 that minimises ½ xᵀ G x - bᵀ x, by Lawson and Hanson's method, for a diagonal near 1.
-
-    No column joins whose gradient is below `slack`.
-    """
+def solve_nnls(gram: FloatArray, right_side: FloatArray, start: FloatArray) -> FloatArray:
+    """The x ≥ 0 that minimises ½ xᵀ G x - bᵀ x, by Lawson and Hanson's method, for a diagonal near 1."""
     weights = start.copy()
     tolerance = _GRADIENT_TOLERANCE * float(np.abs(start).sum() or np.abs(right_side).max())
-    _active_set(np.ascontiguousarray(gram), right_side + _RIDGE * start, weights, max(tolerance, slack))
+    _active_set(np.ascontiguousarray(gram), right_side + _RIDGE * start, weights, tolerance)
     return weights
 
 

@@ -7,8 +7,7 @@ Row r is one harmonic of one signal, divided by its noise. Its model is
 An effect is a sample's log gain, its log viscosity error, or the delay. Rows are sorted by group.
 """
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -41,16 +40,14 @@ class State:
 @dataclass(frozen=True, eq=False)
 class Problem:
     columns: Columns  # Each particle divided by its strength.
-    strengths: FloatArray  # For each particle, or for each m³ of cores: whichever parsimony counts.
+    strengths: FloatArray
     data: ComplexArray
     known: ComplexArray
     groups: IntArray
     is_transfer_real: bool
     slopes: ComplexArray  # (effects, rows)
     prior_precisions: FloatArray  # 1 / standard deviation; 0 leaves an effect free.
-    prior_means: FloatArray
     expected_cost: float
-    slack: float = 0.0  # Among many columns that are nearly alike, the last swaps gain nothing and take long.
 
     @cached_property
     def _group_starts(self) -> IntArray:
@@ -59,9 +56,6 @@ class Problem:
     @property
     def parsimony(self) -> float:
         return _PARSIMONY_SHARE * self.expected_cost
-
-    def of(self, particles: IntArray) -> "Problem":
-        return replace(self, columns=self.columns.of(particles), strengths=self.strengths[particles])
 
     def group_sums(self, values: ComplexArray) -> ComplexArray:
         sums = np.add.reduceat(values, self._group_starts, axis=-1)
@@ -103,7 +97,7 @@ class Problem:
         shape = factors * spanned
         transfer = self.group_sums(shape.conj() * self.data) / self.group_norms(shape) ** 2
         model = transfer[self.groups] * shape
-        residual, strain = as_real(self.data - model), (effects - self.prior_means) * self.prior_precisions
+        residual, strain = as_real(self.data - model), effects * self.prior_precisions
         cost = float(residual @ residual + strain @ strain) + crowding
         return State(weights, effects, transfer, factors * transfer[self.groups], model, cost)
 
@@ -114,7 +108,7 @@ class Problem:
 
     def residual(self, state: State) -> FloatArray:
         """The rows and then the priors."""
-        strain = (self.prior_means - state.effects) * self.prior_precisions
+        strain = -state.effects * self.prior_precisions
         return np.concatenate([as_real(self.data - state.model), strain])
 
     def _effects_step(self, state: State) -> tuple[FloatArray, float]:
@@ -129,13 +123,9 @@ class Linearised:
 
     H and the effects follow the weights by the share 1 - damping². Damping 1 holds them, as the paper's
     method does, and 0 is Gauss-Newton. The overall scale of H is always held: it trades with the weights.
-    A `constraint` adds the square of its product with the weights.
     """
 
-    def __init__(
-        self, problem: Problem, state: State, damping: float, constraint: FloatArray | None = None
-    ) -> None:
-        self._constraint = constraint
+    def __init__(self, problem: Problem, state: State, damping: float) -> None:
         self.problem, self.state = problem, state
         self._freedom = 1 - damping**2
         self._row_count = 2 * len(problem.data)
@@ -143,8 +133,6 @@ class Linearised:
         self._scale_direction = as_real(state.model) / np.linalg.norm(state.model)
         self._effect_basis = np.linalg.qr(problem.effect_directions(state).T)[0]
         self._penalty = problem.parsimony_gradient(state.weights) / 2
-        if constraint is not None:
-            self._penalty += constraint * (constraint @ state.weights)
 
     def gram(self, indices: IntArray) -> FloatArray:
         moves = self.problem.columns[indices]
@@ -161,18 +149,11 @@ class Linearised:
             followed = np.hstack([by_transfer, flat @ self._effect_basis[: self._row_count]])
             scale = flat @ self._scale_direction
             gram -= self._freedom * (followed @ followed.T - np.outer(scale, scale))
-        if self._constraint is not None:
-            gram += np.outer(self._constraint[indices], self._constraint[indices])
         return gram
 
     def pull(self, residual: FloatArray) -> FloatArray:
         """How strongly a residual (rows, then priors) asks for each column: minus half the gradient."""
-        return self.pulls([residual])[0]
-
-    def pulls(self, residuals: Iterable[FloatArray]) -> FloatArray:
-        """Many at once, which reads the columns only once."""
-        weighted = np.array([self._weighted(residual) for residual in residuals])
-        return self.problem.columns.dots(weighted) - self._penalty
+        return np.asarray(self.problem.columns.dots(self._weighted(residual)[None])[0] - self._penalty)
 
     def _weighted(self, residual: FloatArray) -> ComplexArray:
         rows = residual[: self._row_count]

@@ -3,8 +3,8 @@
 import numpy as np
 
 from mps_analysis.arrays import FloatArray, IntArray
-from mps_analysis.fitting.problem import Problem
-from mps_analysis.fitting.search import scattered
+from mps_analysis.fitting.paper.problem import Problem
+from mps_analysis.fitting.paper.search import scattered
 
 _STEPS_PER_TURN = 16
 _MOST_STEPS = 4001

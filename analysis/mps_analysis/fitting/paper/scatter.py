@@ -51,7 +51,3 @@ class Scatter:
     def typical(self) -> FloatArray:
         """The posterior mean of both."""
         return self.probabilities @ self.deviations
-
-    def draw(self, generator: np.random.Generator, count: int) -> FloatArray:
-        """(count, 2)"""
-        return self.deviations[generator.choice(len(self.probabilities), count, p=self.probabilities)]

@@ -6,21 +6,20 @@ searches again.
 """
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
 from mps_analysis.arrays import BoolArray, ComplexArray, FloatArray
-from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
-from mps_analysis.fitting import search, widening
 from mps_analysis.fitting.columns import as_real
-from mps_analysis.fitting.delay import delay_candidates
 from mps_analysis.fitting.forward import FINE_SHARE, Forward
 from mps_analysis.fitting.observations import Observations
 from mps_analysis.fitting.options import FitOptions
-from mps_analysis.fitting.problem import Problem, State
-from mps_analysis.fitting.scatter import TYPICAL_SCATTER, Scatter
+from mps_analysis.fitting.paper import search
+from mps_analysis.fitting.paper.delay import delay_candidates
+from mps_analysis.fitting.paper.problem import Problem, State
+from mps_analysis.fitting.paper.scatter import TYPICAL_SCATTER, Scatter
+from mps_analysis.fitting.parts import Best, Members
 from mps_analysis.measured_transfer import MeasuredTransfer
 
 # Gains of χ² too small to go on for.
@@ -34,18 +33,11 @@ _OVERSTATED = 0.5
 # The model is no more exact than this share of the signal, however small the noise.
 MODEL_ERROR = 1e-3
 _FEWEST_SPARE_NUMBERS = 5
-_MISFIT_PARSIMONY = 10
-SLACK = 1e-4
 
 
 class Estimator:
-    """After `run`, `problem` and `state` are the solution.
-
-    All effects are listed as each sample's log gain, each sample's log viscosity error, and the delay as
+    """All effects are listed as each sample's log gain, each sample's log viscosity error, and the delay as
     the phase of the highest frequency. `is_fitted` marks those that the problem holds.
-
-    The paper's grid and a user's get the paper's weighting. A widened grid is for tracers that are harder
-    on the model, so there the misfit counts as a share of each signal, and as one error of each vial.
     """
 
     def __init__(
@@ -54,11 +46,7 @@ class Estimator:
         forward: Forward,
         options: FitOptions,
         tick: Callable[[], None],
-        earlier: "Estimator | None" = None,
-        *,
-        is_compact: bool = False,
     ) -> None:
-        self._price = partial(widening.prices, options.grid, by_own_spread=is_compact)
         self.observations, self.forward, self.options, self._tick = observations, forward, options, tick
         rows, self.sample_count = len(observations.values), len(observations.vials)
         self._rms = float(np.sqrt(np.mean(np.abs(observations.values) ** 2)))
@@ -66,9 +54,7 @@ class Estimator:
         signal_to_noise = float(np.sqrt(np.mean(np.abs(observations.values / self._stated_noise) ** 2)))
         self._least_inflation = _LEAST_ERROR * signal_to_noise
         self._inflation = max(self._least_inflation, min(1.0, _GUESSED_ERROR * signal_to_noise))
-        self._floor = np.zeros(rows)
-        self._expected_cost = 2.0 * rows
-        self.misfit_cost = self._condition_share = 0.0
+        self._condition_share = 0.0
         self._known = observations.iron_shares.astype(complex)
         if isinstance(options.transfer, MeasuredTransfer):
             self._known = self._known * options.transfer.at(observations.frequencies_hz)
@@ -78,20 +64,14 @@ class Estimator:
             rows, dtype=complex
         )
         self._deviations = np.full(2, TYPICAL_SCATTER)
-        self.scatter = Scatter.none()
         self.is_free, self.is_fitted = self._effect_roles()
-        if options.grid.is_widened:
-            self._prices = self._price((earlier.options.grid, earlier.signal_weights) if earlier else None)
-            # Odd particles that got in while they were cheap would stay, so the price starts high.
-            self._spread_misfit(_GUESSED_ERROR)
-            self.misfit_cost = self._expected_cost
         self.problem = self._problem()
-        self.state = self._start(earlier)
+        self.state = self._start()
 
     @property
     def row_weights(self) -> FloatArray:
         """Make the real and the imaginary part of each row's error 1."""
-        return np.sqrt(2) / np.hypot(self._stated_noise * self._inflation, self._floor)
+        return np.sqrt(2) / (self._stated_noise * self._inflation)
 
     @property
     def numbers(self) -> FloatArray:
@@ -126,32 +106,6 @@ class Estimator:
     def residual(self) -> float:
         return float(np.linalg.norm(self.errors) / np.linalg.norm(self.observations.values))
 
-    @property
-    def misfit(self) -> float:
-        """The part of `residual` that the noise does not explain."""
-        noise = 0.0 if self.observations.noise is None else np.mean(self.observations.noise**2) / self._rms**2
-        return float(np.sqrt(max(self.residual**2 / self.freedom_share - noise, 0)))
-
-    @property
-    def misfit_share(self) -> float:
-        """The same as a share of χ²."""
-        return 1.0 if self.observations.noise is None else 1 - max(self.error_ratio, 1.0) ** -2
-
-    @property
-    def signal_weights(self) -> FloatArray:
-        support, weights = self.state.support, np.zeros(len(self.strengths))
-        sizes = self.problem.columns.of(support).norms(np.ones_like(self.problem.data))
-        weights[support] = self.state.weights[support] * sizes
-        return np.asarray(weights / weights.sum())
-
-    def transfers_by_slot(self) -> dict[tuple[Drive, int], complex]:
-        """H for the particles as `numbers` counts them, by drive and harmonic."""
-        observations = self.observations
-        turns = np.exp(-2j * np.pi * self.delay_s(self.state) * observations.frequencies_hz)
-        values = self.state.transfer[observations.groups] * turns * self._known / observations.iron_shares
-        drives = (observations.signals[owner].drive for owner in observations.owners)
-        return dict(zip(zip(drives, observations.harmonics.tolist(), strict=True), values, strict=True))
-
     def all_effects(self, state: State) -> FloatArray:
         effects = np.zeros(len(self.is_fitted))
         effects[self.is_fitted] = state.effects
@@ -165,12 +119,30 @@ class Estimator:
         frequencies = self.observations.frequencies_hz
         return np.vstack([belongs, belongs * self._viscosity_slopes, -1j * frequencies / frequencies.max()])
 
-    def run(self) -> None:
+    def run(self) -> Best:
         if self.options.method == "joint":
             self._run_jointly()
         else:
             self._run_alternately()
-        self.scatter = self._infer_scatter()
+        state, observations, columns = self.state, self.observations, self.problem.columns
+        turns = np.exp(-2j * np.pi * self.delay_s(state) * observations.frequencies_hz)
+        member = Members(
+            numbers=self.numbers[None],
+            transfers=(state.transfer[observations.groups] * turns)[None],
+            gains=state.transfer[:1].real,
+            delays_s=np.array([self.delay_s(state)]),
+            chain=np.empty((1, 0)),
+        )
+        return Best(
+            member=member,
+            fitted=state.model / self.row_weights,
+            log_errors=self.all_effects(state)[:-1].reshape(2, -1),
+            scatters=self._infer_scatter().typical,
+            strengths=columns.rough_norms(np.ones(len(turns))) * self.strengths,
+            costs=(columns.rough_norms(np.abs(state.factors)) * self.strengths) ** 2,
+            freedom_share=self.freedom_share,
+            is_underdetermined=self.is_underdetermined,
+        )
 
     def _visible_weights(self) -> int:
         """How many independent changes of the weights in use would show above the model's own error.
@@ -225,46 +197,25 @@ class Estimator:
         precisions = np.where(
             self.is_free, 0.0, np.append(np.repeat(1 / self._deviations, self.sample_count), 0)
         )
-        strengths, expected_cost = self.strengths, self._expected_cost
-        if self.options.grid.is_widened:
-            strengths = strengths / self._prices
-            # Unlike noise, a misfit has a shape that odd particles can imitate, so they must cost more.
-            expected_cost += _MISFIT_PARSIMONY * self.misfit_cost
-            # A misfit does not average out over a vial's rows, so it must not buy that vial a gain.
-            precisions *= np.sqrt(1 + self._floor.any() * self.misfit_cost / self.sample_count)
         corrections = np.exp(self._condition_terms + self._viscosity_intercepts)
         return Problem(
             columns=self._columns,
-            strengths=strengths,
+            strengths=self.strengths,
             data=self.observations.values * self.row_weights,
             known=self._known * corrections * self.row_weights,
             groups=self.observations.groups,
             is_transfer_real=self.observations.is_transfer_real,
             slopes=self.all_slopes()[self.is_fitted],
             prior_precisions=precisions[self.is_fitted],
-            prior_means=np.zeros(self.is_fitted.sum()),
-            expected_cost=expected_cost,
-            slack=SLACK if self.options.grid.is_widened else 0.0,
+            expected_cost=2.0 * len(corrections),
         )
 
-    def _start(self, earlier: "Estimator | None") -> State:
-        """One step of the paper's method from equal weights. A real H tries several starts.
-
-        On a widened grid equal weights say little. It also starts from the particles of an `earlier` fit of
-        the same rows, and from those that match best alone.
-        """
+    def _start(self) -> State:
+        """One step of the paper's method from equal weights. A real H tries several starts."""
         problem, shape = self.problem, self.options.grid.shape
         starts = [
             search.uniform_start(problem, self._first_effects(delay), sign) for delay, sign in self._guesses()
         ]
-        if self.options.grid.is_widened and not (earlier and earlier.misfit < _GUESSED_ERROR / 3):
-            mixtures = search.lone_particles(problem, starts[0].effects, shape)
-            starts += [problem.settle(weights, starts[0].effects) for weights in mixtures]
-        if earlier:
-            support = earlier.state.support
-            places = self.options.grid.nearest(earlier.options.grid.particles.take(support))
-            weights = np.bincount(places, earlier.numbers[support], len(self.strengths)) * self.strengths
-            starts.append(problem.settle(weights / weights.sum(), earlier.state.effects))
         states = [state for start in starts if (state := search.first_step(problem, start, shape))]
         if not states:
             raise InputError("No particle of the grid resembles these signals. Check their phase convention.")
@@ -311,9 +262,7 @@ class Estimator:
         if share > self._condition_share or share == FINE_SHARE:
             self._condition_share = share
             self._condition_terms = self.forward.condition_terms(self.numbers, share, self._tick)
-        self._renew_errors()
-        if self.options.grid.is_widened:
-            self._prices = self._price((self.options.grid, self.signal_weights))
+        self._inflation = self._real_inflation()
         if self.sample_count > 1:
             errors = self.all_effects(self.state)[self.sample_count : -1]
             self._viscosity_intercepts, self._viscosity_slopes = self.forward.viscosity_terms(
@@ -322,29 +271,12 @@ class Estimator:
         self.problem = self._problem()
         self.state = self.problem.settle(self.state.weights, self.state.effects)
 
-    def _renew_errors(self) -> None:
-        errors, share, freedom_share = self.errors, self.misfit_share, self.freedom_share
-        inflation, misfit = self._real_inflation(), self.misfit
-        has_floor = self.options.grid.is_widened and self.observations.noise is not None
-        self._inflation = 1.0 if has_floor else inflation
-        if has_floor:
-            self._spread_misfit(misfit)
-            cost = float(np.sum(np.abs(errors * self.row_weights) ** 2)) / freedom_share
-            self._expected_cost = float(np.clip(cost, 0.2 * len(errors), 2.0 * len(errors)))
-        self.misfit_cost = share * self._expected_cost
-
-    def _spread_misfit(self, misfit: float) -> None:
-        """Over as many harmonics as each signal really has."""
-        owners, sizes = self.observations.owners, np.abs(self.observations.values)
-        if self.observations.noise is not None:
-            self._floor = misfit * (np.bincount(owners, sizes**2) / np.bincount(owners, sizes))[owners]
-
     def _infer_scatter(self) -> Scatter:
         if self.sample_count == 1:
             return Scatter.none()
         problem, state = self.problem, self.state
         # In units of the errors as they really are.
-        scale = 1.0 if self._floor.any() else self._inflation / self._real_inflation()
+        scale = self._inflation / self._real_inflation()
         moves = scale * as_real(problem.without_transfer(self.all_slopes() * state.model, state.model))
         particles = as_real(
             problem.without_transfer(problem.columns[state.support] * state.factors, state.model)

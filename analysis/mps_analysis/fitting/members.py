@@ -1,0 +1,100 @@
+"""The solutions of a population's fit as the members of a `Fit`: the best, and then the draws."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mps_analysis.arrays import ComplexArray, FloatArray
+from mps_analysis.drive import Drive
+from mps_analysis.fitting import chain, search
+from mps_analysis.fitting.linearised import SPREAD_DOUBT
+from mps_analysis.fitting.observations import Observations, are_alike
+from mps_analysis.fitting.options import FitOptions
+from mps_analysis.fitting.parts import Best, Members
+from mps_analysis.fitting.rows import Rows, Solution
+from mps_analysis.fitting.search import Found
+from mps_analysis.fitting.selection import by_drive
+from mps_analysis.fitting.weights import drawn_weights
+
+_DEVIATIONS = {"deviation", *chain.USUAL_DRIVE}
+_OF_VIALS = ("vial gain", "vial viscosity")
+# Of the logarithm of a spread. Few data leave it more open, but then its usual size is the better guide.
+_MOST_DOUBT = 0.5
+
+
+def drives_with_deviations(observations: Observations, options: FitOptions) -> set[Drive]:
+    """Deviations count as part of H where a second viscosity or temperature has borne them out."""
+    groups = by_drive(observations.signals)
+    if not observations.is_transfer_real:
+        return set(groups)
+    return {drive for drive, group in groups.items() if not are_alike(group)}
+
+
+def best_of(found: Found, observations: Observations, options: FitOptions) -> Best:
+    rows, solution, count = found.linear.rows, found.solution, len(observations.vials)
+    order, volumes_m3 = np.argsort(rows.places), rows.grid.particles.core_volume_m3
+    errors = [solution.amounts.get(name, np.zeros(count)) for name in (*_OF_VIALS, "unknown iron")]
+    members = _members(rows, [solution], observations, options)
+    # A background in the fundamental is the sample's own, like its gain.
+    misfit = _unconfirmed(rows, solution, observations, options, _DEVIATIONS - {"fundamental"})
+    factors = rows.factors(solution) / np.exp(misfit)
+    return Best(
+        member=members,
+        fitted=(factors * rows.columns.span(solution.weights))[order],
+        log_errors=np.array([errors[0] + errors[2], errors[1]]),
+        scatters=np.array([solution.spreads.get(name, 0.0) for name in _OF_VIALS]),
+        strengths=rows.columns.rough_norms(np.ones(len(order))) * volumes_m3,
+        costs=(rows.columns.rough_norms(np.abs(factors) * found.linear.row_weights) * volumes_m3) ** 2,
+        freedom_share=max(0.3, found.linear.freedom_share),
+    )
+
+
+def draws_of(
+    found: Sequence[Found], observations: Observations, options: FitOptions, tick: search.Tick
+) -> tuple[Members, dict[str, FloatArray]]:
+    """Each solution gives its share. Also each draw's spreads. The same data always give the same draws."""
+    generator, solutions = np.random.default_rng(0), []
+    counts = np.diff(np.round(options.draws * np.cumsum(search.shares_of(found))), prepend=0).astype(int)
+    for each, count in zip(found, counts.tolist(), strict=True):
+        tick()
+        if count:
+            solutions += each.linear.draws(
+                drawn_weights(each.linear, each.population, count, generator), generator
+            )
+    solutions = [solutions[i] for i in generator.permutation(len(solutions))]
+    spreads = {}
+    for name, freedom in found[0].freedoms.items():
+        doubt = min(_MOST_DOUBT, (2 * freedom + SPREAD_DOUBT**-2) ** -0.5)
+        usual = np.array([solution.spreads[name] for solution in solutions])
+        spreads[name] = usual * np.exp(doubt * generator.standard_normal(len(solutions)))
+    return _members(found[0].linear.rows, solutions, observations, options), spreads
+
+
+def _members(
+    rows: Rows, solutions: Sequence[Solution], observations: Observations, options: FitOptions
+) -> Members:
+    of_transfer = {"level", *chain.USUAL_CHAIN, *_DEVIATIONS}
+    logs = [
+        rows.exponents(each, of_transfer) - _unconfirmed(rows, each, observations, options, _DEVIATIONS)
+        for each in solutions
+    ]
+    signs = np.array([solution.sign for solution in solutions])
+    smooth = [name for name in chain.USUAL_CHAIN if name != "delay" and name in rows.shapes]
+    return Members(
+        numbers=np.array([solution.weights for solution in solutions]) / rows.grid.particles.core_volume_m3,
+        transfers=signs[:, None] * np.exp(logs)[:, np.argsort(rows.places)],
+        gains=signs * np.exp([solution.amounts["level"][0] for solution in solutions]),
+        delays_s=np.array([solution.amounts.get("delay", [0.0])[0] for solution in solutions]),
+        chain=np.array(
+            [np.concatenate([[], *(each.amounts[name] for name in smooth)]) for each in solutions]
+        ),
+    )
+
+
+def _unconfirmed(
+    rows: Rows, solution: Solution, observations: Observations, options: FitOptions, names: set[str]
+) -> ComplexArray:
+    """The deviations that count as misfit."""
+    confirmed = drives_with_deviations(observations, options)
+    is_misfit = np.array([signal.drive not in confirmed for signal in observations.signals])[rows.owners]
+    return is_misfit * rows.exponents(solution, names)

@@ -1,0 +1,119 @@
+"""Log-normal populations of particles, as shares of the cores' volume on a grid.
+
+A tracer's parameters are one vector: the logit of the share that cannot turn; for each population, the logs
+of its three medians and of their widths; and with two populations, the logit of the first one's share.
+"""
+
+import math
+
+import numpy as np
+
+from mps_analysis.arrays import FloatArray
+from mps_analysis.dictionary import Grid
+
+# The priors are normal. In the order of a grid's axes: core, coating and anisotropy.
+_MEDIANS, _MEDIAN_SDS = np.log([19e-9, 30e-9, 12e3]), [0.4, 1.2, 1.2]
+_WIDTHS, _WIDTH_SDS = np.log([0.2, 0.3, 0.3]), [0.5, 0.5, 0.5]
+_IMMOBILE, _IMMOBILE_SD, _SHARE_SD = -3.0, 2.5, 1.2
+# Real tracers have longer tails than a log-normal.
+_TAIL_SHARE, _TAIL_WIDTH = 0.02, 2.0
+_THINNEST_M = 0.5e-9
+_REACH = (5e-9, 50e-9), (2e-9, 600e-9), (1e3, 320e3)
+# The numbers of values on each axis. A solver takes its time for each pair of core and anisotropy.
+_WIDE, _CLOSE, _WIDE_SOLVED, _CLOSE_SOLVED = (20, 14, 22), (22, 14, 24), (11, 14, 11), (15, 14, 13)
+# Solved grids lie on one lattice, so that fits of like data share their solutions.
+_FINE, _LATTICE_STEP = 181, 6
+_EVEN_SHARE = 0.15
+
+
+def prior(count: int) -> tuple[FloatArray, FloatArray]:
+    """The mean and the standard deviation of each parameter, for `count` populations."""
+    means = [_IMMOBILE, *[*_MEDIANS, *_WIDTHS] * count, *[0.0] * (count - 1)]
+    return np.array(means), np.array(
+        [_IMMOBILE_SD, *[*_MEDIAN_SDS, *_WIDTH_SDS] * count, *[_SHARE_SD] * (count - 1)]
+    )
+
+
+def count_of(parameters: FloatArray) -> int:
+    return parameters.shape[-1] // 7
+
+
+def _logistic(logit: FloatArray) -> FloatArray:
+    return np.asarray((1 + np.tanh(logit / 2)) / 2)
+
+
+def factors(grid: Grid, parameters: FloatArray) -> list[FloatArray]:
+    """For each axis of the grid, (..., populations, values). Their outer product gives the weights."""
+    count = count_of(parameters)
+    own = parameters[..., 1 : 1 + 6 * count].reshape(*parameters.shape[:-1], count, 2, 3)
+    cores, coatings, anisotropies = (
+        _log_normal(np.array(values), own[..., 0, axis, None], np.exp(own[..., 1, axis, None]))
+        for axis, values in enumerate(grid.axes)
+    )
+    if grid.coatings_m[-1] == math.inf:
+        immobile = _logistic(parameters[..., :1, None]) if len(grid.coatings_m) > 1 else np.ones((1, 1))
+        coatings = np.append(
+            coatings * (1 - immobile), np.broadcast_to(immobile, (*coatings.shape[:-1], 1)), -1
+        )
+    if count == 2:
+        cores = cores * _logistic(parameters[..., -1:, None] * [[1], [-1]])
+    return [cores, coatings, anisotropies]
+
+
+def weights(grid: Grid, parameters: FloatArray) -> FloatArray:
+    """(..., particles), each summing to 1."""
+    cores, coatings, anisotropies = factors(grid, parameters)
+    sizes = (cores[..., None] * coatings[..., None, :]).reshape(*cores.shape[:-1], -1)
+    return np.asarray((sizes.swapaxes(-1, -2) @ anisotropies).reshape(*parameters.shape[:-1], -1))
+
+
+def weights_of_each(grid: Grid, parameters: FloatArray) -> FloatArray:
+    """(populations, particles), which together sum to 1."""
+    return np.asarray(
+        np.einsum("pa,pb,pc->pabc", *factors(grid, parameters)).reshape(count_of(parameters), -1)
+    )
+
+
+def _log_normal(values: FloatArray, median: FloatArray, width: FloatArray) -> FloatArray:
+    """Over the finite values. Half a cell of blur keeps the shares smooth in the median."""
+    logs = np.log(values[np.isfinite(values)].clip(min=_THINNEST_M))
+    if len(logs) < 2:
+        return np.ones((*median.shape[:-1], len(logs)))
+    cells = np.gradient(logs).clip(min=1e-9)
+    shares = 0.0
+    for share, spread in (1 - _TAIL_SHARE, width), (_TAIL_SHARE, _TAIL_WIDTH * width):
+        blurred = np.hypot(spread, np.interp(median, logs, cells) / 2)
+        density = cells * np.exp(-0.5 * ((logs - median) / blurred) ** 2) + 1e-12
+        shares = shares + share * density / density.sum(axis=-1, keepdims=True)
+    return np.asarray(shares)
+
+
+def wide_grid(is_solved: bool) -> Grid:
+    """All that a tracer may be, evenly in the logarithms. It is coarser where it `is_solved` on demand."""
+    shape = _WIDE_SOLVED if is_solved else _WIDE
+    return _grid([np.geomspace(*ends, count) for ends, count in zip(_REACH, shape, strict=True)])
+
+
+def grid_around(tracers: list[FloatArray], is_solved: bool) -> Grid:
+    """Values crowd where these tracers have their particles, and reach into their tails."""
+    fine = _grid([np.geomspace(*ends, _FINE) for ends in _REACH])
+    each, axes = [factors(fine, parameters) for parameters in tracers], []
+    for axis, count in enumerate(_CLOSE_SOLVED if is_solved else _CLOSE):
+        values = np.array(fine.axes[axis][:_FINE])
+        # The cores' factor holds each population's share.
+        by_tracer = [own[0].sum(axis=1) @ own[axis] if axis else own[0].sum(axis=0) for own in each]
+        shares = np.sum(by_tracer, axis=0)
+        # Large cores give more than their share of the signal.
+        crowding = np.sqrt(shares[:_FINE] * values ** (2 if axis == 0 else 0))
+        crowding = (1 - _EVEN_SHARE) * crowding / crowding.sum() + _EVEN_SHARE / _FINE
+        steps = (np.arange(count) + 0.3) / (count - 0.4)
+        places = np.interp(steps, np.cumsum(crowding) - crowding / 2, np.arange(_FINE))
+        if is_solved and axis != 1:
+            places = np.unique(_LATTICE_STEP * (places / _LATTICE_STEP).round())
+        axes.append(np.exp(np.interp(places, np.arange(_FINE), np.log(values))))
+    return _grid(axes)
+
+
+def _grid(axes: list[FloatArray]) -> Grid:
+    cores, coatings, anisotropies = ([float(f"{value:.4g}") for value in axis] for axis in axes)
+    return Grid(tuple(cores), (*coatings, math.inf), tuple(anisotropies), automatic=True)

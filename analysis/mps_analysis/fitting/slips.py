@@ -1,0 +1,128 @@
+"""Whether a poor fit comes from a slip: a vial with a wrong viscosity, or another convention for the data."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mps_analysis.arrays import BoolArray
+from mps_analysis.errors import Remark
+from mps_analysis.fitting import chain, search
+from mps_analysis.fitting.forward import Forward
+from mps_analysis.fitting.observations import Observations, viscosity_of
+from mps_analysis.fitting.result import Fit
+from mps_analysis.fitting.rows import Rows
+from mps_analysis.fitting.screening import is_measured_here
+from mps_analysis.fitting.search import Found, Tick
+from mps_analysis.fitting.selection import vial_name
+
+_SUSPICIOUS_MISFIT, _ABOVE_NOISE = 0.003, 1.5
+# By how much the residual must fall: under another convention, and without a vial.
+_BETTER, _MUCH_BETTER = 1.5, 3.0
+_CLEAR_SCORE = 20.0
+_LEAST_SLIP, _FACTORS = 1.25, np.geomspace(1e-3, 1e3, 139)
+_MOST_TRIED, _FEWEST_LEFT = 6, 3
+
+
+def is_suspect(fit: Fit) -> bool:
+    """Whether it is far off, or came close only by changing a vial's viscosity."""
+    is_far_off = fit.ensemble.misfit_share > _SUSPICIOUS_MISFIT and (fit.noise_ratio or np.inf) > _ABOVE_NOISE
+    ratios = [sample.viscosity_ratio for sample in fit.samples]
+    return (is_far_off or max(ratios) > _LEAST_SLIP * min(ratios)) and not fit.is_underdetermined
+
+
+def slips(found: Found, observations: Observations, forward: Forward, tick: Tick) -> list[str]:
+    """From a rough fit."""
+    return _convention(found, observations, tick) or _labels(found, observations, forward, tick)
+
+
+def _plain_residual(found: Found) -> float:
+    """Without the deviations that a real H does not have."""
+    rows, solution = found.linear.rows, found.solution
+    deviations = rows.exponents(solution, {"deviation", *chain.USUAL_DRIVE}) * (not rows.is_transfer_free)
+    return float(
+        np.linalg.norm(rows.values - rows.fitted(solution) / np.exp(deviations)) / np.linalg.norm(rows.values)
+    )
+
+
+def _convention(found: Found, observations: Observations, tick: Tick) -> list[str]:
+    """A flexible H hides most of a mirrored phase, while every size is wrong. M for dM/dt does it no harm."""
+    if is_measured_here(observations.signals):
+        return []
+    rows = found.linear.rows
+    mended = {
+        "These data seem to be written for exp(-i n 2πf t): the residual falls {fall} if every imaginary "
+        "part changes its sign. A lag must be a negative phase, so negate `imag` and fit again.": replace(
+            rows, values=rows.values.conj()
+        )
+    }
+    if not rows.is_transfer_free and "slope" not in rows.shapes:
+        text = (
+            "These data look like M, where dM/dt was assumed: the residual falls {fall} if they are "
+            "differentiated. Import them with --signal-kind moment."
+        )
+        mended[text] = replace(rows, known=rows.known / (1j * observations.frequencies_hz[rows.places]))
+    for text, other_rows in mended.items():
+        other = search.rough_solutions(other_rows, tick, is_thorough=False)[0]
+        before, after = _plain_residual(found), _plain_residual(other)
+        if other.solution.score < found.solution.score - _CLEAR_SCORE and after * _BETTER < before:
+            return [Remark(text.format(fall=f"from {before:.2%} to {after:.2%}"), "convention")]
+    return []
+
+
+def _labels(found: Found, observations: Observations, forward: Forward, tick: Tick) -> list[str]:
+    """A fit spreads one wrong label over all vials, so each is left out. So are two: labels get swapped."""
+    rows, count = found.linear.rows, len(observations.vials)
+    samples = observations.samples[rows.places]
+    errors = np.abs(rows.values - rows.fitted(found.solution)) ** 2
+    worst = np.argsort(-np.bincount(samples, errors) / np.bincount(samples, np.abs(rows.values) ** 2))
+    whole = _residual(found, rows, samples >= 0)
+    suspects: list[int] = []
+
+    def without(vials: list[int]) -> tuple[float, int, Found]:
+        is_kept = ~np.isin(samples, vials)
+        faded = replace(rows, noise=np.where(is_kept, rows.noise, 1e3 * np.abs(rows.values).max()))
+        rest = search.improved(faded, found.linear.coordinates, found.solution, 4, tick)
+        return _residual(rest, rows, is_kept), vials[-1], rest
+
+    while len(suspects) < min(2, count - _FEWEST_LEFT):
+        tried = [vial for vial in worst[:_MOST_TRIED].tolist() if vial not in suspects]
+        left, vial, rest = min((without([*suspects, vial]) for vial in tried), key=lambda each: each[0])
+        suspects.append(vial)
+        if left * _MUCH_BETTER < whole:
+            remarks = [_relabelled(rest, observations, forward, vial, left) for vial in suspects]
+            if all(remarks):
+                return remarks
+    return []
+
+
+def _residual(found: Found, rows: Rows, among: BoolArray) -> float:
+    errors = rows.values - rows.fitted(found.solution)
+    return float(np.linalg.norm(errors[among]) / np.linalg.norm(rows.values[among]))
+
+
+def _relabelled(rest: Found, observations: Observations, forward: Forward, vial: int, residual: float) -> str:
+    """Match the vial to the others' fit at every viscosity, with a gain of its own."""
+    rows, stated = rest.linear.rows, viscosity_of(observations.vials[vial])
+    viscosities = np.append(stated, (stated if np.isfinite(stated) else 1.0) * _FACTORS)
+    numbers, factors = rest.solution.weights / rows.grid.particles.core_volume_m3, rows.factors(rest.solution)
+    measured, modelled = [], []
+    for member in np.flatnonzero(observations.sample_of == vial).tolist():
+        own = rows.owners == member
+        (spans,) = forward.table_of(member).span(numbers[None], viscosities, rows.harmonics[own])
+        measured.append(rows.values[own])
+        modelled.append(factors[own] * spans)
+    values, shapes = np.concatenate(measured), np.hstack(modelled)
+    match = (shapes.conj() @ values).real.clip(0) / (
+        np.linalg.norm(shapes, axis=1) * np.linalg.norm(values) + 1e-300
+    )
+    errors = np.sqrt((1 - match**2).clip(0))
+    best = viscosities[1:][errors[1:].argmin()]
+    if errors.min() * _MUCH_BETTER > errors[0] or 1 / _LEAST_SLIP < best / stated < _LEAST_SLIP:
+        return ""
+    seems = "an immobilised sample" if best == viscosities[-1] else f"{float(f'{best * 1e3:.2g}'):g} mPa s"
+    return Remark(
+        f"{vial_name(observations.vials[vial])} seems mislabelled: it is stated as {stated * 1e3:.4g} mPa "
+        f"s, but behaves like {seems}. Without it the residual falls to {residual:.2%}. Correct its "
+        "viscosity, or use --leave-out.",
+        "label",
+    )

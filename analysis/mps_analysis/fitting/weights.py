@@ -1,0 +1,126 @@
+"""From what the rows say of the coordinates: the population, then free weights, and draws of both."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from mps_analysis.arrays import FloatArray
+from mps_analysis.fitting import populations
+from mps_analysis.fitting.linearised import Linearised
+from mps_analysis.fitting.rows import KINDS, Coordinates
+
+_PROBE, _LONGEST_STEP, _STEPS = 0.01, 0.8, 2
+_AMOUNT_SD = 3.0
+_MOST_NEWTON_STEPS = 40
+# Directions in which the rows say less than this share of what the population does are left out of draws.
+_INFORMATIVE = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """The likeliest one, where its difference from the tracer counts as one more error of the rows."""
+
+    parameters: FloatArray
+    amount: float  # The sum of its weights.
+    root: FloatArray  # Cholesky's, of the precision of the log amount and the parameters.
+    covariance: FloatArray  # Of the coordinates, with that of the parameters.
+    weights: FloatArray  # With the likeliest difference, which may take some a little below zero.
+    score: float
+
+    @classmethod
+    def fitted(cls, linear: Linearised) -> Self:
+        grid, coordinates, matrix = linear.rows.grid, linear.coordinates, linear.matrix
+        parameters = linear.solution.populations
+        means, sds = populations.prior(populations.count_of(parameters))
+        unknowns, means, sds = np.append(0, parameters), np.append(0, means), np.append(_AMOUNT_SD, sds)
+        around = populations.weights(grid, parameters)
+        scatter = coordinates.covariance(around)
+        errors = np.linalg.cholesky(matrix @ scatter @ matrix.T + np.eye(len(matrix)))
+        whitened = solve_triangular(errors, np.column_stack([linear.target, matrix]), lower=True)
+        target, design = whitened[:, 0], whitened[:, 1:]
+
+        def expected(trials: FloatArray) -> FloatArray:
+            return coordinates.of(np.exp(trials[:, :1]) * populations.weights(grid, trials[:, 1:]))
+
+        for _ in range(_STEPS):
+            here, *moved = expected(unknowns + _PROBE * np.eye(len(unknowns) + 1, len(unknowns), -1))
+            slopes = (np.array(moved) - here) / _PROBE
+            jacobian = slopes @ design.T
+            precision = jacobian @ jacobian.T + np.diag(sds**-2)
+            step = np.linalg.solve(
+                precision, jacobian @ (target - design @ here) + (means - unknowns) / sds**2
+            )
+            step /= max(1, np.abs(step / sds.clip(max=1.5)).max() / _LONGEST_STEP)
+            trials = unknowns + np.outer([1, 0.5, 0.2, 0], step)
+            residuals = target - expected(trials) @ design.T
+            costs = (residuals**2).sum(axis=1) + (((trials - means) / sds) ** 2).sum(axis=1)
+            unknowns, residual = trials[costs.argmin()], residuals[costs.argmin()]
+
+        amount, root = float(np.exp(unknowns[0])), np.linalg.cholesky(precision)
+        difference = around / KINDS * coordinates.tilts(residual @ design)
+        volume = 2 * np.log(errors.diagonal()).sum() + 2 * np.log(root.diagonal() * sds).sum()
+        return cls(
+            parameters=unknowns[1:],
+            amount=amount,
+            root=root,
+            covariance=scatter + slopes.T * sds**2 @ slopes,
+            weights=amount * populations.weights(grid, unknowns[1:]) + difference,
+            score=float(linear.score + costs.min() + volume),
+        )
+
+
+def free_weights(linear: Linearised, population: Population) -> FloatArray:
+    """As the population's `weights`, but never below zero. It is Newton's method on the dual problem.
+
+    Each weight is the population's times t + √(1 + t²), where a normal difference would give 1 + t.
+    """
+    coordinates, matrix, target = linear.coordinates, linear.matrix, linear.target
+    prior = population.amount * populations.weights(linear.rows.grid, population.parameters)
+
+    def cost(dual: FloatArray, tilts: FloatArray) -> float:
+        logs = np.arcsinh(tilts)
+        return float(KINDS * prior @ (tilts * np.exp(logs) + logs) / 2 - dual @ target + dual @ dual / 2)
+
+    dual, tilts = np.zeros(len(target)), np.zeros(len(prior))
+    for _ in range(_MOST_NEWTON_STEPS):
+        weights = prior * np.exp(np.arcsinh(tilts))
+        gap = target - matrix @ coordinates.of(weights) - dual
+        curvature = matrix @ coordinates.covariance(weights / np.hypot(1, tilts)) @ matrix.T
+        step = np.linalg.solve(curvature + np.eye(len(matrix)), gap)
+        if gap @ gap < 1:
+            break
+        tilting, now = coordinates.tilts(step @ matrix) / KINDS, cost(dual, tilts)
+        shares = (
+            each
+            for each in 0.5 ** np.arange(12)
+            if cost(dual + each * step, tilts + each * tilting) < now + 1e-3
+        )
+        share = next(shares, 0)
+        dual, tilts = dual + share * step, tilts + share * tilting
+    return weights
+
+
+def drawn_weights(
+    linear: Linearised, population: Population, count: int, generator: np.random.Generator
+) -> FloatArray:
+    """(count, particles). Each is a random tracer of a random population, corrected to fit the rows."""
+    chance = generator.standard_normal((len(population.root), count))
+    unknowns = np.append(np.log(population.amount), population.parameters)
+    unknowns = unknowns + solve_triangular(population.root.T, chance).T
+    arounds = np.exp(unknowns[:, :1]) * populations.weights(linear.rows.grid, unknowns[:, 1:])
+    tracers = arounds + np.sqrt(arounds / KINDS) * generator.standard_normal(arounds.shape)
+
+    matrix, whole = linear.matrix, linear.coordinates
+    powers, turns = np.linalg.eigh(matrix @ whole.covariance(arounds.mean(axis=0)) @ matrix.T)
+    turns = turns[:, powers > _INFORMATIVE]
+    sizes = np.sqrt(powers[powers > _INFORMATIVE])
+    seen = Coordinates(whole.of_particles @ (matrix.T @ turns / sizes).astype(np.float32), whole.in_rows[:0])
+    targets = (linear.target @ turns + generator.standard_normal((count, len(sizes)))) / sizes
+    gaps, errors = targets - seen.of(tracers), np.diag(sizes**-2)
+    pulls = [
+        np.linalg.solve(seen.covariance(around) + errors, gap)
+        for around, gap in zip(arounds, gaps, strict=True)
+    ]
+    return np.asarray(tracers + arounds / KINDS * seen.tilts(np.array(pulls)))
