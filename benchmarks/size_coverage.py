@@ -1,90 +1,96 @@
-"""How often the 95% intervals of sizes hold the truth, on and off the paper's grid. All data are simulated.
+"""How often the 95% intervals of a default fit hold the truth. All data are simulated.
 
-Each seed is a log-normal tracer. Odd seeds lie within the paper's grid, and even ones anywhere. Of every
-five, three are the paper's study with a free H and 2% scatter of the gains, one is a single vial at six
-drives, and one a single vial at one drive. Single vials are fitted with a gain and a delay.
+Each seed is a tracer of 64 kinds of particle, and every fourth has two populations. Its signals come from the
+solver, pass through a delay and two filters that the fit is not told of, and get noise.
 
-    python -m benchmarks.size_coverage [--seeds 40] [--first 0]   about 15 core-minutes
+    python -m benchmarks.size_coverage [study] [one-vial] [one-signal] [--seeds 40] [--first 0]
 """
 
 import argparse
 import warnings
 from collections import defaultdict
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import astuple, replace
 
 import numpy as np
 
 from mps_analysis.dictionary import Condition
-from mps_analysis.drive import THIRD, Drive
+from mps_analysis.drive import STEADY, Drive
 from mps_analysis.errors import DataWarning
-from mps_analysis.fitting import FitOptions, fit, size_distribution
+from mps_analysis.fitting import Fit, FitOptions, fit, size_distribution
 from mps_analysis.fitting.forward import solve_columns
-from mps_analysis.fitting.marginals import QUANTITIES, WEIGHTINGS
-from mps_analysis.fitting.sizes import immobile_share
+from mps_analysis.fitting.marginals import QUANTITIES
+from mps_analysis.fitting.sizes import size_width
+from mps_analysis.modes.loops import loops_of
+from mps_analysis.particles import Particles
+from mps_analysis.properties.kinds import at_a_drive
+from mps_analysis.properties.tracer import Tracer as FittedTracer
 from mps_analysis.signal import Signal
 from mpsctl.rigs.simulated_tracer import Tracer
 
 DRIVES = [Drive(hz, tesla) for hz in (250, 1000, 2000) for tesla in (10e-3, 15e-3)]
 VISCOSITIES_PA_S = np.array([0.89, 1.45, 2.08, 3.32, 8.31, 15.33]) * 1e-3
 HARMONICS = np.arange(3, 34, 2)
-DESIGNS = ("study", "study", "one vial", "study", "one signal")
+DESIGNS = {
+    "study": (DRIVES, VISCOSITIES_PA_S),
+    "one-vial": ([DRIVES[1], DRIVES[2], DRIVES[5]], VISCOSITIES_PA_S[:1]),
+    "one-signal": (DRIVES[3:4], VISCOSITIES_PA_S[:1]),
+}
 # The ranges of the median and of the log standard deviation.
-ON_GRID = {
-    "core_nm": ((15, 21), (0.08, 0.15)),
-    "coating_nm": ((28, 55), (0.1, 0.25)),
-    "anisotropy_kj_m3": ((4, 7), (0.08, 0.15)),
-}
-OFF_GRID = {
+SIZES = {
     "core_nm": ((15, 28), (0.1, 0.25)),
-    "coating_nm": ((12, 200), (0.15, 0.4)),
-    "anisotropy_kj_m3": ((4, 40), (0.1, 0.35)),
+    "coating_nm": ((12, 150), (0.15, 0.4)),
+    "anisotropy_kj_m3": ((4, 30), (0.1, 0.35)),
 }
+# A value with its interval, and the truth.
+Case = tuple[float | None, tuple[float, float] | None, float]
 
 
-def seeded_tracer(seed: int) -> Tracer:
-    random = np.random.default_rng([1, seed])
-    sizes = {
-        name: {"median": np.exp(random.uniform(*np.log(medians))), "log_sd": random.uniform(*spreads)}
-        for name, (medians, spreads) in (ON_GRID if seed % 2 else OFF_GRID).items()
-    }
-    share = random.uniform(0.05, 0.3) if seed % 4 == 0 else 0.0
-    return Tracer.model_validate(
-        dict(iron_mg=0.2, active_fraction=1, kinds=64, immobile_share=share, **sizes)
+def seeded_tracer(seed: int) -> tuple[Particles, np.ndarray]:
+    """With the number of each particle."""
+    random, parts, numbers = np.random.default_rng([1, seed]), [], []
+    for _ in range(2 if seed % 4 == 3 else 1):
+        sizes = {
+            name: {"median": np.exp(random.uniform(*np.log(medians))), "log_sd": random.uniform(*spreads)}
+            for name, (medians, spreads) in SIZES.items()
+        }
+        share = random.uniform(0.05, 0.3) if seed % 4 == 0 else 0.0
+        tracer = Tracer.model_validate(
+            dict(iron_mg=0.2, active_fraction=1, kinds=64, immobile_share=share, **sizes)
+        )
+        parts.append(astuple(tracer.particles))
+        numbers.append(
+            random.uniform(1, 2) * tracer.numbers / (tracer.numbers @ tracer.particles.core_volume_m3)
+        )
+    return Particles(*np.hstack(parts)), np.concatenate(numbers)
+
+
+def solved(
+    tracer: tuple[Particles, np.ndarray], drive: Drive, viscosities: np.ndarray, harmonics: np.ndarray
+) -> np.ndarray:
+    return (
+        solve_columns(tracer[0], viscosities, Condition(drive, STEADY, 298.5), harmonics, FitOptions())
+        @ tracer[1]
     )
 
 
-def measured(tracer: Tracer, design: str, seed: int) -> tuple[list[Signal], np.ndarray]:
-    """The signals, and each particle's part in them."""
-    random, signals = np.random.default_rng([2, seed]), []
-    viscosities = VISCOSITIES_PA_S if design == "study" else VISCOSITIES_PA_S[:1]
-    gains, power = np.exp(random.normal(0, 0.02, len(viscosities))), 0.0
-    for drive in DRIVES[3:4] if design == "one signal" else DRIVES:
-        columns = solve_columns(
-            tracer.particles, viscosities, Condition(drive, THIRD, 298.5), HARMONICS, FitOptions()
-        )
-        frequencies_hz = HARMONICS * drive.frequency_hz
-        transfer = np.exp(-2j * np.pi * frequencies_hz * 2e-6)
-        if design == "study":
-            transfer /= 1 + 1j * frequencies_hz / 40e3
-        power += (np.abs(columns) ** 2).sum(axis=(0, 1))
-        for viscosity, gain, spanned in zip(viscosities, gains, columns @ tracer.numbers, strict=True):
-            values = gain * transfer * spanned
-            signals.append(
-                Signal(
-                    drive=drive, harmonics=HARMONICS, values=values, viscosity_pa_s=viscosity, window=THIRD
-                )
-            )
+def measured(tracer: tuple[Particles, np.ndarray], design: str, seed: int) -> list[Signal]:
+    random, signals, (drives, viscosities) = np.random.default_rng([2, seed]), [], DESIGNS[design]
+    gains = np.exp(random.normal(0, 0.02, len(viscosities)))
+    delay_s, low_hz, high_hz = random.uniform([0, 0, 40e3], [4e-6, 100, 300e3])
+    for drive in drives:
+        s = 1j * HARMONICS * drive.frequency_hz
+        transfer = np.exp(-2 * np.pi * s * delay_s) / (1 + s / high_hz) / (1 + low_hz / s)
+        spans = solved(tracer, drive, viscosities, HARMONICS)
+        signals += [
+            Signal(drive=drive, harmonics=HARMONICS, values=gain * transfer * span, viscosity_pa_s=viscosity)
+            for viscosity, gain, span in zip(viscosities, gains, spans, strict=True)
+        ]
     noise = np.full(len(HARMONICS), 10 ** random.uniform(-4.3, -3) * max(abs(s.values[0]) for s in signals))
-    noisy = [
-        replace(
-            s,
-            values=s.values + noise * ([1, 1j] @ random.normal(0, 0.5**0.5, (2, len(noise)))),
-            noise=noise,
-            background=noise,
-        )
-        for s in signals
+    errors = noise * ([1, 1j] @ random.normal(0, 0.5**0.5, (len(signals), 2, len(noise))))
+    return [
+        replace(s, values=s.values + error, noise=noise) for s, error in zip(signals, errors, strict=True)
     ]
-    return noisy, np.sqrt(power)
 
 
 def true_median(sizes: np.ndarray, amounts: np.ndarray) -> float:
@@ -93,65 +99,51 @@ def true_median(sizes: np.ndarray, amounts: np.ndarray) -> float:
     return float(np.interp(0.5, shares, sizes[order]))
 
 
+def cases_of(fitted: Fit, tracer: tuple[Particles, np.ndarray]) -> Iterator[tuple[str, Case]]:
+    particles, numbers = tracer
+    volumes = numbers * particles.core_volume_m3
+    for quantity, sizes in zip(QUANTITIES, astuple(particles), strict=True):
+        for weighting, amounts in ("volume", volumes), ("number", numbers):
+            found = size_distribution(fitted, quantity, weighting)
+            median = found.median if found.is_fixed else None
+            yield f"{quantity} by {weighting}", (median, found.interval, true_median(sizes, amounts))
+        counts = np.isfinite(sizes)
+        spread = np.sqrt(np.cov(np.log(sizes[counts]), aweights=volumes[counts], ddof=0))
+        yield f"width of {quantity}", (*size_width(fitted, quantity), float(spread))
+    drive, water, orders = DRIVES[3], VISCOSITIES_PA_S[:1], np.arange(1, 50, 2)
+    (loop,) = loops_of(drive, orders, solved(tracer, drive, water, orders) / (1j * orders))[1]
+    told = at_a_drive(FittedTracer.of(fitted), drive, water[0], 298.5)
+    for what, name in ("psf", "psf_width"), ("loop", "coercive_field"):
+        number = told[what].numbers[f"{name}_mt"]
+        if not isinstance(loop[f"{name}_t"], str):
+            yield name, (number.value, number.interval, 1e3 * loop[f"{name}_t"])
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("designs", nargs="*", default=list(DESIGNS))
     parser.add_argument("--seeds", type=int, default=40)
     parser.add_argument("--first", type=int, default=0)
     options = parser.parse_args()
     warnings.simplefilter("ignore", DataWarning)
-    cases = defaultdict(list)
-    for seed in range(options.first, options.first + options.seeds):
-        tracer, design = seeded_tracer(seed), DESIGNS[seed % len(DESIGNS)]
-        signals, strengths = measured(tracer, design, seed)
-        fitted = fit(signals, FitOptions(transfer="free" if design == "study" else "delay"))
-        particles, line = tracer.particles, []
-        truths = dict(
-            zip(QUANTITIES, (particles.core_m, particles.hydro_m, particles.anisotropy_j_m3), strict=True)
-        )
-        for weighting, each in zip(WEIGHTINGS, (1, particles.core_volume_m3, strengths), strict=True):
-            for quantity, (_, _, factor) in QUANTITIES.items():
-                truth = true_median(truths[quantity], each * tracer.numbers)
-                found = size_distribution(fitted, quantity, weighting)
-                low, high = found.interval
-                case = (
-                    found.is_fixed,
-                    low <= truth <= high,
-                    high / max(low, 1e-30),
-                    abs(found.median / truth - 1),
-                )
-                for group in (
-                    "all",
-                    design,
-                    f"by {weighting}",
-                    quantity,
-                    "on grid" if seed % 2 else "off grid",
-                ):
+    for design in options.designs:
+        cases = defaultdict(list)
+        for seed in range(options.first, options.first + options.seeds):
+            tracer = seeded_tracer(seed)
+            for name, case in cases_of(fit(measured(tracer, design, seed)), tracer):
+                for group in [name, *["all medians"] * (" by " in name)]:
                     cases[group].append(case)
-                if found.is_fixed and not case[1]:
-                    line.append(
-                        f"{quantity} by {weighting} {truth * factor:.3g} not in "
-                        f"{low * factor:.3g}-{high * factor:.3g}"
-                    )
-        share, ends = immobile_share(fitted)
-        if ends:
-            cases["immobile share"].append(
-                (share is not None, ends[0] <= tracer.immobile_share <= ends[1], np.nan, np.nan)
-            )
-        given = sum(case[0] for case in cases["all"][-9:])
-        print(
-            f"{seed} {design}, grid {fitted.options.grid.shape}, {fitted.verdict.kind}, {given} given. "
-            f"{'; '.join(line)}",
-            flush=True,
-        )
-    print("Of the medians that were given: how many, how many hold the truth, high/low and error (medians)")
-    for group, found in cases.items():
-        given = np.array([case[1:] for case in found if case[0]]).reshape(-1, 3)
-        figures = (
-            f"{given[:, 0].mean():.1%}, {np.median(given[:, 1]):.2f}, {np.median(given[:, 2]):.1%}"
-            if given.size
-            else ""
-        )
-        print(f"{group}: {len(given)} of {len(found)}; {figures}")
+        print(f"{design} | given | intervals that hold | error: median, 90th percentile | half width")
+        for name, found in sorted(cases.items()):
+            given = [(value, *ends, true) for value, ends, true in found if value is not None]
+            value, low, high, true = np.reshape(given, (-1, 4)).T
+            scale = 1 if name.startswith("width") else true
+            figures = "none"
+            if given:
+                errors = np.percentile(np.abs(value - true) / scale, [50, 90])
+                holds, half = np.mean((low <= true) & (true <= high)), np.median((high - low) / 2 / scale)
+                figures = f"{holds:.0%} | {errors[0]:.3f}, {errors[1]:.3f} | {half:.3f}"
+            print(f"  {name} | {len(given)} of {len(found)} | {figures}", flush=True)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ _Arguments = ParamSpec("_Arguments")
 _Value = TypeVar("_Value")
 _OURS = ("mpsctl", "mps_analysis", "mps_hardware")
 _CHOICES = (
-    "auto|both|bound-fraction|csv|delay|flat|free|hydro|iron|joint|mixture|moment|shared|temperature|"
+    "auto|both|bound-fraction|csv|delay|flat|free|hydro|iron|joint|mixture|moment|shared|smooth|temperature|"
     "viscosity|voltage"
 )
 _OPTION = re.compile(rf"(?<![\w/\\-])--([a-z][a-z0-9-]*)(?: ({_CHOICES})\b| (\d[\d.]*\d|\d))?")

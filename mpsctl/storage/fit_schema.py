@@ -1,7 +1,6 @@
 """The names in a fit file. They are its format, so they never change with the code."""
 
 import dataclasses
-from functools import cache
 from typing import Any
 
 from mps_analysis.dictionary.grid import Grid
@@ -47,7 +46,6 @@ SCHEMA: dict[type, str] = {
 }
 
 
-@cache
 def stored_fields(kind: type) -> dict[str, dataclasses.Field[Any]]:
     """By their names in the file."""
     fields = {field.name: field for field in dataclasses.fields(kind)}

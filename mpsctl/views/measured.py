@@ -50,7 +50,9 @@ def signals_section(tracer: TracerStudy) -> Section:
         blocks += plots_by_drive(
             "harmonics", drives, spectra, f"The peak amplitude of each harmonic.{floors}"
         )
-    return Section("Measured signals", blocks, [] if tracer.fit else _first_look(signals))
+    return Section(
+        "Measured signals", blocks, [] if tracer.fit and len(tracer.fit.samples) > 1 else _first_look(signals)
+    )
 
 
 def _numbered(signals: Sequence[Signal]) -> list[Signal]:
@@ -66,7 +68,7 @@ def _numbered(signals: Sequence[Signal]) -> list[Signal]:
 
 
 def _first_look(signals: Sequence[Signal]) -> list[Finding]:
-    """Without a fit, the verdict quotes the strongest signal."""
+    """Without a fit of several vials, the verdict quotes the strongest signal."""
     signal = max(signals, key=lambda each: abs(each.values[each.harmonics == 3].sum()))
     metrics = signal_metrics(signal)
     if not metrics["a3"].value:

@@ -118,7 +118,7 @@ def predict(
         # Drives of one amplitude share the solver's tables.
         for kelvin in dict.fromkeys(liquid[2] for liquid in liquids):
             for drive in sorted(drives, key=lambda drive: drive.amplitude_t):
-                fitted.prepare(drive, kelvin, progress)
+                fitted.expect([each[0] for each in liquids if each[2] == kelvin], drive, kelvin, progress)
         for (viscosity, percent, kelvin, notes), drive in product(liquids, drives):
             signal = fitted.predict(viscosity, drive, kelvin, iron_kg=iron_kg)
             signal = replace(signal, glycerol_vol_percent=percent, warnings=(*signal.warnings, *notes))

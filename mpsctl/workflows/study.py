@@ -316,6 +316,8 @@ def _take_steps(
 def _summarise_runs(study: Study, references: Sequence[Source], progress: Progress | None) -> None:
     options = study.fits[0].options if study.fits else study.options
     transfer = options.transfer if options else None
+    if isinstance(transfer, MeasuredTransfer) and transfer.source == RECEIVE_CALIBRATION:
+        transfer = None  # A summary takes it from the run, with its absolute scale.
     for run in study.runs:
         if MODES[run.protocol.mode] and (own := own_signals(run, study.signals)):
             # Other inputs may hold a series' standards. A fit of the series itself would not do.

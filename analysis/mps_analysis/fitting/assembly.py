@@ -82,10 +82,10 @@ def assembled(
 
 def _misfit(observations: Observations, best: Best) -> tuple[float | None, float]:
     """The errors over the noise, and the share of the signals that neither the fit nor the noise explains."""
-    powers = np.abs(observations.values - best.fitted) ** 2 / best.freedom_share
-    noise = observations.noise
-    excess = max(powers.sum() - (0 if noise is None else noise @ noise), 0)
-    ratio = None if noise is None else float(np.sqrt(np.mean(powers / noise**2)))
+    errors = observations.values - np.array([best.fitted, best.foreseen])
+    (left, missed), noise = np.abs(errors) ** 2 / best.freedom_share, observations.noise
+    excess = max(missed.sum() - (0 if noise is None else noise @ noise), 0)
+    ratio = None if noise is None else float(np.sqrt(np.mean(left / noise**2)))
     return ratio, float(np.sqrt(excess) / np.linalg.norm(observations.values))
 
 
@@ -113,7 +113,9 @@ def _drive_fit(
         drive=drive,
         window=condition.window,
         temperature_k=condition.temperature_k,
-        curve=Curve.from_table(forward.tables[condition], kept, harmonics, reach),
+        curve=Curve.from_spans(
+            lambda at: forward.tables[condition].span(kept, at, harmonics), harmonics, reach
+        ),
         transfers=transfers[:, rows],
         noise=None if noise is None else np.array([np.median(noise[observations.slots == s]) for s in slots]),
         has_deviations=drive in drives_with_deviations(observations, options),

@@ -1,7 +1,7 @@
 """The spanned signal at one drive and temperature as a smooth function of viscosity."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
-from mps_analysis.dictionary import Table
 from mps_analysis.errors import InputError
 from mps_analysis.log_nodes import node_count
 
@@ -33,21 +32,19 @@ class Curve:
     draw_series: NDArray[np.complex64]  # (draws, terms, harmonics), in units of the largest of `series`.
 
     @classmethod
-    def from_table(
+    def from_spans(
         cls,
-        table: Table,
-        weights: FloatArray,
+        spans_at: Callable[[FloatArray], ComplexArray],
         harmonics: IntArray,
         range_pa_s: tuple[float, float],
-        indices: IntArray | None = None,
     ) -> Self:
-        """`weights` is (1 + draws, particles), of all the table's or of those at `indices`."""
+        """`spans_at` takes viscosities, and gives (1 + draws, viscosities, harmonics)."""
         (low, high), count = np.log(range_pa_s), node_count(range_pa_s)
         angles = np.pi * (np.arange(count) + 0.5) / count
         viscosities = np.exp((high + low) / 2 + (high - low) / 2 * np.cos(angles))
         transform = 2 / count * np.cos(np.outer(np.arange(count), angles))
         transform[0] /= 2
-        spanned = np.ascontiguousarray(table.span(weights, viscosities, harmonics, indices)).view(float)
+        spanned = np.ascontiguousarray(spans_at(viscosities)).view(float)
         return cls.from_series(harmonics, range_pa_s, (transform @ spanned).view(complex))
 
     @classmethod

@@ -49,7 +49,9 @@ def misfit_draws(
     misfits = misfits + floor * complex_noise(generator, shape) / np.sqrt(2)
     if not with_deviations:
         return np.asarray(misfits)
-    logs = np.outer(spreads["deviation"], deviation_shape(harmonics)) * complex_noise(generator, shape)
+    logs = np.outer(spreads.get("deviation", np.zeros(count)), deviation_shape(harmonics)) * complex_noise(
+        generator, shape
+    )
     for name, shapes in drive_shapes(harmonics).items():
         if name in spreads:
             logs += spreads[name][:, None] * generator.standard_normal((count, len(shapes))) @ shapes

@@ -37,7 +37,7 @@ class Linearised:
         # Amounts are in units of their spread from here on. A free one has its prior where it now is.
         self._shapes = np.vstack([spreads[name] * shapes for name, shapes in rows.shapes.items()])
         self._families = np.repeat(list(rows.shapes), [len(shapes) for shapes in rows.shapes.values()])
-        self._held = {name for name in rows.usual if name not in FREE}
+        self._held = [name for name in rows.usual if name not in FREE]
         if rows.is_transfer_free:
             self._held.remove("deviation")
         self._exponents = rows.exponents(solution, self._held)

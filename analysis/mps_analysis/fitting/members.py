@@ -16,14 +16,13 @@ from mps_analysis.fitting.search import Found
 from mps_analysis.fitting.selection import by_drive
 from mps_analysis.fitting.weights import drawn_weights
 
-_DEVIATIONS = {"deviation", *chain.USUAL_DRIVE}
 _OF_VIALS = ("vial gain", "vial viscosity")
 # Of the logarithm of a spread. Few data leave it more open, but then its usual size is the better guide.
 _MOST_DOUBT = 0.5
 
 
 def drives_with_deviations(observations: Observations, options: FitOptions) -> set[Drive]:
-    """Deviations count as part of H where a second viscosity or temperature has borne them out."""
+    """Those of single harmonics are part of H once a second viscosity or temperature bears them out."""
     groups = by_drive(observations.signals)
     if not observations.is_transfer_real:
         return set(groups)
@@ -35,12 +34,15 @@ def best_of(found: Found, observations: Observations, options: FitOptions) -> Be
     order, volumes_m3 = np.argsort(rows.places), rows.grid.particles.core_volume_m3
     errors = [solution.amounts.get(name, np.zeros(count)) for name in (*_OF_VIALS, "unknown iron")]
     members = _members(rows, [solution], observations, options)
-    # A background in the fundamental is the sample's own, like its gain.
-    misfit = _unconfirmed(rows, solution, observations, options, _DEVIATIONS - {"fundamental"})
-    factors = rows.factors(solution) / np.exp(misfit)
+    factors, spanned = rows.factors(solution), rows.columns.span(solution.weights)
+    fitted, plain = (
+        (factors * spanned / np.exp(_unconfirmed(rows, solution, observations, options, names)))[order]
+        for names in (["deviation"], ["deviation", "drive gain", "drive phase", "drive tilt"])
+    )
     return Best(
         member=members,
-        fitted=(factors * rows.columns.span(solution.weights))[order],
+        fitted=fitted,
+        foreseen=plain,
         log_errors=np.array([errors[0] + errors[2], errors[1]]),
         scatters=np.array([solution.spreads.get(name, 0.0) for name in _OF_VIALS]),
         strengths=rows.columns.rough_norms(np.ones(len(order))) * volumes_m3,
@@ -73,9 +75,9 @@ def draws_of(
 def _members(
     rows: Rows, solutions: Sequence[Solution], observations: Observations, options: FitOptions
 ) -> Members:
-    of_transfer = {"level", *chain.USUAL_CHAIN, *_DEVIATIONS}
+    of_transfer = {"level", "deviation", *chain.USUAL_CHAIN, *chain.USUAL_DRIVE}
     logs = [
-        rows.exponents(each, of_transfer) - _unconfirmed(rows, each, observations, options, _DEVIATIONS)
+        rows.exponents(each, of_transfer) - _unconfirmed(rows, each, observations, options, ["deviation"])
         for each in solutions
     ]
     signs = np.array([solution.sign for solution in solutions])
@@ -92,9 +94,9 @@ def _members(
 
 
 def _unconfirmed(
-    rows: Rows, solution: Solution, observations: Observations, options: FitOptions, names: set[str]
+    rows: Rows, solution: Solution, observations: Observations, options: FitOptions, names: list[str]
 ) -> ComplexArray:
-    """The deviations that count as misfit."""
+    """The exponents of these families, at the drives whose deviations nothing has borne out."""
     confirmed = drives_with_deviations(observations, options)
     is_misfit = np.array([signal.drive not in confirmed for signal in observations.signals])[rows.owners]
     return is_misfit * rows.exponents(solution, names)

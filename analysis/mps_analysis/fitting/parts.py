@@ -67,6 +67,7 @@ class Members:
 class Best:
     member: Members
     fitted: ComplexArray  # Each row.
+    foreseen: ComplexArray  # The same, without the errors of a drive that only one sample shows.
     log_errors: FloatArray  # (2, vials): of the gain and of the viscosity.
     scatters: FloatArray  # The standard deviations of those two.
     strengths: FloatArray  # As in `Ensemble`.

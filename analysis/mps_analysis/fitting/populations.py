@@ -17,13 +17,15 @@ _WIDTHS, _WIDTH_SDS = np.log([0.2, 0.3, 0.3]), [0.5, 0.5, 0.5]
 _IMMOBILE, _IMMOBILE_SD, _SHARE_SD = -3.0, 2.5, 1.2
 # Real tracers have longer tails than a log-normal.
 _TAIL_SHARE, _TAIL_WIDTH = 0.02, 2.0
-_THINNEST_M = 0.5e-9
+_THINNEST_M, _TYPICAL_CORE_M = 0.5e-9, 15e-9
 _REACH = (5e-9, 50e-9), (2e-9, 600e-9), (1e3, 320e3)
 # The numbers of values on each axis. A solver takes its time for each pair of core and anisotropy.
-_WIDE, _CLOSE, _WIDE_SOLVED, _CLOSE_SOLVED = (20, 14, 22), (22, 14, 24), (11, 14, 11), (15, 14, 13)
+_WIDE, _CLOSE, _WIDE_SOLVED, _CLOSE_SOLVED = (18, 20, 19), (22, 14, 24), (11, 20, 11), (15, 14, 13)
 # Solved grids lie on one lattice, so that fits of like data share their solutions.
 _FINE, _LATTICE_STEP = 181, 6
 _EVEN_SHARE = 0.15
+# Two populations are told apart from this many widths on, if neither is a mere tail.
+_APART, _LEAST_SHARE = 3.0, 0.15
 
 
 def prior(count: int) -> tuple[FloatArray, FloatArray]:
@@ -36,6 +38,12 @@ def prior(count: int) -> tuple[FloatArray, FloatArray]:
 
 def count_of(parameters: FloatArray) -> int:
     return parameters.shape[-1] // 7
+
+
+def widened(parameters: FloatArray) -> FloatArray:
+    """Tracers near these have their particles within it."""
+    is_width = np.arange(len(parameters) - 1) % 6 >= 3
+    return np.append(max(parameters[0], _IMMOBILE), parameters[1:] + np.log(1.3) * is_width)
 
 
 def _logistic(logit: FloatArray) -> FloatArray:
@@ -68,10 +76,14 @@ def weights(grid: Grid, parameters: FloatArray) -> FloatArray:
 
 
 def weights_of_each(grid: Grid, parameters: FloatArray) -> FloatArray:
-    """(populations, particles), which together sum to 1."""
-    return np.asarray(
-        np.einsum("pa,pb,pc->pabc", *factors(grid, parameters)).reshape(count_of(parameters), -1)
-    )
+    """(populations, particles), which together sum to 1. Two that only shape one hump count as one."""
+    each = np.einsum("pa,pb,pc->pabc", *factors(grid, parameters)).reshape(count_of(parameters), -1)
+    if len(each) == 2:
+        medians, log_widths = parameters[1:-1].reshape(2, 2, 3).swapaxes(0, 1)
+        distance = np.linalg.norm((medians[0] - medians[1]) / np.exp(log_widths).mean(axis=0))
+        if distance < _APART or each.sum(axis=1).min() < _LEAST_SHARE:
+            each = each.sum(axis=0, keepdims=True)
+    return np.asarray(each)
 
 
 def _log_normal(values: FloatArray, median: FloatArray, width: FloatArray) -> FloatArray:
@@ -91,20 +103,32 @@ def _log_normal(values: FloatArray, median: FloatArray, width: FloatArray) -> Fl
 def wide_grid(is_solved: bool) -> Grid:
     """All that a tracer may be, evenly in the logarithms. It is coarser where it `is_solved` on demand."""
     shape = _WIDE_SOLVED if is_solved else _WIDE
-    return _grid([np.geomspace(*ends, count) for ends, count in zip(_REACH, shape, strict=True)])
+    axes = [np.geomspace(*ends, count) for ends, count in zip(_REACH, shape, strict=True)]
+    # Thin coatings differ little in their hydrodynamic size.
+    axes[1] = (
+        np.geomspace(axes[1][0] + _TYPICAL_CORE_M, axes[1][-1] + _TYPICAL_CORE_M, shape[1]) - _TYPICAL_CORE_M
+    )
+    return _grid(axes)
 
 
-def grid_around(tracers: list[FloatArray], is_solved: bool) -> Grid:
-    """Values crowd where these tracers have their particles, and reach into their tails."""
+def grid_around(tracers: list[FloatArray], known: Grid, strengths: FloatArray, is_solved: bool) -> Grid:
+    """Values crowd where these tracers have their volume, and where their signal comes from.
+
+    `strengths` is the size of the signal of each particle of the `known` grid, for its volume.
+    """
     fine = _grid([np.geomspace(*ends, _FINE) for ends in _REACH])
     each, axes = [factors(fine, parameters) for parameters in tracers], []
+    volumes = np.sum([weights(known, parameters) for parameters in tracers], axis=0)
     for axis, count in enumerate(_CLOSE_SOLVED if is_solved else _CLOSE):
-        values = np.array(fine.axes[axis][:_FINE])
+        values, others = np.array(fine.axes[axis][:_FINE]), tuple({0, 1, 2} - {axis})
         # The cores' factor holds each population's share.
         by_tracer = [own[0].sum(axis=1) @ own[axis] if axis else own[0].sum(axis=0) for own in each]
-        shares = np.sum(by_tracer, axis=0)
-        # Large cores give more than their share of the signal.
-        crowding = np.sqrt(shares[:_FINE] * values ** (2 if axis == 0 else 0))
+        shares = np.sum(by_tracer, axis=0)[:_FINE]
+        powers, totals = (part.reshape(known.shape).sum(others) for part in (volumes * strengths**2, volumes))
+        signals = shares * np.exp(
+            np.interp(np.log(values), np.log(known.axes[axis]), np.log(powers / totals + 1e-300))
+        )
+        crowding = np.sqrt(shares / shares.sum() + signals / signals.sum())
         crowding = (1 - _EVEN_SHARE) * crowding / crowding.sum() + _EVEN_SHARE / _FINE
         steps = (np.arange(count) + 0.3) / (count - 0.4)
         places = np.interp(steps, np.cumsum(crowding) - crowding / 2, np.arange(_FINE))
@@ -115,5 +139,5 @@ def grid_around(tracers: list[FloatArray], is_solved: bool) -> Grid:
 
 
 def _grid(axes: list[FloatArray]) -> Grid:
-    cores, coatings, anisotropies = ([float(f"{value:.4g}") for value in axis] for axis in axes)
+    cores, coatings, anisotropies = (sorted({float(f"{value:.4g}") for value in axis}) for axis in axes)
     return Grid(tuple(cores), (*coatings, math.inf), tuple(anisotropies), automatic=True)

@@ -1,8 +1,9 @@
 """A fitted tracer, and all that can be predicted from it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,7 @@ from mps_analysis.errors import InputError, Remark, require_kelvin, require_posi
 from mps_analysis.fitting import extrapolation, transfer
 from mps_analysis.fitting.curve import Curve
 from mps_analysis.fitting.draws import complex_noise, misfit_draws
+from mps_analysis.fitting.forward import solve_columns
 from mps_analysis.fitting.observations import viscosity_of
 from mps_analysis.fitting.options import FitOptions
 from mps_analysis.fitting.parts import BlindError, DriveFit, Ensemble, SampleFit
@@ -256,18 +258,39 @@ class Fit(Plotted):
             condition = Condition(drive, self.window(drive), kelvin, int(chosen.max()))
             indices, weights = self.members(with_draws)
             table, places = self.table(condition, indices, progress)
-            self._curves[key] = Curve.from_table(
-                table, weights, chosen, self.drive_fits[0].curve.range_pa_s, places
+            reach = self.drive_fits[0].curve.range_pa_s
+            self._curves[key] = Curve.from_spans(
+                lambda at: table.span(weights, at, chosen, places), chosen, reach
             )
         return self._curves[key]
 
-    def prepare(self, drive: Drive, temperature_k: float, progress: Progress | None = None) -> None:
-        """Solve what predictions there will need, with progress."""
+    def expect(
+        self,
+        viscosities_pa_s: Sequence[float],
+        drive: Drive,
+        temperature_k: float,
+        progress: Progress | None = None,
+    ) -> None:
+        """Solve what predictions at these viscosities will need."""
         chosen, kelvin = self.harmonics(drive), self._kelvin(temperature_k)
         self.transfer(drive, chosen)  # It may refuse the drive.
         condition = Condition(drive, self.window(drive), kelvin, int(chosen[-1]))
-        if not (self.has_population and self.dictionary.is_in_atlas(condition)):
-            self.curve(drive, kelvin, with_draws=True, progress=progress)
+        inside = [each for each in viscosities_pa_s if self.drive_fits[0].curve.covers(each)]
+        if not inside or self._held_curve(drive, kelvin, chosen, with_draws=True):
+            return
+        indices, weights = self.members(with_draws=True)
+        if self.ensemble.chain is not None:
+            self.table(condition, indices, progress)
+            return
+        # The few particles of an older fit file are quicker solved for these viscosities alone.
+        particles, reach = (
+            self.options.grid.particles.take(indices),
+            (min(inside), max(inside) * math.exp(_LOG_STEP)),
+        )
+        solve = partial(solve_columns, particles, condition=condition, harmonics=chosen, options=self.options)
+        self._curves[drive, kelvin, chosen.tobytes()] = Curve.from_spans(
+            lambda at: np.moveaxis(solve(at) @ weights.T, -1, 0), chosen, reach
+        )
 
     @property
     def dictionary(self) -> Dictionary:
@@ -374,7 +397,8 @@ class Fit(Plotted):
     ) -> ComplexArray:
         """(members, harmonics)"""
         require_viscosity(viscosity_pa_s)
-        curve = self._curves.get((drive, kelvin, harmonics.tobytes(), True))
+        curve = self._curves.get((drive, kelvin, harmonics.tobytes()))
+        curve = curve or self._curves.get((drive, kelvin, harmonics.tobytes(), True))
         curve = curve or self._held_curve(drive, kelvin, harmonics, with_draws)
         if curve and curve.covers(viscosity_pa_s):
             best = curve.at([viscosity_pa_s])

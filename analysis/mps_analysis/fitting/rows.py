@@ -6,6 +6,7 @@ The amounts make up H and each vial's errors, and each harmonic of each drive ha
 misfit are normal, in families with one spread each. Weights are shares of the cores' volume.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -108,7 +109,7 @@ class Rows:
             least_misfit=least_misfit,
         )
 
-    def exponents(self, solution: Solution, names: set[str] | None = None) -> ComplexArray:
+    def exponents(self, solution: Solution, names: Collection[str] | None = None) -> ComplexArray:
         """Of all families, or of those in `names`."""
         parts = [
             solution.amounts[name] @ self.shapes[name] for name in self.shapes if not names or name in names

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
@@ -25,7 +26,7 @@ from mps_analysis.fitting.slips import is_suspect, slips
 from mps_analysis.signal import Signal
 from mps_analysis.unit_slips import unit_doubts
 
-_USUAL_STEPS = 150
+_USUAL_STEPS, _MOST_GRIDS = 150, 2
 _LOWER_THRESHOLDS = (5.0, 2.0)
 # As shares of a signal: how exact the wide grid is, and the atlas.
 _ROUGH_MISFIT, _LEAST_MISFIT = 0.01, 5e-4
@@ -87,25 +88,21 @@ def _fitted(
             options, grid=populations.wide_grid(is_solved(observations, options, is_rough=True))
         )
     forward = Forward(observations, options, progress, is_rough=is_grid_open)
-    rough = search.rough_solutions(
+    found = search.rough_solutions(
         Rows.of(observations, forward, options, _ROUGH_MISFIT, ROUGH_HARMONICS), tick
     )
-    check_slips = partial(slips, rough[0], observations, forward, tick)
-    if is_grid_open:
-        tracers = [each.solution.populations for each in rough]
-        options = replace(options, grid=populations.grid_around(tracers, is_solved(observations, options)))
-        forward = Forward(observations, options, progress)
+    check_slips = partial(slips, found[0], observations, forward, tick)
 
-    found = []
-    if options.draws or not options.is_papers:
-        # Even where the paper's method takes the vials as labelled, intervals must know that they scatter.
-        scattering = (
-            replace(options, sample_gains=True, sample_viscosities=True) if options.is_papers else options
-        )
-        rows = Rows.of(observations, forward, scattering, _LEAST_MISFIT)
-        found = search.close_solutions(
-            rows, forward, observations.samples, [each.solution for each in rough], tick
-        )
+    # Even where the paper's method takes the vials as labelled, intervals must know that they scatter.
+    scatter: dict[str, Any] = {"sample_gains": True, "sample_viscosities": True} if options.is_papers else {}
+    for _ in range(_MOST_GRIDS if options.draws or not options.is_papers else 0):
+        if is_grid_open:
+            options = replace(options, grid=search.grid_around(found, is_solved(observations, options)))
+            forward = Forward(observations, options, progress)
+        rows = Rows.of(observations, forward, replace(options, **scatter), _LEAST_MISFIT)
+        before, found = found, search.close_solutions(rows, forward, observations.samples, found, tick)
+        if not search.has_moved(before[0], found[0]):
+            break
     if options.is_papers:
         best, tracer = Estimator(observations, forward, options, tick).run(), None
     else:

@@ -1,31 +1,27 @@
 """Finding the solutions that fit: roughly on a wide grid, and then closely on a grid around them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mps_analysis.arrays import FloatArray, IntArray
+from mps_analysis.dictionary import Grid
 from mps_analysis.fitting import populations
-from mps_analysis.fitting.columns import as_real
 from mps_analysis.fitting.forward import Forward
 from mps_analysis.fitting.linearised import Linearised
 from mps_analysis.fitting.rows import Coordinates, Rows, Solution
+from mps_analysis.fitting.starts import Starts, carried_to, splits
 from mps_analysis.fitting.weights import Population, free_weights
 
 Tick = Callable[[], None]
-_TRIED, _STARTS, _DELAYS = 300, 5, 161
 _ROUGH_COORDINATES, _CLOSE_COORDINATES = 64, 200
-_FIRST_MISFIT = 0.02
-_WIDE_CHAIN = {"high-pass": 0.5, "low-pass": 0.5, "slope": 0.3, "ripple": 0.5}
 # In units of the score. A second population must gain this much, and a solution that loses that is dropped.
-_SECOND_POPULATION, _HOPELESS = 4.0, 12.0
+_SECOND_POPULATION, _HOPELESS = 8.0, 12.0
 _MOST_SOLUTIONS = 3
-_SAME, _SETTLED = 0.35, 0.3
+_SAME, _SETTLED = 0.3, 0.3
 # The score overrates its own precision, since the errors of a model are not quite normal.
 _TEMPER = 1.5
-# How two populations may differ, in the logs of their medians.
-_SPLITS = (0.2, 0.5, 0), (0.2, -0.3, -0.4), (0, 0.3, 0.6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,41 +61,30 @@ def improved(
 
 def rough_solutions(rows: Rows, tick: Tick, *, is_thorough: bool = True) -> list[Found]:
     """Those that fit about as well as the best, which comes first."""
-    starts = list(_starts(rows))
-    tracers = populations.weights(rows.grid, _tried()).mean(axis=0)
-    scales = np.abs(rows.factors(starts[0])) * rows.row_weights(rows.usual)
-    coordinates = Coordinates.around(rows, tracers, scales, _ROUGH_COORDINATES)
+    starts = Starts(rows)
 
-    def best_of(solutions: list[Solution], known: list[Found]) -> list[Found]:
-        begun = [improved(rows, coordinates, solution, 6, tick) for solution in solutions]
-        hopeful = _distinct(begun, np.inf)
-        return _distinct(
-            [*known, *(improved(rows, coordinates, each.solution, 12, tick) for each in hopeful)]
+    def improved_near(solution: Solution, steps: int) -> Found:
+        tracers = populations.weights(rows.grid, populations.widened(solution.populations))
+        scales = np.abs(rows.factors(solution)) * rows.row_weights(rows.usual)
+        return improved(
+            rows, Coordinates.around(rows, tracers, scales, _ROUGH_COORDINATES), solution, steps, tick
         )
 
+    def best_of(solutions: list[Solution], known: list[Found]) -> list[Found]:
+        hopeful = _distinct([improved_near(solution, 5) for solution in solutions], np.inf)
+        return _distinct([*known, *(improved_near(each.solution, 12) for each in hopeful)])
+
     if not is_thorough:
-        return best_of(starts[:2], [])
-    found = best_of(starts, [])
-    return best_of(list(_split(rows, found[0].solution)), found)
+        return best_of(list(starts.singles())[:2], [])
+    found = best_of(list(starts.singles()), [])
+    return best_of([*splits(found[0].solution), *starts.pairs()], found)
 
 
 def close_solutions(
-    rows: Rows, forward: Forward, samples: IntArray, rough: list[Solution], tick: Tick
+    rows: Rows, forward: Forward, samples: IntArray, rough: list[Found], tick: Tick
 ) -> list[Found]:
     """The best comes first, and has free weights. `samples` holds the vial of each observed row."""
-    starts = [
-        replace(
-            each,
-            weights=populations.weights(rows.grid, each.populations),
-            amounts=_no_amounts(rows) | each.amounts,
-            deviations=np.pad(each.deviations, (0, rows.slots.max() + 1 - len(each.deviations))),
-            spreads=rows.usual | each.spreads,
-            score=np.inf,
-        )
-        for each in rough
-    ]
-    if rows.is_transfer_free:
-        starts = [_with_best_transfer(rows, each) for each in starts]
+    starts = [carried_to(rows, each.solution) for each in rough]
     tracers = np.mean([each.weights for each in starts], axis=0)
     # The rows may prove more exact than the rough fit could tell.
     hoped = {name: spread / 5 for name, spread in starts[0].spreads.items()}
@@ -125,10 +110,25 @@ def close_solutions(
         [improved(at_viscosities_of(each), coordinates, each, 4, tick) for each in starts], np.inf
     )
     best, *others = _distinct(
-        [improved(at_viscosities_of(each.solution), coordinates, each.solution, 8, tick) for each in begun]
+        [improved(at_viscosities_of(each.solution), coordinates, each.solution, 12, tick) for each in begun]
     )
     freed = improved(at_viscosities_of(best.solution), coordinates, best.solution, 3, tick, is_free=True)
     return [replace(freed, solution=replace(freed.solution, score=best.solution.score)), *others]
+
+
+def grid_around(found: Sequence[Found], is_solved: bool) -> Grid:
+    linear = found[0].linear
+    sizes = np.abs(linear.rows.factors(found[0].solution)) * linear.rows.row_weights(linear.rows.usual)
+    tracers = [each.solution.populations for each in found]
+    return populations.grid_around(
+        tracers, linear.rows.grid, linear.rows.columns.rough_norms(sizes), is_solved
+    )
+
+
+def has_moved(before: Found, after: Found) -> bool:
+    grid = after.linear.rows.grid
+    first, second = (populations.weights(grid, each.solution.populations) for each in (before, after))
+    return bool(np.abs(first - second).sum() / 2 > _SAME)
 
 
 def shares_of(found: Sequence[Found]) -> FloatArray:
@@ -136,89 +136,6 @@ def shares_of(found: Sequence[Found]) -> FloatArray:
     scores = np.array([each.solution.score for each in found])
     odds = np.exp((scores.min() - scores) / (2 * _TEMPER))
     return np.asarray(odds / odds.sum())
-
-
-def _tried() -> FloatArray:
-    means, sds = populations.prior(1)
-    return np.asarray(means + sds * np.random.default_rng(0).standard_normal((_TRIED, len(means))))
-
-
-def _starts(rows: Rows) -> Iterator[Solution]:
-    """Random populations that match well under a plain H, and one that does under any."""
-    tried, columns = _tried(), rows.columns
-    weights = populations.weights(rows.grid, tried)
-    entries = (weights.astype(np.float32) @ as_real(columns.basis)).view(np.complex64)
-    spreads = rows.usual | {"spread misfit": _FIRST_MISFIT, "own misfit": _FIRST_MISFIT}
-    row_weights = rows.row_weights(spreads)
-    spans = (columns.mixing @ entries.T).T * rows.known * row_weights
-    data, norms = rows.values * row_weights, np.linalg.norm(spans, axis=1) + 1e-300
-    overlaps, powers = (
-        rows.slot_sums(spans.conj() * data),
-        rows.slot_sums(np.abs(spans) ** 2 + 0j).real + 1e-300,
-    )
-
-    def start(index: int, sign: float, amounts: dict[str, FloatArray], wider: dict[str, float]) -> Solution:
-        level = np.log([np.linalg.norm(data) / norms[index]])
-        return Solution(
-            populations=tried[index],
-            weights=weights[index],
-            sign=sign,
-            amounts=_no_amounts(rows) | {"level": level} | amounts,
-            deviations=np.zeros(rows.slots.max() + 1, complex),
-            spreads=spreads | wider,
-        )
-
-    if rows.is_transfer_free:
-        matches = (np.abs(overlaps) ** 2 / powers / np.bincount(rows.slots)[rows.slots]).sum(axis=1)
-        for index in _apart(tried, matches, _STARTS):
-            yield _with_best_transfer(rows, start(index, 1.0, {}, {}))
-        return
-    turns, delays_s = rows.shapes.get("delay", np.zeros((1, len(data))))[0], np.zeros(1)
-    if turns.any():
-        # Half a period of the slowest drive only turns the sign of its odd harmonics.
-        delays_s = np.linspace(-0.5, 0.5, _DELAYS) * np.pi / np.abs(turns / rows.harmonics).min()
-        delays_s *= 1 if (rows.harmonics % 2).all() else 2
-    matches = ((spans.conj() * data) @ np.exp(np.outer(turns.conj(), delays_s))).real / norms[:, None]
-    # Delay trades with the particles' own lag, so a long one must match better.
-    lags = np.log1p(np.abs(delays_s) / rows.usual.get("delay", 1.0))
-    merits = -np.log(1.01 - (matches / np.linalg.norm(data)) ** 2) - 0.1 * lags**2 / 2
-    for number, index in enumerate(_apart(tried, merits.max(axis=1), _STARTS)):
-        place = merits[index].argmax()
-        delay = {"delay": delays_s[place : place + 1]} if turns.any() else {}
-        wider = {name: max(abs(each[0]), spreads[name]) for name, each in delay.items()}
-        yield start(index, np.sign(matches[index, place]), delay, wider)
-        if number < 2 and "ripple" in rows.shapes:
-            yield start(index, np.sign(matches[index, place]), delay, wider | _WIDE_CHAIN)
-
-
-def _no_amounts(rows: Rows) -> dict[str, FloatArray]:
-    return {name: np.zeros(len(shapes)) for name, shapes in rows.shapes.items()}
-
-
-def _with_best_transfer(rows: Rows, solution: Solution) -> Solution:
-    """For a free H."""
-    fitted, deviations = rows.fitted(solution), solution.deviations.copy()
-    ratios = rows.slot_sums(fitted.conj() * rows.values) / (rows.slot_sums(fitted.conj() * fitted) + 1e-300)
-    deviations[rows.slots] += np.log(ratios + 1e-30)
-    return replace(solution, deviations=deviations)
-
-
-def _apart(tried: FloatArray, merits: FloatArray, count: int) -> list[int]:
-    """The best, but no two that are alike."""
-    chosen: list[int] = []
-    medians = tried[:, 1:4] / populations.prior(1)[1][1:4]
-    for index in np.argsort(-merits).tolist():
-        if all(np.linalg.norm(medians[index] - medians[other]) > 1 for other in chosen):
-            chosen.append(index)
-    return chosen[:count]
-
-
-def _split(rows: Rows, solution: Solution) -> Iterator[Solution]:
-    immobile, own = solution.populations[:1], solution.populations[1:]
-    for shift in _SPLITS:
-        halves = [own + np.append(side * np.array(shift), [-0.3] * 3) for side in (1, -1)]
-        parameters = np.concatenate([immobile, *halves, [0]])
-        yield replace(solution, populations=parameters, score=np.inf)
 
 
 def _distinct(found: list[Found], reach: float = _HOPELESS) -> list[Found]:
@@ -232,10 +149,6 @@ def _distinct(found: list[Found], reach: float = _HOPELESS) -> list[Found]:
 
 
 def _are_same(one: Found, other: Found) -> bool:
-    first, second = one.solution.populations, other.solution.populations
-    if len(first) != len(second) or one.solution.sign != other.solution.sign:
-        return False
-    grid = one.linear.rows.grid
-    return bool(
-        np.abs(populations.weights(grid, first) - populations.weights(grid, second)).sum() / 2 < _SAME
-    )
+    first, second = one.solution, other.solution
+    is_alike = len(first.populations) == len(second.populations) and first.sign == second.sign
+    return is_alike and not has_moved(one, other)

@@ -133,7 +133,9 @@ class Response:
             return Curve.from_series(
                 harmonics, reach_pa_s(fit), table.span(weights, np.array([np.inf]), harmonics, places)
             )
-        return Curve.from_table(table, weights, harmonics, reach_pa_s(fit), places)
+        return Curve.from_spans(
+            lambda at: table.span(weights, at, harmonics, places), harmonics, reach_pa_s(fit)
+        )
 
 
 def reach_pa_s(fit: Fit) -> tuple[float, float]:

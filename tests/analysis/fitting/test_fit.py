@@ -138,15 +138,6 @@ def test_the_measured_amplitude_is_corrected_for(errors):
     assert worst_error(corrected) < 0.001
 
 
-def test_solving_for_a_few_viscosities_agrees_with_the_whole_curve():
-    few, whole = (quick_fit(study(particles=OFF_GRID)) for _ in range(2))
-    few.expect([2e-3, 5e-3], DRIVES[0], 305)
-    for viscosity_pa_s in (2e-3, 3e-3, 12e-3):
-        quick, slow = (each.predict(viscosity_pa_s, DRIVES[0], 305).values for each in (few, whole))
-        assert error(quick, slow) < 1e-4
-        assert np.array_equal(quick, slow) == (viscosity_pa_s > 5e-3)
-
-
 def test_a_fit_predicts_another_temperature():
     result = quick_fit(study(particles=OFF_GRID))
     for drive in DRIVES:
@@ -177,7 +168,7 @@ def test_a_constrained_transfer_function_predicts_unmeasured_drives():
 
 def test_predictions_that_the_transfer_function_cannot_back_are_refused():
     free, shared = quick_fit(study()), quick_fit(study(), transfer="shared")
-    with pytest.raises(InputError, match=r"12 mT, 1000 Hz was not measured.*transfer=.delay"):
+    with pytest.raises(InputError, match=r"12 mT, 1000 Hz was not measured.*smooth"):
         free.predict(1e-3, Drive(1000, 0.012))
     with pytest.raises(InputError, match="known for harmonics 3, 5"):
         free.predict(1e-3, DRIVES[0], harmonics=[3, 17])

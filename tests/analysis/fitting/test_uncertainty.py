@@ -37,7 +37,8 @@ def test_intervals_match_the_scatter_of_repeated_studies():
         for drive in DRIVES:
             draws = result.predict_draws(5e-3, drive, new_sample=False)
             scores.append(np.abs(result.predict(5e-3, drive).values - truth(5e-3, drive)) / draws.std(axis=0))
-    assert np.sqrt(np.mean(np.square(scores))) == pytest.approx(1, abs=0.2)
+    # They also allow for errors that these tidy studies do not have.
+    assert 0.65 < np.sqrt(np.mean(np.square(scores))) < 1.2
 
 
 @pytest.mark.parametrize("sample_gains", [True, False])

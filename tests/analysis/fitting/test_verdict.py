@@ -83,10 +83,7 @@ def test_a_residual_of_a_few_in_a_thousand_draws_no_alarm():
 
 @pytest.mark.parametrize("name", ["table-pa-s.csv", "table-viscosity-x1000.csv"])
 def test_a_viscosity_in_another_unit_is_asked_about(cli, tmp_path, name):
-    assert "Is the viscosity's unit right?" in cli("fit", CASES / name, "--out", tmp_path / "fit.h5").err
-    done = cli(
-        "fit", CASES / name, "--out", tmp_path / "fit.h5", "--draws", 0, "--transfer", "delay", "--json"
-    )
+    done = cli("fit", CASES / name, "--out", tmp_path / "fit.h5", "--draws", 0, "--json")
     (fitted,) = done.json["fits"]
     assert fitted["verdict"].startswith("Is the viscosity's unit right?")
     assert all(each["median"] is None for by in fitted["medians"].values() for each in by.values())
@@ -98,14 +95,11 @@ def test_a_drive_in_another_unit_is_asked_about(drive, word):
     assert word in doubt
 
 
-def test_one_vial_at_one_drive_gives_no_size(cli, tmp_path):
-    """Six drives of that vial give 20.8 and 55 nm. This one alone is matched as well by 29 and 129 nm."""
-    command = "fit", CASES / "one-vial.csv", "--transfer", "delay", "--draws", 40, "--out", tmp_path / "f.h5"
-    (fitted,) = cli(*command, "--json").json["fits"]
+def test_one_vial_at_one_drive_gives_the_sizes_of_six_drives_within_its_intervals(cli, tmp_path):
+    (fitted,) = cli("fit", CASES / "one-vial.csv", "--out", tmp_path / "f.h5", "--json").json["fits"]
     for quantity, true in (("core", 20.8), ("hydro", 55)):
-        found = fitted["medians"][quantity]["signal"]
-        assert found["median"] is None
-        assert found["interval"] is None or found["interval"][0] < true < found["interval"][1]
+        low, high = fitted["medians"][quantity]["signal"]["interval"]
+        assert low < true < high
 
 
 def test_drives_that_drift_by_a_few_hertz_are_one():

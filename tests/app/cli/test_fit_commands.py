@@ -146,7 +146,7 @@ def test_refusals_exit_with_2_and_write_nothing(cli, table, free_file, tmp_path)
     write_table(study([1e-3]), tmp_path / "one.csv")
     out, before = ("--out", tmp_path / "new.h5"), free_file.read_bytes()
     for arguments, cause in (
-        (("fit", tmp_path / "one.csv", *out), "one viscosity"),
+        (("fit", tmp_path / "one.csv", *out, "--transfer", "free"), "one viscosity"),
         (("fit", table, "--out", free_file), "exists already"),
         (("fit", free_file, *out), "is a fit"),
         (("fit", table, *out, "--transfer", "dealy"), "free, shared, delay"),

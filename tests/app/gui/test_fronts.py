@@ -1,7 +1,9 @@
 """The window beside the command line and a script."""
 
 import html
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import mpsctl
@@ -20,7 +22,7 @@ def test_all_fronts_give_a_fit_the_same_numbers_and_verdict(
 ):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("mpsctl.views.html.render", lambda *_: b"<svg/>")
-    write_table(study(viscosities, DRIVES[:1]), "table.csv")
+    write_table(study(viscosities, DRIVES[: 1 if kind == "underdetermined" else 2]), "table.csv")
     command = ("fit", "table.csv", "--draws", 40, "--highest-harmonic", highest, *GRID_ARGUMENTS)
     (typed,) = cli(*command, "--out", "fit.h5", "--json").json["fits"]
     printed = cli(*command, "--out", "again.h5").out
@@ -63,12 +65,13 @@ def test_all_fronts_give_a_fit_the_same_numbers_and_verdict(
 
 
 def test_the_window_names_its_own_controls_and_keeps_the_notes_of_an_error(start, tmp_path):
-    write_table(study(VISCOSITIES[:1], DRIVES[:1]), tmp_path / "one.csv")
+    faint = [replace(signal, background=np.abs(signal.values)) for signal in study(drives=DRIVES[:1])]
+    write_table(faint, tmp_path / "one.csv")
     user = start()
     user.window.open_data([tmp_path / "one.csv"])
     user.wait_for_work()
     advice = user.window.analyse.notes.toPlainText()
-    assert "Transfer H “delay”" in advice and "--" not in advice
+    assert "Threshold" in advice and "--" not in advice
 
     error = OSError("No space left.")
     error.add_note("run.h5 holds every finished acquisition. Go on with --resume.")

@@ -4,12 +4,6 @@ import numpy as np
 import pytest
 from PySide6.QtCore import QPoint, Qt
 
-from benchmarks.studies import measured_signals, quick_rig
-from mps_analysis import fitting
-from mps_analysis.dictionary import Dictionary
-from mps_analysis.dictionary.entry import at_level
-from mpsctl.gui.logic.analysis import prepare_dictionary
-from mpsctl.protocol import Protocol
 from mpsctl.storage.fit_file import load_fit
 from mpsctl.storage.run import Run
 
@@ -112,28 +106,3 @@ def test_a_whole_study_gives_the_harmonics_of_the_command_line(user, rig_file, c
 
     report = user.save(analyse.saving.buttons["html"], tmp_path / "report.html").read_text(encoding="utf-8")
     assert "glycerol-53" in report and "image/svg+xml" in report
-
-
-def test_the_dictionary_that_is_built_meanwhile_is_the_one_that_the_fit_asks_for(monkeypatch):
-    asked = []
-
-    class Enough(Exception):
-        pass
-
-    def tables(self, conditions, progress=None):
-        asked.append(set(map(at_level, conditions)))
-        raise Enough
-
-    samples = [
-        {"name": "cool", "viscosity_mpa_s": 1},
-        {"name": "warm", "viscosity_mpa_s": 4, "temperature_k": 310},
-    ]
-    protocol = Protocol(drive={"frequencies_hz": [1000], "amplitudes_mt": [10]}, samples=samples, pulses=2)
-    signals = measured_signals(protocol, quick_rig())
-    monkeypatch.setattr(Dictionary, "tables_unwarned", tables)
-    with pytest.raises(Enough):
-        prepare_dictionary(protocol, signals[:1], progress=None)
-    with pytest.raises(Enough):
-        fitting.fit(signals)
-    assert asked[0] == asked[1]
-    assert len(asked[0]) == 2

@@ -11,6 +11,7 @@ from mps_analysis.measured_transfer import MeasuredTransfer
 from mpsctl.storage import mirror
 from mpsctl.storage.checksums import Entry, write_values
 from mpsctl.storage.fit_file import load_fit, save_fits
+from mpsctl.storage.fit_schema import SCHEMA
 from tests.app.storage.vials import KEPT, copy_of, flip
 
 
@@ -40,13 +41,18 @@ def mirrored(value, kind):
         return mirror.Reader(Entry(file)).read("", "it", kind)
 
 
-def test_the_mirror_takes_any_fields():
+def test_the_mirror_takes_any_fields_and_follows_one_that_was_renamed(monkeypatch):
+    monkeypatch.setitem(SCHEMA, Old, "name sizes")
+    monkeypatch.setitem(SCHEMA, New, "name sizes verdict notes floor parts marks")
     notes = (("plain",), (), ("plain", Remark("Too few.", "few")))
     value = New("µ", (1.0, math.inf), Remark("Poor.", "poor"), notes, None, (Old("a"), Old("b", (2.0,))))
     again = mirrored(value, New)
     assert again == value
     assert [kind_of(text) for text in (again.verdict, *again.notes[2])] == ["poor", "", "few"]
     assert mirrored(Old("a"), New) == New("a")
+    monkeypatch.setitem(SCHEMA, New, "name:verdict sizes label:name")
+    monkeypatch.setitem(SCHEMA, Old, "name sizes label:name")
+    assert mirrored(Old("a"), New) == New("a", verdict="a")
 
 
 def test_warnings_keep_their_place_and_get_their_kinds_back(fit, tmp_path):

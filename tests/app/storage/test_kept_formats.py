@@ -1,5 +1,6 @@
 """What users stored with a release opens whole in every later one."""
 
+import dataclasses
 import json
 import shutil
 import tomllib
@@ -13,6 +14,7 @@ import pytest
 import mpsctl
 from mpsctl.rigs.loading import load_rig
 from mpsctl.rigs.scanners import load_scanner
+from mpsctl.storage.fit_schema import SCHEMA, stored_fields
 
 KEPT = Path(__file__).parents[2] / "formats"
 
@@ -31,8 +33,30 @@ def stored_values(path):
 
 
 @pytest.mark.parametrize("kept", ["fit-1.h5", "fit-2.h5"])
+def test_stored_fits_predict_what_they_did_in_release_1_1(kept):
+    expected = json.loads((KEPT / "fit-predictions.json").read_text(encoding="utf-8"))[kept]
+    for case in expected["predictions"]:
+        found = mpsctl.predict(KEPT / kept, **case["asked"])[0]
+        np.testing.assert_allclose(
+            found.signal.values[:2], np.array(case["real"]) + 1j * np.array(case["imag"]), rtol=1e-9
+        )
+        np.testing.assert_allclose(found.amplitude_interval[:2], case["amplitude_interval"], rtol=1e-6)
+    for quantity, medians in expected["medians_by_volume"].items():
+        sizes = mpsctl.size_distribution(mpsctl.load_fit(KEPT / kept), quantity, "volume")
+        assert [sizes.median if sizes.is_fixed else None, *sizes.interval] == pytest.approx(
+            medians, rel=1e-9, abs=0
+        )
+
+
+def test_every_field_of_a_fit_has_a_name_in_the_file():
+    for kind in SCHEMA:
+        assert set(stored_fields(kind).values()) == {
+            field for field in dataclasses.fields(kind) if field.init
+        }
+
+
+@pytest.mark.parametrize("kept", ["fit-1.h5", "fit-2.h5", "fit-3.h5"])
 def test_nothing_that_a_fit_stores_is_dropped_on_reading(tmp_path, kept):
-    """The layout mirrors the names of fields, so a renamed one would silently take its default."""
     mpsctl.save_fits(mpsctl.load_fits(KEPT / kept), tmp_path / "again.h5")
     again = stored_values(tmp_path / "again.h5")
     for name, value in stored_values(KEPT / kept).items():

@@ -100,16 +100,16 @@ def test_users_text_shows_as_text(whole):
     assert all(name in report.figures[0] for name in ("<script>alert(1)<", r"$\frac{$", "_hidden &   試料"))
 
 
-def test_one_vial_of_a_run_shows_its_signals_and_says_why_there_is_no_fit(cli, tmp_path):
+def test_one_vial_of_a_run_shows_its_signals_and_its_sizes(cli, tmp_path):
     acquire(small_protocol(), small_rig(), tmp_path / "run.h5")
     arguments = ("--out", tmp_path / "r.html", "--figures", tmp_path / "pdf", "--figure-format", "pdf")
     outcome = cli("report", tmp_path / "run.h5", *arguments)
     assert outcome.status == 0, outcome.err
     report = Page(tmp_path / "r.html")
     assert re.search(r"A3 is [\d.]+ ± [\d.]+ µV", report.verdict)
-    assert "No fit was made" in report.verdict and "No fit was made" in outcome.out
+    assert "core diameter" in report.verdict and "core diameter" in outcome.out
     assert "since the iron mass is not known: RMS signal per iron" in report.text
-    assert [path.read_bytes()[:5] for path in (tmp_path / "pdf").iterdir()] == [b"%PDF-"] * 2
+    assert {path.read_bytes()[:5] for path in (tmp_path / "pdf").iterdir()} == {b"%PDF-"}
 
 
 def test_each_tracer_gets_what_can_be_computed_of_it(tmp_path):

@@ -58,14 +58,22 @@ def test_tracers_are_fitted_apart_and_scaled_by_their_iron(measure):
         analysis={"predict_viscosities_mpa_s": [5]},
     )
     result = measure(protocol, "--yes", "--json").json
-    assert [fit["tracer"] for fit in result["fits"]] == ["perimag-like"]
-    assert result["residual"] < 0.005
-    assert ["vivotrax-like" in reason for reason in result["why_no_fit"]] == [True]
-    assert [signal["viscosity_mpa_s"] for signal in result["predictions"]] == [5, 5]
+    assert [fit["tracer"] for fit in result["fits"]] == ["perimag-like", "vivotrax-like"]
+    assert result["residual"] < 0.005 and not result["why_no_fit"]
+    assert [signal["viscosity_mpa_s"] for signal in result["predictions"]] == [5] * 4
 
 
-@pytest.mark.parametrize("samples", [[WATER], [{"name": "[bold]a"}, {"name": "b"}]])
-def test_a_run_that_cannot_be_fitted_is_an_ordinary_run(measure, tmp_path, samples):
+def test_an_operator_is_told_the_sizes_after_each_vial(measure, monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.StringIO("\n" * 9))
+    outcome = measure(
+        small_protocol(samples=[each | {"tracer": "perimag-like"} for each in (WATER, SYRUP)], periods=20)
+    )
+    first, second = (outcome.err.index(f"after {count}: core diameter") for count in ("1 vial", "2 vials"))
+    assert first < outcome.err.index(f"Insert {SYRUP['name']}") < second
+
+
+def test_a_run_that_cannot_be_fitted_is_an_ordinary_run(measure, tmp_path):
+    samples = [{"name": "[bold]a"}, {"name": "b"}]
     outcome = measure(small_protocol(samples=samples), "--yes")
     assert outcome.status == 0
     assert "No fit was made" in outcome.err

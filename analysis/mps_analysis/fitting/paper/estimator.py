@@ -136,6 +136,7 @@ class Estimator:
         return Best(
             member=member,
             fitted=state.model / self.row_weights,
+            foreseen=state.model / self.row_weights,
             log_errors=self.all_effects(state)[:-1].reshape(2, -1),
             scatters=self._infer_scatter().typical,
             strengths=columns.rough_norms(np.ones(len(turns))) * self.strengths,
