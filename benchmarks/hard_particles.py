@@ -15,10 +15,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.commands import Cost, run, show
+from mps_analysis.axes import AXES, AxisName, levels_of
 from mps_analysis.drive import Drive
 from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.fitting import FitOptions
-from mps_analysis.fitting.axes import AXES, AxisName, levels_of
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
 from mps_analysis.metric_intervals import predicted_metrics
 from mps_analysis.metrics import signal_metrics

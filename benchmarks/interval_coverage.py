@@ -17,10 +17,10 @@ import numpy as np
 
 from benchmarks.studies import measured_signals, quick_rig, true_values
 from mps_analysis.dictionary import Condition
+from mps_analysis.dictionary.marginals import QUANTITIES, WEIGHTINGS
 from mps_analysis.errors import DataWarning
 from mps_analysis.fitting import Fit, FitOptions, fit, interval, size_distribution
 from mps_analysis.fitting.forward import solve_columns
-from mps_analysis.fitting.marginals import QUANTITIES, WEIGHTINGS
 from mps_analysis.signal import Signal
 from mpsctl.paper.protocol import paper_protocol
 from mpsctl.rigs.simulated_tracer import load_tracer

@@ -15,11 +15,11 @@ from dataclasses import astuple, replace
 import numpy as np
 
 from mps_analysis.dictionary import Condition
+from mps_analysis.dictionary.marginals import QUANTITIES
 from mps_analysis.drive import STEADY, Drive
 from mps_analysis.errors import DataWarning
 from mps_analysis.fitting import Fit, FitOptions, fit, size_distribution
 from mps_analysis.fitting.forward import solve_columns
-from mps_analysis.fitting.marginals import QUANTITIES
 from mps_analysis.fitting.sizes import size_width
 from mps_analysis.modes.loops import loops_of
 from mps_analysis.particles import Particles

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray
-from mps_analysis.fitting.axes import AXES, Axis, levels_of
-from mps_analysis.fitting.selection import with_harmonics
+from mps_analysis.axes import AXES, Axis, levels_of
 from mps_analysis.metrics import nrmse_percent, one_period, shared_values
 from mps_analysis.signal import Signal
+from mps_analysis.signal_sets import with_harmonics
 
 # With more noise than this share of its overtones, a signal's NRMSE tells of the noise and not of the model.
 _MOSTLY_NOISE = 0.3

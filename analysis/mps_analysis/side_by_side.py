@@ -13,7 +13,7 @@ from scipy.special import stdtrit
 
 from mps_analysis.drive import Drive
 from mps_analysis.fitting import Fit
-from mps_analysis.fitting.draws import complex_noise
+from mps_analysis.intervals import complex_noise
 from mps_analysis.metrics import METRICS, MetricValue, UndefinedMetric
 from mps_analysis.sensing.standards import state_name
 from mps_analysis.signal import Signal

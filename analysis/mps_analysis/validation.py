@@ -11,16 +11,16 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mps_analysis.arrays import Progress
+from mps_analysis.axes import AXES, Axis, AxisName, levels_of
 from mps_analysis.comparison import Comparison, compare, relative_l2_percent
 from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.fitting import Fit, FitOptions, fit, size_distribution
-from mps_analysis.fitting.axes import AXES, Axis, AxisName, levels_of
-from mps_analysis.fitting.screening import tidied
-from mps_analysis.fitting.selection import listed, with_harmonics
 from mps_analysis.fitting.sizes import QUANTITIES
 from mps_analysis.metrics import nwd
+from mps_analysis.screening import tidied
 from mps_analysis.showing import Chart, Line, Plotted, Row
 from mps_analysis.signal import Signal
+from mps_analysis.signal_sets import listed, with_harmonics
 
 _REPORT_EVERY_S = 0.05
 

@@ -7,9 +7,9 @@ from typing import TypeAlias
 import numpy as np
 
 from mps_analysis.arrays import FloatArray
+from mps_analysis.dictionary.marginals import QUANTITIES, WEIGHTINGS
 from mps_analysis.drive import synthesize
 from mps_analysis.fitting import Fit
-from mps_analysis.fitting.marginals import QUANTITIES, WEIGHTINGS
 from mps_analysis.fitting.sizes import size_distribution
 from mps_analysis.metrics import signal_metrics
 from mps_analysis.signal import Signal

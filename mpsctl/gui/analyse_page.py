@@ -8,11 +8,11 @@ from typing import Any
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QSizePolicy, QTabWidget, QWidget
 
+from mps_analysis.dictionary.marginals import QUANTITIES, WEIGHTINGS
 from mps_analysis.drive import Drive
 from mps_analysis.figures.style import in_order
-from mps_analysis.fitting.marginals import QUANTITIES, WEIGHTINGS
-from mps_analysis.fitting.selection import listed
 from mps_analysis.signal import Signal as Measured
+from mps_analysis.signal_sets import listed
 from mpsctl.exchange.export import export
 from mpsctl.gui import fields
 from mpsctl.gui.form import Form

@@ -3,9 +3,9 @@
 import dataclasses
 from typing import Any
 
+from mps_analysis.dictionary.curve import Curve
 from mps_analysis.dictionary.grid import Grid
 from mps_analysis.drive import Drive, Waveform, Window
-from mps_analysis.fitting.curve import Curve
 from mps_analysis.fitting.options import FitOptions
 from mps_analysis.fitting.parts import BlindError, DriveFit, Ensemble, SampleFit
 from mps_analysis.fitting.result import Fit

@@ -6,11 +6,11 @@ from typing import Any
 
 from mps_analysis.figures.comparison import comparison_figure, spectra_figure
 from mps_analysis.figures.style import readable_unit
-from mps_analysis.fitting.selection import listed
 from mps_analysis.fitting.sizes import QUANTITIES
 from mps_analysis.metrics import MetricValue
 from mps_analysis.properties.kinds import axis_label
 from mps_analysis.side_by_side import FIGURES, TREND_DAYS, Entry, Figures, Trend
+from mps_analysis.signal_sets import listed
 from mpsctl.display.blocks import Block, Bullets, Cell, Finding, Plot, Section, Table, Text, View
 from mpsctl.display.numbers import drive_data, metric_cell, percent, scaled
 from mpsctl.views.fitted import median_json, median_text

@@ -9,21 +9,21 @@ from typing import Any
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray
+from mps_analysis.axes import AXES
+from mps_analysis.dictionary.marginals import QUANTITIES, WEIGHTINGS, Quantity, Weighting
 from mps_analysis.drive import Drive
 from mps_analysis.errors import kind_of
 from mps_analysis.figures.fits import distributions_figure, residuals_figure, tracers_figure, transfer_figure
 from mps_analysis.figures.signals import agreement_figure
 from mps_analysis.figures.style import in_order
 from mps_analysis.fitting import Fit
-from mps_analysis.fitting.axes import AXES
-from mps_analysis.fitting.marginals import QUANTITIES, WEIGHTINGS, Quantity, Weighting
-from mps_analysis.fitting.selection import listed
 from mps_analysis.fitting.sizes import immobile_share, populations_of, size_distribution, size_width
-from mps_analysis.fitting.transfer_points import reference_drive
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.metrics import nrmse_percent
 from mps_analysis.particles import PAPER_MATERIAL
+from mps_analysis.properties.transfer_points import reference_drive
 from mps_analysis.signal import Signal
+from mps_analysis.signal_sets import listed
 from mpsctl.display.blocks import (
     Block,
     Bullets,

@@ -6,15 +6,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+from mps_analysis.axes import viscosity_levels
 from mps_analysis.figures.signals import spectra_figure, waveforms_figure
 from mps_analysis.figures.style import evenly_chosen, in_order, readable_unit
 from mps_analysis.figures.validation import metrics_figure
 from mps_analysis.fitting import Fit
-from mps_analysis.fitting.axes import viscosity_levels
-from mps_analysis.fitting.selection import by_drive, with_harmonics
 from mps_analysis.metric_intervals import predicted_metrics
 from mps_analysis.metrics import METRICS, TAURUS_METHOD, MetricValue, signal_metrics
 from mps_analysis.signal import Signal
+from mps_analysis.signal_sets import by_drive, with_harmonics
 from mpsctl.display.blocks import Block, Cell, Finding, Notice, Section, Table, Text
 from mpsctl.display.numbers import counted, metric_cell, viscosity_cell
 from mpsctl.display.plots import plots_by_drive

@@ -10,9 +10,9 @@ from typing import Any
 from mps_analysis.dictionary import PAPER_GRID
 from mps_analysis.errors import kind_of
 from mps_analysis.fitting import Fit, FitOptions
-from mps_analysis.fitting.selection import listed
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.signal import Signal
+from mps_analysis.signal_sets import listed
 from mpsctl.display.blocks import Block, Bullets, Cell, Code, Finding, Section, Table, Text
 from mpsctl.display.numbers import scaled
 from mpsctl.exchange.readers import is_fit_file

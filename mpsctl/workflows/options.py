@@ -7,12 +7,12 @@ from typing import Any, Literal, TypeAlias, get_args
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit, FitOptions
 from mps_analysis.fitting.options import TransferName
-from mps_analysis.fitting.selection import listed
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.sensing.mixing import Source
 from mps_analysis.sensing.quantities import BY_STANDARDS, Quantity
 from mps_analysis.sensing.standards import Standard, standards_of
 from mps_analysis.signal import Signal
+from mps_analysis.signal_sets import listed
 from mpsctl.exchange.inputs import Inputs, read_signals, split_inputs
 from mpsctl.exchange.readers import is_fit_file, is_run
 from mpsctl.exchange.transfer import read_transfer

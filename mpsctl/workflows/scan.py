@@ -11,8 +11,8 @@ import numpy as np
 from mps_analysis.arrays import FloatArray, Progress
 from mps_analysis.errors import DataWarning, InputError, require_kelvin
 from mps_analysis.fitting import Fit
-from mps_analysis.fitting.stand_ins import stand_ins
 from mps_analysis.models.limits import require_viscosity
+from mps_analysis.properties.stand_ins import stand_ins
 from mps_analysis.properties.tracer import Tracer
 from mps_analysis.scanning.matrix import SystemMatrix, contrast, require_room, system_matrix
 from mps_analysis.scanning.scanner import Scanner

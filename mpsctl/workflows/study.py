@@ -10,9 +10,9 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from mps_analysis.arrays import Progress
+from mps_analysis.axes import AXES, AxisName
 from mps_analysis.errors import DataWarning, InputError, require_positive
 from mps_analysis.fitting import Fit, FitOptions, fit
-from mps_analysis.fitting.axes import AXES, AxisName
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.properties.kinds import Property, What
 from mps_analysis.sensing.mixing import Source

@@ -8,15 +8,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mps_analysis.dictionary.marginals import QUANTITIES, WEIGHTINGS, Quantity, Weighting
 from mps_analysis.drive import Drive
 from mps_analysis.figures import style
 from mps_analysis.figures.signals import TIME_LABEL, plot_period
 from mps_analysis.figures.style import key, sample_label, styled
 from mps_analysis.fitting import Fit, size_distribution
-from mps_analysis.fitting.marginals import QUANTITIES, WEIGHTINGS, Quantity, Weighting
 from mps_analysis.fitting.sizes import size_band
-from mps_analysis.fitting.transfer_points import TransferPoints, calibration_points, transfer_points
 from mps_analysis.measured_transfer import MeasuredTransfer
+from mps_analysis.properties.transfer_points import TransferPoints, calibration_points, transfer_points
 
 
 @styled

@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mps_analysis.axes import Axis
 from mps_analysis.drive import Drive
 from mps_analysis.figures import style
 from mps_analysis.figures.style import key, styled
 from mps_analysis.fitting import Fit
-from mps_analysis.fitting.axes import Axis
 from mps_analysis.fitting.sizes import QUANTITIES
 from mps_analysis.metric_intervals import predicted_metrics
 from mps_analysis.metrics import METRICS, MetricValue, nrmse_percent, signal_metrics

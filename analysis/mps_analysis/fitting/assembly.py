@@ -5,8 +5,8 @@ from collections import Counter
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray
+from mps_analysis.dictionary.curve import Curve, curve_range_pa_s
 from mps_analysis.drive import Drive
-from mps_analysis.fitting.curve import Curve, curve_range_pa_s
 from mps_analysis.fitting.forward import Forward
 from mps_analysis.fitting.members import drives_with_deviations
 from mps_analysis.fitting.observations import Observations, viscosity_of

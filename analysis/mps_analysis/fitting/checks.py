@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
+from mps_analysis.dictionary.marginals import QUANTITIES, WEIGHTINGS
 from mps_analysis.errors import Remark
-from mps_analysis.fitting.marginals import QUANTITIES, WEIGHTINGS
 from mps_analysis.fitting.result import UNDERDETERMINED, Fit
-from mps_analysis.fitting.screening import is_measured_here
-from mps_analysis.fitting.selection import listed
 from mps_analysis.fitting.sizes import is_wide, size_distribution
 from mps_analysis.fitting.verdict import POOR_RESIDUAL
 from mps_analysis.models import MODELS
 from mps_analysis.models.validity import CHECKED_ERROR, expected_errors, outside_range
+from mps_analysis.screening import is_measured_here
+from mps_analysis.signal_sets import listed
 
 _SLIPS = ("unit", "convention", "label")
 _HIGH_NOISE_RATIO = 5.0

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray
+from mps_analysis.axes import AXES, levels_of
 from mps_analysis.drive import Drive
-from mps_analysis.fitting.axes import AXES, levels_of
-from mps_analysis.fitting.draws import complex_noise
 from mps_analysis.fitting.observations import temperature_of, viscosity_of
 from mps_analysis.fitting.options import FitOptions
 from mps_analysis.fitting.parts import BlindError
+from mps_analysis.intervals import complex_noise
 from mps_analysis.signal import Signal
 
 # A bench's thermometer is no better than this.

@@ -10,16 +10,16 @@ from numpy.typing import ArrayLike
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress
 from mps_analysis.dictionary import Condition, Dictionary, Table
 from mps_analysis.dictionary.atlas_axes import BURST
+from mps_analysis.dictionary.populations import wide_grid
 from mps_analysis.drive import STEADY
 from mps_analysis.errors import InputError
 from mps_analysis.fitting.columns import Columns, columns_of
 from mps_analysis.fitting.observations import Observations, temperature_of, viscosity_of
 from mps_analysis.fitting.options import FitOptions
-from mps_analysis.fitting.populations import wide_grid
-from mps_analysis.fitting.selection import by_drive
 from mps_analysis.models import check_model, solve_unchecked
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K, Particles
 from mps_analysis.signal import Signal
+from mps_analysis.signal_sets import by_drive
 
 _TABLE_SPACING_K, _TABLE_LOG_SPACING = 2.0, 0.025
 _LOG_STEP = 0.01

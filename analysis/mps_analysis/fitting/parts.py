@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
+from mps_analysis.dictionary.curve import Curve
 from mps_analysis.drive import Drive, Window
-from mps_analysis.fitting.curve import Curve
 
 
 @dataclass(frozen=True)

@@ -11,16 +11,17 @@ from numpy.typing import ArrayLike
 from mps_analysis.argument_names import naming_arguments
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress
 from mps_analysis.dictionary import Condition, Dictionary, Table, solve_table
+from mps_analysis.dictionary.curve import Curve
 from mps_analysis.drive import Drive, Window
 from mps_analysis.errors import InputError, Remark, require_kelvin, require_positive
 from mps_analysis.fitting import extrapolation, transfer
-from mps_analysis.fitting.curve import Curve
-from mps_analysis.fitting.draws import complex_noise, misfit_draws
 from mps_analysis.fitting.forward import solve_columns
+from mps_analysis.fitting.misfit import misfit_draws
 from mps_analysis.fitting.observations import viscosity_of
 from mps_analysis.fitting.options import FitOptions
 from mps_analysis.fitting.parts import BlindError, DriveFit, Ensemble, SampleFit
 from mps_analysis.fitting.verdict import Verdict, judge
+from mps_analysis.intervals import complex_noise
 from mps_analysis.models.limits import require_viscosity
 from mps_analysis.showing import Chart, Line, Plotted, Row
 from mps_analysis.signal import Signal, periods_chart

@@ -9,8 +9,9 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from mps_analysis.arrays import Progress
+from mps_analysis.dictionary import populations
 from mps_analysis.errors import DataWarning, InputError, Remark, kind_of
-from mps_analysis.fitting import populations, search
+from mps_analysis.fitting import search
 from mps_analysis.fitting.assembly import assembled
 from mps_analysis.fitting.checks import causes, symptoms
 from mps_analysis.fitting.forward import ROUGH_HARMONICS, Forward, is_solved
@@ -20,10 +21,11 @@ from mps_analysis.fitting.options import USUAL_THRESHOLD, FitOptions
 from mps_analysis.fitting.paper.estimator import Estimator
 from mps_analysis.fitting.result import Fit
 from mps_analysis.fitting.rows import Rows
-from mps_analysis.fitting.screening import tidied, without_absent
-from mps_analysis.fitting.selection import select, vial_name
+from mps_analysis.fitting.selection import select
 from mps_analysis.fitting.slips import is_suspect, slips
+from mps_analysis.screening import tidied, without_absent
 from mps_analysis.signal import Signal
+from mps_analysis.signal_sets import vial_name
 from mps_analysis.unit_slips import unit_doubts
 
 _USUAL_STEPS, _MOST_GRIDS = 150, 2

@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mps_analysis.arrays import FloatArray, IntArray
-from mps_analysis.dictionary import Grid
-from mps_analysis.fitting import populations
+from mps_analysis.dictionary import Grid, populations
 from mps_analysis.fitting.forward import Forward
 from mps_analysis.fitting.linearised import Linearised
 from mps_analysis.fitting.rows import Coordinates, Rows, Solution

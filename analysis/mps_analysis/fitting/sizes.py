@@ -7,10 +7,8 @@ from typing import get_args
 import numpy as np
 
 from mps_analysis.arrays import FloatArray
-from mps_analysis.errors import InputError
-from mps_analysis.fitting import populations
-from mps_analysis.fitting.draws import interval
-from mps_analysis.fitting.marginals import (
+from mps_analysis.dictionary import populations
+from mps_analysis.dictionary.marginals import (
     QUANTITIES,
     SMOOTH_STEP,
     Marginal,
@@ -18,7 +16,9 @@ from mps_analysis.fitting.marginals import (
     Weighting,
     sizes_of,
 )
+from mps_analysis.errors import InputError
 from mps_analysis.fitting.result import Fit
+from mps_analysis.intervals import interval
 
 # The ends of an interval may differ by this factor. A wider one says nothing that is worth quoting.
 _LOOSEST = {"core": 2.0, "hydro": 2.0, "anisotropy": 3.0}

@@ -11,9 +11,9 @@ from mps_analysis.fitting.forward import Forward
 from mps_analysis.fitting.observations import Observations, viscosity_of
 from mps_analysis.fitting.result import Fit
 from mps_analysis.fitting.rows import Rows
-from mps_analysis.fitting.screening import is_measured_here
 from mps_analysis.fitting.search import Found, Tick
-from mps_analysis.fitting.selection import vial_name
+from mps_analysis.screening import is_measured_here
+from mps_analysis.signal_sets import vial_name
 
 _SUSPICIOUS_MISFIT, _ABOVE_NOISE = 0.003, 1.5
 # By how much the residual must fall: under another convention, and without a vial.

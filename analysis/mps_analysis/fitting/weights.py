@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from mps_analysis.arrays import FloatArray
-from mps_analysis.fitting import populations
+from mps_analysis.dictionary import populations
 from mps_analysis.fitting.linearised import Linearised
 from mps_analysis.fitting.rows import KINDS, Coordinates
 

@@ -12,7 +12,7 @@ from mps_analysis.dictionary import Condition, Table
 from mps_analysis.drive import STEADY, Drive
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit, extrapolation, interval
-from mps_analysis.fitting.draws import complex_noise
+from mps_analysis.intervals import complex_noise
 from mps_analysis.models.validity import CHECKED_ERROR, expected_errors, outside_range
 from mps_analysis.particles import Particles
 from mps_analysis.properties.limits import weak_wells

@@ -10,7 +10,6 @@ import numpy as np
 from mps_analysis.arrays import FloatArray, Progress
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit, interval
-from mps_analysis.fitting.selection import listed
 from mps_analysis.modes.levels import DETECTED_SIGMAS
 from mps_analysis.sensing.estimate import (
     NO_SIGNAL,
@@ -30,6 +29,7 @@ from mps_analysis.sensing.quantities import Quantity
 from mps_analysis.sensing.search import Z95
 from mps_analysis.sensing.standards import Standard
 from mps_analysis.signal import Signal
+from mps_analysis.signal_sets import listed
 
 # The log of the iron was up to this many times the residual off, for simulated bound and thickened tracers.
 _BIAS_PER_RESIDUAL = 4.0

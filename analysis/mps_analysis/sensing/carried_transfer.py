@@ -14,8 +14,8 @@ from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
-from mps_analysis.fitting.draws import complex_noise
 from mps_analysis.fitting.observations import viscosity_of
+from mps_analysis.intervals import complex_noise
 
 ASSUMPTION = (
     "At a drive that was not measured, the transfer function is assumed to be smooth in frequency, "

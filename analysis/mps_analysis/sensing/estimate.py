@@ -13,7 +13,6 @@ from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.observations import temperature_of
-from mps_analysis.fitting.selection import listed
 from mps_analysis.metrics import MetricValue
 from mps_analysis.sensing.carried_transfer import ASSUMPTION
 from mps_analysis.sensing.quantities import READOUTS, Quantity, Readout
@@ -22,6 +21,7 @@ from mps_analysis.sensing.search import FREE, TEMPERATURE_REACH_K, Z95, Liquid, 
 from mps_analysis.sensing.sensor import Reading, Sensor, read
 from mps_analysis.showing import Chart, Line, Plotted, Row, with_interval
 from mps_analysis.signal import Signal
+from mps_analysis.signal_sets import listed
 
 Status = Literal["ok", "extrapolated", "uncertain", "mismatch", "no signal", "unusable"]
 Interval = tuple[float, float]

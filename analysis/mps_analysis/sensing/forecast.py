@@ -13,7 +13,7 @@ from mps_analysis.drive import Drive, synthesize
 from mps_analysis.errors import InputError, require_positive
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.forward import solve_columns
-from mps_analysis.fitting.stand_ins import stand_ins
+from mps_analysis.properties.stand_ins import stand_ins
 from mps_analysis.sensing.response import reach_pa_s, transfer_at
 from mps_analysis.sensing.search import TEMPERATURE_REACH_K, Liquid
 from mps_analysis.sensing.sensor import residual_level

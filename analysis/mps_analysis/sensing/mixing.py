@@ -10,7 +10,6 @@ import numpy as np
 from mps_analysis.arrays import FloatArray, Progress
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
-from mps_analysis.fitting.selection import with_harmonics
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
 from mps_analysis.sensing.estimate import (
     LOWEST_K,
@@ -24,6 +23,7 @@ from mps_analysis.sensing.search import FREE, Liquid, Search, Solution
 from mps_analysis.sensing.sensor import Reference, Sensor, read, real_rows, steadied_noise
 from mps_analysis.sensing.standards import Standard, StandardReference
 from mps_analysis.signal import Signal
+from mps_analysis.signal_sets import with_harmonics
 
 Source: TypeAlias = Fit | Standard
 

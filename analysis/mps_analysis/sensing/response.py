@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from mps_analysis.arrays import ComplexArray, IntArray, Progress
 from mps_analysis.dictionary import Condition
+from mps_analysis.dictionary.curve import Curve
 from mps_analysis.drive import Drive, Window
 from mps_analysis.fitting import Fit
-from mps_analysis.fitting.curve import Curve
 from mps_analysis.sensing.carried_transfer import carry_transfer
 
 # A parabola through three temperatures this far apart is exact to about 1e-4.

@@ -12,15 +12,15 @@ from numpy.typing import ArrayLike
 from scipy.special import erf
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
+from mps_analysis.axes import same_viscosity, viscosity_level
+from mps_analysis.dictionary.curve import curve_range_pa_s
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
-from mps_analysis.fitting.axes import same_viscosity, viscosity_level
-from mps_analysis.fitting.curve import curve_range_pa_s
-from mps_analysis.fitting.draws import complex_noise
-from mps_analysis.fitting.selection import by_drive, listed, with_harmonics
+from mps_analysis.intervals import complex_noise
 from mps_analysis.sensing.search import Z95
 from mps_analysis.sensing.sensor import own_noise, real_rows
 from mps_analysis.signal import Signal
+from mps_analysis.signal_sets import by_drive, listed, with_harmonics
 
 _DRAWS = 200
 _CLEAR_OF_NOISE = 4.0

@@ -7,17 +7,17 @@ from dataclasses import replace
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
+from mps_analysis.dictionary.marginals import QUANTITIES, WEIGHTINGS
 from mps_analysis.drive import synthesize
 from mps_analysis.figures.style import evenly_chosen, in_order, readable_unit, sample_label
 from mps_analysis.fitting import Fit
-from mps_analysis.fitting.marginals import QUANTITIES, WEIGHTINGS
-from mps_analysis.fitting.selection import with_harmonics
 from mps_analysis.fitting.sizes import size_band
-from mps_analysis.fitting.transfer_points import calibration_points, transfer_points
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.metrics import METRICS, signal_metrics
 from mps_analysis.modes.levels import levels_of
+from mps_analysis.properties.transfer_points import calibration_points, transfer_points
 from mps_analysis.signal import Signal
+from mps_analysis.signal_sets import with_harmonics
 from mpsctl.gui.logic.charts import Chart, Series
 from mpsctl.views.fitted import median_text
 

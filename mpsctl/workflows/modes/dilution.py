@@ -12,11 +12,11 @@ from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
 from mps_analysis.figures.modes import dilution_figure
 from mps_analysis.figures.style import evenly_chosen, readable_unit
-from mps_analysis.fitting.selection import listed
 from mps_analysis.metrics import MetricValue
 from mps_analysis.modes.dilution import LINEAR_TOLERANCE, Dilution, fit_dilution
 from mps_analysis.showing import Chart, Line
 from mps_analysis.signal import Signal
+from mps_analysis.signal_sets import listed
 from mpsctl.display.blocks import Plot, Table
 from mpsctl.display.numbers import drive_data, duration, mass, metric_cell, rounded, scaled
 from mpsctl.workflows import run_details

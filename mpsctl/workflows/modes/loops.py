@@ -8,10 +8,10 @@ from typing import Any
 from mps_analysis.errors import InputError
 from mps_analysis.figures.modes import loops_figure
 from mps_analysis.figures.style import evenly_chosen
-from mps_analysis.fitting.selection import listed, vial_name
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.modes.loops import MOST_FUNDAMENTAL_ERROR, QUANTITIES, Loop, measure_loop
 from mps_analysis.showing import Chart, Line
+from mps_analysis.signal_sets import listed, vial_name
 from mpsctl.display.blocks import Plot, Table
 from mpsctl.display.numbers import drive_data, metric_cell, rounded
 from mpsctl.storage.run import Run

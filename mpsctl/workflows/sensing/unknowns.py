@@ -10,13 +10,13 @@ from typing import Any, get_args
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import DataWarning, InputError, Remark, require_kelvin, require_positive
 from mps_analysis.fitting import Fit
-from mps_analysis.fitting.selection import listed
 from mps_analysis.sensing.assays import assay_sample
 from mps_analysis.sensing.estimate import Estimate, blank_estimate, estimate_sample, fitted_range_pa_s
 from mps_analysis.sensing.mixing import Source
 from mps_analysis.sensing.quantities import BY_STANDARDS, OF_THE_LIQUID, Quantity
 from mps_analysis.sensing.standards import standards_of
 from mps_analysis.signal import Signal
+from mps_analysis.signal_sets import listed
 from mpsctl.exchange.inputs import Inputs, read_signals
 from mpsctl.protocol import Protocol, of_sample
 from mpsctl.workflows.options import References, read_references, references_named_by

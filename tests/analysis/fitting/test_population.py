@@ -14,8 +14,8 @@ from mps_analysis.drive import STEADY, Drive, Window
 from mps_analysis.fitting import FitOptions, interval, size_distribution
 from mps_analysis.fitting.forward import solve_columns
 from mps_analysis.fitting.sizes import immobile_share, populations_of, size_band, size_width
-from mps_analysis.fitting.stand_ins import stand_ins
 from mps_analysis.particles import Particles
+from mps_analysis.properties.stand_ins import stand_ins
 from mps_analysis.signal import Signal
 from mps_analysis.validation import leave_out
 from mpsctl.rigs.simulated_tracer import Tracer

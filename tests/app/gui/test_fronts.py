@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mpsctl
-from mps_analysis.fitting.marginals import QUANTITIES, WEIGHTINGS
+from mps_analysis.dictionary.marginals import QUANTITIES, WEIGHTINGS
 from mpsctl.exchange.table import write_table
 from mpsctl.workflows.failures import failure_of
 from tests.analysis.fitting.synthetic import DRIVES, GRID, GRID_ARGUMENTS, VISCOSITIES, study

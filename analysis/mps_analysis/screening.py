@@ -10,8 +10,8 @@ import numpy as np
 
 from mps_analysis.drive import Drive
 from mps_analysis.errors import Remark
-from mps_analysis.fitting.selection import by_drive, listed, vial_name
 from mps_analysis.signal import Signal
+from mps_analysis.signal_sets import by_drive, listed, vial_name
 
 # A free-running generator drifts this much from one record to the next.
 _SAME_FREQUENCY, _SAME_AMPLITUDE = 0.005, 0.01

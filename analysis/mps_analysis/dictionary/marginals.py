@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from mps_analysis.arrays import FloatArray, IntArray
-from mps_analysis.dictionary import Grid
+from mps_analysis.dictionary.grid import Grid
 
 Quantity = Literal["core", "hydro", "anisotropy"]
 Weighting = Literal["number", "volume", "signal", "intensity"]

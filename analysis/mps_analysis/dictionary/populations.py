@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from mps_analysis.arrays import FloatArray
-from mps_analysis.dictionary import Grid
+from mps_analysis.dictionary.grid import Grid
 
 # The priors are normal. In the order of a grid's axes: core, coating and anisotropy.
 _MEDIANS, _MEDIAN_SDS = np.log([19e-9, 30e-9, 12e3]), [0.4, 1.2, 1.2]

@@ -6,8 +6,8 @@ import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray
 from mps_analysis.drive import Drive
-from mps_analysis.fitting.draws import interval
 from mps_analysis.fitting.result import Fit
+from mps_analysis.intervals import interval
 from mps_analysis.measured_transfer import MeasuredTransfer
 
 

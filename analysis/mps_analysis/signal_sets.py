@@ -1,0 +1,59 @@
+"""Naming, grouping and cutting the signals of a study."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mps_analysis.arrays import FloatArray, IntArray
+from mps_analysis.drive import Drive
+from mps_analysis.signal import Signal
+
+
+def listed(names: Iterable[str], most: int = 4) -> str:
+    unique = list(dict.fromkeys(names))
+    more = f" and {len(unique) - most} more" if len(unique) > most else ""
+    return "; ".join(unique[:most]) + more
+
+
+def vial_name(signal: Signal) -> str:
+    return signal.sample or f"The sample of {(signal.viscosity_pa_s or 0) * 1e3:.4g} mPa s"
+
+
+def by_drive(signals: Iterable[Signal]) -> dict[Drive, list[Signal]]:
+    groups = defaultdict(list)
+    for signal in signals:
+        groups[signal.drive].append(signal)
+    return dict(groups)
+
+
+def with_harmonics(signal: Signal, harmonics: IntArray) -> Signal:
+    """The signal with only those of `harmonics` that it has."""
+    keep = np.isin(signal.harmonics, harmonics)
+    arrays = {
+        name: getattr(signal, name) for name in ("harmonics", "values", "noise", "background", "repeats")
+    }
+    return replace(signal, **{name: array[..., keep] for name, array in arrays.items() if array is not None})
+
+
+def noise_from_repeats(signals: Sequence[Signal]) -> list[FloatArray]:
+    """Pooled over a drive's samples and neighbouring harmonics, since a few repeats alone say little."""
+    variances = defaultdict(list)
+    for signal in signals:
+        if signal.repeats is not None and len(signal.repeats) > 1:
+            for n, variance in zip(
+                signal.harmonics.tolist(), signal.repeats.var(axis=0, ddof=1), strict=True
+            ):
+                for near in range(n - 2, n + 3):
+                    variances[signal.drive, near].append(variance)
+    pooled = {slot: float(np.mean(found)) for slot, found in variances.items()}
+    return [
+        np.sqrt(
+            [
+                pooled.get((s.drive, n), 0.0) / (1 if s.repeats is None else len(s.repeats))
+                for n in s.harmonics.tolist()
+            ]
+        )
+        for s in signals
+    ]
