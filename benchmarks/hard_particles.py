@@ -1,12 +1,16 @@
-"""Default fits of particles that the paper's grid does not hold. docs/real-data.md says where the files are.
+"""Default fits of real and of hard particles. docs/real-data.md says where the real files are.
 
-python -m benchmarks.hard_particles series DATA     the cobalt ferrite, from its files and an empty cache
+python -m benchmarks.hard_particles series DATA     the cobalt ferrite, as whole commands from an empty cache
 python -m benchmarks.hard_particles coverage DATA   left-out A3 against its interval, in every real series
+python -m benchmarks.hard_particles cores DATA      the core from each single loop, against a magnetometer's
 python -m benchmarks.hard_particles studies FOLDER  each NAME.csv there against NAME-truth.json
+
+With `--against CHECKOUT`, `series` and `studies` also time another checkout, such as that of a release.
 """
 
 import argparse
 import json
+import re
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -14,69 +18,114 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.commands import Cost, run, show
+from benchmarks.commands import run, show
 from mps_analysis.axes import AXES, AxisName, levels_of
 from mps_analysis.drive import Drive
-from mps_analysis.errors import DataWarning, InputError
-from mps_analysis.fitting import FitOptions
+from mps_analysis.errors import DataWarning
+from mps_analysis.fitting import fit, size_distribution
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
 from mps_analysis.metric_intervals import predicted_metrics
 from mps_analysis.metrics import signal_metrics
 from mps_analysis.signal import Signal
-from mps_analysis.validation import leave_out
+from mps_analysis.validation import LeftOut, leave_out
 from mpsctl.exchange.importing import import_signals
 
-# Glycerol in % by volume, and the largest error of its left-out loops in %.
-TARGETS = {0: 8, 15: 3, 32: 5, 45: 9, 80: 25}
+GLYCEROL_PERCENTS = (0, 15, 32, 45, 80)
+# The median by volume of a log-normal sum of Langevin curves, fitted to each tracer's static curve.
+STATIC_CORES_NM = {"LB97OH": 14.4, "LB97CP2": 16.3, "LB100OH": 12.9}
 WATER_PA_S = 0.89e-3
 
 
 def _vials(data: Path) -> Iterator[tuple[str, float, list[Path]]]:
-    for percent in TARGETS:
+    for percent in GLYCEROL_PERCENTS:
         files = sorted((data / "cofe-glycerol" / f"CoFe2O4_{percent}Gly").glob("*.txt"))
         yield f"{percent}% glycerol", glycerol_viscosity_pa_s(percent, 298.15), files
 
 
-def series(data: Path, work: Path) -> None:
-    tables, costs = [], []
+def timed(work: Path, against: Path | None, name: str, command: str, *arguments: object) -> dict:
+    """From an empty cache. It gives the JSON of this checkout."""
+    for label, checkout in [*[(f"{name}, other", against)] * bool(against), (name, None)]:
+        folder = Path(tempfile.mkdtemp(dir=work))
+        out = ("--out", folder / "fit.h5") if command == "fit" else ()
+        printed, cost = run(folder, command, *arguments, *out, "--json", checkout=checkout)
+        show(f"{command} {label}", cost)
+    return json.loads(printed)
+
+
+def series(data: Path, work: Path, against: Path | None) -> None:
+    tables = []
     for name, viscosity_pa_s, files in _vials(data):
         tables.append(work / f"{len(tables)}.csv")
         labels = "--sample", name, "--viscosity-mpa-s", f"{viscosity_pa_s * 1e3:.4g}"
-        costs.append(run(work, "import", *files, *labels, "--out", tables[-1])[1])
-    printed, cost = run(work, "fit", *tables, "--out", work / "fit.h5", "--json")
-    seconds, core_seconds, peaks_mb = np.transpose([*costs, cost])
-    show("From the files to a fit", Cost(seconds.sum(), core_seconds.sum(), peaks_mb.max()))
-    print(json.loads(printed)["fits"][0]["verdict"])
-    printed, cost = run(work, "validate", *tables, "--json")
-    show("Then validate", cost)
-    for (percent, target), fold in zip(TARGETS.items(), json.loads(printed)["left_out"], strict=True):
+        run(work, "import", *files, *labels, "--out", tables[-1])
+    (fitted,) = timed(work, against, "the series", "fit", *tables)["fits"]
+    print(fitted["verdict"], *(f"{name}: {by['volume']}" for name, by in fitted["medians"].items()), sep="\n")
+    folds = timed(work, against, "the series", "validate", *tables)["left_out"]
+    for percent, fold in zip(GLYCEROL_PERCENTS, folds, strict=True):
         print(
-            f"{percent:2}% glycerol: {fold['error_percent']:.1f}% (target {target}), interpolation "
+            f"{percent:2}% glycerol: {fold['error_percent']:.1f}%, interpolation "
             f"{fold['interpolation_error_percent']:.1f}%, noise {fold['noise_percent']:.1f}%"
         )
 
 
-def studies(folder: Path, work: Path) -> None:
-    for table in sorted(folder.glob("*.csv")):
-        own, truth = work / table.stem, table.with_name(f"{table.stem}-truth.json")
-        truths = json.loads(truth.read_text(encoding="utf-8"))
-        printed, cost = run(own, "fit", table, "--out", work / f"{table.stem}.h5", "--json")
-        show(f"{table.stem}: fit", cost)
-        (fitted,) = json.loads(printed)["fits"]
-        for name, (_, true, _) in truths["quartiles_by_volume"].items():
-            found = fitted["medians"][name.split("_")[0]]["volume"]
-            if not found["median"]:
-                print(f"  {name} by volume: not given")
-                continue
-            low, high = found["interval"]
-            error = found["median"] / true - 1
-            print(f"  {name} by volume: {error:+.1%}, {low:.3g} to {high:.3g} for {true:.3g}")
-        share, ends = fitted["immobile_share"], fitted["immobile_share_interval"]
-        print(f"  immobile share: {share}, {ends}, for {truths['immobile_share']}")
-        printed, cost = run(own, "validate", table, "--json")
-        show(f"{table.stem}: then validate", cost)
+def studies(folder: Path, work: Path, against: Path | None) -> None:
+    for truth in sorted(folder.glob("*-truth.json")):
+        table = truth.with_name(truth.name.replace("-truth.json", ".csv"))
+        (fitted,) = timed(work, against, table.stem, "fit", table)["fits"]
+        for key, (low, true, high) in json.loads(truth.read_text(encoding="utf-8"))[
+            "quartiles_by_volume"
+        ].items():
+            name = key.split("_")[0]
+            median, width = fitted["medians"][name]["volume"]["median"], fitted["widths"][name]["log_sd"]
+            # The quartiles of a normal distribution lie 1.349 standard deviations apart.
+            told = median and f"{median / true - 1:+.1%}, width {width - np.log(high / low) / 1.349:+.2f}"
+            print(f"  {name} by volume: {told or 'not given'}")
+        folds = timed(work, None, table.stem, "validate", table)["left_out"]
         for key in ("rescaled_nrmse_percent", "rescaled_interpolation_nrmse_percent"):
-            print(f"  worst {key}: {max(fold[key] for fold in json.loads(printed)['left_out']):.3f}")
+            print(f"  worst {key}: {max(fold[key] or 0 for fold in folds):.3f}")
+
+
+def _loop(path: Path, **labels: float) -> Signal:
+    return import_signals(path, signal="5", field="4", signal_kind="moment", **labels)[0]
+
+
+def cores(data: Path, *_: object) -> None:
+    for name, static_nm in STATIC_CORES_NM.items():
+        for path in sorted((data / "lb-loops-and-vsm" / name).iterdir()):
+            fitted = fit([_loop(path, viscosity_pa_s=1e-3, temperature_k=293.15)])
+            found = size_distribution(fitted, "core", "volume")
+            low, median, high = 1e9 * np.array([found.interval[0], found.median, found.interval[1]])
+            inside = "inside" if low < static_nm < high else "OUTSIDE"
+            print(
+                f"{name}: {median:.1f} ({low:.1f} to {high:.1f}) nm, {median / static_nm - 1:+.0%}, {inside}"
+            )
+
+
+def _thawing(data: Path) -> list[Signal]:
+    """Each temperature is rounded to 5 K. Ice immobilises, and water follows its own viscosity."""
+    signals = []
+    for path in sorted((data / "ne-thaw").iterdir()):
+        celsius = 5 * round(float(re.search(r"Temperatura\D*?(-?[\d.]+)", path.read_text("latin-1"))[1]) / 5)
+        viscosity_pa_s = glycerol_viscosity_pa_s(0, 273.15 + celsius) if celsius > 0 else np.inf
+        signals.append(_loop(path, viscosity_pa_s=viscosity_pa_s, temperature_k=273.15 + celsius))
+    return signals
+
+
+def _susceptibility(data: Path) -> list[Signal]:
+    """Every eighth frequency. The file states no field, so it is taken as weak."""
+    return [
+        Signal(
+            drive=Drive(omega / (2 * np.pi), 1e-4),
+            harmonics=[1],
+            values=[omega * (real - 1j * loss)],
+            noise=[omega * np.hypot(real_error, loss_error)],
+            viscosity_pa_s=WATER_PA_S,
+            calibrated=True,
+        )
+        for omega, real, real_error, loss, loss_error in np.loadtxt(data / "nanoflower-acs/NF-ACS_data.txt")[
+            ::8
+        ]
+    ]
 
 
 def _spectrum(path: Path, amplitude_mt: float) -> Signal:
@@ -116,52 +165,49 @@ def real_series(data: Path) -> Iterator[tuple[str, AxisName, list[Signal]]]:
     warmed = (("0013", 300.57), ("0061", 310.8), ("0133", 321.63))
     traces = [_trace(data / "esar-temperature", name, 71.7, temperature_k=kelvin) for name, kelvin in warmed]
     yield "ESAR NF", "temperature", traces
+    yield "Thawing", "temperature", _thawing(data)
+    yield "Nanoflowers", "frequency", _susceptibility(data)
     loops = cobalt_ferrite(data)
     for by in ("viscosity", "amplitude", "frequency"):
         yield "Cobalt ferrite", by, loops
 
 
-def _thirds(signals: list[Signal], by: AxisName, value: float) -> Iterator[tuple[bool, float, float]]:
+def _thirds(fold: LeftOut) -> Iterator[tuple[bool, float, float]]:
     """For each left-out A3: whether its interval holds it, the half width and the error, both relative."""
-    options = FitOptions() if signals[0].calibrated else FitOptions(transfer="delay")
-    fold = leave_out(signals, value, options, by=by)
     for each in fold.comparisons:
-        measured = signal_metrics(each.measured)["a3"].value
-        predicted = predicted_metrics(fold.fit, each.predicted)["a3"]
-        low, high = predicted.interval
-        yield low <= measured <= high, (high - low) / 2 / measured, abs(predicted.value / measured - 1)
+        if 3 in each.measured.harmonics:
+            measured = signal_metrics(each.measured)["a3"].value
+            predicted = predicted_metrics(fold.fit, each.predicted)["a3"]
+            low, high = predicted.interval
+            yield low <= measured <= high, (high - low) / 2 / measured, abs(predicted.value / measured - 1)
 
 
-def coverage(data: Path, _: Path) -> None:
-    warnings.simplefilter("ignore", DataWarning)
-    print("series | left out | inside | median half width | median error")
-    every: list[tuple[bool, float, float]] = []
-
-    def tell(name: str, cases: list[tuple[bool, float, float]]) -> None:
-        inside, widths, errors = np.reshape(cases, (-1, 3)).T
-        medians = f"{np.median(widths):.1%} | {np.median(errors):.1%}"
-        print(f"{name} | {inside.sum():.0f} of {len(cases)} | {medians}", flush=True)
-
+def coverage(data: Path, *_: object) -> None:
+    print("series | left out | residual | model | line | A3 inside, half width, error")
     for name, by, signals in real_series(data):
-        cases = []
-        for value in levels_of(signals, AXES[by]):
-            try:
-                cases += _thirds(signals, by, value)
-            except InputError as refusal:
-                print(f"{name} without {AXES[by].label(value)}: {refusal}")
-        tell(f"{name} | {by}", cases)
-        every += cases
-    tell("All | ", every)
+        folds = [leave_out(signals, value, by=by) for value in levels_of(signals, AXES[by])]
+        cells = [name, by, f"{fit(signals).residual:.1%}"]
+        for key in ("error_percent", "interpolation_error_percent"):
+            errors = [error for fold in folds if (error := getattr(fold, key)) is not None] or [np.nan]
+            cells.append(f"{np.median(errors):.1f}% ({max(errors):.1f}%)")
+        if cases := [case for fold in folds for case in _thirds(fold)]:
+            inside, widths, errors = np.transpose(cases)
+            cells.append(
+                f"{inside.sum():.0f} of {len(cases)}, {np.median(widths):.1%}, {np.median(errors):.1%}"
+            )
+        print(" | ".join(cells), flush=True)
 
 
 def main() -> None:
-    parts = {"series": series, "coverage": coverage, "studies": studies}
+    parts = {"series": series, "coverage": coverage, "cores": cores, "studies": studies}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("part", choices=parts)
     parser.add_argument("folder", type=Path)
+    parser.add_argument("--against", type=Path)
     options = parser.parse_args()
+    warnings.simplefilter("ignore", DataWarning)
     with tempfile.TemporaryDirectory() as work:
-        parts[options.part](options.folder, Path(work))
+        parts[options.part](options.folder, Path(work), options.against and options.against.absolute())
 
 
 if __name__ == "__main__":

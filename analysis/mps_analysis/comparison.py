@@ -8,9 +8,8 @@ import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray
 from mps_analysis.axes import AXES, Axis, levels_of
-from mps_analysis.metrics import nrmse_percent, one_period, shared_values
+from mps_analysis.metrics import is_judged, nrmse_percent, peak_to_peak, shared_values
 from mps_analysis.signal import Signal
-from mps_analysis.signal_sets import with_harmonics
 
 # With more noise than this share of its overtones, a signal's NRMSE tells of the noise and not of the model.
 _MOSTLY_NOISE = 0.3
@@ -85,14 +84,21 @@ def interpolate(like: Signal, others: Sequence[Signal], axis: Axis = AXES["visco
     """What one would do with no model: a straight line for each harmonic of M, per iron mass.
 
     It is straight in the logarithm of viscosity or frequency. It runs through the neighbour on each side, or
-    beyond an end through the two nearest. None without two.
+    beyond an end through the two nearest. It is level if there is only one, and None without any.
     """
-    usable = [
-        s for s in others if _differs_only_in(axis, s, like) and np.isin(like.harmonics, s.harmonics).all()
-    ]
+    usable = [signal for signal in others if _differs_only_in({axis.name}, signal, like)]
+    if axis.name == "temperature" and len(levels_of(usable, axis)) < 2:
+        # A vial that is warmed changes its viscosity too.
+        warmed = [signal for signal in others if _differs_only_in({axis.name, "viscosity"}, signal, like)]
+        usable = [signal for signal in warmed if signal.sample == like.sample] or warmed
     levels, wanted = [level for level in levels_of(usable, axis) if math.isfinite(level)], axis.of(like)
-    if len(levels) < 2 or wanted is None or math.isinf(wanted):
+    if not levels or wanted is None or math.isinf(wanted):
         return None
+    blank = replace(like, noise=None, background=None, repeats=None, warnings=())
+    if len(levels) == 1:
+        return replace(
+            blank, values=np.mean([_scaled_like(like, s) for s in usable if axis.is_at(s, levels[0])], axis=0)
+        )
     upper = int(np.clip(np.searchsorted(levels, wanted), 1, len(levels) - 1))
     below, above = (
         np.mean([_scaled_like(like, s) for s in usable if axis.is_at(s, level)], axis=0)
@@ -101,18 +107,14 @@ def interpolate(like: Signal, others: Sequence[Signal], axis: Axis = AXES["visco
     places = np.array([wanted, *levels[upper - 1 : upper + 1]])
     here, low, high = np.log(places) if axis.name in ("viscosity", "frequency") else places
     values = below + (above - below) * (here - low) / (high - low)
-    return replace(like, values=values, noise=None, background=None, repeats=None, warnings=())
+    return replace(blank, values=values)
 
 
-def _differs_only_in(axis: Axis, signal: Signal, like: Signal) -> bool:
-    if axis.name == "viscosity":
+def _differs_only_in(free: set[str], signal: Signal, like: Signal) -> bool:
+    if free == {"viscosity"}:
         return signal.drive == like.drive
-    # A vial that is warmed may change its viscosity too.
-    is_warmed = axis.name == "temperature" and bool(like.sample) and signal.sample == like.sample
-    free = {axis.name, "viscosity"} if is_warmed else {axis.name}
-    is_same_shape = (signal.drive.waveform, signal.drive.offset_t) == (
-        like.drive.waveform,
-        like.drive.offset_t,
+    is_same_shape = (
+        signal.drive.waveform == like.drive.waveform and signal.drive.offset_t == like.drive.offset_t
     )
     return is_same_shape and all(
         AXES[name].is_at(signal, AXES[name].of(like) or 0) for name in AXES.keys() - free
@@ -120,12 +122,11 @@ def _differs_only_in(axis: Axis, signal: Signal, like: Signal) -> bool:
 
 
 def _scaled_like(like: Signal, signal: Signal) -> ComplexArray:
+    """A harmonic that it lacks was too weak to be chosen, and counts as zero."""
     iron = like.iron_kg / signal.iron_kg if like.iron_kg and signal.iron_kg else 1
-    return (
-        with_harmonics(signal, like.harmonics).values
-        * iron
-        * (like.drive.frequency_hz / signal.drive.frequency_hz)
-    )
+    known = dict(zip(signal.harmonics.tolist(), signal.values, strict=True))
+    values = np.array([known.get(n, 0j) for n in like.harmonics.tolist()])
+    return values * iron * (like.drive.frequency_hz / signal.drive.frequency_hz)
 
 
 def _noise_of(signal: Signal) -> FloatArray | None:
@@ -135,7 +136,7 @@ def _noise_of(signal: Signal) -> FloatArray | None:
 
 
 def _is_mostly_noise(signal: Signal) -> bool:
-    noise, above = _noise_of(signal), signal.harmonics > 1
+    noise, above = _noise_of(signal), is_judged(signal)
     return noise is not None and bool(
         np.linalg.norm(noise[above]) > _MOSTLY_NOISE * np.linalg.norm(signal.values[above])
     )
@@ -150,7 +151,7 @@ def _best_gain(pairs: Sequence[tuple[Signal, Signal]]) -> float:
     overlap = power = 0.0
     for pair in [pair for pair in pairs if not _is_mostly_noise(pair[0])] or pairs:
         harmonics, measured, modelled = shared_values(*pair)
-        weight = np.ptp(one_period(harmonics, measured)) ** -2
+        weight = peak_to_peak(harmonics, measured) ** -2
         overlap += weight * np.vdot(modelled, measured).real
         power += weight * np.vdot(modelled, modelled).real
     return float(overlap / power) if power else 1.0

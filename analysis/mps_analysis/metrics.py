@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
+from mps_analysis.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from mps_analysis.errors import InputError
 from mps_analysis.signal import Signal
 
@@ -81,9 +81,19 @@ def one_period(harmonics: IntArray, values: ComplexArray) -> FloatArray:
     return np.fft.irfft(spectrum, norm="forward")
 
 
+def is_judged(signal: Signal) -> BoolArray:
+    """Errors are of the overtones, or of the fundamental where a signal has nothing else."""
+    return np.asarray((signal.harmonics > 1) | (signal.harmonics.max(initial=1) == 1))
+
+
+def peak_to_peak(harmonics: IntArray, values: ComplexArray) -> float:
+    """Of judged harmonics."""
+    return float(4 * abs(values[0]) if harmonics[-1] == 1 else np.ptp(one_period(harmonics, values)))
+
+
 def shared_values(first: Signal, second: Signal) -> tuple[IntArray, ComplexArray, ComplexArray]:
-    """The harmonics above the fundamental that both signals hold, and the values of each."""
-    harmonics = np.intersect1d(first.harmonics[first.harmonics > 1], second.harmonics)
+    """The judged harmonics that both signals hold, and the values of each."""
+    harmonics = np.intersect1d(first.harmonics[is_judged(first)], second.harmonics)
     if not len(harmonics):
         raise UndefinedMetric(f"{first.label} and {second.label} share no harmonic above the fundamental.")
     one, other = (signal.values[np.isin(signal.harmonics, harmonics)] for signal in (first, second))
@@ -93,10 +103,9 @@ def shared_values(first: Signal, second: Signal) -> tuple[IntArray, ComplexArray
 def nrmse_percent(measured: Signal, modelled: Signal) -> float:
     """RMS of the difference in time over the measured signal's peak-to-peak, on the harmonics both hold."""
     harmonics, reference, other = shared_values(measured, modelled)
-    peak_to_peak = np.ptp(one_period(harmonics, reference))
-    if peak_to_peak == 0:
+    if not (size := peak_to_peak(harmonics, reference)):
         raise UndefinedMetric(f"{measured.label} is zero above the fundamental, so it has no NRMSE.")
-    return float(100 * np.sqrt(2) * np.linalg.norm(reference - other) / peak_to_peak)
+    return float(100 * np.sqrt(2) * np.linalg.norm(reference - other) / size)
 
 
 def nwd(first: ArrayLike, second: ArrayLike) -> float:

@@ -16,11 +16,11 @@ from mps_analysis.comparison import Comparison, compare, relative_l2_percent
 from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.fitting import Fit, FitOptions, fit, size_distribution
 from mps_analysis.fitting.sizes import QUANTITIES
-from mps_analysis.metrics import nwd
+from mps_analysis.metrics import is_judged, nwd
 from mps_analysis.screening import tidied
 from mps_analysis.showing import Chart, Line, Plotted, Row
 from mps_analysis.signal import Signal
-from mps_analysis.signal_sets import listed, with_harmonics
+from mps_analysis.signal_sets import listed, vial_name, with_harmonics
 
 _REPORT_EVERY_S = 0.05
 
@@ -295,7 +295,9 @@ def leave_out(
     )
     if not by_sample:
         raise _Unpredictable(note)
-    comparisons = [each for pairs in by_sample.values() for each in compare(pairs, refit.signals, axis)]
+    # With all their harmonics, so that the line has every one that the model predicts.
+    others = [signal for signal in kept if vial_name(signal) not in dict(refit.left_out_samples)]
+    comparisons = [each for pairs in by_sample.values() for each in compare(pairs, others, axis)]
     return LeftOut(axis, value, refit, tuple(comparisons), (note,) if unreached else ())
 
 
@@ -338,7 +340,7 @@ def _with_prediction(signal: Signal, refit: Fit) -> tuple[Signal, Signal] | None
         measured = with_harmonics(signal, refit.harmonics(signal.drive))
     except InputError:
         return None
-    if not measured.values[(measured.harmonics > 1) | (signal.harmonics[-1] == 1)].any():
+    if not measured.values[is_judged(measured)].any():
         return None
     iron_kg = signal.iron_kg if refit.iron_kg else None
     return measured, refit.predict(

@@ -19,6 +19,8 @@ from mps_analysis.signal_sets import by_drive
 _OF_VIALS = ("vial gain", "vial viscosity")
 # Of the logarithm of a spread. Few data leave it more open, but then its usual size is the better guide.
 _MOST_DOUBT = 0.5
+# The share of a background in the fundamental that may be the model's error in disguise.
+_BACKGROUND_DOUBT = 0.25
 
 
 def drives_with_deviations(observations: Observations, options: FitOptions) -> set[Drive]:
@@ -35,14 +37,15 @@ def best_of(found: Found, observations: Observations, options: FitOptions) -> Be
     errors = [solution.amounts.get(name, np.zeros(count)) for name in (*_OF_VIALS, "unknown iron")]
     members = _members(rows, [solution], observations, options)
     factors, spanned = rows.factors(solution), rows.columns.span(solution.weights)
-    fitted, plain = (
-        (factors * spanned / np.exp(_unconfirmed(rows, solution, observations, options, names)))[order]
-        for names in (["deviation"], ["deviation", "drive gain", "drive phase", "drive tilt"])
+    deviations, of_drives, backgrounds = (
+        _unconfirmed(rows, solution, observations, options, names)
+        for names in (["deviation"], ["drive gain", "drive phase", "drive tilt"], ["fundamental"])
     )
+    fitted = (factors * spanned / np.exp(deviations))[order]
     return Best(
         member=members,
         fitted=fitted,
-        foreseen=plain,
+        foreseen=fitted / np.exp(of_drives + _BACKGROUND_DOUBT * backgrounds)[order],
         log_errors=np.array([errors[0] + errors[2], errors[1]]),
         scatters=np.array([solution.spreads.get(name, 0.0) for name in _OF_VIALS]),
         strengths=rows.columns.rough_norms(np.ones(len(order))) * volumes_m3,

@@ -24,8 +24,8 @@ from mps_analysis.intervals import interval
 _LOOSEST = {"core": 2.0, "hydro": 2.0, "anisotropy": 3.0}
 _LOOSEST_SHARE, _SHARE_BLUR = 0.6, 0.01
 _BAND_POINTS = 160
-# The error of a size for each unit of misfit, and the misfit that even a perfect fit may hide.
-_DOUBT, _LEAST_DOUBT = {"core": 2.0, "hydro": 1.5, "anisotropy": 4.0}, 0.005
+# The error of a size over the square root of the misfit, and the misfit that even a perfect fit may hide.
+_DOUBT, _LEAST_MISFIT = {"core": 0.42, "hydro": 0.3, "anisotropy": 0.8}, 6e-4
 # Light scatters as the sixth power of a size, so the largest 2% of the volume would decide. They are capped.
 _BRIGHTEST = 0.98
 # In the logarithm of a size. The data never resolve finer structure.
@@ -131,7 +131,7 @@ def _model_errors(fit: Fit, quantity: Quantity, count: int) -> FloatArray:
     """For each member, in the logarithm. A model that misses the signals has bent the sizes to come close."""
     if not fit.ensemble.spreads:
         return np.zeros(count)
-    doubt = _DOUBT[quantity] * math.hypot(fit.ensemble.misfit_share, _LEAST_DOUBT)
+    doubt = _DOUBT[quantity] * math.sqrt(max(fit.ensemble.misfit_share, _LEAST_MISFIT))
     return np.append(0, doubt * np.random.default_rng(0).standard_normal(count - 1))
 
 

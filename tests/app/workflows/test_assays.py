@@ -105,7 +105,7 @@ def test_growth_is_followed_live(folder, standards):
     events = []
     result = mpsctl.measure(folder / "growth.toml", RIG, folder / "growth.h5", on_event=events.append)
     points = [event for event in events if event.kind == "point"]
-    assert all("hydrodynamic size 1" in event.text for event in points) and len(points) == 8
+    assert all("hydrodynamic size " in event.text for event in points) and len(points) == 8
     for found, live in zip(result.estimates, points, strict=True):
         truth = 1.3 - 0.3 * math.exp((result.estimates[0].time_s - found.time_s) / 100)
         assert (found.hydro_ratio, live.estimates[0].hydro_ratio) == pytest.approx((truth, truth), abs=0.02)
