@@ -19,7 +19,9 @@ def misfit_draws(
     """(draws, harmonics): what the model may miss of a signal. `spreads` holds each draw's, by family."""
     generator, count = np.random.default_rng(0), len(spreads["own misfit"])
     shape = (count, len(harmonics))
-    misfits = sum(
+    # A vial that is warmer or lies higher errs alike in all harmonics and drives. No average removes that.
+    level, tilt = spreads["own misfit"][:, None] * complex_noise(generator, (2, count, 1))
+    misfits = values * (level + tilt * np.log(harmonics)) + sum(
         np.outer(spreads[name], sizes) * complex_noise(generator, shape) / np.sqrt(2)
         for name, sizes in misfit_shapes(values, harmonics, 0 * harmonics).items()
     )
