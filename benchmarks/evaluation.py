@@ -29,7 +29,7 @@ def errors(seeds: int) -> None:
     print(
         f"Worst NRMSE in % over six left-out viscosities and six drives: median (largest) of {seeds} studies"
     )
-    print("rig | tracer | model | rescaled | interpolation | rescaled | NWD of the core | target")
+    print("rig | tracer | model | rescaled | interpolation | rescaled | joint NWD | target")
     for (rig, tracer), target in TARGETS.items():
         rows = []
         for seed in range(1, seeds + 1):
@@ -42,7 +42,7 @@ def errors(seeds: int) -> None:
                     result.worst_rescaled_nrmse_percent,
                     result.worst_interpolation_nrmse_percent,
                     result.worst_rescaled_interpolation_nrmse_percent,
-                    max(fold.nwd["core"] for fold in result.left_out if fold.nwd),
+                    max(fold.nwd["joint"] for fold in result.left_out if fold.nwd),
                 ]
             )
         columns = np.array(rows).T

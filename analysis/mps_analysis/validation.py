@@ -10,9 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from mps_analysis.arrays import Progress
+from mps_analysis.arrays import FloatArray, Progress
 from mps_analysis.axes import AXES, Axis, AxisName, levels_of
 from mps_analysis.comparison import Comparison, compare, relative_l2_percent
+from mps_analysis.dictionary.populations import wide_grid
 from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.fitting import Fit, FitOptions, fit, size_distribution
 from mps_analysis.fitting.sizes import QUANTITIES
@@ -304,7 +305,8 @@ def leave_out(
 def weight_distances(first: Fit, second: Fit) -> dict[str, float] | None:
     """NWD of the number-weighted PMFs. The joint one runs through K fastest, then coating, then core.
 
-    It is defined bin by bin. Smooth distributions line up on any two grids, but have no joint one.
+    It is defined bin by bin. Smooth distributions line up on any two grids. For the joint one, the
+    weights go to the nearest particles of one common grid.
     """
     is_same_grid = first.options.grid == second.options.grid
     if not (is_same_grid or (first.has_population and second.has_population)):
@@ -315,7 +317,19 @@ def weight_distances(first: Fit, second: Fit) -> dict[str, float] | None:
         values = np.union1d(*(each.values for each in pair))
         pmfs = [np.bincount(np.searchsorted(values, each.values), each.pmf, len(values)) for each in pair]
         distances[quantity] = nwd(*pmfs) if np.any(pmfs, axis=1).all() else math.nan
-    return distances | {"joint": nwd(first.weights, second.weights) if is_same_grid else math.nan}
+    joint = [each.weights if is_same_grid else _on_wide_grid(each) for each in (first, second)]
+    return distances | {"joint": nwd(*joint)}
+
+
+def _on_wide_grid(fitted: Fit) -> FloatArray:
+    own, wide = fitted.options.grid, wide_grid(is_solved=False)
+    moves = []
+    for values, common in zip(own.axes, wide.axes, strict=True):
+        distances = np.abs(np.subtract.outer(np.minimum(values, 1e30), np.minimum(common, 1e30)))
+        moves.append(np.eye(len(common))[distances.argmin(axis=1)])
+    return np.asarray(
+        np.einsum("abc,ai,bj,ck->ijk", fitted.weights.reshape(own.shape), *moves, optimize=True)
+    )
 
 
 def _require_enough(levels: Sequence[float], axis: Axis, options: FitOptions) -> None:

@@ -47,7 +47,8 @@ def save_fits(fits: Fit | Sequence[Fit], path: Path | str) -> None:
         for name in ("weights", "signal_weights"):
             values[f"fits/{number}/{name}"] = getattr(fit, name).reshape(fit.options.grid.shape)
     with new_file(Path(path)) as draft, hdf5.writing_into(draft) as file:
-        write_values(file, values, compress=True)
+        # Only spikes have zeros to squeeze out.
+        write_values(file, values, compress=not any(fit.has_population for fit in fits))
 
 
 def fit_paths_of(run_path: Path) -> list[Path]:

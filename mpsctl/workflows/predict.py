@@ -131,8 +131,17 @@ def _with_intervals(fitted: Fit, signal: Signal) -> Prediction:
         return Prediction(signal)
     draws = draws_of(fitted, signal)
     phases_deg = np.degrees(np.angle(signal.values) + np.angle(draws * signal.values.conj()))
-    quantities = (draws.real, draws.imag, 2 * np.abs(draws), phases_deg)
-    return Prediction(signal, *(np.transpose(interval(values)) for values in quantities))
+    members, ends = np.vstack([signal.values, draws]), []
+    for values in (
+        members.real,
+        members.imag,
+        2 * np.abs(members),
+        np.vstack([np.angle(signal.values, deg=True), phases_deg]),
+    ):
+        # Errors make a faint harmonic larger in nearly every draw, so the prediction itself is taken in.
+        low, high = interval(values[1:])
+        ends.append(np.column_stack([np.minimum(low, values[0]), np.maximum(high, values[0])]))
+    return Prediction(signal, *ends)
 
 
 def as_played(frequency_hz: float, drives: Iterable[Drive]) -> float:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from typing import get_args
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from mps_analysis.dictionary.marginals import (
     sizes_of,
 )
 from mps_analysis.errors import InputError
+from mps_analysis.fitting.parts import Ensemble
 from mps_analysis.fitting.result import Fit
 from mps_analysis.intervals import interval
 
@@ -28,6 +30,9 @@ _BAND_POINTS = 160
 _DOUBT, _LEAST_MISFIT = {"core": 0.42, "hydro": 0.3, "anisotropy": 0.8}, 6e-4
 # Light scatters as the sixth power of a size, so the largest 2% of the volume would decide. They are capped.
 _BRIGHTEST = 0.98
+_kept: WeakKeyDictionary[Ensemble, dict[tuple[Quantity, Weighting], tuple[Marginal, FloatArray]]] = (
+    WeakKeyDictionary()
+)
 # In the logarithm of a size. The data never resolve finer structure.
 _LEAST_BLUR = {"core": 0.06, "hydro": 0.08, "anisotropy": 0.15}
 
@@ -195,8 +200,11 @@ def _members(fit: Fit, quantity: Quantity, weighting: Weighting) -> tuple[Margin
             f"There is no distribution of {quantity!r} by {weighting!r}. Choose from "
             f"{', '.join(QUANTITIES)}, by {' or '.join(get_args(Weighting))}."
         )
-    marginal = Marginal(fit.options.grid, quantity, fit.ensemble.indices, is_smooth=fit.has_population)
-    return marginal, marginal.pmfs(_amounts(fit, weighting))
+    kept = _kept.setdefault(fit.ensemble, {})
+    if (quantity, weighting) not in kept:
+        marginal = Marginal(fit.options.grid, quantity, fit.ensemble.indices, is_smooth=fit.has_population)
+        kept[quantity, weighting] = marginal, marginal.pmfs(_amounts(fit, weighting))
+    return kept[quantity, weighting]
 
 
 def _reach(fit: Fit, values: FloatArray) -> tuple[float, float]:
