@@ -33,6 +33,7 @@ from mps_analysis.simulation import simulate_turning
 from mpsctl.fileio.toml_editing import edited
 from mpsctl.rigs.loading import calibration_folder
 from mpsctl.rigs.scanners import load_scanner
+from mpsctl.workflows.scan import scanned
 from tests.analysis.turning_cases import reference_cases
 
 _WALKS = 4
@@ -74,20 +75,23 @@ def matrices(fit_path: Path) -> None:
 
 
 def thinning(fit_path: Path) -> None:
-    tracer = Tracer.of(mpsctl.load_fit(fit_path))
-    kinds, scanner = np.flatnonzero(tracer.moments[0]), replace(load_scanner("one-drive"), size=(8, 8))
+    """A scan against 500 particles that are taken at even steps through the fit's whole volume."""
+    tracer, scanner = Tracer.of(mpsctl.load_fit(fit_path)), replace(load_scanner("one-drive"), size=(4, 4))
+    thin = scanned(scanner, tracer, 0.89e-3, 298.5, None, None).matrix
+    places = np.searchsorted(np.cumsum(tracer.moments[0]), (np.arange(500) + 0.5) / 500)
+    kinds, counts = np.unique(places, return_counts=True)
     solver = Solver(
-        viscosity_pa_s=0.89e-3, temperature_k=298.5, material=tracer.fit.options.material, highest=32
+        viscosity_pa_s=0.89e-3,
+        temperature_k=298.5,
+        material=tracer.fit.options.material,
+        highest=int(scanner.harmonics[-1]),
     )
-    thin, whole = (
-        system_matrix(scanner, tracer.particles.take(kinds), tracer.moments[0, kinds], solver, thins=thins)
-        for thins in (True, False)
-    )
-    errors = np.linalg.norm((thin.in_band - whole.in_band).reshape(64, -1), axis=1)
+    whole = system_matrix(scanner, tracer.particles.take(kinds), counts / 500, solver, thins=False)
+    errors = np.linalg.norm((thin.in_band - whole.in_band).reshape(16, -1), axis=1)
     print(
         f"{thin.particle_count} of {whole.particle_count} particles: "
         f"{np.linalg.norm(errors) / np.linalg.norm(whole.in_band):.3%}, "
-        f"at the worst position {(errors / np.linalg.norm(whole.in_band.reshape(64, -1), axis=1)).max():.3%}"
+        f"at the worst position {(errors / np.linalg.norm(whole.in_band.reshape(16, -1), axis=1)).max():.3%}"
     )
 
 

@@ -132,7 +132,7 @@ def scan(
     paths = [Path(out), Path(out).with_stem(f"{Path(out).stem}-2")][: len(cases)] if out else []
     for path in paths:
         require_new(path)
-    found = [_scanned(described, *case, temperature_k, executor, progress) for case in cases]
+    found = [scanned(described, *case, temperature_k, executor, progress) for case in cases]
     for text in dict.fromkeys(text for each in found for text in each.warnings):
         warnings.warn(text, DataWarning, stacklevel=2)
     if paths:
@@ -154,7 +154,7 @@ def scan(
     )
 
 
-def _scanned(
+def scanned(
     scanner: Scanner,
     tracer: Tracer,
     viscosity_pa_s: float,
