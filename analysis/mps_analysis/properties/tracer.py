@@ -146,7 +146,7 @@ class Tracer:
             texts.append(
                 f"The fundamental was not fitted, and the overtones hardly show cores{small}. More of those "
                 "would steepen loops and M(B), raise χ′, and lift the PSF's baseline, which widens it. They "
-                "would add little loss. No interval covers them."
+                "would add little loss. No interval covers a separate population of them."
             )
         return texts
 
