@@ -22,6 +22,7 @@ _SPELLED = {
     "`mpsctl fit INPUT --out FIT`": "`fit_tracers` and `save_fits`",
     "--transfer FILE": "`transfer=read_transfer(FILE)`",
     "--grid auto": "the default `grid`",
+    "--as-stated": "`as_stated=True`",
     "--resume": "`resume=True`",
     "--fundamental": "`fundamental=True`",
     "--amplitude-mt": "`amplitude_t`",

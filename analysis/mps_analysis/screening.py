@@ -20,6 +20,23 @@ _SAME_VALUES = 1e-4
 # A vial's signal over the others': too little for any vial, and too little for one that is at its noise.
 _TRACE_SHARE, _FAINT_SHARE = 0.03, 0.3
 _AT_NOISE = 3.0
+# Pipetting errs by less than this factor, and an odd vial is this many times the others' scatter off.
+LEAST_SLIP, _ODD_SCATTERS = 1.25, 5.0
+
+
+def outliers(ratios: Sequence[float], fewest_left: int) -> dict[int, float]:
+    """Of ratios that should be alike: the odd ones' places, each with its ratio to a majority that agrees."""
+    logs = np.log(np.maximum(ratios, 1e-9))
+    distances = np.abs(logs - np.median(logs)) if len(logs) else logs
+    is_core = distances <= np.sort(distances)[len(logs) // 2 :][:1]
+    # The half that agrees best understates the scatter.
+    scatter = 2 * logs[is_core].std() if is_core.any() else 0.0
+    is_odd = distances > max(math.log(LEAST_SLIP), _ODD_SCATTERS * scatter)
+    if not is_odd.any() or (~is_odd).sum() < max(fewest_left, is_odd.sum() + 1):
+        return {}
+    return {
+        place: math.exp(logs[place] - np.median(logs[~is_odd])) for place in np.flatnonzero(is_odd).tolist()
+    }
 
 
 def is_measured_here(signals: Sequence[Signal]) -> bool:

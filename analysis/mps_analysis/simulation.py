@@ -39,7 +39,7 @@ def simulate(
     model: its name. See docs/models.md.
     """
     require_harmonic(highest_harmonic)
-    particle = Particles(np.array(core_m), np.array(hydro_m), np.array(anisotropy_j_m3))
+    particle = _one_particle(core_m, hydro_m, anisotropy_j_m3)
     harmonics = drive.harmonics_up_to(highest_harmonic)
     values = solve(particle, viscosity_pa_s, drive, window, temperature_k, harmonics, material, model)
     return Signal(
@@ -74,7 +74,7 @@ def simulate_turning(
         raise InputError(
             f"Harmonic {highest} was asked for, but a turning field gives 1 to {MOST_HARMONICS:,}."
         )
-    particle = Particles(np.array(core_m), np.array(hydro_m), np.array(anisotropy_j_m3))
+    particle = _one_particle(core_m, hydro_m, anisotropy_j_m3)
     solver = Solver(
         viscosity_pa_s=viscosity_pa_s, temperature_k=temperature_k, material=material, highest=highest
     )
@@ -96,3 +96,10 @@ def simulate_turning(
         for each in values
     )
     return along, across
+
+
+def _one_particle(*sizes: float) -> Particles:
+    particle = Particles(*map(np.array, sizes))
+    if len(particle) > 1:
+        raise InputError(f"This simulates one particle, but {len(particle)} were given. Call it for each.")
+    return particle

@@ -254,7 +254,7 @@ def looks_clipped(samples: FloatArray) -> bool:
     for distances in (samples.max() - samples, samples - samples.min()):
         on, near = np.mean(distances == 0), np.mean((distances > 0) & (distances <= reach))
         # With coarse steps, or few samples a period, nothing lies that near and nothing can be told.
-        if on > 0.02 and on > 4 * near > 0:
+        if on > max(0.02, 4 * near) and (near > 0 or len(np.unique(samples)) > 100):
             return True
     return False
 

@@ -191,6 +191,10 @@ def validate(
     levels = levels_of(distinct, AXES[by])
     _require_enough(levels, AXES[by], options)
     full_fit = full_fit or fit(signals, options, progress=progress)
+    full_fit.verdict.require_predictions()
+    if odd := dict(full_fit.left_out_samples):
+        distinct = [signal for signal in distinct if vial_name(signal) not in odd]
+        levels = levels_of(distinct, AXES[by])
     folds, notes = [], []
     for fold in _folds(distinct, levels, options, by, full_fit, progress):
         if isinstance(fold, _Unpredictable):
@@ -282,6 +286,7 @@ def leave_out(
             # They would repeat those of the full fit for every value. Each refit keeps its own.
             warnings.simplefilter("ignore", DataWarning)
             refit = fit(kept, options, progress=progress)
+        refit.verdict.require_predictions()
     except InputError as error:
         raise _Unpredictable(f"Without {name} there is no fit. {error}") from error
     by_sample: dict[object, list[tuple[Signal, Signal]]] = {}

@@ -37,6 +37,7 @@ _OWN_OPTIONS = {
         "Let each sample's viscosity differ a little from the stated one. Default: on, "
         "except in the paper's method.",
     ),
+    "as_stated": optional(bool, None, "Take every label as stated, and leave out no odd vial. Default: off."),
     "draws": optional(int, None, "Random draws that back the intervals; 0 for none. Default: 200."),
     "iterations": optional(int, None, "Of the alternating method. Default: 2000."),
 }

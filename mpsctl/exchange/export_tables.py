@@ -79,6 +79,7 @@ def _metrics(signal: Signal) -> Record:
 
 def _weights(fit: Fit) -> Iterator[Record]:
     """Every particle of the grid, so that the column can be reshaped to it."""
+    fit.verdict.require_sizes()
     particles = fit.options.grid.particles
     columns = (
         particles.core_m,
@@ -100,6 +101,7 @@ def _weights(fit: Fit) -> Iterator[Record]:
 
 
 def _distributions(fit: Fit) -> Iterator[Record]:
+    fit.verdict.require_sizes()
     for quantity, (_, unit, factor) in QUANTITIES.items():
         columns = {
             "weight" if way == "number" else f"{way}_weight": size_distribution(fit, quantity, way).pmf

@@ -126,8 +126,9 @@ def _chosen(signals: list[Signal], samples: Sequence[str] | None, leave_out: Seq
     return chosen
 
 
-def describe(path: Path) -> dict[str, Any]:
+def describe(path: Path | str) -> dict[str, Any]:
     """What `mpsctl info --json` prints of the file at `path`."""
+    path = Path(path)
     reader = reader_of(path)
     if reader is RUN:
         return Run(path).info()

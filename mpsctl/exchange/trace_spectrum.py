@@ -125,7 +125,7 @@ def _quality_notes(channels: Channels, spectrum: traces.Spectrum) -> list[str]:
             "Cut off any ramp with --from-s and --to-s."
         )
     if not spectrum.is_loop and traces.looks_clipped(channels.signal.values):
-        notes.append("The signal channel seems clipped, which makes false harmonics. Use a wider range.")
+        raise InputError("the signal channel is clipped, which makes false harmonics. Use a wider range.")
     if spectrum.deviations is not None:
         # Feedthrough would hide a change of the sample. A loop has none, and may have no overtones.
         first, count = 0 if spectrum.is_loop else 1, len(spectrum.deviations)

@@ -88,16 +88,21 @@ def read_transfer(
     channel: of several, from 1.
     """
     gains = read_gains(Path(path), per=per, channel=channel)
-    if gains.per is None:
-        warnings.warn(
-            f"{path} does not say what its gain is per, and is taken as per coil voltage. If it was "
-            "measured with a calibration coil, per current or moment, give --transfer-per moment; "
-            "if not, --transfer-per voltage.",
-            DataWarning,
-            stacklevel=2,
+    if gains.per is None and _may_hold_a_derivative(gains):
+        raise InputError(
+            f"{path} does not say what its gain is per, and it rises with the frequency. If it was measured "
+            "with a calibration coil, per current or moment, give --transfer-per moment; if not, "
+            "--transfer-per voltage."
         )
     build = MeasuredTransfer.from_moment if gains.per == "moment" else MeasuredTransfer
     return build(gains.frequencies_hz, gains.values, str(path))
+
+
+def _may_hold_a_derivative(gains: Gains) -> bool:
+    """Per moment, a gain has the coil's factor of f, over a good part of its band at least."""
+    order = np.argsort(gains.frequencies_hz)[np.sort(gains.frequencies_hz) > 0]
+    logs_hz, log_gains = np.log(gains.frequencies_hz[order]), np.log(np.abs(gains.values[order]))
+    return bool(np.diff(logs_hz)[np.diff(log_gains) > 0.5 * np.diff(logs_hz)].sum() > 0.25 * np.ptp(logs_hz))
 
 
 def read_gains(path: Path, *, per: str | None = None, channel: int | None = None) -> Gains:

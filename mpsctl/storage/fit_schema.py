@@ -23,7 +23,7 @@ SCHEMA: dict[type, str] = {
     ),
     FitOptions: (
         "transfer method window threshold highest_harmonic sample_gains sample_viscosities grid material "
-        "model draws iterations fundamental"
+        "model draws iterations fundamental as_stated"
     ),
     MeasuredTransfer: ("frequencies_hz values source"),
     Window: ("kind ramp_periods skipped_periods kept_periods"),

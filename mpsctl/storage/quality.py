@@ -9,10 +9,8 @@ from mps_analysis.arrays import ComplexArray
 from mps_analysis.errors import Remark, kind_of
 from mps_analysis.signal import Signal
 from mpsctl.protocol import Protocol, Sample
-from mpsctl.storage.reduction import Spectrum, triplets
+from mpsctl.storage.reduction import JUDGED_HARMONICS, Spectrum, triplets
 
-# The fundamental is mostly feedthrough and drifts; the strong low harmonics tell the story.
-_JUDGED_HARMONICS = 15
 _NOISE_MARGIN = 4.0
 _EMPTIES_TOLERANCE = 0.03
 _REPEATS_TOLERANCE = 0.02
@@ -98,7 +96,7 @@ def _shows_fundamental(sample: Spectrum, empties: Sequence[Spectrum]) -> bool:
 def _judge(sample: Spectrum, empties: Sequence[Spectrum]) -> str | None:
     if sample.noise is None or not empties:
         return None
-    rows = sample.header.drive.harmonics_up_to(min(_JUDGED_HARMONICS, len(sample.noise)))[1:] - 1
+    rows = sample.header.drive.harmonics_up_to(min(JUDGED_HARMONICS, len(sample.noise)))[1:] - 1
 
     def size(values: ComplexArray) -> float:
         return float(np.linalg.norm(values[..., rows]))

@@ -17,6 +17,9 @@ HIGHEST_HARMONIC = 101
 _LEAST_DRIVEN = 1e-4
 _LEAST_FEEDTHROUGH_LEFT = 1e-3
 _HIGHEST_DISTORTED = 15
+# The fundamental is mostly feedthrough and drifts; the strong low harmonics tell the story.
+JUDGED_HARMONICS = 15
+_CLEARLY_APART = 11.0  # Times the noise.
 _TOLERATED_DISTORTION = 1e-3
 _SIDES = {"both": (True, True), "before": (True, False), "after": (False, True), "none": (False, False)}
 
@@ -118,14 +121,19 @@ def to_signal(sample: Sample, triplet: Triplet, simulated: bool, background: str
     if background not in _SIDES:
         raise InputError(f"The background is {background!r}, but must be one of {', '.join(_SIDES)}.")
     measured, header = triplet.sample, triplet.sample.header
-    empties = triplet.empties(background)
+    taken = triplet.empties(background)
+    empties = _truly_empty(measured, taken)
     weighted = list(zip(_weights_in_time(header.time_s, empties), empties, strict=True))
     baseline = sum((weight * empty.values for weight, empty in weighted), np.zeros_like(measured.values))
     noise = measured.noise
     if noise is not None:
         noise = np.sqrt(noise**2 + sum((w * e.noise) ** 2 for w, e in weighted if e.noise is not None))
     warnings: tuple[str, ...] = ()
-    if len(empties) < sum(_SIDES[background]):
+    if len(empties) < len(taken):
+        which = "closing" if empties[0] is taken[0] else "opening"
+        text = f"{sample.name}: its {which} empty measurement held a sample, so only the other is used."
+        warnings = (Remark(text, "left-out"),)
+    elif len(empties) < sum(_SIDES[background]):
         left = "so drift is not corrected" if empties else "so no background is subtracted"
         which = "opening" if triplet.after and not triplet.before else "closing"
         text = f"{sample.name} at {header.drive.label} lacks its {which} empty measurement, {left}."
@@ -162,6 +170,26 @@ def to_signal(sample: Sample, triplet: Triplet, simulated: bool, background: str
         hum_harmonics=header.hum_harmonics,
         warnings=warnings,
     )
+
+
+def _truly_empty(sample: Spectrum, empties: list[Spectrum]) -> list[Spectrum]:
+    """Without one of two that still held this vial, or the one before it."""
+    if len(empties) < 2 or sample.noise is None:
+        return empties
+    rows = sample.header.drive.harmonics_up_to(min(JUDGED_HARMONICS, len(sample.noise)))[1:] - 1
+
+    def size(values: ComplexArray | FloatArray) -> float:
+        return float(np.linalg.norm(values[rows]))
+
+    apart = size(empties[0].values - empties[1].values)
+    if apart > _CLEARLY_APART * size(sample.noise):
+        for empty, other in empties, empties[::-1]:
+            is_like_the_sample = size(empty.values - sample.values) < 0.2 * apart
+            if size(empty.values) > 3 * size(other.values) or (
+                is_like_the_sample and size(empty.values) > size(other.values) / 3
+            ):
+                return [other]
+    return empties
 
 
 def _background(

@@ -314,10 +314,6 @@ def _sizes_section(fit: Fit) -> Section:
     if share is not None and fit.options.grid.coatings_m[-1] == math.inf:
         bounds = " ({:.0%} to {:.0%})".format(*ends) if ends else ""
         blocks.append(Bullets([f"Of the cores' volume, {share:.0%}{bounds} cannot turn."]))
-    if fit.hidden_core_m and fit.verdict.has_sizes:
-        blocks.append(
-            Bullets([f"Cores up to {fit.hidden_core_m * 1e9:.3g} nm give too little signal to be counted."])
-        )
     medians = [
         f"{name} {text}"
         for quantity, (name, unit, _) in QUANTITIES.items()
@@ -325,7 +321,10 @@ def _sizes_section(fit: Fit) -> Section:
     ]
     if not fit.verdict.has_sizes:
         return Section("Particle sizes", blocks, [Finding("This fit gives no sizes.", "caution")])
-    finding = Finding(f"Effective sizes: the medians by volume{in_brackets} are {', '.join(medians)}.")
+    assumed = f"an Ms of {fit.options.material.saturation_a_m / 1e3:g} kA/m"
+    finding = Finding(
+        f"Effective sizes: the medians by volume{in_brackets} are {', '.join(medians)}, for {assumed}."
+    )
     return Section("Particle sizes", blocks, [finding] if medians else [])
 
 

@@ -22,7 +22,15 @@ from mpsctl.workflows.run_details import own_signals
 from mpsctl.workflows.study import RECEIVE_CALIBRATION, Study
 
 _MOST_IN_VERDICT = 4
-_PLAIN_OPTIONS = ("highest_harmonic", "draws", "iterations", "model", "sample_gains", "sample_viscosities")
+_PLAIN_OPTIONS = (
+    "highest_harmonic",
+    "draws",
+    "iterations",
+    "model",
+    "sample_gains",
+    "sample_viscosities",
+    "as_stated",
+)
 
 
 def warnings_section(study: Study) -> Section:

@@ -93,8 +93,8 @@ def compare(
 
     inputs: a path, a `Signal`, or a list of them. Paths are of runs, harmonic tables or MDF files. A fit file
         adds its sizes to the entry of the run that it was fitted to.
-    reference: the entry that the others are held to. Without one, three or more entries of a tracer are held
-        to their median.
+    reference: the entry that the others are held to. Without one, the dates of one batch are held to the
+        first, and otherwise three or more entries of a tracer to their median.
     limits: by the keys `a3_per_mg` and `a5_a3` (in percent), `phase3_deg` and `tau_percent`.
     """
     paths, given = split_inputs(inputs)
@@ -207,6 +207,15 @@ def _detectable_change(fit: Fit | None) -> float | None:
     return None
 
 
+def _first_of_one_batch(entries: Sequence[Entry]) -> Entry | None:
+    """A batch that ages has drifted from its first day, and not from its median."""
+    times = [entry.time for entry in entries if entry.time]
+    is_one_batch = len({(entry.tracer, entry.batch) for entry in entries}) == 1
+    if is_one_batch and len({time.date() for time in times}) == len(entries):
+        return entries[times.index(min(times))]
+    return None
+
+
 def _compared(groups: Sequence[_Group], reference: str | None, limits: Mapping[str, float]) -> SideBySide:
     names, every = _names(groups), [signal for group in groups for signal in group.signals]
     level_of = dict(zip(map(id, every), viscosity_level(every), strict=True))
@@ -222,7 +231,9 @@ def _compared(groups: Sequence[_Group], reference: str | None, limits: Mapping[s
         )
         for name, group in zip(names, groups, strict=True)
     ]
-    chosen = None if reference is None else entries[_place_of(reference, groups, names)]
+    chosen = (
+        _first_of_one_batch(entries) if reference is None else entries[_place_of(reference, groups, names)]
+    )
     kin = defaultdict(list)
     for entry in entries:
         kin[entry.tracer].append(entry)

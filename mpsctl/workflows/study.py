@@ -296,11 +296,12 @@ def _take_steps(
     if not (fitted := tracer.fit):
         return
     if "predict" in steps:
-        tracer.predictions = [
-            fitted.predict(viscosity_pa_s, drive)
-            for viscosity_pa_s in study.predict_viscosities_pa_s
-            for drive in fitted.drives
-        ]
+        with tracer.attempting("predict"):
+            tracer.predictions = [
+                fitted.predict(viscosity_pa_s, drive)
+                for viscosity_pa_s in study.predict_viscosities_pa_s
+                for drive in fitted.drives
+            ]
     if "particles" in steps:
         with tracer.attempting("particles"):
             tracer.properties = overview(tracer_of(fitted, study.runs), progress)

@@ -38,6 +38,9 @@ def distributions_figure(fit: Fit) -> Figure:
 
 
 def _plot_sizes(panel: Axes, fit: Fit, quantity: Quantity, weighting: Weighting, colour: str) -> None:
+    if not fit.verdict.has_sizes:
+        panel.set(title="Not fixed", yticks=[])
+        return
     _, unit, factor = QUANTITIES[quantity]
     sizes, band = size_distribution(fit, quantity, weighting), size_band(fit, quantity, weighting)
     panel.fill_between(band.sizes * factor, band.low, band.high, color=colour, alpha=0.3, linewidth=0)

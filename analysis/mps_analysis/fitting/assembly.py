@@ -54,7 +54,7 @@ def assembled(
     )
     spanned, ratios = forward.spanned(weights[0], np.zeros(len(observations.vials))), np.exp(best.log_errors)
     temperature_k = Counter(condition.temperature_k for condition in forward.conditions).most_common(1)[0][0]
-    is_hidden = (best.costs * totals[0] ** 2).reshape(options.grid.shape).min(axis=(1, 2)) < _VISIBLE_COST
+    is_hidden = (best.costs * totals[0] ** 2).reshape(options.grid.shape).max(axis=(1, 2)) < _VISIBLE_COST
     return Fit(
         options=options,
         signals=observations.signals_with_noise,

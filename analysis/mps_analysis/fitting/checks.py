@@ -8,18 +8,17 @@ from mps_analysis.dictionary.marginals import QUANTITIES, WEIGHTINGS
 from mps_analysis.errors import Remark
 from mps_analysis.fitting.result import UNDERDETERMINED, Fit
 from mps_analysis.fitting.sizes import is_wide, size_distribution
-from mps_analysis.fitting.verdict import POOR_RESIDUAL
+from mps_analysis.fitting.verdict import POOR_RESIDUAL, SLIPS
 from mps_analysis.models import MODELS
 from mps_analysis.models.validity import CHECKED_ERROR, expected_errors, outside_range
 from mps_analysis.screening import is_measured_here
 from mps_analysis.signal_sets import listed
 
-_SLIPS = ("unit", "convention", "label")
 _HIGH_NOISE_RATIO = 5.0
 # Amplifiers, vials and the model itself are no better than this, however small the noise.
 _USUAL_RESIDUAL = 0.005
 _MOSTLY_NOISE = 0.3
-_ODD_SAMPLE = 1.15
+_ODD_SAMPLE, _CONTRADICTION = 1.15, 1.6
 _SAMPLES_FOR_SCATTER = 3
 # Of the signal: too much for one end of a grid.
 _PILE = 0.25
@@ -29,7 +28,7 @@ def causes(fit: Fit) -> list[str]:
     """What may spoil the fit. A known slip explains weight at the edge and odd vials, so those go untold."""
     if fit.is_underdetermined:
         return [UNDERDETERMINED]
-    if fit.verdict.kind in _SLIPS:
+    if fit.verdict.kind in SLIPS:
         return []
     return [*(_edges(fit) or _odd_samples(fit)), *_solver_range(fit)]
 
@@ -64,7 +63,7 @@ def _residual(fit: Fit) -> list[str]:
 
 def _remedies(fit: Fit) -> str:
     options = fit.options
-    if fit.verdict.kind in _SLIPS:
+    if fit.verdict.kind in SLIPS:
         return ""
     stated = "viscosities, temperatures and iron masses"
     if not is_measured_here(fit.signals):
@@ -98,6 +97,12 @@ def _odd_samples(fit: Fit) -> list[str]:
                 f"{name} behaves as if its viscosity were {sample.viscosity_ratio / ratio:.2f} times the "
                 "stated one. Check its mixture and its temperature."
             )
+    ratios = [sample.viscosity_ratio for sample in fit.samples]
+    if max(ratios) > _CONTRADICTION * min(ratios) and not fit.options.as_stated:
+        text = (
+            "The stated viscosities contradict each other, and the vials are too few to tell which is wrong."
+        )
+        return [Remark(f"{text} Check the labels, or add --as-stated.", "label")]
     return [Remark(text, "gain") for text in notes]
 
 

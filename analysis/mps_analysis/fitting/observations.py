@@ -125,6 +125,19 @@ class Observations:
         self.informative_numbers = 2 * len(self.values) - transfer_numbers
         self._check_transfer_form(options)
         self._require_signal()
+        self._note_pooling()
+
+    def _note_pooling(self) -> None:
+        for vial in range(len(self.vials)):
+            names = dict.fromkeys(self.signals[i].sample for i in np.flatnonzero(self.sample_of == vial))
+            if len(names) > 1 and len(self.vials) > 1:
+                self.notes.append(
+                    f"Taken as one vial, since they are alike and share no drive: {listed(names)}."
+                )
+        if len(days := sorted({signal.date[:10] for signal in self.signals} - {""})) > 1:
+            self.notes.append(
+                f"The fit pools {len(days)} dates, from {days[0]} to {days[-1]}, as one unchanged tracer."
+            )
 
     @property
     def signals_with_noise(self) -> tuple[Signal, ...]:

@@ -41,6 +41,7 @@ class FitOptions:
     sample_gains: give each sample a gain near 1, for errors of pipetting and position.
     sample_viscosities: let each sample's viscosity differ a little from the stated one. None does so, except
         in the paper's method.
+    as_stated: take every label, unit and phase as stated, however odd it looks, and leave no vial out for it.
     draws: how many random draws back the intervals. 0 gives no intervals.
     """
 
@@ -57,6 +58,7 @@ class FitOptions:
     draws: int = 200
     iterations: int = 2000
     fundamental: bool | None = None
+    as_stated: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.transfer, MeasuredTransfer | None):

@@ -251,6 +251,7 @@ class Fit(Plotted):
 
         At a drive where H is not known, name the harmonics.
         """
+        self.verdict.require_predictions()
         chosen, kelvin = self._harmonics(drive, harmonics), self._kelvin(temperature_k)
         if held := self._held_curve(drive, kelvin, chosen, with_draws):
             return held
@@ -273,6 +274,7 @@ class Fit(Plotted):
         progress: Progress | None = None,
     ) -> None:
         """Solve what predictions at these viscosities will need."""
+        self.verdict.require_predictions()
         chosen, kelvin = self.harmonics(drive), self._kelvin(temperature_k)
         self.transfer(drive, chosen)  # It may refuse the drive.
         condition = Condition(drive, self.window(drive), kelvin, int(chosen[-1]))
@@ -397,6 +399,7 @@ class Fit(Plotted):
         with_draws: bool = False,
     ) -> ComplexArray:
         """(members, harmonics)"""
+        self.verdict.require_predictions()
         require_viscosity(viscosity_pa_s)
         curve = self._curves.get((drive, kelvin, harmonics.tobytes()))
         curve = curve or self._curves.get((drive, kelvin, harmonics.tobytes(), True))
@@ -414,6 +417,7 @@ class Fit(Plotted):
 
     def records(self) -> list[Row]:
         """A row for each particle that has weight. `size_distribution` gives sizes that can be quoted."""
+        self.verdict.require_sizes()
         particles, weights, shares = self.options.grid.particles, self.weights, self.signal_weights
         sizes = {name: getattr(particles, name) for name in ("core_m", "hydro_m", "anisotropy_j_m3")}
         columns = sizes | {"weight": weights, "signal_weight": shares}

@@ -3,9 +3,10 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from itertools import compress
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mps_analysis.arrays import Progress
@@ -22,13 +23,13 @@ from mps_analysis.fitting.paper.estimator import Estimator
 from mps_analysis.fitting.result import Fit
 from mps_analysis.fitting.rows import Rows
 from mps_analysis.fitting.selection import select
-from mps_analysis.fitting.slips import is_suspect, slips
+from mps_analysis.fitting.slips import convention, odd_vials
 from mps_analysis.screening import tidied, without_absent
 from mps_analysis.signal import Signal
 from mps_analysis.signal_sets import vial_name
 from mps_analysis.unit_slips import unit_doubts
 
-_USUAL_STEPS, _MOST_GRIDS = 150, 2
+_USUAL_STEPS, _MOST_GRIDS, _MOST_ATTEMPTS = 150, 2, 3
 _LOWER_THRESHOLDS = (5.0, 2.0)
 # As shares of a signal: how exact the wide grid is, and the atlas.
 _ROUGH_MISFIT, _LEAST_MISFIT = 0.01, 5e-4
@@ -58,32 +59,52 @@ def fit(
 ) -> Fit:
     """Fit the weights and the transfer function of one tracer. The same input always gives the same result.
 
-    Whatever limits the result is in its `warnings`, and is also raised as a `DataWarning`.
+    A vial that the others show to be mislabelled is left out. Whatever limits the result is in
+    its `warnings`, and is also raised as a `DataWarning`.
     """
-    tracer = signals[0].tracer if signals else ""
-    _warn(tracer, doubts := unit_doubts(signals))
-    observations, options, notes = prepared(signals, options or FitOptions())
-    steps = _Steps(progress, tracer, options)
+    options, tracer = options or FitOptions(), signals[0].tracer if signals else ""
+    if not options.as_stated and (doubts := unit_doubts(signals)):
+        raise InputError(Remark(f"{' '.join(doubts)} If all is right, add --as-stated.", "unit"))
+    observations, options, notes = prepared(signals, options)
+    steps, odd = _Steps(progress, tracer, options), dict[str, str]()
     # The matrices are too small to gain from threads, and one thread sums in the same order on every run.
     with threadpool_limits(1, user_api="blas"):
-        result = _fitted(observations, options, progress, steps.step)
+        for attempt in range(_MOST_ATTEMPTS):
+            result, reasons = _fitted(observations, options, progress, steps.step)
+            named = {vial_name(observations.vials[vial]): reason for vial, reason in reasons.items()}
+            if not named or attempt == _MOST_ATTEMPTS - 1:
+                break
+            odd |= named
+            is_kept = ~np.isin(observations.sample_of, list(reasons))
+            observations = Observations(list(compress(observations.signals, is_kept)), options)
     steps.finish()
-    why = f"It was fitted on {result.options.grid.label}."
+    told = [
+        *result.warnings,
+        *(
+            Remark(f"{name} is doubtful: {reason}. So were others.", "label")
+            for name, reason in named.items()
+        ),
+        *(
+            Remark(f"{name} was left out: {reason}. --as-stated keeps it.", "left-out")
+            for name, reason in odd.items()
+        ),
+    ]
     result = replace(
         result,
-        warnings=(*doubts, *result.warnings),
-        why_this_grid=why,
-        left_out_samples=_left_out(signals, result),
+        warnings=tuple(told),
+        why_this_grid=f"It was fitted on {result.options.grid.label}.",
+        left_out_samples=tuple((_unused(signals, result) | odd).items()),
     )
     result = replace(result, warnings=(*result.warnings, *causes(result), *notes, *observations.notes))
     result = replace(result, warnings=(*result.warnings, *symptoms(result)))
-    _warn(tracer, result.warnings[len(doubts) :])
+    _warn(tracer, result.warnings)
     return result
 
 
 def _fitted(
     observations: Observations, options: FitOptions, progress: Progress | None, tick: search.Tick
-) -> Fit:
+) -> tuple[Fit, dict[int, str]]:
+    """With the vials that should be left out, and why."""
     is_grid_open = options.grid.automatic and not options.is_papers
     if is_grid_open:
         options = replace(
@@ -93,7 +114,7 @@ def _fitted(
     found = search.rough_solutions(
         Rows.of(observations, forward, options, _ROUGH_MISFIT, ROUGH_HARMONICS), tick
     )
-    check_slips = partial(slips, found[0], observations, forward, tick)
+    rough, rough_forward = found[0], forward
 
     # Even where the paper's method takes the vials as labelled, intervals must know that they scatter.
     scatter: dict[str, Any] = {"sample_gains": True, "sample_viscosities": True} if options.is_papers else {}
@@ -111,12 +132,15 @@ def _fitted(
         best, tracer = best_of(found[0], observations, options), found[0].solution.populations
     draws, spreads = draws_of(found, observations, options, tick) if options.draws else (None, {})
     result = assembled(observations, forward, options, best, draws, spreads)
-    return replace(
-        result, population_parameters=tracer, warnings=tuple(check_slips() if is_suspect(result) else ())
-    )
+    result = replace(result, population_parameters=tracer)
+    if options.as_stated:
+        return result, {}
+    if doubts := convention(rough, result, observations, tick):
+        return replace(result, warnings=tuple(doubts)), {}
+    return result, odd_vials(rough, result, observations, rough_forward, tick)
 
 
-def _left_out(signals: Sequence[Signal], result: Fit) -> tuple[tuple[str, str], ...]:
+def _unused(signals: Sequence[Signal], result: Fit) -> dict[str, str]:
     fitted = {vial_name(signal) for signal in result.signals}
     reasons = {
         vial_name(signal): "it states no viscosity"
@@ -124,7 +148,7 @@ def _left_out(signals: Sequence[Signal], result: Fit) -> tuple[tuple[str, str], 
         else "it shows no signal of its own"
         for signal in signals
     }
-    return tuple((name, reason) for name, reason in reasons.items() if name not in fitted)
+    return {name: reason for name, reason in reasons.items() if name not in fitted}
 
 
 def prepared(signals: Sequence[Signal], options: FitOptions) -> tuple[Observations, FitOptions, list[str]]:

@@ -149,6 +149,7 @@ def is_wide(quantity: Quantity, bounds: tuple[float, float] | None) -> bool:
 
 
 def size_band(fit: Fit, quantity: Quantity, weighting: Weighting) -> SizeBand:
+    fit.verdict.require_sizes()
     marginal, pmfs = _members(fit, quantity, weighting)
     is_used = pmfs.any(axis=0) if pmfs.any() else np.ones(len(marginal.values), dtype=bool)
     values, pmfs = marginal.values[is_used], pmfs[:, is_used]

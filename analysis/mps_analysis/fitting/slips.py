@@ -1,10 +1,11 @@
-"""Whether a poor fit comes from a slip: a vial with a wrong viscosity, or another convention for the data."""
+"""Slips that a fit can show: a vial that is not as its label says, or another convention for the data."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from mps_analysis.arrays import BoolArray
+from mps_analysis.axes import AXES
 from mps_analysis.errors import Remark
 from mps_analysis.fitting import chain, search
 from mps_analysis.fitting.forward import Forward
@@ -12,27 +13,47 @@ from mps_analysis.fitting.observations import Observations, viscosity_of
 from mps_analysis.fitting.result import Fit
 from mps_analysis.fitting.rows import Rows
 from mps_analysis.fitting.search import Found, Tick
-from mps_analysis.screening import is_measured_here
-from mps_analysis.signal_sets import vial_name
+from mps_analysis.screening import LEAST_SLIP, is_measured_here, outliers
 
 _SUSPICIOUS_MISFIT, _ABOVE_NOISE = 0.003, 1.5
 # By how much the residual must fall: under another convention, and without a vial.
 _BETTER, _MUCH_BETTER = 1.5, 3.0
 _CLEAR_SCORE = 20.0
-_LEAST_SLIP, _FACTORS = 1.25, np.geomspace(1e-3, 1e3, 139)
+_FACTORS = np.geomspace(1e-3, 1e3, 139)
 _MOST_TRIED, _FEWEST_LEFT = 6, 3
 
 
-def is_suspect(fit: Fit) -> bool:
+def odd_vials(
+    found: Found, fit: Fit, observations: Observations, forward: Forward, tick: Tick
+) -> dict[int, str]:
+    """Those that the others show to be wrong, with the reasons. `found` is the rough solution of `fit`."""
+    odd = _misfitting(found, observations, forward, tick) if _is_suspect(fit) else {}
+    if odd:
+        return odd
+    vials = observations.vials
+    for vial, ratio in outliers([sample.viscosity_ratio for sample in fit.samples], _FEWEST_LEFT).items():
+        odd[vial] = _seems(
+            viscosity_of(vials[vial]), f"{float(f'{ratio * viscosity_of(vials[vial]) * 1e3:.2g}'):g} mPa s"
+        )
+    weighed = [number for number, vial in enumerate(vials) if vial.iron_kg]
+    for place, ratio in outliers([fit.samples[number].gain for number in weighed], 2).items():
+        odd[weighed[place]] = f"it gives {ratio:.3g} times the signal that its iron mass leads one to expect"
+    return odd
+
+
+def convention(found: Found, fit: Fit, observations: Observations, tick: Tick) -> list[str]:
+    return _convention(found, observations, tick) if _is_suspect(fit) else []
+
+
+def _is_suspect(fit: Fit) -> bool:
     """Whether it is far off, or came close only by changing a vial's viscosity."""
     is_far_off = fit.ensemble.misfit_share > _SUSPICIOUS_MISFIT and (fit.noise_ratio or np.inf) > _ABOVE_NOISE
     ratios = [sample.viscosity_ratio for sample in fit.samples]
-    return (is_far_off or max(ratios) > _LEAST_SLIP * min(ratios)) and not fit.is_underdetermined
+    return (is_far_off or max(ratios) > LEAST_SLIP * min(ratios)) and not fit.is_underdetermined
 
 
-def slips(found: Found, observations: Observations, forward: Forward, tick: Tick) -> list[str]:
-    """From a rough fit."""
-    return _convention(found, observations, tick) or _labels(found, observations, forward, tick)
+def _seems(stated_pa_s: float, behaviour: str) -> str:
+    return f"it is stated as {AXES['viscosity'].label(stated_pa_s)}, but behaves like {behaviour}"
 
 
 def _plain_residual(found: Found) -> float:
@@ -69,7 +90,7 @@ def _convention(found: Found, observations: Observations, tick: Tick) -> list[st
     return []
 
 
-def _labels(found: Found, observations: Observations, forward: Forward, tick: Tick) -> list[str]:
+def _misfitting(found: Found, observations: Observations, forward: Forward, tick: Tick) -> dict[int, str]:
     """A fit spreads one wrong label over all vials, so each is left out. So are two: labels get swapped."""
     rows, count = found.linear.rows, len(observations.vials)
     samples = observations.samples[rows.places]
@@ -89,10 +110,9 @@ def _labels(found: Found, observations: Observations, forward: Forward, tick: Ti
         left, vial, rest = min((without([*suspects, vial]) for vial in tried), key=lambda each: each[0])
         suspects.append(vial)
         if left * _MUCH_BETTER < whole:
-            remarks = [_relabelled(rest, observations, forward, vial, left) for vial in suspects]
-            if all(remarks):
-                return remarks
-    return []
+            reasons = {vial: _unlike(rest, observations, forward, vial, left) for vial in suspects}
+            return {vial: reason for vial, reason in reasons.items() if reason}
+    return {}
 
 
 def _residual(found: Found, rows: Rows, among: BoolArray) -> float:
@@ -100,8 +120,8 @@ def _residual(found: Found, rows: Rows, among: BoolArray) -> float:
     return float(np.linalg.norm(errors[among]) / np.linalg.norm(rows.values[among]))
 
 
-def _relabelled(rest: Found, observations: Observations, forward: Forward, vial: int, residual: float) -> str:
-    """Match the vial to the others' fit at every viscosity, with a gain of its own."""
+def _unlike(rest: Found, observations: Observations, forward: Forward, vial: int, residual: float) -> str:
+    """Match the vial to the others' fit at every viscosity, with a gain of its own. Empty if it matches."""
     rows, stated = rest.linear.rows, viscosity_of(observations.vials[vial])
     viscosities = np.append(stated, (stated if np.isfinite(stated) else 1.0) * _FACTORS)
     numbers, factors = rest.solution.weights / rows.grid.particles.core_volume_m3, rows.factors(rest.solution)
@@ -117,12 +137,13 @@ def _relabelled(rest: Found, observations: Observations, forward: Forward, vial:
     )
     errors = np.sqrt((1 - match**2).clip(0))
     best = viscosities[1:][errors[1:].argmin()]
-    if errors.min() * _MUCH_BETTER > errors[0] or 1 / _LEAST_SLIP < best / stated < _LEAST_SLIP:
+    if errors[0] < _MUCH_BETTER * residual:
         return ""
-    seems = "an immobilised sample" if best == viscosities[-1] else f"{float(f'{best * 1e3:.2g}'):g} mPa s"
-    return Remark(
-        f"{vial_name(observations.vials[vial])} seems mislabelled: it is stated as {stated * 1e3:.4g} mPa "
-        f"s, but behaves like {seems}. Without it the residual falls to {residual:.2%}. Correct its "
-        "viscosity, or use --leave-out.",
-        "label",
+    if errors.min() * _MUCH_BETTER > errors[0] or 1 / LEAST_SLIP < best / stated < LEAST_SLIP:
+        return (
+            f"it is {errors[0]:.0%} unlike what the others lead one to expect, at any viscosity near its own"
+        )
+    return _seems(
+        stated,
+        "an immobilised sample" if best == viscosities[-1] else f"{float(f'{best * 1e3:.2g}'):g} mPa s",
     )

@@ -134,7 +134,9 @@ def at_a_drive(
         "relative_loss_mt": number("loss", 1e3, not tracer.unit),
     }
     loop = {
-        "peak_moment": number("peak_moment", 1),
+        "peak_moment": _number(
+            tracer, np.minimum([float(each["peak_moment"]) for each in found], tracer.saturation)
+        ),
         "coercive_field_mt": number("coercive_field_t", 1e3),
         "remanence_percent": number("remanence", 100),
     }
@@ -168,7 +170,7 @@ def at_a_drive(
         "susceptibility": replace(
             base,
             what="susceptibility",
-            numbers={"chi_real": _number(tracer, chi.real), "chi_imag": _number(tracer, -chi.imag)},
+            numbers={"chi_real": _number(tracer, chi.real), "chi_imag": _number(tracer, (-chi.imag).clip(0))},
         ),
     }
 
@@ -194,7 +196,7 @@ def weak_susceptibility(
             numbers={
                 "frequency_hz": MetricValue(hz),
                 "chi_real": _number(tracer, chi.real),
-                "chi_imag": _number(tracer, -chi.imag),
+                "chi_imag": _number(tracer, (-chi.imag).clip(0)),
             },
             warnings=[*base.warnings, beyond],
         )
@@ -209,6 +211,7 @@ def magnetisation(tracer: Tracer, highest_t: float, viscosity_pa_s: float, tempe
         tracer.particles, viscosity_pa_s, temperature_k, tracer.fit.options.material, fields_t
     )
     members = tracer.moments @ each.T * tracer.doubted(np.ones((len(tracer.moments), 1), complex)).real
+    members = members.clip(0, tracer.saturation[:, None])
     base = _property(
         "magnetisation", tracer, replace(like, amplitude_t=highest_t), viscosity_pa_s, temperature_k
     )

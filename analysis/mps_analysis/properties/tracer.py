@@ -44,6 +44,7 @@ class Tracer:
     def of(cls, fit: Fit, calibration: Calibration | None = None) -> Self:
         if not fit.options.model.startswith("coupled"):
             raise InputError(f"This needs a fit of the model `coupled`, but it is of `{fit.options.model}`.")
+        fit.verdict.require_sizes()
         ensemble = fit.ensemble
         weights = np.vstack(
             [ensemble.weights, *([] if ensemble.alternatives is None else ensemble.alternatives)]
@@ -53,8 +54,8 @@ class Tracer:
         doubt = max([ensemble.misfit_share, *(each.overall for each in fit.blind_errors if each.is_inside)])
         if (found := _gains(fit, calibration)) is None:
             basis = (
-                "relative to the saturation moment of the fitted particles, since the data were not "
-                "calibrated"
+                "relative to the saturation moment of the fitted particles, since the data give no moment in "
+                "A m²"
             )
             return cls(
                 fit=fit,
@@ -84,6 +85,11 @@ class Tracer:
             basis=basis,
             doubt=math.hypot(doubt, unevenness),
         )
+
+    @property
+    def saturation(self) -> FloatArray:
+        """Of each member. No error takes a moment beyond it."""
+        return np.asarray(self.moments.sum(axis=1) if self.unit else np.ones(len(self.moments)))
 
     def with_fewer_draws(self, count: int) -> Self:
         """For a rougher interval at once."""
@@ -140,13 +146,6 @@ class Tracer:
             texts.append(
                 "A free transfer function can take up a tilt of the spectrum, which moved a simulated PSF's "
                 "width by 4 to 8%. For these predictions, fit with --transfer smooth."
-            )
-        if not any(1 in signal.harmonics for signal in fit.signals):
-            small = f" up to {fit.hidden_core_m * 1e9:.3g} nm" if fit.hidden_core_m else " that are small"
-            texts.append(
-                f"The fundamental was not fitted, and the overtones hardly show cores{small}. More of those "
-                "would steepen loops and M(B), raise χ′, and lift the PSF's baseline, which widens it. They "
-                "would add little loss. No interval covers a separate population of them."
             )
         return texts
 

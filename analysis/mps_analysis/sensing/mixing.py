@@ -151,7 +151,7 @@ class Unknown:
 def _beside_standard(
     standard: Standard, signals: Sequence[Signal]
 ) -> tuple[list[Signal], list[FloatArray], tuple[str, ...]]:
-    kept, noises, notes = [], [], []
+    kept, noises, notes = [], [], list(standard.notes)
     for signal in signals:
         try:
             spectrum = standard.spectrum_for(signal)

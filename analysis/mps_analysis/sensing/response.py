@@ -74,6 +74,7 @@ class Response:
         *,
         is_immobile: bool = False,
     ) -> None:
+        fit.verdict.require_predictions()
         self.fit, self.drive, self._progress, self._is_immobile = fit, drive, progress, is_immobile
         self._transfer = transfer_at(fit, drive)
         self.harmonics = self._transfer.harmonics

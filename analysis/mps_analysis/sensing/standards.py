@@ -15,15 +15,17 @@ from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.axes import same_viscosity, viscosity_level
 from mps_analysis.dictionary.curve import curve_range_pa_s
 from mps_analysis.drive import Drive
-from mps_analysis.errors import InputError
+from mps_analysis.errors import InputError, Remark
 from mps_analysis.intervals import complex_noise
+from mps_analysis.screening import outliers
 from mps_analysis.sensing.search import Z95
 from mps_analysis.sensing.sensor import own_noise, real_rows
 from mps_analysis.signal import Signal
-from mps_analysis.signal_sets import by_drive, listed, with_harmonics
+from mps_analysis.signal_sets import by_drive, listed, vial_name, with_harmonics
 
 _DRAWS = 200
-_CLEAR_OF_NOISE = 4.0
+_CLEAR_OF_NOISE, _TELLING = 4.0, 20.0
+_CONTRADICTION = 1.6
 _ASSUMED_NOISE = 1e-3  # Of the weakest vial's largest harmonic, in a table that states none.
 _FREQUENCY_TOLERANCE, _AMPLITUDE_TOLERANCE = 0.005, 0.02
 _AMPLITUDE_POWER = 2.0  # A harmonic grows about so with the amplitude.
@@ -54,6 +56,7 @@ class Standard:
     iron_kg: float
     signals: tuple[Signal, ...]
     spectra: tuple[Spectrum, ...]
+    notes: tuple[str, ...] = ()  # On vials that were left out.
 
     @property
     def simulated(self) -> bool:
@@ -112,15 +115,55 @@ def standards_of(signals: Sequence[Signal]) -> list[Standard]:
     for (tracer, level), group in groups.items():
         has_states = sum(other == tracer for other, _ in groups) > 1
         name = (tracer or "the tracer") + (f" {state_name(level)}" if has_states else "")
-        iron_kg = median(signal.iron_kg or 0 for signal in group)
-        spectra = [found for same in by_drive(group).values() if (found := _spectrum(same, iron_kg))]
+        odd = _odd_vials(name, group)
+        notes = tuple(
+            Remark(
+                f"The standard {vial} was left out: it gives {ratio:.3g} times the signal that its "
+                "iron leads one to expect.",
+                "left-out",
+            )
+            for (vial, _), ratio in odd.items()
+        )
+        sound = [signal for signal in group if (vial_name(signal), signal.iron_kg) not in odd]
+        iron_kg = median(signal.iron_kg or 0 for signal in sound)
+        spectra = [found for same in by_drive(sound).values() if (found := _spectrum(same, iron_kg))]
         if not spectra:
             raise InputError(
                 f"The standards of {name} show no harmonic above the noise. Was the chamber empty? Use more "
                 "iron or a stronger field."
             )
-        standards.append(Standard(name, tracer, level, iron_kg, tuple(group), tuple(spectra)))
+        standards.append(Standard(name, tracer, level, iron_kg, tuple(sound), tuple(spectra), notes))
     return standards
+
+
+def _odd_vials(name: str, signals: Sequence[Signal]) -> dict[tuple[str, float | None], float]:
+    """Those whose signal per iron is far from the others', by name and iron. Raises InputError for a tie."""
+    overlaps: dict[tuple[str, float | None], float] = defaultdict(float)
+    powers = overlaps.copy()
+    for same in by_drive(signals).values():
+        harmonics = reduce(np.intersect1d, (signal.harmonics[signal.harmonics > 1] for signal in same))
+        cut = [with_harmonics(signal, harmonics) for signal in same]
+        richest = max(cut, key=lambda signal: float(np.linalg.norm(signal.values)))
+        for signal in cut if richest.values.any() else ():
+            noise = own_noise(signal)
+            noise = _ASSUMED_NOISE * np.abs(richest.values).max() if noise is None else noise
+            expected = richest.values * (signal.iron_kg or 0) / (richest.iron_kg or 1) / noise
+            overlaps[vial_name(signal), signal.iron_kg] += np.vdot(expected, signal.values / noise).real
+            powers[vial_name(signal), signal.iron_kg] += np.vdot(expected, expected).real
+    # A vial tells if its stated signal, or the one that it gives, stands far above its noise.
+    gains = {
+        vial: overlaps[vial] / power
+        for vial, power in powers.items()
+        if max(power, overlaps[vial] ** 2 / power) > _TELLING**2
+    }
+    odd = {list(gains)[place]: ratio for place, ratio in outliers(list(gains.values()), 2).items()}
+    left = [gain for vial, gain in gains.items() if vial not in odd]
+    if left and max(left) > _CONTRADICTION * min(left):
+        raise InputError(
+            f"The standards of {name} contradict each other in their signal per iron, and are too few to "
+            f"tell which is wrong. Check the iron of {listed(vial for vial, _ in gains)}."
+        )
+    return odd
 
 
 def _spectrum(vials: Sequence[Signal], iron_kg: float) -> Spectrum | None:

@@ -204,7 +204,11 @@ def _modelled(signals: Sequence[Signal], fitted: Fit) -> list[Signal | None]:
         return sample_key(signal), signal.drive, signal.time_s
 
     def predicted(signal: Signal) -> Signal | None:
-        if signal.viscosity_pa_s is None or signal.drive not in fitted.drives:
+        if (
+            signal.viscosity_pa_s is None
+            or signal.drive not in fitted.drives
+            or not fitted.verdict.has_predictions
+        ):
             return None
         iron_kg = signal.iron_kg if fitted.iron_kg else None
         return fitted.predict(signal.viscosity_pa_s, signal.drive, signal.temperature_k, iron_kg=iron_kg)

@@ -99,10 +99,11 @@ def size_charts(fit: Fit) -> list[Chart]:
     charts = []
     for colour, weighting in enumerate(WEIGHTINGS[1:]):
         for quantity, (name, unit, factor) in QUANTITIES.items():
-            band, median = size_band(fit, quantity, weighting), median_text(fit, quantity, weighting)
-            sizes, label = band.sizes * factor, f"By {weighting}"
-            series = [Series(sizes, band.high, "", 2 * colour, "band", band.low)]
-            series += [Series(sizes, band.density, label, 2 * colour)] if median else []
+            median, label, series = median_text(fit, quantity, weighting), f"By {weighting}", []
+            if fit.verdict.has_sizes:
+                band = size_band(fit, quantity, weighting)
+                series = [Series(band.sizes * factor, band.high, "", 2 * colour, "band", band.low)]
+                series += [Series(band.sizes * factor, band.density, label, 2 * colour)] if median else []
             title = f"Median {median}" if median else "Not fixed by these signals"
             charts.append(Chart(title, f"{name.capitalize()} ({unit})", label, series, log_x=True))
     return charts

@@ -59,6 +59,7 @@ _CONTROLS = {
 }
 # The window leaves the finer choices to the command line and to scripts.
 _WITHOUT_CONTROL = (
+    "--as-stated, "
     "--highest-harmonic, --sample-viscosities, --transfer FILE, --transfer-per, fit --transfer, --format, "
     "--what, --noise-at-1s, mpsctl simulate, --by, --fundamental, --grid, --cores-nm, --coatings-nm, "
     "--anisotropies-kj-m3, --mode"

@@ -10,7 +10,7 @@ from typing import Any, get_args
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import DataWarning, InputError, Remark, require_kelvin, require_positive
 from mps_analysis.fitting import Fit
-from mps_analysis.sensing.assays import assay_sample
+from mps_analysis.sensing.assays import assay_sample, with_neighbours
 from mps_analysis.sensing.estimate import Estimate, blank_estimate, estimate_sample, fitted_range_pa_s
 from mps_analysis.sensing.mixing import Source
 from mps_analysis.sensing.quantities import BY_STANDARDS, OF_THE_LIQUID, Quantity
@@ -52,6 +52,8 @@ def estimate(
         raise InputError(f"The quantity is {quantity!r}, but must be one of {', '.join(get_args(Quantity))}.")
     stated = _stated(quantity, temperature_k, viscosity_pa_s, glycerol_vol_percent)
     sources = read_references(fit, quantity, tracer)
+    for fitted in _fits(sources):
+        fitted.verdict.require_predictions()
     groups = measurements(replace(signal, **stated) for signal in read_signals(inputs))
     if not groups:
         raise InputError("There is no signal to estimate.")
@@ -151,7 +153,7 @@ def _estimates(
         estimates.append(found if quantity == "mixture" else _named(found, group[0]))
         if progress and counts:
             progress("Estimating", len(estimates), len(groups))
-    return estimates
+    return with_neighbours(estimates)
 
 
 def _named(found: Estimate, signal: Signal) -> Estimate:
