@@ -38,6 +38,12 @@ class Simulation(CheckedModel):
     amplifier_hum_uv: NonNegativeFloat = 0  # At its input, at the mains frequency.
     burst_scatter: Scatter = 0  # Of its gain, from burst to burst.
 
+    # A current probe that is wrong. Its corners come on top of what [current_monitor] states.
+    probe_gain: float = 1  # The share of the true current that it reads.
+    probe_zero_mv: float = 0
+    probe_high_pass_hz: NonNegativeFloat = 0
+    probe_low_pass_hz: NonNegativeFloat = 0  # 0 is none.
+
     setup_ms: NonNegativeFloat = 0
     start_jitter_ms: NonNegativeFloat = 0  # A standard deviation.
     crosstalk: Scatter = 0

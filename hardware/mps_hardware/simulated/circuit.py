@@ -14,6 +14,8 @@ _IMBALANCE_PER_TURN = 0.01
 _EDDY_IMBALANCE_PER_HZ = 1e-7
 _EDDY_CORNER_HZ = 20e3
 _REFERENCE_A = 20.0
+# What is there where the rig file says "?".
+_GAIN, _RESISTANCE_OHM, _INDUCTANCE_UH = 20.0, 0.1, 13.3
 _THIRD_OF_SIGNED_SQUARE = 8 / (15 * np.pi)
 
 
@@ -35,14 +37,27 @@ class Circuit:
         rig, truth = self.rig, self.rig.simulation
         s_hz = 1j * np.asarray(frequencies_hz, dtype=float)
         gain = (
-            rig.known(rig.amplifier.gain) * (1 + truth.gain_error) / (1 + s_hz / truth.amplifier_bandwidth_hz)
+            (rig.amplifier.gain or _GAIN) * (1 + truth.gain_error) / (1 + s_hz / truth.amplifier_bandwidth_hz)
         )
         if rig.amplifier.mode == "current":
             return np.asarray(gain, dtype=complex)
-        resistance_ohm = rig.known(rig.coil.resistance_ohm) * (1 + truth.resistance_error)
-        inductance_h = rig.known(rig.coil.inductance_uh) * 1e-6 * (1 + truth.inductance_error)
+        resistance_ohm = (rig.coil.resistance_ohm or _RESISTANCE_OHM) * (1 + truth.resistance_error)
+        inductance_h = (rig.coil.inductance_uh or _INDUCTANCE_UH) * 1e-6 * (1 + truth.inductance_error)
         load_ohm = resistance_ohm * (1 + COPPER_PER_K * warming_k) + 2 * np.pi * s_hz * inductance_h
         return np.asarray(gain / load_ohm, dtype=complex)
+
+    def probe_error(self, frequencies_hz: ArrayLike) -> NDArray[np.complex128]:
+        """What the probe reads, over what it would if the rig file were right."""
+        truth, s_hz = self.rig.simulation, 1j * np.asarray(frequencies_hz, dtype=float)
+        error = np.full_like(s_hz, truth.probe_gain)
+        if truth.probe_high_pass_hz:
+            error *= s_hz / (s_hz + truth.probe_high_pass_hz)
+        if truth.probe_low_pass_hz:
+            error /= 1 + s_hz / truth.probe_low_pass_hz
+        return error
+
+    def probed_amperes_per_volt(self, frequencies_hz: ArrayLike) -> NDArray[np.complex128]:
+        return self.amperes_per_volt(frequencies_hz) * self.probe_error(frequencies_hz)
 
     def distorted(self, current_a: Samples) -> Samples:
         """The amplifier compresses a little at any level, and limits hard at the top."""

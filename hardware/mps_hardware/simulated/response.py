@@ -59,7 +59,8 @@ class FrequencyGrid:
     @cached_property
     def monitor(self) -> Spectrum:
         rig = self.circuit.rig
-        return rig.monitor_v_per_a * rig.current_monitor.response(self.frequencies_hz)
+        stated = rig.monitor_v_per_a * rig.current_monitor.response(self.frequencies_hz)
+        return stated * self.circuit.probe_error(self.frequencies_hz)
 
 
 class RigResponse:
@@ -94,9 +95,15 @@ class RigResponse:
         return np.asarray(self._current_a[: self.grid.samples] * self.grid.circuit.sensitivity_t_per_a, float)
 
     def monitor_v(self, skew_s: float) -> Samples:
-        return self._keep(
-            "monitor", skew_s, lambda: self.grid.trace(self._current_spectrum * self.grid.monitor, skew_s)
-        )
+        def compute() -> Samples:
+            grid = self.grid
+            volts = grid.trace(self._current_spectrum * grid.monitor, skew_s)
+            if corner_hz := grid.circuit.rig.simulation.probe_high_pass_hz:
+                # A slow corner outlasts the tail, and the FFT wraps what is left round to the start.
+                volts -= volts[0] * np.exp(-2 * np.pi * corner_hz / grid.rate_hz * np.arange(grid.samples))
+            return volts
+
+        return self._keep("monitor", skew_s, compute)
 
     def feedthrough_v(self, receive: ReceiveSettings, knob_turns: float, skew_s: float) -> Samples:
         def compute() -> Samples:

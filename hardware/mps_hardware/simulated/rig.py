@@ -34,8 +34,7 @@ class SimulatedRig:
     """`knob_turns`, `faults`, `wiring`, `receive` and the sample may be changed between bursts."""
 
     def __init__(self, rig: Rig, *, real_time: bool = False) -> None:
-        # The truth is made from the stated values, so no record can stand in for them.
-        rig.changed(records={"load": None}).require_complete()
+        rig.with_assumed_load().require_complete()
         self.rig = rig
         self.timeline = NominalTimeline(real_time=real_time)
         self.receive = rig.receive
@@ -171,12 +170,15 @@ class SimulatedRig:
     def _current_v(self, grid: FrequencyGrid, output_v: Samples, skew_s: float) -> Samples:
         if self.wiring != "coil":
             return self._looped_back_v(grid, output_v, skew_s)
-        density_v = self.rig.simulation.current_noise_ua_per_root_hz * 1e-6 * self.rig.monitor_v_per_a
+        truth = self.rig.simulation
+        density_v = truth.current_noise_ua_per_root_hz * 1e-6 * self.rig.monitor_v_per_a
         volts = self._probe_noise.white(grid.samples, density_v, grid.rate_hz)
+        volts += truth.probe_zero_mv * 1e-3
         gain = math.prod(gain for fault, gain in _PROBE_FAULT_GAINS.items() if fault in self.faults)
         self._add(volts, lambda response: response.monitor_v(skew_s), gain)
         if self._hum_a.size > 1:
-            volts += gain * self.rig.monitor_v_per_a * self._hum_a
+            hum_a = self._hum(truth.amplifier_hum_uv, grid, self._circuit.probed_amperes_per_volt)
+            volts += gain * self.rig.monitor_v_per_a * hum_a
         top_v = self.rig.current_monitor.max_output_v
         return np.clip(volts, -top_v, top_v, out=volts)
 
