@@ -46,19 +46,22 @@ def plan_timing(
     input_rate_hz = (
         limits.max_single_input_rate_hz if mode == "alternating" else limits.max_paired_input_rate_hz
     )
-    top_rate_hz = min(daq.sample_rate_hz, input_rate_hz, limits.max_output_rate_hz, max_rate_hz)
+    top_rate_hz = min(daq.sample_rate_hz, input_rate_hz, max_rate_hz)
     first = math.ceil(limits.timebase_hz / top_rate_hz - 1e-9)
     last = min(int(first / _LOWEST_RATE_FRACTION), first + _MAX_DIVISORS)
     fewest = max(MIN_SAMPLES_PER_PERIOD, _SAMPLES_PER_HIGHEST_HARMONIC * highest_harmonic)
     rates_hz = (limits.timebase_hz / divisor for divisor in range(first, last + 1))
-    choices = [
-        Timing(rate_hz, samples, mode)
-        for rate_hz in rates_hz
-        if rate_hz >= fewest * frequency_hz
-        for samples in (math.floor(rate_hz / frequency_hz), math.ceil(rate_hz / frequency_hz))
-    ]
+    choices = []
+    for rate_hz in rates_hz:
+        # A period must also be a whole number of the output's steps.
+        held = limits.fewest_samples_per_step(rate_hz)
+        if (steps := rate_hz / held / frequency_hz) >= fewest:
+            choices += [
+                Timing(rate_hz, held * whole, mode) for whole in (math.floor(steps), math.ceil(steps))
+            ]
     if not choices:
         rate_hz = limits.timebase_hz / first
+        rate_hz /= limits.fewest_samples_per_step(rate_hz)
         raise RigRefusal(
             f"A drive of {frequency_hz:g} Hz is too fast for {limits.product} at {rate_hz / 1e3:g} kS/s "
             f"({mode} inputs): this waveform needs {fewest} samples a period. "

@@ -1,5 +1,6 @@
 """The interface that all cards share, and the table of their drivers. It knows volts and clocks, no more."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol, TypeAlias
@@ -37,6 +38,18 @@ class DaqLimits:
     def range_for_v(self, peak_v: float) -> float:
         """The finest input range that holds this, or else the widest."""
         return min((r for r in self.input_ranges_v if r >= peak_v), default=max(self.input_ranges_v))
+
+    def fewest_samples_per_step(self, sample_rate_hz: float) -> int:
+        """An output that is slower than the inputs holds each of its values for so many samples."""
+        return math.ceil(sample_rate_hz / self.max_output_rate_hz - 1e-9)
+
+    @property
+    def output_step_v(self) -> float:
+        return 2 * self.output_range_v / 2**16
+
+    def rounding_share(self, amplitude_v: float) -> float:
+        """The most by which the output's steps change the size of a sine, as a share of it."""
+        return 0.5 * (self.output_step_v / max(amplitude_v, self.output_step_v)) ** 1.5
 
     @property
     def identity(self) -> str:
@@ -78,6 +91,7 @@ class Daq(Protocol):
 
         `when_armed` is called once all is set up, just before the first sample. If it raises, nothing plays.
         The output may hold each value for `samples_per_step` samples, which spares the link to the card.
+        It holds it for longer if it cannot keep up with the inputs.
         """
 
     def level_v(self, name: InputName) -> float:

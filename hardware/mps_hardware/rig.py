@@ -46,7 +46,7 @@ class DaqSection(CheckedModel):
     output: str = "ao0"
     signal_input: str = "ai0"
     current_input: str = "ai1"
-    terminals: Literal["differential", "rse", "nrse"] = "differential"
+    terminals: Literal["differential", "pseudodifferential", "rse", "nrse"] = "differential"
     sample_rate_hz: Annotated[float, Field(ge=1e3)] = 2e6
     multiplexed_mode: Literal["alternating", "paired"] = "alternating"
     timebase_hz: Annotated[float, Field(ge=1e6)] = 100e6

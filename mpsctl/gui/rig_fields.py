@@ -68,7 +68,7 @@ _ABOUT = {
         ("daq.current_input", "Current input", ""),
         ("daq.terminals", "Terminals", ""),
         ("daq.sample_rate_hz", "Sample rate, Hz", "It is lowered to what the card can do."),
-        ("daq.timebase_hz", "Timebase, Hz", ""),
+        ("daq.timebase_hz", "Timebase, Hz", "For dry runs. A card that tells its own overrides it."),
         ("daq.multiplexed_mode", "If multiplexed", "A card with a converter for each input ignores it."),
         (
             "daq.enable_line",

@@ -5,14 +5,14 @@ import platform
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from importlib import metadata
 from pathlib import Path
 from zipfile import ZIP_DEFLATED, ZipFile
 
 from mps_hardware.rig import Rig
 from mpsctl.fileio.new_files import new_file
-from mpsctl.rigs.fault_files import fault_files
+from mpsctl.rigs.fault_files import fault_files, faults_folder
 from mpsctl.rigs.findings import SetupFinding
 from mpsctl.rigs.loading import records_folder
 
@@ -23,6 +23,8 @@ _LAST_FAULTS = 5
 def write_bundle(path: Path, rig: Rig, rig_file: Path | None, findings: Sequence[SetupFinding]) -> list[str]:
     """Returns the names of what it holds."""
     about = {"format": "mpsctl-bundle", "format_version": FORMAT_VERSION, "simulated": rig.is_simulated}
+    # A fault names its file. The folder's path would give the user's name away.
+    findings = [replace(each, text=each.text.replace(str(faults_folder()), "faults")) for each in findings]
     texts = {
         "findings.json": json.dumps(about | {"findings": [*map(asdict, findings)]}, indent=1),
         "versions.json": json.dumps(_versions(), indent=1),

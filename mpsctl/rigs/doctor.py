@@ -135,7 +135,7 @@ def _card(rig: Rig, accepts_stand_in: bool) -> _Remarks:
 def _capabilities(rig: Rig, card: DaqLimits) -> _Remarks:
     mode = input_mode(rig.daq, card)
     input_hz = card.max_single_input_rate_hz if mode == "alternating" else card.max_paired_input_rate_hz
-    rate_hz = min(rig.daq.sample_rate_hz, input_hz, card.max_output_rate_hz)
+    rate_hz = min(rig.daq.sample_rate_hz, input_hz)
     yield "ok", f"Inputs are {mode}, at up to {rate_hz / 1e3:g} kS/s, on {card.product}."
     if rig.receive.input_range_v > (widest_v := max(card.input_ranges_v)):
         yield (

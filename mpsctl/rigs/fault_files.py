@@ -19,6 +19,10 @@ FORMAT_VERSION = 1
 _KEPT_FILES = 20
 
 
+def faults_folder() -> Path:
+    return data_folder() / "faults"
+
+
 def keep_fault(fault: RigFault, evidence: FaultEvidence) -> None:
     content: dict[str, Any] = {
         "format": "mpsctl-fault",
@@ -35,7 +39,7 @@ def keep_fault(fault: RigFault, evidence: FaultEvidence) -> None:
         content[f"burst_{number}_rate_hz"] = burst.sample_rate_hz
         content |= {f"burst_{number}_{name}_v": each.astype(np.float32) for name, each in volts.items()}
     mark = "simulated-" if evidence.rig.is_simulated else ""
-    path = unused_path(data_folder() / "faults" / f"{mark}fault-{datetime.now():%Y%m%d-%H%M%S-%f}.npz")
+    path = unused_path(faults_folder() / f"{mark}fault-{datetime.now():%Y%m%d-%H%M%S-%f}.npz")
     with new_file(path) as draft:
         np.savez_compressed(draft, **content)
     fault.add_note(f"The last traces, steps and driver calls are in {path}.")
@@ -50,7 +54,7 @@ connect = partial(open_bench, on_fault=keep_fault)
 def fault_files(rig_name: str) -> list[Path]:
     """Those of one rig, oldest first."""
     found = []
-    for path in sorted((data_folder() / "faults").glob("*fault-*.npz")):
+    for path in sorted(faults_folder().glob("*fault-*.npz")):
         with suppress(OSError, ValueError, KeyError, EOFError, BadZipFile), np.load(path) as stored:
             found += [path] if str(stored["rig_name"]) == rig_name else []
     return found

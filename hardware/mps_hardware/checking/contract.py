@@ -25,9 +25,11 @@ class Looped:
     peak_v: float
     is_heard: bool = True
 
-    def rate_hz(self, wanted_hz: float = _RATE_HZ) -> float:
+    def rate_hz(self, *, is_top: bool = False) -> float:
+        """One at which both inputs can be recorded together, or else the top rate for one."""
         card = self.daq.limits()
-        wanted_hz = min(wanted_hz, card.max_single_input_rate_hz, card.max_output_rate_hz)
+        wanted_hz = card.max_single_input_rate_hz if is_top else min(_RATE_HZ, card.max_paired_input_rate_hz)
+        wanted_hz = min(wanted_hz, card.max_output_rate_hz)
         return float(card.timebase_hz / np.ceil(card.timebase_hz / wanted_hz - 1e-9))
 
     def burst_v(self, count: int = _PERIODS * SAMPLES_PER_PERIOD) -> Volts:
@@ -84,7 +86,7 @@ def _inputs(card: Looped) -> None:
 
 def _top_rate(card: Looped) -> None:
     # Several times the card's own memory, so it must stream.
-    output_v, rate_hz = card.burst_v(40_000), card.rate_hz(np.inf)
+    output_v, rate_hz = card.burst_v(40_000), card.rate_hz(is_top=True)
     lags = [
         card.lag(card.daq.play(output_v, rate_hz, {name: 1.0})[name], output_v, rate_hz)
         for name in 3 * list(_BOTH)

@@ -7,12 +7,20 @@ card's timebase: it cannot repeat, and a failing input cannot stall it. Between 
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from nidaqmx.constants import AcquisitionType, RegenerationMode, TaskMode, TerminalConfiguration
+from nidaqmx.constants import (
+    AcquisitionType,
+    ProductCategory,
+    RegenerationMode,
+    TaskMode,
+    TerminalConfiguration,
+)
 from nidaqmx.error_codes import DAQmxErrors
+from nidaqmx.errors import DaqError
 from nidaqmx.stream_readers import AnalogMultiChannelReader
 from nidaqmx.stream_writers import AnalogSingleChannelWriter
 from nidaqmx.system import Device, System
@@ -25,8 +33,9 @@ from mps_hardware.drivers.ni_tasks import Tasks, attempt_all
 from mps_hardware.errors import LostTransfer, RigFault
 from mps_hardware.rig import DaqSection
 
-_TERMINALS = {
+TERMINALS = {
     "differential": TerminalConfiguration.DIFF,
+    "pseudodifferential": TerminalConfiguration.PSEUDO_DIFF,
     "rse": TerminalConfiguration.RSE,
     "nrse": TerminalConfiguration.NRSE,
 }
@@ -36,6 +45,15 @@ _FINISH_MARGIN_S = 0.05
 _RATE_NUDGE = 1 - 1e-12
 _RATE_TOLERANCE = 1e-9
 _LEVEL_SAMPLES, _LEVEL_RATE_HZ = 200, 100e3
+
+
+def _steps_v(output_v: Volts, samples_per_step: int) -> Volts:
+    """Each step holds the value at its middle, so that it does not lag."""
+    whole_v = np.pad(output_v, (0, -len(output_v) % samples_per_step), mode="edge")
+    steps_v = np.array(whole_v[samples_per_step // 2 :: samples_per_step], dtype=float)
+    steps_v[-1] = output_v[-1]
+    # USB cards move samples in pairs.
+    return np.append(steps_v, np.zeros(len(steps_v) % 2))
 
 
 class NiDaq:
@@ -60,13 +78,10 @@ class NiDaq:
         samples_per_step: int = 1,
     ) -> dict[InputName, Trace]:
         """Play one burst. If it fails, the output is zeroed, or the error says that it could not be."""
-        # Each step holds the value at its middle, so that it does not lag.
-        steps_v = np.array(output_v[samples_per_step // 2 :: samples_per_step], dtype=float)
-        steps_v[-1] = output_v[-1]
-        # USB cards move samples in pairs.
-        steps_v = np.append(steps_v, np.zeros(len(steps_v) % 2))
-        count = len(steps_v) * samples_per_step
         try:
+            samples_per_step = max(samples_per_step, self._limits.fewest_samples_per_step(sample_rate_hz))
+            steps_v = _steps_v(output_v, samples_per_step)
+            count = len(steps_v) * samples_per_step
             with as_advice(self._section.device):
                 output = self._output_task(steps_v, sample_rate_hz / samples_per_step)
                 inputs, ranges_v = self._input_task(count, sample_rate_hz, input_ranges_v)
@@ -131,11 +146,17 @@ class NiDaq:
     def _limits(self) -> DaqLimits:
         with as_advice(self._section.device):
             card = Device(self._section.device)
+            with suppress(ValueError):  # A category that is newer than the nidaqmx package.
+                if card.product_category is ProductCategory.DSA:
+                    raise RigFault(
+                        f"DAQ {self._section.device} is a {card.product_type}, whose delta-sigma converters "
+                        "do not divide a timebase. mpsctl needs a multifunction card, such as an X Series."
+                    )
             simultaneous = bool(card.ai_simultaneous_sampling_supported)
             return DaqLimits(
                 product=card.product_type,
                 simultaneous=simultaneous,
-                timebase_hz=self._section.timebase_hz,
+                timebase_hz=self._timebase_hz(card),
                 max_single_input_rate_hz=card.ai_max_single_chan_rate,
                 # A multiplexed card reports the sum over its channels, a simultaneous one the rate of each.
                 max_paired_input_rate_hz=card.ai_max_multi_chan_rate / (1 if simultaneous else 2),
@@ -146,6 +167,22 @@ class NiDaq:
                 driver=f"NI-DAQmx {'.'.join(map(str, System.local().driver_version))}",
                 is_stand_in=card.is_simulated,
             )
+
+    def _timebase_hz(self, card: Device) -> float:
+        """Only a task tells it. This one reserves nothing, and relies on none of the rig file's channels."""
+        try:
+            task = self._tasks.new()
+            task.ai_channels.add_ai_voltage_chan(card.ai_physical_chans.channel_names[0])
+            task.timing.cfg_samp_clk_timing(
+                card.ai_max_single_chan_rate / 2, sample_mode=AcquisitionType.FINITE
+            )
+            return float(task.timing.samp_clk_timebase_rate)
+        except DaqError as error:
+            if error.error_code != DAQmxErrors.ATTRIBUTE_NOT_SUPPORTED_IN_TASK_CONTEXT:
+                raise
+            return self._section.timebase_hz
+        finally:
+            self._tasks.close()
 
     def _channel(self, name: InputName) -> str:
         terminal = self._section.signal_input if name == "signal" else self._section.current_input
@@ -177,7 +214,7 @@ class NiDaq:
         channels = [
             task.ai_channels.add_ai_voltage_chan(
                 self._channel(name),
-                terminal_config=_TERMINALS[self._section.terminals],
+                terminal_config=TERMINALS[self._section.terminals],
                 min_val=-range_v,
                 max_val=range_v,
             )
@@ -196,7 +233,7 @@ class NiDaq:
             raise RigFault(
                 f"DAQ {self._section.device} was asked for {sample_rate_hz:.9g} S/s, but grants "
                 f"{granted_hz:.9g} S/s, so a period would not be a whole number of samples. Its timebase is "
-                f"probably not {self._section.timebase_hz:g} Hz: set daq.timebase_hz from its data sheet."
+                f"probably not {self._limits.timebase_hz:g} Hz. If it tells none, set daq.timebase_hz."
             )
 
     def _skew_step_s(self, inputs: Any, channel_count: int) -> float:

@@ -7,6 +7,7 @@ from nidaqmx.constants import TaskMode
 from nidaqmx.system import Device, System
 from nidaqmx.system.watchdog import WatchdogTask
 
+from mps_hardware.drivers.ni import TERMINALS
 from mps_hardware.drivers.ni_errors import as_advice
 from mps_hardware.drivers.ni_tasks import Tasks
 from mps_hardware.errors import RigFault
@@ -57,7 +58,10 @@ def resource_faults(section: DaqSection) -> list[str]:
 
     def reserve_input(tasks: Tasks) -> None:
         task = tasks.new()
-        task.ai_channels.add_ai_voltage_chan(f"{device}/{section.signal_input}", min_val=-1, max_val=1)
+        for name in (section.signal_input, section.current_input):
+            task.ai_channels.add_ai_voltage_chan(
+                f"{device}/{name}", terminal_config=TERMINALS[section.terminals], min_val=-1, max_val=1
+            )
         task.control(TaskMode.TASK_RESERVE)
 
     trials: list[Callable[[Tasks], Any]] = [reserve_output, reserve_input]

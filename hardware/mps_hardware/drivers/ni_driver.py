@@ -1,5 +1,7 @@
 """NI cards. nidaqmx is imported only to reach one, so that planning needs neither it nor a card."""
 
+from dataclasses import replace
+
 from mps_hardware import ownership
 from mps_hardware.cards import CARDS
 from mps_hardware.daq import CardCheck, Daq, DaqLimits
@@ -8,7 +10,7 @@ from mps_hardware.rig import Rig
 
 def nominal_limits(rig: Rig) -> DaqLimits:
     """The slower kind, so that a plan holds on either."""
-    return CARDS["multiplexed"]
+    return replace(CARDS["multiplexed"], timebase_hz=rig.daq.timebase_hz)
 
 
 def check(rig: Rig) -> CardCheck:

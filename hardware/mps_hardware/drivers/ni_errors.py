@@ -13,18 +13,25 @@ from mps_hardware.errors import LostTransfer, RigFault
 NO_DRIVER = (
     "The NI-DAQmx driver is not installed. Install it from ni.com/downloads, or run "
     "`python -m nidaqmx installdriver`, and restart the computer. It exists for Windows and Linux, but USB "
-    "cards probably need Windows."
+    "cards probably need Windows. If it is installed already, it does not load: repair it."
 )
 
-_OVERFLOWS = (Code.INPUT_FIFO_OVERFLOW_2, Code.SAMPLES_NO_LONGER_AVAILABLE, WarningCode.STOPPED_BEFORE_DONE)
+_OVERFLOWS = (
+    Code.INPUT_FIFO_OVERFLOW,
+    Code.INPUT_FIFO_OVERFLOW_2,
+    Code.INPUT_FIFO_OVERFLOW_3,
+    Code.SAMPLES_NO_LONGER_AVAILABLE,
+    WarningCode.STOPPED_BEFORE_DONE,
+)
 _UNDERFLOWS = (
     Code.OUTPUT_FIFO_UNDERFLOW_2,
     Code.OUTPUT_FIFO_UNDERFLOW,
     Code.DAC_UNDERFLOW,
     Code.GEN_STOPPED_TO_PREVENT_REGEN_OF_OLD_SAMPLES,
 )
-# An aborted transfer may be a pulled cable too. Then the zeroing fails, and nothing is played again.
-_LOSSES = (*_OVERFLOWS, *_UNDERFLOWS, Code.PAL_TRANSFER_ABORTED)
+# These may be a pulled cable too. Then the zeroing fails, and nothing is played again.
+_BROKEN_TRANSFERS = (Code.PAL_TRANSFER_ABORTED, Code.PAL_TRANSFER_TIMED_OUT, Code.PAL_USB_TRANSACTION_ERROR)
+_LOSSES = (*_OVERFLOWS, *_UNDERFLOWS, *_BROKEN_TRANSFERS)
 
 _ADVICE: dict[tuple[int, ...], str] = {
     (
@@ -33,7 +40,7 @@ _ADVICE: dict[tuple[int, ...], str] = {
         Code.DEVICE_REMOVED,
         Code.DRIVER_DEVICE_GUID_NOT_FOUND_ROUTING,
         Code.RUNTIME_ABORTED_ROUTING,
-        Code.PAL_TRANSFER_ABORTED,
+        *_BROKEN_TRANSFERS,
     ): "The card does not answer. Is its USB cable unplugged or its power off, or did the computer sleep?",
     (Code.INVALID_DEVICE_ID,): (
         "There is no such card. Check its USB cable and power, and daq.device in the rig file. "
@@ -88,6 +95,11 @@ _ADVICE: dict[tuple[int, ...], str] = {
 
 
 def explain(device: str, error: Exception) -> RigFault:
+    if isinstance(error, OSError):
+        return RigFault(
+            "The NI-DAQmx driver is installed, but does not load. Repair it with NI's package manager, "
+            f"restart the computer, and see whether NI's own tools find the card. ({error})"
+        )
     if isinstance(error, errors.DaqNotFoundError | errors.DaqNotSupportedError):
         return RigFault(NO_DRIVER)
     code = getattr(error, "error_code", None)
@@ -106,5 +118,5 @@ def as_advice(device: str) -> Iterator[None]:
         with warnings.catch_warnings():
             warnings.simplefilter("error", errors.DaqWarning)
             yield
-    except (errors.Error, errors.DaqWarning) as error:
+    except (errors.Error, errors.DaqWarning, OSError) as error:
         raise explain(device, error) from error

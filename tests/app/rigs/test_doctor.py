@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import nidaqmx
 import numpy as np
 import pytest
-from nidaqmx.constants import TaskMode
+from nidaqmx.constants import TaskMode, TerminalConfiguration
 from nidaqmx.errors import DaqNotFoundError
 
 from mps_hardware import ownership
@@ -41,6 +41,23 @@ def test_without_the_ni_driver_it_says_what_to_install_and_what_to_fill_in(cli, 
     assert "NI-DAQmx driver is not installed" in outcome.out and "amplifier.gain" in outcome.out
     assert not outcome.err
     assert json.loads(cli("doctor", "--rig", "paper", "--json").out)["faults"] == 6
+
+
+def test_a_driver_that_will_not_load_is_one_finding_among_the_others(cli, monkeypatch):
+    def broken(*_):
+        raise OSError("libnidaqmx.so.1: wrong ELF class")
+
+    monkeypatch.setattr("nidaqmx.utils._select_interpreter", broken)
+    result = json.loads(cli("doctor", "--rig", "paper", "--json").out)
+    assert result["faults"] == 6
+    assert [each["topic"] for each in result["findings"] if "ELF" in each["text"]] == ["DAQ"]
+
+
+def test_a_terminal_mode_that_the_card_lacks_is_found_before_any_burst(rig, monkeypatch):
+    model = dataclasses.replace(USB_6363, terminals=TerminalConfiguration.PSEUDO_DIFF)
+    install(monkeypatch, model)
+    assert [finding.topic for finding in doctor(rig) if finding.status == "fault"] == ["DAQ"]
+    assert not texts(doctor(rig.changed(daq={"terminals": "pseudodifferential"})))
 
 
 def test_the_simulated_rig_is_healthy(cli):

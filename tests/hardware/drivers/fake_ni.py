@@ -1,8 +1,8 @@
 """A stand-in for NI's C library, beneath the real nidaqmx package.
 
 It models what the Python layer leaves to the driver: granted rates and ranges, start order, reservation, the
-watchdog, and an output that keeps its last value. It follows NI's documents, and no real card. The two
-models' rates agree with those that labscript-devices has read from real cards.
+watchdog, and an output that keeps its last value. It follows NI's documents, and no real card. The
+rates of the 6363, 6366 and 6229 agree with those that labscript-devices has read from real cards.
 """
 
 import math
@@ -10,7 +10,15 @@ import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
-from nidaqmx.constants import AcquisitionType, Level, RegenerationMode, TaskMode, WDTTaskAction
+from nidaqmx.constants import (
+    AcquisitionType,
+    Level,
+    ProductCategory,
+    RegenerationMode,
+    TaskMode,
+    TerminalConfiguration,
+    WDTTaskAction,
+)
 from nidaqmx.error_codes import DAQmxErrors as Code
 from nidaqmx.error_codes import DAQmxWarnings as WarningCode
 from nidaqmx.errors import DaqError, DaqWarning
@@ -34,10 +42,17 @@ class Model:
     timebase_hz: float = 100e6
     has_watchdog: bool = True
     is_simulated: bool = False
+    single_rate_hz: float = 2e6
+    tells_timebase: bool = True
+    category: ProductCategory = ProductCategory.X_SERIES_DAQ
+    terminals: TerminalConfiguration = TerminalConfiguration.DIFF
 
 
 USB_6363 = Model("USB-6363", False, 1e6, 100e6 / 35, (0.1, 0.2, 0.5, 1, 2, 5, 10))
 USB_6366 = Model("USB-6366", True, 2e6, 100e6 / 30, (1, 2, 5, 10))
+USB_6229 = Model("USB-6229", False, 250e3, 20e6 / 24, (0.2, 1, 5, 10), 20e6, single_rate_hz=250e3)
+USB_6451 = Model("USB-6451", True, 1e6, 250e3, (0.2, 2.5, 5, 10), single_rate_hz=1e6)
+MODELS = (USB_6363, USB_6366, USB_6229, USB_6451)
 
 
 @dataclass(eq=False)
@@ -129,7 +144,8 @@ class Card:
             0x632: 0x01AB23CD,
             0x22CA: self.model.is_simulated,
             0x298F: self.model.simultaneous,
-            0x298C: 2e6,
+            0x29A9: self.model.category.value,
+            0x298C: self.model.single_rate_hz,
             0x298D: self.model.multi_rate_hz,
             0x2997: self.model.output_rate_hz,
             0x2990: [sign * float(range_v) for range_v in self.model.input_ranges_v for sign in (-1, 1)],
@@ -140,7 +156,9 @@ class Card:
         }[attribute]
 
     get_device_attribute_string = get_device_attribute_bool = get_device_attribute_uint32 = _device_attribute
-    get_device_attribute_double = get_device_attribute_double_array = _device_attribute
+    get_device_attribute_double = get_device_attribute_double_array = get_device_attribute_int32 = (
+        _device_attribute
+    )
 
     def reset_device(self, name):
         self._device_attribute(name, 0x631)
@@ -172,6 +190,8 @@ class Card:
         task.ranges_v[channel] = float(min(range_v for range_v in ranges_v if range_v >= peak_v))
 
     def create_ai_voltage_chan(self, task, channel, name, terminals, low, high, units, scale):
+        if terminals not in (TerminalConfiguration.DEFAULT.value, self.model.terminals.value):
+            refuse(Code.INVALID_ATTRIBUTE_VALUE)
         self._add_channel(task, "ai", channel, high, self.model.input_ranges_v)
 
     def create_ao_voltage_chan(self, task, channel, name, low, high, units, scale):
@@ -191,9 +211,11 @@ class Card:
 
     def get_timing_attribute_double(self, task, attribute):
         self._verify(task)
-        if attribute == 0x1848 and self.model.simultaneous:
+        if {0x1848: self.model.simultaneous, 0x1303: not self.model.tells_timebase}.get(attribute):
             refuse(Code.ATTRIBUTE_NOT_SUPPORTED_IN_TASK_CONTEXT)
-        return {0x1344: task.rate_hz, 0x1848: self._convert_rate_hz(task)}[attribute]
+        return {0x1344: task.rate_hz, 0x1303: self.model.timebase_hz, 0x1848: self._convert_rate_hz(task)}[
+            attribute
+        ]
 
     def _convert_rate_hz(self, task):
         """The fastest conversion plus 10 µs, or even spacing where that does not fit."""
@@ -202,7 +224,9 @@ class Card:
     def _verify(self, task):
         if task.aborted:
             refuse(Code.RUNTIME_ABORTED_ROUTING)
-        if task.rate_hz and task.rate_hz > (2e6 if task.kind == "ai" else self.model.output_rate_hz):
+        if task.rate_hz and task.rate_hz > (
+            self.model.single_rate_hz if task.kind == "ai" else self.model.output_rate_hz
+        ):
             refuse(Code.INVALID_ATTRIBUTE_VALUE)
 
     def cfg_dig_edge_start_trig(self, task, source, edge):

@@ -29,7 +29,7 @@ def test_the_simulated_cards(card, clause):
 
 
 @pytest.mark.parametrize("clause", CLAUSES)
-@pytest.mark.parametrize("model", [fake_ni.USB_6363, fake_ni.USB_6366], ids=lambda model: model.product)
+@pytest.mark.parametrize("model", fake_ni.MODELS, ids=lambda model: model.product)
 def test_the_ni_driver(monkeypatch, model, clause):
     card = fake_ni.install(monkeypatch, model, looped_simulator("simultaneous").respond).card
     card.has_output_steps = True
