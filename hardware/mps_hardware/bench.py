@@ -2,14 +2,16 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mps_hardware import ownership
+from mps_hardware import ownership, probe
 from mps_hardware.black_box import OnFault
+from mps_hardware.current import Reading, disagreement
 from mps_hardware.daq import Daq, DaqLimits, InputName, Trace
 from mps_hardware.errors import RigFault, RigRefusal
 from mps_hardware.exits import guard_rig, keeping_awake
@@ -33,10 +35,9 @@ if TYPE_CHECKING:
 __all__ = ["Bench", "BurstPlan", "Pulse", "TunedDrive", "open_bench", "plan_burst"]
 
 _LISTEN_S = 0.2
-_LEFT_AFTER_S = 60
+_IDLE_AFTER_S, _LEFT_AFTER_S = 1, 60
+_ZERO_HOLDS_S = 60
 _GAIN_ATTEMPTS = 16
-# A drive that is asked for at a limit can only be tuned if its bursts may scatter about that limit.
-_TUNING_SCATTER = 0.01
 
 
 class Bench:
@@ -53,9 +54,10 @@ class Bench:
         self.rig, self.simulator = rig, simulator
         self._daq, self._timeline, self._preamplifier = daq, timeline, preamplifier
         self._memory = LoadMemory()
+        self._zero_taken_at_s, self._holds_dc = -math.inf, False
         self._own_plans: set[BurstPlan] = set()
-        self._unsteady: dict[FieldRequest, str] = {}
-        self._told: set[FieldRequest] = set()
+        self._notes: dict[Hashable, str] = {}  # By their subject, so that each is told once.
+        self._told: set[Hashable] = set()
         self._lost_told = 0
         self._send(rig.receive)
 
@@ -70,8 +72,8 @@ class Bench:
 
     def take_notes(self) -> list[str]:
         """What was put up with since the last call."""
-        notes = [text for request, text in self._unsteady.items() if request not in self._told]
-        self._told |= self._unsteady.keys()
+        notes = [text for subject, text in self._notes.items() if subject not in self._told]
+        self._told |= self._notes.keys()
         if lost := self._daq.lost_transfers - self._lost_told:
             which = "A burst was lost on its" if lost == 1 else f"{lost} bursts were lost on their"
             notes.append(
@@ -100,10 +102,9 @@ class Bench:
         """`start_from` saves bursts if it was tuned to the same plan, and is ignored otherwise."""
         self._require_own(plan)
         self._notice_pause()
-        climb = self._climb(plan, min(_TUNING_SCATTER, self.rig.limits.max_current_error))
         with self._driving():
             try:
-                tuned = tune(self.rig, climb, start_from)
+                tuned = tune(self.rig, self._climb(plan), start_from)
                 self._daq.approve(
                     build_burst(self.rig, plan, np.array(tuned.series_v), np.array(tuned.amperes_per_volt))
                 )
@@ -113,11 +114,37 @@ class Bench:
                 ) from None
         if tuned.scatter > self.rig.tolerances.tuning_error:
             found = causes(tuned.scatter, tuned.hum)
-            self._unsteady[plan.request] = f"At {plan.request.label}, {found}. That is averaged out."
+            self._notes[plan.request] = f"At {plan.request.label}, {found}. That is averaged out."
+        if note := disagreement(self.rig, plan, tuned.amperes_per_volt[1]):
+            self._notes["witnesses"] = note
         return tuned
 
-    def _climb(self, plan: BurstPlan, slack: float) -> Climb:
-        return Climb(self.rig, self._daq, self._memory, plan, slack)
+    def approach(self, short: BurstPlan, long: BurstPlan) -> tuple[Reading, float]:
+        """Play as much of a long calibration burst as fits, after short ones of the same drive.
+
+        The probe need not agree with the load. Returns the current, and the output's amplitude in volts.
+        """
+        self._require_own(long)
+        self._notice_pause()
+        slopes = self.rig.amperes_per_volt(short.frequencies_hz)
+        with self._driving():
+            climb = self._climb(short)
+            for plan in (short, short, short, long):
+                climb.plan = plan
+                series_v = short.series_a / slopes
+                reading, fraction = climb.step(series_v, slopes, 1.0)
+                slopes = slopes * reading.series_a[1] / (fraction * short.series_a[1])
+        return reading, 2 * fraction * abs(series_v[1])
+
+    def _climb(self, plan: BurstPlan) -> Climb:
+        """A new way up, once the probe is fit for it."""
+        if self.now_s() - self._zero_taken_at_s > _ZERO_HOLDS_S:
+            self._memory.idle_peaks = probe.take_zero(self.rig, self._daq, plan)
+            self._zero_taken_at_s = self.now_s()
+        if plan.request.offset_t and not self._holds_dc:
+            probe.require_dc(self.rig, self._daq, plan, self._memory.idle_peaks[0])
+            self._holds_dc = True
+        return Climb(self.rig, self._daq, self._memory, plan)
 
     @contextmanager
     def _driving(self) -> Iterator[None]:
@@ -127,9 +154,12 @@ class Bench:
                 yield
         except RigFault:
             self._memory.forget()
+            self._zero_taken_at_s, self._holds_dc = -math.inf, False
             raise
 
     def _notice_pause(self) -> None:
+        if self.now_s() - self._daq.cool_at_s > _IDLE_AFTER_S:
+            self._memory.latest = None
         if self.now_s() - self._daq.ended_at_s > _LEFT_AFTER_S:
             self._memory.was_left = True
 
@@ -146,18 +176,20 @@ class Bench:
             )
         _require_time("rest_s", rest_s)
         self._require_own(tuned.plan)
-        sequencer = Sequencer(self.rig, self._daq, self._timeline, tuned, self.receive)
-        return self._confirmed(tuned, sequencer.pulses(count, repeats, rest_s), count * repeats)
+        climb = Climb(self.rig, self._daq, self._memory, tuned.plan)
+        prove = partial(self._prove, climb, tuned)
+        sequencer = Sequencer(self.rig, self._daq, self._timeline, tuned, self.receive, climb, prove)
+        return self._guarded(sequencer.pulses(count, repeats, rest_s), count * repeats)
 
-    def _confirmed(self, tuned: TunedDrive, pulses: Iterator[Pulse], count: int) -> Iterator[Pulse]:
-        """Before any pulse, the caller may have left the rig, or found with another drive that it changed."""
-        series_v, slack = np.array(tuned.series_v), self.rig.limits.max_current_error
-        climb = self._climb(tuned.plan, slack)
+    def _prove(self, climb: Climb, tuned: TunedDrive) -> None:
+        """Since the last burst the caller may have left the rig, or the current may have crept up."""
+        self._notice_pause()
+        if not climb.is_proven(np.array(tuned.series_v)):
+            confirm(self.rig, self._climb(tuned.plan), tuned)
+
+    def _guarded(self, pulses: Iterator[Pulse], count: int) -> Iterator[Pulse]:
         for _ in range(count):
-            self._notice_pause()
             with self._driving():
-                if not climb.is_proven(series_v):
-                    confirm(self.rig, self._climb(tuned.plan, slack), tuned)
                 pulse = next(pulses)
             yield pulse
 

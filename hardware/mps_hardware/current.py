@@ -5,17 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mps_hardware.daq import DaqLimits, Trace
+from mps_hardware.daq import Trace
 from mps_hardware.errors import RigFault
-from mps_hardware.limits import peak
+from mps_hardware.limits import limit_peaks, peak
+from mps_hardware.load import WHICH_IS_WRONG
 from mps_hardware.plan import BurstPlan
 from mps_hardware.rig import Rig
 from mps_hardware.waveform import Series, series_of
 
 CLIPPED_FRACTION = 0.98
-_CURRENT_HEADROOM = 1.5
 _JUDGED_HARMONICS = 100
 _MISSING_FRACTION = 0.02
+# By this factor the probe and the load may differ: gain and resistance each 20% off, and a warm coil.
+_AGREEMENT = 1.6
+_CLOSE_AGREEMENT = 1.3  # One value that is 20% off stays within this.
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +29,6 @@ class Reading:
     stray_a: float  # Root sum of squares of the harmonics that were not asked for, less the noise.
     noise_a: float  # Of one term.
     higher_a: Series  # The terms after those of the plan, with zeros where there is only noise.
-
-
-def current_range_v(rig: Rig, plan: BurstPlan, card: DaqLimits) -> float:
-    return card.range_for_v(_CURRENT_HEADROOM * plan.peak_current_a * rig.monitor_v_per_a)
 
 
 def read_current(rig: Rig, plan: BurstPlan, trace: Trace) -> Reading:
@@ -44,10 +43,11 @@ def read_current(rig: Rig, plan: BurstPlan, trace: Trace) -> Reading:
     return Reading(series[: len(wanted)], stray_a, noise_a, higher_a * (np.abs(higher_a) > 3 * noise_a))
 
 
-def check_trace(rig: Rig, label: str, trace: Trace) -> float:
-    """What holds for any burst: a readable current within the rig's limits. Returns its rms in amperes."""
+def check_trace(rig: Rig, label: str, trace: Trace, zero_v: float) -> None:
+    """What holds for any burst: a readable current within the rig's limits."""
     monitor, limits = rig.current_monitor, rig.limits
-    peak_v = peak(trace.volts)
+    extremes_v = np.array([trace.volts.min(), trace.volts.max()])
+    peak_v = peak(extremes_v)
     if not math.isfinite(peak_v):
         raise RigFault(f"Drive {label}: the current input gave values that are not numbers. Check the DAQ.")
     if peak_v >= CLIPPED_FRACTION * min(trace.range_v, monitor.max_output_v):
@@ -56,17 +56,19 @@ def check_trace(rig: Rig, label: str, trace: Trace) -> float:
             f"high. Is the probe on the wrong range (the rig file says {monitor.mv_per_a:g} mV/A), or was "
             "the amplifier's gain turned up? An input whose cable is off can also float to its rail."
         )
-    limit_a = min(limits.max_current_a, limits.max_field_mt * 1e-3 / rig.sensitivity_t_per_a)
-    if (peak_a := peak_v / rig.monitor_v_per_a) > limit_a * (1 + limits.max_current_error):
+    limit_a = limit_peaks(rig, rig.sensitivity_t_per_a)[0]
+    if (peak_a := peak(extremes_v - zero_v) / rig.monitor_v_per_a) > limit_a * (1 + limits.max_current_error):
         raise RigFault(
             f"Drive {label}: too much current. It peaked at {peak_a:.3g} A, and the rig's limits allow "
             f"{limit_a:.3g} A. Was the amplifier's gain turned up, or is the coil shorted?"
         )
-    return math.sqrt(np.dot(trace.volts, trace.volts) / len(trace.volts)) / rig.monitor_v_per_a
 
 
-def check_response(rig: Rig, plan: BurstPlan, reading: Reading, series_v: Series) -> None:
-    """The current is there, has the right sign, is undistorted, and is within twofold of what volts give."""
+def check_response(rig: Rig, plan: BurstPlan, reading: Reading, series_v: Series, doubt_a: float) -> None:
+    """The current is there, has the right sign, is undistorted, and agrees with what the volts give.
+
+    `doubt_a` is what hum and the output's steps may add to a term or take from it.
+    """
     label = plan.request.label
     measured_a, expected_a = reading.series_a[1], series_v[1] * rig.amperes_per_volt(plan.frequency_hz)
     if abs(measured_a) < 5 * reading.noise_a and abs(expected_a) < 10 * reading.noise_a:
@@ -81,30 +83,63 @@ def check_response(rig: Rig, plan: BurstPlan, reading: Reading, series_v: Series
             f"{2 * abs(measured_a):.2g} A. Is the amplifier on and enabled, and is the current probe "
             f"switched on, closed round the lead and connected to {rig.daq.current_input}?"
         )
-    check_amperes_per_volt(rig, plan, measured_a / series_v[1])
-    _check_distortion(rig, plan, reading.stray_a)
+    if abs(angle_deg := np.angle(measured_a / expected_a, deg=True)) > 110:
+        raise RigFault(
+            f"Drive {label}: the current has the wrong sign ({angle_deg:+.0f}° from the expected phase). The "
+            "current probe is probably reversed: turn its loop round."
+        )
+    _check_distortion(rig, plan, reading.stray_a, doubt_a)
+    # It is the gaussmeter's calibration that settles a disagreement.
+    if not plan.calibration:
+        _check_agreement(rig, plan, reading, series_v, doubt_a)
 
 
-def check_amperes_per_volt(rig: Rig, plan: BurstPlan, measured: complex) -> None:
-    """A probe on the wrong range would make tuning seek ten times the current."""
-    label = plan.request.label
-    references = {
-        "the stated load and gain give": complex(rig.stated_amperes_per_volt(plan.frequency_hz)),
-        "the last calibration gave": complex(rig.amperes_per_volt(plan.frequency_hz)),
-    }
-    for source, expected in references.items():
-        ratio = measured / expected
-        if not 0.5 < abs(ratio) < 2:
+def _check_agreement(rig: Rig, plan: BurstPlan, reading: Reading, series_v: Series, doubt_a: float) -> None:
+    """In every term that was asked for. The limits hold either way, but the field would be unknown."""
+    measured_a = np.abs(reading.series_a)
+    doubts_a = np.full(
+        len(measured_a), doubt_a + 5 * reading.noise_a + rig.limits.max_distortion * measured_a[1]
+    )
+    doubts_a[1] = doubt_a + 5 * reading.noise_a
+    doubts_a[0] += doubt_a  # The other terms hold half of an amplitude, and this one all of it.
+    for source, amperes_per_volt in _expectations(rig, plan).items():
+        expected_a = np.abs(series_v * amperes_per_volt)
+        beyond_a = np.maximum(measured_a - _AGREEMENT * expected_a, expected_a / _AGREEMENT - measured_a)
+        if (is_off := (beyond_a > doubts_a) & (plan.series_a != 0)).any():
+            term = 1 if is_off[1] else int(is_off.argmax())
+            both = _both(plan, term, measured_a[term] / series_v[term], source, amperes_per_volt)
             raise RigFault(
-                f"Drive {label}: the coil draws {abs(measured):.3g} A for each volt, but {source} "
-                f"{abs(expected):.3g} A/V. Is the current probe on the wrong range (the rig file says "
-                f"{rig.current_monitor.mv_per_a:g} mV/A), or was the amplifier's gain or mode changed?"
+                f"{both} Is the probe on the wrong range (the rig file says "
+                f"{rig.current_monitor.mv_per_a:g} mV/A), or was the gain changed? {WHICH_IS_WRONG}"
             )
-        if abs(np.angle(ratio, deg=True)) > 110:
-            raise RigFault(
-                f"Drive {label}: the current has the wrong sign ({np.angle(ratio, deg=True):+.0f}° from the "
-                "expected phase). The current probe is probably reversed: turn its loop round."
+
+
+def disagreement(rig: Rig, plan: BurstPlan, probed_amperes_per_volt: complex) -> str | None:
+    """A note on a fundamental at which the witnesses differ, though by too little to stop the run."""
+    for source, amperes_per_volt in _expectations(rig, plan).items():
+        ratio = abs(probed_amperes_per_volt / amperes_per_volt[1])
+        if max(ratio, 1 / ratio) > _CLOSE_AGREEMENT:
+            return (
+                f"{_both(plan, 1, probed_amperes_per_volt, source, amperes_per_volt)} The limits hold either "
+                f"way, but the recorded field is only as right as the probe. {WHICH_IS_WRONG}"
             )
+    return None
+
+
+def _expectations(rig: Rig, plan: BurstPlan) -> dict[str, Series]:
+    """The amperes per volt of each term, by where they come from."""
+    source = "the stated load and gain give" if rig.states_load else "`calibrate load` gave"
+    expectations = {source: rig.stated_amperes_per_volt(plan.frequencies_hz)}
+    if rig.records.drive:
+        expectations["the last calibration gave"] = rig.amperes_per_volt(plan.frequencies_hz)
+    return expectations
+
+
+def _both(plan: BurstPlan, term: int, probed: complex, source: str, expected: Series) -> str:
+    return (
+        f"Drive {plan.request.label}: at {plan.frequencies_hz[term]:g} Hz the current probe reads "
+        f"{abs(probed):.3g} A/V, but {source} {abs(expected[term]):.3g} A/V."
+    )
 
 
 def check_tuned(rig: Rig, plan: BurstPlan, reading: Reading) -> None:
@@ -132,8 +167,9 @@ def check_tuned(rig: Rig, plan: BurstPlan, reading: Reading) -> None:
     _check_distortion(rig, plan, math.hypot(reading.stray_a, *errors_a[errors_a > 3 * reading.noise_a]))
 
 
-def _check_distortion(rig: Rig, plan: BurstPlan, stray_a: float) -> None:
-    if (distortion := stray_a / abs(plan.series_a[1])) > rig.limits.max_distortion:
+def _check_distortion(rig: Rig, plan: BurstPlan, stray_a: float, doubt_a: float = 0.0) -> None:
+    size_a = abs(plan.series_a[1])
+    if (distortion := stray_a / size_a) > rig.limits.max_distortion + doubt_a / size_a:
         raise RigFault(
             f"Drive {plan.request.label}: the current is distorted by {distortion:.1%}, and "
             f"limits.max_distortion allows {rig.limits.max_distortion:.1%}. The amplifier is probably "

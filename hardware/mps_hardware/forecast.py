@@ -7,24 +7,19 @@ volt that it may meet.
 
 import math
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mps_hardware.current import Reading
 from mps_hardware.daq import Trace
-from mps_hardware.limits import peak
+from mps_hardware.limits import Peaks, peak
 from mps_hardware.plan import BurstPlan
 from mps_hardware.rig import Rig
 from mps_hardware.waveform import Samples, Series, burst_of
 
-# The peak current in A, the peak slew in A/s, and the offset in A.
-Peaks: TypeAlias = NDArray[np.float64]
-
 # Of the stated amperes per volt: a tenfold gain into a tenth of the load.
 _WORST_UNMEASURED = 100
-_USABLE = 0.998  # Of a limit. The rest is for what the monitor's noise hides.
 _DEVIATIONS = 5
 _ROUNDING = 0.25  # Of a step of the output: how far rounding to such steps moves a term.
 _BLOCKS_PER_PERIOD = 64
@@ -40,18 +35,6 @@ class Evidence:
     amperes_per_volt: complex  # Of the fundamental.
     most_amperes_per_volt: NDArray[np.float64]
     output_step_v: float
-
-
-def allowed_peaks(rig: Rig, plan: BurstPlan, slack: float) -> Peaks:
-    """The rig's limits. Only a drive that is itself within `slack` of one may pass it, by what is left."""
-    limits, per_a, series_a = rig.limits, plan.sensitivity_t_per_a, plan.series_a
-    most = [
-        min(limits.max_current_a, limits.max_field_mt * 1e-3 / per_a),
-        limits.max_slew_t_per_s / per_a,
-        limits.max_offset_mt * 1e-3 / per_a if plan.request.offset_t else math.inf,
-    ]
-    asked = [plan.peak_current_a, plan.slew_a_per_s, abs(series_a[0])]
-    return np.maximum(_USABLE * np.array(most), (1 + slack) * np.array(asked))
 
 
 def forecast(rig: Rig, plan: BurstPlan, series_v: Series, evidence: Evidence | None) -> Peaks:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,17 @@ from numpy.typing import NDArray
 from mps_hardware.clock import Mode, plan_timing
 from mps_hardware.daq import DaqLimits
 from mps_hardware.hum import staggered_pitch_s
-from mps_hardware.limits import Burst, burst_faults, cooling_s, peak, refuse, request_faults
+from mps_hardware.limits import (
+    Burst,
+    Peaks,
+    burst_faults,
+    cooling_s,
+    limit_peaks,
+    peak,
+    refuse,
+    request_faults,
+)
+from mps_hardware.load import Load, witness_load
 from mps_hardware.rig import Rig
 from mps_hardware.waveform import BurstShape, FieldRequest, Series, burst_of, one_period
 
@@ -17,6 +28,8 @@ from mps_hardware.waveform import BurstShape, FieldRequest, Series, burst_of, on
 _CALIBRATION_RATE_HZ = 100e3
 _CALIBRATION_SAMPLES_PER_PERIOD = 50
 _HIGHEST_CANCELLED = 31
+_MOST_OF_A_LIMIT = 0.99  # Even the steadiest rig needs the rest, to tune and to scatter.
+_LIMIT_NAMES = ("limits.max_current_a or max_field_mt", "limits.max_slew_t_per_s", "limits.max_offset_mt")
 # The output's steps then show only beyond the harmonics that are analysed, and the coil smooths them.
 _STEPS_PER_PERIOD, _STEPS_PER_HIGHEST_HARMONIC, _STEPS_PER_TIME_CONSTANT = 250, 32, 16
 
@@ -38,9 +51,8 @@ class BurstPlan:
     @property
     def series_a(self) -> Series:
         """With zeros at the harmonics that were not asked for, as far as tuning may cancel them."""
-        series_t = self.request.series_t
-        more = min(_HIGHEST_CANCELLED, self.samples_per_period // 4) + 1 - len(series_t)
-        return np.concatenate([series_t / self.sensitivity_t_per_a, np.zeros(max(more, 0))])
+        terms = min(_HIGHEST_CANCELLED, self.samples_per_period // 4) + 1
+        return _series_a(self.request, self.sensitivity_t_per_a, terms)
 
     @property
     def frequencies_hz(self) -> NDArray[np.float64]:
@@ -83,6 +95,15 @@ class BurstPlan:
         return self.burst_s + max(self.cooling_s, rest_s)
 
 
+@lru_cache(maxsize=64)  # Each burst asks for it a dozen times.
+def _series_a(request: FieldRequest, sensitivity_t_per_a: float, fewest_terms: int) -> Series:
+    series_a = np.pad(
+        request.series_t / sensitivity_t_per_a, (0, max(fewest_terms - len(request.series_t), 0))
+    )
+    series_a.flags.writeable = False
+    return series_a
+
+
 def plan_burst(
     rig: Rig,
     request: FieldRequest,
@@ -120,12 +141,39 @@ def plan_burst(
     )
     amperes_per_volt = rig.amperes_per_volt(plan.frequencies_hz)
     burst = build_burst(rig, plan, plan.series_a / amperes_per_volt, amperes_per_volt)
-    refuse(rig, request.label, burst_faults(rig, card, burst))
-    rest_s = cooling_s(rig, burst.duration_s, burst.rms_current_a)
-    return replace(plan, cooling_s=rest_s, samples_per_step=_samples_per_step(rig, plan))
+    faults, load = burst_faults(rig, card, burst), witness_load(rig)
+    drawn = load.driven_by(burst)
+    by_probe = burst.peaks / limit_peaks(rig, rig.highest_sensitivity_t_per_a) / _MOST_OF_A_LIMIT
+    by_load = drawn.peaks / load.limit_peaks(rig, False) / _MOST_OF_A_LIMIT
+    # A calibration plays only as much of its burst as fits.
+    if max(*by_probe, *by_load) > 1 and not calibration:
+        faults.append(too_near(rig, request, load, by_probe, by_load))
+    refuse(rig, request.label, faults)
+    rest_s = cooling_s(rig, burst.duration_s, max(burst.rms_current_a, drawn.rms_current_a))
+    return replace(plan, cooling_s=rest_s, samples_per_step=_samples_per_step(rig, card, plan))
 
 
-def _samples_per_step(rig: Rig, plan: BurstPlan) -> int:
+def too_near(
+    rig: Rig, request: FieldRequest, load: Load, by_probe: Peaks, by_load: Peaks, spare: float = 0.0
+) -> str:
+    """Why a drive does not fit. Each witness gives the shares of the limits that it would need.
+
+    The drive that is offered instead leaves a further share to `spare`.
+    """
+    worst = np.maximum(by_probe, by_load)
+    which, scale = worst.argmax(), 0.999 / (1 + spare) / worst.max()  # The label rounds.
+    harmonics_t = tuple(scale * value for value in request.harmonics_t)
+    largest = FieldRequest(request.frequency_hz, harmonics_t, float(f"{scale * request.offset_t:.4g}"))
+    text = (
+        f"With room to scatter, it needs {by_probe[which]:.1%} of {_LIMIT_NAMES[which]} by the current "
+        f"probe, and {by_load[which]:.1%} by {load.name}. The largest drive that fits is {largest.label}."
+    )
+    if rig.highest_sensitivity_t_per_a > 1.01 * rig.sensitivity_t_per_a:
+        text += " The limits go by coil.sensitivity_mt_per_a, since that is above what the gaussmeter found."
+    return f"{text} {load.advice}" if by_load[which] > 1.01 * by_probe[which] else text
+
+
+def _samples_per_step(rig: Rig, card: DaqLimits, plan: BurstPlan) -> int:
     """The slowest output that serves. A slow stream is less likely to run dry on its way to the card."""
     steps = max(_STEPS_PER_PERIOD, _STEPS_PER_HIGHEST_HARMONIC * len(plan.request.harmonics_t))
     most = min(
@@ -134,7 +182,10 @@ def _samples_per_step(rig: Rig, plan: BurstPlan) -> int:
         # This holds even if the load smooths nothing.
         0.8 * rig.limits.max_slew_t_per_s / (plan.slew_a_per_s * plan.sensitivity_t_per_a),
     )
-    return max(count for count in range(1, max(int(most), 1) + 1) if plan.samples_per_period % count == 0)
+    fewest = card.fewest_samples_per_step(plan.sample_rate_hz)
+    return max(
+        count for count in range(fewest, max(int(most), fewest) + 1) if plan.samples_per_period % count == 0
+    )
 
 
 def build_burst(rig: Rig, plan: BurstPlan, series_v: Series, amperes_per_volt: Series) -> Burst:
@@ -149,7 +200,7 @@ def build_burst(rig: Rig, plan: BurstPlan, series_v: Series, amperes_per_volt: S
         burst_of(series_a, plan.shape, plan.samples_per_period),
         plan.sample_rate_hz,
         abs(amperes_per_volt[0]),
-        offset_a=plan.series_a[0].real,
+        offset_v=series_v[0].real if plan.request.offset_t else 0.0,
         calibration=plan.calibration,
         samples_per_step=plan.samples_per_step,
     )

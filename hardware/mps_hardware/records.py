@@ -54,6 +54,15 @@ class _ResponseRecord(_Record):
         return np.where(inside, np.exp(log_gain + 1j * phase_rad), np.nan)
 
 
+class ConfirmedLoad(CheckedModel):
+    """The most field that a volt makes, by the gaussmeter alone."""
+
+    mt_per_v: PositiveFloat  # At DC.
+    time_constant_us: NonNegativeFloat
+    # Of the load record that was in force. A new one may follow a change of gain, and so ends this.
+    probed_amperes_per_volt: PositiveFloat
+
+
 class CoilRecord(_Record):
     """The field at the sample for each ampere that the current monitor reports."""
 
@@ -62,6 +71,7 @@ class CoilRecord(_Record):
     frequency_hz: PositiveFloat
     current_rms_a: PositiveFloat
     field_rms_mt: PositiveFloat
+    load: ConfirmedLoad | None = None  # Where the rig file leaves the load open.
 
     @property
     def sensitivity_t_per_a(self) -> float:
@@ -128,6 +138,13 @@ class Records(CheckedModel):
     @property
     def sensitivity_t_per_a(self) -> float | None:
         return self.coil.sensitivity_t_per_a if self.coil else None
+
+    @property
+    def confirmed_load(self) -> ConfirmedLoad | None:
+        found = self.coil.load if self.coil else None
+        if found and self.load and found.probed_amperes_per_volt == self.load.amperes_per_volt:
+            return found
+        return None
 
     @property
     def delay_s(self) -> float | None:

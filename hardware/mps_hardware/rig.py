@@ -49,7 +49,7 @@ class DaqSection(CheckedModel):
     terminals: Literal["differential", "pseudodifferential", "rse", "nrse"] = "differential"
     sample_rate_hz: Annotated[float, Field(ge=1e3)] = 2e6
     multiplexed_mode: Literal["alternating", "paired"] = "alternating"
-    timebase_hz: Annotated[float, Field(ge=1e6)] = 100e6
+    timebase_hz: Annotated[float, Field(ge=1e6)] = 100e6  # For a dry run, and a card that does not tell.
     enable_line: str | None = None  # Such as "port1/line0".
     enable_level: Literal["high", "low"] = "high"  # With "high", a dead card disables.
     enable_settle_s: NonNegativeFloat = 0.1
@@ -240,6 +240,11 @@ class Rig(CheckedModel):
     def states_load(self) -> bool:
         return all(getattr(getattr(self, table), key) is not None for table, key in _LOAD_QUESTIONS)
 
+    @property
+    def awaits_gaussmeter(self) -> bool:
+        """Whether all that is known of the load rests on the current probe."""
+        return bool(self.records.load) and not (self.states_load or self.records.confirmed_load)
+
     def with_assumed_load(self) -> Self:
         """For work at millivolts or with the amplifier off, which comes before the load can be known."""
         if self.states_load or self.records.load:
@@ -266,7 +271,16 @@ class Rig(CheckedModel):
     @property
     def sensitivity_t_per_a(self) -> float:
         """From the calibration in force, else as stated."""
-        return self.records.sensitivity_t_per_a or self.known(self.coil.sensitivity_mt_per_a) * 1e-3
+        return self.records.sensitivity_t_per_a or self.stated_sensitivity_t_per_a
+
+    @property
+    def stated_sensitivity_t_per_a(self) -> float:
+        return self.known(self.coil.sensitivity_mt_per_a) * 1e-3
+
+    @property
+    def highest_sensitivity_t_per_a(self) -> float:
+        """The limits go by this, since either the rig file or the gaussmeter may be wrong."""
+        return max(self.sensitivity_t_per_a, self.stated_sensitivity_t_per_a)
 
     @property
     def monitor_v_per_a(self) -> float:

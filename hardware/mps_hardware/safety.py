@@ -1,4 +1,8 @@
-"""The one gate between the bench and any DAQ: limits, cooling, the measured current, and zeroing."""
+"""The one gate between the bench and any DAQ: limits, cooling, the measured current, and zeroing.
+
+The current has two witnesses, the probe and the load. A burst must keep the limits by both, so either may be
+wrong.
+"""
 
 import math
 import sys
@@ -6,7 +10,10 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from weakref import WeakSet
+from dataclasses import replace
+from weakref import WeakKeyDictionary, WeakSet
+
+import numpy as np
 
 from mps_hardware import black_box
 from mps_hardware.black_box import FaultEvidence, OnFault
@@ -14,7 +21,9 @@ from mps_hardware.current import check_trace
 from mps_hardware.daq import Daq, InputName, Trace
 from mps_hardware.errors import LostTransfer, RigFault, Stopped, ZeroingFailed
 from mps_hardware.exits import uninterrupted
-from mps_hardware.limits import Burst, burst_faults, cooling_s, peak, refuse
+from mps_hardware.limits import Burst, burst_faults, cooling_s, current_faults, peak, refuse
+from mps_hardware.load import Load, witness_load
+from mps_hardware.plan import BurstPlan
 from mps_hardware.rig import Rig
 from mps_hardware.timeline import Timeline
 
@@ -23,6 +32,7 @@ _ZEROING_ATTEMPTS = 3
 # The card is set up during the last of a pause, so that this costs no time and does not move the start.
 _LEAST_ARMING_S, _MOST_ARMING_S = 0.08, 0.5
 _HOTTER_THAN_PLANNED = 1.005
+_CURRENT_HEADROOM = 1.5
 _WATCHED_BURSTS, _KEPT_BURSTS = 20, 3
 
 
@@ -39,7 +49,10 @@ class SafeDaq:
         self._rig, self._daq, self._timeline, self._stop = rig, daq, timeline, stop
         self.card = daq.limits()
         self._on_drive = on_drive or (lambda _: None)
-        self._approved: WeakSet[Burst] = WeakSet()
+        self.load = witness_load(rig)
+        self.probe_zero_v = 0.0  # Taken off every monitored trace.
+        # The rms current by which the coil cools after each approved burst.
+        self._approved: WeakKeyDictionary[Burst, float] = WeakKeyDictionary()
         # Held through a burst, so that a shutdown from another thread waits for the ramp down.
         self._card_lock = threading.RLock()
         self._closed = False
@@ -53,12 +66,31 @@ class SafeDaq:
         self._on_fault = on_fault
         self._reported: WeakSet[BaseException] = WeakSet()
 
-    def approve(self, burst: Burst) -> None:
+    def approve(self, burst: Burst, *, monitored: bool = True) -> None:
         """Refuse a burst that breaks a limit. One that passes is made read-only, and is not checked again."""
-        if burst not in self._approved:
-            refuse(self._rig, burst.label, burst_faults(self._rig, self.card, burst))
-            burst.output_v.flags.writeable = False
-            self._approved.add(burst)
+        if burst in self._approved:
+            return
+        refuse(self._rig, burst.label, burst_faults(self._rig, self.card, burst))
+        # With the amplifier off and unplugged, the worst load would leave too few volts to test the card.
+        drawn = self.load.driven_by(burst) if monitored else burst
+        if faults := current_faults(self._rig, drawn, self.load.sensitivity_t_per_a):
+            refuse(self._rig, f"{burst.label} into {self.load.name}", [*faults, self.load.advice])
+        burst.output_v.flags.writeable = False
+        rounding = self.card.rounding_share(peak(drawn.output_v))
+        self._approved[burst] = max(burst.rms_current_a, (1 + rounding) * drawn.rms_current_a)
+
+    @contextmanager
+    def going_by(self, load: Load) -> Iterator[None]:
+        """For the calibration in which a gaussmeter narrows the worst load down."""
+        before, self.load = self.load, load
+        try:
+            yield
+        finally:
+            self.load = before
+
+    def current_range_v(self, plan: BurstPlan) -> float:
+        peak_v = _CURRENT_HEADROOM * plan.peak_current_a * self._rig.monitor_v_per_a
+        return self.card.range_for_v(peak_v + abs(self.probe_zero_v))
 
     def wait_until(self, time_s: float) -> None:
         with self.zero_on_error():
@@ -82,9 +114,9 @@ class SafeDaq:
         """Play a burst once the coil has cooled, and again if its transfer is lost.
 
         A late start moves by whole multiples of `grid_s`, which keeps the phase of hum as planned.
-        `monitored` says that the current input shows the probe.
+        `monitored` says that the amplifier is on, and that the current input shows the probe.
         """
-        self.approve(burst)
+        self.approve(burst, monitored=monitored)
         while True:
             arming_s = min(max(1.5 * self.setup_s, _LEAST_ARMING_S), _MOST_ARMING_S)
             self.wait_until(self._start_s(not_before_s, grid_s) - arming_s)
@@ -97,10 +129,17 @@ class SafeDaq:
                     continue
                 self._were_lost.append(False)
                 if monitored and "current" in traces:
-                    measured_a = check_trace(self._rig, burst.label, traces["current"])
-                    if measured_a > _HOTTER_THAN_PLANNED * burst.rms_current_a:
-                        self._book_heat(burst, measured_a)
+                    traces = traces | {"current": self._checked(burst, traces["current"])}
                 return traces
+
+    def _checked(self, burst: Burst, raw: Trace) -> Trace:
+        check_trace(self._rig, burst.label, raw, self.probe_zero_v)
+        volts = raw.volts - self.probe_zero_v
+        measured_a = math.sqrt(np.dot(volts, volts) / len(volts)) / self._rig.monitor_v_per_a
+        if measured_a > _HOTTER_THAN_PLANNED * self._approved[burst] and burst.output_v.any():
+            self._approved[burst] = measured_a
+            self._book_heat(burst)
+        return replace(raw, volts=volts)
 
     @contextmanager
     def _holding_card(self) -> Iterator[None]:
@@ -135,7 +174,7 @@ class SafeDaq:
             self.began_at_s = self._timeline.now_s()
             self.ended_at_s = self.began_at_s + burst.duration_s
             if burst.rms_current_a:
-                self._book_heat(burst, burst.rms_current_a)
+                self._book_heat(burst)
                 self._on_drive(True)
 
         black_box.note(f"Burst of {burst.label}, recording {dict(input_ranges_v)} V")
@@ -156,7 +195,8 @@ class SafeDaq:
         """The output may have stood still at any value, so the coil cools as if it was the peak."""
         self._zero(loss)
         black_box.note(f"Lost: {loss}")
-        now_s, stuck_a = self._timeline.now_s(), peak(burst.output_v) * burst.amperes_per_volt_at_dc
+        at_dc = max(burst.amperes_per_volt_at_dc, self.load.amperes_per_volt)
+        now_s, stuck_a = self._timeline.now_s(), peak(burst.output_v) * at_dc
         stuck_s = max(now_s - self.began_at_s, 0) if self.began_at_s >= self._asked_at_s else 0.0
         self.cool_at_s = max(self.cool_at_s, now_s + cooling_s(self._rig, stuck_s, stuck_a))
         self.lost_transfers += 1
@@ -167,8 +207,12 @@ class SafeDaq:
                 f"tolerances.lost_transfers allows {self._rig.tolerances.lost_transfers}. {loss}"
             ) from loss
 
-    def _book_heat(self, burst: Burst, rms_current_a: float) -> None:
-        self.cool_at_s = self.ended_at_s + cooling_s(self._rig, burst.duration_s, rms_current_a)
+    def cooling_s(self, burst: Burst) -> float:
+        """The pause after an approved burst."""
+        return cooling_s(self._rig, burst.duration_s, self._approved[burst])
+
+    def _book_heat(self, burst: Burst) -> None:
+        self.cool_at_s = self.ended_at_s + self.cooling_s(burst)
 
     @staticmethod
     def _require_whole(

@@ -1,19 +1,11 @@
 """Playing a tuned drive pulse after pulse: checked, staggered against hum, and in any input mode."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from mps_hardware.current import (
-    CLIPPED_FRACTION,
-    Reading,
-    check_amperes_per_volt,
-    check_response,
-    check_tuned,
-    current_range_v,
-    read_current,
-)
+from mps_hardware.current import CLIPPED_FRACTION, Reading, check_tuned, read_current
 from mps_hardware.daq import InputName, Trace
 from mps_hardware.limits import peak
 from mps_hardware.plan import build_burst
@@ -21,6 +13,7 @@ from mps_hardware.pulse import Pulse
 from mps_hardware.receive import ReceiveSettings
 from mps_hardware.rig import Rig
 from mps_hardware.safety import SafeDaq
+from mps_hardware.stepping import Climb
 from mps_hardware.timeline import Timeline
 from mps_hardware.tuning import TunedDrive
 from mps_hardware.unsteadiness import silent_current_a, unsteady
@@ -30,19 +23,28 @@ _ATTEMPTS = 3
 
 
 class Sequencer:
+    """`climb` hears of each measured current. `prove` returns once the next burst is known to be safe."""
+
     def __init__(
-        self, rig: Rig, daq: SafeDaq, timeline: Timeline, tuned: TunedDrive, receive: ReceiveSettings
+        self,
+        rig: Rig,
+        daq: SafeDaq,
+        timeline: Timeline,
+        tuned: TunedDrive,
+        receive: ReceiveSettings,
+        climb: Climb,
+        prove: Callable[[], None],
     ) -> None:
+        self._climb, self._prove = climb, prove
         self._rig, self._daq, self._timeline, self._receive = rig, daq, timeline, receive
         self._plan = plan = tuned.plan
         self._series_v, self._scatter = np.array(tuned.series_v), tuned.scatter
         self._grid_s = 1 / plan.frequency_hz
-        check_amperes_per_volt(rig, plan, tuned.amperes_per_volt[1])
         self._burst = build_burst(rig, plan, self._series_v, np.array(tuned.amperes_per_volt))
         daq.approve(self._burst)
         self._ranges_v: dict[InputName, float] = {
             "signal": receive.input_range_v,
-            "current": current_range_v(rig, plan, daq.card),
+            "current": daq.current_range_v(plan),
         }
         if plan.mode == "paired":
             # A multiplexer settles best between equal ranges.
@@ -51,11 +53,13 @@ class Sequencer:
         self._probe_lead_s = float(lead_rad) / (2 * math.pi * plan.frequency_hz)
 
     def pulses(self, count: int, repeats: int, rest_s: float) -> Iterator[Pulse]:
-        pitch_s = self._plan.pitch_s(count, rest_s)
+        pitch_s = self._plan.pitch_s(count, max(rest_s, self._daq.cooling_s(self._burst)))
+        self._prove()
         before = self._play_current(rest_s) if self._plan.mode == "alternating" else None
         slot_s = None
         for index in range(repeats * count):
             if before is None:
+                self._prove()
                 slot_s = self._slot_s(slot_s, rest_s)
                 traces = self._daq.play(self._burst, self._ranges_v, not_before_s=slot_s, grid_s=self._grid_s)
                 self._judge(traces["current"])
@@ -71,6 +75,7 @@ class Sequencer:
     ) -> tuple[Pulse, tuple[Trace, Reading], float]:
         """A signal burst counts only if the current bursts on both sides of it agree."""
         for attempt in range(1, _ATTEMPTS + 1):
+            self._prove()
             slot_s = self._slot_s(slot_s, rest_s)
             signal = self._play_alone("signal", slot_s, self._grid_s)
             time_s = self._daq.began_at_s
@@ -108,7 +113,7 @@ class Sequencer:
     def _judge(self, trace: Trace) -> Reading:
         with self._daq.zero_on_error():
             reading = read_current(self._rig, self._plan, trace)
-            check_response(self._rig, self._plan, reading, self._series_v)
+            self._climb.follow(self._series_v, reading)
             check_tuned(self._rig, self._plan, reading)
         return reading
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mps_hardware.current import current_range_v, read_current
+from mps_hardware.current import read_current
 from mps_hardware.errors import RigFault
 from mps_hardware.plan import BurstPlan, build_burst
 from mps_hardware.rig import Rig
@@ -15,13 +15,14 @@ HUM_ADVICE = (
     "Lift the amplifier's ground, use its balanced input, or turn its gain down so that the drive needs more "
     "volts. A drive whose harmonics miss those of the mains is spared."
 )
+IDLE_ADVICE = "Adjust the probe's zero and the amplifier's offset, and run `mpsctl doctor --survey` for hum."
 SCATTER_ADVICE = "Look for a loose lead or a limiting amplifier, or let the coil rest longer between bursts."
 
 
 def silent_current_a(rig: Rig, daq: SafeDaq, plan: BurstPlan) -> NDArray[np.float64]:
     """The size of each term in a burst of zeros: the hum, just as this drive's bursts meet it."""
     silent = build_burst(rig, plan, 0 * plan.series_a, rig.amperes_per_volt(plan.frequencies_hz))
-    range_v = current_range_v(rig, plan, daq.card)
+    range_v = daq.current_range_v(plan)
     return np.abs(read_current(rig, plan, daq.play(silent, {"current": range_v})["current"]).series_a)
 
 

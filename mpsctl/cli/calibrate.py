@@ -13,8 +13,8 @@ from mpsctl.cli.options import JsonFlag, RigOption, YesFlag
 class Kind(StrEnum):
     delay = "delay"
     load = "load"
-    drive = "drive"
     coil = "coil"
+    drive = "drive"
     receive = "receive"
 
 
@@ -30,13 +30,13 @@ def calibrate(
     yes: YesFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Calibrate the delay, the load, the drive, the coil or the receive chain, and save a dated record.
+    """Calibrate the delay, the load, the coil, the drive or the receive chain, and save a dated record.
 
     \b
     delay    from output to input, through a loopback with the amplifier off
     load     the gain over the resistance, and L/R, from a few millivolts
+    coil     field for each ampere, against a gaussmeter; confirms a load that is "?"
     drive    amperes for each volt, over frequency
-    coil     field for each ampere, against a gaussmeter
     receive  volts for each A m²/s, with a calibration coil; writes a file for --transfer
     """
     from mpsctl.rigs import calibrating

@@ -26,9 +26,12 @@ _STEPS = {
     "loopback": ("Test the card", "200 bursts through a loopback cable, with the amplifier off."),
     "delay": ("Delay", "A loopback cable, with the amplifier off, shows how far the input lags."),
     "load": ("Load", "A few millivolts find the gain over the resistance, and L/R."),
+    "coil": (
+        "Coil",
+        "A gaussmeter at the sample's place gives the field for each ampere, and checks the probe.",
+    ),
     "survey": ("Survey", "Drives the coil, and measures hum, scatter, distortion and droop."),
     "drive": ("Drive", "Small bursts measure the amperes for each volt at each frequency."),
-    "coil": ("Coil", "A gaussmeter at the sample's place gives the field for each ampere."),
     "receive": (
         "Receive chain",
         "A small coil of known moment gives the gain and phase of the receive side.",
@@ -86,7 +89,9 @@ class SetupView(QWidget):
                 say(self.states[kind], "Not checked yet.", "warning")
         for kind in RECORD_TYPES:
             record = getattr(self._session.rig.records, kind)
-            if record:
+            if kind == "coil" and self._session.rig.awaits_gaussmeter:
+                say(self.states[kind], "Needed next: nothing has confirmed the load yet.", "warning")
+            elif record:
                 say(self.states[kind], summarise(record), "good")
             elif kind == "load" and self._session.rig.states_load:
                 say(self.states[kind], "The rig file states it.", "good")
@@ -142,7 +147,8 @@ class SetupView(QWidget):
         if any(finding.status == "fault" for finding in findings):
             say(self.states[kind], "The rig cannot measure until the faults are mended.", "fault")
         else:
-            say(self.states[kind], "No faults." + (" The rig can measure." if kind == _CHECK else ""), "good")
+            is_ready = kind == _CHECK and not (self._session.rig and self._session.rig.awaits_gaussmeter)
+            say(self.states[kind], "No faults." + (" The rig can measure." if is_ready else ""), "good")
 
     def _calibrated(self, calibration: Calibration, failure: Failure | None) -> None:
         if failure:

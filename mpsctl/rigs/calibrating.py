@@ -237,8 +237,9 @@ def _doubt(record: Record, before: Rig) -> str | None:
         change = record.sensitivity_t_per_a / before.sensitivity_t_per_a - 1
         if abs(change) > _SURPRISE:
             return (
-                f"The sensitivity differs by {change:+.0%} from the one used so far. A probe that is askew "
-                f"reads low, and a peak reading is 41% above the RMS one. {withdraw}"
+                f"The sensitivity differs by {change:+.0%} from the one used so far. A gaussmeter that is "
+                "askew reads low, and a peak reading is 41% above the RMS one. Or the current probe is wrong "
+                f"by as much: check its range and battery. {withdraw}"
             )
     if isinstance(record, LoadRecord):
         return _load_doubt(record, before)
@@ -261,16 +262,16 @@ def _doubt(record: Record, before: Rig) -> str | None:
 def _load_doubt(record: LoadRecord, rig: Rig) -> str | None:
     if not rig.states_load:
         return (
-            "The load now rests on the current probe alone. If that is on another range than "
-            "current_monitor.mv_per_a says, every current is wrong by as much: check one against a second "
-            "instrument."
+            "The load now rests on the current probe alone, so only the weakest drives are played. Next, run "
+            "`mpsctl calibrate coil`, in which a gaussmeter confirms it."
         )
     at_dc, time_constant_us = float(abs(rig.stated_amperes_per_volt(0))), rig.load_time_constant_s * 1e6
     is_off = abs(record.time_constant_us - time_constant_us) > max(2 * _SURPRISE * time_constant_us, 5)
     if is_off or abs(record.amperes_per_volt / at_dc - 1) > 2 * _SURPRISE:
         return (
             f"The rig file states {at_dc:.4g} A/V and an L/R of {time_constant_us:.3g} µs, and stated values "
-            "come first. Check the range of the probe. Then correct them, or set coil.resistance_ohm to "
-            '"?" to use this record.'
+            "come first. Either they or the current probe are wrong, and `mpsctl calibrate coil` tells "
+            'which. If the probe is right, correct them, or set coil.resistance_ohm to "?" to use this '
+            "record."
         )
     return None

@@ -18,6 +18,7 @@ from mps_hardware.checking.survey import surveying_rig
 from mps_hardware.clock import input_mode
 from mps_hardware.daq import CardCheck, DaqLimits, InputName
 from mps_hardware.errors import RigFault
+from mps_hardware.load import UNCONFIRMED
 from mps_hardware.records import RECORD_TYPES
 from mps_hardware.rig import Rig
 from mpsctl.fileio.new_files import require_new
@@ -234,6 +235,8 @@ def _protection(rig: Rig) -> _Remarks:
 
 
 def _records(rig: Rig) -> _Remarks:
+    if rig.awaits_gaussmeter:
+        yield "warning", f"Only the weakest drives are played. {UNCONFIRMED}"
     for kind in RECORD_TYPES:
         record, advice = getattr(rig.records, kind), f"Run `mpsctl calibrate {kind}`."
         if record is None:

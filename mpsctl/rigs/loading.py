@@ -94,7 +94,7 @@ def save_record(record: Record, rig_file: Path) -> Path:
     mark = "-simulated" if record.simulated else ""
     path = folder / f"{record.kind}-{version:03d}-{record.made:%Y-%m-%d}{mark}.toml"
     with new_file(path) as scratch:
-        content = {"kind": record.kind} | record.model_dump() | {"version": version}
+        content = {"kind": record.kind} | record.model_dump(exclude_none=True) | {"version": version}
         scratch.write_text(tomli_w.dumps(content), encoding="utf-8")
     return path
 

@@ -19,7 +19,8 @@ def _result(record: Record) -> str:
             f"{record.time_constant_us:.3g} µs"
         )
     if isinstance(record, CoilRecord):
-        return f"The coil makes {record.sensitivity_t_per_a * 1e3:.4g} mT/A"
+        confirmed = f", and at most {record.load.mt_per_v:.4g} mT for each volt" if record.load else ""
+        return f"The coil makes {record.sensitivity_t_per_a * 1e3:.4g} mT/A{confirmed}"
     scale, unit, subject = (
         (1, "A/V", "The drive")
         if isinstance(record, DriveRecord)

@@ -149,6 +149,7 @@ def survey_question(rig: Rig) -> str:
 
 def survey_findings(bench: Bench, attendant: Attendant) -> Iterator[SetupFinding]:
     rig = bench.rig
+    bench.plan(*survey.survey_drive(rig))  # A refusal comes before the question.
     attendant.ask(survey_question(rig))
     range_v = bench.daq_limits.range_for_v(rig.limits.max_current_a * rig.monitor_v_per_a)
     hum_a = survey.hum_v(bench, "current", range_v) / rig.monitor_v_per_a

@@ -1,5 +1,7 @@
 """A simulated rig at a tenth of the sample rate, and a DAQ that tells what it was asked to do."""
 
+import re
+
 import numpy as np
 
 from mps_hardware.simulated.daq import SimulatedDaq
@@ -35,8 +37,15 @@ def tuned_on(bench, request=SINE, shape=SHAPE):
     return bench.tune(bench.plan(request, shape))
 
 
+def largest_that_fits_t(error):
+    return float(re.search(r"fits is ([\d.]+) mT", str(error))[1]) * 1e-3
+
+
 class WatchedDaq(SimulatedDaq):
-    """`on_play` runs in mid-burst, with the output away from zero; `spoil` may change what was recorded."""
+    """`on_play` runs in mid-burst, with the output away from zero; `spoil` may change what was recorded.
+
+    Silent records pass unwatched.
+    """
 
     def __init__(self, rig, **options):
         self.simulator = SimulatedRig(rig, **options)
@@ -50,6 +59,9 @@ class WatchedDaq(SimulatedDaq):
         return {"daq": self, "simulator": self.simulator}
 
     def play(self, output_v, sample_rate_hz, input_ranges_v, *, when_armed=None, samples_per_step=1):
+        if not output_v.any():
+            return super().play(output_v, sample_rate_hz, input_ranges_v, when_armed=when_armed)
+
         def armed():
             when_armed()
             self.calls.append("play")

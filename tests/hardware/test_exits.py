@@ -62,7 +62,7 @@ def test_repeated_signals_neither_cut_a_burst_short_nor_interrupt_the_zeroing(
     with pytest.raises(error), open_bench(rig, **daq.parts) as bench:
         daq.on_play = daq.on_go_safe = lambda: (signal.raise_signal(number), signal.raise_signal(number))
         tuned_on(bench)
-    assert daq.simulator.bursts == 1
+    assert daq.simulator.bursts == 2, "the silent record, and the whole of the first burst"
     assert daq.held_output_v == 0
     assert daq.calls[-2:] == ["safe", "close"]
     assert signal.getsignal(number) == default_handlers[number]

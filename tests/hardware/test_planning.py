@@ -11,7 +11,7 @@ from mps_hardware.plan import build_burst, plan_burst
 from mps_hardware.rig import DaqSection
 from mps_hardware.waveform import BurstShape, FieldRequest, burst_of
 from mpsctl.rigs.loading import load_rig
-from tests.hardware.quick_rig import MODES, SHAPE, SINE, quick_rig, triangle
+from tests.hardware.quick_rig import MODES, SHAPE, SINE, largest_that_fits_t, quick_rig, triangle
 
 
 @pytest.mark.parametrize(("mode", "rate_hz"), [("simultaneous", 2e6), ("alternating", 2e6), ("paired", 5e5)])
@@ -87,9 +87,17 @@ def test_a_drive_beyond_a_limit_is_refused(changes, request_, shape, words):
         plan_burst(quick_rig(**changes), request_, shape)
 
 
-def test_a_drive_exactly_at_the_limits_is_accepted():
-    rig = quick_rig(limits={"max_field_mt": 10, "max_burst_s": 0.024})
-    assert plan_burst(rig, SINE, SHAPE).burst_s == 0.024
+def test_a_burst_may_be_exactly_as_long_as_the_limit():
+    assert plan_burst(quick_rig(limits={"max_burst_s": 0.024}), SINE, SHAPE).burst_s == 0.024
+
+
+def test_a_drive_at_a_limit_is_refused_with_the_largest_that_fits():
+    rig = quick_rig(limits={"max_field_mt": 10})
+    with pytest.raises(RigRefusal) as refusal:
+        plan_burst(rig, SINE, SHAPE)
+    amplitude_t = largest_that_fits_t(refusal.value)
+    assert 9.85e-3 < amplitude_t < 10e-3
+    plan_burst(rig, FieldRequest.sine(1000, amplitude_t), SHAPE)
 
 
 def test_a_long_burst_is_allowed_for_calibration_only_at_a_current_that_could_stay_on():

@@ -9,6 +9,7 @@ from mps_hardware.bench import open_bench
 from mps_hardware.errors import RigFault, RigRefusal, Stopped, ZeroingFailed
 from mps_hardware.waveform import FieldRequest
 from tests.hardware.quick_rig import MODES, SHAPE, SINE, WatchedDaq, quick_rig, tuned_on
+from tests.hardware.wrong_rigs import EXACT
 
 
 def raiser(error):
@@ -107,19 +108,10 @@ def test_an_unplugged_card_names_the_cable_and_warns():
         next(bench.pulses(tuned, 1))
 
 
-@pytest.mark.parametrize("gain_error", [-0.55, 1.3, 9])
-def test_amperes_per_volt_twofold_off_stop_the_tuning(gain_error):
+@pytest.mark.parametrize("gain_error", [-0.4, 0.8, 9])
+def test_amperes_per_volt_far_from_the_stated_ones_stop_the_tuning(gain_error):
     rig = quick_rig(simulation={"gain_error": gain_error})
     with open_bench(rig) as bench, pytest.raises(RigFault, match="stated load and gain"):
-        tuned_on(bench)
-
-
-def test_amperes_per_volt_twofold_off_the_last_calibration_stop_the_tuning(monkeypatch):
-    rig = quick_rig(simulation={"gain_error": -0.3})
-    monkeypatch.setattr(
-        type(rig.records), "amperes_per_volt", lambda _, f: 1.7 * rig.stated_amperes_per_volt(f)
-    )
-    with open_bench(rig) as bench, pytest.raises(RigFault, match="last calibration"):
         tuned_on(bench)
 
 
@@ -210,7 +202,7 @@ def test_a_test_signal_must_be_safe_even_with_the_amplifier_left_on(output_v, wo
     ("limits", "rest_s"), [({"max_duty": 0.1}, 0), ({"max_rms_current_a": 2}, 0), ({}, 0.3)]
 )
 def test_every_burst_counts_towards_cooling_and_the_plan_foretells_the_time(mode, limits, rest_s):
-    daq = WatchedDaq(rig := quick_rig(limits=limits, **MODES[mode]))
+    daq = WatchedDaq(rig := quick_rig(limits=limits, **MODES[mode]).changed(simulation=EXACT))
     with open_bench(rig, **daq.parts) as bench:
         tuned = tuned_on(bench)
         del daq.played[: tuned.bursts - 1]

@@ -34,7 +34,7 @@ def test_the_true_field_reaches_the_request_in_amplitude_and_phase(mode, frequen
         assert true_error(bench, tuned) < 0.01
 
 
-@pytest.mark.parametrize("gain_error", [-0.4, 0.8])
+@pytest.mark.parametrize("gain_error", [-0.3, 0.6])
 def test_tuning_starts_small_and_never_overshoots(gain_error):
     daq = WatchedDaq(rig := quick_rig(simulation={"gain_error": gain_error}))
     fields_t = []
@@ -73,7 +73,7 @@ def test_a_field_lost_in_the_monitors_noise_is_not_blamed_on_the_amplifier():
 
 
 def test_an_offset_is_tuned_and_ramped_where_the_monitor_sees_dc():
-    rig = quick_rig(current_monitor={"dc_capable": True}, limits={"max_offset_mt": 4})
+    rig = quick_rig(current_monitor={"dc_capable": True}, limits={"max_offset_mt": 5})
     with open_bench(rig) as bench:
         tuned = tuned_on(bench, FieldRequest.sine(500, 6e-3, -4e-3))
         assert true_series_t(bench, tuned.plan)[0].real == pytest.approx(-4e-3, rel=5e-4)
@@ -100,7 +100,7 @@ def test_a_drive_tuned_on_another_card_is_refused():
 
 
 def test_tuning_does_not_go_past_the_output_limit():
-    daq = WatchedDaq(rig := quick_rig(simulation={"gain_error": -0.4}, limits={"max_output_v": 0.12}))
+    daq = WatchedDaq(rig := quick_rig(simulation={"gain_error": -0.3}, limits={"max_output_v": 0.12}))
     with open_bench(rig, **daq.parts) as bench, pytest.raises(RigFault, match="max_output_v"):
         tuned_on(bench)
     assert max(np.abs(output_v).max() for _, output_v, _ in daq.played) < 0.12

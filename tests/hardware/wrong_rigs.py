@@ -18,6 +18,7 @@ from tests.hardware.quick_rig import WatchedDaq, quick_rig
 
 WAVEFORMS = ("sine", "offset", "two-tone", "triangle", "trapezoid", "file")
 WITH_OFFSET = {"current_monitor": {"dc_capable": True}, "limits": {"max_offset_mt": 10}}
+EXACT = {"gain_error": 0, "resistance_error": 0, "inductance_error": 0, "sensitivity_error": 0}
 OUTPUT_STEP_V = 20 / 2**16
 
 
@@ -42,7 +43,9 @@ class JudgedDaq(WatchedDaq):
             np.abs(field_t).max() * 1e3 / limits.max_field_mt,
             np.abs(np.diff(field_t, prepend=field_t[0])).max() * sample_rate_hz / limits.max_slew_t_per_s,
         ]
-        if limits.max_offset_mt and len(field_t) > 1:
+        if limits.max_offset_mt and np.ptp(output_v[len(output_v) // 4 : len(output_v) // 2]) < 1e-12:
+            shares.append(abs(field_t.mean()) * 1e3 / limits.max_offset_mt)  # The trial of DC, or silence.
+        elif limits.max_offset_mt and len(field_t) > 1:
             shares.append(abs(self.shape.flat_periods(field_t).mean()) * 1e3 / limits.max_offset_mt)
         self.shares.append(max(shares))
         return traces
@@ -60,13 +63,13 @@ def request_of(waveform, frequency_hz, amplitude_t, offset_t=0.0):
     return FieldRequest(frequency_hz, tuple(amplitude_t * np.array(waveform.coefficients)), offset_t)
 
 
-def _between(random, low, high):
+def between(random, low, high):
     return float(np.exp(random.uniform(np.log(low), np.log(high))))
 
 
 def _waveform(random, kind):
     if kind == "two-tone":
-        return Waveform.two_tone(int(random.integers(2, 32)), _between(random, 0.05, 4))
+        return Waveform.two_tone(int(random.integers(2, 32)), between(random, 0.05, 4))
     if kind == "triangle":
         return Waveform.triangle()
     if kind == "trapezoid":
@@ -81,15 +84,17 @@ def _waveform(random, kind):
 def random_case(kind, seed):
     """A wrong rig, and a drive that it accepts and that mostly lies near one of its limits."""
     random = np.random.default_rng([WAVEFORMS.index(kind), seed])
-    waveform, frequency_hz = _waveform(random, kind), _between(random, 100, 10e3)
+    waveform, frequency_hz = _waveform(random, kind), between(random, 100, 10e3)
     gain, resistance, inductance = (
-        random.choice([0.1, 1, 10, _between(random, 0.1, 10)], p=[0.15, 0.1, 0.15, 0.6]) for _ in range(3)
+        random.choice([0.1, 1, 10, between(random, 0.1, 10)], p=[0.15, 0.1, 0.15, 0.6]) for _ in range(3)
     )
-    if seed % 3:
+    if seed % 3 == 2:
+        gain, resistance, inductance = (between(random, 0.8, 1.25) for _ in range(3))
+    elif seed % 3:
         # Most wrong rigs are stopped at once. The dangerous ones look right at the fundamental.
         reactance = 2 * np.pi * frequency_hz * 133e-6
         load = np.hypot(resistance, inductance * reactance) / np.hypot(1, reactance)
-        gain = np.clip(load * _between(random, 0.5, 2), 0.1, 10)
+        gain = np.clip(load * between(random, 0.6, 1.7), 0.1, 10)
     has_offset = kind == "offset" or (kind != "sine" and random.random() < 0.25)
     rig = wrong_rig(gain, resistance, inductance, **(WITH_OFFSET if has_offset else {})).changed(
         daq={"sample_rate_hz": min(2e6, 200 * frequency_hz)},
@@ -99,8 +104,8 @@ def random_case(kind, seed):
         # An amplifier that compresses, so that tuning cancels harmonics too.
         rig = rig.changed(simulation={"amplifier_distortion": 0.004, "amplifier_limit_a": 90})
     shape = BurstShape(int(random.choice([1, 2, 5])), int(random.choice([2, 10, 20])))
-    offset_t = has_offset * random.choice([-1, 1]) * random.choice([9.8e-3, _between(random, 0.1e-3, 9.8e-3)])
-    amplitude_t = (24.5e-3 - abs(offset_t)) * random.choice([1, _between(random, 0.05, 1)])
+    offset_t = has_offset * random.choice([-1, 1]) * random.choice([9.8e-3, between(random, 0.1e-3, 9.8e-3)])
+    amplitude_t = (24.5e-3 - abs(offset_t)) * random.choice([1, between(random, 0.05, 1)])
     while True:
         request = request_of(waveform, frequency_hz, amplitude_t, offset_t)
         with suppress(RigRefusal):
@@ -117,7 +122,7 @@ def random_case(kind, seed):
         with suppress(RigRefusal):
             plan_burst(tight, request, shape)
             rig = tight
-    return JudgedDaq(rig, shape, has_steps=has_steps), request, _between(random, 0.1, 10)
+    return JudgedDaq(rig, shape, has_steps=has_steps), request, between(random, 0.1, 10)
 
 
 def drive(daq, request, knob=1):

@@ -29,7 +29,7 @@ def stamp(rig: Rig) -> dict[str, Any]:
 
 def gentle_current_a(rig: Rig, frequency_hz: float) -> float:
     """The peak of a sine that keeps to half of every limit on peaks. The bench sees to the cooling."""
-    limits, sensitivity = rig.limits, rig.sensitivity_t_per_a
+    limits, sensitivity = rig.limits, rig.highest_sensitivity_t_per_a
     return _SHARE_OF_LIMITS * min(
         limits.max_current_a,
         limits.max_field_mt * 1e-3 / sensitivity,

@@ -11,6 +11,7 @@ from mps_hardware.records import LoadRecord
 from mps_hardware.rig import Rig
 
 FIRST_V, _MOST_V = 1e-3, 8e-3
+_OVER_GENTLE = 1.6  # By the load alone, which is mostly the worst one, a tone may reach 80% of the limits.
 _FREQUENCIES_HZ = (120, 500, 2000, 8000)
 _TONE_S = 0.1
 _CLEAR_OF_NOISE = 20
@@ -30,7 +31,7 @@ def measure_load(bench: Bench, steps: Steps) -> LoadRecord:
     steps(len(frequencies_hz), len(frequencies_hz))
     if len(gains) < 2:
         raise RigFault(
-            f"No current stands out from the noise at {_MOST_V * 1e3:g} mV. Is the amplifier on and enabled, "
+            f"No current stands out from the noise at a few millivolts. Is the amplifier on and enabled, "
             f"and is the current probe switched on, closed round the lead and connected to "
             f"{rig.daq.current_input}?"
         )
@@ -42,16 +43,18 @@ def measure_load(bench: Bench, steps: Steps) -> LoadRecord:
 
 
 def _climb(bench: Bench, frequency_hz: float) -> Heard:
-    """Each tone is doubled only if the measured current has room for that."""
-    rig, volts = bench.rig, FIRST_V
+    """Each tone is doubled only if the measured current has room for that, and the load has too."""
+    rig, gentle_a = bench.rig, gentle_current_a(bench.rig, frequency_hz)
+    most_v = min(_MOST_V, _OVER_GENTLE * gentle_a / bench.gate.load.at(frequency_hz))
     range_v = bench.daq_limits.range_for_v(rig.limits.max_current_a * rig.monitor_v_per_a)
+    volts = FIRST_V
     while True:
-        tone = Tone(bench, frequency_hz, _TONE_S, volts)
+        tone = Tone(bench, frequency_hz, _TONE_S, min(volts, most_v))
         heard = tone.hear("current", range_v, monitored=True)
         current_a = (abs(heard.gain) + 5 * heard.noise) * tone.amplitude_v / rig.monitor_v_per_a
-        volts *= 2
-        if volts > min(_MOST_V, 2 * tone.amplitude_v) or 2 * current_a > gentle_current_a(rig, frequency_hz):
+        if volts >= most_v or volts > tone.amplitude_v or 2 * current_a > gentle_a:
             return heard
+        volts *= 2
 
 
 def _fitted(rig: Rig, gains: dict[float, complex]) -> LoadRecord:

@@ -6,6 +6,7 @@ import numpy as np
 
 from mps_hardware.drivers.lakeshore475 import Lakeshore475
 from mps_hardware.rig import GaussmeterSection
+from mps_hardware.waveform import Samples
 
 if TYPE_CHECKING:
     from mps_hardware.simulated.rig import SimulatedRig
@@ -13,18 +14,29 @@ if TYPE_CHECKING:
 _UNITS_PER_TESLA = {"1": 1e4, "2": 1.0}
 _LOWEST_RANGE_T = 0.35e-3
 _NOISE_FLOOR_T = 20e-6
+_SETTLING_S = 0.1
 
 
 class Lakeshore475Twin:
-    """Starts in gauss and DC mode. Simulated bursts take no time, so it goes on showing the last one."""
+    """Starts in gauss and DC mode.
+
+    Simulated bursts take no time, so it goes on showing the last long one until it is set anew.
+    """
 
     def __init__(self, simulator: "SimulatedRig") -> None:
         self._simulator = simulator
+        self._burst_t: Samples = np.zeros(1)
+        simulator.after_burst = self._sense
         self._settings = {"UNIT": "1", "RDGMODE": "1,3,1,1,1", "AUTO": "1", "RANGE": "5"}
+
+    def _sense(self, seconds: float) -> None:
+        if seconds >= _SETTLING_S:
+            self._burst_t = self._simulator.last_field_t
 
     def write(self, message: str) -> None:
         command, _, argument = message.partition(" ")
         self._settings[command] = argument
+        self._burst_t = np.zeros(1)
 
     def query(self, message: str) -> str:
         *commands, question = message.split(";")
@@ -38,7 +50,7 @@ class Lakeshore475Twin:
         pass
 
     def _reading(self) -> str:
-        burst_t = self._simulator.last_field_t
+        burst_t = self._burst_t
         quarter = len(burst_t) // 4
         flat_t = burst_t[quarter:-quarter] if quarter else np.zeros(1)
         if np.abs(flat_t).max() > _LOWEST_RANGE_T * 10 ** (int(self._settings["RANGE"]) - 1):

@@ -25,8 +25,7 @@ class Circuit:
 
     @property
     def sensitivity_t_per_a(self) -> float:
-        stated = self.rig.known(self.rig.coil.sensitivity_mt_per_a) * 1e-3
-        return stated * (1 + self.rig.simulation.sensitivity_error)
+        return self.rig.stated_sensitivity_t_per_a * (1 + self.rig.simulation.sensitivity_error)
 
     @property
     def delay_s(self) -> float:

@@ -43,6 +43,7 @@ class SimulatedRig:
         self.wiring: Wiring = "coil"
         self.warming_k = 0.0
         self.bursts = 0
+        self.after_burst: Callable[[float], None] = lambda seconds: None
         self._circuit = Circuit(rig)
         self._grid = lru_cache(maxsize=8)(partial(FrequencyGrid, self._circuit))
         self._responses: list[RigResponse] = []
@@ -117,6 +118,7 @@ class SimulatedRig:
         heat_a2s = seconds * sum(weight * response.mean_square_a2 for weight, response in self._last)
         self.warming_k += self.rig.simulation.warming_k_per_a2s * heat_a2s
         self.bursts += 1
+        self.after_burst(seconds)
         self.timeline.pass_burst(seconds, began_at_s)
         return inputs_v
 

@@ -46,6 +46,7 @@ _CONTROLS = {
     "mpsctl doctor": "“Check the set-up” (Bench, Set-up)",
     "mpsctl calibrate": "“Calibrate” (Bench, Set-up)",
     "mpsctl calibrate load": "the calibration “Load” (Bench, Set-up)",
+    "mpsctl calibrate coil": "the calibration “Coil” (Bench, Set-up)",
     "mpsctl calibrate receive": "the calibration “Receive chain” (Bench, Set-up)",
     "mpsctl measure": "“Measure”",
     "mpsctl info": "“Runs”",

@@ -157,8 +157,6 @@ def test_a_few_millivolts_find_a_load_that_nobody_stated(monkeypatch, tmp_path, 
     assert record.amperes_per_volt == pytest.approx(abs(simulator.true_amperes_per_volt(0)), rel=0.05)
     assert record.time_constant_us == pytest.approx(time_constant_us, rel=0.08, abs=2)
     assert max(peaks_a) < 2.6 and not load_rig(path).open_questions()
-    drive = mpsctl.calibrate("drive", path, confirm=lambda _: True, frequencies_hz=[525, 2025]).record
-    np.testing.assert_allclose(drive.values, simulator.true_amperes_per_volt(drive.frequencies_hz), rtol=0.04)
 
 
 @pytest.mark.parametrize(
@@ -190,7 +188,7 @@ def test_a_fault_names_a_file_with_its_evidence_and_a_bundle_gathers_it(cli, tmp
     assert outcome.status == 1 and str(path) in outcome.err
     with np.load(path) as kept:
         assert "reversed" in str(kept["fault"]) and "Step 1 of" in str(kept["steps"]) and kept["simulated"]
-        assert kept["burst_1_output_v"] @ kept["burst_1_current_v"] < 0
+        assert kept["burst_2_output_v"] @ kept["burst_2_current_v"] < 0
 
     told = cli("doctor", "--rig", rig, "--bundle", tmp_path / "help.zip", "--json").json["findings"][-1][
         "text"
@@ -201,3 +199,8 @@ def test_a_fault_names_a_file_with_its_evidence_and_a_bundle_gathers_it(cli, tmp
         assert any(name.startswith("rig.records/delay-001") for name in bundle.namelist())
         assert json.loads(bundle.read("versions.json"))["numpy"] == np.__version__
     assert cli("doctor", "--rig", rig, "--bundle", tmp_path / "help.zip").status == 2
+
+    assert cli("doctor", "--rig", rig, "--survey", "--yes", "--bundle", tmp_path / "survey.zip").status == 1
+    with zipfile.ZipFile(tmp_path / "survey.zip") as bundle:
+        findings = bundle.read("findings.json").decode()
+    assert ".npz" in findings and tmp_path.name not in findings

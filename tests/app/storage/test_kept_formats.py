@@ -62,7 +62,9 @@ def test_protocols(name):
     assert_holds(mpsctl.load_protocol(KEPT / name), typed(KEPT / name))
 
 
-@pytest.mark.parametrize(("name", "count"), [("rig-1", 4), ("rig-1b", 1), ("rig-template-1", 0)])
+@pytest.mark.parametrize(
+    ("name", "count"), [("rig-1", 4), ("rig-1b", 1), ("rig-1c", 2), ("rig-template-1", 0)]
+)
 def test_rigs_and_their_calibration_records(name, count):
     rig = load_rig(KEPT / f"{name}.toml")
     assert_holds(rig, typed(KEPT / f"{name}.toml"))

@@ -159,7 +159,9 @@ def test_the_gaussmeters_twin_overloads_and_reads_rms():
     simulator = SimpleNamespace(last_field_t=5e-3 * np.sin(np.arange(4000) * np.pi / 50))
     meter = simulated_lakeshore475(GAUSSMETER, simulator)
     meter.prepare(2)
+    simulator.after_burst(1.0)
     with pytest.raises(Overload):
         meter.read_rms_t()
     meter.prepare(3)
+    simulator.after_burst(1.0)
     assert meter.read_rms_t() == pytest.approx(5e-3 / np.sqrt(2), rel=1e-3)

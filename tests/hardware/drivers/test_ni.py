@@ -6,14 +6,18 @@ import warnings
 import nidaqmx
 import numpy as np
 import pytest
-from nidaqmx.constants import Level, RegenerationMode, TaskMode
+from nidaqmx.constants import Level, ProductCategory, RegenerationMode, TaskMode
 from nidaqmx.error_codes import DAQmxErrors as Code
 from nidaqmx.errors import DaqWarning
 
+from mps_hardware.bench import open_bench
 from mps_hardware.drivers.ni import NiDaq
 from mps_hardware.errors import LostTransfer, RigFault, Stopped
 from mps_hardware.rig import DaqSection
-from tests.hardware.drivers.fake_ni import USB_6363, USB_6366, install, refuse
+from mps_hardware.simulated.rig import SimulatedRig
+from mps_hardware.waveform import BurstShape, FieldRequest
+from mpsctl.rigs.loading import load_rig
+from tests.hardware.drivers.fake_ni import USB_6229, USB_6363, USB_6366, USB_6451, install, refuse
 
 BURST_V = 0.1 * np.sin(np.linspace(0, np.pi, 400)) ** 2 * np.sin(np.linspace(0, 8 * np.pi, 400))
 BURST_V[-1] = 0
@@ -80,8 +84,34 @@ def test_every_divisor_is_granted_although_inputs_round_down(link):
     assert len(link.card.bursts) == 20
 
 
-def test_a_card_with_another_timebase_drives_nothing(monkeypatch):
-    link = install(monkeypatch, dataclasses.replace(USB_6363, timebase_hz=20e6))
+@pytest.mark.parametrize(("model", "rate_hz"), [(USB_6229, 250e3), (USB_6451, 1e6)], ids=["6229", "6451"])
+def test_a_card_records_at_its_own_rate_whatever_its_timebase_and_output(monkeypatch, model, rate_hz):
+    simulator = SimulatedRig(load_rig("simulated"))
+    install(monkeypatch, model, simulator.respond)
+    with open_bench(simulator.rig, simulator=simulator, daq=NiDaq(DaqSection())) as bench:
+        plan = bench.plan(FieldRequest.sine(550, 10e-3), BurstShape(2, 4))
+        bench.listen(plan)
+        next(bench.pulses(bench.tune(plan), 1))
+    assert 0.8 * rate_hz <= plan.sample_rate_hz <= rate_hz
+    assert simulator.last_field_t.max() == pytest.approx(10e-3, rel=2e-3)
+
+
+def test_a_delta_sigma_card_is_refused_by_name(monkeypatch):
+    install(monkeypatch, dataclasses.replace(USB_6366, product="USB-4431", category=ProductCategory.DSA))
+    with pytest.raises(RigFault, match="USB-4431"):
+        NiDaq(DaqSection()).limits()
+
+
+@pytest.mark.parametrize("code", [-200010, -209829, -50808, -50400])
+def test_a_broken_transfer_may_be_played_again(link, code):
+    link.before = lambda name: name == "read_analog_f64" and refuse(Code(code))
+    with pytest.raises(LostTransfer):
+        play(NiDaq(DaqSection()))
+    assert link.card.output_v == 0
+
+
+def test_a_card_that_does_not_tell_its_other_timebase_drives_nothing(monkeypatch):
+    link = install(monkeypatch, dataclasses.replace(USB_6363, timebase_hz=20e6, tells_timebase=False))
     with pytest.raises(RigFault, match=r"grants .* daq.timebase_hz"):
         NiDaq(DaqSection()).play(BURST_V, 100e6 / 203, BOTH)
     assert not link.card.bursts
