@@ -18,6 +18,7 @@ from mps_hardware.checking.survey import surveying_rig
 from mps_hardware.clock import input_mode
 from mps_hardware.daq import CardCheck, DaqLimits, InputName
 from mps_hardware.errors import RigFault
+from mps_hardware.load import UNCONFIRMED
 from mps_hardware.records import RECORD_TYPES
 from mps_hardware.rig import Rig
 from mpsctl.fileio.new_files import require_new
@@ -135,7 +136,7 @@ def _card(rig: Rig, accepts_stand_in: bool) -> _Remarks:
 def _capabilities(rig: Rig, card: DaqLimits) -> _Remarks:
     mode = input_mode(rig.daq, card)
     input_hz = card.max_single_input_rate_hz if mode == "alternating" else card.max_paired_input_rate_hz
-    rate_hz = min(rig.daq.sample_rate_hz, input_hz, card.max_output_rate_hz)
+    rate_hz = min(rig.daq.sample_rate_hz, input_hz)
     yield "ok", f"Inputs are {mode}, at up to {rate_hz / 1e3:g} kS/s, on {card.product}."
     if rig.receive.input_range_v > (widest_v := max(card.input_ranges_v)):
         yield (
@@ -234,6 +235,8 @@ def _protection(rig: Rig) -> _Remarks:
 
 
 def _records(rig: Rig) -> _Remarks:
+    if rig.awaits_gaussmeter:
+        yield "warning", f"Only the weakest drives are played. {UNCONFIRMED}"
     for kind in RECORD_TYPES:
         record, advice = getattr(rig.records, kind), f"Run `mpsctl calibrate {kind}`."
         if record is None:
