@@ -251,10 +251,12 @@ def _noise(residual: FloatArray, cycles: float, highest: int) -> FloatArray:
 def looks_clipped(samples: FloatArray) -> bool:
     """A peak comes near its extreme value far more often than onto it. A clipped one does the reverse."""
     reach = 0.02 * np.ptp(samples)
+    has_fine_steps = np.diff(np.unique(samples)).min(initial=np.inf) < reach / 4
     for distances in (samples.max() - samples, samples - samples.min()):
         on, near = np.mean(distances == 0), np.mean((distances > 0) & (distances <= reach))
-        # With coarse steps, or few samples a period, nothing lies that near and nothing can be told.
-        if on > max(0.02, 4 * near) and (near > 0 or len(np.unique(samples)) > 100):
+        # With coarse steps, or few samples a period, nothing lies that near. Only a flat top tells then.
+        has_flat_top = has_fine_steps and np.any(distances[:-2] + distances[1:-1] + distances[2:] == 0)
+        if on > max(0.02, 4 * near) and (near > 0 or has_flat_top):
             return True
     return False
 

@@ -171,8 +171,8 @@ def _with_hidden_mismatch(found: Estimate, unknown: Unknown, match: Match) -> Es
     others = [each.viscosity_pa_s for each in standards if each.viscosity_pa_s is not None]
     if stated is None or not others or factor < _SLIGHT_BIAS:
         return found
-    text = f"It is {state_name(stated)}, but its standards are {listed(map(state_name, others))}. {_AS_THE_UNKNOWN}"
-    return flagged(found, "uncertain", text)
+    text = f"It is {state_name(stated)}, but its standards are {listed(map(state_name, others))}."
+    return flagged(found, "uncertain", f"{text} {_AS_THE_UNKNOWN}")
 
 
 def with_neighbours(estimates: Sequence[Estimate]) -> list[Estimate]:

@@ -156,7 +156,9 @@ def test_a_repeat_supersedes_a_sample_that_was_left_in_and_keeps_it(path, monkey
     assert "in the chamber during an empty" in run.warnings[0]
     good, spoilt = run.signals()[0], run.signals(attempt=1)[0]
     assert errors_in_sigmas(run, good).max() < 4
-    assert abs(spoilt.values[1]) < 0.8 * abs(good.values[1])
+    assert (
+        abs(spoilt.values[1]) == pytest.approx(abs(good.values[1]), rel=0.01) and spoilt.time_s < good.time_s
+    )
     assert (run.info()["acquisitions_done"], run.info()["acquisitions_stored"]) == (6, 12)
 
 

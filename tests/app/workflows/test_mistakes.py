@@ -1,0 +1,172 @@
+"""A mistake is mended where the rest of the data show it. Otherwise no number is given. All is simulated."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import mpsctl
+from mps_analysis.errors import InputError, kind_of
+from mps_analysis.screening import outliers
+from mpsctl.acquisition.chamber import Chamber
+from tests.app.small_runs import small_protocol
+
+CASES = Path(__file__).parents[2] / "cases" / "mistakes"
+RIG, IRON_MG = CASES / "rig.toml", 0.2227
+
+pytestmark = pytest.mark.filterwarnings("ignore::mps_analysis.errors.DataWarning")
+
+
+def irons_mg(estimates):
+    return [each.iron_kg and each.iron_kg * 1e6 for each in estimates]
+
+
+@pytest.mark.parametrize(("name", "vial"), [("iron-slip", "glycerol-36"), ("mislabelled", "glycerol-63")])
+def test_a_vial_with_a_wrong_label_is_left_out(cli, tmp_path, name, vial):
+    (fitted,) = cli("fit", CASES / f"{name}.csv", "--out", tmp_path / "fit.h5", "--json").json["fits"]
+    assert [each["name"] for each in fitted["left_out_samples"]] == [vial] and fitted["residual"] < 0.001
+    found = mpsctl.estimate(tmp_path / "fit.h5", CASES / "good.csv", quantity="iron")
+    assert irons_mg(found) == pytest.approx([IRON_MG] * 6, rel=0.01)
+
+
+def test_the_user_can_overrule_that():
+    fitted = mpsctl.fit_tracer(CASES / "iron-slip.csv", as_stated=True, draws=0)
+    assert len(fitted.samples) == 6 and not fitted.left_out_samples
+
+
+def test_a_clean_study_keeps_its_vials_and_has_no_warning():
+    fitted = mpsctl.fit_tracer(CASES / "good.csv")
+    assert (len(fitted.samples), fitted.warnings) == (6, ())
+    asked = {"viscosities_pa_s": [0.89e-3], "amplitudes_t": [0.01], "frequencies_hz": [1000]}
+    (loop,) = mpsctl.predict(fitted, what="loop", **asked)
+    low, high = loop.numbers["coercive_field_mt"].interval
+    assert low < 0.512 < high and not loop.warnings
+
+
+def test_what_a_fit_withholds_is_withheld_everywhere(cli, tmp_path):
+    path, good = tmp_path / "fit.h5", CASES / "good.csv"
+    (fitted,) = cli("fit", CASES / "conjugate.csv", "--out", path, "--draws", 40, "--json").json["fits"]
+    assert fitted["verdict_kind"] == "convention" and not fitted["populations"]
+    for command in (
+        ("predict", path),
+        ("predict", path, "--what", "loop"),
+        ("estimate", path, good),
+        ("estimate", path, good, "--quantity", "iron"),
+        ("export", path, "--what", "distributions", "--out", tmp_path / "sizes.csv"),
+        ("scan", path, "one-drive", "--out", tmp_path / "matrix.mdf"),
+        ("optimize", path, "--measured-only"),
+        ("validate", CASES / "conjugate.csv", "--draws", 0),
+    ):
+        outcome = cli(*command)
+        assert (outcome.status, outcome.out) == (2, "") and "exp(-i n 2πf t)" in outcome.err, command
+    loaded = mpsctl.load_fit(path)
+    for call in (lambda: loaded.predict(1e-3, loaded.drives[0]), loaded.records):
+        with pytest.raises(InputError) as refusal:
+            call()
+        assert kind_of(refusal.value) == "convention"
+    (tracer,) = mpsctl.analyse(path, predict_viscosities_pa_s=[3e-3]).tracers
+    assert not (tracer.predictions or tracer.properties or tracer.advice or tracer.validation)
+    assert cli("report", path, "--out", tmp_path / "report.html").status == 0
+
+
+def test_a_wrong_unit_is_refused_before_the_work(cli, tmp_path):
+    outcome = cli("fit", CASES / "pa-s.csv", "--out", tmp_path / "fit.h5")
+    assert outcome.status == 2 and "Pa s" in outcome.err and not list(tmp_path.iterdir())
+
+
+def test_a_transfer_function_that_may_be_per_moment_must_say_so(cli, tmp_path):
+    command = (
+        "fit",
+        CASES / "good.csv",
+        "--transfer",
+        CASES / "chain-per-moment.csv",
+        "--out",
+        tmp_path / "f.h5",
+    )
+    outcome = cli(*command)
+    assert outcome.status == 2 and "--transfer-per" in outcome.err
+    assert cli(*command, "--transfer-per", "moment", "--draws", 0, "--json").json["residual"] < 0.01
+
+
+@pytest.mark.parametrize("name", ["clipped.csv", "clipped-hard.csv"])
+def test_a_clipped_trace_is_refused(name):
+    with pytest.raises(InputError, match="clipped"):
+        mpsctl.import_signals(CASES / name, signal="CH1", field="CH2", amplitude_t=0.01, field_kind="current")
+
+
+def test_a_wrong_standard_is_left_out(tmp_path):
+    (found,) = mpsctl.measure(CASES / "bad-standard.toml", RIG, tmp_path / "run.h5").estimates
+    assert found.status == "ok" and irons_mg([found]) == pytest.approx([0.02], rel=0.01)
+    assert "left-out" in map(kind_of, found.warnings)
+
+
+def test_two_standards_that_contradict_each_other_give_no_iron():
+    water = [signal for signal in mpsctl.read_signals(CASES / "good.csv") if signal.sample == "water"]
+    slipped = [replace(signal, sample="slip", iron_kg=signal.iron_kg / 10) for signal in water]
+    with pytest.raises(InputError, match="contradict"):
+        mpsctl.estimate([*water, *slipped], water, quantity="iron")
+
+
+def test_an_empty_that_still_held_the_vial_is_not_subtracted(tmp_path, monkeypatch):
+    protocol = mpsctl.load_protocol(CASES / "bad-standard.toml")
+
+    def answer(prompt):
+        if prompt.kind == "insert" and prompt.sample.name.startswith("unknown"):
+            monkeypatch.setattr(Chamber, "empty", lambda *_: None)
+        return prompt.kind != "repeat"
+
+    (found,) = mpsctl.measure(protocol, RIG, tmp_path / "run.h5", answer=answer).estimates
+    assert irons_mg([found]) == pytest.approx([0.02], rel=0.01)
+
+
+def test_an_outdated_fit_gives_no_number(cli, tmp_path):
+    run = tmp_path / "run.h5"
+    fit_path = mpsctl.measure(CASES / "outdated.toml", RIG, run).fit_path
+    assert cli("amend", run, "--sample", "v5", "--iron-mg", 0.2, "--reason", "weighed again").status == 0
+    outcome = cli("estimate", fit_path, run, "--quantity", "iron")
+    assert outcome.status == 2 and "out of date" in outcome.err
+
+
+def test_sizes_say_which_ms_they_rest_on(cli, tmp_path):
+    outcome = cli("fit", CASES / "good.csv", "--draws", 0, "--out", tmp_path / "fit.h5")
+    assert "360 kA/m" in outcome.out
+
+
+def test_one_batch_is_held_to_its_first_date():
+    entries = mpsctl.compare(sorted((CASES / "weeks").iterdir(), reverse=True)).entries
+    by_date = [entry.passes for entry in sorted(entries, key=lambda entry: entry.date)]
+    assert by_date[0] and not by_date[-1] and by_date == sorted(by_date, key=bool, reverse=True)
+
+
+def test_weak_bound_samples_are_not_passed_against_liquid_standards(tmp_path):
+    standards = [{"name": f"{mg}", "iron_mg": mg, "viscosity_mpa_s": 0.89} for mg in (0.1, 0.03, 0.01)]
+    irons = [0.05, 0.001, 0.0005]
+    tissues = [{"name": f"tissue {mg}", "simulated": {"iron_mg": mg, "bound_fraction": 1}} for mg in irons]
+    drive = {"frequencies_hz": [2000], "amplitudes_mt": [15]}
+    protocol = small_protocol(mode="dilution", samples=standards + tissues, drive=drive, periods=10)
+    for found, mg in zip(mpsctl.measure(protocol, RIG, tmp_path / "run.h5").estimates, irons, strict=True):
+        assert (
+            found.status == "uncertain" and found.iron_interval_kg[0] < mg * 1e-6 < found.iron_interval_kg[1]
+        )
+
+
+@pytest.mark.parametrize(
+    ("ratios", "odd"),
+    [
+        ([1, 1.02, 10, 0.97], [2]),
+        ([1, 0.1, 1.01, 10, 0.99], [1, 3]),
+        ([1, 10], []),
+        ([0.5, 0.8, 1.3, 2], []),
+        ([], []),
+    ],
+)
+def test_a_value_is_odd_only_against_a_majority_that_agrees(ratios, odd):
+    assert list(outliers(ratios, fewest_left=2)) == odd
+
+
+def test_several_particles_are_not_taken_for_the_first():
+    sizes = {"hydro_m": 60e-9, "anisotropy_j_m3": 6e3, "viscosity_pa_s": 1e-3}
+    with pytest.raises(InputError, match="one particle"):
+        mpsctl.simulate(core_m=np.array([18e-9, 24e-9]), drive=mpsctl.Drive(1000, 0.01), **sizes)
+    assert mpsctl.describe(str(CASES / "good.csv"))["simulated"]
