@@ -73,6 +73,8 @@ class PredictView(QWidget):
         self, fit: Fit | None, drive: Drive | None, otherwise: str, runs: Sequence[Path] = ()
     ) -> None:
         self._runs = runs
+        if fit and not fit.verdict.has_predictions:
+            fit, otherwise = None, fit.verdict.text
         if fit and fit is not self._fit:
             self.temperature.setText(as_text(fit.temperature_k))
         self._fit, self._drive, self._predictor, self.predicted = fit, drive, None, None

@@ -55,8 +55,7 @@ def _residual(fit: Fit) -> list[str]:
         ]
     elif fit.residual > _MOSTLY_NOISE:
         return [
-            f"The residual is {fit.residual:.0%}: much of these data is noise, and sizes are less sure than "
-            "their intervals say. Use more iron or more averaging, or lower --highest-harmonic."
+            f"The residual is {fit.residual:.0%}, and much of it is noise. Use more iron or more averaging."
         ]
     return []
 

@@ -8,9 +8,8 @@ from itertools import combinations
 import numpy as np
 
 from mps_analysis.arrays import FloatArray, Progress
-from mps_analysis.errors import InputError, Remark, kind_of
+from mps_analysis.errors import InputError, Remark
 from mps_analysis.fitting import Fit, interval
-from mps_analysis.modes.dilution import QUANTIFIED_SIGMAS
 from mps_analysis.modes.levels import DETECTED_SIGMAS
 from mps_analysis.sensing.estimate import (
     NO_SIGNAL,
@@ -25,6 +24,7 @@ from mps_analysis.sensing.estimate import (
     is_empty,
     outside_fitted,
 )
+from mps_analysis.sensing.grading import AS_THE_UNKNOWN
 from mps_analysis.sensing.mixing import Ingredient, Match, Source, Unknown
 from mps_analysis.sensing.quantities import Quantity
 from mps_analysis.sensing.search import Z95
@@ -35,7 +35,6 @@ from mps_analysis.signal_sets import listed
 # The log of the iron was up to this many times the residual off, for simulated bound and thickened tracers.
 _BIAS_PER_RESIDUAL = 4.0
 _SLIGHT_BIAS, _MOST_HIDDEN_BIAS = 1.05, 1.6
-_AS_THE_UNKNOWN = "Make the standards as the unknown is made."
 _ANOTHER_TRACER = 0.25  # A residual beyond which even a rough number would mislead.
 # Widths of a 95% interval, as shares of all the iron.
 _WIDE, _USELESS = 0.2, 0.6
@@ -134,7 +133,7 @@ def _iron(unknown: Unknown, blank: Estimate) -> Estimate:
         match = first if wider.is_unlike else wider
     if match.is_unlike:
         return _unlike_standard(blank, match)
-    found = _graded(_with_iron(blank, match))
+    found = _with_iron(blank, match)
     if match is first:
         return _with_hidden_mismatch(found, unknown, match)
     return flagged(
@@ -144,15 +143,6 @@ def _iron(unknown: Unknown, blank: Estimate) -> Estimate:
         f"{_described(match)}. The iron is of that match. Read as stated, it would be "
         f"{first.irons.sum() / match.irons.sum() - 1:+.0%} off.",
     )
-
-
-def _graded(found: Estimate) -> Estimate:
-    """As the vials of a dilution series are."""
-    limit_kg = (found.detection_limit_kg or 0) * QUANTIFIED_SIGMAS / DETECTED_SIGMAS
-    if (found.iron_kg or 0) >= limit_kg:
-        return found
-    text = f"It is below the limit of quantification, which is {limit_kg * 1e12:,.0f} ng of iron."
-    return flagged(found, "uncertain", text)
 
 
 def _with_hidden_mismatch(found: Estimate, unknown: Unknown, match: Match) -> Estimate:
@@ -172,30 +162,15 @@ def _with_hidden_mismatch(found: Estimate, unknown: Unknown, match: Match) -> Es
     if stated is None or not others or factor < _SLIGHT_BIAS:
         return found
     text = f"It is {state_name(stated)}, but its standards are {listed(map(state_name, others))}."
-    return flagged(found, "uncertain", f"{text} {_AS_THE_UNKNOWN}")
-
-
-def with_neighbours(estimates: Sequence[Estimate]) -> list[Estimate]:
-    """Where the strong samples of a tracer are unlike its standards, so probably are the weak ones."""
-    unlike = [each for each in estimates if any(kind_of(text) == "unlike" for text in each.warnings)]
-    text = f"Stronger samples are unlike the standards, and its noise would hide that. {_AS_THE_UNKNOWN}"
-    told = []
-    for each in estimates:
-        residuals = [other.residual or 0 for other in unlike if other.tracer == each.tracer]
-        is_hidden = each.status == "ok" and residuals and (each.residual or 0) > min(residuals) / 2
-        told.append(flagged(each, "uncertain", text) if is_hidden else each)
-    return told
+    return flagged(found, "uncertain", f"{text} {AS_THE_UNKNOWN}")
 
 
 def _undetected(blank: Estimate, match: Match) -> Estimate:
-    if not (limit_kg := blank.detection_limit_kg):
+    """Where it has a detection limit, `graded` says why there is no number."""
+    if not blank.detection_limit_kg:
         return flagged(blank, "no signal", NO_SIGNAL)
-    most_kg = max(float(interval(match.iron_draws().sum(axis=1))[1]), limit_kg)
-    text = (
-        f"It is below the detection limit, which is {limit_kg * 1e12:,.0f} ng of iron, or the chamber was "
-        "empty."
-    )
-    return flagged(replace(blank, iron_interval_kg=(0.0, most_kg)), "no signal", text)
+    most_kg = float(interval(match.iron_draws().sum(axis=1))[1])
+    return replace(blank, status="no signal", iron_interval_kg=(0.0, most_kg))
 
 
 def _described(match: Match) -> str:
@@ -215,7 +190,7 @@ def _unlike_standard(blank: Estimate, match: Match) -> Estimate:
         f"Its spectrum is unlike the standard's: {residual:.1%} of it is not explained. If its particles are "
         f"bound, aggregated or in another liquid, that may move the iron by a factor of {factor:.3g}, "
         f"{'so no number is given' if is_far else 'which the interval includes'}. If they are another "
-        f"tracer, it may be off by any factor. {_AS_THE_UNKNOWN}",
+        f"tracer, it may be off by any factor. {AS_THE_UNKNOWN}",
         "unlike",
     )
     if is_far:

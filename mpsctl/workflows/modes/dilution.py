@@ -77,10 +77,11 @@ def summarise(given: ModeInput) -> Summary:
         # Its own standards were measured as its unknowns were, so they come first.
         named, missing = ((), []) if any(s.iron_kg for s in given.signals) else given.references()
         drifting = [_with_drift(signal, every) for signal in given.signals]
-        estimates, cautions = (
-            estimate_as_asked(run.protocol, drifting, named, given.progress),
-            cautions + missing,
-        )
+        # Of each tracer's drives, the one with the lowest limit comes last, and stands.
+        ranked = sorted(every, key=lambda series: -series.found.detection_limit_kg)
+        limits_kg = {series.signals[0].tracer: series.found.detection_limit_kg for series in ranked}
+        estimates = estimate_as_asked(run.protocol, drifting, named, given.progress, limits_kg)
+        cautions += missing
     return Summary(
         title="Dilution series",
         estimates=estimates,

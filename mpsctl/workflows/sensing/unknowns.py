@@ -3,15 +3,16 @@
 import math
 import warnings
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, get_args
 
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import DataWarning, InputError, Remark, require_kelvin, require_positive
 from mps_analysis.fitting import Fit
-from mps_analysis.sensing.assays import assay_sample, with_neighbours
+from mps_analysis.sensing.assays import assay_sample
 from mps_analysis.sensing.estimate import Estimate, blank_estimate, estimate_sample, fitted_range_pa_s
+from mps_analysis.sensing.grading import graded
 from mps_analysis.sensing.mixing import Source
 from mps_analysis.sensing.quantities import BY_STANDARDS, OF_THE_LIQUID, Quantity
 from mps_analysis.sensing.standards import standards_of
@@ -59,7 +60,7 @@ def estimate(
         raise InputError("There is no signal to estimate.")
     for group in groups if quantity in OF_THE_LIQUID else ():
         fitted_range_pa_s(_fits(_sources_of(sources, group[0], quantity))[0])
-    estimates = _estimates(sources, groups, quantity, progress, is_chosen=tracer is not None)
+    estimates = graded(_estimates(sources, groups, quantity, progress, is_chosen=tracer is not None))
     for text in warnings_of(estimates):
         warnings.warn(text, DataWarning, stacklevel=2)
     return estimates
@@ -153,7 +154,7 @@ def _estimates(
         estimates.append(found if quantity == "mixture" else _named(found, group[0]))
         if progress and counts:
             progress("Estimating", len(estimates), len(groups))
-    return with_neighbours(estimates)
+    return estimates
 
 
 def _named(found: Estimate, signal: Signal) -> Estimate:
@@ -227,6 +228,7 @@ def estimate_as_asked(
     signals: Sequence[Signal],
     named: Sequence[Source],
     progress: Progress | None = None,
+    limits_kg: Mapping[str, float] | None = None,
 ) -> list[Estimate]:
     """The protocol's quantity, of every sample. If none is `named`, its standards are the references."""
     if protocol is None or protocol.quantity == "viscosity":
@@ -240,4 +242,4 @@ def estimate_as_asked(
         sources = read_references(named or standards_of(signals), protocol.quantity)
     except InputError as refusal:
         return [blank_estimate(group, protocol.quantity, "", str(refusal)) for group in groups]
-    return _estimates(sources, groups, protocol.quantity, progress)
+    return graded(_estimates(sources, groups, protocol.quantity, progress), limits_kg)

@@ -36,7 +36,7 @@ def test_noise_alone_is_refused(seed):
 
 def test_a_signal_near_the_noise_is_warned_of():
     size = np.sqrt(np.mean(np.abs([signal.values for signal in study()]) ** 2))
-    assert says(quick_fit(study(noise=size / 1.5)), "much of these data is noise")
+    assert says(quick_fit(study(noise=size / 1.5)), "much of it is noise")
     assert not says(quick_fit(study(noise=size / 20)), "is noise")
 
 

@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QApplication
 import mpsctl
 from mps_analysis.fitting.parts import BlindError
 from mpsctl.gui.logic.draft import blank_draft
-from tests.app.gui.user import TWO_SAMPLES
+from tests.app.gui.user import TWO_SAMPLES, says
 
 FOUR = "Sample\tViscosity\nwater\t0.89\nthin\t2.08\nmedium\t5\nthick\t15.33"
 
@@ -113,7 +113,7 @@ def test_a_refit_is_saved_and_comes_back_and_a_correction_outdates_it(user, tmp_
     user.click(dialog.go_button)
     user.wait(lambda: analyse.verdict.text() == "Out of date")
     user.show_tab(analyse.tabs, "Predict")
-    user.wait(lambda: "out of date" in analyse.predict.remark.text())
+    user.wait(lambda: says(analyse.predict, "out of date"))
 
     opened = []
     monkeypatch.setattr(QDesktopServices, "openUrl", opened.append)

@@ -1,7 +1,7 @@
 """Someone who works the real widgets with a mouse and a keyboard."""
 
 from PySide6.QtCore import QEvent, Qt
-from PySide6.QtWidgets import QApplication, QFileDialog, QLineEdit
+from PySide6.QtWidgets import QApplication, QFileDialog, QLabel, QLineEdit
 
 from mpsctl.gui.widgets import Dialog
 
@@ -9,6 +9,10 @@ PATIENCE_MS = 90_000
 TWO_SAMPLES = (
     "Sample\tTracer\tGlycerol %\tT (K)\nwater\tperimag-like\t0\t298.5\nthick\tperimag-like\t50\t298.5"
 )
+
+
+def says(widget, text):
+    return any(text in label.text() for label in widget.findChildren(QLabel) if label.isVisibleTo(widget))
 
 
 class User:

@@ -64,6 +64,8 @@ def test_iron_is_read_off_immobilised_standards_or_flagged_below_the_limit(folde
     assert holds(liver.iron_interval_kg, 0.02e-6) and not result.fits
     assert (muscle.status, muscle.iron_kg) == ("no signal", None) and "detection limit" in muscle.warnings[0]
     assert holds(muscle.iron_interval_kg, 5e-12) and len(result.summary.data["series"][0]["vials"]) == 4
+    limit_kg = min(series["detection_limit_ng"] for series in result.summary.data["series"]) * 1e-12
+    assert [liver.detection_limit_kg, muscle.detection_limit_kg] == pytest.approx([limit_kg] * 2, abs=1e-20)
 
     assert cli("summary", result.run.path, "--json").json["estimates"][0]["iron_mg"] == pytest.approx(
         0.02, rel=0.01

@@ -90,15 +90,21 @@ def test_a_transfer_function_that_may_be_per_moment_must_say_so(cli, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["clipped.csv", "clipped-hard.csv"])
-def test_a_clipped_trace_is_refused(name):
+def test_a_clipped_trace_is_refused(cli, name):
+    outcome = cli("harmonics", CASES / name, "--signal", "CH1", "--field", "CH2", "--amplitude-mt", 10)
+    assert (outcome.status, outcome.out) == (2, "") and "clipped" in outcome.err
     with pytest.raises(InputError, match="clipped"):
         mpsctl.import_signals(CASES / name, signal="CH1", field="CH2", amplitude_t=0.01, field_kind="current")
 
 
-def test_a_wrong_standard_is_left_out(tmp_path):
+def test_a_wrong_standard_is_left_out(cli, tmp_path):
     (found,) = mpsctl.measure(CASES / "bad-standard.toml", RIG, tmp_path / "run.h5").estimates
     assert found.status == "ok" and irons_mg([found]) == pytest.approx([0.02], rel=0.01)
     assert "left-out" in map(kind_of, found.warnings)
+    (told,) = cli("summary", tmp_path / "run.h5", "--json").json["estimates"]
+    assert told["iron_mg"] == pytest.approx(0.02, rel=0.01)
+    cli("report", tmp_path / "run.h5", "--out", tmp_path / "report.html")
+    assert "3 ug (really 30) was left out" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_two_standards_that_contradict_each_other_give_no_iron():
@@ -133,7 +139,9 @@ def test_sizes_say_which_ms_they_rest_on(cli, tmp_path):
     assert "360 kA/m" in outcome.out
 
 
-def test_one_batch_is_held_to_its_first_date():
+def test_one_batch_is_held_to_its_first_date(cli):
+    told = cli("compare", *(CASES / "weeks").iterdir(), "--json").json["entries"]
+    assert min(told, key=lambda entry: entry["date"])["passes"]
     entries = mpsctl.compare(sorted((CASES / "weeks").iterdir(), reverse=True)).entries
     by_date = [entry.passes for entry in sorted(entries, key=lambda entry: entry.date)]
     assert by_date[0] and not by_date[-1] and by_date == sorted(by_date, key=bool, reverse=True)
