@@ -74,7 +74,7 @@ class PredictView(QWidget):
     ) -> None:
         self._runs = runs
         if fit and not fit.verdict.has_predictions:
-            fit, otherwise = None, fit.verdict.text
+            otherwise, fit = fit.verdict.text, None
         if fit and fit is not self._fit:
             self.temperature.setText(as_text(fit.temperature_k))
         self._fit, self._drive, self._predictor, self.predicted = fit, drive, None, None
