@@ -48,8 +48,9 @@ def test_corrupting_the_left_out_samples_leaves_their_prediction_unchanged(place
         return replace(signal, values=junk, repeats=None, noise=10 * signal.noise)
 
     signals = [borderline(signal) for signal in series()]
-    clean = validate(signals, OPTIONS)
-    corrupted = validate(changed_at(signals, VISCOSITIES_PA_S[place], corrupt), OPTIONS)
+    options = replace(OPTIONS, as_stated=True)
+    clean = validate(signals, options)
+    corrupted = validate(changed_at(signals, VISCOSITIES_PA_S[place], corrupt), options)
     assert (clean.fit.harmonics(DRIVES[0])[-1], corrupted.fit.harmonics(DRIVES[0])[-1]) == (19, 21)
     assert not np.allclose(clean.fit.weights, corrupted.fit.weights)
     before, after = clean.left_out[place], corrupted.left_out[place]
@@ -110,7 +111,7 @@ def test_two_viscosities_need_a_constrained_transfer_function():
         validate(signals, OPTIONS)
     result = validate(signals, replace(OPTIONS, transfer="delay"))
     assert result.worst_nrmse_percent < 3
-    assert result.worst_interpolation_nrmse_percent is None
+    assert result.worst_interpolation_nrmse_percent > result.worst_nrmse_percent
 
 
 def test_an_exception_in_progress_cancels():

@@ -73,7 +73,7 @@ def test_an_absurd_value_is_not_simulated(cli, no_solving, option, value):
 @pytest.mark.parametrize(
     ("table", "options", "cause"),
     [
-        (TABLE.replace("\n1,", "\n1e-300,"), "", "viscosity is 1e-300 mPa s"),
+        (TABLE.replace("\n1,", "\n1e-300,"), "--as-stated", "viscosity is 1e-300 mPa s"),
         (TABLE.replace(",1000,", ",1e-300,"), "", "frequency is 1e-300 Hz"),
         (TABLE, "--damping 1e-300", "damping is 1e-300"),
         (TABLE, "--cores-nm 1e-300", "core diameter is 1e-300 nm"),

@@ -20,9 +20,10 @@ _TAIL_SHARE, _TAIL_WIDTH = 0.02, 2.0
 _THINNEST_M, _TYPICAL_CORE_M = 0.5e-9, 15e-9
 _REACH = (5e-9, 50e-9), (2e-9, 600e-9), (1e3, 320e3)
 # The numbers of values on each axis. A solver takes its time for each pair of core and anisotropy.
-_WIDE, _CLOSE, _WIDE_SOLVED, _CLOSE_SOLVED = (18, 20, 19), (22, 14, 24), (11, 20, 11), (15, 14, 13)
-# Solved grids lie on one lattice, so that fits of like data share their solutions.
-_FINE, _LATTICE_STEP = 181, 6
+_WIDE, _CLOSE, _WIDE_SOLVED, _CLOSE_SOLVED = (18, 20, 19), (22, 14, 24), (11, 20, 11), (16, 14, 16)
+# Solved grids lie on one lattice, so that fits of like data share their solutions. Its anisotropies are 10%
+# apart: at 20% a narrow tracer falls between them, and the vials' viscosities get the blame.
+_FINE, _LATTICE_STEP = 181, 3
 _EVEN_SHARE = 0.15
 # Two populations are told apart from this many widths on, if neither is a mere tail.
 _APART, _LEAST_SHARE = 3.0, 0.15

@@ -79,7 +79,8 @@ def test_repeats_give_the_noise_where_none_is_stated():
 def test_noisy_rows_count_less():
     signals = study()
     signals[4] = replace(signals[4], values=signals[4].values + 0.05, noise=np.full(7, 0.05))
-    assert worst_error(quick_fit(signals)) < 0.001 < worst_error(quick_fit(changed(signals, noise=None)))
+    unweighted = quick_fit(changed(signals, noise=None), as_stated=True)
+    assert worst_error(quick_fit(signals, as_stated=True)) < 0.001 < worst_error(unweighted)
 
 
 @pytest.mark.parametrize(

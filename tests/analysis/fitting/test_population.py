@@ -207,14 +207,14 @@ def test_data_that_no_particles_give_get_no_size():
     assert result.verdict.level == "caution" and not result.verdict.has_sizes and not populations_of(result)
 
 
-@pytest.mark.parametrize("kind", ["label", "convention"])
+@pytest.mark.parametrize("kind", ["left-out", "convention"])
 def test_a_slip_is_named(kind):
     slip = {
-        "label": lambda s: replace(s, viscosity_pa_s=30e-3) if s.viscosity_pa_s == 3e-3 else s,
+        "left-out": lambda s: replace(s, viscosity_pa_s=30e-3) if s.viscosity_pa_s == 3e-3 else s,
         "convention": lambda s: replace(s, values=s.values.conj()),
     }[kind]
     verdict = default_fit([slip(signal) for signal in study(SOFT)], draws=0).verdict
-    assert (verdict.kind, verdict.has_sizes) == (kind, False)
+    assert (verdict.kind, verdict.has_sizes) == (kind, kind == "left-out")
 
 
 def test_what_is_left_out_has_no_say():

@@ -8,7 +8,6 @@ import pytest
 
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError, kind_of
-from mps_analysis.fitting import size_distribution
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.particles import Particles
 from mps_analysis.unit_slips import unit_doubts
@@ -39,13 +38,12 @@ def named(signals):
 @pytest.mark.parametrize(("true", "typed"), [(3e-3, 30e-3), (8e-3, 0.8e-3), (0.89e-3, 8.9e-3)])
 def test_a_slipped_decimal_point_is_blamed_on_its_own_vial(true, typed):
     result = quick_fit(changed(named(study()), only=true, viscosity_pa_s=typed))
-    assert result.verdict.kind == "label"
-    assert result.verdict.text.startswith(f"vial-{true * 1e3:g} seems mislabelled")
+    assert result.verdict.kind == "left-out"
+    assert [name for name, _ in result.left_out_samples] == [f"vial-{true * 1e3:g}"]
     assert float(result.verdict.text.split("behaves like ")[1].split()[0]) == pytest.approx(
         true * 1e3, rel=0.1
     )
-    assert "gain" not in kinds(result)
-    assert not size_distribution(result, "core", "volume").is_fixed
+    assert "gain" not in kinds(result) and result.residual < 0.001
 
 
 def test_an_absent_vial_is_named_and_left_out():
@@ -84,9 +82,7 @@ def test_a_residual_of_a_few_in_a_thousand_draws_no_alarm():
 @pytest.mark.parametrize("name", ["table-pa-s.csv", "table-viscosity-x1000.csv"])
 def test_a_viscosity_in_another_unit_is_asked_about(cli, tmp_path, name):
     done = cli("fit", CASES / name, "--out", tmp_path / "fit.h5", "--draws", 0, "--json")
-    (fitted,) = done.json["fits"]
-    assert fitted["verdict"].startswith("Is the viscosity's unit right?")
-    assert all(each["median"] is None for by in fitted["medians"].values() for each in by.values())
+    assert (done.status, done.out) == (2, "") and "Is the viscosity's unit right?" in done.err
 
 
 @pytest.mark.parametrize(("drive", "word"), [(Drive(1, 0.01), "kHz"), (Drive(1000, 1e-5), "Was it T")])

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 import scipy.io
 
-from mps_analysis.errors import DataWarning, InputError
+from mps_analysis.errors import InputError
 from mpsctl.exchange.transfer import read_transfer
 
 HERTZ, GAINS = np.array([1e3, 2e3, 4e3]), np.array([1, 10j, -0.1])
@@ -38,8 +38,10 @@ def test_one_of_several_channels_must_be_chosen(tmp_path):
         file.update(frequencies=HERTZ, transferFunction=[GAINS, 2 * GAINS])
     with pytest.raises(InputError, match="2 receive channels"):
         read_transfer(tmp_path / "chain.h5")
-    with pytest.warns(DataWarning, match="taken as per coil voltage"):
-        np.testing.assert_allclose(read_transfer(tmp_path / "chain.h5", channel=2).values, 2 * GAINS)
+    with pytest.raises(InputError, match="--transfer-per"):
+        read_transfer(tmp_path / "chain.h5", channel=2)
+    found = read_transfer(tmp_path / "chain.h5", channel=2, per="voltage")
+    np.testing.assert_allclose(found.values, 2 * GAINS)
 
 
 @pytest.mark.filterwarnings("error")

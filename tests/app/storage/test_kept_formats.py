@@ -43,9 +43,8 @@ def test_stored_fits_predict_what_they_did_in_release_1_1(kept):
         np.testing.assert_allclose(found.amplitude_interval[:2], case["amplitude_interval"], rtol=1e-6)
     for quantity, medians in expected["medians_by_volume"].items():
         sizes = mpsctl.size_distribution(mpsctl.load_fit(KEPT / kept), quantity, "volume")
-        assert [sizes.median if sizes.is_fixed else None, *sizes.interval] == pytest.approx(
-            medians, rel=1e-9, abs=0
-        )
+        found = [sizes.median if sizes.is_fixed else np.nan, *sizes.interval]
+        np.testing.assert_allclose(found, np.array(medians, dtype=float), rtol=1e-9)
 
 
 def test_every_field_of_a_fit_has_a_name_in_the_file():

@@ -214,7 +214,7 @@ def test_an_unknown_that_no_fit_serves_is_not_passed_over(standards, strangers):
     assert found.status == "unusable" and "ferucarbotran" in found.warnings[0]
 
 
-def test_one_badly_pipetted_standard_widens_the_interval(standards, strangers):
+def test_scattered_standards_widen_the_interval_and_an_odd_one_is_left_out(standards, strangers):
     def series(gains):
         return [
             replace(s, sample=str(n), values=s.values * g)
@@ -222,7 +222,9 @@ def test_one_badly_pipetted_standard_widens_the_interval(standards, strangers):
             for s in in_water(standards)
         ]
 
-    tidy, rough = (one(series(g), strangers["plain"], "iron") for g in ([1] * 5, [1, 1, 0.7, 1, 1]))
+    gains = [1] * 5, [1, 1.1, 0.85, 1, 0.95], [1, 1, 0.7, 1, 1]
+    tidy, rough, mended = (one(series(each), strangers["plain"], "iron") for each in gains)
+    assert mended.iron_kg == pytest.approx(tidy.iron_kg, rel=1e-3) and "left out" in mended.warnings[0]
     assert np.ptp(tidy.iron_interval_kg) < 0.02 * tidy.iron_kg < 0.1 * np.ptp(rough.iron_interval_kg)
     assert holds(rough.iron_interval_kg, 0.05e-6)
 

@@ -44,6 +44,14 @@ def test_a_clean_study_keeps_its_vials_and_has_no_warning():
     assert low < 0.512 < high and not loop.warnings
 
 
+def test_so_does_one_whose_burst_is_not_in_the_atlas():
+    signals = mpsctl.read_signals(CASES / "good.csv")
+    fitted = mpsctl.fit_tracer(
+        [replace(s, window=replace(s.window, kept_periods=19)) for s in signals], draws=0
+    )
+    assert (len(fitted.samples), fitted.warnings) == (6, ()) and fitted.residual < 0.001
+
+
 def test_what_a_fit_withholds_is_withheld_everywhere(cli, tmp_path):
     path, good = tmp_path / "fit.h5", CASES / "good.csv"
     (fitted,) = cli("fit", CASES / "conjugate.csv", "--out", path, "--draws", 40, "--json").json["fits"]

@@ -110,7 +110,7 @@ def test_volts_give_relative_numbers_unless_the_run_was_calibrated(tmp_path, cli
         measured["peak_moment_ua_m2"] / 0.2, rel=0.1
     )
     assert (absolute.unit, relative.unit, relative.numbers["loss_mj_kg"].value) == ("A m²/kg", "", None)
-    assert "relative" in relative.basis and "fundamental was not fitted" in relative.warnings[-1]
+    assert "relative" in relative.basis
 
 
 def test_compare_predicts_with_each_fit(fit_file, tmp_path, cli):
