@@ -203,6 +203,9 @@ class Fit(Plotted):
         here, spanned = spanned[0], spanned[1:]
         above = self._span(viscosity_pa_s * math.exp(_LOG_STEP), drive, kelvin, chosen, with_draws=True)[0]
         log_gains, log_viscosities = self.ensemble.new_samples.T[:, :, None]
+        if "vial viscosity" in dict(self.ensemble.spreads):
+            # The mean error of the fitted vials cannot be seen.
+            spanned = spanned + (above - here) / _LOG_STEP * log_viscosities[::-1] / len(self.samples) ** 0.5
         fresh = gains * (spanned + (above - here) / _LOG_STEP * log_viscosities) * np.exp(log_gains)
         values = fresh if new_sample else gains * spanned
         misfits = self.misfit_draws(drive, chosen, values)

@@ -101,7 +101,9 @@ def close_solutions(
             return rows
         errors = solution.amounts["vial viscosity"]
         intercepts, slopes = forward.viscosity_terms(solution.weights / volumes_m3, errors)
-        shapes = ((samples == np.arange(len(errors))[:, None]) * slopes)[:, rows.places]
+        # An error that all vials share is a change of size. Left free, it would only soak up misfit.
+        of_vial = (samples == np.arange(len(errors))[:, None]) - 1 / len(errors)
+        shapes = (of_vial * slopes)[:, rows.places]
         known = rows.known * np.exp(intercepts[rows.places])
         return replace(rows, known=known, shapes=rows.shapes | {"vial viscosity": shapes})
 
