@@ -1,4 +1,4 @@
-"""The speed of a fit and of a prediction, and the paper's recipe beside them.
+"""The speed of the paper's method and of a prediction, and the paper's own recipe beside them.
 
 The data are 6 drives × 6 viscosities × 16 harmonics of 200 particles off the grid, with a delay of 2 µs and
 the noise of the paper's SNR of 10 after 480 periods. The dictionary is built first, and is not timed.
@@ -106,13 +106,10 @@ def main() -> None:
     parser.add_argument("--cost", action="store_true")
     with_cost = parser.parse_args().cost
     warnings.simplefilter("ignore", DataWarning)
-    signals, bare = broad_study(), FitOptions(draws=0)
-    result = fit(signals)
-    fit_s, whole_s = seconds(lambda: fit(signals, bare)), seconds(lambda: fit(signals))
+    signals, whole = broad_study(), FitOptions(grid=PAPER_GRID, transfer="free", as_stated=True)
+    bare, result = replace(whole, draws=0), fit(signals, whole)
+    fit_s, whole_s = seconds(lambda: fit(signals, bare)), seconds(lambda: fit(signals, whole))
     print(f"Fit: {fit_s:.2f} s; with {result.options.draws} draws for intervals {whole_s:.2f} s")
-    for transfer in ("shared", "delay"):
-        options = replace(bare, transfer=transfer, grid=PAPER_GRID)
-        print(f"  with --transfer {transfer}: {seconds(lambda o=options: fit(signals, o), 1):.2f} s")
 
     recipe_s = PAPER_ITERATIONS * cold_iteration_s(signals)
     print(

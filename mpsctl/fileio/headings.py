@@ -65,6 +65,7 @@ class Vocabulary:
         for name, others in self.names.items():
             for word in dict.fromkeys(map(fold, (stem_and_unit(name)[0], *others))):
                 self._by_word[word].append(name)
+        self._stems = [fold(stem_and_unit(name)[0]) for name in self.names]
         self.heading = lru_cache(maxsize=4096)(self._heading)
 
     def meanings(self, cell: str) -> list[str]:
@@ -89,8 +90,7 @@ class Vocabulary:
 
     def _readings(self, text: str, typed: str) -> Iterator[Heading]:
         folded = fold(text)
-        stems = (fold(stem_and_unit(name)[0]) for name in self.names)
-        glued = [(stem, folded.removeprefix(stem)) for stem in stems if folded.startswith(stem)]
+        glued = [(stem, folded.removeprefix(stem)) for stem in self._stems if folded.startswith(stem)]
         for word, unit_text in [*name_and_unit_texts(text), *glued, (text, "")]:
             for name in self._by_word.get(fold(word), ()):
                 stem, own = stem_and_unit(name)

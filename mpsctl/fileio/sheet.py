@@ -176,6 +176,9 @@ def find_header(text: str, names: Vocabulary) -> Header:
     lines = [line[:10_000] for line in islice(io.StringIO(text[:1_000_000]), HEADER_LINES + 1)]
     best, most = Header(), 0.0
     for number, line in enumerate(lines[:HEADER_LINES], 1):
+        # Rows of measured numbers are most of a file, and trying each as a header takes seconds.
+        if len(re.findall(r"\d(?:\.\d{3}|,\d{4})", line)) > 1:
+            continue
         for separator in _SEPARATORS if re.search(r"[^\W\d_eE]", line) else ():
             cells = split_line(re.sub(r"^[#%] *", "", line), separator)
             header = Header(number, separator, cells, [cells])
