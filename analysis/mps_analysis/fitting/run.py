@@ -118,12 +118,15 @@ def _fitted(
 
     # Even where the paper's method takes the vials as labelled, intervals must know that they scatter.
     scatter: dict[str, Any] = {"sample_gains": True, "sample_viscosities": True} if options.is_papers else {}
-    for _ in range(_MOST_GRIDS if options.draws or not options.is_papers else 0):
+    for is_again in range(_MOST_GRIDS if options.draws or not options.is_papers else 0):
+        earlier = options, forward
         if is_grid_open:
             options = replace(options, grid=search.grid_around(found, is_solved(observations, options)))
             forward = Forward(observations, options, progress)
         rows = Rows.of(observations, forward, replace(options, **scatter), _LEAST_MISFIT)
         before, found = found, search.close_solutions(rows, forward, observations.samples, found, tick)
+        if is_again and found[0].solution.score > before[0].solution.score:
+            (options, forward), found = earlier, before
         if not search.has_moved(before[0], found[0]):
             break
     if options.is_papers:

@@ -75,8 +75,10 @@ def rough_solutions(rows: Rows, tick: Tick, *, is_thorough: bool = True) -> list
 
     if not is_thorough:
         return best_of(list(starts.singles())[:2], [])
-    found = best_of(list(starts.singles()), [])
-    return best_of([*splits(found[0].solution), *starts.pairs()], found)
+    singles = best_of(list(starts.singles()), [])
+    found = best_of([*splits(singles[0].solution), *starts.pairs()], singles)
+    # A second population may only make up for the coarse grid, so one alone always gets a closer look.
+    return found if any(each is singles[0] for each in found) else [*found[: _MOST_SOLUTIONS - 1], singles[0]]
 
 
 def close_solutions(
