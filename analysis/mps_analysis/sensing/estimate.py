@@ -284,7 +284,10 @@ def _judged(estimate: Estimate, solution: Solution, fit: Fit, quantity: Quantity
         return flagged(estimate, "extrapolated", _beyond_reach(fit, quantity))
     (low, high), state = solution.ends.tolist(), solution.state.tolist()
     if quantity != "temperature":
-        ends = (math.exp(low[0]), math.exp(high[0]))
+        # The mean error of the fitted vials' viscosities cannot be seen, so no draw holds it.
+        unseen = Z95 * fit.viscosity_scatter / math.sqrt(len(fit.samples))
+        below, above = math.hypot(state[0] - low[0], unseen), math.hypot(high[0] - state[0], unseen)
+        ends = (math.exp(state[0] - below), math.exp(state[0] + above))
         estimate = replace(estimate, viscosity_pa_s=math.exp(state[0]), viscosity_interval_pa_s=ends)
     if quantity != "viscosity":
         estimate = replace(estimate, temperature_k=state[-1], temperature_interval_k=(low[-1], high[-1]))
