@@ -104,7 +104,8 @@ def close_solutions(
         errors = solution.amounts["vial viscosity"]
         intercepts, slopes = forward.viscosity_terms(solution.weights / volumes_m3, errors)
         # An error that all vials share is a change of size. Left free, it would only soak up misfit.
-        of_vial = (samples == np.arange(len(errors))[:, None]) - 1 / len(errors)
+        is_liquid = np.bincount(samples, np.abs(slopes))[:, None] > 0
+        of_vial = (samples == np.arange(len(errors))[:, None]) - is_liquid / max(is_liquid.sum(), 1)
         shapes = (of_vial * slopes)[:, rows.places]
         known = rows.known * np.exp(intercepts[rows.places])
         return replace(rows, known=known, shapes=rows.shapes | {"vial viscosity": shapes})
