@@ -21,7 +21,7 @@ import numpy as np
 from benchmarks.commands import run, show
 from mps_analysis.axes import AXES, AxisName, levels_of
 from mps_analysis.drive import Drive
-from mps_analysis.errors import DataWarning
+from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.fitting import fit, size_distribution
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
 from mps_analysis.metric_intervals import predicted_metrics
@@ -185,7 +185,12 @@ def _thirds(fold: LeftOut) -> Iterator[tuple[bool, float, float]]:
 def coverage(data: Path, *_: object) -> None:
     print("series | left out | residual | model | line | A3 inside, half width, error")
     for name, by, signals in real_series(data):
-        folds = [leave_out(signals, value, by=by) for value in levels_of(signals, AXES[by])]
+        folds = []
+        for value in levels_of(signals, AXES[by]):
+            try:
+                folds.append(leave_out(signals, value, by=by))
+            except InputError as refusal:
+                print(f"{name}: {refusal}")
         cells = [name, by, f"{fit(signals).residual:.1%}"]
         for key in ("error_percent", "interpolation_error_percent"):
             errors = [error for fold in folds if (error := getattr(fold, key)) is not None] or [np.nan]
