@@ -77,8 +77,11 @@ def rough_solutions(rows: Rows, tick: Tick, *, is_thorough: bool = True) -> list
         return best_of(list(starts.singles())[:2], [])
     singles = best_of(list(starts.singles()), [])
     found = best_of([*splits(singles[0].solution), *starts.pairs()], singles)
-    # A second population may only make up for the coarse grid, so one alone always gets a closer look.
-    return found if any(each is singles[0] for each in found) else [*found[: _MOST_SOLUTIONS - 1], singles[0]]
+    # A second population may only make up for the coarse grid, so one alone may lag further behind.
+    is_hopeful = singles[0].solution.score < found[0].solution.score + 3 * _HOPELESS
+    if is_hopeful and all(each is not singles[0] for each in found):
+        return [*found[: _MOST_SOLUTIONS - 1], singles[0]]
+    return found
 
 
 def close_solutions(
