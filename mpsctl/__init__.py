@@ -7,7 +7,6 @@ them. Every module below is internal. Names load on first use, which keeps the c
 import ast
 import importlib
 from pathlib import Path
-from types import FunctionType
 from typing import Any
 
 _HOME_OF = {
@@ -26,11 +25,6 @@ def __getattr__(name: str) -> Any:
     if name not in _HOME_OF:
         raise AttributeError(f"module 'mpsctl' has no attribute {name!r}")
     found = getattr(importlib.import_module(_HOME_OF[name]), name)
-    if isinstance(found, FunctionType):
-        from mps_analysis.argument_names import naming_arguments
-
-        found = naming_arguments(found)
-        found.__module__ = __name__  # Where pickle looks for it.
     return globals().setdefault(name, found)
 
 

@@ -52,7 +52,7 @@ class MeasuredTransfer:
             more = f" and {len(missing) - 1} more, up to {missing[-1]:g} Hz" if len(missing) > 1 else ""
             raise InputError(
                 f"{self.source} covers {low:g} to {high:g} Hz, but is needed at {missing[0]:g} Hz{more}. "
-                "Measure it over a wider range, use fewer harmonics, or fit with --transfer delay."
+                "Measure it over a wider range, use fewer harmonics, or fit with “transfer” delay."
             )
         log_gain = np.interp(np.log(wanted), np.log(self.frequencies_hz), np.log(np.abs(self.values)))
         phase_rad = np.interp(wanted, self.frequencies_hz, np.unwrap(np.angle(self.values)))

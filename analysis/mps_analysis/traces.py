@@ -73,9 +73,7 @@ def mean_of(shots: Sequence[Spectrum]) -> Spectrum:
         ("field", [abs(shot.field[0]) for shot in shots]),
     ):
         if (spread := np.ptp(sizes) / np.mean(sizes)) > _SAME_DRIVE:
-            raise InputError(
-                f"its {len(shots)} shots differ by {spread:.0%} in {name}. Choose one with --shot."
-            )
+            raise InputError(f"its {len(shots)} shots differ by {spread:.0%} in {name}. Choose one “shot”.")
     return Spectrum(
         frequency_hz=float(np.mean([shot.frequency_hz for shot in shots])),
         signal=signals.mean(axis=0),
@@ -135,7 +133,7 @@ def analyse(signal: FloatArray, field: FloatArray, sample_rate_hz: float, highes
         raise InputError(
             f"the field channel is no steady periodic wave: {unsteady_share:.0%} of its power is not, and "
             f"the limit is {_UNSTEADY_LIMIT:.0%}. Check which column is the field, and cut off ramps and "
-            "pauses with --from-s and --to-s."
+            "pauses with the times “from” and “to”."
         )
     signal_harmonics, residual = fit_harmonics(signal, cycles, highest)
     turn = np.exp(-1j * np.angle(1j * field_harmonics[0]) * np.arange(1, highest + 1))

@@ -341,11 +341,11 @@ def _require_enough(levels: Sequence[float], axis: Axis, options: FitOptions) ->
     if axis.is_of_drive and options.transfer == "free":
         raise InputError(
             f"A free transfer function predicts no other drive, so no {axis.name} can be left out. Use "
-            "--transfer smooth."
+            "“transfer” smooth."
         )
     needed = 3 if options.transfer == "free" and axis.name == "viscosity" else 2
     if len(levels) < needed:
-        way_out = " Two are enough with --transfer smooth." if len(levels) == 2 else ""
+        way_out = " Two are enough with “transfer” smooth." if len(levels) == 2 else ""
         raise InputError(
             f"Leaving one {axis.name} out needs at least {needed} of them with a {options.transfer_name} "
             f"transfer function, but the samples state {len(levels) or 'none'}.{way_out}"

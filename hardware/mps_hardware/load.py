@@ -14,13 +14,13 @@ _SETTLING_TIME_CONSTANTS = 10
 _LEAST_SMOOTHING_S = 10e-6
 
 WHICH_IS_WRONG = (
-    "To find out which is wrong, run `mpsctl calibrate coil`. If the gaussmeter confirms "
+    "To find out which is wrong, run the calibration “coil”. If the gaussmeter confirms "
     "coil.sensitivity_mt_per_a, the probe is right at that frequency: check the amplifier's gain and mode, "
-    "and correct the load by `mpsctl calibrate load`. If not, check the probe's range, battery and bandwidth."
+    "and correct the load by the calibration “load”. If not, check the probe's range, battery and bandwidth."
 )
 UNCONFIRMED = (
     "The rig file leaves the load open, and no gaussmeter has confirmed what the current probe says of it. "
-    "Run `mpsctl calibrate coil`, or state the amplifier and the coil."
+    "Run the calibration “coil”, or state the amplifier and the coil."
 )
 
 

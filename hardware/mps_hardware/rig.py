@@ -230,7 +230,7 @@ class Rig(CheckedModel):
         """One sentence for each value that is still "?"."""
         return [
             f'{table}.{key} is still "?" in rig {self.name!r}. Fill in {meaning}.'
-            + (" Or run `mpsctl calibrate load`." if (table, key) in _LOAD_QUESTIONS else "")
+            + (" Or run the calibration “load”." if (table, key) in _LOAD_QUESTIONS else "")
             for (table, key), meaning in QUESTIONS.items()
             if getattr(getattr(self, table), key) is None
             and not (self.records.load and (table, key) in _LOAD_QUESTIONS)

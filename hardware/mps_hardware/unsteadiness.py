@@ -15,7 +15,9 @@ HUM_ADVICE = (
     "Lift the amplifier's ground, use its balanced input, or turn its gain down so that the drive needs more "
     "volts. A drive whose harmonics miss those of the mains is spared."
 )
-IDLE_ADVICE = "Adjust the probe's zero and the amplifier's offset, and run `mpsctl doctor --survey` for hum."
+IDLE_ADVICE = (
+    "Adjust the probe's zero and the amplifier's offset, and look for hum with the set-up check's “survey”."
+)
 SCATTER_ADVICE = "Look for a loose lead or a limiting amplifier, or let the coil rest longer between bursts."
 
 

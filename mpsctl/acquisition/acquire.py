@@ -112,7 +112,7 @@ def _recording_the_end(writer: RunWriter, path: Path) -> Iterator[None]:
         with suppress(Exception):
             writer.log("end", f"{type(error).__name__}: {error}", status=status)
         if not writer.loss:
-            error.add_note(f"{path} holds every finished acquisition. Go on with --resume.")
+            error.add_note(f"{path} holds every finished acquisition. To go on, “resume” the run.")
         elif kind_of(error) != "not written":
             error.add_note(f"{path} no longer holds the run: {writer.loss}.")
         raise

@@ -236,5 +236,5 @@ class RunSequencer:
         question = f"Measure {sample.name} again at a gain of {gain:g}?"
         by_hand = "" if bench.sets_preamplifier else f"Set the preamplifier's gain to {gain:g} by hand. "
         if not self._operator.ask("repeat", by_hand + question, sample):
-            raise RigFault(f"{advice} To go on at the lower gain, add --gain {gain:g}.")
+            raise RigFault(f"{advice} To go on, “resume” the run with “gain” {gain:g}.")
         bench.set_receive(bench.receive.changed(gain=gain))

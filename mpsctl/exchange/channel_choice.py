@@ -57,8 +57,8 @@ def pairs_in(
         if is_loop and len(channels) == 2 and not (moments or fields):
             return [(channels[1], channels[0])]
     if field is None and len(fields) == 1 and not _named(columns, "field"):
-        return [(pick(columns, signal, "--signal", path), fields[0])]
-    return [(pick(columns, signal, "--signal", path), pick(columns, field, "--field", path))]
+        return [(pick(columns, signal, "signal", path), fields[0])]
+    return [(pick(columns, signal, "signal", path), pick(columns, field, "field", path))]
 
 
 def has_one_channel(columns: Sequence[Column]) -> bool:
@@ -94,9 +94,9 @@ def _named(columns: Sequence[Column], name: str) -> list[Column]:
     return []
 
 
-def pick(columns: Sequence[Column], wanted: str | None, option: str, path: Path) -> Column:
+def pick(columns: Sequence[Column], wanted: str | None, role: str, path: Path) -> Column:
     """By name, and failing that by position from 1. `CH2` finds a column named 2, and `col2` the second."""
-    name = wanted or option.removeprefix("--")
+    name = wanted or role
     matches = _named(columns, name) or _named(columns, re.sub(r"(?i)^ch(annel)? *", "", name))
     if len(matches) > 1:
         raise InputError(f"{path} has several columns named {name}. {listing(columns)}")
@@ -105,7 +105,7 @@ def pick(columns: Sequence[Column], wanted: str | None, option: str, path: Path)
     if not matches and wanted is None and has_one_channel(columns):
         matches = _channels(columns)
     if not matches:
-        cause = f"has no column {wanted!r} for {option}" if wanted else f"needs {option}"
+        cause = f"has no column {wanted!r} for the “{role}”" if wanted else f"needs a column for the “{role}”"
         raise InputError(f"{path} {cause}. {listing(columns)}")
     return matches[0]
 

@@ -89,8 +89,8 @@ def read_channels(
     """`names` are those of the signal and the field. The field may lie in a file of its own."""
     of_field = read_recording(field_path) if field_path else recording
     if field_path:
-        signal = channel_choice.pick(recording.columns, names[0], "--signal", path)
-        pairs = [(signal, channel_choice.pick(of_field.columns, names[1], "--field", field_path))]
+        signal = channel_choice.pick(recording.columns, names[0], "signal", path)
+        pairs = [(signal, channel_choice.pick(of_field.columns, names[1], "field", field_path))]
     else:
         pairs = channel_choice.pairs_in(recording.columns, *names, is_loop, path)
     for pair in pairs:
@@ -127,12 +127,12 @@ def _require_pair(
     signal: Column, field: Column, recording: Recording, path: Path, field_path: Path | None
 ) -> None:
     if signal is field and channel_choice.has_one_channel(recording.columns):
-        raise InputError(f"{path} holds one channel only. Give the field channel's file with --field-file.")
+        raise InputError(f"{path} holds one channel only. Give the field's as the “field file”.")
     if signal is field:
         listing = channel_choice.listing(recording.columns)
-        raise InputError(f"{path}: --signal and --field name the same column. {listing}")
+        raise InputError(f"{path}: “signal” and “field” name the same column. {listing}")
     if field_path and field_path.samefile(path):
-        raise InputError(f"{path} is given as its own --field-file. Leave that out.")
+        raise InputError(f"{path} is given as its own “field file”. Leave that out.")
     count = len(signal.values)
     if count != len(field.values):
         raise InputError(f"{path}: the signal has {count} samples, but the field {len(field.values)}.")
@@ -223,11 +223,11 @@ def _rate_hz(
     if given_hz and abs(own_step_s - 1 / given_hz) > rounding_s + _RATE_TOLERANCE * own_step_s:
         raise InputError(
             f"{path} itself gives a sample rate of {1 / own_step_s:.6g} Hz, not {given_hz:.6g} Hz. "
-            "Leave out --sample-rate-hz, or correct the file."
+            "Leave out the “sample rate”, or correct the file."
         )
     doubt = (
         f"The step of time is given only as {own_step_s:g} s, so frequencies may be "
-        f"{rounding_s / own_step_s:.1%} off. If it was rounded, give --sample-rate-hz."
+        f"{rounding_s / own_step_s:.1%} off. If it was rounded, give the “sample rate”."
     )
     is_coarse = not given_hz and rounding_s > _RATE_TOLERANCE * own_step_s
     return given_hz or float(f"{1 / own_step_s:.10g}"), [doubt] if is_coarse else []

@@ -50,7 +50,7 @@ def export(
         raise InputError("There is nothing to export.")
     if format == "mdf":
         if what:
-            raise InputError("MDF always holds the measured frames, so --what does not apply to it.")
+            raise InputError("MDF always holds the measured frames, so “what” does not apply to it.")
         return _write_mdf(items, out)
     require_new(out)
     signals, fits = _loaded(items)
@@ -84,7 +84,9 @@ def _format(out: Path, asked: str | None) -> str:
     chosen = (asked or by_name).lower()
     if chosen not in _FORMATS:
         cause = f"The format is {asked!r}" if asked else f"The name {out} does not tell a format"
-        raise InputError(f"{cause}. End the name in .csv, .mat or .mdf, or give --format csv, mat or mdf.")
+        raise InputError(
+            f"{cause}. End the name in .csv, .mat or .mdf, or give the “format” csv, mat or mdf."
+        )
     if by_name in _FORMATS and by_name != chosen:
         raise InputError(f"{out} would hold {chosen.upper()} under the name of another format. Rename it.")
     return chosen
@@ -93,7 +95,7 @@ def _format(out: Path, asked: str | None) -> str:
 def _write_tables(tables: Tables, what: str | None, format: str, out: Path) -> list[Path]:
     if what is not None and what.lower() not in tables:
         hint = "" if "weights" in tables else " Weights come from a fit file."
-        raise InputError(f"--what is {what!r}, but this input has {', '.join(tables)}.{hint}")
+        raise InputError(f"“what” is {what!r}, but this input has {', '.join(tables)}.{hint}")
     names = [what.lower()] if what else list(tables)
     if format == "mat":
         write_mat({name: tables[name]() for name in names}, out)

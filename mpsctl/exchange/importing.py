@@ -104,7 +104,7 @@ def _files(paths: Sequence[Path]) -> list[Path]:
 
 def _imported(path: Path, channel: int | None, options: dict[str, Any]) -> list[Signal]:
     if RUN.recognises(path) or FIT.recognises(path):
-        raise InputError(f"{path} is one of mpsctl's own files. Use `mpsctl export` to convert it.")
+        raise InputError(f"{path} is one of mpsctl's own files. To convert it, “export” it.")
     reader = reader_of(path, options)
     # Files with one channel may stand beside those with several.
     return reader.read(path, **options | ({"channel": channel} if "channel" in reader.options else {}))
@@ -130,7 +130,8 @@ def averaged(signals: Sequence[Signal]) -> Signal:
         # A guessed sign can differ between weak records, and their mean would then cancel.
         if np.vdot(signal.values, first.values).real < 0:
             raise InputError(
-                f"{signal.label} is opposite in sign to {first.label}. Give --polarity, --field-kind."
+                f"{signal.label} is opposite in sign to {first.label}. Give the “polarity” and the “field "
+                "kind”."
             )
     frequency_hz, amplitude_t = drives.mean(axis=0)
     drive = replace(first.drive, frequency_hz=frequency_hz, amplitude_t=amplitude_t)

@@ -61,9 +61,7 @@ def read_signals(
         else:
             by_file.append(_read_as_it_is(path))
         if not by_file[-1]:
-            raise InputError(
-                f"{path} holds no such measurement of a sample. `mpsctl info` shows what it has."
-            )
+            raise InputError(f"{path} holds no such measurement of a sample. Its “info” shows what it has.")
     return _chosen([*_named_apart(paths, by_file), *given], samples, leave_out)
 
 

@@ -64,7 +64,7 @@ def _notes(mdf: MdfFile, is_empty: BoolArray) -> list[str]:
         "It has no background frames, so none are subtracted.": not (
             is_empty.any() or mdf.has_step("BackgroundCorrected")
         ),
-        "Its transfer function is not applied. Give the file to `fit --transfer` to use it.": (
+        "Its transfer function is not applied. To use it, give the file as a fit's “transfer”.": (
             _TRANSFER in mdf and not is_corrected
         ),
         "It is corrected by a transfer function and taken as dM/dt. Some programs store M instead.": (

@@ -113,7 +113,7 @@ def pick_channel(source: Path | str, count: int, channel: int | None) -> int:
     if channel is None or not 1 <= channel <= count:
         raise InputError(
             f"{source} has {counted(count, 'receive channel')}. "
-            f"Choose one with `mpsctl import --channel`, from 1 to {count}."
+            f"Import it with one “channel”, from 1 to {count}."
         )
     return channel - 1
 

@@ -53,7 +53,7 @@ TRANSFER = Reader(
     "transfer function",
     (),
     transfer.is_transfer,
-    _holding_no_signals("is a transfer function, and holds no signal. Fit with it by --transfer FILE."),
+    _holding_no_signals("is a transfer function, and holds no signal. Give it as a fit's “transfer”."),
 )
 TRACE = Reader(
     "trace",

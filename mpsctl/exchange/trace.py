@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from mps_analysis import traces
-from mps_analysis.argument_names import naming_arguments
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import SHAPE_HARMONICS, SINE, STEADY, Drive, Waveform
 from mps_analysis.errors import DataWarning, InputError
@@ -61,12 +60,11 @@ class TraceHarmonics(Plotted):
     calibrated: bool = False
     iron_kg: float | None = None  # The mass that the file states.
 
-    @naming_arguments
     def to_signal(self) -> Signal:
         if self.amplitude_t is None:
             raise InputError(
-                f"{self.path} does not tell the field's amplitude. Give --amplitude-mt, "
-                "or --field-mt-per-unit if the field channel follows the coil current."
+                f"{self.path} does not tell the field's amplitude. Give the “amplitude”, "
+                "or the “field per unit” if the field channel follows the coil current."
             )
         return Signal(
             drive=Drive(self.frequency_hz, self.amplitude_t, self.offset_t, self.waveform),
@@ -181,7 +179,9 @@ def read_trace(path: Path | str | Arrays, **options: Any) -> TraceHarmonics:
 def _signal_kind(path: Path, channels: Channels, asked: TraceOptions) -> str:
     signal = channels.signal
     if asked.signal_kind == "voltage" and signal.unit in (MOMENT, MOMENT_PER_MASS):
-        raise InputError(f"{path} gives its signal in {signal.unit}, so it is M. Leave out --signal-kind.")
+        raise InputError(
+            f"{path} gives its signal in {signal.unit}, so it is M. Leave out the “signal kind”."
+        )
     # A scope may well have a channel M, in volts.
     return asked.signal_kind or ("moment" if is_moment(signal) and signal.unit != "V" else "voltage")
 
@@ -204,12 +204,12 @@ def _referred(
     )
     polarity = asked.polarity or ("inverted" if sign < 0 else "normal")
     spectrum = spectrum.times(-1 if polarity == "inverted" else 1)
-    guesses = [] if stated else [f"--field-kind {kind}"]
+    guesses = [] if stated else [f"“field kind” {kind}"]
     if guesses := guesses + (
-        [] if asked.polarity or (calibrated and sign > 0) else [f"--polarity {polarity}"]
+        [] if asked.polarity or (calibrated and sign > 0) else [f"“polarity” {polarity}"]
     ):
         notes.append(
-            f"The signal's shape suggests {' '.join(guesses)}. Phases depend on that and sizes do not; "
+            f"The signal's shape suggests {' and '.join(guesses)}. Phases depend on that and sizes do not; "
             "check it against your wiring, and give it."
         )
     if calibrated and np.angle(spectrum.signal[0]) > _LEADING_RAD:
@@ -224,8 +224,8 @@ def _doubt_the_kind(path: Path, spectrum: traces.Spectrum, notes: list[str]) -> 
         return
     doubt = (
         "The signal is in step with the field and not with its slope, so it looks like M where dM/dt was "
-        "assumed. Give --signal-kind moment if it is M. If it is not, check --field-kind, and give "
-        "--signal-kind voltage."
+        "assumed. Give “signal kind” moment if it is M. If it is not, check the “field kind”, and give "
+        "“signal kind” voltage."
     )
     if spectrum.is_loop:
         raise InputError(f"{path}: {doubt}")
@@ -282,7 +282,7 @@ def _nominal_t(
             f"{nominal_t * 1e3:.4g} mT."
         )
         if miss > _FIELD_LIMIT:
-            raise InputError(f"{path}: its {cause} Leave out --amplitude-mt, or correct the field's unit.")
+            raise InputError(f"{path}: its {cause} Leave out the “amplitude”, or correct the field's unit.")
         notes.append(f"The {cause}")
     return nominal_t or measured_t
 
@@ -291,6 +291,6 @@ def _nominal_hz(path: Path, found_hz: float, nominal_hz: float | None) -> float:
     if nominal_hz and abs(nominal_hz / found_hz - 1) > _FREQUENCY_LIMIT:
         raise InputError(
             f"{path} was driven at {found_hz:.6g} Hz, more than {_FREQUENCY_LIMIT:.0%} from the given "
-            f"{nominal_hz:g} Hz. Check --frequency-hz and the sample rate."
+            f"{nominal_hz:g} Hz. Check the “frequency” and the sample rate."
         )
     return nominal_hz or float(f"{found_hz:.8g}")

@@ -52,12 +52,12 @@ class TraceOptions:
             raise InputError(f"The signal kind is {self.signal_kind!r}, but must be voltage or moment.")
         if bool(self.background_field_file) != bool(self.background and self.field_file):
             raise InputError(
-                "A background is referred to its own field. Give --background-field-file if, and only if, "
-                "you give both --background and --field-file."
+                "A background is referred to its own field. Give a “background field file” if, and only if, "
+                "you give both a “background” and a “field file”."
             )
         if not 3 <= self.highest_harmonic <= _HIGHEST_LIMIT:
             raise InputError(f"The highest harmonic is {self.highest_harmonic}; give 3 to {_HIGHEST_LIMIT}.")
         if self.field_t_per_unit and self.field_kind == "derivative":
             raise InputError(
-                "--field-mt-per-unit needs a channel that follows the current. Give --amplitude-mt."
+                "A “field per unit” needs a channel that follows the current. Give the “amplitude”."
             )

@@ -64,7 +64,7 @@ def _of_shots(channels: Channels, asked: TraceOptions) -> traces.Spectrum:
 
     if asked.shot is not None:
         if not 1 <= asked.shot <= len(shots):
-            raise InputError(f"--shot is {asked.shot}, but must be from 1 to {len(shots)}.")
+            raise InputError(f"the “shot” is {asked.shot}, but must be from 1 to {len(shots)}.")
         shots = [shots[asked.shot - 1]]
     elif channels.whole and len(shots) > 1:
         with suppress(InputError):
@@ -82,7 +82,7 @@ def _cut(shots: Sequence[Shot], rate_hz: float | None, asked: TraceOptions) -> S
     if asked.from_s is None and asked.to_s is None:
         return shots
     if not rate_hz:
-        raise InputError("it has no time column, so it cannot be cut by time. Give --sample-rate-hz.")
+        raise InputError("it has no time column, so it cannot be cut by time. Give the “sample rate”.")
     parts = []
     for shot in shots:
         times_s = shot.start_s + np.arange(len(shot.field)) / rate_hz
@@ -91,7 +91,7 @@ def _cut(shots: Sequence[Shot], rate_hz: float | None, asked: TraceOptions) -> S
         parts += [shot.part(int(start), int(end), rate_hz)] if start < end else []
     if not parts:
         raise InputError(
-            f"it lasts from {shots[0].start_s:g} to {times_s[-1]:g} s. Set --from-s, --to-s within."
+            f"it lasts from {shots[0].start_s:g} to {times_s[-1]:g} s. Set “from” and “to” within."
         )
     return parts
 
@@ -101,8 +101,8 @@ def _stated_hz(channels: Channels, spectrum: traces.Spectrum, asked: TraceOption
     if hertz := (channels.stated.frequency_hz if spectrum.is_loop else None) or asked.frequency_hz:
         return hertz
     if spectrum.is_loop:
-        raise InputError("it holds one period and no time column. Give --frequency-hz.")
-    raise InputError("it has no time column. Give --sample-rate-hz, or the drive's --frequency-hz.")
+        raise InputError("it holds one period and no time column. Give the “frequency”.")
+    raise InputError("it has no time column. Give the “sample rate”, or the drive's “frequency”.")
 
 
 def _loss(spectrum: traces.Spectrum) -> float:
@@ -114,7 +114,7 @@ def _quality_notes(channels: Channels, spectrum: traces.Spectrum) -> list[str]:
     if (loss := _loss(spectrum)) > _LOSS_WARNING:
         jump = (
             f"field's phase jumps or drifts by {spectrum.wander_rad:.2f} rad rms, which lowers A5/A3 by "
-            f"about {loss:.0%}. If it holds several shots, cut out one with --from-s and --to-s."
+            f"about {loss:.0%}. If it holds several shots, cut out one with the times “from” and “to”."
         )
         if loss > _LOSS_LIMIT:
             raise InputError(f"the {jump}")
@@ -122,7 +122,7 @@ def _quality_notes(channels: Channels, spectrum: traces.Spectrum) -> list[str]:
     elif spectrum.unsteady_share > _UNSTEADY_WARNING:
         notes.append(
             f"{spectrum.unsteady_share:.0%} of the field channel's power is noise or is not steady. "
-            "Cut off any ramp with --from-s and --to-s."
+            "Cut off any ramp with the times “from” and “to”."
         )
     if not spectrum.is_loop and traces.looks_clipped(channels.signal.values):
         raise InputError("the signal channel is clipped, which makes false harmonics. Use a wider range.")
@@ -133,8 +133,7 @@ def _quality_notes(channels: Channels, spectrum: traces.Spectrum) -> list[str]:
         size, noise = np.linalg.norm(spectrum.signal[first:]), np.linalg.norm(spectrum.noise[first:])
         if worst > max(_UNLIKE_SHOTS * size, 5 * noise * math.sqrt(count)):
             unlike = (
-                f"{count} shots differ by {worst / size:.0%}, so they seem no repeats. Choose one with "
-                "--shot."
+                f"{count} shots differ by {worst / size:.0%}, so they seem no repeats. Choose one “shot”."
             )
             if not spectrum.is_loop:
                 raise InputError(f"its {unlike}")

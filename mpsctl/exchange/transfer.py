@@ -91,8 +91,8 @@ def read_transfer(
     if gains.per is None and _may_hold_a_derivative(gains):
         raise InputError(
             f"{path} does not say what its gain is per, and it rises with the frequency. If it was measured "
-            "with a calibration coil, per current or moment, give --transfer-per moment; if not, "
-            "--transfer-per voltage."
+            "with a calibration coil, per current or moment, give “transfer per” moment; if not, "
+            "“transfer per” voltage."
         )
     build = MeasuredTransfer.from_moment if gains.per == "moment" else MeasuredTransfer
     return build(gains.frequencies_hz, gains.values, str(path))
@@ -107,7 +107,7 @@ def _may_hold_a_derivative(gains: Gains) -> bool:
 
 def read_gains(path: Path, *, per: str | None = None, channel: int | None = None) -> Gains:
     if per is not None and per not in _PER:
-        raise InputError(f"--transfer-per is {per!r}, but must be voltage or moment.")
+        raise InputError(f"“transfer per” is {per!r}, but must be voltage or moment.")
     if is_touchstone(path):
         gains = Gains(*read_touchstone(path))
     elif is_mdf(path):
@@ -115,7 +115,7 @@ def read_gains(path: Path, *, per: str | None = None, channel: int | None = None
     else:
         gains = _from_arrays(path, channel) if holds_arrays(path) else _from_table(path, channel)
     if per and gains.per and per != gains.per:
-        raise InputError(f"{path} says that it is per {gains.per}, not per {per}. Leave out --transfer-per.")
+        raise InputError(f"{path} says that it is per {gains.per}, not per {per}. Leave out “transfer per”.")
     MeasuredTransfer(gains.frequencies_hz, gains.values, str(path))  # Refuses what no fit could use.
     if flips := _sign_flips_hz(gains):
         warnings.warn(
@@ -169,9 +169,7 @@ def _gain(row: Row, channel: int | None) -> complex:
             "(or phase_rad). A gain without its phase cannot be used."
         )
     if channel not in whole and len(whole) > 1:
-        raise InputError(
-            f"{row.source} has the channels {[*whole]}. Choose one with `mpsctl import --channel`."
-        )
+        raise InputError(f"{row.source} has the channels {[*whole]}. Import it with one “channel”.")
     own = whole.get(channel) or next(iter(whole.values()))
     row = replace(row, cells={name: row.cells.get(each.key, "") for name, each in own.items()}, headings=own)
     if {"real", "imag"} <= own.keys():

@@ -151,7 +151,7 @@ OPTIMIZE = (
     "Drives to compare",
     Field("frequencies_hz", "Frequencies, Hz", "numbers"),
     Field("amplitudes_mt", "Amplitudes, mT", "numbers"),
-    _of(OptimizeChoices, "measured_only", "Only those fitted", "flag"),
+    _of(OptimizeChoices, "measured_only", "Measured only", "flag"),
 )
 VIAL = (
     _of(VialChoices, "reference", "Reference", "file", tip="A fit. For iron, a run of standards will do."),

@@ -12,11 +12,33 @@ from shiboken6 import isValid
 from mpsctl.exchange.typed_options import OF_A_TRACE, OF_THE_SAMPLE
 from mpsctl.gui.form import Field, Form
 from mpsctl.gui.logic.importing import ImportChoices, Preview, imported, tried
-from mpsctl.gui.logic.terms import IMPORT_LABELS
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import Dialog, column, having, label, row, say, scrolling
 
+IMPORT_LABELS = {
+    "signal": "Signal",
+    "field": "Field",
+    "amplitude_mt": "Amplitude, mT",
+    "sample": "Sample",
+    "tracer": "Tracer",
+    "viscosity_mpa_s": "Viscosity, mPa s",
+    "glycerol_vol_percent": "Glycerol, vol %",
+    "temperature_k": "Temperature, K",
+    "iron_mg": "Iron, mg",
+    "background": "Background",
+    "sample_rate_hz": "Sample rate, Hz",
+    "frequency_hz": "Frequency, Hz",
+    "field_mt_per_unit": "Field per unit, mT",
+    "field_kind": "Field kind",
+    "signal_kind": "Signal kind",
+    "polarity": "Polarity",
+    "field_file": "Field file",
+    "background_field_file": "Background field file",
+    "shot": "Shot",
+    "from_s": "From, s",
+    "to_s": "To, s",
+}
 _FOUND = "find it out"
 _CHANNELS = ("signal", "field")
 

@@ -5,7 +5,6 @@ from PySide6.QtGui import QColor, QTextBlockFormat, QTextCharFormat, QTextCursor
 from PySide6.QtWidgets import QTextEdit
 
 from mpsctl.gui import theme
-from mpsctl.gui.logic.terms import in_window_terms
 from mpsctl.gui.widgets import having
 
 _SIGNS = {"good": "✓", "note": "•", "warning": "⚠", "fault": "✕", "alarm": "✕"}
@@ -36,7 +35,7 @@ class Journal(QTextEdit):
         if len(self.entries) > 1:
             cursor.insertBlock()
         cursor.setBlockFormat(spacing)
-        cursor.insertText(f"{_SIGNS[level]} {in_window_terms(text)}", look)
+        cursor.insertText(f"{_SIGNS[level]} {text}", look)
         self.verticalScrollBar().setValue(self.verticalScrollBar().maximum())
 
     def changeEvent(self, event: QEvent) -> None:

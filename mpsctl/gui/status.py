@@ -8,7 +8,6 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QLabel, QProgressBar, QPushButton
 
 from mpsctl.gui.journal import Journal
-from mpsctl.gui.logic.terms import in_window_terms
 from mpsctl.gui.rig_dialog import edit_rig
 from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import (
@@ -165,7 +164,7 @@ class Banner(QFrame):
     def _show(self, level: str, text: str) -> None:
         if self.level == "alarm" and level != "alarm":
             return
-        self.level, text = level, in_window_terms(text)
+        self.level = level
         shown = text.rstrip() if level == "alarm" else "\n".join(text[:_LONGEST_MESSAGE].splitlines()[:3])
         say(
             self.message,

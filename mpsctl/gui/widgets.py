@@ -34,7 +34,6 @@ from mpsctl.fileio.csv_writer import guard
 from mpsctl.fileio.new_files import unused_path
 from mpsctl.fileio.numbers import looks_numeric
 from mpsctl.gui import theme
-from mpsctl.gui.logic.terms import in_window_terms
 
 # None is a stretch, and a number beside a part is that part's share of the spare room.
 Part: TypeAlias = QWidget | QLayout | tuple[QWidget | QLayout, int] | None
@@ -139,8 +138,7 @@ def restyle(widget: QWidget, **properties: str) -> None:
 
 
 def say(widget: QLabel, text: str, tone: str = "") -> None:
-    """For a message, which may name an option of the command line."""
-    widget.setText(in_window_terms(text))
+    widget.setText(text)
     restyle(widget, tone=tone)
 
 

@@ -263,14 +263,14 @@ def _load_doubt(record: LoadRecord, rig: Rig) -> str | None:
     if not rig.states_load:
         return (
             "The load now rests on the current probe alone, so only the weakest drives are played. Next, run "
-            "`mpsctl calibrate coil`, in which a gaussmeter confirms it."
+            "the calibration “coil”, in which a gaussmeter confirms it."
         )
     at_dc, time_constant_us = float(abs(rig.stated_amperes_per_volt(0))), rig.load_time_constant_s * 1e6
     is_off = abs(record.time_constant_us - time_constant_us) > max(2 * _SURPRISE * time_constant_us, 5)
     if is_off or abs(record.amperes_per_volt / at_dc - 1) > 2 * _SURPRISE:
         return (
             f"The rig file states {at_dc:.4g} A/V and an L/R of {time_constant_us:.3g} µs, and stated values "
-            "come first. Either they or the current probe are wrong, and `mpsctl calibrate coil` tells "
+            "come first. Either they or the current probe are wrong, and the calibration “coil” tells "
             'which. If the probe is right, correct them, or set coil.resistance_ohm to "?" to use this '
             "record."
         )

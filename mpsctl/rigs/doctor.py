@@ -174,7 +174,7 @@ def _gaussmeter(rig: Rig) -> _Remarks:
             with closing(Lakeshore475(rig.gaussmeter)) as meter:
                 identity = meter.identify()
         except RigFault as fault:
-            yield "warning", f"{fault} Only `mpsctl calibrate coil` needs it."
+            yield "warning", f"{fault} Only the calibration “coil” needs it."
         else:
             yield "ok", f"{identity} answers."
 
@@ -238,7 +238,7 @@ def _records(rig: Rig) -> _Remarks:
     if rig.awaits_gaussmeter:
         yield "warning", f"Only the weakest drives are played. {UNCONFIRMED}"
     for kind in RECORD_TYPES:
-        record, advice = getattr(rig.records, kind), f"Run `mpsctl calibrate {kind}`."
+        record, advice = getattr(rig.records, kind), f"Run the calibration “{kind}”."
         if record is None:
             if kind in _WITHOUT_RECORD and not rig.is_simulated:
                 yield "warning", f"{_WITHOUT_RECORD[kind]}. {advice}"

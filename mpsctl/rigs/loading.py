@@ -35,7 +35,7 @@ def rig_path(name_or_path: str | Path) -> Path:
     if not Path(name_or_path).is_file():
         raise InputError(
             f"There is no rig {str(name_or_path)!r}. Give the path of a rig file or one of the names "
-            f"{', '.join(rig_names())}. `mpsctl init` writes a rig file to start from."
+            f"{', '.join(rig_names())}. Or set up a new rig (`mpsctl init`)."
         )
     return Path(name_or_path)
 
@@ -48,9 +48,7 @@ def load_rig(name_or_path: str | Path) -> Rig:
     path = rig_path(name_or_path)
     rig = load_model(path, Rig)
     if "records" in rig.model_fields_set:
-        raise InputError(
-            f"{path} has a [records] table, but only `mpsctl calibrate` makes records. Remove it."
-        )
+        raise InputError(f"{path} has a [records] table, but only a calibration makes records. Remove it.")
     return rig.changed(records=load_records(path, simulated=rig.is_simulated))
 
 

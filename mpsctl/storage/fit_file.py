@@ -89,7 +89,7 @@ def _load(path: Path) -> tuple[list[Fit], bool]:
     found = reading.stored_format(path)
     if found != FORMAT:
         kind = "a run" if found == "mpsctl-run" else "no fit file"
-        raise InputError(f"{path} is {kind}. Make a fit with `mpsctl fit INPUT --out FIT`, and give that.")
+        raise InputError(f"{path} is {kind}. Fit the data, and give the saved fit.")
 
     def take(file: h5py.File) -> tuple[list[Fit], bool]:
         root = reading.root_entry(file, path, FORMAT_VERSION)
@@ -118,7 +118,7 @@ def load_fit(path: Path | str, tracer: str | None = None) -> Fit:
     matching = [fit for fit in fits if tracer in (None, fit.tracer)]
     if len(matching) != 1:
         names = ", ".join(repr(fit.tracer) for fit in fits)
-        wanted = "Name one of them with --tracer." if tracer is None else f"It has no tracer {tracer!r}."
+        wanted = "Name one of them as the “tracer”." if tracer is None else f"It has no tracer {tracer!r}."
         raise InputError(f"{path} holds fits of {names}. {wanted}")
     return matching[0]
 

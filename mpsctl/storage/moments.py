@@ -16,7 +16,7 @@ def as_moments(run: Run, signals: Sequence[Signal]) -> list[Signal]:
     if record is None:
         raise InputError(
             f"{run.path} holds no receive calibration, so its volts cannot become moments. "
-            "Run `mpsctl calibrate receive` before measuring."
+            "Run the calibration “receive” before measuring."
         )
     moments = []
     for signal in signals:

@@ -43,7 +43,7 @@ class Run(Plotted):
         found = stored_format(self.path)
         if found != layout.FORMAT:
             kind = "a fit, not a run" if found == "mpsctl-fit" else "no mpsctl run"
-            raise InputError(f"{self.path} is {kind}. Give a file that `mpsctl measure` wrote.")
+            raise InputError(f"{self.path} is {kind}. Give a file that a measurement wrote.")
         self._file = RunFile(self.path)
         self._unknown_keys: list[str] = []
         self._told: set[str] = set()

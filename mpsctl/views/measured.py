@@ -119,9 +119,7 @@ def metrics_section(tracer: TracerStudy) -> Section:
         *_gaps(described),
     ]
     if len(signals) > _MOST_ROWS:
-        blocks.append(
-            Notice(f"The tables hold {_MOST_ROWS} of {len(signals)} signals. `mpsctl export` gives all.")
-        )
+        blocks.append(Notice(f"The tables hold {_MOST_ROWS} of {len(signals)} signals. An export gives all."))
     return Section("Metrics", blocks)
 
 

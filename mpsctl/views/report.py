@@ -123,7 +123,7 @@ def _tracer_sections(study: Study, tracer: TracerStudy) -> Iterator[Section]:
         yield _missing("Fit", f"No fit was made. {refusals['fit']}")
     if tracer.advice:
         drives, *others = advice.advice_sections(tracer.advice)
-        more = Text("`mpsctl optimize` also forecasts drives that were not measured, and temperature.")
+        more = Text("“Optimize” also forecasts drives that were not measured, and temperature.")
         yield from (Section(drives.title, [*drives.blocks, more]), *others)
     elif "advise" in refusals:
         yield Section(advice.TITLE, [Notice(f"No drive is recommended for sensing. {refusals['advise']}")])

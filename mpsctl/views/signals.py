@@ -169,7 +169,7 @@ def transfer_view(gains: "Gains") -> View:
     lines = [
         f"It is known at {len(hertz)} frequencies, from {hertz.min():.7g} to {hertz.max():.7g} Hz.",
         f"Its largest gain is {abs(values[peak]):.5g}, at {hertz[peak]:.7g} Hz.",
-        f"It is per {gains.per}." if gains.per else "It does not say what it is per. Give --transfer-per.",
+        f"It is per {gains.per}." if gains.per else "It does not say what it is per. Give “transfer per”.",
     ]
     section = Section("Transfer function", [Bullets(lines)])
     data = {"frequency_hz": hertz, "real": values.real, "imag": values.imag, "per": gains.per}

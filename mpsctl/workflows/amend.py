@@ -28,7 +28,7 @@ def amend(run: Path | str, sample: str | None = None, *, reason: str = "", **cha
     if len(reason) > MAX_NOTES:
         raise InputError(f"The reason has {len(reason):,} characters, and the limit is {MAX_NOTES:,}.")
     if sample is None and (changes or not reason.strip()):
-        raise InputError("Name the sample to correct with --sample, or give only a note on the run.")
+        raise InputError("Name the “sample” to correct, or give only a note on the run.")
     with writing(path) as writer:
         stated_name, checked = ("", {}) if sample is None else _checked(Run(path), sample, changes)
         if not (checked or reason.strip()):

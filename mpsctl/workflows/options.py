@@ -38,7 +38,7 @@ def options_for(
     choices: other fields of `FitOptions`.
     """
     if transfer_per not in (None, "voltage", "moment"):
-        raise InputError(f"--transfer-per is {transfer_per!r}, but must be voltage or moment.")
+        raise InputError(f"“transfer per” is {transfer_per!r}, but must be voltage or moment.")
     stored = stored_analysis(inputs)
     if transfer is None:
         transfer, transfer_per = stored.transfer, transfer_per or stored.transfer_per

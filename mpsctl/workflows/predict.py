@@ -91,7 +91,7 @@ def predict(
     progress: called with (task, done, total). An exception in it cancels the work.
     """
     if what not in ("signal", *get_args(What)):
-        raise InputError(f"--what is {what!r}, but must be signal or one of {', '.join(get_args(What))}.")
+        raise InputError(f"“what” is {what!r}, but must be signal or one of {', '.join(get_args(What))}.")
     axes = {"frequency_hz": frequencies_hz, "amplitude_t": amplitudes_t, "offset_t": offsets_t}
     if what != "signal":
         if iron_kg is not None:

@@ -122,7 +122,7 @@ def scan(
         raise InputError(
             f"That makes {len(cases)} matrices, and the limit is 2. Give two viscosities of one tracer, "
             "or one "
-            "viscosity of two. --tracer chooses among those of a file."
+            "viscosity of two. Of a file with several, name the “tracer”."
         )
     for _, pa_s in cases:
         require_viscosity(pa_s)

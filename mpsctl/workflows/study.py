@@ -176,7 +176,7 @@ def analyse(
     progress: called with (task, done, total). An exception in it cancels the work.
     """
     if validate_by not in AXES:
-        raise InputError(f"--by is {validate_by!r}, but must be one of {', '.join(AXES)}.")
+        raise InputError(f"What to validate “by” is {validate_by!r}, but must be one of {', '.join(AXES)}.")
     for step in set(steps) - set(STEPS):
         raise InputError(f"There is no step {step!r}. Choose from {', '.join(STEPS)}.")
     for viscosity_pa_s in set(predict_viscosities_pa_s) - {float("inf")}:

@@ -107,7 +107,7 @@ def test_an_immobilised_sample_is_predicted_but_cannot_be_interpolated():
 
 def test_two_viscosities_need_a_constrained_transfer_function():
     signals = series(VISCOSITIES_PA_S[:2])
-    with pytest.raises(InputError, match=r"at least 3 .* state 2.* --transfer smooth"):
+    with pytest.raises(InputError, match=r"at least 3 .* state 2.* smooth"):
         validate(signals, OPTIONS)
     result = validate(signals, replace(OPTIONS, transfer="delay"))
     assert result.worst_nrmse_percent < 3

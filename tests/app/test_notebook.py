@@ -8,10 +8,8 @@ from matplotlib.figure import Figure
 
 import mpsctl
 from docs.write_reference import is_result
-from mps_analysis.argument_names import in_python_terms
 from mps_analysis.figures.style import sample_label
 from mpsctl.display.blocks import Choice
-from tests.analysis.fitting import synthetic
 from tests.app.small_runs import SYRUP, WATER, small_protocol, small_rig
 
 THIN = WATER | {"name": "thin", "viscosity_mpa_s": 2.5}
@@ -96,17 +94,7 @@ def test_one_tracer_is_fitted_in_a_word(result):
         mpsctl.fit_tracer(result.signals, tracer="other")
 
 
-def test_errors_name_arguments_in_python_and_options_on_the_command_line(cli, tmp_path):
-    free, path = synthetic.quick_fit(synthetic.study()), tmp_path / "free.h5"
-    mpsctl.save_fits(free, path)
-    for call in (
-        lambda: free.predict(1e-3, mpsctl.Drive(777, 0.01)),
-        lambda: mpsctl.predict(path, frequencies_hz=[777]),
-    ):
-        with pytest.raises(mpsctl.InputError, match='`transfer="smooth"`'):
-            call()
-    assert "--transfer smooth" in cli("predict", path, "--frequency-hz", 777).err
-    assert in_python_terms("a--b.h5: add --gain 20.") == "a--b.h5: add `gain=20`."
+def test_a_public_function_can_be_sent_to_another_process():
     assert pickle.loads(pickle.dumps(mpsctl.predict)) is mpsctl.predict
 
 

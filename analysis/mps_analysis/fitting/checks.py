@@ -66,12 +66,12 @@ def _remedies(fit: Fit) -> str:
         return ""
     stated = "viscosities, temperatures and iron masses"
     if not is_measured_here(fit.signals):
-        stated += f", the phase convention and the --window ({fit.window(fit.drives[0]).label} here)"
+        stated += f", the phase convention and the “window” ({fit.window(fit.drives[0]).label} here)"
     tries = {
-        "--method joint (alternating converges slowly)": options.method != "joint",
-        "--sample-viscosities": len(fit.samples) > 1 and not options.sample_viscosities,
-        "--transfer smooth": options.transfer != "smooth",
-        "--grid auto": not options.grid.automatic,
+        "“method” joint (alternating converges slowly)": options.method != "joint",
+        "“sample viscosities”": len(fit.samples) > 1 and not options.sample_viscosities,
+        "“transfer” smooth": options.transfer != "smooth",
+        "“grid” auto": not options.grid.automatic,
     }
     open_ways = ", or ".join(way for way, is_open in tries.items() if is_open)
     return f" Check the stated {stated}." + (f" Or try {open_ways}." if open_ways else "")
@@ -101,7 +101,7 @@ def _odd_samples(fit: Fit) -> list[str]:
         text = (
             "The stated viscosities contradict each other, and the vials are too few to tell which is wrong."
         )
-        return [Remark(f"{text} Check the labels, or add --as-stated.", "label")]
+        return [Remark(f"{text} Check the labels, or fit them “as stated”.", "label")]
     return [Remark(text, "gain") for text in notes]
 
 
@@ -131,7 +131,7 @@ def _loose_sizes(fit: Fit) -> list[str]:
     if fit.options.transfer == "free" and "hydro" in fit.unseen_sizes:
         notes.append(
             "This model does not depend on viscosity, so a free transfer function does all the fitting and "
-            "the weights mean nothing. Use --transfer smooth to test the model."
+            "the weights mean nothing. Use “transfer” smooth to test the model."
         )
     return notes
 

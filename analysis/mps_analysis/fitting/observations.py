@@ -212,10 +212,10 @@ class Observations:
             if all(len(by_drive(signals)) == 1 and are_alike(signals) for signals in sharing):
                 raise InputError(
                     "With one viscosity and one amplitude at each frequency, a shared transfer function fits "
-                    "any particles perfectly. Add viscosities or amplitudes, or use --transfer smooth."
+                    "any particles perfectly. Add viscosities or amplitudes, or use “transfer” smooth."
                 )
         if self.informative_numbers < _FEWEST_NUMBERS:
-            or_threshold = ", or lower --threshold" * any(s.background is not None for s in self.signals)
+            or_threshold = ", or lower the “threshold”" * any(s.background is not None for s in self.signals)
             text = (
                 f"These signals hold {2 * len(self.values)} numbers, and the transfer "
                 f"function takes all but {self.informative_numbers}. The particles need at least "
@@ -229,7 +229,7 @@ class Observations:
         if len(lonely) == len(drives):
             raise InputError(
                 "Each drive was measured at one viscosity only, and then a free transfer function fits any "
-                "particles perfectly. Measure more viscosities, or use --transfer smooth."
+                "particles perfectly. Measure more viscosities, or use “transfer” smooth."
                 + _near_drives_hint(drives)
             )
         if lonely:

@@ -71,7 +71,7 @@ class FitOptions:
             raise InputError(f"The highest harmonic is {self.highest_harmonic}, but must be at least 2.")
         require_plausible("highest harmonic", self.last_harmonic)
         if self.transfer == "smooth" and self.method == "alternating":
-            raise InputError("The alternating method fits no smooth transfer function. Use --transfer free.")
+            raise InputError("The alternating method fits no smooth transfer function. Use “transfer” free.")
         if self.draws != 0 and not _FEWEST_DRAWS <= self.draws <= _MOST_DRAWS:
             raise InputError(
                 f"The number of draws is {self.draws}, but must be {_FEWEST_DRAWS} to {_MOST_DRAWS}, "

@@ -8,7 +8,6 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mps_analysis.argument_names import naming_arguments
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress
 from mps_analysis.dictionary import Condition, Dictionary, Table, solve_table
 from mps_analysis.dictionary.curve import Curve
@@ -145,7 +144,6 @@ class Fit(Plotted):
     def window(self, drive: Drive) -> Window:
         return self._by_drive.get(drive, self.drive_fits[0]).window
 
-    @naming_arguments
     def predict(
         self,
         viscosity_pa_s: float,
@@ -180,7 +178,6 @@ class Fit(Plotted):
             else (*beyond, self._doubt),
         )
 
-    @naming_arguments
     def predict_draws(
         self,
         viscosity_pa_s: float,
@@ -216,7 +213,6 @@ class Fit(Plotted):
             )
         return np.asarray((values + misfits) * self._iron_share(iron_kg))
 
-    @naming_arguments
     def transfer(self, drive: Drive, harmonics: ArrayLike | None = None) -> ComplexArray:
         """H at each harmonic, for `iron_kg` of iron."""
         return np.asarray(self._transfer(drive, self._harmonics(drive, harmonics), _BEST)[0])

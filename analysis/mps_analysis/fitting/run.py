@@ -64,7 +64,7 @@ def fit(
     """
     options, tracer = options or FitOptions(), signals[0].tracer if signals else ""
     if not options.as_stated and (doubts := unit_doubts(signals)):
-        raise InputError(Remark(f"{' '.join(doubts)} If all is right, add --as-stated.", "unit"))
+        raise InputError(Remark(f"{' '.join(doubts)} If all is right, fit them “as stated”.", "unit"))
     observations, options, notes = prepared(signals, options)
     steps, odd = _Steps(progress, tracer, options), dict[str, str]()
     # The matrices are too small to gain from threads, and one thread sums in the same order on every run.
@@ -85,7 +85,7 @@ def fit(
             for name, reason in named.items()
         ),
         *(
-            Remark(f"{name} was left out: {reason}. --as-stated keeps it.", "left-out")
+            Remark(f"{name} was left out: {reason}. A fit “as stated” keeps it.", "left-out")
             for name, reason in odd.items()
         ),
     ]

@@ -105,12 +105,12 @@ def _why_no_harmonic(signals: Sequence[Signal], options: FitOptions) -> str:
     if best == 0:
         return (
             f"There is nothing to fit: a fit needs harmonics from 2 to {options.last_harmonic} that are "
-            "not zero (odd ones, unless the drive has an offset or an uneven shape). The fundamental is "
-            "used only with --fundamental."
+            "not zero (odd ones, unless the drive has an offset or an uneven shape). The “fundamental” is "
+            "used only if it is asked for."
         )
     return (
         f"No harmonic is above the threshold: the best signal-to-background ratio is {best:.3g}, but "
-        f"{options.threshold:g} is needed. Use more iron, null the gradiometer, or lower --threshold."
+        f"{options.threshold:g} is needed. Use more iron, null the gradiometer, or lower the “threshold”."
     )
 
 

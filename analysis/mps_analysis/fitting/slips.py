@@ -79,7 +79,7 @@ def _convention(found: Found, observations: Observations, tick: Tick) -> list[st
     if not rows.is_transfer_free and "slope" not in rows.shapes:
         text = (
             "These data look like M, where dM/dt was assumed: the residual falls {fall} if they are "
-            "differentiated. Import them with --signal-kind moment."
+            "differentiated. Import them with “signal kind” moment."
         )
         mended[text] = replace(rows, known=rows.known / (1j * observations.frequencies_hz[rows.places]))
     for text, other_rows in mended.items():

@@ -78,7 +78,7 @@ def _interpolated(parts: Sequence[DriveFit], frequencies_hz: FloatArray, members
 
 
 def _never_seen(parts: Sequence[DriveFit], drive: Drive) -> InputError:
-    way_out = "Fit with --transfer smooth to predict others."
+    way_out = "Fit with “transfer” smooth to predict others."
     for part in parts:
         if part.drive == drive:
             return InputError(
@@ -94,5 +94,5 @@ def _never_seen(parts: Sequence[DriveFit], drive: Drive) -> InputError:
 def _out_of_band(drive: Drive, low_hz: float, high_hz: float) -> InputError:
     return InputError(
         f"The transfer function is known from {low_hz:g} to {high_hz:g} Hz only, and harmonics of "
-        f"{drive.label} lie outside that. Choose a nearer drive, or fit with --transfer smooth."
+        f"{drive.label} lie outside that. Choose a nearer drive, or fit with “transfer” smooth."
     )

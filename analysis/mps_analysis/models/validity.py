@@ -47,5 +47,5 @@ def warn_outside_range(particles: Particles, drive: Drive, temperature_k: float,
         return
     smallest = f"{particles.core_m[errors > CHECKED_ERROR].min() * 1e9:.3g} nm"
     which = f"a {smallest} core" if len(particles) == 1 else f"cores from {smallest} up"
-    advice = "Check a particle that matters with `mpsctl simulate --model coupled-full`."
+    advice = "Simulate a particle that matters with “model” coupled-full."
     warnings.warn(outside_range(drive, which, errors.max(), advice), DataWarning, stacklevel=2)

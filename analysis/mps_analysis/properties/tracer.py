@@ -145,7 +145,7 @@ class Tracer:
         if fit.options.transfer == "free":
             texts.append(
                 "A free transfer function can take up a tilt of the spectrum, which moved a simulated PSF's "
-                "width by 4 to 8%. For these predictions, fit with --transfer smooth."
+                "width by 4 to 8%. For these predictions, fit with “transfer” smooth."
             )
         return texts
 

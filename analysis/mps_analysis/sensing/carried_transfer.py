@@ -104,7 +104,7 @@ def _nearest(fit: Fit, drive: Drive) -> list[Drive]:
     if not alike:
         raise InputError(
             f"The fit holds no drive with the waveform and offset of {drive.label}. Measure known samples "
-            "there, or fit with --transfer smooth."
+            "there, or fit with “transfer” smooth."
         )
     return sorted(alike, key=distance)[:_MOST_DRIVES]
 
@@ -115,7 +115,7 @@ def _within(harmonics: IntArray, drive: Drive, known_hz: FloatArray) -> IntArray
     if len(within) < 2:
         raise InputError(
             f"The transfer function is known from {low:g} to {high:g} Hz only, and the harmonics of "
-            f"{drive.label} lie outside that. Choose a nearer drive, or fit with --transfer smooth."
+            f"{drive.label} lie outside that. Choose a nearer drive, or fit with “transfer” smooth."
         )
     return within
 

@@ -322,7 +322,7 @@ def _why_wide(quantity: Quantity, solution: Solution) -> str:
         )
     return (
         f"The signal is too weak, or depends too little on the {quantity} here. Use more iron, more pulses, "
-        "or the drive that `mpsctl optimize` finds."
+        "or the drive that “optimize” finds."
     )
 
 

@@ -126,7 +126,7 @@ def _confirmed_load(bench: Bench, low: _Point, read: Reader) -> ConfirmedLoad:
     if at_dc <= 0:
         raise RigFault(
             f"At {low.frequency_hz:g} Hz the inductance hides the coil's resistance, so no record was made. "
-            "Give a lower --frequency-hz."
+            "Give a lower “frequency”."
         )
     return ConfirmedLoad(
         mt_per_v=1e3 / math.sqrt(at_dc),

@@ -44,10 +44,11 @@ _ADVICE: dict[tuple[int, ...], str] = {
     ): "The card does not answer. Is its USB cable unplugged or its power off, or did the computer sleep?",
     (Code.INVALID_DEVICE_ID,): (
         "There is no such card. Check its USB cable and power, and daq.device in the rig file. "
-        "`mpsctl doctor` lists the cards."
+        "The set-up check (`mpsctl doctor`) lists the cards."
     ),
     (Code.PHYSICAL_CHAN_DOES_NOT_EXIST,): (
-        "A channel in the rig file's [daq] table does not exist. `mpsctl doctor` lists the channels."
+        "A channel in the rig file's [daq] table does not exist. The set-up check (`mpsctl doctor`) lists "
+        "the channels."
     ),
     (Code.PAL_RESOURCE_RESERVED,): (
         "Another program holds the card. Close it: MATLAB, LabVIEW and NI MAX's test panels are the usual "
@@ -105,7 +106,8 @@ def explain(device: str, error: Exception) -> RigFault:
     code = getattr(error, "error_code", None)
     advice = next(
         (text for codes, text in _ADVICE.items() if code in codes),
-        "The driver reported a problem, so nothing that was recorded is used. Run `mpsctl doctor`.",
+        "The driver reported a problem, so nothing that was recorded is used. Run the set-up check "
+        "(`mpsctl doctor`).",
     )
     kind = LostTransfer if code in _LOSSES else RigFault
     return kind(f"DAQ {device}: {advice} (NI-DAQmx: {' '.join(str(error).split())})")

@@ -16,7 +16,6 @@ from mps_analysis.signal import Signal
 from mps_hardware.receive import ReceiveSettings
 from mpsctl.exchange.readers import RUN, is_run
 from mpsctl.fileio.new_files import unused_path
-from mpsctl.gui.logic.terms import in_window_terms
 from mpsctl.protocol import Protocol, Sample
 from mpsctl.storage import layout
 from mpsctl.storage.amendments import BAD, KEYS, history
@@ -66,9 +65,7 @@ def list_runs(folder: Path, *, progress: Progress) -> list[ListedRun]:
             if is_run(path):
                 entries.append(_entry(Run(path)))
         except (InputError, OSError) as error:
-            entries.append(
-                ListedRun(path=path, name=path.name, status=UNREADABLE, details=in_window_terms(str(error)))
-            )
+            entries.append(ListedRun(path=path, name=path.name, status=UNREADABLE, details=str(error)))
     return sorted(entries, key=lambda entry: (entry.started, entry.path), reverse=True)
 
 
@@ -81,7 +78,7 @@ def _candidates(folder: Path, depth: int) -> Iterator[Path]:
 
 
 def _entry(run: Run) -> ListedRun:
-    info = run.info() | {"status": in_window_terms(run.status)}
+    info = run.info()
     facts = {
         "File": run.path.name,
         "Status": "{status}, {acquisitions_done} of {acquisitions_planned} acquisitions".format_map(info),

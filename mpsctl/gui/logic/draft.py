@@ -13,7 +13,6 @@ from mps_hardware.errors import RigRefusal
 from mps_hardware.rig import Rig
 from mpsctl.fileio.sample_list import SAMPLE_COLUMNS, TEXT_COLUMNS, pasted_rows, sample_keys
 from mpsctl.fileio.toml import KeyPath, ModelError, validate_model
-from mpsctl.gui.logic.terms import in_window_terms
 from mpsctl.gui.logic.typed import typed_number
 from mpsctl.protocol import MAX_SAMPLES, OF_A_DRIVE, OTHER_VISCOSITY, Protocol, Sample, of_sample
 from mpsctl.workflows.measure import dry_run
@@ -166,7 +165,6 @@ def check(draft: Draft, folder: Path, rig: Rig | None) -> DraftCheck:
 
 def gathered(faults: Iterable[tuple[KeyPath, str]]) -> Faults:
     texts: Faults = {}
-    for path, said in faults:
-        text = in_window_terms(said)
+    for path, text in faults:
         texts[path] = f"{texts.get(path, '')}\n{text[:1].upper()}{text[1:]}".strip()
     return texts

@@ -16,7 +16,6 @@ from mpsctl.display.blocks import Block, Bullets, Code, Notice, Plot, Table, Tex
 from mpsctl.fileio.csv_writer import write_csv
 from mpsctl.fileio.new_files import unused_path
 from mpsctl.gui.logic.charts import save_figure
-from mpsctl.gui.logic.terms import in_window_terms
 from mpsctl.views.html import write_page
 
 _SCREEN_DPI = 200
@@ -50,7 +49,7 @@ def _tagged(tag: str, text: str, kind: str = "") -> str:
 
 
 def _sentence(text: str, kind: str) -> str:
-    return _tagged("p", in_window_terms(text), kind)
+    return _tagged("p", text, kind)
 
 
 def _markup(block: Block, pictures: list[bytes]) -> Iterator[str]:

@@ -20,7 +20,6 @@ from mpsctl.fileio.new_files import unused_path
 from mpsctl.gui.logic.catalogue import file_stem
 from mpsctl.gui.logic.draft import Draft, draft_of
 from mpsctl.gui.logic.section_markup import RenderedView, rendered
-from mpsctl.gui.logic.terms import in_window_terms
 from mpsctl.protocol import Kelvin, Positive, Viscosity
 from mpsctl.storage.fit_file import save_fits
 from mpsctl.views.advice import advice_view
@@ -91,8 +90,6 @@ def best_drive_draft(advice: Advice, fit: Fit, folder: Path) -> Draft:
     path = unused_path(folder / f"{file_stem(fit.tracer)}-fit.h5")
     save_fits(fit, path)
     draft = draft_of(replace(advice, fit_path=path).protocol())
-    for sample in (sample for sample in draft["samples"] if "notes" in sample):
-        sample["notes"] = in_window_terms(sample["notes"])
     (drive,) = draft.pop("drives")
     grid = {"frequencies_hz": [drive.pop("frequency_hz")], "amplitudes_mt": [drive.pop("amplitude_mt")]}
     return draft | {"drive": grid | drive}

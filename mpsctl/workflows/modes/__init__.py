@@ -65,7 +65,7 @@ def summarise_run(
     progress: called with (task, done, total). An exception in it cancels the work.
     """
     if mode not in (None, *_OF_ANY_SIGNALS):
-        raise InputError(f"--mode is {mode!r}, but must be {' or '.join(_OF_ANY_SIGNALS)}.")
+        raise InputError(f"The “mode” is {mode!r}, but must be {' or '.join(_OF_ANY_SIGNALS)}.")
     inputs = [run.path] if isinstance(run, Run) else [each for kind in split_inputs(run) for each in kind]
     saved = Run(inputs[0]) if len(inputs) == 1 and isinstance(inputs[0], Path) and is_run(inputs[0]) else None
     if saved:

@@ -137,7 +137,7 @@ def _chain_cautions(run: Run | None, chain: Chain) -> list[str]:
         return [
             f"The receive phase is not known, since {chain.why_unknown}. The chain's delay opens a loop just "
             "as relaxation does, so no coercive field, remanence, loss or moment is given, and the PSF's "
-            "width is only apparent. Run `mpsctl calibrate receive` over the drive's frequency and its "
+            "width is only apparent. Run the calibration “receive” over the drive's frequency and its "
             "harmonics before measuring, or give a measured transfer function."
         ]
     if run and chain.is_absolute and filters_differ(run):

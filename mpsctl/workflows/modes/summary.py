@@ -47,9 +47,7 @@ class ModeInput:
             return references_named_by(self.run.protocol, self.run.path), []
         except InputError as refusal:
             name = READOUTS[self.run.protocol.quantity].name
-            return [], [
-                f"No {name} is estimated. {refusal} Name the fit with `mpsctl summary --estimate-with`."
-            ]
+            return [], [f"No {name} is estimated. {refusal} Give a fit to “estimate with”."]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

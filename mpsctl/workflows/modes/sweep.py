@@ -53,7 +53,7 @@ def summarise(given: ModeInput) -> Summary:
     if unit == "V" and "frequency" in by_axis:
         cautions.append(
             "No receive calibration covers this sweep, so its curves hold the receive chain's response as "
-            "well as the sample's. Run `mpsctl calibrate receive` before measuring."
+            "well as the sample's. Run the calibration “receive” before measuring."
         )
     return Summary(
         title="Sweep",

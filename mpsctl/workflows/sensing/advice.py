@@ -209,7 +209,9 @@ def _task(
 ) -> Task:
     if quantity == "viscosity":
         if percent is not None:
-            raise InputError("A glycerol share is for sensing the temperature. Add --quantity temperature.")
+            raise InputError(
+                "A glycerol share is for sensing the temperature. Choose “quantity” temperature."
+            )
         kelvin = _single("temperature", temperatures_k) or fit.temperature_k
         require_kelvin(kelvin)
         return Task.of_viscosity(fit, viscosities_pa_s or fitted_range_pa_s(fit), kelvin)
@@ -230,7 +232,7 @@ def _single(name: str, ends: tuple[float, float] | None) -> float | None:
         return None
     require_positive(f"The {name}", ends[0])
     if ends[0] != ends[1]:
-        raise InputError(f"A {name} range needs --quantity {name}. Otherwise give one {name}.")
+        raise InputError(f"A {name} range needs “quantity” {name}. Otherwise give one {name}.")
     return ends[0]
 
 
@@ -245,7 +247,7 @@ def _drives(
         rig.require_complete()
     if measured_only:
         if frequencies_hz or amplitudes_t:
-            raise InputError("Choose --measured-only, or frequencies and amplitudes, not both.")
+            raise InputError("Choose “measured only”, or frequencies and amplitudes, not both.")
         return list(fit.drives)
     drives = candidate_drives(fit, rig, frequencies_hz, amplitudes_t)
     if len(drives) > _MOST_DRIVES:
@@ -260,7 +262,7 @@ def _best(forecasts: Sequence[Forecast], task: Task) -> Forecast:
     if (ranked[0].detectable_change or math.inf) > _USELESS_CHANGE[task.quantity]:
         raise InputError(
             f"No drive can sense the {task.quantity} over this whole range: the signal is too weak or hardly "
-            "depends on it. Narrow the range, or allow more time with --time-s."
+            "depends on it. Narrow the range, or allow a longer “time”."
         )
     return ranked[0]
 
@@ -276,7 +278,7 @@ def _assumptions(
     if noise_at_1s is None and all(fit.noise(drive) is None for drive in fit.drives):
         notes.append(
             "The fitted signals have no noise, so their residual stands in for it, and only the ranking "
-            "holds. Add a `noise` column to the table, or give --noise-at-1s."
+            "holds. Add a `noise` column to the table, or give the “noise at 1 s”."
         )
     elif noise_at_1s is None and not all(signal.periods_averaged for signal in fit.signals):
         notes.append(

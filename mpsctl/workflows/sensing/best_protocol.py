@@ -53,8 +53,8 @@ def _liquid_settings(task: Task, *, is_beside_known: bool) -> dict[str, Any]:
     if value is None:
         key, value = "viscosity_mpa_s", task.liquid.viscosity_at(task.liquid.temperature_k) * 1e3
     # A stated liquid would put the sample into the run's fit, at a guessed temperature.
-    liquid = f" --{key.replace('_', '-')} {value:g}" if is_beside_known else ""
-    afterwards = f"Afterwards: `mpsctl estimate FIT RUN --sample unknown --quantity temperature{liquid}`"
+    liquid = f", with {key} = {value:g}" if is_beside_known else ""
+    afterwards = f"Afterwards, estimate the temperature of the sample “unknown” from the fit{liquid}."
     if is_beside_known:
         return {"notes": afterwards}
     notes = f"temperature_k is a guess. {afterwards}"

@@ -121,7 +121,7 @@ class Forecaster:
             raise _RuledOutError(
                 "too slow",
                 f"Two pulses at {drive.label} take {least_s:.2g} s with their cooling, but the measuring "
-                f"time is {self.time_s:g} s. Raise --time-s.",
+                f"time is {self.time_s:g} s. Allow a longer “time”.",
             )
         most = int(self.time_s / (duration_s(1, 100) / 100)) + 1
         # Whole repeats waste little only where there are many pulses.

@@ -69,13 +69,11 @@ def estimate(
 def _stated(quantity: str, kelvin: float | None, pa_s: float | None, percent: float | None) -> dict[str, Any]:
     """The fields of each signal that the options replace."""
     if kelvin is not None and quantity in ("temperature", "both"):
-        raise InputError("--temperature-k states what is to be estimated. Leave it out.")
+        raise InputError("The “temperature” states what is to be estimated. Leave it out.")
     if (pa_s, percent) != (None, None) and quantity in ("viscosity", "both"):
-        raise InputError(
-            "--viscosity-mpa-s and --glycerol-vol-percent need --quantity temperature, or an assay."
-        )
+        raise InputError("A “viscosity” or a “glycerol” share needs “quantity” temperature, or an assay.")
     if pa_s is not None and percent is not None:
-        raise InputError("Give --viscosity-mpa-s or --glycerol-vol-percent, not both.")
+        raise InputError("Give a “viscosity” or a “glycerol” share, not both.")
     stated: dict[str, Any] = {} if percent is None else {"glycerol_vol_percent": percent}
     if kelvin is not None:
         require_kelvin(kelvin)
@@ -125,7 +123,7 @@ def _sources_of(
             f"{signal.label} is of tracer {signal.tracer!r}, but the "
             f"{'fits' if _fits(sources) else 'standards'} are of "
             f"{', '.join(repr(source.tracer) for source in sources) or 'nothing'}. Give the sample "
-            "one of those names, or choose one with --tracer."
+            "one of those names, or choose one as the “tracer”."
         )
     return _fits(own) or own
 

@@ -66,7 +66,7 @@ def test_drives_named_by_their_measured_amplitude_get_a_hint():
 
 def test_a_high_residual_names_only_remedies_that_are_left():
     (text,) = [text for text in quick_fit(study(), model="brown").warnings if "times the noise" in text]
-    assert "--window (steady here)" in text
+    assert "(steady here)" in text
     assert "freer" not in text
 
 

@@ -228,6 +228,6 @@ def test_a_full_disk_ends_the_run_with_advice_and_it_resumes(tmp_path, cli, monk
         outcome = cli(*study.arguments)
     assert outcome.status == 1
     assert "No space left" in outcome.err
-    assert "--resume" in outcome.err
+    assert "resume" in outcome.err
     assert 0 < cli("info", study.path, "--json").json["acquisitions_done"] < 12
     assert cli(*study.arguments, "--resume", "--json").json["acquisitions_done"] == 12

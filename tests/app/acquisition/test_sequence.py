@@ -197,7 +197,7 @@ def test_a_vial_that_moves_between_repeats_is_told(path):
 
 def test_clipping_ends_the_run_unless_the_gain_is_lowered(path, tmp_path):
     rig = small_rig(receive={"gain": 50_000})
-    with pytest.raises(RigFault, match=r"clipped.*--gain"):
+    with pytest.raises(RigFault, match=r"clipped.*“gain”"):
         acquire(small_protocol(), rig, path)
     assert Run(path).signals() == []
 

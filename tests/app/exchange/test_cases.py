@@ -66,7 +66,7 @@ def test_complex_parts_of_mdf_go_by_either_name(cli):
         ("rigol-z.csv --signal CH1 --field CH2 --sample-rate-hz 1e6", "itself gives a sample rate of 500000"),
         ("rigol-z.csv --signal CH1 --field CH2 --amplitude-mt 20", "gives 10 mT"),
         ("keysight-3ch.csv --signal 2 --field 3", "both names and positions"),
-        ("tek-tds-CH1.CSV", "--field-file"),
+        ("tek-tds-CH1.CSV", "field file"),
         ("tek-tds-CH1.CSV --field-file lv-headers.lvm --field Shunt", "two channels of one recording"),
     ],
 )

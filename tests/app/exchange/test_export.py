@@ -104,7 +104,7 @@ def test_a_fit_as_csv_and_mat(fit_file, cli, tmp_path):
         ("export table.csv --out out.mdf", "out-2-signal-1000Hz-15mT.mdf exists already"),
         ("export FIT --out out.mdf", "not fits"),
         ("export absent.h5 --out out.csv", "does not exist"),
-        ("import FIT --out out.csv", "mpsctl export"),
+        ("import FIT --out out.csv", "export"),
         ("import table.csv --out out.h5", "must end in .csv or .mat"),
         ("import table.csv --amplitude-mt 5", "not a trace"),
         ("import table.csv --as-repeats", "is no repeat of"),

@@ -54,7 +54,7 @@ def test_shots_that_are_no_repeats_are_not_averaged(write):
         for t, s, f in zip(*Style().shot(n), strict=True)
     ]
     path = write(Style().text("t (s)|CH1|CH2", *rows))
-    with pytest.raises(InputError, match=r"3 shots differ.*--shot"):
+    with pytest.raises(InputError, match=r"3 shots differ.*“shot”"):
         read_trace(path, **PLAIN)
     np.testing.assert_allclose(read_trace(path, shot=2, **PLAIN).values[:5], TRUTH, atol=1e-6)
 
@@ -96,7 +96,7 @@ def test_a_background_in_two_files_is_referred_to_its_own_field(tmp_path):
     path, options = written("LeCroy", Style(), tmp_path)
     (tmp_path / "empty").mkdir()
     empty, of_empty = written("LeCroy", Style(start_s=3e-5), tmp_path / "empty")
-    with pytest.raises(InputError, match="--background-field-file"):
+    with pytest.raises(InputError, match="background field file"):
         read_trace(path, background=empty, **options)
     found = read_trace(path, background=empty, background_field_file=of_empty["field_file"], **options)
     np.testing.assert_allclose(found.values, 0, atol=1e-6)

@@ -90,7 +90,7 @@ def test_array_files(tmp_path, form):
 def test_a_background_at_another_frequency_and_phase_cancels(write):
     sample = write(text(record(-TRUTH + FEEDTHROUGH)))
     empty = write(text(record(FEEDTHROUGH, 9420, 2.0)), "empty.csv")
-    with pytest.warns(DataWarning, match="suggests --polarity inverted"):
+    with pytest.warns(DataWarning, match="“polarity” inverted"):
         signal = read_trace_signal(
             sample, signal="ch1", field="ch2", background=empty, field_t_per_unit=0.005, frequency_hz=9400
         )
@@ -103,7 +103,7 @@ def test_a_burst_can_be_cut_to_its_flat_part(write):
     numbers = record()
     numbers[:250, 1:] = 0
     path = write(text(numbers))
-    with pytest.raises(InputError, match="--from-s"):
+    with pytest.raises(InputError, match="“from”"):
         read_trace(path, **OPTIONS)
     np.testing.assert_allclose(read_trace(path, from_s=2.6e-4, **OPTIONS).values, TRUTH, atol=1e-6)
 
@@ -127,7 +127,7 @@ def with_line(number, line):
         (CLEAN, {"sample_rate_hz": 1e8}, "itself gives a sample rate of 1e\\+06"),
         (CLEAN, {"frequency_hz": 10000}, "driven at 9370"),
         (CLEAN, {"amplitude_t": -1}, "above 0"),
-        (FORMS["counted"], {}, "Give --sample-rate-hz"),
+        (FORMS["counted"], {}, "sample rate"),
         (CLEAN, {"background": text(record(hertz=12000))}, "driven at 12000"),
         (CLEAN, {"background": text(record(field=1))}, "0.5 times"),
         (FORMS["units row"], {"background": text(record(), "t,CH1,CH2")}, "same unit"),
@@ -147,7 +147,7 @@ def test_an_amplitude_is_never_invented(write, cli, tmp_path):
     assert cli("harmonics", *arguments, "--json").json["signals"][0]["amplitude_mt"] is None
     assert "amplitude not known" in cli("harmonics", *arguments).out
     refused = cli("import", *arguments, "--out", tmp_path / "table.csv")
-    assert (refused.status, "--amplitude-mt" in refused.err) == (2, True)
+    assert (refused.status, "“amplitude”" in refused.err) == (2, True)
     assert not (tmp_path / "table.csv").exists()
 
 

@@ -38,7 +38,7 @@ def test_one_of_several_channels_must_be_chosen(tmp_path):
         file.update(frequencies=HERTZ, transferFunction=[GAINS, 2 * GAINS])
     with pytest.raises(InputError, match="2 receive channels"):
         read_transfer(tmp_path / "chain.h5")
-    with pytest.raises(InputError, match="--transfer-per"):
+    with pytest.raises(InputError, match="transfer per"):
         read_transfer(tmp_path / "chain.h5", channel=2)
     found = read_transfer(tmp_path / "chain.h5", channel=2, per="voltage")
     np.testing.assert_allclose(found.values, 2 * GAINS)

@@ -64,19 +64,16 @@ def test_all_fronts_give_a_fit_the_same_numbers_and_verdict(
         assert all("{} <small>{}</small>".format(*cell[:-1].split(" (")) in page for cell in cells)
 
 
-def test_the_window_names_its_own_controls_and_keeps_the_notes_of_an_error(start, tmp_path):
+def test_the_window_shows_advice_and_keeps_the_notes_of_an_error(start, tmp_path):
     faint = [replace(signal, background=np.abs(signal.values)) for signal in study(drives=DRIVES[:1])]
     write_table(faint, tmp_path / "one.csv")
     user = start()
     user.window.open_data([tmp_path / "one.csv"])
     user.wait_for_work()
     advice = user.window.analyse.notes.toPlainText()
-    assert "Threshold" in advice and "--" not in advice
+    assert "threshold" in advice and "--" not in advice
 
     error = OSError("No space left.")
-    error.add_note("run.h5 holds every finished acquisition. Go on with --resume.")
+    error.add_note("run.h5 holds every finished acquisition.")
     user.session.fail(failure_of(error))
-    assert (
-        user.message
-        == "No space left.\nrun.h5 holds every finished acquisition. Go on with “Resume the run”."
-    )
+    assert user.message.splitlines() == [str(error), *error.__notes__]

@@ -63,7 +63,7 @@ def test_a_trace_opens_by_way_of_a_preview(start, tmp_path):
         user.pick_file(analyse.open_button, TRACE)
         dialog = user.form_dialog()
         user.wait(dialog.outcome.text)
-        assert "“Signal”" in dialog.outcome.text() and len(dialog.plots.charts) == 3
+        assert "“signal”" in dialog.outcome.text() and len(dialog.plots.charts) == 3
         names = [dialog.form.editors["signal"].itemText(place) for place in (2, 3)]
         user.fill(dialog.form, signal=names[0], field=names[1], amplitude_mt="10", sample=f"vial {number}")
         user.wait(lambda dialog=dialog: "A5/A3" in dialog.outcome.text())

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import pytest
 
-from mpsctl.gui.logic.terms import in_window_terms
 from mpsctl.workflows.modes import summarise_run
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
@@ -89,7 +88,7 @@ def test_each_mode_shows_and_saves_its_summary(user, tmp_path, example, words):
     summary = summarise_run(user.window.measure.path)
     shown = analyse.summary.page.toPlainText()
     assert analyse.summary.isVisible() and words in shown and not analyse.analysed.fits
-    assert all(in_window_terms(sentence) in shown for sentence in (*summary.results, *summary.cautions))
+    assert all(sentence in shown for sentence in (*summary.results, *summary.cautions))
     user.pick_file(analyse.saving.buttons["svg"], tmp_path / "figure.png")
     user.wait_for_work()
     assert len(list(tmp_path.glob("figure*.png"))) == len(summary.drawings) > 0

@@ -141,4 +141,4 @@ def test_the_stuck_current_and_old_or_missing_records_are_warned_of(rig, monkeyp
         sample_rate_hz=2e6,
     )
     warnings = " ".join(texts(doctor(rig.changed(records={"delay": old})), "warning"))
-    assert all(part in warnings for part in ("600 A of DC", "2020-01-02", "over a year", "calibrate coil"))
+    assert all(part in warnings for part in ("600 A of DC", "2020-01-02", "over a year", "“coil”"))

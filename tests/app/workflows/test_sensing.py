@@ -94,7 +94,7 @@ def test_each_sample_takes_the_fit_of_its_tracer(folder, fitted):
     fits = [replace(fitted, signals=tuple(replace(s, tracer=name) for s in fitted.signals)) for name in "ab"]
     signals = mpsctl.read_signals(folder / "run.h5", samples=["thick"])
     assert estimate(fits, [replace(signal, tracer="b") for signal in signals])[0].tracer == "b"
-    with pytest.raises(mpsctl.InputError, match="--tracer"):
+    with pytest.raises(mpsctl.InputError, match="“tracer”"):
         estimate(fits, signals)
 
 
