@@ -103,12 +103,12 @@ def test_each_sample_takes_the_fit_of_its_tracer(folder, fitted):
     [
         ("estimate --quantity colour", "must be one of"),
         ("estimate --temperature-k 25", "in kelvin"),
-        ("estimate --viscosity-mpa-s 2", "--quantity temperature"),
+        ("estimate --viscosity-mpa-s 2", "“quantity” temperature"),
         ("estimate --quantity temperature --sample thick", "needs the liquid"),
         ("optimize --viscosity-mpa-s 1 --viscosity-mpa-s 1e6", "0.2 to 200 mPa s"),
         ("optimize --viscosity-mpa-s nan", "range is"),
-        ("optimize --temperature-k 300 --temperature-k 310", "--quantity temperature"),
-        ("optimize --time-s 0.001 --measured-only", "--time-s"),
+        ("optimize --temperature-k 300 --temperature-k 310", "“quantity” temperature"),
+        ("optimize --time-s 0.001 --measured-only", "“time”"),
         ("optimize --time-s 0", "above 0"),
         ("optimize --frequency-hz -5", "above 0"),
         ("optimize --amplitude-mt 40 --rig simulated", "max_field_mt"),
@@ -184,7 +184,7 @@ def test_the_protocol_names_the_very_same_drive(advice, waveform):
 
 def test_the_best_protocol_runs_and_ends_with_its_estimate(folder, cli, tmp_path):
     rig, best, run = ("--rig", folder / "rig.toml"), tmp_path / "best.toml", tmp_path / "run.h5"
-    asked = ("optimize", folder / "fit.h5", *rig, "--measured-only", "--time-s", 0.3, "--out", best)
+    asked = ("optimize", folder / "fit.h5", *rig, "--measured-only", "“time”", 0.3, "--out", best)
     answer = cli(*asked, "--report", tmp_path / "advice.html", "--json").json
     assert answer["best"]["detectable_change"] == min(each["detectable_change"] for each in answer["map"])
     assert "Best particle" in (tmp_path / "advice.html").read_text(encoding="utf-8")
