@@ -15,31 +15,25 @@ validation:
   anchors: warn
 nav:
   - index.md
-  - Tutorial:
+  - Start:
       - concepts.md
       - tutorial.md
-  - How-to:
+  - Measuring:
       - operator.md
+      - protocols.md
       - setup.md
-      - own-data.md
-      - sensing.md
-      - assays.md
-      - modes.md
-      - scanner.md
-      - scripting.md
-      - figures.md
-  - Explanation:
+      - rig.md
+  - Analysing:
       - fitting.md
+      - sensing.md
+      - scanner.md
+      - exchange.md
+      - scripting.md
+  - Background:
       - models.md
-      - dictionary.md
-      - evaluation.md
-      - real-data.md
+      - evidence.md
   - Reference:
       - commands.md
       - api.md
-      - protocols.md
-      - rig.md
       - formats.md
-      - exchange.md
-      - performance.md
       - changelog.md

@@ -1,4 +1,4 @@
-"""Default fits of real and of hard particles. docs/real-data.md says where the real files are.
+"""Default fits of real and of hard particles. docs/evidence.md says where the real files are.
 
 python -m benchmarks.hard_particles series DATA     the cobalt ferrite, as whole commands from an empty cache
 python -m benchmarks.hard_particles coverage DATA   left-out A3 against its interval, in every real series

@@ -1,6 +1,6 @@
 """Redraw the manual's pictures: python -m docs.draw_pictures DEMO_FOLDER [--data FOLDER] [NAME ...]
 
-`real-loops` needs the cobalt ferrite series (docs/real-data.md) in FOLDER, and `report` needs Chromium.
+`real-loops` needs the cobalt ferrite series (docs/evidence.md) in FOLDER, and `report` needs Chromium.
 """
 
 import argparse

@@ -10,11 +10,16 @@ import mpsctl
 from docs import write_reference
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = sorted((ROOT / "docs").glob("*.md"))
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *MANUAL]
 
 
 def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def is_runnable(page):
+    return any(language in ("sh", "python") for language, _ in blocks(page))
 
 
 @pytest.fixture
@@ -44,9 +49,9 @@ def follow(tmp_path, monkeypatch, cli):
 
 
 @pytest.mark.parametrize(
-    "page", ["own-data", "sensing", "modes", "scripting", "figures", "assays", "scanner"]
+    "page", [page.stem for page in MANUAL if is_runnable(page) and page.stem != "tutorial"]
 )
-def test_a_how_to(page, follow, demo):
+def test_a_page_runs(page, follow, demo):
     shutil.copytree(ROOT / "examples", "examples")
     shutil.copytree(demo[0], "mpsctl-demo", copy_function=os.link)
     follow(page)

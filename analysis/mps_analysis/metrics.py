@@ -55,7 +55,7 @@ class Metric:
 
 def signal_metrics(signal: Signal) -> dict[str, MetricValue]:
     """The metrics of `signal` by name, each with `value` and its `spread` over repeats. See
-    docs/evaluation.md.
+    docs/fitting.md.
     """
     return {name: _measured(metric, signal) for name, metric in METRICS.items()}
 
