@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from mps_analysis.drive import NEAR_DRIVE
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
 from mps_analysis.signal import Signal
 
@@ -40,8 +41,8 @@ AXES: dict[AxisName, Axis] = {
     axis.name: axis
     for axis in (
         Axis("viscosity", "mPa s", 1e3, "viscosity_mpa_s", lambda s: s.viscosity_pa_s, 0.02),
-        Axis("amplitude", "mT", 1e3, "amplitude_mt", lambda s: s.drive.amplitude_t, 0.02),
-        Axis("frequency", "Hz", 1, "frequency_hz", lambda s: s.drive.frequency_hz, 0.02),
+        Axis("amplitude", "mT", 1e3, "amplitude_mt", lambda s: s.drive.amplitude_t, NEAR_DRIVE),
+        Axis("frequency", "Hz", 1, "frequency_hz", lambda s: s.drive.frequency_hz, NEAR_DRIVE),
         Axis(
             "temperature", "K", 1, "temperature_k", lambda s: s.temperature_k or DEFAULT_TEMPERATURE_K, 0.007
         ),

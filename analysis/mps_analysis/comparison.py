@@ -113,10 +113,7 @@ def interpolate(like: Signal, others: Sequence[Signal], axis: Axis = AXES["visco
 def _differs_only_in(free: set[str], signal: Signal, like: Signal) -> bool:
     if free == {"viscosity"}:
         return signal.drive == like.drive
-    is_same_shape = (
-        signal.drive.waveform == like.drive.waveform and signal.drive.offset_t == like.drive.offset_t
-    )
-    return is_same_shape and all(
+    return signal.drive.has_shape_of(like.drive) and all(
         AXES[name].is_at(signal, AXES[name].of(like) or 0) for name in AXES.keys() - free
     )
 

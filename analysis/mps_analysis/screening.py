@@ -8,13 +8,11 @@ from statistics import median_low
 
 import numpy as np
 
-from mps_analysis.drive import Drive
+from mps_analysis.drive import SAME_AMPLITUDE, SAME_FREQUENCY, Drive
 from mps_analysis.errors import Remark
 from mps_analysis.signal import Signal
 from mps_analysis.signal_sets import by_drive, listed, vial_name
 
-# A free-running generator drifts this much from one record to the next.
-_SAME_FREQUENCY, _SAME_AMPLITUDE = 0.005, 0.01
 # An export may keep only five digits.
 _SAME_VALUES = 1e-4
 # A vial's signal over the others': too little for any vial, and too little for one that is at its noise.
@@ -61,8 +59,8 @@ def tidied(signals: Sequence[Signal]) -> tuple[list[Signal], list[str]]:
 
 def _with_common_drives(signals: Sequence[Signal]) -> list[Signal]:
     """Each signal keeps its own amplitude as the measured one."""
-    frequencies = _common([signal.drive.frequency_hz for signal in signals], _SAME_FREQUENCY)
-    amplitudes = _common([signal.drive.amplitude_t for signal in signals], _SAME_AMPLITUDE)
+    frequencies = _common([signal.drive.frequency_hz for signal in signals], SAME_FREQUENCY)
+    amplitudes = _common([signal.drive.amplitude_t for signal in signals], SAME_AMPLITUDE)
     merged = []
     for signal in signals:
         own_hz, own_t = signal.drive.frequency_hz, signal.drive.amplitude_t

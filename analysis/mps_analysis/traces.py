@@ -15,7 +15,7 @@ FieldKind: TypeAlias = Literal["current", "derivative"]
 FEWEST_PERIODS = 1.5
 # The share of the field channel's power that may be other than a steady periodic wave.
 _UNSTEADY_LIMIT = 0.2
-_SAME_DRIVE = 0.05
+_MOST_SHOT_SPREAD = 0.05
 _FIELD_HARMONICS = 9
 _BLOCK = 1024
 _NOISE_BINS = 24
@@ -72,7 +72,7 @@ def mean_of(shots: Sequence[Spectrum]) -> Spectrum:
         ("frequency", [shot.frequency_hz for shot in shots]),
         ("field", [abs(shot.field[0]) for shot in shots]),
     ):
-        if (spread := np.ptp(sizes) / np.mean(sizes)) > _SAME_DRIVE:
+        if (spread := np.ptp(sizes) / np.mean(sizes)) > _MOST_SHOT_SPREAD:
             raise InputError(f"its {len(shots)} shots differ by {spread:.0%} in {name}. Choose one “shot”.")
     return Spectrum(
         frequency_hz=float(np.mean([shot.frequency_hz for shot in shots])),

@@ -7,7 +7,7 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from mps_analysis.drive import Drive
+from mps_analysis.drive import NEAR_DRIVE, Drive
 from mps_analysis.errors import InputError
 from mps_analysis.figures.style import evenly_chosen, in_order
 from mpsctl.display.blocks import Block, Choice, Plot, View
@@ -15,7 +15,7 @@ from mpsctl.display.blocks import Block, Choice, Plot, View
 _DRIVES_IN_A_FIGURE = 6
 _MOST_DRIVES = 12
 # A frequency is as played, and a viscosity may follow from a glycerol share.
-_SAME_DRIVE, _SAME_VISCOSITY = 0.02, 0.1
+_SAME_VISCOSITY = 0.1
 NO_CHOICE = Choice()
 
 
@@ -55,7 +55,7 @@ def _none(_choice: Choice) -> list[Plot]:
 
 def chosen_drives(drives: Iterable[Drive], choice: Choice) -> list[Drive]:
     def is_among(value: float, wanted: Sequence[float]) -> bool:
-        return not len(wanted) or any(math.isclose(value, each, rel_tol=_SAME_DRIVE) for each in wanted)
+        return not len(wanted) or any(math.isclose(value, each, rel_tol=NEAR_DRIVE) for each in wanted)
 
     return [
         drive

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from mps_analysis.drive import NEAR_DRIVE
 from mps_analysis.errors import InputError, require_kelvin
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
@@ -16,8 +17,6 @@ from mps_analysis.signal import Signal
 from mpsctl.exchange.inputs import Paths, require_distinct, split_inputs
 from mpsctl.exchange.readers import FIT, RUN, reader_of
 from mpsctl.exchange.table import average_repeats
-
-_SAME_DRIVE = 0.02
 
 
 def import_signals(
@@ -123,7 +122,7 @@ def averaged(signals: Sequence[Signal]) -> Signal:
             np.array_equal(signal.harmonics, first.harmonics)
             and signal.drive.offset_t == first.drive.offset_t
         )
-        if not (alike and np.allclose(drive, drives[0], rtol=_SAME_DRIVE, atol=0)):
+        if not (alike and np.allclose(drive, drives[0], rtol=NEAR_DRIVE, atol=0)):
             raise InputError(
                 f"{signal.label} is no repeat of {first.label}: drive, harmonics, unit and sample must agree."
             )

@@ -1,6 +1,6 @@
 """Predicting signals from fits, with their intervals."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, Literal, get_args
@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from mps_analysis.arrays import FloatArray, Progress
-from mps_analysis.drive import Drive
+from mps_analysis.drive import Drive, as_played
 from mps_analysis.errors import InputError, require_kelvin
 from mps_analysis.fitting import Fit, interval
 from mps_analysis.fitting.forward import table_temperatures
@@ -21,9 +21,6 @@ from mps_analysis.showing import Chart, Plotted, Row, with_interval
 from mps_analysis.signal import Signal, periods_chart
 from mpsctl.storage.fit_file import Fits, read_fits
 from mpsctl.workflows.properties import properties_of, read_tracers, weak_spectra
-
-# A card plays the nearest frequency that its clock allows, so a typed one may be this far off.
-_FREQUENCY_SLACK = 0.005
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -142,12 +139,6 @@ def _with_intervals(fitted: Fit, signal: Signal) -> Prediction:
         low, high = interval(values[1:])
         ends.append(np.column_stack([np.minimum(low, values[0]), np.maximum(high, values[0])]))
     return Prediction(signal, *ends)
-
-
-def as_played(frequency_hz: float, drives: Iterable[Drive]) -> float:
-    """The frequency of the drive that was meant by this one, if there is any."""
-    nearest_hz = min((drive.frequency_hz for drive in drives), key=lambda hz: abs(hz - frequency_hz))
-    return nearest_hz if abs(nearest_hz - frequency_hz) <= _FREQUENCY_SLACK * nearest_hz else frequency_hz
 
 
 def _liquids(

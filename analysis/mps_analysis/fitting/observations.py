@@ -4,7 +4,6 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from itertools import combinations
-from math import isclose
 from statistics import median_low
 
 import numpy as np
@@ -26,8 +25,6 @@ _LEAST_NOISE_SHARE = 1e-7
 # Standard deviations, by which the power of all rows must exceed that of their noise.
 _LEAST_SIGNIFICANCE = 6.0
 _OVERSTATED_POWER = 0.25
-# Frequencies or amplitudes this near each other were probably meant to be one.
-_SAME_DRIVE_SHARE = 0.03
 
 
 def temperature_of(signal: Signal) -> float:
@@ -80,9 +77,7 @@ def are_alike(signals: Sequence[Signal]) -> bool:
 def _near_drives_hint(drives: Iterable[Drive]) -> str:
     """For a table that names each drive by what was measured, so that no two samples share one."""
     for one, other in combinations(drives, 2):
-        pairs = (one.frequency_hz, other.frequency_hz), (one.amplitude_t, other.amplitude_t)
-        is_same_shape = (one.waveform, one.offset_t) == (other.waveform, other.offset_t)
-        if is_same_shape and all(isclose(*pair, rel_tol=_SAME_DRIVE_SHARE) for pair in pairs):
+        if one.is_near(other):
             return (
                 f" {one.label} and {other.label} count as two drives. If they are one, give both the same "
                 "nominal frequency_hz and amplitude_mt, and each its own measured_amplitude_mt."

@@ -98,9 +98,7 @@ def _nearest(fit: Fit, drive: Drive) -> list[Drive]:
         gaps = np.log([other.frequency_hz / drive.frequency_hz, other.amplitude_t / drive.amplitude_t])
         return float(np.linalg.norm(gaps / _ERROR_LENGTHS[:2]))
 
-    alike = [
-        each for each in fit.drives if (each.waveform, each.offset_t) == (drive.waveform, drive.offset_t)
-    ]
+    alike = [each for each in fit.drives if each.has_shape_of(drive)]
     if not alike:
         raise InputError(
             f"The fit holds no drive with the waveform and offset of {drive.label}. Measure known samples "

@@ -14,7 +14,7 @@ from scipy.special import erf
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.axes import same_viscosity, viscosity_level
 from mps_analysis.dictionary.curve import curve_range_pa_s
-from mps_analysis.drive import Drive
+from mps_analysis.drive import NEAR_DRIVE, SAME_FREQUENCY, Drive
 from mps_analysis.errors import InputError, Remark
 from mps_analysis.intervals import complex_noise
 from mps_analysis.screening import outliers
@@ -27,7 +27,6 @@ _DRAWS = 200
 _CLEAR_OF_NOISE, _TELLING = 4.0, 20.0
 _CONTRADICTION = 1.6
 _ASSUMED_NOISE = 1e-3  # Of the weakest vial's largest harmonic, in a table that states none.
-_FREQUENCY_TOLERANCE, _AMPLITUDE_TOLERANCE = 0.005, 0.02
 _AMPLITUDE_POWER = 2.0  # A harmonic grows about so with the amplitude.
 _SCATTERS = np.geomspace(1e-3, 1, 120)
 _USUAL_SCATTER = 0.08
@@ -76,11 +75,9 @@ class Standard:
         drive, amplitude_t = signal.drive, _amplitude_t(signal)
         for spectrum in sorted(self.spectra, key=lambda each: abs(each.amplitude_t - amplitude_t)):
             if (
-                (spectrum.drive.waveform, spectrum.drive.offset_t) == (drive.waveform, drive.offset_t)
-                and math.isclose(
-                    spectrum.drive.frequency_hz, drive.frequency_hz, rel_tol=_FREQUENCY_TOLERANCE
-                )
-                and math.isclose(spectrum.amplitude_t, amplitude_t, rel_tol=_AMPLITUDE_TOLERANCE)
+                spectrum.drive.has_shape_of(drive)
+                and math.isclose(spectrum.drive.frequency_hz, drive.frequency_hz, rel_tol=SAME_FREQUENCY)
+                and math.isclose(spectrum.amplitude_t, amplitude_t, rel_tol=NEAR_DRIVE)
             ):
                 if not np.isin(spectrum.harmonics, signal.harmonics).any():
                     raise InputError(f"It has none of the harmonics in which {self.name} stands out.")

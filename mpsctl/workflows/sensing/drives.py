@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mps_analysis.arrays import FloatArray
-from mps_analysis.drive import Drive
+from mps_analysis.drive import Drive, as_played
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
 from mps_analysis.sensing.forecast import Forecast, NoiseDensity, Task, expected_signals, scatters
@@ -18,7 +18,6 @@ from mps_hardware.rig import Rig
 from mps_hardware.waveform import BurstShape
 from mpsctl.acquisition.plan import field_request
 from mpsctl.storage.reduction import highest_harmonic
-from mpsctl.workflows.predict import as_played
 
 _LADDER_HZ = 125.0 * 2.0 ** np.arange(-4, 12)
 _FREQUENCY_REACH, _AMPLITUDE_REACH = 2.0, 4 / 3
