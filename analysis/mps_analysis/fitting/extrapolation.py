@@ -1,6 +1,8 @@
 """Saying where a prediction goes beyond what was measured, and widening its interval by what that costs."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,8 +15,32 @@ from mps_analysis.fitting.parts import BlindError
 from mps_analysis.intervals import complex_noise
 from mps_analysis.signal import Signal
 
-# A bench's thermometer is no better than this.
-_TEMPERATURE_SLACK_K = 1.0
+
+@dataclass(frozen=True)
+class Dimension:
+    """What a fit has a range of. A value within `share` or `margin` of that range still counts as in it."""
+
+    unit: str
+    factor: float  # From SI to `unit`.
+    share: float = 0.0
+    margin: float = 0.0
+
+    def is_outside(self, value: float, fitted: Sequence[float]) -> bool:
+        nearest = min(max(value, min(fitted)), max(fitted))
+        return not math.isclose(value, nearest, rel_tol=self.share, abs_tol=self.margin)
+
+    def label(self, *values: float) -> str:
+        """Of one value, or of the range of several."""
+        ends = [float(f"{end * self.factor:.4g}") for end in (min(values), max(values))]
+        return f"{' to '.join(f'{end:g}' for end in dict.fromkeys(ends))} {self.unit}"
+
+
+# A mixed or an estimated viscosity, a bench's thermometer and a generator are no better than this.
+VISCOSITY = Dimension("mPa s", 1e3, share=0.03)
+TEMPERATURE = Dimension("K", 1, margin=1.0)
+FREQUENCY = Dimension("Hz", 1, share=0.01)
+AMPLITUDE = Dimension("mT", 1e3, share=0.01)
+_OFFSET = Dimension("mT of offset", 1e3, share=0.01)
 
 
 def describe(
@@ -32,27 +58,25 @@ def describe(
 def of_the_particles(
     signals: Sequence[Signal], viscosity_pa_s: float, drive: Drive, temperature_k: float
 ) -> list[str]:
-    notes = [_outside(viscosity_pa_s * 1e3, [viscosity_of(s) * 1e3 for s in signals], "mPa s")]
-    if warm := _outside(temperature_k, [temperature_of(s) for s in signals], "K", _TEMPERATURE_SLACK_K):
+    notes = [_outside(VISCOSITY, viscosity_pa_s, [viscosity_of(s) for s in signals])]
+    if warm := _outside(TEMPERATURE, temperature_k, [temperature_of(s) for s in signals]):
         notes.append(f"{warm} Ms, K and the transfer function are held as fitted.")
     drives = [signal.drive for signal in signals]
     if drive not in drives:
         notes += [
-            _outside(drive.amplitude_t * 1e3, [d.amplitude_t * 1e3 for d in drives], "mT"),
-            _outside(drive.frequency_hz, [d.frequency_hz for d in drives], "Hz"),
-            _outside(drive.offset_t * 1e3, [d.offset_t * 1e3 for d in drives], "mT of offset"),
+            _outside(AMPLITUDE, drive.amplitude_t, [d.amplitude_t for d in drives]),
+            _outside(FREQUENCY, drive.frequency_hz, [d.frequency_hz for d in drives]),
+            _outside(_OFFSET, drive.offset_t, [d.offset_t for d in drives]),
         ]
         if all(drive.waveform != other.waveform for other in drives):
             notes.append(f"The prediction extrapolates: no {drive.waveform.name} drive was fitted.")
     return [note for note in notes if note]
 
 
-def _outside(value: float, fitted: Sequence[float], unit: str, slack: float = 0.0) -> str:
-    low, high = min(fitted), max(fitted)
-    if low - slack - 1e-3 * abs(value if value < low else 0) <= value <= high + slack + 1e-3 * abs(high):
+def _outside(dimension: Dimension, value: float, fitted: Sequence[float]) -> str:
+    if not dimension.is_outside(value, fitted):
         return ""
-    reach = " to ".join(dict.fromkeys(f"{float(f'{end:.4g}'):g}" for end in (low, high)))
-    return f"The prediction extrapolates to {float(f'{value:.4g}'):g} {unit}: the fit saw {reach} {unit}."
+    return f"The prediction extrapolates to {dimension.label(value)}: the fit saw {dimension.label(*fitted)}."
 
 
 def unforeseen(

@@ -12,6 +12,7 @@ from mps_analysis.arrays import Progress
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
+from mps_analysis.fitting.extrapolation import AMPLITUDE, FREQUENCY, TEMPERATURE, VISCOSITY
 from mps_analysis.fitting.observations import temperature_of
 from mps_analysis.metrics import MetricValue
 from mps_analysis.sensing.carried_transfer import ASSUMPTION
@@ -37,8 +38,6 @@ _INVERTED = "It matches the tracer with its sign inverted. Were the leads of a c
 _MISMATCH_SHARE, _PREDICTED_MISMATCH_SHARE = 0.01, 0.05
 # Widths of a 95% interval, in log viscosity and in kelvin.
 _WIDE, _USELESS = (math.log(1.5), 5.0), (math.log(4.0), 20.0)
-# An estimate this near the fitted range still counts as within it.
-_VISCOSITY_SLACK, _TEMPERATURE_SLACK_K = 1.03, 1.0
 
 
 @dataclass(frozen=True)
@@ -306,9 +305,8 @@ def _judged(estimate: Estimate, solution: Solution, fit: Fit, quantity: Quantity
 
 def _is_beyond_measured(fit: Fit, drive: Drive) -> bool:
     frequencies, amplitudes = [d.frequency_hz for d in fit.drives], [d.amplitude_t for d in fit.drives]
-    return not all(
-        0.99 * min(fitted) <= value <= 1.01 * max(fitted)
-        for value, fitted in ((drive.frequency_hz, frequencies), (drive.amplitude_t, amplitudes))
+    return FREQUENCY.is_outside(drive.frequency_hz, frequencies) or AMPLITUDE.is_outside(
+        drive.amplitude_t, amplitudes
     )
 
 
@@ -344,21 +342,19 @@ def fitted_range_pa_s(fit: Fit) -> Interval:
 
 
 def outside_fitted(fit: Fit, viscosity_pa_s: float, kelvin: float) -> list[str]:
-    notes, temperatures = [], [temperature_of(signal) for signal in fit.signals]
-    low, high = min(temperatures), max(temperatures)
-    if not low - _TEMPERATURE_SLACK_K <= kelvin <= high + _TEMPERATURE_SLACK_K:
+    notes = []
+    temperatures_k = [temperature_of(signal) for signal in fit.signals]
+    if TEMPERATURE.is_outside(kelvin, temperatures_k):
         notes.append(
-            f"{kelvin:.1f} K lies outside the fitted range, {_span(low, high)} K. Ms, K and the transfer "
-            "function are held as fitted, and the interval does not cover their change with temperature."
+            f"{kelvin:.1f} K lies outside the fitted range, {TEMPERATURE.label(*temperatures_k)}. Ms, K and "
+            "the transfer function are held as fitted, and the interval does not cover their change with "
+            "temperature."
         )
-    low, high = fitted_range_pa_s(fit)
-    if not low / _VISCOSITY_SLACK <= viscosity_pa_s <= high * _VISCOSITY_SLACK:
+    liquids_pa_s = fitted_range_pa_s(fit)
+    if VISCOSITY.is_outside(viscosity_pa_s, liquids_pa_s):
         notes.append(
-            f"{viscosity_pa_s * 1e3:.3g} mPa s lies outside the fitted range, {_span(low * 1e3, high * 1e3)} "
-            "mPa s, where nothing has checked the model. Add a known sample near it to the fit."
+            f"{viscosity_pa_s * 1e3:.3g} mPa s lies outside the fitted range, "
+            f"{VISCOSITY.label(*liquids_pa_s)}, where nothing has checked the model. Add a known sample near "
+            "it to the fit."
         )
     return notes
-
-
-def _span(low: float, high: float) -> str:
-    return f"{low:.4g}" if low == high else f"{low:.4g} to {high:.4g}"
