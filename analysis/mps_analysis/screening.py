@@ -10,8 +10,8 @@ import numpy as np
 
 from mps_analysis.drive import SAME_AMPLITUDE, SAME_FREQUENCY, Drive
 from mps_analysis.errors import Remark
-from mps_analysis.signal import Signal
-from mps_analysis.signal_sets import by_drive, listed, vial_name
+from mps_analysis.signal import Signal, Vial
+from mps_analysis.signal_sets import by_drive, listed
 
 # An export may keep only five digits.
 _SAME_VALUES = 1e-4
@@ -49,7 +49,7 @@ def tidied(signals: Sequence[Signal]) -> tuple[list[Signal], list[str]]:
     earlier: dict[Drive, list[Signal]] = defaultdict(list)
     for signal in merged:
         if original := next((each for each in earlier[signal.drive] if _is_copy(signal, each)), None):
-            copies.append(f"{vial_name(signal)} repeats {vial_name(original)}")
+            copies.append(f"{signal.vial.label} repeats {original.vial.label}")
         else:
             earlier[signal.drive].append(signal)
             kept.append(signal)
@@ -103,7 +103,7 @@ def _is_rounded(short: np.ndarray, long: np.ndarray) -> bool:
 
 def without_absent(signals: Sequence[Signal]) -> tuple[list[Signal], list[str]]:
     """Of signals that are cut to their chosen harmonics. A vial may be silent if it cannot turn."""
-    shares: dict[tuple[str, float | None], list[tuple[float, float, bool]]] = defaultdict(list)
+    shares: dict[Vial, list[tuple[float, float, bool]]] = defaultdict(list)
     for group in by_drive(signals).values():
         has_iron = all(signal.iron_kg for signal in group)
         sizes = np.array(
@@ -115,21 +115,18 @@ def without_absent(signals: Sequence[Signal]) -> tuple[list[Signal], list[str]]:
             is_at_noise = np.linalg.norm(signal.values) < _AT_NOISE * noise
             limit = _FAINT_SHARE if is_at_noise else 0 if signal.viscosity_pa_s == thickest else _TRACE_SHARE
             share = size / np.quantile(sizes, 0.5, method="higher")
-            shares[signal.sample, signal.viscosity_pa_s].append(
-                (share, limit, signal.viscosity_pa_s != np.inf)
-            )
+            shares[signal.vial].append((share, limit, signal.viscosity_pa_s != np.inf))
     absent = {
         vial: float(np.median([share for share, _, _ in found]))
         for vial, found in shares.items()
         if all(share < limit and is_liquid for share, limit, is_liquid in found)
     }
-    names = {(signal.sample, signal.viscosity_pa_s): vial_name(signal) for signal in signals}
     notes: list[str] = [
         Remark(
-            f"{names[vial]} seems absent, and was left out: it gives {share:.1%} of the other samples' "
+            f"{vial.label} seems absent, and was left out: it gives {share:.1%} of the other samples' "
             "signal. Check that it was in the coil, and its iron mass.",
             "absent",
         )
         for vial, share in absent.items()
     ]
-    return [signal for signal in signals if (signal.sample, signal.viscosity_pa_s) not in absent], notes
+    return [signal for signal in signals if signal.vial not in absent], notes

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,26 @@ from mps_analysis.showing import Chart, Line, Plotted, Row
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+class Vial(NamedTuple):
+    """What the signals of one vial share. Where a table names no samples, the rest tells them apart."""
+
+    name: str
+    tracer: str
+    viscosity_pa_s: float | None
+    iron_kg: float | None
+
+    @property
+    def label(self) -> str:
+        return self.name or f"The sample of {(self.viscosity_pa_s or 0) * 1e3:.4g} mPa s"
+
+
+class Origin(NamedTuple):
+    """Which acquisition of a run a signal came from. It outlasts a new name, and every fit file holds it."""
+
+    drive: Drive
+    time_s: float | None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -83,6 +103,14 @@ class Signal(Plotted):
     def label(self) -> str:
         viscosity = "Signal" if self.viscosity_pa_s is None else f"{self.viscosity_pa_s * 1e3:.4g} mPa s"
         return f"{self.sample or viscosity} at {self.drive.label}"
+
+    @property
+    def vial(self) -> Vial:
+        return Vial(self.sample, self.tracer, self.viscosity_pa_s, self.iron_kg)
+
+    @property
+    def origin(self) -> Origin:
+        return Origin(self.drive, self.time_s)
 
     def waveform(
         self, samples: int = 1024, *, fundamental: bool | None = None

@@ -17,10 +17,6 @@ def listed(names: Iterable[str], most: int = 4) -> str:
     return "; ".join(unique[:most]) + more
 
 
-def vial_name(signal: Signal) -> str:
-    return signal.sample or f"The sample of {(signal.viscosity_pa_s or 0) * 1e3:.4g} mPa s"
-
-
 def by_drive(signals: Iterable[Signal]) -> dict[Drive, list[Signal]]:
     groups = defaultdict(list)
     for signal in signals:

@@ -21,7 +21,7 @@ from mps_analysis.metrics import is_judged, nwd
 from mps_analysis.screening import tidied
 from mps_analysis.showing import Chart, Line, Plotted, Row
 from mps_analysis.signal import Signal
-from mps_analysis.signal_sets import listed, vial_name, with_harmonics
+from mps_analysis.signal_sets import listed, with_harmonics
 
 _REPORT_EVERY_S = 0.05
 
@@ -193,7 +193,7 @@ def validate(
     full_fit = full_fit or fit(signals, options, progress=progress)
     full_fit.verdict.require_predictions()
     if odd := dict(full_fit.left_out_samples):
-        distinct = [signal for signal in distinct if vial_name(signal) not in odd]
+        distinct = [signal for signal in distinct if signal.vial.label not in odd]
         levels = levels_of(distinct, AXES[by])
     folds, notes = [], []
     for fold in _folds(distinct, levels, options, by, full_fit, progress):
@@ -302,7 +302,7 @@ def leave_out(
     if not by_sample:
         raise _Unpredictable(note)
     # With all their harmonics, so that the line has every one that the model predicts.
-    others = [signal for signal in kept if vial_name(signal) not in dict(refit.left_out_samples)]
+    others = [signal for signal in kept if signal.vial.label not in dict(refit.left_out_samples)]
     comparisons = [each for pairs in by_sample.values() for each in compare(pairs, others, axis)]
     return LeftOut(axis, value, refit, tuple(comparisons), (note,) if unreached else ())
 

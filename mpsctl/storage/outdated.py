@@ -8,7 +8,7 @@ from pathlib import Path
 
 from mps_analysis.errors import InputError, Remark, kind_of
 from mps_analysis.fitting import Fit
-from mps_analysis.signal import Signal
+from mps_analysis.signal import Origin, Signal
 from mps_analysis.signal_sets import listed
 from mpsctl.protocol import Sample
 from mpsctl.storage.run import Run, acquisitions_in_force, headers_of
@@ -43,16 +43,16 @@ def runs_beside(fit: Fit, fit_path: Path) -> list[Run]:
 
 
 def is_of(fit: Fit, run: Run) -> bool:
-    measured = {(header.drive, header.time_s) for header in headers_of(run)}
-    return all((signal.drive, signal.time_s) in measured for signal in fit.signals)
+    measured = {Origin(header.drive, header.time_s) for header in headers_of(run)}
+    return all(signal.origin in measured for signal in fit.signals)
 
 
 def _changed(fit: Fit, run: Run) -> list[str]:
     if not (run.amendments or run.attempts_asked):
         return []
     headers, samples = headers_of(run), {sample.name: sample for sample in run.samples}
-    places = {(h.drive, h.time_s): index for index, h in enumerate(headers) if h.role == "sample"}
-    found = [(s, places[key]) for s in fit.signals if (key := (s.drive, s.time_s or 0.0)) in places]
+    places = {Origin(h.drive, h.time_s): index for index, h in enumerate(headers) if h.role == "sample"}
+    found = [(s, places[s.origin]) for s in fit.signals if s.origin in places]
     names = {headers[index].sample for _, index in found} & samples.keys()
     in_force = {i for name in names - run.bad for i in acquisitions_in_force(run, samples[name])}
     changed = (

@@ -143,8 +143,8 @@ def _samples(group: _Group) -> list[str]:
 def comparison_within(study: Study) -> SideBySide | None:
     """Where a study's inputs hold several tracers, batches or runs that were measured alike."""
     in_runs = [(run.path.stem, own_signals(run, study.signals)) for run in study.runs]
-    taken = {(signal.drive, signal.time_s) for _, signals in in_runs for signal in signals}
-    groups = _grouped([*in_runs, ("", [s for s in study.signals if (s.drive, s.time_s) not in taken])])
+    taken = {signal.origin for _, signals in in_runs for signal in signals}
+    groups = _grouped([*in_runs, ("", [s for s in study.signals if s.origin not in taken])])
     if len(groups) < 2:
         return None
     for group in groups:

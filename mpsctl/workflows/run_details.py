@@ -7,7 +7,7 @@ import numpy as np
 
 from mps_analysis.arrays import ComplexArray
 from mps_analysis.drive import Drive
-from mps_analysis.signal import Signal
+from mps_analysis.signal import Origin, Signal
 from mps_analysis.signal_sets import listed
 from mpsctl.storage import reduction
 from mpsctl.storage.run import Run, headers_of, sound_bursts, spectra_in_force
@@ -15,12 +15,12 @@ from mpsctl.storage.run import Run, headers_of, sound_bursts, spectra_in_force
 
 def own_signals(run: Run, signals: Iterable[Signal]) -> list[Signal]:
     """Those that came from this run, under the names that they have in it."""
-    names = {(header.drive, header.time_s): header.sample for header in headers_of(run)}
+    names = {Origin(header.drive, header.time_s): header.sample for header in headers_of(run)}
     stems = (run.path.stem, str(run.path.with_suffix("")))
     return [
         replace(signal, sample=name)
         for signal in signals
-        if (name := names.get((signal.drive, signal.time_s or 0.0)))
+        if (name := names.get(signal.origin))
         and signal.sample in (name, *(f"{stem}/{name}" for stem in stems))
     ]
 

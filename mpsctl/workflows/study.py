@@ -205,8 +205,8 @@ def analyse(
     assays = [run for run in runs if run.protocol.quantity != "viscosity"]
     quantity = assays[0].protocol.quantity if assays else "viscosity"
     references = stored if estimate_with is None else read_references(estimate_with, quantity)
-    assayed = {(s.drive, s.time_s) for run in assays for s in own_signals(run, signals)}
-    unknown = [s for s in signals if s.viscosity_pa_s is None and (s.drive, s.time_s) not in assayed]
+    assayed = {s.origin for run in assays for s in own_signals(run, signals)}
+    unknown = [s for s in signals if s.viscosity_pa_s is None and s.origin not in assayed]
     has_unknowns = "estimate" in steps and bool(unknown)
     plain = [run for run in runs if run not in assays and not run.protocol.time_series]
     named = _named_references(study, plain) if has_unknowns and not references else []
@@ -281,8 +281,8 @@ def _take_steps(
     signals, options = tracer.signals, study.options
     if given := tracer.fit:
         # It may have left samples out on purpose, and its validation must not bring them back.
-        seen = {(signal.sample, signal.viscosity_pa_s) for signal in given.signals}
-        signals, options = [s for s in signals if (s.sample, s.viscosity_pa_s) in seen], given.options
+        seen = {signal.vial for signal in given.signals}
+        signals, options = [s for s in signals if s.vial in seen], given.options
     elif "fit" in steps:
         with tracer.attempting("fit"):
             # Names without folders, since fit files are passed on and folders tell of one person's computer.

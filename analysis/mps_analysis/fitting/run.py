@@ -26,7 +26,6 @@ from mps_analysis.fitting.selection import select
 from mps_analysis.fitting.slips import convention, odd_vials
 from mps_analysis.screening import tidied, without_absent
 from mps_analysis.signal import Signal
-from mps_analysis.signal_sets import vial_name
 from mps_analysis.unit_slips import unit_doubts
 
 _USUAL_STEPS, _MOST_GRIDS, _MOST_ATTEMPTS = 150, 2, 3
@@ -71,7 +70,7 @@ def fit(
     with threadpool_limits(1, user_api="blas"):
         for attempt in range(_MOST_ATTEMPTS):
             result, reasons = _fitted(observations, options, progress, steps.step)
-            named = {vial_name(observations.vials[vial]): reason for vial, reason in reasons.items()}
+            named = {observations.vials[vial].vial.label: reason for vial, reason in reasons.items()}
             if not named or attempt == _MOST_ATTEMPTS - 1:
                 break
             odd |= named
@@ -144,9 +143,9 @@ def _fitted(
 
 
 def _unused(signals: Sequence[Signal], result: Fit) -> dict[str, str]:
-    fitted = {vial_name(signal) for signal in result.signals}
+    fitted = {signal.vial.label for signal in result.signals}
     reasons = {
-        vial_name(signal): "it states no viscosity"
+        signal.vial.label: "it states no viscosity"
         if signal.viscosity_pa_s is None
         else "it shows no signal of its own"
         for signal in signals

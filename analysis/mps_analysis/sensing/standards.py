@@ -20,8 +20,8 @@ from mps_analysis.intervals import complex_noise
 from mps_analysis.screening import outliers
 from mps_analysis.sensing.search import Z95
 from mps_analysis.sensing.sensor import own_noise, real_rows
-from mps_analysis.signal import Signal
-from mps_analysis.signal_sets import by_drive, listed, vial_name, with_harmonics
+from mps_analysis.signal import Signal, Vial
+from mps_analysis.signal_sets import by_drive, listed, with_harmonics
 
 _DRAWS = 200
 _CLEAR_OF_NOISE, _TELLING = 4.0, 20.0
@@ -115,13 +115,13 @@ def standards_of(signals: Sequence[Signal]) -> list[Standard]:
         odd = _odd_vials(name, group)
         notes = tuple(
             Remark(
-                f"The standard {vial} was left out: it gives {ratio:.3g} times the signal that its "
+                f"The standard {vial.label} was left out: it gives {ratio:.3g} times the signal that its "
                 "iron leads one to expect.",
                 "left-out",
             )
-            for (vial, _), ratio in odd.items()
+            for vial, ratio in odd.items()
         )
-        sound = [signal for signal in group if (vial_name(signal), signal.iron_kg) not in odd]
+        sound = [signal for signal in group if signal.vial not in odd]
         iron_kg = median(signal.iron_kg or 0 for signal in sound)
         spectra = [found for same in by_drive(sound).values() if (found := _spectrum(same, iron_kg))]
         if not spectra:
@@ -133,9 +133,9 @@ def standards_of(signals: Sequence[Signal]) -> list[Standard]:
     return standards
 
 
-def _odd_vials(name: str, signals: Sequence[Signal]) -> dict[tuple[str, float | None], float]:
-    """Those whose signal per iron is far from the others', by name and iron. Raises InputError for a tie."""
-    overlaps: dict[tuple[str, float | None], float] = defaultdict(float)
+def _odd_vials(name: str, signals: Sequence[Signal]) -> dict[Vial, float]:
+    """Those whose signal per iron is far from the others'. Raises InputError for a tie."""
+    overlaps: dict[Vial, float] = defaultdict(float)
     powers = overlaps.copy()
     for same in by_drive(signals).values():
         harmonics = reduce(np.intersect1d, (signal.harmonics[signal.harmonics > 1] for signal in same))
@@ -145,8 +145,8 @@ def _odd_vials(name: str, signals: Sequence[Signal]) -> dict[tuple[str, float | 
             noise = own_noise(signal)
             noise = _ASSUMED_NOISE * np.abs(richest.values).max() if noise is None else noise
             expected = richest.values * (signal.iron_kg or 0) / (richest.iron_kg or 1) / noise
-            overlaps[vial_name(signal), signal.iron_kg] += np.vdot(expected, signal.values / noise).real
-            powers[vial_name(signal), signal.iron_kg] += np.vdot(expected, expected).real
+            overlaps[signal.vial] += np.vdot(expected, signal.values / noise).real
+            powers[signal.vial] += np.vdot(expected, expected).real
     # A vial tells if its stated signal, or the one that it gives, stands far above its noise.
     gains = {
         vial: overlaps[vial] / power
@@ -158,7 +158,7 @@ def _odd_vials(name: str, signals: Sequence[Signal]) -> dict[tuple[str, float | 
     if left and max(left) > _CONTRADICTION * min(left):
         raise InputError(
             f"The standards of {name} contradict each other in their signal per iron, and are too few to "
-            f"tell which is wrong. Check the iron of {listed(vial for vial, _ in gains)}."
+            f"tell which is wrong. Check the iron of {listed(vial.label for vial in gains)}."
         )
     return odd
 

@@ -81,9 +81,9 @@ def open_data(paths: Sequence[Path], *, progress: Progress) -> Analysed:
     with _keeping_warnings():
         study = analyse(paths, steps=("summarise", "estimate"), fits=saved, progress=progress)
     choices = _choices_of(study.fits[0]) if study.fits else stored_analysis(paths)
-    seen = {(signal.drive, signal.time_s) for fit in saved for signal in fit.signals}
+    seen = {signal.origin for fit in saved for signal in fit.signals}
     known = [s for s in study.signals if s.viscosity_pa_s and s.tracer in {fit.tracer for fit in saved}]
-    left_out = {s.sample for s in known} - {s.sample for s in known if (s.drive, s.time_s) in seen}
+    left_out = {s.sample for s in known} - {s.sample for s in known if s.origin in seen}
     # A sample that was measured again is in no fit yet, but nobody has left it out.
     left_out -= {
         name
@@ -201,7 +201,7 @@ def _shown(signals: Sequence[Signal], fitted: Fit | None, study: Study) -> Shown
 
 def _modelled(signals: Sequence[Signal], fitted: Fit) -> list[Signal | None]:
     def key(signal: Signal) -> object:
-        return sample_key(signal), signal.drive, signal.time_s
+        return sample_key(signal), signal.origin
 
     def predicted(signal: Signal) -> Signal | None:
         if (

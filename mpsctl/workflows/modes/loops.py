@@ -11,7 +11,7 @@ from mps_analysis.figures.style import evenly_chosen
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.modes.loops import MOST_FUNDAMENTAL_ERROR, QUANTITIES, Loop, measure_loop
 from mps_analysis.showing import Chart, Line
-from mps_analysis.signal_sets import listed, vial_name
+from mps_analysis.signal_sets import listed
 from mpsctl.display.blocks import Plot, Table
 from mpsctl.display.numbers import drive_data, metric_cell, rounded
 from mpsctl.storage.run import Run
@@ -169,7 +169,7 @@ def _result(label: str, loop: Loop, chain: Chain) -> str:
 
 def _row(loop: Loop, chain: Chain) -> dict[str, str | None]:
     row: dict[str, str | None] = {
-        "Sample": loop.signal.sample or vial_name(loop.signal),
+        "Sample": loop.signal.vial.label,
         "Drive": loop.signal.drive.label,
     }
     for name, (heading, _, factor) in _COLUMNS.items():

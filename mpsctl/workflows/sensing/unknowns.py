@@ -90,9 +90,8 @@ def measurements(signals: Iterable[Signal]) -> list[list[Signal]]:
     groups: dict[Hashable, list[Signal]] = {}
     seen: Counter[Hashable] = Counter()
     for signal in signals:
-        # A table need not name its samples, and then what it states of them tells them apart.
-        label = (signal.viscosity_pa_s, signal.iron_kg, None if signal.sample else signal.temperature_k)
-        vial = (signal.tracer, signal.batch, signal.sample, label)
+        # Without a name, a vial at another temperature is another vial.
+        vial = (signal.vial, signal.batch, None if signal.sample else signal.temperature_k)
         seen[vial, signal.drive] += 1
         groups.setdefault((vial, seen[vial, signal.drive]), []).append(signal)
     return list(groups.values())
