@@ -281,8 +281,8 @@ def _take_steps(
     signals, options = tracer.signals, study.options
     if given := tracer.fit:
         # It may have left samples out on purpose, and its validation must not bring them back.
-        seen = {signal.vial for signal in given.signals}
-        signals, options = [s for s in signals if s.vial in seen], given.options
+        seen = {(signal.sample, signal.viscosity_pa_s) for signal in given.signals}
+        signals, options = [s for s in signals if (s.sample, s.viscosity_pa_s) in seen], given.options
     elif "fit" in steps:
         with tracer.attempting("fit"):
             # Names without folders, since fit files are passed on and folders tell of one person's computer.

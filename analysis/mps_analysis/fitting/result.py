@@ -244,25 +244,34 @@ class Fit(Plotted):
         *,
         harmonics: ArrayLike | None = None,
         with_draws: bool = False,
+        window: Window | None = None,
+        is_immobile: bool = False,
         progress: Progress | None = None,
     ) -> Curve:
         """The spanned signal against viscosity. One that the fit does not hold is solved, and then kept.
 
-        At a drive where H is not known, name the harmonics.
+        At a drive where H is not known, name the harmonics. With `is_immobile` no particle can turn, and
+        the viscosity has no effect.
         """
         self.verdict.require_predictions()
         chosen, kelvin = self._harmonics(drive, harmonics), self._kelvin(temperature_k)
-        if held := self._held_curve(drive, kelvin, chosen, with_draws):
+        window = window or self.window(drive)
+        key: tuple[object, ...] = (drive, kelvin, chosen.tobytes(), with_draws)
+        if is_immobile or window != self.window(drive):
+            key += (window, is_immobile)
+        elif held := self._held_curve(drive, kelvin, chosen, with_draws):
             return held
-        key = (drive, kelvin, chosen.tobytes(), with_draws)
         if key not in self._curves:
-            condition = Condition(drive, self.window(drive), kelvin, int(chosen.max()))
             indices, weights = self.members(with_draws)
-            table, places = self.table(condition, indices, progress)
+            table, places = self.table(Condition(drive, window, kelvin, int(chosen.max())), indices, progress)
             reach = self.drive_fits[0].curve.range_pa_s
-            self._curves[key] = Curve.from_spans(
-                lambda at: table.span(weights, at, chosen, places), chosen, reach
-            )
+            if is_immobile:
+                spanned = table.span(weights, np.array([np.inf]), chosen, places)
+                self._curves[key] = Curve.from_series(chosen, reach, spanned)
+            else:
+                self._curves[key] = Curve.from_spans(
+                    lambda at: table.span(weights, at, chosen, places), chosen, reach
+                )
         return self._curves[key]
 
     def expect(

@@ -304,10 +304,9 @@ def _judged(estimate: Estimate, solution: Solution, fit: Fit, quantity: Quantity
 
 
 def _is_beyond_measured(fit: Fit, drive: Drive) -> bool:
-    frequencies, amplitudes = [d.frequency_hz for d in fit.drives], [d.amplitude_t for d in fit.drives]
-    return FREQUENCY.is_outside(drive.frequency_hz, frequencies) or AMPLITUDE.is_outside(
-        drive.amplitude_t, amplitudes
-    )
+    if FREQUENCY.is_outside(drive.frequency_hz, [each.frequency_hz for each in fit.drives]):
+        return True
+    return AMPLITUDE.is_outside(drive.amplitude_t, [each.amplitude_t for each in fit.drives])
 
 
 def _why_wide(quantity: Quantity, solution: Solution) -> str:

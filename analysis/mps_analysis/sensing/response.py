@@ -1,14 +1,13 @@
 """What a fitted tracer gives at one drive, quick to evaluate at any viscosity, temperature and amplitude."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mps_analysis.arrays import ComplexArray, IntArray, Progress
-from mps_analysis.dictionary import Condition
 from mps_analysis.dictionary.curve import Curve
 from mps_analysis.drive import Drive, Window
 from mps_analysis.fitting import Fit
@@ -30,15 +29,7 @@ class Transfer:
     draws: ComplexArray
 
 
-@dataclass
-class _Kept:
-    """What was solved for one fit. It holds no reference to that fit, and so goes when the fit does."""
-
-    curves: dict[tuple[Drive, Window, float, bytes, bool], Curve] = field(default_factory=dict)
-    transfers: dict[Drive, Transfer] = field(default_factory=dict)
-
-
-_kept: WeakKeyDictionary[Fit, _Kept] = WeakKeyDictionary()
+_transfers: WeakKeyDictionary[Fit, dict[Drive, Transfer]] = WeakKeyDictionary()
 
 
 def is_carried(fit: Fit, drive: Drive) -> bool:
@@ -48,7 +39,7 @@ def is_carried(fit: Fit, drive: Drive) -> bool:
 
 def transfer_at(fit: Fit, drive: Drive) -> Transfer:
     """Raises InputError where H cannot be told."""
-    transfers = _kept.setdefault(fit, _Kept()).transfers
+    transfers = _transfers.setdefault(fit, {})
     if drive not in transfers:
         if is_carried(fit, drive):
             transfers[drive] = Transfer(*carry_transfer(fit, drive))
@@ -61,8 +52,7 @@ class Response:
     """The signal of a sample with the fit's amount of iron.
 
     Temperatures are solved on a lattice around the fit's own. `node` picks the place on it near which the
-    response is accurate. Whatever is solved is kept for as long as the fit lives. With `is_immobile` no
-    particle can turn, and the viscosity has no effect.
+    response is accurate.
     """
 
     def __init__(
@@ -79,7 +69,8 @@ class Response:
         self._transfer = transfer_at(fit, drive)
         self.harmonics = self._transfer.harmonics
         self.window = fit.options.window or window or fit.window(drive)
-        self._kept = _kept[fit]
+        # A search asks for the same few curves hundreds of times.
+        self._curves: dict[tuple[int, bool, float], Curve] = {}
 
     def at(self, viscosity_pa_s: ArrayLike, kelvin: float, node: int, amplitude_ratio: float) -> ComplexArray:
         """(..., harmonics) for viscosities of any shape."""
@@ -111,32 +102,18 @@ class Response:
         return self.fit.temperature_k + node * NODE_SPACING_K
 
     def _curve(self, node: int, with_draws: bool, amplitude_ratio: float = 1.0) -> Curve:
-        drive, kelvin = self.drive, self._kelvin(node)
-        if amplitude_ratio != 1:
-            drive = replace(drive, amplitude_t=drive.amplitude_t * amplitude_ratio)
-        key = (drive, self.window, kelvin, self.harmonics.tobytes(), self._is_immobile)
-        curve = self._kept.curves.get(key)
-        if curve is None or (with_draws and len(curve.draw_series) < self.fit.options.draws):
-            curve = self._kept.curves[key] = self._solve(drive, kelvin, with_draws)
-        return curve
-
-    def _solve(self, drive: Drive, kelvin: float, with_draws: bool) -> Curve:
-        fit, harmonics = self.fit, self.harmonics
-        if self.window == fit.window(drive) and not self._is_immobile:
-            return fit.curve(
-                drive, kelvin, harmonics=harmonics, with_draws=with_draws, progress=self._progress
+        key = (node, with_draws, amplitude_ratio)
+        if key not in self._curves:
+            self._curves[key] = self.fit.curve(
+                replace(self.drive, amplitude_t=self.drive.amplitude_t * amplitude_ratio),
+                self._kelvin(node),
+                harmonics=self.harmonics,
+                with_draws=with_draws,
+                window=self.window,
+                is_immobile=self._is_immobile,
+                progress=self._progress,
             )
-        indices, weights = fit.members(with_draws)
-        table, places = fit.table(
-            Condition(drive, self.window, kelvin, int(harmonics[-1])), indices, self._progress
-        )
-        if self._is_immobile:
-            return Curve.from_series(
-                harmonics, reach_pa_s(fit), table.span(weights, np.array([np.inf]), harmonics, places)
-            )
-        return Curve.from_spans(
-            lambda at: table.span(weights, at, harmonics, places), harmonics, reach_pa_s(fit)
-        )
+        return self._curves[key]
 
 
 def reach_pa_s(fit: Fit) -> tuple[float, float]:
