@@ -58,6 +58,9 @@ from mpsctl.views.results import write_html as write_html
 from mpsctl.workflows.amend import amend as amend
 from mpsctl.workflows.comparison import SideBySide as SideBySide
 from mpsctl.workflows.comparison import compare as compare
+from mpsctl.workflows.fitting import fit_tracer as fit_tracer
+from mpsctl.workflows.fitting import fit_tracers as fit_tracers
+from mpsctl.workflows.fitting import validate_tracers as validate_tracers
 from mpsctl.workflows.measure import Result as Result
 from mpsctl.workflows.measure import dry_run as dry_run
 from mpsctl.workflows.measure import measure as measure
@@ -73,8 +76,5 @@ from mpsctl.workflows.sensing import estimate as estimate
 from mpsctl.workflows.sensing import optimize as optimize
 from mpsctl.workflows.study import Study as Study
 from mpsctl.workflows.study import analyse as analyse
-from mpsctl.workflows.study import fit_tracer as fit_tracer
-from mpsctl.workflows.study import fit_tracers as fit_tracers
-from mpsctl.workflows.study import validate_tracers as validate_tracers
 
 __version__: str

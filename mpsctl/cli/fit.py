@@ -24,15 +24,17 @@ def fit(
 
     A run is fitted as its protocol asked, unless an option says otherwise.
     """
+    from mpsctl.exchange.inputs import load
     from mpsctl.fileio.new_files import require_new
     from mpsctl.storage.fit_file import save_fits
     from mpsctl.views.fitted import fits_view
-    from mpsctl.workflows.study import fit_tracers
+    from mpsctl.workflows.fitting import fit_tracers
 
     require_new(out)
-    options, signals = build_options(inputs, choices), selected_signals(inputs, **selection)
+    loaded = load(inputs)
+    options, signals = build_options(loaded, choices), selected_signals(loaded, **selection)
     with progress_bars() as progress:
-        fits = fit_tracers(inputs, options, signals=signals, progress=progress)
+        fits = fit_tracers(loaded, options, signals=signals, progress=progress)
     save_fits(fits, out)
     show(fits_view(fits), as_json, out=out)
     note(f"Wrote {out}.")

@@ -1,6 +1,5 @@
 """The options of every command that fits. One that is not given is left to the run, or to the default."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mpsctl.cli.model_options import DICTIONARY_OPTIONS, model_choices, parse_window
@@ -8,6 +7,7 @@ from mpsctl.cli.options import option_group, optional
 
 if TYPE_CHECKING:
     from mps_analysis.fitting import FitOptions
+    from mpsctl.exchange.inputs import LoadedInputs
 
 _OWN_OPTIONS = {
     "transfer": optional(
@@ -51,11 +51,10 @@ _GRID = optional(
 with_fit_choices = option_group("choices", _OWN_OPTIONS | {"grid": _GRID} | DICTIONARY_OPTIONS)
 
 
-def build_options(inputs: list[Path], choices: dict[str, Any]) -> "FitOptions":
-    from mpsctl.exchange.readers import is_run
+def build_options(inputs: "LoadedInputs", choices: dict[str, Any]) -> "FitOptions":
     from mpsctl.workflows.options import options_for
 
     own, window = {name: choices.get(name) for name in _OWN_OPTIONS}, choices.get("window")
-    is_as_measured = window is None or (window == "burst" and all(map(is_run, inputs)))
+    is_as_measured = window is None or (window == "burst" and inputs.are_runs)
     own["window"] = None if is_as_measured else parse_window(str(window))
     return options_for(inputs, **own, **model_choices(choices))

@@ -45,7 +45,7 @@ def report(
     """
     from mpsctl.display.blocks import Choice
     from mpsctl.display.plots import with_choice
-    from mpsctl.exchange.readers import is_fit_file
+    from mpsctl.exchange.inputs import load
     from mpsctl.views.html import check_outputs, write_page
     from mpsctl.views.provenance import option_words
     from mpsctl.views.report import study_view
@@ -54,15 +54,16 @@ def report(
     check_outputs(out, figures, figure_format)
     if figures is None and figure_format != "svg":
         raise InputError("--figure-format needs a folder to write to. Add --figures DIR.")
-    data = [path for path in inputs if not is_fit_file(path)]
-    unusable = option_words((choices if len(data) < len(inputs) else {}) | ({} if data else selection))
+    loaded = load(inputs)
+    data = loaded.without_fits
+    unusable = option_words((choices if loaded.fit_paths else {}) | ({} if data.files else selection))
     if unusable:
         raise InputError(
             f"{unusable[0]} cannot change a finished fit. Give the run or table in place of the fit file."
         )
     with progress_bars() as progress:
         study = analyse(
-            inputs,
+            loaded,
             build_options(data, choices),
             steps=[step for step in STEPS if validate or step != "validate"],
             signals=selected_signals(data, **selection),

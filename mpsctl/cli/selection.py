@@ -8,7 +8,7 @@ from mpsctl.cli.options import option_group, optional
 
 if TYPE_CHECKING:
     from mps_analysis.signal import Signal
-    from mpsctl.exchange.inputs import Paths
+    from mpsctl.exchange.inputs import Inputs
 
 # Pass `selection` on to `selected_signals`.
 with_selection = option_group(
@@ -25,7 +25,7 @@ with_selection = option_group(
 
 
 def selected_signals(
-    inputs: "Paths",
+    inputs: "Inputs",
     sample: list[str] | None = None,
     leave_out: list[str] | None = None,
     periods: str | None = None,

@@ -43,17 +43,19 @@ def summary(
     as_json: JsonFlag = False,
 ) -> None:
     """Summarise a sweep, a dilution series, a time series or loops."""
+    from mpsctl.exchange.inputs import load
     from mpsctl.exchange.transfer import read_transfer
     from mpsctl.views.html import check_outputs, write_page
     from mpsctl.views.modes import summary_view
     from mpsctl.workflows.modes import summarise_run
 
     check_outputs(None, figures, figure_format)
+    loaded = load(run)
     with progress_bars() as progress:
         found = summarise_run(
-            run,
+            loaded,
             mode=mode,
-            signals=selected_signals(run, **selection) if selection else None,
+            signals=selected_signals(loaded, **selection) if selection else None,
             estimate_with=estimate_with,
             transfer=read_transfer(transfer, per=transfer_per) if transfer else None,
             progress=progress,

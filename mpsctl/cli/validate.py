@@ -25,11 +25,15 @@ def validate(
 
     Plain interpolation and the noise stand beside the model. Each tracer is validated apart.
     """
+    from mpsctl.exchange.inputs import load
     from mpsctl.views.validation import validations_view
-    from mpsctl.workflows.study import validate_tracers
+    from mpsctl.workflows.fitting import validate_tracers
 
+    loaded = load(inputs)
     # Errors need no intervals, and refits are quicker without.
-    options, signals = build_options(inputs, {"draws": 0} | choices), selected_signals(inputs, **selection)
+    options, signals = build_options(loaded, {"draws": 0} | choices), selected_signals(loaded, **selection)
     with progress_bars() as progress:
-        validations = validate_tracers(signals, options, by=cast(Any, by.lower()), progress=progress)
+        validations = validate_tracers(
+            loaded, options, by=cast(Any, by.lower()), signals=signals, progress=progress
+        )
     show(validations_view(validations), as_json)

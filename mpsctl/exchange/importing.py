@@ -14,7 +14,7 @@ from mps_analysis.errors import InputError, require_kelvin
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
 from mps_analysis.signal import Signal
-from mpsctl.exchange.inputs import Paths, require_distinct, split_inputs
+from mpsctl.exchange.inputs import Paths, require_distinct
 from mpsctl.exchange.readers import FIT, RUN, reader_of
 from mpsctl.exchange.table import average_repeats
 
@@ -44,7 +44,8 @@ def import_signals(
     if temperature_k is not None:
         require_kelvin(temperature_k)
     signals = []
-    for path in _files(split_inputs(inputs)[0]):
+    paths = [inputs] if isinstance(inputs, Path | str) else inputs
+    for path in _files([Path(path) for path in paths]):
         # A loop's file is named for its drive too, so there the viscosity tells the vial better.
         is_told = viscosity_pa_s is not None or glycerol_vol_percent is not None
         signals += [

@@ -1,31 +1,78 @@
-"""Signals from whatever a user has, each file through its reader."""
+"""Whatever a user gives, loaded once: each file is told apart here, and read through its reader."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
 from mps_analysis.errors import InputError, Remark
 from mps_analysis.signal import Signal
 from mpsctl.exchange.channels import read_recording
-from mpsctl.exchange.readers import FIT, RUN, TRACE, reader_of
+from mpsctl.exchange.readers import FIT, RUN, TRACE, Reader, reader_of
 from mpsctl.exchange.table import read_table
 from mpsctl.fileio.mat import holds_arrays
 from mpsctl.fileio.tdms import is_tdms
 from mpsctl.storage.moments import as_moments
 from mpsctl.storage.run import Run
 
-Paths: TypeAlias = Path | str | Iterable[Path | str]
-Inputs: TypeAlias = Path | str | Signal | Iterable[Path | str | Signal]
-
 _ROWS_OF_A_TRACE = 16
 
 
-def split_inputs(inputs: Inputs) -> tuple[list[Path], list[Signal]]:
+@dataclass(frozen=True, eq=False)
+class InputFile:
+    path: Path
+    reader: Reader
+    run: Run | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class LoadedInputs:
+    """Files whose kinds are known, and signals that were `given` as such. It stands wherever inputs do."""
+
+    files: Sequence[InputFile]
+    given: Sequence[Signal] = ()
+
+    @property
+    def paths(self) -> list[Path]:
+        return [file.path for file in self.files]
+
+    @property
+    def runs(self) -> list[Run]:
+        return [file.run for file in self.files if file.run]
+
+    @property
+    def fit_paths(self) -> list[Path]:
+        return [file.path for file in self.files if file.reader is FIT]
+
+    @property
+    def are_runs(self) -> bool:
+        """Whether they are runs, and nothing else."""
+        return bool(self.files) and not self.given and all(file.run for file in self.files)
+
+    @property
+    def without_fits(self) -> Self:
+        return replace(self, files=[file for file in self.files if file.reader is not FIT])
+
+
+Paths: TypeAlias = Path | str | Iterable[Path | str]
+Inputs: TypeAlias = Path | str | Signal | Iterable[Path | str | Signal] | LoadedInputs
+
+
+def load(inputs: Inputs) -> LoadedInputs:
+    if isinstance(inputs, LoadedInputs):
+        return inputs
     items = [inputs] if isinstance(inputs, Path | str | Signal) else list(inputs)
     paths = [Path(item) for item in items if not isinstance(item, Signal)]
-    return paths, [item for item in items if isinstance(item, Signal)]
+    require_distinct(paths)
+    return LoadedInputs(
+        [_opened(path) for path in paths], [item for item in items if isinstance(item, Signal)]
+    )
+
+
+def _opened(path: Path) -> InputFile:
+    reader = reader_of(path)
+    return InputFile(path, reader, Run(path) if reader is RUN else None)
 
 
 def read_signals(
@@ -49,20 +96,22 @@ def read_signals(
     attempt: of a run, a superseded measurement, from 1.
     moment: turn a run's volts into A m².
     """
-    paths, given = split_inputs(inputs)
-    require_distinct(paths)
-    by_file = []
-    for path in paths:
-        if RUN.recognises(path):
-            signals = (run := Run(path)).signals(periods=periods, background=background, attempt=attempt)
-            by_file.append(as_moments(run, signals) if moment else signals)
+    loaded, by_file = load(inputs), []
+    for file in loaded.files:
+        if file.run:
+            signals = file.run.signals(periods=periods, background=background, attempt=attempt)
+            by_file.append(as_moments(file.run, signals) if moment else signals)
         elif (periods, background, attempt, moment) != (None, "both", None, False):
-            raise InputError(f"{path} is no run, so it has no periods, backgrounds, attempts or calibration.")
+            raise InputError(
+                f"{file.path} is no run, so it has no periods, backgrounds, attempts or calibration."
+            )
         else:
-            by_file.append(_read_as_it_is(path))
+            by_file.append(_read_as_it_is(file))
         if not by_file[-1]:
-            raise InputError(f"{path} holds no such measurement of a sample. Its “info” shows what it has.")
-    return _chosen([*_named_apart(paths, by_file), *given], samples, leave_out)
+            raise InputError(
+                f"{file.path} holds no such measurement of a sample. Its “info” shows what it has."
+            )
+    return _chosen([*_named_apart(loaded.paths, by_file), *loaded.given], samples, leave_out)
 
 
 def require_distinct(paths: Sequence[Path]) -> None:
@@ -71,10 +120,11 @@ def require_distinct(paths: Sequence[Path]) -> None:
             raise InputError(f"{path} is given twice, which would count its data twice.")
 
 
-def _read_as_it_is(path: Path) -> list[Signal]:
+def _read_as_it_is(file: InputFile) -> list[Signal]:
     """A trace needs options, so here it is as likely a table whose header is at fault."""
-    if (reader := reader_of(path)) is not TRACE:
-        return reader.read(path)
+    path = file.path
+    if file.reader is not TRACE:
+        return file.reader.read(path)
     if not holds_arrays(path) and not is_tdms(path):
         try:
             return read_table(path)
@@ -126,18 +176,17 @@ def _chosen(signals: list[Signal], samples: Sequence[str] | None, leave_out: Seq
 
 def describe(path: Path | str) -> dict[str, Any]:
     """What `mpsctl info --json` prints of the file at `path`."""
-    path = Path(path)
-    reader = reader_of(path)
-    if reader is RUN:
-        return Run(path).info()
-    if reader is FIT:
+    file = _opened(Path(path))
+    if file.run:
+        return file.run.info()
+    if file.reader is FIT:
         from mpsctl.storage.fit_file import describe_fits
 
         return describe_fits(path)
-    signals = _read_as_it_is(path)
+    signals = _read_as_it_is(file)
     samples = dict.fromkeys((s.sample, s.tracer, s.viscosity_pa_s) for s in signals)
     return {
-        "format": reader.name,
+        "format": file.reader.name,
         "status": "complete",
         "simulated": any(signal.simulated for signal in signals),
         "signal_count": len(signals),

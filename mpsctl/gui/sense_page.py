@@ -34,7 +34,7 @@ from mpsctl.gui.widgets import (
     row,
     scrolling,
 )
-from mpsctl.workflows.options import read_references
+from mpsctl.workflows.references import read_references
 from mpsctl.workflows.sensing import Advice
 
 _NO_FIT = (

@@ -15,11 +15,11 @@ from mps_analysis.signal import Signal
 from mps_analysis.signal_sets import listed
 from mpsctl.display.blocks import Block, Bullets, Cell, Code, Finding, Section, Table, Text
 from mpsctl.display.numbers import scaled
-from mpsctl.exchange.readers import is_fit_file
 from mpsctl.storage.amendments import history
 from mpsctl.storage.run import Run
+from mpsctl.workflows.fitting import RECEIVE_CALIBRATION
 from mpsctl.workflows.run_details import own_signals
-from mpsctl.workflows.study import RECEIVE_CALIBRATION, Study
+from mpsctl.workflows.study import Study
 
 _MOST_IN_VERDICT = 4
 _PLAIN_OPTIONS = (
@@ -69,7 +69,7 @@ def settings_section(study: Study, typed: Mapping[str, Any]) -> Section:
     """`typed` holds the options that were given, where a command asked for the report."""
     options = study.fits[0].options if study.fits else study.options or FitOptions()
     blocks: list[Block] = []
-    if study.paths and (_is_usual(options) or typed or any(map(is_fit_file, study.paths))):
+    if study.paths and (_is_usual(options) or typed or study.inputs.fit_paths):
         blocks += [
             Text("This command, in the folder of the input, writes the page again:"),
             Code(_command(study, options, typed)),
@@ -102,7 +102,7 @@ def _sha256(path: Path) -> str:
 
 
 def _command(study: Study, options: FitOptions, typed: Mapping[str, Any]) -> str:
-    stated = {} if any(map(is_fit_file, study.paths)) else _as_typed(options)
+    stated = {} if study.inputs.fit_paths else _as_typed(options)
     stated["predict_viscosity_mpa_s"] = [scaled(value, 1e3) for value in study.predict_viscosities_pa_s]
     words = [
         *(path.name for path in study.paths),

@@ -25,8 +25,7 @@ from mps_analysis.side_by_side import (
     trends,
 )
 from mps_analysis.signal import Signal
-from mpsctl.exchange.inputs import Inputs, read_signals, require_distinct, split_inputs
-from mpsctl.exchange.readers import is_fit_file, is_run
+from mpsctl.exchange.inputs import Inputs, LoadedInputs, load, read_signals
 from mpsctl.storage.fit_file import read_fits
 from mpsctl.storage.run import Run
 from mpsctl.workflows.properties import tracer_of
@@ -97,20 +96,8 @@ def compare(
         first, and otherwise three or more entries of a tracer to their median.
     limits: by the keys `a3_per_mg` and `a5_a3` (in percent), `phase3_deg` and `tau_percent`.
     """
-    paths, given = split_inputs(inputs)
-    require_distinct(paths)
-    stems = [path.stem for path in paths]
-    names = dict(zip(paths, stems if len(set(stems)) == len(stems) else map(str, paths), strict=True))
-    files = {path.name: names[path] for path in paths if not is_fit_file(path)}
-    groups = _grouped([*((names[p], read_signals(p)) for p in paths if not is_fit_file(p)), ("", given)])
-    for path in filter(is_fit_file, paths):
-        for fit in read_fits(path):
-            sources = {files.get(name) for name in fit.sources}
-            owners = [g for g in groups if sources == {g.labels["file"]} and g.labels["tracer"] == fit.tracer]
-            if len(owners) == 1 and not owners[0].fit:
-                owners[0].fit = fit
-            else:
-                groups.append(_Group(_labels(fit.signals[0], names[path]), list(fit.signals), fit))
+    loaded = load(inputs)
+    groups = _groups_of(loaded)
     if len(groups) == 1:
         # One file with no labels: its vials are what is compared.
         groups = _grouped(
@@ -121,8 +108,28 @@ def compare(
             "There is only one thing to compare. Give several files, tracers, batches or samples."
         )
     found = _compared(groups, reference, _checked(limits or {}))
-    runs = [Run(path) for path in paths if is_run(path)]
-    return replace(found, entries=[_with_properties(entry, found.setting, runs) for entry in found.entries])
+    return replace(
+        found, entries=[_with_properties(each, found.setting, loaded.runs) for each in found.entries]
+    )
+
+
+def _groups_of(loaded: LoadedInputs) -> list[_Group]:
+    """A fit joins the one group that it was fitted to, or else is a group of its own."""
+    are_stems_distinct = len({path.stem for path in loaded.paths}) == len(loaded.paths)
+    names = {path: path.stem if are_stems_distinct else str(path) for path in loaded.paths}
+    measured = loaded.without_fits
+    by_file = [(names[file.path], read_signals(LoadedInputs([file]))) for file in measured.files]
+    groups = _grouped([*by_file, ("", loaded.given)])
+    name_of_source = {path.name: names[path] for path in measured.paths}
+    for path in loaded.fit_paths:
+        for fit in read_fits(path):
+            sources = {name_of_source.get(source) for source in fit.sources}
+            owners = [g for g in groups if sources == {g.labels["file"]} and g.labels["tracer"] == fit.tracer]
+            if len(owners) == 1 and not owners[0].fit:
+                owners[0].fit = fit
+            else:
+                groups.append(_Group(_labels(fit.signals[0], names[path]), list(fit.signals), fit))
+    return groups
 
 
 def _with_properties(entry: Entry, at: Setting, runs: Sequence[Run]) -> Entry:

@@ -25,7 +25,8 @@ from mpsctl.workflows.live_fit import with_live_fits
 from mpsctl.workflows.modes import check_mode
 from mpsctl.workflows.modes.live import with_live_points
 from mpsctl.workflows.modes.summary import Summary
-from mpsctl.workflows.options import fit_options_of, references_named_by
+from mpsctl.workflows.options import fit_options_of
+from mpsctl.workflows.references import references_named_by
 from mpsctl.workflows.sensing.unknowns import check_estimate_with
 from mpsctl.workflows.study import Study, analyse
 

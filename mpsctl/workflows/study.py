@@ -1,42 +1,49 @@
 """From inputs to a study: what was read, fitted and made of that, and why the rest could not be."""
 
+import math
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal, get_args
-
-import numpy as np
+from typing import Literal, get_args
 
 from mps_analysis.arrays import Progress
-from mps_analysis.axes import AXES, AxisName
+from mps_analysis.axes import AxisName
 from mps_analysis.errors import DataWarning, InputError, require_positive
-from mps_analysis.fitting import Fit, FitOptions, fit
+from mps_analysis.fitting import Fit, FitOptions
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.properties.kinds import Property, What
 from mps_analysis.sensing.mixing import Source
+from mps_analysis.sensing.quantities import Quantity
 from mps_analysis.showing import Chart, Plotted, Row
 from mps_analysis.signal import Signal, periods_chart
 from mps_analysis.validation import Validation, validate
 from mpsctl.display.numbers import counted
-from mpsctl.exchange.inputs import Inputs, read_signals, split_inputs
-from mpsctl.exchange.readers import is_fit_file, is_run
+from mpsctl.exchange.inputs import Inputs, LoadedInputs, load, read_signals
 from mpsctl.protocol import MODES
 from mpsctl.storage.fit_file import read_fits
 from mpsctl.storage.outdated import checked_against
 from mpsctl.storage.run import Run
+from mpsctl.workflows.fitting import (
+    NOTHING_TO_ANALYSE,
+    RECEIVE_CALIBRATION,
+    by_tracer,
+    fit_with_sources,
+    options_in_force,
+    receive_calibration,
+    require_axis,
+)
 from mpsctl.workflows.modes import mode_of, summarise, wants_fit
 from mpsctl.workflows.modes.summary import ModeInput, Summary
-from mpsctl.workflows.options import References, options_for, read_references, references_named_by
 from mpsctl.workflows.properties import overview, tracer_of
+from mpsctl.workflows.references import References, read_references, references_named_by
 from mpsctl.workflows.run_details import own_signals, run_warnings, signal_warnings
 from mpsctl.workflows.sensing import Advice, Estimate, optimize
 from mpsctl.workflows.sensing.unknowns import estimate_as_asked, estimate_unknowns
 
 StepName = Literal["fit", "validate", "predict", "advise", "summarise", "estimate", "particles"]
 STEPS: tuple[StepName, ...] = get_args(StepName)
-RECEIVE_CALIBRATION = "The rig's receive calibration"
 _WITH_OWN_ESTIMATES = ("dilution", "time-series")
 
 
@@ -72,8 +79,7 @@ class Study(Plotted):
         says for each step why it was not taken.
     """
 
-    paths: Sequence[Path]
-    runs: Sequence[Run]
+    inputs: LoadedInputs
     signals: Sequence[Signal]  # In the order of the inputs.
     tracers: Sequence[TracerStudy]
     options: FitOptions | None
@@ -85,6 +91,14 @@ class Study(Plotted):
     refusals: list[str] = field(default_factory=list)  # Of the summaries and the estimates.
 
     @property
+    def paths(self) -> list[Path]:
+        return self.inputs.paths
+
+    @property
+    def runs(self) -> list[Run]:
+        return self.inputs.runs
+
+    @property
     def simulated(self) -> bool:
         return any(signal.simulated for signal in self.signals)
 
@@ -94,16 +108,7 @@ class Study(Plotted):
 
     @property
     def receive_calibration(self) -> MeasuredTransfer | None:
-        """That of the runs, where all data are theirs and they share one."""
-        records = [run.rig.records.receive for run in self.runs]
-        if (
-            not records
-            or len(records) < len(self.paths)
-            or not records[0]
-            or records.count(records[0]) < len(records)
-        ):
-            return None
-        return MeasuredTransfer(np.array(records[0].frequencies_hz), records[0].values, RECEIVE_CALIBRATION)
+        return receive_calibration(self.inputs)
 
     @property
     def why_no_fit(self) -> list[str]:
@@ -175,63 +180,94 @@ def analyse(
     validate_by: as `by` of `validate_tracers`.
     progress: called with (task, done, total). An exception in it cancels the work.
     """
-    if validate_by not in AXES:
-        raise InputError(f"What to validate “by” is {validate_by!r}, but must be one of {', '.join(AXES)}.")
-    for step in set(steps) - set(STEPS):
-        raise InputError(f"There is no step {step!r}. Choose from {', '.join(STEPS)}.")
-    for viscosity_pa_s in set(predict_viscosities_pa_s) - {float("inf")}:
+    require_axis(validate_by)
+    if unknown := set(steps) - set(STEPS):
+        raise InputError(f"There is no step {min(unknown)!r}. Choose from {', '.join(STEPS)}.")
+    for viscosity_pa_s in set(predict_viscosities_pa_s) - {math.inf}:
         require_positive("The viscosity to predict", viscosity_pa_s * 1e3, "mPa s")
-    paths, given = split_inputs(inputs)
-    stored = [each for path in paths if is_fit_file(path) for each in read_fits(path)]
-    data = [path for path in paths if not is_fit_file(path)]
-    runs = [Run(path) for path in data if is_run(path)]
-    signals = read_signals([*data, *given]) if signals is None else signals
-    stored, fits = ([checked_against(each, runs) for each in group] for group in (stored, fits))
+
+    loaded = load(inputs)
+    signals = read_signals(loaded.without_fits) if signals is None else signals
+    stored = [checked_against(each, loaded.runs) for path in loaded.fit_paths for each in read_fits(path)]
+    fits = [checked_against(each, loaded.runs) for each in fits]
     tracers = _tracers(by_tracer(signals), [] if always_fit else stored, fits, validations)
-    only_modes = not given and 0 < len(data) == sum(not wants_fit(run.protocol) for run in runs)
-    asked = [value * 1e-3 for run in runs for value in run.protocol.analysis.predict_viscosities_mpa_s]
+    # A run that is only read needs none of the files that its own options name.
+    needs_options = options or "fit" in steps or "validate" in steps
     study = Study(
-        paths=paths,
-        runs=runs,
+        inputs=loaded,
         signals=[*signals, *(s for tracer in tracers if tracer.is_from_fit_file for s in tracer.signals)],
         tracers=tracers,
-        options=options or (options_for(data) if {"fit", "validate"} & set(steps) else None),
-        wants_fit=always_fit or not only_modes or bool(predict_viscosities_pa_s),
-        predict_viscosities_pa_s=list(dict.fromkeys(predict_viscosities_pa_s or asked)),
+        options=options_in_force(loaded, options) if needs_options else None,
+        wants_fit=always_fit or bool(predict_viscosities_pa_s) or not _are_only_summarised(loaded),
+        predict_viscosities_pa_s=list(dict.fromkeys(predict_viscosities_pa_s or _asked_pa_s(loaded.runs))),
         validate_by=validate_by,
     )
-    if study.options and not given and study.options.transfer is None and not study.options.is_papers:
-        study.options = replace(study.options, transfer=study.receive_calibration)
-    assays = [run for run in runs if run.protocol.quantity != "viscosity"]
-    quantity = assays[0].protocol.quantity if assays else "viscosity"
-    references = stored if estimate_with is None else read_references(estimate_with, quantity)
-    assayed = {s.origin for run in assays for s in own_signals(run, signals)}
-    unknown = [s for s in signals if s.viscosity_pa_s is None and s.origin not in assayed]
-    has_unknowns = "estimate" in steps and bool(unknown)
-    plain = [run for run in runs if run not in assays and not run.protocol.time_series]
-    named = _named_references(study, plain) if has_unknowns and not references else []
+
+    references = stored if estimate_with is None else read_references(estimate_with, _quantity(loaded.runs))
+    unknowns = _unknowns(study, signals, references) if "estimate" in steps else _Unknowns([], references)
     for tracer in tracers:
-        is_only_estimated = (references or named) and all(s.viscosity_pa_s is None for s in tracer.signals)
-        if tracer.fit or (study.wants_fit and not is_only_estimated):
+        if tracer.fit or (study.wants_fit and not unknowns.are_all_of(tracer)):
             _take_steps(study, tracer, steps, progress)
     if "summarise" in steps:
         _summarise_runs(study, references, progress)
-    # A time series has the estimates of its points in its summary.
-    if has_unknowns and not (runs and all(run.protocol.time_series for run in runs)):
-        study.estimates = estimate_unknowns(unknown, references or named, study.fits, progress)
-    for run in assays if "estimate" in steps else ():
-        if run.protocol.mode not in _WITH_OWN_ESTIMATES:
-            sources = references or _named_references(study, [run])
-            found = estimate_as_asked(run.protocol, own_signals(run, signals), sources, progress)
-            study.estimates = [*study.estimates, *found]
+    if "estimate" in steps:
+        study.estimates = [
+            *estimate_unknowns(unknowns.signals, unknowns.references, study.fits, progress),
+            *_assays(study, signals, references, progress),
+        ]
     return study
 
 
-def by_tracer(signals: Iterable[Signal]) -> dict[str, list[Signal]]:
-    groups: dict[str, list[Signal]] = {}
-    for signal in signals:
-        groups.setdefault(signal.tracer, []).append(signal)
-    return groups
+def _are_only_summarised(loaded: LoadedInputs) -> bool:
+    return loaded.without_fits.are_runs and not any(wants_fit(run.protocol) for run in loaded.runs)
+
+
+def _asked_pa_s(runs: Iterable[Run]) -> list[float]:
+    return [value * 1e-3 for run in runs for value in run.protocol.analysis.predict_viscosities_mpa_s]
+
+
+def _is_assay(run: Run) -> bool:
+    return run.protocol.quantity != "viscosity"
+
+
+def _quantity(runs: Iterable[Run]) -> Quantity:
+    return next((run.protocol.quantity for run in runs if _is_assay(run)), "viscosity")
+
+
+@dataclass(frozen=True)
+class _Unknowns:
+    """The signals whose viscosity is to be estimated, and the references that were named for them."""
+
+    signals: Sequence[Signal]
+    references: Sequence[Source]
+
+    def are_all_of(self, tracer: TracerStudy) -> bool:
+        """Then nobody meant it to be fitted."""
+        return bool(self.references) and all(signal.viscosity_pa_s is None for signal in tracer.signals)
+
+
+def _unknowns(study: Study, signals: Sequence[Signal], references: Sequence[Source]) -> _Unknowns:
+    runs = study.runs
+    if runs and all(run.protocol.time_series for run in runs):
+        return _Unknowns([], references)  # Their summaries hold the estimates of their points.
+    assayed = {signal.origin for run in filter(_is_assay, runs) for signal in own_signals(run, signals)}
+    unknown = [signal for signal in signals if signal.viscosity_pa_s is None and signal.origin not in assayed]
+    if unknown and not references:
+        plain = [run for run in runs if not _is_assay(run) and not run.protocol.time_series]
+        references = _named_references(study, plain)
+    return _Unknowns(unknown, references)
+
+
+def _assays(
+    study: Study, signals: Sequence[Signal], references: Sequence[Source], progress: Progress | None
+) -> list[Estimate]:
+    """Of the runs that ask for another quantity than the viscosity, unless their summaries hold those."""
+    estimates = []
+    for run in study.runs:
+        if _is_assay(run) and run.protocol.mode not in _WITH_OWN_ESTIMATES:
+            sources = references or _named_references(study, [run])
+            estimates += estimate_as_asked(run.protocol, own_signals(run, signals), sources, progress)
+    return estimates
 
 
 def _tracers(
@@ -241,11 +277,10 @@ def _tracers(
     validations: Sequence[Validation],
 ) -> list[TracerStudy]:
     validated = {validation.fit.tracer: validation for validation in validations}
-    known = (
-        {name: validation.fit for name, validation in validated.items()} | _one_each(stored) | _one_each(fits)
-    )
+    known = {name: validation.fit for name, validation in validated.items()}
+    known |= _one_each(stored) | _one_each(fits)
     if not groups and not known:
-        raise InputError("There is nothing to analyse. Give a run, a harmonic table or a fit file.")
+        raise InputError(NOTHING_TO_ANALYSE)
     return [
         TracerStudy(
             name=name,
@@ -285,9 +320,7 @@ def _take_steps(
         signals, options = [s for s in signals if (s.sample, s.viscosity_pa_s) in seen], given.options
     elif "fit" in steps:
         with tracer.attempting("fit"):
-            # Names without folders, since fit files are passed on and folders tell of one person's computer.
-            sources = tuple(path.name for path in study.paths)
-            tracer.fit = replace(fit(signals, options, progress=progress), sources=sources)
+            tracer.fit = fit_with_sources(study.inputs, signals, options, progress)
     if "validate" in steps and not tracer.validation and "fit" not in tracer.refusals:
         with tracer.attempting("validate"):
             tracer.validation = validate(
@@ -334,84 +367,3 @@ def _summarise_runs(study: Study, references: Sequence[Source], progress: Progre
     imported = [s for tracer in study.tracers if "fit" in tracer.refusals for s in tracer.signals]
     if study.paths and not study.runs and imported and mode_of(imported) == "loops":
         study.summaries[study.paths[0]] = summarise("loops", ModeInput(imported))
-
-
-def fit_tracers(
-    inputs: Inputs,
-    options: FitOptions | None = None,
-    *,
-    signals: Sequence[Signal] | None = None,
-    progress: Progress | None = None,
-) -> list[Fit]:
-    """Fit each tracer apart. One that cannot be fitted is left out with a warning, unless none can.
-
-    inputs: a path, a `Signal`, or a list of them. Paths are of runs, harmonic tables or MDF files.
-    options: the `FitOptions`. Without them, a run is fitted as its protocol asked.
-    signals: a choice or a reanalysis of the inputs' own.
-    progress: called with (task, done, total). An exception in it cancels the work.
-    """
-    return _one_step("fit", "fit", inputs, options, signals, progress).fits
-
-
-def fit_tracer(
-    inputs: Inputs, *, tracer: str | None = None, progress: Progress | None = None, **options: Any
-) -> Fit:
-    """Fit one tracer, as in `fit_tracer("run.h5", transfer="delay")`.
-
-    inputs: a path, a `Signal`, or a list of them. Paths are of runs, harmonic tables or MDF files.
-    tracer: the one to use, where there are several.
-    progress: called with (task, done, total). An exception in it cancels the work.
-    options: fields of `FitOptions`, as `options_for` takes them.
-    """
-    signals = read_signals(inputs)
-    names = list(dict.fromkeys(signal.tracer for signal in signals))
-    if tracer not in names and (tracer is not None or len(names) > 1):
-        raise InputError(f"The inputs hold the tracers {', '.join(map(repr, names))}. Name one as `tracer`.")
-    own = [signal for signal in signals if tracer in (None, signal.tracer)]
-    return fit_tracers(inputs, options_for(inputs, **options), signals=own, progress=progress)[0]
-
-
-def validate_tracers(
-    inputs: Inputs,
-    options: FitOptions | None = None,
-    *,
-    by: AxisName = "viscosity",
-    progress: Progress | None = None,
-) -> list[Validation]:
-    """Leave out each value in turn, and predict it from the others. Each tracer gets a `Validation`.
-
-    A tracer that cannot be validated is left out with a warning, unless none can.
-
-    inputs: a path, a `Signal`, or a list of them. Paths are of runs, harmonic tables or MDF files.
-    options: the `FitOptions`. Without them, a run is fitted as its protocol asked.
-    by: `viscosity`, `amplitude`, `frequency` or `temperature`.
-    progress: called with (task, done, total). An exception in it cancels the work.
-    """
-    study = _one_step("validate", "validation", inputs, options, None, progress, by)
-    return [tracer.validation for tracer in study.tracers if tracer.validation]
-
-
-def _one_step(
-    step: StepName,
-    noun: str,
-    inputs: Inputs,
-    options: FitOptions | None,
-    signals: Sequence[Signal] | None,
-    progress: Progress | None,
-    by: AxisName = "viscosity",
-) -> Study:
-    paths, given = split_inputs(inputs)
-    signals = read_signals([*paths, *given]) if signals is None else signals
-    study = analyse(
-        paths, options, steps=[step], signals=signals, always_fit=True, validate_by=by, progress=progress
-    )
-    refusals = [
-        f"No {noun} of {tracer.name}: {tracer.refusals[step]}" if tracer.name else tracer.refusals[step]
-        for tracer in study.tracers
-        if tracer.refusals
-    ]
-    if len(refusals) == len(study.tracers):
-        raise InputError("\n".join(refusals))
-    for refusal in refusals:
-        warnings.warn(refusal, DataWarning, stacklevel=3)
-    return study

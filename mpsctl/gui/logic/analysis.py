@@ -11,21 +11,21 @@ from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.fitting import Fit, FitOptions
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import View
-from mpsctl.exchange.readers import is_run
+from mpsctl.exchange.inputs import LoadedInputs, load
 from mpsctl.gui.logic.charts import Chart
 from mpsctl.gui.logic.section_markup import RenderedView, rendered
 from mpsctl.gui.logic.signal_charts import metric_charts, size_charts, transfer_charts
 from mpsctl.protocol import Analysis, Protocol
 from mpsctl.storage.fit_file import fit_paths_of, load_fits, next_fit_path, save_fits
 from mpsctl.storage.outdated import OUTDATED, is_of
-from mpsctl.storage.run import Run
 from mpsctl.views.estimates import estimate_sections
 from mpsctl.views.fitted import fits_view
 from mpsctl.views.modes import summary_sections
 from mpsctl.views.report import write_report
+from mpsctl.workflows.fitting import by_tracer
 from mpsctl.workflows.measure import analyse_run
 from mpsctl.workflows.options import options_for, stored_analysis
-from mpsctl.workflows.study import StepName, Study, analyse, by_tracer
+from mpsctl.workflows.study import StepName, Study, analyse
 
 _REFIT: tuple[StepName, ...] = ("fit", "summarise", "estimate")
 
@@ -77,10 +77,11 @@ def unfitted(paths: Sequence[Path], signals: Sequence[Signal], choices: Analysis
 
 def open_data(paths: Sequence[Path], *, progress: Progress) -> Analysed:
     """Fitting is left for later, so that the signals show at once."""
-    saved = _saved_fits(paths)
+    loaded = load(paths)
+    saved = _saved_fits(loaded)
     with _keeping_warnings():
-        study = analyse(paths, steps=("summarise", "estimate"), fits=saved, progress=progress)
-    choices = _choices_of(study.fits[0]) if study.fits else stored_analysis(paths)
+        study = analyse(loaded, steps=("summarise", "estimate"), fits=saved, progress=progress)
+    choices = _choices_of(study.fits[0]) if study.fits else stored_analysis(loaded)
     seen = {signal.origin for fit in saved for signal in fit.signals}
     known = [s for s in study.signals if s.viscosity_pa_s and s.tracer in {fit.tracer for fit in saved}]
     left_out = {s.sample for s in known} - {s.sample for s in known if s.origin in seen}
@@ -94,13 +95,14 @@ def open_data(paths: Sequence[Path], *, progress: Progress) -> Analysed:
     return replace(_analysed(study, study.signals, choices), left_out=frozenset(left_out))
 
 
-def _saved_fits(paths: Sequence[Path]) -> list[Fit]:
+def _saved_fits(loaded: LoadedInputs) -> list[Fit]:
     """The latest that was saved beside a single run."""
-    if len(paths) != 1 or not is_run(paths[0]):
+    if len(loaded.files) != 1 or not loaded.are_runs:
         return []
-    for path in reversed(fit_paths_of(paths[0])):
+    (run,) = loaded.runs
+    for path in reversed(fit_paths_of(run.path)):
         with suppress(InputError), _keeping_warnings():
-            if (fits := load_fits(path))[0].sources == (paths[0].name,) and is_of(fits[0], Run(paths[0])):
+            if (fits := load_fits(path))[0].sources == (run.path.name,) and is_of(fits[0], run):
                 return fits
     return []
 

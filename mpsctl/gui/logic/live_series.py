@@ -15,7 +15,7 @@ from mps_analysis.signal import Signal
 from mpsctl.display.numbers import rounded
 from mpsctl.gui.logic.charts import Chart, Series
 from mpsctl.protocol import Protocol
-from mpsctl.workflows.options import references_named_by
+from mpsctl.workflows.references import references_named_by
 from mpsctl.workflows.sensing import Estimate
 from mpsctl.workflows.sensing.unknowns import estimate_as_asked
 

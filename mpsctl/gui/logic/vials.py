@@ -26,7 +26,7 @@ from mpsctl.fileio.toml import validate_model
 from mpsctl.protocol import Kelvin, Label, Positive, Protocol, Sample
 from mpsctl.storage.quality import state_of
 from mpsctl.storage.run import Run
-from mpsctl.workflows.options import read_references
+from mpsctl.workflows.references import read_references
 from mpsctl.workflows.sensing import estimate
 
 FRESH_S = 120.0

@@ -12,12 +12,12 @@ from mps_analysis.arrays import Progress
 from mps_analysis.errors import InputError
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.signal import Signal
-from mpsctl.exchange.inputs import Inputs, read_signals, split_inputs
-from mpsctl.exchange.readers import is_run
+from mpsctl.exchange.inputs import Inputs, load, read_signals
 from mpsctl.protocol import MODES, Protocol
 from mpsctl.storage.run import Run
 from mpsctl.workflows.modes.summary import ModeInput, Summary
-from mpsctl.workflows.options import References, options_for, read_references
+from mpsctl.workflows.options import options_for
+from mpsctl.workflows.references import References, read_references
 from mpsctl.workflows.run_details import own_signals, run_warnings, signal_warnings
 
 _OF_ANY_SIGNALS = ("loops", "sweep")
@@ -66,12 +66,12 @@ def summarise_run(
     """
     if mode not in (None, *_OF_ANY_SIGNALS):
         raise InputError(f"The “mode” is {mode!r}, but must be {' or '.join(_OF_ANY_SIGNALS)}.")
-    inputs = [run.path] if isinstance(run, Run) else [each for kind in split_inputs(run) for each in kind]
-    saved = Run(inputs[0]) if len(inputs) == 1 and isinstance(inputs[0], Path) and is_run(inputs[0]) else None
+    loaded = load(run.path if isinstance(run, Run) else run)
+    saved = loaded.runs[0] if loaded.are_runs and len(loaded.runs) == 1 else None
     if saved:
         mode, source = mode or saved.protocol.mode, str(saved.path)
     else:
-        signals = read_signals(inputs) if signals is None else list(signals)
+        signals = read_signals(loaded) if signals is None else list(signals)
         mode, source = mode or mode_of(signals), "the input"
     for name, given, owner in (
         ("A fit to estimate with", estimate_with, "time-series"),
@@ -81,11 +81,9 @@ def summarise_run(
             raise InputError(f'{name} serves the mode "{owner}", but {source} is of the mode "{mode}".')
     if not MODES[mode]:
         return None
-    own = (
-        (saved.signals() if signals is None else own_signals(saved, signals))
-        if saved
-        else list(signals or ())
-    )
+    if saved:
+        signals = saved.signals() if signals is None else own_signals(saved, signals)
+    own = list(signals or ())
     if not own:
         status = f" Its status: {saved.status}." if saved else ""
         raise InputError(f"{source} holds no measurement of a sample to summarise.{status}")

@@ -9,7 +9,7 @@ from mpsctl.acquisition.messages import Event, OnEvent
 from mpsctl.display.numbers import duration, metric_cell
 from mpsctl.protocol import Protocol
 from mpsctl.workflows.modes.summary import quantity
-from mpsctl.workflows.options import references_named_by
+from mpsctl.workflows.references import references_named_by
 from mpsctl.workflows.sensing.unknowns import estimate_as_asked
 
 

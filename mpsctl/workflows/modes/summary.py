@@ -22,7 +22,7 @@ from mps_analysis.signal import Signal
 from mpsctl.display.blocks import Plot, Table
 from mpsctl.display.numbers import counted, metric_cell, rounded
 from mpsctl.storage.run import Run
-from mpsctl.workflows.options import references_named_by
+from mpsctl.workflows.references import references_named_by
 
 
 @dataclass(frozen=True)

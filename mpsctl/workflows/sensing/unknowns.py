@@ -20,7 +20,7 @@ from mps_analysis.signal import Signal
 from mps_analysis.signal_sets import listed
 from mpsctl.exchange.inputs import Inputs, read_signals
 from mpsctl.protocol import Protocol, of_sample
-from mpsctl.workflows.options import References, read_references, references_named_by
+from mpsctl.workflows.references import References, read_references, references_named_by
 
 
 def estimate(

@@ -11,9 +11,9 @@ from mps_analysis.glycerol import glycerol_viscosity_pa_s
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mpsctl.exchange.table import read_table, write_table
 from mpsctl.storage.fit_file import load_fit, load_fits, save_fits
+from mpsctl.workflows.fitting import fit_tracers
 from mpsctl.workflows.options import options_for
 from mpsctl.workflows.predict import predict
-from mpsctl.workflows.study import fit_tracers
 from tests.analysis.fitting.synthetic import (
     DRIVES,
     GRID,

@@ -154,7 +154,7 @@ def test_what_is_given_is_not_computed_again_and_a_refusing_section_becomes_a_no
 
     signals = series(drives=DRIVES[:1])
     validation = validate(signals, OPTIONS)
-    monkeypatch.setattr(study, "fit", None)
+    monkeypatch.setattr(study, "fit_with_sources", None)
     monkeypatch.setattr(study, "validate", None)
     monkeypatch.setitem(page.SECTION_MAKERS, "Sweep", refuse)
     report = report_of(signals, tmp_path, validations=[validation])
