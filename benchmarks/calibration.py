@@ -8,7 +8,7 @@ import tomllib
 from pathlib import Path
 
 import numpy as np
-import tomli_w
+import tomlkit
 
 from mps_hardware.records import RECORD_TYPES
 from mps_hardware.simulated.rig import SimulatedRig
@@ -23,7 +23,7 @@ def main() -> None:
     tables["simulation"] |= HIDDEN
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "rig.toml"
-        path.write_text(tomli_w.dumps(tables), encoding="utf-8")
+        path.write_text(tomlkit.dumps(tables), encoding="utf-8")
         for kind in RECORD_TYPES:
             calibrate(kind, path)
         rig = load_rig(path)

@@ -1,6 +1,7 @@
 """Compiling with numba, with a cache that can only ever save time.
 
-numba's own runs whatever its files hold, and fails where it cannot write.
+`numba.njit(cache=True)` will not do. After a power cut has left one of its files cut short, every later
+start fails until someone deletes that file. And it fails at import where it finds no folder to write to.
 """
 
 import hashlib

@@ -1,4 +1,7 @@
-"""Touchstone files of network analysers, versions 1 and 2, with one or two ports."""
+"""Touchstone files of network analysers, versions 1 and 2, with one or two ports.
+
+scikit-rf reads them too, but would bring pandas into every installation for this one format.
+"""
 
 import re
 import warnings
@@ -31,7 +34,9 @@ def read_touchstone(path: Path) -> tuple[FloatArray, ComplexArray]:
     # Half of a symmetric matrix is S11, S21 and S22.
     is_half = ports == 2 and re.search(r"\[matrix format\]\s*(upper|lower)", text)
     rows = _rows(text, 7 if is_half else 1 + 2 * ports**2, path)
-    column = 1 if ports == 1 else 5 if re.search(r"data order\]\s*12_21", text) and not is_half else 3
+    is_s12_first = re.search(r"data order\]\s*12_21", text) and not is_half
+    column_of_s21 = 5 if is_s12_first else 3
+    column = 1 if ports == 1 else column_of_s21
     first, second = rows[:, column], rows[:, column + 1]
     if ports == 2 and np.array_equal(rows[:, 1:3], rows[:, column : column + 2]):
         doubt = (
@@ -51,8 +56,10 @@ def _option_line(text: str, path: Path) -> tuple[float, str]:
     if not line:
         raise InputError(f"{path} lacks its option line, such as `# Hz S DB R 50`, so its units are unknown.")
     words = re.sub(r"\br\s+\S+", "", line[1]).split()
-    for word in set(words) - {*_HERTZ, "s", "db", "ma", "ri"}:
-        raise InputError(f"{path}: the option line has {word.upper()!r}. Save S parameters as DB, MA or RI.")
+    if unknown := set(words) - {*_HERTZ, "s", "db", "ma", "ri"}:
+        raise InputError(
+            f"{path}: the option line has {min(unknown).upper()!r}. Save S parameters as DB, MA or RI."
+        )
     # The standard's defaults are GHz and MA.
     hertz = next((_HERTZ[word] for word in words if word in _HERTZ), 1e9)
     return hertz, next((word for word in words if word in ("db", "ri")), "ma")

@@ -1,4 +1,8 @@
-"""MATLAB files, and the named arrays of MAT, HDF5 and NumPy files."""
+"""MATLAB files, and the named arrays of MAT, HDF5 and NumPy files.
+
+scipy and h5py do the reading. pymatreader would spare only `_hdf5_value`: it reads no plain HDF5 or NumPy
+file, and unpacks a file of any size.
+"""
 
 import struct
 import warnings

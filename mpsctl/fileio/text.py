@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from mps_analysis.errors import InputError, Remark
@@ -107,27 +108,28 @@ def read_start(path: Path) -> str:
 
 def plain_lines(text: str) -> str:
     """Drop stray byte-order marks, which joined files have, and unify the line endings."""
-    return re.sub("\r+\n?", "\n", text.replace("\ufeff", "")) if "\r" in text else text.replace("\ufeff", "")
+    text = text.replace("\ufeff", "")
+    return re.sub("\r+\n?", "\n", text) if "\r" in text else text
 
 
 def _decode(data: bytes) -> str:
+    """Libraries guess by statistics, for which a table has too few letters.
+
+    Even held to these encodings, charset_normalizer reads a short UTF-8 table with a `φ` as Windows-1252,
+    and chardet misses a `µ` far down in a trace.
+    """
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
+    # Without a mark, UTF-16 shows by a zero in every other byte.
     start = data[:400].rstrip(b"\0")
-    even, odd = start[0::2], start[1::2]
-    if odd.count(0) > 0.6 * len(odd):
-        return data.decode("utf-16-le")
-    if even.count(0) > 0.6 * len(even):
-        return data.decode("utf-16-be")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        pass
-    try:
-        return data.decode("cp1252")
-    except UnicodeDecodeError:
-        return data.decode("mac-roman")
+    for high_bytes, encoding in ((start[1::2], "utf-16-le"), (start[0::2], "utf-16-be")):
+        if high_bytes.count(0) > 0.6 * len(high_bytes):
+            return data.decode(encoding)
+    for encoding in ("utf-8", "cp1252"):
+        with suppress(UnicodeDecodeError):
+            return data.decode(encoding)
+    return data.decode("mac-roman")
 
 
 def require_known_version(source: str, found: object, newest: int) -> None:

@@ -1,4 +1,8 @@
-"""TOML files that people type, checked against a pydantic model with every fault told at once."""
+"""TOML files that people type, checked against a pydantic model with every fault told at once.
+
+The standard library parses them, since tomlkit takes ten times as long. pydantic's own errors would count
+samples from 0, name the members of unions, and suggest nothing for a misspelt key.
+"""
 
 import difflib
 import math
@@ -53,11 +57,13 @@ class ModelError(InputError):
     def __init__(self, source: str, faults: Sequence[Fault]) -> None:
         self.source, self.faults = source, tuple(faults)
         lines = [f"{key_name(path)}: {message}" if path else message for path, message in faults]
+        if len(lines) == 1:
+            super().__init__(f"{source}: {lines[0]}")
+            return
         least = "at least " if len(faults) >= _MOST_FAULTS else ""
         if len(lines) > _FAULTS_SHOWN:
             lines[_FAULTS_SHOWN:] = [f"... and {least}{len(lines) - _FAULTS_SHOWN} more."]
-        many = f"{source} has {least}{len(faults)} faults:\n  " + "\n  ".join(lines)
-        super().__init__(f"{source}: {lines[0]}" if len(lines) == 1 else many)
+        super().__init__("\n  ".join([f"{source} has {least}{len(faults)} faults:", *lines]))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.source, self.faults)
@@ -120,13 +126,7 @@ def validate_model(mapping: Mapping[str, Any], model: type[Model], source: str) 
     """
     faults: list[Fault] = []
     tidy = _tidy(mapping, model, (), faults)
-    version = model.model_fields.get("format_version")
-    newest = version.default if version and isinstance(version.default, int) else 1
-    for key in [key for key in tidy if _fold(key) == "format_version"]:
-        stated = tidy.pop(key)
-        stated = int(stated) if isinstance(stated, str) and re.fullmatch(r"\d{1,9}", stated) else stated
-        require_known_version(source, stated, newest)
-        tidy |= {key: int(stated)} if version else {}
+    _settle_version(tidy, model, source)
     try:
         checked = model.model_validate(tidy)
     except ValidationError as error:
@@ -136,6 +136,19 @@ def validate_model(mapping: Mapping[str, Any], model: type[Model], source: str) 
         if not faults:
             return checked
     raise ModelError(source, faults)
+
+
+def _settle_version(table: dict[str, Any], model: type[BaseModel], source: str) -> None:
+    """Refuse a newer format before its keys are judged. A model without the field does not get the key."""
+    field = model.model_fields.get("format_version")
+    newest = field.default if field and isinstance(field.default, int) else 1
+    for key in [key for key in table if _fold(key) == "format_version"]:
+        stated = table.pop(key)
+        if isinstance(stated, str) and re.fullmatch(r"\d{1,9}", stated):
+            stated = int(stated)
+        require_known_version(source, stated, newest)
+        if field:
+            table[key] = int(stated)
 
 
 def _fold(name: object) -> str:
@@ -158,9 +171,10 @@ def _keys(annotation: Any) -> dict[str, Any]:
     """The keys of the models that an annotation allows, each with its own annotation."""
     models = [o for o in allowed_types(annotation) if not get_origin(o) and hasattr(o, "model_fields")]
     keys: dict[str, Any] = {}
-    for name, field in (item for model in models for item in model.model_fields.items()):
-        key = field.alias or name
-        keys[key] = keys[key] | field.annotation if key in keys else field.annotation
+    for model in models:
+        for name, field in model.model_fields.items():
+            key = field.alias or name
+            keys[key] = keys[key] | field.annotation if key in keys else field.annotation
     return keys
 
 
@@ -243,8 +257,8 @@ def _message(detail: ErrorDetails, path: KeyPath, table: Any, model: type[BaseMo
     if kind in ("value_error", "assertion_error"):
         return text.split(", ", 1)[-1]
     if kind in ("list_type", "tuple_type"):
-        table_given = isinstance(detail["input"], Mapping)
-        text = f"must be a list: {f'head each entry [[{key_name(path)}]]' if table_given else 'use [ ]'}"
+        how = f"head each entry [[{key_name(path)}]]" if isinstance(detail["input"], Mapping) else "use [ ]"
+        text = f"must be a list: {how}"
     elif kind in ("model_type", "dict_type", "model_attributes_type"):
         text = f"must be a table, headed [{key_name(path)}]"
     text = re.sub(r"^(Input|String|List|Tuple|Value) should", "must", text)

@@ -1,28 +1,29 @@
-"""Changing the values of a TOML text, and keeping its comments and its order."""
+"""Writing TOML, also over an earlier text whose comments and order are kept."""
 
 import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-import tomli_w
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
 
 def edited(text: str, values: Mapping[str, Any], defaults: Mapping[str, Any] | None = None) -> str:
     """A text that holds just `values`. Keys that only spell out their `defaults` stay."""
-    plain = tomli_w.dumps(values)
+    plain = tomlkit.dumps(values)
     if not text.strip():
         return plain
     wanted = tomllib.loads(plain)
-    with suppress(TOMLKitError, tomllib.TOMLDecodeError, ValueError):
+    # Beside dotted keys such as `simulated.iron_mg`, tomlkit may fail or put a new key into the wrong table.
+    # The values matter more than the places of the comments.
+    with suppress(TOMLKitError, ValueError, LookupError):
         document = tomlkit.parse(text)
         _update(document, wanted, defaults or {})
-        # The values matter more than the comments.
         if _holds(tomllib.loads(result := tomlkit.dumps(document)), wanted):
             return result
-    return "".join(f"{line}\n" for line in text.splitlines() if line.lstrip().startswith("#")) + plain
+    comments = [line for line in text.splitlines() if line.lstrip().startswith("#")]
+    return "\n".join([*comments, plain])
 
 
 def _holds(found: Any, wanted: Any) -> bool:

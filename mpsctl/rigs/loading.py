@@ -5,7 +5,6 @@ import re
 from pathlib import Path
 
 import platformdirs
-import tomli_w
 
 from mps_analysis.errors import InputError
 from mps_hardware.records import RECORD_TYPES, Record, Records
@@ -87,13 +86,15 @@ def load_records(rig_file: Path, *, simulated: bool) -> Records:
 
 def save_record(record: Record, rig_file: Path) -> Path:
     """Write the record as the next version of its kind, which puts it in force."""
+    import tomlkit
+
     folder = records_folder(rig_file)
     version = max(_files_by_version(folder, record.kind, record.simulated), default=0) + 1
     mark = "-simulated" if record.simulated else ""
     path = folder / f"{record.kind}-{version:03d}-{record.made:%Y-%m-%d}{mark}.toml"
     with new_file(path) as scratch:
         content = {"kind": record.kind} | record.model_dump(exclude_none=True) | {"version": version}
-        scratch.write_text(tomli_w.dumps(content), encoding="utf-8")
+        scratch.write_text(tomlkit.dumps(content), encoding="utf-8")
     return path
 
 

@@ -1,6 +1,6 @@
 """A protocol and a rig that take a fraction of a second."""
 
-import tomli_w
+import tomlkit
 
 from mpsctl.protocol import Protocol
 from mpsctl.rigs.loading import load_rig
@@ -20,5 +20,5 @@ def small_protocol(**changes):
 
 
 def write_rig(rig, path):
-    path.write_text(tomli_w.dumps(rig.model_dump(exclude_none=True, exclude={"records"})), encoding="utf-8")
+    path.write_text(tomlkit.dumps(rig.model_dump(exclude_none=True, exclude={"records"})), encoding="utf-8")
     return path

@@ -15,7 +15,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-import tomli_w
+import tomlkit
 
 import mpsctl
 from mps_hardware.bench import open_bench, plan_burst
@@ -39,7 +39,7 @@ def write_rig(folder, *changes, name="simulated"):
     for change in ({"daq": {"sample_rate_hz": 2e5}, "limits": QUICK}, *changes):
         for table, keys in change.items():
             tables[table] |= keys
-    (path := Path(folder) / "rig.toml").write_text(tomli_w.dumps(tables), encoding="utf-8")
+    (path := Path(folder) / "rig.toml").write_text(tomlkit.dumps(tables), encoding="utf-8")
     return path
 
 

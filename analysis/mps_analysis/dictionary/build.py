@@ -2,7 +2,6 @@
 
 import math
 import threading
-from collections import OrderedDict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from functools import partial
@@ -10,6 +9,7 @@ from itertools import filterfalse
 from pathlib import Path
 
 import numpy as np
+from cachetools import LRUCache
 
 from mps_analysis.arrays import ComplexArray, Progress
 from mps_analysis.dictionary import atlas, cache
@@ -23,8 +23,9 @@ from mps_analysis.models import MODELS, check_model, require_model
 from mps_analysis.models.validity import warn_outside_range
 from mps_analysis.particles import PAPER_MATERIAL, Material, Particles
 
-_KEPT_BYTES = 300e6
-_kept: OrderedDict[tuple[Path, Grid, Material, str, Condition], Table] = OrderedDict()
+_KEPT_BYTES = 300_000_000
+_TableKey = tuple[Path, Grid, Material, str, Condition]
+_kept = LRUCache[_TableKey, Table](_KEPT_BYTES, getsizeof=lambda table: table.values.nbytes)
 _kept_lock = threading.Lock()
 
 
@@ -155,12 +156,9 @@ def _fill(
     solve_all(entries, solve_entry, solver_version(entries[0].model), receive, executor)
 
 
-def _keep(tables: dict[tuple[Path, Grid, Material, str, Condition], Table]) -> None:
-    """Remember these, and forget those used longest ago."""
+def _keep(tables: dict[_TableKey, Table]) -> None:
     with _kept_lock:
         for key, table in tables.items():
             table.values.flags.writeable = False
-            _kept[key] = table
-            _kept.move_to_end(key)
-        while sum(table.values.nbytes for table in _kept.values()) > _KEPT_BYTES:
-            _kept.popitem(last=False)
+            if table.values.nbytes <= _KEPT_BYTES:
+                _kept[key] = table

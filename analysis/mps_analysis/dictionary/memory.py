@@ -1,4 +1,7 @@
-"""Refusing work that cannot fit in memory, before any of it is done."""
+"""Refusing work that cannot fit in memory, before any of it is done.
+
+psutil knows the whole computer's memory only. A container or a cluster's batch job is killed far below that.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress

@@ -6,7 +6,7 @@ import tomllib
 import h5py
 import numpy as np
 import pytest
-import tomli_w
+import tomlkit
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
@@ -49,7 +49,9 @@ def test_a_version_too_large_for_a_float_is_refused(write, version):
     st.dictionaries(TRICKY_TEXT, TRICKY_TEXT | st.lists(TRICKY_TEXT, max_size=3), min_size=1), st.booleans()
 )
 def test_the_scan_before_parsing_leaves_sound_toml_as_it_is(write, content, multiline):
-    text = tomli_w.dumps(content, multiline_strings=multiline)
+    if multiline:
+        content = {key: tomlkit.string("".join(texts), multiline=True) for key, texts in content.items()}
+    text = tomlkit.dumps(content)
     assert load_toml(write(text, "any.toml")) == tomllib.loads(text)
 
 

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-import tomli_w
+import tomlkit
 
 from mps_analysis.errors import DataWarning, InputError
 from mps_hardware.bench import open_bench
@@ -34,7 +34,7 @@ def rig_file(tmp_path):
         for table, keys in changes.items():
             tables[table] |= keys
         path = tmp_path / "rig.toml"
-        path.write_text(tomli_w.dumps(tables), encoding="utf-8")
+        path.write_text(tomlkit.dumps(tables), encoding="utf-8")
         return path
 
     return write
@@ -108,7 +108,7 @@ def test_a_first_day_works_within_the_templates_limits_and_the_outputs_steps(tmp
     tables = tomllib.loads(rig_template())
     paper = load_rig("simulated").model_dump(include={"amplifier", "coil", "current_monitor"})
     path = tmp_path / "rig.toml"
-    path.write_text(tomli_w.dumps(tables | paper), encoding="utf-8")
+    path.write_text(tomlkit.dumps(tables | paper), encoding="utf-8")
     simulator = truth(path)
     fake_ni.install(monkeypatch, fake_ni.USB_6363, simulator.respond).card.has_output_steps = True
     monkeypatch.setattr("mpsctl.rigs.calibrating.connect", partial(open_bench, simulator=simulator))
