@@ -26,7 +26,7 @@ from mps_analysis.particles import Particles
 from mps_analysis.properties.kinds import at_a_drive
 from mps_analysis.properties.tracer import Tracer as FittedTracer
 from mps_analysis.signal import Signal
-from mpsctl.rigs.simulated_tracer import Tracer
+from mpsctl.rigs.simulated_tracer import SimulatedTracer
 
 DRIVES = [Drive(hz, tesla) for hz in (250, 1000, 2000) for tesla in (10e-3, 15e-3)]
 VISCOSITIES_PA_S = np.array([0.89, 1.45, 2.08, 3.32, 8.31, 15.33]) * 1e-3
@@ -55,7 +55,7 @@ def seeded_tracer(seed: int) -> tuple[Particles, np.ndarray]:
             for name, (medians, spreads) in SIZES.items()
         }
         share = random.uniform(0.05, 0.3) if seed % 4 == 0 else 0.0
-        tracer = Tracer.model_validate(
+        tracer = SimulatedTracer.model_validate(
             dict(iron_mg=0.2, active_fraction=1, kinds=64, immobile_share=share, **sizes)
         )
         parts.append(astuple(tracer.particles))

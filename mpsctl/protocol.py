@@ -174,7 +174,7 @@ class LogNormal(_Settings):
     log_sd: float = Field(gt=0, le=2)
 
 
-class Population(_Settings):
+class TracerFile(_Settings):
     """The keys of a simulated tracer's file."""
 
     format_version: Literal[1] = 1
@@ -200,7 +200,7 @@ class SimulatedTruth(_Settings):
     """What a simulated vial really holds, where that differs from its label. No analysis reads it."""
 
     tracer: Name | None = None  # A shipped one, or a file that ends in .toml.
-    population: Population | None = None  # As read from that file, so that a run explains itself.
+    population: TracerFile | None = None  # As read from that file, so that a run explains itself.
     viscosity_mpa_s: Viscosity | None = None
     temperature_k: Kelvin | None = None
     iron_mg: float | None = Field(None, ge=0)
@@ -348,8 +348,10 @@ class Protocol(_Settings):
 
     def drives_of(self, sample: Sample) -> list[Drive]:
         """The drives as asked for, before the rig's clock has had its say."""
-        grid = self.drive.expand() if self.drive and not sample.drives else []
-        return grid + [drive for setting in sample.drives or self.drives for drive in setting.expand()]
+        drives = self.drive.expand() if self.drive and not sample.drives else []
+        for setting in sample.drives or self.drives:
+            drives += setting.expand()
+        return drives
 
     @property
     def quantity(self) -> Quantity:
@@ -383,25 +385,37 @@ class Protocol(_Settings):
         """A checked copy that holds what its waveform and tracer files say."""
         folder = folder or self._folder
         settings = self.model_dump()
-        sample_drives = (drive for sample in settings["samples"] for drive in sample["drives"])
-        for drive in filter(None, (settings["drive"], *settings["drives"], *sample_drives)):
-            if drive["file"] and not drive["points"]:
-                try:
-                    drive["points"] = read_waveform_points(folder / drive["file"])
-                except InputError as refusal:
-                    raise InputError(Remark(str(refusal), OF_A_DRIVE)) from refusal
+        drives = [settings["drive"], *settings["drives"]]
         for sample in settings["samples"]:
-            truth = sample["simulated"] or {}
-            name = truth.get("tracer") or sample["tracer"]
-            if name.lower().endswith(".toml") and not truth.get("population"):
-                try:
-                    population = load_model(folder / PureWindowsPath(name).as_posix(), Population)
-                except InputError as refusal:
-                    raise InputError(Remark(str(refusal), of_sample(sample["name"]))) from refusal
-                sample["simulated"] = truth | {"population": population.model_dump()}
+            drives += sample["drives"]
+        for drive in filter(None, drives):
+            _add_points(drive, folder)
+        for sample in settings["samples"]:
+            _add_population(sample, folder)
         protocol = validate_model(settings, Protocol, f"Protocol {self.name!r}")
         protocol._folder = folder
         return protocol
+
+
+def _add_points(drive: dict[str, Any], folder: Path) -> None:
+    if not drive["file"] or drive["points"]:
+        return
+    try:
+        drive["points"] = read_waveform_points(folder / drive["file"])
+    except InputError as refusal:
+        raise InputError(Remark(str(refusal), OF_A_DRIVE)) from refusal
+
+
+def _add_population(sample: dict[str, Any], folder: Path) -> None:
+    truth = sample["simulated"] or {}
+    name = truth.get("tracer") or sample["tracer"]
+    if not name.lower().endswith(".toml") or truth.get("population"):
+        return
+    try:
+        population = load_model(folder / PureWindowsPath(name).as_posix(), TracerFile)
+    except InputError as refusal:
+        raise InputError(Remark(str(refusal), of_sample(sample["name"]))) from refusal
+    sample["simulated"] = truth | {"population": population.model_dump()}
 
 
 def load_protocol(path: Path | str) -> Protocol:

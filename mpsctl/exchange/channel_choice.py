@@ -16,7 +16,7 @@ from mpsctl.fileio.units import MOMENT, MOMENT_PER_MASS
 _MOMENT_NAMES = re.compile(r"(m|moment|magneticmoment|magneti[sz]ation)\d*")
 _FIELD_NAMES = re.compile(r"(h|b|μ0h|field|magneticfield)\d*")
 _DERIVED = re.compile(r"(?i)aver|avg|mean|sigma|\bsd\b|std|err")
-_BY_PLACE = re.compile(r"col(?:umn)?(\d+)")
+_BY_PLACE = re.compile(r"(?i)(?:col(?:umn)?[\W_]*)?0*(\d+)")
 
 
 def is_moment(column: Column) -> bool:
@@ -72,14 +72,14 @@ def _channels(columns: Sequence[Column]) -> list[Column]:
 
 def _are_repeats(moments: Sequence[Column]) -> bool:
     """`M1`, `M2` are repeats, but `M water`, `M gel` and `M 10%`, `M 20%` may be other samples."""
-    counted = (
-        {
-            re.sub(rf"(?<!\d){number}(?!\d)", "", each.name, count=1)
-            for number, each in enumerate(moments, first)
-        }
-        for first in (0, 1)
-    )
-    return len({each.name for each in moments}) == 1 or any(len(names) == 1 for names in counted)
+    if len({each.name for each in moments}) == 1:
+        return True
+    for first in (0, 1):
+        numbered = enumerate(moments, first)
+        stems = {re.sub(rf"(?<!\d){number}(?!\d)", "", each.name, count=1) for number, each in numbered}
+        if len(stems) == 1:
+            return True
+    return False
 
 
 def _before(moment: Column, fields: Sequence[Column], columns: Sequence[Column]) -> Column:
@@ -100,8 +100,8 @@ def pick(columns: Sequence[Column], wanted: str | None, role: str, path: Path) -
     matches = _named(columns, name) or _named(columns, re.sub(r"(?i)^ch(annel)? *", "", name))
     if len(matches) > 1:
         raise InputError(f"{path} has several columns named {name}. {listing(columns)}")
-    place = name if name.isdecimal() else found[1] if (found := _BY_PLACE.fullmatch(fold(name))) else ""
-    matches = matches or list(columns[max(int(place[:9] or 0), 1) - 1 : int(place[:9] or 0)])
+    if not matches and (found := _BY_PLACE.fullmatch(name)):
+        matches = [column for place, column in enumerate(columns, 1) if str(place) == found[1]]
     if not matches and wanted is None and has_one_channel(columns):
         matches = _channels(columns)
     if not matches:

@@ -4,22 +4,23 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mps_analysis.arrays import FloatArray
 from mps_analysis.errors import InputError
 from mpsctl.exchange import channel_choice
-from mpsctl.exchange.trace_options import Arrays
 from mpsctl.fileio.columns import LIMIT_COLUMNS, read_columns
 from mpsctl.fileio.headings import fold
-from mpsctl.fileio.layouts import Setting
+from mpsctl.fileio.layouts import KEY_OF, HeaderKey, stated_by
 from mpsctl.fileio.mat import holds_arrays, read_arrays
 from mpsctl.fileio.numbers import NumberStyle
-from mpsctl.fileio.recording import Column, Recording, Stated, named_column
-from mpsctl.fileio.settings import SETTING_OF, stated_by
+from mpsctl.fileio.recording import Column, Recording, Stated, even_step, named_column
 from mpsctl.fileio.tdms import is_tdms, read_tdms
-from mpsctl.fileio.time_axis import even_step
+
+Arrays: TypeAlias = Mapping[str, ArrayLike]  # By the headings that a file would have.
 
 _KIND = "a trace"
 _RATE_TOLERANCE = 1e-3
@@ -61,7 +62,9 @@ class _Timing:
 def read_recording(path: Path) -> Recording:
     if is_tdms(path):
         return read_tdms(path)
-    return _from_arrays(read_arrays(path, _KIND), path) if holds_arrays(path) else read_columns(path, _KIND)
+    if holds_arrays(path):
+        return _from_arrays(read_arrays(path, _KIND), path)
+    return read_columns(path, _KIND)
 
 
 def from_given(arrays: Arrays, name: Path) -> Recording:
@@ -72,8 +75,9 @@ def from_given(arrays: Arrays, name: Path) -> Recording:
         raise InputError(
             f'Give the {name} as a path, or as real numbers by name: {{"signal": v, ...}}.'
         ) from None
-    for key in (key for key, values in given.items() if not np.isfinite(values).all()):
-        raise InputError(f"{name}: {key!r} holds a value that is not a finite number.")
+    for key, values in given.items():
+        if not np.isfinite(values).all():
+            raise InputError(f"{name}: {key!r} holds a value that is not a finite number.")
     return _from_arrays(given, name)
 
 
@@ -146,11 +150,11 @@ def _require_pair(
 
 def _from_arrays(arrays: Mapping[str, np.ndarray], path: Path) -> Recording:
     """Vectors by name, the columns of matrices by number, and single numbers as settings."""
-    columns, settings = [], dict[Setting, list[str]]()
+    columns, settings = [], dict[HeaderKey, list[str]]()
     for name, array in arrays.items():
         if array.dtype.kind not in "iuf":
             continue
-        if array.ndim == 0 and (setting := SETTING_OF.get(fold(name.split(".")[-1]))):
+        if array.ndim == 0 and (setting := KEY_OF.get(fold(name.split(".")[-1]))):
             settings[setting] = [f"{array:.17e}"]
         elif array.ndim == 1:
             columns.append(named_column(name, array.astype(float)))
@@ -170,11 +174,7 @@ def _timing(recording: Recording, chosen: Sequence[Column], given_hz: float | No
     )
     times = np.arange(count, dtype=float) if axis is None else axis.values
     rows, step, runs_on = _shots_in(times, recording.shot_starts, path)
-    if (
-        axis is None
-        or (not axis.unit and abs(step - 1) < 1e-9)
-        or (stated.step_s and abs(step - 1) < 1e-9 and axis.scale == 1)
-    ):
+    if axis is None or _counts_samples(axis, step, stated):
         rate_hz, notes = _rate_hz(stated.step_s, stated.step_rounding_s, given_hz, path)
         counted = times[rows] - (times[0] if stated.start_s is None else 0)
         starts_s = (stated.start_s or 0) + counted / (rate_hz or 1)
@@ -196,6 +196,11 @@ def _timing(recording: Recording, chosen: Sequence[Column], given_hz: float | No
         )
     rate_hz, _ = _rate_hz(step * scale, 0.0, given_hz, path)
     return _Timing(rate_hz, dict(zip(rows, times[rows] * scale, strict=True)), runs_on, notes)
+
+
+def _counts_samples(axis: Column, step: float, stated: Stated) -> bool:
+    """Some scopes head such a column with seconds, and give the true step in the header."""
+    return abs(step - 1) < 1e-9 and (not axis.unit or (bool(stated.step_s) and axis.scale == 1))
 
 
 def _shots_in(times: FloatArray, marked: Sequence[int], path: Path) -> tuple[list[int], float, bool]:

@@ -43,17 +43,15 @@ def import_signals(
     """
     if temperature_k is not None:
         require_kelvin(temperature_k)
+    states_viscosity = viscosity_pa_s is not None or glycerol_vol_percent is not None
     signals = []
     paths = [inputs] if isinstance(inputs, Path | str) else inputs
     for path in _files([Path(path) for path in paths]):
-        # A loop's file is named for its drive too, so there the viscosity tells the vial better.
-        is_told = viscosity_pa_s is not None or glycerol_vol_percent is not None
-        signals += [
-            replace(signal, sample="")
-            if is_told and signal.calibrated and signal.sample == path.stem
-            else signal
-            for signal in _imported(path, channel, trace)
-        ]
+        for signal in _imported(path, channel, trace):
+            # A loop's file is named for its drive too, so there the viscosity tells the vial better.
+            if states_viscosity and signal.calibrated and signal.sample == path.stem:
+                signal = replace(signal, sample="")
+            signals.append(signal)
     if as_repeats:
         signals = [averaged(signals)]
     given: dict[str, Any] = {
@@ -64,40 +62,37 @@ def import_signals(
         "iron_kg": iron_kg,
         "glycerol_vol_percent": glycerol_vol_percent,
     }
-    return [
-        _labelled(s, {name: value for name, value in given.items() if value is not None}) for s in signals
-    ]
+    given = {name: value for name, value in given.items() if value is not None}
+    return [_labelled(signal, given) for signal in signals]
 
 
 def _labelled(signal: Signal, given: dict[str, Any]) -> Signal:
-    if "glycerol_vol_percent" in given and "viscosity_pa_s" not in given:
-        temperature_k = given.get("temperature_k") or signal.temperature_k or DEFAULT_TEMPERATURE_K
-        given["viscosity_pa_s"] = glycerol_viscosity_pa_s(given["glycerol_vol_percent"], temperature_k)
-    return replace(signal, **given)
+    signal = replace(signal, **given)
+    if "glycerol_vol_percent" not in given or "viscosity_pa_s" in given:
+        return signal
+    temperature_k = signal.temperature_k or DEFAULT_TEMPERATURE_K
+    viscosity_pa_s = glycerol_viscosity_pa_s(given["glycerol_vol_percent"], temperature_k)
+    return replace(signal, viscosity_pa_s=viscosity_pa_s)
 
 
 def matching(pattern: Path) -> list[Path]:
     """The files that `*` or `?` stand for, which no shell expands in a manifest or on Windows."""
-    is_pattern = {"*", "?"} & set(pattern.name) and not os.path.lexists(pattern)
-    found = (
-        [p for p in pattern.parent.glob("*") if fnmatch(p.name, pattern.name.replace("[", "[[]"))]
-        if is_pattern
-        else []
-    )
+    if not {"*", "?"} & set(pattern.name) or os.path.lexists(pattern):
+        return [pattern]
+    # Brackets are ordinary letters in a name.
+    found = [p for p in pattern.parent.glob("*") if fnmatch(p.name, pattern.name.replace("[", "[[]"))]
     return sorted(found) or [pattern]
 
 
 def _files(paths: Sequence[Path]) -> list[Path]:
     files = []
     for path in paths:
-        inside = (
-            [p for p in sorted(path.iterdir()) if p.suffix.lower() == ".mdf"]
-            if path.is_dir()
-            else matching(path)
-        )
-        if not inside:
+        if not path.is_dir():
+            files += matching(path)
+        elif inside := [each for each in sorted(path.iterdir()) if each.suffix.lower() == ".mdf"]:
+            files += inside
+        else:
             raise InputError(f"The folder {path} holds no .mdf file. Name other files one by one.")
-        files += inside
     require_distinct(files)
     return files
 
@@ -107,7 +102,9 @@ def _imported(path: Path, channel: int | None, options: dict[str, Any]) -> list[
         raise InputError(f"{path} is one of mpsctl's own files. To convert it, “export” it.")
     reader = reader_of(path, options)
     # Files with one channel may stand beside those with several.
-    return reader.read(path, **options | ({"channel": channel} if "channel" in reader.options else {}))
+    if "channel" in reader.options:
+        return reader.read(path, channel=channel, **options)
+    return reader.read(path, **options)
 
 
 def averaged(signals: Sequence[Signal]) -> Signal:
@@ -116,23 +113,21 @@ def averaged(signals: Sequence[Signal]) -> Signal:
         return first
     drives = np.array([(s.drive.frequency_hz, s.drive.amplitude_t) for s in signals])
     for signal, drive in zip(signals, drives, strict=True):
-        alike = all(
-            getattr(signal, name) == getattr(first, name) for name in ("unit", "viscosity_pa_s", "tracer")
-        )
-        alike &= (
-            np.array_equal(signal.harmonics, first.harmonics)
-            and signal.drive.offset_t == first.drive.offset_t
-        )
-        if not (alike and np.allclose(drive, drives[0], rtol=NEAR_DRIVE, atol=0)):
+        is_alike = _what_repeats_share(signal) == _what_repeats_share(first)
+        if not (is_alike and np.allclose(drive, drives[0], rtol=NEAR_DRIVE, atol=0)):
             raise InputError(
                 f"{signal.label} is no repeat of {first.label}: drive, harmonics, unit and sample must agree."
             )
         # A guessed sign can differ between weak records, and their mean would then cancel.
         if np.vdot(signal.values, first.values).real < 0:
             raise InputError(
-                f"{signal.label} is opposite in sign to {first.label}. Give the “polarity” and the “field "
-                "kind”."
+                f"{signal.label} is opposite in sign to {first.label}. "
+                "Give the “polarity” and the “field kind”."
             )
     frequency_hz, amplitude_t = drives.mean(axis=0)
     drive = replace(first.drive, frequency_hz=frequency_hz, amplitude_t=amplitude_t)
     return replace(average_repeats(signals), drive=drive)
+
+
+def _what_repeats_share(signal: Signal) -> tuple[Any, ...]:
+    return signal.unit, signal.viscosity_pa_s, signal.tracer, signal.drive.offset_t, signal.harmonics.tolist()

@@ -10,10 +10,9 @@ from mps_analysis.signal import Signal
 from mpsctl.exchange.importing import averaged, import_signals, matching
 from mpsctl.exchange.inputs import require_distinct
 from mpsctl.exchange.table_columns import NAMES as TABLE_NAMES
-from mpsctl.exchange.table_columns import flag, whole_number
 from mpsctl.exchange.typed_options import OF_A_TRACE, OF_THE_SAMPLE, in_si
 from mpsctl.fileio.headings import Vocabulary
-from mpsctl.fileio.sheet import Row, headings_in, read_sheet
+from mpsctl.fileio.sheet import Row, columns_in, read_sheet
 
 _KINDS = {name: about[0] for name, about in (OF_THE_SAMPLE | OF_A_TRACE).items()} | {
     "file": Path,
@@ -52,17 +51,15 @@ def import_manifest(manifest: Path | str, **defaults: Any) -> list[Signal]:
             signals = import_signals(options.pop("file"), **options)
         except InputError as refusal:
             raise InputError(f"{row.source}, line {row.line}: {refusal}") from refusal
+        shared = frozenset((name, value) for name, value in options.items() if name not in (*_FILES, "shot"))
         for signal in signals:
-            shared = frozenset(
-                (name, value) for name, value in options.items() if name not in (*_FILES, "shot")
-            )
             groups.setdefault(shared if is_repeat else len(groups), []).append(signal)
     return [averaged(group) for group in groups.values()]
 
 
 def is_manifest(path: Path) -> bool:
     with suppress(InputError, OSError):
-        return any(heading.name == "file" for heading in headings_in(path, _NAMES))
+        return "file" in columns_in(path, _NAMES)
     return False
 
 
@@ -84,13 +81,9 @@ def _value(row: Row, name: str, folder: Path) -> Any:
         return folder / PureWindowsPath(row.text(name)).as_posix()
     if kind is float:
         return row.number(name, infinite=name == "viscosity_mpa_s")
-    return (
-        flag(row, name)
-        if kind is bool
-        else whole_number(row, name, 1, 10**6)
-        if kind is int
-        else row.text(name)
-    )
+    if kind is int:
+        return row.whole_number(name, 1, 10**6)
+    return row.flag(name) if kind is bool else row.text(name)
 
 
 def _require_files(entries: list[tuple[Row, dict[str, Any]]]) -> None:

@@ -37,8 +37,9 @@ def read_mdf(path: Path | str, *, channel: int | None = None) -> list[Signal]:
             _signal(mdf, drive, frames, is_empty[chosen], about, extras)
             for drive, frames, chosen in _by_drive(mdf, spectra, is_empty, extras)
         ]
-    for note in [] if extras else notes:
-        warnings.warn(f"{Path(path).name}: {note}", DataWarning, stacklevel=2)
+    if not extras:
+        for note in notes:
+            warnings.warn(f"{Path(path).name}: {note}", DataWarning, stacklevel=2)
     return signals
 
 

@@ -68,7 +68,8 @@ def drive_datasets(drive: Drive, samples: int) -> dict[str, Any]:
     """For frames of one period in `samples` points, which start at the field's rising zero crossing."""
     numbers = tone_numbers(drive.waveform)
     phasors = np.array([2j * drive.waveform.coefficients[n - 1] for n in numbers] or [1])
-    shape = "sine" if numbers else "triangle" if drive.waveform == Waveform.triangle() else "custom"
+    whole_shape = "triangle" if drive.waveform == Waveform.triangle() else "custom"
+    shape = "sine" if numbers else whole_shape
     return {
         "baseFrequency": drive.frequency_hz * samples,
         "cycle": 1 / drive.frequency_hz,

@@ -121,9 +121,11 @@ def pick_channel(source: Path | str, count: int, channel: int | None) -> int:
 def is_mdf(path: Path | str) -> bool:
     """By its name, or else by its groups."""
     path = Path(path)
+    if path.suffix.lower() == ".mdf":
+        return True
     try:
-        if path.suffix.lower() == ".mdf" or not hdf5.is_hdf5(path):
-            return path.suffix.lower() == ".mdf"
+        if not hdf5.is_hdf5(path):
+            return False
         with hdf5.reading(path) as file:
             return "version" in file and "acquisition" in file
     except (OSError, RuntimeError, KeyError, hdf5.Damage):

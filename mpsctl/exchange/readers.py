@@ -8,7 +8,7 @@ from typing import Any
 from mps_analysis.errors import InputError
 from mps_analysis.signal import Signal
 from mpsctl.exchange import mdf, mdf_file, table, trace, transfer
-from mpsctl.exchange.trace_options import TraceOptions
+from mpsctl.exchange.trace_spectrum import TraceOptions
 from mpsctl.storage import layout
 from mpsctl.storage.run import Run, stored_format
 

@@ -16,7 +16,7 @@ from mpsctl.exchange import table_columns as columns
 from mpsctl.fileio.csv_writer import Record, write_csv
 from mpsctl.fileio.headings import Heading
 from mpsctl.fileio.mat import holds_arrays
-from mpsctl.fileio.sheet import Row, headings_in, read_sheet
+from mpsctl.fileio.sheet import Row, columns_in, read_sheet
 
 _PER_HARMONIC = ("harmonic", *columns.PER_HARMONIC, "hum", "warnings")
 # These may differ a little between the repeats of one signal.
@@ -41,8 +41,9 @@ class _Reading:
 
 def is_table(path: Path) -> bool:
     """Also one whose header is at fault, but not a trace with columns such as `Time` and `Field`."""
-    found = [] if holds_arrays(path) else headings_in(path, columns.NAMES)
-    names = {heading.name for heading in found} - {"time_s"}
+    if holds_arrays(path):
+        return False
+    names = columns_in(path, columns.NAMES) - {"time_s"}
     return len(names) >= 3 and bool(names & {"frequency_hz", "viscosity_mpa_s", "harmonic", "real"})
 
 
@@ -87,7 +88,7 @@ def _readings(rows: Iterable[Row]) -> list[_Reading]:
             labels = {name: row.text(name) for name in ("repeat", "measurement")}
             new = _Reading(columns.description(row) | labels)
             by_cells[cells] = by_meaning.setdefault(new.key(), new)
-        harmonic = columns.whole_number(row, "harmonic", 1, columns.HIGHEST_HARMONIC)
+        harmonic = row.whole_number("harmonic", 1, columns.HIGHEST_HARMONIC)
         earlier = by_cells[cells].rows.setdefault(harmonic, row)
         if earlier is not row:
             raise row.fault(
@@ -106,16 +107,20 @@ def _refuse_split_signals(readings: Sequence[_Reading]) -> None:
         alike: dict[tuple[Any, ...], dict[frozenset[int], _Reading]] = defaultdict(dict)
         for reading in readings:
             alike[reading.key(name)].setdefault(frozenset(reading.rows), reading)
-        for one, other in (pair for group in alike.values() for pair in combinations(group.values(), 2)):
-            if one.rows.keys().isdisjoint(other.rows):
-                cells = one.first.cells
-                differing = (c for c in cells if c not in _PER_HARMONIC and cells[c] != other.first.text(c))
-                column = next(differing, name)
-                raise other.first.fault(
-                    column,
-                    f"but line {one.first.line}, which seems part of the same signal, has "
-                    f"{one.first.text(column)!r}. Give every row of a signal the same value",
-                )
+        for group in alike.values():
+            for one, other in combinations(group.values(), 2):
+                if one.rows.keys().isdisjoint(other.rows):
+                    raise _split_fault(one.first, other.first, name)
+
+
+def _split_fault(one: Row, other: Row, name: str) -> InputError:
+    differing = (c for c, cell in one.cells.items() if c not in _PER_HARMONIC and cell != other.text(c))
+    column = next(differing, name)
+    return other.fault(
+        column,
+        f"but line {one.line}, which seems part of the same signal, has {one.text(column)!r}. "
+        "Give every row of a signal the same value",
+    )
 
 
 def _repeat_groups(readings: Sequence[_Reading]) -> Iterator[list[_Reading]]:
@@ -161,7 +166,7 @@ def _signal(reading: _Reading) -> Signal:
         values=np.array([columns.value_of(row) for row in rows]),
         noise=_sizes(rows, "noise"),
         background=_sizes(rows, "background"),
-        hum_harmonics=tuple(n for n in harmonics if columns.flag(reading.rows[n], "hum")),
+        hum_harmonics=tuple(n for n in harmonics if reading.rows[n].flag("hum")),
         warnings=tuple(dict.fromkeys(text for row in rows for text in columns.warnings_of(row))),
         **{name: value for name, value in reading.about.items() if name not in ("repeat", "measurement")},
     )
@@ -228,5 +233,6 @@ def table_records(signals: Sequence[Signal], *, repeats: bool = False) -> list[R
                 "background": None if signal.background is None else signal.background[i],
                 "hum": True if signal.harmonics[i] in signal.hum_harmonics else None,
             }
-            records.append({**identity, **cells, **details, **({"warnings": ""} if i or repeat else {})})
+            records.append({**identity, **cells, **details})
+            details["warnings"] = ""  # Once is enough.
     return records

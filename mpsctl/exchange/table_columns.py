@@ -61,8 +61,8 @@ NAMES = Vocabulary(
 REQUIRED = ("frequency_hz", "amplitude_mt", "real or magnitude or peak")
 HIGHEST_HARMONIC = 10_000
 
-_TRUTH = {"": False, "0": False, "false": False, "no": False, "1": True, "true": True, "yes": True}
 _PERIODS = ("ramp_periods", "skipped_periods", "kept_periods")
+_MOST_PERIODS = 10**6
 _WARNING_SEPARATOR = " | "
 _HOTTEST_K = 473.15
 
@@ -80,6 +80,7 @@ def description(row: Row) -> dict[str, Any]:
     glycerol = row.number("glycerol_vol_percent")
     if glycerol is not None and not 0 <= glycerol <= 100:
         raise row.fault("glycerol_vol_percent", "but must be from 0 to 100")
+    periods = row.whole_number("periods_averaged", 1, 10**12) if row.text("periods_averaged") else None
     return {
         "drive": Drive(frequency_hz or 0, amplitude_t or 0, offset_t, _waveform(row)),
         "sample": row.text("sample"),
@@ -95,12 +96,10 @@ def description(row: Row) -> dict[str, Any]:
         "measured_amplitude_t": _positive(row, "measured_amplitude_mt", 1e-3),
         "window": _window(row),
         "time_s": row.number("time_s"),
-        "periods_averaged": whole_number(row, "periods_averaged", 1, 10**12)
-        if row.text("periods_averaged")
-        else None,
+        "periods_averaged": periods,
         "unit": _unit_of(row, _size_column(row))[0],
-        "simulated": flag(row, "simulated"),
-        "calibrated": flag(row, "calibrated"),
+        "simulated": row.flag("simulated"),
+        "calibrated": row.flag("calibrated"),
     }
 
 
@@ -136,7 +135,8 @@ def _size_column(row: Row) -> str:
 
 
 def _factor(row: Row, column: str) -> float:
-    (ours, factor), (signals, _) = _unit_of(row, column), _unit_of(row, _size_column(row))
+    ours, factor = _unit_of(row, column)
+    signals, _ = _unit_of(row, _size_column(row))
     if ours != signals or (ours == "dB" and column in ("noise", "background")):
         raise row.fault(
             column, f"but in {ours}, where the signal is in {signals}. Use one unit that is linear"
@@ -170,20 +170,6 @@ def warnings_of(row: Row) -> list[str]:
     return [text for text in row.text("warnings").split(_WARNING_SEPARATOR) if text]
 
 
-def flag(row: Row, column: str) -> bool:
-    value = _TRUTH.get(re.sub(r"[.,]0*$", "", row.text(column).lower()))
-    if value is None:
-        raise row.fault(column, "but must be 1 or 0, true or false")
-    return value
-
-
-def whole_number(row: Row, column: str, lowest: int, highest: int) -> int:
-    value = row.needed(column)
-    if value % 1 or not lowest <= value <= highest:
-        raise row.fault(column, f"but must be a whole number from {lowest} to {highest}")
-    return int(value)
-
-
 def _positive(
     row: Row, column: str, factor: float, *, needed: bool = False, infinite: bool = False
 ) -> float | None:
@@ -209,7 +195,9 @@ def _temperature_k(row: Row) -> float | None:
 def _window(row: Row) -> Window | None:
     kind = row.text("window").lower()
     if kind == "burst":
-        ramp, skipped, kept = (whole_number(row, c, int(c == "kept_periods"), 10**6) for c in _PERIODS)
+        ramp = row.whole_number("ramp_periods", 0, _MOST_PERIODS)
+        skipped = row.whole_number("skipped_periods", 0, _MOST_PERIODS)
+        kept = row.whole_number("kept_periods", 1, _MOST_PERIODS)
         return Window("burst", ramp, skipped, kept)
     if kind not in ("", "third", "steady"):
         raise row.fault("window", "but must be steady, third or burst")

@@ -14,13 +14,12 @@ from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.showing import Chart, Plotted, Row
 from mps_analysis.signal import Signal, periods_chart
 from mpsctl.exchange.channel_choice import is_moment
-from mpsctl.exchange.channels import Channels
+from mpsctl.exchange.channels import Arrays, Channels
 from mpsctl.exchange.mdf_file import is_mdf
 from mpsctl.exchange.table_columns import NAMES
-from mpsctl.exchange.trace_options import Arrays, TraceOptions
-from mpsctl.exchange.trace_spectrum import read_spectrum
+from mpsctl.exchange.trace_spectrum import TraceOptions, read_spectrum
 from mpsctl.fileio.mat import holds_arrays
-from mpsctl.fileio.sheet import headings_in
+from mpsctl.fileio.sheet import columns_in
 from mpsctl.fileio.units import MOMENT, MOMENT_PER_MASS
 from mpsctl.storage.run import stored_format
 
@@ -103,9 +102,7 @@ def is_trace(path: Path) -> bool:
     """Whatever is not plainly something else."""
     if (stored_format(path) or "").startswith("mpsctl-") or is_mdf(path):
         return False
-    return holds_arrays(path) or not {"harmonic", "real", "imag"} <= {
-        h.name for h in headings_in(path, NAMES)
-    }
+    return holds_arrays(path) or not {"harmonic", "real", "imag"} <= columns_in(path, NAMES)
 
 
 def read_trace_signal(path: Path | str, **options: Any) -> Signal:
@@ -148,8 +145,7 @@ def read_trace(path: Path | str | Arrays, **options: Any) -> TraceHarmonics:
         _doubt_the_kind(path, spectrum, notes)
     waveform = _waveform(spectrum, notes)
     t_per_unit = asked.field_t_per_unit or (1.0 if channels.field.unit == "T" else None)
-    measured_t = t_per_unit and float(f"{t_per_unit * abs(spectrum.field[0] / waveform.coefficients[0]):.6g}")
-    has_offset = t_per_unit and abs(spectrum.mean_field) > _LEAST_OFFSET * 2 * abs(spectrum.field[0])
+    measured_t, offset_t = _field_t(spectrum, waveform, t_per_unit) if t_per_unit else (None, 0.0)
     amplitude_t = _nominal_t(path, measured_t, asked.amplitude_t or channels.stated.amplitude_t, notes)
     for note in notes:
         warnings.warn(f"{path.name}: {note}", DataWarning, stacklevel=2)
@@ -159,7 +155,7 @@ def read_trace(path: Path | str | Arrays, **options: Any) -> TraceHarmonics:
         measured_frequency_hz=spectrum.frequency_hz,
         amplitude_t=amplitude_t,
         measured_amplitude_t=measured_t,
-        offset_t=float(f"{spectrum.mean_field * (t_per_unit or 0):.3g}") if has_offset else 0.0,
+        offset_t=offset_t,
         waveform=waveform,
         harmonics=spectrum.harmonics,
         values=spectrum.signal,
@@ -197,17 +193,16 @@ def _referred(
     kind = stated or traces.guess_field_kind(spectrum.signal, spectrum.noise)
     spectrum = spectrum.referred_to_field(kind)
     # A moment lags its field by up to a quarter period.
-    sign = (
-        (spectrum.signal[0] * (1 + 1j)).real
-        if calibrated
-        else traces.guess_polarity(spectrum.signal, spectrum.noise)
-    )
+    if calibrated:
+        sign = (spectrum.signal[0] * (1 + 1j)).real
+    else:
+        sign = traces.guess_polarity(spectrum.signal, spectrum.noise)
     polarity = asked.polarity or ("inverted" if sign < 0 else "normal")
     spectrum = spectrum.times(-1 if polarity == "inverted" else 1)
     guesses = [] if stated else [f"“field kind” {kind}"]
-    if guesses := guesses + (
-        [] if asked.polarity or (calibrated and sign > 0) else [f"“polarity” {polarity}"]
-    ):
+    if not asked.polarity and not (calibrated and sign > 0):
+        guesses.append(f"“polarity” {polarity}")
+    if guesses:
         notes.append(
             f"The signal's shape suggests {' and '.join(guesses)}. Phases depend on that and sizes do not; "
             "check it against your wiring, and give it."
@@ -271,6 +266,14 @@ def _waveform(spectrum: traces.Spectrum, notes: list[str]) -> Waveform:
         return SINE
     notes.append(f"The field is no sine ({distortion:.0%} distortion), so its measured shape is used.")
     return Waveform.from_coefficients("measured", np.where(np.abs(series) > 1e-3 * abs(series[0]), series, 0))
+
+
+def _field_t(spectrum: traces.Spectrum, waveform: Waveform, t_per_unit: float) -> tuple[float, float]:
+    """The amplitude and the offset that the field channel shows."""
+    amplitude_t = t_per_unit * abs(spectrum.field[0] / waveform.coefficients[0])
+    has_offset = abs(spectrum.mean_field) > _LEAST_OFFSET * 2 * abs(spectrum.field[0])
+    offset_t = t_per_unit * spectrum.mean_field if has_offset else 0.0
+    return float(f"{amplitude_t:.6g}"), float(f"{offset_t:.3g}")
 
 
 def _nominal_t(

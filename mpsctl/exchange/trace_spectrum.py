@@ -1,23 +1,73 @@
-"""The spectrum of one trace file, from all of its shots."""
+"""How to read a trace or a loop, and its spectrum from all of its shots."""
 
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
 from mps_analysis import traces
-from mps_analysis.errors import InputError
-from mpsctl.exchange.channels import Channels, Shot, from_given, read_channels, read_recording
-from mpsctl.exchange.trace_options import Arrays, TraceOptions
+from mps_analysis.errors import InputError, require_positive
+from mpsctl.exchange.channels import Arrays, Channels, Shot, from_given, read_channels, read_recording
 
 _UNSTEADY_WARNING = 0.02
 # Of A5/A3, which is lost where the phase is not steady.
 _LOSS_UNSEEN, _LOSS_WARNING, _LOSS_LIMIT = 5e-4, 0.005, 0.05
 _UNLIKE_SHOTS = 0.3
+_HIGHEST_LIMIT = 500
+
+
+@dataclass(frozen=True, kw_only=True)
+class TraceOptions:
+    """How to read a trace. Columns go by name or by number from 1. None means: find it out, or not known."""
+
+    signal: str | None = None
+    field: str | None = None
+    background: Path | str | Arrays | None = None
+    sample_rate_hz: float | None = None
+    field_kind: traces.FieldKind | None = None
+    polarity: Literal["normal", "inverted"] | None = None
+    amplitude_t: float | None = None
+    field_t_per_unit: float | None = None  # Of a channel that follows the current: T per V or per A.
+    frequency_hz: float | None = None  # Nominal, so that several traces can share one drive.
+    from_s: float | None = None
+    to_s: float | None = None
+    highest_harmonic: int = 33
+    signal_kind: Literal["voltage", "moment"] | None = None  # Whether the signal is dM/dt or M.
+    field_file: Path | str | None = None
+    background_field_file: Path | str | None = None
+    shot: int | None = None  # From 1. None averages all.
+
+    def __post_init__(self) -> None:
+        for name, value, factor, unit in (
+            ("The sample rate", self.sample_rate_hz, 1, "Hz"),
+            ("The drive amplitude", self.amplitude_t, 1e3, "mT"),
+            ("The field per unit", self.field_t_per_unit, 1e3, "mT"),
+            ("The nominal frequency", self.frequency_hz, 1, "Hz"),
+        ):
+            if value is not None:
+                require_positive(name, value * factor, unit)
+        if self.field_kind not in (None, "current", "derivative"):
+            raise InputError(f"The field kind is {self.field_kind!r}, but must be current or derivative.")
+        if self.polarity not in (None, "normal", "inverted"):
+            raise InputError(f"The polarity is {self.polarity!r}, but must be normal or inverted.")
+        if self.signal_kind not in (None, "voltage", "moment"):
+            raise InputError(f"The signal kind is {self.signal_kind!r}, but must be voltage or moment.")
+        if bool(self.background_field_file) != bool(self.background and self.field_file):
+            raise InputError(
+                "A background is referred to its own field. Give a “background field file” if, and only if, "
+                "you give both a “background” and a “field file”."
+            )
+        if not 3 <= self.highest_harmonic <= _HIGHEST_LIMIT:
+            raise InputError(f"The highest harmonic is {self.highest_harmonic}; give 3 to {_HIGHEST_LIMIT}.")
+        if self.field_t_per_unit and self.field_kind == "derivative":
+            raise InputError(
+                "A “field per unit” needs a channel that follows the current. Give the “amplitude”."
+            )
 
 
 def read_spectrum(
@@ -88,7 +138,8 @@ def _cut(shots: Sequence[Shot], rate_hz: float | None, asked: TraceOptions) -> S
         times_s = shot.start_s + np.arange(len(shot.field)) / rate_hz
         start = np.searchsorted(times_s, -np.inf if asked.from_s is None else asked.from_s)
         end = np.searchsorted(times_s, np.inf if asked.to_s is None else asked.to_s, "right")
-        parts += [shot.part(int(start), int(end), rate_hz)] if start < end else []
+        if start < end:
+            parts.append(shot.part(int(start), int(end), rate_hz))
     if not parts:
         raise InputError(
             f"it lasts from {shots[0].start_s:g} to {times_s[-1]:g} s. Set “from” and “to” within."
@@ -98,8 +149,10 @@ def _cut(shots: Sequence[Shot], rate_hz: float | None, asked: TraceOptions) -> S
 
 def _stated_hz(channels: Channels, spectrum: traces.Spectrum, asked: TraceOptions) -> float:
     """Without a time base, the drive's frequency must be known."""
-    if hertz := (channels.stated.frequency_hz if spectrum.is_loop else None) or asked.frequency_hz:
-        return hertz
+    if spectrum.is_loop and channels.stated.frequency_hz:
+        return channels.stated.frequency_hz
+    if asked.frequency_hz:
+        return asked.frequency_hz
     if spectrum.is_loop:
         raise InputError("it holds one period and no time column. Give the “frequency”.")
     raise InputError("it has no time column. Give the “sample rate”, or the drive's “frequency”.")
@@ -128,7 +181,8 @@ def _quality_notes(channels: Channels, spectrum: traces.Spectrum) -> list[str]:
         raise InputError("the signal channel is clipped, which makes false harmonics. Use a wider range.")
     if spectrum.deviations is not None:
         # Feedthrough would hide a change of the sample. A loop has none, and may have no overtones.
-        first, count = 0 if spectrum.is_loop else 1, len(spectrum.deviations)
+        first = 0 if spectrum.is_loop else 1
+        count = len(spectrum.deviations)
         worst = np.linalg.norm(spectrum.deviations[:, first:], axis=1).max()
         size, noise = np.linalg.norm(spectrum.signal[first:]), np.linalg.norm(spectrum.noise[first:])
         if worst > max(_UNLIKE_SHOTS * size, 5 * noise * math.sqrt(count)):

@@ -16,12 +16,11 @@ from mps_analysis.measured_transfer import MeasuredTransfer
 from mpsctl.exchange import table_columns
 from mpsctl.exchange.mdf import read_mdf_gains
 from mpsctl.exchange.mdf_file import is_mdf, pick_channel
-from mpsctl.exchange.table_columns import flag
 from mpsctl.exchange.touchstone import is_touchstone, read_touchstone
 from mpsctl.fileio.csv_writer import Record
 from mpsctl.fileio.headings import Heading, Vocabulary, fold
 from mpsctl.fileio.mat import holds_arrays, read_arrays
-from mpsctl.fileio.sheet import Row, headings_in, read_sheet
+from mpsctl.fileio.sheet import Row, columns_in, read_sheet
 from mpsctl.fileio.text import require_known_version
 
 _KIND = "a transfer function"
@@ -73,9 +72,8 @@ def is_transfer(path: Path) -> bool:
         return bool(_gain_arrays(_by_short_name(read_arrays(path, "a trace or a transfer function"))))
     if is_touchstone(path):
         return True
-    of_signals = {heading.name for heading in headings_in(path, table_columns.NAMES)}
-    names = {heading.name for heading in headings_in(path, NAMES)}
-    return len(names) >= 2 and not of_signals & {"harmonic", "viscosity_mpa_s", "amplitude_mt", "time_s"}
+    of_signals = {"harmonic", "viscosity_mpa_s", "amplitude_mt", "time_s"}
+    return not of_signals & columns_in(path, table_columns.NAMES) and len(columns_in(path, NAMES)) >= 2
 
 
 def read_transfer(
@@ -102,7 +100,9 @@ def _may_hold_a_derivative(gains: Gains) -> bool:
     """Per moment, a gain has the coil's factor of f, over a good part of its band at least."""
     order = np.argsort(gains.frequencies_hz)[np.sort(gains.frequencies_hz) > 0]
     logs_hz, log_gains = np.log(gains.frequencies_hz[order]), np.log(np.abs(gains.values[order]))
-    return bool(np.diff(logs_hz)[np.diff(log_gains) > 0.5 * np.diff(logs_hz)].sum() > 0.25 * np.ptp(logs_hz))
+    steps = np.diff(logs_hz)
+    is_rising = np.diff(log_gains) > 0.5 * steps
+    return bool(steps[is_rising].sum() > 0.25 * np.ptp(logs_hz))
 
 
 def read_gains(path: Path, *, per: str | None = None, channel: int | None = None) -> Gains:
@@ -112,8 +112,10 @@ def read_gains(path: Path, *, per: str | None = None, channel: int | None = None
         gains = Gains(*read_touchstone(path))
     elif is_mdf(path):
         gains = Gains(*read_mdf_gains(path, channel))
+    elif holds_arrays(path):
+        gains = _from_arrays(path, channel)
     else:
-        gains = _from_arrays(path, channel) if holds_arrays(path) else _from_table(path, channel)
+        gains = _from_table(path, channel)
     if per and gains.per and per != gains.per:
         raise InputError(f"{path} says that it is per {gains.per}, not per {per}. Leave out “transfer per”.")
     MeasuredTransfer(gains.frequencies_hz, gains.values, str(path))  # Refuses what no fit could use.
@@ -149,7 +151,7 @@ def _from_table(path: Path, channel: int | None) -> Gains:
         np.array([row.needed("frequency_hz") for row in rows]),
         np.array([_gain(row, channel) for row in rows]),
         per or None,
-        any(flag(row, "simulated") for row in rows),
+        any(row.flag("simulated") for row in rows),
     )
 
 
@@ -197,7 +199,8 @@ def _from_arrays(path: Path, channel: int | None) -> Gains:
     gains = _gain_arrays(short)
     if len(gains) == 1 and not axes and gains[0].ndim == 2:
         first, *others = gains[0].T if len(gains[0]) > gains[0].shape[1] else gains[0]
-        axes, gains = [] if first.imag.any() else [first.real], [np.array(others)]
+        axes = [] if first.imag.any() else [first.real]
+        gains = [np.array(others)]
     if len(axes) != 1 or len(gains) != 1 or len(axes[0]) not in gains[0].shape:
         raise InputError(
             f"{path} holds {', '.join(list(arrays)[:20]) or 'no arrays'}. A transfer function is a vector "

@@ -81,10 +81,11 @@ def _segments(text: str, header: list[str], separator: str | None) -> Iterator[t
     for found in re.compile(f"\n{re.escape(last[0])}(?![\\w.]).*\n?").finditer(text, start):
         # The rest of that header lies between it and the last numbers.
         end = found.start()
-        while end > start and not _number_places(
-            split_line(text[text.rfind("\n", 0, end) + 1 : end], separator)
-        ):
-            end = text.rfind("\n", 0, end)
+        while end > start:
+            end_before = text.rfind("\n", 0, end)
+            if _number_places(split_line(text[end_before + 1 : end], separator)):
+                break
+            end = end_before
         yield line, header, text[start:end]
         line += text.count("\n", start, found.end())
         header, start = text[max(end, start) : found.end()].strip("\n").split("\n"), found.end()
@@ -124,7 +125,8 @@ def _separator(head: Sequence[str]) -> str | None:
         return best
     # One column of numbers, which may have remarks or blank columns beside it.
     has_decimal_commas = any(re.search(r"\d,\d", line) for line in head[-50:])
-    return max((None, ";") if has_decimal_commas else (None, ";", ","), key=lambda one: numbers(one, 1))
+    possible = (None, ";") if has_decimal_commas else (None, ";", ",")
+    return max(possible, key=lambda separator: numbers(separator, fewest=1))
 
 
 def _is_one_decimal_column(head: Sequence[str]) -> bool:
@@ -167,21 +169,20 @@ def _read_quickly(
     if style.decimal_mark is None or is_mixed or not body.isascii() or not body.strip():
         return None
     plain = body.encode("ascii")
-    plain = plain.replace(b",", b".") if style.decimal_mark == "," else plain
+    if style.decimal_mark == ",":
+        plain = plain.replace(b",", b".")
     if separator:
         mark = separator.encode()
         plain = plain.replace(mark + b"\n", b"\n")
         # LabVIEW may leave its column of times blank.
-        plain = plain.removeprefix(mark).replace(b"\n" + mark, b"\n") if places[0] == 1 else plain
+        if places[0] == 1:
+            plain = plain.removeprefix(mark).replace(b"\n" + mark, b"\n")
     try:
         numbers = np.loadtxt(io.BytesIO(plain), delimiter=separator, comments=None, quotechar='"', ndmin=2)
     except ValueError:
         return None
-    if (
-        numbers.shape[1] != len(places)
-        or places[-1] - places[0] >= len(places)
-        or not np.isfinite(numbers).all()
-    ):
+    has_gaps = places[-1] - places[0] >= len(places)
+    if has_gaps or numbers.shape[1] != len(places) or not np.isfinite(numbers).all():
         return None
     return np.pad(numbers, ((0, 0), (places[0], 0)), constant_values=np.nan) if places[0] else numbers
 

@@ -12,14 +12,13 @@ from mps_analysis.arrays import FloatArray
 from mps_analysis.errors import InputError
 from mpsctl.fileio import layouts
 from mpsctl.fileio.headings import fold
-from mpsctl.fileio.layouts import Setting
+from mpsctl.fileio.layouts import KEY_OF, HeaderKey, number_of, settings_in, stated_by
 from mpsctl.fileio.numbers import NumberStyle, looks_numeric
 from mpsctl.fileio.recording import Column, Recording, named_column, own_unit, rises_steadily, stated_unit
-from mpsctl.fileio.settings import SETTING_OF, number_of, settings_in, stated_by
 from mpsctl.fileio.sheet import split_line
 from mpsctl.fileio.units import MOMENT, MOMENT_PER_MASS, Unit, parse_unit
 
-_OF_UNITS = (Setting.UNITS, Setting.UNITS_IN_PLACE, Setting.TIME_UNIT)
+_OF_UNITS = (HeaderKey.UNITS, HeaderKey.UNITS_IN_PLACE, HeaderKey.TIME_UNIT)
 
 
 def is_time(column: Column) -> bool:
@@ -42,12 +41,14 @@ def described(
     names, units = _names_and_units(numbers, lines, separator, remarks, has_axis, path)
     columns = [named_column(*each) for each in zip(names, numbers.T, units, strict=True)]
     for column, unit in zip(columns, units, strict=True):
-        if unit and (own := own_unit(column.name)[1]) and own != unit and column.name.endswith((")", "]")):
+        in_brackets = own_unit(column.name)[1] if column.name.endswith((")", "]")) else None
+        if unit and in_brackets and in_brackets != unit:
             raise InputError(f"{path}: the row of units contradicts the heading {column.name!r}. Keep one.")
     is_axis = [is_time(column) or (has_axis and not place) for place, column in enumerate(columns)]
     columns = _with_settings(columns, is_axis, settings, bool(layouts.IN_SECONDS.search("\n".join(lines))))
     stated = stated_by(settings, style, columns[0].scale if columns[0].unit == "s" else 1.0)
-    shot_rows = int(np.clip(number_of(settings.get(Setting.SHOT_ROWS, ()), "", style) or rows, 1, rows))
+    stated_rows = number_of(settings.get(HeaderKey.SHOT_ROWS, ()), "", style)
+    shot_rows = int(np.clip(stated_rows or rows, 1, rows))
     recording = Recording(columns, stated, range(shot_rows, rows, shot_rows))
     return _scaled_by_mass(recording)
 
@@ -57,7 +58,7 @@ def _with_settings_apart(lines: Sequence[str], separator: str | None, width: int
     rows, settings = [split_line(line, separator) for line in lines], []
     for upper, lower in pairwise([*rows, []]):
         keys = [fold(cell.partition("=")[0]) for cell in upper]
-        at = next((at for at in (width, width - 1) if 0 < at < len(keys) and keys[at] in SETTING_OF), 0)
+        at = next((at for at in (width, width - 1) if 0 < at < len(keys) and keys[at] in KEY_OF), 0)
         if at and "=" in upper[at]:
             settings += upper[at:]
             del upper[at:]
@@ -91,41 +92,51 @@ def _names_and_units(
 def _with_settings(
     columns: list[Column],
     is_axis: Sequence[bool],
-    settings: Mapping[Setting, Sequence[str]],
+    settings: Mapping[HeaderKey, Sequence[str]],
     in_seconds: bool,
 ) -> list[Column]:
     """Names and units that stand in lines of their own."""
     channels = [place for place, axis in enumerate(is_axis) if not axis]
-    names, shared = ([*filter(None, settings.get(key, ()))] for key in (Setting.NAMES, Setting.UNITS))
-    in_place = list(settings.get(Setting.UNITS_IN_PLACE, ()))
-    if sum(is_axis) > 1:
-        in_place = in_place[::2]
-    texts = dict(zip(channels, in_place or shared * (len(channels) if len(shared) == 1 else 1), strict=False))
-    if len(shared) == len(columns) > 1:
-        texts = dict(enumerate(shared))
-    time_unit = next(iter(settings.get(Setting.TIME_UNIT, ())), "s" if in_seconds else "")
-    texts = dict.fromkeys((place for place, axis in enumerate(is_axis) if axis), time_unit) | texts
+    names = [name for name in settings.get(HeaderKey.NAMES, ()) if name]
+    name_at = dict(zip(channels, names, strict=True)) if len(names) == len(channels) else {}
+    unit_at = _unit_texts(is_axis, settings, in_seconds)
     named = []
     for place, column in enumerate(columns):
-        if place in channels and len(names) == len(channels):
-            column = replace(column, name=names[channels.index(place)])
-        unit = stated_unit(texts.get(place, "")) or _unit_of_axis(column.name, settings)
-        named.append(
-            replace(column, unit=unit.base, scale=unit.scale) if unit and not column.unit else column
-        )
+        column = replace(column, name=name_at.get(place, column.name))
+        unit = stated_unit(unit_at.get(place, "")) or _unit_of_axis(column.name, settings)
+        if unit and not column.unit:
+            column = replace(column, unit=unit.base, scale=unit.scale)
+        named.append(column)
     return named
 
 
-def _unit_of_axis(name: str, settings: Mapping[Setting, Sequence[str]]) -> Unit | None:
+def _unit_texts(
+    is_axis: Sequence[bool], settings: Mapping[HeaderKey, Sequence[str]], in_seconds: bool
+) -> dict[int, str]:
+    """By the place of each column that has one."""
+    axes = [place for place, axis in enumerate(is_axis) if axis]
+    channels = [place for place, axis in enumerate(is_axis) if not axis]
+    listed = [text for text in settings.get(HeaderKey.UNITS, ()) if text]
+    if len(listed) == len(is_axis) > 1:
+        return dict(enumerate(listed))
+    if in_place := settings.get(HeaderKey.UNITS_IN_PLACE):
+        # Each channel may have a column of times of its own.
+        listed = list(in_place[::2] if len(axes) > 1 else in_place)
+    elif len(listed) == 1:
+        listed *= len(channels)
+    time_unit = next(iter(settings.get(HeaderKey.TIME_UNIT, ())), "s" if in_seconds else "")
+    return dict.fromkeys(axes, time_unit) | dict(zip(channels, listed, strict=False))
+
+
+def _unit_of_axis(name: str, settings: Mapping[HeaderKey, Sequence[str]]) -> Unit | None:
     """The first in brackets in a line such as `Units y axis: "Repeats y" (emu); "Mass avg y" (emu/g)`."""
-    setting = {" x": Setting.X_UNIT, " y": Setting.Y_UNIT}.get(name[-2:])
-    line = " ".join(settings.get(setting, ())) if setting else ""
-    found = [*filter(None, map(parse_unit, re.findall(r"\((?:[^()]|\([^()]*\))*\)", line) or [line]))]
-    return (
-        (Unit(MOMENT_PER_MASS) if name == layouts.MEAN_PER_MASS else next(iter(found), None))
-        if line
-        else None
-    )
+    key = {" x": HeaderKey.X_UNIT, " y": HeaderKey.Y_UNIT}.get(name[-2:])
+    if not key or not (line := " ".join(settings.get(key, ()))):
+        return None
+    if name == layouts.MEAN_PER_MASS:
+        return Unit(MOMENT_PER_MASS)
+    in_brackets = re.findall(r"\((?:[^()]|\([^()]*\))*\)", line)
+    return next(filter(None, map(parse_unit, in_brackets or [line])), None)
 
 
 def _scaled_by_mass(recording: Recording) -> Recording:
@@ -159,7 +170,7 @@ def _header_cells(line: str, separator: str | None, width: int, remarks: int, ha
         if cells[width:] == ["Comment"] or len(cells) == width + remarks:
             cells = cells[:width]
         if any(cells) and not any(map(_is_reading, cells)) and len(cells) in (width, width - has_axis):
-            is_setting = SETTING_OF.get(fold(cells[0].partition(":")[0])) in _OF_UNITS
+            is_setting = KEY_OF.get(fold(cells[0].partition(":")[0])) in _OF_UNITS
             return [] if is_setting else [""] * (width - len(cells)) + cells
     return []
 
@@ -171,7 +182,8 @@ def _is_reading(cell: str) -> bool:
 
 
 def _refuse_split_decimals(line: str, numbers: FloatArray, path: Path) -> None:
-    if 1 < len(split_line(line, ",")) <= numbers.shape[1] / 2 + 0.5 and not (numbers[:, 0::2] % 1).any():
+    names_only_half = 1 < len(split_line(line, ",")) <= numbers.shape[1] / 2 + 0.5
+    if names_only_half and not (numbers[:, 0::2] % 1).any():
         raise InputError(
             f"{path} has {numbers.shape[1]} numbers a line below the header {line[:80]!r}. "
             "If numbers have decimal commas, separate the columns with semicolons."

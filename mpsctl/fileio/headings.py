@@ -67,8 +67,9 @@ class Vocabulary:
                 self._by_word[word].append(name)
         self._stems = [fold(stem_and_unit(name)[0]) for name in self.names]
         self.heading = lru_cache(maxsize=4096)(self._heading)
+        self.meanings = lru_cache(maxsize=4096)(self._meanings)
 
-    def meanings(self, cell: str) -> list[str]:
+    def _meanings(self, cell: str) -> list[str]:
         """The columns that a heading would name if its unit were known."""
         words = [cell, *(word for word, _ in name_and_unit_texts(cell))]
         return [name for word in words for name in self._by_word.get(fold(word), ())]

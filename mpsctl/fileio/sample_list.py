@@ -31,11 +31,13 @@ def pasted_rows(text: str, default_header: Sequence[str]) -> list[Row]:
 
 def sample_keys(row: Row) -> dict[str, str | float | None]:
     """None for a blank cell."""
-    return {
-        name: row.text(name) or None if name in TEXT_COLUMNS else row.number(name, infinite=True)
-        for name in row.cells
-        if name in SAMPLE_COLUMNS
-    }
+    keys: dict[str, str | float | None] = {}
+    for name in row.cells:
+        if name in TEXT_COLUMNS:
+            keys[name] = row.text(name) or None
+        elif name in SAMPLE_COLUMNS:
+            keys[name] = row.number(name, infinite=True)
+    return keys
 
 
 def read_sample_list(path: Path, most: int) -> list[dict[str, Any]]:

@@ -9,7 +9,8 @@ import unicodedata
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from functools import lru_cache
+from itertools import islice, pairwise, zip_longest
 from pathlib import Path
 
 from mps_analysis.errors import DataWarning, InputError
@@ -26,6 +27,7 @@ HEADER_LINES = 200
 _SEPARATORS = ("\t", ";", ",", "|", None)  # None stands for runs of spaces.
 _NO_VALUE = {"", "-", "n/a", "na", "none", "null", "unknown"}
 _NO_UNIT = ("", "-", "–", "1", "#")
+_TRUTH = {"": False, "0": False, "false": False, "no": False, "1": True, "true": True, "yes": True}
 _TWINS_AGREE = 7e-4
 
 
@@ -64,6 +66,18 @@ class Row:
             raise self.fault(column, "but must be a number. Fill it in or delete the row")
         return value
 
+    def whole_number(self, column: str, lowest: int, highest: int) -> int:
+        value = self.needed(column)
+        if value % 1 or not lowest <= value <= highest:
+            raise self.fault(column, f"but must be a whole number from {lowest} to {highest}")
+        return int(value)
+
+    def flag(self, column: str) -> bool:
+        value = _TRUTH.get(re.sub(r"[.,]0*$", "", self.text(column).lower()))
+        if value is None:
+            raise self.fault(column, "but must be 1 or 0, true or false")
+        return value
+
     def fault(self, column: str, cause: str) -> InputError:
         cell, heading = self.cells.get(column, ""), self.headings.get(column)
         shown = repr(cell[:60]) if cell else "blank"
@@ -72,18 +86,24 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Header:
-    line: int = 0  # The last one of it, from 1.
+class HeaderLine:
+    """A line that may name the columns, as one separator splits it."""
+
+    line: int = 0  # From 1. That of the row of units, where one follows.
     separator: str | None = None
-    cells: Sequence[str] = ()  # With the units of a row below them.
+    cells: Sequence[str] = ()  # With the units of that row.
     rows: Sequence[Sequence[str]] = ()  # As they stand in the text.
+    is_comment: bool = False
+
+    def headings(self, names: Vocabulary) -> list[Heading]:
+        return [heading for cell in self.cells if (heading := names.heading(cell))]
 
 
-def headings_in(path: Path, names: Vocabulary) -> list[Heading]:
-    """To tell a file's kind. Whatever is wrong with a text file is left for its reader."""
+def columns_in(path: Path, names: Vocabulary) -> set[str]:
+    """Which of `names` a file has, to tell its kind. Whatever is wrong with it is left for its reader."""
     texts = sheet_texts(path).values() if is_workbook(path) else [read_start(path)]
-    found = ([*filter(None, map(names.heading, find_header(text, names).cells))] for text in texts)
-    return max(found, key=len)
+    fullest = max((find_header(text, names).headings(names) for text in texts), key=len)
+    return {heading.name for heading in fullest}
 
 
 def read_sheet(path: Path, names: Vocabulary, *, required: Sequence[str], kind: str) -> list[Row]:
@@ -91,16 +111,15 @@ def read_sheet(path: Path, names: Vocabulary, *, required: Sequence[str], kind: 
     if not is_workbook(path):
         return parse_sheet(read_text(path, LIMIT_BYTES, kind), str(path), names, required=required)
     texts = sheet_texts(path)
-    found = {title: [*map(names.heading, find_header(text, names).cells)] for title, text in texts.items()}
-    fullest = max(found, key=lambda title: sum(map(bool, found[title])))
+    found = {title: find_header(text, names).headings(names) for title, text in texts.items()}
+    fullest = max(found, key=lambda title: len(found[title]))
     titles = [title for title in texts if not _missing(found[title], required)] or [fullest]
     if unused := [repr(title) for title in texts if title not in titles]:
         warnings.warn(f"{path}: these sheets are not used: {', '.join(unused)}.", DataWarning, stacklevel=2)
-    return [
-        row
-        for title in titles
-        for row in parse_sheet(texts[title], f"{path}, sheet {title!r}", names, required=required)
-    ]
+    rows = []
+    for title in titles:
+        rows += parse_sheet(texts[title], f"{path}, sheet {title!r}", names, required=required)
+    return rows
 
 
 def parse_sheet(
@@ -122,7 +141,7 @@ def parse_sheet(
     header = find_header(text, names)
     # A row of data may happen to hold a word like `sample`.
     if default_header and (not header.cells or any(map(looks_numeric, header.cells))):
-        header = Header(0, next((s for s in "\t;" if s in text), "\t"), default_header)
+        header = HeaderLine(0, next((s for s in "\t;" if s in text), "\t"), default_header)
     elif not header.cells:
         raise InputError(
             f"{source} has no header in its first {HEADER_LINES} lines. "
@@ -138,10 +157,12 @@ def parse_sheet(
     rows = []
     for line, cells in records:
         known = {heading.key: cells[at] for at, heading in columns.items() if at < len(cells)}
-        rows.append(Row(source, line, known, headings, style))
+        row = Row(source, line, known, headings, style)
         for at, twin in twins.items():
-            rows[-1] = _with_twin(rows[-1], twin, "".join(cells[at : at + 1]))
-    for row in {row.cells.get("format_version"): row for row in rows}.values():
+            row = _with_twin(row, twin, cells[at] if at < len(cells) else "")
+        rows.append(row)
+    row_of_each_version = {row.cells.get("format_version"): row for row in rows}
+    for row in row_of_each_version.values():
         version = row.number("format_version")
         require_known_version(source, 1 if version is None else version, 1)
     return rows
@@ -171,29 +192,39 @@ def _trimmed(cells: Sequence[str]) -> list[str]:
     return trimmed
 
 
-def find_header(text: str, names: Vocabulary) -> Header:
-    """The line that names most columns, with any row of units below it. A comment loses a tie."""
-    lines = [line[:10_000] for line in islice(io.StringIO(text[:1_000_000]), HEADER_LINES + 1)]
-    best, most = Header(), 0.0
-    for number, line in enumerate(lines[:HEADER_LINES], 1):
+def find_header(text: str, names: Vocabulary) -> HeaderLine:
+    """The line that names most columns, with any row of units below it."""
+    top = tuple(line[:10_000] for line in islice(io.StringIO(text[:1_000_000]), HEADER_LINES + 1))
+    return max(_possible_headers(top), key=lambda header: _score(header, names))
+
+
+# A file is held against each kind of table in turn, and then read. Its top is taken apart only once.
+@lru_cache(maxsize=8)
+def _possible_headers(lines: tuple[str, ...]) -> list[HeaderLine]:
+    """The first is blank, and wins where no line names a column."""
+    headers = [HeaderLine()]
+    for number, (line, below) in enumerate(islice(pairwise([*lines, ""]), HEADER_LINES), 1):
         # Rows of measured numbers are most of a file, and trying each as a header takes seconds.
-        if len(re.findall(r"\d(?:\.\d{3}|,\d{4})", line)) > 1:
+        has_numbers = len(re.findall(r"\d(?:\.\d{3}|,\d{4})", line)) > 1
+        if has_numbers or not re.search(r"[^\W\d_eE]", line):
             continue
-        for separator in _SEPARATORS if re.search(r"[^\W\d_eE]", line) else ():
+        for separator in _SEPARATORS:
             cells = split_line(re.sub(r"^[#%] *", "", line), separator)
-            header = Header(number, separator, cells, [cells])
-            units = split_line(re.sub(r"^[#%] +", "", "".join(lines[number : number + 1])), separator)
+            header = HeaderLine(number, separator, cells, [cells], line.startswith("#"))
+            units = split_line(re.sub(r"^[#%] +", "", below), separator)
             if len(units) <= len(cells) and _are_units(units):
-                joined = map(_with_unit, cells, units + [""] * len(cells))
-                header = Header(number + 1, separator, list(joined), [cells, units])
-            # A column that only lacks its unit counts a little, so that its fault can be told.
-            score: float = len({heading.key for heading in map(names.heading, header.cells) if heading})
-            score += (
-                0.4 * any(names.meanings(cell) for cell in cells[:100] if len(cell) > 4) * (len(cells) > 1)
-            )
-            if score - 0.5 * line.startswith("#") > most:
-                most, best = score - 0.5 * line.startswith("#"), header
-    return best
+                with_units = [_with_unit(*pair) for pair in zip_longest(cells, units, fillvalue="")]
+                header = replace(header, line=number + 1, cells=with_units, rows=[cells, units])
+            headers.append(header)
+    return headers
+
+
+def _score(header: HeaderLine, names: Vocabulary) -> float:
+    """A column that lacks only its unit counts a little, so that its fault is told. Comments lose ties."""
+    score: float = len({heading.key for heading in header.headings(names)})
+    if len(header.cells) > 1 and any(names.meanings(cell) for cell in header.rows[0][:100] if len(cell) > 4):
+        score += 0.4
+    return score - 0.5 * header.is_comment
 
 
 def _are_units(cells: Sequence[str]) -> bool:
@@ -208,17 +239,18 @@ def _are_units(cells: Sequence[str]) -> bool:
 def _with_unit(name: str, unit: str) -> str:
     """A heading that contradicts the row below gets two units, and then names no column."""
     unit = (bracketed(unit) or ("", unit))[1]
-    is_said = unit in _NO_UNIT or (fold(unit) and fold(name).endswith(fold(unit)) and _states(name, unit))
-    return name if is_said or not name else f"{name} ({unit})"
+    if not name or unit in _NO_UNIT or _states(name, unit):
+        return name
+    return f"{name} ({unit})"
 
 
 def _states(name: str, unit: str) -> bool:
     """`frequency_khz` ends like Hz, but does not state it."""
-    return any(fold(text) == fold(unit) for _, text in name_and_unit_texts(name))
+    return bool(fold(unit)) and any(fold(text) == fold(unit) for _, text in name_and_unit_texts(name))
 
 
-def _missing(headings: Sequence[Heading | None], required: Sequence[str]) -> list[str]:
-    present = {heading.name for heading in headings if heading}
+def _missing(headings: Sequence[Heading], required: Sequence[str]) -> list[str]:
+    present = {heading.name for heading in headings}
     return [name for name in required if not present & set(name.split(" or "))]
 
 
@@ -245,7 +277,8 @@ def _columns(
     missing = _missing([*found.values()], required)
     absent = [name for name in names.names if all(name != heading.name for heading in found.values())]
     faults += [fault for cell in unknown if (fault := _doubt(cell, names, absent, missing))]
-    if faults := faults + [f"column {name} is missing" for name in missing]:
+    faults += [f"column {name} is missing" for name in missing]
+    if faults:
         raise InputError(f"{place}: {'; '.join(dict.fromkeys(faults))}.")
     if unused := [repr(cell) for at, cell in enumerate(typed) if cell and at not in columns | twins]:
         text = f"{place}: these columns are not used: {', '.join(unused[:10])}."
@@ -263,14 +296,12 @@ def _doubt(cell: str, names: Vocabulary, absent: Sequence[str], missing: Sequenc
     close += [name for name in names.meanings(cell) if name in missing]
     if not close:
         return ""
-    if close[0] in names.meanings(cell) and stem_and_unit(close[0])[1]:
-        return (
-            f"column {cell!r} names no one unit that is known; if it is {close[0]}, in that unit, name it so"
-        )
-    return f"column {cell!r} is not known; if it is {close[0]}, in that unit, name it so"
+    lacks_unit = close[0] in names.meanings(cell) and stem_and_unit(close[0])[1]
+    cause = "names no one unit that is known" if lacks_unit else "is not known"
+    return f"column {cell!r} {cause}; if it is {close[0]}, in that unit, name it so"
 
 
-def _records(lines: Sequence[str], header: Header, source: str) -> Iterator[tuple[int, list[str]]]:
+def _records(lines: Sequence[str], header: HeaderLine, source: str) -> Iterator[tuple[int, list[str]]]:
     """The data rows with their line numbers. Blank rows, comments and repeated headers are passed over."""
     separator, width = header.separator, len(header.cells)
     for line, raw in _split_rows(lines, header.line, separator, source):

@@ -22,11 +22,9 @@ class Unit:
 
     def convert(self, value: float, to: "Unit") -> float:
         """With few enough digits that 0.01 T is exactly 10 mT."""
-        return (
-            value
-            if self == to
-            else float(f"{(value * self.scale + self.offset - to.offset) / to.scale:.15g}")
-        )
+        if self == to:
+            return value
+        return float(f"{(value * self.scale + self.offset - to.offset) / to.scale:.15g}")
 
 
 # Spellings, their unit, and the prefixes that labs use with them. A field H counts as µ0 H.

@@ -15,8 +15,7 @@ def read_waveform_points(path: Path | str) -> list[float]:
     """The values of a file with one column, or with evenly spaced times and values. A header is optional."""
     # Protocols import this module, and must load quickly.
     from mpsctl.fileio.columns import columns_text, parse_columns
-    from mpsctl.fileio.recording import rises_steadily
-    from mpsctl.fileio.time_axis import even_step
+    from mpsctl.fileio.recording import even_step, rises_steadily
 
     text = columns_text(Path(path), "one period of a waveform", LIMIT_BYTES)
     *axes, shape = (column.values for column in parse_columns(text, Path(path)).columns)
@@ -42,11 +41,15 @@ def read_waveform_points(path: Path | str) -> list[float]:
 
 def _refuse_blank_cells(text: str, path: Path | str) -> None:
     """Without times, nothing else shows a missing value. A blank after every value is only a style."""
-    marks = "".join(
-        "n" if re.match(r'[\s"]*[+−-]?[.,]?\d', line) else "b" if not line.strip(' \t,;"') else "t"
-        for line in text.split("\n")
-    )
+    marks = "".join(map(_mark, text.split("\n")))
     if (blank := re.search("nb+n", marks)) and "nn" in marks:
         raise InputError(
             f"{path}, line {blank.start() + 2}, is blank. Fill in its value, or delete the line."
         )
+
+
+def _mark(line: str) -> str:
+    """n for a number, b for a blank, t for text."""
+    if re.match(r'[\s"]*[+−-]?[.,]?\d', line):
+        return "n"
+    return "t" if line.strip(' \t,;"') else "b"

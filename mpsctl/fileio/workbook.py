@@ -71,7 +71,9 @@ def _text(sheet: Any, path: Path) -> str:
         if len(row) > _MOST_COLUMNS or number > _MOST_ROWS:
             raise InputError(f"{path} has over {_MOST_COLUMNS} columns or {_MOST_ROWS:,} rows in a sheet.")
         writer.writerow(map(_shown, row))
-    return text.getvalue().rstrip('\t\n"') and text.getvalue().rstrip("\t\n")
+    content = text.getvalue().rstrip("\t\n")
+    # A row of one blank cell is written as "".
+    return content if content.rstrip('\t\n"') else ""
 
 
 def _shown(cell: Any) -> str:

@@ -11,10 +11,9 @@ from mpsctl.gui.rig_dialog import edit_rig
 from mpsctl.gui.session import Session
 from mpsctl.gui.stage import Stage
 from mpsctl.gui.widgets import ask_save, button, card, column, label, row, say, scrolling
-from mpsctl.rigs.calibrating import Calibration
+from mpsctl.rigs.calibrating import Calibration, summarise
 from mpsctl.rigs.doctor import doctor
 from mpsctl.rigs.findings import SetupFinding
-from mpsctl.rigs.record_summary import summarise
 from mpsctl.workflows.failures import Failure
 
 _CHECK = "check"

@@ -17,19 +17,27 @@ from mps_hardware.bench import Bench, plan_burst
 from mps_hardware.calibrating import coil, delay, drive, load, receive
 from mps_hardware.calibrating.common import Steps, between_hum
 from mps_hardware.errors import Stopped
-from mps_hardware.records import RECORD_TYPES, CoilRecord, DriveRecord, LoadRecord, ReceiveRecord, Record
+from mps_hardware.records import (
+    RECORD_TYPES,
+    CoilRecord,
+    DelayRecord,
+    DriveRecord,
+    LoadRecord,
+    ReceiveRecord,
+    Record,
+)
 from mps_hardware.rig import Rig
 from mps_hardware.simulation_settings import Wiring
 from mpsctl.fileio.csv_writer import Cell, write_csv
 from mpsctl.fileio.new_files import require_new
 from mpsctl.rigs.fault_files import connect
 from mpsctl.rigs.loading import load_records, load_rig, records_folder, rig_path, save_record
-from mpsctl.rigs.record_summary import summarise
 
 Confirm: TypeAlias = Callable[[str], bool]
 AskReading: TypeAlias = Callable[[str], float | None]
 
 _COIL_FREQUENCY_HZ = 225.0
+_FREQUENCY_COUNTS = {"delay": (0, 0, "none"), "load": (0, 0, "none"), "coil": (1, 1, "one")}
 _SIMULATED_WIRING: dict[str, Wiring] = {"delay": "loopback", "receive": "calibration-coil"}
 _REWIRE = "Before the amplifier goes on again, restore the normal wiring."
 _SURPRISE = 0.1
@@ -42,7 +50,7 @@ class Calibration:
 
     record: Record
     path: Path
-    transfer_path: Path | None  # For `--transfer`, after a calibration of the receive chain.
+    transfer_path: Path | None  # For a fit's `transfer`, after a calibration of the receive chain.
     summary: str
 
 
@@ -117,9 +125,7 @@ def _checked_frequencies_hz(kind: str, rig: Rig, frequencies_hz: Sequence[float]
     for frequency_hz in frequencies_hz:
         require_positive("The frequency", frequency_hz, "Hz")
     given_hz = sorted(set(frequencies_hz))
-    fewest, most, wording = {"delay": (0, 0, "none"), "load": (0, 0, "none"), "coil": (1, 1, "one")}.get(
-        kind, (2, math.inf, "2 or more")
-    )
+    fewest, most, wording = _FREQUENCY_COUNTS.get(kind, (2, math.inf, "2 or more"))
     if given_hz and not fewest <= len(given_hz) <= most:
         raise InputError(
             f"{len(given_hz)} frequencies were given, but calibrating the {kind} takes {wording}."
@@ -224,9 +230,9 @@ def _keep(record: Record, rig_file: Path, before: Rig) -> Calibration:
         write_csv([{"frequency_hz": f, "real": x, "imag": y, **marks} for f, x, y in columns], transfer_path)
     if doubt := _doubt(record, before):
         warnings.warn(doubt, DataWarning, stacklevel=3)
-    summary = summarise(record) + (
-        f" {_REWIRE}" if record.kind in _SIMULATED_WIRING and not record.simulated else ""
-    )
+    summary = summarise(record)
+    if record.kind in _SIMULATED_WIRING and not record.simulated:
+        summary += f" {_REWIRE}"
     return Calibration(record=record, path=path, transfer_path=transfer_path, summary=summary)
 
 
@@ -275,3 +281,31 @@ def _load_doubt(record: LoadRecord, rig: Rig) -> str | None:
             "record."
         )
     return None
+
+
+def summarise(record: Record) -> str:
+    """A record in one sentence."""
+    origin = f"version {record.version} of {record.made:%Y-%m-%d}{', simulated' if record.simulated else ''}"
+    return f"{_result(record)} ({origin})."
+
+
+def _result(record: Record) -> str:
+    if isinstance(record, DelayRecord):
+        return f"The input lags the output by {record.delay_us:.2f} µs, at a gain of {record.gain:.4f}"
+    if isinstance(record, LoadRecord):
+        return (
+            f"The gain over the resistance is {record.amperes_per_volt:.4g} A/V, and L/R is "
+            f"{record.time_constant_us:.3g} µs"
+        )
+    if isinstance(record, CoilRecord):
+        confirmed = f", and at most {record.load.mt_per_v:.4g} mT for each volt" if record.load else ""
+        return f"The coil makes {record.sensitivity_t_per_a * 1e3:.4g} mT/A{confirmed}"
+    if isinstance(record, DriveRecord):
+        scale, unit, subject = 1.0, "A/V", "The drive"
+    else:
+        scale, unit, subject = 1e3, "mV per A m²/s", "The receive coil"
+    low, high = (
+        f"{scale * np.abs(record.values[end]):.4g} {unit} at {record.frequencies_hz[end]:.0f} Hz"
+        for end in (0, -1)
+    )
+    return f"{subject} gives {low} and {high}"

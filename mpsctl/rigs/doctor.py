@@ -23,11 +23,10 @@ from mps_hardware.records import RECORD_TYPES
 from mps_hardware.rig import Rig
 from mpsctl.fileio.new_files import require_new
 from mpsctl.rigs.bundle import write_bundle
-from mpsctl.rigs.calibrating import Confirm
+from mpsctl.rigs.calibrating import Confirm, summarise
 from mpsctl.rigs.fault_files import connect
 from mpsctl.rigs.findings import SetupFinding, Status, gathered
 from mpsctl.rigs.loading import load_rig, rig_path
-from mpsctl.rigs.record_summary import summarise
 from mpsctl.rigs.self_tests import Attendant, loopback_findings, survey_findings
 
 _OLD_RECORD = timedelta(days=365)
@@ -139,15 +138,11 @@ def _capabilities(rig: Rig, card: DaqLimits) -> _Remarks:
     rate_hz = min(rig.daq.sample_rate_hz, input_hz)
     yield "ok", f"Inputs are {mode}, at up to {rate_hz / 1e3:g} kS/s, on {card.product}."
     if rig.receive.input_range_v > (widest_v := max(card.input_ranges_v)):
-        yield (
-            "fault",
-            f"receive.input_range_v is {rig.receive.input_range_v:g} V; the widest is {widest_v:g} V.",
-        )
+        text = f"receive.input_range_v is {rig.receive.input_range_v:g} V; the widest is {widest_v:g} V."
+        yield "fault", text
     if abs(rig.receive.response(rate_hz)) > 0.7 * rig.receive.gain:
-        yield (
-            "warning",
-            f"Noise above {rate_hz / 2e3:g} kHz folds into the signal. Lower receive.low_pass_hz.",
-        )
+        text = f"Noise above {rate_hz / 2e3:g} kHz folds into the signal. Lower receive.low_pass_hz."
+        yield "warning", text
 
 
 def _preamplifier(rig: Rig) -> _Remarks:
@@ -157,13 +152,11 @@ def _preamplifier(rig: Rig) -> _Remarks:
         from mps_hardware.drivers.sr560 import Sr560
 
         Sr560(rig.preamplifier).close()
-        yield (
-            "ok",
-            (
-                f"{rig.preamplifier.resource} opens. An SR560 cannot answer, so check that its lamps show "
-                f"[receive], with a gain of {rig.receive.gain:g}."
-            ),
+        text = (
+            f"{rig.preamplifier.resource} opens. An SR560 cannot answer, so check that its lamps show "
+            f"[receive], with a gain of {rig.receive.gain:g}."
         )
+        yield "ok", text
 
 
 def _gaussmeter(rig: Rig) -> _Remarks:
@@ -190,25 +183,21 @@ def _inputs(rig: Rig) -> _Remarks:
         signal, current = (bench.play_untuned(zeros, rate_hz, {n: r})[n] for n, r in ranges_v.items())
     peak_v, ceiling_v = float(np.abs(signal.volts).max()), min(signal.range_v, rig.preamplifier.max_output_v)
     if peak_v > 0.9 * ceiling_v:
-        yield (
-            "fault",
-            (
-                f"With the drive off, the signal already reaches {peak_v:.2f} V of {ceiling_v:g} V, so the "
-                "preamplifier is overloaded or the input is floating. Check its gain and the cable."
-            ),
+        text = (
+            f"With the drive off, the signal already reaches {peak_v:.2f} V of {ceiling_v:g} V, so the "
+            "preamplifier is overloaded or the input is floating. Check its gain and the cable."
         )
+        yield "fault", text
     else:
         yield "ok", f"With the drive off, the signal is {signal.volts.std() * 1e3:.3g} mV rms."
     idle_a = float(np.sqrt(np.mean(np.square(current.volts, dtype=float)))) / rig.monitor_v_per_a
     if idle_a > max(_IDLE_SHARE * rig.limits.max_current_a, rig.limits.max_mean_current_a):
-        yield (
-            "warning",
-            (
-                f"With the drive off, the current monitor shows {idle_a:.3g} A rms. If that goes away with "
-                "the amplifier off, the amplifier hums or oscillates. If not, check the probe's offset, "
-                "battery and cable."
-            ),
+        text = (
+            f"With the drive off, the current monitor shows {idle_a:.3g} A rms. If that goes away with "
+            "the amplifier off, the amplifier hums or oscillates. If not, check the probe's offset, "
+            "battery and cable."
         )
+        yield "warning", text
     else:
         yield "ok", f"With the drive off, the current monitor shows {idle_a * 1e3:.3g} mA rms."
 
@@ -225,13 +214,11 @@ def _protection(rig: Rig) -> _Remarks:
         stuck = (
             f"stay at up to {rig.limits.max_output_v:g} V, which asks the amplifier for {stuck_a:.3g} A of DC"
         )
-    yield (
-        "warning",
-        (
-            f"There is no daq.enable_line. After a crash or a lost USB link the output can {stuck}. "
-            "Make sure that a fuse or a DC block is fitted."
-        ),
+    text = (
+        f"There is no daq.enable_line. After a crash or a lost USB link the output can {stuck}. "
+        "Make sure that a fuse or a DC block is fitted."
     )
+    yield "warning", text
 
 
 def _records(rig: Rig) -> _Remarks:

@@ -56,5 +56,6 @@ def fault_files(rig_name: str) -> list[Path]:
     found = []
     for path in sorted(faults_folder().glob("*fault-*.npz")):
         with suppress(OSError, ValueError, KeyError, EOFError, BadZipFile), np.load(path) as stored:
-            found += [path] if str(stored["rig_name"]) == rig_name else []
+            if str(stored["rig_name"]) == rig_name:
+                found.append(path)
     return found

@@ -28,9 +28,10 @@ def gathered(topic: str, check: Iterable[SetupFinding | tuple[Status, str]]) -> 
     findings = []
     try:
         for found in check:
-            findings.append(
-                found if isinstance(found, SetupFinding) else SetupFinding(found[0], topic, found[1])
-            )
+            if not isinstance(found, SetupFinding):
+                status, text = found
+                found = SetupFinding(status, topic, text)
+            findings.append(found)
     except ZeroingFailed:
         raise
     except (RigFault, RigRefusal) as error:

@@ -59,9 +59,9 @@ def rig_template() -> str:
 def records_folder(rig_file: Path) -> Path:
     """`NAME.records` beside the rig file. The shipped rigs have theirs with the user's data instead."""
     folder = rig_file.resolve().parent
-    return (
-        data_folder() if folder == calibration_folder().resolve() else folder
-    ) / f"{rig_file.stem}.records"
+    if folder == calibration_folder().resolve():
+        folder = data_folder()
+    return folder / f"{rig_file.stem}.records"
 
 
 def data_folder() -> Path:

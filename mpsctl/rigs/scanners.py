@@ -52,14 +52,15 @@ class _ScannerFile(BaseModel):
 def load_scanner(name_or_path: str | Path) -> Scanner:
     """A scanner file, or one of the shipped names `one-drive` and `lissajous`."""
     shipped = {path.stem: path for path in sorted((calibration_folder() / "scanners").glob("*.toml"))}
-    path = shipped.get(name_or_path, Path(name_or_path)) if isinstance(name_or_path, str) else name_or_path
+    is_shipped = isinstance(name_or_path, str) and name_or_path in shipped
+    path = shipped[str(name_or_path)] if is_shipped else Path(name_or_path)
     if not path.is_file():
         raise InputError(
             f"There is no scanner {str(name_or_path)!r}. Give a file, or one of {', '.join(shipped)}."
         )
     stated = load_model(path, _ScannerFile)
-    first, *second = stated.drives
-    cross = [value for drive in second for value in (drive.amplitude_mt * 1e-3, drive.frequency_hz)]
+    first, *others = stated.drives
+    cross = (others[0].amplitude_mt * 1e-3, others[0].frequency_hz) if others else ()
     width_mm, height_mm = stated.field_of_view_mm
     return Scanner(
         name=stated.name,

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from mps_analysis.arrays import FloatArray
 from mps_analysis.particles import Material, Particles
 from mpsctl.fileio.toml import load_model
-from mpsctl.protocol import LogNormal, Population
+from mpsctl.protocol import LogNormal, TracerFile
 from mpsctl.rigs.loading import calibration_folder
 
 # Magnetite: 5,170 kg/m³, of which 72.4% is iron.
@@ -30,7 +30,7 @@ def _at_ranks(sizes: LogNormal, ranks: FloatArray) -> FloatArray:
     return sizes.median * np.exp(sizes.log_sd * np.array([NormalDist().inv_cdf(q) for q in quantiles]))
 
 
-class Tracer(Population):
+class SimulatedTracer(TracerFile):
     @property
     def material(self) -> Material:
         return Material(self.saturation_ka_m * 1e3)
@@ -72,15 +72,15 @@ def tracer_names() -> list[str]:
 
 
 @cache
-def load_tracer(name: str) -> Tracer:
-    return load_model(calibration_folder() / "tracers" / f"{name}.toml", Tracer)
+def load_tracer(name: str) -> SimulatedTracer:
+    return load_model(calibration_folder() / "tracers" / f"{name}.toml", SimulatedTracer)
 
 
 @dataclass(frozen=True)
 class Suspension:
     """One tracer in one liquid, in a field that falls by `field_spread` towards the vial's ends."""
 
-    tracer: Tracer
+    tracer: SimulatedTracer
     viscosity_pa_s: float
     temperature_k: float
     field_spread: float = 0.0

@@ -13,7 +13,7 @@ from mps_analysis.glycerol import glycerol_viscosity_pa_s
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
 from mps_hardware.simulation_settings import Simulation
 from mpsctl.protocol import Sample, SimulatedTruth, of_sample
-from mpsctl.rigs.simulated_tracer import Suspension, Tracer, load_tracer, tracer_names
+from mpsctl.rigs.simulated_tracer import SimulatedTracer, Suspension, load_tracer, tracer_names
 
 DEFAULT_TRACER = "perimag-like"
 NO_TRACER = "empty"
@@ -22,18 +22,18 @@ _TEMPERATURE_STEPS = 4
 
 
 def _tracer_name(sample: Sample) -> str:
-    return ((sample.simulated and sample.simulated.tracer) or sample.tracer or DEFAULT_TRACER).lower()
+    truth = sample.simulated or SimulatedTruth()
+    return (truth.tracer or sample.tracer or DEFAULT_TRACER).lower()
 
 
 def check_simulated_sample(sample: Sample) -> None:
     truth, known = sample.simulated or SimulatedTruth(), [*tracer_names(), NO_TRACER]
-    names = [
-        *([] if truth.population else [_tracer_name(sample)]),
-        *(e.tracer.lower() for e in truth.mixed_with),
-    ]
-    for name in (name for name in names if name not in known):
+    names = [each.tracer.lower() for each in truth.mixed_with]
+    if not truth.population:
+        names.insert(0, _tracer_name(sample))
+    if unknown := [name for name in names if name not in known]:
         text = (
-            f"Sample {sample.name!r} holds {name!r}, but the simulated rig has only "
+            f"Sample {sample.name!r} holds {unknown[0]!r}, but the simulated rig has only "
             f"{', '.join(known)}. Name one of them, or keep your name and add "
             f'simulated.tracer = "{DEFAULT_TRACER}" to the sample. That may also name a tracer file.'
         )
@@ -41,12 +41,12 @@ def check_simulated_sample(sample: Sample) -> None:
 
 
 @dataclass(frozen=True)
-class Vial:
+class SimulatedVial:
     """The callable that a simulated rig takes as its sample."""
 
     suspension: Suspension
     iron_kg: float
-    others: tuple["Vial", ...] = ()  # What else is in it: its bound share, and other tracers.
+    others: tuple["SimulatedVial", ...] = ()  # What else is in it: its bound share, and other tracers.
 
     def __call__(self, field_t: FloatArray, sample_rate_hz: float) -> FloatArray:
         moment = sum((other(field_t, sample_rate_hz) for other in self.others), np.zeros(len(field_t)))
@@ -70,11 +70,13 @@ class Vial:
         return np.asarray(2 * np.pi * drive.frequency_hz * self.iron_kg * total + rest, dtype=complex)
 
 
-def simulated_vial(sample: Sample, simulation: Simulation, insertion: int = 0, age_s: float = 0.0) -> Vial:
+def simulated_vial(
+    sample: Sample, simulation: Simulation, insertion: int = 0, age_s: float = 0.0
+) -> SimulatedVial:
     """`sample` as it sits in the chamber. Its scatter follows from the seed and its name alone."""
     truth, name = sample.simulated or SimulatedTruth(), _tracer_name(sample)
     if truth.population:
-        tracer = Tracer.model_validate(truth.population.model_dump())
+        tracer = SimulatedTracer.model_validate(truth.population.model_dump())
     else:
         tracer = load_tracer(DEFAULT_TRACER if name == NO_TRACER else name)
     seed = [simulation.seed, zlib.crc32(sample.name.encode("utf-8"))]
@@ -93,11 +95,15 @@ def simulated_vial(sample: Sample, simulation: Simulation, insertion: int = 0, a
     def by_now(first: float, final: float | None) -> float:
         return first if final is None else final + left * (first - final)
 
-    def states(of: Tracer, named: str, iron_mg: float, bound: float, hydro_ratio: float = 1.0) -> list[Vial]:
+    def states(
+        of: SimulatedTracer, named: str, iron_mg: float, bound: float, hydro_ratio: float = 1.0
+    ) -> list[SimulatedVial]:
         iron_kg = 0.0 if named == NO_TRACER else gain * iron_mg * 1e-6
         free = Suspension(of, viscosity_pa_s, temperature_k + warmer_k, simulation.field_spread, hydro_ratio)
+        if not bound:
+            return [SimulatedVial(free, iron_kg)]
         stuck = replace(free, viscosity_pa_s=math.inf, hydro_ratio=1.0)
-        return [Vial(free, (1 - bound) * iron_kg), *([Vial(stuck, bound * iron_kg)] if bound else [])]
+        return [SimulatedVial(free, (1 - bound) * iron_kg), SimulatedVial(stuck, bound * iron_kg)]
 
     first, *others = states(
         tracer,
@@ -106,8 +112,9 @@ def simulated_vial(sample: Sample, simulation: Simulation, insertion: int = 0, a
         by_now(truth.bound_fraction, truth.final_bound_fraction),
         by_now(truth.hydro_ratio, truth.final_hydro_ratio),
     )
-    for each in (each for each in truth.mixed_with if each.tracer.lower() != NO_TRACER):
-        others += states(load_tracer(each.tracer.lower()), each.tracer, each.iron_mg, each.bound_fraction)
+    for each in truth.mixed_with:
+        if each.tracer.lower() != NO_TRACER:
+            others += states(load_tracer(each.tracer.lower()), each.tracer, each.iron_mg, each.bound_fraction)
     return replace(first, others=tuple(others))
 
 

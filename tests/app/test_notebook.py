@@ -81,7 +81,7 @@ def test_a_trace_and_its_background_may_be_arrays():
     full = empty | {"signal": empty["signal"] + np.cos(phase) + 0.2 * np.cos(3 * phase)}
     trace = mpsctl.read_trace(full, background=empty)
     assert (trace.frequency_hz, trace.records()[2]["peak"]) == pytest.approx((1000, 0.2))
-    with pytest.raises(mpsctl.InputError, match="Give `amplitude_t`, or `field_t_per_unit`"):
+    with pytest.raises(mpsctl.InputError, match="“amplitude”"):
         trace.to_signal()
     for spoiled, words in ((full | {"signal": phase * np.nan}, "finite"), ([1, 2], "numbers by name")):
         with pytest.raises(mpsctl.InputError, match=words):

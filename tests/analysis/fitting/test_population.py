@@ -18,7 +18,7 @@ from mps_analysis.particles import Particles
 from mps_analysis.properties.stand_ins import stand_ins
 from mps_analysis.signal import Signal
 from mps_analysis.validation import leave_out
-from mpsctl.rigs.simulated_tracer import Tracer
+from mpsctl.rigs.simulated_tracer import SimulatedTracer
 from tests.analysis.fitting.synthetic import DRIVES, VISCOSITIES, band_pass, error, quick_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::mps_analysis.errors.DataWarning")
@@ -35,7 +35,7 @@ def tracer(*parts):
     """Particles and their numbers. Each part has the same volume of cores."""
     particles, numbers = [], []
     for core, coating, anisotropy, immobile in parts:
-        each = Tracer(
+        each = SimulatedTracer(
             core_nm={"median": core, "log_sd": CORE_SD},
             coating_nm={"median": coating, "log_sd": 0.2},
             anisotropy_kj_m3={"median": anisotropy, "log_sd": 0.2},

@@ -88,9 +88,9 @@ def test_plain_columns(write, recwarn, text, options, repeats):
             {},
             "the signal ends 2.% of its swing",
         ),
-        (columns("H (kA/m)|M (Am2)", FIELD, MOMENT), {"frequency_hz": None}, "Give `frequency_hz`"),
+        (columns("H (kA/m)|M (Am2)", FIELD, MOMENT), {"frequency_hz": None}, "“frequency”"),
         (columns("H (kA/m)|M (Am2)", FIELD, MOMENT), {"signal_kind": "voltage"}, "so it is M"),
-        (columns("H (kA/m)|M water (Am2)|M gel (Am2)", FIELD, MOMENT, MOMENT), {}, "needs `signal`"),
+        (columns("H (kA/m)|M water (Am2)|M gel (Am2)", FIELD, MOMENT, MOMENT), {}, "“signal”"),
         (columns("H (kA/m)|y", FIELD, MOMENT), {"signal": "y"}, "looks like M where dM/dt was assumed"),
         (ac_hyster(FIELD, [MOMENT]), {"frequency_hz": 20e3}, "driven at 9400 Hz"),
     ],
@@ -159,7 +159,7 @@ def test_rows_of_a_manifest_can_be_repeats(write, study):
         ),
         ("thick.csv,1\nthick.csv,2", "given twice"),
         ("thick.csv,1\n,2", "line 3: file is blank"),
-        ("thick.csv,1", "line 2: .*thick.csv.*Give `frequency_hz`"),
+        ("thick.csv,1", "line 2: .*thick.csv.*“frequency”"),
     ],
 )
 def test_a_faulty_manifest_names_its_row(write, study, rows, message):

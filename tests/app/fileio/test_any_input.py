@@ -14,6 +14,7 @@ from hypothesis.extra import numpy as arrays
 from benchmarks import damage, fuzz
 from mps_analysis.errors import InputError
 from mpsctl.fileio.numbers import NumberStyle
+from mpsctl.fileio.text import MEGABYTE, read_text
 from mpsctl.fileio.toml import load_toml
 from mpsctl.protocol import load_protocol
 from mpsctl.storage.checksums import Entry, write_values
@@ -79,3 +80,15 @@ def test_damage_to_a_run_is_never_unseen(tmp_path):
         (tmp_path / "run-2.h5").write_bytes(content)
         ends.add(damage.end_of_reading(tmp_path / "run-2.h5", truth))
     assert {"named"} <= ends <= set(damage.SOUND_ENDS)
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("sample,eta,ΔT\na,1.5,3e-4\n25°C,1.5,3e-4\nα,1.5,3e-4\n", "utf-8"),
+        ("0.123\n" * 50_000 + "# 5 µs\n", "cp1252"),
+    ],
+    ids=["few letters", "one letter far down"],
+)
+def test_text_with_few_letters_is_decoded_rightly(write, text, encoding):
+    assert read_text(write(text.encode(encoding)), MEGABYTE, "a table") == text
