@@ -18,10 +18,10 @@ from benchmarks.hard_particles import cobalt_ferrite
 from benchmarks.studies import measured_signals, quick_rig
 from mps_analysis.errors import DataWarning
 from mps_analysis.fitting import fit
+from mps_analysis.sensing.unknowns import measurements
 from mps_analysis.signal import Signal
 from mpsctl.protocol import Protocol, Sample
 from mpsctl.workflows.sensing import Estimate, estimate
-from mpsctl.workflows.sensing.unknowns import measurements
 
 STUDIES, TRIALS = 5, 10
 ONE, OTHER = "perimag-like", "vivotrax-like"

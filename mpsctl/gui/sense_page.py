@@ -10,7 +10,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QTabWidget, QWidget
 
 from mps_analysis.fitting import Fit
-from mps_analysis.sensing.mixing import Source
+from mps_analysis.sensing.match import Source
 from mps_analysis.signal import Signal as Measured
 from mpsctl.gui import fields
 from mpsctl.gui.form import Form

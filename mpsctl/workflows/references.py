@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
-from mps_analysis.sensing.mixing import Source
+from mps_analysis.sensing.match import Source
 from mps_analysis.sensing.quantities import BY_STANDARDS, Quantity
 from mps_analysis.sensing.standards import Standard, standards_of
 from mps_analysis.signal import Signal

@@ -14,7 +14,7 @@ from mps_analysis.errors import DataWarning, InputError, require_positive
 from mps_analysis.fitting import Fit, FitOptions
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.properties.kinds import Property, What
-from mps_analysis.sensing.mixing import Source
+from mps_analysis.sensing.match import Source
 from mps_analysis.sensing.quantities import Quantity
 from mps_analysis.showing import Chart, Plotted, Row
 from mps_analysis.signal import Signal, periods_chart

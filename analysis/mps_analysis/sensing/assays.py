@@ -1,13 +1,13 @@
-"""How much iron a sample holds, how much of it is bound, what is in it, and whether its particles grew."""
+"""How much iron a sample holds, how much of it is bound, and what is in it."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
-from mps_analysis.arrays import FloatArray, Progress
+from mps_analysis.arrays import FloatArray
 from mps_analysis.errors import InputError, Remark
 from mps_analysis.fitting import Fit, interval
 from mps_analysis.modes.levels import DETECTED_SIGMAS
@@ -17,21 +17,15 @@ from mps_analysis.sensing.estimate import (
     Estimate,
     Interval,
     Part,
-    blank_estimate,
-    estimate_sample,
-    fitted_range_pa_s,
     flagged,
-    is_empty,
-    outside_fitted,
 )
-from mps_analysis.sensing.grading import AS_THE_UNKNOWN
-from mps_analysis.sensing.mixing import Ingredient, Match, Source, Unknown
-from mps_analysis.sensing.quantities import Quantity
-from mps_analysis.sensing.search import Z95
+from mps_analysis.sensing.liquid import fitted_range_pa_s, outside_fitted
+from mps_analysis.sensing.match import Ingredient, Match, Source, Unknown, match
+from mps_analysis.sensing.search import LOG_VISCOSITY, Z95
 from mps_analysis.sensing.standards import Standard, state_name
-from mps_analysis.signal import Signal
 from mps_analysis.signal_sets import listed
 
+AS_THE_UNKNOWN = "Make the standards as the unknown is made."
 # The log of the iron was up to this many times the residual off, for simulated bound and thickened tracers.
 _BIAS_PER_RESIDUAL = 4.0
 _SLIGHT_BIAS, _MOST_HIDDEN_BIAS = 1.05, 1.6
@@ -43,26 +37,19 @@ _GAIN_STEP_ERROR = 0.02
 _UNSEEN_BOUND_ERROR = 0.35
 
 
-def assay_sample(
-    sources: Sequence[Source], signals: Sequence[Signal], quantity: Quantity, progress: Progress | None = None
-) -> Estimate:
-    """From the signals of one sample at one time. All but a mixture take the sources of one tracer."""
-    blank = blank_estimate(signals, quantity, listed(dict.fromkeys(s.tracer for s in sources if s.tracer)))
-    try:
-        unknown = Unknown(signals, sources, progress)
-        blank = replace(
-            blank,
-            drives=tuple(signal.drive for signal in unknown.signals),
-            simulated=blank.simulated or any(source.simulated for source in sources),
-            warnings=unknown.notes,
-        )
-        if not unknown.signals:
-            return blank
-        if quantity == "hydro":
-            return _growth(unknown, progress)
-        return _with_doubts(_ASSAYS[quantity](unknown, blank), unknown)
-    except InputError as refusal:
-        return flagged(blank, "unusable", str(refusal))
+def assay(unknown: Unknown, blank: Estimate) -> Estimate:
+    """What `blank` asks for. All but a mixture take the sources of one tracer."""
+    read = {"iron": _iron, "bound-fraction": _bound_fraction, "mixture": _mixture}[blank.quantity]
+    return _with_doubts(read(unknown, blank), unknown)
+
+
+def _best_match(
+    unknown: Unknown, ingredients: Sequence[Ingredient], *, frees_viscosity: bool = False
+) -> Match:
+    """A viscosity that is not stated is free anyway, wherever an ingredient feels it."""
+    is_free = frees_viscosity or unknown.viscosity_pa_s in (None, math.inf)
+    is_felt = any(each.turns for each in ingredients)
+    return match(unknown, ingredients, [LOG_VISCOSITY] if is_free and is_felt else [])
 
 
 def _ends(draws: FloatArray, best: float) -> Interval:
@@ -81,23 +68,20 @@ def _states(source: Source) -> list[Ingredient]:
 
 
 def _as_stated(unknown: Unknown, ingredients: Sequence[Ingredient]) -> list[Ingredient]:
-    """Of one tracer's states, those that the sample's label allows."""
-    stated = unknown.viscosity_pa_s
-    return [
-        each
-        for each in ingredients
-        if (
-            each.source.is_in(stated)
-            if isinstance(each.source, Standard)
-            else each.is_bound == (stated == math.inf)
-        )
-    ] or list(ingredients)
+    """Of one tracer's states, those that the sample's label allows. If it allows none, all."""
+
+    def is_allowed(each: Ingredient) -> bool:
+        if isinstance(each.source, Standard):
+            return each.source.is_in(unknown.viscosity_pa_s)
+        return each.is_bound == (unknown.viscosity_pa_s == math.inf)
+
+    return list(filter(is_allowed, ingredients)) or list(ingredients)
 
 
-def _with_iron(estimate: Estimate, match: Match) -> Estimate:
-    total = float(match.irons.sum())
-    ends, unit_kg = _ends(match.iron_draws().sum(axis=1), total), match.ingredients[0].source.iron_kg
-    estimate = replace(estimate, status="ok", residual=match.solution.residual)
+def _with_iron(estimate: Estimate, matched: Match) -> Estimate:
+    total = float(matched.irons.sum())
+    ends, unit_kg = _ends(matched.iron_draws().sum(axis=1), total), matched.ingredients[0].source.iron_kg
+    estimate = replace(estimate, status="ok", residual=matched.solution.residual)
     if unit_kg is None:
         return replace(estimate, amount=total, amount_interval=ends)
     amount_ends = (ends[0] / unit_kg, ends[1] / unit_kg)
@@ -119,43 +103,40 @@ def _widened(estimate: Estimate, factor: float) -> Estimate:
 
 def _iron(unknown: Unknown, blank: Estimate) -> Estimate:
     states = [state for source in unknown.sources for state in _states(source)]
-    match = first = unknown.match(stated := _as_stated(unknown, states))
+    stated = _as_stated(unknown, states)
+    matched = first = _best_match(unknown, stated)
     if first.ingredients[0].source.iron_kg and all(signal.noise is not None for signal in unknown.signals):
         limit_kg = DETECTED_SIGMAS * (first.units / np.sqrt(first.solution.usual_costs)).max()
         blank = replace(blank, detection_limit_kg=float(limit_kg))
     # Each further unknown lets noise pass for signal a little more often.
-    if is_empty(
-        first.solution, first.is_unlike, DETECTED_SIGMAS + (len(stated) + len(first.solution.state) - 1) / 2
-    ):
+    if first.is_empty(DETECTED_SIGMAS + (len(stated) + len(first.solution.state) - 1) / 2):
         return _undetected(blank, first)
     if first.is_unlike and (len(states) > len(stated) or any(state.turns for state in states)):
-        wider = unknown.match(states, frees_viscosity=True)
-        match = first if wider.is_unlike else wider
-    if match.is_unlike:
-        return _unlike_standard(blank, match)
-    found = _with_iron(blank, match)
-    if match is first:
-        return _with_hidden_mismatch(found, unknown, match)
+        wider = _best_match(unknown, states, frees_viscosity=True)
+        matched = first if wider.is_unlike else wider
+    if matched.is_unlike:
+        return _unlike_standard(blank, matched)
+    found = _with_iron(blank, matched)
+    if matched is first:
+        return _with_hidden_mismatch(found, unknown, matched)
     return flagged(
         found,
         "extrapolated",
         f"Its spectrum is unlike that of {listed(each.name for each in stated)}, and matches "
-        f"{_described(match)}. The iron is of that match. Read as stated, it would be "
-        f"{first.irons.sum() / match.irons.sum() - 1:+.0%} off.",
+        f"{_described(matched)}. The iron is of that match. Read as stated, it would be "
+        f"{first.irons.sum() / matched.irons.sum() - 1:+.0%} off.",
     )
 
 
-def _with_hidden_mismatch(found: Estimate, unknown: Unknown, match: Match) -> Estimate:
+def _with_hidden_mismatch(found: Estimate, unknown: Unknown, matched: Match) -> Estimate:
     """A weak sample may be unlike its standard by as much as its noise can hide."""
-    standards = [each.source for each in match.ingredients if isinstance(each.source, Standard)]
+    standards = [each.source for each in matched.ingredients if isinstance(each.source, Standard)]
     stated = unknown.viscosity_pa_s
     if not standards or any(standard.is_in(stated) for standard in standards):
         return found
-    solution = match.solution
-    hidden = math.sqrt(
-        (max(solution.cost - solution.freedom, 0) + 2 * math.sqrt(2 * solution.freedom))
-        / solution.signal_cost
-    )
+    solution = matched.solution
+    hidden_cost = max(solution.cost - solution.freedom, 0) + 2 * math.sqrt(2 * solution.freedom)
+    hidden = math.sqrt(hidden_cost / solution.signal_cost)
     factor = min(math.exp(_BIAS_PER_RESIDUAL * hidden), _MOST_HIDDEN_BIAS)
     found = _widened(found, factor)
     others = [each.viscosity_pa_s for each in standards if each.viscosity_pa_s is not None]
@@ -165,26 +146,26 @@ def _with_hidden_mismatch(found: Estimate, unknown: Unknown, match: Match) -> Es
     return flagged(found, "uncertain", f"{text} {AS_THE_UNKNOWN}")
 
 
-def _undetected(blank: Estimate, match: Match) -> Estimate:
-    """Where it has a detection limit, `graded` says why there is no number."""
+def _undetected(blank: Estimate, matched: Match) -> Estimate:
+    """Where it has a detection limit, `estimate_each` says why there is no number."""
     if not blank.detection_limit_kg:
         return flagged(blank, "no signal", NO_SIGNAL)
-    most_kg = float(interval(match.iron_draws().sum(axis=1))[1])
+    most_kg = float(interval(matched.iron_draws().sum(axis=1))[1])
     return replace(blank, status="no signal", iron_interval_kg=(0.0, most_kg))
 
 
-def _described(match: Match) -> str:
-    shares = match.irons / match.irons.sum()
-    liquid = f" in {match.viscosity_pa_s * 1e3:.3g} mPa s" if match.viscosity_pa_s else ""
+def _described(matched: Match) -> str:
+    shares = matched.irons / matched.irons.sum()
+    liquid = f" in {matched.viscosity_pa_s * 1e3:.3g} mPa s" if matched.viscosity_pa_s else ""
     return " and ".join(
         f"{share:.0%} {each.name}{liquid if each.turns else ''}"
-        for each, share in zip(match.ingredients, shares, strict=True)
+        for each, share in zip(matched.ingredients, shares, strict=True)
         if share >= 0.005
     )
 
 
-def _unlike_standard(blank: Estimate, match: Match) -> Estimate:
-    residual = match.solution.residual
+def _unlike_standard(blank: Estimate, matched: Match) -> Estimate:
+    residual = matched.solution.residual
     factor, is_far = math.exp(_BIAS_PER_RESIDUAL * residual), residual > _ANOTHER_TRACER
     text = Remark(
         f"Its spectrum is unlike the standard's: {residual:.1%} of it is not explained. If its particles are "
@@ -195,11 +176,11 @@ def _unlike_standard(blank: Estimate, match: Match) -> Estimate:
     )
     if is_far:
         return flagged(replace(blank, residual=residual), "mismatch", text)
-    return flagged(_widened(_with_iron(blank, match), factor), "uncertain", text)
+    return flagged(_widened(_with_iron(blank, matched), factor), "uncertain", text)
 
 
-def _mismatch(blank: Estimate, match: Match) -> Estimate:
-    names, residual = listed(each.name for each in match.ingredients), match.solution.residual
+def _mismatch(blank: Estimate, matched: Match) -> Estimate:
+    names, residual = listed(each.name for each in matched.ingredients), matched.solution.residual
     return flagged(
         replace(blank, residual=residual),
         "mismatch",
@@ -209,28 +190,28 @@ def _mismatch(blank: Estimate, match: Match) -> Estimate:
     )
 
 
-def _refused(blank: Estimate, match: Match) -> Estimate | None:
-    if is_empty(match.solution, match.is_unlike):
+def _refused(blank: Estimate, matched: Match) -> Estimate | None:
+    if matched.is_empty():
         return flagged(blank, "no signal", NO_SIGNAL)
-    return _mismatch(blank, match) if match.is_unlike else None
+    return _mismatch(blank, matched) if matched.is_unlike else None
 
 
 def _bound_fraction(unknown: Unknown, blank: Estimate) -> Estimate:
     (fit,) = unknown.fits
     fitted_range_pa_s(fit)
-    match = unknown.match(_states(fit))
-    if refused := _refused(blank, match):
+    matched = _best_match(unknown, _states(fit))
+    if refused := _refused(blank, matched):
         return refused
-    draws, share = match.iron_draws(), float(match.irons[1] / match.irons.sum())
+    draws, share = matched.iron_draws(), float(matched.irons[1] / matched.irons.sum())
     low, high = _ends(draws[:, 1] / np.maximum(draws.sum(axis=1), 1e-300), share)
-    if match.viscosity_pa_s and _may_be_thick_instead(match, fit):
+    if matched.viscosity_pa_s and _may_be_thick_instead(matched, fit):
         high = 1.0
-    found = _with_iron(blank, match)
+    found = _with_iron(blank, matched)
     if fit.options.grid.is_fitted and not fit.has_population and math.isfinite(fit.viscosities_pa_s[-1]):
         low, high = low * (1 - _UNSEEN_BOUND_ERROR), min(high / (1 - _UNSEEN_BOUND_ERROR), 1.0)
         text = "The fit saw no immobilised sample, and its liquids leave open what bound particles give."
         found = flagged(found, "extrapolated", text)
-    why = "State its viscosity, " if match.viscosity_pa_s else "Add an immobilised sample to the fit, "
+    why = "State its viscosity, " if matched.viscosity_pa_s else "Add an immobilised sample to the fit, "
     why += "or measure with more iron, more pulses or more drives."
     if high - low > _USELESS:
         return flagged(found, "uncertain", f"No number is given: {low:.0%} to {high:.0%} may be bound. {why}")
@@ -238,9 +219,9 @@ def _bound_fraction(unknown: Unknown, blank: Estimate) -> Estimate:
     return flagged(found, "uncertain", f"The interval is wide. {why}") if high - low > _WIDE else found
 
 
-def _may_be_thick_instead(match: Match, fit: Fit) -> bool:
+def _may_be_thick_instead(matched: Match, fit: Fit) -> bool:
     """Far beyond the fitted liquids, particles that turn slowly pass for bound ones, and the other way."""
-    return (match.viscosity_pa_s or 0) > 2 * fitted_range_pa_s(fit)[1]
+    return (matched.viscosity_pa_s or 0) > 2 * fitted_range_pa_s(fit)[1]
 
 
 def _ingredients_of_mixture(unknown: Unknown) -> list[Ingredient]:
@@ -260,21 +241,21 @@ def _ingredients_of_mixture(unknown: Unknown) -> list[Ingredient]:
 
 
 def _mixture(unknown: Unknown, blank: Estimate) -> Estimate:
-    match = unknown.match(_ingredients_of_mixture(unknown))
-    if refused := _refused(blank, match):
+    matched = _best_match(unknown, _ingredients_of_mixture(unknown))
+    if refused := _refused(blank, matched):
         return refused
-    parts, widths, total_kg = [], [], match.irons.sum()
+    parts, widths, total_kg = [], [], matched.irons.sum()
     for each, iron_kg, draws in zip(
-        match.ingredients, match.irons.tolist(), match.iron_draws().T, strict=True
+        matched.ingredients, matched.irons.tolist(), matched.iron_draws().T, strict=True
     ):
         low, high = _ends(draws, iron_kg)
         # The scatter of a tracer's own vials is no doubt about which tracer it is.
         widths.append((high - low - 2 * Z95 * each.source.gain_scatter * iron_kg) / total_kg)
         parts.append(Part(each.name, iron_kg if widths[-1] <= _USELESS else None, (low, high)))
-    found = replace(_with_iron(blank, match), parts=tuple(parts), amount=None, amount_interval=None)
+    found = replace(_with_iron(blank, matched), parts=tuple(parts), amount=None, amount_interval=None)
     if max(widths) <= _WIDE:
         return found
-    covariance = match.solution.amount_covariance
+    covariance = matched.solution.amount_covariance
     correlations = covariance / np.sqrt(np.outer(np.diag(covariance), np.diag(covariance)))
     one, other = min(combinations(range(len(parts)), 2), key=lambda pair: correlations[pair])
     return flagged(
@@ -284,36 +265,6 @@ def _mixture(unknown: Unknown, blank: Estimate) -> Estimate:
         f"{'at all' if max(widths) > _USELESS else 'well'} in this signal. Measure at more drives, with more "
         "iron, or with fewer references.",
     )
-
-
-def _growth(unknown: Unknown, progress: Progress | None) -> Estimate:
-    """The particles feel only the viscosity times their hydrodynamic volume."""
-    (fit,), stated = unknown.fits, unknown.viscosity_pa_s
-    fitted_range_pa_s(fit)
-    if stated is None or math.isinf(stated):
-        raise InputError(
-            "Size and viscosity cannot both be read, since a larger particle turns just as one in a thicker "
-            "liquid does. State the liquid's viscosity."
-        )
-    felt = estimate_sample(fit, unknown.signals, "viscosity", progress)
-    notes = tuple(dict.fromkeys(felt.warnings + unknown.notes))
-    found = replace(felt, quantity="hydro", viscosity_pa_s=None, viscosity_interval_pa_s=None, warnings=notes)
-    if felt.viscosity_pa_s is None or felt.viscosity_interval_pa_s is None:
-        return found
-    ratio = (felt.viscosity_pa_s / stated) ** (1 / 3)
-    below, above = (
-        np.hypot(
-            np.log(np.divide(felt.viscosity_interval_pa_s, felt.viscosity_pa_s)), Z95 * fit.viscosity_scatter
-        )
-        / 3
-    )
-    found = replace(
-        found, hydro_ratio=ratio, hydro_ratio_interval=(ratio / math.exp(below), ratio * math.exp(above))
-    )
-    if felt.status == "ok":
-        return found
-    told = f"It turns as the fitted particles would in {felt.viscosity_pa_s * 1e3:.3g} mPa s."
-    return replace(found, warnings=(told, *notes))
 
 
 def _with_doubts(found: Estimate, unknown: Unknown) -> Estimate:
@@ -332,8 +283,12 @@ def _with_doubts(found: Estimate, unknown: Unknown) -> Estimate:
         found = flagged(found, "extrapolated" if found.status == "ok" else found.status, text)
     if any(fit.is_underdetermined for fit in unknown.fits):
         found = flagged(found, "uncertain", UNDERDETERMINED)
+    return found if found.quantity == "bound-fraction" else _with_gain_step(found, unknown)
+
+
+def _with_gain_step(found: Estimate, unknown: Unknown) -> Estimate:
     own = {signal.receive_gain for signal in unknown.signals} - {None}
-    for source in unknown.sources if found.quantity != "bound-fraction" else ():
+    for source in unknown.sources:
         theirs = {signal.receive_gain for signal in source.signals} - {None}
         if own and theirs and not own <= theirs:
             text = (
@@ -343,10 +298,3 @@ def _with_doubts(found: Estimate, unknown: Unknown) -> Estimate:
             )
             return flagged(_widened(found, 1 + _GAIN_STEP_ERROR), "uncertain", text)
     return found
-
-
-_ASSAYS: dict[Quantity, Callable[[Unknown, Estimate], Estimate]] = {
-    "iron": _iron,
-    "bound-fraction": _bound_fraction,
-    "mixture": _mixture,
-}

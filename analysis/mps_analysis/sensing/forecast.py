@@ -14,9 +14,9 @@ from mps_analysis.errors import InputError, require_positive
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.forward import solve_columns
 from mps_analysis.properties.stand_ins import stand_ins
+from mps_analysis.sensing.reference import residual_level
 from mps_analysis.sensing.response import reach_pa_s, transfer_at
 from mps_analysis.sensing.search import TEMPERATURE_REACH_K, Liquid
-from mps_analysis.sensing.sensor import residual_level
 
 # Two measurements that differ by this many standard deviations of one differ significantly, at 95%.
 DETECTABLE_SCATTERS = 1.96 * math.sqrt(2)

@@ -10,8 +10,8 @@ import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray
 from mps_analysis.fitting import Fit
+from mps_analysis.sensing.reference import noise_of_fit, real_rows
 from mps_analysis.sensing.response import Response
-from mps_analysis.sensing.sensor import noise_of_fit, real_rows
 
 _CANDIDATES = 21
 _LOG_STEP = 1e-3

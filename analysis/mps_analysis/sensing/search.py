@@ -9,12 +9,17 @@ from scipy.optimize import least_squares, nnls
 
 from mps_analysis.arrays import FloatArray
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
+from mps_analysis.sensing.reference import Reference
 from mps_analysis.sensing.response import NODE_SPACING_K
-from mps_analysis.sensing.sensor import Reference
 
 TEMPERATURE_REACH_K = (273.15, 373.15)
-# A state is (log viscosity, temperature). These are the parts of it that each quantity leaves free.
-FREE: dict[str, list[int]] = {"viscosity": [0], "temperature": [1], "both": [0, 1]}
+# The parts of a state, and those that each quantity leaves free.
+LOG_VISCOSITY, KELVIN = 0, 1
+FREE: dict[str, list[int]] = {
+    "viscosity": [LOG_VISCOSITY],
+    "temperature": [KELVIN],
+    "both": [LOG_VISCOSITY, KELVIN],
+}
 _STEPS = np.array([1e-4, 1e-2])
 _SCAN_POINTS, _MOST_MOVES = 120, 4
 _AMOUNT_DRAWS = 1000
@@ -29,6 +34,10 @@ class Liquid:
     viscosity_pa_s: float | None = None
     glycerol_vol_percent: float | None = None  # Then the viscosity follows the temperature.
 
+    @property
+    def is_stated(self) -> bool:
+        return self.viscosity_pa_s is not None or self.glycerol_vol_percent is not None
+
     def viscosity_at(self, kelvin: float) -> float:
         if self.glycerol_vol_percent is not None:
             return glycerol_viscosity_pa_s(self.glycerol_vol_percent, kelvin)
@@ -37,7 +46,7 @@ class Liquid:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Solution:
+class Optimum:
     """`state` has an entry for each free part of it, and `amounts` one for each reference. Costs are χ²."""
 
     state: FloatArray
@@ -88,29 +97,30 @@ class Search:
         self._bounds = np.array([np.log(self._reach), TEMPERATURE_REACH_K]).T[:, self._free]
         self._near_k = liquid.temperature_k
 
-    def scan(self) -> tuple[FloatArray, FloatArray]:
+    def _scan(self) -> tuple[FloatArray, FloatArray]:
         """Log viscosities across the whole reach, and the cost of each."""
         grid = np.log(np.geomspace(self._reach[0], self._reach[1], _SCAN_POINTS))
         at = (np.exp(grid), self._liquid.temperature_k, self._near_k)
         expected = np.stack([reference.expected(*at) for reference in self._references], axis=1)
         return grid, np.array([(self._left(each) ** 2).sum() for each in expected])
 
-    def solve(self) -> Solution:
+    def solve(self) -> Optimum:
         state = np.array([0.0, self._liquid.temperature_k])
-        if 0 in self._free:
-            grid, costs = self.scan()
-            state[0] = grid[costs.argmin()]
+        if LOG_VISCOSITY in self._free:
+            grid, costs = self._scan()
+            state[LOG_VISCOSITY] = grid[costs.argmin()]
         state = state[self._free]
         for _ in range(_MOST_MOVES if self._free else 0):
             state = self._descend(state)
-            if not (nodes := round((self._conditions(state)[1] - self._near_k) / NODE_SPACING_K)):
+            _, kelvin = self._conditions(state)
+            if not (nodes := round((kelvin - self._near_k) / NODE_SPACING_K)):
                 break
             self._near_k += nodes * NODE_SPACING_K
         return self._assess(state)
 
     def _conditions(self, state: FloatArray) -> tuple[float, float]:
-        kelvin = float(state[-1]) if 1 in self._free else self._liquid.temperature_k
-        viscosity = math.exp(state[0]) if 0 in self._free else self._liquid.viscosity_at(kelvin)
+        kelvin = float(state[-1]) if KELVIN in self._free else self._liquid.temperature_k
+        viscosity = math.exp(state[0]) if LOG_VISCOSITY in self._free else self._liquid.viscosity_at(kelvin)
         return float(np.clip(viscosity, *self._reach)), kelvin
 
     def _expected(self, state: FloatArray) -> FloatArray:
@@ -139,18 +149,19 @@ class Search:
 
     def _model_errors(self, state: FloatArray, amounts: FloatArray) -> FloatArray:
         """Rows whose squares sum to the mean square of the errors of all references."""
-        (viscosity, kelvin), by_source = self._conditions(state), dict[int, FloatArray]()
-        step = _STEPS[0] * (1 if viscosity < math.sqrt(math.prod(self._reach)) else -1)
+        viscosity, kelvin = self._conditions(state)
+        by_source: dict[int, FloatArray] = {}
+        step = _STEPS[LOG_VISCOSITY] * (1 if viscosity < math.sqrt(math.prod(self._reach)) else -1)
         for amount, reference in zip(amounts, self._references, strict=True):
             errors = reference.errors(viscosity, self._near_k)
-            if 0 not in self._free:
+            if LOG_VISCOSITY not in self._free:
                 # A stated viscosity is no more exact than those of the fitted samples were.
                 here, there = reference.expected(viscosity * np.exp([0, step]), kelvin, self._near_k)
                 errors = errors + np.outer(reference.viscosity_errors, (there - here) / step)
             by_source[id(reference.source)] = by_source.get(id(reference.source), 0) + amount * errors
         return np.vstack([errors / math.sqrt(max(len(errors), 1)) for errors in by_source.values()])
 
-    def _assess(self, state: FloatArray) -> Solution:
+    def _assess(self, state: FloatArray) -> Optimum:
         """Noise and the references' errors both pass through the linearised estimate."""
         expected, measured, free = self._expected(state), self._measured, len(self._free)
         amounts, cost = best_amounts(expected, measured), float((self._left(expected) ** 2).sum())
@@ -168,9 +179,9 @@ class Search:
         covariance = of_noise * (1 + excess) + shifts.T @ shifts
         half_widths = Z95 * np.sqrt(np.diag(covariance)[:free])
         ends = state + np.outer([-1, 1], half_widths)
-        if self._free == [0]:
+        if self._free == [LOG_VISCOSITY]:
             ends = self._with_rivals(ends, cost + half_widths[0] ** 2 / of_noise[0, 0])
-        return Solution(
+        return Optimum(
             state=state,
             ends=ends,
             is_noisy=bool(2 * of_noise[0, 0] > covariance[0, 0]),
@@ -186,6 +197,6 @@ class Search:
 
     def _with_rivals(self, ends: FloatArray, highest_cost: float) -> FloatArray:
         """Widened to every viscosity that fits as well, since a weak signal's cost is no parabola."""
-        grid, costs = self.scan()
+        grid, costs = self._scan()
         plausible = np.append(grid[costs <= highest_cost], ends)
         return np.array([[plausible.min()], [plausible.max()]])

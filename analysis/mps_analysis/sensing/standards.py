@@ -18,8 +18,8 @@ from mps_analysis.drive import NEAR_DRIVE, SAME_FREQUENCY, Drive
 from mps_analysis.errors import InputError, Remark
 from mps_analysis.intervals import complex_noise
 from mps_analysis.screening import outliers
+from mps_analysis.sensing.reference import own_noise, real_rows, steadied_noise
 from mps_analysis.sensing.search import Z95
-from mps_analysis.sensing.sensor import own_noise, real_rows
 from mps_analysis.signal import Signal, Vial
 from mps_analysis.signal_sets import by_drive, listed, with_harmonics
 
@@ -33,7 +33,7 @@ _USUAL_SCATTER = 0.08
 
 
 @dataclass(frozen=True, eq=False)
-class Spectrum:
+class StandardSpectrum:
     """What a standard gives at one drive, for its `iron_kg`."""
 
     drive: Drive
@@ -54,7 +54,7 @@ class Standard:
     viscosity_pa_s: float | None
     iron_kg: float
     signals: tuple[Signal, ...]
-    spectra: tuple[Spectrum, ...]
+    spectra: tuple[StandardSpectrum, ...]
     notes: tuple[str, ...] = ()  # On vials that were left out.
 
     @property
@@ -68,7 +68,7 @@ class Standard:
     def is_in(self, viscosity_pa_s: float | None) -> bool:
         return viscosity_pa_s is not None and same_viscosity(viscosity_pa_s, self.viscosity_pa_s)
 
-    def spectrum_for(self, signal: Signal) -> Spectrum:
+    def spectrum_for(self, signal: Signal) -> StandardSpectrum:
         """Raises InputError where the standard cannot judge this signal."""
         if signal.unit != self.signals[0].unit:
             raise InputError(f"It is in {signal.unit!r}, but the standards are in {self.signals[0].unit!r}.")
@@ -86,6 +86,13 @@ class Standard:
             f"The standards of {self.name} show a signal at {listed(s.drive.label for s in self.spectra)}, "
             f"and not at this drive of {amplitude_t * 1e3:.4g} mT. Measure standards and unknowns alike."
         )
+
+
+def beside_standard(standard: Standard, signal: Signal) -> tuple[Signal, FloatArray]:
+    """As `beside_fit`."""
+    spectrum = standard.spectrum_for(signal)
+    cut = with_harmonics(signal, spectrum.harmonics)
+    return cut, steadied_noise(cut, spectrum.noise[np.isin(spectrum.harmonics, cut.harmonics)])
 
 
 def _amplitude_t(signal: Signal) -> float:
@@ -163,7 +170,7 @@ def _odd_vials(name: str, signals: Sequence[Signal]) -> dict[Vial, float]:
     return odd
 
 
-def _spectrum(vials: Sequence[Signal], iron_kg: float) -> Spectrum | None:
+def _spectrum(vials: Sequence[Signal], iron_kg: float) -> StandardSpectrum | None:
     harmonics = reduce(np.intersect1d, (vial.harmonics for vial in vials))
     harmonics = harmonics[(harmonics > 1) | all(vial.calibrated for vial in vials)]
     cut = [with_harmonics(vial, harmonics) for vial in vials] if len(harmonics) else []
@@ -189,7 +196,7 @@ def _spectrum(vials: Sequence[Signal], iron_kg: float) -> Spectrum | None:
     if (is_odd := (weights * np.abs(left) ** 2).mean(axis=1) > 3).any():
         errors += random.standard_normal((_DRAWS, is_odd.sum())) @ left[is_odd] / math.sqrt(is_odd.sum())
     errors += shape_noise[is_clear] * complex_noise(random, errors.shape) / math.sqrt(2)
-    return Spectrum(
+    return StandardSpectrum(
         drive=vials[0].drive,
         amplitude_t=fmean(map(_amplitude_t, vials)),
         harmonics=harmonics[is_clear],

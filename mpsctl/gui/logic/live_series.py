@@ -9,7 +9,7 @@ import numpy as np
 from mps_analysis.arrays import Progress
 from mps_analysis.figures.style import evenly_chosen
 from mps_analysis.modes.levels import levels_of
-from mps_analysis.sensing.mixing import Source
+from mps_analysis.sensing.match import Source
 from mps_analysis.sensing.quantities import READOUTS
 from mps_analysis.signal import Signal
 from mpsctl.display.numbers import rounded

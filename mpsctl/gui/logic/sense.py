@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import DataWarning
 from mps_analysis.fitting import Fit
-from mps_analysis.sensing.mixing import Source
+from mps_analysis.sensing.match import Source
 from mps_analysis.sensing.quantities import Quantity
 from mps_analysis.signal import Signal
 from mps_hardware.rig import Rig

@@ -17,7 +17,7 @@ from mps_analysis.drive import SINE, Drive
 from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.modes.levels import levels_of
 from mps_analysis.sensing.estimate import Estimate, blank_estimate
-from mps_analysis.sensing.mixing import Source
+from mps_analysis.sensing.match import Source
 from mps_analysis.sensing.quantities import READOUTS, RELATIVE_IRON, Readout
 from mps_analysis.signal import Signal
 from mps_hardware.rig import Rig

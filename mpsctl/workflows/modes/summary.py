@@ -15,7 +15,7 @@ from mps_analysis.metrics import MetricValue
 from mps_analysis.modes.fundamental import Fundamental
 from mps_analysis.modes.levels import Levels
 from mps_analysis.sensing.estimate import Estimate
-from mps_analysis.sensing.mixing import Source
+from mps_analysis.sensing.match import Source
 from mps_analysis.sensing.quantities import READOUTS
 from mps_analysis.showing import Chart, Line, Plotted, Row
 from mps_analysis.signal import Signal

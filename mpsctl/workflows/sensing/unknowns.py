@@ -3,19 +3,20 @@
 import math
 import warnings
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, get_args
 
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import DataWarning, InputError, Remark, require_kelvin, require_positive
 from mps_analysis.fitting import Fit
-from mps_analysis.sensing.assays import assay_sample
-from mps_analysis.sensing.estimate import Estimate, blank_estimate, estimate_sample, fitted_range_pa_s
-from mps_analysis.sensing.grading import graded
-from mps_analysis.sensing.mixing import Source
+from mps_analysis.sensing.estimate import Estimate, blank_estimate
+from mps_analysis.sensing.liquid import fitted_range_pa_s
+from mps_analysis.sensing.match import Source
 from mps_analysis.sensing.quantities import BY_STANDARDS, OF_THE_LIQUID, Quantity
 from mps_analysis.sensing.standards import standards_of
+from mps_analysis.sensing.unknowns import estimate_each, measurements
 from mps_analysis.signal import Signal
 from mps_analysis.signal_sets import listed
 from mpsctl.exchange.inputs import Inputs, read_signals
@@ -55,12 +56,15 @@ def estimate(
     sources = read_references(fit, quantity, tracer)
     for fitted in _fits(sources):
         fitted.verdict.require_predictions()
-    groups = measurements(replace(signal, **stated) for signal in read_signals(inputs))
-    if not groups:
+    signals = [replace(signal, **stated) for signal in read_signals(inputs)]
+    if not signals:
         raise InputError("There is no signal to estimate.")
-    for group in groups if quantity in OF_THE_LIQUID else ():
-        fitted_range_pa_s(_fits(_sources_of(sources, group[0], quantity))[0])
-    estimates = graded(_estimates(sources, groups, quantity, progress, is_chosen=tracer is not None))
+    sources_for = partial(_sources_for, sources, quantity, is_chosen=tracer is not None)
+    if quantity in OF_THE_LIQUID:
+        # A fit that cannot serve is the caller's mistake, and no flaw of a sample.
+        for signal in signals:
+            fitted_range_pa_s(_fits(sources_for(signal))[0])
+    estimates = estimate_each(signals, quantity, sources_for, progress)
     for text in warnings_of(estimates):
         warnings.warn(text, DataWarning, stacklevel=2)
     return estimates
@@ -85,37 +89,20 @@ def _stated(quantity: str, kelvin: float | None, pa_s: float | None, percent: fl
     return stated
 
 
-def measurements(signals: Iterable[Signal]) -> list[list[Signal]]:
-    """The signals of each sample at each time. Its k-th signal at a drive belongs to its k-th point."""
-    groups: dict[Hashable, list[Signal]] = {}
-    seen: Counter[Hashable] = Counter()
-    for signal in signals:
-        # Without a name, a vial at another temperature is another vial.
-        vial = (signal.vial, signal.batch, None if signal.sample else signal.temperature_k)
-        seen[vial, signal.drive] += 1
-        groups.setdefault((vial, seen[vial, signal.drive]), []).append(signal)
-    return list(groups.values())
-
-
 def _fits(sources: Iterable[Source]) -> list[Fit]:
     return [source for source in sources if isinstance(source, Fit)]
 
 
-def _sources_of(
-    sources: Sequence[Source], signal: Signal, quantity: Quantity, is_chosen: bool = False
+def _sources_for(
+    sources: Sequence[Source], quantity: Quantity, signal: Signal, *, is_chosen: bool = False
 ) -> Sequence[Source]:
     """One fit, or the standards of one tracer. Iron read off another tracer could be off by any factor."""
     if quantity == "mixture":
         return sources
-    own, tracers = (
-        [source for source in sources if source.tracer == signal.tracer],
-        {s.tracer for s in sources},
-    )
-    if (
-        not own
-        and len(tracers) == 1
-        and (is_chosen or quantity in OF_THE_LIQUID or not (signal.tracer and all(tracers)))
-    ):
+    tracers = {source.tracer for source in sources}
+    own = [source for source in sources if source.tracer == signal.tracer]
+    is_unnamed = not (signal.tracer and all(tracers))
+    if not own and len(tracers) == 1 and (is_chosen or is_unnamed or quantity in OF_THE_LIQUID):
         own = list(sources)
     if not own or len(_fits(own)) > 1:
         raise InputError(
@@ -127,50 +114,18 @@ def _sources_of(
     return _fits(own) or own
 
 
-def _estimates(
-    sources: Sequence[Source],
-    groups: Sequence[Sequence[Signal]],
-    quantity: Quantity,
-    progress: Progress | None,
-    *,
-    is_chosen: bool = False,
-    counts: bool = True,
-) -> list[Estimate]:
-    """Each measurement gets an estimate or a reason."""
-    estimates = []
-    for group in groups:
-        try:
-            own = _sources_of(sources, group[0], quantity, is_chosen)
-            if quantity in OF_THE_LIQUID:
-                fitted_range_pa_s(fit := _fits(own)[0])
-                found = estimate_sample(fit, group, quantity, progress)
-            else:
-                found = assay_sample(own, group, quantity, progress)
-        except InputError as refusal:
-            found = blank_estimate(group, quantity, "", str(refusal))
-        estimates.append(found if quantity == "mixture" else _named(found, group[0]))
-        if progress and counts:
-            progress("Estimating", len(estimates), len(groups))
-    return estimates
-
-
-def _named(found: Estimate, signal: Signal) -> Estimate:
-    if signal.tracer and found.tracer and signal.tracer != found.tracer:
-        note = f"It is labelled {signal.tracer}, but the fit is of {found.tracer}."
-        return replace(found, warnings=(*found.warnings, note))
-    return found
-
-
 def warnings_of(estimates: Sequence[Estimate]) -> list[str]:
     """Each text once, after its samples' names. A time series tells its first, and counts the rest."""
-    names_by_text: dict[str, dict[str, None]] = {}
+    names_by_text: dict[str, list[str]] = {}
     told: Counter[tuple[str, str]] = Counter()
     for number, each in enumerate(estimates, 1):
         name = each.sample or f"Sample {number}"
         told[name, each.status] += 1
-        for text in each.warnings if told[name, each.status] == 1 else ():
-            names_by_text.setdefault(text, {})[name] = None
-    return [f"{listed(names, most=8)}: {text}" for text, names in names_by_text.items()] + [
+        if told[name, each.status] == 1:
+            for text in each.warnings:
+                names_by_text.setdefault(text, []).append(name)
+    firsts = [f"{listed(names, most=8)}: {text}" for text, names in names_by_text.items()]
+    return firsts + [
         f"{name}: {count} points in all have the status {status!r}."
         for (name, status), count in told.items()
         if count > 1 and status != "ok"
@@ -207,17 +162,18 @@ def estimate_unknowns(
     signals: Iterable[Signal], named: Sequence[Source], own: Sequence[Fit], progress: Progress | None = None
 ) -> list[Estimate]:
     """Of the samples that state no viscosity: by the `named` fits, or else by their tracer's `own` fit."""
-    estimates, named = [], _fits(named)
-    for group in measurements(s for s in signals if s.viscosity_pa_s is None and (named or own)):
-        same = [fit for fit in (*named, *own) if fit.tracer == group[0].tracer]
-        if len(named) == 1 and not (group[0].tracer and same):
-            same = list(named)
-        if same:
-            estimates += _estimates(same[:1], [group], "viscosity", progress, counts=False)
-        else:
-            reason = f"No fit is of its tracer, {group[0].tracer or 'which it does not name'}."
-            estimates.append(blank_estimate(group, "viscosity", "", reason))
-    return estimates
+    fits = _fits(named)
+
+    def fit_for(signal: Signal) -> Sequence[Fit]:
+        same = [fit for fit in (*fits, *own) if fit.tracer == signal.tracer]
+        if len(fits) == 1 and not (signal.tracer and same):
+            return fits
+        if not same:
+            raise InputError(f"No fit is of its tracer, {signal.tracer or 'which it does not name'}.")
+        return same[:1]
+
+    unknown = [signal for signal in signals if signal.viscosity_pa_s is None]
+    return estimate_each(unknown, "viscosity", fit_for, progress) if fits or own else []
 
 
 def estimate_as_asked(
@@ -234,9 +190,9 @@ def estimate_as_asked(
         return estimate_unknowns(unknown, named, (), progress)
     blanks = {sample.name for sample in protocol.samples if sample.iron_mg == 0}
     signals = [signal for signal in signals if signal.sample not in blanks]
-    groups = measurements(signal for signal in signals if named or not signal.iron_kg)
+    unknown, quantity = [signal for signal in signals if named or not signal.iron_kg], protocol.quantity
     try:
-        sources = read_references(named or standards_of(signals), protocol.quantity)
+        sources = read_references(named or standards_of(signals), quantity)
     except InputError as refusal:
-        return [blank_estimate(group, protocol.quantity, "", str(refusal)) for group in groups]
-    return graded(_estimates(sources, groups, protocol.quantity, progress), limits_kg)
+        return [blank_estimate(group, quantity, "", str(refusal)) for group in measurements(unknown)]
+    return estimate_each(unknown, quantity, partial(_sources_for, sources, quantity), progress, limits_kg)

@@ -6,11 +6,11 @@ import pytest
 from mps_analysis.drive import STEADY
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
 from mps_analysis.models import solve
-from mps_analysis.sensing.estimate import estimate_sample
 from mps_analysis.sensing.forecast import Task, expected_signals, scatters
 from mps_analysis.sensing.next_sample import next_sample
 from mps_analysis.sensing.particle import best_particle
 from mps_analysis.sensing.search import Liquid
+from mps_analysis.sensing.unknowns import estimate_sample
 from tests.analysis.fitting.synthetic import GRID, changed, quick_fit, study
 from tests.analysis.sensing.vials import FITTED_DRIVES, NOISE, PHYSICS, vial
 
@@ -23,7 +23,7 @@ def test_the_forecast_for_temperature_is_the_scatter_of_estimates(fitted):
     (forecast,) = scatters(expected_signals(fitted, DRIVE, task)[0], NOISES, task.step)
     trials = [vial(glycerol_viscosity_pa_s(40, 300), 1, [DRIVE], seed, kelvin=300) for seed in range(80)]
     found = [
-        estimate_sample(fitted, changed(each, glycerol_vol_percent=40), "temperature") for each in trials
+        estimate_sample([fitted], changed(each, glycerol_vol_percent=40), "temperature") for each in trials
     ]
     assert np.std([each.temperature_k for each in found]) == pytest.approx(forecast, rel=0.2)
 

@@ -1,14 +1,13 @@
-"""One measurement of a sample beside what a fit expects of it, as real rows of unit noise."""
+"""What a sample is held against, on the rows of its measurement. Rows are real, and have unit noise."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import uniform_filter1d
 
-from mps_analysis.arrays import BoolArray, ComplexArray, FloatArray, Progress
+from mps_analysis.arrays import ComplexArray, FloatArray, Progress
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
 from mps_analysis.sensing.response import Response, nearest_node, reach_pa_s
@@ -25,32 +24,25 @@ def real_rows(values: ComplexArray, noise: FloatArray) -> FloatArray:
     return np.ascontiguousarray(values * (np.sqrt(2) / noise), dtype=complex).view(float)
 
 
-@dataclass(frozen=True, eq=False)
-class Reading:
-    """One signal, cut to the harmonics at which the fit knows H."""
-
-    signal: Signal
-    response: Response
-    is_held: BoolArray  # Of the response's harmonics.
-    noise: FloatArray
-    amplitude_ratio: float
+def _amplitude_ratio(signal: Signal) -> float:
+    return (signal.measured_amplitude_t or signal.drive.amplitude_t) / signal.drive.amplitude_t
 
 
-def read(fit: Fit, signal: Signal, progress: Progress | None = None, *, is_immobile: bool = False) -> Reading:
-    """Raises InputError where the fit cannot judge this signal."""
+def beside_fit(fit: Fit, signal: Signal) -> tuple[Signal, FloatArray]:
+    """The signal cut to the fit's harmonics, and its noise. Raises InputError where it cannot be judged."""
     if signal.unit != fit.signals[0].unit:
         raise InputError(f"It is in {signal.unit!r}, but the fit is in {fit.signals[0].unit!r}.")
-    ratio = (signal.measured_amplitude_t or signal.drive.amplitude_t) / signal.drive.amplitude_t
+    ratio = _amplitude_ratio(signal)
     if not abs(ratio - 1) <= _LARGEST_AMPLITUDE_ERROR:
         raise InputError(
             f"Its measured amplitude is {ratio:.0%} of the nominal one. Name the drive by its real amplitude."
         )
-    response = Response(fit, signal.drive, signal.window, progress, is_immobile=is_immobile)
+    response = Response(fit, signal.drive, signal.window)
     is_held = np.isin(response.harmonics, signal.harmonics)
     if not is_held.any():
         raise InputError(f"It has none of the fit's harmonics, {', '.join(map(str, response.harmonics))}.")
     cut = with_harmonics(signal, response.harmonics)
-    return Reading(cut, response, is_held, steadied_noise(cut, noise_of_fit(response)[is_held]), ratio)
+    return cut, steadied_noise(cut, noise_of_fit(response)[is_held])
 
 
 def steadied_noise(signal: Signal, usual: FloatArray) -> FloatArray:
@@ -116,25 +108,36 @@ class Reference(Protocol):
         """(draws, rows)"""
 
 
-class Sensor:
-    """A fitted tracer as a reference, for all the readings of one sample at one time."""
+class FitReference:
+    """A fitted tracer on the rows of one sample."""
 
-    def __init__(self, fit: Fit, readings: Sequence[Reading]) -> None:
-        self.source = self.fit = fit
-        self.readings, self.reach_pa_s = readings, reach_pa_s(fit)
+    def __init__(
+        self,
+        fit: Fit,
+        signals: Sequence[Signal],
+        noise: FloatArray,
+        is_immobile: bool,
+        progress: Progress | None,
+    ) -> None:
+        self.source, self._noise = fit, noise
+        self.reach_pa_s = reach_pa_s(fit)
         self.viscosity_errors = fit.ensemble.new_samples[:, 1]
-        self.noise = np.concatenate([reading.noise for reading in readings])
-        self.measured = real_rows(np.concatenate([r.signal.values for r in readings]), self.noise)
+        self._drives = []
+        for signal in signals:
+            response = Response(fit, signal.drive, signal.window, progress, is_immobile=is_immobile)
+            self._drives.append(
+                (response, np.isin(response.harmonics, signal.harmonics), _amplitude_ratio(signal))
+            )
 
     def expected(self, viscosity_pa_s: ArrayLike, kelvin: float, near_k: float) -> FloatArray:
-        node = nearest_node(self.fit, near_k)
+        node = nearest_node(self.source, near_k)
         parts = [
-            r.response.at(viscosity_pa_s, kelvin, node, r.amplitude_ratio)[..., r.is_held]
-            for r in self.readings
+            response.at(viscosity_pa_s, kelvin, node, amplitude_ratio)[..., is_held]
+            for response, is_held, amplitude_ratio in self._drives
         ]
-        return real_rows(np.concatenate(parts, axis=-1), self.noise)
+        return real_rows(np.concatenate(parts, axis=-1), self._noise)
 
     def errors(self, viscosity_pa_s: float, near_k: float) -> FloatArray:
-        node = nearest_node(self.fit, near_k)
-        parts = [r.response.errors(viscosity_pa_s, node)[:, r.is_held] for r in self.readings]
-        return real_rows(np.concatenate(parts, axis=-1), self.noise)
+        node = nearest_node(self.source, near_k)
+        parts = [response.errors(viscosity_pa_s, node)[:, is_held] for response, is_held, _ in self._drives]
+        return real_rows(np.concatenate(parts, axis=-1), self._noise)
