@@ -9,6 +9,7 @@ import numpy as np
 from mps_analysis.arrays import ComplexArray, FloatArray
 from mps_analysis.axes import AXES, Axis, levels_of
 from mps_analysis.metrics import is_judged, nrmse_percent, peak_to_peak, shared_values
+from mps_analysis.same_drive import have_same_shape
 from mps_analysis.signal import Signal
 
 # With more noise than this share of its overtones, a signal's NRMSE tells of the noise and not of the model.
@@ -113,7 +114,7 @@ def interpolate(like: Signal, others: Sequence[Signal], axis: Axis = AXES["visco
 def _differs_only_in(free: set[str], signal: Signal, like: Signal) -> bool:
     if free == {"viscosity"}:
         return signal.drive == like.drive
-    return signal.drive.has_shape_of(like.drive) and all(
+    return have_same_shape(signal.drive, like.drive) and all(
         AXES[name].is_at(signal, AXES[name].of(like) or 0) for name in AXES.keys() - free
     )
 

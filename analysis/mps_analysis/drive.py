@@ -1,7 +1,7 @@
 """The field that particles feel, and the periods of it that a signal describes."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, Self
 
@@ -14,10 +14,6 @@ from mps_analysis.plausible import require_plausible
 
 # Shapes with corners are cut off here, since no amplifier makes a corner.
 SHAPE_HARMONICS = 31
-# Within these shares two drives are one: a card's clock, or a free-running generator, is this far off.
-SAME_FREQUENCY, SAME_AMPLITUDE = 0.005, 0.01
-# Within this share they were meant to be one, as repeats are, but their signals differ.
-NEAR_DRIVE = 0.02
 _FINE_PHASE_RAD = np.linspace(0, 2 * np.pi, 8192, endpoint=False)
 
 
@@ -129,29 +125,12 @@ class Drive:
         offset = f", offset {self.offset_t * 1e3:g} mT" if self.offset_t else ""
         return f"{self.amplitude_t * 1e3:g} mT, {self.frequency_hz:g} Hz{shape}{offset}"
 
-    def has_shape_of(self, other: "Drive") -> bool:
-        """Whether they differ in frequency and amplitude at most."""
-        return (self.waveform, self.offset_t) == (other.waveform, other.offset_t)
-
-    def is_near(self, other: "Drive") -> bool:
-        return (
-            self.has_shape_of(other)
-            and math.isclose(self.frequency_hz, other.frequency_hz, rel_tol=NEAR_DRIVE)
-            and math.isclose(self.amplitude_t, other.amplitude_t, rel_tol=NEAR_DRIVE)
-        )
-
     def field_t(self, phase_rad: ArrayLike) -> FloatArray:
         return self.offset_t + self.amplitude_t * self.waveform.at(phase_rad)
 
     def harmonics_up_to(self, highest: int) -> IntArray:
         """The harmonics that particles make under this drive, the fundamental included."""
         return np.arange(1, highest + 1, 2 if self.is_half_wave_symmetric else 1)
-
-
-def as_played(frequency_hz: float, drives: Iterable[Drive]) -> float:
-    """The frequency of the drive that was meant by this one, if there is any."""
-    nearest_hz = min((drive.frequency_hz for drive in drives), key=lambda hz: abs(hz - frequency_hz))
-    return nearest_hz if math.isclose(nearest_hz, frequency_hz, rel_tol=SAME_FREQUENCY) else frequency_hz
 
 
 @dataclass(frozen=True)

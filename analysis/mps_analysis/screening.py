@@ -8,8 +8,9 @@ from statistics import median_low
 
 import numpy as np
 
-from mps_analysis.drive import SAME_AMPLITUDE, SAME_FREQUENCY, Drive
+from mps_analysis.drive import Drive
 from mps_analysis.errors import Remark
+from mps_analysis.same_drive import SAME_AMPLITUDE, SAME_FREQUENCY
 from mps_analysis.signal import Signal, Vial
 from mps_analysis.signal_sets import by_drive, listed
 

@@ -7,9 +7,10 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from mps_analysis.drive import NEAR_DRIVE, Drive
+from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
 from mps_analysis.figures.style import evenly_chosen, in_order
+from mps_analysis.same_drive import NEAR_DRIVE
 from mpsctl.display.blocks import Block, Choice, Plot, View
 
 _DRIVES_IN_A_FIGURE = 6

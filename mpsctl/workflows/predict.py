@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from mps_analysis.arrays import FloatArray, Progress
-from mps_analysis.drive import Drive, as_played
+from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError, require_kelvin
 from mps_analysis.fitting import Fit, interval
 from mps_analysis.fitting.forward import table_temperatures
@@ -17,6 +17,7 @@ from mps_analysis.glycerol import glycerol_viscosity_pa_s
 from mps_analysis.metric_intervals import draws_of
 from mps_analysis.models.limits import require_viscosity
 from mps_analysis.properties.kinds import What
+from mps_analysis.same_drive import as_played
 from mps_analysis.showing import Chart, Plotted, Row, with_interval
 from mps_analysis.signal import Signal, periods_chart
 from mpsctl.storage.fit_file import Fits, read_fits

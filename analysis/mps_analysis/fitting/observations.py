@@ -13,6 +13,7 @@ from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError, Remark
 from mps_analysis.fitting.options import FitOptions
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
+from mps_analysis.same_drive import are_near
 from mps_analysis.signal import Signal
 from mps_analysis.signal_sets import by_drive, listed, noise_from_repeats
 
@@ -77,7 +78,7 @@ def are_alike(signals: Sequence[Signal]) -> bool:
 def _near_drives_hint(drives: Iterable[Drive]) -> str:
     """For a table that names each drive by what was measured, so that no two samples share one."""
     for one, other in combinations(drives, 2):
-        if one.is_near(other):
+        if are_near(one, other):
             return (
                 f" {one.label} and {other.label} count as two drives. If they are one, give both the same "
                 "nominal frequency_hz and amplitude_mt, and each its own measured_amplitude_mt."

@@ -16,6 +16,7 @@ from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.observations import viscosity_of
 from mps_analysis.intervals import complex_noise
+from mps_analysis.same_drive import have_same_shape
 
 ASSUMPTION = (
     "At a drive that was not measured, the transfer function is assumed to be smooth in frequency, "
@@ -98,7 +99,7 @@ def _nearest(fit: Fit, drive: Drive) -> list[Drive]:
         gaps = np.log([other.frequency_hz / drive.frequency_hz, other.amplitude_t / drive.amplitude_t])
         return float(np.linalg.norm(gaps / _ERROR_LENGTHS[:2]))
 
-    alike = [each for each in fit.drives if each.has_shape_of(drive)]
+    alike = [each for each in fit.drives if have_same_shape(each, drive)]
     if not alike:
         raise InputError(
             f"The fit holds no drive with the waveform and offset of {drive.label}. Measure known samples "

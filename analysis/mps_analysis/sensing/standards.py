@@ -14,9 +14,10 @@ from scipy.special import erf
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.axes import same_viscosity, viscosity_level
 from mps_analysis.dictionary.curve import curve_range_pa_s
-from mps_analysis.drive import NEAR_DRIVE, SAME_FREQUENCY, Drive
+from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError, Remark
 from mps_analysis.intervals import complex_noise
+from mps_analysis.same_drive import NEAR_DRIVE, SAME_FREQUENCY, have_same_shape
 from mps_analysis.screening import outliers
 from mps_analysis.sensing.reference import own_noise, real_rows, steadied_noise
 from mps_analysis.sensing.search import Z95
@@ -75,7 +76,7 @@ class Standard:
         drive, amplitude_t = signal.drive, _amplitude_t(signal)
         for spectrum in sorted(self.spectra, key=lambda each: abs(each.amplitude_t - amplitude_t)):
             if (
-                spectrum.drive.has_shape_of(drive)
+                have_same_shape(spectrum.drive, drive)
                 and math.isclose(spectrum.drive.frequency_hz, drive.frequency_hz, rel_tol=SAME_FREQUENCY)
                 and math.isclose(spectrum.amplitude_t, amplitude_t, rel_tol=NEAR_DRIVE)
             ):
