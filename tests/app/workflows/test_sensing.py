@@ -184,7 +184,7 @@ def test_the_protocol_names_the_very_same_drive(advice, waveform):
 
 def test_the_best_protocol_runs_and_ends_with_its_estimate(folder, cli, tmp_path):
     rig, best, run = ("--rig", folder / "rig.toml"), tmp_path / "best.toml", tmp_path / "run.h5"
-    asked = ("optimize", folder / "fit.h5", *rig, "--measured-only", "“time”", 0.3, "--out", best)
+    asked = ("optimize", folder / "fit.h5", *rig, "--measured-only", "--time-s", 0.3, "--out", best)
     answer = cli(*asked, "--report", tmp_path / "advice.html", "--json").json
     assert answer["best"]["detectable_change"] == min(each["detectable_change"] for each in answer["map"])
     assert "Best particle" in (tmp_path / "advice.html").read_text(encoding="utf-8")
