@@ -14,7 +14,7 @@ _CHECKSUMS = {
     "some": "only over what was added after release 1.0",
     "none": "no checksums in this file, so most damage to it cannot be seen",
 }
-_MENDING = "yes: mpsctl reads it whole, but other programs may not. Add --mend"
+_MENDING = "yes: add --mend before you copy it, or open it in another program"
 
 
 def info(

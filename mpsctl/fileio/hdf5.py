@@ -1,4 +1,4 @@
-"""Reading HDF5 files that may be damaged.
+"""Reading HDF5 files that may be damaged, and writing to disks that may be full.
 
 The library trusts what it reads. One wrong bit can make it loop for ever, out of Ctrl-C's reach, or crash, or
 ask for all memory. So heaps are checked before it gets them, and types and sizes before it converts values.
@@ -6,19 +6,21 @@ ask for all memory. So heaps are checked before it gets them, and types and size
 
 import io
 import math
+import os
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, TypeAlias
 
 import h5py
 import numpy as np
 from h5py import h5t
 
 from mps_analysis.errors import InputError, Remark
-from mpsctl.fileio.patched_file import PatchedFile
+
+Patch: TypeAlias = tuple[int, bytes]
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _GLOBAL_HEAP, _LOCAL_HEAP = b"GCOL\x01", b"HEAP\x00"
@@ -26,6 +28,7 @@ _HEAP_OBJECT = struct.Struct("<H6xQ")  # Number and size. The heap's own header 
 _LOCAL_HEADER = struct.Struct("<8xQQQ")  # The size of its data, its first free block, the data's address.
 _NO_FREE_BLOCK = 1
 _BEST_COMPRESSION = 1100  # Of gzip.
+_TEXT = h5py.string_dtype()
 _NUMBERS = [
     h5t.py_create(np.dtype(order + kind))
     for order in "<>"
@@ -35,6 +38,61 @@ _NUMBERS = [
 
 class Damage(ValueError):
     """A file does not hold what was written. The text is a clause that says where."""
+
+
+class PatchedFile(io.RawIOBase):
+    """A file as it would be with some bytes changed. Writing only adds patches. Past the end lie zeros."""
+
+    def __init__(self, base: BinaryIO, size: int | None = None, patches: Iterable[Patch] = ()) -> None:
+        self._base, self._position = base, 0
+        self.size = base.seek(0, os.SEEK_END) if size is None else size
+        self.patches = list(patches)
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self.size)[whence]
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        view = memoryview(buffer).cast("B")
+        self._fill(view, self._position)
+        self._position += len(view)
+        return len(view)
+
+    def write(self, buffer: Any) -> int:
+        data = bytes(buffer)
+        self.patches.append((self._position, data))
+        self._position += len(data)
+        self.size = max(self.size, self._position)
+        return len(data)
+
+    def truncate(self, size: int | None = None) -> int:
+        self.size = self._position if size is None else size
+        return self.size
+
+    def save(self) -> None:
+        """Make the file what it has seemed to be."""
+        for offset, data in self.patches:
+            self._base.seek(offset)
+            self._base.write(data)
+        self._base.truncate(self.size)
+
+    def bytes_at(self, offset: int, count: int) -> bytes:
+        """Fewer than `count` where the file ends."""
+        data = bytearray(max(min(count, self.size - offset), 0))
+        self._fill(memoryview(data), offset)
+        return bytes(data)
+
+    def _fill(self, view: memoryview, start: int) -> None:
+        left, end = view, start + len(view)
+        if start < self.size:
+            self._base.seek(start)
+            while left and (count := self._base.readinto(left)):  # type: ignore[attr-defined]
+                left = left[count:]
+        left[:] = bytes(len(left))
+        for offset, data in self.patches:
+            low, high = max(start, offset), min(end, offset + len(data))
+            if low < high:
+                view[low - start : high - start] = data[low - offset : high - offset]
 
 
 class CheckedFile(PatchedFile):
@@ -100,6 +158,20 @@ def writing_into(image: io.BytesIO) -> Iterator[h5py.File]:
 
 
 @contextmanager
+def editing(scratch: BinaryIO) -> Iterator[h5py.File]:
+    """HDF5 may crash when a write fails, so its changes stay in memory until it has closed the file."""
+    view = CheckedFile(scratch)
+    with h5py.File(view, "r+", libver="earliest") as file:
+        yield file
+    view.save()
+
+
+def holds(file: h5py.File, path: str) -> bool:
+    """Itself, and not as a link to another file."""
+    return path in file and file.id.links.get_info(path.encode()).type == h5py.h5l.TYPE_HARD
+
+
+@contextmanager
 def refusing_damage(path: Path, kind: str) -> Iterator[None]:
     """The libraries raise errors of many kinds on a file that is cut short or is something else."""
     try:
@@ -118,9 +190,9 @@ def is_damage(error: Exception) -> bool:
 def refusal(path: Path, error: Exception, verdict: str = "is damaged or cut short") -> InputError:
     if is_damage(error):
         return InputError(Remark(f"{path} {verdict}: {cause_of(error)}.", "damaged"))
-    cause = (
-        "there is too little memory" if isinstance(error, MemoryError) else getattr(error, "strerror", error)
-    )
+    cause = getattr(error, "strerror", error)
+    if isinstance(error, MemoryError):
+        cause = "there is too little memory"
     advice = " Is it open in another program?" if isinstance(error, PermissionError) else ""
     return InputError(Remark(f"{path} cannot be read: {cause}.{advice}", "unreadable"))
 
@@ -136,6 +208,23 @@ def attribute(node: h5py.HLObject, name: str) -> Any:
     value = np.empty(stored.shape, dtype)
     stored.read(value, mtype=memory_type)
     return value.item().decode("utf-8", "replace") if dtype.kind in "OS" and not value.ndim else value
+
+
+def set_attribute(node: h5py.HLObject, name: str, value: str | np.ndarray) -> None:
+    """As `node.attrs.modify` does, which takes three times as long for a new one."""
+    if h5py.h5a.exists(node.id, name.encode()):
+        node.attrs.modify(name, value)
+        return
+    array = np.asarray(value, _TEXT if isinstance(value, str) else None, order="C")
+    stored_type, memory_type = _types_to_write(array.dtype)
+    stored = h5py.h5a.create(node.id, name.encode(), stored_type, h5py.h5s.create_simple(array.shape))
+    stored.write(array, mtype=memory_type)
+    stored.close()
+
+
+@lru_cache(maxsize=256)
+def _types_to_write(dtype: np.dtype) -> tuple[h5t.TypeID, h5t.TypeID]:
+    return h5t.py_create(dtype, logical=True), h5t.py_create(dtype)
 
 
 def declared_bytes(dataset: h5py.Dataset) -> int:

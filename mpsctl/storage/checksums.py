@@ -32,7 +32,7 @@ def write_values(group: h5py.Group, values: Mapping[str, Any], *, compress: bool
         path, is_attribute, attribute = name.partition("@")
         if is_attribute:
             nodes[path] = nodes.get(path) or group[path]
-            nodes[path].attrs.modify(attribute, value)
+            hdf5.set_attribute(nodes[path], attribute, value)
         elif name.endswith("/"):
             nodes[name[:-1]] = group.create_group(name[:-1])
         else:
@@ -50,8 +50,6 @@ def vouch_for(group: h5py.Group, values: Mapping[str, Any]) -> None:
     text = json.dumps(table | {"": _checksum(place, "", json.dumps(table))})
     if len(text) > _LONGEST_INLINE_TABLE:
         group.attrs[TABLE] = text
-    elif TABLE in group.attrs and group.attrs.get_id(TABLE).dtype.itemsize == len(text):
-        group.attrs.modify(TABLE, np.bytes_(text))
     else:
         group.attrs[TABLE] = np.bytes_(text)
 

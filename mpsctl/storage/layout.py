@@ -14,7 +14,9 @@ from mpsctl.storage.checksums import Entry, plain
 from mpsctl.storage.leniency import LenientReader, despite_limits
 
 FORMAT = "mpsctl-run"
-FORMAT_VERSION = 2
+# A run that needs its folder of parts has a version of its own, so that no older release takes it for whole.
+PACKED_VERSION, IN_PARTS_VERSION = 2, 3
+PARTS = "@parts"  # That folder's name, or empty.
 
 COMPLETE = "complete"
 UNFINISHED = "unfinished"
@@ -45,6 +47,10 @@ _RECEIVE_PREFIX = "receive_"
 
 def entry_path(list_name: str, number: int) -> str:
     return f"/{list_name}/{number:06d}"
+
+
+def empty_list(list_name: str) -> dict[str, Any]:
+    return {f"{list_name}/": None, list_name + COUNT: 0, list_name + CHECKED_FROM: 0}
 
 
 def acquisition_values(header: Header, bursts: Bursts) -> dict[str, Any]:
@@ -86,8 +92,8 @@ def _require_sense(stored: dict[str, Any]) -> None:
         if isinstance(value, float) and not math.isfinite(value):
             raise Damage(f"{name} is not a finite number")
     positive = ("frequency_hz", "amplitude_t", "gain", "samples_per_period", "periods", "attempt")
-    for name in (name for name in positive if not stored[name] > 0):
-        raise Damage(f"{name} is not above 0")
+    if wrong := [name for name in positive if not stored[name] > 0]:
+        raise Damage(f"{wrong[0]} is not above 0")
     if stored["role"] not in ("empty", "sample") or not stored["waveform"].coefficients[0]:
         raise Damage("its role or its waveform is garbled")
     ReceiveSettings.model_construct(**stored).response(stored["frequency_hz"])
@@ -97,19 +103,23 @@ def read_bursts(entry: Entry, header: Header) -> Bursts:
     """Without the single pulses, which no analysis needs."""
     required = [f.name for f in dataclasses.fields(Bursts) if f.default is dataclasses.MISSING]
     arrays = {name: entry[name] for name in required}
-    if not entry.has_checksums:
-        for name in (name for name, array in arrays.items() if not np.isfinite(array).all()):
+    for name, array in arrays.items():
+        if not (entry.has_checksums or np.isfinite(array).all()):
             raise Damage(f"{name} holds a value that is not a finite number")
     bursts = Bursts(**arrays)
-    (repeats, samples), (_, pulses, harmonics) = bursts.signal_v.shape, bursts.pulse_harmonics_v.shape
-    if not (
-        bursts.current_a.shape == (repeats, samples)
-        and bursts.pulse_times_s.shape == bursts.pulse_harmonics_v.shape[:2] == (repeats, pulses)
-        and samples >= (header.ramp_periods + header.periods) * header.samples_per_period
-        and min(
-            repeats, pulses, harmonics, header.ramp_periods + 1, header.samples_per_period - 2 * harmonics
-        )
-        > 0
-    ):
+    if not _fits_timing(bursts, header):
         raise Damage("the shapes of its datasets do not match its timing")
     return bursts
+
+
+def _fits_timing(bursts: Bursts, header: Header) -> bool:
+    repeats, samples = bursts.signal_v.shape
+    _, pulses, harmonics = bursts.pulse_harmonics_v.shape
+    return (
+        bursts.current_a.shape == (repeats, samples)
+        and bursts.pulse_times_s.shape == bursts.pulse_harmonics_v.shape[:2] == (repeats, pulses)
+        and min(repeats, pulses, harmonics) > 0
+        and header.ramp_periods >= 0
+        and header.samples_per_period > 2 * harmonics
+        and samples >= (header.ramp_periods + header.periods) * header.samples_per_period
+    )

@@ -17,7 +17,7 @@ from mps_analysis.signal import Signal, periods_chart
 from mps_hardware.rig import Rig
 from mpsctl.display.numbers import counted, scaled
 from mpsctl.protocol import Protocol, Sample
-from mpsctl.storage import claims, journal, layout, quality, reduction
+from mpsctl.storage import claims, layout, quality, reduction
 from mpsctl.storage.acquisitions import Acquisition, Bursts, Header
 from mpsctl.storage.amendments import Amendment, bad_samples, corrected, history, read_amendment
 from mpsctl.storage.checksums import Entry
@@ -135,12 +135,13 @@ class Run(Plotted):
     def status(self) -> str:
         """`complete`, or why not."""
         # Asked first: once the writer has left, the file has its last word.
-        is_claimed = self._file.get("@status") != layout.COMPLETE and claims.is_claimed(self.path)
+        is_at_rest = self._file.get("@status") == layout.COMPLETE and not self._file.folder
+        is_claimed = not is_at_rest and claims.is_claimed(self.path)
         self._refresh()
         status = str(self._file.get("@status") or "unknown")
-        if status != layout.UNFINISHED:
-            return status
-        return "running" if is_claimed else "interrupted"
+        if is_claimed and (status == layout.UNFINISHED or self._file.folder):
+            return "running"
+        return "interrupted" if status == layout.UNFINISHED else status
 
     @property
     def simulated(self) -> bool:
@@ -210,7 +211,8 @@ class Run(Plotted):
             "warnings": self.warnings,
             "checksums": self._file.checksums,
             "damaged": sorted(place.lstrip("@") for place in self._file.damage),
-            "needs_mending": journal.needs_mending(self.path) and not claims.is_claimed(self.path),
+            "needs_mending": self._file.needs_mending and not claims.is_claimed(self.path),
+            "parts": self._file.folder.name if self._file.folder else None,
             "unknown_keys": list(dict.fromkeys(self._unknown_keys)),
         }
 

@@ -1,4 +1,4 @@
-"""A run file as values and lists of entries, whatever they mean, with the damage found in them so far."""
+"""A run as values and lists of entries, whatever they mean, with the damage found in them so far."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -8,8 +8,9 @@ from typing import Any, Literal, TypeVar
 
 import h5py
 
+from mps_analysis.errors import InputError, Remark
 from mpsctl.fileio import hdf5
-from mpsctl.storage import layout, reading
+from mpsctl.storage import layout, old_runs, parts, reading
 from mpsctl.storage.checksums import Entry, plain
 
 T = TypeVar("T")
@@ -18,16 +19,28 @@ _LONGEST_GAP = 256  # The entries that one node of an index can hold.
 
 
 class RunFile:
-    """It holds no file open."""
+    """The file, together with any parts that are not packed into it yet. It holds no file open."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.damage: dict[str, str] = {}  # Causes, by the path of an entry or the name of a root value.
-        self._load()
+        # If a sitting begins or ends meanwhile, the file and the parts that were read do not belong together.
+        while True:
+            self.folder = folder_of(path)
+            has_parts = self._load()
+            if folder_of(path) == self.folder:
+                break
+        if self.folder and not has_parts:
+            text = (
+                f"{path} is not whole: what was last measured lies in the folder {self.folder.name}. Copy "
+                "that folder to where the file is. If it is lost for good, make an empty one of that name."
+            )
+            raise InputError(Remark(text, "parts missing"))
+        if self.folder:
+            self._find_missing_parts()
 
     def refresh(self) -> bool:
         """Take in what was added since. A file that is gone, or is now another run, stays as it was seen."""
-        if reading.stamp(self.path) in (self._stamp, None):
+        if not self.path.exists() or self._stamp_now() == self.stamp:
             return False
         later = RunFile(self.path)
         if later._root.get("@uuid") != self._root.get("@uuid"):
@@ -35,50 +48,99 @@ class RunFile:
         vars(self).update(vars(later))
         return True
 
-    def _load(self) -> None:
-        self._stamp = reading.stamp(self.path)
+    def _stamp_now(self) -> tuple[object, int]:
+        """Changes with each commit."""
+        numbers = self._part_numbers() or {}
+        return reading.stamp(self.path), sum(map(len, numbers.values()))
+
+    def _part_numbers(self) -> dict[str, list[int]] | None:
+        try:
+            return parts.numbers_in(self.folder) if self.folder else None
+        except FileNotFoundError:
+            return None
+        except OSError as error:
+            raise hdf5.refusal(self.folder or self.path, error) from error
+
+    def _load(self) -> bool:
+        """Returns whether it found a folder of parts."""
+        self.stamp = self._stamp_now()
+        self.damage: dict[str, str] = {}  # Causes, by the path of an entry or the name of a root value.
+        self.parts: dict[str, Path] = {}  # By the path of their entry.
+        self.root_changes: dict[str, Any] = {}  # What the parts change in the file's root.
         self._root: dict[str, Any] = {}
-        values = reading.read_each(self.path, layout.ROOT_VALUES, lambda file, name: self._entry(file)[name])
-        # The lists come last, so they hold at least what the status tells of.
+        self._counts: dict[str, int] = {}
+        self._unchecked: dict[str, int] = {}  # How many of a list's first entries may lack checksums.
+        self._load_root()
+        # The lists come later, so they hold at least what the status tells of.
+        self._load_lists()
+        numbers = self._part_numbers()
+        if self.folder and numbers:
+            self._load_parts(self.folder, numbers)
+        return numbers is not None
+
+    def _load_root(self) -> None:
+        values = reading.read_each(self.path, layout.ROOT_VALUES, lambda f, name: _root(f, self.path)[name])
         for name, found in values:
             if isinstance(found, hdf5.Damage):
                 self.damage[name] = str(found)
             else:
                 self._root[name] = plain(found)
-        self._lists: dict[str, tuple[int, int]] = {}
-        names = reading.read(self.path, lambda file: list_names(self._entry(file)))
-        for name, extent in reading.read_each(self.path, names, lambda f, n: extent_of(f, self._entry(f), n)):
+
+    def _load_lists(self) -> None:
+        names = reading.read(self.path, lambda file: _list_names(_root(file, self.path)))
+        extents = reading.read_each(self.path, names, lambda f, name: _extent(f, _root(f, self.path), name))
+        for name, extent in extents:
             if isinstance(extent, hdf5.Damage):
                 self.damage[f"/{name}"] = f"{extent}, so entries may be missing"
                 count = reading.read(self.path, partial(_count_by_trying, list_name=name))
                 extent = count, count if self._is_of_format_1 else 0
-            self._lists[name] = extent
-            self._find_overwritten(name, extent[1])
+            self._counts[name], self._unchecked[name] = extent
+            self._find_overwritten(name)
+
+    def _load_parts(self, folder: Path, numbers: dict[str, list[int]]) -> None:
+        """The latest sound part knows the root. Entries that it counts but that have no part are damage."""
+        progress = []
+        for name, own in numbers.items():
+            self.parts |= {layout.entry_path(name, n): folder / parts.file_name(name, n) for n in own}
+            progress.append(_last_progress(self.parts[layout.entry_path(name, n)] for n in reversed(own)))
+        _, self.root_changes = max(progress, key=lambda each: each[0])
+        told = {key.removesuffix(layout.COUNT) for key in self.root_changes if key.endswith(layout.COUNT)}
+        for name in sorted(told | numbers.keys()):
+            listed = max(numbers.get(name, [-1])) + 1
+            count = max(self.count(name), self.root_changes.get(name + layout.COUNT, 0), listed)
+            self._counts[name] = self.root_changes[name + layout.COUNT] = count
+        self._root |= {key: value for key, value in self.root_changes.items() if key in layout.ROOT_VALUES}
+
+    def _find_missing_parts(self) -> None:
+        for name, count in self._counts.items():
+            without_part = [n for n in range(count) if layout.entry_path(name, n) not in self.parts]
+            for _ in self.entries(name, lambda *_: None, without_part):
+                pass
 
     @property
     def _is_of_format_1(self) -> bool:
         return self._root.get("@format_version") == 1
 
-    def _entry(self, file: h5py.File) -> Entry:
-        return reading.root_entry(file, self.path, layout.FORMAT_VERSION)
-
-    def _find_overwritten(self, list_name: str, count: int) -> None:
-        """In format 1, a viewer could make a later entry take the room of an earlier one."""
-        paths = [layout.entry_path(list_name, number) for number in range(count)]
-        last_at: dict[int, str] = {}
-        for path, found in reading.read_each(self.path, paths, lambda f, p: h5py.h5o.get_info(f[p].id).addr):
+    def _find_overwritten(self, list_name: str) -> None:
+        places = [layout.entry_path(list_name, number) for number in range(self._unchecked[list_name])]
+        addresses = {}
+        for place, found in reading.read_each(self.path, places, old_runs.address_of):
             if isinstance(found, hdf5.Damage):
-                self.damage[path] = str(found)
-                continue
-            if found in last_at:
-                self.damage[last_at[found]] = f"{path} overwrote it, while another program had the file open"
-            last_at[found] = path
+                self.damage[place] = str(found)
+            else:
+                addresses[place] = found
+        self.damage |= old_runs.overwritten(addresses)
 
     @property
     def checksums(self) -> Literal["all", "some", "none"]:
         if self._is_of_format_1:
             return "none"
-        return "some" if any(checked_from for _, checked_from in self._lists.values()) else "all"
+        return "some" if any(self._unchecked.values()) else "all"
+
+    @property
+    def needs_mending(self) -> bool:
+        """Whether the file alone is less than the whole run to other programs."""
+        return self.folder is not None or old_runs.needs_repair(self.path)
 
     def get(self, name: str) -> Any:
         """A value of the root. None if it is damaged."""
@@ -93,7 +155,7 @@ class RunFile:
         return hdf5.refusal(self.path, hdf5.Damage(self.damage[place]), f"is damaged in {place.lstrip('@')}")
 
     def count(self, list_name: str) -> int:
-        return self._lists.get(list_name, (0, 0))[0]
+        return self._counts.get(list_name, 0)
 
     def entries(
         self, list_name: str, take: Callable[[Entry, int], T], numbers: Iterable[int] | None = None
@@ -101,8 +163,16 @@ class RunFile:
         """What `take` makes of each sound entry and its number. One that it fails on is noted as damaged."""
 
         def take_one(file: h5py.File, number: int) -> T:
-            group = file[layout.entry_path(list_name, number)]
-            return take(Entry(group, may_lack_checksums=number < self._lists[list_name][1]), number)
+            place = layout.entry_path(list_name, number)
+            if hdf5.holds(file, place):
+                is_unchecked = number < self._unchecked.get(list_name, 0)
+                return take(Entry(file[place], may_lack_checksums=is_unchecked), number)
+            # If the part has been packed meanwhile, the second try finds it in the file.
+            if self.folder:
+                path = self.folder / parts.file_name(list_name, number)
+                with suppress(FileNotFoundError), reading.opened(path) as part:
+                    return take(Entry(part[place]), number)
+            raise hdf5.Damage("it is missing")
 
         numbers = range(self.count(list_name)) if numbers is None else numbers
         wanted = [number for number in numbers if layout.entry_path(list_name, number) not in self.damage]
@@ -114,21 +184,41 @@ class RunFile:
 
     def verify(self) -> None:
         """Read every value of every entry."""
-        for name in self._lists:
+        for name in self._counts:
             for _ in self.entries(name, lambda entry, _: entry.read_all()):
                 pass
 
 
-def list_names(root: Entry) -> list[str]:
+def folder_of(path: Path) -> Path | None:
+    """The folder of parts that the run names, if any."""
+
+    def take(file: h5py.File) -> str:
+        root = _root(file, path)
+        if root["@format_version"] != layout.IN_PARTS_VERSION:
+            return ""
+        name = str(root[layout.PARTS])
+        if not parts.is_folder_name(name):
+            raise hdf5.Damage("the name of its parts is garbled")
+        return name
+
+    name = reading.read(path, take)
+    return path.resolve().with_name(name) if name else None
+
+
+def _root(file: h5py.File, path: Path) -> Entry:
+    return reading.root_entry(file, path, layout.IN_PARTS_VERSION)
+
+
+def _list_names(root: Entry) -> list[str]:
     if not root.has_checksums:
         return list(layout.LISTS)
     return [name.removesuffix(layout.COUNT) for name in root.names if name.endswith(layout.COUNT)]
 
 
-def extent_of(file: h5py.File, root: Entry, list_name: str) -> tuple[int, int]:
+def _extent(file: h5py.File, root: Entry, list_name: str) -> tuple[int, int]:
     """How many entries a list has, and how many of the first may lack checksums."""
     if not root.has_checksums:
-        return (count := len(file[list_name])), count
+        return len(file[list_name]), len(file[list_name])
     return int(root[list_name + layout.COUNT]), int(root[list_name + layout.CHECKED_FROM])
 
 
@@ -136,6 +226,20 @@ def _count_by_trying(file: h5py.File, list_name: str) -> int:
     count = number = 0
     while number < count + _LONGEST_GAP:
         with suppress(KeyError, RuntimeError, OSError, ValueError):
-            count = number + 1 if layout.entry_path(list_name, number) in file else count
+            if layout.entry_path(list_name, number) in file:
+                count = number + 1
         number += 1
     return count
+
+
+def _last_progress(latest_first: Iterable[Path]) -> tuple[int, dict[str, Any]]:
+    for path in latest_first:
+        try:
+            found = reading.read_or_damage(path, parts.read_progress)
+        except InputError:
+            if path.exists():
+                raise
+            continue
+        if not isinstance(found, hdf5.Damage):
+            return found
+    return -1, {}

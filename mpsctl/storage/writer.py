@@ -1,7 +1,8 @@
-"""Adding to a run file. Each addition is on disk, whole, before its call returns."""
+"""Adding to a run. Each addition is on disk, whole, before its call returns."""
 
 import io
 import uuid
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
@@ -10,20 +11,19 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
-from mps_analysis.errors import InputError, Remark, kind_of
+from mps_analysis.errors import DataWarning, InputError, Remark, kind_of
 from mps_hardware.daq import DaqLimits
 from mps_hardware.rig import Rig
 from mpsctl.fileio import hdf5
-from mpsctl.fileio.new_files import explaining_failure, write_new_files
+from mpsctl.fileio.new_files import clear_old_scratch, explaining_failure, patiently, scratch_in
 from mpsctl.protocol import Protocol, Sample
-from mpsctl.storage import claims, journal, layout, other_writers, reading
+from mpsctl.storage import claims, layout, packing, parts
 from mpsctl.storage.acquisitions import Bursts, Header
-from mpsctl.storage.checksums import Entry, vouch_for, write_values
-from mpsctl.storage.held_file import HeldFile
-from mpsctl.storage.run_file import extent_of, list_names
+from mpsctl.storage.checksums import write_values
+from mpsctl.storage.run_file import RunFile
+from mpsctl.storage.sitting import Sitting
 
 
 def _utc_now() -> str:
@@ -49,10 +49,10 @@ def writing(path: Path) -> Iterator["RunWriter"]:
 
 
 def mend(path: Path) -> None:
-    """Undo what a kill or another program has left in a run, so that every HDF5 program opens it."""
-    if journal.needs_mending(path):
+    """Make the file alone the whole run, for every HDF5 program, whatever a kill or a viewer has left."""
+    if RunFile(path).needs_mending:
         with writing(path) as writer:
-            writer.open()
+            writer.mend()
 
 
 @contextmanager
@@ -66,56 +66,74 @@ def _refusing_failure(path: Path) -> Iterator[None]:
 
 
 class RunWriter:
+    """`create` and `open` begin a sitting. Outside one, each addition makes a new version of the file."""
+
     def __init__(self, path: Path, thread: ThreadPoolExecutor) -> None:
-        self._path, self._thread = path, thread
-        self._held: HeldFile | None = None
+        self._path, self._real_path, self._thread = path, path.resolve(), thread
+        self._sitting: Sitting | None = None
+        self._earlier: RunFile | None = None  # The run before the sitting.
+        self._root: dict[str, Any] = {}  # Its values that the sitting has set.
 
     @property
     def loss(self) -> str:
         """Why the file of that name no longer holds all that was added. Empty while it does."""
-        return self._held.loss if self._held else ""
+        return self._sitting.loss if self._sitting else ""
 
     def create(self, protocol: Protocol, rig: Rig) -> None:
-        facts = {
-            "format": layout.FORMAT,
-            "format_version": layout.FORMAT_VERSION,
-            "software_version": version("mpsctl"),
-            "uuid": str(uuid.uuid4()),
-            "started_utc": _utc_now(),
-            "simulated": np.int8(rig.is_simulated),
-            "status": layout.UNFINISHED,
-            "acquisitions_done": 0,
-            "acquisitions_planned": sum(map(protocol.acquisitions_of, protocol.samples)),
+        sitting = Sitting(self._real_path)
+        self._root = {
+            "@format": layout.FORMAT,
+            "@format_version": layout.IN_PARTS_VERSION,
+            "@software_version": version("mpsctl"),
+            "@uuid": str(uuid.uuid4()),
+            "@started_utc": _utc_now(),
+            "@simulated": np.int8(rig.is_simulated),
+            "@status": layout.UNFINISHED,
+            "@acquisitions_done": 0,
+            "@acquisitions_planned": sum(map(protocol.acquisitions_of, protocol.samples)),
+            layout.PARTS: sitting.folder.name,
+            "protocol": protocol.model_dump_json(indent=1),
+            "rig": rig.model_dump_json(indent=1),
         }
-        values = {f"@{name}": value for name, value in facts.items()}
-        values |= {"protocol": protocol.model_dump_json(indent=1), "rig": rig.model_dump_json(indent=1)}
         for name in layout.LISTS:
-            values |= {f"{name}/": None} | _list_values(name, 0)
+            self._root |= layout.empty_list(name)
         image = io.BytesIO()
         with hdf5.writing_into(image) as file:
-            write_values(file, values)
-        with _refusing_failure(self._path):
-            write_new_files({self._path: other_writers.barred(image)})
-            self._held = HeldFile(self._path, is_new=True)
+            write_values(file, self._root)
+        self._begin(sitting, image.getvalue)
 
     def open(self) -> None:
-        """Take hold of a run that exists. The first addition does so too."""
+        """Go on with a run that exists."""
+        self._begin(Sitting(self._real_path), self._read_earlier)
+
+    def mend(self) -> None:
         with _refusing_failure(self._path):
-            self._thread.submit(self._hold).result()
+            self._in_thread(lambda: self._rewrite(self._read_earlier(), {}, {}))
 
     def close(self) -> None:
-        if self._held:
-            self._do(self._held.close)
+        if not self._sitting:
+            return
+        try:
+            with explaining_failure(self._path):
+                self._in_thread(self._sitting.end)
+        except (OSError, InputError) as error:
+            if self.loss:
+                raise
+            text = (
+                f"{error} Nothing is lost, but part of the run still lies in {self._sitting.folder}. "
+                "Keep the two together, or join them with `mpsctl info RUN --mend`."
+            )
+            warnings.warn(Remark(text, "in parts"), DataWarning, stacklevel=2)
 
     def add_acquisition(self, header: Header, bursts: Bursts, acquisitions_done: int) -> None:
         values = layout.acquisition_values(header, bursts)
-        self.append(layout.ACQUISITIONS, values, lambda _: {"@acquisitions_done": acquisitions_done})
+        self.append(layout.ACQUISITIONS, values, {"@acquisitions_done": acquisitions_done})
 
     def add_sample(self, sample: Sample, acquisitions: int) -> None:
         """A sample that a script chose during the run."""
-        planned = "@acquisitions_planned"
-        values = {"sample": sample.model_dump_json()}
-        self.append(layout.ADDED_SAMPLES, values, lambda root: {planned: root[planned] + acquisitions})
+        key = "@acquisitions_planned"
+        planned = self._root[key] if key in self._root else self._read_earlier()[key]
+        self.append(layout.ADDED_SAMPLES, {"sample": sample.model_dump_json()}, {key: planned + acquisitions})
 
     def add_request(self, kind: str, sample_name: str, attempt: int) -> None:
         """To `skip` a sample, or to `repeat` it as that attempt."""
@@ -131,52 +149,66 @@ class RunWriter:
 
     def log(self, kind: str, text: str, *, status: str | None = None) -> None:
         values = {"@time_utc": _utc_now(), "@kind": kind, "@text": text}
-        self.append(layout.LOG, values, lambda _: {} if status is None else {"@status": status})
+        self.append(layout.LOG, values, None if status is None else {"@status": status})
 
     def append(
-        self,
-        list_name: str,
-        values: Mapping[str, Any],
-        root_changes: Callable[[Entry], Mapping[str, Any]] = lambda _: {},
+        self, list_name: str, values: Mapping[str, Any], root_changes: Mapping[str, Any] | None = None
     ) -> None:
         """Add an entry to any list, and change attributes of the root in the same commit."""
 
         def commit() -> None:
-            with self._hold().transaction() as file:
-                root = self._root_with_checksums(file)
-                if list_name in list_names(root):
-                    number, changes = int(root[list_name + layout.COUNT]), {}
-                else:
-                    number, changes = 0, {f"{list_name}/": None} | _list_values(list_name, 0)
-                write_values(file, {**changes, list_name + layout.COUNT: number + 1, **root_changes(root)})
-                write_values(file.create_group(layout.entry_path(list_name, number)), values)
+            number = self._count(list_name)
+            changes = {**(root_changes or {}), list_name + layout.COUNT: number + 1}
+            if self._sitting:
+                self._sitting.add(list_name, number, values, changes)
+                self._root |= changes
+            else:
+                part = parts.content(list_name, number, values, 0, changes)
+                self._rewrite(self._read_earlier(), {layout.entry_path(list_name, number): part}, changes)
 
-        self._do(commit)
+        with explaining_failure(self._path):
+            self._in_thread(commit)
 
-    def _hold(self) -> HeldFile:
-        self._held = self._held or HeldFile(self._path)
-        return self._held
+    def _count(self, list_name: str) -> int:
+        key = list_name + layout.COUNT
+        if key in self._root or (self._sitting and not self._earlier):
+            return int(self._root.get(key, 0))
+        earlier = self._read_earlier()
+        if f"/{list_name}" in earlier.damage:
+            raise earlier.refusal(f"/{list_name}")
+        return earlier.count(list_name)
 
-    def _root_with_checksums(self, file: h5py.File) -> Entry:
-        """A run of format 1 becomes one of format 2. Nobody can vouch for its entries, so they get none."""
-        root = reading.root_entry(file, self._path, layout.FORMAT_VERSION)
-        if root.has_checksums:
-            return root
-        changes: dict[str, Any] = {"@format_version": layout.FORMAT_VERSION}
-        for name in list_names(root):
-            changes |= _list_values(name, extent_of(file, root, name)[0])
-        vouch_for(file, {name: root[name] for name in layout.ROOT_VALUES})
-        write_values(file, changes)
-        return Entry(file)
+    def _read_earlier(self) -> RunFile:
+        if not self._earlier:
+            # Replacing a file asks for no right to the file itself, but a read-only run is to stay as it is.
+            patiently(lambda: self._path.open("r+b")).close()
+            self._earlier = RunFile(self._path)
+        return self._earlier
 
-    def _do(self, work: Callable[[], None]) -> None:
+    def _begin(self, sitting: Sitting, earlier: Callable[[], RunFile | bytes]) -> None:
+        def begin() -> None:
+            sitting.begin(earlier())
+            self._sitting = sitting
+
+        with _refusing_failure(self._path):
+            self._in_thread(begin)
+
+    def _rewrite(self, run: RunFile, new_parts: Mapping[str, bytes], changes: Mapping[str, Any]) -> None:
+        path, self._earlier = self._real_path, None
+        clear_old_scratch(path.parent)
+        with scratch_in(path.parent) as scratch:
+            are_packed = True
+            with packing.copying(path, scratch) as copy:
+                if run.folder or changes:
+                    packing.change_root(copy, {**run.root_changes, **changes}, None)
+                    are_packed = packing.add_entries(copy, {**run.parts, **new_parts})
+            packing.replace(path, scratch)
+        if run.folder and are_packed:
+            parts.discard_folder(run.folder, path)
+
+    def _in_thread(self, work: Callable[[], None]) -> None:
         try:
-            with explaining_failure(self._path):
-                # Ctrl-C only ever lands in the main thread, so it cannot cut this one short.
-                self._thread.submit(work).result()
+            # Ctrl-C only ever lands in the main thread, so it cannot cut this one short.
+            self._thread.submit(work).result()
         except (hdf5.Damage, KeyError, RuntimeError) as error:
             raise hdf5.refusal(self._path, error) from error
-
-
-def _list_values(name: str, unchecked: int) -> dict[str, Any]:
-    return {name + layout.COUNT: unchecked, name + layout.CHECKED_FROM: unchecked}

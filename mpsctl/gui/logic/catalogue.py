@@ -17,10 +17,11 @@ from mps_hardware.receive import ReceiveSettings
 from mpsctl.exchange.readers import RUN, is_run
 from mpsctl.fileio.new_files import unused_path
 from mpsctl.protocol import Protocol, Sample
-from mpsctl.storage import layout
+from mpsctl.storage import layout, parts
 from mpsctl.storage.amendments import BAD, KEYS, history
 from mpsctl.storage.quality import state_of
 from mpsctl.storage.run import Run, headers_of
+from mpsctl.storage.run_file import RunFile
 from mpsctl.workflows.amend import amend
 
 _DEEPEST = 2
@@ -73,7 +74,7 @@ def _candidates(folder: Path, depth: int) -> Iterator[Path]:
     _, folders, files = next(os.walk(folder), ("", [], []))
     yield from (folder / name for name in files if name.lower().endswith(RUN.suffixes) and name[0] != ".")
     for name in folders if depth else ():
-        if name[0] != ".":
+        if name[0] != "." and not parts.is_folder_name(name):
             yield from _candidates(folder / name, depth - 1)
 
 
@@ -110,13 +111,13 @@ def overlay(paths: Sequence[Path], *, progress: Progress) -> list[tuple[str, Sig
         progress("Reading runs", done, len(paths))
         prefix = f"{done + 1}: " if len(paths) > 1 else ""
         named += [
-            (s.sample, replace(s, sample=prefix + s.sample)) for s in _signals(path, path.stat().st_mtime_ns)
+            (s.sample, replace(s, sample=prefix + s.sample)) for s in _signals(path, RunFile(path).stamp)
         ]
     return named
 
 
 @lru_cache(maxsize=32)
-def _signals(path: Path, _changed_ns: int) -> list[Signal]:
+def _signals(path: Path, _stamp: object) -> list[Signal]:
     return Run(path).signals()
 
 

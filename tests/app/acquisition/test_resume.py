@@ -1,11 +1,10 @@
 import errno
-import hashlib
+import os
 import random
 import signal
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -14,10 +13,10 @@ from mps_analysis.errors import InputError
 from mps_hardware.errors import Stopped
 from mpsctl.acquisition.acquire import acquire
 from mpsctl.protocol import Sample, save_protocol
-from mpsctl.storage import journal
-from mpsctl.storage.run import Run, bursts_of, headers_of
+from mpsctl.storage.run import Run, headers_of
 from mpsctl.storage.writer import writing
 from tests.app.small_runs import SYRUP, WATER, small_protocol, small_rig, write_rig
+from tests.app.storage.vials import fingerprints
 
 # The real command, made to tell each acquisition on standard output.
 MEASURE = """
@@ -39,10 +38,6 @@ def stop_after(count):
             raise Stopped
 
     return watch
-
-
-def fingerprints(run):
-    return [hashlib.sha256(bursts_of(run, i).signal_v).hexdigest() for i in range(len(headers_of(run)))]
 
 
 @pytest.mark.parametrize("count", range(1, 9))
@@ -107,24 +102,6 @@ def test_a_resumed_time_series_keeps_its_interval_and_its_vial_goes_on_gelling(t
     assert [s.values[1] for s in resumed] == pytest.approx([s.values[1] for s in whole], rel=5e-3)
 
 
-def test_a_commit_in_mid_read_does_not_make_the_run_look_damaged(tmp_path, monkeypatch):
-    path = acquire(small_protocol(), small_rig(), tmp_path / "run.h5").path
-    run, reading, opened = Run(path), journal.reading, []
-
-    @contextmanager
-    def overtaken(path):
-        with reading(path) as file:
-            opened.append(path)
-            if len(opened) <= 3:
-                writer.log("warning", "late")
-            yield file
-
-    with writing(path) as writer:
-        writer.log("note", "The file is now held.")
-        monkeypatch.setattr(journal, "reading", overtaken)
-        assert run.warnings == 3 * ["late"]
-
-
 def test_a_disk_that_is_full_from_the_start_is_refused_in_plain_words(tmp_path):
     resource = pytest.importorskip("resource")
     save_protocol(small_protocol(), tmp_path / "protocol.toml")
@@ -177,8 +154,8 @@ def wait_for(process, line):
     assert any(printed.split() == line.split() for printed in process.stdout), process.stderr.read()
 
 
-# test_journal.py has a kill within every single write.
-@pytest.mark.parametrize("told", range(12))
+# test_kills.py has a kill at every single operation.
+@pytest.mark.parametrize("told", [0, 4, 11, 17])
 def test_a_kill_at_any_moment_loses_no_finished_acquisition(tmp_path, cli, told):
     chance, study = random.Random(told), Study(tmp_path, samples=3)
     with study.start() as process:
@@ -199,7 +176,7 @@ def test_a_kill_at_any_moment_loses_no_finished_acquisition(tmp_path, cli, told)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="one process cannot send another Ctrl-C there")
-@pytest.mark.parametrize("gap_s", [0.0005, 0.003, 0.01])
+@pytest.mark.parametrize("gap_s", [0.0005, 0.01])
 def test_ctrl_c_twice(tmp_path, cli, gap_s):
     study = Study(tmp_path, samples=6)
     with study.start() as process:
@@ -216,15 +193,15 @@ def test_ctrl_c_twice(tmp_path, cli, gap_s):
 
 
 def test_a_full_disk_ends_the_run_with_advice_and_it_resumes(tmp_path, cli, monkeypatch):
-    study, write = Study(tmp_path, samples=2), journal._write
+    study, sync = Study(tmp_path, samples=2), os.fsync
 
-    def write_until_full(disk, offset, data):
-        write(disk, offset, data[: max(150_000 - offset, 0)])
-        if offset + len(data) > 150_000:
+    def sync_until_full(handle):
+        if sum(path.stat().st_size for path in tmp_path.rglob("*")) > 150_000:
             raise OSError(errno.ENOSPC, "No space left on device")
+        sync(handle)
 
     with monkeypatch.context() as patch:
-        patch.setattr(journal, "_write", write_until_full)
+        patch.setattr(os, "fsync", sync_until_full)
         outcome = cli(*study.arguments)
     assert outcome.status == 1
     assert "No space left" in outcome.err

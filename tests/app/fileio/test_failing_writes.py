@@ -1,8 +1,5 @@
 """A failure at each file operation of each writer in turn leaves the old state or the new one."""
 
-import errno
-import itertools
-import os
 import shutil
 from functools import cache, partial
 
@@ -14,20 +11,16 @@ from matplotlib.figure import Figure
 import mpsctl
 from mps_analysis.dictionary import cache as dictionary_cache
 from mps_analysis.dictionary.entry import Entry
-from mps_analysis.errors import InputError
 from mpsctl.display.blocks import Plot, Section, View
 from mpsctl.fileio.new_files import explaining_failure
 from mpsctl.fileio.toml import load_toml
 from mpsctl.gui.logic.charts import save_figure
-from mpsctl.protocol import Sample, save_protocol
+from mpsctl.protocol import save_protocol
 from mpsctl.rigs import loading
-from mpsctl.storage import writer as run_writer
-from mpsctl.storage.run import Run, bursts_of, headers_of
+from mpsctl.storage.run import Run
 from mpsctl.views.html import write_page
-from tests.app.fileio.failing_disk import FailingDisk
-from tests.app.storage.vials import KEPT, PROTOCOL, RIG, UNFINISHED_1, overwrite
-
-FAILURES = {"once": {}, "lasting": {"lasts": True}, "ctrl-c": {"error": KeyboardInterrupt()}}
+from tests.app.fileio.failing_disk import FAILURES, each_failure, without_links
+from tests.app.storage.vials import KEPT, PROTOCOL
 
 
 @cache
@@ -53,14 +46,8 @@ def save_a_record(path):
         loading.save_record(Run(KEPT / "run-1.h5").rig.records.delay, path)
 
 
-def create_run(path):
-    with run_writer.writing(path) as writer:
-        writer.create(PROTOCOL, RIG)
-
-
 # For each name: how it is written, and what is true of it only if it is whole.
 NEW_FILES = {
-    "run.h5": (create_run, lambda path: not Run(path).info(verify=True)["damaged"]),
     "fit.h5": (lambda path: mpsctl.save_fits(fit(), path), mpsctl.load_fit),
     "table.csv": (
         lambda path: mpsctl.export(signals(), path),
@@ -81,34 +68,6 @@ NEW_FILES = {
 }
 
 
-def each_failure(act, prepare, **failure):
-    """Yields whether `act` went through, after each of its operations has failed in turn."""
-    for at in itertools.count():
-        prepare()
-        with pytest.MonkeyPatch.context() as patch:
-            disk, error = FailingDisk(patch, at, **failure), None
-            try:
-                act()
-            except (OSError, InputError, KeyboardInterrupt) as raised:
-                error = raised
-        if not disk.has_failed:
-            assert at > 5
-            assert error is None
-            return
-        assert error is None or isinstance(error, KeyboardInterrupt) or "be written" in str(error)
-        yield error is None
-
-
-def without_links(monkeypatch):
-    """As on a FAT stick."""
-
-    def refuse(*_, **__):
-        raise OSError(errno.EPERM, "Operation not permitted")
-
-    monkeypatch.delattr(os, "O_TMPFILE", raising=False)
-    monkeypatch.setattr(os, "link", refuse)
-
-
 def check_new_file(folder, name, failure):
     write, is_whole = NEW_FILES[name]
     expected = 2 if name in ("two.mdf", "page.html") else 1
@@ -119,9 +78,7 @@ def check_new_file(folder, name, failure):
         if went_through:
             assert len(files) == expected
         elif failure == "once":
-            assert not list(folder.glob("*.part"))
-            # A run's file is whole from its first moment, and can be resumed.
-            assert not files or name == "run.h5"
+            assert not files
 
 
 @pytest.mark.parametrize("name", NEW_FILES)
@@ -131,53 +88,10 @@ def test_each_new_file(tmp_path, name):
 
 @pytest.mark.parametrize("has_links", [True, False])
 @pytest.mark.parametrize("failure", FAILURES)
-@pytest.mark.parametrize("name", ["protocol.toml", "run.h5"])
-def test_each_way_to_fail(tmp_path, monkeypatch, name, failure, has_links):
+def test_each_way_to_fail(tmp_path, monkeypatch, failure, has_links):
     if not has_links:
         without_links(monkeypatch)
-    check_new_file(tmp_path / "new", name, failure)
-
-
-def state_of(path):
-    info = Run(path).info(verify=True)
-    assert not info["damaged"]
-    keys = ("acquisitions_stored", "acquisitions_done", "acquisitions_planned", "format_version", "warnings")
-    return [info[key] for key in keys], len(info["samples"]), info["status"]
-
-
-@cache
-def acquisition():
-    run = Run(UNFINISHED_1)
-    return headers_of(run)[0], bursts_of(run, 0)
-
-
-ADDITIONS = {
-    "acquisition": lambda writer: writer.add_acquisition(*acquisition(), 5),
-    "sample": lambda writer: writer.add_sample(Sample(name="extra"), 3),
-    "end": lambda writer: writer.log("warning", "The last word.", status="complete"),
-    "mending": lambda writer: writer.open(),
-}
-
-
-@pytest.mark.parametrize(
-    ("addition", "failure"), [*((name, "lasting") for name in ADDITIONS), ("acquisition", "once")]
-)
-def test_each_addition_to_a_run(tmp_path, addition, failure):
-    """The run is of format 1 with its end set back, so that mending and the change of format fail too."""
-    path = tmp_path / "run.h5"
-
-    def prepare():
-        shutil.copyfile(UNFINISHED_1, path)
-        overwrite(path, 40, (50_000).to_bytes(8, "little"))
-
-    def add():
-        with run_writer.writing(path) as writer:
-            ADDITIONS[addition](writer)
-
-    old, new = prepare() or state_of(path), add() or state_of(path)
-    for went_through in each_failure(add, prepare, **FAILURES[failure]):
-        assert (state := state_of(path)) == new or (state == old and not went_through)
-    assert list(tmp_path.iterdir()) == [path]
+    check_new_file(tmp_path / "new", "protocol.toml", failure)
 
 
 @pytest.mark.parametrize("failure", ["once", "lasting"])

@@ -9,15 +9,13 @@ import pytest
 from mps_analysis.errors import InputError
 from mpsctl.fileio import new_files
 from mpsctl.fileio.new_files import new_file, require_new
-from tests.app.fileio.test_failing_writes import without_links
+from tests.app.fileio.failing_disk import without_links
 from tests.app.storage.vials import KEPT, copy_of
 
 KILLED_IN_MID_WRITE = """
 import os, sys, pathlib
 from mpsctl.fileio.new_files import new_file
 os.fsync = lambda _: os._exit(9)
-if sys.argv[2] == "plain":
-    vars(os).pop("O_TMPFILE", None), vars(os).pop("O_TEMPORARY", None)
 with new_file(pathlib.Path(sys.argv[1])) as draft:
     draft.write_bytes(b"half")
 """
@@ -50,19 +48,15 @@ def test_a_file_that_appears_in_the_meantime_is_not_overwritten(tmp_path, monkey
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"theirs"]
 
 
-@pytest.mark.skipif(sys.platform not in ("linux", "win32"), reason="other systems have no such files")
-def test_a_kill_in_mid_write_leaves_nothing(tmp_path):
-    assert (
-        subprocess.run([sys.executable, "-c", KILLED_IN_MID_WRITE, tmp_path / "new", "usual"]).returncode == 9
-    )
-    assert not list(tmp_path.iterdir())
-
-
-def test_where_a_kill_does_leave_something_the_next_write_clears_it(tmp_path):
-    subprocess.run([sys.executable, "-c", KILLED_IN_MID_WRITE, tmp_path / "new", "plain"])
-    assert len(list(tmp_path.iterdir())) == 1
+def test_a_kill_in_mid_write_leaves_only_a_hidden_file_which_a_later_write_clears(tmp_path):
+    assert subprocess.run([sys.executable, "-c", KILLED_IN_MID_WRITE, tmp_path / "new"]).returncode == 9
+    (left,) = tmp_path.iterdir()
+    assert left.name.startswith(".")
     write(tmp_path / "next")
-    assert list(tmp_path.iterdir()) == [tmp_path / "next"]
+    assert left.exists(), "its writer may still be at work"
+    os.utime(left, (0, 0))
+    write(tmp_path / "later")
+    assert not left.exists()
 
 
 def test_a_new_file_that_a_virus_scanner_holds_is_waited_for(tmp_path, monkeypatch):

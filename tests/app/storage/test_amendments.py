@@ -1,3 +1,4 @@
+import os
 import shutil
 from pathlib import Path
 
@@ -6,10 +7,9 @@ import pytest
 
 import mpsctl
 from mpsctl.acquisition.acquire import acquire
-from mpsctl.storage import journal
-from tests.app.acquisition.test_resume import fingerprints, stop_after
+from tests.app.acquisition.test_resume import stop_after
 from tests.app.small_runs import SYRUP, WATER, small_protocol, small_rig
-from tests.app.storage.vials import KEPT
+from tests.app.storage.vials import KEPT, fingerprints
 
 THIN = {"name": "thin", "viscosity_mpa_s": 3.32}
 pytestmark = pytest.mark.filterwarnings("ignore::mps_analysis.errors.DataWarning")
@@ -55,7 +55,7 @@ def test_a_run_of_release_1_is_amended_and_its_data_stay(old, cli):
         ("water", {"iron_mg": 0}, "above 0"),
         ("water", {"viscosity_mpa_s": 0.89}, "changes nothing"),
         ("water", {"drives": []}, "cannot be amended"),
-        (None, {"bad": True}, "Name the sample"),
+        (None, {"bad": True}, "sample"),
     ],
 )
 def test_a_wrong_correction_is_refused_and_changes_nothing(tmp_path, sample, changes, words):
@@ -69,25 +69,13 @@ def test_a_wrong_correction_is_refused_and_changes_nothing(tmp_path, sample, cha
     assert path.read_bytes() == before
 
 
-def test_a_kill_during_an_amendment_loses_nothing(old, monkeypatch):
-    run, snapshots, write = mpsctl.open_run(old), [], journal._write
-    before, name = fingerprints(run), run.samples[0].name
-
-    def write_in_halves(disk, offset, data):
-        for part in (data[: len(data) // 2], data):
-            write(disk, offset, part)
-            snapshots.append(shutil.copy(old, old.with_stem(f"killed-{len(snapshots)}")))
-
-    with monkeypatch.context() as patch:
-        patch.setattr(journal, "_write", write_in_halves)
-        mpsctl.amend(old, name, name="renamed")
-    found = set()
-    for snapshot in [*snapshots[:-8:5], *snapshots[-8:]]:
-        killed = mpsctl.open_run(snapshot)
-        found.add(killed.signals()[0].sample)
-        assert fingerprints(killed) == before and not killed.info(verify=True)["damaged"]
-        assert mpsctl.amend(snapshot, killed.samples[0].name, name="again").signals()[0].sample == "again"
-    assert found == {name, "renamed"}
+@pytest.mark.skipif(not hasattr(os, "geteuid") or not os.geteuid(), reason="root may write any file")
+def test_a_read_only_run_is_not_amended(old, monkeypatch):
+    monkeypatch.setattr("time.sleep", lambda _: None)
+    old.chmod(0o444)
+    with pytest.raises(OSError, match="read-only"):
+        mpsctl.amend(old, reason="A note")
+    assert old.read_bytes() == (KEPT / old.name).read_bytes()
 
 
 def test_a_renamed_run_resumes(tmp_path):

@@ -1,6 +1,7 @@
 """Damage to a run is refused, or named, and costs no more than it must."""
 
 import json
+import re
 import subprocess
 import sys
 from contextlib import suppress
@@ -12,7 +13,7 @@ import pytest
 from mps_analysis.errors import DataWarning, InputError, kind_of
 from mps_hardware.errors import Stopped
 from mpsctl.acquisition.messages import Control
-from mpsctl.fileio.patched_file import PatchedFile
+from mpsctl.fileio.hdf5 import PatchedFile
 from mpsctl.storage.run import Run
 from mpsctl.storage.writer import writing
 from tests.app.storage.vials import KEPT, NAMES, copy_of, flip, measure, numbers_of, overwrite, stop
@@ -44,7 +45,12 @@ def zero_header(path):
 
 
 def garble_its_text(path):
-    overwrite(path, path.read_bytes().index(b"GCOL", header_offset(path, THIN)) + 16, bytes(64))
+    content = path.read_bytes()
+    heaps = [found.start() for found in re.finditer(b"GCOL", content)]
+    (own,) = [
+        at for at in heaps if b"thin\0" in content[at : at + 500] and b"sample\0" in content[at : at + 500]
+    ]
+    overwrite(path, own + 16, bytes(64))
 
 
 def edit(change):

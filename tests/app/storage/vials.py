@@ -1,5 +1,6 @@
 """A run of three vials, and ways to see that it is whole."""
 
+import hashlib
 import shutil
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import h5py
 
 from mps_hardware.errors import Stopped
 from mpsctl.acquisition.acquire import acquire
+from mpsctl.storage.run import bursts_of, headers_of
 from tests.app.small_runs import small_protocol, small_rig
 
 NAMES = ["water", "thin", "syrup"]
@@ -57,6 +59,10 @@ def assert_whole(path):
             >= 9
         )
         assert file.attrs["status"] == "complete"
+
+
+def fingerprints(run):
+    return [hashlib.sha256(bursts_of(run, i).signal_v).hexdigest() for i in range(len(headers_of(run)))]
 
 
 def copy_of(source, folder):
