@@ -8,6 +8,7 @@ import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray
 from mps_analysis.axes import AXES, Axis, levels_of
+from mps_analysis.harmonics import repeat_noise
 from mps_analysis.metrics import is_judged, nrmse_percent, peak_to_peak, shared_values
 from mps_analysis.same_drive import have_same_shape
 from mps_analysis.signal import Signal
@@ -128,9 +129,7 @@ def _scaled_like(like: Signal, signal: Signal) -> ComplexArray:
 
 
 def _noise_of(signal: Signal) -> FloatArray | None:
-    if signal.noise is not None or signal.repeats is None or len(signal.repeats) < 2:
-        return signal.noise
-    return np.asarray(signal.repeats.std(axis=0, ddof=1) / math.sqrt(len(signal.repeats)))
+    return repeat_noise(signal.repeats) if signal.noise is None else signal.noise
 
 
 def _is_mostly_noise(signal: Signal) -> bool:

@@ -1,4 +1,4 @@
-"""Harmonics of bursts that hold a whole number of samples in each period."""
+"""Harmonics of bursts that hold a whole number of samples in each period, and their noise."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,21 @@ def refer_to_field(values: ComplexArray, field_fundamental: ComplexArray) -> Com
     """Move t = 0 to the rising zero crossing of the field's fundamental. `values` run from harmonic 1."""
     lead_rad = np.angle(1j * field_fundamental)
     return values * np.exp(-1j * np.multiply.outer(lead_rad, np.arange(1, values.shape[-1] + 1)))
+
+
+def repeat_variance(repeats: ComplexArray | None) -> FloatArray | None:
+    """Of one of the (repeats, harmonics), or None with fewer than two."""
+    if repeats is None or len(repeats) < 2:
+        return None
+    return np.asarray(repeats.var(axis=0, ddof=1))
+
+
+def repeat_noise(repeats: ComplexArray | None) -> FloatArray | None:
+    """The standard deviation of their mean, or None with fewer than two."""
+    variance = repeat_variance(repeats)
+    if repeats is None or variance is None:
+        return None
+    return np.asarray(np.sqrt(variance) / np.sqrt(len(repeats)))
 
 
 def noise_of_mean(pulses: NDArray[np.complexfloating]) -> FloatArray | None:

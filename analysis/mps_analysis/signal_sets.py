@@ -8,6 +8,7 @@ import numpy as np
 
 from mps_analysis.arrays import FloatArray, IntArray
 from mps_analysis.drive import Drive
+from mps_analysis.harmonics import repeat_variance
 from mps_analysis.signal import Signal
 
 
@@ -37,10 +38,8 @@ def noise_from_repeats(signals: Sequence[Signal]) -> list[FloatArray]:
     """Pooled over a drive's samples and neighbouring harmonics, since a few repeats alone say little."""
     variances = defaultdict(list)
     for signal in signals:
-        if signal.repeats is not None and len(signal.repeats) > 1:
-            for n, variance in zip(
-                signal.harmonics.tolist(), signal.repeats.var(axis=0, ddof=1), strict=True
-            ):
+        if (own := repeat_variance(signal.repeats)) is not None:
+            for n, variance in zip(signal.harmonics.tolist(), own, strict=True):
                 for near in range(n - 2, n + 3):
                     variances[signal.drive, near].append(variance)
     pooled = {slot: float(np.mean(found)) for slot, found in variances.items()}

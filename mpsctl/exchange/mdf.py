@@ -12,6 +12,7 @@ import numpy as np
 from mps_analysis.arrays import BoolArray, ComplexArray, FloatArray
 from mps_analysis.drive import STEADY, Drive
 from mps_analysis.errors import DataWarning, InputError
+from mps_analysis.harmonics import repeat_noise
 from mps_analysis.signal import Signal
 from mpsctl.exchange import mdf_extras
 from mpsctl.exchange.mdf_drive import PeriodDrive, drive_from
@@ -209,10 +210,8 @@ def _weights_in_time(extras: dict[str, Any], is_empty: BoolArray) -> FloatArray 
 
 def _scatter(repeats: ComplexArray) -> FloatArray | None:
     """The noise of their mean. A few frames would give so rough a figure that it misleads the fit."""
-    if len(repeats) < _FEWEST_FOR_NOISE:
-        return None
-    noise = repeats.std(axis=0, ddof=1) / np.sqrt(len(repeats))
-    return noise if noise.all() else None
+    noise = repeat_noise(repeats) if len(repeats) >= _FEWEST_FOR_NOISE else None
+    return noise if noise is not None and noise.all() else None
 
 
 def read_mdf_gains(path: Path, channel: int | None) -> tuple[FloatArray, ComplexArray]:

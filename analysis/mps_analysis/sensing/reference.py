@@ -10,6 +10,7 @@ from scipy.ndimage import uniform_filter1d
 from mps_analysis.arrays import ComplexArray, FloatArray, Progress
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
+from mps_analysis.harmonics import repeat_variance
 from mps_analysis.sensing.response import Response, nearest_node, reach_pa_s
 from mps_analysis.signal import Signal
 from mps_analysis.signal_sets import with_harmonics
@@ -60,8 +61,8 @@ def own_noise(signal: Signal) -> FloatArray | None:
     count = 0 if signal.repeats is None else len(signal.repeats)
     if signal.noise is not None and signal.noise.all():
         variance = signal.noise**2
-    elif signal.repeats is not None and count > 1:
-        variance = signal.repeats.var(axis=0, ddof=1) / count
+    elif (of_one := repeat_variance(signal.repeats)) is not None:
+        variance = of_one / count
     else:
         return None
     if count:

@@ -7,6 +7,7 @@ import numpy as np
 
 from mps_analysis.arrays import ComplexArray
 from mps_analysis.errors import InputError
+from mps_analysis.harmonics import repeat_noise
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.signal import Signal
 from mps_analysis.signal_sets import noise_from_repeats
@@ -81,10 +82,8 @@ def with_drift(signal: Signal, empty_change: ComplexArray | None) -> Signal:
         )
     if empty_change is None or signal.background is None:
         errors.append(np.abs(signal.values) if signal.background is None else signal.background)
-    if signal.repeats is not None and len(signal.repeats) > 1:
-        errors.append(
-            signal.repeats.std(axis=0, ddof=1) / np.sqrt(len(signal.repeats)) * (signal.harmonics == 1)
-        )
+    if (scatter := repeat_noise(signal.repeats)) is not None:
+        errors.append(scatter * (signal.harmonics == 1))
     return replace(signal, noise=np.max(errors, axis=0))
 
 
