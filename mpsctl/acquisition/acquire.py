@@ -52,11 +52,13 @@ def acquire(
     elif (run := _run_to_resume(path, protocol, rig)).status == layout.COMPLETE and not control.has_requests:
         return _mended(Run(run.path))
     with ExitStack() as stack:
-        # Another process may have gone on with the run until now, so it is read again once it is ours.
-        writer = stack.enter_context(writing(path)) if resume else None
-        earlier = _run_to_resume(path, protocol, rig) if resume else None
-        if earlier and earlier.status == layout.COMPLETE and not control.has_requests:
-            return Run(path)
+        writer, earlier = None, None
+        if resume:
+            # Another process may have gone on with the run until now, so it is read again once it is ours.
+            writer = stack.enter_context(writing(path))
+            earlier = _run_to_resume(path, protocol, rig)
+            if earlier.status == layout.COMPLETE and not control.has_requests:
+                return Run(path)
         samples = earlier.samples if earlier else protocol.samples
         added = samples[len(protocol.samples) :]
         sound = sound_acquisitions(earlier) if earlier else {}

@@ -106,7 +106,8 @@ class Agenda:
         is_in_hand = self._in_hand is not None and self._in_hand.sample.name == name
         if self._drop(name) or is_in_hand:
             self._writer.add_request("skip", name, 0)
-            self._in_hand = None if is_in_hand else self._in_hand
+            if is_in_hand:
+                self._in_hand = None
             self._count()
             self._operator.tell("skipped", name)
 

@@ -24,7 +24,8 @@ class Amendment:
 
 def read_amendment(entry: Entry, _number: int) -> Amendment:
     changes = json.loads(entry["changes"])
-    changes |= {"viscosity_mpa_s": float("inf")} if changes.get("viscosity_mpa_s") == "inf" else {}
+    if changes.get("viscosity_mpa_s") == "inf":
+        changes["viscosity_mpa_s"] = float("inf")
     return Amendment(str(entry["@time_utc"]), str(entry["@sample"]), changes, str(plain(entry["reason"])))
 
 
@@ -33,8 +34,10 @@ def as_json(changes: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def corrected(sample: Sample, amendments: Iterable[Amendment]) -> Sample:
-    changes = {key: value for a in amendments if a.sample == sample.name for key, value in a.changes.items()}
-    stated = {key: value for key, value in changes.items() if key in KEYS}
+    stated: dict[str, Any] = {}
+    for amendment in amendments:
+        if amendment.sample == sample.name:
+            stated |= {key: value for key, value in amendment.changes.items() if key in KEYS}
     return sample.model_copy(update=stated) if stated else sample
 
 
@@ -69,5 +72,10 @@ def history(samples: Iterable[Sample], amendments: Iterable[Amendment]) -> list[
 def _told(key: str, old: Any, new: Any) -> str:
     if key == BAD:
         return "marked as bad" if new else "no longer bad"
-    words = [f"{v:g}" if isinstance(v, float) else "none" if v in (None, "") else repr(v) for v in (old, new)]
-    return f"{key} from {words[0]} to {words[1]}"
+    return f"{key} from {_in_words(old)} to {_in_words(new)}"
+
+
+def _in_words(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:g}"
+    return "none" if value in (None, "") else repr(value)

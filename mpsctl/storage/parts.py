@@ -8,7 +8,6 @@ import io
 import json
 import os
 import re
-import shutil
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -24,6 +23,8 @@ from mpsctl.storage.checksums import Entry, write_values
 _FOLDER = re.compile(r"(?P<label>[^/\\]+)\.parts-[0-9a-f]{8}")
 _PART = re.compile(r"(?P<list>\w+)-(?P<number>\d{6,9})\.h5")
 _LONGEST_LABEL_BYTES = 200
+# The run as the sitting found it, out of the reach of viewers. Each later version is made from it.
+START = "run-at-start.bak"
 
 
 def label_of(run: Path) -> str:
@@ -46,7 +47,15 @@ def discard_folder(folder: Path, run: Path) -> None:
     named = _FOLDER.fullmatch(folder.name)
     if named and named["label"] == label_of(run):
         with suppress(OSError):
-            patiently(lambda: shutil.rmtree(folder), pauses_s=(0.05, 0.2, 1))
+            patiently(lambda: _delete_own_files(folder), pauses_s=(0.05, 0.2, 1))
+            folder.rmdir()
+
+
+def _delete_own_files(folder: Path) -> None:
+    """What a user has put there stays."""
+    for path in folder.iterdir():
+        if path.name == START or _PART.fullmatch(path.name) or path.name.startswith("."):
+            path.unlink()
 
 
 def file_name(list_name: str, number: int) -> str:

@@ -9,7 +9,7 @@ from mps_analysis.arrays import ComplexArray
 from mps_analysis.errors import Remark, kind_of
 from mps_analysis.signal import Signal
 from mpsctl.protocol import Protocol, Sample
-from mpsctl.storage.reduction import JUDGED_HARMONICS, Spectrum, triplets
+from mpsctl.storage.reduction import Spectrum, triplets
 
 _NOISE_MARGIN = 4.0
 _EMPTIES_TOLERANCE = 0.03
@@ -29,13 +29,11 @@ _ADVICE = {
 def state_of(signals: Iterable[Signal]) -> str:
     """One word for how a vial's measurement went."""
     kinds = {kind_of(text) for signal in signals for text in signal.warnings}
-    return (
-        "Absent"
-        if "bench: absent" in kinds
-        else "Doubtful"
-        if any(f"bench: {kind}" in kinds for kind in _ADVICE)
-        else "Measured"
-    )
+    if "bench: absent" in kinds:
+        return "Absent"
+    if any(f"bench: {kind}" in kinds for kind in _ADVICE):
+        return "Doubtful"
+    return "Measured"
 
 
 def _is_diluted(protocol: Protocol, sample: Sample, samples: Iterable[Sample]) -> bool:
@@ -66,9 +64,9 @@ def concerns(
     present |= protocol.mode == "sweep" and any(
         _shows_fundamental(t.sample, t.empties(background)) for t in all_triplets
     )
-    excused = (
-        {"absent", "empties"} if _is_diluted(protocol, sample, samples) else {"absent"} if present else set()
-    )
+    excused = {"absent"} if present else set()
+    if _is_diluted(protocol, sample, samples):
+        excused = {"absent", "empties"}
     for triplet, verdict in zip(all_triplets, verdicts, strict=True):
         if verdict and verdict not in excused:
             found.setdefault(verdict, {})[triplet.sample.header.drive.label] = None
@@ -96,7 +94,7 @@ def _shows_fundamental(sample: Spectrum, empties: Sequence[Spectrum]) -> bool:
 def _judge(sample: Spectrum, empties: Sequence[Spectrum]) -> str | None:
     if sample.noise is None or not empties:
         return None
-    rows = sample.header.drive.harmonics_up_to(min(JUDGED_HARMONICS, len(sample.noise)))[1:] - 1
+    rows = sample.judged_rows
 
     def size(values: ComplexArray) -> float:
         return float(np.linalg.norm(values[..., rows]))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mps_analysis.arrays import ComplexArray, FloatArray
+from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import Drive, Window
 from mps_analysis.errors import InputError, Remark
 from mps_analysis.harmonics import burst_harmonics, noise_of_mean, refer_to_field
@@ -17,8 +17,7 @@ HIGHEST_HARMONIC = 101
 _LEAST_DRIVEN = 1e-4
 _LEAST_FEEDTHROUGH_LEFT = 1e-3
 _HIGHEST_DISTORTED = 15
-# The fundamental is mostly feedthrough and drifts; the strong low harmonics tell the story.
-JUDGED_HARMONICS = 15
+_HIGHEST_JUDGED = 15
 _CLEARLY_APART = 11.0  # Times the noise.
 _TOLERATED_DISTORTION = 1e-3
 _SIDES = {"both": (True, True), "before": (True, False), "after": (False, True), "none": (False, False)}
@@ -39,6 +38,11 @@ class Spectrum:
     @property
     def values(self) -> ComplexArray:
         return np.asarray(self.repeats.mean(axis=0))
+
+    @property
+    def judged_rows(self) -> IntArray:
+        """The fundamental is mostly feedthrough and drifts; the strong low harmonics tell the story."""
+        return self.header.drive.harmonics_up_to(min(_HIGHEST_JUDGED, self.repeats.shape[1]))[1:] - 1
 
 
 def highest_harmonic(samples_per_period: int) -> int:
@@ -176,7 +180,7 @@ def _truly_empty(sample: Spectrum, empties: list[Spectrum]) -> list[Spectrum]:
     """Without one of two that still held this vial, or the one before it."""
     if len(empties) < 2 or sample.noise is None:
         return empties
-    rows = sample.header.drive.harmonics_up_to(min(JUDGED_HARMONICS, len(sample.noise)))[1:] - 1
+    rows = sample.judged_rows
 
     def size(values: ComplexArray | FloatArray) -> float:
         return float(np.linalg.norm(values[rows]))

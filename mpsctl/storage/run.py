@@ -27,6 +27,18 @@ from mpsctl.storage.run_file import RunFile
 
 T = TypeVar("T")
 
+# The cached properties that an addition to the run can change.
+_CHANGING = (
+    "protocol",
+    "samples",
+    "stated_samples",
+    "amendments",
+    "_acquisitions",
+    "_log",
+    "_names",
+    "_requests",
+)
+
 
 class Run(Plotted):
     """A saved run, which follows its file as that grows. It holds no file open.
@@ -50,10 +62,7 @@ class Run(Plotted):
 
     def _refresh(self) -> None:
         if self._file.refresh():
-            for name in (
-                *("protocol", "samples", "stated_samples", "amendments"),
-                *("_acquisitions", "_log", "_names", "_requests"),
-            ):
+            for name in _CHANGING:
                 vars(self).pop(name, None)
 
     def _parsed(self, name: str, parse: Callable[[Any], T]) -> T:
@@ -74,7 +83,8 @@ class Run(Plotted):
         stated = self._stated_protocol
         if not self.amendments:
             return stated
-        notes = "\n".join(filter(None, [stated.notes, *(a.reason for a in self.amendments if not a.sample)]))
+        added_notes = [amendment.reason for amendment in self.amendments if not amendment.sample]
+        notes = "\n".join(note for note in (stated.notes, *added_notes) if note)
         return stated.model_copy(update={"samples": self.samples[: len(stated.samples)], "notes": notes})
 
     @cached_property
@@ -103,7 +113,9 @@ class Run(Plotted):
             reader = LenientReader(unknown_keys=self._unknown_keys)
             return reader.model(Sample, json.loads(entry["sample"]), (layout.ADDED_SAMPLES, number))
 
-        return *self._stated_protocol.samples, *dict(self._file.entries(layout.ADDED_SAMPLES, take)).values()
+        planned = self._stated_protocol.samples
+        added = [sample for _, sample in self._file.entries(layout.ADDED_SAMPLES, take)]
+        return *planned, *added
 
     @cached_property
     def _names(self) -> dict[str, str]:
@@ -225,34 +237,35 @@ class Run(Plotted):
             replace(h, sample=names[h.sample]) if h.sample in names else h for h in headers.values()
         ]
 
-    def _lost(self) -> dict[int, list[Header]]:
-        """For each damaged acquisition: its header or, where that is lost too, those on either side."""
+    def _lost_numbers(self) -> list[int]:
+        """Of the acquisitions that were found damaged."""
+        prefix = f"/{layout.ACQUISITIONS}/"
+        return [int(place.removeprefix(prefix)) for place in self._file.damage if place.startswith(prefix)]
+
+    def _headers_near(self, number: int) -> list[Header]:
+        """A damaged acquisition's header or, where that is lost too, those on either side."""
         numbers, headers = self._acquisitions
-        lost = {}
-        for folder, _, name in (place.rpartition("/") for place in self._file.damage):
-            if folder == f"/{layout.ACQUISITIONS}":
-                at = bisect_left(numbers, number := int(name))
-                lost[number] = headers[at if numbers[at : at + 1] == [number] else max(at - 1, 0) : at + 1]
-        return lost
+        at = bisect_left(numbers, number)
+        if numbers[at : at + 1] == [number]:
+            return [headers[at]]
+        return headers[max(at - 1, 0) : at + 1]
 
     def _damage(self, *, of_signals_only: bool = False) -> dict[Remark, set[str]]:
         """A sentence for each place found damaged, with the samples that it may belong to."""
-        has_lost = any(place.startswith(f"/{layout.ACQUISITIONS}/") for place in self._file.damage)
-        lost = (
-            {layout.entry_path(layout.ACQUISITIONS, n): near for n, near in self._lost().items()}
-            if has_lost
-            else {}
-        )
+        if self._lost_numbers():
+            # Reading the headers may show more damage.
+            headers_of(self)
         remarks = {}
         for place, cause in sorted(self._file.damage.items()):
-            if of_signals_only and (
-                not place.startswith("/") or place.split("/")[1] in (layout.LOG, layout.CARDS)
-            ):
+            list_name, _, number = place.removeprefix("/").partition("/")
+            bears_on_signals = place.startswith("/") and list_name not in (layout.LOG, layout.CARDS)
+            if of_signals_only and not bears_on_signals:
                 continue
-            near = dict.fromkeys(f"{h.sample} at {h.drive.label}" for h in lost.get(place, ()))
-            among = f", among those of {' and '.join(near)}," if near else ""
+            near = self._headers_near(int(number)) if list_name == layout.ACQUISITIONS and number else []
+            labels = dict.fromkeys(f"{header.sample} at {header.drive.label}" for header in near)
+            among = f", among those of {' and '.join(labels)}," if near else ""
             text = f"{self.path.name}: {place.lstrip('@')}{among} is damaged and not used: {cause}."
-            remarks[Remark(text, "damaged")] = {header.sample for header in lost.get(place, ())}
+            remarks[Remark(text, "damaged")] = {header.sample for header in near}
         return remarks
 
     def _warn(self, remarks: Iterable[Remark]) -> None:
@@ -282,8 +295,8 @@ class Run(Plotted):
         self._refresh()
         known = [sample.name for sample in self.samples]
         wanted = set(known) - self.bad if names is None else set(names)
-        for name in wanted - set(known):
-            raise InputError(f"{self.path} has no sample {name!r}. It has {', '.join(known)}.")
+        if unknown := wanted - set(known):
+            raise InputError(f"{self.path} has no sample {min(unknown)!r}. It has {', '.join(known)}.")
         return [sample for sample in self.samples if sample.name in wanted]
 
     def _signals_of(
@@ -304,9 +317,8 @@ class Run(Plotted):
         if not damage:
             return signals
         if gone := [name for name in asked if name not in left]:
-            damage[Remark(f"{self.path.name} has no sound measurement of {', '.join(gone)}.", "damaged")] = (
-                set()
-            )
+            text = f"{self.path.name} has no sound measurement of {', '.join(gone)}."
+            damage[Remark(text, "damaged")] = set()
         self._warn(damage)
 
         def of(sample: str) -> list[Remark]:
@@ -387,18 +399,25 @@ def spectra_in_force(
 
 def acquisitions_in_force(run: Run, sample: Sample, attempt: int | None = None) -> list[int]:
     """Indices of the unclipped acquisitions of one attempt: by default the last whole one, else the last."""
-    (numbers, headers), attempts = run._acquisitions, defaultdict(list)
+    numbers, headers = run._acquisitions
+    attempts = defaultdict(list)
     for index, header in enumerate(headers):
         if header.sample == sample.name and not header.clipped:
             attempts[header.attempt].append(index)
+    if attempt:
+        return attempts[attempt]
     # Damage must not bring back an attempt that the operator has replaced.
-    gaps = [{(h.sample, h.attempt) for h in near} for n, near in run._lost().items() if n not in numbers]
+    headless = set(run._lost_numbers()) - set(numbers)
+    gaps = [{(h.sample, h.attempt) for h in run._headers_near(number)} for number in headless]
 
-    def rank(number: int) -> tuple[bool, int]:
+    def is_whole(number: int) -> bool:
         slots = {headers[index].slot for index in attempts[number]}
         lost = sum((sample.name, number) in gap for gap in gaps)
-        return len(slots) + lost >= run.protocol.acquisitions_of(sample), number
+        return len(slots) + lost >= run.protocol.acquisitions_of(sample)
 
-    best = max(attempts, key=rank, default=0)
-    is_given_up = sample.name in run.skipped and run.protocol.points == 1 and not rank(best)[0]
-    return attempts[attempt] if attempt else [] if is_given_up else attempts[best]
+    if whole := [number for number in attempts if is_whole(number)]:
+        return attempts[max(whole)]
+    # A time series cannot be had again, so it keeps its points.
+    if sample.name in run.skipped and run.protocol.points == 1:
+        return []
+    return attempts[max(attempts, default=0)]

@@ -20,8 +20,6 @@ from mpsctl.fileio.new_files import give_name, scratch_in, sync_folder, unused_p
 from mpsctl.storage import layout, packing, parts, reading
 from mpsctl.storage.run_file import RunFile, folder_of
 
-# The run as the sitting found it, out of the reach of viewers. Each later version is made from it.
-_START = "run-at-start.bak"
 # So much is also kept in memory, to be written again if somebody deletes the folder.
 _SPARE_BYTES = 100e6
 # Keeping the links up to date may take this long, and this share of the sitting's time.
@@ -33,7 +31,7 @@ class Sitting:
         self._path = path
         self.folder = parts.new_folder(path)
         self.loss = ""  # Why the file of that name no longer leads to every commit.
-        self._start = self.folder / _START
+        self._start = self.folder / parts.START
         self._parts: dict[str, Path] = {}  # By the path of their entry.
         self._root_changes: dict[str, Any] = {}
         self._spares: dict[Path, bytes] = {}

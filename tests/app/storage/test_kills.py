@@ -173,6 +173,12 @@ def test_mending_a_copy_leaves_the_original_whole(killed):
     assert sound_count(killed) == sound_count(copy) == 4
 
 
+def test_mending_deletes_nothing_that_a_user_has_put_among_the_parts(killed, parts):
+    (parts / "notes.txt").touch()
+    mend(killed)
+    assert list(parts.iterdir()) == [parts / "notes.txt"]
+
+
 def test_a_killed_run_whose_file_is_lost_is_got_back_from_its_parts(killed, parts):
     shutil.copyfile(parts / "run-at-start.bak", killed)
     assert sound_count(killed) == 4

@@ -168,7 +168,7 @@ def test_a_run_whose_parts_are_deleted_for_good_is_not_said_to_hold_everything(p
     with pytest.raises(Stopped) as raised:
         measure(path, {3: lambda: (shutil.rmtree(next(path.parent.glob("*.parts-*"))), stop())})
     (note,) = raised.value.__notes__
-    assert "--resume" not in note
+    assert "deleted" in note
     assert "/acquisitions/000000" in Run(path).info()["damaged"]
 
 
