@@ -17,7 +17,7 @@ from pydantic import (
 )
 
 from mps_analysis.drive import SHAPE_HARMONICS, Drive, Waveform
-from mps_analysis.errors import COLDEST_K, InputError, Remark
+from mps_analysis.errors import InputError, Remark
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K, PAPER_MATERIAL
 from mps_analysis.plausible import require_plausible
@@ -26,6 +26,7 @@ from mps_analysis.waveform_names import SHAPES
 from mpsctl.fileio.new_files import new_file
 from mpsctl.fileio.toml import load_model, load_toml, validate_model
 from mpsctl.fileio.waveform import read_waveform_points
+from mpsctl.options import ESTIMATE, FIT, SAMPLE, TRANSFER_FORMS
 
 # Each mode, and its module in workflows/modes. A viscosity study has none: its summary is its fit.
 MODES = {
@@ -44,7 +45,7 @@ MAX_ACQUISITIONS = 100_000
 OTHER_VISCOSITY = {"glycerol_vol_percent": "viscosity_mpa_s", "viscosity_mpa_s": "glycerol_vol_percent"}
 # The kind of a refusal says where in the protocol its cause lies. See also `of_sample`.
 OF_A_DRIVE = "drive"
-_TRANSFER_FORMS = ("auto", "smooth", "free", "shared", "delay", "flat")
+_TRANSFER_FORMS = ("auto", *TRANSFER_FORMS)
 
 
 def of_sample(name: str) -> str:
@@ -79,12 +80,11 @@ Label = Annotated[str, Field(max_length=200), AfterValidator(_printable)]
 Name = Annotated[Label, AfterValidator(_filled)]
 Notes = Annotated[str, Field(max_length=MAX_NOTES)]
 Positive = Annotated[float, Field(gt=0)]
+Steps = Annotated[tuple[Positive, ...], Field(min_length=1, max_length=MAX_DRIVES)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Growth = Annotated[float, Field(ge=0.5, le=10)]
 Seconds = Annotated[float, Field(ge=0, le=7 * 86400)]
 Viscosity = Annotated[float, Field(allow_inf_nan=True), AfterValidator(_viscosity)]
-# The floor catches degrees Celsius typed for kelvin.
-Kelvin = Annotated[float, Field(ge=COLDEST_K, le=1000)]
 
 
 if TYPE_CHECKING:
@@ -111,12 +111,12 @@ class _Settings(BaseModel, metaclass=_CheckedLikeAFile):
 
 
 class _Shape(_Settings):
-    waveform: Literal["sine", "triangle", "trapezoid", "two-tone", "file"] = "sine"
-    offset_mt: float = 0.0
-    flat_fraction: float = Field(0.5, gt=0, le=0.9)
-    tone_harmonic: int = Field(5, ge=2, le=SHAPE_HARMONICS)
-    tone_ratio: Positive = 0.25
-    file: str | None = None
+    waveform: Literal["sine", "triangle", "trapezoid", "two-tone", "file"] = Field("sine", title="Waveform")
+    offset_mt: float = Field(0.0, title="Offset, mT", description="A steady field, where the rig allows one.")
+    flat_fraction: float = Field(0.5, gt=0, le=0.9, title="Flat fraction")
+    tone_harmonic: int = Field(5, ge=2, le=SHAPE_HARMONICS, title="Second tone, n")
+    tone_ratio: Positive = Field(0.25, title="Its share")
+    file: str | None = Field(None, title="Waveform file")
     # One period, as read from `file`. It travels with the protocol so that a run explains itself.
     points: tuple[float, ...] | None = Field(None, min_length=8, max_length=100_000)
 
@@ -140,8 +140,8 @@ class _Shape(_Settings):
 class DriveSetting(_Shape):
     """One entry of `[[drives]]`."""
 
-    frequency_hz: Positive
-    amplitude_mt: Positive
+    frequency_hz: Positive = Field(title="Frequency, Hz")
+    amplitude_mt: Positive = Field(title="Amplitude, mT")
 
     def expand(self) -> list[Drive]:
         return [Drive(self.frequency_hz, self.amplitude_mt * 1e-3, self.offset_mt * 1e-3, self.shape())]
@@ -150,8 +150,8 @@ class DriveSetting(_Shape):
 class DriveGrid(_Shape):
     """`[drive]`: every frequency at every amplitude."""
 
-    frequencies_hz: tuple[Positive, ...] = Field(min_length=1, max_length=MAX_DRIVES)
-    amplitudes_mt: tuple[Positive, ...] = Field(min_length=1, max_length=MAX_DRIVES)
+    frequencies_hz: Steps = Field(title="Frequencies, Hz", description="Each is played at every amplitude.")
+    amplitudes_mt: Steps = Field(title="Amplitudes, mT", description="Peak values.")
 
     @model_validator(mode="after")
     def _not_too_many(self) -> Self:
@@ -202,8 +202,8 @@ class SimulatedTruth(_Settings):
     tracer: Name | None = None  # A shipped one, or a file that ends in .toml.
     population: TracerFile | None = None  # As read from that file, so that a run explains itself.
     viscosity_mpa_s: Viscosity | None = None
-    temperature_k: Kelvin | None = None
-    iron_mg: float | None = Field(None, ge=0)
+    temperature_k: float | None = SAMPLE["temperature_k"].field()
+    iron_mg: float | None = SAMPLE["iron_mg"].field()
     final_viscosity_mpa_s: Positive | None = None
     time_constant_s: Positive = 600.0
     bound_fraction: Share = 0.0
@@ -224,17 +224,17 @@ class Sample(_Settings):
     simulated: what a simulated rig really holds, which the analysis never sees.
     """
 
-    name: Name
-    tracer: Label = ""
-    viscosity_mpa_s: Viscosity | None = None
-    glycerol_vol_percent: float | None = Field(None, ge=0, le=100)
-    temperature_k: Kelvin | None = None
-    iron_mg: float | None = Field(None, ge=0)
+    name: Name = Field(title="Name")
+    tracer: Label = SAMPLE["tracer"].field()
+    viscosity_mpa_s: Viscosity | None = SAMPLE["viscosity_mpa_s"].field()
+    glycerol_vol_percent: float | None = SAMPLE["glycerol_vol_percent"].field()
+    temperature_k: float | None = SAMPLE["temperature_k"].field()
+    iron_mg: float | None = SAMPLE["iron_mg"].field()
     wait_s: Seconds = 0.0
     notes: Notes = ""
     drives: tuple[DriveSetting, ...] = Field((), max_length=MAX_DRIVES)
     simulated: SimulatedTruth | None = None
-    batch: Label = ""
+    batch: Label = Field("", title="Batch")
 
     @model_validator(mode="after")
     def _one_viscosity(self) -> Self:
@@ -254,13 +254,18 @@ class Sample(_Settings):
 class Analysis(_Settings):
     """What follows the measurement. Paths are relative to the protocol file."""
 
-    predict_viscosities_mpa_s: tuple[Viscosity, ...] = Field((), max_length=1000)
-    transfer: Annotated[str, AfterValidator(_transfer)] = "auto"
-    transfer_per: Literal["voltage", "moment"] | None = None
-    method: Literal["joint", "alternating"] = "joint"
-    threshold: float = Field(15.0, ge=0)
-    estimate_with: str | None = None
-    quantity: Quantity = "viscosity"
+    predict_viscosities_mpa_s: tuple[Viscosity, ...] = Field((), max_length=1000, title="Predict at, mPa s")
+    transfer: Annotated[str, AfterValidator(_transfer)] = FIT["transfer"].field()
+    transfer_per: Literal["voltage", "moment"] | None = FIT["transfer_per"].field()
+    method: Literal["joint", "alternating"] = FIT["method"].field()
+    threshold: float = FIT["threshold"].field()
+    estimate_with: str | None = Field(
+        None,
+        title="Estimate with",
+        description="A fit file. It gives the viscosity of samples that state none, or the chosen quantity. "
+        "For iron and mixtures, a run of standards will do.",
+    )
+    quantity: Quantity = ESTIMATE["quantity"].field()
 
     @property
     def names_a_file(self) -> bool:
@@ -268,16 +273,16 @@ class Analysis(_Settings):
 
 
 class TimeSeries(_Settings):
-    points: int = Field(ge=2, le=10_000)
-    interval_s: Seconds
-    background_every: int = Field(10, ge=1)
+    points: int = Field(ge=2, le=10_000, title="Points")
+    interval_s: Seconds = Field(title="Interval, s")
+    background_every: int = Field(10, ge=1, title="Background every")
 
 
 class Pipetting(_Settings):
     """The defaults are the paper's vials."""
 
-    total_ul: Positive = 70.0
-    stock_ul: Positive = 26.2
+    total_ul: Positive = Field(70.0, title="A vial holds, µl")
+    stock_ul: Positive = Field(26.2, title="Of that stock, µl", description="For the richest sample.")
 
     @model_validator(mode="after")
     def _stock_fits(self) -> Self:
@@ -301,18 +306,20 @@ class Protocol(_Settings):
     """
 
     format_version: Literal[1] = 1
-    name: Name = "measurement"
-    mode: _Mode = "viscosity"
-    operator: Label = ""
-    notes: Notes = ""
-    repeats: int = Field(3, ge=1, le=1000)
-    pulses: int = Field(8, ge=1, le=10_000)
-    periods: int = Field(20, ge=1, le=100_000)
-    ramp_periods: int = Field(2, ge=1, le=1000)
-    settle_s: Seconds = 1.0
-    rest_s: Seconds = 0.0
-    keep_pulses: bool = False
-    share_empties_s: Seconds = 0.0  # For so long, the empty that closed one sample also opens the next.
+    name: Name = Field("measurement", title="Name")
+    mode: _Mode = Field("viscosity", title="Mode")
+    operator: Label = Field("", title="Operator")
+    notes: Notes = Field("", title="Notes")
+    repeats: int = Field(3, ge=1, le=1000, title="Repeats", description="Each gives a result of its own.")
+    pulses: int = Field(8, ge=1, le=10_000, title="Pulses a repeat")
+    periods: int = Field(20, ge=1, le=100_000, title="Periods a pulse")
+    ramp_periods: int = Field(2, ge=1, le=1000, title="Ramp periods")
+    settle_s: Seconds = Field(1.0, title="Settle, s", description="The wait after a vial has been moved.")
+    rest_s: Seconds = Field(0.0, title="Rest, s", description="The least time between two bursts.")
+    keep_pulses: bool = Field(False, title="Keep every pulse")
+    share_empties_s: Seconds = Field(
+        0.0, title="Share empties, s", description="For so long, one empty serves two samples."
+    )
     drive: DriveGrid | None = None
     drives: tuple[DriveSetting, ...] = Field((), max_length=MAX_DRIVES)
     time_series: TimeSeries | None = None

@@ -7,16 +7,14 @@ import typer
 
 from mps_analysis.errors import InputError
 from mpsctl.cli.console import print_json, say
-from mpsctl.cli.options import JsonFlag, option_group, optional
-from mpsctl.exchange.typed_options import OF_THE_SAMPLE
+from mpsctl.cli.options import JsonFlag, option_group
+from mpsctl.options import SAMPLE, Option
 
 _CHANGES = {
-    "name": optional(str, "NAME", "Its new name."),
-    "batch": optional(str, "NAME", "Its batch."),
-    **{name: optional(*about) for name, about in OF_THE_SAMPLE.items() if name != "sample"},
-    "bad": Annotated[
-        bool | None, typer.Option("--bad/--good", help="Leave it out of every analysis, or not.")
-    ],
+    "name": Option("Name", str, "Its new name.", metavar="NAME"),
+    "batch": Option("Batch", str, "Its batch.", metavar="NAME"),
+    **SAMPLE,
+    "bad": Option("Bad", bool, "Leave it out of every analysis, or not.", flag="--bad/--good"),
 }
 
 

@@ -7,24 +7,11 @@ import typer
 
 from mps_analysis.errors import InputError
 from mpsctl.cli.console import progress_bars, show
-from mpsctl.cli.options import InputsArgument, JsonFlag, option_group, optional
-from mpsctl.cli.selection import selected_signals, with_selection
-from mpsctl.exchange.typed_options import in_si
-
-_CHOICES = {
-    "quantity": optional(
-        str, "NAME", "viscosity (the default), temperature, both, iron, bound-fraction, hydro or mixture."
-    ),
-    "temperature_k": optional(float, None, "In place of the samples' own, or else the fit's."),
-    "viscosity_mpa_s": optional(float, None, "The liquid, in place of the samples' own."),
-    "glycerol_vol_percent": optional(
-        float, None, "The same, with a viscosity that follows the temperature. 0 is water."
-    ),
-    "tracer": optional(str, None, "The reference to use. Default: each sample's tracer."),
-}
+from mpsctl.cli.options import InputsArgument, JsonFlag, option_group, selected_signals, with_selection
+from mpsctl.options import ESTIMATE, in_si
 
 
-@option_group("choices", _CHOICES)
+@option_group("choices", ESTIMATE)
 @with_selection
 def estimate(
     fit_file: Annotated[

@@ -6,8 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from mpsctl.cli.console import print_json
-from mpsctl.cli.options import JsonFlag
-from mpsctl.cli.selection import selected_signals, with_selection
+from mpsctl.cli.options import JsonFlag, selected_signals, with_selection
 
 
 @with_selection

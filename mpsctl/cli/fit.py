@@ -6,9 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from mpsctl.cli.console import note, progress_bars, show
-from mpsctl.cli.fit_options import build_options, with_fit_choices
-from mpsctl.cli.options import InputsArgument, JsonFlag
-from mpsctl.cli.selection import selected_signals, with_selection
+from mpsctl.cli.model_options import build_options, with_fit_choices
+from mpsctl.cli.options import InputsArgument, JsonFlag, selected_signals, with_selection
 
 
 @with_selection

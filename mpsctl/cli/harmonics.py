@@ -7,9 +7,8 @@ import typer
 
 from mps_analysis.errors import InputError
 from mpsctl.cli.console import show
-from mpsctl.cli.options import JsonFlag, with_trace_options
-from mpsctl.cli.selection import selected_signals, with_selection
-from mpsctl.exchange.typed_options import in_si
+from mpsctl.cli.options import JsonFlag, selected_signals, with_selection, with_trace_options
+from mpsctl.options import in_si
 
 
 @with_selection

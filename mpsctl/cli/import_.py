@@ -7,12 +7,12 @@ import typer
 
 from mps_analysis.errors import InputError
 from mpsctl.cli.console import note, show
-from mpsctl.cli.options import JsonFlag, with_labels, with_trace_options
-from mpsctl.exchange.typed_options import in_si
+from mpsctl.cli.options import JsonFlag, option_group, with_trace_options
 from mpsctl.fileio.new_files import require_new
+from mpsctl.options import IMPORT, in_si
 
 
-@with_labels
+@option_group("choices", IMPORT)
 @with_trace_options
 def import_(
     inputs: Annotated[
@@ -26,13 +26,7 @@ def import_(
         typer.Option(metavar="LIST", help="A sheet with a column `file`, and any other option as a column."),
     ] = None,
     out: Annotated[Path | None, typer.Option(help="The new .csv or .mat file. Left out: only show.")] = None,
-    labels: dict[str, Any],
-    as_repeats: Annotated[
-        bool, typer.Option("--as-repeats", help="The files repeat one measurement.")
-    ] = False,
-    channel: Annotated[
-        int | None, typer.Option(help="MDF and transfer functions: receive channel, from 1.")
-    ] = None,
+    choices: dict[str, Any],
     transfer_per: Annotated[
         str | None,
         typer.Option(metavar="voltage|moment", help="Read a transfer function, which is per this."),
@@ -59,13 +53,13 @@ def import_(
     if transfer_per or any(path.is_file() and reader_of(path, in_si(trace)) is TRANSFER for path in inputs):
         if len(inputs) > 1:
             raise InputError("Import a transfer function on its own. For traces, give --signal and --field.")
-        gains = read_gains(inputs[0], per=transfer_per, channel=channel)
+        gains = read_gains(inputs[0], per=transfer_per, channel=choices.get("channel"))
         name, rows, view = "transfer", gains.records(), transfer_view(gains)
     else:
-        options = {"channel": channel, "as_repeats": as_repeats, **in_si(labels | trace)}
+        options = in_si(choices | trace)
         signals = import_manifest(manifest, **options) if manifest else import_signals(inputs, **options)
         # A loop's noise is known from its repeats alone.
-        repeats = as_repeats or bool(manifest) or any(signal.calibrated for signal in signals)
+        repeats = "as_repeats" in choices or bool(manifest) or any(signal.calibrated for signal in signals)
         name, rows, view = "harmonics", table_records(signals, repeats=repeats), imported_view(signals)
         if all(signal.viscosity_pa_s is None for signal in signals):
             note("No viscosity is known. `fit` needs --viscosity-mpa-s here; `estimate` does not.")

@@ -1,4 +1,4 @@
-"""Options that describe particles, grids, drives and windows, for every command that solves a model."""
+"""Options that describe particles, grids, drives and windows, for every command that solves or fits."""
 
 import math
 import re
@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mps_analysis.errors import InputError
-from mpsctl.cli.options import option_group, optional
+from mpsctl.cli.options import option_group
+from mpsctl.options import FIT, Option
 
 if TYPE_CHECKING:
     from mps_analysis.dictionary import Grid
     from mps_analysis.drive import Waveform, Window
+    from mps_analysis.fitting import FitOptions
     from mps_analysis.particles import Material
+    from mpsctl.exchange.inputs import LoadedInputs
 
 _MOST_VALUES = 1_000_000
 _PAPER_BURST = "burst:2:20"
@@ -27,26 +30,55 @@ WaveformOption = Annotated[str, typer.Option("--waveform", metavar="SHAPE", help
 OffsetOption = Annotated[float, typer.Option("--offset-mt", help="A static field along the drive.")]
 
 
-_AXIS = "{}: FROM:TO:STEP, or a list with commas. Default: {}."
-_MODEL_OPTIONS = {
-    "model": optional(
-        str, "NAME", "coupled (the default), coupled-full, langevin, brown, neel-aligned or neel-blocked."
+_RANGE = "FROM:TO:STEP, or a list with commas."
+_MODEL = {
+    "model": Option(
+        "Model",
+        str,
+        "coupled, coupled-full, langevin, brown, neel-aligned or neel-blocked.",
+        default="coupled",
+        metavar="NAME",
     ),
-    "saturation_ka_m": optional(float, None, "The cores' Ms. Default: 360."),
-    "damping": optional(float, None, "The damping α. Default: 0.1."),
+    "saturation_ka_m": Option("Ms, kA/m", float, "The cores' Ms.", default=360),
+    "damping": Option("Damping", float, "The damping α.", default=0.1),
 }
-_GRID_OPTIONS = {
-    "cores_nm": optional(str, "RANGE", _AXIS.format("Core diameters", "5:30:1")),
-    "coatings_nm": optional(
-        str, "RANGE", _AXIS.format("Hydrodynamic less core diameter (inf cannot turn)", "15:100:5")
+_AXES = {
+    "cores_nm": Option("Cores, nm", str, f"Core diameters: {_RANGE}", default="5:30:1", metavar="RANGE"),
+    "coatings_nm": Option(
+        "Coatings, nm",
+        str,
+        f"Hydrodynamic less core diameter (inf cannot turn): {_RANGE}",
+        default="15:100:5",
+        metavar="RANGE",
     ),
-    "anisotropies_kj_m3": optional(str, "RANGE", _AXIS.format("Anisotropies", "1:10:1")),
+    "anisotropies_kj_m3": Option(
+        "Anisotropies, kJ/m³", str, f"Anisotropies: {_RANGE}", default="1:10:1", metavar="RANGE"
+    ),
 }
-DICTIONARY_OPTIONS = _MODEL_OPTIONS | _GRID_OPTIONS
+_GRID = Option(
+    "Grid",
+    str,
+    "auto lays a grid around the tracer. Any other asks for the paper's method.",
+    default="auto",
+    choices=("auto", "paper"),
+)
 
-# Each swaps a command's `physics` parameter for the options. `model_choices` reads what was given.
-with_model_options = option_group("physics", _MODEL_OPTIONS)
-with_dictionary_options = option_group("physics", DICTIONARY_OPTIONS)
+# Pass `physics` on to `model_choices`, and `choices` to `build_options`.
+with_model_options = option_group("physics", _MODEL)
+with_dictionary_options = option_group("physics", _MODEL | _AXES)
+with_fit_choices = option_group("choices", {**FIT, "grid": _GRID, **_MODEL, **_AXES})
+
+
+def build_options(inputs: "LoadedInputs", choices: dict[str, Any]) -> "FitOptions":
+    """What is not given is left to the run, or to the default."""
+    from mpsctl.workflows.options import options_for
+
+    given = {name: value for name, value in choices.items() if name in FIT}
+    window = given.pop("window", None)
+    is_as_measured = window is None or (window == "burst" and inputs.are_runs)
+    if not is_as_measured:
+        given["window"] = parse_window(window)
+    return options_for(inputs, **given, **model_choices(choices))
 
 
 def model_choices(physics: dict[str, Any]) -> dict[str, Any]:
@@ -59,7 +91,7 @@ def model_choices(physics: dict[str, Any]) -> dict[str, Any]:
         choices["model"] = physics["model"]
     if physics.keys() & {"saturation_ka_m", "damping"}:
         choices["material"] = _material(physics)
-    named, has_axes = physics.get("grid"), bool(physics.keys() & _GRID_OPTIONS.keys())
+    named, has_axes = physics.get("grid"), bool(physics.keys() & _AXES.keys())
     if named not in (None, "auto", "paper"):
         raise InputError(f"--grid is {named!r}, but must be auto or paper.")
     if named == "auto" and has_axes:

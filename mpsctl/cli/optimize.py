@@ -7,31 +7,13 @@ import typer
 
 from mps_analysis.errors import InputError
 from mpsctl.cli.console import note, progress_bars, show
-from mpsctl.cli.options import FitArgument, JsonFlag, numbers, option_group, optional
-from mpsctl.exchange.typed_options import in_si
+from mpsctl.cli.options import FitArgument, JsonFlag, option_group
+from mpsctl.options import OPTIMIZE, Option, in_si
 
-_CHOICES = {
-    "rig": optional(str, None, "A rig file or name, for its limits and cooling."),
-    "quantity": optional(str, "viscosity|temperature", "What to sense. Default: viscosity."),
-    "viscosity_range_mpa_s": numbers("--viscosity-mpa-s", "Twice for a range. Default: the fitted range."),
-    "temperature_range_k": numbers(
-        "--temperature-k", "Twice for a range. Default: the fit's, and to sense it, 15 K upwards."
-    ),
-    "glycerol_vol_percent": optional(
-        float, None, "The liquid in which a temperature is sensed. Default: water."
-    ),
-    "frequencies_hz": numbers("--frequency-hz", "Of the map. Repeats."),
-    "amplitudes_mt": numbers("--amplitude-mt", "Of the map. Repeats."),
-    "measured_only": Annotated[
-        bool | None, typer.Option("--measured-only", help="Compare only the fitted drives.")
-    ],
-    "time_s": optional(float, None, "For one acquisition, cooling included. Default: 2."),
-    "noise_at_1s": optional(float, None, "Of a harmonic averaged for 1 s. Default: from the fitted signals."),
-    "tracer": optional(str, None, "Where the file holds several fits."),
-}
+_RIG = Option("Rig", str, "A rig file or name, for its limits and cooling.")
 
 
-@option_group("choices", _CHOICES)
+@option_group("choices", {"rig": _RIG, **OPTIMIZE})
 def optimize(
     fit_file: FitArgument,
     choices: dict[str, Any],

@@ -2,13 +2,20 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 import typer
 
-from mpsctl.exchange.typed_options import OF_A_TRACE, OF_THE_SAMPLE
+from mps_analysis.errors import InputError
+from mpsctl.options import SELECTION, TRACE, Option, Options
+
+if TYPE_CHECKING:
+    from mps_analysis.signal import Signal
+    from mpsctl.exchange.inputs import Inputs
 
 Command: TypeAlias = Callable[..., None]
 
@@ -32,21 +39,13 @@ FigureFormatOption = Annotated[
 ]
 
 
-def optional(kind: Any, metavar: str | None, text: str) -> Any:
-    """An option of a group, which is called after its name there."""
-    return Annotated[kind | None, typer.Option(metavar=metavar, help=text)]
-
-
-def numbers(flag: str, text: str) -> Any:
-    """An option of a group that may be given several times."""
-    return Annotated[list[float] | None, typer.Option(flag, help=text)]
-
-
-def option_group(parameter: str, options: Mapping[str, Any]) -> Callable[[Command], Command]:
-    """A decorator that swaps a command's `parameter` for `options`, which map names to typer annotations.
-
-    The command gets a dict of those that were given.
-    """
+def option_group(parameter: str, options: Options) -> Callable[[Command], Command]:
+    """A decorator that swaps a command's `parameter` for `options`, and passes it those that were given."""
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    added = [
+        inspect.Parameter(name, keyword, default=None, annotation=_for_typer(option))
+        for name, option in options.items()
+    ]
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
@@ -54,15 +53,9 @@ def option_group(parameter: str, options: Mapping[str, Any]) -> Callable[[Comman
             given = {name: value for name in options if (value := arguments.pop(name)) is not None}
             command(**arguments, **{parameter: given})
 
-        keyword = inspect.Parameter.KEYWORD_ONLY
-        added = [
-            inspect.Parameter(name, keyword, default=None, annotation=kind) for name, kind in options.items()
-        ]
-        parameters = [
-            each
-            for own in inspect.signature(command).parameters.values()
-            for each in (added if own.name == parameter else [own.replace(kind=keyword)])
-        ]
+        parameters = []
+        for own in inspect.signature(command).parameters.values():
+            parameters += added if own.name == parameter else [own.replace(kind=keyword)]
         gathering.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         gathering.__annotations__ = {each.name: each.annotation for each in parameters}
         return gathering
@@ -70,5 +63,46 @@ def option_group(parameter: str, options: Mapping[str, Any]) -> Callable[[Comman
     return decorate
 
 
-with_trace_options = option_group("trace", {name: optional(*about) for name, about in OF_A_TRACE.items()})
-with_labels = option_group("labels", {name: optional(*about) for name, about in OF_THE_SAMPLE.items()})
+def _for_typer(option: Option) -> Any:
+    sentences = [option.help]
+    if option.repeats:
+        sentences.append("Repeats.")
+    if option.default not in (None, ""):
+        sentences.append(f"Default: {_as_said(option.default)}.")
+    kind: Any = list[option.kind] if option.repeats else option.kind  # type: ignore[name-defined]
+    flags = [option.flag] if option.flag else []
+    metavar = option.metavar or "|".join(option.choices) or None
+    return Annotated[kind | None, typer.Option(*flags, metavar=metavar, help=" ".join(sentences))]
+
+
+def _as_said(default: object) -> str:
+    if isinstance(default, bool):
+        return "on" if default else "off"
+    return f"{default:g}" if isinstance(default, float) else str(default)
+
+
+with_trace_options = option_group(
+    "trace", {name: replace(option, help=f"Trace: {option.help}") for name, option in TRACE.items()}
+)
+# Pass `selection` on to `selected_signals`.
+with_selection = option_group("selection", SELECTION)
+
+
+def selected_signals(
+    inputs: "Inputs",
+    sample: list[str] | None = None,
+    leave_out: list[str] | None = None,
+    periods: str | None = None,
+    empties: Any = "both",
+    **more: Any,
+) -> "list[Signal]":
+    from mpsctl.exchange.inputs import read_signals
+
+    span = None
+    if periods is not None:
+        if not (found := re.fullmatch(r"\s*(\d+)\s*[-:]\s*(\d+)\s*", periods)):
+            raise InputError(f"--periods is {periods!r}, but must be the first and last period, as in 5-20.")
+        span = (int(found[1]), int(found[2]))
+    return read_signals(
+        inputs, samples=sample, leave_out=leave_out or (), periods=span, background=empties, **more
+    )

@@ -6,23 +6,35 @@ from typing import Annotated, Any
 import typer
 
 from mpsctl.cli.console import note, progress_bars, show
-from mpsctl.cli.options import FitArgument, JsonFlag, numbers, option_group, optional
-from mpsctl.exchange.typed_options import in_si
+from mpsctl.cli.options import FitArgument, JsonFlag, option_group
+from mpsctl.options import Option, in_si
 
+
+def _values(title: str, flag: str, text: str) -> Option:
+    return Option(title, float, text, repeats=True, flag=flag)
+
+
+_NEW_DRIVE = "A new one needs a constrained transfer function."
 _CHOICES = {
-    "viscosities_mpa_s": numbers("--viscosity-mpa-s", "inf means an immobilised sample."),
-    "glycerol_vol_percents": numbers("--glycerol-vol-percent", "Its viscosity follows the temperature."),
-    "frequencies_hz": numbers("--frequency-hz", "A new one needs a constrained transfer function."),
-    "amplitudes_mt": numbers("--amplitude-mt", "A new one needs a constrained transfer function."),
-    "offsets_mt": numbers("--offset-mt", "A static field along the drive."),
-    "temperatures_k": numbers("--temperature-k", "Ms, K and the transfer function stay as fitted."),
-    "what": optional(
-        str,
-        "NAME",
-        "signal (the default); or loop, psf, heating, susceptibility or magnetisation, at any drive.",
+    "viscosities_mpa_s": _values("Viscosity, mPa s", "--viscosity-mpa-s", "inf means an immobilised sample."),
+    "glycerol_vol_percents": _values(
+        "Glycerol, vol %", "--glycerol-vol-percent", "Its viscosity follows the temperature."
     ),
-    "iron_mg": optional(float, None, "Default: that of the fitted samples."),
-    "tracer": optional(str, None, "Default: every tracer in the file."),
+    "frequencies_hz": _values("Frequency, Hz", "--frequency-hz", _NEW_DRIVE),
+    "amplitudes_mt": _values("Amplitude, mT", "--amplitude-mt", _NEW_DRIVE),
+    "offsets_mt": _values("Offset, mT", "--offset-mt", "A static field along the drive."),
+    "temperatures_k": _values(
+        "Temperature, K", "--temperature-k", "Ms, K and the transfer function stay as fitted."
+    ),
+    "what": Option(
+        "What",
+        str,
+        "signal; or loop, psf, heating, susceptibility or magnetisation, at any drive.",
+        default="signal",
+        metavar="NAME",
+    ),
+    "iron_mg": Option("Iron, mg", float, "Default: that of the fitted samples."),
+    "tracer": Option("Tracer", str, "Default: every tracer in the file."),
 }
 
 
@@ -36,7 +48,7 @@ def predict(
 ) -> None:
     """Predict signals, or properties of the particles alone, with 95% intervals.
 
-    The first six options repeat. One that is left out means every fitted value.
+    An option that repeats and is left out means every fitted value.
     """
     from mps_analysis.errors import InputError
     from mpsctl.exchange.table import write_table

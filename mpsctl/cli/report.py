@@ -7,9 +7,8 @@ import typer
 
 from mps_analysis.errors import InputError
 from mpsctl.cli.console import note, progress_bars, say, show
-from mpsctl.cli.fit_options import build_options, with_fit_choices
-from mpsctl.cli.options import FigureFormatOption, FiguresOption, JsonFlag
-from mpsctl.cli.selection import selected_signals, with_selection
+from mpsctl.cli.model_options import build_options, with_fit_choices
+from mpsctl.cli.options import FigureFormatOption, FiguresOption, JsonFlag, selected_signals, with_selection
 
 
 @with_fit_choices

@@ -7,21 +7,19 @@ from typing import Annotated, Any
 import typer
 
 from mpsctl.cli.console import note, progress_bars, show
-from mpsctl.cli.options import (
-    FigureFormatOption,
-    FiguresOption,
-    FitArgument,
-    JsonFlag,
-    numbers,
-    option_group,
-    optional,
-)
-from mpsctl.exchange.typed_options import in_si
+from mpsctl.cli.options import FigureFormatOption, FiguresOption, FitArgument, JsonFlag, option_group
+from mpsctl.options import Option, in_si
 
 _CHOICES = {
-    "viscosities_mpa_s": numbers("--viscosity-mpa-s", "Twice compares two. Default: the thinnest fitted."),
-    "temperature_k": optional(float, None, "Default: the fit's."),
-    "tracer": optional(str, None, "Default: every tracer in the file."),
+    "viscosities_mpa_s": Option(
+        "Viscosity, mPa s",
+        float,
+        "Two values are compared. Default: the thinnest fitted.",
+        repeats=True,
+        flag="--viscosity-mpa-s",
+    ),
+    "temperature_k": Option("Temperature, K", float, "Default: the fit's."),
+    "tracer": Option("Tracer", str, "Default: every tracer in the file."),
 }
 
 

@@ -7,8 +7,7 @@ import typer
 
 from mps_analysis.errors import InputError
 from mpsctl.cli.console import note, progress_bars, show
-from mpsctl.cli.options import FigureFormatOption, FiguresOption, JsonFlag
-from mpsctl.cli.selection import selected_signals, with_selection
+from mpsctl.cli.options import FigureFormatOption, FiguresOption, JsonFlag, selected_signals, with_selection
 
 
 @with_selection

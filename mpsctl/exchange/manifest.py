@@ -10,15 +10,11 @@ from mps_analysis.signal import Signal
 from mpsctl.exchange.importing import averaged, import_signals, matching
 from mpsctl.exchange.inputs import require_distinct
 from mpsctl.exchange.table_columns import NAMES as TABLE_NAMES
-from mpsctl.exchange.typed_options import OF_A_TRACE, OF_THE_SAMPLE, in_si
 from mpsctl.fileio.headings import Vocabulary
 from mpsctl.fileio.sheet import Row, columns_in, read_sheet
+from mpsctl.options import IMPORT, TRACE, in_si
 
-_KINDS = {name: about[0] for name, about in (OF_THE_SAMPLE | OF_A_TRACE).items()} | {
-    "file": Path,
-    "channel": int,
-    "as_repeats": bool,
-}
+_KINDS = {name: option.kind for name, option in {**IMPORT, **TRACE}.items()} | {"file": Path}
 _NAMES = Vocabulary(
     {name: TABLE_NAMES.names.get(name, ()) for name in _KINDS} | {"file": ("file name", "files", "path")}
 )

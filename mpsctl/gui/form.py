@@ -1,17 +1,19 @@
 """Labelled fields over a plain mapping. Its model does the checking, and the faults show in place."""
 
+import textwrap
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLineEdit, QStyle, QWidget
 
-from mpsctl.fileio.toml import ModelError, validate_model
+from mpsctl.fileio.headings import stem_and_unit
+from mpsctl.fileio.toml import ModelError, allowed_types, validate_model
 from mpsctl.gui.logic.draft import (
     Draft,
     Faults,
@@ -25,6 +27,10 @@ from mpsctl.gui.widgets import DropDown, ask_open, having, label, restyle
 
 _LABEL_WIDTH = 128
 _Model = TypeVar("_Model", bound=BaseModel)
+_Editor = Literal["number", "numbers", "text", "file", "choice", "flag"]
+_EDITORS: dict[Any, _Editor] = {tuple: "numbers", str: "text", Path: "file", Literal: "choice", bool: "flag"}
+# How to type into a field, which its model need not know.
+_TYPING = {"number": "Another unit may follow the number.", "numbers": "Such as 10, 15, or 2 to 20 by 2"}
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,7 @@ class Field:
 
     key: str
     label: str
-    kind: Literal["number", "numbers", "text", "file", "choice", "flag"] = "number"
+    kind: _Editor = "number"
     default: Any = None
     choices: Sequence[Any] = ()
     when: tuple[str, str] | None = None
@@ -42,6 +48,27 @@ class Field:
     @property
     def path(self) -> tuple[str, ...]:
         return tuple(self.key.split("."))
+
+
+def field_of(model: type[BaseModel], key: str, **changes: Any) -> Field:
+    """As the model declares it. `changes` are what a form knows better, such as that a text names a file."""
+    kind: Any = model
+    for part in key.split("."):
+        declared = kind.model_fields[part]
+        kind = allowed_types(declared.annotation)[0]
+    field = Field(
+        key,
+        declared.title or part,
+        _EDITORS.get(get_origin(kind) or kind, "number"),
+        default=None if declared.is_required() else declared.default,
+        choices=get_args(kind) if get_origin(kind) is Literal else (),
+        tip=declared.description or "",
+    )
+    return replace(field, **changes)
+
+
+def fields_of(model: type[BaseModel], *keys: str, **changes: Any) -> list[Field]:
+    return [field_of(model, key, **changes) for key in keys]
 
 
 class _Choice(DropDown):
@@ -76,7 +103,7 @@ class Form(QWidget):
             name = label(part.label)
             name.setMinimumWidth(_LABEL_WIDTH)
             for each in (name, self.editors[part.key]):
-                each.setToolTip(part.tip)
+                each.setToolTip(_tool_tip(part))
             self._rows.addRow(name, self.editors[part.key])
             self._rows.addRow(self.errors[part.key])
             if explains and part.tip:
@@ -175,6 +202,13 @@ class Form(QWidget):
     def _set(self, field: Field, value: Any) -> None:
         put(self.values, field.path, None if value == field.default else value)
         self.edited.emit(field.key)
+
+
+def _tool_tip(field: Field) -> str:
+    """Qt would show it as one line, however long."""
+    has_unit = stem_and_unit(field.key)[1] is not None
+    typing = _TYPING.get(field.kind, "") if has_unit else ""
+    return textwrap.fill(f"{field.tip} {typing}".strip())
 
 
 def _parser(field: Field) -> Callable[[str], Any]:

@@ -9,47 +9,28 @@ from typing import Any
 from PySide6.QtWidgets import QCheckBox, QWidget
 from shiboken6 import isValid
 
-from mpsctl.exchange.typed_options import OF_A_TRACE, OF_THE_SAMPLE
-from mpsctl.gui.form import Field, Form
+from mpsctl.gui.form import Field, Form, fields_of
 from mpsctl.gui.logic.importing import ImportChoices, Preview, imported, tried
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import Dialog, column, having, label, row, say, scrolling
 
-IMPORT_LABELS = {
-    "signal": "Signal",
-    "field": "Field",
-    "amplitude_mt": "Amplitude, mT",
-    "sample": "Sample",
-    "tracer": "Tracer",
-    "viscosity_mpa_s": "Viscosity, mPa s",
-    "glycerol_vol_percent": "Glycerol, vol %",
-    "temperature_k": "Temperature, K",
-    "iron_mg": "Iron, mg",
-    "background": "Background",
-    "sample_rate_hz": "Sample rate, Hz",
-    "frequency_hz": "Frequency, Hz",
-    "field_mt_per_unit": "Field per unit, mT",
-    "field_kind": "Field kind",
-    "signal_kind": "Signal kind",
-    "polarity": "Polarity",
-    "field_file": "Field file",
-    "background_field_file": "Background field file",
-    "shot": "Shot",
-    "from_s": "From, s",
-    "to_s": "To, s",
-}
 _FOUND = "find it out"
 _CHANNELS = ("signal", "field")
 
 
-def _field(name: str, columns: Sequence[str]) -> Field:
-    kind, stands_for, about = (OF_A_TRACE | OF_THE_SAMPLE)[name]
-    text, tip = IMPORT_LABELS[name], about.removeprefix("Trace: ")
-    if name in _CHANNELS or "|" in stands_for:
-        choices = columns if name in _CHANNELS else stands_for.split("|")
-        return Field(name, text, "choice", _FOUND, [_FOUND, *choices], tip=tip)
-    return Field(name, text, "file" if kind is Path else "text" if kind is str else "number", tip=tip)
+def _fields(preview: Preview) -> list[Field]:
+    """What most traces need comes first."""
+    names = dict.fromkeys([*_CHANNELS, "amplitude_mt", *ImportChoices.model_fields])
+    del names["channel"]  # That of an MDF file, which needs no dialog.
+    if len(preview.paths) == 1:
+        del names["as_repeats"]
+    fields = []
+    for field in fields_of(ImportChoices, *names):
+        if choices := preview.columns if field.key in _CHANNELS else field.choices:
+            field = replace(field, kind="choice", default=_FOUND, choices=[_FOUND, *choices])
+        fields.append(field)
+    return fields
 
 
 class ImportDialog(Dialog):
@@ -70,8 +51,7 @@ class ImportDialog(Dialog):
             600,
         )
         self._session, self._preview, self._beside, self._then = session, preview, beside, then
-        repeats = [Field("as_repeats", "Files are repeats", "flag", False)] if count > 1 else []
-        self.form = Form(*(_field(name, list(preview.columns)) for name in IMPORT_LABELS), *repeats)
+        self.form = Form(*_fields(preview))
         self.form.committed.connect(self._try)
         self.plots, self.outcome = ChartGrid(2, 2), label(wrap=True)
         self.adds = having(

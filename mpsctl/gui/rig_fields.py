@@ -1,10 +1,9 @@
 """The fields of a rig file, each with what its owner needs to know to fill it in."""
 
-from typing import Any, get_args
+from dataclasses import replace
 
 from mps_hardware.rig import QUESTIONS, Rig
-from mpsctl.fileio.toml import allowed_types
-from mpsctl.gui.form import Field
+from mpsctl.gui.form import Field, field_of
 
 _PROBED = " Blank lets the calibration “Load” find it."
 # Under each heading: the key, its label, and its explanation.
@@ -117,17 +116,8 @@ _ABOUT = {
 
 
 def _field(key: str, label: str, tip: str) -> Field:
-    types: list[Any] = [Rig]
-    for part in key.split("."):
-        declared = types[0].model_fields[part]
-        types = allowed_types(declared.annotation)
-    is_open = tuple(key.split(".")) in QUESTIONS
-    default = "?" if is_open else None if declared.is_required() else declared.default
-    if choices := get_args(types[0]):
-        return Field(key, label, "choice", default, choices, tip=tip)
-    return Field(
-        key, label, "flag" if bool in types else "text" if str in types else "number", default, tip=tip
-    )
+    field = field_of(Rig, key, label=label, tip=tip)
+    return replace(field, default="?") if field.path in QUESTIONS else field
 
 
 RIG: list[Field | str] = []

@@ -66,10 +66,10 @@ class _Tool(QWidget):
     def start(
         self, task: str, model: type[BaseModel], call: Callable[..., Any], done: Callable[[Any], None]
     ) -> None:
-        """`call` gets the choices last."""
+        """`call` gets the choices last, by their names."""
         if choices := self.form.checked(model):
             self.show_result(None)
-            self._session.compute(self.name, task, partial(call, choices), done)
+            self._session.compute(self.name, task, partial(call, choices.model_dump(exclude_none=True)), done)
 
     def show_result(self, shown: RenderedView | None) -> None:
         otherwise = (

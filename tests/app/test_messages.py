@@ -7,7 +7,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[2]
 OPTION = re.compile(r"(?<![\w-])--[a-z]")
 # The command line itself, the command that a report prints, and what is said where no window can open.
-EXEMPT = ("mpsctl/cli/", "mpsctl/views/provenance.py", "mpsctl/gui/availability.py")
+EXEMPT = ("mpsctl/cli/", "mpsctl/options.py", "mpsctl/views/provenance.py", "mpsctl/gui/availability.py")
 
 
 def texts_in(node):

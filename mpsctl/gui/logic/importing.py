@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, create_model
 
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import DataWarning, InputError, kind_of
@@ -16,7 +15,6 @@ from mpsctl.exchange.channels import read_recording
 from mpsctl.exchange.importing import import_signals
 from mpsctl.exchange.manifest import import_manifest, is_manifest
 from mpsctl.exchange.table import table_records
-from mpsctl.exchange.typed_options import OF_A_TRACE, OF_THE_SAMPLE, in_si
 from mpsctl.fileio.csv_writer import write_csv
 from mpsctl.fileio.new_files import unused_path
 from mpsctl.fileio.recording import Column
@@ -24,12 +22,10 @@ from mpsctl.gui.logic.analysis import Analysed, open_data
 from mpsctl.gui.logic.catalogue import file_stem
 from mpsctl.gui.logic.charts import Chart, Series
 from mpsctl.gui.logic.signal_charts import headline
+from mpsctl.options import IMPORT, TRACE, in_si, model_of
 
 _PREVIEW_POINTS, _MOST_COLUMNS = 1500, 60
-_KINDS: dict[str, Any] = {
-    name: (about[0] | None, None) for name, about in (OF_THE_SAMPLE | OF_A_TRACE).items()
-}
-ImportChoices: type[BaseModel] = create_model("ImportChoices", as_repeats=(bool, False), **_KINDS)
+ImportChoices = model_of({**IMPORT, **TRACE})
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -12,15 +12,14 @@ from mps_analysis.arrays import Progress
 from mps_analysis.errors import DataWarning
 from mps_analysis.fitting import Fit
 from mps_analysis.sensing.match import Source
-from mps_analysis.sensing.quantities import Quantity
 from mps_analysis.signal import Signal
 from mps_hardware.rig import Rig
-from mpsctl.exchange.typed_options import in_si
 from mpsctl.fileio.new_files import unused_path
 from mpsctl.gui.logic.catalogue import file_stem
 from mpsctl.gui.logic.draft import Draft, draft_of
 from mpsctl.gui.logic.section_markup import RenderedView, rendered
-from mpsctl.protocol import Kelvin, Positive, Viscosity
+from mpsctl.options import ESTIMATE, OPTIMIZE, in_si, model_of
+from mpsctl.protocol import Positive
 from mpsctl.storage.fit_file import save_fits
 from mpsctl.views.advice import advice_view
 from mpsctl.views.comparison import comparison_view
@@ -28,60 +27,43 @@ from mpsctl.views.estimates import estimates_view
 from mpsctl.workflows.comparison import compare
 from mpsctl.workflows.sensing import Advice, estimate, optimize
 
-
-class EstimateChoices(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-    quantity: Quantity = "viscosity"
-    viscosity_mpa_s: Viscosity | None = None
+EstimateChoices = model_of(ESTIMATE)
+OptimizeChoices = model_of(OPTIMIZE)
 
 
 class CompareChoices(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    reference: str | None = None
+    reference: str | None = Field(
+        None, title="Reference", description="The entry that the others must match."
+    )
     limits: dict[str, Positive] = {}
-
-
-class OptimizeChoices(BaseModel):
-    """In the units that people type. A range is one value or two."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-    quantity: Literal["viscosity", "temperature"] = "viscosity"
-    viscosity_range_mpa_s: Annotated[tuple[Positive, ...], Field(max_length=2)] = ()
-    temperature_range_k: Annotated[tuple[Kelvin, ...], Field(max_length=2)] = ()
-    glycerol_vol_percent: float | None = Field(None, ge=0, le=100)
-    frequencies_hz: tuple[Positive, ...] = ()
-    amplitudes_mt: tuple[Positive, ...] = ()
-    measured_only: bool = False
-    time_s: Positive = 2.0
 
 
 def estimated(
     sources: Sequence[Source],
     tracer: str,
     inputs: Sequence[Path] | Sequence[Signal],
-    choices: EstimateChoices,
+    choices: dict[str, Any],
     *,
     progress: Progress,
 ) -> RenderedView:
     """A mixture takes all references, and anything else those of the chosen tracer."""
-    chosen = [source for source in sources if choices.quantity == "mixture" or source.tracer == tracer]
+    chosen = [source for source in sources if choices["quantity"] == "mixture" or source.tracer == tracer]
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # The view shows them.
-        estimates = estimate(chosen, inputs, **in_si(choices.model_dump()), progress=progress)
+        estimates = estimate(chosen, inputs, **in_si(choices), progress=progress)
     return rendered(estimates_view(estimates))
 
 
-def compared(paths: Sequence[Path], choices: CompareChoices, *, progress: Progress) -> RenderedView:
-    return rendered(comparison_view(compare(paths, reference=choices.reference, limits=choices.limits)))
+def compared(paths: Sequence[Path], choices: dict[str, Any], *, progress: Progress) -> RenderedView:
+    return rendered(comparison_view(compare(paths, **choices)))
 
 
 def optimized(
-    fit: Fit, rig: Rig | None, choices: OptimizeChoices, *, progress: Progress
+    fit: Fit, rig: Rig | None, choices: dict[str, Any], *, progress: Progress
 ) -> tuple[RenderedView, Advice]:
     with warnings.catch_warnings(action="ignore", category=DataWarning):
-        advice = optimize(fit, rig, **in_si(choices.model_dump()), progress=progress)
+        advice = optimize(fit, rig, **in_si(choices), progress=progress)
     return rendered(advice_view(advice)), advice
 
 

@@ -23,7 +23,8 @@ from mps_analysis.signal import Signal
 from mps_hardware.rig import Rig
 from mpsctl.fileio.new_files import unused_path
 from mpsctl.fileio.toml import validate_model
-from mpsctl.protocol import Kelvin, Label, Positive, Protocol, Sample
+from mpsctl.options import SAMPLE
+from mpsctl.protocol import Label, Positive, Protocol, Sample
 from mpsctl.storage.quality import state_of
 from mpsctl.storage.run import Run
 from mpsctl.workflows.references import read_references
@@ -35,13 +36,15 @@ FRESH_S = 120.0
 class VialChoices(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    frequency_hz: Positive = 1000
-    amplitude_mt: Positive = 10
-    pulses: int = Field(8, ge=2, le=10_000)
-    tracer: Label = ""
-    temperature_k: Kelvin | None = None
-    reference: str | None = None
-    quantity: Literal["iron", "viscosity"] = "iron"
+    frequency_hz: Positive = Field(1000, title="Frequency, Hz")
+    amplitude_mt: Positive = Field(10, title="Amplitude, mT")
+    pulses: int = Field(8, ge=2, le=10_000, title="Pulses a repeat")
+    tracer: Label = SAMPLE["tracer"].field()
+    temperature_k: float | None = SAMPLE["temperature_k"].field()
+    reference: str | None = Field(
+        None, title="Reference", description="A fit. For iron, a run of standards will do."
+    )
+    quantity: Literal["iron", "viscosity"] = Field("iron", title="Read off it")
 
     def sample(self, name: str) -> Sample:
         stated = self.model_dump(include={"tracer", "temperature_k"}, exclude_none=True)

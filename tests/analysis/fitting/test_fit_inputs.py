@@ -87,7 +87,7 @@ def test_noisy_rows_count_less():
     ("make", "options", "cause"),
     [
         (list, {}, "no signal"),
-        (lambda: study([1e-3]), {}, "one viscosity only.*--transfer smooth"),
+        (lambda: study([1e-3]), {}, "one viscosity only.*smooth"),
         (lambda: study([1e-3], DRIVES[:1]), {"transfer": "shared"}, "one viscosity and one amplitude"),
         (lambda: study([1e-3], DRIVES[:1]), {"transfer": "delay", "highest_harmonic": 3}, "takes all but 0"),
         (lambda: study(VISCOSITIES[:3], DRIVES[:1]), {"highest_harmonic": 3}, "6 numbers.*all but 4"),

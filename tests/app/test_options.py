@@ -1,0 +1,37 @@
+"""What an option says of itself must hold for the function that takes it."""
+
+import inspect
+import subprocess
+import sys
+
+import pytest
+
+import mpsctl
+from mpsctl import options
+from mpsctl.exchange.trace_spectrum import TraceOptions
+
+# A fit's transfer function is read and settled before `FitOptions` gets it.
+FIT = {name: option for name, option in options.FIT.items() if not name.startswith("transfer")}
+
+
+@pytest.mark.parametrize(
+    ("group", "function"),
+    [
+        (options.TRACE, TraceOptions),
+        (options.IMPORT, mpsctl.import_signals),
+        (options.ESTIMATE, mpsctl.estimate),
+        (options.OPTIMIZE, mpsctl.optimize),
+        (FIT, mpsctl.FitOptions),
+    ],
+)
+def test_each_option_is_an_argument_with_the_same_default(group, function):
+    parameters = inspect.signature(function).parameters
+    for name, option in group.items():
+        (argument,) = options.in_si({name: 1 if option.kind is float else ""})
+        assert (parameters[argument].default or None) == (option.default or None), name
+
+
+def test_help_loads_no_large_package():
+    code = "import sys, mpsctl.cli.app; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert {"typer", "numpy", "pydantic"} & set(loaded.split()) == {"typer"}
