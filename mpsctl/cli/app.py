@@ -82,11 +82,9 @@ def run(arguments: Sequence[str]) -> int:
                 traceback.print_exc()
             failure = failure_of(error, logs=False)
             status, opening = _ENDINGS.get(failure.kind, _FAULT)
-            note(
-                opening
-                + failure.text
-                + ("\nAdd --debug to see where." if failure.kind == "unexpected" else "")
-            )
+            note(opening + failure.text)
+            if failure.kind == "unexpected":
+                note("Add --debug to see where.")
             return status
     return 0
 

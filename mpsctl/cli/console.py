@@ -70,9 +70,9 @@ def show(view: View, as_json: bool, **files: Any) -> None:
 
 
 def _suits_a_terminal(block: Block) -> bool:
-    return (
-        not block.is_detail if isinstance(block, Table) else isinstance(block, Bullets) and bool(block.items)
-    )
+    if isinstance(block, Table):
+        return not block.is_detail
+    return isinstance(block, Bullets) and bool(block.items)
 
 
 def _show_table(table: Table) -> None:
@@ -92,7 +92,8 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Cell]
     from rich.console import Console
     from rich.table import Table as Grid
 
-    names, cells = list(map(printable, header)), [[printable(cell_text(c)) for c in row] for row in rows]
+    names = [printable(name) for name in header]
+    cells = [[printable(cell_text(cell)) for cell in row] for row in rows]
     widths = [max(map(cell_len, column)) for column in zip(names, *cells, strict=True)]
     console = Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 200)
     lines = [_GAP.join(map(set_cell_size, row, widths)) for row in cells]
@@ -101,8 +102,9 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Cell]
     table = Grid(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for name, width in zip(names, widths, strict=True):
         table.add_column(name, overflow="fold", width=width if fits else None)
-    for row in [] if fits else cells:
-        table.add_row(*row)
+    if not fits:
+        for row in cells:
+            table.add_row(*row)
     if title:
         console.print(printable(title))
     console.print(table)

@@ -45,8 +45,10 @@ def doctor(
     else:
         rows = [(f.status.upper() if f.status == "fault" else f.status, f.topic, f.text) for f in findings]
         print_table("", ["Status", "Part", "Finding"], rows)
-        closing = "" if survey and True in driven else " The coil was not driven."
-        closing += " Restore the normal wiring." if loopback and not survey and True in driven else ""
+        has_played = True in driven
+        closing = "" if survey and has_played else " The coil was not driven."
+        if loopback and has_played and not survey:
+            closing += " Restore the normal wiring."
         print(f"Faults: {faults}. Warnings: {warnings}.{closing}")
     if faults:
         raise typer.Exit(1)

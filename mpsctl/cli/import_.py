@@ -50,7 +50,8 @@ def import_(
         if out.suffix.lower() not in (".csv", ".mat"):
             raise InputError(f"--out is {out}, but must end in .csv or .mat. `mpsctl export` writes MDF.")
         require_new(out)
-    if transfer_per or any(path.is_file() and reader_of(path, in_si(trace)) is TRANSFER for path in inputs):
+    readers = (reader_of(path, in_si(trace)) for path in inputs if path.is_file())
+    if transfer_per or TRANSFER in readers:
         if len(inputs) > 1:
             raise InputError("Import a transfer function on its own. For traces, give --signal and --field.")
         gains = read_gains(inputs[0], per=transfer_per, channel=choices.get("channel"))
