@@ -6,6 +6,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 OPTION = re.compile(r"(?<![\w-])--[a-z]")
+COMMAND = re.compile("`mpsctl [^`]*`")  # Anyone can type a whole one.
 # The command line itself, the command that a report prints, and what is said where no window can open.
 EXEMPT = ("mpsctl/cli/", "mpsctl/options.py", "mpsctl/views/provenance.py", "mpsctl/gui/availability.py")
 
@@ -34,4 +35,4 @@ def test_no_message_spells_an_option():
         for text in texts_in(ast.parse(path.read_text(encoding="utf-8")))
     ]
     assert len(texts) > 1000
-    assert [(name, text) for name, text in texts if OPTION.search(text)] == []
+    assert [(name, text) for name, text in texts if OPTION.search(COMMAND.sub("", text))] == []
