@@ -71,5 +71,6 @@ def viscosity_level(signals: Sequence[Signal]) -> list[float | None]:
     """For each signal, the first viscosity among them that is the same as its own. None where unstated."""
     levels: list[float] = []
     for value in dict.fromkeys(s.viscosity_pa_s for s in signals if s.viscosity_pa_s is not None):
-        levels += [] if any(same_viscosity(level, value) for level in levels) else [value]
+        if not any(same_viscosity(level, value) for level in levels):
+            levels.append(value)
     return [next((each for each in levels if same_viscosity(each, s.viscosity_pa_s)), None) for s in signals]

@@ -56,9 +56,9 @@ class Setting:
 
     @property
     def label(self) -> str:
-        return self.drive.label + (
-            "" if self.viscosity_pa_s is None else f", {state_name(self.viscosity_pa_s)}"
-        )
+        if self.viscosity_pa_s is None:
+            return self.drive.label
+        return f"{self.drive.label}, {state_name(self.viscosity_pa_s)}"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -100,7 +100,8 @@ def figures_of(signals: Sequence[Signal], levels: Sequence[float | None]) -> dic
 def _figure(name: str, signal: Signal) -> MetricValue:
     if name == "a3_per_mg" and not signal.iron_kg:
         return MetricValue(None)
-    metric, scale = METRICS[FIGURES[name].metric], 1e-6 / (signal.iron_kg or 1) if name == "a3_per_mg" else 1
+    metric = METRICS[FIGURES[name].metric]
+    scale = 1e-6 / (signal.iron_kg or 1) if name == "a3_per_mg" else 1
     try:
         value = float(metric.of(signal))
         if signal.noise is None:
@@ -136,12 +137,15 @@ def median_figures(entries: Sequence[Entry]) -> dict[Setting, Figures]:
     """At the settings that three or more of them share, so that one odd entry does not move it."""
     medians: dict[Setting, Figures] = {}
     for setting in dict.fromkeys(setting for entry in entries for setting in entry.figures):
-        sharing, figures = [entry.figures[setting] for entry in entries if setting in entry.figures], {}
+        sharing = [entry.figures[setting] for entry in entries if setting in entry.figures]
+        if len(sharing) < 3:
+            continue
+        figures = {}
         for name in FIGURES:
             known = [each[name] for each in sharing if each[name].value is not None]
             value = float(np.median(_about_first(name, known))) if len(known) > 2 else None
             figures[name] = MetricValue(value, float(np.median([each.spread or 0 for each in known] or [0])))
-        medians |= {setting: figures} if len(sharing) > 2 else {}
+        medians[setting] = figures
     return medians
 
 
@@ -176,7 +180,8 @@ def judged(
             if noise < limit / 10 or abs(abs(size) - limit) > _DOUBT_SIGMAS * noise
         ]
         if not decided:
-            undecided += [figure.label] if found else []
+            if found:
+                undecided.append(figure.label)
             continue
         deviations[name], where = max(decided, key=lambda each: abs(each[0]))
         if abs(deviations[name]) > limit:
@@ -188,16 +193,11 @@ def judged(
     if breaches:
         return deviations, False, "; ".join(breaches)
     if undecided or not deviations.keys() & limits.keys():
-        return (
-            deviations,
-            None,
-            f"noise hides whether it keeps the limit of {' and '.join(undecided) or 'any figure'}",
-        )
-    return (
-        deviations,
-        True,
-        "" if "a3_per_mg" in deviations else "its size was not judged, for want of an iron mass",
-    )
+        hidden = " and ".join(undecided) or "any figure"
+        return deviations, None, f"noise hides whether it keeps the limit of {hidden}"
+    if "a3_per_mg" not in deviations:
+        return deviations, True, "its size was not judged, for want of an iron mass"
+    return deviations, True, ""
 
 
 @dataclass(frozen=True)
@@ -229,15 +229,10 @@ def trends(entries: Sequence[Entry], setting: Setting) -> list[Trend]:
             known = [(time, figures[name]) for time, figures in dated if figures[name].value is not None]
             if len({time.date() for time, _ in known}) < 3:
                 continue
-            spans = np.array([(time - known[0][0]).total_seconds() for time, _ in known]) / (
-                86400 * TREND_DAYS
-            )
+            days = np.array([(time - known[0][0]).total_seconds() for time, _ in known]) / 86400
             values = _about_first(name, [value for _, value in known])
-            (slope, _), covariance = np.polyfit(spans, values, 1, cov=True)
+            (slope, _), covariance = np.polyfit(days / TREND_DAYS, values, 1, cov=True)
             scale = 100 / abs(values.mean()) if figure.is_relative else 1
-            found.append(
-                Trend(
-                    tracer, name, float(scale * slope), float(scale * math.sqrt(covariance[0, 0])), len(known)
-                )
-            )
+            spread = scale * math.sqrt(covariance[0, 0])
+            found.append(Trend(tracer, name, float(scale * slope), float(spread), len(known)))
     return found

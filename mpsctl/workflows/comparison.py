@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -100,9 +100,7 @@ def compare(
     groups = _groups_of(loaded)
     if len(groups) == 1:
         # One file with no labels: its vials are what is compared.
-        groups = _grouped(
-            (name, [s for s in groups[0].signals if s.sample == name]) for name in _samples(groups[0])
-        )
+        groups = _grouped((signal.sample, [signal]) for signal in groups[0].signals)
     if len(groups) < 2:
         raise InputError(
             "There is only one thing to compare. Give several files, tracers, batches or samples."
@@ -143,10 +141,6 @@ def _with_properties(entry: Entry, at: Setting, runs: Sequence[Run]) -> Entry:
     return entry
 
 
-def _samples(group: _Group) -> list[str]:
-    return list(dict.fromkeys(signal.sample for signal in group.signals))
-
-
 def comparison_within(study: Study) -> SideBySide | None:
     """Where a study's inputs hold several tracers, batches or runs that were measured alike."""
     in_runs = [(run.path.stem, own_signals(run, study.signals)) for run in study.runs]
@@ -154,11 +148,14 @@ def comparison_within(study: Study) -> SideBySide | None:
     groups = _grouped([*in_runs, ("", [s for s in study.signals if s.origin not in taken])])
     if len(groups) < 2:
         return None
+    fits, counts = (
+        {fit.tracer: fit for fit in study.fits},
+        Counter(group.labels["tracer"] for group in groups),
+    )
     for group in groups:
-        is_alone = sum(other.labels["tracer"] == group.labels["tracer"] for other in groups) == 1
-        group.fit = next(
-            (fit for fit in study.fits if is_alone and fit.tracer == group.labels["tracer"]), None
-        )
+        # A fit of several groups says nothing of one.
+        if counts[group.labels["tracer"]] == 1:
+            group.fit = fits.get(group.labels["tracer"])
     is_pair = len(groups) == 2 and groups[0].labels["tracer"] == groups[1].labels["tracer"]
     found = _compared(groups, _names(groups)[0] if is_pair else None, _checked({}))
     return found if len(found.signals) > 1 else None
@@ -181,10 +178,10 @@ def _names(groups: Sequence[_Group]) -> list[str]:
     """The fewest labels that tell all apart. A tracer is always named where there are several."""
     needed = {"tracer"} if len({group.labels["tracer"] for group in groups}) > 1 else set()
     for count in range(1, len(_LABELS) + 1):
-        for chosen in (each for each in combinations(_LABELS, count) if needed <= set(each)):
+        for chosen in combinations(_LABELS, count):
             order = sorted(chosen, key=lambda label: label != "tracer")
             names = [" ".join(filter(None, map(group.labels.get, order))) for group in groups]
-            if all(names) and len(set(names)) == len(names):
+            if needed <= set(chosen) and all(names) and len(set(names)) == len(names):
                 return names
     return [" ".join(filter(None, [*g.labels.values(), f"#{n}"])) for n, g in enumerate(groups, 1)]
 
@@ -224,7 +221,8 @@ def _first_of_one_batch(entries: Sequence[Entry]) -> Entry | None:
 
 
 def _compared(groups: Sequence[_Group], reference: str | None, limits: Mapping[str, float]) -> SideBySide:
-    names, every = _names(groups), [signal for group in groups for signal in group.signals]
+    names = _names(groups)
+    every = [signal for group in groups for signal in group.signals]
     level_of = dict(zip(map(id, every), viscosity_level(every), strict=True))
     entries = [
         Entry(
@@ -238,42 +236,30 @@ def _compared(groups: Sequence[_Group], reference: str | None, limits: Mapping[s
         )
         for name, group in zip(names, groups, strict=True)
     ]
-    chosen = (
-        _first_of_one_batch(entries) if reference is None else entries[_place_of(reference, groups, names)]
-    )
+    if reference is None:
+        chosen = _first_of_one_batch(entries)
+    else:
+        chosen = entries[_place_of(reference, groups, names)]
     kin = defaultdict(list)
     for entry in entries:
         kin[entry.tracer].append(entry)
     medians = {tracer: median_figures(own) for tracer, own in kin.items() if len(own) >= _FEWEST_FOR_A_MEDIAN}
-    for place, entry in enumerate(entries):
-        if entry is chosen:
-            entries[place] = replace(entry, passes=True, reason="it is the reference")
-        elif chosen or entry.tracer in medians:
-            held_to = chosen.figures if chosen else medians[entry.tracer]
-            deviations, passes, reason = judged(entry.figures, held_to, limits)
-            entries[place] = replace(entry, deviations=deviations, passes=passes, reason=reason)
-
-    def worth(at: Setting) -> tuple[int, bool, float, float]:
-        sharing = sum(at in entry.figures for entry in entries)
-        return (
-            sharing,
-            at.viscosity_pa_s is not None,
-            -(at.viscosity_pa_s or 0),
-            at.drive.amplitude_t * at.drive.frequency_hz,
-        )
-
-    setting = max(dict.fromkeys(at for entry in entries for at in entry.figures), key=worth)
-    shown = {
-        name: max(there, key=lambda signal: abs(signal.values[signal.harmonics == 3].sum()))
-        for name, group in zip(names, groups, strict=True)
-        if (there := [s for s in group.signals if Setting(s.drive, level_of[id(s)], s.unit) == setting])
-    }
-    band = chosen.figures if chosen else next(iter(medians.values())) if len(kin) == len(medians) == 1 else {}
+    entries = [_held_to(entry, chosen, medians, limits) for entry in entries]
+    setting = _most_shared(entries)
+    shown = {}
+    for name, group in zip(names, groups, strict=True):
+        if there := [s for s in group.signals if Setting(s.drive, level_of[id(s)], s.unit) == setting]:
+            shown[name] = max(there, key=lambda signal: abs(signal.values[signal.harmonics == 3].sum()))
+    reference_name, reference_figures = MEDIAN if medians else "", None
+    if chosen:
+        reference_name, reference_figures = chosen.name, chosen.figures.get(setting)
+    elif medians and len(kin) == 1:
+        reference_figures = medians[entries[0].tracer].get(setting)
     return SideBySide(
         entries=entries,
         setting=setting,
-        reference=chosen.name if chosen else MEDIAN if medians else "",
-        reference_figures=band.get(setting),
+        reference=reference_name,
+        reference_figures=reference_figures,
         limits=limits,
         trends=trends(entries, setting),
         signals=shown,
@@ -282,3 +268,30 @@ def _compared(groups: Sequence[_Group], reference: str | None, limits: Mapping[s
             f"{n}: {text}" for n, g in zip(names, groups, strict=True) for text in signal_warnings(g.signals)
         ],
     )
+
+
+def _held_to(
+    entry: Entry,
+    chosen: Entry | None,
+    medians: Mapping[str, Mapping[Setting, Figures]],
+    limits: Mapping[str, float],
+) -> Entry:
+    """Judged against the chosen reference, or else the median of its tracer, if there is either."""
+    if entry is chosen:
+        return replace(entry, passes=True, reason="it is the reference")
+    reference = chosen.figures if chosen else medians.get(entry.tracer)
+    if reference is None:
+        return entry
+    deviations, passes, reason = judged(entry.figures, reference, limits)
+    return replace(entry, deviations=deviations, passes=passes, reason=reason)
+
+
+def _most_shared(entries: Sequence[Entry]) -> Setting:
+    """Among equals: a stated viscosity, then the thinnest liquid, then the strongest drive."""
+    sharing = Counter(at for entry in entries for at in entry.figures)
+
+    def worth(at: Setting) -> tuple[int, float, float]:
+        thinness = -math.inf if at.viscosity_pa_s is None else 1 / at.viscosity_pa_s
+        return sharing[at], thinness, at.drive.amplitude_t * at.drive.frequency_hz
+
+    return max(sharing, key=worth)

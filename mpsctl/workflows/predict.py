@@ -1,9 +1,9 @@
 """Predicting signals from fits, with their intervals."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -16,12 +16,16 @@ from mps_analysis.fitting.observations import temperature_of, viscosity_of
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
 from mps_analysis.metric_intervals import draws_of
 from mps_analysis.models.limits import require_viscosity
-from mps_analysis.properties.kinds import What
+from mps_analysis.properties.kinds import Property, What
+from mps_analysis.properties.tracer import Tracer
 from mps_analysis.same_drive import as_played
 from mps_analysis.showing import Chart, Plotted, Row, with_interval
 from mps_analysis.signal import Signal, periods_chart
 from mpsctl.storage.fit_file import Fits, read_fits
 from mpsctl.workflows.properties import properties_of, read_tracers, weak_spectra
+
+_Axes = Mapping[str, Sequence[float]]  # The values that are asked for, by the fields of a drive.
+_HELD = "Samples that are no glycerol mixture keep their fitted viscosity at the new temperature."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,6 +64,17 @@ class Prediction(Plotted):
         return periods_chart([self.signal])
 
 
+class _Liquid(NamedTuple):
+    viscosity_pa_s: float
+    temperature_k: float
+    glycerol_vol_percent: float | None = None
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of_glycerol(cls, percent: float, kelvin: float) -> "_Liquid":
+        return cls(glycerol_viscosity_pa_s(percent, kelvin), kelvin, percent)
+
+
 def predict(
     fit: Fits,
     *,
@@ -91,36 +106,53 @@ def predict(
     if what not in ("signal", *get_args(What)):
         raise InputError(f"“what” is {what!r}, but must be signal or one of {', '.join(get_args(What))}.")
     axes = {"frequency_hz": frequencies_hz, "amplitude_t": amplitudes_t, "offset_t": offsets_t}
-    if what != "signal":
-        if iron_kg is not None:
-            raise InputError(
-                "An iron mass scales only the signal. The particles' properties are for each kg."
-            )
-        found = []
+    if what != "signal" and iron_kg is not None:
+        raise InputError("An iron mass scales only the signal. The particles' properties are for each kg.")
+
+    def liquids_of(fitted: Fit) -> list[_Liquid]:
+        return list(dict.fromkeys(_liquids(fitted, viscosities_pa_s, glycerol_vol_percents, temperatures_k)))
+
+    found: list[Any] = []
+    if what == "signal":
+        for fitted in read_fits(fit, tracer):
+            found += _signals(fitted, liquids_of(fitted), _drives(fitted, axes), iron_kg, progress)
+    else:
         for each in read_tracers(fit, tracer):
-            stated = _liquids(each.fit, viscosities_pa_s, glycerol_vol_percents, temperatures_k)
-            wanted = _changed(each.fit.drives, axes)
-            plain = list(dict.fromkeys((viscosity, kelvin) for viscosity, _, kelvin, _ in stated))
-            for viscosity, kelvin in plain:
-                require_viscosity(viscosity)
-                require_kelvin(kelvin)
-            if what == "susceptibility" and not (amplitudes_t or offsets_t):
-                found += weak_spectra(each, frequencies_hz, plain)
-            else:
-                found += properties_of(what, each, wanted, plain, progress)
-        return found
-    predictions = []
-    for fitted in read_fits(fit, tracer):
-        liquids = _liquids(fitted, viscosities_pa_s, glycerol_vol_percents, temperatures_k)
-        drives = _drives(fitted, axes)
+            found += _properties(what, each, liquids_of(each.fit), axes, progress)
+    return found
+
+
+def _properties(
+    what: What, tracer: Tracer, liquids: Sequence[_Liquid], axes: _Axes, progress: Progress | None
+) -> list[Property]:
+    drives = _changed(tracer.fit.drives, axes)
+    states = list(dict.fromkeys((liquid.viscosity_pa_s, liquid.temperature_k) for liquid in liquids))
+    for viscosity_pa_s, kelvin in states:
+        require_viscosity(viscosity_pa_s)
+        require_kelvin(kelvin)
+    if what == "susceptibility" and not (axes["amplitude_t"] or axes["offset_t"]):
+        return weak_spectra(tracer, axes["frequency_hz"], states)
+    return properties_of(what, tracer, drives, states, progress)
+
+
+def _signals(
+    fitted: Fit,
+    liquids: Sequence[_Liquid],
+    drives: Sequence[Drive],
+    iron_kg: float | None,
+    progress: Progress | None,
+) -> list[Prediction]:
+    for kelvin in dict.fromkeys(liquid.temperature_k for liquid in liquids):
+        viscosities_pa_s = [liquid.viscosity_pa_s for liquid in liquids if liquid.temperature_k == kelvin]
         # Drives of one amplitude share the solver's tables.
-        for kelvin in dict.fromkeys(liquid[2] for liquid in liquids):
-            for drive in sorted(drives, key=lambda drive: drive.amplitude_t):
-                fitted.expect([each[0] for each in liquids if each[2] == kelvin], drive, kelvin, progress)
-        for (viscosity, percent, kelvin, notes), drive in product(liquids, drives):
-            signal = fitted.predict(viscosity, drive, kelvin, iron_kg=iron_kg)
-            signal = replace(signal, glycerol_vol_percent=percent, warnings=(*signal.warnings, *notes))
-            predictions.append(_with_intervals(fitted, signal))
+        for drive in sorted(drives, key=lambda drive: drive.amplitude_t):
+            fitted.expect(viscosities_pa_s, drive, kelvin, progress)
+    predictions = []
+    for liquid, drive in product(liquids, drives):
+        signal = fitted.predict(liquid.viscosity_pa_s, drive, liquid.temperature_k, iron_kg=iron_kg)
+        warnings = (*signal.warnings, *liquid.notes)
+        signal = replace(signal, glycerol_vol_percent=liquid.glycerol_vol_percent, warnings=warnings)
+        predictions.append(_with_intervals(fitted, signal))
     return predictions
 
 
@@ -144,44 +176,37 @@ def _with_intervals(fitted: Fit, signal: Signal) -> Prediction:
 
 def _liquids(
     fitted: Fit, viscosities_pa_s: Sequence[float], percents: Sequence[float], temperatures_k: Sequence[float]
-) -> list[tuple[float, float | None, float, tuple[str, ...]]]:
-    """(viscosity, glycerol share, temperature, notes)"""
+) -> Iterator[_Liquid]:
+    """Those that are asked for, or else the fitted samples' own."""
     fitted_k = table_temperatures([temperature_of(signal) for signal in fitted.signals])
-    liquids: list[tuple[float, float | None, float, tuple[str, ...]]] = []
     if viscosities_pa_s or percents:
         for kelvin in temperatures_k or sorted(set(fitted_k)):
-            liquids += [(viscosity, None, kelvin, ()) for viscosity in viscosities_pa_s]
-            liquids += [
-                (glycerol_viscosity_pa_s(percent, kelvin), percent, kelvin, ()) for percent in percents
-            ]
+            yield from (_Liquid(viscosity_pa_s, kelvin) for viscosity_pa_s in viscosities_pa_s)
+            yield from (_Liquid.of_glycerol(percent, kelvin) for percent in percents)
     elif temperatures_k:
-        held = ("Samples that are no glycerol mixture keep their fitted viscosity at the new temperature.",)
-        for kelvin in temperatures_k:
-            for signal in fitted.signals:
-                if (percent := signal.glycerol_vol_percent) is not None:
-                    liquids.append((glycerol_viscosity_pa_s(percent, kelvin), percent, kelvin, ()))
-                else:
-                    liquids.append((viscosity_of(signal), None, kelvin, () if kelvin in fitted_k else held))
+        for kelvin, signal in product(temperatures_k, fitted.signals):
+            if signal.glycerol_vol_percent is not None:
+                yield _Liquid.of_glycerol(signal.glycerol_vol_percent, kelvin)
+            else:
+                yield _Liquid(viscosity_of(signal), kelvin, notes=() if kelvin in fitted_k else (_HELD,))
     else:
-        liquids = [
-            (viscosity_of(s), s.glycerol_vol_percent, k, ())
-            for s, k in zip(fitted.signals, fitted_k, strict=True)
-        ]
-    return list(dict.fromkeys(liquids))
+        for signal, kelvin in zip(fitted.signals, fitted_k, strict=True):
+            yield _Liquid(viscosity_of(signal), kelvin, signal.glycerol_vol_percent)
 
 
-def _changed(drives: Sequence[Drive], axes: Mapping[str, Sequence[float]]) -> list[Drive]:
+def _changed(drives: Sequence[Drive], axes: _Axes) -> list[Drive]:
     given = {name: values for name, values in axes.items() if len(values)}
     changes: list[dict[str, Any]] = [dict(zip(given, each, strict=True)) for each in product(*given.values())]
     return list(dict.fromkeys(replace(drive, **change) for change in changes for drive in drives))
 
 
-def _drives(fitted: Fit, axes: Mapping[str, Sequence[float]]) -> list[Drive]:
+def _drives(fitted: Fit, axes: _Axes) -> list[Drive]:
     form, drives = fitted.options.transfer, []
     if form in ("free", "shared"):
         axes = {**axes, "frequency_hz": [as_played(hz, fitted.drives) for hz in axes["frequency_hz"]]}
-    for values in product(*([[value] for value in axis] or [[]] for axis in axes.values())):
-        wanted = _changed(fitted.drives, dict(zip(axes, values, strict=True)))
+    given = {name: values for name, values in axes.items() if len(values)}
+    for values in product(*given.values()):
+        wanted = _changed(fitted.drives, {name: [value] for name, value in zip(given, values, strict=True)})
         measured = [drive for drive in wanted if drive in fitted.drives]
         # With none measured, the prediction itself refuses and says why.
         drives += measured if form == "free" and measured else wanted

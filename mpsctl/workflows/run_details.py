@@ -17,12 +17,13 @@ def own_signals(run: Run, signals: Iterable[Signal]) -> list[Signal]:
     """Those that came from this run, under the names that they have in it."""
     names = {Origin(header.drive, header.time_s): header.sample for header in headers_of(run)}
     stems = (run.path.stem, str(run.path.with_suffix("")))
-    return [
-        replace(signal, sample=name)
-        for signal in signals
-        if (name := names.get(signal.origin))
-        and signal.sample in (name, *(f"{stem}/{name}" for stem in stems))
-    ]
+    own = []
+    for signal in signals:
+        # Two simulated runs share their origins, but then the names tell them apart.
+        name = names.get(signal.origin)
+        if name and signal.sample in (name, *(f"{stem}/{name}" for stem in stems)):
+            own.append(replace(signal, sample=name))
+    return own
 
 
 def empty_changes(run: Run | None) -> dict[tuple[str, Drive], ComplexArray]:
@@ -61,16 +62,13 @@ def background_times_s(run: Run | None, starts_s: dict[str, float], drive: Drive
 def run_warnings(runs: Sequence[Run], signals: Iterable[Signal]) -> list[str]:
     """Those that the signals do not carry themselves."""
     carried = {text for signal in signals for text in signal.warnings}
-    unfinished = [
-        f"{run.path.name} is not complete: {run.status}" for run in runs if run.status != "complete"
-    ]
-    unfinished += [
-        f"{run.path.name}: {listed(sorted(names), most=8)} {'was' if len(names) == 1 else 'were'} {how}."
-        for run in runs
-        for names, how in ((run.bad, "marked as bad, and left out"), (run.skipped, "skipped"))
-        if names
-    ]
-    return unfinished + [text for run in runs for text in run.warnings if text not in carried]
+    texts = [f"{run.path.name} is not complete: {run.status}" for run in runs if run.status != "complete"]
+    for run in runs:
+        for names, how in ((run.bad, "marked as bad, and left out"), (run.skipped, "skipped")):
+            if names:
+                verb = "was" if len(names) == 1 else "were"
+                texts.append(f"{run.path.name}: {listed(sorted(names), most=8)} {verb} {how}.")
+    return texts + [text for run in runs for text in run.warnings if text not in carried]
 
 
 def signal_warnings(signals: Iterable[Signal]) -> list[str]:
@@ -78,7 +76,7 @@ def signal_warnings(signals: Iterable[Signal]) -> list[str]:
     places: dict[str, list[str]] = {}
     for signal in signals:
         for text in signal.warnings:
-            places.setdefault(text, []).extend(
-                [] if signal.sample and signal.sample in text else [signal.label]
-            )
+            labels = places.setdefault(text, [])
+            if not (signal.sample and signal.sample in text):
+                labels.append(signal.label)
     return [f"{text} ({listed(at, most=3)})" if at else text for text, at in places.items()]

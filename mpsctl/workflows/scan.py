@@ -121,8 +121,7 @@ def scan(
     if not 1 <= len(cases) <= 2:
         raise InputError(
             f"That makes {len(cases)} matrices, and the limit is 2. Give two viscosities of one tracer, "
-            "or one "
-            "viscosity of two. Of a file with several, name the “tracer”."
+            "or one viscosity of two. Of a file with several, name the “tracer”."
         )
     for _, pa_s in cases:
         require_viscosity(pa_s)
@@ -137,21 +136,18 @@ def scan(
         warnings.warn(text, DataWarning, stacklevel=2)
     if paths:
         found = [replace(each, path=path) for each, path in zip(found, paths, strict=True)]
-        about = [
-            " ".join([f"{each.label} at {each.temperature_k:g} K, {each.basis}.", *each.warnings])
-            for each in found
-        ]
-        images = (
-            matrix_image(each.matrix, each.tracer, each.unit, text)
-            for each, text in zip(found, about, strict=True)
-        )
-        write_new_files(dict(zip(paths, images, strict=True)))
+        write_new_files({path: _image(each) for path, each in zip(paths, found, strict=True)})
     return Scan(
         scanner=described,
         matrices=found,
         contrast=contrast(found[0].matrix, found[1].matrix) if len(found) == 2 else None,
         simulated=any(each.fit.simulated for each in tracers),
     )
+
+
+def _image(found: ScannedTracer) -> bytes:
+    about = " ".join([f"{found.label} at {found.temperature_k:g} K, {found.basis}.", *found.warnings])
+    return matrix_image(found.matrix, found.tracer, found.unit, about)
 
 
 def scanned(
@@ -197,8 +193,7 @@ def _distance(scanner: Scanner, fit: Fit) -> str:
     fitted_t = max(drive.amplitude_t + abs(drive.offset_t) for drive in fit.drives)
     return (
         "This is a model's prediction, and has not been checked against any measured system matrix. The "
-        f"scanner's frequency is {fastest_hz / fitted_hz:.3g} times the highest fitted ({fitted_hz:g} "
-        "Hz), and its "
-        f"strongest field {strongest_t / fitted_t:.2g} times ({fitted_t * 1e3:.3g} mT). No fitted field "
-        "turned."
+        f"scanner's frequency is {fastest_hz / fitted_hz:.3g} times the highest fitted ({fitted_hz:g} Hz), "
+        f"and its strongest field {strongest_t / fitted_t:.2g} times ({fitted_t * 1e3:.3g} mT). No fitted "
+        "field turned."
     )

@@ -123,11 +123,10 @@ class Study(Plotted):
         texts = [*self.refusals, *run_warnings(self.runs, self.signals)]
         for tracer in self.tracers:
             carried = {text for signal in tracer.signals for text in signal.warnings}
-            own = [text for done in (tracer.fit, tracer.validation) if done for text in done.warnings]
-            own = [text for text in own if text not in carried] + signal_warnings(tracer.signals)
-            texts += [
-                f"{tracer.name}: {text}" if len(self.tracers) > 1 and tracer.name else text for text in own
-            ]
+            raised = [text for done in (tracer.fit, tracer.validation) if done for text in done.warnings]
+            own = [text for text in raised if text not in carried] + signal_warnings(tracer.signals)
+            prefix = f"{tracer.name}: " if len(self.tracers) > 1 and tracer.name else ""
+            texts += [f"{prefix}{text}" if prefix else text for text in own]
         return list(dict.fromkeys(texts))
 
     def records(self) -> list[Row]:

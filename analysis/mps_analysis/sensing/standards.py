@@ -149,7 +149,9 @@ def _odd_vials(name: str, signals: Sequence[Signal]) -> dict[Vial, float]:
         harmonics = reduce(np.intersect1d, (signal.harmonics[signal.harmonics > 1] for signal in same))
         cut = [with_harmonics(signal, harmonics) for signal in same]
         richest = max(cut, key=lambda signal: float(np.linalg.norm(signal.values)))
-        for signal in cut if richest.values.any() else ():
+        if not richest.values.any():
+            continue
+        for signal in cut:
             noise = own_noise(signal)
             noise = _ASSUMED_NOISE * np.abs(richest.values).max() if noise is None else noise
             expected = richest.values * (signal.iron_kg or 0) / (richest.iron_kg or 1) / noise

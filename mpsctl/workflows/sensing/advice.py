@@ -225,7 +225,9 @@ def _task(
         fit.temperature_k,
         min(fit.temperature_k + _USUAL_WARMING_K, TEMPERATURE_REACH_K[1]),
     )
-    return Task.of_temperature(ends, Liquid(sum(ends) / 2, viscosity, None if viscosity else percent or 0.0))
+    if viscosity is None:
+        percent = percent or 0.0  # Water.
+    return Task.of_temperature(ends, Liquid(sum(ends) / 2, viscosity, percent))
 
 
 def _single(name: str, ends: tuple[float, float] | None) -> float | None:
