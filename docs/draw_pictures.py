@@ -14,21 +14,23 @@ from matplotlib.figure import Figure
 
 import mpsctl
 from benchmarks.hard_particles import cobalt_ferrite
-from mps_analysis.figures import style
 from mps_analysis.modes.loops import loop_curves
+from mps_analysis.showing import drawing
+from mps_analysis.showing.chart import Chart, Look, Panels, Series
+from mps_analysis.showing.drawing import COLOURS, INK, WIDTH_IN, draw_panels
 from mps_analysis.validation import leave_out
 
 FOLDER = Path(__file__).with_name("pictures")
 
 
 def signal(given: argparse.Namespace) -> Figure:
-    figure, ((left, right),) = style.new_figure(1, 2, simulated=False, height_in=2.1)
+    figure = Figure(figsize=(WIDTH_IN, 2.6), layout="constrained")
+    left, right = figure.subplots(1, 2)
     signals = mpsctl.read_signals(given.demo / "run.h5", samples=["water", "glycerol-63"])
     for each in (each for each in signals if each.drive == signals[-1].drive):
         each.plot(left, label=each.sample)
         each.plot_spectrum(right, label=each.sample, markersize=2.5)
     right.set_xlim(2, 34)
-    style.log_axis(right, "y")
     return figure
 
 
@@ -45,34 +47,33 @@ def real_loops(given: argparse.Namespace) -> Figure:
     """Only the four vials whose data are CC0 are drawn."""
     signals = cobalt_ferrite(given.data)
     names = dict(sorted({(signal.viscosity_pa_s or 0, signal.sample) for signal in signals})[:4])
-    figure, (panels,) = style.new_figure(1, 4, simulated=False, height_in=2, sharey=True)
-    for panel, (viscosity_pa_s, name) in zip(panels, names.items(), strict=True):
+    charts = []
+    for viscosity_pa_s, name in names.items():
         cases = leave_out(signals, viscosity_pa_s).comparisons
         strongest_t = max(case.measured.drive.amplitude_t for case in cases)
         cases = [case for case in cases if case.measured.drive.amplitude_t > 0.95 * strongest_t]
         cases.sort(key=lambda case: case.measured.drive.frequency_hz)
-        keys = [(style.key(color=style.INK, dashes=(2, 2)), "Predicted from the other vials")]
-        for case, colour in zip((cases[0], cases[-1]), style.COLOURS, strict=False):
-            keys.append(
-                (style.key(color=colour), f"Measured, {case.measured.drive.frequency_hz / 1e3:.0f} kHz")
-            )
-            for each, look in (
-                (case.measured, {"color": colour, "linewidth": 2}),
-                (case.predicted, {"color": style.INK, "dashes": (2, 2), "linewidth": 0.8}),
+        series = []
+        for colour, case in enumerate((cases[0], cases[-1])):
+            for each, label, look in (
+                (
+                    case.measured,
+                    f"Measured, {case.measured.drive.frequency_hz / 1e3:.0f} kHz",
+                    Look(colour, "pale"),
+                ),
+                (case.predicted, "Predicted from the other vials", Look("ink", "dashed")),
             ):
                 drive = each.drive
                 field_t = drive.amplitude_t * np.array(drive.waveform.coefficients)
                 rate = each.values / (2 * np.pi * drive.frequency_hz)
                 field, moment = loop_curves(field_t, 0, each.harmonics, rate)
-                panel.plot(1e3 * field, 1e6 * moment, **look)
-        panel.set(title=name, xlabel="Field (mT)")
-    panels[0].set_ylabel("Moment (µA m²)")
-    style.legend_below(figure, keys)
-    return figure
+                series.append(Series(1e3 * field, 1e6 * moment, label, look))
+        charts.append(Chart("Field (mT)", "Moment (µA m²)", series, name))
+    return draw_panels(Panels(charts, simulated=False, columns=len(charts), row_height_in=2, share_y=True))
 
 
 def wiring(_: argparse.Namespace) -> Figure:
-    figure = Figure(figsize=(style.WIDTH_IN, 2.7))
+    figure = Figure(figsize=(WIDTH_IN, 2.7))
     axes = figure.add_axes((0, 0, 1, 1), xlim=(0, 10), ylim=(-0.5, 3.6))
     axes.set_axis_off()
     places = {
@@ -81,17 +82,17 @@ def wiring(_: argparse.Namespace) -> Figure:
         "ai1": (1, 1.1), "Current probe\nround one lead": (7.5, 1.1),
         "ai0": (1, 0.1), "Preamplifier": (3.6, 0.1), "Receive coil": (8.8, 0.1),
     }  # fmt: skip
-    box = {"boxstyle": "round,pad=0.5", "facecolor": "#eef3f8", "edgecolor": style.INK, "linewidth": 0.7}
+    box = {"boxstyle": "round,pad=0.5", "facecolor": "#eef3f8", "edgecolor": INK, "linewidth": 0.7}
     parts = [axes.text(*place, name, ha="center", va="center", bbox=box) for name, place in places.items()]
     axes.axvspan(0.15, 1.85, 0.03, 0.99, color="#e3e6ea", zorder=0)
     axes.text(1, 2.6, "NI DAQ", ha="center", va="center", weight="bold")
     for start, end in ((0, 1), (1, 3), (2, 3), (3, 4), (4, 5), (7, 6), (9, 8), (10, 9)):
         ends = {"patchA": parts[start].get_bbox_patch(), "patchB": parts[end].get_bbox_patch()}
-        arrow = {"arrowstyle": "-|>", "color": style.INK, **ends}
+        arrow = {"arrowstyle": "-|>", "color": INK, **ends}
         axes.annotate("", parts[end].get_position(), parts[start].get_position(), arrowprops=arrow, zorder=4)
-    axes.plot([7.5, 7.5], [1.1, 2.1], color=style.INK, marker="o", markerfacecolor="none", markersize=7)
-    axes.plot([8.8, 8.8], [0.1, 2.1], color=style.RED, dashes=(2, 2))
-    axes.text(8.9, 1.1, "The vial lies\nin both coils", va="center", color=style.RED)
+    axes.plot([7.5, 7.5], [1.1, 2.1], color=INK, marker="o", markerfacecolor="none", markersize=7)
+    axes.plot([8.8, 8.8], [0.1, 2.1], color=COLOURS[1], dashes=(2, 2))
+    axes.text(8.9, 1.1, "The vial lies\nin both coils", va="center", color=COLOURS[1])
     return figure
 
 
@@ -128,7 +129,7 @@ PICTURES: dict[str, Callable[[argparse.Namespace], Figure | None]] = {
 }
 
 
-@style.styled
+@drawing.styled
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("demo", type=Path)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from mps_analysis.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from mps_analysis.errors import InputError
 from mps_analysis.signal import Signal
+from mps_analysis.value import MetricValue
 
 TAURUS_METHOD = "least squares over the harmonics above the fundamental, weighted by their power"
 _SAMPLES_PER_HIGHEST_CYCLE = 64
@@ -19,16 +20,6 @@ _SAMPLES_PER_HIGHEST_CYCLE = 64
 
 class UndefinedMetric(InputError):
     """This signal has no such metric. The message says why."""
-
-
-@dataclass(frozen=True)
-class MetricValue:
-    """`value` is None where the metric is undefined, and `reason` then says why."""
-
-    value: float | None
-    spread: float | None = None  # Standard deviation over repeats.
-    interval: tuple[float, float] | None = None  # 95%, for a prediction.
-    reason: str = ""
 
 
 @dataclass(frozen=True)

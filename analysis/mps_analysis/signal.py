@@ -9,7 +9,7 @@ import numpy as np
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import Drive, Window
 from mps_analysis.errors import InputError, require_positive
-from mps_analysis.showing import Chart, Line, Plotted, Row
+from mps_analysis.showing import POINTS, Chart, Plotted, Row, Series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -140,8 +140,8 @@ class Signal(Plotted):
 
     def plot_spectrum(self, ax: "Axes | None" = None, **look: Any) -> "Axes":
         """As `plot`, but the peak amplitude of each harmonic."""
-        line = Line(self.harmonics, 2 * np.abs(self.values), self.label, "o")
-        return self._draw(Chart("Harmonic", f"Amplitude ({self.unit})", [line], "y"), ax, look)
+        line = Series(self.harmonics, 2 * np.abs(self.values), self.label, POINTS)
+        return self._draw(Chart("Harmonic", f"Amplitude ({self.unit})", [line], logarithmic="y"), ax, look)
 
     def _headline(self) -> str:
         return f"{self.label}: {len(self.harmonics)} harmonics in {self.unit}"
@@ -175,5 +175,5 @@ def periods_chart(signals: Sequence[Signal]) -> Chart:
         raise InputError("There is no signal to plot.")
     shown = [signal for signal in signals if signal.drive == signals[0].drive]
     periods = [signal.waveform() for signal in shown]
-    lines = [Line(1e3 * t, v, signal.label) for signal, (t, v) in zip(shown, periods, strict=True)]
+    lines = [Series(1e3 * t, v, signal.label) for signal, (t, v) in zip(shown, periods, strict=True)]
     return Chart("Time (ms)", f"Signal ({signals[0].unit})", lines)

@@ -1,5 +1,7 @@
 """Naming, grouping and cutting the signals of a study."""
 
+import math
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -16,6 +18,25 @@ def listed(names: Iterable[str], most: int = 4) -> str:
     unique = list(dict.fromkeys(names))
     more = f" and {len(unique) - most} more" if len(unique) > most else ""
     return "; ".join(unique[:most]) + more
+
+
+def sample_label(signal: Signal) -> str:
+    if signal.viscosity_pa_s is None:
+        return signal.sample or "Unnamed"
+    state = "immobilised" if np.isinf(signal.viscosity_pa_s) else f"{signal.viscosity_pa_s * 1e3:.3g} mPa s"
+    if any(_is_viscosity(number, signal.viscosity_pa_s) for number in re.findall(r"\d+\.\d+", signal.sample)):
+        return signal.sample
+    return f"{signal.sample}, {state}" if signal.sample and signal.sample != state else state
+
+
+def _is_viscosity(number: str, viscosity_pa_s: float) -> bool:
+    """As in the name "peri-0.89". A whole number may be any count."""
+    return math.isclose(float(number), viscosity_pa_s * 1e3, abs_tol=10.0 ** -len(number.partition(".")[2]))
+
+
+def in_order(drives: Iterable[Drive]) -> list[Drive]:
+    """Each drive once, by frequency and then by amplitude."""
+    return sorted(set(drives), key=lambda d: (d.frequency_hz, d.amplitude_t, d.offset_t, d.waveform.name))
 
 
 def by_drive(signals: Iterable[Signal]) -> dict[Drive, list[Signal]]:

@@ -19,7 +19,7 @@ from mps_analysis.fitting import Fit, FitOptions, fit, size_distribution
 from mps_analysis.fitting.sizes import QUANTITIES
 from mps_analysis.metrics import is_judged, nwd
 from mps_analysis.screening import tidied
-from mps_analysis.showing import Chart, Line, Plotted, Row
+from mps_analysis.showing import Chart, Look, Plotted, Row, Series
 from mps_analysis.signal import Signal
 from mps_analysis.signal_sets import listed, with_harmonics
 
@@ -168,13 +168,12 @@ class Validation(Plotted):
     def _chart(self) -> Chart:
         axis, folds = self.axis, self.left_out
         values = [fold.value * axis.factor for fold in folds]
+        plain = [fold.interpolation_error_percent or np.nan for fold in folds]
         lines = [
-            Line(values, [fold.error_percent for fold in folds], "Model", "o-"),
-            Line(
-                values, [f.interpolation_error_percent or np.nan for f in folds], "Plain interpolation", "s--"
-            ),
+            Series(values, [fold.error_percent for fold in folds], "Model", Look(marker="o")),
+            Series(values, plain, "Plain interpolation", Look(stroke="dashed", marker="s")),
         ]
-        return Chart(f"Left-out {axis.name} ({axis.unit})", "Error (%)", lines, "y")
+        return Chart(f"Left-out {axis.name} ({axis.unit})", "Error (%)", lines, logarithmic="y")
 
 
 def validate(

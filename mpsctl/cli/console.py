@@ -78,7 +78,7 @@ def _suits_a_terminal(block: Block) -> bool:
 def _show_table(table: Table) -> None:
     rows, caption = table.rows, table.caption
     if table.is_series and len(rows) > _MOST_ROWS_OF_A_SERIES:
-        from mps_analysis.figures.style import evenly_chosen
+        from mps_analysis.showing.labels import evenly_chosen
 
         rows = evenly_chosen(rows, _MOST_ROWS_OF_A_SERIES)
         caption += f" ({len(rows)} of {len(table.rows)} rows; --json has all)"

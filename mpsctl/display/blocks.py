@@ -8,7 +8,10 @@ from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypeVar
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from mps_analysis.showing.chart import Panels
+
 Cell: TypeAlias = str | float | None
+FigureFormat = Literal["svg", "pdf"]
 
 
 def cell_text(cell: Cell) -> str:
@@ -73,12 +76,17 @@ class Choice:
 
 @dataclass(frozen=True)
 class Plot:
-    """Drawn only by a front that shows it. `draw` must pickle. `for_choice` gives what takes its place."""
+    """Made only for a front that shows it. `panels` must pickle. `for_choice` gives what takes its place."""
 
     file_stem: str
-    draw: "Callable[[], Figure]"
+    panels: "Callable[[], Panels]"
     caption: str
     for_choice: "Callable[[Choice], Sequence[Plot]] | None" = None
+
+    def draw(self) -> "Figure":
+        from mps_analysis.showing.drawing import draw_panels  # Matplotlib is slow to import.
+
+        return draw_panels(self.panels())
 
 
 Block: TypeAlias = Text | Notice | Code | Bullets | Table | Plot

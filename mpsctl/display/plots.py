@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 
-from matplotlib.figure import Figure
-
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
-from mps_analysis.figures.style import evenly_chosen, in_order
 from mps_analysis.same_drive import NEAR_DRIVE
+from mps_analysis.showing.chart import Panels
+from mps_analysis.showing.labels import evenly_chosen
+from mps_analysis.signal_sets import in_order
 from mpsctl.display.blocks import Block, Choice, Plot, View
 
 _DRIVES_IN_A_FIGURE = 6
@@ -23,7 +23,7 @@ NO_CHOICE = Choice()
 def plots_by_drive(
     file_stem: str,
     drives: Iterable[Drive],
-    draw: Callable[[list[Drive]], Figure],
+    draw: Callable[[list[Drive]], Panels],
     caption: str,
     choice: Choice = NO_CHOICE,
 ) -> list[Plot]:

@@ -95,7 +95,7 @@ class TraceHarmonics(Plotted):
 
     def _chart(self) -> Chart:
         chart = periods_chart([self._at_any_amplitude()])
-        return replace(chart, lines=[replace(line, label=self.path.stem) for line in chart.lines])
+        return replace(chart, series=[replace(line, label=self.path.stem) for line in chart.series])
 
 
 def is_trace(path: Path) -> bool:

@@ -10,9 +10,9 @@ from PySide6.QtWidgets import QListWidget, QListWidgetItem, QSizePolicy, QTabWid
 
 from mps_analysis.dictionary.marginals import QUANTITIES, WEIGHTINGS
 from mps_analysis.drive import Drive
-from mps_analysis.figures.style import in_order
+from mps_analysis.showing.chart import Panels
 from mps_analysis.signal import Signal as Measured
-from mps_analysis.signal_sets import listed
+from mps_analysis.signal_sets import in_order, listed
 from mpsctl.exchange.export import export
 from mpsctl.gui import fields
 from mpsctl.gui.form import Form
@@ -20,9 +20,8 @@ from mpsctl.gui.import_dialog import ImportDialog
 from mpsctl.gui.journal import Journal
 from mpsctl.gui.logic import analysis
 from mpsctl.gui.logic.analysis import Analysed, ShownTracer, sample_key
-from mpsctl.gui.logic.charts import save_charts
 from mpsctl.gui.logic.importing import Preview, open_or_preview
-from mpsctl.gui.logic.section_markup import savable
+from mpsctl.gui.logic.section_markup import savable, save_figure
 from mpsctl.gui.logic.signal_charts import signal_charts
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.predict_view import PredictView
@@ -292,7 +291,7 @@ class AnalysePage(QWidget):
             source, what = sources.get(topic, view.fit or view.signals), topic if tab is grid else "harmonics"
             if topic != "prediction" or self.predict.predicted:
                 files["csv"] = name, partial(export, source, what=what)
-            files["svg"] = name, partial(save_charts, grid.charts, simulated=analysed.simulated)
+            files["svg"] = name, partial(save_figure, Panels(grid.charts, analysed.simulated))
         if analysed.fits:
             files["h5"] = f"{stem}-fit", partial(save_fits, analysed.fits)
         if not self._is_fitting():

@@ -5,7 +5,7 @@ import logging
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pyqtgraph as pg
@@ -13,13 +13,16 @@ from PySide6.QtCore import QEvent, QPointF, Qt, QTimer
 from PySide6.QtGui import QColor, QCursor
 from PySide6.QtWidgets import QFrame, QGridLayout, QLabel, QSizePolicy, QToolTip
 
-from mps_analysis.figures.style import printable
+from mps_analysis.showing.chart import Chart, Colour, Look, Mark, Rank, Series, Stroke, legend_of
+from mps_analysis.showing.labels import printable
 from mpsctl.gui import theme
-from mpsctl.gui.logic.charts import Chart, Colour, Series, legend_of
 from mpsctl.gui.widgets import Line, column, having, holder, label, plain_tip
 
 _log = logging.getLogger(__name__)
-_MARKS = {"line": "━", "pale": "━", "dashed": "- -", "points": "●"}
+_WIDTHS_PX: dict[Stroke, float] = {"solid": 2.2, "pale": 4}
+_THIN_PX = 1.6
+_DASHES: dict[Stroke, list[float]] = {"dashed": [5, 4], "dotted": [1.5, 3], "dash-dot": [6, 3, 1.5, 3]}
+_KEYS: dict[Stroke, str] = {"dashed": "- -", "dotted": "···", "dash-dot": "- ·", "none": "●", "band": "■"}
 _TURN_MS = 4
 _TICK_ROOM_PX, _HOVER_PX = 42, 25
 _PADDING = 0.06
@@ -28,8 +31,18 @@ _LEAST_FILL = 0.55
 
 
 def _colour(colour: Colour) -> str:
+    """A scale from dark to light would fade into one theme or the other, so ranks get the palette too."""
     now = theme.current()
-    return now.series[colour % len(now.series)] if isinstance(colour, int) else getattr(now, colour)
+    if isinstance(colour, str):
+        return str(getattr(now, colour))
+    place = colour.place if isinstance(colour, Rank) else colour or 0
+    return now.series[place % len(now.series)]
+
+
+def _placed(chart: Chart, axis: str, values: Any) -> Any:
+    """Where values lie in the view, which takes logarithms for a logarithmic axis."""
+    values = np.asarray(values, float)
+    return np.log10(values) if axis in chart.logarithmic else values
 
 
 class _Axis(pg.AxisItem):
@@ -50,6 +63,32 @@ class _Band(pg.FillBetweenItem):
     def __init__(self, brush: QColor) -> None:
         self.edges = pg.PlotCurveItem(), pg.PlotCurveItem()
         super().__init__(*self.edges, brush=brush)
+
+
+class _Part(NamedTuple):
+    """What one item of pyqtgraph draws of a series. All but lines and points reach from `low` to `y`."""
+
+    kind: Literal["line", "points", "bars", "errors", "band"]
+    look: Look
+    x: Any
+    y: Any
+    low: Any = ()
+
+
+def _parts(chart: Chart, series: Series) -> Iterator[_Part]:
+    x, y, look = _placed(chart, "x", series.x), _placed(chart, "y", series.y), series.look
+    if series.band:
+        low, high = _placed(chart, "y", series.band)
+        yield _Part("band", look, x, high, low)
+    if series.errors:
+        low, high = _placed(chart, "y", series.errors)
+        yield _Part("errors", Look(look.colour, "thin"), x, high, low)
+    if look.stroke == "bars":
+        yield _Part("bars", look, x, y, chart.y_limits[0] or 0)
+    elif look.stroke not in ("none", "band"):
+        yield _Part("line", look, x, y)
+    if look.marker:
+        yield _Part("points", look, x, y)
 
 
 class ChartView(QFrame):
@@ -87,31 +126,31 @@ class ChartView(QFrame):
         self.chart = chart
         self._title.setText(chart.title)
         self._title.setVisible(bool(chart.title))
-        looks = [(series.style, series.colour) for series in chart.series]
-        if (shape := (theme.current().name, chart.x_label, chart.y_label, looks)) != self._shape:
-            self._rebuild(chart)
+        parts = [part for series in chart.series if len(series.x) for part in _parts(chart, series)]
+        looks = [(part.kind, part.look) for part in parts]
+        shape = (theme.current().name, chart.x_label, chart.y_label, chart.marks, looks)
+        if shape != self._shape:
+            self._rebuild(chart, parts)
             self._shape = shape
-        xs = [np.log10(series.x) if chart.log_x else np.asarray(series.x, float) for series in chart.series]
-        for item, series, x in zip(self._items, chart.series, xs, strict=True):
-            _fill(item, series, x)
+        for item, part in zip(self._items, parts, strict=True):
+            _fill(item, part)
         if not self._is_zoomed:
-            ys = [s.y for s in chart.series] + [
-                s.low for s in chart.series if s.style in ("bars", "errors", "band")
-            ]
-            self._fit("xRange", xs, 0)
-            self._fit("yRange", ys, chart.least_y_span)
+            self._fit("xRange", [part.x for part in parts], 0)
+            self._fit("yRange", [ends for part in parts for ends in (part.low, part.y)], chart.least_y_span)
 
-    def _rebuild(self, chart: Chart) -> None:
+    def _rebuild(self, chart: Chart, parts: Sequence[_Part]) -> None:
         muted = theme.current().muted
         self._plot.setBackground(theme.current().card)
         for axis, text in zip(self._axes.values(), (chart.y_label, chart.x_label), strict=True):
             axis.setPen(muted)
             axis.setTextPen(muted)
             axis.setLabel(html.escape(text), color=muted)
-        self._axes["bottom"].setLogMode(chart.log_x)
+        self._axes["bottom"].setLogMode("x" in chart.logarithmic)
+        self._axes["left"].setLogMode("y" in chart.logarithmic)
         self._box.clear()
-        self._items = [_item(series, self.devicePixelRatioF()) for series in chart.series]
-        for item in self._items:
+        self._items = [_item(part, self.devicePixelRatioF()) for part in parts]
+        marks = [_mark_item(chart, mark, self.devicePixelRatioF()) for mark in chart.marks]
+        for item in [*self._items, *marks]:
             self._box.addItem(item, ignoreBounds=True)
         self._ranges, self._is_zoomed = {}, False
 
@@ -122,12 +161,8 @@ class ChartView(QFrame):
         middle, span = (values.max() + values.min()) / 2, max(np.ptp(values), least_span)
         span = span or abs(middle) or 1.0
         low, high = self._ranges.get(name, (0, 0))
-        if (
-            self._is_live
-            and low <= values.min()
-            and values.max() <= high
-            and span > _LEAST_FILL * (high - low)
-        ):
+        still_fits = low <= values.min() and values.max() <= high and span > _LEAST_FILL * (high - low)
+        if self._is_live and still_fits:
             return
         reach = span * (0.5 + _PADDING * (2 if self._is_live and name == "yRange" else 0.6))
         self._ranges[name] = (middle - reach, middle + reach)
@@ -139,16 +174,14 @@ class ChartView(QFrame):
             return
         at, pixel, nearest = self._box.mapSceneToView(place), self._box.viewPixelSize(), []
         for series in chart.series:
-            x, y = np.asarray(series.x, float), np.asarray(series.y, float)
-            if len(x) and series.style not in ("band", "errors"):
-                along = np.log10(x) if chart.log_x else x
-                away_px = np.nan_to_num(
-                    np.hypot((along - at.x()) / pixel[0], (y - at.y()) / pixel[1]), nan=np.inf
-                )
-                name, i = series.label or ("Model" if series.style == "dashed" else ""), away_px.argmin()
-                nearest.append(
-                    (away_px[i], f"{name}\n{chart.x_label}: {x[i]:.4g}\n{chart.y_label}: {y[i]:.4g}")
-                )
+            if not len(series.x) or series.look.stroke == "band":
+                continue
+            across_px = (_placed(chart, "x", series.x) - at.x()) / pixel[0]
+            up_px = (_placed(chart, "y", series.y) - at.y()) / pixel[1]
+            away_px = np.nan_to_num(np.hypot(across_px, up_px), nan=np.inf)
+            name, i = series.label or ("Model" if series.look.stroke == "dashed" else ""), away_px.argmin()
+            text = f"{name}\n{chart.x_label}: {series.x[i]:.4g}\n{chart.y_label}: {series.y[i]:.4g}"
+            nearest.append((away_px[i], text))
         away, text = min(nearest, default=(math.inf, ""))
         QToolTip.showText(QCursor.pos(), plain_tip(text.strip()) if away < _HOVER_PX else "", self._plot)
 
@@ -166,9 +199,17 @@ def _blended(one: QColor, other: QColor) -> QColor:
     return QColor(*((np.array(one.getRgb()) + np.array(other.getRgb())) // 2).tolist())
 
 
-def _item(series: Series, pixel_ratio: float) -> Any:
-    colour = QColor(_colour(series.colour))
-    match series.style:
+def _pen(look: Look, pixel_ratio: float) -> Any:
+    colour = QColor(_colour(look.colour))
+    if look.stroke == "pale":
+        colour = _blended(colour, QColor(theme.current().card))
+    width = pixel_ratio * _WIDTHS_PX.get(look.stroke, _THIN_PX)
+    return pg.mkPen(colour, width=width, dash=_DASHES.get(look.stroke))
+
+
+def _item(part: _Part, pixel_ratio: float) -> Any:
+    colour = QColor(_colour(part.look.colour))
+    match part.kind:
         case "bars":
             return pg.BarGraphItem(x=[0], height=[0], width=1, brush=colour, pen=pg.mkPen(None))
         case "points":
@@ -176,31 +217,33 @@ def _item(series: Series, pixel_ratio: float) -> Any:
         case "band":
             colour.setAlpha(70)
             return _Band(colour)
-        case "pale":
-            colour = _blended(colour, QColor(theme.current().card))
-    is_dashed, width = series.style == "dashed", {"dashed": 1.6, "pale": 4}.get(series.style, 2.2)
-    pen = pg.mkPen(colour, width=pixel_ratio * width, dash=[5, 4] if is_dashed else None)
-    item = pg.PlotCurveItem(
-        pen=pen, antialias=True, connect="pairs" if series.style == "errors" else "finite"
-    )
-    # Qt strokes one long thick path ten times more slowly than its pieces.
-    item.setSegmentedLineMode("off" if is_dashed else "on")
+    connect = "pairs" if part.kind == "errors" else "finite"
+    item = pg.PlotCurveItem(pen=_pen(part.look, pixel_ratio), antialias=True, connect=connect)
+    # Qt strokes one long thick path ten times more slowly than its pieces, but pieces would lose dashes.
+    item.setSegmentedLineMode("off" if part.look.stroke in _DASHES else "on")
     return item
 
 
-def _fill(item: Any, series: Series, x: Any) -> None:
-    y = np.asarray(series.y, float)
-    low = np.broadcast_to(np.asarray(series.low, float), y.shape)
-    match series.style:
+def _mark_item(chart: Chart, mark: Mark, pixel_ratio: float) -> Any:
+    """A span shows as its two edges."""
+    ends = _placed(chart, mark.axis, [mark.at, mark.at if mark.up_to is None else mark.up_to])
+    orientation = "vertical" if mark.axis == "x" else "horizontal"
+    return pg.LinearRegionItem(
+        ends, orientation, pg.mkBrush(None), _pen(mark.look, pixel_ratio), movable=False
+    )
+
+
+def _fill(item: Any, part: _Part) -> None:
+    match part.kind:
         case "bars":
-            item.setOpts(x=x, y0=low, height=y - low, width=series.width)
+            item.setOpts(x=part.x, y0=part.low, height=part.y - part.low, width=0.8)
         case "band":
-            for edge, values in zip(item.edges, (low, y), strict=True):
-                edge.setData(x, values)
+            for edge, values in zip(item.edges, (part.low, part.y), strict=True):
+                edge.setData(part.x, values)
         case "errors":
-            item.setData(np.repeat(x, 2), np.column_stack([low, y]).ravel())
+            item.setData(np.repeat(part.x, 2), np.column_stack([part.low, part.y]).ravel())
         case _:
-            item.setData(x=x, y=y)
+            item.setData(x=part.x, y=part.y)
 
 
 class ChartGrid(QFrame):
@@ -277,7 +320,7 @@ class ChartGrid(QFrame):
         self._plots.setVisible(bool(self.charts))
         for place, view in enumerate(self.views):
             view.setVisible(place < len(self.charts))
-        keys = [_key(name, series) for name, series in legend_of(self.charts).items()]
+        keys = [_key(name, look) for name, look in legend_of(self.charts).items()]
         self._legend.setText(" &nbsp;&nbsp; ".join(keys))
         self._legend.setVisible(bool(keys))
 
@@ -287,7 +330,7 @@ class ChartGrid(QFrame):
         super().changeEvent(event)
 
 
-def _key(name: str, series: Series) -> str:
+def _key(name: str, look: Look) -> str:
     text = html.escape(printable(name)).replace(" ", "&nbsp;").replace("-", "&#8209;")
-    mark = f"<b style='color: {_colour(series.colour)}'>{_MARKS.get(series.style, '■')}</b>"
+    mark = f"<b style='color: {_colour(look.colour)}'>{_KEYS.get(look.stroke, '━')}</b>"
     return f"<nobr>{mark}&nbsp;{text}</nobr>"

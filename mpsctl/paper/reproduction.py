@@ -8,7 +8,7 @@ from typing import Any
 from mps_analysis.arrays import Progress
 from mps_analysis.dictionary import PAPER_GRID, Grid
 from mps_analysis.figures.fits import distributions_figure, transfer_figure
-from mps_analysis.figures.models import models_figure
+from mps_analysis.figures.signals import models_figure
 from mps_analysis.reproduction import synthetic
 from mps_analysis.reproduction.model_comparison import CLAIMS, MODEL_LABELS, ModelCase, compare_models
 from mps_analysis.reproduction.recovery import SCORE_LABELS, Outcome, recover

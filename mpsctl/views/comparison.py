@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from mps_analysis.figures.comparison import comparison_figure, spectra_figure
-from mps_analysis.figures.style import readable_unit
+from mps_analysis.figures.comparison import comparison_figure, shapes_figure
 from mps_analysis.fitting.sizes import QUANTITIES
 from mps_analysis.metrics import MetricValue
 from mps_analysis.properties.kinds import axis_label
+from mps_analysis.showing.labels import readable_unit
 from mps_analysis.side_by_side import FIGURES, TREND_DAYS, Entry, Figures, Trend
 from mps_analysis.signal_sets import listed
 from mpsctl.display.blocks import Block, Bullets, Cell, Finding, Plot, Section, Table, Text, View
@@ -162,7 +162,7 @@ def _section(found: SideBySide, findings: Sequence[Finding]) -> Section:
             Plot("comparison", partial(draw, by_date=False), f"Side by side at {found.setting.label}.{band}"),
             Plot(
                 "spectra",
-                partial(spectra_figure, found.signals, simulated=found.simulated),
+                partial(shapes_figure, found.signals, simulated=found.simulated),
                 "The shapes of their spectra.",
             ),
         ]

@@ -15,7 +15,6 @@ from mps_analysis.drive import Drive
 from mps_analysis.errors import kind_of
 from mps_analysis.figures.fits import distributions_figure, residuals_figure, tracers_figure, transfer_figure
 from mps_analysis.figures.signals import agreement_figure
-from mps_analysis.figures.style import in_order
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.sizes import immobile_share, populations_of, size_distribution, size_width
 from mps_analysis.measured_transfer import MeasuredTransfer
@@ -23,7 +22,7 @@ from mps_analysis.metrics import nrmse_percent
 from mps_analysis.particles import PAPER_MATERIAL
 from mps_analysis.properties.transfer_points import reference_drive
 from mps_analysis.signal import Signal
-from mps_analysis.signal_sets import listed
+from mps_analysis.signal_sets import in_order, listed
 from mpsctl.display.blocks import (
     Block,
     Bullets,

@@ -10,8 +10,8 @@ import jinja2
 
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import InputError
-from mps_analysis.figures.style import FigureFormat, render
-from mpsctl.display.blocks import Plot, Table, View, cell_text
+from mps_analysis.showing.drawing import render
+from mpsctl.display.blocks import FigureFormat, Plot, Table, View, cell_text
 from mpsctl.fileio.new_files import require_new, write_new_files
 
 FORMAT_VERSION = 1

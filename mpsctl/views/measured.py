@@ -8,13 +8,13 @@ from functools import partial
 
 from mps_analysis.axes import viscosity_levels
 from mps_analysis.figures.signals import spectra_figure, waveforms_figure
-from mps_analysis.figures.style import evenly_chosen, in_order, readable_unit
 from mps_analysis.figures.validation import metrics_figure
 from mps_analysis.fitting import Fit
 from mps_analysis.metric_intervals import predicted_metrics
 from mps_analysis.metrics import METRICS, TAURUS_METHOD, MetricValue, signal_metrics
+from mps_analysis.showing.labels import evenly_chosen, readable_unit
 from mps_analysis.signal import Signal
-from mps_analysis.signal_sets import by_drive, with_harmonics
+from mps_analysis.signal_sets import by_drive, in_order, with_harmonics
 from mpsctl.display.blocks import Block, Cell, Finding, Notice, Section, Table, Text
 from mpsctl.display.numbers import counted, metric_cell, viscosity_cell
 from mpsctl.display.plots import plots_by_drive
@@ -97,7 +97,7 @@ def metrics_section(tracer: TracerStudy) -> Section:
     if len({signal.unit for signal in stated}) > 1:
         blocks.append(Notice("The metrics are not drawn against viscosity, since the signals' units differ."))
     elif sum(map(math.isfinite, viscosity_levels(stated))) > 1:
-        caption = "The metrics against viscosity, with one colour for each drive of a column."
+        caption = "The metrics against viscosity, with one colour for each drive."
         if fit:
             caption += (
                 " The NRMSE is against the measured signal. A fitted signal includes its sample's own gain."

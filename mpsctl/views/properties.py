@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any
 
 from mps_analysis.figures.particles import curves_figure
-from mps_analysis.figures.style import evenly_chosen
 from mps_analysis.properties.kinds import Curve, Property, What, as_spectra, axis_label
 from mps_analysis.sensing.standards import state_name
+from mps_analysis.showing.labels import evenly_chosen
 from mpsctl.display.blocks import Block, Bullets, Cell, Notice, Plot, Section, Table, View
 from mpsctl.display.numbers import drive_data, metric_cell, scaled, viscosity_cell
 

@@ -9,10 +9,9 @@ from typing import Any
 from mps_analysis.arrays import Progress
 from mps_analysis.axes import viscosity_levels
 from mps_analysis.errors import InputError
-from mps_analysis.figures.style import FigureFormat
 from mps_analysis.fitting import Fit, FitOptions
 from mps_analysis.validation import Validation
-from mpsctl.display.blocks import Choice, Finding, Notice, Plot, Section, Text, View
+from mpsctl.display.blocks import Choice, FigureFormat, Finding, Notice, Plot, Section, Text, View
 from mpsctl.display.numbers import counted
 from mpsctl.exchange.inputs import Inputs
 from mpsctl.views import (

@@ -9,12 +9,11 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from mps_analysis.errors import InputError
-from mps_analysis.figures.style import FigureFormat
 from mps_analysis.fitting import Fit
 from mps_analysis.properties.kinds import Property
 from mps_analysis.signal import Signal
 from mps_analysis.validation import Validation
-from mpsctl.display.blocks import Choice, Plot, View, as_plain_json
+from mpsctl.display.blocks import Choice, FigureFormat, Plot, View, as_plain_json
 from mpsctl.display.plots import with_choice
 from mpsctl.exchange.trace import TraceHarmonics
 from mpsctl.views import (

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mps_analysis.figures.particles import components_figure, maps_figure
-from mps_analysis.figures.style import printable
+from mps_analysis.showing.labels import printable
 from mpsctl.display.blocks import Block, Bullets, Finding, Notice, Plot, Section, Table, Text, View
 from mpsctl.display.numbers import scaled
 from mpsctl.workflows.scan import Scan, ScannedTracer

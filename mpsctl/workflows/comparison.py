@@ -12,7 +12,7 @@ from mps_analysis.axes import viscosity_level
 from mps_analysis.errors import DataWarning, InputError, require_positive
 from mps_analysis.fitting import Fit
 from mps_analysis.properties.kinds import at_a_drive
-from mps_analysis.showing import Chart, Line, Plotted, Row
+from mps_analysis.showing import POINTS, Chart, Plotted, Row, Series
 from mps_analysis.side_by_side import (
     FIGURES,
     Entry,
@@ -74,7 +74,7 @@ class SideBySide(Plotted):
         rows = self.records()
         ratios = [row.get("a5_a3") or math.nan for row in rows]
         return Chart(
-            "", f"A5/A3 at {self.setting.label}", [Line([row["name"] for row in rows], ratios, look="o")]
+            "", f"A5/A3 at {self.setting.label}", [Series([row["name"] for row in rows], ratios, look=POINTS)]
         )
 
 

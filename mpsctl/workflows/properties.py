@@ -61,7 +61,7 @@ def weak_spectra(
 
 def overview(tracer: Tracer, progress: Progress | None = None) -> dict[What, list[Property]]:
     """Each kind, at the fit's strongest drive and in its liquids."""
-    from mps_analysis.figures.style import evenly_chosen
+    from mps_analysis.showing.labels import evenly_chosen
 
     fit, drive = tracer.fit, strongest_drive(tracer.fit)
     liquids = [

@@ -18,7 +18,7 @@ from mps_analysis.scanning.matrix import SystemMatrix, contrast, require_room, s
 from mps_analysis.scanning.scanner import Scanner
 from mps_analysis.scanning.solving import Solver
 from mps_analysis.sensing.standards import state_name
-from mps_analysis.showing import Chart, Line, Plotted, Row
+from mps_analysis.showing import Chart, Plotted, Row, Series
 from mpsctl.exchange.mdf_matrix import matrix_image
 from mpsctl.fileio.new_files import require_new, write_new_files
 from mpsctl.rigs.scanners import load_scanner
@@ -85,7 +85,7 @@ class Scan(Plotted):
         for each in self.matrices:
             psf = each.matrix.psf
             row = psf[psf.max(axis=1).argmax()]
-            lines.append(Line(1e3 * self.scanner.axes_m[0], row / row.max(), each.label))
+            lines.append(Series(1e3 * self.scanner.axes_m[0], row / row.max(), each.label))
         return Chart("x (mm)", "Point-spread function (of its peak)", lines)
 
 

@@ -1,1 +1,1 @@
-"""Figures for reports and manuscripts. They need no screen, and never touch pyplot."""
+"""Each plot, defined once as plain data. The report, the window and scripts all draw these."""

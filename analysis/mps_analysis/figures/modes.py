@@ -1,15 +1,12 @@
 """The figures of sweeps, dilution series, time series and magnetisation loops."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from mps_analysis.arrays import FloatArray
-from mps_analysis.figures import style
-from mps_analysis.figures.style import GREY, INK, RED, key, legend_below, log_axis, new_figure, styled
+from mps_analysis.figures.signals import keys_of
 from mps_analysis.metrics import MetricValue
 from mps_analysis.modes.dilution import LINEAR_TOLERANCE, Dilution
 from mps_analysis.modes.levels import Levels
@@ -17,234 +14,229 @@ from mps_analysis.modes.loops import Loop
 from mps_analysis.modes.series import Course, EstimateCourse
 from mps_analysis.modes.sweeps import AXES, Sweep
 from mps_analysis.sensing.quantities import Readout
+from mps_analysis.showing.chart import (
+    BLUE,
+    RED,
+    Chart,
+    Look,
+    Mark,
+    Panels,
+    Series,
+    distinct_looks,
+    is_wide,
+    key,
+)
+from mps_analysis.showing.labels import prefixed_unit, readable_unit
+from mps_analysis.value import as_arrays
 
-_MOST_NAMED = 12
 _MOST_MARKED = 60
 
 
-def prefixed_unit(largest: float, unit: str) -> tuple[float, str]:
-    """As `readable_unit`, for volts or A m²."""
-    factor, volts = style.readable_unit(largest, "V")
-    return factor, volts.replace("V", unit)
+class _Curve(NamedTuple):
+    """Levels along an axis. `scale` multiplies the amplitudes."""
+
+    label: str
+    x: Any
+    levels: Sequence[Levels]
+    scale: Any
 
 
-def _is_wide(values: Sequence[float]) -> bool:
-    """Enough for a logarithmic axis to have ticks."""
-    return max(values) > 5 * min(values)
+def _with_errors(x: Any, values: Sequence[MetricValue], look: Look, factor: Any = 1.0) -> Series:
+    y, ends = as_arrays(values, factor)
+    return Series(x, y, look=replace(look, marker="") if len(y) > _MOST_MARKED else look, errors=ends)
 
 
-def _looks(count: int) -> list[dict[str, Any]]:
-    colours = style.COLOURS if count <= len(style.COLOURS) else style.ordered_colours(count)
-    return [{"color": colours[i], "marker": style.MARKERS[i % len(style.MARKERS)]} for i in range(count)]
+def _unwrapped(phases: Series) -> Series:
+    assert phases.errors
+    known, turns_deg = np.isfinite(phases.y), np.zeros(len(phases.y))
+    turns_deg[known] = np.unwrap(phases.y[known], period=360) - phases.y[known]
+    low, high = phases.errors
+    return replace(phases, y=phases.y + turns_deg, errors=(low + turns_deg, high + turns_deg))
 
 
-def _named(labels: Sequence[str], looks: Sequence[dict[str, Any]]) -> list[tuple[Any, str]]:
-    return style.evenly_chosen(
-        [(key(**look), label) for label, look in zip(labels, looks, strict=True)], _MOST_NAMED
+def _levels_panels(curves: Sequence[_Curve], first: Chart, simulated: bool) -> Panels:
+    """A3 (with A2 where the drive makes one), A5/A3 and the phase. `first` holds the axes of A3."""
+    looks, sizes, ratios, phases = distinct_looks(len(curves)), [], [], []
+    for (_, x, levels, scale), look in zip(curves, looks, strict=True):
+        second_look = replace(look, stroke="dashed", is_hollow=True)
+        sizes.append(_with_errors(x, [each.a3 for each in levels], look, scale))
+        sizes.append(_with_errors(x, [each.a2 for each in levels], second_look, scale))
+        ratios.append(_with_errors(x, [each.a5_a3 for each in levels], look))
+        phases.append(_unwrapped(_with_errors(x, [each.phase3_deg for each in levels], look)))
+    keys = keys_of(zip((curve.label for curve in curves), looks, strict=True))
+    if any(each.a2.value for curve in curves for each in curve.levels):
+        keys.append(key("A2 in place of A3", Look("muted", "dashed")))
+    charts = [
+        replace(first, series=[*sizes, *first.series]),
+        Chart(first.x_label, "A5/A3", ratios, logarithmic=first.logarithmic),
+        Chart(first.x_label, "Phase of harmonic 3 (°)", phases, logarithmic=first.logarithmic),
+    ]
+    return Panels(charts, simulated, keys, share_x=True)
+
+
+def _along(sweeps: Sequence[Sweep], y_label: str, series: Sequence[Series] = ()) -> Chart:
+    axis = sweeps[0].axis
+    is_logarithmic = axis == "frequency" and is_wide([at for sweep in sweeps for at in sweep.positions])
+    return Chart(
+        f"{axis.capitalize()} ({AXES[axis][1]})", y_label, series, logarithmic="x" if is_logarithmic else ""
     )
 
 
-def _arrays(values: Sequence[MetricValue]) -> tuple[FloatArray, FloatArray]:
-    """NaN leaves a gap in the line."""
-    return np.array([each.value for each in values], float), np.array([each.spread or 0 for each in values])
-
-
-def _errorbar(axes: Axes, x: Any, y: FloatArray, error: Any, look: dict[str, Any]) -> None:
-    if len(y) > _MOST_MARKED:
-        look = look | {"marker": ""}
-    axes.errorbar(x, y, error, elinewidth=0.6, **look)
-
-
-def _draw_levels(
-    panels: Sequence[Axes], x: Any, levels: Sequence[Levels], scale: Any, look: dict[str, Any]
-) -> None:
-    """A3 (with A2 where the drive makes one), A5/A3 and the phase."""
-    for name, dashes in (("a3", {}), ("a2", {"linestyle": "--", "markerfacecolor": "white"})):
-        size, error = _arrays([getattr(each, name) for each in levels])
-        _errorbar(panels[0], x, size * scale, error * scale, look | dashes)
-    _errorbar(panels[1], x, *_arrays([each.a5_a3 for each in levels]), look)
-    phase_deg, error = _arrays([each.phase3_deg for each in levels])
-    known = np.isfinite(phase_deg)
-    phase_deg[known] = np.unwrap(phase_deg[known], period=360)
-    _errorbar(panels[2], x, phase_deg, error, look)
-
-
-def _label_levels(panels: Sequence[Axes], size_label: str, x_label: str) -> None:
-    for panel, label in zip(panels, (size_label, "A5/A3", "Phase of harmonic 3 (°)"), strict=True):
-        panel.set(xlabel=x_label, ylabel=label)
-
-
-def _second_key(curves: Sequence[Sweep] | Sequence[Course]) -> list[tuple[Any, str]]:
-    has_second = any(levels.a2.value for curve in curves for levels in curve.levels)
-    return [(key(color=GREY, linestyle="--"), "A2 in place of A3")] * has_second
-
-
-@styled
-def sweep_figure(sweeps: Sequence[Sweep], unit: str, *, simulated: bool) -> Figure:
+def sweep_figure(sweeps: Sequence[Sweep], unit: str, *, simulated: bool) -> Panels:
     """Of sweeps along one axis. Volts grow with the frequency by induction alone, which is divided out."""
-    axis, looks = sweeps[0].axis, _looks(len(sweeps))
-    per_khz = axis == "frequency" and unit == "V"
-    scales = [1e3 / np.array(sweep.positions) if per_khz else np.ones(len(sweep.levels)) for sweep in sweeps]
-    sizes = [
-        (each.a3.value or 0) * k
-        for s, ks in zip(sweeps, scales, strict=True)
-        for each, k in zip(s.levels, ks, strict=True)
+    per_khz = sweeps[0].axis == "frequency" and unit == "V"
+    curves = [
+        _Curve(s.label, s.positions, s.levels, 1e3 / np.array(s.positions) if per_khz else 1.0)
+        for s in sweeps
     ]
-    factor, shown = prefixed_unit(max(sizes), unit)
-    figure, (panels,) = new_figure(1, 3, simulated=simulated, sharex=True)
-    for sweep, scale, look in zip(sweeps, scales, looks, strict=True):
-        _draw_levels(panels, sweep.positions, sweep.levels, factor * scale, look)
-    size_label = f"A3 / frequency ({shown}/kHz)" if per_khz else f"A3 ({shown})"
-    _label_levels(panels, size_label, f"{axis.capitalize()} ({AXES[axis][1]})")
-    panels[0].set_ylim(bottom=0)
-    if axis == "frequency" and _is_wide([at for sweep in sweeps for at in sweep.positions]):
-        log_axis(panels[0], "x")
-    legend_below(figure, _named([sweep.label for sweep in sweeps], looks) + _second_key(sweeps))
-    return figure
+    largest = max(np.max(c.scale * np.array([each.a3.value or 0 for each in c.levels])) for c in curves)
+    factor, shown = prefixed_unit(largest, unit)
+    curves = [curve._replace(scale=factor * curve.scale) for curve in curves]
+    first = _along(sweeps, f"A3 / frequency ({shown}/kHz)" if per_khz else f"A3 ({shown})")
+    return _levels_panels(curves, replace(first, y_limits=(0, None)), simulated)
 
 
-@styled
 def fundamental_figure(
     sweeps: Sequence[Sweep],
     parts: Sequence[Sequence[tuple[MetricValue, MetricValue]]],
     labels: tuple[str, str],
     *,
     simulated: bool,
-) -> Figure:
+) -> Panels:
     """Two numbers at each drive of each sweep, such as χ′ and χ″."""
-    axis, looks = sweeps[0].axis, _looks(len(sweeps))
-    figure, (panels,) = new_figure(1, 2, simulated=simulated, sharex=True)
-    for sweep, pairs, look in zip(sweeps, parts, looks, strict=True):
-        for panel, label, values in zip(panels, labels, zip(*pairs, strict=True), strict=True):
-            _errorbar(panel, sweep.positions, *_arrays(values), look)
-            panel.set(xlabel=f"{axis.capitalize()} ({AXES[axis][1]})", ylabel=label)
-    if axis == "frequency" and _is_wide([at for sweep in sweeps for at in sweep.positions]):
-        log_axis(panels[0], "x")
-    legend_below(figure, _named([sweep.label for sweep in sweeps], looks))
-    return figure
+    looks, charts = distinct_looks(len(sweeps)), []
+    for place, label in enumerate(labels):
+        series = [
+            _with_errors(sweep.positions, [pair[place] for pair in pairs], look)
+            for sweep, pairs, look in zip(sweeps, parts, looks, strict=True)
+        ]
+        charts.append(_along(sweeps, label, series))
+    return Panels(
+        charts, simulated, keys_of(zip((s.label for s in sweeps), looks, strict=True)), share_x=True
+    )
 
 
-@styled
-def dilution_figure(dilution: Dilution, *, simulated: bool) -> Figure:
-    figure, ((line, ratio),) = new_figure(1, 2, simulated=simulated, height_in=2.7, sharex=True)
+def dilution_figure(dilution: Dilution, *, simulated: bool) -> Panels:
     iron_ng, limit_ng = dilution.iron_kg * 1e12, dilution.detection_limit_kg * 1e12
     seen, unseen = (iron_ng > 0) & dilution.is_detected, (iron_ng > 0) & ~dilution.is_detected
-    ends_ng = np.array([min(limit_ng, iron_ng[iron_ng > 0].min()) / 2, 2 * iron_ng.max()])
+    ends_ng = (min(limit_ng, iron_ng[iron_ng > 0].min()) / 2, 2 * iron_ng.max())
     volts_per_ng = dilution.a3_per_kg * 1e-12
-    points, hollow = (
-        {"color": style.BLUE, "marker": "o", "linestyle": ""},
-        {"marker": "v", "markerfacecolor": "white"},
+    found = [MetricValue(a3, dilution.blank_sd) for a3 in dilution.a3[seen]]
+    point, line, limit = Look(BLUE, "none", "o"), Look("ink", "thin"), Look(RED, "dashed")
+    series = [
+        replace(_with_errors(iron_ng[seen], found, point), label="Detected"),
+        Series(ends_ng, volts_per_ng * np.array(ends_ng), "Proportional to iron", line),
+    ]
+    if unseen.any():
+        at_limit, hollow = (
+            np.full(unseen.sum(), volts_per_ng * limit_ng),
+            Look(BLUE, "none", "v", is_hollow=True),
+        )
+        series.insert(1, Series(iron_ng[unseen], at_limit, "Not detected, drawn at the limit", hollow))
+    sizes = Chart(
+        "Iron (ng)",
+        "A3 (V)",
+        series,
+        logarithmic="xy",
+        marks=[Mark("y", volts_per_ng * limit_ng, limit, "Detection limit")],
     )
-    line.plot(ends_ng, volts_per_ng * ends_ng, color=INK, linewidth=0.7)
-    line.axhline(volts_per_ng * limit_ng, color=RED, linestyle="--", linewidth=0.8)
-    _errorbar(line, iron_ng[seen], dilution.a3[seen], dilution.blank_sd, points)
-    line.plot(iron_ng[unseen], np.full(unseen.sum(), volts_per_ng * limit_ng), **points | hollow)
-    line.set(xlabel="Iron (ng)", ylabel="A3 (V)")
-    ratio.axhspan(1 - LINEAR_TOLERANCE, 1 + LINEAR_TOLERANCE, color=GREY, alpha=0.2, linewidth=0)
-    ratio.axhline(1, color=INK, linewidth=0.7)
-    ratio.axvline(limit_ng, color=RED, linestyle="--", linewidth=0.8)
-    expected = volts_per_ng * iron_ng[seen]
-    _errorbar(ratio, iron_ng[seen], dilution.a3[seen] / expected, dilution.blank_sd / expected, points)
-    ratio.set(xlabel="Iron (ng)", ylabel="Found / stated iron", xlim=ends_ng)
-    log_axis(line, "x")
-    log_axis(line, "y")
-    legend_below(
-        figure,
-        [
-            (key(**points), "Detected"),
-            *[(key(**points | hollow), "Not detected, drawn at the limit")] * bool(unseen.any()),
-            (key(color=INK, linewidth=0.7), "Proportional to iron"),
-            (key(color=RED, linestyle="--"), "Detection limit"),
+    ratios = Chart(
+        "Iron (ng)",
+        "Found / stated iron",
+        [_with_errors(iron_ng[seen], found, point, 1 / (volts_per_ng * iron_ng[seen]))],
+        logarithmic="x",
+        marks=[
+            Mark("y", 1 - LINEAR_TOLERANCE, Look("muted", "band"), up_to=1 + LINEAR_TOLERANCE),
+            Mark("y", 1, line),
+            Mark("x", limit_ng, limit),
         ],
+        x_limits=ends_ng,
     )
-    return figure
+    return Panels([sizes, ratios], simulated, row_height_in=2.7, share_x=True)
 
 
 def _time_unit(curves: Sequence[Course] | Sequence[EstimateCourse]) -> tuple[float, str]:
+    """The factor from seconds, and the axis's label."""
     longest_s = max(curve.times_s[-1] for curve in curves)
-    seconds, unit = (3600, "h") if longest_s > 3 * 3600 else (60, "min") if longest_s > 300 else (1, "s")
-    return 1 / seconds, f"Time since the first point ({unit})"
+    if longest_s > 3 * 3600:
+        return 1 / 3600, "Time since the first point (h)"
+    if longest_s > 300:
+        return 1 / 60, "Time since the first point (min)"
+    return 1, "Time since the first point (s)"
 
 
-def _mark_backgrounds(axes: Axes, times: FloatArray) -> list[tuple[Any, str]]:
-    look: dict[str, Any] = {"color": GREY, "marker": "|", "markersize": 7, "linestyle": ""}
-    axes.plot(times, np.full(len(times), 0.025), transform=axes.get_xaxis_transform(), **look)
-    return [(key(**look), "Background")] * bool(len(times))
+def _backgrounds(times_s: Sequence[float], per_s: float) -> list[Series]:
+    times = np.multiply(times_s, per_s)
+    return [Series(times, np.zeros(len(times)), "Background", Look("muted", "rug"))] if len(times) else []
 
 
-@styled
-def course_figure(courses: Sequence[Course], backgrounds_s: Sequence[float], *, simulated: bool) -> Figure:
-    figure, (panels,) = new_figure(1, 3, simulated=simulated, sharex=True)
-    looks, (per_s, x_label) = _looks(len(courses)), _time_unit(courses)
-    factor, unit = style.readable_unit(max(each.a3.value or 0 for c in courses for each in c.levels), "V")
-    for course, look in zip(courses, looks, strict=True):
-        _draw_levels(panels, np.multiply(course.times_s, per_s), course.levels, factor, look)
-    _label_levels(panels, f"A3 ({unit})", x_label)
-    marks = _mark_backgrounds(panels[0], np.multiply(backgrounds_s, per_s))
-    labels = [f"{course.sample} at {course.drive.label}" for course in courses]
-    legend_below(figure, _named(labels, looks) + _second_key(courses) + marks)
-    return figure
+def course_figure(courses: Sequence[Course], backgrounds_s: Sequence[float], *, simulated: bool) -> Panels:
+    per_s, x_label = _time_unit(courses)
+    factor, unit = readable_unit(max(each.a3.value or 0 for c in courses for each in c.levels), "V")
+    curves = [
+        _Curve(f"{each.sample} at {each.drive.label}", np.multiply(each.times_s, per_s), each.levels, factor)
+        for each in courses
+    ]
+    return _levels_panels(
+        curves, Chart(x_label, f"A3 ({unit})", _backgrounds(backgrounds_s, per_s)), simulated
+    )
 
 
-@styled
 def estimate_figure(
     courses: Sequence[EstimateCourse], readout: Readout, backgrounds_s: Sequence[float], *, simulated: bool
-) -> Figure:
-    figure, ((axes,),) = new_figure(simulated=simulated, height_in=2.6)
-    looks, (per_s, x_label) = _looks(len(courses)), _time_unit(courses)
-    hollow: dict[str, Any] = {"linestyle": "", "markerfacecolor": "white"}
+) -> Panels:
+    looks, (per_s, x_label), series = distinct_looks(len(courses)), _time_unit(courses), []
+    keys = keys_of(zip((course.sample for course in courses), looks, strict=True))
     for course, look in zip(courses, looks, strict=True):
-        times, doubtful = np.multiply(course.times_s, per_s), np.array(course.is_doubtful)
-        values = readout.factor * _arrays(course.values)[0]
-        bounds = readout.factor * np.array([each.interval or (None, None) for each in course.values], float)
-        axes.fill_between(times, *bounds.T, color=look["color"], alpha=0.25, linewidth=0)
-        _errorbar(axes, times, values, None, look)
-        axes.plot(times[doubtful], values[doubtful], zorder=3, **look | hollow)
-    axes.set(xlabel=x_label, ylabel=readout.heading)
-    axes.update_datalim([(per_s * course.times_s[-1], 1) for course in courses], updatey=False)
-    axes.autoscale_view()
-    if "%" not in readout.unit and _is_wide(
-        [v.value for course in courses for v in course.values if v.value]
-    ):
-        log_axis(axes, "y")
-    keys = _named([course.sample for course in courses], looks)
-    if any(d and v.value for c in courses for d, v in zip(c.is_doubtful, c.values, strict=True)):
-        keys.append((key(color=GREY, marker="o", **hollow), "Estimated with a warning"))
-    legend_below(figure, keys + _mark_backgrounds(axes, np.multiply(backgrounds_s, per_s)))
-    return figure
+        line = _with_errors(np.multiply(course.times_s, per_s), course.values, look, readout.factor)
+        series.append(replace(line, errors=None, band=line.errors))
+        if (doubtful := np.array(course.is_doubtful) & np.isfinite(line.y)).any():
+            ringed = Look("ink", "none", "o", is_hollow=True)
+            series.append(Series(line.x[doubtful], line.y[doubtful], "Estimated with a warning", ringed))
+    values = [each.value for course in courses for each in course.values if each.value]
+    # The axis reaches the last point, even if that has no estimate.
+    end = per_s * max(course.times_s[-1] for course in courses)
+    chart = Chart(
+        x_label,
+        readout.heading,
+        [*series, *_backgrounds(backgrounds_s, per_s)],
+        logarithmic="y" if "%" not in readout.unit and is_wide(values) else "",
+        x_limits=(-0.05 * end, 1.05 * end) if end else (None, None),
+    )
+    return Panels([chart], simulated, keys, row_height_in=2.6)
 
 
-def _loop_labels(loops: Sequence[Loop]) -> list[str]:
-    signals = [loop.signal for loop in loops]
-    if len(signals) > 1 and len({signal.sample for signal in signals}) == 1:
-        return [signal.drive.label for signal in signals]
-    return [signal.label for signal in signals]
-
-
-@styled
-def loops_figure(loops: Sequence[Loop], *, is_absolute: bool, remark: str, simulated: bool) -> Figure:
+def loops_figure(loops: Sequence[Loop], *, is_absolute: bool, remark: str, simulated: bool) -> Panels:
     """A loop whose fundamental is not known is dashed."""
-    figure, ((left, right),) = new_figure(1, 2, simulated=simulated, height_in=2.9)
     factor, unit = prefixed_unit(max(np.abs(loop.moment).max() for loop in loops), "A m²")
-    keys = []
-    for loop, label, look in zip(loops, _loop_labels(loops), _looks(len(loops)), strict=True):
-        line = {"color": look["color"], "linestyle": "-" if loop.has_fundamental else "--"}
+    is_one_sample = len(loops) > 1 and len({loop.signal.sample for loop in loops}) == 1
+    moments: list[Series] = []
+    psfs: list[Series] = []
+    for loop, distinct in zip(loops, distinct_looks(len(loops)), strict=True):
+        look = Look(distinct.colour, "solid" if loop.has_fundamental else "dashed")
+        label = loop.signal.drive.label if is_one_sample else loop.signal.label
         scale = factor if is_absolute else 1 / np.abs(loop.moment).max()
-        left.plot(1e3 * loop.field_t, scale * loop.moment, **line)
+        # Imported signals may share a label, and each needs its own key.
+        if label in (each.label for each in moments):
+            label += f" (#{len(moments) + 1})"
+        moments.append(Series(1e3 * loop.field_t, scale * loop.moment, label, look))
         if len(loop.psf):
-            right.plot(1e3 * loop.psf_field_t, loop.psf / np.abs(loop.psf).max(), **line)
+            psfs.append(Series(1e3 * loop.psf_field_t, loop.psf / np.abs(loop.psf).max(), look=look))
         if width_t := loop.quantities["psf_width_t"].value:
             flank = loop.psf[: loop.psf.argmax()]
             start_t = loop.psf_field_t[np.flatnonzero(flank <= loop.psf.max() / 2)[-1]]
-            right.plot(
-                1e3 * (start_t + np.array([0, width_t])), [0.5, 0.5], "|", markersize=8, color=look["color"]
-            )
-        keys.append((key(**line), label))
+            ends_mt = [1e3 * start_t, 1e3 * (start_t + width_t)]
+            psfs.append(Series(ends_mt, [0.5, 0.5], look=Look(look.colour, "none", "|")))
     moment_label = f"Moment ({unit})" if is_absolute else "Moment (of its peak)"
-    left.set(xlabel="Field (mT)", ylabel=moment_label, title=f"Magnetisation loop{remark}")
-    right.set(
-        xlabel="Rising field (mT)", ylabel="dM/dB (of its peak)", title=f"Point-spread function{remark}"
-    )
-    right.set_ylim(bottom=min(0, right.get_ylim()[0]))
-    legend_below(figure, keys)
-    return figure
+    limits = (0, None) if all(min(each.y) >= 0 for each in psfs) else (None, None)
+    charts = [
+        Chart("Field (mT)", moment_label, moments, f"Magnetisation loop{remark}"),
+        Chart(
+            "Rising field (mT)",
+            "dM/dB (of its peak)",
+            psfs,
+            f"Point-spread function{remark}",
+            y_limits=limits,
+        ),
+    ]
+    return Panels(charts, simulated, row_height_in=2.9)

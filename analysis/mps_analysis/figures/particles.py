@@ -1,86 +1,63 @@
-"""Figures of a fitted tracer's own properties, and of its system matrix."""
+"""A fitted tracer's own properties, and its system matrix."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from mps_analysis.arrays import FloatArray
-from mps_analysis.figures.style import (
-    evenly_chosen,
-    key,
-    legend_below,
-    log_axis,
-    new_figure,
-    ordered_colours,
-    styled,
-)
 from mps_analysis.properties.kinds import Curve, axis_label
 from mps_analysis.scanning.matrix import SystemMatrix
 from mps_analysis.scanning.scanner import Scanner
+from mps_analysis.showing.chart import Chart, Look, Panels, Picture, Rank, Series
+from mps_analysis.showing.labels import MOST_NAMED, evenly_chosen
 
 _COMPONENTS = 8
-_PREDICTED = "A model's prediction"
 
 
-@styled
-def curves_figure(curves: Mapping[str, Sequence[Curve]], unit: str, *, simulated: bool) -> Figure:
+def curves_figure(curves: Mapping[str, Sequence[Curve]], unit: str, *, simulated: bool) -> Panels:
     """Each entry has one curve for each panel."""
-    names = evenly_chosen(list(curves), 12)
-    figure, (panels,) = new_figure(1, len(curves[names[0]]), simulated=simulated)
-    colours = dict(zip(names, ordered_colours(len(names)), strict=True))
-    for name, colour in colours.items():
-        for panel, curve in zip(panels, curves[name], strict=True):
-            panel.plot(curve.x, curve.y, color=colour)
-            if band := curve.band:
-                panel.fill_between(curve.x, *band, color=colour, alpha=0.12, linewidth=0)
-    for panel, curve in zip(panels, curves[names[0]], strict=True):
-        panel.set(xlabel=axis_label(curve.x_key, unit), ylabel=axis_label(curve.y_key, unit))
-        if curve.x_key == "frequency_hz":
-            log_axis(panel, "x")
-    legend_below(figure, [(key(color=colour), name) for name, colour in colours.items()])
-    return figure
+    names = evenly_chosen(list(curves), MOST_NAMED)
+    panels = zip(*(curves[name] for name in names), strict=True)
+    return Panels([curves_chart(dict(zip(names, own, strict=True)), unit) for own in panels], simulated)
 
 
-def _map(panel: Axes, scanner: Scanner, values: FloatArray, **look: object) -> object:
-    x_mm, y_mm = (500 * width_m for width_m in scanner.field_of_view_m)
-    panel.grid(False)
-    return panel.imshow(values, origin="lower", extent=(-x_mm, x_mm, -y_mm, y_mm), **look)  # type: ignore[arg-type]
+def curves_chart(named: Mapping[str, Curve], unit: str) -> Chart:
+    """With their 95% bands, on the axes of the first."""
+    series = [
+        Series(curve.x, curve.y, name, Look(Rank(place, len(named))), band=curve.band)
+        for place, (name, curve) in enumerate(named.items())
+    ]
+    first = next(iter(named.values()))
+    logarithmic = "x" if first.x_key == "frequency_hz" else ""
+    return Chart(
+        axis_label(first.x_key, unit), axis_label(first.y_key, unit), series, logarithmic=logarithmic
+    )
 
 
-def _predicted_figure(
-    rows: int, columns: int, simulated: bool, **options: object
-) -> tuple[Figure, np.ndarray]:
-    figure, grid = new_figure(rows, columns, simulated=True, **options)  # type: ignore[arg-type]
-    figure.texts[0].set_text(_PREDICTED + (", from simulated data" if simulated else ""))
-    return figure, grid
-
-
-@styled
-def components_figure(matrix: SystemMatrix, *, simulated: bool) -> Figure:
+def components_figure(matrix: SystemMatrix, *, simulated: bool) -> Panels:
     """The strongest harmonics of each receive axis, each on its own scale."""
     scanner, values = matrix.scanner, matrix.in_band
-    figure, grid = _predicted_figure(
-        2, min(_COMPONENTS, values.shape[-1]), simulated, height_in=1.15, sharex=True, sharey=True
-    )
-    for axis, panels in enumerate(grid):
+    columns, charts = min(_COMPONENTS, values.shape[-1]), []
+    for axis, name in enumerate("xy"):
         sizes = np.linalg.norm(values[:, :, axis], axis=(0, 1))
-        strong = np.sort(np.argsort(-sizes)[: max(len(panels), min(len(sizes) // 4, 60))])
-        for panel, place in zip(panels, evenly_chosen(strong.tolist(), len(panels)), strict=True):
-            _map(panel, scanner, np.abs(values[:, :, axis, place]), cmap="magma", vmin=0)
-            panel.set_title(
-                f"{scanner.harmonics[place] * scanner.drives.common_frequency_hz / 1e3:.4g} kHz", fontsize=7
-            )
-        panels[0].set_ylabel(f"Receive {'xy'[axis]}\ny (mm)")
-    figure.supxlabel("x (mm)")
-    return figure
+        strong = np.sort(np.argsort(-sizes)[: max(columns, min(len(sizes) // 4, 60))])
+        for place in evenly_chosen(strong.tolist(), columns):
+            title = f"{scanner.harmonics[place] * scanner.drives.common_frequency_hz / 1e3:.4g} kHz"
+            picture = _picture(scanner, np.abs(values[:, :, axis, place]))
+            charts.append(Chart("x (mm)", f"Receive {name}\ny (mm)", title=title, image=picture))
+    return Panels(
+        charts, simulated, columns=columns, row_height_in=1.15, share_x=True, share_y=True, is_prediction=True
+    )
 
 
-@styled
-def maps_figure(scanner: Scanner, maps: Mapping[str, FloatArray], label: str, *, simulated: bool) -> Figure:
-    figure, (panels,) = _predicted_figure(1, len(maps), simulated, height_in=2.6)
-    for panel, (title, values) in zip(panels, maps.items(), strict=True):
-        figure.colorbar(_map(panel, scanner, values, cmap="viridis"), ax=panel, label=label)  # type: ignore[arg-type]
-        panel.set(title=title, xlabel="x (mm)", ylabel="y (mm)")
-    return figure
+def maps_figure(scanner: Scanner, maps: Mapping[str, FloatArray], label: str, *, simulated: bool) -> Panels:
+    charts = [
+        Chart("x (mm)", "y (mm)", title=title, image=_picture(scanner, values, label))
+        for title, values in maps.items()
+    ]
+    return Panels(charts, simulated, columns=len(charts), row_height_in=2.6, is_prediction=True)
+
+
+def _picture(scanner: Scanner, values: FloatArray, label: str = "") -> Picture:
+    width_m, height_m = scanner.field_of_view_m
+    return Picture(values, (1e3 * width_m / 2, 1e3 * height_m / 2), label)

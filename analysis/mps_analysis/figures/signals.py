@@ -1,167 +1,216 @@
-"""Signals in time and as spectra, one panel for each drive."""
+"""Signals in time and as spectra, with a chart for each drive."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from matplotlib.artist import Artist
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import Drive
-from mps_analysis.figures import style
-from mps_analysis.figures.style import key, sample_label, styled
 from mps_analysis.fitting import Fit, interval
 from mps_analysis.metric_intervals import draws_of
 from mps_analysis.metrics import one_period
+from mps_analysis.reproduction.model_comparison import MODEL_LABELS, ModelCase
+from mps_analysis.showing.chart import (
+    BLUE,
+    GREEN,
+    RED,
+    SKY_BLUE,
+    Chart,
+    Look,
+    Mark,
+    Panels,
+    Rank,
+    Series,
+    Stroke,
+    key,
+    usual_columns,
+)
+from mps_analysis.showing.labels import MOST_NAMED, evenly_chosen, printable, readable_unit
 from mps_analysis.signal import Signal
+from mps_analysis.signal_sets import sample_label
 
 TIME_LABEL = "Time (% of period)"
+NOISE = Look("ink", "dotted")
+LOOKS = {
+    "Measured": Look("muted", "pale"),
+    "Fitted": Look(BLUE),
+    "Predicted": Look(RED, "dashed"),
+    "Spanned": Look(GREEN, "dotted"),
+}
 # From a quarter period before the field's rising zero crossing, so that both peaks are whole.
 _TIMES = np.linspace(-25, 75, 512, endpoint=False)
 _MOST_MARKED = 20
 _ERROR_HEIGHT = 0.7  # Of the signal's peak.
-_ERROR_LOOK: dict[str, Any] = {"color": style.BLUE, "linewidth": 0.7}
-_FLOORS: dict[str, dict[str, Any]] = {
-    "Empty chamber": {"color": style.RED, "dashes": (3, 2)},
-    "Noise": style.NOISE_LOOK,
-}
-_LOOKS: dict[str, dict[str, Any]] = {
-    "Measured": {"color": "#b4b9c2", "linewidth": 3.2},
-    "Fitted": {"color": style.BLUE},
-    "Predicted": {"color": style.RED, "dashes": (3, 2.5)},
-    "Spanned": {"color": style.GREEN, "dashes": (1.5, 2)},
-}
 
 
-@styled
-def waveforms_figure(signals: Sequence[Signal], drives: Sequence[Drive]) -> Figure:
-    """Every sample over one period."""
-    shown, colours = [signal for signal in signals if signal.drive in drives], style.sample_colours(signals)
-    figure, panels, factor = _time_panels(shown, drives)
-    for signal in shown:
-        plot_period(panels[signal.drive], signal, factor, color=colours[sample_label(signal)], linewidth=0.9)
-    style.legend_below(figure, style.sample_keys(colours))
-    return figure
+class Trace(NamedTuple):
+    """A signal, and how it is drawn."""
+
+    signal: Signal
+    look: Look
+    label: str = ""
 
 
-@styled
-def spectra_figure(
-    signals: Sequence[Signal], drives: Sequence[Drive], fitted: Sequence[Signal] = ()
-) -> Figure:
-    """Every sample's harmonics over the noise and the empty chamber. Those of `fitted` are shaded."""
-    y_label = f"Amplitude ({style.printable(signals[0].unit)})"
-    figure, panels = style.drive_panels(drives, "Harmonic", y_label, simulated=_any_simulated(signals))
-    colours, extras = style.sample_colours(signals), dict[str, Artist]()
-    for drive, panel in panels.items():
-        here = [signal for signal in signals if signal.drive == drive]
-        for signal in here:
-            marker = "." if len(signal.harmonics) <= _MOST_MARKED else ""
-            _plot_spectrum(panel, signal, signal.values, color=colours[sample_label(signal)], marker=marker)
-        for label, values in (("Empty chamber", here[0].background), ("Noise", here[0].noise)):
-            if values is not None and values.any():
-                _plot_spectrum(panel, here[0], values, **_FLOORS[label])
-                extras[label] = key(**_FLOORS[label])
-        if chosen := sorted({n for s in fitted if s.drive == drive for n in s.harmonics.tolist()}):
-            extras["Fitted harmonics"] = _shade(panel, chosen, 1 if drive.is_half_wave_symmetric else 0.5)
-        style.log_axis(panel, "y")
-        panel.xaxis.set_major_locator(style.few_ticks(integer=True))
-    style.legend_below(
-        figure, [*style.sample_keys(colours), *((mark, label) for label, mark in extras.items())]
-    )
-    return figure
-
-
-@styled
-def agreement_figure(
-    by_drive: Mapping[Drive, Mapping[str, Signal]], drives: Sequence[Drive], predictor: Fit | None = None
-) -> Figure:
-    """One sample. Each drive maps "Measured" and any of "Fitted", "Predicted" and "Spanned" to a signal.
-
-    Given the fit that made the predictions, their errors are drawn too.
-    """
-    shown = [by_drive[drive] for drive in drives]
-    figure, panels, factor = _time_panels([signals["Measured"] for signals in shown], drives)
-    entries: list[tuple[Artist, str]] = [
-        (key(**look), kind) for kind, look in _LOOKS.items() if kind in shown[0]
-    ]
-    for drive, panel in panels.items():
-        for kind, signal in by_drive[drive].items():
-            plot_period(panel, signal, factor, **_LOOKS[kind])
-    if predictor:
-        entries += _plot_errors(
-            panels, [(each["Measured"], each["Predicted"]) for each in shown], predictor, factor
-        )
-    style.legend_below(figure, entries)
-    return figure
-
-
-def _plot_errors(
-    panels: Mapping[Drive, Axes], pairs: Sequence[tuple[Signal, Signal]], predictor: Fit, factor: float
-) -> list[tuple[Artist, str]]:
-    """Measured minus predicted, over the band in which the fit expects it, both enlarged to be seen."""
-    errors, bands, largest = [], [], 0.0
-    for measured, predicted in pairs:
-        errors.append(replace(predicted, values=measured.values - predicted.values))
-        curves = [_drawn(predicted.harmonics, errors[-1].values)]
-        if predictor.options.draws:
-            bands.append(
-                interval(_drawn(predicted.harmonics, draws_of(predictor, predicted) - predicted.values))
-            )
-            curves += bands[-1]
-        largest = max(
-            largest, np.abs(curves).max() / np.abs(_drawn(measured.harmonics, measured.values)).max()
-        )
-    zoom = next((zoom for zoom in (100, 50, 20, 10, 5, 2) if zoom * largest < _ERROR_HEIGHT), 1)
-    for error in errors:
-        plot_period(panels[error.drive], error, factor * zoom, **_ERROR_LOOK)
-    for error, band in zip(errors, bands, strict=False):
-        low, high = factor * zoom * np.array(band)[:, ::2]
-        panels[error.drive].fill_between(_TIMES[::2], low, high, color=style.BLUE, alpha=0.18, linewidth=0)
-    entries: list[tuple[Artist, str]] = [(key(**_ERROR_LOOK), "Difference" + f" × {zoom}" * (zoom > 1))]
-    return entries + [(key(color=style.BLUE, alpha=0.18, linewidth=7), "Expected difference (95%)")] * bool(
-        bands
-    )
-
-
-def _time_panels(
-    signals: Sequence[Signal], drives: Sequence[Drive]
-) -> tuple[Figure, dict[Drive, Axes], float]:
-    """With the factor from the signals' unit to that of the axes."""
+def signal_scale(signals: Sequence[Signal]) -> tuple[float, str]:
+    """The factor and the unit that suit most of these in time."""
     peaks = [np.abs(one_period(signal.harmonics, signal.values)).max() for signal in signals]
-    factor, unit = style.readable_unit(float(np.median(peaks)), signals[0].unit)
-    return *style.drive_panels(
-        drives, TIME_LABEL, f"Signal ({unit})", simulated=_any_simulated(signals)
-    ), factor
+    return readable_unit(float(np.median(peaks)), signals[0].unit)
 
 
-def _drawn(harmonics: IntArray, values: ComplexArray) -> FloatArray:
-    """v at `_TIMES`."""
+def period_chart(
+    traces: Iterable[Trace], scale: tuple[float, str], title: str, beneath: Sequence[Series] = ()
+) -> Chart:
+    """One period, without the fundamental. `scale` is the factor from the signals' unit, and the new unit."""
+    factor, unit = scale
+    lines = [
+        Series(_TIMES, factor * _in_time(signal.harmonics, signal.values), label, look)
+        for signal, look, label in traces
+    ]
+    series, ticks = [*beneath, *lines], (-25, 0, 25, 50, 75)
+    return Chart(TIME_LABEL, f"Signal ({unit})", series, title, x_limits=(-25, 75), x_ticks=ticks)
+
+
+def period_band(harmonics: IntArray, draws: ComplexArray, factor: float, label: str) -> Series:
+    """For a `period_chart`: where 95% of the draws lie."""
+    low, high = interval(factor * _in_time(harmonics, draws)[:, ::2])
+    return Series(_TIMES[::2], high, label, Look(BLUE, "band"), band=(low, high))
+
+
+def _in_time(harmonics: IntArray, values: ComplexArray) -> FloatArray:
+    """At `_TIMES`."""
     period = one_period(harmonics, values)
     return np.roll(period[..., :: period.shape[-1] // len(_TIMES)], len(_TIMES) // 4, axis=-1)
 
 
-def plot_period(panel: Axes, signal: Signal, factor: float, **look: Any) -> None:
-    panel.plot(_TIMES, factor * _drawn(signal.harmonics, signal.values), **look)
-    panel.set(xlim=(-25, 75), xticks=(-25, 0, 25, 50, 75))
-    panel.yaxis.set_major_locator(style.few_ticks())
+def spectrum_chart(traces: Sequence[Trace], title: str, marks: Sequence[Mark] = ()) -> Chart:
+    """The overtones, over the noise and the empty chamber of the first signal."""
+    first = traces[0].signal
+    series = [_spectrum(signal, signal.values, label, look) for signal, look, label in traces]
+    floors = ((first.background, "Empty chamber", Look("muted", "dash-dot")), (first.noise, "Noise", NOISE))
+    for values, label, look in floors:
+        if values is not None and values.any():
+            series.append(_spectrum(first, values, label, look))
+    return Chart("Harmonic", f"Amplitude ({printable(first.unit)})", series, title, "y", marks)
 
 
-def _plot_spectrum(panel: Axes, signal: Signal, values: ComplexArray | FloatArray, **look: Any) -> None:
+def _spectrum(signal: Signal, values: ComplexArray | FloatArray, label: str, look: Look) -> Series:
     shown = (signal.harmonics > 1) & (values != 0)
-    panel.plot(signal.harmonics[shown], 2 * np.abs(values[shown]), linewidth=0.8, **look)
+    return Series(signal.harmonics[shown], 2 * np.abs(values[shown]), label, look)
 
 
-def _shade(panel: Axes, harmonics: list[int], half_width: float) -> Artist:
-    runs = np.split(harmonics, np.flatnonzero(np.diff(harmonics) > 2 * half_width) + 1)
-    spans = [
-        panel.axvspan(run[0] - half_width, run[-1] + half_width, color="#dcebf7", lw=0, zorder=0)
-        for run in runs
+def sample_looks(signals: Iterable[Signal]) -> dict[str, Look]:
+    """By `sample_label`, from dark to light with the viscosity."""
+    ordered = sorted(signals, key=lambda signal: (signal.viscosity_pa_s is None, signal.viscosity_pa_s or 0))
+    labels = dict.fromkeys(map(sample_label, ordered))
+    return {label: Look(Rank(place, len(labels)), "thin") for place, label in enumerate(labels)}
+
+
+def keys_of(looks: Iterable[tuple[str, Look]]) -> list[Series]:
+    """Of very many labels, an even choice stands for the colour scale."""
+    return evenly_chosen([key(label, look) for label, look in looks], MOST_NAMED)
+
+
+def in_rows(drives: Sequence[Drive]) -> Sequence[Drive]:
+    """In the order of their panels. A full grid of drives gets a row for each amplitude."""
+    frequencies, amplitudes = {d.frequency_hz for d in drives}, {d.amplitude_t for d in drives}
+    if len(frequencies) == usual_columns(len(drives)) and len(drives) == len(frequencies) * len(amplitudes):
+        return sorted(drives, key=lambda drive: (drive.amplitude_t, drive.frequency_hz))
+    return drives
+
+
+def waveforms_figure(signals: Sequence[Signal], drives: Sequence[Drive]) -> Panels:
+    """Every sample over one period."""
+    shown, looks = [signal for signal in signals if signal.drive in drives], sample_looks(signals)
+    scale, charts = signal_scale(shown), []
+    for drive in in_rows(drives):
+        traces = [Trace(signal, looks[sample_label(signal)]) for signal in shown if signal.drive == drive]
+        charts.append(period_chart(traces, scale, printable(drive.label)))
+    return Panels(charts, any(signal.simulated for signal in shown), keys_of(looks.items()))
+
+
+def spectra_figure(
+    signals: Sequence[Signal], drives: Sequence[Drive], fitted: Sequence[Signal] = ()
+) -> Panels:
+    """Every sample's harmonics. Those of `fitted` are shaded."""
+    looks, charts = sample_looks(signals), []
+    for drive in in_rows(drives):
+        traces = [
+            Trace(s, replace(looks[sample_label(s)], marker="." if len(s.harmonics) <= _MOST_MARKED else ""))
+            for s in signals
+            if s.drive == drive
+        ]
+        charts.append(spectrum_chart(traces, printable(drive.label), _fitted_spans(fitted, drive)))
+    return Panels(charts, any(signal.simulated for signal in signals), keys_of(looks.items()))
+
+
+def _fitted_spans(fitted: Sequence[Signal], drive: Drive) -> list[Mark]:
+    harmonics = sorted({n for signal in fitted if signal.drive == drive for n in signal.harmonics.tolist()})
+    step, look = 2 if drive.is_half_wave_symmetric else 1, Look(SKY_BLUE, "band")
+    runs = np.split(harmonics, np.flatnonzero(np.diff(harmonics) > step) + 1)
+    return [
+        Mark("x", run[0] - step / 2, look, "Fitted harmonics", run[-1] + step / 2) for run in runs if len(run)
     ]
-    return spans[0]
 
 
-def _any_simulated(signals: Sequence[Signal]) -> bool:
-    return any(signal.simulated for signal in signals)
+def agreement_figure(
+    by_drive: Mapping[Drive, Mapping[str, Signal]], drives: Sequence[Drive], predictor: Fit | None = None
+) -> Panels:
+    """One sample. Each drive maps "Measured" and other names of `LOOKS` to a signal.
+
+    Given the fit that made the predictions, their errors are drawn too.
+    """
+    shown = [by_drive[drive] for drive in in_rows(drives)]
+    measured = [signals["Measured"] for signals in shown]
+    scale, charts = signal_scale(measured), []
+    for signals in shown:
+        traces = [Trace(signal, LOOKS[kind], kind) for kind, signal in signals.items()]
+        charts.append(period_chart(traces, scale, printable(signals["Measured"].drive.label)))
+    if predictor:
+        errors = [_errors(each["Measured"], each["Predicted"], predictor, scale[0]) for each in shown]
+        charts = _with_enlarged(charts, errors)
+    return Panels(charts, any(signal.simulated for signal in measured))
+
+
+def _errors(measured: Signal, predicted: Signal, predictor: Fit, factor: float) -> list[Series]:
+    """Measured minus predicted, and the band in which the fit expects it."""
+    difference = factor * _in_time(predicted.harmonics, measured.values - predicted.values)
+    series = [Series(_TIMES, difference, "Difference", Look(BLUE, "thin"))]
+    if predictor.options.draws:
+        draws = draws_of(predictor, predicted) - predicted.values
+        series.append(period_band(predicted.harmonics, draws, factor, "Expected difference (95%)"))
+    return series
+
+
+def _with_enlarged(charts: Sequence[Chart], errors: Sequence[Sequence[Series]]) -> list[Chart]:
+    """Each chart with its errors, all enlarged alike to be seen."""
+    largest = max(
+        np.abs(series.band or series.y).max() / np.abs(chart.series[0].y).max()
+        for chart, own in zip(charts, errors, strict=True)
+        for series in own
+    )
+    zoom = next((zoom for zoom in (100, 50, 20, 10, 5, 2) if zoom * largest < _ERROR_HEIGHT), 1)
+
+    def enlarged(series: Series) -> Series:
+        if series.band:
+            return replace(series, band=(zoom * series.band[0], zoom * series.band[1]))
+        return replace(series, y=zoom * series.y, label=series.label + (f" × {zoom}" if zoom > 1 else ""))
+
+    return [
+        replace(chart, series=[*chart.series, *map(enlarged, own)])
+        for chart, own in zip(charts, errors, strict=True)
+    ]
+
+
+def models_figure(cases: Sequence[ModelCase]) -> Panels:
+    """One particle under the five models."""
+    strokes: tuple[Stroke, ...] = ("solid", "dotted", "dashed", "dash-dot", "thin")
+    charts = []
+    for case in cases:
+        traces = [
+            Trace(case.signals[model], Look(colour, strokes[colour]), label)
+            for colour, (model, label) in enumerate(MODEL_LABELS.items())
+        ]
+        charts.append(period_chart(traces, (1e-3, "1/ms"), case.label))
+    return Panels(charts, simulated=True, row_height_in=2.0)

@@ -22,7 +22,7 @@ from mps_analysis.fitting.parts import BlindError, DriveFit, Ensemble, SampleFit
 from mps_analysis.fitting.verdict import Verdict, judge
 from mps_analysis.intervals import complex_noise
 from mps_analysis.models.limits import require_viscosity
-from mps_analysis.showing import Chart, Line, Plotted, Row
+from mps_analysis.showing import Chart, Look, Plotted, Row, Series
 from mps_analysis.signal import Signal, periods_chart
 
 _BEST, _DRAWS = slice(0, 1), slice(1, None)
@@ -444,4 +444,5 @@ class Fit(Plotted):
 
     def _chart(self) -> Chart:
         measured, fitted = periods_chart(self.signals), periods_chart(self.fitted())
-        return replace(measured, lines=[*measured.lines, *(Line(f.x, f.y, look="k:") for f in fitted.lines)])
+        dotted = [Series(each.x, each.y, look=Look("ink", "dotted")) for each in fitted.series]
+        return replace(measured, series=[*measured.series, *dotted])

@@ -14,7 +14,7 @@ from mps_analysis.metrics import MetricValue
 from mps_analysis.modes.loops import loop_curves, loops_of, measure_loop
 from mps_analysis.properties import limits
 from mps_analysis.properties.tracer import Tracer
-from mps_analysis.showing import Chart, Line, Plotted, Row, with_interval
+from mps_analysis.showing import Chart, Plotted, Row, Series, with_interval
 from mps_analysis.signal import Signal, setting_of
 
 What: TypeAlias = Literal["loop", "psf", "heating", "susceptibility", "magnetisation"]
@@ -74,11 +74,10 @@ class Property(Plotted):
     def _chart(self) -> Chart:
         if not self.curves:
             raise InputError(f"This {self.what} has no curve. Its numbers are in `records()`.")
-        lines = [Line(curve.x, curve.y, curve.y_key, band=curve.band) for curve in self.curves]
+        lines = [Series(curve.x, curve.y, curve.y_key, band=curve.band) for curve in self.curves]
         x_key, y_keys = self.curves[0].x_key, ", ".join(curve.y_key for curve in self.curves)
-        return Chart(
-            x_key, f"{y_keys} ({self.unit or 'relative'})", lines, "x" if x_key.endswith("hz") else ""
-        )
+        logarithmic = "x" if x_key.endswith("hz") else ""
+        return Chart(x_key, f"{y_keys} ({self.unit or 'relative'})", lines, logarithmic=logarithmic)
 
 
 def _number(tracer: Tracer, members: Sequence[float | str] | FloatArray, factor: float = 1.0) -> MetricValue:

@@ -11,7 +11,7 @@ from mps_analysis.drive import Drive
 from mps_analysis.metrics import MetricValue
 from mps_analysis.sensing.quantities import READOUTS, Quantity, Readout
 from mps_analysis.sensing.search import Z95
-from mps_analysis.showing import Chart, Line, Plotted, Row, with_interval
+from mps_analysis.showing import POINTS, Chart, Plotted, Row, Series, with_interval
 from mps_analysis.signal import Signal
 
 Status = Literal["ok", "extrapolated", "uncertain", "mismatch", "no signal", "unusable"]
@@ -103,7 +103,7 @@ class Estimate(Plotted):
             for end in ("", "_low", "_high")
         )
         names = [row.get("part", self.sample) for row in rows]
-        return Chart("", readout.heading, [Line(names, value, look="o", band=(low, high))])
+        return Chart("", readout.heading, [Series(names, value, look=POINTS, errors=(low, high))])
 
 
 def blank_estimate(signals: Sequence[Signal], quantity: Quantity, tracer: str, *reasons: str) -> Estimate:

@@ -9,12 +9,12 @@ from pathlib import Path
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.fitting import Fit, FitOptions
+from mps_analysis.showing.chart import Chart
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import View
 from mpsctl.exchange.inputs import LoadedInputs, load
-from mpsctl.gui.logic.charts import Chart
 from mpsctl.gui.logic.section_markup import RenderedView, rendered
-from mpsctl.gui.logic.signal_charts import metric_charts, size_charts, transfer_charts
+from mpsctl.gui.logic.signal_charts import fit_charts, metric_charts
 from mpsctl.protocol import Analysis, Protocol
 from mpsctl.storage.fit_file import fit_paths_of, load_fits, next_fit_path, save_fits
 from mpsctl.storage.outdated import OUTDATED, is_of
@@ -36,7 +36,7 @@ class ShownTracer:
 
     signals: Sequence[Signal]
     modelled: Sequence[Signal | None]
-    charts: dict[str, list[Chart]]
+    charts: dict[str, Sequence[Chart]]
     fit: Fit | None = None
     details: RenderedView | None = None  # Of the fit.
 
@@ -189,13 +189,10 @@ def _analysed(study: Study, signals: Sequence[Signal], choices: Analysis) -> Ana
 
 def _shown(signals: Sequence[Signal], fitted: Fit | None, study: Study) -> ShownTracer:
     modelled = _modelled(signals, fitted) if fitted else [None] * len(signals)
-    charts = {"metrics": metric_charts(signals, modelled)}
+    charts: dict[str, Sequence[Chart]] = {"metrics": metric_charts(signals, modelled)}
     if not fitted:
         return ShownTracer(signals=signals, modelled=modelled, charts=charts)
-    charts |= {
-        "distributions": size_charts(fitted),
-        "transfer": transfer_charts(fitted, study.receive_calibration),
-    }
+    charts |= fit_charts(fitted, study.receive_calibration)
     # The fit's figures have tabs of their own, where they can be zoomed.
     details = rendered(fits_view([fitted]), with_plots=False)
     return ShownTracer(signals=signals, modelled=modelled, charts=charts, fit=fitted, details=details)

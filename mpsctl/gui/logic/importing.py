@@ -10,6 +10,7 @@ import numpy as np
 
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import DataWarning, InputError, kind_of
+from mps_analysis.showing.chart import Chart, Series
 from mps_analysis.signal import Signal
 from mpsctl.exchange.channels import read_recording
 from mpsctl.exchange.importing import import_signals
@@ -20,7 +21,6 @@ from mpsctl.fileio.new_files import unused_path
 from mpsctl.fileio.recording import Column
 from mpsctl.gui.logic.analysis import Analysed, open_data
 from mpsctl.gui.logic.catalogue import file_stem
-from mpsctl.gui.logic.charts import Chart, Series
 from mpsctl.gui.logic.signal_charts import headline
 from mpsctl.options import IMPORT, TRACE, in_si, model_of
 
@@ -55,7 +55,7 @@ def _chart(name: str, column: Column) -> Chart:
     periods = int(np.abs(np.fft.rfft(values - values.mean())).argmax())
     shown = values[: len(values) * 4 // max(periods, 4)]
     rows = np.arange(0, len(shown), len(shown) // _PREVIEW_POINTS + 1)
-    return Chart(f"Column {name}", "Row", column.unit, [Series(rows + 1, shown[rows])])
+    return Chart("Row", column.unit, [Series(rows + 1, shown[rows])], f"Column {name}")
 
 
 def tried(path: Path, typed: dict[str, Any]) -> tuple[str, str]:

@@ -3,11 +3,11 @@
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray
-from mps_analysis.figures.style import readable_unit
+from mps_analysis.figures.signals import TIME_LABEL
 from mps_analysis.modes.loops import loop_curves
-from mpsctl.gui.logic.charts import Chart, Series
+from mps_analysis.showing.chart import GREEN, PURPLE, RED, Chart, Look, Series
+from mps_analysis.showing.labels import readable_unit
 from mpsctl.gui.logic.live import TREND_S, Frame, Null
-from mpsctl.gui.logic.signal_charts import TIME_LABEL, decibels
 
 _PERIOD_POINTS = 400
 _BURST_BINS = 300
@@ -21,35 +21,23 @@ def frame_charts(frame: Frame) -> list[Chart]:
     signal_v = _period(frame.signal_v)
     factor, unit = readable_unit(float(np.abs(signal_v).max()), "V")
     field_t, moment = loop_curves(frame.field_t, frame.offset_t, harmonics, frame.signal_v)
-    levels_db = np.maximum(decibels(frame.signal_v[:_SHOWN_HARMONICS]), _FLOOR_DB)
+    amplitudes_v = np.maximum(2 * np.abs(frame.signal_v[:_SHOWN_HARMONICS]), 10 ** (_FLOOR_DB / 20))
+    period = Series(np.linspace(-25, 75, _PERIOD_POINTS + 1), factor * signal_v, look=Look(RED))
+    bars = Series(harmonics[:_SHOWN_HARMONICS], 20 * np.log10(amplitudes_v), look=Look(GREEN, "bars"))
+    loop = Series(1e3 * field_t, moment / (np.abs(moment).max() or 1), look=Look(PURPLE))
     content = "less the background" if frame.is_subtracted else "with feedthrough"
     return [
-        Chart("Current of the burst", "Time (ms)", "Current (A)", [_outline(frame)]),
-        Chart(
-            f"Signal, {content}",
-            TIME_LABEL,
-            f"Coil ({unit})",
-            [Series(np.linspace(-25, 75, _PERIOD_POINTS + 1), factor * signal_v, colour=1)],
-        ),
-        Chart(
-            "Harmonics",
-            "Harmonic",
-            "dB re 1 V",
-            [Series(harmonics[:_SHOWN_HARMONICS], levels_db, colour=2, style="bars", low=_FLOOR_DB)],
-        ),
-        Chart(
-            f"Magnetisation loop, {content}",
-            "Field (mT)",
-            "Relative",
-            [Series(1e3 * field_t, moment / (np.abs(moment).max() or 1), colour=3)],
-        ),
+        Chart("Time (ms)", "Current (A)", [_outline(frame)], "Current of the burst"),
+        Chart(TIME_LABEL, f"Coil ({unit})", [period], f"Signal, {content}"),
+        Chart("Harmonic", "dB re 1 V", [bars], "Harmonics", y_limits=(_FLOOR_DB, None)),
+        Chart("Field (mT)", "Relative", [loop], f"Magnetisation loop, {content}"),
     ]
 
 
 def null_chart(null: Null) -> Chart:
     ago_s, levels_db = np.array(null.trail[:: -(len(null.trail) // _TRAIL_POINTS + 1)]).T
-    best = Series([-TREND_S, 0], [null.best_db] * 2, colour=2, style="dashed")
-    return Chart("", "Time (s)", "Feedthrough (dB)", [best, Series(-ago_s, levels_db)], least_y_span=12)
+    best = Series([-TREND_S, 0], [null.best_db] * 2, look=Look(GREEN, "dashed"))
+    return Chart("Time (s)", "Feedthrough (dB)", [best, Series(-ago_s, levels_db)], least_y_span=12)
 
 
 def _period(values: ComplexArray) -> FloatArray:

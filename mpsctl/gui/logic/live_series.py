@@ -7,13 +7,13 @@ from functools import lru_cache
 import numpy as np
 
 from mps_analysis.arrays import Progress
-from mps_analysis.figures.style import evenly_chosen
 from mps_analysis.modes.levels import levels_of
 from mps_analysis.sensing.match import Source
 from mps_analysis.sensing.quantities import READOUTS
+from mps_analysis.showing.chart import POINTS, RED, Chart, Look, Series
+from mps_analysis.showing.labels import evenly_chosen
 from mps_analysis.signal import Signal
 from mpsctl.display.numbers import rounded
-from mpsctl.gui.logic.charts import Chart, Series
 from mpsctl.protocol import Protocol
 from mpsctl.workflows.references import references_named_by
 from mpsctl.workflows.sensing import Estimate
@@ -68,17 +68,13 @@ class LiveSeries:
         if self._estimates and self.latest:
             readout = READOUTS[self.latest.quantity]
             times_s, values, lows, highs = np.array(evenly_chosen(self._estimates, _MOST_POINTS)).T
-            series = [
-                Series(times_s, values, "Estimate and its 95% interval", style="points"),
-                Series(times_s, highs, style="errors", low=lows),
-            ]
-            charts.append(
-                Chart(f"{readout.name.capitalize()} of {self._sample}", _TIME_LABEL, readout.unit, series)
-            )
+            series = Series(times_s, values, "Estimate and its 95% interval", POINTS, errors=(lows, highs))
+            title = f"{readout.name.capitalize()} of {self._sample}"
+            charts.append(Chart(_TIME_LABEL, readout.unit, [series], title))
         if ratios := self._ratios.get(drive_label):
             times_s, values = np.array(evenly_chosen(ratios, _MOST_POINTS)).T
-            series = [Series(times_s, values, colour=1, style="points")]
-            charts.append(Chart(f"A5/A3 at {drive_label}", _TIME_LABEL, "A5/A3 of voltage", series))
+            series = Series(times_s, values, look=Look(RED, "none", "o"))
+            charts.append(Chart(_TIME_LABEL, "A5/A3 of voltage", [series], f"A5/A3 at {drive_label}"))
         return charts
 
     def reading(self) -> tuple[str, bool]:

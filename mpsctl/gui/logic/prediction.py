@@ -6,19 +6,18 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
-import numpy as np
-
 from mps_analysis.arrays import Progress
 from mps_analysis.drive import Drive
-from mps_analysis.figures.style import readable_unit, sample_label
-from mps_analysis.fitting import Fit, interval
+from mps_analysis.figures.particles import curves_chart
+from mps_analysis.figures.signals import LOOKS, Trace, period_band, period_chart, signal_scale, spectrum_chart
+from mps_analysis.fitting import Fit
 from mps_analysis.fitting.observations import viscosity_of
 from mps_analysis.properties import kinds
 from mps_analysis.properties.tracer import Tracer
+from mps_analysis.showing.chart import BLUE, Chart, Look, key
 from mps_analysis.signal import Signal
+from mps_analysis.signal_sets import sample_label
 from mpsctl.display.numbers import metric_cell
-from mpsctl.gui.logic.charts import Chart, Series
-from mpsctl.gui.logic.signal_charts import PERIOD_PERCENT, in_time, period_and_spectrum, spectrum
 from mpsctl.storage.run import Run
 from mpsctl.workflows.properties import tracer_of
 
@@ -36,14 +35,11 @@ _DRAWS = 30  # So few keep up with the slider.
 
 
 def _chart(curves: Sequence[kinds.Curve], unit: str) -> Chart:
-    labels, series = [kinds.axis_label(curve.y_key, unit) for curve in curves], []
-    for colour, (curve, label) in enumerate(zip(curves, labels, strict=True)):
-        if band := curve.band:
-            series.append(Series(curve.x, band[1], "95% interval", colour, "band", band[0]))
-        series.append(Series(curve.x, curve.y, label if len(curves) > 1 else "Predicted", colour, "dashed"))
-    x_key = curves[0].x_key
-    y_label = labels[0] if len(curves) == 1 else labels[0].replace("′", "")
-    return Chart("", kinds.axis_label(x_key, unit), y_label, series, log_x=x_key == "frequency_hz")
+    """Several curves are χ′ and χ″."""
+    names = [kinds.axis_label(curve.y_key, unit) for curve in curves] if len(curves) > 1 else ["Predicted"]
+    chart = curves_chart(dict(zip(names, curves, strict=True)), unit)
+    keys = [key("95% interval", Look(BLUE, "band"))] if curves[0].band else []
+    return replace(chart, y_label=chart.y_label.replace("′", ""), series=[*chart.series, *keys])
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,10 +84,10 @@ class Predictor:
             own = [kinds.magnetisation(tracer, self.drive.amplitude_t, *liquid)]
             curves = [kinds.as_spectra(points), list(own[0].curves)]
         numbers = [
-            f"{kinds.axis_label(key, tracer.unit)}: {metric_cell(number)}"
+            f"{kinds.axis_label(name, tracer.unit)}: {metric_cell(number)}"
             for each in own
-            for key, number in each.numbers.items()
-            if number.value is not None and key in _TOLD
+            for name, number in each.numbers.items()
+            if number.value is not None and name in _TOLD
         ]
         return [_chart(each, tracer.unit) for each in curves], " · ".join(numbers), own[-1].warnings
 
@@ -107,22 +103,14 @@ class Predictor:
         viscosity_pa_s, harmonics = viscosity_of(predicted), predicted.harmonics
         measured = [signal for signal in self.fit.signals if signal.drive == self.drive]
         nearest = min(measured, key=lambda signal: abs(math.log(viscosity_of(signal) / viscosity_pa_s)))
-        factor, unit = readable_unit(max(2 * np.abs(s.values).sum() for s in measured), predicted.unit)
-        label = f"Measured: {sample_label(nearest)}"
-        period = [
-            Series(
-                PERIOD_PERCENT, factor * in_time(nearest.harmonics, nearest.values), label, "muted", "pale"
-            ),
-            Series(
-                PERIOD_PERCENT, factor * in_time(harmonics, predicted.values), "Predicted", style="dashed"
-            ),
-        ]
+        # The scale is the measured signals', so that it holds still under the slider.
+        scale, label, bands = signal_scale(measured), f"Measured: {sample_label(nearest)}", []
         if self.fit.options.draws:
             draws = self.fit.predict_draws(viscosity_pa_s, self.drive, self.temperature_k, new_sample=False)
-            low, high = interval(factor * in_time(harmonics, draws.T).T)
-            period.insert(0, Series(PERIOD_PERCENT, high, "95% interval", style="band", low=low))
-        lines = [
-            Series(*spectrum(nearest, nearest.values), label, "muted", "points"),
-            Series(*spectrum(predicted, predicted.values), "Predicted", style="dashed"),
+            bands.append(period_band(harmonics, draws, scale[0], "95% interval"))
+        model = Trace(predicted, Look(BLUE, "dashed"), "Predicted")
+        in_time = [Trace(nearest, LOOKS["Measured"], label), model]
+        return [
+            period_chart(in_time, scale, f"Overtones at {self.drive.label}", bands),
+            spectrum_chart([Trace(nearest, Look("muted", "none", "o"), label), model], "Harmonics"),
         ]
-        return period_and_spectrum(predicted, unit, period, lines)

@@ -1,24 +1,23 @@
 """A result's view, made ready for the screen. These functions run in a worker."""
 
 import html
-import io
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from matplotlib.figure import Figure
-
 from mps_analysis.arrays import Progress
-from mps_analysis.figures.style import styled
+from mps_analysis.errors import InputError
+from mps_analysis.showing.chart import Panels
+from mps_analysis.showing.drawing import draw_panels, render
 from mpsctl.display.blocks import Block, Bullets, Code, Notice, Plot, Table, Text, View, cell_text
 from mpsctl.fileio.csv_writer import write_csv
-from mpsctl.fileio.new_files import unused_path
-from mpsctl.gui.logic.charts import save_figure
+from mpsctl.fileio.new_files import new_file, unused_path
 from mpsctl.views.html import write_page
 
-_SCREEN_DPI = 200
+_SCREEN_DPI, _SAVED_DPI = 200, 300
+_FIGURE_SUFFIXES = (".svg", ".pdf", ".png")
 _MOST_ROWS = 40
 
 
@@ -60,9 +59,9 @@ def _markup(block: Block, pictures: list[bytes]) -> Iterator[str]:
             yield _tagged("pre", text)
         case Bullets(items):
             yield from (_sentence(item, "lead") for item in items)
-        case Plot(_, draw, caption):
+        case Plot(caption=caption):
             yield f'<p><img src="{len(pictures)}" width="{{width}}"></p>' + _sentence(caption, "hint")
-            pictures.append(_png(draw()))
+            pictures.append(render(block.draw(), "png", _SCREEN_DPI))
         case Table(header, rows, caption):
             lines = ["".join(_tagged("th", name) for name in header)]
             lines += ["".join(_tagged("td", cell_text(cell)) for cell in row) for row in rows[:_MOST_ROWS]]
@@ -72,11 +71,11 @@ def _markup(block: Block, pictures: list[bytes]) -> Iterator[str]:
             yield _sentence(caption, "hint")
 
 
-@styled
-def _png(figure: Figure) -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=_SCREEN_DPI)
-    return buffer.getvalue()
+def save_figure(panels: Panels, path: Path) -> None:
+    if path.suffix.lower() not in _FIGURE_SUFFIXES:
+        raise InputError(f"{path.name} names no figure format. End it in {', '.join(_FIGURE_SUFFIXES)}.")
+    with new_file(path) as scratch:
+        scratch.write_bytes(render(draw_panels(panels), path.suffix[1:].lower(), _SAVED_DPI))
 
 
 def savable(shown: RenderedView, name: str) -> dict[str, tuple[str, Callable[[Path], Any]]]:
@@ -93,7 +92,7 @@ def _save_figures(view: View, path: Path, *, progress: Progress) -> list[Path]:
     for plot in (plots := view.blocks(Plot)):
         progress("Saving figures", len(paths), len(plots))
         paths.append(unused_path(path) if paths else path)
-        save_figure(plot.draw(), paths[-1])
+        save_figure(plot.panels(), paths[-1])
     return paths
 
 

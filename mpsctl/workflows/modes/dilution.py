@@ -11,10 +11,10 @@ import numpy as np
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
 from mps_analysis.figures.modes import dilution_figure
-from mps_analysis.figures.style import evenly_chosen, readable_unit
 from mps_analysis.metrics import MetricValue
 from mps_analysis.modes.dilution import LINEAR_TOLERANCE, Dilution, fit_dilution
-from mps_analysis.showing import Chart, Line
+from mps_analysis.showing import POINTS, Chart, Series
+from mps_analysis.showing.labels import evenly_chosen, readable_unit
 from mps_analysis.signal import Signal
 from mps_analysis.signal_sets import listed
 from mpsctl.display.blocks import Plot, Table
@@ -90,7 +90,7 @@ def summarise(given: ModeInput) -> Summary:
         cautions=cautions + [f"{series.label}: {text}" for series in every for text in _cautions(series)],
         tables=[_table(series) for series in every],
         data={"series": [_data(series) for series in every]},
-        chart=Chart("Iron (mg)", "A3 (V)", [_detected_line(series) for series in every], "xy"),
+        chart=Chart("Iron (mg)", "A3 (V)", [_detected_line(series) for series in every], logarithmic="xy"),
         drawings=[
             Plot(
                 "dilution",
@@ -230,6 +230,6 @@ def _data(series: _Series) -> dict[str, Any]:
     }
 
 
-def _detected_line(series: _Series) -> Line:
+def _detected_line(series: _Series) -> Series:
     seen = (series.found.iron_kg > 0) & series.found.is_detected
-    return Line(1e6 * series.found.iron_kg[seen], series.found.a3[seen], series.label, "o")
+    return Series(1e6 * series.found.iron_kg[seen], series.found.a3[seen], series.label, POINTS)

@@ -7,10 +7,10 @@ from typing import Any
 
 from mps_analysis.errors import InputError
 from mps_analysis.figures.modes import loops_figure
-from mps_analysis.figures.style import evenly_chosen
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.modes.loops import MOST_FUNDAMENTAL_ERROR, QUANTITIES, Loop, measure_loop
-from mps_analysis.showing import Chart, Line
+from mps_analysis.showing import Chart, Look, Series
+from mps_analysis.showing.labels import evenly_chosen
 from mps_analysis.signal_sets import listed
 from mpsctl.display.blocks import Plot, Table
 from mpsctl.display.numbers import drive_data, metric_cell, rounded
@@ -221,7 +221,9 @@ def _chart(loops: dict[str, Loop], chain: Chain) -> Chart:
     """A loop whose fundamental is not known is dashed."""
     unit = "A m²" if chain.is_absolute else "arbitrary unit"
     lines = [
-        Line(1e3 * loop.field_t, loop.moment, label, "-" if loop.has_fundamental else "--")
+        Series(
+            1e3 * loop.field_t, loop.moment, label, Look(stroke="solid" if loop.has_fundamental else "dashed")
+        )
         for label, loop in loops.items()
     ]
     return Chart(

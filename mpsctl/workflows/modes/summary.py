@@ -1,15 +1,11 @@
 """What a mode gets, and what it says of that. The terminal, the window and the report all show this."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
-
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING, Any
 
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import InputError
-from mps_analysis.figures.modes import prefixed_unit
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.metrics import MetricValue
 from mps_analysis.modes.fundamental import Fundamental
@@ -17,12 +13,17 @@ from mps_analysis.modes.levels import Levels
 from mps_analysis.sensing.estimate import Estimate
 from mps_analysis.sensing.match import Source
 from mps_analysis.sensing.quantities import READOUTS
-from mps_analysis.showing import Chart, Line, Plotted, Row
+from mps_analysis.showing import Chart, Look, Plotted, Row, Series
+from mps_analysis.showing.labels import prefixed_unit
 from mps_analysis.signal import Signal
+from mps_analysis.value import as_arrays
 from mpsctl.display.blocks import Plot, Table
 from mpsctl.display.numbers import counted, metric_cell, rounded
 from mpsctl.storage.run import Run
 from mpsctl.workflows.references import references_named_by
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class Summary(Plotted):
     simulated: bool = False
     warnings: Sequence[str] = ()  # Of the run and its signals.
 
-    def figures(self) -> list[tuple[str, Figure, str]]:
+    def figures(self) -> list[tuple[str, "Figure", str]]:
         """A name, a newly drawn matplotlib figure and a caption for each."""
         return [(plot.file_stem, plot.draw(), plot.caption) for plot in self.drawings]
 
@@ -95,7 +96,7 @@ class Summary(Plotted):
         )
 
     def _chart(self) -> Chart:
-        if not (self.chart and self.chart.lines):
+        if not (self.chart and self.chart.series):
             raise InputError("This summary has no curve to plot. Its numbers are in `records()`.")
         return self.chart
 
@@ -133,8 +134,5 @@ def levels_cells(levels: Levels, factor: float, unit: str) -> dict[str, str | No
     }
 
 
-def metric_line(places: Sequence[float], metrics: Sequence[MetricValue], label: str) -> Line:
-    """A missing value leaves a gap."""
-    return Line(
-        list(places), [math.nan if each.value is None else each.value for each in metrics], label, ".-"
-    )
+def metric_line(places: Sequence[float], metrics: Sequence[MetricValue], label: str) -> Series:
+    return Series(list(places), as_arrays(metrics)[0], label, Look(marker="."))

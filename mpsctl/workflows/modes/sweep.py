@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from functools import partial
 
 from mps_analysis.drive import Drive
-from mps_analysis.figures.modes import fundamental_figure, prefixed_unit, sweep_figure
+from mps_analysis.figures.modes import fundamental_figure, sweep_figure
 from mps_analysis.modes.fundamental import Fundamental, fundamental_of
 from mps_analysis.modes.levels import levels_of
 from mps_analysis.modes.sweeps import AXES, Sweep, power_between, sweeps_in
 from mps_analysis.showing import Chart
+from mps_analysis.showing.labels import prefixed_unit
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import Plot, Table
 from mpsctl.display.numbers import drive_data, metric_cell

@@ -11,7 +11,7 @@ from mps_analysis.modes.levels import levels_of
 from mps_analysis.modes.series import Change, Course, EstimateCourse, change_of
 from mps_analysis.sensing.estimate import Estimate
 from mps_analysis.sensing.quantities import READOUTS, Readout
-from mps_analysis.showing import Chart, Line
+from mps_analysis.showing import Chart, Series
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import Plot, Table
 from mpsctl.display.numbers import drive_data, duration, metric_cell, rounded
@@ -185,6 +185,6 @@ def _viscosity_data(course: EstimateCourse, estimates: Sequence[Estimate]) -> di
     return {"sample": course.sample, "points": points}
 
 
-def _ratio_line(course: Course) -> Line:
+def _ratio_line(course: Course) -> Series:
     ratios = [each.a5_a3 for each in course.levels]
     return metric_line(course.times_s, ratios, f"{course.sample} at {course.drive.label}")

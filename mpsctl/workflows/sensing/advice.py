@@ -20,7 +20,7 @@ from mps_analysis.sensing.liquid import fitted_range_pa_s, outside_fitted
 from mps_analysis.sensing.next_sample import NextSample, next_sample
 from mps_analysis.sensing.particle import BestParticle, best_particle
 from mps_analysis.sensing.search import TEMPERATURE_REACH_K, Liquid
-from mps_analysis.showing import Chart, Line, Plotted, Row
+from mps_analysis.showing import Chart, Look, Plotted, Row, Series
 from mps_hardware.rig import Rig
 from mps_hardware.waveform import BurstShape
 from mpsctl.protocol import Protocol
@@ -117,10 +117,10 @@ class Advice(Plotted):
             changes = by_amplitude.setdefault(each.drive.amplitude_t, {})
             changes[each.drive.frequency_hz] = factor * (each.detectable_change or math.nan)
         lines = [
-            Line(list(changes), list(changes.values()), f"{1e3 * amplitude_t:g} mT", "o-")
+            Series(list(changes), list(changes.values()), f"{1e3 * amplitude_t:g} mT", Look(marker="o"))
             for amplitude_t, changes in sorted(by_amplitude.items())
         ]
-        return Chart("Frequency (Hz)", f"Detectable change ({unit})", lines, "xy")
+        return Chart("Frequency (Hz)", f"Detectable change ({unit})", lines, logarithmic="xy")
 
 
 def _ranked(forecasts: Sequence[Forecast]) -> list[Forecast]:

@@ -6,21 +6,23 @@ from functools import cache, partial
 import numpy as np
 import pytest
 import scipy.io
-from matplotlib.figure import Figure
 
 import mpsctl
 from mps_analysis.dictionary import cache as dictionary_cache
 from mps_analysis.dictionary.entry import Entry
+from mps_analysis.showing.chart import Chart, Panels
 from mpsctl.display.blocks import Plot, Section, View
 from mpsctl.fileio.new_files import explaining_failure
 from mpsctl.fileio.toml import load_toml
-from mpsctl.gui.logic.charts import save_figure
+from mpsctl.gui.logic.section_markup import save_figure
 from mpsctl.protocol import save_protocol
 from mpsctl.rigs import loading
 from mpsctl.storage.run import Run
 from mpsctl.views.html import write_page
 from tests.app.fileio.failing_disk import FAILURES, each_failure, without_links
 from tests.app.storage.vials import KEPT, PROTOCOL
+
+EMPTY = Panels([Chart("x", "y")], simulated=True)
 
 
 @cache
@@ -35,7 +37,10 @@ def fit():
 
 def write_page_and_figure(path):
     view = View(
-        title="A page", sections=[Section("One", [Plot("empty", Figure, "Nothing")])], data={}, simulated=True
+        title="A page",
+        sections=[Section("One", [Plot("empty", lambda: EMPTY, "Nothing")])],
+        data={},
+        simulated=True,
     )
     write_page(view, path, figures_dir=path.parent, figure_format="svg")
 
@@ -64,7 +69,7 @@ NEW_FILES = {
         lambda path: path.read_bytes().rstrip().endswith((b"html>", b"svg>")),
     ),
     "record": (save_a_record, lambda path: load_toml(path)["kind"] == "delay"),
-    "figure.svg": (lambda path: save_figure(Figure(), path), lambda path: b"</svg>" in path.read_bytes()),
+    "figure.svg": (lambda path: save_figure(EMPTY, path), lambda path: b"</svg>" in path.read_bytes()),
 }
 
 

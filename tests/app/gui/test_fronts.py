@@ -55,7 +55,7 @@ def test_all_fronts_give_a_fit_the_same_numbers_and_verdict(
     medians = [typed["medians"][quantity][way] for way in WEIGHTINGS for quantity in QUANTITIES]
     if kind == "underdetermined":
         assert all(each["median"] is None for each in medians)
-        assert set(titles) == {"Not fixed by these signals"}
+        assert set(titles) == {"Not fixed"}
         assert all(text.count("not fixed") == len(medians) for text in (printed, page, shown))
     else:
         cells = ["{:.3g} ({:.3g} to {:.3g})".format(each["median"], *each["interval"]) for each in medians]

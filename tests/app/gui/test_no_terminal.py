@@ -1,5 +1,6 @@
 """Rigs and other labs' files, with no text editor and no command."""
 
+import math
 from pathlib import Path
 from zipfile import ZipFile
 
@@ -90,7 +91,9 @@ def test_runs_show_numbers_are_compared_and_follow_the_dark_theme(user, monkeypa
     told, view = [], runs.plots.views[1]
     monkeypatch.setattr(QToolTip, "showText", lambda _place, text, _widget: told.append(text))
     series = view.chart.series[0]
-    view._plot.scene().sigMouseMoved.emit(view._box.mapViewToScene(QPointF(series.x[0], series.y[0])))
+    view._plot.scene().sigMouseMoved.emit(
+        view._box.mapViewToScene(QPointF(series.x[0], math.log10(series.y[0])))
+    )
     assert "Harmonic: 3" in told[0]
 
     user.click(runs.compare_button)

@@ -1,37 +1,17 @@
 """How a result meets a notebook: as one line, a small table, tidy rows and a quick plot."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from html import escape
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from numpy.typing import ArrayLike
+from mps_analysis.showing.chart import Chart
+from mps_analysis.showing.labels import MOST_NAMED
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Row: TypeAlias = dict[str, Any]
 _MOST_ROWS = 8
-_MOST_NAMED = 12
-
-
-@dataclass(frozen=True, eq=False)
-class Line:
-    """`look` is a format of Matplotlib's `plot`. `band` is the low and the high end of each point."""
-
-    x: ArrayLike
-    y: ArrayLike
-    label: str = ""
-    look: str = "-"
-    band: tuple[ArrayLike, ArrayLike] | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Chart:
-    x_label: str
-    y_label: str
-    lines: Sequence[Line]
-    logarithmic: str = ""  # The axes that are: "x", "y" or "xy".
 
 
 class Plotted:
@@ -73,22 +53,16 @@ class Plotted:
         raise NotImplementedError
 
     def _draw(self, chart: Chart, ax: "Axes | None", look: dict[str, Any]) -> "Axes":
+        from mps_analysis.showing.drawing import draw_chart
+
         if ax is None:
             from matplotlib import pyplot
 
             ax = pyplot.subplots(layout="constrained")[1]
-        for line in chart.lines:
-            keywords: dict[str, Any] = {"label": _plain(line.label), **look}
-            (drawn,) = ax.plot(_named(line.x), line.y, line.look, **keywords)
-            if line.band and "-" in line.look:
-                ax.fill_between(line.x, *line.band, color=drawn.get_color(), alpha=0.25, linewidth=0)
-            elif line.band:
-                ax.vlines(_named(line.x), *line.band, color=drawn.get_color())
-        ax.set(xlabel=_plain(chart.x_label), ylabel=_plain(chart.y_label))
-        ax.set(**{f"{axis}scale": "log" for axis in chart.logarithmic})
+        draw_chart(chart, ax, **look)
         if self._is_simulated():
             ax.set_title("Simulated data", loc="right", fontsize="small", style="italic")
-        if 1 < len(ax.get_legend_handles_labels()[1]) <= _MOST_NAMED:
+        if 1 < len(ax.get_legend_handles_labels()[1]) <= MOST_NAMED:
             ax.legend(fontsize="small")
         return ax
 
@@ -100,13 +74,6 @@ def with_interval(key: str, value: float | None, ends: Sequence[float] | None, f
 
 
 def _cell(value: Any) -> str:
-    return "" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
-
-
-def _plain(text: str) -> str:
-    """Matplotlib reads what stands between dollar signs as a formula."""
-    return text.replace("$", r"\$")
-
-
-def _named(places: ArrayLike) -> ArrayLike:
-    return [_plain(p) if isinstance(p, str) else p for p in places] if isinstance(places, list) else places
+    if value is None:
+        return ""
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
