@@ -63,6 +63,11 @@ class Linearised:
         self._cost = whitened @ whitened - self._pulls @ self._pulls
 
     @property
+    def matrix_at_held_amounts(self) -> FloatArray:
+        root = self._root[self._count :]
+        return np.linalg.cholesky(root @ root.T).T
+
+    @property
     def score(self) -> float:
         """The part of -2 ln evidence that is the same for any weights."""
         rows, spreads = self.rows, self.solution.spreads

@@ -111,6 +111,12 @@ class Fit(Plotted):
         """Where H is a gain and a delay."""
         return float(self.ensemble.delays_s[0]) if self.options.transfer == "delay" else None
 
+    @property
+    def shared_viscosity_errors(self) -> FloatArray:
+        """For each draw, in the logarithm: the mean error of the fitted vials, which no signal shows."""
+        is_centred = "vial viscosity" in dict(self.ensemble.spreads)
+        return is_centred * self.ensemble.new_samples[::-1, 1] / math.sqrt(len(self.samples))
+
     @cached_property
     def residual(self) -> float:
         """‖measured - fitted‖ / ‖measured‖ over all chosen harmonics."""
@@ -199,11 +205,9 @@ class Fit(Plotted):
         spanned = self._span(viscosity_pa_s, drive, kelvin, chosen, with_draws=True)
         here, spanned = spanned[0], spanned[1:]
         above = self._span(viscosity_pa_s * math.exp(_LOG_STEP), drive, kelvin, chosen, with_draws=True)[0]
-        log_gains, log_viscosities = self.ensemble.new_samples.T[:, :, None]
-        if "vial viscosity" in dict(self.ensemble.spreads):
-            # The mean error of the fitted vials cannot be seen.
-            spanned = spanned + (above - here) / _LOG_STEP * log_viscosities[::-1] / len(self.samples) ** 0.5
-        fresh = gains * (spanned + (above - here) / _LOG_STEP * log_viscosities) * np.exp(log_gains)
+        slope, (log_gains, log_viscosities) = (above - here) / _LOG_STEP, self.ensemble.new_samples.T[..., None]
+        spanned = spanned + slope * self.shared_viscosity_errors[:, None]
+        fresh = gains * (spanned + slope * log_viscosities) * np.exp(log_gains)
         values = fresh if new_sample else gains * spanned
         misfits = self.misfit_draws(drive, chosen, values)
         if self.blind_errors:

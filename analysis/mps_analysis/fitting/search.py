@@ -33,16 +33,14 @@ class Found:
     freedoms: dict[str, float]
 
 
-def improved(
-    rows: Rows, coordinates: Coordinates, solution: Solution, steps: int, tick: Tick, *, is_free: bool = False
-) -> Found:
+def improved(rows: Rows, coordinates: Coordinates, solution: Solution, steps: int, tick: Tick) -> Found:
     found: list[Found] = []
     for _ in range(steps):
         tick()
         linear = Linearised(rows, coordinates, solution)
         population = Population.fitted(linear)
-        weights = free_weights(linear, population) if is_free else population.weights
-        before, (solution, freedoms) = solution, linear.follow(weights, population.covariance)
+        before = solution
+        solution, freedoms = linear.follow(population.weights, population.covariance)
         amounts = solution.amounts | {"level": solution.amounts["level"] + np.log(population.amount)}
         solution = replace(
             solution,
@@ -119,8 +117,11 @@ def close_solutions(
     best, *others = _distinct(
         [improved(at_viscosities_of(each.solution), coordinates, each.solution, 12, tick) for each in begun]
     )
-    freed = improved(at_viscosities_of(best.solution), coordinates, best.solution, 3, tick, is_free=True)
-    return [replace(freed, solution=replace(freed.solution, score=best.solution.score)), *others]
+    last = improved(at_viscosities_of(best.solution), coordinates, best.solution, 1, tick)
+    linear = Linearised(last.linear.rows, coordinates, last.solution)
+    freed, _ = linear.follow(free_weights(linear), last.population.covariance)
+    freed = replace(freed, spreads=last.solution.spreads, score=best.solution.score)
+    return [replace(last, solution=freed), *others]
 
 
 def grid_around(found: Sequence[Found], is_solved: bool) -> Grid:

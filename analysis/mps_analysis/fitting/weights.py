@@ -71,13 +71,15 @@ class Population:
         )
 
 
-def free_weights(linear: Linearised, population: Population) -> FloatArray:
-    """As the population's `weights`, but never below zero. It is Newton's method on the dual problem.
+def free_weights(linear: Linearised) -> FloatArray:
+    """Weights that give the solution's signal and are never below zero, by Newton's method on the dual.
 
-    Each weight is the population's times t + √(1 + t²), where a normal difference would give 1 + t.
+    Each is the population's times t + √(1 + t²), where a normal difference would give 1 + t. H is held
+    meanwhile: left free, it bends to make up for the coarseness of the grid, and every loop bends with it.
     """
-    coordinates, matrix, target = linear.coordinates, linear.matrix, linear.target
-    prior = population.amount * populations.weights(linear.rows.grid, population.parameters)
+    coordinates, matrix, solution = linear.coordinates, linear.matrix_at_held_amounts, linear.solution
+    target = matrix @ coordinates.of(solution.weights)
+    prior = populations.weights(linear.rows.grid, solution.populations)
 
     def cost(dual: FloatArray, tilts: FloatArray) -> float:
         logs = np.arcsinh(tilts)
