@@ -78,13 +78,12 @@ class Marginal:
         return np.asarray(self._edges[cells + 1] - beyond * np.diff(self._edges)[cells])
 
     def log_sds(self, amounts: FloatArray) -> FloatArray:
-        """The far tails hardly show in any signal, so they count as if at 3% and 97%."""
-        ends = (self.quantiles(self.pmfs(amounts), share)[:, None] for share in (0.03, 0.97))
-        logs, shares = np.log(self._own.clip(*ends)), amounts @ self._sums
-        shares /= shares.sum(axis=1, keepdims=True) + 1e-300
-        variances = (shares * logs**2).sum(axis=1) - (shares * logs).sum(axis=1) ** 2
-        # That cuts a normal distribution's by this factor.
-        return np.asarray(np.sqrt(variances.clip(0)) / 0.947)
+        """From the mean difference between two particles. The far tails, which hardly show in any signal,
+        would sway a plain variance.
+        """
+        below = np.cumsum(amounts @ self._sums, axis=1)
+        below = (below[:, :-1] / (below[:, -1:] + 1e-300)).clip(0, 1)
+        return np.asarray(np.sqrt(np.pi) * (below * (1 - below)) @ np.diff(np.log(self._own)))
 
     def step_at(self, size: float) -> float:
         """The grid's spacing there."""

@@ -18,6 +18,7 @@ from mps_analysis.particles import Particles
 from mps_analysis.properties.limits import weak_wells
 
 _HIGHEST = 49
+_LOG_STEP = 0.03
 _PER_MASS = "A m²/(kg s)"
 # For frequencies in Hz: the c_n of the moment for each volt at the receive coil, and NaN where not known.
 Calibration = Callable[[FloatArray], ComplexArray]
@@ -124,10 +125,20 @@ class Tracer:
     ) -> tuple[IntArray, ComplexArray]:
         """The orders, and (members, harmonics): c_n of the moment in the steady state."""
         table, places = self.table(drive, temperature_k)
-        rates = table.columns(viscosity_pa_s, table.harmonics)[:, places] / self.particles.core_volume_m3
-        return table.harmonics, self.doubted(
-            self.moments @ rates.T / (2j * np.pi * drive.frequency_hz * table.harmonics)
-        )
+
+        def moments_at(viscosity_pa_s: float) -> ComplexArray:
+            rates = table.columns(viscosity_pa_s, table.harmonics)[:, places] / self.particles.core_volume_m3
+            return self.moments @ rates.T / (2j * np.pi * drive.frequency_hz * table.harmonics)
+
+        values = moments_at(viscosity_pa_s)
+        if self.fit.ensemble.spreads:
+            # As for a predicted signal, a fresh vial has errors of its own.
+            log_gains, log_viscosities = self.fit.ensemble.new_samples[: self.draws].T
+            log_viscosities = log_viscosities + self.fit.shared_viscosity_errors[: self.draws]
+            slopes = (moments_at(viscosity_pa_s * math.exp(_LOG_STEP)) - values)[1:] / _LOG_STEP
+            values[1:] += slopes * log_viscosities[:, None]
+            values[1:] *= np.exp(log_gains * bool(self.unit))[:, None]
+        return table.harmonics, self.doubted(values)
 
     def doubted(self, values: ComplexArray) -> ComplexArray:
         """With the model's own error in every member but the best."""
