@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -152,7 +153,9 @@ class Forward:
         tables = [self.tables[condition] for condition in self.conditions]
         return columns_of(self._observations, tables, most_harmonics, scales)
 
-    def spanned(self, weights: FloatArray, log_viscosities: FloatArray) -> ComplexArray:
+    def spanned(
+        self, weights: FloatArray, log_viscosities: FloatArray, tables: dict[Condition, Table] | None = None
+    ) -> ComplexArray:
         """Each row, with each sample's viscosity changed by its entry of `log_viscosities`."""
         signals, changes = self._observations.signals, np.exp(log_viscosities)[self._observations.sample_of]
         parts = {}
@@ -160,21 +163,35 @@ class Forward:
             members = [i for i, own in enumerate(self.conditions) if own == condition]
             harmonics = np.unique(np.concatenate([signals[i].harmonics for i in members]))
             viscosities = np.array([viscosity_of(signals[i]) * changes[i] for i in members])
-            (spans,) = self.tables[condition].span(weights[None], viscosities, harmonics)
+            (spans,) = (tables or self.tables)[condition].span(weights[None], viscosities, harmonics)
             for i, span in zip(members, spans, strict=True):
                 parts[i] = span[np.searchsorted(harmonics, signals[i].harmonics)]
         return self._observations.in_rows([parts[i] for i in range(len(signals))])
 
-    def viscosity_terms(
-        self, weights: FloatArray, log_viscosities: FloatArray
-    ) -> tuple[ComplexArray, ComplexArray]:
-        """Each row's log change against its sample's log viscosity as a tangent: (intercept, slope)."""
+    def vial_terms(self, weights: FloatArray, log_viscosities: FloatArray) -> tuple[ComplexArray, ...]:
+        """Each row's log change as a tangent: intercept, and slopes in log viscosity and log temperature."""
         stated = self.spanned(weights, np.zeros_like(log_viscosities))
         here = self.spanned(weights, log_viscosities) if log_viscosities.any() else stated
-        slope = _log_ratio(self.spanned(weights, log_viscosities + _LOG_STEP / 10), here) / (_LOG_STEP / 10)
+        thicker = self.spanned(weights, log_viscosities + _LOG_STEP / 10)
+        warmer = self.spanned(weights, log_viscosities, self._warmer_tables)
         # Near a harmonic's zero the logarithm has no useful slope.
-        slope /= np.maximum(1, np.abs(slope) / 10)
-        return _log_ratio(here, stated) - slope * log_viscosities[self._observations.samples], slope
+        by_viscosity = _log_ratio(thicker, here) / (_LOG_STEP / 10)
+        by_viscosity /= np.maximum(1, np.abs(by_viscosity) / 10)
+        by_temperature = _log_ratio(warmer, here) / (_LOG_STEP / 10)
+        by_temperature /= np.maximum(1, np.abs(by_temperature) / 100)
+        intercept = _log_ratio(here, stated) - by_viscosity * log_viscosities[self._observations.samples]
+        return intercept, by_viscosity, by_temperature
+
+    @cached_property
+    def _warmer_tables(self) -> dict[Condition, Table]:
+        """Beyond the atlas they would double the fit's time, so there the slope is left at zero."""
+        warmer = {
+            condition: replace(condition, temperature_k=condition.temperature_k * math.exp(_LOG_STEP / 10))
+            for condition in self.conditions
+            if self.dictionary.is_in_atlas(condition)
+        }
+        tables = self.dictionary.tables_unwarned(list(warmer.values()), None)
+        return self.tables | dict(zip(warmer, tables, strict=True))
 
     def condition_share(self, residual: float) -> float:
         """The share of the signal whose particles `condition_terms` should solve, for a fit this close."""

@@ -29,7 +29,7 @@ KINDS = 30
 # These have no prior: the amount of tracer, and that in a vial whose iron is not stated.
 FREE = {"level": 10.0, "unknown iron": 10.0}
 _USUAL_ERRORS = {"deviation": 0.003, "spread misfit": 0.003, "own misfit": 0.003, "more noise": 0.3}
-_USUAL_VIAL = {"vial gain": 0.02, "vial viscosity": 0.02}
+_USUAL_VIAL = {"vial gain": 0.02, "vial viscosity": 0.02, "vial temperature": 0.001}
 # A delay of more than this phase at the drive frequency is unusual.
 _USUAL_LAG_RAD = 0.05
 # Of the signals' rms: what stands for the noise where none is stated.
@@ -162,8 +162,8 @@ def _shapes(observations: Observations, options: FitOptions) -> dict[str, Comple
         shapes["vial gain"] = of_vial
     if len(of_vial) > 1 and options.sample_viscosities:
         # `search.py` fills in the slopes, which depend on the weights.
-        shapes["vial viscosity"] = 0 * of_vial
-    return {name: each for name, each in shapes.items() if each.any() or name in ("beyond", "vial viscosity")}
+        shapes["vial viscosity"] = shapes["vial temperature"] = 0 * of_vial
+    return {name: each for name, each in shapes.items() if each.any() or name in ("beyond", *_USUAL_VIAL)}
 
 
 @dataclass(frozen=True, eq=False)

@@ -103,13 +103,16 @@ def close_solutions(
         if "vial viscosity" not in rows.shapes:
             return rows
         errors = solution.amounts["vial viscosity"]
-        intercepts, slopes = forward.viscosity_terms(solution.weights / volumes_m3, errors)
+        intercepts, slopes, warming = forward.vial_terms(solution.weights / volumes_m3, errors)
         # An error that all vials share is a change of size. Left free, it would only soak up misfit.
         is_liquid = np.bincount(samples, np.abs(slopes))[:, None] > 0
-        of_vial = (samples == np.arange(len(errors))[:, None]) - is_liquid / max(is_liquid.sum(), 1)
-        shapes = (of_vial * slopes)[:, rows.places]
+        of_vial = samples == np.arange(len(errors))[:, None]
+        shapes = {
+            "vial viscosity": ((of_vial - is_liquid / max(is_liquid.sum(), 1)) * slopes)[:, rows.places],
+            "vial temperature": ((of_vial - 1 / len(errors)) * warming)[:, rows.places],
+        }
         known = rows.known * np.exp(intercepts[rows.places])
-        return replace(rows, known=known, shapes=rows.shapes | {"vial viscosity": shapes})
+        return replace(rows, known=known, shapes=rows.shapes | shapes)
 
     begun = _distinct(
         [improved(at_viscosities_of(each), coordinates, each, 4, tick) for each in starts], np.inf
