@@ -19,7 +19,6 @@ _HIGH_NOISE_RATIO = 5.0
 _USUAL_RESIDUAL = 0.005
 _MOSTLY_NOISE = 0.3
 _ODD_SAMPLE, _CONTRADICTION = 1.15, 1.6
-_SAMPLES_FOR_SCATTER = 3
 # Of the signal: too much for one end of a grid.
 _PILE = 0.25
 
@@ -37,7 +36,7 @@ def symptoms(fit: Fit) -> list[str]:
     notes = [Remark(text, "residual") for text in _residual(fit)]
     if fit.verdict.has_sizes:
         notes += [Remark(text, "sizes") for text in _loose_sizes(fit)]
-    return [*notes, *(Remark(text, "few-samples") for text in _few_samples(fit))]
+    return notes
 
 
 def _residual(fit: Fit) -> list[str]:
@@ -173,11 +172,3 @@ def _solver_range(fit: Fit) -> list[str]:
     if errors[drive] <= CHECKED_ERROR + 1e-9:
         return []
     return [outside_range(drive, "the particles that carry weight", errors[drive], advice)]
-
-
-def _few_samples(fit: Fit) -> list[str]:
-    if not fit.options.draws or len(fit.samples) >= _SAMPLES_FOR_SCATTER or fit.is_underdetermined:
-        return []
-    if len(fit.samples) == 1:
-        return ["With one sample, the intervals cannot include the scatter between samples."]
-    return ["With two samples, the scatter between samples in the intervals is mostly assumed."]

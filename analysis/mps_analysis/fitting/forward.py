@@ -23,7 +23,7 @@ from mps_analysis.signal import Signal
 from mps_analysis.signal_sets import by_drive
 
 _TABLE_SPACING_K, _TABLE_LOG_SPACING = 2.0, 0.025
-_LOG_STEP = 0.01
+_LOG_STEP, _SMALL_STEP = 0.01, 0.001
 # The lowest harmonics are enough to find a tracer, and a poor start does not wrap their phases.
 ROUGH_HARMONICS = 4
 # Of the log amplitude or log temperature. Below the first, the effect is less than the solver's own error.
@@ -86,6 +86,12 @@ def _log_ratio(changed: ComplexArray, base: ComplexArray) -> ComplexArray:
     """log(changed / base), and 0 for a harmonic that vanishes."""
     is_seen = np.minimum(np.abs(base), np.abs(changed)) > 1e-12 * np.abs(base).max()
     return np.log(np.divide(changed, base, out=np.ones_like(base), where=is_seen))
+
+
+def _log_slope(stepped: ComplexArray, base: ComplexArray, steepest: float) -> ComplexArray:
+    """It is capped, since near a harmonic's zero the logarithm has no useful slope."""
+    slope = _log_ratio(stepped, base) / _SMALL_STEP
+    return np.asarray(slope / np.maximum(1, np.abs(slope) / steepest))
 
 
 def _near_real_amplitude(condition: Condition, ratio: float) -> Condition:
@@ -168,25 +174,25 @@ class Forward:
                 parts[i] = span[np.searchsorted(harmonics, signals[i].harmonics)]
         return self._observations.in_rows([parts[i] for i in range(len(signals))])
 
-    def vial_terms(self, weights: FloatArray, log_viscosities: FloatArray) -> tuple[ComplexArray, ...]:
-        """Each row's log change as a tangent: intercept, and slopes in log viscosity and log temperature."""
+    def viscosity_terms(
+        self, weights: FloatArray, log_viscosities: FloatArray
+    ) -> tuple[ComplexArray, ComplexArray]:
+        """Each row's log change against its sample's log viscosity as a tangent: (intercept, slope)."""
         stated = self.spanned(weights, np.zeros_like(log_viscosities))
         here = self.spanned(weights, log_viscosities) if log_viscosities.any() else stated
-        thicker = self.spanned(weights, log_viscosities + _LOG_STEP / 10)
+        slope = _log_slope(self.spanned(weights, log_viscosities + _SMALL_STEP), here, steepest=10)
+        return _log_ratio(here, stated) - slope * log_viscosities[self._observations.samples], slope
+
+    def temperature_slopes(self, weights: FloatArray, log_viscosities: FloatArray) -> ComplexArray:
+        """Each row's log change against the log temperature, at a fixed viscosity."""
         warmer = self.spanned(weights, log_viscosities, self._warmer_tables)
-        # Near a harmonic's zero the logarithm has no useful slope.
-        by_viscosity = _log_ratio(thicker, here) / (_LOG_STEP / 10)
-        by_viscosity /= np.maximum(1, np.abs(by_viscosity) / 10)
-        by_temperature = _log_ratio(warmer, here) / (_LOG_STEP / 10)
-        by_temperature /= np.maximum(1, np.abs(by_temperature) / 100)
-        intercept = _log_ratio(here, stated) - by_viscosity * log_viscosities[self._observations.samples]
-        return intercept, by_viscosity, by_temperature
+        return _log_slope(warmer, self.spanned(weights, log_viscosities), steepest=100)
 
     @cached_property
     def _warmer_tables(self) -> dict[Condition, Table]:
         """Beyond the atlas they would double the fit's time, so there the slope is left at zero."""
         warmer = {
-            condition: replace(condition, temperature_k=condition.temperature_k * math.exp(_LOG_STEP / 10))
+            condition: replace(condition, temperature_k=condition.temperature_k * math.exp(_SMALL_STEP))
             for condition in self.conditions
             if self.dictionary.is_in_atlas(condition)
         }

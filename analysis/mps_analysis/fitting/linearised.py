@@ -15,7 +15,7 @@ from mps_analysis.fitting.columns import as_real
 from mps_analysis.fitting.rows import FREE, Coordinates, Rows, Solution
 
 # Of the logarithm of a spread, about its usual one.
-SPREAD_DOUBT = 1.5
+_SPREAD_DOUBT = 1.5
 # A free H is a deviation with this spread.
 _FREE_SPREAD = 1.0
 _HOLD, _JITTER = 1e3, 1e-11
@@ -73,7 +73,7 @@ class Linearised:
         rows, spreads = self.rows, self.solution.spreads
         deviations = np.log1p(self._deviation_variance * self._power) / np.bincount(rows.slots)[rows.slots]
         volumes = 2 * np.log(self._root.diagonal()[: self._count]).sum() + 2 * deviations.sum()
-        surprise = sum((np.log(spreads[name] / rows.usual[name]) / SPREAD_DOUBT) ** 2 for name in self._held)
+        surprise = sum((np.log(spreads[name] / rows.usual[name]) / _SPREAD_DOUBT) ** 2 for name in self._held)
         return float(self._cost + volumes - 4 * np.log(self.row_weights).sum() + surprise)
 
     def follow(self, weights: FloatArray, covariance: FloatArray) -> tuple[Solution, dict[str, float]]:
@@ -163,7 +163,7 @@ class Linearised:
         freedoms = {name: float(sizes[name][1:].mean()) for name in self._held}
         self.freedom_share = float(np.mean(residuals[1:] ** 2))
         for name, freedom in freedoms.items():
-            surprise = ((np.log(spreads[name] / rows.usual[name]) + _SPREAD_STEPS) / SPREAD_DOUBT) ** 2
+            surprise = ((np.log(spreads[name] / rows.usual[name]) + _SPREAD_STEPS) / _SPREAD_DOUBT) ** 2
             costs = 2 * freedom * _SPREAD_STEPS + sizes[name][0] * np.exp(-2 * _SPREAD_STEPS) + surprise
             spreads[name] *= float(np.exp(_SPREAD_STEPS[costs.argmin()]))
         return spreads, freedoms

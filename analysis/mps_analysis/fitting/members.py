@@ -7,7 +7,6 @@ import numpy as np
 from mps_analysis.arrays import ComplexArray, FloatArray
 from mps_analysis.drive import Drive
 from mps_analysis.fitting import chain, search
-from mps_analysis.fitting.linearised import SPREAD_DOUBT
 from mps_analysis.fitting.observations import Observations, are_alike
 from mps_analysis.fitting.options import FitOptions
 from mps_analysis.fitting.parts import Best, Members
@@ -17,8 +16,8 @@ from mps_analysis.fitting.weights import drawn_weights
 from mps_analysis.signal_sets import by_drive
 
 _OF_VIALS = ("vial gain", "vial viscosity")
-# Of the logarithm of a spread. Few data leave it more open, but then its usual size is the better guide.
-_MOST_DOUBT = 0.5
+# Of a spread. Fewer data leave it more open, but then its usual size is the better guide.
+_LEAST_FREEDOM = 4
 # The share of a background in the fundamental that may be the model's error in disguise.
 _BACKGROUND_DOUBT = 0.25
 
@@ -69,9 +68,9 @@ def draws_of(
     solutions = [solutions[i] for i in generator.permutation(len(solutions))]
     spreads = {}
     for name, freedom in found[0].freedoms.items():
-        doubt = min(_MOST_DOUBT, (2 * freedom + SPREAD_DOUBT**-2) ** -0.5)
+        freedom = max(freedom, _LEAST_FREEDOM)
         usual = np.array([solution.spreads[name] for solution in solutions])
-        spreads[name] = usual * np.exp(doubt * generator.standard_normal(len(solutions)))
+        spreads[name] = usual * np.sqrt(freedom / generator.chisquare(freedom, len(solutions)))
     return _members(found[0].linear.rows, solutions, observations, options), spreads
 
 

@@ -26,7 +26,7 @@ from mps_analysis.showing import Chart, Look, Plotted, Row, Series
 from mps_analysis.signal import Signal, periods_chart
 
 _BEST, _DRAWS = slice(0, 1), slice(1, None)
-_LOG_STEP = 0.03
+_LOG_STEP, _LOG_WARMING = 0.03, 0.003
 UNDERDETERMINED = Remark(
     "The fit has hardly more numbers than unknowns, so it would match almost any data. Its residual, sizes, "
     "predictions and intervals are not to be trusted. Add harmonics, drives or viscosities.",
@@ -205,9 +205,11 @@ class Fit(Plotted):
         spanned = self._span(viscosity_pa_s, drive, kelvin, chosen, with_draws=True)
         here, spanned = spanned[0], spanned[1:]
         above = self._span(viscosity_pa_s * math.exp(_LOG_STEP), drive, kelvin, chosen, with_draws=True)[0]
-        slope, (log_gains, log_viscosities) = (above - here) / _LOG_STEP, self.ensemble.new_samples.T[..., None]
+        slope = (above - here) / _LOG_STEP
         spanned = spanned + slope * self.shared_viscosity_errors[:, None]
-        fresh = gains * (spanned + slope * log_viscosities) * np.exp(log_gains)
+        log_gains, log_viscosities = self.ensemble.new_samples.T[:, :, None]
+        warmth = self.temperature_draws(viscosity_pa_s, drive, kelvin, chosen)
+        fresh = gains * (spanned + slope * log_viscosities + warmth) * np.exp(log_gains)
         values = fresh if new_sample else gains * spanned
         misfits = self.misfit_draws(drive, chosen, values)
         if self.blind_errors:
@@ -225,7 +227,7 @@ class Fit(Plotted):
         return self._transfer(drive, self._harmonics(drive, harmonics), _DRAWS)
 
     def misfit_draws(self, drive: Drive, harmonics: IntArray, values: ComplexArray) -> ComplexArray:
-        """(draws, harmonics): what the model misses of such a signal, beyond gain and viscosity."""
+        """(draws, harmonics): what the model misses of such a signal, beyond the errors of its vial."""
         part = self._by_drive.get(drive)
         places = part.places_of(harmonics) if part else None
         if self.ensemble.spreads:
@@ -240,6 +242,21 @@ class Fit(Plotted):
         return np.asarray(
             size * complex_noise(np.random.default_rng(0), (self.options.draws, len(harmonics)))
         )
+
+    def temperature_draws(
+        self, viscosity_pa_s: float, drive: Drive, kelvin: float, harmonics: IntArray
+    ) -> ComplexArray:
+        """(draws, harmonics): what a fresh vial's error of temperature adds to the spanned signal."""
+        spreads = dict(self.ensemble.spreads).get("vial temperature")
+        warmer = Condition(drive, self.window(drive), kelvin * math.exp(_LOG_WARMING), int(harmonics[-1]))
+        # Beyond the atlas the fit has counted such errors as misfit.
+        if spreads is None or not self.dictionary.is_in_atlas(warmer):
+            return np.zeros((self.options.draws, len(harmonics)), complex)
+        here, there = (
+            self._span(viscosity_pa_s, drive, each, harmonics) for each in (kelvin, warmer.temperature_k)
+        )
+        errors = spreads * np.random.default_rng(2).standard_normal(len(spreads))
+        return np.outer(errors, (there - here) / _LOG_WARMING)
 
     def curve(
         self,

@@ -157,10 +157,10 @@ def _shapes(observations: Observations, options: FitOptions) -> dict[str, Comple
     of_vial = (observations.samples == np.arange(len(observations.vials))[:, None]).astype(complex)
     lacks_iron = [[observations.iron_kg is not None and vial.iron_kg is None] for vial in observations.vials]
     shapes["unknown iron"] = of_vial * lacks_iron
-    # A lone vial has no other to differ from.
-    if len(of_vial) > 1 and options.sample_gains:
+    # A lone vial has no other to differ from, so its errors keep their usual spreads.
+    if options.sample_gains:
         shapes["vial gain"] = of_vial
-    if len(of_vial) > 1 and options.sample_viscosities:
+    if options.sample_viscosities:
         # `search.py` fills in the slopes, which depend on the weights.
         shapes["vial viscosity"] = shapes["vial temperature"] = 0 * of_vial
     return {name: each for name, each in shapes.items() if each.any() or name in ("beyond", *_USUAL_VIAL)}

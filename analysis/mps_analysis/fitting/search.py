@@ -103,7 +103,8 @@ def close_solutions(
         if "vial viscosity" not in rows.shapes:
             return rows
         errors = solution.amounts["vial viscosity"]
-        intercepts, slopes, warming = forward.vial_terms(solution.weights / volumes_m3, errors)
+        intercepts, slopes = forward.viscosity_terms(solution.weights / volumes_m3, errors)
+        warming = forward.temperature_slopes(solution.weights / volumes_m3, errors)
         # An error that all vials share is a change of size. Left free, it would only soak up misfit.
         is_liquid = np.bincount(samples, np.abs(slopes))[:, None] > 0
         of_vial = samples == np.arange(len(errors))[:, None]

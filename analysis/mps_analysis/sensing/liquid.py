@@ -10,6 +10,7 @@ from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.extrapolation import AMPLITUDE, FREQUENCY, TEMPERATURE, VISCOSITY
 from mps_analysis.fitting.observations import temperature_of
+from mps_analysis.intervals import widened
 from mps_analysis.sensing.estimate import NO_SIGNAL, UNDERDETERMINED, Estimate, Interval, flagged
 from mps_analysis.sensing.match import Ingredient, Unknown, match
 from mps_analysis.sensing.quantities import Quantity
@@ -60,7 +61,7 @@ def growth_of(unknown: Unknown, blank: Estimate) -> Estimate:
         return found
     ratio = (felt.viscosity_pa_s / stated_pa_s) ** (1 / 3)
     log_ends = np.log(np.divide(felt.viscosity_interval_pa_s, felt.viscosity_pa_s))
-    below, above = np.hypot(log_ends, Z95 * fit.viscosity_scatter) / 3
+    below, above = np.hypot(log_ends, Z95 * widened(fit.viscosity_scatter, len(fit.samples))) / 3
     ends = (ratio / math.exp(below), ratio * math.exp(above))
     found = replace(found, hydro_ratio=ratio, hydro_ratio_interval=ends)
     if felt.status == "ok":
@@ -80,7 +81,8 @@ def _mismatch(estimate: Estimate, fit: Fit) -> str:
 
 def _with_amount(estimate: Estimate, solution: Optimum, fit: Fit) -> Estimate:
     amount = float(solution.amounts[0])
-    error = math.hypot(math.sqrt(solution.amount_covariance[0, 0]) / amount, fit.gain_scatter)
+    scatter = widened(fit.gain_scatter, len(fit.samples))
+    error = math.hypot(math.sqrt(solution.amount_covariance[0, 0]) / amount, scatter)
     factor = math.exp(min(Z95 * error, 10))
     ends = (amount / factor, amount * factor)
     estimate = replace(estimate, amount=amount, amount_interval=ends)
@@ -102,7 +104,7 @@ def _judged(estimate: Estimate, solution: Optimum, fit: Fit, quantity: Quantity,
     (low, high), state = solution.ends.tolist(), solution.state.tolist()
     if quantity != "temperature":
         # The mean error of the fitted vials' viscosities cannot be seen, so no draw holds it.
-        unseen = Z95 * fit.viscosity_scatter / math.sqrt(len(fit.samples))
+        unseen = Z95 * widened(fit.viscosity_scatter, len(fit.samples)) / math.sqrt(len(fit.samples))
         below, above = math.hypot(state[0] - low[0], unseen), math.hypot(high[0] - state[0], unseen)
         ends = (math.exp(state[0] - below), math.exp(state[0] + above))
         estimate = replace(estimate, viscosity_pa_s=math.exp(state[0]), viscosity_interval_pa_s=ends)

@@ -88,7 +88,12 @@ class Response:
         curve = self._curve(node, with_draws=True)
         best = self._transfer.values * curve.at(viscosity_pa_s)
         misfits = self.fit.misfit_draws(self.drive, self.harmonics, best)
-        return np.asarray(self._transfer.draws * curve.draws_at(viscosity_pa_s) + misfits - best)
+        spanned = curve.draws_at(viscosity_pa_s)
+        if not self._is_immobile:
+            spanned = spanned + self.fit.temperature_draws(
+                viscosity_pa_s, self.drive, self._kelvin(node), self.harmonics
+            )
+        return np.asarray(self._transfer.draws * spanned + misfits - best)
 
     def _amplitude_change(
         self, viscosity_pa_s: ArrayLike, node: int, departure: float, centre: ComplexArray

@@ -40,8 +40,9 @@ def test_a_clean_study_keeps_its_vials_and_has_no_warning():
     assert (len(fitted.samples), fitted.warnings) == (6, ())
     asked = {"viscosities_pa_s": [0.89e-3], "amplitudes_t": [0.01], "frequencies_hz": [1000]}
     (loop,) = mpsctl.predict(fitted, what="loop", **asked)
-    low, high = loop.numbers["coercive_field_mt"].interval
-    assert low < 0.512 < high and not loop.warnings
+    coercive = loop.numbers["coercive_field_mt"]
+    assert coercive.interval[0] < 0.512 < coercive.interval[1] and not loop.warnings
+    assert coercive.value == pytest.approx(0.512, rel=0.05)
 
 
 def test_so_does_one_whose_burst_is_not_in_the_atlas():
