@@ -57,7 +57,7 @@ def improved(rows: Rows, coordinates: Coordinates, solution: Solution, steps: in
 
 
 def rough_solutions(rows: Rows, tick: Tick, *, is_thorough: bool = True) -> list[Found]:
-    """Those that fit about as well as the best, which comes first."""
+    """The best comes first."""
     starts = Starts(rows)
 
     def improved_near(solution: Solution, steps: int) -> Found:
@@ -75,9 +75,8 @@ def rough_solutions(rows: Rows, tick: Tick, *, is_thorough: bool = True) -> list
         return best_of(list(starts.singles())[:2], [])
     singles = best_of(list(starts.singles()), [])
     found = best_of([*splits(singles[0].solution), *starts.pairs()], singles)
-    # A second population may only make up for the coarse grid, so one alone may lag further behind.
-    is_hopeful = singles[0].solution.score < found[0].solution.score + 3 * _HOPELESS
-    if is_hopeful and all(each is not singles[0] for each in found):
+    # A second population may only make up for the coarse grid, so one alone always gets another chance.
+    if all(each is not singles[0] for each in found):
         return [*found[: _MOST_SOLUTIONS - 1], singles[0]]
     return found
 
@@ -131,7 +130,7 @@ def close_solutions(
 def grid_around(found: Sequence[Found], is_solved: bool) -> Grid:
     linear = found[0].linear
     sizes = np.abs(linear.rows.factors(found[0].solution)) * linear.rows.row_weights(linear.rows.usual)
-    tracers = [each.solution.populations for each in found]
+    tracers = [each.solution.populations for each in _distinct(list(found))]
     return populations.grid_around(
         tracers, linear.rows.grid, linear.rows.columns.rough_norms(sizes), is_solved
     )

@@ -117,7 +117,8 @@ def test_two_temperatures_of_one_viscosity_fix_a_free_transfer_function():
 def test_one_signal_is_enough_for_a_gain_and_a_delay():
     result = quick_fit(study([1e-3], DRIVES[:1], transfer=delayed), transfer="delay", draws=40)
     assert result.residual < 0.01
-    assert says(quick_fit(study([1e-3], transfer=delayed), transfer="delay", draws=40), "With one sample")
+    # A lone vial cannot show its scatter, so the usual one stands in.
+    assert 0.01 < result.ensemble.new_samples[:, 0].std() < 0.05
     assert np.isfinite(result.predict_draws(2e-3, DRIVES[1])).all()
 
 
