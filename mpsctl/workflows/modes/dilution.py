@@ -19,6 +19,7 @@ from mps_analysis.signal import Signal
 from mps_analysis.signal_sets import listed
 from mpsctl.display.blocks import Plot, Table
 from mpsctl.display.numbers import drive_data, duration, mass, metric_cell, rounded, scaled
+from mpsctl.storage.run import Run
 from mpsctl.workflows import run_details
 from mpsctl.workflows.modes.summary import (
     ModeInput,
@@ -51,17 +52,9 @@ class _Series:
 def summarise(given: ModeInput) -> Summary:
     if (run := given.run) is None:
         raise InputError("A detection limit needs a run, which tells how long each vial was measured.")
-    groups: dict[tuple[str, Drive], list[Signal]] = defaultdict(list)
-    unknowns = {sample.name for sample in run.samples if sample.iron_mg is None}
-    for signal in sorted(
-        (s for s in given.signals if s.sample not in unknowns), key=lambda signal: -(signal.iron_kg or 0)
-    ):
-        # A blank holds no tracer, so it serves the series of each.
-        blank_in = [key for key in groups if key[1] == signal.drive and not signal.iron_kg]
-        for key in blank_in or [(signal.tracer, signal.drive)]:
-            groups[key].append(signal)
-    changes, every, cautions = run_details.empty_changes(run), [], []
-    for (tracer, drive), group in groups.items():
+    changes = run_details.empty_changes(run)
+    every, cautions = [], []
+    for (tracer, drive), group in _by_tracer_and_drive(run, given.signals).items():
         label = f"{tracer or 'the tracer'} at {drive.label}"
         of_third = [changes[key][2] for signal in group if (key := (signal.sample, drive)) in changes]
         try:
@@ -101,6 +94,19 @@ def summarise(given: ModeInput) -> Summary:
             for series in evenly_chosen(every, _MOST_FIGURES)
         ],
     )
+
+
+def _by_tracer_and_drive(run: Run, signals: Sequence[Signal]) -> dict[tuple[str, Drive], list[Signal]]:
+    """The vials that state their iron, the richest first."""
+    unknowns = {sample.name for sample in run.samples if sample.iron_mg is None}
+    known = [signal for signal in signals if signal.sample not in unknowns]
+    groups: dict[tuple[str, Drive], list[Signal]] = defaultdict(list)
+    for signal in sorted(known, key=lambda signal: -(signal.iron_kg or 0)):
+        # A blank holds no tracer, so it serves the series of each.
+        blank_in = [key for key in groups if key[1] == signal.drive and not signal.iron_kg]
+        for key in blank_in or [(signal.tracer, signal.drive)]:
+            groups[key].append(signal)
+    return groups
 
 
 def _with_drift(signal: Signal, every: Sequence[_Series]) -> Signal:

@@ -95,8 +95,10 @@ def _runs_backwards(loop: Loop) -> bool:
 
 
 def _concerns(loop: Loop, trusted: Loop, chain: Chain) -> list[str]:
-    advice = "Null the gradiometer, let the coil warm up, or use more iron"
-    advice = "Use more repeats or more sample" if loop.signal.calibrated else advice
+    if loop.signal.calibrated:
+        advice = "Use more repeats or more sample"
+    else:
+        advice = "Null the gradiometer, let the coil warm up, or use more iron"
     if not loop.has_fundamental:
         return [
             "The fundamental is not known well enough: noise and drifting feedthrough leave it uncertain by "

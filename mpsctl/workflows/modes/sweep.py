@@ -1,12 +1,13 @@
 """The summary of amplitude, frequency and offset sweeps."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 
 from mps_analysis.drive import Drive
 from mps_analysis.figures.modes import fundamental_figure, sweep_figure
 from mps_analysis.modes.fundamental import Fundamental, fundamental_of
-from mps_analysis.modes.levels import levels_of
+from mps_analysis.modes.levels import Levels, levels_of
 from mps_analysis.modes.sweeps import AXES, Sweep, power_between, sweeps_in
 from mps_analysis.showing import Chart
 from mps_analysis.showing.labels import prefixed_unit
@@ -29,144 +30,147 @@ from mpsctl.workflows.modes.summary import (
 
 _FIRM_SIGMAS = 30
 _CLEAR_PEAK = 1.05
+_SOURCES = {
+    "V": "the voltage at the receive coil",
+    "A m²": "the moment, by the receive calibration",
+    "A m²/s": "dM/dt",
+}
+_METHOD = (
+    "A3 is the peak amplitude of the third harmonic of {source}. ± is one standard deviation of the noise. A "
+    "harmonic below three times its noise gets no number. The fundamental, A1, is as measured. Its ± "
+    "includes the drift of the feedthrough, but nothing that the vial itself adds. χ′ − iχ″ is the moment "
+    "over H."
+)
+
+
+@dataclass(frozen=True)
+class _Fundamentals:
+    """Of each sample at each drive. `chi_unit` is empty unless some signal has a χ."""
+
+    by_place: dict[tuple[str, Drive], Fundamental]
+    unit: str
+    chi_unit: str
+
+    def of(self, signal: Signal) -> Fundamental:
+        return self.by_place[signal.sample, signal.drive]
+
+    def along(self, sweep: Sweep) -> list[Fundamental]:
+        return [self.by_place[sweep.sample, drive] for drive in sweep.drives]
+
+    def seen(self, sweep: Sweep) -> list[tuple[float, Fundamental]]:
+        pairs = zip(sweep.positions, self.along(sweep), strict=True)
+        return [(position, first) for position, first in pairs if first.a1.value]
 
 
 def summarise(given: ModeInput) -> Summary:
     signals = _calibrated(given.run, given.signals) or given.signals
-    unit, sweeps = signals[0].unit, sweeps_in(signals)
+    unit, sweeps, firsts = signals[0].unit, sweeps_in(signals), _fundamentals(given)
+    source = _SOURCES.get(unit, "the signal")
     points = [(signal, levels_of(signal)) for signal in signals]
-    factor, shown = levels_unit((levels for _, levels in points), unit)
-    by_axis = {
-        axis: found for axis in AXES if (found := [s for s in sweeps if s.axis == axis and s.detected()])
-    }
-    sources = {
-        "V": "the voltage at the receive coil",
-        "A m²": "the moment, by the receive calibration",
-        "A m²/s": "dM/dt",
-    }
-    source = sources.get(unit, "the signal")
-    cautions, (firsts, chi_unit) = [], _fundamentals(given)
-    first_factor, first_unit = prefixed_unit(
-        max(f.a1.value or 0 for f in firsts.values()), given.signals[0].unit
-    )
+    detected = _by_axis([sweep for sweep in sweeps if sweep.detected()])
+    cautions = []
     if not sweeps and len({signal.drive for signal in signals}) > 1:
         cautions.append("No curve is drawn: no two drives differ in amplitude, frequency or offset alone.")
-    if unit == "V" and "frequency" in by_axis:
+    if unit == "V" and "frequency" in detected:
         cautions.append(
             "No receive calibration covers this sweep, so its curves hold the receive chain's response as "
             "well as the sample's. Run the calibration “receive” before measuring."
         )
+    drawings = [
+        Plot(
+            f"{axis}-sweep",
+            partial(sweep_figure, found, unit, simulated=given.simulated),
+            f"The harmonics of {source}, against the drive's {axis}.",
+        )
+        for axis, found in detected.items()
+    ]
+    for found in _by_axis([sweep for sweep in sweeps if firsts.seen(sweep)]).values():
+        drawings.append(_fundamental_plot(found, firsts, given.simulated))
+    rows = [
+        {"sample": signal.sample}
+        | drive_data(signal.drive)
+        | levels_data(levels)
+        | levels_data(firsts.of(signal))
+        for signal, levels in points
+    ]
     return Summary(
         title="Sweep",
-        method=f"A3 is the peak amplitude of the third harmonic of {source}. ± is one standard deviation of "
-        "the noise. A harmonic below three times its noise gets no number. The fundamental, A1, is as "
-        "measured. Its ± includes the drift of the feedthrough, but nothing that the vial itself adds. χ′ − "
-        "iχ″ is the "
-        "moment over H.",
-        results=[
-            _result(sweep, unit) + _fundamental_result(sweep, firsts, given.signals[0].unit, chi_unit)
-            for sweep in sweeps
-        ],
+        method=_METHOD.format(source=source),
+        results=[_result(sweep, unit) + _fundamental_result(sweep, firsts) for sweep in sweeps],
         cautions=cautions,
-        tables=[
-            Table.of(
-                [
-                    {"Sample": signal.sample, "Drive": signal.drive.label}
-                    | _fundamental_cells(
-                        firsts[signal.sample, signal.drive], first_factor, first_unit, chi_unit
-                    )
-                    | levels_cells(levels, factor, shown)
-                    for signal, levels in points
-                ],
-                "Each drive of the sweep",
-            )
-        ],
-        data={
-            "unit": unit,
-            "a1_unit": given.signals[0].unit,
-            "chi_unit": chi_unit or None,
-            "points": [
-                {"sample": s.sample}
-                | drive_data(s.drive)
-                | levels_data(each)
-                | levels_data(firsts[s.sample, s.drive])
-                for s, each in points
-            ],
-        },
-        chart=next((_chart(found, unit) for found in by_axis.values()), None),
-        drawings=[
-            Plot(
-                f"{axis}-sweep",
-                partial(sweep_figure, found, unit, simulated=given.simulated),
-                f"The harmonics of {source}, against the drive's {axis}.",
-            )
-            for axis, found in by_axis.items()
-        ]
-        + [
-            _fundamental_plot(found, firsts, given.signals[0].unit, chi_unit, given.simulated)
-            for axis in AXES
-            if (found := [sweep for sweep in sweeps if sweep.axis == axis and _seen(sweep, firsts)])
-        ],
+        tables=[_table(points, firsts, unit)],
+        data={"unit": unit, "a1_unit": firsts.unit, "chi_unit": firsts.chi_unit or None, "points": rows},
+        chart=next((_chart(found, unit) for found in detected.values()), None),
+        drawings=drawings,
     )
 
 
-_Firsts = dict[tuple[str, Drive], Fundamental]
+def _by_axis(sweeps: Sequence[Sweep]) -> dict[str, list[Sweep]]:
+    groups = {axis: [sweep for sweep in sweeps if sweep.axis == axis] for axis in AXES}
+    return {axis: group for axis, group in groups.items() if group}
 
 
-def _fundamentals(given: ModeInput) -> tuple[_Firsts, str]:
-    """With the unit of χ, where some signal has one."""
-    run, changes, firsts = given.run, run_details.empty_changes(given.run), {}
+def _fundamentals(given: ModeInput) -> _Fundamentals:
+    run, changes = given.run, run_details.empty_changes(given.run)
     per_iron = all(signal.iron_kg or signal.unit == "A m²/(kg s)" for signal in given.signals)
+    by_place = {}
     for signal in given.signals:
-        doubted = (
-            with_drift(signal, changes.get((signal.sample, signal.drive)))
-            if run or signal.calibrated
-            else signal
-        )
+        place = (signal.sample, signal.drive)
+        doubted = with_drift(signal, changes.get(place)) if run or signal.calibrated else signal
         chain = chain_of(run, [signal], None)
         moment = moment_of(run, doubted, chain) if chain.is_absolute and 1 in signal.harmonics else None
-        firsts[signal.sample, signal.drive] = fundamental_of(doubted, moment, per_iron=per_iron)
-    has_chi = any(each.chi_real.value is not None for each in firsts.values())
-    return firsts, ("m³/kg" if per_iron else "m³") if has_chi else ""
+        by_place[place] = fundamental_of(doubted, moment, per_iron=per_iron)
+    chi_unit = "m³/kg" if per_iron else "m³"
+    has_chi = any(each.chi_real.value is not None for each in by_place.values())
+    return _Fundamentals(by_place, given.signals[0].unit, chi_unit if has_chi else "")
 
 
-def _seen(sweep: Sweep, firsts: _Firsts) -> list[tuple[float, Fundamental]]:
-    pairs = zip(sweep.positions, (firsts[sweep.sample, drive] for drive in sweep.drives), strict=True)
-    return [(position, first) for position, first in pairs if first.a1.value]
-
-
-def _fundamental_cells(first: Fundamental, factor: float, unit: str, chi_unit: str) -> dict[str, str | None]:
-    return {
-        f"A1 ({unit})": metric_cell(first.a1, factor),
-        "Phase 1 (°)": metric_cell(first.phase1_deg),
-        f"χ′ ({chi_unit})": metric_cell(first.chi_real),
-        f"χ″ ({chi_unit})": metric_cell(first.chi_imag),
-    }
-
-
-def _fundamental_result(sweep: Sweep, firsts: _Firsts, unit: str, chi_unit: str) -> str:
-    """Only where the overtones have little to tell."""
-    if len(sweep.detected()) == len(sweep.drives) or len(seen := _seen(sweep, firsts)) < 2:
-        return ""
-    known = [(at, f"{first.chi_real.value:.3g} {chi_unit}") for at, first in seen if first.chi_real.value]
-    sizes = [(at, quantity(first.a1.value or 0, unit)) for at, first in seen]
-    name, ((start, low), *_, (end, high)) = ("χ′", known) if len(known) > 1 else ("The fundamental", sizes)
-    return (
-        f" {name} goes from {low} at {start:g} {AXES[sweep.axis][1]} to {high} at {end:g} "
-        f"{AXES[sweep.axis][1]}."
+def _table(points: Sequence[tuple[Signal, Levels]], firsts: _Fundamentals, unit: str) -> Table:
+    factor, shown = levels_unit((levels for _, levels in points), unit)
+    a1_factor, a1_unit = prefixed_unit(
+        max(each.a1.value or 0 for each in firsts.by_place.values()), firsts.unit
     )
+    rows = []
+    for signal, levels in points:
+        first = firsts.of(signal)
+        rows.append(
+            {
+                "Sample": signal.sample,
+                "Drive": signal.drive.label,
+                f"A1 ({a1_unit})": metric_cell(first.a1, a1_factor),
+                "Phase 1 (°)": metric_cell(first.phase1_deg),
+                f"χ′ ({firsts.chi_unit})": metric_cell(first.chi_real),
+                f"χ″ ({firsts.chi_unit})": metric_cell(first.chi_imag),
+                **levels_cells(levels, factor, shown),
+            }
+        )
+    return Table.of(rows, "Each drive of the sweep")
 
 
-def _fundamental_plot(
-    sweeps: Sequence[Sweep], firsts: _Firsts, unit: str, chi_unit: str, simulated: bool
-) -> Plot:
-    rows = [[firsts[sweep.sample, drive] for drive in sweep.drives] for sweep in sweeps]
-    if chi_unit:
-        parts = [[(each.chi_real, each.chi_imag) for each in row] for row in rows]
-        labels, what = (f"χ′ ({chi_unit})", f"χ″ ({chi_unit})"), "The susceptibility"
+def _fundamental_result(sweep: Sweep, firsts: _Fundamentals) -> str:
+    """Only where the overtones have little to tell."""
+    seen = firsts.seen(sweep)
+    if len(sweep.detected()) == len(sweep.drives) or len(seen) < 2:
+        return ""
+    name = "χ′"
+    values = [
+        (at, f"{each.chi_real.value:.3g} {firsts.chi_unit}") for at, each in seen if each.chi_real.value
+    ]
+    if len(values) < 2:
+        name = "The fundamental"
+        values = [(at, quantity(each.a1.value or 0, firsts.unit)) for at, each in seen]
+    (start, low), (end, high) = values[0], values[-1]
+    axis_unit = AXES[sweep.axis][1]
+    return f" {name} goes from {low} at {start:g} {axis_unit} to {high} at {end:g} {axis_unit}."
+
+
+def _fundamental_plot(sweeps: Sequence[Sweep], firsts: _Fundamentals, simulated: bool) -> Plot:
+    if unit := firsts.chi_unit:
+        parts = [[(each.chi_real, each.chi_imag) for each in firsts.along(sweep)] for sweep in sweeps]
+        labels, what = (f"χ′ ({unit})", f"χ″ ({unit})"), "The susceptibility"
     else:
-        parts = [[(each.a1, each.phase1_deg) for each in row] for row in rows]
-        labels, what = (f"A1 ({unit})", "Phase of the fundamental (°)"), "The fundamental"
+        parts = [[(each.a1, each.phase1_deg) for each in firsts.along(sweep)] for sweep in sweeps]
+        labels, what = (f"A1 ({firsts.unit})", "Phase of the fundamental (°)"), "The fundamental"
     draw = partial(fundamental_figure, sweeps, parts, labels, simulated=simulated)
     return Plot(f"{sweeps[0].axis}-fundamental", draw, f"{what} against the drive's {sweeps[0].axis}.")
 

@@ -36,7 +36,8 @@ _METHOD = (
 
 
 def summarise(given: ModeInput) -> Summary:
-    signals, (references, cautions) = given.signals, given.references()
+    signals = given.signals
+    references, cautions = given.references()
     protocol = given.run.protocol if given.run else None
     quantity = protocol.quantity if protocol else "viscosity"
     estimates = estimate_as_asked(protocol, signals, references, given.progress) if references else []
