@@ -24,8 +24,8 @@ from mpsctl.cli.app import run
 if sys.argv[1] == "without":
     from mpsctl.storage import checksums
     checksums.vouch_for = checksums._read_table = lambda *_: None
-    plain = checksums.Entry.__init__
-    checksums.Entry.__init__ = lambda self, group, **_: plain(self, group, may_lack_checksums=True)
+    plain = checksums.StoredEntry.__init__
+    checksums.StoredEntry.__init__ = lambda self, group, **_: plain(self, group, may_lack_checksums=True)
 status = run(sys.argv[2:])
 print(time.process_time(), file=sys.stderr)
 sys.exit(status)

@@ -62,7 +62,7 @@ class Setting:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Entry:
+class ComparedEntry:
     """One tracer, batch or day. `passes` is None where nothing was judged, and `reason` says why."""
 
     name: str
@@ -133,7 +133,7 @@ def _mean(name: str, each: Sequence[MetricValue]) -> MetricValue:
     return MetricValue(float(shares @ values), float(np.linalg.norm(shares * spreads)) or None)
 
 
-def median_figures(entries: Sequence[Entry]) -> dict[Setting, Figures]:
+def median_figures(entries: Sequence[ComparedEntry]) -> dict[Setting, Figures]:
     """At the settings that three or more of them share, so that one odd entry does not move it."""
     medians: dict[Setting, Figures] = {}
     for setting in dict.fromkeys(setting for entry in entries for setting in entry.figures):
@@ -216,7 +216,7 @@ class Trend:
         return bool(abs(self.change) > max(sigmas * self.spread, _LEAST_TREND))
 
 
-def trends(entries: Sequence[Entry], setting: Setting) -> list[Trend]:
+def trends(entries: Sequence[ComparedEntry], setting: Setting) -> list[Trend]:
     """Of each tracer that was measured on three days or more."""
     found = []
     for tracer in dict.fromkeys(entry.tracer for entry in entries):

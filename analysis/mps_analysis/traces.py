@@ -23,7 +23,7 @@ _LEAD_OF_A_MOMENT_DEG = (25, 95)
 
 
 @dataclass(frozen=True, eq=False)
-class Spectrum:
+class TraceSpectrum:
     """Harmonics 1, 2, ... of both channels, as 2 Re Σ c_n exp(i n φ).
 
     φ = 0 is the rising zero crossing of the field channel's fundamental.
@@ -43,18 +43,18 @@ class Spectrum:
     def harmonics(self) -> IntArray:
         return np.arange(1, len(self.signal) + 1)
 
-    def up_to(self, highest: int) -> "Spectrum":
+    def up_to(self, highest: int) -> "TraceSpectrum":
         deviations = None if self.deviations is None else self.deviations[:, :highest]
         cut = replace(self, signal=self.signal[:highest], noise=self.noise[:highest], deviations=deviations)
         return replace(cut, field=self.field[:highest])
 
-    def times(self, factors: np.ndarray | float) -> "Spectrum":
+    def times(self, factors: np.ndarray | float) -> "TraceSpectrum":
         deviations = None if self.deviations is None else self.deviations * factors
         return replace(
             self, signal=self.signal * factors, noise=self.noise * np.abs(factors), deviations=deviations
         )
 
-    def referred_to_field(self, kind: FieldKind) -> "Spectrum":
+    def referred_to_field(self, kind: FieldKind) -> "TraceSpectrum":
         """Integrate a field channel that holds dB/dt, and move φ = 0 to the field's own zero crossing."""
         if kind == "current":
             return self
@@ -62,7 +62,7 @@ class Spectrum:
         return replace(self.times(quarter_on), field=self.field * quarter_on / (1j * self.harmonics))
 
 
-def mean_of(shots: Sequence[Spectrum]) -> Spectrum:
+def mean_of(shots: Sequence[TraceSpectrum]) -> TraceSpectrum:
     """Each is referred to its own field, so they need not align."""
     if len(shots) == 1:
         return shots[0]
@@ -74,7 +74,7 @@ def mean_of(shots: Sequence[Spectrum]) -> Spectrum:
     ):
         if (spread := np.ptp(sizes) / np.mean(sizes)) > _MOST_SHOT_SPREAD:
             raise InputError(f"its {len(shots)} shots differ by {spread:.0%} in {name}. Choose one “shot”.")
-    return Spectrum(
+    return TraceSpectrum(
         frequency_hz=float(np.mean([shot.frequency_hz for shot in shots])),
         signal=signals.mean(axis=0),
         noise=np.linalg.norm([shot.noise for shot in shots], axis=0) / len(shots),
@@ -87,7 +87,7 @@ def mean_of(shots: Sequence[Spectrum]) -> Spectrum:
     )
 
 
-def analyse_loop(signal: FloatArray, field: FloatArray, sample_rate_hz: float, highest: int) -> Spectrum:
+def analyse_loop(signal: FloatArray, field: FloatArray, sample_rate_hz: float, highest: int) -> TraceSpectrum:
     """Of exactly one period, with or without its closing point."""
     if one_period.ends_on_its_start(field):
         signal, field = signal[:-1], field[:-1]
@@ -106,7 +106,7 @@ def analyse_loop(signal: FloatArray, field: FloatArray, sample_rate_hz: float, h
     harmonics = np.arange(1, min(highest, (len(field) - 1) // 2) + 1)
     of_signal, of_field = (np.fft.rfft(each, norm="forward")[harmonics] for each in (signal, field))
     turn = np.exp(-1j * np.angle(1j * of_field[0]) * harmonics)
-    return Spectrum(
+    return TraceSpectrum(
         frequency_hz=sample_rate_hz / len(field),
         signal=of_signal * turn,
         noise=np.zeros(len(harmonics)),
@@ -116,7 +116,7 @@ def analyse_loop(signal: FloatArray, field: FloatArray, sample_rate_hz: float, h
     )
 
 
-def analyse(signal: FloatArray, field: FloatArray, sample_rate_hz: float, highest: int) -> Spectrum:
+def analyse(signal: FloatArray, field: FloatArray, sample_rate_hz: float, highest: int) -> TraceSpectrum:
     """Find the drive in `field` and fit both channels at its harmonics, as far as the sample rate allows."""
     cycles = find_cycles_per_sample(field)
     if cycles * len(field) < FEWEST_PERIODS:
@@ -137,7 +137,7 @@ def analyse(signal: FloatArray, field: FloatArray, sample_rate_hz: float, highes
         )
     signal_harmonics, residual = fit_harmonics(signal, cycles, highest)
     turn = np.exp(-1j * np.angle(1j * field_harmonics[0]) * np.arange(1, highest + 1))
-    return Spectrum(
+    return TraceSpectrum(
         frequency_hz=cycles * sample_rate_hz,
         signal=signal_harmonics * turn,
         noise=_noise(residual, cycles, highest),

@@ -183,8 +183,12 @@ def _signal_kind(path: Path, channels: Channels, asked: TraceOptions) -> str:
 
 
 def _referred(
-    spectrum: traces.Spectrum, channels: Channels, asked: TraceOptions, calibrated: bool, notes: list[str]
-) -> tuple[traces.Spectrum, str, str]:
+    spectrum: traces.TraceSpectrum,
+    channels: Channels,
+    asked: TraceOptions,
+    calibrated: bool,
+    notes: list[str],
+) -> tuple[traces.TraceSpectrum, str, str]:
     """In our convention of phase and sign, with the field kind and the polarity that this took."""
     is_field = channels.field.unit == "T"
     if is_field and (asked.field_kind == "derivative" or asked.field_t_per_unit not in (None, 1.0)):
@@ -214,7 +218,7 @@ def _referred(
     return spectrum, kind, polarity
 
 
-def _doubt_the_kind(path: Path, spectrum: traces.Spectrum, notes: list[str]) -> None:
+def _doubt_the_kind(path: Path, spectrum: traces.TraceSpectrum, notes: list[str]) -> None:
     if not traces.looks_like_moment(spectrum.signal, spectrum.noise):
         return
     doubt = (
@@ -228,8 +232,8 @@ def _doubt_the_kind(path: Path, spectrum: traces.Spectrum, notes: list[str]) -> 
 
 
 def _subtracted(
-    path: Path, channels: Channels, sample: traces.Spectrum, asked: TraceOptions, notes: list[str]
-) -> tuple[traces.Spectrum, FloatArray]:
+    path: Path, channels: Channels, sample: traces.TraceSpectrum, asked: TraceOptions, notes: list[str]
+) -> tuple[traces.TraceSpectrum, FloatArray]:
     """Each record is fitted at its own frequency and referred to its own field, so they need not align."""
     empty_path, empty_channels, empty = read_spectrum(
         asked.background or "", asked.background_field_file, asked, is_background=True
@@ -259,7 +263,7 @@ def _subtracted(
     return net, np.maximum(np.abs(empty.signal), empty.noise)
 
 
-def _waveform(spectrum: traces.Spectrum, notes: list[str]) -> Waveform:
+def _waveform(spectrum: traces.TraceSpectrum, notes: list[str]) -> Waveform:
     series = spectrum.field[:SHAPE_HARMONICS]
     distortion = np.linalg.norm(series[1:]) / abs(series[0])
     if distortion <= _SINE_DISTORTION:
@@ -268,7 +272,7 @@ def _waveform(spectrum: traces.Spectrum, notes: list[str]) -> Waveform:
     return Waveform.from_coefficients("measured", np.where(np.abs(series) > 1e-3 * abs(series[0]), series, 0))
 
 
-def _field_t(spectrum: traces.Spectrum, waveform: Waveform, t_per_unit: float) -> tuple[float, float]:
+def _field_t(spectrum: traces.TraceSpectrum, waveform: Waveform, t_per_unit: float) -> tuple[float, float]:
     """The amplitude and the offset that the field channel shows."""
     amplitude_t = t_per_unit * abs(spectrum.field[0] / waveform.coefficients[0])
     has_offset = abs(spectrum.mean_field) > _LEAST_OFFSET * 2 * abs(spectrum.field[0])

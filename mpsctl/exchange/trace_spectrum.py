@@ -76,7 +76,7 @@ def read_spectrum(
     asked: TraceOptions,
     *,
     is_background: bool = False,
-) -> tuple[Path, Channels, traces.Spectrum]:
+) -> tuple[Path, Channels, traces.TraceSpectrum]:
     """With the path, or a name that stands for arrays in messages."""
     if isinstance(source, str | PathLike):
         recording = read_recording(path := Path(source))
@@ -104,11 +104,11 @@ def read_spectrum(
     return path, replace(channels, notes=notes), spectrum
 
 
-def _of_shots(channels: Channels, asked: TraceOptions) -> traces.Spectrum:
+def _of_shots(channels: Channels, asked: TraceOptions) -> traces.TraceSpectrum:
     """Shots that run on with no jump are one record."""
     shots, rate_hz = channels.shots, channels.sample_rate_hz
 
-    def analysed(shot: Shot) -> traces.Spectrum:
+    def analysed(shot: Shot) -> traces.TraceSpectrum:
         # Harmonics that were left out of the fit would leak into those that are wanted.
         return traces.analyse(shot.signal, shot.field, rate_hz or 1.0, max(asked.highest_harmonic, 33))
 
@@ -147,7 +147,7 @@ def _cut(shots: Sequence[Shot], rate_hz: float | None, asked: TraceOptions) -> S
     return parts
 
 
-def _stated_hz(channels: Channels, spectrum: traces.Spectrum, asked: TraceOptions) -> float:
+def _stated_hz(channels: Channels, spectrum: traces.TraceSpectrum, asked: TraceOptions) -> float:
     """Without a time base, the drive's frequency must be known."""
     if spectrum.is_loop and channels.stated.frequency_hz:
         return channels.stated.frequency_hz
@@ -158,11 +158,11 @@ def _stated_hz(channels: Channels, spectrum: traces.Spectrum, asked: TraceOption
     raise InputError("it has no time column. Give the “sample rate”, or the drive's “frequency”.")
 
 
-def _loss(spectrum: traces.Spectrum) -> float:
+def _loss(spectrum: traces.TraceSpectrum) -> float:
     return 1 - math.exp(-(5**2 - 3**2) * spectrum.wander_rad**2 / 2)
 
 
-def _quality_notes(channels: Channels, spectrum: traces.Spectrum) -> list[str]:
+def _quality_notes(channels: Channels, spectrum: traces.TraceSpectrum) -> list[str]:
     notes = []
     if (loss := _loss(spectrum)) > _LOSS_WARNING:
         jump = (

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mpsctl.protocol import Sample
-from mpsctl.storage.checksums import Entry, plain
+from mpsctl.storage.checksums import StoredEntry, plain
 
 BAD = "bad"
 KEYS = ("name", "tracer", "batch", "viscosity_mpa_s", "glycerol_vol_percent", "temperature_k", "iron_mg")
@@ -22,7 +22,7 @@ class Amendment:
     reason: str
 
 
-def read_amendment(entry: Entry, _number: int) -> Amendment:
+def read_amendment(entry: StoredEntry, _number: int) -> Amendment:
     changes = json.loads(entry["changes"])
     if changes.get("viscosity_mpa_s") == "inf":
         changes["viscosity_mpa_s"] = float("inf")

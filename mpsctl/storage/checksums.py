@@ -54,7 +54,7 @@ def vouch_for(group: h5py.Group, values: Mapping[str, Any]) -> None:
         group.attrs[TABLE] = np.bytes_(text)
 
 
-class Entry:
+class StoredEntry:
     """Gives only values that match their checksum. An entry that `may_lack_checksums` is taken on trust."""
 
     def __init__(self, group: h5py.Group, *, may_lack_checksums: bool = False) -> None:

@@ -93,7 +93,7 @@ def _load(path: Path) -> tuple[list[Fit], bool]:
 
     def take(file: h5py.File) -> tuple[list[Fit], bool]:
         root = reading.root_entry(file, path, FORMAT_VERSION)
-        fits = list(mirror.Reader(root).read("", "fits", tuple[Fit, ...]))
+        fits = list(mirror.FieldReader(root).read("", "fits", tuple[Fit, ...]))
         if not fits:
             raise hdf5.Damage("it holds no fit")
         for fit in fits:

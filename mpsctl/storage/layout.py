@@ -10,7 +10,7 @@ from mps_analysis.drive import Drive, Waveform
 from mps_hardware.receive import ReceiveSettings
 from mpsctl.fileio.hdf5 import Damage
 from mpsctl.storage.acquisitions import Bursts, Header
-from mpsctl.storage.checksums import Entry, plain
+from mpsctl.storage.checksums import StoredEntry, plain
 from mpsctl.storage.leniency import LenientReader, despite_limits
 
 FORMAT = "mpsctl-run"
@@ -69,7 +69,7 @@ def acquisition_values(header: Header, bursts: Bursts) -> dict[str, Any]:
     return {f"@{name}": value for name, value in attributes.items()} | datasets
 
 
-def read_header(entry: Entry) -> Header:
+def read_header(entry: StoredEntry) -> Header:
     def attributes(*names: str, prefix: str = "") -> dict[str, Any]:
         return {name: plain(entry[f"@{prefix}{name}"]) for name in names}
 
@@ -99,7 +99,7 @@ def _require_sense(stored: dict[str, Any]) -> None:
     ReceiveSettings.model_construct(**stored).response(stored["frequency_hz"])
 
 
-def read_bursts(entry: Entry, header: Header) -> Bursts:
+def read_bursts(entry: StoredEntry, header: Header) -> Bursts:
     """Without the single pulses, which no analysis needs."""
     required = [f.name for f in dataclasses.fields(Bursts) if f.default is dataclasses.MISSING]
     arrays = {name: entry[name] for name in required}

@@ -16,7 +16,7 @@ import numpy as np
 from mps_analysis.errors import Remark, kind_of
 from mpsctl.fileio.hdf5 import Damage
 from mpsctl.fileio.toml import allowed_types
-from mpsctl.storage.checksums import Entry, plain
+from mpsctl.storage.checksums import StoredEntry, plain
 from mpsctl.storage.fit_schema import stored_fields
 from mpsctl.storage.leniency import despite_limits
 
@@ -59,8 +59,8 @@ def _has_default(field: dataclasses.Field[Any]) -> bool:
     return not (field.default is dataclasses.MISSING and field.default_factory is dataclasses.MISSING)
 
 
-class Reader:
-    def __init__(self, entry: Entry) -> None:
+class FieldReader:
+    def __init__(self, entry: StoredEntry) -> None:
         # All that has a checksum is checked. In an older file, only what is asked for is read.
         self._values: Any = entry.read_all() if entry.has_checksums else entry
         self._is_trusted = entry.has_checksums

@@ -21,7 +21,7 @@ import h5py
 
 from mpsctl.fileio.hdf5 import CheckedFile, Patch, PatchedFile
 from mpsctl.storage import layout
-from mpsctl.storage.checksums import Entry, vouch_for, write_values
+from mpsctl.storage.checksums import StoredEntry, vouch_for, write_values
 
 _JOURNAL_MAGIC = b"mpsctl journal 1"
 _PATCH_HEADER = struct.Struct("<QQ")  # Offset and length.
@@ -78,7 +78,7 @@ def overwritten(addresses: Mapping[str, int]) -> dict[str, str]:
 
 def add_checksums(file: h5py.File) -> None:
     """Make a run of format 1 one of format 2. Nobody can vouch for its entries, so they get none."""
-    root = Entry(file, may_lack_checksums=True)
+    root = StoredEntry(file, may_lack_checksums=True)
     if root.has_checksums:
         return
     changes: dict[str, Any] = {"@format_version": layout.PACKED_VERSION}

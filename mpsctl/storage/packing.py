@@ -14,7 +14,7 @@ import h5py
 from mpsctl.fileio import hdf5
 from mpsctl.fileio.new_files import patiently, sync_folder
 from mpsctl.storage import layout, old_runs, reading
-from mpsctl.storage.checksums import Entry, write_values
+from mpsctl.storage.checksums import StoredEntry, write_values
 
 _BLOCK_BYTES = 1 << 20
 
@@ -70,7 +70,7 @@ def add_entries(copy: BinaryIO, parts: Mapping[str, Path | bytes]) -> bool:
 
 
 def _is_sound(part: Path, place: str) -> bool:
-    found = reading.read_or_damage(part, lambda file: Entry(file[place]).read_all())
+    found = reading.read_or_damage(part, lambda file: StoredEntry(file[place]).read_all())
     return not isinstance(found, hdf5.Damage)
 
 

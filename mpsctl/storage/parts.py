@@ -18,7 +18,7 @@ import h5py
 from mpsctl.fileio import hdf5
 from mpsctl.fileio.new_files import patiently
 from mpsctl.storage import layout
-from mpsctl.storage.checksums import Entry, write_values
+from mpsctl.storage.checksums import StoredEntry, write_values
 
 _FOLDER = re.compile(r"(?P<label>[^/\\]+)\.parts-[0-9a-f]{8}")
 _PART = re.compile(r"(?P<list>\w+)-(?P<number>\d{6,9})\.h5")
@@ -84,5 +84,5 @@ def content(
 
 def read_progress(file: h5py.File) -> tuple[int, dict[str, Any]]:
     """A part's serial, and the root's changes up to it."""
-    progress = json.loads(Entry(file)["@progress"])
+    progress = json.loads(StoredEntry(file)["@progress"])
     return progress["serial"], progress["root"]

@@ -12,7 +12,7 @@ from mpsctl.fileio import hdf5
 from mpsctl.fileio.new_files import patiently
 from mpsctl.fileio.text import require_known_version
 from mpsctl.storage import old_runs
-from mpsctl.storage.checksums import Entry, plain
+from mpsctl.storage.checksums import StoredEntry, plain
 
 _FIRST_VERSION_WITH_CHECKSUMS = 2
 # Windows refuses a file in the moment in which it is replaced or deleted.
@@ -35,10 +35,10 @@ def stored_format(path: Path) -> str | None:
     return read(path, lambda file: str(hdf5.attribute(file, "format")) if "format" in file.attrs else "")
 
 
-def root_entry(file: h5py.File, path: Path, newest_version: int) -> Entry:
+def root_entry(file: h5py.File, path: Path, newest_version: int) -> StoredEntry:
     version = plain(hdf5.attribute(file, "format_version"))
     require_known_version(str(path), version, newest_version)
-    return Entry(file, may_lack_checksums=version < _FIRST_VERSION_WITH_CHECKSUMS)
+    return StoredEntry(file, may_lack_checksums=version < _FIRST_VERSION_WITH_CHECKSUMS)
 
 
 def stamp(path: Path) -> tuple[int, int, int] | None:

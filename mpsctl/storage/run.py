@@ -20,7 +20,7 @@ from mpsctl.protocol import Protocol, Sample
 from mpsctl.storage import claims, layout, quality, reduction
 from mpsctl.storage.acquisitions import Acquisition, Bursts, Header
 from mpsctl.storage.amendments import Amendment, bad_samples, corrected, history, read_amendment
-from mpsctl.storage.checksums import Entry
+from mpsctl.storage.checksums import StoredEntry
 from mpsctl.storage.leniency import LenientReader
 from mpsctl.storage.reading import stored_format
 from mpsctl.storage.run_file import RunFile
@@ -109,7 +109,7 @@ class Run(Plotted):
 
     @cached_property
     def stated_samples(self) -> tuple[Sample, ...]:
-        def take(entry: Entry, number: int) -> Sample:
+        def take(entry: StoredEntry, number: int) -> Sample:
             reader = LenientReader(unknown_keys=self._unknown_keys)
             return reader.model(Sample, json.loads(entry["sample"]), (layout.ADDED_SAMPLES, number))
 

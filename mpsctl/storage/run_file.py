@@ -11,7 +11,7 @@ import h5py
 from mps_analysis.errors import InputError, Remark
 from mpsctl.fileio import hdf5
 from mpsctl.storage import layout, old_runs, parts, reading
-from mpsctl.storage.checksums import Entry, plain
+from mpsctl.storage.checksums import StoredEntry, plain
 
 T = TypeVar("T")
 
@@ -158,7 +158,7 @@ class RunFile:
         return self._counts.get(list_name, 0)
 
     def entries(
-        self, list_name: str, take: Callable[[Entry, int], T], numbers: Iterable[int] | None = None
+        self, list_name: str, take: Callable[[StoredEntry, int], T], numbers: Iterable[int] | None = None
     ) -> Iterator[tuple[int, T]]:
         """What `take` makes of each sound entry and its number. One that it fails on is noted as damaged."""
 
@@ -166,12 +166,12 @@ class RunFile:
             place = layout.entry_path(list_name, number)
             if hdf5.holds(file, place):
                 is_unchecked = number < self._unchecked.get(list_name, 0)
-                return take(Entry(file[place], may_lack_checksums=is_unchecked), number)
+                return take(StoredEntry(file[place], may_lack_checksums=is_unchecked), number)
             # If the part has been packed meanwhile, the second try finds it in the file.
             if self.folder:
                 path = self.folder / parts.file_name(list_name, number)
                 with suppress(FileNotFoundError), reading.opened(path) as part:
-                    return take(Entry(part[place]), number)
+                    return take(StoredEntry(part[place]), number)
             raise hdf5.Damage("it is missing")
 
         numbers = range(self.count(list_name)) if numbers is None else numbers
@@ -205,17 +205,17 @@ def folder_of(path: Path) -> Path | None:
     return path.resolve().with_name(name) if name else None
 
 
-def _root(file: h5py.File, path: Path) -> Entry:
+def _root(file: h5py.File, path: Path) -> StoredEntry:
     return reading.root_entry(file, path, layout.IN_PARTS_VERSION)
 
 
-def _list_names(root: Entry) -> list[str]:
+def _list_names(root: StoredEntry) -> list[str]:
     if not root.has_checksums:
         return list(layout.LISTS)
     return [name.removesuffix(layout.COUNT) for name in root.names if name.endswith(layout.COUNT)]
 
 
-def _extent(file: h5py.File, root: Entry, list_name: str) -> tuple[int, int]:
+def _extent(file: h5py.File, root: StoredEntry, list_name: str) -> tuple[int, int]:
     """How many entries a list has, and how many of the first may lack checksums."""
     if not root.has_checksums:
         return len(file[list_name]), len(file[list_name])

@@ -9,7 +9,7 @@ from mps_analysis.fitting.sizes import QUANTITIES
 from mps_analysis.metrics import MetricValue
 from mps_analysis.properties.kinds import axis_label
 from mps_analysis.showing.labels import readable_unit
-from mps_analysis.side_by_side import FIGURES, TREND_DAYS, Entry, Figures, Trend
+from mps_analysis.side_by_side import FIGURES, TREND_DAYS, ComparedEntry, Figures, Trend
 from mps_analysis.signal_sets import listed
 from mpsctl.display.blocks import Block, Bullets, Cell, Finding, Plot, Section, Table, Text, View
 from mpsctl.display.numbers import drive_data, metric_cell, percent, scaled
@@ -61,7 +61,7 @@ def _numbers(figures: Figures) -> dict[str, Any]:
     return {key: value for name, figure in figures.items() for key, value in numbers_of(name, figure).items()}
 
 
-def _json(entry: Entry, found: SideBySide) -> dict[str, Any]:
+def _json(entry: ComparedEntry, found: SideBySide) -> dict[str, Any]:
     metrics = _numbers(entry.figures.get(found.setting, _NOT_MEASURED))
     for quantity, (_, unit, _) in QUANTITIES.items():
         key = f"{quantity}_{'nm' if unit == 'nm' else 'kj_m3'}"
@@ -113,7 +113,7 @@ def _findings(found: SideBySide) -> list[Finding]:
     return findings + [Finding(_trend_text(trend), "caution") for trend in found.trends if trend.is_clear]
 
 
-def _row(entry: Entry, found: SideBySide, factor: float, unit: str) -> dict[str, Cell]:
+def _row(entry: ComparedEntry, found: SideBySide, factor: float, unit: str) -> dict[str, Cell]:
     figures, change = entry.figures.get(found.setting, _NOT_MEASURED), entry.detectable_change
     sizes = {
         f"{name.capitalize()} ({shown})": (median_text(entry.fit, quantity, "volume") or "not fixed")

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from mps_analysis.figures.particles import curves_figure
-from mps_analysis.properties.kinds import Curve, Property, What, as_spectra, axis_label
+from mps_analysis.properties.kinds import Property, PropertyCurve, What, as_spectra, axis_label
 from mps_analysis.sensing.standards import state_name
 from mps_analysis.showing.labels import evenly_chosen
 from mpsctl.display.blocks import Block, Bullets, Cell, Notice, Plot, Section, Table, View
@@ -103,7 +103,7 @@ def _blocks(found: Sequence[Property], *, is_brief: bool = False) -> list[Block]
             f"{each.temperature_k:g} K" if has_temperatures else "",
         ]
         groups.setdefault(", ".join(filter(None, names)), []).append(each)
-    curves: dict[str, Sequence[Curve]] = {
+    curves: dict[str, Sequence[PropertyCurve]] = {
         name: as_spectra(own) if is_spectrum else own[0].curves
         for name, own in groups.items()
         if len(own) > 1 or own[0].curves

@@ -15,7 +15,7 @@ from mps_analysis.properties.kinds import at_a_drive
 from mps_analysis.showing import POINTS, Chart, Plotted, Row, Series
 from mps_analysis.side_by_side import (
     FIGURES,
-    Entry,
+    ComparedEntry,
     Figures,
     Setting,
     Trend,
@@ -47,7 +47,7 @@ class SideBySide(Plotted):
     setting: the drive and viscosity that most entries share. All shared settings are judged.
     """
 
-    entries: Sequence[Entry]
+    entries: Sequence[ComparedEntry]
     setting: Setting
     reference: str  # An entry's name, "the median", or "" where nothing was judged.
     reference_figures: Figures | None  # At `setting`.
@@ -130,7 +130,7 @@ def _groups_of(loaded: LoadedInputs) -> list[_Group]:
     return groups
 
 
-def _with_properties(entry: Entry, at: Setting, runs: Sequence[Run]) -> Entry:
+def _with_properties(entry: ComparedEntry, at: Setting, runs: Sequence[Run]) -> ComparedEntry:
     """A fit predicts these at the common drive and viscosity, even if it never measured those."""
     with suppress(InputError):
         if (fit := entry.fit) and at.viscosity_pa_s:
@@ -211,7 +211,7 @@ def _detectable_change(fit: Fit | None) -> float | None:
     return None
 
 
-def _first_of_one_batch(entries: Sequence[Entry]) -> Entry | None:
+def _first_of_one_batch(entries: Sequence[ComparedEntry]) -> ComparedEntry | None:
     """A batch that ages has drifted from its first day, and not from its median."""
     times = [entry.time for entry in entries if entry.time]
     is_one_batch = len({(entry.tracer, entry.batch) for entry in entries}) == 1
@@ -225,7 +225,7 @@ def _compared(groups: Sequence[_Group], reference: str | None, limits: Mapping[s
     every = [signal for group in groups for signal in group.signals]
     level_of = dict(zip(map(id, every), viscosity_level(every), strict=True))
     entries = [
-        Entry(
+        ComparedEntry(
             name=name,
             tracer=group.labels["tracer"],
             batch=group.labels["batch"],
@@ -271,11 +271,11 @@ def _compared(groups: Sequence[_Group], reference: str | None, limits: Mapping[s
 
 
 def _held_to(
-    entry: Entry,
-    chosen: Entry | None,
+    entry: ComparedEntry,
+    chosen: ComparedEntry | None,
     medians: Mapping[str, Mapping[Setting, Figures]],
     limits: Mapping[str, float],
-) -> Entry:
+) -> ComparedEntry:
     """Judged against the chosen reference, or else the median of its tracer, if there is either."""
     if entry is chosen:
         return replace(entry, passes=True, reason="it is the reference")
@@ -286,7 +286,7 @@ def _held_to(
     return replace(entry, deviations=deviations, passes=passes, reason=reason)
 
 
-def _most_shared(entries: Sequence[Entry]) -> Setting:
+def _most_shared(entries: Sequence[ComparedEntry]) -> Setting:
     """Among equals: a stated viscosity, then the thinnest liquid, then the strongest drive."""
     sharing = Counter(at for entry in entries for at in entry.figures)
 

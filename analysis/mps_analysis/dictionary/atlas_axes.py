@@ -19,7 +19,7 @@ DAMPING = 0.1
 
 
 @dataclass(frozen=True)
-class Axis:
+class AtlasAxis:
     stretch: Callable[[FloatArray], FloatArray]
     first: float
     last: float
@@ -51,7 +51,7 @@ def _stretch_barrier(ratio: FloatArray) -> FloatArray:
     return np.asarray(2.2 * level + 19 * np.arctan(level - 0.15))
 
 
-BARRIER = Axis(_stretch_barrier, 1e-3, 3e3, 66)  # σ over `blocking_sigma`.
+BARRIER = AtlasAxis(_stretch_barrier, 1e-3, 3e3, 66)  # σ over `blocking_sigma`.
 # The first node lies half a step from 0, about which the signal is even.
-FIELD = Axis(lambda xi: 6.2 * np.arcsinh(xi / 1.5) - 3.6 * np.arcsinh(xi / 60), 0.1197, 600, 32)
-LAG = Axis(lambda lag: -np.log(4 - np.log(lag)), 3e-10, 1.5, 17)
+FIELD = AtlasAxis(lambda xi: 6.2 * np.arcsinh(xi / 1.5) - 3.6 * np.arcsinh(xi / 60), 0.1197, 600, 32)
+LAG = AtlasAxis(lambda lag: -np.log(4 - np.log(lag)), 3e-10, 1.5, 17)

@@ -7,7 +7,7 @@ import numpy as np
 from mps_analysis.metrics import MetricValue
 from mps_analysis.showing.chart import BLUE, RED, Chart, Look, Mark, Panels, Series, distinct_looks
 from mps_analysis.showing.labels import MOST_NAMED, evenly_chosen, readable_unit
-from mps_analysis.side_by_side import FIGURES, Entry, Figures, Setting
+from mps_analysis.side_by_side import FIGURES, ComparedEntry, Figures, Setting
 from mps_analysis.signal import Signal
 from mps_analysis.value import as_arrays
 
@@ -20,7 +20,7 @@ _VERDICTS = {
 
 
 def comparison_figure(
-    entries: Sequence[Entry],
+    entries: Sequence[ComparedEntry],
     setting: Setting,
     reference: Figures | None,
     limits: Mapping[str, float],
@@ -47,7 +47,7 @@ def comparison_figure(
     )
 
 
-def _headings(entries: Sequence[Entry], setting: Setting) -> dict[str, tuple[str, float]]:
+def _headings(entries: Sequence[ComparedEntry], setting: Setting) -> dict[str, tuple[str, float]]:
     """Of the figures that some entry has, with their factors."""
     sizes = {name: [e.figures[setting][name].value for e in entries] for name in FIGURES}
     factor, unit = readable_unit(max(size or 0 for size in sizes["a3_per_mg"]), setting.unit)
@@ -60,7 +60,7 @@ def _headings(entries: Sequence[Entry], setting: Setting) -> dict[str, tuple[str
 
 
 def _by_verdict(
-    entries: Sequence[Entry], setting: Setting, name: str, factor: float, by_date: bool
+    entries: Sequence[ComparedEntry], setting: Setting, name: str, factor: float, by_date: bool
 ) -> list[Series]:
     verdicts, series = {entry.passes for entry in entries}, []
     for verdict, (label, look) in _VERDICTS.items():

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from mps_analysis.arrays import FloatArray
-from mps_analysis.properties.kinds import Curve, axis_label
+from mps_analysis.properties.kinds import PropertyCurve, axis_label
 from mps_analysis.scanning.matrix import SystemMatrix
 from mps_analysis.scanning.scanner import Scanner
 from mps_analysis.showing.chart import Chart, Look, Panels, Picture, Rank, Series
@@ -14,14 +14,14 @@ from mps_analysis.showing.labels import MOST_NAMED, evenly_chosen
 _COMPONENTS = 8
 
 
-def curves_figure(curves: Mapping[str, Sequence[Curve]], unit: str, *, simulated: bool) -> Panels:
+def curves_figure(curves: Mapping[str, Sequence[PropertyCurve]], unit: str, *, simulated: bool) -> Panels:
     """Each entry has one curve for each panel."""
     names = evenly_chosen(list(curves), MOST_NAMED)
     panels = zip(*(curves[name] for name in names), strict=True)
     return Panels([curves_chart(dict(zip(names, own, strict=True)), unit) for own in panels], simulated)
 
 
-def curves_chart(named: Mapping[str, Curve], unit: str) -> Chart:
+def curves_chart(named: Mapping[str, PropertyCurve], unit: str) -> Chart:
     """With their 95% bands, on the axes of the first."""
     series = [
         Series(curve.x, curve.y, name, Look(Rank(place, len(named))), band=curve.band)

@@ -24,7 +24,7 @@ _UNRESOLVED = 0.03
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class PropertyCurve:
     """`band` is the low and the high end of each point, or None for a fit without draws."""
 
     x_key: str
@@ -56,7 +56,7 @@ class Property(Plotted):
     unit: str
     basis: str
     numbers: Mapping[str, MetricValue]
-    curves: Sequence[Curve]
+    curves: Sequence[PropertyCurve]
     simulated: bool
     warnings: Sequence[str]
 
@@ -150,7 +150,9 @@ def at_a_drive(
             base,
             numbers=loop | heating,
             curves=[
-                Curve.of("field_mt", "moment", 1e3 * loops[0][0], np.array([m for _, m in loops]), tracer)
+                PropertyCurve.of(
+                    "field_mt", "moment", 1e3 * loops[0][0], np.array([m for _, m in loops]), tracer
+                )
             ],
             warnings=[*base.warnings, *uneven],
         ),
@@ -159,7 +161,7 @@ def at_a_drive(
             what="psf",
             numbers={"psf_width_mt": number("psf_width_t", 1e3), "psf_peak_mt": number("psf_shift_t", 1e3)},
             curves=[
-                Curve.of(
+                PropertyCurve.of(
                     "psf_field_mt", "psf_per_mt", 1e3 * best.psf_field_t[::4], 1e-3 * psfs[:, ::4], tracer
                 )
             ],
@@ -221,11 +223,11 @@ def magnetisation(tracer: Tracer, highest_t: float, viscosity_pa_s: float, tempe
             "amplitude_mt": MetricValue(1e3 * highest_t),
             "peak_moment": _number(tracer, members[:, -1]),
         },
-        curves=[Curve.of("field_mt", "moment", 1e3 * fields_t, members, tracer)],
+        curves=[PropertyCurve.of("field_mt", "moment", 1e3 * fields_t, members, tracer)],
     )
 
 
-def as_spectra(points: Sequence[Property]) -> list[Curve]:
+def as_spectra(points: Sequence[Property]) -> list[PropertyCurve]:
     """χ′ and χ″ against frequency."""
     hertz = np.array(
         [p.drive.frequency_hz if p.drive else p.numbers["frequency_hz"].value for p in points], float
@@ -233,7 +235,7 @@ def as_spectra(points: Sequence[Property]) -> list[Curve]:
     curves = []
     for key in ("chi_real", "chi_imag"):
         best, *ends = np.transpose([[p.numbers[key].value, *(p.numbers[key].interval or ())] for p in points])
-        curves.append(Curve("frequency_hz", key, hertz, best, (ends[0], ends[1]) if ends else None))
+        curves.append(PropertyCurve("frequency_hz", key, hertz, best, (ends[0], ends[1]) if ends else None))
     return curves
 
 

@@ -34,7 +34,7 @@ _TOLD = (
 _DRAWS = 30  # So few keep up with the slider.
 
 
-def _chart(curves: Sequence[kinds.Curve], unit: str) -> Chart:
+def _chart(curves: Sequence[kinds.PropertyCurve], unit: str) -> Chart:
     """Several curves are χ′ and χ″."""
     names = [kinds.axis_label(curve.y_key, unit) for curve in curves] if len(curves) > 1 else ["Predicted"]
     chart = curves_chart(dict(zip(names, curves, strict=True)), unit)

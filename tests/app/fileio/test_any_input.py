@@ -17,7 +17,7 @@ from mpsctl.fileio.numbers import NumberStyle
 from mpsctl.fileio.text import MEGABYTE, read_text
 from mpsctl.fileio.toml import load_toml
 from mpsctl.protocol import load_protocol
-from mpsctl.storage.checksums import Entry, write_values
+from mpsctl.storage.checksums import StoredEntry, write_values
 from tests.app.storage.vials import KEPT
 
 TRICKY_TEXT = st.text("a.=,[]#'\"\\\n \xa0", max_size=60)
@@ -70,7 +70,7 @@ def test_a_number_reads_back_with_either_decimal_mark(value, mark):
 def test_whatever_is_stored_matches_its_checksum(value):
     with h5py.File(io.BytesIO(), "w") as file:
         write_values(file, {"@attribute": value, "dataset": value})
-        for stored in Entry(file).read_all().values():
+        for stored in StoredEntry(file).read_all().values():
             np.testing.assert_equal(stored, value.replace("\0", "") if isinstance(value, str) else value)
 
 

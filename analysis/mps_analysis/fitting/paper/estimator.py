@@ -18,7 +18,7 @@ from mps_analysis.fitting.options import FitOptions
 from mps_analysis.fitting.paper import search
 from mps_analysis.fitting.paper.delay import delay_candidates
 from mps_analysis.fitting.paper.problem import Problem, State
-from mps_analysis.fitting.paper.scatter import TYPICAL_SCATTER, Scatter
+from mps_analysis.fitting.paper.scatter import TYPICAL_SCATTER, VialScatter
 from mps_analysis.fitting.parts import Best, Members
 from mps_analysis.measured_transfer import MeasuredTransfer
 
@@ -272,9 +272,9 @@ class Estimator:
         self.problem = self._problem()
         self.state = self.problem.settle(self.state.weights, self.state.effects)
 
-    def _infer_scatter(self) -> Scatter:
+    def _infer_scatter(self) -> VialScatter:
         if self.sample_count == 1:
-            return Scatter.none()
+            return VialScatter.none()
         problem, state = self.problem, self.state
         # In units of the errors as they really are.
         scale = self._inflation / self._real_inflation()
@@ -289,4 +289,4 @@ class Estimator:
         # A viscosity error that all samples share is no scatter. It is how a coating between two of the
         # grid's looks, and clean data would put it at 20%.
         shared = moves[self.sample_count : -1].sum(axis=0)
-        return Scatter.infer(random, residual, np.vstack([particles, shared, moves[self.is_free]]))
+        return VialScatter.infer(random, residual, np.vstack([particles, shared, moves[self.is_free]]))

@@ -118,7 +118,7 @@ class Problem:
         return np.asarray(step), float(step @ gradient)
 
 
-class Linearised:
+class LinearisedProblem:
     """The cost near one state as a linear least-squares problem in the weights alone (variable projection).
 
     H and the effects follow the weights by the share 1 - damping². Damping 1 holds them, as the paper's

@@ -15,7 +15,7 @@ _LOG_PRIOR = 0.5 * np.log(_CANDIDATES) - np.log1p((_CANDIDATES / (2 * TYPICAL_SC
 
 
 @dataclass(frozen=True, eq=False)
-class Scatter:
+class VialScatter:
     """The posterior of two standard deviations: of log gain and of log viscosity."""
 
     deviations: FloatArray  # (candidates, 2)

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from mps_analysis.arrays import BoolArray, FloatArray, IntArray
-from mps_analysis.fitting.paper.problem import Linearised, Problem, State
+from mps_analysis.fitting.paper.problem import LinearisedProblem, Problem, State
 
 Shape = tuple[int, ...]
 _PEAKS = 60
@@ -45,7 +45,7 @@ def scattered(size: int, count: int) -> IntArray:
 class Subproblem:
     """A linearised problem on a working set, scaled for the inner solver."""
 
-    def __init__(self, linear: Linearised, indices: IntArray) -> None:
+    def __init__(self, linear: LinearisedProblem, indices: IntArray) -> None:
         self.linear, self.indices = linear, indices
         gram = linear.gram(indices)
         self._norms = np.sqrt(np.maximum(gram.diagonal(), 1e-4 * gram.diagonal().max()))
@@ -63,7 +63,7 @@ class Subproblem:
 
 
 def _solve_linear(
-    linear: Linearised, weights: FloatArray, shape: Shape, rounds: int, enough: float
+    linear: LinearisedProblem, weights: FloatArray, shape: Shape, rounds: int, enough: float
 ) -> FloatArray:
     """Renew the working set up to `rounds` times, or until a round gains less than `enough`."""
     for _ in range(rounds):
@@ -77,7 +77,7 @@ def _solve_linear(
     return weights
 
 
-def step(linear: Linearised, weights: FloatArray, shape: Shape) -> FloatArray:
+def step(linear: LinearisedProblem, weights: FloatArray, shape: Shape) -> FloatArray:
     return _solve_linear(linear, weights, shape, 1, 0.0)
 
 
@@ -97,7 +97,9 @@ def uniform_start(problem: Problem, effects: FloatArray, sign: float) -> State:
 
 def first_step(problem: Problem, state: State, shape: Shape, rounds: int = 2) -> State | None:
     """Weights for the H of `state`, from nothing. None if no particle resembles the data under that H."""
-    weights = _solve_linear(Linearised(problem, state, 1.0), np.zeros_like(state.weights), shape, rounds, 0.0)
+    weights = _solve_linear(
+        LinearisedProblem(problem, state, 1.0), np.zeros_like(state.weights), shape, rounds, 0.0
+    )
     return problem.settle(weights / weights.sum(), state.effects) if weights.any() else None
 
 
@@ -113,7 +115,7 @@ def search_jointly(
     damping, stalls = _FIRST_DAMPING, 0
     for _ in range(steps):
         tick()
-        weights = step(Linearised(problem, state, damping), state.weights, shape)
+        weights = step(LinearisedProblem(problem, state, damping), state.weights, shape)
         trial = problem.settle(weights / weights.sum(), state.effects) if weights.any() else state
         gain = state.cost - trial.cost
         enough = tolerance * max(1.0, state.cost / (2 * len(problem.data)))
@@ -136,7 +138,7 @@ def search_alternately(
     for _ in range(iterations):
         tick()
         weights = _solve_linear(
-            Linearised(problem, state, 1.0), state.weights, shape, 50, 1e-5 * abs(state.cost)
+            LinearisedProblem(problem, state, 1.0), state.weights, shape, 50, 1e-5 * abs(state.cost)
         )
         trial = problem.settle(weights / weights.sum(), state.effects) if weights.any() else state
         if trial.cost >= state.cost:
