@@ -4,13 +4,12 @@ scikit-rf reads them too, but would bring pandas into every installation for thi
 """
 
 import re
-import warnings
 from pathlib import Path
 
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray
-from mps_analysis.errors import DataWarning, InputError
+from mps_analysis.errors import InputError
 from mpsctl.fileio.numbers import NumberStyle
 from mpsctl.fileio.sheet import LIMIT_BYTES
 from mpsctl.fileio.text import read_text
@@ -39,10 +38,9 @@ def read_touchstone(path: Path) -> tuple[FloatArray, ComplexArray]:
     column = 1 if ports == 1 else column_of_s21
     first, second = rows[:, column], rows[:, column + 1]
     if ports == 2 and np.array_equal(rows[:, 1:3], rows[:, column : column + 2]):
-        doubt = (
-            f"{path}: S21 equals S11 throughout, so the file may hold the reflection twice. Export it again."
+        raise InputError(
+            f"{path}: S21 equals S11 throughout, so the file holds the reflection twice. Export it again."
         )
-        warnings.warn(doubt, DataWarning, stacklevel=2)
     if form == "ri":
         return hertz * rows[:, 0], np.asarray(first + 1j * second, dtype=complex)
     size = 10 ** (first / 20) if form == "db" else first

@@ -142,7 +142,7 @@ def read_trace(path: Path | str | Arrays, **options: Any) -> TraceHarmonics:
         empty_size = None if empty_size is None else empty_size * abs(rates)
     spectrum, kind, polarity = _referred(spectrum, channels, asked, calibrated, notes)
     if signal_kind == "voltage" and not asked.signal_kind:
-        _doubt_the_kind(path, spectrum, notes)
+        _require_slope(path, spectrum)
     waveform = _waveform(spectrum, notes)
     t_per_unit = asked.field_t_per_unit or (1.0 if channels.field.unit == "T" else None)
     measured_t, offset_t = _field_t(spectrum, waveform, t_per_unit) if t_per_unit else (None, 0.0)
@@ -218,17 +218,13 @@ def _referred(
     return spectrum, kind, polarity
 
 
-def _doubt_the_kind(path: Path, spectrum: traces.TraceSpectrum, notes: list[str]) -> None:
-    if not traces.looks_like_moment(spectrum.signal, spectrum.noise):
-        return
-    doubt = (
-        "The signal is in step with the field and not with its slope, so it looks like M where dM/dt was "
-        "assumed. Give “signal kind” moment if it is M. If it is not, check the “field kind”, and give "
-        "“signal kind” voltage."
-    )
-    if spectrum.is_loop:
-        raise InputError(f"{path}: {doubt}")
-    notes.append(doubt)
+def _require_slope(path: Path, spectrum: traces.Spectrum) -> None:
+    if traces.looks_like_moment(spectrum.signal, spectrum.noise):
+        raise InputError(
+            f"{path}: The signal is in step with the field and not with its slope, so it looks like M where "
+            "dM/dt was assumed. Give “signal kind” moment if it is M. If it is not, check the “field kind”, "
+            "and give “signal kind” voltage."
+        )
 
 
 def _subtracted(

@@ -2,7 +2,6 @@
 
 import cmath
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mps_analysis.arrays import ComplexArray, FloatArray
-from mps_analysis.errors import DataWarning, InputError
+from mps_analysis.errors import InputError
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mpsctl.exchange import table_columns
 from mpsctl.exchange.mdf import read_mdf_gains
@@ -120,12 +119,10 @@ def read_gains(path: Path, *, per: str | None = None, channel: int | None = None
         raise InputError(f"{path} says that it is per {gains.per}, not per {per}. Leave out “transfer per”.")
     MeasuredTransfer(gains.frequencies_hz, gains.values, str(path))  # Refuses what no fit could use.
     if flips := _sign_flips_hz(gains):
-        warnings.warn(
+        raise InputError(
             f"{path}: the sign of the gain flips between neighbouring points, at "
             f"{' and '.join(f'{hertz:g}' for hertz in flips[:4])} Hz, and its size stays. No circuit does "
-            "that. Export it again, since harmonics in that band would be fitted upside down.",
-            DataWarning,
-            stacklevel=2,
+            "that, and harmonics would be fitted upside down. Export it again."
         )
     return replace(gains, per=per or gains.per)
 

@@ -140,11 +140,9 @@ def at_a_drive(
         "remanence_percent": number("remanence", 100),
     }
     uneven = [] if drive.is_half_wave_symmetric else ["The moment is given about its mean."]
-    blurred = (
-        ["The PSF may be narrower: it needs harmonics beyond the 49th."]
-        if best.unresolved > _UNRESOLVED
-        else []
-    )
+    psf = {"psf_width_mt": number("psf_width_t", 1e3), "psf_peak_mt": number("psf_shift_t", 1e3)}
+    if best.unresolved > _UNRESOLVED:
+        psf["psf_width_mt"] = MetricValue(None, reason="it is too narrow for harmonics up to the 49th")
     return {
         "loop": replace(
             base,
@@ -159,13 +157,12 @@ def at_a_drive(
         "psf": replace(
             base,
             what="psf",
-            numbers={"psf_width_mt": number("psf_width_t", 1e3), "psf_peak_mt": number("psf_shift_t", 1e3)},
+            numbers=psf,
             curves=[
                 PropertyCurve.of(
                     "psf_field_mt", "psf_per_mt", 1e3 * best.psf_field_t[::4], 1e-3 * psfs[:, ::4], tracer
                 )
             ],
-            warnings=[*base.warnings, *blurred],
         ),
         "heating": replace(base, what="heating", numbers=heating),
         "susceptibility": replace(

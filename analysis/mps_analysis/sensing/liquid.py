@@ -88,7 +88,7 @@ def _with_amount(estimate: Estimate, solution: Optimum, fit: Fit) -> Estimate:
     estimate = replace(estimate, amount=amount, amount_interval=ends)
     if not _CREDIBLE_AMOUNTS[0] <= amount <= _CREDIBLE_AMOUNTS[1]:
         doubt = f"Its signal is {amount:.2g} times that of the fitted samples. Are both in the same unit?"
-        estimate = replace(estimate, warnings=(*estimate.warnings, doubt))
+        return replace(estimate, warnings=(*estimate.warnings, doubt))
     if fit.iron_kg is None:
         return estimate
     iron_ends = (ends[0] * fit.iron_kg, ends[1] * fit.iron_kg)

@@ -113,7 +113,7 @@ def test_another_tracer_or_a_reversed_coil_gets_no_number(fitted, stranger):
 def test_another_scale_keeps_the_viscosity_but_questions_the_unit(fitted):
     found = estimate_sample([fitted], vial(5e-3, 1e3, noise=1e3 * NOISE))
     assert found.viscosity_pa_s == pytest.approx(5e-3, rel=0.02)
-    assert says(found, "same unit")
+    assert says(found, "same unit") and found.iron_kg is None
 
 
 def test_an_underdetermined_fit_gives_no_confident_number(fitted):

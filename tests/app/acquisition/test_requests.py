@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from mps_analysis.errors import kind_of
 from mps_hardware.errors import Stopped
 from mpsctl.acquisition.acquire import acquire
 from mpsctl.acquisition.messages import Control
@@ -30,7 +31,8 @@ def attended(path, protocol=TWO, resume=False, control=None, **at_prompts):
 def test_a_request_to_repeat_outlasts_a_stop(tmp_path):
     with pytest.raises(Stopped):
         attended(path := tmp_path / "run.h5", syrup=lambda control: (control.repeat("water"), control.stop()))
-    assert all("rejected data" in signal.warnings[0] for signal in Run(path).signals())
+    assert not Run(path).signals()
+    assert kind_of(Run(path).signals(["water"])[0].warnings[0]) == "rejected"
     assert sorted(attended(path, resume=True)) == ["syrup", "water"]
     assert not any(signal.warnings for signal in Run(path).signals())
     assert Run(path).signals()[0].time_s > Run(path).signals(attempt=1)[0].time_s

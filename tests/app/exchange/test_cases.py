@@ -103,8 +103,8 @@ def test_transfer_functions(name):
     ("name", "message"),
     [("s21-is-s11.s2p", "S21 equals S11"), ("sign-flip.s2p", "flips.* 21000 and 30000 Hz")],
 )
-def test_a_faulty_export_draws_a_warning(name, message):
-    with pytest.warns(DataWarning, match=message):
+def test_a_faulty_export_is_refused(name, message):
+    with pytest.raises(InputError, match=message):
         mpsctl.read_transfer(CASES / "transfer" / name, per="voltage")
 
 

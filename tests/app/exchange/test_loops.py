@@ -101,11 +101,11 @@ def test_a_refusal_names_its_cause(write, text, options, message):
         mpsctl.import_signals(write(text), **{"frequency_hz": 9400} | options)
 
 
-def test_an_integrated_trace_is_doubted_until_it_is_called_a_moment(write):
+def test_an_integrated_trace_is_refused_until_it_is_called_a_moment(write):
     field, moment = loop(600, 5.3)
     path = write(columns("t (s)|CH1 (V)|CH2 (V)", np.arange(600) * 5.3 / 600 / 9400, moment, field))
     options = {"signal": "CH1", "field": "CH2", "field_kind": "current", "polarity": "normal"}
-    with pytest.warns(DataWarning, match="looks like M"):
+    with pytest.raises(InputError, match="looks like M"):
         mpsctl.read_trace(path, **options)
     found = mpsctl.read_trace(path, signal_kind="moment", **options)
     np.testing.assert_allclose(found.values[:3], TRUTH, atol=1e-6)
