@@ -2,6 +2,7 @@
 
 A study is six vials that are fitted, and then tell the viscosity and the iron of an unknown. An assay is five
 standards that tell its iron. An answer is wrong if it is `ok`, over 10% off, and outside its interval.
+The truth is what the unknown really holds, which pipetting has made a few percent unlike its recipe.
 
     python -m benchmarks.mistakes [--mistakes 200] [--studies 10]
 """
@@ -19,6 +20,7 @@ from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.fitting import FitOptions, fit
 from mps_analysis.signal import Signal
 from mpsctl.protocol import Protocol
+from mpsctl.rigs.simulated_vial import SimulatedVial, simulated_vial
 from mpsctl.workflows.sensing import estimate
 
 VISCOSITIES_MPA_S, STANDARDS_MG = (0.89, 1.45, 2.08, 3.32, 8.31, 15.33), (0.2, 0.1, 0.05, 0.02, 0.01)
@@ -79,7 +81,8 @@ MISTAKES: list[tuple[str, str, Mistake]] = [
 ]
 
 
-def measured(seed: int) -> dict[str, list[Signal]]:
+def measured(seed: int) -> tuple[dict[str, list[Signal]], SimulatedVial]:
+    """The signals of the study, the assay and the unknown, and that unknown's vial."""
     samples = [{"name": f"study {v}", "viscosity_mpa_s": v, "iron_mg": 0.2} for v in VISCOSITIES_MPA_S]
     samples += [
         {"name": f"assay {mg}", "viscosity_mpa_s": TRUE_PA_S * 1e3, "iron_mg": mg} for mg in STANDARDS_MG
@@ -92,13 +95,16 @@ def measured(seed: int) -> dict[str, list[Signal]]:
     protocol = Protocol(
         drive=drive, samples=[each | {"tracer": tracer} for each in samples], repeats=2, pulses=4
     )
-    groups = defaultdict(list)
-    for signal in measured_signals(protocol, quick_rig("realistic", seed)):
+    groups, rig = defaultdict(list), quick_rig("realistic", seed)
+    for signal in measured_signals(protocol, rig):
         groups[signal.sample.split()[0]].append(signal)
-    return groups
+    truth = simulated_vial(protocol.samples[-1], rig.simulation.model_copy(update={"insertion_scatter": 0}))
+    return groups, truth
 
 
-def outcome(kind: str, signals: list[Signal], unknown: list[Signal]) -> tuple[str, bool]:
+def outcome(
+    kind: str, signals: list[Signal], unknown: list[Signal], truth: SimulatedVial
+) -> tuple[str, bool]:
     """Right, withheld or wrong; and whether a vial was left out."""
     try:
         if kind == "study":
@@ -109,8 +115,9 @@ def outcome(kind: str, signals: list[Signal], unknown: list[Signal]) -> tuple[st
             has_lost = any("left out" in text for text in found.warnings)
     except InputError:
         return "withheld", False
-    answers = [(found.iron_kg, found.iron_interval_kg, TRUE_KG)]
-    answers += [(found.viscosity_pa_s, found.viscosity_interval_pa_s, TRUE_PA_S)] * (kind == "study")
+    answers = [(found.iron_kg, found.iron_interval_kg, truth.iron_kg)]
+    if kind == "study":
+        answers.append((found.viscosity_pa_s, found.viscosity_interval_pa_s, truth.suspension.viscosity_pa_s))
     if any(value is None for value, _, _ in answers):
         return "withheld", has_lost
     is_off = [(abs(value / true - 1) > 0.1, not low <= true <= high) for value, (low, high), true in answers]
@@ -126,19 +133,17 @@ def main() -> None:
     options = parser.parse_args()
     warnings.simplefilter("ignore", DataWarning)
     studies, counts = [measured(seed) for seed in range(options.studies)], defaultdict(Counter)
-    for study in studies:
+    for study, truth in studies:
         for kind in ("study", "assay"):
-            result, has_lost = outcome(kind, study[kind], study["unknown"])
+            result, has_lost = outcome(kind, study[kind], study["unknown"], truth)
             counts[kind, "none"][result + ", a vial lost" * has_lost] += 1
     random = np.random.default_rng(0)
     for number in range(options.mistakes):
-        (kind, name, mistake), study = (
-            MISTAKES[number % len(MISTAKES)],
-            studies[random.integers(len(studies))],
-        )
+        kind, name, mistake = MISTAKES[number % len(MISTAKES)]
+        study, truth = studies[random.integers(len(studies))]
         vial, other = random.choice(sorted({s.sample for s in study[kind]}), 2, replace=False).tolist()
         spoiled = mistake(study[kind], vial, other, float(random.choice([0.1, 10])))
-        result = outcome(kind, spoiled, study["unknown"])[0]
+        result = outcome(kind, spoiled, study["unknown"], truth)[0]
         counts[kind, name][result] += 1
         if result in ("WRONG", "rough"):
             print(f"{number}: {result} after {name} in {vial}, with {other}", flush=True)

@@ -19,6 +19,7 @@ _SAME_VALUES = 1e-4
 # A vial's signal over the others': too little for any vial, and too little for one that is at its noise.
 _TRACE_SHARE, _FAINT_SHARE = 0.03, 0.3
 _AT_NOISE = 3.0
+_MOST_DISTORTION = 0.007
 # Pipetting errs by less than this factor, and an odd vial is this many times the others' scatter off.
 LEAST_SLIP, _ODD_SCATTERS = 1.25, 5.0
 
@@ -36,6 +37,15 @@ def outliers(ratios: Sequence[float], fewest_left: int) -> dict[int, float]:
     return {
         place: math.exp(logs[place] - np.median(logs[~is_odd])) for place in np.flatnonzero(is_odd).tolist()
     }
+
+
+def distortions(signals: Sequence[Signal]) -> list[str]:
+    drives = [signal.drive.label for signal in signals if (signal.field_distortion or 0) > _MOST_DISTORTION]
+    text = (
+        f"The field was distorted by over {_MOST_DISTORTION:.1%} at {listed(drives)}, which can move a "
+        "harmonic by 10%. Measure again, and let the rig cancel distortion."
+    )
+    return [text] if drives else []
 
 
 def is_measured_here(signals: Sequence[Signal]) -> bool:

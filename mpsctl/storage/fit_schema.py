@@ -3,11 +3,12 @@
 import dataclasses
 from typing import Any
 
+from mps_analysis.blind_errors import BlindError
 from mps_analysis.dictionary.curve import Curve
 from mps_analysis.dictionary.grid import Grid
 from mps_analysis.drive import Drive, Waveform, Window
 from mps_analysis.fitting.options import FitOptions
-from mps_analysis.fitting.parts import BlindError, DriveFit, Ensemble, SampleFit
+from mps_analysis.fitting.parts import DriveFit, Ensemble, SampleFit
 from mps_analysis.fitting.result import Fit
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.particles import Material

@@ -62,14 +62,16 @@ def test_no_width_is_given_where_the_drive_cannot_show_it(drive, reason):
     assert width.value is None and reason in width.reason
 
 
-def test_too_few_harmonics_are_noticed():
+def test_a_width_that_too_few_harmonics_would_blur_is_withheld():
     drive = Drive(1e3, 0.02)
-    assert measure_loop(langevin_signal(drive, highest=11)).unresolved > 0.1
-    assert measure_loop(langevin_signal(drive)).unresolved < 1e-3
+    loops = [measure_loop(langevin_signal(drive, highest=highest)) for highest in range(11, 72, 6)]
+    widths = [loop.quantities["psf_width_t"].value for loop in loops]
+    given = [width for width in widths if width]
+    assert widths[0] is None and given == pytest.approx([widths[-1]] * len(given), rel=0.05)
 
 
 def test_the_spread_of_the_width_is_its_scatter():
-    clean, random = langevin_signal(Drive(1e3, 0.01), noise=2e-4), np.random.default_rng(1)
+    clean, random = langevin_signal(Drive(1e3, 0.01), noise=3e-5), np.random.default_rng(1)
     widths = []
     for error in random.normal(size=(40, len(clean.values), 2)) @ [1, 1j] / np.sqrt(2):
         noisy = Signal(**vars(clean) | {"values": clean.values + clean.noise * error})

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mps_analysis.dictionary.marginals import QUANTITIES, WEIGHTINGS
+from mps_analysis.dictionary.marginals import QUANTITIES
 from mps_analysis.errors import Remark
 from mps_analysis.fitting.result import UNDERDETERMINED, Fit
 from mps_analysis.fitting.sizes import is_wide, size_distribution
@@ -33,29 +33,21 @@ def causes(fit: Fit) -> list[str]:
 
 
 def symptoms(fit: Fit) -> list[str]:
-    notes = [Remark(text, "residual") for text in _residual(fit)]
+    notes: list[str] = [Remark(text, "residual") for text in _residual(fit)]
     if fit.verdict.has_sizes:
         notes += [Remark(text, "sizes") for text in _loose_sizes(fit)]
     return notes
 
 
 def _residual(fit: Fit) -> list[str]:
-    ratio = fit.noise_ratio
+    ratio, residual = fit.noise_ratio, f"The residual is {fit.residual:.2%}"
     if ratio is None:
-        if fit.residual > POOR_RESIDUAL:
-            return [
-                f"The residual is {fit.residual:.1%}, so the model describes these data "
-                f"poorly.{_remedies(fit)}"
-            ]
-    elif ratio > _HIGH_NOISE_RATIO and fit.residual > _USUAL_RESIDUAL:
-        return [
-            f"The residual ({fit.residual:.2%}) is {ratio:.0f} times the noise, so the model misses part of "
-            f"these data.{_remedies(fit)}"
-        ]
-    elif fit.residual > _MOSTLY_NOISE:
-        return [
-            f"The residual is {fit.residual:.0%}, and much of it is noise. Use more iron or more averaging."
-        ]
+        is_poor = fit.residual > POOR_RESIDUAL
+        return [f"{residual}, so the model describes these data poorly.{_remedies(fit)}"] if is_poor else []
+    if ratio > _HIGH_NOISE_RATIO and fit.residual > _USUAL_RESIDUAL:
+        return [f"{residual}, or {ratio:.0f} times the noise: the model misses part of it.{_remedies(fit)}"]
+    if fit.residual > _MOSTLY_NOISE:
+        return [f"{residual}, and much of it is noise. Use more iron or more averaging."]
     return []
 
 
@@ -66,14 +58,8 @@ def _remedies(fit: Fit) -> str:
     stated = "viscosities, temperatures and iron masses"
     if not is_measured_here(fit.signals):
         stated += f", the phase convention and the “window” ({fit.window(fit.drives[0]).label} here)"
-    tries = {
-        "“method” joint (alternating converges slowly)": options.method != "joint",
-        "“sample viscosities”": len(fit.samples) > 1 and not options.sample_viscosities,
-        "“transfer” smooth": options.transfer != "smooth",
-        "“grid” auto": not options.grid.automatic,
-    }
-    open_ways = ", or ".join(way for way, is_open in tries.items() if is_open)
-    return f" Check the stated {stated}." + (f" Or try {open_ways}." if open_ways else "")
+    is_chosen = options.is_papers or options.transfer in ("delay", "shared")
+    return f" Check the stated {stated}." + (" Or fit with default options." if is_chosen else "")
 
 
 def _odd_samples(fit: Fit) -> list[str]:
@@ -107,31 +93,19 @@ def _odd_samples(fit: Fit) -> list[str]:
 def _loose_sizes(fit: Fit) -> list[str]:
     if len(fit.signals) == 1 and not fit.has_population:
         return ["The data do not fix any size: that takes several drives or viscosities."]
-    notes, by_number_only = [], []
+    notes = []
     for quantity, (name, unit, factor) in QUANTITIES.items():
+        sizes = size_distribution(fit, quantity, "volume")
         if quantity in fit.unseen_sizes:
             notes.append(f"The data do not fix the {name}: in this model, these signals do not depend on it.")
-            continue
-        wide = {
-            weighting: f"from {sizes.interval[0] * factor:.3g} to {sizes.interval[1] * factor:.3g} {unit}"
-            + (" or beyond the grid" if sizes.reaches_grid_end else "")
-            for weighting in WEIGHTINGS
-            if not (sizes := size_distribution(fit, quantity, weighting)).is_fixed and sizes.interval
-        }
-        if wide.keys() - {"number"}:
-            spans = " and ".join(f"{span} by {weighting}" for weighting, span in wide.items())
-            notes.append(f"The data do not fix the {name}: its median may lie anywhere {spans}.")
-        elif wide:
-            by_number_only.append(f"{name} {wide['number']}")
-    if by_number_only:
-        notes.append(
-            f"The data do not fix every median by number ({listed(by_number_only)}). Quote by volume."
-        )
+        elif not sizes.is_fixed and sizes.interval:
+            low, high = (end * factor for end in sizes.interval)
+            notes.append(
+                f"The data do not fix the {name}: its median by volume may lie anywhere from {low:.3g} to "
+                f"{high:.3g} {unit}{' or beyond the grid' if sizes.reaches_grid_end else ''}."
+            )
     if fit.options.transfer == "free" and "hydro" in fit.unseen_sizes:
-        notes.append(
-            "This model does not depend on viscosity, so a free transfer function does all the fitting and "
-            "the weights mean nothing. Use “transfer” smooth to test the model."
-        )
+        notes.append("With no effect of viscosity, a free transfer function does all the fitting.")
     return notes
 
 

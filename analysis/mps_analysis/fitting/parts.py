@@ -20,18 +20,6 @@ class SampleFit:
 
 
 @dataclass(frozen=True, eq=False)
-class BlindError:
-    """In fit files of format 2: how far refits missed the values of one axis that they had not seen."""
-
-    by: str
-    is_inside: bool  # Of values between the others, or of the two ends.
-    folds: int
-    harmonics: IntArray
-    shares: FloatArray  # The rms error of each harmonic, over its size.
-    overall: float  # Relative L2.
-
-
-@dataclass(frozen=True, eq=False)
 class DriveFit:
     drive: Drive
     window: Window

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress
+from mps_analysis.blind_errors import BlindError, unforeseen
 from mps_analysis.dictionary import Condition, Dictionary, Table, solve_table
 from mps_analysis.dictionary.curve import Curve
 from mps_analysis.drive import Drive, Window
@@ -18,7 +19,7 @@ from mps_analysis.fitting.forward import solve_columns
 from mps_analysis.fitting.misfit import misfit_draws
 from mps_analysis.fitting.observations import viscosity_of
 from mps_analysis.fitting.options import FitOptions
-from mps_analysis.fitting.parts import BlindError, DriveFit, Ensemble, SampleFit
+from mps_analysis.fitting.parts import DriveFit, Ensemble, SampleFit
 from mps_analysis.fitting.verdict import Verdict, judge
 from mps_analysis.intervals import complex_noise
 from mps_analysis.models.limits import require_viscosity
@@ -214,9 +215,7 @@ class Fit(Plotted):
         misfits = self.misfit_draws(drive, chosen, values)
         if self.blind_errors:
             like = self.predict(viscosity_pa_s, drive, kelvin, harmonics=chosen)
-            misfits = misfits + extrapolation.unforeseen(
-                like, fresh + misfits, self.signals, self.blind_errors
-            )
+            misfits = misfits + unforeseen(like, fresh + misfits, self.signals, self.blind_errors)
         return np.asarray((values + misfits) * self._iron_share(iron_kg))
 
     def transfer(self, drive: Drive, harmonics: ArrayLike | None = None) -> ComplexArray:

@@ -24,7 +24,7 @@ from mps_analysis.fitting.result import Fit
 from mps_analysis.fitting.rows import Rows
 from mps_analysis.fitting.selection import select
 from mps_analysis.fitting.slips import convention, odd_vials
-from mps_analysis.screening import tidied, without_absent
+from mps_analysis.screening import distortions, tidied, without_absent
 from mps_analysis.signal import Signal
 from mps_analysis.unit_slips import unit_doubts
 
@@ -62,7 +62,7 @@ def fit(
     its `warnings`, and is also raised as a `DataWarning`.
     """
     options, tracer = options or FitOptions(), signals[0].tracer if signals else ""
-    if not options.as_stated and (doubts := unit_doubts(signals)):
+    if not options.as_stated and (doubts := unit_doubts(signals) or distortions(signals)):
         raise InputError(Remark(f"{' '.join(doubts)} If all is right, fit them “as stated”.", "unit"))
     observations, options, notes = prepared(signals, options)
     steps, odd = _Steps(progress, tracer, options), dict[str, str]()
@@ -77,17 +77,11 @@ def fit(
             is_kept = ~np.isin(observations.sample_of, list(reasons))
             observations = Observations(list(compress(observations.signals, is_kept)), options)
     steps.finish()
-    told = [
-        *result.warnings,
-        *(
-            Remark(f"{name} is doubtful: {reason}. So were others.", "label")
-            for name, reason in named.items()
-        ),
-        *(
-            Remark(f"{name} was left out: {reason}. A fit “as stated” keeps it.", "left-out")
-            for name, reason in odd.items()
-        ),
-    ]
+    told = list(result.warnings)
+    for name, reason in named.items():
+        told.append(Remark(f"{name} is doubtful: {reason}. So were others.", "label"))
+    for name, reason in odd.items():
+        told.append(Remark(f"{name} was left out: {reason}. A fit “as stated” keeps it.", "left-out"))
     result = replace(
         result,
         warnings=tuple(told),
@@ -157,10 +151,8 @@ def prepared(signals: Sequence[Signal], options: FitOptions) -> tuple[Observatio
     """The rows that a fit will use, the options in force, and notes on what was left out."""
     signals, copies = tidied(signals)
     options, refusals = options.settled(signals), []
-    for threshold in (
-        options.threshold,
-        *(_LOWER_THRESHOLDS if options.threshold == USUAL_THRESHOLD else ()),
-    ):
+    lower_thresholds = _LOWER_THRESHOLDS if options.threshold == USUAL_THRESHOLD else ()
+    for threshold in (options.threshold, *lower_thresholds):
         lowered = replace(options, threshold=threshold)
         try:
             chosen, notes = select(signals, lowered)
@@ -171,15 +163,13 @@ def prepared(signals: Sequence[Signal], options: FitOptions) -> tuple[Observatio
             if kind_of(refusal) != "threshold":
                 break
             continue
-        weak = (
-            f"The signals are weak: too few harmonics are {options.threshold:g} times their background, so "
-            f"those at {threshold:g} times were used. A drift of the background may pass for signal."
-        )
-        return (
-            observations,
-            lowered,
-            [*absences, *copies, *([Remark(weak, "weak")] if refusals else []), *notes],
-        )
+        if refusals:
+            weak = (
+                f"The signals are weak: too few harmonics are {options.threshold:g} times their background, "
+                f"so those at {threshold:g} times were used."
+            )
+            notes.insert(0, Remark(weak, "weak"))
+        return observations, lowered, [*absences, *copies, *notes]
     raise refusals[0]
 
 

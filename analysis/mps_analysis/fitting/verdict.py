@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from mps_analysis.blind_errors import BlindError
 from mps_analysis.errors import InputError, Remark, kind_of
-from mps_analysis.fitting.parts import BlindError
 
 # Kinds of warning that explain others, the likeliest first. After a slip no number holds, and after any
 # spoiling one no size.

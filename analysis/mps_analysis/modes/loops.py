@@ -22,7 +22,8 @@ _DRAWS = 40
 _LEAST_SLOPE = 0.3
 _LEAST_SWEPT = 0.8
 _GAP_HARMONICS = 6
-_COARSER = 0.75
+# A PSF's width may change by the second share, when only the first of the harmonics is kept.
+_COARSER, _UNRESOLVED = 0.75, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,6 @@ class Loop:
     psf_field_t: FloatArray  # Empty where the drive has no single rise.
     psf: FloatArray
     quantities: dict[str, MetricValue]
-    unresolved: float  # The relative change of the width without the top quarter of the harmonics.
 
     @property
     def fundamental_error(self) -> float:
@@ -80,10 +80,11 @@ def measure_loop(signal: Signal) -> Loop:
     quantities = {name: _with_spread(found[name], [draw[name] for draw in draws]) for name in QUANTITIES}
     fewer = harmonics <= _COARSER * harmonics[-1]
     width, coarser = found["psf_width_t"], field.quantities(harmonics[fewer], values[fewer])["psf_width_t"]
-    unresolved = 0.0 if isinstance(width, str) else 1.0 if isinstance(coarser, str) else coarser / width - 1
+    if not isinstance(width, str) and (isinstance(coarser, str) or abs(coarser / width - 1) > _UNRESOLVED):
+        quantities["psf_width_t"] = MetricValue(None, reason="it is too narrow for the usable harmonics")
     curves = loop_curves(field.series_t, signal.drive.offset_t, harmonics, 1j * harmonics * values)
     psf = field.psf(harmonics, values)
-    return Loop(signal, *curves, field.values_t[field.rise], psf, quantities, abs(unresolved))
+    return Loop(signal, *curves, field.values_t[field.rise], psf, quantities)
 
 
 def loops_of(

@@ -20,7 +20,6 @@ from mps_analysis.signal import Signal, setting_of
 What: TypeAlias = Literal["loop", "psf", "heating", "susceptibility", "magnetisation"]
 SPECTRUM_HZ = np.geomspace(10, 1e5, 41)
 _STATIC_POINTS = 41
-_UNRESOLVED = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,8 +140,8 @@ def at_a_drive(
     }
     uneven = [] if drive.is_half_wave_symmetric else ["The moment is given about its mean."]
     psf = {"psf_width_mt": number("psf_width_t", 1e3), "psf_peak_mt": number("psf_shift_t", 1e3)}
-    if best.unresolved > _UNRESOLVED:
-        psf["psf_width_mt"] = MetricValue(None, reason="it is too narrow for harmonics up to the 49th")
+    if best.quantities["psf_width_t"].value is None:
+        psf["psf_width_mt"] = best.quantities["psf_width_t"]
     return {
         "loop": replace(
             base,

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from mps_analysis.dimensions import AMPLITUDE, FREQUENCY, TEMPERATURE, VISCOSITY
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
-from mps_analysis.fitting.extrapolation import AMPLITUDE, FREQUENCY, TEMPERATURE, VISCOSITY
 from mps_analysis.fitting.observations import temperature_of
 from mps_analysis.intervals import widened
 from mps_analysis.sensing.estimate import NO_SIGNAL, UNDERDETERMINED, Estimate, Interval, flagged

@@ -42,7 +42,6 @@ _COLUMNS = {
 _OF_THE_PHASE = ("psf_shift_t", "coercive_field_t", "remanence", "loss")
 _OF_THE_SCALE = ("peak_moment", "loss")
 _DOUBTFUL_FUNDAMENTAL = 0.02
-_UNRESOLVED = 0.03
 _SAID_ELSEWHERE = "see the cautions"
 _LOOPS_IN_A_FIGURE, _MOST_FIGURES = 7, 4
 
@@ -112,11 +111,6 @@ def _concerns(loop: Loop, trusted: Loop, chain: Chain) -> list[str]:
         texts.append(
             "The loop runs backwards, as if the sample gave off energy, so the receive phase is wrong and "
             "the loop's opening gets no number. Calibrate the receive chain again"
-        )
-    if loop.unresolved > _UNRESOLVED:
-        texts.append(
-            "The PSF may be narrower than shown, since its width still depends on the highest usable "
-            "harmonics. Use more iron or pulses, a lower amplitude, or a wider receive band"
         )
     missing: dict[str, list[str]] = defaultdict(list)
     for name, metric in trusted.quantities.items():

@@ -9,7 +9,7 @@ from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QApplication
 
 import mpsctl
-from mps_analysis.fitting.parts import BlindError
+from mps_analysis.blind_errors import BlindError
 from mpsctl.gui.logic.draft import blank_draft
 from tests.app.gui.user import TWO_SAMPLES, says
 

@@ -84,6 +84,12 @@ def test_a_wrong_unit_is_refused_before_the_work(cli, tmp_path):
     assert outcome.status == 2 and "Pa s" in outcome.err and not list(tmp_path.iterdir())
 
 
+def test_so_is_a_distorted_field():
+    signals = [replace(s, field_distortion=0.01) for s in mpsctl.read_signals(CASES / "good.csv")]
+    with pytest.raises(InputError, match="distorted"):
+        mpsctl.fit_tracer(signals)
+
+
 def test_a_transfer_function_that_may_be_per_moment_must_say_so(cli, tmp_path):
     command = (
         "fit",
