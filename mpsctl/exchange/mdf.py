@@ -32,8 +32,6 @@ def read_mdf(path: Path | str, *, channel: int | None = None) -> list[Signal]:
         is_empty = np.ravel(mdf.get("measurement/isBackgroundFrame", np.zeros(len(spectra)))).astype(bool)
         if is_empty.all():
             raise InputError("all of its frames are background, so it holds no sample.")
-        if "calibration/method" in mdf and _OFFSETS not in mdf:
-            raise InputError("it is a calibration scan. Its frames are different positions, and no repeats.")
         extras, notes = mdf.extras(), _notes(mdf, is_empty)
         about = _description(mdf) | {"warnings": tuple(notes)}
         signals = [
@@ -76,6 +74,9 @@ def _notes(mdf: MdfFile, is_empty: BoolArray) -> list[str]:
         ),
         "It was measured in a gradient field, which mpsctl does not model.": (
             np.any(mdf.get("acquisition/gradient", 0)) and not is_spectrometer
+        ),
+        "It is a calibration scan: its frames are different positions, but are averaged as repeats.": (
+            "calibration/method" in mdf and _OFFSETS not in mdf
         ),
     }
     return [note for note, applies in cases.items() if applies]

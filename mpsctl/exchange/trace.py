@@ -218,7 +218,7 @@ def _referred(
     return spectrum, kind, polarity
 
 
-def _require_slope(path: Path, spectrum: traces.Spectrum) -> None:
+def _require_slope(path: Path, spectrum: traces.TraceSpectrum) -> None:
     if traces.looks_like_moment(spectrum.signal, spectrum.noise):
         raise InputError(
             f"{path}: The signal is in step with the field and not with its slope, so it looks like M where "
