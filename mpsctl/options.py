@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias, get_args
 
 from mps_analysis.errors import COLDEST_K
 from mps_analysis.sensing.quantities import Quantity
-from mpsctl.display.numbers import scaled
+from mps_analysis.value import scaled
 
 if TYPE_CHECKING:
     from pydantic import BaseModel

@@ -5,11 +5,12 @@ from dataclasses import replace
 from mps_analysis.arrays import ComplexArray
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit, interval
-from mps_analysis.metrics import METRICS, MetricValue, signal_metrics
+from mps_analysis.metrics import METRICS, signal_metrics
 from mps_analysis.signal import Signal
+from mps_analysis.value import Value
 
 
-def predicted_metrics(fit: Fit, predicted: Signal, *, new_sample: bool = True) -> dict[str, MetricValue]:
+def predicted_metrics(fit: Fit, predicted: Signal, *, new_sample: bool = True) -> dict[str, Value]:
     """Metrics by name, each with `value` and, if the fit has draws, its 95% `interval`.
 
     fit, predicted: a `Fit`, and a signal that its `predict` gave.

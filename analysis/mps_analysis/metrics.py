@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from mps_analysis.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from mps_analysis.errors import InputError
 from mps_analysis.signal import Signal
-from mps_analysis.value import MetricValue
+from mps_analysis.value import Value
 
 TAURUS_METHOD = "least squares over the harmonics above the fundamental, weighted by their power"
 _SAMPLES_PER_HIGHEST_CYCLE = 64
@@ -44,24 +44,24 @@ class Metric:
         return result
 
 
-def signal_metrics(signal: Signal) -> dict[str, MetricValue]:
+def signal_metrics(signal: Signal) -> dict[str, Value]:
     """The metrics of `signal` by name, each with `value` and its `spread` over repeats. See
     docs/fitting.md.
     """
     return {name: _measured(metric, signal) for name, metric in METRICS.items()}
 
 
-def _measured(metric: Metric, signal: Signal) -> MetricValue:
+def _measured(metric: Metric, signal: Signal) -> Value:
     try:
         value = float(metric.of(signal))
     except UndefinedMetric as error:
-        return MetricValue(None, reason=str(error))
+        return Value(None, reason=str(error))
     if signal.repeats is None or len(signal.repeats) < 2:
-        return MetricValue(value)
+        return Value(value)
     try:
-        return MetricValue(value, spread=float(metric.of(signal, signal.repeats).std(ddof=1)))
+        return Value(value, spread=float(metric.of(signal, signal.repeats).std(ddof=1)))
     except UndefinedMetric:
-        return MetricValue(value)
+        return Value(value)
 
 
 def one_period(harmonics: IntArray, values: ComplexArray) -> FloatArray:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -14,9 +14,17 @@ from scipy.special import stdtrit
 from mps_analysis.drive import Drive
 from mps_analysis.fitting import Fit
 from mps_analysis.intervals import complex_noise
-from mps_analysis.metrics import METRICS, MetricValue, UndefinedMetric
+from mps_analysis.metrics import METRICS, UndefinedMetric
 from mps_analysis.sensing.standards import state_name
+from mps_analysis.showing.columns import (
+    DEGREES,
+    NO_UNIT,
+    Column,
+    Unit,
+)
+from mps_analysis.showing.labels import readable_unit
 from mps_analysis.signal import Signal
+from mps_analysis.value import Value
 
 _NOISE_DRAWS = 64
 _DOUBT_SIGMAS = 2.0
@@ -43,7 +51,7 @@ FIGURES = {
     "phase3_deg": Criterion("Phase 3", "phase3_deg", False, "°", 1.0),
     "tau_percent": Criterion("τ", "tau_percent", False, "% of a period", None),
 }
-Figures: TypeAlias = Mapping[str, MetricValue]
+Figures: TypeAlias = Mapping[str, Value]
 
 
 @dataclass(frozen=True)
@@ -61,6 +69,21 @@ class Setting:
         return f"{self.drive.label}, {state_name(self.viscosity_pa_s)}"
 
 
+def figure_columns(every: Iterable[Figures], signal_unit: str) -> list[Column]:
+    """Of `Figures`, in units that suit every one of them."""
+    largest = max((figures["a3_per_mg"].value or 0 for figures in every), default=0)
+    factor, unit = readable_unit(largest, signal_unit)
+    units = {
+        "a3_per_mg": Unit(f"{unit}/mg", factor),
+        "phase3_deg": DEGREES,
+        "tau_percent": Unit("% of period"),
+    }
+    return [
+        Column(name, criterion.label, units.get(name, NO_UNIT), has_sd=True, is_recorded=True)
+        for name, criterion in FIGURES.items()
+    ]
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ComparedEntry:
     """One tracer, batch or day. `passes` is None where nothing was judged, and `reason` says why."""
@@ -72,7 +95,7 @@ class ComparedEntry:
     figures: Mapping[Setting, Figures]
     fit: Fit | None = None
     detectable_change: float | None = None  # Of the viscosity, as a share, at the best of the fit's drives.
-    predicted: Mapping[str, MetricValue] = field(default_factory=dict)  # By its fit, at the common setting.
+    predicted: Mapping[str, Value] = field(default_factory=dict)  # By its fit, at the common setting.
     moment_unit: str = ""
     deviations: Mapping[str, float] = field(default_factory=dict)  # The largest of each figure.
     passes: bool | None = None
@@ -97,40 +120,40 @@ def figures_of(signals: Sequence[Signal], levels: Sequence[float | None]) -> dic
     }
 
 
-def _figure(name: str, signal: Signal) -> MetricValue:
+def _figure(name: str, signal: Signal) -> Value:
     if name == "a3_per_mg" and not signal.iron_kg:
-        return MetricValue(None)
+        return Value(None)
     metric = METRICS[FIGURES[name].metric]
     scale = 1e-6 / (signal.iron_kg or 1) if name == "a3_per_mg" else 1
     try:
         value = float(metric.of(signal))
         if signal.noise is None:
-            return MetricValue(scale * value)
+            return Value(scale * value)
         noise = signal.noise * complex_noise(np.random.default_rng(0), (_NOISE_DRAWS, len(signal.noise)))
         shifts = _wrapped(name, metric.of(signal, signal.values + noise / math.sqrt(2)) - value)
     except UndefinedMetric:
-        return MetricValue(None)
-    return MetricValue(scale * value, scale * float(np.sqrt(np.mean(shifts**2))))
+        return Value(None)
+    return Value(scale * value, scale * float(np.sqrt(np.mean(shifts**2))))
 
 
 def _wrapped(name: str, differences: np.ndarray) -> np.ndarray:
     return (differences + 180) % 360 - 180 if name == "phase3_deg" else differences
 
 
-def _about_first(name: str, known: Sequence[MetricValue]) -> np.ndarray:
+def _about_first(name: str, known: Sequence[Value]) -> np.ndarray:
     """The values, with phases brought near each other."""
     values = np.array([each.value for each in known], dtype=float)
     return np.asarray(values[0] + _wrapped(name, values - values[0]))
 
 
-def _mean(name: str, each: Sequence[MetricValue]) -> MetricValue:
+def _mean(name: str, each: Sequence[Value]) -> Value:
     if len(known := [one for one in each if one.value is not None]) < 2:
-        return known[0] if known else MetricValue(None)
+        return known[0] if known else Value(None)
     values, spreads = _about_first(name, known), np.array([one.spread or 0.0 for one in known])
     # Vials in the noise must not count, nor the richest alone.
     weights = 1 / (spreads**2 + 100 * spreads.min() ** 2 + 1e-300)
     shares = weights / weights.sum()
-    return MetricValue(float(shares @ values), float(np.linalg.norm(shares * spreads)) or None)
+    return Value(float(shares @ values), float(np.linalg.norm(shares * spreads)) or None)
 
 
 def median_figures(entries: Sequence[ComparedEntry]) -> dict[Setting, Figures]:
@@ -144,12 +167,12 @@ def median_figures(entries: Sequence[ComparedEntry]) -> dict[Setting, Figures]:
         for name in FIGURES:
             known = [each[name] for each in sharing if each[name].value is not None]
             value = float(np.median(_about_first(name, known))) if len(known) > 2 else None
-            figures[name] = MetricValue(value, float(np.median([each.spread or 0 for each in known] or [0])))
+            figures[name] = Value(value, float(np.median([each.spread or 0 for each in known] or [0])))
         medians[setting] = figures
     return medians
 
 
-def _deviation(name: str, own: MetricValue, reference: MetricValue) -> tuple[float, float] | None:
+def _deviation(name: str, own: Value, reference: Value) -> tuple[float, float] | None:
     """With the standard deviation that noise gives it."""
     if own.value is None or reference.value is None or (FIGURES[name].is_relative and not reference.value):
         return None

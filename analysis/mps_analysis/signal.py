@@ -10,6 +10,19 @@ from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import Drive, Window
 from mps_analysis.errors import InputError, require_positive
 from mps_analysis.showing import POINTS, Chart, Plotted, Row, Series
+from mps_analysis.showing.columns import (
+    DRIVE,
+    MG,
+    MT,
+    PERCENT,
+    SAMPLE,
+    SIMULATED,
+    TEMPERATURE,
+    TRACER,
+    VISCOSITY,
+    Column,
+    as_record,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -127,14 +140,12 @@ class Signal(Plotted):
 
     def records(self) -> list[Row]:
         """A row for each harmonic. `real` and `imag` are of c_n, and `peak` is 2 |c_n|."""
-        about = {"sample": self.sample, "tracer": self.tracer, "time_s": self.time_s}
-        about |= setting_of(self.drive, self.viscosity_pa_s, self.temperature_k)
+        about = as_record(SIGNAL_COLUMNS, self)
         noises = [None] * len(self.values) if self.noise is None else self.noise.tolist()
         return [
             about
             | {"harmonic": n, "real": value.real, "imag": value.imag, "peak": 2 * abs(value)}
             | {"phase_deg": float(np.angle(value, deg=True)), "noise": noise}
-            | {"unit": self.unit, "simulated": self.simulated}
             for n, value, noise in zip(self.harmonics.tolist(), self.values.tolist(), noises, strict=True)
         ]
 
@@ -159,14 +170,28 @@ _ARRAY_TYPES: dict[str, np.dtype] = {
 }
 
 
-def setting_of(drive: Drive | None, viscosity_pa_s: float | None, temperature_k: float | None) -> Row:
-    """The columns of a tidy row that say what it was measured or predicted at."""
-    return {
-        "viscosity_pa_s": viscosity_pa_s,
-        "temperature_k": temperature_k,
-        **{name: getattr(drive, name, None) for name in ("frequency_hz", "amplitude_t", "offset_t")},
-        "waveform": drive.waveform.name if drive else None,
-    }
+SIGNAL_COLUMNS = [
+    SAMPLE,
+    TRACER,
+    Column("batch"),
+    Column("date"),
+    Column("time_s", is_recorded=True),
+    VISCOSITY,
+    TEMPERATURE,
+    Column("iron_mg", unit=MG),
+    *DRIVE,
+    Column("measured_amplitude_mt", unit=MT),
+    Column("field_distortion_percent", unit=PERCENT),
+    Column("harmonics"),
+    Column("real", of="values.real"),
+    Column("imag", of="values.imag"),
+    Column("noise"),
+    Column("unit", is_recorded=True),
+    SIMULATED,
+    Column("calibrated"),
+    Column("hum_harmonics"),
+    Column("warnings"),
+]
 
 
 def periods_chart(signals: Sequence[Signal]) -> Chart:

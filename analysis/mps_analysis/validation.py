@@ -20,10 +20,32 @@ from mps_analysis.fitting.sizes import QUANTITIES
 from mps_analysis.metrics import is_judged, nwd
 from mps_analysis.screening import tidied
 from mps_analysis.showing import Chart, Look, Plotted, Row, Series
+from mps_analysis.showing.columns import (
+    Column,
+    as_record,
+)
 from mps_analysis.signal import Signal
 from mps_analysis.signal_sets import listed, with_harmonics
+from mps_analysis.value import percent
 
 _REPORT_EVERY_S = 0.05
+
+# The columns of a `LeftOut`. Each of its comparisons has the NRMSEs too.
+OVERALL_ERRORS = [
+    Column("error_percent", "Model", text=percent, is_recorded=True),
+    Column("interpolation_error_percent", "Interpolation", text=percent, is_recorded=True),
+    Column("noise_percent", "Noise", text=percent, is_recorded=True),
+]
+NRMSES = [
+    Column("nrmse_percent", "Model", text=percent, is_recorded=True),
+    Column("rescaled_nrmse_percent", "Model, rescaled", text=percent, is_recorded=True),
+    Column("interpolation_nrmse_percent", "Interpolation", text=percent, is_recorded=True),
+    Column("rescaled_interpolation_nrmse_percent", "Interpolation, rescaled", text=percent),
+    Column("noise_nrmse_percent", "Noise", text=percent),
+]
+EXTRAPOLATES = Column(
+    "extrapolates", "Prediction", text={True: "extrapolates", False: "within range"}.get, is_recorded=True
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,11 +170,10 @@ class Validation(Plotted):
 
     def records(self) -> list[Row]:
         """A row for each left-out value, which is in SI units."""
-        errors = ("error", "interpolation_error", "noise", "nrmse", "rescaled_nrmse", "interpolation_nrmse")
+        columns = [*OVERALL_ERRORS, *NRMSES, EXTRAPOLATES]
+        about = {"tracer": self.fit.tracer, "by": self.axis.name}
         return [
-            {"tracer": self.fit.tracer, "by": fold.axis.name, "left_out": fold.value}
-            | {f"{name}_percent": getattr(fold, f"{name}_percent") for name in errors}
-            | {"extrapolates": fold.extrapolates, "simulated": self.fit.simulated}
+            about | {"left_out": fold.value} | as_record(columns, fold) | {"simulated": self.fit.simulated}
             for fold in self.left_out
         ]
 

@@ -53,7 +53,7 @@ def predict(
     from mps_analysis.errors import InputError
     from mpsctl.exchange.table import write_table
     from mpsctl.fileio.new_files import require_new
-    from mpsctl.views.predicted import predictions_view
+    from mpsctl.views.signals import predictions_view
     from mpsctl.workflows import predict as workflow
 
     is_signal = choices.get("what", "signal").lower() == "signal"

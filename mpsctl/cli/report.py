@@ -42,8 +42,7 @@ def report(
 
     The input is fitted and validated first. A fit file among the inputs is used as it is.
     """
-    from mpsctl.display.blocks import Choice
-    from mpsctl.display.plots import with_choice
+    from mpsctl.display.plots import Choice
     from mpsctl.exchange.inputs import load
     from mpsctl.views.html import check_outputs, write_page
     from mpsctl.views.provenance import option_words
@@ -69,15 +68,13 @@ def report(
             predict_viscosities_pa_s=[value * 1e-3 for value in predict_viscosity_mpa_s or ()],
             progress=progress,
         )
-        view = study_view(study, selection | choices | ({} if validate else {"validate": False}))
         shown = Choice(
             show_frequency_hz or (),
             [value * 1e-3 for value in show_amplitude_mt or ()],
             show_viscosity_mpa_s and show_viscosity_mpa_s * 1e-3,
         )
-        write_page(
-            with_choice(view, shown), out, figures_dir=figures, figure_format=figure_format, progress=progress
-        )
+        view = study_view(study, selection | choices | ({} if validate else {"validate": False}), shown)
+        write_page(view, out, figures_dir=figures, figure_format=figure_format, progress=progress)
     if as_json:
         show(view, as_json, out=out, figures=figures)
     else:

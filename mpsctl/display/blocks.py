@@ -1,7 +1,7 @@
 """What a result is shown with, in the terminal, the window and the HTML page. All text is plain."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypeVar
 
@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from mps_analysis.showing.chart import Panels
+    from mps_analysis.showing.columns import Column
 
 Cell: TypeAlias = str | float | None
 FigureFormat = Literal["svg", "pdf"]
@@ -57,31 +58,22 @@ class Table:
     is_series: bool = False
 
     @classmethod
-    def of(cls, rows: Sequence[Mapping[str, Cell]], caption: str = "", **kind: bool) -> Self:
-        """From each row's cells by their headings. Columns that are empty throughout are left out."""
-        header = [
-            name for name in (rows[0] if rows else ()) if any(row[name] not in (None, "") for row in rows)
-        ]
-        return cls(header, [[row[name] for name in header] for row in rows], caption, **kind)
-
-
-@dataclass(frozen=True)
-class Choice:
-    """What the figures are to show. What is left out is chosen for the user."""
-
-    frequencies_hz: Sequence[float] = ()
-    amplitudes_t: Sequence[float] = ()
-    viscosity_pa_s: float | None = None
+    def of(cls, columns: "Iterable[Column]", rows: Sequence[Any], caption: str = "", **kind: bool) -> Self:
+        """Of the columns that have a name. Those that are empty throughout are left out."""
+        cells = {column.heading: [column.cell(row) for row in rows] for column in columns if column.name}
+        filled = {
+            heading: own for heading, own in cells.items() if any(cell not in (None, "") for cell in own)
+        }
+        return cls(list(filled), list(zip(*filled.values(), strict=True)), caption, **kind)
 
 
 @dataclass(frozen=True)
 class Plot:
-    """Made only for a front that shows it. `panels` must pickle. `for_choice` gives what takes its place."""
+    """Made only for a front that shows it. `panels` must pickle."""
 
     file_stem: str
     panels: "Callable[[], Panels]"
     caption: str
-    for_choice: "Callable[[Choice], Sequence[Plot]] | None" = None
 
     def draw(self) -> "Figure":
         from mps_analysis.showing.drawing import draw_panels  # Matplotlib is slow to import.

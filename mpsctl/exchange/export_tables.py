@@ -11,7 +11,11 @@ from mps_analysis.dictionary.marginals import QUANTITIES, WEIGHTINGS
 from mps_analysis.drive import synthesize
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.sizes import size_distribution
-from mps_analysis.metrics import signal_metrics
+from mps_analysis.metrics import METRICS, signal_metrics
+from mps_analysis.showing.columns import (
+    Column,
+    as_data,
+)
 from mps_analysis.signal import Signal
 from mpsctl.exchange.table import table_records
 from mpsctl.exchange.table_columns import identity_cells, rounded
@@ -71,10 +75,7 @@ def _period(source: Signal, **curves: Signal) -> Iterator[Record]:
 
 
 def _metrics(signal: Signal) -> Record:
-    record = _about(signal)
-    for name, metric in signal_metrics(signal).items():
-        record |= {name: metric.value, f"{name}_sd": metric.spread}
-    return record
+    return _about(signal) | as_data([Column(name, has_sd=True) for name in METRICS], signal_metrics(signal))
 
 
 def _weights(fit: Fit) -> Iterator[Record]:

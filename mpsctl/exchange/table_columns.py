@@ -9,8 +9,8 @@ from typing import Any
 from mps_analysis.drive import SINE, STEADY, THIRD, Drive, Waveform, Window
 from mps_analysis.errors import COLDEST_K, InputError
 from mps_analysis.signal import Signal
+from mps_analysis.value import scaled
 from mps_analysis.waveform_names import named_waveform
-from mpsctl.display.numbers import scaled
 from mpsctl.fileio.csv_writer import Cell
 from mpsctl.fileio.headings import Vocabulary
 from mpsctl.fileio.sheet import Row

@@ -35,12 +35,14 @@ class Readings(QFrame):
         reading = found.reading(readout := readout_of(found))
 
         def told(value: float) -> str:
-            is_mass = readout.unit == "mg"
+            is_mass = readout.unit.symbol == "mg"
             return (
-                mass(float(f"{value:.3g}")) if is_mass else rounded(value * readout.factor) + readout.suffix
+                mass(float(f"{value:.3g}"))
+                if is_mass
+                else rounded(value * readout.unit.factor) + readout.unit.suffix
             )
 
         ends = f", {' to '.join(map(told, reading.interval))}" if reading.interval else ""
-        self.names[3].setText(readout.name.capitalize() + ends)
+        self.names[3].setText(readout.name + ends)
         text = found.status if reading.value is None else told(reading.value)
         say(self.numbers[3], text, "" if found.status == "ok" else "warning")

@@ -12,8 +12,9 @@ from mps_analysis.figures.signals import models_figure
 from mps_analysis.reproduction import synthetic
 from mps_analysis.reproduction.model_comparison import CLAIMS, MODEL_LABELS, ModelCase, compare_models
 from mps_analysis.reproduction.recovery import SCORE_LABELS, Outcome, recover
+from mps_analysis.value import percent, scaled
 from mpsctl.display.blocks import Block, Finding, Plot, Section, Table, Text, View
-from mpsctl.display.numbers import counted, percent, scaled
+from mpsctl.display.numbers import counted
 from mpsctl.views.fitted import fitted_plots
 
 # A Brown dictionary counts as poor above this many times the coupled one's error.

@@ -14,8 +14,9 @@ from typing import Any, Literal, TypeVar
 from mps_analysis.errors import DataWarning, InputError, Remark, kind_of
 from mps_analysis.showing import Chart, Plotted, Row
 from mps_analysis.signal import Signal, periods_chart
+from mps_analysis.value import scaled
 from mps_hardware.rig import Rig
-from mpsctl.display.numbers import counted, scaled
+from mpsctl.display.numbers import counted
 from mpsctl.protocol import Protocol, Sample
 from mpsctl.storage import claims, layout, quality, reduction
 from mpsctl.storage.acquisitions import Acquisition, Bursts, Header

@@ -7,8 +7,12 @@ from mps_analysis.figures.sensing import map_figure, next_sample_figure, particl
 from mps_analysis.glycerol import mixture_vol_percent
 from mps_analysis.sensing.forecast import Forecast, Task
 from mps_analysis.sensing.particle import BestParticle
+from mps_analysis.showing.columns import (
+    DRIVE,
+    as_data,
+)
 from mpsctl.display.blocks import Block, Bullets, Finding, Notice, Plot, Section, Table, Text, View
-from mpsctl.display.numbers import drive_data, rounded
+from mpsctl.display.numbers import rounded
 from mpsctl.workflows.sensing.advice import Advice
 
 TITLE = "Best drive"
@@ -144,7 +148,7 @@ def _forecast_json(forecast: Forecast, factor: float) -> dict[str, Any]:
     change = forecast.detectable_change
     return {
         "drive": forecast.drive.label,
-        **drive_data(forecast.drive),
+        **as_data(DRIVE, forecast),
         "measured": forecast.is_measured,
         "detectable_change": change and change * factor,
         "scatter": [scatter * factor for scatter in forecast.scatters] or None,
@@ -152,6 +156,16 @@ def _forecast_json(forecast: Forecast, factor: float) -> dict[str, Any]:
         "pulses": forecast.pulses or None,
         "duration_s": forecast.duration_s or None,
         "refusal": forecast.refusal or None,
+    }
+
+
+def _particle_json(best: BestParticle, factor: float) -> dict[str, Any]:
+    return {
+        "core_nm": round(best.core_m * 1e9, 9),
+        "coating_nm": round(best.coating_m * 1e9, 9),
+        "anisotropy_kj_m3": round(best.anisotropy_j_m3 * 1e-3, 9),
+        "detectable_change": best.detectable_change * factor,
+        "at_edge_of_grid": best.at_edge,
     }
 
 
@@ -167,14 +181,7 @@ def _advice_json(advice: Advice) -> dict[str, Any]:
         name: [value * scale for value in advice.task.values],
         "best": _forecast_json(advice.best, factor),
         "map": [_forecast_json(each, factor) for each in advice.forecasts],
-        "best_particle": particle
-        and {
-            "core_nm": round(particle.core_m * 1e9, 9),
-            "coating_nm": round(particle.coating_m * 1e9, 9),
-            "anisotropy_kj_m3": round(particle.anisotropy_j_m3 * 1e-3, 9),
-            "detectable_change": particle.detectable_change * factor,
-            "at_edge_of_grid": particle.at_edge,
-        },
+        "best_particle": particle and _particle_json(particle, factor),
         "next_viscosity_mpa_s": upcoming and upcoming.viscosity_pa_s * 1e3,
         "next_variance_removed": upcoming and upcoming.gain,
         "assumptions": advice.assumptions,

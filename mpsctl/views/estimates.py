@@ -1,14 +1,19 @@
 """Estimates as people and scripts read them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from mps_analysis.figures.sensing import estimates_figure
-from mps_analysis.sensing.estimate import Estimate, Interval
-from mps_analysis.sensing.quantities import READOUTS, RELATIVE_IRON, Readout
+from mps_analysis.sensing.estimate import ESTIMATE_COLUMNS, IRON, READOUTS, RELATIVE_IRON, Estimate
+from mps_analysis.showing.columns import (
+    MG,
+    Column,
+    as_data,
+)
+from mps_analysis.value import Value
 from mpsctl.display.blocks import Block, Bullets, Finding, Notice, Plot, Section, Table, Text, View
-from mpsctl.display.numbers import counted, metric_cell, scaled, value_cell, viscosity_cell
+from mpsctl.display.numbers import counted
 from mpsctl.workflows.sensing.unknowns import warnings_of
 
 _SIZE_OR_VISCOSITY = (
@@ -17,47 +22,8 @@ _SIZE_OR_VISCOSITY = (
 
 
 def estimates_view(estimates: Sequence[Estimate]) -> View:
-    data = {"estimates": [*map(_json, estimates)]}
+    data = {"estimates": [as_data(ESTIMATE_COLUMNS, each) for each in estimates]}
     return View("Estimates", estimate_sections(estimates), data, any(each.simulated for each in estimates))
-
-
-def _ends(interval: Interval | None, factor: float = 1.0) -> list[float | None] | None:
-    return None if interval is None else [scaled(end, factor) for end in interval]
-
-
-def _json(estimate: Estimate) -> dict[str, Any]:
-    return {
-        "sample": estimate.sample,
-        "tracer": estimate.tracer,
-        "time_s": estimate.time_s,
-        "status": estimate.status,
-        "viscosity_mpa_s": scaled(estimate.viscosity_pa_s, 1e3),
-        "interval": _ends(estimate.viscosity_interval_pa_s, 1e3),
-        "temperature_k": estimate.temperature_k,
-        "temperature_interval_k": _ends(estimate.temperature_interval_k),
-        "iron_mg": scaled(estimate.iron_kg, 1e6),
-        "iron_interval_mg": _ends(estimate.iron_interval_kg, 1e6),
-        "amount": estimate.amount,
-        "amount_interval": _ends(estimate.amount_interval),
-        "quantity": estimate.quantity,
-        "detection_limit_mg": scaled(estimate.detection_limit_kg, 1e6),
-        "bound_fraction": estimate.bound_fraction,
-        "bound_fraction_interval": _ends(estimate.bound_fraction_interval),
-        "hydro_ratio": estimate.hydro_ratio,
-        "hydro_ratio_interval": _ends(estimate.hydro_ratio_interval),
-        "parts": [
-            {
-                "name": p.name,
-                "iron_mg": scaled(p.iron_kg, 1e6),
-                "iron_interval_mg": _ends(p.iron_interval_kg, 1e6),
-            }
-            for p in estimate.parts
-        ],
-        "residual": estimate.residual,
-        "drives": [drive.label for drive in estimate.drives],
-        "simulated": estimate.simulated,
-        "warnings": list(estimate.warnings),
-    }
 
 
 def estimate_sections(estimates: Sequence[Estimate]) -> list[Section]:
@@ -74,11 +40,8 @@ def estimate_sections(estimates: Sequence[Estimate]) -> list[Section]:
         *([Bullets([_SIZE_OR_VISCOSITY])] if any(each.quantity == "hydro" for each in estimates) else []),
     ]
     names = [each.sample for each in estimates if each.sample]
-    if (
-        len(set(names)) == len(names)
-        and len(estimates) > 1
-        and any(each.amount or each.parts for each in estimates)
-    ):
+    are_distinct_vials = len(estimates) > 1 and len(set(names)) == len(names)
+    if are_distinct_vials and any(each.amount or each.parts for each in estimates):
         caption = "Estimates with their intervals. Squares come with a warning."
         blocks.append(Plot("estimates", partial(estimates_figure, estimates), caption))
     return [Section("Estimates", blocks, [_verdict(estimates)])]
@@ -88,41 +51,39 @@ def _verdict(estimates: Sequence[Estimate]) -> Finding:
     if doubtful := sum(each.status != "ok" for each in estimates):
         return Finding(f"{doubtful} of {counted(len(estimates), 'estimate')} came with a warning.", "caution")
     first, readout = estimates[0], READOUTS[estimates[0].quantity]
-    if len(estimates) == 1 and (number := _cell(first, readout)):
-        return Finding(f"The {readout.name} of {first.sample or 'the sample'} is {number}{readout.suffix}.")
+    if len(estimates) == 1 and (number := readout.cell(first)):
+        return Finding(
+            f"The {readout.name.lower()} of {first.sample or 'the sample'} is {number}{readout.unit.suffix}."
+        )
     return Finding(f"{counted(len(estimates), 'estimate')} of unknown samples: all match their references.")
-
-
-def _cell(estimate: Estimate, readout: Readout) -> str | None:
-    found = estimate.reading(readout)
-    if found.value is None and found.interval:
-        return f"under {found.interval[1] * readout.factor:.2g}"
-    return metric_cell(found, readout.factor)
-
-
-def _part_cell(estimate: Estimate, name: str) -> str | None:
-    for part in (part for part in estimate.parts if part.name == name):
-        low, high = part.iron_interval_kg
-        return value_cell(part.iron_kg, (low, high), 1e6) or f"{low * 1e6:.2g} to {high * 1e6:.2g}"
-    return None
 
 
 def _table(estimates: Sequence[Estimate]) -> Table:
     is_series = len({each.sample for each in estimates}) < len(estimates)
-    viscosity, *others = dict.fromkeys(READOUTS.values())
     names = dict.fromkeys(part.name for each in estimates for part in each.parts)
-    rows = [
-        {
-            "Sample": each.sample or str(number),
-            "Time (s)": f"{each.time_s:.1f}" if is_series and each.time_s is not None else None,
-            viscosity.heading: _cell(each, viscosity),
-            "Stated (mPa s)": None if each.temperature_k else viscosity_cell(each.stated_viscosity_pa_s),
-            **{readout.heading: _cell(each, readout) for readout in others},
-            RELATIVE_IRON.heading: None if each.iron_kg else _cell(each, RELATIVE_IRON),
-            **{f"Of {name} (mg)": _part_cell(each, name) for name in names},
-            "Residual": None if each.residual is None else f"{each.residual:.2%}",
-            "Status": each.status,
-        }
-        for number, each in enumerate(estimates, 1)
+    columns = list(ESTIMATE_COLUMNS)
+    place = columns.index(RELATIVE_IRON) + 1
+    columns[place:place] = [
+        Column("", f"Of {name}", MG, of=partial(_iron_of, name), text=_part_text) for name in names
     ]
-    return Table.of(rows, "Estimates with their 95% intervals.")
+    rows = [_worth_showing(each, number, is_series) for number, each in enumerate(estimates, 1)]
+    return Table.of(columns, rows, "Estimates with their 95% intervals.")
+
+
+def _worth_showing(estimate: Estimate, number: int, is_series: bool) -> Estimate:
+    """Without what a table's other cells make needless."""
+    if estimate.iron_kg:
+        estimate = replace(estimate, amount=None, amount_interval=None)
+    if estimate.temperature_k:
+        estimate = replace(estimate, stated_viscosity_pa_s=None)
+    return replace(
+        estimate, sample=estimate.sample or str(number), time_s=estimate.time_s if is_series else None
+    )
+
+
+def _iron_of(name: str, estimate: Estimate) -> Value | None:
+    return next((IRON.read(part) for part in estimate.parts if part.name == name), None)
+
+
+def _part_text(iron: Value) -> str:
+    return iron.text() or "{:.2g} to {:.2g}".format(*iron.interval or iron.ends)

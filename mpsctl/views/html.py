@@ -10,7 +10,6 @@ import jinja2
 
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import InputError
-from mps_analysis.showing.drawing import render
 from mpsctl.display.blocks import FigureFormat, Plot, Table, View, cell_text
 from mpsctl.fileio.new_files import require_new, write_new_files
 
@@ -44,7 +43,11 @@ def write_page(
 ) -> list[Path]:
     """The page, the files of its figures, or both. Returns what it wrote."""
     check_outputs(path, figures_dir, figure_format)
-    plots, images, files = view.blocks(Plot) if path or figures_dir else [], {}, {}
+    if not (path or figures_dir):
+        return []
+    from mps_analysis.showing.drawing import render  # Matplotlib is slow to import.
+
+    plots, images, files = view.blocks(Plot), {}, {}
     for number, plot in enumerate(plots, 1):
         figure = plot.draw()
         svg = render(figure, "svg")

@@ -5,28 +5,38 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from operator import itemgetter
 
 from mps_analysis.axes import viscosity_levels
 from mps_analysis.figures.signals import spectra_figure, waveforms_figure
 from mps_analysis.figures.validation import metrics_figure
 from mps_analysis.fitting import Fit
 from mps_analysis.metric_intervals import predicted_metrics
-from mps_analysis.metrics import METRICS, TAURUS_METHOD, MetricValue, signal_metrics
+from mps_analysis.metrics import METRICS, TAURUS_METHOD, signal_metrics
+from mps_analysis.showing.columns import (
+    DRIVE,
+    SAMPLE,
+    VISCOSITY,
+    Column,
+    Unit,
+    through,
+)
 from mps_analysis.showing.labels import evenly_chosen, readable_unit
 from mps_analysis.signal import Signal
 from mps_analysis.signal_sets import by_drive, in_order, with_harmonics
-from mpsctl.display.blocks import Block, Cell, Finding, Notice, Section, Table, Text
-from mpsctl.display.numbers import counted, metric_cell, viscosity_cell
-from mpsctl.display.plots import plots_by_drive
+from mps_analysis.value import Value
+from mpsctl.display.blocks import Block, Finding, Notice, Section, Table, Text
+from mpsctl.display.numbers import counted
+from mpsctl.display.plots import Choice, plots_by_drive
 from mpsctl.workflows.study import TracerStudy
 
 _MOST_DRAWN = 12
 _MOST_ROWS = 600
 _HARMONIC_METRICS = ("a3", "a5_a3_voltage", "a5_a3_moment", "phase3_deg")
-Described = tuple[Signal, dict[str, MetricValue]]
+Described = tuple[Signal, dict[str, Value]]
 
 
-def signals_section(tracer: TracerStudy) -> Section:
+def signals_section(tracer: TracerStudy, choice: Choice) -> Section:
     signals = [signal for signal in _numbered(tracer.signals) if signal.values[signal.harmonics > 1].any()]
     if not signals:
         text = "No sample has a signal above the fundamental, so there is nothing to draw."
@@ -45,14 +55,15 @@ def signals_section(tracer: TracerStudy) -> Section:
         floors = (
             "" if drawn[0].background is None else " The noise and the empty chamber are the first sample's."
         )
-        blocks += plots_by_drive("signals", drives, partial(waveforms_figure, drawn), in_time + thinned)
+        blocks += plots_by_drive(
+            "signals", drives, partial(waveforms_figure, drawn), in_time + thinned, choice
+        )
         spectra = partial(spectra_figure, drawn, fitted=fitted)
         blocks += plots_by_drive(
-            "harmonics", drives, spectra, f"The peak amplitude of each harmonic.{floors}"
+            "harmonics", drives, spectra, f"The peak amplitude of each harmonic.{floors}", choice
         )
-    return Section(
-        "Measured signals", blocks, [] if tracer.fit and len(tracer.fit.samples) > 1 else _first_look(signals)
-    )
+    has_fit_of_several = tracer.fit and len(tracer.fit.samples) > 1
+    return Section("Measured signals", blocks, [] if has_fit_of_several else _first_look(signals))
 
 
 def _numbered(signals: Sequence[Signal]) -> list[Signal]:
@@ -75,13 +86,13 @@ def _first_look(signals: Sequence[Signal]) -> list[Finding]:
         return []
     factor, unit = readable_unit(metrics["a3"].value, signal.unit)
     text = f"{'Strongest signal' if len(signals) > 1 else 'Signal'}: {signal.label}."
-    text += f" A3 is {metric_cell(metrics['a3'], factor)} {unit}"
-    if ratio := metric_cell(metrics["a5_a3_voltage"]):
+    text += f" A3 is {(metrics['a3'] * factor).text()} {unit}"
+    if ratio := metrics["a5_a3_voltage"].text():
         text += f", and A5/A3 of the voltage is {ratio}"
     return [Finding(f"{text}.")]
 
 
-def metrics_section(tracer: TracerStudy) -> Section:
+def metrics_section(tracer: TracerStudy, choice: Choice) -> Section:
     fit, signals = tracer.fit, _numbered(tracer.signals)
     if fit:
         signals = [with_harmonics(s, fit.harmonics(s.drive)) if s.drive in fit.drives else s for s in signals]
@@ -103,7 +114,7 @@ def metrics_section(tracer: TracerStudy) -> Section:
                 " The NRMSE is against the measured signal. A fitted signal includes its sample's own gain."
             )
         draw = partial(metrics_figure, stated, fit=fit, validation=tracer.validation)
-        blocks += plots_by_drive("metrics", (signal.drive for signal in stated), draw, caption)
+        blocks += plots_by_drive("metrics", (signal.drive for signal in stated), draw, caption, choice)
     else:
         blocks.append(
             Notice("The metrics are not drawn against viscosity, since that needs two viscosities.")
@@ -134,23 +145,19 @@ def _shape_metrics(signals: Sequence[Signal]) -> tuple[str, ...]:
 
 
 def _metrics_table(described: Sequence[Described], names: Sequence[str], caption: str) -> Table:
-    signals = [signal for signal, _ in described]
-    is_mixed = len({signal.unit for signal in signals}) > 1
-    signal_unit = "unit" if is_mixed else signals[0].unit
-    units = {name: (1.0, METRICS[name].unit(signal_unit)) for name in names}
-    if "a3" in names and not is_mixed:
-        units["a3"] = readable_unit(max(metrics["a3"].value or 0 for _, metrics in described), signal_unit)
-    columns: dict[str, list[Cell]] = {
-        "Drive": [signal.drive.label for signal in signals],
-        "Sample": [signal.sample or None for signal in signals],
-        "Viscosity (mPa s)": [viscosity_cell(signal.viscosity_pa_s) for signal in signals],
-        "Unit": [signal.unit if is_mixed else None for signal in signals],
+    units = {signal.unit for signal, _ in described}
+    about, signal_unit = [*DRIVE, SAMPLE, VISCOSITY], described[0][0].unit
+    if len(units) > 1:
+        about, signal_unit = [*about, Column("unit", "Unit")], "unit"
+    columns = {
+        name: Column(name, METRICS[name].label, Unit(METRICS[name].unit(signal_unit))) for name in names
     }
-    columns = {title: cells for title, cells in columns.items() if any(cells)}
-    for name, (factor, unit) in units.items():
-        title = f"{METRICS[name].label} ({unit})" if unit else METRICS[name].label
-        columns[title] = [metric_cell(metrics[name], factor) for _, metrics in described]
-    return Table(list(columns), list(zip(*columns.values(), strict=True)), caption)
+    if "a3" in names and len(units) == 1:
+        factor, unit = readable_unit(max(metrics["a3"].value or 0 for _, metrics in described), signal_unit)
+        columns["a3"] = replace(columns["a3"], unit=Unit(unit, factor))
+    return Table.of(
+        [*through(itemgetter(0), about), *through(itemgetter(1), columns.values())], described, caption
+    )
 
 
 def _gaps(described: Sequence[Described]) -> list[Notice]:

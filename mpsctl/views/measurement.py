@@ -2,6 +2,10 @@
 
 from typing import Any
 
+from mps_analysis.showing.columns import (
+    Column,
+    Unit,
+)
 from mpsctl.display.blocks import Bullets, Section, Table, View
 from mpsctl.display.numbers import clock
 from mpsctl.views.estimates import estimates_view
@@ -11,25 +15,27 @@ from mpsctl.views.signals import signal_json, signals_summary
 from mpsctl.workflows.measure import Result
 from mpsctl.workflows.sensing.unknowns import warnings_of
 
-_VOLUMES = {"stock_ul": "Stock (µl)", "glycerol_ul": "Glycerol (µl)", "water_ul": "Water (µl)"}
+_DRIVE_COLUMNS = [
+    Column("drive", "Drive"),
+    Column("peak_current_a", "Peak current", Unit("A")),
+    Column("sample_rate_hz", "Sample rate", Unit("MS/s", 1e-6)),
+    Column("mode", "Inputs"),
+]
 
 
 def plan_view(plan: dict[str, Any]) -> View:
     """Of what `dry_run` returns."""
-    drives = Table(
-        ["Drive", "Peak current (A)", "Sample rate (MS/s)", "Inputs"],
-        [[d["drive"], d["peak_current_a"], d["sample_rate_hz"] / 1e6, d["mode"]] for d in plan["drives"]],
-    )
-    samples = [
-        {
-            "Sample": sample["name"],
-            "mPa s": sample["viscosity_mpa_s"],
-            "Steps, each at all drives": _steps(sample["steps"]),
-            "Time": clock(sample["duration_s"]),
-        }
-        | {name: None if sample[key] is None else f"{sample[key]:.1f}" for key, name in _VOLUMES.items()}
-        for sample in plan["samples"]
+    sample_columns = [
+        Column("name", "Sample"),
+        Column("viscosity_mpa_s", "mPa s"),
+        Column("steps", "Steps, each at all drives", text=_steps),
+        Column("duration_s", "Time", text=clock),
+        *(
+            Column(f"{name.lower()}_ul", name, Unit("µl"), text="{:.1f}")
+            for name in ("Stock", "Glycerol", "Water")
+        ),
     ]
+    tables = [Table.of(_DRIVE_COLUMNS, plan["drives"]), Table.of(sample_columns, plan["samples"])]
     duration = clock(plan["duration_s"])
     lines = [
         f"Rig: {plan['rig']}{' (simulated)' if plan['simulated'] else ''}. Every limit is met.",
@@ -37,7 +43,7 @@ def plan_view(plan: dict[str, Any]) -> View:
         f"File size: {plan['file_size_mb']:.1f} MB. Peak current: {plan['peak_current_a']:.1f} A.",
         *plan["notes"],
     ]
-    return View("Plan", [Section("Plan", [drives, Table.of(samples), Bullets(lines)])], plan, simulated=False)
+    return View("Plan", [Section("Plan", [*tables, Bullets(lines)])], plan, simulated=False)
 
 
 def _steps(roles: list[str]) -> str:

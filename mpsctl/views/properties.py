@@ -5,11 +5,14 @@ from functools import partial
 from typing import Any
 
 from mps_analysis.figures.particles import curves_figure
-from mps_analysis.properties.kinds import Property, PropertyCurve, What, as_spectra, axis_label
+from mps_analysis.properties.kinds import PropertyCurve, Property, What, as_spectra
 from mps_analysis.sensing.standards import state_name
+from mps_analysis.showing.columns import (
+    TEMPERATURE,
+    as_data,
+)
 from mps_analysis.showing.labels import evenly_chosen
-from mpsctl.display.blocks import Block, Bullets, Cell, Notice, Plot, Section, Table, View
-from mpsctl.display.numbers import drive_data, metric_cell, scaled, viscosity_cell
+from mpsctl.display.blocks import Block, Bullets, Notice, Plot, Section, Table, View
 
 TITLES: dict[What, str] = {
     "loop": "Loops and heating",
@@ -22,13 +25,12 @@ _MOST_NOTICES = 8
 
 
 def properties_view(found: Sequence[Property]) -> View:
-    what, cautions = found[0].what, _cautions(found)
-    sections = [
-        Section(TITLES[what], [_about(own), *_blocks(own), *map(Notice, _cautions(own))], tracer=tracer)
-        for tracer in dict.fromkeys(each.tracer for each in found)
-        for own in [[each for each in found if each.tracer == tracer]]
-    ]
-    return View(TITLES[what], sections, {what: [*map(_json, found)]}, found[0].simulated, cautions)
+    what, sections = found[0].what, []
+    for tracer in dict.fromkeys(each.tracer for each in found):
+        own = [each for each in found if each.tracer == tracer]
+        blocks = [_about(own), *_blocks(own), *map(Notice, _cautions(own))]
+        sections.append(Section(TITLES[what], blocks, tracer=tracer))
+    return View(TITLES[what], sections, {what: [*map(_json, found)]}, found[0].simulated, _cautions(found))
 
 
 def overview_section(kinds: dict[What, list[Property]]) -> Section:
@@ -48,70 +50,52 @@ def _cautions(found: Sequence[Property]) -> list[str]:
 
 
 def _json(found: Property) -> dict[str, Any]:
-    data: dict[str, Any] = {
-        "tracer": found.tracer,
-        **(drive_data(found.drive) if found.drive else {"frequency_hz": 0, "amplitude_mt": 0}),
-        "viscosity_mpa_s": scaled(found.viscosity_pa_s, 1e3),
-        "temperature_k": found.temperature_k,
-        "moment_unit": found.unit or "relative",
-        "basis": found.basis,
-    }
-    for key, number in found.numbers.items():
-        data |= (
-            {key: number.value} if key in data else {key: number.value, f"{key}_interval": number.interval}
-        )
+    data = as_data(found.columns, found) | {"moment_unit": found.unit or "relative", "predicted": True}
+    if not found.drive:
+        # A vanishing field has a frequency alone, and a static one an amplitude. Both are exact.
+        for key in ("offset_mt", "waveform", "frequency_hz_interval", "amplitude_mt_interval"):
+            data.pop(key, None)
+        data |= {key: data[key] or 0 for key in ("frequency_hz", "amplitude_mt")}
     for curve in found.curves:
-        band = curve.band
-        data |= {
-            curve.x_key: curve.x,
-            curve.y_key: curve.y,
-            f"{curve.y_key}_interval": band and list(zip(*band, strict=True)),
-        }
-    return data | {"predicted": True, "simulated": found.simulated, "warnings": list(found.warnings)}
-
-
-def _row(found: Property, has_temperatures: bool) -> dict[str, Cell]:
-    return {
-        "Drive": found.drive.label if found.drive else None,
-        "Viscosity (mPa s)": viscosity_cell(found.viscosity_pa_s),
-        "Temperature (K)": found.temperature_k if has_temperatures else None,
-        **{axis_label(key, found.unit): metric_cell(number) for key, number in found.numbers.items()},
-    }
+        ends = curve.band and list(zip(*curve.band, strict=True))
+        data |= {curve.x_key: curve.x, curve.y_key: curve.y, f"{curve.y_key}_interval": ends}
+    return data
 
 
 def _blocks(found: Sequence[Property], *, is_brief: bool = False) -> list[Block]:
-    first, has_temperatures = found[0], len({each.temperature_k for each in found}) > 1
-    is_spectrum = first.what == "susceptibility"
-    table = Table.of(
-        [_row(each, has_temperatures) for each in found],
-        f"{TITLES[first.what]}, with 95% intervals.",
-        is_series=is_spectrum,
-        is_detail=is_spectrum and is_brief,
+    first, title = found[0], TITLES[found[0].what]
+    has_temperatures, is_spectrum = (
+        len({each.temperature_k for each in found}) > 1,
+        first.what == "susceptibility",
     )
+    columns = [column for column in first.columns if has_temperatures or column is not TEMPERATURE]
+    caption = f"{title}, with 95% intervals."
+    blocks: list[Block] = [
+        Table.of(columns, found, caption, is_series=is_spectrum, is_detail=is_spectrum and is_brief)
+    ]
+    if reasons := dict.fromkeys(n.reason for each in found for n in each.numbers.values() if n.reason):
+        blocks.append(Bullets([f"Where a number is missing, {' or '.join(reasons)}."]))
+    if curves := _curves(found, has_temperatures, is_spectrum):
+        panels = partial(curves_figure, curves, first.unit, simulated=first.simulated)
+        blocks.append(Plot(first.what, panels, f"{title}. The bands hold 95%."))
+    return blocks
+
+
+def _curves(
+    found: Sequence[Property], has_temperatures: bool, is_spectrum: bool
+) -> dict[str, Sequence[PropertyCurve]]:
+    """Named by what tells them apart. The points of a spectrum differ in their frequency alone."""
+    has_drives = len({each.drive for each in found}) > 1
     groups: dict[str, list[Property]] = {}
     for each in found:
-        drive = (
-            ""
-            if not each.drive
-            else f"{each.drive.amplitude_t * 1e3:g} mT"
-            if is_spectrum
-            else each.drive.label
-        )
-        names = [
-            state_name(each.viscosity_pa_s).removeprefix("in "),
-            drive if len({other.drive for other in found}) > 1 else "",
-            f"{each.temperature_k:g} K" if has_temperatures else "",
-        ]
-        groups.setdefault(", ".join(filter(None, names)), []).append(each)
-    curves: dict[str, Sequence[PropertyCurve]] = {
+        names = [state_name(each.viscosity_pa_s).removeprefix("in ")]
+        if each.drive and has_drives:
+            names.append(f"{each.drive.amplitude_t * 1e3:g} mT" if is_spectrum else each.drive.label)
+        if has_temperatures:
+            names.append(f"{each.temperature_k:g} K")
+        groups.setdefault(", ".join(names), []).append(each)
+    return {
         name: as_spectra(own) if is_spectrum else own[0].curves
         for name, own in groups.items()
         if len(own) > 1 or own[0].curves
     }
-    reasons = dict.fromkeys(n.reason for each in found for n in each.numbers.values() if n.reason)
-    missing: list[Block] = (
-        [Bullets([f"Where a number is missing, {' or '.join(reasons)}."])] if reasons else []
-    )
-    draw = partial(curves_figure, curves, first.unit, simulated=first.simulated)
-    plots = [Plot(first.what, draw, f"{TITLES[first.what]}. The bands hold 95%.")] if curves else []
-    return [table, *missing, *plots]

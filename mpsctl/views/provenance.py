@@ -11,10 +11,13 @@ from mps_analysis.dictionary import PAPER_GRID
 from mps_analysis.errors import kind_of
 from mps_analysis.fitting import Fit, FitOptions
 from mps_analysis.measured_transfer import MeasuredTransfer
+from mps_analysis.showing.columns import (
+    Column,
+)
 from mps_analysis.signal import Signal
 from mps_analysis.signal_sets import listed
+from mps_analysis.value import scaled
 from mpsctl.display.blocks import Block, Bullets, Cell, Code, Finding, Section, Table, Text
-from mpsctl.display.numbers import scaled
 from mpsctl.storage.amendments import history
 from mpsctl.storage.run import Run
 from mpsctl.workflows.fitting import RECEIVE_CALIBRATION
@@ -51,18 +54,23 @@ def warnings_section(study: Study) -> Section:
 
 def amendment_sections(study: Study) -> list[Section]:
     rows = [
-        {
-            "Run": run.path.name if len(study.runs) > 1 else None,
-            "Time (UTC)": each["time_utc"][:16].replace("T", " "),
-            **{key.capitalize(): each[key] for key in ("sample", "change", "reason")},
-        }
+        {**each, "run": run.path.name}
         for run in study.runs
         for each in history(run.stated_samples, run.amendments)
     ]
-    table = Table.of(rows, "What was stated of the samples was corrected. The measured data are unchanged.")
-    changed = listed(dict.fromkeys(row["Sample"] for row in rows if row["Sample"]), most=6)
+    columns = [
+        *([Column("run", "Run")] if len(study.runs) > 1 else []),
+        Column("time_utc", "Time (UTC)", text=_to_the_minute),
+        *(Column(key, key.capitalize()) for key in ("sample", "change", "reason")),
+    ]
+    caption = "What was stated of the samples was corrected. The measured data are unchanged."
+    changed = listed((row["sample"] for row in rows if row["sample"]), most=6)
     findings = [Finding(f"After measuring, {changed} had corrections.")] if changed else []
-    return [Section("Corrections", [table], findings)] if rows else []
+    return [Section("Corrections", [Table.of(columns, rows, caption)], findings)] if rows else []
+
+
+def _to_the_minute(iso_time: str) -> str:
+    return iso_time[:16].replace("T", " ")
 
 
 def settings_section(study: Study, typed: Mapping[str, Any]) -> Section:
@@ -146,7 +154,7 @@ def _run_rows(run: Run, signals: Sequence[Signal]) -> list[Sequence[Cell]]:
     protocol = run.protocol
     distortions = [signal.field_distortion for signal in signals if signal.field_distortion is not None]
     rows = {
-        "Run": f"{protocol.name}, started {run.started_utc[:16].replace('T', ' ')} UTC, {run.status}",
+        "Run": f"{protocol.name}, started {_to_the_minute(run.started_utc)} UTC, {run.status}",
         "Rig": run.rig.name + (" (simulated)" if run.simulated and run.rig.name != "simulated" else ""),
         "Card": "; ".join(", ".join(filter(None, card.values())) for card in run.cards),
         "Averaging": f"{protocol.repeats} repeats × {protocol.pulses} pulses × {protocol.periods} periods",

@@ -1,18 +1,17 @@
 """Putting a report together from its sections."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from mps_analysis.arrays import Progress
 from mps_analysis.axes import viscosity_levels
-from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit, FitOptions
 from mps_analysis.validation import Validation
-from mpsctl.display.blocks import Choice, FigureFormat, Finding, Notice, Plot, Section, Text, View
+from mpsctl.display.blocks import FigureFormat, Finding, Notice, Plot, Section, Text, View
 from mpsctl.display.numbers import counted
+from mpsctl.display.plots import NO_CHOICE, Choice
 from mpsctl.exchange.inputs import Inputs
 from mpsctl.views import (
     advice,
@@ -27,13 +26,6 @@ from mpsctl.views import (
 )
 from mpsctl.views.html import check_outputs, write_page
 from mpsctl.workflows.study import STEPS, Study, TracerStudy, analyse
-
-# Each gives the sections of a topic that concerns the whole study, or none where it has nothing for it.
-SECTION_MAKERS: dict[str, Callable[[Study], list[Section]]] = {
-    "Tracers side by side": lambda study: fitted.tracers_sections(study.fits),
-    "Estimates": lambda study: estimates.estimate_sections(study.estimates),
-    "Corrections": provenance.amendment_sections,
-}
 
 
 def write_report(
@@ -76,17 +68,19 @@ def write_report(
     return Path(out)
 
 
-def study_view(study: Study, typed: Mapping[str, Any] | None = None) -> View:
+def study_view(study: Study, typed: Mapping[str, Any] | None = None, choice: Choice = NO_CHOICE) -> View:
+    choice.require_some_of(signal.drive for signal in study.signals)
     # Unlike batches spoil a fit, and the cause goes before its symptoms.
     sections = comparison.comparison_sections(study) + modes.summary_sections(study)
     for tracer in study.tracers:
-        own = [replace(s, tracer=tracer.name or "Unnamed tracer") for s in _tracer_sections(study, tracer)]
+        own = [
+            replace(s, tracer=tracer.name or "Unnamed tracer")
+            for s in _tracer_sections(study, tracer, choice)
+        ]
         sections += map(_with_tracer_in_file_names, own) if len(study.tracers) > 1 else own
-    for title, maker in SECTION_MAKERS.items():
-        try:
-            sections += maker(study)
-        except InputError as refusal:
-            sections.append(Section(title, [Notice(str(refusal))]))
+    sections += fitted.tracers_sections(study.fits, choice)
+    sections += estimates.estimate_sections(study.estimates)
+    sections += provenance.amendment_sections(study)
     sections += [provenance.warnings_section(study), provenance.settings_section(study, typed or {})]
     verdict = [
         {"tracer": section.tracer, "level": finding.level, "text": finding.text}
@@ -97,24 +91,26 @@ def study_view(study: Study, typed: Mapping[str, Any] | None = None) -> View:
     return View(_title(study), sections, data, study.simulated, subtitle=_subtitle(study))
 
 
-def _tracer_sections(study: Study, tracer: TracerStudy) -> Iterator[Section]:
+def _tracer_sections(study: Study, tracer: TracerStudy, choice: Choice) -> Iterator[Section]:
     fit, refusals = tracer.fit, tracer.refusals
     if not (study.wants_fit or fit):
-        yield replace(measured.signals_section(tracer), findings=())
+        yield replace(measured.signals_section(tracer, choice), findings=())
         return
-    of_fit = fitted.fit_sections(fit, study.receive_calibration) if fit else []
+    of_fit = fitted.fit_sections(fit, choice, study.receive_calibration) if fit else []
     if fit and fit.verdict.level == "caution":
         # The cause goes before its symptoms.
         yield of_fit.pop(0)
-    yield measured.signals_section(tracer)
+    yield measured.signals_section(tracer, choice)
     if tracer.validation:
-        yield validation.validation_section(tracer.validation, is_from_fit_file=tracer.is_from_fit_file)
+        yield validation.validation_section(
+            tracer.validation, choice, is_from_fit_file=tracer.is_from_fit_file
+        )
     elif fit:
         why = refusals.get("validate", "Leaving out each viscosity was not asked for.")
         yield _missing(validation.TITLE, f"Predictions are untested. {why}")
     if fit and tracer.predictions:
         yield measured.predicted_metrics_section(fit, tracer.predictions)
-    yield measured.metrics_section(tracer)
+    yield measured.metrics_section(tracer, choice)
     yield from of_fit
     if tracer.properties:
         yield properties.overview_section(tracer.properties)
@@ -133,17 +129,11 @@ def _missing(title: str, why: str) -> Section:
 
 
 def _with_tracer_in_file_names(section: Section) -> Section:
-    blocks = [_named(section.tracer, block) if isinstance(block, Plot) else block for block in section.blocks]
+    blocks = [
+        replace(block, file_stem=f"{section.tracer} {block.file_stem}") if isinstance(block, Plot) else block
+        for block in section.blocks
+    ]
     return replace(section, blocks=blocks)
-
-
-def _named(tracer: str, plot: Plot) -> Plot:
-    again = plot.for_choice and partial(_named_for_choice, tracer, plot.for_choice)
-    return replace(plot, file_stem=f"{tracer} {plot.file_stem}", for_choice=again)
-
-
-def _named_for_choice(tracer: str, make: Callable[[Choice], Sequence[Plot]], choice: Choice) -> list[Plot]:
-    return [_named(tracer, plot) for plot in make(choice)]
 
 
 def _title(study: Study) -> str:

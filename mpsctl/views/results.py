@@ -4,17 +4,15 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from types import GenericAlias
-from typing import Any
-
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING, Any
 
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
 from mps_analysis.properties.kinds import Property
 from mps_analysis.signal import Signal
 from mps_analysis.validation import Validation
-from mpsctl.display.blocks import Choice, FigureFormat, Plot, View, as_plain_json
-from mpsctl.display.plots import with_choice
+from mpsctl.display.blocks import FigureFormat, Plot, View, as_plain_json
+from mpsctl.display.plots import NO_CHOICE, Choice
 from mpsctl.exchange.trace import TraceHarmonics
 from mpsctl.views import (
     advice,
@@ -23,7 +21,6 @@ from mpsctl.views import (
     fitted,
     measurement,
     modes,
-    predicted,
     properties,
     report,
     scans,
@@ -39,12 +36,15 @@ from mpsctl.workflows.scan import Scan
 from mpsctl.workflows.sensing import Advice, Estimate
 from mpsctl.workflows.study import Study
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 # A result that comes in lists is keyed as list[kind].
-VIEWS: dict[Any, Callable[[Any], View]] = {
+VIEWS: dict[Any, Callable[..., View]] = {
     list[Signal]: signals.signals_view,
     list[Fit]: fitted.fits_view,
     list[Validation]: validation.validations_view,
-    list[Prediction]: predicted.predictions_view,
+    list[Prediction]: signals.predictions_view,
     list[Estimate]: estimates.estimates_view,
     list[Property]: properties.properties_view,
     Scan: scans.scan_view,
@@ -55,17 +55,25 @@ VIEWS: dict[Any, Callable[[Any], View]] = {
     Result: measurement.result_view,
     Study: report.study_view,
 }
+_WITH_A_CHOICE = (list[Fit], list[Validation], Study)
 
 
-def _view_of(result: Any) -> View:
-    if type(result) in VIEWS:
-        return VIEWS[type(result)](result)
-    items = list(result) if isinstance(result, list | tuple) else [result]
-    kinds = {GenericAlias(list, type(item)) for item in items}
-    if len(kinds) != 1 or not kinds <= VIEWS.keys():
-        found = " and ".join(sorted({type(item).__name__ for item in items})) or "nothing"
-        raise InputError(f"Give one result of mpsctl, or a list of one kind of result. This holds {found}.")
-    return VIEWS[kinds.pop()](items)
+def _view_of(result: Any, choice: Choice = NO_CHOICE) -> View:
+    kind: Any = type(result)
+    if kind not in VIEWS:
+        result = list(result) if isinstance(result, list | tuple) else [result]
+        kinds = {GenericAlias(list, type(item)) for item in result}
+        if len(kinds) != 1 or not kinds <= VIEWS.keys():
+            found = " and ".join(sorted({type(item).__name__ for item in result})) or "nothing"
+            raise InputError(
+                f"Give one result of mpsctl, or a list of one kind of result. This holds {found}."
+            )
+        kind = kinds.pop()
+    if kind in _WITH_A_CHOICE:
+        return VIEWS[kind](result, choice=choice)
+    if choice.is_made:
+        raise InputError("No figure of this result shows single drives or samples, so none can be chosen.")
+    return VIEWS[kind](result)
 
 
 def as_json(result: Any) -> dict[str, Any]:
@@ -98,7 +106,7 @@ def figures(
     frequencies_hz: Sequence[float] = (),
     amplitudes_t: Sequence[float] = (),
     viscosity_pa_s: float | None = None,
-) -> dict[str, Figure]:
+) -> dict[str, "Figure"]:
     """The Matplotlib figures of a result's page, by name. Restyle them, and save them with `savefig`.
 
     result: what one of mpsctl's functions returned. That of `analyse` has all of the report's.
@@ -106,11 +114,11 @@ def figures(
     frequencies_hz, amplitudes_t: draw only these drives, in Hz and in T.
     viscosity_pa_s: the sample that `fitted` and `predicted` show, in Pa s.
     """
-    view = with_choice(_view_of(result), Choice(frequencies_hz, amplitudes_t, viscosity_pa_s))
+    view = _view_of(result, Choice(frequencies_hz, amplitudes_t, viscosity_pa_s))
     plots, seen = {}, Counter[str]()
     for plot in view.blocks(Plot):
         seen[stem := plot.file_stem] += 1
         plots[stem if seen[stem] == 1 else f"{stem}-{seen[stem]}"] = plot
-    for name in set(names) - plots.keys():
-        raise InputError(f"This result has no figure {name!r}. It has {', '.join(plots) or 'none'}.")
+    if unknown := [name for name in names if name not in plots]:
+        raise InputError(f"This result has no figure {unknown[0]!r}. It has {', '.join(plots) or 'none'}.")
     return {name: plots[name].draw() for name in names or plots}

@@ -6,9 +6,13 @@ from typing import Any
 import numpy as np
 
 from mps_analysis.figures.particles import components_figure, maps_figure
+from mps_analysis.showing.columns import (
+    Column,
+    through,
+)
 from mps_analysis.showing.labels import printable
+from mps_analysis.value import scaled
 from mpsctl.display.blocks import Block, Bullets, Finding, Notice, Plot, Section, Table, Text, View
-from mpsctl.display.numbers import scaled
 from mpsctl.workflows.scan import Scan, ScannedTracer
 
 _METHOD = (
@@ -18,13 +22,17 @@ _METHOD = (
 )
 
 
-def _json(found: ScannedTracer) -> dict[str, Any]:
+def _resolutions_mm(found: ScannedTracer) -> dict[str, float | None]:
     along_m, across_m = found.matrix.resolution_m
+    return {"along": scaled(along_m, 1e3, 4), "across": scaled(across_m, 1e3, 4)}
+
+
+def _json(found: ScannedTracer) -> dict[str, Any]:
     return {
         "tracer": found.tracer,
         "viscosity_mpa_s": scaled(found.viscosity_pa_s, 1e3),
         "temperature_k": found.temperature_k,
-        "resolution_mm": {"along": scaled(along_m, 1e3, 4), "across": scaled(across_m, 1e3, 4)},
+        "resolution_mm": _resolutions_mm(found),
         "unit": found.unit,
         "particles": found.matrix.particle_count,
         "thinning_error": found.matrix.thinning_error,
@@ -35,14 +43,17 @@ def _json(found: ScannedTracer) -> dict[str, Any]:
 
 def scan_view(found: Scan) -> View:
     scanner, entries = found.scanner, [*map(_json, found.matrices)]
-    rows = [
-        {
-            "Predicted for": each.label,
-            **{f"Resolution {way} (mm)": mm or "not found" for way, mm in entry["resolution_mm"].items()},
-            "Kinds of particle": str(entry["particles"]),
-            "Error of thinning": f"{entry['thinning_error']:.2%}",
-        }
-        for each, entry in zip(found.matrices, entries, strict=True)
+    columns = [
+        Column("label", "Predicted for"),
+        Column("", "Resolution along (mm)", of=lambda each: _resolutions_mm(each)["along"] or "not found"),
+        Column("", "Resolution across (mm)", of=lambda each: _resolutions_mm(each)["across"] or "not found"),
+        *through(
+            "matrix",
+            [
+                Column("particle_count", "Kinds of particle"),
+                Column("thinning_error", "Error of thinning", text="{:.2%}"),
+            ],
+        ),
     ]
     maps = partial(maps_figure, scanner, simulated=found.simulated)
     psfs = {
@@ -52,7 +63,9 @@ def scan_view(found: Scan) -> View:
     cautions = list(dict.fromkeys(text for each in found.matrices for text in each.warnings))
     blocks: list[Block] = [
         *map(Notice, cautions[1:]),
-        Table.of(rows, "{}, at {} × {} positions.".format(scanner.drives.label, *scanner.size)),
+        Table.of(
+            columns, found.matrices, "{}, at {} × {} positions.".format(scanner.drives.label, *scanner.size)
+        ),
         Text(_METHOD),
         Plot("psf", partial(maps, psfs, "Share of the peak"), "The point-spread function."),
     ]
@@ -65,9 +78,8 @@ def scan_view(found: Scan) -> View:
         low, usual, high = np.percentile(found.contrast, [0, 50, 100])
         text = (
             f"{usual:.1%} of one's signal is explained by no amount of the other ({low:.1%} to "
-            f"{high:.1%} over "
-            f"the positions). Telling them apart needs a signal over {3 / max(usual, 1e-4):.0f} times "
-            "the noise."
+            f"{high:.1%} over the positions). Telling them apart needs a signal over "
+            f"{3 / max(usual, 1e-4):.0f} times the noise."
         )
         draw = partial(maps, {"What tells the two apart": 100 * found.contrast}, "% of the signal")
         blocks += [Bullets([text]), Plot("contrast", draw, "That share at each position.")]

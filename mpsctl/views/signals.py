@@ -1,46 +1,41 @@
-"""Signals as numbers: those of a run, a trace, an import or one simulated particle."""
+"""Signals as numbers: those of a run, a trace, an import, a prediction or one simulated particle."""
 
 import cmath
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from mps_analysis.signal import Signal
+import numpy as np
+
+from mps_analysis.showing.columns import (
+    DEGREES,
+    DRIVE,
+    SAMPLE,
+    VISCOSITY,
+    Column,
+    Row,
+    Unit,
+    as_data,
+    through,
+)
+from mps_analysis.signal import SIGNAL_COLUMNS, Signal
 from mps_analysis.unit_slips import unit_doubts
-from mpsctl.display.blocks import Bullets, Cell, Section, Table, View
-from mpsctl.display.numbers import drive_data, scaled, viscosity_cell
+from mps_analysis.value import scaled
+from mpsctl.display.blocks import Block, Bullets, Section, Table, View
 
 if TYPE_CHECKING:
     from mps_analysis.models.turning.field import TurningField
     from mpsctl.exchange.trace import TraceHarmonics
     from mpsctl.exchange.transfer import Gains
+    from mpsctl.workflows.predict import Prediction
+
+_PREDICTED_INTERVALS = ("real_interval", "imag_interval", "amplitude_interval", "phase_interval_deg")
 
 
 def signal_json(signal: Signal) -> dict[str, Any]:
     """One entry of a `signals` list."""
-    return {
-        "viscosity_mpa_s": scaled(signal.viscosity_pa_s, 1e3),
-        **drive_data(signal.drive),
-        "harmonics": signal.harmonics,
-        "real": signal.values.real,
-        "imag": signal.values.imag,
-        "noise": signal.noise,
-        "unit": signal.unit,
-        "measured_amplitude_mt": scaled(signal.measured_amplitude_t, 1e3),
-        "field_distortion_percent": scaled(signal.field_distortion, 100),
-        "sample": signal.sample,
-        "tracer": signal.tracer,
-        "batch": signal.batch,
-        "date": signal.date,
-        "temperature_k": signal.temperature_k,
-        "iron_mg": scaled(signal.iron_kg, 1e6),
-        "simulated": signal.simulated,
-        "calibrated": signal.calibrated,
-        "time_s": signal.time_s,
-        "hum_harmonics": signal.hum_harmonics,
-        "warnings": signal.warnings,
-    }
+    return as_data(SIGNAL_COLUMNS, signal)
 
 
 def signals_view(signals: Sequence[Signal], title: str = "Signals") -> View:
@@ -56,35 +51,47 @@ def signals_view(signals: Sequence[Signal], title: str = "Signals") -> View:
 def signals_summary(title: str, signals: Sequence[Signal]) -> Section:
     """The third and fifth harmonics, which is what MPS papers quote. The JSON has them all."""
     ratio = "moment" if signals[0].unit == "A m²" else "voltage"
-    return Section(title, [Table.of([*map(_row, signals)], f"Peak values. The ratio is of {ratio}.")])
+    columns = [
+        replace(SAMPLE, of=lambda signal: signal.sample or signal.tracer),
+        VISCOSITY,
+        *DRIVE,
+        *through(
+            _overtones,
+            [
+                Column("a3", "A3"),
+                Column("phase3_deg", "Phase 3", DEGREES, text="{:.1f}"),
+                Column("a5_a3", "A5/A3", text="{:.4f}"),
+                Column("a3_over_noise", "A3/noise", text="{:.0f}"),
+            ],
+        ),
+        Column("field_distortion", "Field distortion", text="{:.2%}"),
+    ]
+    return Section(title, [Table.of(columns, signals, f"Peak values. The ratio is of {ratio}.")])
 
 
-def _row(signal: Signal) -> dict[str, Cell]:
+def _overtones(signal: Signal) -> dict[str, str | float]:
+    """What can be told of harmonics 3 and 5, however faint they are."""
     values = dict(zip(signal.harmonics.tolist(), signal.values.tolist(), strict=True))
-    noise = {} if signal.noise is None else dict(zip(values, signal.noise.tolist(), strict=True))
-    third, fifth = values.get(3), values.get(5)
-    return {
-        "Sample": signal.sample or signal.tracer or None,
-        "mPa s": viscosity_cell(signal.viscosity_pa_s),
-        "Drive": signal.drive.label,
-        "A3": None if third is None else f"{2 * abs(third):.3e} {signal.unit}",
-        "Phase 3 (°)": f"{math.degrees(cmath.phase(third)):.1f}" if third else None,
-        "A5/A3": f"{abs(fifth / third):.4f}" if third and fifth is not None else None,
-        "A3/noise": f"{abs(third) / noise[3]:.0f}" if third and noise.get(3) else None,
-        "Field distortion": None if signal.field_distortion is None else f"{signal.field_distortion:.2%}",
-    }
+    if (third := values.get(3)) is None:
+        return {}
+    found: dict[str, str | float] = {"a3": f"{2 * abs(third):.3e} {signal.unit}"}
+    if not third:
+        return found
+    found["phase3_deg"] = math.degrees(cmath.phase(third))
+    if 5 in values:
+        found["a5_a3"] = abs(values[5] / third)
+    if signal.noise is not None and (noise := signal.noise[signal.harmonics == 3][0]):
+        found["a3_over_noise"] = abs(third) / noise
+    return found
 
 
 def imported_view(signals: Sequence[Signal]) -> View:
-    rows = [
-        {
-            "Sample": signal.sample,
-            "Viscosity (mPa s)": viscosity_cell(signal.viscosity_pa_s),
-            "Drive": signal.drive.label,
-            "Harmonics": f"{signal.harmonics[0]} to {signal.harmonics[-1]}",
-            "Repeats": str(1 if signal.repeats is None else len(signal.repeats)),
-        }
-        for signal in signals
+    columns = [
+        SAMPLE,
+        VISCOSITY,
+        *DRIVE,
+        Column("harmonics", "Harmonics", text=lambda harmonics: f"{harmonics[0]} to {harmonics[-1]}"),
+        Column("", "Repeats", of=lambda signal: 1 if signal.repeats is None else len(signal.repeats)),
     ]
     lines = []
     if any(signal.calibrated for signal in signals):
@@ -93,32 +100,59 @@ def imported_view(signals: Sequence[Signal]) -> View:
         )
     if any(signal.calibrated and signal.iron_kg for signal in signals):
         lines.append("Their stated mass stands as iron_mg, whatever it is a mass of.")
-    section = Section("Imported", [Table.of(rows), *([Bullets(lines)] if lines else [])])
+    section = Section("Imported", [Table.of(columns, signals), *([Bullets(lines)] if lines else [])])
     return replace(signals_view(signals), sections=[section], warnings=unit_doubts(signals))
 
 
-def harmonics_table(signal: Signal, caption: str, more: Mapping[str, Any]) -> Table:
-    """Every harmonic. `more` holds further columns by their headings."""
-    rows: list[dict[str, Cell]] = [
-        {
-            "Harmonic": str(n),
-            f"Peak ({signal.unit})": f"{2 * abs(value):.4e}",
-            "Phase (°)": f"{math.degrees(cmath.phase(value)):.2f}",
-        }
-        | {heading: cells[place] for heading, cells in more.items()}
-        for place, (n, value) in enumerate(zip(signal.harmonics, signal.values, strict=True))
+def _harmonics_table(rows: Sequence[Row], caption: str, more: Sequence[Column]) -> Table:
+    """Of a signal's `records()`."""
+    columns = [
+        Column("harmonic", "Harmonic"),
+        Column("peak", "Peak", Unit(rows[0]["unit"]), text="{:.4e}"),
+        Column("phase_deg", "Phase", DEGREES, text="{:.2f}"),
     ]
-    return Table.of(rows, caption)
+    return Table.of([*columns, *more], rows, caption)
+
+
+def predictions_view(predictions: Sequence["Prediction"]) -> View:
+    """Every harmonic."""
+    blocks: list[Block] = [*map(_predicted_table, predictions)]
+    if any(each.amplitude_interval is not None for each in predictions):
+        blocks.append(Bullets(["Intervals hold 95% of the noise-free signals of freshly made samples."]))
+    columns = [*through("signal", SIGNAL_COLUMNS), *map(Column, _PREDICTED_INTERVALS)]
+    data = {"signals": [as_data(columns, each) for each in predictions]}
+    view = signals_view([each.signal for each in predictions], "Predictions")
+    return replace(view, sections=[Section(view.title, blocks)], data=data)
+
+
+def _predicted_table(prediction: "Prediction") -> Table:
+    signal = prediction.signal
+    about = [
+        signal.tracer,
+        signal.label,
+        f"{signal.temperature_k:g} K",
+        "" if signal.glycerol_vol_percent is None else f"{signal.glycerol_vol_percent:g}% glycerol",
+        f"{signal.iron_kg * 1e6:g} mg of iron" if signal.iron_kg else "",
+    ]
+    intervals = [
+        Column("", "Peak, 95% interval", of="{peak_low:.4e} to {peak_high:.4e}".format_map),
+        Column("", "Phase, 95% interval", of="{phase_deg_low:.2f} to {phase_deg_high:.2f}".format_map),
+    ]
+    more = [] if prediction.amplitude_interval is None else intervals
+    return _harmonics_table(prediction.records(), ", ".join(filter(None, about)), more)
 
 
 def particle_view(signals: Sequence[Signal], model: str, window: str) -> View:
+    more = [
+        Column("real", "Real"),
+        Column("imag", "Imaginary"),
+        Column("", "Magnitude", of=lambda row: row["peak"] / 2),
+    ]
     tables = [
-        harmonics_table(
-            signal,
-            f"{signal.label}, {signal.temperature_k:g} K, model {model}, window {window}",
-            {"Real": signal.values.real, "Imaginary": signal.values.imag, "Magnitude": abs(signal.values)},
+        _harmonics_table(
+            s.records(), f"{s.label}, {s.temperature_k:g} K, model {model}, window {window}", more
         )
-        for signal in signals
+        for s in signals
     ]
     data = {"model": model, "window": window, "signals": [signal_json(signal) for signal in signals]}
     return View("One particle", [Section("One particle", tables)], data, simulated=True)
@@ -131,10 +165,7 @@ def turning_view(fields: Sequence["TurningField"], pairs: Sequence[tuple[Signal,
         parts = {"cross_real": across.values.real, "cross_imag": across.values.imag}
         columns = {"Real": along.values.real, "Imaginary": along.values.imag}
         columns |= dict(zip(("Real, across", "Imaginary, across"), parts.values(), strict=True))
-        about = (
-            f"{field.label}; {viscosity_cell(along.viscosity_pa_s)} mPa s; harmonics of "
-            f"{field.common_frequency_hz:g} Hz"
-        )
+        about = f"{field.label}; {VISCOSITY.cell(along)} mPa s; harmonics of {field.common_frequency_hz:g} Hz"
         rows = zip(map(str, along.harmonics), *columns.values(), strict=True)
         tables.append(Table(["n", *columns], list(rows), about))
         cross = {
@@ -150,12 +181,14 @@ def turning_view(fields: Sequence["TurningField"], pairs: Sequence[tuple[Signal,
 
 def trace_view(found: "TraceHarmonics") -> View:
     # A signal needs an amplitude, which a trace may not tell. None that is made up here is shown.
-    signal, sizes = replace(found, amplitude_t=found.amplitude_t or 1.0).to_signal(), abs(found.values)
-    amplitude_mt = scaled(found.amplitude_t, 1e3)
+    signal = replace(found, amplitude_t=found.amplitude_t or 1.0).to_signal()
+    amplitude_mt, rows, ratios = scaled(found.amplitude_t, 1e3), found.records(), []
     amplitude = "amplitude not known" if amplitude_mt is None else f"{amplitude_mt:g} mT"
-    ratios = {"An/A3": sizes / sizes[2]} if sizes[2] else {}
-    ratios |= {} if found.noise is None else {"Signal/noise": sizes / found.noise}
-    table = harmonics_table(signal, f"{found.measured_frequency_hz:.6g} Hz, {amplitude}", ratios)
+    if third := rows[2]["peak"]:
+        ratios.append(Column("", "An/A3", of=lambda row: row["peak"] / third))
+    if found.noise is not None:
+        ratios.append(Column("", "Signal/noise", of=lambda row: np.divide(row["peak"] / 2, row["noise"])))
+    table = _harmonics_table(rows, f"{found.measured_frequency_hz:.6g} Hz, {amplitude}", ratios)
     own = {
         name: getattr(found, name)
         for name in ("measured_frequency_hz", "signal_kind", "field_kind", "polarity")

@@ -1,20 +1,31 @@
 """How well values that were left out of a fit are predicted."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
-from mps_analysis.comparison import Comparison
+from mps_analysis.axes import Axis
 from mps_analysis.figures.signals import agreement_figure
 from mps_analysis.figures.validation import distances_figure, errors_figure
 from mps_analysis.fitting.verdict import POOR_RESIDUAL, UNRELIABLE_ERROR
-from mps_analysis.validation import LeftOut, Validation
-from mpsctl.display.blocks import Block, Cell, Choice, Finding, Notice, Plot, Section, Table, Text, View
-from mpsctl.display.numbers import drive_data, percent, scaled, viscosity_cell
-from mpsctl.display.plots import NO_CHOICE, nearest_viscosity, plots_by_drive, remade_by
+from mps_analysis.showing.columns import (
+    DRIVE,
+    SAMPLE,
+    TRACER,
+    VISCOSITY,
+    Column,
+    Unit,
+    as_data,
+    through,
+)
+from mps_analysis.validation import EXTRAPOLATES, NRMSES, OVERALL_ERRORS, LeftOut, Validation
+from mps_analysis.value import percent, scaled
+from mpsctl.display.blocks import Block, Finding, Notice, Plot, Section, Table, Text, View
+from mpsctl.display.plots import NO_CHOICE, Choice, nearest_viscosity, plots_by_drive
 from mpsctl.views.fitted import spanned_like, verdict_of
 
 TITLE = "Prediction test"
@@ -24,22 +35,20 @@ _FROM_FIT_FILE = Notice(
     "A fit file holds only the harmonics that were chosen with all samples, so this test is slightly less "
     "strict than one of the run or table itself."
 )
-# Each error's name in Python and in JSON, and its heading.
-_ERRORS = {
-    "nrmse_percent": "Model",
-    "rescaled_nrmse_percent": "Model, rescaled",
-    "interpolation_nrmse_percent": "Interpolation",
-    "rescaled_interpolation_nrmse_percent": "Interpolation, rescaled",
-    "noise_nrmse_percent": "Noise",
-}
-_OVERALL = {
-    "error_percent": "Model",
-    "interpolation_error_percent": "Interpolation",
-    "noise_percent": "Noise",
-}
+_NWD = Column("nwd", "NWD", text="{0[joint]:.3f}")
+_COMPARISON_COLUMNS = [
+    *through("measured", [SAMPLE, *DRIVE, replace(VISCOSITY, name="")]),
+    *NRMSES,
+    Column("gain", "Gain", text="{:.4f}"),
+    Column("mostly_noise", of="is_mostly_noise"),
+    Column("harmonics", of="predicted.harmonics"),
+    Column("predicted_real", of="predicted.values.real"),
+    Column("predicted_imag", of="predicted.values.imag"),
+]
 
 
-def validations_view(validations: Sequence[Validation]) -> View:
+def validations_view(validations: Sequence[Validation], choice: Choice = NO_CHOICE) -> View:
+    choice.require_some_of(drive for each in validations for drive in each.fit.drives)
     simulated = any(each.fit.simulated for each in validations)
     data = {
         "by": validations[0].axis.name,
@@ -51,45 +60,37 @@ def validations_view(validations: Sequence[Validation]) -> View:
     }
     sections = []
     for each in validations:
-        section, cause = (
-            validation_section(each),
-            [verdict_of(each.fit)] if each.fit.verdict.level == "caution" else [],
-        )
+        section = validation_section(each, choice)
+        cause = [verdict_of(each.fit)] if each.fit.verdict.level == "caution" else []
         sections.append(replace(section, findings=[*cause, *section.findings], tracer=each.fit.tracer))
     return View(TITLE, sections, data, simulated)
 
 
-def _errors(result: LeftOut | Comparison) -> dict[str, float | None]:
-    return {name: getattr(result, name) for name in _ERRORS}
+def _left_out_column(axis: Axis) -> Column:
+    text = VISCOSITY.text if axis.name == "viscosity" else lambda value: f"{scaled(value, 1, 4):g}"
+    return Column(
+        axis.key,
+        "Left out",
+        Unit(axis.unit, axis.factor, axis.key.removeprefix(axis.name)),
+        of="value",
+        text=text,
+    )
 
 
 def _left_out_json(fold: LeftOut) -> dict[str, Any]:
-    return {
-        "tracer": fold.fit.tracer,
-        "viscosity_mpa_s": scaled(fold.viscosity_pa_s, 1e3),
-        fold.axis.key: scaled(fold.value, fold.axis.factor),
-        **{name: getattr(fold, name) for name in _OVERALL},
-        **_errors(fold),
-        "extrapolates": fold.extrapolates,
-        "nwd": fold.nwd,
-        "drives": [
-            {
-                "sample": each.measured.sample,
-                **drive_data(each.measured.drive),
-                **_errors(each),
-                "viscosity_mpa_s": scaled(each.measured.viscosity_pa_s, 1e3),
-                "mostly_noise": each.is_mostly_noise,
-                "gain": each.gain,
-                "harmonics": each.predicted.harmonics,
-                "predicted_real": each.predicted.values.real,
-                "predicted_imag": each.predicted.values.imag,
-            }
-            for each in fold.comparisons
-        ],
-    }
+    columns = [
+        replace(TRACER, of="fit.tracer"),
+        VISCOSITY,
+        _left_out_column(fold.axis),
+        *OVERALL_ERRORS,
+        *NRMSES,
+        EXTRAPOLATES,
+        _NWD,
+    ]
+    return as_data(columns, fold) | {"drives": [as_data(_COMPARISON_COLUMNS, c) for c in fold.comparisons]}
 
 
-def validation_section(validation: Validation, *, is_from_fit_file: bool = False) -> Section:
+def validation_section(validation: Validation, choice: Choice, *, is_from_fit_file: bool = False) -> Section:
     name = validation.axis.name
     blocks: list[Block] = [
         Text(
@@ -107,9 +108,8 @@ def validation_section(validation: Validation, *, is_from_fit_file: bool = False
             partial(errors_figure, validation),
             f"The error at each left-out {name}. Lower is better.",
         ),
-        *_summary_tables(validation),
-        _drive_table(validation),
-        *_predicted_plots(validation),
+        *_tables(validation),
+        *_predicted_plots(validation, choice),
     ]
     if any(fold.nwd for fold in validation.left_out):
         caption = (
@@ -117,29 +117,26 @@ def validation_section(validation: Validation, *, is_from_fit_file: bool = False
             "distance (NWD). The joint distribution is ordered by core, then coating, then anisotropy."
         )
         blocks.append(Plot("weight-distances", partial(distances_figure, validation), caption))
-    return Section(
-        TITLE,
-        blocks,
-        [_verdict_on_loops(validation) if validation.fit.options.fundamental else _verdict(validation)],
-    )
+    verdict = _verdict_on_loops(validation) if validation.fit.options.fundamental else _verdict(validation)
+    return Section(TITLE, blocks, [verdict])
 
 
 def _verdict_on_loops(validation: Validation) -> Finding:
     """The NRMSE leaves out the fundamental, which is most of a loop."""
 
-    def span(name: str) -> str | None:
-        errors = [error for fold in validation.left_out if (error := getattr(fold, name)) is not None]
-        return " to ".join(dict.fromkeys(str(percent(end(errors))) for end in (min, max))) if errors else None
+    def span(errors: Sequence[float]) -> str:
+        return " to ".join(dict.fromkeys(str(percent(end(errors))) for end in (min, max)))
 
-    worst = max(fold.error_percent for fold in validation.left_out)
-    errors = f"With each {validation.axis.name} left out in turn, the error is "
-    errors += f"{span('error_percent')} (relative L2)."
-    for name, words in (
-        ("interpolation_error_percent", "Plain interpolation gives"),
-        ("noise_percent", "The noise is"),
-    ):
-        errors += f" {words} {span(name)}." if span(name) else ""
-    lines = [line for fold in validation.left_out if (line := fold.interpolation_error_percent) is not None]
+    folds = validation.left_out
+    own = [fold.error_percent for fold in folds]
+    lines = [error for fold in folds if (error := fold.interpolation_error_percent) is not None]
+    noises = [noise for fold in folds if (noise := fold.noise_percent) is not None]
+    errors = f"With each {validation.axis.name} left out in turn, the error is {span(own)} (relative L2)."
+    if lines:
+        errors += f" Plain interpolation gives {span(lines)}."
+    if noises:
+        errors += f" The noise is {span(noises)}."
+    worst = max(own)
     if worst > 100 * UNRELIABLE_ERROR:
         return Finding(f"Do not rely on predictions. {errors}", "caution")
     if lines and max(lines) <= worst:
@@ -151,10 +148,8 @@ def _verdict_on_loops(validation: Validation) -> Finding:
 
 def _verdict(validation: Validation) -> Finding:
     """Judged after rescaling, since no method can foresee how a vial was pipetted."""
-    rescaled, line = (
-        validation.worst_rescaled_nrmse_percent,
-        validation.worst_rescaled_interpolation_nrmse_percent,
-    )
+    rescaled = validation.worst_rescaled_nrmse_percent
+    line = validation.worst_rescaled_interpolation_nrmse_percent
     errors = (
         f"With each {validation.axis.name} left out in turn, the worst error is "
         f"{percent(validation.worst_nrmse_percent)} (NRMSE), or {percent(rescaled)} after rescaling."
@@ -173,66 +168,28 @@ def _verdict(validation: Validation) -> Finding:
     return Finding(f"The model predicts well. {errors}", "good")
 
 
-def _error_cells(result: LeftOut | Comparison, as_text: Callable[[float], Cell]) -> dict[str, Cell]:
-    return {_ERRORS[name]: None if e is None else as_text(e) for name, e in _errors(result).items()}
-
-
-def _left_out_cell(fold: LeftOut) -> dict[str, Cell]:
-    cell = (
-        viscosity_cell(fold.value) if fold.viscosity_pa_s else f"{scaled(fold.value, fold.axis.factor, 4):g}"
-    )
-    return {f"Left out ({fold.axis.unit})": cell}
-
-
-def _summary_tables(validation: Validation) -> list[Table]:
-    overall = [
-        {
-            **_left_out_cell(fold),
-            **{heading: percent(getattr(fold, name)) for name, heading in _OVERALL.items()},
-            "Prediction": "extrapolates" if fold.extrapolates else "within range",
-            "NWD": f"{fold.nwd['joint']:.3f}" if fold.nwd else None,
-        }
-        for fold in validation.left_out
-    ]
-    worst = [
-        {
-            **_left_out_cell(fold),
-            **_error_cells(fold, "{:.3f}%".format),
-            "Worst drive": "mostly noise" if fold.is_mostly_noise else fold.worst.measured.drive.label,
-        }
-        for fold in validation.left_out
-    ]
+def _tables(validation: Validation) -> list[Table]:
+    folds, left_out = validation.left_out, _left_out_column(validation.axis)
     of_what = "the loops" if validation.fit.signals[0].calibrated else "the harmonics"
-    moved = (
-        " NWD: how far the weights by number moved, from 0 to 1."
-        if any(row["NWD"] for row in overall)
-        else ""
-    )
+    overall = f"Relative L2 error of {of_what}, over all signals."
+    if any(fold.nwd for fold in folds):
+        overall += " NWD: how far the weights by number moved, from 0 to 1."
+    worst = "NRMSE of the worst signal that is not mostly noise. Rescaled: with one gain for its sample."
+    precise = [replace(column, text="{:.3f}%") for column in NRMSES]
+    of_a_case = [*through(itemgetter(0), [left_out]), *through(itemgetter(1), _COMPARISON_COLUMNS)]
+    cases = [(fold, each) for fold in folds for each in fold.comparisons]
     return [
-        Table.of(overall, f"Relative L2 error of {of_what}, over all signals.{moved}"),
-        Table.of(
-            worst,
-            "NRMSE of the worst signal that is not mostly noise. Rescaled: with one gain for its sample.",
-        ),
+        Table.of([left_out, *OVERALL_ERRORS, EXTRAPOLATES, _NWD], folds, overall),
+        Table.of([left_out, *precise, Column("", "Worst drive", of=_worst_drive)], folds, worst),
+        Table.of(of_a_case, cases, "The errors at every drive", is_detail=True),
     ]
 
 
-def _drive_table(validation: Validation) -> Table:
-    rows = [
-        {
-            **_left_out_cell(fold),
-            "Sample": each.measured.sample or None,
-            "Drive": each.measured.drive.label,
-            **_error_cells(each, percent),
-            "Gain": f"{each.gain:.4f}",
-        }
-        for fold in validation.left_out
-        for each in fold.comparisons
-    ]
-    return Table.of(rows, "The errors at every drive", is_detail=True)
+def _worst_drive(fold: LeftOut) -> str:
+    return "mostly noise" if fold.is_mostly_noise else fold.worst.measured.drive.label
 
 
-def _predicted_plots(validation: Validation, choice: Choice = NO_CHOICE) -> list[Plot]:
+def _predicted_plots(validation: Validation, choice: Choice) -> list[Plot]:
     """The worst case, or the worst at the chosen viscosity."""
     cases = [(fold, each) for fold in validation.telling for each in fold.telling]
     if choice.viscosity_pa_s is not None:
@@ -244,7 +201,9 @@ def _predicted_plots(validation: Validation, choice: Choice = NO_CHOICE) -> list
     cases.sort(key=lambda case: case[1].nrmse_percent)
     fold, worst = cases[-1]
     shown = {}
-    for each in (each for of, each in cases if of is fold and each.measured.sample == worst.measured.sample):
+    for own_fold, each in cases:
+        if own_fold is not fold or each.measured.sample != worst.measured.sample:
+            continue
         predicted = each.predicted
         transfer = fold.fit.transfer(predicted.drive, predicted.harmonics)
         spanned = spanned_like(predicted, predicted.values / np.where(transfer == 0, np.inf, transfer))
@@ -255,5 +214,4 @@ def _predicted_plots(validation: Validation, choice: Choice = NO_CHOICE) -> list
         "predicted blind and not rescaled. The spanned signal is the particles' part alone, before H."
     )
     draw = partial(agreement_figure, shown, predictor=fold.fit)
-    plots = plots_by_drive("predicted", shown, draw, caption, choice)
-    return remade_by(partial(_predicted_plots, validation), plots)
+    return plots_by_drive("predicted", shown, draw, caption, choice)

@@ -13,12 +13,19 @@ from mps_analysis.errors import DataWarning, InputError, require_positive
 from mps_analysis.fitting import Fit
 from mps_analysis.properties.kinds import at_a_drive
 from mps_analysis.showing import POINTS, Chart, Plotted, Row, Series
+from mps_analysis.showing.columns import (
+    TRACER,
+    Column,
+    as_record,
+    through,
+)
 from mps_analysis.side_by_side import (
     FIGURES,
     ComparedEntry,
     Figures,
     Setting,
     Trend,
+    figure_columns,
     figures_of,
     judged,
     median_figures,
@@ -36,6 +43,13 @@ from mpsctl.workflows.study import Study
 MEDIAN = "the median"
 _FEWEST_FOR_A_MEDIAN = 3
 _LABELS = ("batch", "tracer", "file", "date")
+ENTRY_LABELS = [
+    Column("name", "Name", is_recorded=True),
+    TRACER,
+    Column("batch", is_recorded=True),
+    Column("date", "Date", is_recorded=True),
+]
+ENTRY_VERDICT = [Column("passes", is_recorded=True), Column("reason", is_recorded=True), Column("deviations")]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -57,14 +71,18 @@ class SideBySide(Plotted):
     simulated: bool
     warnings: Sequence[str] = ()
 
+    @property
+    def figure_columns(self) -> list[Column]:
+        """Of an entry, at `setting`."""
+        every = [entry.figures[self.setting] for entry in self.entries if self.setting in entry.figures]
+        return through(
+            lambda entry: entry.figures.get(self.setting), figure_columns(every, self.setting.unit)
+        )
+
     def records(self) -> list[Row]:
         """A row for each entry, with its figures at `setting`."""
-        return [
-            {"name": entry.name, "tracer": entry.tracer, "batch": entry.batch, "date": entry.date}
-            | {name: figure.value for name, figure in entry.figures.get(self.setting, {}).items()}
-            | {"passes": entry.passes, "reason": entry.reason, "simulated": self.simulated}
-            for entry in self.entries
-        ]
+        columns = [*ENTRY_LABELS, *self.figure_columns, *ENTRY_VERDICT]
+        return [as_record(columns, entry) | {"simulated": self.simulated} for entry in self.entries]
 
     def _headline(self) -> str:
         failing = sum(entry.passes is False for entry in self.entries)

@@ -19,7 +19,7 @@ from mps_analysis.models.limits import require_viscosity
 from mps_analysis.properties.kinds import Property, What
 from mps_analysis.properties.tracer import Tracer
 from mps_analysis.same_drive import as_played
-from mps_analysis.showing import Chart, Plotted, Row, with_interval
+from mps_analysis.showing import Chart, Plotted, Row
 from mps_analysis.signal import Signal, periods_chart
 from mpsctl.storage.fit_file import Fits, read_fits
 from mpsctl.workflows.properties import properties_of, read_tracers, weak_spectra
@@ -50,8 +50,9 @@ class Prediction(Plotted):
         """The signal's rows, with the ends of the intervals of its peak and its phase."""
         rows = self.signal.records()
         for key, intervals in (("peak", self.amplitude_interval), ("phase_deg", self.phase_interval_deg)):
-            for row, ends in zip(rows, [] if intervals is None else intervals.tolist(), strict=False):
-                row |= with_interval(key, row[key], ends)
+            if intervals is not None:
+                for row, (low, high) in zip(rows, intervals.tolist(), strict=True):
+                    row |= {f"{key}_low": low, f"{key}_high": high}
         return rows
 
     def _headline(self) -> str:

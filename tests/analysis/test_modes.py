@@ -3,13 +3,13 @@ import pytest
 
 from mps_analysis.drive import SINE, Drive, Waveform
 from mps_analysis.errors import InputError
-from mps_analysis.metrics import MetricValue
 from mps_analysis.modes.dilution import fit_dilution
 from mps_analysis.modes.levels import levels_of
 from mps_analysis.modes.loops import measure_loop
 from mps_analysis.modes.series import change_of
 from mps_analysis.modes.sweeps import sweeps_in
 from mps_analysis.signal import Signal
+from mps_analysis.value import Value
 
 PHASE = np.arange(4096) * 2 * np.pi / 4096
 SCALE_T = 1e-3
@@ -138,10 +138,10 @@ def test_a_series_of_nothing_has_no_limit():
 @pytest.mark.parametrize(("end_s", "is_settled"), [(100, False), (1000, True)])
 def test_a_change_has_its_halfway_time(end_s, is_settled):
     times_s = np.linspace(0, end_s, 200)
-    change = change_of(times_s, [MetricValue(np.exp(-np.exp(-t / 100)), 1e-5) for t in times_s])
+    change = change_of(times_s, [Value(np.exp(-np.exp(-t / 100)), 1e-5) for t in times_s])
     assert change.halfway_s == pytest.approx(-100 * np.log((1 + np.exp(-end_s / 100)) / 2), rel=0.01)
     assert change.is_settled == is_settled
 
 
 def test_noise_is_no_change():
-    assert change_of([0, 1, 2], [MetricValue(v, 0.1) for v in (1.0, 1.1, 1.2)]).halfway_s is None
+    assert change_of([0, 1, 2], [Value(v, 0.1) for v in (1.0, 1.1, 1.2)]).halfway_s is None

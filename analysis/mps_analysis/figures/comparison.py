@@ -4,12 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from mps_analysis.metrics import MetricValue
-from mps_analysis.showing.chart import BLUE, RED, Chart, Look, Mark, Panels, Series, distinct_looks
-from mps_analysis.showing.labels import MOST_NAMED, evenly_chosen, readable_unit
-from mps_analysis.side_by_side import FIGURES, ComparedEntry, Figures, Setting
+from mps_analysis.showing.chart import BLUE, RED, Chart, Look, Mark, Panels, Series, as_arrays, distinct_looks
+from mps_analysis.showing.labels import MOST_NAMED, evenly_chosen
+from mps_analysis.side_by_side import FIGURES, ComparedEntry, Figures, Setting, figure_columns
 from mps_analysis.signal import Signal
-from mps_analysis.value import as_arrays
+from mps_analysis.value import Value
 
 _MOST_ROWS = 40
 _VERDICTS = {
@@ -32,7 +31,11 @@ def comparison_figure(
     entries = [entry for entry in entries if setting in entry.figures and (entry.time or not by_date)]
     entries = entries if by_date else evenly_chosen(entries, _MOST_ROWS)
     charts = []
-    for name, (heading, factor) in _headings(entries, setting).items():
+    every = [entry.figures[setting] for entry in entries]
+    for column in figure_columns(every, setting.unit):
+        name, heading, factor = column.key, column.heading, column.unit.factor
+        if all(figures[name].value is None for figures in every):
+            continue
         series, marks = _by_verdict(entries, setting, name, factor, by_date), []
         if reference and name in limits and (middle := reference[name].value) is not None:
             half = limits[name] * (abs(middle) / 100 if FIGURES[name].is_relative else 1)
@@ -47,18 +50,6 @@ def comparison_figure(
     )
 
 
-def _headings(entries: Sequence[ComparedEntry], setting: Setting) -> dict[str, tuple[str, float]]:
-    """Of the figures that some entry has, with their factors."""
-    sizes = {name: [e.figures[setting][name].value for e in entries] for name in FIGURES}
-    factor, unit = readable_unit(max(size or 0 for size in sizes["a3_per_mg"]), setting.unit)
-    units = {"a3_per_mg": f" ({unit}/mg)", "a5_a3": "", "phase3_deg": " (°)", "tau_percent": " (% of period)"}
-    return {
-        name: (criterion.label + units[name], factor if name == "a3_per_mg" else 1.0)
-        for name, criterion in FIGURES.items()
-        if any(size is not None for size in sizes[name])
-    }
-
-
 def _by_verdict(
     entries: Sequence[ComparedEntry], setting: Setting, name: str, factor: float, by_date: bool
 ) -> list[Series]:
@@ -66,7 +57,7 @@ def _by_verdict(
     for verdict, (label, look) in _VERDICTS.items():
         if verdict not in verdicts:
             continue
-        own = [e.figures[setting][name] if e.passes is verdict else MetricValue(None) for e in entries]
+        own = [e.figures[setting][name] if e.passes is verdict else Value(None) for e in entries]
         values, ends = as_arrays(own, factor)
         x, y = ([e.time for e in entries], values) if by_date else (values, [e.name for e in entries])
         series.append(Series(x, y, "" if verdicts == {None} else label, look, errors=ends))

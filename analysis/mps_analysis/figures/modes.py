@@ -7,13 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mps_analysis.figures.signals import keys_of
-from mps_analysis.metrics import MetricValue
 from mps_analysis.modes.dilution import LINEAR_TOLERANCE, Dilution
 from mps_analysis.modes.levels import Levels
 from mps_analysis.modes.loops import Loop
 from mps_analysis.modes.series import Course, EstimateCourse
 from mps_analysis.modes.sweeps import AXES, Sweep
-from mps_analysis.sensing.quantities import Readout
 from mps_analysis.showing.chart import (
     BLUE,
     RED,
@@ -22,12 +20,14 @@ from mps_analysis.showing.chart import (
     Mark,
     Panels,
     Series,
+    as_arrays,
     distinct_looks,
     is_wide,
     key,
 )
+from mps_analysis.showing.columns import Column
 from mps_analysis.showing.labels import prefixed_unit, readable_unit
-from mps_analysis.value import as_arrays
+from mps_analysis.value import Value
 
 _MOST_MARKED = 60
 
@@ -41,7 +41,7 @@ class _Curve(NamedTuple):
     scale: Any
 
 
-def _with_errors(x: Any, values: Sequence[MetricValue], look: Look, factor: Any = 1.0) -> Series:
+def _with_errors(x: Any, values: Sequence[Value], look: Look, factor: Any = 1.0) -> Series:
     y, ends = as_arrays(values, factor)
     return Series(x, y, look=replace(look, marker="") if len(y) > _MOST_MARKED else look, errors=ends)
 
@@ -98,7 +98,7 @@ def sweep_figure(sweeps: Sequence[Sweep], unit: str, *, simulated: bool) -> Pane
 
 def fundamental_figure(
     sweeps: Sequence[Sweep],
-    parts: Sequence[Sequence[tuple[MetricValue, MetricValue]]],
+    parts: Sequence[Sequence[tuple[Value, Value]]],
     labels: tuple[str, str],
     *,
     simulated: bool,
@@ -121,7 +121,7 @@ def dilution_figure(dilution: Dilution, *, simulated: bool) -> Panels:
     seen, unseen = (iron_ng > 0) & dilution.is_detected, (iron_ng > 0) & ~dilution.is_detected
     ends_ng = (min(limit_ng, iron_ng[iron_ng > 0].min()) / 2, 2 * iron_ng.max())
     volts_per_ng = dilution.a3_per_kg * 1e-12
-    found = [MetricValue(a3, dilution.blank_sd) for a3 in dilution.a3[seen]]
+    found = [Value(a3, dilution.blank_sd) for a3 in dilution.a3[seen]]
     point, line, limit = Look(BLUE, "none", "o"), Look("ink", "thin"), Look(RED, "dashed")
     series = [
         replace(_with_errors(iron_ng[seen], found, point), label="Detected"),
@@ -183,12 +183,12 @@ def course_figure(courses: Sequence[Course], backgrounds_s: Sequence[float], *, 
 
 
 def estimate_figure(
-    courses: Sequence[EstimateCourse], readout: Readout, backgrounds_s: Sequence[float], *, simulated: bool
+    courses: Sequence[EstimateCourse], readout: Column, backgrounds_s: Sequence[float], *, simulated: bool
 ) -> Panels:
     looks, (per_s, x_label), series = distinct_looks(len(courses)), _time_unit(courses), []
     keys = keys_of(zip((course.sample for course in courses), looks, strict=True))
     for course, look in zip(courses, looks, strict=True):
-        line = _with_errors(np.multiply(course.times_s, per_s), course.values, look, readout.factor)
+        line = _with_errors(np.multiply(course.times_s, per_s), course.values, look, readout.unit.factor)
         series.append(replace(line, errors=None, band=line.errors))
         if (doubtful := np.array(course.is_doubtful) & np.isfinite(line.y)).any():
             ringed = Look("ink", "none", "o", is_hollow=True)
@@ -200,7 +200,7 @@ def estimate_figure(
         x_label,
         readout.heading,
         [*series, *_backgrounds(backgrounds_s, per_s)],
-        logarithmic="y" if "%" not in readout.unit and is_wide(values) else "",
+        logarithmic="y" if "%" not in readout.unit.symbol and is_wide(values) else "",
         x_limits=(-0.05 * end, 1.05 * end) if end else (None, None),
     )
     return Panels([chart], simulated, keys, row_height_in=2.6)

@@ -4,15 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mps_analysis.metrics import MetricValue
-from mps_analysis.sensing.estimate import Estimate
+from mps_analysis.sensing.estimate import IRON, READOUTS, RELATIVE_IRON, Estimate
 from mps_analysis.sensing.forecast import Forecast, Task
 from mps_analysis.sensing.next_sample import NextSample
 from mps_analysis.sensing.particle import BestParticle
-from mps_analysis.sensing.quantities import READOUTS, RELATIVE_IRON
-from mps_analysis.showing.chart import BLUE, RED, Cells, Chart, Look, Mark, Panels, Series, is_wide
+from mps_analysis.showing.chart import BLUE, RED, Cells, Chart, Look, Mark, Panels, Series, as_arrays, is_wide
 from mps_analysis.showing.labels import evenly_chosen, printable
-from mps_analysis.value import as_arrays
+from mps_analysis.value import Value
 
 _MOST_PANELS = 5
 _MOST_ROWS = 40
@@ -27,27 +25,25 @@ def estimates_figure(estimates: Sequence[Estimate]) -> Panels:
         for heading, (values, factor) in _quantities(shown).items()
         if any(each.value is not None for each in values)
     ]
-    charts = charts[:_MOST_PANELS] or [_estimates_chart(shown, "", [MetricValue(None)] * len(shown), 1)]
+    charts = charts[:_MOST_PANELS] or [_estimates_chart(shown, "", [Value(None)] * len(shown), 1)]
     simulated, height_in = any(each.simulated for each in shown), 0.7 + 0.2 * len(shown)
     return Panels(charts, simulated, columns=len(charts), row_height_in=height_in, share_y=True)
 
 
-def _quantities(estimates: Sequence[Estimate]) -> dict[str, tuple[list[MetricValue], float]]:
+def _quantities(estimates: Sequence[Estimate]) -> dict[str, tuple[list[Value], float]]:
     """By its heading, each one's values and their factor."""
     readouts = list(READOUTS.values())
     if not all(each.iron_kg for each in estimates if each.amount):
-        readouts = [RELATIVE_IRON if each == READOUTS["iron"] else each for each in readouts]
-    found = {r.heading: ([each.reading(r) for each in estimates], r.factor) for r in readouts}
-    parts = [
-        {p.name: MetricValue(p.iron_kg, interval=p.iron_interval_kg) for p in e.parts} for e in estimates
-    ]
+        readouts = [RELATIVE_IRON if each == IRON else each for each in readouts]
+    found = {r.heading: ([each.reading(r) for each in estimates], r.unit.factor) for r in readouts}
+    parts = [{p.name: IRON.read(p) for p in e.parts} for e in estimates]
     for name in dict.fromkeys(name for own in parts for name in own):
-        found[f"{printable(name)} (mg)"] = ([own.get(name, MetricValue(None)) for own in parts], 1e6)
+        found[f"{printable(name)} (mg)"] = ([own.get(name, Value(None)) for own in parts], IRON.unit.factor)
     return found
 
 
 def _estimates_chart(
-    estimates: Sequence[Estimate], heading: str, values: Sequence[MetricValue], factor: float
+    estimates: Sequence[Estimate], heading: str, values: Sequence[Value], factor: float
 ) -> Chart:
     names = [
         (each.sample or str(row)) + ("" if each.status == "ok" else f" ({each.status})")
@@ -56,7 +52,7 @@ def _estimates_chart(
     series = []
     for is_ok, look in ((True, Look(BLUE, "none", "o")), (False, Look(RED, "none", "s"))):
         pairs = zip(estimates, values, strict=True)
-        own = [value if (each.status == "ok") == is_ok else MetricValue(None) for each, value in pairs]
+        own = [value if (each.status == "ok") == is_ok else Value(None) for each, value in pairs]
         x, ends = as_arrays(own, factor)
         series.append(Series(x, names, look=look, errors=ends))
     is_logarithmic = "%" not in heading and is_wide(as_arrays(values)[1])

@@ -12,11 +12,12 @@ from mps_analysis.figures.signals import NOISE
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.sizes import QUANTITIES
 from mps_analysis.metric_intervals import predicted_metrics
-from mps_analysis.metrics import METRICS, MetricValue, nrmse_percent, signal_metrics
+from mps_analysis.metrics import METRICS, nrmse_percent, signal_metrics
 from mps_analysis.showing.chart import BLUE, RED, Chart, Look, Panels, Series, distinct_looks, key
 from mps_analysis.showing.labels import printable, readable_unit
 from mps_analysis.signal import Signal
 from mps_analysis.validation import Validation
+from mps_analysis.value import Value
 
 _MOST_COLUMNS = 3
 _KINDS = {
@@ -26,7 +27,7 @@ _KINDS = {
 }
 MEASURED, FITTED, PREDICTED = _KINDS
 # For each kind, its signals with their metrics.
-MetricPoints: TypeAlias = dict[str, list[tuple[Signal, dict[str, MetricValue]]]]
+MetricPoints: TypeAlias = dict[str, list[tuple[Signal, dict[str, Value]]]]
 
 
 def errors_figure(validation: Validation) -> Panels:
@@ -128,8 +129,8 @@ def _metric_points(
 ) -> MetricPoints:
     points: MetricPoints = {kind: [] for kind in _KINDS}
 
-    def add(kind: str, measured: Signal, modelled: Signal, metrics: dict[str, MetricValue]) -> None:
-        points[kind].append((modelled, metrics | {"nrmse": MetricValue(nrmse_percent(measured, modelled))}))
+    def add(kind: str, measured: Signal, modelled: Signal, metrics: dict[str, Value]) -> None:
+        points[kind].append((modelled, metrics | {"nrmse": Value(nrmse_percent(measured, modelled))}))
 
     points[MEASURED] = [(signal, signal_metrics(signal)) for signal in signals if signal.drive in drives]
     if fit:

@@ -6,21 +6,21 @@ from dataclasses import dataclass
 
 from scipy.constants import mu_0
 
-from mps_analysis.metrics import MetricValue
 from mps_analysis.modes.levels import amplitude_of
 from mps_analysis.signal import Signal
+from mps_analysis.value import Value
 
-_UNKNOWN = MetricValue(None)
+_UNKNOWN = Value(None)
 
 
 @dataclass(frozen=True)
 class Fundamental:
     """χ = χ′ − iχ″ is the moment over H: in m³ for the whole sample, or in m³/kg for its iron."""
 
-    a1: MetricValue
-    phase1_deg: MetricValue
-    chi_real: MetricValue = _UNKNOWN
-    chi_imag: MetricValue = _UNKNOWN
+    a1: Value
+    phase1_deg: Value
+    chi_real: Value = _UNKNOWN
+    chi_imag: Value = _UNKNOWN
 
 
 def fundamental_of(signal: Signal, moment: Signal | None, *, per_iron: bool) -> Fundamental:
@@ -29,7 +29,7 @@ def fundamental_of(signal: Signal, moment: Signal | None, *, per_iron: bool) -> 
     if size.value is None:
         return Fundamental(size, size)
     spread_deg = size.spread and math.degrees(size.spread / size.value)
-    phase = MetricValue(math.degrees(cmath.phase(signal.values[0])), spread_deg)
+    phase = Value(math.degrees(cmath.phase(signal.values[0])), spread_deg)
     if moment is None or 1 not in moment.harmonics:
         return Fundamental(size, phase)
     drive = moment.drive
@@ -37,4 +37,4 @@ def fundamental_of(signal: Signal, moment: Signal | None, *, per_iron: bool) -> 
     divisor = field_a_m * (moment.iron_kg if per_iron and moment.iron_kg else 1)
     chi = complex(moment.values[0] / divisor)
     spread = None if moment.noise is None else float(moment.noise[0] / abs(divisor) / math.sqrt(2))
-    return Fundamental(size, phase, MetricValue(chi.real, spread), MetricValue(-chi.imag, spread))
+    return Fundamental(size, phase, Value(chi.real, spread), Value(-chi.imag, spread))

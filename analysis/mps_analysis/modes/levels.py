@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mps_analysis.metrics import MetricValue
 from mps_analysis.signal import Signal
+from mps_analysis.value import Value
 
 DETECTED_SIGMAS = 3.0
 
@@ -16,10 +16,10 @@ DETECTED_SIGMAS = 3.0
 class Levels:
     """Peak amplitudes in the signal's unit. Each `spread` is the standard deviation that noise gives."""
 
-    a2: MetricValue
-    a3: MetricValue
-    a5_a3: MetricValue
-    phase3_deg: MetricValue
+    a2: Value
+    a3: Value
+    a5_a3: Value
+    phase3_deg: Value
 
 
 def levels_of(signal: Signal) -> Levels:
@@ -29,20 +29,20 @@ def levels_of(signal: Signal) -> Levels:
         return Levels(second, third, third, third)
     relative = third.spread and third.spread / third.value
     phase_deg = math.degrees(cmath.phase(signal.values[np.searchsorted(signal.harmonics, 3)]))
-    phase = MetricValue(phase_deg, relative and math.degrees(relative))
+    phase = Value(phase_deg, relative and math.degrees(relative))
     if fifth.value is None:
         return Levels(second, third, fifth, phase)
     ratio = fifth.value / third.value
     spread = relative and math.hypot(ratio * relative, (fifth.spread or 0) / third.value)
-    return Levels(second, third, MetricValue(ratio, spread), phase)
+    return Levels(second, third, Value(ratio, spread), phase)
 
 
-def amplitude_of(signal: Signal, order: int) -> MetricValue:
+def amplitude_of(signal: Signal, order: int) -> Value:
     if order not in signal.harmonics:
-        return MetricValue(None, reason=f"harmonic {order} is missing")
+        return Value(None, reason=f"harmonic {order} is missing")
     place = np.searchsorted(signal.harmonics, order)
     size, noise = abs(signal.values[place]), None if signal.noise is None else signal.noise[place]
     if size <= DETECTED_SIGMAS * (noise or 0):
-        return MetricValue(None, reason=f"harmonic {order} is in the noise")
+        return Value(None, reason=f"harmonic {order} is in the noise")
     # Half the variance of a complex error lies along the value.
-    return MetricValue(float(2 * size), None if noise is None else float(math.sqrt(2) * noise))
+    return Value(float(2 * size), None if noise is None else float(math.sqrt(2) * noise))

@@ -9,10 +9,10 @@ import numpy as np
 from mps_analysis.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
-from mps_analysis.metrics import MetricValue
 from mps_analysis.modes.levels import DETECTED_SIGMAS
 from mps_analysis.signal import Signal
 from mps_analysis.signal_sets import with_harmonics
+from mps_analysis.value import Value
 
 QUANTITIES = ("peak_moment", "remanence", "coercive_field_t", "loss", "psf_width_t", "psf_shift_t")
 MOST_FUNDAMENTAL_ERROR = 0.1
@@ -35,7 +35,7 @@ class Loop:
     moment: FloatArray
     psf_field_t: FloatArray  # Empty where the drive has no single rise.
     psf: FloatArray
-    quantities: dict[str, MetricValue]
+    quantities: dict[str, Value]
 
     @property
     def fundamental_error(self) -> float:
@@ -48,9 +48,7 @@ class Loop:
         return self.fundamental_error <= MOST_FUNDAMENTAL_ERROR
 
     def withholding(self, names: Iterable[str], reason: str) -> Self:
-        return replace(
-            self, quantities=self.quantities | dict.fromkeys(names, MetricValue(None, reason=reason))
-        )
+        return replace(self, quantities=self.quantities | dict.fromkeys(names, Value(None, reason=reason)))
 
 
 def loop_curves(
@@ -81,7 +79,7 @@ def measure_loop(signal: Signal) -> Loop:
     fewer = harmonics <= _COARSER * harmonics[-1]
     width, coarser = found["psf_width_t"], field.quantities(harmonics[fewer], values[fewer])["psf_width_t"]
     if not isinstance(width, str) and (isinstance(coarser, str) or abs(coarser / width - 1) > _UNRESOLVED):
-        quantities["psf_width_t"] = MetricValue(None, reason="it is too narrow for the usable harmonics")
+        quantities["psf_width_t"] = Value(None, reason="it is too narrow for the usable harmonics")
     curves = loop_curves(field.series_t, signal.drive.offset_t, harmonics, 1j * harmonics * values)
     psf = field.psf(harmonics, values)
     return Loop(signal, *curves, field.values_t[field.rise], psf, quantities)
@@ -97,13 +95,13 @@ def loops_of(
     ]
 
 
-def _with_spread(value: float | str, draws: list[float | str]) -> MetricValue:
+def _with_spread(value: float | str, draws: list[float | str]) -> Value:
     if isinstance(value, str):
-        return MetricValue(None, reason=value)
+        return Value(None, reason=value)
     numbers = [draw for draw in draws if not isinstance(draw, str)]
     if len(numbers) < 0.9 * len(draws):
-        return MetricValue(None, reason="the noise is too large")
-    return MetricValue(value, float(np.std(numbers, ddof=1)) if numbers else None)
+        return Value(None, reason="the noise is too large")
+    return Value(value, float(np.std(numbers, ddof=1)) if numbers else None)
 
 
 def _usable_count(signal: Signal, values: ComplexArray) -> int:

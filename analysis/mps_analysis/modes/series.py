@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mps_analysis.drive import Drive
-from mps_analysis.metrics import MetricValue
 from mps_analysis.modes.levels import Levels
+from mps_analysis.value import Value
 
 _CHANGED_SIGMAS = 4.0
 _SETTLED_SHARE = 0.05
@@ -29,7 +29,7 @@ class EstimateCourse:
 
     sample: str
     times_s: tuple[float, ...]
-    values: tuple[MetricValue, ...]
+    values: tuple[Value, ...]
     is_doubtful: tuple[bool, ...]
 
 
@@ -42,9 +42,7 @@ class Change:
     is_settled: bool  # The last quarter of the time brought little of the change.
 
 
-def change_of(
-    times_s: Sequence[float], values: Sequence[MetricValue], *, is_linear: bool = False
-) -> Change | None:
+def change_of(times_s: Sequence[float], values: Sequence[Value], *, is_linear: bool = False) -> Change | None:
     """On a logarithmic scale, unless it `is_linear`. None with fewer than two values."""
     known = [
         (time_s, each.value, each.spread or 0.0)

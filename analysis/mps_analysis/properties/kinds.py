@@ -1,6 +1,6 @@
 """Loops, point-spread functions, heating, susceptibility and magnetisation of a fitted tracer."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, Self, TypeAlias
 
@@ -10,12 +10,22 @@ from scipy.constants import mu_0
 from mps_analysis.arrays import FloatArray
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
-from mps_analysis.metrics import MetricValue
 from mps_analysis.modes.loops import loop_curves, loops_of, measure_loop
 from mps_analysis.properties import limits
 from mps_analysis.properties.tracer import Tracer
-from mps_analysis.showing import Chart, Plotted, Row, Series, with_interval
-from mps_analysis.signal import Signal, setting_of
+from mps_analysis.showing import Chart, Plotted, Row, Series
+from mps_analysis.showing.columns import (
+    DRIVE,
+    SIMULATED,
+    TEMPERATURE,
+    TRACER,
+    VISCOSITY,
+    Column,
+    as_record,
+    through,
+)
+from mps_analysis.signal import Signal
+from mps_analysis.value import Value
 
 What: TypeAlias = Literal["loop", "psf", "heating", "susceptibility", "magnetisation"]
 SPECTRUM_HZ = np.geomspace(10, 1e5, 41)
@@ -54,17 +64,28 @@ class Property(Plotted):
     temperature_k: float
     unit: str
     basis: str
-    numbers: Mapping[str, MetricValue]
+    numbers: Mapping[str, Value]
     curves: Sequence[PropertyCurve]
     simulated: bool
     warnings: Sequence[str]
 
+    @property
+    def columns(self) -> list[Column]:
+        numbers = through("numbers", number_columns(self.numbers, self.unit))
+        return [
+            TRACER,
+            *DRIVE,
+            VISCOSITY,
+            TEMPERATURE,
+            *numbers,
+            Column("basis"),
+            SIMULATED,
+            Column("warnings"),
+        ]
+
     def records(self) -> list[Row]:
         """One row of its `numbers`, each with the ends of its interval."""
-        row = {"tracer": self.tracer} | setting_of(self.drive, self.viscosity_pa_s, self.temperature_k)
-        for key, number in self.numbers.items():
-            row |= with_interval(key, number.value, number.interval)
-        return [row | {"unit": self.unit, "simulated": self.simulated}]
+        return [as_record(self.columns, self) | {"unit": self.unit}]
 
     def _headline(self) -> str:
         drive = f" at {self.drive.label}" if self.drive else ""
@@ -79,15 +100,15 @@ class Property(Plotted):
         return Chart(x_key, f"{y_keys} ({self.unit or 'relative'})", lines, logarithmic=logarithmic)
 
 
-def _number(tracer: Tracer, members: Sequence[float | str] | FloatArray, factor: float = 1.0) -> MetricValue:
+def _number(tracer: Tracer, members: Sequence[float | str] | FloatArray, factor: float = 1.0) -> Value:
     """Text stands for why a member has no such number."""
     if isinstance(best := members[0], str):
-        return MetricValue(None, reason=best)
+        return Value(None, reason=best)
     if sum(isinstance(each, str) for each in members) > 0.1 * len(members):
-        return MetricValue(None, reason="mixtures that fit about as well do not all have one")
+        return Value(None, reason="mixtures that fit about as well do not all have one")
     values = factor * np.array([best if isinstance(each, str) else each for each in members])
     ends = tracer.ends(values)
-    return MetricValue(float(values[0]), None, ends and (float(ends[0]), float(ends[1])))
+    return Value(float(values[0]), None, ends and (float(ends[0]), float(ends[1])))
 
 
 def _property(
@@ -119,8 +140,8 @@ def at_a_drive(
         loops_of(drive, harmonics, rows),
     )
 
-    def number(name: str, factor: float, is_known: bool = True) -> MetricValue:
-        return _number(tracer, [each[name] for each in found], factor) if is_known else MetricValue(None)
+    def number(name: str, factor: float, is_known: bool = True) -> Value:
+        return _number(tracer, [each[name] for each in found], factor) if is_known else Value(None)
 
     field_t = drive.amplitude_t * np.array(drive.waveform.coefficients)
     loops = [loop_curves(field_t, drive.offset_t, harmonics, 1j * harmonics * row, 200) for row in rows]
@@ -191,7 +212,7 @@ def weak_susceptibility(
             base,
             drive=None,
             numbers={
-                "frequency_hz": MetricValue(hz),
+                "frequency_hz": Value(hz),
                 "chi_real": _number(tracer, chi.real),
                 "chi_imag": _number(tracer, (-chi.imag).clip(0)),
             },
@@ -216,7 +237,7 @@ def magnetisation(tracer: Tracer, highest_t: float, viscosity_pa_s: float, tempe
         base,
         drive=None,
         numbers={
-            "amplitude_mt": MetricValue(1e3 * highest_t),
+            "amplitude_mt": Value(1e3 * highest_t),
             "peak_moment": _number(tracer, members[:, -1]),
         },
         curves=[PropertyCurve.of("field_mt", "moment", 1e3 * fields_t, members, tracer)],
@@ -233,6 +254,13 @@ def as_spectra(points: Sequence[Property]) -> list[PropertyCurve]:
         best, *ends = np.transpose([[p.numbers[key].value, *(p.numbers[key].interval or ())] for p in points])
         curves.append(PropertyCurve("frequency_hz", key, hertz, best, (ends[0], ends[1]) if ends else None))
     return curves
+
+
+def number_columns(keys: Iterable[str], unit: str) -> list[Column]:
+    """Of a property's `numbers`, which are in the units of their keys already."""
+    return [
+        Column(key, axis_label(key, unit), interval_key=f"{key}_interval", is_recorded=True) for key in keys
+    ]
 
 
 def axis_label(key: str, unit: str) -> str:

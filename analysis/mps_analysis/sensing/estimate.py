@@ -2,17 +2,32 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from statistics import fmean
 from typing import Literal
 
 import numpy as np
 
 from mps_analysis.drive import Drive
-from mps_analysis.metrics import MetricValue
-from mps_analysis.sensing.quantities import READOUTS, Quantity, Readout
+from mps_analysis.sensing.quantities import Quantity
 from mps_analysis.sensing.search import Z95
-from mps_analysis.showing import POINTS, Chart, Plotted, Row, Series, with_interval
+from mps_analysis.showing import POINTS, Chart, Plotted, Row, Series
+from mps_analysis.showing.columns import (
+    KELVIN,
+    MG,
+    MPA_S,
+    SAMPLE,
+    SECONDS,
+    SIMULATED,
+    TRACER,
+    VISCOSITY,
+    Column,
+    Unit,
+    as_data,
+    as_record,
+)
 from mps_analysis.signal import Signal
+from mps_analysis.value import Value
 
 Status = Literal["ok", "extrapolated", "uncertain", "mismatch", "no signal", "unusable"]
 Interval = tuple[float, float]
@@ -70,40 +85,88 @@ class Estimate(Plotted):
     hydro_ratio_interval: Interval | None = None
     parts: tuple[Part, ...] = ()
 
-    def reading(self, readout: Readout | None = None) -> MetricValue:
+    def reading(self, readout: Column | None = None) -> Value:
         """Of the quantity that was asked for, unless another is given. It is in SI units."""
-        readout = readout or READOUTS[self.quantity]
-        ends = getattr(self, readout.interval_field)
-        return MetricValue(getattr(self, readout.value_field), ends and (ends[1] - ends[0]) / (2 * Z95), ends)
+        found: Value = (readout or READOUTS[self.quantity]).read(self)
+        return found
 
     def records(self) -> list[Row]:
         """One row, or one for each part of a mixture. Each interval is two columns, `_low` and `_high`."""
-        row: Row = {"sample": self.sample, "tracer": self.tracer, "time_s": self.time_s}
-        for readout in dict.fromkeys(READOUTS.values()):
-            reading = self.reading(readout)
-            row |= with_interval(readout.value_field, reading.value, reading.interval)
-        row |= {"status": self.status, "simulated": self.simulated}
-        parts = [
-            {"part": p.name} | with_interval("iron_kg", p.iron_kg, p.iron_interval_kg) for p in self.parts
-        ]
-        return [row | part for part in parts or [{}]]
+        row = as_record(ESTIMATE_COLUMNS, self)
+        return [row | {"part": part.name} | as_record([IRON], part) for part in self.parts] or [row]
 
     def _headline(self) -> str:
-        readout, reading = READOUTS[self.quantity], self.reading()
-        found = "not told" if reading.value is None else f"{reading.value * readout.factor:.4g}"
-        if reading.interval:
-            found += " [{:.4g}, {:.4g}]".format(*(end * readout.factor for end in reading.interval))
-        unit = "" if reading.value is None and not reading.interval else readout.suffix
-        return f"of {self.sample or 'a sample'}: {readout.name} {found}{unit}, {self.status}"
+        readout = READOUTS[self.quantity]
+        shown = readout.shown(self)
+        found = "not told" if shown.value is None else f"{shown.value:.4g}"
+        if shown.interval:
+            found += " [{:.4g}, {:.4g}]".format(*shown.interval)
+        unit = "" if shown.value is None and not shown.interval else readout.unit.suffix
+        return f"of {self.sample or 'a sample'}: {readout.name.lower()} {found}{unit}, {self.status}"
 
     def _chart(self) -> Chart:
-        readout, rows = READOUTS[self.quantity], self.records()
-        value, low, high = (
-            np.array([row[readout.value_field + end] for row in rows], float) * readout.factor
-            for end in ("", "_low", "_high")
-        )
-        names = [row.get("part", self.sample) for row in rows]
-        return Chart("", readout.heading, [Series(names, value, look=POINTS, errors=(low, high))])
+        readout = READOUTS[self.quantity]
+        found = {part.name: IRON.shown(part) for part in self.parts} or {self.sample: readout.shown(self)}
+        values = np.array([each.value for each in found.values()], float)
+        # What has no number may still have bounds.
+        low, high = np.array([each.interval or each.ends for each in found.values()]).T
+        return Chart("", readout.heading, [Series(list(found), values, look=POINTS, errors=(low, high))])
+
+
+def _value_in(value_field: str, interval_field: str, found: Estimate | Part) -> Value:
+    ends = getattr(found, interval_field)
+    return Value(getattr(found, value_field), ends and (ends[1] - ends[0]) / (2 * Z95), ends)
+
+
+def _text_or_bound(found: Value) -> str | None:
+    return f"under {found.interval[1]:.2g}" if found.value is None and found.interval else found.text()
+
+
+def _estimated(key: str, name: str, unit: Unit, interval_field: str, interval_key: str = "") -> Column:
+    column = Column(
+        key, name, unit, text=_text_or_bound, interval_key=interval_key or interval_field, is_recorded=True
+    )
+    return replace(column, of=partial(_value_in, column.si_key, interval_field))
+
+
+_VISCOSITY = _estimated("viscosity_mpa_s", "Viscosity", MPA_S, "viscosity_interval_pa_s", "interval")
+_TEMPERATURE = _estimated("temperature_k", "Temperature", KELVIN, "temperature_interval_k")
+_BOUND = _estimated("bound_fraction", "Bound share", Unit("%", 100), "bound_fraction_interval")
+_HYDRO = _estimated(
+    "hydro_ratio", "Hydrodynamic size", Unit("% of the fitted one", 100), "hydro_ratio_interval"
+)
+IRON = _estimated("iron_mg", "Iron", MG, "iron_interval_kg", "iron_interval_mg")
+RELATIVE_IRON = replace(_estimated("amount", "Iron", Unit("× fitted"), "amount_interval"), is_recorded=False)
+# The one number that stands for each, as in a time series.
+READOUTS: dict[Quantity, Column] = {
+    "viscosity": _VISCOSITY,
+    "temperature": _TEMPERATURE,
+    "both": _VISCOSITY,
+    "bound-fraction": _BOUND,
+    "hydro": _HYDRO,
+    "iron": IRON,
+    "mixture": IRON,
+}
+ESTIMATE_COLUMNS = [
+    SAMPLE,
+    TRACER,
+    Column("time_s", "Time", SECONDS, text="{:.1f}", is_recorded=True),
+    _VISCOSITY,
+    replace(VISCOSITY, key="", name="Stated", of="stated_viscosity_pa_s", is_recorded=False),
+    _TEMPERATURE,
+    _BOUND,
+    _HYDRO,
+    IRON,
+    RELATIVE_IRON,
+    Column("detection_limit_mg", unit=MG),
+    Column("parts", of=lambda estimate: [as_data([Column("name"), IRON], part) for part in estimate.parts]),
+    Column("residual", "Residual", text="{:.2%}"),
+    Column("status", "Status", is_recorded=True),
+    Column("quantity"),
+    Column("drives", of=lambda estimate: [drive.label for drive in estimate.drives]),
+    SIMULATED,
+    Column("warnings"),
+]
 
 
 def blank_estimate(signals: Sequence[Signal], quantity: Quantity, tracer: str, *reasons: str) -> Estimate:

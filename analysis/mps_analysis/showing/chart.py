@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from mps_analysis.arrays import FloatArray
+from mps_analysis.value import Value
 
 BLUE, RED, GREEN, PURPLE, ORANGE, SKY_BLUE = range(6)
 _DISTINCT_COLOURS = 7
@@ -151,3 +152,10 @@ def is_wide(values: Any) -> bool:
     """Whether they are positive, and span enough for a logarithmic axis to have ticks."""
     known = np.ravel(values)[np.isfinite(np.ravel(values))]
     return bool(len(known) and known.max() > 5 * known.min() > 0)
+
+
+def as_arrays(values: Sequence[Value], factor: Any = 1.0) -> tuple[FloatArray, tuple[FloatArray, FloatArray]]:
+    """The numbers and the ends of their error bars, for a chart. NaN stands for what is withheld."""
+    rows = np.array([(each.value, *each.ends) for each in values], float).reshape(-1, 3)
+    numbers, low, high = factor * rows.T
+    return numbers, (low, high)

@@ -1,16 +1,15 @@
 """How a result meets a notebook: as one line, a small table, tidy rows and a quick plot."""
 
-from collections.abc import Sequence
 from html import escape
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 from mps_analysis.showing.chart import Chart
+from mps_analysis.showing.columns import Row
 from mps_analysis.showing.labels import MOST_NAMED
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Row: TypeAlias = dict[str, Any]
 _MOST_ROWS = 8
 
 
@@ -65,12 +64,6 @@ class Plotted:
         if 1 < len(ax.get_legend_handles_labels()[1]) <= MOST_NAMED:
             ax.legend(fontsize="small")
         return ax
-
-
-def with_interval(key: str, value: float | None, ends: Sequence[float] | None, factor: float = 1) -> Row:
-    low, high = ends or (None, None)
-    cells = {key: value, f"{key}_low": low, f"{key}_high": high}
-    return {name: None if cell is None else float(cell) * factor for name, cell in cells.items()}
 
 
 def _cell(value: Any) -> str:

@@ -8,8 +8,8 @@ import numpy as np
 
 from mps_analysis.arrays import Progress
 from mps_analysis.modes.levels import levels_of
+from mps_analysis.sensing.estimate import READOUTS
 from mps_analysis.sensing.match import Source
-from mps_analysis.sensing.quantities import READOUTS
 from mps_analysis.showing.chart import POINTS, RED, Chart, Look, Series
 from mps_analysis.showing.labels import evenly_chosen
 from mps_analysis.signal import Signal
@@ -59,7 +59,7 @@ class LiveSeries:
             self.latest = each
             if (found := each.reading()).value is not None and found.interval:
                 value, low, high = (
-                    READOUTS[each.quantity].factor * v for v in (found.value, *found.interval)
+                    READOUTS[each.quantity].unit.factor * v for v in (found.value, *found.interval)
                 )
                 self._estimates.append(((each.time_s or 0) - self._start_s, value, low, high))
 
@@ -69,8 +69,8 @@ class LiveSeries:
             readout = READOUTS[self.latest.quantity]
             times_s, values, lows, highs = np.array(evenly_chosen(self._estimates, _MOST_POINTS)).T
             series = Series(times_s, values, "Estimate and its 95% interval", POINTS, errors=(lows, highs))
-            title = f"{readout.name.capitalize()} of {self._sample}"
-            charts.append(Chart(_TIME_LABEL, readout.unit, [series], title))
+            title = f"{readout.name} of {self._sample}"
+            charts.append(Chart(_TIME_LABEL, readout.unit.symbol, [series], title))
         if ratios := self._ratios.get(drive_label):
             times_s, values = np.array(evenly_chosen(ratios, _MOST_POINTS)).T
             series = Series(times_s, values, look=Look(RED, "none", "o"))
@@ -82,5 +82,9 @@ class LiveSeries:
         if not (latest := self.latest):
             return "", True
         readout, value = READOUTS[latest.quantity], latest.reading().value
-        number = f"No {readout.name}" if value is None else rounded(value * readout.factor) + readout.suffix
+        number = (
+            f"No {readout.name.lower()}"
+            if value is None
+            else rounded(value * readout.unit.factor) + readout.unit.suffix
+        )
         return (number, True) if latest.status == "ok" else (f"{number} ({latest.status})", False)

@@ -17,7 +17,6 @@ from mps_analysis.properties.tracer import Tracer
 from mps_analysis.showing.chart import BLUE, Chart, Look, key
 from mps_analysis.signal import Signal
 from mps_analysis.signal_sets import sample_label
-from mpsctl.display.numbers import metric_cell
 from mpsctl.storage.run import Run
 from mpsctl.workflows.properties import tracer_of
 
@@ -84,7 +83,7 @@ class Predictor:
             own = [kinds.magnetisation(tracer, self.drive.amplitude_t, *liquid)]
             curves = [kinds.as_spectra(points), list(own[0].curves)]
         numbers = [
-            f"{kinds.axis_label(name, tracer.unit)}: {metric_cell(number)}"
+            f"{kinds.axis_label(name, tracer.unit)}: {number.text()}"
             for each in own
             for name, number in each.numbers.items()
             if number.value is not None and name in _TOLD

@@ -16,9 +16,9 @@ from mps_analysis.arrays import Progress
 from mps_analysis.drive import SINE, Drive
 from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.modes.levels import levels_of
-from mps_analysis.sensing.estimate import Estimate, blank_estimate
+from mps_analysis.sensing.estimate import READOUTS, RELATIVE_IRON, Estimate, blank_estimate
 from mps_analysis.sensing.match import Source
-from mps_analysis.sensing.quantities import READOUTS, RELATIVE_IRON, Readout
+from mps_analysis.showing.columns import Column
 from mps_analysis.signal import Signal
 from mps_hardware.rig import Rig
 from mpsctl.fileio.new_files import unused_path
@@ -143,7 +143,7 @@ def estimated(choices: VialChoices, signals: Sequence[Signal], *, progress: Prog
     return found
 
 
-def readout_of(found: Estimate) -> Readout:
+def readout_of(found: Estimate) -> Column:
     is_relative = found.quantity == "iron" and found.iron_kg is None and found.amount is not None
     return RELATIVE_IRON if is_relative else READOUTS[found.quantity]
 
@@ -166,7 +166,7 @@ def table_row(signal: Signal, found: Estimate | None = None) -> dict[str, str]:
         reading = found.reading(readout := readout_of(found))
         numbers = (reading.value, *(reading.interval or (None, None)))
         row |= {
-            n: number(v, readout.factor)
+            n: number(v, readout.unit.factor)
             for n, v in zip((readout.heading, "From", "To"), numbers, strict=True)
         }
     return row | {"State": found.status if found and found.status != "ok" and state == "Measured" else state}

@@ -4,28 +4,33 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
 from mps_analysis.figures.modes import dilution_figure
-from mps_analysis.metrics import MetricValue
 from mps_analysis.modes.dilution import LINEAR_TOLERANCE, Dilution, fit_dilution
 from mps_analysis.showing import POINTS, Chart, Series
+from mps_analysis.showing.columns import (
+    DRIVE,
+    NG,
+    SAMPLE,
+    TRACER,
+    Column,
+    Unit,
+    as_data,
+)
 from mps_analysis.showing.labels import evenly_chosen, readable_unit
 from mps_analysis.signal import Signal
 from mps_analysis.signal_sets import listed
+from mps_analysis.value import Value
 from mpsctl.display.blocks import Plot, Table
-from mpsctl.display.numbers import drive_data, duration, mass, metric_cell, rounded, scaled
+from mpsctl.display.numbers import duration, mass, rounded
 from mpsctl.storage.run import Run
 from mpsctl.workflows import run_details
-from mpsctl.workflows.modes.summary import (
-    ModeInput,
-    Summary,
-    quantity,
-)
+from mpsctl.workflows.modes.summary import ModeInput, Summary, quantity
 from mpsctl.workflows.sensing.unknowns import estimate_as_asked
 
 _METHOD = (
@@ -81,7 +86,7 @@ def summarise(given: ModeInput) -> Summary:
         method=_METHOD,
         results=[text for series in every for text in (_limit(series), _linearity(series)) if text],
         cautions=cautions + [f"{series.label}: {text}" for series in every for text in _cautions(series)],
-        tables=[_table(series) for series in every],
+        tables=[Table.of(_vial_columns(s.found), _vials(s), f"The vials of {s.label}") for s in every],
         data={"series": [_data(series) for series in every]},
         chart=Chart("Iron (mg)", "A3 (V)", [_detected_line(series) for series in every], logarithmic="xy"),
         drawings=[
@@ -148,7 +153,7 @@ def _linearity(series: _Series) -> str:
         return ""
     iron_kg = found.iron_kg[found.is_quantifiable]
     worst = np.abs(found.found_kg[found.is_quantifiable] / iron_kg - 1).max()
-    power = metric_cell(MetricValue(*found.exponent))
+    power = Value(*found.exponent).text()
     return (
         f"Linearity: from {mass(iron_kg.min())} to {mass(iron_kg.max())}, {series.label} stays within "
         f"{worst:.1%} of the line. A3 grows as the iron to the power {power}."
@@ -179,40 +184,44 @@ def _cautions(series: _Series) -> list[str]:
     return texts
 
 
-def _verdicts(found: Dilution) -> list[str]:
-    detected = np.where(found.found_kg > found.quantification_limit_kg, "quantified", "detected")
-    return list(np.where(found.is_detected, detected, "not detected").tolist())
+class _Vial(NamedTuple):
+    sample: str
+    iron_kg: float
+    a3_v: Value
+    found_kg: Value
+    off_the_line: float | None  # As a share of the stated iron.
+    result: str
 
 
-def _table(series: _Series) -> Table:
-    found = series.found
-    factor, unit = readable_unit(1e3 * found.blank_sd, "V")
-    rows = []
-    for signal, iron_kg, a3, verdict in zip(
-        series.signals, found.iron_kg, found.a3, _verdicts(found), strict=True
-    ):
-        found_kg, sd_kg = a3 / found.a3_per_kg, found.blank_sd / found.a3_per_kg
-        is_compared = iron_kg > 0 and verdict != "not detected"
-        rows.append(
-            {
-                "Sample": signal.sample,
-                "Iron (ng)": f"{iron_kg * 1e12:.8g}",
-                f"A3 ({unit})": metric_cell(MetricValue(a3, found.blank_sd), factor),
-                "Found (ng)": metric_cell(MetricValue(found_kg, sd_kg), 1e12),
-                "Off the line": f"{found_kg / iron_kg - 1:+.1%}" if is_compared else None,
-                "Result": verdict,
-            }
-        )
-    return Table.of(rows, f"The vials of {series.label}")
+def _vials(series: _Series) -> list[_Vial]:
+    found, vials = series.found, []
+    for place, signal in enumerate(series.signals):
+        iron_kg, a3_v = float(found.iron_kg[place]), Value(float(found.a3[place]), found.blank_sd)
+        found_kg, result, off = float(found.found_kg[place]), "not detected", None
+        if found.is_detected[place]:
+            result = "quantified" if found_kg > found.quantification_limit_kg else "detected"
+            off = found_kg / iron_kg - 1 if iron_kg else None
+        with_error = Value(found_kg, found.blank_sd / found.a3_per_kg)
+        vials.append(_Vial(signal.sample, iron_kg, a3_v, with_error, off, result))
+    return vials
+
+
+def _vial_columns(found: Dilution) -> list[Column]:
+    factor, symbol = readable_unit(1e3 * found.blank_sd, "V")
+    return [
+        SAMPLE,
+        Column("iron_ng", "Iron", NG, text="{:.8g}"),
+        Column("a3_v", "A3", Unit(symbol, factor)),
+        Column("found_ng", "Found", NG),
+        Column("", "Off the line", of="off_the_line", text="{:+.1%}"),
+        Column("result", "Result"),
+    ]
 
 
 def _data(series: _Series) -> dict[str, Any]:
-    found, first = series.found, series.signals[0]
+    found, columns = series.found, _vial_columns(series.found)
     exponent, exponent_sd = found.exponent or (None, None)
-    vials = zip(series.signals, found.iron_kg.tolist(), found.a3.tolist(), _verdicts(found), strict=True)
-    return {
-        "tracer": first.tracer,
-        **drive_data(first.drive),
+    return as_data([TRACER, *DRIVE], series.signals[0]) | {
         "detection_limit_ng": found.detection_limit_kg * 1e12,
         "quantification_limit_ng": found.quantification_limit_kg * 1e12,
         "limited_by": "drift" if found.is_drift_limited else "noise",
@@ -223,16 +232,7 @@ def _data(series: _Series) -> dict[str, Any]:
         "exponent": exponent,
         "exponent_sd": exponent_sd,
         "r_squared": found.r_squared,
-        "vials": [
-            {
-                "sample": signal.sample,
-                "iron_ng": scaled(iron_kg, 1e12),
-                "a3_v": a3,
-                "found_ng": a3 / found.a3_per_kg * 1e12,
-                "result": verdict,
-            }
-            for signal, iron_kg, a3, verdict in vials
-        ],
+        "vials": [as_data(columns, vial) for vial in _vials(series)],
     }
 
 

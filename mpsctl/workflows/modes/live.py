@@ -3,10 +3,9 @@
 from dataclasses import replace
 
 from mps_analysis.modes.levels import levels_of
-from mps_analysis.sensing.estimate import Estimate
-from mps_analysis.sensing.quantities import READOUTS
+from mps_analysis.sensing.estimate import READOUTS, Estimate
 from mpsctl.acquisition.messages import Event, OnEvent
-from mpsctl.display.numbers import duration, metric_cell
+from mpsctl.display.numbers import duration
 from mpsctl.protocol import Protocol
 from mpsctl.workflows.modes.summary import quantity
 from mpsctl.workflows.references import references_named_by
@@ -31,7 +30,7 @@ def with_live_points(protocol: Protocol, on_event: OnEvent | None) -> OnEvent | 
                 f"A3 {quantity(levels.a3.value, 'V') if levels.a3.value else 'not detected'}",
             ]
             if levels.a5_a3.value:
-                parts.append(f"A5/A3 {metric_cell(levels.a5_a3)}")
+                parts.append(f"A5/A3 {levels.a5_a3.text()}")
             text = f"{signal.sample} after {duration(since_s)}: {', '.join(parts)}"
             event = replace(event, text=text, estimates=estimates)
         on_event(event)
@@ -41,7 +40,7 @@ def with_live_points(protocol: Protocol, on_event: OnEvent | None) -> OnEvent | 
 
 def _estimate_text(estimate: Estimate) -> str:
     readout = READOUTS[estimate.quantity]
-    number = metric_cell(estimate.reading(), readout.factor)
-    named = "" if estimate.quantity == "viscosity" else f"{readout.name} "
-    text = f"{named}{number}{readout.suffix}" if number else f"no {readout.name}"
+    number = readout.shown(estimate).text()
+    named = "" if estimate.quantity == "viscosity" else f"{readout.name.lower()} "
+    text = f"{named}{number}{readout.unit.suffix}" if number else f"no {readout.name.lower()}"
     return text if estimate.status == "ok" else f"{text} [{estimate.status}]"

@@ -2,26 +2,31 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from mps_analysis.errors import InputError
 from mps_analysis.figures.modes import loops_figure
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.modes.loops import MOST_FUNDAMENTAL_ERROR, QUANTITIES, Loop, measure_loop
 from mps_analysis.showing import Chart, Look, Series
+from mps_analysis.showing.columns import (
+    DRIVE,
+    MT,
+    Column,
+    Unit,
+    as_data,
+    through,
+)
 from mps_analysis.showing.labels import evenly_chosen
 from mps_analysis.signal_sets import listed
+from mps_analysis.value import Value
 from mpsctl.display.blocks import Plot, Table
-from mpsctl.display.numbers import drive_data, metric_cell, rounded
+from mpsctl.display.numbers import rounded
 from mpsctl.storage.run import Run
 from mpsctl.workflows import run_details
 from mpsctl.workflows.modes.moments import Chain, chain_of, filters_differ, moment_of, with_drift
-from mpsctl.workflows.modes.summary import (
-    ModeInput,
-    Summary,
-    numbers_of,
-)
+from mpsctl.workflows.modes.summary import ModeInput, Summary
 from mpsctl.workflows.options import options_for
 
 _METHOD = (
@@ -30,15 +35,14 @@ _METHOD = (
     "maximum, measured from zero. ± is one standard deviation, from noise, from the drift of the empties "
     "and from the noise of the receive calibration."
 )
-# Each quantity's heading, its key in the data, and the factor to their unit.
-_COLUMNS = {
-    "psf_width_t": ("PSF width (mT)", "psf_width_mt", 1e3),
-    "psf_shift_t": ("PSF peak at (mT)", "psf_peak_mt", 1e3),
-    "coercive_field_t": ("Coercive field (mT)", "coercive_field_mt", 1e3),
-    "remanence": ("Remanence (% of peak)", "remanence_percent", 100.0),
-    "peak_moment": ("Peak moment (µA m²)", "peak_moment_ua_m2", 1e6),
-    "loss": ("Loss (nJ a cycle)", "loss_nj", 1e9),
-}
+_QUANTITY_COLUMNS = [
+    Column("psf_width_mt", "PSF width", MT, of="psf_width_t", has_sd=True),
+    Column("psf_peak_mt", "PSF peak at", MT, of="psf_shift_t", has_sd=True),
+    Column("coercive_field_mt", "Coercive field", MT, of="coercive_field_t", has_sd=True),
+    Column("remanence_percent", "Remanence", Unit("% of peak", 100, "_percent"), of="remanence", has_sd=True),
+    Column("peak_moment_ua_m2", "Peak moment", Unit("µA m²", 1e6, "_ua_m2"), of="peak_moment", has_sd=True),
+    Column("loss_nj", "Loss", Unit("nJ a cycle", 1e9, "_nj"), of="loss", has_sd=True),
+]
 _OF_THE_PHASE = ("psf_shift_t", "coercive_field_t", "remanence", "loss")
 _OF_THE_SCALE = ("peak_moment", "loss")
 _DOUBTFUL_FUNDAMENTAL = 0.02
@@ -65,16 +69,17 @@ def summarise(given: ModeInput) -> Summary:
         loops[label] = _trusted_part(loop, chain)
         for text in _concerns(loop, loops[label], chain):
             concerns[text].append(signal.label)
+    columns = _columns(chain)
     return Summary(
         title="Loops and point-spread function",
         method=_METHOD,
         results=[text for label, loop in loops.items() if (text := _result(label, loop, chain))],
         cautions=_chain_cautions(run, chain) + [f"{text} ({listed(at)})." for text, at in concerns.items()],
-        tables=[Table.of([_row(loop, chain) for loop in loops.values()], "Each loop")] if loops else [],
+        tables=[Table.of(columns, list(loops.values()), "Each loop")] if loops else [],
         data={
             "receive_phase_known": not chain.why_unknown,
             "moment_unit": "A m²" if chain.is_absolute else "arbitrary",
-            "loops": [_data(loop) for loop in loops.values()],
+            "loops": [as_data(columns, loop) for loop in loops.values()],
         },
         chart=_chart(loops, chain),
         drawings=_drawings(loops, chain, given.simulated),
@@ -124,8 +129,8 @@ def _either(names: Sequence[str]) -> str:
 
 
 def _name_of(quantity: str) -> str:
-    heading = _COLUMNS[quantity][0].split(" (")[0].removesuffix(" at")
-    return heading if heading.startswith("PSF") else heading.lower()
+    name = next(column.name for column in _QUANTITY_COLUMNS if column.of == quantity).removesuffix(" at")
+    return name if name.startswith("PSF") else name.lower()
 
 
 def _chain_cautions(run: Run | None, chain: Chain) -> list[str]:
@@ -148,11 +153,9 @@ def _result(label: str, loop: Loop, chain: Chain) -> str:
     width, coercive, peak = (loop.quantities[n] for n in ("psf_width_t", "coercive_field_t", "peak_moment"))
     parts = []
     if width.value:
-        parts.append(
-            f"the PSF is {'apparently ' if chain.why_unknown else ''}{metric_cell(width, 1e3)} mT wide"
-        )
+        parts.append(f"the PSF is {'apparently ' if chain.why_unknown else ''}{(width * 1e3).text()} mT wide")
     if coercive.value is not None:
-        parts.append(f"the coercive field is {metric_cell(coercive, 1e3)} mT")
+        parts.append(f"the coercive field is {(coercive * 1e3).text()} mT")
     if peak.value and loop.signal.iron_kg:
         parts.append(
             f"the peak moment is {rounded(peak.value / loop.signal.iron_kg)} A m² for each kg of "
@@ -163,39 +166,27 @@ def _result(label: str, loop: Loop, chain: Chain) -> str:
     return f"{label}: {'; '.join(parts)}." if parts else ""
 
 
-def _row(loop: Loop, chain: Chain) -> dict[str, str | None]:
-    row: dict[str, str | None] = {
-        "Sample": loop.signal.vial.label,
-        "Drive": loop.signal.drive.label,
-    }
-    for name, (heading, _, factor) in _COLUMNS.items():
-        is_apparent = name == "psf_width_t" and bool(chain.why_unknown)
-        row[f"Apparent {heading}" if is_apparent else heading] = metric_cell(loop.quantities[name], factor)
-    iron_kg = loop.signal.iron_kg
-    return row | {
-        "Loss (mJ/kg)": metric_cell(loop.quantities["loss"], 1e3 / iron_kg) if iron_kg else None,
-        "Fundamental known to": f"{rounded(100 * loop.fundamental_error, 1)}%",
-        "Highest harmonic": str(loop.signal.harmonics[-1]),
-    }
+def _columns(chain: Chain) -> list[Column]:
+    width, *others = _QUANTITY_COLUMNS
+    if chain.why_unknown:
+        width = replace(width, name=f"Apparent {width.name}")
+    return [
+        Column("sample", of="signal.sample"),
+        Column("", "Sample", of="signal.vial.label"),
+        *through("signal", DRIVE),
+        *through("quantities", [width, *others]),
+        Column("loss_mj_kg", "Loss", Unit("mJ/kg", 1e3, "_mj_kg"), of=_loss_per_iron),
+        Column("fundamental_error", "Fundamental known to", text=lambda share: f"{rounded(100 * share, 1)}%"),
+        Column("highest_harmonic", "Highest harmonic", of=lambda loop: int(loop.signal.harmonics[-1])),
+        Column("field_mt", of=lambda loop: (1e3 * loop.field_t).tolist()),
+        Column("moment", of=lambda loop: loop.moment.tolist()),
+        Column("psf_field_mt", of=lambda loop: (1e3 * loop.psf_field_t).tolist()),
+        Column("psf_per_mt", of=lambda loop: (1e-3 * loop.psf).tolist()),
+    ]
 
 
-def _data(loop: Loop) -> dict[str, Any]:
-    numbers: dict[str, Any] = {}
-    loss_j, iron_kg = loop.quantities["loss"].value, loop.signal.iron_kg
-    for name, (_, key, factor) in _COLUMNS.items():
-        numbers |= numbers_of(key, loop.quantities[name], factor)
-    return {
-        "sample": loop.signal.sample,
-        **drive_data(loop.signal.drive),
-        **numbers,
-        "loss_mj_kg": None if loss_j is None or not iron_kg else 1e3 * loss_j / iron_kg,
-        "fundamental_error": loop.fundamental_error,
-        "highest_harmonic": int(loop.signal.harmonics[-1]),
-        "field_mt": (1e3 * loop.field_t).tolist(),
-        "moment": loop.moment.tolist(),
-        "psf_field_mt": (1e3 * loop.psf_field_t).tolist(),
-        "psf_per_mt": (1e-3 * loop.psf).tolist(),
-    }
+def _loss_per_iron(loop: Loop) -> Value | None:
+    return loop.quantities["loss"] * (1 / loop.signal.iron_kg) if loop.signal.iron_kg else None
 
 
 def _drawings(loops: Mapping[str, Loop], chain: Chain, simulated: bool) -> list[Plot]:

@@ -7,18 +7,21 @@ from typing import TYPE_CHECKING, Any
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import InputError
 from mps_analysis.measured_transfer import MeasuredTransfer
-from mps_analysis.metrics import MetricValue
-from mps_analysis.modes.fundamental import Fundamental
 from mps_analysis.modes.levels import Levels
-from mps_analysis.sensing.estimate import Estimate
+from mps_analysis.sensing.estimate import READOUTS, Estimate
 from mps_analysis.sensing.match import Source
-from mps_analysis.sensing.quantities import READOUTS
 from mps_analysis.showing import Chart, Look, Plotted, Row, Series
+from mps_analysis.showing.chart import as_arrays
+from mps_analysis.showing.columns import (
+    DEGREES,
+    Column,
+    Unit,
+)
 from mps_analysis.showing.labels import prefixed_unit
 from mps_analysis.signal import Signal
-from mps_analysis.value import as_arrays
+from mps_analysis.value import Value
 from mpsctl.display.blocks import Plot, Table
-from mpsctl.display.numbers import counted, metric_cell, rounded
+from mpsctl.display.numbers import counted, rounded
 from mpsctl.storage.run import Run
 from mpsctl.workflows.references import references_named_by
 
@@ -47,7 +50,7 @@ class ModeInput:
         try:
             return references_named_by(self.run.protocol, self.run.path), []
         except InputError as refusal:
-            name = READOUTS[self.run.protocol.quantity].name
+            name = READOUTS[self.run.protocol.quantity].name.lower()
             return [], [f"No {name} is estimated. {refusal} Give a fit to “estimate with”."]
 
 
@@ -104,35 +107,21 @@ class Summary(Plotted):
         return [*({"result": text} for text in self.results), *({"caution": text} for text in self.cautions)]
 
 
-def numbers_of(name: str, metric: MetricValue, factor: float = 1.0) -> dict[str, float | None]:
-    """The value and its standard deviation, for `Summary.data`."""
-    value, spread = (None if each is None else float(each * factor) for each in (metric.value, metric.spread))
-    return {name: value, f"{name}_sd": spread}
-
-
 def quantity(value: float, unit: str) -> str:
     factor, shown = prefixed_unit(abs(value), unit)
     return f"{rounded(value * factor)} {shown}"
 
 
-def levels_data(levels: Levels | Fundamental) -> dict[str, float | None]:
-    return {
-        key: value for name, metric in vars(levels).items() for key, value in numbers_of(name, metric).items()
-    }
+def levels_columns(every: Iterable[Levels], signal_unit: str) -> list[Column]:
+    """Of `Levels`, in a unit that suits every one of them."""
+    factor, symbol = prefixed_unit(max((each.a3.value or 0 for each in every), default=0), signal_unit)
+    return [
+        Column("a2", "A2", Unit(symbol, factor), has_sd=True),
+        Column("a3", "A3", Unit(symbol, factor), has_sd=True, text=lambda a3: a3.text() or "not detected"),
+        Column("a5_a3", "A5/A3", has_sd=True),
+        Column("phase3_deg", "Phase 3", DEGREES, has_sd=True),
+    ]
 
 
-def levels_unit(levels: Iterable[Levels], unit: str) -> tuple[float, str]:
-    return prefixed_unit(max((each.a3.value or 0 for each in levels), default=0), unit)
-
-
-def levels_cells(levels: Levels, factor: float, unit: str) -> dict[str, str | None]:
-    return {
-        f"A2 ({unit})": metric_cell(levels.a2, factor),
-        f"A3 ({unit})": metric_cell(levels.a3, factor) or "not detected",
-        "A5/A3": metric_cell(levels.a5_a3),
-        "Phase 3 (°)": metric_cell(levels.phase3_deg),
-    }
-
-
-def metric_line(places: Sequence[float], metrics: Sequence[MetricValue], label: str) -> Series:
+def metric_line(places: Sequence[float], metrics: Sequence[Value], label: str) -> Series:
     return Series(list(places), as_arrays(metrics)[0], label, Look(marker="."))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 from mps_analysis.drive import Drive
 from mps_analysis.figures.modes import fundamental_figure, sweep_figure
@@ -13,20 +14,12 @@ from mps_analysis.showing import Chart
 from mps_analysis.showing.labels import prefixed_unit
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import Plot, Table
-from mpsctl.display.numbers import drive_data, metric_cell
+from mps_analysis.showing.columns import DEGREES, DRIVE, SAMPLE, Column, Unit, as_data, through
 from mpsctl.storage.moments import as_moments
 from mpsctl.storage.run import Run
 from mpsctl.workflows import run_details
 from mpsctl.workflows.modes.moments import chain_of, moment_of, with_drift
-from mpsctl.workflows.modes.summary import (
-    ModeInput,
-    Summary,
-    levels_cells,
-    levels_data,
-    levels_unit,
-    metric_line,
-    quantity,
-)
+from mpsctl.workflows.modes.summary import (ModeInput, Summary, levels_columns, metric_line, quantity)
 
 _FIRM_SIGMAS = 30
 _CLEAR_PEAK = 1.05
@@ -62,11 +55,17 @@ class _Fundamentals:
         return [(position, first) for position, first in pairs if first.a1.value]
 
 
+class _Point(NamedTuple):
+    signal: Signal
+    first: Fundamental
+    levels: Levels
+
+
 def summarise(given: ModeInput) -> Summary:
     signals = _calibrated(given.run, given.signals) or given.signals
     unit, sweeps, firsts = signals[0].unit, sweeps_in(signals), _fundamentals(given)
     source = _SOURCES.get(unit, "the signal")
-    points = [(signal, levels_of(signal)) for signal in signals]
+    points = [_Point(signal, firsts.of(signal), levels_of(signal)) for signal in signals]
     detected = _by_axis([sweep for sweep in sweeps if sweep.detected()])
     cautions = []
     if not sweeps and len({signal.drive for signal in signals}) > 1:
@@ -86,19 +85,14 @@ def summarise(given: ModeInput) -> Summary:
     ]
     for found in _by_axis([sweep for sweep in sweeps if firsts.seen(sweep)]).values():
         drawings.append(_fundamental_plot(found, firsts, given.simulated))
-    rows = [
-        {"sample": signal.sample}
-        | drive_data(signal.drive)
-        | levels_data(levels)
-        | levels_data(firsts.of(signal))
-        for signal, levels in points
-    ]
+    columns = _columns(points, firsts, unit)
+    rows = [as_data(columns, point) for point in points]
     return Summary(
         title="Sweep",
         method=_METHOD.format(source=source),
         results=[_result(sweep, unit) + _fundamental_result(sweep, firsts) for sweep in sweeps],
         cautions=cautions,
-        tables=[_table(points, firsts, unit)],
+        tables=[Table.of(columns, points, "Each drive of the sweep")],
         data={"unit": unit, "a1_unit": firsts.unit, "chi_unit": firsts.chi_unit or None, "points": rows},
         chart=next((_chart(found, unit) for found in detected.values()), None),
         drawings=drawings,
@@ -125,26 +119,19 @@ def _fundamentals(given: ModeInput) -> _Fundamentals:
     return _Fundamentals(by_place, given.signals[0].unit, chi_unit if has_chi else "")
 
 
-def _table(points: Sequence[tuple[Signal, Levels]], firsts: _Fundamentals, unit: str) -> Table:
-    factor, shown = levels_unit((levels for _, levels in points), unit)
-    a1_factor, a1_unit = prefixed_unit(
-        max(each.a1.value or 0 for each in firsts.by_place.values()), firsts.unit
-    )
-    rows = []
-    for signal, levels in points:
-        first = firsts.of(signal)
-        rows.append(
-            {
-                "Sample": signal.sample,
-                "Drive": signal.drive.label,
-                f"A1 ({a1_unit})": metric_cell(first.a1, a1_factor),
-                "Phase 1 (°)": metric_cell(first.phase1_deg),
-                f"χ′ ({firsts.chi_unit})": metric_cell(first.chi_real),
-                f"χ″ ({firsts.chi_unit})": metric_cell(first.chi_imag),
-                **levels_cells(levels, factor, shown),
-            }
-        )
-    return Table.of(rows, "Each drive of the sweep")
+def _columns(points: Sequence[_Point], firsts: _Fundamentals, unit: str) -> list[Column]:
+    factor, symbol = prefixed_unit(max(point.first.a1.value or 0 for point in points), firsts.unit)
+    of_the_fundamental = [
+        Column("a1", "A1", Unit(symbol, factor), has_sd=True),
+        Column("phase1_deg", "Phase 1", DEGREES, has_sd=True),
+        Column("chi_real", "χ′", Unit(firsts.chi_unit), has_sd=True),
+        Column("chi_imag", "χ″", Unit(firsts.chi_unit), has_sd=True),
+    ]
+    return [
+        *through("signal", [SAMPLE, *DRIVE]),
+        *through("first", of_the_fundamental),
+        *through("levels", levels_columns((point.levels for point in points), unit)),
+    ]
 
 
 def _fundamental_result(sweep: Sweep, firsts: _Fundamentals) -> str:

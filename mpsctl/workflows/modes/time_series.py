@@ -3,27 +3,28 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 from mps_analysis.drive import Drive
 from mps_analysis.figures.modes import course_figure, estimate_figure
 from mps_analysis.modes.levels import levels_of
 from mps_analysis.modes.series import Change, Course, EstimateCourse, change_of
-from mps_analysis.sensing.estimate import Estimate
-from mps_analysis.sensing.quantities import READOUTS, Readout
+from mps_analysis.sensing.estimate import READOUTS, Estimate
 from mps_analysis.showing import Chart, Series
+from mps_analysis.showing.columns import (
+    DRIVE,
+    SAMPLE,
+    SECONDS,
+    Column,
+    as_data,
+    through,
+)
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import Plot, Table
-from mpsctl.display.numbers import drive_data, duration, metric_cell, rounded
+from mpsctl.display.numbers import duration, rounded
 from mpsctl.workflows import run_details
-from mpsctl.workflows.modes.summary import (
-    ModeInput,
-    Summary,
-    levels_cells,
-    levels_data,
-    levels_unit,
-    metric_line,
-)
+from mpsctl.workflows.modes.summary import ModeInput, Summary, levels_columns, metric_line
 from mpsctl.workflows.sensing.unknowns import estimate_as_asked, warnings_of
 
 _LINEAR = ("bound-fraction", "temperature")
@@ -33,6 +34,17 @@ _METHOD = (
     "halfway time is where the logarithm has made half of its change from the first point to the last. For "
     "a share or a temperature, it is the value itself."
 )
+
+
+class _Rows(NamedTuple):
+    """The points of one course, for both its table and its data."""
+
+    columns: Sequence[Column]
+    points: Sequence[tuple[float, Any]]
+    caption: str
+
+    def data(self) -> list[dict[str, Any]]:
+        return [as_data(self.columns, point) for point in self.points]
 
 
 def summarise(given: ModeInput) -> Summary:
@@ -59,12 +71,16 @@ def summarise(given: ModeInput) -> Summary:
         change_of(course.times_s, course.values, is_linear=quantity in _LINEAR) for course in estimated
     ]
     ratios = [change_of(course.times_s, [each.a5_a3 for each in course.levels]) for course in courses]
+    of_estimates = [_estimate_rows(course, by_sample[course.sample], readout) for course in estimated]
+    of_levels = [_level_rows(course) for course in courses]
     return Summary(
         title="Time series",
         method=_METHOD,
         results=[
             *(
-                _told(c.sample, f"the {readout.name}", change, readout.factor, readout.suffix)
+                _told(
+                    c.sample, f"the {readout.name.lower()}", change, readout.unit.factor, readout.unit.suffix
+                )
                 for c, change in zip(estimated, changes, strict=True)
             ),
             *(
@@ -74,12 +90,12 @@ def summarise(given: ModeInput) -> Summary:
         ],
         cautions=cautions + warnings_of(estimates),
         estimates=estimates,
-        tables=[*(_estimate_table(c, by_sample[c.sample]) for c in estimated), *map(_table, courses)],
+        tables=[Table.of(*rows) for rows in (*of_estimates, *of_levels)],
         data={
             "unit": "V",
             "viscosities": [
-                _viscosity_data(course, by_sample[course.sample]) | _change_data(change)
-                for course, change in zip(estimated, changes, strict=True)
+                {"sample": course.sample, "points": rows.data()} | _change_data(change)
+                for course, rows, change in zip(estimated, of_estimates, changes, strict=True)
                 if quantity == "viscosity"
             ],
             "changes": [
@@ -87,7 +103,8 @@ def summarise(given: ModeInput) -> Summary:
                 for course, change in zip(estimated, changes, strict=True)
             ],
             "courses": [
-                _data(course) | _change_data(change) for course, change in zip(courses, ratios, strict=True)
+                as_data([SAMPLE, *DRIVE], course) | {"points": rows.data()} | _change_data(change)
+                for course, rows, change in zip(courses, of_levels, ratios, strict=True)
             ],
         },
         chart=Chart("Time (s)", "A5/A3", list(map(_ratio_line, courses))),
@@ -124,7 +141,7 @@ def _told(label: str, name: str, change: Change | None, factor: float = 1.0, uni
 
 def _drawings(
     given: ModeInput,
-    readout: Readout,
+    readout: Column,
     courses: Sequence[Course],
     estimated: Sequence[EstimateCourse],
     backgrounds_s: Sequence[float],
@@ -132,58 +149,33 @@ def _drawings(
     drawings = []
     if known := [c for c in estimated if any(each.value is not None for each in c.values)]:
         draw = partial(estimate_figure, known, readout, backgrounds_s, simulated=given.simulated)
-        caption = f"The estimated {readout.name}, with its 95% interval."
-        drawings.append(Plot(f"{readout.name.replace(' ', '-')}-in-time", draw, caption))
+        caption = f"The estimated {readout.name.lower()}, with its 95% interval."
+        drawings.append(Plot(f"{readout.name.lower().replace(' ', '-')}-in-time", draw, caption))
     if any(each.a3.value for course in courses for each in course.levels):
         draw = partial(course_figure, courses, backgrounds_s, simulated=given.simulated)
         drawings.append(Plot("time-series", draw, "The harmonics of the voltage at the receive coil."))
     return drawings
 
 
-def _estimate_table(course: EstimateCourse, estimates: Sequence[Estimate]) -> Table:
-    readout = READOUTS[estimates[0].quantity]
-    rows = [
-        {
-            "Time (s)": f"{time_s:.1f}",
-            readout.heading: metric_cell(value, readout.factor),
-            "Status": each.status,
-        }
-        for time_s, value, each in zip(course.times_s, course.values, estimates, strict=True)
-    ]
-    return Table.of(rows, f"The {readout.name} of {course.sample}, with its 95% interval")
+def _estimate_rows(course: EstimateCourse, estimates: Sequence[Estimate], readout: Column) -> _Rows:
+    caption = f"The {readout.name.lower()} of {course.sample}, with its 95% interval"
+    return _in_time(course.times_s, estimates, [readout, Column("status", "Status")], caption)
 
 
-def _table(course: Course) -> Table:
-    unit = levels_unit(course.levels, "V")
-    rows = [
-        {"Time (s)": f"{time_s:.1f}"} | levels_cells(levels, *unit)
-        for time_s, levels in zip(course.times_s, course.levels, strict=True)
-    ]
-    return Table.of(rows, f"The harmonics of {course.sample} at {course.drive.label}")
+def _level_rows(course: Course) -> _Rows:
+    caption = f"The harmonics of {course.sample} at {course.drive.label}"
+    return _in_time(course.times_s, course.levels, levels_columns(course.levels, "V"), caption)
+
+
+def _in_time(
+    times_s: Sequence[float], found: Sequence[Any], columns: Sequence[Column], caption: str
+) -> _Rows:
+    time = Column("time_s", "Time", SECONDS, of=itemgetter(0), text="{:.1f}")
+    return _Rows([time, *through(itemgetter(1), columns)], list(zip(times_s, found, strict=True)), caption)
 
 
 def _change_data(change: Change | None) -> dict[str, Any]:
     return {"halfway_s": change and change.halfway_s, "settled": change and change.is_settled}
-
-
-def _data(course: Course) -> dict[str, Any]:
-    points = [
-        {"time_s": t} | levels_data(each) for t, each in zip(course.times_s, course.levels, strict=True)
-    ]
-    return {"sample": course.sample, **drive_data(course.drive), "points": points}
-
-
-def _viscosity_data(course: EstimateCourse, estimates: Sequence[Estimate]) -> dict[str, Any]:
-    points = [
-        {
-            "time_s": time_s,
-            "viscosity_mpa_s": viscosity.value and viscosity.value * 1e3,
-            "interval": viscosity.interval and [end * 1e3 for end in viscosity.interval],
-            "status": each.status,
-        }
-        for time_s, viscosity, each in zip(course.times_s, course.values, estimates, strict=True)
-    ]
-    return {"sample": course.sample, "points": points}
 
 
 def _ratio_line(course: Course) -> Series:

@@ -10,9 +10,9 @@ import numpy as np
 from mps_analysis.drive import Drive, Waveform
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
 from mps_analysis.sensing.forecast import Forecast, Task
+from mps_analysis.value import scaled
 from mps_analysis.waveform_names import named_waveform, waveform_keys
 from mps_hardware.waveform import BurstShape
-from mpsctl.display.numbers import scaled
 from mpsctl.protocol import Protocol
 
 

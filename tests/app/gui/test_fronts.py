@@ -21,7 +21,7 @@ def test_all_fronts_give_a_fit_the_same_numbers_and_verdict(
     start, cli, tmp_path, monkeypatch, kind, viscosities, highest
 ):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("mpsctl.views.html.render", lambda *_: b"<svg/>")
+    monkeypatch.setattr("mps_analysis.showing.drawing.render", lambda *_: b"<svg/>")
     write_table(study(viscosities, DRIVES[: 1 if kind == "underdetermined" else 2]), "table.csv")
     command = ("fit", "table.csv", "--draws", 40, "--highest-harmonic", highest, *GRID_ARGUMENTS)
     (typed,) = cli(*command, "--out", "fit.h5", "--json").json["fits"]

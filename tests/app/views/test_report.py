@@ -8,11 +8,10 @@ from xml.etree import ElementTree
 
 import pytest
 
-from mps_analysis.errors import DataWarning, InputError
+from mps_analysis.errors import DataWarning
 from mps_analysis.validation import validate
 from mpsctl.acquisition.acquire import acquire
 from mpsctl.exchange.table import write_table
-from mpsctl.views import report as page
 from mpsctl.views.report import write_report
 from mpsctl.workflows import study
 from tests.analysis.viscosity_series import DRIVES, GRID_ARGUMENTS, OPTIONS, VISCOSITIES_PA_S, series
@@ -143,23 +142,16 @@ def test_a_wrong_model_is_called_unreliable(tmp_path):
 @pytest.fixture
 def undrawn(monkeypatch):
     """For tests of the text: rendering takes most of a report's time."""
-    monkeypatch.setattr("mpsctl.views.html.render", lambda *_: b"<svg/>")
+    monkeypatch.setattr("mps_analysis.showing.drawing.render", lambda *_: b"<svg/>")
 
 
-def test_what_is_given_is_not_computed_again_and_a_refusing_section_becomes_a_notice(
-    tmp_path, monkeypatch, undrawn
-):
-    def refuse(_):
-        raise InputError("It needs two fields.")
-
+def test_what_is_given_is_not_computed_again(tmp_path, monkeypatch, undrawn):
     signals = series(drives=DRIVES[:1])
     validation = validate(signals, OPTIONS)
     monkeypatch.setattr(study, "fit_with_sources", None)
     monkeypatch.setattr(study, "validate", None)
-    monkeypatch.setitem(page.SECTION_MAKERS, "Sweep", refuse)
     report = report_of(signals, tmp_path, validations=[validation])
     assert f"{validation.left_out[0].interpolation_nrmse_percent:.1f}%" in report.text
-    assert "Sweep It needs two fields." in report.text
 
 
 def test_the_command_on_the_page_writes_the_same_page(cli, tmp_path, monkeypatch, undrawn):

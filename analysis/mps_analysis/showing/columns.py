@@ -1,0 +1,159 @@
+"""A result's columns. Its `records()`, its JSON and its table in every front derive from one list of them."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
+
+from mps_analysis.value import Value, scaled
+
+Row: TypeAlias = dict[str, Any]
+
+
+class Unit(NamedTuple):
+    """`factor` converts from SI. JSON is in this unit if it has an `ending` for keys, and otherwise in SI."""
+
+    symbol: str = ""
+    factor: float = 1.0
+    ending: str = ""
+    si_ending: str = ""
+
+    @property
+    def suffix(self) -> str:
+        """What follows a number."""
+        return self.symbol if self.symbol.startswith("%") else f" {self.symbol}".rstrip()
+
+
+NO_UNIT = Unit()
+DEGREES = Unit("°")
+KELVIN = Unit("K")
+SECONDS = Unit("s")
+PERCENT = Unit("%", 100, "_percent")
+MPA_S = Unit("mPa s", 1e3, "_mpa_s", "_pa_s")
+MT = Unit("mT", 1e3, "_mt", "_t")
+MG = Unit("mg", 1e6, "_mg", "_kg")
+NG = Unit("ng", 1e12, "_ng", "_kg")
+
+
+@dataclass(frozen=True)
+class Column:
+    """One field of a result's rows. It is in the JSON if it has a `key`, and in tables if it has a `name`.
+
+    of: where a row holds it, in SI units: a name, a dotted path or a function. The default is `si_key`.
+    text: a format or a function, which gives a table's cell from what is in `unit`.
+    has_sd, interval_key: the errors of a `Value` in JSON. A standard deviation's key ends in `_sd`.
+    is_recorded: whether `records()` has it, under `si_key`.
+    """
+
+    key: str
+    name: str = ""
+    unit: Unit = NO_UNIT
+    _: KW_ONLY
+    of: str | Callable[[Any], Any] = ""
+    text: str | Callable[[Any], str | None] = ""
+    has_sd: bool = False
+    interval_key: str = ""
+    is_recorded: bool = False
+
+    @property
+    def si_key(self) -> str:
+        return self.key.removesuffix(self.unit.ending) + self.unit.si_ending
+
+    @property
+    def heading(self) -> str:
+        return f"{self.name} ({self.unit.symbol})" if self.unit.symbol else self.name
+
+    def read(self, row: Any) -> Any:
+        """In SI units."""
+        return _read(self.of or self.si_key, row)
+
+    def shown(self, row: Any) -> Any:
+        """In `unit`."""
+        found = self.read(row)
+        return found if found is None or self.unit.factor == 1 else found * self.unit.factor
+
+    def cell(self, row: Any) -> str | float | None:
+        if (found := self.shown(row)) is None:
+            return None
+        if callable(self.text):
+            return self.text(found)
+        if isinstance(found, Value):
+            return found.text()
+        return self.text.format(found) if self.text else found
+
+
+def _read(of: str | Callable[[Any], Any], row: Any) -> Any:
+    if callable(of):
+        return of(row)
+    for name in of.split("."):
+        if row is not None:
+            row = row.get(name) if isinstance(row, Mapping) else getattr(row, name)
+    return row
+
+
+def through(part: str | Callable[[Any], Any], columns: Iterable[Column]) -> list[Column]:
+    """The columns of a row's `part`, as columns of that row."""
+    return [replace(column, of=partial(_read_through, part, column)) for column in columns]
+
+
+def _read_through(part: str | Callable[[Any], Any], column: Column, row: Any) -> Any:
+    found = _read(part, row)
+    return None if found is None else column.read(found)
+
+
+def as_data(columns: Iterable[Column], row: Any) -> Row:
+    """For JSON."""
+    data: Row = {}
+    for column in columns:
+        if not column.key:
+            continue
+        found, errors = _with_errors(column.read(row))
+        in_unit = partial(scaled, factor=column.unit.factor) if column.unit.ending else _unchanged
+        data[column.key] = in_unit(found)
+        if column.has_sd:
+            data[f"{column.key}_sd"] = in_unit(errors.spread)
+        if column.interval_key:
+            data[column.interval_key] = errors.interval and [*map(in_unit, errors.interval)]
+    return data
+
+
+def as_record(columns: Iterable[Column], row: Any) -> Row:
+    """For `records()`: in SI units, with an interval as two further columns."""
+    record: Row = {}
+    for column in columns:
+        if not column.is_recorded:
+            continue
+        record[column.si_key], errors = _with_errors(column.read(row))
+        if column.interval_key:
+            low, high = errors.interval or (None, None)
+            record |= {f"{column.si_key}_low": low, f"{column.si_key}_high": high}
+    return record
+
+
+def _with_errors(found: Any) -> tuple[Any, Value]:
+    return (found.value, found) if isinstance(found, Value) else (found, Value(None))
+
+
+def _unchanged(found: Any) -> Any:
+    return found
+
+
+def viscosity_text(viscosity_mpa_s: float) -> str:
+    return "immobilised" if math.isinf(viscosity_mpa_s) else f"{viscosity_mpa_s:.4g}"
+
+
+# What many results have.
+SAMPLE = Column("sample", "Sample", is_recorded=True)
+TRACER = Column("tracer", is_recorded=True)
+SIMULATED = Column("simulated", is_recorded=True)
+VISCOSITY = Column("viscosity_mpa_s", "Viscosity", MPA_S, text=viscosity_text, is_recorded=True)
+TEMPERATURE = Column("temperature_k", "Temperature", KELVIN, is_recorded=True)
+OF_A_DRIVE = [
+    Column("", "Drive", of="label"),
+    Column("frequency_hz", is_recorded=True),
+    Column("amplitude_mt", unit=MT, is_recorded=True),
+    Column("offset_mt", unit=MT, is_recorded=True),
+    Column("waveform", of="waveform.name", is_recorded=True),
+]
+DRIVE = through("drive", OF_A_DRIVE)
