@@ -10,11 +10,9 @@ import numpy as np
 
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
-from mps_analysis.signal import Signal
 from mpsctl.exchange.export_tables import Tables, fit_tables, signal_tables
-from mpsctl.exchange.inputs import Inputs, read_signals
+from mpsctl.exchange.inputs import Inputs, LoadedInputs, load, read_signals
 from mpsctl.exchange.mdf_writer import MdfStudy, Measurement, write_mdf
-from mpsctl.exchange.readers import is_fit_file, is_run
 from mpsctl.fileio.csv_writer import write_csv
 from mpsctl.fileio.mat import write_mat
 from mpsctl.fileio.new_files import require_new
@@ -43,40 +41,41 @@ def export(
     """
     out = Path(out)
     format = _format(out, format)
-    items: list[Any] = (
-        [source] if isinstance(source, str) or not isinstance(source, Iterable) else list(source)
-    )
+    items: list[Any] = [source]
+    if isinstance(source, Iterable) and not isinstance(source, str):
+        items = list(source)
     if not items:
         raise InputError("There is nothing to export.")
+    if format != "mdf":
+        require_new(out)
+    elif what:
+        raise InputError("MDF always holds the measured frames, so “what” does not apply to it.")
+    loaded = load([item for item in items if not isinstance(item, Fit)])
+    fits = _fits_among(items, loaded)
     if format == "mdf":
-        if what:
-            raise InputError("MDF always holds the measured frames, so “what” does not apply to it.")
-        return _write_mdf(items, out)
-    require_new(out)
-    signals, fits = _loaded(items)
-    return _write_tables(
-        fit_tables(fits, repeats) if fits else signal_tables(signals, repeats), what, format, out
-    )
+        if fits:
+            raise InputError(
+                "MDF holds measurements, not fits. Export the run, or write the fit as CSV or MAT."
+            )
+        return _write_mdf(loaded, out)
+    tables = fit_tables(fits, repeats) if fits else signal_tables(read_signals(loaded), repeats)
+    return _write_tables(tables, what, format, out)
 
 
-def _loaded(items: list[Any]) -> tuple[list[Signal], list[Fit]]:
-    of_fits = [isinstance(i, Fit) or (not isinstance(i, Signal) and is_fit_file(Path(i))) for i in items]
-    if not any(of_fits):
-        return read_signals(items), []
-    if not all(of_fits):
+def _fits_among(items: list[Any], loaded: LoadedInputs) -> list[Fit]:
+    """All the items or none."""
+    count = sum(isinstance(item, Fit) for item in items) + len(loaded.fit_paths)
+    if 0 < count < len(items):
         raise InputError("Fits and signals make different tables. Export each on their own.")
-    return [], [fit for item in items for fit in read_fits(item)]
+    return [fit for item in items for fit in read_fits(item)] if count else []
 
 
-def _write_mdf(items: list[Any], out: Path) -> list[Path]:
-    if len(items) == 1 and isinstance(items[0], Path | str) and is_run(Path(items[0])):
-        run = Run(items[0])
-        if measurements := list(_measurements(run)):
-            return write_mdf(measurements, out, _study(run))
-    signals, fits = _loaded(items)
-    if fits:
-        raise InputError("MDF holds measurements, not fits. Export the run, or write the fit as CSV or MAT.")
-    return write_mdf([Measurement.of(signal) for signal in signals], out, MdfStudy(name=out.stem))
+def _write_mdf(loaded: LoadedInputs, out: Path) -> list[Path]:
+    if loaded.are_runs and len(loaded.runs) == 1 and (measurements := list(_measurements(loaded.runs[0]))):
+        return write_mdf(measurements, out, _study(loaded.runs[0]))
+    return write_mdf(
+        [Measurement.of(signal) for signal in read_signals(loaded)], out, MdfStudy(name=out.stem)
+    )
 
 
 def _format(out: Path, asked: str | None) -> str:

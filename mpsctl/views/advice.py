@@ -55,11 +55,11 @@ def advice_sections(advice: Advice) -> list[Section]:
         sections.append(Section("Best particle", [Bullets([_particle_line(advice.particle)]), plot]))
     blocks = [Bullets([_next_sample_line(advice)])]
     if advice.next_sample and len(advice.next_sample.gains) > 1:
-        draw = partial(
+        panels = partial(
             next_sample_figure, advice.next_sample, advice.fitted_viscosities_pa_s, simulated=simulated
         )
         caption = "How much one more sample would narrow the predictions across the range."
-        blocks.append(Plot("next-sample", draw, caption))
+        blocks.append(Plot("next-sample", panels, caption))
     return [*sections, Section("Next sample", blocks)]
 
 
@@ -72,14 +72,15 @@ def _change_text(change: float | None, task: Task) -> str | None:
 
 
 def _range_text(task: Task) -> str:
-    factor, unit = (1e3, "mPa s") if task.quantity == "viscosity" else (1, "K")
-    ends = " to ".join(dict.fromkeys(f"{task.values[place] * factor:.4g}" for place in (0, -1)))
-    liquid, percent = task.liquid, task.liquid.glycerol_vol_percent
+    def span(factor: float) -> str:
+        return " to ".join(dict.fromkeys(f"{task.values[place] * factor:.4g}" for place in (0, -1)))
+
     if task.quantity == "viscosity":
-        return f"{ends} {unit}"
+        return f"{span(1e3)} mPa s"
+    liquid, percent = task.liquid, task.liquid.glycerol_vol_percent
     if percent is None:
-        return f"{ends} {unit}, at a fixed {liquid.viscosity_at(liquid.temperature_k) * 1e3:g} mPa s"
-    return f"{ends} {unit}, in {f'{percent:g}% glycerol' if percent else 'water'}"
+        return f"{span(1)} K, at a fixed {liquid.viscosity_at(liquid.temperature_k) * 1e3:g} mPa s"
+    return f"{span(1)} K, in {percent:g}% glycerol" if percent else f"{span(1)} K, in water"
 
 
 def _drive_lines(advice: Advice) -> list[str]:
@@ -127,10 +128,8 @@ def _map_table(advice: Advice, caption: str) -> Table:
     rows: dict[str, list[str | None]] = {}
     for each in sorted(advice.forecasts, key=lambda each: each.drive.amplitude_t):
         name = each.drive.label.replace(f", {each.drive.frequency_hz:g} Hz", "")
-        text = (
-            each.obstacle
-            or f"{_change_text(each.detectable_change, advice.task)}{'' if each.is_measured else ' *'}"
-        )
+        star = "" if each.is_measured else " *"
+        text = each.obstacle or f"{_change_text(each.detectable_change, advice.task)}{star}"
         rows.setdefault(name, [None] * len(frequencies))[frequencies.index(each.drive.frequency_hz)] = text
     if not all(each.is_measured or each.obstacle for each in advice.forecasts):
         caption += " *: not measured."

@@ -1,7 +1,7 @@
 """The report's sections on signals and their metrics, as measured and as predicted."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -72,8 +72,9 @@ def _numbered(signals: Sequence[Signal]) -> list[Signal]:
     totals, seen, numbered = Counter(keys), Counter[object](), []
     for key, signal in zip(keys, signals, strict=True):
         seen[key] += 1
+        is_repeated = totals[key] > 1
         numbered.append(
-            replace(signal, sample=f"{signal.sample} #{seen[key]}".strip()) if totals[key] > 1 else signal
+            replace(signal, sample=f"{signal.sample} #{seen[key]}".strip()) if is_repeated else signal
         )
     return numbered
 
@@ -162,16 +163,18 @@ def _metrics_table(described: Sequence[Described], names: Sequence[str], caption
 
 def _gaps(described: Sequence[Described]) -> list[Notice]:
     """One notice for each reason."""
-    gaps: dict[str, tuple[dict[str, None], set[int]]] = {}
+    labels: dict[str, dict[str, None]] = defaultdict(dict)
+    places: dict[str, set[int]] = defaultdict(set)
     for place, (_, metrics) in enumerate(described):
         for name, metric in metrics.items():
             if metric.reason:
-                labels, places = gaps.setdefault(metric.reason, ({}, set()))
-                labels[METRICS[name].label] = None
-                places.add(place)
+                labels[metric.reason][METRICS[name].label] = None
+                places[metric.reason].add(place)
     return [
-        Notice(f"Not computed for {counted(len(places), 'signal')}, since {reason}: {'; '.join(labels)}.")
-        for reason, (labels, places) in gaps.items()
+        Notice(
+            f"Not computed for {counted(len(places[reason]), 'signal')}, since {reason}: {'; '.join(names)}."
+        )
+        for reason, names in labels.items()
     ]
 
 

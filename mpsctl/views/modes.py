@@ -23,17 +23,14 @@ def summary_view(summary: Summary) -> View:
         *map(Finding, summary.results[:_MOST_IN_VERDICT]),
         *(Finding(text, "caution") for text in summary.cautions[:_MOST_IN_VERDICT]),
     ]
-    data = {
-        name: getattr(summary, name) for name in ("mode", "results", "cautions", "simulated")
-    } | summary.data
+    data = {name: getattr(summary, name) for name in ("mode", "results", "cautions", "simulated")}
     estimates = estimates_view(summary.estimates)
     # A time series has tables of its own.
     unknowns = [] if summary.mode == "time-series" else estimates.sections
     warnings = [*summary.warnings, *summary.cautions, *(warnings_of(summary.estimates) if unknowns else ())]
     sections = [Section(summary.title, blocks, findings), *unknowns]
-    return View(
-        summary.title, sections, data | dict(estimates.data), summary.simulated, list(dict.fromkeys(warnings))
-    )
+    data |= {**summary.data, **estimates.data}
+    return View(summary.title, sections, data, summary.simulated, list(dict.fromkeys(warnings)))
 
 
 def summary_sections(study: Study) -> list[Section]:

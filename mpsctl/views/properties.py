@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from mps_analysis.figures.particles import curves_figure
-from mps_analysis.properties.kinds import PropertyCurve, Property, What, as_spectra
+from mps_analysis.properties.kinds import Property, PropertyCurve, What, as_spectra
 from mps_analysis.sensing.standards import state_name
 from mps_analysis.showing.columns import (
     TEMPERATURE,

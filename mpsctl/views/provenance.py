@@ -85,23 +85,28 @@ def settings_section(study: Study, typed: Mapping[str, Any]) -> Section:
     rows: list[Sequence[Cell]] = [[f"Input {path.name}", f"SHA-256 {_sha256(path)}"] for path in study.paths]
     for run in study.runs:
         rows += _run_rows(run, own_signals(run, study.signals))
-    described = {tracer.name: _analysis_rows(tracer.fit) for tracer in study.tracers if tracer.fit}
-    for alike in zip(*described.values(), strict=True):
-        named = [
-            (f"{title}, {tracer}", value) for tracer, (title, value) in zip(described, alike, strict=True)
-        ]
-        rows += alike[:1] if len(set(alike)) == 1 else named
-    rows.append(
-        ["Software", ", ".join(f"{name} {version(name)}" for name in ("mpsctl", "numpy", "scipy", "numba"))]
-    )
-    return Section("Settings", [*blocks, Table(["Setting", "Value"], rows)])
+    rows += _rows_of_all({tracer.name: _analysis_rows(tracer.fit) for tracer in study.tracers if tracer.fit})
+    software = ", ".join(f"{name} {version(name)}" for name in ("mpsctl", "numpy", "scipy", "numba"))
+    return Section("Settings", [*blocks, Table(["Setting", "Value"], [*rows, ["Software", software]])])
+
+
+def _rows_of_all(by_tracer: Mapping[str, list[tuple[str, str]]]) -> list[tuple[str, str]]:
+    """A setting that all tracers share is given once, and any other for each."""
+    rows = []
+    for alike in zip(*by_tracer.values(), strict=True):
+        if len(set(alike)) == 1:
+            rows.append(alike[0])
+        else:
+            rows += [
+                (f"{title}, {name}", value) for name, (title, value) in zip(by_tracer, alike, strict=True)
+            ]
+    return rows
 
 
 def _is_usual(options: FitOptions) -> bool:
     """A script may have used a grid or a material that no typed option names."""
-    return (
-        options.grid.automatic or options.grid == PAPER_GRID
-    ) and options.material == FitOptions().material
+    has_usual_grid = options.grid.automatic or options.grid == PAPER_GRID
+    return has_usual_grid and options.material == FitOptions().material
 
 
 def _sha256(path: Path) -> str:

@@ -11,15 +11,15 @@ from mps_analysis.modes.fundamental import Fundamental, fundamental_of
 from mps_analysis.modes.levels import Levels, levels_of
 from mps_analysis.modes.sweeps import AXES, Sweep, power_between, sweeps_in
 from mps_analysis.showing import Chart
+from mps_analysis.showing.columns import DEGREES, DRIVE, SAMPLE, Column, Unit, as_data, through
 from mps_analysis.showing.labels import prefixed_unit
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import Plot, Table
-from mps_analysis.showing.columns import DEGREES, DRIVE, SAMPLE, Column, Unit, as_data, through
 from mpsctl.storage.moments import as_moments
 from mpsctl.storage.run import Run
 from mpsctl.workflows import run_details
 from mpsctl.workflows.modes.moments import chain_of, moment_of, with_drift
-from mpsctl.workflows.modes.summary import (ModeInput, Summary, levels_columns, metric_line, quantity)
+from mpsctl.workflows.modes.summary import ModeInput, Summary, levels_columns, metric_line, quantity
 
 _FIRM_SIGMAS = 30
 _CLEAR_PEAK = 1.05
