@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks.studies import measured_signals, quick_rig
 from mps_analysis.errors import DataWarning
 from mps_analysis.fitting import FitOptions
-from mps_analysis.validation import validate
+from mps_analysis.validation.leave_out import validate
 from mpsctl.paper.protocol import paper_protocol
 
 # The worst NRMSE in %. On `realistic` it is that after rescaling.

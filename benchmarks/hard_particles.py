@@ -19,15 +19,15 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.commands import run, show
-from mps_analysis.axes import AXES, AxisName, levels_of
 from mps_analysis.drive import Drive
 from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.fitting import fit, size_distribution
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
-from mps_analysis.metric_intervals import predicted_metrics
+from mps_analysis.measurements.axes import AXES, AxisName, levels_of
 from mps_analysis.metrics import signal_metrics
+from mps_analysis.properties.predicted_metrics import predicted_metrics
 from mps_analysis.signal import Signal
-from mps_analysis.validation import LeftOut, leave_out
+from mps_analysis.validation.leave_out import LeftOut, leave_out
 from mpsctl.exchange.importing import import_signals
 
 GLYCEROL_PERCENTS = (0, 15, 32, 45, 80)

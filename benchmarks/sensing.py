@@ -16,8 +16,8 @@ from benchmarks.studies import measured_signals, quick_rig
 from mps_analysis.errors import DataWarning
 from mps_analysis.fitting import Fit, fit
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
+from mps_analysis.measurements.signal_sets import by_drive
 from mps_analysis.sensing.unknowns import measurements
-from mps_analysis.signal_sets import by_drive
 from mpsctl.paper.protocol import paper_protocol
 from mpsctl.protocol import Protocol, Sample, SimulatedTruth
 from mpsctl.rigs.simulated_vial import simulated_vial

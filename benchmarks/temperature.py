@@ -12,8 +12,8 @@ import numpy as np
 from benchmarks.studies import measured_signals, quick_rig
 from mps_analysis.errors import DataWarning
 from mps_analysis.fitting import Fit, FitOptions, fit
+from mps_analysis.measurements.signal_sets import with_harmonics
 from mps_analysis.signal import Signal
-from mps_analysis.signal_sets import with_harmonics
 from mpsctl.paper.protocol import paper_protocol
 from mpsctl.protocol import Sample
 

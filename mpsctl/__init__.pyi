@@ -16,14 +16,14 @@ from mps_analysis.fitting import FitOptions as FitOptions
 from mps_analysis.fitting import interval as interval
 from mps_analysis.fitting import size_distribution as size_distribution
 from mps_analysis.measured_transfer import MeasuredTransfer as MeasuredTransfer
-from mps_analysis.metric_intervals import predicted_metrics as predicted_metrics
 from mps_analysis.metrics import signal_metrics as signal_metrics
 from mps_analysis.particles import Material as Material
 from mps_analysis.properties.kinds import Property as Property
+from mps_analysis.properties.predicted_metrics import predicted_metrics as predicted_metrics
 from mps_analysis.sensing.estimate import Estimate as Estimate
 from mps_analysis.signal import Signal as Signal
 from mps_analysis.simulation import simulate as simulate
-from mps_analysis.validation import Validation as Validation
+from mps_analysis.validation.leave_out import Validation as Validation
 from mps_hardware.errors import RigFault as RigFault
 from mps_hardware.errors import RigRefusal as RigRefusal
 from mps_hardware.errors import Stopped as Stopped

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
-from mps_analysis.axes import AXES, levels_of
 from mps_analysis.intervals import complex_noise
+from mps_analysis.measurements.axes import AXES, levels_of
 from mps_analysis.signal import Signal
 
 

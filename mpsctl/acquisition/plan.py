@@ -6,7 +6,7 @@ from typing import Any
 
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError, Remark
-from mps_analysis.unit_slips import drive_doubts, viscosity_doubts
+from mps_analysis.measurements.unit_slips import drive_doubts, viscosity_doubts
 from mps_hardware.bench import BurstPlan, plan_burst
 from mps_hardware.errors import RigRefusal
 from mps_hardware.rig import Rig

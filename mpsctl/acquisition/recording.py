@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mps_analysis.harmonics import burst_harmonics
+from mps_analysis.recordings.bursts import burst_harmonics
 from mps_hardware.bench import Bench, BurstPlan, Pulse, TunedDrive
 from mpsctl.protocol import Protocol
 from mpsctl.storage.acquisitions import Bursts

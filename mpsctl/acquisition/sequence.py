@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from mps_analysis.drive import Drive
-from mps_analysis.harmonics import burst_harmonics
+from mps_analysis.recordings.bursts import burst_harmonics
 from mps_analysis.signal import Signal
 from mps_hardware.bench import Bench, Pulse, TunedDrive
 from mps_hardware.errors import RigFault

@@ -7,10 +7,10 @@ from functools import partial
 
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
-from mps_analysis.same_drive import NEAR_DRIVE
+from mps_analysis.measurements.same_drive import NEAR_DRIVE
+from mps_analysis.measurements.signal_sets import in_order
 from mps_analysis.showing.chart import Panels
 from mps_analysis.showing.labels import evenly_chosen
-from mps_analysis.signal_sets import in_order
 from mpsctl.display.blocks import Plot
 
 _DRIVES_IN_A_FIGURE = 6

@@ -11,8 +11,8 @@ import numpy as np
 
 from mps_analysis.errors import InputError, require_kelvin
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
+from mps_analysis.measurements.same_drive import NEAR_DRIVE
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
-from mps_analysis.same_drive import NEAR_DRIVE
 from mps_analysis.signal import Signal
 from mpsctl.exchange.inputs import Paths, require_distinct
 from mpsctl.exchange.readers import FIT, RUN, reader_of

@@ -12,7 +12,7 @@ import numpy as np
 from mps_analysis.arrays import BoolArray, ComplexArray, FloatArray
 from mps_analysis.drive import STEADY, Drive
 from mps_analysis.errors import DataWarning, InputError
-from mps_analysis.harmonics import repeat_noise
+from mps_analysis.recordings.bursts import repeat_noise
 from mps_analysis.signal import Signal
 from mpsctl.exchange import mdf_extras
 from mpsctl.exchange.mdf_drive import PeriodDrive, drive_from

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from mps_analysis import traces
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import SHAPE_HARMONICS, SINE, STEADY, Drive, Waveform
 from mps_analysis.errors import DataWarning, InputError
+from mps_analysis.recordings import traces
 from mps_analysis.showing import Chart, Plotted, Row
 from mps_analysis.signal import Signal, periods_chart
 from mpsctl.exchange.channel_choice import is_moment

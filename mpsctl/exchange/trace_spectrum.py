@@ -10,8 +10,8 @@ from typing import Literal
 
 import numpy as np
 
-from mps_analysis import traces
 from mps_analysis.errors import InputError, require_positive
+from mps_analysis.recordings import traces
 from mpsctl.exchange.channels import Arrays, Channels, Shot, from_given, read_channels, read_recording
 
 _UNSTEADY_WARNING = 0.02

@@ -4,8 +4,8 @@ import re
 import warnings
 from pathlib import Path
 
-from mps_analysis import one_period
 from mps_analysis.errors import DataWarning, InputError
+from mps_analysis.recordings import one_period
 from mpsctl.fileio.text import MEGABYTE
 
 LIMIT_BYTES = 20 * MEGABYTE

@@ -10,9 +10,9 @@ from PySide6.QtWidgets import QListWidget, QListWidgetItem, QSizePolicy, QTabWid
 
 from mps_analysis.dictionary.marginals import QUANTITIES, WEIGHTINGS
 from mps_analysis.drive import Drive
+from mps_analysis.measurements.signal_sets import in_order, listed
 from mps_analysis.showing.chart import Panels
 from mps_analysis.signal import Signal as Measured
-from mps_analysis.signal_sets import in_order, listed
 from mpsctl.exchange.export import export
 from mpsctl.gui import fields
 from mpsctl.gui.form import Form

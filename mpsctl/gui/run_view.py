@@ -6,8 +6,8 @@ from typing import TypeAlias
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QHeaderView, QProgressBar, QSplitter, QWidget
 
+from mps_analysis.measurements.signal_sets import in_order
 from mps_analysis.signal import Signal as Measured
-from mps_analysis.signal_sets import in_order
 from mpsctl.acquisition.messages import Control, Event
 from mpsctl.display.numbers import clock
 from mpsctl.gui.journal import Journal

@@ -7,8 +7,8 @@ from PySide6.QtCore import Signal
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QHeaderView, QLineEdit, QPlainTextEdit, QSplitter, QWidget
 
+from mps_analysis.measurements.signal_sets import in_order
 from mps_analysis.signal import Signal as Measured
-from mps_analysis.signal_sets import in_order
 from mpsctl.gui.logic.catalogue import UNREADABLE, ListedRun, list_runs, overlay
 from mpsctl.gui.logic.signal_charts import headline, signal_charts
 from mpsctl.gui.plots import ChartGrid

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from mps_analysis.errors import InputError, Remark, kind_of
 from mps_analysis.fitting import Fit
+from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.signal import Origin, Signal
-from mps_analysis.signal_sets import listed
 from mpsctl.protocol import Sample
 from mpsctl.storage.run import Run, acquisitions_in_force, headers_of
 

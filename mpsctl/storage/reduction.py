@@ -8,7 +8,7 @@ import numpy as np
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import Drive, Window
 from mps_analysis.errors import InputError, Remark
-from mps_analysis.harmonics import burst_harmonics, noise_of_mean, refer_to_field
+from mps_analysis.recordings.bursts import burst_harmonics, noise_of_mean, refer_to_field
 from mps_analysis.signal import Signal
 from mpsctl.protocol import Sample
 from mpsctl.storage.acquisitions import Bursts, Header

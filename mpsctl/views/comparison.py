@@ -6,6 +6,7 @@ from typing import Any
 
 from mps_analysis.figures.comparison import comparison_figure, shapes_figure
 from mps_analysis.fitting.sizes import QUANTITIES
+from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.properties.kinds import number_columns
 from mps_analysis.showing.columns import (
     DRIVE,
@@ -17,7 +18,6 @@ from mps_analysis.showing.columns import (
     through,
 )
 from mps_analysis.side_by_side import FIGURES, TREND_DAYS, ComparedEntry, Trend, figure_columns
-from mps_analysis.signal_sets import listed
 from mps_analysis.value import percent
 from mpsctl.display.blocks import Block, Bullets, Finding, Plot, Section, Table, Text, View
 from mpsctl.views.sizes import median_column

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray
-from mps_analysis.axes import AXES
 from mps_analysis.drive import Drive
 from mps_analysis.figures.fits import residuals_figure, tracers_figure, transfer_figure
 from mps_analysis.figures.signals import agreement_figure
 from mps_analysis.fitting import Fit
 from mps_analysis.measured_transfer import MeasuredTransfer
+from mps_analysis.measurements.axes import AXES
+from mps_analysis.measurements.signal_sets import in_order, listed
 from mps_analysis.metrics import nrmse_percent
 from mps_analysis.particles import PAPER_MATERIAL
 from mps_analysis.properties.transfer_points import reference_drive
@@ -24,7 +25,6 @@ from mps_analysis.showing.columns import (
     as_data,
 )
 from mps_analysis.signal import Signal
-from mps_analysis.signal_sets import in_order, listed
 from mps_analysis.value import percent, scaled
 from mpsctl.display.blocks import Block, Bullets, Cell, Finding, Plot, Section, Table, Text, View
 from mpsctl.display.numbers import harmonics_text

@@ -7,12 +7,13 @@ from dataclasses import replace
 from functools import partial
 from operator import itemgetter
 
-from mps_analysis.axes import viscosity_levels
 from mps_analysis.figures.signals import spectra_figure, waveforms_figure
 from mps_analysis.figures.validation import metrics_figure
 from mps_analysis.fitting import Fit
-from mps_analysis.metric_intervals import predicted_metrics
+from mps_analysis.measurements.axes import viscosity_levels
+from mps_analysis.measurements.signal_sets import by_drive, in_order, with_harmonics
 from mps_analysis.metrics import METRICS, TAURUS_METHOD, signal_metrics
+from mps_analysis.properties.predicted_metrics import predicted_metrics
 from mps_analysis.showing.columns import (
     DRIVE,
     SAMPLE,
@@ -23,7 +24,6 @@ from mps_analysis.showing.columns import (
 )
 from mps_analysis.showing.labels import evenly_chosen, readable_unit
 from mps_analysis.signal import Signal
-from mps_analysis.signal_sets import by_drive, in_order, with_harmonics
 from mps_analysis.value import Value
 from mpsctl.display.blocks import Block, Finding, Notice, Section, Table, Text
 from mpsctl.display.numbers import counted

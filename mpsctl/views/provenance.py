@@ -11,11 +11,11 @@ from mps_analysis.dictionary import PAPER_GRID
 from mps_analysis.errors import kind_of
 from mps_analysis.fitting import Fit, FitOptions
 from mps_analysis.measured_transfer import MeasuredTransfer
+from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.showing.columns import (
     Column,
 )
 from mps_analysis.signal import Signal
-from mps_analysis.signal_sets import listed
 from mps_analysis.value import scaled
 from mpsctl.display.blocks import Block, Bullets, Cell, Code, Finding, Section, Table, Text
 from mpsctl.storage.amendments import history

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from mps_analysis.arrays import Progress
-from mps_analysis.axes import viscosity_levels
 from mps_analysis.fitting import Fit, FitOptions
-from mps_analysis.validation import Validation
+from mps_analysis.measurements.axes import viscosity_levels
+from mps_analysis.validation.leave_out import Validation
 from mpsctl.display.blocks import FigureFormat, Finding, Notice, Plot, Section, Text, View
 from mpsctl.display.numbers import counted
 from mpsctl.display.plots import NO_CHOICE, Choice

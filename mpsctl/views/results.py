@@ -10,7 +10,7 @@ from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
 from mps_analysis.properties.kinds import Property
 from mps_analysis.signal import Signal
-from mps_analysis.validation import Validation
+from mps_analysis.validation.leave_out import Validation
 from mpsctl.display.blocks import FigureFormat, Plot, View, as_plain_json
 from mpsctl.display.plots import NO_CHOICE, Choice
 from mpsctl.exchange.trace import TraceHarmonics

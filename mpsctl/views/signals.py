@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mps_analysis.measurements.unit_slips import unit_doubts
 from mps_analysis.showing.columns import (
     DEGREES,
     DRIVE,
@@ -20,7 +21,6 @@ from mps_analysis.showing.columns import (
     through,
 )
 from mps_analysis.signal import SIGNAL_COLUMNS, Signal
-from mps_analysis.unit_slips import unit_doubts
 from mps_analysis.value import scaled
 from mpsctl.display.blocks import Block, Bullets, Section, Table, View
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from mps_analysis.axes import Axis
 from mps_analysis.figures.signals import agreement_figure
 from mps_analysis.figures.validation import distances_figure, errors_figure
 from mps_analysis.fitting.verdict import POOR_RESIDUAL, UNRELIABLE_ERROR
+from mps_analysis.measurements.axes import Axis
 from mps_analysis.showing.columns import (
     DRIVE,
     SAMPLE,
@@ -22,7 +22,7 @@ from mps_analysis.showing.columns import (
     as_data,
     through,
 )
-from mps_analysis.validation import EXTRAPOLATES, NRMSES, OVERALL_ERRORS, LeftOut, Validation
+from mps_analysis.validation.leave_out import EXTRAPOLATES, NRMSES, OVERALL_ERRORS, LeftOut, Validation
 from mps_analysis.value import percent, scaled
 from mpsctl.display.blocks import Block, Finding, Notice, Plot, Section, Table, Text, View
 from mpsctl.display.plots import NO_CHOICE, Choice, nearest_viscosity, plots_by_drive

@@ -8,9 +8,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import combinations
 
-from mps_analysis.axes import viscosity_level
 from mps_analysis.errors import DataWarning, InputError, require_positive
 from mps_analysis.fitting import Fit
+from mps_analysis.measurements.axes import viscosity_level
 from mps_analysis.properties.kinds import at_a_drive
 from mps_analysis.showing import POINTS, Chart, Plotted, Row, Series
 from mps_analysis.showing.columns import (

@@ -8,12 +8,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mps_analysis.arrays import Progress
-from mps_analysis.axes import AXES, AxisName
 from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.fitting import Fit, FitOptions, fit
 from mps_analysis.measured_transfer import MeasuredTransfer
+from mps_analysis.measurements.axes import AXES, AxisName
 from mps_analysis.signal import Signal
-from mps_analysis.validation import Validation, validate
+from mps_analysis.validation.leave_out import Validation, validate
 from mpsctl.exchange.inputs import Inputs, LoadedInputs, load, read_signals
 from mpsctl.workflows.options import options_for
 

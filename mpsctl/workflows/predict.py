@@ -14,11 +14,11 @@ from mps_analysis.fitting import Fit, interval
 from mps_analysis.fitting.forward import table_temperatures
 from mps_analysis.fitting.observations import temperature_of, viscosity_of
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
-from mps_analysis.metric_intervals import draws_of
+from mps_analysis.measurements.same_drive import as_played
 from mps_analysis.models.limits import require_viscosity
 from mps_analysis.properties.kinds import Property, What
+from mps_analysis.properties.predicted_metrics import draws_of
 from mps_analysis.properties.tracer import Tracer
-from mps_analysis.same_drive import as_played
 from mps_analysis.showing import Chart, Plotted, Row
 from mps_analysis.signal import Signal, periods_chart
 from mpsctl.storage.fit_file import Fits, read_fits

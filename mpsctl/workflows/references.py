@@ -6,11 +6,11 @@ from typing import TypeAlias
 
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
+from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.sensing.match import Source
 from mps_analysis.sensing.quantities import BY_STANDARDS, Quantity
 from mps_analysis.sensing.standards import Standard, standards_of
 from mps_analysis.signal import Signal
-from mps_analysis.signal_sets import listed
 from mpsctl.exchange.inputs import read_signals
 from mpsctl.exchange.readers import is_fit_file
 from mpsctl.protocol import Protocol

@@ -7,8 +7,8 @@ import numpy as np
 
 from mps_analysis.arrays import ComplexArray
 from mps_analysis.drive import Drive
+from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.signal import Origin, Signal
-from mps_analysis.signal_sets import listed
 from mpsctl.storage import reduction
 from mpsctl.storage.run import Run, headers_of, sound_bursts, spectra_in_force
 

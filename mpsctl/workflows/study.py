@@ -9,16 +9,16 @@ from pathlib import Path
 from typing import Literal, get_args
 
 from mps_analysis.arrays import Progress
-from mps_analysis.axes import AxisName
 from mps_analysis.errors import DataWarning, InputError, require_positive
 from mps_analysis.fitting import Fit, FitOptions
 from mps_analysis.measured_transfer import MeasuredTransfer
+from mps_analysis.measurements.axes import AxisName
 from mps_analysis.properties.kinds import Property, What
 from mps_analysis.sensing.match import Source
 from mps_analysis.sensing.quantities import Quantity
 from mps_analysis.showing import Chart, Plotted, Row
 from mps_analysis.signal import Signal, periods_chart
-from mps_analysis.validation import Validation, validate
+from mps_analysis.validation.leave_out import Validation, validate
 from mpsctl.display.numbers import counted
 from mpsctl.exchange.inputs import Inputs, LoadedInputs, load, read_signals
 from mpsctl.protocol import MODES

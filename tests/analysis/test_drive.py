@@ -3,7 +3,7 @@ import pytest
 
 from mps_analysis.drive import SINE, THIRD, Drive, Waveform, Window
 from mps_analysis.errors import InputError
-from mps_analysis.harmonics import burst_harmonics, noise_of_mean, refer_to_field
+from mps_analysis.recordings.bursts import burst_harmonics, noise_of_mean, refer_to_field
 
 PHASE = np.linspace(0, 2 * np.pi, 400, endpoint=False)
 TRIANGLE = 2 / np.pi * np.arcsin(np.sin(PHASE))

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mps_analysis import traces
 from mps_analysis.drive import Waveform, synthesize
 from mps_analysis.errors import InputError
+from mps_analysis.recordings import traces
 
 TRUTH = np.array([1 - 0.1j, 0, 0.5 - 0.2j, 0, 0.2 - 0.15j])
 

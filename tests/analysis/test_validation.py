@@ -4,14 +4,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mps_analysis.comparison import interpolate
 from mps_analysis.drive import Drive
 from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.fitting import fit
-from mps_analysis.metric_intervals import predicted_metrics
 from mps_analysis.metrics import signal_metrics
+from mps_analysis.properties.predicted_metrics import predicted_metrics
 from mps_analysis.signal import Signal
-from mps_analysis.validation import leave_out, validate
+from mps_analysis.validation.comparison import interpolate
+from mps_analysis.validation.leave_out import leave_out, validate
 from tests.analysis.viscosity_series import DRIVES, OPTIONS, VISCOSITIES_PA_S, series, true_values
 
 pytestmark = pytest.mark.filterwarnings("ignore::mps_analysis.errors.DataWarning")

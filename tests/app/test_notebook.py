@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import mpsctl
 from docs.write_reference import is_result
-from mps_analysis.signal_sets import sample_label
+from mps_analysis.measurements.signal_sets import sample_label
 from mpsctl.display.plots import Choice
 from tests.app.small_runs import SYRUP, WATER, small_protocol, small_rig
 

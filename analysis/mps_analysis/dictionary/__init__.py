@@ -2,6 +2,6 @@
 
 from mps_analysis.dictionary.build import Dictionary, solve_table
 from mps_analysis.dictionary.grid import AUTOMATIC_GRID, PAPER_GRID, Condition, Grid
-from mps_analysis.dictionary.table import Table
+from mps_analysis.dictionary.table import SolvedTable
 
-__all__ = ["AUTOMATIC_GRID", "PAPER_GRID", "Condition", "Dictionary", "Grid", "Table", "solve_table"]
+__all__ = ["AUTOMATIC_GRID", "PAPER_GRID", "Condition", "Dictionary", "Grid", "SolvedTable", "solve_table"]

@@ -16,7 +16,7 @@ from mps_analysis.dictionary import atlas, cache
 from mps_analysis.dictionary.entry import Entry, at_level, solve_entry
 from mps_analysis.dictionary.grid import PAPER_GRID, Condition, Grid
 from mps_analysis.dictionary.memory import require_memory
-from mps_analysis.dictionary.table import Table
+from mps_analysis.dictionary.table import SolvedTable
 from mps_analysis.dictionary.version import solver_version
 from mps_analysis.dictionary.workers import solve_all
 from mps_analysis.models import MODELS, check_model, require_model
@@ -25,7 +25,7 @@ from mps_analysis.particles import PAPER_MATERIAL, Material, Particles
 
 _KEPT_BYTES = 300_000_000
 _TableKey = tuple[Path, Grid, Material, str, Condition]
-_kept = LRUCache[_TableKey, Table](_KEPT_BYTES, getsizeof=lambda table: table.values.nbytes)
+_kept = LRUCache[_TableKey, SolvedTable](_KEPT_BYTES, getsizeof=lambda table: table.values.nbytes)
 _kept_lock = threading.Lock()
 
 
@@ -49,14 +49,16 @@ class Dictionary:
         self.grid, self.material, self.model = grid, material, model
         self._executor = executor
 
-    def tables(self, conditions: Sequence[Condition], progress: Progress | None = None) -> list[Table]:
+    def tables(self, conditions: Sequence[Condition], progress: Progress | None = None) -> list[SolvedTable]:
         """One table for each condition. Its highest harmonic may lie above the one asked for."""
         tables = self.tables_unwarned(conditions, progress)
         for each in dict.fromkeys(conditions) if MODELS[self.model].is_two_well else ():
             warn_outside_range(self.grid.particles, each.drive, each.temperature_k, self.material)
         return tables
 
-    def tables_unwarned(self, conditions: Sequence[Condition], progress: Progress | None) -> list[Table]:
+    def tables_unwarned(
+        self, conditions: Sequence[Condition], progress: Progress | None
+    ) -> list[SolvedTable]:
         """For a fit, which judges the solver's range by the particles that carry weight."""
         wanted = [each if self.is_in_atlas(each) else at_level(each) for each in conditions]
         distinct = list(dict.fromkeys(wanted))
@@ -91,7 +93,9 @@ class Dictionary:
         for each in filterfalse(self.is_in_atlas, conditions):
             check_model(self.grid.particles, each.drive, each.temperature_k, self.material, self.model)
 
-    def _build(self, conditions: Sequence[Condition], progress: Progress | None) -> dict[Condition, Table]:
+    def _build(
+        self, conditions: Sequence[Condition], progress: Progress | None
+    ) -> dict[Condition, SolvedTable]:
         values = {
             each: np.empty(self._shape(each), complex) for each in conditions if not self.is_in_atlas(each)
         }
@@ -102,7 +106,7 @@ class Dictionary:
         }
         times = {each: self.grid.particles.brown_time_s(1, each.temperature_k) for each in conditions}
         return {
-            each: Table(self.model, each, rows, times[each].reshape(self.grid.shape)[:, :, 0].copy())
+            each: SolvedTable(self.model, each, rows, times[each].reshape(self.grid.shape)[:, :, 0].copy())
             for each, rows in values.items()
         }
 
@@ -113,7 +117,7 @@ def solve_table(
     material: Material = PAPER_MATERIAL,
     model: str = "coupled",
     progress: Progress | None = None,
-) -> Table:
+) -> SolvedTable:
     """A table of a few particles, such as those that a fit gave weight to."""
     condition = at_level(condition)
     check_model(particles, condition.drive, condition.temperature_k, material, model)
@@ -124,7 +128,7 @@ def solve_table(
     solved = {entry: np.empty(entry.shape, complex) for entry in entries}
     _fill(solved, "Solving the particles", progress, executor=None)
     brown_times = particles.brown_time_s(1, condition.temperature_k)
-    return Table(model, condition, np.stack([solved[entry] for entry in entries]), brown_times[:, None])
+    return SolvedTable(model, condition, np.stack([solved[entry] for entry in entries]), brown_times[:, None])
 
 
 def _fill(
@@ -156,7 +160,7 @@ def _fill(
     solve_all(entries, solve_entry, solver_version(entries[0].model), receive, executor)
 
 
-def _keep(tables: dict[_TableKey, Table]) -> None:
+def _keep(tables: dict[_TableKey, SolvedTable]) -> None:
     with _kept_lock:
         for key, table in tables.items():
             table.values.flags.writeable = False

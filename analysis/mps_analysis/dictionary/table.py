@@ -13,7 +13,7 @@ from mps_analysis.models.limits import require_viscosity
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class SolvedTable:
     """Particles are numbered in C order of (core, coating, anisotropy)."""
 
     model: str

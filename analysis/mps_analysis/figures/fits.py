@@ -19,10 +19,10 @@ from mps_analysis.figures.signals import (
 from mps_analysis.fitting import Fit, size_distribution
 from mps_analysis.fitting.sizes import size_band
 from mps_analysis.measured_transfer import MeasuredTransfer
+from mps_analysis.measurements.signal_sets import sample_label
 from mps_analysis.properties.transfer_points import calibration_points, transfer_points
 from mps_analysis.showing.chart import BLUE, Chart, Look, Mark, Panels, Series, distinct_looks
 from mps_analysis.showing.labels import printable
-from mps_analysis.signal_sets import sample_label
 
 
 def distributions_figure(fit: Fit, weightings: Sequence[Weighting] = WEIGHTINGS) -> Panels:

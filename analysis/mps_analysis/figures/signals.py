@@ -9,8 +9,9 @@ import numpy as np
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import Drive
 from mps_analysis.fitting import Fit, interval
-from mps_analysis.metric_intervals import draws_of
+from mps_analysis.measurements.signal_sets import sample_label
 from mps_analysis.metrics import one_period
+from mps_analysis.properties.predicted_metrics import draws_of
 from mps_analysis.reproduction.model_comparison import MODEL_LABELS, ModelCase
 from mps_analysis.showing.chart import (
     BLUE,
@@ -29,7 +30,6 @@ from mps_analysis.showing.chart import (
 )
 from mps_analysis.showing.labels import MOST_NAMED, evenly_chosen, printable, readable_unit
 from mps_analysis.signal import Signal
-from mps_analysis.signal_sets import sample_label
 
 TIME_LABEL = "Time (% of period)"
 NOISE = Look("ink", "dotted")

@@ -11,12 +11,12 @@ from mps_analysis.drive import Drive
 from mps_analysis.figures.signals import NOISE
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.sizes import QUANTITIES
-from mps_analysis.metric_intervals import predicted_metrics
 from mps_analysis.metrics import METRICS, nrmse_percent, signal_metrics
+from mps_analysis.properties.predicted_metrics import predicted_metrics
 from mps_analysis.showing.chart import BLUE, RED, Chart, Look, Panels, Series, distinct_looks, key
 from mps_analysis.showing.labels import printable, readable_unit
 from mps_analysis.signal import Signal
-from mps_analysis.validation import Validation
+from mps_analysis.validation.leave_out import Validation
 from mps_analysis.value import Value
 
 _MOST_COLUMNS = 3

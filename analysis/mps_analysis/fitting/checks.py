@@ -9,10 +9,10 @@ from mps_analysis.errors import Remark
 from mps_analysis.fitting.result import UNDERDETERMINED, Fit
 from mps_analysis.fitting.sizes import is_wide, size_distribution
 from mps_analysis.fitting.verdict import POOR_RESIDUAL, SLIPS
+from mps_analysis.measurements.screening import is_measured_here
+from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.models import MODELS
 from mps_analysis.models.validity import CHECKED_ERROR, expected_errors, outside_range
-from mps_analysis.screening import is_measured_here
-from mps_analysis.signal_sets import listed
 
 _HIGH_NOISE_RATIO = 5.0
 # Amplifiers, vials and the model itself are no better than this, however small the noise.

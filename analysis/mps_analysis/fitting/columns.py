@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
-from mps_analysis.dictionary import Table
+from mps_analysis.dictionary import SolvedTable
 from mps_analysis.dictionary.memory import require_memory
 from mps_analysis.fitting.observations import Observations, viscosity_of
 from mps_analysis.log_nodes import node_count, nodes_for
@@ -69,7 +69,10 @@ class Columns:
 
 
 def columns_of(
-    observations: Observations, tables: Sequence[Table], most_harmonics: int | None, scales: FloatArray | None
+    observations: Observations,
+    tables: Sequence[SolvedTable],
+    most_harmonics: int | None,
+    scales: FloatArray | None,
 ) -> Columns:
     """`tables` holds each signal's. The rows after a signal's first `most_harmonics` stay zero.
 
@@ -77,7 +80,7 @@ def columns_of(
     """
     signals, entries = observations.signals, 0
     wanted = [signal.harmonics[:most_harmonics] for signal in signals]
-    blocks: list[tuple[Table, float, IntArray, slice]] = []
+    blocks: list[tuple[SolvedTable, float, IntArray, slice]] = []
     rows, places, shares = [], [], []
     for table in dict.fromkeys(tables):
         members = [i for i, own in enumerate(tables) if own is table]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress
-from mps_analysis.dictionary import Condition, Dictionary, Table
+from mps_analysis.dictionary import Condition, Dictionary, SolvedTable
 from mps_analysis.dictionary.atlas_axes import BURST
 from mps_analysis.dictionary.populations import wide_grid
 from mps_analysis.drive import STEADY
@@ -17,10 +17,10 @@ from mps_analysis.errors import InputError
 from mps_analysis.fitting.columns import Columns, columns_of
 from mps_analysis.fitting.observations import Observations, temperature_of, viscosity_of
 from mps_analysis.fitting.options import FitOptions
+from mps_analysis.measurements.signal_sets import by_drive
 from mps_analysis.models import check_model, solve_unchecked
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K, Particles
 from mps_analysis.signal import Signal
-from mps_analysis.signal_sets import by_drive
 
 _TABLE_SPACING_K, _TABLE_LOG_SPACING = 2.0, 0.025
 _LOG_STEP, _SMALL_STEP = 0.01, 0.001
@@ -152,7 +152,7 @@ class Forward:
         self.dictionary = Dictionary(options.grid, options.material, options.model)
         self.tables = dict(zip(distinct, self.dictionary.tables_unwarned(distinct, progress), strict=True))
 
-    def table_of(self, signal: int) -> Table:
+    def table_of(self, signal: int) -> SolvedTable:
         return self.tables[self.conditions[signal]]
 
     def columns(self, most_harmonics: int | None = None, scales: FloatArray | None = None) -> Columns:
@@ -160,7 +160,10 @@ class Forward:
         return columns_of(self._observations, tables, most_harmonics, scales)
 
     def spanned(
-        self, weights: FloatArray, log_viscosities: FloatArray, tables: dict[Condition, Table] | None = None
+        self,
+        weights: FloatArray,
+        log_viscosities: FloatArray,
+        tables: dict[Condition, SolvedTable] | None = None,
     ) -> ComplexArray:
         """Each row, with each sample's viscosity changed by its entry of `log_viscosities`."""
         signals, changes = self._observations.signals, np.exp(log_viscosities)[self._observations.sample_of]
@@ -189,7 +192,7 @@ class Forward:
         return _log_slope(warmer, self.spanned(weights, log_viscosities), steepest=100)
 
     @cached_property
-    def _warmer_tables(self) -> dict[Condition, Table]:
+    def _warmer_tables(self) -> dict[Condition, SolvedTable]:
         """Beyond the atlas they would double the fit's time, so there the slope is left at zero."""
         warmer = {
             condition: replace(condition, temperature_k=condition.temperature_k * math.exp(_SMALL_STEP))

@@ -13,7 +13,7 @@ from mps_analysis.fitting.parts import Best, Members
 from mps_analysis.fitting.rows import Rows, Solution
 from mps_analysis.fitting.search import Found
 from mps_analysis.fitting.weights import drawn_weights
-from mps_analysis.signal_sets import by_drive
+from mps_analysis.measurements.signal_sets import by_drive
 
 _OF_VIALS = ("vial gain", "vial viscosity")
 # Of a spread. Fewer data leave it more open, but then its usual size is the better guide.

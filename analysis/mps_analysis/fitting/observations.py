@@ -12,10 +12,10 @@ from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError, Remark
 from mps_analysis.fitting.options import FitOptions
+from mps_analysis.measurements.same_drive import are_near
+from mps_analysis.measurements.signal_sets import by_drive, listed, noise_from_repeats
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
-from mps_analysis.same_drive import are_near
 from mps_analysis.signal import Signal
-from mps_analysis.signal_sets import by_drive, listed, noise_from_repeats
 
 # Temperatures closer than this tell a free H no more than one temperature does.
 _DISTINCT_TEMPERATURE_K = 5.0

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress
 from mps_analysis.blind_errors import BlindError, unforeseen
-from mps_analysis.dictionary import Condition, Dictionary, Table, solve_table
+from mps_analysis.dictionary import Condition, Dictionary, SolvedTable, solve_table
 from mps_analysis.dictionary.curve import Curve
 from mps_analysis.drive import Drive, Window
 from mps_analysis.errors import InputError, Remark, require_kelvin, require_positive
@@ -329,7 +329,7 @@ class Fit(Plotted):
 
     def table(
         self, condition: Condition, indices: IntArray, progress: Progress | None = None
-    ) -> tuple[Table, IntArray]:
+    ) -> tuple[SolvedTable, IntArray]:
         """One that holds the grid's particles at `indices`, and their places in it."""
         grid, material, model = self.options.grid, self.options.material, self.options.model
         # The spikes of the paper's method and of older fit files are few, and quicker solved alone.

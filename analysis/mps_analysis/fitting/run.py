@@ -24,9 +24,9 @@ from mps_analysis.fitting.result import Fit
 from mps_analysis.fitting.rows import Rows
 from mps_analysis.fitting.selection import select
 from mps_analysis.fitting.slips import convention, odd_vials
-from mps_analysis.screening import distortions, tidied, without_absent
+from mps_analysis.measurements.screening import distortions, tidied, without_absent
+from mps_analysis.measurements.unit_slips import unit_doubts
 from mps_analysis.signal import Signal
-from mps_analysis.unit_slips import unit_doubts
 
 _USUAL_STEPS, _MOST_GRIDS, _MOST_ATTEMPTS = 150, 2, 3
 _LOWER_THRESHOLDS = (5.0, 2.0)

@@ -10,9 +10,9 @@ from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError, Remark
 from mps_analysis.fitting.options import FitOptions
 from mps_analysis.measured_transfer import MeasuredTransfer
+from mps_analysis.measurements.signal_sets import by_drive, listed, noise_from_repeats, with_harmonics
 from mps_analysis.models.limits import require_viscosity
 from mps_analysis.signal import Signal
-from mps_analysis.signal_sets import by_drive, listed, noise_from_repeats, with_harmonics
 
 _LOOP_HARMONICS, _CLEAR = 15, 4.0
 # Of the largest harmonic of M. Filtering and a period that does not quite close leave this much.

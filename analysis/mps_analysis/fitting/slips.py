@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from mps_analysis.arrays import BoolArray
-from mps_analysis.axes import AXES
 from mps_analysis.errors import Remark
 from mps_analysis.fitting import chain, search
 from mps_analysis.fitting.forward import Forward
@@ -13,7 +12,8 @@ from mps_analysis.fitting.observations import Observations, viscosity_of
 from mps_analysis.fitting.result import Fit
 from mps_analysis.fitting.rows import Rows
 from mps_analysis.fitting.search import Found, Tick
-from mps_analysis.screening import LEAST_SLIP, is_measured_here, outliers
+from mps_analysis.measurements.axes import AXES
+from mps_analysis.measurements.screening import LEAST_SLIP, is_measured_here, outliers
 
 _SUSPICIOUS_MISFIT, _ABOVE_NOISE = 0.003, 1.5
 # By how much the residual must fall: under another convention, and without a vial.

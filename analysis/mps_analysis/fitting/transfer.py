@@ -11,7 +11,7 @@ from mps_analysis.fitting.chain import chain_shapes
 from mps_analysis.fitting.options import FitOptions
 from mps_analysis.fitting.parts import DriveFit, Ensemble
 from mps_analysis.measured_transfer import MeasuredTransfer
-from mps_analysis.signal_sets import listed
+from mps_analysis.measurements.signal_sets import listed
 
 
 def harmonics_within_reach(options: FitOptions, parts: Sequence[DriveFit], drive: Drive) -> IntArray:

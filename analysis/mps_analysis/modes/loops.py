@@ -9,9 +9,9 @@ import numpy as np
 from mps_analysis.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
+from mps_analysis.measurements.signal_sets import with_harmonics
 from mps_analysis.modes.levels import DETECTED_SIGMAS
 from mps_analysis.signal import Signal
-from mps_analysis.signal_sets import with_harmonics
 from mps_analysis.value import Value
 
 QUANTITIES = ("peak_moment", "remanence", "coercive_field_t", "loss", "psf_width_t", "psf_shift_t")

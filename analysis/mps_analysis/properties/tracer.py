@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress
-from mps_analysis.dictionary import Condition, Table
+from mps_analysis.dictionary import Condition, SolvedTable
 from mps_analysis.drive import STEADY, Drive
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit, extrapolation, interval
@@ -38,7 +38,7 @@ class Tracer:
     unit: str  # "A m²/kg", "A m²", or "" for shares of the fitted particles' saturation moment.
     basis: str  # What the numbers are for, in words.
     doubt: float  # The share by which the model may be off, beyond what the members show.
-    _tables: dict[Condition, tuple[Table, IntArray]] = field(default_factory=dict, repr=False)
+    _tables: dict[Condition, tuple[SolvedTable, IntArray]] = field(default_factory=dict, repr=False)
     _wells: dict[float, FloatArray] = field(default_factory=dict, repr=False)
 
     @classmethod
@@ -108,7 +108,7 @@ class Tracer:
 
     def table(
         self, drive: Drive, temperature_k: float, progress: Progress | None = None
-    ) -> tuple[Table, IntArray]:
+    ) -> tuple[SolvedTable, IntArray]:
         """With the places of `particles` in it."""
         condition = Condition(drive, STEADY, temperature_k, _HIGHEST)
         if condition not in self._tables:

@@ -12,11 +12,11 @@ from mps_analysis.drive import Drive
 from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.fitting import Fit, FitOptions, fit, size_distribution
 from mps_analysis.fitting.sizes import Quantity
+from mps_analysis.measurements.signal_sets import with_harmonics
 from mps_analysis.metrics import nrmse_percent, nwd
 from mps_analysis.reproduction import synthetic
 from mps_analysis.reproduction.synthetic import PARTICLE, VISCOSITIES_PA_S, Transfer
 from mps_analysis.signal import Signal
-from mps_analysis.signal_sets import with_harmonics
 
 _EXAMPLE = (VISCOSITIES_PA_S[0], Drive(1000, 10e-3))
 _TRUE_SIZES: dict[Quantity, float] = {

@@ -16,7 +16,7 @@ from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.observations import viscosity_of
 from mps_analysis.intervals import complex_noise
-from mps_analysis.same_drive import have_same_shape
+from mps_analysis.measurements.same_drive import have_same_shape
 
 ASSUMPTION = (
     "At a drive that was not measured, the transfer function is assumed to be smooth in frequency, "

@@ -12,6 +12,7 @@ from mps_analysis.arrays import FloatArray, Progress
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
+from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
 from mps_analysis.sensing.carried_transfer import ASSUMPTION
 from mps_analysis.sensing.reference import FitReference, Reference, beside_fit, real_rows
@@ -19,7 +20,6 @@ from mps_analysis.sensing.response import is_carried, reach_pa_s
 from mps_analysis.sensing.search import KELVIN, LOG_VISCOSITY, TEMPERATURE_REACH_K, Liquid, Optimum, Search
 from mps_analysis.sensing.standards import Standard, StandardReference, beside_standard
 from mps_analysis.signal import Signal
-from mps_analysis.signal_sets import listed
 
 Source: TypeAlias = Fit | Standard
 

@@ -10,10 +10,10 @@ from scipy.ndimage import uniform_filter1d
 from mps_analysis.arrays import ComplexArray, FloatArray, Progress
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
-from mps_analysis.harmonics import repeat_variance
+from mps_analysis.measurements.signal_sets import with_harmonics
+from mps_analysis.recordings.bursts import repeat_variance
 from mps_analysis.sensing.response import Response, nearest_node, reach_pa_s
 from mps_analysis.signal import Signal
-from mps_analysis.signal_sets import with_harmonics
 
 _POOLED_HARMONICS = 5
 _CLEAR_NOISE_RATIO = 2.0

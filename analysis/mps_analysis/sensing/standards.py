@@ -12,17 +12,17 @@ from numpy.typing import ArrayLike
 from scipy.special import erf
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
-from mps_analysis.axes import same_viscosity, viscosity_level
 from mps_analysis.dictionary.curve import curve_range_pa_s
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError, Remark
 from mps_analysis.intervals import complex_noise
-from mps_analysis.same_drive import NEAR_DRIVE, SAME_FREQUENCY, have_same_shape
-from mps_analysis.screening import outliers
+from mps_analysis.measurements.axes import same_viscosity, viscosity_level
+from mps_analysis.measurements.same_drive import NEAR_DRIVE, SAME_FREQUENCY, have_same_shape
+from mps_analysis.measurements.screening import outliers
+from mps_analysis.measurements.signal_sets import by_drive, listed, with_harmonics
 from mps_analysis.sensing.reference import own_noise, real_rows, steadied_noise
 from mps_analysis.sensing.search import Z95
 from mps_analysis.signal import Signal, Vial
-from mps_analysis.signal_sets import by_drive, listed, with_harmonics
 
 _DRAWS = 200
 _CLEAR_OF_NOISE, _TELLING = 4.0, 20.0

@@ -7,6 +7,7 @@ from statistics import median
 
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import InputError, kind_of
+from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.modes.dilution import QUANTIFIED_SIGMAS
 from mps_analysis.modes.levels import DETECTED_SIGMAS
 from mps_analysis.sensing.assays import AS_THE_UNKNOWN, assay
@@ -15,7 +16,6 @@ from mps_analysis.sensing.liquid import growth_of, liquid_of
 from mps_analysis.sensing.match import Source, Unknown
 from mps_analysis.sensing.quantities import OF_THE_LIQUID, Quantity
 from mps_analysis.signal import Signal
-from mps_analysis.signal_sets import listed
 
 # A sample whose own limit is this factor from the usual one was measured otherwise.
 _OTHER_NOISE = 2.0

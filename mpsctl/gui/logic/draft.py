@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from mps_analysis.errors import InputError, kind_of
-from mps_analysis.signal_sets import listed
+from mps_analysis.measurements.signal_sets import listed
 from mps_hardware.errors import RigRefusal
 from mps_hardware.rig import Rig
 from mpsctl.fileio.sample_list import SAMPLE_COLUMNS, TEXT_COLUMNS, pasted_rows, sample_keys

@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from mps_analysis.arrays import ComplexArray
 from mps_analysis.drive import Window
 from mps_analysis.errors import InputError
-from mps_analysis.harmonics import refer_to_field
+from mps_analysis.recordings.bursts import refer_to_field
 from mps_analysis.signal import Signal
 from mps_hardware.bench import Bench, Pulse, TunedDrive, plan_burst
 from mps_hardware.errors import RigRefusal

@@ -12,11 +12,11 @@ from mps_analysis.figures.particles import curves_chart
 from mps_analysis.figures.signals import LOOKS, Trace, period_band, period_chart, signal_scale, spectrum_chart
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.observations import viscosity_of
+from mps_analysis.measurements.signal_sets import sample_label
 from mps_analysis.properties import kinds
 from mps_analysis.properties.tracer import Tracer
 from mps_analysis.showing.chart import BLUE, Chart, Look, key
 from mps_analysis.signal import Signal
-from mps_analysis.signal_sets import sample_label
 from mpsctl.storage.run import Run
 from mpsctl.workflows.properties import tracer_of
 

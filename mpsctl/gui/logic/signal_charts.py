@@ -12,12 +12,12 @@ from mps_analysis.figures.signals import Trace, period_chart, signal_scale, spec
 from mps_analysis.figures.validation import FITTED, MEASURED, MetricPoints, metric_chart, metric_keys
 from mps_analysis.fitting import Fit
 from mps_analysis.measured_transfer import MeasuredTransfer
+from mps_analysis.measurements.signal_sets import in_order, sample_label, with_harmonics
 from mps_analysis.metrics import signal_metrics
 from mps_analysis.modes.levels import levels_of
 from mps_analysis.showing.chart import Chart, Look, key
 from mps_analysis.showing.labels import MOST_NAMED, evenly_chosen, readable_unit
 from mps_analysis.signal import Signal
-from mps_analysis.signal_sets import in_order, sample_label, with_harmonics
 
 _MOST_DRIVES = 8
 _MOST_POINTS = 120  # Of a metric at one drive.

@@ -11,6 +11,7 @@ import numpy as np
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
 from mps_analysis.figures.modes import dilution_figure
+from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.modes.dilution import LINEAR_TOLERANCE, Dilution, fit_dilution
 from mps_analysis.showing import POINTS, Chart, Series
 from mps_analysis.showing.columns import (
@@ -24,7 +25,6 @@ from mps_analysis.showing.columns import (
 )
 from mps_analysis.showing.labels import evenly_chosen, readable_unit
 from mps_analysis.signal import Signal
-from mps_analysis.signal_sets import listed
 from mps_analysis.value import Value
 from mpsctl.display.blocks import Plot, Table
 from mpsctl.display.numbers import duration, mass, rounded

@@ -8,6 +8,7 @@ from functools import partial
 from mps_analysis.errors import InputError
 from mps_analysis.figures.modes import loops_figure
 from mps_analysis.measured_transfer import MeasuredTransfer
+from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.modes.loops import MOST_FUNDAMENTAL_ERROR, QUANTITIES, Loop, measure_loop
 from mps_analysis.showing import Chart, Look, Series
 from mps_analysis.showing.columns import (
@@ -19,7 +20,6 @@ from mps_analysis.showing.columns import (
     through,
 )
 from mps_analysis.showing.labels import evenly_chosen
-from mps_analysis.signal_sets import listed
 from mps_analysis.value import Value
 from mpsctl.display.blocks import Plot, Table
 from mpsctl.display.numbers import rounded

@@ -7,10 +7,10 @@ import numpy as np
 
 from mps_analysis.arrays import ComplexArray
 from mps_analysis.errors import InputError
-from mps_analysis.harmonics import repeat_noise
 from mps_analysis.measured_transfer import MeasuredTransfer
+from mps_analysis.measurements.signal_sets import noise_from_repeats
+from mps_analysis.recordings.bursts import repeat_noise
 from mps_analysis.signal import Signal
-from mps_analysis.signal_sets import noise_from_repeats
 from mpsctl.fileio.units import MOMENT
 from mpsctl.storage.moments import as_moments
 from mpsctl.storage.run import Run, headers_of

@@ -11,6 +11,7 @@ from typing import Any, get_args
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import DataWarning, InputError, Remark, require_kelvin, require_positive
 from mps_analysis.fitting import Fit
+from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.sensing.estimate import Estimate, blank_estimate
 from mps_analysis.sensing.liquid import fitted_range_pa_s
 from mps_analysis.sensing.match import Source
@@ -18,7 +19,6 @@ from mps_analysis.sensing.quantities import BY_STANDARDS, OF_THE_LIQUID, Quantit
 from mps_analysis.sensing.standards import standards_of
 from mps_analysis.sensing.unknowns import estimate_each, measurements
 from mps_analysis.signal import Signal
-from mps_analysis.signal_sets import listed
 from mpsctl.exchange.inputs import Inputs, read_signals
 from mpsctl.protocol import Protocol, of_sample
 from mpsctl.workflows.references import References, read_references, references_named_by

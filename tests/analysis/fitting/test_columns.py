@@ -6,7 +6,7 @@ import pytest
 from mps_analysis.fitting import FitOptions
 from mps_analysis.fitting.forward import Forward
 from mps_analysis.fitting.observations import Observations
-from mps_analysis.signal_sets import with_harmonics
+from mps_analysis.measurements.signal_sets import with_harmonics
 from tests.analysis.fitting.synthetic import DRIVES, GRID, HARMONICS, study
 
 

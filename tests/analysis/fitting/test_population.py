@@ -17,7 +17,7 @@ from mps_analysis.fitting.sizes import immobile_share, populations_of, size_band
 from mps_analysis.particles import Particles
 from mps_analysis.properties.stand_ins import stand_ins
 from mps_analysis.signal import Signal
-from mps_analysis.validation import leave_out
+from mps_analysis.validation.leave_out import leave_out
 from mpsctl.rigs.simulated_tracer import SimulatedTracer
 from tests.analysis.fitting.synthetic import DRIVES, VISCOSITIES, band_pass, error, quick_fit
 

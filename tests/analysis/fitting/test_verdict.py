@@ -9,8 +9,8 @@ import pytest
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError, kind_of
 from mps_analysis.measured_transfer import MeasuredTransfer
+from mps_analysis.measurements.unit_slips import unit_doubts
 from mps_analysis.particles import Particles
-from mps_analysis.unit_slips import unit_doubts
 from tests.analysis.fitting.synthetic import (
     DRIVES,
     GRID,

@@ -7,10 +7,10 @@ import pytest
 
 from mps_analysis.drive import THIRD, Drive
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
+from mps_analysis.measurements.signal_sets import with_harmonics
 from mps_analysis.models import solve
 from mps_analysis.particles import Particles
 from mps_analysis.sensing.unknowns import estimate_sample
-from mps_analysis.signal_sets import with_harmonics
 from tests.analysis.fitting.synthetic import (
     HARMONICS,
     OFF_GRID,

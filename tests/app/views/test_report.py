@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import pytest
 
 from mps_analysis.errors import DataWarning
-from mps_analysis.validation import validate
+from mps_analysis.validation.leave_out import validate
 from mpsctl.acquisition.acquire import acquire
 from mpsctl.exchange.table import write_table
 from mpsctl.views.report import write_report

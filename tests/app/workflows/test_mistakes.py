@@ -8,7 +8,7 @@ import pytest
 
 import mpsctl
 from mps_analysis.errors import InputError, kind_of
-from mps_analysis.screening import outliers
+from mps_analysis.measurements.screening import outliers
 from mpsctl.acquisition.chamber import Chamber
 from tests.app.small_runs import small_protocol
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray
-from mps_analysis.axes import AXES, Axis, levels_of
-from mps_analysis.harmonics import repeat_noise
+from mps_analysis.measurements.axes import AXES, Axis, levels_of
+from mps_analysis.measurements.same_drive import have_same_shape
 from mps_analysis.metrics import is_judged, nrmse_percent, peak_to_peak, shared_values
-from mps_analysis.same_drive import have_same_shape
+from mps_analysis.recordings.bursts import repeat_noise
 from mps_analysis.signal import Signal
 
 # With more noise than this share of its overtones, a signal's NRMSE tells of the noise and not of the model.

@@ -10,9 +10,9 @@ import numpy as np
 
 from mps_analysis.drive import Drive
 from mps_analysis.errors import Remark
-from mps_analysis.same_drive import SAME_AMPLITUDE, SAME_FREQUENCY
+from mps_analysis.measurements.same_drive import SAME_AMPLITUDE, SAME_FREQUENCY
+from mps_analysis.measurements.signal_sets import by_drive, listed
 from mps_analysis.signal import Signal, Vial
-from mps_analysis.signal_sets import by_drive, listed
 
 # An export may keep only five digits.
 _SAME_VALUES = 1e-4

@@ -10,7 +10,7 @@ import numpy as np
 
 from mps_analysis.arrays import FloatArray, IntArray
 from mps_analysis.drive import Drive
-from mps_analysis.harmonics import repeat_variance
+from mps_analysis.recordings.bursts import repeat_variance
 from mps_analysis.signal import Signal
 
 

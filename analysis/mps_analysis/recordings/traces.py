@@ -6,9 +6,9 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from mps_analysis import one_period
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.errors import InputError
+from mps_analysis.recordings import one_period
 
 FieldKind: TypeAlias = Literal["current", "derivative"]
 

@@ -11,21 +11,21 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mps_analysis.arrays import FloatArray, Progress
-from mps_analysis.axes import AXES, Axis, AxisName, levels_of
-from mps_analysis.comparison import Comparison, compare, relative_l2_percent
 from mps_analysis.dictionary.populations import wide_grid
 from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.fitting import Fit, FitOptions, fit, size_distribution
 from mps_analysis.fitting.sizes import QUANTITIES
+from mps_analysis.measurements.axes import AXES, Axis, AxisName, levels_of
+from mps_analysis.measurements.screening import tidied
+from mps_analysis.measurements.signal_sets import listed, with_harmonics
 from mps_analysis.metrics import is_judged, nwd
-from mps_analysis.screening import tidied
 from mps_analysis.showing import Chart, Look, Plotted, Row, Series
 from mps_analysis.showing.columns import (
     Column,
     as_record,
 )
 from mps_analysis.signal import Signal
-from mps_analysis.signal_sets import listed, with_harmonics
+from mps_analysis.validation.comparison import Comparison, compare, relative_l2_percent
 from mps_analysis.value import percent
 
 _REPORT_EVERY_S = 0.05

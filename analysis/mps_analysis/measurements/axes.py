@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from mps_analysis.measurements.same_drive import NEAR_DRIVE
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
-from mps_analysis.same_drive import NEAR_DRIVE
 from mps_analysis.signal import Signal
 
 AxisName = Literal["viscosity", "amplitude", "frequency", "temperature"]

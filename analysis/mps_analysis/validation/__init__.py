@@ -1,0 +1,1 @@
+"""Testing a fit by predicting what was left out of it."""
