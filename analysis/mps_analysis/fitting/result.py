@@ -204,10 +204,9 @@ class Fit(Plotted):
         if not self.options.draws:
             return gains
         spanned = self._span(viscosity_pa_s, drive, kelvin, chosen, with_draws=True)
-        here, spanned = spanned[0], spanned[1:]
-        above = self._span(viscosity_pa_s * math.exp(_LOG_STEP), drive, kelvin, chosen, with_draws=True)[0]
-        slope = (above - here) / _LOG_STEP
-        spanned = spanned + slope * self.shared_viscosity_errors[:, None]
+        above = self._span(viscosity_pa_s * math.exp(_LOG_STEP), drive, kelvin, chosen)[0]
+        slope = (above - spanned[0]) / _LOG_STEP
+        spanned = spanned[_DRAWS] + slope * self.shared_viscosity_errors[:, None]
         log_gains, log_viscosities = self.ensemble.new_samples.T[:, :, None]
         warmth = self.temperature_draws(viscosity_pa_s, drive, kelvin, chosen)
         fresh = gains * (spanned + slope * log_viscosities + warmth) * np.exp(log_gains)
