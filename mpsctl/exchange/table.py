@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import combinations
+from itertools import combinations, groupby
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ _PER_HARMONIC = ("harmonic", *columns.PER_HARMONIC, "hum", "warnings")
 # These may differ a little between the repeats of one signal.
 _DRIFTING = ("temperature_k", "measured_amplitude_t", "time_s")
 _REPEATS_WITHIN_K = 1.0
+_TOTAL_ROUNDING = 0.01
 
 
 @dataclass
@@ -50,11 +51,28 @@ def is_table(path: Path) -> bool:
 def read_table(path: Path | str) -> list[Signal]:
     """The signals of a harmonic table, in the order in which they first appear."""
     rows = read_sheet(Path(path), columns.NAMES, required=columns.REQUIRED, kind="a harmonic table")
+    for _, of_sheet in groupby(rows, lambda row: row.source):
+        _refuse_totals(list(of_sheet))
     readings = _readings(each for row in rows for each in _one_for_each_harmonic(row))
     _refuse_split_signals(readings)
     order = {id(reading): place for place, reading in enumerate(readings)}
     groups = sorted(_repeat_groups(readings), key=lambda group: order[id(group[0])])
     return [_averaged(group) for group in groups]
+
+
+def _refuse_totals(rows: Sequence[Row]) -> None:
+    """A spreadsheet's last row of totals shows by its numbers, whatever it is called."""
+    *above, last = rows
+
+    def is_total(column: str) -> bool:
+        values = np.array([row.number(column) or 0 for row in above])
+        return bool(abs((last.number(column) or 0) - values.sum()) <= _TOTAL_ROUNDING * abs(values).sum())
+
+    judged = ("frequency_hz", "amplitude_mt", "harmonic", "real", "magnitude", "peak")
+    if len(above) > 1 and all(is_total(key) for key, each in last.headings.items() if each.name in judged):
+        raise last.fault(
+            "frequency_hz", "and like the rest of this row a total of those above. Delete the row"
+        )
 
 
 def _one_for_each_harmonic(row: Row) -> list[Row]:

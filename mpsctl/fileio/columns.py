@@ -18,6 +18,7 @@ from mpsctl.fileio.numbers import NumberStyle, looks_numeric
 from mpsctl.fileio.recording import Recording, joined
 from mpsctl.fileio.sheet import HEADER_LINES, split_line
 from mpsctl.fileio.text import MEGABYTE, read_text
+from mpsctl.fileio.units import parse_unit
 from mpsctl.fileio.workbook import is_workbook, sheet_texts
 
 LIMIT_BYTES = 500 * MEGABYTE
@@ -25,6 +26,8 @@ LIMIT_COLUMNS = 64
 _PROBED_LINES = 2 * HEADER_LINES
 # A decimal number with a word beside it, or what a spreadsheet shows in place of one.
 _DAMAGED = re.compile(r"[^#%]{0,10}\d[.,]\d{3}.{0,12}|#?n/a|#[\w/]+[!?]", re.IGNORECASE)
+_NUMBER_AND_WORD = re.compile(r'(?<![\w.:])\d+(?:\.\d+)?(?:[eE][+-]?\d+)?[ \xa0]?([^\W\d][^\s,;"]*)')
+_MOST_REMARKS = 10
 
 
 def read_columns(path: Path, kind: str, limit_bytes: int = LIMIT_BYTES) -> Recording:
@@ -48,6 +51,7 @@ def parse_columns(text: str, path: Path) -> Recording:
     separator = _separator(head)
     rows = [split_line(line, separator) for line in head]
     start, places = _block(rows, path)
+    _refuse_units_in_cells(head, start, path)
     style = NumberStyle.of({cell for row in rows[start:] for cell in row}, separator)
     own_rows = list(takewhile(lambda row: not row or _number_places(row), rows[start:])) or rows[start:]
     remarks = max(max(map(len, own_rows)) - places[-1] - 1, 0)
@@ -154,6 +158,20 @@ def _block(rows: Sequence[Sequence[str]], path: Path) -> tuple[int, tuple[int, .
     while start and len(rows[start - 1]) >= width and _is_damaged_data(rows[start - 1], width):
         start -= 1
     return start, places
+
+
+def _refuse_units_in_cells(head: Sequence[str], start: int, path: Path) -> None:
+    """Such a column would pass for remarks. But a remark such as `10 mT` takes few values."""
+    lines: dict[str, int] = {}
+    for number, line in enumerate(head[start:], start + 1):
+        for found in _NUMBER_AND_WORD.finditer(line):
+            if parse_unit(found[1]):
+                lines.setdefault(found[0], number)
+    if len(lines) > _MOST_REMARKS:
+        cell, number = next(iter(lines.items()))
+        raise InputError(
+            f"{path}, line {number} holds {cell!r}. Write numbers alone, with units in the header."
+        )
 
 
 def _is_damaged_data(cells: Sequence[str], width: int) -> bool:

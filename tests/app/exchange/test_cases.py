@@ -9,6 +9,7 @@ import pytest
 import mpsctl
 from mps_analysis.drive import SINE
 from mps_analysis.errors import DataWarning, InputError
+from mpsctl.exchange.channels import read_recording
 
 CASES = Path(__file__).parents[2] / "cases"
 TRACES = CASES / "traces"
@@ -148,3 +149,29 @@ def test_a_waveforms_closing_point_is_left_out_and_a_blank_cell_refused(tmp_path
     shutil.copy(CASES / "protocols" / "wave-blank-cell.csv", tmp_path / "wave-closing-point.csv")
     with pytest.raises(InputError, match="line 6, is blank"):
         mpsctl.load_protocol(tmp_path / "wave.toml")
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "total"),
+    [
+        ("harmonic,real,imag", ("3,0.5,-0.1", "3,0.4,-0.2", "3,0.9,-0.3"), "6,0.9,-0.3"),
+        ("Re3,Im3", ("0.5,-0.1", "0.4,-0.2", "0.3,-0.3"), "0.901,-0.3"),
+    ],
+)
+def test_a_row_of_totals_shows_by_its_numbers_and_not_by_its_name(write, header, rows, total):
+    above = f"sample,frequency_hz,amplitude_mt,{header}\na,1000,5,{rows[0]}\nb,2000,10,{rows[1]}\n"
+    assert len(mpsctl.read_signals(write(f"{above}Total,3000,15,{rows[2]}\n"))) == 3
+    with pytest.raises(InputError, match=r"line 4.*'3000'.*total"):
+        mpsctl.read_signals(write(f"{above}Summe,3000,15,{total}\n"))
+
+
+@pytest.mark.parametrize(
+    "row", ["{} s,{},{}", "{},{} mV,{}", "{},{},{}V", "{} ms;{} V;{} V", "{} ms\t{}\t{}"]
+)
+def test_units_in_a_traces_cells_are_refused_but_a_remark_may_have_one(write, row):
+    phases = np.arange(200) * 0.1
+    samples = np.round([phases * 1e-4, np.cos(phases), np.sin(phases)], 6).T
+    with pytest.raises(InputError, match=r"line 1 holds.*units"):
+        read_recording(write("\n".join(row.format(*sample) for sample in samples)))
+    remarked = read_recording(write("\n".join("{},{},{},10 mT".format(*sample) for sample in samples)))
+    np.testing.assert_array_equal([column.values for column in remarked.columns], samples.T)
