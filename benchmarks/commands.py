@@ -4,6 +4,7 @@ import os
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -17,16 +18,21 @@ class Cost(NamedTuple):
     peak_mb: float
 
 
-def run(folder: Path, *arguments: object, checkout: Path | None = None) -> tuple[str, Cost]:
+def search_path(checkout: Path) -> str:
+    """The PYTHONPATH that puts another checkout before the installed one."""
+    return os.pathsep.join(str(checkout.absolute() / part) for part in (".", "hardware", "analysis"))
+
+
+def run(
+    folder: Path, *arguments: object, checkout: Path | None = None, program: Sequence[str] = ("-m", "mpsctl")
+) -> tuple[str, Cost]:
     """What it prints. Its tables and compiled code are kept in `folder`, so an empty one is a cold start."""
     folders = {"MPSCTL_CACHE_DIR": str(folder / "cache"), "NUMBA_CACHE_DIR": str(folder / "compiled")}
     if checkout:
-        folders["PYTHONPATH"] = os.pathsep.join(
-            str(checkout / part) for part in (".", "hardware", "analysis")
-        )
+        folders["PYTHONPATH"] = search_path(checkout)
     # Users' Python keeps its bytecode.
     folders["PYTHONDONTWRITEBYTECODE"] = ""
-    command = [sys.executable, "-P", "-m", "mpsctl", *map(str, arguments)]
+    command = [sys.executable, "-P", *program, *map(str, arguments)]
     started_s, core_s, peak_bytes = time.perf_counter(), 0.0, 0
     with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as err:
         process = psutil.Popen(command, env=os.environ | folders, stdout=out, stderr=err)
@@ -43,4 +49,4 @@ def run(folder: Path, *arguments: object, checkout: Path | None = None) -> tuple
 
 
 def show(what: str, cost: Cost) -> None:
-    print("{:<44}{:6.1f} s {:6.1f} core s {:6.0f} MB".format(what, *cost), flush=True)
+    print("{:<60}{:6.1f} s {:6.1f} core s {:6.0f} MB".format(what, *cost), flush=True)

@@ -1,6 +1,6 @@
 """The solver for a turning field, system matrices, and what fits say of their particles.
 
-python -m benchmarks.scanner reference        against the reference values, and against a random walk
+python -m benchmarks.scanner reference        against a random walk
 python -m benchmarks.scanner matrices FIT     time and memory of the shipped scanners, from an empty cache
 python -m benchmarks.scanner thinning FIT     what thinning the particles adds, at other positions
 python -m benchmarks.scanner psf FIT          the PSF at 25 kHz against the simulated rig's
@@ -34,14 +34,11 @@ from mpsctl.fileio.toml_editing import edited
 from mpsctl.rigs.loading import calibration_folder
 from mpsctl.rigs.scanners import load_scanner
 from mpsctl.workflows.scan import scanned
-from tests.analysis.turning_cases import reference_cases
 
 _WALKS = 4
 
 
 def reference(_: Path) -> None:
-    for case in reference_cases():
-        print(f"{case.setting['field'].label}: {case.error():.2%}")
     field = TurningField(Drive(25e3, 12e-3, 3e-3), 2e-3, 12e-3, 50e3)
     for core_nm, hydro_nm, kj_m3 in ((20, 35, 6), (24, 35, 7), (22, np.inf, 5)):
         particle = {"core_m": core_nm * 1e-9, "hydro_m": hydro_nm * 1e-9, "anisotropy_j_m3": kj_m3 * 1e3}

@@ -1,41 +1,203 @@
-"""What a user waits for, as whole commands: python -m benchmarks.waits [--against FOLDER]
+"""What a user waits for, as whole commands, each in a new process.
 
-`--against` also times another checkout, such as that of a release.
+    python -m benchmarks.waits [PART ...] [--against CHECKOUT]
+
+`--against` runs each command on another checkout too, such as that of the last release. Without a part it
+times the everyday commands. `runs` writes 2.5 GB to the temporary folder.
 """
 
 import argparse
+import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks.commands import run, show
+import numpy as np
+
+from benchmarks.commands import Cost, run, show
+from benchmarks.long_traces import write_trace
+from mpsctl.paper.protocol import paper_protocol
+from mpsctl.protocol import save_protocol
 
 _PARTICLE = "--core-nm 20 --hydro-nm 50 --anisotropy-kj-m3 6 --viscosity-mpa-s 1 --amplitude-mt 10"
 # In this order, so that all but the first find a warm cache.
-_WORK = {
-    "demo, empty cache": "demo --out {}/first",
-    "demo": "demo --out {}/demo",
+_EVERYDAY = {
+    "demo, empty cache": "demo --out {0}/first",
+    "demo": "demo --out {0}/demo",
     "report": "report {0}/demo/run.h5 --out {0}/report.html",
-    "predict at a new temperature": "predict {}/demo/fit.h5 --temperature-k 305",
-    "predict": "predict {}/demo/fit.h5 --viscosity-mpa-s 3",
+    "predict at a new temperature": "predict {0}/demo/fit.h5 --temperature-k 305",
+    "predict": "predict {0}/demo/fit.h5 --viscosity-mpa-s 3",
     "simulate, first": f"simulate {_PARTICLE} --frequency-hz 1000",
     "simulate": f"simulate {_PARTICLE} --frequency-hz 2000",
-    "harmonics": "harmonics {}/demo/run.h5",
+    "harmonics": "harmonics {0}/demo/run.h5",
+    "--help": "--help",
+}
+_BUILD = "dictionary build --preset paper"
+_MEASURE = "measure {0}/protocol.toml --rig simulated --out {0}/run.h5 --yes"
+_PAPER_SIGNALS = 4680 * 6 * 6
+_CAP_BYTES = 4 * 10**9
+# Rows that come just under the limit of each kind of file.
+_AT_THE_LIMIT = {"LVM, no times": 16_500_000, "TDMS": 24_900_000, "xlsx": 600_000}
+_WITHOUT_CHECKSUMS = """
+import sys
+from mpsctl.cli.app import run
+from mpsctl.storage import checksums
+checksums.vouch_for = checksums._read_table = lambda *_: None
+plain = checksums.StoredEntry.__init__
+checksums.StoredEntry.__init__ = lambda self, group, **_: plain(self, group, may_lack_checksums=True)
+sys.exit(run(sys.argv[1:]))
+"""
+
+
+@dataclass
+class Sides:
+    """Our checkout, and perhaps another. Each has a folder for its files and caches, which begins empty."""
+
+    folders: dict[Path | None, Path]
+
+    @property
+    def ours(self) -> Path:
+        return self.folders[None]
+
+    def time(self, what: str, line: str, *given: object) -> Cost:
+        """Show each side's cost, and return ours. `{0}` in `line` is the side's folder."""
+        costs = {}
+        for checkout, folder in self.folders.items():
+            words = [word.format(folder) for word in line.split()]
+            _, costs[checkout] = run(folder, *words, *given, checkout=checkout)
+            show(f"  the same in {checkout}" if checkout else what, costs[checkout])
+        return costs[None]
+
+
+@contextmanager
+def cold_start(against: Path | None) -> Iterator[Sides]:
+    checkouts = [None, against] if against else [None]
+    with ExitStack() as stack:
+        yield Sides({each: Path(stack.enter_context(tempfile.TemporaryDirectory())) for each in checkouts})
+
+
+def everyday(against: Path | None) -> None:
+    with cold_start(against) as sides:
+        for what, line in _EVERYDAY.items():
+            sides.time(what, line)
+
+
+def dictionary(against: Path | None) -> None:
+    for window in ("third", "burst", "steady"):
+        with cold_start(against) as sides:
+            cost = sides.time(f"{_PAPER_SIGNALS:,} signals, {window}", f"{_BUILD} --window {window}")
+        print(f"  ours: {cost.core_seconds / _PAPER_SIGNALS * 1e6:.0f} µs of core time a signal")
+    with cold_start(against) as sides:
+        sides.time("--preset paper (third and burst)", _BUILD)
+        sides.time("--preset paper, from the cache", _BUILD)
+
+
+def scaling(against: Path | None) -> None:
+    """More anisotropies are the costly way to more particles: each needs its own solutions."""
+    line = f"{_BUILD} --window third --frequency-hz 1000"
+    with cold_start(against) as sides:
+        small = sides.time("4,680 particles, 2 drives", line)
+    with cold_start(against) as sides:
+        large = sides.time("46,800 particles, 2 drives", f"{line} --anisotropies-kj-m3 1:10:0.0909")
+    print("  ours: {:.1f} × time, {:.1f} × core time, {:.1f} × memory".format(*np.divide(large, small)))
+
+
+def runs(against: Path | None) -> None:
+    """The paper's study, and one ten times as long."""
+    paper = paper_protocol()
+    for times in (1, 10):
+        samples = [
+            s.model_copy(update={"name": f"{s.name} {n}"}) for n in range(times) for s in paper.samples
+        ]
+        with cold_start(against) as sides:
+            for folder in sides.folders.values():
+                save_protocol(paper.model_copy(update={"samples": tuple(samples)}), folder / "protocol.toml")
+            sides.time("dictionary", _BUILD)
+            sides.time(f"measure and fit {len(samples)} samples", _MEASURE)
+            sides.time("harmonics", "harmonics {0}/run.h5 --json")
+            sides.time("fit", "fit {0}/run.h5 --out {0}/again.h5")
+            sides.time("info", "info {0}/run.h5")
+            print(f"  ours: {(sides.ours / 'run.h5').stat().st_size / 1e6:.0f} MB on disk")
+
+
+def checksums(_: Path | None) -> None:
+    """What they add to the core time of the paper's study, by the least of three rounds. Ours only."""
+    programs = {"with": ("-m", "mpsctl"), "without": ("-c", _WITHOUT_CHECKSUMS)}
+    lines = {"measure": _MEASURE, "harmonics": "harmonics {0}/run.h5 --json"}
+    least_s = {(command, kind): np.inf for command in lines for kind in programs}
+    with cold_start(None) as sides:
+        # One round more, since the first fills the caches.
+        for kind, program in 4 * list(programs.items()):
+            with tempfile.TemporaryDirectory() as folder:
+                save_protocol(paper_protocol(), Path(folder, "protocol.toml"))
+                for command, line in lines.items():
+                    words = [word.format(folder) for word in line.split()]
+                    core_s = run(sides.ours, *words, program=program)[1].core_seconds
+                    least_s[command, kind] = min(least_s[command, kind], core_s)
+    for command in lines:
+        with_s, without_s = least_s[command, "with"], least_s[command, "without"]
+        print(f"{command}: {with_s:.2f} s against {without_s:.2f} s, {with_s / without_s - 1:+.1%}")
+
+
+@contextmanager
+def _capped() -> Iterator[None]:
+    """For the processes that start meanwhile. Writing the longest files takes more than reading them."""
+    if sys.platform != "linux":
+        yield
+        return
+    import resource
+
+    before = resource.getrlimit(resource.RLIMIT_AS)
+    resource.setrlimit(resource.RLIMIT_AS, (_CAP_BYTES, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_AS, before)
+
+
+def _time_reading(sides: Sides, layout: str, rows: int) -> Cost:
+    path, *options = write_trace(layout, rows, sides.ours)
+    what = f"{layout}, {rows:,} rows, {Path(path).stat().st_size / 1e6:.0f} MB"
+    with _capped():
+        return sides.time(what, "harmonics --json", path, *options)
+
+
+def readers(against: Path | None) -> None:
+    with cold_start(against) as sides:
+        for layout in ("Rigol", "Tektronix", "LeCroy", "LVM", "TDMS", "xlsx"):
+            rows = 20_000 if layout == "xlsx" else 100_000
+            short, long = _time_reading(sides, layout, rows), _time_reading(sides, layout, 10 * rows)
+            print(f"  ours: ten times the rows take {long.seconds / short.seconds:.1f} times as long")
+
+
+def reader_limits(against: Path | None) -> None:
+    with cold_start(against) as sides:
+        for layout, rows in _AT_THE_LIMIT.items():
+            _time_reading(sides, layout, rows)
+
+
+PARTS = {
+    "everyday": everyday,
+    "dictionary": dictionary,
+    "scaling": scaling,
+    "runs": runs,
+    "checksums": checksums,
+    "readers": readers,
+    "limits": reader_limits,
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--against", type=Path)
-    against = parser.parse_args().against
-    with tempfile.TemporaryDirectory() as ours, tempfile.TemporaryDirectory() as theirs:
-        sides = [(ours, None), *([(theirs, against.absolute())] if against else [])]
-        for what, line in _WORK.items():
-            for folder, checkout in sides:
-                arguments = [word.format(folder) for word in line.split()]
-                show(
-                    f"{what}, other" if checkout else what,
-                    run(Path(folder), *arguments, checkout=checkout)[1],
-                )
+    parser.add_argument("parts", nargs="*", help=", ".join(PARTS))
+    parser.add_argument("--against", type=Path, metavar="CHECKOUT")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(PARTS):
+        parser.error(f"no such part: {', '.join(sorted(unknown))}")
+    for name in options.parts or ["everyday"]:
+        PARTS[name](options.against)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The reference cases of a turning field."""
+"""The reference cases of a turning field. `python -m tests.analysis.turning_cases` prints their errors."""
 
 from dataclasses import dataclass
 from itertools import groupby
@@ -52,3 +52,8 @@ def reference_cases():
             "field": TurningField(drive, cross_offset * 1e-3, cross_amplitude * 1e-3, cross_hz),
         }
         yield Case(setting, np.array(list(rows)))
+
+
+if __name__ == "__main__":
+    for case in reference_cases():
+        print(f"{case.setting['field'].label}: {case.error():.2%}")

@@ -1,4 +1,4 @@
-"""Quick seeded versions of the benchmarks `fuzz` and `damage`, and properties of what we parse and store."""
+"""Quick seeded versions of `fuzz.py` and `damage.py`, and properties of what we parse and store."""
 
 import io
 import tomllib
@@ -11,13 +11,13 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from benchmarks import damage, fuzz
 from mps_analysis.errors import InputError
 from mpsctl.fileio.numbers import NumberStyle
 from mpsctl.fileio.text import MEGABYTE, read_text
 from mpsctl.fileio.toml import load_toml
 from mpsctl.protocol import load_protocol
 from mpsctl.storage.checksums import StoredEntry, write_values
+from tests.app.fileio import damage, fuzz
 from tests.app.storage.vials import KEPT
 
 TRICKY_TEXT = st.text("a.=,[]#'\"\\\n \xa0", max_size=60)

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from benchmarks.studies import true_values
 from mps_analysis.fitting import fit
 from mps_hardware.errors import RigRefusal
 from mpsctl.acquisition.acquire import acquire
@@ -13,6 +12,7 @@ from mpsctl.storage.fit_file import load_fit, save_fits
 from mpsctl.storage.run import bursts_of, headers_of
 from mpsctl.views.report import write_report
 from mpsctl.workflows.measure import dry_run
+from tests.app.workflows.modes.truth import true_values
 
 SHAPES = {
     "triangle": lambda phase: np.arcsin(np.sin(phase)),

@@ -8,24 +8,26 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from benchmarks.studies import measured_signals, quick_rig, true_values
 from mps_analysis.fitting import fit
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_hardware.simulated.rig import SimulatedRig
+from mpsctl.acquisition.acquire import acquire
 from mpsctl.rigs.calibrating import calibrate
 from mpsctl.rigs.loading import load_rig
 from mpsctl.rigs.simulated_vial import simulated_vial
 from mpsctl.storage.fit_file import save_fits
 from mpsctl.workflows.measure import measure
 from mpsctl.workflows.modes import summarise_run
-from tests.app.small_runs import small_protocol, write_rig
+from tests.app.small_runs import small_protocol, small_rig, write_rig
+from tests.app.workflows.modes.truth import true_values
 
-RIG = quick_rig(sample_rate_hz=1e5)
+RIG = small_rig(simulation={"seed": 1})
+FAST_RIG = RIG.changed(daq={"sample_rate_hz": 4e5})
 
 
 @pytest.fixture(scope="module")
 def calibrated(tmp_path_factory):
-    path = write_rig(quick_rig(sample_rate_hz=4e5), tmp_path_factory.mktemp("rig") / "rig.toml")
+    path = write_rig(FAST_RIG, tmp_path_factory.mktemp("rig") / "rig.toml")
     record = calibrate("receive", path, frequencies_hz=[625, 1025, 5025, 20025, 50025, 75025])
     return load_rig(path), record.transfer_path
 
@@ -81,7 +83,8 @@ def test_dilution_series(example, tmp_path):
 
 @pytest.mark.filterwarnings("ignore::mps_analysis.errors.DataWarning")
 def test_gelation_is_followed_live_and_from_the_saved_run(example, examples, coarse_options, cli, tmp_path):
-    standards = fit(measured_signals(example("gelation-standards"), RIG), coarse_options)
+    signals = acquire(example("gelation-standards"), RIG, tmp_path / "standards.h5").signals()
+    standards = fit(signals, coarse_options)
     save_fits([standards], tmp_path / "standards-fit.h5")
     protocol, run, events = shutil.copy(examples / "gelation.toml", tmp_path), tmp_path / "run.h5", []
     result = measure(protocol, RIG, run, on_event=events.append)
@@ -129,7 +132,7 @@ def test_loops(example, calibrated, tmp_path):
 
 
 def test_loops_say_when_the_phase_is_unknown_and_take_a_transfer_function(example, calibrated, cli, tmp_path):
-    protocol, rig = example("loops"), quick_rig(sample_rate_hz=4e5, seed=2)
+    protocol, rig = example("loops"), FAST_RIG.changed(simulation={"seed": 2})
     result = measure(protocol, rig, tmp_path / "run.h5")
     assert "receive phase is not known" in result.summary.cautions[0]
     assert "apparently" in result.summary.results[0]

@@ -5,7 +5,7 @@ the tests' fake card. Everything but bursts and the cooling that they need count
 the stagger against hum, averaging, the run file, and whatever of the simulation does not fit into a burst.
 The time that a real card's driver takes is not known.
 
-    python -m benchmarks.overhead
+    python -m tests.hardware.drivers.overhead
 """
 
 import argparse

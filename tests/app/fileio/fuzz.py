@@ -1,6 +1,6 @@
 """Feed mangled text to each parser of our own. It must be read or refused, and soon.
 
-    python -m benchmarks.fuzz [--minutes 3] [NAME ...]
+    python -m tests.app.fileio.fuzz [--minutes 3] [NAME ...]
 
 A fault is printed with its seed, and `mangled(PARSERS[NAME], seed)` makes that input again.
 """
@@ -28,7 +28,7 @@ from mpsctl.fileio.waveform import read_waveform_points
 from mpsctl.rigs.loading import load_rig
 from tests.app.exchange.instrument_files import LAYOUTS, Style, ac_hyster
 
-KEPT = Path(__file__).parents[1] / "tests" / "formats"
+KEPT = Path(__file__).parents[2] / "formats"
 _SLOW_S, _LONGEST_TEXT = 2.0, 100_000
 _PIECES = [
     *"\n\r\t ,;|.\"'#%!=[]{}()-+e0\\\0\x1b\xa0\ufeff²٣µ−",

@@ -1,6 +1,6 @@
 """Damage runs and fits in seeded places, and see what comes of reading them.
 
-    python -m benchmarks.damage
+    python -m tests.app.fileio.damage
 
 Half of the places lie in HDF5's own structures, which are a small share of a file. Files of format 1 have no
 checksums, so their damage may go unseen, but it must not hang or crash either.
@@ -25,7 +25,7 @@ from mps_analysis.errors import InputError, kind_of
 from mpsctl.storage.fit_file import load_fits
 from mpsctl.storage.run import Run
 
-KEPT = Path(__file__).parents[1] / "tests" / "formats"
+KEPT = Path(__file__).parents[2] / "formats"
 SOUND_ENDS = ("harmless", "named", "refused")
 _LONGEST_READ_S = 60
 
