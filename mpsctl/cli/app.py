@@ -5,7 +5,6 @@ Command modules import numpy and the like inside their functions, which keeps `-
 
 import gc
 import glob
-import importlib
 import io
 import os
 import sys
@@ -16,14 +15,18 @@ from typing import Annotated
 
 import typer
 
+from mpsctl.cli import fits, measuring, models, sensing, signals
 from mpsctl.cli.console import note, warn, warned
 from mpsctl.workflows.failures import failure_of
 
-# Each has a module of its name, which holds a function of that name or a group of commands.
-_COMMANDS = (
-    "demo init gui doctor calibrate measure info amend harmonics summary simulate dictionary fit predict "
-    "validate estimate compare optimize scan report reproduce import_ export"
-)
+# In the order of `--help`: each module's commands, which are its functions of these names.
+_COMMANDS = {
+    measuring: "demo init gui doctor calibrate measure",
+    signals: "info amend harmonics summary import_ export",
+    models: "simulate",
+    fits: "fit predict validate report reproduce",
+    sensing: "estimate compare optimize scan",
+}
 # The exit status of each kind of failure, and what its message begins with.
 _ENDINGS = {"refused": (2, "Refused: "), "stopped": (130, ""), "unexpected": (1, "")}
 _FAULT = (1, "Fault: ")
@@ -51,12 +54,10 @@ def _options(
     """Run a magnetic particle spectrometer and explain what it measures. Start with `mpsctl demo`."""
 
 
-for _name in _COMMANDS.split():
-    _command = getattr(importlib.import_module(f"mpsctl.cli.{_name}"), _name)
-    if isinstance(_command, typer.Typer):
-        app.add_typer(_command, name=_name)
-    else:
-        app.command(_name.removesuffix("_"))(_command)
+for _module, _names in _COMMANDS.items():
+    for _name in _names.split():
+        app.command(_name.removesuffix("_"))(getattr(_module, _name))
+app.add_typer(models.dictionary, name="dictionary")
 
 
 def _interrupt_behind(error: BaseException | None) -> BaseException | None:

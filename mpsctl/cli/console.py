@@ -51,6 +51,22 @@ def print_json(result: Mapping[str, Any]) -> None:
     print(json.dumps(as_plain_json(result), allow_nan=False))
 
 
+def tell(as_json: bool, data: Mapping[str, Any], *lines: str) -> None:
+    """A result that is only a few sentences."""
+    if as_json:
+        print_json(data)
+    else:
+        say(*lines)
+
+
+def note_written(*paths: object, otherwise: str = "") -> None:
+    """Of the files that a command can write, None is one that nobody asked for."""
+    if written := ", ".join(str(path) for path in paths if path):
+        note(f"Wrote {written}.")
+    elif otherwise:
+        note(otherwise)
+
+
 def show(view: View, as_json: bool, **files: Any) -> None:
     """A result's tables, sentences and findings. `files` are further keys of the JSON."""
     for text in view.warnings:

@@ -22,12 +22,17 @@ Command: TypeAlias = Callable[..., None]
 InputsArgument = Annotated[
     list[Path], typer.Argument(metavar="INPUT...", help="Runs, harmonic tables or MDF files.")
 ]
+InputsOrFitsArgument = Annotated[
+    list[Path], typer.Argument(metavar="INPUT...", help="Runs, harmonic tables, MDF files or fit files.")
+]
 FitArgument = Annotated[Path, typer.Argument(metavar="FIT", help="A file that `mpsctl fit` wrote.")]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 RigOption = Annotated[
     str, typer.Option("--rig", help="A rig file, or one of the names simulated, realistic, rough and paper.")
 ]
 YesFlag = Annotated[bool, typer.Option("--yes", "-y", help="Answer prompts that only ask to go on.")]
+SchedulerOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Solve on a Dask cluster.")]
+ReportOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write an HTML page.")]
 FiguresOption = Annotated[
     Path | None, typer.Option("--figures", metavar="DIR", help="Also write each figure into this folder.")
 ]

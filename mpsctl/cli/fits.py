@@ -1,0 +1,250 @@
+"""The commands that fit a tracer, test the fit, and predict from it."""
+
+from pathlib import Path
+from typing import Annotated, Any, cast
+
+import typer
+
+from mps_analysis.errors import InputError
+from mpsctl.cli.console import note, note_written, progress_bars, say, show
+from mpsctl.cli.model_options import build_options, with_fit_choices
+from mpsctl.cli.options import (
+    FigureFormatOption,
+    FiguresOption,
+    FitArgument,
+    InputsArgument,
+    InputsOrFitsArgument,
+    JsonFlag,
+    ReportOption,
+    option_group,
+    selected_signals,
+    with_selection,
+)
+from mpsctl.options import Option, in_si
+
+
+@with_selection
+@with_fit_choices
+def fit(
+    inputs: InputsArgument,
+    out: Annotated[Path, typer.Option(metavar="FIT", help="The fit file to write.")],
+    choices: dict[str, Any],
+    selection: dict[str, Any],
+    as_json: JsonFlag = False,
+) -> None:
+    """Fit particle weights and the transfer function, for each tracer apart.
+
+    A run is fitted as its protocol asked, unless an option says otherwise.
+    """
+    from mpsctl.exchange.inputs import load
+    from mpsctl.fileio.new_files import require_new
+    from mpsctl.storage.fit_file import save_fits
+    from mpsctl.views.fitted import fits_view
+    from mpsctl.workflows.fitting import fit_tracers
+
+    require_new(out)
+    loaded = load(inputs)
+    options, signals = build_options(loaded, choices), selected_signals(loaded, **selection)
+    with progress_bars() as progress:
+        fits = fit_tracers(loaded, options, signals=signals, progress=progress)
+    save_fits(fits, out)
+    show(fits_view(fits), as_json, out=out)
+    note_written(out)
+
+
+def _values(title: str, flag: str, text: str) -> Option:
+    return Option(title, float, text, repeats=True, flag=flag)
+
+
+_NEW_DRIVE = "A new one needs a constrained transfer function."
+_PREDICT = {
+    "viscosities_mpa_s": _values("Viscosity, mPa s", "--viscosity-mpa-s", "inf means an immobilised sample."),
+    "glycerol_vol_percents": _values(
+        "Glycerol, vol %", "--glycerol-vol-percent", "Its viscosity follows the temperature."
+    ),
+    "frequencies_hz": _values("Frequency, Hz", "--frequency-hz", _NEW_DRIVE),
+    "amplitudes_mt": _values("Amplitude, mT", "--amplitude-mt", _NEW_DRIVE),
+    "offsets_mt": _values("Offset, mT", "--offset-mt", "A static field along the drive."),
+    "temperatures_k": _values(
+        "Temperature, K", "--temperature-k", "Ms, K and the transfer function stay as fitted."
+    ),
+    "what": Option(
+        "What",
+        str,
+        "signal; or loop, psf, heating, susceptibility or magnetisation, at any drive.",
+        default="signal",
+        metavar="NAME",
+    ),
+    "iron_mg": Option("Iron, mg", float, "Default: that of the fitted samples."),
+    "tracer": Option("Tracer", str, "Default: every tracer in the file."),
+}
+
+
+@option_group("choices", _PREDICT)
+def predict(
+    fit_file: FitArgument,
+    choices: dict[str, Any],
+    out: Annotated[Path | None, typer.Option(help="Also write the signals as a harmonic table.")] = None,
+    report: ReportOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Predict signals, or properties of the particles alone, with 95% intervals.
+
+    An option that repeats and is left out means every fitted value.
+    """
+    from mpsctl.exchange.table import write_table
+    from mpsctl.fileio.new_files import require_new
+    from mpsctl.views.signals import predictions_view
+    from mpsctl.workflows import predict as workflow
+
+    is_signal = choices.get("what", "signal").lower() == "signal"
+    if out and not is_signal:
+        raise InputError("--out writes signals only. Keep the rest with --json or --report.")
+    for path in filter(None, (out, report)):
+        require_new(path)
+    with progress_bars() as progress:
+        found = workflow.predict(fit_file, **in_si(choices), progress=progress)
+    if is_signal:
+        view = predictions_view(found)
+    else:
+        from mpsctl.views.properties import properties_view
+
+        view = properties_view(found)
+    if out:
+        write_table([each.signal for each in found], out)
+    if report:
+        # Matplotlib takes longer to load than a prediction to compute.
+        from mpsctl.views.html import write_page
+
+        write_page(view, report)
+    note_written(out, report)
+    show(view, as_json)
+
+
+@with_fit_choices
+@with_selection
+def validate(
+    inputs: InputsArgument,
+    choices: dict[str, Any],
+    selection: dict[str, Any],
+    by: Annotated[
+        str, typer.Option(metavar="viscosity|amplitude|frequency|temperature", help="What to leave out.")
+    ] = "viscosity",
+    as_json: JsonFlag = False,
+) -> None:
+    """Leave out each viscosity, or what --by names, in turn, refit, and predict it.
+
+    Plain interpolation and the noise stand beside the model. Each tracer is validated apart.
+    """
+    from mpsctl.exchange.inputs import load
+    from mpsctl.views.validation import validations_view
+    from mpsctl.workflows.fitting import validate_tracers
+
+    loaded = load(inputs)
+    # Errors need no intervals, and refits are quicker without.
+    options, signals = build_options(loaded, {"draws": 0} | choices), selected_signals(loaded, **selection)
+    with progress_bars() as progress:
+        validations = validate_tracers(
+            loaded, options, by=cast(Any, by.lower()), signals=signals, progress=progress
+        )
+    show(validations_view(validations), as_json)
+
+
+@with_fit_choices
+@with_selection
+def report(
+    inputs: InputsOrFitsArgument,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The HTML page to write.")],
+    *,
+    figures: FiguresOption = None,
+    figure_format: FigureFormatOption = "svg",
+    predict_viscosity_mpa_s: Annotated[
+        list[float] | None, typer.Option(help="Also predict this viscosity, with intervals. Repeats.")
+    ] = None,
+    show_frequency_hz: Annotated[
+        list[float] | None, typer.Option(help="Draw only the drives of this frequency. Repeats.")
+    ] = None,
+    show_amplitude_mt: Annotated[
+        list[float] | None, typer.Option(help="Draw only the drives of this amplitude. Repeats.")
+    ] = None,
+    show_viscosity_mpa_s: Annotated[
+        float | None, typer.Option(help="The sample that the figures of the fit and the prediction show.")
+    ] = None,
+    validate: Annotated[bool, typer.Option(help="Leave out each viscosity in turn and predict it.")] = True,
+    choices: dict[str, Any],
+    selection: dict[str, Any],
+    as_json: JsonFlag = False,
+) -> None:
+    """Write one self-contained HTML page: a verdict, signals, metrics, fit, sizes and settings.
+
+    The input is fitted and validated first. A fit file among the inputs is used as it is.
+    """
+    from mpsctl.display.plots import Choice
+    from mpsctl.exchange.inputs import load
+    from mpsctl.views.html import check_outputs, write_page
+    from mpsctl.views.provenance import option_words
+    from mpsctl.views.report import study_view
+    from mpsctl.workflows.study import STEPS, analyse
+
+    check_outputs(out, figures, figure_format)
+    if figures is None and figure_format != "svg":
+        raise InputError("--figure-format needs a folder to write to. Add --figures DIR.")
+    loaded = load(inputs)
+    data = loaded.without_fits
+    unusable = option_words((choices if loaded.fit_paths else {}) | ({} if data.files else selection))
+    if unusable:
+        raise InputError(
+            f"{unusable[0]} cannot change a finished fit. Give the run or table in place of the fit file."
+        )
+    with progress_bars() as progress:
+        study = analyse(
+            loaded,
+            build_options(data, choices),
+            steps=[step for step in STEPS if validate or step != "validate"],
+            signals=selected_signals(data, **selection),
+            predict_viscosities_pa_s=[value * 1e-3 for value in predict_viscosity_mpa_s or ()],
+            progress=progress,
+        )
+        shown = Choice(
+            show_frequency_hz or (),
+            [value * 1e-3 for value in show_amplitude_mt or ()],
+            show_viscosity_mpa_s and show_viscosity_mpa_s * 1e-3,
+        )
+        view = study_view(study, selection | choices | ({} if validate else {"validate": False}), shown)
+        write_page(view, out, figures_dir=figures, figure_format=figure_format, progress=progress)
+    if as_json:
+        show(view, as_json, out=out, figures=figures)
+    else:
+        if study.simulated:
+            print("Simulated data.")
+        for line in view.data["verdict"]:
+            is_named = line["tracer"] and len(study.tracers) > 1
+            say(f"{line['tracer']}: {line['text']}" if is_named else line["text"])
+    note(f"Wrote {out}{f', and its figures into {figures}' if figures else ''}.")
+
+
+def reproduce(
+    seeds: Annotated[int, typer.Option(help="How many draws of the noise to fit.")] = 12,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write an HTML page with figures.")
+    ] = None,
+    figures: FiguresOption = None,
+    figure_format: FigureFormatOption = "svg",
+    as_json: JsonFlag = False,
+) -> None:
+    """Redo all of the paper that needs no rig, and print our figures beside its own.
+
+    That is the five-model comparison, the synthetic particle at SNR 10 and 1 with an ideal and a polynomial
+    transfer function, and the pure Brown dictionary.
+    """
+    from mpsctl.paper import reproduction
+    from mpsctl.views.html import check_outputs, write_page
+
+    check_outputs(out, figures, figure_format)
+    if figures and not out:
+        raise InputError("--figures writes the figures of the page. Add --out FILE.")
+    with progress_bars() as progress:
+        view = reproduction.reproduction_view(reproduction.reproduce(seeds, progress=progress))
+        write_page(view, out, figures_dir=figures, figure_format=figure_format, progress=progress)
+    show(view, as_json)
+    note_written(out)
