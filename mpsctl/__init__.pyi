@@ -32,10 +32,10 @@ from mpsctl.acquisition.messages import Control as Control
 from mpsctl.acquisition.messages import Event as Event
 from mpsctl.acquisition.messages import Prompt as Prompt
 from mpsctl.exchange.export import export as export
+from mpsctl.exchange.importing import import_manifest as import_manifest
 from mpsctl.exchange.importing import import_signals as import_signals
 from mpsctl.exchange.inputs import describe as describe
 from mpsctl.exchange.inputs import read_signals as read_signals
-from mpsctl.exchange.manifest import import_manifest as import_manifest
 from mpsctl.exchange.trace import TraceHarmonics as TraceHarmonics
 from mpsctl.exchange.trace import read_trace as read_trace
 from mpsctl.exchange.transfer import read_transfer as read_transfer

@@ -23,7 +23,7 @@ from mps_analysis.particles import DEFAULT_TEMPERATURE_K, PAPER_MATERIAL
 from mps_analysis.plausible import require_plausible
 from mps_analysis.sensing.quantities import Quantity
 from mps_analysis.waveform_names import SHAPES
-from mpsctl.fileio.new_files import new_file
+from mpsctl.fileio.new_files import write_new_files
 from mpsctl.fileio.toml import load_model, load_toml, validate_model
 from mpsctl.fileio.waveform import read_waveform_points
 from mpsctl.options import ESTIMATE, FIT, SAMPLE, TRANSFER_FORMS
@@ -439,8 +439,7 @@ def save_protocol(protocol: Protocol, path: Path | str, *, like: str = "") -> No
     """Write `protocol` as a new TOML file at `path`. `like` is the text of an earlier one, whose comments
     it keeps.
     """
-    with new_file(Path(path)) as scratch:
-        scratch.write_text(protocol_text(protocol, like), encoding="utf-8")
+    write_new_files({Path(path): protocol_text(protocol, like).encode("utf-8")})
 
 
 def protocol_text(protocol: Protocol, like: str = "") -> str:

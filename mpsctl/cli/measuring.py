@@ -12,7 +12,7 @@ from mps_analysis.errors import InputError
 from mpsctl.cli.attending import Terminal, ask, confirmed, unstalled
 from mpsctl.cli.console import as_typed, note, print_json, print_table, progress_bars, show, tell
 from mpsctl.cli.options import JsonFlag, RigOption, YesFlag
-from mpsctl.fileio.new_files import new_file, require_new, unused_path
+from mpsctl.fileio.new_files import require_new, unused_path, write_new_files
 
 
 def demo(
@@ -43,8 +43,7 @@ def init(
     for path in texts:
         require_new(path)
     for path, text in texts.items():
-        with new_file(path) as scratch:
-            scratch.write_text(text, encoding="utf-8")
+        write_new_files({path: text.encode("utf-8")})
     tell(
         as_json,
         {"rig": rig, "protocol": protocol},

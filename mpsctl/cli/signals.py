@@ -218,8 +218,7 @@ def import_(
     as_json: JsonFlag = False,
 ) -> None:
     """Turn other labs' files into a harmonic table, or a transfer function into CSV."""
-    from mpsctl.exchange.importing import import_signals
-    from mpsctl.exchange.manifest import import_manifest
+    from mpsctl.exchange.importing import import_manifest, import_signals
     from mpsctl.exchange.readers import TRANSFER, reader_of
     from mpsctl.exchange.table import table_records
     from mpsctl.exchange.transfer import read_gains

@@ -1,5 +1,6 @@
 """The signal, the field and the time base of a trace: text, a workbook, TDMS, MAT, HDF5 or NumPy."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -11,14 +12,22 @@ from numpy.typing import ArrayLike
 
 from mps_analysis.arrays import FloatArray
 from mps_analysis.errors import InputError
-from mpsctl.exchange import channel_choice
 from mpsctl.fileio.columns import LIMIT_COLUMNS, read_columns
-from mpsctl.fileio.headings import fold
+from mpsctl.fileio.headings import fold, short_name
 from mpsctl.fileio.layouts import KEY_OF, HeaderKey, stated_by
 from mpsctl.fileio.mat import holds_arrays, read_arrays
 from mpsctl.fileio.numbers import NumberStyle
-from mpsctl.fileio.recording import Column, Recording, Stated, even_step, named_column
+from mpsctl.fileio.recording import (
+    Column,
+    Recording,
+    Stated,
+    even_step,
+    named_column,
+    own_unit,
+    rises_steadily,
+)
 from mpsctl.fileio.tdms import is_tdms, read_tdms
+from mpsctl.fileio.units import MOMENT, MOMENT_PER_MASS
 
 Arrays: TypeAlias = Mapping[str, ArrayLike]  # By the headings that a file would have.
 
@@ -26,6 +35,10 @@ _KIND = "a trace"
 _RATE_TOLERANCE = 1e-3
 _FEWEST_SAMPLES = 16
 _SAME_WAVE = 0.9999
+_MOMENT_NAMES = re.compile(r"(m|moment|magneticmoment|magneti[sz]ation)\d*")
+_FIELD_NAMES = re.compile(r"(h|b|μ0h|field|magneticfield)\d*")
+_DERIVED = re.compile(r"(?i)aver|avg|mean|sigma|\bsd\b|std|err")
+_BY_PLACE = re.compile(r"(?i)(?:col(?:umn)?[\W_]*)?0*(\d+)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,14 +106,14 @@ def read_channels(
     """`names` are those of the signal and the field. The field may lie in a file of its own."""
     of_field = read_recording(field_path) if field_path else recording
     if field_path:
-        signal = channel_choice.pick(recording.columns, names[0], "signal", path)
-        pairs = [(signal, channel_choice.pick(of_field.columns, names[1], "field", field_path))]
+        signal = _pick(recording.columns, names[0], "signal", path)
+        pairs = [(signal, _pick(of_field.columns, names[1], "field", field_path))]
     else:
-        pairs = channel_choice.pairs_in(recording.columns, *names, is_loop, path)
+        pairs = _pairs_in(recording.columns, *names, is_loop, path)
     for pair in pairs:
         _require_pair(*pair, recording, path, field_path)
     (signal, field), notes = pairs[0], [*recording.notes]
-    if not field_path and (doubt := channel_choice.double_meaning(recording.columns, names)):
+    if not field_path and (doubt := _double_meaning(recording.columns, names)):
         if abs(np.corrcoef(signal.values, field.values)[0, 1]) > _SAME_WAVE:
             raise InputError(f"{path}: {doubt}")
         notes.append(f"{doubt} They are taken as names.")
@@ -130,11 +143,10 @@ def read_channels(
 def _require_pair(
     signal: Column, field: Column, recording: Recording, path: Path, field_path: Path | None
 ) -> None:
-    if signal is field and channel_choice.has_one_channel(recording.columns):
+    if signal is field and len(_channels(recording.columns)) == 1:
         raise InputError(f"{path} holds one channel only. Give the field's as the “field file”.")
     if signal is field:
-        listing = channel_choice.listing(recording.columns)
-        raise InputError(f"{path}: “signal” and “field” name the same column. {listing}")
+        raise InputError(f"{path}: “signal” and “field” name the same column. {_listing(recording.columns)}")
     if field_path and field_path.samefile(path):
         raise InputError(f"{path} is given as its own “field file”. Leave that out.")
     count = len(signal.values)
@@ -154,7 +166,7 @@ def _from_arrays(arrays: Mapping[str, np.ndarray], path: Path) -> Recording:
     for name, array in arrays.items():
         if array.dtype.kind not in "iuf":
             continue
-        if array.ndim == 0 and (setting := KEY_OF.get(fold(name.split(".")[-1]))):
+        if array.ndim == 0 and (setting := KEY_OF.get(short_name(name))):
             settings[setting] = [f"{array:.17e}"]
         elif array.ndim == 1:
             columns.append(named_column(name, array.astype(float)))
@@ -169,9 +181,7 @@ def _from_arrays(arrays: Mapping[str, np.ndarray], path: Path) -> Recording:
 def _timing(recording: Recording, chosen: Sequence[Column], given_hz: float | None, path: Path) -> _Timing:
     """A column of times knows best, then the header. An option must agree with whichever there is."""
     stated, count = recording.stated, len(chosen[0].values)
-    axis = channel_choice.time_axis(
-        [c for c in recording.columns if c not in chosen and len(c.values) == count]
-    )
+    axis = _time_axis([c for c in recording.columns if c not in chosen and len(c.values) == count])
     times = np.arange(count, dtype=float) if axis is None else axis.values
     rows, step, runs_on = _shots_in(times, recording.shot_starts, path)
     if axis is None or _counts_samples(axis, step, stated):
@@ -247,3 +257,101 @@ def _require_same_times(ours: _Timing, theirs: _Timing, path: Path, field_path: 
             f"{path} starts at {ours.starts[0]:g} s with {ours.rate_hz:g} samples a second, but {field_path} "
             f"at {theirs.starts[0]:g} s with {theirs.rate_hz:g}. Give two channels of one recording."
         )
+
+
+def is_moment(column: Column) -> bool:
+    return column.unit in (MOMENT, MOMENT_PER_MASS) or bool(_MOMENT_NAMES.fullmatch(column.bare_name))
+
+
+def _is_field(column: Column) -> bool:
+    return not is_moment(column) and (column.unit == "T" or bool(_FIELD_NAMES.fullmatch(column.bare_name)))
+
+
+def _time_axis(others: Sequence[Column]) -> Column | None:
+    filled = [column for column in others if not np.isnan(column.values).all()]
+    counts = (column for column in filled if not column.unit and rises_steadily(column.values))
+    return next((column for column in filled if column.is_time), None) or next(counts, None)
+
+
+def _listing(columns: Sequence[Column]) -> str:
+    names = [f"{i} ({column.name})" if column.name else str(i) for i, column in enumerate(columns, 1)]
+    return f"Its columns are {', '.join(names[:LIMIT_COLUMNS])}; give a name or a number."
+
+
+def _pairs_in(
+    columns: Sequence[Column], signal: str | None, field: str | None, is_loop: bool, path: Path
+) -> list[tuple[Column, Column]]:
+    """The signal and the field of each repeat. A loop's may go unnamed, and then H comes before M."""
+    channels = _channels(columns)
+    moments = [column for column in channels if is_moment(column)]
+    moments = [column for column in moments if not _DERIVED.search(column.name)] or moments[:1]
+    moments = [column for column in moments if column.unit == moments[0].unit]
+    fields = [column for column in channels if _is_field(column)]
+    if signal is None and field is None and not _named(columns, "signal"):
+        if moments and fields and _are_repeats(moments):
+            return [(each, _before(each, fields, columns)) for each in moments]
+        if is_loop and len(channels) == 2 and not (moments or fields):
+            return [(channels[1], channels[0])]
+    if field is None and len(fields) == 1 and not _named(columns, "field"):
+        return [(_pick(columns, signal, "signal", path), fields[0])]
+    return [(_pick(columns, signal, "signal", path), _pick(columns, field, "field", path))]
+
+
+def _channels(columns: Sequence[Column]) -> list[Column]:
+    axis = _time_axis(columns)
+    return [c for c in columns if c is not axis and not c.is_time and not np.isnan(c.values).all()]
+
+
+def _are_repeats(moments: Sequence[Column]) -> bool:
+    """`M1`, `M2` are repeats, but `M water`, `M gel` and `M 10%`, `M 20%` may be other samples."""
+    if len({each.name for each in moments}) == 1:
+        return True
+    for first in (0, 1):
+        numbered = enumerate(moments, first)
+        stems = {re.sub(rf"(?<!\d){number}(?!\d)", "", each.name, count=1) for number, each in numbered}
+        if len(stems) == 1:
+            return True
+    return False
+
+
+def _before(moment: Column, fields: Sequence[Column], columns: Sequence[Column]) -> Column:
+    return next((each for each in reversed(fields) if columns.index(each) < columns.index(moment)), fields[0])
+
+
+def _named(columns: Sequence[Column], name: str) -> list[Column]:
+    """With or without its unit or its struct."""
+    for spelled in (lambda c: fold(c.name), lambda c: fold(own_unit(c.name)[0]), lambda c: c.bare_name):
+        if matches := [column for column in columns if fold(name) and spelled(column) == fold(name)]:
+            return matches
+    return []
+
+
+def _pick(columns: Sequence[Column], wanted: str | None, role: str, path: Path) -> Column:
+    """By name, and failing that by position from 1. `CH2` finds a column named 2, and `col2` the second."""
+    name = wanted or role
+    matches = _named(columns, name) or _named(columns, re.sub(r"(?i)^ch(annel)? *", "", name))
+    if len(matches) > 1:
+        raise InputError(f"{path} has several columns named {name}. {_listing(columns)}")
+    if not matches and (found := _BY_PLACE.fullmatch(name)):
+        matches = [column for place, column in enumerate(columns, 1) if str(place) == found[1]]
+    if not matches and wanted is None and len(_channels(columns)) == 1:
+        matches = _channels(columns)
+    if not matches:
+        cause = f"has no column {wanted!r} for the “{role}”" if wanted else f"needs a column for the “{role}”"
+        raise InputError(f"{path} {cause}. {_listing(columns)}")
+    return matches[0]
+
+
+def _double_meaning(columns: Sequence[Column], wanted: Sequence[str | None]) -> str:
+    """Some scopes name their channels 1, 2, 3, after a column of times."""
+    channels = _channels(columns)
+    for name in wanted:
+        if not (name and name.isdecimal() and _named(columns, name) and 0 < int(name) <= len(columns)):
+            return ""
+        if columns[int(name) - 1] not in channels or columns[int(name) - 1] is _named(columns, name)[0]:
+            return ""
+    first = wanted[0]
+    return (
+        f"{' and '.join(map(str, wanted))} are both names and positions of its columns. Write CH{first} for "
+        f"the column named {first}, or col{first} for the one at position {first}."
+    )

@@ -1,8 +1,9 @@
 """Signals and transfer functions from files in the MPI data format (MDF), version 2."""
 
+import cmath
 import warnings
 from collections import defaultdict
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -10,19 +11,28 @@ from typing import Any
 import numpy as np
 
 from mps_analysis.arrays import BoolArray, ComplexArray, FloatArray
-from mps_analysis.drive import STEADY, Drive
+from mps_analysis.drive import SHAPE_HARMONICS, SINE, STEADY, Drive, Waveform, Window
 from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.recordings.bursts import repeat_noise
 from mps_analysis.signal import Signal
-from mpsctl.exchange import mdf_extras
-from mpsctl.exchange.mdf_drive import PeriodDrive, drive_from
-from mpsctl.exchange.mdf_file import IRON_KG_PER_MOL, MdfFile, open_mdf, pick_channel
+from mpsctl.exchange.mdf_file import EXTRA_FIELDS, IRON_KG_PER_MOL, MdfFile, open_mdf, pick_channel
 from mpsctl.exchange.table_columns import HIGHEST_HARMONIC
 from mpsctl.fileio.headings import fold
 
 _FEWEST_FOR_NOISE = 5
 _OFFSETS = "calibration/offsetFields"
 _TRANSFER = "acquisition/receiver/transferFunction"
+# One program stores a drive that was given in volts as if it were a field.
+_STRONGEST_T = 1.0
+
+
+@dataclass(frozen=True)
+class PeriodDrive:
+    """The drive of one period, which has `phase_rad` at sample 0 and lies along `axis`."""
+
+    drive: Drive
+    phase_rad: float
+    axis: int
 
 
 def read_mdf(path: Path | str, *, channel: int | None = None) -> list[Signal]:
@@ -87,7 +97,8 @@ def _period_drives(mdf: MdfFile, periods: int, extras: dict[str, Any]) -> list[P
         return np.asarray(mdf.get(f"acquisition/drivefield/{name}"))
 
     if extras:
-        return [PeriodDrive(mdf_extras.drive_of(extras, 1 / field("cycle").item()), 0.0, 0)]
+        waveform = Waveform(extras["_waveform"], tuple(map(complex, extras["_waveformCoefficients"])))
+        return [PeriodDrive(Drive(1 / field("cycle").item(), extras["_strength"], waveform=waveform), 0.0, 0)]
     dividers, shapes = np.atleast_2d(field("divider")), field("waveform")
     strengths, phases = field("strength"), field("phase")
     channels = field("numChannels").item()
@@ -98,7 +109,7 @@ def _period_drives(mdf: MdfFile, periods: int, extras: dict[str, Any]) -> list[P
         frequencies_hz = field("baseFrequency").item() / dividers
     shapes = np.broadcast_to(shapes, dividers.shape)
     strengths, phases = (np.broadcast_to(a, (periods, *dividers.shape)) for a in (strengths, phases))
-    return [drive_from(frequencies_hz, *period, shapes) for period in zip(strengths, phases, strict=True)]
+    return [_drive_from(frequencies_hz, *period, shapes) for period in zip(strengths, phases, strict=True)]
 
 
 def _offsets_t(mdf: MdfFile, is_empty: BoolArray, periods: int, axis: int) -> FloatArray:
@@ -174,7 +185,7 @@ def _signal(
         drive=drive,
         values=repeats.mean(axis=0),
         repeats=repeats if len(repeats) > 1 else None,
-        **(about | found | (mdf_extras.signal_fields(extras) if extras else {})),
+        **(about | found | (_extra_fields(extras) if extras else {})),
     )
 
 
@@ -223,3 +234,49 @@ def read_mdf_gains(path: Path, channel: int | None) -> tuple[FloatArray, Complex
         values = channels[pick_channel("it", len(channels), channel)].astype(complex)
         bins = mdf.bins() if len(mdf.bins()) == len(values) else np.arange(len(values))
         return bins[values != 0] / mdf.scalar("acquisition/drivefield/cycle"), values[values != 0]
+
+
+def _extra_fields(extras: dict[str, Any]) -> dict[str, Any]:
+    window = Window(extras["_window"], *map(int, extras["_windowPeriods"])) if "_window" in extras else None
+    return {field: extras.get(name) for name, field in EXTRA_FIELDS.items()} | {
+        "window": window,
+        "batch": str(extras.get("_batch", "")),
+        "date": str(extras.get("_date", "")),
+        "calibrated": bool(extras.get("_isCalibrated")),
+        "hum_harmonics": tuple(map(int, extras.get("_humHarmonics", ()))),
+        "warnings": tuple(map(str, extras.get("_warnings", ()))),
+    }
+
+
+def _drive_from(
+    frequencies_hz: FloatArray, strengths_t: FloatArray, phases_rad: FloatArray, shapes: np.ndarray
+) -> PeriodDrive:
+    """Each argument has the shape (drive channels, tones)."""
+    axes = np.flatnonzero(strengths_t.any(axis=1))
+    if len(axes) != 1:
+        raise InputError(f"{len(axes)} drive channels are in use, but mpsctl models a drive along one axis.")
+    tones = (int(axes[0]), np.flatnonzero(strengths_t[axes[0]]))
+    if not np.abs(strengths_t).max() <= _STRONGEST_T:
+        raise InputError(
+            f"the drive strength is {np.abs(strengths_t).max():g} T, above the limit of {_STRONGEST_T:g} T. "
+            "It may be a voltage. Store the field in /acquisition/drivefield/strength."
+        )
+    if not np.isfinite(frequencies_hz[tones]).all():
+        raise InputError("a drive divider is 0, so the frequency is unknown.")
+    frequency_hz = float(frequencies_hz[tones].min())
+    numbers = frequencies_hz[tones] / frequency_hz
+    phasors = strengths_t[tones] * np.exp(1j * phases_rad[tones])
+    phase_rad = cmath.phase(phasors[numbers.argmin()])
+    names = [str(name).lower() for name in shapes[tones]]
+    if names in (["sine"], ["triangle"]):
+        waveform = SINE if names == ["sine"] else Waveform.triangle()
+        return PeriodDrive(Drive(frequency_hz, abs(phasors[0]), waveform=waveform), phase_rad, tones[0])
+    if set(names) != {"sine"}:
+        raise InputError(f"the drive is {' + '.join(names)}, but only sines or one triangle can be read.")
+    if np.abs(numbers - numbers.round()).max() > 1e-9 or numbers.max() > SHAPE_HARMONICS:
+        raise InputError(f"the drive's tones must be harmonics 1 to {SHAPE_HARMONICS} of the lowest.")
+    series = np.zeros(round(numbers.max()), dtype=complex)
+    np.add.at(series, numbers.round().astype(int) - 1, -0.5j * phasors)
+    waveform = Waveform.from_coefficients("tones", series)
+    amplitude_t = abs(series[0] / waveform.coefficients[0])
+    return PeriodDrive(Drive(frequency_hz, amplitude_t, waveform=waveform), phase_rad, tones[0])

@@ -11,7 +11,6 @@ import numpy as np
 from mps_analysis.arrays import ComplexArray, IntArray
 from mps_analysis.errors import InputError
 from mpsctl.display.numbers import counted
-from mpsctl.exchange import mdf_extras
 from mpsctl.fileio import hdf5
 from mpsctl.fileio.mat import require_few_values
 from mpsctl.fileio.text import MEGABYTE, require_file, require_known_version
@@ -20,6 +19,26 @@ _LIMIT_BYTES = 2000 * MEGABYTE
 IRON_KG_PER_MOL = 0.055845
 _NEEDED = object()
 _UNNAMED = ("n.a", "n.a.", "n/a", "unknown")
+# What a signal holds beyond the standard. Names of one's own must start with an underscore.
+EXTRAS = "_mpsctl"
+EXTRAS_VERSION = 1
+# Dataset name: field of Signal. All are in SI units, and absent where not known.
+EXTRA_FIELDS = {
+    "_sample": "sample",
+    "_tracer": "tracer",
+    "_harmonics": "harmonics",
+    "_noise": "noise",
+    "_background": "background",
+    "_viscosity": "viscosity_pa_s",
+    "_temperature": "temperature_k",
+    "_glycerolVolPercent": "glycerol_vol_percent",
+    "_ironMass": "iron_kg",
+    "_measuredStrength": "measured_amplitude_t",
+    "_time": "time_s",
+    "_periodsAveraged": "periods_averaged",
+    "_receiveGain": "receive_gain",
+    "_fieldDistortion": "field_distortion",
+}
 
 
 class MdfFile:
@@ -58,11 +77,11 @@ class MdfFile:
 
     def extras(self) -> dict[str, Any]:
         """Empty unless mpsctl wrote the file."""
-        if mdf_extras.GROUP not in self:
+        if EXTRAS not in self:
             return {}
-        version = self.scalar(f"{mdf_extras.GROUP}/_format_version")
-        require_known_version(f"/{mdf_extras.GROUP}", version, mdf_extras.FORMAT_VERSION)
-        return {name: self.get(f"{mdf_extras.GROUP}/{name}") for name in self._file[mdf_extras.GROUP]}
+        version = self.scalar(f"{EXTRAS}/_format_version")
+        require_known_version(f"/{EXTRAS}", version, EXTRAS_VERSION)
+        return {name: self.get(f"{EXTRAS}/{name}") for name in self._file[EXTRAS]}
 
     def bins(self) -> IntArray:
         """The stored frequencies, in multiples of 1 / cycle."""

@@ -59,7 +59,7 @@ TRACE = Reader(
     "trace",
     (".lvm", ".tdms", ".mat", ".npy", ".npz", ".dat"),
     trace.is_trace,
-    lambda path, **options: [trace.read_trace_signal(path, **options)],
+    lambda path, **options: [trace.read_trace(path, **options).to_signal()],
     [each.name for each in fields(TraceOptions)],
 )
 

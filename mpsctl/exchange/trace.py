@@ -13,8 +13,7 @@ from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.recordings import traces
 from mps_analysis.showing import Chart, Plotted, Row
 from mps_analysis.signal import Signal, periods_chart
-from mpsctl.exchange.channel_choice import is_moment
-from mpsctl.exchange.channels import Arrays, Channels
+from mpsctl.exchange.channels import Arrays, Channels, is_moment
 from mpsctl.exchange.mdf_file import is_mdf
 from mpsctl.exchange.table_columns import NAMES
 from mpsctl.exchange.trace_spectrum import TraceOptions, read_spectrum
@@ -105,11 +104,6 @@ def is_trace(path: Path) -> bool:
     return holds_arrays(path) or not {"harmonic", "real", "imag"} <= columns_in(path, NAMES)
 
 
-def read_trace_signal(path: Path | str, **options: Any) -> Signal:
-    """The signal of a trace. `options` are those of TraceOptions, and must settle the field's amplitude."""
-    return read_trace(path, **options).to_signal()
-
-
 def read_trace(path: Path | str | Arrays, **options: Any) -> TraceHarmonics:
     """The harmonics of an oscilloscope or DAQ trace, or of an M(H) loop. `to_signal()` makes a `Signal` of
     them.
@@ -128,7 +122,7 @@ def read_trace(path: Path | str | Arrays, **options: Any) -> TraceHarmonics:
     highest_harmonic: the last one to give.
     """
     asked = TraceOptions(**options)
-    path, channels, spectrum = read_spectrum(path, asked.field_file, asked)
+    path, channels, spectrum = read_spectrum(path, asked)
     notes, empty_size = list(channels.notes), None
     if asked.background is not None:
         spectrum, empty_size = _subtracted(path, channels, spectrum, asked, notes)
@@ -231,9 +225,7 @@ def _subtracted(
     path: Path, channels: Channels, sample: traces.TraceSpectrum, asked: TraceOptions, notes: list[str]
 ) -> tuple[traces.TraceSpectrum, FloatArray]:
     """Each record is fitted at its own frequency and referred to its own field, so they need not align."""
-    empty_path, empty_channels, empty = read_spectrum(
-        asked.background or "", asked.background_field_file, asked, is_background=True
-    )
+    empty_path, empty_channels, empty = read_spectrum(asked.background or "", asked, is_background=True)
     if np.array_equal(empty.field, sample.field) and np.array_equal(empty.signal, sample.signal):
         raise InputError(f"{path} is given as its own background, which would leave nothing.")
     ours, theirs = channels.signal, empty_channels.signal

@@ -13,6 +13,7 @@ import numpy as np
 from mps_analysis.errors import InputError, require_positive
 from mps_analysis.recordings import traces
 from mpsctl.exchange.channels import Arrays, Channels, Shot, from_given, read_channels, read_recording
+from mpsctl.options import TRACE
 
 _UNSTEADY_WARNING = 0.02
 # Of A5/A3, which is lost where the phase is not steady.
@@ -51,12 +52,11 @@ class TraceOptions:
         ):
             if value is not None:
                 require_positive(name, value * factor, unit)
-        if self.field_kind not in (None, "current", "derivative"):
-            raise InputError(f"The field kind is {self.field_kind!r}, but must be current or derivative.")
-        if self.polarity not in (None, "normal", "inverted"):
-            raise InputError(f"The polarity is {self.polarity!r}, but must be normal or inverted.")
-        if self.signal_kind not in (None, "voltage", "moment"):
-            raise InputError(f"The signal kind is {self.signal_kind!r}, but must be voltage or moment.")
+        for name, option in TRACE.items():
+            if option.choices and (value := getattr(self, name)) not in (None, *option.choices):
+                raise InputError(
+                    f"The {option.title.lower()} is {value!r}, but must be {' or '.join(option.choices)}."
+                )
         if bool(self.background_field_file) != bool(self.background and self.field_file):
             raise InputError(
                 "A background is referred to its own field. Give a “background field file” if, and only if, "
@@ -71,11 +71,7 @@ class TraceOptions:
 
 
 def read_spectrum(
-    source: Path | str | Arrays,
-    field_path: Path | str | None,
-    asked: TraceOptions,
-    *,
-    is_background: bool = False,
+    source: Path | str | Arrays, asked: TraceOptions, *, is_background: bool = False
 ) -> tuple[Path, Channels, traces.TraceSpectrum]:
     """With the path, or a name that stands for arrays in messages."""
     if isinstance(source, str | PathLike):
@@ -83,14 +79,11 @@ def read_spectrum(
     else:
         recording = from_given(source, path := Path("background" if is_background else "trace"))
     signal, field = (None if name is None else str(name) for name in (asked.signal, asked.field))
+    field_file = asked.background_field_file if is_background else asked.field_file
+    field_path = Path(field_file) if field_file else None
     is_loop = asked.signal_kind == "moment"
     channels = read_channels(
-        recording,
-        path,
-        Path(field_path) if field_path else None,
-        (signal, field),
-        asked.sample_rate_hz,
-        is_loop=is_loop,
+        recording, path, field_path, (signal, field), asked.sample_rate_hz, is_loop=is_loop
     )
     if np.ptp(channels.signal.values) == 0 and not is_background:
         raise InputError(f"{path}: the signal channel is constant. Check its column.")

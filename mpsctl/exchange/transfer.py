@@ -1,7 +1,11 @@
-"""Measured transfer functions from Touchstone, MDF, HDF5, MAT, NumPy and CSV files."""
+"""Measured transfer functions from Touchstone, MDF, HDF5, MAT, NumPy and CSV files.
+
+scikit-rf reads Touchstone too, but would bring pandas into every installation for this one format.
+"""
 
 import cmath
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,12 +19,12 @@ from mps_analysis.measured_transfer import MeasuredTransfer
 from mpsctl.exchange import table_columns
 from mpsctl.exchange.mdf import read_mdf_gains
 from mpsctl.exchange.mdf_file import is_mdf, pick_channel
-from mpsctl.exchange.touchstone import is_touchstone, read_touchstone
 from mpsctl.fileio.csv_writer import Record
-from mpsctl.fileio.headings import Heading, Vocabulary, fold
+from mpsctl.fileio.headings import Heading, Vocabulary, fold, short_name
 from mpsctl.fileio.mat import holds_arrays, read_arrays
-from mpsctl.fileio.sheet import Row, columns_in, read_sheet
-from mpsctl.fileio.text import require_known_version
+from mpsctl.fileio.numbers import NumberStyle
+from mpsctl.fileio.sheet import LIMIT_BYTES, Row, columns_in, read_sheet
+from mpsctl.fileio.text import read_text, require_known_version
 
 _KIND = "a transfer function"
 _PARTS = ("real", "imag", "magnitude", "phase_deg")
@@ -40,6 +44,8 @@ NAMES = Vocabulary(
 _FREQUENCY_ARRAYS = {"f", "fhz", "freq", "freqs", "frequency", "frequencies", "frequencyhz", "frequencieshz"}
 _PER = ("voltage", "moment")
 _SMOOTH_STEP = 0.3
+_HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+_NOISE_WIDTH = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +75,7 @@ class Gains:
 def is_transfer(path: Path) -> bool:
     if holds_arrays(path):
         return bool(_gain_arrays(_by_short_name(read_arrays(path, "a trace or a transfer function"))))
-    if is_touchstone(path):
+    if _is_touchstone(path):
         return True
     of_signals = {"harmonic", "viscosity_mpa_s", "amplitude_mt", "time_s"}
     return not of_signals & columns_in(path, table_columns.NAMES) and len(columns_in(path, NAMES)) >= 2
@@ -107,8 +113,8 @@ def _may_hold_a_derivative(gains: Gains) -> bool:
 def read_gains(path: Path, *, per: str | None = None, channel: int | None = None) -> Gains:
     if per is not None and per not in _PER:
         raise InputError(f"“transfer per” is {per!r}, but must be voltage or moment.")
-    if is_touchstone(path):
-        gains = Gains(*read_touchstone(path))
+    if _is_touchstone(path):
+        gains = _from_touchstone(path)
     elif is_mdf(path):
         gains = Gains(*read_mdf_gains(path, channel))
     elif holds_arrays(path):
@@ -177,7 +183,7 @@ def _gain(row: Row, channel: int | None) -> complex:
 
 
 def _by_short_name(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    return {fold(name.split(".")[-1]): array for name, array in arrays.items() if array.dtype.kind != "U"}
+    return {short_name(name): array for name, array in arrays.items() if array.dtype.kind != "U"}
 
 
 def _gain_arrays(short: Mapping[str, np.ndarray]) -> list[np.ndarray]:
@@ -210,10 +216,77 @@ def _from_arrays(path: Path, channel: int | None) -> Gains:
 
 def _stated_per(arrays: Mapping[str, np.ndarray]) -> str | None:
     for name, array in arrays.items():
-        if array.dtype.kind == "U" and array.size and fold(name.split(".")[-1]) in ("unit", "units", "per"):
+        if array.dtype.kind == "U" and array.size and short_name(name) in ("unit", "units", "per"):
             text = fold(str(array.flat[0]))
             if text == "moment" or text in ("vperam2", "vam2", "va1m2"):
                 return "moment"
             if text in ("voltage", "vv", "vperv"):
                 return "voltage"
     return None
+
+
+def _is_touchstone(path: Path) -> bool:
+    return bool(re.fullmatch(r"\.(s\d+p|ts)", path.suffix.lower()))
+
+
+def _from_touchstone(path: Path) -> Gains:
+    """Of version 1 or 2: S21, or the only parameter of a one-port file."""
+    text = re.sub(r"!.*", "", read_text(path, LIMIT_BYTES, "a Touchstone file")).lower()
+    hertz, form = _option_line(text, path)
+    stated = re.search(r"\[number of ports\]\s*(\d{1,9})", text) or re.search(r"(\d{1,9})", path.suffix)
+    ports = int(stated[1]) if stated else 2
+    if ports not in (1, 2):
+        raise InputError(f"{path} has {ports} ports, but only 1 or 2 can be read. Save S21 as .s2p.")
+    # Half of a symmetric matrix is S11, S21 and S22.
+    is_half = ports == 2 and re.search(r"\[matrix format\]\s*(upper|lower)", text)
+    rows = _touchstone_rows(text, 7 if is_half else 1 + 2 * ports**2, path)
+    is_s12_first = re.search(r"data order\]\s*12_21", text) and not is_half
+    column_of_s21 = 5 if is_s12_first else 3
+    column = 1 if ports == 1 else column_of_s21
+    first, second = rows[:, column], rows[:, column + 1]
+    if ports == 2 and np.array_equal(rows[:, 1:3], rows[:, column : column + 2]):
+        raise InputError(
+            f"{path}: S21 equals S11 throughout, so the file holds the reflection twice. Export it again."
+        )
+    if form == "ri":
+        return Gains(hertz * rows[:, 0], first + 1j * second)
+    size = 10 ** (first / 20) if form == "db" else first
+    if size.max() <= 1e-10:
+        raise InputError(f"{path} holds no measurement of S21: it is -200 dB or less throughout.")
+    return Gains(hertz * rows[:, 0], np.asarray(size * np.exp(1j * np.radians(second)), dtype=complex))
+
+
+def _option_line(text: str, path: Path) -> tuple[float, str]:
+    line = re.search(r"^\s*#(.*)", text, re.MULTILINE)
+    if not line:
+        raise InputError(f"{path} lacks its option line, such as `# Hz S DB R 50`, so its units are unknown.")
+    words = re.sub(r"\br\s+\S+", "", line[1]).split()
+    if unknown := set(words) - {*_HERTZ, "s", "db", "ma", "ri"}:
+        raise InputError(
+            f"{path}: the option line has {min(unknown).upper()!r}. Save S parameters as DB, MA or RI."
+        )
+    # The standard's defaults are GHz and MA.
+    hertz = next((_HERTZ[word] for word in words if word in _HERTZ), 1e9)
+    return hertz, next((word for word in words if word in ("db", "ri")), "ma")
+
+
+def _touchstone_rows(text: str, width: int, path: Path) -> FloatArray:
+    lines = [(number, line.split()) for number, line in enumerate(text.split("\n"), 1)]
+    start = text[: max(text.find("[network data]"), 0)].count("\n")
+    data = [(number, cells) for number, cells in lines[start:] if cells and cells[0][0] not in "#["]
+    style = NumberStyle.of({cell for _, cells in data[:200] for cell in cells}, None)
+    rows: list[list[float]] = []
+    for number, cells in data:
+        try:
+            row = [style.parse(cell) for cell in cells]
+        except ValueError as error:
+            raise InputError(f"{path}, line {number} has a value {error}.") from None
+        # Noise figures may follow, and begin again at a low frequency.
+        if rows and len(row) == _NOISE_WIDTH and row[0] <= rows[-1][0]:
+            break
+        if len(row) != width:
+            raise InputError(f"{path}, line {number} has {len(row)} numbers, but needs {width}.")
+        rows.append(row)
+    if not rows:
+        raise InputError(f"{path} holds no frequencies.")
+    return np.array(rows)

@@ -12,8 +12,7 @@ import numpy as np
 
 from mps_analysis.arrays import FloatArray
 from mps_analysis.errors import InputError
-from mpsctl.fileio import layouts
-from mpsctl.fileio.header import described
+from mpsctl.fileio.layouts import CELLS_BESIDE, SETTINGS_BESIDE, described
 from mpsctl.fileio.numbers import NumberStyle, looks_numeric
 from mpsctl.fileio.recording import Recording, joined
 from mpsctl.fileio.sheet import HEADER_LINES, split_line
@@ -67,9 +66,9 @@ def parse_columns(text: str, path: Path) -> Recording:
 
 
 def _settings_beside(text: str) -> tuple[list[str], str]:
-    if not (found := layouts.SETTINGS_BESIDE.match(text)):
+    if not (found := SETTINGS_BESIDE.match(text)):
         return [], text
-    left = re.compile(f"(?m)^(?:[^{found[1]}\\n]*{found[1]}){{{layouts.CELLS_BESIDE}}}")
+    left = re.compile(f"(?m)^(?:[^{found[1]}\\n]*{found[1]}){{{CELLS_BESIDE}}}")
     settings = (line.replace('"', "").rstrip(found[1]) for line in left.findall(text, 0, 20_000))
     # The value is followed by its unit, or by nothing.
     return ["=".join(line.split(found[1])[:2]) for line in settings if line], left.sub("", text)

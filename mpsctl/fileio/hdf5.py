@@ -27,6 +27,7 @@ _GLOBAL_HEAP, _LOCAL_HEAP = b"GCOL\x01", b"HEAP\x00"
 _HEAP_OBJECT = struct.Struct("<H6xQ")  # Number and size. The heap's own header is as long.
 _LOCAL_HEADER = struct.Struct("<8xQQQ")  # The size of its data, its first free block, the data's address.
 _NO_FREE_BLOCK = 1
+_DAMAGED = "is damaged or cut short"
 _BEST_COMPRESSION = 1100  # Of gzip.
 _TEXT = h5py.string_dtype()
 _NUMBERS = [
@@ -172,14 +173,14 @@ def holds(file: h5py.File, path: str) -> bool:
 
 
 @contextmanager
-def refusing_damage(path: Path, kind: str) -> Iterator[None]:
+def refusing_damage(path: Path, kind: str = "") -> Iterator[None]:
     """The libraries raise errors of many kinds on a file that is cut short or is something else."""
     try:
         yield
     except InputError:
         raise
     except Exception as error:
-        raise refusal(path, error, f"is damaged, or is not {kind}") from error
+        raise refusal(path, error, f"is damaged, or is not {kind}" if kind else _DAMAGED) from error
 
 
 def is_damage(error: Exception) -> bool:
@@ -187,7 +188,7 @@ def is_damage(error: Exception) -> bool:
     return not (isinstance(error, InputError | MemoryError) or (isinstance(error, OSError) and error.errno))
 
 
-def refusal(path: Path, error: Exception, verdict: str = "is damaged or cut short") -> InputError:
+def refusal(path: Path, error: Exception, verdict: str = _DAMAGED) -> InputError:
     if is_damage(error):
         return InputError(Remark(f"{path} {verdict}: {cause_of(error)}.", "damaged"))
     cause = getattr(error, "strerror", error)

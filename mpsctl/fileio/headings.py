@@ -22,6 +22,11 @@ def fold(name: str) -> str:
     return re.sub(r"[\W_]", "", text.replace("°c", "c").replace("°", "deg"))
 
 
+def short_name(name: str) -> str:
+    """Folded, and without the struct or the group that it lies in."""
+    return fold(name.split(".")[-1])
+
+
 def stem_and_unit(name: str) -> tuple[str, Unit | None]:
     """Of a column's proper name, such as `frequency_hz`."""
     suffix = next((suffix for suffix in _OWN_UNITS if name.endswith(suffix)), "")

@@ -25,20 +25,10 @@ _LONGEST_NAME = 255
 _NO_WINDOWS_NAME = re.compile(r'(?i).*[<>:"|?*\x00-\x1f].*|(con|prn|aux|nul|com[1-9]|lpt[1-9])(\..*)?')
 
 
-class Draft(io.BytesIO):
-    """The content of a new file. It is written like a stream, or like a path."""
-
-    def write_bytes(self, content: bytes) -> None:
-        self.write(content)
-
-    def write_text(self, text: str, encoding: str = "utf-8") -> None:
-        self.write(text.encode(encoding))
-
-
 @contextmanager
-def new_file(path: Path) -> Iterator[Draft]:
+def new_file(path: Path) -> Iterator[io.BytesIO]:
     """Yield a draft, which becomes the file once the block has succeeded."""
-    draft = Draft()
+    draft = io.BytesIO()
     yield draft
     write_new_files({path: draft.getvalue()})
 

@@ -9,8 +9,10 @@ import numpy as np
 
 from mps_analysis.arrays import FloatArray
 from mps_analysis.errors import InputError
+from mpsctl.fileio.headings import fold
 from mpsctl.fileio.units import Unit, bracketed, name_and_unit_texts, parse_unit
 
+_TIME_NAMES = re.compile("t|times?|xaxis|xvalue|seconds?|zeit|tiempo|temps|tempo")
 _MOST_DIGITS = 12
 _LARGEST = 1e20  # In any unit of time. Beyond it, the fit of a line overflows.
 # Lost rows are rare. Rounding makes many steps uneven.
@@ -25,6 +27,15 @@ class Column:
     values: FloatArray
     unit: str = ""
     scale: float = 1.0
+
+    @property
+    def bare_name(self) -> str:
+        """Folded, and without its unit or its struct."""
+        return fold(own_unit(self.name.split(".")[-1])[0])
+
+    @property
+    def is_time(self) -> bool:
+        return self.unit == "s" or bool(_TIME_NAMES.fullmatch(self.bare_name))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -47,8 +47,7 @@ from mpsctl.gui.widgets import (
     scrolling,
 )
 from mpsctl.protocol import Analysis, Protocol
-from mpsctl.storage.fit_file import save_fits
-from mpsctl.storage.outdated import OUTDATED
+from mpsctl.storage.fit_file import OUTDATED, save_fits
 
 _NOTHING_OPEN = "Measure a run, pick one under Runs, or press “Open…”."
 

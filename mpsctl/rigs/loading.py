@@ -9,7 +9,7 @@ import platformdirs
 from mps_analysis.errors import InputError
 from mps_hardware.records import RECORD_TYPES, Record, Records
 from mps_hardware.rig import Rig
-from mpsctl.fileio.new_files import new_file
+from mpsctl.fileio.new_files import write_new_files
 from mpsctl.fileio.toml import load_model
 
 TEMPLATE = Path(__file__).with_name("rig_template.toml")
@@ -92,9 +92,8 @@ def save_record(record: Record, rig_file: Path) -> Path:
     version = max(_files_by_version(folder, record.kind, record.simulated), default=0) + 1
     mark = "-simulated" if record.simulated else ""
     path = folder / f"{record.kind}-{version:03d}-{record.made:%Y-%m-%d}{mark}.toml"
-    with new_file(path) as scratch:
-        content = {"kind": record.kind} | record.model_dump(exclude_none=True) | {"version": version}
-        scratch.write_text(tomlkit.dumps(content), encoding="utf-8")
+    content = {"kind": record.kind} | record.model_dump(exclude_none=True) | {"version": version}
+    write_new_files({path: tomlkit.dumps(content).encode("utf-8")})
     return path
 
 

@@ -1,13 +1,15 @@
 """The fit file: one HDF5 file with a `Fit` for each tracer. It holds all that a prediction needs.
 
-`fit_schema.py` names what it holds.
+`fit_schema.py` names what it holds. On loading, a fit is held against the runs that it was made of.
 """
 
 import dataclasses
 import math
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path, PureWindowsPath
 from typing import Any, TypeAlias
@@ -17,15 +19,19 @@ import h5py
 from mps_analysis.errors import DataWarning, InputError, Remark, kind_of
 from mps_analysis.fitting import Fit
 from mps_analysis.measured_transfer import MeasuredTransfer
+from mps_analysis.measurements.signal_sets import listed
+from mps_analysis.signal import Origin, Signal
 from mpsctl.fileio import hdf5
 from mpsctl.fileio.new_files import new_file, unused_path
-from mpsctl.storage import mirror, reading
+from mpsctl.protocol import Sample
+from mpsctl.storage import fit_schema, reading
 from mpsctl.storage.checksums import write_values
 from mpsctl.storage.leniency import despite_limits
-from mpsctl.storage.outdated import OUTDATED, checked_against, runs_beside
+from mpsctl.storage.run import Run, acquisitions_in_force, headers_of
 
 Fits: TypeAlias = Fit | Sequence[Fit] | Path | str
 FORMAT, FORMAT_VERSION = "mpsctl-fit", 3
+OUTDATED = "outdated"
 
 
 def save_fits(fits: Fit | Sequence[Fit], path: Path | str) -> None:
@@ -38,7 +44,7 @@ def save_fits(fits: Fit | Sequence[Fit], path: Path | str) -> None:
         "@format_version": FORMAT_VERSION,
         "@mpsctl_version": version("mpsctl"),
         "@simulated": any(fit.simulated for fit in fits),
-        **dict(mirror.values_of("", "fits", tuple(map(_without_folders, fits)))),
+        **dict(fit_schema.values_of("", "fits", tuple(map(_without_folders, fits)))),
     }
     for number, fit in enumerate(fits):
         # Not read back: these spare other programs from working them out.
@@ -93,7 +99,7 @@ def _load(path: Path) -> tuple[list[Fit], bool]:
 
     def take(file: h5py.File) -> tuple[list[Fit], bool]:
         root = reading.root_entry(file, path, FORMAT_VERSION)
-        fits = list(mirror.FieldReader(root).read("", "fits", tuple[Fit, ...]))
+        fits = list(fit_schema.FieldReader(root).read("", "fits", tuple[Fit, ...]))
         if not fits:
             raise hdf5.Damage("it holds no fit")
         for fit in fits:
@@ -170,3 +176,60 @@ def _require_whole(fit: Fit) -> None:
             (part.transfers[1:] * part.curve.draws_at(part.curve.range_pa_s[0]) + misfits).sum()
     if {signal.drive for signal in fit.signals} != set(fit.drives) or not fit.drives:
         raise ValueError("its drives do not match its signals")
+
+
+def checked_against(fit: Fit, runs: Iterable[Run]) -> Fit:
+    """With a warning for each run that was corrected or measured again since."""
+    told = [
+        Remark(
+            f"This fit is out of date: {listed(names, most=5)} in {run.path.name} "
+            f"{'was' if len(names) == 1 else 'were'} corrected or measured again since. Fit again.",
+            OUTDATED,
+        )
+        for run in runs
+        if (names := _changed(fit, run))
+    ]
+    if not told:
+        return fit
+    return replace(fit, warnings=(*told, *(text for text in fit.warnings if kind_of(text) != OUTDATED)))
+
+
+def runs_beside(fit: Fit, fit_path: Path) -> list[Run]:
+    """Those of its sources that can be read."""
+    runs = []
+    for name in fit.sources:
+        with suppress(InputError, OSError):
+            if (path := fit_path.parent / Path(name).name).is_file():
+                runs.append(Run(path))
+    return runs
+
+
+def is_of(fit: Fit, run: Run) -> bool:
+    measured = {Origin(header.drive, header.time_s) for header in headers_of(run)}
+    return all(signal.origin in measured for signal in fit.signals)
+
+
+def _changed(fit: Fit, run: Run) -> list[str]:
+    if not (run.amendments or run.attempts_asked):
+        return []
+    headers, samples = headers_of(run), {sample.name: sample for sample in run.samples}
+    places = {Origin(h.drive, h.time_s): index for index, h in enumerate(headers) if h.role == "sample"}
+    found = [(s, places[s.origin]) for s in fit.signals if s.origin in places]
+    names = {headers[index].sample for _, index in found} & samples.keys()
+    in_force = {i for name in names - run.bad for i in acquisitions_in_force(run, samples[name])}
+    changed = (
+        headers[index].sample
+        for signal, index in found
+        if index not in in_force or not _is_as_stated(signal, samples[headers[index].sample])
+    )
+    return list(dict.fromkeys(changed))
+
+
+def _is_as_stated(signal: Signal, sample: Sample) -> bool:
+    """A new name changes no number."""
+    pairs = (
+        (signal.viscosity_pa_s, sample.viscosity_pa_s),
+        (signal.temperature_k, sample.temperature_k),
+        (signal.iron_kg, (sample.iron_mg or 0) * 1e-6),
+    )
+    return signal.tracer == sample.tracer and all(math.isclose(a or 0, b or 0) for a, b in pairs)

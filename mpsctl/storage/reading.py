@@ -60,10 +60,8 @@ def opened(path: Path) -> Iterator[h5py.File]:
 
 
 def read(path: Path, take: Callable[[h5py.File], T]) -> T:
-    found = read_or_damage(path, take)
-    if isinstance(found, hdf5.Damage):
-        raise hdf5.refusal(path, found) from found.__cause__
-    return found
+    with hdf5.refusing_damage(path), opened(path) as file:
+        return take(file)
 
 
 def read_or_damage(path: Path, take: Callable[[h5py.File], T]) -> T | hdf5.Damage:
@@ -75,9 +73,7 @@ def read_or_damage(path: Path, take: Callable[[h5py.File], T]) -> T | hdf5.Damag
     except Exception as error:
         if not hdf5.is_damage(error):
             raise hdf5.refusal(path, error) from error
-        damage = hdf5.Damage(hdf5.cause_of(error))
-        damage.__cause__ = error
-        return damage
+        return hdf5.Damage(hdf5.cause_of(error))
 
 
 def read_each(

@@ -17,7 +17,7 @@ from typing import Any
 
 from mps_analysis.errors import InputError, kind_of
 from mpsctl.fileio.new_files import give_name, scratch_in, sync_folder, unused_path, write_whole
-from mpsctl.storage import layout, packing, parts, reading
+from mpsctl.storage import layout, parts, reading
 from mpsctl.storage.run_file import RunFile, folder_of
 
 # So much is also kept in memory, to be written again if somebody deletes the folder.
@@ -46,9 +46,9 @@ class Sitting:
             if isinstance(earlier, bytes):
                 write_whole(self._start, earlier)
             else:
-                with packing.copying(self._path, self._start) as copy:
-                    packing.change_root(copy, earlier.root_changes, self.folder)
-                    are_packed = packing.add_entries(copy, earlier.parts)
+                with parts.copying(self._path, self._start) as copy:
+                    parts.change_root(copy, earlier.root_changes, self.folder)
+                    are_packed = parts.add_entries(copy, earlier.parts)
             if self._start.stat().st_size <= _SPARE_BYTES:
                 self._spares[self._start] = self._start.read_bytes()
             with scratch_in(self.folder) as scratch:
@@ -56,7 +56,7 @@ class Sitting:
                 if isinstance(earlier, bytes):
                     give_name(scratch, self._path)
                 else:
-                    packing.replace(self._path, scratch)
+                    parts.replace_run(self._path, scratch)
         except Exception:
             parts.discard_folder(self.folder, self._path)
             raise
@@ -69,7 +69,7 @@ class Sitting:
         self._restore_folder()
         root_changes = self._root_changes | dict(changes)
         part = self.folder / parts.file_name(list_name, number)
-        content = parts.content(list_name, number, values, len(self._parts), root_changes)
+        content = parts.image_of(list_name, number, values, len(self._parts), root_changes)
         write_whole(part, content)
         self._parts[layout.entry_path(list_name, number)] = part
         self._root_changes = root_changes
@@ -87,7 +87,7 @@ class Sitting:
             are_packed = self._write_packed(scratch)
             if not self._keep_name():
                 raise PermissionError("another program has it open")
-            packing.replace(self._path, scratch)
+            parts.replace_run(self._path, scratch)
         if are_packed:
             parts.discard_folder(self.folder, self._path)
 
@@ -96,17 +96,17 @@ class Sitting:
         sync_folder(self.folder.parent)
 
     def _write_linked(self, target: Path) -> None:
-        with packing.copying(self._start, target) as copy:
+        with parts.copying(self._start, target) as copy:
             if self._parts:
-                packing.change_root(copy, self._root_changes, self.folder)
-                packing.add_links(copy, self._parts)
+                parts.change_root(copy, self._root_changes, self.folder)
+                parts.add_links(copy, self._parts)
 
     def _write_packed(self, target: Path) -> bool:
         """Returns whether every part was sound."""
         sources = {place: self._spares.get(part, part) for place, part in self._parts.items()}
-        with packing.copying(self._start, target) as copy:
-            packing.change_root(copy, self._root_changes, None)
-            return packing.add_entries(copy, sources)
+        with parts.copying(self._start, target) as copy:
+            parts.change_root(copy, self._root_changes, None)
+            return parts.add_entries(copy, sources)
 
     def _update_links(self) -> None:
         """Only other programs need them. So this may fail, as on Windows while a viewer has the run open."""
@@ -115,7 +115,7 @@ class Sitting:
             return
         with suppress(OSError), scratch_in(self.folder) as scratch:
             self._write_linked(scratch)
-            packing.replace(self._path, scratch, wait=False)
+            parts.replace_run(self._path, scratch, wait=False)
             self._stamp = reading.stamp(self._path)
         self._linking_s += time.monotonic() - now_s
 

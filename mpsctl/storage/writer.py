@@ -19,7 +19,7 @@ from mps_hardware.rig import Rig
 from mpsctl.fileio import hdf5
 from mpsctl.fileio.new_files import clear_old_scratch, explaining_failure, patiently, scratch_in
 from mpsctl.protocol import Protocol, Sample
-from mpsctl.storage import claims, layout, packing, parts
+from mpsctl.storage import claims, layout, parts
 from mpsctl.storage.acquisitions import Bursts, Header
 from mpsctl.storage.checksums import write_values
 from mpsctl.storage.run_file import RunFile
@@ -163,7 +163,7 @@ class RunWriter:
                 self._sitting.add(list_name, number, values, changes)
                 self._root |= changes
             else:
-                part = parts.content(list_name, number, values, 0, changes)
+                part = parts.image_of(list_name, number, values, 0, changes)
                 self._rewrite(self._read_earlier(), {layout.entry_path(list_name, number): part}, changes)
 
         with explaining_failure(self._path):
@@ -198,11 +198,11 @@ class RunWriter:
         clear_old_scratch(path.parent)
         with scratch_in(path.parent) as scratch:
             are_packed = True
-            with packing.copying(path, scratch) as copy:
+            with parts.copying(path, scratch) as copy:
                 if run.folder or changes:
-                    packing.change_root(copy, {**run.root_changes, **changes}, None)
-                    are_packed = packing.add_entries(copy, {**run.parts, **new_parts})
-            packing.replace(path, scratch)
+                    parts.change_root(copy, {**run.root_changes, **changes}, None)
+                    are_packed = parts.add_entries(copy, {**run.parts, **new_parts})
+            parts.replace_run(path, scratch)
         if run.folder and are_packed:
             parts.discard_folder(run.folder, path)
 

@@ -12,8 +12,7 @@ from mps_analysis.fitting import Fit
 from mps_analysis.properties import kinds
 from mps_analysis.properties.kinds import Property, What
 from mps_analysis.properties.tracer import Tracer
-from mpsctl.storage.fit_file import Fits, read_fits
-from mpsctl.storage.outdated import is_of, runs_beside
+from mpsctl.storage.fit_file import Fits, is_of, read_fits, runs_beside
 from mpsctl.storage.run import Run
 
 _LIQUIDS_IN_A_REPORT = 6

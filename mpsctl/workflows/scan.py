@@ -19,7 +19,7 @@ from mps_analysis.scanning.scanner import Scanner
 from mps_analysis.scanning.solving import Solver
 from mps_analysis.sensing.standards import state_name
 from mps_analysis.showing import Chart, Plotted, Row, Series
-from mpsctl.exchange.mdf_matrix import matrix_image
+from mpsctl.exchange.mdf_writer import matrix_image
 from mpsctl.fileio.new_files import require_new, write_new_files
 from mpsctl.rigs.scanners import load_scanner
 from mpsctl.storage.fit_file import Fits

@@ -22,8 +22,7 @@ from mps_analysis.validation.leave_out import Validation, validate
 from mpsctl.display.numbers import counted
 from mpsctl.exchange.inputs import Inputs, LoadedInputs, load, read_signals
 from mpsctl.protocol import MODES
-from mpsctl.storage.fit_file import read_fits
-from mpsctl.storage.outdated import checked_against
+from mpsctl.storage.fit_file import checked_against, read_fits
 from mpsctl.storage.run import Run
 from mpsctl.workflows.fitting import (
     NOTHING_TO_ANALYSE,

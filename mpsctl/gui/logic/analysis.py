@@ -16,8 +16,7 @@ from mpsctl.exchange.inputs import LoadedInputs, load
 from mpsctl.gui.logic.section_markup import RenderedView, rendered
 from mpsctl.gui.logic.signal_charts import fit_charts, metric_charts
 from mpsctl.protocol import Analysis, Protocol
-from mpsctl.storage.fit_file import fit_paths_of, load_fits, next_fit_path, save_fits
-from mpsctl.storage.outdated import OUTDATED, is_of
+from mpsctl.storage.fit_file import OUTDATED, fit_paths_of, is_of, load_fits, next_fit_path, save_fits
 from mpsctl.views.estimates import estimate_sections
 from mpsctl.views.fitted import fits_view
 from mpsctl.views.modes import summary_sections

@@ -13,8 +13,7 @@ from mps_analysis.errors import DataWarning, InputError, kind_of
 from mps_analysis.showing.chart import Chart, Series
 from mps_analysis.signal import Signal
 from mpsctl.exchange.channels import read_recording
-from mpsctl.exchange.importing import import_signals
-from mpsctl.exchange.manifest import import_manifest, is_manifest
+from mpsctl.exchange.importing import import_manifest, import_signals, is_manifest
 from mpsctl.exchange.table import table_records
 from mpsctl.fileio.csv_writer import write_csv
 from mpsctl.fileio.new_files import unused_path

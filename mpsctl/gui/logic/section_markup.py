@@ -13,7 +13,7 @@ from mps_analysis.showing.chart import Panels
 from mps_analysis.showing.drawing import draw_panels, render
 from mpsctl.display.blocks import Block, Bullets, Code, Notice, Plot, Table, Text, View, cell_text
 from mpsctl.fileio.csv_writer import write_csv
-from mpsctl.fileio.new_files import new_file, unused_path
+from mpsctl.fileio.new_files import unused_path, write_new_files
 from mpsctl.views.html import write_page
 
 _SCREEN_DPI, _SAVED_DPI = 200, 300
@@ -74,8 +74,7 @@ def _markup(block: Block, pictures: list[bytes]) -> Iterator[str]:
 def save_figure(panels: Panels, path: Path) -> None:
     if path.suffix.lower() not in _FIGURE_SUFFIXES:
         raise InputError(f"{path.name} names no figure format. End it in {', '.join(_FIGURE_SUFFIXES)}.")
-    with new_file(path) as scratch:
-        scratch.write_bytes(render(draw_panels(panels), path.suffix[1:].lower(), _SAVED_DPI))
+    write_new_files({path: render(draw_panels(panels), path.suffix[1:].lower(), _SAVED_DPI)})
 
 
 def savable(shown: RenderedView, name: str) -> dict[str, tuple[str, Callable[[Path], Any]]]:

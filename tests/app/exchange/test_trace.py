@@ -6,7 +6,7 @@ import scipy.io
 from mps_analysis.drive import Drive, synthesize
 from mps_analysis.errors import DataWarning, InputError
 from mpsctl.exchange.table import read_table
-from mpsctl.exchange.trace import is_trace, read_trace, read_trace_signal
+from mpsctl.exchange.trace import is_trace, read_trace
 from mpsctl.fileio.waveform import read_waveform_points
 
 TRUTH = np.array([0.1 - 0.01j, 0, 0.05 - 0.02j, 0, 0.02 - 0.015j])
@@ -91,9 +91,9 @@ def test_a_background_at_another_frequency_and_phase_cancels(write):
     sample = write(text(record(-TRUTH + FEEDTHROUGH)))
     empty = write(text(record(FEEDTHROUGH, 9420, 2.0)), "empty.csv")
     with pytest.warns(DataWarning, match="“polarity” inverted"):
-        signal = read_trace_signal(
+        signal = read_trace(
             sample, signal="ch1", field="ch2", background=empty, field_t_per_unit=0.005, frequency_hz=9400
-        )
+        ).to_signal()
     assert (signal.drive, signal.unit) == (Drive(9400, 0.01), "V")
     np.testing.assert_allclose(signal.values[:5], TRUTH, atol=1e-5)
     np.testing.assert_allclose(signal.background[:5], np.abs(FEEDTHROUGH), atol=1e-5)

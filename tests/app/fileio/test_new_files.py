@@ -17,13 +17,13 @@ import os, sys, pathlib
 from mpsctl.fileio.new_files import new_file
 os.fsync = lambda _: os._exit(9)
 with new_file(pathlib.Path(sys.argv[1])) as draft:
-    draft.write_bytes(b"half")
+    draft.write(b"half")
 """
 
 
 def write(path, content=b"whole"):
     with new_file(path) as draft:
-        draft.write_bytes(content)
+        draft.write(content)
 
 
 @pytest.fixture(params=["links", "no links"])

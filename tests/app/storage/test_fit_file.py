@@ -8,10 +8,9 @@ import pytest
 
 from mps_analysis.errors import DataWarning, InputError, Remark, kind_of
 from mps_analysis.measured_transfer import MeasuredTransfer
-from mpsctl.storage import mirror
 from mpsctl.storage.checksums import StoredEntry, write_values
 from mpsctl.storage.fit_file import load_fit, save_fits
-from mpsctl.storage.fit_schema import SCHEMA
+from mpsctl.storage.fit_schema import SCHEMA, FieldReader, values_of
 from tests.app.storage.vials import KEPT, copy_of, flip
 
 
@@ -37,8 +36,8 @@ class New(Old):
 
 def mirrored(value, kind):
     with h5py.File(io.BytesIO(), "w") as file:
-        write_values(file, dict(mirror.values_of("", "it", value)))
-        return mirror.FieldReader(StoredEntry(file)).read("", "it", kind)
+        write_values(file, dict(values_of("", "it", value)))
+        return FieldReader(StoredEntry(file)).read("", "it", kind)
 
 
 def test_the_mirror_takes_any_fields_and_follows_one_that_was_renamed(monkeypatch):
