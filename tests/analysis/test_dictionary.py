@@ -23,6 +23,7 @@ from mps_analysis.errors import DataWarning, InputError, SolverError
 from mps_analysis.models import MODELS, full, solve
 from mps_analysis.models.two_well import periodic
 from mps_analysis.particles import Material
+from tests.messages import of_kind
 
 GRID = Grid((10e-9, 17e-9, 22e-9), (0, 35e-9, 90e-9), (2e3, 9e3))
 CONDITION = Condition(Drive(1000, 0.01), THIRD, 298.5)
@@ -220,12 +221,12 @@ def test_a_dictionary_built_on_dask_equals_the_local_one(folder, monkeypatch):
 @pytest.mark.parametrize(
     ("axes", "words"),
     [
-        (((), (0,), (1e3,)), "at least one core"),
-        (((0.0,), (0,), (1e3,)), "core diameter is 0 nm"),
-        (((2e-8,), (-1e-9,), (1e3,)), "below the core"),
-        (((2e-8,), (0,), (np.nan,)), "anisotropy is nan"),
+        (((), (0,), (1e3,)), "one core"),
+        (((0.0,), (0,), (1e3,)), "core diameter.* 0 nm"),
+        (((2e-8,), (-1e-9,), (1e3,)), "coating.* -1 nm"),
+        (((2e-8,), (0,), (np.nan,)), "anisotropy.* nan"),
         (((2e-8, 2e-8), (0,), (1e3,)), "not repeat"),
-        ((np.linspace(1e-8, 2e-8, 9000),) * 3, r"729,000,000,000 particles would need .* GB, but the limit"),
+        ((np.linspace(1e-8, 2e-8, 9000),) * 3, "729,000,000,000 particles.* GB"),
     ],
 )
 def test_a_bad_grid_is_refused(axes, words):
@@ -235,6 +236,6 @@ def test_a_bad_grid_is_refused(axes, words):
 
 def test_tables_that_cannot_fit_in_memory_are_refused_before_solving(folder):
     grid = Grid(np.linspace(5e-9, 2e-8, 1000), (0,), np.linspace(1e3, 9e3, 1000))
-    with pytest.raises(InputError, match="under 500 conditions would need"):
+    with pytest.raises(InputError, match="500 conditions", check=of_kind("memory")):
         Dictionary(grid).tables([replace(CONDITION, temperature_k=200 + k) for k in range(500)])
     assert not folder.exists()

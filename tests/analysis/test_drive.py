@@ -4,6 +4,7 @@ import pytest
 from mps_analysis.drive import SINE, THIRD, Drive, Waveform, Window
 from mps_analysis.errors import InputError
 from mps_analysis.recordings.bursts import burst_harmonics, noise_of_mean, refer_to_field
+from tests.messages import naming
 
 PHASE = np.linspace(0, 2 * np.pi, 400, endpoint=False)
 TRIANGLE = 2 / np.pi * np.arcsin(np.sin(PHASE))
@@ -18,7 +19,7 @@ def test_shapes_follow_their_closed_forms():
 
 def test_samples_lose_their_mean_size_and_phase():
     assert Waveform.from_samples("sine", 3 + 7 * np.cos(PHASE + 1)) == SINE
-    with pytest.raises(InputError, match="exactly one period"):
+    with pytest.raises(InputError, match="fundamental"):
         Waveform.from_samples("two periods", np.sin(2 * PHASE))
 
 
@@ -46,7 +47,7 @@ def test_noise_ignores_drift_between_repeats():
 
 def test_a_window_is_what_its_name_says():
     assert Window("third") == THIRD and THIRD.skipped_periods == 2
-    with pytest.raises(InputError, match="must be third, steady or burst"):
+    with pytest.raises(InputError, match=naming("third", "steady", "burst")):
         Window("stedy")
-    with pytest.raises(InputError, match="third period alone"):
+    with pytest.raises(InputError, match=naming("`third`", "burst")):
         Window("third", skipped_periods=5)

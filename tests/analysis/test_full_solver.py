@@ -14,6 +14,7 @@ from mps_analysis.errors import InputError, SolverError
 from mps_analysis.models import full, solve
 from mps_analysis.models.full_operators import Truncation, build_operators
 from mps_analysis.particles import Particles
+from tests.messages import naming
 
 REFERENCE = Path(__file__).parent / "data" / "reference-signals.csv"
 ODD = np.arange(1, 34, 2)
@@ -79,16 +80,16 @@ def test_a_blow_up_is_reported(monkeypatch, window):
         )
 
     monkeypatch.setattr(full, "build_operators", unstable)
-    with pytest.raises(SolverError, match=r"14 nm core at 15 mT, 1000 Hz.*blew up"):
+    with pytest.raises(SolverError, match=naming("14 nm", "15 mT, 1000 Hz", "blew up")):
         solve_full(window=window)
 
 
 def test_solutions_that_disagree_are_not_returned(monkeypatch):
     monkeypatch.setattr(full._Problem, "_truncation", lambda _, level: Truncation(2, 1 + level, 1))
-    with pytest.raises(SolverError, match="two finest solutions differ"):
+    with pytest.raises(SolverError, match=naming("solutions", "limit")):
         solve_full()
 
 
 def test_a_problem_too_large_is_refused_at_once():
-    with pytest.raises(InputError, match=r"unknowns for a 60 nm core.*stops at 40,000"):
+    with pytest.raises(InputError, match=naming("60 nm", "40,000")):
         solve_full(Particles(np.array([30e-9, 60e-9]), 80e-9, 10e3))

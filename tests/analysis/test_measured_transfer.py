@@ -15,7 +15,7 @@ def test_a_coil_with_a_delay_is_a_plain_delay_per_voltage():
 
 
 def test_it_is_never_extrapolated():
-    with pytest.raises(InputError, match="s2p covers 10000 to 90000 Hz, but is needed at 750 Hz"):
+    with pytest.raises(InputError, match=r"s2p.* 10000 .*90000 Hz.* 750 Hz"):
         MeasuredTransfer(HERTZ, np.ones(10), "chain.s2p").at([750, 2e4])
 
 

@@ -10,6 +10,7 @@ from mps_analysis.drive import Drive, Waveform
 from mps_analysis.errors import InputError
 from mps_analysis.metrics import nrmse_percent, nwd, signal_metrics
 from mps_analysis.signal import Signal
+from tests.messages import names
 
 DRIVE = Drive(1000, 0.01)
 
@@ -44,7 +45,7 @@ def test_taurus_is_undefined_for_a_drive_without_mirror_symmetry():
     lopsided = replace(DRIVE, waveform=Waveform.two_tone(2, 0.3))
     tau = signal_metrics(debye_signal(lopsided, 0.02))["tau_percent"]
     assert tau.value is None
-    assert "falls as it rises" in tau.reason
+    assert names(tau.reason, "TAURUS", "drive")
 
 
 @given(delay_rad=st.floats(-3.2, 3.2), sign=st.sampled_from([1, -1]))
@@ -82,8 +83,8 @@ def test_spread_is_the_standard_deviation_over_repeats_even_across_180_degrees()
 
 def test_what_cannot_be_computed_says_why():
     metrics = signal_metrics(signal_of({3: 1}))
-    assert metrics["rms_per_hz_t_g"].reason == "the iron mass is not known"
-    assert metrics["a5_a3_voltage"].reason == "harmonic 5 is missing"
+    assert names(metrics["rms_per_hz_t_g"].reason, "iron mass")
+    assert names(metrics["a5_a3_voltage"].reason, "harmonic 5")
     for empty in ({1: 1}, {3: 0, 5: 0}):
         assert all(m.value is None and m.reason for m in signal_metrics(signal_of(empty)).values())
 

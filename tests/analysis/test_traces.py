@@ -57,7 +57,7 @@ def test_no_harmonic_is_given_beyond_half_the_sample_rate():
         (np.sin(phases(1.1)), "at least 1.5"),
         (np.arange(3000.0), "at least 1.5"),
         (np.sin(phases(700)), "higher rate"),
-        (np.sin(phases(40)) * (np.arange(3000) < 1500), "no steady periodic wave"),
+        (np.sin(phases(40)) * (np.arange(3000) < 1500), "field channel.*steady"),
     ],
 )
 def test_a_useless_field_is_refused(field, message):

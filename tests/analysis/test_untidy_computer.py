@@ -9,6 +9,7 @@ import pytest
 from mps_analysis.dictionary import Condition, Dictionary, Grid, memory, workers
 from mps_analysis.drive import STEADY, Drive
 from mps_analysis.errors import InputError, SolverError, kind_of
+from tests.messages import naming, of_kind
 
 SOURCE = """
 from mps_analysis.compiling import njit
@@ -71,17 +72,17 @@ def test_a_containers_memory_limit_counts(tmp_path, monkeypatch, own, file):
     }.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text, encoding="utf-8")
-    monkeypatch.setattr(memory, "_OWN_GROUPS", tmp_path / "own", raising=False)
-    monkeypatch.setattr(memory, "_GROUPS", tmp_path, raising=False)
+    monkeypatch.setattr(memory, "_OWN_GROUPS", tmp_path / "own")
+    monkeypatch.setattr(memory, "_GROUPS", tmp_path)
     memory.require_memory(1.9e8, "A little")
-    with pytest.raises(InputError, match=r"limit is 0\.2 GB, half of the memory of this container"):
+    with pytest.raises(InputError, match=naming("0.2 GB", "container"), check=of_kind("memory")):
         memory.require_memory(2.1e8, "More")
 
 
 def test_a_cap_on_the_address_space_counts(monkeypatch):
     resource = pytest.importorskip("resource")
     monkeypatch.setattr(resource, "getrlimit", lambda cap: (10**9 if cap == resource.RLIMIT_AS else -1, -1))
-    with pytest.raises(InputError, match=r"limit is 0\.5 GB"):
+    with pytest.raises(InputError, match=naming("0.5 GB"), check=of_kind("memory")):
         memory.require_memory(6e8, "It")
 
 
@@ -89,7 +90,7 @@ def test_a_cap_on_the_address_space_counts(monkeypatch):
 def cluster(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setenv("MPSCTL_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(workers, "_LOOK_EVERY_S", 0.05, raising=False)
+    monkeypatch.setattr(workers, "_LOOK_EVERY_S", 0.05)
     options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "protocol": "tcp"}
     with distributed.LocalCluster(n_workers=0, threads_per_worker=1, processes=False, **options) as cluster:
         yield cluster
@@ -109,7 +110,7 @@ def test_a_cluster_may_scale_up_from_none(cluster, monkeypatch):
         assert build(cluster)[0].values.any()
 
 
-@pytest.mark.filterwarnings("ignore:The cluster has no workers")
+@pytest.mark.filterwarnings("ignore::mps_analysis.errors.DataWarning")
 @pytest.mark.parametrize("dies", ["worker", "scheduler"])
 def test_a_build_ends_when_its_cluster_dies(cluster, monkeypatch, dies):
     monkeypatch.setenv("MPSCTL_WORKER_WAIT_S", "0")
@@ -121,6 +122,5 @@ def test_a_build_ends_when_its_cluster_dies(cluster, monkeypatch, dies):
         monkeypatch.setattr(workers, "_CONNECT_TIMEOUT_S", 0.2)
         cluster.sync(worker.close) if dies == "worker" else cluster.close()
 
-    with pytest.raises(SolverError, match="the next build goes on") as failure:
+    with pytest.raises(SolverError, check=of_kind("no workers")):
         build(cluster, die)
-    assert kind_of(failure.value) == "no workers"

@@ -13,6 +13,7 @@ from mps_analysis.signal import Signal
 from mps_analysis.validation.comparison import interpolate
 from mps_analysis.validation.leave_out import leave_out, validate
 from tests.analysis.viscosity_series import DRIVES, OPTIONS, VISCOSITIES_PA_S, series, true_values
+from tests.messages import naming
 
 pytestmark = pytest.mark.filterwarnings("ignore::mps_analysis.errors.DataWarning")
 
@@ -94,7 +95,7 @@ def test_interpolation_is_a_straight_line_in_log_viscosity_through_the_nearest_t
 
 def test_a_drive_that_one_sample_alone_has_is_named_and_the_rest_is_validated():
     extra = series([5e-3], [Drive(1000, 0.015)], sample="vial-2")
-    with pytest.warns(DataWarning, match="5 mPa s is not predicted at 15 mT, 1000 Hz"):
+    with pytest.warns(DataWarning, match=naming("5 mPa s", "15 mT, 1000 Hz")):
         result = validate([*series(), *extra], OPTIONS)
     assert [len(fold.comparisons) for fold in result.left_out] == [2, 2, 2, 2]
 

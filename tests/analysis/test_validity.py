@@ -9,6 +9,7 @@ from mps_analysis.errors import DataWarning
 from mps_analysis.models import solve
 from mps_analysis.models.validity import CHECKED_ERROR, warn_outside_range
 from mps_analysis.particles import PAPER_MATERIAL, Material, Particles
+from tests.messages import naming, raised, told
 
 
 @pytest.mark.parametrize("temperature_k", [278, 298.5, 330])
@@ -21,29 +22,25 @@ def test_the_papers_grid_is_inside_the_range(drive, temperature_k):
 
 
 @pytest.mark.parametrize(
-    ("particles", "drive", "material", "text"),
+    ("particles", "drive", "material", "values"),
     [
-        (
-            Particles(30e-9, 60e-9, 2e3),
-            Drive(100e3, 10e-3),
-            PAPER_MATERIAL,
-            "a 30 nm core, and may err by 7%",
-        ),
-        (Particles(50e-9, 60e-9, 5e3), Drive(1000, 20e-3, -20e-3), PAPER_MATERIAL, "may err by 10%"),
-        (Particles(50e-9, 60e-9, 20e3), Drive(300e3, 10e-3), PAPER_MATERIAL, "may err by any amount"),
-        (Particles(30e-9, 60e-9, 5e3), Drive(5000, 10e-3), Material(damping=0.01), "may err by 3%"),
-        (PAPER_GRID.particles, Drive(100e3, 10e-3), PAPER_MATERIAL, "cores from 21 nm up"),
+        (Particles(30e-9, 60e-9, 2e3), Drive(100e3, 10e-3), PAPER_MATERIAL, ("30 nm", "7%")),
+        (Particles(50e-9, 60e-9, 5e3), Drive(1000, 20e-3, -20e-3), PAPER_MATERIAL, ("10%",)),
+        (Particles(50e-9, 60e-9, 20e3), Drive(300e3, 10e-3), PAPER_MATERIAL, ("50 nm", "any")),
+        (Particles(30e-9, 60e-9, 5e3), Drive(5000, 10e-3), Material(damping=0.01), ("3%",)),
+        (PAPER_GRID.particles, Drive(100e3, 10e-3), PAPER_MATERIAL, ("21 nm",)),
     ],
 )
-def test_one_warning_names_what_is_outside(particles, drive, material, text):
-    with pytest.warns(DataWarning, match=text) as caught:
+def test_one_warning_names_what_is_outside(particles, drive, material, values):
+    with pytest.warns(DataWarning, match=naming(*values)) as caught:
         warn_outside_range(particles, drive, 298.5, material)
     assert len(caught) == 1
 
 
 def test_the_fast_solver_gives_that_warning():
-    with pytest.warns(DataWarning, match="outside its checked range"):
+    with pytest.warns(DataWarning) as caught:
         solve(Particles(20e-9, 40e-9, 2e3), 1e-3, Drive(300e3, 5e-3), THIRD, 298.5, [3])
+    assert told(raised(caught), "20 nm", kind="solver")
 
 
 @pytest.mark.parametrize(("core_nm", "sigma"), [(12, 3), (20, 1)])

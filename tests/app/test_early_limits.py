@@ -8,6 +8,7 @@ from mps_analysis.errors import InputError
 from mpsctl.fileio import toml
 from mpsctl.protocol import load_protocol
 from tests.app.storage.vials import KEPT
+from tests.messages import names
 
 PROTOCOL = (
     "drive = {frequencies_hz = [1000], amplitudes_mt = [10]}\nsamples = [{name = 'a', viscosity_mpa_s = 1}]\n"
@@ -25,11 +26,11 @@ def must_not_run(*_, **__):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (".".join("a" * 40_000) + " = 1", "key of over 20 parts"),
-        ("[" + " . ".join(["'a=b'"] * 40_000) + "]", "key of over 20 parts"),
-        ('note = """ \' """\nx = {' + ".".join("a" * 40_000) + " = 1}", "key of over 20 parts"),
-        ("".join(f"k{n} = 1\n" for n in range(150_000)), "over 110,000 keys"),
-        ("".join(f"[k{n}]\n" for n in range(150_000)), "over 110,000 keys"),
+        (".".join("a" * 40_000) + " = 1", "20 parts"),
+        ("[" + " . ".join(["'a=b'"] * 40_000) + "]", "20 parts"),
+        ('note = """ \' """\nx = {' + ".".join("a" * 40_000) + " = 1}", "20 parts"),
+        ("".join(f"k{n} = 1\n" for n in range(150_000)), "110,000 keys"),
+        ("".join(f"[k{n}]\n" for n in range(150_000)), "110,000 keys"),
         ("x = [" + "1," * 900_000 + "]", "400,000 entries"),
     ],
     ids=["dotted", "heading", "inline", "keys", "tables", "list"],
@@ -51,7 +52,7 @@ def test_many_faults_take_one_parsing_and_few_suggestions(write, monkeypatch):
     calls, loads = [], tomllib.loads
     monkeypatch.setattr(tomllib, "loads", lambda text: calls.append("parse") or loads(text))
     monkeypatch.setattr(toml, "_suggestion", lambda *_: calls.append("suggest") or "")
-    with pytest.raises(InputError, match="at least 100 faults"):
+    with pytest.raises(InputError, match="100 faults"):
         load_protocol(write(PROTOCOL + "".join(f"k{n}\xa0= 1\n" for n in range(300)), "protocol.toml"))
     assert calls == ["parse"] + ["suggest"] * 100
 
@@ -73,10 +74,10 @@ def test_an_absurd_value_is_not_simulated(cli, no_solving, option, value):
 @pytest.mark.parametrize(
     ("table", "options", "cause"),
     [
-        (TABLE.replace("\n1,", "\n1e-300,"), "--as-stated", "viscosity is 1e-300 mPa s"),
-        (TABLE.replace(",1000,", ",1e-300,"), "", "frequency is 1e-300 Hz"),
+        (TABLE.replace("\n1,", "\n1e-300,"), "--as-stated", "1e-300 mPa s"),
+        (TABLE.replace(",1000,", ",1e-300,"), "", "1e-300 Hz"),
         (TABLE, "--damping 1e-300", "damping is 1e-300"),
-        (TABLE, "--cores-nm 1e-300", "core diameter is 1e-300 nm"),
+        (TABLE, "--cores-nm 1e-300", "1e-300 nm"),
         (TABLE, "--window burst:2:999999999", "number of periods"),
         (TABLE, "--highest-harmonic 100000000", "highest harmonic"),
         (TABLE, "--cores-nm 5:30:0.001", "4,500,180 particles"),
@@ -117,4 +118,4 @@ def test_text_with_zero_bytes_is_refused(cli, write, name, text, encoding):
         cli("info", path) if name == "table.csv" else cli("measure", path, "--rig", "simulated", "--dry-run")
     )
     assert outcome.status == 2
-    assert "zero bytes from line" in outcome.err
+    assert names(outcome.err, name, "zero bytes", "line")

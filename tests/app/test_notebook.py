@@ -90,7 +90,7 @@ def test_a_trace_and_its_background_may_be_arrays():
 
 def test_one_tracer_is_fitted_in_a_word(result):
     assert mpsctl.fit_tracer(result.run.path, draws=0).residual == pytest.approx(result.fits[0].residual)
-    with pytest.raises(mpsctl.InputError, match="Name one as `tracer`"):
+    with pytest.raises(mpsctl.InputError, match="`tracer`"):
         mpsctl.fit_tracer(result.signals, tracer="other")
 
 

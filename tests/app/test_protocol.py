@@ -10,6 +10,7 @@ import mpsctl
 from mps_analysis.errors import InputError
 from mpsctl.protocol import Protocol, Sample, load_protocol, save_protocol
 from tests.app.small_runs import small_protocol
+from tests.messages import naming
 
 GRID = {"frequencies_hz": [250, 1000], "amplitudes_mt": [10]}
 
@@ -17,18 +18,18 @@ GRID = {"frequencies_hz": [250, 1000], "amplitudes_mt": [10]}
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"pulsse": 3}, "Did you mean pulses"),
-        ({"repeats": True}, "must be a number"),
+        ({"pulsse": 3}, naming("pulsse", "pulses")),
+        ({"repeats": True}, naming("repeats", "number")),
         ({"samples": [{"name": "a", "viscosity_mpa_s": -1}]}, r"samples\[1\].viscosity_mpa_s.*above 0"),
         ({"samples": [{"name": "a", "temperature_k": 25}]}, "temperature_k"),
         ({"samples": [{"name": "a", "viscosity_mpa_s": 1, "glycerol_vol_percent": 5}]}, "not both"),
-        ({"samples": [{"name": "a"}, {"name": "a "}]}, "2 samples are named 'a'"),
+        ({"samples": [{"name": "a"}, {"name": "a "}]}, naming("2 samples", "'a'")),
         ({"samples": [{"name": "a\nb"}]}, "control characters"),
         ({"drive": None}, "no drive"),
         ({"drive": GRID | {"tone_ratio": 0.5}}, 'needs waveform = "two-tone"'),
         ({"mode": "dilution"}, "iron_mg"),
         ({"mode": "time-series"}, "time_series"),
-        ({"format_version": 2}, "Update mpsctl"),
+        ({"format_version": 2}, "format_version.* 2"),
     ],
 )
 def test_python_gets_the_checks_of_a_file(change, cause):
@@ -70,7 +71,7 @@ def test_a_protocol_names_its_own_tracer_file(write, tmp_path):
     tracer.unlink()
     vial = simulated_vial(protocol.completed().samples[0], load_rig("simulated").simulation)
     assert np.median(vial.suspension.tracer.particles.core_m) == pytest.approx(24e-9, rel=1e-3)
-    with pytest.raises(InputError, match=r"Mine\.toml does not exist"):
+    with pytest.raises(InputError, match=r"Mine\.toml.* exist"):
         load_protocol(tmp_path / "protocol.toml")
 
 

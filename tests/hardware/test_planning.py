@@ -69,7 +69,7 @@ def test_the_current_follows_the_envelope_through_an_inductive_load():
 @pytest.mark.parametrize(
     ("changes", "request_", "shape", "words"),
     [
-        ({}, FieldRequest.sine(250, 0.5), SHAPE, "peak field is 500 mT.*max_field_mt allows 25 mT"),
+        ({}, FieldRequest.sine(250, 0.5), SHAPE, "500 mT.*max_field_mt.* 25 mT"),
         ({"limits": {"max_current_a": 15}}, SINE, SHAPE, "15.152 A.*max_current_a"),
         ({"limits": {"max_output_v": 0.09}}, SINE, SHAPE, "max_output_v allows 0.09 V"),
         ({"limits": {"max_slew_t_per_s": 60}}, SINE, SHAPE, "62.832 T/s"),
@@ -77,9 +77,9 @@ def test_the_current_follows_the_envelope_through_an_inductive_load():
         ({"current_monitor": {"mv_per_a": 500}}, SINE, SHAPE, "less sensitive range"),
         ({}, SINE, BurstShape(2, 10**12), "max_burst_s"),
         ({}, FieldRequest.sine(1e-300, 1e-3), SHAPE, "max_burst_s"),
-        ({}, FieldRequest.sine(1000, 5e-3, 1e-3), SHAPE, "offset field is 1 mT.*sees DC"),
-        ({}, FieldRequest.sine(20e3, 1e-3), SHAPE, "at or below 12500 Hz"),
-        ({}, triangle(2000, 1e-3), SHAPE, "124 samples a period"),
+        ({}, FieldRequest.sine(1000, 5e-3, 1e-3), SHAPE, "offset.* 1 mT.* DC"),
+        ({}, FieldRequest.sine(20e3, 1e-3), SHAPE, "12500 Hz"),
+        ({}, triangle(2000, 1e-3), SHAPE, "124 samples"),
     ],
 )
 def test_a_drive_beyond_a_limit_is_refused(changes, request_, shape, words):

@@ -1,5 +1,6 @@
 """Distortion, hum, scatter and lost transfers, judged by what the simulated coil really carries."""
 
+import re
 import signal
 import sys
 from dataclasses import replace
@@ -13,6 +14,7 @@ from mps_hardware.waveform import BurstShape, FieldRequest, series_of
 from mpsctl.rigs.loading import load_rig
 from tests.hardware.quick_rig import MODES, SHAPE, SINE, WatchedDaq, quick_rig, triangle, tuned_on
 from tests.hardware.wrong_rigs import EXACT, JudgedDaq
+from tests.messages import names, naming
 
 WEAK = FieldRequest.sine(250, 2e-3)
 
@@ -46,7 +48,7 @@ def test_hum_is_named_and_is_not_cancelled_as_if_it_were_distortion(seed, jitter
         tuned = tuned_on(bench, WEAK)
         # The fifth harmonic of 500 µV, through 177 A/V, against 3 A.
         assert tuned.hum == pytest.approx(100e-6 * 177 / 3.03, rel=0.05)
-        assert ["mains hum makes up 0.5" in note for note in bench.take_notes()] == [True]
+        assert [bool(re.search(r"hum.* 0\.5", note)) for note in bench.take_notes()] == [True]
         assert true_overtones(bench, tuned).max() < 1e-4
         assert 2 * abs(next(bench.pulses(tuned, 1)).field_series_t()[1]) == pytest.approx(2e-3, rel=3e-3)
 
@@ -56,7 +58,7 @@ def test_scatter_is_averaged_through(mode):
     with open_bench(quick_rig(**MODES[mode]).changed(simulation={"burst_scatter": 0.005})) as bench:
         tuned = tuned_on(bench, shape=BurstShape(2, 5))
         amplitudes_t = [2 * abs(pulse.field_series_t()[1]) for pulse in bench.pulses(tuned, 100)]
-        assert "bursts scatter by" in bench.take_notes()[0] and not bench.take_notes()
+        assert names(bench.take_notes()[0], "scatter") and not bench.take_notes()
     assert np.mean(amplitudes_t) == pytest.approx(10e-3, rel=3e-3)
 
 
@@ -112,7 +114,7 @@ def test_too_many_lost_bursts_end_the_work():
     with open_bench(rig, **daq.parts) as bench:
         tuned = tuned_on(bench)
         losing(daq, iter([True, False] * 50))
-        with pytest.raises(RigFault, match=r"5 of the last .*lost_transfers allows 4.*USB hub"):
+        with pytest.raises(RigFault, match=naming(5, "tolerances.lost_transfers", 4, "USB hub")):
             list(bench.pulses(tuned, 50))
         assert daq.held_output_v == 0 and len(daq.played) == tuned.bursts + 9
 

@@ -10,6 +10,7 @@ from mps_hardware.errors import RigFault, RigRefusal, Stopped, ZeroingFailed
 from mps_hardware.waveform import FieldRequest
 from tests.hardware.quick_rig import MODES, SHAPE, SINE, WatchedDaq, quick_rig, tuned_on
 from tests.hardware.wrong_rigs import EXACT
+from tests.messages import naming
 
 
 def raiser(error):
@@ -123,12 +124,12 @@ def spike(volts):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda v: 1.08 * v, "too much current. It is 108"),
-        (lambda v: 0.9 * v, "too little current. It is 90"),
+        (lambda v: 1.08 * v, "too much current.* 108"),
+        (lambda v: 0.9 * v, "too little current.* 90"),
         (lambda v: np.roll(v, 5), "phase has moved"),
         (lambda v: v + 0.05 * np.sin(6 * np.pi * np.arange(len(v)) / 200) * v.max(), "distorted by 5"),
         (lambda v: np.clip(4 * v, -5.25, 5.25), "clipped"),
-        (spike, "too much current. It peaked at 45 A"),
+        (spike, "too much current.* 45 A"),
         (lambda v: v * np.nan, "not numbers"),
         (lambda v: v[:-2], "4798 of 4800 samples"),
     ],
@@ -150,14 +151,14 @@ def test_a_gain_turned_up_during_a_pause_is_caught_at_a_tenth_of_the_field(leave
         tuned = tuned_on(bench)
         leave(bench)
         daq.spoil = change_current(lambda v: 1.5 * v)
-        with pytest.raises(RigFault, match="trial burst gave 150%"):
+        with pytest.raises(RigFault, match=naming("trial burst", "150%")):
             next(bench.pulses(tuned, 1))
     assert daq.simulator.last_field_t.max() < 1.1e-3
 
 
 def test_a_limiting_amplifier_is_named():
     rig = quick_rig(simulation={"amplifier_limit_a": 12})
-    with open_bench(rig) as bench, pytest.raises(RigFault, match="clipping or limiting"):
+    with open_bench(rig) as bench, pytest.raises(RigFault, match=r"limits\.max_distortion"):
         tuned_on(bench)
 
 
@@ -166,7 +167,7 @@ def test_a_monitor_that_sees_dc_reports_a_stray_dc_current():
     with open_bench(rig, **daq.parts) as bench:
         tuned = tuned_on(bench)
         daq.spoil = change_current(lambda v: v + 0.2)
-        with pytest.raises(RigFault, match="DC current is 2 A"):
+        with pytest.raises(RigFault, match=naming("DC", "2 A")):
             next(bench.pulses(tuned, 1))
 
 
@@ -184,7 +185,7 @@ def test_a_tampered_drive_is_held_against_the_limits_again():
 @pytest.mark.parametrize(
     ("output_v", "words"),
     [
-        (np.linspace(0, 0.01, 100), "end at exactly 0"),
+        (np.linspace(0, 0.01, 100), "end.* 0 V"),
         (np.r_[0, np.full(998, 0.01), 0], "mean current"),
         (np.r_[0, np.nan, 0], "finite"),
         (np.r_[np.sin(np.arange(2000) * np.pi / 100), 0], "max_current_a"),
@@ -245,7 +246,7 @@ def test_one_bench_owns_a_card_and_hands_its_cooling_on(tmp_path, monkeypatch):
     rig, daq, rival = simulated.changed(daq={"driver": "ni"}), WatchedDaq(simulated), WatchedDaq(simulated)
     with open_bench(rig, daq=daq) as bench:
         assert ownership.is_owned(rig)
-        with pytest.raises(RigRefusal, match="Dev1 is in use"), open_bench(rig, daq=rival):
+        with pytest.raises(RigRefusal, match=naming("Dev1", "in use")), open_bench(rig, daq=rival):
             pass
         bench.play_untuned(np.r_[0.01 * np.sin(np.arange(20000) * np.pi / 100), 0], 2e5, {"signal": 1})
     assert not rival.calls

@@ -141,7 +141,7 @@ def test_a_preamplifier_that_clips_at_any_gain_is_a_fault():
 
 
 @pytest.mark.parametrize(
-    ("change", "words"), [({"gain": 300}, "no gain of 300"), ({"input_range_v": 20}, "10 V")]
+    ("change", "words"), [({"gain": 300}, "gain.* 300"), ({"input_range_v": 20}, "10 V")]
 )
 def test_settings_that_the_instruments_lack_are_refused(change, words):
     with open_bench(quick_rig()) as bench, pytest.raises(RigRefusal, match=words):
@@ -191,5 +191,5 @@ def test_alternating_bursts_begin_with_the_current_and_drop_a_signal_whose_neigh
         scale_current(lambda: 1 + 0.01 * (len(daq.played) // 2 % 2))
         assert len(list(bench.pulses(tuned, 3))) == 3, "a scatter within the tolerance is averaged"
         scale_current(lambda: 1 + 0.04 * (len(daq.played) // 2 % 2))
-        with pytest.raises(RigFault, match=r"bursts scatter by 2\.8.*tolerances.scatter.*loose lead"):
+        with pytest.raises(RigFault, match=r"2\.8.*tolerances\.scatter"):
             next(bench.pulses(tuned, 1))

@@ -31,6 +31,7 @@ from tests.analysis.fitting.synthetic import (
     truth,
     worst_error,
 )
+from tests.messages import names, naming, told
 
 FREQUENCIES_HZ = np.geomspace(1e3, 1e5, 400)
 MEASURED = MeasuredTransfer(FREQUENCIES_HZ, -0.01 * band_pass(FREQUENCIES_HZ))
@@ -110,7 +111,7 @@ def test_a_wrongly_stated_viscosity_is_found_on_request():
     result = quick_fit(changed(study(), only=3e-3, viscosity_pa_s=2.4e-3), sample_viscosities=True)
     ratios = np.array([sample.viscosity_ratio for sample in result.samples])
     np.testing.assert_allclose(ratios / ratios[0], [1, 1, 1.25, 1, 1], rtol=0.02)
-    assert any("as if its viscosity were 1.2" in text for text in result.warnings)
+    assert told(result.warnings, "2.4 mPa s", "viscosity", kind="gain")
 
 
 @pytest.mark.parametrize("missing", [None, 1])
@@ -122,7 +123,7 @@ def test_signals_are_scaled_by_iron(missing):
     result = quick_fit(signals, sample_gains=False)
     assert result.residual < 1e-3
     assert error(result.predict(5e-3, DRIVES[0], iron_kg=3e-7).values, 3 * truth(5e-3, DRIVES[0])) < 1e-3
-    assert any("No iron mass" in text for text in result.warnings) == (missing is not None)
+    assert len(told(result.warnings, "iron mass", "1.5 mPa s")) == (missing is not None)
 
 
 @pytest.mark.parametrize("errors", [(0.004, -0.006, 0, 0.01, -0.003), (0.05, 0.04, 0.03, -0.04, 0.05)])
@@ -143,8 +144,7 @@ def test_a_fit_predicts_another_temperature():
     for drive in DRIVES:
         warm, true = result.predict(2e-3, drive, 310), truth(2e-3, drive, OFF_GRID, kelvin=310)
         assert error(warm.values, true) < 0.01 < 0.03 < error(result.predict(2e-3, drive).values, true)
-    assert "extrapolates to 310 K" in warm.warnings[0]
-    assert "Ms, K and the transfer function" in warm.warnings[0]
+    assert names(warm.warnings[0], "310 K", "Ms", "transfer function")
 
 
 @pytest.mark.parametrize("kelvins", [(298.5, 298.5, 310, 298.5, 310), (298.1, 299.2, 298.5, 297.7, 298.9)])
@@ -168,16 +168,16 @@ def test_a_constrained_transfer_function_predicts_unmeasured_drives():
 
 def test_predictions_that_the_transfer_function_cannot_back_are_refused():
     free, shared = quick_fit(study()), quick_fit(study(), transfer="shared")
-    with pytest.raises(InputError, match=r"12 mT, 1000 Hz was not measured.*smooth"):
+    with pytest.raises(InputError, match=naming("12 mT, 1000 Hz", "smooth")):
         free.predict(1e-3, Drive(1000, 0.012))
-    with pytest.raises(InputError, match="known for harmonics 3, 5"):
+    with pytest.raises(InputError, match=naming("10 mT, 1000 Hz", "3, 5, 7, 9, 11, 13, 15")):
         free.predict(1e-3, DRIVES[0], harmonics=[3, 17])
-    with pytest.raises(InputError, match="known from 3000 to 45000 Hz"):
+    with pytest.raises(InputError, match=naming(3000, "45000 Hz")):
         shared.predict(1e-3, Drive(20_000, 0.01))
     for viscosity in (0, -1e-3, np.nan):
         with pytest.raises(InputError, match="viscosity"):
             free.predict(viscosity, DRIVES[0])
-    with pytest.raises(InputError, match="no iron mass"):
+    with pytest.raises(InputError, match="iron mass"):
         free.predict(1e-3, DRIVES[0], iron_kg=1e-7)
 
 

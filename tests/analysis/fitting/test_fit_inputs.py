@@ -16,14 +16,11 @@ from tests.analysis.fitting.synthetic import (
     study,
     worst_error,
 )
+from tests.messages import naming, told
 
 
 def with_ratios(signals, ratios):
     return [replace(signal, background=np.abs(signal.values) / ratios) for signal in signals]
-
-
-def says(result, words):
-    return any(words in text for text in result.warnings)
 
 
 def test_harmonics_are_chosen_by_their_median_ratio_to_the_background():
@@ -50,8 +47,8 @@ def test_what_cannot_be_used_is_left_out_with_a_warning():
     with pytest.warns(DataWarning) as raised:
         result = fit(signals, FitOptions(grid=GRID, draws=0))
     assert [str(warning.message) for warning in raised] == list(result.warnings)
-    assert says(result, "viscosity is not given: unknown")
-    assert says(result, "15 times its background: 10 mT, 3000 Hz")
+    assert told(result.warnings, "viscosity", "unknown")
+    assert told(result.warnings, 15, "background", "10 mT, 3000 Hz")
     assert result.drives == DRIVES[:2]
 
 
@@ -59,10 +56,10 @@ def test_drives_and_harmonics_may_be_missing_for_some_samples():
     signals = [s for s in study() if s.drive != DRIVES[2] or s.viscosity_pa_s == 3e-3][1:]
     signals[2] = replace(signals[2], harmonics=[3, 7], values=signals[2].values[[0, 2]], noise=None)
     result = quick_fit(signals, draws=40)
-    assert says(result, "Measured at one viscosity only: 10 mT, 3000 Hz")
-    assert says(result, "No noise is given for 1.5 mPa s at 15 mT, 1000 Hz")
+    assert told(result.warnings, "viscosity", "10 mT, 3000 Hz")
+    assert told(result.warnings, "noise", "1.5 mPa s", "15 mT, 1000 Hz")
     assert worst_error(result) < 0.005
-    assert "the fit saw 3 mPa s" in result.predict(5e-3, DRIVES[2]).warnings[0]
+    assert told(result.predict(5e-3, DRIVES[2]).warnings, "5 mPa s", "3 mPa s")
 
 
 def test_repeats_give_the_noise_where_none_is_stated():
@@ -87,23 +84,28 @@ def test_noisy_rows_count_less():
     ("make", "options", "cause"),
     [
         (list, {}, "no signal"),
-        (lambda: study([1e-3]), {}, "one viscosity only.*smooth"),
-        (lambda: study([1e-3], DRIVES[:1]), {"transfer": "shared"}, "one viscosity and one amplitude"),
-        (lambda: study([1e-3], DRIVES[:1]), {"transfer": "delay", "highest_harmonic": 3}, "takes all but 0"),
-        (lambda: study(VISCOSITIES[:3], DRIVES[:1]), {"highest_harmonic": 3}, "6 numbers.*all but 4"),
-        (lambda: changed(study(), viscosity_pa_s=None), {}, "No sample has a viscosity"),
-        (lambda: with_ratios(study(), 1.5), {}, "best signal-to-background ratio is 1.5, but 15"),
-        (lambda: with_ratios(study(), 4), {"threshold": 10}, "ratio is 4, but 10"),
-        (lambda: changed(study(), values=np.zeros(7)), {}, "nothing to fit"),
+        (lambda: study([1e-3]), {}, naming("viscosity", "free", "smooth")),
+        (lambda: study([1e-3], DRIVES[:1]), {"transfer": "shared"}, naming("amplitude", "shared")),
+        (
+            lambda: study([1e-3], DRIVES[:1]),
+            {"transfer": "delay", "highest_harmonic": 3},
+            naming("2 numbers", 0),
+        ),
+        (lambda: study(VISCOSITIES[:3], DRIVES[:1]), {"highest_harmonic": 3}, naming("6 numbers", 4)),
+        (lambda: changed(study(), viscosity_pa_s=None), {}, naming("sample", "viscosity")),
+        (lambda: with_ratios(study(), 1.5), {}, naming("threshold", 1.5, 15)),
+        (lambda: with_ratios(study(), 4), {"threshold": 10}, naming("threshold", 4, 10)),
+        (lambda: changed(study(), values=np.zeros(7)), {}, naming("harmonics", "zero")),
         (lambda: changed(study(), only=3e-3, tracer="other"), {}, "one tracer"),
         (lambda: changed(study(), only=3e-3, unit="A m²/s"), {}, "different units"),
-        (lambda: changed(study(), measured_amplitude_t=0.001), {}, "measured amplitude is 1 mT"),
-        (study, {"transfer": MeasuredTransfer([1e3, 2e3], [1, 1])}, "covers 1000 to 2000 Hz"),
-        (study, {"transfer": "level"}, "free, shared, delay"),
-        (study, {"method": "newton"}, "joint, alternating"),
+        (lambda: changed(study(), measured_amplitude_t=0.001), {}, naming("measured amplitude", "1 mT")),
+        (study, {"transfer": MeasuredTransfer([1e3, 2e3], [1, 1])}, naming(1000, "2000 Hz")),
+        (study, {"transfer": "level"}, naming("level", "shared")),
+        (study, {"method": "newton"}, naming("newton", "alternating")),
         (study, {"threshold": np.nan}, "threshold"),
-        (study, {"draws": 3}, "40 to 5000"),
+        (study, {"draws": 3}, naming(3, 40, 5000)),
     ],
+    ids=range(17),
 )
 def test_refusals_name_their_cause(make, options, cause):
     with pytest.raises(InputError, match=cause):
@@ -126,7 +128,7 @@ def test_one_signal_is_enough_for_a_gain_and_a_delay():
 def test_pure_noise_is_called_a_poor_fit(transfer):
     noise = changed(study(noise=1, gains=np.zeros(5)), noise=None)
     result = quick_fit(noise, transfer=transfer, draws=40)
-    assert says(result, "describes these data poorly")
+    assert told(result.warnings, kind="residual")
     assert np.isfinite(result.predict_draws(2e-3, DRIVES[0])).all()
 
 
@@ -137,5 +139,5 @@ def test_a_noise_that_is_stated_far_too_low_or_too_high_does_not_spoil_the_fit(s
 
 def test_a_fit_with_hardly_more_numbers_than_unknowns_says_so_in_its_predictions_too():
     result = quick_fit(study(drives=DRIVES[:1]), highest_harmonic=3)
-    assert says(result, "hardly more numbers than unknowns")
-    assert says(result.predict(2e-3, DRIVES[0]), "hardly more numbers than unknowns")
+    assert told(result.warnings, kind="underdetermined")
+    assert told(result.predict(2e-3, DRIVES[0]).warnings, kind="underdetermined")

@@ -18,16 +18,13 @@ from tests.analysis.fitting.synthetic import (
     study,
     truth,
 )
+from tests.messages import told
 
 
 def width(result, drive=DRIVES[0], **choices):
     """Of the third harmonic's interval, as a share of it."""
     low, high = interval(np.abs(result.predict_draws(5e-3, drive, **choices)[:, 0]))
     return (high - low) / high
-
-
-def warning_with(result, words):
-    return next((text for text in result.warnings if words in text), None)
 
 
 def test_intervals_match_the_scatter_of_repeated_studies():
@@ -57,7 +54,7 @@ def test_misfit_widens_the_intervals_and_is_warned_of():
     wrong = quick_fit(study(transfer=delayed), transfer="delay", model="brown", draws=60)
     for drive in (DRIVES[0], Drive(2000, 0.012)):
         assert width(wrong, drive, new_sample=False) > 20 * width(right, drive, new_sample=False)
-    assert warning_with(wrong, "times the noise")
+    assert told(wrong.warnings, kind="residual")
     assert not right.warnings
 
 
@@ -86,28 +83,28 @@ def test_a_size_that_the_data_do_not_fix_is_named():
         transfer="delay",
         draws=100,
     )
-    assert warning_with(result, "do not fix the hydrodynamic diameter")
-    assert not warning_with(result, "do not fix the core")
-    assert not warning_with(quick_fit(study(particles=ONE), draws=100), "do not fix")
+    assert told(result.warnings, "hydrodynamic diameter", kind="sizes")
+    assert not told(result.warnings, "core", kind="sizes")
+    assert not told(quick_fit(study(particles=ONE), draws=100).warnings, kind="sizes")
 
 
 def test_weight_at_the_edge_of_the_grid_is_warned_of():
     result = quick_fit(study(particles=Particles(26e-9, 66e-9, 5e3)))
-    assert "largest core diameter (24 nm)" in warning_with(result, "piles up")
+    assert told(result.warnings, "core diameter", "24 nm", kind="grid")
 
 
 def test_a_sample_with_the_wrong_iron_is_named():
     signals = changed(study(gains=[1, 1, 0.5, 1, 1]), only=3e-3, sample="half empty")
-    assert warning_with(quick_fit(signals), "half empty gives 0.50 times")
+    assert told(quick_fit(signals).warnings, "half empty", "0.50", kind="gain")
 
 
 def test_a_prediction_says_when_it_extrapolates():
     result = quick_fit(study(transfer=delayed), transfer="delay")
     assert not result.predict(15e-3, replace(DRIVES[0], amplitude_t=0.012), 299).warnings
-    assert "to 30 mPa s: the fit saw 0.89 to 15 mPa s" in result.predict(30e-3, DRIVES[0]).warnings[0]
-    assert "to inf mPa s" in result.predict(np.inf, DRIVES[0]).warnings[0]
-    assert "to 20 mT" in result.predict(1e-3, Drive(1000, 0.02)).warnings[0]
-    assert "to 500 Hz" in result.predict(1e-3, Drive(500, 0.01)).warnings[0]
+    assert told(result.predict(30e-3, DRIVES[0]).warnings, "30 mPa s", 0.89, 15)
+    assert told(result.predict(np.inf, DRIVES[0]).warnings, "inf mPa s")
+    assert told(result.predict(1e-3, Drive(1000, 0.02)).warnings, "20 mT")
+    assert told(result.predict(1e-3, Drive(500, 0.01)).warnings, "500 Hz")
 
 
 def test_a_fit_without_draws_has_no_intervals():

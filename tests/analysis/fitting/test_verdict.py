@@ -1,5 +1,6 @@
 """The verdict names the likeliest cause of trouble before its symptoms."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -23,6 +24,7 @@ from tests.analysis.fitting.synthetic import (
     study,
     worst_error,
 )
+from tests.messages import names, naming, of_kind
 
 CASES = Path(__file__).parents[2] / "cases" / "tables"
 
@@ -40,16 +42,15 @@ def test_a_slipped_decimal_point_is_blamed_on_its_own_vial(true, typed):
     result = quick_fit(changed(named(study()), only=true, viscosity_pa_s=typed))
     assert result.verdict.kind == "left-out"
     assert [name for name, _ in result.left_out_samples] == [f"vial-{true * 1e3:g}"]
-    assert float(result.verdict.text.split("behaves like ")[1].split()[0]) == pytest.approx(
-        true * 1e3, rel=0.1
-    )
+    named_mpa_s = [float(number) for number in re.findall(r"([\d.]+) mPa s", result.verdict.text)]
+    assert pytest.approx(true * 1e3, rel=0.1) in named_mpa_s
     assert "gain" not in kinds(result) and result.residual < 0.001
 
 
 def test_an_absent_vial_is_named_and_left_out():
     signals = named(study(gains=[1, 1, 0, 1, 1]))
     result = quick_fit(signals)
-    assert result.verdict.text.startswith("vial-3 seems absent")
+    assert result.verdict.kind == "absent" and names(result.verdict.text, "vial-3")
     assert 3e-3 not in result.viscosities_pa_s
     assert worst_error(result) < 0.003
 
@@ -82,13 +83,13 @@ def test_a_residual_of_a_few_in_a_thousand_draws_no_alarm():
 @pytest.mark.parametrize("name", ["table-pa-s.csv", "table-viscosity-x1000.csv"])
 def test_a_viscosity_in_another_unit_is_asked_about(cli, tmp_path, name):
     done = cli("fit", CASES / name, "--out", tmp_path / "fit.h5", "--draws", 0, "--json")
-    assert (done.status, done.out) == (2, "") and "Is the viscosity's unit right?" in done.err
+    assert (done.status, done.out) == (2, "") and names(done.err, "mPa s", "unit", "“as stated”")
 
 
-@pytest.mark.parametrize(("drive", "word"), [(Drive(1, 0.01), "kHz"), (Drive(1000, 1e-5), "Was it T")])
+@pytest.mark.parametrize(("drive", "word"), [(Drive(1, 0.01), "kHz"), (Drive(1000, 1e-5), "T")])
 def test_a_drive_in_another_unit_is_asked_about(drive, word):
     (doubt,) = unit_doubts(changed(study(drives=DRIVES[:1]), drive=drive))
-    assert word in doubt
+    assert kind_of(doubt) == "unit" and names(doubt, word)
 
 
 def test_one_vial_at_one_drive_gives_the_sizes_of_six_drives_within_its_intervals(cli, tmp_path):
@@ -118,7 +119,7 @@ def test_a_weak_series_is_fitted_with_a_caution_unless_a_threshold_was_set():
     result = quick_fit(signals)
     assert (result.verdict.kind, result.verdict.level) == ("weak", "caution")
     assert worst_error(result) < 0.003
-    with pytest.raises(InputError, match="No harmonic is above the threshold"):
+    with pytest.raises(InputError, match=naming(8, 12), check=of_kind("threshold")):
         quick_fit(signals, threshold=12)
 
 

@@ -10,6 +10,7 @@ from mpsctl.acquisition.messages import Control
 from mpsctl.protocol import Sample
 from mpsctl.storage.run import Run, headers_of
 from tests.app.small_runs import SYRUP, WATER, small_protocol, small_rig
+from tests.messages import names
 
 TWO = small_protocol(samples=[WATER, SYRUP])
 
@@ -49,7 +50,7 @@ def test_a_sample_is_skipped_added_and_repeated_after_the_last(tmp_path):
     assert attended(path, syrup=change) == ["water", "syrup", "extra"]
     run = Run(path)
     assert (run.status, run.skipped) == ("complete", {"syrup"})
-    assert [text.split(".")[0] for text in run.warnings] == ["water was not added", "strong was not added"]
+    assert len(run.warnings) == 2 and names(run.warnings[0], "water") and names(run.warnings[1], "strong")
     assert {signal.sample for signal in run.signals()} == {"water", "extra"}
 
     (control := Control()).repeat("syrup")

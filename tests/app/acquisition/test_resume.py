@@ -17,6 +17,7 @@ from mpsctl.storage.run import Run, headers_of
 from mpsctl.storage.writer import writing
 from tests.app.small_runs import SYRUP, WATER, small_protocol, small_rig, write_rig
 from tests.app.storage.vials import fingerprints
+from tests.messages import names, naming, told
 
 # The real command, made to tell each acquisition on standard output.
 MEASURE = """
@@ -114,7 +115,7 @@ def test_a_disk_that_is_full_from_the_start_is_refused_in_plain_words(tmp_path):
         encoding="utf-8",
     )
     assert ended.returncode == 2
-    assert ended.stderr.startswith("Refused: run.h5 could not be written")
+    assert ended.stderr.startswith("Refused:") and names(ended.stderr, "run.h5", "written")
     assert [file.name for file in tmp_path.iterdir()] == ["protocol.toml"]
 
 
@@ -123,7 +124,7 @@ def test_resume_refuses_a_changed_protocol_or_rig_and_a_second_writer(tmp_path):
     with pytest.raises(Stopped):
         acquire(protocol, rig, path, on_event=stop_after(3))
     before = path.read_bytes()
-    with pytest.raises(InputError, match=r"samples\[1\].viscosity_mpa_s was 0.89 and is now 1"):
+    with pytest.raises(InputError, match=naming("samples[1].viscosity_mpa_s", 0.89)):
         acquire(small_protocol(samples=[WATER | {"viscosity_mpa_s": 1}]), rig, path, resume=True)
     with pytest.raises(InputError, match=r"another rig: coil.sensitivity_mt_per_a"):
         acquire(protocol, rig.changed(coil={"sensitivity_mt_per_a": 0.7}), path, resume=True)
@@ -132,7 +133,7 @@ def test_resume_refuses_a_changed_protocol_or_rig_and_a_second_writer(tmp_path):
     with writing(path), pytest.raises(InputError, match="another program"):
         acquire(protocol, rig, path, resume=True)
     assert path.read_bytes() == before
-    assert "lacks its closing empty" in Run(path).signals()[0].warnings[0]
+    assert told(Run(path).signals()[0].warnings, "closing", kind="no empty")
 
 
 class Study:

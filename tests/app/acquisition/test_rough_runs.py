@@ -11,6 +11,7 @@ import mpsctl
 from mpsctl.acquisition.acquire import acquire
 from mpsctl.cli.attending import unstalled
 from mpsctl.rigs.loading import load_rig
+from tests.messages import names
 
 
 def run_on(folder, name, frequency_hz, amplitude_mt, events=None, **changes):
@@ -53,7 +54,7 @@ def test_a_weak_drive_on_a_line_of_hum_is_measured_within_its_noise(tmp_path, se
     assert run.status == "complete"
     assert abs(rough.values[1] - clean.values[1]) < 3 * np.hypot(rough.noise[1], clean.noise[1])
     notes = " ".join(event.text for event in events if event.kind == "note")
-    assert "mains hum makes up" in notes and "played again" in notes
+    assert names(notes, "hum", "again")
     assert run.info()["cards"] == [{"product": "a multiplexed card", "serial_number": "", "driver": ""}]
 
 

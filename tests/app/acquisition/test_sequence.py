@@ -17,6 +17,7 @@ from mpsctl.rigs.simulated_vial import simulated_vial
 from mpsctl.storage.run import Run, headers_of
 from tests.app.small_runs import SYRUP, WATER, small_protocol, small_rig
 from tests.hardware.quick_rig import WatchedDaq
+from tests.messages import names, naming, told
 
 
 @pytest.fixture
@@ -112,7 +113,7 @@ def test_a_refused_protocol_drives_nothing_and_leaves_no_file(path, changes, cau
 
 def test_each_refused_drive_keeps_its_reasons_and_a_long_list_is_cut():
     protocol = small_protocol(drive={"frequencies_hz": list(range(500, 520)), "amplitudes_mt": [500]})
-    with pytest.raises(RigRefusal, match="20 drives are refused") as refusal:
+    with pytest.raises(RigRefusal, match=naming("20 drives")) as refusal:
         Plan(protocol, small_rig())
     assert str(refusal.value).count("cannot play") == str(refusal.value).count("max_field_mt") == 6
 
@@ -153,7 +154,7 @@ def test_a_repeat_supersedes_a_sample_that_was_left_in_and_keeps_it(path, monkey
     run = acquire(small_protocol(), small_rig(), path, answer=answer)
 
     assert asked.count("repeat") == 1
-    assert "in the chamber during an empty" in run.warnings[0]
+    assert names(run.warnings[0], "water", "chamber", "empty")
     good, spoilt = run.signals()[0], run.signals(attempt=1)[0]
     assert errors_in_sigmas(run, good).max() < 4
     assert (
@@ -172,7 +173,7 @@ def test_a_knock_between_the_empties_is_told(path):
 
         stray = simulated_vial(Sample(**WATER, iron_mg=0.02), bench.rig.simulation)
         run = acquire(small_protocol(), bench.rig, path, answer=knock, bench=bench)
-    assert ["two empty measurements differ" in text for text in run.warnings] == [True]
+    assert len(run.warnings) == 1 and told(run.signals()[0].warnings, "water", kind="bench: empties")
 
 
 def test_a_vial_that_moves_between_repeats_is_told(path):

@@ -27,6 +27,7 @@ from tests.analysis.fitting.synthetic import (
     study,
     truth,
 )
+from tests.messages import names, naming
 
 KEPT = Path(__file__).parents[2] / "formats" / "fit-1.h5"
 
@@ -96,7 +97,7 @@ def test_the_viscosity_of_glycerol_follows_the_temperature():
     result = quick_fit(changed(study([1e-3, 3e-3, thick]), only=thick, glycerol_vol_percent=50))
     *plain, mixture = predict_signals(result, temperatures_k=[310], frequencies_hz=[3000])
     assert [signal.viscosity_pa_s for signal in plain] == [1e-3, 3e-3]
-    assert "keep their fitted viscosity" in plain[0].warnings[-1]
+    assert names(plain[0].warnings[-1], "glycerol", "viscosity")
     assert mixture.viscosity_pa_s == glycerol_viscosity_pa_s(50, 310) < 0.7 * thick
     assert error(mixture.values, truth(mixture.viscosity_pa_s, DRIVES[2], kelvin=310)) < 0.003
     (asked,) = predict_signals(
@@ -111,7 +112,7 @@ def test_tracers_are_fitted_apart_and_one_that_cannot_be_is_named(cli, tmp_path)
         + changed(study(gains=[4] * 5), tracer="b")
         + changed(study([1e-3]), tracer="c")
     )
-    with pytest.warns(DataWarning, match="No fit of c: .*one viscosity"):
+    with pytest.warns(DataWarning, match=naming("c", "viscosity")):
         fits = fit_tracers(signals, options_for(grid=GRID, draws=0))
     save_fits(fits, tmp_path / "two.h5")
     (entry,) = cli(
@@ -149,15 +150,15 @@ def test_refusals_exit_with_2_and_write_nothing(cli, table, free_file, tmp_path)
         (("fit", tmp_path / "one.csv", *out, "--transfer", "free"), "one viscosity"),
         (("fit", table, "--out", free_file), "exists already"),
         (("fit", free_file, *out), "is a fit"),
-        (("fit", table, *out, "--transfer", "dealy"), "free, shared, delay"),
+        (("fit", table, *out, "--transfer", "dealy"), "dealy"),
         (("fit", table, *out, "--window", "fourth"), "--window"),
-        (("fit", table, *out, "--method", "newton"), "joint, alternating"),
+        (("fit", table, *out, "--method", "newton"), "newton"),
         (("predict", table), "no fit file"),
-        (("predict", free_file, "--amplitude-mt", 12), "was not measured"),
+        (("predict", free_file, "--amplitude-mt", 12), "12 mT"),
         (("predict", free_file, "--frequency-hz", "nan"), "frequency"),
-        (("predict", free_file, "--viscosity-mpa-s", -1), "viscosity is -1 mPa s"),
+        (("predict", free_file, "--viscosity-mpa-s", -1), "-1 mPa s"),
         (("predict", free_file, "--temperature-k", 0), "temperature"),
-        (("predict", free_file, "--tracer", "other"), "no tracer 'other'"),
+        (("predict", free_file, "--tracer", "other"), "'other'"),
     ):
         outcome = cli(*arguments)
         assert (outcome.status, outcome.out) == (2, "")

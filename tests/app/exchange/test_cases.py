@@ -10,6 +10,7 @@ import mpsctl
 from mps_analysis.drive import SINE
 from mps_analysis.errors import DataWarning, InputError
 from mpsctl.exchange.channels import read_recording
+from tests.messages import names, naming
 
 CASES = Path(__file__).parents[2] / "cases"
 TRACES = CASES / "traces"
@@ -52,7 +53,7 @@ def test_every_trace_holds_the_same_signal(cli, monkeypatch, line, unit):
     (signal,) = done.json["signals"]
     assert_is_the_known_signal(signal)
     assert signal["unit"] == unit
-    assert ("names no unit" in done.err) == line.startswith("rounded")
+    assert (names(done.err, "time column", "unit")) == line.startswith("rounded")
     assert done.err.count("Warning") <= line.startswith("rounded")
 
 
@@ -64,11 +65,11 @@ def test_complex_parts_of_mdf_go_by_either_name(cli):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("rigol-z.csv --signal CH1 --field CH2 --sample-rate-hz 1e6", "itself gives a sample rate of 500000"),
-        ("rigol-z.csv --signal CH1 --field CH2 --amplitude-mt 20", "gives 10 mT"),
-        ("keysight-3ch.csv --signal 2 --field 3", "both names and positions"),
+        ("rigol-z.csv --signal CH1 --field CH2 --sample-rate-hz 1e6", "500000 Hz"),
+        ("rigol-z.csv --signal CH1 --field CH2 --amplitude-mt 20", "10 mT"),
+        ("keysight-3ch.csv --signal 2 --field 3", "col2"),
         ("tek-tds-CH1.CSV", "field file"),
-        ("tek-tds-CH1.CSV --field-file lv-headers.lvm --field Shunt", "two channels of one recording"),
+        ("tek-tds-CH1.CSV --field-file lv-headers.lvm --field Shunt", "lv-headers.lvm"),
     ],
 )
 def test_an_option_that_contradicts_the_file_is_refused(cli, monkeypatch, line, message):
@@ -138,7 +139,7 @@ def test_text_that_ends_in_zero_bytes_is_refused(read, name):
 
 
 def test_a_waveforms_closing_point_is_left_out_and_a_blank_cell_refused(tmp_path):
-    with pytest.warns(DataWarning, match="last value repeats the first"):
+    with pytest.warns(DataWarning, match=naming("last value", "first")):
         protocol = mpsctl.load_protocol(CASES / "protocols" / "wave.toml")
     (drive,) = protocol.drives_of(protocol.samples[0])
     phases = np.linspace(0, 6, 50)

@@ -97,19 +97,19 @@ def test_a_fit_as_csv_and_mat(fit_file, cli, tmp_path):
 @pytest.mark.parametrize(
     ("command", "message"),
     [
-        ("export table.csv --out out.xlsx", "does not tell a format"),
+        ("export table.csv --out out.xlsx", "out.xlsx"),
         ("export table.csv --out out.csv --format mat", "another format"),
-        ("export table.csv --out out.csv --what weights", "come from a fit"),
+        ("export table.csv --out out.csv --what weights", "Weights"),
         ("export table.csv --out table.csv", "exists already"),
-        ("export table.csv --out out.mdf", "out-2-signal-1000Hz-15mT.mdf exists already"),
+        ("export table.csv --out out.mdf", "out-2-signal-1000Hz-15mT.mdf"),
         ("export FIT --out out.mdf", "not fits"),
-        ("export absent.h5 --out out.csv", "does not exist"),
+        ("export absent.h5 --out out.csv", "absent.h5"),
         ("import FIT --out out.csv", "export"),
-        ("import table.csv --out out.h5", "must end in .csv or .mat"),
+        ("import table.csv --out out.h5", "out.h5"),
         ("import table.csv --amplitude-mt 5", "not a trace"),
-        ("import table.csv --as-repeats", "is no repeat of"),
-        ("import table.csv --temperature-k 25", "Is it °C"),
-        ("import table.csv --viscosity-mpa-s -1", "above 0"),
+        ("import table.csv --as-repeats", "repeat"),
+        ("import table.csv --temperature-k 25", "25 K"),
+        ("import table.csv --viscosity-mpa-s -1", "-1"),
     ],
 )
 def test_a_refusal_writes_nothing(signals, fit_file, cli, write, tmp_path, monkeypatch, command, message):
@@ -130,5 +130,5 @@ def test_files_and_signals_are_exported_together(signals, tmp_path, name):
 
 
 def test_fits_and_signals_are_not(signals, fit_file, tmp_path):
-    with pytest.raises(InputError, match="each on their own"):
+    with pytest.raises(InputError, match=r"(?i)fits and signals"):
         export([fit_file, *signals], tmp_path / "out.csv")

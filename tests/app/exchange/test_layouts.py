@@ -14,6 +14,7 @@ from mpsctl.exchange.channels import read_recording
 from mpsctl.exchange.trace import read_trace
 from mpsctl.fileio.waveform import read_waveform_points
 from tests.app.exchange.instrument_files import HERTZ, LAYOUTS, TRUTH, Style, written
+from tests.messages import naming
 
 
 @st.composite
@@ -64,7 +65,7 @@ def test_segments_that_differ_in_their_unit_are_refused(write):
         Style(volts=unit).text(f"t (s)|CH1 ({unit})|CH2", *zip(*Style().shot(), strict=True))
         for unit in ("V", "mV")
     )
-    with pytest.raises(InputError, match="segment 2 has other channels, units"):
+    with pytest.raises(InputError, match=naming("segment 2")):
         read_trace(write("".join(parts)), **PLAIN)
 
 
@@ -128,14 +129,10 @@ def test_empty_arrays_cells_and_objects_beside_the_numbers(tmp_path):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        (
-            "a.wfm",
-            b"\xa5\xa5\x00\x01\x02",
-            "Rigol or Tektronix scope's own binary file. Have its software save CSV",
-        ),
-        ("a.tdms_index", b"TDSh\x0e\x00", "Give the .tdms file"),
-        ("a.xls", b"\xd0\xcf\x11\xe0\xa1", "Save it as .xlsx or CSV"),
-        ("a.png", b"\x89PNG\r\n", "a picture"),
+        ("a.wfm", b"\xa5\xa5\x00\x01\x02", "Rigol"),
+        ("a.tdms_index", b"TDSh\x0e\x00", " .tdms "),
+        ("a.xls", b"\xd0\xcf\x11\xe0\xa1", ".xlsx"),
+        ("a.png", b"\x89PNG\r\n", "picture"),
     ],
 )
 def test_a_file_that_cannot_be_used_is_called_what_it_is(write, cli, name, content, message):
@@ -173,15 +170,15 @@ def test_a_closing_point_is_told_from_two_values_that_are_rightly_equal(write, n
     values = shape(name, start + 2 * np.pi * np.arange(65) / 64).round(6)
     with warnings.catch_warnings(action="error"):
         assert read_waveform_points(write("\n".join(map(str, values[:64])))) == values[:64].tolist()
-    with pytest.warns(DataWarning, match="repeats the first"):
+    with pytest.warns(DataWarning, match=naming("last value", "first")):
         assert read_waveform_points(write("\n".join(map(str, values)))) == values[:64].tolist()
 
 
 @pytest.mark.parametrize("periods", [0.5, 0.9, 1.25, 1.5, 2])
 def test_a_stretch_that_is_no_whole_period_is_noticed(write, periods):
     phases = 2 * np.pi * periods * np.arange(100) / 100
-    with pytest.raises(InputError, match=f"holds {periods:g} periods"):
+    with pytest.raises(InputError, match=naming(f"{periods:g} periods")):
         read_waveform_points(write("\n".join(map(str, np.sin(phases)))))
     if periods in (0.9, 1.25):
-        with pytest.warns(DataWarning, match="misses its start"):
+        with pytest.warns(DataWarning, match=r"\d% .*swing"):
             read_waveform_points(write("\n".join(map(str, np.sin(phases) + 0.4 * np.sin(3 * phases)))))

@@ -6,6 +6,7 @@ import pytest
 import mpsctl
 from mps_analysis.errors import DataWarning, InputError
 from tests.app.exchange.instrument_files import Style, ac_hyster
+from tests.messages import naming
 
 MU0 = 4e-7 * np.pi
 M1, M3, LAG = 3.8e-6, 7e-7, 0.3
@@ -80,19 +81,19 @@ def test_plain_columns(write, recwarn, text, options, repeats):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        (columns("H (kA/m)|M (Am2)", *loop(periods=0.9)), {}, "does not close: the field holds 0.9 periods"),
-        (columns("H (kA/m)|M (Am2)", *loop(periods=0.97, start=1.66)), {}, "does not close"),
-        (columns("H (kA/m)|M (Am2)", *loop(periods=1.25)), {}, "does not close"),
-        (
-            columns("H (kA/m)|M (Am2)", FIELD, MOMENT + np.linspace(0, M1 / 3, 200)),
-            {},
-            "the signal ends 2.% of its swing",
-        ),
+        (columns("H (kA/m)|M (Am2)", *loop(periods=0.9)), {}, naming("loop", "0.9 periods")),
+        (columns("H (kA/m)|M (Am2)", *loop(periods=0.97, start=1.66)), {}, "loop.*close"),
+        (columns("H (kA/m)|M (Am2)", *loop(periods=1.25)), {}, r"loop.* 1\.2\d* periods"),
+        (columns("H (kA/m)|M (Am2)", FIELD, MOMENT + np.linspace(0, M1 / 3, 200)), {}, r"signal.* 2\d%"),
         (columns("H (kA/m)|M (Am2)", FIELD, MOMENT), {"frequency_hz": None}, "“frequency”"),
-        (columns("H (kA/m)|M (Am2)", FIELD, MOMENT), {"signal_kind": "voltage"}, "so it is M"),
+        (
+            columns("H (kA/m)|M (Am2)", FIELD, MOMENT),
+            {"signal_kind": "voltage"},
+            naming("A m²", "“signal kind”"),
+        ),
         (columns("H (kA/m)|M water (Am2)|M gel (Am2)", FIELD, MOMENT, MOMENT), {}, "“signal”"),
-        (columns("H (kA/m)|y", FIELD, MOMENT), {"signal": "y"}, "looks like M where dM/dt was assumed"),
-        (ac_hyster(FIELD, [MOMENT]), {"frequency_hz": 20e3}, "driven at 9400 Hz"),
+        (columns("H (kA/m)|y", FIELD, MOMENT), {"signal": "y"}, naming("dM/dt", "“signal kind”")),
+        (ac_hyster(FIELD, [MOMENT]), {"frequency_hz": 20e3}, naming("9400 Hz")),
     ],
     ids=range(9),
 )
@@ -105,7 +106,7 @@ def test_an_integrated_trace_is_refused_until_it_is_called_a_moment(write):
     field, moment = loop(600, 5.3)
     path = write(columns("t (s)|CH1 (V)|CH2 (V)", np.arange(600) * 5.3 / 600 / 9400, moment, field))
     options = {"signal": "CH1", "field": "CH2", "field_kind": "current", "polarity": "normal"}
-    with pytest.raises(InputError, match="looks like M"):
+    with pytest.raises(InputError, match=naming("dM/dt", "“signal kind”")):
         mpsctl.read_trace(path, **options)
     found = mpsctl.read_trace(path, signal_kind="moment", **options)
     np.testing.assert_allclose(found.values[:3], TRUTH, atol=1e-6)
@@ -153,12 +154,9 @@ def test_rows_of_a_manifest_can_be_repeats(write, study):
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        (
-            "thick.csv,1\ngone.txt,2\nlost/*.txt,3",
-            "line 3: file is 'gone.txt', but there is no file.*\n.*line 4",
-        ),
+        ("thick.csv,1\ngone.txt,2\nlost/*.txt,3", "line 3.*'gone.txt'.*\n.*line 4"),
         ("thick.csv,1\nthick.csv,2", "given twice"),
-        ("thick.csv,1\n,2", "line 3: file is blank"),
+        ("thick.csv,1\n,2", "line 3: file.*blank"),
         ("thick.csv,1", "line 2: .*thick.csv.*“frequency”"),
     ],
 )

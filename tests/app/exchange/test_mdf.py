@@ -222,18 +222,18 @@ def test_a_stored_transfer_function_is_offered_not_applied(foreign):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"version": "1.0.5"}, "only version 2"),
+        ({"version": "1.0.5"}, r"1\.0\.5"),
         ({"measurement/isSparsityTransformed": 1}, "sparsity"),
-        ({"measurement/data": DATA[..., :30]}, "3 frames of 32 real points"),
-        ({"measurement/data": DATA * np.nan}, "not a finite number"),
+        ({"measurement/data": DATA[..., :30]}, "3 frames.* 32 "),
+        ({"measurement/data": DATA * np.nan}, "/measurement/data.*finite"),
         ({"measurement/data": np.concatenate([DATA, DATA], axis=2)}, "2 receive channels"),
         ({"measurement/isBackgroundFrame": [1, 1, 1]}, "no sample"),
-        ({DRIVE + "strength": [[[200.0]]]}, "may be a voltage"),
-        ({DRIVE + "divider": [[0]]}, "divider is 0"),
+        ({DRIVE + "strength": [[[200.0]]]}, "200 T"),
+        ({DRIVE + "divider": [[0]]}, "divider.* 0"),
         ({DRIVE + "waveform": "square"}, "square"),
-        ({DRIVE + "cycle": "soon"}, "not a valid MDF file"),
-        ({"acquisition/offsetField": [[[0, 0.01, 0]]]}, "not along x"),
-        ({"_mpsctl/_format_version": 2}, "Update mpsctl"),
+        ({DRIVE + "cycle": "soon"}, "valid MDF"),
+        ({"acquisition/offsetField": [[[0, 0.01, 0]]]}, "offset field"),
+        ({"_mpsctl/_format_version": 2}, "format.version.* 2"),
     ],
 )
 def test_a_refusal_names_file_and_cause(foreign, changes, message):

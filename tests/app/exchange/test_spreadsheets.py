@@ -11,6 +11,7 @@ import mpsctl
 from mps_analysis.errors import DataWarning, InputError
 from mpsctl.fileio import workbook
 from mpsctl.fileio.units import parse_unit
+from tests.messages import names, naming
 
 MU0 = 4e-7 * np.pi
 VALUES = np.array([3e-4 - 4e-4j, 1e-4j])
@@ -55,21 +56,21 @@ def test_what_is_said_of_a_sample_comes_in_any_unit(write):
     )
     (signal,) = mpsctl.read_signals(write(text))
     assert (signal.iron_kg, signal.temperature_k, signal.viscosity_pa_s) == (4e-8, 298.15, 2e-3)
-    with pytest.raises(InputError, match=r"temperature_k is '310', but Temperature \(°C\) is 25"):
+    with pytest.raises(InputError, match=naming("temperature_k", 310, "Temperature (°C)", 25)):
         mpsctl.read_signals(write(text.replace("298.2", "310")))
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (LONG.replace("Field (mT)", "Field"), "'Field' names no one unit"),
-        (LONG.replace("Field (mT)", "Field (mT rms)"), "names no one unit that is known"),
+        (LONG.replace("Field (mT)", "Field"), naming("'Field'", "unit")),
+        (LONG.replace("Field (mT)", "Field (mT rms)"), naming("'Field (mT rms)'", "unit")),
         (LONG.replace("\n", "\n,kHz,mT,,V,V\n", 1), r"'f \(Hz\) \(kHz\)'|frequency_hz is missing"),
-        (LONG.replace("Imag (V)", "Imag (a.u.)"), "Use one unit"),
-        (LONG.replace("Real (V),Imag (V)", "Real (emu),Imag (emu)"), "harmonics of dM/dt"),
-        ("sample,f (Hz),B (mT),A3,A5\na,250,10,1,2", "phase is not given"),
-        (FORMS["magnitude and phase"].replace("Phase (°)", "Phase"), "phase is not given"),
-        (FORMS["a column for each"].replace("-4e-4", ""), "Im3 is blank"),
+        (LONG.replace("Imag (V)", "Imag (a.u.)"), naming("Imag (a.u.)", "unit")),
+        (LONG.replace("Real (V),Imag (V)", "Real (emu),Imag (emu)"), "dM/dt"),
+        ("sample,f (Hz),B (mT),A3,A5\na,250,10,1,2", naming("Phase (°)")),
+        (FORMS["magnitude and phase"].replace("Phase (°)", "Phase"), naming("Phase (°)")),
+        (FORMS["a column for each"].replace("-4e-4", ""), naming("Im3", "blank")),
     ],
     ids=range(8),
 )
@@ -126,7 +127,7 @@ ROWS = [
 
 
 def test_a_workbook_reads_as_its_text_would(book):
-    with pytest.warns(DataWarning, match="sheets are not used: 'Notes'"):
+    with pytest.warns(DataWarning, match="'Notes'"):
         assert_is_the_table(book(Notes=[["Sample a was cloudy"]], Data=ROWS))
 
 
@@ -138,8 +139,8 @@ def test_every_sheet_of_harmonics_is_read(book):
 @pytest.mark.parametrize(
     ("cell", "message"),
     [
-        ("=1+1", "formulas without their values"),
-        (datetime.date(2026, 3, 1), "line 6: Imag.*not a number"),
+        ("=1+1", naming("formulas")),
+        (datetime.date(2026, 3, 1), "line 6: Imag.*2026"),
         ("#DIV/0!", "line 6"),
     ],
 )
@@ -179,7 +180,7 @@ def test_a_protocol_takes_its_samples_from_a_list(book, write):
     )
     assert second == mpsctl.Sample(name="water", temperature_k=350.15)
     book("list.xlsx", Samples=[["Vial", "Iron"], ["a", 222.7]])
-    with pytest.raises(InputError, match="'Iron' names no one unit"):
+    with pytest.raises(InputError, match=naming("'Iron'", "unit")):
         mpsctl.load_protocol(path)
 
 
@@ -190,20 +191,22 @@ def test_a_manifest_in_a_workbook(book, write):
 
 
 @pytest.mark.parametrize(
-    ("sample", "drive", "question"),
+    ("sample", "drive", "unit"),
     [
-        ({"viscosity_mpa_s": 0.00089}, (1000, 10), "given in Pa s?"),
-        ({}, (5, 10), "Was it kHz?"),
-        ({}, (1000, 0.01), "Was it T"),
+        ({"viscosity_mpa_s": 0.00089}, (1000, 10), "Pa s"),
+        ({}, (5, 10), "kHz"),
+        ({}, (1000, 0.01), "T"),
     ],
 )
-def test_a_value_in_another_unit_is_asked_about_before_any_work(cli, write, sample, drive, question):
+def test_a_value_in_another_unit_is_asked_about_before_any_work(cli, write, sample, drive, unit):
     drives = [{"frequency_hz": drive[0], "amplitude_mt": drive[1]}]
     protocol = mpsctl.Protocol(drives=drives, samples=[{"name": "a", **sample}], periods=1, ramp_periods=1)
     try:
         said = " ".join(mpsctl.dry_run(protocol, "simulated")["notes"])
     except mpsctl.RigRefusal as refusal:
         said = str(refusal)
-    assert question in said
+    assert names(said, "unit", unit)
     table = "viscosity_mpa_s,frequency_hz,amplitude_mt,harmonic,real,imag\n{},{},{},3,1,0"
-    assert question in cli("import", write(table.format(sample.get("viscosity_mpa_s", 1), *drive))).err
+    assert names(
+        cli("import", write(table.format(sample.get("viscosity_mpa_s", 1), *drive))).err, "unit", unit
+    )

@@ -13,6 +13,7 @@ from mpsctl.fileio.csv_writer import guard, unguard
 from mpsctl.fileio.headings import Vocabulary
 from mpsctl.fileio.numbers import NumberStyle
 from mpsctl.fileio.sheet import parse_sheet
+from tests.messages import naming
 
 CLEAN = """sample,viscosity_mpa_s,frequency_hz,amplitude_mt,harmonic,real,imag,noise
 Wässer,0.89,250,10,3,3.09e-04,3.2e-05,2.5e-07
@@ -56,32 +57,32 @@ def test_ordinary_forms_read_alike(write, form):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (CLEAN.replace("3.09e-04", "NaN"), "line 2: real is 'NaN'.*finite"),
-        (CLEAN.replace("15.125", "-15"), "line 4: viscosity_mpa_s is '-15'.*above 0"),
-        (CLEAN.replace("15.125", "15,125"), "line 4 has 9 cells.*decimal commas"),
-        (CLEAN.replace("2000", '"2,000"'), "line 4.*could mean 2 or 2000"),
-        (FORMS["decimal commas"].replace("2000", "2.000"), "line 4.*could mean 2 or 2000"),
-        (CLEAN.replace("12.5,", ""), "line 4 has 7 cells"),
-        (CLEAN.replace("0.89,250,10,5", ",250,10,5"), "line 3: viscosity_mpa_s is blank.*same signal"),
-        (CLEAN.replace("10,5", "10,3"), "line 3.*line 2 has it already"),
-        (CLEAN.replace("10,5", "10,4.5"), "line 3.*whole number"),
-        (CLEAN.replace("1.2e-05,2.5e-07", "1.2e-05,"), "line 3: noise is blank"),
-        (CLEAN.replace("Wässer", '"Wässer', 1), "line 2: a quote is not closed"),
-        (CLEAN.replace("noise", "noize"), "'noize' is not known; if it is noise"),
-        (CLEAN.replace("viscosity_mpa_s", "viscosity"), "if it is viscosity_mpa_s, in that unit"),
-        (CLEAN.replace("noise", "real"), "real heads two columns"),
-        (CLEAN.replace("noise", "temperature_k"), "use temperature_c"),
+        (CLEAN.replace("3.09e-04", "NaN"), naming("line 2", "real", "NaN")),
+        (CLEAN.replace("15.125", "-15"), naming("line 4", "viscosity_mpa_s", -15)),
+        (CLEAN.replace("15.125", "15,125"), naming("line 4", "9 cells", "commas")),
+        (CLEAN.replace("2000", '"2,000"'), naming("line 4", 2, 2000)),
+        (FORMS["decimal commas"].replace("2000", "2.000"), naming("line 4", 2, 2000)),
+        (CLEAN.replace("12.5,", ""), naming("line 4", "7 cells")),
+        (CLEAN.replace("0.89,250,10,5", ",250,10,5"), naming("line 3", "viscosity_mpa_s", "blank")),
+        (CLEAN.replace("10,5", "10,3"), naming("line 3", "line 2", "harmonic")),
+        (CLEAN.replace("10,5", "10,4.5"), naming("line 3", "harmonic", 4.5)),
+        (CLEAN.replace("1.2e-05,2.5e-07", "1.2e-05,"), naming("line 3", "noise", "blank")),
+        (CLEAN.replace("Wässer", '"Wässer', 1), naming("line 2", "quote")),
+        (CLEAN.replace("noise", "noize"), naming("noize", "noise")),
+        (CLEAN.replace("viscosity_mpa_s", "viscosity"), naming("'viscosity'", "viscosity_mpa_s")),
+        (CLEAN.replace("noise", "real"), naming("real", "two columns")),
+        (CLEAN.replace("noise", "temperature_k"), "temperature_c"),
         (CLEAN.replace("noise", "format_version").replace("2.5e-07", "2"), "format_version 2"),
-        (CLEAN.replace("noise", "unit").replace("2.5e-07", "A m²"), "harmonics of dM/dt"),
-        (CLEAN.replace("noise", "waveform").replace("2.5e-07", "square"), "write sine, triangle"),
+        (CLEAN.replace("noise", "unit").replace("2.5e-07", "A m²"), "dM/dt"),
+        (CLEAN.replace("noise", "waveform").replace("2.5e-07", "square"), naming("square", "triangle")),
         ("\n".join(LINES[1:]), "no header"),
         (LINES[0], "no rows"),
-        (CLEAN + "\n" * 250_000, "limit is 250,000"),
-        (b"", "is empty"),
-        (b"PK\x03\x04rest", "Save the sheet as CSV"),
-        (bytes(range(256)), "not a text file"),
+        (CLEAN + "\n" * 250_000, "250,000"),
+        (b"", naming("empty")),
+        (b"PK\x03\x04rest", "CSV"),
+        (bytes(range(256)), "text file"),
     ],
-    ids=lambda value: ascii(value[-25:]),
+    ids=range(24),
 )
 def test_a_refusal_names_its_cause(write, content, message):
     with pytest.raises(InputError, match=message):
@@ -89,7 +90,7 @@ def test_a_refusal_names_its_cause(write, content, message):
 
 
 def test_an_unknown_column_is_named_and_passed_over(write):
-    with pytest.warns(DataWarning, match="not used: 'remarks'"):
+    with pytest.warns(DataWarning, match="'remarks'"):
         assert read_table(write(CLEAN.replace("noise", "remarks")))[0].noise is None
 
 

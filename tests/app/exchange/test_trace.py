@@ -8,6 +8,7 @@ from mps_analysis.errors import DataWarning, InputError
 from mpsctl.exchange.table import read_table
 from mpsctl.exchange.trace import is_trace, read_trace
 from mpsctl.fileio.waveform import read_waveform_points
+from tests.messages import naming
 
 TRUTH = np.array([0.1 - 0.01j, 0, 0.05 - 0.02j, 0, 0.02 - 0.015j])
 FEEDTHROUGH = np.array([2j, 0.01, 0.3, 0, -0.1j])
@@ -122,16 +123,16 @@ def with_line(number, line):
         (with_line(2, "0,OVER,1"), {}, "line 2: column 2 is 'OVER'"),
         (CLEAN + "6e-4,1", {}, "line 602 has 2 cells"),
         (CLEAN.replace(".", ","), {}, "decimal commas"),
-        (CLEAN, {"signal": "CH3"}, r"no column 'CH3'.*2 \(CH1 \(V\)\)"),
+        (CLEAN, {"signal": "CH3"}, naming("'CH3'", "CH1 (V)")),
         (CLEAN, {"signal": "3"}, "same column"),
-        (CLEAN, {"sample_rate_hz": 1e8}, "itself gives a sample rate of 1e\\+06"),
+        (CLEAN, {"sample_rate_hz": 1e8}, naming("1e+06 Hz", "1e+08 Hz")),
         (CLEAN, {"frequency_hz": 10000}, "driven at 9370"),
         (CLEAN, {"amplitude_t": -1}, "above 0"),
         (FORMS["counted"], {}, "sample rate"),
         (CLEAN, {"background": text(record(hertz=12000))}, "driven at 12000"),
         (CLEAN, {"background": text(record(field=1))}, "0.5 times"),
         (FORMS["units row"], {"background": text(record(), "t,CH1,CH2")}, "same unit"),
-        ("words only\n", {}, "no line of plain numbers"),
+        ("words only\n", {}, "plain numbers"),
     ],
     ids=range(15),
 )

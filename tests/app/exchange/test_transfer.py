@@ -5,6 +5,7 @@ import scipy.io
 
 from mps_analysis.errors import InputError
 from mpsctl.exchange.transfer import read_transfer
+from tests.messages import naming
 
 HERTZ, GAINS = np.array([1e3, 2e3, 4e3]), np.array([1, 10j, -0.1])
 TEXTS = {
@@ -50,23 +51,23 @@ def test_a_gain_per_moment_stays_so_through_import(tmp_path, cli, out):
     scipy.io.savemat(tmp_path / "chain.mat", ARRAYS["matrix"] | {"units": "V per Am^2"})
     assert cli("import", tmp_path / "chain.mat", "--out", tmp_path / out).status == 0
     np.testing.assert_allclose(read_transfer(tmp_path / out).values, GAINS / (2j * np.pi * HERTZ))
-    with pytest.raises(InputError, match="says that it is per moment"):
+    with pytest.raises(InputError, match=naming("per moment")):
         read_transfer(tmp_path / out, per="voltage")
 
 
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("a.s2p", "1 0 0 0 0 0 0 0 0", "lacks its option line"),
+        ("a.s2p", "1 0 0 0 0 0 0 0 0", "`# Hz S DB R 50`"),
         ("a.s2p", "# Hz Z MA\n", "'Z'"),
-        ("a.s2p", "# Hz S DB\n1 0 0 -200 0 0 0 0 0", "no measurement of S21"),
-        ("a.s2p", "# Hz S DB\n1 0 0 0 0 0 0 0 0\n2 0 0 0 0", "line 3 has 5 numbers"),
+        ("a.s2p", "# Hz S DB\n1 0 0 -200 0 0 0 0 0", "S21.*-200 dB"),
+        ("a.s2p", "# Hz S DB\n1 0 0 0 0 0 0 0 0\n2 0 0 0 0", "line 3.* 5 numbers"),
         ("a.s4p", "# Hz S DB\n", "4 ports"),
-        ("a.csv", "frequency_hz,magnitude\n1,1\n2,1", "without its phase"),
-        ("a.csv", "frequency_hz,magnitude,phase\n1,1,0\n2,1,0", "if it is phase_deg"),
+        ("a.csv", "frequency_hz,magnitude\n1,1\n2,1", "phase_deg.*phase_rad"),
+        ("a.csv", "frequency_hz,magnitude,phase\n1,1,0\n2,1,0", "'phase'.*phase_deg"),
         ("a.csv", "frequency_hz,gain,phase_deg\n1,-3,0\n2,1,0", "line 2.*magnitude_db"),
         ("a.csv", "frequency_hz,real,imag\n1,1,0\n1,2,0", "given twice"),
-        ("a.mat", "frequency_hz,real,imag\n1,1,0\n1,2,0", "is not a MAT"),
+        ("a.mat", "frequency_hz,real,imag\n1,1,0\n1,2,0", " MAT"),
     ],
 )
 def test_a_refusal_names_its_cause(write, name, content, message):

@@ -1,5 +1,6 @@
 import errno
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +12,7 @@ from mpsctl.fileio import new_files
 from mpsctl.fileio.new_files import new_file, require_new
 from tests.app.fileio.failing_disk import without_links
 from tests.app.storage.vials import KEPT, copy_of
+from tests.messages import names
 
 KILLED_IN_MID_WRITE = """
 import os, sys, pathlib
@@ -76,7 +78,7 @@ def test_a_new_file_that_a_virus_scanner_holds_is_waited_for(tmp_path, monkeypat
 @pytest.mark.parametrize("name", ["w?.csv", "nul.h5", "a|b/run.h5", "x" * 300])
 def test_a_name_that_windows_does_not_allow_is_refused_before_the_work(tmp_path, monkeypatch, name):
     monkeypatch.setattr(new_files, "sys", type("Windows", (), {"platform": "win32"}))
-    with pytest.raises(InputError, match="allows no name like"):
+    with pytest.raises(InputError, match=re.escape(name.split("/")[0][:60]) + ".* name "):
         require_new(tmp_path / name)
 
 
@@ -104,7 +106,7 @@ except OSError as error:
         [sys.executable, "-B", "-c", program], cwd=tmp_path, capture_output=True, text=True
     )
     assert (ended.returncode, len(ended.stderr.splitlines())) == (0, 1)
-    assert ended.stdout == "fit.h5 could not be written: File too large. Is the disk full or gone?\n"
+    assert len(ended.stdout.splitlines()) == 1 and names(ended.stdout, "fit.h5", os.strerror(errno.EFBIG))
     assert not list(tmp_path.iterdir())
 
 

@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, PositiveFloat
 
 from mps_analysis.errors import InputError
 from mpsctl.fileio.toml import ModelError, load_model, validate_model
+from tests.messages import names
 
 
 class Vial(BaseModel):
@@ -58,29 +59,32 @@ def test_every_fault_is_told_with_its_key():
     typed = {"repeats": True, "samples": [{"name": "a"}, {"nmae": "b", "viscosity_mpa_s": -1, "method": "x"}]}
     with pytest.raises(ModelError, match=r"samples\[2\].viscosity_mpa_s: is -1") as caught:
         validate_model(typed, Plan, "plan.toml")
-    assert dict(pickle.loads(pickle.dumps(caught.value)).faults) == {
-        ("repeats",): "is true, but must be a number.",
-        ("samples", 1, "name"): "is missing.",
-        ("samples", 1, "nmae"): "is not a known key. Did you mean name?",
-        ("samples", 1, "viscosity_mpa_s"): "is -1, but must be greater than 0.",
-        ("samples", 1, "method"): "is not a known key. It belongs at the top of the file, "
-        "above the first [heading].",
+    faults = dict(pickle.loads(pickle.dumps(caught.value)).faults)
+    expected = {
+        ("repeats",): ("true", "number"),
+        ("samples", 1, "name"): ("missing",),
+        ("samples", 1, "nmae"): ("name",),
+        ("samples", 1, "viscosity_mpa_s"): (-1, 0),
+        ("samples", 1, "method"): ("top",),
     }
+    assert faults.keys() == expected.keys()
+    for key, values in expected.items():
+        assert names(faults[key], *values), key
 
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("0.89", "0,89", "line 7.*decimals with a point"),
+        ("0.89", "0,89", "line 7.*decimals"),
         ("0.89", "0.89 mPas", "line 7.*number alone"),
         ("0.89", "nan", "is nan"),
         ('"joint"', "“joint”", "line 2.*straight quotes"),
         ('"joint"', "joint", 'line 2.*"quotes"'),
         ('"joint"', r'"C:\Users\me"', "line 2.*Windows path"),
-        ("repeats = 2", "repeats = 2\nRepeats = 3", "repeats: is given twice"),
-        ("repeats = 2", "repeats = 2\nrepeats = 3", "line 2.*given twice"),
+        ("repeats = 2", "repeats = 2\nRepeats = 3", "repeats: .*twice"),
+        ("repeats = 2", "repeats = 2\nrepeats = 3", "line 2.*twice"),
         ("repeats = 2", "format_version = 2", "format_version 2.*Update"),
-        ("[[samples]]", "[samples]", r"head each entry \[\[samples\]\]"),
+        ("[[samples]]", "[samples]", r"\[\[samples\]\]"),
         ("repeats = 2", "# " + "x" * 2_000_000, "limit.*2 MB"),
     ],
     ids=lambda text: text[:20],

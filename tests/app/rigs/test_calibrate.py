@@ -139,7 +139,7 @@ def test_a_turned_knob_stops_a_run_until_the_drive_is_calibrated_again(rig_file)
 
     with pytest.raises(RigFault, match="last calibration"):
         tune()
-    with pytest.warns(DataWarning, match="from the last calibration"):
+    with pytest.warns(DataWarning, match=r"\d% .*calibration"):
         calibrate("drive", path, frequencies_hz=[500, 2000])
     assert tune().error < 1e-3
 
@@ -160,7 +160,7 @@ def test_simulated_records_do_not_apply_once_the_rig_is_real(rig_file):
     calibrate("delay", rig_file())
     path = rig_file(daq={"driver": "ni"}, preamplifier={"driver": "manual"}, gaussmeter={"driver": "manual"})
     assert load_rig(path).records.delay is None
-    with pytest.raises(InputError, match="needs an operator"):
+    with pytest.raises(InputError, match="`confirm`"):
         calibrate("delay", path)
 
 
@@ -204,7 +204,7 @@ def test_a_reading_in_gauss_is_refused_and_a_peak_reading_doubted(rig_file):
 
 def test_the_gaussmeters_plateau_ignores_the_ramps_and_an_overshoot():
     assert coil._plateau_t([0, 0, 1.1, 2.3, 2.0, 2.01, 1.99, 2.0, 2.0, 2.0, 0.7, 0, 0, 0, 0, 0, 0, 0]) == 2.0
-    with pytest.raises(RigFault, match="did not settle"):
+    with pytest.raises(RigFault, match="max_calibration_burst_s"):
         coil._plateau_t([0, 0.5, 1.0, 1.4, 1.7, 1.9, 0.8, 0, 0, 0])
 
 

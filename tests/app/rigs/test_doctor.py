@@ -14,6 +14,7 @@ from mps_hardware.records import DelayRecord
 from mpsctl.rigs.doctor import doctor
 from mpsctl.rigs.loading import load_rig
 from tests.hardware.drivers.fake_ni import USB_6363, install
+from tests.messages import names
 
 
 @pytest.fixture(autouse=True)
@@ -38,7 +39,7 @@ def test_without_the_ni_driver_it_says_what_to_install_and_what_to_fill_in(cli, 
     monkeypatch.setattr("nidaqmx.utils._select_interpreter", missing)
     outcome = cli("doctor", "--rig", "paper")
     assert outcome.status == 1
-    assert "NI-DAQmx driver is not installed" in outcome.out and "amplifier.gain" in outcome.out
+    assert names(outcome.out, "NI-DAQmx", "installdriver", "amplifier.gain")
     assert not outcome.err
     assert json.loads(cli("doctor", "--rig", "paper", "--json").out)["faults"] == 6
 
@@ -103,7 +104,7 @@ def test_all_faults_are_listed_at_once(rig, monkeypatch):
 
 def test_a_wrong_device_name_gets_the_right_one(rig, monkeypatch):
     install(monkeypatch, USB_6363)
-    assert "It knows Dev1" in texts(doctor(rig.changed(daq={"device": "Dev2"})))[0]
+    assert names(texts(doctor(rig.changed(daq={"device": "Dev2"})))[0], "Dev2", "Dev1")
 
 
 def test_a_busy_card_and_a_missing_watchdog_are_found_without_a_reset(rig, monkeypatch):
@@ -119,7 +120,7 @@ def test_a_busy_card_and_a_missing_watchdog_are_found_without_a_reset(rig, monke
 def test_a_rig_in_use_is_left_alone(rig, monkeypatch):
     link = install(monkeypatch, USB_6363)
     with ownership.own(rig):
-        assert "in use by another mpsctl" in texts(doctor(rig))[0]
+        assert names(texts(doctor(rig))[0], "Dev1", "in use")
     assert not link.calls
 
 
@@ -141,4 +142,4 @@ def test_the_stuck_current_and_old_or_missing_records_are_warned_of(rig, monkeyp
         sample_rate_hz=2e6,
     )
     warnings = " ".join(texts(doctor(rig.changed(records={"delay": old})), "warning"))
-    assert all(part in warnings for part in ("600 A of DC", "2020-01-02", "over a year", "“coil”"))
+    assert names(warnings, "600 A", "2020-01-02", "year", "“coil”")

@@ -15,6 +15,7 @@ from mps_hardware.errors import RigFault, Stopped
 from mps_hardware.simulated.rig import SimulatedRig
 from mpsctl.rigs.loading import calibration_folder, load_rig, rig_template
 from tests.hardware.drivers.fake_ni import USB_6363, USB_6366, install
+from tests.messages import names
 
 pytestmark = pytest.mark.filterwarnings("ignore::mps_analysis.errors.DataWarning")
 UNKNOWN_LOAD = {"mode", "gain", "inductance_uh", "resistance_ohm"}
@@ -72,7 +73,7 @@ def test_the_survey_asks_before_it_drives(cli, monkeypatch):
     assert True not in driven
     monkeypatch.setattr("sys.stdin", io.StringIO())
     outcome = cli("doctor", "--rig", "rough", "--survey")
-    assert outcome.status == 2 and "will drive the simulated coil" in outcome.err and "--yes" in outcome.err
+    assert outcome.status == 2 and names(outcome.err, "simulated coil", "--yes")
 
 
 def test_the_loopback_finds_the_rough_cards_faults():

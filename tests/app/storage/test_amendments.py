@@ -10,6 +10,7 @@ from mpsctl.acquisition.acquire import acquire
 from tests.app.acquisition.test_resume import stop_after
 from tests.app.small_runs import SYRUP, WATER, small_protocol, small_rig
 from tests.app.storage.vials import KEPT, fingerprints
+from tests.messages import names
 
 THIN = {"name": "thin", "viscosity_mpa_s": 3.32}
 pytestmark = pytest.mark.filterwarnings("ignore::mps_analysis.errors.DataWarning")
@@ -49,12 +50,12 @@ def test_a_run_of_release_1_is_amended_and_its_data_stay(old, cli):
     ("sample", "changes", "words"),
     [
         ("nobody", {"bad": True}, "no sample"),
-        ("water", {"name": "syrup"}, "name of its own"),
+        ("water", {"name": "syrup"}, "'syrup'"),
         ("water", {"temperature_k": 25}, "temperature_k"),
         ("water", {"viscosity_mpa_s": 1, "glycerol_vol_percent": 5}, "not both"),
         ("water", {"iron_mg": 0}, "above 0"),
         ("water", {"viscosity_mpa_s": 0.89}, "changes nothing"),
-        ("water", {"drives": []}, "cannot be amended"),
+        ("water", {"drives": []}, "drives"),
         (None, {"bad": True}, "sample"),
     ],
 )
@@ -94,7 +95,7 @@ def test_a_fit_says_when_it_is_outdated_and_the_report_shows_why(tmp_path, cli):
     assert mpsctl.load_fit(result.fit_path).verdict.kind != "outdated"
     mpsctl.amend(result.run.path, "thin", bad=True, reason="A <bubble>")
     assert mpsctl.load_fit(result.fit_path).verdict.kind == "outdated"
-    assert "out of date: thin" in cli("predict", result.fit_path, "--viscosity-mpa-s", "2").err
+    assert names(cli("predict", result.fit_path, "--viscosity-mpa-s", "2").err, "out of date", "thin")
     assert {signal.sample for signal in mpsctl.read_signals(result.run.path)} == {"tap water", "syrup"}
 
     elsewhere = shutil.move(result.fit_path, tmp_path.with_name(f"{tmp_path.name}-fit.h5"))

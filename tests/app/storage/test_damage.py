@@ -17,6 +17,7 @@ from mpsctl.fileio.hdf5 import PatchedFile
 from mpsctl.storage.run import Run
 from mpsctl.storage.writer import writing
 from tests.app.storage.vials import KEPT, NAMES, copy_of, flip, measure, numbers_of, overwrite, stop
+from tests.messages import names, raised, told
 
 pytestmark = pytest.mark.filterwarnings("ignore::mps_analysis.errors.DataWarning")
 THIN = "acquisitions/000004"
@@ -100,7 +101,7 @@ def test_damage_to_one_acquisition_costs_that_one_by_name(sound_run, run_path, c
     with pytest.warns(DataWarning) as warned:
         signals = Run(run_path).signals()
     assert numbers_of(signals) == numbers_of(sound_run.signals(samples=["water", "syrup"]))
-    assert "000004, among those of thin at 10 mT" in str(warned[0].message)
+    assert told(raised(warned), "000004", "thin", "10 mT", kind="damaged")
     assert all("damaged" in map(kind_of, signal.warnings) for signal in signals)
     verified = cli("info", run_path, "--verify", "--json")
     assert (verified.status, json.loads(verified.out)["damaged"]) == (2, [f"/{THIN}"])
@@ -111,7 +112,7 @@ def test_a_damaged_empty_leaves_its_sample_with_the_other_and_a_warning(run_path
     water, thin, _ = Run(run_path).signals()
     assert "damaged" not in map(kind_of, water.warnings)
     assert {"no empty", "damaged"} <= set(map(kind_of, thin.warnings))
-    assert "lacks its opening empty" in thin.warnings[0]
+    assert told(thin.warnings, "opening", kind="no empty")
 
 
 def test_the_rest_of_a_damaged_run_is_exported(run_path, cli, tmp_path):
@@ -139,7 +140,7 @@ def test_a_changed_digit_in_the_protocol_is_refused(run_path, cli):
     flip(run_path, run_path.read_bytes().index(b'"viscosity_mpa_s": 2.0') + 19)
     outcome = cli("harmonics", run_path)
     assert (outcome.status, outcome.out) == (2, "")
-    assert "protocol does not match its checksum" in outcome.err
+    assert names(outcome.err, "protocol", "checksum")
 
 
 @pytest.mark.parametrize(("text", "place"), [(b'"mains_hz"', "rig"), (b"seems absent", "/log/000000")])
@@ -187,7 +188,7 @@ def test_a_failing_disk_is_not_called_damage(run_path, monkeypatch):
         fill(self, view, start)
 
     monkeypatch.setattr(PatchedFile, "_fill", fail)
-    with pytest.raises(InputError, match="cannot be read: Input/output error") as refusal:
+    with pytest.raises(InputError, match="Input/output error") as refusal:
         Run(run_path).signals()
     assert kind_of(refusal.value) == "unreadable"
 
@@ -226,7 +227,7 @@ def test_a_huge_declared_dataset_is_refused_unread(tmp_path, cli, kept, name, la
         file.create_dataset(name, (3, 10**12), "f4", **layout)
     outcome = cli("harmonics" if "run" in kept else "info", path)
     assert outcome.status == 2
-    assert f"{name}, as the file declares it, would need 12,000.0 GB" in outcome.err
+    assert names(outcome.err, name, "12,000.0 GB")
 
 
 def test_a_dataset_that_is_larger_than_its_file_is_damaged(tmp_path):

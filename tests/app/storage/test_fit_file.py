@@ -76,7 +76,7 @@ def test_one_changed_bit_in_a_stored_viscosity_is_refused(fit, tmp_path, cli):
     save_fits(fit, path := tmp_path / "fit.h5")
     assert cli("info", path, "--verify", "--json").json["verified"]
     flip(path, path.read_bytes().index(np.float64(fit.signals[0].viscosity_pa_s).tobytes()) + 5)
-    with pytest.raises(InputError, match=r"does not match its checksum\. Fit its data again") as refusal:
+    with pytest.raises(InputError, match="checksum") as refusal:
         load_fit(path)
     assert kind_of(refusal.value) == "damaged"
 

@@ -20,6 +20,7 @@ from tests.app.storage.vials import (
     measure,
     numbers_of,
 )
+from tests.messages import raised, told
 
 
 def change_stored(path, name, change):
@@ -66,8 +67,9 @@ def test_a_stored_drive_outlives_a_tighter_limit(monkeypatch):
         raise InputError("Too fast.")
 
     monkeypatch.setattr("mps_analysis.drive.Drive.__post_init__", refuse)
-    with pytest.warns(DataWarning, match="would now be refused as input. Too fast"):
+    with pytest.warns(DataWarning) as caught:
         assert headers_of(Run(KEPT / "run-1.h5"))[0].drive.label == "10 mT, 1000 Hz"
+    assert told(raised(caught), "Too fast", kind="beyond limits")
 
 
 def test_info_says_that_an_older_file_has_no_checksums(cli):

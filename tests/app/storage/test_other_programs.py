@@ -14,6 +14,7 @@ from mps_hardware.errors import Stopped
 from mpsctl.storage import sitting
 from mpsctl.storage.run import Run
 from tests.app.storage.vials import NAMES, OVERWRITTEN_1, assert_whole, measure, overwrite, stop
+from tests.messages import told
 
 VIEWER = """
 import sys, h5py
@@ -189,7 +190,7 @@ def test_a_run_of_1_0_that_a_viewer_had_overwritten_is_noticed(cli):
     with pytest.warns(DataWarning):
         signals = Run(OVERWRITTEN_1).signals()
     assert [signal.sample for signal in signals] == ["water", "syrup"]
-    assert all("no sound measurement of thin" in signal.warnings[-1] for signal in signals)
+    assert all(told(signal.warnings[-1:], "thin", kind="damaged") for signal in signals)
 
 
 def replace_by_another(path):

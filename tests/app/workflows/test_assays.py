@@ -12,6 +12,7 @@ from scipy.constants import Boltzmann, mu_0
 import mpsctl
 from mpsctl.rigs.loading import calibration_folder, load_rig
 from mpsctl.rigs.simulated_tracer import load_tracer
+from tests.messages import names, naming, told
 
 pytestmark = pytest.mark.filterwarnings("ignore::mps_analysis.errors.DataWarning")
 ROOT = Path(__file__).parents[3]
@@ -127,7 +128,7 @@ def test_the_bound_share_is_followed_in_time_from_zero(folder, standards):
 def test_size_needs_a_known_viscosity(folder, standards, strangers):
     unstated = [replace(signal, viscosity_pa_s=None) for signal in strangers["plain"]]
     found = one(standards.fits, unstated, "hydro")
-    assert found.hydro_ratio is None and "cannot both be read" in found.warnings[0]
+    assert found.hydro_ratio is None and names(found.warnings[0], "Size", "viscosity")
     assert one(standards.fits, unstated, "hydro", viscosity_pa_s=0.89e-3).hydro_ratio == pytest.approx(
         1, abs=0.02
     )
@@ -136,7 +137,7 @@ def test_size_needs_a_known_viscosity(folder, standards, strangers):
         str(standards.fit_path),
         None,
     )
-    with pytest.raises(mpsctl.InputError, match="cannot both be read"):
+    with pytest.raises(mpsctl.InputError, match=r"(?i)size and viscosity"):
         mpsctl.dry_run(mpsctl.Protocol(**settings), RIG)
 
 
@@ -164,11 +165,13 @@ def test_a_mixture_by_its_own_references_and_two_that_are_alike(folder):
 def test_particles_in_cells_against_a_liquid_standard_are_warned_of(standards, strangers):
     assert one(in_water(standards), strangers["plain"], "iron").iron_kg == pytest.approx(0.05e-6, rel=0.01)
     rough = one(in_water(standards), strangers["cells"], "iron")
-    assert rough.status == "uncertain" and "by a factor of" in rough.warnings[0]
+    assert rough.status == "uncertain" and told(rough.warnings, "iron", "factor", kind="unlike")
     assert holds(rough.iron_interval_kg, 0.05e-6) and rough.iron_kg != pytest.approx(0.05e-6, rel=0.05)
     for references in (standards.fits, standards.signals):
         better = one(references, strangers["cells"], "iron")
-        assert better.iron_kg == pytest.approx(0.05e-6, rel=0.03) and "Read as stated" in better.warnings[0]
+        assert better.iron_kg == pytest.approx(0.05e-6, rel=0.03) and names(
+            better.warnings[0], "iron", "stated"
+        )
 
 
 @pytest.mark.parametrize("quantity", ["iron", "bound-fraction", "hydro", "mixture"])
@@ -181,15 +184,11 @@ def test_an_empty_chamber_and_a_stranger_get_a_reason_and_no_confident_number(st
 @pytest.mark.parametrize(
     ("change", "status", "words"),
     [
-        (
-            lambda s: {"drive": replace(s.drive, frequency_hz=2 * s.drive.frequency_hz)},
-            "unusable",
-            "not at this drive",
-        ),
-        (lambda s: {"measured_amplitude_t": 1.05 * s.drive.amplitude_t}, "unusable", "not at this drive"),
-        (lambda s: {"receive_gain": 200}, "uncertain", "gain of 200"),
-        (lambda s: {"unit": "A m²"}, "unusable", "standards are in"),
-        (lambda s: {"tracer": "ferucarbotran"}, "unusable", "is of tracer"),
+        (lambda s: {"drive": replace(s.drive, frequency_hz=2 * s.drive.frequency_hz)}, "unusable", "15 mT"),
+        (lambda s: {"measured_amplitude_t": 1.05 * s.drive.amplitude_t}, "unusable", "15.75 mT"),
+        (lambda s: {"receive_gain": 200}, "uncertain", "200"),
+        (lambda s: {"unit": "A m²"}, "unusable", "A m²"),
+        (lambda s: {"tracer": "ferucarbotran"}, "unusable", "ferucarbotran"),
     ],
 )
 def test_standards_that_were_not_measured_alike(standards, strangers, change, status, words):
@@ -198,11 +197,11 @@ def test_standards_that_were_not_measured_alike(standards, strangers, change, st
 
 
 def test_references_that_cannot_serve_are_refused(standards, strangers):
-    with pytest.raises(mpsctl.InputError, match="fit them first"):
+    with pytest.raises(mpsctl.InputError, match=naming("standards", "fit")):
         one(standards.signals, strangers["plain"], "bound-fraction")
     with pytest.raises(mpsctl.InputError, match="no standard"):
         one(strangers["plain"], strangers["plain"], "iron")
-    with pytest.raises(mpsctl.InputError, match="no harmonic above the noise"):
+    with pytest.raises(mpsctl.InputError, match=naming("standards", "noise")):
         one([replace(signal, iron_kg=1e-7) for signal in strangers["empty"]], strangers["plain"], "iron")
 
 

@@ -8,6 +8,7 @@ import pytest
 import mpsctl
 from mpsctl.acquisition.acquire import acquire
 from mpsctl.rigs.loading import load_rig
+from tests.messages import names
 
 pytestmark = pytest.mark.filterwarnings("ignore::mps_analysis.errors.DataWarning")
 ROOT = Path(__file__).parents[3]
@@ -64,13 +65,15 @@ def test_the_command_gives_metrics_takes_limits_and_writes_a_page(weeks, cli, tm
         ["--reference", "week-9"],
     ):
         assert cli("compare", *weeks.values(), *wrong).status == 2
-    assert "only one thing" in cli("compare", weeks["week-1"]).err
+    assert names(cli("compare", weeks["week-1"]).err, "one", "compare")
 
 
 def test_a_report_of_pooled_weeks_names_the_spoiled_one_first(weeks, cli, tmp_path):
     paths = [weeks[name] for name in ("week-1", "spoiled", "week-3")]
     first, *_ = cli("report", *paths, "--out", tmp_path / "report.html", "--json").json["verdict"]
-    assert first["level"] == "caution" and first["text"].startswith("spoiled is unlike")
+    assert (
+        first["level"] == "caution" and names(first["text"], "spoiled") and not names(first["text"], "week-1")
+    )
 
 
 def test_batches_of_one_run_keep_their_names_and_date_through_an_export(tmp_path):

@@ -12,6 +12,7 @@ from mpsctl.acquisition.acquire import acquire
 from mpsctl.protocol import save_protocol
 from mpsctl.workflows.options import options_for
 from tests.app.small_runs import SYRUP, WATER, small_protocol, small_rig, write_rig
+from tests.messages import names
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 
@@ -76,7 +77,7 @@ def test_a_run_that_cannot_be_fitted_is_an_ordinary_run(measure, tmp_path):
     samples = [{"name": "[bold]a"}, {"name": "b"}]
     outcome = measure(small_protocol(samples=samples), "--yes")
     assert outcome.status == 0
-    assert "No fit was made" in outcome.err
+    assert names(outcome.err, "fit", "viscosity") and not list(tmp_path.glob("*fit*"))
     assert "A5/A3" in outcome.out
     assert samples[0]["name"] in outcome.out
     assert mpsctl.open_run(tmp_path / "run.h5").status == "complete"
@@ -125,7 +126,7 @@ def test_a_broken_analysis_says_that_the_run_is_safe(measure, monkeypatch, error
     monkeypatch.setattr("mpsctl.workflows.measure.analyse", Mock(side_effect=error))
     outcome = measure(small_protocol(), "--yes")
     assert outcome.status == status
-    assert "The measurement is complete" in outcome.err
+    assert names(outcome.err, "complete", "run.h5")
 
 
 def test_init_gives_a_protocol_whose_dry_run_has_the_papers_volumes(tmp_path, cli):

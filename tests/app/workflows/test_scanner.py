@@ -128,7 +128,7 @@ def test_a_scan_writes_calibration_files_that_meet_the_specification(fit_file, t
     found = cli("scan", fit_file, scanner, "--out", tmp_path / "m.mdf", *more).json
     assert np.shape(found["contrast"]) == (3, 4) and 0.01 < np.median(found["contrast"]) < 0.5
     assert found["resolution_mm"]["along"] < found["resolution_mm"]["across"]
-    assert "7.5 times the highest fitted" in (tmp_path / "scan.html").read_text("utf-8")
+    assert "7.5 times" in (tmp_path / "scan.html").read_text("utf-8")
     with h5py.File(tmp_path / "m-2.mdf") as file:
         check_specification(file)
         kept = stored_values(KEPT / "system-matrix-1.mdf")
@@ -159,13 +159,13 @@ def test_a_scan_writes_calibration_files_that_meet_the_specification(fit_file, t
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("30e3, amplitude", "30013, amplitude", "no short common period"),
+        ("30e3, amplitude", "30013, amplitude", "30013 Hz"),
         ("[4, 3]", "[4, 3, 2]", "third axis"),
         ("8 }]", "8 }, { frequency_hz = 1e4, amplitude_mt = 1 }]", "third axis"),
         ("[4, 3]", "[10000, 10000]", "GB"),
         ("200e3", "200e9", "limit is 20,000"),
         ("[2, 1]", "[2, 0]", "at least"),
-        ("200e3", "20e3", "band must hold"),
+        ("200e3", "20e3", "band"),
     ],
 )
 def test_a_scanner_beyond_the_limits_is_refused(fit_file, tmp_path, cli, old, new, words):

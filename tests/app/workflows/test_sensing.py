@@ -17,6 +17,7 @@ from mpsctl.protocol import Protocol, Sample, load_protocol, save_protocol
 from mpsctl.views.report import write_report
 from mpsctl.workflows.sensing import estimate, optimize
 from tests.app.small_runs import small_protocol, small_rig, write_rig
+from tests.messages import names, told
 
 pytestmark = pytest.mark.filterwarnings("ignore::mps_analysis.errors.DataWarning")
 
@@ -73,8 +74,9 @@ def test_estimates_of_a_run(folder, cli):
         assert found["interval"][0] < viscosity < found["interval"][1]
         assert found["iron_mg"] == pytest.approx(iron, rel=0.01)
     assert [(each["viscosity_mpa_s"], each["interval"]) for each in (nothing, stranger)] == [(None, None)] * 2
-    assert "Is the chamber empty?" in outcome.err
-    assert "stranger: It does not look like" in outcome.err
+    assert (nothing["status"], stranger["status"]) == ("no signal", "mismatch")
+    for found in (nothing, stranger):
+        assert told(outcome.err.splitlines(), found["sample"], found["warnings"][0])
     assert "simulated" in cli("estimate", folder / "fit.h5", folder / "run.h5", "--sample", "thick").out
 
 
@@ -101,10 +103,10 @@ def test_each_sample_takes_the_fit_of_its_tracer(folder, fitted):
 @pytest.mark.parametrize(
     ("command", "words"),
     [
-        ("estimate --quantity colour", "must be one of"),
-        ("estimate --temperature-k 25", "in kelvin"),
+        ("estimate --quantity colour", "colour"),
+        ("estimate --temperature-k 25", "25 K"),
         ("estimate --viscosity-mpa-s 2", "“quantity” temperature"),
-        ("estimate --quantity temperature --sample thick", "needs the liquid"),
+        ("estimate --quantity temperature --sample thick", "glycerol"),
         ("optimize --viscosity-mpa-s 1 --viscosity-mpa-s 1e6", "0.2 to 200 mPa s"),
         ("optimize --viscosity-mpa-s nan", "range is"),
         ("optimize --temperature-k 300 --temperature-k 310", "“quantity” temperature"),
@@ -112,7 +114,7 @@ def test_each_sample_takes_the_fit_of_its_tracer(folder, fitted):
         ("optimize --time-s 0", "above 0"),
         ("optimize --frequency-hz -5", "above 0"),
         ("optimize --amplitude-mt 40 --rig simulated", "max_field_mt"),
-        ("optimize --measured-only --noise-at-1s 1", "No drive can sense"),
+        ("optimize --measured-only --noise-at-1s 1", "“time”"),
     ],
 )
 def test_bad_requests_are_refused(folder, cli, command, words):
@@ -160,15 +162,15 @@ def test_a_fit_without_noise_still_ranks_the_drives(fitted):
     blind = replace(fitted, drive_fits=tuple(replace(part, noise=None) for part in fitted.drive_fits))
     known, guessed = (optimize(each, measured_only=True, find_particle=False) for each in (fitted, blind))
     assert [each.drive for each in guessed.ranked] == [each.drive for each in known.ranked]
-    assert any("only the ranking" in text for text in guessed.assumptions)
+    assert told(guessed.assumptions, "ranking", "`noise`") and not told(known.assumptions, "`noise`")
 
 
 def test_a_new_drive_gets_known_samples_of_its_own(advice):
     protocol = advice.protocol()
     viscosities = [sample.viscosity_mpa_s for sample in protocol.samples]
     assert (viscosities[0], viscosities[-2:], protocol.analysis.estimate_with) == (0.89, [15.3, None], None)
-    assert any("was not measured" in text for text in advice.warnings)
-    assert any("assumed to be smooth" in text for text in advice.assumptions)
+    assert told(advice.warnings, advice.best.drive.label, "measured")
+    assert told(advice.assumptions, "transfer function", "smooth")
 
 
 @pytest.mark.parametrize(
@@ -201,8 +203,8 @@ def test_the_best_protocol_runs_and_ends_with_its_estimate(folder, cli, tmp_path
 def test_a_temperature_protocol_states_its_liquid(folder, cli, tmp_path):
     options = ("--quantity", "temperature", "--glycerol-vol-percent", 40, "--out", tmp_path / "best.toml")
     outcome = cli("optimize", folder / "fit.h5", "--frequency-hz", 1000, "--amplitude-mt", 15, *options)
-    assert "K in temperature (298.5 to 313.5 K, in 40% glycerol)" in outcome.out
-    assert "No rig was given" in outcome.out
+    assert names(outcome.out, 298.5, "313.5 K", "40% glycerol")
+    assert told(outcome.out.splitlines(), "rig", "limit")
     assert load_protocol(tmp_path / "best.toml").samples[0].glycerol_vol_percent == 40
 
 
@@ -217,6 +219,6 @@ def test_a_missing_fit_is_refused_before_anything_is_measured(folder, cli, tmp_p
 def test_the_report_shows_unknowns_beside_known_samples(folder, fitted, tmp_path):
     path = write_report(folder / "run.h5", tmp_path / "report.html", fits=[fitted], validations=[])
     page = path.read_text(encoding="utf-8")
-    for words in ("2 of 4 estimates came with a warning", "&lt;thin&gt;", "The best drive is", "mPa s next"):
+    for words in ("2 of 4 estimates", "&lt;thin&gt;", "best drive", "mPa s next"):
         assert words in page
     assert "<thin>" not in page

@@ -14,6 +14,7 @@ from mps_hardware.drivers.twins import simulated_lakeshore475
 from mps_hardware.errors import RigFault, RigRefusal
 from mps_hardware.receive import GAINS, HIGH_PASS_CORNERS_HZ, LOW_PASS_CORNERS_HZ, ReceiveSettings
 from mps_hardware.rig import GaussmeterSection, PreamplifierSection
+from tests.messages import naming
 
 PREAMPLIFIER = PreamplifierSection(driver="sr560", resource="ASRL3::INSTR")
 GAUSSMETER = GaussmeterSection(driver="lakeshore475", resource="ASRL4::INSTR")
@@ -92,7 +93,7 @@ def test_the_sr560_gets_its_whole_state(wire):
 
 
 def test_a_gain_that_the_sr560_lacks_is_refused_and_nothing_is_sent(wire):
-    with pytest.raises(RigRefusal, match="no gain of 300"):
+    with pytest.raises(RigRefusal, match=naming("gain", 300)):
         Sr560(PREAMPLIFIER, wait=no_wait).apply(ReceiveSettings(gain=300))
     assert not wire.sent
 
@@ -102,7 +103,7 @@ def test_a_missing_port_gives_advice(wire, monkeypatch):
         raise serial.SerialException("could not open port")
 
     monkeypatch.setattr(serial, "serial_for_url", missing)
-    with pytest.raises(RigFault, match=r"SR560: ASRL3::INSTR cannot be opened.*COM3"):
+    with pytest.raises(RigFault, match=naming("SR560", "ASRL3::INSTR", "COM3")):
         Sr560(PREAMPLIFIER)
 
 
@@ -130,7 +131,7 @@ def test_the_gaussmeter_is_set_to_tesla_and_rms_and_read(wire):
     assert meter.read_rms_t() == 2.1213e-3
     assert framing(wire) == (9600, 7, "O", 1)
     wire.answers[b"UNIT?\r\n"] = b"1\r\n"
-    with pytest.raises(RigFault, match="did not switch to tesla"):
+    with pytest.raises(RigFault, match=naming("tesla", "RMS")):
         meter.prepare(3)
 
 
@@ -138,7 +139,7 @@ def test_the_gaussmeter_is_set_to_tesla_and_rms_and_read(wire):
     ("answer", "cause"),
     [
         (b"OL\r\n", "overloaded"),
-        (b"NO PROBE\r\n", "probe plugged in"),
+        (b"NO PROBE\r\n", "NO PROBE.*probe"),
         (b"", "null-modem"),
         (b"\xc1\r\n", "baud"),
     ],

@@ -18,6 +18,7 @@ from mps_hardware.simulated.rig import SimulatedRig
 from mps_hardware.waveform import BurstShape, FieldRequest
 from mpsctl.rigs.loading import load_rig
 from tests.hardware.drivers.fake_ni import USB_6229, USB_6363, USB_6366, USB_6451, install, refuse
+from tests.messages import naming
 
 BURST_V = 0.1 * np.sin(np.linspace(0, np.pi, 400)) ** 2 * np.sin(np.linspace(0, 8 * np.pi, 400))
 BURST_V[-1] = 0
@@ -147,7 +148,7 @@ def test_an_underflow_is_zeroed_and_discarded(link):
 
 def test_after_an_input_overflow_the_output_still_ramps_down(link):
     link.before = lambda name: name == "read_analog_f64" and refuse(Code.INPUT_FIFO_OVERFLOW_2)
-    with pytest.raises(LostTransfer, match="samples were lost"):
+    with pytest.raises(LostTransfer, match="sample_rate_hz"):
         play(NiDaq(DaqSection()))
     assert (link.card.output_v, link.card.cut_bursts) == (0, 0)
 
@@ -180,7 +181,7 @@ def test_another_programs_measurement_is_not_reset(link):
     with nidaqmx.Task() as others:
         others.ao_channels.add_ao_voltage_chan("Dev1/ao0")
         others.control(TaskMode.TASK_RESERVE)
-        with pytest.raises(RigFault, match="Another program holds the card"):
+        with pytest.raises(RigFault, match=naming("program", "NI MAX")):
             NiDaq(DaqSection()).go_safe()
     assert link.card.resets == 0
 
@@ -210,13 +211,13 @@ def test_the_watchdog_disables_a_silent_programs_amplifier_and_a_pause_does_no_h
 
 def test_a_burst_in_which_the_watchdog_ran_out_is_discarded(link):
     link.before = lambda name: name == "wait_until_task_done" and link.card.clock.sleep(5)
-    with pytest.raises(RigFault, match="watchdog disabled the amplifier"):
+    with pytest.raises(RigFault, match=r"daq\.watchdog_s"):
         play(NiDaq(GUARDED))
 
 
 def test_a_card_without_a_watchdog_never_enables(monkeypatch):
     link = install(monkeypatch, dataclasses.replace(USB_6366, has_watchdog=False))
-    with pytest.raises(RigFault, match="has no watchdog"):
+    with pytest.raises(RigFault, match=naming("watchdog", "daq.enable_line")):
         play(NiDaq(GUARDED))
     assert not (link.card.bursts or link.card.enabled)
 

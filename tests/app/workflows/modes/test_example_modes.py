@@ -20,6 +20,7 @@ from mpsctl.workflows.measure import measure
 from mpsctl.workflows.modes import summarise_run
 from tests.app.small_runs import small_protocol, small_rig, write_rig
 from tests.app.workflows.modes.truth import true_values
+from tests.messages import names
 
 RIG = small_rig(simulation={"seed": 1})
 FAST_RIG = RIG.changed(daq={"sample_rate_hz": 4e5})
@@ -104,7 +105,7 @@ def test_gelation_is_followed_live_and_from_the_saved_run(example, examples, coa
     assert result.summary.plot(Figure().subplots()).lines[0].get_xdata() == pytest.approx(times_s)
     assert cli("summary", run, "--json").json["results"] == result.summary.results
     moved = (tmp_path / "standards-fit.h5").rename(tmp_path / "moved.h5")
-    assert "No viscosity is estimated" in summarise_run(run).cautions[0]
+    assert names(summarise_run(run).cautions[0], "viscosity", "standards-fit.h5")
     assert summarise_run(run, estimate_with=moved).results == result.summary.results
 
 
@@ -134,7 +135,7 @@ def test_loops(example, calibrated, tmp_path):
 def test_loops_say_when_the_phase_is_unknown_and_take_a_transfer_function(example, calibrated, cli, tmp_path):
     protocol, rig = example("loops"), FAST_RIG.changed(simulation={"seed": 2})
     result = measure(protocol, rig, tmp_path / "run.h5")
-    assert "receive phase is not known" in result.summary.cautions[0]
+    assert names(result.summary.cautions[0], "phase", "“receive”")
     assert "apparently" in result.summary.results[0]
     assert result.summary.data["loops"][0]["coercive_field_mt"] is None
     later = cli("summary", result.run.path, "--transfer", calibrated[1], "--json").json
@@ -149,7 +150,7 @@ def test_loops_say_when_the_phase_is_unknown_and_take_a_transfer_function(exampl
 def test_loops_below_the_calibrated_band_have_no_phase(calibrated, tmp_path):
     protocol = small_protocol(mode="loops", drive={"frequencies_hz": [500], "amplitudes_mt": [15]})
     (caution,) = measure(protocol, calibrated[0], tmp_path / "run.h5").summary.cautions
-    assert "was measured from 625" in caution and "at least 500" in caution
+    assert names(caution, "phase", 625, 500)
 
 
 def test_a_drifting_fundamental_gives_no_numbers(calibrated, tmp_path):
@@ -159,5 +160,5 @@ def test_a_drifting_fundamental_gives_no_numbers(calibrated, tmp_path):
         mode="loops", drive={"frequencies_hz": [1000], "amplitudes_mt": [15]}, samples=[weak]
     )
     summary = measure(protocol, rig, tmp_path / "run.h5").summary
-    assert "fundamental is not known well enough" in summary.cautions[0]
+    assert names(summary.cautions[0], "fundamental", "feedthrough")
     assert summary.results == [] and summary.data["loops"][0]["psf_width_mt"] is None

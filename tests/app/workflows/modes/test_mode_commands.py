@@ -6,6 +6,7 @@ from mpsctl.workflows.measure import measure
 from mpsctl.workflows.modes import summarise, summarise_run
 from mpsctl.workflows.modes.summary import ModeInput
 from tests.app.small_runs import WATER, small_protocol, small_rig, write_rig
+from tests.messages import names
 
 ONE_DRIVE = {"frequencies_hz": [1000], "amplitudes_mt": [15]}
 VIALS = [{"name": f"<b>${mg}$", "iron_mg": mg} for mg in (0.1, 0.01, 0.001, 0)]
@@ -63,7 +64,7 @@ def test_leaving_a_vial_out(cli, tmp_path):
     wrong = {"name": "wrong", "iron_mg": 0.03, "simulated": {"iron_mg": 0.02}}
     protocol = small_protocol(mode="dilution", drive=ONE_DRIVE, samples=[*VIALS, wrong])
     result = measure(protocol, small_rig(), tmp_path / "run.h5")
-    assert "and the noise: wrong." in result.summary.cautions[0]
+    assert names(result.summary.cautions[0], "noise", "wrong")
     assert cli("summary", result.run.path, "--leave-out", "wrong", "--json").json["cautions"] == []
 
 
@@ -81,7 +82,7 @@ def test_what_does_not_suit_the_mode_is_refused(cli, tmp_path):
     run = measure(small_protocol(samples=[{"name": "unknown"}]), small_rig(), tmp_path / "run.h5").run
     assert summarise_run(run) is None
     assert "viscosity study" in cli("summary", run.path).err
-    with pytest.raises(InputError, match='serves the mode "time-series"'):
+    with pytest.raises(InputError, match='"time-series"'):
         summarise_run(run, estimate_with="fit.h5")
 
 
