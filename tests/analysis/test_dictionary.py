@@ -191,7 +191,7 @@ def test_two_processes_share_a_cache(folder):
         assert (one.wait(), other.wait()) == (0, 0)
     table, solved = fresh_table()
     assert solved == 0
-    assert not list(folder.glob("*/*.part"))
+    assert {path.suffix for path in folder.glob("*/*")} == {".entry", ".json"}
     assert_holds_the_direct_solution(table, GRID, 0.002)
 
 

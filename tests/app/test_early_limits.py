@@ -5,7 +5,6 @@ import tomllib
 import pytest
 
 from mps_analysis.errors import InputError
-from mpsctl.fileio import toml
 from mpsctl.protocol import load_protocol
 from tests.app.storage.vials import KEPT
 from tests.messages import names
@@ -51,7 +50,7 @@ def test_dots_and_signs_in_text_are_no_keys(write):
 def test_many_faults_take_one_parsing_and_few_suggestions(write, monkeypatch):
     calls, loads = [], tomllib.loads
     monkeypatch.setattr(tomllib, "loads", lambda text: calls.append("parse") or loads(text))
-    monkeypatch.setattr(toml, "_suggestion", lambda *_: calls.append("suggest") or "")
+    monkeypatch.setattr("difflib.get_close_matches", lambda *_, **__: calls.append("suggest") or [])
     with pytest.raises(InputError, match="100 faults"):
         load_protocol(write(PROTOCOL + "".join(f"k{n}\xa0= 1\n" for n in range(300)), "protocol.toml"))
     assert calls == ["parse"] + ["suggest"] * 100

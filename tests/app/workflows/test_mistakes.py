@@ -1,5 +1,6 @@
 """A mistake is mended where the rest of the data show it. Otherwise no number is given. All is simulated."""
 
+import html
 from dataclasses import replace
 from pathlib import Path
 
@@ -119,7 +120,8 @@ def test_a_wrong_standard_is_left_out(cli, tmp_path):
     (told,) = cli("summary", tmp_path / "run.h5", "--json").json["estimates"]
     assert told["iron_mg"] == pytest.approx(0.02, rel=0.01)
     cli("report", tmp_path / "run.h5", "--out", tmp_path / "report.html")
-    assert "3 ug (really 30) was left out" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert all(html.escape(text) in page for text in found.warnings if kind_of(text) == "left-out")
 
 
 def test_two_standards_that_contradict_each_other_give_no_iron():
