@@ -128,7 +128,7 @@ def dictionary(keep: Path | None) -> None:
         anisotropy_kj_m3 = round(particles.anisotropy_j_m3[index] / 1e3)
         case = Case(core_nm, hydro_nm, anisotropy_kj_m3, viscosity, table.condition.drive)
         full, seconds = full_column(case, keep)
-        errors.append(error(table.columns(viscosity, case.harmonics, [index])[:, 0], full))
+        errors.append(error(table.columns_at([viscosity], case.harmonics, [index])[0, :, 0], full))
         full_s.append(seconds)
         print(f"{case.label}: {errors[-1]:.4%} ({seconds:.1f} s)")
     print(f"Error: median {np.median(errors):.4%}, worst {max(errors):.4%}")

@@ -102,7 +102,7 @@ def test_chosen_particles_get_the_same_columns_either_way():
     table, indices = fresh_table()[0], np.array([17, 0, 9, 11, 9])
     expected = table.columns(0.003, [3, 4, 9])[:, indices]
     alone = solve_table(GRID.particles.take(indices), CONDITION)
-    np.testing.assert_allclose(table.columns(0.003, [3, 4, 9], indices), expected, rtol=1e-9)
+    np.testing.assert_allclose(table.columns_at([0.003], [3, 4, 9], indices)[0], expected, rtol=1e-9)
     np.testing.assert_allclose(alone.columns(0.003, [3, 4, 9]), expected, rtol=1e-9)
     assert expected[0].all()
     assert not expected[1].any()

@@ -4,7 +4,6 @@ import math
 import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
-from functools import partial
 from itertools import filterfalse
 from pathlib import Path
 
@@ -17,8 +16,7 @@ from mps_analysis.dictionary.entry import Entry, at_level, solve_entry
 from mps_analysis.dictionary.grid import PAPER_GRID, Condition, Grid
 from mps_analysis.dictionary.memory import require_memory
 from mps_analysis.dictionary.table import SolvedTable
-from mps_analysis.dictionary.version import solver_version
-from mps_analysis.dictionary.workers import solve_all
+from mps_analysis.dictionary.workers import load_or_solve
 from mps_analysis.models import MODELS, check_model, require_model
 from mps_analysis.models.validity import warn_outside_range
 from mps_analysis.particles import PAPER_MATERIAL, Material, Particles
@@ -67,7 +65,11 @@ class Dictionary:
         with _kept_lock:
             found = {each: _kept[key] for each, key in keys.items() if key in _kept}
         found |= self._build([each for each in distinct if each not in found], progress)
-        _keep({key: found[each] for each, key in keys.items()})
+        with _kept_lock:
+            for each, table in found.items():
+                table.values.flags.writeable = False
+                if table.values.nbytes <= _KEPT_BYTES:
+                    _kept[keys[each]] = table
         return [found[each] for each in wanted]
 
     def is_in_atlas(self, condition: Condition) -> bool:
@@ -134,35 +136,10 @@ def solve_table(
 def _fill(
     parts: dict[Entry, ComplexArray], task: str, progress: Progress | None, executor: Executor | None
 ) -> None:
-    """Load or solve each entry into its row. Saving as they come is what lets an interrupted build resume."""
-    rows: dict[Entry, ComplexArray] = {}
-    for entry, row in parts.items():
-        if (stored := cache.load(entry)) is None:
-            rows[entry] = row
-        else:
-            row[:] = stored
-    if not rows:
-        return
-    done, save = 0, True
-
-    def receive(entry: Entry, values: ComplexArray) -> None:
-        nonlocal done, save
-        rows[entry][:] = values
-        save = save and cache.kept(partial(cache.store, entry, values))
-        done += 1
-        if progress:
-            progress(task, done, len(rows))
-
-    if progress:
-        progress(task, 0, len(rows))
+    """Load or solve each entry into its row."""
     # Large cores first, so that no long job is left for last. One core's conditions share its tables.
-    entries = sorted(rows, key=lambda entry: (-entry.core_m, entry.anisotropies_j_m3))
-    solve_all(entries, solve_entry, solver_version(entries[0].model), receive, executor)
-
-
-def _keep(tables: dict[_TableKey, SolvedTable]) -> None:
-    with _kept_lock:
-        for key, table in tables.items():
-            table.values.flags.writeable = False
-            if table.values.nbytes <= _KEPT_BYTES:
-                _kept[key] = table
+    entries = sorted(parts, key=lambda entry: (-entry.core_m, entry.anisotropies_j_m3))
+    slots = {entry: cache.slot_of(entry) for entry in entries}
+    load_or_solve(
+        slots, solve_entry, lambda entry, row: np.copyto(parts[entry], row), task, progress, executor
+    )

@@ -7,8 +7,6 @@ import hashlib
 import json
 import os
 import re
-import warnings
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -21,7 +19,7 @@ from mps_analysis import cache_files
 from mps_analysis.arrays import ComplexArray
 from mps_analysis.dictionary.entry import Entry
 from mps_analysis.dictionary.version import solver_version
-from mps_analysis.errors import DataWarning, InputError
+from mps_analysis.errors import InputError
 
 FORMAT_VERSION = 1
 _ABOUT = "about.json"
@@ -56,55 +54,52 @@ def require_writable() -> None:
         ) from None
 
 
-def load(entry: Entry) -> ComplexArray | None:
-    return load_at(*_place(entry), entry.shape)
+@dataclass(frozen=True)
+class Slot:
+    """Where one solution is kept."""
 
+    path: Path  # Within the cache.
+    key: bytes  # What its content must match.
+    shape: tuple[int, ...]
+    solver_version: str
+    about: dict[str, Any]  # For people and for `stored_tables`. No number is ever trusted because of it.
 
-def load_at(path: Path, key: bytes, shape: tuple[int, ...]) -> ComplexArray | None:
-    numbers = cache_files.load(cache_folder() / path, key)
-    return None if numbers is None else np.frombuffer(numbers, _NUMBER).reshape(shape)
+    def load(self) -> ComplexArray | None:
+        numbers = cache_files.load(cache_folder() / self.path, self.key)
+        return None if numbers is None else np.frombuffer(numbers, _NUMBER).reshape(self.shape)
 
-
-def store(entry: Entry, values: ComplexArray) -> None:
-    store_at(*_place(entry), values, _about(entry))
-
-
-def store_at(path: Path, key: bytes, values: ComplexArray, about: dict[str, Any]) -> None:
-    path = cache_folder() / path
-    cache_files.store(path, key, values.astype(_NUMBER).tobytes())
-    if _read_about(path.parent) is None:
-        path.with_name(_ABOUT).write_bytes(json.dumps(about, indent=1).encode())
-
-
-def kept(store: Callable[[], None]) -> bool:
-    """Whether storing worked. A cache that cannot be written only costs time."""
-    try:
-        store()
-    except OSError as error:
-        warnings.warn(
-            f"The dictionary cannot be saved in {cache_folder()} ({error.strerror}), so it will be "
-            "solved again next time. Set MPSCTL_CACHE_DIR to a folder that you can write to.",
-            DataWarning,
-            stacklevel=2,
-        )
-        return False
-    return True
+    def store(self, values: ComplexArray) -> None:
+        path = cache_folder() / self.path
+        cache_files.store(path, self.key, values.astype(_NUMBER).tobytes())
+        if _read_about(path.parent) is None:
+            about = {"format_version": FORMAT_VERSION, "solver_version": self.solver_version} | self.about
+            path.with_name(_ABOUT).write_bytes(json.dumps(about, indent=1).encode())
 
 
 def table_folder(inputs: str) -> Path:
     return Path(f"table-{hashlib.sha256(inputs.encode()).hexdigest()[:24]}")
 
 
-def _place(entry: Entry) -> tuple[Path, bytes]:
-    """The entry's path within the cache, and the key that its content must match."""
-    inputs = _plain(asdict(entry))
+def slot_of(entry: Entry) -> Slot:
+    inputs, version = _plain(asdict(entry)), solver_version(entry.model)
     core_m = inputs.pop("core_m")
     name = f"{core_m * 1e9:.12g}nm"
     if len(entry.anisotropies_j_m3) == 1:
         # Single kinds share one folder, whichever grid asked for them.
         name += f"-{inputs.pop('anisotropies_j_m3')[0]!r}"
-    table = json.dumps([FORMAT_VERSION, solver_version(entry.model), inputs])
-    return table_folder(table) / f"{name}.entry", f"{table}{core_m!r}{name}".encode()
+    table = json.dumps([FORMAT_VERSION, version, inputs])
+    about = {
+        "model": entry.model,
+        "drive": entry.condition.drive.label,
+        "window": entry.condition.window.label,
+        "temperature_k": entry.condition.temperature_k,
+        "highest_harmonic": entry.condition.highest_harmonic,
+        "saturation_ka_m": entry.material.saturation_a_m / 1e3,
+        "damping": entry.material.damping,
+        "anisotropies_kj_m3": [value / 1e3 for value in entry.anisotropies_j_m3],
+    }
+    path, key = table_folder(table) / f"{name}.entry", f"{table}{core_m!r}{name}".encode()
+    return Slot(path, key, entry.shape, version, about)
 
 
 def _plain(value: Any) -> Any:
@@ -116,22 +111,6 @@ def _plain(value: Any) -> Any:
     if isinstance(value, complex):
         return [value.real + 0.0, value.imag + 0.0]
     return value if isinstance(value, str) else float(value) + 0.0
-
-
-def _about(entry: Entry) -> dict[str, Any]:
-    """For people and for `stored_tables`. No number is ever trusted because of it."""
-    return {
-        "format_version": FORMAT_VERSION,
-        "solver_version": solver_version(entry.model),
-        "model": entry.model,
-        "drive": entry.condition.drive.label,
-        "window": entry.condition.window.label,
-        "temperature_k": entry.condition.temperature_k,
-        "highest_harmonic": entry.condition.highest_harmonic,
-        "saturation_ka_m": entry.material.saturation_a_m / 1e3,
-        "damping": entry.material.damping,
-        "anisotropies_kj_m3": [value / 1e3 for value in entry.anisotropies_j_m3],
-    }
 
 
 def _read_about(folder: Path) -> dict[str, Any] | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mps_analysis.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.dictionary.brown_axis import fading_weights, node_weights
 from mps_analysis.dictionary.grid import Condition
 from mps_analysis.errors import InputError
@@ -18,9 +18,8 @@ class SolvedTable:
 
     model: str
     condition: Condition
-    values: (
-        ComplexArray  # (cores, nodes in τB, anisotropies, harmonics). One node if viscosity plays no part.
-    )
+    # (cores, nodes in τB, anisotropies, harmonics). One node if viscosity plays no part.
+    values: ComplexArray
     brown_time_s_per_pa_s: FloatArray  # (cores, coatings)
 
     def __len__(self) -> int:
@@ -30,18 +29,8 @@ class SolvedTable:
     def harmonics(self) -> IntArray:
         return self.condition.drive.harmonics_up_to(self.condition.highest_harmonic)
 
-    def columns(
-        self,
-        viscosity_pa_s: float,
-        harmonics: Sequence[int] | IntArray,
-        indices: Sequence[int] | IntArray | None = None,
-    ) -> ComplexArray:
-        """(harmonics, particles): c_n × Vc × 2πf in m³/s, of all particles or of those at `indices`.
-
-        Even harmonics of a half-wave symmetric drive are 0.
-        """
-        if indices is not None:
-            return np.asarray(self.columns_at([viscosity_pa_s], harmonics, indices)[0])
+    def columns(self, viscosity_pa_s: float, harmonics: Sequence[int] | IntArray) -> ComplexArray:
+        """(harmonics, particles): c_n × Vc × 2πf in m³/s. Those that the drive does not make are 0."""
         require_viscosity(viscosity_pa_s)
         cores, nodes, _, _ = self.values.shape
         weights = self._weights(self.brown_time_s_per_pa_s * viscosity_pa_s)
@@ -54,7 +43,7 @@ class SolvedTable:
         harmonics: Sequence[int] | IntArray,
         indices: Sequence[int] | IntArray,
     ) -> ComplexArray:
-        """(viscosities, harmonics, particles), for little more than one viscosity costs."""
+        """(viscosities, harmonics, particles at `indices`), for little more than one viscosity costs."""
         for viscosity_pa_s in viscosities_pa_s:
             require_viscosity(float(viscosity_pa_s))
         shape = (*self.brown_time_s_per_pa_s.shape, self.values.shape[2])
@@ -89,9 +78,13 @@ class SolvedTable:
 
     def _chosen(self, stored: ComplexArray, harmonics: Sequence[int] | IntArray) -> ComplexArray:
         """From (..., stored harmonics, particles)."""
-        places, made = self._places(np.asarray(harmonics, dtype=np.int64))
+        wanted, highest = np.asarray(harmonics, dtype=np.int64), self.condition.highest_harmonic
+        if (outside := wanted[(wanted < 1) | (wanted > highest)]).size:
+            raise InputError(f"Harmonic {outside[0]} was asked for, but this table holds 1 to {highest}.")
+        held = self.harmonics
+        places = np.searchsorted(held, wanted)
         columns = np.asarray(stored[..., places, :])
-        columns[..., ~made, :] = 0
+        columns[..., held[places] != wanted, :] = 0
         return columns
 
     def _weights(self, brown_times_s: FloatArray) -> FloatArray:
@@ -99,13 +92,3 @@ class SolvedTable:
             return np.ones((*brown_times_s.shape, 1))
         weights = fading_weights if self.model == "brown" else node_weights
         return weights(2 * np.pi * self.condition.drive.frequency_hz * brown_times_s)
-
-    def _places(self, harmonics: IntArray) -> tuple[IntArray, BoolArray]:
-        """Where each harmonic is stored, and whether the drive makes it at all."""
-        highest = self.condition.highest_harmonic
-        outside = harmonics[(harmonics < 1) | (harmonics > highest)]
-        if outside.size:
-            raise InputError(f"Harmonic {outside[0]} was asked for, but this table holds 1 to {highest}.")
-        held = self.harmonics
-        places = np.searchsorted(held, harmonics)
-        return places, held[places] == harmonics

@@ -28,8 +28,8 @@ _SOURCES = {name: model.sources for name, model in MODELS.items()} | {
 def source_files(model: str) -> list[Path]:
     patterns = (*_COMMON, *(f"models/{pattern}" for pattern in _SOURCES[model]))
     found = {pattern: list(_PACKAGE.glob(pattern)) for pattern in patterns}
-    for pattern in (pattern for pattern, paths in found.items() if not paths):
-        raise ImportError(f"The solver's source {pattern} has moved, so its version cannot be told.")
+    if moved := [pattern for pattern, paths in found.items() if not paths]:
+        raise ImportError(f"The solver's source {moved[0]} has moved, so its version cannot be told.")
     return sorted({path for paths in found.values() for path in paths}, key=Path.as_posix)
 
 

@@ -1,19 +1,20 @@
-"""Where entries are solved: on all local cores, or on any executor, such as a Dask cluster's."""
+"""Solving what the cache lacks: on all local cores, or on any executor, such as a Dask cluster's."""
 
 import os
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, nullcontext
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 import psutil
 from threadpoolctl import threadpool_limits
 
-from mps_analysis.arrays import ComplexArray
+from mps_analysis.arrays import ComplexArray, Progress
+from mps_analysis.dictionary.cache import Slot, cache_folder
 from mps_analysis.dictionary.entry import stop_when
 from mps_analysis.errors import DataWarning, InputError, Remark, SolverError
 
@@ -23,37 +24,63 @@ _LOOK_EVERY_S = 1.0
 _Job = TypeVar("_Job")
 
 
-def solve_all(
-    jobs: Sequence[_Job],
+def load_or_solve(
+    slots: Mapping[_Job, Slot],
     solver: Callable[[_Job, str], ComplexArray],
-    version: str,
     receive: Callable[[_Job, ComplexArray], None],
+    task: str,
+    progress: Progress | None,
     executor: Executor | None,
 ) -> None:
-    """Hand each solution to `receive` as it comes. An exception, there or in a solver, cancels the rest."""
-    with ExitStack() as stack:
-        if executor is None:
-            # The matrices are small: threads inside BLAS would only fight with ours.
-            stack.enter_context(threadpool_limits(1))
-            cancelled = threading.Event()
-            executor = ThreadPoolExecutor(_usable_cores(), "dictionary", stop_when, (cancelled,))
-            stack.callback(cancelled.set)
-            stack.callback(executor.shutdown, wait=False)
-        pending = {}
+    """Hand each solution to `receive` as it comes. An exception, there or in a solver, cancels the rest.
+
+    Saving them as they come is what lets interrupted work resume.
+    """
+    missing = []
+    for job, slot in slots.items():
+        if (stored := slot.load()) is None:
+            missing.append(job)
+        else:
+            receive(job, stored)
+    if not missing:
+        return
+    if progress:
+        progress(task, 0, len(missing))
+    with nullcontext(executor) if executor else _local_cores() as workers:
+        pending, can_save = {}, True
         try:
-            for job in jobs:
-                pending[executor.submit(solver, job, version)] = job
-            for future in _as_completed(list(pending), executor):
-                receive(pending.pop(future), _result(future))
+            for job in missing:
+                pending[workers.submit(solver, job, slots[job].solver_version)] = job
+            for done, future in enumerate(_as_completed(list(pending), workers), 1):
+                job, values = pending.pop(future), _result(future)
+                receive(job, values)
+                can_save = can_save and _saved(slots[job], values)
+                if progress:
+                    progress(task, done, len(missing))
         finally:
             for future in pending:
                 future.cancel()
 
 
+def _saved(slot: Slot, values: ComplexArray) -> bool:
+    """A cache that cannot be written only costs time."""
+    try:
+        slot.store(values)
+    except OSError as error:
+        warnings.warn(
+            f"The dictionary cannot be saved in {cache_folder()} ({error.strerror}), so it will be "
+            "solved again next time. Set MPSCTL_CACHE_DIR to a folder that you can write to.",
+            DataWarning,
+            stacklevel=2,
+        )
+        return False
+    return True
+
+
 def _as_completed(futures: list[Future[ComplexArray]], executor: Executor) -> Iterator[Future[ComplexArray]]:
     """Dask keeps work for workers that may never come, so its executors are watched."""
     finished: SimpleQueue[Future[ComplexArray]] = SimpleQueue()
-    count, watch = len(futures), _ClusterWatch(getattr(executor, "_client", None))
+    count, give_up_at_s = len(futures), None
     while futures:
         futures.pop().add_done_callback(finished.put)
     while count:
@@ -61,7 +88,17 @@ def _as_completed(futures: list[Future[ComplexArray]], executor: Executor) -> It
             yield finished.get(timeout=_LOOK_EVERY_S)
             count -= 1
         except Empty:
-            watch.require_workers()
+            if _has_workers(executor):
+                give_up_at_s = None
+            elif give_up_at_s is None:
+                give_up_at_s = time.monotonic() + _worker_wait_s()
+                text = f"The cluster has no workers. Waiting up to {_worker_wait_s():g} s for some."
+                warnings.warn(Remark(text, "no workers"), DataWarning, stacklevel=2)
+            elif time.monotonic() > give_up_at_s:
+                raise _workers_lost(
+                    f"The cluster has had no workers for {_worker_wait_s():g} s. Start some with "
+                    f"`dask worker`, or set {_WAIT_VARIABLE} to wait longer."
+                ) from None
 
 
 def _result(future: Future[ComplexArray]) -> ComplexArray:
@@ -79,32 +116,13 @@ def _workers_lost(cause: str) -> SolverError:
     return SolverError(Remark(f"{cause} What was solved is saved, and the next build goes on.", "no workers"))
 
 
-class _ClusterWatch:
-    def __init__(self, client: Any) -> None:
-        self._client: Any = client if hasattr(client, "nthreads") else None
-        self._empty_since_s: float | None = None
-
-    def require_workers(self) -> None:
-        if self._client is None or self._has_workers():
-            self._empty_since_s = None
-            return
-        wait_s = _worker_wait_s()
-        if self._empty_since_s is None:
-            self._empty_since_s = time.monotonic()
-            text = f"The cluster has no workers. Waiting up to {wait_s:g} s for some."
-            warnings.warn(Remark(text, "no workers"), DataWarning, stacklevel=2)
-        elif time.monotonic() - self._empty_since_s > wait_s:
-            raise _workers_lost(
-                f"The cluster has had no workers for {wait_s:g} s. Start some with `dask worker`, "
-                f"or set {_WAIT_VARIABLE} to wait longer."
-            )
-
-    def _has_workers(self) -> bool:
-        try:
-            return bool(self._client.nthreads(callback_timeout=_CONNECT_TIMEOUT_S))
-        except Exception:
-            # A client whose scheduler is gone fails in many ways.
-            return False
+def _has_workers(executor: Executor) -> bool:
+    client: Any = getattr(executor, "_client", None)
+    try:
+        return not hasattr(client, "nthreads") or bool(client.nthreads(callback_timeout=_CONNECT_TIMEOUT_S))
+    except Exception:
+        # A client whose scheduler is gone fails in many ways.
+        return False
 
 
 def _worker_wait_s() -> float:
@@ -115,10 +133,19 @@ def _worker_wait_s() -> float:
         raise InputError(f"{_WAIT_VARIABLE} is {stated!r}, but must be a number of seconds.") from None
 
 
-def _usable_cores() -> int:
-    """A batch system may grant fewer than the machine has. macOS cannot tell."""
-    process = psutil.Process()
-    return len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else psutil.cpu_count() or 1
+@contextmanager
+def _local_cores() -> Iterator[Executor]:
+    # A batch system may grant fewer than the machine has. macOS cannot tell.
+    process, cancelled = psutil.Process(), threading.Event()
+    cores = len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else psutil.cpu_count() or 1
+    # The matrices are small: threads inside BLAS would only fight with ours.
+    with threadpool_limits(1):
+        executor = ThreadPoolExecutor(cores, "dictionary", stop_when, (cancelled,))
+        try:
+            yield executor
+        finally:
+            executor.shutdown(wait=False)
+            cancelled.set()
 
 
 @contextmanager

@@ -4,15 +4,13 @@ import hashlib
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray, Progress
 from mps_analysis.dictionary import cache
 from mps_analysis.dictionary.version import TURNING, require_version, solver_version
-from mps_analysis.dictionary.workers import solve_all
+from mps_analysis.dictionary.workers import load_or_solve
 from mps_analysis.errors import require_positive
 from mps_analysis.models.limits import require_solvable, require_viscosity
 from mps_analysis.models.turning.field import TurningField
@@ -34,18 +32,14 @@ class _Job:
     highest: int
 
     @property
-    def shape(self) -> tuple[int, int, int]:
-        return 2, self.highest, 1 if self.weights else len(self.cores)
-
-    @property
-    def centre(self) -> TurningField:
-        return replace(self.field, drive=replace(self.field.drive, offset_t=0.0), cross_offset_t=0.0)
-
-    @property
-    def place(self) -> tuple[Path, bytes]:
-        key = repr((cache.FORMAT_VERSION, solver_version(TURNING), self)).encode()
-        folder = cache.table_folder(repr((solver_version(TURNING), self.centre)))
-        return folder / f"{hashlib.sha256(key).hexdigest()[:24]}.entry", key
+    def slot(self) -> cache.Slot:
+        version = solver_version(TURNING)
+        centre = replace(self.field, drive=replace(self.field.drive, offset_t=0.0), cross_offset_t=0.0)
+        key = repr((cache.FORMAT_VERSION, version, self)).encode()
+        path = cache.table_folder(repr((version, centre))) / f"{hashlib.sha256(key).hexdigest()[:24]}.entry"
+        shape = 2, self.highest, 1 if self.weights else len(self.cores)
+        about = {"model": TURNING, "drive": centre.label, "window": "steady"}
+        return cache.Slot(path, key, shape, version, about)
 
 
 def _solve(job: _Job, version: str) -> ComplexArray:
@@ -89,27 +83,10 @@ class Solver:
             for number, field in enumerate(fields):
                 job = _Job(*own, field, reach_t, self.highest)
                 places.setdefault(job, []).append((number, [0] if shares else batch.tolist()))
-        done, saves = 0, True
 
-        def receive(job: _Job, solved: ComplexArray, *, is_new: bool = True) -> None:
-            nonlocal done, saves
+        def receive(job: _Job, solved: ComplexArray) -> None:
             for number, columns in places[job]:
                 values[number][..., columns] += solved
-            if is_new and saves:
-                saves = cache.kept(partial(cache.store_at, *job.place, solved, self._about(job)))
-            done += 1
-            if self.progress:
-                self.progress(task, done, len(places))
 
-        missing = []
-        for job in places:
-            if (stored := cache.load_at(*job.place, job.shape)) is None:
-                missing.append(job)
-            else:
-                receive(job, stored, is_new=False)
-        solve_all(missing, _solve, solver_version(TURNING), receive, self.executor)
+        load_or_solve({job: job.slot for job in places}, _solve, receive, task, self.progress, self.executor)
         return values
-
-    def _about(self, job: _Job) -> dict[str, object]:
-        versions = {"format_version": cache.FORMAT_VERSION, "solver_version": solver_version(TURNING)}
-        return versions | {"model": TURNING, "drive": job.centre.label, "window": "steady"}

@@ -229,7 +229,7 @@ def test_a_few_stand_ins_give_the_signal_of_the_whole_population(soft):
     )
     condition = Condition(Drive(25e3, 0.016), STEADY, 298.5)
     (table,) = soft.dictionary.tables_unwarned([condition], None)
-    few = table.columns(1e-3, HARMONICS, indices) @ weights
+    few = table.columns_at([1e-3], HARMONICS, indices)[0] @ weights
     assert len(indices) < 50 and error(few, table.columns(1e-3, HARMONICS) @ soft.weights) < 0.002
 
 

@@ -108,8 +108,8 @@ def test_an_entry_of_the_dictionarys_cache(tmp_path, monkeypatch, failure):
 
     def store():
         with explaining_failure(tmp_path):
-            dictionary_cache.store(entry, values)
+            dictionary_cache.slot_of(entry).store(values)
 
     empty = partial(shutil.rmtree, tmp_path / "cache", ignore_errors=True)
     for _ in each_failure(store, empty, **FAILURES[failure]):
-        assert (found := dictionary_cache.load(entry)) is None or (found == values).all()
+        assert (found := dictionary_cache.slot_of(entry).load()) is None or (found == values).all()
