@@ -33,18 +33,14 @@ def glycerol_viscosity_pa_s(glycerol_vol_percent: float, temperature_k: float) -
     )
 
 
-def glycerol_vol_percent_for(viscosity_pa_s: float, temperature_k: float) -> float | None:
-    """The share that gives this viscosity, or None where no mixture does. Within 1% of water is water."""
+def mixture_vol_percent(viscosity_pa_s: float, temperature_k: float) -> float | None:
+    """The share that is this viscous, or None where no liquid mixture is. Within 1% of water is water."""
     from scipy.optimize import brentq
 
+    if not 273.15 <= temperature_k <= 373.15:
+        return None
     water, glycerol = (glycerol_viscosity_pa_s(percent, temperature_k) for percent in (0, 100))
     if not 0.99 * water <= viscosity_pa_s <= glycerol:
         return None
     target = viscosity_pa_s if viscosity_pa_s > 1.01 * water else water
     return float(brentq(lambda percent: glycerol_viscosity_pa_s(percent, temperature_k) - target, 0, 100))
-
-
-def mixture_vol_percent(viscosity_pa_s: float, temperature_k: float) -> float | None:
-    """The glycerol share that is this viscous, or None where water is no liquid or no share will do."""
-    is_liquid = 273.15 <= temperature_k <= 373.15
-    return glycerol_vol_percent_for(viscosity_pa_s, temperature_k) if is_liquid else None

@@ -7,6 +7,8 @@ from scipy.special import ndtri, stdtrit
 from mps_analysis.arrays import ComplexArray, FloatArray
 from mps_analysis.errors import InputError
 
+Z95 = 1.96  # The half width of a 95% interval, in standard deviations.
+
 
 def interval(draws: ArrayLike, level: float = 0.95) -> tuple[FloatArray, FloatArray]:
     """(low, high) of a quantity.

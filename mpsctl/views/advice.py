@@ -5,8 +5,7 @@ from typing import Any
 
 from mps_analysis.figures.sensing import map_figure, next_sample_figure, particle_figure
 from mps_analysis.glycerol import mixture_vol_percent
-from mps_analysis.sensing.forecast import Forecast, Task
-from mps_analysis.sensing.particle import BestParticle
+from mps_analysis.sensing.forecast import BestParticle, Forecast, Task
 from mps_analysis.showing.columns import (
     DRIVE,
     as_data,

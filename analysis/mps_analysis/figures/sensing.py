@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from mps_analysis.sensing.estimate import IRON, READOUTS, RELATIVE_IRON, Estimate
-from mps_analysis.sensing.forecast import Forecast, Task
+from mps_analysis.sensing.forecast import BestParticle, Forecast, Task
 from mps_analysis.sensing.next_sample import NextSample
-from mps_analysis.sensing.particle import BestParticle
 from mps_analysis.showing.chart import BLUE, RED, Cells, Chart, Look, Mark, Panels, Series, as_arrays, is_wide
 from mps_analysis.showing.labels import evenly_chosen, printable
 from mps_analysis.value import Value

@@ -9,6 +9,7 @@ import numpy as np
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.errors import InputError
 from mps_analysis.recordings import one_period
+from mps_analysis.recordings.bursts import refer_to_field
 
 FieldKind: TypeAlias = Literal["current", "derivative"]
 
@@ -105,12 +106,11 @@ def analyse_loop(signal: FloatArray, field: FloatArray, sample_rate_hz: float, h
         )
     harmonics = np.arange(1, min(highest, (len(field) - 1) // 2) + 1)
     of_signal, of_field = (np.fft.rfft(each, norm="forward")[harmonics] for each in (signal, field))
-    turn = np.exp(-1j * np.angle(1j * of_field[0]) * harmonics)
     return TraceSpectrum(
         frequency_hz=sample_rate_hz / len(field),
-        signal=of_signal * turn,
+        signal=refer_to_field(of_signal, of_field[0]),
         noise=np.zeros(len(harmonics)),
-        field=of_field * turn,
+        field=refer_to_field(of_field, of_field[0]),
         mean_field=float(field.mean()),
         is_loop=True,
     )
@@ -136,12 +136,11 @@ def analyse(signal: FloatArray, field: FloatArray, sample_rate_hz: float, highes
             "pauses with the times “from” and “to”."
         )
     signal_harmonics, residual = fit_harmonics(signal, cycles, highest)
-    turn = np.exp(-1j * np.angle(1j * field_harmonics[0]) * np.arange(1, highest + 1))
     return TraceSpectrum(
         frequency_hz=cycles * sample_rate_hz,
-        signal=signal_harmonics * turn,
+        signal=refer_to_field(signal_harmonics, field_harmonics[0]),
         noise=_noise(residual, cycles, highest),
-        field=field_harmonics * turn,
+        field=refer_to_field(field_harmonics, field_harmonics[0]),
         unsteady_share=unsteady_share,
         wander_rad=_wander_rad(field - field_residual, field_residual, cycles),
     )

@@ -10,6 +10,7 @@ import numpy as np
 from mps_analysis.arrays import FloatArray
 from mps_analysis.errors import InputError, Remark
 from mps_analysis.fitting import Fit, interval
+from mps_analysis.intervals import Z95
 from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.modes.levels import DETECTED_SIGMAS
 from mps_analysis.sensing.estimate import (
@@ -22,7 +23,7 @@ from mps_analysis.sensing.estimate import (
 )
 from mps_analysis.sensing.liquid import fitted_range_pa_s, outside_fitted
 from mps_analysis.sensing.match import Ingredient, Match, Source, Unknown, match
-from mps_analysis.sensing.search import LOG_VISCOSITY, Z95
+from mps_analysis.sensing.search import LOG_VISCOSITY
 from mps_analysis.sensing.standards import Standard, state_name
 
 AS_THE_UNKNOWN = "Make the standards as the unknown is made."
@@ -179,7 +180,11 @@ def _unlike_standard(blank: Estimate, matched: Match) -> Estimate:
     return flagged(_widened(_with_iron(blank, matched), factor), "uncertain", text)
 
 
-def _mismatch(blank: Estimate, matched: Match) -> Estimate:
+def _refused(blank: Estimate, matched: Match) -> Estimate | None:
+    if matched.is_empty():
+        return flagged(blank, "no signal", NO_SIGNAL)
+    if not matched.is_unlike:
+        return None
     names, residual = listed(each.name for each in matched.ingredients), matched.solution.residual
     return flagged(
         replace(blank, residual=residual),
@@ -188,12 +193,6 @@ def _mismatch(blank: Estimate, matched: Match) -> Estimate:
         "tracer, or be aggregated, in another liquid or at another temperature than stated, or measured on "
         "another rig.",
     )
-
-
-def _refused(blank: Estimate, matched: Match) -> Estimate | None:
-    if matched.is_empty():
-        return flagged(blank, "no signal", NO_SIGNAL)
-    return _mismatch(blank, matched) if matched.is_unlike else None
 
 
 def _bound_fraction(unknown: Unknown, blank: Estimate) -> Estimate:

@@ -9,8 +9,8 @@ from typing import Literal
 import numpy as np
 
 from mps_analysis.drive import Drive
+from mps_analysis.intervals import Z95
 from mps_analysis.sensing.quantities import Quantity
-from mps_analysis.sensing.search import Z95
 from mps_analysis.showing import POINTS, Chart, Plotted, Row, Series
 from mps_analysis.showing.columns import (
     KELVIN,

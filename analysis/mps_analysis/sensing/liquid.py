@@ -10,13 +10,13 @@ from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.observations import temperature_of
-from mps_analysis.intervals import widened
+from mps_analysis.intervals import Z95, widened
 from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.sensing.estimate import NO_SIGNAL, UNDERDETERMINED, Estimate, Interval, flagged
 from mps_analysis.sensing.match import Ingredient, Unknown, match
 from mps_analysis.sensing.quantities import Quantity
-from mps_analysis.sensing.response import reach_pa_s
-from mps_analysis.sensing.search import FREE, TEMPERATURE_REACH_K, Z95, Liquid, Optimum
+from mps_analysis.sensing.reference import reach_pa_s
+from mps_analysis.sensing.search import FREE, TEMPERATURE_REACH_K, Liquid, Optimum
 
 _CREDIBLE_AMOUNTS = (2e-3, 200.0)
 _INVERTED = "It matches the tracer with its sign inverted. Were the leads of a coil or a probe swapped?"

@@ -14,11 +14,18 @@ from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
 from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
-from mps_analysis.sensing.carried_transfer import ASSUMPTION
-from mps_analysis.sensing.reference import FitReference, Reference, beside_fit, real_rows
-from mps_analysis.sensing.response import is_carried, reach_pa_s
-from mps_analysis.sensing.search import KELVIN, LOG_VISCOSITY, TEMPERATURE_REACH_K, Liquid, Optimum, Search
+from mps_analysis.sensing.reference import FitReference, beside_fit, reach_pa_s, real_rows
+from mps_analysis.sensing.search import (
+    KELVIN,
+    LOG_VISCOSITY,
+    TEMPERATURE_REACH_K,
+    Liquid,
+    Optimum,
+    Reference,
+    Search,
+)
 from mps_analysis.sensing.standards import Standard, StandardReference, beside_standard
+from mps_analysis.sensing.transfer import ASSUMPTION, is_carried
 from mps_analysis.signal import Signal
 
 Source: TypeAlias = Fit | Standard

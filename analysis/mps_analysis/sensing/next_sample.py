@@ -11,7 +11,6 @@ import numpy as np
 from mps_analysis.arrays import ComplexArray, FloatArray
 from mps_analysis.fitting import Fit
 from mps_analysis.sensing.reference import noise_of_fit, real_rows
-from mps_analysis.sensing.response import Response
 
 _CANDIDATES = 21
 _LOG_STEP = 1e-3
@@ -41,7 +40,7 @@ class _Draws:
         ]
         typical = [fit.predict(fit.viscosities_pa_s[0], drive) for drive in fit.drives]
         misfits = np.hstack([fit.misfit_draws(each.drive, each.harmonics, each.values) for each in typical])
-        noise = np.concatenate([noise_of_fit(Response(fit, drive, None)) for drive in fit.drives])
+        noise = np.concatenate([noise_of_fit(fit, drive) for drive in fit.drives])
         self._noise = np.sqrt(noise**2 + (np.abs(misfits) ** 2).mean(axis=0))
         self._misfits = self._rows([misfits])
 

@@ -1,20 +1,28 @@
-"""What a sample is held against, on the rows of its measurement. Rows are real, and have unit noise."""
+"""A fitted tracer as a reference, on the rows of a sample's measurement. Rows are real, with unit noise."""
 
+import math
 from collections.abc import Sequence
-from typing import Protocol
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import uniform_filter1d
 
 from mps_analysis.arrays import ComplexArray, FloatArray, Progress
+from mps_analysis.dictionary.curve import Curve
+from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
 from mps_analysis.measurements.signal_sets import with_harmonics
 from mps_analysis.recordings.bursts import repeat_variance
-from mps_analysis.sensing.response import Response, nearest_node, reach_pa_s
+from mps_analysis.sensing.transfer import transfer_at
 from mps_analysis.signal import Signal
 
+# A parabola through three temperatures this far apart is exact to about 1e-4.
+NODE_SPACING_K = 5.0
+_AMPLITUDE_STEP = 0.01
+# Of the log amplitude. Below this, the effect is less than the solver's own error.
+_NEGLIGIBLE_DEPARTURE = 5e-5
 _POOLED_HARMONICS = 5
 _CLEAR_NOISE_RATIO = 2.0
 _LARGEST_AMPLITUDE_ERROR = 0.2
@@ -25,25 +33,31 @@ def real_rows(values: ComplexArray, noise: FloatArray) -> FloatArray:
     return np.ascontiguousarray(values * (np.sqrt(2) / noise), dtype=complex).view(float)
 
 
-def _amplitude_ratio(signal: Signal) -> float:
-    return (signal.measured_amplitude_t or signal.drive.amplitude_t) / signal.drive.amplitude_t
+def played_amplitude_t(signal: Signal) -> float:
+    return signal.measured_amplitude_t or signal.drive.amplitude_t
+
+
+def reach_pa_s(fit: Fit) -> tuple[float, float]:
+    """The viscosities that can be searched. They reach well beyond the fitted ones."""
+    return fit.drive_fits[0].curve.range_pa_s
 
 
 def beside_fit(fit: Fit, signal: Signal) -> tuple[Signal, FloatArray]:
     """The signal cut to the fit's harmonics, and its noise. Raises InputError where it cannot be judged."""
     if signal.unit != fit.signals[0].unit:
         raise InputError(f"It is in {signal.unit!r}, but the fit is in {fit.signals[0].unit!r}.")
-    ratio = _amplitude_ratio(signal)
+    ratio = played_amplitude_t(signal) / signal.drive.amplitude_t
     if not abs(ratio - 1) <= _LARGEST_AMPLITUDE_ERROR:
         raise InputError(
             f"Its measured amplitude is {ratio:.0%} of the nominal one. Name the drive by its real amplitude."
         )
-    response = Response(fit, signal.drive, signal.window)
-    is_held = np.isin(response.harmonics, signal.harmonics)
+    fit.verdict.require_predictions()
+    harmonics = transfer_at(fit, signal.drive).harmonics
+    is_held = np.isin(harmonics, signal.harmonics)
     if not is_held.any():
-        raise InputError(f"It has none of the fit's harmonics, {', '.join(map(str, response.harmonics))}.")
-    cut = with_harmonics(signal, response.harmonics)
-    return cut, steadied_noise(cut, noise_of_fit(response)[is_held])
+        raise InputError(f"It has none of the fit's harmonics, {', '.join(map(str, harmonics))}.")
+    cut = with_harmonics(signal, harmonics)
+    return cut, steadied_noise(cut, noise_of_fit(fit, signal.drive)[is_held])
 
 
 def steadied_noise(signal: Signal, usual: FloatArray) -> FloatArray:
@@ -71,12 +85,11 @@ def own_noise(signal: Signal) -> FloatArray | None:
     return np.sqrt(variance) if (variance > 0).all() else None
 
 
-def noise_of_fit(response: Response) -> FloatArray:
+def noise_of_fit(fit: Fit, drive: Drive) -> FloatArray:
     """That of the fitted samples, or else their residual."""
-    fit = response.fit
-    if (noise := fit.noise(response.drive)) is not None:
+    if (noise := fit.noise(drive)) is not None:
         return noise
-    return np.full(len(response.harmonics), residual_level(fit))
+    return np.full(len(transfer_at(fit, drive).harmonics), residual_level(fit))
 
 
 def residual_level(fit: Fit) -> float:
@@ -85,32 +98,8 @@ def residual_level(fit: Fit) -> float:
     return float(max(fit.residual, 1e-7) * np.sqrt(np.mean(np.abs(measured) ** 2)))
 
 
-class Reference(Protocol):
-    """One thing that a sample may hold, on the rows of that sample's measurement.
-
-    `near_k` is the temperature about which it must be accurate.
-    """
-
-    @property
-    def source(self) -> object:
-        """References with one source share its errors, draw for draw."""
-
-    @property
-    def reach_pa_s(self) -> tuple[float, float]: ...
-
-    @property
-    def viscosity_errors(self) -> FloatArray:
-        """For each draw: how far the log of a stated viscosity may be from the true one."""
-
-    def expected(self, viscosity_pa_s: ArrayLike, kelvin: float, near_k: float) -> FloatArray:
-        """(..., rows) for the source's own amount of iron."""
-
-    def errors(self, viscosity_pa_s: float, near_k: float) -> FloatArray:
-        """(draws, rows)"""
-
-
 class FitReference:
-    """A fitted tracer on the rows of one sample."""
+    """`near_k` is the temperature about which its rows must be accurate."""
 
     def __init__(
         self,
@@ -122,23 +111,71 @@ class FitReference:
     ) -> None:
         self.source, self._noise = fit, noise
         self.reach_pa_s = reach_pa_s(fit)
+        # For each draw: how far the log of a stated viscosity may be from the true one.
         self.viscosity_errors = fit.ensemble.new_samples[:, 1]
-        self._drives = []
-        for signal in signals:
-            response = Response(fit, signal.drive, signal.window, progress, is_immobile=is_immobile)
-            self._drives.append(
-                (response, np.isin(response.harmonics, signal.harmonics), _amplitude_ratio(signal))
-            )
+        self._responses = [_Response(fit, signal, is_immobile, progress) for signal in signals]
 
     def expected(self, viscosity_pa_s: ArrayLike, kelvin: float, near_k: float) -> FloatArray:
-        node = nearest_node(self.source, near_k)
-        parts = [
-            response.at(viscosity_pa_s, kelvin, node, amplitude_ratio)[..., is_held]
-            for response, is_held, amplitude_ratio in self._drives
-        ]
+        """(..., rows) for the fit's own amount of iron, and for viscosities of any shape."""
+        parts = [response.at(viscosity_pa_s, kelvin, self._node(near_k)) for response in self._responses]
         return real_rows(np.concatenate(parts, axis=-1), self._noise)
 
     def errors(self, viscosity_pa_s: float, near_k: float) -> FloatArray:
-        node = nearest_node(self.source, near_k)
-        parts = [response.errors(viscosity_pa_s, node)[:, is_held] for response, is_held, _ in self._drives]
+        """(draws, rows): how the true signal may differ from the expected one, noise apart."""
+        parts = [response.errors(viscosity_pa_s, self._node(near_k)) for response in self._responses]
         return real_rows(np.concatenate(parts, axis=-1), self._noise)
+
+    def _node(self, kelvin: float) -> int:
+        return round((kelvin - self.source.temperature_k) / NODE_SPACING_K)
+
+
+class _Response:
+    """What a fit expects of one signal. Temperatures are solved at nodes around the fit's own."""
+
+    def __init__(self, fit: Fit, signal: Signal, is_immobile: bool, progress: Progress | None) -> None:
+        self._fit, self._drive, self._is_immobile, self._progress = fit, signal.drive, is_immobile, progress
+        self._transfer = transfer_at(fit, signal.drive)
+        self._is_held = np.isin(self._transfer.harmonics, signal.harmonics)
+        self._window = fit.options.window or signal.window or fit.window(signal.drive)
+        self._departure = math.log(played_amplitude_t(signal) / signal.drive.amplitude_t)
+        # A search asks for the same few curves hundreds of times.
+        self._curves: dict[tuple[int, bool, float], Curve] = {}
+
+    def at(self, viscosity_pa_s: ArrayLike, kelvin: float, node: int) -> ComplexArray:
+        values = centre = self._curve(node).at(viscosity_pa_s)
+        if abs(offset := (kelvin - self._kelvin(node)) / NODE_SPACING_K) > 1e-9:
+            below, above = (self._curve(node + side).at(viscosity_pa_s) for side in (-1, 1))
+            values = centre + offset * (above - below) / 2 + offset**2 * ((above + below) / 2 - centre)
+        if abs(self._departure) > max(_NEGLIGIBLE_DEPARTURE, self._fit.ensemble.misfit_share / 10):
+            # The secant ends at the nearest solved amplitude, so that large departures are right too.
+            step = _AMPLITUDE_STEP * (round(self._departure / _AMPLITUDE_STEP) or 1)
+            changed = self._curve(node, amplitude_ratio=math.exp(step)).at(viscosity_pa_s)
+            values = values + (changed - centre) * self._departure / step
+        return (self._transfer.values * values)[..., self._is_held]
+
+    def errors(self, viscosity_pa_s: float, node: int) -> ComplexArray:
+        curve, harmonics = self._curve(node, with_draws=True), self._transfer.harmonics
+        best = self._transfer.values * curve.at(viscosity_pa_s)
+        misfits = self._fit.misfit_draws(self._drive, harmonics, best)
+        spanned = curve.draws_at(viscosity_pa_s)
+        if not self._is_immobile:
+            kelvin = self._kelvin(node)
+            spanned = spanned + self._fit.temperature_draws(viscosity_pa_s, self._drive, kelvin, harmonics)
+        return (self._transfer.draws * spanned + misfits - best)[:, self._is_held]
+
+    def _kelvin(self, node: int) -> float:
+        return self._fit.temperature_k + node * NODE_SPACING_K
+
+    def _curve(self, node: int, *, with_draws: bool = False, amplitude_ratio: float = 1.0) -> Curve:
+        key = (node, with_draws, amplitude_ratio)
+        if key not in self._curves:
+            self._curves[key] = self._fit.curve(
+                replace(self._drive, amplitude_t=self._drive.amplitude_t * amplitude_ratio),
+                self._kelvin(node),
+                harmonics=self._transfer.harmonics,
+                with_draws=with_draws,
+                window=self._window,
+                is_immobile=self._is_immobile,
+                progress=self._progress,
+            )
+        return self._curves[key]

@@ -3,14 +3,16 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 from scipy.optimize import least_squares, nnls
 
 from mps_analysis.arrays import FloatArray
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
-from mps_analysis.sensing.reference import Reference
-from mps_analysis.sensing.response import NODE_SPACING_K
+from mps_analysis.intervals import Z95
+from mps_analysis.sensing.reference import NODE_SPACING_K, FitReference
+from mps_analysis.sensing.standards import StandardReference
 
 TEMPERATURE_REACH_K = (273.15, 373.15)
 # The parts of a state, and those that each quantity leaves free.
@@ -23,7 +25,9 @@ FREE: dict[str, list[int]] = {
 _STEPS = np.array([1e-4, 1e-2])
 _SCAN_POINTS, _MOST_MOVES = 120, 4
 _AMOUNT_DRAWS = 1000
-Z95 = 1.96
+
+# One thing that a sample may hold. References with one `source` share its errors, draw for draw.
+Reference: TypeAlias = FitReference | StandardReference
 
 
 @dataclass(frozen=True)

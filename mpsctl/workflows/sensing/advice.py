@@ -13,13 +13,19 @@ from mps_analysis.arrays import Progress
 from mps_analysis.drive import Drive
 from mps_analysis.errors import DataWarning, InputError, require_kelvin, require_positive
 from mps_analysis.fitting import Fit
-from mps_analysis.sensing.carried_transfer import ASSUMPTION
 from mps_analysis.sensing.estimate import UNDERDETERMINED
-from mps_analysis.sensing.forecast import USUAL_PERIODS, Forecast, NoiseDensity, Task
+from mps_analysis.sensing.forecast import (
+    USUAL_PERIODS,
+    BestParticle,
+    Forecast,
+    NoiseDensity,
+    Task,
+    best_particle,
+)
 from mps_analysis.sensing.liquid import fitted_range_pa_s, outside_fitted
 from mps_analysis.sensing.next_sample import NextSample, next_sample
-from mps_analysis.sensing.particle import BestParticle, best_particle
 from mps_analysis.sensing.search import TEMPERATURE_REACH_K, Liquid
+from mps_analysis.sensing.transfer import ASSUMPTION
 from mps_analysis.showing import Chart, Look, Plotted, Row, Series
 from mps_hardware.rig import Rig
 from mps_hardware.waveform import BurstShape

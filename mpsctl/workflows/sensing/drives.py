@@ -12,7 +12,7 @@ from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
 from mps_analysis.measurements.same_drive import as_played
 from mps_analysis.sensing.forecast import Forecast, NoiseDensity, Task, expected_signals, scatters
-from mps_analysis.sensing.response import is_carried, transfer_at
+from mps_analysis.sensing.transfer import is_carried, transfer_at
 from mps_hardware.bench import BurstPlan, plan_burst
 from mps_hardware.errors import RigRefusal
 from mps_hardware.rig import Rig

@@ -6,9 +6,8 @@ import pytest
 from mps_analysis.drive import STEADY
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
 from mps_analysis.models import solve
-from mps_analysis.sensing.forecast import Task, expected_signals, scatters
+from mps_analysis.sensing.forecast import Task, best_particle, expected_signals, scatters
 from mps_analysis.sensing.next_sample import next_sample
-from mps_analysis.sensing.particle import best_particle
 from mps_analysis.sensing.search import Liquid
 from mps_analysis.sensing.unknowns import estimate_sample
 from tests.analysis.fitting.synthetic import GRID, changed, quick_fit, study

@@ -1,4 +1,4 @@
-"""Carrying a freely fitted H over to a drive that was not measured.
+"""H at any drive. A freely fitted one must be carried over to a drive that was not measured.
 
 A fitted H is the receive chain, which is smooth in the frequency n f, times whatever the weights got wrong.
 That second part belongs to the harmonic's number, and changes slowly from drive to drive. So log H is taken
@@ -7,6 +7,7 @@ as a Gaussian process with one term for each, whose sizes the fitted values deci
 
 import itertools
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -26,6 +27,34 @@ ASSUMPTION = (
 _ERROR_LENGTHS = np.array([2.5, 0.8, 0.7])
 _CHAIN_SIZES, _ERROR_SIZES, _ROUGH_SHARES = (0.01, 0.03, 0.1, 0.3), np.geomspace(3e-4, 0.1, 6), (0.01, 0.1)
 _MOST_DRIVES = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Transfer:
+    """H at the harmonics of one drive where it is known."""
+
+    harmonics: IntArray
+    values: ComplexArray
+    draws: ComplexArray
+
+
+_transfers: WeakKeyDictionary[Fit, dict[Drive, Transfer]] = WeakKeyDictionary()
+
+
+def is_carried(fit: Fit, drive: Drive) -> bool:
+    """Whether H at `drive` needs an assumption beyond those of the fit."""
+    return drive not in fit.drives and fit.options.transfer in ("free", "shared")
+
+
+def transfer_at(fit: Fit, drive: Drive) -> Transfer:
+    """Raises InputError where H cannot be told."""
+    transfers = _transfers.setdefault(fit, {})
+    if drive not in transfers:
+        if is_carried(fit, drive):
+            transfers[drive] = _carried(fit, drive)
+        else:
+            transfers[drive] = Transfer(fit.harmonics(drive), fit.transfer(drive), fit.transfer_draws(drive))
+    return transfers[drive]
 
 
 def _places(drive: Drive, harmonics: IntArray) -> FloatArray:
@@ -73,8 +102,8 @@ def _likeliest_kernel(places: FloatArray, logs: ComplexArray, noise: FloatArray,
     return min((_Kernel(top_hz, *each) for each in sizes), key=surprise)
 
 
-def carry_transfer(fit: Fit, drive: Drive) -> tuple[IntArray, ComplexArray, ComplexArray]:
-    """The harmonics, H and its draws at `drive`, from the fit's nearest drives of the same shape."""
+def _carried(fit: Fit, drive: Drive) -> Transfer:
+    """From the fit's nearest drives of the same shape."""
     sources = _nearest(fit, drive)
     places = np.vstack([_places(source, fit.harmonics(source)) for source in sources])
     known_hz = np.concatenate([fit.harmonics(each) * each.frequency_hz for each in sources], dtype=float)
@@ -91,7 +120,7 @@ def carry_transfer(fit: Fit, drive: Drive) -> tuple[IntArray, ComplexArray, Comp
     ratios = np.hstack([fit.transfer_draws(source) for source in sources]) / fitted
     variances, directions = np.linalg.eigh(kernel.among(wanted) - across.T @ smoother)
     doubts = complex_noise(np.random.default_rng(1), (len(ratios), len(wanted))) * np.sqrt(variances.clip(0))
-    return harmonics, values, values * np.exp(np.log(ratios) @ smoother + doubts @ directions.T)
+    return Transfer(harmonics, values, values * np.exp(np.log(ratios) @ smoother + doubts @ directions.T))
 
 
 def _nearest(fit: Fit, drive: Drive) -> list[Drive]:
