@@ -14,9 +14,8 @@ from mps_hardware.errors import RigFault, RigRefusal, Stopped
 from mps_hardware.rig import Rig
 from mpsctl.acquisition.agenda import Agenda, Attempt
 from mpsctl.acquisition.messages import Answer, Control, NextSample, OnEvent, go_on
-from mpsctl.acquisition.operator_link import OperatorLink
+from mpsctl.acquisition.operator_link import OnPulse, OperatorLink
 from mpsctl.acquisition.plan import Plan
-from mpsctl.acquisition.recording import OnPulse
 from mpsctl.acquisition.sequence import RunSequencer
 from mpsctl.acquisition.steps import remaining_steps
 from mpsctl.fileio.new_files import existing_parent, require_new
@@ -50,7 +49,11 @@ def acquire(
     if not resume:
         require_new(path)
     elif (run := _run_to_resume(path, protocol, rig)).status == layout.COMPLETE and not control.has_requests:
-        return _mended(Run(run.path))
+        # A run that cannot be written to is still read whole.
+        complete = Run(run.path)
+        with suppress(InputError):
+            mend(complete.path)
+        return complete
     with ExitStack() as stack:
         writer, earlier = None, None
         if resume:
@@ -119,13 +122,6 @@ def _recording_the_end(writer: RunWriter, path: Path) -> Iterator[None]:
             error.add_note(f"{path} no longer holds the run: {writer.loss}.")
         raise
     writer.log("end", layout.COMPLETE, status=layout.COMPLETE)
-
-
-def _mended(run: Run) -> Run:
-    """A run that cannot be written to is still read whole."""
-    with suppress(InputError):
-        mend(run.path)
-    return run
 
 
 def _require_room(path: Path, needed_bytes: float) -> None:

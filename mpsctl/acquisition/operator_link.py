@@ -2,14 +2,16 @@
 
 import logging
 import time
-from collections.abc import Iterable
-from typing import Any, Literal
+from collections.abc import Callable, Iterable
+from typing import Any, Literal, TypeAlias
 
+from mps_hardware.bench import Pulse
 from mps_hardware.errors import Stopped
 from mpsctl.acquisition.messages import Answer, Control, Event, OnEvent, Prompt
-from mpsctl.acquisition.recording import OnPulse
 from mpsctl.protocol import Sample
 from mpsctl.storage.writer import RunWriter
+
+OnPulse: TypeAlias = Callable[[Pulse], None]
 
 _log = logging.getLogger(__name__)
 _PAUSE_POLL_S = 0.05
@@ -22,7 +24,7 @@ class OperatorLink:
         answer: Answer,
         on_event: OnEvent | None,
         control: Control,
-        on_pulse: OnPulse | None = None,
+        on_pulse: OnPulse | None,
     ) -> None:
         self.on_pulse = on_pulse or (lambda _: None)
         self._writer, self._answer, self._on_event, self.control = writer, answer, on_event, control

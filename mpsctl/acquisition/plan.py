@@ -1,18 +1,19 @@
 """A protocol held against a rig: every limit checked and every step known, with nothing driven."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError, Remark
+from mps_analysis.glycerol import mixture_vol_percent
 from mps_analysis.measurements.unit_slips import drive_doubts, viscosity_doubts
+from mps_analysis.particles import DEFAULT_TEMPERATURE_K
 from mps_hardware.bench import BurstPlan, plan_burst
 from mps_hardware.errors import RigRefusal
 from mps_hardware.rig import Rig
 from mps_hardware.tuning import AVERAGED_BURSTS
 from mps_hardware.waveform import BurstShape, FieldRequest
-from mpsctl.acquisition.pipetting import pipetting, pipetting_notes
 from mpsctl.acquisition.steps import Step, remaining_steps
 from mpsctl.protocol import OF_A_DRIVE, Protocol, Sample, of_sample
 from mpsctl.rigs.simulated_vial import check_simulated_sample
@@ -159,6 +160,7 @@ class Plan:
     def summary(self) -> dict[str, Any]:
         """What `measure --dry-run --json` prints."""
         samples = self.protocol.samples
+        recipes = [_recipe(self.protocol, sample) for sample in samples]
         return {
             "rig": self.rig.name,
             "simulated": self.rig.is_simulated,
@@ -182,9 +184,41 @@ class Plan:
                     "viscosity_mpa_s": sample.viscosity_pa_s and sample.viscosity_pa_s * 1e3,
                     "steps": [step.role for step in remaining_steps(self.protocol, self.drives_of(sample))],
                     "duration_s": self.sample_s(sample),
-                    **vars(pipetting(self.protocol, sample)),
+                    "stock_ul": recipe.stock_ul,
+                    "glycerol_ul": recipe.glycerol_ul,
+                    "water_ul": recipe.water_ul,
                 }
-                for sample in samples
+                for sample, recipe in zip(samples, recipes, strict=True)
             ],
-            "notes": [*self.notes, *pipetting_notes(self.protocol, samples)],
+            "notes": [*self.notes, *(recipe.why_not for recipe in recipes if recipe.why_not)],
         }
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    """How to mix a sample. It has no volumes where that is no glycerol mixture, or cannot be made."""
+
+    stock_ul: float | None = None
+    glycerol_ul: float | None = None
+    water_ul: float | None = None
+    why_not: str = ""
+
+
+def _recipe(protocol: Protocol, sample: Sample) -> _Recipe:
+    percent, total_ul = sample.glycerol_vol_percent, protocol.pipetting.total_ul
+    if percent is None and sample.viscosity_pa_s:
+        percent = mixture_vol_percent(sample.viscosity_pa_s, sample.temperature_k or DEFAULT_TEMPERATURE_K)
+    if percent is None:
+        return _Recipe()
+    # The protocol's stock is for the tracer's richest sample. The others get less, by their iron.
+    richest_mg = max(other.iron_mg or 0 for other in protocol.samples if other.tracer == sample.tracer)
+    share = 1 if sample.iron_mg is None else sample.iron_mg / (richest_mg or 1)
+    stock_ul, glycerol_ul = protocol.pipetting.stock_ul * share, total_ul * percent / 100
+    water_ul = total_ul - stock_ul - glycerol_ul  # The stock counts as water.
+    # No pipette resolves less, and the paper's thickest sample is all stock and glycerol.
+    if water_ul < -0.005 * total_ul:
+        return _Recipe(
+            why_not=f"{sample.name} cannot be mixed: its glycerol and {stock_ul:.3g} µl of stock exceed "
+            f"{total_ul:g} µl. Change [pipetting]."
+        )
+    return _Recipe(stock_ul, glycerol_ul, max(water_ul, 0.0))

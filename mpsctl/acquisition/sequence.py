@@ -3,20 +3,20 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from mps_analysis.drive import Drive
 from mps_analysis.recordings.bursts import burst_harmonics
 from mps_analysis.signal import Signal
-from mps_hardware.bench import Bench, Pulse, TunedDrive
+from mps_hardware.bench import Bench, BurstPlan, Pulse, TunedDrive
 from mps_hardware.errors import RigFault
 from mpsctl.acquisition.agenda import Agenda, Attempt, Skipped
 from mpsctl.acquisition.chamber import Chamber
 from mpsctl.acquisition.messages import NextSample
 from mpsctl.acquisition.operator_link import OperatorLink
 from mpsctl.acquisition.plan import Plan
-from mpsctl.acquisition.recording import record_bursts
 from mpsctl.acquisition.steps import Step, remaining_steps
 from mpsctl.protocol import Sample
 from mpsctl.storage import quality, reduction
@@ -183,10 +183,8 @@ class RunSequencer:
     def _acquire(
         self, attempt: Attempt, role: Role, drive: Drive, point: int, tuned: TunedDrive
     ) -> reduction.Spectrum:
-        burst, protocol, operator = self._plan.bursts[drive], self._protocol, self._operator
-        bursts, pulse = record_bursts(
-            self._bench, burst, tuned, protocol, self._clock_offset_s, operator.on_pulse
-        )
+        burst, protocol = self._plan.bursts[drive], self._protocol
+        bursts, pulse = self._record(burst, tuned)
         sensitivity_t_per_a = self._plan.rig.sensitivity_t_per_a
         span = (burst.samples_per_period, protocol.ramp_periods, protocol.periods)
         current_a = burst_harmonics(bursts.current_a, *span, 1)
@@ -216,6 +214,43 @@ class RunSequencer:
         if header.clipped:
             raise _Clipped(pulse)
         return spectrum
+
+    def _record(self, burst: BurstPlan, tuned: TunedDrive) -> tuple[Bursts, Pulse]:
+        """Each repeat's mean, and the pulse that speaks for all: the first that clipped, else the last."""
+        protocol = self._protocol
+        repeats, pulses = protocol.repeats, protocol.pulses
+        length = burst.samples_per_period * (protocol.periods + 2 * protocol.ramp_periods)
+        span = (burst.samples_per_period, protocol.ramp_periods, protocol.periods)
+        highest = reduction.highest_harmonic(burst.samples_per_period)
+        means = np.zeros((2, repeats, length), dtype=np.float32)
+        kept = np.zeros((2, repeats, pulses, length), dtype=np.float32) if protocol.keep_pulses else None
+        harmonics_v = np.zeros((repeats, pulses, highest), dtype=np.complex64)
+        times_s = np.zeros((repeats, pulses))
+        stream = self._bench.pulses(tuned, pulses, repeats=repeats, rest_s=protocol.rest_s)
+        telling = None
+        for repeat in range(repeats):
+            total = np.zeros((2, length))
+            for index, pulse in enumerate(islice(stream, pulses)):
+                self._operator.on_pulse(pulse)
+                total[0] += pulse.signal_v[:length]
+                total[1] += pulse.current_a[:length]
+                harmonics_v[repeat, index] = burst_harmonics(pulse.signal_v, *span, highest)
+                times_s[repeat, index] = pulse.time_s + self._clock_offset_s
+                if kept is not None:
+                    kept[:, repeat, index] = pulse.signal_v[:length], pulse.current_a[:length]
+                if telling is None or not telling.signal_clipped:
+                    telling = pulse
+            means[:, repeat] = total / pulses
+        assert telling is not None
+        bursts = Bursts(
+            signal_v=means[0],
+            current_a=means[1],
+            pulse_harmonics_v=harmonics_v,
+            pulse_times_s=times_s,
+            pulse_signal_v=None if kept is None else kept[0],
+            pulse_current_a=None if kept is None else kept[1],
+        )
+        return bursts, telling
 
     def _store(self, header: Header, bursts: Bursts) -> reduction.Spectrum:
         operator, drive, done = self._operator, header.drive, self._agenda.fill(header)

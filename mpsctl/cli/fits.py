@@ -244,7 +244,7 @@ def reproduce(
     if figures and not out:
         raise InputError("--figures writes the figures of the page. Add --out FILE.")
     with progress_bars() as progress:
-        view = reproduction.reproduction_view(reproduction.reproduce(seeds, progress=progress))
+        view = reproduction.reproduce(seeds, progress=progress)
         write_page(view, out, figures_dir=figures, figure_format=figure_format, progress=progress)
     show(view, as_json)
     note_written(out)

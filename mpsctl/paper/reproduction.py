@@ -1,9 +1,8 @@
 """Redoing all of the paper that needs no rig."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from functools import partial
-from typing import Any
 
 from mps_analysis.arrays import Progress
 from mps_analysis.dictionary import PAPER_GRID, Grid
@@ -11,7 +10,7 @@ from mps_analysis.figures.fits import distributions_figure, transfer_figure
 from mps_analysis.figures.signals import models_figure
 from mps_analysis.reproduction import synthetic
 from mps_analysis.reproduction.model_comparison import CLAIMS, MODEL_LABELS, ModelCase, compare_models
-from mps_analysis.reproduction.recovery import SCORE_LABELS, Outcome, recover
+from mps_analysis.reproduction.recovery import SCORE_LABELS, Outcome, Score, recover
 from mps_analysis.value import percent, scaled
 from mpsctl.display.blocks import Block, Finding, Plot, Section, Table, Text, View
 from mpsctl.display.numbers import counted
@@ -21,41 +20,25 @@ from mpsctl.views.fitted import fitted_plots
 _POOR_RATIO = 2.5
 
 
-@dataclass(frozen=True, eq=False)
-class Reproduction:
-    seeds: int
-    models: list[ModelCase]
-    outcomes: dict[str, Outcome]
-
-
-def reproduce(seeds: int, *, grid: Grid = PAPER_GRID, progress: Progress | None = None) -> Reproduction:
-    outcomes = recover(seeds, grid, progress)
-    return Reproduction(seeds, compare_models(), {outcome.experiment.name: outcome for outcome in outcomes})
-
-
-def reproduction_view(result: Reproduction) -> View:
-    made = [_models_section(result.models)]
-    for outcome in result.outcomes.values():
-        blocks: list[Block] = [_scores_table(outcome, result.seeds), *_figures(outcome)]
-        made.append(Section(outcome.experiment.title, blocks, [_finding(outcome, result)]))
+def reproduce(seeds: int, *, grid: Grid = PAPER_GRID, progress: Progress | None = None) -> View:
+    outcomes = {outcome.experiment.name: outcome for outcome in recover(seeds, grid, progress)}
+    cases = compare_models()
+    sections = [_models_section(cases)]
+    for outcome in outcomes.values():
+        blocks: list[Block] = [_scores_table(outcome, seeds), *_figures(outcome)]
+        finding = _finding(outcome, outcomes[f"snr-{outcome.experiment.snr}"].scores)
+        sections.append(Section(outcome.experiment.title, blocks, [finding]))
     method = (
         "One particle (20 nm core, 60 nm hydrodynamic diameter, 6 kJ/m³) is simulated at the paper's six "
         "viscosities and six drives. SNR is the peak signal in water at 10 mT and 250 Hz over the noise of "
         f"one sample at 2 MS/s. The noise is averaged over {synthetic.AVERAGED_PERIODS} periods, as in the "
         "paper's experiments. Errors are against the noise-free truth. The paper's figures are of one draw "
         "of the noise. So ours agree if the NRMSE is no worse, and the NWD within 2.5 times. The paper "
-        "tried the "
-        "Brown dictionary on measured tracers, and we try it on this particle."
+        "tried the Brown dictionary on measured tracers, and we try it on this particle."
     )
-    sections = [*made, Section("Method", [Text(method)])]
-    return View(
-        "The paper's synthetic results, reproduced", sections, _json(result, sections), simulated=True
-    )
-
-
-def _json(result: Reproduction, sections: list[Section]) -> dict[str, Any]:
-    return {
-        "seeds": result.seeds,
+    sections.append(Section("Method", [Text(method)]))
+    data = {
+        "seeds": seeds,
         "simulated": True,
         "models": [
             {
@@ -66,16 +49,17 @@ def _json(result: Reproduction, sections: list[Section]) -> dict[str, Any]:
                 "peak_over_langevin": case.peak(model),
                 "delay_percent": case.delay_percent(model),
             }
-            for case in result.models
+            for case in cases
             for model in case.signals
         ],
         "scores": [
             {"experiment": name, **asdict(score), "limit": score.limit, "falls_short": score.falls_short}
-            for name, outcome in result.outcomes.items()
+            for name, outcome in outcomes.items()
             for score in outcome.scores.values()
         ],
         "verdict": [asdict(finding) for section in sections for finding in section.findings],
     }
+    return View("The paper's synthetic results, reproduced", sections, data, simulated=True)
 
 
 def _models_section(cases: list[ModelCase]) -> Section:
@@ -136,9 +120,9 @@ def _number(value: float) -> str:
     return f"{value:.4f}" if value < 1 else f"{value:.2f}"
 
 
-def _finding(outcome: Outcome, result: Reproduction) -> Finding:
+def _finding(outcome: Outcome, ideal: dict[str, Score]) -> Finding:
+    """`ideal` are the scores of the coupled dictionary with an ideal H, at the same SNR."""
     experiment, scores = outcome.experiment, outcome.scores
-    ideal = result.outcomes[f"snr-{experiment.snr}"].scores
     if experiment.model == "brown":
         brown, coupled = (each["predicted_nrmse_percent"].median for each in (scores, ideal))
         text = f"Brown alone: predictions err by {percent(brown)}, against {percent(coupled)} when coupled."

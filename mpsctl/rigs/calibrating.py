@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
@@ -54,6 +55,22 @@ class Calibration:
     summary: str
 
 
+@dataclass(frozen=True)
+class Attendant:
+    """Whoever carries out the instructions of a calibration or a test, and watches it."""
+
+    confirm: Confirm | None
+    progress: Progress | None
+    if_stopped: str
+
+    def ask(self, text: str) -> None:
+        if self.confirm is not None and not self.confirm(text):
+            raise Stopped(self.if_stopped)
+
+    def steps(self, task: str) -> Steps:
+        return partial(self.progress, task) if self.progress else lambda *_: None
+
+
 def calibrate(
     kind: str,
     rig: Path | str,
@@ -92,28 +109,25 @@ def calibrate(
         raise InputError(
             'gaussmeter.driver is "manual", so its reading must be typed: pass `ask_reading_mt`.'
         )
-
-    def instruct(text: str) -> None:
-        if confirm is not None and not confirm(text):
-            raise Stopped("The calibration was stopped, and no record was made.")
-
-    def steps(done: int, total: int) -> None:
-        if progress is not None:
-            progress(f"Calibrating the {kind}", done, total)
-
+    attendant = Attendant(confirm, progress, "The calibration was stopped, and no record was made.")
     # The operator is asked only once the output is at zero.
     with connect(working, stop=stop, on_drive=on_drive) as bench:
         if bench.simulator is not None:
             bench.simulator.wiring = _SIMULATED_WIRING.get(kind, "coil")
-        instruct(_instruction(kind, bench))
-        typed = _typed(bench, instruct, ask_reading_mt) if is_typed and ask_reading_mt else None
-        record = _measure(kind, bench, frequencies_hz, steps, typed)
+        attendant.ask(_instruction(kind, bench))
+        typed = _typed(bench, attendant, ask_reading_mt) if is_typed and ask_reading_mt else None
+        record = _measure(kind, bench, frequencies_hz, attendant.steps(f"Calibrating the {kind}"), typed)
     return _keep(record, rig_file, in_force)
+
+
+def unpowered(rig: Rig) -> Rig:
+    """For work during which the amplifier stays disabled."""
+    return rig.changed(daq={"enable_line": None}).with_assumed_load()
 
 
 def _working_rig(kind: str, rig: Rig) -> Rig:
     if kind in _SIMULATED_WIRING:
-        return rig.changed(daq={"enable_line": None}).with_assumed_load()  # The amplifier stays disabled.
+        return unpowered(rig)
     # The record that is being replaced may be the very thing that no longer holds.
     if kind == "load":
         return rig.changed(records={"load": None, "drive": None}).with_assumed_load()
@@ -198,7 +212,7 @@ def _measure(
     return record
 
 
-def _typed(bench: Bench, instruct: Callable[[str], None], ask_reading_mt: AskReading) -> coil.Reader:
+def _typed(bench: Bench, attendant: Attendant, ask_reading_mt: AskReading) -> coil.Reader:
     question = (
         "Type the gaussmeter's steady reading during that burst, in mT (1 mT is 10 G). "
         "Leave it empty to play the burst again."
@@ -206,7 +220,7 @@ def _typed(bench: Bench, instruct: Callable[[str], None], ask_reading_mt: AskRea
 
     def read(play: Callable[[], None]) -> float:
         bench.go_safe()
-        instruct(
+        attendant.ask(
             "Set the gaussmeter to AC (RMS) and watch it. One long burst follows once the coil has cooled."
         )
         reading_mt = None

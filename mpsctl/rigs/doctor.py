@@ -1,11 +1,17 @@
 """Finding every fault of a set-up in one go. Only the survey enables the amplifier or drives the coil."""
 
+import json
+import platform
+import re
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import closing
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, suppress
+from dataclasses import asdict, replace
 from datetime import UTC, datetime, timedelta
 from functools import partial
+from importlib import metadata
 from pathlib import Path
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
 
@@ -21,15 +27,14 @@ from mps_hardware.errors import RigFault
 from mps_hardware.load import UNCONFIRMED
 from mps_hardware.records import RECORD_TYPES
 from mps_hardware.rig import Rig
-from mpsctl.fileio.new_files import require_new
-from mpsctl.rigs.bundle import write_bundle
-from mpsctl.rigs.calibrating import Confirm, summarise
-from mpsctl.rigs.fault_files import connect
-from mpsctl.rigs.findings import SetupFinding, Status, gathered
-from mpsctl.rigs.loading import load_rig, rig_path
-from mpsctl.rigs.self_tests import Attendant, loopback_findings, survey_findings
+from mpsctl.fileio.new_files import new_file, require_new
+from mpsctl.rigs.calibrating import Attendant, Confirm, summarise, unpowered
+from mpsctl.rigs.fault_files import connect, fault_files, faults_folder
+from mpsctl.rigs.findings import SetupFinding, Status, gathered, loopback_findings, survey_findings
+from mpsctl.rigs.loading import load_rig, records_folder, rig_path
 
 _OLD_RECORD = timedelta(days=365)
+_BUNDLE_VERSION, _LAST_FAULTS = 1, 5
 _LISTEN_S = 0.1
 _IDLE_SHARE = 0.02
 _WITHOUT_RECORD = {
@@ -70,24 +75,24 @@ def doctor(
         raise InputError("Testing a real rig needs an operator: pass `confirm`.")
     if bundle is not None:
         require_new(Path(bundle))
-    attendant, opened = Attendant(confirm, progress), partial(connect, stop=stop, on_drive=on_drive)
+    attendant = Attendant(confirm, progress, "The check was stopped.")
+    opened = partial(connect, stop=stop, on_drive=on_drive)
     # A loopback comes before the load can be known, and works on a driver's simulated device too.
     is_card_alone = loopback and not survey
-    unpowered = rig.changed(daq={"enable_line": None}).with_assumed_load()
 
     def looped() -> Iterator[SetupFinding]:
-        with opened(unpowered, accepts_stand_in=True) as bench:
+        with opened(unpowered(rig), accepts_stand_in=True) as bench:
             yield from loopback_findings(bench, attendant)
 
     def surveyed() -> Iterator[SetupFinding]:
         with opened(surveying_rig(rig)) as bench:
             yield from survey_findings(bench, attendant)
 
-    findings = gathered("rig file", _rig_file(unpowered if is_card_alone else rig))
+    findings = gathered("rig file", _rig_file(unpowered(rig) if is_card_alone else rig))
     findings += _instruments(rig, accepts_stand_in=is_card_alone)
     for topic, is_asked, is_optional, check in (
         ("loopback", loopback, True, looped()),
-        ("inputs", not loopback, False, _inputs(unpowered)),
+        ("inputs", not loopback, False, _inputs(unpowered(rig))),
         ("survey", survey, True, surveyed()),
     ):
         if is_asked and not any(finding.status == "fault" for finding in findings):
@@ -96,7 +101,7 @@ def doctor(
             findings.append(SetupFinding("warning", topic, "It was not run. Mend the faults first."))
     findings += gathered("protection", _protection(rig)) + gathered("calibration", _records(rig))
     if bundle is not None:
-        names = write_bundle(Path(bundle), rig, rig_file, findings)
+        names = _write_bundle(Path(bundle), rig, rig_file, findings)
         findings.append(SetupFinding("ok", "bundle", f"{bundle} holds {', '.join(names)}. Nothing was sent."))
     return findings
 
@@ -233,3 +238,34 @@ def _records(rig: Rig) -> _Remarks:
             yield "warning", f"{summarise(record)} That is over a year old. {advice}"
         else:
             yield "ok", summarise(record)
+
+
+def _write_bundle(path: Path, rig: Rig, rig_file: Path | None, findings: Sequence[SetupFinding]) -> list[str]:
+    """One zip file with all that is needed to help a lab from afar. Returns the names of what it holds."""
+    about = {"format": "mpsctl-bundle", "format_version": _BUNDLE_VERSION, "simulated": rig.is_simulated}
+    # A fault names its file. The folder's path would give the user's name away.
+    findings = [replace(each, text=each.text.replace(str(faults_folder()), "faults")) for each in findings]
+    texts = {
+        "findings.json": json.dumps(about | {"findings": [*map(asdict, findings)]}, indent=1),
+        "versions.json": json.dumps(_versions(), indent=1),
+        "rig-in-force.json": rig.model_dump_json(indent=1),
+    }
+    files = {f"faults/{file.name}": file for file in fault_files(rig.name)[-_LAST_FAULTS:]}
+    if rig_file:
+        records = sorted(records_folder(rig_file).glob("*-*.toml"))
+        files = {"rig.toml": rig_file} | {f"rig.records/{file.name}": file for file in records} | files
+    with new_file(path) as draft, ZipFile(draft, "w", ZIP_DEFLATED) as archive:
+        for name, text in texts.items():
+            archive.writestr(name, text)
+        for name, file in files.items():
+            archive.writestr(name, file.read_bytes())
+    return [*texts, *files]
+
+
+def _versions() -> dict[str, str]:
+    versions = {"system": platform.platform(), "python": platform.python_version()}
+    for requirement in ("mpsctl", *(metadata.requires("mpsctl") or ())):
+        name = re.split(r"[^\w.-]", requirement)[0]
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions
