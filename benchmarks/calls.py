@@ -189,7 +189,7 @@ def queries() -> None:
     (table,) = uncached(lambda: Dictionary().tables([condition]))
     calls = {
         "4,680 signals at a new viscosity": lambda: table.columns(0.0042, harmonics),
-        "32 signals at a new viscosity": lambda: table.columns(0.0042, harmonics, chosen),
+        "32 signals at a new viscosity": lambda: table.columns_at([0.0042], harmonics, chosen),
         "Solving 32 particles at one viscosity": lambda: solve(
             particles, 0.0042, drive, THIRD, 298.5, harmonics
         ),
