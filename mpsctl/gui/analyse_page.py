@@ -1,12 +1,13 @@
 """Analyse: what was measured against what was fitted, refits, predictions, and saving any of it."""
 
+import re
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QListWidget, QListWidgetItem, QSizePolicy, QTabWidget, QWidget
+from PySide6.QtWidgets import QListWidget, QListWidgetItem, QSizePolicy, QWidget
 
 from mps_analysis.dictionary.marginals import QUANTITIES, WEIGHTINGS
 from mps_analysis.drive import Drive
@@ -15,36 +16,32 @@ from mps_analysis.showing.chart import Panels
 from mps_analysis.signal import Signal as Measured
 from mpsctl.exchange.export import export
 from mpsctl.gui import fields
+from mpsctl.gui.dialogs import ask_data
 from mpsctl.gui.form import Form
 from mpsctl.gui.import_dialog import ImportDialog
 from mpsctl.gui.journal import Journal
 from mpsctl.gui.logic import analysis
-from mpsctl.gui.logic.analysis import Analysed, ShownTracer, sample_key
-from mpsctl.gui.logic.importing import Preview, open_or_preview
-from mpsctl.gui.logic.section_markup import savable, save_figure
+from mpsctl.gui.logic.analysis import Analysed, Preview, ShownTracer, open_or_preview, sample_key
+from mpsctl.gui.logic.section_markup import Savable, savable, save_figure
 from mpsctl.gui.logic.signal_charts import signal_charts
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.predict_view import PredictView
 from mpsctl.gui.sample_dialogs import ask_to_amend
-from mpsctl.gui.saving import Savable, SaveButtons
-from mpsctl.gui.sections_view import SectionsView
+from mpsctl.gui.sections_view import SaveButtons, SectionsView
 from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import (
-    DATA_FILES,
+    Chooser,
     Line,
-    ask_several,
-    breakable,
     button,
     card,
-    chooser,
     column,
     having,
     holder,
     label,
-    offer,
     row,
     say,
     scrolling,
+    tabbed,
 )
 from mpsctl.protocol import Analysis, Protocol
 from mpsctl.storage.fit_file import OUTDATED, save_fits
@@ -60,7 +57,7 @@ class AnalysePage(QWidget):
         self._session = session
         self.analysed: Analysed | None = None
         self._was_fitting = False
-        self.tracer, self.drive = chooser("Tracer", self._show_tracer), chooser("Drive", self._draw)
+        self.tracer, self.drive = Chooser("Tracer", self._show_tracer), Chooser("Drive", self._draw)
         self.grids = {
             "signals": ChartGrid(1, 2),
             "distributions": ChartGrid(len(WEIGHTINGS[1:]), len(QUANTITIES)),
@@ -69,20 +66,18 @@ class AnalysePage(QWidget):
         }
         self.predict = PredictView(session)
         self.notes = Journal("There are no warnings.")
-        self.tabs = having(QTabWidget(), objectName="analyse tab")
         self.summary, self.details, self._notes_tab = SectionsView(), SectionsView(), card(self.notes)
-        signals, sizes, transfer, metrics = self.grids.values()
-        for name, tab in {
+        tabs = {
             "Summary": self.summary,
-            "Signals": signals,
+            "Signals": self.grids["signals"],
             "Fit": self.details,
-            "Sizes": sizes,
-            "Transfer": transfer,
-            "Metrics": metrics,
+            "Sizes": self.grids["distributions"],
+            "Transfer": self.grids["transfer"],
+            "Metrics": self.grids["metrics"],
             "Predict": self.predict,
             "Warnings": self._notes_tab,
-        }.items():
-            self.tabs.addTab(tab, name)
+        }
+        self.tabs = tabbed("analyse tab", tabs)
         self.tabs.setTabVisible(0, False)
         self.tabs.currentChanged.connect(self._draw)
         self._drive_choice = holder(row(label("Drive"), self.drive))
@@ -98,33 +93,21 @@ class AnalysePage(QWidget):
         self.source, self.verdict = label(role="heading", wrap=True), Line("title")
         self.about = label(role="hint", wrap=True)
         self.amend_button = button(
-            "Correct…", self._ask_to_amend, tip="What was stated of a sample, or a note."
+            "Correct…", self._ask_to_amend, toolTip="What was stated of a sample, or a note."
         )
         self.samples = having(QListWidget(), accessibleName="Samples to fit", minimumHeight=110)
         self.samples.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
         self.options = Form(*fields.FIT)
         self.refit_button = button("Fit", partial(self._refit, saves=True), "primary")
-        self.open_button = button(
-            "Open…", lambda: ask_several(self, "Open data", self._last_folder(), DATA_FILES, self.open)
-        )
-        self._fitting = holder(
-            column(
-                self.tracer,
-                self.verdict,
-                self.about,
-                label("Samples to fit", "heading"),
-                (self.samples, 1),
-                self.options,
-                gap=6,
-            )
-        )
-        panel = card(
-            row(self.open_button, self.amend_button),
-            (scrolling(column(self.source, (self._fitting, 1))), 1),
-            self.refit_button,
-        )
-        panel.setFixedWidth(290)
-        return panel
+        self.open_button = button("Open…", self._ask_to_open)
+        choices = (label("Samples to fit", "heading"), (self.samples, 1), self.options)
+        self._fitting = holder(column(self.tracer, self.verdict, self.about, *choices, gap=6))
+        about = scrolling(column(self.source, (self._fitting, 1)))
+        return card(row(self.open_button, self.amend_button), (about, 1), self.refit_button, fixedWidth=290)
+
+    def _ask_to_open(self) -> None:
+        latest = Path(self._session.recall("opened", str(self._session.folder / "run")))
+        ask_data(self, "Open data", latest.parent, self.open)
 
     def open(self, paths: Sequence[Path]) -> None:
         call = partial(open_or_preview, paths, self._session.folder)
@@ -166,29 +149,24 @@ class AnalysePage(QWidget):
     def _refitted(self, analysed: Analysed) -> None:
         self._show(analysed)
         if not analysed.saved:
-            self._session.told.emit(
-                "note",
-                "This fit is not saved. “Save fit…” keeps it." if analysed.fits else "There is no fit.",
-            )
+            text = "This fit is not saved. “Save fit…” keeps it." if analysed.fits else "There is no fit."
+            self._session.told.emit("note", text)
 
     def _show(self, analysed: Analysed) -> None:
         is_new = not (self.analysed and self.analysed.summary and self.analysed.paths == analysed.paths)
         self.analysed = analysed
         self._session.remember("opened", str(analysed.paths[0]))
-        self.source.setText(breakable(listed((path.name for path in analysed.paths), most=4)))
+        names = listed((path.name for path in analysed.paths), most=4)
+        self.source.setText(re.sub(r"([_./\\-]|\w{18})", "\\1\u200b", names))  # So that long ones wrap.
         self.options.load(analysed.choices.model_dump(exclude_defaults=True))
         self.samples.clear()
         for name in dict.fromkeys(map(sample_key, analysed.signals)):
-            item = QListWidgetItem(name, self.samples)
-            item.setCheckState(
-                Qt.CheckState.Unchecked if name in analysed.left_out else Qt.CheckState.Checked
-            )
-        self.notes.clear()
-        for text in analysed.notes:
-            self.notes.add("warning", text)
+            state = Qt.CheckState.Unchecked if name in analysed.left_out else Qt.CheckState.Checked
+            QListWidgetItem(name, self.samples).setCheckState(state)
+        self.notes.show_only(("warning", text) for text in analysed.notes)
         count = f" ({len(analysed.notes)})" if analysed.notes else ""
         self.tabs.setTabText(self.tabs.indexOf(self._notes_tab), f"Warnings{count}")
-        offer(self.tracer, [name or "Unnamed tracer" for name in analysed.tracers])
+        self.tracer.offer([name or "Unnamed tracer" for name in analysed.tracers])
         self._show_tracer()
         self.tabs.setTabVisible(0, analysed.summary is not None)
         if analysed.summary and is_new:
@@ -212,7 +190,7 @@ class AnalysePage(QWidget):
         for each in (self._fitting, self.refit_button):
             each.setEnabled(self.view is not None)
         self.amend_button.setEnabled(self.analysed is not None and len(self.analysed.runs) == 1)
-        offer(self.drive, [drive.label for drive in self._drives()])
+        self.drive.offer([drive.label for drive in self._drives()])
         self._draw()
 
     def _follow_jobs(self) -> None:
@@ -232,11 +210,8 @@ class AnalysePage(QWidget):
             return "This shows once the fit is done."
         if view and (fit := view.fit):
             tone = {"caution": "warning", "good": "good"}.get(fit.verdict.level, "")
-            say(
-                self.verdict,
-                "Out of date" if fit.verdict.kind == OUTDATED else f"Residual {100 * fit.residual:.2g}%",
-                tone,
-            )
+            residual = f"Residual {100 * fit.residual:.2g}%"
+            say(self.verdict, "Out of date" if fit.verdict.kind == OUTDATED else residual, tone)
             say(self.about, data + fit.verdict.text + (" See Warnings." if fit.warnings else ""))
             return ""
         if self.analysed and not self.analysed.wants_fit:
@@ -254,17 +229,14 @@ class AnalysePage(QWidget):
         elif tab is self.details:
             self.details.show_view(view.details if view else None, otherwise)
         elif tab is self.predict:
-            self.predict.show_fit(
-                view.fit if view else None, drive, otherwise, self.analysed.runs if self.analysed else ()
-            )
+            runs = self.analysed.runs if self.analysed else ()
+            self.predict.show_fit(view.fit if view else None, drive, otherwise, runs)
         elif tab is self.grids["signals"] and view:
             here = [place for place, signal in enumerate(view.signals) if signal.drive == drive]
             tab.draw(lambda: signal_charts([view.signals[i] for i in here], [view.modelled[i] for i in here]))
         elif isinstance(tab, ChartGrid):
-            tab.draw(
-                lambda: view.charts.get(self._topic(), []) if view else [],
-                otherwise or "No sample has a viscosity.",
-            )
+            charts = view.charts.get(self._topic(), []) if view else []
+            tab.draw(lambda: charts, otherwise or "No sample has a viscosity.")
         self._drive_choice.setVisible(view is not None and tab in (self.predict, self.grids["signals"]))
         self.refit_button.setText("Fit again" if view and view.fit else "Fit")
         self.saving.refresh()
@@ -272,9 +244,6 @@ class AnalysePage(QWidget):
     def _topic(self) -> str:
         tabs = {"summary": self.summary, "prediction": self.predict, "fit": self.details, **self.grids}
         return next((name for name, tab in tabs.items() if tab is self.tabs.currentWidget()), "")
-
-    def _last_folder(self) -> Path:
-        return Path(self._session.recall("opened", str(self._session.folder / "run"))).parent
 
     def _savable(self) -> Savable:
         """The tab in view, the fits, and the report of the whole study."""

@@ -4,29 +4,50 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QCheckBox, QStackedWidget, QTabWidget, QWidget
+from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtWidgets import QCheckBox, QFrame, QSlider, QStackedWidget, QWidget
 
 from mps_hardware.simulated.rig import SimulatedRig
 from mpsctl.gui import fields
 from mpsctl.gui.form import Form
 from mpsctl.gui.logic.draft import Draft, Faults
-from mpsctl.gui.logic.live import Frame, Live, LiveSettings, check_settings
-from mpsctl.gui.logic.live_charts import frame_charts
+from mpsctl.gui.logic.live import Frame, Live, LiveSettings, Null, check_settings
+from mpsctl.gui.logic.live_charts import frame_charts, null_chart
 from mpsctl.gui.logic.vials import estimated, recalled_choices
-from mpsctl.gui.nulling import NullingView
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.readings import Readings
 from mpsctl.gui.rig_dialog import edit_rig
 from mpsctl.gui.session import Session
 from mpsctl.gui.setup import SetupView
-from mpsctl.gui.simulator import SimulatorStrip
 from mpsctl.gui.stage import Stage
-from mpsctl.gui.widgets import Line, button, card, column, having, holder, label, row, say, scrolling
+from mpsctl.gui.widgets import (
+    CENTRED,
+    Chooser,
+    Line,
+    button,
+    card,
+    column,
+    having,
+    holder,
+    label,
+    lamp,
+    row,
+    say,
+    scrolling,
+    tabbed,
+)
+from mpsctl.protocol import Sample
+from mpsctl.rigs.simulated_tracer import tracer_names
+from mpsctl.rigs.simulated_vial import simulated_vial
 from mpsctl.workflows.failures import Failure
 from mpsctl.workflows.sensing import Estimate
 
 _READING_S = 0.5
+_SIDES = {-1: "◀  − side", 0: "At the null", 1: "+ side  ▶"}
+_TRENDS = {"falling": ("▼ Better", "good"), "steady": ("Steady", "muted"), "rising": ("▲ Worse", "fault")}
+_STEPS_PER_TURN = 2000
+_REACH_TURNS = 0.2
+_LIQUIDS = {"water": 0, "60% glycerol": 60}
 
 
 class BenchPage(QStackedWidget):
@@ -40,13 +61,12 @@ class BenchPage(QStackedWidget):
         self._drawn: Frame | None = None
         self._followed: LiveSettings | None = None
         self.simulator_strip = SimulatorStrip()
-        self.simulator_strip.knob_turned.connect(partial(self._make_stale, "the gradiometer was moved"))
-        self.nulling, self.setup = NullingView(), SetupView(session, stage)
-        self.nulling.reset_asked.connect(self._on_live(Live.forget_best))
-        self.tabs = having(QTabWidget(), objectName="bench step")
+        knob = self.simulator_strip.knob
+        knob.valueChanged.connect(lambda: self._make_stale("the gradiometer was moved"))
+        self.nulling, self.setup = NullingView(self._on_live(Live.forget_best)), SetupView(session, stage)
         self.live_view = self._live_view()
-        for name, view in (("Set-up", self.setup), ("Nulling", self.nulling), ("Live", self.live_view)):
-            self.tabs.addTab(view, name)
+        steps = {"Set-up": self.setup, "Nulling": self.nulling, "Live": self.live_view}
+        self.tabs = tabbed("bench step", steps)
         self.tabs.setCurrentWidget(self.live_view)
         self.tabs.currentChanged.connect(self._show_tab)
         self._controls = self._control_panel()
@@ -66,7 +86,7 @@ class BenchPage(QStackedWidget):
             label("Saved runs open without a rig, under Runs.", "hint"),
         )
         for line in lines:
-            line.setAlignment(Qt.AlignmentFlag.AlignCenter)
+            line.setAlignment(CENTRED)
         new = button("Set up a new rig…", lambda: edit_rig(self, self._session, ""), "other")
         choices = row(None, self.simulated_button, button("Open a rig file…", open_rig, "other"), new, None)
         return card(None, *lines[:2], choices, lines[2], None, gap=20)
@@ -80,16 +100,12 @@ class BenchPage(QStackedWidget):
         for form in (self.drive_form, self.receive_form):
             form.committed.connect(self._commit)
         parts = (self.drive_form, self.refusal, self.receive_form, self._by_hand, self.gain_button, None)
-        panel = card((scrolling(column(*parts, gap=8)), 1), self.drive_button)
-        panel.setFixedWidth(290)
-        return panel
+        return card((scrolling(column(*parts, gap=8)), 1), self.drive_button, fixedWidth=290)
 
     def _live_view(self) -> QWidget:
         self.plots = ChartGrid(2, 2, empty="Press “Start the drive” to watch the rig live.", is_live=True)
         self.background_button = button(
-            "Take background",
-            self._on_live(Live.take_background),
-            tip="Empty the chamber first.",
+            "Take background", self._on_live(Live.take_background), toolTip="Empty the chamber first."
         )
         self.subtract = having(QCheckBox("Subtract"), checked=True)
         self.background_state, self.readings = Line(), Readings("reading")
@@ -145,9 +161,8 @@ class BenchPage(QStackedWidget):
             session.rig_thread.control.stop()
         elif self._commit() and self.live and session.rig:
             self._show_tab()
-            session.use_rig(
-                "live", partial(session.rig_thread.watch, self.live, session.rig, self.simulator), self._ended
-            )
+            watch = partial(session.rig_thread.watch, self.live, session.rig, self.simulator)
+            session.use_rig("live", watch, self._ended)
 
     def _ended(self, _: None, failure: Failure | None) -> None:
         if failure:
@@ -221,3 +236,101 @@ class BenchPage(QStackedWidget):
             "stale": (f"Stale and not subtracted: {live.stale_because}. Take a new one.", "warning"),
         }
         say(self.background_state, *states[live.background_state])
+
+
+class NullingView(QWidget):
+    """Gradiometer nulling, readable from the rig."""
+
+    def __init__(self, forget_best: Callable[[], None]) -> None:
+        super().__init__()
+        self.level, self.best = Line("giant", alignment=CENTRED), label(role="reading")
+        self.trend = label(role="prompt", fixedWidth=290)
+        self.sides = {side: lamp() for side in _SIDES}
+        reset = button("Reset", forget_best, toolTip="Forget the best value.")
+        self.plot = ChartGrid(
+            1, 1, empty="Empty the chamber, start the drive, and turn for the lowest number.", is_live=True
+        )
+        beside = column(None, self.trend, row(self.best, reset, None), None, gap=0)
+        readings = card(
+            label("Feedthrough at the receive coil, in dB relative to 1 V", "hint"),
+            row((self.level, 1), beside),
+            row(*self.sides.values()),
+            gap=2,
+        )
+        self.setLayout(column(readings, (self.plot, 1)))
+        self.clear()
+
+    def clear(self) -> None:
+        self._show_without_level("– dB", "muted")
+        self.best.setText("Best –")
+        self.plot.clear()
+
+    def show_null(self, null: Null | None, is_clipped: bool) -> None:
+        if is_clipped or null is None:
+            self._show_without_level("Overload", "fault")
+            self.plot.clear("The signal is clipped, so its size is not known. Lower the gain.")
+            return
+        say(self.level, _decibels(null.now.level_db) + " dB")
+        say(self.trend, *_TRENDS[null.trend])
+        self.best.setText(f"Best {_decibels(null.best_db)}")
+        self._show_side(null.now.side)
+        self.plot.draw(lambda: [null_chart(null)])
+
+    def _show_without_level(self, text: str, tone: str) -> None:
+        say(self.level, text, tone)
+        self.trend.clear()
+        self._show_side(None)
+
+    def _show_side(self, now: int | None) -> None:
+        for side, shown in self.sides.items():
+            say(shown, _SIDES[side], "" if side != now else "accent" if side else "good")
+
+
+def _decibels(level_db: float) -> str:
+    return f"{level_db:.1f}".replace("-", "−")
+
+
+class SimulatorStrip(QFrame):
+    """The hands of the operator on a simulated rig: the gradiometer's knob, and a vial."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setProperty("role", "card")
+        self._simulator: SimulatedRig | None = None
+        self._vials = {
+            f"{tracer} in {liquid}": Sample(name="bench", tracer=tracer, glycerol_vol_percent=percent)
+            for tracer in tracer_names()
+            for liquid, percent in _LIQUIDS.items()
+        }
+        self.knob = having(QSlider(Qt.Orientation.Horizontal), accessibleName="Gradiometer knob", pageStep=20)
+        self.knob.setToolTip(
+            "Drag it, or use the arrow keys for fine steps. A run starts from the rig file's setting."
+        )
+        self.knob.valueChanged.connect(self._turn)
+        self.vial = having(Chooser("Vial", self._insert, self._vials), minimumWidth=250)
+        self.insert_button = button("", self._insert, checkable=True, minimumWidth=130)
+        parts = row(label("Simulated knob"), (self.knob, 1), label("  Vial"), self.vial, self.insert_button)
+        parts.setContentsMargins(12, 5, 8, 5)
+        self.setLayout(parts)
+
+    def attach(self, simulator: SimulatedRig | None) -> None:
+        self._simulator = simulator
+        self.insert_button.setChecked(False)
+        self._insert()
+        if simulator:
+            # The null is off centre, as it would be on a real coil.
+            reach = round(_STEPS_PER_TURN * max(_REACH_TURNS, 2 * abs(simulator.knob_turns)))
+            with QSignalBlocker(self.knob):
+                self.knob.setRange(-reach * 3 // 5, reach)
+                self.knob.setValue(round(_STEPS_PER_TURN * simulator.knob_turns))
+
+    def _turn(self, steps: int) -> None:
+        if self._simulator:
+            self._simulator.knob_turns = steps / _STEPS_PER_TURN
+
+    def _insert(self) -> None:
+        is_in = self.insert_button.isChecked()
+        self.insert_button.setText("Take it out" if is_in else "Put it in")
+        if simulator := self._simulator:
+            sample = self._vials[self.vial.currentText()]
+            simulator.insert(simulated_vial(sample, simulator.rig.simulation) if is_in else None)

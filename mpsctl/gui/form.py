@@ -10,20 +10,22 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 from pydantic import BaseModel
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtGui import QWheelEvent
-from PySide6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLineEdit, QStyle, QWidget
+from PySide6.QtWidgets import QCheckBox, QFormLayout, QLineEdit, QStyle, QWidget
 
 from mpsctl.fileio.headings import stem_and_unit
 from mpsctl.fileio.toml import ModelError, allowed_types, validate_model
+from mpsctl.gui.dialogs import ask_open
 from mpsctl.gui.logic.draft import (
     Draft,
     Faults,
     as_text,
     gathered,
     put,
+    typed_number,
+    typed_numbers,
     value_at,
 )
-from mpsctl.gui.logic.typed import typed_number, typed_numbers
-from mpsctl.gui.widgets import DropDown, ask_open, having, label, restyle
+from mpsctl.gui.widgets import Chooser, having, label, restyle
 
 _LABEL_WIDTH = 128
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -71,7 +73,7 @@ def fields_of(model: type[BaseModel], *keys: str, **changes: Any) -> list[Field]
     return [field_of(model, key, **changes) for key in keys]
 
 
-class _Choice(DropDown):
+class _Choice(Chooser):
     def wheelEvent(self, event: QWheelEvent) -> None:
         # Scrolling past it must not change a drive.
         event.ignore()
@@ -100,10 +102,7 @@ class Form(QWidget):
                 heading.setContentsMargins(0, 8 if self._rows.rowCount() else 0, 0, 0)
                 self._rows.addRow(heading)
                 continue
-            name = label(part.label)
-            name.setMinimumWidth(_LABEL_WIDTH)
-            for each in (name, self.editors[part.key]):
-                each.setToolTip(_tool_tip(part))
+            name = label(part.label, minimumWidth=_LABEL_WIDTH, toolTip=_tool_tip(part))
             self._rows.addRow(name, self.editors[part.key])
             self._rows.addRow(self.errors[part.key])
             if explains and part.tip:
@@ -113,9 +112,8 @@ class Form(QWidget):
     def _editor(self, field: Field) -> QWidget:
         editor: Any
         if field.kind == "choice":
-            editor = having(_Choice(minimumContentsLength=6), minimumHeight=26)
-            editor.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-            editor.currentIndexChanged.connect(lambda: self._choose(field, editor.currentData()))
+            editor = _Choice(field.label, lambda: self._choose(field, editor.currentData()))
+            having(editor, minimumContentsLength=6, minimumHeight=26)
         elif field.kind == "flag":
             editor = QCheckBox()
             editor.toggled.connect(lambda is_on: self._choose(field, is_on))
@@ -129,8 +127,7 @@ class Form(QWidget):
             browse.triggered.connect(
                 lambda: ask_open(self, field.label, Path(), "", lambda path: self._pick(field, path))
             )
-        editor.setAccessibleName(field.label)
-        return editor
+        return having(editor, accessibleName=field.label, toolTip=_tool_tip(field))
 
     def load(self, values: Draft) -> None:
         """The form edits this very mapping."""

@@ -9,11 +9,12 @@ from typing import Any
 from PySide6.QtWidgets import QCheckBox, QWidget
 from shiboken6 import isValid
 
+from mpsctl.gui.dialogs import Dialog
 from mpsctl.gui.form import Field, Form, fields_of
-from mpsctl.gui.logic.importing import ImportChoices, Preview, imported, tried
+from mpsctl.gui.logic.analysis import ImportChoices, Preview, imported, tried
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.session import Session
-from mpsctl.gui.widgets import Dialog, column, having, label, row, say, scrolling
+from mpsctl.gui.widgets import column, having, label, row, say, scrolling
 
 _FOUND = "find it out"
 _CHANNELS = ("signal", "field")
@@ -43,13 +44,9 @@ class ImportDialog(Dialog):
         then: Callable[[Sequence[Path]], None],
     ) -> None:
         """`beside` are the files that are open."""
-        count = len(preview.paths)
-        super().__init__(
-            parent,
-            f"Open {preview.paths[0].name}" + (f" and {count - 1} more" if count > 1 else ""),
-            1100,
-            600,
-        )
+        first, *more = preview.paths
+        title = f"Open {first.name}" + (f" and {len(more)} more" if more else "")
+        super().__init__(parent, title, 1100, 600)
         self._session, self._preview, self._beside, self._then = session, preview, beside, then
         self.form = Form(*_fields(preview))
         self.form.committed.connect(self._try)
@@ -70,13 +67,11 @@ class ImportDialog(Dialog):
     def _try(self) -> None:
         columns, values = self._preview.columns, self.form.values
         roles = {values[name]: name.capitalize() for name in _CHANNELS if name in values}
-        shown = list(dict.fromkeys([*roles, *columns]))[:4]
-        self.plots.draw(
-            lambda: [
-                replace(columns[n], title=f"{roles[n]}: column {n}") if n in roles else columns[n]
-                for n in shown
-            ]
-        )
+        charts = [
+            replace(columns[name], title=f"{roles[name]}: column {name}") if name in roles else columns[name]
+            for name in list(dict.fromkeys([*roles, *columns]))[:4]
+        ]
+        self.plots.draw(lambda: charts)
         if (typed := self._typed()) is not None:
             self._session.read("trace", "Reading", partial(tried, self._preview.paths[0], typed), self._tell)
 

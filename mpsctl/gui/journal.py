@@ -1,5 +1,7 @@
 """A list of remarks, each marked by a sign as well as a colour."""
 
+from collections.abc import Iterable
+
 from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QColor, QTextBlockFormat, QTextCharFormat, QTextCursor
 from PySide6.QtWidgets import QTextEdit
@@ -14,14 +16,16 @@ _MOST_SHOWN = 200
 class Journal(QTextEdit):
     def __init__(self, empty: str) -> None:
         super().__init__(readOnly=True, placeholderText=empty)
-        having(self, focusPolicy=Qt.FocusPolicy.ClickFocus)
+        having(self, focusPolicy=Qt.FocusPolicy.ClickFocus, minimumHeight=40)
         self.entries: list[tuple[str, str]] = []
         self.document().setMaximumBlockCount(_MOST_SHOWN)
-        self.setMinimumHeight(40)
 
-    def clear(self) -> None:
+    def show_only(self, entries: Iterable[tuple[str, str]]) -> None:
+        """Each is a level and a text."""
         self.entries = []
-        super().clear()
+        self.clear()
+        for entry in entries:
+            self.add(*entry)
 
     def add(self, level: str, text: str) -> None:
         self.entries = [*self.entries[-_MOST_SHOWN:], (level, text)]
@@ -40,7 +44,5 @@ class Journal(QTextEdit):
 
     def changeEvent(self, event: QEvent) -> None:
         if event.type() == QEvent.Type.StyleChange and (entries := getattr(self, "entries", None)):
-            self.clear()
-            for entry in entries:
-                self.add(*entry)
+            self.show_only(entries)
         super().changeEvent(event)

@@ -13,12 +13,11 @@ from mps_analysis.errors import COLDEST_K
 from mps_analysis.fitting import Fit
 from mps_analysis.glycerol import mixture_vol_percent
 from mps_analysis.signal import Signal as Predicted
-from mpsctl.gui.logic.draft import as_text
+from mpsctl.gui.logic.draft import as_text, typed_number
 from mpsctl.gui.logic.prediction import SHOWN, Predictor
-from mpsctl.gui.logic.typed import typed_number
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.session import Session
-from mpsctl.gui.widgets import card, chooser, column, having, label, offer, restyle, row, say
+from mpsctl.gui.widgets import Chooser, card, column, having, label, restyle, row, say
 
 _STEPS = 1000
 _HELD = "Ms, K and H stay as fitted."
@@ -46,24 +45,12 @@ class PredictView(QWidget):
         self.viscosity.editingFinished.connect(self._on_viscosity)
         self.temperature = having(QLineEdit(), maximumWidth=70, accessibleName="Temperature in K")
         self.temperature.editingFinished.connect(self._solve)
-        self.shown = chooser("What to show", self._solve)
-        offer(self.shown, SHOWN)
+        self.shown = Chooser("What to show", self._solve, SHOWN)
         self._runs: Sequence[Path] = ()
         self.liquid, self.remark = label(role="hint", wrap=True), label(role="hint", wrap=True)
-        self._controls = card(
-            row(
-                self.viscosity,
-                label("mPa s", "lead"),
-                (self.slider, 1),
-                label("at"),
-                self.temperature,
-                label("K"),
-                self.shown,
-            ),
-            self.liquid,
-            self.remark,
-            gap=3,
-        )
+        viscosity = (self.viscosity, label("mPa s", "lead"), (self.slider, 1))
+        choices = row(*viscosity, label("at"), self.temperature, label("K"), self.shown)
+        self._controls = card(choices, self.liquid, self.remark, gap=3)
         self.setLayout(column((self.plots, 1), self._controls))
         session.jobs_changed.connect(self._follow_jobs)
         # A drag moves the slider far more often than a plot can be drawn.
@@ -162,32 +149,21 @@ class PredictView(QWidget):
             charts, numbers, cautions = predictor.of_the_particles(self._viscosity_pa_s)
             self.plots.draw(lambda: charts)
             self.liquid.setText(numbers)
-            say(
-                self.remark,
-                " ".join([f"A model's prediction, {predictor.tracer.basis}.", *cautions]),
-                "warning" if cautions else "",
-            )
-            self.drawn.emit()
-            return
+            basis = f"A model's prediction, {predictor.tracer.basis}."
+            say(self.remark, " ".join([basis, *cautions]), "warning" if cautions else "")
+        else:
+            self._draw_signal(predictor)
+        self.drawn.emit()
+
+    def _draw_signal(self, predictor: Predictor) -> None:
         self.predicted = predicted = predictor.at(self._viscosity_pa_s)
         self.plots.draw(partial(predictor.charts, predicted))
-        percent = mixture_vol_percent(self._viscosity_pa_s, predictor.temperature_k)
-        mixture = (
-            ""
-            if percent is None
-            else f"As viscous as {percent:.1f}% glycerol at {predictor.temperature_k:g} K. "
-        )
-        self.liquid.setText(
-            mixture + (_HELD if predictor.temperature_k != predictor.fit.temperature_k else "")
-        )
-        verdict = predictor.fit.verdict
-        if predicted.warnings or verdict.level == "caution":
-            doubts = [verdict.text] if verdict.level == "caution" else []
-            say(self.remark, " ".join([*doubts, *predicted.warnings]), "warning")
+        kelvin, verdict = predictor.temperature_k, predictor.fit.verdict
+        percent = mixture_vol_percent(self._viscosity_pa_s, kelvin)
+        mixture = "" if percent is None else f"As viscous as {percent:.1f}% glycerol at {kelvin:g} K. "
+        self.liquid.setText(mixture + (_HELD if kelvin != predictor.fit.temperature_k else ""))
+        if doubts := [*([verdict.text] if verdict.level == "caution" else []), *predicted.warnings]:
+            say(self.remark, " ".join(doubts), "warning")
         else:
-            say(
-                self.remark,
-                f"Within what was measured. {verdict.text}",
-                "good" if verdict.level == "good" else "",
-            )
-        self.drawn.emit()
+            tone = "good" if verdict.level == "good" else ""
+            say(self.remark, f"Within what was measured. {verdict.text}", tone)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QTimer, Signal
+from PySide6.QtCore import QTimer
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QCheckBox, QLabel, QWidget
 
@@ -16,39 +16,16 @@ from mpsctl.display.numbers import clock
 from mpsctl.fileio.text import read_text
 from mpsctl.fileio.toml import LIMIT_BYTES, key_name
 from mpsctl.gui import fields
+from mpsctl.gui.dialogs import ask_folder, ask_open, ask_save
 from mpsctl.gui.form import Form
+from mpsctl.gui.logic import draft as drafts
 from mpsctl.gui.logic.catalogue import file_stem
-from mpsctl.gui.logic.draft import (
-    Draft,
-    DraftCheck,
-    blank_draft,
-    check,
-    draft_of,
-    listed_drives,
-    mixes,
-    moved,
-    put,
-    unshown_keys,
-)
+from mpsctl.gui.logic.draft import Draft, DraftCheck, blank_draft, check, draft_of, put
 from mpsctl.gui.sample_table import SampleTable
 from mpsctl.gui.session import Session
-from mpsctl.gui.widgets import (
-    Line,
-    ask_folder,
-    ask_open,
-    ask_save,
-    button,
-    card,
-    column,
-    having,
-    label,
-    plain_tip,
-    row,
-    say,
-    scrolling,
-)
+from mpsctl.gui.widgets import Line, button, card, column, having, label, plain_tip, row, say, scrolling
 from mpsctl.paper.protocol import paper_protocol
-from mpsctl.protocol import load_protocol, save_protocol
+from mpsctl.protocol import Protocol, load_protocol, save_protocol
 
 _TYPING_PAUSE_MS = 200
 _MOST_LINES = 3
@@ -57,11 +34,9 @@ _KINDS = "Protocols (*.toml)"
 
 
 class ProtocolEditor(QWidget):
-    start_asked = Signal(object)  # The Protocol.
-
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, start_run: Callable[[Protocol], None]) -> None:
         super().__init__()
-        self._session = session
+        self._session, self._start_run = session, start_run
         self.draft: Draft = {}
         self.checked: DraftCheck | None = None  # None while a check is due.
         self._edits = 0
@@ -86,48 +61,24 @@ class ProtocolEditor(QWidget):
         self.listed = label(role="hint", wrap=True)
         self.drop_button = button("Remove the listed drives", self._drop_listed)
         self.new_button = button("New", lambda: self.replace_with(blank_draft()))
-        self.open_button = button(
-            "Open…", lambda: ask_open(self, "Open a protocol", self._path, _KINDS, self._soon(self.open))
-        )
+        self.open_button = button("Open…", self._ask_to_open)
         self.save_button = button("Save…", self._ask_to_save)
-        self.example_button = button(
-            "Example",
-            lambda: self.replace_with(draft_of(paper_protocol())),
-            tip="Six viscosities at six drives.",
-        )
-        parts = column(
-            self.study,
-            self.listed,
-            self.drop_button,
-            self.drive_faults,
-            self.averaging,
-            self.unshown,
-            None,
-            gap=8,
-        )
-        panel = card(
-            row(self.new_button, self.example_button, self.open_button, self.save_button, gap=5),
-            (scrolling(parts), 1),
-        )
-        panel.setFixedWidth(350)
-        return panel
+        self.example_button = button("Example", self._use_example, toolTip="Six viscosities at six drives.")
+        tools = row(self.new_button, self.example_button, self.open_button, self.save_button, gap=5)
+        about_drives = (self.listed, self.drop_button, self.drive_faults)
+        parts = column(self.study, *about_drives, self.averaging, self.unshown, None, gap=8)
+        return card(tools, (scrolling(parts), 1), fixedWidth=350)
 
     def _samples_card(self) -> QWidget:
-        self.table = SampleTable()
-        self.table.edited.connect(self._on_edit)
-        self.table.taken.connect(self._session.mended)
-        self.table.refused.connect(partial(self._session.told.emit, "fault"))
-        hint = Line("hint")
-        hint.setText("Type, or paste from a spreadsheet. Glycerol gives the viscosity.")
+        self.table = SampleTable(self._session, self._on_edit)
+        hint = Line("hint", text="Type, or paste from a spreadsheet. Glycerol gives the viscosity.")
         self.list_button = button(
-            "List…",
-            lambda: ask_open(self, "Open a list of samples", self._path.parent, _LISTS, self.table.read_list),
-            tip="Take the samples from a spreadsheet's file.",
+            "List…", self._ask_for_list, toolTip="Take the samples from a spreadsheet's file."
         )
         tools = (
             button("Paste", self.table.paste),
             self.list_button,
-            button("Remove", self.table.remove_rows, tip="The selected samples."),
+            button("Remove", self.table.remove_rows, toolTip="The selected samples."),
             button("Undo", self.table.undo),
         )
         return card(row(label("Samples", "heading"), (hint, 1), *tools, gap=8), (self.table, 1))
@@ -149,15 +100,20 @@ class ProtocolEditor(QWidget):
         words = column(self.duration, self.facts, self.other_faults, gap=3)
         return card(row((words, 1), self.start_button), row(change, (self._folder, 1), self.fast))
 
-    def _soon(self, action: Callable[[Path], None]) -> Callable[[Path], None]:
-        return lambda path: self._session.post(partial(action, path))
+    def _ask_for_list(self) -> None:
+        ask_open(self, "Open a list of samples", self._path.parent, _LISTS, self.table.read_list)
 
-    def open(self, path: Path) -> None:
+    def _ask_to_open(self) -> None:
+        ask_open(self, "Open a protocol", self._path, _KINDS, partial(self._session.attempt, self._open))
+
+    def _open(self, path: Path) -> None:
         self.replace_with(draft_of(load_protocol(path)), path)
+
+    def _use_example(self) -> None:
+        self.replace_with(draft_of(paper_protocol()))
 
     def replace_with(self, draft: Draft, path: Path | None = None) -> None:
         """It asks first if that would lose samples that are in no file and no run."""
-
         replace = partial(self._use, draft, path)
         if self.draft["samples"] and self._session.recall("kept samples", "") != _fingerprint(self.draft):
             text = "The sample table is not saved. Save the protocol first, or replace it anyway."
@@ -176,10 +132,10 @@ class ProtocolEditor(QWidget):
 
     def _ask_to_save(self) -> None:
         suggested = self._path.with_name(f"{file_stem(self.draft.get('name', 'protocol'))}.toml")
-        ask_save(self, "Save the protocol", suggested, _KINDS, self._soon(self._save))
+        ask_save(self, "Save the protocol", suggested, _KINDS, partial(self._session.attempt, self._save))
 
     def _save(self, path: Path) -> None:
-        draft = moved(self.draft, self._path.parent, path.parent)
+        draft = drafts.moved(self.draft, self._path.parent, path.parent)
         checked = check(draft, path.parent, None)
         if not checked.protocol:
             raise InputError(f"The protocol was not saved. {next(iter(checked.faults.values()))}")
@@ -211,7 +167,7 @@ class ProtocolEditor(QWidget):
         self._on_edit()
 
     def _on_edit(self) -> None:
-        listed = listed_drives(self.draft)
+        listed = drafts.listed_drives(self.draft)
         _list_in(self.listed, [f"The protocol also lists {listed}."] if listed else [])
         self.drop_button.setVisible(bool(listed))
         self._edits += 1
@@ -229,13 +185,11 @@ class ProtocolEditor(QWidget):
         if edits != self._edits:
             return
         self.checked, rig = checked, self._session.rig
-        left = self.table.show_check(checked.faults, mixes(checked.plan))
+        left = self.table.show_check(checked.faults, drafts.mixes(checked.plan))
         left = self.averaging.show_faults(self.study.show_faults(left))
         about_drives = [left.pop(path) for path in list(left) if path[:1] == ("drive",)]
         others = [f"{key_name(path)}: {text}" if path else text for path, text in left.items()]
-        kept = unshown_keys(
-            self.draft, [field.path for form in (self.study, self.averaging) for field in form.fields]
-        )
+        kept = drafts.unshown_keys(self.draft, [*self.study.editors, *self.averaging.editors])
         _list_in(self.drive_faults, about_drives)
         _list_in(self.other_faults, others if self.draft["samples"] else ["Add at least one sample."])
         _list_in(self.unshown, [f"Also in this protocol, and kept: {', '.join(kept)}."] if kept else [])
@@ -246,14 +200,10 @@ class ProtocolEditor(QWidget):
 
     def _show_plan(self, checked: DraftCheck) -> None:
         if not (plan := checked.plan):
-            say(
-                self.duration,
-                *(
-                    ("Mend what is marked in red", "fault")
-                    if checked.faults
-                    else ("Choose a rig to run this", "muted")
-                ),
-            )
+            if checked.faults:
+                say(self.duration, "Mend what is marked in red", "fault")
+            else:
+                say(self.duration, "Choose a rig to run this", "muted")
             self.facts.hide()
             return
         say(self.duration, f"Takes {clock(plan['duration_s'])}, plus handling")
@@ -264,9 +214,9 @@ class ProtocolEditor(QWidget):
         _list_in(self.facts, [facts, *plan["notes"]])
 
     def _start(self) -> None:
-        if self.checked and self.checked.plan:
+        if self.checked and self.checked.protocol and self.checked.plan:
             self._session.remember("kept samples", _fingerprint(self.draft))
-            self.start_asked.emit(self.checked.protocol)
+            self._start_run(self.checked.protocol)
 
 
 def _fingerprint(draft: Draft) -> str:

@@ -1,21 +1,140 @@
-"""Setting up a rig in a form."""
+"""Setting up a rig in a form, whose fields each say what its owner needs to know to fill them in."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from PySide6.QtWidgets import QWidget
 
 from mps_analysis.errors import InputError
-from mps_hardware.rig import Rig
+from mps_hardware.rig import QUESTIONS, Rig
 from mpsctl.fileio.toml import ModelError, key_name, validate_model
-from mpsctl.gui.form import Form
+from mpsctl.gui.dialogs import Dialog, ask_save
+from mpsctl.gui.form import Field, Form, field_of
 from mpsctl.gui.logic.catalogue import file_stem
 from mpsctl.gui.logic.draft import gathered
-from mpsctl.gui.rig_fields import RIG
 from mpsctl.gui.session import Session
-from mpsctl.gui.widgets import Dialog, ask_save, column, label, say, scrolling
+from mpsctl.gui.widgets import column, label, say, scrolling
 from mpsctl.rigs.editing import rig_values, save_rig, with_open_values
 from mpsctl.rigs.loading import TEMPLATE, rig_names, rig_path
+
+_PROBED = " Blank lets the calibration “Load” find it."
+# Under each heading: the key, its label, and its explanation.
+_ABOUT = {
+    "Rig": [
+        ("name", "Name", ""),
+        ("mains_hz", "Mains, Hz", "60 in much of the Americas and parts of Asia."),
+    ],
+    "Amplifier and coil": [
+        ("amplifier.mode", "Mode", "As set inside the amplifier." + _PROBED),
+        (
+            "amplifier.gain",
+            "Gain",
+            "V/V in voltage mode or A/V in current mode, at the present knob." + _PROBED,
+        ),
+        ("coil.inductance_uh", "Inductance, µH", "Of the drive coil." + _PROBED),
+        ("coil.resistance_ohm", "Resistance, Ω", "Coil, leads, series resistor and amplifier." + _PROBED),
+        (
+            "coil.sensitivity_mt_per_a",
+            "Field, mT/A",
+            "At the sample. An estimate will do until it is calibrated.",
+        ),
+    ],
+    "Current monitor": [
+        ("current_monitor.mv_per_a", "Range, mV/A", "The range that the probe is switched to."),
+        ("current_monitor.max_output_v", "Clips at, V", ""),
+        ("current_monitor.dc_capable", "Sees DC", "A shunt does. A Rogowski probe does not."),
+        ("current_monitor.high_pass_hz", "Lower corner, Hz", "Of a Rogowski probe, from its data sheet."),
+    ],
+    "Limits, which guard the coil": [
+        (
+            "limits.max_output_v",
+            "Card's output, V",
+            "It holds even if all else is wrong. At a gain of 20 into 0.1 Ω, 0.2 V is 40 A.",
+        ),
+        (
+            "limits.max_current_a",
+            "Peak current, A",
+            "A drive that breaks a limit is refused, never scaled down.",
+        ),
+        (
+            "limits.max_rms_current_a",
+            "Rms current, A",
+            "What the coil can carry for good without overheating.",
+        ),
+        ("limits.max_field_mt", "Peak field, mT", ""),
+        ("limits.max_slew_t_per_s", "Peak dB/dt, T/s", ""),
+        ("limits.max_offset_mt", "Offset, mT", "Above 0 only with a monitor that sees DC."),
+        ("limits.max_mean_current_a", "Mean current, A", "Beyond any offset that was asked for."),
+        ("limits.max_burst_s", "Burst, s", ""),
+        ("limits.max_calibration_burst_s", "For a gaussmeter, s", ""),
+        ("limits.max_duty", "Duty", "The part of the time for which the drive is on."),
+        ("limits.max_current_error", "Current error", "How far the current may move from the tuned one."),
+        ("limits.max_distortion", "Distortion", "Harmonics that were not asked for, over the fundamental."),
+    ],
+    "Card": [
+        ("daq.driver", "Driver", ""),
+        ("daq.device", "Device", "As NI MAX names it."),
+        ("daq.output", "To the amplifier", ""),
+        ("daq.signal_input", "Signal input", ""),
+        ("daq.current_input", "Current input", ""),
+        ("daq.terminals", "Terminals", ""),
+        ("daq.sample_rate_hz", "Sample rate, Hz", "It is lowered to what the card can do."),
+        ("daq.timebase_hz", "Timebase, Hz", "For dry runs. A card that tells its own overrides it."),
+        ("daq.multiplexed_mode", "If multiplexed", "A card with a converter for each input ignores it."),
+        (
+            "daq.enable_line",
+            "Enable line",
+            "Such as port1/line0. It enables the amplifier, under the card's watchdog.",
+        ),
+        ("daq.enable_level", "Enables when", ""),
+        ("daq.enable_settle_s", "Then wait, s", ""),
+        ("daq.watchdog_s", "Watchdog, s", ""),
+    ],
+    "Preamplifier and gaussmeter": [
+        ("preamplifier.driver", "Preamplifier", "With manual, you set it by hand to what Bench shows."),
+        ("preamplifier.resource", "Its VISA name", "ASRL3::INSTR is COM3."),
+        ("preamplifier.source", "Its input", ""),
+        ("preamplifier.max_output_v", "Clips at, V", ""),
+        ("receive.gain", "Gain at the start", ""),
+        ("receive.filter", "Filter", ""),
+        ("receive.high_pass_hz", "High pass, Hz", ""),
+        ("receive.low_pass_hz", "Low pass, Hz", "Keep it below half the sample rate."),
+        ("receive.coupling", "Coupling", ""),
+        ("receive.input_range_v", "Card's range, V", ""),
+        ("gaussmeter.driver", "Gaussmeter", "With manual, you type its reading."),
+        ("gaussmeter.resource", "Its VISA name", "Such as GPIB0::12::INSTR."),
+    ],
+    "Calibration coil, if you have one": [
+        (
+            "calibration_coil.turns",
+            "Turns",
+            "A small coil in the sample's place, fed from the card through a resistor.",
+        ),
+        ("calibration_coil.diameter_mm", "Diameter, mm", ""),
+        ("calibration_coil.resistance_ohm", "Resistance, Ω", ""),
+    ],
+    "Tolerances, which guard the result": [
+        (
+            "tolerances.scatter",
+            "Scatter",
+            "Hum and scatter of the current up to this share are averaged out.",
+        ),
+        ("tolerances.tuning_error", "Tuning error", ""),
+        ("tolerances.averaged_bursts", "Bursts to average", ""),
+        ("tolerances.cancel_distortion", "Cancel distortion", "Untick it if the probe itself distorts."),
+        ("tolerances.lost_transfers", "Lost transfers", "So many of any 20 bursts may be played again."),
+    ],
+}
+
+
+def rig_fields() -> Iterator[Field | str]:
+    for heading, rows in _ABOUT.items():
+        yield heading
+        for key, title, tip in rows:
+            field = field_of(Rig, key, label=title, tip=tip)
+            yield replace(field, default="?") if field.path in QUESTIONS else field
 
 
 def edit_rig(parent: QWidget, session: Session, source: str) -> None:
@@ -29,7 +148,7 @@ class RigDialog(Dialog):
         values = rig_values(self._like)
         super().__init__(parent, "Set up the rig", 640, 620)
         self._session, self._is_own = session, bool(source) and source not in rig_names()
-        self.form = Form(*RIG, explains=True)
+        self.form = Form(*rig_fields(), explains=True)
         self.form.load(values)
         about = label(
             "A value marked ? may stay open, but the rig is not driven until it is known.", wrap=True

@@ -5,32 +5,27 @@ from pathlib import Path
 
 from PySide6.QtCore import Signal
 from PySide6.QtGui import QShowEvent
-from PySide6.QtWidgets import QHeaderView, QLineEdit, QPlainTextEdit, QSplitter, QWidget
+from PySide6.QtWidgets import QHeaderView, QLineEdit, QPlainTextEdit, QWidget
 
 from mps_analysis.measurements.signal_sets import in_order
 from mps_analysis.signal import Signal as Measured
+from mpsctl.gui.dialogs import ask_folder
 from mpsctl.gui.logic.catalogue import UNREADABLE, ListedRun, list_runs, overlay
 from mpsctl.gui.logic.signal_charts import headline, signal_charts
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.sample_dialogs import ask_to_amend
 from mpsctl.gui.session import Session
-from mpsctl.gui.widgets import (
-    Line,
-    Listing,
-    ask_folder,
-    button,
-    card,
-    chooser,
-    column,
-    having,
-    holder,
-    label,
-    offer,
-    row,
-)
+from mpsctl.gui.widgets import Chooser, Line, Listing, button, card, column, having, holder, label, row, split
 
 _MOST_ROWS = 500
 _ALL_SAMPLES = "All samples"
+
+
+def _cells(entry: ListedRun) -> list[str]:
+    if entry.status == UNREADABLE:
+        return ["", entry.name, "", "", UNREADABLE]
+    data, status = "simulated" if entry.simulated else "measured", entry.status.replace(":", " ").split()[0]
+    return [entry.started, entry.name, str(entry.sample_count), data, status]
 
 
 class RunsPage(QWidget):
@@ -62,7 +57,7 @@ class RunsPage(QWidget):
         self.resume_button = button(
             "Resume the run", lambda: self.resume_asked.emit(self._selected()[0].path)
         )
-        self.drive, self.sample = chooser("Drive", self._draw), chooser("Sample", self._draw)
+        self.drive, self.sample = Chooser("Drive", self._draw), Chooser("Sample", self._draw)
         self.plots = ChartGrid(
             1, 2, empty="Select a run to see it.\nHold Ctrl to lay several over each other."
         )
@@ -80,20 +75,9 @@ class RunsPage(QWidget):
             self.details,
             row(self.open_button, self.compare_button, self.amend_button, self.resume_button, None),
         )
-        parts = having(QSplitter(childrenCollapsible=False, handleWidth=10), objectName="runs parts")
-        parts.addWidget(left)
-        parts.addWidget(
-            holder(
-                column(
-                    row(label("Drive"), (self.drive, 1), label("Sample"), (self.sample, 1)),
-                    (self.plots, 1),
-                    card(self.numbers),
-                    gap=6,
-                )
-            )
-        )
-        parts.setSizes([560, 640])
-        self.setLayout(column(parts))
+        choices = row(label("Drive"), (self.drive, 1), label("Sample"), (self.sample, 1))
+        right = holder(column(choices, (self.plots, 1), card(self.numbers), gap=6))
+        self.setLayout(column(split("runs parts", {left: 560, right: 640})))
         session.jobs_changed.connect(self._follow_jobs)
         session.run_amended.connect(self._list)
         self._follow_selection()
@@ -127,18 +111,7 @@ class RunsPage(QWidget):
         found = [entry for entry in self._entries if entry.matches(self.search.text())]
         self.table.clearSelection()
         self.shown = found[:_MOST_ROWS]
-        self.table.setRowCount(len(self.shown))
-        for place, entry in enumerate(self.shown):
-            is_read = entry.status != UNREADABLE
-            data = "simulated" if entry.simulated else "measured"
-            status = entry.status.replace(":", " ").split()[0]
-            cells = (
-                entry.started,
-                entry.name,
-                *((str(entry.sample_count), data) if is_read else ("", "")),
-                status,
-            )
-            self.table.write(place, cells)
+        self.table.show_rows([_cells(entry) for entry in self.shown])
         counted = f"{len(self.shown)} of {len(self._entries)} runs are listed."
         self.details.setPlaceholderText(counted if self._entries else "There are no runs in this folder yet.")
 
@@ -170,8 +143,8 @@ class RunsPage(QWidget):
 
     def _overlay(self, named: list[tuple[str, Measured]]) -> None:
         self._overlaid = named
-        offer(self.drive, [drive.label for drive in in_order(signal.drive for _, signal in named)])
-        offer(self.sample, [_ALL_SAMPLES, *dict.fromkeys(name for name, _ in named)])
+        self.drive.offer([drive.label for drive in in_order(signal.drive for _, signal in named)])
+        self.sample.offer([_ALL_SAMPLES, *dict.fromkeys(name for name, _ in named)])
         self._draw()
 
     def _draw(self) -> None:

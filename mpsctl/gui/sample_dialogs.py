@@ -9,11 +9,12 @@ from PySide6.QtWidgets import QLineEdit, QWidget
 from shiboken6 import isValid
 
 from mpsctl.gui import fields
+from mpsctl.gui.dialogs import Dialog
 from mpsctl.gui.form import Field, Form
 from mpsctl.gui.journal import Journal
-from mpsctl.gui.logic.catalogue import amend_run, stated_values
+from mpsctl.gui.logic.catalogue import Stated, amend_run, stated_values
 from mpsctl.gui.session import Session
-from mpsctl.gui.widgets import Dialog, chooser, column, label, offer, say
+from mpsctl.gui.widgets import Chooser, column, label, say
 from mpsctl.protocol import OTHER_VISCOSITY, Sample
 from mpsctl.storage.amendments import BAD, KEYS
 
@@ -48,41 +49,26 @@ class AddDialog(Dialog):
 
 
 def ask_to_amend(parent: QWidget, session: Session, path: Path, name: str = "") -> None:
-    session.read(
-        "amend",
-        "Reading",
-        partial(stated_values, path),
-        lambda found: AmendDialog(parent, session, path, name, *found),
-    )
+    dialog = partial(AmendDialog, parent, session, path, name)
+    session.read("amend", "Reading", partial(stated_values, path), dialog)
 
 
 class AmendDialog(Dialog):
-    def __init__(
-        self,
-        parent: QWidget,
-        session: Session,
-        path: Path,
-        name: str,
-        samples: list[dict[str, Any]],
-        history: list[str],
-    ) -> None:
+    def __init__(self, parent: QWidget, session: Session, path: Path, name: str, stated: Stated) -> None:
+        samples, history = stated
         super().__init__(parent, f"Correct {path.name}", 560, 540)
         self._session, self._path, self._samples = session, path, samples
         self.form = _sample_form(Field(BAD, "Bad: leave it out", "flag", False))
-        self.sample = chooser("Sample", self._load)
-        offer(self.sample, [*(each["name"] for each in samples), "The whole run: add a note"])
+        names = [each["name"] for each in samples]
+        self.sample = Chooser("Sample", self._load, [*names, "The whole run: add a note"])
         self.reason = QLineEdit(placeholderText="The reason, or a note")
         earlier = Journal("There are no corrections yet.")
-        for text in history:
-            earlier.add("note", text)
+        earlier.show_only(("note", text) for text in history)
         about = label(
             "The measured data never change. A correction is kept with its time and reason.", "hint"
         )
-        self.finish(
-            column(self.sample, self.form, self.reason, about, (earlier, 1)),
-            "Save the correction",
-            self._save,
-        )
+        parts = column(self.sample, self.form, self.reason, about, (earlier, 1))
+        self.finish(parts, "Save the correction", self._save)
         self.sample.setCurrentIndex(max(self.sample.findText(name), 0))
         self._load()
 

@@ -2,6 +2,7 @@
 
 import copy
 from collections import deque
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,22 +10,16 @@ from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelInd
 from PySide6.QtGui import QColor, QKeyEvent, QKeySequence
 from PySide6.QtWidgets import QApplication, QTableView
 
-from mps_analysis.errors import InputError
 from mpsctl.fileio.sample_list import SAMPLE_COLUMNS, read_sample_list
 from mpsctl.gui import theme
-from mpsctl.gui.logic.draft import (
-    Draft,
-    Faults,
-    as_text,
-    derived_viscosity_mpa_s,
-    pasted,
-    set_cell,
-)
+from mpsctl.gui.logic.draft import Draft, Faults, as_text, derived_viscosity_mpa_s, pasted, set_cell
+from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import having, plain_tip
 from mpsctl.protocol import MAX_SAMPLES
 
 _Index = QModelIndex | QPersistentModelIndex
 _Role = Qt.ItemDataRole
+_ROLES = (_Role.DisplayRole, _Role.EditRole, _Role.ToolTipRole, _Role.ForegroundRole, _Role.BackgroundRole)
 _KEYS = list(SAMPLE_COLUMNS)
 _REMARK = len(_KEYS)
 _HEADERS = {
@@ -69,21 +64,12 @@ class _Samples(QAbstractTableModel):
         return section + 1 if section < len(self.samples) else "+"
 
     def flags(self, index: _Index) -> Qt.ItemFlag:
-        flags = Qt.ItemFlag.ItemIsEnabled
-        return (
-            flags
-            if index.column() == _REMARK
-            else flags | Qt.ItemFlag.ItemIsEditable | Qt.ItemFlag.ItemIsSelectable
-        )
+        if index.column() == _REMARK:
+            return Qt.ItemFlag.ItemIsEnabled
+        return Qt.ItemFlag.ItemIsEnabled | Qt.ItemFlag.ItemIsEditable | Qt.ItemFlag.ItemIsSelectable
 
     def data(self, index: _Index, role: int = _Role.DisplayRole) -> Any:
-        if role not in (
-            _Role.DisplayRole,
-            _Role.EditRole,
-            _Role.ForegroundRole,
-            _Role.BackgroundRole,
-            _Role.ToolTipRole,
-        ):
+        if role not in _ROLES:
             return None
         text, look = self._cell(index.row(), index.column())
         now = theme.current()
@@ -136,15 +122,11 @@ class _Samples(QAbstractTableModel):
 
 
 class SampleTable(QTableView):
-    edited = Signal()
-    refused = Signal(str)
-    taken = Signal()
-
-    def __init__(self) -> None:
+    def __init__(self, session: Session, edited: Callable[[], None]) -> None:
         super().__init__()
         having(self, accessibleName="Samples")
-        self._model = _Samples()
-        self._model.changed.connect(self.edited)
+        self._session, self._model = session, _Samples()
+        self._model.changed.connect(edited)
         self.setModel(self._model)
         self.verticalHeader().setDefaultSectionSize(30)
         self.horizontalHeader().setStretchLastSection(True)
@@ -178,18 +160,13 @@ class SampleTable(QTableView):
         return left
 
     def paste(self) -> None:
-        first = min(self.selectedIndexes(), key=lambda index: (index.row(), index.column()), default=None)
-        row, column = (first.row(), first.column()) if first else (len(self._model.samples), 0)
-        try:
-            self._change(pasted(self._model.samples, QApplication.clipboard().text(), row, _KEYS[column]))
-        except InputError as error:
-            self.refused.emit(str(error))
+        cells = [(index.row(), index.column()) for index in self.selectedIndexes()]
+        row, column = min(cells, default=(len(self._model.samples), 0))
+        text, key = QApplication.clipboard().text(), _KEYS[column]
+        self._session.attempt(lambda: self._change(pasted(self._model.samples, text, row, key)))
 
     def read_list(self, path: Path) -> None:
-        try:
-            self._change(read_sample_list(path, MAX_SAMPLES))
-        except InputError as error:
-            self.refused.emit(str(error))
+        self._session.attempt(lambda: self._change(read_sample_list(path, MAX_SAMPLES)))
 
     def remove_rows(self) -> None:
         chosen = {index.row() for index in self.selectedIndexes()}
@@ -215,7 +192,7 @@ class SampleTable(QTableView):
     def _change(self, samples: list[Draft]) -> None:
         self._model.earlier.append(list(self._model.samples))
         self._model.replace(samples)
-        self.taken.emit()
+        self._session.mended.emit()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         keys = QKeySequence.StandardKey

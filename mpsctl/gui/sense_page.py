@@ -7,33 +7,20 @@ from typing import Any
 
 from pydantic import BaseModel
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QTabWidget, QWidget
+from PySide6.QtWidgets import QWidget
 
 from mps_analysis.fitting import Fit
 from mps_analysis.sensing.match import Source
 from mps_analysis.signal import Signal as Measured
 from mpsctl.gui import fields
+from mpsctl.gui.dialogs import ask_data
 from mpsctl.gui.form import Form
 from mpsctl.gui.logic import sense
 from mpsctl.gui.logic.analysis import Analysed
-from mpsctl.gui.logic.section_markup import RenderedView, savable
-from mpsctl.gui.saving import Savable, SaveButtons
-from mpsctl.gui.sections_view import SectionsView
+from mpsctl.gui.logic.section_markup import RenderedView, Savable, savable
+from mpsctl.gui.sections_view import SaveButtons, SectionsView
 from mpsctl.gui.session import Session
-from mpsctl.gui.widgets import (
-    DATA_FILES,
-    Line,
-    ask_several,
-    button,
-    card,
-    chooser,
-    column,
-    having,
-    label,
-    offer,
-    row,
-    scrolling,
-)
+from mpsctl.gui.widgets import Chooser, Line, button, card, column, label, row, scrolling, tabbed
 from mpsctl.workflows.references import read_references
 from mpsctl.workflows.sensing import Advice
 
@@ -52,8 +39,7 @@ class _Tool(QWidget):
         self.result = SectionsView()
         self._has_fit = False
         self.saving = SaveButtons(session, self._savable, "csv", "svg", "html")
-        self._panel = card((scrolling(column(form, None)), 1), *buttons)
-        self._panel.setFixedWidth(300)
+        self._panel = card((scrolling(column(form, None)), 1), *buttons, fixedWidth=300)
         self.setLayout(row(self._panel, (column((self.result, 1), self.saving), 1)))
         session.jobs_changed.connect(lambda: self.show_result(self.result.shown))
 
@@ -92,24 +78,18 @@ class SensePage(QWidget):
         self._compared: Sequence[Path] = ()
         self._signals: Sequence[Measured] = ()
         self.advice: Advice | None = None
-        self.tracer, self.source = chooser("Fitted tracer", self._reset), Line("hint")
-        self.open_button = button(
-            "Open fits or standards…",
-            lambda: ask_several(self, "Fits or standards", session.folder, DATA_FILES, self._open),
-        )
+        self.tracer, self.source = Chooser("Fitted tracer", self._reset), Line("hint")
+        self.open_button = self._file_button("Open fits or standards…", "Fits or standards", self._open)
+        self.file_button = self._file_button("Estimate from files…", "Samples to estimate", self._estimate)
         self.estimate_button = button(
             "Estimate the open samples",
             lambda: self._estimate(self._signals),
             "primary",
-            "Those that Analyse shows.",
-        )
-        self.file_button = button(
-            "Estimate from files…",
-            lambda: ask_several(self, "Samples to estimate", session.folder, DATA_FILES, self._estimate),
+            toolTip="Those that Analyse shows.",
         )
         self.optimize_button = button("Find the best drive", self._optimize, "primary")
         self.protocol_button = button(
-            "Measure at the best drive", self._offer_protocol, tip="Opens that protocol under Measure."
+            "Measure at the best drive", self._offer_protocol, toolTip="Opens that protocol under Measure."
         )
         self.estimating = _Tool(
             session,
@@ -137,20 +117,18 @@ class SensePage(QWidget):
             "Tracers, batches or days side by side, with pass or fail.\nChoose files here, or select them "
             "under Runs.",
             Form(*fields.COMPARE),
-            button(
-                "Compare files…",
-                lambda: ask_several(self, "Compare", session.folder, DATA_FILES, self.compare),
-            ),
+            self._file_button("Compare files…", "Compare", self.compare),
             self.compare_button,
         )
         self.comparing.reset(has_fit=True)
-        self.tabs = having(QTabWidget(), objectName="sense tab")
-        self.tabs.addTab(self.estimating, "Estimate")
-        self.tabs.addTab(self.optimizing, "Optimize")
-        self.tabs.addTab(self.comparing, "Compare")
+        tools = {"Estimate": self.estimating, "Optimize": self.optimizing, "Compare": self.comparing}
+        self.tabs = tabbed("sense tab", tools)
         heading = row(label("Tracer", "heading"), self.tracer, (self.source, 1), self.open_button)
         self.setLayout(column(card(heading), (self.tabs, 1), gap=4))
         self._reset()
+
+    def _file_button(self, text: str, title: str, then: Callable[[list[Path]], None]) -> QWidget:
+        return button(text, lambda: ask_data(self, title, self._session.folder, then))
 
     def follow(self, analysed: Analysed) -> None:
         """The last fit stays when Analyse goes on to a run of unknown samples."""
@@ -175,7 +153,7 @@ class SensePage(QWidget):
     def _use(self, paths: Sequence[Path], sources: Sequence[Source]) -> None:
         self._sources = sources
         self.source.setText(f"from {', '.join(path.name for path in paths)}")
-        offer(self.tracer, [tracer or "Unnamed tracer" for tracer in self._tracers])
+        self.tracer.offer([tracer or "Unnamed tracer" for tracer in self._tracers])
         self._reset()
 
     def _reset(self) -> None:

@@ -16,13 +16,16 @@ from mps_analysis.errors import DataWarning, InputError
 from mps_hardware.errors import RigRefusal, RigWarning
 from mps_hardware.receive import ReceiveSettings
 from mps_hardware.rig import Rig
+from mpsctl.acquisition.messages import Control, OnEvent
 from mpsctl.gui.logic.rig_thread import RigThread
 from mpsctl.gui.logic.worker import Job, Worker
+from mpsctl.protocol import Protocol
 from mpsctl.rigs.loading import load_rig, rig_names
 from mpsctl.workflows.failures import Failure, failure_of
 
 Activity: TypeAlias = Literal["", "live", "run", "vials", "set-up"]
 Finished: TypeAlias = Callable[[Any, Failure | None], None]
+Steer: TypeAlias = Callable[[Control], None]
 
 _TICK_MS = 25
 _GRACE_S = 1.0
@@ -55,7 +58,7 @@ class Session(QObject):
         self._jobs: dict[str, Job] = {}
         self._next: Callable[[], None] | None = None
         self._checker = ThreadPoolExecutor(1, thread_name_prefix="mpsctl check")
-        self._posted.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
+        self._posted.connect(self.attempt, Qt.ConnectionType.QueuedConnection)
         self._timer = QTimer(self, interval=_TICK_MS, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self.ticked)
         self._timer.start()
@@ -68,9 +71,10 @@ class Session(QObject):
         if not self._is_released:
             self._posted.emit(call)
 
-    def _deliver(self, call: Callable[[], object]) -> None:
+    def attempt(self, call: Callable[..., object], *arguments: Any) -> None:
+        """What goes wrong is told to the operator."""
         try:
-            call()
+            call(*arguments)
         except Exception as error:
             self.fail(failure_of(error))
 
@@ -86,13 +90,13 @@ class Session(QObject):
 
     def offer(self, level: str, text: str, way: str, action: Callable[[], object]) -> None:
         self.told.emit(level, text)
-        self.offered.emit(way, lambda: self._deliver(action))
+        self.offered.emit(way, lambda: self.attempt(action))
 
-    def recall(self, key: str, default: Any = None) -> Any:
+    def recall(self, key: str, default: Any) -> Any:
         """A damaged setting is as good as none."""
         with suppress(TypeError, ValueError):
             value = json.loads(str(self.settings.value(key)))
-            if default is None or isinstance(value, type(default)):
+            if isinstance(value, type(default)):
                 return value
         return default
 
@@ -151,6 +155,24 @@ class Session(QObject):
             self.activity_changed.emit()
 
         self.when_free(start)
+
+    def measure(
+        self, kind: Activity, protocol: Protocol, path: Path, steer: Steer, hear: OnEvent, finished: Finished
+    ) -> None:
+        """A run that exists at `path` goes on. `hear` gets its events in the window's thread."""
+        assert self.rig
+        work = partial(
+            self.rig_thread.measure,
+            protocol,
+            self.rig,
+            path,
+            receive=self.receive,
+            resume=path.exists(),
+            real_time=not self.recall("fast", False),
+            on_event=lambda event: self.post(partial(hear, event)),
+            steer=steer,
+        )
+        self.use_rig(kind, work, finished)
 
     def _release(self, finished: Finished, result: Any, failure: Failure | None) -> None:
         waiting, self._next, self.activity = self._next, None, ""

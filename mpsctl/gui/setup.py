@@ -6,11 +6,12 @@ from pathlib import Path
 from PySide6.QtWidgets import QWidget
 
 from mps_hardware.records import RECORD_TYPES
+from mpsctl.gui.dialogs import ask_save
 from mpsctl.gui.journal import Journal
 from mpsctl.gui.rig_dialog import edit_rig
 from mpsctl.gui.session import Session
 from mpsctl.gui.stage import Stage
-from mpsctl.gui.widgets import ask_save, button, card, column, label, row, say, scrolling
+from mpsctl.gui.widgets import button, card, column, label, row, say, scrolling
 from mpsctl.rigs.calibrating import Calibration, summarise
 from mpsctl.rigs.doctor import doctor
 from mpsctl.rigs.findings import SetupFinding
@@ -43,38 +44,22 @@ class SetupView(QWidget):
     def __init__(self, session: Session, stage: Stage) -> None:
         super().__init__()
         self._session, self._stage, self._rig_source = session, stage, ""
-        self.buttons = {
-            kind: button("Calibrate" if kind in RECORD_TYPES else "Check", partial(self._reread, kind))
-            for kind in _STEPS
-        }
+        self.buttons: dict[str, QWidget] = {}
         self.states = {kind: label(role="hint", wrap=True) for kind in _STEPS}
         steps = []
         for number, (kind, (title, about)) in enumerate(_STEPS.items(), 1):
-            self.buttons[kind].setFixedWidth(100)
-            words = column(
-                label(f"{number}. {title}", "heading"),
-                label(about, "hint", wrap=True),
-                self.states[kind],
-                gap=2,
-            )
+            verb = "Calibrate" if kind in RECORD_TYPES else "Check"
+            self.buttons[kind] = button(verb, partial(self._reread, kind), fixedWidth=100)
+            heading = label(f"{number}. {title}", "heading")
+            words = column(heading, label(about, "hint", wrap=True), self.states[kind], gap=2)
             steps.append(card(row((words, 1), self.buttons[kind])))
         self.findings = Journal("What the check and the calibrations find shows here.")
-        self.edit_button = button("Edit the rig…", lambda: edit_rig(self, session, session.rig_source))
+        edit = button("Edit the rig…", lambda: edit_rig(self, session, session.rig_source))
         self.bundle_button = button(
-            "Save a bundle…", self._ask_bundle, tip="For help from afar. Nothing is sent."
+            "Save a bundle…", self._ask_bundle, toolTip="For help from afar. Nothing is sent."
         )
-        self.setLayout(
-            row(
-                (scrolling(column(*steps, None, gap=8)), 1),
-                (
-                    card(
-                        row(label("Findings", "heading"), None, self.edit_button, self.bundle_button),
-                        self.findings,
-                    ),
-                    1,
-                ),
-            )
-        )
+        findings = card(row(label("Findings", "heading"), None, edit, self.bundle_button), self.findings)
+        self.setLayout(row((scrolling(column(*steps, None, gap=8)), 1), (findings, 1)))
         session.told.connect(self._on_told)
         session.rig_changed.connect(self._follow_rig)
         session.activity_changed.connect(self._follow_activity)
@@ -83,7 +68,7 @@ class SetupView(QWidget):
         assert self._session.rig
         if self._rig_source != self._session.rig_source:
             self._rig_source = self._session.rig_source
-            self.findings.clear()
+            self.findings.show_only([])
             for kind in _STEPS.keys() - RECORD_TYPES.keys():
                 say(self.states[kind], "Not checked yet.", "warning")
         for kind in RECORD_TYPES:
@@ -124,11 +109,8 @@ class SetupView(QWidget):
             check = partial(session.rig_thread.check, kind, session.rig, self._progress)
             session.use_rig("set-up", check, partial(self._checked, kind))
         else:
-            session.use_rig(
-                "set-up",
-                partial(session.rig_thread.calibrate, kind, session.rig_source, self._progress),
-                self._calibrated,
-            )
+            calibrate = partial(session.rig_thread.calibrate, kind, session.rig_source, self._progress)
+            session.use_rig("set-up", calibrate, self._calibrated)
 
     def _progress(self, task: str, done: int, total: int) -> None:
         self._session.post(partial(self._stage.tell, f"{task}: {done} of {total}"))
@@ -137,11 +119,11 @@ class SetupView(QWidget):
         if failure:
             self._session.fail(failure)
             return
-        self.findings.clear()
-        for finding in sorted(findings, key=lambda each: -list(_LEVELS).index(each.status)):
-            self.findings.add(
-                _LEVELS[finding.status], f"{finding.topic[:1].upper()}{finding.topic[1:]}: {finding.text}"
-            )
+        worst_first = sorted(findings, key=lambda each: -list(_LEVELS).index(each.status))
+        self.findings.show_only(
+            (_LEVELS[each.status], f"{each.topic[:1].upper()}{each.topic[1:]}: {each.text}")
+            for each in worst_first
+        )
         self.findings.verticalScrollBar().setValue(0)
         if any(finding.status == "fault" for finding in findings):
             say(self.states[kind], "The rig cannot measure until the faults are mended.", "fault")

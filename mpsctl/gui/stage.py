@@ -3,8 +3,8 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QApplication, QFrame, QLineEdit
 
+from mpsctl.gui.logic.draft import typed_number
 from mpsctl.gui.logic.rig_thread import Question
-from mpsctl.gui.logic.typed import typed_number
 from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import button, having, label, restyle, row
 
@@ -17,26 +17,21 @@ _SIZES = ((34, "prompt"), (90, "reading"), (200, "title"))
 class Stage(QFrame):
     def __init__(self, session: Session) -> None:
         super().__init__()
-        having(self, visible=False, focusPolicy=Qt.FocusPolicy.ClickFocus)
+        having(self, visible=False, focusPolicy=Qt.FocusPolicy.ClickFocus, role="stage", fixedHeight=_HEIGHT)
         self._session = session
         self.question: Question | None = None
         self._doing, self._is_paused = "", False
-        self.setProperty("role", "stage")
-        self.setFixedHeight(_HEIGHT)
-        self.sign, self.headline = having(label(role="prompt"), indent=12), label(wrap=True)
-        self.headline.setMinimumWidth(200)
-        self.headline.setIndent(14)
-        self.number = having(QLineEdit(), maximumWidth=170, accessibleName="Reading")
-        self.number.setProperty("role", "reading")
+        self.sign = label(role="prompt", indent=12)
+        self.headline = label(wrap=True, minimumWidth=200, indent=14)
+        self.number = having(QLineEdit(), maximumWidth=170, accessibleName="Reading", role="reading")
         self.number.returnPressed.connect(self.confirm)
         self.yes_button = button("", self.confirm, "large")
         self.no_button = button("", self.decline, "other")
         for each in (self.yes_button, self.no_button):
             each.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        self.setLayout(
-            row(self.sign, (self.headline, 1), self.number, self.yes_button, self.no_button, margin=12)
-        )
-        self.layout().setContentsMargins(10, 4, 22, 4)  # type: ignore[union-attr]
+        parts = row(self.sign, (self.headline, 1), self.number, self.yes_button, self.no_button)
+        parts.setContentsMargins(10, 4, 22, 4)
+        self.setLayout(parts)
         session.asked.connect(self._ask)
         session.ticked.connect(self._follow_pause)
         session.activity_changed.connect(self._follow_activity)
@@ -52,11 +47,10 @@ class Stage(QFrame):
             self.tell(self._doing)
 
     def confirm(self) -> None:
+        number = typed_number(self.number.text())
         if not (self.question and self.question.unit):
             self._reply(True)
-        elif isinstance(number := typed_number(self.number.text()), int | float) and 0 < number < float(
-            "inf"
-        ):
+        elif isinstance(number, int | float) and 0 < number < float("inf"):
             self._reply(float(number))
         else:
             restyle(self.number, tone="fault")

@@ -5,38 +5,18 @@ from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QFrame, QLabel, QProgressBar, QPushButton
+from PySide6.QtWidgets import QFrame, QMenu, QProgressBar, QPushButton
 
+from mpsctl.gui.dialogs import Dialog, ask_open
 from mpsctl.gui.journal import Journal
 from mpsctl.gui.rig_dialog import edit_rig
 from mpsctl.gui.session import Session
-from mpsctl.gui.widgets import (
-    Dialog,
-    ask_open,
-    button,
-    column,
-    having,
-    label,
-    menu_button,
-    plain_tip,
-    restyle,
-    row,
-    say,
-)
+from mpsctl.gui.widgets import LAMP_HEIGHT, button, column, having, label, lamp, plain_tip, restyle, row, say
 from mpsctl.rigs.loading import rig_names
 
-_HEIGHT = 52
 _RIG_FILES = "Rig files (*.toml)"
 _LONGEST_NAME = 22
 _LONGEST_MESSAGE = 400
-
-
-def lamp(width: int = 0) -> QLabel:
-    made = label(role="lamp")
-    made.setAlignment(Qt.AlignmentFlag.AlignCenter)
-    made.setFixedHeight(_HEIGHT)
-    made.setMinimumWidth(width)
-    return made
 
 
 class TopBar(QFrame):
@@ -44,33 +24,23 @@ class TopBar(QFrame):
         super().__init__()
         self._session = session
         self.setProperty("role", "bar")
-        self.rig_button, self.rig_menu = menu_button("", "rig")
-        self.rig_button.setFixedHeight(_HEIGHT)
+        self.rig_menu = QMenu(self)
+        self.rig_button = having(QPushButton(), role="rig", menu=self.rig_menu, fixedHeight=LAMP_HEIGHT)
+        self.rig_button.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.rig_menu.aboutToShow.connect(self._fill_menu)
         self.simulated, self.drive, self.overload = lamp(), lamp(160), lamp(160)
         say(self.simulated, "SIMULATED", "simulated")
-        self.field = label(role="reading")
-        self.field.setMinimumWidth(160)
+        self.field = label(role="reading", minimumWidth=160)
         self.stop_button = having(
             QPushButton("STOP  (Esc)"), toolTip="Zero the drive, and end any run or fit."
         )
         self.stop_button.setProperty("role", "stop")
         self.stop_button.pressed.connect(session.stop)  # Not on release, which comes later or never.
-        self.stop_button.setFixedSize(230, _HEIGHT + 4)
+        self.stop_button.setFixedSize(230, LAMP_HEIGHT + 4)
         self.stop_button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         field = column(label("Measured field", "hint"), self.field, gap=0)
-        self.setLayout(
-            row(
-                self.rig_button,
-                self.simulated,
-                None,
-                field,
-                self.drive,
-                self.overload,
-                self.stop_button,
-                margin=9,
-            )
-        )
+        readings = (field, self.drive, self.overload)
+        self.setLayout(row(self.rig_button, self.simulated, None, *readings, self.stop_button, margin=9))
         session.rig_changed.connect(self._show_rig)
         session.activity_changed.connect(self._show_rig)
         session.ticked.connect(self._show_readings)
@@ -121,17 +91,14 @@ class Banner(QFrame):
 
     def __init__(self, session: Session) -> None:
         super().__init__()
-        having(self, visible=False)
-        self.setProperty("role", "banner")
+        having(self, visible=False, role="banner")
         self.level = ""
-        self.message = label(wrap=True)
+        self.message = label(wrap=True, minimumWidth=200, indent=6)
         self.message.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self.message.setMinimumWidth(200)
         self.dismiss_button = button("Dismiss", self._dismiss)
         self.action_button = button("", self._act, "primary")
         self._action: Callable[[], object] = lambda: None
         self.setLayout(row((self.message, 1), self.action_button, self.dismiss_button, margin=7))
-        self.message.setIndent(6)
         session.told.connect(self._show)
         session.offered.connect(self._offer)
         session.mended.connect(partial(self.clear, "fault"))
@@ -166,13 +133,10 @@ class Banner(QFrame):
             return
         self.level = level
         shown = text.rstrip() if level == "alarm" else "\n".join(text[:_LONGEST_MESSAGE].splitlines()[:3])
-        say(
-            self.message,
-            text if shown == text.rstrip() else f"{shown} …",
-            "alarm" if level == "alarm" else "",
-        )
+        is_cut = shown != text.rstrip()
+        say(self.message, f"{shown} …" if is_cut else text, "alarm" if level == "alarm" else "")
         self.action_button.hide()
-        if shown != text.rstrip():
+        if is_cut:
             self._offer("Show all", partial(self._show_all, level, text))
         restyle(self, tone=level)
         self.show()

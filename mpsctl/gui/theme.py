@@ -121,7 +121,6 @@ QPushButton[role=large] {{ font-size: 19px; padding: 11px 22px; }}
 QPushButton[role=primary]:focus, QPushButton[role=large]:focus {{ border-color: {ink}; }}
 QPushButton[role=other] {{ font-size: 19px; padding: 11px 22px; }}
 QPushButton:disabled {{ background: {page}; color: {muted}; border-color: {line}; }}
-QPushButton[role=menu] {{ padding-right: 26px; }}
 QPushButton::menu-indicator {{ subcontrol-position: right center; right: 8px; }}
 QPushButton[role=rig] {{ font-size: 17px; font-weight: bold; padding: 0 28px 0 14px; }}
 QPushButton[role=rig]:disabled {{ color: {ink}; }}

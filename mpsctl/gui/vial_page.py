@@ -3,7 +3,7 @@
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import Qt, Signal
+from PySide6.QtCore import Qt
 from PySide6.QtGui import QHideEvent, QKeyEvent, QShowEvent
 from PySide6.QtWidgets import QHeaderView, QLineEdit, QWidget
 
@@ -17,6 +17,7 @@ from mpsctl.gui.logic import vials
 from mpsctl.gui.logic.draft import require_filled_in
 from mpsctl.gui.logic.vials import VialChoices
 from mpsctl.gui.readings import Readings
+from mpsctl.gui.sample_dialogs import ask_to_amend
 from mpsctl.gui.session import Session
 from mpsctl.gui.stage import Stage
 from mpsctl.gui.widgets import Line, Listing, button, card, column, having, row, say, scrolling
@@ -39,8 +40,6 @@ class _Name(QLineEdit):
 
 
 class VialPage(QWidget):
-    amend_asked = Signal(object, str)  # A run's path, and a sample's name.
-
     def __init__(self, session: Session, stage: Stage) -> None:
         super().__init__()
         self._session, self._stage = session, stage
@@ -60,12 +59,14 @@ class VialPage(QWidget):
         self.table.horizontalHeader().setStretchLastSection(True)
         self.table.itemSelectionChanged.connect(self._show_readings)
         self.copy_button = button("Copy the table", lambda: self.table.copy(whole=True))
-        self.amend_button = button("Correct…", self._ask_to_amend, tip="The vial whose numbers are shown.")
+        self.amend_button = button(
+            "Correct…", self._ask_to_amend, toolTip="The vial whose numbers are shown."
+        )
         self._place = Line("hint")
         self.form = Form(*fields.VIAL)
         self.form.load(self._choices.model_dump(exclude_defaults=True))
         self.form.committed.connect(self._commit)
-        settings = having(card(scrolling(column(self.form, None))), fixedWidth=310)
+        settings = card(scrolling(column(self.form, None)), fixedWidth=310)
         today = card((self.table, 1), row((self._place, 1), self.amend_button, self.copy_button), gap=4)
         heading = row((self.name, 1), self.measure_button)
         self.setLayout(column(heading, self.remark, self.readings, (row((today, 1), settings), 1), gap=6))
@@ -114,12 +115,10 @@ class VialPage(QWidget):
 
     def _measure(self) -> None:
         session, name = self._session, self.name.text().strip()
-        if not name or not session.rig:
-            say(
-                self.remark,
-                "Type a name first." if session.rig else "Choose a rig first, at the top left.",
-                "fault",
-            )
+        if not session.rig:
+            say(self.remark, "Choose a rig first, at the top left.", "fault")
+        elif not name:
+            say(self.remark, "Type a name first.", "fault")
         elif not self._due and self._commit():
             session.post(partial(self._start, name))
 
@@ -139,30 +138,18 @@ class VialPage(QWidget):
 
     def _open_run(self, name: str, found: tuple[Path, Protocol, set[str]]) -> None:
         session, (path, protocol, self._taken) = self._session, found
-        assert session.rig
         sample, is_begun = self._choices.sample(vials.free_name(name, self._taken)), path.exists()
         left = set(self._taken)
 
         def steer(control: Control) -> None:
             control.linger_s = vials.FRESH_S
-            # A vial that a stop left unfinished must not be asked for in place of this one.
-            for each in left if is_begun else ():
-                control.skip(each)
             if is_begun:
+                # A vial that a stop left unfinished must not be asked for in place of this one.
+                for each in left:
+                    control.skip(each)
                 control.add(sample)
 
-        work = partial(
-            session.rig_thread.measure,
-            protocol,
-            session.rig,
-            path,
-            receive=session.receive,
-            resume=is_begun,
-            real_time=not session.recall("fast", False),
-            on_event=lambda event: session.post(partial(self._hear, path, event)),
-            steer=steer,
-        )
-        session.use_rig("vials", work, self._ended)
+        session.measure("vials", protocol, path, steer, partial(self._hear, path), self._ended)
         if session.activity in ("vials", "live"):
             self._in_use = self._choices
             self._expect(sample.name)
@@ -229,16 +216,12 @@ class VialPage(QWidget):
         self.readings.show_vial(signal, found)
         self.amend_button.setEnabled(signal is not None)
         self.measure_button.setEnabled(not self._due)
-        doubts = (found.warnings if found else signal.warnings) if signal else ()
         if signal:
-            say(
-                self.remark,
-                " · ".join([signal.sample, *doubts]) if doubts else f"{signal.sample} · {_HINT}",
-                "warning" if doubts else "",
-            )
+            doubts = (found or signal).warnings
+            say(self.remark, " · ".join([signal.sample, *(doubts or [_HINT])]), "warning" if doubts else "")
         else:
             say(self.remark, f"Measuring {self._due}" if self._due else _HINT, "muted")
 
     def _ask_to_amend(self) -> None:
         if shown := self._shown:
-            self.amend_asked.emit(shown[0], shown[1].sample)
+            ask_to_amend(self, self._session, shown[0], shown[1].sample)

@@ -1,10 +1,8 @@
 """Small makers of widgets and layouts. Every label is plain text, so users' text is never read as markup."""
 
 import html
-import re
-from collections.abc import Callable, Iterable, Sequence
-from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TypeAlias, TypeVar
 
 from PySide6.QtCore import QEvent, QObject, QRectF, QSignalBlocker, Qt
 from PySide6.QtGui import QColor, QKeyEvent, QKeySequence, QPainter, QPaintEvent
@@ -12,57 +10,59 @@ from PySide6.QtWidgets import (
     QApplication,
     QBoxLayout,
     QComboBox,
-    QDialog,
-    QFileDialog,
     QFrame,
     QHBoxLayout,
     QLabel,
     QLayout,
     QLineEdit,
-    QMenu,
     QPushButton,
     QScrollArea,
     QSizePolicy,
+    QSplitter,
     QTableWidget,
     QTableWidgetItem,
+    QTabWidget,
     QVBoxLayout,
     QWidget,
 )
 
-from mpsctl.exchange.readers import READERS
 from mpsctl.fileio.csv_writer import guard
-from mpsctl.fileio.new_files import unused_path
 from mpsctl.fileio.numbers import looks_numeric
 from mpsctl.gui import theme
 
 # None is a stretch, and a number beside a part is that part's share of the spare room.
 Part: TypeAlias = QWidget | QLayout | tuple[QWidget | QLayout, int] | None
 GAP = 10
-_DATA = dict.fromkeys(f"*{suffix}" for reader in READERS for suffix in reader.suffixes)
-DATA_FILES = f"Runs, fits and signals ({' '.join(_DATA)});;All files (*)"
+LAMP_HEIGHT = 52
+CENTRED = Qt.AlignmentFlag.AlignCenter
 _Object = TypeVar("_Object", bound=QObject)
 _Box = TypeVar("_Box", bound=QBoxLayout)
 
 
 def having(target: _Object, **properties: object) -> _Object:
-    """Set Qt properties by name."""
+    """Set Qt properties by name, or the `role` by which the theme styles a widget."""
     for name, value in properties.items():
-        getattr(target, f"set{name[0].upper()}{name[1:]}")(value)
+        if name == "role":
+            target.setProperty(name, value)
+        else:
+            getattr(target, f"set{name[0].upper()}{name[1:]}")(value)
     return target
 
 
-def label(text: str = "", role: str = "", *, wrap: bool = False) -> QLabel:
-    made = QLabel(text, textFormat=Qt.TextFormat.PlainText, wordWrap=wrap)
-    made.setProperty("role", role)
-    return made
+def label(text: str = "", role: str = "", *, wrap: bool = False, **properties: object) -> QLabel:
+    return having(QLabel(text, textFormat=Qt.TextFormat.PlainText, wordWrap=wrap), role=role, **properties)
+
+
+def lamp(width: int = 0) -> QLabel:
+    return label(role="lamp", alignment=CENTRED, fixedHeight=LAMP_HEIGHT, minimumWidth=width)
 
 
 class Line(QLabel):
     """One line that is shortened to its room, and so never widens the window."""
 
-    def __init__(self, role: str = "") -> None:
+    def __init__(self, role: str = "", **properties: object) -> None:
         super().__init__(textFormat=Qt.TextFormat.PlainText)
-        self.setProperty("role", role)
+        having(self, role=role, **properties)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
 
     def paintEvent(self, event: QEvent) -> None:
@@ -72,7 +72,22 @@ class Line(QLabel):
             painter.drawText(self.rect(), self.alignment(), shown)
 
 
-class DropDown(QComboBox):
+class Chooser(QComboBox):
+    def __init__(self, name: str, changed: Callable[[], object], texts: Iterable[str] = ()) -> None:
+        super().__init__(minimumContentsLength=14)
+        having(self, accessibleName=name, minimumHeight=28)
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.offer(texts)
+        self.currentIndexChanged.connect(lambda: changed())
+
+    def offer(self, texts: Iterable[str]) -> None:
+        """Keeps the choice if it is still on offer, and signals nothing."""
+        with QSignalBlocker(self):
+            chosen = self.currentText()
+            self.clear()
+            self.addItems(list(texts))
+            self.setCurrentIndex(max(self.findText(chosen), 0))
+
     def paintEvent(self, event: QPaintEvent) -> None:
         """A border from the style sheet would cost the arrow."""
         super().paintEvent(event)
@@ -83,16 +98,10 @@ class DropDown(QComboBox):
             painter.drawRoundedRect(QRectF(self.rect()).adjusted(0.5, 0.5, -0.5, -0.5), 3, 3)
 
 
-def breakable(name: str) -> str:
-    """A file's name that a label can wrap."""
-    return re.sub(r"([_./\\-]|\w{18})", "\\1\u200b", name)
-
-
-def button(text: str, action: Callable[[], object], role: str = "", tip: str = "") -> QPushButton:
-    made = having(QPushButton(text), toolTip=tip)
+def button(text: str, action: Callable[[], object], role: str = "", **properties: object) -> QPushButton:
     # A button that kept the focus after a click would be pressed by a stray space bar.
-    made.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-    made.setProperty("role", role)
+    made = having(QPushButton(text), focusPolicy=Qt.FocusPolicy.TabFocus)
+    having(made, role=role, **properties)
     made.pressed.connect(_finish_typing)
     made.clicked.connect(lambda: action())
     return made
@@ -102,30 +111,6 @@ def _finish_typing() -> None:
     """So that a click acts on what was typed, though it does not move the focus."""
     if isinstance(editor := QApplication.focusWidget(), QLineEdit):
         editor.clearFocus()
-
-
-def menu_button(text: str, role: str = "menu") -> tuple[QPushButton, QMenu]:
-    made = having(QPushButton(text), focusPolicy=Qt.FocusPolicy.TabFocus)
-    made.setProperty("role", role)
-    menu = QMenu(made)
-    made.setMenu(menu)
-    return made, menu
-
-
-def chooser(name: str, changed: Callable[[], object]) -> QComboBox:
-    made = having(DropDown(minimumContentsLength=14), accessibleName=name, minimumHeight=28)
-    made.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-    made.currentIndexChanged.connect(lambda: changed())
-    return made
-
-
-def offer(box: QComboBox, texts: Iterable[str]) -> None:
-    """Keeps the choice if it is still on offer, and signals nothing."""
-    with QSignalBlocker(box):
-        chosen = box.currentText()
-        box.clear()
-        box.addItems(list(texts))
-        box.setCurrentIndex(max(box.findText(chosen), 0))
 
 
 def restyle(widget: QWidget, **properties: str) -> None:
@@ -168,71 +153,37 @@ def column(*parts: Part, gap: int = GAP, margin: int = 0) -> QVBoxLayout:
     return _filled(QVBoxLayout(), parts, gap, margin)
 
 
-def holder(layout: QLayout, role: str = "") -> QFrame:
-    made = QFrame()
-    made.setProperty("role", role)
-    made.setLayout(layout)
+def holder(layout: QLayout, **properties: object) -> QFrame:
+    return having(QFrame(), layout=layout, **properties)
+
+
+def card(*parts: Part, gap: int = 8, **properties: object) -> QFrame:
+    return holder(column(*parts, gap=gap, margin=12), role="card", **properties)
+
+
+def tabbed(name: str, tabs: Mapping[str, QWidget]) -> QTabWidget:
+    """The window remembers by `name` which tab is in view."""
+    made = having(QTabWidget(), objectName=name)
+    for title, tab in tabs.items():
+        made.addTab(tab, title)
     return made
 
 
-def card(*parts: Part, gap: int = 8) -> QFrame:
-    return holder(column(*parts, gap=gap, margin=12), "card")
+def split(name: str, widths: dict[QWidget, int]) -> QSplitter:
+    """The window remembers by `name` where it was dragged to."""
+    made = having(QSplitter(childrenCollapsible=False, handleWidth=10), objectName=name)
+    for part in widths:
+        made.addWidget(part)
+    made.setSizes(list(widths.values()))
+    return made
 
 
 def scrolling(layout: QLayout) -> QScrollArea:
-    inside = having(QWidget(), objectName="inside")
     layout.setContentsMargins(0, 0, 5, 0)  # Clear of the scroll bar.
-    inside.setLayout(layout)
-    area = having(
-        QScrollArea(widgetResizable=True), horizontalScrollBarPolicy=Qt.ScrollBarPolicy.ScrollBarAlwaysOff
-    )
-    area.setWidget(inside)
+    area = QScrollArea(widgetResizable=True)
+    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    area.setWidget(having(QWidget(), objectName="inside", layout=layout))
     return area
-
-
-def _ask_files(
-    parent: QWidget, title: str, start: Path, kinds: str, then: Callable[[list[Path]], object], **mode: Any
-) -> None:
-    """The dialog is Qt's own and does not block, because STOP and Esc must work while it is open."""
-    for earlier in parent.window().findChildren(QFileDialog):
-        earlier.close()
-    dialog = QFileDialog(parent.window(), title, **mode)
-    dialog.setOptions(QFileDialog.Option.DontUseNativeDialog | QFileDialog.Option.DontConfirmOverwrite)
-    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-    dialog.setDirectory(str(next(each for each in (start, *start.absolute().parents) if each.is_dir())))
-    dialog.setNameFilter(kinds)
-    if dialog.acceptMode() == QFileDialog.AcceptMode.AcceptSave:
-        dialog.setDefaultSuffix(start.suffix)
-        dialog.selectFile(start.name)
-    dialog.accepted.connect(lambda: then([Path(name) for name in dialog.selectedFiles()]))
-    dialog.resize(780, 460)
-    dialog.show()
-
-
-def ask_open(parent: QWidget, title: str, start: Path, kinds: str, then: Callable[[Path], object]) -> None:
-    _ask_files(
-        parent, title, start, kinds, lambda paths: then(paths[0]), fileMode=QFileDialog.FileMode.ExistingFile
-    )
-
-
-def ask_several(
-    parent: QWidget, title: str, start: Path, kinds: str, then: Callable[[list[Path]], object]
-) -> None:
-    _ask_files(parent, title, start, kinds, then, fileMode=QFileDialog.FileMode.ExistingFiles)
-
-
-def ask_folder(parent: QWidget, title: str, start: Path, then: Callable[[Path], object]) -> None:
-    _ask_files(
-        parent, title, start, "", lambda paths: then(paths[0]), fileMode=QFileDialog.FileMode.Directory
-    )
-
-
-def ask_save(
-    parent: QWidget, title: str, suggested: Path, kinds: str, then: Callable[[Path], object]
-) -> None:
-    """Nothing is ever overwritten, so the name on offer is a free one."""
-    mode = QFileDialog.AcceptMode.AcceptSave
-    _ask_files(parent, title, unused_path(suggested), kinds, lambda paths: then(paths[0]), acceptMode=mode)
 
 
 class Listing(QTableWidget):
@@ -281,23 +232,3 @@ class Listing(QTableWidget):
             self.copy()
         else:
             super().keyPressEvent(event)
-
-
-class Dialog(QDialog):
-    """It does not block, because STOP and the prompts must work while it is open. One is open at a time."""
-
-    def __init__(self, parent: QWidget, title: str, width: int, height: int) -> None:
-        for earlier in parent.window().findChildren(Dialog):
-            earlier.close()
-        super().__init__(parent.window())
-        self.setWindowTitle(title)
-        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        self.resize(width, height)
-        self.fault = label(role="error", wrap=True)
-
-    def finish(self, content: Part, text: str, action: Callable[[], object], *more: QWidget) -> None:
-        self.go_button, cancel = button(text, action, "primary"), button("Cancel", self.close)
-        cancel.setAutoDefault(False)
-        self.go_button.setAutoDefault(False)  # Enter only ends a field.
-        self.setLayout(column(content, self.fault, row(*more, None, cancel, self.go_button), margin=14))
-        self.show()

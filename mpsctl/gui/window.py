@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QByteArray, QEvent, QObject, QSize, Qt
-from PySide6.QtGui import QCloseEvent, QKeyEvent, QKeySequence
+from PySide6.QtGui import QCloseEvent, QKeyEvent
 from PySide6.QtWidgets import (
     QApplication,
     QLineEdit,
@@ -23,7 +23,6 @@ from mpsctl.gui.logic.catalogue import ListedRun, unfinished
 from mpsctl.gui.logic.draft import Draft
 from mpsctl.gui.measure_page import MeasurePage
 from mpsctl.gui.runs_page import RunsPage
-from mpsctl.gui.sample_dialogs import ask_to_amend
 from mpsctl.gui.sense_page import SensePage
 from mpsctl.gui.session import Session
 from mpsctl.gui.stage import Stage
@@ -57,7 +56,6 @@ class MainWindow(QMainWindow):
         self.analyse.shown.connect(self.sense.follow)
         self.sense.protocol_offered.connect(self._edit_protocol)
         self.measure.finished.connect(self._finish_run)
-        self.vial.amend_asked.connect(partial(ask_to_amend, self, session))
         self.runs.open_asked.connect(self.open_data)
         self.runs.compare_asked.connect(self._compare)
         self.runs.resume_asked.connect(self._resume)
@@ -69,12 +67,8 @@ class MainWindow(QMainWindow):
     def _look_for_unfinished_run(self) -> None:
         match self.session.recall("last run", []):
             case [str(path), str(rig)]:
-                self.session.read(
-                    "last run",
-                    "Reading",
-                    partial(unfinished, Path(path)),
-                    partial(self._offer_to_resume, rig),
-                )
+                offer = partial(self._offer_to_resume, rig)
+                self.session.read("last run", "Reading", partial(unfinished, Path(path)), offer)
 
     def _offer_to_resume(self, rig: str, run: ListedRun | None) -> None:
         if run and not self.session.activity:
@@ -88,16 +82,12 @@ class MainWindow(QMainWindow):
         self.page_buttons = {}
         for number, (name, page) in enumerate(pages.items(), 1):
             self.pages.addWidget(page)
-            made = button(name, partial(self.show_page, page), "page", f"Ctrl+{number}")
-            made.setCheckable(True)
-            made.setShortcut(QKeySequence(f"Ctrl+{number}"))
-            self.page_buttons[page] = made
+            keys, show = f"Ctrl+{number}", partial(self.show_page, page)
+            self.page_buttons[page] = button(name, show, "page", toolTip=keys, shortcut=keys, checkable=True)
         self.work = WorkStrip(self.session)
         self.theme_button = button("Light / dark", self._switch_theme)
-        rail = holder(
-            column(*self.page_buttons.values(), None, self.work, self.theme_button, gap=6, margin=8), "rail"
-        )
-        rail.setFixedWidth(128)
+        buttons = column(*self.page_buttons.values(), None, self.work, self.theme_button, gap=6, margin=8)
+        rail = holder(buttons, role="rail", fixedWidth=128)
         content = column(self.banner, self.stage, (self.pages, 1), margin=10)
         self.setCentralWidget(holder(column(self.top_bar, (row(rail, (content, 1), gap=0), 1), gap=0)))
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import InputError, kind_of
@@ -27,6 +27,8 @@ from mpsctl.workflows.amend import amend
 _DEEPEST = 2
 _LONGEST_STEM = 60
 UNREADABLE = "unreadable"
+# What can be amended of each sample, and a line for each earlier amendment.
+Stated: TypeAlias = tuple[list[dict[str, Any]], list[str]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -159,8 +161,7 @@ def unfinished(path: Path) -> ListedRun | None:
     return None
 
 
-def stated_values(path: Path) -> tuple[list[dict[str, Any]], list[str]]:
-    """What can be amended of each sample, and a line for each earlier amendment."""
+def stated_values(path: Path) -> Stated:
     run = Run(path)
     samples = [
         s.model_dump(include=set(KEYS), exclude_defaults=True) | ({BAD: True} if s.name in run.bad else {})

@@ -1,6 +1,8 @@
-"""A protocol while it is being typed. It is a plain mapping, so keys that no widget shows pass through."""
+"""What is being typed. A draft is a plain mapping, so keys that no widget shows pass through."""
 
 import copy
+import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -11,14 +13,63 @@ from mps_analysis.errors import InputError, kind_of
 from mps_analysis.measurements.signal_sets import listed
 from mps_hardware.errors import RigRefusal
 from mps_hardware.rig import Rig
+from mpsctl.fileio.headings import stem_and_unit
+from mpsctl.fileio.numbers import NumberStyle
 from mpsctl.fileio.sample_list import SAMPLE_COLUMNS, TEXT_COLUMNS, pasted_rows, sample_keys
 from mpsctl.fileio.toml import KeyPath, ModelError, validate_model
-from mpsctl.gui.logic.typed import typed_number
-from mpsctl.protocol import MAX_SAMPLES, OF_A_DRIVE, OTHER_VISCOSITY, Protocol, Sample, of_sample
+from mpsctl.fileio.units import parse_unit
+from mpsctl.protocol import MAX_DRIVES, MAX_SAMPLES, OF_A_DRIVE, OTHER_VISCOSITY, Protocol, Sample, of_sample
 from mpsctl.workflows.measure import dry_run
 
+_WITH_UNIT = re.compile(r"(.*\d[.,]?)\s*([^\d\s.,;][^\d]*)")
+_RANGE = re.compile(r"(\S+?)\s*(?::|to)\s*(\S+?)\s*(?::|by)\s*(\S+)")
+# 2,5 and 0,25 are decimals. But 10,15 could as well be two numbers.
+_ONE_OR_TWO = re.compile(r"[1-9]\d*,[1-9]\d+")
 Draft: TypeAlias = dict[str, Any]
 Faults: TypeAlias = dict[KeyPath, str]
+
+
+def typed_number(text: str, key: str = "") -> float | str | None:
+    """With a decimal comma or another unit, into the unit that `key` ends in.
+
+    What is no number stays text, and the check says so by its field.
+    """
+    bare, unit = _split(text, key)
+    try:
+        number = NumberStyle("," if bare.startswith("0,") else ".").parse(bare)
+    except ValueError:
+        return text.strip() or None
+    own = stem_and_unit(key)[1]
+    if own and (typed := parse_unit(unit, own.base)):
+        number = typed.convert(number, own)
+    return int(number) if number.is_integer() and abs(number) < 1e15 else number
+
+
+def _split(text: str, key: str) -> tuple[str, str]:
+    """The numbers, and any unit after them that suits the key."""
+    found, own = _WITH_UNIT.fullmatch(text.strip()), stem_and_unit(key)[1]
+    return (found[1], found[2]) if found and own and parse_unit(found[2], own.base) else (text.strip(), "")
+
+
+def typed_numbers(text: str, key: str = "") -> list[float | str | None] | None:
+    """A list such as `1, 2,5 kHz`, or a range such as `2 to 20 by 2`."""
+    bare, unit = _split(text.strip(" ,;"), key)
+    if found := _RANGE.fullmatch(bare):
+        words = _stepped(*map(typed_number, found.groups())) or [text]
+    elif _ONE_OR_TWO.fullmatch(bare):
+        return [text]
+    else:
+        words = [word for word in re.split(r",?[\s;]+", bare) if word]
+    return [typed_number(f"{word} {unit}", key) for word in words] or None
+
+
+def _stepped(start: object, end: object, step: object) -> list[str]:
+    if not (
+        isinstance(start, int | float) and isinstance(end, int | float) and isinstance(step, int | float)
+    ):
+        return []
+    steps = (end - start) / step + 1e-9 if step else math.nan
+    return [f"{start + n * step:.12g}" for n in range(int(steps) + 1)] if 0 <= steps < MAX_DRIVES else []
 
 
 def draft_of(protocol: Protocol) -> Draft:
@@ -99,8 +150,8 @@ def listed_drives(draft: Draft) -> str:
     )
 
 
-def unshown_keys(draft: Draft, shown: Iterable[Sequence[str]]) -> list[str]:
-    known = {".".join(path) for path in shown} | {f"samples.{name}" for name in SAMPLE_COLUMNS}
+def unshown_keys(draft: Draft, shown: Iterable[str]) -> list[str]:
+    known = set(shown) | {f"samples.{name}" for name in SAMPLE_COLUMNS}
     held = [f"samples.{key}" for sample in draft.get("samples", ()) for key in sample]
     for key, value in draft.items():
         held += [f"{key}.{inner}" for inner in value] if isinstance(value, dict) else [key]

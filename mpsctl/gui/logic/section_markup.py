@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import InputError
@@ -19,6 +19,8 @@ from mpsctl.views.html import write_page
 _SCREEN_DPI, _SAVED_DPI = 200, 300
 _FIGURE_SUFFIXES = (".svg", ".pdf", ".png")
 _MOST_ROWS = 40
+# By suffix: the name to suggest, and what writes it. That must pickle. If it writes several, it lists them.
+Savable: TypeAlias = dict[str, tuple[str, Callable[[Path], Any]]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +38,7 @@ def rendered(view: View, *, with_plots: bool = True) -> RenderedView:
     for section in view.sections:
         parts.append(_tagged("h2", view.heading(section)))
         for finding in section.further_findings:
-            parts.append(_sentence(finding.text, "notice" if finding.level == "caution" else "lead"))
+            parts.append(_tagged("p", finding.text, "notice" if finding.level == "caution" else "lead"))
         for block in section.blocks:
             if with_plots or not isinstance(block, Plot):
                 parts += _markup(block, pictures)
@@ -47,20 +49,16 @@ def _tagged(tag: str, text: str, kind: str = "") -> str:
     return f'<{tag} class="{kind}">{html.escape(text).replace("{", "&#123;")}</{tag}>'
 
 
-def _sentence(text: str, kind: str) -> str:
-    return _tagged("p", text, kind)
-
-
 def _markup(block: Block, pictures: list[bytes]) -> Iterator[str]:
     match block:
         case Text(text) | Notice(text):
-            yield _sentence(text, "notice" if isinstance(block, Notice) else "")
+            yield _tagged("p", text, "notice" if isinstance(block, Notice) else "")
         case Code(text):
             yield _tagged("pre", text)
         case Bullets(items):
-            yield from (_sentence(item, "lead") for item in items)
+            yield from (_tagged("p", item, "lead") for item in items)
         case Plot(caption=caption):
-            yield f'<p><img src="{len(pictures)}" width="{{width}}"></p>' + _sentence(caption, "hint")
+            yield f'<p><img src="{len(pictures)}" width="{{width}}"></p>' + _tagged("p", caption, "hint")
             pictures.append(render(block.draw(), "png", _SCREEN_DPI))
         case Table(header, rows, caption):
             lines = ["".join(_tagged("th", name) for name in header)]
@@ -68,7 +66,7 @@ def _markup(block: Block, pictures: list[bytes]) -> Iterator[str]:
             if len(rows) > _MOST_ROWS:
                 caption += f" The first {_MOST_ROWS} of {len(rows)} rows; save the table for all."
             yield f'<table cellpadding="4" cellspacing="0"><tr>{"</tr><tr>".join(lines)}</tr></table>'
-            yield _sentence(caption, "hint")
+            yield _tagged("p", caption, "hint")
 
 
 def save_figure(panels: Panels, path: Path) -> None:
@@ -77,7 +75,7 @@ def save_figure(panels: Panels, path: Path) -> None:
     write_new_files({path: render(draw_panels(panels), path.suffix[1:].lower(), _SAVED_DPI)})
 
 
-def savable(shown: RenderedView, name: str) -> dict[str, tuple[str, Callable[[Path], Any]]]:
+def savable(shown: RenderedView, name: str) -> Savable:
     """For each suffix that it can be saved with: `name`, and how to write it."""
     writers: dict[str, Any] = {"html": write_page}
     writers |= {"csv": _save_tables} if shown.view.blocks(Table) else {}

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from functools import lru_cache
+from itertools import count
 from pathlib import Path
 from typing import Any, Literal
 
@@ -79,9 +80,8 @@ def following(name: str) -> str:
 
 
 def free_name(name: str, taken: Collection[str]) -> str:
-    return next(
-        each for each in (name, *(f"{name} ({n})" for n in range(2, len(taken) + 3))) if each not in taken
-    )
+    numbered = (f"{name} ({number})" for number in count(2))
+    return name if name not in taken else next(each for each in numbered if each not in taken)
 
 
 def _days_runs(folder: Path) -> list[Run]:

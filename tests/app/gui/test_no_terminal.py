@@ -13,7 +13,7 @@ import mpsctl
 from mps_hardware.rig import QUESTIONS
 from mpsctl.gui import theme
 from mpsctl.gui.plots import _Axis
-from mpsctl.gui.rig_fields import RIG
+from mpsctl.gui.rig_dialog import rig_fields
 from mpsctl.rigs.loading import load_rig
 
 TRACE = Path(__file__).parents[2] / "cases" / "traces" / "siglent.csv"
@@ -27,7 +27,7 @@ def choose(user, text):
 
 def test_a_rig_is_set_up_in_a_form_edited_and_found_in_the_menu(start, tmp_path):
     user, path = start(), tmp_path / "mine.toml"
-    assert all(any(getattr(f, "path", None) == key and f.tip for f in RIG) for key in QUESTIONS)
+    assert all(any(getattr(f, "path", None) == key and f.tip for f in rig_fields()) for key in QUESTIONS)
     choose(user, "Set up a new rig…")
     dialog = user.form_dialog()
     user.fill(dialog.form, name="mine", driver="simulated", mv_per_a="-1", sensitivity_mt_per_a="0,66")

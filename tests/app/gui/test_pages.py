@@ -220,7 +220,7 @@ def test_layout_theme_and_protocol_are_remembered_and_every_page_fits_a_small_sc
     assert again.window.pages.currentWidget() is again.window.runs
     assert again.window.analyse.tabs.currentWidget() is again.window.analyse.predict
     assert again.editor.draft == user.editor.draft
-    assert again.session.recall("rig") == str(rig_file)
+    assert again.session.recall("rig", "") == str(rig_file)
 
 
 def test_samples_come_from_a_spreadsheets_file(user, tmp_path):

@@ -3,7 +3,7 @@
 from PySide6.QtCore import QEvent, Qt
 from PySide6.QtWidgets import QApplication, QFileDialog, QLabel, QLineEdit
 
-from mpsctl.gui.widgets import Dialog
+from mpsctl.gui.dialogs import Dialog
 
 PATIENCE_MS = 90_000
 TWO_SAMPLES = (

@@ -1,7 +1,6 @@
 import pytest
 
-from mpsctl.gui.logic.draft import check
-from mpsctl.gui.logic.typed import typed_number, typed_numbers
+from mpsctl.gui.logic.draft import check, typed_number, typed_numbers
 from tests.app.small_runs import small_rig
 
 DRIVE = {"frequencies_hz": [1000], "amplitudes_mt": [10]}

@@ -1,0 +1,72 @@
+"""Dialogs, none of which blocks, because STOP, Esc and the prompts must work while one is open."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QDialog, QFileDialog, QWidget
+
+from mpsctl.exchange.readers import READERS
+from mpsctl.fileio.new_files import unused_path
+from mpsctl.gui.widgets import Part, button, column, label, row
+
+_Mode = QFileDialog.FileMode
+_DATA = dict.fromkeys(f"*{suffix}" for reader in READERS for suffix in reader.suffixes)
+_DATA_FILES = f"Runs, fits and signals ({' '.join(_DATA)});;All files (*)"
+
+
+class Dialog(QDialog):
+    """One is open at a time."""
+
+    def __init__(self, parent: QWidget, title: str, width: int, height: int) -> None:
+        for earlier in parent.window().findChildren(Dialog):
+            earlier.close()
+        super().__init__(parent.window())
+        self.setWindowTitle(title)
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self.resize(width, height)
+        self.fault = label(role="error", wrap=True)
+
+    def finish(self, content: Part, text: str, action: Callable[[], object], *more: QWidget) -> None:
+        self.go_button, cancel = button(text, action, "primary"), button("Cancel", self.close)
+        cancel.setAutoDefault(False)
+        self.go_button.setAutoDefault(False)  # Enter only ends a field.
+        self.setLayout(column(content, self.fault, row(*more, None, cancel, self.go_button), margin=14))
+        self.show()
+
+
+def _ask_files(
+    parent: QWidget, title: str, start: Path, kinds: str, mode: _Mode, then: Callable[[list[Path]], object]
+) -> None:
+    for earlier in parent.window().findChildren(QFileDialog):
+        earlier.close()
+    dialog = QFileDialog(parent.window(), title, fileMode=mode)
+    # The system's own dialog would keep Esc from the window.
+    dialog.setOptions(QFileDialog.Option.DontUseNativeDialog | QFileDialog.Option.DontConfirmOverwrite)
+    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    dialog.setDirectory(str(next(each for each in (start, *start.absolute().parents) if each.is_dir())))
+    dialog.setNameFilter(kinds)
+    if mode == _Mode.AnyFile:
+        dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+        dialog.setDefaultSuffix(start.suffix)
+        dialog.selectFile(start.name)
+    dialog.accepted.connect(lambda: then([Path(name) for name in dialog.selectedFiles()]))
+    dialog.resize(780, 460)
+    dialog.show()
+
+
+def ask_open(parent: QWidget, title: str, start: Path, kinds: str, then: Callable[[Path], object]) -> None:
+    _ask_files(parent, title, start, kinds, _Mode.ExistingFile, lambda paths: then(paths[0]))
+
+
+def ask_data(parent: QWidget, title: str, start: Path, then: Callable[[list[Path]], object]) -> None:
+    _ask_files(parent, title, start, _DATA_FILES, _Mode.ExistingFiles, then)
+
+
+def ask_folder(parent: QWidget, title: str, start: Path, then: Callable[[Path], object]) -> None:
+    _ask_files(parent, title, start, "", _Mode.Directory, lambda paths: then(paths[0]))
+
+
+def ask_save(parent: QWidget, title: str, name: Path, kinds: str, then: Callable[[Path], object]) -> None:
+    """Nothing is ever overwritten, so the name on offer is a free one."""
+    _ask_files(parent, title, unused_path(name), kinds, _Mode.AnyFile, lambda paths: then(paths[0]))
