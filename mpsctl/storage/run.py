@@ -11,7 +11,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
-from mps_analysis.errors import DataWarning, InputError, Remark, kind_of
+from mps_analysis.errors import DataWarning, InputError, Remark
 from mps_analysis.showing import Chart, Plotted, Row
 from mps_analysis.signal import Signal, periods_chart
 from mps_analysis.value import scaled
@@ -290,8 +290,6 @@ class Run(Plotted):
         """
         chosen = self._chosen(samples)
         signals = [s for sample in chosen for s in self._signals_of(sample, periods, background, attempt)]
-        if samples is None:
-            signals = _without_rejected(signals)
         return self._with_damage(signals, [sample.name for sample in chosen])
 
     def _chosen(self, names: Iterable[str] | None) -> list[Sample]:
@@ -424,10 +422,3 @@ def acquisitions_in_force(run: Run, sample: Sample, attempt: int | None = None) 
     if sample.name in run.skipped and run.protocol.points == 1:
         return []
     return attempts[max(attempts, default=0)]
-
-
-def _without_rejected(signals: list[Signal]) -> list[Signal]:
-    """The others carry word of it."""
-    reasons = {s.sample: text for s in signals for text in s.warnings if kind_of(text) == "rejected"}
-    notes = [Remark(f"{text} It was left out.", "left-out") for text in reasons.values()]
-    return [replace(s, warnings=(*s.warnings, *notes)) for s in signals if s.sample not in reasons]

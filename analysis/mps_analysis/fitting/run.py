@@ -24,7 +24,7 @@ from mps_analysis.fitting.result import Fit
 from mps_analysis.fitting.rows import Rows
 from mps_analysis.fitting.selection import select
 from mps_analysis.fitting.slips import convention, odd_vials
-from mps_analysis.measurements.screening import distortions, tidied, without_absent
+from mps_analysis.measurements.screening import distortions, rejected_vials, tidied, without_absent
 from mps_analysis.measurements.unit_slips import unit_doubts
 from mps_analysis.signal import Signal
 
@@ -64,8 +64,10 @@ def fit(
     options, tracer = options or FitOptions(), signals[0].tracer if signals else ""
     if not options.as_stated and (doubts := unit_doubts(signals) or distortions(signals)):
         raise InputError(Remark(f"{' '.join(doubts)} If all is right, fit them “as stated”.", "unit"))
-    observations, options, notes = prepared(signals, options)
-    steps, odd = _Steps(progress, tracer, options), dict[str, str]()
+    odd = {} if options.as_stated else dict.fromkeys(rejected_vials(signals), "it was rejected at the bench")
+    kept = [signal for signal in signals if signal.vial.label not in odd]
+    observations, options, notes = prepared(kept, options)
+    steps = _Steps(progress, tracer, options)
     # The matrices are too small to gain from threads, and one thread sums in the same order on every run.
     with threadpool_limits(1, user_api="blas"):
         for attempt in range(_MOST_ATTEMPTS):

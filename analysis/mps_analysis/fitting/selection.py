@@ -116,7 +116,7 @@ def _why_no_harmonic(signals: Sequence[Signal], options: FitOptions) -> str:
 
 def _with_viscosity(signals: Sequence[Signal]) -> tuple[list[Signal], list[str]]:
     if not signals:
-        raise InputError("There is no signal to fit.")
+        raise InputError("There is no signal to fit, or all were rejected at the bench.")
     usable = [signal for signal in signals if signal.viscosity_pa_s is not None]
     if not usable:
         raise InputError(

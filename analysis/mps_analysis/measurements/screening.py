@@ -9,7 +9,7 @@ from statistics import median_low
 import numpy as np
 
 from mps_analysis.drive import Drive
-from mps_analysis.errors import Remark
+from mps_analysis.errors import Remark, kind_of
 from mps_analysis.measurements.same_drive import SAME_AMPLITUDE, SAME_FREQUENCY
 from mps_analysis.measurements.signal_sets import by_drive, listed
 from mps_analysis.signal import Signal, Vial
@@ -46,6 +46,11 @@ def distortions(signals: Sequence[Signal]) -> list[str]:
         "harmonic by 10%. Measure again, and let the rig cancel distortion."
     )
     return [text] if drives else []
+
+
+def rejected_vials(signals: Sequence[Signal]) -> list[str]:
+    """Those that the operator wanted measured again, which did not happen."""
+    return [signal.vial.label for signal in signals if "rejected" in map(kind_of, signal.warnings)]
 
 
 def is_measured_here(signals: Sequence[Signal]) -> bool:

@@ -32,8 +32,7 @@ def attended(path, protocol=TWO, resume=False, control=None, **at_prompts):
 def test_a_request_to_repeat_outlasts_a_stop(tmp_path):
     with pytest.raises(Stopped):
         attended(path := tmp_path / "run.h5", syrup=lambda control: (control.repeat("water"), control.stop()))
-    assert not Run(path).signals()
-    assert kind_of(Run(path).signals(samples=["water"])[0].warnings[0]) == "rejected"
+    assert {kind_of(signal.warnings[0]) for signal in Run(path).signals()} == {"rejected"}
     assert sorted(attended(path, resume=True)) == ["syrup", "water"]
     assert not any(signal.warnings for signal in Run(path).signals())
     assert Run(path).signals()[0].time_s > Run(path).signals(attempt=1)[0].time_s

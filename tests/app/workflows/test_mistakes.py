@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import mpsctl
-from mps_analysis.errors import InputError, kind_of
+from mps_analysis.errors import InputError, Remark, kind_of
 from mps_analysis.measurements.screening import outliers
 from mpsctl.acquisition.chamber import Chamber
 from tests.app.small_runs import small_protocol
@@ -29,6 +29,14 @@ def test_a_vial_with_a_wrong_label_is_left_out(cli, tmp_path, name, vial):
     assert [each["name"] for each in fitted["left_out_samples"]] == [vial] and fitted["residual"] < 0.001
     found = mpsctl.estimate(tmp_path / "fit.h5", CASES / "good.csv", quantity="iron")
     assert irons_mg(found) == pytest.approx([IRON_MG] * 6, rel=0.01)
+
+
+def test_so_is_one_that_was_rejected_at_the_bench():
+    rejected = (Remark("water was rejected.", "rejected"),)
+    signals = mpsctl.read_signals(CASES / "good.csv")
+    signals = [replace(s, warnings=rejected) if s.sample == "water" else s for s in signals]
+    fitted = mpsctl.fit_tracer(signals, draws=0)
+    assert list(dict(fitted.left_out_samples)) == ["water"] and len(fitted.samples) == 5
 
 
 def test_the_user_can_overrule_that():
