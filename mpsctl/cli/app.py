@@ -7,6 +7,7 @@ import gc
 import glob
 import io
 import os
+import re
 import sys
 import traceback
 import warnings
@@ -67,6 +68,19 @@ def _interrupt_behind(error: BaseException | None) -> BaseException | None:
     return error
 
 
+def _flags_named_in(text: str, arguments: Sequence[str]) -> list[str]:
+    """A message names a setting in words that suit every front. These are this command's options for them."""
+    commands = getattr(typer.main.get_command(app), "commands", {})
+    command = next((commands[word] for word in arguments if word in commands), None)
+    flags = [flag for parameter in (command.params if command else []) for flag in parameter.opts]
+    found = []
+    for words in re.findall("“(.+?)”", text):
+        stem = "--" + words.replace(" ", "-")
+        # A flag may end in its unit.
+        found += [stem] if stem in flags else [flag for flag in flags if flag.startswith(f"{stem}-")]
+    return list(dict.fromkeys(found))
+
+
 def run(arguments: Sequence[str]) -> int:
     """Run one command and return its exit status. `--debug` may stand anywhere."""
     warned.clear()
@@ -84,6 +98,8 @@ def run(arguments: Sequence[str]) -> int:
             failure = failure_of(error, logs=False)
             status, opening = _ENDINGS.get(failure.kind, _FAULT)
             note(opening + failure.text)
+            if flags := _flags_named_in(failure.text, arguments):
+                note(f"See {' and '.join(flags)}.")
             if failure.kind == "unexpected":
                 note("Add --debug to see where.")
             return status

@@ -41,16 +41,10 @@ class _Steps:
         self._progress, self._task, self._done = progress, f"Fitting {tracer}".strip(), 0
         self._total = _USUAL_STEPS + (options.iterations if options.method == "alternating" else 0)
 
-    def step(self) -> None:
-        self._report(min(self._done + 1, self._total - 1))
-
-    def finish(self) -> None:
-        self._report(self._total)
-
-    def _report(self, done: int) -> None:
-        self._done = done
+    def step(self, *, is_last: bool = False) -> None:
+        self._done = self._total if is_last else min(self._done + 1, self._total - 1)
         if self._progress:
-            self._progress(self._task, done, self._total)
+            self._progress(self._task, self._done, self._total)
 
 
 def fit(
@@ -78,7 +72,7 @@ def fit(
             odd |= named
             is_kept = ~np.isin(observations.sample_of, list(reasons))
             observations = Observations(list(compress(observations.signals, is_kept)), options)
-    steps.finish()
+    steps.step(is_last=True)
     told = list(result.warnings)
     for name, reason in named.items():
         told.append(Remark(f"{name} is doubtful: {reason}. So were others.", "label"))

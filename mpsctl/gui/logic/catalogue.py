@@ -137,8 +137,7 @@ class BegunRun:
 
 def begun_run(path: Path) -> BegunRun:
     run = Run(path, amended=False)
-    # A vial that is to be repeated gives its signals only when asked for by name.
-    signals, headers = run.signals(samples=[sample.name for sample in run.samples]), headers_of(run)
+    signals, headers = run.signals(), headers_of(run)
     states = dict.fromkeys(run.skipped, "Skipped")
     for sample in (sample for sample in run.samples if sample.name not in states):
         if own := [signal for signal in signals if signal.sample == sample.name]:

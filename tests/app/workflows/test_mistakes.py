@@ -109,7 +109,7 @@ def test_a_transfer_function_that_may_be_per_moment_must_say_so(cli, tmp_path):
         tmp_path / "f.h5",
     )
     outcome = cli(*command)
-    assert outcome.status == 2 and "transfer per" in outcome.err
+    assert outcome.status == 2 and "--transfer-per" in outcome.err
     assert cli(*command, "--transfer-per", "moment", "--draws", 0, "--json").json["residual"] < 0.01
 
 
