@@ -26,6 +26,7 @@ from mps_analysis.particles import Particles
 from mps_analysis.properties.kinds import at_a_drive
 from mps_analysis.properties.tracer import Tracer as FittedTracer
 from mps_analysis.signal import Signal
+from mps_analysis.value import Value
 from mpsctl.rigs.simulated_tracer import SimulatedTracer
 
 DRIVES = [Drive(hz, tesla) for hz in (250, 1000, 2000) for tesla in (10e-3, 15e-3)]
@@ -112,9 +113,9 @@ def cases_of(fitted: Fit, tracer: tuple[Particles, np.ndarray]) -> Iterator[tupl
         yield f"width of {quantity}", (*size_width(fitted, quantity), float(spread))
     drive, water, orders = DRIVES[3], VISCOSITIES_PA_S[:1], np.arange(1, 50, 2)
     (loop,) = loops_of(drive, orders, solved(tracer, drive, water, orders) / (1j * orders))[1]
-    told = at_a_drive(FittedTracer.of(fitted), drive, water[0], 298.5)
+    told = at_a_drive(FittedTracer.of(fitted), drive, water[0], 298.5) if fitted.verdict.has_sizes else None
     for what, name in ("psf", "psf_width"), ("loop", "coercive_field"):
-        number = told[what].numbers[f"{name}_mt"]
+        number = told[what].numbers[f"{name}_mt"] if told else Value(None)
         if not isinstance(loop[f"{name}_t"], str):
             yield name, (number.value, number.interval, 1e3 * loop[f"{name}_t"])
 
