@@ -35,6 +35,14 @@ with suppress(ImportError):
     pytest_plugins = ["pytestqt.plugin"]
 
 
+def pytest_collection_modifyitems(items):
+    """The longest tests and all that need the demo go first, and so to one worker.
+
+    Then no worker waits for another's demo, and none is left with a minute's work at the end.
+    """
+    items.sort(key=lambda item: not {"demo", "follow"} & set(item.fixturenames))
+
+
 def pytest_collection_finish():
     """Spares every collection of garbage the millions of objects that the imports made."""
     gc.freeze()
@@ -64,6 +72,12 @@ def cli(capsys):
         return Outcome(status, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """For tests of a page's text: rendering takes most of a report's time."""
+    monkeypatch.setattr("mps_analysis.showing.drawing.render", lambda *_: b"<svg/>")
 
 
 @pytest.fixture(scope="session")

@@ -2,12 +2,15 @@ import os
 import re
 import shlex
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import mpsctl
 from docs import write_reference
+from mpsctl.rigs.scanners import load_scanner
+from mpsctl.workflows import scan
 
 ROOT = Path(__file__).parent.parent
 MANUAL = sorted((ROOT / "docs").glob("*.md"))
@@ -51,7 +54,9 @@ def follow(tmp_path, monkeypatch, cli):
 @pytest.mark.parametrize(
     "page", [page.stem for page in MANUAL if is_runnable(page) and page.stem != "tutorial"]
 )
-def test_a_page_runs(page, follow, demo):
+def test_a_page_runs(page, follow, demo, monkeypatch):
+    # All of a shipped scanner's positions would take a minute. These are still enough to thin the particles.
+    monkeypatch.setattr(scan, "load_scanner", lambda name: replace(load_scanner(name), size=(7, 7)))
     shutil.copytree(ROOT / "examples", "examples")
     shutil.copytree(demo[0], "mpsctl-demo", copy_function=os.link)
     follow(page)

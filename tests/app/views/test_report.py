@@ -102,7 +102,7 @@ def test_users_text_shows_as_text(whole):
 def test_one_vial_of_a_run_shows_its_signals_and_its_sizes(cli, tmp_path):
     acquire(small_protocol(), small_rig(), tmp_path / "run.h5")
     arguments = ("--out", tmp_path / "r.html", "--figures", tmp_path / "pdf", "--figure-format", "pdf")
-    outcome = cli("report", tmp_path / "run.h5", *arguments)
+    outcome = cli("report", tmp_path / "run.h5", "--draws", 40, *arguments)
     assert outcome.status == 0, outcome.err
     report = Page(tmp_path / "r.html")
     assert re.search(r"A3 is [\d.]+ ± [\d.]+ µV", report.verdict)
@@ -133,16 +133,10 @@ def test_a_long_series_is_thinned_in_figures_and_says_so(tmp_path):
     assert "gel #40" in report.figures[0] and "gel #17" in report.text
 
 
-def test_a_wrong_model_is_called_unreliable(tmp_path):
+def test_a_wrong_model_is_called_unreliable(tmp_path, undrawn):
     report = report_of(series(drives=DRIVES[:1]), tmp_path, options=replace(OPTIONS, model="brown"))
     assert "Do not rely on predictions" in report.verdict
     assert "No size is given" in report.verdict
-
-
-@pytest.fixture
-def undrawn(monkeypatch):
-    """For tests of the text: rendering takes most of a report's time."""
-    monkeypatch.setattr("mps_analysis.showing.drawing.render", lambda *_: b"<svg/>")
 
 
 def test_what_is_given_is_not_computed_again(tmp_path, monkeypatch, undrawn):
@@ -220,14 +214,14 @@ def test_validate_prints_each_viscosity_and_names_a_tracer_that_has_too_few(cli,
     assert cli("validate", table, "--sample", "x").status == 2
 
 
-def test_the_verdict_of_a_poor_fit_quotes_no_sizes(tmp_path):
+def test_the_verdict_of_a_poor_fit_quotes_no_sizes(tmp_path, undrawn):
     signals = [replace(s, values=s.values * 1j**number) for number, s in enumerate(series())]
     verdict = report_of(signals, tmp_path, validations=[]).verdict
     assert "No size is given" in verdict
     assert "Effective sizes" not in verdict
 
 
-def test_a_tiny_unit_reads_as_a_factor(tmp_path):
+def test_a_tiny_unit_reads_as_a_factor(tmp_path, undrawn):
     (signal, *_) = series()
     verdict = report_of([replace(signal, values=signal.values * 1e-15, repeats=None)], tmp_path).verdict
     assert re.search(r"A3 is [\d.]+ × 1e-\d+ V", verdict)

@@ -27,9 +27,8 @@ def folder(tmp_path_factory):
 
 
 @pytest.mark.parametrize("command", CALLS, ids=lambda command: command.split()[0])
-def test_as_json_is_what_the_command_prints(cli, folder, monkeypatch, command):
+def test_as_json_is_what_the_command_prints(cli, folder, monkeypatch, undrawn, command):
     monkeypatch.chdir(folder)
-    monkeypatch.setattr("mps_analysis.showing.drawing.render", lambda *_: b"<svg/>")
     printed = cli(*command.split(), "--json").json
     files = ("out", "figures", "protocol")
     assert mpsctl.as_json(CALLS[command]()) == {key: printed[key] for key in printed if key not in files}

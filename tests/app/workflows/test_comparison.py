@@ -68,9 +68,11 @@ def test_the_command_gives_metrics_takes_limits_and_writes_a_page(weeks, cli, tm
     assert names(cli("compare", weeks["week-1"]).err, "one", "compare")
 
 
-def test_a_report_of_pooled_weeks_names_the_spoiled_one_first(weeks, cli, tmp_path):
+def test_a_report_of_pooled_weeks_names_the_spoiled_one_first(weeks, cli, tmp_path, undrawn):
     paths = [weeks[name] for name in ("week-1", "spoiled", "week-3")]
-    first, *_ = cli("report", *paths, "--out", tmp_path / "report.html", "--json").json["verdict"]
+    first, *_ = cli("report", *paths, "--draws", 0, "--out", tmp_path / "report.html", "--json").json[
+        "verdict"
+    ]
     assert (
         first["level"] == "caution" and names(first["text"], "spoiled") and not names(first["text"], "week-1")
     )

@@ -102,7 +102,7 @@ def test_a_doubt_at_the_bench_is_told_again_by_a_later_fit(measure, tmp_path, cl
     forgotten = {"name": "forgotten", "viscosity_mpa_s": 5, "simulated": {"tracer": "empty"}}
     live = measure(small_protocol(samples=[WATER, SYRUP, forgotten]), "--yes")
     assert live.err.count("forgotten seems absent") == 1
-    refit = cli("fit", tmp_path / "run.h5", "--out", tmp_path / "again.h5")
+    refit = cli("fit", tmp_path / "run.h5", "--draws", 0, "--out", tmp_path / "again.h5")
     assert refit.err.count("forgotten: no signal stands out") == 1
 
 

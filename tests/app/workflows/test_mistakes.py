@@ -25,7 +25,8 @@ def irons_mg(estimates):
 
 @pytest.mark.parametrize(("name", "vial"), [("iron-slip", "glycerol-36"), ("mislabelled", "glycerol-63")])
 def test_a_vial_with_a_wrong_label_is_left_out(cli, tmp_path, name, vial):
-    (fitted,) = cli("fit", CASES / f"{name}.csv", "--out", tmp_path / "fit.h5", "--json").json["fits"]
+    command = "fit", CASES / f"{name}.csv", "--draws", 40, "--out", tmp_path / "fit.h5"
+    (fitted,) = cli(*command, "--json").json["fits"]
     assert [each["name"] for each in fitted["left_out_samples"]] == [vial] and fitted["residual"] < 0.001
     found = mpsctl.estimate(tmp_path / "fit.h5", CASES / "good.csv", quantity="iron")
     assert irons_mg(found) == pytest.approx([IRON_MG] * 6, rel=0.01)
@@ -39,9 +40,11 @@ def test_so_is_one_that_was_rejected_at_the_bench():
     assert list(dict(fitted.left_out_samples)) == ["water"] and len(fitted.samples) == 5
 
 
-def test_the_user_can_overrule_that():
-    fitted = mpsctl.fit_tracer(CASES / "iron-slip.csv", as_stated=True, draws=0)
+def test_the_user_can_overrule_that_and_sizes_say_which_ms_they_rest_on(cli, tmp_path):
+    outcome = cli("fit", CASES / "iron-slip.csv", "--as-stated", "--draws", 0, "--out", tmp_path / "fit.h5")
+    fitted = mpsctl.load_fit(tmp_path / "fit.h5")
     assert len(fitted.samples) == 6 and not fitted.left_out_samples
+    assert "360 kA/m" in outcome.out
 
 
 def test_a_clean_study_keeps_its_vials_and_has_no_warning():
@@ -62,7 +65,7 @@ def test_so_does_one_whose_burst_is_not_in_the_atlas():
     assert (len(fitted.samples), fitted.warnings) == (6, ()) and fitted.residual < 0.001
 
 
-def test_what_a_fit_withholds_is_withheld_everywhere(cli, tmp_path):
+def test_what_a_fit_withholds_is_withheld_everywhere(cli, tmp_path, undrawn):
     path, good = tmp_path / "fit.h5", CASES / "good.csv"
     (fitted,) = cli("fit", CASES / "conjugate.csv", "--out", path, "--draws", 40, "--json").json["fits"]
     assert fitted["verdict_kind"] == "convention" and not fitted["populations"]
@@ -157,11 +160,6 @@ def test_an_outdated_fit_gives_no_number(cli, tmp_path):
     assert cli("amend", run, "--sample", "v5", "--iron-mg", 0.2, "--reason", "weighed again").status == 0
     outcome = cli("estimate", fit_path, run, "--quantity", "iron")
     assert outcome.status == 2 and "out of date" in outcome.err
-
-
-def test_sizes_say_which_ms_they_rest_on(cli, tmp_path):
-    outcome = cli("fit", CASES / "good.csv", "--draws", 0, "--out", tmp_path / "fit.h5")
-    assert "360 kA/m" in outcome.out
 
 
 def test_one_batch_is_held_to_its_first_date(cli):
