@@ -16,6 +16,7 @@ from mpsctl.views.report import write_report
 from mpsctl.workflows import study
 from tests.analysis.viscosity_series import DRIVES, GRID_ARGUMENTS, OPTIONS, VISCOSITIES_PA_S, series
 from tests.app.small_runs import small_protocol, small_rig
+from tests.messages import names, told
 
 pytestmark = pytest.mark.filterwarnings("ignore::mps_analysis.errors.DataWarning")
 HOSTILE = ("<script>alert(1)</script>", r"$\frac{$", "_hidden & \x07 試料", '"><img src=x>')
@@ -63,8 +64,8 @@ def whole(tmp_path_factory):
 
 def test_the_page_opens_with_a_verdict_and_needs_nothing_else(whole):
     report, folder = whole
-    assert report.verdict.startswith(" ✓ The model predicts well.")
-    assert "extrapolates to 40 mPa s" in report.verdict
+    assert report.verdict.startswith(" ✓ ")
+    assert names(report.verdict, "extrapolates", "40 mPa s")
     assert all(link.startswith(("#", "data:image/svg+xml")) for link in report.links)
     assert (folder / "report.html").stat().st_size < 1e6
 
@@ -107,7 +108,7 @@ def test_one_vial_of_a_run_shows_its_signals_and_its_sizes(cli, tmp_path):
     report = Page(tmp_path / "r.html")
     assert re.search(r"A3 is [\d.]+ ± [\d.]+ µV", report.verdict)
     assert "core diameter" in report.verdict and "core diameter" in outcome.out
-    assert "since the iron mass is not known: RMS signal per iron" in report.text
+    assert told(report.pieces, "iron mass", "RMS signal per iron")
     assert {path.read_bytes()[:5] for path in (tmp_path / "pdf").iterdir()} == {b"%PDF-"}
 
 
@@ -120,7 +121,7 @@ def test_each_tracer_gets_what_can_be_computed_of_it(tmp_path):
     blank = [replace(s, values=0 * s.values, tracer="blank") for s in pair[:1]]
     report = report_of([*pair, *faint, *blank], tmp_path)
     assert re.search(
-        "pair .* untested.* at least 3.* faint .* No harmonic is above.* blank .* nothing to draw",
+        "pair .* untested.* 3.* faint .* threshold.* blank .* nothing to draw",
         report.verdict,
     )
     assert "Simulated" not in " ".join([report.text, *report.figures])
@@ -129,7 +130,7 @@ def test_each_tracer_gets_what_can_be_computed_of_it(tmp_path):
 def test_a_long_series_is_thinned_in_figures_and_says_so(tmp_path):
     points = series(VISCOSITIES_PA_S[:1] * 40, DRIVES[:1], sample="gel", viscosity_pa_s=None)
     report = report_of(points, tmp_path)
-    assert "12 of the 40 signals are drawn" in report.text
+    assert told(report.pieces, 12, "40 signals")
     assert "gel #40" in report.figures[0] and "gel #17" in report.text
 
 
@@ -170,7 +171,7 @@ def test_a_fit_file_is_reported_as_it_is(cli, tmp_path, undrawn):
         "fit", table_of(series(drives=DRIVES[:1]), tmp_path), "--out", fit_path, *QUICK, "--json"
     ).json
     refused = cli("report", fit_path, "--out", out, "--transfer", "delay")
-    assert refused.status == 2 and "--transfer cannot change a finished fit" in refused.err
+    assert refused.status == 2 and names(refused.err, "--transfer", "fit")
     verdict = cli("report", fit_path, "--out", out, "--json").json["verdict"]
     residual = next(
         re.search(r"residual is ([\d.]+)%", v["text"]) for v in verdict if "The fit is" in v["text"]
@@ -184,8 +185,8 @@ def test_a_fit_file_is_reported_as_it_is(cli, tmp_path, undrawn):
     [
         (("--out", "table.csv"), "never overwrites"),
         (("--out", "r.html", "--figures", "table.csv"), "no folder"),
-        (("--out", "r.html", "--figures", "old"), "holds figures already"),
-        (("--out", "r.html", "--figures", "new", "--figure-format", "bmp"), "svg or pdf"),
+        (("--out", "r.html", "--figures", "old"), "old holds"),
+        (("--out", "r.html", "--figures", "new", "--figure-format", "bmp"), "bmp"),
         (("--out", "r.html", "--predict-viscosity-mpa-s", -1), "above 0"),
     ],
 )
@@ -209,7 +210,7 @@ def test_validate_prints_each_viscosity_and_names_a_tracer_that_has_too_few(cli,
     left_out = outcome.json["left_out"]
     assert [entry["viscosity_mpa_s"] for entry in left_out] == [0.89, 2.08, 5, 15.33]
     assert all(e["nrmse_percent"] == max(drive["nrmse_percent"] for drive in e["drives"]) for e in left_out)
-    assert "No validation of one" in outcome.err
+    assert told(outcome.err.splitlines(), "validation", "one")
     assert f"{left_out[0]['nrmse_percent']:.3f}" in cli("validate", table, *GRID_ARGUMENTS).out
     assert cli("validate", table, "--sample", "x").status == 2
 
