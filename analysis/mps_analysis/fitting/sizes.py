@@ -101,7 +101,8 @@ def size_width(fit: Fit, quantity: Quantity) -> tuple[float | None, tuple[float,
     if not fit.options.draws:
         return float(widths[0]), None
     low, high = _reach(fit, np.nan_to_num(widths) + _model_errors(fit, quantity, len(widths)))
-    return float(widths[0]), (max(low, 0.0), high)
+    # Making the best fit's weights positive leaves lumps in its tails, which the draws lack.
+    return float(np.median(widths[1:])), (max(low, 0.0), high)
 
 
 def populations_of(fit: Fit) -> list[tuple[float, dict[Quantity, float | None]]]:
