@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mps_analysis.arrays import ComplexArray, FloatArray
+from mps_analysis.arrays import BoolArray, FloatArray
 from mps_analysis.drive import Drive
 from mps_analysis.fitting import chain, search
 from mps_analysis.fitting.observations import Observations, are_alike
@@ -36,8 +36,9 @@ def best_of(found: Found, observations: Observations, options: FitOptions) -> Be
     errors = [solution.amounts.get(name, np.zeros(count)) for name in (*_OF_VIALS, "unknown iron")]
     members = _members(rows, [solution], observations, options)
     factors, spanned = rows.factors(solution), rows.columns.span(solution.weights)
+    is_misfit = _is_unconfirmed(rows, observations, options)
     deviations, of_drives, backgrounds = (
-        _unconfirmed(rows, solution, observations, options, names)
+        is_misfit * rows.exponents(solution, names)
         for names in (["deviation"], ["drive gain", "drive phase", "drive tilt"], ["fundamental"])
     )
     fitted = (factors * spanned / np.exp(deviations))[order]
@@ -78,10 +79,8 @@ def _members(
     rows: Rows, solutions: Sequence[Solution], observations: Observations, options: FitOptions
 ) -> Members:
     of_transfer = {"level", "deviation", *chain.USUAL_CHAIN, *chain.USUAL_DRIVE}
-    logs = [
-        rows.exponents(each, of_transfer) - _unconfirmed(rows, each, observations, options, ["deviation"])
-        for each in solutions
-    ]
+    is_misfit = _is_unconfirmed(rows, observations, options)
+    logs = [rows.exponents(each, of_transfer) - is_misfit * each.deviations[rows.slots] for each in solutions]
     signs = np.array([solution.sign for solution in solutions])
     smooth = [name for name in chain.USUAL_CHAIN if name != "delay" and name in rows.shapes]
     return Members(
@@ -95,10 +94,7 @@ def _members(
     )
 
 
-def _unconfirmed(
-    rows: Rows, solution: Solution, observations: Observations, options: FitOptions, names: list[str]
-) -> ComplexArray:
-    """The exponents of these families, at the drives whose deviations nothing has borne out."""
+def _is_unconfirmed(rows: Rows, observations: Observations, options: FitOptions) -> BoolArray:
+    """For each row: whether nothing has borne out the deviations of its drive."""
     confirmed = drives_with_deviations(observations, options)
-    is_misfit = np.array([signal.drive not in confirmed for signal in observations.signals])[rows.owners]
-    return is_misfit * rows.exponents(solution, names)
+    return np.array([signal.drive not in confirmed for signal in observations.signals])[rows.owners]

@@ -14,7 +14,7 @@ from mps_analysis.fitting.starts import Starts, carried_to, splits
 from mps_analysis.fitting.weights import Population, free_weights
 
 Tick = Callable[[], None]
-_ROUGH_COORDINATES, _CLOSE_COORDINATES = 64, 200
+_ROUGH_COORDINATES, _CLOSE_COORDINATES = 64, 300
 # In units of the score. A second population must gain this much, and a solution that loses that is dropped.
 _SECOND_POPULATION, _HOPELESS = 8.0, 12.0
 _MOST_SOLUTIONS = 3

@@ -15,7 +15,7 @@ _PROBE, _LONGEST_STEP, _STEPS = 0.01, 0.8, 2
 _AMOUNT_SD = 3.0
 _MOST_NEWTON_STEPS = 40
 # Directions in which the rows say less than this share of what the population does are left out of draws.
-_INFORMATIVE = 0.3
+_INFORMATIVE, _FEW_DIRECTIONS = 0.3, 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,8 +121,10 @@ def drawn_weights(
     seen = Coordinates(whole.of_particles @ (matrix.T @ turns / sizes).astype(np.float32), whole.in_rows[:0])
     targets = (linear.target @ turns + generator.standard_normal((count, len(sizes)))) / sizes
     gaps, errors = targets - seen.of(tracers), np.diag(sizes**-2)
-    pulls = [
-        np.linalg.solve(seen.covariance(around) + errors, gap)
-        for around, gap in zip(arounds, gaps, strict=True)
-    ]
-    return np.asarray(tracers + arounds / KINDS * seen.tilts(np.array(pulls)))
+    # The more the rows tell, the dearer each correction and the nearer the populations. So some share one.
+    sharing = 1 + (len(sizes) // _FEW_DIRECTIONS) ** 2
+    for group in (slice(first, first + sharing) for first in range(0, count, sharing)):
+        around = arounds[group].mean(axis=0)
+        pulls = np.linalg.solve(seen.covariance(around) + errors, gaps[group].T).T
+        tracers[group] += around / KINDS * seen.tilts(pulls)
+    return np.asarray(tracers)
