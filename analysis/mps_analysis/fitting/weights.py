@@ -13,7 +13,7 @@ from mps_analysis.fitting.rows import KINDS, Coordinates
 
 _PROBE, _LONGEST_STEP, _STEPS = 0.01, 0.8, 2
 _AMOUNT_SD = 3.0
-_MOST_NEWTON_STEPS = 40
+_MOST_NEWTON_STEPS, _TIGHTENING = 60, 6.0
 # Directions in which the rows say less than this share of what the population does are left out of draws.
 _INFORMATIVE, _FEW_DIRECTIONS = 0.3, 40
 
@@ -77,30 +77,29 @@ def free_weights(linear: Linearised) -> FloatArray:
     Each is the population's times t + √(1 + t²), where a normal difference would give 1 + t. H is held
     meanwhile: left free, it bends to make up for the coarseness of the grid, and every loop bends with it.
     """
-    coordinates, matrix, solution = linear.coordinates, linear.matrix_at_held_amounts, linear.solution
-    target = matrix @ coordinates.of(solution.weights)
+    coordinates, solution, stiff = linear.coordinates, linear.solution, linear.matrix_at_held_amounts
     prior = populations.weights(linear.rows.grid, solution.populations)
 
     def cost(dual: FloatArray, tilts: FloatArray) -> float:
         logs = np.arcsinh(tilts)
         return float(KINDS * prior @ (tilts * np.exp(logs) + logs) / 2 - dual @ target + dual @ dual / 2)
 
-    dual, tilts = np.zeros(len(target)), np.zeros(len(prior))
-    for _ in range(_MOST_NEWTON_STEPS):
-        weights = prior * np.exp(np.arcsinh(tilts))
-        gap = target - matrix @ coordinates.of(weights) - dual
-        curvature = matrix @ coordinates.covariance(weights / np.hypot(1, tilts)) @ matrix.T
-        step = np.linalg.solve(curvature + np.eye(len(matrix)), gap)
-        if gap @ gap < 1:
-            break
-        tilting, now = coordinates.tilts(step @ matrix) / KINDS, cost(dual, tilts)
-        shares = (
-            each
-            for each in 0.5 ** np.arange(12)
-            if cost(dual + each * step, tilts + each * tilting) < now + 1e-3
-        )
-        share = next(shares, 0)
-        dual, tilts = dual + share * step, tilts + share * tilting
+    dual, tilts = np.zeros(len(stiff)), np.zeros(len(prior))
+    # Newton's method converges sooner if the rows are tightened in stages.
+    for matrix in (stiff / _TIGHTENING**2, stiff / _TIGHTENING, stiff):
+        target, dual = matrix @ coordinates.of(solution.weights), dual / _TIGHTENING
+        for _ in range(_MOST_NEWTON_STEPS):
+            weights = prior * np.exp(np.arcsinh(tilts))
+            gap = target - matrix @ coordinates.of(weights) - dual
+            if gap @ gap < 1:
+                break
+            curvature = matrix @ coordinates.covariance(weights / np.hypot(1, tilts)) @ matrix.T
+            step = np.linalg.solve(curvature + np.eye(len(matrix)), gap)
+            tilting, now = coordinates.tilts(step @ matrix) / KINDS, cost(dual, tilts)
+            for share in 0.5 ** np.arange(12):
+                if cost(dual + share * step, tilts + share * tilting) < now + 1e-3:
+                    break
+            dual, tilts = dual + share * step, tilts + share * tilting
     return weights
 
 
