@@ -54,10 +54,10 @@ def median_by_volume(part):
 
 
 @cache
-def spans(parts, drive, viscosities, window=STEADY):
+def spans(parts, drive, viscosities, window=STEADY, kelvin=298.5):
     particles, numbers = tracer(*parts)
     return (
-        solve_columns(particles, viscosities, Condition(drive, window, 298.5), HARMONICS, FitOptions())
+        solve_columns(particles, viscosities, Condition(drive, window, kelvin), HARMONICS, FitOptions())
         @ numbers
     )
 
@@ -118,6 +118,18 @@ def test_a_smooth_h_is_the_chains_and_predicts_a_drive_that_was_not_measured(sof
     assert error(soft.predict(5e-3, drive).values, true) < 0.01
     low, high = interval(np.abs(soft.predict_draws(5e-3, drive)[:, 0]))
     assert low < abs(true[0]) < high < 1.1 * low
+
+
+def test_a_vial_that_is_a_degree_off_is_no_misfit():
+    signals = []
+    for signal in study(SOFT):
+        if (vial := VISCOSITIES.index(signal.viscosity_pa_s)) % 2:
+            warm, stated = (spans((SOFT,), signal.drive, VISCOSITIES, kelvin=k)[vial] for k in (300, 298.5))
+            signal = replace(signal, values=signal.values * warm / stated)
+        signals.append(signal)
+    result = default_fit(signals)
+    scatter_k = 298.5 * np.median(dict(result.ensemble.spreads)["vial temperature"])
+    assert result.residual < 0.001 and 0.4 < scatter_k < 1.5
 
 
 def test_a_resonance_within_the_band_is_no_misfit():

@@ -32,7 +32,7 @@ def measure(tmp_path, cli):
 def test_the_demo_predicts_each_viscosity_from_the_other_five(demo, tmp_path, cli):
     folder, demo = demo
     assert len(demo["left_out"]) == 6
-    assert 0 < demo["prediction_nrmse_percent"] < 0.5
+    assert 0 < demo["prediction_nrmse_percent"] < 0.5 and demo["residual"] < 0.0015
     assert "imulated" in (folder / "report.html").read_text(encoding="utf-8")
     assert (folder / "run.h5").stat().st_size < 250e6
 
