@@ -1,14 +1,47 @@
 """Draws of what the model misses of a signal."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
+from mps_analysis.drive import Drive
 from mps_analysis.fitting.chain import deviation_shape, drive_shapes
+from mps_analysis.fitting.parts import DriveFit, Ensemble
 from mps_analysis.fitting.rows import misfit_shapes
 from mps_analysis.intervals import complex_noise
 
 
 def misfit_draws(
+    ensemble: Ensemble,
+    parts: Sequence[DriveFit],
+    residual: float,
+    drive: Drive,
+    harmonics: IntArray,
+    values: ComplexArray,
+) -> ComplexArray:
+    part = min(
+        parts, key=lambda p: (p.drive != drive, abs(np.log(p.drive.frequency_hz / drive.frequency_hz)))
+    )
+    places = part.places_of(harmonics) if part.drive == drive else None
+    if ensemble.spreads:
+        # Where noise does not explain the residual, what passes for noise may be a misfit too.
+        noise = (
+            np.zeros(len(harmonics))
+            if part.noise is None
+            else np.interp(harmonics, part.harmonics, part.noise)
+        )
+        floor = min(1.0, 1.5 * ensemble.misfit_share / residual) ** 4 * noise
+        typical, is_in_h = np.atleast_2d(values).mean(axis=0), places is not None and part.has_deviations
+        return _of_spreads(dict(ensemble.spreads), harmonics, typical, floor, with_deviations=not is_in_h)
+    if places is not None and part.misfits is not None:
+        return part.misfits[:, places]
+    # An older fit file has no residual here, so its overall share is spread evenly over the harmonics.
+    size = ensemble.misfit_share * np.sqrt((np.abs(values) ** 2).sum() / max(values.size, 1) / 2)
+    return size * complex_noise(np.random.default_rng(0), (len(ensemble.new_samples), len(harmonics)))
+
+
+def _of_spreads(
     spreads: dict[str, FloatArray],
     harmonics: IntArray,
     values: ComplexArray,

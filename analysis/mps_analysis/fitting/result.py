@@ -21,7 +21,6 @@ from mps_analysis.fitting.observations import viscosity_of
 from mps_analysis.fitting.options import FitOptions
 from mps_analysis.fitting.parts import DriveFit, Ensemble, SampleFit
 from mps_analysis.fitting.verdict import Verdict, judge
-from mps_analysis.intervals import complex_noise
 from mps_analysis.models.limits import require_viscosity
 from mps_analysis.showing import Chart, Look, Plotted, Row, Series
 from mps_analysis.signal import Signal, periods_chart
@@ -226,20 +225,7 @@ class Fit(Plotted):
 
     def misfit_draws(self, drive: Drive, harmonics: IntArray, values: ComplexArray) -> ComplexArray:
         """(draws, harmonics): what the model misses of such a signal, beyond the errors of its vial."""
-        part = self._by_drive.get(drive)
-        places = part.places_of(harmonics) if part else None
-        if self.ensemble.spreads:
-            has_deviations = bool(part and places is not None and part.has_deviations)
-            typical = np.atleast_2d(values).mean(axis=0)
-            spreads, floor = dict(self.ensemble.spreads), self._misfit_floor(drive, harmonics)
-            return misfit_draws(spreads, harmonics, typical, floor, with_deviations=not has_deviations)
-        if part and places is not None and part.misfits is not None:
-            return part.misfits[:, places]
-        # An older fit file has no residual here, so its overall share is spread evenly over the harmonics.
-        size = self.ensemble.misfit_share * np.sqrt((np.abs(values) ** 2).sum() / max(values.size, 1) / 2)
-        return np.asarray(
-            size * complex_noise(np.random.default_rng(0), (self.options.draws, len(harmonics)))
-        )
+        return misfit_draws(self.ensemble, self.drive_fits, self.residual, drive, harmonics, values)
 
     def temperature_draws(
         self, viscosity_pa_s: float, drive: Drive, kelvin: float, harmonics: IntArray
@@ -405,17 +391,6 @@ class Fit(Plotted):
         if with_draws and len(part.curve.draw_series) < self.options.draws:
             return None
         return part.curve if len(places) == len(part.harmonics) else part.curve.take(places)
-
-    def _misfit_floor(self, drive: Drive, harmonics: IntArray) -> FloatArray:
-        """Where noise does not explain the residual, what passes for noise may be a misfit too."""
-        nearest = min(
-            self.drive_fits, key=lambda part: abs(math.log(part.drive.frequency_hz / drive.frequency_hz))
-        )
-        part = self._by_drive.get(drive, nearest)
-        if part.noise is None:
-            return np.zeros(len(harmonics))
-        unexplained = min(1.0, 1.5 * self.ensemble.misfit_share / self.residual) ** 4
-        return unexplained * np.interp(harmonics, part.harmonics, part.noise)
 
     def _span(
         self,

@@ -86,7 +86,10 @@ def fit(
     )
     result = replace(result, warnings=(*result.warnings, *causes(result), *notes, *observations.notes))
     result = replace(result, warnings=(*result.warnings, *symptoms(result)))
-    _warn(tracer, result.warnings)
+    for text in result.warnings:
+        warnings.warn(
+            Remark(f"{tracer}: {text}" if tracer else text, kind_of(text)), DataWarning, stacklevel=2
+        )
     return result
 
 
@@ -167,10 +170,3 @@ def prepared(signals: Sequence[Signal], options: FitOptions) -> tuple[Observatio
             notes.insert(0, Remark(weak, "weak"))
         return observations, lowered, [*absences, *copies, *notes]
     raise refusals[0]
-
-
-def _warn(tracer: str, texts: Sequence[str]) -> None:
-    for text in texts:
-        warnings.warn(
-            Remark(f"{tracer}: {text}" if tracer else text, kind_of(text)), DataWarning, stacklevel=3
-        )

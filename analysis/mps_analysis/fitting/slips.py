@@ -41,10 +41,6 @@ def odd_vials(
     return odd
 
 
-def convention(found: Found, fit: Fit, observations: Observations, tick: Tick) -> list[str]:
-    return _convention(found, observations, tick) if _is_suspect(fit) else []
-
-
 def _is_suspect(fit: Fit) -> bool:
     """Whether it is far off, or came close only by changing a vial's viscosity."""
     is_far_off = fit.ensemble.misfit_share > _SUSPICIOUS_MISFIT and (fit.noise_ratio or np.inf) > _ABOVE_NOISE
@@ -65,9 +61,9 @@ def _plain_residual(found: Found) -> float:
     )
 
 
-def _convention(found: Found, observations: Observations, tick: Tick) -> list[str]:
+def convention(found: Found, fit: Fit, observations: Observations, tick: Tick) -> list[str]:
     """A flexible H hides most of a mirrored phase, while every size is wrong. M for dM/dt does it no harm."""
-    if is_measured_here(observations.signals):
+    if is_measured_here(observations.signals) or not _is_suspect(fit):
         return []
     rows = found.linear.rows
     mended = {
