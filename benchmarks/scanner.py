@@ -120,7 +120,7 @@ def psf(fit_path: Path) -> None:
 def _for_25_khz(text: str) -> str:
     """With the limits, the gain and the amplifier that such a drive needs."""
     values = tomllib.loads(text)
-    values["limits"] |= {"max_output_v": 5}
+    values["limits"] |= {"max_output_v": 5, "max_slew_t_per_s": 3000}
     values["receive"] |= {"gain": 20}
     return edited(text, values)
 
