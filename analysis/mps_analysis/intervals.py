@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri, stdtrit
+from scipy.special import stdtrit
 
 from mps_analysis.arrays import ComplexArray, FloatArray
 from mps_analysis.errors import InputError
@@ -29,7 +29,7 @@ def interval(draws: ArrayLike, level: float = 0.95) -> tuple[FloatArray, FloatAr
 
 def widened(scatter: float, count: int) -> float:
     """The standard deviation whose 95% holds a further value, where only `count` have shown this scatter."""
-    return scatter * float(stdtrit(max(count - 1, 2), 0.975) / ndtri(0.975))
+    return scatter * float(stdtrit(max(count - 1, 2), 0.975)) / Z95
 
 
 def complex_noise(generator: np.random.Generator, shape: tuple[int, ...]) -> ComplexArray:

@@ -57,7 +57,9 @@ def fit(
     """
     options, tracer = options or FitOptions(), signals[0].tracer if signals else ""
     if not options.as_stated and (doubts := unit_doubts(signals) or distortions(signals)):
-        raise InputError(Remark(f"{' '.join(doubts)} If all is right, fit them “as stated”.", "unit"))
+        raise InputError(
+            Remark(f"{' '.join(doubts)} If all is right, fit them “as stated”.", kind_of(doubts[0]))
+        )
     odd = {} if options.as_stated else dict.fromkeys(rejected_vials(signals), "it was rejected at the bench")
     kept = [signal for signal in signals if signal.vial.label not in odd]
     observations, options, notes = prepared(kept, options)

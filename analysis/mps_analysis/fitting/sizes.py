@@ -100,7 +100,7 @@ def size_width(fit: Fit, quantity: Quantity) -> tuple[float | None, tuple[float,
     widths = _members(fit, quantity, "volume")[0].log_sds(_amounts(fit, "volume"))
     if not fit.options.draws:
         return float(widths[0]), None
-    low, high = _reach(fit, np.nan_to_num(widths) + _model_errors(fit, quantity, len(widths)))
+    low, high = _reach(fit, widths + _model_errors(fit, quantity, len(widths)))
     # Making the best fit's weights positive leaves lumps in its tails, which the draws lack.
     return float(np.median(widths[1:])), (max(low, 0.0), high)
 

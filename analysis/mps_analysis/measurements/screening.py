@@ -45,7 +45,7 @@ def distortions(signals: Sequence[Signal]) -> list[str]:
         f"The field was distorted by over {_MOST_DISTORTION:.1%} at {listed(drives)}, which can move a "
         "harmonic by 10%. Measure again, and let the rig cancel distortion."
     )
-    return [text] if drives else []
+    return [Remark(text, "distortion")] if drives else []
 
 
 def rejected_vials(signals: Sequence[Signal]) -> list[str]:

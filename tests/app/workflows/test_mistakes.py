@@ -9,6 +9,7 @@ import pytest
 
 import mpsctl
 from mps_analysis.errors import InputError, Remark, kind_of
+from mps_analysis.fitting import fit
 from mps_analysis.measurements.screening import outliers
 from mpsctl.acquisition.chamber import Chamber
 from tests.app.small_runs import small_protocol
@@ -100,6 +101,9 @@ def test_so_is_a_distorted_field():
     signals = [replace(s, field_distortion=0.01) for s in mpsctl.read_signals(CASES / "good.csv")]
     with pytest.raises(InputError, match="distorted"):
         mpsctl.fit_tracer(signals)
+    with pytest.raises(InputError) as refusal:
+        fit(signals)
+    assert kind_of(refusal.value) == "distortion"
 
 
 def test_a_transfer_function_that_may_be_per_moment_must_say_so(cli, tmp_path):
