@@ -1,5 +1,6 @@
 """Particles, their material, and the dimensionless numbers that the models work in."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,11 +20,16 @@ class Material:
     saturation_a_m: the saturation magnetisation, in A/m.
     damping: Gilbert's α.
     gyromagnetic_rad_s_t: in rad/(s T).
+    saturation_slope_per_k, anisotropy_slope_per_k, reference_k: how ln Ms and ln K change for each kelvin,
+        from the temperature at which they are stated.
     """
 
     saturation_a_m: float = 360e3
     damping: float = 0.1
     gyromagnetic_rad_s_t: float = 1.75e11
+    saturation_slope_per_k: float = 0.0
+    anisotropy_slope_per_k: float = 0.0
+    reference_k: float = DEFAULT_TEMPERATURE_K
 
     def __post_init__(self) -> None:
         require_positive("The saturation magnetisation", self.saturation_a_m / 1e3, "kA/m")
@@ -32,6 +38,14 @@ class Material:
         require_plausible("saturation magnetisation", self.saturation_a_m)
         require_plausible("damping", self.damping)
         require_plausible("gyromagnetic ratio", self.gyromagnetic_rad_s_t)
+
+    def saturation_share(self, temperature_k: float) -> float:
+        """Ms there, over the stated one."""
+        return math.exp(self.saturation_slope_per_k * (temperature_k - self.reference_k))
+
+    def anisotropy_share(self, temperature_k: float) -> float:
+        """K there, over the stated one."""
+        return math.exp(self.anisotropy_slope_per_k * (temperature_k - self.reference_k))
 
 
 PAPER_MATERIAL = Material()
@@ -76,13 +90,15 @@ class Particles:
     def core_volume_m3(self) -> FloatArray:
         return np.pi / 6 * self.core_m**3
 
-    def sigma(self, temperature_k: float) -> FloatArray:
+    def sigma(self, temperature_k: float, material: Material = PAPER_MATERIAL) -> FloatArray:
         """The anisotropy barrier K Vc / kT."""
-        return self.anisotropy_j_m3 * self.core_volume_m3 / (BOLTZMANN_J_K * temperature_k)
+        anisotropy_j_m3 = self.anisotropy_j_m3 * material.anisotropy_share(temperature_k)
+        return anisotropy_j_m3 * self.core_volume_m3 / (BOLTZMANN_J_K * temperature_k)
 
     def xi_per_t(self, material: Material, temperature_k: float) -> FloatArray:
         """The Langevin argument Ms Vc B / kT for B = 1 T."""
-        return material.saturation_a_m * self.core_volume_m3 / (BOLTZMANN_J_K * temperature_k)
+        saturation_a_m = material.saturation_a_m * material.saturation_share(temperature_k)
+        return saturation_a_m * self.core_volume_m3 / (BOLTZMANN_J_K * temperature_k)
 
     def neel_time_s(self, material: Material, temperature_k: float) -> FloatArray:
         """τN, the moment's free diffusion time."""

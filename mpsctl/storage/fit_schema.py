@@ -18,9 +18,11 @@ from mps_analysis.dictionary.curve import Curve
 from mps_analysis.dictionary.grid import Grid
 from mps_analysis.drive import Drive, Waveform, Window
 from mps_analysis.errors import Remark, kind_of
+from mps_analysis.fitting.known import Known, KnownValue
 from mps_analysis.fitting.options import FitOptions
 from mps_analysis.fitting.parts import DriveFit, Ensemble, SampleFit
 from mps_analysis.fitting.result import Fit
+from mps_analysis.magnetometry import StaticCurve, SusceptibilitySpectrum
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.particles import Material
 from mps_analysis.signal import Signal
@@ -34,17 +36,30 @@ SCHEMA: dict[type, str] = {
     Fit: (
         "options signals spanned_values fitted_values samples drive_fits ensemble temperature_k iron_kg "
         "noise_ratio gain_scatter viscosity_scatter is_underdetermined unseen_sizes hidden_core_m "
-        "population_parameters "
+        "population_parameters static_curves spectra known saturation_source saturation_ratios "
         "left_out_samples blind_errors why_this_grid warnings sources"
     ),
     FitOptions: (
         "transfer method window threshold highest_harmonic sample_gains sample_viscosities grid material "
-        "model draws iterations fundamental as_stated"
+        "model draws iterations fundamental as_stated known"
+    ),
+    Known: "tem_m tem_sd_m dls_m dls_sd_m compound saturation_a_m viscosity_uncertainty",
+    KnownValue: "name given fitted interval agrees",
+    StaticCurve: (
+        "fields_t moments unit iron_kg mass_kg fitted sample tracer viscosity_pa_s temperature_k simulated "
+        "warnings"
+    ),
+    SusceptibilitySpectrum: (
+        "frequencies_hz values noise unit fitted sample tracer viscosity_pa_s temperature_k simulated "
+        "warnings"
     ),
     MeasuredTransfer: "frequencies_hz values source",
     Window: "kind ramp_periods skipped_periods kept_periods",
     Grid: "cores_m coatings_m anisotropies_j_m3 automatic",
-    Material: "saturation_a_m damping gyromagnetic_rad_s_t",
+    Material: (
+        "saturation_a_m damping gyromagnetic_rad_s_t saturation_slope_per_k anisotropy_slope_per_k "
+        "reference_k"
+    ),
     Signal: (
         "drive harmonics values noise background repeats sample tracer batch date viscosity_pa_s "
         "temperature_k glycerol_vol_percent iron_kg measured_amplitude_t field_distortion window "

@@ -53,7 +53,7 @@ def values(grid: Grid, condition: Condition, material: Material) -> ComplexArray
     """As `Table.values`, for a condition that the atlas `covers`."""
     cores = _bare_cores(grid)
     xi, lag = _field_and_lag(cores, condition, material)
-    sigma = np.outer(cores.sigma(condition.temperature_k), grid.anisotropies_j_m3)
+    sigma = np.outer(cores.sigma(condition.temperature_k, material), grid.anisotropies_j_m3)
     # At both ends of this axis the signal has levelled off.
     ratio = (sigma / blocking_sigma(xi, lag)[:, None]).clip(BARRIER.first, BARRIER.last)
     by_barrier = lagrange_matrix(BARRIER.place(ratio), BARRIER.count).astype(np.float32)
@@ -63,6 +63,7 @@ def values(grid: Grid, condition: Condition, material: Material) -> ComplexArray
 
     harmonics = condition.drive.harmonics_up_to(condition.highest_harmonic)
     scale = cores.core_volume_m3 * 2 * np.pi * condition.drive.frequency_hz
+    scale *= material.saturation_share(condition.temperature_k)
     table = np.empty((len(harmonics), len(xi), NODES, sigma.shape[1], 2), np.float32)
     for row, harmonic in zip(table, harmonics.tolist(), strict=True):
         coefficients, lags, fields, barriers, browns = _harmonic(path_of(condition.window), harmonic)

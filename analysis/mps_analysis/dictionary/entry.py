@@ -48,7 +48,7 @@ def stop_when(cancelled: threading.Event) -> None:
 
 
 def solve_entry(entry: Entry, version: str) -> ComplexArray:
-    """c_n × Vc × 2πf, shaped `entry.shape`."""
+    """c_n × Vc × 2πf, shaped `entry.shape`. It falls with Ms, where that follows the temperature."""
     require_version(entry.model, version)
     drive = entry.condition.drive
     omega = 2 * np.pi * drive.frequency_hz
@@ -62,7 +62,8 @@ def solve_entry(entry: Entry, version: str) -> ComplexArray:
         raise SolverError(
             f"The {entry.model} model failed for a {entry.core_m * 1e9:g} nm core at {drive.label}."
         )
-    return np.ascontiguousarray(values * (_bare(entry).core_volume_m3[0] * omega))
+    share = entry.material.saturation_share(entry.condition.temperature_k)
+    return np.ascontiguousarray(values * (_bare(entry).core_volume_m3[0] * omega * share))
 
 
 def _bare(entry: Entry) -> Particles:

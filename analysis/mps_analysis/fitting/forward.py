@@ -53,6 +53,7 @@ def solve_columns(
         check_model(swollen, condition.drive, condition.temperature_k, options.material, options.model)
         values = solve_unchecked(swollen, lowest, *setting, harmonics, options.material, options.model)
         reduced[chosen] = values.reshape(len(harmonics), len(swelling), -1).swapaxes(0, 1)
+    reduced *= options.material.saturation_share(condition.temperature_k)
     return np.asarray(reduced * particles.core_volume_m3 * (2 * np.pi * condition.drive.frequency_hz))
 
 

@@ -9,6 +9,7 @@ from mps_analysis.dictionary import AUTOMATIC_GRID, Grid
 from mps_analysis.dictionary.atlas_axes import HARMONICS
 from mps_analysis.drive import Window
 from mps_analysis.errors import InputError
+from mps_analysis.fitting.known import Known
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.models import MODELS
 from mps_analysis.particles import PAPER_MATERIAL, Material
@@ -42,6 +43,7 @@ class FitOptions:
     sample_viscosities: let each sample's viscosity differ a little from the stated one. None does so, except
         in the paper's method.
     as_stated: take every label, unit and phase as stated, however odd it looks, and leave no vial out for it.
+    known: what is `Known` beforehand.
     draws: how many random draws back the intervals. 0 gives no intervals.
     """
 
@@ -59,6 +61,7 @@ class FitOptions:
     iterations: int = 2000
     fundamental: bool | None = None
     as_stated: bool = False
+    known: Known = Known()  # noqa: RUF009
 
     def __post_init__(self) -> None:
         if not isinstance(self.transfer, MeasuredTransfer | None):

@@ -16,11 +16,13 @@ from mps_analysis.drive import Drive, Window
 from mps_analysis.errors import InputError, Remark, require_kelvin, require_positive
 from mps_analysis.fitting import extrapolation, transfer
 from mps_analysis.fitting.forward import solve_columns
+from mps_analysis.fitting.known import KnownValue
 from mps_analysis.fitting.misfit import misfit_draws
 from mps_analysis.fitting.observations import viscosity_of
 from mps_analysis.fitting.options import FitOptions
 from mps_analysis.fitting.parts import DriveFit, Ensemble, SampleFit
 from mps_analysis.fitting.verdict import Verdict, judge
+from mps_analysis.magnetometry import Magnetometry, StaticCurve, SusceptibilitySpectrum
 from mps_analysis.models.limits import require_viscosity
 from mps_analysis.showing import Chart, Look, Plotted, Row, Series
 from mps_analysis.signal import Signal, periods_chart
@@ -70,18 +72,27 @@ class Fit(Plotted):
     population_parameters: FloatArray | None = None  # Those of `populations.py`. The paper's method has none.
     left_out_samples: tuple[tuple[str, str], ...] = ()  # Each name, and why.
     blind_errors: tuple[BlindError, ...] = ()
+    static_curves: tuple[StaticCurve, ...] = ()
+    spectra: tuple[SusceptibilitySpectrum, ...] = ()
+    known: tuple[KnownValue, ...] = ()
+    saturation_source: str = ""  # Of Ms: assumed, given, measured or tem. Empty in formats 1 and 2.
+    saturation_ratios: FloatArray | None = None  # Each draw's Ms over the material's.
     why_this_grid: str = ""
     warnings: tuple[str, ...] = ()
     sources: tuple[str, ...] = ()  # The files that it was fitted to.
     _curves: dict[object, Curve] = field(default_factory=dict, init=False, repr=False)
 
     @property
+    def magnetometry(self) -> tuple[Magnetometry, ...]:
+        return *self.static_curves, *self.spectra
+
+    @property
     def tracer(self) -> str:
-        return self.signals[0].tracer
+        return (self.signals or self.magnetometry)[0].tracer
 
     @property
     def simulated(self) -> bool:
-        return any(signal.simulated for signal in self.signals)
+        return any(each.simulated for each in self.signals + self.magnetometry)
 
     @property
     def has_population(self) -> bool:

@@ -61,7 +61,7 @@ class _Problem:
         material: Material,
     ) -> None:
         self._drive, self._damping = drive, material.damping
-        self._sigma = particle.sigma(temperature_k)[0]
+        self._sigma = particle.sigma(temperature_k, material)[0]
         self._xi_per_t = particle.xi_per_t(material, temperature_k)
         self._peak_xi = self._xi_per_t[0] * (drive.amplitude_t + abs(drive.offset_t))
         self._neel_time_s = particle.neel_time_s(material, temperature_k)[0]

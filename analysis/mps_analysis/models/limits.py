@@ -55,7 +55,7 @@ def require_solvable(particles: Particles, peak_t: float, material: Material, te
             LARGEST_XI,
             "a weaker field",
         ),
-        ("σ = K Vc/kT", particles.sigma(temperature_k), LARGEST_SIGMA, "a lower anisotropy"),
+        ("σ = K Vc/kT", particles.sigma(temperature_k, material), LARGEST_SIGMA, "a lower anisotropy"),
     ):
         worst = values.argmax()
         if values[worst] > limit:

@@ -17,7 +17,7 @@ def solve(
 ) -> ComplexArray:
     """c_n as (harmonics, particles). Viscosity and hydrodynamic size play no part."""
     return solve_one_sphere(
-        particles.sigma(temperature_k),
+        particles.sigma(temperature_k, material),
         particles.xi_per_t(material, temperature_k),
         particles.neel_time_s(material, temperature_k),
         drive,

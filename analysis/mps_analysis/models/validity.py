@@ -28,7 +28,9 @@ def expected_errors(
     xi = particles.xi_per_t(material, temperature_k) * (drive.amplitude_t + abs(drive.offset_t))
     lag = 2 * np.pi * drive.frequency_hz * particles.neel_time_s(material, temperature_k)
     errors = _ERROR_PER_LAG * lag
-    checked = np.where(particles.sigma(temperature_k) < _STIFF_SIGMA, errors, errors.clip(max=CHECKED_ERROR))
+    checked = np.where(
+        particles.sigma(temperature_k, material) < _STIFF_SIGMA, errors, errors.clip(max=CHECKED_ERROR)
+    )
     return np.where((lag > _MOST_LAG) | (xi > _MOST_XI), errors.clip(min=_UNCHECKED_ERROR), checked)
 
 

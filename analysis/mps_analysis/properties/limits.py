@@ -34,7 +34,8 @@ def weak_response(
     slow, rates = wells
     rates = rates + 1 / particles.brown_time_s(viscosity_pa_s, temperature_k)
     lagging = rates / (rates + 2j * np.pi * frequencies_hz[:, None])
-    return np.asarray(particles.xi_per_t(material, temperature_k) / 3 * (1 - slow + slow * lagging))
+    static = particles.xi_per_t(material, temperature_k) / 3 * material.saturation_share(temperature_k)
+    return np.asarray(static * (1 - slow + slow * lagging))
 
 
 def equilibrium(
@@ -49,10 +50,10 @@ def equilibrium(
 
     xi = np.outer(fields_t, particles.xi_per_t(material, temperature_k))
     moments, (cosines, weights) = langevin(xi), gauss_legendre(2 * _AXES)
-    sigmas = particles.sigma(temperature_k).clip(max=_STIFFEST)
+    sigmas = particles.sigma(temperature_k, material).clip(max=_STIFFEST)
     # Axes that can turn make the anisotropy drop out.
     for place in np.flatnonzero(np.isinf(particles.brown_time_s(viscosity_pa_s, temperature_k))):
         ends = (np.abs(xi[:, place] + step) for step in (-1e-3, 1e-3))
         below, above = (np.logaddexp(*log_partition(sigmas[place], end, cosines[:_AXES])) for end in ends)
         moments[:, place] = (above - below) / 2e-3 @ weights[:_AXES]
-    return moments
+    return moments * material.saturation_share(temperature_k)

@@ -33,7 +33,7 @@ def cores_of(particles: Particles, material: Material, temperature_k: float) -> 
         [
             particles.core_m,
             particles.anisotropy_j_m3,
-            particles.sigma(temperature_k),
+            particles.sigma(temperature_k, material),
             particles.xi_per_t(material, temperature_k),
             particles.neel_time_s(material, temperature_k),
         ]
