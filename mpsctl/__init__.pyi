@@ -55,6 +55,7 @@ from mpsctl.views.report import write_report as write_report
 from mpsctl.views.results import as_json as as_json
 from mpsctl.views.results import figures as figures
 from mpsctl.views.results import write_html as write_html
+from mpsctl.views.results import write_table as write_table
 from mpsctl.workflows.amend import amend as amend
 from mpsctl.workflows.comparison import SideBySide as SideBySide
 from mpsctl.workflows.comparison import compare as compare

@@ -33,6 +33,9 @@ RigOption = Annotated[
 YesFlag = Annotated[bool, typer.Option("--yes", "-y", help="Answer prompts that only ask to go on.")]
 SchedulerOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Solve on a Dask cluster.")]
 ReportOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write an HTML page.")]
+TableOption = Annotated[
+    Path | None, typer.Option("--out", metavar="FILE", help="Also write the result as a .csv or .xlsx table.")
+]
 FiguresOption = Annotated[
     Path | None, typer.Option("--figures", metavar="DIR", help="Also write each figure into this folder.")
 ]

@@ -17,6 +17,7 @@ from mpsctl.cli.options import (
     JsonFlag,
     ReportOption,
     SchedulerOption,
+    TableOption,
     option_group,
     selected_signals,
     with_selection,
@@ -49,6 +50,7 @@ def estimate(
     inputs: InputsArgument,
     choices: dict[str, Any],
     selection: dict[str, Any],
+    out: TableOption = None,
     as_json: JsonFlag = False,
     reference: Annotated[
         list[Path] | None, typer.Option(metavar="FILE", help="A further fit, or more standards. Repeats.")
@@ -59,8 +61,10 @@ def estimate(
     What a sample states of that quantity, and of its iron, is not used.
     """
     from mpsctl.views.estimates import estimates_view
+    from mpsctl.views.spreadsheet import check_spreadsheet, write_spreadsheet
     from mpsctl.workflows import sensing
 
+    check_spreadsheet(out)
     signals = selected_signals(inputs, **selection)
     with progress_bars() as progress:
         estimates = sensing.estimate(
@@ -68,7 +72,10 @@ def estimate(
         )
     if all(each.status == "unusable" for each in estimates):
         raise InputError(f"No sample can be estimated with {fit_file}. {estimates[0].warnings[0]}")
-    show(estimates_view(estimates), as_json)
+    view = estimates_view(estimates)
+    paths = write_spreadsheet(view, out, [fit_file, *(reference or ()), *inputs], choices | selection)
+    show(view, as_json, files=paths)
+    note_written(*paths)
 
 
 def compare(

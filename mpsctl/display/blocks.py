@@ -48,6 +48,15 @@ class Bullets:
 
 
 @dataclass(frozen=True)
+class Listing:
+    """A result's rows as a spreadsheet gets them, on a sheet of this `name`."""
+
+    name: str
+    columns: "Sequence[Column]"
+    rows: Sequence[Any]
+
+
+@dataclass(frozen=True)
 class Table:
     """The page folds a table of details, and the terminal leaves it out. A series may be thinned there."""
 
@@ -112,7 +121,7 @@ class Section:
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """One result, for every front: its sections, and the `data` that `--json` prints.
+    """One result, for every front: its sections, the `data` of `--json`, and the `listings` of `--out`.
 
     `warnings` are those that the work itself has not raised.
     """
@@ -123,6 +132,7 @@ class View:
     simulated: bool
     warnings: Sequence[str] = ()
     subtitle: str = ""
+    listings: Sequence[Listing] = ()
 
     def blocks(self, kind: type[_Block]) -> list[_Block]:
         return [block for section in self.sections for block in section.blocks if isinstance(block, kind)]

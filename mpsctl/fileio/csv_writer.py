@@ -3,7 +3,7 @@
 import csv
 import io
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
@@ -39,10 +39,13 @@ def filled_columns(records: Sequence[Record]) -> list[str]:
 def write_csv(records: Sequence[Record], path: Path) -> None:
     """One row for each record, and a last column `format_version`. None and NaN become blank cells."""
     names = filled_columns(records)
+    rows = [[*map(record.get, names), FORMAT_VERSION] for record in records]
+    write_rows([[*names, "format_version"], *rows], path)
+
+
+def write_rows(rows: Iterable[Sequence[Cell]], path: Path) -> None:
     text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow([*map(guard, names), "format_version"])
-    writer.writerows([*(_written(record.get(name)) for name in names), FORMAT_VERSION] for record in records)
+    csv.writer(text).writerows(map(_written, row) for row in rows)
     # Excel needs the byte-order mark to see UTF-8, but simple readers trip over it: so only where it matters.
     encoding = "ascii" if text.getvalue().isascii() else "utf-8-sig"
     write_new_files({path: text.getvalue().encode(encoding, errors="replace")})

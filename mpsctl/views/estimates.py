@@ -12,7 +12,7 @@ from mps_analysis.showing.columns import (
     as_data,
 )
 from mps_analysis.value import Value
-from mpsctl.display.blocks import Block, Bullets, Finding, Notice, Plot, Section, Table, Text, View
+from mpsctl.display.blocks import Block, Bullets, Finding, Listing, Notice, Plot, Section, Table, Text, View
 from mpsctl.display.numbers import counted
 from mpsctl.workflows.sensing.unknowns import warnings_of
 
@@ -23,7 +23,9 @@ _SIZE_OR_VISCOSITY = (
 
 def estimates_view(estimates: Sequence[Estimate]) -> View:
     data = {"estimates": [as_data(ESTIMATE_COLUMNS, each) for each in estimates]}
-    return View("Estimates", estimate_sections(estimates), data, any(each.simulated for each in estimates))
+    simulated = any(each.simulated for each in estimates)
+    listings = [Listing("Estimates", ESTIMATE_COLUMNS, estimates)] if estimates else []
+    return View("Estimates", estimate_sections(estimates), data, simulated, listings=listings)
 
 
 def estimate_sections(estimates: Sequence[Estimate]) -> list[Section]:

@@ -1,4 +1,4 @@
-"""Any result as a script may want it: as the JSON that the command line prints, or as a page."""
+"""Any result as a script may want it: as the JSON that the command line prints, a table or a page."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -28,6 +28,7 @@ from mpsctl.views import (
     validation,
 )
 from mpsctl.views.html import write_page
+from mpsctl.views.spreadsheet import write_spreadsheet
 from mpsctl.workflows.comparison import SideBySide
 from mpsctl.workflows.measure import Result
 from mpsctl.workflows.modes.summary import Summary
@@ -82,6 +83,16 @@ def as_json(result: Any) -> dict[str, Any]:
     result: what one of mpsctl's functions returned.
     """
     return dict(as_plain_json(_view_of(result).data))
+
+
+def write_table(result: Any, out: Path | str, *, sources: Sequence[Path | str] = ()) -> Path:
+    """Write a result as `--out` does: a row for each sample, prediction or entry.
+
+    result, out: what one of mpsctl's functions returned, and the new .csv or .xlsx file.
+    sources: the files that it came from. A workbook names them, with their checksums.
+    """
+    write_spreadsheet(_view_of(result), Path(out), [*map(Path, sources)])
+    return Path(out)
 
 
 def write_html(

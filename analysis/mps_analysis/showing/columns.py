@@ -1,4 +1,4 @@
-"""A result's columns. Its `records()`, its JSON and its table in every front derive from one list of them."""
+"""A result's columns. Its `records()`, its JSON, its tables and its spreadsheet derive from one list."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -38,7 +38,9 @@ NG = Unit("ng", 1e12, "_ng", "_kg")
 
 @dataclass(frozen=True)
 class Column:
-    """One field of a result's rows. It is in the JSON if it has a `key`, and in tables if it has a `name`.
+    """One field of a result's rows. It is in the JSON if it has a `key`, and on screen if it has a `name`.
+
+    A spreadsheet has both kinds, so give it no column that only repeats another in words.
 
     of: where a row holds it, in SI units: a name, a dotted path or a function. The default is `si_key`.
     text: a format or a function, which gives a table's cell from what is in `unit`.

@@ -1,0 +1,85 @@
+"""Any view as a CSV file or a workbook."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from mps_analysis.errors import InputError
+from mpsctl.display.blocks import Cell, Listing, Notice, Text, View
+from mpsctl.display.cells import Cells, cells_of
+from mpsctl.fileio.csv_writer import write_rows
+from mpsctl.fileio.new_files import require_new
+from mpsctl.fileio.workbook_writer import write_workbook
+
+ABOUT = "About"
+
+
+def check_spreadsheet(out: Path | None) -> None:
+    """Call it before long work, so that none is wasted."""
+    if out is None:
+        return
+    if out.suffix.lower() not in (".csv", ".xlsx"):
+        raise InputError(f"{out} must end in .csv or .xlsx, which says what kind of table to write.")
+    require_new(out)
+
+
+def write_spreadsheet(
+    view: View, out: Path | None, sources: Sequence[Path] = (), settings: Mapping[str, Any] | None = None
+) -> list[Path]:
+    """Returns what it wrote. `sources` are the input files, and `settings` the options that were given."""
+    if out is None:
+        return []
+    check_spreadsheet(out)
+    sheets = [(each.name, _marked(each, view)) for each in view.listings if each.rows]
+    if not sheets:
+        raise InputError(f"“{view.title}” has no rows to write to {out}.")
+    if out.suffix.lower() == ".xlsx":
+        write_workbook([*sheets, (ABOUT, about(view, sources, settings or {}))], out)
+    else:
+        write_rows(_stacked(sheets), out)
+    return [out]
+
+
+def _marked(listing: Listing, view: View) -> Cells:
+    """Each row says whether it is simulated, since rows get copied elsewhere."""
+    cells = cells_of(listing)
+    marks = cells.pop("Simulated", [view.simulated] * len(listing.rows))
+    return cells | {"Simulated": ["yes" if mark else "no" for mark in marks]}
+
+
+def _stacked(sheets: Sequence[tuple[str, Cells]]) -> list[list[Cell]]:
+    """A CSV file has one table. Several stand below one another, and a first column tells them apart."""
+    records = [
+        ({"Table": name} if len(sheets) > 1 else {}) | dict(zip(cells, row, strict=True))
+        for name, cells in sheets
+        for row in zip(*cells.values(), strict=True)
+    ]
+    headings = dict.fromkeys(heading for record in records for heading in record)
+    return [[*headings], *([*map(record.get, headings)] for record in records)]
+
+
+def about(view: View, sources: Sequence[Path], settings: Mapping[str, Any]) -> Cells:
+    """Where a result came from. Files go by their names alone, since a workbook is passed on."""
+    warnings = dict.fromkeys([*view.warnings, *(notice.text for notice in view.blocks(Notice))])
+    lines = [
+        ("Result", view.title),
+        ("Data", "Simulated: nothing here was measured." if view.simulated else "Not marked as simulated."),
+        ("Written by", f"mpsctl {version('mpsctl')}"),
+        ("Written at", datetime.now().astimezone().isoformat(" ", "seconds")),
+        *(("Input", _with_checksum(path)) for path in sources),
+        *(("Setting", f"{name} = {value}") for name, value in settings.items()),
+        *(("Method", block.text) for block in view.blocks(Text)),
+        *(("Finding", finding.text) for section in view.sections for finding in section.findings),
+        *(("Warning", text) for text in warnings),
+    ]
+    return {"Item": [item for item, _ in lines], "Detail": [detail for _, detail in lines]}
+
+
+def _with_checksum(path: Path) -> str:
+    if not path.is_file():
+        return path.resolve().name
+    with path.open("rb") as stream:
+        return f"{path.name}, SHA-256 {hashlib.file_digest(stream, 'sha256').hexdigest()}"
