@@ -10,8 +10,8 @@ from scipy.constants import mu_0
 from mps_analysis.arrays import FloatArray
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
+from mps_analysis.models import closed_forms
 from mps_analysis.modes.loops import loop_curves, loops_of, measure_loop
-from mps_analysis.properties import limits
 from mps_analysis.properties.tracer import Tracer
 from mps_analysis.showing import Chart, Plotted, Row, Series
 from mps_analysis.showing.columns import (
@@ -199,7 +199,7 @@ def weak_susceptibility(
     """χ′ − iχ″ in a vanishing field, at each frequency."""
     setting = tracer.wells(temperature_k), viscosity_pa_s, temperature_k, tracer.fit.options.material
     chis = tracer.doubted(
-        mu_0 * tracer.moments @ limits.weak_response(tracer.particles, *setting, frequencies_hz).T
+        mu_0 * tracer.moments @ closed_forms.weak_response(tracer.particles, *setting, frequencies_hz).T
     )
     base = _property("susceptibility", tracer, tracer.fit.drives[0], viscosity_pa_s, temperature_k)
     fitted_hz = sorted(drive.frequency_hz for drive in tracer.fit.drives)
@@ -225,7 +225,7 @@ def weak_susceptibility(
 def magnetisation(tracer: Tracer, highest_t: float, viscosity_pa_s: float, temperature_k: float) -> Property:
     """The equilibrium M(B), up to `highest_t`."""
     fields_t, like = np.linspace(0, highest_t, _STATIC_POINTS), tracer.fit.drives[0]
-    each = limits.equilibrium(
+    each = closed_forms.equilibrium(
         tracer.particles, viscosity_pa_s, temperature_k, tracer.fit.options.material, fields_t
     )
     members = tracer.moments @ each.T * tracer.doubted(np.ones((len(tracer.moments), 1), complex)).real

@@ -13,9 +13,9 @@ from mps_analysis.drive import STEADY, Drive
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit, extrapolation, interval
 from mps_analysis.intervals import complex_noise
+from mps_analysis.models.closed_forms import weak_wells
 from mps_analysis.models.validity import CHECKED_ERROR, expected_errors, outside_range
 from mps_analysis.particles import Particles
-from mps_analysis.properties.limits import weak_wells
 
 _HIGHEST = 49
 _LOG_STEP = 0.03
