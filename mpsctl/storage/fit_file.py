@@ -174,8 +174,10 @@ def _require_whole(fit: Fit) -> None:
         if len(part.curve.draw_series):
             misfits = 0 if part.misfits is None else part.misfits
             (part.transfers[1:] * part.curve.draws_at(part.curve.range_pa_s[0]) + misfits).sum()
-    if {signal.drive for signal in fit.signals} != set(fit.drives) or not fit.drives:
+    if {signal.drive for signal in fit.signals} != set(fit.drives):
         raise ValueError("its drives do not match its signals")
+    if not (fit.signals or fit.magnetometry or fit.statement):
+        raise ValueError("it holds no data")
 
 
 def checked_against(fit: Fit, runs: Iterable[Run]) -> Fit:
@@ -206,7 +208,7 @@ def runs_beside(fit: Fit, fit_path: Path) -> list[Run]:
 
 def is_of(fit: Fit, run: Run) -> bool:
     measured = {Origin(header.drive, header.time_s) for header in headers_of(run)}
-    return all(signal.origin in measured for signal in fit.signals)
+    return bool(fit.signals) and all(signal.origin in measured for signal in fit.signals)
 
 
 def _changed(fit: Fit, run: Run) -> list[str]:

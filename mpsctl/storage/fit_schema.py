@@ -20,7 +20,7 @@ from mps_analysis.drive import Drive, Waveform, Window
 from mps_analysis.errors import Remark, kind_of
 from mps_analysis.fitting.known import Known, KnownValue
 from mps_analysis.fitting.options import FitOptions
-from mps_analysis.fitting.parts import DriveFit, Ensemble, SampleFit
+from mps_analysis.fitting.parts import DriveFit, Ensemble, SampleFit, Statement
 from mps_analysis.fitting.result import Fit
 from mps_analysis.magnetometry import StaticCurve, SusceptibilitySpectrum
 from mps_analysis.measured_transfer import MeasuredTransfer
@@ -36,7 +36,7 @@ SCHEMA: dict[type, str] = {
     Fit: (
         "options signals spanned_values fitted_values samples drive_fits ensemble temperature_k iron_kg "
         "noise_ratio gain_scatter viscosity_scatter is_underdetermined unseen_sizes hidden_core_m "
-        "population_parameters static_curves spectra known saturation_source saturation_ratios "
+        "population_parameters static_curves spectra statement known saturation_source saturation_ratios "
         "left_out_samples blind_errors why_this_grid warnings sources"
     ),
     FitOptions: (
@@ -67,6 +67,7 @@ SCHEMA: dict[type, str] = {
     ),
     Drive: "frequency_hz amplitude_t offset_t waveform",
     Waveform: "name coefficients",
+    Statement: "tracer simulated active_fraction",
     SampleFit: "name viscosity_pa_s gain viscosity_ratio",
     DriveFit: "drive window temperature_k curve transfers noise has_deviations misfits",
     Curve: "harmonics range_pa_s series draw_series",

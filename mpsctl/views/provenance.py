@@ -172,10 +172,15 @@ def _run_rows(run: Run, signals: Sequence[Signal]) -> list[Sequence[Cell]]:
 
 def _analysis_rows(fit: Fit) -> list[tuple[str, str]]:
     options, grid, material = fit.options, fit.options.grid, fit.options.material
-    temperatures = sorted({signal.temperature_k or fit.temperature_k for signal in fit.signals})
+    temperatures = sorted(
+        {each.temperature_k or fit.temperature_k for each in fit.signals + fit.magnetometry}
+    )
     effects = {"a gain": options.sample_gains, "a correction of its viscosity": options.sample_viscosities}
     return [
-        ("Particle model", f"{options.model}, window {listed(fit.window(d).label for d in fit.drives)}"),
+        (
+            "Particle model",
+            f"{options.model}, window {listed(fit.window(d).label for d in fit.drives) or 'none'}",
+        ),
         ("Grid", grid.label),
         (
             "Material",

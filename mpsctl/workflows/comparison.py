@@ -143,6 +143,8 @@ def _groups_of(loaded: LoadedInputs) -> list[_Group]:
             owners = [g for g in groups if sources == {g.labels["file"]} and g.labels["tracer"] == fit.tracer]
             if len(owners) == 1 and not owners[0].fit:
                 owners[0].fit = fit
+            elif not fit.signals:
+                raise InputError(f"{path} holds no harmonics, and those are what is compared.")
             else:
                 groups.append(_Group(_labels(fit.signals[0], names[path]), list(fit.signals), fit))
     return groups

@@ -8,8 +8,8 @@ from typing import Any, Literal, NamedTuple, get_args
 import numpy as np
 
 from mps_analysis.arrays import FloatArray, Progress
-from mps_analysis.drive import Drive
-from mps_analysis.errors import InputError, require_kelvin
+from mps_analysis.drive import Drive, Waveform
+from mps_analysis.errors import InputError, Remark, require_kelvin
 from mps_analysis.fitting import Fit, interval
 from mps_analysis.fitting.forward import table_temperatures
 from mps_analysis.fitting.observations import temperature_of, viscosity_of
@@ -24,7 +24,8 @@ from mps_analysis.signal import Signal, periods_chart
 from mpsctl.storage.fit_file import Fits, read_fits
 from mpsctl.workflows.properties import properties_of, read_tracers, weak_spectra
 
-_Axes = Mapping[str, Sequence[float]]  # The values that are asked for, by the fields of a drive.
+_Axes = Mapping[str, Sequence[Any]]  # The values that are asked for, by the fields of a drive.
+_STATIC_T = 0.1
 _HELD = "Samples that are no glycerol mixture keep their fitted viscosity at the new temperature."
 
 
@@ -88,6 +89,7 @@ def predict(
     iron_kg: float | None = None,
     what: Literal["signal"] | What = "signal",
     offsets_t: Sequence[float] = (),
+    waveform: Waveform | None = None,
     progress: Progress | None = None,
 ) -> list[Any]:
     """Predict at every combination of the given values. What is left out means every fitted value.
@@ -98,6 +100,7 @@ def predict(
     tracer: the one to use, where there are several.
     viscosities_pa_s, glycerol_vol_percents: the liquids, in Pa s or in % by volume.
     frequencies_hz, amplitudes_t, offsets_t: the drives, in Hz and in T.
+    waveform: a `Waveform` in place of the fitted ones.
     temperatures_k, iron_kg: in K and in kg.
     what: `signal` gives `Prediction`s. `loop`, `psf`, `heating`, `susceptibility` and `magnetisation` give a
         `Property` of the particles alone, at any drive. With no amplitude or offset, the susceptibility is
@@ -106,7 +109,12 @@ def predict(
     """
     if what not in ("signal", *get_args(What)):
         raise InputError(f"“what” is {what!r}, but must be signal or one of {', '.join(get_args(What))}.")
-    axes = {"frequency_hz": frequencies_hz, "amplitude_t": amplitudes_t, "offset_t": offsets_t}
+    axes: _Axes = {
+        "frequency_hz": frequencies_hz,
+        "amplitude_t": amplitudes_t,
+        "offset_t": offsets_t,
+        "waveform": [waveform] if waveform else [],
+    }
     if what != "signal" and iron_kg is not None:
         raise InputError("An iron mass scales only the signal. The particles' properties are for each kg.")
 
@@ -126,14 +134,16 @@ def predict(
 def _properties(
     what: What, tracer: Tracer, liquids: Sequence[_Liquid], axes: _Axes, progress: Progress | None
 ) -> list[Property]:
-    drives = _changed(tracer.fit.drives, axes)
     states = list(dict.fromkeys((liquid.viscosity_pa_s, liquid.temperature_k) for liquid in liquids))
     for viscosity_pa_s, kelvin in states:
         require_viscosity(viscosity_pa_s)
         require_kelvin(kelvin)
     if what == "susceptibility" and not (axes["amplitude_t"] or axes["offset_t"]):
         return weak_spectra(tracer, axes["frequency_hz"], states)
-    return properties_of(what, tracer, drives, states, progress)
+    if what == "magnetisation" and not tracer.fit.drives:
+        reach_t = [float(np.abs(curve.fields_t).max()) for curve in tracer.fit.static_curves] or [_STATIC_T]
+        axes = {**axes, "frequency_hz": [1.0], "amplitude_t": axes["amplitude_t"] or reach_t}
+    return properties_of(what, tracer, _changed(tracer.fit.drives, axes), states, progress)
 
 
 def _signals(
@@ -178,8 +188,12 @@ def _with_intervals(fitted: Fit, signal: Signal) -> Prediction:
 def _liquids(
     fitted: Fit, viscosities_pa_s: Sequence[float], percents: Sequence[float], temperatures_k: Sequence[float]
 ) -> Iterator[_Liquid]:
-    """Those that are asked for, or else the fitted samples' own."""
-    fitted_k = table_temperatures([temperature_of(signal) for signal in fitted.signals])
+    """Those that are asked for, or else the fitted samples' own, or else water."""
+    if fitted.signals:
+        fitted_k = table_temperatures([temperature_of(signal) for signal in fitted.signals])
+    else:
+        fitted_k = [fitted.temperature_k]
+        percents = percents or ([] if viscosities_pa_s else [0.0])
     if viscosities_pa_s or percents:
         for kelvin in temperatures_k or sorted(set(fitted_k)):
             yield from (_Liquid(viscosity_pa_s, kelvin) for viscosity_pa_s in viscosities_pa_s)
@@ -198,6 +212,11 @@ def _liquids(
 def _changed(drives: Sequence[Drive], axes: _Axes) -> list[Drive]:
     given = {name: values for name, values in axes.items() if len(values)}
     changes: list[dict[str, Any]] = [dict(zip(given, each, strict=True)) for each in product(*given.values())]
+    if not drives:
+        if not {"frequency_hz", "amplitude_t"} <= given.keys():
+            text = "No drive was fitted, so give a “frequency” and an “amplitude”."
+            raise InputError(Remark(text, "drive"))
+        return list(dict.fromkeys(Drive(**change) for change in changes))
     return list(dict.fromkeys(replace(drive, **change) for change in changes for drive in drives))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from mps_analysis.arrays import Progress
 from mps_analysis.drive import Drive
 from mps_analysis.fitting import Fit
+from mps_analysis.glycerol import glycerol_viscosity_pa_s
 from mps_analysis.properties import kinds
 from mps_analysis.properties.kinds import Property, What
 from mps_analysis.properties.tracer import Tracer
@@ -28,6 +29,13 @@ def tracer_of(fit: Fit, runs: Iterable[Run] = ()) -> Tracer:
 def read_tracers(source: Fits, tracer: str | None) -> list[Tracer]:
     path = Path(source) if isinstance(source, Path | str) else None
     return [tracer_of(fit, runs_beside(fit, path) if path else ()) for fit in read_fits(source, tracer)]
+
+
+def thinnest_pa_s(fit: Fit, temperature_k: float | None = None) -> float:
+    """Of the fitted liquids, or water where there are none."""
+    if fit.signals:
+        return fit.viscosities_pa_s[0]
+    return glycerol_viscosity_pa_s(0, temperature_k or fit.temperature_k)
 
 
 def strongest_drive(fit: Fit) -> Drive:

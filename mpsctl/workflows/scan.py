@@ -23,7 +23,7 @@ from mpsctl.exchange.mdf_writer import matrix_image
 from mpsctl.fileio.new_files import require_new, write_new_files
 from mpsctl.rigs.scanners import load_scanner
 from mpsctl.storage.fit_file import Fits
-from mpsctl.workflows.properties import read_tracers
+from mpsctl.workflows.properties import read_tracers, thinnest_pa_s
 
 _STRONGEST_T = 0.09
 
@@ -108,7 +108,7 @@ def scan(
     fit: a `Fit` or the path of a fit file.
     scanner: the path of a scanner file, or a shipped name.
     out: a new MDF file. A second matrix goes beside it as `NAME-2.mdf`.
-    viscosities_pa_s: in Pa s. The default is the thinnest that was fitted.
+    viscosities_pa_s: in Pa s. The default is the thinnest that was fitted, or water.
     temperature_k: in K. The default is the fit's.
     tracer: the one to use, where there are several.
     executor: any `concurrent.futures` executor. Without one, all local cores are used.
@@ -117,7 +117,11 @@ def scan(
     described = load_scanner(scanner)
     sources = [fit] if isinstance(fit, Fit | Path | str) else fit
     tracers = [each for source in sources for each in read_tracers(source, tracer)]
-    cases = [(each, pa_s) for each in tracers for pa_s in viscosities_pa_s or each.fit.viscosities_pa_s[:1]]
+    cases = [
+        (each, pa_s)
+        for each in tracers
+        for pa_s in viscosities_pa_s or [thinnest_pa_s(each.fit, temperature_k)]
+    ]
     if not 1 <= len(cases) <= 2:
         raise InputError(
             f"That makes {len(cases)} matrices, and the limit is 2. Give two viscosities of one tracer, "
@@ -187,12 +191,15 @@ def scanned(
 
 
 def _distance(scanner: Scanner, fit: Fit) -> str:
+    unchecked = "This is a model's prediction, and has not been checked against any measured system matrix."
+    if not fit.drives:
+        return " ".join([unchecked, *fit.beyond_magnetometry])
     fastest_hz = max(scanner.drives.drive.frequency_hz, scanner.drives.cross_frequency_hz)
     strongest_t = scanner.field_at(np.abs(scanner.positions_m[-1])).reach_t
     fitted_hz = max(drive.frequency_hz for drive in fit.drives)
     fitted_t = max(drive.amplitude_t + abs(drive.offset_t) for drive in fit.drives)
     return (
-        "This is a model's prediction, and has not been checked against any measured system matrix. The "
+        f"{unchecked} The "
         f"scanner's frequency is {fastest_hz / fitted_hz:.3g} times the highest fitted ({fitted_hz:g} Hz), "
         f"and its strongest field {strongest_t / fitted_t:.2g} times ({fitted_t * 1e3:.3g} mT). No fitted "
         "field turned."

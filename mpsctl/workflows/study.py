@@ -333,7 +333,7 @@ def _take_steps(
                 for viscosity_pa_s in study.predict_viscosities_pa_s
                 for drive in fitted.drives
             ]
-    if "particles" in steps:
+    if "particles" in steps and fitted.signals:
         with tracer.attempting("particles"):
             tracer.properties = overview(tracer_of(fitted, study.runs), progress)
     if "advise" in steps and len(fitted.viscosities_pa_s) > 1:

@@ -16,7 +16,8 @@ def describe(
         # Other drives say nothing of this one's H.
         signals = [signal for signal in signals if signal.drive == drive]
     notes = of_the_particles(signals, viscosity_pa_s, drive, temperature_k)
-    if options.transfer == "shared" and all(drive.frequency_hz != s.drive.frequency_hz for s in signals):
+    fitted_hz = {signal.drive.frequency_hz for signal in signals}
+    if options.transfer == "shared" and fitted_hz and drive.frequency_hz not in fitted_hz:
         notes.append(f"At {drive.frequency_hz:g} Hz the transfer function is interpolated from other drives.")
     return tuple(notes)
 
@@ -24,9 +25,11 @@ def describe(
 def of_the_particles(
     signals: Sequence[Signal], viscosity_pa_s: float, drive: Drive, temperature_k: float
 ) -> list[str]:
+    if not signals:
+        return []
     notes = [_outside(VISCOSITY, viscosity_pa_s, [viscosity_of(s) for s in signals])]
     if warm := _outside(TEMPERATURE, temperature_k, [temperature_of(s) for s in signals]):
-        notes.append(f"{warm} Ms, K and the transfer function are held as fitted.")
+        notes.append(f"{warm} Ms, K and the transfer function go on as fitted.")
     drives = [signal.drive for signal in signals]
     if drive not in drives:
         notes += [

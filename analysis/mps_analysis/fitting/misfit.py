@@ -20,6 +20,8 @@ def misfit_draws(
     harmonics: IntArray,
     values: ComplexArray,
 ) -> ComplexArray:
+    if not parts:
+        return _evenly(ensemble, harmonics, values)
     part = min(
         parts, key=lambda p: (p.drive != drive, abs(np.log(p.drive.frequency_hz / drive.frequency_hz)))
     )
@@ -36,7 +38,11 @@ def misfit_draws(
         return _of_spreads(dict(ensemble.spreads), harmonics, typical, floor, with_deviations=not is_in_h)
     if places is not None and part.misfits is not None:
         return part.misfits[:, places]
-    # An older fit file has no residual here, so its overall share is spread evenly over the harmonics.
+    return _evenly(ensemble, harmonics, values)
+
+
+def _evenly(ensemble: Ensemble, harmonics: IntArray, values: ComplexArray) -> ComplexArray:
+    """Where a fit has no residual of such a signal, its overall share is spread over the harmonics."""
     size = ensemble.misfit_share * np.sqrt((np.abs(values) ** 2).sum() / max(values.size, 1) / 2)
     return size * complex_noise(np.random.default_rng(0), (len(ensemble.new_samples), len(harmonics)))
 

@@ -19,6 +19,15 @@ class SampleFit:
     viscosity_ratio: float
 
 
+@dataclass(frozen=True)
+class Statement:
+    """What a tracer file says beside its particles. It stands where a fit has its data."""
+
+    tracer: str
+    simulated: bool
+    active_fraction: float  # The share of the iron that sits in cores which respond.
+
+
 @dataclass(frozen=True, eq=False)
 class DriveFit:
     drive: Drive

@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress
 from mps_analysis.blind_errors import BlindError, unforeseen
+from mps_analysis.compounds import COMPOUNDS
 from mps_analysis.dictionary import Condition, Dictionary, SolvedTable, solve_table
-from mps_analysis.dictionary.curve import Curve
-from mps_analysis.drive import Drive, Window
+from mps_analysis.dictionary.curve import Curve, curve_range_pa_s
+from mps_analysis.dictionary.marginals import QUANTITIES
+from mps_analysis.drive import STEADY, Drive, Window
 from mps_analysis.errors import InputError, Remark, require_kelvin, require_positive
 from mps_analysis.fitting import extrapolation, transfer
 from mps_analysis.fitting.forward import solve_columns
@@ -20,8 +22,8 @@ from mps_analysis.fitting.known import KnownValue
 from mps_analysis.fitting.misfit import misfit_draws
 from mps_analysis.fitting.observations import viscosity_of
 from mps_analysis.fitting.options import FitOptions
-from mps_analysis.fitting.parts import DriveFit, Ensemble, SampleFit
-from mps_analysis.fitting.verdict import Verdict, judge
+from mps_analysis.fitting.parts import DriveFit, Ensemble, SampleFit, Statement
+from mps_analysis.fitting.verdict import STATED, Verdict, judge
 from mps_analysis.magnetometry import Magnetometry, StaticCurve, SusceptibilitySpectrum
 from mps_analysis.models.limits import require_viscosity
 from mps_analysis.showing import Chart, Look, Plotted, Row, Series
@@ -29,6 +31,7 @@ from mps_analysis.signal import Signal, periods_chart
 
 _BEST, _DRAWS = slice(0, 1), slice(1, None)
 _LOG_STEP, _LOG_WARMING = 0.03, 0.003
+USUAL_IRON_KG = 1e-6
 UNDERDETERMINED = Remark(
     "The fit has hardly more numbers than unknowns, so it would match almost any data. Its residual, sizes, "
     "predictions and intervals are not to be trusted. Add harmonics, drives or viscosities.",
@@ -43,6 +46,8 @@ class Fit(Plotted):
     Methods whose names end in `draws` give one row for each draw. Row k of them all belongs to one
     draw. Compute any quantity from each row, and `interval` gives its 95% interval.
 
+    One of magnetometry alone, or from a tracer file, has no signals. It predicts the rate of the moment.
+
     tracer, options, signals, drives, viscosities_pa_s: what was fitted, and how.
     weights, signal_weights: each particle's share of the number, and of the signal, in the grid's order.
     residual: the share of the signals that the fit does not explain, by L2.
@@ -51,17 +56,17 @@ class Fit(Plotted):
     """
 
     options: FitOptions
-    signals: tuple[Signal, ...]  # As measured, with the chosen harmonics only.
-    spanned_values: tuple[ComplexArray, ...]
-    fitted_values: tuple[ComplexArray, ...]
-    samples: tuple[SampleFit, ...]
-    drive_fits: tuple[DriveFit, ...]
+    signals: tuple[Signal, ...] = ()  # As measured, with the chosen harmonics only.
+    spanned_values: tuple[ComplexArray, ...] = ()
+    fitted_values: tuple[ComplexArray, ...] = ()
+    samples: tuple[SampleFit, ...] = ()
+    drive_fits: tuple[DriveFit, ...] = ()
     ensemble: Ensemble
     temperature_k: float  # What predictions are for, unless they say otherwise.
     iron_kg: float | None  # The same.
     noise_ratio: float | None  # The residual over the noise, where the noise is known.
-    gain_scatter: float  # Standard deviations between samples, as shares.
-    viscosity_scatter: float
+    gain_scatter: float = 0.0  # Standard deviations between samples, as shares.
+    viscosity_scatter: float = 0.0
     is_underdetermined: bool = False  # Hardly more numbers than unknowns.
     unseen_sizes: tuple[
         str, ...
@@ -74,6 +79,7 @@ class Fit(Plotted):
     blind_errors: tuple[BlindError, ...] = ()
     static_curves: tuple[StaticCurve, ...] = ()
     spectra: tuple[SusceptibilitySpectrum, ...] = ()
+    statement: Statement | None = None
     known: tuple[KnownValue, ...] = ()
     saturation_source: str = ""  # Of Ms: assumed, given, measured or tem. Empty in formats 1 and 2.
     saturation_ratios: FloatArray | None = None  # Each draw's Ms over the material's.
@@ -88,16 +94,25 @@ class Fit(Plotted):
 
     @property
     def tracer(self) -> str:
-        return (self.signals or self.magnetometry)[0].tracer
+        return (self.statement or (self.signals or self.magnetometry)[0]).tracer
 
     @property
     def simulated(self) -> bool:
+        if self.statement:
+            return self.statement.simulated
         return any(each.simulated for each in self.signals + self.magnetometry)
+
+    @property
+    def unit(self) -> str:
+        """Of its predictions. With no signals and no Ms to go by, the moment is a share of its saturation."""
+        if self.signals:
+            return self.signals[0].unit
+        return "A m²/s" if self.statement or self.saturation_source in ("given", "measured") else "1/s"
 
     @property
     def has_population(self) -> bool:
         """Whether its weights are held near log-normal populations, as by default."""
-        return self.population_parameters is not None
+        return self.population_parameters is not None or self.statement is not None
 
     @property
     def drives(self) -> tuple[Drive, ...]:
@@ -106,6 +121,11 @@ class Fit(Plotted):
     @cached_property
     def viscosities_pa_s(self) -> tuple[float, ...]:
         return tuple(sorted({viscosity_of(signal) for signal in self.signals}))
+
+    @property
+    def reach_pa_s(self) -> tuple[float, float]:
+        """The viscosities that its curves cover. They reach well beyond the fitted ones."""
+        return self.drive_fits[0].curve.range_pa_s if self.drive_fits else curve_range_pa_s(())
 
     @property
     def weights(self) -> FloatArray:
@@ -126,19 +146,37 @@ class Fit(Plotted):
     def shared_viscosity_errors(self) -> FloatArray:
         """For each draw, in the logarithm: the mean error of the fitted vials, which no signal shows."""
         is_centred = "vial viscosity" in dict(self.ensemble.spreads)
-        return is_centred * self.ensemble.new_samples[::-1, 1] / math.sqrt(len(self.samples))
+        return is_centred * self.ensemble.new_samples[::-1, 1] / math.sqrt(len(self.samples) or 1)
 
     @cached_property
     def residual(self) -> float:
-        """‖measured - fitted‖ / ‖measured‖ over all chosen harmonics."""
+        """‖measured - fitted‖ / ‖measured‖ over all chosen harmonics. With none, the worst of the others'."""
+        if not self.signals:
+            return max((each.residual or 0.0 for each in self.magnetometry), default=0.0)
         measured = np.concatenate([signal.values for signal in self.signals])
         return float(np.linalg.norm(measured - np.concatenate(self.fitted_values)) / np.linalg.norm(measured))
 
     @cached_property
     def verdict(self) -> Verdict:
+        if self.statement:
+            return STATED
         # Fit files of version 1 keep no kinds.
         known = [UNDERDETERMINED] if self.is_underdetermined else []
         return judge(self.residual, self.noise_ratio, [*self.warnings, *known], self.blind_errors)
+
+    @property
+    def beyond_magnetometry(self) -> tuple[str, ...]:
+        """What to say of a prediction under a drive, where none was fitted."""
+        text = "The prediction extrapolates: no harmonics or loops were fitted."
+        return (text,) if self.magnetometry and not self.signals else ()
+
+    def require_seen(self, *sizes: str) -> None:
+        """Signals vouch for predictions like themselves. Without any, each size that counts must be known."""
+        self.verdict.require_predictions()
+        unseen = [QUANTITIES[size][0] for size in QUANTITIES if size in self.unseen_sizes and size in sizes]
+        if unseen and not self.signals:
+            text = f"This needs the {' and the '.join(unseen)}, which the fitted data do not show."
+            raise InputError(Remark(f"{text} Fit them together with harmonics or loops.", "unseen"))
 
     def spanned(self) -> list[Signal]:
         """For each of `signals`: the dictionary's part alone, as d/dt of the mean moment over Ms."""
@@ -159,7 +197,7 @@ class Fit(Plotted):
         return self._by_drive[drive].noise if drive in self._by_drive else None
 
     def window(self, drive: Drive) -> Window:
-        return self._by_drive.get(drive, self.drive_fits[0]).window
+        return self._by_drive.get(drive, self.drive_fits[0]).window if self.drive_fits else STEADY
 
     def predict(
         self,
@@ -172,12 +210,13 @@ class Fit(Plotted):
     ) -> Signal:
         """The signal of an average sample. Its `warnings` say where it goes beyond what was measured.
 
-        At another temperature Ms, K and H stay as fitted, and `viscosity_pa_s` is the viscosity there.
+        At another temperature H stays as fitted, and `viscosity_pa_s` is the viscosity there.
         """
         chosen = self._harmonics(drive, harmonics)
         gain = self.transfer(drive, chosen) * self._iron_share(iron_kg)
         kelvin = self._kelvin(temperature_k)
         beyond = extrapolation.describe(self.signals, self.options, viscosity_pa_s, drive, kelvin)
+        beyond += self.beyond_magnetometry
         return Signal(
             drive=drive,
             harmonics=chosen,
@@ -185,11 +224,11 @@ class Fit(Plotted):
             tracer=self.tracer,
             viscosity_pa_s=viscosity_pa_s,
             temperature_k=kelvin,
-            iron_kg=iron_kg or self.iron_kg,
+            iron_kg=iron_kg or self._usual_iron_kg,
             window=self.window(drive),
-            unit=self.signals[0].unit,
+            unit=self.unit,
             simulated=self.simulated,
-            calibrated=self.signals[0].calibrated,
+            calibrated=all(signal.calibrated for signal in self.signals),
             warnings=beyond
             if self.verdict.has_sizes and self.verdict.kind != "unreliable"
             else (*beyond, self._doubt),
@@ -269,7 +308,7 @@ class Fit(Plotted):
         At a drive where H is not known, name the harmonics. With `is_immobile` no particle can turn, and
         the viscosity has no effect.
         """
-        self.verdict.require_predictions()
+        self.require_seen(*QUANTITIES)
         chosen, kelvin = self._harmonics(drive, harmonics), self._kelvin(temperature_k)
         window = window or self.window(drive)
         key: tuple[object, ...] = (drive, kelvin, chosen.tobytes(), with_draws)
@@ -280,7 +319,7 @@ class Fit(Plotted):
         if key not in self._curves:
             indices, weights = self.members(with_draws)
             table, places = self.table(Condition(drive, window, kelvin, int(chosen.max())), indices, progress)
-            reach = self.drive_fits[0].curve.range_pa_s
+            reach = self.reach_pa_s
             if is_immobile:
                 spanned = table.span(weights, np.array([np.inf]), chosen, places)
                 self._curves[key] = Curve.from_series(chosen, reach, spanned)
@@ -298,15 +337,15 @@ class Fit(Plotted):
         progress: Progress | None = None,
     ) -> None:
         """Solve what predictions at these viscosities will need."""
-        self.verdict.require_predictions()
+        self.require_seen(*QUANTITIES)
         chosen, kelvin = self.harmonics(drive), self._kelvin(temperature_k)
         self.transfer(drive, chosen)  # It may refuse the drive.
         condition = Condition(drive, self.window(drive), kelvin, int(chosen[-1]))
-        inside = [each for each in viscosities_pa_s if self.drive_fits[0].curve.covers(each)]
+        inside = [each for each in viscosities_pa_s if self.reach_pa_s[0] <= each <= self.reach_pa_s[1]]
         if not inside or self._held_curve(drive, kelvin, chosen, with_draws=True):
             return
         indices, weights = self.members(with_draws=True)
-        if self.ensemble.chain is not None:
+        if self.has_population or self.ensemble.chain is not None:
             self.table(condition, indices, progress)
             return
         # The few particles of an older fit file are quicker solved for these viscosities alone.
@@ -329,9 +368,8 @@ class Fit(Plotted):
         """One that holds the grid's particles at `indices`, and their places in it."""
         grid, material, model = self.options.grid, self.options.material, self.options.model
         # The spikes of the paper's method and of older fit files are few, and quicker solved alone.
-        if self.ensemble.chain is None or (
-            not self.has_population and 4 * len(indices) < len(grid.particles)
-        ):
+        are_few = self.ensemble.chain is None or 4 * len(indices) < len(grid.particles)
+        if are_few and not self.has_population:
             table = solve_table(grid.particles.take(indices), condition, material, model, progress)
             return table, np.arange(len(indices))
         return self.dictionary.tables_unwarned([condition], progress)[0], indices
@@ -379,15 +417,37 @@ class Fit(Plotted):
         require_kelvin(kelvin)
         return kelvin
 
+    @property
+    def _usual_iron_kg(self) -> float | None:
+        if self.signals:
+            return self.iron_kg
+        return self.iron_kg or USUAL_IRON_KG if self.unit == "A m²/s" else None
+
+    @cached_property
+    def _moment_gains(self) -> FloatArray:
+        """(members,): H where there is no receive chain, so that the signal is the rate of the moment."""
+        volumes_m3 = self.ensemble.weights @ self.options.grid.particles.core_volume_m3[self.ensemble.indices]
+        if self._usual_iron_kg is None:
+            return np.asarray(1 / volumes_m3)
+        cores_m3 = self._usual_iron_kg / COMPOUNDS[self.options.known.compound].iron_kg_m3
+        moments_a_m2 = np.full(len(volumes_m3), self.options.material.saturation_a_m * cores_m3)
+        if self.statement:
+            moments_a_m2 *= self.statement.active_fraction
+        if self.saturation_ratios is not None:
+            moments_a_m2[_DRAWS] *= self.saturation_ratios
+        return np.asarray(moments_a_m2 / volumes_m3)
+
     def _iron_share(self, iron_kg: float | None) -> float:
         if iron_kg is None:
             return 1.0
         require_positive("The iron mass", iron_kg * 1e6, "mg")
-        if self.iron_kg is None:
+        if self._usual_iron_kg is None:
             raise InputError("The fitted samples had no iron mass, so no signal can be scaled to one.")
-        return iron_kg / self.iron_kg
+        return iron_kg / self._usual_iron_kg
 
     def _transfer(self, drive: Drive, harmonics: IntArray, members: slice) -> ComplexArray:
+        if not self.signals:
+            return np.outer(self._moment_gains[members], np.ones(len(harmonics))).astype(complex)
         part = self._by_drive.get(drive)
         if part and (places := part.places_of(harmonics)) is not None:
             return part.transfers[members][:, places]
@@ -412,7 +472,7 @@ class Fit(Plotted):
         with_draws: bool = False,
     ) -> ComplexArray:
         """(members, harmonics)"""
-        self.verdict.require_predictions()
+        self.require_seen(*QUANTITIES)
         require_viscosity(viscosity_pa_s)
         curve = self._curves.get((drive, kelvin, harmonics.tobytes()))
         curve = curve or self._curves.get((drive, kelvin, harmonics.tobytes(), True))
@@ -441,13 +501,16 @@ class Fit(Plotted):
         ]
 
     def _headline(self) -> str:
-        return f"of {self.tracer or 'a tracer'}: {len(self.signals)} signals, residual {self.residual:.3%}"
+        fitted = f"{len(self.signals)} signals, residual {self.residual:.3%}"
+        return f"of {self.tracer or 'a tracer'}: {'as stated' if self.statement else fitted}"
 
     def _glance(self) -> list[Row]:
         counts = {"viscosities": len(self.viscosities_pa_s), "drives": len(self.drives)}
         return [counts | {"verdict": self.verdict.text, "warnings": len(self.warnings)}]
 
     def _chart(self) -> Chart:
+        if not self.signals:
+            raise InputError("This fit has no signals to draw. Plot one of its predictions.")
         measured, fitted = periods_chart(self.signals), periods_chart(self.fitted())
         dotted = [Series(each.x, each.y, look=Look("ink", "dotted")) for each in fitted.series]
         return replace(measured, series=[*measured.series, *dotted])

@@ -15,6 +15,8 @@ from mps_analysis.measurements.signal_sets import listed
 
 
 def harmonics_within_reach(options: FitOptions, parts: Sequence[DriveFit], drive: Drive) -> IntArray:
+    if not parts:
+        return drive.harmonics_up_to(options.last_harmonic)
     if options.transfer == "free":
         raise _never_seen(parts, drive)
     harmonics = drive.harmonics_up_to(max(3, *(int(part.harmonics[-1]) for part in parts)))[

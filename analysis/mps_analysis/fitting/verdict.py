@@ -40,6 +40,9 @@ class Verdict:
             raise InputError(Remark(f"This fit says nothing of its particles. {self.text}", self.kind))
 
 
+STATED = Verdict("info", "stated", "The particles are as a tracer file states them, and have no intervals.")
+
+
 def judge(
     residual: float, noise_ratio: float | None, warnings: Sequence[str], blind_errors: Sequence[BlindError]
 ) -> Verdict:

@@ -8,11 +8,13 @@ import numpy as np
 from scipy.constants import mu_0
 
 from mps_analysis.arrays import FloatArray
+from mps_analysis.dictionary.marginals import QUANTITIES
+from mps_analysis.dimensions import FREQUENCY
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
 from mps_analysis.models import closed_forms
 from mps_analysis.modes.loops import loop_curves, loops_of, measure_loop
-from mps_analysis.properties.tracer import Tracer
+from mps_analysis.properties.tracer import ANY_DRIVE, Tracer
 from mps_analysis.showing import Chart, Plotted, Row, Series
 from mps_analysis.showing.columns import (
     DRIVE,
@@ -135,6 +137,7 @@ def at_a_drive(
     """All but the magnetisation."""
     harmonics, rows = tracer.harmonics(drive, viscosity_pa_s, temperature_k)
     base = _property("loop", tracer, drive, viscosity_pa_s, temperature_k)
+    base = replace(base, warnings=[*base.warnings, *tracer.fit.beyond_magnetometry])
     best, (psfs, found) = (
         measure_loop(Signal(drive=drive, harmonics=harmonics, values=rows[0])),
         loops_of(drive, harmonics, rows),
@@ -197,16 +200,19 @@ def weak_susceptibility(
     tracer: Tracer, frequencies_hz: FloatArray, viscosity_pa_s: float, temperature_k: float
 ) -> list[Property]:
     """χ′ − iχ″ in a vanishing field, at each frequency."""
+    fit = tracer.fit
+    fit.require_seen(*(() if fit.spectra else QUANTITIES))
     setting = tracer.wells(temperature_k), viscosity_pa_s, temperature_k, tracer.fit.options.material
     chis = tracer.doubted(
         mu_0 * tracer.moments @ closed_forms.weak_response(tracer.particles, *setting, frequencies_hz).T
     )
-    base = _property("susceptibility", tracer, tracer.fit.drives[0], viscosity_pa_s, temperature_k)
-    fitted_hz = sorted(drive.frequency_hz for drive in tracer.fit.drives)
-    beyond = (
-        "This extrapolates to a vanishing field, and to any frequency beyond the fitted "
-        f"{' to '.join(dict.fromkeys(f'{hz:g}' for hz in (fitted_hz[0], fitted_hz[-1])))} Hz."
-    )
+    base = _property("susceptibility", tracer, (*fit.drives, ANY_DRIVE)[0], viscosity_pa_s, temperature_k)
+    fitted_hz = [drive.frequency_hz for drive in fit.drives]
+    fitted_hz += [hz for spectrum in fit.spectra for hz in spectrum.frequencies_hz.tolist()]
+    if fitted_hz:
+        weak = "" if fit.spectra else "a vanishing field, and to "
+        beyond = f"This extrapolates to {weak}any frequency beyond the fitted {FREQUENCY.label(*fitted_hz)}."
+        base = replace(base, warnings=[*base.warnings, beyond])
     return [
         replace(
             base,
@@ -216,7 +222,6 @@ def weak_susceptibility(
                 "chi_real": _number(tracer, chi.real),
                 "chi_imag": _number(tracer, (-chi.imag).clip(0)),
             },
-            warnings=[*base.warnings, beyond],
         )
         for hz, chi in zip(frequencies_hz.tolist(), chis.T, strict=True)
     ]
@@ -224,7 +229,8 @@ def weak_susceptibility(
 
 def magnetisation(tracer: Tracer, highest_t: float, viscosity_pa_s: float, temperature_k: float) -> Property:
     """The equilibrium M(B), up to `highest_t`."""
-    fields_t, like = np.linspace(0, highest_t, _STATIC_POINTS), tracer.fit.drives[0]
+    tracer.fit.require_seen(*(["core"] if np.isfinite(viscosity_pa_s) else ["core", "anisotropy"]))
+    fields_t, like = np.linspace(0, highest_t, _STATIC_POINTS), (*tracer.fit.drives, ANY_DRIVE)[0]
     each = closed_forms.equilibrium(
         tracer.particles, viscosity_pa_s, temperature_k, tracer.fit.options.material, fields_t
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from mps_analysis.arrays import FloatArray, IntArray
 from mps_analysis.dictionary import Condition
+from mps_analysis.dictionary.marginals import QUANTITIES
 from mps_analysis.drive import STEADY, Drive
 from mps_analysis.fitting.columns import as_real
 from mps_analysis.fitting.result import Fit
@@ -19,6 +20,7 @@ def stand_ins(
     """Indices into the grid, and weights by number. They match the best fit under sines like these drives."""
     from scipy.optimize import nnls
 
+    fit.require_seen(*QUANTITIES)
     indices, (weights,) = fit.members(with_draws=False)
     if not fit.has_population:
         return indices, weights

@@ -9,9 +9,11 @@ import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress
 from mps_analysis.dictionary import Condition, SolvedTable
+from mps_analysis.dictionary.marginals import QUANTITIES
 from mps_analysis.drive import STEADY, Drive
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit, extrapolation, interval
+from mps_analysis.fitting.result import USUAL_IRON_KG
 from mps_analysis.intervals import complex_noise
 from mps_analysis.models.closed_forms import weak_wells
 from mps_analysis.models.validity import CHECKED_ERROR, expected_errors, outside_range
@@ -20,6 +22,7 @@ from mps_analysis.particles import Particles
 _HIGHEST = 49
 _LOG_STEP = 0.03
 _PER_MASS = "A m²/(kg s)"
+ANY_DRIVE = Drive(1000.0, 1e-3)
 # For frequencies in Hz: the c_n of the moment for each volt at the receive coil, and NaN where not known.
 Calibration = Callable[[FloatArray], ComplexArray]
 
@@ -70,7 +73,10 @@ class Tracer:
         (gains, unevenness), sizes = found, weights @ ensemble.strengths
         # The other mixtures keep no H, but must give as much signal.
         gains = np.append(gains, gains[0] * sizes[0] / sizes[len(gains) :])
-        if fit.signals[0].unit == _PER_MASS:
+        if not fit.signals:
+            gains, unit = gains / (fit.iron_kg or USUAL_IRON_KG), "A m²/kg"
+            basis = f"for each kg of iron, at an Ms of {fit.options.material.saturation_a_m / 1e3:.4g} kA/m"
+        elif fit.unit == _PER_MASS:
             unit, basis = "A m²/kg", "for each kg of the mass that the files state"
         elif fit.iron_kg:
             gains, unit = gains / fit.iron_kg, "A m²/kg"
@@ -110,6 +116,7 @@ class Tracer:
         self, drive: Drive, temperature_k: float, progress: Progress | None = None
     ) -> tuple[SolvedTable, IntArray]:
         """With the places of `particles` in it."""
+        self.fit.require_seen(*QUANTITIES)
         condition = Condition(drive, STEADY, temperature_k, _HIGHEST)
         if condition not in self._tables:
             self._tables[condition] = self.fit.table(condition, self.fit.ensemble.indices, progress)
@@ -153,7 +160,7 @@ class Tracer:
         errors = expected_errors(self.particles, drive, temperature_k, fit.options.material)
         if (error := float(errors @ self.moments[0] / self.moments[0].sum())) > CHECKED_ERROR:
             texts.append(outside_range(drive, "the fitted particles", error, "").strip())
-        if fit.options.transfer == "free":
+        if fit.signals and fit.options.transfer == "free":
             texts.append(
                 "A free transfer function can take up a tilt of the spectrum, which moved a simulated PSF's "
                 "width by 4 to 8%. For these predictions, fit with “transfer” smooth."
@@ -163,6 +170,10 @@ class Tracer:
 
 def _gains(fit: Fit, calibration: Calibration | None) -> tuple[FloatArray, float] | None:
     """For each member, the one real factor that stands for its H; and how far the best H is from that."""
+    if not fit.signals:
+        # Its H is the same at any drive.
+        gains = np.vstack([fit.transfer(ANY_DRIVE, 1), fit.transfer_draws(ANY_DRIVE, 1)])[:, 0].real
+        return (gains, 0.0) if fit.unit == "A m²/s" else None
     if not (fit.signals[0].calibrated and fit.signals[0].unit in ("A m²/s", _PER_MASS)) and not calibration:
         return None
     transfers, powers = [], []

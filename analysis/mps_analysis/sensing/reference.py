@@ -39,11 +39,13 @@ def played_amplitude_t(signal: Signal) -> float:
 
 def reach_pa_s(fit: Fit) -> tuple[float, float]:
     """The viscosities that can be searched. They reach well beyond the fitted ones."""
-    return fit.drive_fits[0].curve.range_pa_s
+    return fit.reach_pa_s
 
 
 def beside_fit(fit: Fit, signal: Signal) -> tuple[Signal, FloatArray]:
     """The signal cut to the fit's harmonics, and its noise. Raises InputError where it cannot be judged."""
+    if not fit.signals:
+        raise InputError("The tracer has no fitted signals, so nothing is known of the receive chain.")
     if signal.unit != fit.signals[0].unit:
         raise InputError(f"It is in {signal.unit!r}, but the fit is in {fit.signals[0].unit!r}.")
     ratio = played_amplitude_t(signal) / signal.drive.amplitude_t
