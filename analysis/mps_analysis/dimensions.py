@@ -1,4 +1,4 @@
-"""When a condition counts as outside the range that was measured, for predictions and estimates alike."""
+"""Each condition's unit, and when it counts as outside the range that was measured."""
 
 import math
 from collections.abc import Sequence

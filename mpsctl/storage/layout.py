@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mps_analysis.drive import Drive, Waveform
+from mps_analysis.errors import Remark
 from mps_hardware.receive import ReceiveSettings
 from mpsctl.fileio.hdf5 import Damage
 from mpsctl.storage.acquisitions import Bursts, Header
@@ -67,6 +68,12 @@ def acquisition_values(header: Header, bursts: Bursts) -> dict[str, Any]:
     }
     datasets = {name: array for name, array in vars(bursts).items() if array is not None}
     return {f"@{name}": value for name, value in attributes.items()} | datasets
+
+
+def read_line(entry: StoredEntry) -> tuple[str, Remark]:
+    """Of the log: its kind, and its text. Before release 1.2, texts had no kind of their own."""
+    about = str(entry["@about"]) if "@about" in entry.names else ""
+    return str(entry["@kind"]), Remark(str(entry["@text"]), about)
 
 
 def read_header(entry: StoredEntry) -> Header:

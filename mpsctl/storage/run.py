@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 from mps_analysis.errors import DataWarning, InputError, Remark
+from mps_analysis.measurements.screening import rejection
 from mps_analysis.showing import Chart, Plotted, Row
 from mps_analysis.signal import Signal, periods_chart
 from mps_analysis.value import scaled
@@ -171,9 +172,8 @@ class Run(Plotted):
         return str(self._file.get("@started_utc") or "")[:10]
 
     @cached_property
-    def _log(self) -> list[tuple[str, str]]:
-        entries = self._file.entries(layout.LOG, lambda entry, _: (str(entry["@kind"]), str(entry["@text"])))
-        return [line for _, line in entries]
+    def _log(self) -> list[tuple[str, Remark]]:
+        return [line for _, line in self._file.entries(layout.LOG, lambda entry, _: layout.read_line(entry))]
 
     @property
     def cards(self) -> list[dict[str, str]]:
@@ -308,8 +308,7 @@ class Run(Plotted):
         signals = reduction.signals(sample, spectra, simulated=self.simulated, background=background)
         concerns = quality.concerns(spectra, self.protocol, sample, self.samples, background)
         if spectra and not attempt and spectra[0].header.attempt < self.attempts_asked.get(sample.name, 0):
-            text = f"{sample.name} was rejected, and has not been measured again."
-            concerns.append(Remark(text, "rejected"))
+            concerns.append(rejection(sample.name))
         return [replace(signal, date=self.date, warnings=(*signal.warnings, *concerns)) for signal in signals]
 
     def _with_damage(self, signals: list[Signal], asked: list[str]) -> list[Signal]:

@@ -148,7 +148,7 @@ class RunWriter:
         self.append(layout.CARDS, {f"@{name}": getattr(card, name) for name in layout.CARD_FACTS})
 
     def log(self, kind: str, text: str, *, status: str | None = None) -> None:
-        values = {"@time_utc": _utc_now(), "@kind": kind, "@text": text}
+        values = {"@time_utc": _utc_now(), "@kind": kind, "@text": str(text), "@about": kind_of(text)}
         self.append(layout.LOG, values, None if status is None else {"@status": status})
 
     def append(

@@ -71,7 +71,7 @@ def _left_out_column(axis: Axis) -> Column:
     return Column(
         axis.key,
         "Left out",
-        Unit(axis.unit, axis.factor, axis.key.removeprefix(axis.name)),
+        Unit(axis.dimension.unit, axis.dimension.factor, axis.key.removeprefix(axis.name)),
         of="value",
         text=text,
     )

@@ -8,9 +8,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import combinations
 
-from mps_analysis.errors import DataWarning, InputError, require_positive
+from mps_analysis.errors import DataWarning, InputError, Remark, kind_of, require_positive
 from mps_analysis.fitting import Fit
 from mps_analysis.measurements.axes import viscosity_level
+from mps_analysis.measurements.screening import trusted
 from mps_analysis.properties.kinds import at_a_drive
 from mps_analysis.showing import POINTS, Chart, Plotted, Row, Series
 from mps_analysis.showing.columns import (
@@ -101,6 +102,7 @@ class _Group:
     labels: dict[str, str]
     signals: list[Signal] = field(default_factory=list)
     fit: Fit | None = None
+    notes: Sequence[str] = ()
 
 
 def compare(
@@ -177,7 +179,10 @@ def comparison_within(study: Study) -> SideBySide | None:
         if counts[group.labels["tracer"]] == 1:
             group.fit = fits.get(group.labels["tracer"])
     is_pair = len(groups) == 2 and groups[0].labels["tracer"] == groups[1].labels["tracer"]
-    found = _compared(groups, _names(groups)[0] if is_pair else None, _checked({}))
+    try:
+        found = _compared(groups, _names(groups)[0] if is_pair else None, _checked({}))
+    except InputError:
+        return None  # Nothing sound is left to hold the others to.
     return found if len(found.signals) > 1 else None
 
 
@@ -240,9 +245,19 @@ def _first_of_one_batch(entries: Sequence[ComparedEntry]) -> ComparedEntry | Non
     return None
 
 
+def _screened(group: _Group) -> _Group:
+    """One with nothing sound is still listed, with the reason."""
+    try:
+        signals, notes = trusted(group.signals)
+    except InputError as refusal:
+        signals, notes = [], list(refusal.args)
+    return replace(group, signals=signals, notes=[*notes, *signal_warnings(signals)])
+
+
 def _compared(groups: Sequence[_Group], reference: str | None, limits: Mapping[str, float]) -> SideBySide:
-    names = _names(groups)
-    every = [signal for group in groups for signal in group.signals]
+    names, groups = _names(groups), [_screened(group) for group in groups]
+    if not (every := [signal for group in groups for signal in group.signals]):
+        raise InputError(groups[0].notes[0])
     level_of = dict(zip(map(id, every), viscosity_level(every), strict=True))
     entries = [
         ComparedEntry(
@@ -253,13 +268,17 @@ def _compared(groups: Sequence[_Group], reference: str | None, limits: Mapping[s
             figures=figures_of(group.signals, [level_of[id(signal)] for signal in group.signals]),
             fit=group.fit,
             detectable_change=_detectable_change(group.fit),
+            reason="" if group.signals else group.notes[0],
         )
         for name, group in zip(names, groups, strict=True)
     ]
     if reference is None:
-        chosen = _first_of_one_batch(entries)
+        chosen = _first_of_one_batch([entry for entry in entries if entry.figures])
     else:
         chosen = entries[_place_of(reference, groups, names)]
+        if not chosen.figures:
+            text = f"{chosen.name} cannot be the reference. {chosen.reason}"
+            raise InputError(Remark(text, kind_of(chosen.reason)))
     kin = defaultdict(list)
     for entry in entries:
         kin[entry.tracer].append(entry)
@@ -285,7 +304,9 @@ def _compared(groups: Sequence[_Group], reference: str | None, limits: Mapping[s
         signals=shown,
         simulated=any(signal.simulated for signal in every),
         warnings=[
-            f"{n}: {text}" for n, g in zip(names, groups, strict=True) for text in signal_warnings(g.signals)
+            Remark(f"{name}: {text}", kind_of(text))
+            for name, group in zip(names, groups, strict=True)
+            for text in group.notes
         ],
     )
 
@@ -300,7 +321,7 @@ def _held_to(
     if entry is chosen:
         return replace(entry, passes=True, reason="it is the reference")
     reference = chosen.figures if chosen else medians.get(entry.tracer)
-    if reference is None:
+    if reference is None or not entry.figures:
         return entry
     deviations, passes, reason = judged(entry.figures, reference, limits)
     return replace(entry, deviations=deviations, passes=passes, reason=reason)

@@ -7,6 +7,7 @@ import numpy as np
 
 from mps_analysis.arrays import ComplexArray
 from mps_analysis.drive import Drive
+from mps_analysis.errors import Remark, kind_of
 from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.signal import Origin, Signal
 from mpsctl.storage import reduction
@@ -79,4 +80,6 @@ def signal_warnings(signals: Iterable[Signal]) -> list[str]:
             labels = places.setdefault(text, [])
             if not (signal.sample and signal.sample in text):
                 labels.append(signal.label)
-    return [f"{text} ({listed(at, most=3)})" if at else text for text, at in places.items()]
+    return [
+        Remark(f"{text} ({listed(at, most=3)})", kind_of(text)) if at else text for text, at in places.items()
+    ]

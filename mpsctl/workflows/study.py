@@ -364,4 +364,7 @@ def _summarise_runs(study: Study, references: Sequence[Source], progress: Progre
     # Imported loops that no fit took, as without a viscosity, still have a summary.
     imported = [s for tracer in study.tracers if "fit" in tracer.refusals for s in tracer.signals]
     if study.paths and not study.runs and imported and mode_of(imported) == "loops":
-        study.summaries[study.paths[0]] = summarise("loops", ModeInput(imported))
+        try:
+            study.summaries[study.paths[0]] = summarise("loops", ModeInput(imported))
+        except InputError as refusal:
+            study.refusals.append(str(refusal))

@@ -39,7 +39,7 @@ def errors_figure(validation: Validation) -> Panels:
         "The same after rescaling": ("rescaled_nrmse", "rescaled_interpolation_nrmse", "noise_nrmse"),
     }
     folds, charts = validation.left_out, []
-    x = [fold.value * validation.axis.factor for fold in folds]
+    x = [fold.value * validation.axis.dimension.factor for fold in folds]
     for title, names in shown.items():
         series = [
             Series(x, [getattr(fold, f"{name}_percent") or math.nan for fold in folds], label, look)
@@ -51,7 +51,9 @@ def errors_figure(validation: Validation) -> Panels:
 
 
 def distances_figure(validation: Validation) -> Panels:
-    distances = {fold.value * fold.axis.factor: fold.nwd for fold in validation.left_out if fold.nwd}
+    distances = {
+        fold.value * fold.axis.dimension.factor: fold.nwd for fold in validation.left_out if fold.nwd
+    }
     labels = {quantity: name.capitalize() for quantity, (name, _, _) in QUANTITIES.items()} | {
         "joint": "Joint"
     }
@@ -68,7 +70,7 @@ def distances_figure(validation: Validation) -> Panels:
 def _against_left_out(validation: Validation, y_label: str, series: Sequence[Series]) -> Chart:
     axis = validation.axis
     logarithmic = "x" if axis.name == "viscosity" else ""
-    return Chart(f"Left-out {axis.name} ({axis.unit})", y_label, series, logarithmic=logarithmic)
+    return Chart(f"Left-out {axis.name} ({axis.dimension.unit})", y_label, series, logarithmic=logarithmic)
 
 
 def metrics_figure(

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from mps_analysis.dimensions import AMPLITUDE, FREQUENCY, TEMPERATURE, VISCOSITY, Dimension
 from mps_analysis.measurements.same_drive import NEAR_DRIVE
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
 from mps_analysis.signal import Signal
@@ -15,8 +16,7 @@ AxisName = Literal["viscosity", "amplitude", "frequency", "temperature"]
 @dataclass(frozen=True)
 class Axis:
     name: AxisName
-    unit: str
-    factor: float  # From SI to `unit`.
+    dimension: Dimension
     key: str  # In JSON.
     of: Callable[[Signal], float | None]
     tolerance: float  # Values this near are one, so that a replicate never helps to predict its twin.
@@ -30,21 +30,21 @@ class Axis:
         return own is not None and math.isclose(own, value, rel_tol=self.tolerance)
 
     def label(self, value: float) -> str:
-        return (
-            "the immobilised state"
-            if math.isinf(value)
-            else f"{float(f'{value * self.factor:.4g}'):g} {self.unit}"
-        )
+        return "the immobilised state" if math.isinf(value) else self.dimension.label(value)
 
 
 AXES: dict[AxisName, Axis] = {
     axis.name: axis
     for axis in (
-        Axis("viscosity", "mPa s", 1e3, "viscosity_mpa_s", lambda s: s.viscosity_pa_s, 0.02),
-        Axis("amplitude", "mT", 1e3, "amplitude_mt", lambda s: s.drive.amplitude_t, NEAR_DRIVE),
-        Axis("frequency", "Hz", 1, "frequency_hz", lambda s: s.drive.frequency_hz, NEAR_DRIVE),
+        Axis("viscosity", VISCOSITY, "viscosity_mpa_s", lambda s: s.viscosity_pa_s, 0.02),
+        Axis("amplitude", AMPLITUDE, "amplitude_mt", lambda s: s.drive.amplitude_t, NEAR_DRIVE),
+        Axis("frequency", FREQUENCY, "frequency_hz", lambda s: s.drive.frequency_hz, NEAR_DRIVE),
         Axis(
-            "temperature", "K", 1, "temperature_k", lambda s: s.temperature_k or DEFAULT_TEMPERATURE_K, 0.007
+            "temperature",
+            TEMPERATURE,
+            "temperature_k",
+            lambda s: s.temperature_k or DEFAULT_TEMPERATURE_K,
+            0.007,
         ),
     )
 }

@@ -9,7 +9,7 @@ from statistics import median_low
 import numpy as np
 
 from mps_analysis.drive import Drive
-from mps_analysis.errors import Remark, kind_of
+from mps_analysis.errors import InputError, Remark, kind_of
 from mps_analysis.measurements.same_drive import SAME_AMPLITUDE, SAME_FREQUENCY
 from mps_analysis.measurements.signal_sets import by_drive, listed
 from mps_analysis.signal import Signal, Vial
@@ -20,6 +20,8 @@ _SAME_VALUES = 1e-4
 _TRACE_SHARE, _FAINT_SHARE = 0.03, 0.3
 _AT_NOISE = 3.0
 _MOST_DISTORTION = 0.007
+# Tables and MDF files keep only a warning's text, so these words are part of their format.
+_REJECTED = " was rejected, and has not been measured again."
 # Pipetting errs by less than this factor, and an odd vial is this many times the others' scatter off.
 LEAST_SLIP, _ODD_SCATTERS = 1.25, 5.0
 
@@ -39,8 +41,12 @@ def outliers(ratios: Sequence[float], fewest_left: int) -> dict[int, float]:
     }
 
 
+def _is_distorted(signal: Signal) -> bool:
+    return (signal.field_distortion or 0) > _MOST_DISTORTION
+
+
 def distortions(signals: Sequence[Signal]) -> list[str]:
-    drives = [signal.drive.label for signal in signals if (signal.field_distortion or 0) > _MOST_DISTORTION]
+    drives = [signal.drive.label for signal in signals if _is_distorted(signal)]
     text = (
         f"The field was distorted by over {_MOST_DISTORTION:.1%} at {listed(drives)}, which can move a "
         "harmonic by 10%. Measure again, and let the rig cancel distortion."
@@ -48,9 +54,33 @@ def distortions(signals: Sequence[Signal]) -> list[str]:
     return [Remark(text, "distortion")] if drives else []
 
 
+def rejection(sample: str) -> Remark:
+    """For the signals of a vial that the operator wanted measured again, which did not happen."""
+    return Remark(sample + _REJECTED, "rejected")
+
+
+def _is_rejected(signal: Signal) -> bool:
+    return any(text.endswith(_REJECTED) for text in signal.warnings)
+
+
 def rejected_vials(signals: Sequence[Signal]) -> list[str]:
-    """Those that the operator wanted measured again, which did not happen."""
-    return [signal.vial.label for signal in signals if "rejected" in map(kind_of, signal.warnings)]
+    return [signal.vial.label for signal in signals if _is_rejected(signal)]
+
+
+def trusted(signals: Sequence[Signal]) -> tuple[list[Signal], list[str]]:
+    """Without rejected vials and distorted drives, and notes on those. Raises InputError if none is left."""
+    notes: list[str] = [
+        Remark(f"{name} was left out: it was rejected at the bench.", "rejected")
+        for name in dict.fromkeys(rejected_vials(signals))
+    ]
+    accepted = [signal for signal in signals if not _is_rejected(signal)]
+    notes += [Remark(f"{text} Those signals were left out.", kind_of(text)) for text in distortions(accepted)]
+    # All of a vial's points at that drive go, so that those at its other drives still line up in time.
+    distorted = {(signal.vial, signal.drive) for signal in accepted if _is_distorted(signal)}
+    kept = [signal for signal in accepted if (signal.vial, signal.drive) not in distorted]
+    if notes and not kept:
+        raise InputError(Remark(f"No number is given. {' '.join(notes)}", kind_of(notes[0])))
+    return kept, notes
 
 
 def is_measured_here(signals: Sequence[Signal]) -> bool:

@@ -103,7 +103,7 @@ def _judged(estimate: Estimate, solution: Optimum, fit: Fit, quantity: Quantity,
         return flagged(estimate, "extrapolated", _beyond_reach(fit, quantity))
     (low, high), state = solution.ends.tolist(), solution.state.tolist()
     if quantity != "temperature":
-        # The mean error of the fitted vials' viscosities cannot be seen, so no draw holds it.
+        # As `Fit.shared_viscosity_errors`, but in closed form, since a fit without draws estimates too.
         unseen = Z95 * widened(fit.viscosity_scatter, len(fit.samples)) / math.sqrt(len(fit.samples))
         below, above = math.hypot(state[0] - low[0], unseen), math.hypot(high[0] - state[0], unseen)
         ends = (math.exp(state[0] - below), math.exp(state[0] + above))

@@ -7,6 +7,7 @@ from statistics import median
 
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import InputError, kind_of
+from mps_analysis.measurements.screening import trusted
 from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.modes.dilution import QUANTIFIED_SIGMAS
 from mps_analysis.modes.levels import DETECTED_SIGMAS
@@ -64,9 +65,13 @@ def estimate_sample(
     progress: Progress | None = None,
 ) -> Estimate:
     """From the signals of one sample at one time, at any number of drives."""
-    unknown = Unknown(signals, sources, progress)
     tracers = listed(source.tracer for source in sources if source.tracer)
-    blank = blank_estimate(signals, quantity, tracers, *dict.fromkeys(unknown.notes))
+    try:
+        signals, notes = trusted(signals)
+    except InputError as refusal:
+        return blank_estimate(signals, quantity, tracers, *refusal.args)
+    unknown = Unknown(signals, sources, progress)
+    blank = blank_estimate(signals, quantity, tracers, *notes, *dict.fromkeys(unknown.notes))
     simulated = blank.simulated or any(source.simulated for source in sources)
     blank = replace(blank, drives=unknown.drives, simulated=simulated)
     if not unknown.signals:

@@ -16,7 +16,7 @@ from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.fitting import Fit, FitOptions, fit, size_distribution
 from mps_analysis.fitting.sizes import QUANTITIES
 from mps_analysis.measurements.axes import AXES, Axis, AxisName, levels_of
-from mps_analysis.measurements.screening import tidied
+from mps_analysis.measurements.screening import tidied, trusted
 from mps_analysis.measurements.signal_sets import listed, with_harmonics
 from mps_analysis.metrics import is_judged, nwd
 from mps_analysis.showing import Chart, Look, Plotted, Row, Series
@@ -188,13 +188,13 @@ class Validation(Plotted):
 
     def _chart(self) -> Chart:
         axis, folds = self.axis, self.left_out
-        values = [fold.value * axis.factor for fold in folds]
+        values = [fold.value * axis.dimension.factor for fold in folds]
         plain = [fold.interpolation_error_percent or np.nan for fold in folds]
         lines = [
             Series(values, [fold.error_percent for fold in folds], "Model", Look(marker="o")),
             Series(values, plain, "Plain interpolation", Look(stroke="dashed", marker="s")),
         ]
-        return Chart(f"Left-out {axis.name} ({axis.unit})", "Error (%)", lines, logarithmic="y")
+        return Chart(f"Left-out {axis.name} ({axis.dimension.unit})", "Error (%)", lines, logarithmic="y")
 
 
 def validate(
@@ -212,10 +212,11 @@ def validate(
     _require_enough(levels, AXES[by], options)
     full_fit = full_fit or fit(signals, options, progress=progress)
     full_fit.verdict.require_predictions()
-    if odd := dict(full_fit.left_out_samples):
-        distinct = [signal for signal in distinct if signal.vial.label not in odd]
-        levels = levels_of(distinct, AXES[by])
-    folds, notes = [], []
+    odd = dict(full_fit.left_out_samples)
+    distinct = [signal for signal in distinct if signal.vial.label not in odd]
+    # A fit that was handed in may never have seen these signals.
+    distinct, notes = (distinct, []) if options.as_stated else trusted(distinct)
+    levels, folds = levels_of(distinct, AXES[by]), []
     for fold in _folds(distinct, levels, options, by, full_fit, progress):
         if isinstance(fold, _Unpredictable):
             notes.append(str(fold))

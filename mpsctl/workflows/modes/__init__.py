@@ -11,6 +11,7 @@ from pathlib import Path
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import InputError
 from mps_analysis.measured_transfer import MeasuredTransfer
+from mps_analysis.measurements.screening import trusted
 from mps_analysis.signal import Signal
 from mpsctl.exchange.inputs import Inputs, load, read_signals
 from mpsctl.protocol import MODES, Protocol
@@ -40,9 +41,10 @@ def check_mode(protocol: Protocol) -> None:
 
 
 def summarise(mode: str, given: ModeInput) -> Summary:
-    summary = import_module(f"{__name__}.{MODES[mode]}").summarise(given)
+    signals, left_out = trusted(given.signals)
+    summary = import_module(f"{__name__}.{MODES[mode]}").summarise(replace(given, signals=signals))
     doubts = run_warnings([given.run] if given.run else [], given.signals) + signal_warnings(given.signals)
-    return replace(summary, mode=mode, simulated=given.simulated, warnings=doubts)
+    return replace(summary, mode=mode, simulated=given.simulated, warnings=left_out + doubts)
 
 
 def summarise_run(

@@ -174,6 +174,7 @@ def test_a_knock_between_the_empties_is_told(path):
         stray = simulated_vial(Sample(**WATER, iron_mg=0.02), bench.rig.simulation)
         run = acquire(small_protocol(), bench.rig, path, answer=knock, bench=bench)
     assert len(run.warnings) == 1 and told(run.signals()[0].warnings, "water", kind="bench: empties")
+    assert told(run.warnings, "water", kind="bench: empties")
 
 
 def test_a_vial_that_moves_between_repeats_is_told(path):

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import mpsctl
-from mps_analysis.errors import InputError, Remark, kind_of
+from mps_analysis.errors import InputError, kind_of
 from mps_analysis.fitting import fit
-from mps_analysis.measurements.screening import outliers
+from mps_analysis.measurements.screening import outliers, rejection
 from mpsctl.acquisition.chamber import Chamber
 from tests.app.small_runs import small_protocol
 
@@ -34,7 +34,7 @@ def test_a_vial_with_a_wrong_label_is_left_out(cli, tmp_path, name, vial):
 
 
 def test_so_is_one_that_was_rejected_at_the_bench():
-    rejected = (Remark("water was rejected.", "rejected"),)
+    rejected = (rejection("water"),)
     signals = mpsctl.read_signals(CASES / "good.csv")
     signals = [replace(s, warnings=rejected) if s.sample == "water" else s for s in signals]
     fitted = mpsctl.fit_tracer(signals, draws=0)
@@ -104,6 +104,34 @@ def test_so_is_a_distorted_field():
     with pytest.raises(InputError) as refusal:
         fit(signals)
     assert kind_of(refusal.value) == "distortion"
+
+
+@pytest.mark.parametrize(
+    ("kind", "flaw"),
+    [("rejected", {"warnings": (rejection("water"),)}), ("distortion", {"field_distortion": 0.01})],
+)
+def test_no_other_result_rests_on_those_either(tmp_path, kind, flaw):
+    good = mpsctl.read_signals(CASES / "good.csv")
+    water = [replace(s, values=1.1 * s.values, **flaw) for s in good if s.sample == "water"]
+    others = [s for s in good if s.sample != "water"]
+    mpsctl.export(water + others, table := tmp_path / "flawed.csv")
+
+    refused, *found = mpsctl.estimate(table, table, quantity="iron")
+    assert (refused.status, refused.iron_kg, kind_of(refused.warnings[0])) == ("unusable", None, kind)
+    without = mpsctl.estimate(others, others, quantity="iron")
+    assert irons_mg(found) == pytest.approx(irons_mg(without), rel=1e-6)
+
+    summary = mpsctl.summarise_run(table)
+    assert kind_of(summary.warnings[0]) == kind
+    assert summary.results == mpsctl.summarise_run(others).results
+    assert {row.get("sample") for row in summary.records()} == {s.sample for s in others}
+
+    first, second, *_ = mpsctl.compare(table).entries
+    assert (first.figures, first.passes, kind_of(first.reason)) == ({}, None, kind) and second.figures
+    for call in (lambda: mpsctl.summarise_run(water), lambda: mpsctl.compare(table, reference="water")):
+        with pytest.raises(InputError) as refusal:
+            call()
+        assert kind_of(refusal.value) == kind
 
 
 def test_a_transfer_function_that_may_be_per_moment_must_say_so(cli, tmp_path):
