@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
 
 from mps_analysis.arrays import ComplexArray, FloatArray
 from mps_analysis.errors import InputError
@@ -25,11 +24,6 @@ def interval(draws: ArrayLike, level: float = 0.95) -> tuple[FloatArray, FloatAr
         raise InputError("There is no interval, since the fit was made without draws.")
     low, high = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
     return low, high
-
-
-def widened(scatter: float, count: int) -> float:
-    """The standard deviation whose 95% holds a further value, where only `count` have shown this scatter."""
-    return scatter * float(stdtrit(max(count - 1, 2), 0.975)) / Z95
 
 
 def complex_noise(generator: np.random.Generator, shape: tuple[int, ...]) -> ComplexArray:

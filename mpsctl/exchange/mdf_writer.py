@@ -184,8 +184,9 @@ def _drive_datasets(drive: Drive, samples: int) -> dict[str, Any]:
     """For frames of one period in `samples` points, which start at the field's rising zero crossing."""
     numbers = _tone_numbers(drive.waveform)
     phasors = np.array([2j * drive.waveform.coefficients[n - 1] for n in numbers] or [1])
-    whole_shape = "triangle" if drive.waveform == Waveform.triangle() else "custom"
-    shape = "sine" if numbers else whole_shape
+    shape = "sine"
+    if not numbers:
+        shape = "triangle" if drive.waveform == Waveform.triangle() else "custom"
     return {
         "baseFrequency": drive.frequency_hz * samples,
         "cycle": 1 / drive.frequency_hz,

@@ -4,13 +4,14 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import stdtrit
 
 from mps_analysis.dimensions import AMPLITUDE, FREQUENCY, TEMPERATURE, VISCOSITY
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.observations import temperature_of
-from mps_analysis.intervals import Z95, widened
+from mps_analysis.intervals import Z95
 from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.sensing.estimate import NO_SIGNAL, UNDERDETERMINED, Estimate, Interval, flagged
 from mps_analysis.sensing.match import Ingredient, Unknown, match
@@ -61,13 +62,18 @@ def growth_of(unknown: Unknown, blank: Estimate) -> Estimate:
         return found
     ratio = (felt.viscosity_pa_s / stated_pa_s) ** (1 / 3)
     log_ends = np.log(np.divide(felt.viscosity_interval_pa_s, felt.viscosity_pa_s))
-    below, above = np.hypot(log_ends, Z95 * widened(fit.viscosity_scatter, len(fit.samples))) / 3
+    below, above = np.hypot(log_ends, Z95 * _widened(fit.viscosity_scatter, len(fit.samples))) / 3
     ends = (ratio / math.exp(below), ratio * math.exp(above))
     found = replace(found, hydro_ratio=ratio, hydro_ratio_interval=ends)
     if felt.status == "ok":
         return found
     text = f"It turns as the fitted particles would in {felt.viscosity_pa_s * 1e3:.3g} mPa s."
     return flagged(found, felt.status, text)
+
+
+def _widened(scatter: float, count: int) -> float:
+    """The standard deviation whose 95% holds a further value, where only `count` have shown this scatter."""
+    return scatter * float(stdtrit(max(count - 1, 2), 0.975)) / Z95
 
 
 def _mismatch(estimate: Estimate, fit: Fit) -> str:
@@ -81,7 +87,7 @@ def _mismatch(estimate: Estimate, fit: Fit) -> str:
 
 def _with_amount(estimate: Estimate, solution: Optimum, fit: Fit) -> Estimate:
     amount = float(solution.amounts[0])
-    scatter = widened(fit.gain_scatter, len(fit.samples))
+    scatter = _widened(fit.gain_scatter, len(fit.samples))
     error = math.hypot(math.sqrt(solution.amount_covariance[0, 0]) / amount, scatter)
     factor = math.exp(min(Z95 * error, 10))
     ends = (amount / factor, amount * factor)
@@ -104,7 +110,7 @@ def _judged(estimate: Estimate, solution: Optimum, fit: Fit, quantity: Quantity,
     (low, high), state = solution.ends.tolist(), solution.state.tolist()
     if quantity != "temperature":
         # As `Fit.shared_viscosity_errors`, but in closed form, since a fit without draws estimates too.
-        unseen = Z95 * widened(fit.viscosity_scatter, len(fit.samples)) / math.sqrt(len(fit.samples))
+        unseen = Z95 * _widened(fit.viscosity_scatter, len(fit.samples)) / math.sqrt(len(fit.samples))
         below, above = math.hypot(state[0] - low[0], unseen), math.hypot(high[0] - state[0], unseen)
         ends = (math.exp(state[0] - below), math.exp(state[0] + above))
         estimate = replace(estimate, viscosity_pa_s=math.exp(state[0]), viscosity_interval_pa_s=ends)
