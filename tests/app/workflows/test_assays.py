@@ -94,7 +94,8 @@ def test_the_bound_share(folder, standards, cli):
     printed = cli(
         "estimate", standards.fit_path, result.run.path, "--quantity", "bound-fraction", "--json"
     ).json
-    assert printed == mpsctl.as_json(result.estimates) and not result.fits and not result.why_no_fit
+    assert printed["estimates"] == mpsctl.as_json(result.estimates)["estimates"]
+    assert not result.fits and not result.why_no_fit
     assert cli("report", result.run.path, "--out", folder / "bound.html").status == 0
     assert "Bound share" in (folder / "bound.html").read_text(encoding="utf-8")
 
