@@ -56,6 +56,7 @@ NAMES = Vocabulary(
         "date",
         "receive_gain",
         "field_distortion",
+        "time_s",
     ),
 )
 REQUIRED = ("frequency_hz", "amplitude_mt", "real or magnitude or peak")

@@ -11,6 +11,12 @@ _PLAIN = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?", re.A
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’ ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity|∞)", re.IGNORECASE)
+# What stands in a workbook's text for a formula that has no value.
+UNCOMPUTED = "#UNCOMPUTED!"
+NEVER_COMPUTED = (
+    "which stands for formulas that were never computed. Open the workbook in a spreadsheet, recalculate it "
+    "(Ctrl+Shift+F9), and save it"
+)
 
 
 def _tidy(cell: str) -> str:
@@ -57,6 +63,8 @@ class NumberStyle:
             text = text.replace(grouped[1], "")
         elif _NOT_FINITE.fullmatch(text):
             return float(text.replace("∞", "inf"))
+        elif text == UNCOMPUTED:
+            raise ValueError(NEVER_COMPUTED)
         elif not _PLAIN.fullmatch(text):
             raise ValueError("which is not a number. Write the number alone, with no unit")
         value = float(text.replace(",", ".").lower().replace("d", "e"))

@@ -1,7 +1,6 @@
 """Tables with named columns, as people save or paste them."""
 
 import csv
-import difflib
 import io
 import math
 import re
@@ -13,10 +12,11 @@ from functools import lru_cache
 from itertools import islice, pairwise, zip_longest
 from pathlib import Path
 
-from mps_analysis.errors import DataWarning, InputError
+from mps_analysis.errors import DataWarning, InputError, Remark
 from mpsctl.fileio.csv_writer import unguard
 from mpsctl.fileio.headings import Heading, Vocabulary, fold, stem_and_unit
-from mpsctl.fileio.numbers import NumberStyle, looks_numeric
+from mpsctl.fileio.numbers import NEVER_COMPUTED, UNCOMPUTED, NumberStyle, looks_numeric
+from mpsctl.fileio.summary_rows import without_summaries
 from mpsctl.fileio.text import MEGABYTE, plain_lines, read_start, read_text, require_known_version
 from mpsctl.fileio.units import bracketed, name_and_unit_texts, parse_unit
 from mpsctl.fileio.workbook import is_workbook, sheet_texts
@@ -25,9 +25,13 @@ LIMIT_BYTES = 50 * MEGABYTE
 LIMIT_LINES = 250_000
 HEADER_LINES = 200
 _SEPARATORS = ("\t", ";", ",", "|", None)  # None stands for runs of spaces.
-_NO_VALUE = {"", "-", "n/a", "na", "none", "null", "unknown"}
+_NO_VALUE = {"", "-", "--", "–", "—", "n/a", "n.a.", "na", "nan", "<na>", "none", "null", "unknown"}
+_NO_TEXT = ("NA", "NaN", "<NA>", "<missing>")  # Of R, MATLAB and pandas.
 _NO_UNIT = ("", "-", "–", "1", "#")
-_TRUTH = {"": False, "0": False, "false": False, "no": False, "1": True, "true": True, "yes": True}
+_TRUTH = {
+    **dict.fromkeys(("", "0", "false", "no", "falsch", "nein", "faux", "non", "falso"), False),
+    **dict.fromkeys(("1", "true", "yes", "wahr", "ja", "vrai", "oui", "verdadero", "sí"), True),
+}
 _TWINS_AGREE = 7e-4
 
 
@@ -42,7 +46,12 @@ class Row:
     style: NumberStyle
 
     def text(self, column: str) -> str:
-        return unicodedata.normalize("NFC", unguard(self.cells.get(column, "")))
+        cell = self.cells.get(column, "")
+        if cell == UNCOMPUTED:
+            raise self.fault(column, NEVER_COMPUTED)
+        if cell in _NO_TEXT and column not in ("name", "sample"):
+            return ""
+        return unicodedata.normalize("NFC", unguard(cell))
 
     def number(self, column: str, *, infinite: bool = False) -> float | None:
         """In the unit of the column's proper name. None where the cell is blank or the column absent."""
@@ -50,7 +59,7 @@ class Row:
         if cell.lower() in _NO_VALUE:
             return None
         try:
-            value = self.style.parse(cell)
+            value = self.style.parse(cell.removesuffix("%") if column.endswith("_percent") else cell)
         except ValueError as error:
             raise self.fault(column, str(error)) from None
         heading = self.headings[column]
@@ -154,6 +163,9 @@ def parse_sheet(
         raise InputError(f"{source} has no rows below its header.")
     used = {cells[at] for _, cells in records for at in (*columns, *twins) if at < len(cells)}
     style, headings = NumberStyle.of(used, header.separator), {h.key: h for h in columns.values()}
+    # In a table that mpsctl wrote, a sample may have any name.
+    if not all(cells[-1] == "1" and header.cells[-1] == "format_version" for _, cells in records):
+        records = without_summaries(records, style, source)
     rows = []
     for line, cells in records:
         known = {heading.key: cells[at] for at, heading in columns.items() if at < len(cells)}
@@ -212,9 +224,14 @@ def _possible_headers(lines: tuple[str, ...]) -> list[HeaderLine]:
             cells = split_line(re.sub(r"^[#%] *", "", line), separator)
             header = HeaderLine(number, separator, cells, [cells], line.startswith("#"))
             units = split_line(re.sub(r"^[#%] +", "", below), separator)
+            # A heading may be merged with the cell below it.
+            units = ["" if unit in cells[at : at + 1] else unit for at, unit in enumerate(units)]
             if len(units) <= len(cells) and _are_units(units):
                 with_units = [_with_unit(*pair) for pair in zip_longest(cells, units, fillvalue="")]
-                header = replace(header, line=number + 1, cells=with_units, rows=[cells, units])
+                headers.append(replace(header, line=number + 1, cells=with_units, rows=[cells, units]))
+                # The first sample of a list may be called `NT`, which also reads as nT.
+                if any(units[1:]):
+                    continue
             headers.append(header)
     return headers
 
@@ -269,48 +286,61 @@ def _columns(
         earlier = first.setdefault(heading.key, heading)
         if earlier is heading and heading not in columns.values():
             columns[at] = heading
-        elif stem_and_unit(heading.name)[1] and heading.unit != earlier.unit:
+        elif stem_and_unit(heading.name)[1] and (heading.unit != earlier.unit or heading.is_alias):
             twins[at] = heading
-        else:
+        elif not heading.is_alias or fold(heading.typed) == fold(earlier.typed):
             faults.append(f"{heading.key} heads two columns")
     unknown = [cell for at, cell in enumerate(typed) if cell and at not in found]
     missing = _missing([*found.values()], required)
     absent = [name for name in names.names if all(name != heading.name for heading in found.values())]
-    faults += [fault for cell in unknown if (fault := _doubt(cell, names, absent, missing))]
+    doubts = [
+        f"column {heading.typed!r} is not used, since {first[heading.key].typed!r} is"
+        for at, heading in found.items()
+        if at not in columns | twins and heading.key in first
+    ]
+    for cell in unknown:
+        doubt, is_fault = _doubt(cell, names, absent, missing)
+        (faults if is_fault else doubts).append(doubt)
     faults += [f"column {name} is missing" for name in missing]
     if faults:
         raise InputError(f"{place}: {'; '.join(dict.fromkeys(faults))}.")
+    if any(doubts):
+        text = f"{place}: {'; '.join(filter(None, doubts))}."
+        warnings.warn(Remark(text, "doubtful column"), DataWarning, stacklevel=2)
     if unused := [repr(cell) for at, cell in enumerate(typed) if cell and at not in columns | twins]:
         text = f"{place}: these columns are not used: {', '.join(unused[:10])}."
         warnings.warn(text, DataWarning, stacklevel=2)
     return columns, twins
 
 
-def _doubt(cell: str, names: Vocabulary, absent: Sequence[str], missing: Sequence[str]) -> str:
-    """Passing over a misspelt column, or one in an unknown unit, would change the result."""
-    word = fold(re.split(r"[\W_]", cell)[0])
-    absent = [name for name in absent if name not in names.optional]
-    folded = {fold(name): name for name in absent}
-    close = [folded[match] for match in difflib.get_close_matches(fold(cell), folded, 1, 0.8)]
-    close += [name for name in absent if name.startswith(f"{word}_")]
-    close += [name for name in names.meanings(cell) if name in missing]
-    if not close:
-        return ""
-    lacks_unit = close[0] in names.meanings(cell) and stem_and_unit(close[0])[1]
+def _doubt(cell: str, names: Vocabulary, absent: Sequence[str], missing: Sequence[str]) -> tuple[str, bool]:
+    """What to say of an unknown column, and whether passing over it may well change the result."""
+    if cell == UNCOMPUTED:
+        return f"a heading is {cell}, {NEVER_COMPUTED}", True
+    needed = [(name, True) for name in names.meanings(cell) if name in missing]
+    if not (found := needed[0] if needed else names.resemblance(cell, absent)):
+        return "", False
+    name, is_likely = found
+    if not is_likely or (name in names.optional and not needed):
+        return f"column {cell!r} is not taken for {name}; if it is that, in that unit, name it so", False
+    lacks_unit = name in names.meanings(cell) and stem_and_unit(name)[1]
     cause = "names no one unit that is known" if lacks_unit else "is not known"
-    return f"column {cell!r} {cause}; if it is {close[0]}, in that unit, name it so"
+    otherwise = "" if needed else f", and if not, add a column {name}, which may be blank"
+    return f"column {cell!r} {cause}; if it is {name}, in that unit, name it so{otherwise}", True
 
 
 def _records(lines: Sequence[str], header: HeaderLine, source: str) -> Iterator[tuple[int, list[str]]]:
     """The data rows with their line numbers. Blank rows, comments and repeated headers are passed over."""
     separator, width = header.separator, len(header.cells)
     for line, raw in _split_rows(lines, header.line, separator, source):
+        # R numbers its rows, and gives that column no heading.
+        if len(raw) == width + 1 and re.match(r'"\d+"', lines[line - 1]) and raw[-1]:
+            del raw[0]
         cells = _trimmed(raw)
-        if not cells or cells in header.rows or _is_comment(cells):
+        if not cells or cells in header.rows or cells[0].startswith("```"):
             continue
-        if re.match(r"#[^\W\d]", cells[0]):
-            note = f"{source}: {cells[0]!r} is read as data. To comment a row out, put a space after the #."
-            warnings.warn(note, DataWarning, stacklevel=2)
+        if cells[0].startswith("#") and _is_comment(cells, len(raw) >= width, f"{source}, line {line}"):
+            continue
         # Text copied from a spreadsheet may lose its last tabs; other short rows have lost a cell.
         if len(cells) > width or (len(raw) < width and separator != "\t"):
             hint = "Correct or delete the line."
@@ -323,10 +353,21 @@ def _records(lines: Sequence[str], header: HeaderLine, source: str) -> Iterator[
         yield line, cells
 
 
-def _is_comment(cells: Sequence[str]) -> bool:
-    """Without a space, # may begin a sample's name or a spreadsheet's error."""
-    has_numbers = any(map(looks_numeric, cells))
-    return cells[0].startswith(("# ", "```")) or (cells[0].startswith("#") and not has_numbers)
+def _is_comment(cells: Sequence[str], is_full: bool, place: str) -> bool:
+    """Of a row that begins with #. Without a space, that may begin a name or a spreadsheet's error."""
+    first = cells[0]
+    if len(cells) == 1:
+        may_be_data = bool(re.fullmatch(r"# ?(?:\d.*|\S+)", first)) and (is_full or " " not in first)
+    else:
+        may_be_data = is_full or any(map(looks_numeric, cells))
+    is_comment = not may_be_data or first == "#" or first.startswith("# ")
+    if may_be_data and is_comment:
+        note = f"{place}: {first!r} is left out as a comment. If it is a name, put no space after the #."
+        warnings.warn(Remark(note, "comment"), DataWarning, stacklevel=2)
+    elif not is_comment and first[1:2].isalpha():
+        note = f"{place}: {first!r} is read as data. To comment a row out, put a space after the #."
+        warnings.warn(Remark(note, "comment"), DataWarning, stacklevel=2)
+    return is_comment
 
 
 def _split_rows(

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
-MOMENT, MOMENT_PER_MASS = "A m²", "A m²/kg"
-_MU0 = 4e-7 * math.pi
+MOMENT, MOMENT_PER_MASS, MAGNETISATION = "A m²", "A m²/kg", "A/m"
+MU0 = 4e-7 * math.pi
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "k": 1e3, "M": 1e6, "G": 1e9}
 
 
@@ -36,8 +36,9 @@ _LIST = (
     ("h hours", Unit("s", 3600), ""),
     ("Hz hertz S/s Sa/s SPS", Unit("Hz"), "kMG"),
     ("T tesla T/u0", Unit("T"), "num"),
-    ("A/m Am-1", Unit("T", _MU0), "k"),
+    ("A/m Am-1", Unit("T", MU0), "k"),
     ("Oe G gauss", Unit("T", 1e-4), "k"),
+    ("emu/cm3 emu/cc", Unit("T", 1e3 * MU0), ""),
     ("Pas", Unit("Pa s"), "um"),
     ("cP", Unit("Pa s", 1e-3), ""),
     ("g gram grams", Unit("kg", 1e-3), "numk"),
@@ -59,7 +60,8 @@ _SPELLED = {
 }
 _POWER_OF_TEN = re.compile(r"[x×]?(?:10\^?\(?([+-]\d\d?)\)?|1[eE]([+-]?\d\d?))(?=\D)")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]")
-_JOINT = re.compile(r" in |_in_|\s*[_/,]\s*|\s+")
+# R turns a heading's spaces and brackets into dots.
+_JOINT = re.compile(r" (?:in|en) |_in_|\.{2,}|\s*[_/,]\s*|\s+")
 _LONGEST = 100
 
 

@@ -1,20 +1,33 @@
 """The sheets of an Excel workbook as text with tabs, so that one reader serves them and CSV files alike."""
 
 import csv
+import datetime
 import io
 import re
 import warnings
 import zipfile
+from collections import defaultdict
+from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from mps_analysis.errors import InputError
+from mpsctl.fileio.numbers import UNCOMPUTED, looks_numeric
 from mpsctl.fileio.text import MEGABYTE, require_file, starts_with
 
 LIMIT_BYTES, LIMIT_UNPACKED_BYTES = 50 * MEGABYTE, 100 * MEGABYTE
-_MOST_COLUMNS, _MOST_ROWS = 1024, 2**20
-_UNCOMPUTED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v\s*/>|<v></v>)?</c>')
+_MOST_ROWS, _MOST_CELLS = 2**20, 20_000_000
+# openpyxl's quick reader tells neither of these.
+_MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
+_FORMULA = re.compile(
+    rb"<(?:\w+:)?c ([^<>]*)>\s*<(?:\w+:)?f\b[^<]*(?:</(?:\w+:)?f>)?\s*(?:<(?:\w+:)?v>([^<]*))?"
+)
+# Libraries that compute nothing ask for this, and store 0 meanwhile.
+_TO_BE_COMPUTED = re.compile(rb'fullCalcOnLoad="(?:1|true)"|calcOnSave="(?:0|false)"')
+# Excel's "Strict Open XML" differs from the usual format in its namespaces.
+_STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
+_USUAL = rb"http://schemas.openxmlformats.org/\1/2006/"
 
 
 def is_workbook(path: Path) -> bool:
@@ -41,43 +54,101 @@ def _texts(path: Path, content: bytes) -> dict[str, str]:
     from mpsctl.fileio.hdf5 import refusing_damage
 
     with refusing_damage(path, "an Excel workbook"), warnings.catch_warnings(action="ignore"):
-        _require_plain(path, zipfile.ZipFile(io.BytesIO(content)))
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
-        texts = {s.title: _text(s, path) for s in book.worksheets if s.sheet_state == "visible"}
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        _require_small(path, archive)
+        settings = archive.read("xl/workbook.xml")
+        usual = _in_usual_format(archive) if _STRICT.search(settings) else io.BytesIO(content)
+        book = openpyxl.load_workbook(usual, read_only=True, data_only=True, keep_links=False)
+        is_stale = bool(_TO_BE_COMPUTED.search(settings))
+        texts = {
+            sheet.title: _text(sheet, archive.read(sheet._worksheet_path), is_stale, path)
+            for sheet in book.worksheets
+            if sheet.sheet_state == "visible"
+        }
     if not any(texts.values()):
         raise InputError(f"{path} is a workbook with nothing in it.")
     return {title: text for title, text in texts.items() if text}
 
 
-def _require_plain(path: Path, archive: zipfile.ZipFile) -> None:
+def _require_small(path: Path, archive: zipfile.ZipFile) -> None:
     parts = [entry for entry in archive.infolist() if not entry.filename.startswith("xl/media/")]
     if (size := sum(entry.file_size for entry in parts)) > LIMIT_UNPACKED_BYTES:
         raise InputError(
             f"{path} unpacks to {size / MEGABYTE:,.0f} MB, but the limit for a workbook is "
             f"{LIMIT_UNPACKED_BYTES / MEGABYTE:g} MB. Save the sheet as CSV."
         )
-    if any(_UNCOMPUTED.search(archive.read(e)) for e in parts if e.filename.startswith("xl/worksheets/")):
-        raise InputError(
-            f"{path} holds formulas without their values. Open it in a spreadsheet, and save it."
-        )
 
 
-def _text(sheet: Any, path: Path) -> str:
-    # The stated size is often wrong.
-    sheet.reset_dimensions()
+def _in_usual_format(strict: zipfile.ZipFile) -> io.BytesIO:
+    with zipfile.ZipFile(usual := io.BytesIO(), "w") as archive:
+        for name in strict.namelist():
+            if not name.startswith("xl/media/"):
+                archive.writestr(name, _STRICT.sub(_USUAL, strict.read(name)))
+    return usual
+
+
+def _text(sheet: Any, xml: bytes, is_stale: bool, path: Path) -> str:
     text = io.StringIO()
-    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    for number, row in enumerate(sheet.iter_rows(), 1):
-        if len(row) > _MOST_COLUMNS or number > _MOST_ROWS:
-            raise InputError(f"{path} has over {_MOST_COLUMNS} columns or {_MOST_ROWS:,} rows in a sheet.")
-        writer.writerow(map(_shown, row))
+    rows = _unmerged(_rows(sheet, _uncomputed(xml, is_stale), path), xml)
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows)
     content = text.getvalue().rstrip("\t\n")
     # A row of one blank cell is written as "".
     return content if content.rstrip('\t\n"') else ""
 
 
+def _uncomputed(xml: bytes, is_stale: bool) -> dict[int, list[int]]:
+    """The columns of the formulas that have no value, by row. Both count from 1."""
+    from openpyxl.utils import coordinate_to_tuple
+
+    found = defaultdict(list)
+    for about, value in _FORMULA.findall(xml) if b"f>" in xml else ():
+        # A formula may rightly give blank text.
+        is_blank = not value and b't="str"' not in about
+        if is_blank or (is_stale and value in (b"", b"0")):
+            row, column = coordinate_to_tuple(re.findall(r'\br="(\w+)"', about.decode())[0])
+            found[row].append(column)
+    return found
+
+
+def _rows(sheet: Any, uncomputed: dict[int, list[int]], path: Path) -> Iterator[list[str]]:
+    # The stated size is often wrong.
+    sheet.reset_dimensions()
+    count = 0
+    for number, row in enumerate(sheet.iter_rows(), 1):
+        count += len(row)
+        if count > _MOST_CELLS or number > _MOST_ROWS:
+            raise InputError(f"{path} has over {_MOST_CELLS:,} cells or {_MOST_ROWS:,} rows in a sheet.")
+        cells = [_shown(cell) for cell in row]
+        for column in uncomputed.get(number, ()):
+            cells[column - 1] = UNCOMPUTED
+        yield cells
+
+
+def _unmerged(rows: Iterator[list[str]], xml: bytes) -> Iterator[list[str]]:
+    """A merged cell holds for all its rows. A number also holds for all its columns, but a title does not."""
+    from openpyxl.utils import range_boundaries
+
+    starting = defaultdict(list)
+    for reference in _MERGED.findall(xml) if b"mergeCell" in xml else ():
+        left, top, right, bottom = range_boundaries(reference.decode())
+        starting[top].append((left - 1, right, bottom))
+    held: dict[int, tuple[str, int]] = {}  # By column: the value, and its last row.
+    for number, cells in enumerate(rows, 1):
+        for left, right, bottom in starting.get(number, ()):
+            value = cells[left] if left < len(cells) else ""
+            held |= dict.fromkeys(range(left, right) if looks_numeric(value) else [left], (value, bottom))
+        held = {at: each for at, each in held.items() if number <= each[1]}
+        if held and any(cells):
+            cells += [""] * (max(held) + 1 - len(cells))
+            for at, (value, _) in held.items():
+                cells[at] = value
+        yield cells
+
+
 def _shown(cell: Any) -> str:
     value = cell.value
+    if isinstance(value, datetime.datetime):
+        return str(value).removesuffix(" 00:00:00")
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else " ".join(str(value).split("\n"))
     if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):

@@ -159,11 +159,11 @@ def test_a_waveforms_closing_point_is_left_out_and_a_blank_cell_refused(tmp_path
         ("Re3,Im3", ("0.5,-0.1", "0.4,-0.2", "0.3,-0.3"), "0.901,-0.3"),
     ],
 )
-def test_a_row_of_totals_shows_by_its_numbers_and_not_by_its_name(write, header, rows, total):
+def test_a_row_of_totals_shows_by_its_numbers_whatever_its_name(write, header, rows, total):
     above = f"sample,frequency_hz,amplitude_mt,{header}\na,1000,5,{rows[0]}\nb,2000,10,{rows[1]}\n"
-    assert len(mpsctl.read_signals(write(f"{above}Total,3000,15,{rows[2]}\n"))) == 3
+    assert len(mpsctl.read_signals(write(f"{above}c,3000,15,{rows[2]}\n"))) == 3
     with pytest.raises(InputError, match=r"line 4.*'3000'.*total"):
-        mpsctl.read_signals(write(f"{above}Summe,3000,15,{total}\n"))
+        mpsctl.read_signals(write(f"{above}Yhteensä,3000,15,{total}\n"))
 
 
 @pytest.mark.parametrize(
