@@ -3,12 +3,14 @@
 import math
 import unicodedata
 from collections import Counter
+from datetime import date, time
 from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     PrivateAttr,
@@ -16,6 +18,7 @@ from pydantic import (
     model_validator,
 )
 
+from mps_analysis.details import NO_DETAILS, Details
 from mps_analysis.drive import SHAPE_HARMONICS, Drive, Waveform
 from mps_analysis.errors import InputError, Remark
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
@@ -76,9 +79,18 @@ def _transfer(name: str) -> str:
     return name.lower() if name.lower() in _TRANSFER_FORMS else name
 
 
+def _date_as_text(value: Any) -> Any:
+    return value.isoformat() if isinstance(value, date | time) else value
+
+
 Label = Annotated[str, Field(max_length=200), AfterValidator(_printable)]
 Name = Annotated[Label, AfterValidator(_filled)]
 Notes = Annotated[str, Field(max_length=MAX_NOTES)]
+Cells = Annotated[
+    dict[str, Annotated[str | bool | int | float, BeforeValidator(_date_as_text)]],
+    Field(max_length=1024),
+    AfterValidator(Details),
+]
 Positive = Annotated[float, Field(gt=0)]
 Steps = Annotated[tuple[Positive, ...], Field(min_length=1, max_length=MAX_DRIVES)]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -219,6 +231,7 @@ class Sample(_Settings):
     name, tracer, batch, notes: text. Each tracer is fitted apart.
     viscosity_mpa_s, glycerol_vol_percent: its liquid, in mPa s or in % by volume. Infinity means immobilised.
     temperature_k, iron_mg: in K and in mg.
+    details: your own columns, such as an organ or a tissue mass: text and numbers by their headings.
     wait_s: seconds to wait before it is measured.
     drives: its own, in place of the protocol's.
     simulated: what a simulated rig really holds, which the analysis never sees.
@@ -235,6 +248,7 @@ class Sample(_Settings):
     drives: tuple[DriveSetting, ...] = Field((), max_length=MAX_DRIVES)
     simulated: SimulatedTruth | None = None
     batch: Label = Field("", title="Batch")
+    details: Cells = NO_DETAILS
 
     @model_validator(mode="after")
     def _one_viscosity(self) -> Self:

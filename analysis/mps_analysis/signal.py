@@ -1,16 +1,19 @@
 """The harmonics of one sample at one drive: what runs, tables and traces all become."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
+from mps_analysis.details import NO_DETAILS, Details, joined, telling_cells
 from mps_analysis.drive import Drive, Window
 from mps_analysis.errors import InputError, require_positive
 from mps_analysis.showing import POINTS, Chart, Plotted, Row, Series
 from mps_analysis.showing.columns import (
+    DETAILS,
     DRIVE,
     MG,
     MT,
@@ -35,6 +38,7 @@ class Vial(NamedTuple):
     tracer: str
     viscosity_pa_s: float | None
     iron_kg: float | None
+    details: Details = NO_DETAILS
 
     @property
     def label(self) -> str:
@@ -59,6 +63,7 @@ class Signal(Plotted):
     noise, background: for each harmonic, the standard deviation of c_n and the size of the empty chamber's.
     repeats: (repeats, harmonics). Their mean is `values`.
     sample, tracer, batch, date: text. A date is as in 2026-03-31.
+    details: the user's own columns, such as an organ or a tissue mass: text and numbers by their headings.
     viscosity_pa_s, glycerol_vol_percent: in Pa s and in % by volume. An infinite viscosity means immobilised.
     temperature_k, iron_kg, time_s: in K, in kg, and in s since the run began.
     measured_amplitude_t, field_distortion: the field in T, and its overtones' error over its fundamental.
@@ -77,6 +82,7 @@ class Signal(Plotted):
     tracer: str = ""
     batch: str = ""
     date: str = ""  # Of its run's start, in ISO 8601.
+    details: Details = NO_DETAILS
     viscosity_pa_s: float | None = None
     temperature_k: float | None = None
     glycerol_vol_percent: float | None = None
@@ -94,6 +100,8 @@ class Signal(Plotted):
     warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        if not isinstance(self.details, Details):
+            object.__setattr__(self, "details", Details(self.details))
         for name, kind in _ARRAY_TYPES.items():
             if getattr(self, name) is None:
                 continue
@@ -119,7 +127,7 @@ class Signal(Plotted):
 
     @property
     def vial(self) -> Vial:
-        return Vial(self.sample, self.tracer, self.viscosity_pa_s, self.iron_kg)
+        return Vial(self.sample, self.tracer, self.viscosity_pa_s, self.iron_kg, self.details)
 
     @property
     def origin(self) -> Origin:
@@ -175,6 +183,7 @@ SIGNAL_COLUMNS = [
     TRACER,
     Column("batch"),
     Column("date"),
+    DETAILS,
     Column("time_s", is_recorded=True),
     VISCOSITY,
     TEMPERATURE,
@@ -192,6 +201,20 @@ SIGNAL_COLUMNS = [
     Column("hum_harmonics"),
     Column("warnings"),
 ]
+
+
+def with_details_of_vials(signals: Sequence[Signal]) -> list[Signal]:
+    """A column that differs from drive to drive, such as a clock time, must not cut a vial into several."""
+    entries = [(signal.vial._replace(details=NO_DETAILS), signal.drive, signal.details) for signal in signals]
+    vials = [(vial, cells) for (vial, *_), cells in zip(entries, telling_cells(entries), strict=True)]
+    stated = defaultdict(list)
+    for vial, signal in zip(vials, signals, strict=True):
+        stated[vial].append(signal.details)
+    shared = {vial: joined(own) for vial, own in stated.items()}
+    return [
+        signal if signal.details == shared[vial] else replace(signal, details=shared[vial])
+        for vial, signal in zip(vials, signals, strict=True)
+    ]
 
 
 def periods_chart(signals: Sequence[Signal]) -> Chart:

@@ -91,6 +91,12 @@ def amend(
     sample: Annotated[str | None, typer.Option(metavar="NAME", help="The sample to correct.")] = None,
     *,
     changes: dict[str, Any],
+    detail: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="HEADING=VALUE", help="Set one of your own columns. No value clears it. Repeats."
+        ),
+    ] = None,
     unknown: Annotated[
         list[str] | None, typer.Option(metavar="KEY", help="Take back a value, as in iron_mg. Repeats.")
     ] = None,
@@ -102,12 +108,23 @@ def amend(
     """Correct what was stated of a sample. The measured data never change."""
     from mpsctl.workflows import amend
 
+    if detail:
+        changes["details"] = dict(map(_detail, detail))
     taken_back = dict.fromkeys(key.replace("-", "_") for key in unknown or ())
     if both := taken_back.keys() & {*changes, "run", "sample", "reason"}:
         raise InputError(f"{min(both)} cannot be unknown here.")
     amendments = amend.amend(run, sample, reason=reason, **changes | taken_back).info()["amendments"]
     latest = amendments[-1]
     tell(as_json, {"amendments": amendments}, f"{latest['sample'] or run.name}: {latest['change']}.")
+
+
+def _detail(text: str) -> tuple[str, Any]:
+    from mpsctl.fileio.details import typed_detail
+
+    heading, sign, cell = (part.strip() for part in text.partition("="))
+    if not (heading and sign):
+        raise InputError(f"The “detail” is {text!r}, but must be a heading and a value, as in Organ=liver.")
+    return heading, typed_detail(heading, cell)
 
 
 @with_selection

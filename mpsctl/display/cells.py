@@ -4,7 +4,7 @@ import math
 from collections.abc import Container, Sequence
 from typing import Any, TypeAlias
 
-from mps_analysis.showing.columns import Column
+from mps_analysis.showing.columns import Column, with_details
 from mps_analysis.value import Value, scaled
 from mpsctl.display.blocks import Cell, Listing
 
@@ -17,7 +17,7 @@ _UNITS_OF_ENDINGS = {"hz": "Hz", "s": "s", "k": "K", "deg": "°", "nm": "nm", "p
 def cells_of(listing: Listing) -> Cells:
     """Columns that are empty throughout are left out."""
     cells: Cells = {}
-    for column in listing.columns:
+    for column in with_details(listing.columns, listing.rows):
         for heading, own in _parts(column, listing.rows).items():
             cells[unused_heading(heading, cells)] = own
     return cells

@@ -21,7 +21,7 @@ from mps_analysis.signal import Signal
 from mpsctl.exchange.inputs import Inputs, LoadedInputs, load, read_signals
 from mpsctl.exchange.mdf_writer import MdfStudy, Measurement, write_mdf
 from mpsctl.exchange.table import table_records
-from mpsctl.exchange.table_columns import identity_cells, rounded
+from mpsctl.exchange.table_columns import identity_cells, rounded, users_cells
 from mpsctl.fileio.csv_writer import Cell, Record, write_csv
 from mpsctl.fileio.mat import write_mat
 from mpsctl.fileio.new_files import require_new
@@ -169,6 +169,7 @@ def _about(signal: Signal) -> dict[str, Cell]:
         "time_s": signal.time_s,
         "unit": signal.unit,
         "simulated": signal.simulated,
+        **users_cells(signal),
     }
 
 

@@ -1,6 +1,7 @@
 """Signals from other labs' files, with what a user says of their samples in options or in a manifest."""
 
 import os
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -10,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from mps_analysis.details import Details
 from mps_analysis.errors import InputError, require_kelvin
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
 from mps_analysis.measurements.same_drive import NEAR_DRIVE
@@ -25,7 +27,8 @@ from mpsctl.options import IMPORT, TRACE, in_si
 
 _KINDS = {name: option.kind for name, option in {**IMPORT, **TRACE}.items()} | {"file": Path}
 _NAMES = Vocabulary(
-    {name: TABLE_NAMES.names.get(name, ()) for name in _KINDS} | {"file": ("file name", "files", "path")}
+    {name: TABLE_NAMES.names.get(name, ()) for name in _KINDS} | {"file": ("file name", "files", "path")},
+    keeps_details=True,
 )
 _FILES = [name for name, kind in _KINDS.items() if kind is Path]
 _FAULTS_SHOWN = 10
@@ -172,8 +175,23 @@ def import_manifest(manifest: Path | str, **defaults: Any) -> list[Signal]:
             raise InputError(f"{row.source}, line {row.line}: {refusal}") from refusal
         shared = frozenset((name, value) for name, value in options.items() if name not in (*_FILES, "shot"))
         for signal in signals:
-            groups.setdefault(shared if is_repeat else len(groups), []).append(signal)
-    return [_averaged(group) for group in groups.values()]
+            described = replace(signal, details=Details(signal.details | row.details))
+            groups.setdefault(shared if is_repeat else len(groups), []).append(described)
+    return [_averaged(own) for group in groups.values() for own in _by_vial(group)]
+
+
+def _by_vial(repeats: Sequence[Signal]) -> list[list[Signal]]:
+    """A column such as the animal parts them into vials. One in which a cell stands alone is of a repeat."""
+    counts = Counter(item for signal in repeats for item in signal.details.items())
+    headings = [
+        heading
+        for heading in repeats[0].details
+        if all(counts[heading, signal.details.get(heading, "")] > 1 for signal in repeats)
+    ]
+    vials = defaultdict(list)
+    for signal in repeats:
+        vials[tuple(signal.details[heading] for heading in headings)].append(signal)
+    return list(vials.values())
 
 
 def is_manifest(path: Path) -> bool:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Literal, Self, TypeAlias
 
 from mps_analysis.errors import InputError, Remark
-from mps_analysis.signal import Signal
+from mps_analysis.signal import Signal, with_details_of_vials
 from mpsctl.exchange.channels import read_recording
 from mpsctl.exchange.readers import FIT, RUN, TRACE, Reader, reader_of
 from mpsctl.exchange.table import read_table
@@ -111,7 +111,8 @@ def read_signals(
             raise InputError(
                 f"{file.path} holds no such measurement of a sample. Its “info” shows what it has."
             )
-    return _chosen([*_named_apart(loaded.paths, by_file), *loaded.given], samples, leave_out)
+    every = with_details_of_vials([*_named_apart(loaded.paths, by_file), *loaded.given])
+    return _chosen(every, samples, leave_out)
 
 
 def require_distinct(paths: Sequence[Path]) -> None:

@@ -1,6 +1,7 @@
 """Signals and transfer functions from files in the MPI data format (MDF), version 2."""
 
 import cmath
+import json
 import warnings
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from mps_analysis.arrays import BoolArray, ComplexArray, FloatArray
+from mps_analysis.details import Details
 from mps_analysis.drive import SHAPE_HARMONICS, SINE, STEADY, Drive, Waveform, Window
 from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.recordings.bursts import repeat_noise
@@ -241,6 +243,7 @@ def _extra_fields(extras: dict[str, Any]) -> dict[str, Any]:
     return {field: extras.get(name) for name, field in EXTRA_FIELDS.items()} | {
         "window": window,
         "batch": str(extras.get("_batch", "")),
+        "details": Details(json.loads(extras.get("_details", "{}"))),
         "date": str(extras.get("_date", "")),
         "calibrated": bool(extras.get("_isCalibrated")),
         "hum_harmonics": tuple(map(int, extras.get("_humHarmonics", ()))),

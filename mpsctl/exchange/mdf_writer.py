@@ -1,6 +1,7 @@
 """MDF 2.1 files: one for each system matrix, and for each sample and drive, since none can hold a sweep."""
 
 import io
+import json
 import math
 import re
 import uuid
@@ -208,6 +209,7 @@ def _extras_of(signal: Signal, times_s: FloatArray | None) -> dict[str, Any]:
         "_warnings": list(signal.warnings) or None,
         "_isCalibrated": signal.calibrated or None,
         "_batch": signal.batch or None,
+        "_details": json.dumps(signal.details) if signal.details else None,
         "_date": signal.date or None,
         "_frameTimes": times_s,
     }

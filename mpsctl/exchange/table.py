@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mps_analysis.arrays import FloatArray
+from mps_analysis.details import joined, telling_cells
 from mps_analysis.errors import InputError
 from mps_analysis.signal import Signal
 from mpsctl.exchange import table_columns as columns
@@ -21,6 +22,8 @@ from mpsctl.fileio.sheet import Row, columns_in, read_sheet
 _PER_HARMONIC = ("harmonic", *columns.PER_HARMONIC, "hum", "warnings")
 # These may differ a little between the repeats of one signal.
 _DRIFTING = ("temperature_k", "measured_amplitude_t", "time_s")
+# These only tell readings apart.
+_LABELS = ("repeat", "measurement", "details")
 _REPEATS_WITHIN_K = 1.0
 _TOTAL_ROUNDING = 0.01
 
@@ -53,7 +56,7 @@ def read_table(path: Path | str) -> list[Signal]:
     rows = read_sheet(Path(path), columns.NAMES, required=columns.REQUIRED, kind="a harmonic table")
     for _, of_sheet in groupby(rows, lambda row: row.source):
         _refuse_totals(list(of_sheet))
-    readings = _readings(each for row in rows for each in _one_for_each_harmonic(row))
+    readings = _readings([each for row in rows for each in _one_for_each_harmonic(row)])
     _refuse_split_signals(readings)
     order = {id(reading): place for place, reading in enumerate(readings)}
     groups = sorted(_repeat_groups(readings), key=lambda group: order[id(group[0])])
@@ -97,14 +100,20 @@ def _one_for_each_harmonic(row: Row) -> list[Row]:
     return rows
 
 
-def _readings(rows: Iterable[Row]) -> list[_Reading]:
+def _readings(rows: Sequence[Row]) -> list[_Reading]:
     by_cells: dict[tuple[Any, ...], _Reading] = {}
     by_meaning: dict[tuple[Any, ...], _Reading] = {}
-    for row in rows:
-        cells = (row.source, *(cell for name, cell in row.cells.items() if name not in _PER_HARMONIC))
+    wholes = [
+        (row.source, *(c for name, c in row.cells.items() if name not in _PER_HARMONIC)) for row in rows
+    ]
+    entries = [
+        (whole, row.cells.get("harmonic"), row.details) for whole, row in zip(wholes, rows, strict=True)
+    ]
+    for row, whole, telling in zip(rows, wholes, telling_cells(entries), strict=True):
+        cells = (*whole, telling)
         if cells not in by_cells:
             labels = {name: row.text(name) for name in ("repeat", "measurement")}
-            new = _Reading(columns.description(row) | labels)
+            new = _Reading(columns.description(row) | labels | {"details": telling})
             by_cells[cells] = by_meaning.setdefault(new.key(), new)
         harmonic = row.whole_number("harmonic", 1, columns.HIGHEST_HARMONIC)
         earlier = by_cells[cells].rows.setdefault(harmonic, row)
@@ -186,7 +195,8 @@ def _signal(reading: _Reading) -> Signal:
         background=_sizes(rows, "background"),
         hum_harmonics=tuple(n for n in harmonics if reading.rows[n].flag("hum")),
         warnings=tuple(dict.fromkeys(text for row in rows for text in columns.warnings_of(row))),
-        **{name: value for name, value in reading.about.items() if name not in ("repeat", "measurement")},
+        details=joined([row.details for row in rows]),
+        **{name: value for name, value in reading.about.items() if name not in _LABELS},
     )
 
 
@@ -218,6 +228,7 @@ def average_repeats(repeats: Sequence[Signal]) -> Signal:
         repeats[0],
         values=values.mean(axis=0),
         repeats=values,
+        details=joined([repeat.details for repeat in repeats]),
         noise=None if noise is None else np.linalg.norm(noise, axis=0) / len(repeats),
         background=None if background is None else background.mean(axis=0),
         hum_harmonics=tuple(sorted({n for repeat in repeats for n in repeat.hum_harmonics})),

@@ -47,6 +47,7 @@ NAMES = Vocabulary(
     },
     of_any_unit=VALUES,
     numbered=PER_HARMONIC,
+    keeps_details=True,
     optional=(
         "magnitude",
         "peak",
@@ -65,6 +66,7 @@ HIGHEST_HARMONIC = 10_000
 _PERIODS = ("ramp_periods", "skipped_periods", "kept_periods")
 _MOST_PERIODS = 10**6
 _WARNING_SEPARATOR = " | "
+_written_heading = lru_cache(maxsize=1024)(NAMES.detail_heading)
 _HOTTEST_K = 473.15
 
 
@@ -237,6 +239,10 @@ def coefficients_text(waveform: Waveform) -> str:
     return " ".join(f"({value.real!r}{value.imag:+}j)" for value in map(complex, waveform.coefficients))
 
 
+def users_cells(signal: Signal) -> dict[str, Cell]:
+    return {_written_heading(heading): cell for heading, cell in signal.details.items()}
+
+
 def identity_cells(signal: Signal) -> dict[str, Cell]:
     """The cells that tell people which signal a row belongs to."""
     return {
@@ -271,4 +277,5 @@ def detail_cells(signal: Signal) -> dict[str, Cell]:
         "date": signal.date,
         "receive_gain": signal.receive_gain,
         "field_distortion": signal.field_distortion,
+        **users_cells(signal),
     }

@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
+from mps_analysis.details import DETAIL_MARK
 from mpsctl.fileio.units import Unit, bracketed, name_and_unit_texts, parse_unit
 
 _OWN_UNITS = {"_hz": "Hz", "_mt": "mT", "_mpa_s": "mPa s", "_k": "K", "_mg": "mg", "_s": "s", "_deg": "°"}
@@ -79,7 +80,8 @@ class Vocabulary:
 
     `names` maps each proper name to other words for it. A name that ends in a unit takes any unit of that
     kind. Columns `of_any_unit` keep theirs as text, and `numbered` ones may come once for each number.
-    A heading that only resembles an `optional` column draws a warning, and is not refused.
+    A heading that only resembles an `optional` column draws a warning, and is not refused. With
+    `keeps_details`, all other columns are the user's own, and come with each row.
     """
 
     def __init__(
@@ -90,7 +92,9 @@ class Vocabulary:
         numbered: Collection[str] = (),
         optional: Collection[str] = (),
         assumes_units: bool = False,
+        keeps_details: bool = False,
     ) -> None:
+        self.keeps_details = keeps_details
         self.names, self.optional = {**names, "format_version": ()}, optional
         self._of_any_unit, self._numbered, self._assumes_units = of_any_unit, numbered, assumes_units
         self._by_word: dict[str, list[str]] = defaultdict(list)
@@ -113,6 +117,13 @@ class Vocabulary:
         return [
             name for name in self._by_word.get(fold(_FILLERS.sub("", word)), ()) if stem_and_unit(name)[1]
         ]
+
+    def detail_heading(self, heading: str) -> str:
+        """For writing a user's column: marked, if it would not read back as theirs."""
+        is_like_ours = (
+            self.heading(heading) or self.meanings(heading) or self.resemblance(heading, self.names)
+        )
+        return DETAIL_MARK + heading if is_like_ours else heading
 
     def resemblance(self, cell: str, absent: Collection[str]) -> tuple[str, bool] | None:
         """The absent column that an unknown heading looks like, and whether it can hardly be another."""
@@ -142,7 +153,7 @@ class Vocabulary:
         return None
 
     def _heading(self, cell: str) -> Heading | None:
-        if len(cell) > _LONGEST or not re.search(r"[^\W\d_eE]", cell):
+        if len(cell) > _LONGEST or cell.startswith(DETAIL_MARK) or not re.search(r"[^\W\d_eE]", cell):
             return None
         if found := next(self._readings(cell, cell), None):
             return found

@@ -4,6 +4,7 @@ scipy and h5py do the reading. pymatreader would spare only `_hdf5_value`: it re
 file, and unpacks a file of any size.
 """
 
+import re
 import struct
 import warnings
 import zipfile
@@ -35,7 +36,12 @@ def write_mat(tables: Mapping[str, Sequence[Record]], path: Path) -> None:
 
     content: dict[str, Any] = {"format_version": float(FORMAT_VERSION)}
     for title, records in tables.items():
-        content[title] = {name: _column(records, name) for name in filled_columns(records)}
+        content[title] = fields = {}
+        for place, name in enumerate(filled_columns(records), 1):
+            # A user's heading may be anything, and MATLAB's names are plain.
+            field = re.sub(r"[^A-Za-z0-9]+", "_", name.replace("µ", "u")).strip("_")[:50]
+            field = field if field[:1].isalpha() else f"column{field}"
+            fields[f"{field}_{place}" if field in fields else field] = _column(records, name)
     with new_file(path) as draft:
         scipy.io.savemat(draft, content, long_field_names=True, do_compression=True, oned_as="column")
 
@@ -43,7 +49,7 @@ def write_mat(tables: Mapping[str, Sequence[Record]], path: Path) -> None:
 def _column(records: Sequence[Record], name: str) -> np.ndarray:
     cells = [record.get(name) for record in records]
     if any(isinstance(cell, str) for cell in cells):
-        return np.array([cell or "" for cell in cells], dtype=object)
+        return np.array(["" if cell is None else str(cell) for cell in cells], dtype=object)
     return np.array(cells, dtype=float)
 
 

@@ -22,16 +22,17 @@ SAMPLE_COLUMNS = {
 }
 TEXT_COLUMNS = ("name", "tracer", "notes", "batch")
 # What is pasted shows at once under headings with units, so it need not name its own.
-_PASTED, _FILED = Vocabulary(SAMPLE_COLUMNS, assumes_units=True), Vocabulary(SAMPLE_COLUMNS)
+_PASTED = Vocabulary(SAMPLE_COLUMNS, assumes_units=True, keeps_details=True)
+_FILED = Vocabulary(SAMPLE_COLUMNS, keeps_details=True)
 
 
 def pasted_rows(text: str, default_header: Sequence[str]) -> list[Row]:
     return parse_sheet(text.strip("\r\n"), "The pasted text", _PASTED, default_header=default_header)
 
 
-def sample_keys(row: Row) -> dict[str, str | float | None]:
+def sample_keys(row: Row) -> dict[str, Any]:
     """None for a blank cell."""
-    keys: dict[str, str | float | None] = {}
+    keys: dict[str, Any] = {"details": dict(row.details)} if row.details else {}
     for name in row.cells:
         if name in TEXT_COLUMNS:
             keys[name] = row.text(name) or None
@@ -44,4 +45,12 @@ def read_sample_list(path: Path, most: int) -> list[dict[str, Any]]:
     rows = read_sheet(path, _FILED, required=["name"], kind="a list of samples")
     if len(rows) > most:
         raise InputError(f"{path} lists {len(rows):,} samples, and the limit is {most:,}.")
-    return [{name: value for name, value in sample_keys(row).items() if value is not None} for row in rows]
+    return [_stated(row) for row in rows]
+
+
+def _stated(row: Row) -> dict[str, Any]:
+    keys = {name: value for name, value in sample_keys(row).items() if value is not None}
+    if "notes" in keys:
+        # A sheet's column of comments belongs beside the results, like any other.
+        keys["details"] = row.details | {row.headings["notes"].typed: keys["notes"]}
+    return keys

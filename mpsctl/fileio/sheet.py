@@ -6,20 +6,22 @@ import math
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import islice, pairwise, zip_longest
 from pathlib import Path
 
+from mps_analysis.details import DETAIL_MARK, NO_DETAILS, Details
 from mps_analysis.errors import DataWarning, InputError, Remark
 from mpsctl.fileio.csv_writer import unguard
+from mpsctl.fileio.details import details_in
 from mpsctl.fileio.headings import Heading, Vocabulary, fold, stem_and_unit
 from mpsctl.fileio.numbers import NEVER_COMPUTED, UNCOMPUTED, NumberStyle, looks_numeric
 from mpsctl.fileio.summary_rows import without_summaries
 from mpsctl.fileio.text import MEGABYTE, plain_lines, read_start, read_text, require_known_version
 from mpsctl.fileio.units import bracketed, name_and_unit_texts, parse_unit
-from mpsctl.fileio.workbook import is_workbook, sheet_texts
+from mpsctl.fileio.workbook import is_workbook, numbers_typed_as_text, sheet_texts
 
 LIMIT_BYTES = 50 * MEGABYTE
 LIMIT_LINES = 250_000
@@ -44,6 +46,7 @@ class Row:
     cells: Mapping[str, str]
     headings: Mapping[str, Heading]
     style: NumberStyle
+    details: Details = NO_DETAILS  # The user's own columns.
 
     def text(self, column: str) -> str:
         cell = self.cells.get(column, "")
@@ -127,7 +130,10 @@ def read_sheet(path: Path, names: Vocabulary, *, required: Sequence[str], kind: 
         warnings.warn(f"{path}: these sheets are not used: {', '.join(unused)}.", DataWarning, stacklevel=2)
     rows = []
     for title in titles:
-        rows += parse_sheet(texts[title], f"{path}, sheet {title!r}", names, required=required)
+        as_text = numbers_typed_as_text(path)[title]
+        rows += parse_sheet(
+            texts[title], f"{path}, sheet {title!r}", names, required=required, as_text=as_text
+        )
     return rows
 
 
@@ -138,6 +144,7 @@ def parse_sheet(
     *,
     required: Sequence[str] = (),
     default_header: Sequence[str] = (),
+    as_text: Container[tuple[int, int]] | None = None,
 ) -> list[Row]:
     """Find the header and the separator, and give each row's cells by their column's proper name.
 
@@ -166,10 +173,12 @@ def parse_sheet(
     # In a table that mpsctl wrote, a sample may have any name.
     if not all(cells[-1] == "1" and header.cells[-1] == "format_version" for _, cells in records):
         records = without_summaries(records, style, source)
+    others = {at: cell for at, cell in enumerate(header.cells) if cell and at not in columns | twins}
+    details = details_in(others if names.keeps_details else {}, records, style, as_text)
     rows = []
-    for line, cells in records:
+    for (line, cells), own in zip(records, details, strict=True):
         known = {heading.key: cells[at] for at, heading in columns.items() if at < len(cells)}
-        row = Row(source, line, known, headings, style)
+        row = Row(source, line, known, headings, style, own)
         for at, twin in twins.items():
             row = _with_twin(row, twin, cells[at] if at < len(cells) else "")
         rows.append(row)
@@ -307,7 +316,8 @@ def _columns(
     if any(doubts):
         text = f"{place}: {'; '.join(filter(None, doubts))}."
         warnings.warn(Remark(text, "doubtful column"), DataWarning, stacklevel=2)
-    if unused := [repr(cell) for at, cell in enumerate(typed) if cell and at not in columns | twins]:
+    unused = [repr(cell) for at, cell in enumerate(typed) if cell and at not in columns | twins]
+    if unused and not names.keeps_details:
         text = f"{place}: these columns are not used: {', '.join(unused[:10])}."
         warnings.warn(text, DataWarning, stacklevel=2)
     return columns, twins
@@ -315,6 +325,8 @@ def _columns(
 
 def _doubt(cell: str, names: Vocabulary, absent: Sequence[str], missing: Sequence[str]) -> tuple[str, bool]:
     """What to say of an unknown column, and whether passing over it may well change the result."""
+    if cell.startswith(DETAIL_MARK):
+        return "", False
     if cell == UNCOMPUTED:
         return f"a heading is {cell}, {NEVER_COMPUTED}", True
     needed = [(name, True) for name in names.meanings(cell) if name in missing]
@@ -325,7 +337,7 @@ def _doubt(cell: str, names: Vocabulary, absent: Sequence[str], missing: Sequenc
         return f"column {cell!r} is not taken for {name}; if it is that, in that unit, name it so", False
     lacks_unit = name in names.meanings(cell) and stem_and_unit(name)[1]
     cause = "names no one unit that is known" if lacks_unit else "is not known"
-    otherwise = "" if needed else f", and if not, add a column {name}, which may be blank"
+    otherwise = "" if needed else f", and if it is your own, name it {DETAIL_MARK + cell!r}"
     return f"column {cell!r} {cause}; if it is {name}, in that unit, name it so{otherwise}", True
 
 

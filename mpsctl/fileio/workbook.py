@@ -10,11 +10,13 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from mps_analysis.errors import InputError
 from mpsctl.fileio.numbers import UNCOMPUTED, looks_numeric
 from mpsctl.fileio.text import MEGABYTE, require_file, starts_with
+
+Places: TypeAlias = set[tuple[int, int]]  # Of cells: the row from 1, and the column from 0.
 
 LIMIT_BYTES, LIMIT_UNPACKED_BYTES = 50 * MEGABYTE, 100 * MEGABYTE
 _MOST_ROWS, _MOST_CELLS = 2**20, 20_000_000
@@ -43,12 +45,17 @@ def is_workbook(path: Path) -> bool:
 def sheet_texts(path: Path) -> dict[str, str]:
     """Of the sheets that are shown and not blank, by their names. A row keeps its number."""
     require_file(path, LIMIT_BYTES, "a workbook")
-    return _texts(path, path.read_bytes())
+    return _read(path, path.read_bytes())[0]
+
+
+def numbers_typed_as_text(path: Path) -> dict[str, Places]:
+    """By sheet: the cells such as `007`, which the text of a sheet cannot tell from numbers."""
+    return _read(path, path.read_bytes())[1]
 
 
 # Telling a file's kind and reading it both come here.
 @lru_cache(maxsize=1)
-def _texts(path: Path, content: bytes) -> dict[str, str]:
+def _read(path: Path, content: bytes) -> tuple[dict[str, str], dict[str, Places]]:
     import openpyxl
 
     from mpsctl.fileio.hdf5 import refusing_damage
@@ -60,14 +67,17 @@ def _texts(path: Path, content: bytes) -> dict[str, str]:
         usual = _in_usual_format(archive) if _STRICT.search(settings) else io.BytesIO(content)
         book = openpyxl.load_workbook(usual, read_only=True, data_only=True, keep_links=False)
         is_stale = bool(_TO_BE_COMPUTED.search(settings))
+        as_text: dict[str, Places] = defaultdict(set)
         texts = {
-            sheet.title: _text(sheet, archive.read(sheet._worksheet_path), is_stale, path)
+            sheet.title: _text(
+                sheet, archive.read(sheet._worksheet_path), is_stale, path, as_text[sheet.title]
+            )
             for sheet in book.worksheets
             if sheet.sheet_state == "visible"
         }
     if not any(texts.values()):
         raise InputError(f"{path} is a workbook with nothing in it.")
-    return {title: text for title, text in texts.items() if text}
+    return {title: text for title, text in texts.items() if text}, as_text
 
 
 def _require_small(path: Path, archive: zipfile.ZipFile) -> None:
@@ -87,9 +97,9 @@ def _in_usual_format(strict: zipfile.ZipFile) -> io.BytesIO:
     return usual
 
 
-def _text(sheet: Any, xml: bytes, is_stale: bool, path: Path) -> str:
+def _text(sheet: Any, xml: bytes, is_stale: bool, path: Path, as_text: Places) -> str:
     text = io.StringIO()
-    rows = _unmerged(_rows(sheet, _uncomputed(xml, is_stale), path), xml)
+    rows = _unmerged(_rows(sheet, _uncomputed(xml, is_stale), path, as_text), xml)
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows)
     content = text.getvalue().rstrip("\t\n")
     # A row of one blank cell is written as "".
@@ -110,7 +120,7 @@ def _uncomputed(xml: bytes, is_stale: bool) -> dict[int, list[int]]:
     return found
 
 
-def _rows(sheet: Any, uncomputed: dict[int, list[int]], path: Path) -> Iterator[list[str]]:
+def _rows(sheet: Any, uncomputed: dict[int, list[int]], path: Path, as_text: Places) -> Iterator[list[str]]:
     # The stated size is often wrong.
     sheet.reset_dimensions()
     count = 0
@@ -119,6 +129,9 @@ def _rows(sheet: Any, uncomputed: dict[int, list[int]], path: Path) -> Iterator[
         if count > _MOST_CELLS or number > _MOST_ROWS:
             raise InputError(f"{path} has over {_MOST_CELLS:,} cells or {_MOST_ROWS:,} rows in a sheet.")
         cells = [_shown(cell) for cell in row]
+        as_text.update(
+            (number, at) for at, c in enumerate(row) if c.data_type == "s" and looks_numeric(cells[at])
+        )
         for column in uncomputed.get(number, ()):
             cells[column - 1] = UNCOMPUTED
         yield cells

@@ -5,11 +5,21 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from mps_analysis.details import Details
 from mpsctl.protocol import Sample
 from mpsctl.storage.checksums import StoredEntry, plain
 
 BAD = "bad"
-KEYS = ("name", "tracer", "batch", "viscosity_mpa_s", "glycerol_vol_percent", "temperature_k", "iron_mg")
+KEYS = (
+    "name",
+    "tracer",
+    "batch",
+    "viscosity_mpa_s",
+    "glycerol_vol_percent",
+    "temperature_k",
+    "iron_mg",
+    "details",
+)
 
 
 @dataclass(frozen=True)
@@ -26,6 +36,8 @@ def read_amendment(entry: StoredEntry, _number: int) -> Amendment:
     changes = json.loads(entry["changes"])
     if changes.get("viscosity_mpa_s") == "inf":
         changes["viscosity_mpa_s"] = float("inf")
+    if "details" in changes:
+        changes["details"] = Details(changes["details"])
     return Amendment(str(entry["@time_utc"]), str(entry["@sample"]), changes, str(plain(entry["reason"])))
 
 
@@ -72,6 +84,10 @@ def history(samples: Iterable[Sample], amendments: Iterable[Amendment]) -> list[
 def _told(key: str, old: Any, new: Any) -> str:
     if key == BAD:
         return "marked as bad" if new else "no longer bad"
+    if isinstance(new, Mapping):
+        old = old or {}
+        changed = [heading for heading in {**old, **new} if old.get(heading) != new.get(heading)]
+        return ", ".join(_told(f"“{heading}”", old.get(heading), new.get(heading)) for heading in changed)
     return f"{key} from {_in_words(old)} to {_in_words(new)}"
 
 

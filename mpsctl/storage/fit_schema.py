@@ -5,6 +5,7 @@ group. A field that was added after a file was written takes its default.
 """
 
 import dataclasses
+import json
 import typing
 from collections import defaultdict
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from mps_analysis.blind_errors import BlindError
+from mps_analysis.details import Details
 from mps_analysis.dictionary.curve import Curve
 from mps_analysis.dictionary.grid import Grid
 from mps_analysis.drive import Drive, Waveform, Window
@@ -63,7 +65,7 @@ SCHEMA: dict[type, str] = {
     Signal: (
         "drive harmonics values noise background repeats sample tracer batch date viscosity_pa_s "
         "temperature_k glycerol_vol_percent iron_kg measured_amplitude_t field_distortion window "
-        "periods_averaged time_s receive_gain unit simulated calibrated hum_harmonics warnings"
+        "periods_averaged time_s receive_gain unit simulated calibrated hum_harmonics warnings details"
     ),
     Drive: "frequency_hz amplitude_t offset_t waveform",
     Waveform: "name coefficients",
@@ -89,6 +91,9 @@ def stored_fields(kind: type) -> dict[str, dataclasses.Field[Any]]:
 
 def values_of(parent: str, name: str, value: Any) -> Iterator[tuple[str, Any]]:
     path = f"{parent}/{name}".lstrip("/")
+    if isinstance(value, Details):
+        # As JSON, since a user's heading may hold any sign.
+        value = json.dumps(value) if value else None
     if value is None:
         return
     if isinstance(value, str | _NUMBER):
@@ -138,6 +143,8 @@ class FieldReader:
             if type(None) in choices:
                 return None
             raise Damage(f"{parent}/{name} is missing")
+        if hint is Details:
+            return Details(json.loads(self._values[key]))
         if "@" in key:
             return self._with_kind(plain(self._values[key]), parent, name)
         tuples = [choice for choice in choices if typing.get_origin(choice) is tuple]

@@ -8,6 +8,7 @@ from typing import Any, Literal, TypeVar, cast, get_args, get_origin
 
 from pydantic import AwareDatetime, BaseModel
 
+from mps_analysis.details import Details
 from mps_analysis.errors import DataWarning, InputError, Remark, kind_of
 from mpsctl.fileio.toml import KeyPath, allowed_types, key_name
 
@@ -45,6 +46,8 @@ class LenientReader:
             if origin is tuple and isinstance(stored, list):
                 items = allowed_types(get_args(kind)[0])
                 return tuple(self._value(items, item, (*path, index)) for index, item in enumerate(stored))
+            if origin is dict and isinstance(stored, Mapping):
+                return Details(stored)
             if isinstance(stored, Mapping) and hasattr(kind, "model_fields"):
                 return self.model(kind, stored, path)
             if kind is float and (isinstance(stored, int) or stored == "Infinity"):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
+from mps_analysis.details import Details
 from mps_analysis.drive import Drive, Window
 from mps_analysis.errors import InputError, Remark
 from mps_analysis.recordings.bursts import burst_harmonics, noise_of_mean, refer_to_field
@@ -160,6 +161,7 @@ def to_signal(sample: Sample, triplet: Triplet, simulated: bool, background: str
         sample=sample.name,
         tracer=sample.tracer,
         batch=sample.batch,
+        details=Details(sample.details),
         receive_gain=header.receive.gain,
         viscosity_pa_s=sample.viscosity_pa_s,
         temperature_k=sample.temperature_k,

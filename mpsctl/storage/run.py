@@ -14,6 +14,7 @@ from typing import Any, Literal, TypeVar
 from mps_analysis.errors import DataWarning, InputError, Remark
 from mps_analysis.measurements.screening import rejection
 from mps_analysis.showing import Chart, Plotted, Row
+from mps_analysis.showing.columns import DETAILS, Column, as_record
 from mps_analysis.signal import Signal, periods_chart
 from mps_analysis.value import scaled
 from mps_hardware.rig import Rig
@@ -201,7 +202,7 @@ class Run(Plotted):
             # Without checksums, only making sense of an acquisition shows damage.
             sound_acquisitions(self)
         drives = dict.fromkeys(d.label for sample in self.samples for d in self.protocol.drives_of(sample))
-        described = {"name", "tracer", "batch", "glycerol_vol_percent", "temperature_k", "iron_mg"}
+        described = {"name", "tracer", "batch", "glycerol_vol_percent", "temperature_k", "iron_mg", "details"}
         try:
             rig_name = self.rig.name
         except InputError:
@@ -344,7 +345,7 @@ class Run(Plotted):
         self._refresh()
         stated = ("name", "tracer", "batch", "viscosity_pa_s", "temperature_k", "iron_mg")
         return [
-            {name: getattr(sample, name) for name in stated}
+            as_record([*(Column(name, is_recorded=True) for name in stated), DETAILS], sample)
             | {"bad": sample.name in self.bad, "simulated": self.simulated}
             for sample in self.samples
         ]

@@ -19,8 +19,8 @@ def amend(run: Path | str, sample: str | None = None, *, reason: str = "", **cha
         run.
     reason: why, for the reports.
     changes: `name`, `tracer`, `batch`, `viscosity_mpa_s`, `glycerol_vol_percent`, `temperature_k` and
-        `iron_mg`, as in a protocol, where None means unknown; and `bad`, which leaves the sample out of every
-        analysis.
+        `iron_mg`, as in a protocol, where None means unknown; `details`, which sets those of your own
+        columns that it names; and `bad`, which leaves the sample out of every analysis.
     """
     path = Run(run).path
     if unknown := changes.keys() - {*KEYS, BAD}:
@@ -45,6 +45,9 @@ def _checked(run: Run, name: str, changes: dict[str, Any]) -> tuple[str, dict[st
         raise InputError(f"{run.path} has no sample {name!r}. It has {', '.join(names)}.")
     old, stated = run.samples[place := names.index(name)], run.stated_samples[place]
     before, asked = old.model_dump(include=set(KEYS)), {k: v for k, v in changes.items() if k != BAD}
+    if asked.get("details") is not None:
+        cells = before["details"] | dict(asked["details"])
+        asked["details"] = {heading: cell for heading, cell in cells.items() if cell not in (None, "")}
     cleared = {OTHER_VISCOSITY[key]: None for key in asked.keys() & OTHER_VISCOSITY}
     settings = {key: value for key, value in (before | cleared | asked).items() if value is not None}
     new = validate_model(settings, Sample, f"The correction of {name}")

@@ -8,11 +8,13 @@ from typing import Literal
 
 import numpy as np
 
+from mps_analysis.details import NO_DETAILS, Details
 from mps_analysis.drive import Drive
 from mps_analysis.intervals import Z95
 from mps_analysis.sensing.quantities import Quantity
 from mps_analysis.showing import POINTS, Chart, Plotted, Row, Series
 from mps_analysis.showing.columns import (
+    DETAILS,
     KELVIN,
     MG,
     MPA_S,
@@ -53,6 +55,7 @@ class Estimate(Plotted):
     be told, is None, and `warnings` says why.
 
     sample, time_s, status: which it is, and "ok" or what is wrong.
+    batch, details: of its vial. `details` are your own columns, by their headings.
     viscosity_pa_s, temperature_k, iron_kg, detection_limit_kg: in Pa s, K and kg.
     bound_fraction: the share of the iron that cannot turn, from 0 to 1.
     hydro_ratio: the hydrodynamic diameter over that of the fitted particles.
@@ -84,6 +87,8 @@ class Estimate(Plotted):
     hydro_ratio: float | None = None  # The hydrodynamic diameter over that of the fitted particles.
     hydro_ratio_interval: Interval | None = None
     parts: tuple[Part, ...] = ()
+    batch: str = ""
+    details: Details = NO_DETAILS
 
     def reading(self, readout: Column | None = None) -> Value:
         """Of the quantity that was asked for, unless another is given. It is in SI units."""
@@ -149,7 +154,9 @@ READOUTS: dict[Quantity, Column] = {
 }
 ESTIMATE_COLUMNS = [
     SAMPLE,
+    DETAILS,
     TRACER,
+    Column("batch"),
     Column("time_s", "Time", SECONDS, text="{:.1f}", is_recorded=True),
     _VISCOSITY,
     replace(VISCOSITY, key="", name="Stated", of="stated_viscosity_pa_s", is_recorded=False),
@@ -174,6 +181,8 @@ def blank_estimate(signals: Sequence[Signal], quantity: Quantity, tracer: str, *
     times = [signal.time_s for signal in signals if signal.time_s is not None]
     return Estimate(
         sample=signals[0].sample,
+        batch=signals[0].batch,
+        details=signals[0].details,
         tracer=tracer,
         time_s=fmean(times) if times else None,
         status="unusable",

@@ -1,11 +1,12 @@
 """A result's columns. Its `records()`, its JSON, its tables and its spreadsheet derive from one list."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
+from mps_analysis.details import DETAIL_MARK, Details, headings_of
 from mps_analysis.value import Value, scaled
 
 Row: TypeAlias = dict[str, Any]
@@ -104,6 +105,25 @@ def _read_through(part: str | Callable[[Any], Any], column: Column, row: Any) ->
     return None if found is None else column.read(found)
 
 
+def with_details(columns: Iterable[Column], rows: Sequence[Any], most: int | None = None) -> list[Column]:
+    """With each of the user's own columns, or only the first `most`, in the place of `DETAILS`."""
+    columns = list(columns)
+    ours = {"Simulated", "Table", *(column.heading for column in columns)}
+    found = []
+    for column in columns:
+        if column.key != DETAILS.key:
+            found.append(column)
+            continue
+        for heading in headings_of(column.read(row) or {} for row in rows)[:most]:
+            name = DETAIL_MARK + heading if heading in ours else heading
+            found.append(Column("", name, of=partial(_detail, column, heading), text=str))
+    return found
+
+
+def _detail(details: Column, heading: str, row: Any) -> Any:
+    return (details.read(row) or {}).get(heading)
+
+
 def as_data(columns: Iterable[Column], row: Any) -> Row:
     """For JSON."""
     data: Row = {}
@@ -121,7 +141,7 @@ def as_data(columns: Iterable[Column], row: Any) -> Row:
 
 
 def as_record(columns: Iterable[Column], row: Any) -> Row:
-    """For `records()`: in SI units, with an interval as two further columns."""
+    """For `records()`: in SI units, with an interval as two further columns, and then the user's own."""
     record: Row = {}
     for column in columns:
         if not column.is_recorded:
@@ -130,7 +150,8 @@ def as_record(columns: Iterable[Column], row: Any) -> Row:
         if column.interval_key:
             low, high = errors.interval or (None, None)
             record |= {f"{column.si_key}_low": low, f"{column.si_key}_high": high}
-    return record
+    details: Details = record.pop(DETAILS.key, {})
+    return record | {DETAIL_MARK + name if name in record else name: cell for name, cell in details.items()}
 
 
 def _with_errors(found: Any) -> tuple[Any, Value]:
@@ -147,6 +168,7 @@ def viscosity_text(viscosity_mpa_s: float) -> str:
 
 # What many results have.
 SAMPLE = Column("sample", "Sample", is_recorded=True)
+DETAILS = Column("details", is_recorded=True)
 TRACER = Column("tracer", is_recorded=True)
 SIMULATED = Column("simulated", is_recorded=True)
 VISCOSITY = Column("viscosity_mpa_s", "Viscosity", MPA_S, text=viscosity_text, is_recorded=True)

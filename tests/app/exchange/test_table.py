@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mps_analysis.drive import Drive
-from mps_analysis.errors import DataWarning, InputError
+from mps_analysis.errors import InputError
 from mpsctl.exchange.table import read_table, write_table
 from mpsctl.fileio.csv_writer import guard, unguard
 from mpsctl.fileio.headings import Vocabulary
@@ -89,9 +89,10 @@ def test_a_refusal_names_its_cause(write, content, message):
         read_table(write(content))
 
 
-def test_an_unknown_column_is_named_and_passed_over(write):
-    with pytest.warns(DataWarning, match="'remarks'"):
-        assert read_table(write(CLEAN.replace("noise", "remarks")))[0].noise is None
+def test_an_unknown_column_is_the_users_own(write):
+    signal = read_table(write(CLEAN.replace("noise", "remarks")))[0]
+    assert signal.noise is None
+    assert list(signal.details) == ["remarks"]
 
 
 def test_repeats_are_averaged_unless_the_temperature_moved(write):
