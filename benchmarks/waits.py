@@ -7,6 +7,7 @@ times the everyday commands. `runs` writes 2.5 GB to the temporary folder.
 """
 
 import argparse
+import os
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -18,8 +19,10 @@ import numpy as np
 
 from benchmarks.commands import Cost, run, show
 from benchmarks.long_traces import write_trace
+from mpsctl.acquisition.acquire import acquire
 from mpsctl.paper.protocol import paper_protocol
 from mpsctl.protocol import save_protocol
+from mpsctl.rigs.loading import load_rig
 
 _PARTICLE = "--core-nm 20 --hydro-nm 50 --anisotropy-kj-m3 6 --viscosity-mpa-s 1 --amplitude-mt 10"
 # In this order, so that all but the first find a warm cache.
@@ -37,6 +40,7 @@ _EVERYDAY = {
 _BUILD = "dictionary build --preset paper"
 _MEASURE = "measure {0}/protocol.toml --rig simulated --out {0}/run.h5 --yes"
 _PAPER_SIGNALS = 4680 * 6 * 6
+_RUNS_IN_A_FOLDER = 1000
 _CAP_BYTES = 4 * 10**9
 # Rows that come just under the limit of each kind of file.
 _AT_THE_LIMIT = {"LVM, no times": 16_500_000, "TDMS": 24_900_000, "xlsx": 600_000}
@@ -122,6 +126,19 @@ def runs(against: Path | None) -> None:
             print(f"  ours: {(sides.ours / 'run.h5').stat().st_size / 1e6:.0f} MB on disk")
 
 
+def folder(_: Path | None) -> None:
+    """Links to a run of the paper's six samples, with short bursts, since a list reads none. Ours only."""
+    small = paper_protocol().model_copy(update={"repeats": 1, "pulses": 2, "periods": 2})
+    with cold_start(None) as sides:
+        runs = sides.ours / "runs"
+        first = acquire(small, load_rig("simulated").changed(daq={"sample_rate_hz": 1e5}), runs / "0.h5").path
+        for number in range(1, _RUNS_IN_A_FOLDER):
+            os.link(first, runs / f"{number}.h5")
+        sides.time("info of one run, first", "info", first)
+        for options in ("", "--json", "--out {0}/runs.xlsx"):
+            sides.time(f"info of {_RUNS_IN_A_FOLDER:,} runs {options[:6]}", f"info {{0}}/runs {options}")
+
+
 def checksums(_: Path | None) -> None:
     """What they add to the core time of the paper's study, by the least of three rounds. Ours only."""
     programs = {"with": ("-m", "mpsctl"), "without": ("-c", _WITHOUT_CHECKSUMS)}
@@ -183,6 +200,7 @@ PARTS = {
     "dictionary": dictionary,
     "scaling": scaling,
     "runs": runs,
+    "folder": folder,
     "checksums": checksums,
     "readers": readers,
     "limits": reader_limits,

@@ -34,7 +34,6 @@ from mpsctl.acquisition.messages import Prompt as Prompt
 from mpsctl.exchange.export import export as export
 from mpsctl.exchange.importing import import_manifest as import_manifest
 from mpsctl.exchange.importing import import_signals as import_signals
-from mpsctl.exchange.inputs import describe as describe
 from mpsctl.exchange.inputs import read_signals as read_signals
 from mpsctl.exchange.trace import TraceHarmonics as TraceHarmonics
 from mpsctl.exchange.trace import read_trace as read_trace
@@ -51,14 +50,19 @@ from mpsctl.storage.fit_file import load_fits as load_fits
 from mpsctl.storage.fit_file import save_fits as save_fits
 from mpsctl.storage.run import Run as Run
 from mpsctl.storage.run import open_run as open_run
+from mpsctl.views.info import describe as describe
 from mpsctl.views.report import write_report as write_report
 from mpsctl.views.results import as_json as as_json
 from mpsctl.views.results import figures as figures
 from mpsctl.views.results import write_html as write_html
 from mpsctl.views.results import write_table as write_table
 from mpsctl.workflows.amend import amend as amend
+from mpsctl.workflows.catalogue import Catalogue as Catalogue
+from mpsctl.workflows.catalogue import list_runs as list_runs
 from mpsctl.workflows.comparison import SideBySide as SideBySide
 from mpsctl.workflows.comparison import compare as compare
+from mpsctl.workflows.fit_each import FittedInput as FittedInput
+from mpsctl.workflows.fit_each import fit_each as fit_each
 from mpsctl.workflows.fitting import fit_tracer as fit_tracer
 from mpsctl.workflows.fitting import fit_tracers as fit_tracers
 from mpsctl.workflows.fitting import validate_tracers as validate_tracers

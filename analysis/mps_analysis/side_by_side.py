@@ -92,6 +92,7 @@ class ComparedEntry:
     tracer: str
     batch: str
     date: str
+    file: str = ""
     figures: Mapping[Setting, Figures]
     fit: Fit | None = None
     detectable_change: float | None = None  # Of the viscosity, as a share, at the best of the fit's drives.

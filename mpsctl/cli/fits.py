@@ -1,7 +1,7 @@
 """The commands that fit a tracer, test the fit, and predict from it."""
 
 from pathlib import Path
-from typing import Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -22,12 +22,27 @@ from mpsctl.cli.options import (
 )
 from mpsctl.options import Option, in_si
 
+if TYPE_CHECKING:
+    from mps_analysis.fitting import Fit
+    from mpsctl.exchange.inputs import LoadedInputs
+
 
 @with_selection
 @with_fit_choices
 def fit(
     inputs: InputsArgument,
-    out: Annotated[Path, typer.Option(metavar="FIT", help="The fit file to write.")],
+    *,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FIT",
+            help="The fit file to write. With --each: a folder for the fits, or a table NAME.csv or "
+            "NAME.xlsx, whose fits go into the folder NAME-fits.",
+        ),
+    ] = None,
+    each: Annotated[
+        bool, typer.Option("--each", help="Fit each input, and each run of a folder, on its own.")
+    ] = False,
     choices: dict[str, Any],
     selection: dict[str, Any],
     as_json: JsonFlag = False,
@@ -42,6 +57,15 @@ def fit(
     from mpsctl.views.fitted import fits_view
     from mpsctl.workflows.fitting import fit_tracers
 
+    if each:
+        _fit_each(inputs, out, choices, selection, as_json)
+        return
+    if folders := [path for path in inputs if path.is_dir()]:
+        raise InputError(
+            f"{folders[0]} is a folder. Fit “each” of its runs, or name the files to fit together."
+        )
+    if out is None:
+        raise InputError("Give “out”, the fit file to write.")
     require_new(out)
     loaded = load(inputs)
     options, signals = build_options(loaded, choices), selected_signals(loaded, **selection)
@@ -50,6 +74,30 @@ def fit(
     save_fits(fits, out)
     show(fits_view(fits), as_json, out=out)
     note_written(out)
+
+
+def _fit_each(
+    inputs: list[Path], out: Path | None, choices: dict[str, Any], selection: dict[str, Any], as_json: bool
+) -> None:
+    from mpsctl.views.fit_rows import each_view
+    from mpsctl.views.spreadsheet import check_spreadsheet, write_spreadsheet
+    from mpsctl.workflows.fit_each import fitted_apart
+    from mpsctl.workflows.fitting import fit_tracers
+
+    def fit_one(loaded: "LoadedInputs") -> "list[Fit]":
+        options, signals = build_options(loaded, choices), selected_signals(loaded, **selection)
+        return fit_tracers(loaded, options, signals=signals)
+
+    table = out if out and out.suffix.lower() in (".csv", ".xlsx") else None
+    is_file_name = table or (out and out.suffix.lower() == ".h5")
+    folder = out.with_name(f"{out.stem}-fits") if out and is_file_name else out
+    check_spreadsheet(table)
+    with progress_bars() as progress:
+        rows = fitted_apart(inputs, fit_one, folder, progress)
+    view = each_view(rows)
+    paths = write_spreadsheet(view, table, list(dict.fromkeys(row.path for row in rows)), choices | selection)
+    show(view, as_json, out=folder, files=paths)
+    note_written(*paths, folder and f"the fits into {folder}", otherwise="Nothing is written without --out.")
 
 
 def _values(title: str, flag: str, text: str) -> Option:

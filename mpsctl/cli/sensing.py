@@ -13,7 +13,6 @@ from mpsctl.cli.options import (
     FiguresOption,
     FitArgument,
     InputsArgument,
-    InputsOrFitsArgument,
     JsonFlag,
     ReportOption,
     SchedulerOption,
@@ -79,7 +78,10 @@ def estimate(
 
 
 def compare(
-    inputs: InputsOrFitsArgument,
+    inputs: Annotated[
+        list[Path],
+        typer.Argument(metavar="INPUT...", help="Runs, harmonic tables, MDF files, fit files or folders."),
+    ],
     reference: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="The entry that the others must match. Default: their median."),
@@ -91,6 +93,7 @@ def compare(
             help="Repeats. Default: a3_per_mg=15 (%), a5_a3=2 (%), phase3_deg=1. Also tau_percent.",
         ),
     ] = None,
+    out: TableOption = None,
     report: ReportOption = None,
     figures: FiguresOption = None,
     figure_format: FigureFormatOption = "svg",
@@ -99,12 +102,15 @@ def compare(
     """Put tracers, batches or days side by side, and say which are off."""
     from mpsctl.views.comparison import comparison_view
     from mpsctl.views.html import check_outputs, write_page
+    from mpsctl.views.spreadsheet import check_spreadsheet, write_spreadsheet
     from mpsctl.workflows import comparison
 
+    check_spreadsheet(out)
     check_outputs(report, figures, figure_format)
     limits = dict(map(_limit, limit or ()))
     view = comparison_view(comparison.compare(inputs, reference=reference, limits=limits))
-    paths = write_page(view, report, figures_dir=figures, figure_format=figure_format)
+    paths = write_spreadsheet(view, out, inputs)
+    paths += write_page(view, report, figures_dir=figures, figure_format=figure_format)
     show(view, as_json, files=paths)
     note_written(*paths)
 

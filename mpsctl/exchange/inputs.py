@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal, Self, TypeAlias
+from typing import Literal, Self, TypeAlias
 
 from mps_analysis.errors import InputError, Remark
 from mps_analysis.signal import Signal, with_details_of_vials
@@ -173,27 +173,3 @@ def _chosen(signals: list[Signal], samples: Sequence[str] | None, leave_out: Seq
     if signals and not chosen:
         raise InputError("Every sample was left out.")
     return chosen
-
-
-def describe(path: Path | str) -> dict[str, Any]:
-    """What `mpsctl info --json` prints of the file at `path`."""
-    file = _opened(Path(path))
-    if file.run:
-        return file.run.info()
-    if file.reader is FIT:
-        from mpsctl.storage.fit_file import describe_fits
-
-        return describe_fits(path)
-    signals = _read_as_it_is(file)
-    samples = dict.fromkeys((s.sample, s.tracer, s.viscosity_pa_s) for s in signals)
-    return {
-        "format": file.reader.name,
-        "status": "complete",
-        "simulated": any(signal.simulated for signal in signals),
-        "signal_count": len(signals),
-        "drives": list(dict.fromkeys(signal.drive.label for signal in signals)),
-        "samples": [
-            {"name": name, "tracer": tracer, "viscosity_mpa_s": viscosity_pa_s and viscosity_pa_s * 1e3}
-            for name, tracer, viscosity_pa_s in samples
-        ],
-    }

@@ -10,7 +10,8 @@ from mps_analysis.signal import Signal
 from mpsctl.exchange import mdf, mdf_file, table, trace, transfer
 from mpsctl.exchange.trace_spectrum import TraceOptions
 from mpsctl.storage import layout
-from mpsctl.storage.run import Run, stored_format
+from mpsctl.storage.reading import stored_format
+from mpsctl.storage.run import Run
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ def _holding_no_signals(advice: str) -> Callable[..., list[Signal]]:
     return refuse
 
 
-RUN = Reader("run", (".h5", ".hdf5"), is_run, lambda path: Run(path).signals())
+RUN = Reader("run", layout.SUFFIXES, is_run, lambda path: Run(path).signals())
 FIT = Reader(
     "fit",
     (".h5",),

@@ -20,7 +20,7 @@ from mpsctl.exchange.trace_spectrum import TraceOptions, read_spectrum
 from mpsctl.fileio.mat import holds_arrays
 from mpsctl.fileio.sheet import columns_in
 from mpsctl.fileio.units import MOMENT, MOMENT_PER_MASS
-from mpsctl.storage.run import stored_format
+from mpsctl.storage.reading import stored_format
 
 # How far the background's drive, or a nominal one, may be from the sample's.
 _FREQUENCY_LIMIT = 0.02

@@ -237,7 +237,9 @@ def require_readable(dataset: h5py.Dataset) -> None:
     name, declared = dataset.name.rpartition("/")[2], declared_bytes(dataset)
     _usual_type(dataset.id.get_type(), name)
     layout = dataset.id.get_create_plist()
-    room = dataset.file.id.get_filesize() * (_BEST_COMPRESSION if layout.get_nfilters() else 1)
+    room = h5py.h5i.get_file_id(dataset.id).get_filesize() * (
+        _BEST_COMPRESSION if layout.get_nfilters() else 1
+    )
     if declared > room or layout.get_external_count() or layout.get_layout() == h5py.h5d.VIRTUAL:
         raise Damage(f"{name} declares {declared:,} bytes, which the file does not hold")
 

@@ -15,7 +15,7 @@ from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.session import Session
 from mpsctl.gui.window import MainWindow
 from mpsctl.rigs.loading import load_rig
-from mpsctl.storage.run import stored_format
+from mpsctl.storage.reading import stored_format
 from mpsctl.workflows.failures import failure_of
 
 # Painting hands the interpreter's lock back hundreds of times, and waits this long for it each time.

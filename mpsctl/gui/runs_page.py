@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QHeaderView, QLineEdit, QPlainTextEdit, QWidget
 from mps_analysis.measurements.signal_sets import in_order
 from mps_analysis.signal import Signal as Measured
 from mpsctl.gui.dialogs import ask_folder
-from mpsctl.gui.logic.catalogue import UNREADABLE, ListedRun, list_runs, overlay
+from mpsctl.gui.logic.catalogue import RunRow, overlay, run_rows
 from mpsctl.gui.logic.signal_charts import headline, signal_charts
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.sample_dialogs import ask_to_amend
@@ -21,13 +21,6 @@ _MOST_ROWS = 500
 _ALL_SAMPLES = "All samples"
 
 
-def _cells(entry: ListedRun) -> list[str]:
-    if entry.status == UNREADABLE:
-        return ["", entry.name, "", "", UNREADABLE]
-    data, status = "simulated" if entry.simulated else "measured", entry.status.replace(":", " ").split()[0]
-    return [entry.started, entry.name, str(entry.sample_count), data, status]
-
-
 class RunsPage(QWidget):
     open_asked = Signal(object)  # A list of paths.
     compare_asked = Signal(object)
@@ -36,12 +29,13 @@ class RunsPage(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
-        self._entries: list[ListedRun] = []
+        self._entries: list[RunRow] = []
         self._elsewhere: Path | None = None
-        self.shown: list[ListedRun] = []
+        self.shown: list[RunRow] = []
         self._overlaid: list[tuple[str, Measured]] = []
         self.search = QLineEdit(
-            placeholderText="Search by name, sample, tracer, operator, date or note", clearButtonEnabled=True
+            placeholderText="Search by name, sample, tracer, batch, operator, date or note",
+            clearButtonEnabled=True,
         )
         self.search.textChanged.connect(self._show_entries)
         self._folder = Line("hint")
@@ -100,9 +94,9 @@ class RunsPage(QWidget):
 
     def _list(self) -> None:
         self._folder.setText(str(self._browsed))
-        self._session.read("list", "Reading runs", partial(list_runs, self._browsed), self._listed)
+        self._session.read("list", "Reading runs", partial(run_rows, self._browsed), self._listed)
 
-    def _listed(self, entries: list[ListedRun]) -> None:
+    def _listed(self, entries: list[RunRow]) -> None:
         if entries != self._entries or not entries:
             self._entries = entries
             self._show_entries()
@@ -111,15 +105,15 @@ class RunsPage(QWidget):
         found = [entry for entry in self._entries if entry.matches(self.search.text())]
         self.table.clearSelection()
         self.shown = found[:_MOST_ROWS]
-        self.table.show_rows([_cells(entry) for entry in self.shown])
+        self.table.show_rows([entry.cells for entry in self.shown])
         counted = f"{len(self.shown)} of {len(self._entries)} runs are listed."
         self.details.setPlaceholderText(counted if self._entries else "There are no runs in this folder yet.")
 
-    def _selected(self) -> list[ListedRun]:
+    def _selected(self) -> list[RunRow]:
         return [self.shown[place] for place in self.table.selected_rows]
 
     def _readable(self) -> list[Path]:
-        return [entry.path for entry in self._selected() if entry.status != UNREADABLE]
+        return [entry.path for entry in self._selected() if entry.run]
 
     def _open(self) -> None:
         if paths := self._readable():
@@ -131,7 +125,9 @@ class RunsPage(QWidget):
         self.compare_button.setEnabled(bool(paths))
         self.amend_button.setEnabled(len(paths) == 1)
         self.numbers.show_rows([])
-        self.resume_button.setEnabled(len(selected) == 1 and selected[0].can_resume)
+        self.resume_button.setEnabled(
+            len(selected) == 1 and any(e.run and e.run.can_resume for e in selected)
+        )
         numbered = "\n".join(f"{number}: {path.name}" for number, path in enumerate(paths, 1))
         self.details.setPlainText(selected[0].details if len(selected) == 1 else numbered)
         self._overlaid = []

@@ -16,10 +16,11 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from mpsctl.display.numbers import local_time
 from mpsctl.gui import theme
 from mpsctl.gui.analyse_page import AnalysePage
 from mpsctl.gui.bench_page import BenchPage
-from mpsctl.gui.logic.catalogue import ListedRun, unfinished
+from mpsctl.gui.logic.catalogue import unfinished
 from mpsctl.gui.logic.draft import Draft
 from mpsctl.gui.measure_page import MeasurePage
 from mpsctl.gui.runs_page import RunsPage
@@ -30,6 +31,7 @@ from mpsctl.gui.status import Banner, TopBar, WorkStrip
 from mpsctl.gui.vial_page import VialPage
 from mpsctl.gui.widgets import button, column, having, holder, row
 from mpsctl.protocol import Protocol
+from mpsctl.workflows.catalogue import ListedRun
 
 # What a 1366 × 768 screen leaves beside its task bar and the window's frame.
 _SIZE = QSize(1350, 690)
@@ -73,9 +75,8 @@ class MainWindow(QMainWindow):
     def _offer_to_resume(self, rig: str, run: ListedRun | None) -> None:
         if run and not self.session.activity:
             resume = partial(self.session.choose_rig, rig, partial(self._resume, run.path))
-            self.session.offer(
-                "warning", f"The run “{run.name}” of {run.started} is not finished.", "Resume the run", resume
-            )
+            text = f"The run “{run.name}” of {local_time(run.started_utc)} is not finished."
+            self.session.offer("warning", text, "Resume the run", resume)
 
     def _lay_out(self, pages: dict[str, QWidget]) -> None:
         self.pages = QStackedWidget()

@@ -5,14 +5,13 @@
 
 import dataclasses
 import math
-import re
 import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path, PureWindowsPath
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import h5py
 
@@ -22,7 +21,7 @@ from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.signal import Origin, Signal
 from mpsctl.fileio import hdf5
-from mpsctl.fileio.new_files import new_file, unused_path
+from mpsctl.fileio.new_files import new_file
 from mpsctl.protocol import Sample
 from mpsctl.storage import fit_schema, reading
 from mpsctl.storage.checksums import write_values
@@ -57,20 +56,6 @@ def save_fits(fits: Fit | Sequence[Fit], path: Path | str) -> None:
         write_values(file, values, compress=not any(fit.has_population for fit in fits))
 
 
-def fit_paths_of(run_path: Path) -> list[Path]:
-    """The fit files beside a run that are named for it, oldest first."""
-    name = re.compile(rf"{re.escape(run_path.stem)}-fit(?:-(\d+))?\.h5")
-    found = {int(named[1] or 1): p for p in run_path.parent.glob("*.h5") if (named := name.fullmatch(p.name))}
-    return [found[number] for number in sorted(found)]
-
-
-def next_fit_path(run_path: Path) -> Path:
-    """It comes after all others, even if an early one was deleted."""
-    first, earlier = run_path.with_name(f"{run_path.stem}-fit.h5"), fit_paths_of(run_path)
-    number = int(earlier[-1].stem.removeprefix(first.stem)[1:] or 1) + 1 if earlier else 0
-    return unused_path(first.with_stem(f"{first.stem}-{number}") if number else first)
-
-
 def _without_folders(fit: Fit) -> Fit:
     """A fit is passed on, and folders tell of its maker's computer."""
     transfer = fit.options.transfer
@@ -87,11 +72,11 @@ def load_fits(path: Path | str) -> list[Fit]:
     """The fits of the fit file at `path`, one for each tracer. One that a run beside it has outdated says
     so.
     """
-    return _load(Path(path))[0]
+    return fits_and_checksums(Path(path))[0]
 
 
-def _load(path: Path) -> tuple[list[Fit], bool]:
-    """Also whether the file has checksums."""
+def fits_and_checksums(path: Path) -> tuple[list[Fit], bool]:
+    """The fits, and whether their file has checksums."""
     found = reading.stored_format(path)
     if found != FORMAT:
         kind = "a run" if found == "mpsctl-run" else "no fit file"
@@ -134,32 +119,6 @@ def read_fits(source: Fits, tracer: str | None = None) -> list[Fit]:
     if isinstance(source, Path | str):
         return load_fits(source) if tracer is None else [load_fit(source, tracer)]
     return [source] if isinstance(source, Fit) else list(source)
-
-
-def describe_fits(path: Path | str) -> dict[str, Any]:
-    """What `mpsctl info` says of a fit file."""
-    fits, has_checksums = _load(Path(path))
-    return {
-        "kind": "fit",
-        "status": "complete",
-        "simulated": any(fit.simulated for fit in fits),
-        "sources": list(dict.fromkeys(source for fit in fits for source in fit.sources)),
-        "fits": [
-            {
-                "tracer": fit.tracer,
-                "model": fit.options.model,
-                "transfer": fit.options.transfer_name,
-                "method": fit.options.method,
-                "signals": len(fit.signals),
-                "viscosities_mpa_s": [float(f"{viscosity * 1e3:.4g}") for viscosity in fit.viscosities_pa_s],
-                "drives": [drive.label for drive in fit.drives],
-                "residual": fit.residual,
-            }
-            for fit in fits
-        ],
-        "warnings": [text for fit in fits for text in fit.warnings],
-        "checksums": "all" if has_checksums else "none",
-    }
 
 
 def _require_whole(fit: Fit) -> None:

@@ -4,6 +4,7 @@ import dataclasses
 import warnings
 from collections.abc import Mapping
 from datetime import datetime
+from functools import cache
 from typing import Any, Literal, TypeVar, cast, get_args, get_origin
 
 from pydantic import AwareDatetime, BaseModel
@@ -26,21 +27,22 @@ class LenientReader:
     def model(self, kind: type[Model], stored: Any, path: KeyPath = ()) -> Model:
         if not isinstance(stored, Mapping):
             raise ValueError(f"{key_name(path)} is no table")
-        self.unknown_keys += [key_name((*path, key)) for key in stored if key not in kind.model_fields]
-        values = {}
-        for key, field in kind.model_fields.items():
-            kinds = allowed_types(cast(Any, field.annotation))
+        fields, values = _fields_of(kind), {}
+        self.unknown_keys += [key_name((*path, key)) for key in stored if key not in fields]
+        for key, (kinds, is_required) in fields.items():
             if stored.get(key) is not None:
                 values[key] = self._value(kinds, stored[key], (*path, key))
             elif key in stored and type(None) in kinds:
                 values[key] = None
-            elif field.is_required():
+            elif is_required:
                 if not self.may_lack_keys:
                     raise ValueError(f"{key_name((*path, key))} is missing")
                 values[key] = None
         return kind.model_construct(**values)
 
     def _value(self, kinds: list[Any], stored: Any, path: KeyPath) -> Any:
+        if type(stored) in kinds:
+            return stored
         for kind in kinds:
             origin = get_origin(kind)
             if origin is tuple and isinstance(stored, list):
@@ -54,9 +56,18 @@ class LenientReader:
                 return float(stored)
             if kind is AwareDatetime and isinstance(stored, str):
                 return datetime.fromisoformat(stored)
-            if kind is type(stored) or (origin is Literal and isinstance(stored, str | int)):
+            if origin is Literal and isinstance(stored, str | int):
                 return stored
         raise ValueError(f"{key_name(path)} is {str(stored)[:40]!r}, which is not of its kind")
+
+
+@cache
+def _fields_of(kind: type[BaseModel]) -> dict[str, tuple[list[Any], bool]]:
+    """The types that each allows, and whether it is required."""
+    return {
+        key: (allowed_types(cast(Any, field.annotation)), field.is_required())
+        for key, field in kind.model_fields.items()
+    }
 
 
 def despite_limits(kind: type[T], values: Mapping[str, Any]) -> T:

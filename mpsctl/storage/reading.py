@@ -24,15 +24,21 @@ T = TypeVar("T")
 
 def stored_format(path: Path) -> str | None:
     """The `format` of one of our HDF5 files, "" for any other HDF5 file, None for what is no HDF5."""
+    return read(path, format_of) if begins_as_hdf5(path) else None
+
+
+def format_of(file: h5py.File) -> str:
+    return str(hdf5.attribute(file, "format")) if h5py.h5a.exists(file.id, b"format") else ""
+
+
+def begins_as_hdf5(path: Path) -> bool:
     try:
         if not path.is_file():
             raise InputError(f"{path} {'is not a file' if path.exists() else 'does not exist'}.")
         with patiently(lambda: path.open("rb"), _PAUSES_S) as disk:
-            if disk.read(len(hdf5.SIGNATURE)) != hdf5.SIGNATURE:
-                return None
+            return disk.read(len(hdf5.SIGNATURE)) == hdf5.SIGNATURE
     except OSError as error:
         raise hdf5.refusal(path, error) from error
-    return read(path, lambda file: str(hdf5.attribute(file, "format")) if "format" in file.attrs else "")
 
 
 def root_entry(file: h5py.File, path: Path, newest_version: int) -> StoredEntry:
@@ -64,16 +70,22 @@ def read(path: Path, take: Callable[[h5py.File], T]) -> T:
         return take(file)
 
 
-def read_or_damage(path: Path, take: Callable[[h5py.File], T]) -> T | hdf5.Damage:
+def or_damage(take: Callable[[], T]) -> T | hdf5.Damage:
     try:
-        with opened(path) as file:
-            return take(file)
-    except InputError:
-        raise
+        return take()
     except Exception as error:
         if not hdf5.is_damage(error):
-            raise hdf5.refusal(path, error) from error
+            raise
         return hdf5.Damage(hdf5.cause_of(error))
+
+
+def read_or_damage(path: Path, take: Callable[[h5py.File], T]) -> T | hdf5.Damage:
+    def open_and_take() -> T:
+        with opened(path) as file:
+            return take(file)
+
+    with hdf5.refusing_damage(path):
+        return or_damage(open_and_take)
 
 
 def read_each(

@@ -25,7 +25,6 @@ from mpsctl.storage.acquisitions import Acquisition, Bursts, Header
 from mpsctl.storage.amendments import Amendment, bad_samples, corrected, history, read_amendment
 from mpsctl.storage.checksums import StoredEntry
 from mpsctl.storage.leniency import LenientReader
-from mpsctl.storage.reading import stored_format
 from mpsctl.storage.run_file import RunFile
 
 T = TypeVar("T")
@@ -55,10 +54,6 @@ class Run(Plotted):
 
     def __init__(self, path: Path | str, *, amended: bool = True) -> None:
         self.path, self._is_amended = Path(path), amended
-        found = stored_format(self.path)
-        if found != layout.FORMAT:
-            kind = "a fit, not a run" if found == "mpsctl-fit" else "no mpsctl run"
-            raise InputError(f"{self.path} is {kind}. Give a file that a measurement wrote.")
         self._file = RunFile(self.path)
         self._unknown_keys: list[str] = []
         self._told: set[str] = set()
@@ -193,6 +188,11 @@ class Run(Plotted):
         self._refresh()
         return [*(text for kind, text in self._log if kind == "warning"), *self._damage()]
 
+    @property
+    def damaged(self) -> list[str]:
+        """The places that have been found damaged so far."""
+        return sorted(place.lstrip("@") for place in self._file.damage)
+
     def info(self, *, verify: bool = False) -> dict[str, Any]:
         """What `mpsctl info --json` prints. With `verify`, all of the file is read and checked."""
         status = self.status
@@ -224,7 +224,7 @@ class Run(Plotted):
             "amendments": history(self.stated_samples, self.amendments),
             "warnings": self.warnings,
             "checksums": self._file.checksums,
-            "damaged": sorted(place.lstrip("@") for place in self._file.damage),
+            "damaged": self.damaged,
             "needs_mending": self._file.needs_mending and not claims.is_claimed(self.path),
             "parts": self._file.folder.name if self._file.folder else None,
             "unknown_keys": list(dict.fromkeys(self._unknown_keys)),

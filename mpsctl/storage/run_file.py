@@ -15,6 +15,7 @@ from mpsctl.storage.checksums import StoredEntry, plain
 
 T = TypeVar("T")
 
+NO_RUN = "no run"
 _LONGEST_GAP = 256  # The entries that one node of an index can hold.
 
 
@@ -23,11 +24,12 @@ class RunFile:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        if not reading.begins_as_hdf5(path):
+            raise _no_run(path)
         # If a sitting begins or ends meanwhile, the file and the parts that were read do not belong together.
         while True:
-            self.folder = folder_of(path)
             has_parts = self._load()
-            if folder_of(path) == self.folder:
+            if not self.folder or folder_of(path) == self.folder:
                 break
         if self.folder and not has_parts:
             text = (
@@ -50,8 +52,7 @@ class RunFile:
 
     def _stamp_now(self) -> tuple[object, int]:
         """Changes with each commit."""
-        numbers = self._part_numbers() or {}
-        return reading.stamp(self.path), sum(map(len, numbers.values()))
+        return reading.stamp(self.path), _total(self._part_numbers())
 
     def _part_numbers(self) -> dict[str, list[int]] | None:
         try:
@@ -63,39 +64,42 @@ class RunFile:
 
     def _load(self) -> bool:
         """Returns whether it found a folder of parts."""
-        self.stamp = self._stamp_now()
+        file_stamp = reading.stamp(self.path)
+        self.folder: Path | None = None
         self.damage: dict[str, str] = {}  # Causes, by the path of an entry or the name of a root value.
         self.parts: dict[str, Path] = {}  # By the path of their entry.
         self.root_changes: dict[str, Any] = {}  # What the parts change in the file's root.
         self._root: dict[str, Any] = {}
         self._counts: dict[str, int] = {}
         self._unchecked: dict[str, int] = {}  # How many of a list's first entries may lack checksums.
-        self._load_root()
-        # The lists come later, so they hold at least what the status tells of.
-        self._load_lists()
+        reading.read(self.path, self._load_root)
+        for name in self._counts:
+            self._find_overwritten(name)
         numbers = self._part_numbers()
+        self.stamp = file_stamp, _total(numbers)
         if self.folder and numbers:
             self._load_parts(self.folder, numbers)
         return numbers is not None
 
-    def _load_root(self) -> None:
-        values = reading.read_each(self.path, layout.ROOT_VALUES, lambda f, name: _root(f, self.path)[name])
-        for name, found in values:
+    def _load_root(self, file: h5py.File) -> None:
+        """In one opening, so that all of it is of one version of the file."""
+        if (found_format := reading.format_of(file)) != layout.FORMAT:
+            raise _no_run(self.path, is_fit=found_format == "mpsctl-fit")
+        root = _root(file, self.path)
+        self.folder = _folder_named_in(root, self.path)
+        for name in layout.ROOT_VALUES:
+            found = reading.or_damage(partial(root.__getitem__, name))
             if isinstance(found, hdf5.Damage):
                 self.damage[name] = str(found)
             else:
                 self._root[name] = plain(found)
-
-    def _load_lists(self) -> None:
-        names = reading.read(self.path, lambda file: _list_names(_root(file, self.path)))
-        extents = reading.read_each(self.path, names, lambda f, name: _extent(f, _root(f, self.path), name))
-        for name, extent in extents:
+        for name in _list_names(root):
+            extent = reading.or_damage(partial(_extent, file, root, name))
             if isinstance(extent, hdf5.Damage):
                 self.damage[f"/{name}"] = f"{extent}, so entries may be missing"
-                count = reading.read(self.path, partial(_count_by_trying, list_name=name))
+                count = _count_by_trying(file, name)
                 extent = count, count if self._is_of_format_1 else 0
             self._counts[name], self._unchecked[name] = extent
-            self._find_overwritten(name)
 
     def _load_parts(self, folder: Path, numbers: dict[str, list[int]]) -> None:
         """The latest sound part knows the root. Entries that it counts but that have no part are damage."""
@@ -189,20 +193,27 @@ class RunFile:
                 pass
 
 
+def _no_run(path: Path, *, is_fit: bool = False) -> InputError:
+    kind = "a fit, not a run" if is_fit else "no mpsctl run"
+    return InputError(Remark(f"{path} is {kind}. Give a file that a measurement wrote.", NO_RUN))
+
+
 def folder_of(path: Path) -> Path | None:
     """The folder of parts that the run names, if any."""
+    return reading.read(path, lambda file: _folder_named_in(_root(file, path), path))
 
-    def take(file: h5py.File) -> str:
-        root = _root(file, path)
-        if root["@format_version"] != layout.IN_PARTS_VERSION:
-            return ""
-        name = str(root[layout.PARTS])
-        if not parts.is_folder_name(name):
-            raise hdf5.Damage("the name of its parts is garbled")
-        return name
 
-    name = reading.read(path, take)
-    return path.resolve().with_name(name) if name else None
+def _folder_named_in(root: StoredEntry, path: Path) -> Path | None:
+    if root["@format_version"] != layout.IN_PARTS_VERSION:
+        return None
+    name = str(root[layout.PARTS])
+    if not parts.is_folder_name(name):
+        raise hdf5.Damage("the name of its parts is garbled")
+    return path.resolve().with_name(name)
+
+
+def _total(part_numbers: dict[str, list[int]] | None) -> int:
+    return sum(map(len, (part_numbers or {}).values()))
 
 
 def _root(file: h5py.File, path: Path) -> StoredEntry:

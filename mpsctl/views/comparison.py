@@ -19,7 +19,9 @@ from mps_analysis.showing.columns import (
 )
 from mps_analysis.side_by_side import FIGURES, TREND_DAYS, ComparedEntry, Trend, figure_columns
 from mps_analysis.value import percent
-from mpsctl.display.blocks import Block, Bullets, Finding, Plot, Section, Table, Text, View
+from mpsctl.display.blocks import Block, Bullets, Finding, Listing, Plot, Section, Table, Text, View
+from mpsctl.views.catalogue import catalogue_json
+from mpsctl.views.fit_rows import MEDIANS_BY_VOLUME
 from mpsctl.views.sizes import median_column
 from mpsctl.workflows.comparison import ENTRY_LABELS, ENTRY_VERDICT, SideBySide, comparison_within
 from mpsctl.workflows.study import Study
@@ -27,15 +29,11 @@ from mpsctl.workflows.study import Study
 TITLE = "Comparison"
 _MOST_NAMED = 5
 _VERDICTS = {True: "passes", False: "FAILS", None: "not judged"}
-_OF_ITS_FIT = [
-    *through("fit", map(median_column, QUANTITIES)),
-    Column(
-        "detectable_change_percent",
-        "Detectable change of viscosity",
-        PERCENT._replace(symbol=""),
-        text=percent,
-    ),
-]
+_RESULT = Column("", "Result", of=lambda entry: _VERDICTS[entry.passes])
+_DETECTABLE_CHANGE = Column(
+    "detectable_change_percent", "Detectable change of viscosity", PERCENT._replace(symbol=""), text=percent
+)
+_OF_ITS_FIT = [*through("fit", map(median_column, QUANTITIES)), _DETECTABLE_CHANGE]
 _TREND_COLUMNS = [
     TRACER,
     Column("metric", of="figure"),
@@ -51,9 +49,25 @@ def comparison_view(found: SideBySide) -> View:
         "reference": found.reference or None,
         "limits": found.limits,
         "trends": [as_data(_TREND_COLUMNS, trend) for trend in found.trends],
+        **catalogue_json(found.catalogue),
         "simulated": found.simulated,
     }
-    return View(TITLE, [_section(found, _findings(found))], data, found.simulated, found.warnings)
+    sections, listings = [_section(found, _findings(found))], [_listing(found)]
+    return View(TITLE, sections, data, found.simulated, found.warnings, listings=listings)
+
+
+def _listing(found: SideBySide) -> Listing:
+    columns = [
+        *ENTRY_LABELS,
+        Column("", "Compared at", of=lambda _: found.setting.label),
+        *found.figure_columns,
+        *through("fit", MEDIANS_BY_VOLUME),
+        _DETECTABLE_CHANGE,
+        Column("", "Held to", of=lambda _: found.reference),
+        _RESULT,
+        Column("reason"),
+    ]
+    return Listing(TITLE, columns, found.entries)
 
 
 def comparison_sections(study: Study) -> list[Section]:
@@ -114,9 +128,11 @@ def _findings(found: SideBySide) -> list[Finding]:
 
 
 def _tables(found: SideBySide) -> list[Table]:
-    columns = [*ENTRY_LABELS, *found.figure_columns, *_OF_ITS_FIT]
+    name, *labels = ENTRY_LABELS
+    further = [label for label in labels if any(label.read(entry) != entry.name for entry in found.entries)]
+    columns = [name, *further, *found.figure_columns, *_OF_ITS_FIT]
     if found.reference:
-        columns.append(Column("", "Result", of=lambda entry: _VERDICTS[entry.passes]))
+        columns.append(_RESULT)
     caption = f"At {found.setting.label}. ± is the standard deviation that noise gives."
     tables = [Table.of(columns, found.entries, caption)]
     # Moments in different units get different headings, so each unit has its table.

@@ -12,6 +12,7 @@ from mpsctl.views.estimates import estimates_view
 from mpsctl.views.fitted import fits_view, verdict_of
 from mpsctl.views.modes import summary_view
 from mpsctl.views.signals import signal_json, signals_summary
+from mpsctl.views.sizes import sizes_section
 from mpsctl.workflows.measure import Result
 from mpsctl.workflows.sensing.unknowns import warnings_of
 
@@ -60,7 +61,8 @@ def result_view(result: Result) -> View:
         sections.append(signals_summary("Predicted", result.predictions))
     if not (result.summary and result.summary.estimates):
         sections += estimates.sections
-    sections += [Section("Fit", [], [verdict_of(fit)], fit.tracer) for fit in result.fits]
+    for fit in result.fits:
+        sections.append(Section("Fit", [], [verdict_of(fit), *sizes_section(fit).findings], fit.tracer))
     raised = {text for fit in result.fits for text in fit.warnings}
     warnings = [
         *result.why_no_fit,

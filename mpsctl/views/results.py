@@ -16,8 +16,10 @@ from mpsctl.display.plots import NO_CHOICE, Choice
 from mpsctl.exchange.trace import TraceHarmonics
 from mpsctl.views import (
     advice,
+    catalogue,
     comparison,
     estimates,
+    fit_rows,
     fitted,
     measurement,
     modes,
@@ -29,7 +31,9 @@ from mpsctl.views import (
 )
 from mpsctl.views.html import write_page
 from mpsctl.views.spreadsheet import write_spreadsheet
+from mpsctl.workflows.catalogue import Catalogue
 from mpsctl.workflows.comparison import SideBySide
+from mpsctl.workflows.fit_each import FittedInput
 from mpsctl.workflows.measure import Result
 from mpsctl.workflows.modes.summary import Summary
 from mpsctl.workflows.predict import Prediction
@@ -48,6 +52,8 @@ VIEWS: dict[Any, Callable[..., View]] = {
     list[Prediction]: signals.predictions_view,
     list[Estimate]: estimates.estimates_view,
     list[Property]: properties.properties_view,
+    list[FittedInput]: fit_rows.each_view,
+    Catalogue: catalogue.catalogue_view,
     Scan: scans.scan_view,
     TraceHarmonics: signals.trace_view,
     Advice: advice.advice_view,

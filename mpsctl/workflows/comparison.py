@@ -3,10 +3,11 @@
 import math
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from itertools import combinations
+from itertools import combinations, compress
+from pathlib import Path
 
 from mps_analysis.errors import DataWarning, InputError, Remark, kind_of, require_positive
 from mps_analysis.fitting import Fit
@@ -34,8 +35,10 @@ from mps_analysis.side_by_side import (
 )
 from mps_analysis.signal import Signal
 from mpsctl.exchange.inputs import Inputs, LoadedInputs, load, read_signals
-from mpsctl.storage.fit_file import read_fits
+from mpsctl.storage.fit_file import is_of, read_fits
 from mpsctl.storage.run import Run
+from mpsctl.workflows.catalogue import Catalogue, ListedRun
+from mpsctl.workflows.folders import measurements_in
 from mpsctl.workflows.properties import tracer_of
 from mpsctl.workflows.run_details import own_signals, signal_warnings
 from mpsctl.workflows.sensing import optimize
@@ -46,9 +49,10 @@ _FEWEST_FOR_A_MEDIAN = 3
 _LABELS = ("batch", "tracer", "file", "date")
 ENTRY_LABELS = [
     Column("name", "Name", is_recorded=True),
-    TRACER,
-    Column("batch", is_recorded=True),
+    replace(TRACER, name="Tracer"),
+    Column("batch", "Batch", is_recorded=True),
     Column("date", "Date", is_recorded=True),
+    Column("file"),
 ]
 ENTRY_VERDICT = [Column("passes", is_recorded=True), Column("reason", is_recorded=True), Column("deviations")]
 
@@ -70,6 +74,7 @@ class SideBySide(Plotted):
     trends: Sequence[Trend]
     signals: Mapping[str, Signal]  # The strongest of each entry at `setting`.
     simulated: bool
+    catalogue: Catalogue = field(default_factory=Catalogue)  # Of the folders among the inputs.
     warnings: Sequence[str] = ()
 
     @property
@@ -103,6 +108,7 @@ class _Group:
     signals: list[Signal] = field(default_factory=list)
     fit: Fit | None = None
     notes: Sequence[str] = ()
+    path: Path | None = None
 
 
 def compare(
@@ -110,14 +116,17 @@ def compare(
 ) -> SideBySide:
     """Compare tracers, batches or days. Each file, tracer, batch and date is an entry.
 
-    inputs: a path, a `Signal`, or a list of them. Paths are of runs, harmonic tables or MDF files. A fit file
-        adds its sizes to the entry of the run that it was fitted to.
+    inputs: a path, a `Signal`, or a list of them. Paths are of runs, harmonic tables, MDF files or folders.
+        A fit file adds its sizes to the entry of the run that it was fitted to. A file of a folder that
+        cannot be used is left out with a warning.
     reference: the entry that the others are held to. Without one, the dates of one batch are held to the
         first, and otherwise three or more entries of a tracer to their median.
     limits: by the keys `a3_per_mg` and `a5_a3` (in percent), `phase3_deg` and `tau_percent`.
     """
-    loaded = load(inputs)
-    groups = _groups_of(loaded)
+    loaded, in_folders, catalogue = _with_folders(inputs)
+    groups = _groups_of(loaded, in_folders)
+    for run in catalogue.runs:
+        _add_fits_beside(run, groups)
     if len(groups) == 1:
         # One file with no labels: its vials are what is compared.
         groups = _grouped((signal.sample, [signal]) for signal in groups[0].signals)
@@ -126,23 +135,39 @@ def compare(
             "There is only one thing to compare. Give several files, tracers, batches or samples."
         )
     found = _compared(groups, reference, _checked(limits or {}))
-    return replace(
-        found, entries=[_with_properties(each, found.setting, loaded.runs) for each in found.entries]
-    )
+    entries = [_with_properties(each, found.setting, loaded.runs) for each in found.entries]
+    return replace(found, entries=entries, catalogue=catalogue)
 
 
-def _groups_of(loaded: LoadedInputs) -> list[_Group]:
+def _with_folders(inputs: Inputs) -> tuple[LoadedInputs, set[Path], Catalogue]:
+    """Also the paths that were found in folders, and not given by name."""
+    if isinstance(inputs, LoadedInputs):
+        return inputs, set(), Catalogue()
+    items = [inputs] if isinstance(inputs, Path | str | Signal) else list(inputs)
+    is_folder = [not isinstance(item, Signal) and Path(item).is_dir() for item in items]
+    paths, catalogue = measurements_in([Path(str(item)) for item in compress(items, is_folder)])
+    named = [item for item, is_left in zip(items, is_folder, strict=True) if not is_left]
+    return load([*paths, *named]), set(paths), catalogue
+
+
+def _groups_of(loaded: LoadedInputs, in_folders: Container[Path]) -> list[_Group]:
     """A fit joins the one group that it was fitted to, or else is a group of its own."""
     are_stems_distinct = len({path.stem for path in loaded.paths}) == len(loaded.paths)
     names = {path: path.stem if are_stems_distinct else str(path) for path in loaded.paths}
-    measured = loaded.without_fits
-    by_file = [(names[file.path], read_signals(LoadedInputs([file]))) for file in measured.files]
-    groups = _grouped([*by_file, ("", loaded.given)])
-    name_of_source = {path.name: names[path] for path in measured.paths}
+    groups = []
+    for file in loaded.without_fits.files:
+        try:
+            own = _grouped([(names[file.path], read_signals(LoadedInputs([file])))])
+        except InputError as refusal:
+            if file.path not in in_folders:
+                raise
+            warnings.warn(refusal.args[0], DataWarning, stacklevel=3)
+        else:
+            groups += [replace(group, path=file.path) for group in own]
+    groups += _grouped([("", loaded.given)])
     for path in loaded.fit_paths:
         for fit in read_fits(path):
-            sources = {name_of_source.get(source) for source in fit.sources}
-            owners = [g for g in groups if sources == {g.labels["file"]} and g.labels["tracer"] == fit.tracer]
+            owners = _owners(fit, path, groups)
             if len(owners) == 1 and not owners[0].fit:
                 owners[0].fit = fit
             elif not fit.signals:
@@ -150,6 +175,30 @@ def _groups_of(loaded: LoadedInputs) -> list[_Group]:
             else:
                 groups.append(_Group(_labels(fit.signals[0], names[path]), list(fit.signals), fit))
     return groups
+
+
+def _owners(fit: Fit, fit_path: Path, groups: Sequence[_Group]) -> list[_Group]:
+    """A fit knows only its source's name. Where several files have that, it means the one beside it."""
+    named = [
+        g for g in groups if g.path and fit.sources == (g.path.name,) and g.labels["tracer"] == fit.tracer
+    ]
+    return [g for g in named if g.path and g.path.parent.resolve() == fit_path.parent.resolve()] or named
+
+
+def _add_fits_beside(run: ListedRun, groups: Sequence[_Group]) -> None:
+    """Nobody asked for these fits, so one that is not of a single entry is passed over."""
+    if run.fit_path is None:
+        return
+    try:
+        fits = read_fits(run.fit_path)
+    except InputError as refusal:
+        warnings.warn(refusal.args[0], DataWarning, stacklevel=3)
+        return
+    own = [group for group in groups if group.path == run.path]
+    for fit in fits:
+        owners = _owners(fit, run.fit_path, own)
+        if len(owners) == 1 and not owners[0].fit and is_of(fit, Run(run.path)):
+            owners[0].fit = fit
 
 
 def _with_properties(entry: ComparedEntry, at: Setting, runs: Sequence[Run]) -> ComparedEntry:
@@ -265,6 +314,7 @@ def _compared(groups: Sequence[_Group], reference: str | None, limits: Mapping[s
             tracer=group.labels["tracer"],
             batch=group.labels["batch"],
             date=group.labels["date"],
+            file=group.path.name if group.path else "",
             figures=figures_of(group.signals, [level_of[id(signal)] for signal in group.signals]),
             fit=group.fit,
             detectable_change=_detectable_change(group.fit),

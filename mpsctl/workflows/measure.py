@@ -19,7 +19,8 @@ from mpsctl.display.numbers import counted
 from mpsctl.fileio.new_files import require_new
 from mpsctl.protocol import Protocol, load_protocol
 from mpsctl.rigs.loading import load_rig
-from mpsctl.storage.fit_file import next_fit_path, save_fits
+from mpsctl.storage.fit_file import save_fits
+from mpsctl.storage.fit_names import next_fit_path
 from mpsctl.storage.run import Run
 from mpsctl.workflows.live_fit import with_live_fits
 from mpsctl.workflows.modes import check_mode

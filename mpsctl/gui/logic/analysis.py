@@ -27,7 +27,8 @@ from mpsctl.gui.logic.section_markup import RenderedView, rendered
 from mpsctl.gui.logic.signal_charts import fit_charts, headline, metric_charts
 from mpsctl.options import IMPORT, TRACE, in_si, model_of
 from mpsctl.protocol import Analysis, Protocol
-from mpsctl.storage.fit_file import OUTDATED, fit_paths_of, is_of, load_fits, next_fit_path, save_fits
+from mpsctl.storage.fit_file import OUTDATED, is_of, load_fits, save_fits
+from mpsctl.storage.fit_names import fit_paths_of, next_fit_path
 from mpsctl.views.estimates import estimate_sections
 from mpsctl.views.fitted import fits_view
 from mpsctl.views.modes import summary_sections

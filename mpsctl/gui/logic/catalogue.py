@@ -1,12 +1,12 @@
-"""Finding saved runs, and laying their signals over each other."""
+"""Saved runs as the window shows them: listed, laid over each other, resumed and corrected."""
 
-import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import lru_cache
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -14,40 +14,39 @@ from mps_analysis.arrays import Progress
 from mps_analysis.errors import InputError, kind_of
 from mps_analysis.signal import Signal
 from mps_hardware.receive import ReceiveSettings
-from mpsctl.exchange.readers import RUN, is_run
+from mpsctl.display.numbers import local_time
 from mpsctl.fileio.new_files import unused_path
 from mpsctl.protocol import Protocol, Sample
-from mpsctl.storage import layout, parts
 from mpsctl.storage.amendments import BAD, KEYS, history
 from mpsctl.storage.quality import state_of
 from mpsctl.storage.run import Run, headers_of
 from mpsctl.storage.run_file import RunFile
 from mpsctl.workflows.amend import amend
+from mpsctl.workflows.catalogue import Catalogue, ListedRun, list_runs, listed_run
 
-_DEEPEST = 2
 _LONGEST_STEM = 60
-UNREADABLE = "unreadable"
 # What can be amended of each sample, and a line for each earlier amendment.
 Stated: TypeAlias = tuple[list[dict[str, Any]], list[str]]
 
 
-@dataclass(frozen=True, kw_only=True)
-class ListedRun:
+@dataclass(frozen=True)
+class RunRow:
+    """A line of the window's list. A file that cannot be read has no `run`, and its details say why."""
+
     path: Path
-    started: str = ""  # Local time.
-    name: str
-    status: str
-    simulated: bool = False
-    sample_count: int = 0
     details: str
+    run: ListedRun | None = None
 
     @property
-    def can_resume(self) -> bool:
-        return self.status not in (layout.COMPLETE, UNREADABLE, "running")
+    def cells(self) -> list[str]:
+        if not (run := self.run):
+            return ["", self.path.name, "", "", "unreadable"]
+        data, status = "simulated" if run.simulated else "measured", run.status.replace(":", " ").split()[0]
+        return [local_time(run.started_utc), run.name, str(run.sample_count), data, status]
 
     def matches(self, search: str) -> bool:
         """Every word must be somewhere in what is known of the run."""
-        known = f"{self.path.name} {self.started} {self.name} {self.status} {self.details}".casefold()
+        known = " ".join([*self.cells, self.details]).casefold()
         return all(word in known for word in search.casefold().split())
 
 
@@ -59,28 +58,20 @@ def file_stem(name: str) -> str:
     return re.sub(r"[\W_]+", "-", name)[:_LONGEST_STEM].strip("-") or "unnamed"
 
 
-def list_runs(folder: Path, *, progress: Progress) -> list[ListedRun]:
-    """Newest first, down to two folders below. A damaged file is listed with its cause."""
-    paths, entries = list(_candidates(folder, _DEEPEST)), []
-    for done, path in enumerate(paths):
-        progress("Reading runs", done, len(paths))
+def run_rows(folder: Path, *, progress: Progress) -> list[RunRow]:
+    """Newest first, and then the damaged files."""
+    found = list_runs(folder, progress=progress) if folder.exists() else Catalogue()
+    rows = []
+    for done, run in enumerate(sorted(found.runs, key=attrgetter("started_utc", "path"), reverse=True)):
+        progress("Reading their details", done, len(found.runs))
         try:
-            if is_run(path):
-                entries.append(_entry(Run(path)))
-        except (InputError, OSError) as error:
-            entries.append(ListedRun(path=path, name=path.name, status=UNREADABLE, details=str(error)))
-    return sorted(entries, key=lambda entry: (entry.started, entry.path), reverse=True)
+            rows.append(RunRow(run.path, _details(Run(run.path)), run))
+        except InputError as refusal:
+            rows.append(RunRow(run.path, str(refusal)))
+    return rows + [RunRow(each.path, each.reason) for each in found.left_out if each.is_damaged]
 
 
-def _candidates(folder: Path, depth: int) -> Iterator[Path]:
-    _, folders, files = next(os.walk(folder), ("", [], []))
-    yield from (folder / name for name in files if name.lower().endswith(RUN.suffixes) and name[0] != ".")
-    for name in folders if depth else ():
-        if name[0] != "." and not parts.is_folder_name(name):
-            yield from _candidates(folder / name, depth - 1)
-
-
-def _entry(run: Run) -> ListedRun:
+def _details(run: Run) -> str:
     info = run.info()
     facts = {
         "File": run.path.name,
@@ -89,21 +80,14 @@ def _entry(run: Run) -> ListedRun:
         "Mode": run.protocol.mode,
         "Operator": run.protocol.operator,
         "Tracers": ", ".join(dict.fromkeys(sample.tracer for sample in run.samples if sample.tracer)),
+        "Batches": ", ".join(dict.fromkeys(sample.batch for sample in run.samples if sample.batch)),
         "Samples": ", ".join(sample.name for sample in run.samples),
         "Drives": "; ".join(info["drives"]),
         "Notes": " ".join(filter(None, [run.protocol.notes, *(sample.notes for sample in run.samples)])),
         "Corrections": " ".join(_corrections(run)),
         "Warnings": " ".join(run.warnings),
     }
-    return ListedRun(
-        path=run.path,
-        started=f"{datetime.fromisoformat(run.started_utc).astimezone():%Y-%m-%d %H:%M}",
-        name=run.protocol.name,
-        status=run.status,
-        simulated=run.simulated,
-        sample_count=len(run.samples),
-        details="\n".join(f"{name}: {text}" for name, text in facts.items() if text),
-    )
+    return "\n".join(f"{name}: {text}" for name, text in facts.items() if text)
 
 
 def overlay(paths: Sequence[Path], *, progress: Progress) -> list[tuple[str, Signal]]:
@@ -157,7 +141,7 @@ def begun_run(path: Path) -> BegunRun:
 
 def unfinished(path: Path) -> ListedRun | None:
     with suppress(InputError, OSError):
-        return entry if (entry := _entry(Run(path))).can_resume else None
+        return entry if (entry := listed_run(Run(path))).can_resume else None
     return None
 
 
@@ -172,8 +156,8 @@ def stated_values(path: Path) -> Stated:
 
 def _corrections(run: Run) -> list[str]:
     return [
-        f"{datetime.fromisoformat(each['time_utc']).astimezone():%Y-%m-%d %H:%M}, "
-        f"{each['sample'] or 'the run'}: {each['change']}. {each['reason']}".strip()
+        f"{local_time(each['time_utc'])}, {each['sample'] or 'the run'}: "
+        f"{each['change']}. {each['reason']}".strip()
         for each in history(run.stated_samples, run.amendments)
     ]
 

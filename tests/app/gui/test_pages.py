@@ -176,9 +176,9 @@ def test_runs_are_searched_overlaid_and_opened_without_a_rig(start, rig_file, tm
     runs, analyse = user.window.runs, user.window.analyse
     user.go_to(runs)
     user.wait(lambda: runs.shown)
-    assert sorted(entry.status for entry in runs.shown) == ["complete", "complete", "unreadable"]
+    assert sorted(entry.cells[-1] for entry in runs.shown) == ["complete", "complete", "unreadable"]
     user.qtbot.keyClicks(runs.search, "ada PERIMAG")
-    assert [entry.name for entry in runs.shown] == ["monday"]
+    assert [entry.run.name for entry in runs.shown] == ["monday"]
     runs.search.clear()
     runs.table.selectAll()
     user.wait(lambda: runs.plots.charts)

@@ -10,9 +10,9 @@ import pytest
 import mpsctl
 from mps_analysis.errors import DataWarning, InputError, kind_of
 from mps_hardware.errors import Stopped
-from mpsctl.gui.logic.catalogue import list_runs
 from mpsctl.storage.run import Run, bursts_of, headers_of
 from mpsctl.storage.writer import mend, writing
+from mpsctl.workflows.catalogue import list_runs
 from tests.app.fileio.failing_disk import each_failure, each_kill, without_links
 from tests.app.storage.vials import (
     KEPT,
@@ -137,7 +137,7 @@ def test_a_killed_run_is_read_as_it_lies_and_is_mended_or_resumed(tmp_path, cli,
     assert (info["status"], len(kept)) == ("interrupted", 4)
     assert info["needs_mending"] and info["verified"]
     assert path.read_bytes() == earlier.read_bytes()
-    assert [run.path for run in list_runs(path.parent, progress=lambda *_: None)] == [path]
+    assert [run.path for run in list_runs(path.parent).runs] == [path]
 
     assert not cli("info", path, "--mend", "--json").json["needs_mending"]
     assert list(path.parent.iterdir()) == [path]

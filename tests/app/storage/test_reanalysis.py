@@ -68,7 +68,7 @@ def test_what_is_no_run_is_refused(path, tmp_path, cli):
     h5py.File(tmp_path / "foreign.h5", "x").close()
     with h5py.File(shutil.copy(path, tmp_path / "newer.h5"), "r+") as file:
         file.attrs["format_version"] = 99
-    for name in ("cut.h5", "text.h5", "empty.h5", "foreign.h5", "newer.h5", "missing.h5", "."):
+    for name in ("cut.h5", "text.h5", "empty.h5", "foreign.h5", "newer.h5", "missing.h5"):
         for command in ("info", "harmonics"):
             outcome = cli(command, tmp_path / name)
             assert (outcome.status, outcome.out) == (2, "")
