@@ -15,6 +15,8 @@ from mps_analysis.fitting import Fit as Fit
 from mps_analysis.fitting import FitOptions as FitOptions
 from mps_analysis.fitting import interval as interval
 from mps_analysis.fitting import size_distribution as size_distribution
+from mps_analysis.magnetometry import StaticCurve as StaticCurve
+from mps_analysis.magnetometry import SusceptibilitySpectrum as SusceptibilitySpectrum
 from mps_analysis.measured_transfer import MeasuredTransfer as MeasuredTransfer
 from mps_analysis.metrics import signal_metrics as signal_metrics
 from mps_analysis.particles import Material as Material
@@ -35,6 +37,7 @@ from mpsctl.exchange.export import export as export
 from mpsctl.exchange.importing import import_manifest as import_manifest
 from mpsctl.exchange.importing import import_signals as import_signals
 from mpsctl.exchange.inputs import read_signals as read_signals
+from mpsctl.exchange.magnetometry import read_magnetometry as read_magnetometry
 from mpsctl.exchange.trace import TraceHarmonics as TraceHarmonics
 from mpsctl.exchange.trace import read_trace as read_trace
 from mpsctl.exchange.transfer import read_transfer as read_transfer

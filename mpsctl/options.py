@@ -104,6 +104,13 @@ IMPORT: Options = {
         "Files are repeats", bool, "The files repeat one measurement.", default=False, flag="--as-repeats"
     ),
     "channel": Option("Channel", int, "MDF and transfer functions: receive channel, from 1."),
+    "mass_mg": Option("Mass, mg", float, "A static curve: the mass of its cores.", limits=_POSITIVE),
+    "columns": Option(
+        "Columns",
+        str,
+        "The headings of a static curve or a spectrum, as in field_oe,moment_emu. A dash skips one.",
+        metavar="NAME,...",
+    ),
 }
 
 SELECTION: Options = {

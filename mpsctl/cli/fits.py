@@ -17,7 +17,7 @@ from mpsctl.cli.options import (
     JsonFlag,
     ReportOption,
     option_group,
-    selected_signals,
+    selected_measurements,
     with_selection,
 )
 from mpsctl.options import Option, in_si
@@ -68,7 +68,7 @@ def fit(
         raise InputError("Give “out”, the fit file to write.")
     require_new(out)
     loaded = load(inputs)
-    options, signals = build_options(loaded, choices), selected_signals(loaded, **selection)
+    options, signals = build_options(loaded, choices), selected_measurements(loaded, **selection)
     with progress_bars() as progress:
         fits = fit_tracers(loaded, options, signals=signals, progress=progress)
     save_fits(fits, out)
@@ -85,7 +85,7 @@ def _fit_each(
     from mpsctl.workflows.fitting import fit_tracers
 
     def fit_one(loaded: "LoadedInputs") -> "list[Fit]":
-        options, signals = build_options(loaded, choices), selected_signals(loaded, **selection)
+        options, signals = build_options(loaded, choices), selected_measurements(loaded, **selection)
         return fit_tracers(loaded, options, signals=signals)
 
     table = out if out and out.suffix.lower() in (".csv", ".xlsx") else None
@@ -190,7 +190,10 @@ def validate(
 
     loaded = load(inputs)
     # Errors need no intervals, and refits are quicker without.
-    options, signals = build_options(loaded, {"draws": 0} | choices), selected_signals(loaded, **selection)
+    options, signals = (
+        build_options(loaded, {"draws": 0} | choices),
+        selected_measurements(loaded, **selection),
+    )
     with progress_bars() as progress:
         validations = validate_tracers(
             loaded, options, by=cast(Any, by.lower()), signals=signals, progress=progress
@@ -249,7 +252,7 @@ def report(
             loaded,
             build_options(data, choices),
             steps=[step for step in STEPS if validate or step != "validate"],
-            signals=selected_signals(data, **selection),
+            signals=selected_measurements(data, **selection),
             predict_viscosities_pa_s=[value * 1e-3 for value in predict_viscosity_mpa_s or ()],
             progress=progress,
         )

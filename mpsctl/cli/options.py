@@ -14,16 +14,18 @@ from mps_analysis.errors import InputError
 from mpsctl.options import SELECTION, TRACE, Option, Options
 
 if TYPE_CHECKING:
+    from mps_analysis.magnetometry import AnyMeasurement
     from mps_analysis.signal import Signal
     from mpsctl.exchange.inputs import Inputs
 
 Command: TypeAlias = Callable[..., None]
 
 InputsArgument = Annotated[
-    list[Path], typer.Argument(metavar="INPUT...", help="Runs, harmonic tables or MDF files.")
+    list[Path],
+    typer.Argument(metavar="INPUT...", help="Runs, harmonic tables, MDF files, static curves or spectra."),
 ]
 InputsOrFitsArgument = Annotated[
-    list[Path], typer.Argument(metavar="INPUT...", help="Runs, harmonic tables, MDF files or fit files.")
+    list[Path], typer.Argument(metavar="INPUT...", help="Whatever `fit` takes, or fit files.")
 ]
 FitArgument = Annotated[Path, typer.Argument(metavar="FIT", help="A file that `mpsctl fit` wrote.")]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
@@ -96,21 +98,27 @@ with_trace_options = option_group(
 with_selection = option_group("selection", SELECTION)
 
 
-def selected_signals(
+def selected_signals(inputs: "Inputs", **selection: Any) -> "list[Signal]":
+    from mpsctl.exchange.inputs import only_signals
+
+    return only_signals(selected_measurements(inputs, **selection))
+
+
+def selected_measurements(
     inputs: "Inputs",
     sample: list[str] | None = None,
     leave_out: list[str] | None = None,
     periods: str | None = None,
     empties: Any = "both",
     **more: Any,
-) -> "list[Signal]":
-    from mpsctl.exchange.inputs import read_signals
+) -> "list[AnyMeasurement]":
+    from mpsctl.exchange.inputs import read_measurements
 
     span = None
     if periods is not None:
         if not (found := re.fullmatch(r"\s*(\d+)\s*[-:]\s*(\d+)\s*", periods)):
             raise InputError(f"--periods is {periods!r}, but must be the first and last period, as in 5-20.")
         span = (int(found[1]), int(found[2]))
-    return read_signals(
+    return read_measurements(
         inputs, samples=sample, leave_out=leave_out or (), periods=span, background=empties, **more
     )

@@ -33,7 +33,7 @@ def info(
         list[Path],
         typer.Argument(
             metavar="INPUT...",
-            help="A run, a fit, a harmonic table or an MDF file; or several runs, or folders of them.",
+            help="A run, a fit, or another input of `fit`; or several runs, or folders of them.",
         ),
     ],
     verify: Annotated[
@@ -198,7 +198,9 @@ def summary(
 def import_(
     inputs: Annotated[
         list[Path] | None,
-        typer.Argument(help="Traces, loops, MDF files or a folder of them, tables, or a transfer function."),
+        typer.Argument(
+            help="Traces, loops, MDF files or their folder, tables, magnetometry, or a transfer function."
+        ),
     ] = None,
     *,
     trace: dict[str, Any],
@@ -214,13 +216,16 @@ def import_(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Turn other labs' files into a harmonic table, or a transfer function into CSV."""
+    """Turn other labs' files into a harmonic table, or into plain columns."""
+    from mps_analysis.magnetometry import magnetometry_among, signals_among
     from mpsctl.exchange.importing import import_manifest, import_signals
+    from mpsctl.exchange.magnetometry_columns import magnetometry_records
     from mpsctl.exchange.readers import TRANSFER, reader_of
     from mpsctl.exchange.table import table_records
     from mpsctl.exchange.transfer import read_gains
     from mpsctl.fileio.csv_writer import write_csv
     from mpsctl.fileio.mat import write_mat
+    from mpsctl.views.magnetometry import magnetometry_view
     from mpsctl.views.signals import imported_view, transfer_view
 
     inputs = inputs or []
@@ -231,18 +236,24 @@ def import_(
             raise InputError(f"--out is {out}, but must end in .csv or .mat. `mpsctl export` writes MDF.")
         require_new(out)
     readers = (reader_of(path, in_si(trace)) for path in inputs if path.is_file())
-    if transfer_per or TRANSFER in readers:
+    if transfer_per or ("columns" not in choices and TRANSFER in readers):
         if len(inputs) > 1:
             raise InputError("Import a transfer function on its own. For traces, give --signal and --field.")
         gains = read_gains(inputs[0], per=transfer_per, channel=choices.get("channel"))
         name, rows, view = "transfer", gains.records(), transfer_view(gains)
     else:
         options = in_si(choices | trace)
-        signals = import_manifest(manifest, **options) if manifest else import_signals(inputs, **options)
-        # A loop's noise is known from its repeats alone.
-        repeats = "as_repeats" in choices or bool(manifest) or any(signal.calibrated for signal in signals)
-        name, rows, view = "harmonics", table_records(signals, repeats=repeats), imported_view(signals)
-        if all(signal.viscosity_pa_s is None for signal in signals):
+        found = import_manifest(manifest, **options) if manifest else import_signals(inputs, **options)
+        signals, others = signals_among(found), magnetometry_among(found)
+        if signals and others:
+            raise InputError(f"{others[0].label} cannot share a table with harmonics. Import it on its own.")
+        if others:
+            name, rows, view = "magnetometry", magnetometry_records(others), magnetometry_view(others)
+        else:
+            # A loop's noise is known from its repeats alone.
+            repeats = "as_repeats" in choices or bool(manifest) or any(each.calibrated for each in signals)
+            name, rows, view = "harmonics", table_records(signals, repeats=repeats), imported_view(signals)
+        if signals and all(signal.viscosity_pa_s is None for signal in signals):
             note("No viscosity is known. `fit` needs --viscosity-mpa-s here; `estimate` does not.")
     if out and out.suffix.lower() == ".mat":
         write_mat({name: rows}, out)

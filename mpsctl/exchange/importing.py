@@ -4,7 +4,7 @@ import os
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import fields, replace
 from fnmatch import fnmatch
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 
 from mps_analysis.details import Details
-from mps_analysis.errors import InputError, require_kelvin
+from mps_analysis.errors import InputError, kind_of, require_kelvin
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
+from mps_analysis.magnetometry import AnyMeasurement, StaticCurve, magnetometry_among, signals_among
 from mps_analysis.measurements.same_drive import NEAR_DRIVE
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
 from mps_analysis.signal import Signal
-from mpsctl.exchange.inputs import Paths, require_distinct
+from mpsctl.exchange.inputs import Paths, only_signals, require_distinct
 from mpsctl.exchange.readers import FIT, RUN, reader_of
 from mpsctl.exchange.table import average_repeats
 from mpsctl.exchange.table_columns import NAMES as TABLE_NAMES
@@ -43,15 +44,20 @@ def import_signals(
     temperature_k: float | None = None,
     iron_kg: float | None = None,
     glycerol_vol_percent: float | None = None,
+    mass_kg: float | None = None,
+    columns: Sequence[str] | str | None = None,
     channel: int | None = None,
     as_repeats: bool = False,
     **trace: Any,
-) -> list[Signal]:
-    """The signals of other programs' files. What is given of the sample replaces what they say.
+) -> list[AnyMeasurement]:
+    """The signals, static curves and spectra of other programs' files. What is given of the sample replaces
+    what they say.
 
-    inputs: paths of traces, loops, MDF files, folders of MDF files and harmonic tables.
+    inputs: paths of traces, loops, MDF files or their folders, harmonic tables, static curves and spectra.
     sample, tracer: names.
     viscosity_pa_s, glycerol_vol_percent, temperature_k, iron_kg: in Pa s, % by volume, K and kg.
+    mass_kg: of a static curve's cores, in kg, in place of their iron.
+    columns: as for `read_magnetometry`.
     channel: of an MDF file's receiver, from 1.
     as_repeats: average all into one signal.
     trace: options of `read_trace`.
@@ -59,12 +65,13 @@ def import_signals(
     if temperature_k is not None:
         require_kelvin(temperature_k)
     states_viscosity = viscosity_pa_s is not None or glycerol_vol_percent is not None
-    signals = []
+    signals: list[AnyMeasurement] = []
     paths = [inputs] if isinstance(inputs, Path | str) else inputs
     for path in _files([Path(path) for path in paths]):
-        for signal in _imported(path, channel, trace):
+        for signal in _imported(path, channel, trace | ({"columns": columns} if columns else {})):
             # A loop's file is named for its drive too, so there the viscosity tells the vial better.
-            if states_viscosity and signal.calibrated and signal.sample == path.stem:
+            is_loop = isinstance(signal, Signal) and signal.calibrated
+            if states_viscosity and is_loop and signal.sample == path.stem:
                 signal = replace(signal, sample="")
             signals.append(signal)
     if as_repeats:
@@ -75,14 +82,20 @@ def import_signals(
         "viscosity_pa_s": viscosity_pa_s,
         "temperature_k": temperature_k,
         "iron_kg": iron_kg,
+        "mass_kg": mass_kg,
         "glycerol_vol_percent": glycerol_vol_percent,
     }
     given = {name: value for name, value in given.items() if value is not None}
     return [_labelled(signal, given) for signal in signals]
 
 
-def _labelled(signal: Signal, given: dict[str, Any]) -> Signal:
-    signal = replace(signal, **given)
+def _labelled(signal: AnyMeasurement, given: dict[str, Any]) -> AnyMeasurement:
+    if "mass_kg" in given and ("iron_kg" in given or isinstance(signal, Signal)):
+        raise InputError("The “mass” is for a static curve, and stands in place of its “iron”.")
+    if isinstance(signal, StaticCurve) and given.keys() & {"iron_kg", "mass_kg"}:
+        others = tuple(text for text in signal.warnings if kind_of(text) != "mass")
+        signal = replace(signal, iron_kg=None, mass_kg=None, warnings=others)
+    signal = replace(signal, **{each.name: given[each.name] for each in fields(signal) if each.name in given})
     if "glycerol_vol_percent" not in given or "viscosity_pa_s" in given:
         return signal
     temperature_k = signal.temperature_k or DEFAULT_TEMPERATURE_K
@@ -112,7 +125,7 @@ def _files(paths: Sequence[Path]) -> list[Path]:
     return files
 
 
-def _imported(path: Path, channel: int | None, options: dict[str, Any]) -> list[Signal]:
+def _imported(path: Path, channel: int | None, options: dict[str, Any]) -> Sequence[AnyMeasurement]:
     if RUN.recognises(path) or FIT.recognises(path):
         raise InputError(f"{path} is one of mpsctl's own files. To convert it, “export” it.")
     reader = reader_of(path, options)
@@ -122,10 +135,11 @@ def _imported(path: Path, channel: int | None, options: dict[str, Any]) -> list[
     return reader.read(path, **options)
 
 
-def _averaged(signals: Sequence[Signal]) -> Signal:
+def _averaged(repeats: Sequence[AnyMeasurement]) -> AnyMeasurement:
+    if len(repeats) == 1:
+        return repeats[0]
+    signals = only_signals(repeats)
     first = signals[0]
-    if len(signals) == 1:
-        return first
     drives = np.array([(s.drive.frequency_hz, s.drive.amplitude_t) for s in signals])
     for signal, drive in zip(signals, drives, strict=True):
         is_alike = _what_repeats_share(signal) == _what_repeats_share(first)
@@ -148,7 +162,7 @@ def _what_repeats_share(signal: Signal) -> tuple[Any, ...]:
     return signal.unit, signal.viscosity_pa_s, signal.tracer, signal.drive.offset_t, signal.harmonics.tolist()
 
 
-def import_manifest(manifest: Path | str, **defaults: Any) -> list[Signal]:
+def import_manifest(manifest: Path | str, **defaults: Any) -> list[AnyMeasurement]:
     """The signals of all files that a sheet lists in its column `file`, with paths from the sheet's
     folder.
 
@@ -167,6 +181,7 @@ def import_manifest(manifest: Path | str, **defaults: Any) -> list[Signal]:
             [p for _, options in entries if _part(options) == part for p in _matching(options["file"])]
         )
     groups: dict[Any, list[Signal]] = {}
+    others: list[AnyMeasurement] = []
     for row, options in entries:
         is_repeat = options.pop("as_repeats", False)
         try:
@@ -174,10 +189,11 @@ def import_manifest(manifest: Path | str, **defaults: Any) -> list[Signal]:
         except InputError as refusal:
             raise InputError(f"{row.source}, line {row.line}: {refusal}") from refusal
         shared = frozenset((name, value) for name, value in options.items() if name not in (*_FILES, "shot"))
-        for signal in signals:
+        others += magnetometry_among(signals)
+        for signal in signals_among(signals):
             described = replace(signal, details=Details(signal.details | row.details))
             groups.setdefault(shared if is_repeat else len(groups), []).append(described)
-    return [_averaged(own) for group in groups.values() for own in _by_vial(group)]
+    return [_averaged(own) for group in groups.values() for own in _by_vial(group)] + others
 
 
 def _by_vial(repeats: Sequence[Signal]) -> list[list[Signal]]:

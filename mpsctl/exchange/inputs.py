@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Literal, Self, TypeAlias
 
 from mps_analysis.errors import InputError, Remark
+from mps_analysis.magnetometry import AnyMeasurement, magnetometry_among, signals_among
 from mps_analysis.signal import Signal, with_details_of_vials
 from mpsctl.exchange.channels import read_recording
-from mpsctl.exchange.readers import FIT, RUN, TRACE, Reader, reader_of
+from mpsctl.exchange.readers import FIT, MAGNETOMETRY, RUN, TRACE, Reader, reader_of
 from mpsctl.exchange.table import read_table
 from mpsctl.fileio.mat import holds_arrays
 from mpsctl.fileio.tdms import is_tdms
@@ -28,10 +29,10 @@ class InputFile:
 
 @dataclass(frozen=True, eq=False)
 class LoadedInputs:
-    """Files whose kinds are known, and signals that were `given` as such. It stands wherever inputs do."""
+    """Files whose kinds are known, and measurements `given` as such. It stands wherever inputs do."""
 
     files: Sequence[InputFile]
-    given: Sequence[Signal] = ()
+    given: Sequence[AnyMeasurement] = ()
 
     @property
     def paths(self) -> list[Path]:
@@ -56,17 +57,17 @@ class LoadedInputs:
 
 
 Paths: TypeAlias = Path | str | Iterable[Path | str]
-Inputs: TypeAlias = Path | str | Signal | Iterable[Path | str | Signal] | LoadedInputs
+Inputs: TypeAlias = Path | str | AnyMeasurement | Iterable[Path | str | AnyMeasurement] | LoadedInputs
 
 
 def load(inputs: Inputs) -> LoadedInputs:
     if isinstance(inputs, LoadedInputs):
         return inputs
-    items = [inputs] if isinstance(inputs, Path | str | Signal) else list(inputs)
-    paths = [Path(item) for item in items if not isinstance(item, Signal)]
+    items = [inputs] if isinstance(inputs, Path | str | AnyMeasurement) else list(inputs)
+    paths = [Path(item) for item in items if not isinstance(item, AnyMeasurement)]
     require_distinct(paths)
     return LoadedInputs(
-        [_opened(path) for path in paths], [item for item in items if isinstance(item, Signal)]
+        [_opened(path) for path in paths], [item for item in items if isinstance(item, AnyMeasurement)]
     )
 
 
@@ -96,11 +97,34 @@ def read_signals(
     attempt: of a run, a superseded measurement, from 1.
     moment: turn a run's volts into A m².
     """
-    loaded, by_file = load(inputs), []
+    return only_signals(read_measurements(inputs, samples, leave_out, periods, background, attempt, moment))
+
+
+def only_signals(measurements: Sequence[AnyMeasurement]) -> list[Signal]:
+    if others := magnetometry_among(measurements):
+        text = f"{others[0].label} has no harmonics, and this needs them. It serves a fit, or a report."
+        raise InputError(Remark(text, "magnetometry"))
+    return signals_among(measurements)
+
+
+def read_measurements(
+    inputs: Inputs,
+    samples: Sequence[str] | None = None,
+    leave_out: Sequence[str] = (),
+    periods: tuple[int, int] | None = None,
+    background: Literal["both", "before", "after", "none"] = "both",
+    attempt: int | None = None,
+    moment: bool = False,
+) -> list[AnyMeasurement]:
+    """As `read_signals`, with static curves and spectra too."""
+    loaded = load(inputs)
+    by_file: list[Sequence[AnyMeasurement]] = []
     for file in loaded.files:
         if file.run:
             signals = file.run.signals(periods=periods, background=background, attempt=attempt)
             by_file.append(as_moments(file.run, signals) if moment else signals)
+        elif file.reader is MAGNETOMETRY and loaded.runs:
+            by_file.append(file.reader.read(file.path))
         elif (periods, background, attempt, moment) != (None, "both", None, False):
             raise InputError(
                 f"{file.path} is no run, so it has no periods, backgrounds, attempts or calibration."
@@ -111,8 +135,10 @@ def read_signals(
             raise InputError(
                 f"{file.path} holds no such measurement of a sample. Its “info” shows what it has."
             )
-    every = with_details_of_vials([*_named_apart(loaded.paths, by_file), *loaded.given])
-    return _chosen(every, samples, leave_out)
+    signals = _named_apart(loaded.paths, [signals_among(own) for own in by_file])
+    signals = with_details_of_vials([*signals, *signals_among(loaded.given)])
+    others = [each for own in (*by_file, loaded.given) for each in magnetometry_among(own)]
+    return _chosen([*signals, *others], samples, leave_out)
 
 
 def require_distinct(paths: Sequence[Path]) -> None:
@@ -121,7 +147,7 @@ def require_distinct(paths: Sequence[Path]) -> None:
             raise InputError(f"{path} is given twice, which would count its data twice.")
 
 
-def _read_as_it_is(file: InputFile) -> list[Signal]:
+def _read_as_it_is(file: InputFile) -> Sequence[AnyMeasurement]:
     """A trace needs options, so here it is as likely a table whose header is at fault."""
     path = file.path
     if file.reader is not TRACE:
@@ -133,7 +159,8 @@ def _read_as_it_is(file: InputFile) -> list[Signal]:
             if not _is_recording(path):
                 raise refusal from None
     text = f"{path} seems to be a trace or a loop, and not a run, a harmonic table or MDF."
-    raise InputError(Remark(f"{text} `mpsctl import` makes a table of it.", "trace"))
+    advice = "`mpsctl import` makes a table of it. If it is a static curve or a spectrum, name its “columns”."
+    raise InputError(Remark(f"{text} {advice}", "trace"))
 
 
 def _is_recording(path: Path) -> bool:
@@ -163,7 +190,9 @@ def _named_apart(paths: list[Path], by_file: list[list[Signal]]) -> list[Signal]
     ]
 
 
-def _chosen(signals: list[Signal], samples: Sequence[str] | None, leave_out: Sequence[str]) -> list[Signal]:
+def _chosen(
+    signals: list[AnyMeasurement], samples: Sequence[str] | None, leave_out: Sequence[str]
+) -> list[AnyMeasurement]:
     known = dict.fromkeys(signal.sample for signal in signals)
     for name in (*(samples or ()), *leave_out):
         if name not in known:

@@ -1,13 +1,15 @@
 """Every kind of file that can be given as input, and how each is told from the others."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 from mps_analysis.errors import InputError
+from mps_analysis.magnetometry import AnyMeasurement
 from mps_analysis.signal import Signal
 from mpsctl.exchange import mdf, mdf_file, table, trace, transfer
+from mpsctl.exchange.magnetometry import is_magnetometry, read_magnetometry
 from mpsctl.exchange.trace_spectrum import TraceOptions
 from mpsctl.storage import layout
 from mpsctl.storage.reading import stored_format
@@ -24,7 +26,7 @@ class Reader:
     name: str
     suffixes: tuple[str, ...]
     recognises: Callable[[Path], bool]
-    read: Callable[..., list[Signal]]
+    read: Callable[..., Sequence[AnyMeasurement]]
     options: Collection[str] = ()
 
 
@@ -56,6 +58,9 @@ TRANSFER = Reader(
     transfer.is_transfer,
     _holding_no_signals("is a transfer function, and holds no signal. Give it as a fit's “transfer”."),
 )
+MAGNETOMETRY = Reader(
+    "magnetometry", (".csv", ".dat", ".vhd"), is_magnetometry, read_magnetometry, ["columns"]
+)
 TRACE = Reader(
     "trace",
     (".lvm", ".tdms", ".mat", ".npy", ".npz", ".dat"),
@@ -69,6 +74,7 @@ READERS = (
     RUN,
     FIT,
     Reader("MDF", (".mdf",), mdf_file.is_mdf, mdf.read_mdf, ["channel"]),
+    MAGNETOMETRY,
     TRANSFER,
     Reader("harmonic table", (".csv", ".txt", ".xlsx"), table.is_table, table.read_table),
     TRACE,
@@ -79,6 +85,8 @@ def reader_of(path: Path, options: Collection[str] = ()) -> Reader:
     """Options such as a trace's columns settle what a file is, where its content leaves that open."""
     if not options:
         return next((reader for reader in READERS if reader.recognises(path)), TRACE)
+    if set(options) == {"columns"}:
+        return MAGNETOMETRY
     for reader in READERS:
         if set(options) <= set(reader.options) and reader.recognises(path):
             return reader

@@ -77,8 +77,8 @@ def rounded(value: float | None, factor: float) -> float | None:
 
 def description(row: Row) -> dict[str, Any]:
     """What a row says of its signal, as arguments of Signal."""
-    frequency_hz = _positive(row, "frequency_hz", 1, needed=True)
-    amplitude_t = _positive(row, "amplitude_mt", 1e-3, needed=True)
+    frequency_hz = positive(row, "frequency_hz", 1, needed=True)
+    amplitude_t = positive(row, "amplitude_mt", 1e-3, needed=True)
     offset_t = (row.number("offset_mt") or 0) * 1e-3
     glycerol = row.number("glycerol_vol_percent")
     if glycerol is not None and not 0 <= glycerol <= 100:
@@ -90,13 +90,13 @@ def description(row: Row) -> dict[str, Any]:
         "tracer": row.text("tracer"),
         "batch": row.text("batch"),
         "date": re.sub(r"[T ]+\d+:\d.*", "", row.text("date")),
-        "receive_gain": _positive(row, "receive_gain", 1),
+        "receive_gain": positive(row, "receive_gain", 1),
         "field_distortion": row.number("field_distortion"),
-        "viscosity_pa_s": _positive(row, "viscosity_mpa_s", 1e-3, infinite=True),
+        "viscosity_pa_s": positive(row, "viscosity_mpa_s", 1e-3, infinite=True),
         "temperature_k": _temperature_k(row),
         "glycerol_vol_percent": glycerol,
-        "iron_kg": _positive(row, "iron_mg", 1e-6),
-        "measured_amplitude_t": _positive(row, "measured_amplitude_mt", 1e-3),
+        "iron_kg": positive(row, "iron_mg", 1e-6),
+        "measured_amplitude_t": positive(row, "measured_amplitude_mt", 1e-3),
         "window": _window(row),
         "time_s": row.number("time_s"),
         "periods_averaged": periods,
@@ -173,7 +173,7 @@ def warnings_of(row: Row) -> list[str]:
     return [text for text in row.text("warnings").split(_WARNING_SEPARATOR) if text]
 
 
-def _positive(
+def positive(
     row: Row, column: str, factor: float, *, needed: bool = False, infinite: bool = False
 ) -> float | None:
     value = row.needed(column) if needed else row.number(column, infinite=infinite)

@@ -9,11 +9,12 @@ import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import SHAPE_HARMONICS, SINE, STEADY, Drive, Waveform
-from mps_analysis.errors import DataWarning, InputError
+from mps_analysis.errors import DataWarning, InputError, Remark
 from mps_analysis.recordings import traces
 from mps_analysis.showing import Chart, Plotted, Row
 from mps_analysis.signal import Signal, periods_chart
 from mpsctl.exchange.channels import Arrays, Channels, is_moment
+from mpsctl.exchange.magnetometry import is_magnetometry
 from mpsctl.exchange.mdf_file import is_mdf
 from mpsctl.exchange.table_columns import NAMES
 from mpsctl.exchange.trace_spectrum import TraceOptions, read_spectrum
@@ -122,6 +123,9 @@ def read_trace(path: Path | str | Arrays, **options: Any) -> TraceHarmonics:
     highest_harmonic: the last one to give.
     """
     asked = TraceOptions(**options)
+    if isinstance(path, Path | str) and is_magnetometry(Path(path), is_doubted=True):
+        text = f"{path} is a static curve or a spectrum, and no trace or AC loop. Fit it as it is."
+        raise InputError(Remark(text, "magnetometry"))
     path, channels, spectrum = read_spectrum(path, asked)
     notes, empty_size = list(channels.notes), None
     if asked.background is not None:

@@ -11,7 +11,21 @@ from functools import lru_cache
 from mps_analysis.details import DETAIL_MARK
 from mpsctl.fileio.units import Unit, bracketed, name_and_unit_texts, parse_unit
 
-_OWN_UNITS = {"_hz": "Hz", "_mt": "mT", "_mpa_s": "mPa s", "_k": "K", "_mg": "mg", "_s": "s", "_deg": "°"}
+_OWN_UNITS = {
+    "_hz": "Hz",
+    "_mt": "mT",
+    "_mpa_s": "mPa s",
+    "_rad_s": "rad/s",
+    "_k": "K",
+    "_mg": "mg",
+    "_s": "s",
+    "_deg": "°",
+    "_am2": "A m²",
+    "_am2_kg": "A m²/kg",
+    "_a_m": "A/m",
+}
+# All that tells χ′ from χ″. A quote that opens a name is no prime.
+_PRIMES = re.compile(r"""(?<![\w'"])(χ|chi|x|m) ?(['’′"”]{1,2})""")
 _NUMBER = re.compile(
     r"(?i)(?:(?<![a-z])(?:harmonic|harm|h|channel|ch|c)[ _.]*)?(\d{1,4})(?:(?:st|nd|rd|th)?[ _.]*harmonic)?"
 )
@@ -47,6 +61,7 @@ _TELLING_UNITS = ("K", "Pa s")
 def fold(name: str) -> str:
     """`Viscosity (mPa·s)` and `viscosity_mpa_s` become the same."""
     text = unicodedata.normalize("NFKC", name).casefold().replace("%", "percent")
+    text = _PRIMES.sub(lambda found: found[1] + ("prime" if found[2] in "'’′" else "doubleprime"), text)
     return re.sub(r"[\W_]", "", text.replace("°c", "c").replace("°", "deg"))
 
 

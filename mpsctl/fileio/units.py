@@ -50,6 +50,7 @@ _LIST = (
     ("°F degF", Unit("K", 5 / 9, 459.67 * 5 / 9), ""),
     ("° deg degree degrees", Unit("rad", math.pi / 180), ""),
     ("rad radian radians", Unit("rad"), "m"),
+    ("rad/s rads-1", Unit("rad/s"), "k"),
     ("Am2 J/T", Unit(MOMENT), "pnum"),
     ("emu", Unit(MOMENT, 1e-3), "um"),
     ("Am2/kg Am2kg-1 emu/g", Unit(MOMENT_PER_MASS), ""),

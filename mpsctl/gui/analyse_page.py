@@ -160,7 +160,7 @@ class AnalysePage(QWidget):
         self.source.setText(re.sub(r"([_./\\-]|\w{18})", "\\1\u200b", names))  # So that long ones wrap.
         self.options.load(analysed.choices.model_dump(exclude_defaults=True))
         self.samples.clear()
-        for name in dict.fromkeys(map(sample_key, analysed.signals)):
+        for name in dict.fromkeys(map(sample_key, analysed.measurements)):
             state = Qt.CheckState.Unchecked if name in analysed.left_out else Qt.CheckState.Checked
             QListWidgetItem(name, self.samples).setCheckState(state)
         self.notes.show_only(("warning", text) for text in analysed.notes)
@@ -223,7 +223,7 @@ class AnalysePage(QWidget):
     def _draw(self) -> None:
         """Only the tab in view."""
         otherwise, view, tab = self._show_verdict(), self.view, self.tabs.currentWidget()
-        drive = self._drives()[self.drive.currentIndex()] if view else None
+        drive = self._drives()[self.drive.currentIndex()] if view and view.signals else None
         if tab is self.summary:
             self.summary.show_view(self.analysed.summary if self.analysed else None)
         elif tab is self.details:

@@ -29,6 +29,7 @@ from mps_analysis.value import percent, scaled
 from mpsctl.display.blocks import Block, Bullets, Cell, Finding, Plot, Section, Table, Text, View
 from mpsctl.display.numbers import harmonics_text
 from mpsctl.display.plots import NO_CHOICE, Choice, nearest_viscosity, plots_by_drive
+from mpsctl.views.magnetometry import magnetometry_blocks, magnetometry_json
 from mpsctl.views.sizes import sizes_json, sizes_section
 
 _FORMS = {
@@ -98,15 +99,36 @@ def _json(fit: Fit) -> dict[str, Any]:
             | {"window": fit.window(drive).label, "harmonics": fit.harmonics(drive)}
             for drive in fit.drives
         ],
+        **magnetometry_json(fit.magnetometry),
+        "residuals": _residuals(fit),
         "simulated": fit.simulated,
         "warnings": fit.warnings,
     }
 
 
+def _residuals(fit: Fit) -> dict[str, float | None]:
+    """The worst of each kind of measurement."""
+    return {
+        "harmonics": fit.residual if fit.signals else None,
+        "static_curves": max((each.residual or 0.0 for each in fit.static_curves), default=None),
+        "spectra": max((each.residual or 0.0 for each in fit.spectra), default=None),
+    }
+
+
 def _fit_section(fit: Fit, choice: Choice, calibration: MeasuredTransfer | None) -> Section:
+    findings = [verdict_of(fit)]
+    shares = {kind.replace("_", " "): share for kind, share in _residuals(fit).items() if share is not None}
+    if len(shares) > 1:
+        each = ", ".join(f"{kind} {percent(100 * share)}" for kind, share in shares.items())
+        findings.append(Finding(f"The residual of each kind: {each}."))
+    of_signals = _signal_blocks(fit, choice, calibration) if fit.signals else []
+    return Section("Fit", [*of_signals, *magnetometry_blocks(fit.magnetometry)], findings)
+
+
+def _signal_blocks(fit: Fit, choice: Choice, calibration: MeasuredTransfer | None) -> list[Block]:
     options, windows = fit.options, listed(fit.window(drive).label for drive in fit.drives)
     delay = "" if fit.delay_s is None else f" ({fit.delay_s * 1e6:.3f} µs)"
-    blocks: list[Block] = [
+    return [
         Text(
             f"Each signal is modelled as a mixture of {len(fit.weights):,} simulated kinds of particle"
             f"{', held near a log-normal population and' if fit.has_population else ','} "
@@ -133,7 +155,6 @@ def _fit_section(fit: Fit, choice: Choice, calibration: MeasuredTransfer | None)
         ),
         _samples_table(fit),
     ]
-    return Section("Fit", blocks, [verdict_of(fit)])
 
 
 def _transfer_plots(fit: Fit, choice: Choice, calibration: MeasuredTransfer | None) -> list[Plot]:

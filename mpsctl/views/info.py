@@ -111,10 +111,13 @@ def _run_lines(facts: Mapping[str, Any]) -> list[str]:
 
 def _other_view(path: Path) -> View:
     from mpsctl.exchange.inputs import load, read_signals
+    from mpsctl.exchange.readers import MAGNETOMETRY
 
     loaded = load(path)
     if loaded.fit_paths:
         return _fit_file_view(path)
+    if loaded.files[0].reader is MAGNETOMETRY:
+        return _magnetometry_view(path)
     signals, kind = read_signals(loaded), loaded.files[0].reader.name
     samples = {
         signal.vial: {
@@ -140,6 +143,14 @@ def _other_view(path: Path) -> View:
     title = f"{kind[0].upper()}{kind[1:]} {path.name}"
     section = Section(title, [Bullets(lines), Table.of(_SAMPLE_COLUMNS, rows)])
     return View(title, [section], data, simulated, listings=[Listing("Samples", _SAMPLE_COLUMNS, rows)])
+
+
+def _magnetometry_view(path: Path) -> View:
+    from mpsctl.exchange.magnetometry import read_magnetometry
+    from mpsctl.views.magnetometry import magnetometry_view
+
+    view = magnetometry_view(read_magnetometry(path))
+    return replace(view, data={"format": "magnetometry", "status": "complete", **view.data})
 
 
 def _fit_file_view(path: Path) -> View:

@@ -18,6 +18,7 @@ from mpsctl.views import (
     comparison,
     estimates,
     fitted,
+    magnetometry,
     measured,
     modes,
     properties,
@@ -42,8 +43,7 @@ def write_report(
 ) -> Path:
     """Analyse the inputs, and write one HTML page. What cannot be computed is said on it.
 
-    inputs: a path, a `Signal`, or a list of them. Paths are of runs, harmonic tables or MDF files. Fit files
-        will do too.
+    inputs: as for `fit_tracers`. Fit files will do too.
     out: the new HTML file.
     options: the `FitOptions`. Without them, a run is fitted as its protocol asked.
     fits, validations: those that need not be computed again. `validations=[]` skips that test.
@@ -100,18 +100,20 @@ def _tracer_sections(study: Study, tracer: TracerStudy, choice: Choice) -> Itera
     if fit and fit.verdict.level == "caution":
         # The cause goes before its symptoms.
         yield of_fit.pop(0)
-    yield measured.signals_section(tracer, choice)
+    if tracer.signals:
+        yield measured.signals_section(tracer, choice)
     if tracer.validation:
         yield validation.validation_section(
             tracer.validation, choice, is_from_fit_file=tracer.is_from_fit_file
         )
-    elif fit:
+    elif fit and tracer.signals:
         why = refusals.get("validate", "Leaving out each viscosity was not asked for.")
         yield _missing(validation.TITLE, f"Predictions are untested. {why}")
     if fit and tracer.predictions:
         yield measured.predicted_metrics_section(fit, tracer.predictions)
-    yield measured.metrics_section(tracer, choice)
-    yield from of_fit
+    if tracer.signals:
+        yield measured.metrics_section(tracer, choice)
+    yield from of_fit or magnetometry.magnetometry_sections(tracer.magnetometry)
     if tracer.properties:
         yield properties.overview_section(tracer.properties)
     if "fit" in refusals:
@@ -152,9 +154,10 @@ def _subtitle(study: Study) -> str:
         ", ".join(
             tracer.name for tracer in study.tracers if tracer.name and tracer.name not in _title(study)
         ),
-        counted(len(samples), "sample"),
+        counted(len(samples), "sample") if signals else "",
         f"{span} mPa s" if span else "",
-        counted(len({signal.drive for signal in signals}), "drive"),
+        counted(len({signal.drive for signal in signals}), "drive") if signals else "",
+        ", ".join(dict.fromkeys(each.kind for each in study.magnetometry)),
         ", ".join(dict.fromkeys(run.started_utc[:10] for run in study.runs)),
     ]
     return " · ".join(filter(None, parts))

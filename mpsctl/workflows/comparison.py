@@ -11,6 +11,7 @@ from pathlib import Path
 
 from mps_analysis.errors import DataWarning, InputError, Remark, kind_of, require_positive
 from mps_analysis.fitting import Fit
+from mps_analysis.magnetometry import AnyMeasurement
 from mps_analysis.measurements.axes import viscosity_level
 from mps_analysis.measurements.screening import trusted
 from mps_analysis.properties.kinds import at_a_drive
@@ -34,7 +35,7 @@ from mps_analysis.side_by_side import (
     trends,
 )
 from mps_analysis.signal import Signal
-from mpsctl.exchange.inputs import Inputs, LoadedInputs, load, read_signals
+from mpsctl.exchange.inputs import Inputs, LoadedInputs, load, only_signals, read_signals
 from mpsctl.storage.fit_file import is_of, read_fits
 from mpsctl.storage.run import Run
 from mpsctl.workflows.catalogue import Catalogue, ListedRun
@@ -143,8 +144,8 @@ def _with_folders(inputs: Inputs) -> tuple[LoadedInputs, set[Path], Catalogue]:
     """Also the paths that were found in folders, and not given by name."""
     if isinstance(inputs, LoadedInputs):
         return inputs, set(), Catalogue()
-    items = [inputs] if isinstance(inputs, Path | str | Signal) else list(inputs)
-    is_folder = [not isinstance(item, Signal) and Path(item).is_dir() for item in items]
+    items = [inputs] if isinstance(inputs, Path | str | AnyMeasurement) else list(inputs)
+    is_folder = [not isinstance(item, AnyMeasurement) and Path(item).is_dir() for item in items]
     paths, catalogue = measurements_in([Path(str(item)) for item in compress(items, is_folder)])
     named = [item for item, is_left in zip(items, is_folder, strict=True) if not is_left]
     return load([*paths, *named]), set(paths), catalogue
@@ -164,7 +165,7 @@ def _groups_of(loaded: LoadedInputs, in_folders: Container[Path]) -> list[_Group
             warnings.warn(refusal.args[0], DataWarning, stacklevel=3)
         else:
             groups += [replace(group, path=file.path) for group in own]
-    groups += _grouped([("", loaded.given)])
+    groups += _grouped([("", only_signals(loaded.given))])
     for path in loaded.fit_paths:
         for fit in read_fits(path):
             owners = _owners(fit, path, groups)

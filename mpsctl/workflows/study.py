@@ -11,6 +11,7 @@ from typing import Literal, get_args
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import DataWarning, InputError, require_positive
 from mps_analysis.fitting import Fit, FitOptions
+from mps_analysis.magnetometry import AnyMeasurement, Magnetometry, magnetometry_among, signals_among
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.measurements.axes import AxisName
 from mps_analysis.properties.kinds import Property, What
@@ -20,7 +21,7 @@ from mps_analysis.showing import Chart, Plotted, Row
 from mps_analysis.signal import Signal, periods_chart
 from mps_analysis.validation.leave_out import Validation, validate
 from mpsctl.display.numbers import counted
-from mpsctl.exchange.inputs import Inputs, LoadedInputs, load, read_signals
+from mpsctl.exchange.inputs import Inputs, LoadedInputs, load, read_measurements
 from mpsctl.protocol import MODES
 from mpsctl.storage.fit_file import checked_against, read_fits
 from mpsctl.storage.run import Run
@@ -29,6 +30,7 @@ from mpsctl.workflows.fitting import (
     RECEIVE_CALIBRATION,
     by_tracer,
     fit_with_sources,
+    fittable,
     options_in_force,
     receive_calibration,
     require_axis,
@@ -52,6 +54,7 @@ class TracerStudy:
 
     name: str
     signals: Sequence[Signal]
+    magnetometry: Sequence[Magnetometry] = ()
     is_from_fit_file: bool = False  # Then the signals hold only the harmonics that the fit chose.
     fit: Fit | None = None
     validation: Validation | None = None
@@ -72,7 +75,7 @@ class TracerStudy:
 class Study(Plotted):
     """All that was computed of some inputs. `analyse` gives one.
 
-    signals, fits, why_no_fit, estimates, warnings: of all tracers.
+    signals, magnetometry, fits, why_no_fit, estimates, warnings: of all tracers.
     summaries: by their runs' paths.
     tracers: each with `name`, `signals`, `fit`, `validation`, `predictions`, `advice`, and `refusals`, which
         says for each step why it was not taken.
@@ -98,8 +101,12 @@ class Study(Plotted):
         return self.inputs.runs
 
     @property
+    def magnetometry(self) -> list[Magnetometry]:
+        return [each for tracer in self.tracers for each in tracer.magnetometry]
+
+    @property
     def simulated(self) -> bool:
-        return any(signal.simulated for signal in self.signals)
+        return any(each.simulated for each in (*self.signals, *self.magnetometry))
 
     @property
     def fits(self) -> list[Fit]:
@@ -124,6 +131,7 @@ class Study(Plotted):
             carried = {text for signal in tracer.signals for text in signal.warnings}
             raised = [text for done in (tracer.fit, tracer.validation) if done for text in done.warnings]
             own = [text for text in raised if text not in carried] + signal_warnings(tracer.signals)
+            own += [text for each in tracer.magnetometry for text in each.warnings]
             prefix = f"{tracer.name}: " if len(self.tracers) > 1 and tracer.name else ""
             texts += [f"{prefix}{text}" if prefix else text for text in own]
         return list(dict.fromkeys(texts))
@@ -145,7 +153,7 @@ class Study(Plotted):
         return f"of {counted(len(self.signals), 'signal')}, with {counted(len(self.fits), 'fit')}"
 
     def _chart(self) -> Chart:
-        return periods_chart(self.signals)
+        return periods_chart(self.signals) if self.signals else self.magnetometry[0]._chart()
 
 
 def analyse(
@@ -153,7 +161,7 @@ def analyse(
     options: FitOptions | None = None,
     *,
     steps: Collection[StepName] = STEPS,
-    signals: Sequence[Signal] | None = None,
+    signals: Sequence[AnyMeasurement] | None = None,
     fits: Sequence[Fit] = (),
     validations: Sequence[Validation] = (),
     always_fit: bool = False,
@@ -165,8 +173,7 @@ def analyse(
     """Do what `mpsctl report` does for each tracer, and write nothing. A step that the data do not allow
     is no error.
 
-    inputs: a path, a `Signal`, or a list of them. Paths are of runs, harmonic tables or MDF files. Fit files
-        will do too.
+    inputs: as for `fit_tracers`. Fit files will do too.
     options: the `FitOptions`. Without them, a run is fitted as its protocol asked.
     steps: any of `fit`, `validate`, `predict`, `particles`, `advise`, `summarise` and `estimate`.
     signals: a choice or a reanalysis of the inputs' own.
@@ -185,10 +192,11 @@ def analyse(
         require_positive("The viscosity to predict", viscosity_pa_s * 1e3, "mPa s")
 
     loaded = load(inputs)
-    signals = read_signals(loaded.without_fits) if signals is None else signals
+    measurements = read_measurements(loaded.without_fits) if signals is None else signals
+    signals = signals_among(measurements)
     stored = [checked_against(each, loaded.runs) for path in loaded.fit_paths for each in read_fits(path)]
     fits = [checked_against(each, loaded.runs) for each in fits]
-    tracers = _tracers(by_tracer(signals), [] if always_fit else stored, fits, validations)
+    tracers = _tracers(by_tracer(measurements), [] if always_fit else stored, fits, validations)
     # A run that is only read needs none of the files that its own options name.
     needs_options = options or "fit" in steps or "validate" in steps
     study = Study(
@@ -241,7 +249,8 @@ class _Unknowns:
 
     def are_all_of(self, tracer: TracerStudy) -> bool:
         """Then nobody meant it to be fitted."""
-        return bool(self.references) and all(signal.viscosity_pa_s is None for signal in tracer.signals)
+        is_unknown = all(signal.viscosity_pa_s is None for signal in tracer.signals)
+        return bool(self.references) and is_unknown and not tracer.magnetometry
 
 
 def _unknowns(study: Study, signals: Sequence[Signal], references: Sequence[Source]) -> _Unknowns:
@@ -269,7 +278,7 @@ def _assays(
 
 
 def _tracers(
-    groups: dict[str, list[Signal]],
+    groups: dict[str, list[AnyMeasurement]],
     stored: Sequence[Fit],
     fits: Sequence[Fit],
     validations: Sequence[Validation],
@@ -282,7 +291,8 @@ def _tracers(
     return [
         TracerStudy(
             name=name,
-            signals=groups.get(name) or known[name].signals,
+            signals=signals_among(groups[name]) if name in groups else known[name].signals,
+            magnetometry=magnetometry_among(groups[name]) if name in groups else known[name].magnetometry,
             is_from_fit_file=name not in groups,
             fit=known.get(name),
             validation=validated.get(name),
@@ -311,10 +321,11 @@ def _named_references(study: Study, runs: Sequence[Run]) -> list[Source]:
 def _take_steps(
     study: Study, tracer: TracerStudy, steps: Collection[StepName], progress: Progress | None
 ) -> None:
-    signals, options = tracer.signals, study.options
+    signals: list[AnyMeasurement] = [*tracer.signals, *tracer.magnetometry]
+    options = study.options
     if given := tracer.fit:
         # It may have left samples out on purpose, and its validation must not bring them back.
-        seen = {(signal.sample, signal.viscosity_pa_s) for signal in given.signals}
+        seen = {(signal.sample, signal.viscosity_pa_s) for signal in (*given.signals, *given.magnetometry)}
         signals, options = [s for s in signals if (s.sample, s.viscosity_pa_s) in seen], given.options
     elif "fit" in steps:
         with tracer.attempting("fit"):
@@ -322,7 +333,11 @@ def _take_steps(
     if "validate" in steps and not tracer.validation and "fit" not in tracer.refusals:
         with tracer.attempting("validate"):
             tracer.validation = validate(
-                signals, options, by=study.validate_by, full_fit=tracer.fit, progress=progress
+                fittable(signals),  # type: ignore[arg-type]
+                options,
+                by=study.validate_by,
+                full_fit=tracer.fit,
+                progress=progress,
             )
     if not (fitted := tracer.fit):
         return

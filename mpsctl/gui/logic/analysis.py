@@ -12,12 +12,14 @@ import numpy as np
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import DataWarning, InputError, kind_of
 from mps_analysis.fitting import Fit, FitOptions
+from mps_analysis.magnetometry import AnyMeasurement, Magnetometry, magnetometry_among, signals_among
 from mps_analysis.showing.chart import Chart, Series
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import View
 from mpsctl.exchange.channels import read_recording
 from mpsctl.exchange.importing import import_manifest, import_signals, is_manifest
-from mpsctl.exchange.inputs import LoadedInputs, load
+from mpsctl.exchange.inputs import LoadedInputs, load, only_signals
+from mpsctl.exchange.magnetometry_columns import magnetometry_records
 from mpsctl.exchange.table import table_records
 from mpsctl.fileio.csv_writer import write_csv
 from mpsctl.fileio.new_files import unused_path
@@ -31,6 +33,7 @@ from mpsctl.storage.fit_file import OUTDATED, is_of, load_fits, save_fits
 from mpsctl.storage.fit_names import fit_paths_of, next_fit_path
 from mpsctl.views.estimates import estimate_sections
 from mpsctl.views.fitted import fits_view
+from mpsctl.views.magnetometry import magnetometry_sections
 from mpsctl.views.modes import summary_sections
 from mpsctl.views.report import write_report
 from mpsctl.workflows.fitting import by_tracer
@@ -50,6 +53,7 @@ class ShownTracer:
     signals: Sequence[Signal]
     modelled: Sequence[Signal | None]
     charts: dict[str, Sequence[Chart]]
+    magnetometry: Sequence[Magnetometry] = ()
     fit: Fit | None = None
     details: RenderedView | None = None  # Of the fit.
 
@@ -71,12 +75,16 @@ class Analysed:
         return [signal for view in self.tracers.values() for signal in view.signals]
 
     @property
+    def measurements(self) -> list[AnyMeasurement]:
+        return [*self.signals, *(each for view in self.tracers.values() for each in view.magnetometry)]
+
+    @property
     def fits(self) -> list[Fit]:
         return [view.fit for view in self.tracers.values() if view.fit]
 
     @property
     def simulated(self) -> bool:
-        return any(signal.simulated for signal in self.signals)
+        return any(each.simulated for each in self.measurements)
 
 
 def unfitted(paths: Sequence[Path], signals: Sequence[Signal], choices: Analysis) -> Analysed:
@@ -105,7 +113,9 @@ def open_data(paths: Sequence[Path], *, progress: Progress) -> Analysed:
         for name in run.attempts_asked
         if any(f.verdict.kind == OUTDATED for f in study.fits)
     }
-    return replace(_analysed(study, study.signals, choices), left_out=frozenset(left_out))
+    return replace(
+        _analysed(study, [*study.signals, *study.magnetometry], choices), left_out=frozenset(left_out)
+    )
 
 
 def _saved_fits(loaded: LoadedInputs) -> list[Fit]:
@@ -124,7 +134,7 @@ def refit(
     earlier: Analysed, left_out: frozenset[str], choices: Analysis, *, saves: bool, progress: Progress
 ) -> Analysed:
     """With `saves`, the fit of a single run goes into a new file beside it."""
-    if not (ticked := [signal for signal in earlier.signals if sample_key(signal) not in left_out]):
+    if not (ticked := [each for each in earlier.measurements if sample_key(each) not in left_out]):
         raise InputError("Every sample is left out. Tick at least one.")
     options, saved = _options(earlier, choices), []
     with _keeping_warnings():
@@ -135,7 +145,7 @@ def refit(
         with suppress(InputError, OSError):  # The window then says that it is not saved.
             save_fits(study.fits, path := next_fit_path(study.paths[0]))
             saved = [path]
-    analysed = _analysed(study, earlier.signals, choices)
+    analysed = _analysed(study, earlier.measurements, choices)
     return replace(analysed, left_out=left_out, wants_fit=earlier.wants_fit, saved=saved)
 
 
@@ -175,7 +185,7 @@ def save_report(analysed: Analysed, path: Path, *, progress: Progress) -> None:
         write_report(analysed.paths, path, options=options, fits=analysed.fits, progress=progress)
 
 
-def sample_key(signal: Signal) -> str:
+def sample_key(signal: AnyMeasurement) -> str:
     """A harmonic table need not name its samples."""
     return signal.sample or signal.label.rpartition(" at ")[0]
 
@@ -185,10 +195,12 @@ def _choices_of(fitted: Fit) -> Analysis:
     return Analysis(transfer=options.transfer_name, method=options.method, threshold=options.threshold)
 
 
-def _analysed(study: Study, signals: Sequence[Signal], choices: Analysis) -> Analysed:
+def _analysed(study: Study, signals: Sequence[AnyMeasurement], choices: Analysis) -> Analysed:
     """`signals` include those that were left out of the study."""
     fits = {each.tracer: each for each in study.fits}
     sections = [*summary_sections(study), *estimate_sections(study.estimates)]
+    fitted = [each for fit in study.fits for each in fit.magnetometry]
+    sections += magnetometry_sections(fitted or study.magnetometry)
     return Analysed(
         paths=study.paths,
         tracers={name: _shown(group, fits.get(name), study) for name, group in by_tracer(signals).items()},
@@ -200,15 +212,18 @@ def _analysed(study: Study, signals: Sequence[Signal], choices: Analysis) -> Ana
     )
 
 
-def _shown(signals: Sequence[Signal], fitted: Fit | None, study: Study) -> ShownTracer:
+def _shown(measurements: Sequence[AnyMeasurement], fitted: Fit | None, study: Study) -> ShownTracer:
+    signals, others = signals_among(measurements), magnetometry_among(measurements)
     modelled = _modelled(signals, fitted) if fitted else [None] * len(signals)
     charts: dict[str, Sequence[Chart]] = {"metrics": metric_charts(signals, modelled)}
+    shown = ShownTracer(signals=signals, modelled=modelled, charts=charts, magnetometry=others)
     if not fitted:
-        return ShownTracer(signals=signals, modelled=modelled, charts=charts)
-    charts |= fit_charts(fitted, study.receive_calibration)
+        return shown
     # The fit's figures have tabs of their own, where they can be zoomed.
     details = rendered(fits_view([fitted]), with_plots=False)
-    return ShownTracer(signals=signals, modelled=modelled, charts=charts, fit=fitted, details=details)
+    return replace(
+        shown, charts=charts | fit_charts(fitted, study.receive_calibration), fit=fitted, details=details
+    )
 
 
 def _modelled(signals: Sequence[Signal], fitted: Fit) -> list[Signal | None]:
@@ -246,7 +261,7 @@ def open_or_preview(paths: Sequence[Path], folder: Path, *, progress: Progress) 
             return open_data(
                 [_saved_table(import_manifest(paths[0]), paths[0].stem, folder)], progress=progress
             )
-        if kind_of(refusal) != "trace":
+        if kind_of(refusal) not in ("trace", "no header"):
             raise
     columns = read_recording(paths[0]).columns[:_MOST_COLUMNS]
     named = {f"{number}: {column.name}".rstrip(": "): column for number, column in enumerate(columns, 1)}
@@ -269,6 +284,8 @@ def tried(path: Path, typed: dict[str, Any]) -> tuple[str, str]:
             signal = import_signals(path, **in_si(typed))[0]
     except InputError as refusal:
         return str(refusal), "fault"
+    if not isinstance(signal, Signal):
+        return f"{signal.label}: {signal.points} points from {signal.span}.", "good"
     text = "{}: A3 {}, A5/A3 {}, phase {}.".format(signal.drive.label, *headline(signal))
     return " ".join([text, *signal.warnings]), "warning" if signal.warnings else "good"
 
@@ -277,7 +294,11 @@ def imported(paths: Sequence[Path], typed: dict[str, Any], folder: Path) -> Path
     return _saved_table(import_signals(paths, **in_si(typed)), typed.get("sample") or paths[0].stem, folder)
 
 
-def _saved_table(signals: Sequence[Signal], name: str, folder: Path) -> Path:
-    path = unused_path(folder / f"{file_stem(name)}-harmonics.csv")
-    write_csv(table_records(signals, repeats=True), path)
+def _saved_table(found: Sequence[AnyMeasurement], name: str, folder: Path) -> Path:
+    if signals_among(found):
+        kind, records = "harmonics", table_records(only_signals(found), repeats=True)
+    else:
+        kind, records = "magnetometry", magnetometry_records(magnetometry_among(found))
+    path = unused_path(folder / f"{file_stem(name)}-{kind}.csv")
+    write_csv(records, path)
     return path

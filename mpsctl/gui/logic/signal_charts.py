@@ -63,7 +63,7 @@ def fit_charts(fit: Fit, calibration: MeasuredTransfer | None) -> dict[str, Sequ
     drives = evenly_chosen(in_order(fit.drives), _MOST_DRIVES)
     return {
         "distributions": distributions_figure(fit, WEIGHTINGS[1:]).charts,
-        "transfer": transfer_figure(fit, drives, calibration).charts,
+        "transfer": transfer_figure(fit, drives, calibration).charts if drives else [],
     }
 
 
