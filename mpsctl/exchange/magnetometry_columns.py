@@ -72,7 +72,7 @@ _SAME_FIELD_MT = 0.2
 def measurements_in(rows: Sequence[Row], name: str) -> list[Magnetometry]:
     """One for each kind, sample and temperature. `name` is for samples that have none."""
     groups: dict[tuple[Any, ...], list[Row]] = defaultdict(list)
-    for row in rows:
+    for row in _filled_down(rows):
         is_spectrum = "field_mt" not in row.headings or bool(row.text("chi_real") or row.text("chi_imag"))
         offset_mt = round(row.number("offset_mt") or 0) if is_spectrum else 0
         groups[is_spectrum, row.source, offset_mt, *_about(row).values()].append(row)
@@ -92,6 +92,21 @@ def measurements_in(rows: Sequence[Row], name: str) -> list[Magnetometry]:
         text = f"{name}: {len(rows) - used} rows are not used: they make no curve at one temperature."
         found[0] = replace(found[0], warnings=(*found[0].warnings, Remark(text, "unused rows")))
     return _named_apart(found)
+
+
+def _filled_down(rows: Sequence[Row]) -> list[Row]:
+    """People type a mass or a temperature once, in a curve's first row."""
+    filled = list(rows)
+    for column in (*_OF_THE_SAMPLE, "temperature_k", "simulated"):
+        starts = [place for place, row in enumerate(rows) if row.text(column)]
+        if all(later - earlier > 1 for earlier, later in pairwise(starts)):
+            for start, end in pairwise([*starts, len(rows)]):
+                cell, source = {column: rows[start].cells[column]}, rows[start].source
+                filled[start:end] = [
+                    replace(row, cells={**row.cells, **cell}) if row.source == source else row
+                    for row in filled[start:end]
+                ]
+    return filled
 
 
 def _about(row: Row) -> dict[str, Any]:
@@ -208,7 +223,7 @@ def _frequency_hz(row: Row) -> float:
 
 
 def _is_round(number: float) -> bool:
-    return math.isclose(number, float(f"{number:.1g}"), rel_tol=1e-3)
+    return math.isclose(number, float(f"{number:.1g}"), rel_tol=2e-4)
 
 
 def _named_apart(found: Sequence[Magnetometry]) -> list[Magnetometry]:

@@ -1,0 +1,167 @@
+"""Files of static curves and spectra. The made-up ones hold simulated numbers."""
+
+import numpy as np
+import pytest
+
+import mpsctl
+from mpsctl import InputError
+from tests.messages import naming, of_kind, told
+
+FIELDS_T = np.array([1, 0.3, 0.1, 0.03, 0.01, 0, -0.01, -0.03, -0.1, -0.3, -1])
+MOMENTS = np.tanh(FIELDS_T / 0.02) * 2e-5
+HERTZ = np.geomspace(10, 1e5, 25)
+CHI = 1 / (1 + 1j * HERTZ / 900)
+
+
+def sheet(header, *columns, separator=","):
+    rows = np.column_stack(np.broadcast_arrays(*columns))
+    lines = [header, *(separator.join(f"{value:.10g}" for value in row) for row in rows)]
+    return "\n".join(filter(None, lines)) + "\n"
+
+
+CURVE = sheet("field_mt,moment_am2", FIELDS_T * 1e3, MOMENTS)
+
+
+@pytest.mark.parametrize(
+    ("header", "per_t", "per_si", "unit"),
+    [
+        ("field_mt,moment_am2", 1e3, 1, "A m²"),
+        ("Field (Oe),Moment (memu)", 1e4, 1e6, "A m²"),
+        ("H (kA/m),M (emu/g)", 1e4 / (4 * np.pi), 1, "A m²/kg"),
+        ("µ0H / T,Magnetization (A m²/kg Fe)", 1, 1, "A m²/kg Fe"),
+        ("B (T),M (kA/m)", 1, 1e-3, "A/m"),
+        ("field_oe,M (emu/cm³)", 1e4, 1e-3, "A/m"),
+        ("Field [Oe],Moment (m) [emu]", 1e4, 1e3, "A m²"),
+        ("field_t,moment", 1, 1, ""),
+    ],
+)
+def test_a_curve_in_any_unit_also_after_import(write, cli, tmp_path, header, per_t, per_si, unit):
+    path = write(sheet(header, FIELDS_T * per_t, MOMENTS * per_si))
+    assert cli("import", path, "--temperature-k", 295, "--out", tmp_path / "plain.csv").status == 0
+    for (curve,) in map(mpsctl.read_magnetometry, (path, tmp_path / "plain.csv")):
+        np.testing.assert_allclose([curve.fields_t, curve.moments], [FIELDS_T, MOMENTS], rtol=1e-8)
+        assert (curve.unit, curve.sample) == (unit, "file")
+    assert curve.temperature_k == 295
+
+
+@pytest.mark.parametrize(
+    ("header", "per_hz", "sign"),
+    [
+        ("frequency_hz,chi_real,chi_imag", 1, 1),
+        ("f (kHz),χ′,χ″", 1e-3, 1),
+        ("Frequency (Hz),chi' (SI),chi'' (SI)", 1, -1),
+        ("ω (rad/s),X',X\"", 2 * np.pi, 1),
+        ("Frequency (rad/s),Re χ,Im χ", 2 * np.pi, 1),
+    ],
+)
+def test_a_spectrum_in_any_unit(write, header, per_hz, sign):
+    path = write(sheet(header, HERTZ[::-1] * per_hz, CHI.real[::-1], -sign * CHI.imag[::-1]))
+    (spectrum,) = mpsctl.import_signals(path, viscosity_pa_s=1e-3)
+    np.testing.assert_allclose([spectrum.frequencies_hz, spectrum.values], [HERTZ, CHI], rtol=1e-8)
+    assert spectrum.viscosity_pa_s == 1e-3
+
+
+def test_what_is_typed_in_the_first_row_holds_for_its_curve(write):
+    rows = CURVE.replace("\n", ",,\n").partition("\n")[2]
+    blocks = [rows.replace(",,", about, 1) for about in (",0.2,300", ",0.4,320")]
+    curves = mpsctl.read_magnetometry(write("field_mt,moment_am2,iron_mg,temperature_k\n" + "".join(blocks)))
+    assert [(c.points, c.iron_kg, c.temperature_k) for c in curves] == [(11, 2e-7, 300), (11, 4e-7, 320)]
+
+
+def test_a_spectrum_without_a_header_is_never_guessed(write):
+    path = write(sheet("", 2 * np.pi * HERTZ, CHI.real, 0.01, -CHI.imag, separator=" "))
+    with pytest.raises(InputError, check=of_kind("no header")):
+        mpsctl.fit_tracer(path)
+    with pytest.raises(InputError, match="angular_frequency_rad_s"):
+        mpsctl.read_magnetometry(path, columns="frequency_hz,chi_real,-,chi_imag")
+    (spectrum,) = mpsctl.read_magnetometry(path, columns="angular_frequency_rad_s,chi_real,-,chi_imag")
+    np.testing.assert_allclose([spectrum.frequencies_hz, spectrum.values], [HERTZ, CHI], rtol=1e-8)
+
+
+def test_temperatures_and_kinds_in_one_file_are_told_apart(write):
+    header = (
+        "Temperature (K),Magnetic Field (Oe),Moment (emu),AC Frequency (Hz),AC X' (emu/Oe),AC X'' (emu/Oe)"
+    )
+    parts = [
+        sheet("", 5, FIELDS_T * 1e4, MOMENTS * 2e3).replace("\n", ",,,\n"),
+        sheet("", np.arange(5, 301), 100, 0.01).replace("\n", ",,,\n"),
+        sheet("", 300 + 0.01 * FIELDS_T, FIELDS_T * 1e4, MOMENTS * 1e3).replace("\n", ",,,\n"),
+        sheet("", 300, 0, np.nan, HERTZ, CHI.real, -CHI.imag).replace("nan", ""),
+    ]
+    path = write(f"[Header]\nINFO,50,SAMPLE_MASS\n[Data]\n{header}\n{''.join(parts)}", "run.dat")
+    cold, warm, spectrum = mpsctl.read_magnetometry(path)
+    assert (cold.temperature_k, warm.temperature_k, spectrum.temperature_k) == (5, 300, 300)
+    np.testing.assert_allclose(warm.moments, MOMENTS, rtol=1e-8)
+    np.testing.assert_allclose(spectrum.values, CHI, rtol=1e-8)
+    assert told(cold.warnings, 296, kind="unused rows")
+    # 50 mg with so small a moment were a liquid's.
+    assert (warm.mass_kg, len(told(warm.warnings, 50, kind="mass"))) == (None, 1)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (CURVE.replace("\n300,", "\nabout 300,"), naming("line 3")),
+        (CURVE[: CURVE.index("\n30,")], naming(5)),
+        (sheet("field_t,moment_am2", FIELDS_T * 1e4, MOMENTS), naming(10000)),
+        (sheet("field_mt,moment_am2,iron_mg", FIELDS_T * 1e3, MOMENTS, -1), naming("iron_mg")),
+        (sheet("frequency,chi_real,chi_imag", HERTZ, CHI.real, -CHI.imag), naming("frequency_hz")),
+        (sheet("frequency_hz,chi_real", HERTZ, CHI.real), naming("chi_imag")),
+    ],
+)
+def test_a_faulty_file_is_refused_for_its_fault(write, text, message):
+    with pytest.raises(InputError, match=message):
+        mpsctl.fit_tracer(write(text))
+
+
+def test_a_static_curve_is_no_ac_loop_and_has_no_harmonics(write):
+    path = write(CURVE)
+    for call in (
+        mpsctl.read_signals,
+        mpsctl.read_trace,
+        lambda p: mpsctl.import_signals(p, frequency_hz=1e3),
+    ):
+        with pytest.raises(InputError, check=of_kind("magnetometry")):
+            call(path)
+
+
+TURNS = np.arange(200) / 200
+SINE_MT, TRIANGLE_MT = 20 * np.sin(2 * np.pi * TURNS), 80 * np.abs(TURNS - 0.5) - 20
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        sheet("field_mt,moment_am2", SINE_MT, np.tanh(SINE_MT)),
+        sheet("# Frequency: 9 kHz\nfield_mt,moment_am2", TRIANGLE_MT, np.tanh(TRIANGLE_MT)),
+        sheet("t (ms),field_mt,moment_am2", TURNS, TRIANGLE_MT, np.tanh(TRIANGLE_MT)),
+    ],
+    ids=["sine", "frequency", "times"],
+)
+def test_an_ac_loop_is_no_static_curve(write, text):
+    with pytest.raises(InputError, check=of_kind("trace")):
+        mpsctl.fit_tracer(write(text))
+
+
+def test_real_static_curves(outside_data):
+    folder = outside_data / "magnetometers"
+    (squid,) = mpsctl.read_magnetometry(folder / "mpms3-magnetite-300K.dat")
+    assert (squid.points, squid.temperature_k) == (445, pytest.approx(300, abs=0.1))
+    assert (squid.fields_t[222], squid.moments[222] / squid.mass_kg) == pytest.approx((7.000035, 73.95), 1e-4)
+    (vsm,) = mpsctl.read_magnetometry(folder / "microsense-excerpt.raw")
+    assert (vsm.points, vsm.fields_t[125], vsm.moments[125]) == pytest.approx((130, 0.0999979, 0.09067324))
+    for path in (outside_data / "lb-loops-and-vsm").glob("*.txt"):
+        assert mpsctl.describe(path)["static_curves"][0]["points"] == 249
+
+
+def test_real_spectra(outside_data):
+    first, second = mpsctl.read_magnetometry(outside_data / "magnetometers" / "ppms-acms-excerpt.dat")
+    assert (first.points, second.points, first.unit) == (21, 21, "emu/Oe")
+    assert (first.frequencies_hz[0], first.values[0].real) == pytest.approx((10, 6.2672e-6), 1e-4)
+    with pytest.raises(InputError, check=of_kind("beyond the model")):
+        mpsctl.fit_tracer([first, second])
+    columns = ["angular_frequency_rad_s", "chi_real", "chi_real_error", "chi_imag", "chi_imag_error"]
+    (flowers,) = mpsctl.read_magnetometry(
+        outside_data / "nanoflower-acs" / "NF-ACS_data.txt", columns=columns
+    )
+    assert flowers.frequencies_hz[flowers.values.imag.argmin()] == pytest.approx(4292, abs=1)
