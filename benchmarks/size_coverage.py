@@ -4,6 +4,9 @@ Each seed is a tracer of 64 kinds of particle, and every fourth has two populati
 solver, pass through a delay and two filters that the fit is not told of, and get noise.
 
     python -m benchmarks.size_coverage [study] [one-vial] [one-signal] [--seeds 40] [--first 0]
+
+The fit is told the true Ms. With `--ms unknown`, each tracer has its own from 250 to 480 kA/m. With
+`--ms static`, the fit also gets a static curve, whose stated iron mass is 2% off.
 """
 
 import argparse
@@ -11,6 +14,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import astuple, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,11 +22,12 @@ from mps_analysis.dictionary import Condition
 from mps_analysis.dictionary.marginals import QUANTITIES
 from mps_analysis.drive import STEADY, Drive
 from mps_analysis.errors import DataWarning
-from mps_analysis.fitting import Fit, FitOptions, fit, size_distribution
+from mps_analysis.fitting import Fit, FitOptions, Known, fit, size_distribution
 from mps_analysis.fitting.forward import solve_columns
-from mps_analysis.fitting.sizes import size_width
+from mps_analysis.fitting.sizes import saturation, size_width
+from mps_analysis.magnetometry import StaticCurve
 from mps_analysis.modes.loops import loops_of
-from mps_analysis.particles import Particles
+from mps_analysis.particles import Material, Particles
 from mps_analysis.properties.kinds import at_a_drive
 from mps_analysis.properties.tracer import Tracer as FittedTracer
 from mps_analysis.signal import Signal
@@ -47,8 +52,13 @@ SIZES = {
 Case = tuple[float | None, tuple[float, float] | None, float]
 
 
-def seeded_tracer(seed: int) -> tuple[Particles, np.ndarray]:
-    """With the number of each particle."""
+class Truth(NamedTuple):
+    particles: Particles
+    numbers: np.ndarray
+    material: Material
+
+
+def seeded_tracer(seed: int, has_own_ms: bool = False) -> Truth:
     random, parts, numbers = np.random.default_rng([1, seed]), [], []
     for _ in range(2 if seed % 4 == 3 else 1):
         sizes = {
@@ -63,19 +73,18 @@ def seeded_tracer(seed: int) -> tuple[Particles, np.ndarray]:
         numbers.append(
             random.uniform(1, 2) * tracer.numbers / (tracer.numbers @ tracer.particles.core_volume_m3)
         )
-    return Particles(*np.hstack(parts)), np.concatenate(numbers)
+    material = Material(random.uniform(250e3, 480e3)) if has_own_ms else Material()
+    return Truth(Particles(*np.hstack(parts)), np.concatenate(numbers), material)
 
 
 def solved(
-    tracer: tuple[Particles, np.ndarray], drive: Drive, viscosities: np.ndarray, harmonics: np.ndarray
+    tracer: Truth, drive: Drive, viscosities: np.ndarray, harmonics: np.ndarray, kelvin: float = 298.5
 ) -> np.ndarray:
-    return (
-        solve_columns(tracer[0], viscosities, Condition(drive, STEADY, 298.5), harmonics, FitOptions())
-        @ tracer[1]
-    )
+    setting = Condition(drive, STEADY, kelvin), harmonics, FitOptions(material=tracer.material)
+    return solve_columns(tracer.particles, viscosities, *setting) @ tracer.numbers
 
 
-def measured(tracer: tuple[Particles, np.ndarray], design: str, seed: int) -> list[Signal]:
+def measured(tracer: Truth, design: str, seed: int) -> list[Signal]:
     random, signals, (drives, viscosities) = np.random.default_rng([2, seed]), [], DESIGNS[design]
     gains = np.exp(random.normal(0, 0.02, len(viscosities)))
     delay_s, low_hz, high_hz = random.uniform([0, 0, 40e3], [4e-6, 100, 300e3])
@@ -94,14 +103,26 @@ def measured(tracer: tuple[Particles, np.ndarray], design: str, seed: int) -> li
     ]
 
 
+def static_curve(tracer: Truth, seed: int) -> StaticCurve:
+    """Of 0.2 mg of iron in magnetite, to 2 T, on water's diamagnetism and with 0.2% of noise."""
+    random, volumes = np.random.default_rng([3, seed]), tracer.numbers * tracer.particles.core_volume_m3
+    fields_t = np.sort(np.outer([-1, 1], np.geomspace(5e-4, 2, 40)).ravel())
+    xi = np.outer(fields_t, tracer.particles.xi_per_t(tracer.material, 298.5))
+    shares = (1 / np.tanh(xi) - 1 / xi) @ volumes / volumes.sum() + random.normal(0, 0.002, len(xi))
+    moments = shares * tracer.material.saturation_a_m * 0.2e-6 / 3743 - 4e-7 * fields_t
+    return StaticCurve(fields_t=fields_t, moments=moments, iron_kg=0.2e-6 * random.lognormal(0, 0.02))
+
+
 def true_median(sizes: np.ndarray, amounts: np.ndarray) -> float:
     order = np.argsort(sizes)[: np.isfinite(sizes).sum()]
     shares = (np.cumsum(amounts[order]) - amounts[order] / 2) / amounts[order].sum()
     return float(np.interp(0.5, shares, sizes[order]))
 
 
-def cases_of(fitted: Fit, tracer: tuple[Particles, np.ndarray]) -> Iterator[tuple[str, Case]]:
-    particles, numbers = tracer
+def cases_of(fitted: Fit, tracer: Truth) -> Iterator[tuple[str, Case]]:
+    particles, numbers, material = tracer
+    if (ms := saturation(fitted)).interval:
+        yield "Ms", (ms.value, ms.interval, material.saturation_a_m)
     volumes = numbers * particles.core_volume_m3
     for quantity, sizes in zip(QUANTITIES, astuple(particles), strict=True):
         for weighting, amounts in ("volume", volumes), ("number", numbers):
@@ -125,13 +146,17 @@ def main() -> None:
     parser.add_argument("designs", nargs="*", default=list(DESIGNS))
     parser.add_argument("--seeds", type=int, default=40)
     parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--ms", choices=["given", "unknown", "static"], default="given")
     options = parser.parse_args()
     warnings.simplefilter("ignore", DataWarning)
     for design in options.designs:
         cases = defaultdict(list)
         for seed in range(options.first, options.first + options.seeds):
-            tracer = seeded_tracer(seed)
-            for name, case in cases_of(fit(measured(tracer, design, seed)), tracer):
+            tracer = seeded_tracer(seed, has_own_ms=options.ms != "given")
+            known = Known(saturation_a_m=tracer.material.saturation_a_m if options.ms == "given" else None)
+            curves = [static_curve(tracer, seed)] if options.ms == "static" else []
+            fitted = fit([*measured(tracer, design, seed), *curves], FitOptions(known=known))
+            for name, case in cases_of(fitted, tracer):
                 for group in [name, *["all medians"] * (" by " in name)]:
                     cases[group].append(case)
         print(f"{design} | given | intervals that hold | error: median, 90th percentile | half width")

@@ -13,6 +13,7 @@ from mps_analysis.errors import InputError as InputError
 from mps_analysis.errors import SolverError as SolverError
 from mps_analysis.fitting import Fit as Fit
 from mps_analysis.fitting import FitOptions as FitOptions
+from mps_analysis.fitting import Known as Known
 from mps_analysis.fitting import interval as interval
 from mps_analysis.fitting import size_distribution as size_distribution
 from mps_analysis.magnetometry import StaticCurve as StaticCurve

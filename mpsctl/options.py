@@ -9,6 +9,7 @@ from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias, get_args
 
+from mps_analysis.compounds import COMPOUNDS, USUAL_COMPOUND
 from mps_analysis.errors import COLDEST_K
 from mps_analysis.sensing.quantities import Quantity
 from mps_analysis.value import scaled
@@ -177,6 +178,24 @@ FIT: Options = {
     ),
     "draws": Option("Draws", int, "Random draws that back the intervals; 0 for none.", default=200),
     "iterations": Option("Iterations", int, "Of the alternating method.", default=2000),
+}
+
+KNOWN: Options = {
+    "tem_nm": Option(
+        "TEM median, nm",
+        str,
+        "The cores' median by number, and that median's error (5% if left out), not the width.",
+        metavar="M[,SD]",
+    ),
+    "dls_nm": Option(
+        "DLS Z-average, nm", str, "The Z-average, and its error (10% if left out).", metavar="Z[,SD]"
+    ),
+    "material": Option(
+        "Material", str, "What the cores are made of.", default=USUAL_COMPOUND, choices=tuple(COMPOUNDS)
+    ),
+    "viscosity_uncertainty_percent": Option(
+        "Viscosity error, %", float, "How well the viscosities are known, as a standard deviation."
+    ),
 }
 
 ESTIMATE: Options = {

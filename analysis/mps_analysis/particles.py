@@ -1,7 +1,7 @@
 """Particles, their material, and the dimensionless numbers that the models work in."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Material:
     gyromagnetic_rad_s_t: in rad/(s T).
     saturation_slope_per_k, anisotropy_slope_per_k, reference_k: how ln Ms and ln K change for each kelvin,
         from the temperature at which they are stated.
+    is_fitted: a fit has set its Ms or its slopes, and another fit will set them anew.
     """
 
     saturation_a_m: float = 360e3
@@ -30,6 +31,7 @@ class Material:
     saturation_slope_per_k: float = 0.0
     anisotropy_slope_per_k: float = 0.0
     reference_k: float = DEFAULT_TEMPERATURE_K
+    is_fitted: bool = field(default=False, compare=False)
 
     def __post_init__(self) -> None:
         require_positive("The saturation magnetisation", self.saturation_a_m / 1e3, "kA/m")

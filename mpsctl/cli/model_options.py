@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from mps_analysis.compounds import USUAL_COMPOUND
 from mps_analysis.errors import InputError
+from mps_analysis.value import scaled
 from mpsctl.cli.options import option_group
-from mpsctl.options import FIT, Option
+from mpsctl.options import FIT, KNOWN, Option
 
 if TYPE_CHECKING:
     from mps_analysis.dictionary import Grid
     from mps_analysis.drive import Waveform, Window
-    from mps_analysis.fitting import FitOptions
+    from mps_analysis.fitting import FitOptions, Known
     from mps_analysis.particles import Material
     from mpsctl.exchange.inputs import LoadedInputs
 
@@ -39,7 +41,9 @@ _MODEL = {
         default="coupled",
         metavar="NAME",
     ),
-    "saturation_ka_m": Option("Ms, kA/m", float, "The cores' Ms.", default=360),
+    "saturation_ka_m": Option(
+        "Ms, kA/m", float, "The cores' Ms. In a fit, a given one counts as exact.", default=360
+    ),
     "damping": Option("Damping", float, "The damping α.", default=0.1),
 }
 _AXES = {
@@ -66,7 +70,7 @@ _GRID = Option(
 # Pass `physics` on to `model_choices`, and `choices` to `build_options`.
 with_model_options = option_group("physics", _MODEL)
 with_dictionary_options = option_group("physics", _MODEL | _AXES)
-with_fit_choices = option_group("choices", {**FIT, "grid": _GRID, **_MODEL, **_AXES})
+with_fit_choices = option_group("choices", {**FIT, **KNOWN, "grid": _GRID, **_MODEL, **_AXES})
 
 
 def build_options(inputs: "LoadedInputs", choices: dict[str, Any]) -> "FitOptions":
@@ -78,7 +82,28 @@ def build_options(inputs: "LoadedInputs", choices: dict[str, Any]) -> "FitOption
     is_as_measured = window is None or (window == "burst" and inputs.are_runs)
     if not is_as_measured:
         given["window"] = parse_window(window)
-    return options_for(inputs, **given, **model_choices(choices))
+    return options_for(inputs, **given, **model_choices(choices), known=_known(choices))
+
+
+def _known(choices: dict[str, Any]) -> "Known":
+    from mps_analysis.fitting import Known
+
+    given: dict[str, Any] = {
+        "compound": choices.get("material", USUAL_COMPOUND).lower().replace(" ", "-"),
+        "saturation_a_m": scaled(choices.get("saturation_ka_m"), 1e3),
+        "viscosity_uncertainty": scaled(choices.get("viscosity_uncertainty_percent"), 0.01),
+    }
+    for method in "tem", "dls":
+        if (text := choices.get(f"{method}_nm")) is None:
+            continue
+        if len(numbers := _numbers(text.split(","))) not in (1, 2):
+            raise InputError(
+                f"--{method}-nm is {text!r}, but must be a size, or a size and its error: 18.5,1."
+            )
+        given |= {
+            key: value * 1e-9 for key, value in zip((f"{method}_m", f"{method}_sd_m"), numbers, strict=False)
+        }
+    return Known(**given)
 
 
 def model_choices(physics: dict[str, Any]) -> dict[str, Any]:

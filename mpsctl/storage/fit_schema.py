@@ -39,7 +39,7 @@ SCHEMA: dict[type, str] = {
         "options signals spanned_values fitted_values samples drive_fits ensemble temperature_k iron_kg "
         "noise_ratio gain_scatter viscosity_scatter is_underdetermined unseen_sizes hidden_core_m "
         "population_parameters static_curves spectra statement known saturation_source saturation_ratios "
-        "left_out_samples blind_errors why_this_grid warnings sources"
+        "slope_errors left_out_samples blind_errors why_this_grid warnings sources"
     ),
     FitOptions: (
         "transfer method window threshold highest_harmonic sample_gains sample_viscosities grid material "
@@ -60,7 +60,7 @@ SCHEMA: dict[type, str] = {
     Grid: "cores_m coatings_m anisotropies_j_m3 automatic",
     Material: (
         "saturation_a_m damping gyromagnetic_rad_s_t saturation_slope_per_k anisotropy_slope_per_k "
-        "reference_k"
+        "reference_k is_fitted"
     ),
     Signal: (
         "drive harmonics values noise background repeats sample tracer batch date viscosity_pa_s "

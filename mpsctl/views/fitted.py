@@ -16,7 +16,6 @@ from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.measurements.axes import AXES
 from mps_analysis.measurements.signal_sets import in_order, listed
 from mps_analysis.metrics import nrmse_percent
-from mps_analysis.particles import PAPER_MATERIAL
 from mps_analysis.properties.transfer_points import reference_drive
 from mps_analysis.showing.columns import (
     OF_A_DRIVE,
@@ -68,7 +67,7 @@ def verdict_of(fit: Fit) -> Finding:
 
 
 def _json(fit: Fit) -> dict[str, Any]:
-    grid, saturation_a_m = fit.options.grid, fit.options.material.saturation_a_m
+    grid = fit.options.grid
     return {
         "tracer": fit.tracer,
         "verdict": fit.verdict.text,
@@ -81,8 +80,6 @@ def _json(fit: Fit) -> dict[str, Any]:
         "method": fit.options.method,
         "model": fit.options.model,
         **sizes_json(fit),
-        "saturation_ka_m": scaled(saturation_a_m, 1e-3),
-        "saturation_source": "assumed" if saturation_a_m == PAPER_MATERIAL.saturation_a_m else "given",
         "left_out_samples": [{"name": name, "reason": reason} for name, reason in fit.left_out_samples],
         "fundamental": bool(fit.options.fundamental),
         "grid": {

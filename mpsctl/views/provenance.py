@@ -9,7 +9,7 @@ from typing import Any
 
 from mps_analysis.dictionary import PAPER_GRID
 from mps_analysis.errors import kind_of
-from mps_analysis.fitting import Fit, FitOptions
+from mps_analysis.fitting import Fit, FitOptions, Known
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.showing.columns import (
@@ -106,7 +106,10 @@ def _rows_of_all(by_tracer: Mapping[str, list[tuple[str, str]]]) -> list[tuple[s
 def _is_usual(options: FitOptions) -> bool:
     """A script may have used a grid or a material that no typed option names."""
     has_usual_grid = options.grid.automatic or options.grid == PAPER_GRID
-    return has_usual_grid and options.material == FitOptions().material
+    return (
+        has_usual_grid
+        and options.settled([]).material == FitOptions(known=options.known).settled([]).material
+    )
 
 
 def _sha256(path: Path) -> str:
@@ -134,11 +137,23 @@ def _as_typed(options: FitOptions) -> dict[str, Any]:
     usual = FitOptions(transfer=options.transfer, method=options.method, grid=options.grid).settled([])
     changed = [name for name in _PLAIN_OPTIONS if getattr(options, name) not in (None, getattr(usual, name))]
     stated |= {name: getattr(options, name) for name in changed}
+    stated |= _known_as_typed(options.known)
     if options.fundamental or options.transfer == "flat":
         stated["fundamental"] = bool(options.fundamental)
     if options.grid == PAPER_GRID and not options.grid.automatic:
         stated["grid"] = "paper"
     return stated | ({"window": options.window.kind} if options.window else {})
+
+
+def _known_as_typed(known: Known) -> dict[str, Any]:
+    sizes = {"tem_nm": (known.tem_m, known.tem_sd_m), "dls_nm": (known.dls_m, known.dls_sd_m)}
+    stated = {
+        **{name: ",".join(f"{each * 1e9:g}" for each in pair if each) for name, pair in sizes.items()},
+        "material": known.compound if known.compound != Known().compound else None,
+        "saturation_ka_m": scaled(known.saturation_a_m, 1e-3),
+        "viscosity_uncertainty_percent": scaled(known.viscosity_uncertainty, 100),
+    }
+    return {name: value for name, value in stated.items() if value}
 
 
 def option_words(given: Mapping[str, Any]) -> list[str]:

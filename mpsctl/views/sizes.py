@@ -8,10 +8,17 @@ from typing import Any
 from mps_analysis.dictionary.marginals import QUANTITIES, WEIGHTINGS, Quantity, Weighting
 from mps_analysis.errors import kind_of
 from mps_analysis.figures.fits import distributions_figure
-from mps_analysis.fitting import Fit
-from mps_analysis.fitting.sizes import immobile_share, populations_of, size_distribution, size_width
-from mps_analysis.showing.columns import Column, Unit, as_data
-from mps_analysis.value import Value
+from mps_analysis.fitting import Fit, interval
+from mps_analysis.fitting.known import KnownValue
+from mps_analysis.fitting.sizes import (
+    immobile_share,
+    populations_of,
+    saturation,
+    size_distribution,
+    size_width,
+)
+from mps_analysis.showing.columns import PERCENT, Column, Unit, as_data
+from mps_analysis.value import Value, scaled
 from mpsctl.display.blocks import Block, Bullets, Finding, Notice, Plot, Section, Table, Text
 
 _ENDINGS = {"nm": "_nm", "kJ/m³": "_kj_m3"}
@@ -48,6 +55,53 @@ _POPULATION_COLUMNS = [
 ]
 
 
+KA_M = Unit("kA/m", 1e-3, "_ka_m", "_a_m")
+_SOURCES = {"assumed": "assumed", "given": "given", "measured": "measured", "tem": "inferred from TEM"}
+_NM = Unit("nm", 1e9)
+_KNOWN = {
+    "tem": ("Core median by number (TEM)", _NM),
+    "dls": ("Z-average (DLS)", _NM),
+    "saturation": ("Ms", KA_M),
+    "viscosity_uncertainty": ("Error of the viscosities", PERCENT),
+}
+_KNOWN_COLUMNS = [
+    Column("name"),
+    Column("", "Known beforehand", of="title"),
+    Column("unit"),
+    Column("given", "Given", text="{:.3g}"),
+    Column("fitted", "By the data alone", text=_size_text, interval_key="interval"),
+    Column("agrees", "Agrees", text={True: "yes", False: "no"}.get),
+]
+
+
+def _known_row(each: KnownValue) -> dict[str, Any]:
+    title, unit = _KNOWN[each.name]
+    return {
+        "name": each.name,
+        "title": f"{title}, {unit.symbol}",
+        "unit": unit.symbol,
+        "given": scaled(each.given, unit.factor),
+        "fitted": Value(each.fitted, interval=each.interval) * unit.factor,
+        "agrees": each.agrees,
+    }
+
+
+def saturation_in_words(fit: Fit) -> str:
+    return f"an Ms of {(saturation(fit) * KA_M.factor).brief(KA_M.suffix)}, {_SOURCES[fit.saturation_source]}"
+
+
+def _slopes_percent_k(fit: Fit) -> dict[str, Value]:
+    """Of Ms and K, where they follow the temperature."""
+    slopes = {}
+    for place, name in enumerate(("saturation", "anisotropy")):
+        slope, ends = getattr(fit.options.material, f"{name}_slope_per_k"), None
+        if fit.slope_errors is not None:
+            low, high = interval(slope + fit.slope_errors[:, place])
+            ends = float(low), float(high)
+        slopes[name] = Value(slope or None, interval=ends if slope else None) * 100
+    return slopes
+
+
 def _populations(fit: Fit) -> list[dict[str, Any]]:
     return [
         {"share": share} | {quantity: Value(median) for quantity, median in medians.items()}
@@ -64,6 +118,17 @@ def sizes_json(fit: Fit) -> dict[str, Any]:
         "populations": [as_data(_POPULATION_COLUMNS, each) for each in _populations(fit)],
         "immobile_share": share,
         "immobile_share_interval": None if share is None else share_interval,
+        **as_data(
+            [Column("saturation_ka_m", unit=KA_M, of=saturation, interval_key="saturation_interval")], fit
+        ),
+        "saturation_source": fit.saturation_source,
+        "material": fit.options.known.compound,
+        "known": [as_data(_KNOWN_COLUMNS, _known_row(each)) for each in fit.known],
+        "temperature_k": fit.temperature_k,
+        "slopes": {
+            name: {"percent_per_k": each.value, "interval": each.interval}
+            for name, each in _slopes_percent_k(fit).items()
+        },
     }
 
 
@@ -78,15 +143,14 @@ def _medians_json(fit: Fit, quantity: Quantity) -> dict[str, Any]:
 
 def sizes_section(fit: Fit) -> Section:
     in_brackets = " (95% interval)" if fit.options.draws else ""
-    assumed = f"Ms of {fit.options.material.saturation_a_m / 1e3:g} kA/m"
     blocks: list[Block] = [
         Text(
             "These are the effective parameters of single cores that explain the signals. Signals are "
             "predicted far better than sizes are known, since different mixtures give nearly the same "
-            f"signal. Other methods report sizes by volume. All hang on the assumed {assumed} and on the "
-            "stated viscosities."
+            "signal. Other methods report sizes by volume. Cores and anisotropy rest on "
+            f"{saturation_in_words(fit)}, and hydrodynamic sizes on the stated viscosities."
         ),
-        *(Notice(text) for text in fit.warnings if kind_of(text) in ("sizes", "grid")),
+        *(Notice(text) for text in fit.warnings if kind_of(text) in ("sizes", "grid", "mass", "known")),
         _medians_table(fit, in_brackets),
         Plot(
             "distributions",
@@ -98,6 +162,14 @@ def sizes_section(fit: Fit) -> Section:
     if len(populations := _populations(fit)) > 1:
         caption = "Two log-normal populations describe these data better than one."
         blocks.append(Table.of(_POPULATION_COLUMNS, populations, caption))
+    if fit.known:
+        blocks.append(Table.of(_KNOWN_COLUMNS, [*map(_known_row, fit.known)], "Only what agrees is used."))
+    of_ms, of_k = (each.brief("%", "+.2g") for each in _slopes_percent_k(fit).values())
+    if of_ms and of_k and fit.verdict.has_sizes:
+        text = (
+            f"These hold at {fit.temperature_k:g} K. For each kelvin, Ms changes by {of_ms} and K by {of_k}."
+        )
+        blocks.append(Bullets([text]))
     if median := _median_in_words(fit, "hydro", "intensity"):
         blocks.append(Bullets([f"By intensity, as in DLS, the median hydrodynamic diameter is {median}."]))
     share, ends = immobile_share(fit)
@@ -107,11 +179,13 @@ def sizes_section(fit: Fit) -> Section:
     if not fit.verdict.has_sizes:
         return Section("Particle sizes", blocks, [Finding("This fit gives no sizes.", "caution")])
     medians = ", ".join(
-        f"{name} {text}"
+        f"{name} {median}"
         for quantity, (name, _, _) in QUANTITIES.items()
-        if (text := _median_in_words(fit, quantity, "volume"))
+        if (median := _median_in_words(fit, quantity, "volume"))
     )
-    finding = Finding(f"Effective sizes: the medians by volume{in_brackets} are {medians}, for an {assumed}.")
+    finding = Finding(
+        f"Effective sizes: the medians by volume{in_brackets} are {medians}, for {saturation_in_words(fit)}."
+    )
     return Section("Particle sizes", blocks, [finding] if medians else [])
 
 

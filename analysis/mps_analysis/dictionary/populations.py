@@ -5,11 +5,15 @@ of its three medians and of their widths; and with two populations, the logit of
 """
 
 import math
+from typing import Literal
 
 import numpy as np
 
 from mps_analysis.arrays import FloatArray
 from mps_analysis.dictionary.grid import Grid
+
+# The cores' median by volume and by number, the hydrodynamic median by volume, and the Z-average.
+Size = Literal["core", "tem", "hydro", "dls"]
 
 # The priors are normal. In the order of a grid's axes: core, coating and anisotropy.
 _MEDIANS, _MEDIAN_SDS = np.log([19e-9, 30e-9, 12e3]), [0.4, 1.2, 1.2]
@@ -85,6 +89,43 @@ def weights_of_each(grid: Grid, parameters: FloatArray) -> FloatArray:
         if distance < _APART or each.sum(axis=1).min() < _LEAST_SHARE:
             each = each.sum(axis=0, keepdims=True)
     return np.asarray(each)
+
+
+def at_saturation(parameters: FloatArray, log_ratio: float) -> FloatArray:
+    """The same moments and barriers, where Ms is larger by this."""
+    shift = np.tile([-log_ratio / 3, 0, log_ratio, 0, 0, 0], count_of(parameters))
+    return np.asarray(parameters + np.pad(shift, (1, len(parameters) - len(shift) - 1)))
+
+
+def log_size(size: Size, grid: Grid, parameters: FloatArray) -> FloatArray:
+    """For each tracer of (..., parameters)."""
+    if size in ("core", "tem"):
+        cores_m, volumes = np.array(grid.cores_m), factors(grid, parameters)[0].sum(axis=-2)
+        return _log_median(cores_m, volumes / cores_m**3 if size == "tem" else volumes)
+    # Light scatters as the sixth power of a size, so the long tails on the grid would decide. Gauss and
+    # Hermite's nodes follow the log-normal alone.
+    count, (nodes, node_shares) = count_of(parameters), np.polynomial.hermite_e.hermegauss(12)
+    own = parameters[..., 1 : 1 + 6 * count].reshape(*parameters.shape[:-1], count, 2, 3, 1)
+    sizes_m = np.exp(own[..., 0, :, :] + np.exp(own[..., 1, :, :]) * nodes)
+    cores_m = sizes_m[..., 0, :, None]
+    hydros_m, volumes = cores_m + sizes_m[..., 1, None, :], np.outer(node_shares, node_shares)
+    if count == 2:
+        volumes = volumes * _logistic(parameters[..., -1:] * [1, -1])[..., None, None]
+    volumes, axes = np.broadcast_to(volumes, hydros_m.shape), (-3, -2, -1)
+    if size == "hydro":
+        return np.asarray(np.average(np.log(hydros_m), axes, volumes))
+    return np.asarray(-np.log(np.average(1 / hydros_m, axes, volumes * hydros_m**6 / cores_m**3)))
+
+
+def log_number_median(grid: Grid, volumes: FloatArray) -> float:
+    """Of the cores, for any weights."""
+    cores_m = np.array(grid.cores_m)
+    return float(_log_median(cores_m, volumes.reshape(len(cores_m), -1).sum(axis=1).clip(0) / cores_m**3))
+
+
+def _log_median(values: FloatArray, shares: FloatArray) -> FloatArray:
+    middles = (np.cumsum(shares, axis=-1) - shares / 2) / shares.sum(axis=-1, keepdims=True)
+    return np.apply_along_axis(lambda each: np.interp(0.5, each, np.log(values)), -1, middles)
 
 
 def _log_normal(values: FloatArray, median: FloatArray, width: FloatArray) -> FloatArray:

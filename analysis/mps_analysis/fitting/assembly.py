@@ -13,6 +13,7 @@ from mps_analysis.fitting.observations import Observations, viscosity_of
 from mps_analysis.fitting.options import FitOptions
 from mps_analysis.fitting.parts import Best, DriveFit, Ensemble, Members, SampleFit
 from mps_analysis.fitting.result import Fit
+from mps_analysis.magnetometry import SusceptibilitySpectrum
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.models import MODELS
 
@@ -53,7 +54,7 @@ def assembled(
         spreads=tuple(spreads.items()),
     )
     spanned, ratios = forward.spanned(weights[0], np.zeros(len(observations.vials))), np.exp(best.log_errors)
-    temperature_k = Counter(condition.temperature_k for condition in forward.conditions).most_common(1)[0][0]
+    temperature_k = forward.temperature_k
     is_hidden = (best.costs * totals[0] ** 2).reshape(options.grid.shape).max(axis=(1, 2)) < _VISIBLE_COST
     return Fit(
         options=options,
@@ -82,6 +83,8 @@ def assembled(
 
 def _misfit(observations: Observations, best: Best) -> tuple[float | None, float]:
     """The errors over the noise, and the share of the signals that neither the fit nor the noise explains."""
+    if not observations.signals:
+        return None, 0.0
     errors = observations.values - np.array([best.fitted, best.foreseen])
     (left, missed), noise = np.abs(errors) ** 2 / best.freedom_share, observations.noise
     excess = max(missed.sum() - (0 if noise is None else noise @ noise), 0)
@@ -124,9 +127,11 @@ def _drive_fit(
 
 def _unseen_sizes(observations: Observations, options: FitOptions) -> tuple[str, ...]:
     model, (_, coatings, anisotropies) = MODELS[options.model], options.grid.shape
-    can_turn = model.feels_viscosity and any(np.isfinite(viscosity_of(vial)) for vial in observations.vials)
+    spectra = [each for each in observations.magnetometry if isinstance(each, SusceptibilitySpectrum)]
+    viscosities = [each.viscosity_pa_s or np.inf for each in observations.vials + spectra]
+    can_turn = model.feels_viscosity and np.isfinite(viscosities).any()
     is_unseen = {
         "hydro": coatings > 1 and not can_turn,
-        "anisotropy": anisotropies > 1 and not model.feels_anisotropy,
+        "anisotropy": anisotropies > 1 and not (model.feels_anisotropy and viscosities),
     }
     return tuple(name for name, unseen in is_unseen.items() if unseen)

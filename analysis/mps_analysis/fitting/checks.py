@@ -33,13 +33,23 @@ def causes(fit: Fit) -> list[str]:
 
 
 def symptoms(fit: Fit) -> list[str]:
-    notes: list[str] = [Remark(text, "residual") for text in _residual(fit)]
+    notes: list[str] = [Remark(text, "residual") for text in _residual(fit) + _poorly_fitted(fit)]
     if fit.verdict.has_sizes:
         notes += [Remark(text, "sizes") for text in _loose_sizes(fit)]
     return notes
 
 
+def _poorly_fitted(fit: Fit) -> list[str]:
+    return [
+        f"{each.label} is fitted poorly: its residual is {each.residual:.2%}."
+        for each in fit.magnetometry
+        if (each.residual or 0) > POOR_RESIDUAL
+    ]
+
+
 def _residual(fit: Fit) -> list[str]:
+    if not fit.signals:
+        return []
     ratio, residual = fit.noise_ratio, f"The residual is {fit.residual:.2%}"
     if ratio is None:
         is_poor = fit.residual > POOR_RESIDUAL
@@ -64,6 +74,8 @@ def _remedies(fit: Fit) -> str:
 
 def _odd_samples(fit: Fit) -> list[str]:
     """Against the other samples, since one that is far off drags their common scale along."""
+    if not fit.samples:
+        return []
     gain = float(np.median([sample.gain for sample in fit.samples]))
     ratio = float(np.median([sample.viscosity_ratio for sample in fit.samples]))
     without_iron = {(s.sample, s.viscosity_pa_s) for s in fit.signals if s.iron_kg is None and fit.iron_kg}
@@ -97,7 +109,7 @@ def _loose_sizes(fit: Fit) -> list[str]:
     for quantity, (name, unit, factor) in QUANTITIES.items():
         sizes = size_distribution(fit, quantity, "volume")
         if quantity in fit.unseen_sizes:
-            notes.append(f"The data do not fix the {name}: in this model, these signals do not depend on it.")
+            notes.append(f"The data do not fix the {name}: in this model, they do not depend on it.")
         elif not sizes.is_fixed and sizes.interval:
             low, high = (end * factor for end in sizes.interval)
             notes.append(
@@ -135,7 +147,7 @@ def _edges(fit: Fit) -> list[str]:
 
 def _solver_range(fit: Fit) -> list[str]:
     """Each particle's error counts with its share of the signal."""
-    if not MODELS[fit.options.model].is_two_well:
+    if not MODELS[fit.options.model].is_two_well or not fit.signals:
         return []
     particles, shares = fit.options.grid.particles.take(fit.ensemble.indices), fit.ensemble.signal_weights[0]
     errors = {

@@ -1,6 +1,7 @@
 """From particles to the rows of a fit: the dictionary's columns, and small corrections to them."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -31,6 +32,9 @@ ROUGH_HARMONICS = 4
 _NEGLIGIBLE_DEPARTURE, _LARGE_DEPARTURE = 5e-5, 0.002
 _ROUGH_SHARE, FINE_SHARE = 0.85, 0.995
 _LARGEST_AMPLITUDE_ERROR = 0.2
+# The families of a fit that are fields of its `Material`, and the span of temperatures that shows them.
+SLOPES = {"saturation slope": "saturation_slope_per_k", "anisotropy slope": "anisotropy_slope_per_k"}
+_TELLING_SPAN_K = 5.0
 
 
 def solve_columns(
@@ -146,12 +150,38 @@ class Forward:
         self.conditions = list(map(_near_real_amplitude, self.nominal_conditions, ratios))
         real = [(s.drive.amplitude_t * r, k) for s, r, k in zip(signals, ratios, kelvins, strict=True)]
         # (signals, 2): the log of each real amplitude and of each real temperature over its table's.
-        self.departures = np.log(real) - np.log(
-            [(c.drive.amplitude_t, c.temperature_k) for c in self.conditions]
-        )
+        tabled = [(c.drive.amplitude_t, c.temperature_k) for c in self.conditions]
+        self.departures = np.log(real) - np.log(tabled)
         distinct = list(dict.fromkeys(self.nominal_conditions + self.conditions))
         self.dictionary = Dictionary(options.grid, options.material, options.model)
         self.tables = dict(zip(distinct, self.dictionary.tables_unwarned(distinct, progress), strict=True))
+        self._steeper_tables: dict[str, dict[Condition, SolvedTable]] = {}
+
+    @cached_property
+    def temperature_k(self) -> float:
+        """The commonest, or without harmonics the one nearest to a room's."""
+        if self.conditions:
+            return Counter(condition.temperature_k for condition in self.conditions).most_common(1)[0][0]
+        kelvins = map(temperature_of, self._observations.magnetometry)
+        return min(kelvins, key=lambda kelvin: abs(kelvin - DEFAULT_TEMPERATURE_K))
+
+    @property
+    def has_slopes(self) -> bool:
+        """Whether Ms and K may follow the temperature. Beyond the atlas that would take minutes."""
+        is_quick = not self._options.is_papers and all(map(self.dictionary.is_in_atlas, self.conditions))
+        return is_quick and np.ptp([each.temperature_k for each in self.conditions]) >= _TELLING_SPAN_K
+
+    def material_slopes(self, field: str, weights: FloatArray, log_viscosities: FloatArray) -> ComplexArray:
+        """Each row's log change against one of the material's `SLOPES`."""
+        span_k = max(abs(condition.temperature_k - self.temperature_k) for condition in self.conditions)
+        if field not in self._steeper_tables:
+            material = replace(self.dictionary.material, reference_k=self.temperature_k)
+            steeper = replace(material, **{field: getattr(material, field) + _SMALL_STEP / span_k})
+            dictionary, conditions = Dictionary(self._options.grid, steeper), list(self.tables)
+            tables = dictionary.tables_unwarned(conditions, None)
+            self._steeper_tables[field] = dict(zip(conditions, tables, strict=True))
+        stepped = self.spanned(weights, log_viscosities, self._steeper_tables[field])
+        return span_k * _log_slope(stepped, self.spanned(weights, log_viscosities), steepest=30)
 
     def table_of(self, signal: int) -> SolvedTable:
         return self.tables[self.conditions[signal]]

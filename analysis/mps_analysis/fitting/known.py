@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from mps_analysis.compounds import COMPOUNDS, USUAL_COMPOUND
-from mps_analysis.errors import InputError, require_positive
+from mps_analysis.errors import InputError
 
 _SMALLEST_M, _LARGEST_M = 1e-9, 5e-6
 
@@ -33,8 +33,11 @@ class Known:
         for name, size_m, sd_m in ("TEM", self.tem_m, self.tem_sd_m), ("DLS", self.dls_m, self.dls_sd_m):
             if size_m is not None and not _SMALLEST_M <= size_m <= _LARGEST_M:
                 raise InputError(f"The size by {name} is {size_m * 1e9:g} nm, but must be 1 to 5,000 nm.")
-            if sd_m is not None:
-                require_positive(f"The error of the size by {name}", sd_m * 1e9, "nm")
+            if sd_m is not None and not 0 < sd_m < (size_m or 0):
+                raise InputError(
+                    f"The error of the size by {name} is {sd_m * 1e9:g} nm, but must be above 0 and below "
+                    "that size. A decimal takes a point, and not a comma."
+                )
         if self.viscosity_uncertainty is not None and not 0 < self.viscosity_uncertainty <= 1:
             raise InputError(
                 f"The viscosities' uncertainty is {100 * self.viscosity_uncertainty:g}%, but must be above 0 "

@@ -32,7 +32,9 @@ class Linearised:
         self._direction = self.fitted * self.row_weights
         self._power = rows.slot_sums(np.abs(self._direction) ** 2 + 0j).real + 1e-300
         own = spreads["deviation"] * deviation_shape(rows.harmonics)
-        self._deviation_variance = np.full(len(own), _FREE_SPREAD**2) if rows.is_transfer_free else own**2
+        self._deviation_variance = (
+            _FREE_SPREAD * (rows.harmonics > 0) if rows.is_transfer_free else own
+        ) ** 2
 
         # Amounts are in units of their spread from here on. A free one has its prior where it now is.
         self._shapes = np.vstack([spreads[name] * shapes for name, shapes in rows.shapes.items()])

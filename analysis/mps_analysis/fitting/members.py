@@ -32,7 +32,7 @@ def drives_with_deviations(observations: Observations, options: FitOptions) -> s
 
 def best_of(found: Found, observations: Observations, options: FitOptions) -> Best:
     rows, solution, count = found.linear.rows, found.solution, len(observations.vials)
-    order, volumes_m3 = np.argsort(rows.places), rows.grid.particles.core_volume_m3
+    volumes_m3 = rows.grid.particles.core_volume_m3
     errors = [solution.amounts.get(name, np.zeros(count)) for name in (*_OF_VIALS, "unknown iron")]
     members = _members(rows, [solution], observations, options)
     factors, spanned = rows.factors(solution), rows.columns.span(solution.weights)
@@ -41,14 +41,16 @@ def best_of(found: Found, observations: Observations, options: FitOptions) -> Be
         is_misfit * rows.exponents(solution, names)
         for names in (["deviation"], ["drive gain", "drive phase", "drive tilt"], ["fundamental"])
     )
-    fitted = (factors * spanned / np.exp(deviations))[order]
+    fitted = rows.as_observed(factors * spanned / np.exp(deviations))
+    # Other instruments have other units, so they count only where there are no harmonics.
+    is_signal = (rows.harmonics > 0) | (not observations.signals)
     return Best(
         member=members,
         fitted=fitted,
-        foreseen=fitted / np.exp(of_drives + _BACKGROUND_DOUBT * backgrounds)[order],
+        foreseen=fitted / rows.as_observed(np.exp(of_drives + _BACKGROUND_DOUBT * backgrounds)),
         log_errors=np.array([errors[0] + errors[2], errors[1]]),
         scatters=np.array([solution.spreads.get(name, 0.0) for name in _OF_VIALS]),
-        strengths=rows.columns.rough_norms(np.ones(len(order))) * volumes_m3,
+        strengths=rows.columns.rough_norms(is_signal.astype(float)) * volumes_m3,
         costs=(rows.columns.rough_norms(np.abs(factors) * found.linear.row_weights) * volumes_m3) ** 2,
         freedom_share=max(0.3, found.linear.freedom_share),
     )
@@ -56,7 +58,7 @@ def best_of(found: Found, observations: Observations, options: FitOptions) -> Be
 
 def draws_of(
     found: Sequence[Found], observations: Observations, options: FitOptions, tick: search.Tick
-) -> tuple[Members, dict[str, FloatArray]]:
+) -> tuple[list[Solution], Members, dict[str, FloatArray]]:
     """Each solution gives its share. Also each draw's spreads. The same data always give the same draws."""
     generator, solutions = np.random.default_rng(0), []
     counts = np.diff(np.round(options.draws * np.cumsum(search.shares_of(found))), prepend=0).astype(int)
@@ -72,7 +74,7 @@ def draws_of(
         freedom = max(freedom, _LEAST_FREEDOM)
         usual = np.array([solution.spreads[name] for solution in solutions])
         spreads[name] = usual * np.sqrt(freedom / generator.chisquare(freedom, len(solutions)))
-    return _members(found[0].linear.rows, solutions, observations, options), spreads
+    return solutions, _members(found[0].linear.rows, solutions, observations, options), spreads
 
 
 def _members(
@@ -85,7 +87,7 @@ def _members(
     smooth = [name for name in chain.USUAL_CHAIN if name != "delay" and name in rows.shapes]
     return Members(
         numbers=np.array([solution.weights for solution in solutions]) / rows.grid.particles.core_volume_m3,
-        transfers=signs[:, None] * np.exp(logs)[:, np.argsort(rows.places)],
+        transfers=signs[:, None] * rows.as_observed(np.exp(logs)),
         gains=signs * np.exp([solution.amounts["level"][0] for solution in solutions]),
         delays_s=np.array([solution.amounts.get("delay", [0.0])[0] for solution in solutions]),
         chain=np.array(
@@ -97,4 +99,6 @@ def _members(
 def _is_unconfirmed(rows: Rows, observations: Observations, options: FitOptions) -> BoolArray:
     """For each row: whether nothing has borne out the deviations of its drive."""
     confirmed = drives_with_deviations(observations, options)
-    return np.array([signal.drive not in confirmed for signal in observations.signals])[rows.owners]
+    return np.isin(
+        rows.owners, [i for i, each in enumerate(observations.signals) if each.drive not in confirmed]
+    )

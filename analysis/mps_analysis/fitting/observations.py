@@ -12,6 +12,7 @@ from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError, Remark
 from mps_analysis.fitting.options import FitOptions
+from mps_analysis.magnetometry import Magnetometry
 from mps_analysis.measurements.same_drive import are_near
 from mps_analysis.measurements.signal_sets import by_drive, listed, noise_from_repeats
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
@@ -28,7 +29,7 @@ _LEAST_SIGNIFICANCE = 6.0
 _OVERSTATED_POWER = 0.25
 
 
-def temperature_of(signal: Signal) -> float:
+def temperature_of(signal: Signal | Magnetometry) -> float:
     return DEFAULT_TEMPERATURE_K if signal.temperature_k is None else float(signal.temperature_k)
 
 
@@ -89,14 +90,18 @@ def _near_drives_hint(drives: Iterable[Drive]) -> str:
 class Observations:
     """One row for each harmonic of each signal, sorted by the value of H that it shares.
 
-    A slot is one harmonic of one drive. A sample is one vial.
+    A slot is one harmonic of one drive. A sample is one vial. With `magnetometry` there may be no row at all.
     """
 
-    def __init__(self, signals: Sequence[Signal], options: FitOptions) -> None:
-        self.signals = tuple(signals)
+    def __init__(
+        self, signals: Sequence[Signal], options: FitOptions, magnetometry: Sequence[Magnetometry] = ()
+    ) -> None:
+        self.signals, self.magnetometry = tuple(signals), tuple(magnetometry)
         self.notes: list[str] = []
         self.is_transfer_real = options.transfer not in ("free", "shared")
-        owners = np.repeat(np.arange(len(signals)), [len(signal.harmonics) for signal in signals])
+        owners = np.repeat(
+            np.arange(len(signals)), np.array([len(signal.harmonics) for signal in signals], int)
+        )
         slots = [(signal.drive, n) for signal in signals for n in signal.harmonics.tolist()]
         frequencies_hz = np.array([float(f"{drive.frequency_hz * n:.9g}") for drive, n in slots])
         groups = _numbered(slots if options.transfer == "free" else frequencies_hz) * (
@@ -105,9 +110,11 @@ class Observations:
         order = np.argsort(groups, kind="stable")
         self._order = order
         self.groups, self.frequencies_hz = groups[order], frequencies_hz[order]
-        self.harmonics = np.concatenate([signal.harmonics for signal in signals])[order]
+        self.harmonics = np.array([harmonic for _, harmonic in slots], np.int64)[order]
         self.slots, self.owners = _numbered(slots)[order], owners[order]
-        self.rows_of: list[IntArray] = np.split(np.argsort(order), np.flatnonzero(np.diff(owners)) + 1)
+        self.rows_of: list[IntArray] = np.split(np.argsort(order), np.flatnonzero(np.diff(owners)) + 1)[
+            : len(signals)
+        ]
         self.values = self.in_rows([signal.values for signal in signals])
         self.sample_of = _numbered(_vials(signals))
         self.samples = self.sample_of[self.owners]
@@ -116,10 +123,11 @@ class Observations:
         self.iron_kg, self.iron_shares = self._iron()
         self.noise = self._noise()
         transfer_numbers = {"flat": 1, "measured": 1, "delay": 2, "smooth": 2}.get(
-            options.transfer_name, 2 * int(groups.max() + 1)
+            options.transfer_name, 2 * int(groups.max(initial=0) + 1)
         )
         self.informative_numbers = 2 * len(self.values) - transfer_numbers
-        self._check_transfer_form(options)
+        if signals:
+            self._check_transfer_form(options)
         self._require_signal()
         self._note_pooling()
 
@@ -151,7 +159,7 @@ class Observations:
 
     def in_rows(self, parts: Sequence[ComplexArray] | Sequence[FloatArray]) -> ComplexArray:
         """One array for each signal, joined in the order of the rows."""
-        return np.concatenate(parts, dtype=complex)[self._order]
+        return np.concatenate([[], *parts], dtype=complex)[self._order]
 
     def _iron(self) -> tuple[float | None, FloatArray]:
         """The iron mass that H stands for, and each row's iron as a multiple of it."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, Self, get_args
 
+from mps_analysis.compounds import COMPOUNDS
 from mps_analysis.dictionary import AUTOMATIC_GRID, Grid
 from mps_analysis.dictionary.atlas_axes import HARMONICS
 from mps_analysis.drive import Window
@@ -99,8 +100,11 @@ class FitOptions:
         is_calibrated = all(signal.calibrated for signal in signals)
         has_overtones = any((signal.harmonics > 1).any() for signal in signals)
         unstated: TransferName = "flat" if is_calibrated else "free" if self.is_papers else "smooth"
+        material, known = self._stated_material()
         return replace(
             self,
+            material=material,
+            known=known,
             transfer=self.transfer or unstated,
             fundamental=(is_calibrated or not has_overtones)
             if self.fundamental is None
@@ -111,6 +115,19 @@ class FitOptions:
             else self.sample_viscosities,
             grid=AUTOMATIC_GRID if self.grid.automatic else self.grid,
         )
+
+    def _stated_material(self) -> tuple[Material, Known]:
+        """An Ms counts as given wherever it was set, unless an earlier fit set it."""
+        material, known = self.material, self.known
+        usual_a_m = COMPOUNDS[known.compound].usual_saturation_a_m
+        if not material.is_fitted and material.saturation_a_m not in (
+            usual_a_m,
+            PAPER_MATERIAL.saturation_a_m,
+        ):
+            known = replace(known, saturation_a_m=material.saturation_a_m)
+        if material.is_fitted:
+            material = Material(damping=material.damping, gyromagnetic_rad_s_t=material.gyromagnetic_rad_s_t)
+        return replace(material, saturation_a_m=known.saturation_a_m or usual_a_m), known
 
     @property
     def transfer_name(self) -> str:

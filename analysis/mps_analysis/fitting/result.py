@@ -17,7 +17,7 @@ from mps_analysis.dictionary.marginals import QUANTITIES
 from mps_analysis.drive import STEADY, Drive, Window
 from mps_analysis.errors import InputError, Remark, require_kelvin, require_positive
 from mps_analysis.fitting import extrapolation, transfer
-from mps_analysis.fitting.forward import solve_columns
+from mps_analysis.fitting.forward import SLOPES, solve_columns
 from mps_analysis.fitting.known import KnownValue
 from mps_analysis.fitting.misfit import misfit_draws
 from mps_analysis.fitting.observations import viscosity_of
@@ -26,6 +26,7 @@ from mps_analysis.fitting.parts import DriveFit, Ensemble, SampleFit, Statement
 from mps_analysis.fitting.verdict import STATED, Verdict, judge
 from mps_analysis.magnetometry import Magnetometry, StaticCurve, SusceptibilitySpectrum
 from mps_analysis.models.limits import require_viscosity
+from mps_analysis.particles import PAPER_MATERIAL
 from mps_analysis.showing import Chart, Look, Plotted, Row, Series
 from mps_analysis.signal import Signal, periods_chart
 
@@ -81,12 +82,18 @@ class Fit(Plotted):
     spectra: tuple[SusceptibilitySpectrum, ...] = ()
     statement: Statement | None = None
     known: tuple[KnownValue, ...] = ()
-    saturation_source: str = ""  # Of Ms: assumed, given, measured or tem. Empty in formats 1 and 2.
+    saturation_source: str = ""  # Of Ms: assumed, given, measured or tem.
     saturation_ratios: FloatArray | None = None  # Each draw's Ms over the material's.
+    slope_errors: FloatArray | None = None  # (draws, 2): each draw's `SLOPES` less the material's.
     why_this_grid: str = ""
     warnings: tuple[str, ...] = ()
     sources: tuple[str, ...] = ()  # The files that it was fitted to.
     _curves: dict[object, Curve] = field(default_factory=dict, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if not self.saturation_source:
+            is_usual = self.options.material.saturation_a_m == PAPER_MATERIAL.saturation_a_m
+            object.__setattr__(self, "saturation_source", "assumed" if is_usual else "given")
 
     @property
     def magnetometry(self) -> tuple[Magnetometry, ...]:
@@ -256,6 +263,7 @@ class Fit(Plotted):
         above = self._span(viscosity_pa_s * math.exp(_LOG_STEP), drive, kelvin, chosen)[0]
         slope = (above - spanned[0]) / _LOG_STEP
         spanned = spanned[_DRAWS] + slope * self.shared_viscosity_errors[:, None]
+        spanned = spanned + self._slope_draws(viscosity_pa_s, drive, kelvin, chosen)
         log_gains, log_viscosities = self.ensemble.new_samples.T[:, :, None]
         warmth = self.temperature_draws(viscosity_pa_s, drive, kelvin, chosen)
         fresh = gains * (spanned + slope * log_viscosities + warmth) * np.exp(log_gains)
@@ -291,6 +299,27 @@ class Fit(Plotted):
         )
         errors = spreads * np.random.default_rng(2).standard_normal(len(spreads))
         return np.outer(errors, (there - here) / _LOG_WARMING)
+
+    def _slope_draws(
+        self, viscosity_pa_s: float, drive: Drive, kelvin: float, harmonics: IntArray
+    ) -> ComplexArray | float:
+        """(draws, harmonics): what the doubt in how Ms and K follow the temperature adds."""
+        condition = Condition(drive, self.window(drive), kelvin, int(harmonics[-1]))
+        warming_k = kelvin - self.temperature_k
+        if self.slope_errors is None or not warming_k or not self.dictionary.is_in_atlas(condition):
+            return 0.0
+        material, step = (
+            replace(self.options.material, reference_k=self.temperature_k),
+            _LOG_WARMING / warming_k,
+        )
+        materials = [replace(material, **{name: getattr(material, name) + step}) for name in SLOPES.values()]
+        here, *steeper = (
+            Dictionary(self.options.grid, each)
+            .tables_unwarned([condition], None)[0]
+            .span(self.weights[None], np.array([viscosity_pa_s]), harmonics)[0, 0]
+            for each in (self.options.material, *materials)
+        )
+        return np.asarray(self.slope_errors @ (np.array(steeper) - here) / step)
 
     def curve(
         self,

@@ -8,17 +8,17 @@ misfit are normal, in families with one spread each. Weights are shares of the c
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.dictionary import Grid
+from mps_analysis.dictionary.populations import Size
 from mps_analysis.fitting import chain
 from mps_analysis.fitting.columns import Columns, as_real
-from mps_analysis.fitting.forward import Forward
+from mps_analysis.fitting.forward import SLOPES, Forward
 from mps_analysis.fitting.observations import Observations
 from mps_analysis.fitting.options import FitOptions
 from mps_analysis.measured_transfer import MeasuredTransfer
@@ -26,10 +26,13 @@ from mps_analysis.measured_transfer import MeasuredTransfer
 # No tracer is quite log-normal. It is taken to differ from its population as much as a draw of this many
 # particles would.
 KINDS = 30
-# These have no prior: the amount of tracer, and that in a vial whose iron is not stated.
-FREE = {"level": 10.0, "unknown iron": 10.0}
+# These have no prior: the amount of tracer, that in a vial whose iron is not stated, and another
+# instrument's scale.
+FREE = {"level": 10.0, "unknown iron": 10.0, "scale": 10.0}
 _USUAL_ERRORS = {"deviation": 0.003, "spread misfit": 0.003, "own misfit": 0.003, "more noise": 0.3}
 _USUAL_VIAL = {"vial gain": 0.02, "vial viscosity": 0.02, "vial temperature": 0.001}
+# For each kelvin. Bulk magnetite's Ms falls by 0.05%, small cores' by more, and K several times as fast.
+USUAL_SLOPES = {"saturation slope": 0.001, "anisotropy slope": 0.004}
 # A delay of more than this phase at the drive frequency is unusual.
 _USUAL_LAG_RAD = 0.05
 # Of the signals' rms: what stands for the noise where none is stated.
@@ -49,6 +52,12 @@ class Solution:
     score: float = np.inf  # -2 ln of its evidence.
 
 
+class Prior(NamedTuple):
+    size: Size
+    log_size: float
+    log_sd: float
+
+
 def misfit_shapes(values: ComplexArray, harmonics: IntArray, owners: IntArray) -> dict[str, FloatArray]:
     """A model misses each harmonic by a share of its own size, and by a share of its whole signal's."""
     sizes = np.sqrt(np.bincount(owners, np.abs(values) ** 2 / harmonics))[owners]
@@ -57,11 +66,11 @@ def misfit_shapes(values: ComplexArray, harmonics: IntArray, owners: IntArray) -
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Rows:
-    """Some rows of `Observations`, sorted by their slot."""
+    """Some rows of `Observations`, sorted by slot. Those of magnetometry follow, with a harmonic of 0."""
 
     grid: Grid
     columns: Columns  # For each m³ of cores.
-    places: IntArray  # Among all rows.
+    places: IntArray  # Of the harmonics' rows, among those of `Observations`.
     values: ComplexArray
     known: ComplexArray
     harmonics: IntArray
@@ -69,9 +78,10 @@ class Rows:
     slots: IntArray
     is_transfer_free: bool
     shapes: dict[str, ComplexArray]  # (amounts, rows) of each family.
+    error_shapes: dict[str, FloatArray]  # Of each family of errors that are each row's own.
     usual: dict[str, float]  # The spread to expect of each family.
-    noise: FloatArray
-    least_misfit: float
+    noise: FloatArray  # With the least misfit that the model has.
+    priors: tuple[Prior, ...] = ()
 
     @classmethod
     def of(
@@ -87,27 +97,43 @@ class Rows:
         places = places[np.argsort(slots[places], kind="stable")]
         columns = forward.columns(most_harmonics, 1 / options.grid.particles.core_volume_m3)
         known, shapes = observations.iron_shares.astype(complex), _shapes(observations, options)
+        if forward.has_slopes:
+            # `search.py` fills these in too.
+            shapes |= dict.fromkeys(SLOPES, 0 * shapes["level"])
         if isinstance(options.transfer, MeasuredTransfer):
             known = known * options.transfer.at(observations.frequencies_hz)
-        usual = FREE | chain.USUAL_CHAIN | chain.USUAL_DRIVE | _USUAL_VIAL | _USUAL_ERRORS
+        usual = FREE | chain.USUAL_CHAIN | chain.USUAL_DRIVE | _USUAL_VIAL | USUAL_SLOPES | _USUAL_ERRORS
+        usual["vial viscosity"] = options.known.viscosity_uncertainty or usual["vial viscosity"]
         fastest_hz = max(signal.drive.frequency_hz for signal in observations.signals)
         usual["delay"] = min(usual["delay"], _USUAL_LAG_RAD / (2 * np.pi * fastest_hz))
         unstated = np.full(len(known), _UNSTATED_NOISE * np.sqrt(np.mean(np.abs(observations.values) ** 2)))
+        noise = (unstated if observations.noise is None else observations.noise)[places]
+        harmonics, owners = observations.harmonics[places], observations.owners[places]
+        misfits = misfit_shapes(observations.values[places], harmonics, owners)
         return cls(
             grid=options.grid,
             columns=replace(columns, mixing=columns.mixing[places]),
             places=places,
             values=observations.values[places],
             known=known[places],
-            harmonics=observations.harmonics[places],
-            owners=observations.owners[places],
+            harmonics=harmonics,
+            owners=owners,
             slots=slots[places],
             is_transfer_free=not observations.is_transfer_real,
             shapes={name: each[:, places] for name, each in shapes.items()},
             usual={name: usual[name] for name in (*shapes, *_USUAL_ERRORS)},
-            noise=(unstated if observations.noise is None else observations.noise)[places],
-            least_misfit=least_misfit,
+            error_shapes=misfits | {"more noise": noise},
+            noise=np.hypot(noise, least_misfit * misfits["spread misfit"] / np.sqrt(harmonics)),
         )
+
+    def from_observed(self, values: ComplexArray) -> ComplexArray:
+        """From the order of `Observations`, with 0 for magnetometry."""
+        padding = np.zeros((*values.shape[:-1], len(self.values) - len(self.places)))
+        return np.concatenate([values[..., self.places], padding], axis=-1)
+
+    def as_observed(self, values: ComplexArray) -> ComplexArray:
+        """The way back."""
+        return values[..., np.argsort(self.places)]
 
     def exponents(self, solution: Solution, names: Collection[str] | None = None) -> ComplexArray:
         """Of all families, or of those in `names`."""
@@ -118,20 +144,16 @@ class Rows:
         return np.asarray(sum(parts) + has_deviations * solution.deviations[self.slots])
 
     def factors(self, solution: Solution) -> ComplexArray:
-        return solution.sign * self.known * np.exp(self.exponents(solution))
+        signs = np.where(self.harmonics > 0, solution.sign, 1)
+        return np.asarray(signs * self.known * np.exp(self.exponents(solution)))
 
     def fitted(self, solution: Solution) -> ComplexArray:
         return self.factors(solution) * self.columns.span(solution.weights)
 
-    @cached_property
-    def error_shapes(self) -> dict[str, FloatArray]:
-        return misfit_shapes(self.values, self.harmonics, self.owners) | {"more noise": self.noise}
-
     def row_weights(self, spreads: dict[str, float]) -> FloatArray:
         """They make the real and the imaginary part of each row's error 1."""
-        least = self.least_misfit * self.error_shapes["spread misfit"] / np.sqrt(self.harmonics)
         variances = sum((spreads[name] * shape) ** 2 for name, shape in self.error_shapes.items())
-        return np.asarray(np.sqrt(2 / (self.noise**2 + least**2 + variances)))
+        return np.asarray(np.sqrt(2 / (self.noise**2 + variances)))
 
     def slot_sums(self, values: ComplexArray) -> ComplexArray:
         """Each row gets the sum over its slot."""

@@ -4,34 +4,32 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mps_analysis.arrays import Progress
-from mps_analysis.dictionary import populations
 from mps_analysis.errors import DataWarning, InputError, Remark, kind_of
 from mps_analysis.fitting import search
+from mps_analysis.fitting.agreement import checked_viscosities, disagreement
 from mps_analysis.fitting.assembly import assembled
 from mps_analysis.fitting.checks import causes, symptoms
-from mps_analysis.fitting.forward import ROUGH_HARMONICS, Forward, is_solved
+from mps_analysis.fitting.magnetometry_rows import with_fitted
 from mps_analysis.fitting.members import best_of, draws_of
 from mps_analysis.fitting.observations import Observations
 from mps_analysis.fitting.options import USUAL_THRESHOLD, FitOptions
 from mps_analysis.fitting.paper.estimator import Estimator
+from mps_analysis.fitting.passes import Passes
 from mps_analysis.fitting.result import Fit
-from mps_analysis.fitting.rows import Rows
-from mps_analysis.fitting.selection import select
+from mps_analysis.fitting.selection import Measurement, by_kind, fit_for_use, select
 from mps_analysis.fitting.slips import convention, odd_vials
+from mps_analysis.magnetometry import Magnetometry, StaticCurve
 from mps_analysis.measurements.screening import distortions, rejected_vials, tidied, without_absent
 from mps_analysis.measurements.unit_slips import unit_doubts
 from mps_analysis.signal import Signal
 
-_USUAL_STEPS, _MOST_GRIDS, _MOST_ATTEMPTS = 150, 2, 3
+_USUAL_STEPS, _MOST_ATTEMPTS = 150, 3
 _LOWER_THRESHOLDS = (5.0, 2.0)
-# As shares of a signal: how exact the wide grid is, and the atlas.
-_ROUGH_MISFIT, _LEAST_MISFIT = 0.01, 5e-4
 
 
 class _Steps:
@@ -48,21 +46,24 @@ class _Steps:
 
 
 def fit(
-    signals: Sequence[Signal], options: FitOptions | None = None, *, progress: Progress | None = None
+    signals: Sequence[Measurement], options: FitOptions | None = None, *, progress: Progress | None = None
 ) -> Fit:
     """Fit the weights and the transfer function of one tracer. The same input always gives the same result.
 
-    A vial that the others show to be mislabelled is left out. Whatever limits the result is in
-    its `warnings`, and is also raised as a `DataWarning`.
+    Static curves and spectra may stand among the `signals`, or alone. A vial that the others show to be
+    mislabelled is left out. Whatever limits the result is in its `warnings`, and is also raised as a
+    `DataWarning`.
     """
     options, tracer = options or FitOptions(), signals[0].tracer if signals else ""
+    signals, magnetometry = by_kind(signals)
+    magnetometry = fit_for_use(magnetometry, options)
     if not options.as_stated and (doubts := unit_doubts(signals) or distortions(signals)):
         raise InputError(
             Remark(f"{' '.join(doubts)} If all is right, fit them “as stated”.", kind_of(doubts[0]))
         )
     odd = {} if options.as_stated else dict.fromkeys(rejected_vials(signals), "it was rejected at the bench")
     kept = [signal for signal in signals if signal.vial.label not in odd]
-    observations, options, notes = prepared(kept, options)
+    observations, options, notes = prepared(kept, options, magnetometry)
     steps = _Steps(progress, tracer, options)
     # The matrices are too small to gain from threads, and one thread sums in the same order on every run.
     with threadpool_limits(1, user_api="blas"):
@@ -73,7 +74,7 @@ def fit(
                 break
             odd |= named
             is_kept = ~np.isin(observations.sample_of, list(reasons))
-            observations = Observations(list(compress(observations.signals, is_kept)), options)
+            observations = Observations(list(compress(observations.signals, is_kept)), options, magnetometry)
     steps.step(is_last=True)
     told = list(result.warnings)
     for name, reason in named.items():
@@ -99,42 +100,40 @@ def _fitted(
     observations: Observations, options: FitOptions, progress: Progress | None, tick: search.Tick
 ) -> tuple[Fit, dict[int, str]]:
     """With the vials that should be left out, and why."""
-    is_grid_open = options.grid.automatic and not options.is_papers
-    if is_grid_open:
-        options = replace(
-            options, grid=populations.wide_grid(is_solved(observations, options, is_rough=True))
-        )
-    forward = Forward(observations, options, progress, is_rough=is_grid_open)
-    found = search.rough_solutions(
-        Rows.of(observations, forward, options, _ROUGH_MISFIT, ROUGH_HARMONICS), tick
-    )
-    rough, rough_forward = found[0], forward
-
-    # Even where the paper's method takes the vials as labelled, intervals must know that they scatter.
-    scatter: dict[str, Any] = {"sample_gains": True, "sample_viscosities": True} if options.is_papers else {}
-    for is_again in range(_MOST_GRIDS if options.draws or not options.is_papers else 0):
-        earlier = options, forward
-        if is_grid_open:
-            options = replace(options, grid=search.grid_around(found, is_solved(observations, options)))
-            forward = Forward(observations, options, progress)
-        rows = Rows.of(observations, forward, replace(options, **scatter), _LEAST_MISFIT)
-        before, found = found, search.close_solutions(rows, forward, observations.samples, found, tick)
-        if is_again and found[0].solution.score > before[0].solution.score:
-            (options, forward), found = earlier, before
-        if not search.has_moved(before[0], found[0]):
-            break
+    passes = Passes(observations, options, progress, tick)
+    if options.draws or not options.is_papers:
+        passes.close_in()
+    options, forward, found = passes.options, passes.forward, passes.found
     if options.is_papers:
         best, tracer = Estimator(observations, forward, options, tick).run(), None
     else:
         best, tracer = best_of(found[0], observations, options), found[0].solution.populations
-    draws, spreads = draws_of(found, observations, options, tick) if options.draws else (None, {})
+    solutions, draws, spreads = (
+        draws_of(found, observations, options, tick) if options.draws else ([], None, {})
+    )
     result = assembled(observations, forward, options, best, draws, spreads)
-    result = replace(result, population_parameters=tracer)
+    magnetometry = with_fitted(observations.magnetometry, found[0].linear.rows, found[0].solution)
+    viscosities = checked_viscosities(options.known, result.viscosity_scatter, len(result.samples))
+    known = (*passes.checks, *passes.saturation.checks, *viscosities)
+    disagreements = [disagreement(each) for each in known if not each.agrees]
+    result = replace(
+        result,
+        population_parameters=tracer,
+        static_curves=tuple(each for each in magnetometry if isinstance(each, StaticCurve)),
+        spectra=tuple(each for each in magnetometry if not isinstance(each, StaticCurve)),
+        known=known,
+        saturation_source=passes.saturation.source,
+        saturation_ratios=passes.saturation_ratios(solutions) if solutions else None,
+        slope_errors=passes.slope_errors(solutions) if solutions else None,
+        warnings=(*passes.contradictions, *passes.saturation.notes, *disagreements),
+    )
+    if not observations.signals:
+        return replace(result, ensemble=replace(result.ensemble, misfit_share=result.residual)), {}
     if options.as_stated:
         return result, {}
-    if doubts := convention(rough, result, observations, tick):
+    if doubts := convention(passes.rough, result, observations, tick):
         return replace(result, warnings=tuple(doubts)), {}
-    return result, odd_vials(rough, result, observations, rough_forward, tick)
+    return result, odd_vials(passes.rough, result, observations, passes.rough_forward, tick)
 
 
 def _unused(signals: Sequence[Signal], result: Fit) -> dict[str, str]:
@@ -148,17 +147,22 @@ def _unused(signals: Sequence[Signal], result: Fit) -> dict[str, str]:
     return {name: reason for name, reason in reasons.items() if name not in fitted}
 
 
-def prepared(signals: Sequence[Signal], options: FitOptions) -> tuple[Observations, FitOptions, list[str]]:
+def prepared(
+    signals: Sequence[Signal], options: FitOptions, magnetometry: Sequence[Magnetometry]
+) -> tuple[Observations, FitOptions, list[str]]:
     """The rows that a fit will use, the options in force, and notes on what was left out."""
     signals, copies = tidied(signals)
     options, refusals = options.settled(signals), []
+    remarks = [text for each in magnetometry for text in each.warnings]
+    if magnetometry and not signals:
+        return Observations([], options, magnetometry), options, remarks
     lower_thresholds = _LOWER_THRESHOLDS if options.threshold == USUAL_THRESHOLD else ()
     for threshold in (options.threshold, *lower_thresholds):
         lowered = replace(options, threshold=threshold)
         try:
             chosen, notes = select(signals, lowered)
             present, absences = without_absent(chosen)
-            observations = Observations(present, lowered)
+            observations = Observations(present, lowered, magnetometry)
         except InputError as refusal:
             refusals.append(refusal)
             if kind_of(refusal) != "threshold":
@@ -170,5 +174,5 @@ def prepared(signals: Sequence[Signal], options: FitOptions) -> tuple[Observatio
                 f"so those at {threshold:g} times were used."
             )
             notes.insert(0, Remark(weak, "weak"))
-        return observations, lowered, [*absences, *copies, *notes]
+        return observations, lowered, [*absences, *copies, *notes, *remarks]
     raise refusals[0]

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mps_analysis.arrays import FloatArray, IntArray
+from mps_analysis.arrays import FloatArray
 from mps_analysis.dictionary import Grid, populations
-from mps_analysis.fitting.forward import Forward
+from mps_analysis.fitting.forward import SLOPES, Forward
 from mps_analysis.fitting.linearised import Linearised
+from mps_analysis.fitting.observations import Observations
 from mps_analysis.fitting.rows import Coordinates, Rows, Solution
 from mps_analysis.fitting.starts import Starts, carried_to, splits
 from mps_analysis.fitting.weights import Population, free_weights
@@ -18,6 +19,8 @@ _ROUGH_COORDINATES, _CLOSE_COORDINATES = 64, 300
 # In units of the score. A second population must gain this much, and a solution that loses that is dropped.
 _SECOND_POPULATION, _HOPELESS = 8.0, 12.0
 _MOST_SOLUTIONS = 3
+# As shares of a signal: how exact the wide grid is, and the atlas.
+ROUGH_MISFIT, LEAST_MISFIT = 0.01, 5e-4
 _SAME, _SETTLED = 0.3, 0.3
 # The score overrates its own precision, since the errors of a model are not quite normal.
 _TEMPER = 1.5
@@ -31,6 +34,12 @@ class Found:
     linear: Linearised
     population: Population
     freedoms: dict[str, float]
+    base: Rows | None = None  # Of a close solution: the rows without what depends on it.
+
+    def at_saturation(self, log_ratio: float) -> "Found":
+        """As a start for another material."""
+        moved = populations.at_saturation(self.solution.populations, log_ratio)
+        return replace(self, solution=replace(self.solution, populations=moved))
 
 
 def improved(rows: Rows, coordinates: Coordinates, solution: Solution, steps: int, tick: Tick) -> Found:
@@ -56,9 +65,10 @@ def improved(rows: Rows, coordinates: Coordinates, solution: Solution, steps: in
     return found[-1]
 
 
-def rough_solutions(rows: Rows, tick: Tick, *, is_thorough: bool = True) -> list[Found]:
-    """The best comes first."""
-    starts = Starts(rows)
+def rough_solutions(
+    rows: Rows, tick: Tick, *, is_thorough: bool = True, earlier: Sequence[Found] = ()
+) -> list[Found]:
+    """The best comes first. They start at random, or from `earlier` solutions of the first of the rows."""
 
     def improved_near(solution: Solution, steps: int) -> Found:
         tracers = populations.weights(rows.grid, populations.widened(solution.populations))
@@ -71,10 +81,17 @@ def rough_solutions(rows: Rows, tick: Tick, *, is_thorough: bool = True) -> list
         hopeful = _distinct([improved_near(solution, 5) for solution in solutions], np.inf)
         return _distinct([*known, *(improved_near(each.solution, 12) for each in hopeful)])
 
-    if not is_thorough:
-        return best_of(list(starts.singles())[:2], [])
-    singles = best_of(list(starts.singles()), [])
-    found = best_of([*splits(singles[0].solution), *starts.pairs()], singles)
+    if earlier:
+        carried = [carried_to(rows, each.solution) for each in earlier]
+        lone = [each for each in carried if populations.count_of(each.populations) == 1]
+        pairs = [each for each in carried if each not in lone]
+    else:
+        starts = Starts(rows)
+        if not is_thorough:
+            return best_of(list(starts.singles())[:2], [])
+        lone, pairs = list(starts.singles()), list(starts.pairs())
+    singles = best_of(lone, [])
+    found = best_of([*splits(singles[0].solution), *pairs], singles)
     # A second population may only make up for the coarse grid, so one alone always gets another chance.
     if all(each is not singles[0] for each in found):
         return [*found[: _MOST_SOLUTIONS - 1], singles[0]]
@@ -82,9 +99,9 @@ def rough_solutions(rows: Rows, tick: Tick, *, is_thorough: bool = True) -> list
 
 
 def close_solutions(
-    rows: Rows, forward: Forward, samples: IntArray, rough: list[Found], tick: Tick
+    rows: Rows, forward: Forward, observations: Observations, rough: list[Found], tick: Tick
 ) -> list[Found]:
-    """The best comes first, and has free weights. `samples` holds the vial of each observed row."""
+    """The best comes first."""
     starts = [carried_to(rows, each.solution) for each in rough]
     tracers = np.mean([each.weights for each in starts], axis=0)
     # The rows may prove more exact than the rough fit could tell.
@@ -92,39 +109,48 @@ def close_solutions(
     coordinates = Coordinates.around(
         rows, tracers, np.abs(rows.factors(starts[0])) * rows.row_weights(hoped), _CLOSE_COORDINATES
     )
-    volumes_m3 = rows.grid.particles.core_volume_m3
-    share = forward.condition_share(max(rows.least_misfit, hoped["spread misfit"]))
-    if share:
-        terms = forward.condition_terms(starts[0].weights / volumes_m3, share, tick)
-        rows = replace(rows, known=rows.known * np.exp(terms[rows.places]))
+    if observations.signals and (share := forward.condition_share(max(LEAST_MISFIT, hoped["spread misfit"]))):
+        terms = forward.condition_terms(starts[0].weights / rows.grid.particles.core_volume_m3, share, tick)
+        rows = replace(rows, known=rows.known * np.exp(rows.from_observed(terms)))
 
-    def at_viscosities_of(solution: Solution) -> Rows:
-        if "vial viscosity" not in rows.shapes:
-            return rows
-        errors = solution.amounts["vial viscosity"]
-        intercepts, slopes = forward.viscosity_terms(solution.weights / volumes_m3, errors)
-        warming = forward.temperature_slopes(solution.weights / volumes_m3, errors)
+    def improved_near(solution: Solution, steps: int) -> Found:
+        near = _near(solution, rows, forward, observations)
+        return replace(improved(near, coordinates, solution, steps, tick), base=rows)
+
+    begun = _distinct([improved_near(each, 4) for each in starts], np.inf)
+    return _distinct([improved_near(each.solution, 12) for each in begun])
+
+
+def with_free_weights(best: Found, forward: Forward, observations: Observations) -> Found:
+    assert best.base, "only a close solution is worth it"
+    rows, coordinates = _near(best.solution, best.base, forward, observations), best.linear.coordinates
+    last = improved(rows, coordinates, best.solution, 1, lambda: None)
+    linear = Linearised(rows, coordinates, last.solution)
+    freed, _ = linear.follow(free_weights(linear), last.population.covariance)
+    return replace(last, solution=replace(freed, spreads=last.solution.spreads, score=best.solution.score))
+
+
+def _near(solution: Solution, rows: Rows, forward: Forward, observations: Observations) -> Rows:
+    """With the shapes that depend on the weights, as tangents at this solution."""
+    numbers, samples = solution.weights / rows.grid.particles.core_volume_m3, observations.samples
+    errors = solution.amounts.get("vial viscosity", np.zeros(len(observations.vials)))
+    shapes, intercepts = {}, np.zeros(len(samples), complex)
+    if "vial viscosity" in rows.shapes:
+        intercepts, slopes = forward.viscosity_terms(numbers, errors)
         # An error that all vials share is a change of size. Left free, it would only soak up misfit.
         is_liquid = np.bincount(samples, np.abs(slopes))[:, None] > 0
         of_vial = samples == np.arange(len(errors))[:, None]
-        shapes = {
-            "vial viscosity": ((of_vial - is_liquid / max(is_liquid.sum(), 1)) * slopes)[:, rows.places],
-            "vial temperature": ((of_vial - 1 / len(errors)) * warming)[:, rows.places],
-        }
-        known = rows.known * np.exp(intercepts[rows.places])
-        return replace(rows, known=known, shapes=rows.shapes | shapes)
-
-    begun = _distinct(
-        [improved(at_viscosities_of(each), coordinates, each, 4, tick) for each in starts], np.inf
+        shapes["vial viscosity"] = (of_vial - is_liquid / max(is_liquid.sum(), 1)) * slopes
+        shapes["vial temperature"] = (of_vial - 1 / len(errors)) * forward.temperature_slopes(numbers, errors)
+    for name in filter(rows.shapes.__contains__, SLOPES):
+        shapes[name] = forward.material_slopes(SLOPES[name], numbers, errors)[None]
+        # The tables already follow the material's own slope.
+        intercepts = intercepts - shapes[name][0] * getattr(forward.dictionary.material, SLOPES[name])
+    return replace(
+        rows,
+        known=rows.known * np.exp(rows.from_observed(intercepts)),
+        shapes=rows.shapes | {name: rows.from_observed(each) for name, each in shapes.items()},
     )
-    best, *others = _distinct(
-        [improved(at_viscosities_of(each.solution), coordinates, each.solution, 12, tick) for each in begun]
-    )
-    last = improved(at_viscosities_of(best.solution), coordinates, best.solution, 1, tick)
-    linear = Linearised(last.linear.rows, coordinates, last.solution)
-    freed, _ = linear.follow(free_weights(linear), last.population.covariance)
-    freed = replace(freed, spreads=last.solution.spreads, score=best.solution.score)
-    return [replace(last, solution=freed), *others]
 
 
 def grid_around(found: Sequence[Found], is_solved: bool) -> Grid:

@@ -2,14 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 
 from mps_analysis.arrays import FloatArray, IntArray
 from mps_analysis.drive import Drive
-from mps_analysis.errors import InputError, Remark
+from mps_analysis.errors import InputError, Remark, require_kelvin
+from mps_analysis.fitting.observations import temperature_of
 from mps_analysis.fitting.options import FitOptions
+from mps_analysis.magnetometry import Magnetometry, StaticCurve
 from mps_analysis.measured_transfer import MeasuredTransfer
+from mps_analysis.measurements.equilibrium import in_equilibrium
 from mps_analysis.measurements.signal_sets import by_drive, listed, noise_from_repeats, with_harmonics
 from mps_analysis.models.limits import require_viscosity
 from mps_analysis.signal import Signal
@@ -17,6 +21,35 @@ from mps_analysis.signal import Signal
 _LOOP_HARMONICS, _CLEAR = 15, 4.0
 # Of the largest harmonic of M. Filtering and a period that does not quite close leave this much.
 _LEAKAGE = 0.003
+
+
+Measurement: TypeAlias = Signal | Magnetometry
+
+
+def by_kind(measurements: Sequence[Measurement]) -> tuple[list[Signal], list[Magnetometry]]:
+    signals = [each for each in measurements if isinstance(each, Signal)]
+    return signals, [each for each in measurements if not isinstance(each, Signal)]
+
+
+def fit_for_use(magnetometry: Sequence[Magnetometry], options: FitOptions) -> list[Magnetometry]:
+    """With each static curve as it would be in equilibrium. Refuses what the options cannot take in."""
+    if options.is_papers and (magnetometry or options.known.tem_m or options.known.dls_m):
+        raise InputError(
+            "The paper's method fits harmonics alone. Leave out the static curves, the spectra and the known "
+            "sizes, or fit with default options."
+        )
+    for each in magnetometry:
+        require_kelvin(temperature_of(each))
+        if isinstance(each, StaticCurve):
+            continue
+        if each.viscosity_pa_s is None:
+            raise InputError(
+                f"{each.label} states no viscosity, and a fit needs it. `mpsctl import` can add it (water is "
+                "0.89 mPa s at 25 °C)."
+            )
+        if not options.model.startswith("coupled"):
+            raise InputError(f"A spectrum needs the model coupled, but the “model” is {options.model}.")
+    return [in_equilibrium(each) if isinstance(each, StaticCurve) else each for each in magnetometry]
 
 
 def select(signals: Sequence[Signal], options: FitOptions) -> tuple[list[Signal], list[str]]:

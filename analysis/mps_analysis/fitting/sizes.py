@@ -20,7 +20,9 @@ from mps_analysis.dictionary.marginals import (
 from mps_analysis.errors import InputError
 from mps_analysis.fitting.parts import Ensemble
 from mps_analysis.fitting.result import Fit
+from mps_analysis.fitting.saturation import even_normals
 from mps_analysis.intervals import interval
+from mps_analysis.value import Value
 
 # The ends of an interval may differ by this factor. A wider one says nothing that is worth quoting.
 _LOOSEST = {"core": 2.0, "hydro": 2.0, "anisotropy": 3.0}
@@ -80,14 +82,16 @@ def size_distribution(fit: Fit, quantity: Quantity, weighting: Weighting = "numb
     if not _can_tell(fit, quantity) or math.isnan(median):
         return SizeDistribution(values, pmfs[0], math.nan, (float(values[0]), float(values[-1])))
     if fit.options.draws:
-        bounds = low, high = _reach(
-            fit, np.nan_to_num(medians, nan=values[-1]) * np.exp(_model_errors(fit, quantity, len(medians)))
-        )
+        drawn = np.nan_to_num(medians, nan=values[-1]) * np.exp(_model_errors(fit, quantity, len(medians)))
+        bounds = own = low, high = _reach(fit, drawn)
         if not fit.has_population:
             # Spikes cannot tell where within a cell of the grid the particles lie.
             bounds = (max(low - marginal.step_at(low) / 2, 0.0), high + marginal.step_at(high) / 2)
     # What reaches the grid's end may reach further.
     is_loose = is_wide(quantity, bounds) or (fit.options.grid.automatic and _reaches_end(bounds, values))
+    if bounds and (errors := _unseen_errors(fit, quantity, len(medians))).any():
+        low, high = _reach(fit, drawn * np.exp(errors))
+        bounds = low * bounds[0] / own[0], high * bounds[1] / own[1]
     return SizeDistribution(
         values, pmfs[0], median if fit.verdict.has_sizes and not is_loose else math.nan, bounds
     )
@@ -137,8 +141,33 @@ def _model_errors(fit: Fit, quantity: Quantity, count: int) -> FloatArray:
     """For each member, in the logarithm. A model that misses the signals has bent the sizes to come close."""
     if not fit.ensemble.spreads:
         return np.zeros(count)
-    doubt = _DOUBT[quantity] * math.sqrt(max(fit.ensemble.misfit_share, _LEAST_MISFIT))
+    doubt = model_doubt(quantity, fit.ensemble.misfit_share)
     return np.append(0, doubt * np.random.default_rng(0).standard_normal(count - 1))
+
+
+def model_doubt(quantity: Quantity, misfit_share: float) -> float:
+    """The standard deviation of a size's logarithm that such a misfit may hide."""
+    return _DOUBT[quantity] * math.sqrt(max(misfit_share, _LEAST_MISFIT))
+
+
+def _unseen_errors(fit: Fit, quantity: Quantity, count: int) -> FloatArray:
+    """For each member, in the logarithm: from Ms and from the viscosities, whose errors no signal shows."""
+    errors, draws = np.zeros(count), slice(1, fit.options.draws + 1)
+    if quantity == "hydro":
+        errors[draws] = (
+            (fit.options.known.viscosity_uncertainty or 0) / 3 * even_normals(fit.options.draws, 4)
+        )
+    elif fit.saturation_ratios is not None:
+        errors[draws] = np.log(fit.saturation_ratios) * (-1 / 3 if quantity == "core" else 1)
+    return errors
+
+
+def saturation(fit: Fit) -> Value:
+    """The Ms that its sizes rest on, in A/m."""
+    value_a_m, ratios = fit.options.material.saturation_a_m, fit.saturation_ratios
+    if ratios is None or fit.saturation_source == "given":
+        return Value(value_a_m)
+    return Value(1.0, interval=_reach(fit, np.append(1, ratios))) * value_a_m
 
 
 def _reaches_end(bounds: tuple[float, float] | None, values: FloatArray) -> bool:

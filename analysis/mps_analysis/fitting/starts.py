@@ -24,7 +24,7 @@ class Starts:
         means, sds = populations.prior(1)
         self._rows = rows
         self._tried = means + sds * np.random.default_rng(0).standard_normal((_TRIED, len(means)))
-        self._spreads = rows.usual | {"spread misfit": _FIRST_MISFIT, "own misfit": _FIRST_MISFIT}
+        self._spreads = rows.usual | {name: _FIRST_MISFIT for name in rows.usual if name.endswith("misfit")}
         weights = populations.weights(rows.grid, self._tried).astype(np.float32)
         entries, row_weights = (
             (weights @ as_real(rows.columns.basis)).view(np.complex64),
@@ -104,11 +104,18 @@ def splits(solution: Solution) -> Iterator[Solution]:
 
 
 def carried_to(rows: Rows, earlier: Solution) -> Solution:
-    """From another grid. The deviations stay behind, since they were mostly those of that grid."""
+    """From another grid, or fewer rows. The deviations stay behind, since they were mostly that grid's."""
     kept = rows.usual.keys() - {"deviation", *USUAL_DRIVE}
     amounts = {name: each for name, each in earlier.amounts.items() if name in kept}
     spreads = {name: each for name, each in earlier.spreads.items() if name in kept}
-    return _solution(rows, earlier.populations, earlier.sign, amounts, rows.usual | spreads)
+    unmet = {name: _FIRST_MISFIT for name in rows.error_shapes if name not in spreads}
+    solution = _solution(rows, earlier.populations, earlier.sign, amounts, rows.usual | unmet | spreads)
+    if "scale" in rows.shapes and "scale" not in amounts:
+        measured, fitted = (
+            rows.shapes["scale"].real @ np.abs(each) for each in (rows.values, rows.fitted(solution))
+        )
+        solution.amounts["scale"] = np.log(measured / fitted)
+    return solution
 
 
 def _solution(
@@ -127,7 +134,7 @@ def _solution(
         ratios = rows.slot_sums(fitted.conj() * rows.values) / (
             rows.slot_sums(fitted.conj() * fitted) + 1e-300
         )
-        solution.deviations[rows.slots] = np.log(ratios + 1e-30)
+        solution.deviations[rows.slots] = np.log(ratios + 1e-30) * (rows.harmonics > 0)
     return solution
 
 

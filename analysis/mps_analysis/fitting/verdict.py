@@ -10,8 +10,20 @@ from mps_analysis.errors import InputError, Remark, kind_of
 # Kinds of warning that explain others, the likeliest first. After a slip no number holds, and after any
 # spoiling one no size.
 SLIPS = ("outdated", "unit", "convention", "label")
-_SPOILING = (*SLIPS, "underdetermined", "grid")
-CAUSES = (*_SPOILING, "left-out", "rejected", "absent", "gain", "copy", "weak", "solver", "search")
+_SPOILING = (*SLIPS, "contradiction", "underdetermined", "grid")
+CAUSES = (
+    *_SPOILING,
+    "mass",
+    "known",
+    "left-out",
+    "rejected",
+    "absent",
+    "gain",
+    "copy",
+    "weak",
+    "solver",
+    "search",
+)
 _CLOSE_RESIDUAL, POOR_RESIDUAL, _USELESS_RESIDUAL = 0.02, 0.05, 0.1
 UNRELIABLE_ERROR = 0.25
 

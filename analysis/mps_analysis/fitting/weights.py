@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import block_diag, solve_triangular
 
 from mps_analysis.arrays import FloatArray
 from mps_analysis.dictionary import populations
@@ -39,10 +39,16 @@ class Population:
         scatter = coordinates.covariance(around)
         errors = np.linalg.cholesky(matrix @ scatter @ matrix.T + np.eye(len(matrix)))
         whitened = solve_triangular(errors, np.column_stack([linear.target, matrix]), lower=True)
-        target, design = whitened[:, 0], whitened[:, 1:]
+        # Each size that is known beforehand is one more coordinate, with a row of its own.
+        priors, count = linear.rows.priors, len(matrix)
+        target = np.append(whitened[:, 0], [each.log_size / each.log_sd for each in priors])
+        design = block_diag(whitened[:, 1:], *(1 / each.log_sd for each in priors))
 
         def expected(trials: FloatArray) -> FloatArray:
-            return coordinates.of(np.exp(trials[:, :1]) * populations.weights(grid, trials[:, 1:]))
+            own = coordinates.of(np.exp(trials[:, :1]) * populations.weights(grid, trials[:, 1:]))
+            return np.column_stack(
+                [own, *(populations.log_size(p.size, grid, trials[:, 1:]) for p in priors)]
+            )
 
         for _ in range(_STEPS):
             here, *moved = expected(unknowns + _PROBE * np.eye(len(unknowns) + 1, len(unknowns), -1))
@@ -59,15 +65,22 @@ class Population:
             unknowns, residual = trials[costs.argmin()], residuals[costs.argmin()]
 
         amount, root = float(np.exp(unknowns[0])), np.linalg.cholesky(precision)
-        difference = around / KINDS * coordinates.tilts(residual @ design)
+        difference = around / KINDS * coordinates.tilts((residual @ design)[:count])
         volume = 2 * np.log(errors.diagonal()).sum() + 2 * np.log(root.diagonal() * sds).sum()
         return cls(
             parameters=unknowns[1:],
             amount=amount,
             root=root,
-            covariance=scatter + slopes.T * sds**2 @ slopes,
+            covariance=scatter + slopes[:, :count].T * sds**2 @ slopes[:, :count],
             weights=amount * populations.weights(grid, unknowns[1:]) + difference,
             score=float(linear.score + costs.min() + volume),
+        )
+
+    def drawn(self, count: int, generator: np.random.Generator) -> FloatArray:
+        """(count, the log amount and the parameters)"""
+        chance = generator.standard_normal((len(self.root), count))
+        return np.asarray(
+            np.append(np.log(self.amount), self.parameters) + solve_triangular(self.root.T, chance).T
         )
 
 
@@ -107,9 +120,7 @@ def drawn_weights(
     linear: Linearised, population: Population, count: int, generator: np.random.Generator
 ) -> FloatArray:
     """(count, particles). Each is a random tracer of a random population, corrected to fit the rows."""
-    chance = generator.standard_normal((len(population.root), count))
-    unknowns = np.append(np.log(population.amount), population.parameters)
-    unknowns = unknowns + solve_triangular(population.root.T, chance).T
+    unknowns = population.drawn(count, generator)
     arounds = np.exp(unknowns[:, :1]) * populations.weights(linear.rows.grid, unknowns[:, 1:])
     tracers = arounds + np.sqrt(arounds / KINDS) * generator.standard_normal(arounds.shape)
 

@@ -14,6 +14,7 @@ from mps_analysis.arrays import FloatArray, Progress
 from mps_analysis.dictionary.populations import wide_grid
 from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.fitting import Fit, FitOptions, fit, size_distribution
+from mps_analysis.fitting.selection import Measurement, by_kind
 from mps_analysis.fitting.sizes import QUANTITIES
 from mps_analysis.measurements.axes import AXES, Axis, AxisName, levels_of
 from mps_analysis.measurements.screening import tidied, trusted
@@ -198,26 +199,30 @@ class Validation(Plotted):
 
 
 def validate(
-    signals: Sequence[Signal],
+    measurements: Sequence[Measurement],
     options: FitOptions | None = None,
     *,
     by: AxisName = "viscosity",
     full_fit: Fit | None = None,
     progress: Progress | None = None,
 ) -> Validation:
-    """Predict each value of one tracer from the others. `full_fit` serves only for the NWD."""
+    """Predict each value of one tracer from the others. `full_fit` serves only for the NWD.
+
+    Static curves and spectra stay in every fit.
+    """
+    signals, magnetometry = by_kind(measurements)
     options = (options or (full_fit.options if full_fit else FitOptions())).settled(signals)
     distinct = [signal for signal in tidied(signals)[0] if signal.viscosity_pa_s is not None]
     levels = levels_of(distinct, AXES[by])
     _require_enough(levels, AXES[by], options)
-    full_fit = full_fit or fit(signals, options, progress=progress)
+    full_fit = full_fit or fit(measurements, options, progress=progress)
     full_fit.verdict.require_predictions()
     odd = dict(full_fit.left_out_samples)
     distinct = [signal for signal in distinct if signal.vial.label not in odd]
     # A fit that was handed in may never have seen these signals.
     distinct, notes = (distinct, []) if options.as_stated else trusted(distinct)
     levels, folds = levels_of(distinct, AXES[by]), []
-    for fold in _folds(distinct, levels, options, by, full_fit, progress):
+    for fold in _folds([*distinct, *magnetometry], levels, options, by, full_fit, progress):
         if isinstance(fold, _Unpredictable):
             notes.append(str(fold))
         else:
@@ -235,7 +240,7 @@ class _Unpredictable(InputError):
 
 
 def _folds(
-    signals: Sequence[Signal],
+    signals: Sequence[Measurement],
     levels: Sequence[float],
     options: FitOptions,
     by: AxisName,
@@ -280,7 +285,7 @@ def _folds(
 
 
 def leave_out(
-    signals: Sequence[Signal],
+    measurements: Sequence[Measurement],
     value: float,
     options: FitOptions | None = None,
     *,
@@ -288,7 +293,7 @@ def leave_out(
     progress: Progress | None = None,
 ) -> LeftOut:
     """Fit anew without the signals at this value, and predict them."""
-    axis, name = AXES[by], AXES[by].label(value)
+    axis, name, (signals, magnetometry) = AXES[by], AXES[by].label(value), by_kind(measurements)
     left = [signal for signal in signals if axis.is_at(signal, value)]
     if not left:
         raise InputError(f"No sample has the {by} {name}.")
@@ -306,7 +311,7 @@ def leave_out(
         with warnings.catch_warnings():
             # They would repeat those of the full fit for every value. Each refit keeps its own.
             warnings.simplefilter("ignore", DataWarning)
-            refit = fit(kept, options, progress=progress)
+            refit = fit([*kept, *magnetometry], options, progress=progress)
         refit.verdict.require_predictions()
     except InputError as error:
         raise _Unpredictable(f"Without {name} there is no fit. {error}") from error

@@ -1,0 +1,158 @@
+"""The passes of a population's fit: a rough one, and then close ones until grid and material have settled."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mps_analysis.arrays import FloatArray, Progress
+from mps_analysis.compounds import COMPOUNDS
+from mps_analysis.dictionary import populations
+from mps_analysis.fitting import agreement, magnetometry_rows, search
+from mps_analysis.fitting.forward import ROUGH_HARMONICS, SLOPES, Forward, is_solved
+from mps_analysis.fitting.known import KnownValue
+from mps_analysis.fitting.observations import Observations
+from mps_analysis.fitting.options import FitOptions
+from mps_analysis.fitting.rows import USUAL_SLOPES, Prior, Rows, Solution
+from mps_analysis.fitting.saturation import Saturation, even_normals, measured_logs, saturation_of
+
+
+class Passes:
+    """Holds the solutions `found` so far, with the `options` and the tables that they are for."""
+
+    def __init__(
+        self, observations: Observations, options: FitOptions, progress: Progress | None, tick: search.Tick
+    ) -> None:
+        self._observations, self._progress, self._tick = observations, progress, tick
+        self._is_grid_open = options.grid.automatic and not options.is_papers
+        if self._is_grid_open:
+            wide = populations.wide_grid(is_solved(observations, options, is_rough=True))
+            options = replace(options, grid=wide)
+        self.options = options
+        self.forward = self.rough_forward = Forward(
+            observations, options, progress, is_rough=self._is_grid_open
+        )
+        self.checks: list[KnownValue] = []
+        self._priors: list[Prior] = []
+        self._growth = 0.0  # In the logarithm: by how much TEM has enlarged the cores.
+
+        parts = self._parts(options, search.ROUGH_MISFIT, ROUGH_HARMONICS)
+        alone = [search.rough_solutions(part, tick, is_thorough=part is parts[0]) for part in parts]
+        names = ["The harmonics"] * bool(observations.signals) + [m.label for m in observations.magnetometry]
+        self.contradictions = agreement.contradictions(list(zip(names, alone, strict=True)))
+        self.rough, self.found = alone[0][0], alone[0]
+        if len(parts) > 1:
+            self.found = search.rough_solutions(magnetometry_rows.joined(parts), tick, earlier=alone[0])
+        self.saturation = self._saturation()
+
+    def close_in(self) -> None:
+        self._change_material(self.saturation.value_a_m)
+        has_moved = self._close_pass()
+        self.saturation = self._saturation()
+        # The first pass has shown what the data alone say.
+        self._take_in_sizes()
+        has_changed = self._change_material(self.saturation.value_a_m)
+        if has_changed or self._priors:
+            self._close_pass()
+        elif has_moved:
+            earlier = self.options, self.forward, self.found
+            self._close_pass()
+            if self.found[0].solution.score > earlier[2][0].solution.score:
+                self.options, self.forward, self.found = earlier
+        self.found[0] = search.with_free_weights(self.found[0], self.forward, self._observations)
+        if self._change_material(self.options.material.saturation_a_m):
+            self.forward = Forward(self._observations, self.options, self._progress)
+
+    def _parts(self, options: FitOptions, least_misfit: float, most_harmonics: int | None) -> list[Rows]:
+        observations = self._observations
+        parts = [magnetometry_rows.rows_of(each, options, least_misfit) for each in observations.magnetometry]
+        if observations.signals:
+            parts.insert(0, Rows.of(observations, self.forward, options, least_misfit, most_harmonics))
+        return parts
+
+    def _close_pass(self) -> bool:
+        """Whether the tracer has moved from where the grid was laid."""
+        options, before = self.options, self.found[0]
+        if self._is_grid_open:
+            grid = search.grid_around(self.found, is_solved(self._observations, options))
+            options = replace(options, grid=grid)
+        if self._is_grid_open or options.material != self.forward.dictionary.material:
+            self.options, self.forward = options, Forward(self._observations, options, self._progress)
+        # Even where the paper's method takes the vials as labelled, intervals must know that they scatter.
+        if options.is_papers:
+            options = replace(options, sample_gains=True, sample_viscosities=True)
+        rows = magnetometry_rows.joined(self._parts(options, search.LEAST_MISFIT, None))
+        rows = replace(rows, priors=tuple(self._priors))
+        self.found = search.close_solutions(rows, self.forward, self._observations, self.found, self._tick)
+        return search.has_moved(before, self.found[0])
+
+    def _scales(self, solution: Solution) -> FloatArray:
+        return magnetometry_rows.scales_of(self.found[0].linear.rows, solution)
+
+    def _saturation(self) -> Saturation:
+        setting = self.options.known, self._observations.magnetometry, self.forward.temperature_k
+        return saturation_of(*setting, self._scales(self.found[0].solution))
+
+    def _take_in_sizes(self) -> None:
+        known, now = self.options.known, self.saturation
+        self.checks, priors, growth = agreement.checked_sizes(known, self.found, now.log_sd)
+        if growth and now.source == "assumed":
+            value_a_m = min(
+                now.value_a_m * math.exp(-3 * growth), COMPOUNDS[known.compound].bulk_saturation_a_m
+            )
+            self._growth = math.log(now.value_a_m / value_a_m) / 3
+            self.saturation = replace(now, value_a_m=value_a_m, source="tem")
+        # The data's own cores grow with the new Ms, and so must what they are held against.
+        self._priors = [
+            each._replace(log_size=each.log_size + self._growth * (each.size == "tem")) for each in priors
+        ]
+
+    def _change_material(self, saturation_a_m: float) -> bool:
+        """To this Ms, and to the slopes with temperature that were found. Whether that changed anything."""
+        material, amounts = self.options.material, self.found[0].solution.amounts
+        changes = {field: float(amounts[name][0]) for name, field in SLOPES.items() if name in amounts}
+        if any(changes.values()):
+            changes["reference_k"] = self.forward.temperature_k
+        log_ratio = math.log(saturation_a_m / material.saturation_a_m)
+        # A pass is not worth a change that moves the cores by a third of a percent.
+        if abs(log_ratio) > 0.01 * (self.saturation.source == "measured"):
+            changes["saturation_a_m"] = float(f"{saturation_a_m:.4g}")
+            self.found = [each.at_saturation(log_ratio) for each in self.found]
+        if not any(changes.values()):
+            return False
+        self.options = replace(self.options, material=replace(material, is_fitted=True, **changes))
+        return True
+
+    def slope_errors(self, draws: Sequence[Solution]) -> FloatArray:
+        """As in `Fit`. Where the data span no temperatures, they are as large as slopes usually are."""
+        errors = []
+        for seed, (name, field) in enumerate(SLOPES.items(), start=5):
+            if name in draws[0].amounts:
+                errors.append(
+                    [each.amounts[name][0] - getattr(self.options.material, field) for each in draws]
+                )
+            else:
+                errors.append(list(USUAL_SLOPES[name] * even_normals(len(draws), seed)))
+        return np.transpose(errors)
+
+    def saturation_ratios(self, draws: Sequence[Solution]) -> FloatArray:
+        """Each draw's Ms over the material's."""
+        now, known, value_a_m = self.saturation, self.options.known, self.options.material.saturation_a_m
+        logs = now.log_sd * even_normals(len(draws), seed=3)
+        if now.source == "measured":
+            setting = known, self._observations.magnetometry, self.forward.temperature_k
+            own = [
+                np.mean(measured_logs(*setting, self._scales(each))[0] or math.log(value_a_m))
+                for each in draws
+            ]
+            return np.asarray(np.exp(logs + own) / value_a_m)
+        if now.source == "tem":
+            (prior,) = (each for each in self._priors if each.size == "tem")
+            share = (now.log_sd / 3 / prior.log_sd) ** 2
+            cores = np.array(
+                [populations.log_number_median(self.options.grid, each.weights) for each in draws]
+            )
+            logs = logs * math.sqrt(1 - share) - 3 * (share * (prior.log_size - cores) - self._growth)
+        highest_a_m = max(value_a_m, COMPOUNDS[known.compound].bulk_saturation_a_m)
+        return np.minimum(np.exp(logs), highest_a_m / value_a_m)
