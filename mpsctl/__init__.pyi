@@ -39,6 +39,7 @@ from mpsctl.exchange.importing import import_manifest as import_manifest
 from mpsctl.exchange.importing import import_signals as import_signals
 from mpsctl.exchange.inputs import read_signals as read_signals
 from mpsctl.exchange.magnetometry import read_magnetometry as read_magnetometry
+from mpsctl.exchange.methods import methods_paragraph as methods_paragraph
 from mpsctl.exchange.trace import TraceHarmonics as TraceHarmonics
 from mpsctl.exchange.trace import read_trace as read_trace
 from mpsctl.exchange.transfer import read_transfer as read_transfer

@@ -266,13 +266,17 @@ def import_(
 @with_selection
 def export(
     inputs: Annotated[list[Path], typer.Argument(help="Runs, harmonic tables or MDF files; or fits.")],
-    out: Annotated[Path, typer.Option(help="A new .csv, .mat or .mdf file, or a folder for MDF.")],
+    out: Annotated[
+        Path,
+        typer.Option(help="A new .csv, .mat or .mdf file, a folder for MDF, or a .txt file for methods."),
+    ],
     *,
     what: Annotated[
         str | None,
         typer.Option(
             metavar="TABLE",
-            help="harmonics, signals or metrics; of a fit also weights, distributions, transfer or fitted. "
+            help="harmonics, signals or metrics; of a fit also weights, distributions, transfer, fitted, "
+            "or methods, a paragraph for a manuscript. "
             "By default MAT holds all, and CSV the harmonics, or a fit's weights.",
         ),
     ] = None,

@@ -20,11 +20,12 @@ from mps_analysis.showing.columns import Column, as_data
 from mps_analysis.signal import Signal
 from mpsctl.exchange.inputs import Inputs, LoadedInputs, load, read_signals
 from mpsctl.exchange.mdf_writer import MdfStudy, Measurement, write_mdf
+from mpsctl.exchange.methods import methods_paragraph
 from mpsctl.exchange.table import table_records
 from mpsctl.exchange.table_columns import identity_cells, rounded, users_cells
 from mpsctl.fileio.csv_writer import Cell, Record, write_csv
 from mpsctl.fileio.mat import write_mat
-from mpsctl.fileio.new_files import require_new
+from mpsctl.fileio.new_files import require_new, write_new_files
 from mpsctl.storage import reduction
 from mpsctl.storage.fit_file import read_fits
 from mpsctl.storage.run import Run, spectra_in_force
@@ -49,16 +50,19 @@ def export(
     source: signals or fits, or the files that hold them.
     out: the new file. MDF takes a file for each signal, in the folder `out` or beside that name.
     format: `csv`, `mat` or `mdf`. The default follows the suffix.
-    what: the table. A CSV file holds one, and a MAT file all unless one is named.
+    what: the table. A CSV file holds one, and a MAT file all unless one is named. `methods` is a fit's
+        methods paragraph, for a text file.
     repeats: write each repeat, and not their mean.
     """
     out = Path(out)
-    format = _format(out, format)
     items: list[Any] = [source]
     if isinstance(source, Iterable) and not isinstance(source, str):
         items = list(source)
     if not items:
         raise InputError("There is nothing to export.")
+    if what and what.lower() == "methods":
+        return _write_methods(items, out, format)
+    format = _format(out, format)
     if format != "mdf":
         require_new(out)
     elif what:
@@ -81,6 +85,14 @@ def _fits_among(items: list[Any], loaded: LoadedInputs) -> list[Fit]:
     if 0 < count < len(items):
         raise InputError("Fits and signals make different tables. Export each on their own.")
     return [fit for item in items for fit in read_fits(item)] if count else []
+
+
+def _write_methods(items: list[Any], out: Path, format: str | None) -> list[Path]:
+    if format or out.suffix.lower().lstrip(".") in (*_FORMATS, "xlsx", "docx"):
+        raise InputError(f"The methods paragraph is plain text. End {out} in .txt, and give no “format”.")
+    text = methods_paragraph([fit for item in items for fit in read_fits(item)])
+    write_new_files({out: f"{text}\n".encode()})
+    return [out]
 
 
 def _write_mdf(loaded: LoadedInputs, out: Path) -> list[Path]:

@@ -89,6 +89,9 @@ def fits_and_checksums(path: Path) -> tuple[list[Fit], bool]:
             raise hdf5.Damage("it holds no fit")
         for fit in fits:
             _require_whole(fit)
+        # A fit that was loaded and saved again names its own.
+        written_by = str(root["@mpsctl_version"])
+        fits = [replace(fit, software_version=fit.software_version or written_by) for fit in fits]
         return fits, root.has_checksums
 
     try:

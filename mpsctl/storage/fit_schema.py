@@ -39,7 +39,7 @@ SCHEMA: dict[type, str] = {
         "options signals spanned_values fitted_values samples drive_fits ensemble temperature_k iron_kg "
         "noise_ratio gain_scatter viscosity_scatter is_underdetermined unseen_sizes hidden_core_m "
         "population_parameters static_curves spectra statement known saturation_source saturation_ratios "
-        "slope_errors left_out_samples blind_errors why_this_grid warnings sources"
+        "slope_errors left_out_samples blind_errors why_this_grid warnings sources software_version"
     ),
     FitOptions: (
         "transfer method window threshold highest_harmonic sample_gains sample_viscosities grid material "
@@ -52,8 +52,8 @@ SCHEMA: dict[type, str] = {
         "warnings"
     ),
     SusceptibilitySpectrum: (
-        "frequencies_hz values noise unit fitted sample tracer viscosity_pa_s temperature_k simulated "
-        "warnings"
+        "frequencies_hz values noise unit offset_t fitted sample tracer viscosity_pa_s temperature_k "
+        "simulated warnings"
     ),
     MeasuredTransfer: "frequencies_hz values source",
     Window: "kind ramp_periods skipped_periods kept_periods",

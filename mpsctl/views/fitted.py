@@ -28,6 +28,7 @@ from mps_analysis.value import percent, scaled
 from mpsctl.display.blocks import Block, Bullets, Cell, Finding, Plot, Section, Table, Text, View
 from mpsctl.display.numbers import harmonics_text
 from mpsctl.display.plots import NO_CHOICE, Choice, nearest_viscosity, plots_by_drive
+from mpsctl.exchange.methods import has_methods, methods_paragraph
 from mpsctl.views.magnetometry import magnetometry_blocks, magnetometry_json
 from mpsctl.views.sizes import sizes_json, sizes_section
 
@@ -98,6 +99,7 @@ def _json(fit: Fit) -> dict[str, Any]:
         ],
         **magnetometry_json(fit.magnetometry),
         "residuals": _residuals(fit),
+        "methods": methods_paragraph(fit) if has_methods(fit) else None,
         "simulated": fit.simulated,
         "warnings": fit.warnings,
     }

@@ -1,4 +1,4 @@
-"""The warnings about a study, and the settings that reproduce its report."""
+"""The warnings about a study, its methods, and the settings that reproduce its report."""
 
 import hashlib
 import re
@@ -18,6 +18,7 @@ from mps_analysis.showing.columns import (
 from mps_analysis.signal import Signal
 from mps_analysis.value import scaled
 from mpsctl.display.blocks import Block, Bullets, Cell, Code, Finding, Section, Table, Text
+from mpsctl.exchange.methods import has_methods, methods_paragraph
 from mpsctl.storage.amendments import history
 from mpsctl.storage.run import Run
 from mpsctl.workflows.fitting import RECEIVE_CALIBRATION
@@ -71,6 +72,11 @@ def amendment_sections(study: Study) -> list[Section]:
 
 def _to_the_minute(iso_time: str) -> str:
     return iso_time[:16].replace("T", " ")
+
+
+def methods_sections(study: Study) -> list[Section]:
+    paragraphs = [Text(methods_paragraph(fit)) for fit in study.fits if has_methods(fit)]
+    return [Section("Methods", paragraphs)] if paragraphs else []
 
 
 def settings_section(study: Study, typed: Mapping[str, Any]) -> Section:
@@ -212,5 +218,5 @@ def _analysis_rows(fit: Fit) -> list[tuple[str, str]]:
             "Fitted for each sample",
             " and ".join(name for name, is_on in effects.items() if is_on) or "nothing",
         ),
-        ("Intervals", f"95%, from {options.draws} refits of perturbed data" if options.draws else "none"),
+        ("Intervals", f"95%, from {options.draws} draws" if options.draws else "none"),
     ]

@@ -81,7 +81,8 @@ def study_view(study: Study, typed: Mapping[str, Any] | None = None, choice: Cho
     sections += fitted.tracers_sections(study.fits, choice)
     sections += estimates.estimate_sections(study.estimates)
     sections += provenance.amendment_sections(study)
-    sections += [provenance.warnings_section(study), provenance.settings_section(study, typed or {})]
+    sections += [provenance.warnings_section(study), *provenance.methods_sections(study)]
+    sections.append(provenance.settings_section(study, typed or {}))
     verdict = [
         {"tracer": section.tracer, "level": finding.level, "text": finding.text}
         for section in sections

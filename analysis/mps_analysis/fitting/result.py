@@ -88,6 +88,7 @@ class Fit(Plotted):
     why_this_grid: str = ""
     warnings: tuple[str, ...] = ()
     sources: tuple[str, ...] = ()  # The files that it was fitted to.
+    software_version: str = ""  # Of the mpsctl that made a fit that was loaded.
     _curves: dict[object, Curve] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
