@@ -60,10 +60,6 @@ def fit(
     if each:
         _fit_each(inputs, out, choices, selection, as_json)
         return
-    if folders := [path for path in inputs if path.is_dir()]:
-        raise InputError(
-            f"{folders[0]} is a folder. Fit “each” of its runs, or name the files to fit together."
-        )
     if out is None:
         raise InputError("Give “out”, the fit file to write.")
     require_new(out)

@@ -19,9 +19,10 @@ from mps_analysis.measurements.same_drive import NEAR_DRIVE
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
 from mps_analysis.signal import Signal
 from mpsctl.exchange.inputs import Paths, only_signals, require_distinct
-from mpsctl.exchange.readers import FIT, RUN, reader_of
+from mpsctl.exchange.readers import FIT, RUN, files_in, reader_of
 from mpsctl.exchange.table import average_repeats
 from mpsctl.exchange.table_columns import NAMES as TABLE_NAMES
+from mpsctl.exchange.trace import warning_once
 from mpsctl.fileio.headings import Vocabulary
 from mpsctl.fileio.sheet import Row, columns_in, read_sheet
 from mpsctl.options import IMPORT, TRACE, in_si
@@ -35,6 +36,7 @@ _FILES = [name for name, kind in _KINDS.items() if kind is Path]
 _FAULTS_SHOWN = 10
 
 
+@warning_once()
 def import_signals(
     inputs: Paths,
     *,
@@ -53,7 +55,7 @@ def import_signals(
     """The signals, static curves and spectra of other programs' files. What is given of the sample replaces
     what they say.
 
-    inputs: paths of traces, loops, MDF files or their folders, harmonic tables, static curves and spectra.
+    inputs: paths of traces, loops, MDF files, harmonic tables, static curves and spectra, or their folders.
     sample, tracer: names.
     viscosity_pa_s, glycerol_vol_percent, temperature_k, iron_kg: in Pa s, % by volume, K and kg.
     mass_kg: of a static curve's cores, in kg, in place of their iron.
@@ -67,7 +69,7 @@ def import_signals(
     states_viscosity = viscosity_pa_s is not None or glycerol_vol_percent is not None
     signals: list[AnyMeasurement] = []
     paths = [inputs] if isinstance(inputs, Path | str) else inputs
-    for path in _files([Path(path) for path in paths]):
+    for path in _files([Path(path) for path in paths], trace):
         for signal in _imported(path, channel, trace | ({"columns": columns} if columns else {})):
             # A loop's file is named for its drive too, so there the viscosity tells the vial better.
             is_loop = isinstance(signal, Signal) and signal.calibrated
@@ -112,15 +114,15 @@ def _matching(pattern: Path) -> list[Path]:
     return sorted(found) or [pattern]
 
 
-def _files(paths: Sequence[Path]) -> list[Path]:
+def _files(paths: Sequence[Path], options: dict[str, Any]) -> list[Path]:
+    # A folder may hold its traces' background too.
+    beside = {Path(file).resolve() for name in _FILES if isinstance(file := options.get(name), Path | str)}
     files = []
     for path in paths:
-        if not path.is_dir():
-            files += _matching(path)
-        elif inside := [each for each in sorted(path.iterdir()) if each.suffix.lower() == ".mdf"]:
-            files += inside
+        if path.is_dir():
+            files += [file for file in files_in(path) if file.resolve() not in beside]
         else:
-            raise InputError(f"The folder {path} holds no .mdf file. Name other files one by one.")
+            files += _matching(path)
     require_distinct(files)
     return files
 
@@ -162,6 +164,7 @@ def _what_repeats_share(signal: Signal) -> tuple[Any, ...]:
     return signal.unit, signal.viscosity_pa_s, signal.tracer, signal.drive.offset_t, signal.harmonics.tolist()
 
 
+@warning_once()
 def import_manifest(manifest: Path | str, **defaults: Any) -> list[AnyMeasurement]:
     """The signals of all files that a sheet lists in its column `file`, with paths from the sheet's
     folder.

@@ -9,10 +9,13 @@ from typing import Literal, Self, TypeAlias
 from mps_analysis.errors import InputError, Remark
 from mps_analysis.magnetometry import AnyMeasurement, magnetometry_among, signals_among
 from mps_analysis.signal import Signal, with_details_of_vials
+from mpsctl.exchange.channel_choice import is_moment
 from mpsctl.exchange.channels import read_recording
-from mpsctl.exchange.readers import FIT, MAGNETOMETRY, RUN, TRACE, Reader, reader_of
+from mpsctl.exchange.readers import FIT, MAGNETOMETRY, RUN, TRACE, Reader, files_in, reader_of
 from mpsctl.exchange.table import read_table
+from mpsctl.exchange.trace import warning_once
 from mpsctl.fileio.mat import holds_arrays
+from mpsctl.fileio.recording import Column
 from mpsctl.fileio.tdms import is_tdms
 from mpsctl.storage.moments import as_moments
 from mpsctl.storage.run import Run
@@ -65,6 +68,7 @@ def load(inputs: Inputs) -> LoadedInputs:
         return inputs
     items = [inputs] if isinstance(inputs, Path | str | AnyMeasurement) else list(inputs)
     paths = [Path(item) for item in items if not isinstance(item, AnyMeasurement)]
+    paths = [file for path in paths for file in (files_in(path) if path.is_dir() else [path])]
     require_distinct(paths)
     return LoadedInputs(
         [_opened(path) for path in paths], [item for item in items if isinstance(item, AnyMeasurement)]
@@ -90,7 +94,8 @@ def read_signals(
 
     Where two files hold samples of one name, each gets its file's name in front, as in `monday/water`.
 
-    inputs: a path, a `Signal`, or a list of them. Paths are of runs, harmonic tables or MDF files.
+    inputs: a path, a `Signal`, or a list of them. Paths are of runs, harmonic tables, MDF files, loops, or
+        folders of the last three.
     samples, leave_out: the names to take, or not to take.
     periods: of a run, the first and last to average, counted from 1 after the ramp.
     background: of a run, the empty measurements to subtract: `both`, `before`, `after` or `none`.
@@ -107,6 +112,7 @@ def only_signals(measurements: Sequence[AnyMeasurement]) -> list[Signal]:
     return signals_among(measurements)
 
 
+@warning_once()
 def read_measurements(
     inputs: Inputs,
     samples: Sequence[str] | None = None,
@@ -148,28 +154,35 @@ def require_distinct(paths: Sequence[Path]) -> None:
 
 
 def _read_as_it_is(file: InputFile) -> Sequence[AnyMeasurement]:
-    """A trace needs options, so here it is as likely a table whose header is at fault."""
+    """Only a loop needs no options. What seems another trace may be a table whose header is at fault."""
     path = file.path
     if file.reader is not TRACE:
         return file.reader.read(path)
+    columns = _recorded_columns(path)
+    if any(is_moment(column) and column.unit != "V" for column in columns):
+        try:
+            return TRACE.read(path)
+        except InputError as refusal:
+            raise InputError(Remark(f"{refusal} `mpsctl import` makes a table of it.", "trace")) from None
     if not holds_arrays(path) and not is_tdms(path):
         try:
             return read_table(path)
-        except InputError as refusal:
-            if not _is_recording(path):
-                raise refusal from None
+        except InputError:
+            if not columns:
+                raise
     text = f"{path} seems to be a trace or a loop, and not a run, a harmonic table or MDF."
     advice = "`mpsctl import` makes a table of it. If it is a static curve or a spectrum, name its “columns”."
     raise InputError(Remark(f"{text} {advice}", "trace"))
 
 
-def _is_recording(path: Path) -> bool:
-    """Many rows of numbers alone, of which none is a count of harmonics."""
+def _recorded_columns(path: Path) -> Sequence[Column]:
+    """Of many rows of numbers alone, of which none is a count of harmonics. Otherwise there are none."""
     try:
         columns = read_recording(path).columns
     except InputError:
-        return False
-    return len(columns[0].values) >= _ROWS_OF_A_TRACE and all(c.name.lower() != "harmonic" for c in columns)
+        return []
+    is_long = max(len(column.values) for column in columns) >= _ROWS_OF_A_TRACE
+    return columns if is_long and all(column.name.lower() != "harmonic" for column in columns) else []
 
 
 def _named_apart(paths: list[Path], by_file: list[list[Signal]]) -> list[Signal]:

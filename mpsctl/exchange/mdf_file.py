@@ -17,6 +17,8 @@ from mpsctl.fileio.text import MEGABYTE, require_file, require_known_version
 
 _LIMIT_BYTES = 2000 * MEGABYTE
 IRON_KG_PER_MOL = 0.055845
+# The ends of the names of the fields that hold real numbers.
+_NUMBERS = ("/cycle", "/baseFrequency", "/divider", "/strength", "/phase", "/numSamplingPoints", "/numFrames")
 _NEEDED = object()
 _UNNAMED = ("n.a", "n.a.", "n/a", "unknown")
 # What a signal holds beyond the standard. Names of one's own must start with an underscore.
@@ -62,6 +64,8 @@ class MdfFile:
         if dataset.dtype.names in (("real", "imag"), ("re", "im")):
             real, imag = (value[part] for part in dataset.dtype.names)
             value = real + 1j * imag
+        if name.endswith(_NUMBERS) and np.asarray(value).dtype.kind not in "biuf":
+            raise InputError(f"its /{name} is {str(value)[:60]!r}, but must be a number.")
         return value.item() if isinstance(value, np.generic) else value
 
     def scalar(self, name: str, default: Any = _NEEDED) -> Any:

@@ -1,11 +1,14 @@
 """Every kind of file that can be given as input, and how each is told from the others."""
 
+import re
+import warnings
+from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from mps_analysis.errors import InputError
+from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.magnetometry import AnyMeasurement
 from mps_analysis.signal import Signal
 from mpsctl.exchange import mdf, mdf_file, table, trace, transfer
@@ -14,6 +17,8 @@ from mpsctl.exchange.trace_spectrum import TraceOptions
 from mpsctl.storage import layout
 from mpsctl.storage.reading import stored_format
 from mpsctl.storage.run import Run
+
+_NO_DATA = re.compile(r"(?i)[.~]|read_?me|licen[cs]e|notes?\b")
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,23 @@ READERS = (
     Reader("harmonic table", (".csv", ".txt", ".xlsx"), table.is_table, table.read_table),
     TRACE,
 )
+
+
+def files_in(folder: Path) -> list[Path]:
+    """Those of its commonest kind, since a table that was made of the others may lie among them."""
+    suffixes = {suffix for reader in READERS for suffix in reader.suffixes}
+    paths = [path for path in sorted(folder.iterdir()) if path.is_file() and not _NO_DATA.match(path.name)]
+    readers = {path: reader_of(path).name for path in paths if path.suffix.lower() in suffixes}
+    counts = Counter(name for name in readers.values() if name != FIT.name)
+    if RUN.name in counts:
+        raise InputError(f"{folder} is a folder of runs. Name those to take together, or fit “each” of them.")
+    if not counts:
+        raise InputError(f"The folder {folder} holds no trace, loop, table or MDF file.")
+    chosen = max(counts, key=lambda name: (counts[name], name in (TRACE.name, "MDF")))
+    if others := [path.name for path, name in readers.items() if name != chosen]:
+        text = f"{folder}: these files are of another kind, and are not used: {', '.join(others[:10])}."
+        warnings.warn(text, DataWarning, stacklevel=2)
+    return [path for path, name in readers.items() if name == chosen]
 
 
 def reader_of(path: Path, options: Collection[str] = ()) -> Reader:

@@ -1,6 +1,11 @@
 """Harmonics of oscilloscope and DAQ traces and of M(H) loops, with their background subtracted."""
 
+import re
 import warnings
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,14 +18,15 @@ from mps_analysis.errors import DataWarning, InputError, Remark
 from mps_analysis.recordings import traces
 from mps_analysis.showing import Chart, Plotted, Row
 from mps_analysis.signal import Signal, periods_chart
-from mpsctl.exchange.channels import Arrays, Channels, is_moment
+from mpsctl.exchange.channel_choice import is_moment
+from mpsctl.exchange.channels import Arrays, Channels
 from mpsctl.exchange.magnetometry import is_magnetometry
 from mpsctl.exchange.mdf_file import is_mdf
 from mpsctl.exchange.table_columns import NAMES
 from mpsctl.exchange.trace_spectrum import TraceOptions, read_spectrum
 from mpsctl.fileio.mat import holds_arrays
 from mpsctl.fileio.sheet import columns_in
-from mpsctl.fileio.units import MOMENT, MOMENT_PER_MASS
+from mpsctl.fileio.units import MAGNETISATION, MOMENT, MOMENT_PER_MASS
 from mpsctl.storage.reading import stored_format
 
 # How far the background's drive, or a nominal one, may be from the sample's.
@@ -28,7 +34,8 @@ _FREQUENCY_LIMIT = 0.02
 _FIELD_WARNING, _FIELD_LIMIT = 0.03, 0.25
 _SINE_DISTORTION, _LEAST_OFFSET = 0.05, 0.02
 _LEADING_RAD = 0.05
-_RATE_OF = {MOMENT_PER_MASS: "A m²/(kg s)", "": ""}
+_RATE_OF = {MOMENT_PER_MASS: "A m²/(kg s)", MAGNETISATION: "A/(m s)", "": ""}
+_GATHERED: ContextVar[list[tuple[Path, str]] | None] = ContextVar("gathered notes", default=None)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -58,6 +65,7 @@ class TraceHarmonics(Plotted):
     repeats: ComplexArray | None = None
     calibrated: bool = False
     iron_kg: float | None = None  # The mass that the file states.
+    temperature_k: float | None = None  # As a loop's header states it.
 
     def to_signal(self) -> Signal:
         if self.amplitude_t is None:
@@ -78,6 +86,7 @@ class TraceHarmonics(Plotted):
             repeats=self.repeats,
             calibrated=self.calibrated,
             iron_kg=self.iron_kg,
+            temperature_k=self.temperature_k,
             warnings=self.warnings,
         )
 
@@ -103,6 +112,27 @@ def is_trace(path: Path) -> bool:
     if (stored_format(path) or "").startswith("mpsctl-") or is_mdf(path):
         return False
     return holds_arrays(path) or not {"harmonic", "real", "imag"} <= columns_in(path, NAMES)
+
+
+@contextmanager
+def warning_once() -> Iterator[list[tuple[Path, str]]]:
+    """What several traces that are read within have in common draws one warning, whatever its numbers."""
+    if (outer := _GATHERED.get()) is not None:
+        yield outer
+        return
+    gathered: list[tuple[Path, str]] = []
+    token = _GATHERED.set(gathered)
+    try:
+        yield gathered
+    finally:
+        _GATHERED.reset(token)
+    alike: dict[str, dict[Path, str]] = defaultdict(dict)
+    for path, note in gathered:
+        alike[re.sub(r"(?<!\w)-?\d[\d.,]*", "", note)][path] = note
+    for of_files in alike.values():
+        (path, note), *others = of_files.items()
+        more = f", and likewise {len(others)} more" if others else ""
+        warnings.warn(f"{path.name}{more}: {note}", DataWarning, stacklevel=3)
 
 
 def read_trace(path: Path | str | Arrays, **options: Any) -> TraceHarmonics:
@@ -145,8 +175,12 @@ def read_trace(path: Path | str | Arrays, **options: Any) -> TraceHarmonics:
     t_per_unit = asked.field_t_per_unit or (1.0 if channels.field.unit == "T" else None)
     measured_t, offset_t = _field_t(spectrum, waveform, t_per_unit) if t_per_unit else (None, 0.0)
     amplitude_t = _nominal_t(path, measured_t, asked.amplitude_t or channels.stated.amplitude_t, notes)
-    for note in notes:
-        warnings.warn(f"{path.name}: {note}", DataWarning, stacklevel=2)
+    # A scope's header may give its own temperature.
+    temperature_k = channels.stated.temperature_k if calibrated else None
+    with warning_once() as gathered:
+        gathered += [(path, note) for note in notes]
+        if temperature_k and channels.stated.is_celsius_assumed:
+            gathered.append((path, "The header's temperature names no unit, and is read as °C."))
     return TraceHarmonics(
         path=path,
         frequency_hz=frequency_hz,
@@ -165,14 +199,15 @@ def read_trace(path: Path | str | Arrays, **options: Any) -> TraceHarmonics:
         field_kind=kind,
         polarity=polarity,
         calibrated=calibrated,
-        iron_kg=None if channels.signal.unit == MOMENT_PER_MASS else channels.stated.mass_kg,
+        iron_kg=None if channels.signal.unit in (MOMENT_PER_MASS, MAGNETISATION) else channels.stated.mass_kg,
+        temperature_k=temperature_k,
         warnings=tuple(notes),
     )
 
 
 def _signal_kind(path: Path, channels: Channels, asked: TraceOptions) -> str:
     signal = channels.signal
-    if asked.signal_kind == "voltage" and signal.unit in (MOMENT, MOMENT_PER_MASS):
+    if asked.signal_kind == "voltage" and signal.unit in (MOMENT, MOMENT_PER_MASS, MAGNETISATION):
         raise InputError(
             f"{path} gives its signal in {signal.unit}, so it is M. Leave out the “signal kind”."
         )
@@ -229,6 +264,8 @@ def _subtracted(
     path: Path, channels: Channels, sample: traces.TraceSpectrum, asked: TraceOptions, notes: list[str]
 ) -> tuple[traces.TraceSpectrum, FloatArray]:
     """Each record is fitted at its own frequency and referred to its own field, so they need not align."""
+    if channels.found_names:
+        asked = replace(asked, signal=channels.found_names[0], field=channels.found_names[1])
     empty_path, empty_channels, empty = read_spectrum(asked.background or "", asked, is_background=True)
     if np.array_equal(empty.field, sample.field) and np.array_equal(empty.signal, sample.signal):
         raise InputError(f"{path} is given as its own background, which would leave nothing.")

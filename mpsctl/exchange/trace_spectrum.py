@@ -89,6 +89,9 @@ def read_spectrum(
         raise InputError(f"{path}: the signal channel is constant. Check its column.")
     try:
         spectrum = _of_shots(channels, asked).up_to(asked.highest_harmonic)
+        spectrum = spectrum.times(
+            np.exp(-2j * np.pi * spectrum.frequency_hz * spectrum.harmonics * channels.lag_s)
+        )
         if not channels.sample_rate_hz:
             spectrum = replace(spectrum, frequency_hz=_stated_hz(channels, spectrum, asked))
         notes = [*channels.notes, *_quality_notes(channels, spectrum)]
@@ -100,10 +103,13 @@ def read_spectrum(
 def _of_shots(channels: Channels, asked: TraceOptions) -> traces.TraceSpectrum:
     """Shots that run on with no jump are one record."""
     shots, rate_hz = channels.shots, channels.sample_rate_hz
+    stated_hz = channels.stated.frequency_hz if rate_hz else None
 
     def analysed(shot: Shot) -> traces.TraceSpectrum:
         # Harmonics that were left out of the fit would leak into those that are wanted.
-        return traces.analyse(shot.signal, shot.field, rate_hz or 1.0, max(asked.highest_harmonic, 33))
+        return traces.analyse(
+            shot.signal, shot.field, rate_hz or 1.0, max(asked.highest_harmonic, 33), stated_hz
+        )
 
     if asked.shot is not None:
         if not 1 <= asked.shot <= len(shots):

@@ -3,8 +3,9 @@
 import io
 import math
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import islice, takewhile
 from pathlib import Path
 
@@ -25,8 +26,16 @@ LIMIT_COLUMNS = 64
 _PROBED_LINES = 2 * HEADER_LINES
 # A decimal number with a word beside it, or what a spreadsheet shows in place of one.
 _DAMAGED = re.compile(r"[^#%]{0,10}\d[.,]\d{3}.{0,12}|#?n/a|#[\w/]+[!?]", re.IGNORECASE)
-_NUMBER_AND_WORD = re.compile(r'(?<![\w.:])\d+(?:\.\d+)?(?:[eE][+-]?\d+)?[ \xa0]?([^\W\d][^\s,;"]*)')
+_NUMBER_AND_WORD = re.compile(r'(?<![\w.:])\d+(?:\.\d+)?(?:[eE][+-]?\d+)?[ \xa0]?(°?[^\W\d][^\s,;"]*)')
 _MOST_REMARKS = 10
+_FEWEST_ROWS = 16
+# A time of day, with or without its date.
+_CLOCK = (
+    r'"?(?:\d+[-/.]\d+[-/.]\d+[ T]+)?(\d\d?):(\d\d):(\d\d)([.,]\d+(?=[\s;"]|$)|\.\d+)?'
+    r'(?: ?[AP]M|Z|[+-]\d\d:\d\d)?"?'
+)
+_ROW_BY_CLOCK = re.compile(f"(?m)^{_CLOCK}")
+_HALF_A_DAY_S = 43200
 
 
 def read_columns(path: Path, kind: str, limit_bytes: int = LIMIT_BYTES) -> Recording:
@@ -36,21 +45,31 @@ def read_columns(path: Path, kind: str, limit_bytes: int = LIMIT_BYTES) -> Recor
 def columns_text(path: Path, kind: str, limit_bytes: int) -> str:
     if not is_workbook(path):
         return read_text(path, limit_bytes, kind)
-    if len(texts := sheet_texts(path)) > 1:
+    texts = sheet_texts(path)
+    # Other sheets may hold settings and notes.
+    rows = {title: len(re.findall(r"(?m)^\t*[-+]?\d", text)) for title, text in texts.items()}
+    fewest = max(_FEWEST_ROWS, max(rows.values()) / 10)
+    titles = [title for title in texts if rows[title] >= fewest] or [*filter(rows.get, texts)] or [*texts]
+    if len(titles) > 1:
         raise InputError(
-            f"{path} has the sheets {', '.join(texts)}, but {kind} is one. Save that one as CSV."
+            f"{path} has the sheets {', '.join(titles)}, but {kind} is one. Save that one as CSV."
         )
-    return next(iter(texts.values()))
+    return texts[titles[0]]
 
 
 def parse_columns(text: str, path: Path) -> Recording:
-    """Columns of text or blanks keep their place as NaN, or are dropped if no numbers follow them."""
+    """Columns of text or blanks keep their place as NaN, or are dropped if no numbers follow them.
+
+    A cell that is no number is the `fault` of its column alone.
+    """
     beside, text = _settings_beside(text)
+    if is_by_clock := len(_ROW_BY_CLOCK.findall(text, 0, 20_000)) >= _FEWEST_ROWS:
+        text = _with_seconds_for_clocks(text)
     head = [line.rstrip("\n") for line in islice(_lines(text), _PROBED_LINES)]
     separator = _separator(head)
     rows = [split_line(line, separator) for line in head]
     start, places = _block(rows, path)
-    _refuse_units_in_cells(head, start, path)
+    places = tuple(sorted({*places, *_places_with_units(head, start, separator, path)}))
     style = NumberStyle.of({cell for row in rows[start:] for cell in row}, separator)
     own_rows = list(takewhile(lambda row: not row or _number_places(row), rows[start:])) or rows[start:]
     remarks = max(max(map(len, own_rows)) - places[-1] - 1, 0)
@@ -58,11 +77,33 @@ def parse_columns(text: str, path: Path) -> Recording:
     for line, header, body in _segments(text, head[:start], separator):
         body = _without_blank_rows(body, separator, places)
         numbers = _read_quickly(body, separator, style, places)
+        faults: dict[int, str] = {}
         if numbers is None:
-            numbers = _read_carefully(body, separator, places, path, line)
+            numbers, faults = _read_carefully(body, separator, places, path, line)
         if len(numbers):
-            segments.append(described(numbers, [*beside, *header], separator, style, remarks, path))
+            found = described(numbers, [*beside, *header], separator, style, remarks, path)
+            columns = [replace(column, fault=faults.get(at, "")) for at, column in enumerate(found.columns)]
+            if is_by_clock:
+                columns[0] = replace(columns[0], unit="s", scale=1.0)
+            segments.append(replace(found, columns=columns))
     return joined(segments, path)
+
+
+def _with_seconds_for_clocks(text: str) -> str:
+    """Since the first row's whole second. A record is short, so the date and AM or PM do not matter."""
+
+    def whole_s(clock: re.Match[str]) -> int:
+        return 3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3])
+
+    def counted(clock: re.Match[str]) -> str:
+        return (
+            f"{(whole_s(clock) - first_s) % _HALF_A_DAY_S}{(clock[4] or '').ljust(5 * bool(clock[4]), '0')}"
+        )
+
+    first_s = whole_s(next(_ROW_BY_CLOCK.finditer(text)))
+    # The header may give each channel's start so.
+    text = re.sub(r"(?m)^t0\b.*", lambda line: re.sub(_CLOCK, counted, line[0]), text)
+    return _ROW_BY_CLOCK.sub(counted, text)
 
 
 def _settings_beside(text: str) -> tuple[list[str], str]:
@@ -118,8 +159,13 @@ def _number_places(cells: Sequence[str]) -> tuple[int, ...]:
 
 
 def _separator(head: Sequence[str]) -> str | None:
+    # Spaces would win by parting numbers from their units.
+    lines = [
+        _NUMBER_AND_WORD.sub(lambda found: "?" if parse_unit(found[1]) else found[0], x) for x in head[-50:]
+    ]
+
     def numbers(separator: str | None, fewest: int = 2) -> int:
-        counts = (len(_number_places(split_line(line, separator))) for line in head[-50:])
+        counts = (len(_number_places(split_line(line, separator))) for line in lines)
         return sum(count for count in counts if count >= fewest)
 
     # Commas come last, and so lose a tie: `0,5 1,5` holds two numbers.
@@ -159,18 +205,22 @@ def _block(rows: Sequence[Sequence[str]], path: Path) -> tuple[int, tuple[int, .
     return start, places
 
 
-def _refuse_units_in_cells(head: Sequence[str], start: int, path: Path) -> None:
+def _places_with_units(head: Sequence[str], start: int, separator: str | None, path: Path) -> list[int]:
     """Such a column would pass for remarks. But a remark such as `10 mT` takes few values."""
-    lines: dict[str, int] = {}
+    lines: dict[int, dict[str, int]] = defaultdict(dict)
     for number, line in enumerate(head[start:], start + 1):
         for found in _NUMBER_AND_WORD.finditer(line):
             if parse_unit(found[1]):
-                lines.setdefault(found[0], number)
-    if len(lines) > _MOST_REMARKS:
-        cell, number = next(iter(lines.items()))
+                place = line.count(separator, 0, found.start()) if separator else 0
+                lines[place].setdefault(found[0], number)
+    places = [place for place, cells in lines.items() if len(cells) > _MOST_REMARKS]
+    # Between spaces, nothing tells which column is at fault.
+    if 0 in places:
+        cell, number = next(iter(lines[0].items()))
         raise InputError(
             f"{path}, line {number} holds {cell!r}. Write numbers alone, with units in the header."
         )
+    return places
 
 
 def _is_damaged_data(cells: Sequence[str], width: int) -> bool:
@@ -206,32 +256,44 @@ def _read_quickly(
 
 def _read_carefully(
     body: str, separator: str | None, places: tuple[int, ...], path: Path, first_line: int
-) -> FloatArray:
-    def rows() -> Iterator[tuple[int, list[str]]]:
+) -> tuple[FloatArray, dict[int, str]]:
+    """The numbers, and the first fault of each column that has one."""
+
+    def rows() -> Iterator[tuple[int, list[str], int]]:
+        """With the count of cells, blank ones included."""
         for number, line in enumerate(_lines(body), first_line):
             cells = split_line(line, separator)
             if cells and (not cells[0].startswith(("#", "%", "```")) or _DAMAGED.fullmatch(cells[0])):
-                yield number, cells
+                yield number, cells, line.count(separator) + 1 if separator else len(cells)
 
-    style = NumberStyle.of({cell for _, cells in islice(rows(), 5000) for cell in cells}, separator)
-    values = (
-        value for line, cells in rows() for value in _values(cells, places, style, f"{path}, line {line}")
-    )
-    return np.fromiter(values, dtype=float).reshape(-1, places[-1] + 1)
+    def values(line: int, cells: list[str], count: int) -> list[float]:
+        # In a row of another length, cells may have slid into other columns.
+        has_others = any(looks_numeric(cell) for at, cell in enumerate(cells) if at not in places)
+        if count != usual_count and (len(cells) <= places[-1] or has_others):
+            raise InputError(
+                f"{path}, line {line} has {sum(map(bool, cells))} cells, but the others have {len(places)} "
+                f"numbers: {' '.join(cells)[:80]!r}. Correct or delete the line."
+            )
+        row = [math.nan] * (places[-1] + 1)
+        for place in places:
+            cell = cells[place] if place < len(cells) else ""
+            try:
+                row[place] = _finite(cell, style)
+            except ValueError as error:
+                faults.setdefault(
+                    place, f"{path}, line {line}: column {place + 1} is {cell[:60]!r}, {error}."
+                )
+        return row
+
+    first = list(islice(rows(), 5000))
+    style = NumberStyle.of({cell for _, cells, _ in first for cell in cells}, separator)
+    counts = Counter(count for *_, count in first)
+    usual_count, faults = max(counts, key=counts.__getitem__, default=0), dict[int, str]()
+    numbers = np.fromiter((value for row in rows() for value in values(*row)), dtype=float)
+    return numbers.reshape(-1, places[-1] + 1), faults
 
 
-def _values(cells: Sequence[str], places: tuple[int, ...], style: NumberStyle, line: str) -> list[float]:
-    if len(cells) <= places[-1] or any(looks_numeric(c) for i, c in enumerate(cells) if i not in places):
-        raise InputError(
-            f"{line} has {sum(map(bool, cells))} cells, but the others have {len(places)} numbers: "
-            f"{' '.join(cells)[:80]!r}. Correct or delete the line."
-        )
-    values = [math.nan] * (places[-1] + 1)
-    for place in places:
-        try:
-            values[place] = style.parse(cells[place])
-            if not math.isfinite(values[place]):
-                raise ValueError("but must be a finite number. The channel may have been out of range")
-        except ValueError as error:
-            raise InputError(f"{line}: column {place + 1} is {cells[place][:60]!r}, {error}.") from None
-    return values
+def _finite(cell: str, style: NumberStyle) -> float:
+    if not math.isfinite(value := style.parse(cell)):
+        raise ValueError("but must be a finite number. The channel may have been out of range")
+    return value

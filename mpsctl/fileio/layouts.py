@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from mps_analysis.arrays import FloatArray
-from mps_analysis.errors import InputError
+from mps_analysis.errors import COLDEST_K, InputError
 from mpsctl.fileio.headings import fold
 from mpsctl.fileio.numbers import NumberStyle, looks_numeric
 from mpsctl.fileio.recording import (
@@ -33,8 +33,8 @@ from mpsctl.fileio.units import MOMENT, MOMENT_PER_MASS, Unit, parse_unit
 class HeaderKey(Enum):
     """Each setting, with its words. The makers who use them follow in the same order."""
 
-    # Any, Rigol (two), Keysight, Siglent and Tektronix, PicoScope, LabVIEW.
-    STEP = ("dt", "Increment", "tInc", "XInc", "Sample Interval", "Tinterval", "Delta_X")
+    # Any, Rigol (two), Keysight, Siglent and Tektronix, PicoScope, LabVIEW (two).
+    STEP = ("dt", "Increment", "tInc", "XInc", "Sample Interval", "Tinterval", "Delta_X", "delta t")
     RATE = ("fs", "sample rate", "sample rate Hz", "sampling rate")
     START = ("Start", "t0", "XOrg", "Tstart", "X0")  # Rigol (two), Keysight, PicoScope, LabVIEW.
     SHOT_ROWS = ("SegmentSize", "Samples")  # LeCroy, LabVIEW.
@@ -43,8 +43,12 @@ class HeaderKey(Enum):
     # One for each channel, or one for all. Any (two), Keysight, Siglent and Tektronix (two).
     UNITS = ("unit", "units", "Y Units", "Vertical Units", "Vertical Unit")
     UNITS_IN_PLACE = ("Y_Unit_Label",)  # LabVIEW. Each stands above its own channel.
+    # Of counts in a MAT or HDF5 file. Keysight, netCDF.
+    SCALE = ("YInc", "scale_factor")
+    ZERO = ("YOrg", "add_offset")
+    TEMPERATURE = ("temperature", "Temperatur", "température", "temperatura")
+    FREQUENCY = ("frequency", "Tuned frequency", "Frequenz", "fréquence", "frecuencia")
     # The rest are AC Hyster's.
-    FREQUENCY = ("frequency", "Tuned frequency")
     AMPLITUDE = ("Intensity",)
     MASS = ("Magnetic mass",)
     X_UNIT = ("Units x axis",)  # Of the columns whose names end in x.
@@ -64,11 +68,13 @@ _WORDS = "|".join(re.sub("[ _]", "[ _]?", key) for setting in HeaderKey for key 
 _KEY = re.compile(
     rf'(?i)(^\W*|[,;\t] *|\. )({_WORDS})"? *(?:[(\[]([^)\]]{{1,20}})[)\]])? *(?:[:=] *[,;\t]?|[,;\t])'
 )
+_UNDERSCORED = re.compile(r"(?:_(k?Hz|[CK]))?_?=_?")  # As in `frequency_Hz_=_300`.
 _CHANNEL_PREFIX = re.compile(r"(?i)\b(?:CH\d|Analog): *")
 _QUANTITY = re.compile(r" *([+-]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][+-]?\d+)?) *([^\s,;:]*) *(?:$|[,;] )")
 # LabVIEW writes a step with six decimals, however small it is.
 _FIXED_DECIMALS = re.compile(r"0[.,](\d{6})")
 _LONGEST_LINE = 2000
+_COLDEST_ICE_K = 200
 _OF_UNITS = (HeaderKey.UNITS, HeaderKey.UNITS_IN_PLACE, HeaderKey.TIME_UNIT)
 
 
@@ -76,12 +82,14 @@ def _settings_in(lines: Sequence[str], separator: str | None) -> dict[HeaderKey,
     """The cells that follow each known key."""
     found: dict[HeaderKey, list[str]] = {}
     for line in lines:
-        for key in _KEY.finditer(line[:_LONGEST_LINE]):
-            setting, rest = KEY_OF[fold(key[2])], line[key.end() : _LONGEST_LINE]
+        line = _UNDERSCORED.sub(lambda found: f" ({found[1]}) =" if found[1] else " =", line[:_LONGEST_LINE])
+        for key in _KEY.finditer(line):
+            setting, rest = KEY_OF[fold(key[2])], line[key.end() :]
             cells = split_line(rest, separator) if separator else [rest.strip()]
-            cells = [part.strip() for cell in cells for part in _by_channel(cell)]
+            # Tektronix repeats the key for each channel.
+            cells = [part.strip() for cell in cells if cell != key[2] for part in _by_channel(cell)]
             if cells and (key.start() == 0 or _QUANTITY.match(cells[0])):
-                found.setdefault(setting, [f"{cell} {key[3] or ''}".strip() for cell in cells])
+                found.setdefault(setting, [cell and f"{cell} {key[3] or ''}".strip() for cell in cells])
     return found
 
 
@@ -111,6 +119,7 @@ def stated_by(settings: Mapping[HeaderKey, Sequence[str]], style: NumberStyle, t
 
     rate_hz = positive(HeaderKey.RATE, "Hz", 1.0)
     is_fixed = any(map(_FIXED_DECIMALS.fullmatch, settings.get(HeaderKey.STEP, ())))
+    temperature_k, is_celsius_assumed = _temperature_k(settings.get(HeaderKey.TEMPERATURE, ()), style)
     return Stated(
         step_s=positive(HeaderKey.STEP, "s", time_scale) or (rate_hz and 1 / rate_hz),
         step_rounding_s=0.5e-6 * time_scale if is_fixed else 0.0,
@@ -118,7 +127,20 @@ def stated_by(settings: Mapping[HeaderKey, Sequence[str]], style: NumberStyle, t
         frequency_hz=positive(HeaderKey.FREQUENCY, "Hz"),
         amplitude_t=positive(HeaderKey.AMPLITUDE, "T"),
         mass_kg=positive(HeaderKey.MASS, "kg"),
+        temperature_k=temperature_k,
+        is_celsius_assumed=is_celsius_assumed,
     )
+
+
+def _temperature_k(cells: Sequence[str], style: NumberStyle) -> tuple[float | None, bool]:
+    """And whether °C had to be assumed, of a number with no unit that is too low for kelvin."""
+    found = _QUANTITY.match(next(filter(None, cells), ""))
+    if not found or (number := _number_of([found[1]], "", style)) is None:
+        return None, False
+    is_assumed = not found[2] and number < COLDEST_K
+    unit = parse_unit(found[2] or ("°C" if is_assumed else "K"), "K")
+    kelvin = unit.convert(number, Unit("K")) if unit else 0
+    return (kelvin, is_assumed) if kelvin > (COLDEST_K if found[2] else _COLDEST_ICE_K) else (None, False)
 
 
 def described(
@@ -140,13 +162,36 @@ def described(
         in_brackets = own_unit(column.name)[1] if column.name.endswith((")", "]")) else None
         if unit and in_brackets and in_brackets != unit:
             raise InputError(f"{path}: the row of units contradicts the heading {column.name!r}. Keep one.")
-    is_axis = [column.is_time or (has_axis and not place) for place, column in enumerate(columns)]
+    is_axis = [c.is_time or c.is_blank or (has_axis and not place) for place, c in enumerate(columns)]
     columns = _with_settings(columns, is_axis, settings, bool(_IN_SECONDS.search("\n".join(lines))))
-    stated = stated_by(settings, style, columns[0].scale if columns[0].unit == "s" else 1.0)
+    time_scale = columns[0].scale if columns[0].unit == "s" else 1.0
+    stated = stated_by(settings, style, time_scale)
+    steps, starts = (_by_place(settings.get(key, ()), is_axis) for key in (HeaderKey.STEP, HeaderKey.START))
+    for place, step_s in _seconds(steps, style, time_scale).items():
+        columns[place] = replace(columns[place], step_s=step_s if step_s > 0 else None)
+    for place, start_s in _seconds(starts, style, time_scale).items():
+        columns[place] = replace(columns[place], delay_s=start_s - (stated.start_s or 0))
     stated_rows = _number_of(settings.get(HeaderKey.SHOT_ROWS, ()), "", style)
     shot_rows = int(np.clip(stated_rows or rows, 1, rows))
     recording = Recording(columns, stated, range(shot_rows, rows, shot_rows))
     return _scaled_by_mass(recording)
+
+
+def _by_place(cells: Sequence[str], is_axis: Sequence[bool]) -> dict[int, str]:
+    """A setting has one value for all channels, one for each, or each above its own column."""
+    channels, filled = [place for place, axis in enumerate(is_axis) if not axis], [*filter(None, cells)]
+    if len(cells) == 1:
+        return dict.fromkeys(channels, cells[0])
+    if len(filled) == len(channels) or len(filled) == len(cells):
+        return dict(zip(channels, filled, strict=False))
+    return {place: cell for place, cell in enumerate(cells, 1) if cell and place in channels}
+
+
+def _seconds(cells: Mapping[int, str], style: NumberStyle, time_scale: float) -> dict[int, float]:
+    """None, unless all are times: the line may go on with other settings."""
+    times = {place: _number_of([cell], "s", style, time_scale) for place, cell in cells.items()}
+    known = {place: time for place, time in times.items() if time is not None}
+    return known if known == times else {}
 
 
 def _with_settings_apart(lines: Sequence[str], separator: str | None, width: int) -> list[str]:
@@ -211,17 +256,12 @@ def _unit_texts(
 ) -> dict[int, str]:
     """By the place of each column that has one."""
     axes = [place for place, axis in enumerate(is_axis) if axis]
-    channels = [place for place, axis in enumerate(is_axis) if not axis]
-    listed = [text for text in settings.get(HeaderKey.UNITS, ()) if text]
-    if len(listed) == len(is_axis) > 1:
+    listed = settings.get(HeaderKey.UNITS, ())
+    if len(listed) == len(is_axis) > 1 and all(listed):
         return dict(enumerate(listed))
-    if in_place := settings.get(HeaderKey.UNITS_IN_PLACE):
-        # Each channel may have a column of times of its own.
-        listed = list(in_place[::2] if len(axes) > 1 else in_place)
-    elif len(listed) == 1:
-        listed *= len(channels)
+    in_place = dict(enumerate(settings.get(HeaderKey.UNITS_IN_PLACE, ()), 1))
     time_unit = next(iter(settings.get(HeaderKey.TIME_UNIT, ())), "s" if in_seconds else "")
-    return dict.fromkeys(axes, time_unit) | dict(zip(channels, listed, strict=False))
+    return (in_place or _by_place(listed, is_axis)) | dict.fromkeys(axes, time_unit)
 
 
 def _unit_of_axis(name: str, settings: Mapping[HeaderKey, Sequence[str]]) -> Unit | None:

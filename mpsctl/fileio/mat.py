@@ -9,7 +9,7 @@ import struct
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -64,8 +64,13 @@ def require_few_values(path: Path, count: int) -> None:
         raise InputError(f"{path} holds {count:,} values, but the limit is {LIMIT_VALUES:,}. Save fewer.")
 
 
-def read_arrays(path: Path, kind: str) -> dict[str, np.ndarray]:
-    """Every array of numbers or text by name, without axes of length 1. `a.b` is field b of struct a."""
+def read_arrays(
+    path: Path, kind: str, is_wanted: Callable[[str], bool] = lambda _: False
+) -> dict[str, np.ndarray]:
+    """Every array of numbers or text by name, without axes of length 1.
+
+    `a.b` is field b of struct a, or an HDF5 attribute b that `is_wanted`.
+    """
     import scipy.io
 
     require_file(path, LIMIT_BYTES, kind)
@@ -73,7 +78,7 @@ def read_arrays(path: Path, kind: str) -> dict[str, np.ndarray]:
         start = stream.read(8)
     with hdf5.refusing_damage(path, "a MAT, HDF5 or NumPy file"):
         if hdf5.is_hdf5(path):
-            content = _read_hdf5(path)
+            content = _read_hdf5(path, is_wanted)
         elif start.startswith(b"\x93NUMPY"):
             content = {"data": np.load(path, allow_pickle=False)}
         elif start.startswith(b"PK"):
@@ -104,19 +109,22 @@ def _unpacked_bytes(stream: BinaryIO) -> int:
     return total
 
 
-def _read_hdf5(path: Path) -> dict[str, Any]:
-    datasets = {}
+def _read_hdf5(path: Path, is_wanted: Callable[[str], bool]) -> dict[str, Any]:
+    datasets, attributes = {}, {}
 
-    def collect(name: str, item: object) -> None:
+    def collect(name: str, item: h5py.HLObject) -> None:
+        for key in filter(is_wanted, item.attrs):
+            attributes[f"{name}/{key}".replace("/", ".").lstrip(".")] = hdf5.attribute(item, key)
         if isinstance(item, h5py.Dataset) and item.shape is not None and not name.startswith("#"):
             if not hdf5.has_usual_type(item) or any(name in item.attrs for name in _NO_DATA):
                 return
             datasets[name.replace("/", ".")] = item
 
     with hdf5.reading(path) as file:
+        collect("", file)
         file.visititems(collect)
         require_few_values(path, sum(dataset.size for dataset in datasets.values()))
-        return {name: _hdf5_value(dataset) for name, dataset in datasets.items()}
+        return {name: _hdf5_value(dataset) for name, dataset in datasets.items()} | attributes
 
 
 def _hdf5_value(dataset: Any) -> Any:

@@ -29,7 +29,7 @@ def _tidy(cell: str) -> str:
 
 def looks_numeric(cell: str) -> bool:
     text = _tidy(cell)
-    return any(pattern.fullmatch(text) for pattern in (_PLAIN, _GROUPED, _NOT_FINITE))
+    return bool(_PLAIN.fullmatch(text) or _GROUPED.fullmatch(text) or _NOT_FINITE.fullmatch(text))
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from mpsctl.fileio.headings import fold
 from mpsctl.fileio.units import Unit, bracketed, name_and_unit_texts, parse_unit
 
 _TIME_NAMES = re.compile("t|times?|xaxis|xvalue|seconds?|zeit|tiempo|temps|tempo")
+_STRUCT = re.compile(r"^[^(\[]*\.")
 _MOST_DIGITS = 12
 _LARGEST = 1e20  # In any unit of time. Beyond it, the fit of a line overflows.
 # Lost rows are rare. Rounding makes many steps uneven.
@@ -27,11 +28,22 @@ class Column:
     values: FloatArray
     unit: str = ""
     scale: float = 1.0
+    step_s: float | None = None  # Where it has one of its own.
+    delay_s: float = 0.0  # Of its first sample, after the recording's start.
+    fault: str = ""  # Why some values are NaN. It refuses the file only if this column is used.
+
+    def require_sound(self) -> None:
+        if self.fault:
+            raise InputError(self.fault)
+
+    @property
+    def is_blank(self) -> bool:
+        return not self.fault and bool(np.isnan(self.values).all())
 
     @property
     def bare_name(self) -> str:
         """Folded, and without its unit or its struct."""
-        return fold(own_unit(self.name.split(".")[-1])[0])
+        return fold(own_unit(_STRUCT.sub("", self.name))[0])
 
     @property
     def is_time(self) -> bool:
@@ -48,6 +60,8 @@ class Stated:
     frequency_hz: float | None = None
     amplitude_t: float | None = None
     mass_kg: float | None = None
+    temperature_k: float | None = None
+    is_celsius_assumed: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,22 +80,28 @@ def joined(segments: Sequence[Recording], path: Path) -> Recording:
         is_alike = all(
             theirs.name in ("", ours.name)
             and (not theirs.unit or (theirs.unit, theirs.scale) == (ours.unit, ours.scale))
+            and (not theirs.delay_s or abs(theirs.delay_s - ours.delay_s) < 1e-9)
             for ours, theirs in pairs
         )
         if not is_alike or other.stated.step_s not in (None, first.stated.step_s):
             raise InputError(
-                f"{path}: segment {number} has other channels, units or time steps than the first. "
+                f"{path}: segment {number} has other channels, units or timing than the first. "
                 "Save each as a file of its own."
             )
     if not others:
         return first
-    offsets = np.cumsum([0, *(len(segment.columns[0].values) for segment in segments)]).tolist()
+    lengths = (max(len(column.values) for column in segment.columns) for segment in segments)
+    offsets = np.cumsum([0, *lengths]).tolist()
     starts = []
     for offset, segment in zip(offsets, segments, strict=False):
         starts += [offset + start for start in (0, *segment.shot_starts)]
     columns = [
-        replace(column, values=np.concatenate([segment.columns[place].values for segment in segments]))
-        for place, column in enumerate(first.columns)
+        replace(
+            parts[0],
+            values=np.concatenate([part.values for part in parts]),
+            fault=next((part.fault for part in parts if part.fault), ""),
+        )
+        for parts in zip(*(segment.columns for segment in segments), strict=True)
     ]
     return replace(first, columns=columns, shot_starts=starts[1:])
 

@@ -18,7 +18,10 @@ def read_waveform_points(path: Path | str) -> list[float]:
     from mpsctl.fileio.recording import even_step, rises_steadily
 
     text = columns_text(Path(path), "one period of a waveform", LIMIT_BYTES)
-    *axes, shape = (column.values for column in parse_columns(text, Path(path)).columns)
+    columns = parse_columns(text, Path(path)).columns
+    for column in columns:
+        column.require_sound()
+    *axes, shape = (column.values for column in columns)
     if len(axes) > 1 or (axes and not rises_steadily(axes[0])):
         raise InputError(
             f"{path} has {len(axes) + 1} columns, but a waveform has one, or rising times and then values."

@@ -130,6 +130,8 @@ class AnalysePage(QWidget):
     def _opened(self, analysed: Analysed | Preview) -> None:
         if isinstance(analysed, Preview):
             beside = self.analysed.paths if self.analysed else ()
+            if analysed.opened:
+                self._opened(analysed.opened)
             ImportDialog(self, self._session, analysed, beside, self.open)
             return
         self._session.cancel("fit")

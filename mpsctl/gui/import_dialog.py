@@ -61,8 +61,7 @@ class ImportDialog(Dialog):
     def _typed(self) -> dict[str, Any] | None:
         if not (choices := self.form.checked(ImportChoices)):
             return None
-        typed = choices.model_dump(exclude_defaults=True)
-        return typed | {name: typed[name].partition(":")[0] for name in _CHANNELS if name in typed}
+        return choices.model_dump(exclude_defaults=True)
 
     def _try(self) -> None:
         columns, values = self._preview.columns, self.form.values

@@ -206,16 +206,16 @@ def estimate_figure(
     return Panels([chart], simulated, keys, row_height_in=2.6)
 
 
-def loops_figure(loops: Sequence[Loop], *, is_absolute: bool, remark: str, simulated: bool) -> Panels:
-    """A loop whose fundamental is not known is dashed."""
-    factor, unit = prefixed_unit(max(np.abs(loop.moment).max() for loop in loops), "A m²")
+def loops_figure(loops: Sequence[Loop], *, unit: str, remark: str, simulated: bool) -> Panels:
+    """A loop whose fundamental is not known is dashed. With no `unit`, each is drawn to its own peak."""
+    factor, shown_unit = prefixed_unit(max(np.abs(loop.moment).max() for loop in loops), unit)
     is_one_sample = len(loops) > 1 and len({loop.signal.sample for loop in loops}) == 1
     moments: list[Series] = []
     psfs: list[Series] = []
     for loop, distinct in zip(loops, distinct_looks(len(loops)), strict=True):
         look = Look(distinct.colour, "solid" if loop.has_fundamental else "dashed")
         label = loop.signal.drive.label if is_one_sample else loop.signal.label
-        scale = factor if is_absolute else 1 / np.abs(loop.moment).max()
+        scale = factor if unit else 1 / np.abs(loop.moment).max()
         # Imported signals may share a label, and each needs its own key.
         if label in (each.label for each in moments):
             label += f" (#{len(moments) + 1})"
@@ -227,7 +227,7 @@ def loops_figure(loops: Sequence[Loop], *, is_absolute: bool, remark: str, simul
             start_t = loop.psf_field_t[np.flatnonzero(flank <= loop.psf.max() / 2)[-1]]
             ends_mt = [1e3 * start_t, 1e3 * (start_t + width_t)]
             psfs.append(Series(ends_mt, [0.5, 0.5], look=Look(look.colour, "none", "|")))
-    moment_label = f"Moment ({unit})" if is_absolute else "Moment (of its peak)"
+    moment_label = f"Moment ({shown_unit})" if unit else "Moment (of its peak)"
     limits = (0, None) if all(min(each.y) >= 0 for each in psfs) else (None, None)
     charts = [
         Chart("Field (mT)", moment_label, moments, f"Magnetisation loop{remark}"),

@@ -154,7 +154,7 @@ def _with_viscosity(signals: Sequence[Signal]) -> tuple[list[Signal], list[str]]
     if not usable:
         raise InputError(
             "No sample has a viscosity, and a fit needs it. Give viscosity_mpa_s or glycerol_vol_percent "
-            "(water is 0.89 mPa s at 25 °C)."
+            "(water is 0.89 mPa s at 25 °C). Loops and traces get theirs from `mpsctl import`."
         )
     for signal in usable:
         require_viscosity(signal.viscosity_pa_s or 0)

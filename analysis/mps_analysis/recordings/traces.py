@@ -1,6 +1,7 @@
 """Harmonics of a recording that is not locked to its drive, such as an oscilloscope trace."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
@@ -21,6 +22,8 @@ _FIELD_HARMONICS = 9
 _BLOCK = 1024
 _NOISE_BINS = 24
 _LEAD_OF_A_MOMENT_DEG = (25, 95)
+# The size of the overtones, over the fundamental's. A channel between these may be the field or the signal.
+_OF_A_SINE, _OF_A_SIGNAL = 0.03, 0.06
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,15 +91,23 @@ def mean_of(shots: Sequence[TraceSpectrum]) -> TraceSpectrum:
     )
 
 
-def analyse_loop(signal: FloatArray, field: FloatArray, sample_rate_hz: float, highest: int) -> TraceSpectrum:
-    """Of exactly one period, with or without its closing point."""
+def analyse_loop(
+    signal: FloatArray, field: FloatArray, sample_rate_hz: float, highest: int, stated_hz: float | None = None
+) -> TraceSpectrum:
+    """Of one period, with or without its closing point. By `stated_hz`, it may end between two samples."""
     if one_period.ends_on_its_start(field):
         signal, field = signal[:-1], field[:-1]
-    cause = ""
-    if periods := one_period.periods_of_a_sine(field):
+    cycles, highest = 1 / len(field), min(highest, (len(field) - 1) // 2)
+    if stated_hz and abs(sample_rate_hz / stated_hz - len(field)) < 1.5:
+        # A header may round the frequency, and then the field fits it clearly worse.
+        whole, stated = (fit_harmonics(field, c, 3)[1].var() for c in (cycles, stated_hz / sample_rate_hz))
+        cycles = stated_hz / sample_rate_hz if stated < 2 * whole else cycles
+    missing_steps, cause = abs(1 / cycles - len(field)), ""
+    if missing_steps < 1e-6 and (periods := one_period.periods_of_a_sine(field)):
         cause = f"the field holds {periods:.3g} periods"
     for name, samples in (("field", field), ("signal", signal)):
-        if not cause and (gap := one_period.gap_at_the_seam(samples)):
+        gap = one_period.gap_at_the_seam(samples)
+        if not cause and gap * np.ptp(samples) > 1.5 * missing_steps * np.abs(np.diff(samples)).max():
             cause = f"the {name} ends {gap:.0%} of its swing away from its start"
     if cause:
         raise InputError(
@@ -104,23 +115,26 @@ def analyse_loop(signal: FloatArray, field: FloatArray, sample_rate_hz: float, h
             f"time, and any other trace at least {FEWEST_PERIODS} periods. Check also which column is the "
             "field."
         )
-    harmonics = np.arange(1, min(highest, (len(field) - 1) // 2) + 1)
-    of_signal, of_field = (np.fft.rfft(each, norm="forward")[harmonics] for each in (signal, field))
+    of_signal, of_field = (fit_harmonics(each, cycles, highest)[0] for each in (signal, field))
     return TraceSpectrum(
-        frequency_hz=sample_rate_hz / len(field),
+        frequency_hz=sample_rate_hz * cycles,
         signal=refer_to_field(of_signal, of_field[0]),
-        noise=np.zeros(len(harmonics)),
+        noise=np.zeros(highest),
         field=refer_to_field(of_field, of_field[0]),
         mean_field=float(field.mean()),
         is_loop=True,
     )
 
 
-def analyse(signal: FloatArray, field: FloatArray, sample_rate_hz: float, highest: int) -> TraceSpectrum:
+def analyse(
+    signal: FloatArray, field: FloatArray, sample_rate_hz: float, highest: int, stated_hz: float | None = None
+) -> TraceSpectrum:
     """Find the drive in `field` and fit both channels at its harmonics, as far as the sample rate allows."""
-    cycles = find_cycles_per_sample(field)
-    if cycles * len(field) < FEWEST_PERIODS:
-        return analyse_loop(signal, field, sample_rate_hz, highest)
+    if (
+        _is_plainly_one_period(field)
+        or (cycles := find_cycles_per_sample(field)) * len(field) < FEWEST_PERIODS
+    ):
+        return analyse_loop(signal, field, sample_rate_hz, highest, stated_hz)
     highest = min(highest, _highest_resolved(cycles, len(field)))
     if highest < 3:
         raise InputError(
@@ -144,6 +158,52 @@ def analyse(signal: FloatArray, field: FloatArray, sample_rate_hz: float, highes
         unsteady_share=unsteady_share,
         wander_rad=_wander_rad(field - field_residual, field_residual, cycles),
     )
+
+
+def _is_plainly_one_period(field: FloatArray) -> bool:
+    """It spares a loop the search for its frequency."""
+    if not 16 <= len(field) <= 100_000:
+        return False
+    sizes = np.abs(np.fft.rfft(field - field.mean()))
+    return bool(sizes[1] > 3 * sizes[2:].max())
+
+
+def find_field_and_signal(waves: Sequence[FloatArray], field: int | None = None) -> tuple[int, int] | None:
+    """Their places, if only one wave is a sine and only one other follows it, with clear overtones."""
+    if field is None:
+        sines = [at for at, wave in enumerate(waves) if _is_sine(wave)]
+        if len(sines) != 1:
+            return None
+        (field,), least = sines, _OF_A_SIGNAL
+    else:
+        least = 0
+    if not np.ptp(waves[field]) or len(waves[field]) < 16:
+        return None
+    cycles = find_cycles_per_sample(waves[field])
+    shares = {at: _overtone_share(wave, cycles) for at, wave in enumerate(waves) if at != field}
+    following = {at: share for at, share in shares.items() if share is not None}
+    if len(following) != 1 or min(following.values()) < least:
+        return None
+    return field, next(iter(following))
+
+
+def _is_sine(wave: FloatArray) -> bool:
+    with suppress(InputError):
+        cycles = find_cycles_per_sample(wave)
+        share = _overtone_share(wave, cycles)
+        is_steady = share is not None and fit_harmonics(wave, cycles, 1)[1].var() < 0.05 * wave.var()
+        return bool(is_steady and (share or 0) < _OF_A_SINE)
+    return False
+
+
+def _overtone_share(wave: FloatArray, cycles: float) -> float | None:
+    """None if no harmonic of that frequency stands out from the noise."""
+    highest = min(_FIELD_HARMONICS, _highest_resolved(cycles, len(wave)))
+    if cycles * len(wave) < FEWEST_PERIODS or highest < 3 or not np.ptp(wave):
+        return None
+    values, residual = fit_harmonics(wave, cycles, highest)
+    sizes = np.where(np.abs(values) > 5 * _noise(residual, cycles, highest), np.abs(values), 0)
+    return float(np.linalg.norm(sizes[1:]) / max(sizes[0], 1e-9 * sizes.max())) if sizes.any() else None
 
 
 def _wander_rad(steady: FloatArray, residual: FloatArray, cycles: float) -> float:
@@ -218,8 +278,6 @@ def _phasors(count: int, cycles: float, highest: int) -> tuple[ComplexArray, Com
 
 def _solve(samples: FloatArray, cycles: float, highest: int) -> tuple[ComplexArray, ComplexArray]:
     """The right side and the solution of the normal equations, for n = -highest ... highest."""
-    import scipy.linalg
-
     count = len(samples)
     within, between = _phasors(count, cycles, highest)
     blocks = np.pad(samples, (0, -count % _BLOCK)).reshape(-1, _BLOCK)
@@ -228,7 +286,9 @@ def _solve(samples: FloatArray, cycles: float, highest: int) -> tuple[ComplexArr
     # The overlap of two harmonics is a geometric sum.
     gaps = cycles * np.arange(2 * highest + 1)
     overlaps = count * np.sinc(gaps * count) / np.sinc(gaps) * np.exp(-1j * np.pi * gaps * (count - 1))
-    return projections, np.linalg.lstsq(scipy.linalg.toeplitz(overlaps), projections)[0]
+    apart = np.subtract.outer(np.arange(len(gaps)), np.arange(len(gaps)))
+    matrix = np.where(apart >= 0, overlaps[abs(apart)], overlaps[abs(apart)].conj())
+    return projections, np.linalg.lstsq(matrix, projections)[0]
 
 
 def _noise(residual: FloatArray, cycles: float, highest: int) -> FloatArray:

@@ -20,6 +20,8 @@ from mpsctl.exchange.channels import read_recording
 from mpsctl.exchange.importing import import_manifest, import_signals, is_manifest
 from mpsctl.exchange.inputs import LoadedInputs, load, only_signals
 from mpsctl.exchange.magnetometry_columns import magnetometry_records
+from mpsctl.exchange.readers import TRACE as TRACE_READER
+from mpsctl.exchange.readers import reader_of
 from mpsctl.exchange.table import table_records
 from mpsctl.fileio.csv_writer import write_csv
 from mpsctl.fileio.new_files import unused_path
@@ -250,12 +252,16 @@ class Preview:
 
     paths: Sequence[Path]
     columns: dict[str, Chart]
+    opened: Analysed | None = None  # Loops show at once, but a fit needs more to be said of their sample.
 
 
 def open_or_preview(paths: Sequence[Path], folder: Path, *, progress: Progress) -> Analysed | Preview:
-    """Traces, loops and manifests open by way of a table."""
+    """Traces and manifests open by way of a table."""
+    opened = None
     try:
-        return open_data(paths, progress=progress)
+        opened = open_data(paths, progress=progress)
+        if not (opened.paths and reader_of(opened.paths[0]) is TRACE_READER):
+            return opened
     except InputError as refusal:
         if len(paths) == 1 and is_manifest(paths[0]):
             return open_data(
@@ -263,9 +269,10 @@ def open_or_preview(paths: Sequence[Path], folder: Path, *, progress: Progress) 
             )
         if kind_of(refusal) not in ("trace", "no header"):
             raise
+    paths = load(paths).paths
     columns = read_recording(paths[0]).columns[:_MOST_COLUMNS]
     named = {f"{number}: {column.name}".rstrip(": "): column for number, column in enumerate(columns, 1)}
-    return Preview(paths, {name: _column_chart(name, column) for name, column in named.items()})
+    return Preview(paths, {name: _column_chart(name, column) for name, column in named.items()}, opened)
 
 
 def _column_chart(name: str, column: Column) -> Chart:

@@ -23,6 +23,7 @@ from mps_analysis.showing.labels import evenly_chosen
 from mps_analysis.value import Value
 from mpsctl.display.blocks import Plot, Table
 from mpsctl.display.numbers import rounded
+from mpsctl.fileio.units import MAGNETISATION
 from mpsctl.storage.run import Run
 from mpsctl.workflows import run_details
 from mpsctl.workflows.modes.moments import Chain, chain_of, filters_differ, moment_of, with_drift
@@ -42,6 +43,13 @@ _QUANTITY_COLUMNS = [
     Column("remanence_percent", "Remanence", Unit("% of peak", 100, "_percent"), of="remanence", has_sd=True),
     Column("peak_moment_ua_m2", "Peak moment", Unit("µA m²", 1e6, "_ua_m2"), of="peak_moment", has_sd=True),
     Column("loss_nj", "Loss", Unit("nJ a cycle", 1e9, "_nj"), of="loss", has_sd=True),
+]
+# In place of the last two, for a loop of the magnetisation.
+_PER_VOLUME_COLUMNS = [
+    Column(
+        "peak_magnetisation_a_m", "Peak magnetisation", Unit("A/m", 1, "_a_m"), of="peak_moment", has_sd=True
+    ),
+    Column("loss_j_m3", "Loss", Unit("J/m³ a cycle", 1, "_j_m3"), of="loss", has_sd=True),
 ]
 _OF_THE_PHASE = ("psf_shift_t", "coercive_field_t", "remanence", "loss")
 _OF_THE_SCALE = ("peak_moment", "loss")
@@ -78,7 +86,7 @@ def summarise(given: ModeInput) -> Summary:
         tables=[Table.of(columns, list(loops.values()), "Each loop")] if loops else [],
         data={
             "receive_phase_known": not chain.why_unknown,
-            "moment_unit": "A m²" if chain.is_absolute else "arbitrary",
+            "moment_unit": chain.unit if chain.is_absolute else "arbitrary",
             "loops": [as_data(columns, loop) for loop in loops.values()],
         },
         chart=_chart(loops, chain),
@@ -156,7 +164,9 @@ def _result(label: str, loop: Loop, chain: Chain) -> str:
         parts.append(f"the PSF is {'apparently ' if chain.why_unknown else ''}{(width * 1e3).text()} mT wide")
     if coercive.value is not None:
         parts.append(f"the coercive field is {(coercive * 1e3).text()} mT")
-    if peak.value and loop.signal.iron_kg:
+    if peak.value and chain.unit == MAGNETISATION:
+        parts.append(f"the peak magnetisation is {rounded(peak.value)} A/m")
+    elif peak.value and loop.signal.iron_kg:
         parts.append(
             f"the peak moment is {rounded(peak.value / loop.signal.iron_kg)} A m² for each kg of "
             f"{'the stated mass' if loop.signal.calibrated else 'iron'}"
@@ -168,6 +178,8 @@ def _result(label: str, loop: Loop, chain: Chain) -> str:
 
 def _columns(chain: Chain) -> list[Column]:
     width, *others = _QUANTITY_COLUMNS
+    if chain.unit == MAGNETISATION:
+        others[-2:] = _PER_VOLUME_COLUMNS
     if chain.why_unknown:
         width = replace(width, name=f"Apparent {width.name}")
     return [
@@ -186,7 +198,9 @@ def _columns(chain: Chain) -> list[Column]:
 
 
 def _loss_per_iron(loop: Loop) -> Value | None:
-    return loop.quantities["loss"] * (1 / loop.signal.iron_kg) if loop.signal.iron_kg else None
+    if not loop.signal.iron_kg or loop.signal.unit == MAGNETISATION:
+        return None
+    return loop.quantities["loss"] * (1 / loop.signal.iron_kg)
 
 
 def _drawings(loops: Mapping[str, Loop], chain: Chain, simulated: bool) -> list[Plot]:
@@ -199,14 +213,16 @@ def _drawings(loops: Mapping[str, Loop], chain: Chain, simulated: bool) -> list[
     if len(shown) < len(loops):
         caption += f" {len(shown)} of the {len(loops)} loops are drawn."
     remark = ", receive phase unknown" if chain.why_unknown else ""
-    draw = partial(loops_figure, is_absolute=chain.is_absolute, remark=remark, simulated=simulated)
+    draw = partial(
+        loops_figure, unit=chain.unit if chain.is_absolute else "", remark=remark, simulated=simulated
+    )
     parts = [shown[start : start + _LOOPS_IN_A_FIGURE] for start in range(0, len(shown), _LOOPS_IN_A_FIGURE)]
     return [Plot("loops", partial(draw, [loops[label] for label in part]), caption) for part in parts]
 
 
 def _chart(loops: dict[str, Loop], chain: Chain) -> Chart:
     """A loop whose fundamental is not known is dashed."""
-    unit = "A m²" if chain.is_absolute else "arbitrary unit"
+    unit = chain.unit if chain.is_absolute else "arbitrary unit"
     lines = [
         Series(
             1e3 * loop.field_t, loop.moment, label, Look(stroke="solid" if loop.has_fundamental else "dashed")

@@ -11,12 +11,13 @@ from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.measurements.signal_sets import noise_from_repeats
 from mps_analysis.recordings.bursts import repeat_noise
 from mps_analysis.signal import Signal
-from mpsctl.fileio.units import MOMENT
+from mpsctl.fileio.units import MAGNETISATION, MOMENT
 from mpsctl.storage.moments import as_moments
 from mpsctl.storage.run import Run, headers_of
 
 ARBITRARY = "arbitrary"
-_RATES = (f"{MOMENT}/s", "A m²/(kg s)")
+_PER_MASS = "A m²/(kg s)"
+_UNIT_OF_RATE = {f"{MOMENT}/s": MOMENT, _PER_MASS: MOMENT, "A/(m s)": MAGNETISATION}
 _FILTER_KEYS = ("filter", "high_pass_hz", "low_pass_hz", "coupling")
 
 
@@ -30,13 +31,14 @@ class Chain:
 
     @property
     def is_absolute(self) -> bool:
-        return self.transfer is None and not self.why_unknown and self.unit == MOMENT
+        return self.transfer is None and not self.why_unknown and self.unit != ARBITRARY
 
 
 def chain_of(run: Run | None, signals: Sequence[Signal], transfer: MeasuredTransfer | None) -> Chain:
     """It must cover every fundamental and its third harmonic, so that all loops share a unit."""
     if transfer is None and all(signal.calibrated for signal in signals):
-        return Chain(unit=MOMENT if all(signal.unit in _RATES for signal in signals) else ARBITRARY)
+        units = {_UNIT_OF_RATE.get(signal.unit, ARBITRARY) for signal in signals}
+        return Chain(unit=units.pop() if len(units) == 1 else ARBITRARY)
     frequencies_hz = [signal.drive.frequency_hz for signal in signals]
     record = run.rig.records.receive if run else None
     known = transfer or record
@@ -103,7 +105,7 @@ def moment_of(run: Run | None, signal: Signal, chain: Chain) -> Signal:
     if signal.harmonics[0] != 1:
         raise InputError("it has no fundamental")
     # A loop for each mass stands as that of 1 kg.
-    signal = replace(signal, iron_kg=1.0) if signal.unit == _RATES[1] else signal
+    signal = replace(signal, iron_kg=1.0) if signal.unit == _PER_MASS else signal
     gains = (
         (2j * np.pi if signal.calibrated else 1j)
         * frequencies_hz[kept]
@@ -119,5 +121,5 @@ def moment_of(run: Run | None, signal: Signal, chain: Chain) -> Signal:
         noise=None if signal.noise is None else signal.noise[kept] / np.abs(gains),
         background=None,
         repeats=None,
-        unit=MOMENT if chain.is_absolute else ARBITRARY,
+        unit=chain.unit if chain.is_absolute else ARBITRARY,
     )

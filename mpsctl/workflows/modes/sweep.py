@@ -27,6 +27,7 @@ _SOURCES = {
     "V": "the voltage at the receive coil",
     "A m²": "the moment, by the receive calibration",
     "A m²/s": "dM/dt",
+    "A/(m s)": "dM/dt",
 }
 _METHOD = (
     "A3 is the peak amplitude of the third harmonic of {source}. ± is one standard deviation of the noise. A "
@@ -106,7 +107,8 @@ def _by_axis(sweeps: Sequence[Sweep]) -> dict[str, list[Sweep]]:
 
 def _fundamentals(given: ModeInput) -> _Fundamentals:
     run, changes = given.run, run_details.empty_changes(given.run)
-    per_iron = all(signal.iron_kg or signal.unit == "A m²/(kg s)" for signal in given.signals)
+    per_volume = given.signals[0].unit == "A/(m s)"
+    per_iron = not per_volume and all(each.iron_kg or each.unit == "A m²/(kg s)" for each in given.signals)
     by_place = {}
     for signal in given.signals:
         place = (signal.sample, signal.drive)
@@ -114,7 +116,7 @@ def _fundamentals(given: ModeInput) -> _Fundamentals:
         chain = chain_of(run, [signal], None)
         moment = moment_of(run, doubted, chain) if chain.is_absolute and 1 in signal.harmonics else None
         by_place[place] = fundamental_of(doubted, moment, per_iron=per_iron)
-    chi_unit = "m³/kg" if per_iron else "m³"
+    chi_unit = "m³/kg" if per_iron else "m³/m³" if per_volume else "m³"
     has_chi = any(each.chi_real.value is not None for each in by_place.values())
     return _Fundamentals(by_place, given.signals[0].unit, chi_unit if has_chi else "")
 

@@ -172,7 +172,7 @@ def test_a_row_of_totals_shows_by_its_numbers_whatever_its_name(write, header, r
 def test_units_in_a_traces_cells_are_refused_but_a_remark_may_have_one(write, row):
     phases = np.arange(200) * 0.1
     samples = np.round([phases * 1e-4, np.cos(phases), np.sin(phases)], 6).T
-    with pytest.raises(InputError, match=r"line 1 holds.*units"):
-        read_recording(write("\n".join(row.format(*sample) for sample in samples)))
+    with pytest.raises(InputError, match=r"line 1\b.*unit"):
+        mpsctl.read_trace(write("\n".join(row.format(*sample) for sample in samples)), signal=2, field=3)
     remarked = read_recording(write("\n".join("{},{},{},10 mT".format(*sample) for sample in samples)))
     np.testing.assert_array_equal([column.values for column in remarked.columns], samples.T)

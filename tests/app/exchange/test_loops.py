@@ -1,12 +1,14 @@
 """Calibrated M(H) loops, from their files to a table, a summary and a fit. All are simulated unless said."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import mpsctl
 from mps_analysis.errors import DataWarning, InputError
 from tests.app.exchange.instrument_files import Style, ac_hyster
-from tests.messages import naming
+from tests.messages import naming, told
 
 MU0 = 4e-7 * np.pi
 M1, M3, LAG = 3.8e-6, 7e-7, 0.3
@@ -199,6 +201,47 @@ def test_one_vial_at_several_temperatures_stays_one_vial(cli, study, tmp_path):
             tmp_path / f"{kelvin}.csv",
         )
     assert [s.sample for s in mpsctl.read_signals([tmp_path / "300.csv", tmp_path / "310.csv"])] == ["a", "a"]
+
+
+def test_a_loop_of_the_magnetisation_has_a_loss_for_each_volume(cli, tmp_path):
+    path = Path(__file__).parents[2] / "cases" / "files" / "loop-A-m.csv"
+    cli("import", path, "--iron-mg", 1, "--out", tmp_path / "t.csv")
+    for given in (path, tmp_path / "t.csv"):
+        found = cli("summary", given, "--json").json
+        (only,) = found["loops"]
+        assert (only["coercive_field_mt"], only["loss_j_m3"]) == pytest.approx((5.910, 4.642), rel=1e-3)
+        assert (found["moment_unit"], only["loss_mj_kg"]) == ("A/m", None)
+
+
+def test_a_folder_of_loops_that_name_their_columns_needs_no_options(cli, write, tmp_path):
+    """Raw readings stand beside H and M, and a period is no whole number of samples."""
+    (folder := tmp_path / "loops").mkdir()
+    field, moment = loop(201, 201 / 200.4)
+    times_s = np.arange(201) / 200.4 / 9400
+    names = "Tiempo_(s)|Campo_(V.s)|Magnetizacion_(V.s)|Campo_(kA/m)|Magnetizacion_(A/m)"
+    for celsius in range(-6, 6):
+        head = f"# Temperatura_=_{celsius}.0\n# frecuencia_Hz_=_9400.0\n"
+        write(
+            head + columns(names, times_s, -field, 7 * moment, field, moment), f"loops/{celsius + 6:02}.txt"
+        )
+    write("Made up.", "loops/README.txt")
+    done = cli("import", folder, "--out", folder / "table.csv")
+    assert (done.status, done.err.count("Warning")) == (0, 1), done.err
+    with pytest.warns(DataWarning) as caught:
+        signals = mpsctl.read_signals(folder)
+    assert (len(caught), len(told([each.message for each in caught], "table.csv"))) == (2, 1)
+    assert [signal.temperature_k - 273.15 for signal in signals] == pytest.approx(range(-6, 6))
+    assert (signals[0].unit, signals[0].drive.frequency_hz) == ("A/(m s)", 9400)
+    np.testing.assert_allclose(signals[0].values[:5], [*TRUTH, 0, 0], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("folder", "count", "mt"), [("ne-thaw", 15, 48.3), ("lb-loops-and-vsm/LB97OH", 5, 71.7)]
+)
+def test_real_loops_open_as_they_are(outside_data, cli, folder, count, mt):
+    found = cli("summary", outside_data / folder, "--json").json["loops"]
+    assert [each["amplitude_mt"] for each in found] == pytest.approx([mt] * count, rel=2e-3)
+    assert all(each["loss_j_m3"] > 0 for each in found)
 
 
 # Glycerol in %, then M1 and M3 in A m²/kg, their phases in degrees, and the area in mJ/kg.

@@ -5,6 +5,7 @@ import pytest
 
 import mpsctl
 from mpsctl import InputError
+from mpsctl.exchange.readers import TRACE, reader_of
 from tests.messages import naming, of_kind, told
 
 FIELDS_T = np.array([1, 0.3, 0.1, 0.03, 0.01, 0, -0.01, -0.03, -0.1, -0.3, -1])
@@ -139,8 +140,7 @@ SINE_MT, TRIANGLE_MT = 20 * np.sin(2 * np.pi * TURNS), 80 * np.abs(TURNS - 0.5) 
     ids=["sine", "frequency", "times"],
 )
 def test_an_ac_loop_is_no_static_curve(write, text):
-    with pytest.raises(InputError, check=of_kind("trace")):
-        mpsctl.fit_tracer(write(text))
+    assert reader_of(write(text)) is TRACE
 
 
 def test_real_static_curves(outside_data):

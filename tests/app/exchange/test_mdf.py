@@ -231,7 +231,7 @@ def test_a_stored_transfer_function_is_offered_not_applied(foreign):
         ({DRIVE + "strength": [[[200.0]]]}, "200 T"),
         ({DRIVE + "divider": [[0]]}, "divider.* 0"),
         ({DRIVE + "waveform": "square"}, "square"),
-        ({DRIVE + "cycle": "soon"}, "valid MDF"),
+        ({DRIVE + "cycle": "soon"}, "cycle.*soon.*number"),
         ({"acquisition/offsetField": [[[0, 0.01, 0]]]}, "offset field"),
         ({"_mpsctl/_format_version": 2}, "format.version.* 2"),
     ],

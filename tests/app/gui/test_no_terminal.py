@@ -64,7 +64,7 @@ def test_a_trace_opens_by_way_of_a_preview(start, tmp_path):
         user.pick_file(analyse.open_button, TRACE)
         dialog = user.form_dialog()
         user.wait(dialog.outcome.text)
-        assert "“signal”" in dialog.outcome.text() and len(dialog.plots.charts) == 3
+        assert "“amplitude”" in dialog.outcome.text() and len(dialog.plots.charts) == 3
         names = [dialog.form.editors["signal"].itemText(place) for place in (2, 3)]
         user.fill(dialog.form, signal=names[0], field=names[1], amplitude_mt="10", sample=f"vial {number}")
         user.wait(lambda dialog=dialog: "A5/A3" in dialog.outcome.text())
@@ -79,6 +79,18 @@ def test_a_trace_opens_by_way_of_a_preview(start, tmp_path):
     (tmp_path / "list.csv").write_text(f"file,sample,signal,field,amplitude_mt\n{TRACE},listed,CH1,CH2,10\n")
     user.pick_file(analyse.open_button, tmp_path / "list.csv")
     user.wait(lambda: analyse.analysed.signals[0].sample == "listed")
+
+
+def test_a_loop_shows_at_once_and_may_then_be_labelled(start):
+    user = start()
+    analyse = user.window.analyse
+    user.go_to(analyse)
+    user.pick_file(analyse.open_button, TRACE.parents[1] / "files" / "loop-A-m.csv")
+    dialog = user.form_dialog()
+    assert [signal.unit for signal in analyse.analysed.signals] == ["A/(m s)"]
+    user.fill(dialog.form, sample="gel")
+    user.click(dialog.go_button)
+    user.wait(lambda: analyse.analysed.signals[0].sample == "gel")
 
 
 def test_runs_show_numbers_are_compared_and_follow_the_dark_theme(user, monkeypatch):
