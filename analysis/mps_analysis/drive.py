@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.errors import InputError, require_positive
 from mps_analysis.plausible import require_plausible
+from mps_analysis.value import scaled
 
 # Shapes with corners are cut off here, since no amplifier makes a corner.
 SHAPE_HARMONICS = 31
@@ -121,9 +122,19 @@ class Drive:
 
     @property
     def label(self) -> str:
+        """Exact, for messages and JSON."""
+        return self._worded(f"{self.frequency_hz:g} Hz", digits=6)
+
+    @property
+    def title(self) -> str:
+        """Rounded, as in "5.03 mT, 9.4 kHz", for figures and tables."""
+        hertz = scaled(self.frequency_hz, 1, 4)
+        return self._worded(f"{hertz / 1e3:g} kHz" if hertz >= 1e3 else f"{hertz:g} Hz", digits=3)
+
+    def _worded(self, frequency: str, digits: int) -> str:
         shape = "" if self.waveform.is_sine else f" {self.waveform.name}"
-        offset = f", offset {self.offset_t * 1e3:g} mT" if self.offset_t else ""
-        return f"{self.amplitude_t * 1e3:g} mT, {self.frequency_hz:g} Hz{shape}{offset}"
+        offset = f", offset {scaled(self.offset_t, 1e3, digits):g} mT" if self.offset_t else ""
+        return f"{scaled(self.amplitude_t, 1e3, digits):g} mT, {frequency}{shape}{offset}"
 
     def field_t(self, phase_rad: ArrayLike) -> FloatArray:
         return self.offset_t + self.amplitude_t * self.waveform.at(phase_rad)

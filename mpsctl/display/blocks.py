@@ -1,9 +1,13 @@
 """What a result is shown with, in the terminal, the window and the HTML page. All text is plain."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypeVar
+
+from mps_analysis.value import Value
+from mpsctl.display.glossary import meaning_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -13,12 +17,19 @@ if TYPE_CHECKING:
 
 Cell: TypeAlias = str | float | None
 FigureFormat = Literal["svg", "pdf"]
+Level: TypeAlias = Literal["good", "caution", "info"]
 
 
 def cell_text(cell: Cell) -> str:
     if cell is None or (isinstance(cell, float) and math.isnan(cell)):
         return "–"
     return f"{cell:.4g}".replace("inf", "∞") if isinstance(cell, float) else str(cell)
+
+
+def number_and_interval(text: str) -> tuple[str, str]:
+    """Of "21 (20 to 22)" or "21 ± 1". The second part is empty if there is none."""
+    found = re.fullmatch(r"(.+?) (?:\((.*)\)|(± .*))", text)
+    return (found[1], found[2] or found[3] or "") if found else (text, "")
 
 
 @dataclass(frozen=True)
@@ -99,7 +110,35 @@ class Finding:
     """One line of the verdict, which opens the page."""
 
     text: str
-    level: Literal["good", "caution", "info"] = "info"
+    level: Level = "info"
+
+
+@dataclass(frozen=True)
+class Tile:
+    """A number that a result leads with. The terminal leaves it out."""
+
+    name: str
+    number: str  # "–" where none can be given.
+    unit: str = ""
+    interval: str = ""  # "20.1 to 22.3" holds 95%, and "± 0.2" is a standard deviation.
+    state: str = ""  # A few words, such as "assumed", or why there is no number.
+    level: Level = "info"
+
+    @classmethod
+    def of(cls, column: "Column", row: Any, state: str = "", level: Level = "info") -> Self:
+        """Without a row it has no number."""
+        found = None if row is None else column.read(row)
+        if isinstance(found, Value) and found.reason:
+            state, level = found.reason, "caution"
+        if found is None or (cell := column.cell(row)) is None:
+            return cls(column.name, "–", state=state, level=level)
+        number, interval = number_and_interval(cell_text(cell))
+        return cls(column.name, number, column.unit.symbol, interval, state, level)
+
+    @property
+    def meaning(self) -> str:
+        """A line from the glossary."""
+        return meaning_of(self.name)
 
 
 @dataclass(frozen=True)
@@ -110,6 +149,7 @@ class Section:
     blocks: Sequence[Block]
     findings: Sequence[Finding] = ()
     tracer: str = ""
+    tiles: Sequence[Tile] = ()
 
     @property
     def further_findings(self) -> list[Finding]:
@@ -133,6 +173,10 @@ class View:
     warnings: Sequence[str] = ()
     subtitle: str = ""
     listings: Sequence[Listing] = ()
+
+    @property
+    def tiles(self) -> list[Tile]:
+        return [tile for section in self.sections for tile in section.tiles]
 
     def blocks(self, kind: type[_Block]) -> list[_Block]:
         return [block for section in self.sections for block in section.blocks if isinstance(block, kind)]

@@ -14,6 +14,7 @@ from mps_analysis.showing.columns import (
 from mps_analysis.value import Value
 from mpsctl.display.blocks import Block, Bullets, Finding, Listing, Notice, Plot, Section, Table, Text, View
 from mpsctl.display.numbers import counted
+from mpsctl.views.tiles import estimate_tiles
 from mpsctl.workflows.sensing.unknowns import warnings_of
 
 _SIZE_OR_VISCOSITY = (
@@ -46,7 +47,8 @@ def estimate_sections(estimates: Sequence[Estimate]) -> list[Section]:
     if are_distinct_vials and any(each.amount or each.parts for each in estimates):
         caption = "Estimates with their intervals. Squares come with a warning."
         blocks.append(Plot("estimates", partial(estimates_figure, estimates), caption))
-    return [Section("Estimates", blocks, [_verdict(estimates)])]
+    tiles = estimate_tiles(estimates[0]) if len(estimates) == 1 else []
+    return [Section("Estimates", blocks, [_verdict(estimates)], tiles=tiles)]
 
 
 def _verdict(estimates: Sequence[Estimate]) -> Finding:

@@ -31,6 +31,7 @@ from mpsctl.display.plots import NO_CHOICE, Choice, nearest_viscosity, plots_by_
 from mpsctl.exchange.methods import has_methods, methods_paragraph
 from mpsctl.views.magnetometry import magnetometry_blocks, magnetometry_json
 from mpsctl.views.sizes import sizes_json, sizes_section
+from mpsctl.views.tiles import fit_tiles
 
 _FORMS = {
     "smooth": "smooth in frequency, with small deviations for each drive",
@@ -121,7 +122,9 @@ def _fit_section(fit: Fit, choice: Choice, calibration: MeasuredTransfer | None)
         each = ", ".join(f"{kind} {percent(100 * share)}" for kind, share in shares.items())
         findings.append(Finding(f"The residual of each kind: {each}."))
     of_signals = _signal_blocks(fit, choice, calibration) if fit.signals else []
-    return Section("Fit", [*of_signals, *magnetometry_blocks(fit.magnetometry)], findings)
+    return Section(
+        "Fit", [*of_signals, *magnetometry_blocks(fit.magnetometry)], findings, tiles=fit_tiles(fit)
+    )
 
 
 def _signal_blocks(fit: Fit, choice: Choice, calibration: MeasuredTransfer | None) -> list[Block]:

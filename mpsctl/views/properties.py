@@ -13,6 +13,7 @@ from mps_analysis.showing.columns import (
 )
 from mps_analysis.showing.labels import evenly_chosen
 from mpsctl.display.blocks import Block, Bullets, Notice, Plot, Section, Table, View
+from mpsctl.views.tiles import property_tiles
 
 TITLES: dict[What, str] = {
     "loop": "Loops and heating",
@@ -29,7 +30,8 @@ def properties_view(found: Sequence[Property]) -> View:
     for tracer in dict.fromkeys(each.tracer for each in found):
         own = [each for each in found if each.tracer == tracer]
         blocks = [_about(own), *_blocks(own), *map(Notice, _cautions(own))]
-        sections.append(Section(TITLES[what], blocks, tracer=tracer))
+        tiles = property_tiles(own[0]) if len(own) == 1 else []
+        sections.append(Section(TITLES[what], blocks, tracer=tracer, tiles=tiles))
     return View(TITLES[what], sections, {what: [*map(_json, found)]}, found[0].simulated, _cautions(found))
 
 

@@ -23,6 +23,7 @@ from mps_analysis.showing.columns import (
 from mps_analysis.signal import SIGNAL_COLUMNS, Signal
 from mps_analysis.value import scaled
 from mpsctl.display.blocks import Block, Bullets, Section, Table, View
+from mpsctl.views.tiles import signal_tiles
 
 if TYPE_CHECKING:
     from mps_analysis.models.turning.field import TurningField
@@ -66,7 +67,8 @@ def signals_summary(title: str, signals: Sequence[Signal]) -> Section:
         ),
         Column("field_distortion", "Field distortion", text="{:.2%}"),
     ]
-    return Section(title, [Table.of(columns, signals, f"Peak values. The ratio is of {ratio}.")])
+    table = Table.of(columns, signals, f"Peak values. The ratio is of {ratio}.")
+    return Section(title, [table], tiles=signal_tiles(signals[0]) if len(signals) == 1 else [])
 
 
 def _overtones(signal: Signal) -> dict[str, str | float]:

@@ -56,7 +56,10 @@ _POPULATION_COLUMNS = [
 
 
 KA_M = Unit("kA/m", 1e-3, "_ka_m", "_a_m")
-_SOURCES = {"assumed": "assumed", "given": "given", "measured": "measured", "tem": "inferred from TEM"}
+SATURATION = Column(
+    "saturation_ka_m", "Ms", KA_M, of=saturation, text=Value.brief, interval_key="saturation_interval"
+)
+SOURCES = {"assumed": "assumed", "given": "given", "measured": "measured", "tem": "inferred from TEM"}
 _NM = Unit("nm", 1e9)
 _KNOWN = {
     "tem": ("Core median by number (TEM)", _NM),
@@ -87,7 +90,7 @@ def _known_row(each: KnownValue) -> dict[str, Any]:
 
 
 def saturation_in_words(fit: Fit) -> str:
-    return f"an Ms of {(saturation(fit) * KA_M.factor).brief(KA_M.suffix)}, {_SOURCES[fit.saturation_source]}"
+    return f"an Ms of {(saturation(fit) * KA_M.factor).brief(KA_M.suffix)}, {SOURCES[fit.saturation_source]}"
 
 
 def _slopes_percent_k(fit: Fit) -> dict[str, Value]:
@@ -118,9 +121,7 @@ def sizes_json(fit: Fit) -> dict[str, Any]:
         "populations": [as_data(_POPULATION_COLUMNS, each) for each in _populations(fit)],
         "immobile_share": share,
         "immobile_share_interval": None if share is None else share_interval,
-        **as_data(
-            [Column("saturation_ka_m", unit=KA_M, of=saturation, interval_key="saturation_interval")], fit
-        ),
+        **as_data([SATURATION], fit),
         "saturation_source": fit.saturation_source,
         "material": fit.options.known.compound,
         "known": [as_data(_KNOWN_COLUMNS, _known_row(each)) for each in fit.known],

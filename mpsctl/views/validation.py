@@ -10,7 +10,6 @@ import numpy as np
 
 from mps_analysis.figures.signals import agreement_figure
 from mps_analysis.figures.validation import distances_figure, errors_figure
-from mps_analysis.fitting.verdict import POOR_RESIDUAL, UNRELIABLE_ERROR
 from mps_analysis.measurements.axes import Axis
 from mps_analysis.showing.columns import (
     DRIVE,
@@ -23,14 +22,21 @@ from mps_analysis.showing.columns import (
     through,
 )
 from mps_analysis.validation.leave_out import EXTRAPOLATES, NRMSES, OVERALL_ERRORS, LeftOut, Validation
+from mps_analysis.validation.score import score_of
 from mps_analysis.value import percent, scaled
 from mpsctl.display.blocks import Block, Finding, Notice, Plot, Section, Table, Text, View
 from mpsctl.display.plots import NO_CHOICE, Choice, nearest_viscosity, plots_by_drive
 from mpsctl.views.fitted import spanned_like, verdict_of
+from mpsctl.views.tiles import validation_tiles
 
 TITLE = "Prediction test"
-# The worst that the paper saw on real tracers.
-_ACCEPTABLE_NRMSE_PERCENT = 3.5
+_JUDGEMENTS = {
+    "unreliable": "Do not rely on predictions.",
+    "beaten": "Plain interpolation beats the model.",
+    "shape": "The model predicts the shape, but not the size.",
+    "rough": "The model predicts roughly.",
+    "good": "The model predicts well.",
+}
 _FROM_FIT_FILE = Notice(
     "A fit file holds only the harmonics that were chosen with all samples, so this test is slightly less "
     "strict than one of the run or table itself."
@@ -117,55 +123,24 @@ def validation_section(validation: Validation, choice: Choice, *, is_from_fit_fi
             "distance (NWD). The joint distribution is ordered by core, then coating, then anisotropy."
         )
         blocks.append(Plot("weight-distances", partial(distances_figure, validation), caption))
-    verdict = _verdict_on_loops(validation) if validation.fit.options.fundamental else _verdict(validation)
-    return Section(TITLE, blocks, [verdict])
-
-
-def _verdict_on_loops(validation: Validation) -> Finding:
-    """The NRMSE leaves out the fundamental, which is most of a loop."""
-
-    def span(errors: Sequence[float]) -> str:
-        return " to ".join(dict.fromkeys(str(percent(end(errors))) for end in (min, max)))
-
-    folds = validation.left_out
-    own = [fold.error_percent for fold in folds]
-    lines = [error for fold in folds if (error := fold.interpolation_error_percent) is not None]
-    noises = [noise for fold in folds if (noise := fold.noise_percent) is not None]
-    errors = f"With each {validation.axis.name} left out in turn, the error is {span(own)} (relative L2)."
-    if lines:
-        errors += f" Plain interpolation gives {span(lines)}."
-    if noises:
-        errors += f" The noise is {span(noises)}."
-    worst = max(own)
-    if worst > 100 * UNRELIABLE_ERROR:
-        return Finding(f"Do not rely on predictions. {errors}", "caution")
-    if lines and max(lines) <= worst:
-        return Finding(f"The model is no better than interpolation. {errors}")
-    if worst > 100 * POOR_RESIDUAL:
-        return Finding(f"The model predicts roughly. {errors}")
-    return Finding(f"The model predicts well. {errors}", "good")
+    return Section(TITLE, blocks, [_verdict(validation)], tiles=validation_tiles(validation))
 
 
 def _verdict(validation: Validation) -> Finding:
-    """Judged after rescaling, since no method can foresee how a vial was pipetted."""
-    rescaled = validation.worst_rescaled_nrmse_percent
-    line = validation.worst_rescaled_interpolation_nrmse_percent
-    errors = (
-        f"With each {validation.axis.name} left out in turn, the worst error is "
-        f"{percent(validation.worst_nrmse_percent)} (NRMSE), or {percent(rescaled)} after rescaling."
-    )
-    if line is not None:
-        unscaled = validation.worst_interpolation_nrmse_percent
-        errors += f" Plain interpolation gives {percent(unscaled)} and {percent(line)}."
-    if all(fold.is_mostly_noise for fold in validation.left_out):
+    score, name = score_of(validation), validation.axis.name
+    if score.kind == "noise":
         return Finding("The signals are mostly noise, so they cannot test the predictions.", "caution")
-    if rescaled > _ACCEPTABLE_NRMSE_PERCENT:
-        return Finding(f"Do not rely on predictions. {errors}", "caution")
-    if line is not None and line <= rescaled:
-        return Finding(f"The model is no better than interpolation. {errors}")
-    if validation.worst_nrmse_percent > _ACCEPTABLE_NRMSE_PERCENT:
-        return Finding(f"The model predicts the shape, but not the size. {errors}", "caution")
-    return Finding(f"The model predicts well. {errors}", "good")
+    text = f"{_JUDGEMENTS[score.kind]} With each {name} left out in turn, the model misses it by at most "
+    if validation.fit.options.fundamental:
+        text += f"{percent(score.model_percent)} of the loops' size."
+    else:
+        text += (
+            f"{percent(score.model_percent)} of the signal's peak-to-peak, or by "
+            f"{percent(validation.worst_nrmse_percent)} if the vial's own gain is not allowed for."
+        )
+    if score.line_percent is not None:
+        text += f" A straight line through the nearest two misses by {percent(score.line_percent)}."
+    return Finding(text, score.level)
 
 
 def _tables(validation: Validation) -> list[Table]:
