@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from mps_analysis.arrays import Progress
 
 _MOST_ROWS_OF_A_SERIES = 40
+_MOST_FOLDED_ROWS = 200
 _GAP = "   "
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 warned: set[str] = set()
@@ -113,8 +114,11 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Cell]
     widths = [max(map(cell_len, column)) for column in zip(names, *cells, strict=True)]
     console = Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 200)
     lines = [_GAP.join(map(set_cell_size, row, widths)) for row in cells]
-    # Rich takes 2 ms for each row, so it gets only those that it has to fold.
-    fits = sum(widths) + len(_GAP) * len(widths) <= console.width and all(map(str.isprintable, lines))
+    # Rich takes 2 ms for each row, so it gets only those that it has to fold, and never a long list.
+    whole_width = sum(widths) + len(_GAP) * len(widths)
+    if len(lines) > _MOST_FOLDED_ROWS:
+        console.width = max(console.width, whole_width)
+    fits = whole_width <= console.width and all(map(str.isprintable, lines))
     table = Grid(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for name, width in zip(names, widths, strict=True):
         table.add_column(name, overflow="fold", width=width if fits else None)

@@ -158,7 +158,7 @@ def _read_as_it_is(file: InputFile) -> Sequence[AnyMeasurement]:
     path = file.path
     if file.reader is not TRACE:
         return file.reader.read(path)
-    columns = _recorded_columns(path)
+    columns = recorded_columns(path)
     if any(is_moment(column) and column.unit != "V" for column in columns):
         try:
             return TRACE.read(path)
@@ -175,7 +175,7 @@ def _read_as_it_is(file: InputFile) -> Sequence[AnyMeasurement]:
     raise InputError(Remark(f"{text} {advice}", "trace"))
 
 
-def _recorded_columns(path: Path) -> Sequence[Column]:
+def recorded_columns(path: Path) -> Sequence[Column]:
     """Of many rows of numbers alone, of which none is a count of harmonics. Otherwise there are none."""
     try:
         columns = read_recording(path).columns

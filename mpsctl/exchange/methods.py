@@ -8,14 +8,14 @@ import numpy as np
 
 from mps_analysis.drive import Drive, Window
 from mps_analysis.errors import InputError
-from mps_analysis.fitting import Fit, interval
+from mps_analysis.fitting import Fit
 from mps_analysis.fitting.known import KnownValue
 from mps_analysis.fitting.saturation import ASSUMED_LOG_SD
-from mps_analysis.fitting.sizes import QUANTITIES, populations_of
+from mps_analysis.fitting.sizes import QUANTITIES, populations_of, saturation
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
 from mps_analysis.magnetometry import Magnetometry
 from mps_analysis.models import MODELS
-from mps_analysis.particles import DEFAULT_TEMPERATURE_K, PAPER_MATERIAL
+from mps_analysis.particles import DEFAULT_TEMPERATURE_K
 from mps_analysis.signal import Signal
 from mps_analysis.value import percent
 from mpsctl.display.numbers import counted, rounded
@@ -200,17 +200,14 @@ def _magnetometry_model(fit: Fit) -> Iterator[str]:
 
 def _material(fit: Fit) -> Iterator[str]:
     material, compound = fit.options.material, fit.options.known.compound.replace("-", " ")
-    # Fit files of formats 1 and 2 name no source.
-    is_papers = material.saturation_a_m == PAPER_MATERIAL.saturation_a_m
-    source = fit.saturation_source or ("assumed" if is_papers else "given")
-    if fit.saturation_source and source != "given":
-        yield f"The cores were taken to be {compound}."
-    saturation_ka_m, ratios = material.saturation_a_m / 1e3, fit.saturation_ratios
-    text = f"The saturation magnetisation Ms {_SOURCES_OF_MS[source]} {saturation_ka_m:.3g} kA/m"
-    if ratios is not None and len(ratios) and np.ptp(ratios):
-        ends = _span(np.multiply(interval(ratios), saturation_ka_m).tolist(), "kA/m")
+    source, found = fit.saturation_source, saturation(fit) * 1e-3
+    text = f"The saturation magnetisation Ms {_SOURCES_OF_MS[source]} {found.value:.3g} kA/m"
+    if found.interval:
         spread = f"log-normal with a log SD of {ASSUMED_LOG_SD:g}; " if source == "assumed" else ""
-        yield f"{text} ({spread}95% interval {ends}), and its uncertainty is part of the sizes' intervals."
+        yield (
+            f"The cores were taken to be {compound}. {text} ({spread}95% interval "
+            f"{_span(found.interval, 'kA/m')}), and its uncertainty is part of the sizes' intervals."
+        )
     else:
         yield f"{text}, and was taken as exact."
     if fit.spectra or (fit.signals and MODELS[fit.options.model].feels_anisotropy):

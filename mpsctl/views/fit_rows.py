@@ -5,12 +5,12 @@ from dataclasses import replace
 from functools import partial
 
 from mps_analysis.fitting import Fit
-from mps_analysis.fitting.sizes import QUANTITIES
-from mps_analysis.showing.columns import PERCENT, SIMULATED, Column, Unit, as_data, through
-from mps_analysis.value import percent
+from mps_analysis.fitting.sizes import QUANTITIES, saturation
+from mps_analysis.showing.columns import PERCENT, SIMULATED, Column, as_data, through
+from mps_analysis.value import Value, percent
 from mpsctl.display.blocks import Finding, Listing, Section, Table, View
 from mpsctl.views.fitted import fits_view
-from mpsctl.views.sizes import median_column
+from mpsctl.views.sizes import KA_M, median_column
 from mpsctl.workflows.fit_each import FittedInput
 
 
@@ -24,9 +24,15 @@ _LABELS = [
     Column("date", "Date", of=partial(_labels, "date")),
 ]
 _MEDIANS = [median_column(quantity) for quantity in QUANTITIES]
+# Core sizes and K rest on it.
+SATURATION = [
+    Column(
+        "saturation_ka_m", "Ms", KA_M, of=saturation, text=Value.brief, interval_key="saturation_interval"
+    ),
+    Column("saturation_source", "Source of Ms"),
+]
 _QUALITY = [
-    Column("saturation_ka_m", "Ms", Unit("kA/m", 1e-3, "_ka_m"), of="options.material.saturation_a_m"),
-    Column("saturation_source"),
+    *SATURATION,
     Column("residual_percent", "Residual", PERCENT._replace(symbol=""), of="residual", text=percent),
     Column("verdict_kind", "Verdict", of="verdict.kind"),
 ]

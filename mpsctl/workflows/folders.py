@@ -6,6 +6,7 @@ from pathlib import Path
 
 from mps_analysis.errors import DataWarning, InputError, Remark
 from mps_analysis.measurements.signal_sets import listed
+from mpsctl.exchange.inputs import recorded_columns
 from mpsctl.exchange.readers import FIT, TRACE, TRANSFER, reader_of
 from mpsctl.storage.run_file import NO_RUN
 from mpsctl.workflows.catalogue import MOST_NAMED, Catalogue, list_runs
@@ -30,12 +31,14 @@ def measurements_in(folders: Sequence[Path]) -> tuple[list[Path], Catalogue]:
         warnings.warn(text, DataWarning, stacklevel=3)
     for folder in folders:
         if not any(path.is_relative_to(folder) for path in paths):
-            raise InputError(f"{folder} holds no run, harmonic table or MDF file that can be read.")
+            raise InputError(f"{folder} holds no run, table, loop or MDF file that can be read.")
     return paths, Catalogue(found.runs, left_out)
 
 
 def _holds_measurements(path: Path) -> bool:
     try:
-        return reader_of(path) not in (FIT, TRANSFER, TRACE)
+        # What no reader recognises is given to that of traces.
+        reader = reader_of(path)
+        return reader not in (FIT, TRANSFER) and (reader is not TRACE or bool(recorded_columns(path)))
     except InputError:
         return False

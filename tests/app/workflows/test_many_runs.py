@@ -86,6 +86,7 @@ def test_a_folder_is_compared_as_its_runs_are(folder, cli, tmp_path):
 
 
 def test_a_folder_of_tables_is_compared_and_an_empty_one_refused(folder, tmp_path):
+    (tmp_path / "notes.txt").write_text("Monday")
     with pytest.raises(mpsctl.InputError, match=tmp_path.name):
         mpsctl.compare(tmp_path)
     for name in ("b", "c"):
@@ -106,6 +107,7 @@ def test_each_input_gets_its_own_fit_and_row(folder, cli, tmp_path):
         core_nm = 1e9 * mpsctl.size_distribution(mpsctl.load_fit(row["fit"]), "core", "volume").median
         written = float(cells["Core diameter, median by volume (nm)"])
         assert row["core_nm"] == pytest.approx(core_nm) == written
+        assert (row["saturation_ka_m"], row["saturation_source"]) == (360, "assumed")
         shown = cli("info", row["fit"], "--json").json["fits"][0]
         assert shown["medians"]["core"]["volume"]["median"] == row["core_nm"]
         assert names(cli("info", row["fit"]).out, f"{core_nm:.3g}")
