@@ -30,7 +30,6 @@ from mpsctl.gui.widgets import (
     having,
     holder,
     label,
-    lamp,
     row,
     say,
     scrolling,
@@ -245,7 +244,7 @@ class NullingView(QWidget):
         super().__init__()
         self.level, self.best = Line("giant", alignment=CENTRED), label(role="reading")
         self.trend = label(role="prompt", fixedWidth=290)
-        self.sides = {side: lamp() for side in _SIDES}
+        self.sides = {side: label(role="side", alignment=CENTRED, fixedHeight=40) for side in _SIDES}
         reset = button("Reset", forget_best, toolTip="Forget the best value.")
         self.plot = ChartGrid(
             1, 1, empty="Empty the chamber, start the drive, and turn for the lowest number.", is_live=True

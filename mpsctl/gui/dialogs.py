@@ -1,10 +1,12 @@
 """Dialogs, none of which blocks, because STOP, Esc and the prompts must work while one is open."""
 
-from collections.abc import Callable
+import html
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QDialog, QFileDialog, QWidget
+from PySide6.QtGui import QTextCursor
+from PySide6.QtWidgets import QDialog, QFileDialog, QTextEdit, QWidget
 
 from mpsctl.exchange.readers import READERS
 from mpsctl.fileio.new_files import unused_path
@@ -33,6 +35,18 @@ class Dialog(QDialog):
         self.go_button.setAutoDefault(False)  # Enter only ends a field.
         self.setLayout(column(content, self.fault, row(*more, None, cancel, self.go_button), margin=14))
         self.show()
+
+
+def show_text(parent: QWidget, title: str, entries: Iterable[tuple[str, str]]) -> None:
+    """Each entry is a heading, which may be empty, and its text."""
+    dialog, page = Dialog(parent, title, 720, 520), QTextEdit(readOnly=True)
+    page.document().setDocumentMargin(14)
+    for heading, text in entries:
+        lead = f"<b>{html.escape(heading)}</b><br>" if heading else ""
+        page.append(f"<p style='white-space: pre-wrap; margin-bottom: 10px'>{lead}{html.escape(text)}</p>")
+    page.moveCursor(QTextCursor.MoveOperation.Start)
+    dialog.setLayout(column(page, row(None, button("Close", dialog.close)), margin=14))
+    dialog.show()
 
 
 def _ask_files(

@@ -1,48 +1,62 @@
-"""What is always in view: the rig, the drive, the field, overload and STOP; messages; and work in hand."""
+"""What is always in view. Above: the pages, the rig, its lamps and STOP. Below: messages and work in hand."""
 
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QFrame, QMenu, QProgressBar, QPushButton
+from PySide6.QtWidgets import QFrame, QLabel, QLayout, QMenu, QProgressBar, QPushButton, QWidget
 
-from mpsctl.gui.dialogs import Dialog, ask_open
-from mpsctl.gui.journal import Journal
+from mpsctl.gui.dialogs import ask_open, show_text
 from mpsctl.gui.rig_dialog import edit_rig
 from mpsctl.gui.session import Session
-from mpsctl.gui.widgets import LAMP_HEIGHT, button, column, having, label, lamp, plain_tip, restyle, row, say
+from mpsctl.gui.widgets import Line, button, having, label, plain_tip, restyle, row, say
 from mpsctl.rigs.loading import rig_names
 
 _RIG_FILES = "Rig files (*.toml)"
 _LONGEST_NAME = 22
-_LONGEST_MESSAGE = 400
+_SIGNS = {"good": "✓  ", "warning": "⚠  ", "fault": "✕  "}
+
+
+class Lamp(QWidget):
+    """A dot and a word or two, in a place of fixed width."""
+
+    def __init__(self, width: int, tip: str) -> None:
+        super().__init__()
+        self._dot, self._words = label(role="dot", fixedWidth=12, fixedHeight=12), label(role="lamp")
+        having(self, layout=row(self._dot, (self._words, 1), gap=7), fixedWidth=width, toolTip=plain_tip(tip))
+
+    def text(self) -> str:
+        return self._words.text()
+
+    def light(self, text: str, tone: str = "") -> None:
+        restyle(self._dot, tone=tone)
+        say(self._words, text, tone or "muted")
 
 
 class TopBar(QFrame):
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, pages: QLayout) -> None:
         super().__init__()
         self._session = session
-        self.setProperty("role", "bar")
+        having(self, role="bar", fixedHeight=50)
         self.rig_menu = QMenu(self)
-        self.rig_button = having(QPushButton(), role="rig", menu=self.rig_menu, fixedHeight=LAMP_HEIGHT)
+        self.rig_button = having(QPushButton(), role="menu", menu=self.rig_menu)
         self.rig_button.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.rig_menu.aboutToShow.connect(self._fill_menu)
-        self.simulated, self.drive, self.overload = lamp(), lamp(160), lamp(160)
-        say(self.simulated, "SIMULATED", "simulated")
-        self.field = label(role="reading", minimumWidth=160)
-        self.stop_button = having(
-            QPushButton("STOP  (Esc)"), toolTip="Zero the drive, and end any run or fit."
-        )
-        self.stop_button.setProperty("role", "stop")
+        self.simulated = label("SIMULATED", "badge", fixedHeight=22)
+        self.drive = Lamp(160, "Whether bursts are playing, or the next may come at any moment.")
+        self.overload = Lamp(120, "Whether the signal was clipped. If so, lower the gain or null the rig.")
+        self.field = label(role="heading", fixedWidth=84, toolTip="The field, from the measured current.")
+        self.stop_button = having(QPushButton("STOP  (Esc)"), role="stop", fixedWidth=150, fixedHeight=38)
+        self.stop_button.setToolTip("Zero the drive, and end any run or fit.")
         self.stop_button.pressed.connect(session.stop)  # Not on release, which comes later or never.
-        self.stop_button.setFixedSize(230, LAMP_HEIGHT + 4)
         self.stop_button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        field = column(label("Measured field", "hint"), self.field, gap=0)
-        readings = (field, self.drive, self.overload)
-        self.setLayout(row(self.rig_button, self.simulated, None, *readings, self.stop_button, margin=9))
-        session.rig_changed.connect(self._show_rig)
-        session.activity_changed.connect(self._show_rig)
+        lamps = (self.field, self.drive, self.overload)
+        parts = row(pages, None, self.simulated, self.rig_button, None, *lamps, self.stop_button)
+        parts.setContentsMargins(10, 0, 10, 0)
+        self.setLayout(parts)
+        for change in (session.rig_changed, session.activity_changed):
+            change.connect(self._show_rig)
         session.ticked.connect(self._show_readings)
         self._show_rig()
 
@@ -75,48 +89,56 @@ class TopBar(QFrame):
         self._show_readings()
 
     def _show_readings(self) -> None:
-        rig_thread = self._session.rig_thread
-        self.rig_button.setEnabled(self._session.can_give_way)
+        session, rig_thread = self._session, self._session.rig_thread
+        self.rig_button.setEnabled(session.can_give_way)
+        # Grey or red, it always works.
+        restyle(self.stop_button, tone="armed" if session.rig or session.progress else "")
         if rig_thread.zeroing_failed:
-            say(self.drive, "DRIVE UNKNOWN", "fault")
+            self.drive.light("DRIVE UNKNOWN", "fault")
         else:
-            say(self.drive, *(("DRIVE ON", "on") if rig_thread.is_driving else ("Drive off", "")))
+            self.drive.light(*(("DRIVE ON", "warning") if rig_thread.is_driving else ("Drive off", "")))
         field_t = rig_thread.field_t if rig_thread.is_driving else None
-        say(self.field, *(("– mT", "muted") if field_t is None else (f"{field_t * 1e3:.2f} mT", "")))
-        say(self.overload, *(("OVERLOAD", "fault") if rig_thread.overloaded else ("No overload", "")))
+        self.field.setText("" if field_t is None else f"{field_t * 1e3:.2f} mT")
+        self.overload.light(*(("OVERLOAD", "fault") if rig_thread.overloaded else ("No overload", "")))
 
 
 class Banner(QFrame):
-    """The latest message. Nothing but the operator takes an alarm away."""
+    """The latest message, in a line of its own. Nothing but the operator takes an alarm away."""
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, *tools: QWidget) -> None:
         super().__init__()
-        having(self, visible=False, role="banner")
-        self.level = ""
-        self.message = label(wrap=True, minimumWidth=200, indent=6)
-        self.message.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self.dismiss_button = button("Dismiss", self._dismiss)
-        self.action_button = button("", self._act, "primary")
+        having(self, role="banner", minimumHeight=34)
+        self._session, self.level = session, ""
+        self._sign, self.message = label(), Line(elided=Qt.TextElideMode.ElideRight)
+        self._alarm = label(role="alarm", wrap=True)
+        self.whole_button = button("Show all", self._show_all, "link")
+        self.dismiss_button = button("Dismiss", self._dismiss, "link")
+        self.action_button = button("", self._act, "small")
         self._action: Callable[[], object] = lambda: None
-        self.setLayout(row((self.message, 1), self.action_button, self.dismiss_button, margin=7))
+        self.task: QLabel = label(role="hint")
+        self._bar = having(QProgressBar(textVisible=False), visible=False, fixedWidth=110)
+        said = row(self._sign, (self.message, 1), (self._alarm, 1), gap=0)
+        ways = (self.action_button, self.whole_button, self.dismiss_button)
+        parts = row((said, 1), *ways, self.task, self._bar, *tools)
+        parts.setContentsMargins(14, 0, 10, 0)
+        self.setLayout(parts)
         session.told.connect(self._show)
         session.offered.connect(self._offer)
         session.mended.connect(partial(self.clear, "fault"))
+        session.jobs_changed.connect(self._show_work)
+        self._dismiss()
 
     def _offer(self, way: str, action: Callable[[], object]) -> None:
         if self.level != "alarm":
             self._action = action
-            self.action_button.setText(way)
-            self.action_button.show()
+            having(self.action_button, text=way, visible=True)
 
     def _act(self) -> None:
         self.clear("warning")
         self._action()
 
-    def _show_all(self, level: str, text: str) -> None:
-        dialog, page = Dialog(self, "The whole message", 800, 440), Journal("")
-        page.add(level, text)
-        dialog.finish((page, 1), "Close", dialog.close)
+    def _show_all(self) -> None:
+        show_text(self, "The whole message", [("", self.message.text())])
 
     def clear(self, *levels: str) -> None:
         """A message of these levels, or of any."""
@@ -125,37 +147,22 @@ class Banner(QFrame):
 
     def _dismiss(self) -> None:
         self.level = ""
-        self.message.clear()
-        self.hide()
+        self._show("", "")
 
     def _show(self, level: str, text: str) -> None:
         if self.level == "alarm" and level != "alarm":
             return
-        self.level = level
-        shown = text.rstrip() if level == "alarm" else "\n".join(text[:_LONGEST_MESSAGE].splitlines()[:3])
-        is_cut = shown != text.rstrip()
-        say(self.message, f"{shown} …" if is_cut else text, "alarm" if level == "alarm" else "")
+        self.level, is_alarm = level, level == "alarm"
+        say(self._sign, _SIGNS.get(level, ""), level)
+        having(self.message, text=text, visible=not is_alarm)
+        having(self._alarm, text=text if is_alarm else "", visible=is_alarm)
         self.action_button.hide()
-        if is_cut:
-            self._offer("Show all", partial(self._show_all, level, text))
+        self.dismiss_button.setVisible(bool(text))
+        is_long = "\n" in text.strip() or self.fontMetrics().horizontalAdvance(text) > self.width() // 2
+        self.whole_button.setVisible(is_long and not is_alarm)
         restyle(self, tone=level)
-        self.show()
 
-
-class WorkStrip(QFrame):
-    """What the workers are doing."""
-
-    def __init__(self, session: Session) -> None:
-        super().__init__()
-        self._session = session
-        self.task = label(role="hint", wrap=True)
-        self._bar = having(QProgressBar(textVisible=False), visible=False)
-        self.setLayout(column(self.task, self._bar, gap=3))
-        session.jobs_changed.connect(self._show)
-
-    def _show(self) -> None:
+    def _show_work(self) -> None:
         task, done, total = next(iter(self._session.progress.values()), ("", 0, 0))
         self.task.setText(task)
-        self._bar.setVisible(bool(task))
-        self._bar.setRange(0, total if total > 1 else 0)
-        self._bar.setValue(done)
+        having(self._bar, visible=bool(task), maximum=total if total > 1 else 0, value=done)

@@ -77,9 +77,9 @@ _current = LIGHT
 _SHEET = """
 QFrame[role=card] {{ background: {card}; border: 1px solid {line}; border-radius: 8px; }}
 QFrame[role=bar] {{ background: {card}; border-bottom: 1px solid {line}; }}
-QFrame[role=bar][tone=simulated] {{ border-bottom: 4px solid #8a4fe0; }}
-QFrame[role=rail] {{ background: {card}; border-right: 1px solid {line}; }}
-QFrame[role=banner] {{ background: {accent_wash}; border-radius: 8px; }}
+QFrame[role=bar][tone=simulated] {{ border-bottom: 2px solid #8a4fe0; }}
+QFrame[role=banner] {{ background: {card}; border-top: 1px solid {line}; }}
+QFrame[role=banner][tone=note] {{ background: {accent_wash}; }}
 QFrame[role=banner][tone=good] {{ background: {good_wash}; }}
 QFrame[role=banner][tone=warning] {{ background: {warning_wash}; }}
 QFrame[role=banner][tone=fault] {{ background: {fault_wash}; }}
@@ -99,18 +99,21 @@ QLabel[role=reading] {{ font-size: 30px; font-weight: bold; }}
 QLabel[role=prompt] {{ font-size: 46px; font-weight: bold; }}
 QLabel[role=number] {{ font-size: 56px; font-weight: bold; }}
 QLabel[role=giant] {{ font-size: 92px; font-weight: bold; }}
-QLabel[role=lamp] {{ font-size: 19px; font-weight: bold; color: {muted}; background: {page};
-    border-radius: 8px; padding: 0 14px; }}
+QLabel[role=alarm] {{ color: white; font-size: 22px; font-weight: bold; padding: 8px 0; }}
+QLabel[role=badge] {{ background: #7538d1; color: white; font-size: 12px; font-weight: bold;
+    border-radius: 11px; padding: 0 8px; }}
+QLabel[role=dot] {{ background: {line}; border-radius: 6px; }}
+QLabel[role=dot][tone=warning] {{ background: #ffa600; }}
+QLabel[role=dot][tone=fault] {{ background: #e02424; }}
+QLabel[role=lamp][tone=warning], QLabel[role=lamp][tone=fault] {{ font-weight: bold; }}
+QLabel[role=side] {{ font-size: 19px; font-weight: bold; color: {muted}; background: {page};
+    border-radius: 6px; }}
 QLabel[tone=good] {{ color: {good}; }}
 QLabel[tone=warning] {{ color: {warning}; }}
 QLabel[tone=fault] {{ color: {fault}; }}
 QLabel[tone=muted] {{ color: {muted}; }}
-QLabel[tone=alarm] {{ color: white; font-size: 22px; font-weight: bold; }}
-QLabel[role=lamp][tone=on] {{ background: #ffb020; color: #241700; }}
-QLabel[role=lamp][tone=good] {{ background: #17874b; color: white; }}
-QLabel[role=lamp][tone=fault] {{ background: #c81616; color: white; }}
-QLabel[role=lamp][tone=accent] {{ background: {accent}; color: {on_accent}; }}
-QLabel[role=lamp][tone=simulated] {{ background: #7538d1; color: white; }}
+QLabel[role=side][tone=good] {{ background: #17874b; color: white; }}
+QLabel[role=side][tone=accent] {{ background: {accent}; color: {on_accent}; }}
 
 QPushButton {{ background: {card}; border: 1px solid {line}; border-radius: 6px; padding: 6px 12px; }}
 QPushButton:hover, QPushButton:focus {{ border-color: {accent}; outline: none; }}
@@ -122,15 +125,23 @@ QPushButton[role=primary]:focus, QPushButton[role=large]:focus {{ border-color: 
 QPushButton[role=other] {{ font-size: 19px; padding: 11px 22px; }}
 QPushButton:disabled {{ background: {page}; color: {muted}; border-color: {line}; }}
 QPushButton::menu-indicator {{ subcontrol-position: right center; right: 8px; }}
-QPushButton[role=rig] {{ font-size: 17px; font-weight: bold; padding: 0 28px 0 14px; }}
-QPushButton[role=rig]:disabled {{ color: {ink}; }}
-QPushButton[role=stop] {{ background: #d21f1f; color: white; border: none; border-radius: 8px;
-    font-size: 27px; font-weight: bold; }}
-QPushButton[role=stop]:hover {{ background: #b51515; }}
-QPushButton[role=stop]:pressed {{ background: #8a0d0d; }}
-QPushButton[role=page] {{ border: none; font-size: 17px; padding: 13px 12px; text-align: left; }}
+QPushButton[role=menu] {{ padding-right: 26px; }}
+QPushButton[role=small] {{ background: {accent}; color: {on_accent}; border: none; padding: 3px 10px; }}
+QPushButton[role=link], QPushButton[role=fold] {{ background: transparent; border: none; padding: 2px 0; }}
+QPushButton[role=link] {{ color: {accent}; font-size: 13px; padding: 2px 4px; }}
+QPushButton[role=link]:disabled {{ color: {muted}; }}
+QPushButton[role=link]:hover, QPushButton[role=link]:focus {{ text-decoration: underline; }}
+QFrame[tone=alarm] QPushButton[role=link] {{ color: white; }}
+QPushButton[role=fold] {{ color: {muted}; font-weight: bold; text-align: left; padding: 4px 0; }}
+QPushButton[role=fold]:hover, QPushButton[role=fold]:focus {{ color: {accent}; }}
+QPushButton[role=stop] {{ background: {page}; color: {muted}; font-size: 18px; font-weight: bold; }}
+QPushButton[role=stop][tone=armed] {{ background: #d21f1f; color: white; border: none; }}
+QPushButton[role=stop][tone=armed]:hover {{ background: #b51515; }}
+QPushButton[role=stop][tone=armed]:pressed {{ background: #8a0d0d; }}
+QPushButton[role=page] {{ background: transparent; color: {muted}; border: none; font-size: 16px;
+    font-weight: bold; padding: 8px 18px; }}
 QPushButton[role=page]:hover, QPushButton[role=page]:focus {{ background: {page}; }}
-QPushButton[role=page]:checked {{ background: {accent_wash}; color: {accent}; font-weight: bold; }}
+QPushButton[role=page]:checked {{ background: {accent_wash}; color: {accent}; }}
 
 QLineEdit {{ background: {field}; border: 1px solid {line}; border-radius: 5px; padding: 3px 5px; }}
 QLineEdit:focus {{ border-color: {accent}; }}
@@ -139,8 +150,8 @@ QLineEdit[role=reading] {{ font-size: 28px; font-weight: bold; }}
 QCheckBox::indicator:unchecked, QListView::indicator:unchecked {{ background: {field};
     border: 1px solid {muted}; border-radius: 2px; }}
 QTabWidget::pane {{ border: none; }}
-QTabBar::tab {{ background: transparent; color: {muted}; font-size: 16px; padding: 7px 14px;
-    margin-bottom: 8px; border-bottom: 3px solid transparent; }}
+QTabBar::tab {{ background: transparent; color: {muted}; font-size: 15px; padding: 5px 14px;
+    margin-bottom: 8px; border-bottom: 2px solid transparent; }}
 QTabBar::tab:selected {{ color: {ink}; border-color: {accent}; }}
 QTabBar::tab:hover {{ color: {ink}; }}
 QTableView, QListView, QTextEdit, QPlainTextEdit {{ background: {card}; border: none; gridline-color: {line};

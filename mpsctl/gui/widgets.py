@@ -4,7 +4,7 @@ import html
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TypeAlias, TypeVar
 
-from PySide6.QtCore import QEvent, QObject, QRectF, QSignalBlocker, Qt
+from PySide6.QtCore import QEvent, QObject, QRectF, QSignalBlocker, QSize, Qt
 from PySide6.QtGui import QColor, QKeyEvent, QKeySequence, QPainter, QPaintEvent
 from PySide6.QtWidgets import (
     QApplication,
@@ -26,6 +26,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from mpsctl.display.glossary import meaning_of
 from mpsctl.fileio.csv_writer import guard
 from mpsctl.fileio.numbers import looks_numeric
 from mpsctl.gui import theme
@@ -33,7 +34,6 @@ from mpsctl.gui import theme
 # None is a stretch, and a number beside a part is that part's share of the spare room.
 Part: TypeAlias = QWidget | QLayout | tuple[QWidget | QLayout, int] | None
 GAP = 10
-LAMP_HEIGHT = 52
 CENTRED = Qt.AlignmentFlag.AlignCenter
 _Object = TypeVar("_Object", bound=QObject)
 _Box = TypeVar("_Box", bound=QBoxLayout)
@@ -53,20 +53,24 @@ def label(text: str = "", role: str = "", *, wrap: bool = False, **properties: o
     return having(QLabel(text, textFormat=Qt.TextFormat.PlainText, wordWrap=wrap), role=role, **properties)
 
 
-def lamp(width: int = 0) -> QLabel:
-    return label(role="lamp", alignment=CENTRED, fixedHeight=LAMP_HEIGHT, minimumWidth=width)
-
-
 class Line(QLabel):
     """One line that is shortened to its room, and so never widens the window."""
 
-    def __init__(self, role: str = "", **properties: object) -> None:
+    def __init__(
+        self, role: str = "", elided: Qt.TextElideMode = Qt.TextElideMode.ElideMiddle, **properties: object
+    ) -> None:
         super().__init__(textFormat=Qt.TextFormat.PlainText)
         having(self, role=role, **properties)
+        self._elided = elided
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
 
+    def sizeHint(self) -> QSize:
+        return QSize(0, self.fontMetrics().height() + 2)
+
+    minimumSizeHint = sizeHint
+
     def paintEvent(self, event: QEvent) -> None:
-        shown = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideMiddle, self.width())
+        shown = self.fontMetrics().elidedText(self.text().replace("\n", " "), self._elided, self.width())
         self.setToolTip("" if shown == self.text() else plain_tip(self.text()))
         with QPainter(self) as painter:
             painter.drawText(self.rect(), self.alignment(), shown)
@@ -192,13 +196,20 @@ class Listing(QTableWidget):
     def __init__(self, *header: str) -> None:
         super().__init__(0, len(header))
         having(self, showGrid=False, wordWrap=False)
-        self.setHorizontalHeaderLabels(list(header))
+        self._head(header)
         self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
         self.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)
         self.setTabKeyNavigation(False)
         self.verticalHeader().hide()
         self.horizontalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
         self.horizontalHeader().setHighlightSections(False)
+
+    def _head(self, header: Sequence[str]) -> None:
+        self.setColumnCount(len(header))
+        for field, text in enumerate(header):
+            item = QTableWidgetItem(text)
+            item.setToolTip(plain_tip(meaning_of(text)))
+            self.setHorizontalHeaderItem(field, item)
 
     def write(self, place: int, texts: Sequence[str], first: int = 0) -> None:
         for field, text in enumerate(texts, first):
@@ -208,8 +219,7 @@ class Listing(QTableWidget):
 
     def show_rows(self, rows: Sequence[Sequence[str]], header: Sequence[str] = ()) -> None:
         if header:
-            self.setColumnCount(len(header))
-            self.setHorizontalHeaderLabels(list(header))
+            self._head(header)
         self.setRowCount(len(rows))
         for place, texts in enumerate(rows):
             self.write(place, texts)

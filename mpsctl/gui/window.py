@@ -16,10 +16,12 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from mpsctl.display.glossary import GLOSSARY
 from mpsctl.display.numbers import local_time
 from mpsctl.gui import theme
 from mpsctl.gui.analyse_page import AnalysePage
 from mpsctl.gui.bench_page import BenchPage
+from mpsctl.gui.dialogs import show_text
 from mpsctl.gui.logic.catalogue import unfinished
 from mpsctl.gui.logic.draft import Draft
 from mpsctl.gui.measure_page import MeasurePage
@@ -27,9 +29,9 @@ from mpsctl.gui.runs_page import RunsPage
 from mpsctl.gui.sense_page import SensePage
 from mpsctl.gui.session import Session
 from mpsctl.gui.stage import Stage
-from mpsctl.gui.status import Banner, TopBar, WorkStrip
+from mpsctl.gui.status import Banner, TopBar
 from mpsctl.gui.vial_page import VialPage
-from mpsctl.gui.widgets import button, column, having, holder, row
+from mpsctl.gui.widgets import button, column, having, holder, row, tabbed
 from mpsctl.protocol import Protocol
 from mpsctl.workflows.catalogue import ListedRun
 
@@ -48,13 +50,14 @@ class MainWindow(QMainWindow):
         self.session = session
         self._wants_to_close = False
         theme.apply(theme.named(session.recall("theme", "")))
-        self.top_bar, self.banner, self.stage = TopBar(session), Banner(session), Stage(session)
+        self._switches = row(gap=2)
+        self.top_bar, self.stage = TopBar(session, self._switches), Stage(session)
         self.bench = BenchPage(session, self.stage, self.top_bar.open_rig)
-        self.measure = MeasurePage(session, self.stage)
+        self.vial, self.measure = VialPage(session, self.stage), MeasurePage(session, self.stage)
         self.analyse, self.sense, self.runs = AnalysePage(session), SensePage(session), RunsPage(session)
-        self.vial = VialPage(session, self.stage)
-        pages = (self.bench, self.vial, self.measure, self.analyse, self.sense, self.runs)
-        self._lay_out(dict(zip(("Bench", "Vial", "Measure", "Analyse", "Sense", "Runs"), pages, strict=True)))
+        self.results = tabbed("results", {"Analyse": self.analyse, "Sense": self.sense, "Runs": self.runs})
+        measuring = tabbed("measuring", {"Single vials": self.vial, "Study": self.measure})
+        self._lay_out({"Measure": measuring, "Results": self.results, "Rig": self.bench})
         self.analyse.shown.connect(self.sense.follow)
         self.sense.protocol_offered.connect(self._edit_protocol)
         self.measure.finished.connect(self._finish_run)
@@ -85,19 +88,25 @@ class MainWindow(QMainWindow):
             self.pages.addWidget(page)
             keys, show = f"Ctrl+{number}", partial(self.show_page, page)
             self.page_buttons[page] = button(name, show, "page", toolTip=keys, shortcut=keys, checkable=True)
-        self.work = WorkStrip(self.session)
-        self.theme_button = button("Light / dark", self._switch_theme)
-        buttons = column(*self.page_buttons.values(), None, self.work, self.theme_button, gap=6, margin=8)
-        rail = holder(buttons, role="rail", fixedWidth=128)
-        content = column(self.banner, self.stage, (self.pages, 1), margin=10)
-        self.setCentralWidget(holder(column(self.top_bar, (row(rail, (content, 1), gap=0), 1), gap=0)))
+            self._switches.addWidget(self.page_buttons[page])
+        explain = partial(show_text, self, "Glossary", sorted(GLOSSARY.items()))
+        self.glossary_button = button("Glossary", explain, "link", toolTip="F1", shortcut="F1")
+        self.theme_button = button("Light / dark", self._switch_theme, "link")
+        self.banner = Banner(self.session, self.glossary_button, self.theme_button)
+        content = column((self.pages, 1), self.stage, gap=8, margin=10)
+        self.setCentralWidget(holder(column(self.top_bar, (content, 1), self.banner, gap=0)))
 
-    def show_page(self, page: QWidget) -> None:
+    def show_page(self, part: QWidget) -> None:
+        """A page, or a part of one."""
         self.banner.clear("good", "note")
         self.pages.setFocus()
-        self.pages.setCurrentWidget(page)
-        for each, made in self.page_buttons.items():
-            made.setChecked(each is page)
+        for stack in self.findChildren(QTabWidget):
+            if stack.indexOf(part) >= 0:
+                stack.setCurrentWidget(part)
+        for page, switch in self.page_buttons.items():
+            switch.setChecked(page is part or page.isAncestorOf(part))
+            if switch.isChecked():
+                self.pages.setCurrentWidget(page)
 
     def open_data(self, paths: Sequence[Path]) -> None:
         self.banner.clear()
@@ -166,7 +175,7 @@ class MainWindow(QMainWindow):
                 part.restoreState(QByteArray.fromHex(recall(part.objectName(), "").encode()))
             elif part.isTabVisible(place := recall(part.objectName(), part.currentIndex())):
                 part.setCurrentIndex(place)
-        self.show_page(self.pages.widget(recall("page", 0)) or self.bench)
+        self.show_page(self.pages.widget(recall("page", 0)) or self.vial)
         QApplication.instance().installEventFilter(self)  # type: ignore[union-attr]
 
     def closeEvent(self, event: QCloseEvent) -> None:

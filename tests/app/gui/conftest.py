@@ -54,4 +54,5 @@ def user(start, rig_file):
     """At a window with the quick rig chosen."""
     made = start()
     made.session.choose_rig(str(rig_file))
+    made.go_to(made.window.bench)
     return made

@@ -16,6 +16,7 @@ def test_without_a_rig_the_simulated_one_is_offered_and_then_marked(start):
     user = start()
     bar = user.window.top_bar
     assert not bar.simulated.isVisible()
+    user.go_to(user.window.bench)
     user.click(user.window.bench.simulated_button)
     assert bar.simulated.isVisible() and bar.rig_button.text() == "Rig: simulated"
     user.session.choose_rig("paper")
@@ -217,7 +218,7 @@ def test_layout_theme_and_protocol_are_remembered_and_every_page_fits_a_small_sc
     theme.apply(theme.LIGHT if chosen is theme.DARK else theme.DARK)
     again = start()
     assert theme.current() is chosen
-    assert again.window.pages.currentWidget() is again.window.runs
+    assert again.window.bench.isVisible()
     assert again.window.analyse.tabs.currentWidget() is again.window.analyse.predict
     assert again.editor.draft == user.editor.draft
     assert again.session.recall("rig", "") == str(rig_file)

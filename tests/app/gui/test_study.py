@@ -62,7 +62,7 @@ def test_a_whole_study_gives_the_harmonics_of_the_command_line(user, rig_file, c
     assert user.prompts[-1] == "Remove typed"
 
     user.wait_for_work()
-    assert window.pages.currentWidget() is analyse
+    assert analyse.isVisible()
     assert analyse.view.fit.residual < 0.01, user.message
     run = Run(window.measure.path)
     typed = cli(

@@ -1,7 +1,7 @@
 """Someone who works the real widgets with a mouse and a keyboard."""
 
 from PySide6.QtCore import QEvent, Qt
-from PySide6.QtWidgets import QApplication, QFileDialog, QLabel, QLineEdit
+from PySide6.QtWidgets import QApplication, QFileDialog, QLabel, QLineEdit, QTabWidget
 
 from mpsctl.gui.dialogs import Dialog
 
@@ -39,8 +39,14 @@ class User:
     def press(self, key, widget=None, modifier=Qt.KeyboardModifier.NoModifier):
         self.qtbot.keyClick(widget or self.window, key, modifier)
 
-    def go_to(self, page):
-        self.click(self.window.page_buttons[page])
+    def go_to(self, part):
+        """A page, or a tab of one."""
+        for page, switch in self.window.page_buttons.items():
+            if page is part or page.isAncestorOf(part):
+                self.click(switch)
+        for tabs in self.window.findChildren(QTabWidget):
+            if (place := tabs.indexOf(part)) >= 0:
+                self.show_tab(tabs, tabs.tabText(place))
 
     def show_tab(self, tabs, name):
         place = next(i for i in range(tabs.count()) if tabs.tabText(i).startswith(name))
