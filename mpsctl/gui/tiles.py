@@ -40,7 +40,7 @@ class Tiles(QWidget):
         self.tiles: Sequence[Tile] = ()
         self._views: list[TileView] = []
         self._across, self._size = across, size
-        self._grid = QGridLayout(self, spacing=8)
+        self._grid = having(QGridLayout(self), spacing=8)
         self._grid.setContentsMargins(0, 0, 0, 0)
 
     def show_tiles(self, tiles: Sequence[Tile]) -> None:
