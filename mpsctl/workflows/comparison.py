@@ -6,14 +6,14 @@ from collections import Counter, defaultdict
 from collections.abc import Container, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from itertools import combinations, compress
+from itertools import combinations, compress, islice
 from pathlib import Path
 
 from mps_analysis.errors import DataWarning, InputError, Remark, kind_of, require_positive
 from mps_analysis.fitting import Fit
 from mps_analysis.magnetometry import AnyMeasurement
 from mps_analysis.measurements.axes import viscosity_level
-from mps_analysis.measurements.screening import trusted
+from mps_analysis.measurements.screening import trusted, with_common_drives
 from mps_analysis.properties.kinds import at_a_drive
 from mps_analysis.showing import POINTS, Chart, Plotted, Row, Series
 from mps_analysis.showing.columns import (
@@ -36,6 +36,7 @@ from mps_analysis.side_by_side import (
 )
 from mps_analysis.signal import Signal
 from mpsctl.exchange.inputs import Inputs, LoadedInputs, load, only_signals, read_signals
+from mpsctl.exchange.trace import warning_once
 from mpsctl.storage.fit_file import is_of, read_fits
 from mpsctl.storage.run import Run
 from mpsctl.workflows.catalogue import Catalogue, ListedRun
@@ -151,6 +152,7 @@ def _with_folders(inputs: Inputs) -> tuple[LoadedInputs, set[Path], Catalogue]:
     return load([*paths, *named]), set(paths), catalogue
 
 
+@warning_once()
 def _groups_of(loaded: LoadedInputs, in_folders: Container[Path]) -> list[_Group]:
     """A fit joins the one group that it was fitted to, or else is a group of its own."""
     are_stems_distinct = len({path.stem for path in loaded.paths}) == len(loaded.paths)
@@ -304,8 +306,14 @@ def _screened(group: _Group) -> _Group:
     return replace(group, signals=signals, notes=[*notes, *signal_warnings(signals)])
 
 
+def _at_common_drives(groups: Sequence[_Group]) -> list[_Group]:
+    """No two files of a free-running generator state quite the same drive."""
+    merged = iter(with_common_drives([signal for group in groups for signal in group.signals]))
+    return [replace(group, signals=list(islice(merged, len(group.signals)))) for group in groups]
+
+
 def _compared(groups: Sequence[_Group], reference: str | None, limits: Mapping[str, float]) -> SideBySide:
-    names, groups = _names(groups), [_screened(group) for group in groups]
+    names, groups = _names(groups), _at_common_drives([_screened(group) for group in groups])
     if not (every := [signal for group in groups for signal in group.signals]):
         raise InputError(groups[0].notes[0])
     level_of = dict(zip(map(id, every), viscosity_level(every), strict=True))

@@ -11,6 +11,7 @@ from mps_analysis.arrays import Progress
 from mps_analysis.errors import DataWarning, InputError, Remark, SolverError, kind_of
 from mps_analysis.fitting import Fit
 from mpsctl.exchange.inputs import LoadedInputs, Paths, load, require_distinct
+from mpsctl.exchange.trace import warning_once
 from mpsctl.fileio.new_files import require_new
 from mpsctl.storage.fit_file import save_fits
 from mpsctl.storage.fit_names import next_fit_path
@@ -53,6 +54,7 @@ def fit_each(
     )
 
 
+@warning_once()
 def fitted_apart(
     given: Sequence[Path],
     fit: Callable[[LoadedInputs], list[Fit]],

@@ -90,7 +90,7 @@ def is_measured_here(signals: Sequence[Signal]) -> bool:
 
 def tidied(signals: Sequence[Signal]) -> tuple[list[Signal], list[str]]:
     """With one name for each drive and no data twice, and notes on what that took."""
-    merged = list(signals) if is_measured_here(signals) else _with_common_drives(signals)
+    merged = with_common_drives(signals)
     kept, copies = [], []
     earlier: dict[Drive, list[Signal]] = defaultdict(list)
     for signal in merged:
@@ -103,8 +103,10 @@ def tidied(signals: Sequence[Signal]) -> tuple[list[Signal], list[str]]:
     return kept, [Remark(text, "copy")] if copies else []
 
 
-def _with_common_drives(signals: Sequence[Signal]) -> list[Signal]:
-    """Each signal keeps its own amplitude as the measured one."""
+def with_common_drives(signals: Sequence[Signal]) -> list[Signal]:
+    """Imported drives that are nearly alike become one. Each signal keeps its amplitude as the measured."""
+    if is_measured_here(signals):
+        return list(signals)
     frequencies = _common([signal.drive.frequency_hz for signal in signals], SAME_FREQUENCY)
     amplitudes = _common([signal.drive.amplitude_t for signal in signals], SAME_AMPLITUDE)
     merged = []

@@ -4,6 +4,7 @@ import csv
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import h5py
 import openpyxl
@@ -92,6 +93,15 @@ def test_a_folder_of_tables_is_compared_and_an_empty_one_refused(folder, tmp_pat
     for name in ("b", "c"):
         mpsctl.export(folder / f"{name}.h5", tmp_path / f"{name}.csv")
     assert [entry.file for entry in mpsctl.compare(tmp_path).entries] == ["b.csv", "c.csv"]
+
+
+def test_imported_drives_that_nearly_agree_are_compared_as_one(folder):
+    signal = replace(mpsctl.read_signals(folder / "export.csv")[0], periods_averaged=None, time_s=None)
+    drives = [
+        mpsctl.Drive(hz, 1e-3 * mt) for hz, mt in ((1000, 10), (1000.2, 10.01), (999.9, 10.02), (1000, 11))
+    ]
+    lots = [replace(signal, drive=drive, batch=f"lot {number}") for number, drive in enumerate(drives)]
+    assert [e.passes for e in mpsctl.compare(lots, reference="lot 0").entries] == [True, True, True, None]
 
 
 def test_each_input_gets_its_own_fit_and_row(folder, cli, tmp_path):
