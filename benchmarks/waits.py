@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 
 from benchmarks.commands import Cost, run, show
 from benchmarks.long_traces import write_trace
@@ -39,6 +40,16 @@ _EVERYDAY = {
 }
 _BUILD = "dictionary build --preset paper"
 _MEASURE = "measure {0}/protocol.toml --rig simulated --out {0}/run.h5 --yes"
+_ASSAY_PROTOCOL = """
+mode = "dilution"
+samples = "samples.xlsx"
+drives = [{ frequency_hz = 2000, amplitude_mt = 15 }]
+"""
+_ASSAY = {
+    "estimate": "estimate {0}/run.h5 {0}/run.h5 --quantity iron --out {0}/estimates.xlsx",
+    "summary": "summary {0}/run.h5 --out {0}/summary.xlsx",
+    "appended": "summary {0}/run.h5 --append-to {0}/samples.xlsx --out {0}/appended.xlsx",
+}
 _PAPER_SIGNALS = 4680 * 6 * 6
 _RUNS_IN_A_FOLDER = 1000
 _CAP_BYTES = 4 * 10**9
@@ -139,6 +150,24 @@ def folder(_: Path | None) -> None:
             sides.time(f"info of {_RUNS_IN_A_FOLDER:,} runs {options[:6]}", f"info {{0}}/runs {options}")
 
 
+def assay(_: Path | None) -> None:
+    """300 unknowns from a workbook, and back into one. Ours only."""
+    book = openpyxl.Workbook()
+    book.active.append(
+        ["Sample", "Tissue mass (mg)", "Viscosity (mPa s)", "Iron (µg)", "Simulated iron (µg)"]
+    )
+    for iron_ug in (100, 30, 10, 3, 1):
+        book.active.append([f"{iron_ug} µg", None, "inf", iron_ug])
+    for number, iron_ug in enumerate(np.geomspace(0.001, 100, 300).tolist()):
+        book.active.append([f"organ {number}", 100 + number, "inf", None, iron_ug])
+    with cold_start(None) as sides:
+        book.save(sides.ours / "samples.xlsx")
+        (sides.ours / "protocol.toml").write_text(_ASSAY_PROTOCOL, encoding="utf-8")
+        sides.time("measure 305 samples, simulated", _MEASURE)
+        for what, line in _ASSAY.items():
+            sides.time(f"300 unknowns, {what}", line)
+
+
 def checksums(_: Path | None) -> None:
     """What they add to the core time of the paper's study, by the least of three rounds. Ours only."""
     programs = {"with": ("-m", "mpsctl"), "without": ("-c", _WITHOUT_CHECKSUMS)}
@@ -201,6 +230,7 @@ PARTS = {
     "scaling": scaling,
     "runs": runs,
     "folder": folder,
+    "assay": assay,
     "checksums": checksums,
     "readers": readers,
     "limits": reader_limits,

@@ -34,7 +34,6 @@ from mps_hardware.rig import Rig as Rig
 from mpsctl.acquisition.messages import Control as Control
 from mpsctl.acquisition.messages import Event as Event
 from mpsctl.acquisition.messages import Prompt as Prompt
-from mpsctl.exchange.export import export as export
 from mpsctl.exchange.importing import import_manifest as import_manifest
 from mpsctl.exchange.importing import import_signals as import_signals
 from mpsctl.exchange.inputs import read_signals as read_signals
@@ -55,6 +54,7 @@ from mpsctl.storage.fit_file import load_fits as load_fits
 from mpsctl.storage.fit_file import save_fits as save_fits
 from mpsctl.storage.run import Run as Run
 from mpsctl.storage.run import open_run as open_run
+from mpsctl.views.export import export as export
 from mpsctl.views.info import describe as describe
 from mpsctl.views.report import write_report as write_report
 from mpsctl.views.results import as_json as as_json

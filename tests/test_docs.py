@@ -5,6 +5,7 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
+import openpyxl
 import pytest
 
 import mpsctl
@@ -15,6 +16,7 @@ from mpsctl.workflows import scan
 ROOT = Path(__file__).parent.parent
 MANUAL = sorted((ROOT / "docs").glob("*.md"))
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *MANUAL]
+OWN_TESTS = ("tutorial", "spreadsheets")
 
 
 def blocks(page):
@@ -52,7 +54,7 @@ def follow(tmp_path, monkeypatch, cli):
 
 
 @pytest.mark.parametrize(
-    "page", [page.stem for page in MANUAL if is_runnable(page) and page.stem != "tutorial"]
+    "page", [page.stem for page in MANUAL if is_runnable(page) and page.stem not in OWN_TESTS]
 )
 def test_a_page_runs(page, follow, demo, monkeypatch):
     # All of a shipped scanner's positions would take a minute. These are still enough to thin the particles.
@@ -66,6 +68,42 @@ def test_the_tutorial(follow):
     names = follow("tutorial")
     assert names["found"].viscosity_pa_s == pytest.approx(3e-3, rel=0.03)
     assert names["found"].iron_kg == pytest.approx(0.1e-6, rel=0.03)
+
+
+def test_from_a_workbook_to_the_same_workbook_with_iron(follow):
+    shutil.copytree(ROOT / "examples", "examples")
+    follow("spreadsheets")
+    assert Path("organs.xlsx").read_bytes() == (ROOT / "examples" / "organs.xlsx").read_bytes()
+    for data_only in (False, True):
+        before, after = (
+            openpyxl.load_workbook(n, data_only=data_only) for n in ("organs.xlsx", "assay.xlsx")
+        )
+        assert after.sheetnames[:-1] == before.sheetnames
+        for cell in (cell for sheet in before for row in sheet.rows for cell in row):
+            copy = after[cell.parent.title][cell.coordinate]
+            assert (copy.value, copy.number_format, copy.font.b) == (
+                cell.value,
+                cell.number_format,
+                cell.font.b,
+            )
+    headings, *cells = list(after["Plate 1"].values)[2:]
+    rows = [dict(zip(headings, own, strict=True)) for own in cells]
+    assert len(rows) == 96
+    organs = [row for row in rows if row["Organ"]]
+    covered = [
+        row["Iron found, 95% low (mg)"]
+        <= row["Simulated iron (µg)"] / 1e3
+        <= row["Iron found, 95% high (mg)"]
+        for row in organs
+    ]
+    assert sum(covered) > 0.85 * 88
+    for row in organs:
+        assert row["Simulated"] == "yes"
+        if row["Organ"] == "liver":
+            true_mg_per_g = row["Simulated iron (µg)"] / row["Tissue mass (mg)"]
+            assert row["Iron per Tissue mass (mg/g)"] == pytest.approx(true_mg_per_g, rel=0.02)
+        if row["Organ"] == "brain":
+            assert (row["Iron found (mg)"], row["Status"]) == (None, "no signal")
 
 
 def test_the_readme_on_bringing_ones_own_data(tmp_path, monkeypatch, cli):

@@ -16,6 +16,7 @@ from mpsctl.cli.options import (
     InputsOrFitsArgument,
     JsonFlag,
     ReportOption,
+    TableOption,
     option_group,
     selected_measurements,
     with_selection,
@@ -128,22 +129,23 @@ _PREDICT = {
 def predict(
     fit_file: FitArgument,
     choices: dict[str, Any],
-    out: Annotated[Path | None, typer.Option(help="Also write the signals as a harmonic table.")] = None,
+    out: TableOption = None,
     report: ReportOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Predict signals, or properties of the particles alone, with 95% intervals.
 
-    An option that repeats and is left out means every fitted value.
+    An option that repeats and is left out means every fitted value. Signals are written as a harmonic table.
     """
     from mpsctl.exchange.table import write_table
     from mpsctl.fileio.new_files import require_new
     from mpsctl.views.signals import predictions_view
+    from mpsctl.views.spreadsheet import check_spreadsheet, write_spreadsheet
     from mpsctl.workflows import predict as workflow
 
     is_signal = choices.get("what", "signal").lower() == "signal"
-    if out and not is_signal:
-        raise InputError("--out writes signals only. Keep the rest with --json or --report.")
+    is_harmonic_csv = is_signal and out and out.suffix.lower() != ".xlsx"
+    check_spreadsheet(None if is_harmonic_csv else out)
     for path in filter(None, (out, report)):
         require_new(path)
     with progress_bars() as progress:
@@ -154,8 +156,10 @@ def predict(
         from mpsctl.views.properties import properties_view
 
         view = properties_view(found)
-    if out:
+    if out and is_harmonic_csv:
         write_table([each.signal for each in found], out)
+    else:
+        write_spreadsheet(view, out, [fit_file], choices)
     if report:
         # Matplotlib takes longer to load than a prediction to compute.
         from mpsctl.views.html import write_page
@@ -174,6 +178,7 @@ def validate(
     by: Annotated[
         str, typer.Option(metavar="viscosity|amplitude|frequency|temperature", help="What to leave out.")
     ] = "viscosity",
+    out: TableOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Leave out each viscosity, or what --by names, in turn, refit, and predict it.
@@ -181,9 +186,11 @@ def validate(
     Plain interpolation and the noise stand beside the model. Each tracer is validated apart.
     """
     from mpsctl.exchange.inputs import load
+    from mpsctl.views.spreadsheet import check_spreadsheet, write_spreadsheet
     from mpsctl.views.validation import validations_view
     from mpsctl.workflows.fitting import validate_tracers
 
+    check_spreadsheet(out)
     loaded = load(inputs)
     # Errors need no intervals, and refits are quicker without.
     options, signals = (
@@ -194,7 +201,10 @@ def validate(
         validations = validate_tracers(
             loaded, options, by=cast(Any, by.lower()), signals=signals, progress=progress
         )
-    show(validations_view(validations), as_json)
+    view = validations_view(validations)
+    paths = write_spreadsheet(view, out, inputs, choices | selection)
+    show(view, as_json, files=paths)
+    note_written(*paths)
 
 
 @with_fit_choices

@@ -38,6 +38,10 @@ ReportOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Also wr
 TableOption = Annotated[
     Path | None, typer.Option("--out", metavar="FILE", help="Also write the result as a .csv or .xlsx table.")
 ]
+AppendOption = Annotated[
+    Path | None,
+    typer.Option(metavar="XLSX", help="Make --out a copy of this workbook of samples, with their estimates."),
+]
 FiguresOption = Annotated[
     Path | None, typer.Option("--figures", metavar="DIR", help="Also write each figure into this folder.")
 ]

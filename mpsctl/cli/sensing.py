@@ -9,6 +9,7 @@ import typer
 from mps_analysis.errors import InputError
 from mpsctl.cli.console import note, note_written, progress_bars, show
 from mpsctl.cli.options import (
+    AppendOption,
     FigureFormatOption,
     FiguresOption,
     FitArgument,
@@ -50,6 +51,7 @@ def estimate(
     choices: dict[str, Any],
     selection: dict[str, Any],
     out: TableOption = None,
+    append_to: AppendOption = None,
     as_json: JsonFlag = False,
     reference: Annotated[
         list[Path] | None, typer.Option(metavar="FILE", help="A further fit, or more standards. Repeats.")
@@ -59,11 +61,11 @@ def estimate(
 
     What a sample states of that quantity, and of its iron, is not used.
     """
+    from mpsctl.views.appending import check_appending, write_estimates
     from mpsctl.views.estimates import estimates_view
-    from mpsctl.views.spreadsheet import check_spreadsheet, write_spreadsheet
     from mpsctl.workflows import sensing
 
-    check_spreadsheet(out)
+    check_appending(out, append_to)
     signals = selected_signals(inputs, **selection)
     with progress_bars() as progress:
         estimates = sensing.estimate(
@@ -72,7 +74,8 @@ def estimate(
     if all(each.status == "unusable" for each in estimates):
         raise InputError(f"No sample can be estimated with {fit_file}. {estimates[0].warnings[0]}")
     view = estimates_view(estimates)
-    paths = write_spreadsheet(view, out, [fit_file, *(reference or ()), *inputs], choices | selection)
+    sources = [fit_file, *(reference or ()), *inputs]
+    paths = write_estimates(view, estimates, out, append_to, sources, choices | selection)
     show(view, as_json, files=paths)
     note_written(*paths)
 

@@ -8,6 +8,7 @@ import typer
 from mps_analysis.errors import InputError, Remark
 from mpsctl.cli.console import note, note_written, progress_bars, show, tell
 from mpsctl.cli.options import (
+    AppendOption,
     FigureFormatOption,
     FiguresOption,
     JsonFlag,
@@ -150,6 +151,8 @@ def summary(
             metavar="loops|sweep", help="Default: the run's own; loops for calibrated data; else sweep."
         ),
     ] = None,
+    out: TableOption = None,
+    append_to: AppendOption = None,
     figures: FiguresOption = None,
     figure_format: FigureFormatOption = "svg",
     estimate_with: Annotated[
@@ -169,10 +172,12 @@ def summary(
     """Summarise a sweep, a dilution series, a time series or loops."""
     from mpsctl.exchange.inputs import load
     from mpsctl.exchange.transfer import read_transfer
+    from mpsctl.views.appending import check_appending, write_estimates
     from mpsctl.views.html import check_outputs, write_page
     from mpsctl.views.modes import summary_view
     from mpsctl.workflows.modes import summarise_run
 
+    check_appending(out, append_to)
     check_outputs(None, figures, figure_format)
     loaded = load(run)
     with progress_bars() as progress:
@@ -188,7 +193,10 @@ def summary(
         raise InputError(f"{run[0]} is a viscosity study, which `mpsctl fit` and `mpsctl report` summarise.")
     view = summary_view(found)
     paths = write_page(view, None, figures_dir=figures, figure_format=figure_format)
-    show(view, as_json, figures=paths)
+    sources = [*run, *filter(None, (estimate_with, transfer))]
+    tables = write_estimates(view, found.estimates, out, append_to, sources, selection)
+    show(view, as_json, figures=paths, files=tables)
+    note_written(*tables)
     if figures:
         note_written(*paths, otherwise="There is nothing to draw.")
 
@@ -268,27 +276,27 @@ def export(
     inputs: Annotated[list[Path], typer.Argument(help="Runs, harmonic tables or MDF files; or fits.")],
     out: Annotated[
         Path,
-        typer.Option(help="A new .csv, .mat or .mdf file, a folder for MDF, or a .txt file for methods."),
+        typer.Option(help="A new .csv, .xlsx, .mat or .mdf file, a folder for MDF, or .txt for methods."),
     ],
     *,
     what: Annotated[
         str | None,
         typer.Option(
             metavar="TABLE",
-            help="harmonics, signals or metrics; of a fit also weights, distributions, transfer, fitted, "
-            "or methods, a paragraph for a manuscript. "
+            help="harmonics, signals or metrics; of a fit also sizes, weights, distributions, transfer, "
+            "fitted, or methods, a paragraph for a manuscript. "
             "By default MAT holds all, and CSV the harmonics, or a fit's weights.",
         ),
     ] = None,
     format: Annotated[
-        str | None, typer.Option(metavar="csv|mat|mdf", help="By default, as --out ends.")
+        str | None, typer.Option(metavar="csv|xlsx|mat|mdf", help="By default, as --out ends.")
     ] = None,
     repeats: Annotated[bool, typer.Option("--repeats", help="Give each repeat's harmonics.")] = False,
     selection: dict[str, Any],
     as_json: JsonFlag = False,
 ) -> None:
-    """Write harmonics, signals, metrics or weights as CSV or MAT, or measurements as MDF."""
-    from mpsctl.exchange import export as exporting
+    """Write harmonics, signals, metrics, sizes or weights as a table, or measurements as MDF."""
+    from mpsctl.views import export as exporting
 
     source = selected_signals(inputs, **selection) if selection else inputs
     written = exporting.export(source, out, format=format, what=what, repeats=repeats)

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from operator import methodcaller
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypeVar
 
 from mps_analysis.value import Value
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 Cell: TypeAlias = str | float | None
 FigureFormat = Literal["svg", "pdf"]
 Level: TypeAlias = Literal["good", "caution", "info"]
+_MOST_DETAILS = 3  # Of the user's own columns, on screen.
 
 
 def cell_text(cell: Cell) -> str:
@@ -60,11 +62,32 @@ class Bullets:
 
 @dataclass(frozen=True)
 class Listing:
-    """A result's rows as a spreadsheet gets them, on a sheet of this `name`."""
+    """A result's rows as a spreadsheet gets them, on a sheet of this `name`. CSV leaves out a detail."""
 
     name: str
     columns: "Sequence[Column]"
     rows: Sequence[Any]
+    is_detail: bool = False
+
+    @classmethod
+    def of_records(cls, name: str, records: Sequence[Mapping[str, Any]], is_detail: bool = False) -> Self:
+        """Of plain cells by their headings."""
+        from mps_analysis.showing.columns import Column
+
+        headings = dict.fromkeys(heading for record in records for heading in record)
+        columns = [Column("", heading, of=methodcaller("get", heading)) for heading in headings]
+        return cls(name, columns, records, is_detail)
+
+    def cells(self) -> dict[str, list[Cell]]:
+        from mpsctl.display.cells import cells_of
+
+        return cells_of(self.columns, self.rows)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Columns hold functions, so the window gets a worker's listing as its cells."""
+        cells = self.cells()
+        records = [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
+        return self.of_records, (self.name, records, self.is_detail)
 
 
 @dataclass(frozen=True)
@@ -80,6 +103,9 @@ class Table:
     @classmethod
     def of(cls, columns: "Iterable[Column]", rows: Sequence[Any], caption: str = "", **kind: bool) -> Self:
         """Of the columns that have a name. Those that are empty throughout are left out."""
+        from mps_analysis.showing.columns import in_suiting_units, with_details
+
+        columns = in_suiting_units(with_details(columns, rows, _MOST_DETAILS), rows)
         cells = {column.heading: [column.cell(row) for row in rows] for column in columns if column.name}
         filled = {
             heading: own for heading, own in cells.items() if any(cell not in (None, "") for cell in own)

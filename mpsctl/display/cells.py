@@ -2,24 +2,26 @@
 
 import math
 from collections.abc import Container, Sequence
+from dataclasses import replace
 from typing import Any, TypeAlias
 
-from mps_analysis.showing.columns import Column, with_details
+from mps_analysis.showing.columns import Column, Unit, with_details
 from mps_analysis.value import Value, scaled
-from mpsctl.display.blocks import Cell, Listing
 
-Cells: TypeAlias = dict[str, list[Cell]]  # By their headings.
+_Cell: TypeAlias = str | float | None
+Cells: TypeAlias = dict[str, list[_Cell]]  # By their headings.
 
-# Of columns that have only a key.
-_UNITS_OF_ENDINGS = {"hz": "Hz", "s": "s", "k": "K", "deg": "°", "nm": "nm", "percent": "%"}
+# Where a column has no unit, its key may tell one.
+_UNITS_OF_ENDINGS = {"_percent": "%", "_mpa_s": "mPa s", "_hz": "Hz", "_deg": "°", "_k": "K", "time_s": "s"}
 
 
-def cells_of(listing: Listing) -> Cells:
-    """Columns that are empty throughout are left out."""
+def cells_of(columns: Sequence[Column], rows: Sequence[Any]) -> Cells:
+    """Columns that are empty throughout, or repeat another, are left out."""
     cells: Cells = {}
-    for column in with_details(listing.columns, listing.rows):
-        for heading, own in _parts(column, listing.rows).items():
-            cells[unused_heading(heading, cells)] = own
+    for column in with_details(columns, rows):
+        for heading, own in _parts(_as_labelled(column), rows).items():
+            if cells.get(heading) != own:
+                cells[unused_heading(heading, cells)] = own
     return cells
 
 
@@ -33,7 +35,7 @@ def unused_heading(heading: str, used: Container[str]) -> str:
 
 def _parts(column: Column, rows: Sequence[Any]) -> Cells:
     """A `Value` takes several cells: its number, its errors, and its state where any is withheld."""
-    name, unit = _name_and_unit(column)
+    name, unit = column.name, column.heading.removeprefix(column.name)
     found = [column.shown(row) for row in rows]
     if not any(isinstance(each, Value) for each in found):
         plain = [_plain(each, column, row) for each, row in zip(found, rows, strict=True)]
@@ -54,23 +56,27 @@ def _parts(column: Column, rows: Sequence[Any]) -> Cells:
     return parts
 
 
-def _name_and_unit(column: Column) -> tuple[str, str]:
-    words, symbol = column.key.removesuffix(column.unit.ending).split("_"), column.unit.symbol
-    if not column.name and words[-1] in _UNITS_OF_ENDINGS:
-        symbol = _UNITS_OF_ENDINGS[words.pop()]
-    # On screen, a percentage may have its sign in each cell.
-    if column.unit.ending == "_percent":
-        symbol = symbol or "%"
-    return column.name or " ".join(words).capitalize(), f" ({symbol})" if symbol else ""
+def _as_labelled(column: Column) -> Column:
+    """With a name, and with a unit that on screen stands in each cell, or in JSON at the end of the key."""
+    ending = next((each for each in _UNITS_OF_ENDINGS if column.key.endswith(each)), "")
+    stem = column.key.removesuffix(column.unit.ending or ending.removeprefix("time"))
+    unit = column.unit
+    if isinstance(column.text, str) and column.text.endswith("%}"):
+        unit = Unit("%", 100)
+    elif ending and not (unit.symbol or column.name.endswith(")") or "_per_" in column.key):
+        unit = unit._replace(symbol=_UNITS_OF_ENDINGS[ending])
+    return replace(column, name=column.name or stem.replace("_", " ").capitalize(), unit=unit, of=column.read)
 
 
-def _plain(found: Any, column: Column, row: Any) -> Cell:
+def _plain(found: Any, column: Column, row: Any) -> _Cell:
     if hasattr(found, "tolist"):
         found = found.tolist()
     if isinstance(found, float):
         if math.isinf(found) and callable(column.text):
             return column.cell(row)
         return _number(found)
+    if isinstance(found, bool):
+        return "yes" if found else "no"
     if isinstance(found, str | int | None):
         return found
     if column.name and column.text:
@@ -81,7 +87,7 @@ def _plain(found: Any, column: Column, row: Any) -> Cell:
     return None
 
 
-def _number(value: float | None) -> Cell:
+def _number(value: float | None) -> _Cell:
     if value is None or math.isnan(value):
         return None
     return str(value) if math.isinf(value) else scaled(value, 1, digits=15)

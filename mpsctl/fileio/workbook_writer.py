@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 from mpsctl.fileio.csv_writer import Cell, guard
 from mpsctl.fileio.new_files import new_file
+from mpsctl.fileio.numbers import looks_numeric
 
 Columns: TypeAlias = Mapping[str, Sequence[Cell]]  # By their headings.
 
@@ -24,44 +25,44 @@ def write_workbook(sheets: Sequence[tuple[str, Columns]], path: Path) -> None:
     book = openpyxl.Workbook()
     book.remove(book.active)
     for title, columns in sheets:
-        add_sheet(book, title, columns)
+        sheet = book.create_sheet(_NOT_IN_A_TITLE.sub(" ", fit_for_xml(title))[:_LONGEST_TITLE].strip())
+        sheet.freeze_panes = "B2"
+        for place, (heading, cells) in enumerate(columns.items(), 1):
+            _put_column(sheet, place, heading, cells)
     with new_file(path) as draft:
         book.save(draft)
 
 
-def add_sheet(book: Any, title: str, columns: Columns) -> None:
-    sheet = book.create_sheet(_NOT_IN_A_TITLE.sub(" ", _NOT_IN_XML.sub("", title))[:_LONGEST_TITLE].strip())
-    for place, (heading, cells) in enumerate(columns.items(), 1):
-        put_column(sheet, place, {1: heading} | dict(enumerate(cells, 2)))
-    sheet.freeze_panes = "B2"
-    sheet.page_setup.orientation = "landscape"
-
-
-def put_column(sheet: Any, place: int, cells: Mapping[int, Cell]) -> None:
-    """`cells` go by their rows' numbers, and the first is the heading."""
+def _put_column(sheet: Any, place: int, heading: str, cells: Sequence[Cell]) -> None:
     from openpyxl.styles import Alignment, Font
 
-    heading_row, *rows = cells
-    number_format = _number_format([cells[row] for row in rows])
-    for row, value in cells.items():
-        cell = sheet.cell(row, place)
-        if isinstance(value, str):
-            cell.value = _NOT_IN_XML.sub("\ufffd", value) or None
+    shown_as = number_format(cells)
+    for row, value in enumerate([heading, *cells], 1):
+        if value is None or value == "":
+            continue
+        cell = sheet.cell(row, place, fit_for_xml(value) if isinstance(value, str) else value)
+        if isinstance(value, float):
+            cell.number_format = shown_as
+        elif isinstance(value, str):
             cell.data_type = "s"
-            # This keeps it text when the cell is edited.
-            cell.quotePrefix = guard(value) != value
-        elif value is not None:
-            cell.value = value
-            if isinstance(value, float):
-                cell.number_format = number_format
-    heading = sheet.cell(heading_row, place)
-    heading.font, heading.alignment = Font(name="Calibri", size=11, bold=True), Alignment(wrap_text=True)
-    texts = [*str(heading.value).split(), *(cells[row] for row in rows)]
-    longest = max((len(text) for text in texts if isinstance(text, str)), default=0)
-    sheet.column_dimensions[heading.column_letter].width = min(max(longest, _NARROWEST), _WIDEST) + 2
+            if guard(value) != value or looks_numeric(value):
+                # This keeps it text when the cell is edited.
+                cell.quotePrefix = True
+    top = sheet.cell(1, place)
+    top.font, top.alignment = Font(name="Calibri", size=11, bold=True), Alignment(wrap_text=True)
+    sheet.column_dimensions[top.column_letter].width = column_width([*heading.split(), *cells])
 
 
-def _number_format(cells: Sequence[Cell]) -> str:
+def fit_for_xml(text: str) -> str:
+    return _NOT_IN_XML.sub("\ufffd", text)
+
+
+def column_width(cells: Sequence[Cell]) -> int:
+    longest = max((len(cell) for cell in cells if isinstance(cell, str)), default=0)
+    return min(max(longest, _NARROWEST), _WIDEST) + 2
+
+
+def number_format(cells: Sequence[Cell]) -> str:
     """One number of decimals for a column, which suits its smallest number. The cells keep every digit."""
     sizes = [abs(cell) for cell in cells if isinstance(cell, float) and cell]
     if all(size == float(f"{size:.6g}") for size in sizes):

@@ -14,7 +14,6 @@ from mps_analysis.drive import Drive
 from mps_analysis.measurements.signal_sets import in_order, listed
 from mps_analysis.showing.chart import Panels
 from mps_analysis.signal import Signal as Measured
-from mpsctl.exchange.export import export
 from mpsctl.gui import fields
 from mpsctl.gui.dialogs import ask_data
 from mpsctl.gui.form import Form
@@ -45,6 +44,7 @@ from mpsctl.gui.widgets import (
 )
 from mpsctl.protocol import Analysis, Protocol
 from mpsctl.storage.fit_file import OUTDATED, save_fits
+from mpsctl.views.export import export
 
 _NOTHING_OPEN = "Measure a run, pick one under Runs, or press “Open…”."
 

@@ -11,22 +11,47 @@ from mps_analysis.showing.columns import (
     Column,
     as_data,
 )
-from mps_analysis.value import Value
+from mps_analysis.value import Value, scaled
 from mpsctl.display.blocks import Block, Bullets, Finding, Listing, Notice, Plot, Section, Table, Text, View
 from mpsctl.display.numbers import counted
 from mpsctl.views.tiles import estimate_tiles
+from mpsctl.workflows.sensing.portions import portion_columns
 from mpsctl.workflows.sensing.unknowns import warnings_of
 
+_OF_THE_VIAL = ("sample", "details", "tracer", "batch", "time_s", "quantity", "drives")
 _SIZE_OR_VISCOSITY = (
     "Size and viscosity cannot both be read. A liquid 3% thicker than stated reads as particles 1% larger."
 )
 
 
 def estimates_view(estimates: Sequence[Estimate]) -> View:
-    data = {"estimates": [as_data(ESTIMATE_COLUMNS, each) for each in estimates]}
+    columns = [*ESTIMATE_COLUMNS, *portion_columns(estimates)]
+    data = {"estimates": [as_data(columns, each) for each in estimates]}
     simulated = any(each.simulated for each in estimates)
-    listings = [Listing("Estimates", ESTIMATE_COLUMNS, estimates)] if estimates else []
-    return View("Estimates", estimate_sections(estimates), data, simulated, listings=listings)
+    return View("Estimates", estimate_sections(estimates), data, simulated, listings=[_listing(estimates)])
+
+
+def _listing(estimates: Sequence[Estimate]) -> Listing:
+    columns = _columns(estimates)
+    if all(each.iron_interval_kg for each in estimates if each.amount):
+        columns.remove(RELATIVE_IRON)
+    return Listing("Estimates", columns, estimates)
+
+
+def found_columns(estimates: Sequence[Estimate]) -> list[Column]:
+    """To stand beside what a user's own sheet states, under names that no reader takes for that."""
+    return [
+        replace(column, name=f"{column.name} found") if column in READOUTS.values() else column
+        for column in _listing(estimates).columns
+        if column.key not in _OF_THE_VIAL and column.of != "stated_viscosity_pa_s"
+    ]
+
+
+def _columns(estimates: Sequence[Estimate]) -> list[Column]:
+    names = dict.fromkeys(part.name for each in estimates for part in each.parts)
+    of_parts = [Column("", f"Of {name}", MG, of=partial(_iron_of, name), text=_part_text) for name in names]
+    place = ESTIMATE_COLUMNS.index(RELATIVE_IRON) + 1
+    return [*ESTIMATE_COLUMNS[:place], *portion_columns(estimates), *of_parts, *ESTIMATE_COLUMNS[place:]]
 
 
 def estimate_sections(estimates: Sequence[Estimate]) -> list[Section]:
@@ -64,14 +89,8 @@ def _verdict(estimates: Sequence[Estimate]) -> Finding:
 
 def _table(estimates: Sequence[Estimate]) -> Table:
     is_series = len({each.sample for each in estimates}) < len(estimates)
-    names = dict.fromkeys(part.name for each in estimates for part in each.parts)
-    columns = list(ESTIMATE_COLUMNS)
-    place = columns.index(RELATIVE_IRON) + 1
-    columns[place:place] = [
-        Column("", f"Of {name}", MG, of=partial(_iron_of, name), text=_part_text) for name in names
-    ]
     rows = [_worth_showing(each, number, is_series) for number, each in enumerate(estimates, 1)]
-    return Table.of(columns, rows, "Estimates with their 95% intervals.")
+    return Table.of(_columns(estimates), rows, "Estimates with their 95% intervals.")
 
 
 def _worth_showing(estimate: Estimate, number: int, is_series: bool) -> Estimate:
@@ -90,4 +109,4 @@ def _iron_of(name: str, estimate: Estimate) -> Value | None:
 
 
 def _part_text(iron: Value) -> str:
-    return iron.text() or "{:.2g} to {:.2g}".format(*iron.interval or iron.ends)
+    return iron.text() or " to ".join(f"{scaled(end, 1, digits=2):g}" for end in iron.interval or iron.ends)

@@ -30,7 +30,7 @@ from mpsctl.display.numbers import harmonics_text
 from mpsctl.display.plots import NO_CHOICE, Choice, nearest_viscosity, plots_by_drive
 from mpsctl.exchange.methods import has_methods, methods_paragraph
 from mpsctl.views.magnetometry import magnetometry_blocks, magnetometry_json
-from mpsctl.views.sizes import sizes_json, sizes_section
+from mpsctl.views.sizes import sizes_json, sizes_listings, sizes_section
 from mpsctl.views.tiles import fit_tiles
 
 _FORMS = {
@@ -57,7 +57,7 @@ def fits_view(fits: Sequence[Fit], choice: Choice = NO_CHOICE) -> View:
     sections = [replace(section, tracer=fit.tracer) for fit in fits for section in fit_sections(fit, choice)]
     sections += tracers_sections(fits, choice)
     data = {"residual": max((fit.residual for fit in fits), default=None), "fits": [*map(_json, fits)]}
-    return View("Fit", sections, data, any(fit.simulated for fit in fits))
+    return View("Fit", sections, data, any(fit.simulated for fit in fits), listings=sizes_listings(fits))
 
 
 def fit_sections(fit: Fit, choice: Choice, calibration: MeasuredTransfer | None = None) -> list[Section]:

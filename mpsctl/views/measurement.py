@@ -80,4 +80,11 @@ def result_view(result: Result) -> View:
         **estimates.data,
         "summary": summary.data if summary else None,
     }
-    return View(result.run.protocol.name, sections, data, result.run.simulated, list(dict.fromkeys(warnings)))
+    return View(
+        result.run.protocol.name,
+        sections,
+        data,
+        result.run.simulated,
+        list(dict.fromkeys(warnings)),
+        listings=(summary or estimates).listings,
+    )

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from mpsctl.display.blocks import Block, Bullets, Finding, Notice, Section, Text, View
+from mpsctl.display.blocks import Block, Bullets, Finding, Listing, Notice, Section, Table, Text, View
 from mpsctl.views.estimates import estimates_view
 from mpsctl.workflows.modes.summary import Summary
 from mpsctl.workflows.sensing.unknowns import warnings_of
@@ -30,7 +30,14 @@ def summary_view(summary: Summary) -> View:
     warnings = [*summary.warnings, *summary.cautions, *(warnings_of(summary.estimates) if unknowns else ())]
     sections = [Section(summary.title, blocks, findings), *unknowns]
     data |= {**summary.data, **estimates.data}
-    return View(summary.title, sections, data, summary.simulated, list(dict.fromkeys(warnings)))
+    listings = [*estimates.listings, *(summary.listings or map(_as_shown, summary.tables))]
+    warnings = list(dict.fromkeys(warnings))
+    return View(summary.title, sections, data, summary.simulated, warnings, listings=listings)
+
+
+def _as_shown(table: Table) -> Listing:
+    records = [dict(zip(table.header, row, strict=True)) for row in table.rows]
+    return Listing.of_records(table.caption or "Summary", records)
 
 
 def summary_sections(study: Study) -> list[Section]:

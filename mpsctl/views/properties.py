@@ -2,17 +2,24 @@
 
 from collections.abc import Sequence
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
 from mps_analysis.figures.particles import curves_figure
-from mps_analysis.properties.kinds import Property, PropertyCurve, What, as_spectra
+from mps_analysis.properties.kinds import Property, PropertyCurve, What, as_spectra, axis_label
 from mps_analysis.sensing.standards import state_name
 from mps_analysis.showing.columns import (
+    DRIVE,
     TEMPERATURE,
+    TRACER,
+    VISCOSITY,
+    Column,
     as_data,
+    through,
 )
 from mps_analysis.showing.labels import evenly_chosen
-from mpsctl.display.blocks import Block, Bullets, Notice, Plot, Section, Table, View
+from mps_analysis.value import Value
+from mpsctl.display.blocks import Block, Bullets, Listing, Notice, Plot, Section, Table, View
 from mpsctl.views.tiles import property_tiles
 
 TITLES: dict[What, str] = {
@@ -32,7 +39,30 @@ def properties_view(found: Sequence[Property]) -> View:
         blocks = [_about(own), *_blocks(own), *map(Notice, _cautions(own))]
         tiles = property_tiles(own[0]) if len(own) == 1 else []
         sections.append(Section(TITLES[what], blocks, tracer=tracer, tiles=tiles))
-    return View(TITLES[what], sections, {what: [*map(_json, found)]}, found[0].simulated, _cautions(found))
+    data: dict[str, Any] = {what: [*map(_json, found)]}
+    return View(TITLES[what], sections, data, found[0].simulated, _cautions(found), listings=_listings(found))
+
+
+def _listings(found: Sequence[Property]) -> list[Listing]:
+    """Tracers whose moments differ in their unit differ in their headings."""
+    listings = []
+    for unit in dict.fromkeys(each.unit for each in found):
+        own = [each for each in found if each.unit == unit]
+        listings.append(Listing(TITLES[own[0].what], own[0].columns, own))
+        for place, curve in enumerate(own[0].curves):
+            columns = [
+                *through(itemgetter(0), [TRACER, *DRIVE, VISCOSITY, TEMPERATURE]),
+                Column("", axis_label(curve.x_key, unit), of=itemgetter(1)),
+                Column("", axis_label(curve.y_key, unit), of=itemgetter(2)),
+            ]
+            points = [(each, *point) for each in own for point in _points(each.curves[place])]
+            listings.append(Listing("Curves", columns, points))
+    return listings
+
+
+def _points(curve: PropertyCurve) -> list[tuple[float, Value]]:
+    ends = zip(*curve.band, strict=True) if curve.band else [None] * len(curve.x)
+    return [(x, Value(y, interval=own)) for x, y, own in zip(curve.x, curve.y, ends, strict=True)]
 
 
 def overview_section(kinds: dict[What, list[Property]]) -> Section:

@@ -29,8 +29,8 @@ from mpsctl.views import (
     signals,
     validation,
 )
+from mpsctl.views.appending import write_estimates
 from mpsctl.views.html import write_page
-from mpsctl.views.spreadsheet import write_spreadsheet
 from mpsctl.workflows.catalogue import Catalogue
 from mpsctl.workflows.comparison import SideBySide
 from mpsctl.workflows.fit_each import FittedInput
@@ -91,13 +91,19 @@ def as_json(result: Any) -> dict[str, Any]:
     return dict(as_plain_json(_view_of(result).data))
 
 
-def write_table(result: Any, out: Path | str, *, sources: Sequence[Path | str] = ()) -> Path:
-    """Write a result as `--out` does: a row for each sample, prediction or entry.
+def write_table(
+    result: Any, out: Path | str, *, append_to: Path | str | None = None, sources: Sequence[Path | str] = ()
+) -> Path:
+    """Write a result as `--out` does: a row for each sample, prediction or entry. Fits give their sizes.
 
     result, out: what one of mpsctl's functions returned, and the new .csv or .xlsx file.
-    sources: the files that it came from. A workbook names them, with their checksums.
+    append_to: a workbook that lists the estimated samples. `out` becomes its copy, with the estimates added.
+    sources: the files that the result came from. A workbook names them, with their checksums.
     """
-    write_spreadsheet(_view_of(result), Path(out), [*map(Path, sources)])
+    view = _view_of(result)
+    items = result if isinstance(result, list | tuple) else getattr(result, "estimates", [result])
+    estimates = [item for item in items if isinstance(item, Estimate)]
+    write_estimates(view, estimates, Path(out), Path(append_to) if append_to else None, [*map(Path, sources)])
     return Path(out)
 
 

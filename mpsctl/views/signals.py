@@ -4,6 +4,7 @@ import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,8 +12,11 @@ import numpy as np
 from mps_analysis.measurements.unit_slips import unit_doubts
 from mps_analysis.showing.columns import (
     DEGREES,
+    DETAILS,
     DRIVE,
     SAMPLE,
+    TEMPERATURE,
+    TRACER,
     VISCOSITY,
     Column,
     Row,
@@ -21,8 +25,9 @@ from mps_analysis.showing.columns import (
     through,
 )
 from mps_analysis.signal import SIGNAL_COLUMNS, Signal
-from mps_analysis.value import scaled
-from mpsctl.display.blocks import Block, Bullets, Section, Table, View
+from mps_analysis.value import Value, scaled
+from mpsctl.display.blocks import Block, Bullets, Listing, Section, Table, View
+from mpsctl.exchange.table import table_records
 from mpsctl.views.tiles import signal_tiles
 
 if TYPE_CHECKING:
@@ -54,6 +59,7 @@ def signals_summary(title: str, signals: Sequence[Signal]) -> Section:
     ratio = "moment" if signals[0].unit == "A m²" else "voltage"
     columns = [
         replace(SAMPLE, of=lambda signal: signal.sample or signal.tracer),
+        DETAILS,
         VISCOSITY,
         *DRIVE,
         *through(
@@ -124,7 +130,27 @@ def predictions_view(predictions: Sequence["Prediction"]) -> View:
     columns = [*through("signal", SIGNAL_COLUMNS), *map(Column, _PREDICTED_INTERVALS)]
     data = {"signals": [as_data(columns, each) for each in predictions]}
     view = signals_view([each.signal for each in predictions], "Predictions")
-    return replace(view, sections=[Section(view.title, blocks)], data=data)
+    return replace(view, sections=[Section(view.title, blocks)], data=data, listings=_listings(predictions))
+
+
+def _listings(predictions: Sequence["Prediction"]) -> list[Listing]:
+    """A harmonic table, which every command reads, and beside it the intervals."""
+    signals = [each.signal for each in predictions]
+    columns = [
+        *through("signal", [TRACER, Column("", "At", of="drive.label"), VISCOSITY, TEMPERATURE]),
+        Column("harmonic"),
+        Column("", "Peak", Unit(signals[0].unit), of=partial(_with_interval, "peak")),
+        Column("", "Phase", DEGREES, of=partial(_with_interval, "phase_deg")),
+    ]
+    rows = [row | {"signal": each.signal} for each in predictions for row in each.records()]
+    return [
+        Listing.of_records("Harmonics", table_records(signals)),
+        Listing("Intervals", columns, rows, is_detail=True),
+    ]
+
+
+def _with_interval(key: str, row: Row) -> Value:
+    return Value(row[key], interval=(row[f"{key}_low"], row[f"{key}_high"]) if f"{key}_low" in row else None)
 
 
 def _predicted_table(prediction: "Prediction") -> Table:

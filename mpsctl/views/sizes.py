@@ -1,6 +1,7 @@
 """The sizes that a fit found, wherever the data fix them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -17,9 +18,18 @@ from mps_analysis.fitting.sizes import (
     size_distribution,
     size_width,
 )
-from mps_analysis.showing.columns import PERCENT, Column, Unit, as_data
+from mps_analysis.showing.columns import (
+    PERCENT,
+    SIMULATED,
+    TEMPERATURE,
+    TRACER,
+    Column,
+    Unit,
+    as_data,
+    through,
+)
 from mps_analysis.value import Value, scaled
-from mpsctl.display.blocks import Block, Bullets, Finding, Notice, Plot, Section, Table, Text
+from mpsctl.display.blocks import Block, Bullets, Finding, Listing, Notice, Plot, Section, Table, Text, View
 
 _ENDINGS = {"nm": "_nm", "kJ/m³": "_kj_m3"}
 
@@ -140,6 +150,51 @@ def _medians_json(fit: Fit, quantity: Quantity) -> dict[str, Any]:
         column = replace(median_column(quantity, weighting), key="median", interval_key="interval")
         data[weighting] = as_data([column], fit) | {"unit": column.unit.symbol}
     return data
+
+
+def sizes_view(fits: Sequence[Fit]) -> View:
+    if not any(fit.verdict.has_sizes for fit in fits):
+        fits[0].verdict.require_sizes()
+    sections = [replace(sizes_section(fit), tracer=fit.tracer) for fit in fits]
+    warnings = [text for fit in fits for text in fit.warnings]
+    return View(
+        "Sizes", sections, {}, any(fit.simulated for fit in fits), warnings, listings=sizes_listings(fits)
+    )
+
+
+def sizes_listings(fits: Sequence[Fit]) -> list[Listing]:
+    """A row for each fit and weighting, with the Ms that its sizes rest on."""
+    ways = ("volume", "number", "signal", "intensity")
+    rows = [{"fit": fit, "weighting": weighting} for fit in fits for weighting in ways]
+    of_its_fit = [
+        *(
+            Column("", f"Log SD of the {name}", of=partial(_width, quantity=quantity))
+            for quantity, (name, _, _) in QUANTITIES.items()
+        ),
+        Column("", "Ms", KA_M, of=saturation),
+        Column("", "Source of Ms", of=lambda fit: _SOURCES[fit.saturation_source]),
+        TEMPERATURE,
+        Column("", "Verdict", of="verdict.text"),
+        SIMULATED,
+    ]
+    columns = [
+        *through("fit", [TRACER]),
+        Column("weighting", "Median by"),
+        *(replace(median_column(quantity), of=partial(_listed_median, quantity)) for quantity in QUANTITIES),
+        *through("fit", of_its_fit),
+    ]
+    populations = [{"tracer": fit.tracer} | each for fit in fits for each in _populations(fit)]
+    return [
+        Listing("Sizes", columns, rows),
+        Listing("Populations", [TRACER, *_POPULATION_COLUMNS], populations, is_detail=True),
+    ]
+
+
+def _listed_median(quantity: Quantity, row: dict[str, Any]) -> Value | None:
+    if row["weighting"] == "intensity" and quantity != "hydro":
+        return None
+    median = _median(quantity, row["weighting"], row["fit"])
+    return Value(None, reason="not fixed") if median.value is None else median
 
 
 def sizes_section(fit: Fit) -> Section:

@@ -9,12 +9,10 @@ from typing import Any
 
 from mps_analysis.errors import InputError
 from mpsctl.display.blocks import Cell, Listing, Notice, Text, View
-from mpsctl.display.cells import Cells, cells_of
+from mpsctl.display.cells import Cells
 from mpsctl.fileio.csv_writer import write_rows
 from mpsctl.fileio.new_files import require_new
 from mpsctl.fileio.workbook_writer import write_workbook
-
-ABOUT = "About"
 
 
 def check_spreadsheet(out: Path | None) -> None:
@@ -33,21 +31,24 @@ def write_spreadsheet(
     if out is None:
         return []
     check_spreadsheet(out)
-    sheets = [(each.name, _marked(each, view)) for each in view.listings if each.rows]
+    is_workbook = out.suffix.lower() == ".xlsx"
+    listings = [each for each in view.listings if each.rows and (is_workbook or not each.is_detail)]
+    sheets = [(each.name, marked_cells(each, view)) for each in listings]
     if not sheets:
         raise InputError(f"“{view.title}” has no rows to write to {out}.")
-    if out.suffix.lower() == ".xlsx":
-        write_workbook([*sheets, (ABOUT, about(view, sources, settings or {}))], out)
+    if is_workbook:
+        write_workbook([*sheets, ("About", about(view, sources, settings or {}))], out)
     else:
         write_rows(_stacked(sheets), out)
     return [out]
 
 
-def _marked(listing: Listing, view: View) -> Cells:
+def marked_cells(listing: Listing, view: View) -> Cells:
     """Each row says whether it is simulated, since rows get copied elsewhere."""
-    cells = cells_of(listing)
-    marks = cells.pop("Simulated", [view.simulated] * len(listing.rows))
-    return cells | {"Simulated": ["yes" if mark else "no" for mark in marks]}
+    cells = listing.cells()
+    if "simulated" not in cells:
+        cells["Simulated"] = cells.pop("Simulated", ["yes" if view.simulated else "no"] * len(listing.rows))
+    return cells
 
 
 def _stacked(sheets: Sequence[tuple[str, Cells]]) -> list[list[Cell]]:
@@ -69,7 +70,7 @@ def about(view: View, sources: Sequence[Path], settings: Mapping[str, Any]) -> C
         ("Data", "Simulated: nothing here was measured." if view.simulated else "Not marked as simulated."),
         ("Written by", f"mpsctl {version('mpsctl')}"),
         ("Written at", datetime.now().astimezone().isoformat(" ", "seconds")),
-        *(("Input", _with_checksum(path)) for path in sources),
+        *(("Input", _with_checksum(path)) for path in dict.fromkeys(sources)),
         *(("Setting", f"{name} = {value}") for name, value in settings.items()),
         *(("Method", block.text) for block in view.blocks(Text)),
         *(("Finding", finding.text) for section in view.sections for finding in section.findings),

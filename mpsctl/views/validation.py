@@ -12,6 +12,7 @@ from mps_analysis.figures.signals import agreement_figure
 from mps_analysis.figures.validation import distances_figure, errors_figure
 from mps_analysis.measurements.axes import Axis
 from mps_analysis.showing.columns import (
+    DETAILS,
     DRIVE,
     SAMPLE,
     TRACER,
@@ -24,7 +25,7 @@ from mps_analysis.showing.columns import (
 from mps_analysis.validation.leave_out import EXTRAPOLATES, NRMSES, OVERALL_ERRORS, LeftOut, Validation
 from mps_analysis.validation.score import score_of
 from mps_analysis.value import percent, scaled
-from mpsctl.display.blocks import Block, Finding, Notice, Plot, Section, Table, Text, View
+from mpsctl.display.blocks import Block, Finding, Listing, Notice, Plot, Section, Table, Text, View
 from mpsctl.display.plots import NO_CHOICE, Choice, nearest_viscosity, plots_by_drive
 from mpsctl.views.fitted import spanned_like, verdict_of
 from mpsctl.views.tiles import validation_tiles
@@ -43,7 +44,7 @@ _FROM_FIT_FILE = Notice(
 )
 _NWD = Column("nwd", "NWD", text="{0[joint]:.3f}")
 _COMPARISON_COLUMNS = [
-    *through("measured", [SAMPLE, *DRIVE, replace(VISCOSITY, name="")]),
+    *through("measured", [SAMPLE, DETAILS, *DRIVE, replace(VISCOSITY, name="")]),
     *NRMSES,
     Column("gain", "Gain", text="{:.4f}"),
     Column("mostly_noise", of="is_mostly_noise"),
@@ -69,7 +70,25 @@ def validations_view(validations: Sequence[Validation], choice: Choice = NO_CHOI
         section = validation_section(each, choice)
         cause = [verdict_of(each.fit)] if each.fit.verdict.level == "caution" else []
         sections.append(replace(section, findings=[*cause, *section.findings], tracer=each.fit.tracer))
-    return View(TITLE, sections, data, simulated)
+    return View(TITLE, sections, data, simulated, listings=_listings(validations))
+
+
+def _listings(validations: Sequence[Validation]) -> list[Listing]:
+    of_a_fold = [replace(TRACER, of="fit.tracer"), _left_out_column(validations[0].axis)]
+    errors = [
+        *(replace(column, name=f"{column.name}, L2 error") for column in OVERALL_ERRORS),
+        *(replace(column, name=f"{column.name}, NRMSE") for column in NRMSES),
+        replace(EXTRAPOLATES, name="Extrapolates"),
+        Column("mostly_noise", of="is_mostly_noise"),
+        Column("nwd", "NWD", of=lambda fold: fold.nwd["joint"] if fold.nwd else None),
+    ]
+    folds = [fold for each in validations for fold in each.left_out]
+    of_a_case = [*through(itemgetter(0), of_a_fold), *through(itemgetter(1), _COMPARISON_COLUMNS)]
+    cases = [(fold, each) for fold in folds for each in fold.comparisons]
+    return [
+        Listing("Left out", of_a_fold + errors, folds),
+        Listing("Each drive", of_a_case, cases, is_detail=True),
+    ]
 
 
 def _left_out_column(axis: Axis) -> Column:

@@ -29,7 +29,7 @@ from mps_analysis.showing.columns import (
     as_record,
 )
 from mps_analysis.signal import Signal
-from mps_analysis.value import Value
+from mps_analysis.value import Value, scaled
 
 Status = Literal["ok", "extrapolated", "uncertain", "mismatch", "no signal", "unusable"]
 Interval = tuple[float, float]
@@ -124,7 +124,9 @@ def _value_in(value_field: str, interval_field: str, found: Estimate | Part) -> 
 
 
 def _text_or_bound(found: Value) -> str | None:
-    return f"under {found.interval[1]:.2g}" if found.value is None and found.interval else found.text()
+    if found.value is None and found.interval:
+        return f"under {scaled(found.interval[1], 1, digits=2):g}"
+    return found.text()
 
 
 def _estimated(key: str, name: str, unit: Unit, interval_field: str, interval_key: str = "") -> Column:
@@ -159,7 +161,7 @@ ESTIMATE_COLUMNS = [
     Column("batch"),
     Column("time_s", "Time", SECONDS, text="{:.1f}", is_recorded=True),
     _VISCOSITY,
-    replace(VISCOSITY, key="", name="Stated", of="stated_viscosity_pa_s", is_recorded=False),
+    replace(VISCOSITY, key="", name="Stated viscosity", of="stated_viscosity_pa_s", is_recorded=False),
     _TEMPERATURE,
     _BOUND,
     _HYDRO,

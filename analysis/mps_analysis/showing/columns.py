@@ -1,6 +1,7 @@
 """A result's columns. Its `records()`, its JSON, its tables and its spreadsheet derive from one list."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
@@ -35,6 +36,7 @@ MPA_S = Unit("mPa s", 1e3, "_mpa_s", "_pa_s")
 MT = Unit("mT", 1e3, "_mt", "_t")
 MG = Unit("mg", 1e6, "_mg", "_kg")
 NG = Unit("ng", 1e12, "_ng", "_kg")
+_PER_MG = {"mg": 1, "µg": 1e3, "ng": 1e6}
 
 
 @dataclass(frozen=True)
@@ -122,6 +124,27 @@ def with_details(columns: Iterable[Column], rows: Sequence[Any], most: int | Non
 
 def _detail(details: Column, heading: str, row: Any) -> Any:
     return (details.read(row) or {}).get(heading)
+
+
+def in_suiting_units(columns: Sequence[Column], rows: Sequence[Any]) -> list[Column]:
+    """For the screen: all masses in one of mg, µg and ng, and so all masses for each gram or millilitre."""
+    masses = [column for column in columns if column.name and column.unit.si_ending.startswith("_kg")]
+    sizes_mg = defaultdict(list)
+    for column in masses:
+        for found in (column.shown(row) for row in rows):
+            size = found.value if isinstance(found, Value) else found
+            if size:
+                sizes_mg[column.unit.si_ending].append(abs(size) / _PER_MG[column.unit.symbol[:2]])
+    return [_with_prefix(each, sizes_mg[each.unit.si_ending]) if each in masses else each for each in columns]
+
+
+def _with_prefix(column: Column, sizes_mg: Sequence[float]) -> Column:
+    symbol = "ng"
+    if max(sizes_mg, default=0) >= 1e-3:
+        symbol = "mg" if min(sizes_mg) >= 0.1 else "µg"
+    unit = column.unit
+    factor = unit.factor * _PER_MG[symbol] / _PER_MG[unit.symbol[:2]]
+    return replace(column, unit=unit._replace(symbol=symbol + unit.symbol[2:], factor=factor))
 
 
 def as_data(columns: Iterable[Column], row: Any) -> Row:

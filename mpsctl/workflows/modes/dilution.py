@@ -15,6 +15,7 @@ from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.modes.dilution import LINEAR_TOLERANCE, Dilution, fit_dilution
 from mps_analysis.showing import POINTS, Chart, Series
 from mps_analysis.showing.columns import (
+    DETAILS,
     DRIVE,
     NG,
     SAMPLE,
@@ -22,11 +23,12 @@ from mps_analysis.showing.columns import (
     Column,
     Unit,
     as_data,
+    through,
 )
 from mps_analysis.showing.labels import evenly_chosen, readable_unit
 from mps_analysis.signal import Signal
 from mps_analysis.value import Value
-from mpsctl.display.blocks import Plot, Table
+from mpsctl.display.blocks import Listing, Plot, Table
 from mpsctl.display.numbers import duration, mass, rounded
 from mpsctl.storage.run import Run
 from mpsctl.workflows import run_details
@@ -87,6 +89,7 @@ def summarise(given: ModeInput) -> Summary:
         results=[text for series in every for text in (_limit(series), _linearity(series)) if text],
         cautions=cautions + [f"{series.label}: {text}" for series in every for text in _cautions(series)],
         tables=[Table.of(_vial_columns(s.found), _vials(s), f"The vials of {s.label}") for s in every],
+        listings=_listings(every, are_details=bool(estimates)),
         data={"series": [_data(series) for series in every]},
         chart=Chart("Iron (mg)", "A3 (V)", [_detected_line(series) for series in every], logarithmic="xy"),
         drawings=[
@@ -185,7 +188,7 @@ def _cautions(series: _Series) -> list[str]:
 
 
 class _Vial(NamedTuple):
-    sample: str
+    signal: Signal
     iron_kg: float
     a3_v: Value
     found_kg: Value
@@ -202,19 +205,33 @@ def _vials(series: _Series) -> list[_Vial]:
             result = "quantified" if found_kg > found.quantification_limit_kg else "detected"
             off = found_kg / iron_kg - 1 if iron_kg else None
         with_error = Value(found_kg, found.blank_sd / found.a3_per_kg)
-        vials.append(_Vial(signal.sample, iron_kg, a3_v, with_error, off, result))
+        vials.append(_Vial(signal, iron_kg, a3_v, with_error, off, result))
     return vials
 
 
 def _vial_columns(found: Dilution) -> list[Column]:
     factor, symbol = readable_unit(1e3 * found.blank_sd, "V")
     return [
-        SAMPLE,
+        *through("signal", [SAMPLE, DETAILS]),
         Column("iron_ng", "Iron", NG, text="{:.8g}"),
         Column("a3_v", "A3", Unit(symbol, factor)),
         Column("found_ng", "Found", NG),
         Column("", "Off the line", of="off_the_line", text="{:+.1%}"),
         Column("result", "Result"),
+    ]
+
+
+def _listings(every: Sequence[_Series], *, are_details: bool) -> list[Listing]:
+    if not every:
+        return []
+    columns = [*_vial_columns(every[0].found), *through("signal", [TRACER, *DRIVE])]
+    of_a_series = [
+        *through(lambda series: series.signals[0], [TRACER, *DRIVE]),
+        *through("found", [Column(f"{kind}_limit_ng", unit=NG) for kind in ("detection", "quantification")]),
+    ]
+    return [
+        Listing("Standards", columns, [vial for series in every for vial in _vials(series)], are_details),
+        Listing("Limits", of_a_series, every, is_detail=True),
     ]
 
 

@@ -12,6 +12,7 @@ from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.modes.loops import MOST_FUNDAMENTAL_ERROR, QUANTITIES, Loop, measure_loop
 from mps_analysis.showing import Chart, Look, Series
 from mps_analysis.showing.columns import (
+    DETAILS,
     DRIVE,
     MT,
     Column,
@@ -21,7 +22,7 @@ from mps_analysis.showing.columns import (
 )
 from mps_analysis.showing.labels import evenly_chosen
 from mps_analysis.value import Value
-from mpsctl.display.blocks import Plot, Table
+from mpsctl.display.blocks import Listing, Plot, Table
 from mpsctl.display.numbers import rounded
 from mpsctl.fileio.units import MAGNETISATION
 from mpsctl.storage.run import Run
@@ -84,6 +85,7 @@ def summarise(given: ModeInput) -> Summary:
         results=[text for label, loop in loops.items() if (text := _result(label, loop, chain))],
         cautions=_chain_cautions(run, chain) + [f"{text} ({listed(at)})." for text, at in concerns.items()],
         tables=[Table.of(columns, list(loops.values()), "Each loop")] if loops else [],
+        listings=[Listing("Loops", columns, list(loops.values()))],
         data={
             "receive_phase_known": not chain.why_unknown,
             "moment_unit": chain.unit if chain.is_absolute else "arbitrary",
@@ -185,7 +187,7 @@ def _columns(chain: Chain) -> list[Column]:
     return [
         Column("sample", of="signal.sample"),
         Column("", "Sample", of="signal.vial.label"),
-        *through("signal", DRIVE),
+        *through("signal", [DETAILS, *DRIVE]),
         *through("quantities", [width, *others]),
         Column("loss_mj_kg", "Loss", Unit("mJ/kg", 1e3, "_mj_kg"), of=_loss_per_iron),
         Column("fundamental_error", "Fundamental known to", text=lambda share: f"{rounded(100 * share, 1)}%"),

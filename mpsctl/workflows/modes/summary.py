@@ -20,7 +20,7 @@ from mps_analysis.showing.columns import (
 from mps_analysis.showing.labels import prefixed_unit
 from mps_analysis.signal import Signal
 from mps_analysis.value import Value
-from mpsctl.display.blocks import Plot, Table
+from mpsctl.display.blocks import Listing, Plot, Table
 from mpsctl.display.numbers import counted, rounded
 from mpsctl.storage.run import Run
 from mpsctl.workflows.references import references_named_by
@@ -68,6 +68,7 @@ class Summary(Plotted):
     results: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
+    listings: Sequence[Listing] = ()  # For a spreadsheet. Without any, it gets the tables as they are shown.
     data: dict[str, Any] = field(default_factory=dict)
     estimates: Sequence[Estimate] = field(default=(), repr=False)  # Of points in time, or of unknown vials.
     drawings: Sequence[Plot] = field(default=(), repr=False)

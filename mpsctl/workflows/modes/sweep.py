@@ -11,10 +11,10 @@ from mps_analysis.modes.fundamental import Fundamental, fundamental_of
 from mps_analysis.modes.levels import Levels, levels_of
 from mps_analysis.modes.sweeps import AXES, Sweep, power_between, sweeps_in
 from mps_analysis.showing import Chart
-from mps_analysis.showing.columns import DEGREES, DRIVE, SAMPLE, Column, Unit, as_data, through
+from mps_analysis.showing.columns import DEGREES, DETAILS, DRIVE, SAMPLE, Column, Unit, as_data, through
 from mps_analysis.showing.labels import prefixed_unit
 from mps_analysis.signal import Signal
-from mpsctl.display.blocks import Plot, Table
+from mpsctl.display.blocks import Listing, Plot, Table
 from mpsctl.storage.moments import as_moments
 from mpsctl.storage.run import Run
 from mpsctl.workflows import run_details
@@ -94,6 +94,7 @@ def summarise(given: ModeInput) -> Summary:
         results=[_result(sweep, unit) + _fundamental_result(sweep, firsts) for sweep in sweeps],
         cautions=cautions,
         tables=[Table.of(columns, points, "Each drive of the sweep")],
+        listings=[Listing("Sweep", columns, points)],
         data={"unit": unit, "a1_unit": firsts.unit, "chi_unit": firsts.chi_unit or None, "points": rows},
         chart=next((_chart(found, unit) for found in detected.values()), None),
         drawings=drawings,
@@ -130,7 +131,7 @@ def _columns(points: Sequence[_Point], firsts: _Fundamentals, unit: str) -> list
         Column("chi_imag", "χ″", Unit(firsts.chi_unit), has_sd=True),
     ]
     return [
-        *through("signal", [SAMPLE, *DRIVE]),
+        *through("signal", [SAMPLE, DETAILS, *DRIVE]),
         *through("first", of_the_fundamental),
         *through("levels", levels_columns((point.levels for point in points), unit)),
     ]

@@ -13,6 +13,7 @@ from mps_analysis.modes.series import Change, Course, EstimateCourse, change_of
 from mps_analysis.sensing.estimate import READOUTS, Estimate
 from mps_analysis.showing import Chart, Series
 from mps_analysis.showing.columns import (
+    DETAILS,
     DRIVE,
     SAMPLE,
     SECONDS,
@@ -21,7 +22,7 @@ from mps_analysis.showing.columns import (
     through,
 )
 from mps_analysis.signal import Signal
-from mpsctl.display.blocks import Plot, Table
+from mpsctl.display.blocks import Listing, Plot, Table
 from mpsctl.display.numbers import duration, rounded
 from mpsctl.workflows import run_details
 from mpsctl.workflows.modes.summary import ModeInput, Summary, levels_columns, metric_line
@@ -91,6 +92,7 @@ def summarise(given: ModeInput) -> Summary:
         cautions=cautions + warnings_of(estimates),
         estimates=estimates,
         tables=[Table.of(*rows) for rows in (*of_estimates, *of_levels)],
+        listings=[_listing(signals)],
         data={
             "unit": "V",
             "viscosities": [
@@ -165,6 +167,16 @@ def _estimate_rows(course: EstimateCourse, estimates: Sequence[Estimate], readou
 def _level_rows(course: Course) -> _Rows:
     caption = f"The harmonics of {course.sample} at {course.drive.label}"
     return _in_time(course.times_s, course.levels, levels_columns(course.levels, "V"), caption)
+
+
+def _listing(signals: Sequence[Signal]) -> Listing:
+    """Its times are since the run began, as are those of the estimates."""
+    levels = [levels_of(signal) for signal in signals]
+    columns = [
+        *through(itemgetter(0), [SAMPLE, DETAILS, *DRIVE, Column("time_s", "Time", SECONDS)]),
+        *through(itemgetter(1), levels_columns(levels, "V")),
+    ]
+    return Listing("Harmonics", columns, list(zip(signals, levels, strict=True)))
 
 
 def _in_time(

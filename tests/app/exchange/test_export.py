@@ -11,10 +11,10 @@ from mps_analysis.fitting import FitOptions, fit
 from mps_analysis.models import solve
 from mps_analysis.particles import PAPER_MATERIAL, Particles
 from mps_analysis.signal import Signal
-from mpsctl.exchange.export import export
 from mpsctl.exchange.inputs import read_signals
 from mpsctl.exchange.table import read_table, write_table
 from mpsctl.storage.fit_file import save_fits
+from mpsctl.views.export import export
 
 GRID = Grid((16e-9, 20e-9, 24e-9), (20e-9, 40e-9), (5e3,))
 OPTIONS = FitOptions(transfer="delay", grid=GRID, model="langevin", draws=0)

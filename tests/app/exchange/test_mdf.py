@@ -8,10 +8,10 @@ import pytest
 
 from mps_analysis.drive import Drive, synthesize
 from mps_analysis.errors import DataWarning, InputError
-from mpsctl.exchange.export import export
 from mpsctl.exchange.importing import import_signals
 from mpsctl.exchange.mdf import read_mdf
 from mpsctl.exchange.transfer import read_transfer
+from mpsctl.views.export import export
 
 # The mandatory datasets of the MDF 2.1.0 specification: group, type, axes, names.
 SPECIFICATION = [

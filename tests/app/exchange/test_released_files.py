@@ -10,11 +10,11 @@ import pytest
 
 from mps_analysis.drive import Drive, Window
 from mps_analysis.signal import Signal
-from mpsctl.exchange.export import export
 from mpsctl.exchange.importing import import_manifest
 from mpsctl.exchange.inputs import read_signals
 from mpsctl.exchange.transfer import read_transfer
 from mpsctl.fileio.mat import read_arrays
+from mpsctl.views.export import export
 
 FORMATS = Path(__file__).parents[2] / "formats"
 SIGNAL = Signal(

@@ -1,4 +1,4 @@
-"""Runs, fits and tables for other programs: CSV, MAT and MDF."""
+"""Runs, fits and tables for other programs: CSV, xlsx, MAT and MDF."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -18,6 +18,7 @@ from mps_analysis.fitting.sizes import size_distribution
 from mps_analysis.metrics import METRICS, signal_metrics
 from mps_analysis.showing.columns import Column, as_data
 from mps_analysis.signal import Signal
+from mpsctl.display.blocks import Listing, View
 from mpsctl.exchange.inputs import Inputs, LoadedInputs, load, read_signals
 from mpsctl.exchange.mdf_writer import MdfStudy, Measurement, write_mdf
 from mpsctl.exchange.methods import methods_paragraph
@@ -29,8 +30,9 @@ from mpsctl.fileio.new_files import require_new, write_new_files
 from mpsctl.storage import reduction
 from mpsctl.storage.fit_file import read_fits
 from mpsctl.storage.run import Run, spectra_in_force
+from mpsctl.views.spreadsheet import write_spreadsheet
 
-_FORMATS = ("csv", "mat", "mdf")
+_FORMATS = ("csv", "xlsx", "mat", "mdf")
 # By name, the default first. Each is built only if it is asked for.
 Tables: TypeAlias = dict[str, Callable[[], Sequence[Record]]]
 
@@ -49,9 +51,9 @@ def export(
 
     source: signals or fits, or the files that hold them.
     out: the new file. MDF takes a file for each signal, in the folder `out` or beside that name.
-    format: `csv`, `mat` or `mdf`. The default follows the suffix.
-    what: the table. A CSV file holds one, and a MAT file all unless one is named. `methods` is a fit's
-        methods paragraph, for a text file.
+    format: `csv`, `xlsx`, `mat` or `mdf`. The default follows the suffix.
+    what: the table. A CSV file or a workbook holds one, and a MAT file all but `sizes`, unless one is named.
+        `methods` is a fit's methods paragraph, for a text file.
     repeats: write each repeat, and not their mean.
     """
     out = Path(out)
@@ -75,8 +77,12 @@ def export(
                 "MDF holds measurements, not fits. Export the run, or write the fit as CSV or MAT."
             )
         return _write_mdf(loaded, out)
+    if fits and (what or "").lower() == "sizes":
+        from mpsctl.views.sizes import sizes_view
+
+        return write_spreadsheet(sizes_view(fits), out, loaded.paths)
     tables = _fit_tables(fits, repeats) if fits else _signal_tables(read_signals(loaded), repeats)
-    return _write_tables(tables, what, format, out)
+    return _write_tables(tables, what, format, out, loaded.paths)
 
 
 def _fits_among(items: list[Any], loaded: LoadedInputs) -> list[Fit]:
@@ -109,20 +115,28 @@ def _format(out: Path, asked: str | None) -> str:
     if chosen not in _FORMATS:
         cause = f"The format is {asked!r}" if asked else f"The name {out} does not tell a format"
         raise InputError(
-            f"{cause}. End the name in .csv, .mat or .mdf, or give the “format” csv, mat or mdf."
+            f"{cause}. End the name in .csv, .xlsx, .mat or .mdf, or give one of those as the “format”."
         )
     if by_name in _FORMATS and by_name != chosen:
         raise InputError(f"{out} would hold {chosen.upper()} under the name of another format. Rename it.")
     return chosen
 
 
-def _write_tables(tables: Tables, what: str | None, format: str, out: Path) -> list[Path]:
+def _write_tables(
+    tables: Tables, what: str | None, format: str, out: Path, sources: Sequence[Path]
+) -> list[Path]:
     if what is not None and what.lower() not in tables:
-        hint = "" if "weights" in tables else " Weights come from a fit file."
+        hint = " It also has sizes." if "weights" in tables else " Sizes and weights come from a fit file."
         raise InputError(f"“what” is {what!r}, but this input has {', '.join(tables)}.{hint}")
     names = [what.lower()] if what else list(tables)
     if format == "mat":
         write_mat({name: tables[name]() for name in names}, out)
+    elif format == "xlsx":
+        title, records = names[0].capitalize(), tables[names[0]]()
+        simulated = any(record["simulated"] for record in records)
+        write_spreadsheet(
+            View(title, [], {}, simulated, listings=[Listing.of_records(title, records)]), out, sources
+        )
     else:
         write_csv(tables[names[0]](), out)
     return [out]
