@@ -26,6 +26,7 @@ nav:
   - Analysing:
       - fitting.md
       - sensing.md
+      - spreadsheets.md
       - scanner.md
       - exchange.md
       - scripting.md
