@@ -61,16 +61,19 @@ def estimate(
 
     What a sample states of that quantity, and of its iron, is not used.
     """
+    from mps_analysis.sensing.quantities import BY_STANDARDS
     from mpsctl.views.appending import check_appending, write_estimates
     from mpsctl.views.estimates import estimates_view
     from mpsctl.workflows import sensing
 
     check_appending(out, append_to)
     signals = selected_signals(inputs, **selection)
+    # A run that holds its own standards is read once.
+    references: list[Any] = [fit_file, *(reference or ())]
+    if references == inputs and not selection and choices.get("quantity") in BY_STANDARDS:
+        references = signals
     with progress_bars() as progress:
-        estimates = sensing.estimate(
-            [fit_file, *(reference or ())], signals, **in_si(choices), progress=progress
-        )
+        estimates = sensing.estimate(references, signals, **in_si(choices), progress=progress)
     if all(each.status == "unusable" for each in estimates):
         raise InputError(f"No sample can be estimated with {fit_file}. {estimates[0].warnings[0]}")
     view = estimates_view(estimates)

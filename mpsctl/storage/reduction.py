@@ -35,6 +35,7 @@ class Spectrum:
     amplitude_t: float
     periods_averaged: int | None = None
     distortion: float | None = None
+    span_s: float = 0.0  # By the rig's clock, with ramps and cooling.
 
     @property
     def values(self) -> ComplexArray:
@@ -87,7 +88,9 @@ def reduce(header: Header, bursts: Bursts, periods: tuple[int, int] | None = Non
     amplitude_t = field_amplitude_t(header.drive, current_a, header.sensitivity_t_per_a)
     averaged = bursts.pulse_times_s.size * window.kept_periods
     distortion = _distortion(header.drive, currents_a.mean(axis=0)) if amplitude_t and highest > 1 else None
-    return Spectrum(header, window, repeats, noise, amplitude_t, averaged, distortion)
+    burst_s = (header.periods + 2 * header.ramp_periods) / header.drive.frequency_hz
+    span_s = float(np.ptp(bursts.pulse_times_s)) + burst_s
+    return Spectrum(header, window, repeats, noise, amplitude_t, averaged, distortion, span_s)
 
 
 @dataclass(frozen=True)

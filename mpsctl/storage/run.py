@@ -36,6 +36,7 @@ _CHANGING = (
     "stated_samples",
     "amendments",
     "_acquisitions",
+    "_spectra",
     "_log",
     "_names",
     "_requests",
@@ -239,6 +240,11 @@ class Run(Plotted):
             replace(h, sample=names[h.sample]) if h.sample in names else h for h in headers.values()
         ]
 
+    @cached_property
+    def _spectra(self) -> dict[tuple[Any, ...], list[reduction.Spectrum]]:
+        """Those read so far, by their indices and periods. A summary needs them again after its signals."""
+        return {}
+
     def _lost_numbers(self) -> list[int]:
         """Of the acquisitions that were found damaged."""
         prefix = f"/{layout.ACQUISITIONS}/"
@@ -393,9 +399,11 @@ def spectra_in_force(
 ) -> list[reduction.Spectrum]:
     """Of one attempt at a sample, in the order of measuring."""
     headers, indices = headers_of(run), acquisitions_in_force(run, sample, attempt)
-    spectra = [reduction.reduce(headers[i], bursts, periods) for i, bursts in sound_bursts(run, indices)]
+    if (key := (*indices, periods and tuple(periods))) not in run._spectra:
+        found = sound_bursts(run, indices)
+        run._spectra[key] = [reduction.reduce(headers[index], bursts, periods) for index, bursts in found]
     run._warn(run._damage(of_signals_only=True))
-    return spectra
+    return run._spectra[key]
 
 
 def acquisitions_in_force(run: Run, sample: Sample, attempt: int | None = None) -> list[int]:

@@ -11,7 +11,7 @@ from mps_analysis.errors import Remark, kind_of
 from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.signal import Origin, Signal
 from mpsctl.storage import reduction
-from mpsctl.storage.run import Run, headers_of, sound_bursts, spectra_in_force
+from mpsctl.storage.run import Run, headers_of, spectra_in_force
 
 
 def own_signals(run: Run, signals: Iterable[Signal]) -> list[Signal]:
@@ -43,12 +43,10 @@ def empty_changes(run: Run | None) -> dict[tuple[str, Drive], ComplexArray]:
 
 def acquisition_s(run: Run, drive: Drive) -> float:
     """What one vial took at this drive by the rig's clock, with ramps and cooling."""
-    headers, spans_s = headers_of(run), []
-    chosen = [i for i, header in enumerate(headers) if header.drive == drive and header.role == "sample"]
-    for index, bursts in sound_bursts(run, chosen):
-        burst_s = (headers[index].periods + 2 * headers[index].ramp_periods) / drive.frequency_hz
-        spans_s.append(np.ptp(bursts.pulse_times_s) + burst_s)
-    return float(np.median(spans_s))
+    spectra = [spectrum for sample in run.samples for spectrum in spectra_in_force(run, sample)]
+    return float(
+        np.median([s.span_s for s in spectra if (s.header.drive, s.header.role) == (drive, "sample")])
+    )
 
 
 def background_times_s(run: Run | None, starts_s: dict[str, float], drive: Drive) -> Sequence[float]:

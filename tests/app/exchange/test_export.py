@@ -97,9 +97,9 @@ def test_a_fit_as_csv_and_mat(fit_file, cli, tmp_path):
 @pytest.mark.parametrize(
     ("command", "message"),
     [
-        ("export table.csv --out out.xlsx", "out.xlsx"),
+        ("export table.csv --out out.ods", "out.ods"),
         ("export table.csv --out out.csv --format mat", "another format"),
-        ("export table.csv --out out.csv --what weights", "Weights"),
+        ("export table.csv --out out.csv --what weights", "weights"),
         ("export table.csv --out table.csv", "exists already"),
         ("export table.csv --out out.mdf", "out-2-signal-1000Hz-15mT.mdf"),
         ("export FIT --out out.mdf", "not fits"),
