@@ -38,7 +38,6 @@ from mpsctl.exchange.importing import import_manifest as import_manifest
 from mpsctl.exchange.importing import import_signals as import_signals
 from mpsctl.exchange.inputs import read_signals as read_signals
 from mpsctl.exchange.magnetometry import read_magnetometry as read_magnetometry
-from mpsctl.exchange.methods import methods_paragraph as methods_paragraph
 from mpsctl.exchange.trace import TraceHarmonics as TraceHarmonics
 from mpsctl.exchange.trace import read_trace as read_trace
 from mpsctl.exchange.transfer import read_transfer as read_transfer
@@ -56,6 +55,7 @@ from mpsctl.storage.run import Run as Run
 from mpsctl.storage.run import open_run as open_run
 from mpsctl.views.export import export as export
 from mpsctl.views.info import describe as describe
+from mpsctl.views.methods import methods_paragraph as methods_paragraph
 from mpsctl.views.report import write_report as write_report
 from mpsctl.views.results import as_json as as_json
 from mpsctl.views.results import figures as figures

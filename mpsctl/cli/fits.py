@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from mps_analysis.fitting import Fit
     from mpsctl.exchange.inputs import LoadedInputs
 
+_TABLES = (".csv", ".xlsx")
+
 
 @with_selection
 @with_fit_choices
@@ -63,6 +65,11 @@ def fit(
         return
     if out is None:
         raise InputError("Give “out”, the fit file to write.")
+    if out.suffix.lower() in _TABLES:
+        raise InputError(
+            f"{out} would be a fit file. End it in .h5, and `mpsctl info FIT --out {out.name}` then writes "
+            "its sizes. For a row for each input, fit “each” on its own."
+        )
     require_new(out)
     loaded = load(inputs)
     options, signals = build_options(loaded, choices), selected_measurements(loaded, **selection)
@@ -85,7 +92,7 @@ def _fit_each(
         options, signals = build_options(loaded, choices), selected_measurements(loaded, **selection)
         return fit_tracers(loaded, options, signals=signals)
 
-    table = out if out and out.suffix.lower() in (".csv", ".xlsx") else None
+    table = out if out and out.suffix.lower() in _TABLES else None
     is_file_name = table or (out and out.suffix.lower() == ".h5")
     folder = out.with_name(f"{out.stem}-fits") if out and is_file_name else out
     check_spreadsheet(table)

@@ -21,7 +21,6 @@ from mps_analysis.signal import Signal
 from mpsctl.display.blocks import Listing, View
 from mpsctl.exchange.inputs import Inputs, LoadedInputs, load, read_signals
 from mpsctl.exchange.mdf_writer import MdfStudy, Measurement, write_mdf
-from mpsctl.exchange.methods import methods_paragraph
 from mpsctl.exchange.table import table_records
 from mpsctl.exchange.table_columns import identity_cells, rounded, users_cells
 from mpsctl.fileio.csv_writer import Cell, Record, write_csv
@@ -30,6 +29,7 @@ from mpsctl.fileio.new_files import require_new, write_new_files
 from mpsctl.storage import reduction
 from mpsctl.storage.fit_file import read_fits
 from mpsctl.storage.run import Run, spectra_in_force
+from mpsctl.views.methods import methods_paragraph
 from mpsctl.views.spreadsheet import write_spreadsheet
 
 _FORMATS = ("csv", "xlsx", "mat", "mdf")

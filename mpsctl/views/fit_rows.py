@@ -1,4 +1,4 @@
-"""Fits as rows: one for each fit of a file, or for each of many inputs."""
+"""A row for each of many inputs that were fitted apart."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -38,7 +38,7 @@ _QUALITY = [
 ]
 # A spreadsheet has no caption, so its headings say what the sizes are.
 MEDIANS_BY_VOLUME = [replace(column, name=f"{column.name}, median by volume") for column in _MEDIANS]
-FIT_COLUMNS = [
+_FIT_COLUMNS = [
     *_LABELS,
     *MEDIANS_BY_VOLUME,
     *_QUALITY,
@@ -50,7 +50,7 @@ _FILE = Column("file", "File")
 
 def each_view(rows: Sequence[FittedInput]) -> View:
     fits = [row.fit for row in rows if row.fit]
-    columns = [_FILE, *through("fit", FIT_COLUMNS), Column("reason", "Why no fit")]
+    columns = [_FILE, *through("fit", _FIT_COLUMNS), Column("reason", "Why no fit")]
     caption = "Sizes are medians by volume, with 95% intervals where there are draws."
     table = Table.of([_FILE, *through("fit", _LABELS + _MEDIANS + _QUALITY)], rows, caption)
     findings = [

@@ -28,8 +28,8 @@ from mps_analysis.value import percent, scaled
 from mpsctl.display.blocks import Block, Bullets, Cell, Finding, Plot, Section, Table, Text, View
 from mpsctl.display.numbers import harmonics_text
 from mpsctl.display.plots import NO_CHOICE, Choice, nearest_viscosity, plots_by_drive
-from mpsctl.exchange.methods import has_methods, methods_paragraph
 from mpsctl.views.magnetometry import magnetometry_blocks, magnetometry_json
+from mpsctl.views.methods import has_methods, methods_paragraph
 from mpsctl.views.sizes import sizes_json, sizes_listings, sizes_section
 from mpsctl.views.tiles import fit_tiles
 

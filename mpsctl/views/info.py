@@ -155,9 +155,8 @@ def _magnetometry_view(path: Path) -> View:
 
 def _fit_file_view(path: Path) -> View:
     from mpsctl.storage.fit_file import fits_and_checksums
-    from mpsctl.views.fit_rows import FIT_COLUMNS
     from mpsctl.views.fitted import verdict_of
-    from mpsctl.views.sizes import sizes_json, sizes_section
+    from mpsctl.views.sizes import sizes_json, sizes_listings, sizes_section
 
     fits, has_checksums = fits_and_checksums(path)
     sections, simulated = [], any(fit.simulated for fit in fits)
@@ -174,7 +173,7 @@ def _fit_file_view(path: Path) -> View:
         "warnings": warnings,
         "checksums": "all" if has_checksums else "none",
     }
-    return View("Fit", sections, data, simulated, warnings, listings=[Listing("Fits", FIT_COLUMNS, fits)])
+    return View("Fit", sections, data, simulated, warnings, listings=sizes_listings(fits))
 
 
 def _fit_json(fit: "Fit") -> dict[str, Any]:

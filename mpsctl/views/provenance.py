@@ -18,9 +18,9 @@ from mps_analysis.showing.columns import (
 from mps_analysis.signal import Signal
 from mps_analysis.value import scaled
 from mpsctl.display.blocks import Block, Bullets, Cell, Code, Finding, Section, Table, Text
-from mpsctl.exchange.methods import has_methods, methods_paragraph
 from mpsctl.storage.amendments import history
 from mpsctl.storage.run import Run
+from mpsctl.views.methods import has_methods, methods_paragraph
 from mpsctl.workflows.fitting import RECEIVE_CALIBRATION
 from mpsctl.workflows.run_details import own_signals
 from mpsctl.workflows.study import Study
