@@ -25,6 +25,7 @@ nav:
       - rig.md
   - Analysing:
       - fitting.md
+      - characterising.md
       - sensing.md
       - spreadsheets.md
       - scanner.md

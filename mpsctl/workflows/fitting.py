@@ -26,7 +26,7 @@ from mpsctl.exchange.readers import MAGNETOMETRY
 from mpsctl.workflows.options import options_for
 
 RECEIVE_CALIBRATION = "The rig's receive calibration"
-NOTHING_TO_ANALYSE = "There is nothing to analyse. Give a run, a harmonic table or a fit file."
+NOTHING_TO_ANALYSE = "There is nothing to analyse. Give a run, a harmonic table, magnetometry or a fit file."
 _MOST_OFFSET_T = 0.5e-3
 T = TypeVar("T")
 M = TypeVar("M", bound=AnyMeasurement)
