@@ -8,7 +8,7 @@ import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray
 from mps_analysis.errors import InputError, require_positive
-from mps_analysis.showing.chart import BLUE, RED, Chart, Look, Series
+from mps_analysis.showing.chart import BLUE, GREEN, RED, Chart, Look, Series
 from mps_analysis.showing.columns import (
     MG,
     MT,
@@ -121,7 +121,7 @@ class StaticCurve(_Measurement):
         return f"{self.sample}: {self.points} points from {self.span}"
 
     def _chart(self) -> Chart:
-        series = _compared(self.fields_t * 1e3, self.moments, self.fitted, "Measured", BLUE)
+        series = _compared(self.fields_t * 1e3, self.moments, self.fitted, "Moment", GREEN)
         return Chart("Field (mT)", f"Moment ({self.unit or 'any unit'})", series)
 
 

@@ -95,7 +95,7 @@ def _labelled(signal: AnyMeasurement, given: dict[str, Any]) -> AnyMeasurement:
     if "mass_kg" in given and ("iron_kg" in given or isinstance(signal, Signal)):
         raise InputError("The “mass” is for a static curve, and stands in place of its “iron”.")
     if isinstance(signal, StaticCurve) and given.keys() & {"iron_kg", "mass_kg"}:
-        others = tuple(text for text in signal.warnings if kind_of(text) != "mass")
+        others = tuple(text for text in signal.warnings if kind_of(text) != "stated mass")
         signal = replace(signal, iron_kg=None, mass_kg=None, warnings=others)
     signal = replace(signal, **{each.name: given[each.name] for each in fields(signal) if each.name in given})
     if "glycerol_vol_percent" not in given or "viscosity_pa_s" in given:

@@ -133,5 +133,5 @@ def _with_mass(measurement: Magnetometry, mass_kg: float | None) -> Magnetometry
         text, mass_kg = f"{stated}, which is too much for its cores alone, and is not used.", None
     else:
         text = f"{stated}, which is taken as that of the cores alone. A coating in it lowers Ms."
-    note = Remark(f"{text} `mpsctl import` can give it an “iron” or another “mass”.", "mass")
+    note = Remark(f"{text} `mpsctl import` can give it an “iron” or another “mass”.", "stated mass")
     return replace(measurement, mass_kg=mass_kg, warnings=(*measurement.warnings, note))

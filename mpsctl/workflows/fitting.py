@@ -19,7 +19,6 @@ from mps_analysis.magnetometry import (
 )
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.measurements.axes import AXES, AxisName
-from mps_analysis.signal import Signal
 from mps_analysis.validation.leave_out import Validation, validate
 from mpsctl.exchange.inputs import Inputs, LoadedInputs, load, read_measurements
 from mpsctl.exchange.readers import MAGNETOMETRY
@@ -92,11 +91,14 @@ def validate_tracers(
     require_axis(by)
     loaded = load(inputs)
     signals = read_measurements(loaded) if signals is None else signals
+    if signals and not signals_among(signals):
+        text = "A validation predicts harmonics, and these inputs have none. Their fit gives the residual."
+        raise InputError(Remark(text, "magnetometry"))
     options = options_in_force(loaded, options)
     return _of_each_tracer(
         "validation",
         signals,
-        lambda own: validate(fittable(own), options, by=by, progress=progress),  # type: ignore[arg-type]
+        lambda own: validate(fittable(own), options, by=by, progress=progress),
     )
 
 
@@ -122,19 +124,20 @@ def by_tracer(measurements: Sequence[M]) -> dict[str, list[M]]:
     groups: dict[str, list[M]] = {}
     for each in measurements:
         groups.setdefault(each.tracer, []).append(each)
-    unnamed = groups.get("", [])
-    if len(groups) == 1 or not magnetometry_among(unnamed):
+    if "" not in groups or len(groups) == 1:
         return groups
-    names = list(
-        dict.fromkeys(each.tracer for each in measurements if each.tracer or isinstance(each, Signal))
-    )
-    if len(names) > 1:
+    of_signals = {each.tracer for each in signals_among(measurements)}
+    if len(groups) == 2 and len(of_signals) < 2:
+        name = max(groups)
+        return {name: [replace(each, tracer=name) for each in measurements]}
+    if unnamed := magnetometry_among(groups[""]):
         text = (
-            f"{magnetometry_among(unnamed)[0].label} names no tracer, and may be of any of these: "
-            f"{', '.join(map(repr, names))}. Give it a column `tracer`, as `mpsctl import --tracer` does."
+            f"{unnamed[0].label} names no tracer, and may be of any of these: "
+            f"{', '.join(repr(name) for name in groups if name or name in of_signals)}. "
+            "Give it a column `tracer`, as `mpsctl import --tracer` does."
         )
         raise InputError(Remark(text, "ambiguous tracer"))
-    return {names[0]: [replace(each, tracer=names[0]) for each in measurements]}
+    return groups
 
 
 def fittable(measurements: Sequence[AnyMeasurement]) -> list[AnyMeasurement]:
@@ -173,7 +176,7 @@ def fit_with_sources(
 ) -> Fit:
     # Names without folders, since fit files are passed on and folders tell of one person's computer.
     sources = tuple(path.name for path in loaded.paths)
-    return replace(fit(fittable(signals), options, progress=progress), sources=sources)  # type: ignore[arg-type]
+    return replace(fit(fittable(signals), options, progress=progress), sources=sources)
 
 
 def options_in_force(loaded: LoadedInputs, options: FitOptions | None) -> FitOptions:

@@ -333,7 +333,7 @@ def _take_steps(
     if "validate" in steps and not tracer.validation and "fit" not in tracer.refusals:
         with tracer.attempting("validate"):
             tracer.validation = validate(
-                fittable(signals),  # type: ignore[arg-type]
+                fittable(signals),
                 options,
                 by=study.validate_by,
                 full_fit=tracer.fit,

@@ -13,7 +13,7 @@ from mps_analysis.errors import Remark
 from mps_analysis.fitting.known import Known, KnownValue
 from mps_analysis.fitting.observations import temperature_of
 from mps_analysis.intervals import Z95
-from mps_analysis.magnetometry import Magnetometry, StaticCurve
+from mps_analysis.magnetometry import MOMENT_PER_IRON, Magnetometry, StaticCurve
 
 # In the logarithm: how Ms differs between tracers of one compound, and the error of a mass and a VSM.
 ASSUMED_LOG_SD, _MEASURED_LOG_SD = 0.18, 0.03
@@ -82,6 +82,8 @@ def _per_moment(measurement: Magnetometry, compound: Compound) -> float | None:
     """What turns a curve's saturation moment into Ms. None without a mass."""
     if not isinstance(measurement, StaticCurve):
         return None
+    if measurement.unit == MOMENT_PER_IRON:
+        return compound.iron_kg_m3
     if measurement.unit == "A m²/kg":
         return compound.density_kg_m3
     if measurement.unit != "A m²":

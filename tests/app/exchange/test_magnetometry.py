@@ -96,7 +96,7 @@ def test_temperatures_and_kinds_in_one_file_are_told_apart(write):
     np.testing.assert_allclose(spectrum.values, CHI, rtol=1e-8)
     assert told(cold.warnings, 296, kind="unused rows")
     # 50 mg with so small a moment were a liquid's.
-    assert (warm.mass_kg, len(told(warm.warnings, 50, kind="mass"))) == (None, 1)
+    assert (warm.mass_kg, len(told(warm.warnings, 50, kind="stated mass"))) == (None, 1)
 
 
 @pytest.mark.parametrize(
