@@ -14,9 +14,9 @@ from mpsctl.fileio.units import bracketed
 
 Lines: TypeAlias = Mapping[int, Sequence[str]]  # The cells of each line, by its number.
 
-_QUANTUM_DESIGN = re.compile(r"(?ms)^\W*Header\].*?^\W*Data\][^\n]*\n")
+_QUANTUM_DESIGN = re.compile(r"(?s)\A.{0,200}?\[Header\].*?\[Data\][^\n]*\n")
 _MICROSENSE = re.compile(r"(?m)^@@(?:Columns|Sample Dimensions)")
-_LAKE_SHORE = re.compile(r"(?m)^\W*\*\*\*DATA\*\*\*")
+_LAKE_SHORE = re.compile(r"\*\*\*DATA\*\*\*")
 # Each plain column, and the instrument's names for it. The first that holds a value is taken.
 _OF_QUANTUM_DESIGN = {
     "field": ("Magnetic Field", "Field"),
