@@ -26,6 +26,7 @@ nav:
   - Analysing:
       - fitting.md
       - characterising.md
+      - tracers.md
       - sensing.md
       - spreadsheets.md
       - scanner.md

@@ -51,6 +51,7 @@ from mpsctl.rigs.loading import load_rig as load_rig
 from mpsctl.storage.fit_file import load_fit as load_fit
 from mpsctl.storage.fit_file import load_fits as load_fits
 from mpsctl.storage.fit_file import save_fits as save_fits
+from mpsctl.storage.fit_file import state_tracer as state_tracer
 from mpsctl.storage.run import Run as Run
 from mpsctl.storage.run import open_run as open_run
 from mpsctl.views.export import export as export

@@ -22,12 +22,13 @@ from mps_analysis.details import NO_DETAILS, Details
 from mps_analysis.drive import SHAPE_HARMONICS, Drive, Waveform
 from mps_analysis.errors import InputError, Remark
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
-from mps_analysis.particles import DEFAULT_TEMPERATURE_K, PAPER_MATERIAL
+from mps_analysis.particles import DEFAULT_TEMPERATURE_K
 from mps_analysis.plausible import require_plausible
 from mps_analysis.sensing.quantities import Quantity
 from mps_analysis.waveform_names import SHAPES
 from mpsctl.fileio.new_files import write_new_files
-from mpsctl.fileio.toml import load_model, load_toml, validate_model
+from mpsctl.fileio.toml import load_toml, validate_model
+from mpsctl.fileio.tracer_file import AnyTracerFile, read_tracer_file
 from mpsctl.fileio.waveform import read_waveform_points
 from mpsctl.options import ESTIMATE, FIT, SAMPLE, TRANSFER_FORMS
 
@@ -181,29 +182,11 @@ class DriveGrid(_Shape):
         ]
 
 
-class LogNormal(_Settings):
-    median: Positive
-    log_sd: float = Field(gt=0, le=2)
-
-
-class TracerFile(_Settings):
-    """The keys of a simulated tracer's file."""
-
-    format_version: Literal[1] = 1
-    iron_mg: Positive
-    active_fraction: Positive
-    kinds: int = Field(ge=1, le=1000)
-    core_nm: LogNormal
-    coating_nm: LogNormal
-    anisotropy_kj_m3: LogNormal
-    immobile_share: float = Field(0.0, ge=0, le=1)
-    saturation_ka_m: Positive = PAPER_MATERIAL.saturation_a_m / 1e3
-
-
 class Admixture(_Settings):
-    """A further shipped tracer in a simulated vial."""
+    """A further tracer in a simulated vial."""
 
     tracer: Name
+    population: AnyTracerFile | None = None
     iron_mg: float = Field(ge=0)
     bound_fraction: Share = 0.0
 
@@ -212,7 +195,7 @@ class SimulatedTruth(_Settings):
     """What a simulated vial really holds, where that differs from its label. No analysis reads it."""
 
     tracer: Name | None = None  # A shipped one, or a file that ends in .toml.
-    population: TracerFile | None = None  # As read from that file, so that a run explains itself.
+    population: AnyTracerFile | None = None  # As read from that file, so that a run explains itself.
     viscosity_mpa_s: Viscosity | None = None
     temperature_k: float | None = SAMPLE["temperature_k"].field()
     iron_mg: float | None = SAMPLE["iron_mg"].field()
@@ -429,14 +412,14 @@ def _add_points(drive: dict[str, Any], folder: Path) -> None:
 
 def _add_population(sample: dict[str, Any], folder: Path) -> None:
     truth = sample["simulated"] or {}
-    name = truth.get("tracer") or sample["tracer"]
-    if not name.lower().endswith(".toml") or truth.get("population"):
-        return
-    try:
-        population = load_model(folder / PureWindowsPath(name).as_posix(), TracerFile)
-    except InputError as refusal:
-        raise InputError(Remark(str(refusal), of_sample(sample["name"]))) from refusal
-    sample["simulated"] = truth | {"population": population.model_dump()}
+    named = [(truth, truth.get("tracer") or sample["tracer"])]
+    for keys, name in named + [(each, each["tracer"]) for each in truth.get("mixed_with", ())]:
+        if name.lower().endswith(".toml") and not keys.get("population"):
+            try:
+                keys["population"] = read_tracer_file(folder / PureWindowsPath(name).as_posix()).model_dump()
+            except InputError as refusal:
+                raise InputError(Remark(str(refusal), of_sample(sample["name"]))) from refusal
+            sample["simulated"] = truth
 
 
 def load_protocol(path: Path | str) -> Protocol:

@@ -7,7 +7,7 @@ import typer
 
 from mps_analysis.errors import InputError
 from mpsctl.cli.console import note, note_written, progress_bars, say, show
-from mpsctl.cli.model_options import build_options, with_fit_choices
+from mpsctl.cli.model_options import WAVEFORMS, build_options, parse_waveform, with_fit_choices
 from mpsctl.cli.options import (
     FigureFormatOption,
     FiguresOption,
@@ -117,9 +117,8 @@ _PREDICT = {
     "frequencies_hz": _values("Frequency, Hz", "--frequency-hz", _NEW_DRIVE),
     "amplitudes_mt": _values("Amplitude, mT", "--amplitude-mt", _NEW_DRIVE),
     "offsets_mt": _values("Offset, mT", "--offset-mt", "A static field along the drive."),
-    "temperatures_k": _values(
-        "Temperature, K", "--temperature-k", "Ms, K and the transfer function stay as fitted."
-    ),
+    "waveform": Option("Waveform", str, f"{WAVEFORMS}. Default: the fitted ones.", metavar="SHAPE"),
+    "temperatures_k": _values("Temperature, K", "--temperature-k", "The transfer function stays as fitted."),
     "what": Option(
         "What",
         str,
@@ -143,6 +142,7 @@ def predict(
     """Predict signals, or properties of the particles alone, with 95% intervals.
 
     An option that repeats and is left out means every fitted value. Signals are written as a harmonic table.
+    A tracer file needs a drive, and is in water unless a liquid is given.
     """
     from mpsctl.exchange.table import write_table
     from mpsctl.fileio.new_files import require_new
@@ -155,6 +155,8 @@ def predict(
     check_spreadsheet(None if is_harmonic_csv else out)
     for path in filter(None, (out, report)):
         require_new(path)
+    if "waveform" in choices:
+        choices["waveform"] = parse_waveform(choices["waveform"])
     with progress_bars() as progress:
         found = workflow.predict(fit_file, **in_si(choices), progress=progress)
     if is_signal:

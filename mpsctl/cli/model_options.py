@@ -23,12 +23,12 @@ if TYPE_CHECKING:
 _MOST_VALUES = 1_000_000
 _PAPER_BURST = "burst:2:20"
 _WINDOWS = "third, steady, burst, or burst:RAMP:KEPT[:SKIPPED] in periods"
-_WAVEFORMS = (
+WAVEFORMS = (
     "sine, triangle, trapezoid[:FLAT_FRACTION], two-tone[:HARMONIC[:RATIO]], or a file with one period"
 )
 WINDOW_HELP = f"{_WINDOWS}. Plain burst is {_PAPER_BURST}."
 
-WaveformOption = Annotated[str, typer.Option("--waveform", metavar="SHAPE", help=f"{_WAVEFORMS}.")]
+WaveformOption = Annotated[str, typer.Option("--waveform", metavar="SHAPE", help=f"{WAVEFORMS}.")]
 OffsetOption = Annotated[float, typer.Option("--offset-mt", help="A static field along the drive.")]
 
 
@@ -205,4 +205,4 @@ def parse_waveform(text: str) -> "Waveform":
         return named
     if Path(text).is_file():
         return Waveform.from_samples(Path(text).stem, read_waveform_points(text))
-    raise InputError(f"--waveform is {text!r}, but must be {_WAVEFORMS}.")
+    raise InputError(f"--waveform is {text!r}, but must be {WAVEFORMS}.")

@@ -27,7 +27,7 @@ InputsArgument = Annotated[
 InputsOrFitsArgument = Annotated[
     list[Path], typer.Argument(metavar="INPUT...", help="Whatever `fit` takes, or fit files.")
 ]
-FitArgument = Annotated[Path, typer.Argument(metavar="FIT", help="A file that `mpsctl fit` wrote.")]
+FitArgument = Annotated[Path, typer.Argument(metavar="FIT", help="A fit file or a tracer file.")]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 RigOption = Annotated[
     str, typer.Option("--rig", help="A rig file, or one of the names simulated, realistic, rough and paper.")

@@ -29,7 +29,7 @@ _SCAN = {
     "viscosities_mpa_s": Option(
         "Viscosity, mPa s",
         float,
-        "Two values are compared. Default: the thinnest fitted.",
+        "Two values are compared. Default: the thinnest fitted, or water.",
         repeats=True,
         flag="--viscosity-mpa-s",
     ),
@@ -141,7 +141,7 @@ def optimize(
     report: Annotated[Path | None, typer.Option(help="Write the advice and its figures as HTML.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Find the drive that senses best, the best particle for it, and the viscosity to prepare next."""
+    """Find the drive that detects the smallest change of viscosity or temperature."""
     from mpsctl.fileio.new_files import require_new
     from mpsctl.protocol import save_protocol
     from mpsctl.views.advice import advice_view

@@ -276,7 +276,9 @@ def export(
     inputs: Annotated[list[Path], typer.Argument(help="Runs, harmonic tables or MDF files; or fits.")],
     out: Annotated[
         Path,
-        typer.Option(help="A new .csv, .xlsx, .mat or .mdf file, a folder for MDF, or .txt for methods."),
+        typer.Option(
+            help="A new .csv, .xlsx, .mat or .mdf file, a folder for MDF, .txt for methods or .toml."
+        ),
     ],
     *,
     what: Annotated[
@@ -284,7 +286,7 @@ def export(
         typer.Option(
             metavar="TABLE",
             help="harmonics, signals or metrics; of a fit also sizes, weights, distributions, transfer, "
-            "fitted, or methods, a paragraph for a manuscript. "
+            "fitted, methods (a paragraph for a manuscript) or tracer (a tracer file). "
             "By default MAT holds all, and CSV the harmonics, or a fit's weights.",
         ),
     ] = None,
@@ -292,6 +294,7 @@ def export(
         str | None, typer.Option(metavar="csv|xlsx|mat|mdf", help="By default, as --out ends.")
     ] = None,
     repeats: Annotated[bool, typer.Option("--repeats", help="Give each repeat's harmonics.")] = False,
+    tracer: Annotated[str | None, typer.Option(help="For a tracer file, where there are several.")] = None,
     selection: dict[str, Any],
     as_json: JsonFlag = False,
 ) -> None:
@@ -299,5 +302,5 @@ def export(
     from mpsctl.views import export as exporting
 
     source = selected_signals(inputs, **selection) if selection else inputs
-    written = exporting.export(source, out, format=format, what=what, repeats=repeats)
+    written = exporting.export(source, out, format=format, what=what, repeats=repeats, tracer=tracer)
     tell(as_json, {"files": written}, *(f"Wrote {path}" for path in written))

@@ -14,6 +14,7 @@ from mps_analysis.signal import Signal
 from mpsctl.exchange import mdf, mdf_file, table, trace, transfer
 from mpsctl.exchange.magnetometry import is_magnetometry, read_magnetometry
 from mpsctl.exchange.trace_spectrum import TraceOptions
+from mpsctl.fileio.tracer_file import is_tracer_file
 from mpsctl.storage import layout
 from mpsctl.storage.reading import stored_format
 from mpsctl.storage.run import Run
@@ -40,7 +41,8 @@ def is_run(path: Path) -> bool:
 
 
 def is_fit_file(path: Path) -> bool:
-    return stored_format(path) == "mpsctl-fit"  # Its module loads the whole solver.
+    """Or a tracer file, which stands for one. Their own module loads the whole solver."""
+    return is_tracer_file(path) or stored_format(path) == "mpsctl-fit"
 
 
 def _holding_no_signals(advice: str) -> Callable[..., list[Signal]]:
@@ -53,9 +55,9 @@ def _holding_no_signals(advice: str) -> Callable[..., list[Signal]]:
 RUN = Reader("run", layout.SUFFIXES, is_run, lambda path: Run(path).signals())
 FIT = Reader(
     "fit",
-    (".h5",),
+    (".h5", ".toml"),
     is_fit_file,
-    _holding_no_signals("is a fit. Give the run or the harmonic table that it was fitted to."),
+    _holding_no_signals("is a fit or a tracer file, and no data. Give a run or a harmonic table."),
 )
 TRANSFER = Reader(
     "transfer function",

@@ -25,8 +25,8 @@ from mpsctl.workflows.references import read_references
 from mpsctl.workflows.sensing import Advice
 
 _NO_FIT = (
-    "This needs a fitted tracer. Fit a run under Analyse, or open a fit.\nFor iron and mixtures, a run of "
-    "standards will do."
+    "This needs a fitted tracer. Fit a run under Analyse, or open a fit or a tracer file.\n"
+    "For iron and mixtures, a run of standards will do."
 )
 
 
@@ -103,8 +103,8 @@ class SensePage(QWidget):
         self.optimizing = _Tool(
             session,
             "sensing",
-            "The drive that detects the smallest change, the particle that would sense best there,\n"
-            "and the viscosity to prepare next. Blank fields take their values from the fit and the rig.",
+            "The drive that detects the smallest change.\n"
+            "Blank fields take their values from the fit and the rig.",
             Form(*fields.OPTIMIZE),
             self.protocol_button,
             self.optimize_button,

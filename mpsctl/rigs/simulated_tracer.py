@@ -2,69 +2,28 @@
 
 from collections import deque
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
-from statistics import NormalDist
-from typing import Any
+from functools import cache, cached_property, lru_cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mps_analysis.arrays import FloatArray
+from mps_analysis.drive import Drive
 from mps_analysis.particles import Material, Particles
 from mpsctl.fileio.toml import load_model
-from mpsctl.protocol import LogNormal, TracerFile
+from mpsctl.fileio.tracer_file import SimulatedTracer, TracerFile
 from mpsctl.rigs.loading import calibration_folder
 
-# Magnetite: 5,170 kg/m³, of which 72.4% is iron.
-_IRON_KG_M3 = 5170 * 0.724
+if TYPE_CHECKING:
+    from mps_analysis.properties.tracer import Tracer
+
 _STEPS_PER_CYCLE = 512
 # A field this close to a solved one, in size and in shape, is answered by a first-order correction.
 _CHANGE_TOLERANCE = 0.005
 _SHAPE_TOLERANCE = 3e-4
 _PROBES_PER_CYCLE = 67
 _SOLVED_BYTES = 100e6
-
-
-def _at_ranks(sizes: LogNormal, ranks: FloatArray) -> FloatArray:
-    quantiles = (ranks + 0.5) / len(ranks)
-    return sizes.median * np.exp(sizes.log_sd * np.array([NormalDist().inv_cdf(q) for q in quantiles]))
-
-
-class SimulatedTracer(TracerFile):
-    @property
-    def material(self) -> Material:
-        return Material(self.saturation_ka_m * 1e3)
-
-    @property
-    def particles(self) -> Particles:
-        """Equal numbers of each. Irrational strides shuffle the three sizes against each other.
-
-        With an immobile share, each kind comes a second time, unable to turn.
-        """
-        core, coating, anisotropy = (
-            np.argsort(np.argsort(np.arange(self.kinds) * stride % 1)).astype(float)
-            for stride in (1 / self.kinds, 5**0.5 / 2 - 0.5, 2**0.5 - 1)
-        )
-        core_m = _at_ranks(self.core_nm, core) * 1e-9
-        hydro_m = core_m + _at_ranks(self.coating_nm, coating) * 1e-9
-        anisotropy_j_m3 = _at_ranks(self.anisotropy_kj_m3, anisotropy) * 1e3
-        if not self.immobile_share:
-            return Particles(core_m, hydro_m, anisotropy_j_m3)
-        return Particles(
-            np.tile(core_m, 2), np.append(hydro_m, hydro_m * np.inf), np.tile(anisotropy_j_m3, 2)
-        )
-
-    @property
-    def numbers(self) -> FloatArray:
-        """Of each of `particles`, in any unit."""
-        return np.where(np.isinf(self.particles.hydro_m), self.immobile_share, 1 - self.immobile_share)
-
-    @property
-    def moments_a_m2_kg(self) -> FloatArray:
-        """The saturation moment of each kind, for 1 kg of the tracer's iron."""
-        volumes_m3 = self.numbers * self.particles.core_volume_m3
-        total = self.active_fraction * self.material.saturation_a_m / _IRON_KG_M3
-        return np.asarray(total * volumes_m3 / volumes_m3.sum())
 
 
 def tracer_names() -> list[str]:
@@ -76,20 +35,35 @@ def load_tracer(name: str) -> SimulatedTracer:
     return load_model(calibration_folder() / "tracers" / f"{name}.toml", SimulatedTracer)
 
 
+@lru_cache(maxsize=20)
+def _stated(tracer: TracerFile) -> "Tracer":
+    from mps_analysis.properties.tracer import Tracer
+
+    return Tracer.of(tracer.as_fit())
+
+
 @dataclass(frozen=True)
 class Suspension:
     """One tracer in one liquid, in a field that falls by `field_spread` towards the vial's ends."""
 
-    tracer: SimulatedTracer
+    tracer: SimulatedTracer | TracerFile
     viscosity_pa_s: float
     temperature_k: float
     field_spread: float = 0.0
     hydro_ratio: float = 1.0
 
-    @property
-    def particles(self) -> Particles:
-        particles = self.tracer.particles
-        return replace(particles, hydro_m=np.maximum(particles.hydro_m * self.hydro_ratio, particles.core_m))
+    def contents(self, drive: Drive) -> tuple[Particles, FloatArray, Material]:
+        """The particles to solve under such a drive, and their saturation moments for 1 kg of iron."""
+        if isinstance(tracer := self.tracer, SimulatedTracer):
+            particles, moments_a_m2_kg, material = tracer.particles, tracer.moments_a_m2_kg, tracer.material
+        else:
+            stated, hertz, peak_t = _stated(tracer), drive.frequency_hz, drive.amplitude_t
+            drives = [Drive(hertz, peak_t), Drive(hertz, 0.7 * peak_t), Drive(2 * hertz, peak_t)]
+            like_pa_s = self.viscosity_pa_s * self.hydro_ratio**3
+            particles, moments_a_m2_kg = stated.stand_ins(drives, like_pa_s, self.temperature_k)
+            material = stated.fit.options.material
+        hydro_m = np.maximum(particles.hydro_m * self.hydro_ratio, particles.core_m)
+        return replace(particles, hydro_m=hydro_m), moments_a_m2_kg, material
 
     def field_points(self) -> tuple[FloatArray, FloatArray]:
         """Two relative field sizes and their weights: Gauss points of a parabolic fall.
@@ -123,6 +97,9 @@ class _Solved:
         self._suspension, self._count = suspension, len(field_t)
         slope_t = np.gradient(field_t)
         samples_per_cycle = 2 * np.pi * np.linalg.norm(field_t) / np.linalg.norm(slope_t)
+        # Rounded, so that bursts which are nearly alike get the same particles.
+        hertz, peak_t = sample_rate_hz / samples_per_cycle, np.abs(field_t).max()
+        self._contents = suspension.contents(Drive(float(f"{hertz:.2g}"), float(f"{peak_t:.2g}")))
         stride = samples_per_cycle / _STEPS_PER_CYCLE
         self._steps, self._step_s = np.arange(0, len(field_t) + stride, stride), stride / sample_rate_hz
         self._stepped_t = _spline(np.arange(len(field_t)), field_t)(np.minimum(self._steps, len(field_t) - 1))
@@ -161,10 +138,10 @@ class _Solved:
         from mps_analysis.models import respond
 
         if scale not in self._by_scale:
-            liquid, tracer = self._suspension, self._suspension.tracer
+            liquid, (particles, moments_a_m2_kg, material) = self._suspension, self._contents
             conditions = liquid.viscosity_pa_s, scale * self._stepped_t, self._step_s, liquid.temperature_k
-            moments = respond(liquid.particles, *conditions, tracer.material)
-            self._by_scale[scale] = tracer.moments_a_m2_kg @ moments
+            moments = respond(particles, *conditions, material)
+            self._by_scale[scale] = moments_a_m2_kg @ moments
         return self._by_scale[scale]
 
     def _sampled(self, stepped: ArrayLike, derivative: int = 0) -> NDArray[np.float32]:

@@ -12,8 +12,9 @@ from mps_analysis.errors import InputError, Remark
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
 from mps_hardware.simulation_settings import Simulation
+from mpsctl.fileio.tracer_file import SimulatedTracer, TracerFile
 from mpsctl.protocol import Sample, SimulatedTruth, of_sample
-from mpsctl.rigs.simulated_tracer import SimulatedTracer, Suspension, load_tracer, tracer_names
+from mpsctl.rigs.simulated_tracer import Suspension, load_tracer, tracer_names
 
 DEFAULT_TRACER = "perimag-like"
 NO_TRACER = "empty"
@@ -28,7 +29,7 @@ def _tracer_name(sample: Sample) -> str:
 
 def check_simulated_sample(sample: Sample) -> None:
     truth, known = sample.simulated or SimulatedTruth(), [*tracer_names(), NO_TRACER]
-    names = [each.tracer.lower() for each in truth.mixed_with]
+    names = [each.tracer.lower() for each in truth.mixed_with if not each.population]
     if not truth.population:
         names.insert(0, _tracer_name(sample))
     if unknown := [name for name in names if name not in known]:
@@ -58,14 +59,15 @@ class SimulatedVial:
         """The true c_n of dM/dt in A m²/s, solved apart from any burst. For tests and benchmarks."""
         from mps_analysis.models import solve
 
-        liquid, tracer = self.suspension, self.suspension.tracer
+        liquid = self.suspension
+        particles, moments_a_m2_kg, material = liquid.contents(drive)
         total = np.zeros(len(harmonics), dtype=complex)
         for scale, weight in zip(*liquid.field_points(), strict=True):
             if weight:
                 felt = replace(drive, amplitude_t=scale * drive.amplitude_t, offset_t=scale * drive.offset_t)
                 conditions = (liquid.viscosity_pa_s, felt, window, liquid.temperature_k, harmonics)
-                values = solve(liquid.particles, *conditions, tracer.material, "coupled")
-                total += weight * values @ tracer.moments_a_m2_kg
+                values = solve(particles, *conditions, material, "coupled")
+                total += weight * values @ moments_a_m2_kg
         rest = sum(other.moment_rate_harmonics(drive, window, harmonics) for other in self.others)
         return np.asarray(2 * np.pi * drive.frequency_hz * self.iron_kg * total + rest, dtype=complex)
 
@@ -75,10 +77,7 @@ def simulated_vial(
 ) -> SimulatedVial:
     """`sample` as it sits in the chamber. Its scatter follows from the seed and its name alone."""
     truth, name = sample.simulated or SimulatedTruth(), _tracer_name(sample)
-    if truth.population:
-        tracer = SimulatedTracer.model_validate(truth.population.model_dump())
-    else:
-        tracer = load_tracer(DEFAULT_TRACER if name == NO_TRACER else name)
+    tracer = truth.population or load_tracer(DEFAULT_TRACER if name == NO_TRACER else name)
     seed = [simulation.seed, zlib.crc32(sample.name.encode("utf-8"))]
     of_vial, of_insertion = np.random.default_rng(seed), np.random.default_rng([*seed, insertion + 1])
     gain = math.exp(
@@ -96,7 +95,7 @@ def simulated_vial(
         return first if final is None else final + left * (first - final)
 
     def states(
-        of: SimulatedTracer, named: str, iron_mg: float, bound: float, hydro_ratio: float = 1.0
+        of: SimulatedTracer | TracerFile, named: str, iron_mg: float, bound: float, hydro_ratio: float = 1.0
     ) -> list[SimulatedVial]:
         iron_kg = 0.0 if named == NO_TRACER else gain * iron_mg * 1e-6
         free = Suspension(of, viscosity_pa_s, temperature_k + warmer_k, simulation.field_spread, hydro_ratio)
@@ -114,7 +113,8 @@ def simulated_vial(
     )
     for each in truth.mixed_with:
         if each.tracer.lower() != NO_TRACER:
-            others += states(load_tracer(each.tracer.lower()), each.tracer, each.iron_mg, each.bound_fraction)
+            contents = each.population or load_tracer(each.tracer.lower())
+            others += states(contents, each.tracer, each.iron_mg, each.bound_fraction)
     return replace(first, others=tuple(others))
 
 

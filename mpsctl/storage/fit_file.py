@@ -11,7 +11,7 @@ from contextlib import suppress
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path, PureWindowsPath
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import h5py
 
@@ -22,6 +22,8 @@ from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.signal import Origin, Signal
 from mpsctl.fileio import hdf5
 from mpsctl.fileio.new_files import new_file
+from mpsctl.fileio.toml import validate_model
+from mpsctl.fileio.tracer_file import TracerFile, is_tracer_file, read_tracer_file
 from mpsctl.protocol import Sample
 from mpsctl.storage import fit_schema, reading
 from mpsctl.storage.checksums import write_values
@@ -70,16 +72,18 @@ def _without_folders(fit: Fit) -> Fit:
 
 def load_fits(path: Path | str) -> list[Fit]:
     """The fits of the fit file at `path`, one for each tracer. One that a run beside it has outdated says
-    so.
+    so. A tracer file gives one, which has no signals and no intervals.
     """
     return fits_and_checksums(Path(path))[0]
 
 
 def fits_and_checksums(path: Path) -> tuple[list[Fit], bool]:
     """The fits, and whether their file has checksums."""
+    if is_tracer_file(path):
+        return [_stated(path)], False
     found = reading.stored_format(path)
     if found != FORMAT:
-        kind = "a run" if found == "mpsctl-run" else "no fit file"
+        kind = "a run" if found == "mpsctl-run" else "no fit file and no tracer file"
         raise InputError(f"{path} is {kind}. Fit the data, and give the saved fit.")
 
     def take(file: h5py.File) -> tuple[list[Fit], bool]:
@@ -104,6 +108,21 @@ def fits_and_checksums(path: Path) -> tuple[list[Fit], bool]:
     for text in dict.fromkeys(text for fit in fits for text in fit.warnings if kind_of(text) == OUTDATED):
         warnings.warn(text, DataWarning, stacklevel=3)
     return fits, has_checksums
+
+
+def _stated(path: Path) -> Fit:
+    tracer = read_tracer_file(path)
+    try:
+        fit = tracer.as_fit()
+    except InputError as refusal:
+        raise InputError(Remark(f"{path}: {refusal}", kind_of(refusal))) from refusal
+    assert fit.statement
+    return replace(fit, statement=replace(fit.statement, tracer=fit.tracer or path.stem))
+
+
+def state_tracer(**keys: Any) -> Fit:
+    """A tracer with no data behind it, which stands wherever a fit does. `keys` are a tracer file's."""
+    return validate_model(keys, TracerFile, "The tracer").as_fit()
 
 
 def load_fit(path: Path | str, tracer: str | None = None) -> Fit:

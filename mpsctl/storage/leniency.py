@@ -51,7 +51,10 @@ class LenientReader:
             if origin is dict and isinstance(stored, Mapping):
                 return Details(stored)
             if isinstance(stored, Mapping) and hasattr(kind, "model_fields"):
-                return self.model(kind, stored, path)
+                # Of several formats, the one that knows most of its keys.
+                models = [each for each in kinds if hasattr(each, "model_fields")]
+                likeliest = max(models, key=lambda each: len(stored.keys() & _fields_of(each).keys()))
+                return self.model(likeliest, stored, path)
             if kind is float and (isinstance(stored, int) or stored == "Infinity"):
                 return float(stored)
             if kind is AwareDatetime and isinstance(stored, str):

@@ -3,9 +3,8 @@
 from functools import partial
 from typing import Any
 
-from mps_analysis.figures.sensing import map_figure, next_sample_figure, particle_figure
-from mps_analysis.glycerol import mixture_vol_percent
-from mps_analysis.sensing.forecast import BestParticle, Forecast, Task
+from mps_analysis.figures.sensing import map_figure
+from mps_analysis.sensing.forecast import Forecast, Task
 from mps_analysis.showing.columns import (
     DRIVE,
     as_data,
@@ -45,21 +44,7 @@ def advice_sections(advice: Advice) -> list[Section]:
         _map_table(advice, caption),
         Bullets([*_obstacle_lines(advice), *advice.assumptions]),
     ]
-    sections = [Section(TITLE, blocks, [Finding(line) for line in _drive_lines(advice)])]
-    if advice.particle:
-        caption = "The smallest detectable change with each particle of the grid. The best is framed."
-        plot = Plot(
-            "sensing-particles", partial(particle_figure, advice.particle, simulated=simulated), caption
-        )
-        sections.append(Section("Best particle", [Bullets([_particle_line(advice.particle)]), plot]))
-    blocks = [Bullets([_next_sample_line(advice)])]
-    if advice.next_sample and len(advice.next_sample.gains) > 1:
-        panels = partial(
-            next_sample_figure, advice.next_sample, advice.fitted_viscosities_pa_s, simulated=simulated
-        )
-        caption = "How much one more sample would narrow the predictions across the range."
-        blocks.append(Plot("next-sample", panels, caption))
-    return [*sections, Section("Next sample", blocks)]
+    return [Section(TITLE, blocks, [Finding(line) for line in _drive_lines(advice)])]
 
 
 def _change_text(change: float | None, task: Task) -> str | None:
@@ -93,32 +78,6 @@ def _drive_lines(advice: Advice) -> list[str]:
         change = _change_text(measured.detectable_change, task)
         lines.append(f"The best of the measured drives is {measured.drive.label}, with {change}.")
     return lines
-
-
-def _particle_line(best: BestParticle) -> str:
-    changes = [_change_text(change, best.task) for change in (best.detectable_change, best.tracer_change)]
-    edge = f" The grid ends there in {' and '.join(best.at_edge)}, so a better one may lie beyond."
-    return (
-        f"The best particle at {best.drive.label} has a core of {best.core_m * 1e9:.3g} nm, a coating of "
-        f"{best.coating_m * 1e9:.3g} nm and an anisotropy of {best.anisotropy_j_m3 * 1e-3:.3g} kJ/m³. The "
-        f"same volume of such cores would detect {changes[0]}, against {changes[1]} "
-        f"({_range_text(best.task)})."
-    ) + (edge if best.at_edge else "")
-
-
-def _next_sample_line(advice: Advice) -> str:
-    if advice.next_sample is None:
-        return "The fit was made without draws, so it cannot tell which viscosity to prepare next."
-    viscosity, kelvin = advice.next_sample.viscosity_pa_s, advice.task.liquid.temperature_k
-    is_mixable = advice.task.quantity == "viscosity"
-    percent = mixture_vol_percent(viscosity, kelvin) if is_mixable else None
-    recipe = "" if percent is None else f" ({percent:.0f}% glycerol by volume at {kelvin:g} K)"
-    gains = advice.next_sample.gains
-    is_flat = len(gains) > 1 and gains.min() > _ALMOST * gains.max()
-    return (
-        f"To improve the fit, prepare {viscosity * 1e3:.3g} mPa s next{recipe}. At best it removes "
-        f"{gains.max():.0%} of the variance of the predictions."
-    ) + (" Any other viscosity in the range helps almost as much." if is_flat else "")
 
 
 def _map_table(advice: Advice, caption: str) -> Table:
@@ -157,19 +116,8 @@ def _forecast_json(forecast: Forecast, factor: float) -> dict[str, Any]:
     }
 
 
-def _particle_json(best: BestParticle, factor: float) -> dict[str, Any]:
-    return {
-        "core_nm": round(best.core_m * 1e9, 9),
-        "coating_nm": round(best.coating_m * 1e9, 9),
-        "anisotropy_kj_m3": round(best.anisotropy_j_m3 * 1e-3, 9),
-        "detectable_change": best.detectable_change * factor,
-        "at_edge_of_grid": best.at_edge,
-    }
-
-
 def _advice_json(advice: Advice) -> dict[str, Any]:
     """Changes and scatters are in `unit`. Each `scatter` has one entry for each value of the range."""
-    particle, upcoming = advice.particle, advice.next_sample
     is_viscosity = advice.task.quantity == "viscosity"
     factor, name, scale = (100, "viscosities_mpa_s", 1e3) if is_viscosity else (1, "temperatures_k", 1)
     return {
@@ -179,9 +127,6 @@ def _advice_json(advice: Advice) -> dict[str, Any]:
         name: [value * scale for value in advice.task.values],
         "best": _forecast_json(advice.best, factor),
         "map": [_forecast_json(each, factor) for each in advice.forecasts],
-        "best_particle": particle and _particle_json(particle, factor),
-        "next_viscosity_mpa_s": upcoming and upcoming.viscosity_pa_s * 1e3,
-        "next_variance_removed": upcoming and upcoming.gain,
         "assumptions": advice.assumptions,
         "warnings": advice.warnings,
         "simulated": advice.simulated,

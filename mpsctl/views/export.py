@@ -23,6 +23,7 @@ from mpsctl.exchange.inputs import Inputs, LoadedInputs, load, read_signals
 from mpsctl.exchange.mdf_writer import MdfStudy, Measurement, write_mdf
 from mpsctl.exchange.table import table_records
 from mpsctl.exchange.table_columns import identity_cells, rounded, users_cells
+from mpsctl.exchange.tracer_writer import tracer_text
 from mpsctl.fileio.csv_writer import Cell, Record, write_csv
 from mpsctl.fileio.mat import write_mat
 from mpsctl.fileio.new_files import require_new, write_new_files
@@ -31,6 +32,7 @@ from mpsctl.storage.fit_file import read_fits
 from mpsctl.storage.run import Run, spectra_in_force
 from mpsctl.views.methods import methods_paragraph
 from mpsctl.views.spreadsheet import write_spreadsheet
+from mpsctl.workflows.properties import read_tracers
 
 _FORMATS = ("csv", "xlsx", "mat", "mdf")
 # By name, the default first. Each is built only if it is asked for.
@@ -46,6 +48,7 @@ def export(
     format: str | None = None,
     what: str | None = None,
     repeats: bool = False,
+    tracer: str | None = None,
 ) -> list[Path]:
     """Write signals or fits to new files, and return their paths.
 
@@ -53,8 +56,9 @@ def export(
     out: the new file. MDF takes a file for each signal, in the folder `out` or beside that name.
     format: `csv`, `xlsx`, `mat` or `mdf`. The default follows the suffix.
     what: the table. A CSV file or a workbook holds one, and a MAT file all but `sizes`, unless one is named.
-        `methods` is a fit's methods paragraph, for a text file.
+        `methods` is a fit's methods paragraph, for a text file, and `tracer` its tracer file, in .toml.
     repeats: write each repeat, and not their mean.
+    tracer: the one for a tracer file, where there are several.
     """
     out = Path(out)
     items: list[Any] = [source]
@@ -62,6 +66,10 @@ def export(
         items = list(source)
     if not items:
         raise InputError("There is nothing to export.")
+    if (what or "").lower() == "tracer" or (not what and out.suffix.lower() == ".toml"):
+        return _write_tracer(items, out, format, tracer)
+    if tracer is not None:
+        raise InputError("A “tracer” is chosen only for a tracer file. Tables hold all of them.")
     if what and what.lower() == "methods":
         return _write_methods(items, out, format)
     format = _format(out, format)
@@ -91,6 +99,20 @@ def _fits_among(items: list[Any], loaded: LoadedInputs) -> list[Fit]:
     if 0 < count < len(items):
         raise InputError("Fits and signals make different tables. Export each on their own.")
     return [fit for item in items for fit in read_fits(item)] if count else []
+
+
+def _write_tracer(items: list[Any], out: Path, format: str | None, name: str | None) -> list[Path]:
+    if format or out.suffix.lower() != ".toml":
+        raise InputError(f"A tracer file is TOML. End {out} in .toml, and give no “format”.")
+    require_new(out)
+    if not all(isinstance(item, Fit | Path | str) for item in items):
+        raise InputError("A tracer file is made of a fit. Fit the signals first.")
+    tracers = [each for item in items for each in read_tracers(item, None)]
+    if len(chosen := [each for each in tracers if name in (None, each.fit.tracer)]) != 1:
+        names = ", ".join(repr(each.fit.tracer) for each in tracers)
+        raise InputError(f"A tracer file holds one tracer. Name one of {names} as the “tracer”.")
+    write_new_files({out: tracer_text(chosen[0]).encode()})
+    return [out]
 
 
 def _write_methods(items: list[Any], out: Path, format: str | None) -> list[Path]:

@@ -101,7 +101,8 @@ def _blocks(found: Sequence[Property], *, is_brief: bool = False) -> list[Block]
         first.what == "susceptibility",
     )
     columns = [column for column in first.columns if has_temperatures or column is not TEMPERATURE]
-    caption = f"{title}, with 95% intervals."
+    has_intervals = any(number.interval for each in found for number in each.numbers.values())
+    caption = f"{title}, with 95% intervals." if has_intervals else f"{title}."
     blocks: list[Block] = [
         Table.of(columns, found, caption, is_series=is_spectrum, is_detail=is_spectrum and is_brief)
     ]
@@ -109,7 +110,7 @@ def _blocks(found: Sequence[Property], *, is_brief: bool = False) -> list[Block]
         blocks.append(Bullets([f"Where a number is missing, {' or '.join(reasons)}."]))
     if curves := _curves(found, has_temperatures, is_spectrum):
         panels = partial(curves_figure, curves, first.unit, simulated=first.simulated)
-        blocks.append(Plot(first.what, panels, f"{title}. The bands hold 95%."))
+        blocks.append(Plot(first.what, panels, f"{title}. The bands hold 95%." if has_intervals else caption))
     return blocks
 
 

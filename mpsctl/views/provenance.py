@@ -196,6 +196,7 @@ def _analysis_rows(fit: Fit) -> list[tuple[str, str]]:
     temperatures = sorted(
         {each.temperature_k or fit.temperature_k for each in fit.signals + fit.magnetometry}
     )
+    temperatures = temperatures or [fit.temperature_k]
     effects = {"a gain": options.sample_gains, "a correction of its viscosity": options.sample_viscosities}
     return [
         (

@@ -284,7 +284,7 @@ def _place_of(reference: str, groups: Sequence[_Group], names: Sequence[str]) ->
 def _detectable_change(fit: Fit | None) -> float | None:
     with suppress(InputError), warnings.catch_warnings(action="ignore", category=DataWarning):
         if fit and len(fit.viscosities_pa_s) > 1:
-            return optimize(fit, None, measured_only=True, find_particle=False).best.detectable_change
+            return optimize(fit, None, measured_only=True).best.detectable_change
     return None
 
 

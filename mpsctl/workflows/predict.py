@@ -96,7 +96,8 @@ def predict(
 
     The viscosity of a glycerol mixture follows the temperature; any other stays as given or as fitted.
 
-    fit: a `Fit` or the path of a fit file.
+    fit: a `Fit`, or the path of a fit file or a tracer file. With no fitted signals, the liquid is water
+        unless one is given, and a signal is the rate of the moment.
     tracer: the one to use, where there are several.
     viscosities_pa_s, glycerol_vol_percents: the liquids, in Pa s or in % by volume.
     frequencies_hz, amplitudes_t, offsets_t: the drives, in Hz and in T.
@@ -162,6 +163,9 @@ def _signals(
     for liquid, drive in product(liquids, drives):
         signal = fitted.predict(liquid.viscosity_pa_s, drive, liquid.temperature_k, iron_kg=iron_kg)
         warnings = (*signal.warnings, *liquid.notes)
+        if fitted.statement:
+            # No data have tried the solver on these particles.
+            warnings += tuple(Tracer.of(fitted).cautions(drive, liquid.viscosity_pa_s, liquid.temperature_k))
         signal = replace(signal, glycerol_vol_percent=liquid.glycerol_vol_percent, warnings=warnings)
         predictions.append(_with_intervals(fitted, signal))
     return predictions

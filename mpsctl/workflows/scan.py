@@ -12,7 +12,6 @@ from mps_analysis.arrays import FloatArray, Progress
 from mps_analysis.errors import DataWarning, InputError, require_kelvin
 from mps_analysis.fitting import Fit
 from mps_analysis.models.limits import require_viscosity
-from mps_analysis.properties.stand_ins import stand_ins
 from mps_analysis.properties.tracer import Tracer
 from mps_analysis.scanning.matrix import SystemMatrix, contrast, require_room, system_matrix
 from mps_analysis.scanning.scanner import Scanner
@@ -105,7 +104,7 @@ def scan(
 
     Two viscosities, or two tracers, also give how well those can be told apart.
 
-    fit: a `Fit` or the path of a fit file.
+    fit: a `Fit`, or the path of a fit file or a tracer file.
     scanner: the path of a scanner file, or a shipped name.
     out: a new MDF file. A second matrix goes beside it as `NAME-2.mdf`.
     viscosities_pa_s: in Pa s. The default is the thinnest that was fitted, or water.
@@ -164,13 +163,9 @@ def scanned(
 ) -> ScannedTracer:
     fit, kelvin, drive = tracer.fit, temperature_k or tracer.fit.temperature_k, scanner.drives.drive
     # The selection field adds to the drive, so the stand-ins must match in stronger fields too.
-    drives = [
-        replace(drive, amplitude_t=min(factor * drive.amplitude_t, _STRONGEST_T)) for factor in (0.5, 1, 2, 4)
-    ]
-    indices, numbers = stand_ins(fit, drives, np.array([viscosity_pa_s]), kelvin)
-    particles = fit.options.grid.particles.take(indices)
-    volumes = numbers * particles.core_volume_m3
-    moments = tracer.moments[0].sum() * volumes / volumes.sum()
+    peaks_t = np.unique((drive.amplitude_t * np.geomspace(0.5, 4, 7)).clip(max=_STRONGEST_T))
+    drives = [replace(drive, amplitude_t=peak_t) for peak_t in peaks_t.tolist()]
+    particles, moments = tracer.stand_ins(drives, viscosity_pa_s, kelvin)
     solver = Solver(
         viscosity_pa_s=viscosity_pa_s,
         temperature_k=kelvin,

@@ -355,9 +355,7 @@ def _take_steps(
         # Only the measured drives, which need no solving. The advice holds its own warnings.
         with tracer.attempting("advise"), warnings.catch_warnings(action="ignore", category=DataWarning):
             rig = study.runs[0].rig if study.runs else None
-            tracer.advice = optimize(
-                fitted, rig, measured_only=True, find_particle=not tracer.is_from_fit_file
-            )
+            tracer.advice = optimize(fitted, rig, measured_only=True)
 
 
 def _summarise_runs(study: Study, references: Sequence[Source], progress: Progress | None) -> None:

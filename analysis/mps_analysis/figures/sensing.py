@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from mps_analysis.sensing.estimate import IRON, READOUTS, RELATIVE_IRON, Estimate
-from mps_analysis.sensing.forecast import BestParticle, Forecast, Task
-from mps_analysis.sensing.next_sample import NextSample
-from mps_analysis.showing.chart import BLUE, RED, Cells, Chart, Look, Mark, Panels, Series, as_arrays, is_wide
+from mps_analysis.sensing.forecast import Forecast, Task
+from mps_analysis.showing.chart import BLUE, RED, Cells, Chart, Look, Panels, Series, as_arrays, is_wide
 from mps_analysis.showing.labels import evenly_chosen, printable
 from mps_analysis.value import Value
 
@@ -81,43 +80,6 @@ def map_figure(forecasts: Sequence[Forecast], task: Task, *, simulated: bool) ->
     title = "" if all(each.is_measured for each in forecasts) else "* not measured: predicted from the fit"
     chart = Chart("Frequency (Hz)", "Amplitude (mT)", title=title, image=cells)
     return Panels([chart], simulated, row_height_in=min(1.7 + 0.35 * len(amplitudes), 4.5))
-
-
-def particle_figure(best: BestParticle, *, simulated: bool) -> Panels:
-    """Two cuts through the grid, at the best particle."""
-    factor, label = _change_scale(best.task)
-    cores_nm = [_rounded(size * 1e9, 3) for size in best.grid.cores_m]
-    coatings_nm = [_rounded(size * 1e9, 3) for size in best.grid.coatings_m]
-    anisotropies = [_rounded(value * 1e-3, 3) for value in best.grid.anisotropies_j_m3]
-    left = Cells(factor * best.changes[:, :, best.place[2]].T, cores_nm, coatings_nm)
-    right = Cells(factor * best.changes[:, best.place[1]].T, cores_nm, anisotropies, label)
-    charts = [
-        Chart("Core (nm)", "Coating (nm)", title=f"At {best.anisotropy_j_m3 * 1e-3:g} kJ/m³", image=left),
-        Chart(
-            "Core (nm)",
-            "Anisotropy (kJ/m³)",
-            title=f"At {best.coating_m * 1e9:.3g} nm of coating",
-            image=right,
-        ),
-    ]
-    return Panels(charts, simulated, row_height_in=2.5)
-
-
-def next_sample_figure(advice: NextSample, fitted_pa_s: Sequence[float], *, simulated: bool) -> Panels:
-    chart = Chart(
-        "Viscosity of one more sample (mPa s)",
-        "Variance removed, at best (%)",
-        [
-            Series(advice.viscosities_pa_s * 1e3, 100 * advice.gains, look=Look(BLUE)),
-            Series([advice.viscosity_pa_s * 1e3], [100 * advice.gain], "Best", Look(RED, "none", "o")),
-        ],
-        logarithmic="x",
-        marks=[
-            Mark("x", at * 1e3, Look("muted", "dotted"), "Fitted") for at in fitted_pa_s if np.isfinite(at)
-        ],
-        y_limits=(0, max(115 * advice.gain, 1)),
-    )
-    return Panels([chart], simulated, row_height_in=2.0)
 
 
 def _rounded(value: float, digits: int) -> float:

@@ -14,6 +14,7 @@ from mps_analysis.compounds import COMPOUNDS
 from mps_analysis.dictionary import Condition, Dictionary, SolvedTable, solve_table
 from mps_analysis.dictionary.curve import Curve, curve_range_pa_s
 from mps_analysis.dictionary.marginals import QUANTITIES
+from mps_analysis.dictionary.thinning import SOLVED_KINDS, thinned_table
 from mps_analysis.drive import STEADY, Drive, Window
 from mps_analysis.errors import InputError, Remark, require_kelvin, require_positive
 from mps_analysis.fitting import extrapolation, transfer
@@ -25,6 +26,7 @@ from mps_analysis.fitting.options import FitOptions
 from mps_analysis.fitting.parts import DriveFit, Ensemble, SampleFit, Statement
 from mps_analysis.fitting.verdict import STATED, Verdict, judge
 from mps_analysis.magnetometry import Magnetometry, StaticCurve, SusceptibilitySpectrum
+from mps_analysis.measurements.same_drive import have_same_shape
 from mps_analysis.models.limits import require_viscosity
 from mps_analysis.particles import PAPER_MATERIAL
 from mps_analysis.showing import Chart, Look, Plotted, Row, Series
@@ -32,7 +34,7 @@ from mps_analysis.signal import Signal, periods_chart
 
 _BEST, _DRAWS = slice(0, 1), slice(1, None)
 _LOG_STEP, _LOG_WARMING = 0.03, 0.003
-USUAL_IRON_KG = 1e-6
+USUAL_IRON_KG = 0.2e-6
 UNDERDETERMINED = Remark(
     "The fit has hardly more numbers than unknowns, so it would match almost any data. Its residual, sizes, "
     "predictions and intervals are not to be trusted. Add harmonics, drives or viscosities.",
@@ -90,6 +92,7 @@ class Fit(Plotted):
     sources: tuple[str, ...] = ()  # The files that it was fitted to.
     software_version: str = ""  # Of the mpsctl that made a fit that was loaded.
     _curves: dict[object, Curve] = field(default_factory=dict, init=False, repr=False)
+    _thinned: dict[Condition, SolvedTable] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
         if not self.saturation_source:
@@ -397,11 +400,20 @@ class Fit(Plotted):
     ) -> tuple[SolvedTable, IntArray]:
         """One that holds the grid's particles at `indices`, and their places in it."""
         grid, material, model = self.options.grid, self.options.material, self.options.model
-        # The spikes of the paper's method and of older fit files are few, and quicker solved alone.
-        are_few = self.ensemble.chain is None or 4 * len(indices) < len(grid.particles)
-        if are_few and not self.has_population:
+        is_fitted_shape = any(have_same_shape(condition.drive, drive) for drive in self.drives)
+        is_new = not (is_fitted_shape or self.dictionary.is_in_atlas(condition))
+        if self.has_population:
+            are_few = is_new and len(indices) <= 2 * SOLVED_KINDS
+        else:
+            # The spikes of the paper's method and of older fit files are quicker solved alone.
+            are_few = self.ensemble.chain is None or 4 * len(indices) < len(grid.particles)
+        if are_few:
             table = solve_table(grid.particles.take(indices), condition, material, model, progress)
             return table, np.arange(len(indices))
+        if is_new and self.has_population:
+            if condition not in self._thinned:
+                self._thinned[condition] = thinned_table(self.dictionary, condition, self.weights, progress)
+            return self._thinned[condition], indices
         return self.dictionary.tables_unwarned([condition], progress)[0], indices
 
     def members(self, with_draws: bool) -> tuple[IntArray, FloatArray]:

@@ -79,7 +79,8 @@ def size_distribution(fit: Fit, quantity: Quantity, weighting: Weighting = "numb
     marginal, pmfs = _members(fit, quantity, weighting)
     values, medians = marginal.values, marginal.quantiles(pmfs, 0.5)
     median, bounds = float(medians[0]), None
-    if not _can_tell(fit, quantity) or math.isnan(median):
+    has_no_signal = weighting == "signal" and fit.statement is not None
+    if has_no_signal or not _can_tell(fit, quantity) or math.isnan(median):
         return SizeDistribution(values, pmfs[0], math.nan, (float(values[0]), float(values[-1])))
     if fit.options.draws:
         drawn = np.nan_to_num(medians, nan=values[-1]) * np.exp(_model_errors(fit, quantity, len(medians)))

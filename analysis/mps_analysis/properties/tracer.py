@@ -1,7 +1,7 @@
 """A fit's particles with their amounts, in absolute units where the data were calibrated."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -18,6 +18,7 @@ from mps_analysis.intervals import complex_noise
 from mps_analysis.models.closed_forms import weak_wells
 from mps_analysis.models.validity import CHECKED_ERROR, expected_errors, outside_range
 from mps_analysis.particles import Particles
+from mps_analysis.properties.stand_ins import stand_ins
 
 _HIGHEST = 49
 _LOG_STEP = 0.03
@@ -75,7 +76,8 @@ class Tracer:
         gains = np.append(gains, gains[0] * sizes[0] / sizes[len(gains) :])
         if not fit.signals:
             gains, unit = gains / (fit.iron_kg or USUAL_IRON_KG), "A m²/kg"
-            basis = f"for each kg of iron, at an Ms of {fit.options.material.saturation_a_m / 1e3:.4g} kA/m"
+            saturation = f"{fit.options.material.saturation_a_m / 1e3:.4g} kA/m ({fit.saturation_source})"
+            basis = f"for each kg of iron, at an Ms of {saturation}"
         elif fit.unit == _PER_MASS:
             unit, basis = "A m²/kg", "for each kg of the mass that the files state"
         elif fit.iron_kg:
@@ -97,6 +99,16 @@ class Tracer:
     def saturation(self) -> FloatArray:
         """Of each member. No error takes a moment beyond it."""
         return np.asarray(self.moments.sum(axis=1) if self.unit else np.ones(len(self.moments)))
+
+    def stand_ins(
+        self, drives: Sequence[Drive], viscosity_pa_s: float, temperature_k: float
+    ) -> tuple[Particles, FloatArray]:
+        """A few particles that match the best fit under such drives, and their saturation moments there."""
+        indices, numbers = stand_ins(self.fit, drives, np.array([viscosity_pa_s]), temperature_k)
+        particles = self.fit.options.grid.particles.take(indices)
+        volumes = numbers * particles.core_volume_m3
+        saturation = self.moments[0].sum() * self.fit.options.material.saturation_share(temperature_k)
+        return particles, saturation * volumes / volumes.sum()
 
     def with_fewer_draws(self, count: int) -> Self:
         """For a rougher interval at once."""
@@ -159,7 +171,7 @@ class Tracer:
         texts += extrapolation.of_the_particles(fit.signals, viscosity_pa_s, drive, temperature_k)
         errors = expected_errors(self.particles, drive, temperature_k, fit.options.material)
         if (error := float(errors @ self.moments[0] / self.moments[0].sum())) > CHECKED_ERROR:
-            texts.append(outside_range(drive, "the fitted particles", error, "").strip())
+            texts.append(outside_range(drive, "these particles", error, "").strip())
         if fit.signals and fit.options.transfer == "free":
             texts.append(
                 "A free transfer function can take up a tilt of the spectrum, which moved a simulated PSF's "

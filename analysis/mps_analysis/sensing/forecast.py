@@ -1,7 +1,4 @@
-"""How much estimates will scatter at a drive, from the slope of the signal and the noise.
-
-That also tells which particle of the dictionary would sense best there.
-"""
+"""How much estimates will scatter at a drive, from the slope of the signal and the noise."""
 
 import math
 from collections.abc import Callable
@@ -10,8 +7,8 @@ from typing import Literal, Self
 
 import numpy as np
 
-from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress
-from mps_analysis.dictionary import Condition, Dictionary, Grid
+from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
+from mps_analysis.dictionary import Condition
 from mps_analysis.drive import Drive, synthesize
 from mps_analysis.errors import InputError, require_positive
 from mps_analysis.fitting import Fit
@@ -23,6 +20,8 @@ from mps_analysis.sensing.transfer import transfer_at
 
 # Two measurements that differ by this many standard deviations of one differ significantly, at 95%.
 DETECTABLE_SCATTERS = 1.96 * math.sqrt(2)
+USUAL_RANGE_PA_S = (1e-3, 15e-3)  # About the paper's.
+USUAL_NOISE_A_M2_S = 1e-5  # After 1 s, where no signal was measured.
 USUAL_PERIODS = 480  # 3 repeats of 8 pulses of 20 periods: the paper's, and a protocol's default.
 _VISCOSITY_POINTS, _TEMPERATURE_POINTS = 5, 3
 _LOG_STEP, _STEP_K = 0.02, 0.5
@@ -68,10 +67,6 @@ class Task:
     def states(self) -> FloatArray:
         """(2 × values, 2): each pair in turn."""
         return np.array(self.pairs).reshape(-1, 2)
-
-    def middle(self) -> "Task":
-        place = len(self.values) // 2
-        return Task(self.quantity, (self.values[place],), (self.pairs[place],), self.step, self.liquid)
 
 
 def _centred(
@@ -149,6 +144,8 @@ class NoiseDensity:
     @classmethod
     def of_fit(cls, fit: Fit) -> Self:
         """Where the fitted signals have no noise, their residual stands in."""
+        if not fit.signals:
+            return cls.flat(USUAL_NOISE_A_M2_S)
         frequencies_hz, densities = [], []
         for drive in fit.drives:
             if (noise := fit.noise(drive)) is not None:
@@ -185,63 +182,3 @@ class Forecast:
     def detectable_change(self) -> float | None:
         """Between two measurements, at the worst place in the range."""
         return DETECTABLE_SCATTERS * max(self.scatters) if self.scatters else None
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class BestParticle:
-    """Each particle of the grid stands in for the tracer, with the same volume of cores."""
-
-    drive: Drive
-    grid: Grid
-    task: Task
-    changes: FloatArray  # (cores, coatings, anisotropies): the smallest detectable ones.
-    tracer_change: float  # That of the fitted tracer itself.
-
-    @property
-    def place(self) -> tuple[int, ...]:
-        return tuple(int(index) for index in np.unravel_index(self.changes.argmin(), self.changes.shape))
-
-    @property
-    def core_m(self) -> float:
-        return self.grid.cores_m[self.place[0]]
-
-    @property
-    def coating_m(self) -> float:
-        return self.grid.coatings_m[self.place[1]]
-
-    @property
-    def anisotropy_j_m3(self) -> float:
-        return self.grid.anisotropies_j_m3[self.place[2]]
-
-    @property
-    def detectable_change(self) -> float:
-        return float(self.changes.min())
-
-    @property
-    def at_edge(self) -> tuple[str, ...]:
-        """The sizes in which a better particle may lie beyond the grid."""
-        axes = zip(("core", "coating", "anisotropy"), self.place, self.changes.shape, strict=True)
-        return tuple(name for name, index, count in axes if index in (0, count - 1))
-
-
-def best_particle(
-    fit: Fit, drive: Drive, task: Task, noise: FloatArray, progress: Progress | None = None
-) -> BestParticle:
-    """`noise` is that of the first usable harmonics. A temperature is judged at the middle of its range."""
-    task = task.middle() if task.quantity == "temperature" else task
-    transfer = transfer_at(fit, drive)
-    options, harmonics = fit.options, transfer.harmonics[: len(noise)]
-    conditions = [Condition(drive, fit.window(drive), k, int(harmonics[-1])) for k in task.states[:, 1]]
-    tables = Dictionary(options.grid, options.material, options.model).tables_unwarned(conditions, progress)
-    columns = np.array([t.columns(v, harmonics) for t, v in zip(tables, task.states[:, 0], strict=True)])
-    signals: ComplexArray = np.moveaxis(columns, -1, 0) * transfer.values[: len(noise)]
-    volumes, weights = options.grid.particles.core_volume_m3, fit.weights
-    alone = scatters(signals, noise, task.step) * (volumes / (weights @ volumes))[:, None]
-    together = scatters(np.einsum("p,psh->sh", weights, signals), noise, task.step)
-    return BestParticle(
-        drive=drive,
-        grid=options.grid,
-        task=task,
-        changes=DETECTABLE_SCATTERS * alone.max(axis=1).reshape(options.grid.shape),
-        tracer_change=float(DETECTABLE_SCATTERS * together.max()),
-    )

@@ -162,7 +162,7 @@ def fitted_range_pa_s(fit: Fit) -> Interval:
     """Of the liquid samples. A fit of immobilised samples alone has none."""
     liquid = [viscosity for viscosity in fit.viscosities_pa_s if math.isfinite(viscosity)]
     if not liquid:
-        raise InputError("The fit holds immobilised samples only, so it says nothing about viscosity.")
+        raise InputError("No signal of a liquid sample was fitted, so the viscosity cannot be told.")
     return liquid[0], liquid[-1]
 
 

@@ -1,4 +1,4 @@
-"""The best drive, the best particle and the next sample for a fitted tracer."""
+"""The drive at which a tracer senses best."""
 
 import math
 import warnings
@@ -10,20 +10,20 @@ from typing import Literal
 import numpy as np
 
 from mps_analysis.arrays import Progress
+from mps_analysis.dictionary.marginals import QUANTITIES
 from mps_analysis.drive import Drive
 from mps_analysis.errors import DataWarning, InputError, require_kelvin, require_positive
 from mps_analysis.fitting import Fit
 from mps_analysis.sensing.estimate import UNDERDETERMINED
 from mps_analysis.sensing.forecast import (
+    USUAL_NOISE_A_M2_S,
     USUAL_PERIODS,
-    BestParticle,
+    USUAL_RANGE_PA_S,
     Forecast,
     NoiseDensity,
     Task,
-    best_particle,
 )
 from mps_analysis.sensing.liquid import fitted_range_pa_s, outside_fitted
-from mps_analysis.sensing.next_sample import NextSample, next_sample
 from mps_analysis.sensing.search import TEMPERATURE_REACH_K, Liquid
 from mps_analysis.sensing.transfer import ASSUMPTION
 from mps_analysis.showing import Chart, Look, Plotted, Row, Series
@@ -65,8 +65,6 @@ class Advice(Plotted):
     time_s: float
     shape: BurstShape
     forecasts: tuple[Forecast, ...]
-    particle: BestParticle | None  # At the best drive.
-    next_sample: NextSample | None
     fitted_viscosities_pa_s: tuple[float, ...]
     iron_kg: float | None
     fit_path: Path | None
@@ -101,7 +99,7 @@ class Advice(Plotted):
     def known_viscosities_pa_s(self) -> tuple[float, ...]:
         """Those that would calibrate a new drive: across the fitted range and the one to be sensed."""
         sensed = self.task.values if self.task.quantity == "viscosity" else ()
-        liquid = [*filter(math.isfinite, self.fitted_viscosities_pa_s), *sensed]
+        liquid = [*filter(math.isfinite, self.fitted_viscosities_pa_s), *sensed] or [*USUAL_RANGE_PA_S]
         return tuple(np.geomspace(min(liquid), max(*liquid, 4 * min(liquid)), _KNOWN_SAMPLES).tolist())
 
     def records(self) -> list[Row]:
@@ -147,12 +145,11 @@ def optimize(
     measured_only: bool = False,
     time_s: float = 2.0,
     noise_at_1s: float | None = None,
-    find_particle: bool = True,
     progress: Progress | None = None,
 ) -> Advice:
     """Forecast the smallest detectable change at each drive.
 
-    fit: a `Fit` or the path of a fit file.
+    fit: a `Fit`, or the path of a fit file or a tracer file.
     rig: a `Rig`, the path of a rig file, or a shipped name such as "simulated". Its limits rule drives out.
     tracer: the one to use, where there are several.
     quantity: `viscosity` or `temperature`.
@@ -162,10 +159,12 @@ def optimize(
     frequencies_hz, amplitudes_t, measured_only: the drives to try, in Hz and T, or only those of the fit.
     time_s: the seconds that an acquisition may take.
     noise_at_1s: of a harmonic after 1 s of averaging, in the signals' unit, where the fit knows none.
-    find_particle: also look for the particle that would sense best.
     progress: called with (task, done, total). An exception in it cancels the work.
     """
     fitted, path = (fit, None) if isinstance(fit, Fit) else (load_fit(fit, tracer), Path(fit).resolve())
+    fitted.require_seen(*QUANTITIES)
+    if fitted.unit == "1/s" and not fitted.signals:
+        raise InputError("This fit gives no moment, so its signal cannot be held against noise. Give a mass.")
     rig = rig if rig is None or isinstance(rig, Rig) else load_rig(rig)
     task = _task(
         fitted, quantity, _ends(viscosity_range_pa_s), _ends(temperature_range_k), glycerol_vol_percent
@@ -179,24 +178,18 @@ def optimize(
         forecasts.append(forecaster.forecast(drive))
         if progress:
             progress("Forecasting drives", len(forecasts), len(drives))
-    best, particle = _best(forecasts, task), None
-    if find_particle:
-        particle = best_particle(fitted, best.drive, task, forecaster.noise(best), progress)
-    viscosities = task.values if quantity == "viscosity" else fitted_range_pa_s(fitted)
     advice = Advice(
         tracer=fitted.tracer,
         task=task,
         time_s=time_s,
         shape=burst_shape(fitted),
         forecasts=tuple(forecasts),
-        particle=particle,
-        next_sample=next_sample(fitted, (viscosities[0], viscosities[-1])),
         fitted_viscosities_pa_s=fitted.viscosities_pa_s,
         iron_kg=fitted.iron_kg,
         fit_path=path,
         simulated=fitted.simulated,
         assumptions=_assumptions(fitted, rig, forecasts, noise_at_1s),
-        warnings=_cautions(fitted, task, best),
+        warnings=_cautions(fitted, task, _best(forecasts, task)),
     )
     for text in advice.warnings:
         warnings.warn(text, DataWarning, stacklevel=2)
@@ -221,7 +214,8 @@ def _task(
             )
         kelvin = _single("temperature", temperatures_k) or fit.temperature_k
         require_kelvin(kelvin)
-        return Task.of_viscosity(fit, viscosities_pa_s or fitted_range_pa_s(fit), kelvin)
+        usual_pa_s = fitted_range_pa_s(fit) if fit.signals else USUAL_RANGE_PA_S
+        return Task.of_viscosity(fit, viscosities_pa_s or usual_pa_s, kelvin)
     if quantity != "temperature":
         raise InputError(f"The quantity is {quantity!r}, but must be viscosity or temperature.")
     viscosity = _single("viscosity", viscosities_pa_s)
@@ -257,6 +251,8 @@ def _drives(
     if measured_only:
         if frequencies_hz or amplitudes_t:
             raise InputError("Choose “measured only”, or frequencies and amplitudes, not both.")
+        if not fit.drives:
+            raise InputError("No drive was measured of this tracer. Leave out “measured only”.")
         return list(fit.drives)
     drives = candidate_drives(fit, rig, frequencies_hz, amplitudes_t)
     if len(drives) > _MOST_DRIVES:
@@ -280,11 +276,18 @@ def _assumptions(
     fit: Fit, rig: Rig | None, forecasts: Sequence[Forecast], noise_at_1s: float | None
 ) -> tuple[str, ...]:
     notes = []
-    if not all(each.is_measured for each in forecasts):
+    if not fit.signals:
+        notes.append("The receive chain is taken to be flat, and to lose the fundamental.")
+    elif not all(each.is_measured for each in forecasts):
         notes.append(_ASSUMPTIONS[fit.options.transfer_name])
     if rig is None:
         notes.append("No rig was given, so no limit was checked and no time was allowed for cooling.")
-    if noise_at_1s is None and all(fit.noise(drive) is None for drive in fit.drives):
+    if noise_at_1s is None and not fit.signals:
+        notes.append(
+            f"A noise of {USUAL_NOISE_A_M2_S:g} A m²/s in 1 s is assumed, so only the ranking holds. Give "
+            "your rig's as the “noise at 1 s”."
+        )
+    elif noise_at_1s is None and all(fit.noise(drive) is None for drive in fit.drives):
         notes.append(
             "The fitted signals have no noise, so their residual stands in for it, and only the ranking "
             "holds. Add a `noise` column to the table, or give the “noise at 1 s”."
@@ -298,6 +301,8 @@ def _assumptions(
 
 
 def _cautions(fit: Fit, task: Task, best: Forecast) -> tuple[str, ...]:
+    if not fit.signals:
+        return fit.beyond_magnetometry
     ends = (np.mean(task.pairs[place], axis=0) for place in (0, -1))
     notes = [text for viscosity, kelvin in ends for text in outside_fitted(fit, viscosity, kelvin)]
     if fit.is_underdetermined:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mps_analysis.arrays import FloatArray
-from mps_analysis.drive import Drive
+from mps_analysis.drive import STEADY, Drive
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
 from mps_analysis.measurements.same_drive import as_played
@@ -22,6 +22,7 @@ from mpsctl.storage.reduction import highest_harmonic
 
 _LADDER_HZ = 125.0 * 2.0 ** np.arange(-4, 12)
 _FREQUENCY_REACH, _AMPLITUDE_REACH = 2.0, 4 / 3
+_USUAL_DRIVES = (Drive(250.0, 0.010), Drive(2000.0, 0.015))  # The corners of the paper's.
 _AMPLITUDE_STEPS, _MOST_ON_AN_AXIS = 5, 12
 _REPEATS, _FEWEST_PULSES, _MOST_PULSES = 3, 2, 10_000
 # Of the input range. The rest is for the feedthrough, which the fit does not know.
@@ -32,7 +33,8 @@ def candidate_drives(
     fit: Fit, rig: Rig | None, frequencies_hz: Sequence[float], amplitudes_t: Sequence[float]
 ) -> list[Drive]:
     """An axis that is not given holds the fitted values, and reaches a little beyond them."""
-    fitted_hz, fitted_t = {d.frequency_hz for d in fit.drives}, {d.amplitude_t for d in fit.drives}
+    known = fit.drives or _USUAL_DRIVES
+    fitted_hz, fitted_t = {d.frequency_hz for d in known}, {d.amplitude_t for d in known}
     # Without a rig, only what was measured is known to be safe.
     reach_hz, reach_t = (_FREQUENCY_REACH, _AMPLITUDE_REACH) if rig else (1.0, 1.0)
     lowest_hz = min(fitted_hz) / (
@@ -41,10 +43,10 @@ def candidate_drives(
     ladder_hz = _LADDER_HZ[(lowest_hz <= _LADDER_HZ) & (max(fitted_hz) * reach_hz >= _LADDER_HZ)]
     ladder_t = np.linspace(min(fitted_t) * 0.75, max(fitted_t) * reach_t, _AMPLITUDE_STEPS)
     ladder_t = np.array([float(f"{amplitude:.2g}") for amplitude in ladder_t])
-    frequencies = [as_played(asked, fit.drives) for asked in frequencies_hz or _merged(fitted_hz, ladder_hz)]
+    frequencies = [as_played(asked, known) for asked in frequencies_hz or _merged(fitted_hz, ladder_hz)]
     drives = [
         replace(shape, frequency_hz=frequency, amplitude_t=amplitude)
-        for shape in {(drive.waveform, drive.offset_t): drive for drive in fit.drives}.values()
+        for shape in {(drive.waveform, drive.offset_t): drive for drive in known}.values()
         for frequency in frequencies
         for amplitude in amplitudes_t or _merged(fitted_t, ladder_t)
     ]
@@ -60,7 +62,7 @@ def _merged(fitted: set[float], ladder: FloatArray) -> list[float]:
 
 def burst_shape(fit: Fit) -> BurstShape:
     """That of the fitted samples, so that the fit's own window serves the new data."""
-    window = fit.window(fit.drives[0])
+    window = fit.drive_fits[0].window if fit.drive_fits else STEADY
     if window.kind != "burst":
         return BurstShape()
     return BurstShape(window.ramp_periods, window.skipped_periods + window.kept_periods)
@@ -103,7 +105,9 @@ class Forecaster:
         if len(harmonics) < 2:
             raise _RuledOutError("H unknown", f"At {drive.label} fewer than two harmonics can be used.")
         periods = forecast.repeats * forecast.pulses * burst_shape(self.fit).periods
-        return self.density.noise(np.asarray(harmonics * drive.frequency_hz), periods / drive.frequency_hz)
+        noise = self.density.noise(np.asarray(harmonics * drive.frequency_hz), periods / drive.frequency_hz)
+        # Unless a rig has shown otherwise, its feedthrough buries the fundamental.
+        return noise if self.fit.signals else np.where(harmonics == 1, np.inf, noise)
 
     def _plan(self, drive: Drive) -> BurstPlan | None:
         try:
@@ -132,7 +136,7 @@ class Forecaster:
         return Forecast(
             drive=drive,
             is_measured=drive in self.fit.drives,
-            is_assumed=is_carried(self.fit, drive),
+            is_assumed=is_carried(self.fit, drive) or not self.fit.signals,
             repeats=repeats,
             pulses=pulses,
             duration_s=duration_s(repeats, pulses),
@@ -144,7 +148,7 @@ class Forecaster:
             signals, peak = expected_signals(self.fit, drive, self.task)
         except InputError as refusal:
             raise _RuledOutError("unsolved", str(refusal)) from refusal
-        if self.rig and peak and not timed.is_measured and self.fit.signals[0].unit == "V":
+        if self.rig and peak and not timed.is_measured and self.fit.unit == "V":
             _require_room(self.rig, drive, peak)
         return replace(
             timed, scatters=tuple(scatters(signals[:, : len(noise)], noise, self.task.step).tolist())

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import mpsctl
+from mpsctl.fileio.tracer_file import read_tracer_file
 from mpsctl.rigs.loading import load_rig
 from mpsctl.rigs.scanners import load_scanner
 from mpsctl.storage.fit_schema import SCHEMA, stored_fields
@@ -99,6 +100,14 @@ def test_rigs_and_their_calibration_records(name, count):
 def test_a_simulated_tracer():
     (sample,) = mpsctl.load_protocol(KEPT / "protocol-1b.toml").samples
     assert_holds(sample.simulated.population, typed(KEPT / "tracer-1.toml"))
+
+
+@pytest.mark.parametrize(("name", "core_nm"), [("tracer-1", 18.5), ("tracer-2", 20.9)])
+def test_tracer_files(name, core_nm):
+    path = KEPT / f"{name}.toml"
+    assert_holds(read_tracer_file(path), typed(path))
+    sizes = mpsctl.size_distribution(mpsctl.load_fit(path), "core", "volume")
+    assert sizes.median == pytest.approx(core_nm * 1e-9, rel=0.02)
 
 
 def test_a_scanner():

@@ -137,7 +137,7 @@ def test_the_map_keeps_to_the_rig_and_to_the_time(advice):
 def test_a_coil_that_heats_sooner_senses_worse_and_a_high_gain_rules_drives_out(fitted):
     def best(**changes):
         rig = small_rig(**changes)
-        return optimize(fitted, rig, frequencies_hz=[1000], amplitudes_t=[0.014], find_particle=False).best
+        return optimize(fitted, rig, frequencies_hz=[1000], amplitudes_t=[0.014]).best
 
     cool, hot = best(), best(limits={"max_rms_current_a": 4})
     # The pulses thin out as the square of the rms current over its limit, from a duty of a half.
@@ -160,7 +160,7 @@ def test_measuring_confirms_the_forecast(fitted, advice, tmp_path, place):
 
 def test_a_fit_without_noise_still_ranks_the_drives(fitted):
     blind = replace(fitted, drive_fits=tuple(replace(part, noise=None) for part in fitted.drive_fits))
-    known, guessed = (optimize(each, measured_only=True, find_particle=False) for each in (fitted, blind))
+    known, guessed = (optimize(each, measured_only=True) for each in (fitted, blind))
     assert [each.drive for each in guessed.ranked] == [each.drive for each in known.ranked]
     assert told(guessed.assumptions, "ranking", "`noise`") and not told(known.assumptions, "`noise`")
 
@@ -189,7 +189,7 @@ def test_the_best_protocol_runs_and_ends_with_its_estimate(folder, cli, tmp_path
     asked = ("optimize", folder / "fit.h5", *rig, "--measured-only", "--time-s", 0.3, "--out", best)
     answer = cli(*asked, "--report", tmp_path / "advice.html", "--json").json
     assert answer["best"]["detectable_change"] == min(each["detectable_change"] for each in answer["map"])
-    assert "Best particle" in (tmp_path / "advice.html").read_text(encoding="utf-8")
+    assert "Best drive" in (tmp_path / "advice.html").read_text(encoding="utf-8")
     assert cli(*asked).status == 2
 
     result = cli("measure", best, *rig, "--out", run, "--yes", "--json").json
@@ -219,6 +219,6 @@ def test_a_missing_fit_is_refused_before_anything_is_measured(folder, cli, tmp_p
 def test_the_report_shows_unknowns_beside_known_samples(folder, fitted, tmp_path, undrawn):
     path = write_report(folder / "run.h5", tmp_path / "report.html", fits=[fitted], validations=[])
     page = path.read_text(encoding="utf-8")
-    for words in ("2 of 4 estimates", "&lt;thin&gt;", "best drive", "mPa s next"):
+    for words in ("2 of 4 estimates", "&lt;thin&gt;", "best drive"):
         assert words in page
     assert "<thin>" not in page
