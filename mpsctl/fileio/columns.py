@@ -31,7 +31,7 @@ _MOST_REMARKS = 10
 _FEWEST_ROWS = 16
 # A time of day, with or without its date.
 _CLOCK = (
-    r'"?(?:\d+[-/.]\d+[-/.]\d+[ T]+)?(\d\d?):(\d\d):(\d\d)([.,]\d+(?=[\s;"]|$)|\.\d+)?'
+    r'"?(?:\d+[-/.]\d+[-/.]\d+[ T]+|0 days )?(\d\d?):(\d\d):(\d\d)([.,]\d+(?=[\s;"]|$)|\.\d+)?'
     r'(?: ?[AP]M|Z|[+-]\d\d:\d\d)?"?'
 )
 _ROW_BY_CLOCK = re.compile(f"(?m)^{_CLOCK}")

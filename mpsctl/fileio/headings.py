@@ -144,7 +144,7 @@ class Vocabulary:
         """The absent column that an unknown heading looks like, and whether it can hardly be another."""
         if len(cell) > _LONGEST:
             return None
-        bare = (bracketed(cell) or [cell])[0]
+        bare = re.split(r" *[(\[]", cell)[0]
         if meant := [name for name in self._named_by(bare) if name in absent]:
             # A lone `T` may be anything.
             return meant[0], len(bare) > 1

@@ -216,10 +216,16 @@ def _names_and_units(
     width = numbers.shape[1]
     names: list[str] = []
     units: list[Unit | None] = [None] * width
+    is_above_units = False
     for line in reversed(lines):
         cells = _header_cells(line, separator, width, remarks, has_axis)
+        # Origin puts a row of comments below its names and units.
+        if is_above_units and cells and Column(cells[0], numbers[:, 0]).is_time:
+            names = cells
+        is_above_units = False
         if any(map(parse_unit, cells)) and all(map(_stands_for_unit, cells[has_axis:])) and not any(units):
             units = [stated_unit(cell) if _stands_for_unit(cell) else None for cell in cells]
+            is_above_units = True
             # Columns may be called A or V, with no other names.
             if not names and line is lines[0] and all(len(cell) == 1 for cell in cells):
                 names, units = cells, [None] * width

@@ -15,7 +15,7 @@ _NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity|∞)", re.IGNORECASE)
 UNCOMPUTED = "#UNCOMPUTED!"
 NEVER_COMPUTED = (
     "which stands for formulas that were never computed. Open the workbook in a spreadsheet, recalculate it "
-    "(Ctrl+Shift+F9), and save it"
+    "(Ctrl+Shift+F9), and save it. If they are truly 0, type that"
 )
 
 

@@ -38,7 +38,7 @@ class Column:
 
     @property
     def is_blank(self) -> bool:
-        return not self.fault and bool(np.isnan(self.values).all())
+        return not self.fault and bool(np.isnan(self.values[:1]).all() and np.isnan(self.values).all())
 
     @property
     def bare_name(self) -> str:

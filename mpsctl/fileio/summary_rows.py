@@ -38,10 +38,10 @@ def without_summaries(records: Sequence[Record], style: NumberStyle, source: str
     """A summary is called one, and its numbers follow from the rows above. Either alone is not enough."""
     kept: list[Record] = []
     left_out: list[str] = []
-    block_start = 0
+    block_start, of_samples = 0, set[str]()
     for line, cells in records:
         label = next((cell for cell in cells if cell and not looks_numeric(cell)), "")
-        summary = _summary_named(label)
+        summary = None if label in of_samples else _summary_named(label)
         if left_out and block_start == len(kept) and _BELOW_A_MEAN.fullmatch(label):
             left_out.append(f"line {line} ({label!r})")
         elif summary and _sums_up(summary, cells, kept, block_start, style, f"{source}, line {line}"):
@@ -49,6 +49,7 @@ def without_summaries(records: Sequence[Record], style: NumberStyle, source: str
             block_start = len(kept)
         else:
             kept.append((line, cells))
+            of_samples.add(label)
     if left_out:
         text = f"{source}: these rows sum up others, and are left out: {', '.join(left_out[:10])}."
         warnings.warn(Remark(text, "summary row"), DataWarning, stacklevel=2)
@@ -70,21 +71,21 @@ def _sums_up(
     style: NumberStyle,
     place: str,
 ) -> bool:
-    # A word that the first row has too is no label of a summary: it may say what kind of value each row is.
-    if not above or summary.label in above[0][1]:
+    if not above:
         return False
     rows = [row for _, row in above[-_MOST_ROWS:]]
     of_group = [row for row in rows if summary.group and summary.group in row]
     is_plain = bool(of_group) or not summary.group
+    has_blanks = sum(map(bool, cells)) < sum(map(bool, rows[-1]))
     since_last = rows[max(block_start - len(above) + len(rows), 0) :]
     for block in filter(None, (of_group, since_last, rows)):
         own = _computed_cells(cells, block, summary.statistic, style)
-        if own or (own == 0 and is_plain):
+        if own or (own == 0 and is_plain and has_blanks):
             return True
     if is_plain:
         raise InputError(
-            f"{place}: {summary.label!r} seems to sum up other rows, but its numbers do not follow from "
-            "theirs. Delete the row or, if it is a sample, give it another name."
+            f"{place}: {summary.label!r} seems to sum up other rows, but its numbers do not show it. "
+            "Delete the row or, if it is a sample, give it another name."
         )
     return False
 

@@ -110,8 +110,10 @@ def _uncomputed(xml: bytes, is_stale: bool) -> dict[int, list[int]]:
     """The columns of the formulas that have no value, by row. Both count from 1."""
     from openpyxl.utils import coordinate_to_tuple
 
-    found = defaultdict(list)
-    for about, value in _FORMULA.findall(xml) if b"f>" in xml else ():
+    found, formulas = defaultdict(list), _FORMULA.findall(xml) if b"f>" in xml else []
+    # LibreOffice saves such zeros as if it had computed them.
+    is_stale = is_stale or (len(formulas) > 2 and all(value == b"0" for _, value in formulas))
+    for about, value in formulas:
         # A formula may rightly give blank text.
         is_blank = not value and b't="str"' not in about
         if is_blank or (is_stale and value in (b"", b"0")):

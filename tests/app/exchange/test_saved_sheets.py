@@ -1,6 +1,7 @@
 """Tables, manifests and lists of samples as other programs and languages save them."""
 
 from pathlib import Path
+from zipfile import ZipFile
 
 import openpyxl
 import pytest
@@ -55,6 +56,11 @@ def test_merged_titles_and_headings_make_no_rows(tmp_path):
 def test_a_formula_that_was_never_computed_is_refused_only_where_it_is_used(tmp_path):
     with pytest.raises(InputError, match=naming("line 2", "imag", "formulas")):
         mpsctl.read_signals(FILES / "uncomputed-formulas.xlsx")
+    with ZipFile(FILES / "uncomputed-formulas.xlsx") as old, ZipFile(tmp_path / "again.xlsx", "w") as again:
+        for name in old.namelist():
+            again.writestr(name, old.read(name).replace(b' fullCalcOnLoad="1"', b""))
+    with pytest.raises(InputError, match=naming("line 2", "imag", "formulas")):
+        mpsctl.read_signals(tmp_path / "again.xlsx")
     rows = [["Name", "Iron (mg)", "Price"], ["a", 0.2, "=B2*3"]]
     assert listed(saved(tmp_path / "beside.xlsx", rows, notes=["=1+1"]), "iron_mg") == [0.2]
     with pytest.raises(InputError, match=naming("line 3", "formulas")):
@@ -88,13 +94,13 @@ def test_a_first_sample_that_reads_like_a_unit_is_a_sample(write):
         "a,1\nb,3\nTotal,4",
         "a,1\nb,3\nTotal:,",
         "a,1\nb,3\n\nMean,2\nSD,1.41\nn,2",
-        "a,1\nSubtotal,1\nb,3\nSubtotal,3\nGrand Total,4",
-        "a,1\na Ergebnis,1\nb,3\nb Ergebnis,3\nGesamtergebnis,4",
+        "a,1,x\nSubtotal,1,\nb,3,x\nSubtotal,3,\nGrand Total,4,",
+        "a,1,x\na Ergebnis,1,\nb,3,x\nb Ergebnis,3,\nGesamtergebnis,4,",
         "a,1\nb,3\nMoyenne des foies,2\nTotal général,4",
     ],
 )
 def test_no_sample_appears_from_a_total_or_a_mean(write, recwarn, rows):
-    assert listed(write(f"name,iron_mg\n{rows}\n")) == ["a", "b"]
+    assert listed(write(f"name,iron_mg,tracer\n{rows}\n".replace(",", "\t"))) == ["a", "b"]
     assert told(raised(recwarn), kind="summary row")
 
 
@@ -104,6 +110,8 @@ def test_a_sample_that_is_only_called_like_a_summary_stays_or_is_asked_about(wri
     assert listed(write(f"name,iron_mg\n{rows}")) == names
     with pytest.raises(InputError, match=naming("line 4", "'Mean'")):
         listed(write("name,iron_mg\na,1\nb,3\nMean,2.5\n"))
+    with pytest.raises(InputError, match=naming("line 3", "'total blood'")):
+        listed(write("name,iron_mg\nblood,1\ntotal blood,1\n"))
     signals = [mpsctl.import_signals(write(TABLE.format("", "")), sample=name)[0] for name in ("a", "Total")]
     write_table(signals, tmp_path / "ours.csv")
     assert [signal.sample for signal in mpsctl.read_signals(tmp_path / "ours.csv")] == ["a", "Total"]
@@ -141,6 +149,7 @@ def test_a_column_of_ours_in_other_words_is_used(write, heading, name, value):
         "温度 (°C)",
         "Applied bias (mT)",
         "Visc",
+        "Viscosity (mPa s) (s)",
     ],
 )
 def test_a_column_that_is_probably_ours_is_refused(write, heading):

@@ -98,6 +98,11 @@ def test_each_channel_has_its_own_times(write, text):
     assert_is_true(write(text), **NAMED)
 
 
+def test_origins_comments_are_not_the_names(write):
+    text = table("Time|CH1|CH2", "s|V|V", "|sample A|coil current", columns=[TIMES_S, SIGNAL, FIELD])
+    assert assert_is_true(write(text), **NAMED).unit == "V"
+
+
 def test_scales_and_starts_in_structs_and_attributes(tmp_path):
     def channel(values, start_s):
         counts = np.rint((values - 0.5) / 1e-6).astype("i4")
