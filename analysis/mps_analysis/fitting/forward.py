@@ -166,22 +166,26 @@ class Forward:
         return min(kelvins, key=lambda kelvin: abs(kelvin - DEFAULT_TEMPERATURE_K))
 
     @property
+    def span_k(self) -> float:
+        """From that to the furthest."""
+        return max(abs(condition.temperature_k - self.temperature_k) for condition in self.conditions)
+
+    @property
     def has_slopes(self) -> bool:
         """Whether Ms and K may follow the temperature. Beyond the atlas that would take minutes."""
-        is_quick = not self._options.is_papers and all(map(self.dictionary.is_in_atlas, self.conditions))
-        return is_quick and np.ptp([each.temperature_k for each in self.conditions]) >= _TELLING_SPAN_K
+        is_quick = bool(self.conditions) and all(map(self.dictionary.is_in_atlas, self.conditions))
+        return is_quick and self.span_k >= _TELLING_SPAN_K
 
     def material_slopes(self, field: str, weights: FloatArray, log_viscosities: FloatArray) -> ComplexArray:
         """Each row's log change against one of the material's `SLOPES`."""
-        span_k = max(abs(condition.temperature_k - self.temperature_k) for condition in self.conditions)
         if field not in self._steeper_tables:
             material = replace(self.dictionary.material, reference_k=self.temperature_k)
-            steeper = replace(material, **{field: getattr(material, field) + _SMALL_STEP / span_k})
+            steeper = replace(material, **{field: getattr(material, field) + _SMALL_STEP / self.span_k})
             dictionary, conditions = Dictionary(self._options.grid, steeper), list(self.tables)
             tables = dictionary.tables_unwarned(conditions, None)
             self._steeper_tables[field] = dict(zip(conditions, tables, strict=True))
         stepped = self.spanned(weights, log_viscosities, self._steeper_tables[field])
-        return span_k * _log_slope(stepped, self.spanned(weights, log_viscosities), steepest=30)
+        return self.span_k * _log_slope(stepped, self.spanned(weights, log_viscosities), steepest=30)
 
     def table_of(self, signal: int) -> SolvedTable:
         return self.tables[self.conditions[signal]]

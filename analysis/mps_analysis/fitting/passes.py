@@ -17,6 +17,10 @@ from mps_analysis.fitting.options import FitOptions
 from mps_analysis.fitting.rows import USUAL_SLOPES, Prior, Rows, Solution
 from mps_analysis.fitting.saturation import Saturation, even_normals, measured_logs, saturation_of
 
+_MOST_SLOPE_ROUNDS = 5
+# In the logarithm of Ms or K: a change that is not worth another pass.
+_SETTLED = 0.01
+
 
 class Passes:
     """Holds the solutions `found` so far, with the `options` and the tables that they are for."""
@@ -30,14 +34,15 @@ class Passes:
             wide = populations.wide_grid(is_solved(observations, options, is_rough=True))
             options = replace(options, grid=wide)
         self.options = options
-        self.forward = self.rough_forward = Forward(
-            observations, options, progress, is_rough=self._is_grid_open
-        )
+        self.forward = Forward(observations, options, progress, is_rough=self._is_grid_open)
+        if self.forward.has_slopes:
+            self._find_slopes()
+        self.rough_forward = self.forward
         self.checks: list[KnownValue] = []
         self._priors: list[Prior] = []
         self._growth = 0.0  # In the logarithm: by how much TEM has enlarged the cores.
 
-        parts = self._parts(options, search.ROUGH_MISFIT, ROUGH_HARMONICS)
+        parts = self._parts(self.options, search.ROUGH_MISFIT, ROUGH_HARMONICS)
         alone = [search.rough_solutions(part, tick, is_thorough=part is parts[0]) for part in parts]
         names = ["The harmonics"] * bool(observations.signals) + [m.label for m in observations.magnetometry]
         self.contradictions = agreement.contradictions(list(zip(names, alone, strict=True)))
@@ -46,14 +51,26 @@ class Passes:
             self.found = search.rough_solutions(magnetometry_rows.joined(parts), tick, earlier=alone[0])
         self.saturation = self._saturation()
 
+    def _find_slopes(self) -> None:
+        """Roughly, and first: a tenth of K can change a signal by half, which no tangent bridges."""
+        observations, self.found = self._observations, []
+        for _ in range(_MOST_SLOPE_ROUNDS):
+            rows = Rows.of(observations, self.forward, self.options, search.ROUGH_MISFIT, ROUGH_HARMONICS)
+            starts = self.found or search.rough_solutions(rows, self._tick, is_thorough=False)
+            self.found = search.close_solutions(rows, self.forward, observations, starts[:1], self._tick)
+            change = self._take_slopes()
+            self.forward = Forward(observations, self.options, self._progress, is_rough=True)
+            if change < _SETTLED:
+                break
+
     def close_in(self) -> None:
-        self._change_material(self.saturation.value_a_m)
+        self._take_saturation()
         has_moved = self._close_pass()
         self.saturation = self._saturation()
         # The first pass has shown what the data alone say.
         self._take_in_sizes()
-        has_changed = self._change_material(self.saturation.value_a_m)
-        if has_changed or self._priors:
+        change = max(self._take_saturation(), self._take_slopes())
+        if change > _SETTLED or self._priors:
             self._close_pass()
         elif has_moved:
             earlier = self.options, self.forward, self.found
@@ -61,7 +78,8 @@ class Passes:
             if self.found[0].solution.score > earlier[2][0].solution.score:
                 self.options, self.forward, self.found = earlier
         self.found[0] = search.with_free_weights(self.found[0], self.forward, self._observations)
-        if self._change_material(self.options.material.saturation_a_m):
+        self._take_slopes()
+        if self.options.material != self.forward.dictionary.material:
             self.forward = Forward(self._observations, self.options, self._progress)
 
     def _parts(self, options: FitOptions, least_misfit: float, most_harmonics: int | None) -> list[Rows]:
@@ -108,21 +126,26 @@ class Passes:
             each._replace(log_size=each.log_size + self._growth * (each.size == "tem")) for each in priors
         ]
 
-    def _change_material(self, saturation_a_m: float) -> bool:
-        """To this Ms, and to the slopes with temperature that were found. Whether that changed anything."""
+    def _take_saturation(self) -> float:
+        """Into the material. It returns the size of the change, in the logarithm."""
+        material, value_a_m = self.options.material, self.saturation.value_a_m
+        log_ratio = math.log(value_a_m / material.saturation_a_m)
+        if abs(log_ratio) <= _SETTLED:
+            return 0.0
+        self.found = [each.at_saturation(log_ratio) for each in self.found]
+        material = replace(material, saturation_a_m=float(f"{value_a_m:.4g}"), is_fitted=True)
+        self.options = replace(self.options, material=material)
+        return abs(log_ratio)
+
+    def _take_slopes(self) -> float:
+        """The same, at the temperature that lies furthest off."""
         material, amounts = self.options.material, self.found[0].solution.amounts
-        changes = {field: float(amounts[name][0]) for name, field in SLOPES.items() if name in amounts}
-        if any(changes.values()):
-            changes["reference_k"] = self.forward.temperature_k
-        log_ratio = math.log(saturation_a_m / material.saturation_a_m)
-        # A pass is not worth a change that moves the cores by a third of a percent.
-        if abs(log_ratio) > 0.01 * (self.saturation.source == "measured"):
-            changes["saturation_a_m"] = float(f"{saturation_a_m:.4g}")
-            self.found = [each.at_saturation(log_ratio) for each in self.found]
-        if not any(changes.values()):
-            return False
-        self.options = replace(self.options, material=replace(material, is_fitted=True, **changes))
-        return True
+        slopes = {field: float(amounts[name][0]) for name, field in SLOPES.items() if name in amounts}
+        if not slopes:
+            return 0.0
+        changed = replace(material, reference_k=self.forward.temperature_k, is_fitted=True, **slopes)
+        self.options = replace(self.options, material=changed)
+        return self.forward.span_k * max(abs(new - getattr(material, field)) for field, new in slopes.items())
 
     def slope_errors(self, draws: Sequence[Solution]) -> FloatArray:
         """As in `Fit`. Where the data span no temperatures, they are as large as slopes usually are."""

@@ -21,9 +21,15 @@ from mps_analysis.fitting.options import USUAL_THRESHOLD, FitOptions
 from mps_analysis.fitting.paper.estimator import Estimator
 from mps_analysis.fitting.passes import Passes
 from mps_analysis.fitting.result import Fit
-from mps_analysis.fitting.selection import Measurement, by_kind, fit_for_use, select
+from mps_analysis.fitting.selection import fit_for_use, select
 from mps_analysis.fitting.slips import convention, odd_vials
-from mps_analysis.magnetometry import Magnetometry, StaticCurve
+from mps_analysis.magnetometry import (
+    AnyMeasurement,
+    Magnetometry,
+    StaticCurve,
+    magnetometry_among,
+    signals_among,
+)
 from mps_analysis.measurements.screening import distortions, rejected_vials, tidied, without_absent
 from mps_analysis.measurements.unit_slips import unit_doubts
 from mps_analysis.signal import Signal
@@ -46,7 +52,7 @@ class _Steps:
 
 
 def fit(
-    signals: Sequence[Measurement], options: FitOptions | None = None, *, progress: Progress | None = None
+    signals: Sequence[AnyMeasurement], options: FitOptions | None = None, *, progress: Progress | None = None
 ) -> Fit:
     """Fit the weights and the transfer function of one tracer. The same input always gives the same result.
 
@@ -55,7 +61,7 @@ def fit(
     `DataWarning`.
     """
     options, tracer = options or FitOptions(), signals[0].tracer if signals else ""
-    signals, magnetometry = by_kind(signals)
+    signals, magnetometry = signals_among(signals), magnetometry_among(signals)
     magnetometry = fit_for_use(magnetometry, options)
     if not options.as_stated and (doubts := unit_doubts(signals) or distortions(signals)):
         raise InputError(

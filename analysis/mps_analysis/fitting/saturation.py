@@ -87,7 +87,7 @@ def _per_moment(measurement: Magnetometry, compound: Compound) -> float | None:
     if measurement.unit == "A m²/kg":
         return compound.density_kg_m3
     if measurement.unit != "A m²":
-        return None
+        return compound.iron_kg_m3 if measurement.unit == "A m²/kg Fe" else None
     if measurement.iron_kg:
         return compound.iron_kg_m3 / measurement.iron_kg
     return compound.density_kg_m3 / measurement.mass_kg if measurement.mass_kg else None

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import TypeAlias
 
 import numpy as np
 
@@ -23,14 +22,6 @@ _LOOP_HARMONICS, _CLEAR = 15, 4.0
 _LEAKAGE = 0.003
 
 
-Measurement: TypeAlias = Signal | Magnetometry
-
-
-def by_kind(measurements: Sequence[Measurement]) -> tuple[list[Signal], list[Magnetometry]]:
-    signals = [each for each in measurements if isinstance(each, Signal)]
-    return signals, [each for each in measurements if not isinstance(each, Signal)]
-
-
 def fit_for_use(magnetometry: Sequence[Magnetometry], options: FitOptions) -> list[Magnetometry]:
     """With each static curve as it would be in equilibrium. Refuses what the options cannot take in."""
     if options.is_papers and (magnetometry or options.known.tem_m or options.known.dls_m):
@@ -46,6 +37,11 @@ def fit_for_use(magnetometry: Sequence[Magnetometry], options: FitOptions) -> li
             raise InputError(
                 f"{each.label} states no viscosity, and a fit needs it. `mpsctl import` can add it (water is "
                 "0.89 mPa s at 25 °C)."
+            )
+        if each.offset_t:
+            raise InputError(
+                f"{each.label} was taken in a static field of {each.offset_t * 1e3:g} mT. Only one without "
+                "such a field can be fitted."
             )
         if not options.model.startswith("coupled"):
             raise InputError(f"A spectrum needs the model coupled, but the “model” is {options.model}.")

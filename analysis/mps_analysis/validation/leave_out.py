@@ -14,8 +14,8 @@ from mps_analysis.arrays import FloatArray, Progress
 from mps_analysis.dictionary.populations import wide_grid
 from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.fitting import Fit, FitOptions, fit, size_distribution
-from mps_analysis.fitting.selection import Measurement, by_kind
 from mps_analysis.fitting.sizes import QUANTITIES
+from mps_analysis.magnetometry import AnyMeasurement, magnetometry_among, signals_among
 from mps_analysis.measurements.axes import AXES, Axis, AxisName, levels_of
 from mps_analysis.measurements.screening import tidied, trusted
 from mps_analysis.measurements.signal_sets import listed, with_harmonics
@@ -199,7 +199,7 @@ class Validation(Plotted):
 
 
 def validate(
-    measurements: Sequence[Measurement],
+    measurements: Sequence[AnyMeasurement],
     options: FitOptions | None = None,
     *,
     by: AxisName = "viscosity",
@@ -210,7 +210,7 @@ def validate(
 
     Static curves and spectra stay in every fit.
     """
-    signals, magnetometry = by_kind(measurements)
+    signals, magnetometry = signals_among(measurements), magnetometry_among(measurements)
     options = (options or (full_fit.options if full_fit else FitOptions())).settled(signals)
     distinct = [signal for signal in tidied(signals)[0] if signal.viscosity_pa_s is not None]
     levels = levels_of(distinct, AXES[by])
@@ -240,7 +240,7 @@ class _Unpredictable(InputError):
 
 
 def _folds(
-    signals: Sequence[Measurement],
+    signals: Sequence[AnyMeasurement],
     levels: Sequence[float],
     options: FitOptions,
     by: AxisName,
@@ -285,7 +285,7 @@ def _folds(
 
 
 def leave_out(
-    measurements: Sequence[Measurement],
+    measurements: Sequence[AnyMeasurement],
     value: float,
     options: FitOptions | None = None,
     *,
@@ -293,7 +293,8 @@ def leave_out(
     progress: Progress | None = None,
 ) -> LeftOut:
     """Fit anew without the signals at this value, and predict them."""
-    axis, name, (signals, magnetometry) = AXES[by], AXES[by].label(value), by_kind(measurements)
+    axis, name = AXES[by], AXES[by].label(value)
+    signals, magnetometry = signals_among(measurements), magnetometry_among(measurements)
     left = [signal for signal in signals if axis.is_at(signal, value)]
     if not left:
         raise InputError(f"No sample has the {by} {name}.")
