@@ -15,17 +15,19 @@ from mps_analysis.magnetometry import Magnetometry, StaticCurve, SusceptibilityS
 from mps_analysis.models import closed_forms
 
 _USUAL_MISFIT = 0.003
-# Of the largest value. No magnetometer is more linear than this.
-_LEAST_ERROR = 5e-4
+# Of the largest value. Real static curves depart smoothly from any plausible tracer's by about this much.
+# Held any closer, the fit follows that with spikes among the sizes.
+_LEAST_STATIC_ERROR, _LEAST_SPECTRUM_ERROR = 5e-3, 1e-3
 
 
-def rows_of(measurement: Magnetometry, options: FitOptions, least_misfit: float) -> Rows:
+def rows_of(measurement: Magnetometry, options: FitOptions) -> Rows:
     if isinstance(measurement, StaticCurve):
         values, basis = _static(measurement, options)
-        noise, errors = np.zeros(1), {"static misfit": np.full(len(values), np.abs(values).max())}
+        noise, least = np.zeros(1), _LEAST_STATIC_ERROR
+        errors = {"static misfit": np.full(len(values), np.abs(values).max())}
     else:
         values, basis = measurement.values, _spectrum(measurement, options)
-        noise = np.zeros(1) if measurement.noise is None else measurement.noise
+        noise, least = np.zeros(1) if measurement.noise is None else measurement.noise, _LEAST_SPECTRUM_ERROR
         errors = {"spectrum misfit": np.sqrt(np.abs(values) * np.abs(values).max())}
     count, largest = len(values), np.abs(values).max()
     return Rows(
@@ -41,7 +43,7 @@ def rows_of(measurement: Magnetometry, options: FitOptions, least_misfit: float)
         shapes={"level": np.ones((1, count), complex)},
         error_shapes=errors,
         usual={"level": FREE["level"], "deviation": _USUAL_MISFIT} | dict.fromkeys(errors, _USUAL_MISFIT),
-        noise=np.hypot(noise, np.full(count, max(least_misfit / 3, _LEAST_ERROR) * largest)),
+        noise=np.hypot(noise, np.full(count, least * largest)),
     )
 
 

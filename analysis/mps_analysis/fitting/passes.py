@@ -16,6 +16,7 @@ from mps_analysis.fitting.observations import Observations
 from mps_analysis.fitting.options import FitOptions
 from mps_analysis.fitting.rows import USUAL_SLOPES, Prior, Rows, Solution
 from mps_analysis.fitting.saturation import Saturation, even_normals, measured_logs, saturation_of
+from mps_analysis.measurements.signal_sets import with_harmonics
 
 _MOST_SLOPE_ROUNDS = 5
 # In the logarithm of Ms or K: a change that is not worth another pass.
@@ -53,15 +54,16 @@ class Passes:
 
     def _find_slopes(self) -> None:
         """Roughly, and first: a tenth of K can change a signal by half, which no tangent bridges."""
-        observations, self.found = self._observations, []
+        signals = [with_harmonics(s, s.harmonics[:ROUGH_HARMONICS]) for s in self._observations.signals]
+        observations, self.found = Observations(signals, self.options), []
         for _ in range(_MOST_SLOPE_ROUNDS):
-            rows = Rows.of(observations, self.forward, self.options, search.ROUGH_MISFIT, ROUGH_HARMONICS)
+            self.forward = Forward(observations, self.options, self._progress, is_rough=True)
+            rows = Rows.of(observations, self.forward, self.options, search.ROUGH_MISFIT)
             starts = self.found or search.rough_solutions(rows, self._tick, is_thorough=False)
             self.found = search.close_solutions(rows, self.forward, observations, starts[:1], self._tick)
-            change = self._take_slopes()
-            self.forward = Forward(observations, self.options, self._progress, is_rough=True)
-            if change < _SETTLED:
+            if self._take_slopes() < _SETTLED:
                 break
+        self.forward = Forward(self._observations, self.options, self._progress, is_rough=True)
 
     def close_in(self) -> None:
         self._take_saturation()
@@ -84,7 +86,7 @@ class Passes:
 
     def _parts(self, options: FitOptions, least_misfit: float, most_harmonics: int | None) -> list[Rows]:
         observations = self._observations
-        parts = [magnetometry_rows.rows_of(each, options, least_misfit) for each in observations.magnetometry]
+        parts = [magnetometry_rows.rows_of(each, options) for each in observations.magnetometry]
         if observations.signals:
             parts.insert(0, Rows.of(observations, self.forward, options, least_misfit, most_harmonics))
         return parts
