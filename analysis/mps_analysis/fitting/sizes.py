@@ -142,7 +142,11 @@ def _model_errors(fit: Fit, quantity: Quantity, count: int) -> FloatArray:
     """For each member, in the logarithm. A model that misses the signals has bent the sizes to come close."""
     if not fit.ensemble.spreads:
         return np.zeros(count)
-    doubt = model_doubt(quantity, fit.ensemble.misfit_share)
+    misfits = [fit.ensemble.misfit_share]
+    if quantity == "core":
+        # A static curve shows the cores with no need for their dynamics.
+        misfits += [curve.residual or 0.0 for curve in fit.static_curves]
+    doubt = model_doubt(quantity, min(misfits))
     return np.append(0, doubt * np.random.default_rng(0).standard_normal(count - 1))
 
 
