@@ -21,6 +21,7 @@ from mpsctl.gui.import_dialog import ImportDialog
 from mpsctl.gui.journal import Journal
 from mpsctl.gui.logic import analysis
 from mpsctl.gui.logic.analysis import Analysed, Preview, ShownTracer, open_or_preview, sample_key
+from mpsctl.gui.logic.prediction import offered_drives
 from mpsctl.gui.logic.section_markup import Savable, savable, save_figure
 from mpsctl.gui.logic.signal_charts import signal_charts
 from mpsctl.gui.plots import ChartGrid
@@ -173,6 +174,8 @@ class AnalysePage(QWidget):
         self.tabs.setTabVisible(0, analysed.summary is not None)
         if analysed.summary and is_new:
             self.tabs.setCurrentWidget(self.summary)
+        elif analysed.fits and not analysed.measurements:
+            self.tabs.setCurrentWidget(self.predict)
         elif not (analysed.fits or analysed.summary):
             self.tabs.setCurrentWidget(self.grids["signals"])
         self.shown.emit(analysed)
@@ -185,6 +188,8 @@ class AnalysePage(QWidget):
         return views[self.tracer.currentIndex()] if views else None
 
     def _drives(self) -> list[Drive]:
+        if self.view and self.view.fit and not self.view.signals:
+            return list(offered_drives(self.view.fit))
         return in_order(signal.drive for signal in self.view.signals) if self.view else []
 
     def _show_tracer(self) -> None:
@@ -212,7 +217,7 @@ class AnalysePage(QWidget):
             return "This shows once the fit is done."
         if view and (fit := view.fit):
             tone = {"caution": "warning", "good": "good"}.get(fit.verdict.level, "")
-            residual = f"Residual {100 * fit.residual:.2g}%"
+            residual = "As stated" if fit.statement else f"Residual {100 * fit.residual:.2g}%"
             say(self.verdict, "Out of date" if fit.verdict.kind == OUTDATED else residual, tone)
             say(self.about, data + fit.verdict.text + (" See Warnings." if fit.warnings else ""))
             return ""
@@ -225,7 +230,7 @@ class AnalysePage(QWidget):
     def _draw(self) -> None:
         """Only the tab in view."""
         otherwise, view, tab = self._show_verdict(), self.view, self.tabs.currentWidget()
-        drive = self._drives()[self.drive.currentIndex()] if view and view.signals else None
+        drive = self._drives()[self.drive.currentIndex()] if self._drives() else None
         if tab is self.summary:
             self.summary.show_view(self.analysed.summary if self.analysed else None)
         elif tab is self.details:

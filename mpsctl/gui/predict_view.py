@@ -14,13 +14,13 @@ from mps_analysis.fitting import Fit
 from mps_analysis.glycerol import mixture_vol_percent
 from mps_analysis.signal import Signal as Predicted
 from mpsctl.gui.logic.draft import as_text, typed_number
-from mpsctl.gui.logic.prediction import SHOWN, Predictor
+from mpsctl.gui.logic.prediction import SHOWN, Predictor, offered_drives
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import Chooser, card, column, having, label, restyle, row, say
 
 _STEPS = 1000
-_HELD = "Ms, K and H stay as fitted."
+_HELD = "H stays as fitted."
 
 
 class PredictView(QWidget):
@@ -66,7 +66,7 @@ class PredictView(QWidget):
             self.temperature.setText(as_text(fit.temperature_k))
         self._fit, self._drive, self._predictor, self.predicted = fit, drive, None, None
         self._is_solving = False
-        is_fitted = fit is not None and drive in fit.drives
+        is_fitted = fit is not None and drive in offered_drives(fit)
         self._controls.setVisible(is_fitted)
         if is_fitted:
             self._solve()
@@ -76,7 +76,7 @@ class PredictView(QWidget):
 
     def _solve(self) -> None:
         fit, drive, kelvin = self._fit, self._drive, typed_number(self.temperature.text(), "temperature_k")
-        if not (fit and drive in fit.drives and drive):
+        if not (fit and drive in offered_drives(fit) and drive):
             return
         if not (isinstance(kelvin, int | float) and COLDEST_K <= kelvin < math.inf):
             self._refuse(self.temperature, f"The temperature must be a number of {COLDEST_K} K or more.")
@@ -161,9 +161,12 @@ class PredictView(QWidget):
         kelvin, verdict = predictor.temperature_k, predictor.fit.verdict
         percent = mixture_vol_percent(self._viscosity_pa_s, kelvin)
         mixture = "" if percent is None else f"As viscous as {percent:.1f}% glycerol at {kelvin:g} K. "
-        self.liquid.setText(mixture + (_HELD if kelvin != predictor.fit.temperature_k else ""))
+        self.liquid.setText(
+            mixture + (_HELD if predictor.fit.signals and kelvin != predictor.fit.temperature_k else "")
+        )
         if doubts := [*([verdict.text] if verdict.level == "caution" else []), *predicted.warnings]:
             say(self.remark, " ".join(doubts), "warning")
         else:
+            within = "Within what was measured. " if predictor.fit.signals else ""
             tone = "good" if verdict.level == "good" else ""
-            say(self.remark, f"Within what was measured. {verdict.text}", tone)
+            say(self.remark, f"{within}{verdict.text}", tone)

@@ -86,7 +86,7 @@ class Analysed:
 
     @property
     def simulated(self) -> bool:
-        return any(each.simulated for each in self.measurements)
+        return any(each.simulated for each in self.measurements) or any(fit.simulated for fit in self.fits)
 
 
 def unfitted(paths: Sequence[Path], signals: Sequence[Signal], choices: Analysis) -> Analysed:
@@ -203,9 +203,10 @@ def _analysed(study: Study, signals: Sequence[AnyMeasurement], choices: Analysis
     sections = [*summary_sections(study), *estimate_sections(study.estimates)]
     fitted = [each for fit in study.fits for each in fit.magnetometry]
     sections += magnetometry_sections(fitted or study.magnetometry)
+    groups = by_tracer(signals)
     return Analysed(
         paths=study.paths,
-        tracers={name: _shown(group, fits.get(name), study) for name, group in by_tracer(signals).items()},
+        tracers={name: _shown(groups.get(name, []), fits.get(name), study) for name in groups | fits},
         choices=choices,
         notes=[*study.why_no_fit, *study.warnings],
         summary=rendered(View("Summary", sections, {}, study.simulated)) if sections else None,

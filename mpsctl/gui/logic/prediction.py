@@ -33,6 +33,13 @@ _TOLD = (
 _DRAWS = 30  # So few keep up with the slider.
 
 
+def offered_drives(fit: Fit) -> Sequence[Drive]:
+    """Where none was measured: from a spectrometer's to those of imaging and heating."""
+    if fit.signals or fit.unseen_sizes:
+        return fit.drives
+    return [Drive(hertz, peak_t) for hertz in (1e3, 5e3, 25e3, 100e3, 300e3) for peak_t in (0.01, 0.02)]
+
+
 def _chart(curves: Sequence[kinds.PropertyCurve], unit: str) -> Chart:
     """Several curves are χ′ and χ″."""
     names = [kinds.axis_label(curve.y_key, unit) for curve in curves] if len(curves) > 1 else ["Predicted"]
@@ -43,7 +50,7 @@ def _chart(curves: Sequence[kinds.PropertyCurve], unit: str) -> Chart:
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """One measured drive at one temperature. Once it is held or solved, nothing here solves a particle."""
+    """One drive at one temperature. Once it is held or solved, nothing here solves a particle."""
 
     fit: Fit
     drive: Drive
@@ -92,7 +99,7 @@ class Predictor:
 
     @property
     def range_pa_s(self) -> tuple[float, float]:
-        return self.fit.drive_fits[0].curve.range_pa_s
+        return self.fit.reach_pa_s
 
     def at(self, viscosity_pa_s: float) -> Signal:
         return self.fit.predict(viscosity_pa_s, self.drive, self.temperature_k)
@@ -101,13 +108,19 @@ class Predictor:
         """Beside the sample whose viscosity is nearest."""
         viscosity_pa_s, harmonics = viscosity_of(predicted), predicted.harmonics
         measured = [signal for signal in self.fit.signals if signal.drive == self.drive]
+        model = Trace(predicted, Look(BLUE, "dashed"), "Predicted")
+        if not measured:
+            title = f"Overtones at {self.drive.label}"
+            return [
+                period_chart([model], signal_scale([predicted]), title, []),
+                spectrum_chart([model], "Harmonics"),
+            ]
         nearest = min(measured, key=lambda signal: abs(math.log(viscosity_of(signal) / viscosity_pa_s)))
         # The scale is the measured signals', so that it holds still under the slider.
         scale, label, bands = signal_scale(measured), f"Measured: {sample_label(nearest)}", []
         if self.fit.options.draws:
             draws = self.fit.predict_draws(viscosity_pa_s, self.drive, self.temperature_k, new_sample=False)
             bands.append(period_band(harmonics, draws, scale[0], "95% interval"))
-        model = Trace(predicted, Look(BLUE, "dashed"), "Predicted")
         in_time = [Trace(nearest, LOOKS["Measured"], label), model]
         return [
             period_chart(in_time, scale, f"Overtones at {self.drive.label}", bands),
