@@ -19,7 +19,7 @@ from mpsctl.cli.options import (
     TableOption,
     option_group,
     selected_measurements,
-    with_selection,
+    with_selection_to_fit,
 )
 from mpsctl.options import Option, in_si
 
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 _TABLES = (".csv", ".xlsx")
 
 
-@with_selection
+@with_selection_to_fit
 @with_fit_choices
 def fit(
     inputs: InputsArgument,
@@ -179,7 +179,7 @@ def predict(
 
 
 @with_fit_choices
-@with_selection
+@with_selection_to_fit
 def validate(
     inputs: InputsArgument,
     choices: dict[str, Any],
@@ -217,7 +217,7 @@ def validate(
 
 
 @with_fit_choices
-@with_selection
+@with_selection_to_fit
 def report(
     inputs: InputsOrFitsArgument,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The HTML page to write.")],

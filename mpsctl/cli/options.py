@@ -100,6 +100,11 @@ with_trace_options = option_group(
 )
 # Pass `selection` on to `selected_signals`.
 with_selection = option_group("selection", SELECTION)
+_LIQUID = Option(
+    "Viscosity, mPa s", float, "Of the loops, spectra and tables that state none. inf means immobilised."
+)
+# Pass this `selection` on to `selected_measurements`.
+with_selection_to_fit = option_group("selection", {**SELECTION, "viscosity_mpa_s": _LIQUID})
 
 
 def selected_signals(inputs: "Inputs", **selection: Any) -> "list[Signal]":
@@ -114,15 +119,17 @@ def selected_measurements(
     leave_out: list[str] | None = None,
     periods: str | None = None,
     empties: Any = "both",
+    viscosity_mpa_s: float | None = None,
     **more: Any,
 ) -> "list[AnyMeasurement]":
-    from mpsctl.exchange.inputs import read_measurements
+    from mpsctl.exchange.inputs import in_liquid, read_measurements
 
     span = None
     if periods is not None:
         if not (found := re.fullmatch(r"\s*(\d+)\s*[-:]\s*(\d+)\s*", periods)):
             raise InputError(f"--periods is {periods!r}, but must be the first and last period, as in 5-20.")
         span = (int(found[1]), int(found[2]))
-    return read_measurements(
+    chosen = read_measurements(
         inputs, samples=sample, leave_out=leave_out or (), periods=span, background=empties, **more
     )
+    return chosen if viscosity_mpa_s is None else in_liquid(chosen, viscosity_mpa_s * 1e-3)

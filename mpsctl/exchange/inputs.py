@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Literal, Self, TypeAlias
 
 from mps_analysis.errors import InputError, Remark
-from mps_analysis.magnetometry import AnyMeasurement, magnetometry_among, signals_among
+from mps_analysis.magnetometry import AnyMeasurement, StaticCurve, magnetometry_among, signals_among
 from mps_analysis.signal import Signal, with_details_of_vials
 from mpsctl.exchange.channel_choice import is_moment
 from mpsctl.exchange.channels import read_recording
@@ -103,6 +103,26 @@ def read_signals(
     moment: turn a run's volts into A m².
     """
     return only_signals(read_measurements(inputs, samples, leave_out, periods, background, attempt, moment))
+
+
+def in_liquid(measurements: Sequence[AnyMeasurement], viscosity_pa_s: float) -> list[AnyMeasurement]:
+    """For files that have no place for a viscosity. A run's sample that states none is an unknown."""
+    is_open = [
+        each.viscosity_pa_s is None and not getattr(each, "periods_averaged", 0) for each in measurements
+    ]
+    # A static curve needs none, and its sample may be dry where the others are not.
+    needs_one = [
+        lacks and not isinstance(each, StaticCurve) for each, lacks in zip(measurements, is_open, strict=True)
+    ]
+    is_open = needs_one if any(needs_one) else is_open
+    if not any(is_open):
+        raise InputError(
+            "No loop, spectrum or table lacks a “viscosity”. To correct a run's, `mpsctl amend` it."
+        )
+    return [
+        replace(each, viscosity_pa_s=viscosity_pa_s) if is_unstated else each
+        for each, is_unstated in zip(measurements, is_open, strict=True)
+    ]
 
 
 def only_signals(measurements: Sequence[AnyMeasurement]) -> list[Signal]:

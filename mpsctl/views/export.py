@@ -259,6 +259,7 @@ def _weights(fit: Fit) -> Iterator[Record]:
             "anisotropy_kj_m3": rounded(anisotropy_j_m3, 1e-3),
             "weight": weight,
             "signal_weight": signal_weight,
+            "saturation_ka_m": fit.options.material.saturation_a_m / 1e3,
             "simulated": fit.simulated,
         }
 
@@ -277,6 +278,7 @@ def _distributions(fit: Fit) -> Iterator[Record]:
                 "value": round(value * factor, 9),
                 "unit": unit,
                 **{name: pmf[place] for name, pmf in columns.items()},
+                "saturation_ka_m": fit.options.material.saturation_a_m / 1e3,
                 "simulated": fit.simulated,
             }
 

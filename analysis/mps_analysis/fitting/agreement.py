@@ -103,11 +103,12 @@ def checked_sizes(
     return checks, priors, growth
 
 
-def checked_viscosities(known: Known, scatter: float, vials: int) -> list[KnownValue]:
+def checked_viscosities(known: Known, best: Found) -> list[KnownValue]:
     """Only the vials' scatter shows in the signals, and not an error that they share."""
     if known.viscosity_uncertainty is None:
         return []
-    fitted = scatter if vials > 2 else None
+    is_seen = best.freedoms.get("vial viscosity", 0) > 1
+    fitted = best.solution.spreads["vial viscosity"] if is_seen else None
     agrees = (fitted or 0) < _MOST_APART * known.viscosity_uncertainty
     return [KnownValue("viscosity_uncertainty", known.viscosity_uncertainty, fitted, None, agrees)]
 

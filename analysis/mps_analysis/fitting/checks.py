@@ -6,7 +6,8 @@ import numpy as np
 
 from mps_analysis.dictionary.marginals import QUANTITIES
 from mps_analysis.errors import Remark
-from mps_analysis.fitting.result import UNDERDETERMINED, Fit
+from mps_analysis.fitting.findings import UNDERDETERMINED
+from mps_analysis.fitting.result import Fit
 from mps_analysis.fitting.sizes import is_wide, size_distribution
 from mps_analysis.fitting.verdict import POOR_RESIDUAL, SLIPS
 from mps_analysis.measurements.screening import is_measured_here

@@ -119,7 +119,7 @@ def _fitted(
     )
     result = assembled(observations, forward, options, best, draws, spreads)
     magnetometry = with_fitted(observations.magnetometry, found[0].linear.rows, found[0].solution)
-    viscosities = checked_viscosities(options.known, result.viscosity_scatter, len(result.samples))
+    viscosities = checked_viscosities(options.known, found[0])
     known = (*passes.checks, *passes.saturation.checks, *viscosities)
     disagreements = [disagreement(each) for each in known if not each.agrees]
     result = replace(

@@ -35,13 +35,8 @@ def fit_for_use(magnetometry: Sequence[Magnetometry], options: FitOptions) -> li
             continue
         if each.viscosity_pa_s is None:
             raise InputError(
-                f"{each.label} states no viscosity, and a fit needs it. `mpsctl import` can add it (water is "
+                f"{each.label} states no viscosity, and a fit needs it. Give the “viscosity” (water is "
                 "0.89 mPa s at 25 °C)."
-            )
-        if each.offset_t:
-            raise InputError(
-                f"{each.label} was taken in a static field of {each.offset_t * 1e3:g} mT. Only one without "
-                "such a field can be fitted."
             )
         if not options.model.startswith("coupled"):
             raise InputError(f"A spectrum needs the model coupled, but the “model” is {options.model}.")
@@ -149,8 +144,8 @@ def _with_viscosity(signals: Sequence[Signal]) -> tuple[list[Signal], list[str]]
     usable = [signal for signal in signals if signal.viscosity_pa_s is not None]
     if not usable:
         raise InputError(
-            "No sample has a viscosity, and a fit needs it. Give viscosity_mpa_s or glycerol_vol_percent "
-            "(water is 0.89 mPa s at 25 °C). Loops and traces get theirs from `mpsctl import`."
+            "No sample has a viscosity, and a fit needs it. Give the “viscosity”, or state viscosity_mpa_s "
+            "or glycerol_vol_percent for each (water is 0.89 mPa s at 25 °C)."
         )
     for signal in usable:
         require_viscosity(signal.viscosity_pa_s or 0)

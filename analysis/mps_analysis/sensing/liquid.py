@@ -172,8 +172,7 @@ def outside_fitted(fit: Fit, viscosity_pa_s: float, kelvin: float) -> list[str]:
     if TEMPERATURE.is_outside(kelvin, temperatures_k):
         notes.append(
             f"{kelvin:.1f} K lies outside the fitted range, {TEMPERATURE.label(*temperatures_k)}. Ms, K and "
-            "the transfer function are held as fitted, and the interval does not cover their change with "
-            "temperature."
+            "the transfer function go on as fitted, and the interval does not cover a further change."
         )
     liquids_pa_s = fitted_range_pa_s(fit)
     if VISCOSITY.is_outside(viscosity_pa_s, liquids_pa_s):

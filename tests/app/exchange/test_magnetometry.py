@@ -5,6 +5,7 @@ import pytest
 
 import mpsctl
 from mpsctl import InputError
+from mpsctl.exchange.inputs import in_liquid
 from mpsctl.exchange.readers import TRACE, reader_of
 from tests.messages import naming, of_kind, told
 
@@ -165,3 +166,13 @@ def test_real_spectra(outside_data):
         outside_data / "nanoflower-acs" / "NF-ACS_data.txt", columns=columns
     )
     assert flowers.frequencies_hz[flowers.values.imag.argmin()] == pytest.approx(4292, abs=1)
+
+
+def test_a_viscosity_goes_to_what_needs_one():
+    curve = mpsctl.StaticCurve(fields_t=np.linspace(-1, 1, 21), moments=np.tanh(np.linspace(-9, 9, 21)))
+    spectrum = mpsctl.SusceptibilitySpectrum(frequencies_hz=np.arange(1, 21), values=np.ones(20))
+    assert [each.viscosity_pa_s for each in in_liquid([curve, spectrum], 1e-3)] == [None, 1e-3]
+    (dry,) = in_liquid([curve], np.inf)
+    assert dry.viscosity_pa_s == np.inf
+    with pytest.raises(InputError, match="viscosity"):
+        in_liquid([dry], 1e-3)
