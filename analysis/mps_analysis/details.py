@@ -41,6 +41,12 @@ def joined(every: Sequence[Details]) -> Details:
     return together
 
 
+def shared(every: Sequence[Details]) -> Details:
+    """The cells that all of them have."""
+    first, *others = every or [NO_DETAILS]
+    return Details(item for item in first.items() if all(item in other.items() for other in others))
+
+
 def telling_cells(entries: Sequence[tuple[Hashable, Hashable, Details]]) -> list[tuple[Detail | None, ...]]:
     """For each (whole, part, details), its cells in the columns that tell apart wholes of one name.
 

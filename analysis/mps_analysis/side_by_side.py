@@ -11,6 +11,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.special import stdtrit
 
+from mps_analysis.details import NO_DETAILS, Details
 from mps_analysis.drive import Drive
 from mps_analysis.fitting import Fit
 from mps_analysis.intervals import complex_noise
@@ -93,6 +94,7 @@ class ComparedEntry:
     batch: str
     date: str
     file: str = ""
+    details: Details = NO_DETAILS  # The user's own columns, where its vials agree in them.
     figures: Mapping[Setting, Figures]
     fit: Fit | None = None
     detectable_change: float | None = None  # Of the viscosity, as a share, at the best of the fit's drives.

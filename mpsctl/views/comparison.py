@@ -9,6 +9,7 @@ from mps_analysis.fitting.sizes import QUANTITIES
 from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.properties.kinds import number_columns
 from mps_analysis.showing.columns import (
+    DETAILS,
     DRIVE,
     PERCENT,
     TRACER,
@@ -59,6 +60,7 @@ def comparison_view(found: SideBySide) -> View:
 def _listing(found: SideBySide) -> Listing:
     columns = [
         *ENTRY_LABELS,
+        DETAILS,
         Column("", "Compared at", of=lambda _: found.setting.label),
         *found.figure_columns,
         *through("fit", MEDIANS_BY_VOLUME + SATURATION),
@@ -89,7 +91,7 @@ def _predicted_columns(entry: ComparedEntry) -> list[Column]:
 
 def _json(entry: ComparedEntry, found: SideBySide) -> dict[str, Any]:
     of_a_setting = [*DRIVE, VISCOSITY, Column("unit")]
-    return as_data(ENTRY_LABELS + ENTRY_VERDICT, entry) | {
+    return as_data([*ENTRY_LABELS, DETAILS, *ENTRY_VERDICT], entry) | {
         "moment_unit": (entry.moment_unit or "relative") if entry.predicted else None,
         "metrics": as_data([*found.figure_columns, *_OF_ITS_FIT, *_predicted_columns(entry)], entry),
         "settings": [

@@ -8,16 +8,19 @@ from typing import Any
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray
+from mps_analysis.details import Details, shared
 from mps_analysis.drive import Drive
 from mps_analysis.figures.fits import residuals_figure, tracers_figure, transfer_figure
 from mps_analysis.figures.signals import agreement_figure
 from mps_analysis.fitting import Fit
+from mps_analysis.fitting.parts import SampleFit
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.measurements.axes import AXES
 from mps_analysis.measurements.signal_sets import in_order, listed
 from mps_analysis.metrics import nrmse_percent
 from mps_analysis.properties.transfer_points import reference_drive
 from mps_analysis.showing.columns import (
+    DETAILS,
     OF_A_DRIVE,
     VISCOSITY,
     Column,
@@ -92,7 +95,10 @@ def _json(fit: Fit) -> dict[str, Any]:
             "anisotropies_kj_m3": [scaled(value, 1e-3, 6) for value in grid.anisotropies_j_m3],
         },
         "hidden_core_nm": scaled(fit.hidden_core_m, 1e9),
-        "samples": [as_data(_SAMPLE_COLUMNS + _SAMPLE_EFFECTS, sample) for sample in fit.samples],
+        "samples": [
+            as_data([*_SAMPLE_COLUMNS, _details_column(fit), *_SAMPLE_EFFECTS], sample)
+            for sample in fit.samples
+        ],
         "drives": [
             as_data(OF_A_DRIVE, drive)
             | {"window": fit.window(drive).label, "harmonics": fit.harmonics(drive)}
@@ -113,6 +119,18 @@ def _residuals(fit: Fit) -> dict[str, float | None]:
         "static_curves": max((each.residual or 0.0 for each in fit.static_curves), default=None),
         "spectra": max((each.residual or 0.0 for each in fit.spectra), default=None),
     }
+
+
+def _details_column(fit: Fit) -> Column:
+    """Of a fit's sample, which is all its vials of one name and viscosity."""
+
+    def details_of(sample: SampleFit) -> Details:
+        key = sample.name, sample.viscosity_pa_s
+        return shared(
+            [signal.details for signal in fit.signals if (signal.sample, signal.viscosity_pa_s) == key]
+        )
+
+    return replace(DETAILS, of=details_of)
 
 
 def _fit_section(fit: Fit, choice: Choice, calibration: MeasuredTransfer | None) -> Section:
@@ -245,4 +263,6 @@ def _samples_table(fit: Fit) -> Table:
     caption = (
         "How each vial differs from what was stated of it. Far from 1, check its iron, place and mixture."
     )
-    return Table.of(_SAMPLE_COLUMNS + fitted, fit.samples, caption if fitted else "The samples.")
+    return Table.of(
+        [*_SAMPLE_COLUMNS, _details_column(fit), *fitted], fit.samples, caption if fitted else "The samples."
+    )

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mps_analysis.measurements.signal_sets import listed
-from mps_analysis.showing.columns import Column, Unit, viscosity_text
+from mps_analysis.showing.columns import DETAILS, Column, Unit, viscosity_text
 from mps_analysis.value import scaled
 from mpsctl.display.blocks import Block, Bullets, Listing, Section, Table, View
 from mpsctl.display.numbers import counted, local_time
@@ -28,6 +28,7 @@ _CHECKSUMS = {
 }
 _SAMPLE_COLUMNS = [
     Column("name", "Sample"),
+    DETAILS,
     Column("tracer", "Tracer"),
     Column("batch", "Batch"),
     Column("viscosity_mpa_s", "Viscosity", Unit("mPa s"), text=viscosity_text),
@@ -126,6 +127,7 @@ def _other_view(path: Path) -> View:
             "batch": signal.batch,
             "viscosity_mpa_s": scaled(signal.viscosity_pa_s, 1e3),
             "iron_mg": scaled(signal.iron_kg, 1e6),
+            "details": signal.details,
         }
         for signal in signals
     }

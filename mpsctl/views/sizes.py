@@ -172,7 +172,7 @@ def sizes_listings(fits: Sequence[Fit]) -> list[Listing]:
             for quantity, (name, _, _) in QUANTITIES.items()
         ),
         Column("", "Ms", KA_M, of=saturation),
-        Column("", "Source of Ms", of="saturation_source"),
+        Column("", "Source of Ms", of=lambda fit: SOURCES[fit.saturation_source]),
         TEMPERATURE,
         Column("", "Verdict", of="verdict.text"),
         SIMULATED,

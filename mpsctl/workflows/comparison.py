@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from itertools import combinations, compress, islice
 from pathlib import Path
 
+from mps_analysis.details import shared
 from mps_analysis.errors import DataWarning, InputError, Remark, kind_of, require_positive
 from mps_analysis.fitting import Fit
 from mps_analysis.magnetometry import AnyMeasurement
@@ -324,6 +325,7 @@ def _compared(groups: Sequence[_Group], reference: str | None, limits: Mapping[s
             batch=group.labels["batch"],
             date=group.labels["date"],
             file=group.path.name if group.path else "",
+            details=shared([signal.details for signal in group.signals]),
             figures=figures_of(group.signals, [level_of[id(signal)] for signal in group.signals]),
             fit=group.fit,
             detectable_change=_detectable_change(group.fit),

@@ -183,3 +183,23 @@ def test_sizes_and_predictions_as_tables(tmp_path, cli):
     loop = cli(*asked, tmp_path / "loop.csv", "--what", "loop").json["loop"][0]
     first = rows_of(tmp_path / "loop.csv")[0]
     assert float(first["Coercive field (mT)"]) == pytest.approx(loop["coercive_field_mt"])
+
+
+def test_the_users_columns_reach_fits_comparisons_and_info_but_no_prediction(tmp_path, cli):
+    fit = mpsctl.load_fit(KEPT / "fit-3b.h5")
+    assert mpsctl.as_json(fit)["fits"][0]["samples"][0]["details"] == AMENDED
+    assert mpsctl.predict(fit, viscosities_pa_s=[2e-3])[0].signal.details == {}
+    for command, *inputs in (["info", "run-2b.h5"], ["compare", "run-2b.h5", "harmonics-1c.csv"]):
+        out = tmp_path / f"{command}.xlsx"
+        assert cli(command, *(KEPT / name for name in inputs), "--out", out).status == 0
+        assert AMENDED.items() <= rows_of(out)[0].items()
+
+
+def test_a_validation_as_a_table(tmp_path, cli):
+    table = Path(__file__).parents[2] / "cases" / "mistakes" / "good.csv"
+    left_out = cli("validate", table, "--model", "langevin", "--json", "--out", tmp_path / "v.csv").json[
+        "left_out"
+    ]
+    rows = rows_of(tmp_path / "v.csv")
+    for heading, key in (("Left out (mPa s)", "viscosity_mpa_s"), ("Model, NRMSE (%)", "nrmse_percent")):
+        assert [float(row[heading]) for row in rows] == pytest.approx([each[key] for each in left_out])
