@@ -2,12 +2,14 @@
 
 import re
 import unicodedata
+import warnings
 from collections.abc import Container, Mapping, Sequence
 from contextlib import suppress
 
 from mps_analysis.details import DETAIL_MARK, Detail, Details
+from mps_analysis.errors import DataWarning, InputError, Remark
 from mpsctl.fileio.csv_writer import unguard
-from mpsctl.fileio.numbers import UNCOMPUTED, NumberStyle, looks_numeric
+from mpsctl.fileio.numbers import NEVER_COMPUTED, UNCOMPUTED, NumberStyle, looks_numeric
 from mpsctl.fileio.units import Unit, name_and_unit_texts, parse_unit
 
 # 007, +49 and the well 1E5 are names, and so is a number too long for a float.
@@ -24,6 +26,7 @@ def details_in(
     records: Sequence[tuple[int, Sequence[str]]],
     style: NumberStyle,
     as_text: Container[tuple[int, int]] | None,
+    source: str,
 ) -> list[Details]:
     """Of each (line, cells). `headings` go by their places, and `style` is that of the sheet's other numbers.
 
@@ -36,6 +39,12 @@ def details_in(
             heading = f"{heading}, column {at + 1}"
         used.add(heading)
         column = [cells[at] if at < len(cells) else "" for _, cells in records]
+        if UNCOMPUTED in column:
+            place = f"{source}, line {records[column.index(UNCOMPUTED)][0]}"
+            text = Remark(f"{place}: {heading} is {UNCOMPUTED}, {NEVER_COMPUTED}.", "uncomputed")
+            if portion_of(heading):
+                raise InputError(text)
+            warnings.warn(text, DataWarning, stacklevel=2)
         has_unit = bool(unit_of(heading))
         numbers = _numbers(set(column), style, are_sure=has_unit or as_text is not None)
         for details, (line, _), cell in zip(found, records, column, strict=True):
@@ -74,7 +83,8 @@ def _numbers(cells: set[str], style: NumberStyle, *, are_sure: bool) -> dict[str
 
 def unit_of(heading: str) -> tuple[str, Unit] | None:
     """`Tissue mass (mg)` gives its name and its unit."""
-    readings = ((name, parse_unit(text)) for name, text in name_and_unit_texts(heading))
+    plain = unicodedata.normalize("NFKC", heading)
+    readings = ((name, parse_unit(text)) for name, text in name_and_unit_texts(plain))
     return next(((name, unit) for name, unit in readings if unit), None)
 
 

@@ -174,7 +174,7 @@ def parse_sheet(
     if not all(cells[-1] == "1" and header.cells[-1] == "format_version" for _, cells in records):
         records = without_summaries(records, style, source)
     others = {at: cell for at, cell in enumerate(header.cells) if cell and at not in columns | twins}
-    details = details_in(others if names.keeps_details else {}, records, style, as_text)
+    details = details_in(others if names.keeps_details else {}, records, style, as_text, source)
     rows = []
     for (line, cells), own in zip(records, details, strict=True):
         known = {heading.key: cells[at] for at, heading in columns.items() if at < len(cells)}

@@ -1,4 +1,5 @@
 import base64
+import csv
 import re
 import shlex
 import warnings
@@ -211,7 +212,11 @@ def test_validate_prints_each_viscosity_and_names_a_tracer_that_has_too_few(cli,
     assert [entry["viscosity_mpa_s"] for entry in left_out] == [0.89, 2.08, 5, 15.33]
     assert all(e["nrmse_percent"] == max(drive["nrmse_percent"] for drive in e["drives"]) for e in left_out)
     assert told(outcome.err.splitlines(), "validation", "one")
-    assert f"{left_out[0]['nrmse_percent']:.3f}" in cli("validate", table, *GRID_ARGUMENTS).out
+    out = table.with_name("left-out.csv")
+    assert f"{left_out[0]['nrmse_percent']:.3f}" in cli("validate", table, *GRID_ARGUMENTS, "--out", out).out
+    rows = list(csv.DictReader(out.read_text(encoding="utf-8-sig").splitlines()))
+    for heading, key in (("Left out (mPa s)", "viscosity_mpa_s"), ("Model, NRMSE (%)", "nrmse_percent")):
+        assert [float(row[heading]) for row in rows] == pytest.approx([each[key] for each in left_out])
     assert cli("validate", table, "--sample", "x").status == 2
 
 

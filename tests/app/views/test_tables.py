@@ -195,11 +195,7 @@ def test_the_users_columns_reach_fits_comparisons_and_info_but_no_prediction(tmp
         assert AMENDED.items() <= rows_of(out)[0].items()
 
 
-def test_a_validation_as_a_table(tmp_path, cli):
-    table = Path(__file__).parents[2] / "cases" / "mistakes" / "good.csv"
-    left_out = cli("validate", table, "--model", "langevin", "--json", "--out", tmp_path / "v.csv").json[
-        "left_out"
-    ]
-    rows = rows_of(tmp_path / "v.csv")
-    for heading, key in (("Left out (mPa s)", "viscosity_mpa_s"), ("Model, NRMSE (%)", "nrmse_percent")):
-        assert [float(row[heading]) for row in rows] == pytest.approx([each[key] for each in left_out])
+def test_a_mass_that_was_never_computed_is_refused(tmp_path):
+    path = workbook(tmp_path / "list.xlsx", ["Sample", "Tissue mass (mg)"], ["a", "=2+2"])
+    with pytest.raises(InputError, match=naming("line 2", "Tissue mass (mg)", "formulas")):
+        read_sample_list(path, 9)
