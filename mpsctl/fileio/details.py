@@ -17,7 +17,7 @@ _SURELY_A_NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,14})(?:[.,]\d+)?(?:[eE][+-]\d+)
 _PADDED = re.compile(r"0\d+", re.ASCII)
 _NOT_OF_THE_SAMPLE = {
     *("body", "bw", "animal", "mouse", "rat", "patient", "tube", "tare", "empty", "gross"),
-    *("dose", "injected", "injection", "stock", "iron", "fe", "tracer", "sd", "error"),
+    *("dose", "injected", "injection", "stock", "iron", "fe", "tracer", "sd", "error", "limit", "lod"),
 }
 
 

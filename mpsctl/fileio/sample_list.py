@@ -71,7 +71,7 @@ def sheets_of_samples(path: Path) -> list[SheetOfSamples]:
     """The sheets of a workbook that have a column of names."""
     sheets = []
     for title, text in sheet_texts(path).items():
-        header = find_header(text, _FILED)
+        header = find_header(text, _FILED, in_workbook=True)
         if any(heading.name == "name" for heading in header.headings(_FILED)):
             as_text = numbers_typed_as_text(path)[title]
             rows = parse_sheet(text, f"{path}, sheet {title!r}", _FILED, as_text=as_text)

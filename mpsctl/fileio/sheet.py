@@ -123,7 +123,9 @@ def read_sheet(path: Path, names: Vocabulary, *, required: Sequence[str], kind: 
     if not is_workbook(path):
         return parse_sheet(read_text(path, LIMIT_BYTES, kind), str(path), names, required=required)
     texts = sheet_texts(path)
-    found = {title: find_header(text, names).headings(names) for title, text in texts.items()}
+    found = {
+        title: find_header(text, names, in_workbook=True).headings(names) for title, text in texts.items()
+    }
     fullest = max(found, key=lambda title: len(found[title]))
     titles = [title for title in texts if not _missing(found[title], required)] or [fullest]
     if unused := [repr(title) for title in texts if title not in titles]:
@@ -149,12 +151,13 @@ def parse_sheet(
     """Find the header and the separator, and give each row's cells by their column's proper name.
 
     An entry of `required` may list alternatives, as in "real or magnitude". Text that has no header, such as
-    cells copied from a spreadsheet, is read with `default_header` if that is given.
+    cells copied from a spreadsheet, is read with `default_header` if that is given. Of a workbook's sheet,
+    `as_text` holds the places of the numbers that were typed as text.
     """
     text = plain_lines(text)
     if (count := text.count("\n")) > LIMIT_LINES:
         raise InputError(f"{source} has {count:,} lines, but the limit is {LIMIT_LINES:,}. Split it.")
-    header = find_header(text, names)
+    header = find_header(text, names, in_workbook=as_text is not None)
     # A row of data may happen to hold a word like `sample`.
     if default_header and (not header.cells or any(map(looks_numeric, header.cells))):
         header = HeaderLine(0, next((s for s in "\t;" if s in text), "\t"), default_header)
@@ -213,10 +216,15 @@ def _trimmed(cells: Sequence[str]) -> list[str]:
     return trimmed
 
 
-def find_header(text: str, names: Vocabulary) -> HeaderLine:
+def find_header(text: str, names: Vocabulary, *, in_workbook: bool = False) -> HeaderLine:
     """The line that names most columns, with any row of units below it."""
     top = tuple(line[:10_000] for line in islice(io.StringIO(text[:1_000_000]), HEADER_LINES + 1))
-    return max(_possible_headers(top), key=lambda header: _score(header, names))
+    blank, *headers = _possible_headers(top)
+    if in_workbook:
+        # The words of a sheet of notes are no headings. But a sheet of one column may hold pasted CSV.
+        separators = ("\t",) if "\t" in text else ("\t", ";", ",")
+        headers = [header for header in headers if header.separator in separators]
+    return max([blank, *headers], key=lambda header: _score(header, names))
 
 
 # A file is held against each kind of table in turn, and then read. Its top is taken apart only once.

@@ -30,7 +30,7 @@ def folder(tmp_path_factory):
 def test_as_json_is_what_the_command_prints(cli, folder, monkeypatch, undrawn, command):
     monkeypatch.chdir(folder)
     printed = cli(*command.split(), "--json").json
-    files = ("out", "figures", "protocol")
+    files = ("out", "files", "figures", "protocol")
     assert mpsctl.as_json(CALLS[command]()) == {key: printed[key] for key in printed if key not in files}
 
 

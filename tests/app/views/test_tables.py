@@ -141,6 +141,7 @@ def test_appending_keeps_a_chart_and_takes_a_mass_that_was_weighed_later(tmp_pat
     chart.add_data(Reference(book.active, 2, 3, 2, 6))
     book.active.add_chart(chart, "A9")
     book.active.column_dimensions.group("B", "Z")
+    book.create_sheet("Notes").append(["Each sample was weighed before its iron was read"])
     book.active["E3"].number_format = "0%"
     book.save(tmp_path / "in.xlsx")
     with pytest.warns(DataWarning, match=naming("c")):
