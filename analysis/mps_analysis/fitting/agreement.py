@@ -71,12 +71,9 @@ def contradictions(alone: Sequence[tuple[str, Sequence[Found]]]) -> list[str]:
 
 def checked_sizes(
     known: Known, found: Sequence[Found], saturation_log_sd: float
-) -> tuple[list[KnownValue], list[Prior], float]:
-    """Each given size beside the data's own, and those that agree as priors.
-
-    Also the log of the factor by which TEM finds the cores larger than the assumed Ms makes them.
-    """
-    checks, priors, growth = [], [], 0.0
+) -> tuple[list[KnownValue], list[Prior]]:
+    """Each given size beside the data's own, and those that agree as priors."""
+    checks, priors = [], []
     givens: list[tuple[populations.Size, float | None, float | None, float, float]] = [
         ("tem", known.tem_m, known.tem_sd_m, _USUAL_TEM_SD, saturation_log_sd / 3),
         ("dls", known.dls_m, known.dls_sd_m, _USUAL_DLS_SD, (known.viscosity_uncertainty or 0) / 3),
@@ -97,10 +94,7 @@ def checked_sizes(
             checks.append(KnownValue(size, given_m, fitted_m, (fitted_m / reach, fitted_m * reach), agrees))
         if agrees:
             priors.append(Prior(size, given.log_size, math.hypot(given.log_sd, hidden_sd)))
-        if agrees and size == "tem":
-            share = hidden_sd**2 / (hidden_sd**2 + given.log_sd**2 + own.log_sd**2)
-            growth = share * (given.log_size - own.log_size)
-    return checks, priors, growth
+    return checks, priors
 
 
 def checked_viscosities(known: Known, best: Found) -> list[KnownValue]:

@@ -41,7 +41,6 @@ class Passes:
         self.rough_forward = self.forward
         self.checks: list[KnownValue] = []
         self._priors: list[Prior] = []
-        self._growth = 0.0  # In the logarithm: by how much TEM has enlarged the cores.
 
         parts = self._parts(self.options, search.ROUGH_MISFIT, ROUGH_HARMONICS)
         alone = [search.rough_solutions(part, tick, is_thorough=part is parts[0]) for part in parts]
@@ -70,10 +69,16 @@ class Passes:
         has_moved = self._close_pass()
         self.saturation = self._saturation()
         # The first pass has shown what the data alone say.
-        self._take_in_sizes()
+        self.checks, self._priors = agreement.checked_sizes(
+            self.options.known, self.found, self.saturation.log_sd
+        )
+        self._follow_tem()
         change = max(self._take_saturation(), self._take_slopes())
         if change > _SETTLED or self._priors:
             self._close_pass()
+            self._follow_tem()
+            if self._take_saturation(least=3 * _SETTLED):
+                self._close_pass()
         elif has_moved:
             earlier = self.options, self.forward, self.found
             self._close_pass()
@@ -103,7 +108,9 @@ class Passes:
         if options.is_papers:
             options = replace(options, sample_gains=True, sample_viscosities=True)
         rows = magnetometry_rows.joined(self._parts(options, search.LEAST_MISFIT, None))
-        rows = replace(rows, priors=tuple(self._priors))
+        # The priors are for the usual Ms, and the data's own cores have grown with the new one.
+        grown = (p._replace(log_size=p.log_size + self._growth * (p.size == "tem")) for p in self._priors)
+        rows = replace(rows, priors=tuple(grown))
         self.found = search.close_solutions(rows, self.forward, self._observations, self.found, self._tick)
         return search.has_moved(before, self.found[0])
 
@@ -114,25 +121,37 @@ class Passes:
         setting = self.options.known, self._observations.magnetometry, self.forward.temperature_k
         return saturation_of(*setting, self._scales(self.found[0].solution))
 
-    def _take_in_sizes(self) -> None:
-        known, now = self.options.known, self.saturation
-        self.checks, priors, growth = agreement.checked_sizes(known, self.found, now.log_sd)
-        if growth and now.source == "assumed":
-            value_a_m = min(
-                now.value_a_m * math.exp(-3 * growth), COMPOUNDS[known.compound].bulk_saturation_a_m
-            )
-            self._growth = math.log(now.value_a_m / value_a_m) / 3
-            self.saturation = replace(now, value_a_m=value_a_m, source="tem")
-        # The data's own cores grow with the new Ms, and so must what they are held against.
-        self._priors = [
-            each._replace(log_size=each.log_size + self._growth * (each.size == "tem")) for each in priors
-        ]
+    @property
+    def _growth(self) -> float:
+        """In the logarithm: by how much TEM has enlarged the cores, by way of Ms."""
+        usual_a_m = COMPOUNDS[self.options.known.compound].usual_saturation_a_m
+        return (
+            math.log(usual_a_m / self.options.material.saturation_a_m) / 3 * (self.saturation.source == "tem")
+        )
 
-    def _take_saturation(self) -> float:
+    def _by_tem(self, solution: Solution) -> tuple[float, float]:
+        """The growth that suits this solution, and the share of the doubt in Ms that TEM removes."""
+        (prior,) = (each for each in self._priors if each.size == "tem")
+        share = (self.saturation.log_sd / 3 / prior.log_sd) ** 2
+        at_usual_ms = populations.log_number_median(self.options.grid, solution.weights) - self._growth
+        return share * (prior.log_size - at_usual_ms), share
+
+    def _follow_tem(self) -> None:
+        if self.saturation.source in ("assumed", "tem") and any(each.size == "tem" for each in self._priors):
+            compound, (growth, _) = (
+                COMPOUNDS[self.options.known.compound],
+                self._by_tem(self.found[0].solution),
+            )
+            value_a_m = min(
+                compound.usual_saturation_a_m * math.exp(-3 * growth), compound.bulk_saturation_a_m
+            )
+            self.saturation = replace(self.saturation, value_a_m=value_a_m, source="tem")
+
+    def _take_saturation(self, least: float = _SETTLED) -> float:
         """Into the material. It returns the size of the change, in the logarithm."""
         material, value_a_m = self.options.material, self.saturation.value_a_m
         log_ratio = math.log(value_a_m / material.saturation_a_m)
-        if abs(log_ratio) <= _SETTLED:
+        if abs(log_ratio) <= least:
             return 0.0
         self.found = [each.at_saturation(log_ratio) for each in self.found]
         material = replace(material, saturation_a_m=float(f"{value_a_m:.4g}"), is_fitted=True)
@@ -173,11 +192,7 @@ class Passes:
             ]
             return np.asarray(np.exp(logs + own) / value_a_m)
         if now.source == "tem":
-            (prior,) = (each for each in self._priors if each.size == "tem")
-            share = (now.log_sd / 3 / prior.log_sd) ** 2
-            cores = np.array(
-                [populations.log_number_median(self.options.grid, each.weights) for each in draws]
-            )
-            logs = logs * math.sqrt(1 - share) - 3 * (share * (prior.log_size - cores) - self._growth)
+            growths, shares = np.transpose([self._by_tem(each) for each in draws])
+            logs = logs * np.sqrt(1 - shares) - 3 * (growths - self._growth)
         highest_a_m = max(value_a_m, COMPOUNDS[known.compound].bulk_saturation_a_m)
         return np.minimum(np.exp(logs), highest_a_m / value_a_m)

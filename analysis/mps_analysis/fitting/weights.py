@@ -13,6 +13,7 @@ from mps_analysis.fitting.rows import KINDS, Coordinates
 
 _PROBE, _LONGEST_STEP, _STEPS = 0.01, 0.8, 2
 _AMOUNT_SD = 3.0
+_MEDIAN_SLACK = 0.003  # Of the number of particles.
 _MOST_NEWTON_STEPS, _TIGHTENING = 60, 6.0
 # Directions in which the rows say less than this share of what the population does are left out of draws.
 _INFORMATIVE, _FEW_DIRECTIONS = 0.3, 40
@@ -92,6 +93,8 @@ def free_weights(linear: Linearised) -> FloatArray:
     """
     coordinates, solution, stiff = linear.coordinates, linear.solution, linear.matrix_at_held_amounts
     prior = populations.weights(linear.rows.grid, solution.populations)
+    if any(each.size == "tem" for each in linear.rows.priors):
+        coordinates, stiff = _with_number_median(linear), block_diag(stiff, 1 / _MEDIAN_SLACK)
 
     def cost(dual: FloatArray, tilts: FloatArray) -> float:
         logs = np.arcsinh(tilts)
@@ -114,6 +117,15 @@ def free_weights(linear: Linearised) -> FloatArray:
                     break
             dual, tilts = dual + share * step, tilts + share * tilting
     return weights
+
+
+def _with_number_median(linear: Linearised) -> Coordinates:
+    """One more, which holds it. Lumps among the small cores cost little, and would undo what TEM has told."""
+    grid, weights, whole = linear.rows.grid, linear.solution.weights, linear.coordinates
+    sides = np.sign(np.log(grid.particles.core_m) - populations.log_number_median(grid, weights))
+    numbers = 1 / grid.particles.core_volume_m3
+    balance = (sides * numbers / (weights @ numbers)).astype(np.float32)
+    return Coordinates(np.column_stack([whole.of_particles, balance]), whole.in_rows)
 
 
 def drawn_weights(
