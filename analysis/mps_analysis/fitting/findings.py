@@ -8,6 +8,7 @@ import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.blind_errors import BlindError
+from mps_analysis.compounds import COMPOUNDS
 from mps_analysis.dictionary.curve import curve_range_pa_s
 from mps_analysis.dictionary.marginals import QUANTITIES
 from mps_analysis.drive import STEADY, Drive, Window
@@ -88,6 +89,13 @@ class Findings(Plotted):
         if self.signals:
             return self.signals[0].unit
         return "A m²/s" if self.statement or self.saturation_source in ("given", "measured") else "1/s"
+
+    @property
+    def saturations_a_m2_kg(self) -> FloatArray:
+        """For the best fit and each draw: the saturation moment that its Ms gives to 1 kg of iron."""
+        saturation = self.options.material.saturation_a_m / COMPOUNDS[self.options.known.compound].iron_kg_m3
+        ratios = np.ones(self.options.draws) if self.saturation_ratios is None else self.saturation_ratios
+        return np.append(1, ratios) * saturation * (self.statement.active_fraction if self.statement else 1)
 
     @property
     def has_population(self) -> bool:

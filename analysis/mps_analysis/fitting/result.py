@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress
 from mps_analysis.blind_errors import unforeseen
-from mps_analysis.compounds import COMPOUNDS
 from mps_analysis.dictionary import Condition, Dictionary, SolvedTable, solve_table
 from mps_analysis.dictionary.curve import Curve
 from mps_analysis.dictionary.marginals import QUANTITIES
@@ -27,7 +26,7 @@ from mps_analysis.signal import Signal
 
 _BEST, _DRAWS = slice(0, 1), slice(1, None)
 _LOG_STEP, _LOG_WARMING = 0.03, 0.003
-USUAL_IRON_KG = 0.2e-6
+_USUAL_IRON_KG = 0.2e-6
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -289,7 +288,7 @@ class Fit(Findings):
     def _usual_iron_kg(self) -> float | None:
         if self.signals:
             return self.iron_kg
-        return self.iron_kg or USUAL_IRON_KG if self.unit == "A m²/s" else None
+        return self.iron_kg or _USUAL_IRON_KG if self.unit == "A m²/s" else None
 
     @cached_property
     def _moment_gains(self) -> FloatArray:
@@ -297,13 +296,7 @@ class Fit(Findings):
         volumes_m3 = self.ensemble.weights @ self.options.grid.particles.core_volume_m3[self.ensemble.indices]
         if self._usual_iron_kg is None:
             return np.asarray(1 / volumes_m3)
-        cores_m3 = self._usual_iron_kg / COMPOUNDS[self.options.known.compound].iron_kg_m3
-        moments_a_m2 = np.full(len(volumes_m3), self.options.material.saturation_a_m * cores_m3)
-        if self.statement:
-            moments_a_m2 *= self.statement.active_fraction
-        if self.saturation_ratios is not None:
-            moments_a_m2[_DRAWS] *= self.saturation_ratios
-        return np.asarray(moments_a_m2 / volumes_m3)
+        return np.asarray(self._usual_iron_kg * self.saturations_a_m2_kg / volumes_m3)
 
     def _iron_share(self, iron_kg: float | None) -> float:
         if iron_kg is None:

@@ -15,8 +15,9 @@ from mps_analysis.fitting.result import Fit
 from mps_analysis.particles import Material
 
 # In standard deviations. Large cores give more than their share of a signal, so their tail reaches further.
-_NODES = np.linspace(-3.5, 4, 26), np.linspace(-3.5, 3.5, 13), np.linspace(-3.5, 3.5, 25)
-_MOST_VALUES = 64
+_REACH, _FEWEST_NODES, _MOST_VALUES = ((-3.5, 4), (-3.5, 3.5), (-3.5, 3.5)), (26, 13, 25), (100, 64, 64)
+# Néel jumps cease within this change of the barrier's logarithm. The barrier is K times the core cubed.
+_BLOCKING_WIDTH, _BARRIER_POWERS = 0.12, (3, 0, 1)
 # The atlas holds these cores. Tails beyond them, from two standard deviations on, count as lying there.
 _CORE_REACH_M = 2e-9, 50e-9
 
@@ -39,7 +40,7 @@ def stated_fit(
     iron_kg: float,
 ) -> Fit:
     (cores_m, of_cores), (coatings_m, of_coatings), (anisotropies_j_m3, of_anisotropies) = (
-        _axis([_nodes(each, axis) for each in populations]) for axis in range(3)
+        _axis([_nodes(each, axis) for each in populations], _MOST_VALUES[axis]) for axis in range(3)
     )
     grid = Grid(cores_m, coatings_m, anisotropies_j_m3, automatic=True)
     of_cores = of_cores * np.array([[each.share] for each in populations]) / np.array(cores_m) ** 3
@@ -73,7 +74,12 @@ def _nodes(population: Population, axis: int) -> tuple[FloatArray, FloatArray]:
     median, log_sd = population.medians[axis], population.log_sds[axis]
     if not log_sd:
         return np.array([median]), np.ones(1)
-    values, shares = median * np.exp(log_sd * _NODES[axis]), np.exp(-(_NODES[axis] ** 2) / 2)
+    # That edge needs closer nodes, unless the width of the other size blurs it.
+    widths = np.multiply(_BARRIER_POWERS, population.log_sds)
+    first, last = _REACH[axis]
+    count = (last - first) * widths[axis] / math.hypot(_BLOCKING_WIDTH, widths[2 - axis])
+    deviations = np.linspace(first, last, max(_FEWEST_NODES[axis], math.ceil(count) + 1))
+    values, shares = median * np.exp(log_sd * deviations), np.exp(-(deviations**2) / 2)
     if axis == 0:
         low, high = _CORE_REACH_M
         values = values.clip(
@@ -82,11 +88,11 @@ def _nodes(population: Population, axis: int) -> tuple[FloatArray, FloatArray]:
     return values, shares / shares.sum()
 
 
-def _axis(nodes: Sequence[tuple[FloatArray, FloatArray]]) -> tuple[tuple[float, ...], FloatArray]:
+def _axis(nodes: Sequence[tuple[FloatArray, FloatArray]], most: int) -> tuple[tuple[float, ...], FloatArray]:
     """Values that serve all populations, and (populations, values): the shares of each."""
     every = np.unique([float(f"{value:.10g}") for values, _ in nodes for value in values])
     # Too many are thinned, and one that is dropped is shared between its neighbours.
-    kept = every[np.unique(np.linspace(0, len(every) - 1, _MOST_VALUES).round().astype(int))]
+    kept = every[np.unique(np.linspace(0, len(every) - 1, most).round().astype(int))]
     shares, finite = np.zeros((len(nodes), len(kept))), kept[np.isfinite(kept)]
     for row, (values, own) in zip(shares, nodes, strict=True):
         if np.isinf(values[0]):

@@ -14,7 +14,7 @@ from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
 from mps_analysis.models import closed_forms
 from mps_analysis.modes.loops import loop_curves, loops_of, measure_loop
-from mps_analysis.properties.tracer import ANY_DRIVE, Tracer
+from mps_analysis.properties.tracer import Tracer
 from mps_analysis.showing import Chart, Plotted, Row, Series
 from mps_analysis.showing.columns import (
     DRIVE,
@@ -32,6 +32,7 @@ from mps_analysis.value import Value
 What: TypeAlias = Literal["loop", "psf", "heating", "susceptibility", "magnetisation"]
 SPECTRUM_HZ = np.geomspace(10, 1e5, 41)
 _STATIC_POINTS = 41
+_WEAK_DRIVE = Drive(1000.0, 1e-3)  # For the cautions of a fit that has none.
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,7 +207,7 @@ def weak_susceptibility(
     chis = tracer.doubted(
         mu_0 * tracer.moments @ closed_forms.weak_response(tracer.particles, *setting, frequencies_hz).T
     )
-    base = _property("susceptibility", tracer, (*fit.drives, ANY_DRIVE)[0], viscosity_pa_s, temperature_k)
+    base = _property("susceptibility", tracer, (*fit.drives, _WEAK_DRIVE)[0], viscosity_pa_s, temperature_k)
     fitted_hz = [drive.frequency_hz for drive in fit.drives]
     fitted_hz += [hz for spectrum in fit.spectra for hz in spectrum.frequencies_hz.tolist()]
     if fitted_hz:
@@ -230,7 +231,7 @@ def weak_susceptibility(
 def magnetisation(tracer: Tracer, highest_t: float, viscosity_pa_s: float, temperature_k: float) -> Property:
     """The equilibrium M(B), up to `highest_t`."""
     tracer.fit.require_seen(*(["core"] if np.isfinite(viscosity_pa_s) else ["core", "anisotropy"]))
-    fields_t, like = np.linspace(0, highest_t, _STATIC_POINTS), (*tracer.fit.drives, ANY_DRIVE)[0]
+    fields_t, like = np.linspace(0, highest_t, _STATIC_POINTS), (*tracer.fit.drives, _WEAK_DRIVE)[0]
     each = closed_forms.equilibrium(
         tracer.particles, viscosity_pa_s, temperature_k, tracer.fit.options.material, fields_t
     )

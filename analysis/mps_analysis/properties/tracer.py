@@ -13,7 +13,6 @@ from mps_analysis.dictionary.marginals import QUANTITIES
 from mps_analysis.drive import STEADY, Drive
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit, extrapolation, interval
-from mps_analysis.fitting.result import USUAL_IRON_KG
 from mps_analysis.intervals import complex_noise
 from mps_analysis.models.closed_forms import weak_wells
 from mps_analysis.models.validity import CHECKED_ERROR, expected_errors, outside_range
@@ -23,7 +22,6 @@ from mps_analysis.properties.stand_ins import stand_ins
 _HIGHEST = 49
 _LOG_STEP = 0.03
 _PER_MASS = "A m²/(kg s)"
-ANY_DRIVE = Drive(1000.0, 1e-3)
 # For frequencies in Hz: the c_n of the moment for each volt at the receive coil, and NaN where not known.
 Calibration = Callable[[FloatArray], ComplexArray]
 
@@ -57,42 +55,33 @@ class Tracer:
         particles = fit.options.grid.particles.take(ensemble.indices)
         volumes = weights * particles.core_volume_m3
         doubt = max([ensemble.misfit_share, *(each.overall for each in fit.blind_errors if each.is_inside)])
-        if (found := _gains(fit, calibration)) is None:
+        shares = volumes / volumes.sum(axis=1, keepdims=True)
+        has_saturation = fit.saturation_source == "measured" if fit.signals else fit.unit == "A m²/s"
+        if fit.signals and (found := _gains(fit, calibration)):
+            (gains, unevenness), sizes = found, weights @ ensemble.strengths
+            # The other mixtures keep no H, but must give as much signal.
+            gains = np.append(gains, gains[0] * sizes[0] / sizes[len(gains) :])
+            moments, doubt = gains[:, None] * volumes, math.hypot(doubt, unevenness)
+            if fit.unit == _PER_MASS:
+                unit, basis = "A m²/kg", "for each kg of the mass that the files state"
+            elif fit.iron_kg:
+                moments, unit = moments / fit.iron_kg, "A m²/kg"
+                basis = f"for each kg of {'the stated mass' if fit.signals[0].calibrated else 'iron'}"
+            else:
+                unit, basis = "A m²", "for a whole sample, whose mass was not stated"
+        elif has_saturation:
+            moments, unit = fit.saturations_a_m2_kg[:, None] * shares, "A m²/kg"
+            saturation = f"{fit.options.material.saturation_a_m / 1e3:.4g} kA/m ({fit.saturation_source})"
+            basis = f"for each kg of iron, at an Ms of {saturation}"
+        else:
+            moments, unit = shares, ""
             basis = (
                 "relative to the saturation moment of the fitted particles, since the data give no moment in "
                 "A m²"
             )
-            return cls(
-                fit=fit,
-                draws=fit.options.draws,
-                particles=particles,
-                moments=volumes / volumes.sum(axis=1, keepdims=True),
-                unit="",
-                basis=basis,
-                doubt=doubt,
-            )
-        (gains, unevenness), sizes = found, weights @ ensemble.strengths
-        # The other mixtures keep no H, but must give as much signal.
-        gains = np.append(gains, gains[0] * sizes[0] / sizes[len(gains) :])
-        if not fit.signals:
-            gains, unit = gains / (fit.iron_kg or USUAL_IRON_KG), "A m²/kg"
-            saturation = f"{fit.options.material.saturation_a_m / 1e3:.4g} kA/m ({fit.saturation_source})"
-            basis = f"for each kg of iron, at an Ms of {saturation}"
-        elif fit.unit == _PER_MASS:
-            unit, basis = "A m²/kg", "for each kg of the mass that the files state"
-        elif fit.iron_kg:
-            gains, unit = gains / fit.iron_kg, "A m²/kg"
-            basis = f"for each kg of {'the stated mass' if fit.signals[0].calibrated else 'iron'}"
-        else:
-            unit, basis = "A m²", "for a whole sample, whose mass was not stated"
+        draws = fit.options.draws
         return cls(
-            fit=fit,
-            draws=fit.options.draws,
-            particles=particles,
-            moments=gains[:, None] * volumes,
-            unit=unit,
-            basis=basis,
-            doubt=math.hypot(doubt, unevenness),
+            fit=fit, draws=draws, particles=particles, moments=moments, unit=unit, basis=basis, doubt=doubt
         )
 
     @property
@@ -182,10 +171,6 @@ class Tracer:
 
 def _gains(fit: Fit, calibration: Calibration | None) -> tuple[FloatArray, float] | None:
     """For each member, the one real factor that stands for its H; and how far the best H is from that."""
-    if not fit.signals:
-        # Its H is the same at any drive.
-        gains = np.vstack([fit.transfer(ANY_DRIVE, 1), fit.transfer_draws(ANY_DRIVE, 1)])[:, 0].real
-        return (gains, 0.0) if fit.unit == "A m²/s" else None
     if not (fit.signals[0].calibrated and fit.signals[0].unit in ("A m²/s", _PER_MASS)) and not calibration:
         return None
     transfers, powers = [], []

@@ -75,6 +75,17 @@ def test_shares_count_as_stated_and_the_material_follows_the_temperature(by, num
     np.testing.assert_allclose(predicted(tracer, kelvin=320), expected, atol=0.002 * abs(expected[1]))
 
 
+@pytest.mark.parametrize("viscosity_pa_s", [1e-3, np.inf])
+def test_broad_cores_of_one_anisotropy_are_resolved_where_they_block(viscosity_pa_s):
+    def signal(*populations):
+        rest = {"coating_nm": 30, "anisotropy_kj_m3": 10}
+        tracer = mpsctl.state_tracer(by="volume", populations=[each | rest for each in populations])
+        return tracer.predict(viscosity_pa_s, Drive(1000, 0.01)).values
+
+    fine = [{"core_nm": 18 * np.exp(0.3 * z), "share": np.exp(-(z**2) / 2)} for z in np.linspace(-4, 4, 99)]
+    assert overtone_error(signal({"core_nm": {"median": 18, "log_sd": 0.3}}), signal(*fine)) < 0.01
+
+
 def test_any_waveform_is_predicted_from_some_of_the_kinds():
     sizes = {"core_nm": {"median": 16, "log_sd": 0.1}, "anisotropy_kj_m3": {"median": 6, "log_sd": 0.2}}
     tracer = mpsctl.state_tracer(by="number", populations=[sizes | {"coating_nm": 30}])
