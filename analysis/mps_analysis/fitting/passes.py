@@ -14,8 +14,10 @@ from mps_analysis.fitting.forward import ROUGH_HARMONICS, SLOPES, Forward, is_so
 from mps_analysis.fitting.known import KnownValue
 from mps_analysis.fitting.observations import Observations
 from mps_analysis.fitting.options import FitOptions
+from mps_analysis.fitting.result import Fit
 from mps_analysis.fitting.rows import USUAL_SLOPES, Prior, Rows, Solution
 from mps_analysis.fitting.saturation import Saturation, even_normals, measured_logs, saturation_of
+from mps_analysis.fitting.sizes import member_medians
 from mps_analysis.measurements.signal_sets import with_harmonics
 
 _MOST_SLOPE_ROUNDS = 5
@@ -129,18 +131,17 @@ class Passes:
             math.log(usual_a_m / self.options.material.saturation_a_m) / 3 * (self.saturation.source == "tem")
         )
 
-    def _by_tem(self, solution: Solution) -> tuple[float, float]:
-        """The growth that suits this solution, and the share of the doubt in Ms that TEM removes."""
+    def _by_tem(self, log_medians: FloatArray | float) -> tuple[FloatArray, float]:
+        """The growth that suits such medians by number, and the share of the doubt in Ms that TEM removes."""
         (prior,) = (each for each in self._priors if each.size == "tem")
         share = (self.saturation.log_sd / 3 / prior.log_sd) ** 2
-        at_usual_ms = populations.log_number_median(self.options.grid, solution.weights) - self._growth
-        return share * (prior.log_size - at_usual_ms), share
+        return np.asarray(share * (prior.log_size - log_medians + self._growth)), share
 
     def _follow_tem(self) -> None:
         if self.saturation.source in ("assumed", "tem") and any(each.size == "tem" for each in self._priors):
-            compound, (growth, _) = (
-                COMPOUNDS[self.options.known.compound],
-                self._by_tem(self.found[0].solution),
+            compound = COMPOUNDS[self.options.known.compound]
+            growth, _ = self._by_tem(
+                populations.log_number_median(self.options.grid, self.found[0].solution.weights)
             )
             value_a_m = min(
                 compound.usual_saturation_a_m * math.exp(-3 * growth), compound.bulk_saturation_a_m
@@ -180,7 +181,7 @@ class Passes:
                 errors.append(list(USUAL_SLOPES[name] * even_normals(len(draws), seed)))
         return np.transpose(errors)
 
-    def saturation_ratios(self, draws: Sequence[Solution]) -> FloatArray:
+    def saturation_ratios(self, draws: Sequence[Solution], fit: Fit) -> FloatArray:
         """Each draw's Ms over the material's."""
         now, known, value_a_m = self.saturation, self.options.known, self.options.material.saturation_a_m
         logs = now.log_sd * even_normals(len(draws), seed=3)
@@ -192,7 +193,7 @@ class Passes:
             ]
             return np.asarray(np.exp(logs + own) / value_a_m)
         if now.source == "tem":
-            growths, shares = np.transpose([self._by_tem(each) for each in draws])
-            logs = logs * np.sqrt(1 - shares) - 3 * (growths - self._growth)
+            growths, share = self._by_tem(np.log(member_medians(fit, "core", "number")[1:]))
+            logs = logs * math.sqrt(1 - share) - 3 * (growths - self._growth)
         highest_a_m = max(value_a_m, COMPOUNDS[known.compound].bulk_saturation_a_m)
         return np.minimum(np.exp(logs), highest_a_m / value_a_m)

@@ -129,13 +129,14 @@ def _fitted(
         spectra=tuple(each for each in magnetometry if not isinstance(each, StaticCurve)),
         known=known,
         saturation_source=passes.saturation.source,
-        saturation_ratios=passes.saturation_ratios(solutions) if solutions else None,
-        slope_errors=passes.slope_errors(solutions) if solutions else None,
         warnings=(*passes.contradictions, *passes.saturation.notes, *disagreements),
     )
     if not observations.signals:
-        return replace(result, ensemble=replace(result.ensemble, misfit_share=result.residual)), {}
-    if options.as_stated:
+        result = replace(result, ensemble=replace(result.ensemble, misfit_share=result.residual))
+    if solutions:
+        ratios, slope_errors = passes.saturation_ratios(solutions, result), passes.slope_errors(solutions)
+        result = replace(result, saturation_ratios=ratios, slope_errors=slope_errors)
+    if options.as_stated or not observations.signals:
         return result, {}
     if doubts := convention(passes.rough, result, observations, tick):
         return replace(result, warnings=tuple(doubts)), {}

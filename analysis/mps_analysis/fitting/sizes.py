@@ -83,7 +83,7 @@ def size_distribution(fit: Fit, quantity: Quantity, weighting: Weighting = "numb
     if has_no_signal or not _can_tell(fit, quantity) or math.isnan(median):
         return SizeDistribution(values, pmfs[0], math.nan, (float(values[0]), float(values[-1])))
     if fit.options.draws:
-        drawn = np.nan_to_num(medians, nan=values[-1]) * np.exp(_model_errors(fit, quantity, len(medians)))
+        drawn = member_medians(fit, quantity, weighting)
         bounds = own = low, high = _reach(fit, drawn)
         if not fit.has_population:
             # Spikes cannot tell where within a cell of the grid the particles lie.
@@ -96,6 +96,13 @@ def size_distribution(fit: Fit, quantity: Quantity, weighting: Weighting = "numb
     return SizeDistribution(
         values, pmfs[0], median if fit.verdict.has_sizes and not is_loose else math.nan, bounds
     )
+
+
+def member_medians(fit: Fit, quantity: Quantity, weighting: Weighting) -> FloatArray:
+    """At the material's own Ms, and with the model's errors."""
+    marginal, pmfs = _members(fit, quantity, weighting)
+    medians = np.nan_to_num(marginal.quantiles(pmfs, 0.5), nan=marginal.values[-1])
+    return np.asarray(medians * np.exp(_model_errors(fit, quantity, len(medians))))
 
 
 def size_width(fit: Fit, quantity: Quantity) -> tuple[float | None, tuple[float, float] | None]:
