@@ -22,7 +22,7 @@ from mps_analysis.side_by_side import FIGURES, TREND_DAYS, ComparedEntry, Trend,
 from mps_analysis.value import percent
 from mpsctl.display.blocks import Block, Bullets, Finding, Listing, Plot, Section, Table, Text, View
 from mpsctl.views.catalogue import catalogue_json
-from mpsctl.views.fit_rows import MEDIANS_BY_VOLUME, SATURATION
+from mpsctl.views.fit_rows import MEDIANS_BY_VOLUME, SATURATION_AND_SOURCE
 from mpsctl.views.sizes import median_column
 from mpsctl.workflows.comparison import ENTRY_LABELS, ENTRY_VERDICT, SideBySide, comparison_within
 from mpsctl.workflows.study import Study
@@ -34,7 +34,7 @@ _RESULT = Column("", "Result", of=lambda entry: _VERDICTS[entry.passes])
 _DETECTABLE_CHANGE = Column(
     "detectable_change_percent", "Detectable change of viscosity", PERCENT._replace(symbol=""), text=percent
 )
-_OF_ITS_FIT = [*through("fit", [*map(median_column, QUANTITIES), *SATURATION]), _DETECTABLE_CHANGE]
+_OF_ITS_FIT = [*through("fit", [*map(median_column, QUANTITIES), *SATURATION_AND_SOURCE]), _DETECTABLE_CHANGE]
 _TREND_COLUMNS = [
     TRACER,
     Column("metric", of="figure"),
@@ -63,7 +63,7 @@ def _listing(found: SideBySide) -> Listing:
         DETAILS,
         Column("", "Compared at", of=lambda _: found.setting.label),
         *found.figure_columns,
-        *through("fit", MEDIANS_BY_VOLUME + SATURATION),
+        *through("fit", MEDIANS_BY_VOLUME + SATURATION_AND_SOURCE),
         _DETECTABLE_CHANGE,
         Column("", "Held to", of=lambda _: found.reference),
         _RESULT,

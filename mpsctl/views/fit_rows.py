@@ -5,12 +5,12 @@ from dataclasses import replace
 from functools import partial
 
 from mps_analysis.fitting import Fit
-from mps_analysis.fitting.sizes import QUANTITIES, saturation
+from mps_analysis.fitting.sizes import QUANTITIES
 from mps_analysis.showing.columns import PERCENT, SIMULATED, Column, as_data, through
-from mps_analysis.value import Value, percent
+from mps_analysis.value import percent
 from mpsctl.display.blocks import Finding, Listing, Section, Table, View
 from mpsctl.views.fitted import fits_view
-from mpsctl.views.sizes import KA_M, median_column
+from mpsctl.views.sizes import SATURATION, median_column
 from mpsctl.workflows.fit_each import FittedInput
 
 
@@ -25,14 +25,9 @@ _LABELS = [
 ]
 _MEDIANS = [median_column(quantity) for quantity in QUANTITIES]
 # Core sizes and K rest on it.
-SATURATION = [
-    Column(
-        "saturation_ka_m", "Ms", KA_M, of=saturation, text=Value.brief, interval_key="saturation_interval"
-    ),
-    Column("saturation_source", "Source of Ms"),
-]
+SATURATION_AND_SOURCE = [SATURATION, Column("saturation_source", "Source of Ms")]
 _QUALITY = [
-    *SATURATION,
+    *SATURATION_AND_SOURCE,
     Column("residual_percent", "Residual", PERCENT._replace(symbol=""), of="residual", text=percent),
     Column("verdict_kind", "Verdict", of="verdict.kind"),
 ]

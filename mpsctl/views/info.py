@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from mps_analysis.errors import InputError
 from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.showing.columns import DETAILS, Column, Unit, viscosity_text
 from mps_analysis.value import scaled
@@ -76,13 +77,27 @@ def _run_view(run: Run, verify: bool) -> View:
     states = dict.fromkeys(facts["skipped"], "skipped") | dict.fromkeys(facts["bad"], "marked as bad")
     samples = [sample | {"state": states.get(sample["name"])} for sample in facts["samples"]]
     lines = _run_lines(facts)
-    if fit_paths:
-        lines.append(f"Its latest fit is {fit_paths[-1].name}, whose “info” gives the sizes.")
     blocks: list[Block] = [Bullets(lines), Table.of(_SAMPLE_COLUMNS, samples)]
     if facts["amendments"]:
         blocks.append(Table.of(_CORRECTION_COLUMNS, facts["amendments"], "Corrections"))
     title, listings = f"Run {run.path.name}", [Listing("Samples", _SAMPLE_COLUMNS, samples)]
-    return View(title, [Section(title, blocks)], facts, run.simulated, facts["warnings"], listings=listings)
+    view = View(title, [Section(title, blocks)], facts, run.simulated, facts["warnings"], listings=listings)
+    return _with_sizes(view, run, fit_paths[-1]) if fit_paths else view
+
+
+def _with_sizes(view: View, run: Run, fit_path: Path) -> View:
+    from mpsctl.storage.fit_file import is_of, read_fits
+    from mpsctl.views.sizes import sizes_section
+
+    try:
+        fits = [fit for fit in read_fits(fit_path) if is_of(fit, run)]
+    except InputError as refusal:
+        return replace(view, warnings=[*view.warnings, refusal.args[0]])
+    sections = [
+        replace(sizes_section(fit), title=f"Sizes in {fit_path.name}", tracer=fit.tracer) for fit in fits
+    ]
+    warnings = dict.fromkeys([*view.warnings, *(text for fit in fits for text in fit.warnings)])
+    return replace(view, sections=[*view.sections, *sections], warnings=list(warnings))
 
 
 def _run_lines(facts: Mapping[str, Any]) -> list[str]:

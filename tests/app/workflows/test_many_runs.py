@@ -120,7 +120,7 @@ def test_each_input_gets_its_own_fit_and_row(folder, cli, tmp_path):
         assert (row["saturation_ka_m"], row["saturation_source"]) == (360, "assumed")
         shown = cli("info", row["fit"], "--json").json["fits"][0]
         assert shown["medians"]["core"]["volume"]["median"] == row["core_nm"]
-        assert names(cli("info", row["fit"]).out, f"{core_nm:.3g}")
+        assert all(names(cli("info", row[kind]).out, f"{core_nm:.3g}") for kind in ("fit", "path"))
 
     # A fit goes with the run beside it, though another run has the same name.
     fit = shutil.copy(fitted[0]["fit"], tmp_path / "friday")
