@@ -7,6 +7,7 @@ form). `analysis/make_atlas.py` makes the files.
 
 import zipfile
 import zlib
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
@@ -24,7 +25,7 @@ from mps_analysis.dictionary.atlas_axes import (
     blocking_sigma,
     envelope,
 )
-from mps_analysis.dictionary.brown_axis import NODES
+from mps_analysis.dictionary.brown_axis import NODES, node_weights
 from mps_analysis.dictionary.grid import Condition, Grid
 from mps_analysis.drive import Window
 from mps_analysis.errors import InputError, Remark
@@ -51,6 +52,32 @@ def covers(grid: Grid, condition: Condition, material: Material, model: str) -> 
 
 def values(grid: Grid, condition: Condition, material: Material) -> ComplexArray:
     """As `Table.values`, for a condition that the atlas `covers`."""
+    count = len(condition.drive.harmonics_up_to(condition.highest_harmonic))
+    cores, _, kinds = grid.shape
+    table = np.empty((count, cores, NODES, kinds, 2), np.float32)
+    for row, (by_kind, of_cores, browns) in zip(table, _factors(grid, condition, material), strict=True):
+        by_node = (by_kind @ of_cores).reshape(-1, browns.shape[1]) @ browns.T
+        row[:] = by_node.reshape(cores, -1, 2, NODES).transpose(0, 3, 1, 2)
+    by_core, scale = np.moveaxis(table.view(np.complex64)[..., 0], 0, -1), _scale(grid, condition, material)
+    return np.asarray(np.multiply(by_core, scale[:, None, None, None], order="C"))
+
+
+def span(
+    grid: Grid, condition: Condition, material: Material, weights: FloatArray, viscosity_pa_s: float
+) -> ComplexArray:
+    """As `Table.span` for one mixture in one liquid. It makes no table, and so keeps up with a slider."""
+    times_s = grid.particles.brown_time_s(viscosity_pa_s, condition.temperature_k).reshape(grid.shape)
+    by_node = node_weights(2 * np.pi * condition.drive.frequency_hz * times_s[:, :, 0])
+    shares = (weights.reshape(grid.shape).swapaxes(1, 2) @ by_node).astype(np.float32)
+    scale, parts = _scale(grid, condition, material), []
+    for by_kind, of_cores, browns in _factors(grid, condition, material):
+        mixture = by_kind.swapaxes(1, 2) @ shares @ browns
+        parts.append(scale @ np.einsum("cbn,cbpn->cp", mixture, of_cores.reshape(*mixture.shape[:2], 2, -1)))
+    return np.asarray(np.array(parts) @ [1, 1j])
+
+
+def _factors(grid: Grid, condition: Condition, material: Material) -> Iterator[list[NDArray[np.float32]]]:
+    """For each harmonic: (cores, kinds, barrier), (cores, barrier, 2 × Brownian time), and the nodes' basis."""
     cores = _bare_cores(grid)
     xi, lag = _field_and_lag(cores, condition, material)
     sigma = np.outer(cores.sigma(condition.temperature_k, material), grid.anisotropies_j_m3)
@@ -60,21 +87,17 @@ def values(grid: Grid, condition: Condition, material: Material) -> ComplexArray
     by_lag = lagrange_matrix(LAG.place(lag), LAG.count).astype(np.float32)
     both_signs = lagrange_matrix(FIELD.place(xi) + FIELD.count, 2 * FIELD.count).astype(np.float32)
     by_field = both_signs[:, FIELD.count :] + both_signs[:, FIELD.count - 1 :: -1]
-
-    harmonics = condition.drive.harmonics_up_to(condition.highest_harmonic)
-    scale = cores.core_volume_m3 * 2 * np.pi * condition.drive.frequency_hz
-    scale *= material.saturation_share(condition.temperature_k)
-    table = np.empty((len(harmonics), len(xi), NODES, sigma.shape[1], 2), np.float32)
-    for row, harmonic in zip(table, harmonics.tolist(), strict=True):
+    for harmonic in condition.drive.harmonics_up_to(condition.highest_harmonic).tolist():
         coefficients, lags, fields, barriers, browns = _harmonic(path_of(condition.window), harmonic)
         shares = (by_lag @ lags)[:, :, None] * (by_field @ fields)[:, None, :]
         shares *= envelope(xi, harmonic)[:, None, None]
         of_cores = shares.reshape(len(xi), -1) @ coefficients
-        of_kinds = (by_barrier @ barriers) @ of_cores.reshape(len(xi), barriers.shape[1], -1)
-        by_node = of_kinds.reshape(-1, browns.shape[1]) @ browns.T
-        row[:] = by_node.reshape(len(xi), -1, 2, NODES).transpose(0, 3, 1, 2)
-    by_core = np.moveaxis(table.view(np.complex64)[..., 0], 0, -1)
-    return np.asarray(np.multiply(by_core, scale[:, None, None, None], order="C"))
+        yield [by_barrier @ barriers, of_cores.reshape(len(xi), barriers.shape[1], -1), browns]
+
+
+def _scale(grid: Grid, condition: Condition, material: Material) -> FloatArray:
+    scale = _bare_cores(grid).core_volume_m3 * 2 * np.pi * condition.drive.frequency_hz
+    return np.asarray(scale * material.saturation_share(condition.temperature_k))
 
 
 def _bare_cores(grid: Grid) -> Particles:
