@@ -118,19 +118,40 @@ def study(probe: Probe) -> None:
     driver.enter_protocol("1000, 2000", "10", SAMPLES)
     probe.phase = phase
     driver.measure()
-    assert window.analyse.view.fit, window.banner.message.text()
-    probe.phase = lambda: "Analyse's tabs"
-    for place in range(window.analyse.tabs.count()):
-        if window.analyse.tabs.isTabVisible(place):
-            window.analyse.tabs.setCurrentIndex(place)
-            driver.wait_s(0.2)
-    window.analyse.tabs.setCurrentWidget(window.analyse.predict)
-    driver.wait_s(0.2)
-    probe.phase = lambda: "slider"
-    for step in range(200, 800, 10):
-        window.analyse.predict.slider.setValue(step)
-        driver.wait_s(0.02)
+    results = window.results
+    assert results.shown and results.shown.fit, window.banner.message.text()
+    probe.phase = lambda: "Results' tabs"
+    for place in (1, 2, 4, 3):
+        results.tabs.setCurrentIndex(place)
+        driver.wait_s(0.4)
+        driver.wait(lambda: not session.progress)
+    probe.phase = lambda: "sliders"
+    slider_rates(probe)
     probe.phase = lambda: ""
+
+
+def slider_rates(probe: Probe) -> None:
+    """A step every 10 ms, as from a mouse. A frame counts once it is painted."""
+    results, painted = probe.window.results, []
+
+    def paint() -> None:
+        results.repaint()
+        painted.append(time.perf_counter())
+
+    sliders = results.sliders
+    sliders.changed.connect(paint)
+    for knob in (sliders.viscosity, sliders.temperature, sliders.amplitude, sliders.frequency):
+        painted.clear()
+        began_s, busy_s, start = time.perf_counter(), time.process_time(), knob.slider.value()
+        for step in (*range(0, 200, 2), *range(200, -2, -2)):
+            knob.slider.setValue(start + step)
+            probe.driver.wait_s(0.01)
+        took_s, busy_s = time.perf_counter() - began_s, time.process_time() - busy_s
+        print(
+            f"{knob.name} slider: {len(painted) / took_s:.1f} frames/s (target 20); "
+            f"{1e3 * busy_s / len(painted):.0f} ms of core time a frame"
+        )
+    sliders.changed.disconnect(paint)
 
 
 def memory(probe: Probe, minutes: float) -> None:

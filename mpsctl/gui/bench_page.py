@@ -82,7 +82,7 @@ class BenchPage(QStackedWidget):
         lines = (
             label("No rig is chosen", "reading"),
             label("The simulated rig does all that a real one does, and needs no hardware.", "lead"),
-            label("Saved runs open without a rig, under Runs.", "hint"),
+            label("Saved runs open without a rig, under Results.", "hint"),
         )
         for line in lines:
             line.setAlignment(CENTRED)

@@ -5,8 +5,9 @@ from dataclasses import replace
 from mps_analysis.side_by_side import FIGURES
 from mps_hardware.receive import GAINS, HIGH_PASS_CORNERS_HZ, LOW_PASS_CORNERS_HZ
 from mpsctl.gui.form import Field, field_of, fields_of
+from mpsctl.gui.logic.analysis import KnownChoices
 from mpsctl.gui.logic.live import LiveSettings
-from mpsctl.gui.logic.sense import CompareChoices, EstimateChoices, OptimizeChoices
+from mpsctl.gui.logic.sense import CompareChoices, OptimizeChoices
 from mpsctl.gui.logic.vials import VialChoices
 from mpsctl.options import TRANSFER_FORMS
 from mpsctl.protocol import Analysis, Protocol, Sample
@@ -69,9 +70,8 @@ PREAMPLIFIER: tuple[Field | str, ...] = (
     _receive("coupling", "Coupling"),
     _receive("input_range_v", "DAQ range, V"),
 )
-ESTIMATE = (
-    field_of(EstimateChoices, "quantity"),
-    field_of(EstimateChoices, "viscosity_mpa_s", default="as stated"),
+KNOWN = fields_of(
+    KnownChoices, "material", "tem_nm", "tem_sd_nm", "dls_nm", "dls_sd_nm", "viscosity_uncertainty_percent"
 )
 COMPARE: tuple[Field | str, ...] = (
     field_of(CompareChoices, "reference", default="the median"),

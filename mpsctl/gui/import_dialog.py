@@ -1,31 +1,32 @@
-"""Picking the channels of a trace or a loop, beside a preview."""
+"""What a trace or a loop leaves open, beside a preview of its columns."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
-from typing import Any
 
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QCheckBox, QWidget
 from shiboken6 import isValid
 
+from mps_analysis.showing.chart import Panels
 from mpsctl.gui.dialogs import Dialog
 from mpsctl.gui.form import Field, Form, fields_of
-from mpsctl.gui.logic.analysis import ImportChoices, Preview, imported, tried
+from mpsctl.gui.logic.sources import ImportChoices, Preview, Source, tried
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.session import Session
+from mpsctl.gui.tiles import Fold
 from mpsctl.gui.widgets import column, having, label, row, say, scrolling
 
 _FOUND = "find it out"
 _CHANNELS = ("signal", "field")
+_OF_THE_SAMPLE = ("sample", "viscosity_mpa_s")
 
 
 def _fields(preview: Preview) -> list[Field]:
-    """What most traces need comes first."""
-    names = dict.fromkeys([*_CHANNELS, "amplitude_mt", *ImportChoices.model_fields])
-    del names["channel"]  # That of an MDF file, which needs no dialog.
-    if len(preview.paths) == 1:
-        del names["as_repeats"]
+    names = [name for name in ImportChoices.model_fields if name != "channel"]  # That is of MDF files.
+    if len(preview.source.paths) == 1:
+        names.remove("as_repeats")
     fields = []
     for field in fields_of(ImportChoices, *names):
         if choices := preview.columns if field.key in _CHANNELS else field.choices:
@@ -34,58 +35,80 @@ def _fields(preview: Preview) -> list[Field]:
     return fields
 
 
+def _is_named(field: Field, refusal: str) -> bool:
+    """Messages name a setting by its words, in quotes."""
+    return f"“{field.label.partition(',')[0].lower()}”" in refusal
+
+
 class ImportDialog(Dialog):
     def __init__(
         self,
         parent: QWidget,
         session: Session,
+        then: Callable[[Source, bool], None],
+        can_add: bool,
         preview: Preview,
-        beside: Sequence[Path],
-        then: Callable[[Sequence[Path]], None],
     ) -> None:
-        """`beside` are the files that are open."""
-        first, *more = preview.paths
-        title = f"Open {first.name}" + (f" and {len(more)} more" if more else "")
-        super().__init__(parent, title, 1100, 600)
-        self._session, self._preview, self._beside, self._then = session, preview, beside, then
-        self.form = Form(*_fields(preview))
-        self.form.committed.connect(self._try)
-        self.plots, self.outcome = ChartGrid(2, 2), label(wrap=True)
-        self.adds = having(
-            QCheckBox("Add to what is open, as a further vial of one study"), enabled=bool(beside)
-        )
-        left = having(scrolling(column(self.form, None)), fixedWidth=370)
+        """`then` also learns whether to add the files to those that are open."""
+        super().__init__(parent, f"Open {replace(preview.source, typed=None).name}", 980, 480)
+        self._session, self._preview, self._then = session, preview, then
+        fields, typed = _fields(preview), dict(preview.source.typed or {})
+        has_tesla = any(chart.y_label == "T" for chart in preview.columns.values())
+        needed = [f for f in fields if _is_named(f, preview.refusal) and f.key != "field_mt_per_unit"]
+        needed += [f for f in fields if f.key == "amplitude_mt" and preview.refusal and not has_tesla]
+        asked = [*(field.key for field in needed), *_OF_THE_SAMPLE, *typed]
+        by_key = {field.key: field for field in fields}
+        self.form = Form(*(by_key[key] for key in dict.fromkeys(asked) if key in by_key))
+        self.more = Form(*(field for field in fields if field.key not in asked))
+        for form in (self.form, self.more):
+            form.load(typed)
+            form.committed.connect(self._try)
+        self.fold = Fold("More", self.more)
+        self.plots, self.outcome = ChartGrid(1, 2), label(wrap=True, minimumHeight=56)
+        self.adds = having(QCheckBox("Add to what is open, as a further vial of one study"), visible=can_add)
+        left = having(scrolling(column(self.form, self.fold, None)), fixedWidth=350)
         self.finish((row(left, (column((self.plots, 1), self.outcome), 1)), 1), "Open", self._open, self.adds)
+        self.form.editors[self.form.fields[0].key].setFocus()
         self._try()
 
-    def _typed(self) -> dict[str, Any] | None:
-        if not (choices := self.form.checked(ImportChoices)):
-            return None
-        return choices.model_dump(exclude_defaults=True)
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            self._open()
+        else:
+            super().keyPressEvent(event)
 
-    def _try(self) -> None:
+    def _try(self, then: Callable[[Source], None] | None = None) -> None:
         columns, values = self._preview.columns, self.form.values
-        roles = {values[name]: name.capitalize() for name in _CHANNELS if name in values}
+        roles = {values[name]: name.capitalize() for name in _CHANNELS if values.get(name) in columns}
         charts = [
             replace(columns[name], title=f"{roles[name]}: column {name}") if name in roles else columns[name]
             for name in list(dict.fromkeys([*roles, *columns]))[:4]
         ]
-        self.plots.draw(lambda: charts)
-        if (typed := self._typed()) is not None:
-            self._session.read("trace", "Reading", partial(tried, self._preview.paths[0], typed), self._tell)
+        if charts:
+            self.plots.draw_panels(Panels(charts, simulated=False))
+        if all([self.more.checked(ImportChoices), self.form.checked(ImportChoices)]):
+            source = replace(self._preview.source, typed=dict(values))
+            self._session.read("trace", "Reading", partial(tried, source), partial(self._tell, source, then))
+        elif any(error.text() for error in self.more.errors.values()):
+            self.fold.set_open(True)
 
-    def _tell(self, outcome: tuple[str, str]) -> None:
-        if isValid(self):
-            say(self.outcome, *outcome)
+    def _tell(self, source: Source, then: Callable[[Source], None] | None, outcome: tuple[str, str]) -> None:
+        if not isValid(self):
+            return
+        text, tone = outcome
+        # What is still to be answered is no fault.
+        is_question = tone == "fault" and text == self._preview.refusal and not then
+        say(self.outcome, text, "muted" if is_question else tone)
+        if tone != "fault" and then:
+            then(source)
+        elif (
+            tone == "fault" and not is_question and any(_is_named(field, text) for field in self.more.fields)
+        ):
+            self.fold.set_open(True)
 
     def _open(self) -> None:
-        if (typed := self._typed()) is not None:
-            beside = self._beside if self.adds.isChecked() else ()
-            call = partial(imported, self._preview.paths, typed, self._session.folder)
-            self._session.read("import", "Reading", call, partial(self._opened, beside))
-
-    def _opened(self, beside: Sequence[Path], table: Path) -> None:
-        self._then([*beside, table])
-        self._session.told.emit("good", f"Saved {table}")
-        if isValid(self):
+        def finish(source: Source) -> None:
+            self._then(source, self.adds.isChecked())
             self.close()
+
+        self._try(finish)

@@ -5,25 +5,40 @@ import logging
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPointF, Qt, QTimer
-from PySide6.QtGui import QColor, QCursor
+from PySide6.QtGui import QColor, QCursor, QFont
 from PySide6.QtWidgets import QFrame, QGridLayout, QLabel, QSizePolicy, QToolTip
 
-from mps_analysis.showing.chart import Chart, Colour, Look, Mark, Rank, Series, Stroke, legend_of
+from mps_analysis.showing.chart import (
+    Chart,
+    Colour,
+    Look,
+    Mark,
+    Panels,
+    Rank,
+    Series,
+    Stroke,
+    legend_of,
+    usual_columns,
+)
 from mps_analysis.showing.labels import printable
 from mpsctl.gui import theme
 from mpsctl.gui.widgets import Line, column, having, holder, label, plain_tip
 
 _log = logging.getLogger(__name__)
-_WIDTHS_PX: dict[Stroke, float] = {"solid": 2.2, "pale": 4}
+_WIDTHS_PX: dict[Stroke, float] = {"solid": 2, "pale": 4}
 _THIN_PX = 1.6
 _DASHES: dict[Stroke, list[float]] = {"dashed": [5, 4], "dotted": [1.5, 3], "dash-dot": [6, 3, 1.5, 3]}
-_KEYS: dict[Stroke, str] = {"dashed": "- -", "dotted": "···", "dash-dot": "- ·", "none": "●", "band": "■"}
+_KEYS: dict[Stroke, str] = {"dashed": "╍╍", "dotted": "···", "dash-dot": "╍·", "none": "●", "band": "■"}
+_SYMBOLS = {"s": "s", "^": "t1", "v": "t", "D": "d", "P": "+", "|": "|", "x": "x"}
 _TURN_MS = 4
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _TICK_ROOM_PX, _HOVER_PX = 42, 25
 _PADDING = 0.06
 # A live plot keeps its scale until the data outgrow it or fill less than this, so that the axes hold still.
@@ -45,18 +60,54 @@ def _placed(chart: Chart, axis: str, values: Any) -> Any:
     return np.log10(values) if axis in chart.logarithmic else values
 
 
+def _numbered(chart: Chart) -> tuple[Chart, dict[str, list[tuple[float, str]]]]:
+    """With numbers in place of names and dates, and the ticks that say those."""
+    ticks: dict[str, list[tuple[float, str]]] = {}
+    for axis in "xy":
+        values = [getattr(series, axis) for series in chart.series]
+        if not any(len(own) and isinstance(own[0], str | datetime) for own in values):
+            continue
+        named = dict.fromkeys(value for own in values for value in own)
+        places = {
+            value: value.timestamp() if isinstance(value, datetime) else row if axis == "x" else -row
+            for row, value in enumerate(named)
+        }
+        ticks[axis] = [
+            (at, printable(v) if isinstance(v, str) else f"{v:%Y-%m-%d}") for v, at in places.items()
+        ]
+        numbers: list[dict[str, Any]] = [{axis: [places[value] for value in own]} for own in values]
+        chart = replace(
+            chart, series=[replace(s, **own) for s, own in zip(chart.series, numbers, strict=True)]
+        )
+    return chart, ticks
+
+
 class _Axis(pg.AxisItem):
     def logTickValues(self, low: float, high: float, size: float, usual: Any) -> list[Any]:
         """The finest round steps whose labels keep clear of each other."""
         decades, ticks = range(max(math.floor(low), -30), min(math.ceil(high), 30) + 1), []
-        for steps in (np.arange(1, 10, 0.1), np.arange(1, 10, 0.5), range(1, 10), (1, 2, 5), (1, 3), (1,)):
+        for steps in (
+            np.arange(1, 10, 0.1),
+            np.arange(1, 10, 0.5),
+            range(1, 10),
+            (1, 1.5, 2, 3, 5, 7),
+            (1, 2, 5),
+            (1, 3),
+            (1,),
+        ):
             ticks = [at for d in decades for step in steps if low <= (at := d + math.log10(step)) <= high]
             if len(ticks) < 2 or np.diff(ticks).min() * size > _TICK_ROOM_PX * (high - low):
                 return [(None, ticks)]
         return [(None, ticks[:: math.ceil(_TICK_ROOM_PX * (high - low) / max(size, 1))])]
 
     def logTickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:
-        return [f"{10**value:.3g}" for value in values]
+        if all(-2.5 < value < 3.9 for value in values):
+            return [f"{10**value:.4g}" for value in values]
+        parts = (f"{10**value:.1e}".split("e") for value in values)
+        return [
+            f"{float(lead):g}×10{str(int(power)).translate(_RAISED)}".removeprefix("1×")
+            for lead, power in parts
+        ]
 
 
 class _Band(pg.FillBetweenItem):
@@ -68,42 +119,50 @@ class _Band(pg.FillBetweenItem):
 class _Part(NamedTuple):
     """What one item of pyqtgraph draws of a series. All but lines and points reach from `low` to `y`."""
 
-    kind: Literal["line", "points", "bars", "errors", "band"]
+    kind: Literal["line", "points", "bars", "errors", "errors across", "band"]
     look: Look
     x: Any
     y: Any
     low: Any = ()
 
 
-def _parts(chart: Chart, series: Series) -> Iterator[_Part]:
+def _parts(chart: Chart, series: Series, is_across: bool) -> Iterator[_Part]:
     x, y, look = _placed(chart, "x", series.x), _placed(chart, "y", series.y), series.look
     if series.band:
         low, high = _placed(chart, "y", series.band)
         yield _Part("band", look, x, high, low)
-    if series.errors:
+    if series.errors and is_across:
+        low, high = _placed(chart, "x", series.errors)
+        yield _Part(
+            "errors across", Look(look.colour, "thin"), np.column_stack([low, high]).ravel(), y.repeat(2)
+        )
+    elif series.errors:
         low, high = _placed(chart, "y", series.errors)
         yield _Part("errors", Look(look.colour, "thin"), x, high, low)
     if look.stroke == "bars":
         yield _Part("bars", look, x, y, chart.y_limits[0] or 0)
-    elif look.stroke not in ("none", "band"):
+    elif look.stroke not in ("none", "band", "rug"):
         yield _Part("line", look, x, y)
     if look.marker:
-        yield _Part("points", look, x, y)
+        is_known = np.isfinite(x + y)
+        yield _Part("points", look, x[is_known], y[is_known])
 
 
 class ChartView(QFrame):
     """The wheel zooms and dragging pans. A double click shows everything again."""
 
-    def __init__(self, *, is_live: bool = False) -> None:
+    def __init__(self) -> None:
         super().__init__()
         self.chart: Chart | None = None
-        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
-        self._is_live, self._is_zoomed = is_live, False
-        self._title = Line("heading")
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        self._is_live = self._is_zoomed = False
+        self._title = Line()
+        self._title.setStyleSheet("font-weight: bold")
         self._title.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self._axes = {side: _Axis(side, maxTickLength=0) for side in ("left", "bottom")}
         self._plot = pg.PlotWidget(axisItems=self._axes, enableMenu=False, background=None)
-        self._plot.setMinimumSize(150, 90)
+        self._plot.setMinimumSize(120, 70)
+        self._plot.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self._plot.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self._plot.hideButtons()
         self._plot.showGrid(x=True, y=True, alpha=0.18)
@@ -112,47 +171,82 @@ class ChartView(QFrame):
         self._box.sigRangeChangedManually.connect(self._on_zoom)
         self._plot.scene().sigMouseClicked.connect(self._on_click)
         self._plot.scene().sigMouseMoved.connect(self._on_hover)
+        small = QFont(self.font())
+        small.setPixelSize(12)
         for axis in self._axes.values():
             axis.enableAutoSIPrefix(False)
             axis.setStyle(maxTickLevel=0, maxTextLevel=0, tickTextOffset=5)
             axis.setTickDensity(1.6)
-        self._axes["left"].setWidth(74)
+            axis.setTickFont(small)
         self._items: list[Any] = []
+        self._shown: Sequence[_Part] = ()
         self._shape: object = None
         self._ranges: dict[str, tuple[float, float]] = {}
         self.setLayout(column(self._title, (self._plot, 1), gap=2))
 
-    def draw(self, chart: Chart) -> None:
-        self.chart = chart
-        self._title.setText(chart.title)
-        self._title.setVisible(bool(chart.title))
-        parts = [part for series in chart.series if len(series.x) for part in _parts(chart, series)]
+    def blank(self) -> None:
+        self._title.setText("")
+        self._plot.hide()
+
+    def draw(self, chart: Chart, *, is_live: bool = False) -> None:
+        # The axes have room for one line, which is then the unit.
+        name, _, unit = chart.y_label.rpartition("\n")
+        chart, ticks = _numbered(chart)
+        if (
+            not is_live
+            or not self.chart
+            or (self.chart.x_label, self.chart.y_label) != (chart.x_label, chart.y_label)
+        ):
+            self._ranges, self._is_zoomed = {}, False
+        self.chart, self._is_live = chart, is_live
+        self._title.setText(" · ".join(filter(None, [name, chart.title])).replace("\n", " "))
+        self._title.setVisible(bool(self._title.text()))
+        parts = [part for s in chart.series if len(s.x) for part in _parts(chart, s, "y" in ticks)]
         looks = [(part.kind, part.look) for part in parts]
-        shape = (theme.current().name, chart.x_label, chart.y_label, chart.marks, looks)
+        shape = (theme.current().name, chart.x_label, chart.y_label, chart.marks, ticks, looks)
         if shape != self._shape:
-            self._rebuild(chart, parts)
+            self._rebuild(replace(chart, y_label=unit), parts, ticks)
             self._shape = shape
         for item, part in zip(self._items, parts, strict=True):
             _fill(item, part)
+        self._shown = parts
+        self._plot.show()
         if not self._is_zoomed:
-            self._fit("xRange", [part.x for part in parts], 0)
-            self._fit("yRange", [ends for part in parts for ends in (part.low, part.y)], chart.least_y_span)
+            self._show_all()
 
-    def _rebuild(self, chart: Chart, parts: Sequence[_Part]) -> None:
+    def _show_all(self) -> None:
+        assert self.chart
+        chart, parts = self.chart, self._shown
+        spans = {
+            axis: [_placed(chart, axis, [m.at, m.up_to]) for m in chart.marks if m.axis == axis and m.up_to]
+            for axis in "xy"
+        }
+        self._fit("xRange", [*(part.x for part in parts), *spans["x"]], 0)
+        heights = [ends for part in parts for ends in (part.low, part.y)]
+        self._fit("yRange", [*heights, *spans["y"]], chart.least_y_span)
+
+    def _rebuild(
+        self, chart: Chart, parts: Sequence[_Part], ticks: dict[str, list[tuple[float, str]]]
+    ) -> None:
         muted = theme.current().muted
         self._plot.setBackground(theme.current().card)
-        for axis, text in zip(self._axes.values(), (chart.y_label, chart.x_label), strict=True):
-            axis.setPen(muted)
+        for name, axis, text in zip("yx", self._axes.values(), (chart.y_label, chart.x_label), strict=True):
+            axis.setPen(theme.current().line)
+            axis.setTickPen(muted)
             axis.setTextPen(muted)
-            axis.setLabel(html.escape(text), color=muted)
-        self._axes["bottom"].setLogMode("x" in chart.logarithmic)
-        self._axes["left"].setLogMode("y" in chart.logarithmic)
+            axis.setLabel(html.escape(text), **{"color": muted, "font-size": "12px"})
+            axis.setLogMode(name in chart.logarithmic)
+            is_bare = name == "y" and chart.y_ticks is not None and not len(chart.y_ticks)
+            axis.setTicks([ticks.get(name, [])] if name in ticks or is_bare else None)
+        longest_px = max(
+            (self.fontMetrics().horizontalAdvance(text) for _, text in ticks.get("y", ())), default=0
+        )
+        self._axes["left"].setWidth(26 if chart.y_ticks == () else longest_px + 8 if longest_px else 64)
         self._box.clear()
         self._items = [_item(part, self.devicePixelRatioF()) for part in parts]
         marks = [_mark_item(chart, mark, self.devicePixelRatioF()) for mark in chart.marks]
-        for item in [*self._items, *marks]:
+        for item in [*marks, *self._items]:
             self._box.addItem(item, ignoreBounds=True)
-        self._ranges, self._is_zoomed = {}, False
 
     def _fit(self, name: str, arrays: Sequence[Any], least_span: float) -> None:
         values = np.concatenate([[], *map(np.ravel, arrays)])
@@ -191,7 +285,7 @@ class ChartView(QFrame):
     def _on_click(self, click: Any) -> None:
         if click.double() and self.chart:
             self._ranges, self._is_zoomed = {}, False
-            self.draw(self.chart)
+            self._show_all()
 
 
 def _blended(one: QColor, other: QColor) -> QColor:
@@ -213,11 +307,13 @@ def _item(part: _Part, pixel_ratio: float) -> Any:
         case "bars":
             return pg.BarGraphItem(x=[0], height=[0], width=1, brush=colour, pen=pg.mkPen(None))
         case "points":
-            return pg.ScatterPlotItem(size=8, brush=colour, pen=None, antialias=True)
+            marker, fill = part.look.marker, None if part.look.is_hollow else colour
+            size, symbol = 4 if marker == "." else 7, _SYMBOLS.get(marker, "o")
+            return pg.ScatterPlotItem(size=size, symbol=symbol, brush=fill, pen=colour, antialias=True)
         case "band":
             colour.setAlpha(70)
             return _Band(colour)
-    connect = "pairs" if part.kind == "errors" else "finite"
+    connect = "pairs" if part.kind.startswith("errors") else "finite"
     item = pg.PlotCurveItem(pen=_pen(part.look, pixel_ratio), antialias=True, connect=connect)
     # Qt strokes one long thick path ten times more slowly than its pieces, but pieces would lose dashes.
     item.setSegmentedLineMode("off" if part.look.stroke in _DASHES else "on")
@@ -225,12 +321,11 @@ def _item(part: _Part, pixel_ratio: float) -> Any:
 
 
 def _mark_item(chart: Chart, mark: Mark, pixel_ratio: float) -> Any:
-    """A span shows as its two edges."""
     ends = _placed(chart, mark.axis, [mark.at, mark.at if mark.up_to is None else mark.up_to])
-    orientation = "vertical" if mark.axis == "x" else "horizontal"
-    return pg.LinearRegionItem(
-        ends, orientation, pg.mkBrush(None), _pen(mark.look, pixel_ratio), movable=False
-    )
+    orientation, shade = "vertical" if mark.axis == "x" else "horizontal", QColor(_colour(mark.look.colour))
+    shade.setAlpha(36)
+    pen = pg.mkPen(None) if mark.look.stroke == "band" else _pen(mark.look, pixel_ratio)
+    return pg.LinearRegionItem(ends, orientation, shade, pen, movable=False)
 
 
 def _fill(item: Any, part: _Part) -> None:
@@ -254,28 +349,45 @@ class ChartGrid(QFrame):
         self.setProperty("role", "card")
         self.charts: Sequence[Chart] = []
         self.views: list[ChartView] = []
-        self._rows, self._columns, self._is_live = rows, columns, is_live
+        self._count, self._columns, self.is_live = rows * columns, columns, is_live
+        self._keys: Sequence[Series] = ()
         self.notice = label(empty, "lead", wrap=True)
         self.notice.setProperty("tone", "muted")
         self.notice.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self._empty, self._failed_with = empty, ""
-        self._due: list[tuple[ChartView, Chart]] = []
+        self._due: list[tuple[int, Chart]] = []
         self._turns = QTimer(self, interval=_TURN_MS)
         self._turns.timeout.connect(self._draw_next)
         self._legend = QLabel(
             textFormat=Qt.TextFormat.RichText, wordWrap=True, alignment=Qt.AlignmentFlag.AlignCenter
         )
+        self._legend.setProperty("role", "hint")
         self._grid = having(QGridLayout(), spacing=8)
         self._grid.setContentsMargins(0, 0, 0, 0)
         self._plots = holder(self._grid)
         self.setLayout(column((self.notice, 1), (self._plots, 1), self._legend, gap=4, margin=10))
         self.clear()
 
-    def prepare(self) -> None:
-        """Make the plots, which is slow. The first `draw` does it otherwise."""
-        for place in range(len(self.views), self._rows * self._columns):
-            self.views.append(ChartView(is_live=self._is_live))
+    def prepare(self, count: int = 0) -> None:
+        """Make the plots, which is slow. Drawing does it otherwise."""
+        for place in range(len(self.views), count or self._count):
+            self.views.append(ChartView())
             self._grid.addWidget(self.views[-1], *divmod(place, self._columns))
+            self.views[-1].setVisible(place < len(self.charts))
+
+    def draw_panels(self, panels: Panels) -> None:
+        self._keys, count = panels.keys, len(panels.charts)
+        # A screen is wider than a page, so few charts stand side by side.
+        columns = count if count <= 3 else max(panels.columns or usual_columns(count), 2)
+        if columns != self._columns:
+            self._columns = columns
+            for place, view in enumerate(self.views):
+                self._grid.addWidget(view, *divmod(place, columns))
+        if not self.is_live:
+            # An earlier result's curves must not wait on screen, nor be painted again at a new size.
+            for view in self.views:
+                view.blank()
+        self.draw(lambda: panels.charts)
 
     def clear(self, notice: str = "") -> None:
         self.charts, self._due = [], []
@@ -286,23 +398,22 @@ class ChartGrid(QFrame):
         """A still plot has many lines, so each takes its own turn of the event loop. STOP gets in between."""
         with self._surviving():
             self.charts = make()
-            if self.charts:
-                self.prepare()
-            self._due = list(zip(self.views, self.charts, strict=False))
+            self._due = list(enumerate(self.charts))
             self.notice.setText(otherwise or self._empty)
             self._show_charts()
-            if not self._is_live:
+            if not self.is_live:
                 self._turns.start()
-            while self._is_live and self._due:
+            while self.is_live and self._due:
                 self._draw_next()
 
     def _draw_next(self) -> None:
         if not self._due:
             self._turns.stop()
             return
-        view, chart = self._due.pop(0)
+        place, chart = self._due.pop(0)
         with self._surviving():
-            view.draw(chart)
+            self.prepare(place + 1)
+            self.views[place].draw(chart, is_live=self.is_live)
 
     @contextmanager
     def _surviving(self) -> Iterator[None]:
@@ -320,7 +431,7 @@ class ChartGrid(QFrame):
         self._plots.setVisible(bool(self.charts))
         for place, view in enumerate(self.views):
             view.setVisible(place < len(self.charts))
-        keys = [_key(name, look) for name, look in legend_of(self.charts).items()]
+        keys = [_key(name, look) for name, look in legend_of(self.charts, self._keys).items() if self.charts]
         self._legend.setText(" &nbsp;&nbsp; ".join(keys))
         self._legend.setVisible(bool(keys))
 

@@ -14,7 +14,7 @@ from mpsctl.gui.form import Field, Form
 from mpsctl.gui.journal import Journal
 from mpsctl.gui.logic.catalogue import Stated, amend_run, stated_values
 from mpsctl.gui.session import Session
-from mpsctl.gui.widgets import Chooser, column, label, say
+from mpsctl.gui.widgets import Chooser, Line, column, label, say
 from mpsctl.protocol import OTHER_VISCOSITY, Sample
 from mpsctl.storage.amendments import BAD, KEYS
 
@@ -58,44 +58,60 @@ class AmendDialog(Dialog):
         samples, history = stated
         super().__init__(parent, f"Correct {path.name}", 560, 540)
         self._session, self._path, self._samples = session, path, samples
+        self._edited = [dict(each) for each in samples]
         self.form = _sample_form(Field(BAD, "Bad: leave it out", "flag", False))
-        names = [each["name"] for each in samples]
-        self.sample = Chooser("Sample", self._load, [*names, "The whole run: add a note"])
-        self.reason = QLineEdit(placeholderText="The reason, or a note")
+        self.form.edited.connect(self._count)
+        self.sample = Chooser("Sample", self._load, [each["name"] for each in samples])
+        self.reason = QLineEdit(placeholderText="The reason, or with no change a note on the run")
         earlier = Journal("There are no corrections yet.")
         earlier.show_only(("note", text) for text in history)
         about = label(
             "The measured data never change. A correction is kept with its time and reason.", "hint"
         )
-        parts = column(self.sample, self.form, self.reason, about, (earlier, 1))
-        self.finish(parts, "Save the correction", self._save)
+        self.changed = Line("hint")
+        parts = column(self.sample, self.form, self.reason, about, (earlier, 1), self.changed)
+        self.finish(parts, "Save the corrections", self._save)
         self.sample.setCurrentIndex(max(self.sample.findText(name), 0))
         self._load()
 
-    @property
-    def _chosen(self) -> dict[str, Any]:
-        return [*self._samples, {}][self.sample.currentIndex()]
-
     def _load(self) -> None:
-        self.form.load(dict(self._chosen))
-        self.form.setEnabled(bool(self._chosen))
+        """The form edits the sample's own mapping, so an edit outlasts the choice of another sample."""
+        self.form.load(self._edited[self.sample.currentIndex()])
+
+    def _changes(self) -> dict[int, dict[str, Any]]:
+        """By the sample's place."""
+        changes = (
+            {key: new.get(key) for key in (*KEYS, BAD) if new.get(key) != old.get(key)}
+            for old, new in zip(self._samples, self._edited, strict=True)
+        )
+        return {place: own for place, own in enumerate(changes) if own}
+
+    def _count(self) -> None:
+        names = [self._samples[place]["name"] for place in self._changes()]
+        self.changed.setText(f"Changed: {', '.join(names)}" if names else "")
 
     def _save(self) -> None:
-        old, new = self._chosen, self.form.values
-        changes = {key: new.get(key) for key in (*KEYS, BAD) if new.get(key) != old.get(key)}
-        call = partial(amend_run, self._path, old.get("name"), self.reason.text(), changes)
-        work = partial(self._session.read, "amend", "Saving the correction", call, self._saved)
+        changes = self._changes()
+        named = {self._samples[place]["name"]: own for place, own in changes.items()}
+        call = partial(amend_run, self._path, self.reason.text(), named or {None: {}})
+        work = partial(self._session.read, "amend", "Saving", call, partial(self._saved, list(changes)))
         # A run that waits for a further vial must let go of its file first.
         if self._session.activity == "vials":
             self._session.when_free(work)
         else:
             work()
 
-    def _saved(self, refusal: str) -> None:
-        if not refusal:
+    def _saved(self, places: list[int], outcome: tuple[int, str]) -> None:
+        count, refusal = outcome
+        for place in places[:count]:
+            self._samples[place] = dict(self._edited[place])
+        if count:
             self._session.run_amended.emit(self._path)
-            self._session.told.emit("good", f"The correction is saved in {self._path}")
-        if isValid(self):
+        if not refusal:
+            self._session.told.emit("good", f"The corrections are saved in {self._path}")
+        if isValid(self) and refusal:
             say(self.fault, refusal)
-            if not refusal:
-                self.close()
+            self._count()
+            self.sample.setCurrentIndex([*places, self.sample.currentIndex()][count])
+        elif isValid(self):
+            self.close()

@@ -128,6 +128,8 @@ QPushButton::menu-indicator {{ subcontrol-position: right center; right: 8px; }}
 QPushButton[role=menu] {{ padding-right: 26px; }}
 QPushButton[role=small] {{ background: {accent}; color: {on_accent}; border: none; padding: 3px 10px; }}
 QPushButton[role=link], QPushButton[role=fold] {{ background: transparent; border: none; padding: 2px 0; }}
+QPushButton[role=warnings] {{ background: {warning_wash}; color: {warning}; border: none; font-size: 13px;
+    border-radius: 11px; padding: 3px 10px; }}
 QPushButton[role=link] {{ color: {accent}; font-size: 13px; padding: 2px 4px; }}
 QPushButton[role=link]:disabled {{ color: {muted}; }}
 QPushButton[role=link]:hover, QPushButton[role=link]:focus {{ text-decoration: underline; }}
@@ -165,6 +167,8 @@ QProgressBar::chunk {{ background: {accent}; border-radius: 4px; }}
 QSlider {{ min-height: 34px; }}
 QSlider::groove:horizontal {{ height: 8px; background: {line}; border-radius: 4px; }}
 QSlider::handle:horizontal {{ width: 28px; margin: -10px 0; background: {accent}; border-radius: 14px; }}
+QSlider[role=fine]::groove:horizontal {{ height: 4px; border-radius: 2px; }}
+QSlider[role=fine]::handle:horizontal {{ width: 18px; margin: -7px 0; border-radius: 9px; }}
 QSplitter::handle {{ background: transparent; }}
 QToolTip {{ background: {card}; color: {ink}; border: 1px solid {line}; }}
 """

@@ -19,14 +19,12 @@ from PySide6.QtWidgets import (
 from mpsctl.display.glossary import GLOSSARY
 from mpsctl.display.numbers import local_time
 from mpsctl.gui import theme
-from mpsctl.gui.analyse_page import AnalysePage
 from mpsctl.gui.bench_page import BenchPage
 from mpsctl.gui.dialogs import show_text
 from mpsctl.gui.logic.catalogue import unfinished
 from mpsctl.gui.logic.draft import Draft
 from mpsctl.gui.measure_page import MeasurePage
-from mpsctl.gui.runs_page import RunsPage
-from mpsctl.gui.sense_page import SensePage
+from mpsctl.gui.results_page import ResultsPage
 from mpsctl.gui.session import Session
 from mpsctl.gui.stage import Stage
 from mpsctl.gui.status import Banner, TopBar
@@ -54,16 +52,12 @@ class MainWindow(QMainWindow):
         self.top_bar, self.stage = TopBar(session, self._switches), Stage(session)
         self.bench = BenchPage(session, self.stage, self.top_bar.open_rig)
         self.vial, self.measure = VialPage(session, self.stage), MeasurePage(session, self.stage)
-        self.analyse, self.sense, self.runs = AnalysePage(session), SensePage(session), RunsPage(session)
-        self.results = tabbed("results", {"Analyse": self.analyse, "Sense": self.sense, "Runs": self.runs})
+        self.results = ResultsPage(session)
         measuring = tabbed("measuring", {"Single vials": self.vial, "Study": self.measure})
         self._lay_out({"Measure": measuring, "Results": self.results, "Rig": self.bench})
-        self.analyse.shown.connect(self.sense.follow)
-        self.sense.protocol_offered.connect(self._edit_protocol)
+        self.results.protocol_offered.connect(self._edit_protocol)
         self.measure.finished.connect(self._finish_run)
-        self.runs.open_asked.connect(self.open_data)
-        self.runs.compare_asked.connect(self._compare)
-        self.runs.resume_asked.connect(self._resume)
+        self.results.resume_asked.connect(self._resume)
         session.activity_changed.connect(self._follow_activity)
         session.rig_changed.connect(partial(self.banner.clear, "fault"))
         self._restore()
@@ -110,20 +104,16 @@ class MainWindow(QMainWindow):
 
     def open_data(self, paths: Sequence[Path]) -> None:
         self.banner.clear()
-        self.analyse.open(paths)
-        self.show_page(self.analyse)
+        self.results.open(paths)
+        self.show_page(self.results)
 
     def _finish_run(self, path: Path, protocol: Protocol) -> None:
-        self.analyse.finish_run(path, protocol, measured=self.measure.view.signals)
-        self.show_page(self.analyse)
+        self.results.finish_run(path, protocol, measured=self.measure.view.signals)
+        self.show_page(self.results)
 
     def _edit_protocol(self, draft: Draft) -> None:
         self.measure.edit(draft)
         self.show_page(self.measure)
-
-    def _compare(self, paths: Sequence[Path]) -> None:
-        self.sense.compare(paths)
-        self.show_page(self.sense)
 
     def _resume(self, path: Path) -> None:
         self.show_page(self.measure)

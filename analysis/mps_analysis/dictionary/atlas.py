@@ -77,7 +77,7 @@ def span(
 
 
 def _factors(grid: Grid, condition: Condition, material: Material) -> Iterator[list[NDArray[np.float32]]]:
-    """For each harmonic: (cores, kinds, barrier), (cores, barrier, 2 × Brownian time), and the nodes' basis."""
+    """Of each harmonic: (cores, kinds, barrier), (cores, barrier, 2 × Brownian time) and (nodes, that)."""
     cores = _bare_cores(grid)
     xi, lag = _field_and_lag(cores, condition, material)
     sigma = np.outer(cores.sigma(condition.temperature_k, material), grid.anisotropies_j_m3)

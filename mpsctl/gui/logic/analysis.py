@@ -1,51 +1,62 @@
-"""Opening, importing and fitting data. These functions run in a worker, and their results pickle."""
+"""Opening and fitting data. These functions run in a worker, and their results pickle."""
 
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from mps_analysis.arrays import Progress
-from mps_analysis.errors import DataWarning, InputError, kind_of
-from mps_analysis.fitting import Fit, FitOptions
+from mps_analysis.errors import DataWarning, InputError
+from mps_analysis.figures.fits import distributions_figure
+from mps_analysis.fitting import Fit, FitOptions, Known
 from mps_analysis.magnetometry import AnyMeasurement, Magnetometry, magnetometry_among, signals_among
-from mps_analysis.showing.chart import Chart, Series
+from mps_analysis.measured_transfer import MeasuredTransfer
+from mps_analysis.properties.tracer import Tracer
+from mps_analysis.sensing.estimate import Estimate
 from mps_analysis.signal import Signal
-from mpsctl.display.blocks import View
-from mpsctl.exchange.channels import read_recording
-from mpsctl.exchange.importing import import_manifest, import_signals, is_manifest
-from mpsctl.exchange.inputs import LoadedInputs, load, only_signals
-from mpsctl.exchange.magnetometry_columns import magnetometry_records
-from mpsctl.exchange.readers import TRACE as TRACE_READER
-from mpsctl.exchange.readers import reader_of
-from mpsctl.exchange.table import table_records
-from mpsctl.fileio.csv_writer import write_csv
-from mpsctl.fileio.new_files import unused_path
-from mpsctl.fileio.recording import Column
-from mpsctl.gui.logic.catalogue import file_stem
-from mpsctl.gui.logic.section_markup import RenderedView, rendered
-from mpsctl.gui.logic.signal_charts import fit_charts, headline, metric_charts
-from mpsctl.options import IMPORT, TRACE, in_si, model_of
+from mps_analysis.value import scaled
+from mpsctl.display.blocks import Section
+from mpsctl.display.plots import NO_CHOICE
+from mpsctl.exchange.inputs import LoadedInputs, load
+from mpsctl.exchange.tracer_writer import tracer_text
+from mpsctl.fileio.new_files import write_new_files
+from mpsctl.gui.logic.catalogue import facts_of
+from mpsctl.gui.logic.sheets import Figure, Sheet, sheet_of, sheet_of_view
+from mpsctl.gui.logic.sources import Entry, Source, measurements_of, paths_of
+from mpsctl.options import KNOWN, Option, model_of
 from mpsctl.protocol import Analysis, Protocol
 from mpsctl.storage.fit_file import OUTDATED, is_of, load_fits, save_fits
 from mpsctl.storage.fit_names import fit_paths_of, next_fit_path
-from mpsctl.views.estimates import estimate_sections
-from mpsctl.views.fitted import fits_view
+from mpsctl.storage.run import Run
+from mpsctl.views.fitted import fit_sections
+from mpsctl.views.html import check_outputs, write_page
 from mpsctl.views.magnetometry import magnetometry_sections
-from mpsctl.views.modes import summary_sections
-from mpsctl.views.report import write_report
+from mpsctl.views.measured import metrics_section
+from mpsctl.views.modes import summary_view
+from mpsctl.views.report import study_view
+from mpsctl.views.tiles import fit_tiles
 from mpsctl.workflows.fitting import by_tracer
 from mpsctl.workflows.measure import analyse_run
 from mpsctl.workflows.options import options_for, stored_analysis
-from mpsctl.workflows.study import StepName, Study, analyse
+from mpsctl.workflows.properties import tracer_of
+from mpsctl.workflows.study import StepName, Study, TracerStudy, analyse
 
 _REFIT: tuple[StepName, ...] = ("fit", "summarise", "estimate")
-_PREVIEW_POINTS, _MOST_COLUMNS = 1500, 60
-ImportChoices = model_of({**IMPORT, **TRACE})
+# A size and its error get a field each, since a comma in a form may be a decimal one.
+KnownChoices = model_of(
+    {
+        **KNOWN,
+        "tem_nm": replace(KNOWN["tem_nm"], kind=float, help="The cores' median by number."),
+        "tem_sd_nm": Option("Its error, nm", float, "Of that median, and not the width. Blank is 5%."),
+        "dls_nm": replace(KNOWN["dls_nm"], kind=float, help="Of dynamic light scattering."),
+        "dls_sd_nm": Option("Its error, nm", float, "Blank is 10%."),
+    }
+)
+# For each of those numbers: its field in `Known`, and the factor to that.
+_KNOWN_NUMBERS = {f"{name}_nm": (f"{name}_m", 1e-9) for name in ("tem", "tem_sd", "dls", "dls_sd")}
+_KNOWN_NUMBERS["viscosity_uncertainty_percent"] = "viscosity_uncertainty", 0.01
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -54,23 +65,32 @@ class ShownTracer:
 
     signals: Sequence[Signal]
     modelled: Sequence[Signal | None]
-    charts: dict[str, Sequence[Chart]]
     magnetometry: Sequence[Magnetometry] = ()
+    curves: Sequence[Figure] = ()  # Of the magnetometry.
     fit: Fit | None = None
-    details: RenderedView | None = None  # Of the fit.
+    particles: Tracer | str = ""  # Or why the fit tells nothing of them.
+    sizes: Sheet | None = None
+    why_no_fit: str = ""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Analysed:
-    paths: Sequence[Path]
+    entry: Entry
     tracers: dict[str, ShownTracer]
     choices: Analysis
+    known: dict[str, Any] = field(default_factory=dict)  # As `KnownChoices` has it.
     notes: Sequence[str] = ()
     left_out: frozenset[str] = frozenset()
     saved: Sequence[Path] = ()
-    summary: RenderedView | None = None  # Of a mode, or of the samples whose viscosity was estimated.
+    summaries: Sequence[Sheet] = ()  # Of the runs' modes.
+    estimates: Sequence[Estimate] = ()
     wants_fit: bool = True
     runs: Sequence[Path] = ()
+    calibration: MeasuredTransfer | None = None
+
+    @property
+    def paths(self) -> list[Path]:
+        return paths_of(self.entry)
 
     @property
     def signals(self) -> list[Signal]:
@@ -89,35 +109,32 @@ class Analysed:
         return any(each.simulated for each in self.measurements) or any(fit.simulated for fit in self.fits)
 
 
-def unfitted(paths: Sequence[Path], signals: Sequence[Signal], choices: Analysis) -> Analysed:
-    """Quick enough for the window's own thread."""
+def unfitted(path: Path, signals: Sequence[Signal], choices: Analysis) -> Analysed:
+    """Of a run that has just ended. It is quick enough for the window's own thread."""
     tracers = {
-        name: ShownTracer(signals=group, modelled=[None] * len(group), charts={})
+        name: ShownTracer(signals=group, modelled=[None] * len(group))
         for name, group in by_tracer(signals).items()
     }
-    return Analysed(paths=paths, tracers=tracers, choices=choices)
+    return Analysed(entry=(Source((path,)),), tracers=tracers, choices=choices)
 
 
-def open_data(paths: Sequence[Path], *, progress: Progress) -> Analysed:
+def open_data(entry: Entry, *, progress: Progress) -> Analysed:
     """Fitting is left for later, so that the signals show at once."""
-    loaded = load(paths)
+    loaded, steps = load(paths_of(entry)), _REFIT[1:]
     saved = _saved_fits(loaded)
-    with _keeping_warnings():
-        study = analyse(loaded, steps=("summarise", "estimate"), fits=saved, progress=progress)
-    choices = _choices_of(study.fits[0]) if study.fits else stored_analysis(loaded)
+    with keeping_warnings():
+        study = analyse(loaded, steps=steps, signals=measurements_of(entry), fits=saved, progress=progress)
+    choices = stored_analysis(loaded)
+    for options in (fit.options for fit in study.fits[:1]):
+        choices = Analysis(transfer=options.transfer_name, method=options.method, threshold=options.threshold)
     seen = {signal.origin for fit in saved for signal in fit.signals}
     known = [s for s in study.signals if s.viscosity_pa_s and s.tracer in {fit.tracer for fit in saved}]
     left_out = {s.sample for s in known} - {s.sample for s in known if s.origin in seen}
     # A sample that was measured again is in no fit yet, but nobody has left it out.
-    left_out -= {
-        name
-        for run in study.runs
-        for name in run.attempts_asked
-        if any(f.verdict.kind == OUTDATED for f in study.fits)
-    }
-    return replace(
-        _analysed(study, [*study.signals, *study.magnetometry], choices), left_out=frozenset(left_out)
-    )
+    if any(fit.verdict.kind == OUTDATED for fit in study.fits):
+        left_out -= {name for run in study.runs for name in run.attempts_asked}
+    analysed = _analysed(entry, study, [*study.signals, *study.magnetometry], choices)
+    return replace(analysed, left_out=frozenset(left_out))
 
 
 def _saved_fits(loaded: LoadedInputs) -> list[Fit]:
@@ -126,65 +143,105 @@ def _saved_fits(loaded: LoadedInputs) -> list[Fit]:
         return []
     (run,) = loaded.runs
     for path in reversed(fit_paths_of(run.path)):
-        with suppress(InputError), _keeping_warnings():
+        with suppress(InputError), keeping_warnings():
             if (fits := load_fits(path))[0].sources == (run.path.name,) and is_of(fits[0], run):
                 return fits
     return []
 
 
-def refit(
-    earlier: Analysed, left_out: frozenset[str], choices: Analysis, *, saves: bool, progress: Progress
-) -> Analysed:
-    """With `saves`, the fit of a single run goes into a new file beside it."""
-    if not (ticked := [each for each in earlier.measurements if sample_key(each) not in left_out]):
+def refit(asked: Analysed, earlier: Analysis, *, saves: bool, progress: Progress) -> Analysed:
+    """`asked` holds the new choices. With `saves`, the fit of a single run goes into a new file beside it."""
+    if not (ticked := [each for each in asked.measurements if sample_key(each) not in asked.left_out]):
         raise InputError("Every sample is left out. Tick at least one.")
-    options, saved = _options(earlier, choices), []
-    with _keeping_warnings():
+    options, saved = _options(asked, earlier), []
+    with keeping_warnings():
         study = analyse(
-            earlier.paths, options, steps=_REFIT, signals=ticked, always_fit=True, progress=progress
+            asked.paths, options, steps=_REFIT, signals=ticked, always_fit=True, progress=progress
         )
     if saves and study.fits and len(study.runs) == len(study.paths) == 1:
         with suppress(InputError, OSError):  # The window then says that it is not saved.
             save_fits(study.fits, path := next_fit_path(study.paths[0]))
             saved = [path]
-    analysed = _analysed(study, earlier.measurements, choices)
-    return replace(analysed, left_out=left_out, wants_fit=earlier.wants_fit, saved=saved)
+    analysed = _analysed(asked.entry, study, asked.measurements, asked.choices)
+    return replace(
+        analysed, known=asked.known, left_out=asked.left_out, wants_fit=asked.wants_fit, saved=saved
+    )
 
 
-def _keeping_warnings() -> warnings.catch_warnings:
+def keeping_warnings() -> warnings.catch_warnings:
     """For work whose result holds its own warnings."""
     return warnings.catch_warnings(action="ignore", category=DataWarning)
 
 
-def _options(earlier: Analysed, choices: Analysis) -> FitOptions:
+def _options(asked: Analysed, earlier: Analysis) -> FitOptions:
     """An earlier fit's grid, model and measured H stay in force."""
-    before = earlier.fits[0].options if earlier.fits else FitOptions()
-    if choices.transfer != earlier.choices.transfer:
+    before, choices = asked.fits[0].options if asked.fits else FitOptions(), asked.choices
+    if choices.transfer != earlier.transfer:
         transfer = options_for(transfer=choices.transfer).transfer
-    elif earlier.fits:
+    elif asked.fits:
         transfer = before.transfer
     else:
-        is_stored = choices.transfer == stored_analysis(earlier.paths).transfer
-        transfer = options_for(earlier.paths, transfer=None if is_stored else choices.transfer).transfer
+        is_stored = choices.transfer == stored_analysis(asked.paths).transfer
+        transfer = options_for(asked.paths, transfer=None if is_stored else choices.transfer).transfer
     if transfer != before.transfer:
         # These were filled in to suit the earlier form.
         before = replace(before, highest_harmonic=None, sample_viscosities=None)
-    return replace(before, transfer=transfer, method=choices.method, threshold=choices.threshold)
+    numbers: dict[str, Any] = {
+        name: scaled(asked.known.get(key), factor) for key, (name, factor) in _KNOWN_NUMBERS.items()
+    }
+    known = replace(before.known, compound=asked.known.get("material", Known().compound), **numbers)
+    return replace(before, transfer=transfer, method=choices.method, threshold=choices.threshold, known=known)
+
+
+def _as_typed(known: Known) -> dict[str, Any]:
+    numbers = {
+        key: scaled(getattr(known, name), 1 / factor) for key, (name, factor) in _KNOWN_NUMBERS.items()
+    }
+    return {key: number for key, number in numbers.items() if number} | {"material": known.compound}
 
 
 def finish_run(path: Path, protocol: Protocol, *, progress: Progress) -> Analysed:
     """What `mpsctl measure` does after the last sample."""
-    with _keeping_warnings():
+    with keeping_warnings():
         study, fit_path = analyse_run(path, protocol, progress=progress)
-    return replace(
-        _analysed(study, study.signals, protocol.analysis), saved=[path, *filter(None, [fit_path])]
-    )
+    analysed = _analysed((Source((path,)),), study, study.signals, protocol.analysis)
+    return replace(analysed, saved=[path, *filter(None, [fit_path])])
 
 
-def save_report(analysed: Analysed, path: Path, *, progress: Progress) -> None:
-    options = _options(analysed, analysed.choices)
-    with _keeping_warnings():
-        write_report(analysed.paths, path, options=options, fits=analysed.fits, progress=progress)
+def save_report(
+    analysed: Analysed, viscosities_pa_s: Sequence[float], path: Path, *, progress: Progress
+) -> None:
+    check_outputs(path, None, "svg")
+    with keeping_warnings():
+        study = analyse(
+            analysed.paths,
+            _options(analysed, analysed.choices),
+            signals=measurements_of(analysed.entry),
+            fits=analysed.fits,
+            predict_viscosities_pa_s=viscosities_pa_s,
+            progress=progress,
+        )
+    write_page(study_view(study), path, progress=progress)
+
+
+def save_tracer(particles: Tracer, path: Path) -> None:
+    write_new_files({path: tracer_text(particles).encode()})
+
+
+def details(analysed: Analysed, shown: ShownTracer) -> list[Sheet]:
+    """The words and tables of each section, and after them each of its figures alone."""
+    sections: list[Section] = []
+    if shown.fit:
+        sections += fit_sections(shown.fit, NO_CHOICE, analysed.calibration)
+    if shown.signals:
+        sections.append(
+            metrics_section(TracerStudy(name="", signals=shown.signals, fit=shown.fit), NO_CHOICE)
+        )
+    sheets = [Sheet(name="The run", notes=facts_of(Run(path))) for path in analysed.runs]
+    for sheet in (*analysed.summaries, *(sheet_of([each], each.title) for each in sections)):
+        sheets.append(replace(sheet, figures=(), view=None))
+        sheets += [Sheet(name=figure.name, figures=[figure]) for figure in sheet.figures]
+    return sheets
 
 
 def sample_key(signal: AnyMeasurement) -> str:
@@ -192,41 +249,54 @@ def sample_key(signal: AnyMeasurement) -> str:
     return signal.sample or signal.label.rpartition(" at ")[0]
 
 
-def _choices_of(fitted: Fit) -> Analysis:
-    options = fitted.options
-    return Analysis(transfer=options.transfer_name, method=options.method, threshold=options.threshold)
-
-
-def _analysed(study: Study, signals: Sequence[AnyMeasurement], choices: Analysis) -> Analysed:
-    """`signals` include those that were left out of the study."""
-    fits = {each.tracer: each for each in study.fits}
-    sections = [*summary_sections(study), *estimate_sections(study.estimates)]
-    fitted = [each for fit in study.fits for each in fit.magnetometry]
-    sections += magnetometry_sections(fitted or study.magnetometry)
-    groups = by_tracer(signals)
+def _analysed(
+    entry: Entry, study: Study, measurements: Sequence[AnyMeasurement], choices: Analysis
+) -> Analysed:
+    """`measurements` include those that were left out of the study."""
+    studied, groups = {each.name: each for each in study.tracers}, by_tracer(measurements)
+    of_summaries = [each for summary in study.summaries.values() for each in summary.estimates]
     return Analysed(
-        paths=study.paths,
-        tracers={name: _shown(groups.get(name, []), fits.get(name), study) for name in groups | fits},
+        entry=entry,
+        tracers={name: _shown(groups.get(name, ()), studied.get(name), study) for name in groups | studied},
         choices=choices,
+        known=_as_typed(study.fits[0].options.known) if study.fits else {},
         notes=[*study.why_no_fit, *study.warnings],
-        summary=rendered(View("Summary", sections, {}, study.simulated)) if sections else None,
+        summaries=[
+            sheet_of_view(replace(summary_view(each), warnings=())) for each in study.summaries.values()
+        ],
+        estimates=[*study.estimates, *of_summaries],
         wants_fit=study.wants_fit,
         runs=[run.path for run in study.runs],
+        calibration=study.receive_calibration,
     )
 
 
-def _shown(measurements: Sequence[AnyMeasurement], fitted: Fit | None, study: Study) -> ShownTracer:
+def _shown(measurements: Sequence[AnyMeasurement], studied: TracerStudy | None, study: Study) -> ShownTracer:
     signals, others = signals_among(measurements), magnetometry_among(measurements)
-    modelled = _modelled(signals, fitted) if fitted else [None] * len(signals)
-    charts: dict[str, Sequence[Chart]] = {"metrics": metric_charts(signals, modelled)}
-    shown = ShownTracer(signals=signals, modelled=modelled, charts=charts, magnetometry=others)
-    if not fitted:
-        return shown
-    # The fit's figures have tabs of their own, where they can be zoomed.
-    details = rendered(fits_view([fitted]), with_plots=False)
-    return replace(
-        shown, charts=charts | fit_charts(fitted, study.receive_calibration), fit=fitted, details=details
+    fit = studied.fit if studied else None
+    shown = ShownTracer(
+        signals=signals,
+        modelled=_modelled(signals, fit) if fit else [None] * len(signals),
+        magnetometry=others,
+        curves=sheet_of(magnetometry_sections(fit.magnetometry if fit else others)).figures,
+        why_no_fit=studied.refusals.get("fit", "") if studied else "",
     )
+    if not fit:
+        return shown
+    try:
+        particles: Tracer | str = tracer_of(fit, study.runs)
+    except InputError as refusal:
+        particles = str(refusal)
+    is_doubted = fit.verdict.level == "caution"
+    sizes = Sheet(
+        name="Sizes",
+        tiles=fit_tiles(fit),
+        lead=fit.verdict.text,
+        cautions=[fit.verdict.text] if is_doubted else [],
+        # The data seldom fix the sizes by number, so only the details have those.
+        figures=[Figure("Sizes", distributions_figure(fit, ("volume", "signal")))],
+    )
+    return replace(shown, fit=fit, particles=particles, sizes=sizes)
 
 
 def _modelled(signals: Sequence[Signal], fitted: Fit) -> list[Signal | None]:
@@ -245,68 +315,3 @@ def _modelled(signals: Sequence[Signal], fitted: Fit) -> list[Signal | None]:
 
     known = {key(signal): signal for signal in fitted.fitted()}
     return [known.get(key(signal)) or predicted(signal) for signal in signals]
-
-
-@dataclass(frozen=True)
-class Preview:
-    """A chart of each column of the first file, under the name that a chooser shows."""
-
-    paths: Sequence[Path]
-    columns: dict[str, Chart]
-    opened: Analysed | None = None  # Loops show at once, but a fit needs more to be said of their sample.
-
-
-def open_or_preview(paths: Sequence[Path], folder: Path, *, progress: Progress) -> Analysed | Preview:
-    """Traces and manifests open by way of a table."""
-    opened = None
-    try:
-        opened = open_data(paths, progress=progress)
-        if not (opened.paths and reader_of(opened.paths[0]) is TRACE_READER):
-            return opened
-    except InputError as refusal:
-        if len(paths) == 1 and is_manifest(paths[0]):
-            return open_data(
-                [_saved_table(import_manifest(paths[0]), paths[0].stem, folder)], progress=progress
-            )
-        if kind_of(refusal) not in ("trace", "no header"):
-            raise
-    paths = load(paths).paths
-    columns = read_recording(paths[0]).columns[:_MOST_COLUMNS]
-    named = {f"{number}: {column.name}".rstrip(": "): column for number, column in enumerate(columns, 1)}
-    return Preview(paths, {name: _column_chart(name, column) for name, column in named.items()}, opened)
-
-
-def _column_chart(name: str, column: Column) -> Chart:
-    """A few periods of a long record, which whole would show only its envelope."""
-    values = np.nan_to_num(column.values * column.scale)
-    periods = int(np.abs(np.fft.rfft(values - values.mean())).argmax())
-    shown = values[: len(values) * 4 // max(periods, 4)]
-    rows = np.arange(0, len(shown), len(shown) // _PREVIEW_POINTS + 1)
-    return Chart("Row", column.unit, [Series(rows + 1, shown[rows])], f"Column {name}")
-
-
-def tried(path: Path, typed: dict[str, Any]) -> tuple[str, str]:
-    """What the choices make of one file, and its tone."""
-    try:
-        with _keeping_warnings():
-            signal = import_signals(path, **in_si(typed))[0]
-    except InputError as refusal:
-        return str(refusal), "fault"
-    if not isinstance(signal, Signal):
-        return f"{signal.label}: {signal.points} points from {signal.span}.", "good"
-    text = "{}: A3 {}, A5/A3 {}, phase {}.".format(signal.drive.label, *headline(signal))
-    return " ".join([text, *signal.warnings]), "warning" if signal.warnings else "good"
-
-
-def imported(paths: Sequence[Path], typed: dict[str, Any], folder: Path) -> Path:
-    return _saved_table(import_signals(paths, **in_si(typed)), typed.get("sample") or paths[0].stem, folder)
-
-
-def _saved_table(found: Sequence[AnyMeasurement], name: str, folder: Path) -> Path:
-    if signals_among(found):
-        kind, records = "harmonics", table_records(only_signals(found), repeats=True)
-    else:
-        kind, records = "magnetometry", magnetometry_records(magnetometry_among(found))
-    path = unused_path(folder / f"{file_stem(name)}-{kind}.csv")
-    write_csv(records, path)
-    return path

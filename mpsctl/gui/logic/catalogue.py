@@ -1,11 +1,10 @@
-"""Saved runs as the window shows them: listed, laid over each other, resumed and corrected."""
+"""Saved runs as the window shows them: listed, resumed and corrected."""
 
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import datetime
-from functools import lru_cache
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -20,7 +19,6 @@ from mpsctl.protocol import Protocol, Sample
 from mpsctl.storage.amendments import BAD, KEYS, history
 from mpsctl.storage.quality import state_of
 from mpsctl.storage.run import Run, headers_of
-from mpsctl.storage.run_file import RunFile
 from mpsctl.workflows.amend import amend
 from mpsctl.workflows.catalogue import Catalogue, ListedRun, list_runs, listed_run
 
@@ -36,18 +34,6 @@ class RunRow:
     path: Path
     details: str
     run: ListedRun | None = None
-
-    @property
-    def cells(self) -> list[str]:
-        if not (run := self.run):
-            return ["", self.path.name, "", "", "unreadable"]
-        data, status = "simulated" if run.simulated else "measured", run.status.replace(":", " ").split()[0]
-        return [local_time(run.started_utc), run.name, str(run.sample_count), data, status]
-
-    def matches(self, search: str) -> bool:
-        """Every word must be somewhere in what is known of the run."""
-        known = " ".join([*self.cells, self.details]).casefold()
-        return all(word in known for word in search.casefold().split())
 
 
 def new_run_path(folder: Path, name: str) -> Path:
@@ -65,13 +51,13 @@ def run_rows(folder: Path, *, progress: Progress) -> list[RunRow]:
     for done, run in enumerate(sorted(found.runs, key=attrgetter("started_utc", "path"), reverse=True)):
         progress("Reading their details", done, len(found.runs))
         try:
-            rows.append(RunRow(run.path, _details(Run(run.path)), run))
+            rows.append(RunRow(run.path, "\n".join(facts_of(Run(run.path))), run))
         except InputError as refusal:
             rows.append(RunRow(run.path, str(refusal)))
     return rows + [RunRow(each.path, each.reason) for each in found.left_out if each.is_damaged]
 
 
-def _details(run: Run) -> str:
+def facts_of(run: Run) -> list[str]:
     info = run.info()
     facts = {
         "File": run.path.name,
@@ -87,24 +73,7 @@ def _details(run: Run) -> str:
         "Corrections": " ".join(_corrections(run)),
         "Warnings": " ".join(run.warnings),
     }
-    return "\n".join(f"{name}: {text}" for name, text in facts.items() if text)
-
-
-def overlay(paths: Sequence[Path], *, progress: Progress) -> list[tuple[str, Signal]]:
-    """Each signal beside its sample's name. Among several runs, its own name gets its run's number."""
-    named = []
-    for done, path in enumerate(paths):
-        progress("Reading runs", done, len(paths))
-        prefix = f"{done + 1}: " if len(paths) > 1 else ""
-        named += [
-            (s.sample, replace(s, sample=prefix + s.sample)) for s in _signals(path, RunFile(path).stamp)
-        ]
-    return named
-
-
-@lru_cache(maxsize=32)
-def _signals(path: Path, _stamp: object) -> list[Signal]:
-    return Run(path).signals()
+    return [f"{name}: {text}" for name, text in facts.items() if text]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -162,10 +131,11 @@ def _corrections(run: Run) -> list[str]:
     ]
 
 
-def amend_run(path: Path, sample: str | None, reason: str, changes: dict[str, Any]) -> str:
-    """Why it was refused, if it was."""
-    try:
-        amend(path, sample, reason=reason, **changes)
-    except (InputError, OSError) as refusal:
-        return str(refusal)
-    return ""
+def amend_run(path: Path, reason: str, changes: Mapping[str | None, dict[str, Any]]) -> tuple[int, str]:
+    """`changes` are by sample. Returns of how many they were saved, and why the next was refused."""
+    for saved, (sample, own) in enumerate(changes.items()):
+        try:
+            amend(path, sample, reason=reason, **own)
+        except (InputError, OSError) as refusal:
+            return saved, str(refusal)
+    return len(changes), ""

@@ -1,128 +1,227 @@
-"""Predictions quick enough to follow a slider."""
+"""What a fit predicts under the sliders: the best fit alone at once, and then with its intervals."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Self
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
 
-from mps_analysis.arrays import Progress
-from mps_analysis.drive import Drive
-from mps_analysis.figures.particles import curves_chart
-from mps_analysis.figures.signals import LOOKS, Trace, period_band, period_chart, signal_scale, spectrum_chart
+import numpy as np
+
+from mps_analysis.arrays import ComplexArray, IntArray, Progress
+from mps_analysis.dictionary import Condition, atlas
+from mps_analysis.dictionary.atlas_axes import HARMONICS
+from mps_analysis.dictionary.marginals import QUANTITIES
+from mps_analysis.drive import STEADY, Drive
+from mps_analysis.errors import InputError
+from mps_analysis.figures.signals import Trace, period_band, period_chart, signal_scale
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.observations import viscosity_of
+from mps_analysis.glycerol import mixture_vol_percent
 from mps_analysis.measurements.signal_sets import sample_label
+from mps_analysis.metrics import signal_metrics
 from mps_analysis.properties import kinds
+from mps_analysis.properties.kinds import Property, PropertyCurve
+from mps_analysis.properties.predicted_metrics import predicted_metrics
 from mps_analysis.properties.tracer import Tracer
-from mps_analysis.showing.chart import BLUE, Chart, Look, key
+from mps_analysis.showing.chart import BLUE, RED, Chart, Look, Panels, Series, key
+from mps_analysis.showing.columns import Column, Unit
+from mps_analysis.showing.labels import readable_unit
 from mps_analysis.signal import Signal
-from mpsctl.storage.run import Run
-from mpsctl.workflows.properties import tracer_of
+from mpsctl.display.blocks import Tile
+from mpsctl.gui.logic.sheets import Figure, Sheet
+from mpsctl.gui.logic.signal_charts import drive_name, loop_series
+from mpsctl.views.tiles import property_tiles
 
-SHOWN = ("Signal", "Loop and PSF", "χ and M(B)")
-_TOLD = (
-    "coercive_field_mt",
-    "loss_mj_kg",
-    "sar_w_g",
-    "loss_nj",
-    "relative_loss_mt",
-    "psf_width_mt",
-    "peak_moment",
-)
-_DRAWS = 30  # So few keep up with the slider.
+_PREDICTED, _MEASURED = Look(BLUE), Look("muted", "pale")
+_KEYS = (key("Predicted", _PREDICTED), key("95% interval", Look(BLUE, "band")))
+_UNTOLD = ("peak_moment", "remanence_percent", "loss_mj_kg", "psf_peak_mt")
 
 
-def offered_drives(fit: Fit) -> Sequence[Drive]:
-    """Where none was measured: from a spectrometer's to those of imaging and heating."""
-    if fit.signals or fit.unseen_sizes:
-        return fit.drives
-    return [Drive(hertz, peak_t) for hertz in (1e3, 5e3, 25e3, 100e3, 300e3) for peak_t in (0.01, 0.02)]
-
-
-def _chart(curves: Sequence[kinds.PropertyCurve], unit: str) -> Chart:
-    """Several curves are χ′ and χ″."""
-    names = [kinds.axis_label(curve.y_key, unit) for curve in curves] if len(curves) > 1 else ["Predicted"]
-    chart = curves_chart(dict(zip(names, curves, strict=True)), unit)
-    keys = [key("95% interval", Look(BLUE, "band"))] if curves[0].band else []
-    return replace(chart, y_label=chart.y_label.replace("′", ""), series=[*chart.series, *keys])
-
-
-@dataclass(frozen=True, eq=False)
-class Predictor:
-    """One drive at one temperature. Once it is held or solved, nothing here solves a particle."""
-
-    fit: Fit
-    drive: Drive
+class Setting(NamedTuple):
+    viscosity_pa_s: float
     temperature_k: float
-    shown: str = "Signal"  # One of SHOWN.
-    runs: Sequence[Path] = ()  # They may hold a receive calibration.
-    tracer: Tracer | None = None
+    drive: Drive
 
-    @property
-    def is_held(self) -> bool:
-        held = ((part.drive, part.temperature_k) for part in self.fit.drive_fits)
-        return self.shown == "Signal" and (self.drive, self.temperature_k) in held
 
-    def solved(self, *, progress: Progress) -> Self:
-        """For a worker. The fit keeps its curves, and brings them back."""
-        if self.shown == "Signal":
-            for with_draws in (False, True):
-                self.fit.curve(self.drive, self.temperature_k, with_draws=with_draws, progress=progress)
-            return self
-        tracer = tracer_of(self.fit, map(Run, self.runs)).with_fewer_draws(_DRAWS)
-        if self.shown == "Loop and PSF":
-            tracer.table(self.drive, self.temperature_k, progress)
-        else:
-            tracer.wells(self.temperature_k)
-        return replace(self, tracer=tracer)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _BestAlone(Tracer):
+    """The particles at one setting, of which the atlas has given the `spanned` signal."""
 
-    def of_the_particles(self, viscosity_pa_s: float) -> tuple[list[Chart], str, Sequence[str]]:
-        """The charts, the numbers in a line, and the cautions."""
-        assert self.tracer
-        tracer, liquid = self.tracer, (viscosity_pa_s, self.temperature_k)
-        if self.shown == "Loop and PSF":
-            found = kinds.at_a_drive(tracer, self.drive, *liquid)
-            own = [found["loop"], found["psf"]]
-            curves = [[curve] for each in own for curve in each.curves]
-        else:
-            points = kinds.weak_susceptibility(tracer, kinds.SPECTRUM_HZ, *liquid)
-            own = [kinds.magnetisation(tracer, self.drive.amplitude_t, *liquid)]
-            curves = [kinds.as_spectra(points), list(own[0].curves)]
-        numbers = [
-            f"{kinds.axis_label(name, tracer.unit)}: {number.text()}"
-            for each in own
-            for name, number in each.numbers.items()
-            if number.value is not None and name in _TOLD
-        ]
-        return [_chart(each, tracer.unit) for each in curves], " · ".join(numbers), own[-1].warnings
+    spanned: ComplexArray
 
-    @property
-    def range_pa_s(self) -> tuple[float, float]:
-        return self.fit.reach_pa_s
+    def harmonics(
+        self, drive: Drive, viscosity_pa_s: float, temperature_k: float
+    ) -> tuple[IntArray, ComplexArray]:
+        orders = drive.harmonics_up_to(int(HARMONICS[-1]))
+        gain = self.moments[0].sum() / (self.fit.ensemble.weights[0] @ self.particles.core_volume_m3)
+        return orders, (gain * self.spanned / (2j * np.pi * drive.frequency_hz * orders))[None]
 
-    def at(self, viscosity_pa_s: float) -> Signal:
-        return self.fit.predict(viscosity_pa_s, self.drive, self.temperature_k)
 
-    def charts(self, predicted: Signal) -> list[Chart]:
-        """Beside the sample whose viscosity is nearest."""
-        viscosity_pa_s, harmonics = viscosity_of(predicted), predicted.harmonics
-        measured = [signal for signal in self.fit.signals if signal.drive == self.drive]
-        model = Trace(predicted, Look(BLUE, "dashed"), "Predicted")
-        if not measured:
-            title = f"Overtones at {self.drive.label}"
-            return [
-                period_chart([model], signal_scale([predicted]), title, []),
-                spectrum_chart([model], "Harmonics"),
-            ]
-        nearest = min(measured, key=lambda signal: abs(math.log(viscosity_of(signal) / viscosity_pa_s)))
-        # The scale is the measured signals', so that it holds still under the slider.
-        scale, label, bands = signal_scale(measured), f"Measured: {sample_label(nearest)}", []
-        if self.fit.options.draws:
-            draws = self.fit.predict_draws(viscosity_pa_s, self.drive, self.temperature_k, new_sample=False)
-            bands.append(period_band(harmonics, draws, scale[0], "95% interval"))
-        in_time = [Trace(nearest, LOOKS["Measured"], label), model]
-        return [
-            period_chart(in_time, scale, f"Overtones at {self.drive.label}", bands),
-            spectrum_chart([Trace(nearest, Look("muted", "none", "o"), label), model], "Harmonics"),
-        ]
+def at_once(fit: Fit, particles: Tracer | str, setting: Setting, is_static: bool) -> Sheet:
+    """In the steady state and with no solving, for a slider that is being dragged."""
+    try:
+        if is_static:
+            alone = particles if isinstance(particles, str) else _best_alone(particles, np.zeros(0, complex))
+            return _in_weak_and_static_fields(fit, alone, setting)
+        return _from_the_atlas(fit, particles, setting)
+    except InputError as refusal:
+        return Sheet(notice=str(refusal))
+
+
+def _best_alone(particles: Tracer, spanned: ComplexArray) -> Tracer:
+    held = {each.name: getattr(particles, each.name) for each in fields(particles)}
+    return replace(_BestAlone(**held, spanned=spanned), draws=0, moments=particles.moments[:1])
+
+
+def _from_the_atlas(fit: Fit, particles: Tracer | str, setting: Setting) -> Sheet:
+    (viscosity_pa_s, kelvin, drive), options = setting, fit.options
+    condition = Condition(drive, STEADY, kelvin, int(HARMONICS[-1]))
+    if not atlas.covers(options.grid, condition, options.material, options.model):
+        if (drive, kelvin) not in ((part.drive, part.temperature_k) for part in fit.drive_fits):
+            return Sheet(notice="The particles are solved once the slider rests.")
+        return _sheet(fit, setting, lambda: fit.predict(viscosity_pa_s, drive, kelvin), "", is_exact=False)
+    spanned = atlas.span(options.grid, condition, options.material, fit.weights, viscosity_pa_s)
+
+    def signal() -> Signal:
+        chosen = fit.harmonics(drive)
+        chosen = chosen[np.isin(chosen, HARMONICS)]
+        values = fit.transfer(drive, chosen) * spanned[chosen // 2]
+        return Signal(drive=drive, harmonics=chosen, values=values, unit=fit.unit)
+
+    if isinstance(particles, Tracer):
+        particles = _best_alone(particles, spanned)
+    return _sheet(fit, setting, signal, particles, is_exact=False)
+
+
+def with_intervals(
+    fit: Fit, particles: Tracer | str, setting: Setting, is_static: bool, *, progress: Progress
+) -> Sheet:
+    """As `mpsctl predict` gives it. For a worker."""
+    if is_static:
+        return _in_weak_and_static_fields(fit, particles, setting)
+    viscosity_pa_s, kelvin, drive = setting
+
+    def signal() -> Signal:
+        fit.expect([viscosity_pa_s], drive, kelvin, progress)
+        return fit.predict(viscosity_pa_s, drive, kelvin)
+
+    return _sheet(fit, setting, signal, particles, is_exact=True, progress=progress)
+
+
+def _sheet(
+    fit: Fit,
+    setting: Setting,
+    predict: Callable[[], Signal],
+    particles: Tracer | str,
+    *,
+    is_exact: bool,
+    progress: Progress | None = None,
+) -> Sheet:
+    """The signal and the particles' own curves each show as far as the fit allows."""
+    (viscosity_pa_s, kelvin, drive), tiles, charts = setting, [], []
+    doubts = [fit.verdict.text] if fit.verdict.level == "caution" else []
+    here = [signal for signal in fit.signals if signal.drive == drive]
+    nearest = min(here, key=lambda s: abs(math.log(viscosity_of(s) / viscosity_pa_s)), default=None)
+    try:
+        fit.require_seen(*QUANTITIES)
+        signal = predict()
+        metrics = predicted_metrics(fit, signal) if is_exact else signal_metrics(signal)
+        factor, unit = readable_unit(metrics["a3"].value or 0, signal.unit)
+        tiles += [Tile.of(Column("a3", "A3", Unit(unit, factor)), metrics)]
+        tiles += [Tile.of(Column("a5_a3_voltage", "A5/A3"), metrics)]
+        charts.append(_signal_chart(fit, signal, nearest, setting if is_exact else None))
+        doubts += signal.warnings
+    except InputError as refusal:
+        doubts.insert(0, str(refusal))
+    try:
+        if isinstance(particles, str):
+            raise InputError(particles)
+        if is_exact:
+            particles.table(drive, kelvin, progress)
+        found = kinds.at_a_drive(particles, drive, viscosity_pa_s, kelvin)
+        tiles += [*_tiles(found["loop"]), *_tiles(found["psf"])]
+        charts.append(
+            _chart("Loop", found["loop"].curves, particles.unit, _measured_loop(nearest, particles))
+        )
+        charts.append(_chart("Point-spread function", found["psf"].curves, particles.unit))
+        # The signal's warnings already say how far this lies from what was fitted.
+        doubts += found["loop"].warnings if not (is_exact and len(charts) > 2 and signal.warnings) else []
+    except InputError as refusal:
+        doubts += filter(None, [str(refusal)])
+    return _finished(fit, setting, tiles, charts, doubts)
+
+
+def _in_weak_and_static_fields(fit: Fit, particles: Tracer | str, setting: Setting) -> Sheet:
+    """M(B) reaches the drive's amplitude."""
+    tiles, charts, liquid = [], [], setting[:2]
+    try:
+        if isinstance(particles, str):
+            raise InputError(particles)
+        static = kinds.magnetisation(particles, setting.drive.amplitude_t, *liquid)
+        tiles, charts = (
+            property_tiles(static)[1:],
+            [_chart("Magnetisation in equilibrium", static.curves, particles.unit)],
+        )
+        points = kinds.weak_susceptibility(particles, kinds.SPECTRUM_HZ, *liquid)
+        charts.append(_chart("Susceptibility", kinds.as_spectra(points), particles.unit))
+        doubts = points[0].warnings
+    except InputError as refusal:
+        doubts = [str(refusal)]
+    return _finished(fit, setting, tiles, charts, doubts)
+
+
+def _finished(
+    fit: Fit, setting: Setting, tiles: Sequence[Tile], charts: Sequence[Chart], doubts: Sequence[str]
+) -> Sheet:
+    if not charts:
+        return Sheet(notice=doubts[0])
+    percent = mixture_vol_percent(*setting[:2])
+    mixture = f", as in {percent:.1f}% glycerol" if percent and percent > 0.05 else ""
+    liquid = f"{setting.viscosity_pa_s * 1e3:.4g} mPa s and {setting.temperature_k:g} K{mixture}"
+    panels = Panels(charts, fit.simulated, _KEYS[: 2 if fit.options.draws else 1], is_prediction=True)
+    return Sheet(
+        name="Prediction",
+        # A blank keeps the line of the interval, so that nothing moves under the mouse.
+        tiles=[
+            replace(t, interval=t.state if t.number == "–" else t.interval or " ", state="") for t in tiles
+        ],
+        lead=f"Predicted for {drive_name(setting.drive)}, {liquid}. {fit.verdict.text}",
+        cautions=list(dict.fromkeys(doubts)),
+        figures=[Figure("Prediction", panels)],
+    )
+
+
+def _tiles(found: Property) -> list[Tile]:
+    numbers = {name: number for name, number in found.numbers.items() if name not in _UNTOLD}
+    return property_tiles(replace(found, numbers=numbers))
+
+
+def _signal_chart(fit: Fit, predicted: Signal, nearest: Signal | None, exact: Setting | None) -> Chart:
+    # The scale is the measured signals', so that it holds still under the slider.
+    scale, bands = signal_scale(fit.signals[-1:] or [predicted]), []
+    if exact and fit.options.draws:
+        draws = fit.predict_draws(exact.viscosity_pa_s, exact.drive, exact.temperature_k, new_sample=False)
+        bands.append(period_band(predicted.harmonics, draws, scale[0], ""))
+    measured = [Trace(nearest, _MEASURED, f"Measured: {sample_label(nearest)}")] if nearest else []
+    return period_chart([*measured, Trace(predicted, _PREDICTED)], scale, "Signal", bands)
+
+
+def _measured_loop(nearest: Signal | None, particles: Tracer) -> list[Series]:
+    """Where it is in the unit of the predicted one."""
+    if not (nearest and nearest.calibrated and particles.unit and 1 in nearest.harmonics):
+        return []
+    is_per_mass = particles.unit == "A m²/kg" and nearest.unit == "A m²/s"
+    return [loop_series(nearest, 1 / (nearest.iron_kg or math.nan) if is_per_mass else 1, _MEASURED)]
+
+
+def _chart(title: str, curves: Sequence[PropertyCurve], unit: str, beneath: Sequence[Series] = ()) -> Chart:
+    """Two curves are χ′ and χ″."""
+    names = ("χ′", "χ″") if len(curves) > 1 else ("",)
+    series = [
+        Series(curve.x, curve.y, name, look, band=curve.band)
+        for curve, name, look in zip(curves, names, (_PREDICTED, Look(RED)), strict=False)
+    ]
+    x_label, y_label = (kinds.axis_label(name, unit) for name in (curves[0].x_key, curves[0].y_key))
+    return Chart(
+        x_label, y_label.replace("′", ""), [*beneath, *series], title, "x" if len(curves) > 1 else ""
+    )

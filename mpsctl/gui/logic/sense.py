@@ -1,6 +1,5 @@
-"""Estimating and optimizing for the window. These functions run in a worker."""
+"""Estimating, comparing and optimizing for the window. These functions run in a worker."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,25 +8,24 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from mps_analysis.arrays import Progress
-from mps_analysis.errors import DataWarning
 from mps_analysis.fitting import Fit
-from mps_analysis.sensing.match import Source
 from mps_analysis.signal import Signal
 from mps_hardware.rig import Rig
 from mpsctl.fileio.new_files import unused_path
+from mpsctl.gui.logic.analysis import keeping_warnings
 from mpsctl.gui.logic.catalogue import file_stem
 from mpsctl.gui.logic.draft import Draft, draft_of
-from mpsctl.gui.logic.section_markup import RenderedView, rendered
-from mpsctl.options import ESTIMATE, OPTIMIZE, in_si, model_of
+from mpsctl.gui.logic.sheets import Sheet, sheet_of_view
+from mpsctl.gui.logic.sources import Entry, measurements_of, paths_of
+from mpsctl.options import OPTIMIZE, in_si, model_of
 from mpsctl.protocol import Positive
 from mpsctl.storage.fit_file import save_fits
 from mpsctl.views.advice import advice_view
 from mpsctl.views.comparison import comparison_view
-from mpsctl.views.estimates import estimates_view
 from mpsctl.workflows.comparison import compare
-from mpsctl.workflows.sensing import Advice, estimate, optimize
+from mpsctl.workflows.references import References
+from mpsctl.workflows.sensing import Advice, Estimate, estimate, optimize
 
-EstimateChoices = model_of(ESTIMATE)
 OptimizeChoices = model_of(OPTIMIZE)
 
 
@@ -41,30 +39,26 @@ class CompareChoices(BaseModel):
 
 
 def estimated(
-    sources: Sequence[Source],
-    tracer: str,
-    inputs: Sequence[Path] | Sequence[Signal],
-    choices: dict[str, Any],
-    *,
-    progress: Progress,
-) -> RenderedView:
-    """A mixture takes all references, and anything else those of the chosen tracer."""
-    chosen = [source for source in sources if choices["quantity"] == "mixture" or source.tracer == tracer]
-    with warnings.catch_warnings(action="ignore", category=DataWarning):  # The view shows them.
-        estimates = estimate(chosen, inputs, **in_si(choices), progress=progress)
-    return rendered(estimates_view(estimates))
+    references: References, signals: Sequence[Signal], choices: dict[str, Any], *, progress: Progress
+) -> list[Estimate]:
+    with keeping_warnings():
+        return estimate(references, signals, **in_si(choices), progress=progress)
 
 
-def compared(paths: Sequence[Path], choices: dict[str, Any], *, progress: Progress) -> RenderedView:
-    return rendered(comparison_view(compare(paths, **choices)))
+def compared(entries: Sequence[Entry], choices: dict[str, Any]) -> Sheet:
+    sources = [source for entry in entries for source in entry]
+    paths = paths_of(tuple(source for source in sources if source.typed is None))
+    with keeping_warnings():
+        imported = measurements_of(tuple(source for source in sources if source.typed is not None))
+        return sheet_of_view(comparison_view(compare([*paths, *imported], **choices)))
 
 
 def optimized(
     fit: Fit, rig: Rig | None, choices: dict[str, Any], *, progress: Progress
-) -> tuple[RenderedView, Advice]:
-    with warnings.catch_warnings(action="ignore", category=DataWarning):
+) -> tuple[Sheet, Advice]:
+    with keeping_warnings():
         advice = optimize(fit, rig, **in_si(choices), progress=progress)
-    return rendered(advice_view(advice)), advice
+    return sheet_of_view(advice_view(advice)), advice
 
 
 def best_drive_draft(advice: Advice, fit: Fit, folder: Path) -> Draft:

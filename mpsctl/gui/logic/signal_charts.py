@@ -1,28 +1,30 @@
-"""Which of the figures' charts the window shows of signals and of a fit, and with which signals."""
+"""The window's charts of the signals at one drive."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from mps_analysis.dictionary.marginals import WEIGHTINGS
-from mps_analysis.figures.fits import distributions_figure, transfer_figure
+from mps_analysis.drive import Drive
 from mps_analysis.figures.signals import Trace, period_chart, signal_scale, spectrum_chart
-from mps_analysis.figures.validation import FITTED, MEASURED, MetricPoints, metric_chart, metric_keys
-from mps_analysis.fitting import Fit
-from mps_analysis.measured_transfer import MeasuredTransfer
-from mps_analysis.measurements.signal_sets import in_order, sample_label, with_harmonics
-from mps_analysis.metrics import signal_metrics
+from mps_analysis.measurements.signal_sets import sample_label, with_harmonics
 from mps_analysis.modes.levels import levels_of
-from mps_analysis.showing.chart import Chart, Look, key
+from mps_analysis.modes.loops import loop_curves
+from mps_analysis.showing.chart import Chart, Look, Series, key
 from mps_analysis.showing.labels import MOST_NAMED, evenly_chosen, readable_unit
 from mps_analysis.signal import Signal
 
-_MOST_DRIVES = 8
-_MOST_POINTS = 120  # Of a metric at one drive.
+_MOST_DESCRIBED = 3
 _SHOWN_HARMONICS = np.arange(2, 46)
-_SHOWN_METRICS = ("tau_percent", "zero_crossing_percent", "a5_a3_voltage", "a3")
+_MODEL = key("Model", Look("ink", "dashed"))
+_MOMENT_UNITS = {"A m²/s": "A m²", "A m²/(kg s)": "A m²/kg", "A/(m s)": "A/m"}
+
+
+def drive_name(drive: Drive) -> str:
+    """As in "5.03 mT, 9.4 kHz"."""
+    hertz = drive.frequency_hz
+    frequency = f"{hertz / 1e3:.4g} kHz" if hertz >= 1e3 else f"{hertz:.4g} Hz"
+    return f"{float(f'{drive.amplitude_t * 1e3:.3g}'):g} mT, {frequency}{drive.label.partition('Hz')[2]}"
 
 
 def headline(signal: Signal) -> tuple[str, str, str]:
@@ -40,7 +42,7 @@ def signal_charts(signals: Sequence[Signal], modelled: Sequence[Signal | None] =
     pairs = evenly_chosen(list(zip(signals, modelled or [None] * len(signals), strict=True)), MOST_NAMED)
     if not pairs:
         return []
-    labels = [sample_label(signal) for signal, _ in pairs]
+    labels = [_label(signal, len(pairs)) for signal, _ in pairs]
     periods, spectra, models = [], [], []
     for colour, ((signal, model), name) in enumerate(zip(pairs, labels, strict=True)):
         label = f"{name}, {signal.time_s or 0:.0f} s" if labels.count(name) > 1 else name
@@ -53,41 +55,37 @@ def signal_charts(signals: Sequence[Signal], modelled: Sequence[Signal | None] =
     scale = signal_scale([trace.signal for trace in periods])
     thinned = f" ({len(pairs)} of {len(signals)} signals)" if len(pairs) < len(signals) else ""
     spectrum = spectrum_chart([*spectra, *models], f"Harmonics{thinned}")
-    if models:
-        spectrum = replace(spectrum, series=[*spectrum.series, key("Model", Look("ink", "dashed"))])
-    return [period_chart([*periods, *models], scale, f"Overtones at {signals[0].drive.label}"), spectrum]
+    period = period_chart([*periods, *models], scale, f"Signals at {drive_name(signals[0].drive)}")
+    return [replace(period, series=[*period.series, *([_MODEL] if models else [])]), spectrum]
 
 
-def fit_charts(fit: Fit, calibration: MeasuredTransfer | None) -> dict[str, Sequence[Chart]]:
-    """The data seldom fix the sizes by number, so only the Fit tab lists those."""
-    drives = evenly_chosen(in_order(fit.drives), _MOST_DRIVES)
-    return {
-        "distributions": distributions_figure(fit, WEIGHTINGS[1:]).charts,
-        "transfer": transfer_figure(fit, drives, calibration).charts if drives else [],
-    }
+def _label(signal: Signal, among: int) -> str:
+    """The legend of many has room for their names alone."""
+    return signal.sample if signal.sample and among > _MOST_DESCRIBED else sample_label(signal)
 
 
-def metric_charts(signals: Sequence[Signal], modelled: Sequence[Signal | None]) -> list[Chart]:
-    """Against viscosity. A signal that has a modelled one is judged by that one's harmonics."""
-    pairs = [
-        (s, m) for s, m in zip(signals, modelled, strict=True) if math.isfinite(s.viscosity_pa_s or math.inf)
-    ]
-    if not pairs:
+def loop_charts(signals: Sequence[Signal], modelled: Sequence[Signal | None]) -> list[Chart]:
+    """Of one drive, where the signals are calibrated and have their fundamental. The colours are as above."""
+    pairs = evenly_chosen(list(zip(signals, modelled, strict=True)), MOST_NAMED)
+    if not (pairs and all(s.calibrated and 1 in s.harmonics and s.unit == signals[0].unit for s in signals)):
         return []
-    pairs.sort(key=lambda pair: pair[0].viscosity_pa_s or 0)
-    drives = evenly_chosen(in_order(signal.drive for signal, _ in pairs), _MOST_DRIVES)
-    points: MetricPoints = {MEASURED: [], FITTED: []}
-    for drive in drives:
-        for signal, model in evenly_chosen([pair for pair in pairs if pair[0].drive == drive], _MOST_POINTS):
-            judged = with_harmonics(signal, model.harmonics) if model else signal
-            points[MEASURED].append((signal, signal_metrics(judged)))
-            if model:
-                points[FITTED].append((model, signal_metrics(model)))
-    colours, charts = {drive: colour for colour, drive in enumerate(drives)}, []
-    for name in _SHOWN_METRICS:
-        chart = metric_chart(name, points, colours)
-        # The window's axes have room for the unit alone.
-        title, _, unit = chart.y_label.partition("\n")
-        series = [*chart.series, *metric_keys(points, drives)]
-        charts.append(replace(chart, series=series, title=title, y_label=unit[1:-1] or "Ratio"))
-    return charts
+    measured, models = [], []
+    for colour, (signal, model) in enumerate(pairs):
+        measured.append(
+            loop_series(signal, 1, Look(colour, "pale" if model else "solid"), _label(signal, len(pairs)))
+        )
+        if model and 1 in model.harmonics:
+            models.append(loop_series(model, 1, Look(colour, "dashed")))
+    unit = _MOMENT_UNITS.get(signals[0].unit, "arbitrary unit")
+    title = f"Loops at {drive_name(signals[0].drive)}"
+    return [
+        Chart("Field (mT)", f"Moment ({unit})", [*measured, *models, *([_MODEL] if models else [])], title)
+    ]
+
+
+def loop_series(signal: Signal, factor: float, look: Look, label: str = "") -> Series:
+    drive = signal.drive
+    field_t = (signal.measured_amplitude_t or drive.amplitude_t) * np.array(drive.waveform.coefficients)
+    rate = factor * signal.values / (2 * np.pi * drive.frequency_hz)
+    fields_t, moments = loop_curves(field_t, drive.offset_t, signal.harmonics, rate, 256)
+    return Series(1e3 * fields_t, moments, label, look)

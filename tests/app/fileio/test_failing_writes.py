@@ -14,7 +14,7 @@ from mps_analysis.showing.chart import Chart, Panels
 from mpsctl.display.blocks import Plot, Section, View
 from mpsctl.fileio.new_files import explaining_failure
 from mpsctl.fileio.toml import load_toml
-from mpsctl.gui.logic.section_markup import save_figure
+from mpsctl.gui.logic.sheets import save_figure
 from mpsctl.protocol import save_protocol
 from mpsctl.rigs import loading
 from mpsctl.storage.run import Run

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QTextEdit
 
 import mpsctl
 from mps_analysis.dictionary.marginals import QUANTITIES, WEIGHTINGS
@@ -32,25 +34,26 @@ def test_all_fronts_give_a_fit_the_same_numbers_and_verdict(
     page = html.unescape(mpsctl.write_html(scripted, "page.html").read_text(encoding="utf-8"))
 
     user = start()
-    analyse = user.window.analyse
-    user.window.open_data([tmp_path / "fit.h5"])
-    user.wait_for_work()
-    opened = analyse.view.fit
-    user.click(analyse.refit_button)
-    user.wait_for_work()
-    assert analyse.view.fit is not opened, user.message
-    user.show_tab(analyse.tabs, "Fit")
-    shown = analyse.details.page.toPlainText()
-    user.show_tab(analyse.tabs, "Sizes")
-    titles = [chart.title for chart in analyse.grids["distributions"].charts]
+    results = user.open(tmp_path / "fit.h5")
+    opened = results.shown.fit
+    user.sheet("Particles")
+    user.click(results.fitting.button)
+    sizes = user.sheet("Particles")
+    assert results.shown.fit is not opened, user.message
+    titles = [chart.title for chart in sizes.figures[0].panels.charts]
+    user.sheet("Details")
+    user.select(
+        results.topics, results.topics.row(*results.topics.findItems("Particle sizes", Qt.MatchExactly))
+    )
+    shown = repr(results.view.sheet.tables)
 
     assert typed["verdict_kind"] == kind
-    for fit in (*scripted.fits, analyse.view.fit):
+    for fit in (*scripted.fits, results.shown.fit):
         (own,) = mpsctl.as_json(fit)["fits"]
         assert own["residual"] == pytest.approx(typed["residual"], rel=1e-6)
         assert all(own[key] == typed[key] for key in ("verdict", "verdict_level", "verdict_kind"))
     assert typed["verdict"] in [line["text"] for line in mpsctl.as_json(scripted)["verdict"]]
-    assert all(typed["verdict"] in text for text in (printed, shown, analyse.about.text()))
+    assert all(typed["verdict"] in text for text in (printed, sizes.lead))
 
     medians = [typed["medians"][quantity][way] for way in WEIGHTINGS for quantity in QUANTITIES]
     if kind == "underdetermined":
@@ -68,9 +71,8 @@ def test_the_window_shows_advice_and_keeps_the_notes_of_an_error(start, tmp_path
     faint = [replace(signal, background=np.abs(signal.values)) for signal in study(drives=DRIVES[:1])]
     write_table(faint, tmp_path / "one.csv")
     user = start()
-    user.window.open_data([tmp_path / "one.csv"])
-    user.wait_for_work()
-    advice = user.window.analyse.notes.toPlainText()
+    user.click(user.open(tmp_path / "one.csv").warnings_button)
+    advice = user.form_dialog().findChild(QTextEdit).toPlainText()
     assert "threshold" in advice and "--" not in advice
 
     error = OSError("No space left.")

@@ -1,19 +1,12 @@
 """Nothing is lost or misreported after a slip of the hand."""
 
-from dataclasses import replace
-from pathlib import Path
-
 import pytest
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QDesktopServices
-from PySide6.QtWidgets import QApplication
+from PySide6.QtWidgets import QApplication, QTextEdit
 
 import mpsctl
-from mps_analysis.blind_errors import BlindError
 from mpsctl.gui.logic.draft import blank_draft
-from tests.app.gui.user import TWO_SAMPLES, says
-
-FOUR = "Sample\tViscosity\nwater\t0.89\nthin\t2.08\nmedium\t5\nthick\t15.33"
+from tests.app.gui.user import TWO_SAMPLES
 
 
 def states(user):
@@ -22,11 +15,6 @@ def states(user):
         table.item(row, 0).text(): table.item(row, 1) and table.item(row, 1).text()
         for row in range(table.rowCount())
     }
-
-
-def ticked(analyse):
-    items = map(analyse.samples.item, range(analyse.samples.count()))
-    return [item.text() for item in items if item.checkState() == Qt.CheckState.Checked]
 
 
 def test_a_repeat_outlasts_a_close_and_the_run_resumes_with_its_gain_and_warnings(user, start):
@@ -87,82 +75,15 @@ def test_a_vial_is_skipped_added_and_repeated_after_the_last(user, monkeypatch):
     user.wait(lambda: user.session.activity == "run")
     user.answer_until()
     user.wait_for_work()
-    water, extra = user.window.analyse.analysed.signals
+    water, extra = user.window.results.analysed.signals
     assert water.time_s > extra.time_s and (extra.viscosity_pa_s, extra.temperature_k) == (2.5e-3, 298.15)
-
-
-def test_a_refit_is_saved_and_comes_back_and_a_correction_outdates_it(user, tmp_path, monkeypatch):
-    analyse, path = user.window.analyse, user.measure(FOUR)
-    assert analyse.verdict.property("tone") == "good"
-    analyse.samples.item(1).setCheckState(Qt.CheckState.Unchecked)
-    user.click(analyse.refit_button)
-    user.wait_for_work()
-    assert len(mpsctl.load_fit(Path(user.message.removeprefix("Saved "))).viscosities_pa_s) == 3
-    user.pick_file(analyse.open_button, path)
-    user.wait_for_work()
-    assert ticked(analyse) == ["water", "medium", "thick"]
-
-    user.click(analyse.amend_button)
-    dialog = user.form_dialog()
-    dialog.sample.setCurrentText("medium")
-    user.fill(dialog.form, temperature_k="25")
-    user.click(dialog.go_button)
-    user.wait(lambda: "temperature_k" in dialog.fault.text())
-    user.fill(dialog.form, temperature_k="", viscosity_mpa_s="5,5")
-    user.type(dialog.reason, "Misread")
-    user.click(dialog.go_button)
-    user.wait(lambda: analyse.verdict.text() == "Out of date")
-    user.show_tab(analyse.tabs, "Predict")
-    user.wait(lambda: says(analyse.predict, "out of date"))
-
-    opened = []
-    monkeypatch.setattr(QDesktopServices, "openUrl", opened.append)
-    user.show_tab(analyse.tabs, "Metrics")
-    figure = user.save(analyse.saving.buttons["svg"], tmp_path / "figure.svg")
-    user.click(user.window.banner.action_button)
-    assert [Path(url.toLocalFile()) for url in opened] == [figure]
-
-
-def test_predict_shows_the_one_verdict_and_keeps_what_is_typed_while_it_solves(user):
-    analyse, predict = user.window.analyse, user.window.analyse.predict
-    user.measure(FOUR)
-    user.show_tab(analyse.tabs, "Predict")
-    user.wait(lambda: predict.remark.property("tone") == "good")
-    user.type(predict.temperature, "35 °C")
-    user.type(predict.viscosity, "3,3")
-    assert user.session.is_working("curve")
-    user.wait(lambda: predict.predicted)
-    assert (predict.predicted.viscosity_pa_s, predict.predicted.temperature_k) == pytest.approx(
-        (3.3e-3, 308.15)
-    )
-
-    for shown, words in (
-        ("Loop and PSF", "PSF width"),
-        ("χ and M(B)", "Peak moment"),
-        ("Signal", "glycerol"),
-    ):
-        predict.shown.setCurrentText(shown)
-        user.wait(lambda words=words: words in predict.liquid.text() and len(predict.plots.charts) == 2)
-
-    fit = analyse.view.fit
-    missed = BlindError(by="viscosity", is_inside=True, folds=2, harmonics=[3], shares=[0.5], overall=0.5)
-    predict.show_fit(replace(fit, blind_errors=(missed,)), fit.drives[0], "")
-    user.wait(lambda: "Do not rely" in predict.remark.text())
-    assert predict.remark.property("tone") == "warning"
-
-
-def test_browsing_does_not_move_where_runs_are_saved(user, tmp_path):
-    before = user.session.folder
-    user.go_to(user.window.runs)
-    user.pick_file(user.window.runs.folder_button, tmp_path)
-    assert user.session.folder == before != tmp_path
 
 
 @pytest.mark.parametrize("way", ["New", "Example", "best drive"])
 def test_an_unsaved_sample_table_is_replaced_only_on_request(user, way):
     user.enter_protocol("Sample\nmine")
     if way == "best drive":
-        user.window.sense.protocol_offered.emit(blank_draft())
+        user.window.results.protocol_offered.emit(blank_draft())
     else:
         user.click(user.editor.new_button if way == "New" else user.editor.example_button)
     assert user.cell(0, 0) == "mine" and "not saved" in user.message
@@ -209,6 +130,6 @@ def test_marks_of_a_fault_go_with_it(user):
 def test_a_long_message_does_not_widen_the_window_and_can_be_read_whole(user):
     size, text = user.window.size(), "\n".join(f"Fault {number}. " * 30 for number in range(20)) + "The end."
     user.session.told.emit("fault", text)
-    user.click(user.window.banner.action_button)
-    assert user.form_dialog().findChild(type(user.window.analyse.notes)).toPlainText().endswith("The end.")
+    user.click(user.window.banner.whole_button)
+    assert user.form_dialog().findChild(QTextEdit).toPlainText().endswith("The end.")
     assert user.window.size() == size

@@ -1,10 +1,8 @@
 import numpy as np
 import pytest
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QLabel
 
 from mps_analysis.drive import Drive, Window
-from mpsctl.acquisition.acquire import acquire
 from mpsctl.gui import theme
 from mpsctl.protocol import Protocol, load_protocol, save_protocol
 from mpsctl.rigs.loading import load_rig
@@ -165,36 +163,6 @@ def test_editing_a_protocol_keeps_the_keys_that_have_no_widget(user, tmp_path):
     assert (changed.mode, changed.time_series, changed.drive.flat_fraction) == ("sweep", None, 0.3)
 
 
-def test_runs_are_searched_overlaid_and_opened_without_a_rig(start, rig_file, tmp_path):
-    hostile = "<h1>A & B</h1>"
-    for name, operator in (("monday", "Ada"), ("tuesday", hostile)):
-        samples = [{"name": hostile, "tracer": "perimag-like"}]
-        protocol = Protocol(name=name, operator=operator, drive=ONE_DRIVE, samples=samples, pulses=2)
-        acquire(protocol, load_rig(rig_file), tmp_path / "runs" / name / "run.h5")
-    whole = (tmp_path / "runs" / "monday" / "run.h5").read_bytes()
-    (tmp_path / "runs" / "cut.h5").write_bytes(whole[:3000])
-    user = start()
-    runs, analyse = user.window.runs, user.window.analyse
-    user.go_to(runs)
-    user.wait(lambda: runs.shown)
-    assert sorted(entry.cells[-1] for entry in runs.shown) == ["complete", "complete", "unreadable"]
-    user.qtbot.keyClicks(runs.search, "ada PERIMAG")
-    assert [entry.run.name for entry in runs.shown] == ["monday"]
-    runs.search.clear()
-    runs.table.selectAll()
-    user.wait(lambda: runs.plots.charts)
-    assert [series.label for series in runs.plots.charts[0].series] == [f"1: {hostile}", f"2: {hostile}"]
-    for shown in user.window.findChildren(QLabel):
-        assert shown.textFormat() == Qt.TextFormat.PlainText or "<h1>" not in shown.text()
-
-    user.click(runs.open_button)
-    user.wait_for_work()
-    assert len(analyse.analysed.signals) == 2 and "viscosity" in analyse.notes.toPlainText()
-    user.pick_file(analyse.open_button, tmp_path / "runs" / "cut.h5")
-    user.wait_for_work()
-    assert "cut.h5 is damaged" in user.message and len(analyse.analysed.signals) == 2
-
-
 def test_layout_theme_and_protocol_are_remembered_and_every_page_fits_a_small_screen(start, rig_file):
     user = start()
     user.session.choose_rig(str(rig_file))
@@ -207,7 +175,6 @@ def test_layout_theme_and_protocol_are_remembered_and_every_page_fits_a_small_sc
         user.qtbot.wait(1)
         least = user.window.minimumSizeHint()
         assert least.width() <= 1366 and least.height() <= 700
-    user.window.analyse.tabs.setCurrentWidget(user.window.analyse.predict)
     user.press(Qt.Key.Key_Escape)
     user.wait_for_work()
     user.click(user.window.theme_button)
@@ -219,7 +186,6 @@ def test_layout_theme_and_protocol_are_remembered_and_every_page_fits_a_small_sc
     again = start()
     assert theme.current() is chosen
     assert again.window.bench.isVisible()
-    assert again.window.analyse.tabs.currentWidget() is again.window.analyse.predict
     assert again.editor.draft == user.editor.draft
     assert again.session.recall("rig", "") == str(rig_file)
 

@@ -107,7 +107,7 @@ def saving(user):
     whole_run(user)
     user.wait_for_work()
     hold_the_worker(user)
-    user.pick_file(user.window.analyse.saving.buttons["html"], path := user.session.folder / "report.html")
+    user.pick_file(user.window.results.report_button, path := user.session.folder / "report.html")
     assert user.session.is_working(f"save {path}")
 
 
@@ -148,7 +148,7 @@ def test_stop_works_in_every_phase_and_each_new_run_starts_after_it(user, card):
         assert user.window.top_bar.drive.text() == "Drive off"
     whole_run(user)
     user.wait_for_work()
-    assert user.window.analyse.view.fit.residual < 0.01
+    assert user.window.results.shown.fit.residual < 0.01
     assert not list(user.session.folder.glob("*.html"))
 
 
@@ -188,11 +188,11 @@ def test_a_stopped_run_resumes_from_the_list_and_a_sample_can_be_repeated(user):
     dictionary(user)
     user.press(Qt.Key.Key_Escape)
     user.wait(lambda: not user.session.activity)
-    runs, view = user.window.runs, user.window.measure.view
-    user.go_to(runs)
-    user.wait(lambda: runs.shown)
-    runs.table.selectRow(0)
-    user.click(runs.resume_button)
+    results, view = user.window.results, user.window.measure.view
+    user.go_to(results)
+    user.wait(lambda: results.runs.rows)
+    user.select(results.runs.list, 0)
+    user.click(results.resume_button)
     user.wait(lambda: user.session.activity)
     user.answer_until("Insert thick")
     assert view.samples.item(0, 1).text() == "Measured"

@@ -51,9 +51,8 @@ class User:
     def show_tab(self, tabs, name):
         place = next(i for i in range(tabs.count()) if tabs.tabText(i).startswith(name))
         assert tabs.isTabVisible(place)
-        self.qtbot.mouseClick(
-            tabs.tabBar(), Qt.MouseButton.LeftButton, pos=tabs.tabBar().tabRect(place).center()
-        )
+        bar = tabs.tabBar() if isinstance(tabs, QTabWidget) else tabs
+        self.qtbot.mouseClick(bar, Qt.MouseButton.LeftButton, pos=bar.tabRect(place).center())
 
     def type(self, editor, text):
         editor.selectAll()
@@ -95,9 +94,9 @@ class User:
         self.wait(shown)
         return shown()[0]
 
-    def select(self, table, row):
+    def select(self, table, row, modifier=Qt.KeyboardModifier.NoModifier):
         place = table.visualRect(table.model().index(row, 0)).center()
-        self.qtbot.mouseClick(table.viewport(), Qt.MouseButton.LeftButton, pos=place)
+        self.qtbot.mouseClick(table.viewport(), Qt.MouseButton.LeftButton, modifier, place)
 
     def keys(self, text):
         """To whatever has the focus, as a keyboard would."""
@@ -115,8 +114,12 @@ class User:
 
     def pick_file(self, button, path):
         self.click(button)
+        self.name_files(path)
+
+    def name_files(self, *paths):
         dialog = self.dialog()
-        dialog.findChild(QLineEdit, "fileNameEdit").setText(str(path))
+        text = " ".join(f'"{path}"' for path in paths) if len(paths) > 1 else str(paths[0])
+        dialog.findChild(QLineEdit, "fileNameEdit").setText(text)
         dialog.accept()
         QApplication.processEvents()
 
@@ -125,6 +128,42 @@ class User:
         self.wait_for_work()
         assert self.message == f"Saved {path}"
         return path
+
+    def open(self, *paths):
+        self.go_to(results := self.window.results)
+        self.click(results.open_button)
+        self.name_files(*paths)
+        self.wait_for_work()
+        return results
+
+    def sheet(self, tab):
+        """What a tab of Results shows, once its work is done."""
+        results = self.window.results
+        self.show_tab(results.tabs, tab)
+        self.wait(lambda: not self.session.progress and not results.sliders.is_moving)
+        return results.view.sheet
+
+    def export(self, what, path):
+        menu = self.window.results.export_menu
+        menu.popup(self.window.pos())
+        action = next(each for each in menu.actions() if each.text() == f"{what}…")
+        self.qtbot.mouseClick(menu, Qt.MouseButton.LeftButton, pos=menu.actionGeometry(action).center())
+        self.name_files(path)
+        self.wait_for_work()
+        assert self.message == f"Saved {path}"
+        return path
+
+    def estimate(self, quantity):
+        self.sheet("Overview")
+        self.window.results.estimator.quantity.setCurrentText(quantity)
+        self.wait_for_work()
+        return self.window.results.estimator.found
+
+    def column(self, heading):
+        """Of the table that Results shows."""
+        table = self.window.results.view.table
+        headings = [table.horizontalHeaderItem(field).text() for field in range(table.columnCount())]
+        return [table.item(row, headings.index(heading)).text() for row in range(table.rowCount())]
 
     def checked(self):
         self.wait(lambda: self.editor.checked)
