@@ -46,7 +46,7 @@ class Probe:
 
     def start_live(self, frequency_hz: float) -> None:
         bench = self.window.bench
-        self.driver.type(bench.drive_form.editors["drive.frequency_hz"], f"{frequency_hz:g}")
+        self.driver.type(bench.form.editors["drive.frequency_hz"], f"{frequency_hz:g}")
         bench.drive_button.click()
         seen = bench.live.pulses_seen
         self.driver.wait(lambda: bench.live.pulses_seen > seen + 1)

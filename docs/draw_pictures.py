@@ -113,7 +113,7 @@ def window(_: argparse.Namespace) -> None:
         driver = Driver(Path(folder))
         try:
             theme.apply(theme.LIGHT)
-            driver.window.measure.editor.fast.setChecked(True)
+            driver.window.session.remember("fast", True)
             driver.enter_protocol("1000, 2000", "10", "\n".join(["Sample\tGlycerol %", *rows]))
             driver.measure(until="Insert glycerol-63")
             driver.wait(lambda: not driver.window.session.progress)

@@ -1,25 +1,28 @@
-"""Bench: the live view and nulling, with their controls, and the set-up steps."""
+"""Rig: the live view and nulling, with their controls, and the set-up steps."""
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from PySide6.QtCore import QSignalBlocker, Qt
-from PySide6.QtWidgets import QCheckBox, QFrame, QSlider, QStackedWidget, QWidget
+from PySide6.QtWidgets import QCheckBox, QFrame, QSlider, QStackedWidget, QTabBar, QWidget
 
 from mps_hardware.simulated.rig import SimulatedRig
 from mpsctl.gui import fields
 from mpsctl.gui.form import Form
-from mpsctl.gui.logic.draft import Draft, Faults
+from mpsctl.gui.logic.draft import first_drive
 from mpsctl.gui.logic.live import Frame, Live, LiveSettings, Null, check_settings
 from mpsctl.gui.logic.live_charts import frame_charts, null_chart
-from mpsctl.gui.logic.vials import estimated, recalled_choices
+from mpsctl.gui.logic.readings import level_tiles
+from mpsctl.gui.logic.vial_results import Reading, read_off_file, vial_tiles
+from mpsctl.gui.logic.vials import recalled_choices
 from mpsctl.gui.plots import ChartGrid
-from mpsctl.gui.readings import Readings
-from mpsctl.gui.rig_dialog import edit_rig
+from mpsctl.gui.rig_dialog import Welcome
 from mpsctl.gui.session import Session
 from mpsctl.gui.setup import SetupView
 from mpsctl.gui.stage import Stage
+from mpsctl.gui.tiles import Tiles
 from mpsctl.gui.widgets import (
     CENTRED,
     Chooser,
@@ -32,14 +35,13 @@ from mpsctl.gui.widgets import (
     label,
     row,
     say,
+    say_some,
     scrolling,
-    tabbed,
 )
 from mpsctl.protocol import Sample
 from mpsctl.rigs.simulated_tracer import tracer_names
-from mpsctl.rigs.simulated_vial import simulated_vial
+from mpsctl.rigs.simulated_vial import DEFAULT_TRACER, simulated_vial
 from mpsctl.workflows.failures import Failure
-from mpsctl.workflows.sensing import Estimate
 
 _READING_S = 0.5
 _SIDES = {-1: "◀  − side", 0: "At the null", 1: "+ side  ▶"}
@@ -50,109 +52,92 @@ _LIQUIDS = {"water": 0, "60% glycerol": 60}
 
 
 class BenchPage(QStackedWidget):
-    def __init__(self, session: Session, stage: Stage, open_rig: Callable[[], None]) -> None:
+    def __init__(self, session: Session, stage: Stage) -> None:
         super().__init__()
         self._session = session
         self.live: Live | None = None
         self.simulator: SimulatedRig | None = None
         self.frames_drawn, self._read_at_s = 0, 0.0
-        self._estimate: Estimate | None = None
+        self._reading: Reading | None = None
         self._drawn: Frame | None = None
         self._followed: LiveSettings | None = None
         self.simulator_strip = SimulatorStrip()
-        knob = self.simulator_strip.knob
-        knob.valueChanged.connect(lambda: self._make_stale("the gradiometer was moved"))
+        self.simulator_strip.knob.valueChanged.connect(lambda: self._make_stale("the gradiometer was moved"))
         self.nulling, self.setup = NullingView(self._on_live(Live.forget_best)), SetupView(session, stage)
-        self.live_view = self._live_view()
-        steps = {"Set-up": self.setup, "Nulling": self.nulling, "Live": self.live_view}
-        self.tabs = tabbed("bench step", steps)
-        self.tabs.setCurrentWidget(self.live_view)
+        self.plots = ChartGrid(2, 2, empty="Press “Start the drive” to watch the rig live.", is_live=True)
+        self.tiles = Tiles(4, "title", is_brief=True)
+        self.live_view = holder(column(self.tiles, (self.plots, 1), gap=6))
+        self._controls, self._actions = self._control_panel(), holder(column(self._action_bar(stage)))
+        # Nulling and Live share their controls, so they are one page behind two tabs.
+        self._views = QStackedWidget()
+        for view in (self.setup, self.nulling, self.live_view):
+            self._views.addWidget(view)
+        self.tabs = having(QTabBar(), drawBase=False, expanding=False, focusPolicy=Qt.FocusPolicy.TabFocus)
+        for title in ("Set-up", "Nulling", "Live"):
+            self.tabs.addTab(title)
         self.tabs.currentChanged.connect(self._show_tab)
-        self._controls = self._control_panel()
-        self.addWidget(self._welcome(open_rig))
-        self.addWidget(holder(row((column((self.tabs, 1), self.simulator_strip), 1), self._controls)))
+        self.addWidget(Welcome(session))
+        parts = column((row(self._controls, (self._views, 1), gap=12), 1), self._actions, gap=8)
+        self.addWidget(holder(column(self.tabs, (parts, 1), gap=0)))
         session.rig_changed.connect(self._follow_rig)
         session.activity_changed.connect(self._follow_activity)
         session.ticked.connect(self._refresh)
-
-    def _welcome(self, open_rig: Callable[[], None]) -> QWidget:
-        self.simulated_button = button(
-            "Use the simulated rig", lambda: self._session.choose_rig("simulated"), "large"
-        )
-        lines = (
-            label("No rig is chosen", "reading"),
-            label("The simulated rig does all that a real one does, and needs no hardware.", "lead"),
-            label("Saved runs open without a rig, under Results.", "hint"),
-        )
-        for line in lines:
-            line.setAlignment(CENTRED)
-        new = button("Set up a new rig…", lambda: edit_rig(self, self._session, ""), "other")
-        choices = row(None, self.simulated_button, button("Open a rig file…", open_rig, "other"), new, None)
-        return card(None, *lines[:2], choices, lines[2], None, gap=20)
+        self._rig_source = ""
 
     def _control_panel(self) -> QWidget:
-        self.drive_form, self.receive_form = Form(*fields.LIVE_DRIVE), Form(*fields.PREAMPLIFIER)
-        self.refusal = label(role="error", wrap=True)
+        self.form, self.refusal = Form(*fields.LIVE), label(role="error", wrap=True)
+        self.form.committed.connect(self._commit)
         self._by_hand = label("Set the preamplifier to these values by hand.", "hint", wrap=True)
-        self.gain_button = button("Choose the gain for me", self._on_live(Live.choose_gain))
-        self.drive_button = button("", self._toggle, "large")
-        for form in (self.drive_form, self.receive_form):
-            form.committed.connect(self._commit)
-        parts = (self.drive_form, self.refusal, self.receive_form, self._by_hand, self.gain_button, None)
-        return card((scrolling(column(*parts, gap=8)), 1), self.drive_button, fixedWidth=290)
+        parts = column(self.form, self.refusal, self._by_hand, None, gap=8)
+        return card(label("Drive", "heading"), (scrolling(parts), 1), self.simulator_strip, fixedWidth=310)
 
-    def _live_view(self) -> QWidget:
-        self.plots = ChartGrid(2, 2, empty="Press “Start the drive” to watch the rig live.", is_live=True)
+    def _action_bar(self, stage: Stage) -> QWidget:
+        self.drive_button = button("", self._toggle, "large", fixedWidth=282)
+        self.gain_button = button("Choose the gain for me", self._on_live(Live.choose_gain))
         self.background_button = button(
             "Take background", self._on_live(Live.take_background), toolTip="Empty the chamber first."
         )
-        self.subtract = having(QCheckBox("Subtract"), checked=True)
-        self.background_state, self.readings = Line(), Readings("reading")
-        strip = row(self.background_button, self.subtract, (self.background_state, 1))
-        return holder(column(self.readings, (self.plots, 1), strip, gap=6))
+        self.subtract, self.background_state = having(QCheckBox("Subtract"), checked=True), Line()
+        background = (self.background_button, self.subtract, (self.background_state, 1))
+        return stage.action_bar(self.drive_button, label(fixedWidth=2), *background, self.gain_button)
 
     def _follow_rig(self) -> None:
-        rig = self._session.rig
+        session, rig = self._session, self._session.rig
         assert rig
         self.live = self._drawn = None
-        self.simulator = (
-            SimulatedRig(rig, real_time=True) if rig.is_simulated and not rig.open_questions() else None
-        )
+        is_known = not rig.open_questions()
+        self.simulator = SimulatedRig(rig, real_time=True) if rig.is_simulated and is_known else None
         self.simulator_strip.attach(self.simulator)
         self._by_hand.setVisible(rig.preamplifier.driver == "manual")
         self.gain_button.setVisible(rig.preamplifier.driver != "manual")
-        drive = self._session.recall("bench", {"drive": {"frequency_hz": 1000, "amplitude_mt": 10}})
-        self._load(drive | {"receive": rig.receive.model_dump()})
+        drive = session.recall_of_rig("bench", {"drive": first_drive(rig)})
+        self.form.load(drive | {"receive": rig.receive.model_dump()})
         self.plots.clear()
         self.nulling.clear()
+        self.tiles.show_tiles(level_tiles(None))
         self.setCurrentIndex(1)
         self._commit()
+        if self._rig_source != session.rig_source:
+            self._rig_source = session.rig_source
+            is_ready = is_known and (rig.is_simulated or rig.records.coil)
+            self.tabs.setCurrentIndex(self._views.indexOf(self.live_view if is_ready else self.setup))
         self._show_tab()
-
-    def _load(self, values: Draft) -> None:
-        for form in (self.drive_form, self.receive_form):
-            form.load(values)
 
     def _commit(self) -> bool:
         """Settings that are refused never reach the rig, which goes on as it was."""
         if not (rig := self._session.rig):
             return False
-        values = self.drive_form.values
-        settings, faults = check_settings(values, rig)
-        self._show_faults(faults)
+        settings, faults = check_settings(self.form.values, rig)
+        say_some(self.refusal, self.form.show_faults(faults).values())
         if settings:
-            self._session.remember("bench", {key: value for key, value in values.items() if key != "receive"})
+            drive = {key: value for key, value in self.form.values.items() if key != "receive"}
+            self._session.remember_of_rig("bench", drive)
             self._session.receive = settings.receive
             self.live = self.live or Live(settings)
             self.live.change(settings)
             self._followed = self.live.settings
         self._follow_activity()
         return settings is not None
-
-    def _show_faults(self, faults: Faults) -> None:
-        left = self.receive_form.show_faults(self.drive_form.show_faults(faults))
-        self.refusal.setText("\n".join(left.values()))
-        self.refusal.setVisible(bool(left))
 
     def _toggle(self) -> None:
         session = self._session
@@ -171,15 +156,14 @@ class BenchPage(QStackedWidget):
         activity = self._session.activity
         self.drive_button.setText("Switch the drive off" if activity == "live" else "Start the drive")
         self._controls.setEnabled(activity in ("", "live", "vials"))
-        self.simulator_strip.setEnabled(activity in ("", "live", "vials"))
         for each in (self.background_button, self.gain_button):
             each.setEnabled(activity == "live")
 
     def _show_tab(self) -> None:
-        view = self.tabs.currentWidget()
-        self._drawn = None
-        self._controls.setVisible(view is not self.setup)
-        self.simulator_strip.setVisible(view is not self.setup and self.simulator is not None)
+        self._views.setCurrentIndex(self.tabs.currentIndex())
+        view, self._drawn = self._views.currentWidget(), None
+        for part in (self._controls, self._actions):
+            part.setVisible(view is not self.setup)
         if view is self.nulling:
             self._make_stale("the gradiometer may have been moved")
 
@@ -198,7 +182,7 @@ class BenchPage(QStackedWidget):
             live.change(live.settings.model_copy(update={"receive": self._session.receive}))
         if live.settings is not self._followed:
             self._followed, self._session.receive = live.settings, live.settings.receive
-            self._load(self.drive_form.values | {"receive": live.settings.receive.model_dump()})
+            self.form.load(self.form.values | {"receive": live.settings.receive.model_dump()})
         live.subtract = self.subtract.isChecked()
         self._show_background(live)
         if (frame := live.frame) is None or frame is self._drawn or not self.isVisible():
@@ -216,23 +200,24 @@ class BenchPage(QStackedWidget):
         if time.monotonic() < self._read_at_s + _READING_S:
             return
         self._read_at_s, session, signal = time.monotonic(), self._session, live.signal()
-        choices = recalled_choices(session.recall("vial", {}))
+        choices = recalled_choices(None, session.recall_of_rig("vial", {}))
         if not (signal and signal.background is not None and choices.reference):
-            self._estimate = None
+            self._reading = None
         elif not session.is_working("live estimate"):
-            call = partial(estimated, choices, [signal])
-            session.read("live estimate", "Estimating", call, self._keep_estimate)
-        self.readings.show_vial(signal, self._estimate)
+            marked = replace(signal, simulated=self.simulator is not None)
+            session.read("live estimate", "Estimating", partial(read_off_file, choices, marked), self._keep)
+        tiles = vial_tiles(signal, self._reading)
+        self.tiles.show_tiles(tiles if choices.reference else tiles[1:])
 
-    def _keep_estimate(self, estimates: list[Estimate]) -> None:
-        self._estimate = estimates[0]
+    def _keep(self, reading: Reading) -> None:
+        self._reading = reading
 
     def _show_background(self, live: Live) -> None:
         states = {
             "none": ("No background yet. Take one with the chamber empty.", "muted"),
             "taking": ("Taking the background…", ""),
             "fresh": ("The background is fresh.", "good"),
-            "stale": (f"Stale and not subtracted: {live.stale_because}. Take a new one.", "warning"),
+            "stale": (f"Not subtracted: {live.stale_because}.", "warning"),
         }
         say(self.background_state, *states[live.background_state])
 
@@ -294,7 +279,6 @@ class SimulatorStrip(QFrame):
 
     def __init__(self) -> None:
         super().__init__()
-        self.setProperty("role", "card")
         self._simulator: SimulatedRig | None = None
         self._vials = {
             f"{tracer} in {liquid}": Sample(name="bench", tracer=tracer, glycerol_vol_percent=percent)
@@ -306,14 +290,15 @@ class SimulatorStrip(QFrame):
             "Drag it, or use the arrow keys for fine steps. A run starts from the rig file's setting."
         )
         self.knob.valueChanged.connect(self._turn)
-        self.vial = having(Chooser("Vial", self._insert, self._vials), minimumWidth=250)
-        self.insert_button = button("", self._insert, checkable=True, minimumWidth=130)
-        parts = row(label("Simulated knob"), (self.knob, 1), label("  Vial"), self.vial, self.insert_button)
-        parts.setContentsMargins(12, 5, 8, 5)
-        self.setLayout(parts)
+        self.vial = Chooser("Vial", self._insert, self._vials)
+        self.insert_button = button("", self._insert, checkable=True)
+        self.vial.setCurrentText(f"{DEFAULT_TRACER} in water")
+        knob = row(label("Gradiometer"), (self.knob, 1))
+        self.setLayout(column(label("Simulator", "heading"), knob, self.vial, self.insert_button, gap=5))
 
     def attach(self, simulator: SimulatedRig | None) -> None:
         self._simulator = simulator
+        self.setVisible(simulator is not None)
         self.insert_button.setChecked(False)
         self._insert()
         if simulator:
@@ -329,7 +314,7 @@ class SimulatorStrip(QFrame):
 
     def _insert(self) -> None:
         is_in = self.insert_button.isChecked()
-        self.insert_button.setText("Take it out" if is_in else "Put it in")
+        self.insert_button.setText("Take the vial out" if is_in else "Put the vial in")
         if simulator := self._simulator:
             sample = self._vials[self.vial.currentText()]
             simulator.insert(simulated_vial(sample, simulator.rig.simulation) if is_in else None)

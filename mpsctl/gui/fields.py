@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from mps_analysis.side_by_side import FIGURES
 from mps_hardware.receive import GAINS, HIGH_PASS_CORNERS_HZ, LOW_PASS_CORNERS_HZ
-from mpsctl.gui.form import Field, field_of, fields_of
+from mpsctl.gui.form import Field, Folded, field_of, fields_of
 from mpsctl.gui.logic.analysis import KnownChoices
 from mpsctl.gui.logic.live import LiveSettings
 from mpsctl.gui.logic.sense import CompareChoices, OptimizeChoices
@@ -24,8 +24,7 @@ FIT = (
     *fields_of(Analysis, "method", "threshold"),
 )
 STUDY: tuple[Field | str, ...] = (
-    "Study",
-    *fields_of(Protocol, "name", "operator", "notes", "mode"),
+    *fields_of(Protocol, "name", "operator", "mode"),
     *fields_of(
         Protocol,
         "time_series.points",
@@ -33,26 +32,18 @@ STUDY: tuple[Field | str, ...] = (
         "time_series.background_every",
         when=("mode", "time-series"),
     ),
-    field_of(Protocol, "analysis.estimate_with", kind="file"),
-    field_of(Protocol, "analysis.quantity"),
-    "Drives",
     *fields_of(Protocol, "drive.frequencies_hz", "drive.amplitudes_mt"),
+    Folded("Waveform"),
     *_SHAPE,
-)
-AVERAGING: tuple[Field | str, ...] = ("Averaging", *fields_of(Protocol, "repeats", "pulses", "periods"))
-MORE: tuple[Field | str, ...] = (
-    *fields_of(Protocol, "ramp_periods", "settle_s", "rest_s", "keep_pulses", "share_empties_s"),
-    "Pipetting",
-    *fields_of(Protocol, "pipetting.total_ul", "pipetting.stock_ul"),
-    "Analysis",
+    Folded("Averaging and timing"),
+    *fields_of(Protocol, "repeats", "pulses", "periods", "ramp_periods", "settle_s", "rest_s"),
+    *fields_of(Protocol, "keep_pulses", "share_empties_s"),
+    Folded("Analysis"),
+    field_of(Protocol, "analysis.estimate_with", kind="file"),
+    *fields_of(Protocol, "analysis.quantity", "analysis.predict_viscosities_mpa_s"),
     *(replace(field, key=f"analysis.{field.key}") for field in FIT),
-    field_of(Protocol, "analysis.predict_viscosities_mpa_s"),
-)
-LIVE_DRIVE: tuple[Field | str, ...] = (
-    "Drive",
-    *fields_of(LiveSettings, "drive.frequency_hz", "drive.amplitude_mt"),
-    *_SHAPE,
-    field_of(Protocol, "periods"),
+    Folded("Pipetting and notes"),
+    *fields_of(Protocol, "pipetting.total_ul", "pipetting.stock_ul", "notes"),
 )
 
 
@@ -61,9 +52,13 @@ def _receive(key: str, label: str, steps: tuple[float, ...] = ()) -> Field:
     return replace(field, kind="choice", choices=steps) if steps else field
 
 
-PREAMPLIFIER: tuple[Field | str, ...] = (
-    "Preamplifier",
-    _receive("gain", "Gain", GAINS),
+LIVE: tuple[Field | str, ...] = (
+    *fields_of(LiveSettings, "drive.frequency_hz", "drive.amplitude_mt"),
+    _receive("gain", "Preamplifier's gain", GAINS),
+    Folded("Waveform"),
+    *_SHAPE,
+    field_of(Protocol, "periods"),
+    Folded("Filter and range"),
     _receive("filter", "Filter"),
     _receive("high_pass_hz", "High pass, Hz", HIGH_PASS_CORNERS_HZ),
     _receive("low_pass_hz", "Low pass, Hz", LOW_PASS_CORNERS_HZ),
@@ -89,9 +84,11 @@ OPTIMIZE: tuple[Field | str, ...] = (
     "Drives to compare",
     *fields_of(OptimizeChoices, "frequencies_hz", "amplitudes_mt", "measured_only"),
 )
-VIAL = (
-    field_of(VialChoices, "reference", kind="file"),
-    *fields_of(VialChoices, "quantity", "frequency_hz", "amplitude_mt", "pulses", "tracer", "temperature_k"),
+VIAL: tuple[Field | str, ...] = (
+    *fields_of(VialChoices, "frequency_hz", "amplitude_mt"),
+    Folded("Reference, tracer and averaging"),
+    field_of(VialChoices, "reference", kind="file", default="today's standards"),
+    *fields_of(VialChoices, "quantity", "tracer", "temperature_k", "pulses"),
 )
 SAMPLE = fields_of(
     Sample, "name", "tracer", "batch", "viscosity_mpa_s", "glycerol_vol_percent", "temperature_k", "iron_mg"

@@ -12,6 +12,7 @@ from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QLineEdit, QStyle, QWidget
 
+from mpsctl.display.glossary import meaning_of
 from mpsctl.fileio.headings import stem_and_unit
 from mpsctl.fileio.toml import ModelError, allowed_types, validate_model
 from mpsctl.gui.dialogs import ask_open
@@ -25,9 +26,10 @@ from mpsctl.gui.logic.draft import (
     typed_numbers,
     value_at,
 )
-from mpsctl.gui.widgets import Chooser, having, label, restyle
+from mpsctl.gui.tiles import Fold
+from mpsctl.gui.widgets import Chooser, Line, column, having, label, restyle
 
-_LABEL_WIDTH = 128
+_LABEL_WIDTH = 136
 _Model = TypeVar("_Model", bound=BaseModel)
 _Editor = Literal["number", "numbers", "text", "file", "choice", "flag"]
 _EDITORS: dict[Any, _Editor] = {tuple: "numbers", str: "text", Path: "file", Literal: "choice", bool: "flag"}
@@ -73,6 +75,17 @@ def fields_of(model: type[BaseModel], *keys: str, **changes: Any) -> list[Field]
     return [field_of(model, key, **changes) for key in keys]
 
 
+class Folded(str):
+    """Among a form's fields: those that follow are folded under this title. A fault in one unfolds them."""
+
+
+def _new_rows() -> QFormLayout:
+    rows = QFormLayout(verticalSpacing=5, horizontalSpacing=6)
+    rows.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+    rows.setLabelAlignment(Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter)
+    return rows
+
+
 class _Choice(Chooser):
     def wheelEvent(self, event: QWheelEvent) -> None:
         # Scrolling past it must not change a drive.
@@ -92,21 +105,25 @@ class Form(QWidget):
         self.fields = [part for part in parts if isinstance(part, Field)]
         self.editors: dict[str, Any] = {field.key: self._editor(field) for field in self.fields}
         self.errors = {field.key: label(role="error", wrap=True) for field in self.fields}
-        self._rows = QFormLayout(self, verticalSpacing=5, horizontalSpacing=6)
-        self._rows.setContentsMargins(0, 0, 0, 0)
-        self._rows.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
-        self._rows.setLabelAlignment(Qt.AlignmentFlag.AlignLeft)
+        self.folds: dict[str, Fold] = {}  # By the key of each field that is in one.
+        self._rows: dict[str, QFormLayout] = {}
+        rows, fold = _new_rows(), None
+        self.setLayout(whole := column(rows, gap=4))
         for part in parts:
-            if isinstance(part, str):
+            if isinstance(part, Folded):
+                whole.addWidget(fold := Fold(part, rows := _new_rows()))
+            elif isinstance(part, str):
                 heading = label(part, "heading")
-                heading.setContentsMargins(0, 8 if self._rows.rowCount() else 0, 0, 0)
-                self._rows.addRow(heading)
-                continue
-            name = label(part.label, minimumWidth=_LABEL_WIDTH, toolTip=_tool_tip(part))
-            self._rows.addRow(name, self.editors[part.key])
-            self._rows.addRow(self.errors[part.key])
-            if explains and part.tip:
-                self._rows.addRow("", label(part.tip, "hint", wrap=True))
+                heading.setContentsMargins(0, 8 if rows.rowCount() else 0, 0, 0)
+                rows.addRow(heading)
+            else:
+                name = label(part.label, minimumWidth=_LABEL_WIDTH, toolTip=_tool_tip(part))
+                rows.addRow(name, self.editors[part.key])
+                rows.addRow(self.errors[part.key])
+                if explains and part.tip:
+                    rows.addRow("", Line("hint", text=part.tip))
+                self._rows[part.key] = rows
+                self.folds |= {part.key: fold} if fold else {}
         self.load({})
 
     def _editor(self, field: Field) -> QWidget:
@@ -165,8 +182,10 @@ class Form(QWidget):
             own = [path for path in left if path[: len(field.path)] == field.path and self._applies(field)]
             text = "\n".join(dict.fromkeys(left.pop(path) for path in own))
             self.errors[field.key].setText(text)
-            self._rows.setRowVisible(self.errors[field.key], bool(text))
+            self._rows[field.key].setRowVisible(self.errors[field.key], bool(text))
             restyle(self.editors[field.key], tone="fault" if text else "")
+            if text and field.key in self.folds:
+                self.folds[field.key].set_open(True)
         return left
 
     def _applies(self, field: Field) -> bool:
@@ -174,7 +193,7 @@ class Form(QWidget):
 
     def _show_what_applies(self) -> None:
         for field in self.fields:
-            self._rows.setRowVisible(self.editors[field.key], self._applies(field))
+            self._rows[field.key].setRowVisible(self.editors[field.key], self._applies(field))
 
     def _finish(self, field: Field) -> None:
         """Shows what was understood, in the field's own unit."""
@@ -205,7 +224,7 @@ def _tool_tip(field: Field) -> str:
     """Qt would show it as one line, however long."""
     has_unit = stem_and_unit(field.key)[1] is not None
     typing = _TYPING.get(field.kind, "") if has_unit else ""
-    return textwrap.fill(f"{field.tip} {typing}".strip())
+    return textwrap.fill(f"{field.tip or meaning_of(field.label)} {typing}".strip())
 
 
 def _parser(field: Field) -> Callable[[str], Any]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from PySide6.QtCore import QEvent, Qt
-from PySide6.QtGui import QColor, QTextBlockFormat, QTextCharFormat, QTextCursor
+from PySide6.QtGui import QColor, QFont, QTextBlockFormat, QTextCharFormat, QTextCursor
 from PySide6.QtWidgets import QTextEdit
 
 from mpsctl.gui import theme
@@ -21,7 +21,7 @@ class Journal(QTextEdit):
         self.document().setMaximumBlockCount(_MOST_SHOWN)
 
     def show_only(self, entries: Iterable[tuple[str, str]]) -> None:
-        """Each is a level and a text."""
+        """Each is a level, or "heading", and a text."""
         self.entries = []
         self.clear()
         for entry in entries:
@@ -31,15 +31,19 @@ class Journal(QTextEdit):
         self.entries = [*self.entries[-_MOST_SHOWN:], (level, text)]
         now = theme.current()
         cursor, look, spacing = QTextCursor(self.document()), QTextCharFormat(), QTextBlockFormat()
-        look.setForeground(
-            QColor({"warning": now.warning, "fault": now.fault, "alarm": now.fault}.get(level, now.ink))
-        )
-        spacing.setBottomMargin(6)
+        spacing.setBottomMargin(5)
+        spacing.setTopMargin(8 if level == "heading" else 0)
         cursor.movePosition(QTextCursor.MoveOperation.End)
         if len(self.entries) > 1:
             cursor.insertBlock()
         cursor.setBlockFormat(spacing)
-        cursor.insertText(f"{_SIGNS[level]} {text}", look)
+        if level == "heading":
+            look.setFontWeight(QFont.Weight.Bold)
+        else:
+            look.setForeground(QColor(getattr(now, "fault" if level == "alarm" else level, now.muted)))
+            cursor.insertText(f"{_SIGNS[level]} ", look)
+        look.setForeground(QColor(now.ink))
+        cursor.insertText(text, look)
         self.verticalScrollBar().setValue(self.verticalScrollBar().maximum())
 
     def changeEvent(self, event: QEvent) -> None:

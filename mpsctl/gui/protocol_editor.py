@@ -7,9 +7,9 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QTimer
+from PySide6.QtCore import QTimer, Signal
 from PySide6.QtGui import QShowEvent
-from PySide6.QtWidgets import QCheckBox, QLabel, QWidget
+from PySide6.QtWidgets import QWidget
 
 from mps_analysis.errors import InputError
 from mpsctl.display.numbers import clock
@@ -23,82 +23,102 @@ from mpsctl.gui.logic.catalogue import file_stem
 from mpsctl.gui.logic.draft import Draft, DraftCheck, blank_draft, check, draft_of, put
 from mpsctl.gui.sample_table import SampleTable
 from mpsctl.gui.session import Session
-from mpsctl.gui.widgets import Line, button, card, column, having, label, plain_tip, row, say, scrolling
+from mpsctl.gui.stage import Stage
+from mpsctl.gui.widgets import (
+    SIDE_WIDTH,
+    Line,
+    button,
+    card,
+    column,
+    label,
+    row,
+    say,
+    say_some,
+    scrolling,
+)
 from mpsctl.paper.protocol import paper_protocol
 from mpsctl.protocol import Protocol, load_protocol, save_protocol
+from mpsctl.rigs.loading import rig_names
 
 _TYPING_PAUSE_MS = 200
-_MOST_LINES = 3
 _LISTS = "Spreadsheets (*.xlsx *.csv *.txt);;All files (*)"
 _KINDS = "Protocols (*.toml)"
 
 
 class ProtocolEditor(QWidget):
-    def __init__(self, session: Session, start_run: Callable[[Protocol], None]) -> None:
+    earlier_asked = Signal()
+
+    def __init__(self, session: Session, stage: Stage, start_run: Callable[[Protocol], None]) -> None:
         super().__init__()
         self._session, self._start_run = session, start_run
         self.draft: Draft = {}
         self.checked: DraftCheck | None = None  # None while a check is due.
         self._edits = 0
+        self._offered: Draft | None = None  # A draft that is still this one follows the rig.
         self._path = Path(session.recall("protocol path", str(session.folder / "protocol.toml")))
         self._pause = QTimer(self, singleShot=True, interval=_TYPING_PAUSE_MS)
         self._pause.timeout.connect(self._check)
-        self.setLayout(row(self._settings_card(), (column((self._samples_card(), 1), self._start_card()), 1)))
-        session.rig_changed.connect(self._on_edit)
+        parts = row(self._settings_card(), (self._samples_card(), 1), gap=12)
+        self.setLayout(column((parts, 1), self._start_bar(stage), gap=8))
+        session.rig_changed.connect(self._follow_rig)
         try:
             if earlier := session.recall("draft", {}):
                 self.load(earlier)
             else:
-                self._use(draft_of(paper_protocol()), None)
+                self._offer_a_draft()
         except (AttributeError, TypeError):  # The settings file is damaged.
             self.load(blank_draft())
 
+    def _offer_a_draft(self) -> None:
+        rig = self._session.rig
+        has_example = rig is None or (rig.is_simulated and self._session.rig_source in rig_names())
+        self._offered = draft_of(paper_protocol()) if has_example else blank_draft(rig)
+        self._use(copy.deepcopy(self._offered), None)
+
+    def _follow_rig(self) -> None:
+        if self.draft == self._offered:
+            self._offer_a_draft()
+        else:
+            self._on_edit()
+
     def _settings_card(self) -> QWidget:
-        self.study, self.averaging = Form(*fields.STUDY), Form(*fields.AVERAGING, *fields.MORE)
-        for form in (self.study, self.averaging):
-            form.edited.connect(self._on_field)
-        self.drive_faults, self.unshown = label(role="error", wrap=True), label(role="hint", wrap=True)
-        self.listed = label(role="hint", wrap=True)
+        self.study = Form(*fields.STUDY)
+        self.study.edited.connect(self._on_field)
+        self.unshown, self.listed = label(role="hint", wrap=True), label(role="hint", wrap=True)
         self.drop_button = button("Remove the listed drives", self._drop_listed)
-        self.new_button = button("New", lambda: self.replace_with(blank_draft()))
-        self.open_button = button("Open…", self._ask_to_open)
-        self.save_button = button("Save…", self._ask_to_save)
-        self.example_button = button("Example", self._use_example, toolTip="Six viscosities at six drives.")
-        tools = row(self.new_button, self.example_button, self.open_button, self.save_button, gap=5)
-        about_drives = (self.listed, self.drop_button, self.drive_faults)
-        parts = column(self.study, *about_drives, self.averaging, self.unshown, None, gap=8)
-        return card(tools, (scrolling(parts), 1), fixedWidth=350)
+        self.new_button = button("New", lambda: self.replace_with(blank_draft(self._session.rig)), "link")
+        self.open_button = button("Open…", self._ask_to_open, "link")
+        self.save_button = button("Save…", self._ask_to_save, "link")
+        self.example_button = button("Example", self._use_example, "link")
+        tools = (self.new_button, self.example_button, self.open_button, self.save_button)
+        parts = column(self.study, self.listed, self.drop_button, self.unshown, None, gap=8)
+        top = row(label("Protocol", "heading"), None, *tools, gap=6)
+        return card(top, (scrolling(parts), 1), fixedWidth=SIDE_WIDTH)
 
     def _samples_card(self) -> QWidget:
         self.table = SampleTable(self._session, self._on_edit)
         hint = Line("hint", text="Type, or paste from a spreadsheet. Glycerol gives the viscosity.")
-        self.list_button = button(
-            "List…", self._ask_for_list, toolTip="Take the samples from a spreadsheet's file."
-        )
+        self.list_button = button("Open a list…", self._ask_for_list, "link", toolTip="A spreadsheet's file.")
         tools = (
-            button("Paste", self.table.paste),
+            button("Paste", self.table.paste, "link"),
             self.list_button,
-            button("Remove", self.table.remove_rows, toolTip="The selected samples."),
-            button("Undo", self.table.undo),
+            button("Remove", self.table.remove_rows, "link", toolTip="The selected samples."),
+            button("Undo", self.table.undo, "link"),
         )
-        return card(row(label("Samples", "heading"), (hint, 1), *tools, gap=8), (self.table, 1))
-
-    def _start_card(self) -> QWidget:
-        self.duration, self.facts = Line("title"), label(role="hint", wrap=True)
-        self.other_faults = label(role="error", wrap=True)
         self._folder = Line("hint")
-        self.fast = having(
-            QCheckBox("Skip the waiting"),
-            toolTip="Run the simulated rig as fast as it can. The data are the same.",
-        )
-        self.fast.setChecked(self._session.recall("fast", False))
-        self.fast.toggled.connect(partial(self._session.remember, "fast"))
+        ask = partial(ask_folder, self, "Where to save runs")
+        change = button("Change…", lambda: ask(self._session.folder, self._set_folder), "link")
+        top = row(label("Samples  ", "heading"), (hint, 1), *tools, gap=6)
+        return card(top, (self.table, 1), row((self._folder, 1), change))
+
+    def _start_bar(self, stage: Stage) -> QWidget:
+        self.duration, self.facts = Line("heading"), label(role="hint", wrap=True)
+        self.other_faults = label(role="error", wrap=True)
         self.start_button = button("Start the run", self._start, "large")
-        change = button(
-            "Change…", lambda: ask_folder(self, "Where to save runs", self._session.folder, self._set_folder)
-        )
-        words = column(self.duration, self.facts, self.other_faults, gap=3)
-        return card(row((words, 1), self.start_button), row(change, (self._folder, 1), self.fast))
+        self.earlier_button = button("Go on with a run…", self.earlier_asked.emit)
+        self.earlier_button.setToolTip("Resume a saved run, add a vial to it, or repeat one.")
+        words = column(None, self.duration, self.facts, self.other_faults, None, gap=1)
+        return stage.action_bar(self.start_button, (words, 1), self.earlier_button)
 
     def _ask_for_list(self) -> None:
         ask_open(self, "Open a list of samples", self._path.parent, _LISTS, self.table.read_list)
@@ -150,7 +170,6 @@ class ProtocolEditor(QWidget):
     def load(self, draft: Draft) -> None:
         self.draft = draft
         self.study.load(draft)
-        self.averaging.load(draft)
         self.table.load(draft.setdefault("samples", []))
 
     def _drop_listed(self) -> None:
@@ -168,14 +187,14 @@ class ProtocolEditor(QWidget):
 
     def _on_edit(self) -> None:
         listed = drafts.listed_drives(self.draft)
-        _list_in(self.listed, [f"The protocol also lists {listed}."] if listed else [])
+        say_some(self.listed, [f"The protocol also lists {listed}."] if listed else [])
         self.drop_button.setVisible(bool(listed))
         self._edits += 1
         self.checked = None
         self.start_button.setEnabled(False)
         say(self.duration, "Checking…", "muted")
         self._pause.start()
-        self._session.remember("draft", self.draft)
+        self._session.remember("draft", {} if self.draft == self._offered else self.draft)
 
     def _check(self) -> None:
         call = partial(check, copy.deepcopy(self.draft), self._path.parent, self._session.rig)
@@ -184,24 +203,24 @@ class ProtocolEditor(QWidget):
     def _show_check(self, edits: int, checked: DraftCheck) -> None:
         if edits != self._edits:
             return
-        self.checked, rig = checked, self._session.rig
+        self.checked = checked
         left = self.table.show_check(checked.faults, drafts.mixes(checked.plan))
-        left = self.averaging.show_faults(self.study.show_faults(left))
-        about_drives = [left.pop(path) for path in list(left) if path[:1] == ("drive",)]
-        others = [f"{key_name(path)}: {text}" if path else text for path, text in left.items()]
-        kept = drafts.unshown_keys(self.draft, [*self.study.editors, *self.averaging.editors])
-        _list_in(self.drive_faults, about_drives)
-        _list_in(self.other_faults, others if self.draft["samples"] else ["Add at least one sample."])
-        _list_in(self.unshown, [f"Also in this protocol, and kept: {', '.join(kept)}."] if kept else [])
+        left = self.study.show_faults(left)
+        others = [left.pop(path) for path in list(left) if path[:1] == ("drive",)]
+        others += [f"{key_name(path)}: {text}" if path else text for path, text in left.items()]
+        kept = drafts.unshown_keys(self.draft, self.study.editors)
+        say_some(self.other_faults, others if self.draft["samples"] else [])
+        say_some(self.unshown, [f"Also in this protocol, and kept: {', '.join(kept)}."] if kept else [])
         self._folder.setText(f"Runs are saved in {self._session.folder}")
-        self.fast.setVisible(bool(rig and rig.is_simulated))
         self.start_button.setEnabled(checked.plan is not None)
         self._show_plan(checked)
 
     def _show_plan(self, checked: DraftCheck) -> None:
         if not (plan := checked.plan):
-            if checked.faults:
-                say(self.duration, "Mend what is marked in red", "fault")
+            if not self.draft["samples"]:
+                say(self.duration, "Add a sample to the table", "muted")
+            elif checked.faults:
+                say(self.duration, "This cannot run yet", "fault")
             else:
                 say(self.duration, "Choose a rig to run this", "muted")
             self.facts.hide()
@@ -211,7 +230,7 @@ class ProtocolEditor(QWidget):
             f"{plan['acquisitions_planned']} acquisitions · up to {plan['peak_current_a']:.1f} A · "
             f"gain {self._session.receive.gain:g} · {plan['file_size_mb']:.3g} MB · within all limits"
         )
-        _list_in(self.facts, [facts, *plan["notes"]])
+        say_some(self.facts, [facts, *plan["notes"]])
 
     def _start(self) -> None:
         if self.checked and self.checked.protocol and self.checked.plan:
@@ -221,11 +240,3 @@ class ProtocolEditor(QWidget):
 
 def _fingerprint(draft: Draft) -> str:
     return hashlib.sha256(json.dumps(draft["samples"], sort_keys=True).encode()).hexdigest()
-
-
-def _list_in(shown: QLabel, texts: list[str]) -> None:
-    lines = "\n".join(texts).splitlines()
-    more = [f"… and {len(lines) - _MOST_LINES} more."] if len(lines) > _MOST_LINES else []
-    shown.setText("\n".join(lines[:_MOST_LINES] + more))
-    shown.setToolTip(plain_tip("\n".join(lines[:40])) if more else "")
-    shown.setVisible(bool(lines))

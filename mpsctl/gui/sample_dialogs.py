@@ -39,6 +39,7 @@ class AddDialog(Dialog):
         self._taken, self._then, self.form = taken, then, _sample_form()
         self.form.load(like.model_dump(include={"tracer", "temperature_k", "iron_mg"}, exclude_defaults=True))
         self.finish(self.form, "Add", self._add)
+        self.go_button.setDefault(True)
 
     def _add(self) -> None:
         if (sample := self.form.checked(Sample)) and sample.name in self._taken:

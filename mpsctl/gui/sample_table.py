@@ -10,7 +10,7 @@ from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelInd
 from PySide6.QtGui import QColor, QKeyEvent, QKeySequence
 from PySide6.QtWidgets import QApplication, QTableView
 
-from mpsctl.fileio.sample_list import SAMPLE_COLUMNS, read_sample_list
+from mpsctl.fileio.sample_list import SAMPLE_COLUMNS, TEXT_COLUMNS, read_sample_list
 from mpsctl.gui import theme
 from mpsctl.gui.logic.draft import Draft, Faults, as_text, derived_viscosity_mpa_s, pasted, set_cell
 from mpsctl.gui.session import Session
@@ -23,19 +23,26 @@ _ROLES = (_Role.DisplayRole, _Role.EditRole, _Role.ToolTipRole, _Role.Foreground
 _KEYS = list(SAMPLE_COLUMNS)
 _REMARK = len(_KEYS)
 _HEADERS = {
-    "Name": 100,
-    "Tracer": 98,
+    "Name": 124,
+    "Tracer": 104,
     "Glycerol\nvol %": 68,
     "Viscosity\nmPa s": 72,
     "Temp.\nK": 60,
-    "Iron\nmg": 56,
+    "Iron\nmg": 64,
     "Wait\ns": 44,
-    "Notes": 50,
-    "Batch": 52,
+    "Notes": 64,
+    "Batch": 60,
     "Stock + glycerol + water": 180,
 }
 _UNDO_STEPS = 50
 _MOST_RESIZED = 40
+
+
+def _alignment(column: int) -> Qt.AlignmentFlag:
+    is_text = column == _REMARK or _KEYS[column] in TEXT_COLUMNS
+    return (
+        Qt.AlignmentFlag.AlignLeft if is_text else Qt.AlignmentFlag.AlignRight
+    ) | Qt.AlignmentFlag.AlignVCenter
 
 
 class _Samples(QAbstractTableModel):
@@ -57,6 +64,8 @@ class _Samples(QAbstractTableModel):
         return len(_HEADERS)
 
     def headerData(self, section: int, orientation: Qt.Orientation, role: int = _Role.DisplayRole) -> Any:
+        if role == _Role.TextAlignmentRole and orientation == Qt.Orientation.Horizontal:
+            return _alignment(section)
         if role != _Role.DisplayRole:
             return None
         if orientation == Qt.Orientation.Horizontal:
@@ -69,6 +78,8 @@ class _Samples(QAbstractTableModel):
         return Qt.ItemFlag.ItemIsEnabled | Qt.ItemFlag.ItemIsEditable | Qt.ItemFlag.ItemIsSelectable
 
     def data(self, index: _Index, role: int = _Role.DisplayRole) -> Any:
+        if role == _Role.TextAlignmentRole:
+            return _alignment(index.column())
         if role not in _ROLES:
             return None
         text, look = self._cell(index.row(), index.column())

@@ -103,6 +103,14 @@ class Session(QObject):
     def remember(self, key: str, value: Any) -> None:
         self.settings.setValue(key, json.dumps(value))
 
+    def recall_of_rig(self, key: str, default: Any) -> Any:
+        """What suits one rig, such as a drive or a reference, may be wrong for another."""
+        value = self.recall(f"{key} by rig", {}).get(self.rig_source)
+        return value if isinstance(value, type(default)) else default
+
+    def remember_of_rig(self, key: str, value: Any) -> None:
+        self.remember(f"{key} by rig", self.recall(f"{key} by rig", {}) | {self.rig_source: value})
+
     @property
     def folder(self) -> Path:
         """Where runs are saved."""
@@ -207,6 +215,10 @@ class Session(QObject):
     def compute(self, slot: str, task: str, call: Callable[..., Any], done: Callable[[Any], object]) -> None:
         """Run `call` in the worker, in place of any job that is still in this slot."""
         self._submit(self._analyst, slot, task, call, done)
+
+    def warm_up(self, call: Callable[[], object]) -> None:
+        """Nobody waits for it."""
+        self._analyst.submit(Job(call, lambda *_: None))
 
     def read(self, slot: str, task: str, call: Callable[..., Any], done: Callable[[Any], object]) -> None:
         self._submit(self._reader, slot, task, call, done)

@@ -1,4 +1,7 @@
-"""The large panel that asks the operator to do something, and otherwise says what the rig is doing."""
+"""The bar under a page, which asks the operator to do something or says what the rig is doing.
+
+At other times the page's own bar of actions has its place, so that nothing moves.
+"""
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QApplication, QFrame, QLineEdit
@@ -6,21 +9,24 @@ from PySide6.QtWidgets import QApplication, QFrame, QLineEdit
 from mpsctl.gui.logic.draft import typed_number
 from mpsctl.gui.logic.rig_thread import Question
 from mpsctl.gui.session import Session
-from mpsctl.gui.widgets import button, having, label, restyle, row
+from mpsctl.gui.widgets import Part, button, having, holder, label, restyle, row
 
-_HEIGHT = 128
+_HEIGHT = 88
 _SIGNS = {"insert": "▼", "remove": "▲"}
 # The longest text that each size can hold.
-_SIZES = ((34, "prompt"), (90, "reading"), (200, "title"))
+_SIZES = ((40, "prompt"), (60, "reading"), (150, "title"))
 
 
 class Stage(QFrame):
     def __init__(self, session: Session) -> None:
         super().__init__()
-        having(self, visible=False, focusPolicy=Qt.FocusPolicy.ClickFocus, role="stage", fixedHeight=_HEIGHT)
+        having(
+            self, visible=False, focusPolicy=Qt.FocusPolicy.ClickFocus, role="stage", minimumHeight=_HEIGHT
+        )
         self._session = session
         self.question: Question | None = None
         self._doing, self._is_paused = "", False
+        self._bars: list[QFrame] = []
         self.sign = label(role="prompt", indent=12)
         self.headline = label(wrap=True, minimumWidth=200, indent=14)
         self.number = having(QLineEdit(), maximumWidth=170, accessibleName="Reading", role="reading")
@@ -30,11 +36,17 @@ class Stage(QFrame):
         for each in (self.yes_button, self.no_button):
             each.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         parts = row(self.sign, (self.headline, 1), self.number, self.yes_button, self.no_button)
-        parts.setContentsMargins(10, 4, 22, 4)
+        parts.setContentsMargins(10, 2, 16, 2)
         self.setLayout(parts)
         session.asked.connect(self._ask)
         session.ticked.connect(self._follow_pause)
         session.activity_changed.connect(self._follow_activity)
+
+    def action_bar(self, *parts: Part) -> QFrame:
+        """For the foot of a page."""
+        self._bars.append(holder(row(*parts, gap=12), role="card", fixedHeight=_HEIGHT))
+        self._bars[-1].setContentsMargins(14, 6, 14, 8)
+        return self._bars[-1]
 
     def tell(self, doing: str) -> None:
         self._doing = doing
@@ -66,16 +78,22 @@ class Stage(QFrame):
             self._ask(None)
 
     def _follow_activity(self) -> None:
-        is_shown = self._session.activity in ("run", "vials", "set-up")
+        self.attend(self._session.activity in ("run", "vials", "set-up"))
+
+    def attend(self, is_shown: bool) -> None:
         # Hiding would pass the focus to a button, and a late space bar would press it.
         self.clearFocus()
         self.setVisible(is_shown)
-        self._doing = "One moment…"
-        self._ask(None)
         if is_shown:
             self.setFocus()
+        for bar in self._bars:
+            bar.setVisible(not is_shown)
+        self._doing = "One moment…"
+        self._ask(None)
 
     def _ask(self, question: Question | None) -> None:
+        if question and self.isHidden():
+            self.attend(True)
         if self.number.hasFocus():
             self.setFocus()
         self.question = question

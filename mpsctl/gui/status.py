@@ -7,13 +7,12 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QLabel, QLayout, QMenu, QProgressBar, QPushButton, QWidget
 
-from mpsctl.gui.dialogs import ask_open, show_text
-from mpsctl.gui.rig_dialog import edit_rig
+from mpsctl.gui.dialogs import show_text
+from mpsctl.gui.rig_dialog import edit_rig, open_rig
 from mpsctl.gui.session import Session
 from mpsctl.gui.widgets import Line, button, having, label, plain_tip, restyle, row, say
 from mpsctl.rigs.loading import rig_names
 
-_RIG_FILES = "Rig files (*.toml)"
 _LONGEST_NAME = 22
 _SIGNS = {"good": "✓  ", "warning": "⚠  ", "fault": "✕  "}
 
@@ -52,17 +51,15 @@ class TopBar(QFrame):
         self.stop_button.pressed.connect(session.stop)  # Not on release, which comes later or never.
         self.stop_button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         lamps = (self.field, self.drive, self.overload)
-        parts = row(pages, None, self.simulated, self.rig_button, None, *lamps, self.stop_button)
+        parts = row(
+            pages, label(fixedWidth=24), self.rig_button, self.simulated, None, *lamps, self.stop_button
+        )
         parts.setContentsMargins(10, 0, 10, 0)
         self.setLayout(parts)
         for change in (session.rig_changed, session.activity_changed):
             change.connect(self._show_rig)
         session.ticked.connect(self._show_readings)
         self._show_rig()
-
-    def open_rig(self) -> None:
-        start = Path(self._session.rig_source)
-        ask_open(self, "Open a rig file", start, _RIG_FILES, lambda path: self._session.choose_rig(str(path)))
 
     def _fill_menu(self) -> None:
         menu, session = self.rig_menu, self._session
@@ -72,10 +69,14 @@ class TopBar(QFrame):
             for source in sources:
                 menu.addAction(source.replace("&", "&&"), partial(session.choose_rig, source))
             menu.addSeparator()
-        menu.addAction("Open a rig file…", self.open_rig)
+        menu.addAction("Open a rig file…", partial(open_rig, self, session))
         menu.addAction("Set up a new rig…", partial(edit_rig, self, session, ""))
         if session.rig:
             menu.addAction("Edit this rig…", partial(edit_rig, self, session, session.rig_source))
+        if session.rig and session.rig.is_simulated:
+            fast = having(menu.addAction("Skip the waiting"), checkable=True)
+            fast.setChecked(session.recall("fast", False))
+            fast.toggled.connect(partial(session.remember, "fast"))
 
     def _show_rig(self) -> None:
         rig = self._session.rig

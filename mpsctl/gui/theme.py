@@ -96,8 +96,7 @@ QLabel[role=lead] {{ font-size: 17px; }}
 QLabel[role=hint] {{ color: {muted}; font-size: 13px; }}
 QLabel[role=error] {{ color: {fault}; font-size: 13px; }}
 QLabel[role=reading] {{ font-size: 30px; font-weight: bold; }}
-QLabel[role=prompt] {{ font-size: 46px; font-weight: bold; }}
-QLabel[role=number] {{ font-size: 56px; font-weight: bold; }}
+QLabel[role=prompt] {{ font-size: 38px; font-weight: bold; }}
 QLabel[role=giant] {{ font-size: 92px; font-weight: bold; }}
 QLabel[role=alarm] {{ color: white; font-size: 22px; font-weight: bold; padding: 8px 0; }}
 QLabel[role=badge] {{ background: #7538d1; color: white; font-size: 12px; font-weight: bold;
@@ -120,9 +119,9 @@ QPushButton:hover, QPushButton:focus {{ border-color: {accent}; outline: none; }
 QPushButton:pressed, QPushButton:checked {{ background: {accent_wash}; border-color: {accent}; }}
 QPushButton[role=primary], QPushButton[role=large] {{ background: {accent}; color: {on_accent};
     border-color: {accent}; font-weight: bold; }}
-QPushButton[role=large] {{ font-size: 19px; padding: 11px 22px; }}
+QPushButton[role=large] {{ font-size: 18px; min-height: 22px; padding: 10px 22px; }}
 QPushButton[role=primary]:focus, QPushButton[role=large]:focus {{ border-color: {ink}; }}
-QPushButton[role=other] {{ font-size: 19px; padding: 11px 22px; }}
+QPushButton[role=other] {{ font-size: 18px; min-height: 22px; padding: 10px 22px; }}
 QPushButton:disabled {{ background: {page}; color: {muted}; border-color: {line}; }}
 QPushButton::menu-indicator {{ subcontrol-position: right center; right: 8px; }}
 QPushButton[role=menu] {{ padding-right: 26px; }}
@@ -146,9 +145,26 @@ QPushButton[role=page]:hover, QPushButton[role=page]:focus {{ background: {page}
 QPushButton[role=page]:checked {{ background: {accent_wash}; color: {accent}; }}
 
 QLineEdit {{ background: {field}; border: 1px solid {line}; border-radius: 5px; padding: 3px 5px; }}
+QLineEdit:disabled {{ background: {page}; }}
 QLineEdit:focus {{ border-color: {accent}; }}
 QLineEdit[tone=fault] {{ border-color: {fault}; background: {fault_wash}; }}
-QLineEdit[role=reading] {{ font-size: 28px; font-weight: bold; }}
+QLineEdit[role=reading] {{ min-height: 36px; font-size: 22px; font-weight: bold; }}
+QComboBox {{ background: {field}; border: 1px solid {line}; border-radius: 5px; padding: 3px 7px;
+    combobox-popup: 0; }}
+QComboBox:focus, QComboBox:hover {{ border-color: {accent}; }}
+QComboBox::drop-down {{ border: none; width: 20px; }}
+QComboBox QListView, QMenu {{ background: {card}; border: 1px solid {line}; }}
+QMenu::item {{ padding: 5px 22px; }}
+QMenu::item:selected {{ background: {accent_wash}; color: {ink}; }}
+QScrollBar {{ background: transparent; }}
+QScrollBar:vertical {{ width: 10px; }}
+QScrollBar:horizontal {{ height: 10px; }}
+QScrollBar::handle {{ background: {line}; border-radius: 4px; margin: 1px;
+    min-height: 28px; min-width: 8px; }}
+QScrollBar::handle:horizontal {{ min-height: 8px; min-width: 28px; }}
+QScrollBar::handle:hover {{ background: {muted}; }}
+QScrollBar::add-line, QScrollBar::sub-line {{ width: 0; height: 0; }}
+QScrollBar::add-page, QScrollBar::sub-page {{ background: transparent; }}
 QCheckBox::indicator:unchecked, QListView::indicator:unchecked {{ background: {field};
     border: 1px solid {muted}; border-radius: 2px; }}
 QTabWidget::pane {{ border: none; }}
@@ -162,13 +178,12 @@ QTableWidget::item {{ padding-right: 10px; }}
 QHeaderView {{ background: {card}; }}
 QHeaderView::section, QTableCornerButton::section {{ background: {card}; color: {muted}; font-size: 13px;
     border: none; border-bottom: 1px solid {line}; padding: 4px; }}
+QTableWidget QHeaderView::section {{ padding-right: 12px; padding-left: 2px; }}
 QProgressBar {{ background: {line}; border: none; border-radius: 4px; max-height: 9px; }}
 QProgressBar::chunk {{ background: {accent}; border-radius: 4px; }}
-QSlider {{ min-height: 34px; }}
-QSlider::groove:horizontal {{ height: 8px; background: {line}; border-radius: 4px; }}
-QSlider::handle:horizontal {{ width: 28px; margin: -10px 0; background: {accent}; border-radius: 14px; }}
-QSlider[role=fine]::groove:horizontal {{ height: 4px; border-radius: 2px; }}
-QSlider[role=fine]::handle:horizontal {{ width: 18px; margin: -7px 0; border-radius: 9px; }}
+QSlider {{ min-height: 28px; }}
+QSlider::groove:horizontal {{ height: 6px; background: {line}; border-radius: 3px; }}
+QSlider::handle:horizontal {{ width: 20px; margin: -7px 0; background: {accent}; border-radius: 10px; }}
 QSplitter::handle {{ background: transparent; }}
 QToolTip {{ background: {card}; color: {ink}; border: 1px solid {line}; }}
 """

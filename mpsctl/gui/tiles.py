@@ -1,5 +1,6 @@
 """How an answer is shown: its numbers as tiles, its caveats in one line, and the rest folded."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 from PySide6.QtCore import Qt
@@ -9,53 +10,62 @@ from PySide6.QtWidgets import QFrame, QGridLayout, QWidget
 from mpsctl.display.blocks import Tile
 from mpsctl.gui.widgets import Line, Part, button, column, having, holder, label, plain_tip, row, say
 
+_USUAL_NAME = 17  # In letters. A longer one gets a wider tile.
 _TONES = {"good": "good", "caution": "warning", "info": "muted"}
+
+
+def _with_unit(tile: Tile) -> str:
+    gap = "" if tile.unit in ("", "°", "%") else " "
+    return re.sub(r"^-", "−", tile.number) + gap + tile.unit
 
 
 class TileView(QFrame):
     """Its size does not depend on what it shows."""
 
-    def __init__(self, size: str) -> None:
+    def __init__(self, size: str, *, is_brief: bool) -> None:
         super().__init__()
         self.setProperty("role", "card")
         self.name, self.number = Line("hint"), Line(size)
         self.interval, self.state = Line("hint"), Line("hint")
         parts = column(self.name, self.number, self.interval, self.state, gap=0)
+        for line in (self.interval, self.state) if is_brief else ():
+            line.hide()
         parts.setContentsMargins(12, 8, 10, 8)
         self.setLayout(parts)
 
     def show_tile(self, tile: Tile) -> None:
         self.name.setText(tile.name)
-        say(self.number, f"{tile.number} {tile.unit}".strip(), "muted" if tile.number == "–" else "")
+        is_doubted = self.state.isHidden() and tile.level == "caution"
+        tone = "muted" if tile.number == "–" else "warning" if is_doubted else ""
+        say(self.number, _with_unit(tile), tone)
         self.interval.setText(tile.interval)
         say(self.state, tile.state, _TONES[tile.level])
         self.setToolTip(plain_tip(tile.meaning))
 
 
 class Tiles(QWidget):
-    """Of equal width, `across` in a row. `size` is the role of their numbers."""
+    """`across` in a row. `size` is the role of their numbers. Brief ones end with those."""
 
-    def __init__(self, across: int = 6, size: str = "title") -> None:
+    def __init__(self, across: int = 6, size: str = "title", *, is_brief: bool = False) -> None:
         super().__init__()
         self.tiles: Sequence[Tile] = ()
         self._views: list[TileView] = []
-        self._across, self._size = across, size
+        self._across, self._size, self._is_brief = across, size, is_brief
         self._grid = having(QGridLayout(self), spacing=8)
         self._grid.setContentsMargins(0, 0, 0, 0)
 
     def show_tiles(self, tiles: Sequence[Tile]) -> None:
         self.tiles = tiles
         for place in range(len(self._views), len(tiles)):
-            self._views.append(TileView(self._size))
+            self._views.append(TileView(self._size, is_brief=self._is_brief))
             self._grid.addWidget(self._views[-1], *divmod(place, self._across))
         for place in range(self._across):
-            self._grid.setColumnStretch(place, int(place < len(tiles)))
+            longest = max((len(tile.name) for tile in tiles[place :: self._across]), default=0)
+            self._grid.setColumnStretch(place, longest and max(longest, _USUAL_NAME))
         for place, view in enumerate(self._views):
             view.setVisible(place < len(tiles))
         for view, tile in zip(self._views, tiles, strict=False):
             view.show_tile(tile)
-            view.interval.setVisible(any(each.interval for each in tiles))
-            view.state.setVisible(any(each.state for each in tiles))
 
 
 class Caveat(QFrame):

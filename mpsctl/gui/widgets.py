@@ -1,10 +1,10 @@
 """Small makers of widgets and layouts. Every label is plain text, so users' text is never read as markup."""
 
 import html
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import TypeAlias, TypeVar
 
-from PySide6.QtCore import QEvent, QObject, QRectF, QSignalBlocker, QSize, Qt
+from PySide6.QtCore import QEvent, QObject, QSignalBlocker, QSize, Qt
 from PySide6.QtGui import QColor, QKeyEvent, QKeySequence, QPainter, QPaintEvent
 from PySide6.QtWidgets import (
     QApplication,
@@ -12,6 +12,7 @@ from PySide6.QtWidgets import (
     QComboBox,
     QFrame,
     QHBoxLayout,
+    QHeaderView,
     QLabel,
     QLayout,
     QLineEdit,
@@ -34,7 +35,9 @@ from mpsctl.gui import theme
 # None is a stretch, and a number beside a part is that part's share of the spare room.
 Part: TypeAlias = QWidget | QLayout | tuple[QWidget | QLayout, int] | None
 GAP = 10
+SIDE_WIDTH = 420  # Of the list or form at the left of a page.
 CENTRED = Qt.AlignmentFlag.AlignCenter
+_MOST_LINES = 2
 _Object = TypeVar("_Object", bound=QObject)
 _Box = TypeVar("_Box", bound=QBoxLayout)
 
@@ -93,13 +96,11 @@ class Chooser(QComboBox):
             self.setCurrentIndex(max(self.findText(chosen), 0))
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        """A border from the style sheet would cost the arrow."""
+        """The border from the style sheet costs the arrow."""
         super().paintEvent(event)
         with QPainter(self) as painter:
-            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            painter.setPen(QColor(theme.current().accent if self.hasFocus() else theme.current().muted))
-            painter.setOpacity(0.6)
-            painter.drawRoundedRect(QRectF(self.rect()).adjusted(0.5, 0.5, -0.5, -0.5), 3, 3)
+            painter.setPen(QColor(theme.current().muted))
+            painter.drawText(self.rect().adjusted(self.width() - 24, 0, 0, 0), CENTRED, "▾")
 
 
 def button(text: str, action: Callable[[], object], role: str = "", **properties: object) -> QPushButton:
@@ -129,6 +130,14 @@ def restyle(widget: QWidget, **properties: str) -> None:
 def say(widget: QLabel, text: str, tone: str = "") -> None:
     widget.setText(text)
     restyle(widget, tone=tone)
+
+
+def say_some(widget: QLabel, texts: Iterable[str]) -> None:
+    """The first few lines. The rest are in its tool tip."""
+    lines = "\n".join(texts).splitlines()
+    more = [f"… and {len(lines) - _MOST_LINES} more."] if len(lines) > _MOST_LINES else []
+    having(widget, text="\n".join(lines[:_MOST_LINES] + more), visible=bool(lines))
+    widget.setToolTip(plain_tip("\n".join(lines[:40])) if more else "")
 
 
 def plain_tip(text: str) -> str:
@@ -182,12 +191,32 @@ def split(name: str, widths: dict[QWidget, int]) -> QSplitter:
     return made
 
 
-def scrolling(layout: QLayout) -> QScrollArea:
+class _Scrolling(QScrollArea):
+    def __init__(self, *, hugs: bool) -> None:
+        super().__init__(widgetResizable=True)
+        self._hugs = hugs
+
+    def sizeHint(self) -> QSize:
+        return inside.sizeHint() if self._hugs and (inside := self.widget()) else super().sizeHint()
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.LayoutRequest:
+            self.updateGeometry()
+        return super().eventFilter(watched, event)
+
+
+def scrolling(layout: QLayout, *, hugs: bool = False) -> QScrollArea:
+    """With `hugs` it asks for the height of what it holds, and scrolls only where it cannot have that."""
     layout.setContentsMargins(0, 0, 5, 0)  # Clear of the scroll bar.
-    area = QScrollArea(widgetResizable=True)
-    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    area = having(_Scrolling(hugs=hugs), horizontalScrollBarPolicy=Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
     area.setWidget(having(QWidget(), objectName="inside", layout=layout))
     return area
+
+
+def copy_cells(rows: Iterable[Iterable[str]]) -> None:
+    """For a spreadsheet."""
+    lines = ("\t".join(text if looks_numeric(text) else guard(text) for text in row) for row in rows)
+    QApplication.clipboard().setText("\n".join(lines))
 
 
 class Listing(QTableWidget):
@@ -224,6 +253,18 @@ class Listing(QTableWidget):
         for place, texts in enumerate(rows):
             self.write(place, texts)
 
+    def show_columns(self, columns: Mapping[str, Sequence[str]], numbers: Collection[int]) -> None:
+        """The first takes the spare room. Those at the places `numbers` are set flush right."""
+        self.show_rows(list(zip(*columns.values(), strict=True)), list(columns))
+        for field in range(self.columnCount()):
+            side = Qt.AlignmentFlag.AlignRight if field in numbers else Qt.AlignmentFlag.AlignLeft
+            cells = [self.item(place, field) for place in range(self.rowCount())]
+            for item in filter(None, (self.horizontalHeaderItem(field), *cells)):
+                item.setTextAlignment(side | Qt.AlignmentFlag.AlignVCenter)
+            self.resizeColumnToContents(field)
+        self.setColumnWidth(self.columnCount() - 1, max(self.columnWidth(self.columnCount() - 1), 92))
+        self.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+
     @property
     def selected_rows(self) -> list[int]:
         return sorted({index.row() for index in self.selectedIndexes()})
@@ -234,8 +275,7 @@ class Listing(QTableWidget):
         places = range(self.rowCount()) if whole else self.selected_rows
         rows = [[model.headerData(field, Qt.Orientation.Horizontal) for field in fields]]
         rows += [[model.index(place, field).data() or "" for field in fields] for place in places]
-        lines = ("\t".join(text if looks_numeric(text) else guard(text) for text in row) for row in rows)
-        QApplication.clipboard().setText("\n".join(lines))
+        copy_cells(rows)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.matches(QKeySequence.StandardKey.Copy):

@@ -50,7 +50,7 @@ class MainWindow(QMainWindow):
         theme.apply(theme.named(session.recall("theme", "")))
         self._switches = row(gap=2)
         self.top_bar, self.stage = TopBar(session, self._switches), Stage(session)
-        self.bench = BenchPage(session, self.stage, self.top_bar.open_rig)
+        self.bench = BenchPage(session, self.stage)
         self.vial, self.measure = VialPage(session, self.stage), MeasurePage(session, self.stage)
         self.results = ResultsPage(session)
         measuring = tabbed("measuring", {"Single vials": self.vial, "Study": self.measure})
@@ -85,7 +85,9 @@ class MainWindow(QMainWindow):
             self._switches.addWidget(self.page_buttons[page])
         explain = partial(show_text, self, "Glossary", sorted(GLOSSARY.items()))
         self.glossary_button = button("Glossary", explain, "link", toolTip="F1", shortcut="F1")
-        self.theme_button = button("Light / dark", self._switch_theme, "link")
+        self.theme_button = button(
+            "Light / dark", partial(self.session.when_free, self._switch_theme), "link"
+        )
         self.banner = Banner(self.session, self.glossary_button, self.theme_button)
         content = column((self.pages, 1), self.stage, gap=8, margin=10)
         self.setCentralWidget(holder(column(self.top_bar, (content, 1), self.banner, gap=0)))
@@ -126,7 +128,7 @@ class MainWindow(QMainWindow):
 
     def _follow_activity(self) -> None:
         # Restyling takes long enough to delay STOP.
-        self.theme_button.setEnabled(not self.session.activity)
+        self.theme_button.setEnabled(self.session.activity in ("", "vials"))
         if self.session.activity:
             self.banner.clear()
         elif self._wants_to_close:
@@ -135,12 +137,22 @@ class MainWindow(QMainWindow):
             if self.banner.level != "alarm":
                 self.close()
 
+    @property
+    def _is_at_rest(self) -> bool:
+        control = self.session.rig_thread.control
+        return bool(
+            not self.session.activity or self.stage.question or control.is_waiting or control.is_lingering
+        )
+
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         """A shortcut would not do: menus, dialogs and cell editors keep Esc to themselves."""
         if event.type() != _KEY_PRESS or not isinstance(event, QKeyEvent):
             return False
         if event.key() == Qt.Key.Key_Escape:
-            self.session.stop()
+            is_ours = isinstance(watched, QWidget) and watched.window() is self
+            # Where no burst can come before the operator says so, Esc in a dialog or a menu only closes that.
+            if is_ours or not self._is_at_rest:
+                self.session.stop()
             return False
         answers = {Qt.Key.Key_Space: self.stage.confirm}
         if self.stage.no_button.isVisible():

@@ -15,7 +15,7 @@ _NOISE_MARGIN = 4.0
 _EMPTIES_TOLERANCE = 0.03
 _REPEATS_TOLERANCE = 0.02
 _FEEDTHROUGH_DRIFT = 0.003
-
+UNFINISHED = "Unfinished"
 _ADVICE = {
     "left in": "the sample seems to have been in the chamber during an empty measurement",
     "absent": "no signal stands out from the noise, so the sample seems absent",
@@ -29,6 +29,8 @@ _ADVICE = {
 def state_of(signals: Iterable[Signal]) -> str:
     """One word for how a vial's measurement went."""
     kinds = {kind_of(text) for signal in signals for text in signal.warnings}
+    if "no empty" in kinds:
+        return UNFINISHED
     if "bench: absent" in kinds:
         return "Absent"
     if any(f"bench: {kind}" in kinds for kind in _ADVICE):

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import DataWarning, InputError, SolverError
-from mps_analysis.fitting import fit, size_distribution
-from mps_analysis.fitting.sizes import QUANTITIES
+from mps_analysis.fitting import Fit, fit, size_distribution
+from mps_analysis.fitting.sizes import QUANTITIES, saturation
 from mps_analysis.signal import Signal
 from mpsctl.acquisition.messages import Event, OnEvent
 from mpsctl.display.numbers import counted
@@ -18,21 +18,27 @@ from mpsctl.workflows.options import fit_options_of
 _DRAWS = 60
 
 
-def fit_so_far(protocol: Protocol, signals: Sequence[Signal], *, progress: Progress | None = None) -> str:
-    """A line on the last signal's tracer. It is empty while there is no fit: the final one will say why."""
+def fit_so_far(
+    protocol: Protocol, signals: Sequence[Signal], *, progress: Progress | None = None
+) -> Fit | None:
+    """Of the last signal's tracer. None while there is no fit: the final one will say why."""
     own = [signal for signal in signals if signal.tracer == signals[-1].tracer]
     try:
         with warnings.catch_warnings(action="ignore", category=DataWarning):
-            fitted = fit(own, replace(fit_options_of(protocol), draws=_DRAWS), progress=progress)
+            return fit(own, replace(fit_options_of(protocol), draws=_DRAWS), progress=progress)
     except (InputError, SolverError):
-        return ""
+        return None
+
+
+def _in_words(fitted: Fit) -> str:
     parts = []
     for quantity, (name, unit, factor) in QUANTITIES.items():
         sizes = size_distribution(fitted, quantity, "volume")
         if sizes.is_fixed and sizes.interval:
             low, high = (end * factor for end in sizes.interval)
             parts.append(f"{name} {sizes.median * factor:.3g} {unit} ({low:.3g} to {high:.3g})")
-    told = ", ".join(parts) or "no size is fixed yet"
+    ms = f", for an Ms of {(saturation(fitted) * 1e-3).brief(' kA/m')}"
+    told = ", ".join(parts) + ms if parts else "no size is fixed yet"
     return f"{fitted.tracer or 'The tracer'} after {counted(len(fitted.samples), 'vial')}: {told}."
 
 
@@ -47,7 +53,7 @@ def with_live_fits(protocol: Protocol, on_event: OnEvent | None) -> OnEvent | No
         if event.kind == "sample" and event.signals:
             by_sample.pop(event.text, None)
             by_sample[event.text] = event.signals
-            if text := fit_so_far(protocol, [signal for each in by_sample.values() for signal in each]):
-                on_event(replace(event, kind="note", text=text, signals=()))
+            if fitted := fit_so_far(protocol, [signal for each in by_sample.values() for signal in each]):
+                on_event(replace(event, kind="note", text=_in_words(fitted), signals=()))
 
     return tell

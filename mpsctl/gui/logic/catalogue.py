@@ -17,7 +17,7 @@ from mpsctl.display.numbers import local_time
 from mpsctl.fileio.new_files import unused_path
 from mpsctl.protocol import Protocol, Sample
 from mpsctl.storage.amendments import BAD, KEYS, history
-from mpsctl.storage.quality import state_of
+from mpsctl.storage.quality import UNFINISHED, state_of
 from mpsctl.storage.run import Run, headers_of
 from mpsctl.workflows.amend import amend
 from mpsctl.workflows.catalogue import Catalogue, ListedRun, list_runs, listed_run
@@ -86,6 +86,7 @@ class BegunRun:
     states: Mapping[str, str] = field(default_factory=dict)
     warnings: Sequence[str] = ()
     receive: ReceiveSettings | None = None
+    is_complete: bool = False
 
 
 def begun_run(path: Path) -> BegunRun:
@@ -96,7 +97,7 @@ def begun_run(path: Path) -> BegunRun:
         if own := [signal for signal in signals if signal.sample == sample.name]:
             kinds = {kind_of(text) for signal in own for text in signal.warnings}
             is_whole = len(own) == len(run.protocol.drives_of(sample)) * run.protocol.points
-            state = state_of(own) if is_whole and "no empty" not in kinds else "Begun"
+            state = state_of(own) if is_whole else UNFINISHED
             states[sample.name] = "To repeat" if "rejected" in kinds else state
     return BegunRun(
         protocol=run.protocol.completed(path.parent),
@@ -105,6 +106,7 @@ def begun_run(path: Path) -> BegunRun:
         states=states,
         warnings=run.warnings,
         receive=headers[-1].receive if headers else None,
+        is_complete=not listed_run(run).can_resume,
     )
 
 

@@ -9,10 +9,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError, kind_of
 from mps_analysis.measurements.signal_sets import listed
+from mps_hardware.bench import plan_burst
 from mps_hardware.errors import RigRefusal
 from mps_hardware.rig import Rig
+from mps_hardware.waveform import BurstShape
+from mpsctl.acquisition.plan import field_request
 from mpsctl.fileio.headings import stem_and_unit
 from mpsctl.fileio.numbers import NumberStyle
 from mpsctl.fileio.sample_list import SAMPLE_COLUMNS, TEXT_COLUMNS, pasted_rows, sample_keys
@@ -25,6 +29,7 @@ _WITH_UNIT = re.compile(r"(.*\d[.,]?)\s*([^\d\s.,;][^\d]*)")
 _RANGE = re.compile(r"(\S+?)\s*(?::|to)\s*(\S+?)\s*(?::|by)\s*(\S+)")
 # 2,5 and 0,25 are decimals. But 10,15 could as well be two numbers.
 _ONE_OR_TWO = re.compile(r"[1-9]\d*,[1-9]\d+")
+_USUAL_AMPLITUDES_MT = (10, 5, 2, 1, 0.5, 0.2, 0.1)
 Draft: TypeAlias = dict[str, Any]
 Faults: TypeAlias = dict[KeyPath, str]
 
@@ -81,8 +86,20 @@ def draft_of(protocol: Protocol) -> Draft:
     return dict(editable(protocol.model_dump(exclude_defaults=True)))
 
 
-def blank_draft() -> Draft:
-    return {"drive": {"frequencies_hz": [1000], "amplitudes_mt": [10]}, "samples": []}
+def first_drive(rig: Rig | None) -> dict[str, float]:
+    """What to offer on a rig: the strongest of a few round drives that its limits allow."""
+    if rig is None:
+        return {"frequency_hz": 1000, "amplitude_mt": _USUAL_AMPLITUDES_MT[0]}
+    for amplitude_mt in () if rig.open_questions() else _USUAL_AMPLITUDES_MT:
+        with suppress(RigRefusal):
+            plan_burst(rig, field_request(Drive(1000, 1e-3 * amplitude_mt)), BurstShape(periods=20))
+            return {"frequency_hz": 1000, "amplitude_mt": amplitude_mt}
+    return {"frequency_hz": 1000, "amplitude_mt": 1}
+
+
+def blank_draft(rig: Rig | None = None) -> Draft:
+    frequency_hz, amplitude_mt = first_drive(rig).values()
+    return {"drive": {"frequencies_hz": [frequency_hz], "amplitudes_mt": [amplitude_mt]}, "samples": []}
 
 
 def value_at(draft: Mapping[str, Any], path: Sequence[str]) -> Any:

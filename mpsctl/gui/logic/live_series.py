@@ -7,13 +7,13 @@ from functools import lru_cache
 import numpy as np
 
 from mps_analysis.arrays import Progress
+from mps_analysis.drive import Drive
 from mps_analysis.modes.levels import levels_of
 from mps_analysis.sensing.estimate import READOUTS
 from mps_analysis.sensing.match import Source
 from mps_analysis.showing.chart import POINTS, RED, Chart, Look, Series
 from mps_analysis.showing.labels import evenly_chosen
 from mps_analysis.signal import Signal
-from mpsctl.display.numbers import rounded
 from mpsctl.protocol import Protocol
 from mpsctl.workflows.references import references_named_by
 from mpsctl.workflows.sensing import Estimate
@@ -41,7 +41,7 @@ class LiveSeries:
     def __init__(self) -> None:
         self._sample = ""
         self._start_s = 0.0
-        self._ratios: dict[str, list[tuple[float, float]]] = defaultdict(list)
+        self._ratios: dict[Drive, list[tuple[float, float]]] = defaultdict(list)
         self._estimates: list[tuple[float, float, float, float]] = []
         self.latest: Estimate | None = None
 
@@ -52,7 +52,7 @@ class LiveSeries:
                 self._ratios.clear()
                 self._estimates.clear()
             if (ratio := levels_of(signal).a5_a3.value) is not None:
-                self._ratios[signal.drive.label].append(((signal.time_s or 0) - self._start_s, ratio))
+                self._ratios[signal.drive].append(((signal.time_s or 0) - self._start_s, ratio))
 
     def add_estimates(self, estimates: Sequence[Estimate]) -> None:
         for each in (each for each in estimates if each.sample == self._sample):
@@ -63,7 +63,7 @@ class LiveSeries:
                 )
                 self._estimates.append(((each.time_s or 0) - self._start_s, value, low, high))
 
-    def charts(self, drive_label: str) -> list[Chart]:
+    def charts(self, drive: Drive) -> list[Chart]:
         charts = []
         if self._estimates and self.latest:
             readout = READOUTS[self.latest.quantity]
@@ -71,20 +71,8 @@ class LiveSeries:
             series = Series(times_s, values, "Estimate and its 95% interval", POINTS, errors=(lows, highs))
             title = f"{readout.name} of {self._sample}"
             charts.append(Chart(_TIME_LABEL, readout.unit.symbol, [series], title))
-        if ratios := self._ratios.get(drive_label):
+        if ratios := self._ratios.get(drive):
             times_s, values = np.array(evenly_chosen(ratios, _MOST_POINTS)).T
             series = Series(times_s, values, look=Look(RED, "none", "o"))
-            charts.append(Chart(_TIME_LABEL, "A5/A3 of voltage", [series], f"A5/A3 at {drive_label}"))
+            charts.append(Chart(_TIME_LABEL, "A5/A3 of voltage", [series], f"A5/A3 at {drive.title}"))
         return charts
-
-    def reading(self) -> tuple[str, bool]:
-        """The latest estimate in words, and whether it can be trusted."""
-        if not (latest := self.latest):
-            return "", True
-        readout, value = READOUTS[latest.quantity], latest.reading().value
-        number = (
-            f"No {readout.name.lower()}"
-            if value is None
-            else rounded(value * readout.unit.factor) + readout.unit.suffix
-        )
-        return (number, True) if latest.status == "ok" else (f"{number} ({latest.status})", False)

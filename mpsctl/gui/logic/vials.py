@@ -1,35 +1,31 @@
 """Single vials, which gather in one run for each day. What reads a file runs in a worker."""
 
+import math
 import re
-import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import replace
-from datetime import date
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
 from functools import lru_cache
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from mps_analysis.arrays import Progress
 from mps_analysis.drive import SINE, Drive
-from mps_analysis.errors import DataWarning, InputError
-from mps_analysis.modes.levels import levels_of
-from mps_analysis.sensing.estimate import READOUTS, RELATIVE_IRON, Estimate, blank_estimate
+from mps_analysis.errors import InputError
 from mps_analysis.sensing.match import Source
-from mps_analysis.showing.columns import Column
 from mps_analysis.signal import Signal
 from mps_hardware.rig import Rig
 from mpsctl.fileio.new_files import unused_path
 from mpsctl.fileio.toml import validate_model
+from mpsctl.gui.logic.draft import first_drive, typed_number
 from mpsctl.options import SAMPLE
 from mpsctl.protocol import Label, Positive, Protocol, Sample
-from mpsctl.storage.quality import state_of
+from mpsctl.storage.quality import UNFINISHED, state_of
 from mpsctl.storage.run import Run
 from mpsctl.workflows.references import read_references
-from mpsctl.workflows.sensing import estimate
 
 FRESH_S = 120.0
 
@@ -43,13 +39,21 @@ class VialChoices(BaseModel):
     tracer: Label = SAMPLE["tracer"].field()
     temperature_k: float | None = SAMPLE["temperature_k"].field()
     reference: str | None = Field(
-        None, title="Reference", description="A fit. For iron, a run of standards will do."
+        None,
+        title="Reference",
+        description="A fit, or a run of standards, in place of the standards of today.",
     )
     quantity: Literal["iron", "viscosity"] = Field("iron", title="Read off it")
 
-    def sample(self, name: str) -> Sample:
+    @property
+    def reference_name(self) -> str:
+        return Path(self.reference or "").name
+
+    def sample(self, name: str, iron_mg: float | None = None) -> Sample:
+        if not name:
+            raise InputError("Give the vial a name first.")
         stated = self.model_dump(include={"tracer", "temperature_k"}, exclude_none=True)
-        return validate_model({"name": name, **stated}, Sample, "The vial")
+        return validate_model({"name": name, "iron_mg": iron_mg, **stated}, Sample, "The vial")
 
     def protocol(self, first: Sample) -> Protocol:
         analysis = {"estimate_with": self.reference, "quantity": self.quantity} if self.reference else {}
@@ -66,10 +70,32 @@ class VialChoices(BaseModel):
         return validate_model(settings, Protocol, "The vial").completed()
 
 
-def recalled_choices(values: dict[str, Any]) -> VialChoices:
+@dataclass(frozen=True, eq=False)
+class DayVial:
+    path: Path
+    signal: Signal
+    rig: Rig
+    time: str  # In ISO 8601.
+
+    def is_standard_for(self, other: "DayVial") -> bool:
+        """A new calibration of the coil changes the field that a drive of the same name gives."""
+        own, theirs = ((each.signal.drive, each.rig.sensitivity_t_per_a) for each in (self, other))
+        return bool(self.signal.iron_kg) and own == theirs and state_of([self.signal]) != UNFINISHED
+
+
+def recalled_choices(rig: Rig | None, values: dict[str, Any]) -> VialChoices:
     with suppress(InputError):
-        return validate_model(values, VialChoices, "The settings")
+        return validate_model(first_drive(rig) | values, VialChoices, "The settings")
     return VialChoices()
+
+
+def typed_iron_mg(text: str) -> float | None:
+    """A bare number is in µg."""
+    bare_ug = typed_number(text)
+    iron_mg = bare_ug / 1e3 if isinstance(bare_ug, int | float) else typed_number(text, "iron_mg")
+    if isinstance(iron_mg, str) or not (iron_mg is None or 0 < iron_mg < math.inf):
+        raise InputError(f"A standard's iron is a mass above 0, such as 50 or 0.2 mg, and not “{text}”.")
+    return iron_mg
 
 
 def following(name: str) -> str:
@@ -79,9 +105,9 @@ def following(name: str) -> str:
     return f"{found[1]}{int(found[2]) + 1:0{len(found[2])}d}"
 
 
-def free_name(name: str, taken: Collection[str]) -> str:
-    numbered = (f"{name} ({number})" for number in count(2))
-    return name if name not in taken else next(each for each in numbered if each not in taken)
+def freely_named(sample: Sample, taken: Collection[str]) -> Sample:
+    names = chain([sample.name], (f"{sample.name} ({number})" for number in count(2)))
+    return sample.model_copy(update={"name": next(name for name in names if name not in taken)})
 
 
 def _days_runs(folder: Path) -> list[Run]:
@@ -93,7 +119,7 @@ def _days_runs(folder: Path) -> list[Run]:
     return runs
 
 
-def run_for(folder: Path, choices: VialChoices, rig: Rig, name: str) -> tuple[Path, Protocol, set[str]]:
+def run_for(folder: Path, choices: VialChoices, rig: Rig, vial: Sample) -> tuple[Path, Protocol, set[str]]:
     """The day's run that a vial can join, or else a new one; and the names that the day has used."""
     runs = _days_runs(folder)
     taken = {sample.name for run in runs for sample in (*run.samples, *run.stated_samples)}
@@ -101,12 +127,19 @@ def run_for(folder: Path, choices: VialChoices, rig: Rig, name: str) -> tuple[Pa
         stated = Run(run.path, amended=False).protocol
         if run.rig == rig and stated.model_dump() == choices.protocol(stated.samples[0]).model_dump():
             return run.path, stated, taken
-    first = choices.sample(free_name(name, taken))
+    first = freely_named(vial, taken)
     return unused_path(folder / f"{date.today()}-vials.h5"), choices.protocol(first), taken
 
 
-def days_vials(folder: Path) -> list[tuple[Path, Signal]]:
-    return [(run.path, signal) for run in _days_runs(folder) for signal in run.signals()]
+def days_vials(folder: Path, rig: Rig) -> list[DayVial]:
+    """Those of this rig alone, in the order of their measuring."""
+    vials = []
+    for run in _days_runs(folder):
+        if (run.rig.name, run.simulated) == (rig.name, rig.is_simulated):
+            for signal in run.signals():
+                time = datetime.fromisoformat(run.started_utc) + timedelta(seconds=signal.time_s or 0)
+                vials.append(DayVial(run.path, signal, run.rig, time.isoformat()))
+    return sorted(vials, key=lambda vial: vial.time)
 
 
 @lru_cache(maxsize=2)
@@ -114,59 +147,17 @@ def _sources(path: Path, quantity: Literal["iron", "viscosity"], _changed_ns: in
     return read_references(path, quantity)
 
 
-def _sources_of(choices: VialChoices) -> list[Source]:
+def sources_of(choices: VialChoices) -> list[Source]:
     path = Path(choices.reference or "")
     return _sources(path, choices.quantity, path.stat().st_mtime_ns if path.is_file() else 0)
 
 
 def drive_for_reference(choices: VialChoices) -> Drive | None:
     """The reference's strongest, unless it has the chosen one."""
-    drives = {s.drive for source in _sources_of(choices) for s in source.signals}
+    drives = {s.drive for source in sources_of(choices) for s in source.signals}
     plain = [drive for drive in drives if drive.waveform == SINE and not drive.offset_t]
     for drive in plain:
         ratios = drive.frequency_hz / choices.frequency_hz, 1e3 * drive.amplitude_t / choices.amplitude_mt
         if all(abs(ratio - 1) < 0.005 for ratio in ratios):
             return None
     return max(plain, key=lambda drive: drive.amplitude_t * drive.frequency_hz, default=None)
-
-
-def estimated(choices: VialChoices, signals: Sequence[Signal], *, progress: Progress) -> list[Estimate]:
-    """One for each signal, with its reason if it has no number."""
-    found = []
-    for signal in signals:
-        try:
-            with warnings.catch_warnings(action="ignore", category=DataWarning):
-                stated = replace(signal, tracer=signal.tracer or choices.tracer)
-                found += estimate(_sources_of(choices), stated, quantity=choices.quantity, progress=progress)
-        except InputError as refusal:
-            found.append(blank_estimate([signal], choices.quantity, "", str(refusal)))
-    return found
-
-
-def readout_of(found: Estimate) -> Column:
-    is_relative = found.quantity == "iron" and found.iron_kg is None and found.amount is not None
-    return RELATIVE_IRON if is_relative else READOUTS[found.quantity]
-
-
-def table_row(signal: Signal, found: Estimate | None = None) -> dict[str, str]:
-    """Bare numbers, so that a spreadsheet can take them."""
-
-    def number(value: float | None, factor: float = 1.0) -> str:
-        return "" if value is None else f"{value * factor:.4g}"
-
-    levels, state = levels_of(signal), state_of([signal])
-    row = {
-        "Vial": signal.sample,
-        "Drive": signal.drive.label,
-        "A3 (µV)": number(levels.a3.value, 1e6),
-        "A5/A3": number(levels.a5_a3.value),
-        "Phase 3 (°)": number(levels.phase3_deg.value),
-    }
-    if found:
-        reading = found.reading(readout := readout_of(found))
-        numbers = (reading.value, *(reading.interval or (None, None)))
-        row |= {
-            n: number(v, readout.unit.factor)
-            for n, v in zip((readout.heading, "From", "To"), numbers, strict=True)
-        }
-    return row | {"State": found.status if found and found.status != "ok" and state == "Measured" else state}

@@ -11,15 +11,12 @@ from tests.app.gui.user import TWO_SAMPLES
 
 def states(user):
     table = user.window.measure.view.samples
-    return {
-        table.item(row, 0).text(): table.item(row, 1) and table.item(row, 1).text()
-        for row in range(table.rowCount())
-    }
+    return {table.item(row, 0).text(): table.item(row, 3).text() for row in range(table.rowCount())}
 
 
 def test_a_repeat_outlasts_a_close_and_the_run_resumes_with_its_gain_and_warnings(user, start):
     view = user.window.measure.view
-    user.fill(user.window.bench.receive_form, gain="50")
+    user.fill(user.window.bench.form, gain="50")
     user.enter_protocol("Sample\tTracer\nwater\t\nnothing\tempty\nlast\t")
     user.start_run()
     user.answer_until("Measure nothing again?")
@@ -39,8 +36,8 @@ def test_a_repeat_outlasts_a_close_and_the_run_resumes_with_its_gain_and_warning
     later.click(later.window.banner.action_button)
     later.wait(lambda: later.stage.question)
     assert states(later) == {"water": "To repeat", "nothing": "Absent", "last": ""}
-    assert "seems absent" in later.window.measure.view.journal.toPlainText()
-    later.wait(lambda: later.window.bench.receive_form.editors["receive.gain"].currentText() == "50")
+    assert "seems absent" in later.window.measure.view.caveat.line.text()
+    later.wait(lambda: later.window.bench.form.editors["receive.gain"].currentText() == "50")
     later.answer_until()
     later.wait_for_work()
     assert {"Insert water", "Insert last"} <= set(later.prompts)
@@ -58,10 +55,8 @@ def test_a_vial_is_skipped_added_and_repeated_after_the_last(user, monkeypatch):
     user.click(view.add_button)
     dialog = user.form_dialog()
     user.fill(dialog.form, name="water")
-    user.click(dialog.go_button)
     assert dialog.form.errors["name"].text()
-    user.fill(dialog.form, name="extra", viscosity_mpa_s="2,5", temperature_k="25 °C")
-    user.click(dialog.go_button)
+    user.fill(dialog.form, viscosity_mpa_s="2,5", temperature_k="25 °C", name="extra")
     user.select(view.samples, 1)
     user.click(view.skip_button)
     user.wait(lambda: states(user)["thick"] == "Skipped")

@@ -41,6 +41,7 @@ def test_a_rig_is_set_up_in_a_form_edited_and_found_in_the_menu(start, tmp_path)
     choose(user, "realistic")
     choose(user, str(path))
     assert user.session.rig.name == "mine"
+    user.go_to(user.window.bench)
     user.show_tab(user.window.bench.tabs, "Set-up")
     user.pick_file(user.window.bench.setup.bundle_button, tmp_path / "help.zip")
     user.wait_for_work()

@@ -14,11 +14,12 @@ def test_without_a_rig_the_simulated_one_is_offered_and_then_marked(start):
     user = start()
     bar = user.window.top_bar
     assert not bar.simulated.isVisible()
+    user.click(user.window.vial.welcome.simulated_button)
     user.go_to(user.window.bench)
-    user.click(user.window.bench.simulated_button)
     assert bar.simulated.isVisible() and bar.rig_button.text() == "Rig: simulated"
     user.session.choose_rig("paper")
     assert not bar.simulated.isVisible() and not user.window.bench.simulator_strip.isVisible()
+    user.show_tab(user.window.bench.tabs, "Live")
     user.click(user.window.bench.drive_button)
     assert not user.session.activity and 'marked "?"' in user.window.bench.refusal.text()
 
@@ -49,7 +50,7 @@ def test_the_live_signal_less_its_background_is_the_vial_s_until_the_background_
     user.press(Qt.Key.Key_Left, strip.knob)
     assert_stale("gradiometer")
     take_background()
-    user.fill(bench.drive_form, amplitude_mt="5")
+    user.fill(bench.form, amplitude_mt="5")
     assert_stale("drive")
     user.wait(lambda: user.window.top_bar.field.text() == "5.00 mT")
 
@@ -57,16 +58,16 @@ def test_the_live_signal_less_its_background_is_the_vial_s_until_the_background_
 def test_a_refused_drive_never_reaches_the_rig_and_an_overload_shows_until_the_gain_suits(user):
     bench, bar = user.window.bench, user.window.top_bar
     user.start_live()
-    user.fill(bench.drive_form, amplitude_mt="100")
+    user.fill(bench.form, amplitude_mt="100")
     assert "25" in bench.refusal.text()
     user.wait_for_pulses()
     assert user.session.rig_thread.field_t == pytest.approx(0.01, rel=0.01)
-    user.fill(bench.drive_form, amplitude_mt="10")
-    user.fill(bench.receive_form, gain="50000")
+    user.fill(bench.form, amplitude_mt="10")
+    user.fill(bench.form, gain="50000")
     user.wait(lambda: bar.overload.text() == "OVERLOAD")
     user.click(bench.gain_button)
     user.wait(lambda: bar.overload.text() == "No overload" and user.session.receive.gain < 50000)
-    assert float(bench.receive_form.editors["receive.gain"].currentText()) == user.session.receive.gain
+    assert float(bench.form.editors["receive.gain"].currentText()) == user.session.receive.gain
 
 
 def test_the_check_and_a_calibration_with_a_typed_reading_are_guided(user, rig_file):
@@ -90,7 +91,7 @@ def test_the_check_and_a_calibration_with_a_typed_reading_are_guided(user, rig_f
         else:
             user.press(Qt.Key.Key_Space)
     assert user.session.rig.records.coil == load_rig(rig_file).records.coil is not None
-    assert "mT/A" in setup.states["coil"].text()
+    assert "mT/A" in setup.findings.toPlainText()
 
 
 def test_errors_show_beside_their_fields_and_keep_the_run_from_starting(user):
@@ -99,7 +100,7 @@ def test_errors_show_beside_their_fields_and_keep_the_run_from_starting(user):
     user.fill(editor.study, frequencies_hz="250,1000")
     user.type_cell(1, 4, "25")
     user.checked()
-    assert "1" in editor.averaging.errors["pulses"].text()
+    assert "1" in editor.study.errors["pulses"].text()
     assert "250,1000" in editor.study.errors["drive.frequencies_hz"].text()
     assert "100" in user.cell(1, 9) and not user.cell(0, 9)
     assert not editor.start_button.isEnabled()
@@ -107,7 +108,7 @@ def test_errors_show_beside_their_fields_and_keep_the_run_from_starting(user):
     user.enter_protocol()
     user.fill(editor.study, amplitudes_mt="10, 90")
     user.checked()
-    assert "90 mT" in editor.drive_faults.text() and not editor.start_button.isEnabled()
+    assert "90 mT" in editor.other_faults.text() and not editor.start_button.isEnabled()
     user.fill(editor.study, amplitudes_mt="10")
     user.type_cell(1, 0, "water")
     user.checked()
@@ -146,7 +147,7 @@ def test_editing_a_protocol_keeps_the_keys_that_have_no_widget(user, tmp_path):
     save_protocol(protocol, tmp_path / "first.toml")
     user.go_to(user.window.measure)
     user.pick_file(user.editor.open_button, tmp_path / "first.toml")
-    user.fill(user.editor.averaging, repeats="5")
+    user.fill(user.editor.study, repeats="5")
     user.type_cell(0, 0, "renamed")
     user.checked()
     assert "samples.simulated" in user.editor.unshown.text()

@@ -13,7 +13,7 @@ def measure_file(user, path):
     user.go_to(user.window.measure)
     user.window.measure.setCurrentWidget(user.editor)
     user.pick_file(user.editor.open_button, path)
-    user.editor.fast.setChecked(True)
+    user.session.remember("fast", True)
     user.start_run()
 
 
@@ -64,7 +64,7 @@ def test_a_fit_estimates_advises_a_drive_and_follows_a_time_series_live(user, tm
         )
     )
     truth_mpa_s = 12 ** (1 - math.exp(-120 / 200))
-    assert float(view.reading.text().split()[0]) == pytest.approx(truth_mpa_s, rel=0.05)
+    assert float(view.tiles.tiles[0].number) == pytest.approx(truth_mpa_s, rel=0.05)
     finish(user)
     assert results.isVisible() and len(results.analysed.summaries[0].figures) == 2
 

@@ -1,38 +1,114 @@
 import pytest
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QApplication
+from PySide6.QtCore import QEvent, QObject, Qt
+from PySide6.QtWidgets import QApplication, QWidget
 
 import mpsctl
+from mpsctl.gui.logic.vial_results import read_off_file
+from mpsctl.gui.logic.vials import VialChoices
 from mpsctl.storage.run import headers_of
-from tests.app.gui.test_sensing_and_modes import EXAMPLES
+
+USUAL_UG = 222.7  # What a simulated vial holds if it states nothing.
+
+
+class Clicks(QObject):
+    count = 0
+
+    def eventFilter(self, watched, event):
+        self.count += event.type() == QEvent.Type.MouseButtonPress and isinstance(watched, QWidget)
+        return False
+
+
+def at_the_vials(user):
+    user.session.remember("fast", True)
+    user.go_to(user.window.vial)
+    user.wait_for_work()
+    return user.window.vial, user.window.vial.view
 
 
 def spaces_until_numbers(user, count):
     """Returns the prompts, each of which takes the space bar."""
     page, prompts = user.window.vial, []
     while True:
-        user.wait(lambda: user.stage.question or (len(page.vials) == count and page.name.hasSelectedText()))
+        user.wait(lambda: user.stage.question or (len(page.view.vials) == count and page.name.isVisible()))
         if not user.stage.question:
+            user.wait(lambda: not user.session.progress)
             return prompts
         prompts.append(user.stage.headline.text())
         user.keys(" ")
 
 
-def test_the_first_vial_takes_a_name_and_a_click_and_the_next_a_name_and_the_space_bar(
-    user, rig_file, tmp_path
-):
-    page = user.window.vial
-    user.editor.fast.setChecked(True)
-    user.go_to(page)
+def copied(user):
+    user.click(user.window.vial.view.copy_button)
+    header, *rows = (line.split("\t") for line in QApplication.clipboard().text().splitlines())
+    return [dict(zip(header, row, strict=True)) for row in rows]
+
+
+def test_six_clicks_give_the_iron_of_an_unknown_and_another_rig_shows_none_of_it(start, rig_file, tmp_path):
+    user, clicks = start(), Clicks()
+    user.session.remember("fast", True)
+    user.session.choose_rig(str(rig_file))
+    page, view = user.window.vial, user.window.vial.view
     user.wait_for_work()
-    user.keys("=lot 7")
+    QApplication.instance().installEventFilter(clicks)
+    user.click(page.iron)
+    for count, iron in enumerate(("200", "0,1 mg", "50"), 1):
+        user.keys(iron)
+        user.click(page.measure_button)
+        spaces_until_numbers(user, count)
+    user.click(page.name)
+    user.press(Qt.Key.Key_A, page.name, Qt.KeyboardModifier.ControlModifier)
+    user.keys("liver")
     user.click(page.measure_button)
-    assert spaces_until_numbers(user, 1) == [
-        "Make sure that the chamber is empty",
-        "Insert =lot 7",
-        "Remove =lot 7",
-    ]
-    assert (page.name.text(), page.measure_button.text()) == ("=lot 8", "Next vial")
+    spaces_until_numbers(user, 4)
+    QApplication.instance().removeEventFilter(clicks)
+
+    iron = view.tiles.tiles[0]
+    assert clicks.count == 6 and (view.heading.text(), iron.unit, iron.level) == ("liver", "µg", "good")
+    assert float(iron.number) == pytest.approx(USUAL_UG, rel=0.005)
+    spectrum, (line, standards, *_, unknown) = view.plots.charts[0], view.plots.charts[1].series
+    assert spectrum.x_label == "Harmonic" and list(standards.x) == pytest.approx([200, 100, 50])
+    assert unknown.y[0] / unknown.x[0] == pytest.approx(line.y[-1] / line.x[-1], rel=0.005)
+    rows = copied(user)
+    assert {(row["Data"], row["Rig"]) for row in rows} == {("simulated", "simulated")}
+    assert rows[-1]["Reference"] == "3 standards" and all(row["Time"] for row in rows)
+
+    # Declared afterwards, and undone.
+    user.select(view.table, 3)
+    user.type(view.standard, "222,7")
+    user.wait(lambda: view.vials[-1].signal.iron_kg)
+    user.wait_for_work()
+    user.select(view.table, 1)
+    user.type(view.standard, "")
+    user.wait(lambda: not view.vials[1].signal.iron_kg)
+    user.wait_for_work()
+    assert float(copied(user)[1]["Iron (µg)"]) == pytest.approx(100, rel=0.005)
+
+    (path,), simulated = (tmp_path / "runs").glob("*.h5"), view.vials[1].signal
+    user.fill(page.form, reference=str(path))
+    user.session.choose_rig("paper")
+    assert view.table.rowCount() == 0 and not page.form.editors["reference"].text()
+    user.wait_for_work()
+    assert view.table.rowCount() == 0 and {tile.number for tile in view.tiles.tiles} == {"–"}
+    measured = mpsctl.Signal(drive=simulated.drive, harmonics=simulated.harmonics, values=simulated.values)
+    found = read_off_file(VialChoices(reference=str(path)), measured, progress=None).estimate
+    assert found.iron_kg is None and "simulated" in found.warnings[0]
+
+    # The reference serves the live signal too.
+    user.session.choose_rig(str(rig_file))
+    bench = user.window.bench
+    user.start_live()
+    user.click(bench.background_button)
+    user.wait(lambda: bench.live.background_state == "fresh")
+    user.click(bench.simulator_strip.insert_button)
+    user.wait(lambda: bench.tiles.tiles[0].number[:3] in [str(ug) for ug in range(220, 226)])
+
+
+def test_vials_take_a_name_and_the_space_bar_and_numbers_stand_under_their_own_name(user, tmp_path):
+    page, view = at_the_vials(user)
+    user.keys("=lot 7  ")
+    first_prompts = ["Make sure that the chamber is empty", "Insert =lot 7", "Remove =lot 7"]
+    assert spaces_until_numbers(user, 1) == first_prompts
+    assert (page.name.text(), view.heading.text()) == ("=lot 8", "=lot 7")
     user.keys("liver a  ")
     assert spaces_until_numbers(user, 2) == ["Insert liver a", "Remove liver a"]
     assert not user.session.rig_thread.is_driving
@@ -40,54 +116,31 @@ def test_the_first_vial_takes_a_name_and_a_click_and_the_next_a_name_and_the_spa
     (path,) = (tmp_path / "runs").glob("*.h5")
     first, second = mpsctl.read_signals(path)
     assert len({header.time_s for header in headers_of(mpsctl.open_run(path)) if header.role == "empty"}) == 3
-    third_uv, ratio, _ = (float(each.text().split()[0].rstrip("°")) for each in page.readings.numbers[:3])
-    assert ratio == pytest.approx(abs(second.values[2] / second.values[1]), abs=1e-4)
+    third_uv, ratio = (float(tile.number) for tile in view.tiles.tiles[1:3])
+    assert ratio == pytest.approx(abs(second.values[2] / second.values[1]), abs=1e-3)
     assert third_uv == pytest.approx(2e6 * abs(second.values[1]), rel=1e-3)
-    user.click(page.copy_button)
-    header, *rows = (line.split("\t") for line in QApplication.clipboard().text().splitlines())
-    assert [row[0] for row in rows] == ["'=lot 7", "liver a"]
-    assert float(rows[0][header.index("A3 (µV)")]) == pytest.approx(2e6 * abs(first.values[1]), rel=1e-3)
+    rows = copied(user)
+    assert [row["Vial"] for row in rows] == ["'=lot 7", "liver a"]
+    assert float(rows[0]["A3 (µV)"]) == pytest.approx(2e6 * abs(first.values[1]), rel=1e-3)
 
     # STOP between two vials leaves a complete run, which the next vial joins.
     user.press(Qt.Key.Key_Escape)
     user.wait_for_work()
     assert mpsctl.open_run(path).status == "complete"
-    user.keys("liver a  ")
-    assert len(spaces_until_numbers(user, 3)) == 3
-    user.click(page.amend_button)
-    dialog = user.form_dialog()
-    user.fill(dialog.form, name="spleen")
-    user.click(dialog.go_button)
-    user.wait(lambda: [signal.sample for _, signal in page.vials] == ["=lot 7", "liver a", "spleen"])
+    user.keys("cut short  ")
+    user.wait(lambda: user.session.activity)
+    user.answer_until("Remove cut short")
+    assert view.heading.text() == "cut short" and {tile.number for tile in view.tiles.tiles} == {"–"}
+    user.press(Qt.Key.Key_Escape)
+    user.wait(lambda: len(view.vials) == 3)
+    assert view.heading.text() == "cut short" and view.tiles.tiles[1].level == "caution"
+    assert [row["State"] for row in copied(user)] == ["Measured", "Measured", "Unfinished"]
     assert list((tmp_path / "runs").glob("*.h5")) == [path]
 
 
-def test_a_reference_gives_the_iron_of_a_vial_and_of_the_live_signal(user, rig_file, tmp_path):
-    settings = mpsctl.load_protocol(EXAMPLES / "iron.toml").model_dump()
-    samples = [{"name": str(mg), "iron_mg": mg} for mg in (0.2, 0.1, 0.05)]
-    standards = mpsctl.measure(
-        mpsctl.Protocol(**settings | {"samples": samples, "periods": 20}), rig_file, tmp_path / "s.h5"
-    )
-    page, bench = user.window.vial, user.window.bench
-    user.editor.fast.setChecked(True)
-    user.go_to(page)
-    user.fill(page.form, reference=str(standards.run.path))
-    user.wait(lambda: "15 mT, 2000 Hz, as in the reference" in user.message)
-    user.type(page.name, "unknown")
-    spaces_until_numbers(user, 1)
-    user.wait(page.readings.numbers[3].isVisible)
-    # A simulated vial that states nothing holds its tracer's usual 222.7 µg.
-    assert page.readings.numbers[3].text() in ("222 µg", "223 µg")
-
-    user.wait(lambda: user.session.can_give_way)
-    user.go_to(bench)
-    user.fill(bench.drive_form, frequency_hz="2 kHz", amplitude_mt="15")
-    user.click(bench.drive_button)
-    user.wait(lambda: user.session.activity == "live")
-    user.click(bench.background_button)
-    user.wait(lambda: bench.live.background_state == "fresh")
-    bench.simulator_strip.vial.setCurrentText("perimag-like in water")
-    user.click(bench.simulator_strip.insert_button)
-    user.wait(lambda: bench.readings.numbers[3].text() in [f"{ug} µg" for ug in range(220, 226)])
-    live, vial = (float(each.readings.numbers[1].text()) for each in (bench, page))
-    assert live == pytest.approx(vial, rel=0.02)
+@pytest.mark.parametrize("iron", ["0", "-5", "much", "5 mT"])
+def test_a_standard_whose_iron_is_no_mass_is_not_measured(user, iron):
+    page, _ = at_the_vials(user)
+    user.type(page.iron, iron)
+    user.wait(lambda: iron in user.message)
+    assert not user.session.activity and not user.session.progress

@@ -195,7 +195,7 @@ def test_a_stopped_run_resumes_from_the_list_and_a_sample_can_be_repeated(user):
     user.click(results.resume_button)
     user.wait(lambda: user.session.activity)
     user.answer_until("Insert thick")
-    assert view.samples.item(0, 1).text() == "Measured"
+    assert view.samples.item(0, 3).text() == "Measured"
     view.samples.selectRow(0)
     user.click(view.repeat_button)
     user.prompts.clear()

@@ -49,7 +49,7 @@ def test_a_clipped_trace_gives_no_harmonics(user):
 def test_a_wrong_standard_or_empty_is_left_out_of_a_run(user, monkeypatch, forgets_the_vial):
     user.go_to(user.window.measure)
     user.pick_file(user.editor.open_button, CASES / "bad-standard.toml")
-    user.editor.fast.setChecked(True)
+    user.session.remember("fast", True)
     user.start_run()
     if forgets_the_vial:
         user.answer_until("Insert unknown (20 ug)")

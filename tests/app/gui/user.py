@@ -49,9 +49,9 @@ class User:
                 self.show_tab(tabs, tabs.tabText(place))
 
     def show_tab(self, tabs, name):
-        place = next(i for i in range(tabs.count()) if tabs.tabText(i).startswith(name))
-        assert tabs.isTabVisible(place)
         bar = tabs.tabBar() if isinstance(tabs, QTabWidget) else tabs
+        place = next(i for i in range(bar.count()) if bar.tabText(i).startswith(name))
+        assert bar.isTabVisible(place)
         self.qtbot.mouseClick(bar, Qt.MouseButton.LeftButton, pos=bar.tabRect(place).center())
 
     def type(self, editor, text):
@@ -62,7 +62,9 @@ class User:
 
     def fill(self, form, **texts):
         for name, text in texts.items():
-            editor = next(editor for key, editor in form.editors.items() if key.split(".")[-1] == name)
+            key, editor = next(each for each in form.editors.items() if each[0].split(".")[-1] == name)
+            if key in form.folds and not form.folds[key].button.isChecked():
+                self.qtbot.mouseClick(form.folds[key].button, Qt.MouseButton.LeftButton)
             if isinstance(editor, QLineEdit):
                 self.type(editor, text)
             else:
@@ -173,9 +175,9 @@ class User:
         self.go_to(self.window.measure)
         self.window.measure.setCurrentWidget(self.editor)
         self.fill(self.editor.study, frequencies_hz="1000", amplitudes_mt="10")
-        self.fill(self.editor.averaging, **{"repeats": "2", "pulses": "2", "settle_s": "0"} | averaging)
+        self.fill(self.editor.study, **{"repeats": "2", "pulses": "2", "settle_s": "0"} | averaging)
         self.paste(samples)
-        self.editor.fast.setChecked(fast)
+        self.session.remember("fast", fast)
 
     def start_run(self):
         assert self.checked().plan, self.editor.checked.faults
@@ -194,6 +196,8 @@ class User:
     def start_live(self):
         bench = self.window.bench
         self.go_to(bench)
+        if bench.setup.isVisible():
+            self.show_tab(bench.tabs, "Live")
         self.click(bench.drive_button)
         self.wait_for_pulses()
 

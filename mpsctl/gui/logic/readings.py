@@ -1,0 +1,57 @@
+"""A vial's few numbers, as tiles and as cells of a table. What is in the noise gets no number."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from mps_analysis.modes.levels import levels_of
+from mps_analysis.sensing.estimate import READOUTS, RELATIVE_IRON, Estimate
+from mps_analysis.showing.columns import DEGREES, Column, Unit, in_suiting_units
+from mps_analysis.signal import Signal
+from mpsctl.display.blocks import Level, Tile
+from mpsctl.storage.quality import state_of
+
+MICROGRAMS = Unit("µg", 1e9, "_ug", "_kg")
+LEVELS = (
+    Column("", "A3", Unit("µV", 1e6), of="a3"),
+    Column("", "A5/A3", of="a5_a3"),
+    Column("", "Phase", DEGREES, of="phase3_deg"),
+)
+_MOST_DECIMALS = 4
+
+
+def level_tiles(signal: Signal | None) -> list[Tile]:
+    levels = levels_of(signal) if signal else None
+    state = state_of([signal]) if signal else ""
+    level: Level = "info" if state in ("Measured", "") else "caution"
+    return [Tile.of(column, levels, state.lower(), level) for column in LEVELS]
+
+
+def readout_of(found: Estimate) -> Column:
+    is_relative = found.quantity == "iron" and found.iron_kg is None and found.amount is not None
+    return RELATIVE_IRON if is_relative else READOUTS[found.quantity]
+
+
+def estimate_tile(found: Estimate, source: str) -> Tile:
+    """`source` says what it was read off."""
+    (column,) = in_suiting_units([readout_of(found)], [found])
+    if column.unit.symbol == "mg":
+        column = replace(column, unit=MICROGRAMS)
+    if found.status == "ok":
+        return Tile.of(column, found, f"by {source}", "good")
+    return Tile.of(column, found, found.status, "caution")
+
+
+def aligned(numbers: Sequence[float | None], digits: int = 4) -> list[str]:
+    """All with the decimals that give the smallest its `digits`."""
+    least = min((abs(number) for number in numbers if number), default=1)
+    decimals = min(max(digits - 1 - math.floor(math.log10(least)), 0), _MOST_DECIMALS)
+    return ["" if number is None else f"{number:.{decimals}f}" for number in numbers]
+
+
+def level_cells(signals: Sequence[Signal]) -> dict[str, list[str]]:
+    """A column for each of `LEVELS`, under its heading."""
+    every = [levels_of(signal) for signal in signals]
+    third, ratio, phase = ([column.shown(levels).value for levels in every] for column in LEVELS)
+    cells = aligned(third), aligned(ratio), ["" if each is None else f"{each:.1f}" for each in phase]
+    return {column.heading: own for column, own in zip(LEVELS, cells, strict=True)}
