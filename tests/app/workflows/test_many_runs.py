@@ -120,10 +120,11 @@ def test_each_input_gets_its_own_fit_and_row(folder, cli, tmp_path):
         assert (row["saturation_ka_m"], row["saturation_source"]) == (360, "assumed")
         shown = cli("info", row["fit"], "--json").json["fits"][0]
         assert shown["medians"]["core"]["volume"]["median"] == row["core_nm"]
-        assert all(names(cli("info", row[kind]).out, f"{core_nm:.3g}") for kind in ("fit", "path"))
+        assert names(cli("info", row["fit"]).out, f"{core_nm:.3g}")
 
     # A fit goes with the run beside it, though another run has the same name.
     fit = shutil.copy(fitted[0]["fit"], tmp_path / "friday")
+    assert names(cli("info", tmp_path / "friday" / "run.h5").out, f"{fitted[0]['core_nm']:.3g}")
     for given in (inputs[:2], [*(day / "run.h5" for day in inputs[1::-1]), fit]):
         assert [entry.fit is not None for entry in mpsctl.compare(given).entries] == [True, False]
 
