@@ -17,7 +17,8 @@ from benchmarks.hard_particles import cobalt_ferrite
 from mps_analysis.modes.loops import loop_curves
 from mps_analysis.showing import drawing
 from mps_analysis.showing.chart import Chart, Look, Panels, Series
-from mps_analysis.showing.drawing import COLOURS, INK, WIDTH_IN, draw_panels
+from mps_analysis.showing.drawing import draw_panels
+from mps_analysis.showing.style import COLOURS, INK, WIDTH_IN
 from mps_analysis.validation.leave_out import leave_out
 
 FOLDER = Path(__file__).with_name("pictures")

@@ -74,12 +74,6 @@ def cli(capsys):
     return call
 
 
-@pytest.fixture
-def undrawn(monkeypatch):
-    """For tests of a page's text: rendering takes most of a report's time."""
-    monkeypatch.setattr("mps_analysis.showing.drawing.render", lambda *_: b"<svg/>")
-
-
 @pytest.fixture(scope="session")
 def outside_data():
     """Other labs' measurements. Most state no licence, so they are not part of the project."""

@@ -14,7 +14,6 @@ from mps_analysis.errors import InputError
 from mps_analysis.signal import Signal
 from mps_analysis.value import Value
 
-TAURUS_METHOD = "least squares over the harmonics above the fundamental, weighted by their power"
 _SAMPLES_PER_HIGHEST_CYCLE = 64
 
 
@@ -116,7 +115,7 @@ def _tau_percent(signal: Signal, values: ComplexArray) -> FloatArray:
     """
     shape = np.array(signal.drive.waveform.coefficients)
     if np.abs((shape * 1j ** np.arange(1, len(shape) + 1)).imag).max() > 1e-3:
-        raise UndefinedMetric("TAURUS needs a drive that falls as it rises")
+        raise UndefinedMetric("τ needs a drive that falls as it rises")
     kept = signal.harmonics > 1
     orders = signal.harmonics[kept]
     turned = values[..., kept] * 1j ** (orders - 1)
@@ -125,18 +124,17 @@ def _tau_percent(signal: Signal, values: ComplexArray) -> FloatArray:
 
 
 def _zero_crossing_percent(signal: Signal, values: ComplexArray) -> FloatArray:
-    return np.apply_along_axis(_peak_width_percent, -1, one_period(signal.harmonics, values))
-
-
-def _peak_width_percent(period: FloatArray) -> float:
     """Between the zero crossings on either side of the largest peak."""
-    peak = int(np.abs(period).argmax())
-    after = np.roll(period, -peak) * np.sign(period[peak])
-    samples = 0.0
-    for side in (after, np.roll(after[::-1], 1)):
-        beyond = int((side <= 0).argmax())
-        samples += beyond - side[beyond] / (side[beyond] - side[beyond - 1])
-    return 100 * samples / len(period)
+    period = one_period(signal.harmonics, values)
+    count, peak = period.shape[-1], np.abs(period).argmax(axis=-1, keepdims=True)
+    samples = np.zeros(peak.shape)
+    for direction in (1, -1):
+        side = np.take_along_axis(period, (peak + direction * np.arange(count)) % count, axis=-1)
+        side *= np.sign(side[..., :1])
+        beyond = (side <= 0).argmax(axis=-1, keepdims=True)
+        outer, inner = (np.take_along_axis(side, place, axis=-1) for place in (beyond, beyond - 1))
+        samples += beyond - outer / (outer - inner)
+    return 100 * samples[..., 0] / count
 
 
 def _rms_per_drive(signal: Signal, values: ComplexArray) -> FloatArray:

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import TypeAlias
 
@@ -66,8 +66,8 @@ class Setting:
     @property
     def label(self) -> str:
         if self.viscosity_pa_s is None:
-            return self.drive.label
-        return f"{self.drive.label}, {state_name(self.viscosity_pa_s)}"
+            return self.drive.title
+        return f"{self.drive.title}, {state_name(self.viscosity_pa_s)}"
 
 
 def figure_columns(every: Iterable[Figures], signal_unit: str) -> list[Column]:
@@ -103,6 +103,13 @@ class ComparedEntry:
     deviations: Mapping[str, float] = field(default_factory=dict)  # The largest of each figure.
     passes: bool | None = None
     reason: str = ""
+    fails_at: Sequence[Setting] = ()  # The first is where a limit is broken most.
+
+    def result_at(self, setting: Setting) -> str:
+        """For beside its numbers there, which may well keep the limits that it breaks elsewhere."""
+        if self.passes is False:
+            return "FAILS" if setting in self.fails_at else "fails elsewhere"
+        return "passes" if self.passes else "not judged"
 
     @property
     def time(self) -> datetime | None:
@@ -185,16 +192,18 @@ def _deviation(name: str, own: Value, reference: Value) -> tuple[float, float] |
 
 
 def judged(
-    own: Mapping[Setting, Figures], reference: Mapping[Setting, Figures], limits: Mapping[str, float]
-) -> tuple[dict[str, float], bool | None, str]:
-    """The largest deviation of each figure, whether all keep their limits, and why not.
+    entry: ComparedEntry, reference: Mapping[Setting, Figures], limits: Mapping[str, float]
+) -> ComparedEntry:
+    """With the largest deviation of each figure, whether all keep their limits, and why not.
 
     A deviation that noise could have put on either side of its limit decides nothing.
     """
+    own = entry.figures
     shared = [setting for setting in own if setting in reference]
     if not shared:
-        return {}, None, "it shares no drive and viscosity with the reference"
+        return replace(entry, reason="it shares no drive and viscosity with the reference")
     deviations, breaches, undecided = {}, [], []
+    fails_at: list[Setting] = []
     for name, figure in FIGURES.items():
         limit = limits.get(name, math.inf)
         found = [
@@ -212,18 +221,20 @@ def judged(
         deviations[name], where = max(decided, key=lambda each: abs(each[0]))
         if abs(deviations[name]) > limit:
             unit = figure.deviation_unit
+            fails_at += [where, *(at for size, at in decided if abs(size) > limit)]
             breaches.append(
                 f"{figure.label} is {deviations[name]:+.3g}{unit} off at {where.label} (limit "
                 f"{limit:g}{unit})"
             )
+    entry = replace(entry, deviations=deviations)
     if breaches:
-        return deviations, False, "; ".join(breaches)
+        return replace(entry, passes=False, reason="; ".join(breaches), fails_at=fails_at)
     if undecided or not deviations.keys() & limits.keys():
         hidden = " and ".join(undecided) or "any figure"
-        return deviations, None, f"noise hides whether it keeps the limit of {hidden}"
+        return replace(entry, reason=f"noise hides whether it keeps the limit of {hidden}")
     if "a3_per_mg" not in deviations:
-        return deviations, True, "its size was not judged, for want of an iron mass"
-    return deviations, True, ""
+        return replace(entry, passes=True, reason="its size was not judged, for want of an iron mass")
+    return replace(entry, passes=True)
 
 
 @dataclass(frozen=True)

@@ -46,12 +46,12 @@ class Value:
             return "{} ± {}".format(*_to_its_error(self.spread, self.value, self.spread))
         return f"{self.value:.4g}"
 
-    def brief(self, unit: str = "", style: str = ".3g") -> str | None:
+    def brief(self, unit: str = "", style: str = "#.3g") -> str | None:
         """With its interval, and all three in one format."""
         if self.value is None:
             return None
-        ends = f" ({self.interval[0]:{style}} to {self.interval[1]:{style}})" if self.interval else ""
-        return f"{self.value:{style}}{unit}{ends}"
+        value, *ends = (f"{each:{style}}".removesuffix(".") for each in (self.value, *(self.interval or ())))
+        return f"{value}{unit} ({' to '.join(ends)})" if ends else f"{value}{unit}"
 
 
 def _to_its_error(error: float, *values: float) -> list[str]:

@@ -137,6 +137,7 @@ class Finding:
 
     text: str
     level: Level = "info"
+    repeats_tiles: bool = False  # Then it is only for a front that has no tiles.
 
 
 @dataclass(frozen=True)
@@ -153,10 +154,14 @@ class Tile:
     @classmethod
     def of(cls, column: "Column", row: Any, state: str = "", level: Level = "info") -> Self:
         """Without a row it has no number."""
-        found = None if row is None else column.read(row)
+        from mps_analysis.showing.columns import in_suiting_units
+
+        if row is None:
+            return cls(column.name, "–", state=state, level=level)
+        found, (column,) = column.read(row), in_suiting_units([column], [row])
         if isinstance(found, Value) and found.reason:
             state, level = found.reason, "caution"
-        if found is None or (cell := column.cell(row)) is None:
+        if (cell := column.cell(row)) is None:
             return cls(column.name, "–", state=state, level=level)
         number, interval = number_and_interval(cell_text(cell))
         return cls(column.name, number, column.unit.symbol, interval, state, level)
@@ -169,13 +174,14 @@ class Tile:
 
 @dataclass(frozen=True)
 class Section:
-    """`tracer` groups sections where a report has several tracers."""
+    """`tracer` groups sections where a report has several tracers. The page folds details, at its end."""
 
     title: str
     blocks: Sequence[Block]
     findings: Sequence[Finding] = ()
     tracer: str = ""
     tiles: Sequence[Tile] = ()
+    is_detail: bool = False
 
     @property
     def further_findings(self) -> list[Finding]:

@@ -14,7 +14,7 @@ from mps_analysis.showing.labels import evenly_chosen
 from mpsctl.display.blocks import Plot
 
 _DRIVES_IN_A_FIGURE = 6
-_MOST_DRIVES = 12
+_MOST_DRIVES = 18
 # A frequency is as played, and a viscosity may follow from a glycerol share.
 _SAME_VISCOSITY = 0.1
 
@@ -61,20 +61,20 @@ def plots_by_drive(
     caption: str,
     choice: Choice,
 ) -> list[Plot]:
-    """One figure for every six drives. Of a long sweep, an even choice is drawn, and the caption says so."""
+    """One figure for every six drives, the strongest first. Of a long sweep, an even choice is drawn."""
     every = set(drives)
     if not (shown := evenly_chosen(choice.among(every), _MOST_DRIVES)):
         return []
-    if len(shown) < len(every):
-        caption += f" {len(shown)} of the {len(every)} drives are drawn."
-    size = math.ceil(len(shown) / math.ceil(len(shown) / _DRIVES_IN_A_FIGURE))
+    shown.sort(key=lambda drive: -drive.amplitude_t)
+    groups = [
+        shown[start : start + _DRIVES_IN_A_FIGURE] for start in range(0, len(shown), _DRIVES_IN_A_FIGURE)
+    ]
+    further = f"{caption} These are further drives."
+    if len(groups[0]) < len(every):
+        caption += f" {len(groups[0])} of the {len(every)} drives are drawn here."
     return [
-        Plot(
-            file_stem,
-            partial(panels, shown[start : start + size]),
-            "The same at further drives." if start else caption,
-        )
-        for start in range(0, len(shown), size)
+        Plot(file_stem, partial(panels, in_order(group)), further if place else caption)
+        for place, group in enumerate(groups)
     ]
 
 

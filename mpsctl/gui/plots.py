@@ -128,9 +128,9 @@ class _Part(NamedTuple):
 
 def _parts(chart: Chart, series: Series, is_across: bool) -> Iterator[_Part]:
     x, y, look = _placed(chart, "x", series.x), _placed(chart, "y", series.y), series.look
-    if series.band:
-        low, high = _placed(chart, "y", series.band)
-        yield _Part("band", look, x, high, low)
+    for along, *ends in series.bands:
+        low, high = _placed(chart, "y", ends)
+        yield _Part("band", look, _placed(chart, "x", along), high, low)
     if series.errors and is_across:
         low, high = _placed(chart, "x", series.errors)
         yield _Part(

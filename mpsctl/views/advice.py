@@ -1,5 +1,6 @@
 """The advice of `optimize` as people and scripts read it."""
 
+import re
 from functools import partial
 from typing import Any
 
@@ -70,13 +71,13 @@ def _range_text(task: Task) -> str:
 def _drive_lines(advice: Advice) -> list[str]:
     best, task = advice.best, advice.task
     lines = [
-        f"The best drive is {best.drive.label}. In {best.duration_s:.2g} s it detects a change of "
+        f"The best drive is {best.drive.title}. In {best.duration_s:.2g} s it detects a change of "
         f"{_change_text(best.detectable_change, task)} in {task.quantity} ({_range_text(task)})."
     ]
     measured = next((each for each in advice.ranked if each.is_measured), best)
     if measured is not best:
         change = _change_text(measured.detectable_change, task)
-        lines.append(f"The best of the measured drives is {measured.drive.label}, with {change}.")
+        lines.append(f"The best of the measured drives is {measured.drive.title}, with {change}.")
     return lines
 
 
@@ -85,7 +86,7 @@ def _map_table(advice: Advice, caption: str) -> Table:
     frequencies = sorted({each.drive.frequency_hz for each in advice.forecasts})
     rows: dict[str, list[str | None]] = {}
     for each in sorted(advice.forecasts, key=lambda each: each.drive.amplitude_t):
-        name = each.drive.label.replace(f", {each.drive.frequency_hz:g} Hz", "")
+        name = re.sub(r", \S+ k?Hz", "", each.drive.title)
         star = "" if each.is_measured else " *"
         text = each.obstacle or f"{_change_text(each.detectable_change, advice.task)}{star}"
         rows.setdefault(name, [None] * len(frequencies))[frequencies.index(each.drive.frequency_hz)] = text

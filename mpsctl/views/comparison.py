@@ -1,6 +1,6 @@
 """Tracers, batches or days side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,6 +8,7 @@ from mps_analysis.figures.comparison import comparison_figure, shapes_figure
 from mps_analysis.fitting.sizes import QUANTITIES
 from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.properties.kinds import number_columns
+from mps_analysis.showing.chart import Panels
 from mps_analysis.showing.columns import (
     DETAILS,
     DRIVE,
@@ -18,7 +19,7 @@ from mps_analysis.showing.columns import (
     as_data,
     through,
 )
-from mps_analysis.side_by_side import FIGURES, TREND_DAYS, ComparedEntry, Trend, figure_columns
+from mps_analysis.side_by_side import FIGURES, TREND_DAYS, ComparedEntry, Setting, Trend, figure_columns
 from mps_analysis.value import percent
 from mpsctl.display.blocks import Block, Bullets, Finding, Listing, Plot, Section, Table, Text, View
 from mpsctl.views.catalogue import catalogue_json
@@ -67,6 +68,7 @@ def _listing(found: SideBySide) -> Listing:
         _DETECTABLE_CHANGE,
         Column("", "Held to", of=lambda _: found.reference),
         _RESULT,
+        Column("", "Fails at", of=lambda entry: entry.fails_at[0].label if entry.fails_at else None),
         Column("reason"),
     ]
     return Listing(TITLE, columns, found.entries)
@@ -132,34 +134,41 @@ def _findings(found: SideBySide) -> list[Finding]:
 def _tables(found: SideBySide) -> list[Table]:
     name, *labels = ENTRY_LABELS
     further = [label for label in labels if any(label.read(entry) != entry.name for entry in found.entries)]
-    columns = [name, *further, *found.figure_columns, *_OF_ITS_FIT]
-    if found.reference:
-        columns.append(_RESULT)
-    caption = f"At {found.setting.label}. ± is the standard deviation that noise gives."
-    tables = [Table.of(columns, found.entries, caption)]
+    tables: list[Table] = []
+    for setting in found.telling_settings[:_MOST_NAMED]:
+        columns = [name, *further, *found.columns_at(setting), *([] if tables else _OF_ITS_FIT)]
+        if found.reference:
+            columns.append(Column("", "Result", of=partial(ComparedEntry.result_at, setting=setting)))
+        caption = f"At {setting.label}. ± is the standard deviation that noise gives."
+        tables.append(Table.of(columns, found.entries, caption))
     # Moments in different units get different headings, so each unit has its table.
     for unit in dict.fromkeys(entry.moment_unit for entry in found.entries if entry.predicted):
         alike = [entry for entry in found.entries if entry.predicted and entry.moment_unit == unit]
-        caption = "What their fits predict there of the particles alone, with 95% intervals."
+        caption = f"What their fits predict of the particles alone at {found.setting.label}."
         tables.append(Table.of([Column("name", "Name"), *_predicted_columns(alike[0])], alike, caption))
     return tables
 
 
 def _plots(found: SideBySide) -> list[Plot]:
-    shown, plots = (found.entries, found.setting, found.reference_figures, found.limits), []
-    panels = partial(comparison_figure, *shown, simulated=found.simulated)
-    figures = [each for entry in found.entries for each in entry.figures.get(found.setting, {}).values()]
-    if any(each.value is not None for each in figures):
-        band = f" The bands are the limits about {found.reference}." if found.reference_figures else ""
+    def panels(setting: Setting, by_date: bool) -> Callable[[], Panels]:
+        shown = found.entries, setting, found.reference_figures.get(setting), found.limits
+        return partial(comparison_figure, *shown, by_date=by_date, simulated=found.simulated)
+
+    plots = []
+    band = f" The bands are the limits about {found.reference}." if found.reference_figures else ""
+    for setting in found.telling_settings[:_MOST_NAMED]:
+        figures = [each for entry in found.entries for each in entry.figures.get(setting, {}).values()]
+        if any(each.value is not None for each in figures):
+            plots.append(
+                Plot("comparison", panels(setting, False), f"Side by side at {setting.label}.{band}")
+            )
+    if plots:
         shapes = partial(shapes_figure, found.signals, simulated=found.simulated)
-        plots += [
-            Plot(
-                "comparison", partial(panels, by_date=False), f"Side by side at {found.setting.label}.{band}"
-            ),
-            Plot("spectra", shapes, "The shapes of their spectra."),
-        ]
+        plots.append(Plot("spectra", shapes, f"The shapes of their spectra at {found.setting.label}."))
     if found.trends:
-        plots.append(Plot("trend", partial(panels, by_date=True), "The same against the date."))
+        plots.append(
+            Plot("trend", panels(found.setting, True), f"Against the date, at {found.setting.label}.")
+        )
     return plots
 
 

@@ -12,13 +12,26 @@ from mps_analysis.showing.columns import (
     as_data,
 )
 from mps_analysis.value import Value, scaled
-from mpsctl.display.blocks import Block, Bullets, Finding, Listing, Notice, Plot, Section, Table, Text, View
+from mpsctl.display.blocks import (
+    Block,
+    Bullets,
+    Finding,
+    Listing,
+    Notice,
+    Plot,
+    Section,
+    Table,
+    Text,
+    Tile,
+    View,
+)
 from mpsctl.display.numbers import counted
 from mpsctl.views.tiles import estimate_tiles
 from mpsctl.workflows.sensing.portions import portion_columns
 from mpsctl.workflows.sensing.unknowns import warnings_of
 
 _OF_THE_VIAL = ("sample", "details", "tracer", "batch", "time_s", "quantity", "drives")
+_MOST_TILES = 8
 _SIZE_OR_VISCOSITY = (
     "Size and viscosity cannot both be read. A liquid 3% thicker than stated reads as particles 1% larger."
 )
@@ -69,11 +82,20 @@ def estimate_sections(estimates: Sequence[Estimate]) -> list[Section]:
     ]
     names = [each.sample for each in estimates if each.sample]
     are_distinct_vials = len(estimates) > 1 and len(set(names)) == len(names)
-    if are_distinct_vials and any(each.amount or each.parts for each in estimates):
+    if are_distinct_vials and sum(bool(each.amount or each.parts) for each in estimates) > 1:
         caption = "Estimates with their intervals. Squares come with a warning."
         blocks.append(Plot("estimates", partial(estimates_figure, estimates), caption))
-    tiles = estimate_tiles(estimates[0]) if len(estimates) == 1 else []
-    return [Section("Estimates", blocks, [_verdict(estimates)], tiles=tiles)]
+    return [Section("Estimates", blocks, [_verdict(estimates)], tiles=_tiles(estimates))]
+
+
+def _tiles(estimates: Sequence[Estimate]) -> list[Tile]:
+    """All of one estimate, or the first of each of a few. More are left to the table."""
+    if len(estimates) == 1:
+        return estimate_tiles(estimates[0])
+    if len(estimates) > _MOST_TILES:
+        return []
+    firsts = [(each.sample, estimate_tiles(each)[0]) for each in estimates]
+    return [replace(tile, name=f"{tile.name} of {name}" if name else tile.name) for name, tile in firsts]
 
 
 def _verdict(estimates: Sequence[Estimate]) -> Finding:

@@ -7,16 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from mps_analysis.arrays import ComplexArray
 from mps_analysis.details import Details, shared
-from mps_analysis.drive import Drive
-from mps_analysis.figures.fits import residuals_figure, tracers_figure, transfer_figure
-from mps_analysis.figures.signals import agreement_figure
+from mps_analysis.figures.fits import distributions_figure, residuals_figure, tracers_figure, transfer_figure
+from mps_analysis.figures.signals import agreement_figure, are_loops
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.parts import SampleFit
 from mps_analysis.measured_transfer import MeasuredTransfer
-from mps_analysis.measurements.axes import AXES
-from mps_analysis.measurements.signal_sets import in_order, listed
+from mps_analysis.measurements.signal_sets import in_order
 from mps_analysis.metrics import nrmse_percent
 from mps_analysis.properties.transfer_points import reference_drive
 from mps_analysis.showing.columns import (
@@ -26,7 +23,6 @@ from mps_analysis.showing.columns import (
     Column,
     as_data,
 )
-from mps_analysis.signal import Signal
 from mps_analysis.value import percent, scaled
 from mpsctl.display.blocks import Block, Bullets, Cell, Finding, Plot, Section, Table, Text, View
 from mpsctl.display.numbers import harmonics_text
@@ -44,6 +40,7 @@ _FORMS = {
     "flat": "flat, as for calibrated signals",
     "measured": "a measured one, with only its gain fitted",
 }
+_NRMSE = "The NRMSE is the RMS error without it, as a share of the peak-to-peak."
 _TRACERS_IN_A_FIGURE = 4
 _SAMPLE_COLUMNS = [
     Column("name", "Sample"),
@@ -64,7 +61,15 @@ def fits_view(fits: Sequence[Fit], choice: Choice = NO_CHOICE) -> View:
 
 
 def fit_sections(fit: Fit, choice: Choice, calibration: MeasuredTransfer | None = None) -> list[Section]:
-    return [_fit_section(fit, choice, calibration), sizes_section(fit)]
+    """The fit, its sizes, and then its details."""
+    plots = fitted_plots(fit, choice) if fit.signals else []
+    blocks = [*plots[:1], *magnetometry_blocks(fit.magnetometry)]
+    details: list[Block] = [*_signal_blocks(fit, choice, calibration), *plots[1:]] if fit.signals else []
+    if fit.verdict.has_sizes:
+        caption = "The distributions by number, as in the paper, by core volume, and by share of the signal."
+        details.append(Plot("distributions", partial(distributions_figure, fit, only_seen=True), caption))
+    sections = [Section("Fit", blocks, _findings(fit), tiles=fit_tiles(fit)), sizes_section(fit)]
+    return [*sections, Section("The fit in detail", details, is_detail=True)] if details else sections
 
 
 def verdict_of(fit: Fit) -> Finding:
@@ -133,21 +138,20 @@ def _details_column(fit: Fit) -> Column:
     return replace(DETAILS, of=details_of)
 
 
-def _fit_section(fit: Fit, choice: Choice, calibration: MeasuredTransfer | None) -> Section:
+def _findings(fit: Fit) -> list[Finding]:
     findings = [verdict_of(fit)]
     shares = {kind.replace("_", " "): share for kind, share in _residuals(fit).items() if share is not None}
     if len(shares) > 1:
         each = ", ".join(f"{kind} {percent(100 * share)}" for kind, share in shares.items())
         findings.append(Finding(f"The residual of each kind: {each}."))
-    of_signals = _signal_blocks(fit, choice, calibration) if fit.signals else []
-    return Section(
-        "Fit", [*of_signals, *magnetometry_blocks(fit.magnetometry)], findings, tiles=fit_tiles(fit)
-    )
+    return findings
 
 
 def _signal_blocks(fit: Fit, choice: Choice, calibration: MeasuredTransfer | None) -> list[Block]:
-    options, windows = fit.options, listed(fit.window(drive).label for drive in fit.drives)
-    delay = "" if fit.delay_s is None else f" ({fit.delay_s * 1e6:.3f} µs)"
+    options = fit.options
+    delay = (
+        "" if fit.delay_s is None else f"The receive chain delays the signal by {fit.delay_s * 1e6:.3f} µs."
+    )
     return [
         Text(
             f"Each signal is modelled as a mixture of {len(fit.weights):,} simulated kinds of particle"
@@ -155,15 +159,8 @@ def _signal_blocks(fit: Fit, choice: Choice, calibration: MeasuredTransfer | Non
             "passed through a transfer function H. H holds the receive chain and whatever the particle "
             f"model misses. Here it is {_FORMS[options.transfer_name]}."
         ),
-        Bullets(
-            [
-                f"Model {options.model}, transfer {options.transfer_name}{delay}, method {options.method}, "
-                f"window {windows}.",
-                *filter(None, [fit.why_this_grid]),
-            ]
-        ),
+        Bullets([text for text in (delay, fit.why_this_grid) if text]),
         _drives_table(fit),
-        *fitted_plots(fit, choice),
         *([] if options.transfer == "flat" else _transfer_plots(fit, choice, calibration)),
         *plots_by_drive(
             "residuals",
@@ -181,7 +178,7 @@ def _transfer_plots(fit: Fit, choice: Choice, calibration: MeasuredTransfer | No
     reference = reference_drive(fit)
     caption = (
         f"The transfer function, scaled to 0 dB at harmonic {fit.harmonics(reference)[0]} of "
-        f"{reference.label}. Bars are 95% intervals. A phase that falls in a straight line is a delay."
+        f"{reference.title}. Bars are 95% intervals. A phase that falls in a straight line is a delay."
     )
     if calibration:
         caption += " Where H departs from the receive calibration, it makes up for the particle model."
@@ -203,10 +200,9 @@ def _drives_table(fit: Fit) -> Table:
         harmonics = fit.harmonics(drive).tolist()
         rows.append(
             [
-                drive.label,
+                drive.title,
                 str(len(pairs)),
                 harmonics_text(harmonics, 2 if drive.is_half_wave_symmetric else 1),
-                str(len(harmonics)),
                 percent(float(100 * np.linalg.norm(measured - fitted) / np.linalg.norm(measured))),
                 percent(max(nrmse_percent(*pair) for pair in pairs)),
             ]
@@ -217,32 +213,28 @@ def _drives_table(fit: Fit) -> Table:
         rule = "Harmonics are used up to 15, and beyond where they stand out from the noise"
     if any(signal.background is not None for signal in fit.signals):
         rule = f"A harmonic is chosen if it is at least {fit.options.threshold:g} times the empty chamber's"
-    header = ["Drive", "Signals", "Harmonics chosen", "How many", "Residual", "Worst NRMSE"]
+    header = ["Drive", "Signals", "Harmonics chosen", "Residual", "Worst NRMSE"]
     first = "included" if fit.options.fundamental else "left out"
-    return Table(header, rows, f"{rule}{odd}. The fundamental is {first}, and never counts in the NRMSE.")
+    return Table(header, rows, f"{rule}{odd}. The fundamental is {first}. {_NRMSE}")
 
 
 def fitted_plots(fit: Fit, choice: Choice = NO_CHOICE) -> list[Plot]:
-    """Unless one is chosen, the sample of the lowest viscosity, as in the paper."""
-    levels = [signal.viscosity_pa_s or 0 for signal in fit.signals]
-    level = min(levels) if choice.viscosity_pa_s is None else nearest_viscosity(levels, choice.viscosity_pa_s)
-    first = fit.signals[levels.index(level)]
-    shown: dict[Drive, dict[str, Signal]] = {}
-    for measured, fitted, spanned in zip(fit.signals, fit.fitted(), fit.spanned(), strict=True):
-        if (measured.sample, measured.viscosity_pa_s) == (first.sample, first.viscosity_pa_s):
-            particles = spanned_like(fitted, spanned.values)
-            shown[measured.drive] = {"Measured": measured, "Fitted": fitted, "Spanned": particles}
-    caption = (
-        f"Measured and fitted signals at {AXES['viscosity'].label(first.viscosity_pa_s or 0)}. The spanned "
-        "signal is the particles' part alone, before H. It is scaled to the RMS of the fitted one."
+    """Unless one is chosen, the thinnest sample and the thickest."""
+    vials = sorted({signal.vial: None for signal in fit.signals}, key=lambda vial: vial.viscosity_pa_s or 0)
+    chosen = [vials[0], vials[-1]]
+    if choice.viscosity_pa_s is not None:
+        level = nearest_viscosity((vial.viscosity_pa_s or 0 for vial in vials), choice.viscosity_pa_s)
+        chosen = [next(vial for vial in vials if vial.viscosity_pa_s == level)]
+    pairs = [pair for pair in zip(fit.signals, fit.fitted(), strict=True) if pair[0].vial in chosen]
+    what = (
+        "magnetisation loops"
+        if are_loops(fit.signals)
+        else "signals over one period, without the fundamental"
     )
-    return plots_by_drive("fitted", shown, partial(agreement_figure, shown), caption, choice)
-
-
-def spanned_like(signal: Signal, spanned: ComplexArray) -> Signal:
-    """The particles' part of a signal, at its RMS."""
-    scale = complex(np.linalg.norm(signal.values) / (np.linalg.norm(spanned) or 1))
-    return replace(signal, values=scale * spanned)
+    which = ", of the thinnest and the thickest sample" if len(vials) > len(chosen) > 1 else ""
+    drives = [signal.drive for signal, _ in pairs]
+    caption = f"Measured and fitted {what}{which}."
+    return plots_by_drive("fitted", drives, partial(agreement_figure, pairs), caption, choice)
 
 
 def tracers_sections(fits: Sequence[Fit], choice: Choice) -> list[Section]:

@@ -163,7 +163,7 @@ def _signal_model(fit: Fit) -> Iterator[str]:
         return
     options = fit.options
     dynamics = _DYNAMICS.get(options.model, f"the model “{options.model}”")
-    windows = _and(dict.fromkeys(_window_text(fit.window(drive)) for drive in fit.drives))
+    windows = _and(dict.fromkeys(window_text(fit.window(drive)) for drive in fit.drives))
     yield f"The particles' signals were computed from {dynamics}, for {windows}."
     if any(signal.background is not None for signal in fit.signals) and options.threshold:
         yield f"Harmonics were chosen by a signal-to-background ratio of at least {options.threshold:g}."
@@ -179,7 +179,7 @@ def _signal_model(fit: Fit) -> Iterator[str]:
         yield f"Small errors in each sample's {_and(fitted)} were fitted too."
 
 
-def _window_text(window: Window) -> str:
+def window_text(window: Window) -> str:
     if window.kind != "burst":
         return "the periodic state" if window.kind == "steady" else "the third period of the drive"
     first, ramp = window.skipped_periods + 1, counted(window.ramp_periods, "period")

@@ -44,5 +44,6 @@ def summary_sections(study: Study) -> list[Section]:
     return [
         replace(section, title=f"{section.title} of {path.name}") if len(study.runs) > 1 else section
         for path, summary in study.summaries.items()
-        for section in summary_view(summary).sections
+        # Estimates are the answer, and the series that they rest on follows.
+        for section in reversed(summary_view(summary).sections)
     ]

@@ -68,7 +68,11 @@ def _points(curve: PropertyCurve) -> list[tuple[float, Value]]:
 def overview_section(kinds: dict[What, list[Property]]) -> Section:
     every = [each for found in kinds.values() for each in found]
     blocks = [block for found in kinds.values() for block in _blocks(found, is_brief=True)]
-    return Section("The particles alone", [_about(every), *map(Notice, _cautions(every)), *blocks])
+    return Section(
+        "Loops, PSF and susceptibility",
+        [_about(every), *map(Notice, _cautions(every)), *blocks],
+        is_detail=True,
+    )
 
 
 def _about(found: Sequence[Property]) -> Block:
@@ -123,7 +127,7 @@ def _curves(
     for each in found:
         names = [state_name(each.viscosity_pa_s).removeprefix("in ")]
         if each.drive and has_drives:
-            names.append(f"{each.drive.amplitude_t * 1e3:g} mT" if is_spectrum else each.drive.label)
+            names.append(f"{each.drive.amplitude_t * 1e3:g} mT" if is_spectrum else each.drive.title)
         if has_temperatures:
             names.append(f"{each.temperature_k:g} K")
         groups.setdefault(", ".join(names), []).append(each)

@@ -20,7 +20,7 @@ from mps_analysis.value import scaled
 from mpsctl.display.blocks import Block, Bullets, Cell, Code, Finding, Section, Table, Text
 from mpsctl.storage.amendments import history
 from mpsctl.storage.run import Run
-from mpsctl.views.methods import has_methods, methods_paragraph
+from mpsctl.views.methods import has_methods, methods_paragraph, window_text
 from mpsctl.workflows.fitting import RECEIVE_CALIBRATION
 from mpsctl.workflows.run_details import own_signals
 from mpsctl.workflows.study import Study
@@ -37,10 +37,10 @@ _PLAIN_OPTIONS = (
 )
 
 
-def warnings_section(study: Study) -> Section:
+def warnings_sections(study: Study) -> list[Section]:
     texts = study.warnings
     if not texts:
-        return Section("Warnings", [Text("There are none.")])
+        return []
     # A fit's verdict has told its cause, and its sizes show what is not fixed.
     told = [
         text for fit in study.fits for text in fit.warnings if kind_of(text) in (fit.verdict.kind, "sizes")
@@ -50,7 +50,7 @@ def warnings_section(study: Study) -> Section:
     findings = [Finding(text, "caution") for text in shown]
     if len(shown) < len(untold):
         findings.append(Finding(f"There are {len(untold) - len(shown)} more warnings.", "caution"))
-    return Section("Warnings", [Bullets(texts)], findings)
+    return [Section("Warnings", [Bullets(texts)], findings, is_detail=len(shown) == len(untold))]
 
 
 def amendment_sections(study: Study) -> list[Section]:
@@ -93,7 +93,8 @@ def settings_section(study: Study, typed: Mapping[str, Any]) -> Section:
         rows += _run_rows(run, own_signals(run, study.signals))
     rows += _rows_of_all({tracer.name: _analysis_rows(tracer.fit) for tracer in study.tracers if tracer.fit})
     software = ", ".join(f"{name} {version(name)}" for name in ("mpsctl", "numpy", "scipy", "numba"))
-    return Section("Settings", [*blocks, Table(["Setting", "Value"], [*rows, ["Software", software]])])
+    blocks.append(Table(["Setting", "Value"], [*rows, ["Software", software]]))
+    return Section("Settings", blocks, is_detail=True)
 
 
 def _rows_of_all(by_tracer: Mapping[str, list[tuple[str, str]]]) -> list[tuple[str, str]]:
@@ -199,10 +200,8 @@ def _analysis_rows(fit: Fit) -> list[tuple[str, str]]:
     temperatures = temperatures or [fit.temperature_k]
     effects = {"a gain": options.sample_gains, "a correction of its viscosity": options.sample_viscosities}
     return [
-        (
-            "Particle model",
-            f"{options.model}, window {listed(fit.window(d).label for d in fit.drives) or 'none'}",
-        ),
+        ("Particle model", options.model),
+        ("Periods of the model", listed(window_text(fit.window(drive)) for drive in fit.drives) or "none"),
         ("Grid", grid.label),
         (
             "Material",

@@ -9,7 +9,7 @@ from mps_analysis.arrays import Progress
 from mps_analysis.fitting import Fit, FitOptions
 from mps_analysis.measurements.axes import viscosity_levels
 from mps_analysis.validation.leave_out import Validation
-from mpsctl.display.blocks import FigureFormat, Finding, Notice, Plot, Section, Text, View
+from mpsctl.display.blocks import FigureFormat, Finding, Notice, Plot, Section, View
 from mpsctl.display.numbers import counted
 from mpsctl.display.plots import NO_CHOICE, Choice
 from mpsctl.exchange.inputs import Inputs
@@ -72,6 +72,7 @@ def study_view(study: Study, typed: Mapping[str, Any] | None = None, choice: Cho
     choice.require_some_of(signal.drive for signal in study.signals)
     # Unlike batches spoil a fit, and the cause goes before its symptoms.
     sections = comparison.comparison_sections(study) + modes.summary_sections(study)
+    first_of_tracers = len(sections)
     for tracer in study.tracers:
         own = [
             replace(s, tracer=tracer.name or "Unnamed tracer")
@@ -79,9 +80,12 @@ def study_view(study: Study, typed: Mapping[str, Any] | None = None, choice: Cho
         ]
         sections += map(_with_tracer_in_file_names, own) if len(study.tracers) > 1 else own
     sections += fitted.tracers_sections(study.fits, choice)
-    sections += estimates.estimate_sections(study.estimates)
+    # Estimates are the answer, unless the cause of their trouble must be told first.
+    is_doubtful = any(fit.verdict.level == "caution" for fit in study.fits)
+    place = len(sections) if is_doubtful else first_of_tracers
+    sections[place:place] = estimates.estimate_sections(study.estimates)
     sections += provenance.amendment_sections(study)
-    sections += [provenance.warnings_section(study), *provenance.methods_sections(study)]
+    sections += [*provenance.warnings_sections(study), *provenance.methods_sections(study)]
     sections.append(provenance.settings_section(study, typed or {}))
     verdict = [
         {"tracer": section.tracer, "level": finding.level, "text": finding.text}
@@ -94,17 +98,24 @@ def study_view(study: Study, typed: Mapping[str, Any] | None = None, choice: Cho
 
 def _tracer_sections(study: Study, tracer: TracerStudy, choice: Choice) -> Iterator[Section]:
     fit, refusals = tracer.fit, tracer.refusals
-    if not (study.wants_fit or fit):
-        yield replace(measured.signals_section(tracer, choice), findings=())
-        return
-    of_fit = fitted.fit_sections(fit, choice, study.receive_calibration) if fit else []
-    if fit and fit.verdict.level == "caution":
-        # The cause goes before its symptoms.
-        yield of_fit.pop(0)
     if tracer.signals:
-        yield measured.signals_section(tracer, choice)
+        samples, signals = measured.samples_section(tracer, choice), measured.signals_section(tracer, choice)
+        if not fit and (study.summaries or study.estimates):
+            # Those lead. A summary has a row for each vial too, but that of a dilution only for standards.
+            is_listed = any(summary.mode != "dilution" for summary in study.summaries.values())
+            samples = replace(samples, findings=(), tiles=(), is_detail=is_listed)
+            signals = replace(signals, findings=(), is_detail=True)
+        yield from (samples, signals)
+    if not (study.wants_fit or fit):
+        return
+    if fit:
+        yield from fitted.fit_sections(fit, choice, study.receive_calibration)
+    else:
+        yield from magnetometry.magnetometry_sections(tracer.magnetometry)
+    if "fit" in refusals:
+        yield _missing("Fit", f"No fit was made. {refusals['fit']}")
     if tracer.validation:
-        yield validation.validation_section(
+        yield from validation.validation_sections(
             tracer.validation, choice, is_from_fit_file=tracer.is_from_fit_file
         )
     elif fit and tracer.signals:
@@ -114,21 +125,20 @@ def _tracer_sections(study: Study, tracer: TracerStudy, choice: Choice) -> Itera
         yield measured.predicted_metrics_section(fit, tracer.predictions)
     if tracer.signals:
         yield measured.metrics_section(tracer, choice)
-    yield from of_fit or magnetometry.magnetometry_sections(tracer.magnetometry)
     if tracer.properties:
         yield properties.overview_section(tracer.properties)
-    if "fit" in refusals:
-        yield _missing("Fit", f"No fit was made. {refusals['fit']}")
     if tracer.advice:
-        drives, *others = advice.advice_sections(tracer.advice)
-        more = Text("“Optimize” also forecasts drives that were not measured, and temperature.")
-        yield from (Section(drives.title, [*drives.blocks, more]), *others)
+        # Of the measured drives alone, the map would only repeat its table.
+        blocks = advice.advice_sections(tracer.advice)[0].blocks
+        yield Section(advice.TITLE, [each for each in blocks if not isinstance(each, Plot)], is_detail=True)
     elif "advise" in refusals:
-        yield Section(advice.TITLE, [Notice(f"No drive is recommended for sensing. {refusals['advise']}")])
+        why = f"No drive is recommended for sensing. {refusals['advise']}"
+        yield Section(advice.TITLE, [Notice(why)], is_detail=True)
 
 
 def _missing(title: str, why: str) -> Section:
-    return Section(title, [Notice(why)], [Finding(why, "caution")])
+    """The verdict tells it, and the section has nothing to add."""
+    return Section(title, [], [Finding(why, "caution")])
 
 
 def _with_tracer_in_file_names(section: Section) -> Section:
@@ -143,7 +153,8 @@ def _title(study: Study) -> str:
     if len(study.runs) == len(study.paths) == 1:
         return study.runs[0].protocol.name
     names = [tracer.name for tracer in study.tracers if tracer.name] or [path.name for path in study.paths]
-    return ", ".join(names) if 0 < len(names) <= 3 else "Report"
+    more = f" and {len(names) - 3} more" if len(names) > 3 else ""
+    return ", ".join(names[:3]) + more or "Report"
 
 
 def _subtitle(study: Study) -> str:

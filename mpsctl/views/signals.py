@@ -137,7 +137,7 @@ def _listings(predictions: Sequence["Prediction"]) -> list[Listing]:
     """A harmonic table, which every command reads, and beside it the intervals."""
     signals = [each.signal for each in predictions]
     columns = [
-        *through("signal", [TRACER, Column("", "At", of="drive.label"), VISCOSITY, TEMPERATURE]),
+        *through("signal", [TRACER, Column("", "At", of="drive.title"), VISCOSITY, TEMPERATURE]),
         Column("harmonic"),
         Column("", "Peak", Unit(signals[0].unit), of=partial(_with_interval, "peak")),
         Column("", "Phase", DEGREES, of=partial(_with_interval, "phase_deg")),

@@ -44,7 +44,7 @@ def _width(fit: Fit, quantity: Quantity) -> Value:
     return Value(width, interval=ends)
 
 
-def _size_text(size: Value, style: str = ".3g") -> str:
+def _size_text(size: Value, style: str = "#.3g") -> str:
     return size.brief(style=style) or "not fixed"
 
 
@@ -201,20 +201,20 @@ def sizes_section(fit: Fit) -> Section:
     in_brackets = " (95% interval)" if fit.options.draws else ""
     blocks: list[Block] = [
         Text(
-            "These are the effective parameters of single cores that explain the signals. Signals are "
-            "predicted far better than sizes are known, since different mixtures give nearly the same "
-            "signal. Other methods report sizes by volume. Cores and anisotropy rest on "
-            f"{saturation_in_words(fit)}, and hydrodynamic sizes on the stated viscosities."
+            "These are the effective sizes of single cores that explain the data. Different mixtures give "
+            "nearly the same signal, so signals are predicted far better than sizes are known. Cores and "
+            f"anisotropy rest on {saturation_in_words(fit)}, and hydrodynamic sizes on the stated "
+            "viscosities."
         ),
         *(Notice(text) for text in fit.warnings if kind_of(text) in ("sizes", "grid", "mass", "known")),
-        _medians_table(fit, in_brackets),
-        Plot(
-            "distributions",
-            partial(distributions_figure, fit),
-            "The distributions by number, by core volume and by share of the signal, smoothed. The data "
-            "tell their medians and roughly their widths, but no finer shape.",
-        ),
     ]
+    if fit.verdict.has_sizes:
+        caption = (
+            "The distributions by core volume, as other methods report them. The data tell their medians "
+            "and roughly their widths, but no finer shape."
+        )
+        blocks.append(Plot("sizes", partial(distributions_figure, fit, ["volume"], only_seen=True), caption))
+        blocks.append(_medians_table(fit, in_brackets))
     if len(populations := _populations(fit)) > 1:
         caption = "Two log-normal populations describe these data better than one."
         blocks.append(Table.of(_POPULATION_COLUMNS, populations, caption))
@@ -239,9 +239,10 @@ def sizes_section(fit: Fit) -> Section:
         for quantity, (name, _, _) in QUANTITIES.items()
         if (median := _median_in_words(fit, quantity, "volume"))
     )
-    finding = Finding(
+    text = (
         f"Effective sizes: the medians by volume{in_brackets} are {medians}, for {saturation_in_words(fit)}."
     )
+    finding = Finding(text, repeats_tiles=True)
     return Section("Particle sizes", blocks, [finding] if medians else [])
 
 
@@ -250,10 +251,12 @@ def _medians_table(fit: Fit, in_brackets: str) -> Table:
     weightings = WEIGHTINGS[::-1]
     header, rows = ["Median", *(f"By {weighting}{in_brackets}" for weighting in weightings)], []
     for quantity, (name, unit, _) in QUANTITIES.items():
-        rows.append([f"{name} ({unit})", *(median_column(quantity, way).cell(fit) for way in weightings)])
+        rows.append(
+            [f"{name.capitalize()} ({unit})", *(median_column(quantity, way).cell(fit) for way in weightings)]
+        )
         if fit.has_population:
             rows[-1].append(_size_text(_width(fit, quantity), ".2f"))
-    return Table([*header, "Width (log sd)"] if fit.has_population else header, rows)
+    return Table([*header, "Width (SD of the logarithm)"] if fit.has_population else header, rows)
 
 
 def _median_in_words(fit: Fit, quantity: Quantity, weighting: Weighting) -> str | None:

@@ -31,7 +31,9 @@ def fit_tiles(fit: Fit) -> list[Tile]:
     tiles = []
     for quantity in QUANTITIES:
         column = median_column(quantity)
-        if column.read(fit).value is None:
+        if quantity in fit.unseen_sizes:
+            tiles.append(Tile.of(column, None, "these data cannot show it"))
+        elif column.read(fit).value is None:
             tiles.append(Tile.of(column, None, "not fixed by the data", "caution"))
         else:
             tiles.append(Tile.of(column, fit, "median by volume"))
@@ -51,9 +53,9 @@ def validation_tiles(validation: Validation) -> list[Tile]:
     line = replace(model, name="Plain interpolation", of="line_percent")
     tiles = [Tile.of(model, score, f"at worst, {score.measure}", score.level)]
     if score.is_beaten:
-        tiles.append(Tile.of(line, score, "beats the model", "caution"))
+        tiles.append(Tile.of(line, score, f"closer in {score.line_wins} of {score.cases} cases", "caution"))
     elif score.line_percent is not None:
-        tiles.append(Tile.of(line, score, "the model is better"))
+        tiles.append(Tile.of(line, score, "at worst, with no model"))
     return tiles
 
 

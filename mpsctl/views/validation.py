@@ -6,9 +6,7 @@ from functools import partial
 from operator import itemgetter
 from typing import Any
 
-import numpy as np
-
-from mps_analysis.figures.signals import agreement_figure
+from mps_analysis.figures.signals import agreement_figure, are_loops
 from mps_analysis.figures.validation import distances_figure, errors_figure
 from mps_analysis.measurements.axes import Axis
 from mps_analysis.showing.columns import (
@@ -27,7 +25,7 @@ from mps_analysis.validation.score import score_of
 from mps_analysis.value import percent, scaled
 from mpsctl.display.blocks import Block, Finding, Listing, Notice, Plot, Section, Table, Text, View
 from mpsctl.display.plots import NO_CHOICE, Choice, nearest_viscosity, plots_by_drive
-from mpsctl.views.fitted import spanned_like, verdict_of
+from mpsctl.views.fitted import verdict_of
 from mpsctl.views.tiles import validation_tiles
 
 TITLE = "Prediction test"
@@ -38,11 +36,11 @@ _JUDGEMENTS = {
     "rough": "The model predicts roughly.",
     "good": "The model predicts well.",
 }
+_NOTABLE_GAIN = 1.2
 _FROM_FIT_FILE = Notice(
     "A fit file holds only the harmonics that were chosen with all samples, so this test is slightly less "
     "strict than one of the run or table itself."
 )
-_NWD = Column("nwd", "NWD", text="{0[joint]:.3f}")
 _COMPARISON_COLUMNS = [
     *through("measured", [SAMPLE, DETAILS, *DRIVE, replace(VISCOSITY, name="")]),
     *NRMSES,
@@ -67,9 +65,10 @@ def validations_view(validations: Sequence[Validation], choice: Choice = NO_CHOI
     }
     sections = []
     for each in validations:
-        section = validation_section(each, choice)
+        section, details = validation_sections(each, choice)
         cause = [verdict_of(each.fit)] if each.fit.verdict.level == "caution" else []
         sections.append(replace(section, findings=[*cause, *section.findings], tracer=each.fit.tracer))
+        sections.append(replace(details, tracer=each.fit.tracer))
     return View(TITLE, sections, data, simulated, listings=_listings(validations))
 
 
@@ -110,77 +109,83 @@ def _left_out_json(fold: LeftOut) -> dict[str, Any]:
         *OVERALL_ERRORS,
         *NRMSES,
         EXTRAPOLATES,
-        _NWD,
+        Column("nwd"),
     ]
     return as_data(columns, fold) | {"drives": [as_data(_COMPARISON_COLUMNS, c) for c in fold.comparisons]}
 
 
-def validation_section(validation: Validation, choice: Choice, *, is_from_fit_file: bool = False) -> Section:
-    name = validation.axis.name
+def validation_sections(
+    validation: Validation, choice: Choice, *, is_from_fit_file: bool = False
+) -> list[Section]:
+    """The test, and then its details."""
+    name, predicted = validation.axis.name, _predicted_plots(validation, choice)
     blocks: list[Block] = [
         Text(
-            f"Each {name} was left out in turn, and predicted by a fresh fit of the others, which also "
-            "chose its own grid. Plain interpolation, a straight line through the two nearest values, "
-            "shows what one gets with no model, and the noise what a perfect model would get. The NRMSE is "
-            "the RMS difference over one period without the fundamental, as a share of the measured "
-            "peak-to-peak. Rescaling gives the left-out sample one gain for all its drives, which forgives "
-            "errors of pipetting and position."
+            f"Each {name} was left out in turn, and predicted by a fresh fit of the others. Plain "
+            "interpolation, a straight line through the two nearest values, shows what one gets with no "
+            "model. The noise shows what a perfect model would get. “Rescaled” gives the left-out vial one "
+            "gain for all its drives, since no method can foresee how it was pipetted or placed."
         ),
         *([_FROM_FIT_FILE] if is_from_fit_file else []),
         *(Notice(text) for text in validation.warnings),
         Plot(
             "left-out-errors",
             partial(errors_figure, validation),
-            f"The error at each left-out {name}. Lower is better.",
+            f"The RMS error of the prediction at each left-out {name}. Lower is better.",
         ),
-        *_tables(validation),
-        *_predicted_plots(validation, choice),
+        *predicted[:1],
     ]
+    details: list[Block] = [*_tables(validation), *predicted[1:]]
     if any(fold.nwd for fold in validation.left_out):
         caption = (
-            f"How far the weights by number move when one {name} is left out: the normalised Wasserstein "
-            "distance (NWD). The joint distribution is ordered by core, then coating, then anisotropy."
+            f"How far the distributions by number move when one {name} is left out: the normalised "
+            "Wasserstein distance (NWD). The joint one is ordered by core, then coating, then anisotropy."
         )
-        blocks.append(Plot("weight-distances", partial(distances_figure, validation), caption))
-    return Section(TITLE, blocks, [_verdict(validation)], tiles=validation_tiles(validation))
+        details.append(Plot("weight-distances", partial(distances_figure, validation), caption))
+    return [
+        Section(TITLE, blocks, [_verdict(validation)], tiles=validation_tiles(validation)),
+        Section("The prediction test in detail", details, is_detail=True),
+    ]
 
 
 def _verdict(validation: Validation) -> Finding:
     score, name = score_of(validation), validation.axis.name
     if score.kind == "noise":
         return Finding("The signals are mostly noise, so they cannot test the predictions.", "caution")
-    text = f"{_JUDGEMENTS[score.kind]} With each {name} left out in turn, the model misses it by at most "
+    text = f"{_JUDGEMENTS[score.kind]} A left-out {name} is missed by at most "
     if validation.fit.options.fundamental:
         text += f"{percent(score.model_percent)} of the loops' size."
     else:
-        text += (
-            f"{percent(score.model_percent)} of the signal's peak-to-peak, or by "
-            f"{percent(validation.worst_nrmse_percent)} if the vial's own gain is not allowed for."
-        )
+        text += f"{percent(score.model_percent)} of the signal's peak-to-peak"
+        unscaled = validation.worst_nrmse_percent
+        is_of_note = unscaled > _NOTABLE_GAIN * score.model_percent
+        text += f" ({percent(unscaled)} with the vial's own error of gain)." if is_of_note else "."
     if score.line_percent is not None:
-        text += f" A straight line through the nearest two misses by {percent(score.line_percent)}."
+        text += f" A straight line through the nearest two misses by at most {percent(score.line_percent)}"
+        text += (
+            f", and is the closer in {score.line_wins} of {score.cases} cases." if score.line_wins else "."
+        )
     return Finding(text, score.level)
 
 
 def _tables(validation: Validation) -> list[Table]:
+    """By the measure that the verdict rests on."""
     folds, left_out = validation.left_out, _left_out_column(validation.axis)
-    of_what = "the loops" if validation.fit.signals[0].calibrated else "the harmonics"
-    overall = f"Relative L2 error of {of_what}, over all signals."
-    if any(fold.nwd for fold in folds):
-        overall += " NWD: how far the weights by number moved, from 0 to 1."
-    worst = "NRMSE of the worst signal that is not mostly noise. Rescaled: with one gain for its sample."
-    precise = [replace(column, text="{:.3f}%") for column in NRMSES]
+    if validation.fit.options.fundamental:
+        errors, caption = OVERALL_ERRORS, "The RMS error over all signals, as a share of their size."
+    else:
+        errors = [*NRMSES, Column("", "Worst drive", of=_worst_drive)]
+        caption = "The RMS error of the worst signal, as a share of its peak-to-peak (NRMSE)."
     of_a_case = [*through(itemgetter(0), [left_out]), *through(itemgetter(1), _COMPARISON_COLUMNS)]
     cases = [(fold, each) for fold in folds for each in fold.comparisons]
     return [
-        Table.of([left_out, *OVERALL_ERRORS, EXTRAPOLATES, _NWD], folds, overall),
-        Table.of([left_out, *precise, Column("", "Worst drive", of=_worst_drive)], folds, worst),
-        Table.of(of_a_case, cases, "The errors at every drive", is_detail=True),
+        Table.of([left_out, *errors, EXTRAPOLATES], folds, caption),
+        Table.of(of_a_case, cases, "The NRMSE at every drive", is_detail=True),
     ]
 
 
 def _worst_drive(fold: LeftOut) -> str:
-    return "mostly noise" if fold.is_mostly_noise else fold.worst.measured.drive.label
+    return "mostly noise" if fold.is_mostly_noise else fold.worst.measured.drive.title
 
 
 def _predicted_plots(validation: Validation, choice: Choice) -> list[Plot]:
@@ -192,20 +197,16 @@ def _predicted_plots(validation: Validation, choice: Choice) -> list[Plot]:
             (each.measured.viscosity_pa_s or 0 for _, each in cases), choice.viscosity_pa_s
         )
         cases = [(fold, each) for fold, each in cases if each.measured.viscosity_pa_s == level]
-    cases.sort(key=lambda case: case[1].nrmse_percent)
-    fold, worst = cases[-1]
-    shown = {}
-    for own_fold, each in cases:
-        if own_fold is not fold or each.measured.sample != worst.measured.sample:
-            continue
-        predicted = each.predicted
-        transfer = fold.fit.transfer(predicted.drive, predicted.harmonics)
-        spanned = spanned_like(predicted, predicted.values / np.where(transfer == 0, np.inf, transfer))
-        shown[predicted.drive] = {"Measured": each.measured, "Predicted": predicted, "Spanned": spanned}
+    as_loops = are_loops(validation.fit.signals)
+    fold, worst = max(cases, key=lambda case: case[0].error_percent if as_loops else case[1].nrmse_percent)
+    pairs = [
+        (each.measured, each.predicted)
+        for own_fold, each in cases
+        if own_fold is fold and each.measured.sample == worst.measured.sample
+    ]
     caption = (
         f"{'The worst case' if choice.viscosity_pa_s is None else 'Left out'}: "
-        f"{fold.axis.label(fold.value)}, "
-        "predicted blind and not rescaled. The spanned signal is the particles' part alone, before H."
+        f"{fold.axis.label(fold.value)}, predicted from the others and not rescaled."
     )
-    draw = partial(agreement_figure, shown, predictor=fold.fit)
-    return plots_by_drive("predicted", shown, draw, caption, choice)
+    drives, draw = [each.drive for each, _ in pairs], partial(agreement_figure, pairs, predictor=fold.fit)
+    return plots_by_drive("predicted", drives, draw, caption, choice)

@@ -72,7 +72,7 @@ class SideBySide(Plotted):
     entries: Sequence[ComparedEntry]
     setting: Setting
     reference: str  # An entry's name, "the median", or "" where nothing was judged.
-    reference_figures: Figures | None  # At `setting`.
+    reference_figures: Mapping[Setting, Figures]  # At `setting`.
     limits: Mapping[str, float]
     trends: Sequence[Trend]
     signals: Mapping[str, Signal]  # The strongest of each entry at `setting`.
@@ -82,11 +82,21 @@ class SideBySide(Plotted):
 
     @property
     def figure_columns(self) -> list[Column]:
-        """Of an entry, at `setting`."""
-        every = [entry.figures[self.setting] for entry in self.entries if self.setting in entry.figures]
-        return through(
-            lambda entry: entry.figures.get(self.setting), figure_columns(every, self.setting.unit)
-        )
+        return self.columns_at(self.setting)
+
+    def columns_at(self, setting: Setting) -> list[Column]:
+        """Of an entry's figures."""
+        every = [entry.figures[setting] for entry in self.entries if setting in entry.figures]
+        return through(lambda entry: entry.figures.get(setting), figure_columns(every, setting.unit))
+
+    @property
+    def telling_settings(self) -> list[Setting]:
+        """So many that each failure shows at one. The usual `setting` serves where it can."""
+        settings: list[Setting] = []
+        for entry in self.entries:
+            if entry.fails_at and not set(entry.fails_at) & set(settings):
+                settings.append(self.setting if self.setting in entry.fails_at else entry.fails_at[0])
+        return settings or [self.setting]
 
     def records(self) -> list[Row]:
         """A row for each entry, with its figures at `setting`."""
@@ -350,11 +360,12 @@ def _compared(groups: Sequence[_Group], reference: str | None, limits: Mapping[s
     for name, group in zip(names, groups, strict=True):
         if there := [s for s in group.signals if Setting(s.drive, level_of[id(s)], s.unit) == setting]:
             shown[name] = max(there, key=lambda signal: abs(signal.values[signal.harmonics == 3].sum()))
-    reference_name, reference_figures = MEDIAN if medians else "", None
+    reference_name = MEDIAN if medians else ""
+    reference_figures: Mapping[Setting, Figures] = {}
     if chosen:
-        reference_name, reference_figures = chosen.name, chosen.figures.get(setting)
+        reference_name, reference_figures = chosen.name, chosen.figures
     elif medians and len(kin) == 1:
-        reference_figures = medians[entries[0].tracer].get(setting)
+        reference_figures = medians[entries[0].tracer]
     return SideBySide(
         entries=entries,
         setting=setting,
@@ -384,8 +395,7 @@ def _held_to(
     reference = chosen.figures if chosen else medians.get(entry.tracer)
     if reference is None or not entry.figures:
         return entry
-    deviations, passes, reason = judged(entry.figures, reference, limits)
-    return replace(entry, deviations=deviations, passes=passes, reason=reason)
+    return judged(entry, reference, limits)
 
 
 def _most_shared(entries: Sequence[ComparedEntry]) -> Setting:

@@ -16,7 +16,7 @@ from mps_analysis.properties.tracer import Tracer
 from mpsctl.storage.fit_file import Fits, is_of, read_fits, runs_beside
 from mpsctl.storage.run import Run
 
-_LIQUIDS_IN_A_REPORT = 6
+_LIQUIDS_IN_A_REPORT = 2
 
 
 def tracer_of(fit: Fit, runs: Iterable[Run] = ()) -> Tracer:
@@ -67,7 +67,7 @@ def weak_spectra(
 
 
 def overview(tracer: Tracer, progress: Progress | None = None) -> dict[What, list[Property]]:
-    """Each kind, at the fit's strongest drive and in its liquids."""
+    """The loop and the PSF at the fit's strongest drive, and χ, in its thinnest liquid and its thickest."""
     from mps_analysis.showing.labels import evenly_chosen
 
     fit, drive = tracer.fit, strongest_drive(tracer.fit)
@@ -80,5 +80,4 @@ def overview(tracer: Tracer, progress: Progress | None = None) -> dict[What, lis
         "loop": [each["loop"] for each in found],
         "psf": [each["psf"] for each in found],
         "susceptibility": weak_spectra(tracer, (), liquids),
-        "magnetisation": properties_of("magnetisation", tracer, [drive], liquids[:1]),
     }

@@ -45,7 +45,7 @@ def test_taurus_is_undefined_for_a_drive_without_mirror_symmetry():
     lopsided = replace(DRIVE, waveform=Waveform.two_tone(2, 0.3))
     tau = signal_metrics(debye_signal(lopsided, 0.02))["tau_percent"]
     assert tau.value is None
-    assert names(tau.reason, "TAURUS", "drive")
+    assert names(tau.reason, "τ", "drive")
 
 
 @given(delay_rad=st.floats(-3.2, 3.2), sign=st.sampled_from([1, -1]))

@@ -1,4 +1,7 @@
 import math
+import re
+from datetime import UTC, datetime
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -6,6 +9,7 @@ import pytest
 from mps_analysis.showing.chart import Chart, Look, Panels, Series, as_arrays
 from mps_analysis.showing.columns import MG, Column, Unit, as_data, as_record, through
 from mps_analysis.showing.drawing import draw_panels, render
+from mps_analysis.showing.svg import svg_of
 from mps_analysis.value import Value
 
 IRON = Column("iron_mg", "Iron", MG, interval_key="ends", is_recorded=True)
@@ -42,3 +46,47 @@ def test_a_figure_marks_simulated_data_and_shows_names_as_text(simulated):
     svg = render(draw_panels(Panels([Chart("$x$", "", [series])], simulated)), "svg").decode()
     assert ("Simulated data" in svg) == simulated
     assert all(f">{text}</text>" in svg for text in ("$a$", r"$\frac{$", "_$x^$", "$x$"))
+
+
+def test_a_loops_band_is_filled_where_those_of_its_branches_overlap():
+    phase = np.linspace(0, 2 * np.pi, 101)
+    x, y = np.sin(phase), np.sin(phase - 0.05)
+    loop = Series(x, y, band=(y - 0.3, y + 0.3))
+    assert all(len(set(np.sign(np.diff(along)))) == 1 for along, _, _ in loop.bands)
+    (axes,) = draw_panels(Panels([Chart("", "", [loop])], simulated=False)).axes
+    fills = [path for each in axes.collections for path in each.get_paths()]
+    assert all(any(path.contains_point(point) for path in fills) for point in [(0.3, 0.3), (-0.5, -0.5)])
+
+
+def drawn(*charts, **settings):
+    """The texts of a figure of the page, and the paths within its first chart."""
+    svg = ElementTree.fromstring(svg_of(Panels(charts, simulated=False, **settings)))
+    paths = [each.get("d") for each in svg.findall("{*}g[1]/{*}path")]
+    assert not re.search("nan|inf", "".join(paths))
+    return {each.text: (float(each.get("x")), float(each.get("y"))) for each in svg.findall("{*}text")}, paths
+
+
+@pytest.mark.parametrize("logarithmic", ["", "xy"])
+def test_the_pages_points_lie_at_their_ticks(logarithmic):
+    texts, (line,) = drawn(Chart("", "", [Series([2.0, 10.0], [200.0, 1000.0])], logarithmic=logarithmic))
+    points = np.array(re.findall(r"([\d.]+),([\d.]+)", line), float)
+    np.testing.assert_allclose(points[:, 0], [texts["2"][0], texts["10"][0]], atol=0.11)
+    np.testing.assert_allclose(points[:, 1], [texts["200"][1], texts["1000"][1]], atol=3)
+
+
+def test_the_page_leaves_gaps_and_names_a_common_factor():
+    texts, (line,) = drawn(Chart("", "", [Series([0.1, 0.2, 0.3, 0.4], [1e-7, math.nan, 3e-7, 4e-7])]))
+    assert line.count("M") == 2 and {"× 10⁻⁷", "3"} <= texts.keys()
+
+
+@pytest.mark.parametrize("values", [[], [0.0], [5.0, 5.0], [math.nan], [-1.0, math.inf]])
+@pytest.mark.parametrize("logarithmic", ["", "xy"])
+def test_the_page_draws_what_has_no_range(values, logarithmic):
+    series = Series(values, values, "<a>", Look(marker="o"), errors=(values, values), band=(values, values))
+    assert "<a>" in drawn(Chart("x", "y", [series], logarithmic=logarithmic))[0]
+
+
+def test_the_page_has_axes_of_names_and_of_dates():
+    days = [datetime(2024, 3, day, tzinfo=UTC) for day in (1, 3)]
+    texts, _ = drawn(Chart("", "", [Series([1, 2], ["one", "two"])]), Chart("", "", [Series(days, [1, 2])]))
+    assert texts["one"][1] < texts["two"][1] and "2024-03-02" in texts

@@ -112,8 +112,8 @@ def test_the_figures_show_what_is_chosen(result, study):
     choice = Choice([drive.frequency_hz], [drive.amplitude_t], thin.viscosity_pa_s)
     for figure in mpsctl.figures(study, "fitted", "predicted", **vars(choice)).values():
         (panel,) = figure.axes
-        assert panel.get_title() == drive.label
-        assert "Spanned" in [text.get_text() for text in figure.legends[0].texts]
+        assert panel.get_title() == drive.title
+        assert "thin" in figure.legends[0].texts[0].get_text()
         drawn = panel.lines[0].get_ydata()
         assert np.corrcoef(drawn, np.roll(thin.waveform(512)[1], 128))[0, 1] > 0.999
     panels = mpsctl.figures(study, "signals")["signals"].axes

@@ -12,9 +12,10 @@ from mps_analysis.value import Value
 
 _MOST_ROWS = 40
 _VERDICTS = {
-    True: ("Passes", Look(BLUE, "none", "o")),
-    False: ("Fails", Look(RED, "none", "s")),
-    None: ("Not judged", Look("ink", "none", "D")),
+    "passes": Look(BLUE, "none", "o"),
+    "FAILS": Look(RED, "none", "s"),
+    "fails elsewhere": Look(RED, "none", "s", is_hollow=True),
+    "not judged": Look("ink", "none", "D"),
 }
 
 
@@ -53,14 +54,15 @@ def comparison_figure(
 def _by_verdict(
     entries: Sequence[ComparedEntry], setting: Setting, name: str, factor: float, by_date: bool
 ) -> list[Series]:
-    verdicts, series = {entry.passes for entry in entries}, []
-    for verdict, (label, look) in _VERDICTS.items():
+    verdicts, series = {entry.result_at(setting) for entry in entries}, []
+    for verdict, look in _VERDICTS.items():
         if verdict not in verdicts:
             continue
-        own = [e.figures[setting][name] if e.passes is verdict else Value(None) for e in entries]
+        own = [e.figures[setting][name] if e.result_at(setting) == verdict else Value(None) for e in entries]
         values, ends = as_arrays(own, factor)
         x, y = ([e.time for e in entries], values) if by_date else (values, [e.name for e in entries])
-        series.append(Series(x, y, "" if verdicts == {None} else label, look, errors=ends))
+        label = "" if verdicts == {"not judged"} else verdict.capitalize()
+        series.append(Series(x, y, label, look, errors=ends))
     return series
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from mps_analysis.dictionary.marginals import QUANTITIES, WEIGHTINGS, Quantity, Weighting
 from mps_analysis.drive import Drive
@@ -23,12 +24,22 @@ from mps_analysis.measurements.signal_sets import sample_label
 from mps_analysis.properties.transfer_points import calibration_points, transfer_points
 from mps_analysis.showing.chart import BLUE, Chart, Look, Mark, Panels, Series, distinct_looks
 from mps_analysis.showing.labels import printable
+from mps_analysis.value import Value
+
+_EDGE_BLUR = 3  # In points of the curve.
 
 
-def distributions_figure(fit: Fit, weightings: Sequence[Weighting] = WEIGHTINGS) -> Panels:
-    """The smoothed distributions, with a row for each weighting."""
-    charts = [_size_chart(fit, quantity, weighting) for weighting in weightings for quantity in QUANTITIES]
-    return Panels(charts, fit.simulated, columns=len(QUANTITIES), row_height_in=1.45, share_x="col")
+def distributions_figure(
+    fit: Fit, weightings: Sequence[Weighting] = WEIGHTINGS, *, only_seen: bool = False
+) -> Panels:
+    """The smoothed distributions, with a row for each weighting.
+
+    only_seen: leave out a size that the data do not depend on, whose band would be the prior's alone.
+    """
+    quantities = [each for each in QUANTITIES if not (only_seen and each in fit.unseen_sizes)]
+    charts = [_size_chart(fit, quantity, weighting) for weighting in weightings for quantity in quantities]
+    height_in = 1.45 if len(weightings) > 1 else 1.9
+    return Panels(charts, fit.simulated, columns=len(quantities), row_height_in=height_in, share_x="col")
 
 
 def _size_chart(fit: Fit, quantity: Quantity, weighting: Weighting) -> Chart:
@@ -40,12 +51,13 @@ def _size_chart(fit: Fit, quantity: Quantity, weighting: Weighting) -> Chart:
         return chart
     sizes, band = size_distribution(fit, quantity, weighting), size_band(fit, quantity, weighting)
     x, label = band.sizes * factor, "All that fit about as well" if fit.options.draws else ""
-    alike = Series(x, band.high, label, Look(BLUE, "band"), band=(band.low, band.high))
+    # The edges are the extremes of a few hundred draws, whose teeth are chance.
+    low, high = gaussian_filter1d([band.low, band.high], _EDGE_BLUR, mode="nearest")
+    edges = np.minimum(low, band.density), np.maximum(high, band.density)
+    alike = Series(x, edges[1], label, Look(BLUE, "band"), band=edges)
     if not sizes.is_fixed:
         return replace(chart, series=[alike])
-    title = f"Median {sizes.median * factor:.3g}"
-    if sizes.interval:
-        title += " ({:.3g} to {:.3g})".format(*(end * factor for end in sizes.interval))
+    title = f"Median {(Value(sizes.median, interval=sizes.interval) * factor).brief()}"
     return replace(
         chart,
         title=title,
@@ -62,7 +74,7 @@ def tracers_figure(columns: Sequence[tuple[Fit, Drive]]) -> Panels:
     for fit, drive in columns:
         measured = [Trace(s, looks[sample_label(levels[s])]) for s in fit.signals if s.drive == drive]
         fitted = [Trace(signal, NOISE, "Fitted") for signal in fit.fitted() if signal.drive == drive]
-        title = f"{printable(fit.tracer or 'Unnamed')}\n{printable(drive.label)}"
+        title = f"{printable(fit.tracer or 'Unnamed')}\n{printable(drive.title)}"
         charts.append(period_chart([*measured, *fitted], signal_scale([measured[0].signal]), title))
     charts += [_size_chart(fit, quantity, "volume") for quantity in QUANTITIES for fit, _ in columns]
     simulated = any(fit.simulated for fit, _ in columns)
@@ -72,7 +84,7 @@ def tracers_figure(columns: Sequence[tuple[Fit, Drive]]) -> Panels:
 def transfer_figure(fit: Fit, drives: Sequence[Drive], calibration: MeasuredTransfer | None = None) -> Panels:
     """H with its 95% intervals, and the receive chain as it was calibrated."""
     curves = [
-        (transfer_points(fit, drive), drive.label, replace(look, stroke="thin"))
+        (transfer_points(fit, drive), drive.title, replace(look, stroke="thin"))
         for drive, look in zip(drives, distinct_looks(len(drives)), strict=True)
     ]
     if calibration and (calibrated := calibration_points(fit, calibration)):
@@ -96,7 +108,7 @@ def residuals_figure(fit: Fit, drives: Sequence[Drive]) -> Panels:
     sizes = np.concatenate([series.y for own in by_drive.values() for series in own])
     limits = (max(sizes.min(), sizes.max() / 1e4) / 1.5, sizes.max() * 1.5)
     charts = [
-        Chart("Harmonic", "Residual (%)", series, printable(drive.label), "y", y_limits=limits)
+        Chart("Harmonic", "Residual (%)", series, printable(drive.title), "y", y_limits=limits)
         for drive, series in by_drive.items()
     ]
     return Panels(charts, fit.simulated, keys_of(looks.items()))

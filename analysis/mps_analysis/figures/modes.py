@@ -174,7 +174,7 @@ def course_figure(courses: Sequence[Course], backgrounds_s: Sequence[float], *, 
     per_s, x_label = _time_unit(courses)
     factor, unit = readable_unit(max(each.a3.value or 0 for c in courses for each in c.levels), "V")
     curves = [
-        _Curve(f"{each.sample} at {each.drive.label}", np.multiply(each.times_s, per_s), each.levels, factor)
+        _Curve(f"{each.sample} at {each.drive.title}", np.multiply(each.times_s, per_s), each.levels, factor)
         for each in courses
     ]
     return _levels_panels(
@@ -214,7 +214,7 @@ def loops_figure(loops: Sequence[Loop], *, unit: str, remark: str, simulated: bo
     psfs: list[Series] = []
     for loop, distinct in zip(loops, distinct_looks(len(loops)), strict=True):
         look = Look(distinct.colour, "solid" if loop.has_fundamental else "dashed")
-        label = loop.signal.drive.label if is_one_sample else loop.signal.label
+        label = loop.signal.drive.title if is_one_sample else loop.signal.label
         scale = factor if unit else 1 / np.abs(loop.moment).max()
         # Imported signals may share a label, and each needs its own key.
         if label in (each.label for each in moments):

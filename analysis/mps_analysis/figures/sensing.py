@@ -7,6 +7,7 @@ import numpy as np
 from mps_analysis.sensing.estimate import IRON, READOUTS, RELATIVE_IRON, Estimate
 from mps_analysis.sensing.forecast import Forecast, Task
 from mps_analysis.showing.chart import BLUE, RED, Cells, Chart, Look, Panels, Series, as_arrays, is_wide
+from mps_analysis.showing.columns import in_suiting_units
 from mps_analysis.showing.labels import evenly_chosen, printable
 from mps_analysis.value import Value
 
@@ -33,6 +34,7 @@ def _quantities(estimates: Sequence[Estimate]) -> dict[str, tuple[list[Value], f
     readouts = list(READOUTS.values())
     if not all(each.iron_kg for each in estimates if each.amount):
         readouts = [RELATIVE_IRON if each == IRON else each for each in readouts]
+    readouts = in_suiting_units(readouts, estimates)
     found = {r.heading: ([each.reading(r) for each in estimates], r.unit.factor) for r in readouts}
     parts = [{p.name: IRON.read(p) for p in e.parts} for e in estimates]
     for name in dict.fromkeys(name for own in parts for name in own):

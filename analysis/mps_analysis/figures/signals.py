@@ -1,7 +1,8 @@
 """Signals in time and as spectra, with a chart for each drive."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +12,15 @@ from mps_analysis.drive import Drive
 from mps_analysis.fitting import Fit, interval
 from mps_analysis.measurements.signal_sets import sample_label
 from mps_analysis.metrics import one_period
+from mps_analysis.modes.loops import loop_curves
 from mps_analysis.properties.predicted_metrics import draws_of
 from mps_analysis.reproduction.model_comparison import MODEL_LABELS, ModelCase
 from mps_analysis.showing.chart import (
     BLUE,
-    GREEN,
     RED,
     SKY_BLUE,
     Chart,
+    Colour,
     Look,
     Mark,
     Panels,
@@ -37,10 +39,11 @@ LOOKS = {
     "Measured": Look("muted", "pale"),
     "Fitted": Look(BLUE),
     "Predicted": Look(RED, "dashed"),
-    "Spanned": Look(GREEN, "dotted"),
 }
 # From a quarter period before the field's rising zero crossing, so that both peaks are whole.
 _TIMES = np.linspace(-25, 75, 512, endpoint=False)
+# By the unit of a calibrated signal, which is a moment's rate of change.
+_MOMENT_UNITS = {"A m²/s": "A m²", "A m²/(kg s)": "A m²/kg", "A/(m s)": "A/m"}
 _MOST_MARKED = 20
 _ERROR_HEIGHT = 0.7  # Of the signal's peak.
 
@@ -126,7 +129,7 @@ def waveforms_figure(signals: Sequence[Signal], drives: Sequence[Drive]) -> Pane
     scale, charts = signal_scale(shown), []
     for drive in in_rows(drives):
         traces = [Trace(signal, looks[sample_label(signal)]) for signal in shown if signal.drive == drive]
-        charts.append(period_chart(traces, scale, printable(drive.label)))
+        charts.append(period_chart(traces, scale, printable(drive.title)))
     return Panels(charts, any(signal.simulated for signal in shown), keys_of(looks.items()))
 
 
@@ -141,7 +144,7 @@ def spectra_figure(
             for s in signals
             if s.drive == drive
         ]
-        charts.append(spectrum_chart(traces, printable(drive.label), _fitted_spans(fitted, drive)))
+        charts.append(spectrum_chart(traces, printable(drive.title), _fitted_spans(fitted, drive)))
     return Panels(charts, any(signal.simulated for signal in signals), keys_of(looks.items()))
 
 
@@ -154,23 +157,51 @@ def _fitted_spans(fitted: Sequence[Signal], drive: Drive) -> list[Mark]:
     ]
 
 
-def agreement_figure(
-    by_drive: Mapping[Drive, Mapping[str, Signal]], drives: Sequence[Drive], predictor: Fit | None = None
-) -> Panels:
-    """One sample. Each drive maps "Measured" and other names of `LOOKS` to a signal.
+def are_loops(signals: Iterable[Signal]) -> bool:
+    """Whether they are calibrated, and whole enough to be drawn against the field."""
+    return all(signal.calibrated and 1 in signal.harmonics for signal in signals)
 
-    Given the fit that made the predictions, their errors are drawn too.
+
+def agreement_figure(
+    pairs: Sequence[tuple[Signal, Signal]], drives: Sequence[Drive], predictor: Fit | None = None
+) -> Panels:
+    """Each measured signal, of one or two samples, with its fit drawn over it.
+
+    Given the fit that predicted one sample, the errors are drawn too.
     """
-    shown = [by_drive[drive] for drive in in_rows(drives)]
-    measured = [signals["Measured"] for signals in shown]
+    shown = [[pair for pair in pairs if pair[0].drive == drive] for drive in in_rows(drives)]
+    measured = [signal for own in shown for signal, _ in own]
+    colours: list[Colour] = ["muted"] if predictor else [BLUE, RED]
+    looks = {label: Look(colour, "pale") for label, colour in zip(sample_looks(measured), cycle(colours))}
+    model = (Look("ink", "dashed"), "Predicted") if predictor else (Look("ink", "thin"), "Fitted")
     scale, charts = signal_scale(measured), []
-    for signals in shown:
-        traces = [Trace(signal, LOOKS[kind], kind) for kind, signal in signals.items()]
-        charts.append(period_chart(traces, scale, printable(signals["Measured"].drive.label)))
-    if predictor:
-        errors = [_errors(each["Measured"], each["Predicted"], predictor, scale[0]) for each in shown]
-        charts = _with_enlarged(charts, errors)
-    return Panels(charts, any(signal.simulated for signal in measured))
+    for own in shown:
+        traces = [Trace(signal, looks[sample_label(signal)]) for signal, _ in own]
+        traces += [Trace(signal, *model) for _, signal in own]
+        title = printable(own[0][0].drive.title)
+        charts.append(
+            _loop_chart(traces, title) if are_loops(measured) else period_chart(traces, scale, title)
+        )
+    if predictor and not are_loops(measured):
+        charts = _with_enlarged(charts, [_errors(*own[0], predictor, scale[0]) for own in shown])
+    keys = keys_of((f"Measured: {label}", look) for label, look in looks.items())
+    return Panels(charts, any(signal.simulated for signal in measured), keys)
+
+
+def _loop_chart(traces: Sequence[Trace], title: str) -> Chart:
+    curves = []
+    for signal, _, _ in traces:
+        drive = signal.drive
+        field_t = drive.amplitude_t * np.array(drive.waveform.coefficients)
+        rate = signal.values / (2 * np.pi * drive.frequency_hz)
+        curves.append(loop_curves(field_t, drive.offset_t, signal.harmonics, rate))
+    largest = max(np.abs(moment).max() for _, moment in curves)
+    factor, unit = readable_unit(largest, _MOMENT_UNITS.get(traces[0].signal.unit, "relative"))
+    series = [
+        Series(1e3 * field_t, factor * moment, trace.label, trace.look)
+        for (field_t, moment), trace in zip(curves, traces, strict=True)
+    ]
+    return Chart("Field (mT)", f"Moment ({unit})", series, title)
 
 
 def _errors(measured: Signal, predicted: Signal, predictor: Fit, factor: float) -> list[Series]:

@@ -7,12 +7,12 @@ from typing import TypeAlias
 
 import numpy as np
 
+from mps_analysis.arrays import FloatArray
 from mps_analysis.drive import Drive
 from mps_analysis.figures.signals import NOISE
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.sizes import QUANTITIES
 from mps_analysis.metrics import METRICS, nrmse_percent, signal_metrics
-from mps_analysis.properties.predicted_metrics import predicted_metrics
 from mps_analysis.showing.chart import BLUE, RED, Chart, Look, Panels, Series, distinct_looks, key
 from mps_analysis.showing.labels import printable, readable_unit
 from mps_analysis.signal import Signal
@@ -21,9 +21,9 @@ from mps_analysis.value import Value
 
 _MOST_COLUMNS = 3
 _KINDS = {
-    "Measured ± SD of repeats": Look("ink", "none", "o", is_hollow=True),
+    "Measured": Look("ink", "none", "o", is_hollow=True),
     "Fitted": Look("ink"),
-    "Predicted blind, 95% interval": Look("ink", "none", "x"),
+    "Predicted when left out": Look("ink", "none", "x"),
 }
 MEASURED, FITTED, PREDICTED = _KINDS
 # For each kind, its signals with their metrics.
@@ -33,21 +33,22 @@ MetricPoints: TypeAlias = dict[str, list[tuple[Signal, dict[str, Value]]]]
 def errors_figure(validation: Validation) -> Panels:
     """The errors at each left-out value: of the model, of plain interpolation, and of the noise alone."""
     looks = {"Model": Look(BLUE, marker="o"), "Plain interpolation": Look(RED, "dashed", "s"), "Noise": NOISE}
+    worst = ("rescaled_nrmse", "rescaled_interpolation_nrmse", "noise_nrmse")
     shown = {
-        "Relative L2 over all signals": ("error", "interpolation_error", "noise"),
-        "NRMSE of the worst signal": ("nrmse", "interpolation_nrmse", "noise_nrmse"),
-        "The same after rescaling": ("rescaled_nrmse", "rescaled_interpolation_nrmse", "noise_nrmse"),
+        "The worst signal, rescaled\n(% of its peak-to-peak)": worst,
+        "All signals, as measured\n(% of their size)": ("error", "interpolation_error", "noise"),
     }
     folds, charts = validation.left_out, []
     x = [fold.value * validation.axis.dimension.factor for fold in folds]
-    for title, names in shown.items():
+    # The measure of the verdict comes first.
+    for title, names in list(shown.items())[:: -1 if validation.fit.options.fundamental else 1]:
         series = [
             Series(x, [getattr(fold, f"{name}_percent") or math.nan for fold in folds], label, look)
             for name, (label, look) in zip(names, looks.items(), strict=True)
         ]
         chart = _against_left_out(validation, "Error (%)", series)
         charts.append(replace(chart, title=title, logarithmic=chart.logarithmic + "y"))
-    return Panels(charts, validation.fit.simulated, row_height_in=2.1)
+    return Panels(charts, validation.fit.simulated, row_height_in=2.0)
 
 
 def distances_figure(validation: Validation) -> Panels:
@@ -92,10 +93,19 @@ def metrics_figure(
     )
 
 
+def overtones_figure(signals: Sequence[Signal], drives: Sequence[Drive], fit: Fit | None) -> Panels:
+    """A5/A3 and the phase against viscosity, which is what an experimenter looks at first."""
+    points = _metric_points(signals, drives, fit, None)
+    colours = {drive: place for place, drive in enumerate(drives)}
+    charts = [metric_chart(name, points, colours) for name in ("a5_a3_voltage", "phase3_deg")]
+    return Panels(charts, any(signal.simulated for signal in signals), metric_keys(points, drives))
+
+
 def metric_chart(name: str, points: MetricPoints, colours: Mapping[Drive, int]) -> Chart:
     """One of `METRICS` or the NRMSE, with a colour for each drive."""
     factor, y_label = _metric_scale(name, points)
     series = []
+    middles: dict[Drive, float] = {}
     for kind, described in points.items():
         for drive, colour in colours.items():
             rows = [
@@ -106,13 +116,21 @@ def metric_chart(name: str, points: MetricPoints, colours: Mapping[Drive, int]) 
             # An immobilised sample has no place on the axis.
             if liquids := sorted(row for row in rows if math.isfinite(row[0])):
                 x, y, low, high = (np.array(liquids) * [1e3, factor, factor, factor]).T
+                if name.startswith("phase"):
+                    # A drive's phases stay together where they pass ±180°.
+                    turns = 360 * np.round((y - middles.setdefault(drive, _mean_angle_deg(y))) / 360)
+                    y, low, high = y - turns, low - turns, high - turns
                 series.append(Series(x, y, look=replace(_KINDS[kind], colour=colour), errors=(low, high)))
     return Chart("Viscosity (mPa s)", y_label, series, logarithmic="x")
 
 
+def _mean_angle_deg(angles_deg: FloatArray) -> float:
+    return float(np.angle(np.exp(1j * np.radians(angles_deg)).sum(), deg=True))
+
+
 def metric_keys(points: MetricPoints, drives: Sequence[Drive]) -> list[Series]:
     kinds = [key(kind, _KINDS[kind]) for kind, described in points.items() if described]
-    return [*(key(drive.label, Look(colour)) for colour, drive in enumerate(drives)), *kinds]
+    return [*(key(drive.title, Look(colour)) for colour, drive in enumerate(drives)), *kinds]
 
 
 def _metric_scale(name: str, points: MetricPoints) -> tuple[float, str]:
@@ -123,7 +141,8 @@ def _metric_scale(name: str, points: MetricPoints) -> tuple[float, str]:
     factor, unit = 1.0, printable(metric.unit(points[MEASURED][0][0].unit))
     if name == "a3":
         factor, unit = readable_unit(max(metrics[name].value or 0 for _, metrics in points[MEASURED]), unit)
-    return factor, f"{metric.label}\n({unit})" if unit else metric.label
+    gap = "\n" if len(unit) > 3 else " "
+    return factor, f"{metric.label}{gap}({unit})" if unit else metric.label
 
 
 def _metric_points(
@@ -143,7 +162,7 @@ def _metric_points(
         for fold in validation.left_out:
             for each in fold.comparisons:
                 if each.measured.drive in drives:
-                    add(PREDICTED, each.measured, each.predicted, predicted_metrics(fold.fit, each.predicted))
+                    add(PREDICTED, each.measured, each.predicted, signal_metrics(each.predicted))
     return points
 
 

@@ -202,7 +202,7 @@ def size_band(fit: Fit, quantity: Quantity, weighting: Weighting) -> SizeBand:
     logs = np.linspace(first, last, _BAND_POINTS)
     kernels = np.exp(-0.5 * ((logs - np.log(values)[:, None]) / blurs[:, None]) ** 2)
     densities = pmfs @ (kernels / (blurs[:, None] * math.sqrt(2 * math.pi)))
-    low, high = np.transpose([_reach(fit, column) for column in densities.T])
+    low, high = _reaches(fit, densities)
     return SizeBand(np.exp(logs), densities[0], low, high)
 
 
@@ -251,7 +251,12 @@ def _members(fit: Fit, quantity: Quantity, weighting: Weighting) -> tuple[Margin
 
 
 def _reach(fit: Fit, values: FloatArray) -> tuple[float, float]:
+    low, high = _reaches(fit, values)
+    return float(low), float(high)
+
+
+def _reaches(fit: Fit, values: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The central 95% of the draws, stretched to hold the best fit and every alternative."""
     draws = values[1 : fit.options.draws + 1]
     held = [values[0], *values[fit.options.draws + 1 :], *(interval(draws) if len(draws) else ())]
-    return float(min(held)), float(max(held))
+    return np.min(held, axis=0), np.max(held, axis=0)

@@ -103,13 +103,15 @@ class Property(Plotted):
         return Chart(x_key, f"{y_keys} ({self.unit or 'relative'})", lines, logarithmic=logarithmic)
 
 
-def _number(tracer: Tracer, members: Sequence[float | str] | FloatArray, factor: float = 1.0) -> Value:
+def _number(tracer: Tracer, members: list[float | str] | FloatArray, factor: float = 1.0) -> Value:
     """Text stands for why a member has no such number."""
     if isinstance(best := members[0], str):
         return Value(None, reason=best)
-    if sum(isinstance(each, str) for each in members) > 0.1 * len(members):
-        return Value(None, reason="mixtures that fit about as well do not all have one")
-    values = factor * np.array([best if isinstance(each, str) else each for each in members])
+    if isinstance(members, list):
+        if sum(isinstance(each, str) for each in members) > 0.1 * len(members):
+            return Value(None, reason="mixtures that fit about as well do not all have one")
+        members = [best if isinstance(each, str) else each for each in members]
+    values = factor * np.array(members)
     ends = tracer.ends(values)
     return Value(float(values[0]), None, ends and (float(ends[0]), float(ends[1])))
 
@@ -204,9 +206,9 @@ def weak_susceptibility(
     fit = tracer.fit
     fit.require_seen(*(() if fit.spectra else QUANTITIES))
     setting = tracer.wells(temperature_k), viscosity_pa_s, temperature_k, tracer.fit.options.material
-    chis = tracer.doubted(
-        mu_0 * tracer.moments @ closed_forms.weak_response(tracer.particles, *setting, frequencies_hz).T
-    )
+    chis = mu_0 * tracer.moments @ closed_forms.weak_response(tracer.particles, *setting, frequencies_hz).T
+    # One error for all frequencies of a member, since the model errs smoothly.
+    chis = chis * tracer.doubted(np.ones((len(chis), 1), complex))
     base = _property("susceptibility", tracer, (*fit.drives, _WEAK_DRIVE)[0], viscosity_pa_s, temperature_k)
     fitted_hz = [drive.frequency_hz for drive in fit.drives]
     fitted_hz += [hz for spectrum in fit.spectra for hz in spectrum.frequencies_hz.tolist()]

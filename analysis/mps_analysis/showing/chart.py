@@ -1,7 +1,10 @@
-"""What a plot shows, as plain data. `drawing.py` draws it with Matplotlib, and the window with pyqtgraph."""
+"""What a plot shows, as plain data. `drawing.py` draws it with Matplotlib, `svg.py` for the HTML page, and
+the window with pyqtgraph.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -58,6 +61,23 @@ class Series:
     errors: Ends | None = None
     band: Ends | None = None
 
+    @property
+    def is_sideways(self) -> bool:
+        return bool(len(self.y)) and isinstance(self.y[0], str)
+
+    @property
+    def bands(self) -> list[tuple[FloatArray, FloatArray, FloatArray]]:
+        """The band as (x, low, high), in pieces along which x runs one way.
+
+        Filled as one outline, a loop's band would be hollow where those of its branches overlap.
+        """
+        if not self.band:
+            return []
+        x, (low, high) = np.asarray(self.x), map(np.asarray, self.band)
+        turns = np.flatnonzero(np.diff(x[1:] >= x[:-1])) + 1
+        ends = pairwise([0, *turns, len(x) - 1])
+        return [(x[start : end + 1], low[start : end + 1], high[start : end + 1]) for start, end in ends]
+
 
 @dataclass(frozen=True)
 class Mark:
@@ -100,7 +120,7 @@ class Chart:
     title: str = ""
     logarithmic: str = ""  # The axes that are: "x", "y" or "xy".
     marks: Sequence[Mark] = ()
-    image: Picture | Cells | None = None  # The window shows these only as Matplotlib draws them.
+    image: Picture | Cells | None = None  # Only Matplotlib draws these.
     x_limits: Limits = (None, None)
     y_limits: Limits = (None, None)
     least_y_span: float = 0.0  # Keeps a flat curve from being magnified into its noise.

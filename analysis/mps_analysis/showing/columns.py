@@ -197,7 +197,7 @@ SIMULATED = Column("simulated", is_recorded=True)
 VISCOSITY = Column("viscosity_mpa_s", "Viscosity", MPA_S, text=viscosity_text, is_recorded=True)
 TEMPERATURE = Column("temperature_k", "Temperature", KELVIN, is_recorded=True)
 OF_A_DRIVE = [
-    Column("", "Drive", of="label"),
+    Column("", "Drive", of="title"),
     Column("frequency_hz", is_recorded=True),
     Column("amplitude_mt", unit=MT, is_recorded=True),
     Column("offset_mt", unit=MT, is_recorded=True),

@@ -2,7 +2,6 @@
 
 import io
 import math
-import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -18,54 +17,37 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator
 
-from mps_analysis.showing.chart import (
-    RED,
-    Cells,
-    Chart,
-    Colour,
-    Look,
-    Mark,
-    Panels,
-    Picture,
-    Rank,
-    Series,
-    Stroke,
-    legend_of,
-    usual_columns,
-)
+from mps_analysis.showing.chart import RED, Cells, Chart, Look, Mark, Panels, Picture, Series, legend_of
 from mps_analysis.showing.labels import printable
+from mps_analysis.showing.style import (
+    BAND_ALPHA,
+    COLOURS,
+    FONTS,
+    GREY,
+    GRID,
+    INK,
+    REMARK,
+    RUG_HEIGHT,
+    WIDTH_IN,
+    colour_of,
+    grid_of,
+    labelled_once,
+    legend_grid,
+    log_steps,
+    origin_of,
+    pen_of,
+    power_of_ten,
+)
 
-# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-GREY, INK = "#8a8f98", "#1c2430"
-WIDTH_IN = 7.2  # A journal's two columns.
-_BAND_ALPHA = 0.2
-_RUG_HEIGHT = 0.025
-_LEGEND_CHARACTERS = 116  # Across the figure.
 _MOST_CELL_TICKS = 8
 # The colours of cells stop at this multiple of the best, or hopeless corners would use up the scale.
 _COLOUR_REACH = 100.0
-_SVG_SHAPE = re.compile(rb"<(path|use) [^>]*>")
-_STROKES: dict[Stroke, dict[str, Any]] = {
-    "solid": {},
-    "thin": {"linewidth": 0.8, "markersize": 2.6},
-    "pale": {"linewidth": 3.0, "alpha": 0.55},
-    "dashed": {"linestyle": (0, (3, 2))},
-    "dotted": {"linestyle": (0, (1, 1.5))},
-    "dash-dot": {"linestyle": (0, (4, 1.2, 1, 1.2))},
-    "none": {"linestyle": ""},
-    "rug": {"linestyle": "", "marker": "|", "markersize": 7},
-    # These two are for the legend.
-    "band": {"linewidth": 7, "alpha": _BAND_ALPHA},
-    "bars": {"linewidth": 7},
-}
-_MARKER_SIZES = {"|": 8, ".": 4}
 
 _SETTINGS: Any = {
     "font.family": "sans-serif",
-    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "font.sans-serif": FONTS,
     "font.size": 8,
     "text.parse_math": True,  # Or the escapes of `_plain` would show.
     "text.usetex": False,
@@ -84,10 +66,8 @@ _SETTINGS: Any = {
     "figure.constrained_layout.hspace": 0.06,
     "figure.constrained_layout.wspace": 0.04,
     "date.converter": "concise",
-    "grid.color": "#e9ebef",
+    "grid.color": GRID,
     "grid.linewidth": 0.5,
-    "lines.linewidth": 1.1,
-    "lines.markersize": 3.8,
     "lines.markeredgewidth": 0.8,
     "legend.frameon": False,
     "legend.fontsize": 7.5,
@@ -110,23 +90,16 @@ styled = _style()  # A decorator for every function that makes or saves a figure
 
 @styled
 def draw_panels(panels: Panels) -> Figure:
-    charts = panels.charts
-    columns = panels.columns or usual_columns(len(charts))
-    rows = math.ceil(len(charts) / columns)
-    height_in = rows * (panels.row_height_in or (2.3 if rows == 1 else 1.75)) + 0.5
-    figure = Figure(figsize=(WIDTH_IN, height_in), layout="constrained")
-    if origin := _origin(panels):
-        figure.suptitle(origin, x=0.995, ha="right", fontsize=7, color="#5b6472", style="italic")
+    rows, columns, row_height_in = grid_of(panels)
+    charts = labelled_once(panels.charts, columns)
+    figure = Figure(figsize=(WIDTH_IN, rows * row_height_in + 0.5), layout="constrained")
+    if origin := origin_of(panels):
+        figure.suptitle(origin, x=0.995, ha="right", fontsize=7, color=REMARK, style="italic")
     grid = figure.subplots(rows, columns, squeeze=False, sharex=panels.share_x, sharey=panels.share_y).ravel()
     for spare in grid[len(charts) :]:
         spare.remove()
-    for place, chart in enumerate(charts):
-        draw_chart(chart, grid[place])
-        # A row or a column of like axes is labelled once.
-        if place % columns and chart.y_label == charts[place - 1].y_label:
-            grid[place].set_ylabel("")
-        if place + columns < len(charts) and chart.x_label == charts[place + columns].x_label:
-            grid[place].set_xlabel("")
+    for axes, chart in zip(grid, charts, strict=False):
+        draw_chart(chart, axes)
     # Ticks follow the range, which a shared axis has only now.
     for axes, chart in zip(grid, charts, strict=False):
         _choose_ticks(axes, chart, most_x=10 if columns == 1 else 5)
@@ -140,12 +113,6 @@ def draw_panels(panels: Panels) -> Figure:
     return figure
 
 
-def _origin(panels: Panels) -> str:
-    if panels.is_prediction:
-        return "A model's prediction" + (", from simulated data" if panels.simulated else "")
-    return "Simulated data" if panels.simulated else ""
-
-
 def _add_letters(grid: Sequence[Axes]) -> None:
     for axes, letter in zip(grid, ascii_lowercase, strict=False):
         axes.annotate(
@@ -155,10 +122,8 @@ def _add_letters(grid: Sequence[Axes]) -> None:
 
 def _add_legend(figure: Figure, legend: dict[str, Look]) -> None:
     labels = [printable(label) for label in legend]
-    most_columns = max(1, _LEGEND_CHARACTERS // (max(map(len, labels)) + 8))
-    rows = math.ceil(len(labels) / most_columns)
+    rows, columns = legend_grid(labels)
     handles = [Line2D([], [], **_keywords(look)) for look in legend.values()]
-    columns = math.ceil(len(labels) / rows)
     figure.legend(handles, map(_plain, labels), loc="outside lower center", ncols=columns)
     figure.set_figheight(figure.get_figheight() + 0.15 * (rows - 1))
 
@@ -192,8 +157,8 @@ def draw_chart(chart: Chart, axes: Axes, **own_look: Any) -> None:
 def _draw_series(axes: Axes, series: Series, chart: Chart, own_look: dict[str, Any]) -> None:
     x, y, stroke = series.x, series.y, series.look.stroke
     keywords: dict[str, Any] = _keywords(series.look) | {"label": _plain(series.label)} | own_look
-    colour, is_sideways = keywords.get("color"), _are_names(y)
-    if _are_names(x):
+    colour, is_sideways = keywords.get("color"), series.is_sideways
+    if isinstance(x[0], str):
         x = [*map(_plain, x)]
     if is_sideways:
         axes.set_yticks(range(len(y)), [_plain(printable(name)) for name in y])
@@ -203,13 +168,13 @@ def _draw_series(axes: Axes, series: Series, chart: Chart, own_look: dict[str, A
         floor = chart.y_limits[0] or 0
         axes.bar(x, np.subtract(y, floor), bottom=floor, color=colour)
     elif stroke == "rug":
-        axes.plot(x, np.full(len(x), _RUG_HEIGHT), transform=axes.get_xaxis_transform(), **keywords)
+        axes.plot(x, np.full(len(x), RUG_HEIGHT), transform=axes.get_xaxis_transform(), **keywords)
     elif stroke != "band":
         colour = axes.plot(x, y, **keywords)[0].get_color()
-    if series.band:
-        axes.fill_between(x, *series.band, color=colour, alpha=_BAND_ALPHA, linewidth=0)
+    for piece in series.bands:
+        axes.fill_between(*piece, color=colour, alpha=BAND_ALPHA, linewidth=0)
     if series.errors and is_sideways:
-        axes.hlines(y, *series.errors, color=colour)
+        axes.hlines(y, *series.errors, color=colour, linewidth=1.1)
     elif series.errors:
         axes.vlines(x, *series.errors, color=colour, linewidth=0.6, alpha=0.8)
 
@@ -219,7 +184,7 @@ def _draw_mark(axes: Axes, mark: Mark) -> None:
     if mark.up_to is None:
         line(mark.at, **_keywords(mark.look) | {"linewidth": 0.8})
     else:
-        span(mark.at, mark.up_to, color=_colour(mark.look.colour), alpha=_BAND_ALPHA, linewidth=0, zorder=0)
+        span(mark.at, mark.up_to, color=colour_of(mark.look.colour), alpha=BAND_ALPHA, linewidth=0, zorder=0)
 
 
 def _draw_picture(axes: Axes, picture: Picture) -> None:
@@ -284,44 +249,26 @@ def _choose_ticks(axes: Axes, chart: Chart, most_x: int) -> None:
 
 
 def _choose_log_ticks(axis: Axis) -> None:
-    low, high = axis.get_view_interval()
-    decades, steps = abs(math.log10(high / low)), [1.0]
-    if decades <= 2.2:
-        steps = [1, 2, 5] if decades > 0.8 else [1, 1.5, 2, 3, 5, 7]
+    steps, as_powers = log_steps(*axis.get_view_interval())
     axis.set_major_locator(LogLocator(subs=steps, numticks=8))
-    as_powers = steps == [1] and (low < 5e-4 or high > 1e5)
-    axis.set_major_formatter(FuncFormatter(_power_of_ten) if as_powers else "{x:g}")
+    axis.set_major_formatter((lambda value, _: power_of_ten(value)) if as_powers else "{x:g}")
     axis.set_minor_locator(NullLocator())
 
 
-def _power_of_ten(value: float, _place: int) -> str:
-    return "10" + str(round(math.log10(value))).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
-
-
 def _keywords(look: Look) -> dict[str, Any]:
-    keywords = dict(_STROKES[look.stroke])
+    pen = pen_of(look)
+    keywords: dict[str, Any] = {"linewidth": pen.width} if pen.width else {"linestyle": ""}
+    if pen.dashes:
+        keywords["linestyle"] = (0, pen.dashes)
+    if pen.alpha < 1:
+        keywords["alpha"] = pen.alpha
     if look.colour is not None:
-        keywords["color"] = _colour(look.colour)
-    if look.marker:
-        keywords["marker"] = look.marker
-    if look.marker in _MARKER_SIZES:
-        keywords["markersize"] = _MARKER_SIZES[look.marker]
+        keywords["color"] = colour_of(look.colour)
+    if pen.marker:
+        keywords |= {"marker": pen.marker, "markersize": pen.marker_size}
     if look.is_hollow:
-        keywords |= {"markerfacecolor": "none", "markersize": 5.5}
+        keywords["markerfacecolor"] = "none"
     return keywords
-
-
-def _colour(colour: Colour) -> Any:
-    match colour:
-        case Rank(place, among):
-            return COLOURS[0] if among == 1 else mpl.colormaps["viridis"](0.85 * place / (among - 1))
-        case int():
-            return COLOURS[colour % len(COLOURS)]
-    return GREY if colour == "muted" else INK
-
-
-def _are_names(places: Any) -> bool:
-    return isinstance(places[0], str)
 
 
 def _plain(text: str) -> str:
@@ -343,9 +290,4 @@ def render(figure: Figure, file_format: str, dpi: float = 100) -> bytes:
             engine.execute(figure)
             figure.set_layout_engine(None)
         figure.savefig(buffer, format=file_format, dpi=dpi, metadata={"Creator": "mpsctl", **undated})
-    return _SVG_SHAPE.sub(_rounded, buffer.getvalue()) if file_format == "svg" else buffer.getvalue()
-
-
-def _rounded(shape: re.Match[bytes]) -> bytes:
-    """A hundredth of a point is fine enough, and saves a third of the size."""
-    return re.sub(rb"(\.\d\d)\d+", rb"\1", shape[0])
+    return buffer.getvalue()

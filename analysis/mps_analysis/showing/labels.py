@@ -25,9 +25,9 @@ def evenly_chosen(items: Sequence[_Item], most: int) -> list[_Item]:
 def readable_unit(largest: float, unit: str) -> tuple[float, str]:
     """The factor and the unit that put `largest` between 1 and 1000."""
     power = 3 * math.floor(math.log10(largest) / 3) if largest > 0 else 0
-    prefix = {-12: "p", -9: "n", -6: "µ", -3: "m"}.get(power)
-    if unit == "V" and prefix:
-        return 10.0**-power, f"{prefix}V"
+    prefix = {-12: "p", -9: "n", -6: "µ", -3: "m", 3: "k"}.get(power)
+    if unit.startswith(("V", "A m²")) and prefix:
+        return 10.0**-power, printable(prefix + unit)
     return (10.0**-power, printable(f"× 1e{power} {unit}")) if power else (1.0, printable(unit))
 
 

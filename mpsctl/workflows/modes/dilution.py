@@ -62,7 +62,7 @@ def summarise(given: ModeInput) -> Summary:
     changes = run_details.empty_changes(run)
     every, cautions = [], []
     for (tracer, drive), group in _by_tracer_and_drive(run, given.signals).items():
-        label = f"{tracer or 'the tracer'} at {drive.label}"
+        label = f"{tracer or 'the tracer'} at {drive.title}"
         of_third = [changes[key][2] for signal in group if (key := (signal.sample, drive)) in changes]
         try:
             found = _fitted(group, of_third)

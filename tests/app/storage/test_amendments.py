@@ -88,7 +88,7 @@ def test_a_renamed_run_resumes(tmp_path):
     assert [(s.sample, s.warnings) for s in signals] == 2 * [("water", ())] + 2 * [("honey", ())]
 
 
-def test_a_fit_says_when_it_is_outdated_and_the_report_shows_why(tmp_path, cli, undrawn):
+def test_a_fit_says_when_it_is_outdated_and_the_report_shows_why(tmp_path, cli):
     protocol = small_protocol(samples=[WATER, THIN, SYRUP], pulses=8, periods=20)
     result = mpsctl.measure(protocol, small_rig(), tmp_path / "run.h5")
     mpsctl.amend(result.run.path, "water", name="tap water")

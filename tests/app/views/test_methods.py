@@ -24,7 +24,7 @@ def with_material(fit, compound="magnetite", **values):
     return replace(fit, options=options)
 
 
-def test_every_front_gives_the_same_paragraph(fit, cli, tmp_path, undrawn):
+def test_every_front_gives_the_same_paragraph(fit, cli, tmp_path):
     text = methods_paragraph(fit)
     assert names(text, "arXiv:2509.01127", "360 kA/m", "298.5 K", "1000 Hz", "simulated", "unknown")
     assert cli("export", KEPT / "fit-3.h5", "--what", "methods", "--out", tmp_path / "m.txt").status == 0

@@ -4,16 +4,22 @@ import re
 import shlex
 import warnings
 from dataclasses import replace
+from html import unescape
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
 import pytest
 
+from mps_analysis.details import Details
 from mps_analysis.errors import DataWarning
 from mps_analysis.validation.leave_out import validate
+from mps_analysis.value import percent
 from mpsctl.acquisition.acquire import acquire
+from mpsctl.display.plots import NO_CHOICE
 from mpsctl.exchange.table import write_table
+from mpsctl.views.measured import samples_section
 from mpsctl.views.report import write_report
+from mpsctl.views.validation import validations_view
 from mpsctl.workflows import study
 from tests.analysis.viscosity_series import DRIVES, GRID_ARGUMENTS, OPTIONS, VISCOSITIES_PA_S, series
 from tests.app.small_runs import small_protocol, small_rig
@@ -32,7 +38,10 @@ class Page(HTMLParser):
         self.tags, self.links, self.figures, self.pieces = [], [], [], []
         self.feed(path.read_text(encoding="utf-8").partition("</style>")[2])
         self.text = " ".join(self.pieces)
-        self.verdict = self.text.split("Verdict")[2].rpartition("Details")[0]
+        source = path.read_text(encoding="utf-8")
+        verdict = source.partition('<section id="verdict">')[2].partition("</section>")[0]
+        self.verdict = " ".join(unescape(re.sub("<[^>]*>", " ", verdict)).split())
+        self.first_layer = re.sub('base64,[^"]*', "", source.partition("<main>")[2].partition('id="more"')[0])
         assert not re.search(r"\b(nan|inf|None)\b", " ".join([self.text, *self.figures]))
 
     def handle_starttag(self, tag, attributes):
@@ -63,23 +72,60 @@ def whole(tmp_path_factory):
     return report_of(signals, folder, options=replace(OPTIONS, draws=40), **options), folder
 
 
+@pytest.fixture(scope="module")
+def validation():
+    return validate(series(drives=DRIVES[:1]), OPTIONS)
+
+
 def test_the_page_opens_with_a_verdict_and_needs_nothing_else(whole):
     report, folder = whole
-    assert report.verdict.startswith(" ✓ ")
+    assert re.match(r"Verdict Core diameter [\d.]+ nm .* ✓ ", report.verdict)
     assert names(report.verdict, "extrapolates", "40 mPa s")
     assert all(link.startswith(("#", "data:image/svg+xml")) for link in report.links)
     assert (folder / "report.html").stat().st_size < 1e6
 
 
+def test_few_figures_lie_open_and_their_text_has_no_jargon(whole):
+    report, _ = whole
+    titles = ["Verdict", "Samples", "Fit", "Particle sizes", "Prediction test", "Predictions", "Methods"]
+    assert re.findall("<h2>(.*?)</h2>", report.first_layer) == titles
+    assert report.first_layer.count("<img") == 5 < len(report.figures)
+    assert not re.search("NRMSE|NWD|TAURUS|[Ss]panned|`|--", report.first_layer)
+
+
+def test_the_samples_have_their_measured_numbers_and_their_own_columns(tmp_path):
+    signals = [replace(s, details=Details(Well=f"B{s.sample[-1]}"), repeats=None) for s in series()]
+    (table,) = samples_section(study.analyse(signals, steps=[]).tracers[0], NO_CHOICE).blocks[:1]
+    strongest = [s for s in signals if s.drive == max(DRIVES, key=lambda drive: drive.frequency_hz)]
+    rows = [dict(zip(table.header, row, strict=True)) for row in table.rows]
+    assert [row["Well"] for row in rows] == ["B0", "B1", "B2", "B3"]
+    for row, signal in zip(rows, strongest, strict=True):
+        third, fifth = (abs(signal.values[signal.harmonics == order][0]) for order in (3, 5))
+        assert float(row["A3, peak (mV)"]) == pytest.approx(2e3 * third, rel=1e-3)
+        assert float(row["A5/A3 of voltage"]) == pytest.approx(fifth / third, rel=1e-3)
+
+
+@pytest.mark.parametrize(("wins", "is_beaten"), [(1, False), (3, True)])
+def test_the_verdict_tells_when_interpolation_wins_most_cases(validation, wins, is_beaten):
+    def perfect(fold):
+        cases = [replace(each, rescaled_interpolation_nrmse_percent=0.0) for each in fold.comparisons]
+        return replace(fold, comparisons=cases)
+
+    folds = [*map(perfect, validation.left_out[:wins]), *validation.left_out[wins:]]
+    (section, _) = validations_view([replace(validation, left_out=folds)]).sections
+    assert section.findings[0].level == ("caution" if is_beaten else "good")
+    assert (section.tiles[1].level == "caution") == is_beaten
+    assert names(section.findings[0].text, f"{wins} of 4")
+
+
 def test_every_figure_of_the_paper_is_there_with_units_and_marked_as_simulated(whole):
     report, folder = whole
     labels = (
-        "Signal (µV)",
+        "Signal (mV)",
         "Core diameter (nm)",
         "Magnitude of H (dB)",
         "Phase of H (rad)",
         "NWD",
-        "Spanned",
     )
     for label in (
         *labels,
@@ -98,7 +144,8 @@ def test_users_text_shows_as_text(whole):
     report, _ = whole
     assert not {"script", "b"} & set(report.tags)
     assert all(name in report.text for name in HOSTILE)
-    assert all(name in report.figures[0] for name in ("<script>alert(1)<", r"$\frac{$", "_hidden &   試料"))
+    drawn = " ".join(report.figures)
+    assert all(name in drawn for name in ("<script>alert(1)<", r"$\frac{$", "_hidden &   試料"))
 
 
 def test_one_vial_of_a_run_shows_its_signals_and_its_sizes(cli, tmp_path):
@@ -107,8 +154,8 @@ def test_one_vial_of_a_run_shows_its_signals_and_its_sizes(cli, tmp_path):
     outcome = cli("report", tmp_path / "run.h5", "--draws", 40, *arguments)
     assert outcome.status == 0, outcome.err
     report = Page(tmp_path / "r.html")
-    assert re.search(r"A3 is [\d.]+ ± [\d.]+ µV", report.verdict)
-    assert "core diameter" in report.verdict and "core diameter" in outcome.out
+    assert re.search(r"A3 [\d.]+ µV ± [\d.]+", report.verdict)
+    assert "Core diameter" in report.verdict and "core diameter" in outcome.out
     assert told(report.pieces, "iron mass", "RMS signal per iron")
     assert {path.read_bytes()[:5] for path in (tmp_path / "pdf").iterdir()} == {b"%PDF-"}
 
@@ -135,22 +182,21 @@ def test_a_long_series_is_thinned_in_figures_and_says_so(tmp_path):
     assert "gel #40" in report.figures[0] and "gel #17" in report.text
 
 
-def test_a_wrong_model_is_called_unreliable(tmp_path, undrawn):
+def test_a_wrong_model_is_called_unreliable(tmp_path):
     report = report_of(series(drives=DRIVES[:1]), tmp_path, options=replace(OPTIONS, model="brown"))
     assert "Do not rely on predictions" in report.verdict
     assert "No size is given" in report.verdict
 
 
-def test_what_is_given_is_not_computed_again(tmp_path, monkeypatch, undrawn):
+def test_what_is_given_is_not_computed_again(validation, tmp_path, monkeypatch):
     signals = series(drives=DRIVES[:1])
-    validation = validate(signals, OPTIONS)
     monkeypatch.setattr(study, "fit_with_sources", None)
     monkeypatch.setattr(study, "validate", None)
     report = report_of(signals, tmp_path, validations=[validation])
-    assert f"{validation.left_out[0].interpolation_nrmse_percent:.1f}%" in report.text
+    assert percent(validation.left_out[0].interpolation_nrmse_percent) in report.text
 
 
-def test_the_command_on_the_page_writes_the_same_page(cli, tmp_path, monkeypatch, undrawn):
+def test_the_command_on_the_page_writes_the_same_page(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     table = table_of(
         [replace(s, sample=s.sample.replace("-3", ' "3"')) for s in series(drives=DRIVES[:1])], tmp_path
@@ -166,7 +212,7 @@ def test_the_command_on_the_page_writes_the_same_page(cli, tmp_path, monkeypatch
     assert [t for t in again.pieces if "--out" not in t] == [t for t in first.pieces if "--out" not in t]
 
 
-def test_a_fit_file_is_reported_as_it_is(cli, tmp_path, undrawn):
+def test_a_fit_file_is_reported_as_it_is(cli, tmp_path):
     fit_path, out = tmp_path / "fit.h5", tmp_path / "r.html"
     fitted = cli(
         "fit", table_of(series(drives=DRIVES[:1]), tmp_path), "--out", fit_path, *QUICK, "--json"
@@ -213,21 +259,21 @@ def test_validate_prints_each_viscosity_and_names_a_tracer_that_has_too_few(cli,
     assert all(e["nrmse_percent"] == max(drive["nrmse_percent"] for drive in e["drives"]) for e in left_out)
     assert told(outcome.err.splitlines(), "validation", "one")
     out = table.with_name("left-out.csv")
-    assert f"{left_out[0]['nrmse_percent']:.3f}" in cli("validate", table, *GRID_ARGUMENTS, "--out", out).out
+    assert percent(left_out[0]["nrmse_percent"]) in cli("validate", table, *GRID_ARGUMENTS, "--out", out).out
     rows = list(csv.DictReader(out.read_text(encoding="utf-8-sig").splitlines()))
     for heading, key in (("Left out (mPa s)", "viscosity_mpa_s"), ("Model, NRMSE (%)", "nrmse_percent")):
         assert [float(row[heading]) for row in rows] == pytest.approx([each[key] for each in left_out])
     assert cli("validate", table, "--sample", "x").status == 2
 
 
-def test_the_verdict_of_a_poor_fit_quotes_no_sizes(tmp_path, undrawn):
+def test_the_verdict_of_a_poor_fit_quotes_no_sizes(tmp_path):
     signals = [replace(s, values=s.values * 1j**number) for number, s in enumerate(series())]
     verdict = report_of(signals, tmp_path, validations=[]).verdict
     assert "No size is given" in verdict
-    assert "Effective sizes" not in verdict
+    assert "Core diameter – " in verdict
 
 
-def test_a_tiny_unit_reads_as_a_factor(tmp_path, undrawn):
+def test_a_tiny_unit_reads_as_a_factor(tmp_path):
     (signal, *_) = series()
     verdict = report_of([replace(signal, values=signal.values * 1e-15, repeats=None)], tmp_path).verdict
-    assert re.search(r"A3 is [\d.]+ × 1e-\d+ V", verdict)
+    assert re.search(r"A3 [\d.]+ × 1e-\d+ V", verdict)

@@ -27,7 +27,7 @@ def folder(tmp_path_factory):
 
 
 @pytest.mark.parametrize("command", CALLS, ids=lambda command: command.split()[0])
-def test_as_json_is_what_the_command_prints(cli, folder, monkeypatch, undrawn, command):
+def test_as_json_is_what_the_command_prints(cli, folder, monkeypatch, command):
     monkeypatch.chdir(folder)
     printed = cli(*command.split(), "--json").json
     files = ("out", "files", "figures", "protocol")

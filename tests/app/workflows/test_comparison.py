@@ -7,7 +7,9 @@ import pytest
 
 import mpsctl
 from mpsctl.acquisition.acquire import acquire
+from mpsctl.display.blocks import Plot, Table
 from mpsctl.rigs.loading import load_rig
+from mpsctl.views.comparison import comparison_view
 from tests.messages import names
 
 pytestmark = pytest.mark.filterwarnings("ignore::mps_analysis.errors.DataWarning")
@@ -68,7 +70,7 @@ def test_the_command_gives_metrics_takes_limits_and_writes_a_page(weeks, cli, tm
     assert names(cli("compare", weeks["week-1"]).err, "one", "compare")
 
 
-def test_a_report_of_pooled_weeks_names_the_spoiled_one_first(weeks, cli, tmp_path, undrawn):
+def test_a_report_of_pooled_weeks_names_the_spoiled_one_first(weeks, cli, tmp_path):
     paths = [weeks[name] for name in ("week-1", "spoiled", "week-3")]
     first, *_ = cli("report", *paths, "--draws", 0, "--out", tmp_path / "report.html", "--json").json[
         "verdict"
@@ -76,6 +78,21 @@ def test_a_report_of_pooled_weeks_names_the_spoiled_one_first(weeks, cli, tmp_pa
     assert (
         first["level"] == "caution" and names(first["text"], "spoiled") and not names(first["text"], "week-1")
     )
+
+
+def test_a_failure_stands_beside_the_numbers_that_fail(weeks):
+    (thin,) = mpsctl.read_signals(weeks["week-1"])
+    thick = replace(thin, sample="thick", viscosity_pa_s=5e-3)
+    odd = replace(thick, values=thick.values * (1 + 0.2 * (thick.harmonics == 5)))
+    lots = {"sound": (thin, thick), "odd": (thin, odd)}
+    found = mpsctl.compare([replace(s, batch=lot) for lot in lots for s in lots[lot]], reference="sound")
+    view = comparison_view(found)
+    (table,) = view.blocks(Table)
+    sound, failing = (dict(zip(table.header, row, strict=True)) for row in table.rows)
+    ratios = [float(row["A5/A3"].split()[0]) for row in (sound, failing)]
+    assert failing["Result"] == "FAILS" and ratios[1] / ratios[0] == pytest.approx(1.2, rel=0.01)
+    assert names(table.caption, "5 mPa s") and names(view.blocks(Plot)[0].caption, "5 mPa s")
+    assert found.setting.viscosity_pa_s == thin.viscosity_pa_s
 
 
 def test_batches_of_one_run_keep_their_names_and_date_through_an_export(tmp_path):

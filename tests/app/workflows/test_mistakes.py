@@ -66,7 +66,7 @@ def test_so_does_one_whose_burst_is_not_in_the_atlas():
     assert (len(fitted.samples), fitted.warnings) == (6, ()) and fitted.residual < 0.001
 
 
-def test_what_a_fit_withholds_is_withheld_everywhere(cli, tmp_path, undrawn):
+def test_what_a_fit_withholds_is_withheld_everywhere(cli, tmp_path):
     path, good = tmp_path / "fit.h5", CASES / "good.csv"
     (fitted,) = cli("fit", CASES / "conjugate.csv", "--out", path, "--draws", 40, "--json").json["fits"]
     assert fitted["verdict_kind"] == "convention" and not fitted["populations"]

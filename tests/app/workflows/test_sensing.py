@@ -184,7 +184,7 @@ def test_the_protocol_names_the_very_same_drive(advice, waveform):
     assert protocol.drives_of(protocol.samples[0]) == [drive]
 
 
-def test_the_best_protocol_runs_and_ends_with_its_estimate(folder, cli, tmp_path, undrawn):
+def test_the_best_protocol_runs_and_ends_with_its_estimate(folder, cli, tmp_path):
     rig, best, run = ("--rig", folder / "rig.toml"), tmp_path / "best.toml", tmp_path / "run.h5"
     asked = ("optimize", folder / "fit.h5", *rig, "--measured-only", "--time-s", 0.3, "--out", best)
     answer = cli(*asked, "--report", tmp_path / "advice.html", "--json").json
@@ -216,7 +216,7 @@ def test_a_missing_fit_is_refused_before_anything_is_measured(folder, cli, tmp_p
     assert not (tmp_path / "run.h5").exists()
 
 
-def test_the_report_shows_unknowns_beside_known_samples(folder, fitted, tmp_path, undrawn):
+def test_the_report_shows_unknowns_beside_known_samples(folder, fitted, tmp_path):
     path = write_report(folder / "run.h5", tmp_path / "report.html", fits=[fitted], validations=[])
     page = path.read_text(encoding="utf-8")
     for words in ("2 of 4 estimates", "&lt;thin&gt;", "best drive"):

@@ -56,7 +56,7 @@ def test_from_protocol_to_prediction(kind, example, examples, coarse_options, tm
 
     if kind == "file":
         page = write_report(run.path, tmp_path / "report.html", fits=[fitted], validations=[])
-        assert "10 mT, 1000 Hz fast-rise" in page.read_text(encoding="utf-8")
+        assert "10 mT, 1 kHz fast-rise" in page.read_text(encoding="utf-8")
 
 
 def test_an_offset_needs_a_rig_that_allows_it(example):
