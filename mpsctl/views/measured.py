@@ -30,7 +30,7 @@ from mps_analysis.value import Value
 from mpsctl.display.blocks import Block, Finding, Notice, Section, Table, Text
 from mpsctl.display.numbers import counted
 from mpsctl.display.plots import Choice, plots_by_drive
-from mpsctl.views.tiles import signal_tiles
+from mpsctl.views.tiles import headline_metrics, signal_tiles
 from mpsctl.workflows.study import TracerStudy
 
 _MOST_DRAWN = 12
@@ -43,7 +43,7 @@ Described = tuple[Signal, dict[str, Value]]
 def samples_section(tracer: TracerStudy, choice: Choice) -> Section:
     """A row for each vial, with what was stated and what was measured of it."""
     signals = _at_one_drive(_numbered(tracer.signals), choice)
-    described = [(signal, signal_metrics(signal)) for signal in signals[:_MOST_ROWS]]
+    described = [(signal, headline_metrics(signal)) for signal in signals[:_MOST_ROWS]]
     drives = {signal.drive for signal in signals}
     stated = [SAMPLE, DETAILS, Column("batch", "Batch"), VISCOSITY, Column("iron_mg", "Iron", MG)]
     about = [*stated, *(DRIVE if len(drives) > 1 else ())]
@@ -51,6 +51,10 @@ def samples_section(tracer: TracerStudy, choice: Choice) -> Section:
         f"As measured{f' at {signals[0].drive.title}' if len(drives) == 1 else ''}. A3 is the peak amplitude "
         f"of the third harmonic, and A5/A3 the fifth over the third.{_about_spread(signals)}"
     )
+    if any(each.value is None for _, metrics in described for each in metrics.values()):
+        caption += " A harmonic that is missing or in the noise has no number."
+    if len(signals) > _MOST_ROWS:
+        caption += f" These are the first {_MOST_ROWS} of {len(signals)}."
     table = _metrics_table(described, _HEADLINE_METRICS, caption, about=about, is_detail=False)
     blocks: list[Block] = [replace(table, is_series=len({signal.vial for signal in tracer.signals}) == 1)]
     if _has_viscosity_series(tracer.signals):
@@ -130,7 +134,7 @@ def _numbered(signals: Sequence[Signal]) -> list[Signal]:
 def _first_look(signals: Sequence[Signal]) -> list[Finding]:
     """Without a fit of several vials, the verdict quotes the strongest signal."""
     signal = max(signals, key=lambda each: abs(each.values[each.harmonics == 3].sum()))
-    metrics = signal_metrics(signal)
+    metrics = headline_metrics(signal)
     if not metrics["a3"].value:
         return []
     factor, unit = readable_unit(metrics["a3"].value, signal.unit)

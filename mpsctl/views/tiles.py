@@ -5,6 +5,7 @@ from dataclasses import replace
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.sizes import QUANTITIES
 from mps_analysis.metrics import signal_metrics
+from mps_analysis.modes.levels import levels_of
 from mps_analysis.properties.kinds import Property, number_columns
 from mps_analysis.sensing.estimate import IRON, READOUTS, Estimate
 from mps_analysis.showing.columns import DEGREES, Column, Unit
@@ -12,7 +13,7 @@ from mps_analysis.showing.labels import readable_unit
 from mps_analysis.signal import Signal
 from mps_analysis.validation.leave_out import Validation
 from mps_analysis.validation.score import score_of
-from mps_analysis.value import percent
+from mps_analysis.value import Value, percent
 from mpsctl.display.blocks import Level, Tile
 from mpsctl.views.sizes import SATURATION, SOURCES, median_column
 
@@ -71,9 +72,16 @@ def estimate_tiles(estimate: Estimate) -> list[Tile]:
     return tiles
 
 
+def headline_metrics(signal: Signal) -> dict[str, Value]:
+    """A3, A5/A3 and the phase. What lies in the noise is withheld, since it would be the noise's."""
+    metrics, levels = signal_metrics(signal), levels_of(signal)
+    told = {"a3": levels.a3, "a5_a3_voltage": levels.a5_a3, "phase3_deg": levels.phase3_deg}
+    return {name: level if level.value is None else metrics[name] for name, level in told.items()}
+
+
 def signal_tiles(signal: Signal) -> list[Tile]:
     """A3, A5/A3 and the phase, with their standard deviations over repeats."""
-    metrics = signal_metrics(signal)
+    metrics = headline_metrics(signal)
     factor, unit = readable_unit(metrics["a3"].value or 0, signal.unit)
     columns = [
         Column("a3", "A3", Unit(unit, factor)),

@@ -41,6 +41,11 @@ def test_a_signal_leads_with_a3_and_says_why_a_number_is_missing(fit):
     assert (ratio.number, ratio.level) == ("–", "caution") and "5" in ratio.state
 
 
+def test_a_signal_in_the_noise_has_no_numbers(fit):
+    signal = replace(fit.signals[0], noise=abs(fit.signals[0].values))
+    assert [tile.number for tile in signal_tiles(signal)] == ["–"] * 3
+
+
 def test_estimates_and_properties_have_their_intervals(fit):
     viscosity = estimate_tiles(mpsctl.estimate(fit, fit.signals[1:2])[0])[0]
     assert float(viscosity.number) == pytest.approx(1e3 * fit.signals[1].viscosity_pa_s, rel=0.1)
