@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QTextEdit
 
 import mpsctl
 from mps_analysis.dictionary.marginals import QUANTITIES, WEIGHTINGS
+from mps_analysis.value import Value
 from mpsctl.exchange.table import write_table
 from mpsctl.workflows.failures import failure_of
 from tests.analysis.fitting.synthetic import DRIVES, GRID, GRID_ARGUMENTS, VISCOSITIES, study
@@ -23,7 +24,6 @@ def test_all_fronts_give_a_fit_the_same_numbers_and_verdict(
     start, cli, tmp_path, monkeypatch, kind, viscosities, highest
 ):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("mps_analysis.showing.drawing.render", lambda *_: b"<svg/>")
     write_table(study(viscosities, DRIVES[: 1 if kind == "underdetermined" else 2]), "table.csv")
     command = ("fit", "table.csv", "--draws", 40, "--highest-harmonic", highest, *GRID_ARGUMENTS)
     (typed,) = cli(*command, "--out", "fit.h5", "--json").json["fits"]
@@ -59,9 +59,10 @@ def test_all_fronts_give_a_fit_the_same_numbers_and_verdict(
     if kind == "underdetermined":
         assert all(each["median"] is None for each in medians)
         assert set(titles) == {"Not fixed"}
-        assert all(text.count("not fixed") == len(medians) for text in (printed, page, shown))
+        assert all("Core diameter (nm)" not in text for text in (printed, page, shown))
+        assert [tile.number for tile in sizes.tiles[:3]] == ["–"] * 3
     else:
-        cells = ["{:.3g} ({:.3g} to {:.3g})".format(each["median"], *each["interval"]) for each in medians]
+        cells = [Value(each["median"], interval=each["interval"]).brief() for each in medians]
         assert titles == [f"Median {cell}" for cell in cells[len(QUANTITIES) :]]
         assert all(cell in printed and cell in shown for cell in cells)
         assert all("{} <small>{}</small>".format(*cell[:-1].split(" (")) in page for cell in cells)

@@ -41,7 +41,6 @@ def use_grid(monkeypatch, grid):
 
 def test_reproduce_recovers_the_particle_and_finds_brown_poor(cli, monkeypatch, tmp_path):
     use_grid(monkeypatch, AROUND_THE_PARTICLE)
-    monkeypatch.setattr("mps_analysis.showing.drawing.render", lambda *_: b"<svg/>")  # It is slow.
     result = cli("reproduce", "--seeds", 2, "--json", "--out", tmp_path / "paper.html").json
     medians = {(score["experiment"], score["name"]): score["median"] for score in result["scores"]}
     assert medians["snr-10", "nrmse_percent"] < 0.01 < medians["snr-1", "worst_nrmse_percent"] < 0.1
