@@ -86,6 +86,13 @@ def test_the_page_draws_what_has_no_range(values, logarithmic):
     assert "<a>" in drawn(Chart("x", "y", [series], logarithmic=logarithmic))[0]
 
 
+def test_long_numbers_on_a_narrow_axis_keep_apart():
+    chart = Chart("", "", [Series([1.0876, 1.0901], [0.0, 1.0])])
+    texts, _ = drawn(*[chart] * 4, columns=4)
+    places = sorted(x for text, (x, _) in texts.items() if text.startswith(("1.08", "1.09")))
+    assert len(places) > 1 and np.diff(places).min() > 28
+
+
 def test_the_page_has_axes_of_names_and_of_dates():
     days = [datetime(2024, 3, day, tzinfo=UTC) for day in (1, 3)]
     texts, _ = drawn(Chart("", "", [Series([1, 2], ["one", "two"])]), Chart("", "", [Series(days, [1, 2])]))

@@ -3,6 +3,7 @@
 Lengths are in points, and y grows downwards.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from html import escape
@@ -148,9 +149,12 @@ def _room_below(chart: Chart) -> float:
 def _axes(chart: Chart, frame: _Frame, title_size: float) -> Iterator[str]:
     left, top, right, bottom = frame.left, frame.top, frame.right, frame.bottom
     lines = f"M{left:.1f},{top:.1f}V{bottom:.1f}H{right:.1f}"
-    for x, label in zip(frame.across([*frame.x.ticks]), frame.x.ticks.values(), strict=True):
+    places = frame.across([*frame.x.ticks])
+    # Where the numbers would touch, only some ticks get theirs.
+    stride = max(1, math.ceil(_ticks_width(frame.x) / np.diff(places).min(initial=np.inf)))
+    for number, (x, label) in enumerate(zip(places, frame.x.ticks.values(), strict=True)):
         lines += f"M{x:.1f},{bottom:.1f}v{_TICK}"
-        yield _text(label, x, bottom + _TICK + 9, size=7.5)
+        yield _text("" if number % stride else label, x, bottom + _TICK + 9, size=7.5)
     for y, label in zip(frame.down([*frame.y.ticks]), frame.y.ticks.values(), strict=True):
         lines += f"M{left:.1f},{y:.1f}h-{_TICK}"
         yield _text(label, left - _TICK - 2, y + 2.7, "end", size=7.5)
