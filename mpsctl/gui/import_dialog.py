@@ -11,11 +11,10 @@ from shiboken6 import isValid
 
 from mps_analysis.showing.chart import Panels
 from mpsctl.gui.dialogs import Dialog
-from mpsctl.gui.form import Field, Form, fields_of
+from mpsctl.gui.form import Field, Folded, Form, fields_of
 from mpsctl.gui.logic.sources import ImportChoices, Preview, Source, tried
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.session import Session
-from mpsctl.gui.tiles import Fold
 from mpsctl.gui.widgets import column, having, label, row, say, scrolling
 
 _FOUND = "find it out"
@@ -58,15 +57,15 @@ class ImportDialog(Dialog):
         needed += [f for f in fields if f.key == "amplitude_mt" and preview.refusal and not has_tesla]
         asked = [*(field.key for field in needed), *_OF_THE_SAMPLE, *typed]
         by_key = {field.key: field for field in fields}
-        self.form = Form(*(by_key[key] for key in dict.fromkeys(asked) if key in by_key))
-        self.more = Form(*(field for field in fields if field.key not in asked))
-        for form in (self.form, self.more):
-            form.load(typed)
-            form.committed.connect(self._try)
-        self.fold = Fold("More", self.more)
+        first = [by_key[key] for key in dict.fromkeys(asked) if key in by_key]
+        self.form = Form(*first, Folded("More"), *(field for field in fields if field.key not in asked))
+        self.form.load(typed)
+        self.form.committed.connect(self._try)
+        titles = dict.fromkeys(field.label.partition(",")[0].lower() for field in needed)
+        self._question = f"The file does not tell the {' or the '.join(titles)}." if titles else ""
         self.plots, self.outcome = ChartGrid(1, 2), label(wrap=True, minimumHeight=56)
         self.adds = having(QCheckBox("Add to what is open, as a further vial of one study"), visible=can_add)
-        left = having(scrolling(column(self.form, self.fold, None)), fixedWidth=350)
+        left = having(scrolling(column(self.form, None)), fixedWidth=350)
         self.finish((row(left, (column((self.plots, 1), self.outcome), 1)), 1), "Open", self._open, self.adds)
         self.form.editors[self.form.fields[0].key].setFocus()
         self._try()
@@ -81,30 +80,29 @@ class ImportDialog(Dialog):
         columns, values = self._preview.columns, self.form.values
         roles = {values[name]: name.capitalize() for name in _CHANNELS if values.get(name) in columns}
         charts = [
-            replace(columns[name], title=f"{roles[name]}: column {name}") if name in roles else columns[name]
+            replace(columns[name], title=f"{roles[name]}: {name.partition(': ')[2] or name}")
+            if name in roles
+            else columns[name]
             for name in list(dict.fromkeys([*roles, *columns]))[:4]
         ]
         if charts:
             self.plots.draw_panels(Panels(charts, simulated=False))
-        if all([self.more.checked(ImportChoices), self.form.checked(ImportChoices)]):
+        if self.form.checked(ImportChoices):
             source = replace(self._preview.source, typed=dict(values))
             self._session.read("trace", "Reading", partial(tried, source), partial(self._tell, source, then))
-        elif any(error.text() for error in self.more.errors.values()):
-            self.fold.set_open(True)
 
     def _tell(self, source: Source, then: Callable[[Source], None] | None, outcome: tuple[str, str]) -> None:
         if not isValid(self):
             return
         text, tone = outcome
         # What is still to be answered is no fault.
-        is_question = tone == "fault" and text == self._preview.refusal and not then
-        say(self.outcome, text, "muted" if is_question else tone)
+        is_question = tone == "fault" and text == self._preview.refusal and bool(self._question) and not then
+        say(self.outcome, *((self._question, "") if is_question else outcome))
         if tone != "fault" and then:
             then(source)
-        elif (
-            tone == "fault" and not is_question and any(_is_named(field, text) for field in self.more.fields)
-        ):
-            self.fold.set_open(True)
+        for field in self.form.fields if tone == "fault" and not is_question else ():
+            if _is_named(field, text) and field.key in self.form.folds:
+                self.form.folds[field.key].set_open(True)
 
     def _open(self) -> None:
         def finish(source: Source) -> None:

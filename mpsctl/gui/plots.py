@@ -39,7 +39,7 @@ _KEYS: dict[Stroke, str] = {"dashed": "╍╍", "dotted": "···", "dash-dot": 
 _SYMBOLS = {"s": "s", "^": "t1", "v": "t", "D": "d", "P": "+", "|": "|", "x": "x"}
 _TURN_MS = 4
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_TICK_ROOM_PX, _HOVER_PX = 42, 25
+_TICK_ROOM_PX, _HOVER_PX, _LABEL_GAP_PX = 42, 25, 8
 _PADDING = 0.06
 # A live plot keeps its scale until the data outgrow it or fill less than this, so that the axes hold still.
 _LEAST_FILL = 0.55
@@ -83,6 +83,16 @@ def _numbered(chart: Chart) -> tuple[Chart, dict[str, list[tuple[float, str]]]]:
 
 
 class _Axis(pg.AxisItem):
+    def generateDrawSpecs(self, painter: Any) -> Any:
+        """Without the labels that would run into the one before."""
+        if not (specs := super().generateDrawSpecs(painter)) or self.orientation != "bottom":
+            return specs
+        kept: list[Any] = []
+        for text in sorted(specs[2], key=lambda text: text[0].left()):
+            if not kept or text[0].left() > kept[-1][0].right() + _LABEL_GAP_PX:
+                kept.append(text)
+        return specs[0], specs[1], kept
+
     def logTickValues(self, low: float, high: float, size: float, usual: Any) -> list[Any]:
         """The finest round steps whose labels keep clear of each other."""
         decades, ticks = range(max(math.floor(low), -30), min(math.ceil(high), 30) + 1), []
@@ -96,6 +106,8 @@ class _Axis(pg.AxisItem):
             (1,),
         ):
             ticks = [at for d in decades for step in steps if low <= (at := d + math.log10(step)) <= high]
+            if high - low > 2.5 and len(steps) > 1:
+                continue
             if len(ticks) < 2 or np.diff(ticks).min() * size > _TICK_ROOM_PX * (high - low):
                 return [(None, ticks)]
         return [(None, ticks[:: math.ceil(_TICK_ROOM_PX * (high - low) / max(size, 1))])]
@@ -188,10 +200,13 @@ class ChartView(QFrame):
         self._title.setText("")
         self._plot.hide()
 
-    def draw(self, chart: Chart, *, is_live: bool = False) -> None:
+    def draw(self, chart: Chart, *, is_live: bool = False, has_names: bool = True) -> None:
         # The axes have room for one line, which is then the unit.
         name, _, unit = chart.y_label.rpartition("\n")
         chart, ticks = _numbered(chart)
+        if "y" in ticks:
+            chart = replace(chart, least_y_span=len(ticks["y"]))
+            ticks["y"] = [(at, text if has_names else "") for at, text in ticks["y"]]
         if (
             not is_live
             or not self.chart
@@ -241,7 +256,7 @@ class ChartView(QFrame):
         longest_px = max(
             (self.fontMetrics().horizontalAdvance(text) for _, text in ticks.get("y", ())), default=0
         )
-        self._axes["left"].setWidth(26 if chart.y_ticks == () else longest_px + 8 if longest_px else 64)
+        self._axes["left"].setWidth(26 if chart.y_ticks == () else longest_px + 8 if "y" in ticks else 64)
         self._box.clear()
         self._items = [_item(part, self.devicePixelRatioF()) for part in parts]
         marks = [_mark_item(chart, mark, self.devicePixelRatioF()) for mark in chart.marks]
@@ -383,6 +398,9 @@ class ChartGrid(QFrame):
             self._columns = columns
             for place, view in enumerate(self.views):
                 self._grid.addWidget(view, *divmod(place, columns))
+        for place in range(max(len(self.views), count)):
+            has_names = not place and any(each.is_sideways for each in panels.charts[0].series)
+            self._grid.setColumnStretch(place, (3 if has_names else 2) * (place < columns))
         if not self.is_live:
             # An earlier result's curves must not wait on screen, nor be painted again at a new size.
             for view in self.views:
@@ -413,7 +431,7 @@ class ChartGrid(QFrame):
         place, chart = self._due.pop(0)
         with self._surviving():
             self.prepare(place + 1)
-            self.views[place].draw(chart, is_live=self.is_live)
+            self.views[place].draw(chart, is_live=self.is_live, has_names=place % self._columns == 0)
 
     @contextmanager
     def _surviving(self) -> Iterator[None]:

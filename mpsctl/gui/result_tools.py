@@ -28,7 +28,7 @@ _MOST_REFERENCES, _MOST_TICKS = 4, 8
 
 
 def side_panel(*parts: Part, below: Sequence[QWidget] = ()) -> QWidget:
-    return card((scrolling(column(*parts, None, gap=6)), 1), *below, fixedWidth=290)
+    return card((scrolling(column(*parts, None, gap=6)), 1), *below, fixedWidth=300)
 
 
 class FitPanel(QWidget):
@@ -79,7 +79,7 @@ class Estimator(QWidget):
         self.found: Sequence[Estimate] | None = None
         self._analysed: Analysed | None = None
         self._references: dict[str, Any] = {}
-        self.quantity = Chooser("Quantity to estimate", self._estimate, ["nothing", *get_args(Quantity)])
+        self.quantity = Chooser("Quantity to estimate", self._estimate, ["choose…", *get_args(Quantity)])
         self.reference = Chooser("Reference", self._choose_reference, [_OWN, _FILES])
         self.viscosity = having(QLineEdit(placeholderText="as stated"), fixedWidth=84)
         having(
@@ -101,7 +101,7 @@ class Estimator(QWidget):
         self._session.cancel("estimate")
         self._analysed, self.found = analysed, None
         self.quantity.offer([])
-        self.quantity.offer(["nothing", *get_args(Quantity)])
+        self.quantity.offer(["choose…", *get_args(Quantity)])
         self.viscosity.clear()
         if analysed and analysed.fits:
             self._keep(name, analysed.fits)

@@ -21,7 +21,6 @@ from mpsctl.gui.logic import analysis, sense, sheets
 from mpsctl.gui.logic.analysis import Analysed, ShownTracer, sample_key
 from mpsctl.gui.logic.overview import overview, signals_sheet
 from mpsctl.gui.logic.sheets import Sheet
-from mpsctl.gui.logic.signal_charts import drive_name
 from mpsctl.gui.logic.sources import Entry, Preview, Source, paths_of, preview, source_of
 from mpsctl.gui.result_tools import Estimator, FitPanel, Saving, ask_to_save, side_panel
 from mpsctl.gui.run_list import RunList
@@ -100,7 +99,9 @@ class ResultsPage(QWidget):
         self.prediction = having(
             Chooser("What to predict", self._draw, _PREDICTIONS), minimumContentsLength=16
         )
-        parts = row(self.tabs, None, self.tracer, self.sample, self.prediction, self.drive, gap=6)
+        self.limits_button = button("Limits", self._draw, checkable=True)
+        choosers = self.tracer, self.sample, self.prediction, self.view.figures, self.drive
+        parts = row(self.tabs, None, *choosers, self.limits_button, gap=6)
         return having(QWidget(), layout=parts, fixedHeight=42)
 
     def _side_panels(self) -> list[QWidget]:
@@ -280,7 +281,7 @@ class ResultsPage(QWidget):
         self._details = self._advice = None
         self.sliders.forget()
         drives, signals = self._drives, self.shown.signals if self.shown else ()
-        names, chosen = [*map(drive_name, drives)], self.drive.currentText()
+        names, chosen = [drive.title for drive in drives], self.drive.currentText()
         self.drive.offer(names)
         if drives and chosen not in names:
             with QSignalBlocker(self.drive):
@@ -303,11 +304,12 @@ class ResultsPage(QWidget):
     def _draw(self) -> None:
         tab, shown = self._tab, self.shown
         has_fit = bool(shown and shown.fit and shown.fit.verdict.has_predictions)
-        is_open = {COMPARE: True, BEST_DRIVE: has_fit}.get(tab, shown is not None)
+        is_open = {COMPARE: self.limits_button.isChecked(), BEST_DRIVE: has_fit}.get(tab, shown is not None)
         for name, panel in self._panels.items():
             panel.setVisible(name == tab and is_open)
         self.sliders.setVisible(tab == PREDICT and has_fit)
         self.estimator.setVisible(tab == OVERVIEW)
+        self.limits_button.setVisible(tab == COMPARE)
         self.tracer.setVisible(self.tracer.count() > 1)
         self.sample.setVisible(tab == SIGNALS and self.sample.count() > 2)
         self.prediction.setVisible(tab in (PREDICT, BEST_DRIVE) and has_fit)

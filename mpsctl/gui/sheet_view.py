@@ -11,15 +11,12 @@ from mpsctl.gui.journal import Journal
 from mpsctl.gui.logic.sheets import Figure, Sheet
 from mpsctl.gui.plots import ChartGrid
 from mpsctl.gui.tiles import Caveat, Tiles
-from mpsctl.gui.widgets import Chooser, Line, Listing, card, column, having, holder, label, row
+from mpsctl.gui.widgets import Chooser, Line, Listing, card, column, having, label, plain_tip, row
 
 _MOST_ROWS, _MOST_TILES, _LONGEST_UNIT = 100, 6, 7
 _ROW_PX, _HEAD_PX = 24, 96
 _NOTES = "Notes"
-_NUMBER = re.compile(r"[-+−<–]|\d|inf|∞|immobilised|under |not ")
-_RIGHT, _LEFT = (
-    side | Qt.AlignmentFlag.AlignVCenter for side in (Qt.AlignmentFlag.AlignRight, Qt.AlignmentFlag.AlignLeft)
-)
+_NUMBER = re.compile(r"[-+−]?\d|< |under |immobilised")
 
 
 def _narrow(tile: Tile) -> Tile:
@@ -36,18 +33,19 @@ def _lower_names(sheet: Sheet) -> list[str]:
 
 
 class SheetView(QWidget):
+    """Its chooser `figures` is for the page to place."""
+
     def __init__(self, table_tools: QWidget, *beside: QWidget) -> None:
         super().__init__()
         self.sheet = Sheet()
         self.tiles, self.caveat = Tiles(_MOST_TILES), Caveat()
         self.lead = having(Line("hint", Qt.TextElideMode.ElideRight), fixedHeight=22)
-        self.plots, self.caption = ChartGrid(2, 3), Line("hint", Qt.TextElideMode.ElideRight)
+        self.plots, self.caption = ChartGrid(2, 3), label(role="hint", wrap=True)
         self.figures, self.tables = Chooser("Figure", self._show_figure), Chooser("Table", self._show_table)
-        for chooser in (self.figures, self.tables):
-            chooser.setMinimumContentsLength(20)
-        self._figure_choice = holder(row(self.figures, (self.caption, 1)))
-        self.plots.layout().insertWidget(0, self._figure_choice)  # type: ignore[union-attr]
+        self.tables.setSizeAdjustPolicy(Chooser.SizeAdjustPolicy.AdjustToContents)
+        self.plots.layout().addWidget(self.caption)  # type: ignore[union-attr]
         self.table, self.notes = Listing(), Journal("")
+        self.table.setStyleSheet("QTableWidget::item, QHeaderView::section { padding: 0 10px 0 8px; }")
         self.table.verticalHeader().setDefaultSectionSize(_ROW_PX)
         self.table.horizontalHeader().setResizeContentsPrecision(20)
         self._title, self._about = label(role="heading"), Line("hint", Qt.TextElideMode.ElideRight)
@@ -91,7 +89,9 @@ class SheetView(QWidget):
     def _show_figure(self) -> None:
         figure = self.figure
         self.caption.setText(figure.caption if figure else "")
-        self._figure_choice.setVisible(len(self.sheet.figures) > 1 or bool(self.caption.text()))
+        # Above a table there is no room for it.
+        self.caption.setVisible(bool(self.caption.text()) and not self.sheet.tables)
+        self.figures.setToolTip(plain_tip(self.caption.text()))
         if figure:
             self.plots.draw_panels(figure.panels)
         else:
@@ -108,7 +108,7 @@ class SheetView(QWidget):
         if table:
             self._fill(table)
         height_px = self._parts.height()
-        wanted_px = min(_HEAD_PX + _ROW_PX * len(table.rows) if table else height_px, height_px * 3 // 7)
+        wanted_px = min(_HEAD_PX + _ROW_PX * len(table.rows) if table else height_px, height_px * 2 // 5)
         self._parts.setSizes([height_px - wanted_px, wanted_px])
 
     def _fill(self, table: Table) -> None:
@@ -118,15 +118,14 @@ class SheetView(QWidget):
             len(rows) < len(table.rows)
         )
         self._about.setText(cut + table.caption)
+        columns = {heading: [cells[field] for cells in rows] for field, heading in enumerate(table.header)}
+        numbers = [
+            field for field, own in enumerate(columns.values()) if field and any(map(_NUMBER.match, own))
+        ]
+        self.table.show_columns(columns, numbers)
         header = self.table.horizontalHeader()
-        header.setSectionResizeMode(QHeaderView.ResizeMode.Interactive)
-        self.table.show_rows(rows, table.header)
-        for field in range(len(table.header)):
-            side = _RIGHT if field and all(_NUMBER.match(cells[field]) for cells in rows) else _LEFT
-            items = [self.table.item(place, field) for place in range(len(rows))]
-            for item in filter(None, [self.table.horizontalHeaderItem(field), *items]):
-                item.setTextAlignment(side)
-        self.table.resizeColumnsToContents()
-        spare_px = min((self.width() - 60 - header.length()) // max(len(table.header), 1), 70)
-        for field in range(len(table.header)):
-            header.resizeSection(field, header.sectionSize(field) + max(spare_px, 8))
+        header.setSectionResizeMode(0, QHeaderView.ResizeMode.Interactive)
+        self.table.resizeColumnToContents(0)
+        spare_px = min((self._lower.width() - 48 - header.length()) // max(len(columns), 1), 70)
+        for field in range(len(columns)):
+            header.resizeSection(field, header.sectionSize(field) + max(spare_px, 10))

@@ -17,7 +17,8 @@ from mps_analysis.properties.tracer import Tracer
 from mps_analysis.sensing.estimate import Estimate
 from mps_analysis.signal import Signal
 from mps_analysis.value import scaled
-from mpsctl.display.blocks import Section
+from mpsctl.display.blocks import Section, Tile
+from mpsctl.display.numbers import rounded
 from mpsctl.display.plots import NO_CHOICE
 from mpsctl.exchange.inputs import LoadedInputs, load
 from mpsctl.exchange.tracer_writer import tracer_text
@@ -39,6 +40,7 @@ from mpsctl.views.report import study_view
 from mpsctl.views.tiles import fit_tiles
 from mpsctl.workflows.fitting import by_tracer
 from mpsctl.workflows.measure import analyse_run
+from mpsctl.workflows.modes.summary import Summary
 from mpsctl.workflows.options import options_for, stored_analysis
 from mpsctl.workflows.properties import tracer_of
 from mpsctl.workflows.study import StepName, Study, TracerStudy, analyse
@@ -261,14 +263,23 @@ def _analysed(
         choices=choices,
         known=_as_typed(study.fits[0].options.known) if study.fits else {},
         notes=[*study.why_no_fit, *study.warnings],
-        summaries=[
-            sheet_of_view(replace(summary_view(each), warnings=())) for each in study.summaries.values()
-        ],
+        summaries=[*map(_summary_sheet, study.summaries.values())],
         estimates=[*study.estimates, *of_summaries],
         wants_fit=study.wants_fit,
         runs=[run.path for run in study.runs],
         calibration=study.receive_calibration,
     )
+
+
+def _summary_sheet(summary: Summary) -> Sheet:
+    """The estimates' tiles are the overview's to add."""
+    limits = [
+        each["detection_limit_ng"] for each in summary.data.get("series", ()) if summary.mode == "dilution"
+    ]
+    tiles = (
+        [Tile("Detection limit", rounded(limits[0], 2), "ng")] if len(limits) == 1 and limits[0] > 0 else []
+    )
+    return replace(sheet_of_view(replace(summary_view(summary), warnings=())), tiles=tiles)
 
 
 def _shown(measurements: Sequence[AnyMeasurement], studied: TracerStudy | None, study: Study) -> ShownTracer:

@@ -18,20 +18,20 @@ from mps_analysis.showing.columns import (
     VISCOSITY,
     Column,
     Unit,
+    in_suiting_units,
     through,
-    with_details,
 )
 from mps_analysis.showing.labels import readable_unit
 from mps_analysis.signal import Signal
-from mpsctl.display.blocks import Listing, Table, Tile
+from mpsctl.display.blocks import Listing, Table, Tile, cell_text, number_and_interval
 from mpsctl.gui.logic.analysis import Analysed, ShownTracer, sample_key
 from mpsctl.gui.logic.sheets import Figure, Sheet
-from mpsctl.gui.logic.signal_charts import drive_name, loop_charts, signal_charts
+from mpsctl.gui.logic.signal_charts import loop_charts, signal_charts
 from mpsctl.views.estimates import estimates_view
 from mpsctl.views.tiles import estimate_tiles, signal_tiles
 from mpsctl.workflows.sensing.unknowns import warnings_of
 
-_MOST_TILES, _MOST_OWN_COLUMNS = 5, 3
+_MOST_TILES, _MOST_SENTENCES = 5, 10
 
 
 def overview(
@@ -50,25 +50,48 @@ def overview(
         charts = [charts[0], *bare] if bare else charts[:2]
     figures = [figure for summary in analysed.summaries for figure in summary.figures]
     if charts := charts or ([] if shown.curves else bare):
-        figures.append(Figure("Signals" if shown.signals else "Sizes", Panels(charts, analysed.simulated)))
-    tiles = _estimate_tiles(estimates) if asked or not first.tiles else []
-    why = [f"There is no fit. {shown.why_no_fit}"] if shown.why_no_fit and not first.name else []
+        # Loops are told apart best at one drive. Any other mode has a figure that answers its question.
+        place = 0 if shown.signals and shown.signals[0].calibrated else len(figures)
+        figures.insert(
+            place, Figure("Signals" if shown.signals else "Sizes", Panels(charts, analysed.simulated))
+        )
+    tiles = _estimate_tiles(estimates) if asked or first is not shown.sizes else []
+    tiles += [] if asked and tiles else first.tiles or _tiles_at(drive, first)
+    why = [f"There is no fit. {shown.why_no_fit}"] if shown.why_no_fit else []
     found = estimates_view(estimates) if estimates else None
     tables = dict(zip(["Estimates"], found.blocks(Table) if found else (), strict=False))
-    of_summary = {} if asked else first.tables
+    if first.tables and not asked:
+        tables = (
+            {name: first.tables[name] for name in tables if name in first.tables}
+            | first.tables
+            | samples.tables
+        )
+    listings = first.listings if first.listings and not asked else found.listings if found else ()
     return Sheet(
         name="Overview",
-        tiles=tiles or first.tiles or samples.tiles,
-        lead=first.lead if first.tiles or len(first.notes) < _MOST_TILES else samples.lead,
+        tiles=tiles or samples.tiles,
+        lead=first.lead if tiles and len(first.notes) < _MOST_SENTENCES else "" if tiles else samples.lead,
         cautions=[*why, *first.cautions, *warnings_of(estimates)],
         figures=[*figures, *shown.curves],
-        tables={**of_summary, **samples.tables} | tables,
-        listings=[
-            *(found.listings if found and not first.listings else ()),
-            *first.listings,
-            *samples.listings,
-        ],
+        tables=tables if first.tables and not asked else samples.tables | tables,
+        listings=[*listings, *samples.listings],
     )
+
+
+def _tiles_at(drive: Drive | None, summary: Sheet) -> list[Tile]:
+    """The numbers of its first table's row, where only one row is of this drive."""
+    table = next(iter(summary.tables.values()), Table([], []))
+    if not drive or "Drive" not in table.header:
+        return []
+    place = table.header.index("Drive")
+    if len(rows := [row for row in table.rows if row[place] == drive.title]) != 1:
+        return []
+    tiles = []
+    for heading, cell in list(zip(table.header, rows[0], strict=True))[place + 1 :]:
+        name, _, unit = heading.removesuffix(")").partition(" (")
+        number, interval = number_and_interval(cell_text(cell))
+        tiles.append(Tile(name, number, "" if cell is None else unit, interval))
+    return tiles[:_MOST_TILES]
 
 
 def signals_sheet(analysed: Analysed, shown: ShownTracer, drive: Drive | None, sample: str) -> Sheet:
@@ -96,13 +119,16 @@ def _charts(shown: ShownTracer, drive: Drive | None) -> list[Chart]:
 
 def _estimate_tiles(estimates: Sequence[Estimate]) -> list[Tile]:
     """Of a few vials, each has its own. Many are left to the table."""
-    if len(estimates) == 1:
-        return [
-            replace(tile, name=f"{tile.name} of {estimates[0].sample}")
-            for tile in estimate_tiles(estimates[0])
+    few = estimates if len(estimates) <= _MOST_TILES else []
+    tiles = []
+    for each in few:
+        own = estimate_tiles(each)
+        if own[0].name == IRON.name:
+            own[0] = Tile.of(in_suiting_units([IRON], few)[0], each, own[0].state, own[0].level)
+        tiles += [
+            replace(tile, name=f"{tile.name} of {each.sample}") for tile in own[: 1 if few[1:] else None]
         ]
-    few = estimates if len(estimates) <= _MOST_TILES + 1 else []
-    return [replace(estimate_tiles(each)[0], name=each.sample) for each in few]
+    return tiles
 
 
 def _samples(shown: ShownTracer, drive: Drive | None, estimates: Sequence[Estimate]) -> Sheet:
@@ -114,10 +140,10 @@ def _samples(shown: ShownTracer, drive: Drive | None, estimates: Sequence[Estima
     is_series = max(Counter(map(sample_key, here)).values()) > 1
     of_a_signal = [
         Column("", "Sample", of=sample_key),
-        *with_details([DETAILS], here, _MOST_OWN_COLUMNS),
+        DETAILS,
         *([Column("time_s", "Time", SECONDS, text="{:.1f}")] if is_series else []),
         replace(VISCOSITY, text=lambda mpa_s: f"{mpa_s:.2f}".replace("inf", "immobilised")),
-        Column("iron_mg", "Iron", MG, text="{:.4f}"),
+        Column("iron_mg", "Iron", MG),
     ]
     columns = [
         *through(itemgetter(0), of_a_signal),
@@ -143,7 +169,7 @@ def _samples(shown: ShownTracer, drive: Drive | None, estimates: Sequence[Estima
     which = ", the strongest sample," if len(here) > 1 else ""
     return Sheet(
         tiles=signal_tiles(strongest),
-        lead=f"These numbers are of {sample_key(strongest)}{which} at {drive_name(drive)}.",
+        lead=f"These numbers are of {sample_key(strongest)}{which} at {drive.title}.",
         tables={"Samples": Table.of(columns, rows([signal for signal in here if signal in alike]))},
         listings=[Listing("Samples", [*columns, *through(itemgetter(0), DRIVE[1:])], rows(alike))],
     )

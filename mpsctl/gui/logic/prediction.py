@@ -29,7 +29,7 @@ from mps_analysis.showing.labels import readable_unit
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import Tile
 from mpsctl.gui.logic.sheets import Figure, Sheet
-from mpsctl.gui.logic.signal_charts import drive_name, loop_series
+from mpsctl.gui.logic.signal_charts import loop_series
 from mpsctl.views.tiles import property_tiles
 
 _PREDICTED, _MEASURED = Look(BLUE), Look("muted", "pale")
@@ -185,7 +185,7 @@ def _finished(
         tiles=[
             replace(t, interval=t.state if t.number == "–" else t.interval or " ", state="") for t in tiles
         ],
-        lead=f"Predicted for {drive_name(setting.drive)}, {liquid}. {fit.verdict.text}",
+        lead=f"Predicted for {setting.drive.title}, {liquid}. {fit.verdict.text}",
         cautions=list(dict.fromkeys(doubts)),
         figures=[Figure("Prediction", panels)],
     )

@@ -1,5 +1,6 @@
 """Estimating, comparing and optimizing for the window. These functions run in a worker."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +12,8 @@ from mps_analysis.arrays import Progress
 from mps_analysis.fitting import Fit
 from mps_analysis.signal import Signal
 from mps_hardware.rig import Rig
+from mpsctl.display.blocks import Table, Tile
+from mpsctl.display.numbers import rounded
 from mpsctl.fileio.new_files import unused_path
 from mpsctl.gui.logic.analysis import keeping_warnings
 from mpsctl.gui.logic.catalogue import file_stem
@@ -50,7 +53,25 @@ def compared(entries: Sequence[Entry], choices: dict[str, Any]) -> Sheet:
     paths = paths_of(tuple(source for source in sources if source.typed is None))
     with keeping_warnings():
         imported = measurements_of(tuple(source for source in sources if source.typed is not None))
-        return sheet_of_view(comparison_view(compare([*paths, *imported], **choices)))
+        found = compare([*paths, *imported], **choices)
+    counts = Counter(entry.passes for entry in found.entries)
+    held = f"held to {found.reference}" if found.reference else "there is no reference"
+    tiles = [
+        Tile("Pass", str(counts[True]), state=held, level="good" if counts[True] else "info"),
+        Tile("Fail", str(counts[False]), state="beyond a limit" if counts[False] else "", level="caution"),
+        Tile("Not judged", str(counts[None])),
+    ]
+    sheet = sheet_of_view(comparison_view(found))
+    # A table may be wider than the screen, and its verdict must show.
+    return replace(sheet, tiles=tiles, tables={name: _result_first(t) for name, t in sheet.tables.items()})
+
+
+def _result_first(table: Table) -> Table:
+    order = sorted(
+        range(len(table.header)), key=lambda place: bool(place) and table.header[place] != "Result"
+    )
+    header, *rows = ([row[place] for place in order] for row in (table.header, *table.rows))
+    return replace(table, header=[*map(str, header)], rows=rows)
 
 
 def optimized(
@@ -58,7 +79,18 @@ def optimized(
 ) -> tuple[Sheet, Advice]:
     with keeping_warnings():
         advice = optimize(fit, rig, **in_si(choices), progress=progress)
-    return sheet_of_view(advice_view(advice)), advice
+    best, (factor, unit) = advice.best, advice.task.change_scale
+    tiles = [
+        Tile("Best drive", best.drive.title, state="measured" if best.is_measured else "not measured"),
+        Tile(
+            "Detectable change",
+            rounded(factor * best.detectable_change, 2) if best.detectable_change else "–",
+            unit,
+            state=f"of {advice.task.quantity}",
+        ),
+        Tile("Measuring time", rounded(best.duration_s, 2), "s"),
+    ]
+    return replace(sheet_of_view(advice_view(advice)), tiles=tiles, lead=""), advice
 
 
 def best_drive_draft(advice: Advice, fit: Fit, folder: Path) -> Draft:

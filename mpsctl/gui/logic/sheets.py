@@ -14,7 +14,7 @@ from mpsctl.fileio.new_files import write_new_files
 from mpsctl.views.spreadsheet import write_spreadsheet
 
 _SAVED_DPI = 300
-_MOST_CHARTS, _LONGEST_NAME = 6, 32
+_MOST_CHARTS, _LONGEST_NAME = 6, 36
 _FIGURE_SUFFIXES = (".svg", ".pdf", ".png")
 
 
@@ -89,7 +89,7 @@ def _screenfuls(panels: Panels) -> list[Panels]:
 def _name_of(table: Table, section: Section) -> str:
     if sum(isinstance(block, Table) for block in section.blocks) == 1:
         return section.title
-    start = re.split(r"\.|:| \(| of each", table.caption)[0]
+    start = re.split(r"\.\s|\.$|:| \(| of each", table.caption)[0]
     return start if 0 < len(start) <= _LONGEST_NAME else f"By {table.header[0].lower()}"
 
 

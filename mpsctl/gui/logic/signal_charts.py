@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from mps_analysis.drive import Drive
 from mps_analysis.figures.signals import Trace, period_chart, signal_scale, spectrum_chart
 from mps_analysis.measurements.signal_sets import sample_label, with_harmonics
 from mps_analysis.modes.levels import levels_of
@@ -18,13 +17,6 @@ _MOST_DESCRIBED = 3
 _SHOWN_HARMONICS = np.arange(2, 46)
 _MODEL = key("Model", Look("ink", "dashed"))
 _MOMENT_UNITS = {"A m²/s": "A m²", "A m²/(kg s)": "A m²/kg", "A/(m s)": "A/m"}
-
-
-def drive_name(drive: Drive) -> str:
-    """As in "5.03 mT, 9.4 kHz"."""
-    hertz = drive.frequency_hz
-    frequency = f"{hertz / 1e3:.4g} kHz" if hertz >= 1e3 else f"{hertz:.4g} Hz"
-    return f"{float(f'{drive.amplitude_t * 1e3:.3g}'):g} mT, {frequency}{drive.label.partition('Hz')[2]}"
 
 
 def headline(signal: Signal) -> tuple[str, str, str]:
@@ -55,7 +47,7 @@ def signal_charts(signals: Sequence[Signal], modelled: Sequence[Signal | None] =
     scale = signal_scale([trace.signal for trace in periods])
     thinned = f" ({len(pairs)} of {len(signals)} signals)" if len(pairs) < len(signals) else ""
     spectrum = spectrum_chart([*spectra, *models], f"Harmonics{thinned}")
-    period = period_chart([*periods, *models], scale, f"Signals at {drive_name(signals[0].drive)}")
+    period = period_chart([*periods, *models], scale, f"Signals at {signals[0].drive.title}")
     return [replace(period, series=[*period.series, *([_MODEL] if models else [])]), spectrum]
 
 
@@ -69,15 +61,18 @@ def loop_charts(signals: Sequence[Signal], modelled: Sequence[Signal | None]) ->
     pairs = evenly_chosen(list(zip(signals, modelled, strict=True)), MOST_NAMED)
     if not (pairs and all(s.calibrated and 1 in s.harmonics and s.unit == signals[0].unit for s in signals)):
         return []
+    largest = max(abs(signal.values[0]) / (np.pi * signal.drive.frequency_hz) for signal in signals)
+    factor, unit = readable_unit(largest, _MOMENT_UNITS.get(signals[0].unit, "arbitrary unit"))
     measured, models = [], []
     for colour, (signal, model) in enumerate(pairs):
         measured.append(
-            loop_series(signal, 1, Look(colour, "pale" if model else "solid"), _label(signal, len(pairs)))
+            loop_series(
+                signal, factor, Look(colour, "pale" if model else "solid"), _label(signal, len(pairs))
+            )
         )
         if model and 1 in model.harmonics:
-            models.append(loop_series(model, 1, Look(colour, "dashed")))
-    unit = _MOMENT_UNITS.get(signals[0].unit, "arbitrary unit")
-    title = f"Loops at {drive_name(signals[0].drive)}"
+            models.append(loop_series(model, factor, Look(colour, "dashed")))
+    title = f"Loops at {signals[0].drive.title}"
     return [
         Chart("Field (mT)", f"Moment ({unit})", [*measured, *models, *([_MODEL] if models else [])], title)
     ]

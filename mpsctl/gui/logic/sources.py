@@ -18,7 +18,7 @@ from mpsctl.exchange.inputs import load, read_measurements
 from mpsctl.exchange.readers import MAGNETOMETRY
 from mpsctl.exchange.readers import TRACE as TRACE_READER
 from mpsctl.fileio.recording import Column
-from mpsctl.gui.logic.signal_charts import drive_name, headline
+from mpsctl.gui.logic.signal_charts import headline
 from mpsctl.options import IMPORT, TRACE, in_si, model_of
 
 ImportChoices = model_of({**IMPORT, **TRACE})
@@ -99,7 +99,10 @@ def preview(source: Source) -> Preview:
     first, columns = source.paths[0], list[Column]()
     if not is_manifest(first) and not MAGNETOMETRY.recognises(first):
         columns += read_recording(first).columns[:_MOST_COLUMNS]
-    named = {f"{number}: {column.name}".rstrip(": "): column for number, column in enumerate(columns, 1)}
+    named = {
+        f"{number}: {'channel ' * column.name.isdecimal()}{column.name}".rstrip(": "): column
+        for number, column in enumerate(columns, 1)
+    }
     text, tone = tried(source)
     charts = {name: _column_chart(name, column) for name, column in named.items() if not column.is_time}
     return Preview(source, charts, text if tone == "fault" else "")
@@ -123,5 +126,5 @@ def tried(source: Source) -> tuple[str, str]:
         return str(refusal), "fault"
     if not isinstance(first, Signal):
         return f"{first.label}: {first.points} points from {first.span}.", "good"
-    text = "{}: A3 {}, A5/A3 {}, phase {}.".format(drive_name(first.drive), *headline(first))
+    text = "{}: A3 {}, A5/A3 {}, phase {}.".format(first.drive.title, *headline(first))
     return " ".join([text, *first.warnings]), "warning" if first.warnings else "good"

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from PySide6.QtCore import QPoint, Qt
+from pyqtgraph import FillBetweenItem, PlotWidget
+from PySide6.QtCore import QPoint, QPointF, Qt
 from PySide6.QtWidgets import QLabel, QLineEdit, QPushButton
 
 import mpsctl
@@ -87,6 +88,20 @@ def test_sliders_move_all_curves_to_the_commands_numbers_and_leave_nothing_behin
     (psf,) = mpsctl.predict(fit, what="psf", viscosities_pa_s=[viscosity_pa_s], **asked)
     assert numbers(rested)["PSF width"] == pytest.approx(psf.numbers["psf_width_mt"].value, rel=2e-3)
 
+    # Filled as one outline, a loop's band would be hollow where those of its branches overlap.
+    filled = [
+        item
+        for item in results.view.plots.views[1].findChild(PlotWidget).items()
+        if isinstance(item, FillBetweenItem)
+    ]
+    loop = rested.figures[0].panels.charts[1].series[-1]
+    middles = [
+        QPointF(x, y)
+        for x, y in zip(loop.x, np.mean(loop.band, axis=0), strict=True)
+        if abs(x) < 0.99 * loop.x.max()
+    ]
+    assert all(any(item.path().contains(point) for item in filled) for point in middles)
+
     user.type(sliders.viscosity.editor, "7,77")
     report = html.unescape(user.save(results.report_button, tmp_path / "report.html").read_text("utf-8"))
     assert "7.77" in report
@@ -120,7 +135,11 @@ def test_a_trace_with_a_clear_sine_opens_in_two_clicks_and_can_be_corrected(user
     user.dialog().findChild(QLineEdit, "fileNameEdit").setText(str(path))
     user.click(next(b for b in user.dialog().findChildren(QPushButton) if b.text() == "&Open"))
     dialog = user.form_dialog()
-    assert list(dialog.form.editors) == ["amplitude_mt", "sample", "viscosity_mpa_s"]
+    assert [key for key, editor in dialog.form.editors.items() if editor.isVisible()] == [
+        "amplitude_mt",
+        "sample",
+        "viscosity_mpa_s",
+    ]
     user.type(dialog.focusWidget(), "10")
     user.wait(lambda: results.analysed)
     (expected,) = mpsctl.import_signals(path, signal="CH1", field="CH2", amplitude_t=0.01)
@@ -134,7 +153,7 @@ def test_a_trace_with_a_clear_sine_opens_in_two_clicks_and_can_be_corrected(user
 
 def test_channels_that_are_named_by_numbers_are_picked_from_lists(user):
     results = user.open(path := CASES / "traces" / "keysight-3ch.csv")
-    user.fill(user.form_dialog().form, signal="2: 1", field="3: 2", amplitude_mt="10")
+    user.fill(user.form_dialog().form, signal="2: channel 1", field="3: channel 2", amplitude_mt="10")
     user.wait(lambda: results.analysed)
     (expected,) = mpsctl.import_signals(path, signal="CH1", field="CH2", amplitude_t=0.01)
     assert results.analysed.signals[0].values == pytest.approx(expected.values)
@@ -219,7 +238,9 @@ def test_compare_shows_the_numbers_that_fail(user, tmp_path):
         write_table(own, tmp_path / f"{name}.csv")
     results = user.open(*sorted(tmp_path.glob("?.csv")))
     user.click(results.together_button)
-    user.sheet("Compare")
+    assert numbers(user.sheet("Compare"))["Fail"] == 1
     assert user.column("Result")[:2] == ["passes"] * 2 and user.column("Result")[2].startswith("FAILS")
+    first, second, third = user.column("A3 per iron (mV/mg)")
+    assert first == second != third
     with user.export("Tables", tmp_path / "out.csv").open(encoding="utf-8-sig") as saved:
         assert len(list(csv.DictReader(saved))) == 3
