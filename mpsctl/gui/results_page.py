@@ -63,6 +63,8 @@ class ResultsPage(QWidget):
         self.together_button = button("", self._switch_comparing)
         self.runs = RunList(session, self.open_button, self.together_button)
         self.runs.chosen.connect(self._follow_choice)
+        self.runs.listed.connect(self._show_header)
+        self.runs.data_found.connect(self.open)
         self.estimator, self.sliders = Estimator(session), Sliders(session)
         self.estimator.changed.connect(self._draw)
         self.sliders.changed.connect(self._draw_prediction)
@@ -177,6 +179,7 @@ class ResultsPage(QWidget):
         self._session.cancel("open", "compare")
         self._is_comparing = False
         self.runs.choose((Source((path,)),))
+        self.runs.refresh()
         self._session.compute("fit", "Fitting", partial(analysis.finish_run, path, protocol), self._show)
         self._show(analysis.unfitted(path, measured, protocol.analysis) if measured else None)
         self.tabs.setCurrentIndex(0)
@@ -236,8 +239,8 @@ class ResultsPage(QWidget):
             self._session.read("source", "Reading", partial(preview, source), dialog)
 
         entry, runs = self._entry, self.analysed.runs if self.analysed else ()
-        imports = {s.name: partial(import_again, s) for s in entry if s.typed is not None}
-        return {**{path.name: partial(ask_to_amend, self, self._session, path) for path in runs}, **imports}
+        imports = {str(s.paths[0]): partial(import_again, s) for s in entry if s.typed is not None}
+        return {**{str(path): partial(ask_to_amend, self, self._session, path) for path in runs}, **imports}
 
     def _ask_to_amend(self) -> None:
         if len(corrections := self._corrections()) == 1:
@@ -252,8 +255,8 @@ class ResultsPage(QWidget):
         assert self.analysed
         show_text(self, "Warnings", [("", text) for text in self.analysed.notes])
 
-    def _show(self, analysed: Analysed | None) -> None:
-        self.analysed, rows = analysed, self.runs.selected
+    def _show_header(self) -> None:
+        analysed, rows = self.analysed, self.runs.selected
         self.title.setText(", ".join(each.name for each in rows) or "Results")
         notes = analysed.notes if analysed else ()
         having(self.warnings_button, text=f"⚠ {counted(len(notes), 'warning')}", visible=bool(notes))
@@ -263,6 +266,10 @@ class ResultsPage(QWidget):
             ("Analyse together", "Compare them") if len(rows) > 1 else ("Analyse it", "Compare its parts")
         )
         having(self.together_button, text=whole if self._is_comparing else parts, enabled=bool(rows))
+
+    def _show(self, analysed: Analysed | None) -> None:
+        self.analysed = analysed
+        self._show_header()
         with QSignalBlocker(self.tabs):
             for place, name in enumerate(_TABS):
                 if self.tabs.isTabVisible(place) != (is_shown := (name == COMPARE) == self._is_comparing):

@@ -85,6 +85,8 @@ class _TwoLines(QStyledItemDelegate):
 
 class RunList(QWidget):
     chosen = Signal()
+    listed = Signal()
+    data_found = Signal(object)  # A list of one folder, which holds no runs and may hold loops or traces.
 
     def __init__(self, session: Session, open_button: QWidget, *actions: QWidget) -> None:
         super().__init__()
@@ -132,25 +134,36 @@ class RunList(QWidget):
     def showEvent(self, event: QShowEvent) -> None:
         self.refresh()
 
+    @property
+    def _browsed(self) -> Path:
+        return self._elsewhere or self._session.folder
+
     def refresh(self) -> None:
-        folder = self._elsewhere or self._session.folder
-        self.folder_button.setToolTip(plain_tip(f"The runs are those in {folder}"))
-        self._session.read("list", "Reading runs", partial(run_rows, folder), self._listed)
+        self._session.read("list", "Reading runs", partial(run_rows, self._browsed), self._listed)
 
     def _ask_folder(self) -> None:
         def look(folder: Path) -> None:
-            self._elsewhere = folder
-            self.refresh()
+            self._session.read("list", "Reading runs", partial(run_rows, folder), partial(take, folder))
 
-        ask_folder(self, "Where the runs are", self._elsewhere or self._session.folder, look)
+        def take(folder: Path, found: Sequence[RunRow]) -> None:
+            if found or folder == self._session.folder:
+                self._elsewhere = folder
+                self._listed(found)
+            else:
+                self.data_found.emit([folder])
+
+        ask_folder(self, "A folder of runs, loops or traces", self._browsed, look)
 
     def _listed(self, found: Sequence[RunRow]) -> None:
         self._runs = [*map(_of_run, found)]
+        runs = [each.entry for each in self._runs]
+        self._opened = [entry for entry in self._opened if entry not in runs]
+        self.folder_button.setToolTip(plain_tip(f"The runs are those in {self._browsed}"))
         self._show()
+        self.listed.emit()
 
     def _every_row(self) -> list[Row]:
-        runs = [each.entry for each in self._runs]
-        return [*(_of_files(entry) for entry in self._opened if entry not in runs), *self._runs]
+        return [*map(_of_files, self._opened), *self._runs]
 
     def _show(self) -> None:
         every, words = self._every_row(), self.search.text().casefold().split()

@@ -75,6 +75,7 @@ def overview(
         figures=[*figures, *shown.curves],
         tables=tables if first.tables and not asked else samples.tables | tables,
         listings=[*listings, *samples.listings],
+        simulated=any(each.simulated for each in estimates),
     )
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from mps_analysis.errors import InputError
 from mps_analysis.showing.chart import Panels
 from mps_analysis.showing.drawing import draw_panels, render
-from mpsctl.display.blocks import Bullets, Listing, Notice, Plot, Section, Table, Text, Tile, View
+from mpsctl.display.blocks import Bullets, Cell, Listing, Notice, Plot, Section, Table, Text, Tile, View
 from mpsctl.fileio.new_files import write_new_files
 from mpsctl.views.spreadsheet import write_spreadsheet
 
@@ -105,13 +105,26 @@ def save_figure(panels: Panels, path: Path) -> None:
 
 
 def save_tables(sheet: Sheet, sources: Sequence[Path], path: Path) -> None:
-    """Where a result has no listings, its tables and tiles go in as the screen shows them."""
-    tables = {name: [dict(zip(t.header, r, strict=True)) for r in t.rows] for name, t in sheet.tables.items()}
-    tables[sheet.name] = tables.get(sheet.name) or [
-        {"Name": t.name, "Value": t.number, "Unit": t.unit, "Interval": t.interval, "State": t.state}
-        for t in sheet.tiles
+    """Where a result has no listings, its tables, or else its tiles, go in as the screen shows them."""
+    tiles = [(t.name, t.number, t.unit, t.interval.strip(), t.state, sheet.lead) for t in sheet.tiles]
+    tables = sheet.tables or {
+        sheet.name: Table(("Name", "Value", "Unit", "Interval", "State", "About"), tiles)
+    }
+    as_shown = [
+        Listing.of_records(
+            name, [dict(zip(table.header, map(_as_number, row), strict=True)) for row in table.rows]
+        )
+        for name, table in tables.items()
     ]
-    _save(sheet, sheet.listings or [Listing.of_records(*each) for each in tables.items()], sources, path)
+    _save(sheet, sheet.listings or as_shown, sources, path)
+
+
+def _as_number(cell: Cell) -> Cell:
+    return (
+        float(cell)
+        if isinstance(cell, str) and re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?(e[-+]\d+)?", cell)
+        else cell
+    )
 
 
 def save_curves(sheet: Sheet, figure: Figure, sources: Sequence[Path], path: Path) -> None:
