@@ -17,6 +17,8 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+from PySide6.QtCore import QEvent, QObject
+from PySide6.QtWidgets import QGraphicsView
 
 from benchmarks.window_driver import Driver
 from mps_hardware.simulated.daq import SimulatedDaq
@@ -130,28 +132,31 @@ def study(probe: Probe) -> None:
     probe.phase = lambda: ""
 
 
+class Paints(QObject):
+    count = 0
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        self.count += event.type() == QEvent.Type.Paint
+        return False
+
+
 def slider_rates(probe: Probe) -> None:
-    """A step every 10 ms, as from a mouse. A frame counts once it is painted."""
-    results, painted = probe.window.results, []
-
-    def paint() -> None:
-        results.repaint()
-        painted.append(time.perf_counter())
-
-    sliders = results.sliders
-    sliders.changed.connect(paint)
+    """A step every 10 ms, as from a mouse. A frame counts once the last plot is painted."""
+    sliders, painted = probe.window.results.sliders, Paints()
+    plot = probe.window.results.view.plots.views[2].findChild(QGraphicsView)
+    assert plot
+    plot.viewport().installEventFilter(painted)
     for knob in (sliders.viscosity, sliders.temperature, sliders.amplitude, sliders.frequency):
-        painted.clear()
+        painted.count = 0
         began_s, busy_s, start = time.perf_counter(), time.process_time(), knob.slider.value()
         for step in (*range(0, 200, 2), *range(200, -2, -2)):
             knob.slider.setValue(start + step)
             probe.driver.wait_s(0.01)
         took_s, busy_s = time.perf_counter() - began_s, time.process_time() - busy_s
         print(
-            f"{knob.name} slider: {len(painted) / took_s:.1f} frames/s (target 20); "
-            f"{1e3 * busy_s / len(painted):.0f} ms of core time a frame"
+            f"{knob.name} slider: {painted.count / took_s:.1f} frames/s (target 20); "
+            f"{1e3 * busy_s / painted.count:.0f} ms of core time a frame"
         )
-    sliders.changed.disconnect(paint)
 
 
 def memory(probe: Probe, minutes: float) -> None:

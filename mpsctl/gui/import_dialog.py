@@ -62,7 +62,7 @@ class ImportDialog(Dialog):
         self.form.load(typed)
         self.form.committed.connect(self._try)
         titles = dict.fromkeys(field.label.partition(",")[0].lower() for field in needed)
-        self._question = f"The file does not tell the {' or the '.join(titles)}." if titles else ""
+        self._question = f"The file leaves this for you to give: {', '.join(titles)}." if titles else ""
         self.plots, self.outcome = ChartGrid(1, 2), label(wrap=True, minimumHeight=56)
         self.adds = having(QCheckBox("Add to what is open, as a further vial of one study"), visible=can_add)
         left = having(scrolling(column(self.form, None)), fixedWidth=350)

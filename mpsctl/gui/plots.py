@@ -393,7 +393,7 @@ class ChartGrid(QFrame):
     def draw_panels(self, panels: Panels) -> None:
         self._keys, count = panels.keys, len(panels.charts)
         # A screen is wider than a page, so few charts stand side by side.
-        columns = count if count <= 3 else max(panels.columns or usual_columns(count), 2)
+        columns = count if count <= 3 or panels.columns == 1 else panels.columns or usual_columns(count)
         if columns != self._columns:
             self._columns = columns
             for place, view in enumerate(self.views):

@@ -14,7 +14,7 @@ from mpsctl.gui.tiles import Caveat, Tiles
 from mpsctl.gui.widgets import Chooser, Line, Listing, card, column, having, label, plain_tip, row
 
 _MOST_ROWS, _MOST_TILES, _LONGEST_UNIT = 100, 6, 7
-_ROW_PX, _HEAD_PX = 24, 96
+_ROW_PX, _HEAD_PX, _TALLEST_PX = 24, 90, 10_000
 _NOTES = "Notes"
 _NUMBER = re.compile(r"[-+−]?\d|< |under |immobilised")
 
@@ -107,6 +107,8 @@ class SheetView(QWidget):
         self._about.setText("")
         if table:
             self._fill(table)
+        hugs = table and self.sheet.notes and not self.sheet.figures
+        self.table.setMaximumHeight(_ROW_PX * (self.table.rowCount() + 2) if hugs else _TALLEST_PX)
         height_px = self._parts.height()
         wanted_px = min(_HEAD_PX + _ROW_PX * len(table.rows) if table else height_px, height_px * 2 // 5)
         self._parts.setSizes([height_px - wanted_px, wanted_px])

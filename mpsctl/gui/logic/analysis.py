@@ -1,5 +1,6 @@
 """Opening and fitting data. These functions run in a worker, and their results pickle."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
@@ -273,12 +274,15 @@ def _analysed(
 
 def _summary_sheet(summary: Summary) -> Sheet:
     """The estimates' tiles are the overview's to add."""
-    limits = [
-        each["detection_limit_ng"] for each in summary.data.get("series", ()) if summary.mode == "dilution"
+    series = summary.data["series"] if summary.mode == "dilution" else []
+    tiles = [
+        Tile(
+            f"{kind.capitalize()} limit", rounded(limit_ng, 2), "ng", state=f"limited by {each['limited_by']}"
+        )
+        for each in (series if len(series) == 1 else [])
+        for kind in ("detection", "quantification")
+        if 0 < (limit_ng := each[f"{kind}_limit_ng"]) < math.inf
     ]
-    tiles = (
-        [Tile("Detection limit", rounded(limits[0], 2), "ng")] if len(limits) == 1 and limits[0] > 0 else []
-    )
     return replace(sheet_of_view(replace(summary_view(summary), warnings=())), tiles=tiles)
 
 

@@ -58,6 +58,9 @@ def overview(
     tiles = _estimate_tiles(estimates) if asked or first is not shown.sizes else []
     tiles += [] if asked and tiles else first.tiles or _tiles_at(drive, first)
     why = [f"There is no fit. {shown.why_no_fit}"] if shown.why_no_fit else []
+    can_be_told = analysed.runs or any(source.typed is not None for source in analysed.entry)
+    if why and can_be_told and shown.signals and not any(signal.viscosity_pa_s for signal in shown.signals):
+        why = ["There is no fit, since no sample has a viscosity. “Correct…” lets you give it."]
     found = estimates_view(estimates) if estimates else None
     tables = dict(zip(["Estimates"], found.blocks(Table) if found else (), strict=False))
     if first.tables and not asked:
@@ -91,7 +94,7 @@ def _tiles_at(drive: Drive | None, summary: Sheet) -> list[Tile]:
     for heading, cell in list(zip(table.header, rows[0], strict=True))[place + 1 :]:
         name, _, unit = heading.removesuffix(")").partition(" (")
         number, interval = number_and_interval(cell_text(cell))
-        tiles.append(Tile(name, number, "" if cell is None else unit, interval))
+        tiles += [] if cell is None else [Tile(name, number, unit, interval)]
     return tiles[:_MOST_TILES]
 
 
@@ -160,7 +163,7 @@ def _samples(shown: ShownTracer, drive: Drive | None, estimates: Sequence[Estima
     if estimates and not is_series:
         readouts = dict.fromkeys([READOUTS[estimates[0].quantity], IRON])
         found = [replace(each, name=f"{each.name} found") for each in readouts]
-        columns += through(itemgetter(2), [*found, Column("status", "Status")])
+        columns[1:1] = through(itemgetter(2), [*found, Column("status", "Status")])
     by_sample = {each.sample: each for each in estimates}
 
     def rows(signals: Sequence[Signal]) -> list[tuple[object, ...]]:

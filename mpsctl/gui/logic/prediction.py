@@ -181,10 +181,7 @@ def _finished(
     panels = Panels(charts, fit.simulated, _KEYS[: 2 if fit.options.draws else 1], is_prediction=True)
     return Sheet(
         name="Prediction",
-        # A blank keeps the line of the interval, so that nothing moves under the mouse.
-        tiles=[
-            replace(t, interval=t.state if t.number == "–" else t.interval or " ", state="") for t in tiles
-        ],
+        tiles=[tile if tile.number == "–" else replace(tile, state="predicted") for tile in tiles],
         lead=f"Predicted for {setting.drive.title}, {liquid}. {fit.verdict.text}",
         cautions=list(dict.fromkeys(doubts)),
         figures=[Figure("Prediction", panels)],

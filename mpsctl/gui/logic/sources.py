@@ -15,7 +15,7 @@ from mps_analysis.signal import Signal
 from mpsctl.exchange.channels import read_recording
 from mpsctl.exchange.importing import import_manifest, import_signals, is_manifest
 from mpsctl.exchange.inputs import load, read_measurements
-from mpsctl.exchange.readers import MAGNETOMETRY
+from mpsctl.exchange.readers import MAGNETOMETRY, reader_of
 from mpsctl.exchange.readers import TRACE as TRACE_READER
 from mpsctl.fileio.recording import Column
 from mpsctl.gui.logic.signal_charts import headline
@@ -57,13 +57,13 @@ class Preview:
 
 def source_of(paths: Sequence[Path]) -> Source | Preview:
     """A trace that tells all that is needed opens without a question."""
-    if len(paths) == 1 and is_manifest(paths[0]):
-        return Source(tuple(paths), {})
     loaded = load(paths)
     source, readers = Source(tuple(loaded.paths)), [file.reader for file in loaded.files]
     if any(reader not in (TRACE_READER, MAGNETOMETRY) for reader in readers):
         return source
     source = replace(source, typed={})
+    if _is_list(source):
+        return source
     try:
         read_measurements(loaded)
     except InputError as refusal:
@@ -81,23 +81,27 @@ def source_of(paths: Sequence[Path]) -> Source | Preview:
     )
 
 
+def _is_list(source: Source) -> bool:
+    return (
+        len(source.paths) == 1 and reader_of(source.paths[0]) is TRACE_READER and is_manifest(source.paths[0])
+    )
+
+
 def measurements_of(entry: Entry) -> list[AnyMeasurement]:
     found = read_measurements(load(paths_of(tuple(s for s in entry if s.typed is None))).without_fits)
     for source in entry:
         if source.typed is not None:
             options = in_si(ImportChoices(**source.typed).model_dump(exclude_defaults=True))
-            is_list = len(source.paths) == 1 and is_manifest(source.paths[0])
-            found += (
-                import_manifest(*source.paths, **options)
-                if is_list
-                else import_signals(source.paths, **options)
-            )
+            if _is_list(source):
+                found += import_manifest(source.paths[0], **options)
+            else:
+                found += import_signals(source.paths, **options)
     return found
 
 
 def preview(source: Source) -> Preview:
     first, columns = source.paths[0], list[Column]()
-    if not is_manifest(first) and not MAGNETOMETRY.recognises(first):
+    if reader_of(first) is TRACE_READER and not _is_list(source):
         columns += read_recording(first).columns[:_MOST_COLUMNS]
     named = {
         f"{number}: {'channel ' * column.name.isdecimal()}{column.name}".rstrip(": "): column
