@@ -1,7 +1,7 @@
 """A result as one screen shows it, and saving any part of that."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -34,7 +34,7 @@ class Sheet:
     lead: str = ""  # One line under the tiles, unless there are cautions.
     cautions: Sequence[str] = ()
     figures: Sequence[Figure] = ()
-    tables: Mapping[str, Table] = field(default_factory=dict)
+    tables: dict[str, Table] = field(default_factory=dict)
     notes: Sequence[str] = ()
     listings: Sequence[Listing] = ()  # The tables' numbers, for a workbook.
     notice: str = ""  # In place of a figure.

@@ -240,7 +240,8 @@ def test_compare_shows_the_numbers_that_fail(user, tmp_path):
     user.click(results.together_button)
     assert numbers(user.sheet("Compare"))["Fail"] == 1
     assert user.column("Result")[:2] == ["passes"] * 2 and user.column("Result")[2].startswith("FAILS")
-    first, second, third = user.column("A3 per iron (mV/mg)")
+    (table, *_) = results.view.sheet.tables.values()
+    first, second, third = user.column(next(heading for heading in table.header if heading.startswith("A3")))
     assert first == second != third
     with user.export("Tables", tmp_path / "out.csv").open(encoding="utf-8-sig") as saved:
         assert len(list(csv.DictReader(saved))) == 3

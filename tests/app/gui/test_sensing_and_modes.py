@@ -40,7 +40,7 @@ def test_a_fit_estimates_advises_a_drive_and_follows_a_time_series_live(user, tm
     assert results.sensing.errors["viscosity_range_mpa_s"].text() and not user.session.progress
     user.fill(results.sensing, viscosity_range_mpa_s="1, 10", frequencies_hz="1000", amplitudes_mt="10")
     user.click(results.optimize_button)
-    assert "10 mT" in user.sheet("Predict").lead, user.message
+    assert user.sheet("Predict").tiles[0].number == "10 mT, 1 kHz", user.message
     user.click(results.protocol_button)
     user.wait_for_work()
     assert user.editor.study.editors["drive.frequencies_hz"].text() == "1000"
