@@ -1,4 +1,4 @@
-"""The window against its targets: STOP, frame rate and stalls; with --memory, ten minutes of live view.
+"""The window against its targets: STOP, frames, the live fit and stalls, or else its memory.
 
     python -m benchmarks.gui [--memory [MINUTES]]
 
@@ -25,7 +25,7 @@ from mps_hardware.simulated.daq import SimulatedDaq
 
 STOP_TRIALS = 12
 LIVE_S = 6.0
-SAMPLES = "Sample\tViscosity\nwater\t0.89\nglycerol-36\t3.32\nglycerol-63\t15.33"
+SAMPLES = "Sample\tGlycerol %\n" + "\n".join(f"glycerol-{each}\t{each}" for each in (0, 15, 25, 36, 53, 63))
 
 
 class Probe:
@@ -60,6 +60,7 @@ class Probe:
 
 def frame_rate(probe: Probe) -> None:
     bench = probe.window.bench
+    probe.window.show_page(bench)
     bench.simulator_strip.insert_button.click()
     probe.driver.wait_s(0.5)
     probe.phase = lambda: "live view"
@@ -109,17 +110,27 @@ def stop_latency(probe: Probe) -> None:
 
 
 def study(probe: Probe) -> None:
-    """With an empty cache, so that the dictionary really is built during the run."""
+    """The operator waits for each live fit. With an empty cache, the first also has the most to load."""
     driver, window, session = probe.driver, probe.window, probe.session
+    waits_s, began_s = [], []
 
     def phase() -> str:
         if session.activity:
-            return "run, with the dictionary being built" if session.is_working("dictionary") else "run"
+            return "run, with a live fit" if session.is_working("live fit") else "run"
         return "fit"
 
+    def time_live_fits() -> None:
+        if session.is_working("live fit") and not began_s:
+            began_s.append(time.perf_counter())
+        elif began_s and not session.is_working("live fit"):
+            waits_s.append(time.perf_counter() - began_s.pop())
+
+    session.jobs_changed.connect(time_live_fits)
     driver.enter_protocol("1000, 2000", "10", SAMPLES)
     probe.phase = phase
     driver.measure()
+    # The last vial's gives way to the run's own fit.
+    print(f"Live fit after each vial: {', '.join(f'{each:.1f}' for each in waits_s[:-1])} s (target 3)")
     results = window.results
     assert results.shown and results.shown.fit, window.banner.message.text()
     probe.phase = lambda: "Results' tabs"
@@ -161,13 +172,14 @@ def slider_rates(probe: Probe) -> None:
 
 def memory(probe: Probe, minutes: float) -> None:
     bench, process = probe.window.bench, psutil.Process()
+    probe.window.show_page(bench)
     bench.simulator_strip.insert_button.click()
     probe.start_live(1250)
     sizes_mb = []
     for tenth in range(10):
         bench.tabs.setCurrentIndex(1)
         probe.driver.wait_s(minutes)
-        bench.tabs.setCurrentIndex(0)
+        bench.tabs.setCurrentIndex(2)
         bench.background_button.click()
         probe.driver.wait_s(5 * minutes)
         sizes_mb.append(process.memory_info().rss / 1e6)

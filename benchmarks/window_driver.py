@@ -67,12 +67,24 @@ class Driver:
         self.window.show_page(self.window.measure)
         self.wait(lambda: editor.checked)
 
+    def measure_vial(self, name: str, iron_ug: str = "") -> None:
+        window, page = self.window, self.window.vial
+        window.show_page(page)
+        count = len(page.view.vials)
+        page.iron.setText(iron_ug)
+        self.type(page.name, name)
+        while not (len(page.view.vials) > count and page.name.isVisible()):
+            self.wait_s(0.02)
+            window.stage.confirm()
+        self.wait(lambda: not window.session.progress)
+
     def measure(self, *, until: str = "") -> None:
-        """Answer each prompt up to the one named, or else to the end of the run and its fit."""
+        """Answer each prompt once the live fit is in, up to the one named or to the end of all work."""
         window, session = self.window, self.window.session
         window.measure.editor.start_button.click()
         while session.activity:
             self.wait(lambda: window.stage.question or not session.activity)
+            self.wait(lambda: not session.is_working("live fit"))
             if window.stage.headline.text() == until:
                 return
             window.stage.confirm()

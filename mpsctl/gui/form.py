@@ -1,6 +1,7 @@
 """Labelled fields over a plain mapping. Its model does the checking, and the faults show in place."""
 
 import textwrap
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -164,6 +165,7 @@ class Form(QWidget):
                     editor.setText(as_text(value))
                     editor.setCursorPosition(0)
         self._show_what_applies()
+        self._count_what_is_folded()
         self.show_faults({})
 
     def checked(self, model: type[_Model]) -> _Model | None:
@@ -217,7 +219,19 @@ class Form(QWidget):
 
     def _set(self, field: Field, value: Any) -> None:
         put(self.values, field.path, None if value == field.default else value)
+        self._count_what_is_folded()
         self.edited.emit(field.key)
+
+    def _count_what_is_folded(self) -> None:
+        """So that nothing out of the ordinary hides there."""
+        changed = [
+            f.key
+            for f in self.fields
+            if as_text(value_at(self.values, f.path)) not in ("", as_text(f.default))
+        ]
+        counts = Counter(self.folds.get(key) for key in changed)
+        for fold in set(self.folds.values()):
+            fold.set_remark(f"{counts[fold]} set" if counts[fold] else "")
 
 
 def _tool_tip(field: Field) -> str:

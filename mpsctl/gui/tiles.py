@@ -105,13 +105,18 @@ class Fold(QWidget):
 
     def __init__(self, title: str, *parts: Part, is_open: bool = False) -> None:
         super().__init__()
-        self.title = title
+        self.title, self._remark = title, ""
         self.button = button("", lambda: self.set_open(self.button.isChecked()), "fold", checkable=True)
         self.body = holder(column(*parts, gap=6))
         self.setLayout(column(self.button, (self.body, 1), gap=4))
         self.set_open(is_open)
 
+    def set_remark(self, remark: str) -> None:
+        """It follows the title."""
+        self._remark = remark and f"  ·  {remark}"
+        self.set_open(self.button.isChecked())
+
     def set_open(self, is_open: bool) -> None:
-        title = self.title.replace("&", "&&")
+        title = (self.title + self._remark).replace("&", "&&")
         having(self.button, text=f"{'▾' if is_open else '▸'}  {title}", checked=is_open)
         self.body.setVisible(is_open)

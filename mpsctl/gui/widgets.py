@@ -19,10 +19,8 @@ from PySide6.QtWidgets import (
     QPushButton,
     QScrollArea,
     QSizePolicy,
-    QSplitter,
     QTableWidget,
     QTableWidgetItem,
-    QTabWidget,
     QVBoxLayout,
     QWidget,
 )
@@ -174,23 +172,6 @@ def card(*parts: Part, gap: int = 8, **properties: object) -> QFrame:
     return holder(column(*parts, gap=gap, margin=12), role="card", **properties)
 
 
-def tabbed(name: str, tabs: Mapping[str, QWidget]) -> QTabWidget:
-    """The window remembers by `name` which tab is in view."""
-    made = having(QTabWidget(), objectName=name)
-    for title, tab in tabs.items():
-        made.addTab(tab, title)
-    return made
-
-
-def split(name: str, widths: dict[QWidget, int]) -> QSplitter:
-    """The window remembers by `name` where it was dragged to."""
-    made = having(QSplitter(childrenCollapsible=False, handleWidth=10), objectName=name)
-    for part in widths:
-        made.addWidget(part)
-    made.setSizes(list(widths.values()))
-    return made
-
-
 class _Scrolling(QScrollArea):
     def __init__(self, *, hugs: bool) -> None:
         super().__init__(widgetResizable=True)
@@ -269,16 +250,11 @@ class Listing(QTableWidget):
     def selected_rows(self) -> list[int]:
         return sorted({index.row() for index in self.selectedIndexes()})
 
-    def copy(self, *, whole: bool = False) -> None:
-        """For a spreadsheet, with the header."""
-        model, fields = self.model(), range(self.columnCount())
-        places = range(self.rowCount()) if whole else self.selected_rows
-        rows = [[model.headerData(field, Qt.Orientation.Horizontal) for field in fields]]
-        rows += [[model.index(place, field).data() or "" for field in fields] for place in places]
-        copy_cells(rows)
-
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.matches(QKeySequence.StandardKey.Copy):
-            self.copy()
+            model, fields = self.model(), range(self.columnCount())
+            header = [model.headerData(field, Qt.Orientation.Horizontal) for field in fields]
+            rows = ([model.index(at, field).data() or "" for field in fields] for at in self.selected_rows)
+            copy_cells([header, *rows])
         else:
             super().keyPressEvent(event)

@@ -10,7 +10,6 @@ from PySide6.QtWidgets import (
     QApplication,
     QLineEdit,
     QMainWindow,
-    QSplitter,
     QStackedWidget,
     QTabWidget,
     QWidget,
@@ -29,7 +28,7 @@ from mpsctl.gui.session import Session
 from mpsctl.gui.stage import Stage
 from mpsctl.gui.status import Banner, TopBar
 from mpsctl.gui.vial_page import VialPage
-from mpsctl.gui.widgets import button, column, having, holder, row, tabbed
+from mpsctl.gui.widgets import button, column, having, holder, row
 from mpsctl.protocol import Protocol
 from mpsctl.workflows.catalogue import ListedRun
 
@@ -53,8 +52,10 @@ class MainWindow(QMainWindow):
         self.bench = BenchPage(session, self.stage)
         self.vial, self.measure = VialPage(session, self.stage), MeasurePage(session, self.stage)
         self.results = ResultsPage(session)
-        measuring = tabbed("measuring", {"Single vials": self.vial, "Study": self.measure})
-        self._lay_out({"Measure": measuring, "Results": self.results, "Rig": self.bench})
+        self.measuring = QTabWidget()
+        self.measuring.addTab(self.vial, "Single vials")
+        self.measuring.addTab(self.measure, "Study")
+        self._lay_out({"Measure": self.measuring, "Results": self.results, "Rig": self.bench})
         self.results.protocol_offered.connect(self._edit_protocol)
         self.measure.finished.connect(self._finish_run)
         self.results.resume_asked.connect(self._resume)
@@ -96,9 +97,8 @@ class MainWindow(QMainWindow):
         """A page, or a part of one."""
         self.banner.clear("good", "note")
         self.pages.setFocus()
-        for stack in self.findChildren(QTabWidget):
-            if stack.indexOf(part) >= 0:
-                stack.setCurrentWidget(part)
+        if self.measuring.indexOf(part) >= 0:
+            self.measuring.setCurrentWidget(part)
         for page, switch in self.page_buttons.items():
             switch.setChecked(page is part or page.isAncestorOf(part))
             if switch.isChecked():
@@ -164,19 +164,11 @@ class MainWindow(QMainWindow):
             return True
         return False
 
-    def _remembered(self) -> list[QSplitter | QTabWidget]:
-        parts: list[QSplitter | QTabWidget] = [*self.findChildren(QSplitter), *self.findChildren(QTabWidget)]
-        return [each for each in parts if each.objectName() and each.window() is self]
-
     def _restore(self) -> None:
         recall = self.session.recall
         if not self.restoreGeometry(QByteArray.fromHex(recall("geometry", "").encode())):
             self.resize(_SIZE.boundedTo(self.screen().availableSize()))
-        for part in self._remembered():
-            if isinstance(part, QSplitter):
-                part.restoreState(QByteArray.fromHex(recall(part.objectName(), "").encode()))
-            elif part.isTabVisible(place := recall(part.objectName(), part.currentIndex())):
-                part.setCurrentIndex(place)
+        self.measuring.setCurrentIndex(recall("measuring", 0))
         self.show_page(self.pages.widget(recall("page", 0)) or self.vial)
         QApplication.instance().installEventFilter(self)  # type: ignore[union-attr]
 
@@ -190,11 +182,7 @@ class MainWindow(QMainWindow):
         remember = self.session.remember
         remember("geometry", bytes(self.saveGeometry().data()).hex())
         remember("page", self.pages.currentIndex())
-        for part in self._remembered():
-            remember(
-                part.objectName(),
-                bytes(part.saveState().data()).hex() if isinstance(part, QSplitter) else part.currentIndex(),
-            )
+        remember("measuring", self.measuring.currentIndex())
         QApplication.instance().removeEventFilter(self)  # type: ignore[union-attr]
         event.accept()
 
