@@ -81,7 +81,9 @@ class Driver:
     def measure(self, *, until: str = "") -> None:
         """Answer each prompt once the live fit is in, up to the one named or to the end of all work."""
         window, session = self.window, self.window.session
-        window.measure.editor.start_button.click()
+        if session.activity != "run":
+            window.measure.editor.start_button.click()
+            self.wait(lambda: session.activity == "run")
         while session.activity:
             self.wait(lambda: window.stage.question or not session.activity)
             self.wait(lambda: not session.is_working("live fit"))

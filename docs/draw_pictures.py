@@ -107,19 +107,31 @@ def window(_: argparse.Namespace) -> None:
     from benchmarks.window_driver import Driver
     from mpsctl.gui import theme
 
-    rows = [
-        f"{f'glycerol-{percent}' if percent else 'water'}\t{percent}" for percent in (0, 15, 25, 36, 53, 63)
-    ]
+    def save(name: str) -> None:
+        driver.wait_s(0.5)
+        driver.window.grab().save(str(FOLDER / f"{name}.png"))
+
+    names = {percent: f"glycerol-{percent}" if percent else "water" for percent in (0, 15, 25, 36, 53, 63)}
+    rows = [f"{name}\tperimag-like\t{percent}" for percent, name in names.items()]
     with tempfile.TemporaryDirectory() as folder:
         driver = Driver(Path(folder))
         try:
             theme.apply(theme.LIGHT)
             driver.window.session.remember("fast", True)
-            driver.enter_protocol("1000, 2000", "10", "\n".join(["Sample\tGlycerol %", *rows]))
+            for name, iron_ug in (
+                ("standard 1", "400"),
+                ("standard 2", "300"),
+                ("standard 3", "100"),
+                ("liver 1", ""),
+            ):
+                driver.measure_vial(name, iron_ug)
+            save("window-vial")
+            driver.enter_protocol("1000, 2000", "10", "\n".join(["Sample\tTracer\tGlycerol %", *rows]))
             driver.measure(until="Insert glycerol-63")
-            driver.wait(lambda: not driver.window.session.progress)
-            driver.wait_s(0.3)
-            driver.window.grab().save(str(FOLDER / "window.png"))
+            save("window")
+            driver.measure()
+            driver.window.banner.clear()
+            save("window-results")
         finally:
             driver.window.session.close()
 

@@ -109,12 +109,12 @@ class BenchPage(QStackedWidget):
         self.simulator = SimulatedRig(rig, real_time=True) if rig.is_simulated and is_known else None
         self.simulator_strip.attach(self.simulator)
         self._by_hand.setVisible(rig.preamplifier.driver == "manual")
+        self.form.folds["receive.filter"].set_open(rig.preamplifier.driver == "manual")
         self.gain_button.setVisible(rig.preamplifier.driver != "manual")
         drive = session.recall_of_rig("bench", {"drive": first_drive(rig)})
         self.form.load(drive | {"receive": rig.receive.model_dump()})
         self.plots.clear()
         self.nulling.clear()
-        self.tiles.show_tiles(level_tiles(None))
         self.setCurrentIndex(1)
         self._commit()
         if self._rig_source != session.rig_source:
@@ -158,6 +158,8 @@ class BenchPage(QStackedWidget):
         self._controls.setEnabled(activity in ("", "live", "vials"))
         for each in (self.background_button, self.gain_button):
             each.setEnabled(activity == "live")
+        if activity != "live":
+            self.tiles.show_tiles(level_tiles(None))
 
     def _show_tab(self) -> None:
         self._views.setCurrentIndex(self.tabs.currentIndex())
@@ -197,7 +199,7 @@ class BenchPage(QStackedWidget):
 
     def _show_readings(self, live: Live) -> None:
         """Slowly enough to be read."""
-        if time.monotonic() < self._read_at_s + _READING_S:
+        if time.monotonic() < self._read_at_s + _READING_S or self._session.activity != "live":
             return
         self._read_at_s, session, signal = time.monotonic(), self._session, live.signal()
         choices = recalled_choices(None, session.recall_of_rig("vial", {}))

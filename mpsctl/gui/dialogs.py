@@ -18,11 +18,12 @@ _DATA_FILES = f"Runs, fits and signals ({' '.join(_DATA)});;All files (*)"
 
 
 class Dialog(QDialog):
-    """One is open at a time."""
+    """One of each kind is open at a time, so that looking up a word does not cost what was typed."""
 
     def __init__(self, parent: QWidget, title: str, width: int, height: int) -> None:
         for earlier in parent.window().findChildren(Dialog):
-            earlier.close()
+            if type(earlier) is type(self):
+                earlier.close()
         super().__init__(parent.window())
         self.setWindowTitle(title)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)

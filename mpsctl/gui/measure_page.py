@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Signal
+from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QStackedWidget
 
 from mps_analysis.errors import kind_of
@@ -15,7 +16,7 @@ from mpsctl.gui.dialogs import ask_open
 from mpsctl.gui.logic.catalogue import BegunRun, begun_run, new_run_path
 from mpsctl.gui.logic.draft import Draft
 from mpsctl.gui.logic.live_series import estimate_live
-from mpsctl.gui.logic.settling import fitted_so_far, load_libraries
+from mpsctl.gui.logic.settling import FitSoFar, fitted_so_far, load_libraries
 from mpsctl.gui.protocol_editor import ProtocolEditor
 from mpsctl.gui.run_view import RunView
 from mpsctl.gui.session import Session, Steer
@@ -38,6 +39,7 @@ class MeasurePage(QStackedWidget):
         self.path: Path | None = None
         self._protocol: Protocol | None = None
         self._unestimated: list[Measured] = []
+        self._fit_due: tuple[Protocol, Sequence[Measured]] | None = None
         self.editor = ProtocolEditor(session, stage, self._start)
         self.editor.earlier_asked.connect(self._ask_for_a_run)
         self.view = RunView(session, stage, self._steer, lambda: self.setCurrentWidget(self.editor))
@@ -73,7 +75,7 @@ class MeasurePage(QStackedWidget):
         session.read("resume", "Reading the run", partial(begun_run, path), go_on)
 
     def _show(self, path: Path, begun: BegunRun) -> None:
-        self.path = path
+        self.path, self._fit_due = path, None
         self._session.cancel("points", "live fit")
         self.view.begin(begun)
         self.setCurrentWidget(self.view)
@@ -87,8 +89,18 @@ class MeasurePage(QStackedWidget):
         self.view.end(_COMPLETE, can_resume=False)
 
     def _fit(self, protocol: Protocol, signals: Sequence[Measured]) -> None:
+        self._fit_due = protocol, signals
         call = partial(fitted_so_far, protocol, signals)
-        self._session.compute("live fit", "Fitting the vials so far", call, self.view.show_fit)
+        self._session.compute("live fit", "Fitting the vials so far", call, self._show_fit)
+
+    def _show_fit(self, fit: FitSoFar) -> None:
+        self._fit_due = None
+        self.view.show_fit(fit)
+
+    def showEvent(self, event: QShowEvent) -> None:
+        """The last vial's fit gave way to the run's own."""
+        if self._fit_due and self.currentWidget() is self.view and not self._session.is_working("live fit"):
+            self._fit(*self._fit_due)
 
     def _steer(self, steer: Steer) -> None:
         """A run that has ended goes on for it."""

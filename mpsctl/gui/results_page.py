@@ -80,7 +80,7 @@ class ResultsPage(QWidget):
     def _header(self) -> QWidget:
         self.title, self.simulated = Line("title"), label("SIMULATED", "badge", fixedHeight=22)
         self.warnings_button = button("", self._show_warnings, "warnings")
-        self.resume_button = button("Resume the run", lambda: self.resume_asked.emit(self._paths[0]))
+        self.resume_button = button("", lambda: self.resume_asked.emit(self._paths[0]))
         self.amend_button = button("Correct…", self._ask_to_amend, toolTip="What was stated of a sample.")
         self.export_menu = QMenu(self)
         self.export_menu.aboutToShow.connect(self._offer_exports)
@@ -260,7 +260,8 @@ class ResultsPage(QWidget):
         self.title.setText(", ".join(each.name for each in rows) or "Results")
         notes = analysed.notes if analysed else ()
         having(self.warnings_button, text=f"⚠ {counted(len(notes), 'warning')}", visible=bool(notes))
-        self.resume_button.setVisible(len(rows) == 1 and rows[0].can_resume)
+        going_on = rows[0].going_on if len(rows) == 1 else ""
+        having(self.resume_button, text=going_on, visible=bool(going_on))
         self.amend_button.setEnabled(bool(self._corrections()) and not self._is_comparing)
         whole, parts = (
             ("Analyse together", "Compare them") if len(rows) > 1 else ("Analyse it", "Compare its parts")

@@ -36,7 +36,7 @@ class Row(NamedTuple):
     name: str
     about: str
     details: str
-    can_resume: bool = False
+    going_on: str = ""  # How a run can go on.
 
 
 def _of_run(found: RunRow) -> Row:
@@ -49,7 +49,13 @@ def _of_run(found: RunRow) -> Row:
         local_time(run.started_utc),
         *(filter(None, marks) if any(marks) else [counted(run.sample_count, "sample")]),
     ]
-    return Row(entry, run.name, " · ".join(about), found.details, run.can_resume)
+    return Row(
+        entry,
+        run.name,
+        " · ".join(about),
+        found.details,
+        "Resume the run" if run.can_resume else "Add a vial",
+    )
 
 
 def _of_files(entry: Entry) -> Row:

@@ -60,7 +60,6 @@ class RunView(QWidget):
         self.add_button = button("Add a vial…", lambda: AddDialog(self, self._like, self.states, self._add))
         self.samples = Listing("Sample")
         self.samples.setSelectionMode(self.samples.SelectionMode.SingleSelection)
-        self.samples.setTextElideMode(Qt.TextElideMode.ElideMiddle)  # A series' names differ at their ends.
         self.samples.itemSelectionChanged.connect(self._follow_activity)
         self.heading, self.tiles, self.caveat = Line("title"), Tiles(5), Caveat()
         self.drive = having(Chooser("Drive", self._show_results), minimumWidth=190)

@@ -154,6 +154,7 @@ QComboBox {{ background: {field}; border: 1px solid {line}; border-radius: 5px; 
 QComboBox:focus, QComboBox:hover {{ border-color: {accent}; }}
 QComboBox::drop-down {{ border: none; width: 20px; }}
 QComboBox QListView, QMenu {{ background: {card}; border: 1px solid {line}; }}
+QComboBox QListView::item {{ padding: 4px 3px; }}
 QMenu::item {{ padding: 5px 22px; }}
 QMenu::item:selected {{ background: {accent_wash}; color: {ink}; }}
 QScrollBar {{ background: transparent; }}

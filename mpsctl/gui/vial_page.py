@@ -191,6 +191,7 @@ class VialPage(QStackedWidget):
         self._in_use = None
         if self.view.due:
             self.view.expect("")
+            self.iron.clear()  # Or the next vial might become a standard unawares.
             self._read_the_day()
         self._session.post(self._offer_the_keys)
         if failure:

@@ -65,13 +65,19 @@ class VialView(QWidget):
         self.setLayout(row(holder(left, fixedWidth=SIDE_WIDTH), (right, 1), gap=12))
 
     def show_day(self, vials: Sequence[DayVial], choices: VialChoices) -> None:
+        chosen = [self.vials[place].signal.sample for place in self.table.selected_rows]
+        self.table.clearSelection()
         self.vials, self._choices, self._readings = vials, choices, {}
         self._follow_vials()
+        for place, vial in enumerate(vials):
+            if vial.signal.sample in chosen[:1]:
+                self.table.selectRow(place)
 
     def add(self, vial: DayVial) -> None:
         others = [each for each in self.vials if each.signal.sample != vial.signal.sample]
         if vial.signal.iron_kg:
             self._readings = {}
+        self.table.clearSelection()
         self.vials, self.due = [*others, vial], ""
         self._follow_vials()
 
@@ -80,7 +86,6 @@ class VialView(QWidget):
         self._show_vial()
 
     def _follow_vials(self) -> None:
-        self.table.clearSelection()
         self._show_table()
         self.table.scrollToBottom()
         self._session.cancel("vial estimates")
@@ -97,7 +102,7 @@ class VialView(QWidget):
         return [self._readings.get(vial, Reading()) for vial in self.vials]
 
     def _show_table(self) -> None:
-        self.table.show_columns(brief_table(self.vials, self._known), numbers=range(1, 4))
+        self.table.show_columns(brief_table(self.vials, self._known), numbers=(1, 2))
         self.copy_button.setEnabled(bool(self.vials))
         self._show_vial()
 

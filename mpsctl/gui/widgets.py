@@ -19,6 +19,7 @@ from PySide6.QtWidgets import (
     QPushButton,
     QScrollArea,
     QSizePolicy,
+    QStyledItemDelegate,
     QTableWidget,
     QTableWidgetItem,
     QVBoxLayout,
@@ -82,6 +83,7 @@ class Chooser(QComboBox):
         super().__init__(minimumContentsLength=14)
         having(self, accessibleName=name, minimumHeight=28)
         self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setItemDelegate(QStyledItemDelegate(self))  # The usual one ignores the style sheet.
         self.offer(texts)
         self.currentIndexChanged.connect(lambda: changed())
 
@@ -236,6 +238,7 @@ class Listing(QTableWidget):
 
     def show_columns(self, columns: Mapping[str, Sequence[str]], numbers: Collection[int]) -> None:
         """The first takes the spare room. Those at the places `numbers` are set flush right."""
+        self.setTextElideMode(Qt.TextElideMode.ElideMiddle)  # A series' names differ at their ends.
         self.show_rows(list(zip(*columns.values(), strict=True)), list(columns))
         for field in range(self.columnCount()):
             side = Qt.AlignmentFlag.AlignRight if field in numbers else Qt.AlignmentFlag.AlignLeft

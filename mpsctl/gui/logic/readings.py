@@ -23,6 +23,8 @@ _MOST_DECIMALS = 4
 def level_tiles(signal: Signal | None) -> list[Tile]:
     levels = levels_of(signal) if signal else None
     state = state_of([signal]) if signal else ""
+    if signal and signal.background is None:
+        state = "With the background"
     level: Level = "info" if state in ("Measured", "") else "caution"
     return [Tile.of(column, levels, state.lower(), level) for column in LEVELS]
 

@@ -61,7 +61,7 @@ def _predicted(fit: Fit, drive: Drive, viscosities_pa_s: np.ndarray) -> Series:
     draws = np.array([fit.predict_draws(each, drive, harmonics=[3, 5]) for each in viscosities_pa_s])
     low, high = interval(np.abs(draws[..., 1] / draws[..., 0]).T)
     ratios = np.abs(best[:, 1] / best[:, 0])
-    return Series(1e3 * viscosities_pa_s, ratios, "Predicted, 95%", Look("muted", "dashed"), band=(low, high))
+    return Series(1e3 * viscosities_pa_s, ratios, "Predicted, 95%", Look("ink", "thin"), band=(low, high))
 
 
 def curve_chart(now: FitSoFar, before: FitSoFar | None, signals: Sequence[Signal]) -> Chart | None:

@@ -107,7 +107,7 @@ def _line(
         third_uv, irons_ug = _third_uv(signal), np.append(irons_ug, 1e9 * iron_kg)
         if found and found.iron_interval_kg:
             series.append(Series(1e9 * np.array(found.iron_interval_kg), [third_uv] * 2, look=Look(BLUE)))
-        series.append(Series([1e9 * iron_kg], [third_uv], look=Look(BLUE, "none", "D")))
+        series.append(Series([1e9 * iron_kg], [third_uv], look=Look(BLUE, "none", "o")))
         marks = [Mark("x", 1e9 * iron_kg, _GUIDE), Mark("y", third_uv, _GUIDE)] if third_uv > 0 else []
     is_logarithmic = is_wide(irons_ug)
     ends_ug = np.array([0.7 * irons_ug.min() if is_logarithmic else 0, 1.15 * irons_ug.max()])
@@ -125,7 +125,8 @@ def vial_tiles(signal: Signal | None, reading: Reading | None) -> list[Tile]:
     if reading and reading.estimate:
         first = estimate_tile(reading.estimate, reading.source)
     elif signal and signal.iron_kg:
-        first = Tile("Iron", f"{1e9 * signal.iron_kg:.6g}", "µg", state="as stated: a standard")
+        use = "not used" if state_of([signal]) == UNFINISHED else "a standard"
+        first = Tile("Iron", f"{1e9 * signal.iron_kg:.6g}", "µg", state=f"as stated: {use}")
     return [first, *level_tiles(signal)]
 
 
@@ -144,9 +145,12 @@ def brief_table(vials: Sequence[DayVial], readings: Sequence[Reading]) -> dict[s
     told = whole.get(heading, [""] * len(vials))
     stated = whole[_STANDARD] if MICROGRAMS.symbol in heading else told
     numbers = aligned([float(a or b) if a or b else None for a, b in zip(told, stated, strict=True)], 3)
-    return {"Vial": whole["Vial"], heading: numbers} | {
-        name: whole[name] for name in ("A3 (µV)", "A5/A3", "State")
-    }
+    shown = (
+        {heading: numbers, "A3 (µV)": whole["A3 (µV)"]}
+        if any(numbers)
+        else {name: whole[name] for name in ("A3 (µV)", "A5/A3")}
+    )
+    return {"Vial": whole["Vial"], **shown, "State": whole["State"]}
 
 
 def whole_table(vials: Sequence[DayVial], readings: Sequence[Reading]) -> dict[str, list[str]]:

@@ -89,6 +89,6 @@ def test_a_new_rig_is_offered_drives_that_it_allows_and_keeps_each_steps_finding
 def test_a_newcomer_finds_out_what_a3_means(user):
     user.go_to(user.window.vial)
     table = user.window.vial.view.table
-    assert "third harmonic" in table.horizontalHeaderItem(2).toolTip()
+    assert "third harmonic" in table.horizontalHeaderItem(1).toolTip()
     user.click(user.window.glossary_button)
     assert "third harmonic" in user.form_dialog().findChild(QTextEdit).toPlainText()
