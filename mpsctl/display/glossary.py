@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 GLOSSARY = {
     "A3": "The peak amplitude of the third harmonic. It grows in proportion to the iron.",
-    "A5/A3": "The fifth harmonic over the third. It describes the particles and their liquid, not their amount.",
+    "A5/A3": "The fifth harmonic over the third. It tells of the particles and the liquid, not the amount.",
     "Anisotropy": "K, the energy per volume that holds a core's moment to its easy axis.",
     "Bound share": "The share of the iron whose particles cannot turn.",
     "Coercive field": "The field at which the moment passes through zero: half the width of the loop.",

@@ -33,7 +33,7 @@ class _Knob:
         self.name, self.unit, self._key, self._moved, self._refused = name, unit, key, moved, refused
         self.value, self._ends = 1.0, (0.1, 10.0)
         self.slider = having(QSlider(Qt.Orientation.Horizontal), maximum=_STEPS, accessibleName=name)
-        having(self.slider, singleStep=5, pageStep=50, role="fine")
+        having(self.slider, singleStep=5, pageStep=50)
         self.slider.valueChanged.connect(self._on_slide)
         self.editor = having(QLineEdit(), fixedWidth=66, accessibleName=f"{name} in {unit}")
         self.editor.setAlignment(Qt.AlignmentFlag.AlignRight)

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from mps_analysis.modes.levels import levels_of
-from mps_analysis.sensing.estimate import READOUTS, RELATIVE_IRON, Estimate
-from mps_analysis.showing.columns import DEGREES, Column, Unit, in_suiting_units
+from mps_analysis.sensing.estimate import IRON, READOUTS, RELATIVE_IRON, Estimate
+from mps_analysis.showing.columns import DEGREES, Column, Unit
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import Level, Tile
 from mpsctl.storage.quality import state_of
 
-MICROGRAMS = Unit("µg", 1e9, "_ug", "_kg")
+_MICROGRAMS = Unit("µg", 1e9)
 LEVELS = (
     Column("", "A3", Unit("µV", 1e6), of="a3"),
     Column("", "A5/A3", of="a5_a3"),
@@ -30,24 +30,25 @@ def level_tiles(signal: Signal | None) -> list[Tile]:
 
 
 def readout_of(found: Estimate) -> Column:
-    is_relative = found.quantity == "iron" and found.iron_kg is None and found.amount is not None
-    return RELATIVE_IRON if is_relative else READOUTS[found.quantity]
+    """Iron is in µg, as standards are typed."""
+    if found.quantity == "iron" and found.iron_kg is None and found.amount is not None:
+        return RELATIVE_IRON
+    column = READOUTS[found.quantity]
+    return replace(column, unit=_MICROGRAMS) if column == IRON else column
 
 
 def estimate_tile(found: Estimate, source: str) -> Tile:
     """`source` says what it was read off."""
-    (column,) = in_suiting_units([readout_of(found)], [found])
-    if column.unit.symbol == "mg":
-        column = replace(column, unit=MICROGRAMS)
+    column = readout_of(found)
     if found.status == "ok":
         return Tile.of(column, found, f"by {source}", "good")
     return Tile.of(column, found, found.status, "caution")
 
 
-def aligned(numbers: Sequence[float | None], digits: int = 4) -> list[str]:
-    """All with the decimals that give the smallest its `digits`."""
+def aligned(numbers: Sequence[float | None]) -> list[str]:
+    """All with the decimals that give the smallest four digits."""
     least = min((abs(number) for number in numbers if number), default=1)
-    decimals = min(max(digits - 1 - math.floor(math.log10(least)), 0), _MOST_DECIMALS)
+    decimals = min(max(3 - math.floor(math.log10(least)), 0), _MOST_DECIMALS)
     return ["" if number is None else f"{number:.{decimals}f}" for number in numbers]
 
 

@@ -17,13 +17,13 @@ from mps_analysis.showing.chart import BLUE, Chart, Look, Mark, Series, is_wide
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import Tile
 from mpsctl.display.numbers import counted, local_time
-from mpsctl.gui.logic.readings import MICROGRAMS, aligned, estimate_tile, level_cells, level_tiles, readout_of
+from mpsctl.gui.logic.readings import aligned, estimate_tile, level_cells, level_tiles, readout_of
 from mpsctl.gui.logic.vials import DayVial, VialChoices, sources_of
 from mpsctl.storage.quality import UNFINISHED, state_of
 from mpsctl.workflows.sensing import estimate
 
 _GUIDE = Look(BLUE, "dotted")
-_STANDARD = "Standard (µg)"
+_IRON, _STANDARD = "Iron (µg)", "Standard (µg)"
 
 
 @dataclass(frozen=True)
@@ -141,10 +141,10 @@ def _state(signal: Signal, found: Estimate | None) -> str:
 def brief_table(vials: Sequence[DayVial], readings: Sequence[Reading]) -> dict[str, list[str]]:
     """For the screen. A standard's stated iron stands among the others'."""
     whole = whole_table(vials, readings)
-    heading = next((each for each in whole if f"{each} from" in whole), f"Iron ({MICROGRAMS.symbol})")
+    heading = next((each for each in whole if f"{each} from" in whole), _IRON)
     told = whole.get(heading, [""] * len(vials))
-    stated = whole[_STANDARD] if MICROGRAMS.symbol in heading else told
-    numbers = aligned([float(a or b) if a or b else None for a, b in zip(told, stated, strict=True)], 3)
+    stated = whole[_STANDARD] if heading == _IRON else told
+    numbers = aligned([float(a or b) if a or b else None for a, b in zip(told, stated, strict=True)])
     shown = (
         {heading: numbers, "A3 (µV)": whole["A3 (µV)"]}
         if any(numbers)
@@ -160,7 +160,6 @@ def whole_table(vials: Sequence[DayVial], readings: Sequence[Reading]) -> dict[s
     for place, found in enumerate(estimates):
         if found:
             column = readout_of(found)
-            column = replace(column, unit=MICROGRAMS) if column.unit.symbol == "mg" else column
             shown = column.shown(found)
             numbers = (shown.value, *(shown.interval or (None, None)))
             for ending, number in zip(("", " from", " to"), numbers, strict=True):
