@@ -10,6 +10,7 @@ from PySide6.QtCore import Qt, QUrl, Signal
 from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QLineEdit, QListWidget, QListWidgetItem, QWidget
 
+from mps_analysis.fitting import Fit
 from mps_analysis.sensing.estimate import Estimate
 from mps_analysis.sensing.quantities import Quantity
 from mpsctl.gui import fields
@@ -91,7 +92,7 @@ class Estimator(QWidget):
             lambda: self._estimate() if self.viscosity.isModified() else None
         )
         for chooser in (self.quantity, self.reference):
-            having(chooser, minimumContentsLength=10, minimumHeight=26)
+            having(chooser, minimumContentsLength=11, minimumHeight=26)
         words = [label(text, "hint") for text in ("Estimate", "by", "in", "mPa s")]
         self.setLayout(
             row(words[0], self.quantity, words[1], self.reference, words[2], self.viscosity, words[3], gap=6)
@@ -106,9 +107,17 @@ class Estimator(QWidget):
         if analysed and analysed.fits:
             self._keep(name, analysed.fits)
         others = [each for each in self._references if each != name]
-        is_own = bool(analysed and analysed.fits) or not others
+        # An earlier fit comes first only if it is of the same tracer, and as simulated or as real.
+        own = {(s.tracer, s.simulated) for s in analysed.signals} if analysed and not analysed.fits else set()
+        alike = [
+            each
+            for each in others
+            if any(
+                isinstance(fit, Fit) and (fit.tracer, fit.simulated) in own for fit in self._references[each]
+            )
+        ]
         self.reference.offer([])
-        self.reference.offer([_OWN, *others, _FILES] if is_own else [*others, _OWN, _FILES])
+        self.reference.offer(dict.fromkeys([*alike, _OWN, *others, _FILES]))
 
     def _keep(self, name: str, references: Any) -> None:
         others = [each for each in self._references.items() if each[0] != name]

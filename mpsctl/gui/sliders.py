@@ -144,6 +144,7 @@ class Sliders(QFrame):
     def _move(self) -> None:
         self._asked += 1
         self._session.cancel("predict")
+        self._session.mended.emit()
         self._rest.start()
         self._ask_at_once()
 

@@ -242,7 +242,7 @@ def details(analysed: Analysed, shown: ShownTracer) -> list[Sheet]:
         )
     sheets = [Sheet(name="The run", notes=facts_of(Run(path))) for path in analysed.runs]
     for sheet in (*analysed.summaries, *(sheet_of([each], each.title) for each in sections)):
-        sheets.append(replace(sheet, figures=(), view=None))
+        sheets.append(replace(sheet, figures=(), lead="", view=None))
         sheets += [Sheet(name=figure.name, figures=[figure]) for figure in sheet.figures]
     return sheets
 

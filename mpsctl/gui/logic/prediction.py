@@ -198,9 +198,9 @@ def _signal_chart(fit: Fit, predicted: Signal, nearest: Signal | None, exact: Se
     scale, bands = signal_scale(fit.signals[-1:] or [predicted]), []
     if exact and fit.options.draws:
         draws = fit.predict_draws(exact.viscosity_pa_s, exact.drive, exact.temperature_k, new_sample=False)
-        bands.append(period_band(predicted.harmonics, draws, scale[0], ""))
+        bands.append(period_band(predicted.harmonics, draws, scale[0], "95% interval"))
     measured = [Trace(nearest, _MEASURED, f"Measured: {sample_label(nearest)}")] if nearest else []
-    return period_chart([*measured, Trace(predicted, _PREDICTED)], scale, "Signal", bands)
+    return period_chart([*measured, Trace(predicted, _PREDICTED, "Predicted")], scale, "Signal", bands)
 
 
 def _measured_loop(nearest: Signal | None, particles: Tracer) -> list[Series]:
@@ -213,7 +213,7 @@ def _measured_loop(nearest: Signal | None, particles: Tracer) -> list[Series]:
 
 def _chart(title: str, curves: Sequence[PropertyCurve], unit: str, beneath: Sequence[Series] = ()) -> Chart:
     """Two curves are χ′ and χ″."""
-    names = ("χ′", "χ″") if len(curves) > 1 else ("",)
+    names = ("χ′", "χ″") if len(curves) > 1 else ("Predicted",)
     series = [
         Series(curve.x, curve.y, name, look, band=curve.band)
         for curve, name, look in zip(curves, names, (_PREDICTED, Look(RED)), strict=False)

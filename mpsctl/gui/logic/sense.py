@@ -55,12 +55,15 @@ def compared(entries: Sequence[Entry], choices: dict[str, Any]) -> Sheet:
         imported = measurements_of(tuple(source for source in sources if source.typed is not None))
         found = compare([*paths, *imported], **choices)
     counts = Counter(entry.passes for entry in found.entries)
-    held = f"held to {found.reference}" if found.reference else "there is no reference"
+    held = f"held to {found.reference}"
     tiles = [
         Tile("Pass", str(counts[True]), state=held, level="good" if counts[True] else "info"),
         Tile("Fail", str(counts[False]), state="beyond a limit" if counts[False] else "", level="caution"),
         Tile("Not judged", str(counts[None])),
     ]
+    if not found.reference:
+        ratios = [column for column in found.figure_columns if column.key == "a5_a3"]
+        tiles = [Tile.of(column, entry, entry.name) for column in ratios for entry in found.entries]
     sheet = sheet_of_view(comparison_view(found))
     # A table may be wider than the screen, and its verdict must show.
     return replace(sheet, tiles=tiles, tables={name: _result_first(t) for name, t in sheet.tables.items()})

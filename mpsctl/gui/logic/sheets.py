@@ -136,7 +136,8 @@ def save_curves(sheet: Sheet, figure: Figure, sources: Sequence[Path], path: Pat
             about = {"Chart": chart.title, "Curve": series.label or f"Curve {number}"}
             ends = series.band or series.errors or ()
             for x, y, *own in zip(series.x, series.y, *ends, strict=True):
-                rows.append(about | {x_label: x, y_label: y} | dict(zip(("Low", "High"), own, strict=False)))
+                point = {x_label: x, y_label: None if series.look.stroke == "band" else y}
+                rows.append(about | point | dict(zip(("Low", "High"), own, strict=False)))
     _save(sheet, [Listing.of_records(figure.name, rows)], sources, path)
 
 

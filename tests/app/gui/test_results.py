@@ -210,7 +210,7 @@ def test_runs_are_searched_and_compared_without_a_rig(start, rig_file, tmp_path)
     runs.search.clear()
     user.select(runs.list, 0)
     user.select(runs.list, 1, CTRL)
-    assert len(user.sheet("Compare").tables["Comparison"].rows) == 2
+    assert len(user.sheet("Compare").tiles) == len(user.column("Name")) == 2
     user.click(results.together_button)
     assert len(user.sheet("Overview").tables["Samples"].rows) == 2
     for shown in user.window.findChildren(QLabel):
