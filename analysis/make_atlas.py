@@ -1,4 +1,4 @@
-"""Solve the atlas and pack it: python -m analysis.make_atlas FOLDER
+"""Solve and pack the atlas and the Néel rates: python -m analysis.make_atlas FOLDER
 
 It takes about a core-hour. FOLDER keeps the 1 GB of solutions, so an interrupted run goes on from there.
 """
@@ -26,6 +26,7 @@ from mps_analysis.dictionary.atlas_axes import (
 from mps_analysis.dictionary.brown_axis import NODES
 from mps_analysis.dictionary.entry import at_all_brown_times
 from mps_analysis.drive import Drive
+from mps_analysis.models.two_well import neel_rate
 from mps_analysis.models.two_well.core import Core
 
 # With this drive, a core's ξ for each tesla is its peak ξ, and its Néel time is its lag.
@@ -77,6 +78,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     folder = parser.parse_args().folder
     folder.mkdir(exist_ok=True)
+    np.save(neel_rate.SHIPPED_PATH, neel_rate.whole_lattice(neel_rate.SHIPPED_DAMPING))
     with ProcessPoolExecutor() as cores:
         paths = list(cores.map(partial(solved, folder), range(FIELD.count)))
     every = np.stack([np.load(path) for path in paths], axis=2)

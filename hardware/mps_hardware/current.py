@@ -1,6 +1,7 @@
 """Judging the current that a burst really drove. Each fault names its likely cause."""
 
 import math
+import statistics
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,11 +34,12 @@ class Reading:
 
 def read_current(rig: Rig, plan: BurstPlan, trace: Trace) -> Reading:
     wanted = plan.series_a != 0
-    series = series_of(plan.shape.flat_periods(trace.volts), plan.frequency_hz, trace.skew_s)
-    series = series[: max(_JUDGED_HARMONICS, 3 * len(wanted))] / rig.monitor_v_per_a
+    terms = max(_JUDGED_HARMONICS, 3 * len(wanted))
+    series = series_of(plan.shape.flat_periods(trace.volts), plan.frequency_hz, trace.skew_s, terms)
+    series = series / rig.monitor_v_per_a
     series[1:] /= rig.current_monitor.response(plan.frequency_hz * np.arange(1, len(series)))
     others = np.abs(np.delete(series, [0, *np.flatnonzero(wanted)]))
-    noise_a = float(np.median(others)) / math.sqrt(math.log(2))
+    noise_a = statistics.median(others.tolist()) / math.sqrt(math.log(2))  # numpy's is slower for so few.
     stray_a = math.sqrt(np.sum(others[others > 3 * noise_a] ** 2))
     higher_a = series[len(wanted) : (plan.samples_per_period + 1) // 2]
     return Reading(series[: len(wanted)], stray_a, noise_a, higher_a * (np.abs(higher_a) > 3 * noise_a))

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,18 +48,21 @@ class BurstPlan:
     calibration: bool = False
     samples_per_step: int = 1  # Of the output.
 
-    @property
+    @cached_property
     def series_a(self) -> Series:
         """With zeros at the harmonics that were not asked for, as far as tuning may cancel them."""
         terms = min(_HIGHEST_CANCELLED, self.samples_per_period // 4) + 1
-        return _series_a(self.request, self.sensitivity_t_per_a, terms)
+        asked_a = self.request.series_t / self.sensitivity_t_per_a
+        series_a = np.pad(asked_a, (0, max(terms - len(asked_a), 0)))
+        series_a.flags.writeable = False
+        return series_a
 
     @property
     def frequencies_hz(self) -> NDArray[np.float64]:
         """Of each term of the series, so the first is 0."""
         return self.frequency_hz * np.arange(len(self.series_a), dtype=float)
 
-    @property
+    @cached_property
     def peak_current_a(self) -> float:
         return peak(one_period(self.series_a))
 
@@ -93,15 +96,6 @@ class BurstPlan:
 
     def _cycle_s(self, rest_s: float) -> float:
         return self.burst_s + max(self.cooling_s, rest_s)
-
-
-@lru_cache(maxsize=64)  # Each burst asks for it a dozen times.
-def _series_a(request: FieldRequest, sensitivity_t_per_a: float, fewest_terms: int) -> Series:
-    series_a = np.pad(
-        request.series_t / sensitivity_t_per_a, (0, max(fewest_terms - len(request.series_t), 0))
-    )
-    series_a.flags.writeable = False
-    return series_a
 
 
 def plan_burst(

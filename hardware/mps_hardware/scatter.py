@@ -3,7 +3,6 @@
 import math
 from collections import deque
 
-import numpy as np
 from scipy.special import stdtrit
 
 _KEPT_CHANGES = 60
@@ -36,7 +35,7 @@ class Scatter:
         """As a share of the current. It falls from `unmeasured` as the changes become known."""
         if not self._changes:
             return unmeasured
-        rms = math.sqrt(np.mean(np.square(self._changes)))
+        rms = math.hypot(*self._changes) / math.sqrt(len(self._changes))
         # Student's t. Neighbouring changes share a burst, which costs a third of the degrees of freedom.
         measured = rms * float(stdtrit(2 / 3 * len(self._changes), 1 - _RISK))
         return max(min(measured, unmeasured), _DEVIATIONS * rms, _LEAST_HEADROOM)

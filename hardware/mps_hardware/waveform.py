@@ -76,9 +76,9 @@ def _swing_t(harmonics_t: tuple[complex, ...]) -> float:
     return float(np.abs(one_period(np.array([0, *harmonics_t]))).max())
 
 
-def series_of(periods: Samples, frequency_hz: float, skew_s: float = 0.0) -> Series:
-    """The series of the mean of (periods, samples a period), whose samples were taken `skew_s` late."""
-    series = np.fft.rfft(periods.mean(axis=0).astype(float), norm="forward")
+def series_of(periods: Samples, frequency_hz: float, skew_s: float = 0.0, terms: int | None = None) -> Series:
+    """The first `terms` of the mean of (periods, samples a period), which were sampled `skew_s` late."""
+    series = np.fft.rfft(periods.mean(axis=0).astype(float), norm="forward")[:terms]
     if skew_s:
         series *= np.exp(-2j * np.pi * frequency_hz * skew_s * np.arange(len(series)))
     return series

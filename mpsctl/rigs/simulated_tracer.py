@@ -1,5 +1,6 @@
 """The particle populations of the simulated rig, and their moment under any field."""
 
+import math
 from collections import deque
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from mps_analysis.properties.tracer import Tracer
 
 _STEPS_PER_CYCLE = 512
+# The solver takes up to four steps as one, and should still find whole steps in a period.
+_STEPS_TOGETHER = 12
 # A field this close to a solved one, in size and in shape, is answered by a first-order correction.
 _CHANGE_TOLERANCE = 0.005
 _SHAPE_TOLERANCE = 3e-4
@@ -100,7 +103,11 @@ class _Solved:
         # Rounded, so that bursts which are nearly alike get the same particles.
         hertz, peak_t = sample_rate_hz / samples_per_cycle, np.abs(field_t).max()
         self._contents = suspension.contents(Drive(float(f"{hertz:.2g}"), float(f"{peak_t:.2g}")))
-        stride = samples_per_cycle / _STEPS_PER_CYCLE
+        # A burst is a whole number of periods, so the strongest line of its spectrum counts them.
+        period = len(field_t) / (1 + np.abs(np.fft.rfft(slope_t)[1:]).argmax())
+        steps = _STEPS_PER_CYCLE * period / samples_per_cycle
+        self._steps_per_period = _STEPS_TOGETHER * math.ceil(steps / _STEPS_TOGETHER)
+        stride = period / self._steps_per_period
         self._steps, self._step_s = np.arange(0, len(field_t) + stride, stride), stride / sample_rate_hz
         self._stepped_t = _spline(np.arange(len(field_t)), field_t)(np.minimum(self._steps, len(field_t) - 1))
         self._probes = slice(None, None, max(int(samples_per_cycle / _PROBES_PER_CYCLE), 1))
@@ -140,7 +147,7 @@ class _Solved:
         if scale not in self._by_scale:
             liquid, (particles, moments_a_m2_kg, material) = self._suspension, self._contents
             conditions = liquid.viscosity_pa_s, scale * self._stepped_t, self._step_s, liquid.temperature_k
-            moments = respond(particles, *conditions, material)
+            moments = respond(particles, *conditions, material, self._steps_per_period)
             self._by_scale[scale] = moments_a_m2_kg @ moments
         return self._by_scale[scale]
 

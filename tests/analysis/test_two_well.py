@@ -90,10 +90,10 @@ def test_blocked_neel_is_the_coupled_model_in_an_ever_thicker_liquid():
     assert error(solve(PARTICLES, 1e-3, *setting), blocked) > 0.1
 
 
-def interpolated_rate(sigma, xi, angles_rad):
+def interpolated_rate(sigma, xi, angles_rad, damping=0.1):
     fields, cosines = np.array([xi]), np.cos(angles_rad)
     return np.exp(
-        log_rate(sigma, fields, cosines, 0.1) + log_populations(log_partition(sigma, fields, cosines))
+        log_rate(sigma, fields, cosines, damping) + log_populations(log_partition(sigma, fields, cosines))
     )[0]
 
 
@@ -104,11 +104,21 @@ def test_the_rate_at_zero_field_has_browns_high_barrier_form(sigma):
     assert interpolated_rate(sigma, 0.0, np.array([0.3]))[0] == pytest.approx(brown, rel=0.01)
 
 
-@pytest.mark.parametrize(("sigma", "xi"), [(9.3, 1.7), (14.1, 4.4), (21.7, 8.2)])
-def test_the_lattice_gives_the_rates_between_its_nodes(sigma, xi):
+@pytest.mark.parametrize(("sigma", "xi", "damping"), [(9.3, 1.7, 0.1), (14.1, 4.4, 0.1), (21.7, 8.2, 0.1), (6.1, 1.7, 0.5)])
+def test_the_lattice_gives_the_rates_between_its_nodes(sigma, xi, damping):
+    """That of a damping of 0.1 is shipped, and any other is solved."""
     angles_rad = np.array([0.03, 0.2, 0.7, 1.3])
-    solved = slowest_rate(sigma, xi, angles_rad, 0.1, barrier=20)
-    np.testing.assert_allclose(interpolated_rate(sigma, xi, angles_rad), solved, rtol=0.005)
+    solved = slowest_rate(sigma, xi, angles_rad, damping, barrier=20)
+    np.testing.assert_allclose(interpolated_rate(sigma, xi, angles_rad, damping), solved, rtol=0.005)
+
+
+@pytest.mark.parametrize("viscosity_pa_s", [1e-3, 0.1, np.inf])
+def test_knowing_the_period_changes_no_moment(viscosity_pa_s):
+    """The field rises, stays, steps up, stays and falls."""
+    periods = np.arange(24 * 120) / 120
+    envelope_t = np.interp(periods, [0, 2, 12, 13, 22, 24], [0, 0.008, 0.008, 0.01, 0.01, 0])
+    conditions = PARTICLES, viscosity_pa_s, envelope_t * np.sin(2 * np.pi * periods), 1e-3 / 120, KELVIN
+    np.testing.assert_allclose(respond(*conditions, period=120), respond(*conditions), atol=1e-5)
 
 
 def test_a_well_at_zero_field_has_its_closed_form():

@@ -84,8 +84,12 @@ def respond(
     step_s: float,
     temperature_k: float,
     material: Material = PAPER_MATERIAL,
+    period: int = 0,
 ) -> FloatArray:
-    """(particles, samples): the coupled model's moment over Ms Vc, from zero-field equilibrium."""
+    """(particles, samples): the coupled model's moment over Ms Vc, from zero-field equilibrium.
+
+    It saves time to know the `period`, in samples, with which a part of the field repeats.
+    """
     from mps_analysis.models.two_well.sampled import follow_field
 
     field_t = np.asarray(field_t, dtype=float)
@@ -97,4 +101,4 @@ def respond(
     if not field_t.any():
         return np.zeros((len(particles), len(field_t)))
     require_solvable(particles, np.abs(field_t).max(), material, temperature_k)
-    return follow_field(particles, viscosity_pa_s, field_t, step_s, temperature_k, material)
+    return follow_field(particles, viscosity_pa_s, field_t, step_s, temperature_k, material, period)

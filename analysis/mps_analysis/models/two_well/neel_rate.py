@@ -1,7 +1,8 @@
 """The Néel rate λ of any particle, from one lattice in (σ, ξ, angle) that all particles share.
 
 ln λ is steep, and has sharp bends that come from the wells' populations and from the barrier's rim. Both are
-known in closed form. With them taken out, the remainder is smooth enough for a coarse lattice.
+known in closed form. With them taken out, the remainder is smooth enough for a coarse lattice. That of
+the usual damping comes with the package, and `analysis/make_atlas.py` makes it.
 """
 
 import hashlib
@@ -16,10 +17,12 @@ from scipy.special import i0e
 from mps_analysis import cache_files
 from mps_analysis.arrays import FloatArray
 from mps_analysis.compiling import folder_for
+from mps_analysis.models.two_well.core import DEEP_SIGMA
 from mps_analysis.models.two_well.neel_mode import slowest_rate
 from mps_analysis.models.two_well.partition import log_partition
 from mps_analysis.models.two_well.stencil import POINTS, lagrange_matrix
 
+SHIPPED_DAMPING, SHIPPED_PATH = 0.1, Path(__file__).with_name("neel_rate.npy")
 _ANGLES = 12
 _SIGMA_STEP = 0.3  # In √(1 + σ).
 _COLUMNS = np.linspace(0, 50, 5001)
@@ -34,14 +37,33 @@ _SOURCE = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).par
 
 def log_rate(sigma: float, xi: FloatArray, cosines: FloatArray, damping: float) -> FloatArray:
     """(xi, cosines): ln(λ τN) less `log_populations`, for ξ ≥ 0 and cosines ≥ 0."""
-    row = (np.sqrt(1 + sigma) - 1) / _SIGMA_STEP
     held = np.minimum(xi, _LARGEST_XI)
-    column = np.interp(held, _xi_at(_COLUMNS), _COLUMNS)
-    rows, columns = max(int(row) + 4, POINTS), max(int(column.max()) + 2, POINTS)
-    plane = lagrange_matrix(np.array(row), rows) @ _lattice(rows, columns, damping)
+    row, column = _place(sigma, held)
+    rows, columns = _extent(row, column)
+    lattice = _shipped()[:columns, :rows] if damping == SHIPPED_DAMPING else _lattice(rows, columns, damping)
+    plane = lagrange_matrix(np.array(row), rows) @ lattice
     curves = lagrange_matrix(column, columns, even=True) @ plane
     weights = lagrange_matrix(_angle_place(np.arccos(cosines), held[:, None]), _ANGLES, even=True)
     return np.asarray((weights @ curves[:, :, None])[:, :, 0] + _log_rim(xi, cosines))
+
+
+def whole_lattice(damping: float) -> FloatArray:
+    """Solved as far as any particle needs it."""
+    return _lattice(*_extent(*_place(DEEP_SIGMA, np.array([_LARGEST_XI]))), damping)
+
+
+@cache
+def _shipped() -> FloatArray:
+    return np.asarray(np.load(SHIPPED_PATH))
+
+
+def _place(sigma: float, xi: FloatArray) -> tuple[float, FloatArray]:
+    """The fractional row and columns."""
+    return (np.sqrt(1 + sigma) - 1) / _SIGMA_STEP, np.interp(xi, _xi_at(_COLUMNS), _COLUMNS)
+
+
+def _extent(row: float, column: FloatArray) -> tuple[int, int]:
+    return max(int(row) + 4, POINTS), max(int(column.max()) + 2, POINTS)
 
 
 def log_populations(log_z: FloatArray) -> FloatArray:

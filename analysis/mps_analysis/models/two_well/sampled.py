@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from mps_analysis.arrays import FloatArray, IntArray
 from mps_analysis.models.two_well.core import cores_of
-from mps_analysis.models.two_well.kernel import LANES
+from mps_analysis.models.two_well.kernel import LANES, Marcher
 from mps_analysis.models.two_well.stencil import POINTS, lagrange_matrix
 from mps_analysis.models.two_well.wells import Mesh, lane_meshes
 from mps_analysis.particles import Material, Particles
@@ -18,6 +18,9 @@ from mps_analysis.particles import Material, Particles
 _PEAKS_PER_OCTAVE = 4
 # A step may be this much too long, rather than half as long.
 _STEP_SLACK = 0.15
+# As shares of their peaks: a field this like the last period's is the same, and a moment that can drift by
+# no more than this until the end has settled.
+_SAME_FIELD, _SETTLED = 1e-6, 1e-4
 # The next three values of the cubic through the last four.
 _CONTINUATION = np.array([[-1, 4, -6, 4], [-4, 15, -20, 10], [-10, 36, -45, 20]])
 
@@ -29,6 +32,7 @@ def follow_field(
     step_s: float,
     temperature_k: float,
     material: Material,
+    period: int,
 ) -> FloatArray:
     """(particles, samples). The time step is what the particles need, and may span many samples."""
     peak_t = np.abs(field_t).max()
@@ -48,7 +52,9 @@ def follow_field(
         stride = 2 * np.pi / (turn_rad * max(core.steps_per_period(peak_t) for core in lanes))
         skip, split = max(int(stride + _STEP_SLACK), 1), math.ceil(1 / stride - _STEP_SLACK) or 1
         times_s = step_s * skip / split, [core.neel_time_s for core in lanes], brown_times_s[members]
-        marched = mesh.weight * mesh.marcher(*times_s).march(mesh.levels(_refined(field[::skip], split)))
+        stepped = _refined(field[::skip], split)
+        steps = math.lcm(period, skip) // skip * split or len(stepped)
+        marched = mesh.weight * _march(mesh, mesh.marcher(*times_s), stepped, steps)
         return np.array([_refined(row[::split], skip)[: len(field)] for row in marched.T[: len(members)]])
 
     # The fine mesh of the hardest lanes takes about as long as all else, so it starts first.
@@ -61,6 +67,24 @@ def follow_field(
         for (members, _), part in zip(jobs, threads.map(follow, *zip(*jobs, strict=True)), strict=True):
             moments[members] += part
     return moments
+
+
+def _march(mesh: Mesh, marcher: Marcher, field: FloatArray, period: int) -> FloatArray:
+    """(steps, LANES). Once the particles have settled, a period that repeats the last is not solved again."""
+    periods = np.split(field, range(period, len(field), period))
+    same = _SAME_FIELD * np.abs(field).max()
+    moments: list[FloatArray] = []
+    solved, is_settled = np.zeros(0), False
+    for number, this in enumerate(periods):
+        repeats = len(this) == len(solved) and np.abs(this - solved).max() < same
+        if repeats and is_settled:
+            moments.append(moments[-1])
+            continue
+        moment, left = marcher.march(mesh.levels(this)), len(periods) - number
+        is_settled = repeats and left * np.abs(moment - moments[-1]).max() < _SETTLED * np.abs(moment).max()
+        moments.append(moment)
+        solved = this
+    return np.concatenate(moments)
 
 
 def _refined(samples: FloatArray, factor: int) -> FloatArray:
