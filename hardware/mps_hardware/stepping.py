@@ -11,6 +11,7 @@ from mps_hardware.current import Reading, check_response, read_current
 from mps_hardware.errors import RigFault
 from mps_hardware.forecast import Evidence, forecast, growth, weigh
 from mps_hardware.limits import Peaks, limit_peaks, peak
+from mps_hardware.load import Load
 from mps_hardware.plan import BurstPlan, build_burst, too_near
 from mps_hardware.rig import Rig
 from mps_hardware.safety import SafeDaq
@@ -52,6 +53,8 @@ class LoadMemory:
         self.was_left = True
         self.latest: BurstPlan | None = None  # The drive of the last burst, unless the rig has idled since.
         self.idle_peaks: Peaks = np.zeros(3)  # What flows with no drive.
+        # The volts that were last weighed for each drive and load, and their peaks. Nothing here is measured.
+        self.drawn: dict[tuple[BurstPlan, Load], tuple[bytes, Peaks]] = {}
 
     def forget(self) -> None:
         self._entries.clear()
@@ -110,7 +113,6 @@ class Climb:
         self._rig, self._daq, self._memory = rig, daq, memory
         self._output_step_v = daq.card.output_step_v
         self._forecast: tuple[Evidence | None, bytes, Peaks] = (None, b"", np.zeros(3))
-        self._drawn: tuple[bytes, Peaks] = (b"", np.zeros(3))
         self._lowered_bursts = 0
         self._distortion = 0.0  # Of the last burst.
         # A tenth, unless that would drown in noise and in the steps of the output.
@@ -187,8 +189,10 @@ class Climb:
 
     def _drawn_peaks(self, series_v: Series) -> Peaks:
         """By the load. A short burst peaks as high as a long one, and is quicker to work out."""
-        if self._drawn[0] != series_v.tobytes():
-            plan, samples = self.plan, _SAMPLES_PER_TERM * len(series_v)
+        plan, load = self.plan, self._daq.load
+        kept = self._memory.drawn.get((plan, load))
+        if kept is None or kept[0] != series_v.tobytes():
+            samples = _SAMPLES_PER_TERM * len(series_v)
             short = replace(
                 plan,
                 shape=replace(plan.shape, periods=1),
@@ -198,8 +202,8 @@ class Climb:
             )
             padded_v = np.pad(series_v, (0, len(short.series_a) - len(series_v)))
             burst = build_burst(self._rig, short, padded_v, np.zeros_like(padded_v))
-            self._drawn = series_v.tobytes(), self._daq.load.driven_by(burst).peaks
-        return self._drawn[1]
+            kept = self._memory.drawn[plan, load] = series_v.tobytes(), load.driven_by(burst).peaks
+        return kept[1]
 
     def _safe_fraction(self, series_v: Series, up_to: float) -> float:
         fraction, least_growth = up_to, 1.0 if self.bursts else _TURNED_KNOB

@@ -76,6 +76,7 @@ class Plan:
         self._planner = planner or (lambda request, shape: plan_burst(rig, request, shape))
         self._played: dict[Drive, Drive] = {}
         self._drives: dict[str, list[Drive]] = {}
+        self._samples_s: dict[str, float] = {}  # The time that is left is summed anew at every sample.
         self.admit(protocol.samples)
 
     def admit(self, samples: Iterable[Sample]) -> None:
@@ -134,6 +135,11 @@ class Plan:
 
     def sample_s(self, sample: Sample) -> float:
         """Without the time that the operator takes."""
+        if sample.name not in self._samples_s:
+            self._samples_s[sample.name] = self._duration_s(sample)
+        return self._samples_s[sample.name]
+
+    def _duration_s(self, sample: Sample) -> float:
         protocol, drives = self.protocol, self.drives_of(sample)
         step_s = self.step_s(Step("sample", dict.fromkeys(drives, 0)))
         empties = protocol.acquisitions_of(sample) // len(drives) - protocol.points

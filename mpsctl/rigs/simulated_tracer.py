@@ -39,6 +39,11 @@ def load_tracer(name: str) -> SimulatedTracer:
 
 
 @lru_cache(maxsize=20)
+def _listed(tracer: SimulatedTracer) -> tuple[Particles, FloatArray, Material]:
+    return tracer.particles, tracer.moments_a_m2_kg, tracer.material
+
+
+@lru_cache(maxsize=20)
 def _stated(tracer: TracerFile) -> "Tracer":
     from mps_analysis.properties.tracer import Tracer
 
@@ -58,7 +63,7 @@ class Suspension:
     def contents(self, drive: Drive) -> tuple[Particles, FloatArray, Material]:
         """The particles to solve under such a drive, and their saturation moments for 1 kg of iron."""
         if isinstance(tracer := self.tracer, SimulatedTracer):
-            particles, moments_a_m2_kg, material = tracer.particles, tracer.moments_a_m2_kg, tracer.material
+            particles, moments_a_m2_kg, material = _listed(tracer)
         else:
             stated, hertz, peak_t = _stated(tracer), drive.frequency_hz, drive.amplitude_t
             drives = [Drive(hertz, peak_t), Drive(hertz, 0.7 * peak_t), Drive(2 * hertz, peak_t)]

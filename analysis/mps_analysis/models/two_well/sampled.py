@@ -55,7 +55,7 @@ def follow_field(
         stepped = _refined(field[::skip], split)
         steps = math.lcm(period, skip) // skip * split or len(stepped)
         marched = mesh.weight * _march(mesh, mesh.marcher(*times_s), stepped, steps)
-        return np.array([_refined(row[::split], skip)[: len(field)] for row in marched.T[: len(members)]])
+        return _refined(marched[::split, : len(members)], skip)[: len(field)].T
 
     # The fine mesh of the hardest lanes takes about as long as all else, so it starts first.
     jobs = [
@@ -88,17 +88,16 @@ def _march(mesh: Mesh, marcher: Marcher, field: FloatArray, period: int) -> Floa
 
 
 def _refined(samples: FloatArray, factor: int) -> FloatArray:
-    """`factor` values for each sample, starting at it."""
+    """`factor` values for each sample, starting at it, along the first axis."""
     if factor == 1:
         return samples
-    before, after = (
-        np.full(POINTS // 2 - 1, samples[0]),
-        _CONTINUATION @ samples.take(range(-4, 0), mode="wrap"),
-    )
-    padded = np.concatenate([before, samples, after])
-    return np.asarray(sliding_window_view(padded, POINTS).copy() @ _weights(factor)).ravel()
+    columns = samples.reshape(len(samples), -1)
+    before = columns[:1].repeat(POINTS // 2 - 1, axis=0)
+    after = _CONTINUATION @ columns.take(range(-4, 0), axis=0, mode="wrap")
+    around = sliding_window_view(np.concatenate([before, columns, after]), POINTS, axis=0)
+    return np.asarray(_weights(factor) @ around.swapaxes(1, 2)).reshape(-1, *samples.shape[1:])
 
 
 @lru_cache(maxsize=128)
 def _weights(factor: int) -> FloatArray:
-    return lagrange_matrix(POINTS // 2 - 1 + np.arange(factor) / factor, POINTS).T.copy()
+    return lagrange_matrix(POINTS // 2 - 1 + np.arange(factor) / factor, POINTS)
