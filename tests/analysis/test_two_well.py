@@ -104,7 +104,9 @@ def test_the_rate_at_zero_field_has_browns_high_barrier_form(sigma):
     assert interpolated_rate(sigma, 0.0, np.array([0.3]))[0] == pytest.approx(brown, rel=0.01)
 
 
-@pytest.mark.parametrize(("sigma", "xi", "damping"), [(9.3, 1.7, 0.1), (14.1, 4.4, 0.1), (21.7, 8.2, 0.1), (6.1, 1.7, 0.5)])
+@pytest.mark.parametrize(
+    ("sigma", "xi", "damping"), [(9.3, 1.7, 0.1), (14.1, 4.4, 0.1), (21.7, 8.2, 0.1), (6.1, 1.7, 0.5)]
+)
 def test_the_lattice_gives_the_rates_between_its_nodes(sigma, xi, damping):
     """That of a damping of 0.1 is shipped, and any other is solved."""
     angles_rad = np.array([0.03, 0.2, 0.7, 1.3])

@@ -34,7 +34,7 @@ def test_the_demo_predicts_each_viscosity_from_the_other_five(demo, tmp_path, cl
     assert len(demo["left_out"]) == 6
     assert 0 < demo["prediction_nrmse_percent"] < 0.5 and demo["residual"] < 0.0015
     assert "imulated" in (folder / "report.html").read_text(encoding="utf-8")
-    assert (folder / "run.h5").stat().st_size < 250e6
+    assert (folder / "run.h5").stat().st_size < 60e6
 
     assert cli("fit", folder / "run.h5", "--out", tmp_path / "again.h5", "--json").json["residual"] == (
         pytest.approx(demo["residual"], rel=1e-9)
