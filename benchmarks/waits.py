@@ -3,16 +3,19 @@
     python -m benchmarks.waits [PART ...] [--against CHECKOUT]
 
 `--against` runs each command on another checkout too, such as that of the last release. Without a part it
-times the everyday commands. `runs` writes 2.5 GB to the temporary folder.
+times the everyday commands, and `commands` times all others once. `runs` writes 2.5 GB to the temporary
+folder.
 """
 
 import argparse
 import os
+import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -20,9 +23,11 @@ import openpyxl
 
 from benchmarks.commands import Cost, run, show
 from benchmarks.long_traces import write_trace
+from benchmarks.studies import quick_rig
 from mpsctl.acquisition.acquire import acquire
+from mpsctl.cli.app import with_wildcards
 from mpsctl.paper.protocol import paper_protocol
-from mpsctl.protocol import save_protocol
+from mpsctl.protocol import Sample, load_protocol, save_protocol
 from mpsctl.rigs.loading import load_rig
 
 _PARTICLE = "--core-nm 20 --hydro-nm 50 --anisotropy-kj-m3 6 --viscosity-mpa-s 1 --amplitude-mt 10"
@@ -37,6 +42,50 @@ _EVERYDAY = {
     "simulate": f"simulate {_PARTICLE} --frequency-hz 2000",
     "harmonics": "harmonics {0}/demo/run.h5",
     "--help": "--help",
+}
+_EXAMPLES = Path(__file__).parents[1] / "examples"
+_FIT, _RUN, _DRIVE = "{0}/demo/fit.h5", "{0}/demo/run.h5", "--frequency-hz 25000 --amplitude-mt 12"
+_PROPERTIES = ("loop", "psf", "heating", "susceptibility", "magnetisation")
+# `{0}` holds the inputs, and `{1}` is empty.
+COMMANDS = {
+    "--help": "--help",
+    "init": "init {1}/study",
+    "doctor": "doctor --rig simulated",
+    "calibrate delay": "calibrate delay --rig simulated --yes",
+    "info of a run": f"info {_RUN}",
+    "info of a run, verified": f"info {_RUN} --verify",
+    "info of a fit": f"info {_FIT}",
+    "amend": "amend {0}/warm.h5 --reason timed",
+    "harmonics of a run": f"harmonics {_RUN}",
+    "harmonics of a trace": "harmonics {0}/trace.csv --signal CH1 --field CH2",
+    "summary of a dilution": "summary {0}/dilution.h5",
+    "summary of a sweep": "summary {0}/amplitude-sweep.h5 --out {1}/sweep.xlsx",
+    "import of 15 loops": "import {0}/loops/*.csv --viscosity-mpa-s 0.89 --out {1}/loops.csv",
+    "export of a run": f"export {_RUN} --out {{1}}/run.csv",
+    "export of a run, MDF": "export {0}/warm.h5 --out {1}/mdf --format mdf",
+    "export of a fit": f"export {_FIT} --out {{1}}/fit.xlsx",
+    "export of the methods": f"export {_FIT} --what methods --out {{1}}/methods.txt",
+    "export of a tracer file": f"export {_FIT} --what tracer --out {{1}}/tracer.toml",
+    "simulate": f"simulate {_PARTICLE} --frequency-hz 1000",
+    "simulate, two drives": f"simulate {_PARTICLE} --frequency-hz 24000 --cross-amplitude-mt 12 "
+    "--cross-frequency-hz 25500",
+    "predict": f"predict {_FIT} --viscosity-mpa-s 3",
+    "predict at a new temperature": f"predict {_FIT} --temperature-k 305",
+    "predict at a new drive": f"predict {_FIT} --frequency-hz 1500 --amplitude-mt 12",
+    "predict with an offset": f"predict {_FIT} --frequency-hz 1000 --amplitude-mt 10 --offset-mt 3",
+    **{f"predict {what}": f"predict {_FIT} --what {what} {_DRIVE}" for what in _PROPERTIES},
+    "predict from a tracer file": f"predict {{0}}/tracer.toml {_DRIVE}",
+    "predict psf from a tracer file": f"predict {{0}}/tracer.toml --what psf {_DRIVE}",
+    "estimate 6 viscosities": f"estimate {_FIT} {_RUN}",
+    "estimate 3 temperatures": f"estimate {_FIT} {{0}}/warm.h5 --quantity temperature",
+    "estimate 3 of both": f"estimate {_FIT} {{0}}/warm.h5 --quantity both",
+    "estimate 3 bound shares": f"estimate {_FIT} {{0}}/warm.h5 --quantity bound-fraction",
+    "estimate iron": "estimate {0}/iron.h5 {0}/iron.h5 --quantity iron",
+    "compare": "compare {0}/batches.h5",
+    "optimize": f"optimize {_FIT} --rig simulated",
+    "optimize for temperature": f"optimize {_FIT} --rig simulated --quantity temperature",
+    "reproduce": "reproduce",
+    "dictionary list": "dictionary list",
 }
 _BUILD = "dictionary build --preset paper"
 _MEASURE = "measure {0}/protocol.toml --rig simulated --out {0}/run.h5 --yes"
@@ -97,6 +146,42 @@ def everyday(against: Path | None) -> None:
     with cold_start(against) as sides:
         for what, line in _EVERYDAY.items():
             sides.time(what, line)
+
+
+def write_inputs(folder: Path) -> None:
+    """What `COMMANDS` read, apart from the demo's files."""
+    rig, paper = quick_rig(), paper_protocol()
+    for name in ("dilution", "amplitude-sweep", "iron", "batches"):
+        acquire(load_protocol(_EXAMPLES / f"{name}.toml"), rig, folder / f"{name}.h5")
+    like = {
+        "tracer": paper.samples[0].tracer,
+        "iron_mg": paper.samples[0].iron_mg,
+        "glycerol_vol_percent": 36,
+    }
+    vials = tuple(Sample(name=f"{kelvin} K", temperature_k=kelvin, **like) for kelvin in (288, 303, 318))
+    acquire(paper.model_copy(update={"samples": vials, "repeats": 2}), rig, folder / "warm.h5")
+    shutil.copy(_EXAMPLES.with_name("calibration") / "tracers" / "perimag-like.toml", folder / "tracer.toml")
+    write_trace("Rigol", 100_000, folder)
+    (folder / "loops").mkdir()
+    phases = np.linspace(0, 2 * np.pi, 1000, endpoint=False)
+    for kilohertz, millitesla in product((10, 20, 30, 40, 50), (5, 15, 30)):
+        moments_am2 = 1e-6 * np.tanh(millitesla / 10 * np.sin(phases - kilohertz / 100))
+        columns = np.column_stack(
+            [phases / (2e3 * np.pi * kilohertz), millitesla * np.sin(phases), moments_am2]
+        )
+        path = folder / "loops" / f"{kilohertz}-{millitesla}.csv"
+        np.savetxt(path, columns, delimiter=",", header="t (s),B (mT),m (A m2)", comments="")
+
+
+def commands(_: Path | None) -> None:
+    """Every command that `everyday` leaves out, each from an empty cache. Ours only."""
+    with cold_start(None) as sides:
+        run(sides.ours, "demo", "--out", sides.ours / "demo")
+        write_inputs(sides.ours)
+        for what, line in COMMANDS.items():
+            with tempfile.TemporaryDirectory() as empty:
+                words = with_wildcards([word.format(sides.ours, empty) for word in line.split()])
+                show(what, run(Path(empty), *words)[1])
 
 
 def dictionary(against: Path | None) -> None:
@@ -226,6 +311,7 @@ def reader_limits(against: Path | None) -> None:
 
 PARTS = {
     "everyday": everyday,
+    "commands": commands,
     "dictionary": dictionary,
     "scaling": scaling,
     "runs": runs,

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+MU0 = 4e-7 * math.pi  # In T m/A.
+
 
 @dataclass(frozen=True)
 class Dimension:

@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from typing import TypeAlias
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 from mps_analysis.details import NO_DETAILS, Details
 from mps_analysis.drive import Drive
@@ -249,7 +249,7 @@ class Trend:
 
     @property
     def is_clear(self) -> bool:
-        sigmas = stdtrit(self.points - 2, 1 - _FALSE_TREND_RATE / 2)
+        sigmas = scipy.special.stdtrit(self.points - 2, 1 - _FALSE_TREND_RATE / 2)
         return bool(abs(self.change) > max(sigmas * self.spread, _LEAST_TREND))
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mps_analysis.arrays import FloatArray
+from mps_analysis.dimensions import MU0
 from mps_analysis.errors import InputError, Remark
 from mpsctl.exchange import channel_choice as choice
 from mpsctl.fileio.columns import LIMIT_COLUMNS, read_columns
@@ -21,7 +22,7 @@ from mpsctl.fileio.mat import holds_arrays, read_arrays
 from mpsctl.fileio.numbers import NumberStyle
 from mpsctl.fileio.recording import Column, Recording, Stated, even_step, named_column, stated_unit
 from mpsctl.fileio.tdms import is_tdms, read_tdms
-from mpsctl.fileio.units import MAGNETISATION, MU0
+from mpsctl.fileio.units import MAGNETISATION
 
 Arrays: TypeAlias = Mapping[str, ArrayLike]  # By the headings that a file would have.
 

@@ -46,9 +46,10 @@ def is_magnetometry(path: Path, *, is_doubted: bool = False) -> bool:
     except InputError:
         return not is_doubted and "time_s" not in names
     header, lines = find_header(text, NAMES), text.split("\n")
-    fields_t, times_s = (_column(name, header, lines) for name in ("field_mt", "time_s"))
+    times_s = _column("time_s", header, lines)
     if len(times_s) > 1 and np.ptp(times_s) < 1:
         return False
+    fields_t = _column("field_mt", header, lines)
     if np.abs(fields_t).max(initial=0) > _STRONGEST_AC_T:
         return True
     if len(times_s) > 1:

@@ -206,6 +206,8 @@ def split_line(line: str, separator: str | None) -> list[str]:
     if separator is None:
         # A unit in brackets belongs to the name before it.
         return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+(?: [(\[][^)\]]*[)\]])?', line)]
+    if '"' not in line:
+        return _trimmed(line[:100_000].split(separator))
     return _trimmed(next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), []))
 
 

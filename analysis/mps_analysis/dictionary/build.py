@@ -60,11 +60,12 @@ class Dictionary:
         """For a fit, which judges the solver's range by the particles that carry weight."""
         wanted = [each if self.is_in_atlas(each) else at_level(each) for each in conditions]
         distinct = list(dict.fromkeys(wanted))
-        self._check(distinct)
         keys = {each: (cache.cache_folder(), self.grid, self.material, self.model, each) for each in distinct}
         with _kept_lock:
             found = {each: _kept[key] for each, key in keys.items() if key in _kept}
-        found |= self._build([each for each in distinct if each not in found], progress)
+        if missing := [each for each in distinct if each not in found]:
+            self._check(distinct)
+            found |= self._build(missing, progress)
         with _kept_lock:
             for each, table in found.items():
                 table.values.flags.writeable = False

@@ -3,7 +3,7 @@
 from typing import Literal
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from mps_analysis.arrays import FloatArray, IntArray
 from mps_analysis.dictionary.grid import Grid
@@ -45,7 +45,7 @@ class Marginal:
         # Core plus coating reaches one diameter in several ways, which differ by rounding.
         _, first, places = np.unique((sizes / sizes.max()).round(9), return_index=True, return_inverse=True)
         cells = (counts.astype(float), (np.arange(len(indices)), places[indices]))
-        self._sums = sparse.csr_array(cells, shape=(len(indices), len(first)))
+        self._sums = scipy.sparse.csr_array(cells, shape=(len(indices), len(first)))
         self._own: FloatArray = sizes[first]
         steps = np.array(grid.axes[list(QUANTITIES).index(quantity)])
         self._axis = steps[np.isfinite(steps)] + (np.median(grid.cores_m) if quantity == "hydro" else 0)

@@ -60,7 +60,7 @@ class SolvedTable:
         indices: IntArray | None = None,
     ) -> ComplexArray:
         """(mixtures, viscosities, harmonics), for weights of all particles or of those at `indices`."""
-        if indices is not None:
+        if indices is not None and not np.array_equal(indices, np.arange(len(self))):
             weights, given = np.zeros((len(weights), len(self))), weights
             weights[:, indices] = given
         cores, nodes, kinds, _ = self.values.shape

@@ -9,6 +9,7 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
+import scipy
 
 from mps_analysis.arrays import FloatArray, IntArray, Progress
 from mps_analysis.dictionary.build import Dictionary, solve_table
@@ -59,15 +60,13 @@ def _mixtures(
     tables: list[SolvedTable], volumes: FloatArray, shares: FloatArray
 ) -> tuple[IntArray, FloatArray]:
     """The kinds to solve, and (kinds, solved ones): how much of each makes a kind's signal."""
-    from scipy.linalg.lapack import dpstrf
-
     products = np.zeros((len(volumes), len(volumes)))
     for table in tables:
         signals = table.values[:, _NODES].swapaxes(1, 2).reshape(len(volumes), -1).view(float)
         signals = signals / volumes[:, None]
         products += signals @ signals.T / ((shares @ signals) ** 2).sum()
     weights = (shares + 1e-3 * shares.max()) ** 0.5
-    _, order, rank, _ = dpstrf(products * np.outer(weights, weights))
+    _, order, rank, _ = scipy.linalg.lapack.dpstrf(products * np.outer(weights, weights))
     chosen = order[: min(rank, SOLVED_KINDS)] - 1
     mixtures = np.linalg.lstsq(products[np.ix_(chosen, chosen)], products[chosen], rcond=1e-13)[0].T
     return chosen, mixtures * volumes[:, None] / volumes[chosen]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+import scipy
 
 from mps_analysis.dictionary.marginals import QUANTITIES, WEIGHTINGS, Quantity, Weighting
 from mps_analysis.drive import Drive
@@ -52,7 +52,7 @@ def _size_chart(fit: Fit, quantity: Quantity, weighting: Weighting) -> Chart:
     sizes, band = size_distribution(fit, quantity, weighting), size_band(fit, quantity, weighting)
     x, label = band.sizes * factor, "All that fit about as well" if fit.options.draws else ""
     # The edges are the extremes of a few hundred draws, whose teeth are chance.
-    low, high = gaussian_filter1d([band.low, band.high], _EDGE_BLUR, mode="nearest")
+    low, high = scipy.ndimage.gaussian_filter1d([band.low, band.high], _EDGE_BLUR, mode="nearest")
     edges = np.minimum(low, band.density), np.maximum(high, band.density)
     alike = Series(x, edges[1], label, Look(BLUE, "band"), band=edges)
     if not sizes.is_fixed:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.dictionary import SolvedTable
@@ -35,7 +35,7 @@ class Columns:
     """Acts as the (particles, rows) matrix `basis` × `mixing`ᵀ."""
 
     basis: ComplexArray  # (particles, entries)
-    mixing: sparse.csr_array  # (rows, entries), real
+    mixing: "scipy.sparse.csr_array"  # (rows, entries), real
 
     def __len__(self) -> int:
         return len(self.basis)
@@ -103,4 +103,4 @@ def columns_of(
         columns = table.columns(viscosity_pa_s, harmonics)
         basis[:, span] = (columns if scales is None else columns * scales).T
     cells = (np.concatenate(shares), (np.concatenate(rows), np.concatenate(places)))
-    return Columns(basis, sparse.csr_array(cells, shape=(len(observations.values), entries)))
+    return Columns(basis, scipy.sparse.csr_array(cells, shape=(len(observations.values), entries)))

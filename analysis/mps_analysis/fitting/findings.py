@@ -183,9 +183,15 @@ class Findings(Plotted):
 
     def members(self, with_draws: bool) -> tuple[IntArray, FloatArray]:
         """The grid's particles that the best fit, or also its draws, use, and their weights."""
-        weights = self.ensemble.weights if with_draws else self.ensemble.weights[:1]
-        is_used = weights.any(axis=0)
-        return self.ensemble.indices[is_used], weights[:, is_used]
+        if with_draws:
+            return self._all_members
+        (used,) = self.ensemble.weights[0].nonzero()
+        return self.ensemble.indices[used], self.ensemble.weights[:1, used]
+
+    @cached_property
+    def _all_members(self) -> tuple[IntArray, FloatArray]:
+        is_used = self.ensemble.weights.any(axis=0)
+        return self.ensemble.indices[is_used], self.ensemble.weights.compress(is_used, axis=1).astype(float)
 
     @cached_property
     def _by_drive(self) -> dict[Drive, DriveFit]:

@@ -7,7 +7,7 @@ errors of 1. The population, the free weights and the draws are all found from t
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import cho_solve, solve_triangular
+import scipy
 
 from mps_analysis.arrays import ComplexArray, FloatArray
 from mps_analysis.fitting.chain import deviation_shape
@@ -57,7 +57,7 @@ class Linearised:
         prior = np.where(np.arange(len(self._gram)) < count, 1.0, jitter)
         self._root = np.linalg.cholesky(self._gram + np.diag(prior))
         whitened = as_real(self._whitened(self._unexplained))
-        self._pulls = solve_triangular(self._root, self._design @ whitened, lower=True)
+        self._pulls = scipy.linalg.solve_triangular(self._root, self._design @ whitened, lower=True)
 
         self._here = coordinates.of(solution.weights)
         self.matrix = self._root[count:, count:].T
@@ -116,7 +116,7 @@ class Linearised:
         """(count, amounts) for changes of the coordinates. Normal `chance` makes them draws."""
         count = self._count
         pulls = self._pulls[:count] - changes @ self._root[count:, :count] + chance
-        return np.asarray(solve_triangular(self._root[:count, :count].T, pulls.T).T)
+        return np.asarray(scipy.linalg.solve_triangular(self._root[:count, :count].T, pulls.T).T)
 
     def deviations_for(self, left: ComplexArray, chance: ComplexArray | float = 0.0) -> ComplexArray:
         """Of each row's slot, from what nothing else explains. Normal `chance` makes them draws."""
@@ -138,7 +138,7 @@ class Linearised:
         excess = (np.log(1 + ratios + steps + 1e-9) - np.log(1 + ratios + 1e-9) - steps) * self.fitted
         excess = np.where((np.abs(ratios) < 1) & (np.abs(steps) < 1), excess, 0)
         pulls = as_real(self._whitened(excess)) @ self._design[: self._count].T
-        mending = cho_solve((self._root[: self._count, : self._count], True), pulls.T).T
+        mending = scipy.linalg.cho_solve((self._root[: self._count, : self._count], True), pulls.T).T
         deviations += self.deviations_for(excess - mending @ self._shapes * self.fitted)
         return [self.moved(*each) for each in zip(weights, amounts + mending, deviations, strict=True)]
 

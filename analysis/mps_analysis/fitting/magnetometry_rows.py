@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from mps_analysis.arrays import ComplexArray, FloatArray
 from mps_analysis.fitting.columns import Columns, as_real
@@ -32,7 +32,9 @@ def rows_of(measurement: Magnetometry, options: FitOptions) -> Rows:
     count, largest = len(values), np.abs(values).max()
     return Rows(
         grid=options.grid,
-        columns=Columns(np.ascontiguousarray(basis.T, np.complex64), sparse.eye_array(count, format="csr")),
+        columns=Columns(
+            np.ascontiguousarray(basis.T, np.complex64), scipy.sparse.eye_array(count, format="csr")
+        ),
         places=np.zeros(0, np.int64),
         values=values,
         known=np.ones(count, complex),
@@ -101,7 +103,7 @@ def joined(parts: Sequence[Rows]) -> Rows:
         first,
         columns=Columns(
             np.hstack([part.columns.basis for part in parts]),
-            sparse.block_diag([part.columns.mixing for part in parts], format="csr"),
+            scipy.sparse.block_diag([part.columns.mixing for part in parts], format="csr"),
         ),
         values=of_all("values"),
         known=of_all("known"),

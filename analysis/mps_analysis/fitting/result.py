@@ -46,7 +46,7 @@ class Fit(Findings):
     """
 
     _curves: dict[object, Curve] = field(default_factory=dict, init=False, repr=False)
-    _thinned: dict[Condition, SolvedTable] = field(default_factory=dict, init=False, repr=False)
+    _solved: dict[object, SolvedTable] = field(default_factory=dict, init=False, repr=False)
 
     def harmonics(self, drive: Drive) -> IntArray:
         """Those chosen at a measured drive. At another, up to the highest chosen, where H is known."""
@@ -75,7 +75,7 @@ class Fit(Findings):
         return Signal(
             drive=drive,
             harmonics=chosen,
-            values=gain * self._span(viscosity_pa_s, drive, kelvin, chosen)[0],
+            values=gain * self.span(viscosity_pa_s, drive, kelvin, chosen)[0],
             tracer=self.tracer,
             viscosity_pa_s=viscosity_pa_s,
             temperature_k=kelvin,
@@ -107,8 +107,8 @@ class Fit(Findings):
         gains = self.transfer_draws(drive, chosen)
         if not self.options.draws:
             return gains
-        spanned = self._span(viscosity_pa_s, drive, kelvin, chosen, with_draws=True)
-        above = self._span(viscosity_pa_s * math.exp(_LOG_STEP), drive, kelvin, chosen)[0]
+        spanned = self.span(viscosity_pa_s, drive, kelvin, chosen, with_draws=True)
+        above = self.span(viscosity_pa_s * math.exp(_LOG_STEP), drive, kelvin, chosen)[0]
         slope = (above - spanned[0]) / _LOG_STEP
         spanned = spanned[_DRAWS] + slope * self.shared_viscosity_errors[:, None]
         spanned = spanned + self._slope_draws(viscosity_pa_s, drive, kelvin, chosen)
@@ -143,7 +143,7 @@ class Fit(Findings):
         if spreads is None or not self.dictionary.is_in_atlas(warmer):
             return np.zeros((self.options.draws, len(harmonics)), complex)
         here, there = (
-            self._span(viscosity_pa_s, drive, each, harmonics) for each in (kelvin, warmer.temperature_k)
+            self.span(viscosity_pa_s, drive, each, harmonics) for each in (kelvin, warmer.temperature_k)
         )
         errors = spreads * np.random.default_rng(2).standard_normal(len(spreads))
         return np.outer(errors, (there - here) / _LOG_WARMING)
@@ -175,7 +175,6 @@ class Fit(Findings):
         temperature_k: float | None = None,
         *,
         harmonics: ArrayLike | None = None,
-        with_draws: bool = False,
         window: Window | None = None,
         is_immobile: bool = False,
         progress: Progress | None = None,
@@ -188,13 +187,12 @@ class Fit(Findings):
         self.require_seen(*QUANTITIES)
         chosen, kelvin = self._harmonics(drive, harmonics), self._kelvin(temperature_k)
         window = window or self.window(drive)
-        key: tuple[object, ...] = (drive, kelvin, chosen.tobytes(), with_draws)
-        if is_immobile or window != self.window(drive):
-            key += (window, is_immobile)
-        elif held := self._held_curve(drive, kelvin, chosen, with_draws):
+        key = (drive, kelvin, chosen.tobytes(), window, is_immobile)
+        is_usual = window == self.window(drive) and not is_immobile
+        if is_usual and (held := self._held_curve(drive, kelvin, chosen, with_draws=False)):
             return held
         if key not in self._curves:
-            indices, weights = self.members(with_draws)
+            indices, weights = self.members(with_draws=False)
             table, places = self.table(Condition(drive, window, kelvin, int(chosen.max())), indices, progress)
             reach = self.reach_pa_s
             if is_immobile:
@@ -252,12 +250,14 @@ class Fit(Findings):
             # The spikes of the paper's method and of older fit files are quicker solved alone.
             are_few = self.ensemble.chain is None or 4 * len(indices) < len(grid.particles)
         if are_few:
-            table = solve_table(grid.particles.take(indices), condition, material, model, progress)
-            return table, np.arange(len(indices))
+            if (key := (condition, indices.tobytes())) not in self._solved:
+                particles = grid.particles.take(indices)
+                self._solved[key] = solve_table(particles, condition, material, model, progress)
+            return self._solved[key], np.arange(len(indices))
         if is_new and self.has_population:
-            if condition not in self._thinned:
-                self._thinned[condition] = thinned_table(self.dictionary, condition, self.weights, progress)
-            return self._thinned[condition], indices
+            if condition not in self._solved:
+                self._solved[condition] = thinned_table(self.dictionary, condition, self.weights, progress)
+            return self._solved[condition], indices
         return self.dictionary.tables_unwarned([condition], progress)[0], indices
 
     @property
@@ -324,24 +324,25 @@ class Fit(Findings):
             return None
         return part.curve if len(places) == len(part.harmonics) else part.curve.take(places)
 
-    def _span(
+    def span(
         self,
         viscosity_pa_s: float,
         drive: Drive,
         kelvin: float,
         harmonics: IntArray,
         with_draws: bool = False,
+        window: Window | None = None,
     ) -> ComplexArray:
-        """(members, harmonics)"""
+        """(members, harmonics): the spanned signal in one liquid."""
         self.require_seen(*QUANTITIES)
         require_viscosity(viscosity_pa_s)
+        window = window or self.window(drive)
         curve = self._curves.get((drive, kelvin, harmonics.tobytes()))
-        curve = curve or self._curves.get((drive, kelvin, harmonics.tobytes(), True))
         curve = curve or self._held_curve(drive, kelvin, harmonics, with_draws)
-        if curve and curve.covers(viscosity_pa_s):
+        if curve and curve.covers(viscosity_pa_s) and window == self.window(drive):
             best = curve.at([viscosity_pa_s])
             return np.vstack([best, curve.draws_at(viscosity_pa_s)]) if with_draws else best
-        condition = Condition(drive, self.window(drive), kelvin, int(harmonics.max()))
+        condition = Condition(drive, window, kelvin, int(harmonics.max()))
         # With the draws' particles, so that one table serves a prediction and its interval.
         indices, weights = self.members(with_draws=True)
         table, places = self.table(condition, indices)

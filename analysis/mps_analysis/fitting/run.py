@@ -6,7 +6,6 @@ from dataclasses import replace
 from itertools import compress
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import DataWarning, InputError, Remark, kind_of
@@ -33,6 +32,7 @@ from mps_analysis.magnetometry import (
 from mps_analysis.measurements.screening import distortions, rejected_vials, tidied, without_absent
 from mps_analysis.measurements.unit_slips import unit_doubts
 from mps_analysis.signal import Signal
+from mps_analysis.threads import one_blas_thread
 
 _USUAL_STEPS, _MOST_ATTEMPTS = 150, 3
 _LOWER_THRESHOLDS = (5.0, 2.0)
@@ -71,8 +71,7 @@ def fit(
     kept = [signal for signal in signals if signal.vial.label not in odd]
     observations, options, notes = prepared(kept, options, magnetometry)
     steps = _Steps(progress, tracer, options)
-    # The matrices are too small to gain from threads, and one thread sums in the same order on every run.
-    with threadpool_limits(1, user_api="blas"):
+    with one_blas_thread():
         for attempt in range(_MOST_ATTEMPTS):
             result, reasons = _fitted(observations, options, progress, steps.step)
             named = {observations.vials[vial].vial.label: reason for vial, reason in reasons.items()}

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from mps_analysis.arrays import FloatArray
 from mps_analysis.compounds import COMPOUNDS, Compound
@@ -95,4 +95,4 @@ def _per_moment(measurement: Magnetometry, compound: Compound) -> float | None:
 
 def even_normals(count: int, seed: int) -> FloatArray:
     """Evenly spread quantiles in a random order, so that few draws give the whole interval."""
-    return np.random.default_rng(seed).permutation(ndtri((np.arange(count) + 0.5) / count))
+    return np.random.default_rng(seed).permutation(scipy.special.ndtri((np.arange(count) + 0.5) / count))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.linalg import block_diag, solve_triangular
+import scipy
 
 from mps_analysis.arrays import FloatArray
 from mps_analysis.dictionary import populations
@@ -39,11 +39,11 @@ class Population:
         around = populations.weights(grid, parameters)
         scatter = coordinates.covariance(around)
         errors = np.linalg.cholesky(matrix @ scatter @ matrix.T + np.eye(len(matrix)))
-        whitened = solve_triangular(errors, np.column_stack([linear.target, matrix]), lower=True)
+        whitened = scipy.linalg.solve_triangular(errors, np.column_stack([linear.target, matrix]), lower=True)
         # Each size that is known beforehand is one more coordinate, with a row of its own.
         priors, count = linear.rows.priors, len(matrix)
         target = np.append(whitened[:, 0], [each.log_size / each.log_sd for each in priors])
-        design = block_diag(whitened[:, 1:], *(1 / each.log_sd for each in priors))
+        design = scipy.linalg.block_diag(whitened[:, 1:], *(1 / each.log_sd for each in priors))
 
         def expected(trials: FloatArray) -> FloatArray:
             own = coordinates.of(np.exp(trials[:, :1]) * populations.weights(grid, trials[:, 1:]))
@@ -81,7 +81,8 @@ class Population:
         """(count, the log amount and the parameters)"""
         chance = generator.standard_normal((len(self.root), count))
         return np.asarray(
-            np.append(np.log(self.amount), self.parameters) + solve_triangular(self.root.T, chance).T
+            np.append(np.log(self.amount), self.parameters)
+            + scipy.linalg.solve_triangular(self.root.T, chance).T
         )
 
 
@@ -94,7 +95,7 @@ def free_weights(linear: Linearised) -> FloatArray:
     coordinates, solution, stiff = linear.coordinates, linear.solution, linear.matrix_at_held_amounts
     prior = populations.weights(linear.rows.grid, solution.populations)
     if any(each.size == "tem" for each in linear.rows.priors):
-        coordinates, stiff = _with_number_median(linear), block_diag(stiff, 1 / _MEDIAN_SLACK)
+        coordinates, stiff = _with_number_median(linear), scipy.linalg.block_diag(stiff, 1 / _MEDIAN_SLACK)
 
     def cost(dual: FloatArray, tilts: FloatArray) -> float:
         logs = np.arcsinh(tilts)

@@ -1,5 +1,7 @@
 """The coupled model where it has a closed form: in a weak field, and in a static one."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray
@@ -46,14 +48,21 @@ def equilibrium(
     fields_t: FloatArray,
 ) -> FloatArray:
     """(fields, particles): the moment over its saturation, after unlimited time."""
-    from mps_analysis.models.two_well.partition import gauss_legendre, log_partition
-
     xi = np.outer(fields_t, particles.xi_per_t(material, temperature_k))
-    moments, (cosines, weights) = langevin(xi), gauss_legendre(2 * _AXES)
+    moments = langevin(xi)
     sigmas = particles.sigma(temperature_k, material).clip(max=_STIFFEST)
     # Axes that can turn make the anisotropy drop out.
     for place in np.flatnonzero(np.isinf(particles.brown_time_s(viscosity_pa_s, temperature_k))):
-        ends = (np.abs(xi[:, place] + step) for step in (-1e-3, 1e-3))
-        below, above = (np.logaddexp(*log_partition(sigmas[place], end, cosines[:_AXES])) for end in ends)
-        moments[:, place] = (above - below) / 2e-3 @ weights[:_AXES]
+        moments[:, place] = _with_fixed_axes(sigmas[place], tuple(xi[:, place].tolist()))
     return moments * material.saturation_share(temperature_k)
+
+
+# A tracer's immobile particles are the same in each of its liquids.
+@lru_cache(maxsize=4096)
+def _with_fixed_axes(sigma: float, xi: tuple[float, ...]) -> FloatArray:
+    from mps_analysis.models.two_well.partition import gauss_legendre, log_partition
+
+    cosines, weights = gauss_legendre(2 * _AXES)
+    ends = (np.abs(np.add(xi, step)) for step in (-1e-3, 1e-3))
+    below, above = (np.logaddexp(*log_partition(sigma, end, cosines[:_AXES])) for end in ends)
+    return np.asarray((above - below) / 2e-3 @ weights[:_AXES])

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtri
+import scipy
 
 from mps_analysis.arrays import BoolArray, ComplexArray, FloatArray
 from mps_analysis.errors import InputError
@@ -104,5 +104,5 @@ def _blank_sd(iron_kg: FloatArray, noise: FloatArray | None, changes: ComplexArr
     # A rich vial's scatter holds the drive's own, which a blank does not see.
     from_pulses = np.mean(noise[iron_kg <= np.median(iron_kg)] ** 2)
     freedom = 2 * max(len(changes), 1)
-    drifts = bool(from_empties > from_pulses * chdtri(freedom, _FALSE_DRIFT_RATE) / freedom)
+    drifts = bool(from_empties > from_pulses * scipy.special.chdtri(freedom, _FALSE_DRIFT_RATE) / freedom)
     return float(np.sqrt(2 * (from_empties if drifts else from_pulses))), drifts

@@ -4,8 +4,7 @@ import cmath
 import math
 from dataclasses import dataclass
 
-from scipy.constants import mu_0
-
+from mps_analysis.dimensions import MU0
 from mps_analysis.modes.levels import amplitude_of
 from mps_analysis.signal import Signal
 from mps_analysis.value import Value
@@ -33,7 +32,7 @@ def fundamental_of(signal: Signal, moment: Signal | None, *, per_iron: bool) -> 
     if moment is None or 1 not in moment.harmonics:
         return Fundamental(size, phase)
     drive = moment.drive
-    field_a_m = (moment.measured_amplitude_t or drive.amplitude_t) * drive.waveform.coefficients[0] / mu_0
+    field_a_m = (moment.measured_amplitude_t or drive.amplitude_t) * drive.waveform.coefficients[0] / MU0
     divisor = field_a_m * (moment.iron_kg if per_iron and moment.iron_kg else 1)
     chi = complex(moment.values[0] / divisor)
     spread = None if moment.noise is None else float(moment.noise[0] / abs(divisor) / math.sqrt(2))

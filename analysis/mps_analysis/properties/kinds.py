@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Literal, Self, TypeAlias
 
 import numpy as np
-from scipy.constants import mu_0
 
 from mps_analysis.arrays import FloatArray
 from mps_analysis.dictionary.marginals import QUANTITIES
-from mps_analysis.dimensions import FREQUENCY
+from mps_analysis.dimensions import FREQUENCY, MU0
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
 from mps_analysis.models import closed_forms
@@ -151,7 +150,7 @@ def at_a_drive(
 
     field_t = drive.amplitude_t * np.array(drive.waveform.coefficients)
     loops = [loop_curves(field_t, drive.offset_t, harmonics, 1j * harmonics * row, 200) for row in rows]
-    chi, is_per_mass = rows[:, 0] / field_t[0] * mu_0, tracer.unit == "A m²/kg"
+    chi, is_per_mass = rows[:, 0] / field_t[0] * MU0, tracer.unit == "A m²/kg"
     heating = {
         "loss_mj_kg": number("loss", 1e3, is_per_mass),
         "sar_w_g": number("loss", drive.frequency_hz / 1e3, is_per_mass),
@@ -206,7 +205,7 @@ def weak_susceptibility(
     fit = tracer.fit
     fit.require_seen(*(() if fit.spectra else QUANTITIES))
     setting = tracer.wells(temperature_k), viscosity_pa_s, temperature_k, tracer.fit.options.material
-    chis = mu_0 * tracer.moments @ closed_forms.weak_response(tracer.particles, *setting, frequencies_hz).T
+    chis = MU0 * tracer.moments @ closed_forms.weak_response(tracer.particles, *setting, frequencies_hz).T
     # One error for all frequencies of a member, since the model errs smoothly.
     chis = chis * tracer.doubted(np.ones((len(chis), 1), complex))
     base = _property("susceptibility", tracer, (*fit.drives, _WEAK_DRIVE)[0], viscosity_pa_s, temperature_k)

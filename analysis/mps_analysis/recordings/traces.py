@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
+import scipy
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.errors import InputError
@@ -217,8 +218,6 @@ def _wander_rad(steady: FloatArray, residual: FloatArray, cycles: float) -> floa
 
 def find_cycles_per_sample(field: FloatArray) -> float:
     """The fundamental at which a periodic wave fits best. The record need not hold whole periods."""
-    import scipy.fft
-
     count = len(field)
     if count < 16 or np.ptp(field) == 0:
         raise InputError("the field channel is constant, or has under 16 samples. Check its column.")
@@ -244,8 +243,6 @@ def _fundamental_bin(sizes: FloatArray, bins_per_cycle: float) -> int:
 
 
 def _refined(wave: FloatArray, cycles: float, reach_periods: float, highest: int) -> float:
-    import scipy.optimize
-
     def cost(periods: float) -> float:
         projections, series = _solve(wave, cycles + periods / len(wave), highest)
         return float(-np.vdot(projections, series).real)
@@ -293,8 +290,6 @@ def _solve(samples: FloatArray, cycles: float, highest: int) -> tuple[ComplexArr
 
 def _noise(residual: FloatArray, cycles: float, highest: int) -> FloatArray:
     """The standard deviation of each c_n, from the spectrum between it and its neighbours."""
-    import scipy.fft
-
     count = len(residual)
     power = np.abs(scipy.fft.rfft(residual) / count) ** 2
     periods = cycles * count

@@ -10,13 +10,18 @@ from mps_analysis.arrays import Progress
 from mps_analysis.dictionary import PAPER_GRID, Grid
 from mps_analysis.drive import Drive
 from mps_analysis.errors import DataWarning, InputError
-from mps_analysis.fitting import Fit, FitOptions, fit, size_distribution
+from mps_analysis.fitting import Fit, FitOptions, size_distribution
+from mps_analysis.fitting.assembly import assembled
+from mps_analysis.fitting.forward import Forward
+from mps_analysis.fitting.paper.estimator import Estimator
+from mps_analysis.fitting.run import prepared
 from mps_analysis.fitting.sizes import Quantity
 from mps_analysis.measurements.signal_sets import with_harmonics
 from mps_analysis.metrics import nrmse_percent, nwd
 from mps_analysis.reproduction import synthetic
 from mps_analysis.reproduction.synthetic import PARTICLE, VISCOSITIES_PA_S, Transfer
 from mps_analysis.signal import Signal
+from mps_analysis.threads import one_blas_thread
 
 _EXAMPLE = (VISCOSITIES_PA_S[0], Drive(1000, 10e-3))
 _TRUE_SIZES: dict[Quantity, float] = {
@@ -108,17 +113,13 @@ def recover(seeds: int, grid: Grid = PAPER_GRID, progress: Progress | None = Non
         raise InputError(f"The number of seeds is {seeds}, but must be at least 1.")
     ideal, outcomes = synthetic.true_signals(), []
 
-    def tables_only(task: str, done: int, total: int) -> None:
-        if progress and not task.startswith("Fitting"):
-            progress(task, done, total)
-
     for experiment in EXPERIMENTS:
         truth, trials = synthetic.through(ideal, experiment.transfer), []
         for seed in range(seeds):
             with warnings.catch_warnings():
                 # The scores tell all that the fits' warnings would, and against the truth.
                 warnings.simplefilter("ignore", DataWarning)
-                trials.append(_trial(experiment, truth, seed, grid, tables_only))
+                trials.append(_trial(experiment, truth, seed, grid, progress))
             if progress:
                 progress(experiment.title, seed + 1, seeds)
         trials.sort(key=lambda trial: trial[0]["worst_nrmse_percent"])
@@ -134,7 +135,7 @@ def recover(seeds: int, grid: Grid = PAPER_GRID, progress: Progress | None = Non
 
 
 def _trial(
-    experiment: Experiment, truth: Sequence[Signal], seed: int, grid: Grid, progress: Progress
+    experiment: Experiment, truth: Sequence[Signal], seed: int, grid: Grid, progress: Progress | None
 ) -> tuple[dict[str, float], Fit]:
     is_brown = experiment.model == "brown"
     # As in the paper: all vials are alike, and a Brown particle has no anisotropy to fit.
@@ -146,19 +147,26 @@ def _trial(
         draws=0,
     )
     noisy = synthetic.with_noise(truth, experiment.snr, seed)
-    fitted = fit(noisy, options, progress=progress)
+    fitted = _papers_fit(noisy, options, progress)
     errors = _errors_percent(truth, fitted)
     scores = {"nrmse_percent": errors[_EXAMPLE], "worst_nrmse_percent": max(errors.values())}
     if experiment.predicts:
         water = VISCOSITIES_PA_S[0]
-        blind = fit(
-            [signal for signal in noisy if signal.viscosity_pa_s != water], options, progress=progress
-        )
+        blind = _papers_fit([signal for signal in noisy if signal.viscosity_pa_s != water], options, progress)
         left_out = [signal for signal in truth if signal.viscosity_pa_s == water]
         scores["predicted_nrmse_percent"] = max(_errors_percent(left_out, blind).values())
     return scores | (
         {} if is_brown else _size_errors(fitted) | _transfer_errors(fitted, experiment.transfer)
     ), fitted
+
+
+def _papers_fit(signals: Sequence[Signal], options: FitOptions, progress: Progress | None) -> Fit:
+    """The paper's method alone. `fit` would also look for mislabelled vials, which takes far longer."""
+    observations, options, _ = prepared(signals, options, [])
+    with one_blas_thread():
+        forward = Forward(observations, options, progress)
+        best = Estimator(observations, forward, options, tick=lambda: None).run()
+        return assembled(observations, forward, options, best, None, {})
 
 
 def _errors_percent(truth: Sequence[Signal], fitted: Fit) -> dict[tuple[float | None, Drive], float]:

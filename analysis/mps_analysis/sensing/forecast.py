@@ -14,7 +14,7 @@ from mps_analysis.errors import InputError, require_positive
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.forward import solve_columns
 from mps_analysis.properties.stand_ins import stand_ins
-from mps_analysis.sensing.reference import reach_pa_s, residual_level
+from mps_analysis.sensing.reference import residual_level
 from mps_analysis.sensing.search import TEMPERATURE_REACH_K, Liquid
 from mps_analysis.sensing.transfer import transfer_at
 
@@ -40,11 +40,11 @@ class Task:
 
     @classmethod
     def of_viscosity(cls, fit: Fit, range_pa_s: tuple[float, float], kelvin: float) -> Self:
-        ends = _checked("viscosity", range_pa_s, reach_pa_s(fit), 1e3, "mPa s")
+        ends = _checked("viscosity", range_pa_s, fit.reach_pa_s, 1e3, "mPa s")
         values = np.unique(np.geomspace(*ends, _VISCOSITY_POINTS).round(12)).tolist()
         pairs = tuple(
             ((first, kelvin), (first * math.exp(_LOG_STEP), kelvin))
-            for first in _centred(np.log(values), _LOG_STEP, np.log(reach_pa_s(fit)), math.exp)
+            for first in _centred(np.log(values), _LOG_STEP, np.log(fit.reach_pa_s), math.exp)
         )
         return cls("viscosity", tuple(values), pairs, _LOG_STEP, Liquid(kelvin))
 

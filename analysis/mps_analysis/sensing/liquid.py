@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 from mps_analysis.dimensions import AMPLITUDE, FREQUENCY, TEMPERATURE, VISCOSITY
 from mps_analysis.drive import Drive
@@ -16,7 +16,6 @@ from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.sensing.estimate import NO_SIGNAL, UNDERDETERMINED, Estimate, Interval, flagged
 from mps_analysis.sensing.match import Ingredient, Unknown, match
 from mps_analysis.sensing.quantities import Quantity
-from mps_analysis.sensing.reference import reach_pa_s
 from mps_analysis.sensing.search import FREE, TEMPERATURE_REACH_K, Liquid, Optimum
 
 _CREDIBLE_AMOUNTS = (2e-3, 200.0)
@@ -73,7 +72,7 @@ def growth_of(unknown: Unknown, blank: Estimate) -> Estimate:
 
 def _widened(scatter: float, count: int) -> float:
     """The standard deviation whose 95% holds a further value, where only `count` have shown this scatter."""
-    return scatter * float(stdtrit(max(count - 1, 2), 0.975)) / Z95
+    return scatter * float(scipy.special.stdtrit(max(count - 1, 2), 0.975)) / Z95
 
 
 def _mismatch(estimate: Estimate, fit: Fit) -> str:
@@ -151,7 +150,7 @@ def _why_wide(quantity: Quantity, solution: Optimum) -> str:
 
 def _beyond_reach(fit: Fit, quantity: Quantity) -> str:
     reaches = (
-        "{:g} to {:g} mPa s".format(*(end * 1e3 for end in reach_pa_s(fit))),
+        "{:g} to {:g} mPa s".format(*(end * 1e3 for end in fit.reach_pa_s)),
         "{:g} to {:g} K".format(*TEMPERATURE_REACH_K),
     )
     searched = " and ".join(reaches[part] for part in FREE[quantity])

@@ -14,7 +14,7 @@ from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
 from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
-from mps_analysis.sensing.reference import FitReference, beside_fit, reach_pa_s, real_rows
+from mps_analysis.sensing.reference import FitReference, beside_fit, real_rows
 from mps_analysis.sensing.search import (
     KELVIN,
     LOG_VISCOSITY,
@@ -207,7 +207,7 @@ def _first_liquid(unknown: Unknown, free: Sequence[int]) -> Liquid:
 def _require_within_reach(ingredients: Sequence[Ingredient], viscosity_pa_s: float) -> None:
     for each in ingredients:
         if isinstance(each.source, Fit) and each.turns:
-            low, high = reach_pa_s(each.source)
+            low, high = each.source.reach_pa_s
             if not low <= viscosity_pa_s <= high:
                 raise InputError(f"The fit reaches liquids of {low * 1e3:g} to {high * 1e3:g} mPa s only.")
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.ndimage import uniform_filter1d
 
 from mps_analysis.arrays import ComplexArray, FloatArray, Progress
 from mps_analysis.dictionary.curve import Curve
@@ -35,11 +35,6 @@ def real_rows(values: ComplexArray, noise: FloatArray) -> FloatArray:
 
 def played_amplitude_t(signal: Signal) -> float:
     return signal.measured_amplitude_t or signal.drive.amplitude_t
-
-
-def reach_pa_s(fit: Fit) -> tuple[float, float]:
-    """The viscosities that can be searched. They reach well beyond the fitted ones."""
-    return fit.reach_pa_s
 
 
 def beside_fit(fit: Fit, signal: Signal) -> tuple[Signal, FloatArray]:
@@ -83,7 +78,7 @@ def own_noise(signal: Signal) -> FloatArray | None:
         return None
     if count:
         # The scatter of a few pulses is itself noisy, and neighbouring harmonics have much the same.
-        variance = uniform_filter1d(variance, _POOLED_HARMONICS, mode="reflect")
+        variance = scipy.ndimage.uniform_filter1d(variance, _POOLED_HARMONICS, mode="reflect")
     return np.sqrt(variance) if (variance > 0).all() else None
 
 
@@ -112,7 +107,7 @@ class FitReference:
         progress: Progress | None,
     ) -> None:
         self.source, self._noise = fit, noise
-        self.reach_pa_s = reach_pa_s(fit)
+        self.reach_pa_s = fit.reach_pa_s
         # For each draw: how far the log of a stated viscosity may be from the true one.
         self.viscosity_errors = fit.ensemble.new_samples[:, 1]
         self._responses = [_Response(fit, signal, is_immobile, progress) for signal in signals]
@@ -141,7 +136,7 @@ class _Response:
         self._window = fit.options.window or signal.window or fit.window(signal.drive)
         self._departure = math.log(played_amplitude_t(signal) / signal.drive.amplitude_t)
         # A search asks for the same few curves hundreds of times.
-        self._curves: dict[tuple[int, bool, float], Curve] = {}
+        self._curves: dict[tuple[int, float], Curve] = {}
 
     def at(self, viscosity_pa_s: ArrayLike, kelvin: float, node: int) -> ComplexArray:
         values = centre = self._curve(node).at(viscosity_pa_s)
@@ -156,26 +151,27 @@ class _Response:
         return (self._transfer.values * values)[..., self._is_held]
 
     def errors(self, viscosity_pa_s: float, node: int) -> ComplexArray:
-        curve, harmonics = self._curve(node, with_draws=True), self._transfer.harmonics
-        best = self._transfer.values * curve.at(viscosity_pa_s)
+        kelvin, harmonics = self._kelvin(node), self._transfer.harmonics
+        felt_pa_s = math.inf if self._is_immobile else viscosity_pa_s
+        members = self._fit.span(
+            felt_pa_s, self._drive, kelvin, harmonics, with_draws=True, window=self._window
+        )
+        best, spanned = self._transfer.values * members[0], members[1:]
         misfits = self._fit.misfit_draws(self._drive, harmonics, best)
-        spanned = curve.draws_at(viscosity_pa_s)
         if not self._is_immobile:
-            kelvin = self._kelvin(node)
             spanned = spanned + self._fit.temperature_draws(viscosity_pa_s, self._drive, kelvin, harmonics)
         return (self._transfer.draws * spanned + misfits - best)[:, self._is_held]
 
     def _kelvin(self, node: int) -> float:
         return self._fit.temperature_k + node * NODE_SPACING_K
 
-    def _curve(self, node: int, *, with_draws: bool = False, amplitude_ratio: float = 1.0) -> Curve:
-        key = (node, with_draws, amplitude_ratio)
+    def _curve(self, node: int, *, amplitude_ratio: float = 1.0) -> Curve:
+        key = (node, amplitude_ratio)
         if key not in self._curves:
             self._curves[key] = self._fit.curve(
                 replace(self._drive, amplitude_t=self._drive.amplitude_t * amplitude_ratio),
                 self._kelvin(node),
                 harmonics=self._transfer.harmonics,
-                with_draws=with_draws,
                 window=self._window,
                 is_immobile=self._is_immobile,
                 progress=self._progress,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from scipy.optimize import least_squares, nnls
+import scipy
 
 from mps_analysis.arrays import FloatArray
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
@@ -86,7 +86,7 @@ def best_amounts(expected: FloatArray, measured: FloatArray) -> FloatArray:
     sizes = np.maximum(np.linalg.norm(expected, axis=1), 1e-150)
     if len(expected) == 1:
         return np.asarray(np.maximum(expected @ measured, 0) / sizes**2)
-    return np.asarray(nnls(expected.T / sizes, measured, maxiter=100 * len(sizes))[0] / sizes)
+    return np.asarray(scipy.optimize.nnls(expected.T / sizes, measured, maxiter=100 * len(sizes))[0] / sizes)
 
 
 class Search:
@@ -135,7 +135,7 @@ class Search:
         return np.asarray(self._measured - best_amounts(expected, self._measured) @ expected)
 
     def _descend(self, state: FloatArray) -> FloatArray:
-        found = least_squares(
+        found = scipy.optimize.least_squares(
             lambda tried: self._left(self._expected(tried)),
             state,
             bounds=self._bounds,

@@ -8,8 +8,8 @@ from functools import reduce
 from statistics import fmean, median
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import erf
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.dictionary.curve import curve_range_pa_s
@@ -211,7 +211,7 @@ def _scatter(gains: FloatArray, noise_variances: FloatArray) -> float:
     departures = gains - (weights @ gains / weights.sum(axis=1))[:, None]
     logs = (np.log(weights) - weights * departures**2).sum(axis=1) - np.log(weights.sum(axis=1))
     chances = np.exp((logs - logs.max()) / 2) / (1 + (_SCATTERS / _USUAL_SCATTER) ** 4)
-    held = erf(Z95 * _SCATTERS[:, None] / (_SCATTERS * math.sqrt(2))) @ chances / chances.sum()
+    held = scipy.special.erf(Z95 * _SCATTERS[:, None] / (_SCATTERS * math.sqrt(2))) @ chances / chances.sum()
     return float(np.interp(0.95, held, _SCATTERS))
 
 

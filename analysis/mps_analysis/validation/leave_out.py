@@ -8,7 +8,6 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from mps_analysis.arrays import FloatArray, Progress
 from mps_analysis.dictionary.populations import wide_grid
@@ -26,6 +25,7 @@ from mps_analysis.showing.columns import (
     as_record,
 )
 from mps_analysis.signal import Signal
+from mps_analysis.threads import one_blas_thread
 from mps_analysis.validation.comparison import Comparison, compare, relative_l2_percent
 from mps_analysis.value import percent
 
@@ -268,7 +268,7 @@ def _folds(
     # Each fit sets the first two for the whole process, and would put back another's settings.
     with (
         warnings.catch_warnings(action="ignore", category=DataWarning),
-        threadpool_limits(1, user_api="blas"),
+        one_blas_thread(),
         ThreadPoolExecutor(2, "validation") as threads,
     ):
         try:

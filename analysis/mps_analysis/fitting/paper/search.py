@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+import scipy
 
 from mps_analysis.arrays import BoolArray, FloatArray, IntArray
 from mps_analysis.fitting.paper.problem import LinearisedProblem, Problem, State
@@ -25,12 +26,10 @@ def _largest(pull: FloatArray, among: BoolArray, count: int) -> IntArray:
 
 
 def working_set(weights: FloatArray, pull: FloatArray, shape: Shape) -> IntArray:
-    from scipy import ndimage
-
     is_used = weights > 0
-    is_near = ndimage.maximum_filter(is_used.reshape(shape), size=3).ravel() & ~is_used
-    cross = ndimage.generate_binary_structure(len(shape), 1)
-    is_peak = ndimage.maximum_filter(pull.reshape(shape), footprint=cross).ravel() == pull
+    is_near = scipy.ndimage.maximum_filter(is_used.reshape(shape), size=3).ravel() & ~is_used
+    cross = scipy.ndimage.generate_binary_structure(len(shape), 1)
+    is_peak = scipy.ndimage.maximum_filter(pull.reshape(shape), footprint=cross).ravel() == pull
     peaks = _largest(pull, is_peak & ~is_used, _PEAKS)
     neighbours = _largest(pull, is_near, _NEIGHBOURS)
     return np.unique(np.concatenate([np.flatnonzero(is_used), peaks, neighbours]))
