@@ -23,20 +23,20 @@ _CHECK = "check"
 _STEPS = {
     _CHECK: (
         "Check the set-up",
-        "Lists every fault of the rig file, the card and the instruments. Drives nothing.",
+        "Finds faults of the rig file and the instruments. Drives nothing.",
     ),
     "loopback": ("Test the card", "200 bursts through a loopback cable, with the amplifier off."),
-    "delay": ("Delay", "A loopback cable, with the amplifier off, shows how far the input lags."),
+    "delay": ("Delay", "A loopback cable, with the amplifier off, shows the input's lag."),
     "load": ("Load", "A few millivolts find the gain over the resistance, and L/R."),
     "coil": (
         "Coil",
-        "A gaussmeter gives the field for each ampere, and checks the probe.",
+        "A gaussmeter gives the field per ampere, and checks the probe.",
     ),
     "survey": ("Survey", "Drives the coil, and measures hum, scatter, distortion and droop."),
-    "drive": ("Drive", "Small bursts measure the amperes for each volt at each frequency."),
+    "drive": ("Drive", "Small bursts measure the amperes per volt at each frequency."),
     "receive": (
         "Receive chain",
-        "A small coil of known moment gives the gain and phase of the receive side.",
+        "A coil of known moment gives the receive side's gain and phase.",
     ),
 }
 _LEVELS = {"ok": "good", "warning": "warning", "fault": "fault"}
@@ -54,9 +54,9 @@ class SetupView(QWidget):
         for number, (kind, (title, about)) in enumerate(_STEPS.items(), 1):
             verb = "Calibrate" if kind in RECORD_TYPES else "Check"
             self.buttons[kind] = button(verb, partial(self._reread, kind), fixedWidth=96)
-            heading = row(label(f"{number}. {title}", "heading"), None, self.states[kind])
+            heading = label(f"{number}. {title}", "heading")
             words = column(None, heading, Line("hint", Qt.TextElideMode.ElideRight, text=about), None, gap=0)
-            steps.append(row((words, 1), self.buttons[kind], gap=16))
+            steps.append(row((words, 1), self.states[kind], self.buttons[kind], gap=14))
         self.findings = Journal("What the check and the calibrations find shows here.")
         self.verdict = Line("heading")
         edit = button("Edit the rig…", lambda: edit_rig(self, session, session.rig_source), "other")
@@ -78,16 +78,16 @@ class SetupView(QWidget):
         if self._rig_source != self._session.rig_source:
             self._rig_source, self._found = self._session.rig_source, {}
             for kind in _STEPS.keys() - RECORD_TYPES.keys():
-                say(self.states[kind], "Not checked yet", "muted")
+                say(self.states[kind], "Not checked", "muted")
         for kind in RECORD_TYPES:
             record = getattr(rig.records, kind)
             if kind == "coil" and rig.awaits_gaussmeter:
-                say(self.states[kind], "Needed next: nothing has confirmed the load", "warning")
+                say(self.states[kind], "Needed next", "warning")
             elif record:
                 say(self.states[kind], "✓ Calibrated", "good")
                 self._found.setdefault(kind, [("good", summarise(record))])
             elif kind == "load" and rig.states_load:
-                say(self.states[kind], "✓ The rig file states it", "good")
+                say(self.states[kind], "✓ Stated", "good")
             else:
                 say(self.states[kind], "Not calibrated", "muted")
         self._show_findings()

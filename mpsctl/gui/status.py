@@ -43,7 +43,7 @@ class TopBar(QFrame):
         self.rig_button.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.rig_menu.aboutToShow.connect(self._fill_menu)
         self.simulated = label("SIMULATED", "badge", fixedHeight=22)
-        self.drive = Lamp(160, "Whether bursts are playing, or the next may come at any moment.")
+        self.drive = Lamp(170, "Whether bursts are playing, or the next may come at any moment.")
         self.overload = Lamp(120, "Whether the signal was clipped. If so, lower the gain or null the rig.")
         self.field = label(role="heading", fixedWidth=84, toolTip="The field, from the measured current.")
         self.stop_button = having(QPushButton("STOP  (Esc)"), role="stop", fixedWidth=150, fixedHeight=38)
@@ -162,6 +162,8 @@ class Banner(QFrame):
         is_long = "\n" in text.strip() or self.fontMetrics().horizontalAdvance(text) > self.width() // 2
         self.whole_button.setVisible(is_long and not is_alarm)
         restyle(self, tone=level)
+        for each in self.findChildren(QPushButton):
+            restyle(each, tone="alarm" if is_alarm else "")
 
     def _show_work(self) -> None:
         task, done, total = next(iter(self._session.progress.values()), ("", 0, 0))

@@ -132,7 +132,7 @@ QPushButton[role=warnings] {{ background: {warning_wash}; color: {warning}; bord
 QPushButton[role=link] {{ color: {accent}; font-size: 13px; padding: 2px 4px; }}
 QPushButton[role=link]:disabled {{ color: {muted}; }}
 QPushButton[role=link]:hover, QPushButton[role=link]:focus {{ text-decoration: underline; }}
-QFrame[tone=alarm] QPushButton[role=link] {{ color: white; }}
+QPushButton[role=link][tone=alarm] {{ color: white; }}
 QPushButton[role=fold] {{ color: {muted}; font-weight: bold; text-align: left; padding: 4px 0; }}
 QPushButton[role=fold]:hover, QPushButton[role=fold]:focus {{ color: {accent}; }}
 QPushButton[role=stop] {{ background: {page}; color: {muted}; font-size: 18px; font-weight: bold; }}
