@@ -8,7 +8,7 @@ form). `analysis/make_atlas.py` makes the files.
 import zipfile
 import zlib
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +40,7 @@ def path_of(window: Window) -> Path:
     return FOLDER / f"{window.kind}.npz"
 
 
+@lru_cache(256)
 def covers(grid: Grid, condition: Condition, material: Material, model: str) -> bool:
     drive = condition.drive
     if model != "coupled" or material.damping != DAMPING or not drive.waveform.is_sine or drive.offset_t:

@@ -5,6 +5,7 @@ of its three medians and of their widths; and with two populations, the logit of
 """
 
 import math
+from functools import cache, lru_cache
 from typing import Literal
 
 import numpy as np
@@ -60,7 +61,7 @@ def factors(grid: Grid, parameters: FloatArray) -> list[FloatArray]:
     count = count_of(parameters)
     own = parameters[..., 1 : 1 + 6 * count].reshape(*parameters.shape[:-1], count, 2, 3)
     cores, coatings, anisotropies = (
-        _log_normal(np.array(values), own[..., 0, axis, None], np.exp(own[..., 1, axis, None]))
+        _log_normal(values, own[..., 0, axis, None], np.exp(own[..., 1, axis, None]))
         for axis, values in enumerate(grid.axes)
     )
     if grid.coatings_m[-1] == math.inf:
@@ -128,20 +129,26 @@ def _log_median(values: FloatArray, shares: FloatArray) -> FloatArray:
     return np.apply_along_axis(lambda each: np.interp(0.5, each, np.log(values)), -1, middles)
 
 
-def _log_normal(values: FloatArray, median: FloatArray, width: FloatArray) -> FloatArray:
+def _log_normal(values: tuple[float, ...], median: FloatArray, width: FloatArray) -> FloatArray:
     """Over the finite values. Half a cell of blur keeps the shares smooth in the median."""
-    logs = np.log(values[np.isfinite(values)].clip(min=_THINNEST_M))
+    logs, cells = _cells(values)
     if len(logs) < 2:
         return np.ones((*median.shape[:-1], len(logs)))
-    cells = np.gradient(logs).clip(min=1e-9)
-    shares = 0.0
-    for share, spread in (1 - _TAIL_SHARE, width), (_TAIL_SHARE, _TAIL_WIDTH * width):
-        blurred = np.hypot(spread, np.interp(median, logs, cells) / 2)
-        density = cells * np.exp(-0.5 * ((logs - median) / blurred) ** 2) + 1e-12
-        shares = shares + share * density / density.sum(axis=-1, keepdims=True)
-    return np.asarray(shares)
+    # The first axis tells the body from the tail.
+    blurred = np.hypot(np.multiply.outer([1, _TAIL_WIDTH], width), np.interp(median, logs, cells) / 2)
+    density = cells * np.exp(-0.5 * ((logs - median) / blurred) ** 2) + 1e-12
+    body, tail = density / density.sum(axis=-1, keepdims=True)
+    return np.asarray((1 - _TAIL_SHARE) * body + _TAIL_SHARE * tail)
 
 
+@lru_cache(32)
+def _cells(values: tuple[float, ...]) -> tuple[FloatArray, FloatArray]:
+    """The logarithms of the finite values, and the width that each stands for."""
+    logs = np.log([max(value, _THINNEST_M) for value in values if value < math.inf])
+    return logs, np.gradient(logs).clip(min=1e-9) if len(logs) > 1 else logs
+
+
+@cache
 def wide_grid(is_solved: bool) -> Grid:
     """All that a tracer may be, evenly in the logarithms. It is coarser where it `is_solved` on demand."""
     shape = _WIDE_SOLVED if is_solved else _WIDE
@@ -178,6 +185,16 @@ def grid_around(tracers: list[FloatArray], known: Grid, strengths: FloatArray, i
             places = np.unique(_LATTICE_STEP * (places / _LATTICE_STEP).round())
         axes.append(np.exp(np.interp(places, np.arange(_FINE), np.log(values))))
     return _grid(axes)
+
+
+def coarseness(grid: Grid, better: Grid, parameters: FloatArray) -> float:
+    """How many times as wide its cells are where this tracer lies, on the worst axis."""
+    log_ratios = []
+    for own, other, shares in zip(grid.axes, better.axes, factors(grid, parameters), strict=True):
+        logs, cells = _cells(own)
+        ratios = cells / np.interp(logs, *_cells(other))
+        log_ratios.append(np.average(np.log(ratios), weights=shares.sum(axis=0)[: len(logs)]))
+    return math.exp(max(log_ratios))
 
 
 def _grid(axes: list[FloatArray]) -> Grid:

@@ -64,8 +64,8 @@ class Columns:
 
     def rough_norms(self, sizes: FloatArray) -> FloatArray:
         """As `norms`, but quick. It is exact unless viscosities are interpolated."""
-        powers = as_real(self.basis) ** 2 @ np.repeat(self.mixing.T @ sizes**2, 2)
-        return np.asarray(np.sqrt(np.abs(powers)))
+        basis, squares = as_real(self.basis), np.repeat(self.mixing.T @ sizes**2, 2)
+        return np.asarray(np.sqrt(np.abs(np.einsum("pe,pe,e->p", basis, basis, squares))))
 
 
 def columns_of(

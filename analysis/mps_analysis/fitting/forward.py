@@ -155,6 +155,9 @@ class Forward:
         distinct = list(dict.fromkeys(self.nominal_conditions + self.conditions))
         self.dictionary = Dictionary(options.grid, options.material, options.model)
         self.tables = dict(zip(distinct, self.dictionary.tables_unwarned(distinct, progress), strict=True))
+        self._members: dict[Condition, list[int]] = {}
+        for number, condition in enumerate(self.conditions):
+            self._members.setdefault(condition, []).append(number)
         self._steeper_tables: dict[str, dict[Condition, SolvedTable]] = {}
 
     @cached_property
@@ -173,7 +176,7 @@ class Forward:
     @property
     def has_slopes(self) -> bool:
         """Whether Ms and K may follow the temperature. Beyond the atlas that would take minutes."""
-        is_quick = bool(self.conditions) and all(map(self.dictionary.is_in_atlas, self.conditions))
+        is_quick = bool(self.conditions) and all(map(self.dictionary.is_in_atlas, self._members))
         return is_quick and self.span_k >= _TELLING_SPAN_K
 
     def material_slopes(self, field: str, weights: FloatArray, log_viscosities: FloatArray) -> ComplexArray:
@@ -200,38 +203,39 @@ class Forward:
         log_viscosities: FloatArray,
         tables: dict[Condition, SolvedTable] | None = None,
     ) -> ComplexArray:
-        """Each row, with each sample's viscosity changed by its entry of `log_viscosities`."""
-        signals, changes = self._observations.signals, np.exp(log_viscosities)[self._observations.sample_of]
-        parts = {}
-        for condition in dict.fromkeys(self.conditions):
-            members = [i for i, own in enumerate(self.conditions) if own == condition]
+        """Each row, with each sample's viscosity changed by its entry of (..., samples) `log_viscosities`."""
+        observations = self._observations
+        signals, changes = observations.signals, np.exp(log_viscosities)[..., observations.sample_of]
+        spanned = np.empty((*changes.shape[:-1], len(observations.values)), complex)
+        for condition, members in self._members.items():
             harmonics = np.unique(np.concatenate([signals[i].harmonics for i in members]))
-            viscosities = np.array([viscosity_of(signals[i]) * changes[i] for i in members])
-            (spans,) = (tables or self.tables)[condition].span(weights[None], viscosities, harmonics)
-            for i, span in zip(members, spans, strict=True):
-                parts[i] = span[np.searchsorted(harmonics, signals[i].harmonics)]
-        return self._observations.in_rows([parts[i] for i in range(len(signals))])
+            viscosities = changes[..., members] * [viscosity_of(signals[i]) for i in members]
+            spans = (tables or self.tables)[condition].span(weights[None], viscosities.ravel(), harmonics)
+            spans = spans.reshape(*viscosities.shape, -1)
+            for place, i in enumerate(members):
+                own = np.searchsorted(harmonics, signals[i].harmonics)
+                spanned[..., observations.rows_of[i]] = spans[..., place, own]
+        return spanned
 
-    def viscosity_terms(
+    def vial_terms(
         self, weights: FloatArray, log_viscosities: FloatArray
-    ) -> tuple[ComplexArray, ComplexArray]:
-        """Each row's log change against its sample's log viscosity as a tangent: (intercept, slope)."""
-        stated = self.spanned(weights, np.zeros_like(log_viscosities))
-        here = self.spanned(weights, log_viscosities) if log_viscosities.any() else stated
-        slope = _log_slope(self.spanned(weights, log_viscosities + _SMALL_STEP), here, steepest=10)
-        return _log_ratio(here, stated) - slope * log_viscosities[self._observations.samples], slope
-
-    def temperature_slopes(self, weights: FloatArray, log_viscosities: FloatArray) -> ComplexArray:
-        """Each row's log change against the log temperature, at a fixed viscosity."""
+    ) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
+        """Each row's log change as a tangent: its intercept, and its slopes against its sample's log
+        viscosity and log temperature.
+        """
+        changes = np.array([0 * log_viscosities, log_viscosities, log_viscosities + _SMALL_STEP])
+        stated, here, thicker = self.spanned(weights, changes)
         warmer = self.spanned(weights, log_viscosities, self._warmer_tables)
-        return _log_slope(warmer, self.spanned(weights, log_viscosities), steepest=100)
+        slope = _log_slope(thicker, here, steepest=10)
+        intercept = _log_ratio(here, stated) - slope * log_viscosities[self._observations.samples]
+        return intercept, slope, _log_slope(warmer, here, steepest=100)
 
     @cached_property
     def _warmer_tables(self) -> dict[Condition, SolvedTable]:
         """Beyond the atlas they would double the fit's time, so there the slope is left at zero."""
         warmer = {
             condition: replace(condition, temperature_k=condition.temperature_k * math.exp(_SMALL_STEP))
-            for condition in self.conditions
+            for condition in self._members
             if self.dictionary.is_in_atlas(condition)
         }
         tables = self.dictionary.tables_unwarned(list(warmer.values()), None)
@@ -247,8 +251,7 @@ class Forward:
     def condition_terms(self, weights: FloatArray, share: float, tick: Callable[[], None]) -> ComplexArray:
         """Each row's log change from its table's amplitude and temperature to its real ones."""
         terms = [np.zeros(len(signal.harmonics), dtype=complex) for signal in self._observations.signals]
-        for condition in self.tables:
-            members = [i for i, own in enumerate(self.conditions) if own == condition]
+        for members in self._members.values():
             for departures, step in zip(self.departures[members].T, _LOG_STEP * np.eye(2), strict=True):
                 size = np.abs(departures).max(initial=0)
                 if size > _NEGLIGIBLE_DEPARTURE:

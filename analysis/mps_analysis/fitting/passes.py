@@ -23,6 +23,8 @@ from mps_analysis.measurements.signal_sets import with_harmonics
 _MOST_SLOPE_ROUNDS = 5
 # In the logarithm of Ms or K: a change that is not worth another pass.
 _SETTLED = 0.01
+# Cells up to this many times too wide move no median by more than 2%.
+_COARSE = 2.0
 
 
 class Passes:
@@ -68,7 +70,7 @@ class Passes:
 
     def close_in(self) -> None:
         self._take_saturation()
-        has_moved = self._close_pass()
+        self._close_pass()
         self.saturation = self._saturation()
         # The first pass has shown what the data alone say.
         self.checks, self._priors = agreement.checked_sizes(
@@ -81,7 +83,7 @@ class Passes:
             self._follow_tem()
             if self._take_saturation(least=3 * _SETTLED):
                 self._close_pass()
-        elif has_moved:
+        elif self._has_left_grid():
             earlier = self.options, self.forward, self.found
             self._close_pass()
             if self.found[0].solution.score > earlier[2][0].solution.score:
@@ -98,9 +100,8 @@ class Passes:
             parts.insert(0, Rows.of(observations, self.forward, options, least_misfit, most_harmonics))
         return parts
 
-    def _close_pass(self) -> bool:
-        """Whether the tracer has moved from where the grid was laid."""
-        options, before = self.options, self.found[0]
+    def _close_pass(self) -> None:
+        options = self.options
         if self._is_grid_open:
             grid = search.grid_around(self.found, is_solved(self._observations, options))
             options = replace(options, grid=grid)
@@ -114,7 +115,12 @@ class Passes:
         grown = (p._replace(log_size=p.log_size + self._growth * (p.size == "tem")) for p in self._priors)
         rows = replace(rows, priors=tuple(grown))
         self.found = search.close_solutions(rows, self.forward, self._observations, self.found, self._tick)
-        return search.has_moved(before, self.found[0])
+
+    def _has_left_grid(self) -> bool:
+        if not self._is_grid_open:
+            return False
+        better = search.grid_around(self.found, is_solved(self._observations, self.options))
+        return populations.coarseness(self.options.grid, better, self.found[0].solution.populations) > _COARSE
 
     def _scales(self, solution: Solution) -> FloatArray:
         return magnetometry_rows.scales_of(self.found[0].linear.rows, solution)

@@ -8,6 +8,7 @@ misfit are normal, in families with one spread each. Weights are shares of the c
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -188,6 +189,11 @@ def _shapes(observations: Observations, options: FitOptions) -> dict[str, Comple
     return {name: each for name, each in shapes.items() if each.any() or name in ("beyond", *_USUAL_VIAL)}
 
 
+@lru_cache(2)
+def _probes(particles: int, count: int) -> NDArray[np.float32]:
+    return np.random.default_rng(0).standard_normal((particles, count), np.float32)
+
+
 @dataclass(frozen=True, eq=False)
 class Coordinates:
     """A few numbers that hold all that the rows can tell of the weights near some tracers."""
@@ -201,7 +207,7 @@ class Coordinates:
         mixing, columns = rows.columns.mixing, as_real(rows.columns.basis)
         scales = np.repeat(np.sqrt(mixing.power(2).T @ row_weights**2), 2)
         roots = np.sqrt(weights)[:, None]
-        probes = np.random.default_rng(0).standard_normal((len(weights), min(most, len(scales))), np.float32)
+        probes = _probes(len(weights), min(most, len(scales)))
         basis = np.linalg.qr(scales[:, None] * (columns.T @ (probes * roots.astype(np.float32))))[0]
         projected = columns @ (scales[:, None] * basis).astype(np.float32)
         weighted = roots * projected

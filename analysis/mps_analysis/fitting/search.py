@@ -136,12 +136,12 @@ def _near(solution: Solution, rows: Rows, forward: Forward, observations: Observ
     errors = solution.amounts.get("vial viscosity", np.zeros(len(observations.vials)))
     shapes, intercepts = {}, np.zeros(len(samples), complex)
     if "vial viscosity" in rows.shapes:
-        intercepts, slopes = forward.viscosity_terms(numbers, errors)
+        intercepts, slopes, warming = forward.vial_terms(numbers, errors)
         # An error that all vials share is a change of size. Left free, it would only soak up misfit.
         is_liquid = np.bincount(samples, np.abs(slopes))[:, None] > 0
         of_vial = samples == np.arange(len(errors))[:, None]
         shapes["vial viscosity"] = (of_vial - is_liquid / max(is_liquid.sum(), 1)) * slopes
-        shapes["vial temperature"] = (of_vial - 1 / len(errors)) * forward.temperature_slopes(numbers, errors)
+        shapes["vial temperature"] = (of_vial - 1 / len(errors)) * warming
     for name in filter(rows.shapes.__contains__, SLOPES):
         shapes[name] = forward.material_slopes(SLOPES[name], numbers, errors)[None]
         # The tables already follow the material's own slope.
@@ -160,12 +160,6 @@ def grid_around(found: Sequence[Found], is_solved: bool) -> Grid:
     return populations.grid_around(
         tracers, linear.rows.grid, linear.rows.columns.rough_norms(sizes), is_solved
     )
-
-
-def has_moved(before: Found, after: Found) -> bool:
-    grid = after.linear.rows.grid
-    first, second = (populations.weights(grid, each.solution.populations) for each in (before, after))
-    return bool(np.abs(first - second).sum() / 2 > _SAME)
 
 
 def shares_of(found: Sequence[Found]) -> FloatArray:
@@ -188,4 +182,5 @@ def _distinct(found: list[Found], reach: float = _HOPELESS) -> list[Found]:
 def _are_same(one: Found, other: Found) -> bool:
     first, second = one.solution, other.solution
     is_alike = len(first.populations) == len(second.populations) and first.sign == second.sign
-    return is_alike and not has_moved(one, other)
+    weights = [populations.weights(one.linear.rows.grid, each.populations) for each in (first, second)]
+    return is_alike and bool(np.abs(weights[0] - weights[1]).sum() / 2 <= _SAME)

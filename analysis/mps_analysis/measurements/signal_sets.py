@@ -60,10 +60,10 @@ def noise_from_repeats(signals: Sequence[Signal]) -> list[FloatArray]:
     variances = defaultdict(list)
     for signal in signals:
         if (own := repeat_variance(signal.repeats)) is not None:
-            for n, variance in zip(signal.harmonics.tolist(), own, strict=True):
+            for n, variance in zip(signal.harmonics.tolist(), own.tolist(), strict=True):
                 for near in range(n - 2, n + 3):
                     variances[signal.drive, near].append(variance)
-    pooled = {slot: float(np.mean(found)) for slot, found in variances.items()}
+    pooled = {slot: sum(found) / len(found) for slot, found in variances.items()}
     return [
         np.sqrt(
             [

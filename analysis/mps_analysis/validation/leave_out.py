@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -30,6 +31,8 @@ from mps_analysis.validation.comparison import Comparison, compare, relative_l2_
 from mps_analysis.value import percent
 
 _REPORT_EVERY_S = 0.05
+# Each costs a whole fit. More values are dealt out in turn, so that each keeps its neighbours.
+_MOST_FOLDS = 10
 
 # The columns of a `LeftOut`. Each of its comparisons has the NRMSEs too.
 OVERALL_ERRORS = [
@@ -222,14 +225,16 @@ def validate(
     # A fit that was handed in may never have seen these signals.
     distinct, notes = (distinct, []) if options.as_stated else trusted(distinct)
     levels, folds = levels_of(distinct, AXES[by]), []
+    distances = cache(partial(weight_distances, second=full_fit))
     for fold in _folds([*distinct, *magnetometry], levels, options, by, full_fit, progress):
         if isinstance(fold, _Unpredictable):
             notes.append(str(fold))
         else:
-            folds.append(replace(fold, nwd=weight_distances(fold.fit, full_fit)))
+            folds.append(replace(fold, nwd=distances(fold.fit)))
             notes += fold.warnings
     if not folds:
         raise InputError(f"No {by} can be validated. {notes[0]}")
+    notes = list(dict.fromkeys(notes))
     for text in notes:
         warnings.warn(f"{full_fit.tracer}: {text}" if full_fit.tracer else text, DataWarning, stacklevel=2)
     return Validation(full_fit, tuple(folds), tuple(notes))
@@ -249,7 +254,7 @@ def _folds(
 ) -> list[LeftOut | _Unpredictable]:
     """Two at a time, as half of a fit runs outside the interpreter."""
     cancelled = threading.Event()
-    folds: list[LeftOut | _Unpredictable] = []
+    folds: dict[float, LeftOut | _Unpredictable] = {}
 
     def report() -> None:
         if progress:
@@ -259,11 +264,13 @@ def _folds(
         if cancelled.is_set():
             raise CancelledError
 
-    def fold(value: float) -> LeftOut | _Unpredictable:
+    def fold(first: int) -> dict[float, LeftOut | _Unpredictable]:
+        values = levels[first::_MOST_FOLDS]
         try:
-            return leave_out(signals, value, options, by=by, progress=go_on)
+            refit, kept = _without(signals, values, options, AXES[by], go_on)
         except _Unpredictable as error:
-            return error
+            return dict.fromkeys(values, error)
+        return {value: _predicted(signals_among(signals), value, refit, kept, AXES[by]) for value in values}
 
     # Each fit sets the first two for the whole process, and would put back another's settings.
     with (
@@ -272,16 +279,16 @@ def _folds(
         ThreadPoolExecutor(2, "validation") as threads,
     ):
         try:
-            for future in [threads.submit(fold, value) for value in levels]:
+            for future in [threads.submit(fold, first) for first in range(min(len(levels), _MOST_FOLDS))]:
                 report()
                 while not wait([future], _REPORT_EVERY_S).done:
                     report()
-                folds.append(future.result())
+                folds |= future.result()
         finally:
             cancelled.set()
             threads.shutdown(cancel_futures=True)
     report()
-    return folds
+    return [folds[value] for value in levels]
 
 
 def leave_out(
@@ -293,29 +300,48 @@ def leave_out(
     progress: Progress | None = None,
 ) -> LeftOut:
     """Fit anew without the signals at this value, and predict them."""
-    axis, name = AXES[by], AXES[by].label(value)
-    signals, magnetometry = signals_among(measurements), magnetometry_among(measurements)
-    left = [signal for signal in signals if axis.is_at(signal, value)]
-    if not left:
-        raise InputError(f"No sample has the {by} {name}.")
+    signals, axis = signals_among(measurements), AXES[by]
+    if not any(axis.is_at(signal, value) for signal in signals):
+        raise InputError(f"No sample has the {by} {axis.label(value)}.")
+    fold = _predicted(signals, value, *_without(measurements, [value], options, axis, progress), axis)
+    if isinstance(fold, _Unpredictable):
+        raise fold
+    return fold
+
+
+def _without(
+    measurements: Sequence[AnyMeasurement],
+    values: Sequence[float],
+    options: FitOptions | None,
+    axis: Axis,
+    progress: Progress | None,
+) -> tuple[Fit, list[Signal]]:
+    """The fit of the other signals, and those that it used, with all their harmonics."""
+    signals = signals_among(measurements)
+    left = [signal for signal in signals if any(axis.is_at(signal, value) for value in values)]
     # A named mixture at another temperature has another viscosity, but is the same vial.
-    is_of_vials = by == "viscosity"
+    is_of_vials = axis.name == "viscosity"
     vials = {
         (s.sample, s.glycerol_vol_percent)
         for s in left
         if is_of_vials and s.sample and s.glycerol_vol_percent is not None
     }
-    kept = [
-        s for s in signals if not axis.is_at(s, value) and (s.sample, s.glycerol_vol_percent) not in vials
-    ]
+    kept = [s for s in signals if s not in left and (s.sample, s.glycerol_vol_percent) not in vials]
     try:
         with warnings.catch_warnings():
             # They would repeat those of the full fit for every value. Each refit keeps its own.
             warnings.simplefilter("ignore", DataWarning)
-            refit = fit([*kept, *magnetometry], options, progress=progress)
+            refit = fit([*kept, *magnetometry_among(measurements)], options, progress=progress)
         refit.verdict.require_predictions()
     except InputError as error:
-        raise _Unpredictable(f"Without {name} there is no fit. {error}") from error
+        raise _Unpredictable(f"Without {listed(map(axis.label, values))} there is no fit. {error}") from error
+    return refit, [signal for signal in kept if signal.vial.label not in dict(refit.left_out_samples)]
+
+
+def _predicted(
+    signals: Sequence[Signal], value: float, refit: Fit, others: Sequence[Signal], axis: Axis
+) -> LeftOut | _Unpredictable:
+    name, left = axis.label(value), [signal for signal in signals if axis.is_at(signal, value)]
     by_sample: dict[object, list[tuple[Signal, Signal]]] = {}
     unreached = []
     for signal in left:
@@ -327,9 +353,7 @@ def leave_out(
         f"{name} is not predicted at {listed(unreached)}: it shares no usable harmonic there with the others."
     )
     if not by_sample:
-        raise _Unpredictable(note)
-    # With all their harmonics, so that the line has every one that the model predicts.
-    others = [signal for signal in kept if signal.vial.label not in dict(refit.left_out_samples)]
+        return _Unpredictable(note)
     comparisons = [each for pairs in by_sample.values() for each in compare(pairs, others, axis)]
     return LeftOut(axis, value, refit, tuple(comparisons), (note,) if unreached else ())
 

@@ -266,7 +266,7 @@ class Estimator:
         self._inflation = self._real_inflation()
         if self.sample_count > 1:
             errors = self.all_effects(self.state)[self.sample_count : -1]
-            self._viscosity_intercepts, self._viscosity_slopes = self.forward.viscosity_terms(
+            self._viscosity_intercepts, self._viscosity_slopes, _ = self.forward.vial_terms(
                 self.numbers, errors
             )
         self.problem = self._problem()
