@@ -48,12 +48,16 @@ class Passes:
 
         parts = self._parts(self.options, search.ROUGH_MISFIT, ROUGH_HARMONICS)
         alone = [search.rough_solutions(part, tick, is_thorough=part is parts[0]) for part in parts]
+        self.rough, self.found = alone[0][0], alone[0]
+        self.saturation = self._saturation([each[0] for each in alone])
+        if len(parts) > 1 and observations.signals:
+            # The wide grid can misjudge blocked cores by half, and another kind would then pull them astray.
+            self._close_pass(are_harmonics_alone=True)
+            alone[0] = self.found
+        elif len(parts) > 1:
+            self.found = search.rough_solutions(magnetometry_rows.joined(parts), tick, earlier=alone[0])
         names = ["The harmonics"] * bool(observations.signals) + [m.label for m in observations.magnetometry]
         self.contradictions = agreement.contradictions(list(zip(names, alone, strict=True)))
-        self.rough, self.found = alone[0][0], alone[0]
-        if len(parts) > 1:
-            self.found = search.rough_solutions(magnetometry_rows.joined(parts), tick, earlier=alone[0])
-        self.saturation = self._saturation()
 
     def _find_slopes(self) -> None:
         """Roughly, and first: a tenth of K can change a signal by half, which no tangent bridges."""
@@ -71,7 +75,7 @@ class Passes:
     def close_in(self) -> None:
         self._take_saturation()
         self._close_pass()
-        self.saturation = self._saturation()
+        self.saturation = self._saturation(self.found[:1])
         # The first pass has shown what the data alone say.
         self.checks, self._priors = agreement.checked_sizes(
             self.options.known, self.found, self.saturation.log_sd
@@ -100,7 +104,7 @@ class Passes:
             parts.insert(0, Rows.of(observations, self.forward, options, least_misfit, most_harmonics))
         return parts
 
-    def _close_pass(self) -> None:
+    def _close_pass(self, *, are_harmonics_alone: bool = False) -> None:
         options = self.options
         if self._is_grid_open:
             grid = search.grid_around(self.found, is_solved(self._observations, options))
@@ -110,7 +114,8 @@ class Passes:
         # Even where the paper's method takes the vials as labelled, intervals must know that they scatter.
         if options.is_papers:
             options = replace(options, sample_gains=True, sample_viscosities=True)
-        rows = magnetometry_rows.joined(self._parts(options, search.LEAST_MISFIT, None))
+        parts = self._parts(options, search.LEAST_MISFIT, None)
+        rows = parts[0] if are_harmonics_alone else magnetometry_rows.joined(parts)
         # The priors are for the usual Ms, and the data's own cores have grown with the new one.
         grown = (p._replace(log_size=p.log_size + self._growth * (p.size == "tem")) for p in self._priors)
         rows = replace(rows, priors=tuple(grown))
@@ -125,9 +130,11 @@ class Passes:
     def _scales(self, solution: Solution) -> FloatArray:
         return magnetometry_rows.scales_of(self.found[0].linear.rows, solution)
 
-    def _saturation(self) -> Saturation:
+    def _saturation(self, fits: Sequence[search.Found]) -> Saturation:
+        """From one fit of all measurements, or one of each."""
+        scales = [magnetometry_rows.scales_of(each.linear.rows, each.solution) for each in fits]
         setting = self.options.known, self._observations.magnetometry, self.forward.temperature_k
-        return saturation_of(*setting, self._scales(self.found[0].solution))
+        return saturation_of(*setting, np.concatenate(scales))
 
     @property
     def _growth(self) -> float:
