@@ -10,6 +10,7 @@ from mps_analysis.showing.columns import (
     DRIVE,
     as_data,
 )
+from mps_analysis.value import scaled
 from mpsctl.display.blocks import Block, Bullets, Finding, Notice, Plot, Section, Table, Text, View
 from mpsctl.display.numbers import rounded
 from mpsctl.workflows.sensing.advice import Advice
@@ -83,13 +84,15 @@ def _drive_lines(advice: Advice) -> list[str]:
 
 def _map_table(advice: Advice, caption: str) -> Table:
     """Amplitudes down, frequencies across."""
-    frequencies = sorted({each.drive.frequency_hz for each in advice.forecasts})
+    # As measured, one frequency differs a little between its amplitudes.
+    rounded_hz = {each.drive: scaled(each.drive.frequency_hz, 1, digits=4) for each in advice.forecasts}
+    frequencies = sorted(set(rounded_hz.values()))
     rows: dict[str, list[str | None]] = {}
     for each in sorted(advice.forecasts, key=lambda each: each.drive.amplitude_t):
         name = re.sub(r", \S+ k?Hz", "", each.drive.title)
         star = "" if each.is_measured else " *"
         text = each.obstacle or f"{_change_text(each.detectable_change, advice.task)}{star}"
-        rows.setdefault(name, [None] * len(frequencies))[frequencies.index(each.drive.frequency_hz)] = text
+        rows.setdefault(name, [None] * len(frequencies))[frequencies.index(rounded_hz[each.drive])] = text
     if not all(each.is_measured or each.obstacle for each in advice.forecasts):
         caption += " *: not measured."
     header = ["Amplitude", *(f"{value:g} Hz" for value in frequencies)]

@@ -119,9 +119,11 @@ def validation_sections(
 ) -> list[Section]:
     """The test, and then its details."""
     name, predicted = validation.axis.name, _predicted_plots(validation, choice)
+    fits = len({fold.fit for fold in validation.left_out})
+    together = " in turn" if fits == len(validation.left_out) else f" with one of {fits} groups"
     blocks: list[Block] = [
         Text(
-            f"Each {name} was left out in turn, and predicted by a fresh fit of the others. Plain "
+            f"Each {name} was left out{together}, and predicted by a fresh fit of the others. Plain "
             "interpolation, a straight line through the two nearest values, shows what one gets with no "
             "model. The noise shows what a perfect model would get. “Rescaled” gives the left-out vial one "
             "gain for all its drives, since no method can foresee how it was pipetted or placed."

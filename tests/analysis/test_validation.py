@@ -72,6 +72,17 @@ def test_a_replicate_and_the_same_vial_when_warmer_are_left_out_too():
     assert {each.measured.sample for each in fold.comparisons} == {"vial-2", "twin"}
 
 
+def test_many_values_share_ten_fits_that_saw_none_of_their_own():
+    viscosities = np.geomspace(1e-3, 15e-3, 12).tolist()
+    folds = validate(series(viscosities), replace(OPTIONS, draws=0)).left_out
+    assert [fold.value for fold in folds] == pytest.approx(viscosities)
+    assert len({fold.fit for fold in folds}) == 10
+    for fold in folds:
+        assert not np.isclose(fold.fit.viscosities_pa_s, fold.value).any()
+        assert fold.error_percent < 1
+    assert [fold.extrapolates for fold in folds] == [True, *[False] * 10, True]
+
+
 def test_rescaling_forgives_a_pipetting_error_and_a_stated_iron_mass_needs_none(validation):
     plain = validation.left_out[1]
     heavy = changed_at(series(), 2.08e-3, lambda signal: replace(signal, values=1.25 * signal.values))

@@ -27,6 +27,8 @@ from mps_analysis.value import Value
 # The ends of an interval may differ by this factor. A wider one says nothing that is worth quoting.
 _LOOSEST = {"core": 2.0, "hydro": 2.0, "anisotropy": 3.0}
 _LOOSEST_SHARE, _SHARE_BLUR = 0.6, 0.01
+# Finer bumps are the grid's, which no data can tell. This widens a drawn curve by 4%.
+_BLUR_OF_WIDTH = 0.3
 _BAND_POINTS = 160
 # The error of a size over the square root of the misfit, and the misfit that even a perfect fit may hide.
 _DOUBT, _LEAST_MISFIT = {"core": 0.42, "hydro": 0.3, "anisotropy": 0.8}, 6e-4
@@ -196,7 +198,9 @@ def size_band(fit: Fit, quantity: Quantity, weighting: Weighting) -> SizeBand:
     is_used = pmfs.any(axis=0) if pmfs.any() else np.ones(len(marginal.values), dtype=bool)
     values, pmfs = marginal.values[is_used], pmfs[:, is_used]
     blurs = np.array([max(marginal.step_at(value) / value, _LEAST_BLUR[quantity]) for value in values])
-    blurs = np.full(len(values), SMOOTH_STEP) if fit.has_population else blurs
+    if fit.has_population:
+        log_sd = math.sqrt(np.cov(np.log(values), aweights=pmfs[0].clip(0) + 1e-30, ddof=0))
+        blurs = np.full(len(values), max(SMOOTH_STEP, _BLUR_OF_WIDTH * log_sd))
     tails = np.searchsorted(np.cumsum(pmfs.mean(axis=0)), [0.005, 0.995]).clip(max=len(values) - 1)
     first, last = np.log(values[tails]) + [-3, 3] * blurs[tails]
     logs = np.linspace(first, last, _BAND_POINTS)

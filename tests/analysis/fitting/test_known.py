@@ -128,6 +128,14 @@ def test_the_curve_of_another_tracer_gives_no_sizes():
     assert not core(result).is_fixed
 
 
+def test_a_static_curve_does_not_lead_the_fit_of_blocked_cores_astray():
+    """A coarse grid misjudges these, whose signal comes from their slow turning alone."""
+    hard = [signal(viscosity, drive, k_share=5) for viscosity in (1e-3, 3e-3, 8e-3) for drive in DRIVES]
+    result = fit([*hard, static_curve(iron_kg=IRON_KG)])
+    assert result.verdict.has_sizes and result.residual < 0.01
+    assert core(result).median == pytest.approx(CORE_BY_VOLUME, rel=0.05)
+
+
 def test_tem_corrects_an_assumed_ms_and_a_wrong_dls_is_not_used(alone):
     known = Known(tem_m=CORE_BY_NUMBER, tem_sd_m=0.2e-9, dls_m=2 * Z_AVERAGE)
     result = fit(harmonics(), FitOptions(known=known))
