@@ -24,7 +24,7 @@ _MOST_SLOPE_ROUNDS = 5
 # In the logarithm of Ms or K: a change that is not worth another pass.
 _SETTLED = 0.01
 # Cells up to this many times too wide move no median by more than 2%.
-_COARSE = 2.0
+_COARSE = 1.8
 
 
 class Passes:
@@ -87,7 +87,7 @@ class Passes:
             self._follow_tem()
             if self._take_saturation(least=3 * _SETTLED):
                 self._close_pass()
-        elif self._has_left_grid():
+        elif self._is_grid_doubtful():
             earlier = self.options, self.forward, self.found
             self._close_pass()
             if self.found[0].solution.score > earlier[2][0].solution.score:
@@ -121,9 +121,12 @@ class Passes:
         rows = replace(rows, priors=tuple(grown))
         self.found = search.close_solutions(rows, self.forward, self._observations, self.found, self._tick)
 
-    def _has_left_grid(self) -> bool:
+    def _is_grid_doubtful(self) -> bool:
+        """Whether it was laid around a poor rough fit, or is coarse where the tracer has come to lie."""
         if not self._is_grid_open:
             return False
+        if self.rough.solution.spreads.get("own misfit", 0.0) > search.ROUGH_MISFIT:
+            return True
         better = search.grid_around(self.found, is_solved(self._observations, self.options))
         return populations.coarseness(self.options.grid, better, self.found[0].solution.populations) > _COARSE
 
