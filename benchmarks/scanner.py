@@ -2,23 +2,28 @@
 
 python -m benchmarks.scanner reference        against a random walk
 python -m benchmarks.scanner matrices FIT     time and memory of the shipped scanners, from an empty cache
+python -m benchmarks.scanner scaling FIT      the same for ten times the positions
 python -m benchmarks.scanner thinning FIT     what thinning the particles adds, at other positions
 python -m benchmarks.scanner psf FIT          the PSF at 25 kHz against the simulated rig's
 python -m benchmarks.scanner loss DATA        the loss of each real vial, left out in turn
+
+`matrices` takes `--scanner NAME` for only one, and `--against CHECKOUT` to time another checkout too, such as
+that of the last release. That one may not read our fit, so it scans the fit of its own demo.
 """
 
+import argparse
 import json
-import sys
 import tempfile
 import tomllib
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 import mpsctl
-from benchmarks.commands import run
+from benchmarks.commands import Cost, run, show
 from benchmarks.hard_particles import cobalt_ferrite
 from benchmarks.random_walk import walk_in_plane
 from mps_analysis.drive import Drive
@@ -27,7 +32,6 @@ from mps_analysis.models.turning.field import TurningField
 from mps_analysis.modes.loops import measure_loop
 from mps_analysis.particles import Particles
 from mps_analysis.properties.tracer import Tracer
-from mps_analysis.scanning.matrix import system_matrix
 from mps_analysis.scanning.solving import Solver
 from mps_analysis.simulation import simulate_turning
 from mpsctl.fileio.toml_editing import edited
@@ -36,9 +40,11 @@ from mpsctl.rigs.scanners import load_scanner
 from mpsctl.workflows.scan import scanned
 
 _WALKS = 4
+_SHIPPED = ("one-drive", "lissajous")
+_VOLUME_STEPS = 2000
 
 
-def reference(_: Path) -> None:
+def reference() -> None:
     field = TurningField(Drive(25e3, 12e-3, 3e-3), 2e-3, 12e-3, 50e3)
     for core_nm, hydro_nm, kj_m3 in ((20, 35, 6), (24, 35, 7), (22, np.inf, 5)):
         particle = {"core_m": core_nm * 1e-9, "hydro_m": hydro_nm * 1e-9, "anisotropy_j_m3": kj_m3 * 1e3}
@@ -56,39 +62,57 @@ def reference(_: Path) -> None:
         )
 
 
-def matrices(fit_path: Path) -> None:
-    for name in ("one-drive", "lissajous"):
-        with tempfile.TemporaryDirectory() as folder:
-            printed, cost = run(
-                Path(folder), "scan", fit_path.absolute(), name, "--out", Path(folder, "m.mdf"), "--json"
-            )
-        found = json.loads(printed)["matrices"][0]
-        print(
-            name,
-            cost,
-            {key: found[key] for key in ("resolution_mm", "particles", "thinning_error")},
-            flush=True,
-        )
+def _time_scan(what: str, fit_path: Path, scanner: str | Path, checkout: Path | None = None) -> Cost:
+    with tempfile.TemporaryDirectory() as folder:
+        words = "scan", fit_path.absolute(), scanner, "--out", Path(folder, "m.mdf"), "--json"
+        printed, cost = run(Path(folder), *words, checkout=checkout)
+    found = json.loads(printed)["matrices"][0]
+    show(f"{what}, {found['particles']} particles", cost)
+    return cost
+
+
+def matrices(fit_path: Path, names: Sequence[str] = _SHIPPED, against: Path | None = None) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        if against:
+            run(Path(folder), "demo", "--out", Path(folder, "demo"), checkout=against)
+        for name in names:
+            _time_scan(name, fit_path, name)
+            if against:
+                _time_scan(f"  the same in {against}", Path(folder, "demo", "fit.h5"), name, against)
+
+
+def scaling(fit_path: Path) -> None:
+    text = (calibration_folder() / "scanners" / "one-drive.toml").read_text(encoding="utf-8")
+    small = _time_scan("21 × 21 positions", fit_path, "one-drive")
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "scanner.toml")).write_text(text.replace("[21, 21]", "[67, 67]"), "utf-8")
+        large = _time_scan("67 × 67 positions", fit_path, path)
+    print("{:.1f} × time, {:.1f} × core time, {:.1f} × memory".format(*np.divide(large, small)))
 
 
 def thinning(fit_path: Path) -> None:
-    """A scan against 500 particles that are taken at even steps through the fit's whole volume."""
+    """A scan against particles that are taken at even steps through the fit's whole volume."""
     tracer, scanner = Tracer.of(mpsctl.load_fit(fit_path)), replace(load_scanner("one-drive"), size=(4, 4))
-    thin = scanned(scanner, tracer, 0.89e-3, 298.5, None, None).matrix
-    places = np.searchsorted(np.cumsum(tracer.moments[0]), (np.arange(500) + 0.5) / 500)
-    kinds, counts = np.unique(places, return_counts=True)
+    thin, total = scanned(scanner, tracer, 0.89e-3, 298.5, None, None).matrix, tracer.moments[0].sum()
+    steps = total * (np.arange(_VOLUME_STEPS) + 0.5) / _VOLUME_STEPS
+    kinds, counts = np.unique(np.searchsorted(np.cumsum(tracer.moments[0]), steps), return_counts=True)
     solver = Solver(
         viscosity_pa_s=0.89e-3,
         temperature_k=298.5,
         material=tracer.fit.options.material,
         highest=int(scanner.harmonics[-1]),
     )
-    whole = system_matrix(scanner, tracer.particles.take(kinds), counts / 500, solver, thins=False)
-    errors = np.linalg.norm((thin.in_band - whole.in_band).reshape(16, -1), axis=1)
+    # The other quarters are mirror images.
+    fields = [*map(scanner.field_at, scanner.positions_m.reshape(4, 4, 2)[2:, 2:].reshape(4, 2))]
+    solved = solver.solve(tracer.particles.take(kinds), fields, "", total * counts / _VOLUME_STEPS)
+    whole = (
+        2 * np.pi * scanner.drives.common_frequency_hz * solved[:, :, scanner.harmonics - 1].reshape(4, -1)
+    )
+    errors = np.linalg.norm(thin.in_band[2:, 2:].reshape(4, -1) - whole, axis=1)
     print(
-        f"{thin.particle_count} of {whole.particle_count} particles: "
-        f"{np.linalg.norm(errors) / np.linalg.norm(whole.in_band):.3%}, "
-        f"at the worst position {(errors / np.linalg.norm(whole.in_band.reshape(16, -1), axis=1)).max():.3%}"
+        f"{thin.particle_count} of {len(kinds)} particles: "
+        f"{np.linalg.norm(errors) / np.linalg.norm(whole):.2%}, "
+        f"at the worst position {(errors / np.linalg.norm(whole, axis=1)).max():.2%}"
     )
 
 
@@ -160,7 +184,18 @@ def loss(data: Path) -> None:
         )
 
 
-if __name__ == "__main__":
+def main() -> None:
+    parts = {part.__name__: part for part in (reference, matrices, scaling, thinning, psf, loss)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("paths", type=Path, nargs="*")
+    parser.add_argument("--scanner", choices=_SHIPPED, action="append")
+    parser.add_argument("--against", type=Path, metavar="CHECKOUT")
+    options = parser.parse_args()
+    more = (options.scanner or _SHIPPED, options.against) if options.part == "matrices" else ()
     warnings.simplefilter("ignore", mpsctl.DataWarning)
-    parts = {part.__name__: part for part in (reference, matrices, thinning, psf, loss)}
-    parts[sys.argv[1]](Path(*sys.argv[2:]))
+    parts[options.part](*options.paths, *more)
+
+
+if __name__ == "__main__":
+    main()

@@ -57,7 +57,7 @@ def follow(tmp_path, monkeypatch, cli):
     "page", [page.stem for page in MANUAL if is_runnable(page) and page.stem not in OWN_TESTS]
 )
 def test_a_page_runs(page, follow, demo, monkeypatch):
-    # All of a shipped scanner's positions would take a minute. These are still enough to thin the particles.
+    # All of a shipped scanner's positions take seconds. These are still enough to thin the particles.
     monkeypatch.setattr(scan, "load_scanner", lambda name: replace(load_scanner(name), size=(7, 7)))
     shutil.copytree(ROOT / "examples", "examples")
     shutil.copytree(demo[0], "mpsctl-demo", copy_function=os.link)

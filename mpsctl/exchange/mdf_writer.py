@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import h5py
 import numpy as np
 
-from mps_analysis.arrays import ComplexArray, FloatArray
+from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import Drive, Waveform
 from mps_analysis.signal import Signal
 from mpsctl.exchange.mdf_file import EXTRA_FIELDS, EXTRAS, EXTRAS_VERSION, IRON_KG_PER_MOL
@@ -30,6 +30,8 @@ Groups: TypeAlias = dict[str, dict[str, Any]]  # The datasets of each.
 _NOMINAL_LITRES = 1e-3
 _FEWEST_SAMPLES = 256
 _MOST_TONES = 2
+# A simulation has no noise. Its SNR passes the usual threshold of 5, and ranks the rows by their size.
+_LEAST_SNR, _MOST_SNR = 10, 1e6
 _STEPS = (
     "FastFrameAxis FourierTransformed FramePermutation FrequencySelection SparsityTransformed "
     "SpectralLeakageCorrected TransferFunctionCorrected"
@@ -194,9 +196,14 @@ def _drive_datasets(drive: Drive, samples: int) -> dict[str, Any]:
         "numChannels": 1,
         "divider": np.array([[samples // n for n in numbers or [1]]], dtype=np.int64),
         "strength": drive.amplitude_t * np.abs(phasors).reshape(1, 1, -1),
-        "phase": ((np.angle(phasors) + np.pi) % (2 * np.pi) - np.pi).reshape(1, 1, -1),
+        "phase": _within_a_turn(np.angle(phasors)).reshape(1, 1, -1),
         "waveform": [[shape] * len(phasors)],
     }
+
+
+def _within_a_turn(phases_rad: FloatArray) -> FloatArray:
+    """From -π to below π, as MDF wants them."""
+    return (phases_rad + np.pi) % (2 * np.pi) - np.pi
 
 
 def _extras_of(signal: Signal, times_s: FloatArray | None) -> dict[str, Any]:
@@ -219,14 +226,23 @@ def _extras_of(signal: Signal, times_s: FloatArray | None) -> dict[str, Any]:
     return {name: value for name, value in extras.items() if value is not None}
 
 
+def _snr(data: np.ndarray, harmonics: IntArray) -> FloatArray:
+    """0 where a row is empty, since readers divide by its norm. So is a channel across a mirror's axis."""
+    sizes, snr = np.linalg.norm(data, axis=-1)[..., harmonics].astype(float), np.zeros(data.shape[:-1])
+    shares = sizes / (sizes.max() or 1)
+    is_heard = (shares > 0) & (shares.max(axis=-1, keepdims=True) > 1e-5)
+    snr[..., harmonics] = is_heard * np.maximum(_MOST_SNR * shares, _LEAST_SNR)
+    return snr
+
+
 def matrix_image(matrix: "SystemMatrix", tracer: str, unit: str, about: str) -> bytes:
     """The data are the discrete Fourier transform of dM/dt, within the scanner's band."""
     scanner, field = matrix.scanner, matrix.scanner.drives
-    frames, harmonics = len(scanner.positions_m), scanner.harmonics
-    samples = 2 * (int(harmonics[-1]) + 1)
+    frames, harmonics, samples = len(scanner.positions_m), scanner.harmonics, scanner.samples
     data = np.zeros((1, 2, samples // 2 + 1, frames), np.complex64)
     data[0][:, harmonics] = samples * matrix.in_band.reshape(frames, 2, -1).transpose(1, 2, 0)
     periods = np.array([count for count in field.periods if count])
+    ticks = math.lcm(*periods, samples if scanner.sample_rate_hz else 1)
     strengths_t = np.array([field.drive.amplitude_t, field.cross_amplitude_t][: len(periods)])
     like = Signal(
         drive=field.drive, harmonics=harmonics[:1], values=np.zeros(1, complex), tracer=tracer, simulated=True
@@ -243,12 +259,12 @@ def matrix_image(matrix: "SystemMatrix", tracer: str, unit: str, about: str) -> 
         "unit": unit,
     }
     groups["acquisition/drivefield"] = {
-        "baseFrequency": field.common_frequency_hz * periods.prod(),
+        "baseFrequency": field.common_frequency_hz * ticks,
         "cycle": 1 / field.common_frequency_hz,
         "numChannels": len(periods),
-        "divider": (periods.prod() // periods)[:, None],
+        "divider": (ticks // periods)[:, None],
         "strength": strengths_t[None, :, None],
-        "phase": np.zeros((1, len(periods), 1)),
+        "phase": _within_a_turn(np.array(field.phases_rad))[None, : len(periods), None],
         "waveform": [["sine"]] * len(periods),
     }
     groups["measurement"] |= {"data": data, **{f"is{step}": True for step in _STEPS_OF_A_MATRIX}}
@@ -258,6 +274,6 @@ def matrix_image(matrix: "SystemMatrix", tracer: str, unit: str, about: str) -> 
         "order": "xyz",
         "fieldOfView": np.array([*scanner.field_of_view_m, 0.0]),
         "fieldOfViewCenter": np.zeros(3),
-        "positions": np.pad(scanner.positions_m, ((0, 0), (0, 1))),
+        "snr": _snr(data, harmonics),
     }
     return _image_of(groups)

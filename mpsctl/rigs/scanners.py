@@ -1,5 +1,6 @@
 """Scanner files, and the two that ship with mpsctl."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -22,6 +23,7 @@ class _Drive(BaseModel):
 
     frequency_hz: Positive
     amplitude_mt: Positive
+    phase_deg: float = Field(0.0, ge=-360, le=360)
 
 
 class _ScannerFile(BaseModel):
@@ -34,6 +36,7 @@ class _ScannerFile(BaseModel):
     field_of_view_mm: tuple[_Width, _Width]
     positions: tuple[_Count, _Count] = (21, 21)
     band_hz: tuple[Annotated[float, Field(ge=0)], Positive]
+    sample_rate_hz: Annotated[float, Field(gt=0, le=1e10)] | None = None
 
     @field_validator("drives", "gradient_t_per_m", "field_of_view_mm", "positions", mode="before")
     @classmethod
@@ -60,13 +63,15 @@ def load_scanner(name_or_path: str | Path) -> Scanner:
         )
     stated = load_model(path, _ScannerFile)
     first, *others = stated.drives
-    cross = (others[0].amplitude_mt * 1e-3, others[0].frequency_hz) if others else ()
+    cross = (others[0].amplitude_mt * 1e-3, others[0].frequency_hz) if others else (0.0, 0.0)
+    phases_rad = math.radians(first.phase_deg), math.radians(others[0].phase_deg) if others else 0.0
     width_mm, height_mm = stated.field_of_view_mm
     return Scanner(
         name=stated.name,
-        drives=TurningField(Drive(first.frequency_hz, first.amplitude_mt * 1e-3), 0.0, *cross),
+        drives=TurningField(Drive(first.frequency_hz, first.amplitude_mt * 1e-3), 0.0, *cross, phases_rad),
         gradient_t_per_m=stated.gradient_t_per_m,
         field_of_view_m=(width_mm * 1e-3, height_mm * 1e-3),
         size=stated.positions,
         band_hz=stated.band_hz,
+        sample_rate_hz=stated.sample_rate_hz,
     )

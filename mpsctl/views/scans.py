@@ -1,38 +1,46 @@
 """A predicted system matrix: its resolution and its pictures."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mps_analysis.figures.particles import components_figure, maps_figure
-from mps_analysis.showing.columns import (
-    Column,
-    through,
-)
+from mps_analysis.showing.columns import Column, through
 from mps_analysis.showing.labels import printable
-from mps_analysis.value import scaled
+from mps_analysis.value import Value, scaled
 from mpsctl.display.blocks import Block, Bullets, Finding, Notice, Plot, Section, Table, Text, View
-from mpsctl.workflows.scan import Scan, ScannedTracer
+from mpsctl.workflows.scan import RESOLUTIONS, Scan, ScannedTracer
 
 _METHOD = (
-    "The point-spread function (PSF) is dM/dB, fundamental included, as the field-free point crosses the "
-    "centre. The resolution is its full width at half maximum, along and across the path of that point. "
-    "A reconstruction that deconvolves can do better, as far as the noise allows."
+    "The point-spread function (PSF) is dM/dB against position, fundamental included, at the moment when the "
+    "field-free point passes the centre. The resolution is its full width at half maximum, along and across "
+    "the path of that point. A reconstruction that deconvolves can do better, as far as the noise allows."
+)
+_TWO_WIDTHS = (
+    "The width in one sweep is that of `mpsctl predict --what psf` under the first drive, over the gradient. "
+    "It follows one position through time, and the resolution compares positions at one time. The two agree "
+    "for particles that keep up with the field. Those that lag remember their past fields, which differ with "
+    "the position and with a second drive."
 )
 
 
-def _resolutions_mm(found: ScannedTracer) -> dict[str, float | None]:
-    along_m, across_m = found.matrix.resolution_m
-    return {"along": scaled(along_m, 1e3, 4), "across": scaled(across_m, 1e3, 4)}
+def _in_mm(width_m: Value) -> tuple[float | None, list[float] | None]:
+    return scaled(width_m.value, 1e3, 4), width_m.interval and [scaled(m, 1e3, 4) for m in width_m.interval]
 
 
 def _json(found: ScannedTracer) -> dict[str, Any]:
+    widths = found.resolution_along_m, found.resolution_across_m, found.sweep_width_m
+    (along, across, sweep), (along_ends, across_ends, sweep_ends) = zip(*map(_in_mm, widths), strict=True)
     return {
         "tracer": found.tracer,
         "viscosity_mpa_s": scaled(found.viscosity_pa_s, 1e3),
         "temperature_k": found.temperature_k,
-        "resolution_mm": _resolutions_mm(found),
+        "resolution_mm": {"along": along, "across": across},
+        "resolution_mm_interval": {"along": along_ends, "across": across_ends},
+        "sweep_width_mm": sweep,
+        "sweep_width_mm_interval": sweep_ends,
         "unit": found.unit,
         "particles": found.matrix.particle_count,
         "thinning_error": found.matrix.thinning_error,
@@ -45,8 +53,7 @@ def scan_view(found: Scan) -> View:
     scanner, entries = found.scanner, [*map(_json, found.matrices)]
     columns = [
         Column("label", "Predicted for"),
-        Column("", "Resolution along (mm)", of=lambda each: _resolutions_mm(each)["along"] or "not found"),
-        Column("", "Resolution across (mm)", of=lambda each: _resolutions_mm(each)["across"] or "not found"),
+        *(replace(column, text=lambda width: width.text() or "not found") for column in RESOLUTIONS),
         *through(
             "matrix",
             [
@@ -66,6 +73,7 @@ def scan_view(found: Scan) -> View:
         Table.of(
             columns, found.matrices, "{}, at {} × {} positions.".format(scanner.drives.label, *scanner.size)
         ),
+        Bullets([_TWO_WIDTHS]),
         Text(_METHOD),
         Plot("psf", partial(maps, psfs, "Share of the peak"), "The point-spread function."),
     ]
@@ -88,6 +96,7 @@ def scan_view(found: Scan) -> View:
         "predicted": True,
         "simulated": True,
         "resolution_mm": entries[0]["resolution_mm"],
+        "resolution_mm_interval": entries[0]["resolution_mm_interval"],
         "x_mm": 1e3 * scanner.axes_m[0],
         "y_mm": 1e3 * scanner.axes_m[1],
         "matrices": entries,

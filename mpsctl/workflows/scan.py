@@ -1,5 +1,6 @@
 """From a fit to a scanner's system matrix."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
@@ -12,19 +13,34 @@ from mps_analysis.arrays import FloatArray, Progress
 from mps_analysis.errors import DataWarning, InputError, require_kelvin
 from mps_analysis.fitting import Fit
 from mps_analysis.models.limits import require_viscosity
+from mps_analysis.properties.kinds import at_a_drive
 from mps_analysis.properties.tracer import Tracer
 from mps_analysis.scanning.matrix import SystemMatrix, contrast, require_room, system_matrix
 from mps_analysis.scanning.scanner import Scanner
 from mps_analysis.scanning.solving import Solver
 from mps_analysis.sensing.standards import state_name
 from mps_analysis.showing import Chart, Plotted, Row, Series
+from mps_analysis.showing.columns import Column, Unit, as_record
+from mps_analysis.value import Value
 from mpsctl.exchange.mdf_writer import matrix_image
 from mpsctl.fileio.new_files import require_new, write_new_files
 from mpsctl.rigs.scanners import load_scanner
 from mpsctl.storage.fit_file import Fits
 from mpsctl.workflows.properties import read_tracers, thinnest_pa_s
 
-_STRONGEST_T = 0.09
+_MM = Unit("mm", 1e3, "_mm", "_m")
+RESOLUTIONS = [
+    Column(f"{key}_mm", name, _MM, interval_key=f"{key}_mm_interval", is_recorded=True)
+    for key, name in (
+        ("resolution_along", "Resolution along"),
+        ("resolution_across", "Resolution across"),
+        ("sweep_width", "Width in one sweep"),
+    )
+]
+_NO_RATE = (
+    "The scanner file has no `sample_rate_hz`, so the matrix is stored for {} samples in a period. Against a "
+    "measurement with another number, concentrations would be off by the ratio of the two."
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,6 +53,9 @@ class ScannedTracer:
     unit: str
     basis: str
     matrix: SystemMatrix
+    resolution_along_m: Value
+    resolution_across_m: Value
+    sweep_width_m: Value  # That of the PSF which `predict` gives for the first drive, over the gradient.
     warnings: Sequence[str]
     path: Path | None = None
 
@@ -50,7 +69,7 @@ class Scan(Plotted):
     """A tracer's signal in a scanner. `scan` gives one.
 
     matrices: one or two. Each has `matrix.values` as (y, x, receive axis, harmonics from 1), `matrix.psf`,
-        and `matrix.resolution_m` along and across the drive, in m.
+        and `matrix.resolution_m` along and across the drive, in m. `records()` has their 95% intervals.
     contrast: of two, how well they can be told apart at each position.
     """
 
@@ -67,7 +86,7 @@ class Scan(Plotted):
                 "viscosity_pa_s": each.viscosity_pa_s,
                 "temperature_k": each.temperature_k,
             }
-            | dict(zip(("resolution_along_m", "resolution_across_m"), each.matrix.resolution_m, strict=True))
+            | as_record(RESOLUTIONS, each)
             | {"simulated": True}
             for each in self.matrices
         ]
@@ -138,6 +157,8 @@ def scan(
     for text in dict.fromkeys(text for each in found for text in each.warnings):
         warnings.warn(text, DataWarning, stacklevel=2)
     if paths:
+        if not described.sample_rate_hz:
+            warnings.warn(_NO_RATE.format(described.samples), DataWarning, stacklevel=2)
         found = [replace(each, path=path) for each, path in zip(found, paths, strict=True)]
         write_new_files({path: _image(each) for path, each in zip(paths, found, strict=True)})
     return Scan(
@@ -162,10 +183,8 @@ def scanned(
     progress: Progress | None,
 ) -> ScannedTracer:
     fit, kelvin, drive = tracer.fit, temperature_k or tracer.fit.temperature_k, scanner.drives.drive
-    # The selection field adds to the drive, so the stand-ins must match in stronger fields too.
-    peaks_t = np.unique((drive.amplitude_t * np.geomspace(0.5, 4, 7)).clip(max=_STRONGEST_T))
-    drives = [replace(drive, amplitude_t=peak_t) for peak_t in peaks_t.tolist()]
-    particles, moments = tracer.stand_ins(drives, viscosity_pa_s, kelvin)
+    tracer.table(drive, kelvin, progress)
+    particles, moments = tracer.stand_ins_of_members(drive, viscosity_pa_s, kelvin)
     solver = Solver(
         viscosity_pa_s=viscosity_pa_s,
         temperature_k=kelvin,
@@ -174,13 +193,22 @@ def scanned(
         executor=executor,
         progress=progress,
     )
+    matrix = system_matrix(scanner, particles, moments, solver)
+    along, across = (
+        tracer.value(["the PSF does not fall to half" if math.isnan(each) else each for each in widths_m])
+        for widths_m in matrix.widths_m.T.tolist()
+    )
+    swept_mt = at_a_drive(tracer, drive, viscosity_pa_s, kelvin)["psf"].numbers["psf_width_mt"]
     return ScannedTracer(
         tracer=fit.tracer,
         viscosity_pa_s=viscosity_pa_s,
         temperature_k=kelvin,
         unit={"A m²/kg": "A m²/(kg s)", "A m²": "A m²/s", "": "1/s"}[tracer.unit],
         basis=tracer.basis,
-        matrix=system_matrix(scanner, particles, moments, solver),
+        matrix=matrix,
+        resolution_along_m=along,
+        resolution_across_m=across,
+        sweep_width_m=swept_mt * (1e-3 / abs(scanner.gradient_t_per_m[0])),
         warnings=[_distance(scanner, fit), *tracer.cautions(scanner.drives.drive, viscosity_pa_s, kelvin)],
     )
 

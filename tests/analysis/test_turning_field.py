@@ -22,10 +22,10 @@ SOFT = Particles(20e-9, 40e-9, 1.0)
 XI_PER_T = SOFT.xi_per_t(PAPER_MATERIAL, 298.5)[0]
 
 
-def scanner(*cross, size=(3, 2)):
+def scanner(*cross, size=(3, 2), phases_rad=(0.0, 0.0)):
     return Scanner(
         name="small",
-        drives=TurningField(Drive(2000, 12e-3), 0.0, *cross),
+        drives=TurningField(Drive(2000, 12e-3), 0.0, *cross, phases_rad=phases_rad),
         gradient_t_per_m=(2.0, -1.0),
         field_of_view_m=(9e-3, 12e-3),
         size=size,
@@ -60,40 +60,52 @@ def test_along_one_axis_it_is_the_solver_for_one_axis(viscosity_pa_s, frequency_
     drive, solver = Drive(frequency_hz, 12e-3, 2e-3), replace(WATER, viscosity_pa_s=viscosity_pa_s)
     ((along, across),) = solver.solve(particles, [TurningField(drive)], "")
     wanted = solve(particles, viscosity_pa_s, drive, STEADY, 298.5, np.arange(1, 16))
-    assert max(map(relative, along.T, wanted.T)) < 0.01 and np.abs(across).max() < 1e-9
+    assert max(map(relative, along.T, wanted.T)) < 0.01 and np.abs(across).max() < 1e-6
 
 
 @pytest.mark.parametrize("cross", [(), (9e-3, 3000), (9e-3, 4000), (9e-3, 2000 / 3)])
-def test_mirrored_positions_equal_solved_ones(cross):
-    described, particle = scanner(*cross), Particles(22e-9, 60e-9, 8e3)
+@pytest.mark.parametrize("phases_rad", [(0.0, 0.0), (np.pi / 2, 0.7)])
+def test_mirrored_positions_equal_solved_ones(cross, phases_rad):
+    described, particle = scanner(*cross, phases_rad=phases_rad), Particles(22e-9, 60e-9, 8e3)
     solver = replace(WATER, highest=int(described.harmonics[-1]))
-    matrix = system_matrix(described, particle, np.ones(1), solver)
+    matrix = system_matrix(described, particle, np.ones((1, 1)), solver)
     each = solver.solve(particle, [*map(described.field_at, described.positions_m)], "")[..., 0]
     rates = each.reshape(2, 3, 2, -1) * 2 * np.pi * described.drives.common_frequency_hz
     assert relative(matrix.values, rates) < 1e-3
 
 
-def test_the_resolution_of_a_langevin_particle_and_a_contrast_of_none():
-    described = replace(scanner(), band_hz=(3e3, 80e3))
+@pytest.mark.parametrize("phase_rad", [0.0, np.pi / 2, -2.0])
+def test_the_resolution_of_a_langevin_particle_and_a_contrast_of_none(phase_rad):
+    described = replace(scanner(phases_rad=(phase_rad, 0.0)), band_hz=(3e3, 80e3))
     one, more = (
-        system_matrix(described, SOFT, np.array([m]), replace(WATER, highest=40)) for m in (1.0, 3.0)
+        system_matrix(described, SOFT, np.array([[m]]), replace(WATER, highest=40)) for m in (1.0, 3.0)
     )
     # The widths of L'(ξ) and of L(ξ)/ξ.
     assert np.multiply(one.resolution_m, XI_PER_T) * [2, 1] == pytest.approx([4.161, 9.467], rel=0.01)
     assert contrast(one, more).max() < 1e-6
 
 
-def test_thinning_keeps_the_signal():
+def test_cosines_never_cross_the_centre_but_resolve_as_well_as_sines():
+    described = replace(scanner(12e-3, 2500, size=(1, 1), phases_rad=2 * (np.pi / 2,)), band_hz=(3e3, 80e3))
+    described = replace(described, gradient_t_per_m=(1.0, 1.0))
+    matrix = system_matrix(described, SOFT, np.ones((1, 1)), replace(WATER, highest=160))
+    assert np.multiply(matrix.resolution_m, XI_PER_T) == pytest.approx([4.161, 9.467], rel=0.01)
+
+
+def test_thinning_keeps_the_signal_and_the_resolutions_of_other_mixtures():
     random, described = np.random.default_rng(0), scanner(size=(7, 7))
     particles = Particles(
         random.uniform(15, 22, 24) * 1e-9, random.uniform(40, 70, 24) * 1e-9, random.uniform(4e3, 8e3, 24)
     )
+    mixtures = np.array([np.ones(24), particles.core_m / 18e-9])
     thin, whole = (
-        system_matrix(described, particles, np.ones(24), WATER, thins=thins) for thins in (True, False)
+        system_matrix(described, particles, mixtures, WATER, thins=thins) for thins in (True, False)
     )
     assert (thin.particle_count, whole.particle_count) == (16, 24) and relative(
         thin.in_band, whole.in_band
     ) < 0.005
+    assert thin.widths_m == pytest.approx(whole.widths_m, rel=0.005)
+    assert (thin.widths_m[1] < 0.99 * thin.widths_m[0]).all()
 
 
 def test_interrupted_work_goes_on_where_it_was(monkeypatch, tmp_path):

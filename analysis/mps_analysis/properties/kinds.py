@@ -102,19 +102,6 @@ class Property(Plotted):
         return Chart(x_key, f"{y_keys} ({self.unit or 'relative'})", lines, logarithmic=logarithmic)
 
 
-def _number(tracer: Tracer, members: list[float | str] | FloatArray, factor: float = 1.0) -> Value:
-    """Text stands for why a member has no such number."""
-    if isinstance(best := members[0], str):
-        return Value(None, reason=best)
-    if isinstance(members, list):
-        if sum(isinstance(each, str) for each in members) > 0.1 * len(members):
-            return Value(None, reason="mixtures that fit about as well do not all have one")
-        members = [best if isinstance(each, str) else each for each in members]
-    values = factor * np.array(members)
-    ends = tracer.ends(values)
-    return Value(float(values[0]), None, ends and (float(ends[0]), float(ends[1])))
-
-
 def _property(
     what: What, tracer: Tracer, like: Drive, viscosity_pa_s: float, temperature_k: float
 ) -> Property:
@@ -146,7 +133,7 @@ def at_a_drive(
     )
 
     def number(name: str, factor: float, is_known: bool = True) -> Value:
-        return _number(tracer, [each[name] for each in found], factor) if is_known else Value(None)
+        return tracer.value([each[name] for each in found], factor) if is_known else Value(None)
 
     field_t = drive.amplitude_t * np.array(drive.waveform.coefficients)
     loops = [loop_curves(field_t, drive.offset_t, harmonics, 1j * harmonics * row, 200) for row in rows]
@@ -158,8 +145,8 @@ def at_a_drive(
         "relative_loss_mt": number("loss", 1e3, not tracer.unit),
     }
     loop = {
-        "peak_moment": _number(
-            tracer, np.minimum([float(each["peak_moment"]) for each in found], tracer.saturation)
+        "peak_moment": tracer.value(
+            np.minimum([float(each["peak_moment"]) for each in found], tracer.saturation)
         ),
         "coercive_field_mt": number("coercive_field_t", 1e3),
         "remanence_percent": number("remanence", 100),
@@ -193,7 +180,7 @@ def at_a_drive(
         "susceptibility": replace(
             base,
             what="susceptibility",
-            numbers={"chi_real": _number(tracer, chi.real), "chi_imag": _number(tracer, (-chi.imag).clip(0))},
+            numbers={"chi_real": tracer.value(chi.real), "chi_imag": tracer.value((-chi.imag).clip(0))},
         ),
     }
 
@@ -221,8 +208,8 @@ def weak_susceptibility(
             drive=None,
             numbers={
                 "frequency_hz": Value(hz),
-                "chi_real": _number(tracer, chi.real),
-                "chi_imag": _number(tracer, (-chi.imag).clip(0)),
+                "chi_real": tracer.value(chi.real),
+                "chi_imag": tracer.value((-chi.imag).clip(0)),
             },
         )
         for hz, chi in zip(frequencies_hz.tolist(), chis.T, strict=True)
@@ -246,7 +233,7 @@ def magnetisation(tracer: Tracer, highest_t: float, viscosity_pa_s: float, tempe
         drive=None,
         numbers={
             "amplitude_mt": Value(1e3 * highest_t),
-            "peak_moment": _number(tracer, members[:, -1]),
+            "peak_moment": tracer.value(members[:, -1]),
         },
         curves=[PropertyCurve.of("field_mt", "moment", 1e3 * fields_t, members, tracer)],
     )

@@ -21,18 +21,27 @@ _ANY_VISCOSITY_PA_S = (0.9e-3, 3e-3, 10e-3, 50e-3, np.inf)
 # Of a signal's size. Any part of it that is larger is matched relative to itself.
 _FAINT = 0.03
 _CLOSE_ENOUGH = 3e-4
+# Mixtures whose signals differ by less than this share are not told apart.
+_ALIKE = 3e-3
 
 
 def stand_ins(
-    fit: Fit, drives: Sequence[Drive], viscosities_pa_s: FloatArray, temperature_k: float
+    fit: Fit,
+    drives: Sequence[Drive],
+    viscosities_pa_s: FloatArray,
+    temperature_k: float,
+    hardest: float = 0.0,
 ) -> tuple[IntArray, FloatArray]:
-    """Indices into the grid, and weights by number. They match the best fit under sines like these drives."""
+    """Indices into the grid, and weights by number. They match the best fit under sines like these drives.
+
+    None is taken from the kinds that are slowest to solve, up to the share `hardest` of the signal.
+    """
     fit.require_seen(*QUANTITIES)
     indices, (weights,) = fit.members(with_draws=False)
     if not fit.has_population or len(indices) <= _FEW:
         return indices, weights
     tables = sine_tables(fit.dictionary, drives, temperature_k, may_solve=True)
-    return _matching(fit, _signals(fit, tables, viscosities_pa_s.tolist()), _FEW)
+    return _matching(fit, _signals(fit, tables, viscosities_pa_s.tolist()), _FEW, hardest)
 
 
 def stand_ins_for_any_use(fit: Fit) -> tuple[IntArray, FloatArray]:
@@ -54,6 +63,15 @@ def stand_ins_for_any_use(fit: Fit) -> tuple[IntArray, FloatArray]:
     return _matching(fit, features, _MANY)
 
 
+def mixtures_like(weights: FloatArray, signals: FloatArray, changes: FloatArray) -> FloatArray:
+    """(changes, particles): `weights`, each time moved as little as makes the signal change so.
+
+    `signals` is (values, particles), and `changes` is (changes, values). A particle without weight gets none.
+    """
+    scales = np.sqrt(weights)
+    return np.asarray(weights + scales * np.linalg.lstsq(signals * scales, changes.T, rcond=_ALIKE)[0].T)
+
+
 def _shares(fit: Fit) -> FloatArray:
     """Of the cores' volume."""
     indices, (weights,) = fit.members(with_draws=False)
@@ -72,7 +90,9 @@ def _signals(fit: Fit, tables: Sequence[SolvedTable], viscosities_pa_s: Sequence
     return found
 
 
-def _matching(fit: Fit, parts: list[FloatArray], most: int) -> tuple[IntArray, FloatArray]:
+def _matching(
+    fit: Fit, parts: list[FloatArray], most: int, hardest: float = 0.0
+) -> tuple[IntArray, FloatArray]:
     """Adds the particles that best make up for what is still missing, and weighs all anew each time."""
     from scipy.optimize import nnls
 
@@ -82,6 +102,10 @@ def _matching(fit: Fit, parts: list[FloatArray], most: int) -> tuple[IntArray, F
     wanted = shares @ features
     # Common particles are preferred, since rare ones would match only where they were asked to.
     preference = shares**0.25 / (np.linalg.norm(features - wanted.astype(np.float32), axis=1) + 1e-9)
+    strengths = shares * np.linalg.norm(features[:, :-1], axis=1)
+    particles = fit.options.grid.particles.take(indices)
+    hard = np.argsort(-particles.anisotropy_j_m3 * particles.core_volume_m3**2)
+    preference[hard[np.cumsum(strengths[hard]) < hardest * strengths.sum()]] = 0
     chosen, missing, at_once = np.zeros(0, np.int64), wanted, most // 20
     for _ in range(100):
         ranked = np.argsort(-(features @ missing.astype(np.float32)) * preference)

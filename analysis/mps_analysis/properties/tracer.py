@@ -13,14 +13,17 @@ from mps_analysis.dictionary.marginals import QUANTITIES
 from mps_analysis.drive import STEADY, Drive
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit, extrapolation, interval
+from mps_analysis.fitting.columns import as_real
 from mps_analysis.intervals import complex_noise
 from mps_analysis.models.closed_forms import weak_wells
 from mps_analysis.models.validity import CHECKED_ERROR, expected_errors, outside_range
 from mps_analysis.particles import Particles
-from mps_analysis.properties.stand_ins import stand_ins
+from mps_analysis.properties.stand_ins import mixtures_like, stand_ins
+from mps_analysis.value import Value
 
 _HIGHEST = 49
 _LOG_STEP = 0.03
+_HARDEST, _STRONGEST_T = 0.01, 0.09
 _PER_MASS = "A m²/(kg s)"
 # For frequencies in Hz: the c_n of the moment for each volt at the receive coil, and NaN where not known.
 Calibration = Callable[[FloatArray], ComplexArray]
@@ -94,6 +97,32 @@ class Tracer:
     ) -> tuple[Particles, FloatArray]:
         """A few particles that match the best fit under such drives, and their saturation moments there."""
         indices, numbers = stand_ins(self.fit, drives, np.array([viscosity_pa_s]), temperature_k)
+        return self._with_moments(indices, numbers, temperature_k)
+
+    def stand_ins_of_members(
+        self, drive: Drive, viscosity_pa_s: float, temperature_k: float
+    ) -> tuple[Particles, FloatArray]:
+        """The same with moments for each member, under a drive with any offsets."""
+        # An offset adds to the drive, so they must match in stronger fields too.
+        peaks_t = np.unique((drive.amplitude_t * np.geomspace(0.5, 4, 7)).clip(max=_STRONGEST_T))
+        drives = [replace(drive, amplitude_t=peak_t) for peak_t in peaks_t.tolist()]
+        indices, numbers = stand_ins(self.fit, drives, np.array([viscosity_pa_s]), temperature_k, _HARDEST)
+        particles, moments = self._with_moments(indices, numbers, temperature_k)
+        if not self.draws:
+            return particles, moments[None]
+        own = np.isin(self.fit.ensemble.indices, indices)
+        near = [Condition(each, STEADY, temperature_k, _HIGHEST) for each in drives[::4]]
+        signals, changes = [], []
+        for each in (drive, *(each.drive for each in near if self.fit.dictionary.is_in_atlas(each))):
+            members = self.harmonics(each, viscosity_pa_s, temperature_k)[1]
+            size = np.linalg.norm(members[0])
+            signals.append(as_real(self._each(each, viscosity_pa_s, temperature_k)[own]) / size)
+            changes.append(as_real(members - members[0]) / size)
+        return particles, mixtures_like(moments, np.hstack(signals).T, np.hstack(changes))
+
+    def _with_moments(
+        self, indices: IntArray, numbers: FloatArray, temperature_k: float
+    ) -> tuple[Particles, FloatArray]:
         particles = self.fit.options.grid.particles.take(indices)
         volumes = numbers * particles.core_volume_m3
         saturation = self.moments[0].sum() * self.fit.options.material.saturation_share(temperature_k)
@@ -112,6 +141,18 @@ class Tracer:
             return None
         held = np.array([values[0], *interval(values[1 : 1 + self.draws]), *values[1 + self.draws :]])
         return held.min(axis=0), held.max(axis=0)
+
+    def value(self, members: list[float | str] | FloatArray, factor: float = 1.0) -> Value:
+        """Of a number for each member. Text stands for why a member has no such number."""
+        if isinstance(best := members[0], str):
+            return Value(None, reason=best)
+        if isinstance(members, list):
+            if sum(isinstance(each, str) for each in members) > 0.1 * len(members):
+                return Value(None, reason="mixtures that fit about as well do not all have one")
+            members = [best if isinstance(each, str) else each for each in members]
+        values = factor * np.array(members)
+        ends = self.ends(values)
+        return Value(float(values[0]), None, ends and (float(ends[0]), float(ends[1])))
 
     def table(
         self, drive: Drive, temperature_k: float, progress: Progress | None = None
@@ -132,21 +173,22 @@ class Tracer:
         self, drive: Drive, viscosity_pa_s: float, temperature_k: float
     ) -> tuple[IntArray, ComplexArray]:
         """The orders, and (members, harmonics): c_n of the moment in the steady state."""
-        table, places = self.table(drive, temperature_k)
-
-        def moments_at(viscosity_pa_s: float) -> ComplexArray:
-            rates = table.columns(viscosity_pa_s, table.harmonics)[:, places] / self.particles.core_volume_m3
-            return self.moments @ rates.T / (2j * np.pi * drive.frequency_hz * table.harmonics)
-
-        values = moments_at(viscosity_pa_s)
+        values = self.moments @ self._each(drive, viscosity_pa_s, temperature_k)
         if self.fit.ensemble.spreads:
             # As for a predicted signal, a fresh vial has errors of its own.
             log_gains, log_viscosities = self.fit.ensemble.new_samples[: self.draws].T
             log_viscosities = log_viscosities + self.fit.shared_viscosity_errors[: self.draws]
-            slopes = (moments_at(viscosity_pa_s * math.exp(_LOG_STEP)) - values)[1:] / _LOG_STEP
+            thicker = self.moments @ self._each(drive, viscosity_pa_s * math.exp(_LOG_STEP), temperature_k)
+            slopes = (thicker - values)[1:] / _LOG_STEP
             values[1:] += slopes * log_viscosities[:, None]
             values[1:] *= np.exp(log_gains * bool(self.unit))[:, None]
-        return table.harmonics, self.doubted(values)
+        return self.table(drive, temperature_k)[0].harmonics, self.doubted(values)
+
+    def _each(self, drive: Drive, viscosity_pa_s: float, temperature_k: float) -> ComplexArray:
+        """(particles, harmonics): c_n of the moment, for a unit of saturation moment."""
+        table, places = self.table(drive, temperature_k)
+        rates = table.columns(viscosity_pa_s, table.harmonics)[:, places] / self.particles.core_volume_m3
+        return np.asarray(rates.T / (2j * np.pi * drive.frequency_hz * table.harmonics))
 
     def doubted(self, values: ComplexArray) -> ComplexArray:
         """With the model's own error in every member but the best."""

@@ -1,13 +1,14 @@
 """The system matrix of a mixture of particles."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray
 from mps_analysis.dictionary.memory import require_memory
 from mps_analysis.particles import Particles
+from mps_analysis.properties.stand_ins import mixtures_like
 from mps_analysis.scanning.scanner import Scanner
 from mps_analysis.scanning.solving import BATCH, Solver
 
@@ -34,9 +35,15 @@ class SystemMatrix:
 
     scanner: Scanner
     values: ComplexArray
-    resolution_m: tuple[float | None, float | None]  # Along and across the path of the field-free point.
+    # (mixtures, 2): of the PSF, along and across the path of the field-free point. NaN where not found.
+    widths_m: FloatArray
     particle_count: int
     thinning_error: float  # Relative L2, at positions that had no say in the choice.
+
+    @property
+    def resolution_m(self) -> tuple[float | None, float | None]:
+        along_m, across_m = (None if math.isnan(each) else each for each in self.widths_m[0].tolist())
+        return along_m, across_m
 
     @property
     def in_band(self) -> ComplexArray:
@@ -50,7 +57,7 @@ class SystemMatrix:
 
 def require_room(scanner: Scanner, count: int = 1) -> None:
     """For the matrices, their copies while they are made, and their files."""
-    numbers = math.prod(scanner.size) * 2 * int(scanner.harmonics[-1])
+    numbers = math.prod(scanner.size) * scanner.samples
     what = "A system matrix of {:,} × {:,} positions".format(*scanner.size)
     require_memory((3 + count) * numbers * np.dtype(complex).itemsize, what)
 
@@ -58,61 +65,72 @@ def require_room(scanner: Scanner, count: int = 1) -> None:
 def system_matrix(
     scanner: Scanner, particles: Particles, moments: FloatArray, solver: Solver, *, thins: bool = True
 ) -> SystemMatrix:
-    """`moments` is the saturation moment of each kind of particle."""
+    """`moments` is (mixtures, particles): the saturation moment of each kind of particle.
+
+    The matrix is that of the first mixture. The others lie near it, and only get their resolutions.
+    """
     require_room(scanner)
-    xi_per_t = particles.xi_per_t(solver.material, solver.temperature_k)
-    thermal_t = float(moments @ xi_per_t / (moments @ xi_per_t**2))
-    error, weights = 0.0, moments / moments.sum()
-    if thins and len(particles) > BATCH and math.prod(scanner.size) > 4 * len(_CHOOSING + _TESTING):
-        weights, error = _thinned(scanner, particles, weights, solver)
-    kept = np.flatnonzero(weights)
-
-    def signals(positions_m: FloatArray, task: str) -> ComplexArray:
-        values = _by_symmetry(scanner, positions_m, particles.take(kept), weights[kept], solver, task)
-        return values * (moments.sum() * 2 * np.pi * scanner.drives.common_frequency_hz)
-
-    values = signals(scanner.positions_m, "Solving the positions").reshape(*scanner.size[::-1], 2, -1)
-    path = _slew_t_per_s(scanner) / scanner.gradient_t_per_m
-    widths, centre_m = [], np.zeros(2)
-    for direction, steps in ((path, _ALONG), (np.array([-path[1], path[0]]), _ACROSS)):
-        unit = direction / np.linalg.norm(direction)
-        places_m = steps * thermal_t / np.linalg.norm(unit * scanner.gradient_t_per_m)
-        line = signals(centre_m + np.outer(places_m, unit), "Finding the resolution")
-        width_m, peak_m = _peak(places_m, point_spread(scanner, line))
-        widths.append(width_m)
-        centre_m = peak_m * unit
+    error, total, weights = 0.0, moments[0].sum(), moments / moments[0].sum()
+    if thins and len(particles) > BATCH and math.prod(scanner.size) > len(_CHOOSING + _TESTING):
+        weights, error = _thinned(scanner, particles, weights, replace(solver, is_rough=True))
+    kept = np.flatnonzero(weights[0])
+    particles, weights = particles.take(kept), weights[:, kept]
+    values = _by_symmetry(
+        scanner, scanner.positions_m, particles, solver, "Solving the positions", weights[0]
+    )
+    values *= total * 2 * np.pi * scanner.drives.common_frequency_hz
     return SystemMatrix(
         scanner=scanner,
-        values=values,
-        resolution_m=(widths[0], widths[1]),
+        values=values.reshape(*scanner.size[::-1], 2, -1),
+        widths_m=_widths_m(scanner, particles, weights, solver),
         particle_count=len(kept),
         thinning_error=error,
     )
+
+
+def _widths_m(scanner: Scanner, particles: Particles, weights: FloatArray, solver: Solver) -> FloatArray:
+    """On a line along the path of the field-free point, and then on one across it through the PSF's top."""
+    xi_per_t = particles.xi_per_t(solver.material, solver.temperature_k)
+    thermal_t = float(weights[0] @ xi_per_t / (weights[0] @ xi_per_t**2))
+    centre_m = -scanner.drives.field_t(np.array([scanner.crossing_rad]))[0] / scanner.gradient_t_per_m
+    path, widths_m = scanner.slew_t_per_s / scanner.gradient_t_per_m, []
+    for direction, steps in ((path, _ALONG), (np.array([-path[1], path[0]]), _ACROSS)):
+        unit = direction / np.linalg.norm(direction)
+        places_m = steps * thermal_t / np.linalg.norm(unit * scanner.gradient_t_per_m)
+        line_m = centre_m + np.outer(places_m, unit)
+        each = _by_symmetry(scanner, line_m, particles, solver, "Finding the resolution")
+        psfs = weights @ point_spread(scanner, np.moveaxis(each, -1, 0))
+        found_m, peaks_m = np.transpose([_peak(places_m, psf) for psf in psfs])
+        widths_m.append(found_m)
+        centre_m = centre_m + peaks_m[0] * unit
+    return np.transpose(widths_m)
 
 
 def _by_symmetry(
     scanner: Scanner,
     positions_m: FloatArray,
     particles: Particles,
-    weights: FloatArray,
     solver: Solver,
     task: str,
+    weights: FloatArray | None = None,
 ) -> ComplexArray:
-    """Of each set of mirror images, only one position is solved."""
-    signs = np.array([max(scanner.mirrors, key=lambda m: (m[0] * x, m[1] * y)) for x, y in positions_m])
+    """As `Solver.solve`. Of each set of mirror images, only one position is solved."""
+    mirrors = scanner.mirrors
+    signs = np.array([max(mirrors, key=lambda m: (m[0] * x, m[1] * y)) for x, y in positions_m])
     fields = [scanner.field_at(position) for position in positions_m * signs[:, :2]]
-    values = solver.solve(particles, fields, task, weights)[..., 0]
-    values *= signs[:, :2, None]
-    values[..., ::2] *= signs[:, 2, None, None]
+    values = solver.solve(particles, fields, task, weights)
+    values *= signs[:, :2, None, None]
+    values[:, :, ::2] *= signs[:, 2, None, None, None]
     return values
 
 
 def _thinned(
-    scanner: Scanner, particles: Particles, weights: FloatArray, solver: Solver
+    scanner: Scanner, particles: Particles, mixtures: FloatArray, solver: Solver
 ) -> tuple[FloatArray, float]:
     """New weights for as few batches of the particles as give the same signal, and what they miss."""
     from scipy.optimize import nnls
 
+    weights = mixtures[0]
     positions_m = np.array(_CHOOSING + _TESTING) * scanner.field_of_view_m / 2
     fields = [scanner.field_at(position) for position in positions_m]
     each = solver.solve(particles, fields, "Choosing the particles")[:, :, scanner.harmonics - 1]
@@ -124,7 +142,7 @@ def _thinned(
         for part in np.split(each, [len(_CHOOSING)])
     )
     columns, kept = np.linalg.qr(choosing).R, np.arange(len(particles))
-    wanted, found = columns @ weights, (weights, 0.0)
+    wanted, found = columns @ weights, (mixtures, 0.0)
 
     def refit(chosen: np.ndarray) -> tuple[FloatArray, float]:
         return nnls(columns[:, chosen], wanted, maxiter=50 * len(chosen))  # type: ignore[no-any-return]
@@ -136,26 +154,18 @@ def _thinned(
         error = float(np.linalg.norm(testing @ (fewer - weights)) / np.linalg.norm(testing @ weights))
         if error > THINNING_TOLERANCE:
             break
-        found = fewer, error
+        found = mixtures_like(fewer, columns, (mixtures - weights) @ columns.T), error
     return found
 
 
-def _slew_t_per_s(scanner: Scanner) -> FloatArray:
-    """At t = 0, when the field-free point crosses the centre."""
-    field = scanner.drives
-    along, across = field.periods
-    swings_t = np.array([along * field.drive.amplitude_t, across * field.cross_amplitude_t])
-    return 2 * np.pi * field.common_frequency_hz * swings_t
-
-
 def point_spread(scanner: Scanner, values: ComplexArray) -> FloatArray:
-    """dM/dB along the field's change, as the field-free point crosses the centre. It has the fundamental."""
-    slew = _slew_t_per_s(scanner)
-    return np.asarray(2 * values.real.sum(axis=-1) @ slew / (slew @ slew))
+    """dM/dB along the field's change, at the scanner's crossing. It has the fundamental."""
+    slew, turns = scanner.slew_t_per_s, np.exp(1j * scanner.crossing_rad * np.arange(1, values.shape[-1] + 1))
+    return np.asarray(2 * (values @ turns).real @ slew / (slew @ slew))
 
 
-def _peak(places_m: FloatArray, psf: FloatArray) -> tuple[float | None, float]:
-    """The full width at half maximum, if the line holds it, and the place of the top."""
+def _peak(places_m: FloatArray, psf: FloatArray) -> tuple[float, float]:
+    """The full width at half maximum, or NaN if the line does not hold it, and the place of the top."""
     from scipy.interpolate import CubicSpline
 
     fine_m = np.linspace(places_m[0], places_m[-1], 4001)
@@ -163,7 +173,7 @@ def _peak(places_m: FloatArray, psf: FloatArray) -> tuple[float | None, float]:
     top = int(curve.argmax())
     low = np.flatnonzero(curve < curve[top] / 2)
     if not ((low < top).any() and (low > top).any()) or curve[top] <= 0:
-        return None, float(fine_m[top])
+        return math.nan, float(fine_m[top])
     return float(fine_m[low[low > top][0]] - fine_m[low[low < top][-1] + 1]), float(fine_m[top])
 
 

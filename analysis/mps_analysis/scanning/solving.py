@@ -30,6 +30,7 @@ class _Job:
     field: TurningField
     reach_t: float
     highest: int
+    is_rough: bool
 
     @property
     def slot(self) -> cache.Slot:
@@ -46,7 +47,8 @@ def _solve(job: _Job, version: str) -> ComplexArray:
     from mps_analysis.models.turning.periodic import spectra
 
     require_version(TURNING, version)
-    values = spectra(job.cores, np.array(job.brown_times_s), job.field, job.reach_t, job.highest)
+    times_s = np.array(job.brown_times_s)
+    values = spectra(job.cores, times_s, job.field, job.reach_t, job.highest, is_rough=job.is_rough)
     return values @ np.array(job.weights)[:, None] if job.weights else values
 
 
@@ -56,6 +58,7 @@ class Solver:
     temperature_k: float
     material: Material
     highest: int
+    is_rough: bool = False
     executor: Executor | None = None
     progress: Progress | None = None
 
@@ -81,7 +84,7 @@ class Solver:
             shares = () if weights is None else tuple(weights[batch].tolist())
             own = tuple(cores[i] for i in batch), tuple(times_s[batch].tolist()), shares
             for number, field in enumerate(fields):
-                job = _Job(*own, field, reach_t, self.highest)
+                job = _Job(*own, field, reach_t, self.highest, self.is_rough)
                 places.setdefault(job, []).append((number, [0] if shares else batch.tolist()))
 
         def receive(job: _Job, solved: ComplexArray) -> None:

@@ -56,7 +56,7 @@ CALIBRATION = [
     ("calibration", "str", "", "method order"),
     ("calibration", "<i8", "3", "size"),
     ("calibration", "<f8", "3", "fieldOfView fieldOfViewCenter"),
-    ("calibration", "<f8", "O3", "positions"),
+    ("calibration", "<f8", "JCK", "snr"),
 ]
 
 

@@ -116,6 +116,12 @@ def test_a_scanner():
     assert scanner.field_of_view_m == pytest.approx((0.010, 0.012))
     assert (scanner.drives.periods, scanner.drives.cross_amplitude_t) == ((2, 3), 0.008)
     assert scanner.harmonics.tolist() == list(range(3, 21))
+    assert (scanner.drives.phases_rad, scanner.samples) == ((0, 0), 42)
+
+
+def test_a_scanner_with_phases_and_a_sample_rate():
+    scanner = load_scanner(KEPT / "scanner-1b.toml")
+    assert scanner.drives.phases_rad == pytest.approx((np.pi / 2, -np.pi / 4)) and scanner.samples == 60
 
 
 def test_a_fault_file_still_goes_into_a_bundle(tmp_path, monkeypatch):

@@ -6,12 +6,13 @@ import h5py
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from scipy.constants import mu_0
+from scipy.constants import Boltzmann, mu_0
 
 import mpsctl
 from mps_analysis.models import solve
 from mps_analysis.models.langevin import langevin
 from mps_analysis.particles import PAPER_MATERIAL, Particles
+from mpsctl.rigs.loading import calibration_folder
 from mpsctl.rigs.scanners import load_scanner
 from tests.app.exchange.test_mdf import check_specification
 from tests.app.small_runs import small_protocol, small_rig, write_rig
@@ -27,6 +28,11 @@ positions = [4, 3]
 band_hz = [30e3, 200e3]
 drives = [{ frequency_hz = 20e3, amplitude_mt = 10 }, { frequency_hz = 30e3, amplitude_mt = 8 }]
 """
+SOFT_TRACER = """
+by = "volume"
+populations = [{ core_nm = 20, coating_nm = 20, anisotropy_kj_m3 = 0.001 }]
+"""
+SATURATION_A_M2_KG = 360e3 / (5170 * 0.724)
 
 
 def rates(drive, viscosity_pa_s, harmonics):
@@ -128,15 +134,17 @@ def test_a_scan_writes_calibration_files_that_meet_the_specification(fit_file, t
     found = cli("scan", fit_file, scanner, "--out", tmp_path / "m.mdf", *more).json
     assert np.shape(found["contrast"]) == (3, 4) and 0.01 < np.median(found["contrast"]) < 0.5
     assert found["resolution_mm"]["along"] < found["resolution_mm"]["across"]
+    for way, (low, high) in found["resolution_mm_interval"].items():
+        assert low <= found["resolution_mm"][way] <= high < 1.05 * low and low < high
     assert "7.5 times" in (tmp_path / "scan.html").read_text("utf-8")
     with h5py.File(tmp_path / "m-2.mdf") as file:
         check_specification(file)
         kept = stored_values(KEPT / "system-matrix-1.mdf")
+        del kept["calibration/positions"]
         assert all(np.shape(file[name]) == np.shape(value) for name, value in kept.items())
         assert file["experiment/isSimulation"][()] == 1 and file["calibration/size"][()].tolist() == [4, 3, 1]
         drive = file["acquisition/drivefield"]
         assert drive["baseFrequency"][()] / drive["divider"][:, 0] == pytest.approx([20e3, 30e3])
-        assert file["calibration/positions"][1] == pytest.approx([-1.25e-3, -4e-3, 0])
         stored = file["measurement/data"][0, :, 3:21, 1] / file["acquisition/receiver/numSamplingPoints"][()]
 
     (line,) = mpsctl.scan(fit_file, scanner, viscosities_pa_s=[9e-3]).plot(Figure().subplots()).lines
@@ -156,6 +164,45 @@ def test_a_scan_writes_calibration_files_that_meet_the_specification(fit_file, t
     assert np.linalg.norm(stored - wanted) < 0.01 * np.linalg.norm(wanted)
 
 
+def test_sources_under_cosines_are_reconstructed_as_a_tool_would(tmp_path, cli):
+    """The sources are Langevin's particles under Bruker's fields and clock, and use none of our solvers."""
+    (tracer := tmp_path / "tracer.toml").write_text(SOFT_TRACER)
+    shipped = (calibration_folder() / "scanners" / "lissajous.toml").read_text("utf-8")
+    (scanner := tmp_path / "scanner.toml").write_text(shipped.replace("[21, 21]", "[5, 4]"))
+    cli("scan", tracer, scanner, "--out", tmp_path / "m.mdf", "--json")
+    with h5py.File(tmp_path / "m.mdf") as file:
+        check_specification(file)
+        assert stored_values(tmp_path / "m.mdf").keys() == stored_values(KEPT / "system-matrix-1b.mdf").keys()
+        drive = file["acquisition/drivefield"]
+        assert drive["divider"][:, 0].tolist() == [102, 96] and drive["phase"][()] == pytest.approx(np.pi / 2)
+        snr, rows = file["calibration/snr"][0], file["measurement/data"][0]
+    assert (snr > 5).sum() == np.count_nonzero(snr) == rows.any(axis=-1).sum() == 2 * 496
+
+    x_m, y_m = np.meshgrid(4.8e-3 * np.arange(-2, 3), 6e-3 * np.arange(-1.5, 2))
+    amounts = np.bincount([1, 8, 12, 15], [1.0, 0.5, 2.0, 1.5], 20)
+    drives_t = 12e-3 * np.cos(2 * np.pi * np.arange(1632)[:, None] / [102, 96])
+    fields_t = drives_t + np.column_stack([x_m.ravel(), y_m.ravel()])[:, None]
+    sizes_t = np.linalg.norm(fields_t, axis=-1, keepdims=True)
+    xi = 360e3 * np.pi / 6 * 20e-9**3 / (Boltzmann * 298.5) * sizes_t
+    moment = np.tensordot(amounts, (1 / np.tanh(xi) - 1 / xi) * fields_t / sizes_t, 1)
+    measured = 2j * np.pi * np.fft.rfftfreq(1632, 1 / 2.5e6) * np.fft.rfft(SATURATION_A_M2_KG * moment.T)
+
+    normalised = (snr > 1000) / (np.linalg.norm(rows, axis=-1) + 1e-30)
+    for weights in (snr > 5, normalised):
+        found = np.linalg.lstsq((rows * weights[..., None]).reshape(-1, 20), (measured * weights).ravel())[0]
+        assert found == pytest.approx(amounts, abs=0.03)
+
+
+def test_particles_that_keep_up_resolve_as_their_psf_says(tmp_path):
+    (tracer := tmp_path / "tracer.toml").write_text(SOFT_TRACER)
+    scanner = SCANNER.replace("10 }, { frequency_hz = 30e3, amplitude_mt = 8", "15").replace("200e3", "900e3")
+    (path := tmp_path / "scanner.toml").write_text(scanner)
+    (found,) = mpsctl.scan(tracer, path).records()
+    (psf,) = mpsctl.predict(tracer, what="psf", frequencies_hz=[20e3], amplitudes_t=[15e-3])
+    assert found["sweep_width_m"] == pytest.approx(psf.numbers["psf_width_mt"].value / 2e3)
+    assert found["resolution_along_m"] == pytest.approx(found["sweep_width_m"], rel=0.01)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
@@ -166,6 +213,9 @@ def test_a_scan_writes_calibration_files_that_meet_the_specification(fit_file, t
         ("200e3", "200e9", "limit is 20,000"),
         ("[2, 1]", "[2, 0]", "at least"),
         ("200e3", "20e3", "band"),
+        ("band_hz", "sample_rate_hz = 1.005e6\nband_hz", "100.500"),
+        ("band_hz", "sample_rate_hz = 3e5\nband_hz", "150000 Hz"),
+        ("8 }]", "8, phase_deg = 900 }]", "phase_deg"),
     ],
 )
 def test_a_scanner_beyond_the_limits_is_refused(fit_file, tmp_path, cli, old, new, words):

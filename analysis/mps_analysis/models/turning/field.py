@@ -16,12 +16,13 @@ _RATIO_TOLERANCE = 1e-5
 
 @dataclass(frozen=True)
 class TurningField:
-    """Across the drive lies cross offset + cross amplitude × sin(2π cross frequency t)."""
+    """Across the drive lies cross offset + cross amplitude × sin(2π cross frequency t + its phase)."""
 
     drive: Drive
     cross_offset_t: float = 0.0
     cross_amplitude_t: float = 0.0
     cross_frequency_hz: float = 0.0
+    phases_rad: tuple[float, float] = (0.0, 0.0)  # Of the drive and the cross drive: π/2 makes a cosine.
 
     def __post_init__(self) -> None:
         if not math.isfinite(self.cross_offset_t):
@@ -57,10 +58,14 @@ class TurningField:
         parts = [f"{self.cross_offset_t * 1e3:g} mT"] if self.cross_offset_t else []
         if self.cross_amplitude_t:
             parts.append(f"{self.cross_amplitude_t * 1e3:g} mT at {self.cross_frequency_hz:g} Hz")
-        return self.drive.label + (f", and across it {' plus '.join(parts)}" if parts else "")
+        label = self.drive.label + (f", and across it {' plus '.join(parts)}" if parts else "")
+        if any(self.phases_rad):
+            phases = [f"{math.degrees(rad):g}°" for rad in self.phases_rad[: 2 if self.periods[1] else 1]]
+            label += f", starting at {' and '.join(phases)}"
+        return label
 
     def field_t(self, phases_rad: FloatArray) -> FloatArray:
         """(phases, 2): along and across, where the phase runs once round the common period."""
-        along, across = self.periods
-        cross_t = self.cross_offset_t + self.cross_amplitude_t * np.sin(across * phases_rad)
-        return np.column_stack([self.drive.field_t(along * phases_rad), cross_t])
+        along_rad, across_rad = (np.outer(phases_rad, self.periods) + self.phases_rad).T
+        cross_t = self.cross_offset_t + self.cross_amplitude_t * np.sin(across_rad)
+        return np.column_stack([self.drive.field_t(along_rad), cross_t])
