@@ -84,7 +84,7 @@ COMMANDS = {
     "compare": "compare {0}/batches.h5",
     "optimize": f"optimize {_FIT} --rig simulated",
     "optimize for temperature": f"optimize {_FIT} --rig simulated --quantity temperature",
-    "reproduce": "reproduce",
+    "reproduce, one seed": "reproduce --seeds 1",
     "dictionary list": "dictionary list",
 }
 _BUILD = "dictionary build --preset paper"

@@ -118,6 +118,8 @@ def with_wildcards(arguments: Sequence[str]) -> list[str]:
 
 
 def main() -> None:
+    # BLAS's threads gain nothing on matrices this small, and on a busy computer they cost ten times the time.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
     # Python's usual pace spends a tenth of a report on searching the libraries' objects for garbage.
     gc.set_threshold(50_000)
     for stream in (sys.stdout, sys.stderr):

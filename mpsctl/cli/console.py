@@ -4,8 +4,10 @@ import json
 import re
 import shlex
 import sys
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from mpsctl.display.blocks import Block, Bullets, Cell, Table, View, as_plain_json, cell_text
@@ -132,12 +134,31 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Cell]
 
 
 @contextmanager
-def progress_bars() -> Iterator["Progress"]:
-    """One bar for each task that reports. Without a terminal, each prints its last state at the end."""
+def progress_bars(*, is_often_quick: bool = False) -> Iterator["Progress"]:
+    """One bar for each task that reports. Without a terminal, each prints its last state at the end.
+
+    Work that `is_often_quick` gets none for its first second.
+    """
+    silent_until_s = time.monotonic() + is_often_quick
+    tasks: dict[str, Any] = {}
+    with ExitStack() as stack:
+        bars = cache(lambda: stack.enter_context(_bars()))
+
+        def report(task: str, done: int, total: int) -> None:
+            if time.monotonic() < silent_until_s:
+                return
+            if task not in tasks:
+                tasks[task] = bars().add_task(printable(task))
+            bars().update(tasks[task], completed=done, total=total)
+
+        yield report
+
+
+def _bars() -> Any:
     from rich import progress
     from rich.console import Console
 
-    bars = progress.Progress(
+    return progress.Progress(
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
         progress.MofNCompleteColumn(),
@@ -145,16 +166,3 @@ def progress_bars() -> Iterator["Progress"]:
         console=Console(stderr=True),
         redirect_stdout=False,
     )
-    tasks: dict[str, progress.TaskID] = {}
-
-    def report(task: str, done: int, total: int) -> None:
-        if task not in tasks:
-            bars.start()
-            tasks[task] = bars.add_task(printable(task))
-        bars.update(tasks[task], completed=done, total=total)
-
-    try:
-        yield report
-    finally:
-        if tasks:
-            bars.stop()

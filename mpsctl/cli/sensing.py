@@ -114,7 +114,9 @@ def compare(
     check_spreadsheet(out)
     check_outputs(report, figures, figure_format)
     limits = dict(map(_limit, limit or ()))
-    view = comparison_view(comparison.compare(inputs, reference=reference, limits=limits))
+    with progress_bars(is_often_quick=True) as progress:
+        found = comparison.compare(inputs, reference=reference, limits=limits, progress=progress)
+    view = comparison_view(found)
     paths = write_spreadsheet(view, out, inputs)
     paths += write_page(view, report, figures_dir=figures, figure_format=figure_format)
     show(view, as_json, files=paths)

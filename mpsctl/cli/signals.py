@@ -56,7 +56,8 @@ def info(
 
         for path in [run.Run(path).path for path in inputs]:
             writer.mend(path)
-    view = info_view(inputs, verify)
+    with progress_bars(is_often_quick=True) as progress:
+        view = info_view(inputs, verify, progress)
     paths = write_spreadsheet(view, out, inputs)
     show(view, as_json, **({"files": paths} if out else {}))
     note_written(*paths)
@@ -250,8 +251,9 @@ def import_(
         gains = read_gains(inputs[0], per=transfer_per, channel=choices.get("channel"))
         name, rows, view = "transfer", gains.records(), transfer_view(gains)
     else:
-        options = in_si(choices | trace)
-        found = import_manifest(manifest, **options) if manifest else import_signals(inputs, **options)
+        with progress_bars(is_often_quick=True) as progress:
+            options: dict[str, Any] = {**in_si(choices | trace), "progress": progress}
+            found = import_manifest(manifest, **options) if manifest else import_signals(inputs, **options)
         signals, others = signals_among(found), magnetometry_among(found)
         if signals and others:
             raise InputError(f"{others[0].label} cannot share a table with harmonics. Import it on its own.")

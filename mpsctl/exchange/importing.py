@@ -11,12 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from mps_analysis.arrays import Progress
 from mps_analysis.details import Details
 from mps_analysis.errors import InputError, kind_of, require_kelvin
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
 from mps_analysis.magnetometry import AnyMeasurement, StaticCurve, magnetometry_among, signals_among
 from mps_analysis.measurements.same_drive import NEAR_DRIVE
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
+from mps_analysis.progress import reporting
 from mps_analysis.signal import Signal
 from mpsctl.exchange.inputs import Paths, only_signals, require_distinct
 from mpsctl.exchange.readers import FIT, RUN, files_in, reader_of
@@ -50,6 +52,7 @@ def import_signals(
     columns: Sequence[str] | str | None = None,
     channel: int | None = None,
     as_repeats: bool = False,
+    progress: Progress | None = None,
     **trace: Any,
 ) -> list[AnyMeasurement]:
     """The signals, static curves and spectra of other programs' files. What is given of the sample replaces
@@ -62,6 +65,7 @@ def import_signals(
     columns: as for `read_magnetometry`.
     channel: of an MDF file's receiver, from 1.
     as_repeats: average all into one signal.
+    progress: called with (task, done, total). An exception in it cancels the work.
     trace: options of `read_trace`.
     """
     if temperature_k is not None:
@@ -69,7 +73,7 @@ def import_signals(
     states_viscosity = viscosity_pa_s is not None or glycerol_vol_percent is not None
     signals: list[AnyMeasurement] = []
     paths = [inputs] if isinstance(inputs, Path | str) else inputs
-    for path in _files([Path(path) for path in paths], trace):
+    for path in reporting("Reading files", _files([Path(path) for path in paths], trace), progress):
         for signal in _imported(path, channel, trace | ({"columns": columns} if columns else {})):
             # A loop's file is named for its drive too, so there the viscosity tells the vial better.
             is_loop = isinstance(signal, Signal) and signal.calibrated
@@ -165,13 +169,16 @@ def _what_repeats_share(signal: Signal) -> tuple[Any, ...]:
 
 
 @warning_once()
-def import_manifest(manifest: Path | str, **defaults: Any) -> list[AnyMeasurement]:
+def import_manifest(
+    manifest: Path | str, *, progress: Progress | None = None, **defaults: Any
+) -> list[AnyMeasurement]:
     """The signals of all files that a sheet lists in its column `file`, with paths from the sheet's
     folder.
 
     Rows with `as_repeats` that differ in their files alone become one signal.
 
     manifest: the path of the sheet.
+    progress: called with (task, done, total). An exception in it cancels the work.
     defaults: options of `import_signals`, for the cells that are blank.
     """
     manifest = Path(manifest)
@@ -185,7 +192,7 @@ def import_manifest(manifest: Path | str, **defaults: Any) -> list[AnyMeasuremen
         )
     groups: dict[Any, list[Signal]] = {}
     others: list[AnyMeasurement] = []
-    for row, options in entries:
+    for row, options in reporting("Reading files", entries, progress):
         is_repeat = options.pop("as_repeats", False)
         try:
             signals = import_signals(options.pop("file"), **options)

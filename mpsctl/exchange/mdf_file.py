@@ -57,7 +57,7 @@ class MdfFile:
             return default
         dataset = self._file[name]
         require_few_values(self.path, dataset.size)
-        hdf5.require_readable(dataset)
+        hdf5.require_readable(dataset.id)
         value = (
             dataset.asstr("utf-8", "replace")[()] if h5py.check_string_dtype(dataset.dtype) else dataset[()]
         )

@@ -17,6 +17,7 @@ from typing import Any, BinaryIO, TypeAlias
 import h5py
 import numpy as np
 from h5py import h5t
+from h5py.h5d import DatasetID
 
 from mps_analysis.errors import InputError, Remark
 
@@ -202,9 +203,9 @@ def cause_of(error: Exception) -> str:
     return str(error.args[0] if isinstance(error, KeyError) else error)[:300].rstrip(".")
 
 
-def attribute(node: h5py.HLObject, name: str) -> Any:
-    """Text as str, and all else as an array."""
-    stored = h5py.h5a.open(node.id, name.encode())
+def attribute(node: h5py.HLObject, name: str, path: str = "") -> Any:
+    """Of the node, or of what lies at `path` in it. Text as str, and all else as an array."""
+    stored = h5py.h5a.open(node.id, name.encode(), obj_name=path.encode() or b".")
     dtype, memory_type = _usual_type(stored.get_type(), name)
     value = np.empty(stored.shape, dtype)
     stored.read(value, mtype=memory_type)
@@ -228,20 +229,27 @@ def _types_to_write(dtype: np.dtype) -> tuple[h5t.TypeID, h5t.TypeID]:
     return h5t.py_create(dtype, logical=True), h5t.py_create(dtype)
 
 
-def declared_bytes(dataset: h5py.Dataset) -> int:
-    return int(math.prod(dataset.shape or ()) * dataset.id.get_type().get_size())
+def declared_bytes(stored: DatasetID) -> int:
+    return int(math.prod(stored.shape or ()) * stored.get_type().get_size())
 
 
-def require_readable(dataset: h5py.Dataset) -> None:
-    """Call this before a dataset is read."""
-    name, declared = dataset.name.rpartition("/")[2], declared_bytes(dataset)
-    _usual_type(dataset.id.get_type(), name)
-    layout = dataset.id.get_create_plist()
-    room = h5py.h5i.get_file_id(dataset.id).get_filesize() * (
-        _BEST_COMPRESSION if layout.get_nfilters() else 1
-    )
+def require_readable(stored: DatasetID) -> tuple[np.dtype, h5t.TypeID]:
+    """Call this before a dataset is read. It returns the types to read it as."""
+    name = h5py.h5i.get_name(stored).decode("utf-8", "replace").rpartition("/")[2]
+    declared = declared_bytes(stored)
+    types, layout = _usual_type(stored.get_type(), name), stored.get_create_plist()
+    room = h5py.h5i.get_file_id(stored).get_filesize() * (_BEST_COMPRESSION if layout.get_nfilters() else 1)
     if declared > room or layout.get_external_count() or layout.get_layout() == h5py.h5d.VIRTUAL:
         raise Damage(f"{name} declares {declared:,} bytes, which the file does not hold")
+    return types
+
+
+def values_of(stored: DatasetID) -> Any:
+    """Text as str, and all else as an array. `h5py.Dataset` takes twice as long for a small one."""
+    dtype, memory_type = require_readable(stored)
+    value = np.zeros(stored.shape, dtype)
+    stored.read(h5py.h5s.ALL, h5py.h5s.ALL, value, memory_type)
+    return value.item().decode("utf-8") if dtype.kind in "OS" and not value.ndim else value
 
 
 def has_usual_type(dataset: h5py.Dataset) -> bool:

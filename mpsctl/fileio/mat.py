@@ -129,7 +129,7 @@ def _read_hdf5(path: Path, is_wanted: Callable[[str], bool]) -> dict[str, Any]:
 
 def _hdf5_value(dataset: Any) -> Any:
     """MATLAB's -v7.3 files are HDF5, with their own ways for text and complex numbers."""
-    hdf5.require_readable(dataset)
+    hdf5.require_readable(dataset.id)
     if h5py.check_string_dtype(dataset.dtype):
         return np.asarray(dataset.asstr("utf-8", "replace")[()], dtype=str)
     value = dataset[()]

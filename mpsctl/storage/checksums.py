@@ -59,7 +59,6 @@ class StoredEntry:
 
     def __init__(self, group: h5py.Group, *, may_lack_checksums: bool = False) -> None:
         self._group, self._place, self._table = group, group.name, _read_table(group)
-        self._nodes = {"": group}
         self._read_bytes = 0
         if self._table is None and not may_lack_checksums:
             raise Damage("its checksums are missing")
@@ -87,8 +86,7 @@ class StoredEntry:
         if name.endswith("/"):
             value = None
         elif is_attribute:
-            self._nodes[path] = self._nodes.get(path) or self._group[path]
-            value = hdf5.attribute(self._nodes[path], attribute)
+            value = hdf5.attribute(self._group, attribute, path)
         else:
             value = self._dataset(name)
         if self._table is not None and self._table.get(name) != _checksum(self._place, name, value):
@@ -99,20 +97,17 @@ class StoredEntry:
         return {name: self[name] for name in self.names}
 
     def _dataset(self, name: str) -> Any:
-        dataset = self._group[name]
-        if not isinstance(dataset, h5py.Dataset):
+        dataset = h5py.h5o.open(self._group.id, name.encode())
+        if not isinstance(dataset, h5py.h5d.DatasetID):
             raise Damage(f"{name} is no dataset")
         self._read_bytes += hdf5.declared_bytes(dataset)
         if self._read_bytes > _ASK_FOR_MEMORY_FROM_BYTES:
             # That package is slow to import.
             from mps_analysis.dictionary.memory import require_memory
 
-            require_memory(
-                self._read_bytes, f"{dataset.name}, as the file declares it,", "Is the file damaged?"
-            )
-        hdf5.require_readable(dataset)
-        value = dataset[()]
-        return value.decode("utf-8") if isinstance(value, bytes) else np.asarray(value)
+            what = f"{self._place.rstrip('/')}/{name}, as the file declares it,"
+            require_memory(self._read_bytes, what, "Is the file damaged?")
+        return hdf5.values_of(dataset)
 
 
 def plain(value: Any) -> Any:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from mps_analysis.arrays import Progress
 from mps_analysis.errors import InputError
 from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.showing.columns import DETAILS, Column, Unit, viscosity_text
@@ -49,10 +50,10 @@ def describe(path: Path | str) -> dict[str, Any]:
     return dict(info_view([Path(path)]).data)
 
 
-def info_view(paths: Sequence[Path], verify: bool = False) -> View:
+def info_view(paths: Sequence[Path], verify: bool = False, progress: Progress | None = None) -> View:
     path, *more = paths
     if more or path.is_dir():
-        return catalogue_view(list_runs(paths, verify=verify))
+        return catalogue_view(list_runs(paths, verify=verify, progress=progress))
     is_run = stored_format(path) == layout.FORMAT
     return _with_checksums(_run_view(Run(path), verify) if is_run else _other_view(path), verify)
 

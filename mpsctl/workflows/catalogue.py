@@ -8,6 +8,7 @@ from pathlib import Path
 
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import InputError, Remark, kind_of
+from mps_analysis.progress import reporting
 from mpsctl.storage import layout, parts
 from mpsctl.storage.fit_names import fits_by_run
 from mpsctl.storage.reading import begins_as_hdf5
@@ -89,14 +90,12 @@ def list_runs(
     left_out: list[LeftOut] = []
     files = list(dict.fromkeys(file for path in given for file in _files_in(path, _DEEPEST, left_out)))
     folder, runs = given[0] if len(given) == 1 and given[0].is_dir() else None, []
-    for done, path in enumerate(files, 1):
+    for path in reporting("Reading runs", files, progress):
         found = _read(path, folder, verify)
         if isinstance(found, LeftOut):
             left_out.append(found)
         else:
             runs.append(found)
-        if progress:
-            progress("Reading runs", done, len(files))
     return _with_fits(sorted(runs, key=_order), left_out)
 
 

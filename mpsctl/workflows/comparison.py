@@ -9,12 +9,14 @@ from dataclasses import dataclass, field, replace
 from itertools import combinations, compress, islice
 from pathlib import Path
 
+from mps_analysis.arrays import Progress
 from mps_analysis.details import shared
 from mps_analysis.errors import DataWarning, InputError, Remark, kind_of, require_positive
 from mps_analysis.fitting import Fit
 from mps_analysis.magnetometry import AnyMeasurement
 from mps_analysis.measurements.axes import viscosity_level
 from mps_analysis.measurements.screening import trusted, with_common_drives
+from mps_analysis.progress import reporting
 from mps_analysis.properties.kinds import at_a_drive
 from mps_analysis.showing import POINTS, Chart, Plotted, Row, Series
 from mps_analysis.showing.columns import (
@@ -125,7 +127,11 @@ class _Group:
 
 
 def compare(
-    inputs: Inputs, *, reference: str | None = None, limits: Mapping[str, float] | None = None
+    inputs: Inputs,
+    *,
+    reference: str | None = None,
+    limits: Mapping[str, float] | None = None,
+    progress: Progress | None = None,
 ) -> SideBySide:
     """Compare tracers, batches or days. Each file, tracer, batch and date is an entry.
 
@@ -135,10 +141,11 @@ def compare(
     reference: the entry that the others are held to. Without one, the dates of one batch are held to the
         first, and otherwise three or more entries of a tracer to their median.
     limits: by the keys `a3_per_mg` and `a5_a3` (in percent), `phase3_deg` and `tau_percent`.
+    progress: called with (task, done, total). An exception in it cancels the work.
     """
     loaded, in_folders, catalogue = _with_folders(inputs)
-    groups = _groups_of(loaded, in_folders)
-    for run in catalogue.runs:
+    groups = _groups_of(loaded, in_folders, progress)
+    for run in reporting("Reading fits", catalogue.runs, progress):
         _add_fits_beside(run, groups)
     if len(groups) == 1:
         # One file with no labels: its vials are what is compared.
@@ -148,7 +155,10 @@ def compare(
             "There is only one thing to compare. Give several files, tracers, batches or samples."
         )
     found = _compared(groups, reference, _checked(limits or {}))
-    entries = [_with_properties(each, found.setting, loaded.runs) for each in found.entries]
+    entries = [
+        _with_properties(each, found.setting, loaded.runs)
+        for each in reporting("Comparing", found.entries, progress)
+    ]
     return replace(found, entries=entries, catalogue=catalogue)
 
 
@@ -164,12 +174,12 @@ def _with_folders(inputs: Inputs) -> tuple[LoadedInputs, set[Path], Catalogue]:
 
 
 @warning_once()
-def _groups_of(loaded: LoadedInputs, in_folders: Container[Path]) -> list[_Group]:
+def _groups_of(loaded: LoadedInputs, in_folders: Container[Path], progress: Progress | None) -> list[_Group]:
     """A fit joins the one group that it was fitted to, or else is a group of its own."""
     are_stems_distinct = len({path.stem for path in loaded.paths}) == len(loaded.paths)
     names = {path: path.stem if are_stems_distinct else str(path) for path in loaded.paths}
     groups = []
-    for file in loaded.without_fits.files:
+    for file in reporting("Reading files", loaded.without_fits.files, progress):
         try:
             own = _grouped([(names[file.path], read_signals(LoadedInputs([file])))])
         except InputError as refusal:

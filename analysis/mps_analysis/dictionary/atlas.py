@@ -5,16 +5,19 @@ Each harmonic of each window is kept as a basis for each axis and the coefficien
 form). `analysis/make_atlas.py` makes the files.
 """
 
+import threading
 import zipfile
 import zlib
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache, lru_cache
 from pathlib import Path
 
 import numpy as np
+from cachetools import LRUCache, cached
 from numpy.typing import NDArray
 
-from mps_analysis.arrays import ComplexArray, FloatArray
+from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.dictionary.atlas_axes import (
     BARRIER,
     DAMPING,
@@ -34,6 +37,7 @@ from mps_analysis.particles import Material, Particles
 
 FOLDER = Path(__file__).with_name("atlas_files")
 PARTS = ("coefficients", "lag", "field", "barrier", "brown")
+_KEPT_BYTES, _THREADS = 150_000_000, 2
 
 
 def path_of(window: Window) -> Path:
@@ -64,17 +68,37 @@ def values(grid: Grid, condition: Condition, material: Material) -> ComplexArray
 
 
 def span(
-    grid: Grid, condition: Condition, material: Material, weights: FloatArray, viscosity_pa_s: float
+    grid: Grid,
+    condition: Condition,
+    material: Material,
+    weights: FloatArray,
+    viscosities_pa_s: FloatArray,
+    harmonics: IntArray,
 ) -> ComplexArray:
-    """As `Table.span` for one mixture in one liquid. It makes no table, and so keeps up with a slider."""
-    times_s = grid.particles.brown_time_s(viscosity_pa_s, condition.temperature_k).reshape(grid.shape)
-    by_node = node_weights(2 * np.pi * condition.drive.frequency_hz * times_s[:, :, 0])
-    shares = (weights.reshape(grid.shape).swapaxes(1, 2) @ by_node).astype(np.float32)
-    scale, parts = _scale(grid, condition, material), []
-    for by_kind, of_cores, browns in _factors(grid, condition, material):
-        mixture = by_kind.swapaxes(1, 2) @ shares @ browns
-        parts.append(scale @ np.einsum("cbn,cbpn->cp", mixture, of_cores.reshape(*mixture.shape[:2], 2, -1)))
-    return np.asarray(np.array(parts) @ [1, 1j])
+    """(viscosities, harmonics): as `Table.span` for one mixture, in half the time and memory."""
+    times_s = grid.particles.brown_time_s(1, condition.temperature_k).reshape(grid.shape)[:, :, 0]
+    by_node = node_weights(
+        2 * np.pi * condition.drive.frequency_hz * viscosities_pa_s[:, None, None] * times_s
+    )
+    # Each core's weights get their own scale, which single precision can hold.
+    totals = np.abs(weights).reshape(grid.shape).sum(axis=(1, 2)) + 1e-300
+    by_kind = (weights.reshape(grid.shape) / totals[:, None, None]).swapaxes(1, 2).astype(np.float32)
+    shares = (by_kind @ by_node.astype(np.float32)).reshape(len(by_node), len(totals), -1)
+    parts = _by_core(grid, condition, material) @ shares.transpose(1, 2, 0)
+    real, imaginary = np.split(np.tensordot(totals * _scale(grid, condition, material), parts, 1), 2)
+    return np.where(harmonics % 2, (real + 1j * imaginary).T[:, (harmonics - 1) // 2], 0)
+
+
+@cached(LRUCache(_KEPT_BYTES, getsizeof=lambda table: table.nbytes), lock=threading.Lock())
+def _by_core(grid: Grid, condition: Condition, material: Material) -> NDArray[np.float32]:
+    """(cores, real and imaginary × harmonics, kinds × nodes), without its `_scale`."""
+    count = len(condition.drive.harmonics_up_to(condition.highest_harmonic))
+    cores, _, kinds = grid.shape
+    table = np.empty((cores, 2, count, kinds, NODES), np.float32)
+    for place, (by_kind, of_cores, browns) in enumerate(_factors(grid, condition, material)):
+        by_node = (by_kind @ of_cores).reshape(-1, browns.shape[1]) @ browns.T
+        table[:, :, place] = by_node.reshape(cores, kinds, 2, NODES).swapaxes(1, 2)
+    return table.reshape(cores, 2 * count, -1)
 
 
 def _factors(grid: Grid, condition: Condition, material: Material) -> Iterator[list[NDArray[np.float32]]]:
@@ -88,12 +112,19 @@ def _factors(grid: Grid, condition: Condition, material: Material) -> Iterator[l
     by_lag = lagrange_matrix(LAG.place(lag), LAG.count).astype(np.float32)
     both_signs = lagrange_matrix(FIELD.place(xi) + FIELD.count, 2 * FIELD.count).astype(np.float32)
     by_field = both_signs[:, FIELD.count :] + both_signs[:, FIELD.count - 1 :: -1]
-    for harmonic in condition.drive.harmonics_up_to(condition.highest_harmonic).tolist():
+
+    def of_harmonic(harmonic: int) -> list[NDArray[np.float32]]:
         coefficients, lags, fields, barriers, browns = _harmonic(path_of(condition.window), harmonic)
         shares = (by_lag @ lags)[:, :, None] * (by_field @ fields)[:, None, :]
         shares *= envelope(xi, harmonic)[:, None, None]
         of_cores = shares.reshape(len(xi), -1) @ coefficients
-        yield [by_barrier @ barriers, of_cores.reshape(len(xi), barriers.shape[1], -1), browns]
+        return [by_barrier @ barriers, of_cores.reshape(len(xi), barriers.shape[1], -1), browns]
+
+    # Unpacking and multiplying both let go of the interpreter's lock.
+    with ThreadPoolExecutor(_THREADS, "atlas") as threads:
+        yield from threads.map(
+            of_harmonic, condition.drive.harmonics_up_to(condition.highest_harmonic).tolist()
+        )
 
 
 def _scale(grid: Grid, condition: Condition, material: Material) -> FloatArray:

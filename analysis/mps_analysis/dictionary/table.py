@@ -61,7 +61,7 @@ class SolvedTable:
     ) -> ComplexArray:
         """(mixtures, viscosities, harmonics), for weights of all particles or of those at `indices`."""
         if indices is not None and not np.array_equal(indices, np.arange(len(self))):
-            weights, given = np.zeros((len(weights), len(self))), weights
+            weights, given = np.zeros((len(weights), len(self)), weights.dtype), weights
             weights[:, indices] = given
         cores, nodes, kinds, _ = self.values.shape
         by_node = self._weights(np.multiply.outer(viscosities_pa_s, self.brown_time_s_per_pa_s))
@@ -72,7 +72,10 @@ class SolvedTable:
             spans = shares.reshape(len(by_node), -1) @ values.reshape(cores * nodes * kinds, -1)
         else:
             columns = (by_node @ values.reshape(cores, nodes, -1)).reshape(len(by_node), len(self), -1)
-            spans = weights @ columns.swapaxes(0, 1).reshape(len(self), -1)
+            # In the weights' precision, which is single for a population's draws.
+            size = np.abs(columns).max() + 1e-300
+            scaled = (columns.swapaxes(0, 1) / size).astype(weights.dtype, order="C").reshape(len(self), -1)
+            spans = (weights @ scaled).astype(float) * size
         stored = spans.view(complex).reshape(len(weights), len(by_node), -1, 1)
         return self._chosen(stored, harmonics)[..., 0]
 

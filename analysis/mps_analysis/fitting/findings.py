@@ -191,7 +191,7 @@ class Findings(Plotted):
     @cached_property
     def _all_members(self) -> tuple[IntArray, FloatArray]:
         is_used = self.ensemble.weights.any(axis=0)
-        return self.ensemble.indices[is_used], self.ensemble.weights.compress(is_used, axis=1).astype(float)
+        return self.ensemble.indices[is_used], self.ensemble.weights.compress(is_used, axis=1)
 
     @cached_property
     def _by_drive(self) -> dict[Drive, DriveFit]:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress
 from mps_analysis.blind_errors import unforeseen
-from mps_analysis.dictionary import Condition, Dictionary, SolvedTable, solve_table
+from mps_analysis.dictionary import Condition, Dictionary, SolvedTable, atlas, solve_table
 from mps_analysis.dictionary.curve import Curve
 from mps_analysis.dictionary.marginals import QUANTITIES
 from mps_analysis.dictionary.thinning import SOLVED_KINDS, thinned_table
@@ -142,9 +142,8 @@ class Fit(Findings):
         # Beyond the atlas the fit has counted such errors as misfit.
         if spreads is None or not self.dictionary.is_in_atlas(warmer):
             return np.zeros((self.options.draws, len(harmonics)), complex)
-        here, there = (
-            self.span(viscosity_pa_s, drive, each, harmonics) for each in (kelvin, warmer.temperature_k)
-        )
+        here = self.span(viscosity_pa_s, drive, kelvin, harmonics)
+        there = self.best_spans(warmer, np.array([viscosity_pa_s]), harmonics)
         errors = spreads * np.random.default_rng(2).standard_normal(len(spreads))
         return np.outer(errors, (there - here) / _LOG_WARMING)
 
@@ -161,13 +160,29 @@ class Fit(Findings):
             _LOG_WARMING / warming_k,
         )
         materials = [replace(material, **{name: getattr(material, name) + step}) for name in SLOPES.values()]
-        here, *steeper = (
-            Dictionary(self.options.grid, each)
-            .tables_unwarned([condition], None)[0]
-            .span(self.weights[None], np.array([viscosity_pa_s]), harmonics)[0, 0]
-            for each in (self.options.material, *materials)
-        )
-        return np.asarray(self.slope_errors @ (np.array(steeper) - here) / step)
+        liquid, here = np.array([viscosity_pa_s]), self.span(viscosity_pa_s, drive, kelvin, harmonics)
+        steeper = [
+            atlas.span(self.options.grid, condition, each, self.weights, liquid, harmonics)
+            for each in materials
+        ]
+        return np.asarray(self.slope_errors @ (np.vstack(steeper) - here) / step)
+
+    def best_spans(
+        self,
+        condition: Condition,
+        viscosities_pa_s: FloatArray,
+        harmonics: IntArray,
+        progress: Progress | None = None,
+    ) -> ComplexArray:
+        """(viscosities, harmonics): the best fit's spanned signals."""
+        options = self.options
+        if self.has_population and self.dictionary.is_in_atlas(condition):
+            return atlas.span(
+                options.grid, condition, options.material, self.weights, viscosities_pa_s, harmonics
+            )
+        indices, weights = self.members(with_draws=False)
+        table, places = self.table(condition, indices, progress)
+        return np.asarray(table.span(weights, viscosities_pa_s, harmonics, places)[0])
 
     def curve(
         self,
@@ -192,16 +207,15 @@ class Fit(Findings):
         if is_usual and (held := self._held_curve(drive, kelvin, chosen, with_draws=False)):
             return held
         if key not in self._curves:
-            indices, weights = self.members(with_draws=False)
-            table, places = self.table(Condition(drive, window, kelvin, int(chosen.max())), indices, progress)
-            reach = self.reach_pa_s
+            condition, reach = Condition(drive, window, kelvin, int(chosen.max())), self.reach_pa_s
+
+            def spans_at(viscosities_pa_s: FloatArray) -> ComplexArray:
+                return self.best_spans(condition, viscosities_pa_s, chosen, progress)[None]
+
             if is_immobile:
-                spanned = table.span(weights, np.array([np.inf]), chosen, places)
-                self._curves[key] = Curve.from_series(chosen, reach, spanned)
+                self._curves[key] = Curve.from_series(chosen, reach, spans_at(np.array([np.inf])))
             else:
-                self._curves[key] = Curve.from_spans(
-                    lambda at: table.span(weights, at, chosen, places), chosen, reach
-                )
+                self._curves[key] = Curve.from_spans(spans_at, chosen, reach)
         return self._curves[key]
 
     def expect(

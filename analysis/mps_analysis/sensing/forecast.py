@@ -118,8 +118,7 @@ def _spanned(fit: Fit, drive: Drive, harmonics: IntArray, states: FloatArray) ->
         chosen = states[:, 1] == kelvin
         condition = Condition(drive, fit.window(drive), kelvin, int(harmonics[-1]))
         if fit.has_population and fit.dictionary.is_in_atlas(condition):
-            (table,) = fit.dictionary.tables_unwarned([condition], None)
-            spanned[chosen] = table.span(fit.weights[None], states[chosen, 0], harmonics)[0]
+            spanned[chosen] = fit.best_spans(condition, states[chosen, 0], harmonics)
         else:
             indices, weights = stand_ins(fit, [drive], states[:, 0], states[0, 1])
             particles = fit.options.grid.particles.take(indices)

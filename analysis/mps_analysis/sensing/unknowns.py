@@ -11,6 +11,7 @@ from mps_analysis.measurements.screening import trusted
 from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.modes.dilution import QUANTIFIED_SIGMAS
 from mps_analysis.modes.levels import DETECTED_SIGMAS
+from mps_analysis.progress import reporting
 from mps_analysis.sensing.assays import AS_THE_UNKNOWN, assay
 from mps_analysis.sensing.estimate import Estimate, blank_estimate, flagged
 from mps_analysis.sensing.liquid import growth_of, liquid_of
@@ -33,16 +34,14 @@ def estimate_each(
 
     `limits_kg` are the detection limits that a dilution series found for its tracers.
     """
-    groups, estimates = measurements(signals), []
-    for group in groups:
+    estimates = []
+    for group in reporting("Estimating", measurements(signals), progress):
         try:
             sources = sources_for(group[0])
         except InputError as refusal:
             estimates.append(blank_estimate(group, quantity, "", str(refusal)))
         else:
             estimates.append(_with_label_noted(estimate_sample(sources, group, quantity, progress), group[0]))
-        if progress:
-            progress("Estimating", len(estimates), len(groups))
     return _with_neighbours([_graded(each, estimates, limits_kg or {}) for each in estimates])
 
 

@@ -80,7 +80,8 @@ def _from_the_atlas(fit: Fit, particles: Tracer | str, setting: Setting) -> Shee
         if (drive, kelvin) not in ((part.drive, part.temperature_k) for part in fit.drive_fits):
             return Sheet(notice="The particles are solved once the slider rests.")
         return _sheet(fit, setting, lambda: fit.predict(viscosity_pa_s, drive, kelvin), "", is_exact=False)
-    spanned = atlas.span(options.grid, condition, options.material, fit.weights, viscosity_pa_s)
+    liquid = np.array([viscosity_pa_s])
+    (spanned,) = atlas.span(options.grid, condition, options.material, fit.weights, liquid, HARMONICS)
 
     def signal() -> Signal:
         chosen = fit.harmonics(drive)

@@ -256,3 +256,12 @@ def test_real_loops_of_cobalt_ferrite(outside_data, percent, sizes, phases, area
     assert np.abs(moments) == pytest.approx(sizes, rel=0.005)
     assert np.degrees(np.angle(moments)) == pytest.approx(phases, abs=0.3)
     assert mpsctl.summarise_run(signal).data["loops"][0]["loss_mj_kg"] == pytest.approx(area, rel=0.01)
+
+
+def test_an_import_reports_each_file(tmp_path):
+    phases, told = np.linspace(0, 2 * np.pi, 200, endpoint=False), []
+    rows = np.column_stack([phases / 1e5, 10 * np.sin(phases), 1e-6 * np.tanh(np.sin(phases - 0.1))])
+    for name in ("a.csv", "b.csv"):
+        np.savetxt(tmp_path / name, rows, delimiter=",", header="t (s),B (mT),m (A m2)", comments="")
+    mpsctl.import_signals(tmp_path, progress=lambda _, done, total: told.append((done, total)))
+    assert told == [(1, 2), (2, 2)]
