@@ -20,6 +20,7 @@ _SPREAD_DOUBT = 1.5
 _FREE_SPREAD = 1.0
 _HOLD, _JITTER = 1e3, 1e-11
 _PROBES = 16
+_CACHED_BYTES = 400_000
 _SPREAD_STEPS = np.linspace(-1.5, 1.5, 61)
 
 
@@ -36,6 +37,9 @@ class Linearised:
             _FREE_SPREAD * (rows.harmonics > 0) if rows.is_transfer_free else own
         ) ** 2
 
+        shrinking = 1 - 1 / np.sqrt(1 + self._deviation_variance * self._power)
+        self._shrinking = shrinking / self._power * self._direction
+
         # Amounts are in units of their spread from here on. A free one has its prior where it now is.
         self._shapes = np.vstack([spreads[name] * shapes for name, shapes in rows.shapes.items()])
         self._families = np.repeat(list(rows.shapes), [len(shapes) for shapes in rows.shapes.values()])
@@ -45,13 +49,20 @@ class Linearised:
         self._exponents = rows.exponents(solution, self._held)
         self._unexplained = rows.values - self.fitted * (1 - self._exponents)
         self._moves = coordinates.in_rows * factors
-        self._design = as_real(self._whitened(np.vstack([self._shapes * self.fitted, self._moves])))
         self._count = count = len(self._shapes)
+        design = np.empty((count + len(self._moves), len(factors)), complex)
+        np.multiply(self._shapes, self._direction, out=design[:count])
+        np.multiply(self._moves, self.row_weights, out=design[count:])
+        # The level trades with the weights' sum, so the size of the spanned signal is held.
+        size = (
+            as_real(design[count:]) @ as_real(self._direction) * _HOLD / np.linalg.norm(self._direction) ** 2
+        )
+        # In parts that stay in the processor's cache.
+        for part in np.array_split(design, 1 + design.nbytes // _CACHED_BYTES):
+            part[:] = self._without_deviations(part)
+        self._design = as_real(design)
 
         self._gram = self._design @ self._design.T
-        # The level trades with the weights' sum, so the size of the spanned signal is held.
-        size = as_real(self._moves * self.row_weights) @ as_real(self._direction)
-        size *= _HOLD / np.linalg.norm(self._direction) ** 2
         self._gram[count:, count:] += np.outer(size, size)
         jitter = _JITTER * self._gram.diagonal()[count:].max()
         prior = np.where(np.arange(len(self._gram)) < count, 1.0, jitter)
@@ -146,8 +157,7 @@ class Linearised:
         return self._without_deviations(values * self.row_weights)
 
     def _without_deviations(self, values: ComplexArray) -> ComplexArray:
-        shrinking = (1 - 1 / np.sqrt(1 + self._deviation_variance * self._power)) / self._power
-        return values - self.rows.slot_sums(values * self._direction.conj()) * (shrinking * self._direction)
+        return values - self.rows.slot_sums(values * self._direction.conj()) * self._shrinking
 
     def _spreads(
         self, left: ComplexArray, covariance: FloatArray

@@ -8,7 +8,7 @@ misfit are normal, in families with one spread each. Weights are shares of the c
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -158,8 +158,12 @@ class Rows:
 
     def slot_sums(self, values: ComplexArray) -> ComplexArray:
         """Each row gets the sum over its slot."""
-        is_first = np.diff(self.slots, prepend=-1) > 0
-        return np.add.reduceat(values, np.flatnonzero(is_first), axis=-1)[..., np.cumsum(is_first) - 1]
+        firsts, counts = self._slot_runs
+        return np.add.reduceat(values, firsts, axis=-1).repeat(counts, axis=-1)
+
+    @cached_property
+    def _slot_runs(self) -> tuple[IntArray, IntArray]:
+        return np.unique(self.slots, return_index=True, return_counts=True)[1:]
 
 
 def _shapes(observations: Observations, options: FitOptions) -> dict[str, ComplexArray]:

@@ -44,7 +44,7 @@ class Found:
 
 def improved(rows: Rows, coordinates: Coordinates, solution: Solution, steps: int, tick: Tick) -> Found:
     found: list[Found] = []
-    for _ in range(steps):
+    for step in range(steps):
         tick()
         linear = Linearised(rows, coordinates, solution)
         population = Population.fitted(linear)
@@ -58,10 +58,10 @@ def improved(rows: Rows, coordinates: Coordinates, solution: Solution, steps: in
             amounts=amounts,
             score=population.score + _SECOND_POPULATION * (populations.count_of(population.parameters) - 1),
         )
-        found.append(Found(solution, linear, population, freedoms))
+        found = [*found[-1:], Found(solution, linear, population, freedoms)]
         # The first scores are only what a linear model promised.
-        if len(found) > 2 and solution.score > before.score - _SETTLED:
-            return min(found[-2:], key=lambda each: each.solution.score)
+        if step > 1 and solution.score > before.score - _SETTLED:
+            return min(found, key=lambda each: each.solution.score)
     return found[-1]
 
 
