@@ -108,12 +108,17 @@ def thinning(fit_path: Path) -> None:
     whole = (
         2 * np.pi * scanner.drives.common_frequency_hz * solved[:, :, scanner.harmonics - 1].reshape(4, -1)
     )
-    errors = np.linalg.norm(thin.in_band[2:, 2:].reshape(4, -1) - whole, axis=1)
-    print(
-        f"{thin.particle_count} of {len(kinds)} particles: "
-        f"{np.linalg.norm(errors) / np.linalg.norm(whole):.2%}, "
-        f"at the worst position {(errors / np.linalg.norm(whole, axis=1)).max():.2%}"
-    )
+    errors = thin.in_band[2:, 2:].reshape(4, -1) - whole
+    by_position, by_row = (np.linalg.norm(errors, axis=n) / np.linalg.norm(whole, axis=n) for n in (1, 0))
+    sizes = np.linalg.norm(whole, axis=0)
+    is_strong = sizes > 1e-3 * sizes.max()
+    overall = np.linalg.norm(errors) / np.linalg.norm(whole)
+    print(f"{thin.particle_count} of {len(kinds)} particles: {overall:.2%}")
+    print(f"At the worst position: {by_position.max():.2%}")
+    for what, rows in (("above", by_row[is_strong]), ("below", by_row[~is_strong])):
+        print(
+            f"{len(rows)} rows {what} 0.1% of the top: median {np.median(rows):.1%}, worst {rows.max():.1%}"
+        )
 
 
 def psf(fit_path: Path) -> None:

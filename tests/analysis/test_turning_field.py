@@ -85,6 +85,14 @@ def test_the_resolution_of_a_langevin_particle_and_a_contrast_of_none(phase_rad)
     assert contrast(one, more).max() < 1e-6
 
 
+def test_a_psf_far_wider_than_the_thermal_field_is_found():
+    described, blocked = replace(scanner(size=(1, 1)), band_hz=(3e3, 80e3)), Particles(30e-9, 120e-9, 10e3)
+    matrix = system_matrix(described, blocked, np.ones((1, 1)), replace(WATER, highest=40))
+    fine = replace(described, size=(41, 1), field_of_view_m=(0.04, 0.01))
+    (psf,) = system_matrix(fine, blocked, np.ones((1, 1)), replace(WATER, highest=40)).psf
+    assert matrix.resolution_m[0] == pytest.approx(0.04 * np.mean(psf > psf.max() / 2), abs=1e-3)
+
+
 def test_cosines_never_cross_the_centre_but_resolve_as_well_as_sines():
     described = replace(scanner(12e-3, 2500, size=(1, 1), phases_rad=2 * (np.pi / 2,)), band_hz=(3e3, 80e3))
     described = replace(described, gradient_t_per_m=(1.0, 1.0))

@@ -27,6 +27,8 @@ _CHOOSING = (
 _TESTING = ((0.4, 0.3), (-0.75, 0.15), (-0.2, 0.7))
 # In thermal fields, kT over a particle's moment. The Langevin function's widths are 4.2 and 9.6 of them.
 _ALONG, _ACROSS = 1.6 * np.sinh(np.linspace(-2.4, 2.4, 17)), 3 * np.sinh(np.linspace(-2, 2, 13))
+# Particles that lag are far wider than that, and need a longer line.
+_STRETCHES = (1, 2.5, 6)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -96,11 +98,14 @@ def _widths_m(scanner: Scanner, particles: Particles, weights: FloatArray, solve
     path, widths_m = scanner.slew_t_per_s / scanner.gradient_t_per_m, []
     for direction, steps in ((path, _ALONG), (np.array([-path[1], path[0]]), _ACROSS)):
         unit = direction / np.linalg.norm(direction)
-        places_m = steps * thermal_t / np.linalg.norm(unit * scanner.gradient_t_per_m)
-        line_m = centre_m + np.outer(places_m, unit)
-        each = _by_symmetry(scanner, line_m, particles, solver, "Finding the resolution")
-        psfs = weights @ point_spread(scanner, np.moveaxis(each, -1, 0))
-        found_m, peaks_m = np.transpose([_peak(places_m, psf) for psf in psfs])
+        for stretch in _STRETCHES:
+            places_m = stretch * steps * thermal_t / np.linalg.norm(unit * scanner.gradient_t_per_m)
+            line_m = centre_m + np.outer(places_m, unit)
+            each = _by_symmetry(scanner, line_m, particles, solver, "Finding the resolution")
+            psfs = weights @ point_spread(scanner, np.moveaxis(each, -1, 0))
+            found_m, peaks_m = np.transpose([_peak(places_m, psf) for psf in psfs])
+            if not np.isnan(found_m[0]) and np.isnan(found_m).mean() < 0.02:
+                break
         widths_m.append(found_m)
         centre_m = centre_m + peaks_m[0] * unit
     return np.transpose(widths_m)
