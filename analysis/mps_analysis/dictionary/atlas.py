@@ -8,7 +8,6 @@ form). `analysis/make_atlas.py` makes the files.
 import threading
 import zipfile
 import zlib
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, lru_cache
 from pathlib import Path
@@ -60,9 +59,7 @@ def values(grid: Grid, condition: Condition, material: Material) -> ComplexArray
     count = len(condition.drive.harmonics_up_to(condition.highest_harmonic))
     cores, _, kinds = grid.shape
     table = np.empty((count, cores, NODES, kinds, 2), np.float32)
-    for row, (by_kind, of_cores, browns) in zip(table, _factors(grid, condition, material), strict=True):
-        by_node = (by_kind @ of_cores).reshape(-1, browns.shape[1]) @ browns.T
-        row[:] = by_node.reshape(cores, -1, 2, NODES).transpose(0, 3, 1, 2)
+    _fill(table.transpose(0, 1, 3, 4, 2), grid, condition, material)
     by_core, scale = np.moveaxis(table.view(np.complex64)[..., 0], 0, -1), _scale(grid, condition, material)
     return np.asarray(np.multiply(by_core, scale[:, None, None, None], order="C"))
 
@@ -95,14 +92,12 @@ def _by_core(grid: Grid, condition: Condition, material: Material) -> NDArray[np
     count = len(condition.drive.harmonics_up_to(condition.highest_harmonic))
     cores, _, kinds = grid.shape
     table = np.empty((cores, 2, count, kinds, NODES), np.float32)
-    for place, (by_kind, of_cores, browns) in enumerate(_factors(grid, condition, material)):
-        by_node = (by_kind @ of_cores).reshape(-1, browns.shape[1]) @ browns.T
-        table[:, :, place] = by_node.reshape(cores, kinds, 2, NODES).swapaxes(1, 2)
+    _fill(table.transpose(2, 0, 3, 1, 4), grid, condition, material)
     return table.reshape(cores, 2 * count, -1)
 
 
-def _factors(grid: Grid, condition: Condition, material: Material) -> Iterator[list[NDArray[np.float32]]]:
-    """Of each harmonic: (cores, kinds, barrier), (cores, barrier, 2 × Brownian time) and (nodes, that)."""
+def _fill(table: NDArray[np.float32], grid: Grid, condition: Condition, material: Material) -> None:
+    """`table` is (harmonics, cores, kinds, real and imaginary, nodes)."""
     cores = _bare_cores(grid)
     xi, lag = _field_and_lag(cores, condition, material)
     sigma = np.outer(cores.sigma(condition.temperature_k, material), grid.anisotropies_j_m3)
@@ -113,17 +108,18 @@ def _factors(grid: Grid, condition: Condition, material: Material) -> Iterator[l
     both_signs = lagrange_matrix(FIELD.place(xi) + FIELD.count, 2 * FIELD.count).astype(np.float32)
     by_field = both_signs[:, FIELD.count :] + both_signs[:, FIELD.count - 1 :: -1]
 
-    def of_harmonic(harmonic: int) -> list[NDArray[np.float32]]:
+    def fill_row(row: NDArray[np.float32], harmonic: int) -> None:
         coefficients, lags, fields, barriers, browns = _harmonic(path_of(condition.window), harmonic)
         shares = (by_lag @ lags)[:, :, None] * (by_field @ fields)[:, None, :]
         shares *= envelope(xi, harmonic)[:, None, None]
         of_cores = shares.reshape(len(xi), -1) @ coefficients
-        return [by_barrier @ barriers, of_cores.reshape(len(xi), barriers.shape[1], -1), browns]
+        of_kinds = by_barrier @ barriers @ of_cores.reshape(len(xi), barriers.shape[1], -1)
+        row[:] = (of_kinds.reshape(-1, browns.shape[1]) @ browns.T).reshape(row.shape)
 
     # Unpacking and multiplying both let go of the interpreter's lock.
     with ThreadPoolExecutor(_THREADS, "atlas") as threads:
-        yield from threads.map(
-            of_harmonic, condition.drive.harmonics_up_to(condition.highest_harmonic).tolist()
+        list(
+            threads.map(fill_row, table, condition.drive.harmonics_up_to(condition.highest_harmonic).tolist())
         )
 
 
