@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from mps_analysis.arrays import BoolArray, ComplexArray, FloatArray, IntArray
@@ -47,10 +48,11 @@ def signal_metrics(signal: Signal) -> dict[str, Value]:
     """The metrics of `signal` by name, each with `value` and its `spread` over repeats. See
     docs/fitting.md.
     """
-    return {name: _measured(metric, signal) for name, metric in METRICS.items()}
+    return {name: metric_of(signal, name) for name in METRICS}
 
 
-def _measured(metric: Metric, signal: Signal) -> Value:
+def metric_of(signal: Signal, name: str) -> Value:
+    metric = METRICS[name]
     try:
         value = float(metric.of(signal))
     except UndefinedMetric as error:
@@ -126,15 +128,16 @@ def _tau_percent(signal: Signal, values: ComplexArray) -> FloatArray:
 def _zero_crossing_percent(signal: Signal, values: ComplexArray) -> FloatArray:
     """Between the zero crossings on either side of the largest peak."""
     period = one_period(signal.harmonics, values)
-    count, peak = period.shape[-1], np.abs(period).argmax(axis=-1, keepdims=True)
-    samples = np.zeros(peak.shape)
-    for direction in (1, -1):
-        side = np.take_along_axis(period, (peak + direction * np.arange(count)) % count, axis=-1)
-        side *= np.sign(side[..., :1])
-        beyond = (side <= 0).argmax(axis=-1, keepdims=True)
-        outer, inner = (np.take_along_axis(side, place, axis=-1) for place in (beyond, beyond - 1))
+    rows, count = period.reshape(-1, period.shape[-1]), period.shape[-1]
+    each, peaks = np.arange(len(rows)), np.abs(rows).argmax(axis=-1)
+    from_peak = sliding_window_view(np.tile(rows, 2), count + 1, axis=-1)[each, peaks]
+    from_peak *= np.sign(from_peak[:, :1])
+    samples = np.zeros(len(rows))
+    for side in (from_peak, from_peak[:, ::-1]):
+        beyond = (side <= 0).argmax(axis=-1)
+        outer, inner = side[each, beyond], side[each, beyond - 1]
         samples += beyond - outer / (outer - inner)
-    return 100 * samples[..., 0] / count
+    return (100 * samples / count).reshape(period.shape[:-1])
 
 
 def _rms_per_drive(signal: Signal, values: ComplexArray) -> FloatArray:

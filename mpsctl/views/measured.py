@@ -8,7 +8,7 @@ from functools import partial
 from operator import itemgetter
 
 from mps_analysis.figures.signals import spectra_figure, waveforms_figure
-from mps_analysis.figures.validation import metrics_figure, overtones_figure
+from mps_analysis.figures.validation import metrics_figure, overtones_figure, shape_metrics
 from mps_analysis.fitting import Fit
 from mps_analysis.measurements.axes import viscosity_levels
 from mps_analysis.measurements.signal_sets import by_drive, in_order, sample_label, with_harmonics
@@ -174,7 +174,7 @@ def metrics_section(tracer: TracerStudy, choice: Choice) -> Section:
     spread = _about_spread(signals)
     blocks += [
         _metrics_table(
-            described, _shape_metrics(signals), f"τ, zero-crossing time and RMS of each signal.{spread}"
+            described, shape_metrics(signals), f"τ, zero-crossing time and RMS of each signal.{spread}"
         ),
         _metrics_table(described, _HARMONIC_METRICS, f"A3, A5/A3 and phase of each signal.{spread}"),
         *_gaps(described),
@@ -187,11 +187,6 @@ def metrics_section(tracer: TracerStudy, choice: Choice) -> Section:
 def _by_drive_and_viscosity(signals: Sequence[Signal]) -> list[Signal]:
     order = {drive: place for place, drive in enumerate(in_order(signal.drive for signal in signals))}
     return sorted(signals, key=lambda signal: (order[signal.drive], signal.viscosity_pa_s or 0))
-
-
-def _shape_metrics(signals: Sequence[Signal]) -> tuple[str, ...]:
-    has_iron = all(signal.iron_kg for signal in signals)
-    return "tau_percent", "zero_crossing_percent", "rms_per_hz_t_g" if has_iron else "rms_per_hz_t"
 
 
 def _metrics_table(
@@ -248,6 +243,6 @@ def predicted_metrics_section(fit: Fit, predicted: Sequence[Signal]) -> Section:
         Text(about),
         *(Notice(text) for text in notes),
         _metrics_table(described, _HEADLINE_METRICS, "", is_detail=False),
-        _metrics_table(described, _shape_metrics(signals), "τ, zero-crossing time and RMS"),
+        _metrics_table(described, shape_metrics(signals), "τ, zero-crossing time and RMS"),
     ]
     return Section("Predictions", blocks, [Finding(text, "caution") for text in notes[:2]])

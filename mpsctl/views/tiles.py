@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.sizes import QUANTITIES
-from mps_analysis.metrics import signal_metrics
+from mps_analysis.metrics import metric_of
 from mps_analysis.modes.levels import levels_of
 from mps_analysis.properties.kinds import Property, number_columns
 from mps_analysis.sensing.estimate import IRON, READOUTS, Estimate
@@ -74,9 +74,9 @@ def estimate_tiles(estimate: Estimate) -> list[Tile]:
 
 def headline_metrics(signal: Signal) -> dict[str, Value]:
     """A3, A5/A3 and the phase. What lies in the noise is withheld, since it would be the noise's."""
-    metrics, levels = signal_metrics(signal), levels_of(signal)
+    levels = levels_of(signal)
     told = {"a3": levels.a3, "a5_a3_voltage": levels.a5_a3, "phase3_deg": levels.phase3_deg}
-    return {name: level if level.value is None else metrics[name] for name, level in told.items()}
+    return {name: level if level.value is None else metric_of(signal, name) for name, level in told.items()}
 
 
 def signal_tiles(signal: Signal) -> list[Tile]:

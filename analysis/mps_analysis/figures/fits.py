@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import scipy
 
+from mps_analysis.arrays import FloatArray
 from mps_analysis.dictionary.marginals import QUANTITIES, WEIGHTINGS, Quantity, Weighting
 from mps_analysis.drive import Drive
 from mps_analysis.figures.signals import (
@@ -26,7 +26,7 @@ from mps_analysis.showing.chart import BLUE, Chart, Look, Mark, Panels, Series, 
 from mps_analysis.showing.labels import printable
 from mps_analysis.value import Value
 
-_EDGE_BLUR = 3  # In points of the curve.
+_EDGE_BLUR = np.exp(-0.5 * np.linspace(-4, 4, 25) ** 2)  # A Gaussian, three points of the curve wide.
 
 
 def distributions_figure(
@@ -52,7 +52,7 @@ def _size_chart(fit: Fit, quantity: Quantity, weighting: Weighting) -> Chart:
     sizes, band = size_distribution(fit, quantity, weighting), size_band(fit, quantity, weighting)
     x, label = band.sizes * factor, "All that fit about as well" if fit.options.draws else ""
     # The edges are the extremes of a few hundred draws, whose teeth are chance.
-    low, high = scipy.ndimage.gaussian_filter1d([band.low, band.high], _EDGE_BLUR, mode="nearest")
+    low, high = _blurred(band.low), _blurred(band.high)
     edges = np.minimum(low, band.density), np.maximum(high, band.density)
     alike = Series(x, edges[1], label, Look(BLUE, "band"), band=edges)
     if not sizes.is_fixed:
@@ -64,6 +64,10 @@ def _size_chart(fit: Fit, quantity: Quantity, weighting: Weighting) -> Chart:
         series=[Series(x, band.density, "Best fit", Look(BLUE)), alike],
         marks=[Mark("x", sizes.median * factor, Look("ink", "dashed"), "Its median")],
     )
+
+
+def _blurred(edge: FloatArray) -> FloatArray:
+    return np.convolve(np.pad(edge, len(_EDGE_BLUR) // 2, "edge"), _EDGE_BLUR / _EDGE_BLUR.sum(), "valid")
 
 
 def tracers_figure(columns: Sequence[tuple[Fit, Drive]]) -> Panels:

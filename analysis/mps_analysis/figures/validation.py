@@ -12,9 +12,9 @@ from mps_analysis.drive import Drive
 from mps_analysis.figures.signals import NOISE
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.sizes import QUANTITIES
-from mps_analysis.metrics import METRICS, nrmse_percent, signal_metrics
+from mps_analysis.metrics import METRICS, metric_of, nrmse_percent
 from mps_analysis.showing.chart import BLUE, RED, Chart, Look, Panels, Series, distinct_looks, key
-from mps_analysis.showing.labels import printable, readable_unit
+from mps_analysis.showing.labels import printable
 from mps_analysis.signal import Signal
 from mps_analysis.validation.leave_out import Validation
 from mps_analysis.value import Value
@@ -25,9 +25,9 @@ _KINDS = {
     "Fitted": Look("ink"),
     "Predicted when left out": Look("ink", "none", "x"),
 }
-MEASURED, FITTED, PREDICTED = _KINDS
-# For each kind, its signals with their metrics.
-MetricPoints: TypeAlias = dict[str, list[tuple[Signal, dict[str, Value]]]]
+_MEASURED, _FITTED, _PREDICTED = _KINDS
+# For each kind, each measured signal with the one that is drawn for it.
+_Pairs: TypeAlias = dict[str, list[tuple[Signal, Signal]]]
 
 
 def errors_figure(validation: Validation) -> Panels:
@@ -78,92 +78,84 @@ def metrics_figure(
     signals: Sequence[Signal], drives: Sequence[Drive], fit: Fit | None, validation: Validation | None
 ) -> Panels:
     """The paper's four metrics against viscosity. Without a fit, the three that need none."""
-    points = _metric_points(signals, drives, fit, validation)
-    has_iron = all(signal.iron_kg for signal, _ in points[MEASURED])
-    names = ["tau_percent", "zero_crossing_percent", "rms_per_hz_t_g" if has_iron else "rms_per_hz_t"]
-    columns, charts = _columns(drives), []
+    pairs, columns = _pairs(signals, drives, fit, validation), _columns(drives)
+    names = shape_metrics([signal for signal, _ in pairs[_MEASURED]])
+    charts = [_metric_chart(name, pairs, column) for name in names for column in columns]
     if fit:
-        errors = [metrics["nrmse"].value or 0 for _, metrics in points[FITTED] + points[PREDICTED]]
-        limits = (0, 1.1 * max(errors, default=0) or None)
-        charts += [replace(metric_chart("nrmse", points, column), y_limits=limits) for column in columns]
-    charts += [metric_chart(name, points, column) for name in names for column in columns]
+        errors = [_metric_chart("nrmse", pairs | {_MEASURED: []}, column) for column in columns]
+        worst = max((series.y.max() for chart in errors for series in chart.series), default=0)
+        charts = [*(replace(chart, y_limits=(0, 1.1 * worst or None)) for chart in errors), *charts]
     simulated = any(signal.simulated for signal in signals)
-    return Panels(
-        charts, simulated, metric_keys(points, drives), len(columns), row_height_in=1.6, share_x=True
-    )
+    return Panels(charts, simulated, _keys(pairs, drives), len(columns), row_height_in=1.6, share_x=True)
+
+
+def shape_metrics(signals: Sequence[Signal]) -> tuple[str, ...]:
+    has_iron = all(signal.iron_kg for signal in signals)
+    return "tau_percent", "zero_crossing_percent", "rms_per_hz_t_g" if has_iron else "rms_per_hz_t"
 
 
 def overtones_figure(signals: Sequence[Signal], drives: Sequence[Drive], fit: Fit | None) -> Panels:
     """A5/A3 and the phase against viscosity, which is what an experimenter looks at first."""
-    points = _metric_points(signals, drives, fit, None)
-    colours = {drive: place for place, drive in enumerate(drives)}
-    charts = [metric_chart(name, points, colours) for name in ("a5_a3_voltage", "phase3_deg")]
-    return Panels(charts, any(signal.simulated for signal in signals), metric_keys(points, drives))
+    pairs, colours = _pairs(signals, drives, fit, None), {drive: place for place, drive in enumerate(drives)}
+    charts = [_metric_chart(name, pairs, colours) for name in ("a5_a3_voltage", "phase3_deg")]
+    return Panels(charts, any(signal.simulated for signal in signals), _keys(pairs, drives))
 
 
-def metric_chart(name: str, points: MetricPoints, colours: Mapping[Drive, int]) -> Chart:
+def _metric_chart(name: str, pairs: _Pairs, colours: Mapping[Drive, int]) -> Chart:
     """One of `METRICS` or the NRMSE, with a colour for each drive."""
-    factor, y_label = _metric_scale(name, points)
     series = []
     middles: dict[Drive, float] = {}
-    for kind, described in points.items():
+    for kind, own in pairs.items():
         for drive, colour in colours.items():
-            rows = [
-                (signal.viscosity_pa_s or math.inf, metrics[name].value, *metrics[name].ends)
-                for signal, metrics in described
-                if signal.drive == drive and name in metrics and metrics[name].value is not None
-            ]
             # An immobilised sample has no place on the axis.
-            if liquids := sorted(row for row in rows if math.isfinite(row[0])):
-                x, y, low, high = (np.array(liquids) * [1e3, factor, factor, factor]).T
+            rows = sorted(
+                (1e3 * shown.viscosity_pa_s, found.value, *found.ends)
+                for measured, shown in own
+                if shown.drive == drive and shown.viscosity_pa_s and math.isfinite(shown.viscosity_pa_s)
+                if (found := _metric(name, measured, shown)).value is not None
+            )
+            if rows:
+                x, y, low, high = np.transpose(rows)
                 if name.startswith("phase"):
                     # A drive's phases stay together where they pass ±180°.
                     turns = 360 * np.round((y - middles.setdefault(drive, _mean_angle_deg(y))) / 360)
                     y, low, high = y - turns, low - turns, high - turns
                 series.append(Series(x, y, look=replace(_KINDS[kind], colour=colour), errors=(low, high)))
-    return Chart("Viscosity (mPa s)", y_label, series, logarithmic="x")
+    return Chart("Viscosity (mPa s)", _metric_label(name, pairs), series, logarithmic="x")
+
+
+def _metric(name: str, measured: Signal, shown: Signal) -> Value:
+    return Value(nrmse_percent(measured, shown)) if name == "nrmse" else metric_of(shown, name)
 
 
 def _mean_angle_deg(angles_deg: FloatArray) -> float:
     return float(np.angle(np.exp(1j * np.radians(angles_deg)).sum(), deg=True))
 
 
-def metric_keys(points: MetricPoints, drives: Sequence[Drive]) -> list[Series]:
-    kinds = [key(kind, _KINDS[kind]) for kind, described in points.items() if described]
+def _keys(pairs: _Pairs, drives: Sequence[Drive]) -> list[Series]:
+    kinds = [key(kind, _KINDS[kind]) for kind, own in pairs.items() if own]
     return [*(key(drive.title, Look(colour)) for colour, drive in enumerate(drives)), *kinds]
 
 
-def _metric_scale(name: str, points: MetricPoints) -> tuple[float, str]:
-    """The factor, and the axis's label."""
+def _metric_label(name: str, pairs: _Pairs) -> str:
     if name == "nrmse":
-        return 1.0, "NRMSE (%)"
+        return "NRMSE (%)"
     metric = METRICS[name]
-    factor, unit = 1.0, printable(metric.unit(points[MEASURED][0][0].unit))
-    if name == "a3":
-        factor, unit = readable_unit(max(metrics[name].value or 0 for _, metrics in points[MEASURED]), unit)
+    unit = printable(metric.unit(pairs[_MEASURED][0][0].unit))
     gap = "\n" if len(unit) > 3 else " "
-    return factor, f"{metric.label}{gap}({unit})" if unit else metric.label
+    return f"{metric.label}{gap}({unit})" if unit else metric.label
 
 
-def _metric_points(
+def _pairs(
     signals: Sequence[Signal], drives: Sequence[Drive], fit: Fit | None, validation: Validation | None
-) -> MetricPoints:
-    points: MetricPoints = {kind: [] for kind in _KINDS}
-
-    def add(kind: str, measured: Signal, modelled: Signal, metrics: dict[str, Value]) -> None:
-        points[kind].append((modelled, metrics | {"nrmse": Value(nrmse_percent(measured, modelled))}))
-
-    points[MEASURED] = [(signal, signal_metrics(signal)) for signal in signals if signal.drive in drives]
-    if fit:
-        for measured, fitted in zip(fit.signals, fit.fitted(), strict=True):
-            if measured.drive in drives:
-                add(FITTED, measured, fitted, signal_metrics(fitted))
-    if validation:
-        for fold in validation.left_out:
-            for each in fold.comparisons:
-                if each.measured.drive in drives:
-                    add(PREDICTED, each.measured, each.predicted, signal_metrics(each.predicted))
-    return points
+) -> _Pairs:
+    folds = validation.left_out if validation else ()
+    every = {
+        _MEASURED: [(signal, signal) for signal in signals],
+        _FITTED: list(zip(fit.signals, fit.fitted(), strict=True)) if fit else [],
+        _PREDICTED: [(each.measured, each.predicted) for fold in folds for each in fold.comparisons],
+    }
+    return {kind: [pair for pair in own if pair[0].drive in drives] for kind, own in every.items()}
 
 
 def _columns(drives: Sequence[Drive]) -> list[dict[Drive, int]]:

@@ -197,10 +197,11 @@ def size_band(fit: Fit, quantity: Quantity, weighting: Weighting) -> SizeBand:
     marginal, pmfs = _members(fit, quantity, weighting)
     is_used = pmfs.any(axis=0) if pmfs.any() else np.ones(len(marginal.values), dtype=bool)
     values, pmfs = marginal.values[is_used], pmfs[:, is_used]
-    blurs = np.array([max(marginal.step_at(value) / value, _LEAST_BLUR[quantity]) for value in values])
     if fit.has_population:
         log_sd = math.sqrt(np.cov(np.log(values), aweights=pmfs[0].clip(0) + 1e-30, ddof=0))
         blurs = np.full(len(values), max(SMOOTH_STEP, _BLUR_OF_WIDTH * log_sd))
+    else:
+        blurs = np.array([max(marginal.step_at(value) / value, _LEAST_BLUR[quantity]) for value in values])
     tails = np.searchsorted(np.cumsum(pmfs.mean(axis=0)), [0.005, 0.995]).clip(max=len(values) - 1)
     first, last = np.log(values[tails]) + [-3, 3] * blurs[tails]
     logs = np.linspace(first, last, _BAND_POINTS)

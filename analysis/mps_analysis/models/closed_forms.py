@@ -3,25 +3,40 @@
 from functools import lru_cache
 
 import numpy as np
+import scipy
+from numpy.polynomial import chebyshev
 
 from mps_analysis.arrays import ComplexArray, FloatArray
 from mps_analysis.models.langevin import langevin
 from mps_analysis.particles import Material, Particles
 
 _AXES = 8
+_COSINES, _ITERATIONS = 64, 10
 _STIFFEST = 200  # A higher barrier changes the equilibrium no further.
 
 
 def weak_wells(particles: Particles, temperature_k: float, material: Material) -> FloatArray:
     """(2, particles): the share of χ that needs a jump or a turn, and the Néel rate, with no field."""
-    from mps_analysis.models.two_well.core import cores_of
-    from mps_analysis.models.two_well.wells import against_field
+    sigmas, places = np.unique(particles.sigma(temperature_k, material), return_inverse=True)
+    # The mean cosine between a moment and its easy axis.
+    along = -np.expm1(-sigmas) / (2 * np.sqrt(sigmas) * scipy.special.dawsn(np.sqrt(sigmas)))
+    rates = _neel_rates(sigmas.clip(max=_STIFFEST))[places] / particles.neel_time_s(material, temperature_k)
+    return np.array([along[places] ** 2, rates])
 
-    cores, wells = cores_of(particles, material, temperature_k), {}
-    for core in set(cores):
-        log_z, along, log_flux = against_field(core.sigma, np.array([0, 0.3]), np.ones(1), core.damping)
-        wells[core] = along[0, 0, 0] ** 2, 2 * np.exp(log_flux[0, 0] - log_z[0, 0, 0]) / core.neel_time_s
-    return np.transpose([wells[core] for core in cores])
+
+def _neel_rates(sigmas: FloatArray) -> FloatArray:
+    """λ τN with no field: the slowest mode of Brown's equation, which inverse iteration finds.
+
+    In the cosine x it is f(x) = 2 λ τN ∫₀ˣ exp(-σy²) / (1 - y²) ∫ᵧ¹ exp(σz²) f(z) dz dy.
+    """
+    nodes = chebyshev.chebpts1(_COSINES)
+    series, cosines = np.linalg.inv(chebyshev.chebvander(nodes, _COSINES - 1)), (nodes[:, None] + 1) / 2
+    from_0, from_1 = (chebyshev.chebval(nodes, chebyshev.chebint(series, lbnd=end)).T / 2 for end in (-1, 1))
+    inner, outer = np.exp(sigmas * (cosines**2 - 1)), np.exp(-sigmas * cosines**2) / (1 - cosines**2)
+    modes = cosines
+    for _ in range(_ITERATIONS):
+        modes = -2 * from_0 @ (outer * (from_1 @ (inner * modes / modes[-1])))
+    return np.asarray(np.exp(-sigmas) / modes[-1])
 
 
 def weak_response(

@@ -57,7 +57,7 @@ def loop_curves(
     """Field and moment round one closed period, from the field's c_1, c_2, ... and c_n of dM/dt."""
     field = offset_t + _period(np.arange(1, len(field_t) + 1), field_t, points)
     moment = _period(harmonics, rate / (1j * harmonics), points)
-    return np.append(field, field[0]), np.append(moment, moment[0])
+    return np.append(field, field[0]), np.append(moment, moment[..., :1], axis=-1)
 
 
 def measure_loop(signal: Signal) -> Loop:
@@ -90,9 +90,7 @@ def loops_of(
 ) -> tuple[FloatArray, list[dict[str, float | str]]]:
     """For each row of c_n of a moment: its PSF, and each of `QUANTITIES` or why there is none."""
     field = _Field(drive, drive.amplitude_t)
-    return np.array([field.psf(harmonics, row) for row in rows]), [
-        field.quantities(harmonics, row) for row in rows
-    ]
+    return field.psf(harmonics, rows), [field.quantities(harmonics, row) for row in rows]
 
 
 def _with_spread(value: float | str, draws: list[float | str]) -> Value:
@@ -119,8 +117,8 @@ def _drives_strongly(drive: Drive, harmonic: int) -> bool:
 
 
 def _period(harmonics: IntArray, values: ComplexArray, points: int = _POINTS) -> FloatArray:
-    spectrum = np.zeros(points // 2 + 1, dtype=complex)
-    spectrum[harmonics] = values
+    spectrum = np.zeros((*values.shape[:-1], points // 2 + 1), dtype=complex)
+    spectrum[..., harmonics] = values
     return np.fft.irfft(spectrum, points, norm="forward")
 
 
@@ -140,7 +138,7 @@ class _Field:
             self.rise = self.rise[:0]
 
     def psf(self, harmonics: IntArray, values: ComplexArray) -> FloatArray:
-        return _period(harmonics, 1j * harmonics * values)[self.rise] / self.slope_t[self.rise]
+        return _period(harmonics, 1j * harmonics * values)[..., self.rise] / self.slope_t[self.rise]
 
     def quantities(self, harmonics: IntArray, values: ComplexArray) -> dict[str, float | str]:
         """A number for each of `QUANTITIES`, or why there is none."""
@@ -149,9 +147,8 @@ class _Field:
         found |= {"peak_moment": float(np.ptp(moment) / 2), "loss": 2 * np.pi * np.mean(self.values_t * rate)}
         if not len(self.rise):
             return found
-        found["psf_width_t"], found["psf_shift_t"] = _peak(
-            self.values_t[self.rise], self.psf(harmonics, values)
-        )
+        psf = rate[self.rise] / self.slope_t[self.rise]
+        found["psf_width_t"], found["psf_shift_t"] = _peak(self.values_t[self.rise], psf)
         if self.drive.is_half_wave_symmetric:
             found["remanence"] = -_at_rising_zero(self.values_t, moment) / moment.max()
             found["coercive_field_t"] = _at_rising_zero(moment, self.values_t)
@@ -170,7 +167,7 @@ def _ends_around(is_inside: BoolArray, place: int) -> tuple[int, int]:
 
 def _at_rising_zero(crossing: FloatArray, other: FloatArray) -> float:
     """`other` where `crossing` rises most steeply through 0."""
-    step = np.roll(crossing, -1) - crossing
+    step = np.diff(crossing, append=crossing[:1])
     before = int(np.argmax(step * ((crossing <= 0) & (crossing + step > 0))))
     pair = [before, (before + 1) % len(crossing)]
     return float(np.interp(0, crossing[pair], other[pair]))
@@ -182,7 +179,7 @@ def _peak(field_t: FloatArray, psf: FloatArray) -> tuple[float | str, float | st
     if top in (0, len(psf) - 1) or psf[top] <= 0:
         return ("dM/dB has no peak within the swept field",) * 2
     near = slice(top - 1, top + 2)
-    curvature, slope, _ = np.polyfit(field_t[near] - field_t[top], psf[near], 2)
+    curvature, slope, _ = np.linalg.solve(np.vander(field_t[near] - field_t[top]), psf[near])
     shift_t, half = float(field_t[top] - slope / (2 * curvature)), psf[top] / 2
     first, last = _ends_around(psf > half, top)
     if first == 0 or last == len(psf) - 1:

@@ -136,7 +136,7 @@ def at_a_drive(
         return tracer.value([each[name] for each in found], factor) if is_known else Value(None)
 
     field_t = drive.amplitude_t * np.array(drive.waveform.coefficients)
-    loops = [loop_curves(field_t, drive.offset_t, harmonics, 1j * harmonics * row, 200) for row in rows]
+    loop_t, moments = loop_curves(field_t, drive.offset_t, harmonics, 1j * harmonics * rows, 200)
     chi, is_per_mass = rows[:, 0] / field_t[0] * MU0, tracer.unit == "A m²/kg"
     heating = {
         "loss_mj_kg": number("loss", 1e3, is_per_mass),
@@ -159,11 +159,7 @@ def at_a_drive(
         "loop": replace(
             base,
             numbers=loop | heating,
-            curves=[
-                PropertyCurve.of(
-                    "field_mt", "moment", 1e3 * loops[0][0], np.array([m for _, m in loops]), tracer
-                )
-            ],
+            curves=[PropertyCurve.of("field_mt", "moment", 1e3 * loop_t, moments, tracer)],
             warnings=[*base.warnings, *uneven],
         ),
         "psf": replace(
@@ -192,7 +188,7 @@ def weak_susceptibility(
     fit = tracer.fit
     fit.require_seen(*(() if fit.spectra else QUANTITIES))
     setting = tracer.wells(temperature_k), viscosity_pa_s, temperature_k, tracer.fit.options.material
-    chis = MU0 * tracer.moments @ closed_forms.weak_response(tracer.particles, *setting, frequencies_hz).T
+    chis = MU0 * tracer.mixed(closed_forms.weak_response(tracer.particles, *setting, frequencies_hz).T)
     # One error for all frequencies of a member, since the model errs smoothly.
     chis = chis * tracer.doubted(np.ones((len(chis), 1), complex))
     base = _property("susceptibility", tracer, (*fit.drives, _WEAK_DRIVE)[0], viscosity_pa_s, temperature_k)

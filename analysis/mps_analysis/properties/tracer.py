@@ -173,16 +173,20 @@ class Tracer:
         self, drive: Drive, viscosity_pa_s: float, temperature_k: float
     ) -> tuple[IntArray, ComplexArray]:
         """The orders, and (members, harmonics): c_n of the moment in the steady state."""
-        values = self.moments @ self._each(drive, viscosity_pa_s, temperature_k)
+        values = self.mixed(self._each(drive, viscosity_pa_s, temperature_k))
         if self.fit.ensemble.spreads:
             # As for a predicted signal, a fresh vial has errors of its own.
             log_gains, log_viscosities = self.fit.ensemble.new_samples[: self.draws].T
             log_viscosities = log_viscosities + self.fit.shared_viscosity_errors[: self.draws]
-            thicker = self.moments @ self._each(drive, viscosity_pa_s * math.exp(_LOG_STEP), temperature_k)
+            thicker = self.mixed(self._each(drive, viscosity_pa_s * math.exp(_LOG_STEP), temperature_k))
             slopes = (thicker - values)[1:] / _LOG_STEP
             values[1:] += slopes * log_viscosities[:, None]
             values[1:] *= np.exp(log_gains * bool(self.unit))[:, None]
         return self.table(drive, temperature_k)[0].harmonics, self.doubted(values)
+
+    def mixed(self, each: ComplexArray) -> ComplexArray:
+        """(members, ...) from (particles, ...). As real numbers, the product takes a third of the time."""
+        return np.asarray(self.moments @ np.ascontiguousarray(each).view(float)).view(complex)
 
     def _each(self, drive: Drive, viscosity_pa_s: float, temperature_k: float) -> ComplexArray:
         """(particles, harmonics): c_n of the moment, for a unit of saturation moment."""
