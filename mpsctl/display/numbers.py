@@ -1,7 +1,7 @@
 """Numbers as people read them, alike in the terminal, the window and the report."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 
 
@@ -35,6 +35,11 @@ def rounded(value: float, digits: int = 3) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun if count == 1 else noun + 's'}"
+
+
+def in_a_row(items: Iterable[str], word: str = "and") -> str:
+    *first, last = items
+    return f"{', '.join(first)} {word} {last}" if first else last
 
 
 def harmonics_text(harmonics: Sequence[int], step: int) -> str:

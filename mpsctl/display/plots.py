@@ -10,7 +10,7 @@ from mps_analysis.errors import InputError
 from mps_analysis.measurements.same_drive import NEAR_DRIVE
 from mps_analysis.measurements.signal_sets import in_order
 from mps_analysis.showing.chart import Panels
-from mps_analysis.showing.labels import evenly_chosen
+from mps_analysis.showing.labels import evenly_chosen, in_groups
 from mpsctl.display.blocks import Plot
 
 _DRIVES_IN_A_FIGURE = 6
@@ -66,9 +66,7 @@ def plots_by_drive(
     if not (shown := evenly_chosen(choice.among(every), _MOST_DRIVES)):
         return []
     shown.sort(key=lambda drive: -drive.amplitude_t)
-    groups = [
-        shown[start : start + _DRIVES_IN_A_FIGURE] for start in range(0, len(shown), _DRIVES_IN_A_FIGURE)
-    ]
+    groups = in_groups(shown, _DRIVES_IN_A_FIGURE)
     further = f"{caption} These are further drives."
     if len(groups[0]) < len(every):
         caption += f" {len(groups[0])} of the {len(every)} drives are drawn here."

@@ -38,8 +38,8 @@ _ROW_BY_CLOCK = re.compile(f"(?m)^{_CLOCK}")
 _HALF_A_DAY_S = 43200
 
 
-def read_columns(path: Path, kind: str, limit_bytes: int = LIMIT_BYTES) -> Recording:
-    return parse_columns(columns_text(path, kind, limit_bytes), path)
+def read_columns(path: Path, kind: str) -> Recording:
+    return parse_columns(columns_text(path, kind, LIMIT_BYTES), path)
 
 
 def columns_text(path: Path, kind: str, limit_bytes: int) -> str:

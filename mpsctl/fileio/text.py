@@ -1,6 +1,7 @@
 """Opening users' files: size limits, text encodings and format versions."""
 
 import codecs
+import hashlib
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -104,6 +105,11 @@ def read_start(path: Path) -> str:
         return plain_lines(_decode(data))
     except (OSError, UnicodeError):
         return ""
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def plain_lines(text: str) -> str:

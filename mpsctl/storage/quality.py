@@ -7,6 +7,7 @@ import numpy as np
 
 from mps_analysis.arrays import ComplexArray
 from mps_analysis.errors import Remark, kind_of
+from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.signal import Signal
 from mpsctl.protocol import Protocol, Sample
 from mpsctl.storage.reduction import Spectrum, triplets
@@ -73,13 +74,9 @@ def concerns(
         if verdict and verdict not in excused:
             found.setdefault(verdict, {})[triplet.sample.header.drive.label] = None
     return [
-        Remark(f"{spectra[0].header.sample}: {_ADVICE[kind]} ({_listed(list(at))})", f"bench: {kind}")
+        Remark(f"{spectra[0].header.sample}: {_ADVICE[kind]} (at {listed(at, most=1)})", f"bench: {kind}")
         for kind, at in found.items()
     ]
-
-
-def _listed(drives: list[str]) -> str:
-    return f"at {drives[0]}" + (f" and {len(drives) - 1} more" if len(drives) > 1 else "")
 
 
 def _shows_fundamental(sample: Spectrum, empties: Sequence[Spectrum]) -> bool:

@@ -6,17 +6,13 @@ from typing import Any
 
 from mps_analysis.figures.sensing import map_figure
 from mps_analysis.sensing.forecast import Forecast, Task
-from mps_analysis.showing.columns import (
-    DRIVE,
-    as_data,
-)
+from mps_analysis.showing.columns import DRIVE, as_data
 from mps_analysis.value import scaled
 from mpsctl.display.blocks import Block, Bullets, Finding, Notice, Plot, Section, Table, Text, View
 from mpsctl.display.numbers import rounded
 from mpsctl.workflows.sensing.advice import Advice
 
 TITLE = "Best drive"
-_ALMOST = 0.8
 _METHOD = (
     "A change is detectable when two measurements differ significantly at 95%: 2.77 standard deviations of "
     "the estimate, at the worst place in the range, with the amount of iron unknown. Only noise counts, so "
@@ -26,10 +22,10 @@ _METHOD = (
 
 def advice_view(advice: Advice) -> View:
     title = f"Sensing {advice.task.quantity} with {advice.tracer or 'the fitted tracer'}"
-    return View(title, advice_sections(advice), _advice_json(advice), advice.simulated)
+    return View(title, [advice_section(advice)], _advice_json(advice), advice.simulated)
 
 
-def advice_sections(advice: Advice) -> list[Section]:
+def advice_section(advice: Advice) -> Section:
     simulated, task = advice.simulated, advice.task
     caption = (
         f"The smallest detectable change of {task.quantity} in {advice.time_s:g} s ({_range_text(task)})."
@@ -46,7 +42,7 @@ def advice_sections(advice: Advice) -> list[Section]:
         _map_table(advice, caption),
         Bullets([*_obstacle_lines(advice), *advice.assumptions]),
     ]
-    return [Section(TITLE, blocks, [Finding(line) for line in _drive_lines(advice)])]
+    return Section(TITLE, blocks, [Finding(line) for line in _drive_lines(advice)])
 
 
 def _change_text(change: float | None, task: Task) -> str | None:

@@ -9,16 +9,7 @@ from mps_analysis.fitting.sizes import QUANTITIES
 from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.properties.kinds import number_columns
 from mps_analysis.showing.chart import Panels
-from mps_analysis.showing.columns import (
-    DETAILS,
-    DRIVE,
-    PERCENT,
-    TRACER,
-    VISCOSITY,
-    Column,
-    as_data,
-    through,
-)
+from mps_analysis.showing.columns import DETAILS, DRIVE, PERCENT, TRACER, VISCOSITY, Column, as_data, through
 from mps_analysis.side_by_side import FIGURES, TREND_DAYS, ComparedEntry, Setting, Trend, figure_columns
 from mps_analysis.value import percent
 from mpsctl.display.blocks import Block, Bullets, Finding, Listing, Plot, Section, Table, Text, View

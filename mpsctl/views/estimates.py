@@ -6,11 +6,7 @@ from functools import partial
 
 from mps_analysis.figures.sensing import estimates_figure
 from mps_analysis.sensing.estimate import ESTIMATE_COLUMNS, IRON, READOUTS, RELATIVE_IRON, Estimate
-from mps_analysis.showing.columns import (
-    MG,
-    Column,
-    as_data,
-)
+from mps_analysis.showing.columns import MG, Column, as_data
 from mps_analysis.value import Value, scaled
 from mpsctl.display.blocks import (
     Block,

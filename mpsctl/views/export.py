@@ -116,7 +116,7 @@ def _write_tracer(items: list[Any], out: Path, format: str | None, name: str | N
 
 
 def _write_methods(items: list[Any], out: Path, format: str | None) -> list[Path]:
-    if format or out.suffix.lower().lstrip(".") in (*_FORMATS, "xlsx", "docx"):
+    if format or out.suffix.lower().lstrip(".") in (*_FORMATS, "docx"):
         raise InputError(f"The methods paragraph is plain text. End {out} in .txt, and give no “format”.")
     text = methods_paragraph([fit for item in items for fit in read_fits(item)])
     write_new_files({out: f"{text}\n".encode()})

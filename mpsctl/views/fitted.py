@@ -16,30 +16,17 @@ from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.measurements.signal_sets import in_order
 from mps_analysis.metrics import nrmse_percent
 from mps_analysis.properties.transfer_points import reference_drive
-from mps_analysis.showing.columns import (
-    DETAILS,
-    OF_A_DRIVE,
-    VISCOSITY,
-    Column,
-    as_data,
-)
+from mps_analysis.showing.columns import DETAILS, OF_A_DRIVE, VISCOSITY, Column, as_data
+from mps_analysis.showing.labels import in_groups
 from mps_analysis.value import percent, scaled
 from mpsctl.display.blocks import Block, Bullets, Cell, Finding, Plot, Section, Table, Text, View
 from mpsctl.display.numbers import harmonics_text
 from mpsctl.display.plots import NO_CHOICE, Choice, nearest_viscosity, plots_by_drive
 from mpsctl.views.magnetometry import magnetometry_blocks, magnetometry_json
-from mpsctl.views.methods import has_methods, methods_paragraph
+from mpsctl.views.methods import TRANSFERS, has_methods, methods_paragraph
 from mpsctl.views.sizes import sizes_json, sizes_listings, sizes_section
 from mpsctl.views.tiles import fit_tiles
 
-_FORMS = {
-    "smooth": "smooth in frequency, with small deviations for each drive",
-    "free": "one free complex number for each harmonic of each drive",
-    "shared": "one complex number for each frequency, shared by all amplitudes",
-    "delay": "one gain and one delay",
-    "flat": "flat, as for calibrated signals",
-    "measured": "a measured one, with only its gain fitted",
-}
 _NRMSE = "The NRMSE is the RMS error without it, as a share of the peak-to-peak."
 _TRACERS_IN_A_FIGURE = 4
 _SAMPLE_COLUMNS = [
@@ -157,7 +144,7 @@ def _signal_blocks(fit: Fit, choice: Choice, calibration: MeasuredTransfer | Non
             f"Each signal is modelled as a mixture of {len(fit.weights):,} simulated kinds of particle"
             f"{', held near a log-normal population and' if fit.has_population else ','} "
             "passed through a transfer function H. H holds the receive chain and whatever the particle "
-            f"model misses. Here it is {_FORMS[options.transfer_name]}."
+            f"model misses. Here it {TRANSFERS[options.transfer_name]}."
         ),
         Bullets([text for text in (delay, fit.why_this_grid) if text]),
         _drives_table(fit),
@@ -242,10 +229,8 @@ def tracers_sections(fits: Sequence[Fit], choice: Choice) -> list[Section]:
         return []
     columns = [(fit, drives[0]) for fit in fits if (drives := choice.among(fit.drives))]
     caption = "Each tracer's measured and fitted signals at one drive, and its sizes by core volume."
-    plots = [
-        Plot("tracers", partial(tracers_figure, columns[start : start + _TRACERS_IN_A_FIGURE]), caption)
-        for start in range(0, len(columns), _TRACERS_IN_A_FIGURE)
-    ]
+    groups = in_groups(columns, _TRACERS_IN_A_FIGURE)
+    plots = [Plot("tracers", partial(tracers_figure, group), caption) for group in groups]
     return [Section("Tracers side by side", plots)]
 
 

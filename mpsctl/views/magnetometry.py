@@ -7,6 +7,7 @@ from typing import Any
 from mps_analysis.figures.magnetometry import magnetometry_figure
 from mps_analysis.magnetometry import MAGNETOMETRY_COLUMNS, Magnetometry, StaticCurve
 from mps_analysis.showing.columns import Column, as_data
+from mps_analysis.showing.labels import in_groups
 from mps_analysis.value import percent
 from mpsctl.display.blocks import Block, Listing, Plot, Section, Table, View
 
@@ -44,10 +45,6 @@ def magnetometry_blocks(measurements: Sequence[Magnetometry]) -> list[Block]:
     caption = "Static curves and spectra."
     if measurements[0].fitted is not None:
         caption += " Each is fitted with a scale of its own, and a curve with its branches made one."
-    plots = [
-        Plot(
-            "magnetometry", partial(magnetometry_figure, measurements[start : start + _IN_A_FIGURE]), caption
-        )
-        for start in range(0, len(measurements), _IN_A_FIGURE)
-    ]
+    groups = in_groups(measurements, _IN_A_FIGURE)
+    plots = [Plot("magnetometry", partial(magnetometry_figure, group), caption) for group in groups]
     return [Table.of(_COLUMNS, measurements, caption), *plots]

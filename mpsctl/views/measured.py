@@ -14,16 +14,7 @@ from mps_analysis.measurements.axes import viscosity_levels
 from mps_analysis.measurements.signal_sets import by_drive, in_order, sample_label, with_harmonics
 from mps_analysis.metrics import METRICS, signal_metrics
 from mps_analysis.properties.predicted_metrics import predicted_metrics
-from mps_analysis.showing.columns import (
-    DETAILS,
-    DRIVE,
-    MG,
-    SAMPLE,
-    VISCOSITY,
-    Column,
-    Unit,
-    through,
-)
+from mps_analysis.showing.columns import DETAILS, DRIVE, MG, SAMPLE, VISCOSITY, Column, Unit, through
 from mps_analysis.showing.labels import evenly_chosen, readable_unit
 from mps_analysis.signal import Signal
 from mps_analysis.value import Value

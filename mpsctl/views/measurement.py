@@ -2,10 +2,7 @@
 
 from typing import Any
 
-from mps_analysis.showing.columns import (
-    Column,
-    Unit,
-)
+from mps_analysis.showing.columns import Column, Unit
 from mpsctl.display.blocks import Bullets, Section, Table, View
 from mpsctl.display.numbers import clock
 from mpsctl.views.estimates import estimates_view

@@ -1,7 +1,7 @@
 """A manuscript's methods paragraph. Each sentence is read off the fit, so it says only what that fit did."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 
 import numpy as np
@@ -18,7 +18,7 @@ from mps_analysis.models import MODELS
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
 from mps_analysis.signal import Signal
 from mps_analysis.value import percent
-from mpsctl.display.numbers import counted, rounded
+from mpsctl.display.numbers import counted, in_a_row, rounded
 from mpsctl.storage.fit_file import Fits, read_fits
 
 _PAPER = (
@@ -35,7 +35,7 @@ _DYNAMICS = {
     "neel-aligned": "the Fokker-Planck equation of Néel rotation, with the easy axes fixed along the field",
     "langevin": "the Langevin function, with no relaxation",
 }
-_TRANSFERS = {
+TRANSFERS = {
     "smooth": "was fitted as a smooth function of frequency",
     "free": "was fitted as one complex number for each harmonic of each drive",
     "shared": "was fitted as one complex number for each frequency",
@@ -93,7 +93,7 @@ def _data(fit: Fit) -> Iterator[str]:
         kinds.append(f"{len(spectra)} AC susceptibility spectr{'a' if spectra[1:] else 'um'} ({band})")
     tracer, release = f"The tracer {fit.tracer}".rstrip(), fit.software_version or version("mpsctl")
     joint = "joint " if len(kinds) > 1 else ""
-    yield f"{tracer} was characterised with mpsctl {release}, by a {joint}fit of {_and(kinds)}."
+    yield f"{tracer} was characterised with mpsctl {release}, by a {joint}fit of {in_a_row(kinds)}."
     if stated_k := [each.temperature_k for each in measurements if each.temperature_k]:
         yield f"The stated temperature was {_span(stated_k, 'K', digits=4)}."
     if len(stated_k) < len(measurements):
@@ -120,7 +120,7 @@ def _signals_text(fit: Fit) -> str:
 
 
 def _drives_text(drives: Sequence[Drive]) -> str:
-    shapes = _and(dict.fromkeys("sine" if d.waveform.is_sine else d.waveform.name for d in drives))
+    shapes = in_a_row(dict.fromkeys("sine" if d.waveform.is_sine else d.waveform.name for d in drives))
     amplitudes = _values([1e3 * drive.amplitude_t for drive in drives], "mT")
     parts = [shapes, f"{amplitudes} peak", _values([drive.frequency_hz for drive in drives], "Hz")]
     if any(drive.offset_t for drive in drives):
@@ -163,20 +163,20 @@ def _signal_model(fit: Fit) -> Iterator[str]:
         return
     options = fit.options
     dynamics = _DYNAMICS.get(options.model, f"the model “{options.model}”")
-    windows = _and(dict.fromkeys(window_text(fit.window(drive)) for drive in fit.drives))
+    windows = in_a_row(dict.fromkeys(window_text(fit.window(drive)) for drive in fit.drives))
     yield f"The particles' signals were computed from {dynamics}, for {windows}."
     if any(signal.background is not None for signal in fit.signals) and options.threshold:
         yield f"Harmonics were chosen by a signal-to-background ratio of at least {options.threshold:g}."
     deviating = fit.has_population and options.transfer_name not in ("free", "shared")
     deviations = ", and single drives and harmonics could deviate slightly from it" * deviating
-    yield f"The receive chain's transfer function {_TRANSFERS[options.transfer_name]}{deviations}."
+    yield f"The receive chain's transfer function {TRANSFERS[options.transfer_name]}{deviations}."
     effects = {
         "amount": any(sample.gain != 1 for sample in fit.samples),
         "viscosity": any(sample.viscosity_ratio != 1 for sample in fit.samples),
         "temperature": fit.has_population and "vial temperature" in dict(fit.ensemble.spreads),
     }
     if fitted := [name for name, is_fitted in effects.items() if is_fitted]:
-        yield f"Small errors in each sample's {_and(fitted)} were fitted too."
+        yield f"Small errors in each sample's {in_a_row(fitted)} were fitted too."
 
 
 def window_text(window: Window) -> str:
@@ -218,7 +218,7 @@ def _material(fit: Fit) -> Iterator[str]:
     slopes = {"Ms": material.saturation_slope_per_k, "K": material.anisotropy_slope_per_k}
     if changes := [f"{name} by {100 * slope:+.2g}%" for name, slope in slopes.items() if slope]:
         reference = f"from the values at {material.reference_k:.4g} K"
-        yield f"With each kelvin the model changed {_and(changes)}, {reference}."
+        yield f"With each kelvin the model changed {in_a_row(changes)}, {reference}."
 
 
 def _known(fit: Fit) -> Iterator[str]:
@@ -248,7 +248,7 @@ def _outcome(fit: Fit) -> Iterator[str]:
         for kind, own in residuals.items()
         if own
     ]
-    yield f"The residual, as a relative L2 norm, was {_and(shares)}."
+    yield f"The residual, as a relative L2 norm, was {in_a_row(shares)}."
     if draws := fit.options.draws:
         # Fit files of formats 1 and 2 have neither.
         is_sampled = fit.has_population or fit.ensemble.spreads
@@ -257,12 +257,7 @@ def _outcome(fit: Fit) -> Iterator[str]:
     if not fit.verdict.has_sizes:
         yield "The fit did not determine the particles' sizes."
     elif unseen := [name for size, (name, _, _) in QUANTITIES.items() if size in fit.unseen_sizes]:
-        yield f"The fit did not determine the {_and(unseen)}."
-
-
-def _and(items: Iterable[str]) -> str:
-    *first, last = items
-    return f"{', '.join(first)} and {last}" if first else last
+        yield f"The fit did not determine the {in_a_row(unseen)}."
 
 
 def _span(values: Sequence[float], unit: str, digits: int = 3) -> str:
@@ -272,7 +267,7 @@ def _span(values: Sequence[float], unit: str, digits: int = 3) -> str:
 
 def _values(values: Sequence[float], unit: str) -> str:
     texts = dict.fromkeys(_number(value, 4) for value in sorted(values))
-    return f"{_and(texts)} {unit}" if len(texts) <= _MOST_NAMED else _span(values, unit, 4)
+    return f"{in_a_row(texts)} {unit}" if len(texts) <= _MOST_NAMED else _span(values, unit, 4)
 
 
 def _number(value: float, digits: int) -> str:

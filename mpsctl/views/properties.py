@@ -8,15 +8,7 @@ from typing import Any
 from mps_analysis.figures.particles import curves_figure
 from mps_analysis.properties.kinds import Property, PropertyCurve, What, as_spectra, axis_label
 from mps_analysis.sensing.standards import state_name
-from mps_analysis.showing.columns import (
-    DRIVE,
-    TEMPERATURE,
-    TRACER,
-    VISCOSITY,
-    Column,
-    as_data,
-    through,
-)
+from mps_analysis.showing.columns import DRIVE, TEMPERATURE, TRACER, VISCOSITY, Column, as_data, through
 from mps_analysis.showing.labels import evenly_chosen
 from mps_analysis.value import Value
 from mpsctl.display.blocks import Block, Bullets, Listing, Notice, Plot, Section, Table, View

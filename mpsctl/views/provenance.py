@@ -1,6 +1,5 @@
 """The warnings about a study, its methods, and the settings that reproduce its report."""
 
-import hashlib
 import re
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
@@ -12,12 +11,11 @@ from mps_analysis.errors import kind_of
 from mps_analysis.fitting import Fit, FitOptions, Known
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.measurements.signal_sets import listed
-from mps_analysis.showing.columns import (
-    Column,
-)
+from mps_analysis.showing.columns import Column
 from mps_analysis.signal import Signal
 from mps_analysis.value import scaled
 from mpsctl.display.blocks import Block, Bullets, Cell, Code, Finding, Section, Table, Text
+from mpsctl.fileio.text import sha256_of
 from mpsctl.storage.amendments import history
 from mpsctl.storage.run import Run
 from mpsctl.views.methods import has_methods, methods_paragraph, window_text
@@ -88,7 +86,9 @@ def settings_section(study: Study, typed: Mapping[str, Any]) -> Section:
             Text("This command, in the folder of the input, writes the page again:"),
             Code(_command(study, options, typed)),
         ]
-    rows: list[Sequence[Cell]] = [[f"Input {path.name}", f"SHA-256 {_sha256(path)}"] for path in study.paths]
+    rows: list[Sequence[Cell]] = [
+        [f"Input {path.name}", f"SHA-256 {sha256_of(path)}"] for path in study.paths
+    ]
     for run in study.runs:
         rows += _run_rows(run, own_signals(run, study.signals))
     rows += _rows_of_all({tracer.name: _analysis_rows(tracer.fit) for tracer in study.tracers if tracer.fit})
@@ -117,11 +117,6 @@ def _is_usual(options: FitOptions) -> bool:
         has_usual_grid
         and options.settled([]).material == FitOptions(known=options.known).settled([]).material
     )
-
-
-def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _command(study: Study, options: FitOptions, typed: Mapping[str, Any]) -> str:

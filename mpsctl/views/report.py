@@ -129,7 +129,7 @@ def _tracer_sections(study: Study, tracer: TracerStudy, choice: Choice) -> Itera
         yield properties.overview_section(tracer.properties)
     if tracer.advice:
         # Of the measured drives alone, the map would only repeat its table.
-        blocks = advice.advice_sections(tracer.advice)[0].blocks
+        blocks = advice.advice_section(tracer.advice).blocks
         yield Section(advice.TITLE, [each for each in blocks if not isinstance(each, Plot)], is_detail=True)
     elif "advise" in refusals:
         why = f"No drive is recommended for sensing. {refusals['advise']}"

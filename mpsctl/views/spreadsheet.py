@@ -1,6 +1,5 @@
 """Any view as a CSV file or a workbook."""
 
-import hashlib
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from importlib.metadata import version
@@ -12,6 +11,7 @@ from mpsctl.display.blocks import Cell, Listing, Notice, Text, View
 from mpsctl.display.cells import Cells
 from mpsctl.fileio.csv_writer import write_rows
 from mpsctl.fileio.new_files import require_new
+from mpsctl.fileio.text import sha256_of
 from mpsctl.fileio.workbook_writer import write_workbook
 
 
@@ -80,7 +80,4 @@ def about(view: View, sources: Sequence[Path], settings: Mapping[str, Any]) -> C
 
 
 def _with_checksum(path: Path) -> str:
-    if not path.is_file():
-        return path.resolve().name
-    with path.open("rb") as stream:
-        return f"{path.name}, SHA-256 {hashlib.file_digest(stream, 'sha256').hexdigest()}"
+    return f"{path.name}, SHA-256 {sha256_of(path)}" if path.is_file() else path.resolve().name

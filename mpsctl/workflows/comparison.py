@@ -19,12 +19,7 @@ from mps_analysis.measurements.screening import trusted, with_common_drives
 from mps_analysis.progress import reporting
 from mps_analysis.properties.kinds import at_a_drive
 from mps_analysis.showing import POINTS, Chart, Plotted, Row, Series
-from mps_analysis.showing.columns import (
-    TRACER,
-    Column,
-    as_record,
-    through,
-)
+from mps_analysis.showing.columns import TRACER, Column, as_record, through
 from mps_analysis.side_by_side import (
     FIGURES,
     ComparedEntry,

@@ -45,12 +45,12 @@ class Result(Plotted):
 
     run: Run
     signals: list[Signal]
-    fits: list[Fit]  # One for each tracer that could be fitted.
-    why_no_fit: list[str]  # One sentence for each that could not.
-    predictions: list[Signal]  # At the protocol's `predict_viscosities_mpa_s`.
-    estimates: list[Estimate]  # Of samples that state no viscosity: by `estimate_with`, or else by `fits`.
+    fits: list[Fit]
+    why_no_fit: list[str]
+    predictions: list[Signal]
+    estimates: list[Estimate]
     fit_path: Path | None
-    summary: Summary | None  # Of a sweep, a dilution series, a time series or loops.
+    summary: Summary | None
 
     def records(self) -> list[Row]:
         """A row for each harmonic of each signal."""

@@ -13,6 +13,7 @@ from mps_analysis.glycerol import glycerol_viscosity_pa_s
 from mps_analysis.properties import kinds
 from mps_analysis.properties.kinds import Property, What
 from mps_analysis.properties.tracer import Tracer
+from mps_analysis.showing.labels import evenly_chosen
 from mpsctl.storage.fit_file import Fits, is_of, read_fits, runs_beside
 from mpsctl.storage.run import Run
 
@@ -68,8 +69,6 @@ def weak_spectra(
 
 def overview(tracer: Tracer, progress: Progress | None = None) -> dict[What, list[Property]]:
     """The loop and the PSF at the fit's strongest drive, and χ, in its thinnest liquid and its thickest."""
-    from mps_analysis.showing.labels import evenly_chosen
-
     fit, drive = tracer.fit, strongest_drive(tracer.fit)
     liquids = [
         (pa_s, fit.temperature_k) for pa_s in evenly_chosen(fit.viscosities_pa_s, _LIQUIDS_IN_A_REPORT)

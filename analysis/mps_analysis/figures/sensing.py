@@ -9,7 +9,7 @@ from mps_analysis.sensing.forecast import Forecast, Task
 from mps_analysis.showing.chart import BLUE, RED, Cells, Chart, Look, Panels, Series, as_arrays, is_wide
 from mps_analysis.showing.columns import in_suiting_units
 from mps_analysis.showing.labels import evenly_chosen, printable
-from mps_analysis.value import Value
+from mps_analysis.value import Value, scaled
 
 _MOST_PANELS = 5
 _MOST_ROWS = 40
@@ -74,7 +74,8 @@ def map_figure(forecasts: Sequence[Forecast], task: Task, *, simulated: bool) ->
     for each in sorted(forecasts, key=lambda each: -(each.detectable_change or np.inf)):
         place = amplitudes.index(each.drive.amplitude_t), frequencies.index(each.drive.frequency_hz)
         values[place] = factor * (each.detectable_change or np.nan)
-        texts[place] = each.obstacle or f"{_rounded(values[place], 2):g}{'' if each.is_measured else ' *'}"
+        star = "" if each.is_measured else " *"
+        texts[place] = each.obstacle or f"{scaled(values[place], 1, digits=2):g}{star}"
     amplitudes_mt = [amplitude * 1e3 for amplitude in amplitudes]
     cells = Cells(
         values, frequencies, amplitudes_mt, label, texts if len(texts) <= _MOST_LABELLED_CELLS else {}
@@ -82,7 +83,3 @@ def map_figure(forecasts: Sequence[Forecast], task: Task, *, simulated: bool) ->
     title = "" if all(each.is_measured for each in forecasts) else "* not measured: predicted from the fit"
     chart = Chart("Frequency (Hz)", "Amplitude (mT)", title=title, image=cells)
     return Panels([chart], simulated, row_height_in=min(1.7 + 0.35 * len(amplitudes), 4.5))
-
-
-def _rounded(value: float, digits: int) -> float:
-    return float(f"{value:.{digits}g}")

@@ -35,15 +35,10 @@ from mps_analysis.signal import Signal
 
 TIME_LABEL = "Time (% of period)"
 NOISE = Look("ink", "dotted")
-LOOKS = {
-    "Measured": Look("muted", "pale"),
-    "Fitted": Look(BLUE),
-    "Predicted": Look(RED, "dashed"),
-}
 # From a quarter period before the field's rising zero crossing, so that both peaks are whole.
 _TIMES = np.linspace(-25, 75, 512, endpoint=False)
 # By the unit of a calibrated signal, which is a moment's rate of change.
-_MOMENT_UNITS = {"A m²/s": "A m²", "A m²/(kg s)": "A m²/kg", "A/(m s)": "A/m"}
+MOMENT_UNITS = {"A m²/s": "A m²", "A m²/(kg s)": "A m²/kg", "A/(m s)": "A/m"}
 _MOST_MARKED = 20
 _ERROR_HEIGHT = 0.7  # Of the signal's peak.
 
@@ -189,19 +184,19 @@ def agreement_figure(
 
 
 def _loop_chart(traces: Sequence[Trace], title: str) -> Chart:
-    curves = []
-    for signal, _, _ in traces:
-        drive = signal.drive
-        field_t = drive.amplitude_t * np.array(drive.waveform.coefficients)
-        rate = signal.values / (2 * np.pi * drive.frequency_hz)
-        curves.append(loop_curves(field_t, drive.offset_t, signal.harmonics, rate))
-    largest = max(np.abs(moment).max() for _, moment in curves)
-    factor, unit = readable_unit(largest, _MOMENT_UNITS.get(traces[0].signal.unit, "relative"))
-    series = [
-        Series(1e3 * field_t, factor * moment, trace.label, trace.look)
-        for (field_t, moment), trace in zip(curves, traces, strict=True)
-    ]
+    largest = max(np.abs(loop_series(signal, 1, look).y).max() for signal, look, _ in traces)
+    factor, unit = readable_unit(largest, MOMENT_UNITS.get(traces[0].signal.unit, "relative"))
+    series = [loop_series(signal, factor, look, label) for signal, look, label in traces]
     return Chart("Field (mT)", f"Moment ({unit})", series, title)
+
+
+def loop_series(signal: Signal, factor: float, look: Look, label: str = "") -> Series:
+    """A calibrated signal's moment against the field in mT."""
+    drive = signal.drive
+    field_t = (signal.measured_amplitude_t or drive.amplitude_t) * np.array(drive.waveform.coefficients)
+    rate = factor * signal.values / (2 * np.pi * drive.frequency_hz)
+    fields_t, moments = loop_curves(field_t, drive.offset_t, signal.harmonics, rate)
+    return Series(1e3 * fields_t, moments, label, look)
 
 
 def _errors(measured: Signal, predicted: Signal, predictor: Fit, factor: float) -> list[Series]:

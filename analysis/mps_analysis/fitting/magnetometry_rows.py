@@ -71,9 +71,8 @@ def _static(curve: StaticCurve, options: FitOptions) -> tuple[ComplexArray, Comp
 def _spectrum(spectrum: SusceptibilitySpectrum, options: FitOptions) -> ComplexArray:
     assert spectrum.viscosity_pa_s is not None, "a spectrum without a viscosity is refused"
     particles, kelvin, material = options.grid.particles, temperature_of(spectrum), options.material
-    wells = closed_forms.weak_wells(particles, kelvin, material)
     return closed_forms.weak_response(
-        particles, wells, spectrum.viscosity_pa_s, kelvin, material, spectrum.frequencies_hz
+        particles, spectrum.viscosity_pa_s, kelvin, material, spectrum.frequencies_hz
     )
 
 

@@ -41,14 +41,13 @@ def _neel_rates(sigmas: FloatArray) -> FloatArray:
 
 def weak_response(
     particles: Particles,
-    wells: FloatArray,
     viscosity_pa_s: float,
     temperature_k: float,
     material: Material,
     frequencies_hz: FloatArray,
 ) -> ComplexArray:
     """(frequencies, particles): dm/dB in 1/T. The moment within a well follows at once, and the rest lags."""
-    slow, rates = wells
+    slow, rates = weak_wells(particles, temperature_k, material)
     rates = rates + 1 / particles.brown_time_s(viscosity_pa_s, temperature_k)
     lagging = rates / (rates + 2j * np.pi * frequencies_hz[:, None])
     static = particles.xi_per_t(material, temperature_k) / 3 * material.saturation_share(temperature_k)

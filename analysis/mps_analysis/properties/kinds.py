@@ -187,7 +187,7 @@ def weak_susceptibility(
     """χ′ − iχ″ in a vanishing field, at each frequency."""
     fit = tracer.fit
     fit.require_seen(*(() if fit.spectra else QUANTITIES))
-    setting = tracer.wells(temperature_k), viscosity_pa_s, temperature_k, tracer.fit.options.material
+    setting = viscosity_pa_s, temperature_k, fit.options.material
     chis = MU0 * tracer.mixed(closed_forms.weak_response(tracer.particles, *setting, frequencies_hz).T)
     # One error for all frequencies of a member, since the model errs smoothly.
     chis = chis * tracer.doubted(np.ones((len(chis), 1), complex))

@@ -15,7 +15,6 @@ from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit, extrapolation, interval
 from mps_analysis.fitting.columns import as_real
 from mps_analysis.intervals import complex_noise
-from mps_analysis.models.closed_forms import weak_wells
 from mps_analysis.models.validity import CHECKED_ERROR, expected_errors, outside_range
 from mps_analysis.particles import Particles
 from mps_analysis.properties.stand_ins import mixtures_like, stand_ins
@@ -44,7 +43,6 @@ class Tracer:
     basis: str  # What the numbers are for, in words.
     doubt: float  # The share by which the model may be off, beyond what the members show.
     _tables: dict[Condition, tuple[SolvedTable, IntArray]] = field(default_factory=dict, repr=False)
-    _wells: dict[float, FloatArray] = field(default_factory=dict, repr=False)
 
     @classmethod
     def of(cls, fit: Fit, calibration: Calibration | None = None) -> Self:
@@ -163,11 +161,6 @@ class Tracer:
         if condition not in self._tables:
             self._tables[condition] = self.fit.table(condition, self.fit.ensemble.indices, progress)
         return self._tables[condition]
-
-    def wells(self, temperature_k: float) -> FloatArray:
-        if temperature_k not in self._wells:
-            self._wells[temperature_k] = weak_wells(self.particles, temperature_k, self.fit.options.material)
-        return self._wells[temperature_k]
 
     def harmonics(
         self, drive: Drive, viscosity_pa_s: float, temperature_k: float

@@ -12,7 +12,7 @@ import numpy as np
 from mps_analysis.arrays import FloatArray
 from mps_analysis.value import Value
 
-BLUE, RED, GREEN, PURPLE, ORANGE, SKY_BLUE = range(6)
+BLUE, RED, GREEN, PURPLE, SKY_BLUE = 0, 1, 2, 3, 5
 _DISTINCT_COLOURS = 7
 _MARKERS = ("o", "s", "^", "D", "v", "P")
 
@@ -50,8 +50,8 @@ POINTS = Look(stroke="none", marker="o")
 class Series:
     """NaN leaves a gap. `x` may hold dates or names. If `y` holds names, the `errors` are those of `x`.
 
-    Equal labels share one key in the legend. The stroke `band` draws the band without its line, and `bars`
-    rise from the chart's lower limit.
+    Equal labels share one key in the legend. The stroke `band` draws the band without its line, and `bars`,
+    which only the window draws, rise from the chart's lower limit.
     """
 
     x: Any

@@ -3,8 +3,7 @@
 import io
 import math
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from string import ascii_lowercase
 from typing import Any
 
@@ -78,14 +77,7 @@ _SETTINGS: Any = {
     "pdf.fonttype": 42,
 }
 
-
-@contextmanager
-def _style() -> Iterator[None]:
-    with mpl.rc_context(_SETTINGS):
-        yield
-
-
-styled = _style()  # A decorator for every function that makes or saves a figure.
+styled = mpl.rc_context(_SETTINGS)  # A decorator for every function that makes or saves a figure.
 
 
 @styled
@@ -132,7 +124,7 @@ def draw_chart(chart: Chart, axes: Axes, **own_look: Any) -> None:
     """Onto any axes, a user's own included. `own_look` holds Matplotlib's keywords for every line."""
     for series in chart.series:
         if len(series.x):
-            _draw_series(axes, series, chart, normalize_kwargs(own_look, Line2D))
+            _draw_series(axes, series, normalize_kwargs(own_look, Line2D))
     for mark in chart.marks:
         _draw_mark(axes, mark)
     if isinstance(chart.image, Picture):
@@ -154,7 +146,7 @@ def draw_chart(chart: Chart, axes: Axes, **own_look: Any) -> None:
         axes.set_ylim(low - margin, high + margin)
 
 
-def _draw_series(axes: Axes, series: Series, chart: Chart, own_look: dict[str, Any]) -> None:
+def _draw_series(axes: Axes, series: Series, own_look: dict[str, Any]) -> None:
     x, y, stroke = series.x, series.y, series.look.stroke
     keywords: dict[str, Any] = _keywords(series.look) | {"label": _plain(series.label)} | own_look
     colour, is_sideways = keywords.get("color"), series.is_sideways
@@ -164,10 +156,7 @@ def _draw_series(axes: Axes, series: Series, chart: Chart, own_look: dict[str, A
         axes.set_yticks(range(len(y)), [_plain(printable(name)) for name in y])
         axes.set_ylim(len(y) - 0.5, -0.5)
         y = range(len(y))
-    if stroke == "bars":
-        floor = chart.y_limits[0] or 0
-        axes.bar(x, np.subtract(y, floor), bottom=floor, color=colour)
-    elif stroke == "rug":
+    if stroke == "rug":
         axes.plot(x, np.full(len(x), RUG_HEIGHT), transform=axes.get_xaxis_transform(), **keywords)
     elif stroke != "band":
         colour = axes.plot(x, y, **keywords)[0].get_color()

@@ -22,6 +22,10 @@ def evenly_chosen(items: Sequence[_Item], most: int) -> list[_Item]:
     return [items[place] for place in places]
 
 
+def in_groups(items: Sequence[_Item], most: int) -> list[Sequence[_Item]]:
+    return [items[start : start + most] for start in range(0, len(items), most)]
+
+
 def readable_unit(largest: float, unit: str) -> tuple[float, str]:
     """The factor and the unit that put `largest` between 1 and 1000."""
     power = 3 * math.floor(math.log10(largest) / 3) if largest > 0 else 0

@@ -75,8 +75,6 @@ def _drawn(chart: Chart, name: AxisName) -> Iterator[Any]:
             yield getattr(series, name)
         if name == ("x" if series.is_sideways else "y"):
             yield from (*(series.errors or ()), *(series.band or ()))
-        if series.look.stroke == "bars":
-            yield np.add.outer(series.x, [-0.4, 0.4]).ravel() if name == "x" else [chart.y_limits[0] or 0]
     yield from ([mark.at, mark.up_to] for mark in chart.marks if mark.axis == name)
 
 

@@ -201,11 +201,7 @@ def _series(series: Series, look: Look, frame: _Frame) -> Iterator[str]:
         yield _stroked(
             _each("M{:.1f},{:.1f}V{:.1f}", x, np.nan_to_num(low, nan=frame.bottom), high), colour, 0.6
         )
-    if look.stroke == "bars":
-        sides = (frame.across(np.add(series.x, shift)) for shift in (-0.4, 0.4))
-        floor = frame.bottom if frame.y.is_log else frame.down([0])[0]
-        yield _filled(_each(_BOX, *sides, y, np.full(len(y), floor)), colour, 1)
-    elif look.stroke == "rug":
+    if look.stroke == "rug":
         yield from _curve(x, np.full(len(x), frame.bottom - RUG_HEIGHT * (frame.bottom - frame.top)), look)
     elif look.stroke != "band":
         yield from _curve(x, y, look)

@@ -13,7 +13,7 @@ from mps_analysis.dictionary.atlas_axes import HARMONICS
 from mps_analysis.dictionary.marginals import QUANTITIES
 from mps_analysis.drive import STEADY, Drive
 from mps_analysis.errors import InputError
-from mps_analysis.figures.signals import Trace, period_band, period_chart, signal_scale
+from mps_analysis.figures.signals import Trace, loop_series, period_band, period_chart, signal_scale
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.observations import viscosity_of
 from mps_analysis.glycerol import mixture_vol_percent
@@ -29,7 +29,6 @@ from mps_analysis.showing.labels import readable_unit
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import Tile
 from mpsctl.gui.logic.sheets import Figure, Sheet
-from mpsctl.gui.logic.signal_charts import loop_series
 from mpsctl.views.tiles import property_tiles
 
 _PREDICTED, _MEASURED = Look(BLUE), Look("muted", "pale")

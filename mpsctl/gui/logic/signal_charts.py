@@ -5,18 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from mps_analysis.figures.signals import Trace, period_chart, signal_scale, spectrum_chart
+from mps_analysis.figures.signals import (
+    MOMENT_UNITS,
+    Trace,
+    loop_series,
+    period_chart,
+    signal_scale,
+    spectrum_chart,
+)
 from mps_analysis.measurements.signal_sets import sample_label, with_harmonics
 from mps_analysis.modes.levels import levels_of
-from mps_analysis.modes.loops import loop_curves
-from mps_analysis.showing.chart import Chart, Look, Series, key
+from mps_analysis.showing.chart import Chart, Look, key
 from mps_analysis.showing.labels import MOST_NAMED, evenly_chosen, readable_unit
 from mps_analysis.signal import Signal
 
 _MOST_DESCRIBED = 3
 _SHOWN_HARMONICS = np.arange(2, 46)
 _MODEL = key("Model", Look("ink", "dashed"))
-_MOMENT_UNITS = {"A m²/s": "A m²", "A m²/(kg s)": "A m²/kg", "A/(m s)": "A/m"}
 
 
 def headline(signal: Signal) -> tuple[str, str, str]:
@@ -62,7 +67,7 @@ def loop_charts(signals: Sequence[Signal], modelled: Sequence[Signal | None]) ->
     if not (pairs and all(s.calibrated and 1 in s.harmonics and s.unit == signals[0].unit for s in signals)):
         return []
     largest = max(abs(signal.values[0]) / (np.pi * signal.drive.frequency_hz) for signal in signals)
-    factor, unit = readable_unit(largest, _MOMENT_UNITS.get(signals[0].unit, "arbitrary unit"))
+    factor, unit = readable_unit(largest, MOMENT_UNITS.get(signals[0].unit, "arbitrary unit"))
     measured, models = [], []
     for colour, (signal, model) in enumerate(pairs):
         measured.append(
@@ -76,11 +81,3 @@ def loop_charts(signals: Sequence[Signal], modelled: Sequence[Signal | None]) ->
     return [
         Chart("Field (mT)", f"Moment ({unit})", [*measured, *models, *([_MODEL] if models else [])], title)
     ]
-
-
-def loop_series(signal: Signal, factor: float, look: Look, label: str = "") -> Series:
-    drive = signal.drive
-    field_t = (signal.measured_amplitude_t or drive.amplitude_t) * np.array(drive.waveform.coefficients)
-    rate = factor * signal.values / (2 * np.pi * drive.frequency_hz)
-    fields_t, moments = loop_curves(field_t, drive.offset_t, signal.harmonics, rate, 256)
-    return Series(1e3 * fields_t, moments, label, look)

@@ -14,17 +14,7 @@ from mps_analysis.figures.modes import dilution_figure
 from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.modes.dilution import LINEAR_TOLERANCE, Dilution, fit_dilution
 from mps_analysis.showing import POINTS, Chart, Series
-from mps_analysis.showing.columns import (
-    DETAILS,
-    DRIVE,
-    NG,
-    SAMPLE,
-    TRACER,
-    Column,
-    Unit,
-    as_data,
-    through,
-)
+from mps_analysis.showing.columns import DETAILS, DRIVE, NG, SAMPLE, TRACER, Column, Unit, as_data, through
 from mps_analysis.showing.labels import evenly_chosen, readable_unit
 from mps_analysis.signal import Signal
 from mps_analysis.value import Value

@@ -1,7 +1,7 @@
 """The summary of magnetisation loops and point-spread functions."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -11,19 +11,11 @@ from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.modes.loops import MOST_FUNDAMENTAL_ERROR, QUANTITIES, Loop, measure_loop
 from mps_analysis.showing import Chart, Look, Series
-from mps_analysis.showing.columns import (
-    DETAILS,
-    DRIVE,
-    MT,
-    Column,
-    Unit,
-    as_data,
-    through,
-)
-from mps_analysis.showing.labels import evenly_chosen
+from mps_analysis.showing.columns import DETAILS, DRIVE, MT, Column, Unit, as_data, through
+from mps_analysis.showing.labels import evenly_chosen, in_groups
 from mps_analysis.value import Value
 from mpsctl.display.blocks import Listing, Plot, Table
-from mpsctl.display.numbers import rounded
+from mpsctl.display.numbers import in_a_row, rounded
 from mpsctl.fileio.units import MAGNETISATION
 from mpsctl.storage.run import Run
 from mpsctl.workflows import run_details
@@ -131,11 +123,9 @@ def _concerns(loop: Loop, trusted: Loop, chain: Chain) -> list[str]:
     for name, metric in trusted.quantities.items():
         if metric.reason not in ("", _SAID_ELSEWHERE):
             missing[metric.reason].append(_name_of(name))
-    return texts + [f"No {_either(names)} is given, since {reason}" for reason, names in missing.items()]
-
-
-def _either(names: Sequence[str]) -> str:
-    return " or ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    return texts + [
+        f"No {in_a_row(names, 'or')} is given, since {reason}" for reason, names in missing.items()
+    ]
 
 
 def _name_of(quantity: str) -> str:
@@ -206,7 +196,7 @@ def _loss_per_iron(loop: Loop) -> Value | None:
 
 
 def _drawings(loops: Mapping[str, Loop], chain: Chain, simulated: bool) -> list[Plot]:
-    shown = evenly_chosen(list(loops), _LOOPS_IN_A_FIGURE * _MOST_FIGURES)
+    shown = evenly_chosen(list(loops.values()), _LOOPS_IN_A_FIGURE * _MOST_FIGURES)
     caption = (
         "The moment against the field, and its slope while the field rises. Ticks mark the half maximum."
     )
@@ -218,8 +208,7 @@ def _drawings(loops: Mapping[str, Loop], chain: Chain, simulated: bool) -> list[
     draw = partial(
         loops_figure, unit=chain.unit if chain.is_absolute else "", remark=remark, simulated=simulated
     )
-    parts = [shown[start : start + _LOOPS_IN_A_FIGURE] for start in range(0, len(shown), _LOOPS_IN_A_FIGURE)]
-    return [Plot("loops", partial(draw, [loops[label] for label in part]), caption) for part in parts]
+    return [Plot("loops", partial(draw, group), caption) for group in in_groups(shown, _LOOPS_IN_A_FIGURE)]
 
 
 def _chart(loops: dict[str, Loop], chain: Chain) -> Chart:

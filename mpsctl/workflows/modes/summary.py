@@ -12,11 +12,7 @@ from mps_analysis.sensing.estimate import READOUTS, Estimate
 from mps_analysis.sensing.match import Source
 from mps_analysis.showing import Chart, Look, Plotted, Row, Series
 from mps_analysis.showing.chart import as_arrays
-from mps_analysis.showing.columns import (
-    DEGREES,
-    Column,
-    Unit,
-)
+from mps_analysis.showing.columns import DEGREES, Column, Unit
 from mps_analysis.showing.labels import prefixed_unit
 from mps_analysis.signal import Signal
 from mps_analysis.value import Value
@@ -70,7 +66,7 @@ class Summary(Plotted):
     tables: list[Table] = field(default_factory=list)
     listings: Sequence[Listing] = ()  # For a spreadsheet. Without any, it gets the tables as they are shown.
     data: dict[str, Any] = field(default_factory=dict)
-    estimates: Sequence[Estimate] = field(default=(), repr=False)  # Of points in time, or of unknown vials.
+    estimates: Sequence[Estimate] = field(default=(), repr=False)
     drawings: Sequence[Plot] = field(default=(), repr=False)
     chart: Chart | None = None  # What `plot` draws.
     # A mode leaves these to `summarise`.

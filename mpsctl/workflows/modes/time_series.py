@@ -12,15 +12,7 @@ from mps_analysis.modes.levels import levels_of
 from mps_analysis.modes.series import Change, Course, EstimateCourse, change_of
 from mps_analysis.sensing.estimate import READOUTS, Estimate
 from mps_analysis.showing import Chart, Series
-from mps_analysis.showing.columns import (
-    DETAILS,
-    DRIVE,
-    SAMPLE,
-    SECONDS,
-    Column,
-    as_data,
-    through,
-)
+from mps_analysis.showing.columns import DETAILS, DRIVE, SAMPLE, SECONDS, Column, as_data, through
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import Listing, Plot, Table
 from mpsctl.display.numbers import duration, rounded

@@ -13,6 +13,7 @@ from mps_analysis.fitting import Fit
 from mps_analysis.measurements.same_drive import as_played
 from mps_analysis.sensing.forecast import Forecast, NoiseDensity, Task, expected_signals, scatters
 from mps_analysis.sensing.transfer import is_carried, transfer_at
+from mps_analysis.showing.labels import evenly_chosen
 from mps_hardware.bench import BurstPlan, plan_burst
 from mps_hardware.errors import RigRefusal
 from mps_hardware.rig import Rig
@@ -55,9 +56,7 @@ def candidate_drives(
 
 def _merged(fitted: set[float], ladder: FloatArray) -> list[float]:
     apart = [float(value) for value in ladder if all(abs(math.log(value / known)) > 0.15 for known in fitted)]
-    values = sorted([*fitted, *apart])
-    places = np.linspace(0, len(values) - 1, min(len(values), _MOST_ON_AN_AXIS)).round().astype(int)
-    return [values[place] for place in places]
+    return evenly_chosen(sorted([*fitted, *apart]), _MOST_ON_AN_AXIS)
 
 
 def burst_shape(fit: Fit) -> BurstShape:

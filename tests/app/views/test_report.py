@@ -275,5 +275,7 @@ def test_the_verdict_of_a_poor_fit_quotes_no_sizes(tmp_path):
 
 def test_a_tiny_unit_reads_as_a_factor(tmp_path):
     (signal, *_) = series()
-    verdict = report_of([replace(signal, values=signal.values * 1e-15, repeats=None)], tmp_path).verdict
+    verdict = report_of(
+        [replace(signal, values=signal.values * 1e-15, noise=None, repeats=None)], tmp_path
+    ).verdict
     assert re.search(r"A3 [\d.]+ × 1e-\d+ V", verdict)
