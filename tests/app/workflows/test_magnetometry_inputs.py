@@ -7,7 +7,8 @@ import pytest
 
 import mpsctl
 from mpsctl import DataWarning, InputError
-from mpsctl.gui.logic.analysis import open_data, refit
+from mpsctl.gui.logic.analysis import open_data, refit, sample_key
+from mpsctl.gui.logic.sources import source_of
 from mpsctl.workflows.fitting import by_tracer
 from tests.messages import naming, of_kind, told
 
@@ -46,10 +47,11 @@ def test_a_report_of_magnetometry_alone(cli, tmp_path):
 
 
 def test_the_window_fits_a_curve_and_leaves_a_spectrum_out():
-    opened = open_data([LAB / "vsm.csv", LAB / "ac-susceptibility.csv"], progress=lambda *_: None)
+    entry = (source_of([LAB / "vsm.csv", LAB / "ac-susceptibility.csv"]),)
+    opened = open_data(entry, progress=lambda *_: None)
     assert (len(opened.measurements), opened.simulated, opened.fits) == (2, True, [])
-    left_out = frozenset(["ac-susceptibility"])
-    fitted = refit(opened, left_out, opened.choices, saves=False, progress=lambda *_: None)
+    asked = replace(opened, left_out=frozenset([sample_key(opened.measurements[1])]))
+    fitted = refit(asked, opened.choices, saves=False, progress=lambda *_: None)
     assert [each.sample for each in fitted.fits[0].magnetometry] == ["vsm"]
     assert len(fitted.measurements) == 2
 
