@@ -99,7 +99,7 @@ def _in_usual_format(strict: zipfile.ZipFile) -> io.BytesIO:
 
 def _text(sheet: Any, xml: bytes, is_stale: bool, path: Path, as_text: Places) -> str:
     text = io.StringIO()
-    rows = _unmerged(_rows(sheet, _uncomputed(xml, is_stale), path, as_text), xml)
+    rows = _unmerged(_rows(sheet, _uncomputed(xml, is_stale), path, as_text), xml, as_text)
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows)
     content = text.getvalue().rstrip("\t\n")
     # A row of one blank cell is written as "".
@@ -139,7 +139,7 @@ def _rows(sheet: Any, uncomputed: dict[int, list[int]], path: Path, as_text: Pla
         yield cells
 
 
-def _unmerged(rows: Iterator[list[str]], xml: bytes) -> Iterator[list[str]]:
+def _unmerged(rows: Iterator[list[str]], xml: bytes, as_text: Places) -> Iterator[list[str]]:
     """A merged cell holds for all its rows. A number also holds for all its columns, but a title does not."""
     from openpyxl.utils import range_boundaries
 
@@ -147,16 +147,19 @@ def _unmerged(rows: Iterator[list[str]], xml: bytes) -> Iterator[list[str]]:
     for reference in _MERGED.findall(xml) if b"mergeCell" in xml else ():
         left, top, right, bottom = range_boundaries(reference.decode())
         starting[top].append((left - 1, right, bottom))
-    held: dict[int, tuple[str, int]] = {}  # By column: the value, and its last row.
+    held: dict[int, tuple[str, bool, int]] = {}  # By column: the value, whether it is text, its last row.
     for number, cells in enumerate(rows, 1):
         for left, right, bottom in starting.get(number, ()):
             value = cells[left] if left < len(cells) else ""
-            held |= dict.fromkeys(range(left, right) if looks_numeric(value) else [left], (value, bottom))
-        held = {at: each for at, each in held.items() if number <= each[1]}
+            places = range(left, right) if looks_numeric(value) else [left]
+            held |= dict.fromkeys(places, (value, (number, left) in as_text, bottom))
+        held = {at: each for at, each in held.items() if number <= each[-1]}
         if held and any(cells):
             cells += [""] * (max(held) + 1 - len(cells))
-            for at, (value, _) in held.items():
+            for at, (value, is_text, _) in held.items():
                 cells[at] = value
+                if is_text:
+                    as_text.add((number, at))
         yield cells
 
 

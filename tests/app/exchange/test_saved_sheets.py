@@ -43,6 +43,11 @@ def test_a_merged_cell_holds_for_all_its_rows():
     assert listed(FILES / "merged-list.xlsx", "temperature_k") == [310.15] * 3
 
 
+def test_merged_text_stays_text_in_all_its_rows(tmp_path):
+    path = saved(tmp_path / "list.xlsx", [["Name", "Mouse"], ["a", "007"], ["b", None]], "B2:B3")
+    assert listed(path, "details") == [{"Mouse": "007"}] * 2
+
+
 def test_merged_titles_and_headings_make_no_rows(tmp_path):
     rows = [["Samples"], ["Name", "Tracer", "Iron"], [None, None, "µg"], ["a", "x", 20], ["b", None, 30]]
     path = saved(tmp_path / "list.xlsx", rows, "A1:C1", "A2:A3", "B2:B3", "B4:B9")
