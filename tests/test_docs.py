@@ -91,9 +91,7 @@ def test_from_a_workbook_to_the_same_workbook_with_iron(follow):
     assert len(rows) == 96
     organs = [row for row in rows if row["Organ"]]
     covered = [
-        row["Iron found, 95% low (mg)"]
-        <= row["Simulated iron (µg)"] / 1e3
-        <= row["Iron found, 95% high (mg)"]
+        row["Iron found, 95% low (µg)"] <= row["Simulated iron (µg)"] <= row["Iron found, 95% high (µg)"]
         for row in organs
     ]
     assert sum(covered) > 0.85 * 88
@@ -101,9 +99,9 @@ def test_from_a_workbook_to_the_same_workbook_with_iron(follow):
         assert row["Simulated"] == "yes"
         if row["Organ"] == "liver":
             true_mg_per_g = row["Simulated iron (µg)"] / row["Tissue mass (mg)"]
-            assert row["Iron per Tissue mass (mg/g)"] == pytest.approx(true_mg_per_g, rel=0.02)
+            assert row["Iron per Tissue mass (µg/g)"] == pytest.approx(1e3 * true_mg_per_g, rel=0.02)
         if row["Organ"] == "brain":
-            assert (row["Iron found (mg)"], row["Status"]) == (None, "no signal")
+            assert (row["Iron found (µg)"], row["Status"]) == (None, "no signal")
 
 
 def test_the_readme_on_bringing_ones_own_data(tmp_path, monkeypatch, cli):

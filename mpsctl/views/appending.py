@@ -12,6 +12,7 @@ from mps_analysis.details import Detail, Details
 from mps_analysis.errors import DataWarning, InputError, Remark
 from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.sensing.estimate import Estimate
+from mps_analysis.showing.columns import with_mass_in
 from mpsctl.display.blocks import Listing, View
 from mpsctl.display.cells import unused_heading
 from mpsctl.fileio.details import portion_of
@@ -53,12 +54,13 @@ def write_estimates(
     doubts += _disagreements(placed, rows)
     # Tissue is often weighed after it was measured.
     placed = [replace(each, details=Details(each.details | rows[each.sample].details)) for each in placed]
-    cells = marked_cells(Listing("", found_columns(placed), placed), view)
     columns = {}
     for sheet in sheets:
         lines = {row.text("name"): row.line for row in sheet.rows}
         places = {lines[each.sample]: place for place, each in enumerate(placed) if each.sample in lines}
         if places:
+            found = [with_mass_in(_unit_of_iron(sheet), column) for column in found_columns(placed)]
+            cells = marked_cells(Listing("", found, placed), view)
             columns[sheet.title] = [
                 {sheet.heading_line: unused_heading(heading, sheet.headings)}
                 | {line: own[place] for line, place in places.items()}
@@ -71,6 +73,13 @@ def write_estimates(
         append_to, out, columns, ("About the results", about(told, [*sources, append_to], settings or {}))
     )
     return [out]
+
+
+def _unit_of_iron(sheet: SheetOfSamples) -> str:
+    """That of its standards, so that what is found can be read beside them."""
+    heading = sheet.rows[0].headings.get("iron_mg")
+    scale = heading.unit.scale if heading and heading.unit else 0
+    return next((symbol for symbol, kg in (("µg", 1e-9), ("ng", 1e-12)) if math.isclose(scale, kg)), "mg")
 
 
 def _rows_by_name(

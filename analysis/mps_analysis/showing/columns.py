@@ -128,20 +128,33 @@ def _detail(details: Column, heading: str, row: Any) -> Any:
 
 def in_suiting_units(columns: Sequence[Column], rows: Sequence[Any]) -> list[Column]:
     """For the screen: all masses in one of mg, µg and ng, and so all masses for each gram or millilitre."""
-    masses = [column for column in columns if column.name and column.unit.si_ending.startswith("_kg")]
+    masses = [column for column in columns if column.name and _is_mass(column)]
     sizes_mg = defaultdict(list)
     for column in masses:
         for found in (column.shown(row) for row in rows):
             size = found.value if isinstance(found, Value) else found
             if size:
                 sizes_mg[column.unit.si_ending].append(abs(size) / _PER_MG[column.unit.symbol[:2]])
-    return [_with_prefix(each, sizes_mg[each.unit.si_ending]) if each in masses else each for each in columns]
+    return [
+        with_mass_in(_suiting_symbol(sizes_mg[each.unit.si_ending]), each) if each in masses else each
+        for each in columns
+    ]
 
 
-def _with_prefix(column: Column, sizes_mg: Sequence[float]) -> Column:
-    symbol = "ng"
-    if max(sizes_mg, default=0) >= 1e-3:
-        symbol = "mg" if min(sizes_mg) >= 0.1 else "µg"
+def _is_mass(column: Column) -> bool:
+    return column.unit.si_ending.startswith("_kg")
+
+
+def _suiting_symbol(sizes_mg: Sequence[float]) -> str:
+    if max(sizes_mg, default=0) < 1e-3:
+        return "ng"
+    return "mg" if min(sizes_mg) >= 0.1 else "µg"
+
+
+def with_mass_in(symbol: str, column: Column) -> Column:
+    """In mg, µg or ng, if it is a mass, or a mass for each gram or millilitre."""
+    if not _is_mass(column):
+        return column
     unit = column.unit
     factor = unit.factor * _PER_MG[symbol] / _PER_MG[unit.symbol[:2]]
     return replace(column, unit=unit._replace(symbol=symbol + unit.symbol[2:], factor=factor))

@@ -163,6 +163,12 @@ def test_a_workbook_that_does_not_match_is_refused(tmp_path, rows, named):
     assert list(tmp_path.iterdir()) == [path]
 
 
+def test_iron_is_appended_in_the_unit_of_the_sheet(tmp_path):
+    path = workbook(tmp_path / "in.xlsx", ["Sample", "Mass (g)", "Fe (ng)"], ["a", 0.5])
+    (row,) = rows_of(mpsctl.write_table([found("a", 0.02)], tmp_path / "out.xlsx", append_to=path))
+    assert (row["Iron found (ng)"], row["Iron per Mass (ng/g)"]) == pytest.approx((2e4, 4e4))
+
+
 def test_nothing_is_overwritten(tmp_path):
     path = workbook(tmp_path / "in.xlsx", ["Sample"], ["a"])
     before = path.read_bytes()
