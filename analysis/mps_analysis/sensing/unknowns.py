@@ -6,7 +6,7 @@ from dataclasses import replace
 from statistics import median
 
 from mps_analysis.arrays import Progress
-from mps_analysis.errors import InputError, kind_of
+from mps_analysis.errors import InputError, Remark, kind_of
 from mps_analysis.measurements.screening import trusted
 from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.modes.dilution import QUANTIFIED_SIGMAS
@@ -41,7 +41,8 @@ def estimate_each(
         except InputError as refusal:
             estimates.append(blank_estimate(group, quantity, "", str(refusal)))
         else:
-            estimates.append(_with_label_noted(estimate_sample(sources, group, quantity, progress), group[0]))
+            found = _with_label_noted(estimate_sample(sources, group, quantity, progress), group[0])
+            estimates.append(_with_simulation_noted(found, group))
     return _with_neighbours([_graded(each, estimates, limits_kg or {}) for each in estimates])
 
 
@@ -88,6 +89,13 @@ def _with_label_noted(found: Estimate, signal: Signal) -> Estimate:
         note = f"It is labelled {signal.tracer}, but the fit is of {found.tracer}."
         return replace(found, warnings=(*found.warnings, note))
     return found
+
+
+def _with_simulation_noted(found: Estimate, signals: Sequence[Signal]) -> Estimate:
+    if not found.simulated or any(signal.simulated for signal in signals):
+        return found
+    text = "It was measured, but its reference is simulated. So this is no result for the real sample."
+    return flagged(found, "uncertain" if found.status == "ok" else found.status, Remark(text, "simulated"))
 
 
 def _graded(found: Estimate, estimates: Sequence[Estimate], limits_kg: Mapping[str, float]) -> Estimate:

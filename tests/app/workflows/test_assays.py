@@ -58,6 +58,12 @@ def in_water(standards):
     return [signal for signal in standards.signals if signal.sample == "water"]
 
 
+def test_a_simulated_reference_gives_a_measured_vial_no_sound_result(standards):
+    measured = [replace(signal, simulated=False) for signal in in_water(standards)]
+    found = one(in_water(standards), measured, "iron")
+    assert (found.status, found.simulated) == ("uncertain", True) and told(found.warnings, kind="simulated")
+
+
 def test_iron_is_read_off_immobilised_standards_or_flagged_below_the_limit(folder, cli):
     result = mpsctl.measure(folder / "iron.toml", RIG, folder / "iron.h5")
     liver, muscle = result.estimates
