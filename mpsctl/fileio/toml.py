@@ -225,6 +225,9 @@ def _faults(error: ValidationError, model: type[BaseModel], mapping: Mapping[str
             continue
         messages.setdefault(path, []).append(_message(detail, path, table, model))
     for path, texts in messages.items():
+        # Where a table or a number will do, a table with a faulty key is also told to be a number.
+        if texts[0].startswith("is a table") and any(other[:-1] == path for other in messages):
+            continue
         # Each member of a union complains on its own.
         first, *others = dict.fromkeys(texts)
         if others and all(", but " in text for text in (first, *others)):

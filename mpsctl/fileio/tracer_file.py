@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 else:
     _Compound = Literal[tuple(COMPOUNDS)]
 
-_HARDEST_KJ_M3 = 900
 _Positive = Annotated[float, Field(gt=0)]
 _Slope = Annotated[float, Field(ge=-5, le=5)]
 
@@ -38,19 +37,38 @@ class LogNormal(_Keys):
     log_sd: float = Field(ge=0, le=2)
 
 
-def _in_kj_m3(sizes: LogNormal | float) -> LogNormal | float:
-    if (median := sizes.median if isinstance(sizes, LogNormal) else sizes) > _HARDEST_KJ_M3:
-        raise ValueError(f"is {median:g}, but no ferrite has over {_HARDEST_KJ_M3} kJ/m³. Is it in J/m³?")
+def _usual(least: float, most: float, question: str) -> AfterValidator:
+    """Catches another unit. Zero and infinity are the same in all."""
+
+    def checked(value: LogNormal | float) -> LogNormal | float:
+        number = value.median if isinstance(value, LogNormal) else value
+        if 0 < number < least or most < number < math.inf:
+            limit = f"at least {least:g}" if number < least else f"at most {most:g}"
+            raise ValueError(f"is {number:g}, but must be {limit}. {question}")
+        return value
+
+    return AfterValidator(checked)
+
+
+def _of_a_logarithm(sizes: LogNormal | float) -> LogNormal | float:
+    if isinstance(sizes, LogNormal) and sizes.log_sd >= 1:
+        raise ValueError(
+            f"has a log_sd of {sizes.log_sd:g}, which no cores have. If that is the geometric standard "
+            f"deviation, give its logarithm, {math.log(sizes.log_sd):.3g}."
+        )
     return sizes
+
+
+_IN_NM = _usual(1e-3, math.inf, "Is it in metres?")
 
 
 class Population(_Keys):
     """A plain number is one value for all its particles. Those of an infinite coating cannot turn."""
 
     share: _Positive = 1.0
-    core_nm: LogNormal | _Positive
-    coating_nm: LogNormal | Annotated[float, Field(ge=0, allow_inf_nan=True)]
-    anisotropy_kj_m3: Annotated[LogNormal | _Positive, AfterValidator(_in_kj_m3)]
+    core_nm: Annotated[LogNormal | _Positive, _IN_NM, AfterValidator(_of_a_logarithm)]
+    coating_nm: Annotated[LogNormal | Annotated[float, Field(ge=0, allow_inf_nan=True)], _IN_NM]
+    anisotropy_kj_m3: Annotated[LogNormal | _Positive, _usual(0, 900, "Is it in J/m³?")]
 
 
 class TracerFile(_Keys):
@@ -58,14 +76,15 @@ class TracerFile(_Keys):
     name: str = Field("", max_length=200, pattern=r"^\P{Cc}*$")
     simulated: bool = True
     material: _Compound = USUAL_COMPOUND
-    saturation_ka_m: float | None = Field(None, gt=0, le=2000)  # No material has more. It catches A/m.
+    saturation_ka_m: Annotated[_Positive, _usual(3, 2000, "Is it in tesla, or in A/m?")] | None = None
     saturation_source: Literal["assumed", "given", "measured", "tem"] | None = None
     damping: _Positive = PAPER_MATERIAL.damping
     temperature_k: float = Field(DEFAULT_TEMPERATURE_K, ge=COLDEST_K, le=1000)
     saturation_percent_per_k: _Slope = 0.0
     anisotropy_percent_per_k: _Slope = 0.0
     iron_mg: _Positive = 0.2
-    active_fraction: _Positive = 1.0
+    # A fit's may be above 1, where its Ms or its scale is too low.
+    active_fraction: Annotated[_Positive, _usual(0, 5, "Is it in percent?")] = 1.0
     immobile_share: float = Field(0.0, ge=0, le=1)
     by: Literal["volume", "number"]
     populations: tuple[Population, ...] = Field(min_length=1, max_length=2000)
@@ -154,12 +173,13 @@ class SimulatedTracer(_Keys):
         return np.asarray(total * volumes_m3 / volumes_m3.sum())
 
     def as_fit(self) -> "Fit":
+        """Without the limits of format 2, which this one never had."""
         populations = tuple(
-            Population(core_nm=core, coating_nm=coating, anisotropy_kj_m3=anisotropy)
+            Population.model_construct(core_nm=core, coating_nm=coating, anisotropy_kj_m3=anisotropy)
             for core, coating, anisotropy in np.transpose(self._kinds()).tolist()
         )
         keys = self.model_dump(include={"iron_mg", "active_fraction", "immobile_share", "saturation_ka_m"})
-        return TracerFile(by="number", populations=populations, **keys).as_fit()
+        return TracerFile.model_construct(by="number", populations=populations, **keys).as_fit()
 
     def _kinds(self) -> list[FloatArray]:
         """Equal numbers of each. Irrational strides shuffle the three sizes against each other."""

@@ -171,8 +171,12 @@ def test_the_best_drive_of_a_typed_tracer_comes_with_known_samples(typed):
     [
         ('by = "number"', "", "by"),
         ("log_sd = 0.15", "log_sd = 15", "core_nm.log_sd"),
-        ("median = 20", "median = 20e-9", "core diameter"),
+        ("median = 20", "median = 20e-9", "core_nm"),
         ("kj_m3 = 6", "kj_m3 = 6000", "anisotropy_kj_m3"),
+        ('by = "number"', 'by = "number"\nsaturation_ka_m = 0.45', "saturation_ka_m"),
+        ('by = "number"', 'by = "number"\nactive_fraction = 80', "active_fraction"),
+        ("coating_nm = 30", "coating_nm = 30e-9", "coating_nm"),
+        ("log_sd = 0.15", "log_sd = 1.15", "core_nm"),
         ("coating_nm = 30", "hydro_nm = 50", "coating_nm"),
         ('by = "number"', 'by = "number"\nformat_version = 3', "3"),
         ('by = "number"', 'by = "number"\nsaturation_ka_m = 360000', "saturation_ka_m"),
