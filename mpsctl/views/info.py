@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import InputError
 from mps_analysis.measurements.signal_sets import listed
-from mps_analysis.showing.columns import DETAILS, Column, Unit, viscosity_text
+from mps_analysis.showing.columns import DETAILS, MG, Column, Unit, viscosity_text
 from mps_analysis.value import scaled
 from mpsctl.display.blocks import Block, Bullets, Listing, Section, Table, View
 from mpsctl.display.numbers import counted, local_time
@@ -36,7 +36,7 @@ _SAMPLE_COLUMNS = [
     Column("viscosity_mpa_s", "Viscosity", Unit("mPa s"), text=viscosity_text),
     Column("glycerol_vol_percent", "Glycerol", Unit("vol %")),
     Column("temperature_k", "Temperature", Unit("K")),
-    Column("iron_mg", "Iron", Unit("mg")),
+    Column("iron_mg", "Iron", MG, of=lambda sample: scaled(sample.get("iron_mg"), 1e-6)),
     Column("state", "State"),
 ]
 _CORRECTION_COLUMNS = [
@@ -179,7 +179,8 @@ def _fit_file_view(path: Path) -> View:
     fits, has_checksums = fits_and_checksums(path)
     sections, simulated = [], any(fit.simulated for fit in fits)
     for fit in fits:
-        sections.append(Section("Fit", [Bullets(_fit_lines(fit))], [verdict_of(fit)], fit.tracer))
+        blocks: list[Block] = [] if fit.statement else [Bullets(_fit_lines(fit))]
+        sections.append(Section("Fit", blocks, [verdict_of(fit)], fit.tracer))
         sections.append(replace(sizes_section(fit), tracer=fit.tracer))
     warnings = [text for fit in fits for text in fit.warnings]
     data = {

@@ -83,7 +83,8 @@ _KNOWN_COLUMNS = [
     Column("unit"),
     Column("given", "Given", text="{:.3g}"),
     Column("fitted", "By the data alone", text=_size_text, interval_key="interval"),
-    Column("agrees", "Agrees", text={True: "yes", False: "no"}.get),
+    Column("agrees"),
+    Column("", "Agrees", of="verdict"),
 ]
 
 
@@ -96,6 +97,7 @@ def _known_row(each: KnownValue) -> dict[str, Any]:
         "given": scaled(each.given, unit.factor),
         "fitted": Value(each.fitted, interval=each.interval) * unit.factor,
         "agrees": each.agrees,
+        "verdict": "not tested" if each.fitted is None else {True: "yes", False: "no"}[each.agrees],
     }
 
 
@@ -219,7 +221,9 @@ def sizes_section(fit: Fit) -> Section:
         caption = "Two log-normal populations describe these data better than one."
         blocks.append(Table.of(_POPULATION_COLUMNS, populations, caption))
     if fit.known:
-        blocks.append(Table.of(_KNOWN_COLUMNS, [*map(_known_row, fit.known)], "Only what agrees is used."))
+        blocks.append(
+            Table.of(_KNOWN_COLUMNS, [*map(_known_row, fit.known)], "What the data contradict is not used.")
+        )
     of_ms, of_k = (each.brief("%", "+.2g") for each in _slopes_percent_k(fit).values())
     if of_ms and of_k and fit.verdict.has_sizes:
         text = (
