@@ -179,11 +179,12 @@ def _read_as_it_is(file: InputFile) -> Sequence[AnyMeasurement]:
     if file.reader is not TRACE:
         return file.reader.read(path)
     columns = recorded_columns(path)
+    advice = "`mpsctl import` makes a table of it. If it is a static curve or a spectrum, name its “columns”."
     if any(is_moment(column) and column.unit != "V" for column in columns):
         try:
             return TRACE.read(path)
         except InputError as refusal:
-            raise InputError(Remark(f"{refusal} `mpsctl import` makes a table of it.", "trace")) from None
+            raise InputError(Remark(f"{refusal} {advice}", "trace")) from None
     if not holds_arrays(path) and not is_tdms(path):
         try:
             return read_table(path)
@@ -191,7 +192,6 @@ def _read_as_it_is(file: InputFile) -> Sequence[AnyMeasurement]:
             if not columns:
                 raise
     text = f"{path} seems to be a trace or a loop, and not a run, a harmonic table or MDF."
-    advice = "`mpsctl import` makes a table of it. If it is a static curve or a spectrum, name its “columns”."
     raise InputError(Remark(f"{text} {advice}", "trace"))
 
 

@@ -1,11 +1,12 @@
 """The layouts of magnetometers, as rows of plain columns. Lake Shore's are plain already."""
 
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
-from mps_analysis.errors import InputError
+from mps_analysis.errors import DataWarning, InputError, Remark
 from mpsctl.exchange.magnetometry_columns import NAMES
 from mpsctl.fileio.headings import Heading, fold
 from mpsctl.fileio.numbers import NumberStyle, looks_numeric
@@ -33,6 +34,10 @@ _OF_MICROSENSE = {
     "moment": ("Signal X direction", "Signal parallel with sample"),
 }
 _STATED_MASS = re.compile(r"INFO\W(?P<mg>\d[\d.,]*)\WSAMPLE_MASS|\bMass = (?P<g>\d\S*) \[g\]")
+_SETTING = re.compile(
+    r"\W*([^:=,;\t]+?) *[:=,;\t]\s*([+-]?\d[\d.]*(?:,\d+)?(?:[eE][+-]?\d+)?)[\s,;]*(.*?)[\s,;]*"
+)
+_SETTINGS = {"temperature_k", "iron_mg", "mass_mg", "viscosity_mpa_s"}
 
 
 def is_of_a_magnetometer(text: str) -> bool:
@@ -56,6 +61,25 @@ def stated_mass_kg(text: str) -> float | None:
     if not (found := _STATED_MASS.search(text)) or not looks_numeric(number := found["mg"] or found["g"]):
         return None
     return float(number.replace(",", ".")) / (1e6 if found["mg"] else 1e3) or None
+
+
+def with_settings(rows: Sequence[Row], text: str) -> list[Row]:
+    """A line above the columns, such as `Temperature: 250 K`, holds for all rows that say no other."""
+    cells, headings = {}, {}
+    for number, line in enumerate(text.split("\n", rows[0].line)[: rows[0].line - 1], 1):
+        if not (found := _SETTING.fullmatch(line[:200])):
+            continue
+        name, value, unit = found.groups()
+        heading = NAMES.heading(f"{name} ({unit})" if unit else name)
+        if heading and heading.name in _SETTINGS:
+            style = NumberStyle(NumberStyle.of([value], ";").decimal_mark or rows[0].style.decimal_mark)
+            setting = Row(rows[0].source, number, {"": value}, {"": heading}, style)
+            cells[heading.name] = f"{setting.needed(''):.15e}"
+            headings[heading.name] = replace(heading, unit=None)
+        elif not heading and _SETTINGS & set(NAMES.meanings(name)):
+            doubt = f"{rows[0].source}, line {number}: {line.strip()!r} names no known unit, and is not used."
+            warnings.warn(Remark(doubt, "unit"), DataWarning, stacklevel=2)
+    return [replace(row, cells={**cells, **row.cells}, headings={**headings, **row.headings}) for row in rows]
 
 
 def rows_headed(text: str, source: str, columns: Sequence[str]) -> list[Row]:

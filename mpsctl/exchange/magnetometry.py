@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -11,18 +12,24 @@ import numpy as np
 from mps_analysis.arrays import FloatArray
 from mps_analysis.errors import InputError, Remark
 from mps_analysis.magnetometry import Magnetometry, StaticCurve
-from mpsctl.exchange.magnetometers import instrument_rows, is_of_a_magnetometer, rows_headed, stated_mass_kg
+from mpsctl.exchange.magnetometers import (
+    instrument_rows,
+    is_of_a_magnetometer,
+    rows_headed,
+    stated_mass_kg,
+    with_settings,
+)
 from mpsctl.exchange.magnetometry_columns import MOMENTS, NAMES, OF_A_CURVE, OF_A_SPECTRUM, measurements_in
 from mpsctl.fileio.mat import holds_arrays
 from mpsctl.fileio.numbers import looks_numeric
-from mpsctl.fileio.sheet import HeaderLine, columns_in, find_header, read_sheet, split_line
+from mpsctl.fileio.sheet import HeaderLine, columns_in, find_header, read_sheet, sheet_source, split_line
 from mpsctl.fileio.text import MEGABYTE, read_start, read_text, require_file
 from mpsctl.fileio.units import MOMENT
 from mpsctl.fileio.workbook import is_workbook, sheet_texts
 
 _KIND = "a static curve or a spectrum"
 _LIMIT_BYTES, _LIMIT_PLAIN_BYTES = 20 * MEGABYTE, 5 * MEGABYTE
-_STRONGEST_AC_T = 0.3
+_STRONGEST_AC_T, _USUAL_AC_T = 0.3, 0.1
 # A sine's RMS is 0.71 of its peak. That of even steps is 0.58, and of steps that crowd near zero less.
 _LEAST_RMS_OF_A_SINE, _FEWEST_ROWS_OF_A_SINE = 0.65, 32
 _MOST_SWEEPS = 12
@@ -39,12 +46,15 @@ def is_magnetometry(path: Path, *, is_doubted: bool = False) -> bool:
     names = columns_in(path, NAMES)
     if (len(names) > 1 and names & {"chi_real", "chi_imag"}) or (not names and _is_bare_spectrum(start)):
         return True
-    if "field_mt" not in names or "frequency_hz" in names or not names & MOMENTS.keys():
+    has_moment = bool(names & MOMENTS.keys())
+    if "field_mt" not in names or "frequency_hz" in names:
+        return False
+    if not has_moment and (is_doubted or "time_s" in names):
         return False
     try:
         text = _fullest_text(path, _LIMIT_PLAIN_BYTES)
     except InputError:
-        return not is_doubted and "time_s" not in names
+        return has_moment and not is_doubted and "time_s" not in names
     header, lines = find_header(text, NAMES), text.split("\n")
     times_s = _column("time_s", header, lines)
     if len(times_s) > 1 and np.ptp(times_s) < 1:
@@ -52,6 +62,8 @@ def is_magnetometry(path: Path, *, is_doubted: bool = False) -> bool:
     fields_t = _column("field_mt", header, lines)
     if np.abs(fields_t).max(initial=0) > _STRONGEST_AC_T:
         return True
+    if not has_moment:
+        return False
     if len(times_s) > 1:
         return not is_doubted
     if len(fields_t) < 2:
@@ -111,7 +123,7 @@ def read_magnetometry(path: Path | str, *, columns: Sequence[str] | str | None =
     text = _fullest_text(path, _LIMIT_BYTES)
     if columns:
         typed = [name.strip() for name in (columns.split(",") if isinstance(columns, str) else columns)]
-        return measurements_in(rows_headed(text, str(path), typed), path.stem)
+        return measurements_in(with_settings(rows_headed(text, str(path), typed), text), path.stem)
     if rows := instrument_rows(text, str(path)):
         return [_with_mass(each, stated_mass_kg(text)) for each in measurements_in(rows, path.stem)]
     if _is_bare_spectrum(text):
@@ -121,8 +133,41 @@ def read_magnetometry(path: Path | str, *, columns: Sequence[str] | str | None =
             "angular_frequency_rad_s,chi_real,-,chi_imag,- --viscosity-mpa-s 0.89 --out spectrum.csv`."
         )
         raise InputError(Remark(cause, "no header"))
-    required = OF_A_SPECTRUM if columns_in(path, NAMES) & {"chi_real", "chi_imag"} else OF_A_CURVE
-    return measurements_in(read_sheet(path, NAMES, required=required, kind=_KIND), path.stem)
+    return _of_plain_columns(path, text)
+
+
+def _of_plain_columns(path: Path, text: str) -> list[Magnetometry]:
+    names = columns_in(path, NAMES)
+    is_spectrum = bool(names & {"chi_real", "chi_imag"})
+    if "field_mt" in names and not is_spectrum and not names & MOMENTS.keys():
+        cause = (
+            f"{path} seems to be a static curve, but no heading says which column is the moment. Name its "
+            '“columns”, as in `mpsctl import FILE --columns "H (Oe),M (emu/g),-" --out curve.csv`.'
+        )
+        raise InputError(Remark(cause, "no header"))
+    texts = (
+        {sheet_source(path, title): own for title, own in sheet_texts(path).items()}
+        if is_workbook(path)
+        else {}
+    )
+    rows = read_sheet(path, NAMES, required=OF_A_SPECTRUM if is_spectrum else OF_A_CURVE, kind=_KIND)
+    sheets = groupby(rows, lambda row: row.source)
+    rows = [row for source, own in sheets for row in with_settings([*own], texts.get(source, text))]
+    found = measurements_in(rows, path.stem)
+    return found if "time_s" in names or is_of_a_magnetometer(text) else [*map(_doubted_if_weak, found)]
+
+
+def _doubted_if_weak(each: Magnetometry) -> Magnetometry:
+    """Nothing in a weak field that goes there and back tells a slow sweep from a triangular drive."""
+    if not isinstance(each, StaticCurve) or np.abs(each.fields_t).max() > _USUAL_AC_T:
+        return each
+    if np.abs(np.diff(each.fields_t)).sum() < 1.5 * np.ptp(each.fields_t):
+        return each
+    text = (
+        f"{each.label} only spans {each.span}, and has no times. If it is an AC loop, sizes from it are "
+        "wrong: `mpsctl import` it with its “frequency”."
+    )
+    return replace(each, warnings=(*each.warnings, Remark(text, "may be a loop")))
 
 
 def _with_mass(measurement: Magnetometry, mass_kg: float | None) -> Magnetometry:

@@ -24,27 +24,30 @@ from mpsctl.exchange.table_columns import positive, rounded
 from mpsctl.fileio.csv_writer import Record
 from mpsctl.fileio.headings import Vocabulary
 from mpsctl.fileio.sheet import Row
-from mpsctl.fileio.units import MOMENT, MOMENT_PER_MASS
+from mpsctl.fileio.units import MOMENT, MOMENT_PER_MASS, is_of_iron
 
 # Of several in one row, the first is taken, since it says most.
 MOMENTS = {"moment_am2_kg": MOMENT_PER_MASS, "moment_am2": MOMENT, "moment_a_m": "A/m", "moment": ""}
-_MOMENT_WORDS = ("M", "σ", "moment m", "magnetic moment", "magnetisation", "magnetization")
+_MOMENT_WORDS = (
+    *("M", "σ", "moment m", "magnetic moment", "long moment", "DC moment", "moment/mass"),
+    *(f"{kind}magneti{end}" for kind in ("", "mass ", "specific ") for end in ("sation", "zation")),
+    *("Magnetisierung", "aimantation", "magnetización"),
+)
 _MEASURED = {
-    "field_mt": ("H", "B", "µ0H", "field µ0H", "field H", "magnetic field", "applied field"),
-    **dict.fromkeys(MOMENTS, (*_MOMENT_WORDS, "mass magnetisation", "mass magnetization")),
+    "field_mt": (
+        *("H", "B", "µ0H", "field µ0H", "field H", "magnetic field", "applied field"),
+        *("applied magnetic field", "Feld", "Magnetfeld", "champ", "campo"),
+    ),
+    **dict.fromkeys(filter(MOMENTS.get, MOMENTS), _MOMENT_WORDS),
     "frequency_hz": ("f", "freq", "AC frequency"),
     "angular_frequency_rad_s": ("omega", "ω", "w", "frequency"),
-    "chi_real": ("chi'", "χ'", "X'", "M'", "chi re", "Re chi", "Re χ", "chi1", "real susceptibility"),
+    "chi_real": (
+        *("chi'", "χ'", "X'", "M'", "chi re", "Re chi", "Re χ", "chi1"),
+        *("real susceptibility", "susceptibility real"),
+    ),
     "chi_imag": (
-        "chi''",
-        "χ''",
-        "X''",
-        "M''",
-        "chi im",
-        "Im chi",
-        "Im χ",
-        "chi2",
-        "imaginary susceptibility",
+        *("chi''", "χ''", "X''", "M''", "chi im", "Im chi", "Im χ", "chi2"),
+        *("imaginary susceptibility", "susceptibility imag", "susceptibility imaginary"),
     ),
     "chi_real_error": (),
     "chi_imag_error": (),
@@ -54,12 +57,13 @@ _MEASURED = {
 }
 _OF_THE_SAMPLE = {
     **{name: TABLE_NAMES.names[name] for name in ("sample", "tracer", "viscosity_mpa_s", "iron_mg")},
-    "mass_mg": ("sample mass",),
+    "mass_mg": ("m", "sample mass", "weight", "sample weight", "Masse"),
 }
 NAMES = Vocabulary(
-    {**_MEASURED, **_OF_THE_SAMPLE, "temperature_k": ("temp", "T", "sample temperature")},
+    # A moment may have any unit, so it comes after `m (mg)`.
+    {**_MEASURED, **_OF_THE_SAMPLE, "temperature_k": ("temp", "T"), "moment": _MOMENT_WORDS},
     of_any_unit=("moment", "chi_real", "chi_imag", "chi_real_error", "chi_imag_error"),
-    optional=_MEASURED,
+    optional=[*_MEASURED, "moment"],
 )
 OF_A_CURVE = ("field_mt", " or ".join(MOMENTS))
 OF_A_SPECTRUM = ("frequency_hz or angular_frequency_rad_s", "chi_real", "chi_imag")
@@ -74,7 +78,9 @@ def measurements_in(rows: Sequence[Row], name: str) -> list[Magnetometry]:
     groups: dict[tuple[Any, ...], list[Row]] = defaultdict(list)
     for row in _filled_down(rows):
         is_spectrum = "field_mt" not in row.headings or bool(row.text("chi_real") or row.text("chi_imag"))
-        offset_mt = round(row.number("offset_mt") or 0) if is_spectrum else 0
+        if not is_spectrum and not (row.text("field_mt") and any(map(row.text, MOMENTS))):
+            continue  # A reading that failed, or Origin's row of comments.
+        offset_mt = round(_offset_mt(row)) if is_spectrum else 0
         groups[is_spectrum, row.source, offset_mt, *_about(row).values()].append(row)
     found: list[Magnetometry] = []
     used = 0
@@ -89,7 +95,7 @@ def measurements_in(rows: Sequence[Row], name: str) -> list[Magnetometry]:
             f"{FEWEST_FREQUENCIES} frequencies, that is of one sample at one temperature."
         )
     if used < len(rows):
-        text = f"{name}: {len(rows) - used} rows are not used: they make no curve at one temperature."
+        text = f"{name}: {len(rows) - used} of its rows make no curve at one temperature, and are not used."
         found[0] = replace(found[0], warnings=(*found[0].warnings, Remark(text, "unused rows")))
     return _named_apart(found)
 
@@ -109,13 +115,20 @@ def _filled_down(rows: Sequence[Row]) -> list[Row]:
     return filled
 
 
+def _offset_mt(row: Row) -> float:
+    return row.number("offset_mt" if "offset_mt" in row.headings else "field_mt") or 0
+
+
 def _about(row: Row) -> dict[str, Any]:
+    iron_kg, mass_kg = positive(row, "iron_mg", 1e-6), positive(row, "mass_mg", 1e-6)
+    if mass_kg and is_of_iron(row.headings["mass_mg"].unit_text):
+        iron_kg, mass_kg = iron_kg or mass_kg, None
     return {
         "sample": row.text("sample"),
         "tracer": row.text("tracer"),
         "viscosity_pa_s": positive(row, "viscosity_mpa_s", 1e-3, infinite=True),
-        "iron_kg": positive(row, "iron_mg", 1e-6),
-        "mass_kg": positive(row, "mass_mg", 1e-6),
+        "iron_kg": iron_kg,
+        "mass_kg": mass_kg,
         "simulated": row.flag("simulated"),
     }
 
@@ -166,7 +179,7 @@ def _curve(rows: Sequence[Row], name: str) -> StaticCurve | None:
     column = next((column for column in present if any(row.text(column) for row in rows)), present[0])
     moments = np.array([row.needed(column) for row in rows])
     unit, typed_unit, notes = MOMENTS[column], rows[0].headings[column].unit_text, []
-    if unit == MOMENT_PER_MASS and "fe" in typed_unit.lower():
+    if unit == MOMENT_PER_MASS and is_of_iron(typed_unit):
         unit = MOMENT_PER_IRON
     if typed_unit and not unit:
         notes.append(Remark(f"{name}: {typed_unit!r} is no unit that is known, so it gives no Ms.", "unit"))
@@ -210,7 +223,7 @@ def _spectrum(rows: Sequence[Row], name: str) -> SusceptibilitySpectrum | None:
         values=real - 1j * imag,
         noise=noise,
         unit=next(iter(units), ""),
-        offset_t=(rows[0].number("offset_mt") or 0) / 1e3,
+        offset_t=_offset_mt(rows[0]) / 1e3,
         warnings=tuple(notes),
         **shared,
     )

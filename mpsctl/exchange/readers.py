@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from mps_analysis.errors import DataWarning, InputError
+from mps_analysis.errors import DataWarning, InputError, Remark
 from mps_analysis.magnetometry import AnyMeasurement
 from mps_analysis.signal import Signal
 from mpsctl.exchange import mdf, mdf_file, table, trace, transfer
@@ -92,7 +92,11 @@ def files_in(folder: Path) -> list[Path]:
     """Those of its commonest kind, since a table that was made of the others may lie among them."""
     suffixes = {suffix for reader in READERS for suffix in reader.suffixes}
     paths = [path for path in sorted(folder.iterdir()) if path.is_file() and not _NO_DATA.match(path.name)]
-    readers = {path: reader_of(path).name for path in paths if path.suffix.lower() in suffixes}
+    try:
+        readers = {path: reader_of(path).name for path in paths if path.suffix.lower() in suffixes}
+    except InputError as refusal:
+        advice = f"Move it out of {folder}, or name the files to take. A fit of “each” passes over it."
+        raise InputError(Remark(f"{refusal} {advice}", "damaged in folder")) from None
     counts = Counter(name for name in readers.values() if name != FIT.name)
     if RUN.name in counts:
         raise InputError(f"{folder} is a folder of runs. Name those to take together, or fit “each” of them.")

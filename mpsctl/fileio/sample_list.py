@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from mps_analysis.errors import InputError
 from mpsctl.fileio.headings import Vocabulary
-from mpsctl.fileio.sheet import Row, find_header, parse_sheet, read_sheet
+from mpsctl.fileio.sheet import Row, find_header, parse_sheet, read_sheet, sheet_source
 from mpsctl.fileio.workbook import numbers_typed_as_text, sheet_texts
 
 # The keys of a protocol's sample, and what else a spreadsheet may call them.
@@ -74,6 +74,6 @@ def sheets_of_samples(path: Path) -> list[SheetOfSamples]:
         header = find_header(text, _FILED, in_workbook=True)
         if any(heading.name == "name" for heading in header.headings(_FILED)):
             as_text = numbers_typed_as_text(path)[title]
-            rows = parse_sheet(text, f"{path}, sheet {title!r}", _FILED, as_text=as_text)
+            rows = parse_sheet(text, sheet_source(path, title), _FILED, as_text=as_text)
             sheets.append(SheetOfSamples(title, header.line + 1 - len(header.rows), header.cells, rows))
     return sheets

@@ -26,7 +26,7 @@ from mpsctl.fileio.workbook import is_workbook, numbers_typed_as_text, sheet_tex
 LIMIT_BYTES = 50 * MEGABYTE
 LIMIT_LINES = 250_000
 HEADER_LINES = 200
-_SEPARATORS = ("\t", ";", ",", "|", None)  # None stands for runs of spaces.
+_MARKS = ("\t", ";", ",", "|")
 _NO_VALUE = {"", "-", "--", "–", "—", "n/a", "n.a.", "na", "nan", "<na>", "none", "null", "unknown"}
 _NO_TEXT = ("NA", "NaN", "<NA>", "<missing>")  # Of R, MATLAB and pandas.
 _NO_UNIT = ("", "-", "–", "1", "#")
@@ -134,9 +134,13 @@ def read_sheet(path: Path, names: Vocabulary, *, required: Sequence[str], kind: 
     for title in titles:
         as_text = numbers_typed_as_text(path)[title]
         rows += parse_sheet(
-            texts[title], f"{path}, sheet {title!r}", names, required=required, as_text=as_text
+            texts[title], sheet_source(path, title), names, required=required, as_text=as_text
         )
     return rows
+
+
+def sheet_source(path: Path, title: str) -> str:
+    return f"{path}, sheet {title!r}"
 
 
 def parse_sheet(
@@ -239,7 +243,7 @@ def _possible_headers(lines: tuple[str, ...]) -> list[HeaderLine]:
         has_numbers = len(re.findall(r"\d(?:\.\d{3}|,\d{4})", line)) > 1
         if has_numbers or not re.search(r"[^\W\d_eE]", line):
             continue
-        for separator in _SEPARATORS:
+        for separator in _separators(line, below):
             cells = split_line(re.sub(r"^[#%] *", "", line), separator)
             header = HeaderLine(number, separator, cells, [cells], line.startswith("#"))
             units = split_line(re.sub(r"^[#%] +", "", below), separator)
@@ -253,6 +257,14 @@ def _possible_headers(lines: tuple[str, ...]) -> list[HeaderLine]:
                     continue
             headers.append(header)
     return headers
+
+
+def _separators(line: str, below: str) -> Sequence[str | None]:
+    """Cut at its spaces, `Sample mass (g)` would name two columns, and win."""
+    is_marked = any(mark in line and mark in below for mark in _MARKS)
+    if is_marked and len(split_line(line.lstrip("#% "), None)) != len(split_line(below, None)):
+        return _MARKS
+    return (*_MARKS, None)  # None stands for runs of spaces.
 
 
 def _score(header: HeaderLine, names: Vocabulary) -> float:
@@ -339,7 +351,8 @@ def _doubt(cell: str, names: Vocabulary, absent: Sequence[str], missing: Sequenc
         return "", False
     if cell == UNCOMPUTED:
         return f"a heading is {cell}, {NEVER_COMPUTED}", True
-    needed = [(name, True) for name in names.meanings(cell) if name in missing]
+    wanted = " or ".join(missing).split(" or ")
+    needed = [(name, True) for name in names.meanings(cell) if name in wanted]
     if not (found := needed[0] if needed else names.resemblance(cell, absent)):
         return "", False
     name, is_likely = found

@@ -55,7 +55,8 @@ _LIST = (
     ("rad/s rads-1", Unit("rad/s"), "k"),
     ("Am2 J/T", Unit(MOMENT), "pnum"),
     ("emu", Unit(MOMENT, 1e-3), "um"),
-    ("Am2/kg Am2kg-1 emu/g", Unit(MOMENT_PER_MASS), ""),
+    ("Am2/kg Am2kg-1 mAm2/g J/T/kg emu/g emug-1", Unit(MOMENT_PER_MASS), ""),
+    ("Am2/g emu/mg", Unit(MOMENT_PER_MASS, 1e3), ""),
     ("dB", Unit("dB"), ""),
 )
 _SPELLED = {
@@ -64,7 +65,9 @@ _SPELLED = {
     for word in words.split()
     for prefix in ("", *prefixes)
 }
-_POWER_OF_TEN = re.compile(r"[x×]?(?:10\^?\(?([+-]\d\d?)\)?|1[eE]([+-]?\d\d?))(?=\D)")
+_POWER_OF_TEN = re.compile(r"[x×]?(?:10(?:\^|(?=\(?[+-]))\(?([+-]?\d\d?)\)?|1[eE]([+-]?\d\d?))(?=\D)")
+_OF_IRON = re.compile(r"(?i)(?<=[g1])[ _]*\(?(?:of *)?(?:Fe|iron)\)?(?=(?:\^?-1)?\W*$)")
+_OF_AN_OXIDE = re.compile(r"(?:(?<=/g)|(?<=/kg))\(?(?:of)?(?:Fe3O4|Fe2O3)\)?$")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]")
 # R turns a heading's spaces and brackets into dots.
 _JOINT = re.compile(r" (?:in|en) |_in_|\.{2,}|\s*[_/,]\s*|\s+")
@@ -80,7 +83,7 @@ def parse_unit(text: str, base: str = "") -> Unit | None:
     factor = 1.0
     if power := _POWER_OF_TEN.match(word):
         word, factor = word[power.end() :], 10.0 ** int(power[1] or power[2])
-    word = re.sub(r"(?<=g)\(?Fe\)?$", "", re.sub(r"[\s·⋅∙•*^._]", "", word))
+    word = _OF_AN_OXIDE.sub("", re.sub(r"[\s·⋅∙•*^._]", "", _OF_IRON.sub("", word)))
     found = [_SPELLED[word]] if word in _SPELLED else []
     # Nobody records megavolts, so MV is mV in capitals. But a lone letter may well be a name.
     if base or len(word) > 1 or word.lower() in "vats":
@@ -88,6 +91,11 @@ def parse_unit(text: str, base: str = "") -> Unit | None:
         found += [unit for spelled, unit in _SPELLED.items() if _loosely(spelled, base) == loose]
     unit = next((unit for unit in found if base in ("", unit.base)), None)
     return unit and Unit(unit.base, unit.scale * factor, unit.offset)
+
+
+def is_of_iron(unit_text: str) -> bool:
+    """As `mg Fe` and `emu/g of iron` are."""
+    return bool(_OF_IRON.search(unicodedata.normalize("NFKC", unit_text).replace("−", "-")))
 
 
 def _loosely(word: str, base: str) -> str:

@@ -176,3 +176,75 @@ def test_a_viscosity_goes_to_what_needs_one():
     assert dry.viscosity_pa_s == np.inf
     with pytest.raises(InputError, match="viscosity"):
         in_liquid([dry], 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("header", "per_si", "unit"),
+    [
+        ("Applied Magnetic Field (T),Specific magnetization (emu g⁻¹)", 1, "A m²/kg"),
+        ("H (10^4 Oe),M (emu/mg)", 1e-3, "A m²/kg"),
+        ("B (T),M (emu/g Fe3O4)", 1, "A m²/kg"),
+        ("B (T),M (emu/g of iron)", 1, "A m²/kg Fe"),
+        ("B (T),M (A m² kgFe⁻¹)", 1, "A m²/kg Fe"),
+        ("B (T),M (G)", 4e-3 * np.pi, "A/m"),
+    ],
+)
+def test_a_moment_as_papers_head_it(write, header, per_si, unit):
+    (curve,) = mpsctl.read_magnetometry(write(sheet(header, FIELDS_T, MOMENTS * per_si)))
+    np.testing.assert_allclose([curve.fields_t, curve.moments], [FIELDS_T, MOMENTS], rtol=1e-8)
+    assert curve.unit == unit
+
+
+@pytest.mark.parametrize("separator", [",", "\t"])
+@pytest.mark.parametrize(
+    ("heading", "masses_kg"),
+    [("Sample mass (mg)", (None, 2e-6)), ("m (mg)", (None, 2e-6)), ("Mass (mg Fe)", (2e-6, None))],
+)
+def test_a_mass_is_of_what_its_heading_says(write, separator, heading, masses_kg):
+    header = separator.join(["B (T)", "M (Am2)", heading])
+    (curve,) = mpsctl.import_signals(write(sheet(header, FIELDS_T, MOMENTS, 2, separator=separator)))
+    assert (curve.iron_kg, curve.mass_kg) == masses_kg
+
+
+def test_lines_above_the_columns_describe_the_sample(write):
+    above = "Sample: A\nMass: 2.345 mg\n# T = -23.15 °C\nViscosity (cP),1.5\n"
+    (curve,) = mpsctl.read_magnetometry(write(above + CURVE))
+    assert (curve.mass_kg, curve.temperature_k, curve.viscosity_pa_s) == pytest.approx(
+        (2.345e-6, 250, 1.5e-3)
+    )
+    with pytest.warns(mpsctl.DataWarning, match=naming("line 1")):
+        (curve,) = mpsctl.read_magnetometry(write("Temperature: 25\n" + CURVE, "other.csv"))
+    assert curve.temperature_k is None
+
+
+def test_a_row_without_a_reading_is_counted(write):
+    (curve,) = mpsctl.read_magnetometry(write(CURVE.replace("am2\n", "am2\n,batch 3\n") + "-1100,\n"))
+    assert (curve.points, len(told(curve.warnings, 2, kind="unused rows"))) == (11, 1)
+
+
+def test_a_spectrum_in_a_field_is_not_fitted_as_in_none(write):
+    path = write(sheet("f (Hz),χ′,χ″,Field (Oe)", HERTZ, CHI.real, -CHI.imag, 500))
+    with pytest.raises(InputError, check=of_kind("beyond the model")):
+        mpsctl.fit_tracer(path)
+
+
+def test_curves_side_by_side_are_known_as_static(write):
+    path = write(sheet("B (T),first (emu),second (emu)", FIELDS_T, MOMENTS, 2 * MOMENTS))
+    with pytest.raises(InputError, check=of_kind("no header")):
+        mpsctl.import_signals(path)
+    (curve,) = mpsctl.read_magnetometry(path, columns="B (T),-,M (emu)")
+    np.testing.assert_allclose(curve.moments, 2e-3 * MOMENTS, rtol=1e-8)
+
+
+def test_a_weak_triangle_without_times_may_be_either(write):
+    path = write(sheet("field_mt,moment_am2", TRIANGLE_MT, np.tanh(TRIANGLE_MT / 5)))
+    assert told(mpsctl.read_magnetometry(path)[0].warnings, kind="may be a loop")
+    (loop,) = mpsctl.import_signals(path, frequency_hz=1e3)
+    assert loop.drive.frequency_hz == pytest.approx(1e3)
+
+
+def test_a_damaged_file_in_a_folder_is_named(write, tmp_path):
+    write(CURVE)
+    (tmp_path / "cut.h5").write_bytes(b"\x89HDF\r\n\x1a\n" + bytes(100))
+    with pytest.raises(InputError, match=naming("cut.h5"), check=of_kind("damaged in folder")):
+        mpsctl.fit_tracer(tmp_path)
