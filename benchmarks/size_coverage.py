@@ -84,8 +84,8 @@ def solved(
     return solve_columns(tracer.particles, viscosities, *setting) @ tracer.numbers
 
 
-def measured(tracer: Truth, design: str, seed: int) -> list[Signal]:
-    random, signals, (drives, viscosities) = np.random.default_rng([2, seed]), [], DESIGNS[design]
+def measured(tracer: Truth, drives: list[Drive], viscosities: np.ndarray, seed: int) -> list[Signal]:
+    random, signals = np.random.default_rng([2, seed]), []
     gains = np.exp(random.normal(0, 0.02, len(viscosities)))
     delay_s, low_hz, high_hz = random.uniform([0, 0, 40e3], [4e-6, 100, 300e3])
     for drive in drives:
@@ -155,7 +155,7 @@ def main() -> None:
             tracer = seeded_tracer(seed, has_own_ms=options.ms != "given")
             known = Known(saturation_a_m=tracer.material.saturation_a_m if options.ms == "given" else None)
             curves = [static_curve(tracer, seed)] if options.ms == "static" else []
-            fitted = fit([*measured(tracer, design, seed), *curves], FitOptions(known=known))
+            fitted = fit([*measured(tracer, *DESIGNS[design], seed), *curves], FitOptions(known=known))
             for name, case in cases_of(fitted, tracer):
                 for group in [name, *["all medians"] * (" by " in name)]:
                     cases[group].append(case)

@@ -14,7 +14,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 
@@ -23,7 +23,9 @@ import openpyxl
 
 from benchmarks.commands import Cost, run, show
 from benchmarks.long_traces import write_trace
+from benchmarks.size_coverage import DRIVES, measured, seeded_tracer
 from benchmarks.studies import quick_rig
+from mpsctl import export
 from mpsctl.acquisition.acquire import acquire
 from mpsctl.cli.app import with_wildcards
 from mpsctl.paper.protocol import paper_protocol
@@ -222,6 +224,18 @@ def runs(against: Path | None) -> None:
             print(f"  ours: {(sides.ours / 'run.h5').stat().st_size / 1e6:.0f} MB on disk")
 
 
+def validation(against: Path | None) -> None:
+    """Simulated tables of 6 and 60 vials, at the paper's drives."""
+    tracer, costs = seeded_tracer(9), []
+    for count in (6, 60):
+        viscosities_pa_s = np.geomspace(0.89e-3, 15e-3, count)
+        with cold_start(against) as sides:
+            signals = measured(tracer, DRIVES, viscosities_pa_s, seed=9)
+            export([replace(each, simulated=True) for each in signals], table := sides.ours / "vials.csv")
+            costs.append(sides.time(f"validate {count} vials", "validate", table))
+    print("  ours: {:.1f} × time, {:.1f} × core time, {:.1f} × memory".format(*np.divide(costs[1], costs[0])))
+
+
 def folder(_: Path | None) -> None:
     """Links to a run of the paper's six samples, with short bursts, since a list reads none. Ours only."""
     small = paper_protocol().model_copy(update={"repeats": 1, "pulses": 2, "periods": 2})
@@ -315,6 +329,7 @@ PARTS = {
     "dictionary": dictionary,
     "scaling": scaling,
     "runs": runs,
+    "validation": validation,
     "folder": folder,
     "assay": assay,
     "checksums": checksums,
