@@ -21,6 +21,7 @@ from PySide6.QtCore import QEvent, QObject
 from PySide6.QtWidgets import QGraphicsView
 
 from benchmarks.window_driver import Driver
+from mps_analysis.threads import one_blas_thread
 from mps_hardware.simulated.daq import SimulatedDaq
 
 STOP_TRIALS = 12
@@ -194,7 +195,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--memory", type=float, nargs="?", const=10.0, metavar="MINUTES")
     minutes = parser.parse_args().memory
-    with tempfile.TemporaryDirectory() as name:
+    # As `mpsctl gui` has it.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    with one_blas_thread(), tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         os.environ["MPSCTL_CACHE_DIR"] = str(folder / "cache")
         probe = Probe(folder)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 GLOSSARY = {
     "A3": "The peak amplitude of the third harmonic. It grows in proportion to the iron.",
@@ -53,6 +54,7 @@ def terms_in(text: str) -> list[str]:
     return sorted(places, key=places.__getitem__)
 
 
+@lru_cache(256)
 def meaning_of(name: str) -> str:
     """Of the first term in a heading, as for its tooltip. Empty if it has none."""
     return next((GLOSSARY[term] for term in terms_in(name)), "")

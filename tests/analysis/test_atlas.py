@@ -42,6 +42,14 @@ def test_one_mixture_is_spanned_as_by_its_table():
     np.testing.assert_allclose(spanned, table.span(weights[None], viscosities_pa_s, harmonics)[0], rtol=1e-4)
 
 
+@pytest.mark.parametrize("drive", [Drive(250, 0.003), Drive(2000, 0.015), Drive(25e3, 0.03)])
+def test_a_rough_span_is_within_two_percent(drive):
+    grid = Grid((14e-9, 18e-9, 22e-9, 26e-9), (10e-9, 40e-9, np.inf), (3e3, 6e3, 12e3), automatic=True)
+    given = grid, Condition(drive, STEADY, 310, 49), PAPER_MATERIAL, np.full(36, 1e-40)
+    (exact,) = atlas.span(*given, np.array([2e-3]), np.arange(1, 50, 2))
+    assert np.linalg.norm(atlas.rough_span(*given, 2e-3) - exact) < 0.02 * np.linalg.norm(exact[1:])
+
+
 @pytest.mark.parametrize(
     ("drive", "window", "highest", "material"),
     [

@@ -5,9 +5,11 @@ Each harmonic of each window is kept as a basis for each axis and the coefficien
 form). `analysis/make_atlas.py` makes the files.
 """
 
+import math
 import threading
 import zipfile
 import zlib
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, lru_cache
 from pathlib import Path
@@ -37,6 +39,8 @@ from mps_analysis.particles import Material, Particles
 FOLDER = Path(__file__).with_name("atlas_files")
 PARTS = ("coefficients", "lag", "field", "barrier", "brown")
 _KEPT_BYTES, _THREADS = 150_000_000, 2
+_HIGHEST_WHOLE = 5
+_Arrays = list[NDArray[np.float32]]
 
 
 def path_of(window: Window) -> Path:
@@ -86,6 +90,23 @@ def span(
     return np.where(harmonics % 2, (real + 1j * imaginary).T[:, (harmonics - 1) // 2], 0)
 
 
+def rough_span(
+    grid: Grid, condition: Condition, material: Material, weights: FloatArray, viscosity_pa_s: float
+) -> ComplexArray:
+    """The odd harmonics of `span` in one liquid, to about 2%, and quickly enough for a slider."""
+    times_s = grid.particles.brown_time_s(viscosity_pa_s, condition.temperature_k).reshape(grid.shape)
+    by_node = node_weights(2 * np.pi * condition.drive.frequency_hz * times_s[:, :, 0])
+    volumes = weights.reshape(grid.shape) * _scale(grid, condition, material)[:, None, None]
+    total = volumes.sum()
+    shares = ((volumes / total).swapaxes(1, 2) @ by_node).astype(np.float32)
+    factors_of, parts = _factoring(grid, condition, material, _rough_harmonic), []
+    for harmonic in condition.drive.harmonics_up_to(condition.highest_harmonic).tolist():
+        by_kind, of_cores, browns = factors_of(harmonic)
+        mixture = by_kind.swapaxes(1, 2) @ shares @ browns
+        parts.append(np.einsum("cbn,cbpn->p", mixture, of_cores.reshape(*mixture.shape[:2], 2, -1)))
+    return np.asarray(np.array(parts) @ [total, 1j * total])
+
+
 @cached(LRUCache(_KEPT_BYTES, getsizeof=lambda table: table.nbytes), lock=threading.Lock())
 def _by_core(grid: Grid, condition: Condition, material: Material) -> NDArray[np.float32]:
     """(cores, real and imaginary × harmonics, kinds × nodes), without its `_scale`."""
@@ -98,6 +119,24 @@ def _by_core(grid: Grid, condition: Condition, material: Material) -> NDArray[np
 
 def _fill(table: NDArray[np.float32], grid: Grid, condition: Condition, material: Material) -> None:
     """`table` is (harmonics, cores, kinds, real and imaginary, nodes)."""
+    factors_of = _factoring(grid, condition, material, _harmonic)
+
+    def fill_row(row: NDArray[np.float32], harmonic: int) -> None:
+        by_kind, of_cores, browns = factors_of(harmonic)
+        row[:] = ((by_kind @ of_cores).reshape(-1, browns.shape[1]) @ browns.T).reshape(row.shape)
+
+    # Unpacking and multiplying both let go of the interpreter's lock.
+    with ThreadPoolExecutor(_THREADS, "atlas") as threads:
+        list(
+            threads.map(fill_row, table, condition.drive.harmonics_up_to(condition.highest_harmonic).tolist())
+        )
+
+
+def _factoring(
+    grid: Grid, condition: Condition, material: Material, read: Callable[[Path, int], _Arrays]
+) -> Callable[[int], _Arrays]:
+    """Gives of a harmonic: (cores, kinds, barrier), (cores, barrier, 2 × Brownian time) and (nodes, that)."""
+    path = path_of(condition.window)
     cores = _bare_cores(grid)
     xi, lag = _field_and_lag(cores, condition, material)
     sigma = np.outer(cores.sigma(condition.temperature_k, material), grid.anisotropies_j_m3)
@@ -108,19 +147,14 @@ def _fill(table: NDArray[np.float32], grid: Grid, condition: Condition, material
     both_signs = lagrange_matrix(FIELD.place(xi) + FIELD.count, 2 * FIELD.count).astype(np.float32)
     by_field = both_signs[:, FIELD.count :] + both_signs[:, FIELD.count - 1 :: -1]
 
-    def fill_row(row: NDArray[np.float32], harmonic: int) -> None:
-        coefficients, lags, fields, barriers, browns = _harmonic(path_of(condition.window), harmonic)
+    def of_harmonic(harmonic: int) -> _Arrays:
+        coefficients, lags, fields, barriers, browns = read(path, harmonic)
         shares = (by_lag @ lags)[:, :, None] * (by_field @ fields)[:, None, :]
         shares *= envelope(xi, harmonic)[:, None, None]
         of_cores = shares.reshape(len(xi), -1) @ coefficients
-        of_kinds = by_barrier @ barriers @ of_cores.reshape(len(xi), barriers.shape[1], -1)
-        row[:] = (of_kinds.reshape(-1, browns.shape[1]) @ browns.T).reshape(row.shape)
+        return [by_barrier @ barriers, of_cores.reshape(len(xi), barriers.shape[1], -1), browns]
 
-    # Unpacking and multiplying both let go of the interpreter's lock.
-    with ThreadPoolExecutor(_THREADS, "atlas") as threads:
-        list(
-            threads.map(fill_row, table, condition.drive.harmonics_up_to(condition.highest_harmonic).tolist())
-        )
+    return of_harmonic
 
 
 def _scale(grid: Grid, condition: Condition, material: Material) -> FloatArray:
@@ -128,6 +162,7 @@ def _scale(grid: Grid, condition: Condition, material: Material) -> FloatArray:
     return np.asarray(scale * material.saturation_share(condition.temperature_k))
 
 
+@lru_cache(8)
 def _bare_cores(grid: Grid) -> Particles:
     """With an anisotropy of 1 J/m³."""
     return Particles(np.array(grid.cores_m), np.array(grid.cores_m), np.ones(1))
@@ -142,7 +177,7 @@ def _field_and_lag(
 
 
 @cache
-def _harmonic(path: Path, harmonic: int) -> list[NDArray[np.float32]]:
+def _harmonic(path: Path, harmonic: int) -> _Arrays:
     """The `PARTS`. The coefficients are (lag × field, barrier × real and imaginary × Brownian time)."""
     try:
         with np.load(path) as file:
@@ -150,3 +185,16 @@ def _harmonic(path: Path, harmonic: int) -> list[NDArray[np.float32]]:
     except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         text = f"The atlas {path} is damaged ({error}). Install mpsctl again."
         raise InputError(Remark(text, "damaged")) from error
+
+
+@cache
+def _rough_harmonic(path: Path, harmonic: int) -> _Arrays:
+    """A weak harmonic keeps the leading half of each basis, and so a sixteenth of its coefficients."""
+    coefficients, *bases = whole = _harmonic(path, harmonic)
+    if harmonic <= _HIGHEST_WHOLE:
+        return whole
+    ranks = [basis.shape[1] for basis in bases]
+    lag, field, barrier, brown = kept = [math.ceil(rank / 2) for rank in ranks]
+    leading = coefficients.reshape(*ranks[:3], 2, -1)[:lag, :field, :barrier, :, :brown]
+    halves = [basis[:, :count].copy() for basis, count in zip(bases, kept, strict=True)]
+    return [leading.reshape(lag * field, -1), *halves]

@@ -13,12 +13,19 @@ from mps_analysis.dictionary.atlas_axes import HARMONICS
 from mps_analysis.dictionary.marginals import QUANTITIES
 from mps_analysis.drive import STEADY, Drive
 from mps_analysis.errors import InputError
-from mps_analysis.figures.signals import Trace, loop_series, period_band, period_chart, signal_scale
+from mps_analysis.figures.signals import (
+    Trace,
+    are_loops,
+    loop_series,
+    period_band,
+    period_chart,
+    signal_scale,
+)
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.observations import viscosity_of
 from mps_analysis.glycerol import mixture_vol_percent
 from mps_analysis.measurements.signal_sets import sample_label
-from mps_analysis.metrics import signal_metrics
+from mps_analysis.metrics import metric_of
 from mps_analysis.properties import kinds
 from mps_analysis.properties.kinds import Property, PropertyCurve
 from mps_analysis.properties.predicted_metrics import predicted_metrics
@@ -79,8 +86,7 @@ def _from_the_atlas(fit: Fit, particles: Tracer | str, setting: Setting) -> Shee
         if (drive, kelvin) not in ((part.drive, part.temperature_k) for part in fit.drive_fits):
             return Sheet(notice="The particles are solved once the slider rests.")
         return _sheet(fit, setting, lambda: fit.predict(viscosity_pa_s, drive, kelvin), "", is_exact=False)
-    liquid = np.array([viscosity_pa_s])
-    (spanned,) = atlas.span(options.grid, condition, options.material, fit.weights, liquid, HARMONICS)
+    spanned = atlas.rough_span(options.grid, condition, options.material, fit.weights, viscosity_pa_s)
 
     def signal() -> Signal:
         chosen = fit.harmonics(drive)
@@ -125,7 +131,10 @@ def _sheet(
     try:
         fit.require_seen(*QUANTITIES)
         signal = predict()
-        metrics = predicted_metrics(fit, signal) if is_exact else signal_metrics(signal)
+        if is_exact:
+            metrics = predicted_metrics(fit, signal)
+        else:
+            metrics = {name: metric_of(signal, name) for name in ("a3", "a5_a3_voltage")}
         factor, unit = readable_unit(metrics["a3"].value or 0, signal.unit)
         tiles += [Tile.of(Column("a3", "A3", Unit(unit, factor)), metrics)]
         tiles += [Tile.of(Column("a5_a3_voltage", "A5/A3"), metrics)]
@@ -205,7 +214,7 @@ def _signal_chart(fit: Fit, predicted: Signal, nearest: Signal | None, exact: Se
 
 def _measured_loop(nearest: Signal | None, particles: Tracer) -> list[Series]:
     """Where it is in the unit of the predicted one."""
-    if not (nearest and nearest.calibrated and particles.unit and 1 in nearest.harmonics):
+    if not (nearest and particles.unit and are_loops([nearest])):
         return []
     is_per_mass = particles.unit == "A m²/kg" and nearest.unit == "A m²/s"
     return [loop_series(nearest, 1 / (nearest.iron_kg or math.nan) if is_per_mass else 1, _MEASURED)]
