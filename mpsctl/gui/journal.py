@@ -21,7 +21,7 @@ class Journal(QTextEdit):
         self.document().setMaximumBlockCount(_MOST_SHOWN)
 
     def show_only(self, entries: Iterable[tuple[str, str]]) -> None:
-        """Each is a level, or "heading", and a text."""
+        """Each is a level, "heading" or blank, and a text."""
         self.entries = []
         self.clear()
         for entry in entries:
@@ -39,7 +39,7 @@ class Journal(QTextEdit):
         cursor.setBlockFormat(spacing)
         if level == "heading":
             look.setFontWeight(QFont.Weight.Bold)
-        else:
+        elif level:
             look.setForeground(QColor(getattr(now, "fault" if level == "alarm" else level, now.muted)))
             cursor.insertText(f"{_SIGNS[level]} ", look)
         look.setForeground(QColor(now.ink))

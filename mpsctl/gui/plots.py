@@ -7,21 +7,18 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPointF, Qt, QTimer
-from PySide6.QtGui import QColor, QCursor, QFont
+from PySide6.QtGui import QCursor, QFont
 from PySide6.QtWidgets import QFrame, QGridLayout, QLabel, QSizePolicy, QToolTip
 
 from mps_analysis.showing.chart import (
     Chart,
-    Colour,
     Look,
-    Mark,
     Panels,
-    Rank,
     Series,
     Stroke,
     legend_of,
@@ -29,35 +26,16 @@ from mps_analysis.showing.chart import (
 )
 from mps_analysis.showing.labels import printable
 from mpsctl.gui import theme
+from mpsctl.gui.plot_items import Axis, Piece, colour_of, fill_item, item_of, mark_item, pieces_of, placed
 from mpsctl.gui.widgets import Line, column, having, holder, label, plain_tip
 
 _log = logging.getLogger(__name__)
-_WIDTHS_PX: dict[Stroke, float] = {"solid": 2, "pale": 4}
-_THIN_PX = 1.6
-_DASHES: dict[Stroke, list[float]] = {"dashed": [5, 4], "dotted": [1.5, 3], "dash-dot": [6, 3, 1.5, 3]}
 _KEYS: dict[Stroke, str] = {"dashed": "╍╍", "dotted": "···", "dash-dot": "╍·", "none": "●", "band": "■"}
-_SYMBOLS = {"s": "s", "^": "t1", "v": "t", "D": "d", "P": "+", "|": "|", "x": "x"}
 _TURN_MS = 4
-_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_TICK_ROOM_PX, _HOVER_PX, _LABEL_GAP_PX = 42, 25, 8
+_HOVER_PX = 25
 _PADDING = 0.06
 # A live plot keeps its scale until the data outgrow it or fill less than this, so that the axes hold still.
 _LEAST_FILL = 0.55
-
-
-def _colour(colour: Colour) -> str:
-    """A scale from dark to light would fade into one theme or the other, so ranks get the palette too."""
-    now = theme.current()
-    if isinstance(colour, str):
-        return str(getattr(now, colour))
-    place = colour.place if isinstance(colour, Rank) else colour or 0
-    return now.series[place % len(now.series)]
-
-
-def _placed(chart: Chart, axis: str, values: Any) -> Any:
-    """Where values lie in the view, which takes logarithms for a logarithmic axis."""
-    values = np.asarray(values, float)
-    return np.log10(values) if axis in chart.logarithmic else values
 
 
 def _numbered(chart: Chart) -> tuple[Chart, dict[str, list[tuple[float, str]]]]:
@@ -82,84 +60,6 @@ def _numbered(chart: Chart) -> tuple[Chart, dict[str, list[tuple[float, str]]]]:
     return chart, ticks
 
 
-class _Axis(pg.AxisItem):
-    def generateDrawSpecs(self, painter: Any) -> Any:
-        """Without the labels that would run into the one before."""
-        if not (specs := super().generateDrawSpecs(painter)) or self.orientation != "bottom":
-            return specs
-        kept: list[Any] = []
-        for text in sorted(specs[2], key=lambda text: text[0].left()):
-            if not kept or text[0].left() > kept[-1][0].right() + _LABEL_GAP_PX:
-                kept.append(text)
-        return specs[0], specs[1], kept
-
-    def logTickValues(self, low: float, high: float, size: float, usual: Any) -> list[Any]:
-        """The finest round steps whose labels keep clear of each other."""
-        decades, ticks = range(max(math.floor(low), -30), min(math.ceil(high), 30) + 1), []
-        for steps in (
-            np.arange(1, 10, 0.1),
-            np.arange(1, 10, 0.5),
-            range(1, 10),
-            (1, 1.5, 2, 3, 5, 7),
-            (1, 2, 5),
-            (1, 3),
-            (1,),
-        ):
-            ticks = [at for d in decades for step in steps if low <= (at := d + math.log10(step)) <= high]
-            if high - low > 2.5 and len(steps) > 1:
-                continue
-            if len(ticks) < 2 or np.diff(ticks).min() * size > _TICK_ROOM_PX * (high - low):
-                return [(None, ticks)]
-        return [(None, ticks[:: math.ceil(_TICK_ROOM_PX * (high - low) / max(size, 1))])]
-
-    def logTickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:
-        if all(-2.5 < value < 3.9 for value in values):
-            return [f"{10**value:.4g}" for value in values]
-        parts = (f"{10**value:.1e}".split("e") for value in values)
-        return [
-            f"{float(lead):g}×10{str(int(power)).translate(_RAISED)}".removeprefix("1×")
-            for lead, power in parts
-        ]
-
-
-class _Band(pg.FillBetweenItem):
-    def __init__(self, brush: QColor) -> None:
-        self.edges = pg.PlotCurveItem(), pg.PlotCurveItem()
-        super().__init__(*self.edges, brush=brush)
-
-
-class _Part(NamedTuple):
-    """What one item of pyqtgraph draws of a series. All but lines and points reach from `low` to `y`."""
-
-    kind: Literal["line", "points", "bars", "errors", "errors across", "band"]
-    look: Look
-    x: Any
-    y: Any
-    low: Any = ()
-
-
-def _parts(chart: Chart, series: Series, is_across: bool) -> Iterator[_Part]:
-    x, y, look = _placed(chart, "x", series.x), _placed(chart, "y", series.y), series.look
-    for along, *ends in series.bands:
-        low, high = _placed(chart, "y", ends)
-        yield _Part("band", look, _placed(chart, "x", along), high, low)
-    if series.errors and is_across:
-        low, high = _placed(chart, "x", series.errors)
-        yield _Part(
-            "errors across", Look(look.colour, "thin"), np.column_stack([low, high]).ravel(), y.repeat(2)
-        )
-    elif series.errors:
-        low, high = _placed(chart, "y", series.errors)
-        yield _Part("errors", Look(look.colour, "thin"), x, high, low)
-    if look.stroke == "bars":
-        yield _Part("bars", look, x, y, chart.y_limits[0] or 0)
-    elif look.stroke not in ("none", "band", "rug"):
-        yield _Part("line", look, x, y)
-    if look.marker:
-        is_known = np.isfinite(x + y)
-        yield _Part("points", look, x[is_known], y[is_known])
-
-
 class ChartView(QFrame):
     """The wheel zooms and dragging pans. A double click shows everything again."""
 
@@ -171,7 +71,7 @@ class ChartView(QFrame):
         self._title = Line()
         self._title.setStyleSheet("font-weight: bold")
         self._title.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self._axes = {side: _Axis(side, maxTickLength=0) for side in ("left", "bottom")}
+        self._axes = {side: Axis(side, maxTickLength=0) for side in ("left", "bottom")}
         self._plot = pg.PlotWidget(axisItems=self._axes, enableMenu=False, background=None)
         self._plot.setMinimumSize(120, 70)
         self._plot.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
@@ -191,7 +91,7 @@ class ChartView(QFrame):
             axis.setTickDensity(1.6)
             axis.setTickFont(small)
         self._items: list[Any] = []
-        self._shown: Sequence[_Part] = ()
+        self._shown: Sequence[Piece] = ()
         self._shape: object = None
         self._ranges: dict[str, tuple[float, float]] = {}
         self.setLayout(column(self._title, (self._plot, 1), gap=2))
@@ -216,14 +116,14 @@ class ChartView(QFrame):
         self.chart, self._is_live = chart, is_live
         self._title.setText(" · ".join(filter(None, [name, chart.title])).replace("\n", " "))
         self._title.setVisible(bool(self._title.text()))
-        parts = [part for s in chart.series if len(s.x) for part in _parts(chart, s, "y" in ticks)]
+        parts = [part for s in chart.series if len(s.x) for part in pieces_of(chart, s, "y" in ticks)]
         looks = [(part.kind, part.look) for part in parts]
         shape = (theme.current().name, chart.x_label, chart.y_label, chart.marks, ticks, looks)
         if shape != self._shape:
             self._rebuild(replace(chart, y_label=unit), parts, ticks)
             self._shape = shape
         for item, part in zip(self._items, parts, strict=True):
-            _fill(item, part)
+            fill_item(item, part)
         self._shown = parts
         self._plot.show()
         if not self._is_zoomed:
@@ -233,7 +133,7 @@ class ChartView(QFrame):
         assert self.chart
         chart, parts = self.chart, self._shown
         spans = {
-            axis: [_placed(chart, axis, [m.at, m.up_to]) for m in chart.marks if m.axis == axis and m.up_to]
+            axis: [placed(chart, axis, [m.at, m.up_to]) for m in chart.marks if m.axis == axis and m.up_to]
             for axis in "xy"
         }
         self._fit("xRange", [*(part.x for part in parts), *spans["x"]], 0)
@@ -241,7 +141,7 @@ class ChartView(QFrame):
         self._fit("yRange", [*heights, *spans["y"]], chart.least_y_span)
 
     def _rebuild(
-        self, chart: Chart, parts: Sequence[_Part], ticks: dict[str, list[tuple[float, str]]]
+        self, chart: Chart, parts: Sequence[Piece], ticks: dict[str, list[tuple[float, str]]]
     ) -> None:
         muted = theme.current().muted
         self._plot.setBackground(theme.current().card)
@@ -258,8 +158,8 @@ class ChartView(QFrame):
         )
         self._axes["left"].setWidth(26 if chart.y_ticks == () else longest_px + 8 if "y" in ticks else 64)
         self._box.clear()
-        self._items = [_item(part, self.devicePixelRatioF()) for part in parts]
-        marks = [_mark_item(chart, mark, self.devicePixelRatioF()) for mark in chart.marks]
+        self._items = [item_of(part, self.devicePixelRatioF()) for part in parts]
+        marks = [mark_item(chart, mark, self.devicePixelRatioF()) for mark in chart.marks]
         for item in [*marks, *self._items]:
             self._box.addItem(item, ignoreBounds=True)
 
@@ -285,8 +185,8 @@ class ChartView(QFrame):
         for series in chart.series:
             if not len(series.x) or series.look.stroke == "band":
                 continue
-            across_px = (_placed(chart, "x", series.x) - at.x()) / pixel[0]
-            up_px = (_placed(chart, "y", series.y) - at.y()) / pixel[1]
+            across_px = (placed(chart, "x", series.x) - at.x()) / pixel[0]
+            up_px = (placed(chart, "y", series.y) - at.y()) / pixel[1]
             away_px = np.nan_to_num(np.hypot(across_px, up_px), nan=np.inf)
             name, i = series.label or ("Model" if series.look.stroke == "dashed" else ""), away_px.argmin()
             text = f"{name}\n{chart.x_label}: {series.x[i]:.4g}\n{chart.y_label}: {series.y[i]:.4g}"
@@ -301,59 +201,6 @@ class ChartView(QFrame):
         if click.double() and self.chart:
             self._ranges, self._is_zoomed = {}, False
             self._show_all()
-
-
-def _blended(one: QColor, other: QColor) -> QColor:
-    """Halfway. A translucent line would show the joints of its pieces."""
-    return QColor(*((np.array(one.getRgb()) + np.array(other.getRgb())) // 2).tolist())
-
-
-def _pen(look: Look, pixel_ratio: float) -> Any:
-    colour = QColor(_colour(look.colour))
-    if look.stroke == "pale":
-        colour = _blended(colour, QColor(theme.current().card))
-    width = pixel_ratio * _WIDTHS_PX.get(look.stroke, _THIN_PX)
-    return pg.mkPen(colour, width=width, dash=_DASHES.get(look.stroke))
-
-
-def _item(part: _Part, pixel_ratio: float) -> Any:
-    colour = QColor(_colour(part.look.colour))
-    match part.kind:
-        case "bars":
-            return pg.BarGraphItem(x=[0], height=[0], width=1, brush=colour, pen=pg.mkPen(None))
-        case "points":
-            marker, fill = part.look.marker, None if part.look.is_hollow else colour
-            size, symbol = 4 if marker == "." else 7, _SYMBOLS.get(marker, "o")
-            return pg.ScatterPlotItem(size=size, symbol=symbol, brush=fill, pen=colour, antialias=True)
-        case "band":
-            colour.setAlpha(70)
-            return _Band(colour)
-    connect = "pairs" if part.kind.startswith("errors") else "finite"
-    item = pg.PlotCurveItem(pen=_pen(part.look, pixel_ratio), antialias=True, connect=connect)
-    # Qt strokes one long thick path ten times more slowly than its pieces, but pieces would lose dashes.
-    item.setSegmentedLineMode("off" if part.look.stroke in _DASHES else "on")
-    return item
-
-
-def _mark_item(chart: Chart, mark: Mark, pixel_ratio: float) -> Any:
-    ends = _placed(chart, mark.axis, [mark.at, mark.at if mark.up_to is None else mark.up_to])
-    orientation, shade = "vertical" if mark.axis == "x" else "horizontal", QColor(_colour(mark.look.colour))
-    shade.setAlpha(36)
-    pen = pg.mkPen(None) if mark.look.stroke == "band" else _pen(mark.look, pixel_ratio)
-    return pg.LinearRegionItem(ends, orientation, shade, pen, movable=False)
-
-
-def _fill(item: Any, part: _Part) -> None:
-    match part.kind:
-        case "bars":
-            item.setOpts(x=part.x, y0=part.low, height=part.y - part.low, width=0.8)
-        case "band":
-            for edge, values in zip(item.edges, (part.low, part.y), strict=True):
-                edge.setData(part.x, values)
-        case "errors":
-            item.setData(np.repeat(part.x, 2), np.column_stack([part.low, part.y]).ravel())
-        case _:
-            item.setData(x=part.x, y=part.y)
 
 
 class ChartGrid(QFrame):
@@ -461,5 +308,8 @@ class ChartGrid(QFrame):
 
 def _key(name: str, look: Look) -> str:
     text = html.escape(printable(name)).replace(" ", "&nbsp;").replace("-", "&#8209;")
-    mark = f"<b style='color: {_colour(look.colour)}'>{_KEYS.get(look.stroke, '━')}</b>"
+    sign = _KEYS.get(look.stroke, "━")
+    if look.stroke == "none" and look.is_hollow:
+        sign = "▽" if look.marker == "v" else "○"
+    mark = f"<b style='color: {colour_of(look.colour)}'>{sign}</b>"
     return f"<nobr>{mark}&nbsp;{text}</nobr>"

@@ -24,6 +24,7 @@ from mpsctl.gui.tiles import Fold
 from mpsctl.gui.widgets import Chooser, Part, button, card, column, having, label, row, scrolling
 from mpsctl.protocol import Analysis
 
+TABLE_FILES = "Workbooks (*.xlsx);;Tables (*.csv)"
 _OWN, _FILES = "this result", "other files…"
 _MOST_REFERENCES, _MOST_TICKS = 4, 8
 

@@ -22,7 +22,7 @@ from mpsctl.gui.logic.analysis import Analysed, ShownTracer, sample_key
 from mpsctl.gui.logic.overview import overview, signals_sheet
 from mpsctl.gui.logic.sheets import Sheet
 from mpsctl.gui.logic.sources import Entry, Preview, Source, paths_of, preview, source_of
-from mpsctl.gui.result_tools import Estimator, FitPanel, Saving, ask_to_save, side_panel
+from mpsctl.gui.result_tools import TABLE_FILES, Estimator, FitPanel, Saving, ask_to_save, side_panel
 from mpsctl.gui.run_list import RunList
 from mpsctl.gui.sample_dialogs import ask_to_amend
 from mpsctl.gui.session import Session
@@ -33,6 +33,7 @@ from mpsctl.protocol import Protocol
 from mpsctl.storage.fit_file import save_fits
 from mpsctl.views.export import export
 from mpsctl.views.html import write_page
+from mpsctl.views.methods import has_methods
 from mpsctl.workflows.sensing import Advice
 
 _TABS = OVERVIEW, SIGNALS, PARTICLES, PREDICT, DETAILS, COMPARE = (
@@ -44,7 +45,6 @@ _TABS = OVERVIEW, SIGNALS, PARTICLES, PREDICT, DETAILS, COMPARE = (
     "Compare",
 )
 _PREDICTIONS = _, STATIC, BEST_DRIVE = "Signal, loop and PSF", "χ and M(B)", "Best drive"
-_TABLES = "Workbooks (*.xlsx);;Tables (*.csv)"
 
 
 class ResultsPage(QWidget):
@@ -167,6 +167,7 @@ class ResultsPage(QWidget):
         else:
             self._session.read("open", "Reading", partial(analysis.open_data, self._entry), self._opened)
         self._show(None)
+        self.prediction.setCurrentIndex(0)
 
     def _switch_comparing(self) -> None:
         self._follow_choice(not self._is_comparing)
@@ -257,7 +258,7 @@ class ResultsPage(QWidget):
 
     def _show_header(self) -> None:
         analysed, rows = self.analysed, self.runs.selected
-        self.title.setText(", ".join(each.name for each in rows) or "Results")
+        self.title.setText(", ".join(dict.fromkeys(each.name for each in rows)) or "Results")
         notes = analysed.notes if analysed else ()
         having(self.warnings_button, text=f"⚠ {counted(len(notes), 'warning')}", visible=bool(notes))
         going_on = rows[0].going_on if len(rows) == 1 else ""
@@ -390,15 +391,16 @@ class ResultsPage(QWidget):
         sheet, figure, analysed, shown = self.view.sheet, self.view.figure, self.analysed, self.shown
         name, paths = sheet.name.lower().replace(" ", "-"), self._paths
         savings = []
+        write: Callable[[Path], object]
         if sheet.tables or sheet.tiles:
             savings.append(
-                Saving("tables", f"{name}.xlsx", _TABLES, partial(sheets.save_tables, sheet, paths))
+                Saving("tables", f"{name}.xlsx", TABLE_FILES, partial(sheets.save_tables, sheet, paths))
             )
         if figure:
             write = partial(sheets.save_figure, figure.panels)
             savings.append(Saving("figure", f"{name}.svg", "Figures (*.svg *.pdf *.png)", write))
             write = partial(sheets.save_curves, sheet, figure, paths)
-            savings.append(Saving("figure's curves", f"{name}-curves.xlsx", _TABLES, write))
+            savings.append(Saving("figure's curves", f"{name}-curves.xlsx", TABLE_FILES, write))
         if analysed and analysed.signals:
             savings.append(
                 Saving(
@@ -407,6 +409,9 @@ class ResultsPage(QWidget):
             )
         if analysed and analysed.fits:
             savings.append(Saving("fit", "fit.h5", "Fits (*.h5)", partial(save_fits, analysed.fits)))
+        if shown and shown.fit and has_methods(shown.fit):
+            write = partial(export, shown.fit, what="methods")
+            savings.append(Saving("methods paragraph", "methods.txt", "Text (*.txt)", write))
         if shown and isinstance(shown.particles, Tracer):
             write = partial(analysis.save_tracer, shown.particles)
             savings.append(Saving("tracer file", "tracer.toml", "Tracer files (*.toml)", write))

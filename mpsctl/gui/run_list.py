@@ -187,16 +187,12 @@ class RunList(QWidget):
             for place, each in enumerate(self.rows):
                 self.list.item(place).setSelected(each.entry in self._chosen)
         self.list.viewport().update()
-        hint = (
-            "Ctrl-click another to compare."
-            if len(every) > 1
-            else ""
-            if every
-            else "There are no runs here yet."
-        )
-        self.hint.setText(
-            hint if len(self.rows) == len(every) else f"{len(self.rows)} of {len(every)} are listed."
-        )
+        if len(self.rows) < len(every):
+            self.hint.setText(f"{len(self.rows)} of {len(every)} are listed.")
+        elif not every:
+            self.hint.setText("There are no runs here yet.")
+        else:
+            self.hint.setText("Ctrl-click another to compare." if len(every) > 1 else "")
 
     def _follow_selection(self) -> None:
         if chosen := [self.rows[index.row()].entry for index in self.list.selectedIndexes()]:

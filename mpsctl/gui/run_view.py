@@ -83,7 +83,8 @@ class RunView(QWidget):
 
     def begin(self, begun: BegunRun) -> None:
         self.states = {sample.name: begun.states.get(sample.name, "") for sample in begun.samples}
-        self._like, self._warnings = begun.samples[-1], list(begun.warnings)
+        not_blank = [sample for sample in begun.samples if sample.iron_mg != 0]
+        self._like, self._warnings = (not_blank or begun.samples)[-1], list(begun.warnings)
         self._results, self.series, self._fit_before = {}, LiveSeries(), None
         self.fit = FitSoFar("The fit follows each vial") if wants_fit(begun.protocol) else None
         if begun.protocol.time_series:

@@ -14,9 +14,9 @@ from mpsctl.gui.tiles import Caveat, Tiles
 from mpsctl.gui.widgets import Chooser, Line, Listing, card, column, having, label, plain_tip, row
 
 _MOST_ROWS, _MOST_TILES, _LONGEST_UNIT = 100, 6, 7
-_ROW_PX, _HEAD_PX, _TALLEST_PX = 24, 90, 10_000
+_ROW_PX, _HEAD_PX, _TALLEST_PX = 24, 78, 10_000
 _NOTES = "Notes"
-_NUMBER = re.compile(r"[-+−]?\d|< |under |immobilised")
+_NUMBER = re.compile(r"[-+−]?\d|< |under |immobilised|may clip")
 
 
 def _narrow(tile: Tile) -> Tile:
@@ -99,10 +99,12 @@ class SheetView(QWidget):
 
     def _show_table(self) -> None:
         table = self.sheet.tables.get(self.tables.currentText())
-        having(self._title, text=self.tables.currentText(), visible=self.tables.count() == 1)
+        title = self.tables.currentText() if table else self.sheet.name
+        having(self._title, text=title, visible=self.tables.count() == 1)
         self.table.setVisible(table is not None)
         self.notes.setVisible(bool(self.sheet.notes) and not (table and self.sheet.figures))
-        self.notes.show_only(("note", text) for text in self.sheet.notes)
+        level = "note" if len(self.sheet.notes) > 1 else ""
+        self.notes.show_only((level, text) for text in self.sheet.notes)
         self.notes.verticalScrollBar().setValue(0)
         self._about.setText("")
         if table:
@@ -110,7 +112,8 @@ class SheetView(QWidget):
         hugs = table and self.sheet.notes and not self.sheet.figures
         self.table.setMaximumHeight(_ROW_PX * (self.table.rowCount() + 2) if hugs else _TALLEST_PX)
         height_px = self._parts.height()
-        wanted_px = min(_HEAD_PX + _ROW_PX * len(table.rows) if table else height_px, height_px * 2 // 5)
+        most_rows = max(round((0.4 * height_px - _HEAD_PX) / _ROW_PX), 1)
+        wanted_px = _HEAD_PX + _ROW_PX * min(len(table.rows) if table else most_rows, most_rows)
         self._parts.setSizes([height_px - wanted_px, wanted_px])
 
     def _fill(self, table: Table) -> None:

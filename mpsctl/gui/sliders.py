@@ -6,7 +6,8 @@ from dataclasses import replace
 from functools import partial
 
 from PySide6.QtCore import QSignalBlocker, Qt, QTimer, Signal
-from PySide6.QtWidgets import QFrame, QGridLayout, QLineEdit, QSlider
+from PySide6.QtGui import QMouseEvent
+from PySide6.QtWidgets import QFrame, QGridLayout, QLineEdit, QSlider, QStyle
 
 from mps_analysis.drive import Drive
 from mps_analysis.errors import COLDEST_K
@@ -21,7 +22,18 @@ from mpsctl.workflows.properties import thinnest_pa_s
 
 _STEPS = 1000
 _REST_MS = 200
+_HANDLE_PX = 20
 _USUAL_DRIVE = Drive(1000.0, 10e-3)
+
+
+class _Slider(QSlider):
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        """The handle comes to a click beside it, and can be dragged from there."""
+        place_px, room_px = round(event.position().x()) - _HANDLE_PX // 2, self.width() - _HANDLE_PX
+        handle_px = QStyle.sliderPositionFromValue(0, _STEPS, self.value(), room_px)
+        if abs(place_px - handle_px) > _HANDLE_PX // 2:
+            self.setValue(QStyle.sliderValueFromPosition(0, _STEPS, place_px, room_px))
+        super().mousePressEvent(event)
 
 
 class _Knob:
@@ -32,7 +44,7 @@ class _Knob:
     ) -> None:
         self.name, self.unit, self._key, self._moved, self._refused = name, unit, key, moved, refused
         self.value, self._ends = 1.0, (0.1, 10.0)
-        self.slider = having(QSlider(Qt.Orientation.Horizontal), maximum=_STEPS, accessibleName=name)
+        self.slider = having(_Slider(Qt.Orientation.Horizontal), maximum=_STEPS, accessibleName=name)
         having(self.slider, singleStep=5, pageStep=50)
         self.slider.valueChanged.connect(self._on_slide)
         self.editor = having(QLineEdit(), fixedWidth=66, accessibleName=f"{name} in {unit}")
@@ -42,7 +54,7 @@ class _Knob:
     def set(self, value: float, ends: tuple[float, float] | None = None) -> None:
         self.value, self._ends = value, ends or self._ends
         low, high = self._ends
-        self.editor.setText(f"{value:.{5 if value >= 1e4 else 4}g}" if value < 1e5 else f"{value:.0f}")
+        self.editor.setText(f"{value:.5g}" if value < 1e5 else f"{value:.0f}")
         with QSignalBlocker(self.slider):
             self.slider.setValue(round(_STEPS * math.log(min(value, high) / low, high / low)))
 
@@ -79,14 +91,10 @@ class Sliders(QFrame):
         self._like, self._is_static, self._is_busy = _USUAL_DRIVE, False, False
         self._asked = self._exact = 0  # The count of moves, and the one that has its intervals.
         knob = partial(_Knob, moved=self._move, refused=partial(session.told.emit, "fault"))
-        self.viscosity = _Knob(
-            "Viscosity", "mPa s", "viscosity_mpa_s", self._move_viscosity, knob.keywords["refused"]
-        )
+        self.viscosity = knob("Viscosity", "mPa s", "viscosity_mpa_s", moved=self._move_viscosity)
         self.temperature = knob("Temperature", "K", "temperature_k")
-        self.amplitude, self.frequency = (
-            knob("Amplitude", "mT", "amplitude_mt"),
-            knob("Frequency", "Hz", "frequency_hz"),
-        )
+        self.amplitude = knob("Amplitude", "mT", "amplitude_mt")
+        self.frequency = knob("Frequency", "Hz", "frequency_hz")
         grid = having(QGridLayout(self), verticalSpacing=0, horizontalSpacing=8)
         grid.setContentsMargins(14, 4, 14, 4)
         for place, each in enumerate((self.viscosity, self.temperature, self.amplitude, self.frequency)):

@@ -8,10 +8,12 @@ from PySide6.QtWidgets import QLineEdit, QWidget
 from mps_analysis.showing.chart import Chart
 from mpsctl.display.numbers import local_time
 from mpsctl.gui.form import Form
+from mpsctl.gui.logic.sheets import save_cells
 from mpsctl.gui.logic.signal_charts import signal_charts
 from mpsctl.gui.logic.vial_results import Reading, brief_table, read_vials, vial_tiles, whole_table
 from mpsctl.gui.logic.vials import DayVial, VialChoices, typed_iron_mg
 from mpsctl.gui.plots import ChartGrid
+from mpsctl.gui.result_tools import TABLE_FILES, Saving, ask_to_save
 from mpsctl.gui.sample_dialogs import ask_to_amend
 from mpsctl.gui.session import Session
 from mpsctl.gui.tiles import Caveat, Tiles
@@ -46,7 +48,8 @@ class VialView(QWidget):
         self._readings: dict[DayVial, Reading] = {}
         self.table = Listing("Vial")
         self.table.itemSelectionChanged.connect(self._show_vial)
-        self.copy_button = button("Copy the table", self._copy, "link", toolTip="With every column.")
+        self.copy_button = button("Copy", self._copy, "link", toolTip="The table, with every column.")
+        self.export_button = button("Export…", self._export, "link", toolTip="As a workbook.")
         self.heading, self.about = Line("title"), Line("hint")
         self.standard = having(QLineEdit(), fixedWidth=76, accessibleName="Iron of the standard")
         self.standard.setToolTip("Type the iron that it holds, and press Enter. Empty makes it an unknown.")
@@ -57,7 +60,9 @@ class VialView(QWidget):
         )
         self.tiles, self.caveat = Tiles(4, "reading"), Caveat()
         self.plots = ChartGrid(1, 2, empty=_FIRST_STEPS)
-        today = card(row(label("Today", "heading"), None, self.copy_button), (self.table, 1), gap=4)
+        today = card(
+            row(label("Today", "heading"), None, self.copy_button, self.export_button), (self.table, 1), gap=4
+        )
         left = column((today, 1), card(scrolling(column(settings), hugs=True)), gap=8)
         top = row(column(self.heading, self.about, gap=0), self._tools)
         top.setStretch(0, 1)
@@ -103,13 +108,20 @@ class VialView(QWidget):
 
     def _show_table(self) -> None:
         self.table.show_columns(brief_table(self.vials, self._known), numbers=(1, 2))
-        self.copy_button.setEnabled(bool(self.vials))
+        for each in (self.copy_button, self.export_button):
+            each.setEnabled(bool(self.vials))
         self._show_vial()
 
     def _copy(self) -> None:
         table = whole_table(self.vials, self._known)
         copy_cells([list(table), *zip(*table.values(), strict=True)])
         self._session.told.emit("good", "The table is copied. Paste it into a spreadsheet.")
+
+    def _export(self) -> None:
+        simulated = any(vial.signal.simulated for vial in self.vials)
+        write = partial(save_cells, "Vials", whole_table(self.vials, self._known), simulated)
+        saving = Saving("table", "table.xlsx", TABLE_FILES, write)
+        ask_to_save(self, self._session, self.vials[-1].path.with_suffix(""), saving)
 
     @property
     def _shown(self) -> DayVial | None:

@@ -249,6 +249,19 @@ class Listing(QTableWidget):
         self.setColumnWidth(self.columnCount() - 1, max(self.columnWidth(self.columnCount() - 1), 92))
         self.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
 
+    def paintEvent(self, event: QPaintEvent) -> None:
+        """A row that the lower edge would cut is left blank, until it is scrolled to."""
+        super().paintEvent(event)
+        area = self.viewport().rect()
+        if (last := self.rowAt(area.bottom() + 1)) > self.rowAt(0):
+            area.setTop(self.rowViewportPosition(last))
+            with QPainter(self.viewport()) as painter:
+                painter.fillRect(area, QColor(theme.current().card))
+
+    def scrollContentsBy(self, across: int, down: int) -> None:
+        super().scrollContentsBy(across, down)
+        self.viewport().update()  # Or the blank would scroll along.
+
     @property
     def selected_rows(self) -> list[int]:
         return sorted({index.row() for index in self.selectedIndexes()})

@@ -58,6 +58,8 @@ class MainWindow(QMainWindow):
         self._lay_out({"Measure": self.measuring, "Results": self.results, "Rig": self.bench})
         self.results.protocol_offered.connect(self._edit_protocol)
         self.measure.finished.connect(self._finish_run)
+        for chosen in (self.results.runs.chosen, self.results.open_button.pressed):
+            chosen.connect(partial(self.banner.clear, "good", "note", "fault"))
         self.results.resume_asked.connect(self._resume)
         session.activity_changed.connect(self._follow_activity)
         session.rig_changed.connect(partial(self.banner.clear, "fault"))

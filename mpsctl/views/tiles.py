@@ -38,13 +38,12 @@ def fit_tiles(fit: Fit) -> list[Tile]:
             tiles.append(Tile.of(column, None, "not fixed by the data", "caution"))
         else:
             tiles.append(Tile.of(column, fit, "median by volume"))
+    tiles.append(Tile.of(SATURATION, fit, SOURCES[fit.saturation_source]))
+    if fit.statement:  # A tracer file was fitted to nothing.
+        return tiles
     noise = "" if fit.noise_ratio is None else f"{fit.noise_ratio:.1f} × the noise"
     state = "see the warning" if fit.verdict.level == "caution" else noise
-    return [
-        *tiles,
-        Tile.of(SATURATION, fit, SOURCES[fit.saturation_source]),
-        Tile.of(_RESIDUAL, fit, state, fit.verdict.level),
-    ]
+    return [*tiles, Tile.of(_RESIDUAL, fit, state, fit.verdict.level)]
 
 
 def validation_tiles(validation: Validation) -> list[Tile]:

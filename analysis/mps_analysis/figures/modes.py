@@ -117,40 +117,40 @@ def fundamental_figure(
 
 
 def dilution_figure(dilution: Dilution, *, simulated: bool) -> Panels:
-    iron_ng, limit_ng = dilution.iron_kg * 1e12, dilution.detection_limit_kg * 1e12
-    seen, unseen = (iron_ng > 0) & dilution.is_detected, (iron_ng > 0) & ~dilution.is_detected
-    ends_ng = (min(limit_ng, iron_ng[iron_ng > 0].min()) / 2, 2 * iron_ng.max())
-    volts_per_ng = dilution.a3_per_kg * 1e-12
+    iron_ug, limit_ug = dilution.iron_kg * 1e9, dilution.detection_limit_kg * 1e9
+    seen, unseen = (iron_ug > 0) & dilution.is_detected, (iron_ug > 0) & ~dilution.is_detected
+    ends_ug = (min(limit_ug, iron_ug[iron_ug > 0].min()) / 2, 2 * iron_ug.max())
+    volts_per_ug = dilution.a3_per_kg * 1e-9
     found = [Value(a3, dilution.blank_sd) for a3 in dilution.a3[seen]]
     point, line, limit = Look(BLUE, "none", "o"), Look("ink", "thin"), Look(RED, "dashed")
     series = [
-        replace(_with_errors(iron_ng[seen], found, point), label="Detected"),
-        Series(ends_ng, volts_per_ng * np.array(ends_ng), "Proportional to iron", line),
+        replace(_with_errors(iron_ug[seen], found, point), label="Detected"),
+        Series(ends_ug, volts_per_ug * np.array(ends_ug), "Proportional to iron", line),
     ]
     if unseen.any():
         at_limit, hollow = (
-            np.full(unseen.sum(), volts_per_ng * limit_ng),
+            np.full(unseen.sum(), volts_per_ug * limit_ug),
             Look(BLUE, "none", "v", is_hollow=True),
         )
-        series.insert(1, Series(iron_ng[unseen], at_limit, "Not detected, drawn at the limit", hollow))
+        series.insert(1, Series(iron_ug[unseen], at_limit, "Not detected, drawn at the limit", hollow))
     sizes = Chart(
-        "Iron (ng)",
+        "Iron (µg)",
         "A3 (V)",
         series,
         logarithmic="xy",
-        marks=[Mark("y", volts_per_ng * limit_ng, limit, "Detection limit")],
+        marks=[Mark("y", volts_per_ug * limit_ug, limit, "Detection limit")],
     )
     ratios = Chart(
-        "Iron (ng)",
+        "Iron (µg)",
         "Found / stated iron",
-        [_with_errors(iron_ng[seen], found, point, 1 / (volts_per_ng * iron_ng[seen]))],
+        [_with_errors(iron_ug[seen], found, point, 1 / (volts_per_ug * iron_ug[seen]))],
         logarithmic="x",
         marks=[
             Mark("y", 1 - LINEAR_TOLERANCE, Look("muted", "band"), up_to=1 + LINEAR_TOLERANCE),
             Mark("y", 1, line),
-            Mark("x", limit_ng, limit),
+            Mark("x", limit_ug, limit),
         ],
-        x_limits=ends_ng,
+        x_limits=ends_ug,
     )
     return Panels([sizes, ratios], simulated, row_height_in=2.7, share_x=True)
 

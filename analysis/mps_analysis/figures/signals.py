@@ -38,7 +38,7 @@ NOISE = Look("ink", "dotted")
 # From a quarter period before the field's rising zero crossing, so that both peaks are whole.
 _TIMES = np.linspace(-25, 75, 512, endpoint=False)
 # By the unit of a calibrated signal, which is a moment's rate of change.
-MOMENT_UNITS = {"A m²/s": "A m²", "A m²/(kg s)": "A m²/kg", "A/(m s)": "A/m"}
+_MOMENT_UNITS = {"A m²/s": "A m²", "A m²/(kg s)": "A m²/kg", "A/(m s)": "A/m"}
 _MOST_MARKED = 20
 _ERROR_HEIGHT = 0.7  # Of the signal's peak.
 
@@ -175,7 +175,7 @@ def agreement_figure(
         traces += [Trace(signal, *model) for _, signal in own]
         title = printable(own[0][0].drive.title)
         charts.append(
-            _loop_chart(traces, title) if are_loops(measured) else period_chart(traces, scale, title)
+            loop_chart(traces, title) if are_loops(measured) else period_chart(traces, scale, title)
         )
     if predictor and not are_loops(measured):
         charts = _with_enlarged(charts, [_errors(*own[0], predictor, scale[0]) for own in shown])
@@ -183,9 +183,9 @@ def agreement_figure(
     return Panels(charts, any(signal.simulated for signal in measured), keys)
 
 
-def _loop_chart(traces: Sequence[Trace], title: str) -> Chart:
+def loop_chart(traces: Sequence[Trace], title: str) -> Chart:
     largest = max(np.abs(loop_series(signal, 1, look).y).max() for signal, look, _ in traces)
-    factor, unit = readable_unit(largest, MOMENT_UNITS.get(traces[0].signal.unit, "relative"))
+    factor, unit = readable_unit(largest, _MOMENT_UNITS.get(traces[0].signal.unit, "relative"))
     series = [loop_series(signal, factor, look, label) for signal, look, label in traces]
     return Chart("Field (mT)", f"Moment ({unit})", series, title)
 

@@ -36,6 +36,7 @@ from mpsctl.views.fitted import fit_sections
 from mpsctl.views.html import check_outputs, write_page
 from mpsctl.views.magnetometry import magnetometry_sections
 from mpsctl.views.measured import metrics_section
+from mpsctl.views.methods import has_methods, methods_paragraph
 from mpsctl.views.modes import summary_view
 from mpsctl.views.report import study_view
 from mpsctl.views.tiles import fit_tiles
@@ -244,6 +245,8 @@ def details(analysed: Analysed, shown: ShownTracer) -> list[Sheet]:
     for sheet in (*analysed.summaries, *(sheet_of([each], each.title) for each in sections)):
         sheets.append(replace(sheet, figures=(), lead="", view=None))
         sheets += [Sheet(name=figure.name, figures=[figure]) for figure in sheet.figures]
+    if shown.fit and has_methods(shown.fit):
+        sheets.append(Sheet(name="Methods paragraph", notes=[methods_paragraph(shown.fit)]))
     return sheets
 
 

@@ -1,7 +1,7 @@
 """A result as one screen shows it, and saving any part of that."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -117,6 +117,13 @@ def save_tables(sheet: Sheet, sources: Sequence[Path], path: Path) -> None:
         for name, table in tables.items()
     ]
     _save(sheet, sheet.listings or as_shown, sources, path)
+
+
+def save_cells(name: str, columns: Mapping[str, Sequence[str]], simulated: bool, path: Path) -> None:
+    """The first column names the rows, and so stays text."""
+    rows = [(first, *map(_as_number, rest)) for first, *rest in zip(*columns.values(), strict=True)]
+    listing = Listing.of_records(name, [dict(zip(columns, row, strict=True)) for row in rows])
+    _save(Sheet(name=name, simulated=simulated), [listing], (), path)
 
 
 def _as_number(cell: Cell) -> Cell:

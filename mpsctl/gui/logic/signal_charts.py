@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from mps_analysis.figures.signals import (
-    MOMENT_UNITS,
     Trace,
-    loop_series,
+    are_loops,
+    loop_chart,
     period_chart,
     signal_scale,
     spectrum_chart,
@@ -64,20 +64,12 @@ def _label(signal: Signal, among: int) -> str:
 def loop_charts(signals: Sequence[Signal], modelled: Sequence[Signal | None]) -> list[Chart]:
     """Of one drive, where the signals are calibrated and have their fundamental. The colours are as above."""
     pairs = evenly_chosen(list(zip(signals, modelled, strict=True)), MOST_NAMED)
-    if not (pairs and all(s.calibrated and 1 in s.harmonics and s.unit == signals[0].unit for s in signals)):
+    if not are_loops(signals) or len({signal.unit for signal in signals}) != 1:
         return []
-    largest = max(abs(signal.values[0]) / (np.pi * signal.drive.frequency_hz) for signal in signals)
-    factor, unit = readable_unit(largest, MOMENT_UNITS.get(signals[0].unit, "arbitrary unit"))
     measured, models = [], []
     for colour, (signal, model) in enumerate(pairs):
-        measured.append(
-            loop_series(
-                signal, factor, Look(colour, "pale" if model else "solid"), _label(signal, len(pairs))
-            )
-        )
+        measured.append(Trace(signal, Look(colour, "pale" if model else "solid"), _label(signal, len(pairs))))
         if model and 1 in model.harmonics:
-            models.append(loop_series(model, factor, Look(colour, "dashed")))
-    title = f"Loops at {signals[0].drive.title}"
-    return [
-        Chart("Field (mT)", f"Moment ({unit})", [*measured, *models, *([_MODEL] if models else [])], title)
-    ]
+            models.append(Trace(model, Look(colour, "dashed")))
+    loops = loop_chart([*measured, *models], f"Loops at {signals[0].drive.title}")
+    return [replace(loops, series=[*loops.series, *([_MODEL] if models else [])])]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mps_hardware.rig import QUESTIONS
-from mpsctl.gui.plots import _Axis
+from mpsctl.gui.plot_items import Axis
 from mpsctl.gui.rig_dialog import rig_fields
 from mpsctl.rigs.loading import load_rig
 
@@ -53,5 +53,5 @@ def test_a_rig_is_set_up_in_a_form_edited_and_found_in_the_menu(start, tmp_path)
 @pytest.mark.parametrize("ends", [(0.89, 5), (0.89, 15), (0.2, 2000), (3, 3.5)])
 def test_labels_of_a_log_axis_keep_clear_of_each_other(qtbot, ends, width_px):
     low, high = np.log10(ends)
-    ((_, ticks),) = _Axis("bottom").logTickValues(low, high, width_px, None)
+    ((_, ticks),) = Axis("bottom").logTickValues(low, high, width_px, None)
     assert ticks and (np.diff(ticks) * width_px / (high - low) > 40).all()

@@ -59,7 +59,7 @@ def test_a_refit_takes_what_is_known_and_two_swapped_labels_are_mended_at_once(u
     assert "out of date" in user.sheet("Predict").notice
 
 
-def test_sliders_move_all_curves_to_the_commands_numbers_and_leave_nothing_behind(user, tmp_path):
+def test_sliders_move_all_curves_to_the_commands_numbers_and_leave_nothing_behind(user):
     results = user.open(CASES / "mistakes" / "good.csv")
     fit, sliders = results.shown.fit, results.sliders
     before = user.sheet("Predict")
@@ -102,21 +102,30 @@ def test_sliders_move_all_curves_to_the_commands_numbers_and_leave_nothing_behin
     ]
     assert all(any(item.path().contains(point) for item in filled) for point in middles)
 
-    user.type(sliders.viscosity.editor, "7,77")
+    user.click(sliders.viscosity.slider)
+    assert sliders.viscosity.slider.value() == pytest.approx(500, abs=5)
+    user.type(sliders.temperature.editor, "20")
+    assert user.window.banner.level == "fault"
+    user.type(sliders.viscosity.editor, "900")
+    thick = numbers(user.sheet("Predict"))
+    assert not user.message
+    results.prediction.setCurrentText("Best drive")
+    user.open(TRACER)
+    assert results.view.sheet.name in ("", "Prediction") and numbers(results.view.sheet) != thick
+    assert numbers(user.sheet("Predict"))["SAR"] > 0 and sliders.viscosity.value < 1
+    assert results.simulated.isVisible() and "Residual" not in [t.name for t in user.sheet("Overview").tiles]
+
+
+def test_a_report_is_of_the_viscosity_typed_under_predict(user, tmp_path):
+    results = user.open(TRACER)
+    user.type(results.sliders.viscosity.editor, "7,77")
     report = html.unescape(user.save(results.report_button, tmp_path / "report.html").read_text("utf-8"))
     assert "7.77" in report
     stated = mpsctl.load_fit(user.export("Tracer file", tmp_path / "tracer.toml"))
     assert stated.simulated and stated.statement
 
-    user.type(sliders.viscosity.editor, "900")
-    thick = numbers(user.sheet("Predict"))
-    user.open(TRACER)
-    assert results.view.sheet.name in ("", "Prediction") and numbers(results.view.sheet) != thick
-    assert numbers(user.sheet("Predict"))["SAR"] > 0 and sliders.viscosity.value < 1
-    assert results.simulated.isVisible()
 
-
-def test_a_static_curve_opens_like_any_other_file(user):
+def test_a_static_curve_opens_like_any_other_file(user, tmp_path):
     results = user.open(TESTS.parent / "examples" / "lab" / "vsm.csv")
     assert results.analysed.fits[0].residual < 0.003
     for tab in ("Overview", "Signals", "Particles"):
@@ -124,6 +133,9 @@ def test_a_static_curve_opens_like_any_other_file(user):
     assert not user.sheet("Predict").tiles
     results.prediction.setCurrentText("χ and M(B)")
     assert user.sheet("Predict").figures and user.sheet("Details").tiles
+    user.select(results.topics, results.topics.count() - 1)
+    saved = user.export("Methods paragraph", tmp_path / "methods.txt").read_text("utf-8")
+    assert results.view.sheet.notes == [saved.strip()] == [mpsctl.methods_paragraph(results.shown.fit)]
 
 
 def test_a_trace_with_a_clear_sine_opens_in_two_clicks_and_can_be_corrected(user, monkeypatch):

@@ -1,4 +1,5 @@
 import pytest
+from openpyxl import load_workbook
 from PySide6.QtCore import QEvent, QObject, Qt
 from PySide6.QtWidgets import QApplication, QWidget
 
@@ -71,6 +72,11 @@ def test_six_clicks_give_the_iron_of_an_unknown_and_another_rig_shows_none_of_it
     rows = copied(user)
     assert {(row["Data"], row["Rig"]) for row in rows} == {("simulated", "simulated")}
     assert rows[-1]["Reference"] == "3 standards" and all(row["Time"] for row in rows)
+    user.pick_file(view.export_button, tmp_path / "day.xlsx")
+    user.wait(lambda: not user.session.progress)
+    header, *saved = load_workbook(tmp_path / "day.xlsx").active.values
+    last = dict(zip(header, saved[-1], strict=True))
+    assert (len(saved), last["Iron (µg)"], last["Simulated"]) == (4, float(rows[-1]["Iron (µg)"]), "yes")
 
     # Declared afterwards, and undone.
     user.select(view.table, 3)
