@@ -92,7 +92,7 @@ def _with_label_noted(found: Estimate, signal: Signal) -> Estimate:
 
 
 def _with_simulation_noted(found: Estimate, signals: Sequence[Signal]) -> Estimate:
-    if not found.simulated or any(signal.simulated for signal in signals):
+    if found.status == "unusable" or not found.simulated or any(signal.simulated for signal in signals):
         return found
     text = "It was measured, but its reference is simulated. So this is no result for the real sample."
     return flagged(found, "uncertain" if found.status == "ok" else found.status, Remark(text, "simulated"))
