@@ -96,7 +96,7 @@ def _known_row(each: KnownValue) -> dict[str, Any]:
         "unit": unit.symbol,
         "given": scaled(each.given, unit.factor),
         "fitted": Value(each.fitted, interval=each.interval) * unit.factor,
-        "agrees": each.agrees,
+        "agrees": None if each.fitted is None else each.agrees,
         "verdict": "not tested" if each.fitted is None else {True: "yes", False: "no"}[each.agrees],
     }
 

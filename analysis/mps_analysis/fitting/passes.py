@@ -18,13 +18,25 @@ from mps_analysis.fitting.result import Fit
 from mps_analysis.fitting.rows import USUAL_SLOPES, Prior, Rows, Solution
 from mps_analysis.fitting.saturation import Saturation, even_normals, measured_logs, saturation_of
 from mps_analysis.fitting.sizes import member_medians
+from mps_analysis.fitting.weights import drawn_weights
 from mps_analysis.measurements.signal_sets import with_harmonics
 
-_MOST_SLOPE_ROUNDS = 5
+_MOST_SLOPE_ROUNDS, _SCALE_DRAWS = 5, 60
 # In the logarithm of Ms or K: a change that is not worth another pass.
 _SETTLED = 0.01
 # Cells up to this many times too wide move no median by more than 2%.
 _COARSE = 1.8
+
+
+def _log_sd_of_scales(found: search.Found) -> float:
+    """A curve that ends far from saturation leaves its moment open."""
+    if found.linear.rows.harmonics.all():
+        return 0.0
+    generator = np.random.default_rng(0)
+    weights = drawn_weights(found.linear, found.population, _SCALE_DRAWS, generator)
+    draws = found.linear.draws(weights, generator)
+    scales = np.abs([magnetometry_rows.scales_of(found.linear.rows, each) for each in draws])
+    return float(np.log(scales).std(axis=0).max())
 
 
 class Passes:
@@ -137,7 +149,8 @@ class Passes:
         """From one fit of all measurements, or one of each."""
         scales = [magnetometry_rows.scales_of(each.linear.rows, each.solution) for each in fits]
         setting = self.options.known, self._observations.magnetometry, self.forward.temperature_k
-        return saturation_of(*setting, np.concatenate(scales))
+        log_sd = max(map(_log_sd_of_scales, fits)) if self.options.known.saturation_a_m else 0.0
+        return saturation_of(*setting, np.concatenate(scales), log_sd)
 
     @property
     def _growth(self) -> float:

@@ -34,7 +34,11 @@ class Saturation:
 
 
 def saturation_of(
-    known: Known, measurements: Sequence[Magnetometry], temperature_k: float, scales: FloatArray
+    known: Known,
+    measurements: Sequence[Magnetometry],
+    temperature_k: float,
+    scales: FloatArray,
+    scales_log_sd: float,
 ) -> Saturation:
     """As given, or from static curves with a mass, or else the usual one. `scales` are their moments."""
     compound, (logs, notes) = (
@@ -49,8 +53,9 @@ def saturation_of(
     measured_a_m, log_sd = math.exp(np.mean(logs)), math.hypot(_MEASURED_LOG_SD, np.std(logs))
     if not given_a_m:
         return Saturation(measured_a_m, "measured", log_sd, notes=tuple(notes))
-    ends = measured_a_m * math.exp(-Z95 * log_sd), measured_a_m * math.exp(Z95 * log_sd)
-    agrees = abs(math.log(given_a_m / measured_a_m)) < max(_MOST_LOG_GAP, Z95 * log_sd)
+    reach = Z95 * math.hypot(log_sd, scales_log_sd)
+    ends = measured_a_m * math.exp(-reach), measured_a_m * math.exp(reach)
+    agrees = abs(math.log(given_a_m / measured_a_m)) < max(_MOST_LOG_GAP, reach)
     checks = (KnownValue("saturation", given_a_m, measured_a_m, ends, agrees),)
     if agrees:
         return Saturation(given_a_m, "given", 0.0, checks, tuple(notes))

@@ -7,6 +7,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+import scipy
 from scipy.constants import Boltzmann
 
 import mpsctl
@@ -120,6 +121,17 @@ def test_a_static_curve_alone(labels, source, ms):
     assert core(result).median == pytest.approx(CORE_BY_VOLUME * (MS / ms) ** (1 / 3), rel=0.02)
     assert result.unseen_sizes == ("hydro", "anisotropy")
     assert bool(told(result.warnings, kind="mass")) == ("iron_kg" in labels)
+
+
+def test_a_curve_that_ends_far_from_saturation_does_not_contradict_the_true_ms():
+    cores_m = 7e-9 * np.exp(0.3 * scipy.special.ndtri((np.arange(200) + 0.5) / 200))
+    fields_t = np.linspace(-0.2, 0.2, 80)
+    xi = np.outer(fields_t, 300e3 * np.pi / 6 * cores_m**3 / (Boltzmann * KELVIN))
+    moments = 300e3 / 5170 * (1 / np.tanh(xi) - 1 / xi).mean(axis=1)
+    curve = StaticCurve(fields_t=fields_t, moments=moments, unit="A m²/kg")
+    result = fit([curve], FitOptions(known=Known(saturation_a_m=300e3)))
+    assert result.saturation_source == "given"
+    assert holds(core(result).interval, 7e-9)
 
 
 def test_the_curve_of_another_tracer_gives_no_sizes():
