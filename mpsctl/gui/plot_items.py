@@ -56,6 +56,7 @@ class Axis(pg.AxisItem):
     def logTickValues(self, low: float, high: float, size: float, usual: Any) -> list[Any]:
         """The finest round steps whose labels keep clear of each other."""
         decades, ticks = range(max(math.floor(low), -30), min(math.ceil(high), 30) + 1), list[float]()
+        edge = _LABEL_GAP_PX * (high - low) / max(size, 1)  # A label at the very end is not drawn.
         for steps in (
             np.arange(1, 10, 0.1),
             np.arange(1, 10, 0.5),
@@ -69,11 +70,13 @@ class Axis(pg.AxisItem):
             ticks = [at for d in decades for step in steps if low <= (at := d + math.log10(step)) <= high]
             if high - low > 2.5 and len(steps) > 1:
                 continue
-            if len(ticks) < 2:  # One tick gives no scale.
-                return [(None, finer or ticks)]
+            if sum(low + edge < at < high - edge for at in ticks) < 2:  # One label gives no scale.
+                ticks = [at for at in finer or ticks if low + edge < at < high - edge]
+                break
             if np.diff(ticks).min() * size > _TICK_ROOM_PX * (high - low):
                 return [(None, ticks)]
-        return [(None, ticks[:: math.ceil(_TICK_ROOM_PX * (high - low) / max(size, 1))])]
+        closest_px = np.diff(ticks).min(initial=high - low) * max(size, 1) / (high - low)
+        return [(None, ticks[:: math.ceil(_TICK_ROOM_PX / closest_px)])]
 
     def logTickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:
         if all(-3.1 < value < 3.9 for value in values):

@@ -150,6 +150,7 @@ class ChartView(QFrame):
             axis.setTickPen(muted)
             axis.setTextPen(muted)
             axis.setLabel(html.escape(text), **{"color": muted, "font-size": "12px"})
+            axis.resizeEvent()  # Only this centres the new label.
             axis.setLogMode(name in chart.logarithmic)
             is_bare = name == "y" and chart.y_ticks is not None and not len(chart.y_ticks)
             axis.setTicks([ticks.get(name, [])] if name in ticks or is_bare else None)

@@ -15,6 +15,8 @@ from mpsctl.gui.widgets import Chooser, Line, Listing, card, column, having, lab
 
 _MOST_ROWS, _MOST_TILES, _LONGEST_UNIT = 100, 6, 7
 _ROW_PX, _HEAD_PX, _TALLEST_PX = 24, 78, 10_000
+# Of the window's height: what the table gets no share of, and how much more earns it a row.
+_PLOTS_FIRST_PX, _PX_PER_ROW = 500, 60
 _NOTES = "Notes"
 _NUMBER = re.compile(r"[-+−]?\d|< |under |immobilised|may clip")
 
@@ -112,7 +114,7 @@ class SheetView(QWidget):
         hugs = table and self.sheet.notes and not self.sheet.figures
         self.table.setMaximumHeight(_ROW_PX * (self.table.rowCount() + 2) if hugs else _TALLEST_PX)
         height_px = self._parts.height()
-        most_rows = max(round((0.4 * height_px - _HEAD_PX) / _ROW_PX), 1)
+        most_rows = max((self.window().height() - _PLOTS_FIRST_PX) // _PX_PER_ROW, 2)
         wanted_px = _HEAD_PX + _ROW_PX * min(len(table.rows) if table else most_rows, most_rows)
         self._parts.setSizes([height_px - wanted_px, wanted_px])
 

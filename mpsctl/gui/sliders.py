@@ -54,7 +54,7 @@ class _Knob:
     def set(self, value: float, ends: tuple[float, float] | None = None) -> None:
         self.value, self._ends = value, ends or self._ends
         low, high = self._ends
-        self.editor.setText(f"{value:.5g}" if value < 1e5 else f"{value:.0f}")
+        self.editor.setText(f"{value:.{5 if value >= 100 else 4}g}" if value < 1e5 else f"{value:.0f}")
         with QSignalBlocker(self.slider):
             self.slider.setValue(round(_STEPS * math.log(min(value, high) / low, high / low)))
 

@@ -26,7 +26,7 @@ class TileView(QFrame):
         super().__init__()
         self.setProperty("role", "card")
         self.name, self.number = Line("hint"), Line(size)
-        self.interval, self.state = Line("hint"), Line("hint")
+        self.interval, self.state = Line("hint"), Line("hint", Qt.TextElideMode.ElideRight)
         parts = column(self.name, self.number, self.interval, self.state, gap=0)
         for line in (self.interval, self.state) if is_brief else ():
             line.hide()

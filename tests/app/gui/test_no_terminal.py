@@ -55,3 +55,8 @@ def test_labels_of_a_log_axis_keep_clear_of_each_other(qtbot, ends, width_px):
     low, high = np.log10(ends)
     ((_, ticks),) = Axis("bottom").logTickValues(low, high, width_px, None)
     assert ticks and (np.diff(ticks) * width_px / (high - low) > 40).all()
+
+
+def test_a_narrow_log_axis_has_two_labels_clear_of_its_ends(qtbot):
+    ((_, ticks),) = Axis("bottom").logTickValues(*np.log10([10.5, 30.5]), 215, None)
+    assert 10 ** np.array(ticks) == pytest.approx([15, 20, 25])
