@@ -7,9 +7,9 @@ import mps_analysis
 from mps_analysis.dictionary import version
 
 PACKAGE = Path(mps_analysis.__file__).parent
-# They name types, refuse, warn or cache, and so cannot change a number.
+# They name types, word labels, refuse, warn or cache, and so cannot change a number.
 NO_ARITHMETIC = {"arrays.py", "errors.py", "memory.py", "validity.py", "version.py"}
-NO_ARITHMETIC |= {"cache_files.py", "compiling.py", "plausible.py"}
+NO_ARITHMETIC |= {"cache_files.py", "compiling.py", "plausible.py", "value.py"}
 
 
 def imported_by(path):

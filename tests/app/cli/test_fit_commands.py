@@ -75,7 +75,7 @@ def test_the_summary_shows_users_text_as_it_is(cli, tmp_path):
     write_table(changed(study(), only=3e-3, sample="[bold]x"), tmp_path / "t.csv")
     shown = cli("fit", tmp_path / "t.csv", "--out", tmp_path / "f.h5", "--draws", 0, *GRID_ARGUMENTS).out
     assert "[bold]x" in shown
-    assert "core diameter (nm)" in shown
+    assert "Core diameter (nm)" in shown
     assert "nan" not in shown + cli("predict", tmp_path / "f.h5").out
 
 
