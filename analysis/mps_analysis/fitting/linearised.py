@@ -48,11 +48,11 @@ class Linearised:
             self._held.remove("deviation")
         self._exponents = rows.exponents(solution, self._held)
         self._unexplained = rows.values - self.fitted * (1 - self._exponents)
-        self._moves = coordinates.in_rows * factors
+        self._factors = factors
         self._count = count = len(self._shapes)
-        design = np.empty((count + len(self._moves), len(factors)), complex)
+        design = np.empty((count + len(coordinates.in_rows), len(factors)), complex)
         np.multiply(self._shapes, self._direction, out=design[:count])
-        np.multiply(self._moves, self.row_weights, out=design[count:])
+        np.multiply(coordinates.in_rows, factors * self.row_weights, out=design[count:])
         # The level trades with the weights' sum, so the size of the spanned signal is held.
         size = (
             as_real(design[count:]) @ as_real(self._direction) * _HOLD / np.linalg.norm(self._direction) ** 2
@@ -96,7 +96,7 @@ class Linearised:
         """
         change = self.coordinates.of(weights) - self._here
         amounts = self.amounts_for(change[None], 0.0)[0]
-        left = self._unexplained - change @ self._moves - amounts @ self._shapes * self.fitted
+        left = self._unexplained - self._added(change) - amounts @ self._shapes * self.fitted
         deviations = self.deviations_for(left)
         # So long a step would leave the range in which the rows are linear.
         step = amounts @ self._shapes + deviations - self._exponents
@@ -139,7 +139,7 @@ class Linearised:
         """Each row of `weights` with amounts and deviations that are drawn to go with it."""
         rows, changes = self.rows, self.coordinates.of(weights) - self._here
         amounts = self.amounts_for(changes, generator.standard_normal((len(weights), self._count)))
-        added = changes @ self._moves
+        added = self._added(changes)
         left = self._unexplained - added - amounts @ self._shapes * self.fitted
         chance = generator.standard_normal((len(weights), 2 * (rows.slots.max() + 1))).view(complex)
         deviations = self.deviations_for(left, chance[:, rows.slots])
@@ -152,6 +152,10 @@ class Linearised:
         mending = scipy.linalg.cho_solve((self._root[: self._count, : self._count], True), pulls.T).T
         deviations += self.deviations_for(excess - mending @ self._shapes * self.fitted)
         return [self.moved(*each) for each in zip(weights, amounts + mending, deviations, strict=True)]
+
+    def _added(self, changes: FloatArray) -> ComplexArray:
+        """To each row, by changes of the coordinates."""
+        return np.asarray(changes @ self.coordinates.in_rows * self._factors)
 
     def _whitened(self, values: ComplexArray) -> ComplexArray:
         return self._without_deviations(values * self.row_weights)

@@ -117,8 +117,8 @@ def close_solutions(
         near = _near(solution, rows, forward, observations)
         return replace(improved(near, coordinates, solution, steps, tick), base=rows)
 
-    begun = _distinct([improved_near(each, 4) for each in starts], np.inf)
-    return _distinct([improved_near(each.solution, 12) for each in begun])
+    begun = [each.solution for each in _distinct([improved_near(each, 4) for each in starts], np.inf)]
+    return _distinct([improved_near(each, 12) for each in begun])
 
 
 def with_free_weights(best: Found, forward: Forward, observations: Observations) -> Found:
