@@ -6,6 +6,7 @@ A thread would share the interpreter's lock with the window and the acquisition,
 import inspect
 import math
 import multiprocessing
+import pickle
 import queue
 import signal
 import sys
@@ -27,6 +28,7 @@ _POLL_S = 0.05
 _NICENESS = 10
 _PROGRESS_EVERY_S = 0.1
 _CANCEL = "cancel"
+_LARGE_BYTES = 100_000
 
 
 @dataclass(eq=False)
@@ -84,14 +86,14 @@ class Worker:
             return stopped
         if not (self._process and self._process.is_alive()):
             self._start_process()
-        self._pipe.send(job.call)
+        _send(self._pipe, job.call)
         is_told = False
         while time.monotonic() < (job.kill_at_s or math.inf) and not (self._closing and not job.kill_at_s):
             if job.kill_at_s is not None and not is_told:
-                self._pipe.send(_CANCEL)
+                _send(self._pipe, _CANCEL)
                 is_told = True
             if self._pipe.poll(_POLL_S):
-                kind, content = self._pipe.recv()
+                kind, content = _receive(self._pipe)
                 if kind in ("done", "failed"):
                     return kind, content
                 job.hear(kind, content)
@@ -118,13 +120,34 @@ class Worker:
             self._process = None
 
 
+def _send(pipe: Any, message: object) -> None:
+    """Large arrays go apart. Copying a fit's into the pickle would hold the lock that the window needs."""
+    large: list[memoryview] = []
+
+    def stays_inside(array: pickle.PickleBuffer) -> bool:
+        if array.raw().nbytes < _LARGE_BYTES:
+            return True
+        large.append(array.raw())
+        return False
+
+    rest = pickle.dumps(message, protocol=5, buffer_callback=stays_inside)
+    pipe.send((rest, len(large)))
+    for array in large:
+        pipe.send_bytes(array)
+
+
+def _receive(pipe: Any) -> Any:
+    rest, count = pipe.recv()
+    return pickle.loads(rest, buffers=[bytearray(pipe.recv_bytes()) for _ in range(count)])
+
+
 def _serve(pipe: Any) -> None:
     # Ctrl-C reaches the whole terminal, and it is for the window to act on it.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     with suppress(EOFError, OSError):
         while True:
-            if (call := pipe.recv()) != _CANCEL:
-                pipe.send(_outcome(call, pipe))
+            if (call := _receive(pipe)) != _CANCEL:
+                _send(pipe, _outcome(call, pipe))
 
 
 def _outcome(call: Callable[..., Any], pipe: Any) -> tuple[str, Any]:
@@ -136,7 +159,7 @@ def _outcome(call: Callable[..., Any], pipe: Any) -> tuple[str, Any]:
             raise Stopped("Stopped.")
         if time.monotonic() > reported_at_s + _PROGRESS_EVERY_S:
             reported_at_s = time.monotonic()
-            pipe.send(("progress", (task, done, total)))
+            _send(pipe, ("progress", (task, done, total)))
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
@@ -145,5 +168,5 @@ def _outcome(call: Callable[..., Any], pipe: Any) -> tuple[str, Any]:
         except Exception as error:
             return "failed", failure_of(error)
     for text in dict.fromkeys(str(each.message) for each in caught if each.category is DataWarning):
-        pipe.send(("warning", text))
+        _send(pipe, ("warning", text))
     return "done", result

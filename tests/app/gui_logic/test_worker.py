@@ -5,6 +5,7 @@ import queue
 import time
 from functools import partial
 
+import numpy as np
 import psutil
 import pytest
 
@@ -29,6 +30,14 @@ def begin(worker, call):
     worker.submit(job)
     assert news.get(timeout=120) == ("progress", ("Starting", 0, 1))
     return job, lambda: news.get(timeout=120)[1]
+
+
+def test_arrays_of_any_size_and_layout_go_there_and_back(worker):
+    large = np.arange(60_000).reshape(200, 300) * (1 + 2j)
+    arrays = [large, large.T, large[::2, ::3], large[0], np.zeros((0, 3))]
+    for sent, back in zip(arrays, begin(worker, partial(list, arrays))[1](), strict=True):
+        np.testing.assert_array_equal(back, sent, strict=True)
+        assert back.flags.writeable
 
 
 def test_work_that_never_reports_is_ended_and_a_lost_process_is_replaced(worker):
