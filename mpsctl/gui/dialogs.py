@@ -6,7 +6,7 @@ from pathlib import Path
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QTextCursor
-from PySide6.QtWidgets import QDialog, QFileDialog, QTextEdit, QWidget
+from PySide6.QtWidgets import QDialog, QFileDialog, QPushButton, QTextEdit, QWidget
 
 from mpsctl.exchange.readers import READERS
 from mpsctl.fileio.new_files import unused_path
@@ -32,9 +32,9 @@ class Dialog(QDialog):
 
     def finish(self, content: Part, text: str, action: Callable[[], object], *more: QWidget) -> None:
         self.go_button, cancel = button(text, action, "primary"), button("Cancel", self.close)
-        cancel.setAutoDefault(False)
-        self.go_button.setAutoDefault(False)  # Enter only ends a field.
         self.setLayout(column(content, self.fault, row(*more, None, cancel, self.go_button), margin=14))
+        for each in self.findChildren(QPushButton):
+            each.setAutoDefault(False)  # Enter only ends a field.
         self.show()
 
 

@@ -120,7 +120,10 @@ class Form(QWidget):
             else:
                 name = label(part.label, minimumWidth=_LABEL_WIDTH, toolTip=_tool_tip(part))
                 rows.addRow(name, self.editors[part.key])
-                rows.addRow(self.errors[part.key])
+                if explains:
+                    rows.addRow("", self.errors[part.key])
+                else:
+                    rows.addRow(self.errors[part.key])
                 if explains and part.tip:
                     rows.addRow("", Line("hint", text=part.tip))
                 self._rows[part.key] = rows

@@ -33,11 +33,7 @@ _FIRST = (
 _ABOUT = {
     "Amplifier and coil, if you know them": [
         ("amplifier.mode", "Mode", "As set inside the amplifier." + _PROBED),
-        (
-            "amplifier.gain",
-            "Gain",
-            "V/V in voltage mode or A/V in current mode, at the present knob." + _PROBED,
-        ),
+        ("amplifier.gain", "Gain", "V/V, or A/V in current mode, at the present knob." + _PROBED),
         ("coil.inductance_uh", "Inductance, µH", "Of the drive coil." + _PROBED),
         ("coil.resistance_ohm", "Resistance, Ω", "Coil, leads, series resistor and amplifier." + _PROBED),
         (
@@ -202,6 +198,8 @@ class RigDialog(Dialog):
             others = [f"{key_name(path)}: {text}" if path else text for path, text in left.items()]
             say(self.fault, "\n".join(others) or "Mend what is marked in red.")
             return
+        self.form.show_faults({})
+        self.fault.clear()
         if self._is_own:
             self._session.when_free(partial(self._save, self._like))
         else:

@@ -128,9 +128,14 @@ class SetupView(QWidget):
         ask_save(self, "Save all that helps to find a fault", suggested, "Zip files (*.zip)", self._bundle)
 
     def _bundle(self, path: Path) -> None:
+        def saved(findings: list[SetupFinding], failure: Failure | None) -> None:
+            self._checked(_CHECK, findings, failure)
+            if not failure:
+                self._session.told.emit("good", f"Saved {path}. Nothing was sent.")
+
         work = partial(doctor, self._session.rig_source, bundle=path)
         self._step, self._found[_CHECK] = _CHECK, []
-        self._session.use_rig("set-up", work, partial(self._checked, _CHECK))
+        self._session.use_rig("set-up", work, saved)
 
     def _start(self, kind: str) -> None:
         session = self._session

@@ -185,6 +185,8 @@ QProgressBar::chunk {{ background: {accent}; border-radius: 4px; }}
 QSlider {{ min-height: 28px; }}
 QSlider::groove:horizontal {{ height: 6px; background: {line}; border-radius: 3px; }}
 QSlider::handle:horizontal {{ width: 20px; margin: -7px 0; background: {accent}; border-radius: 10px; }}
+/* Its arrows are black in any theme. */
+QFileDialog QToolButton {{ background: #d3d9e2; border-radius: 4px; padding: 3px; }}
 QSplitter::handle {{ background: transparent; }}
 QToolTip {{ background: {card}; color: {ink}; border: 1px solid {line}; }}
 """

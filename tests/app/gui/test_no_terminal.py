@@ -25,8 +25,12 @@ def test_a_rig_is_set_up_in_a_form_edited_and_found_in_the_menu(start, tmp_path)
     user.fill(dialog.form, name="mine", driver="simulated", mv_per_a="-1", sensitivity_mt_per_a="0,66")
     user.click(dialog.go_button)
     assert dialog.form.errors["current_monitor.mv_per_a"].text()
+    folded = [fold.button.isChecked() for fold in dialog.form.folds.values()]
     user.fill(dialog.form, mv_per_a="100")
-    user.pick_file(dialog.go_button, path)
+    assert [fold.button.isChecked() for fold in dialog.form.folds.values()] == folded
+    user.click(dialog.go_button)
+    assert not dialog.form.errors["current_monitor.mv_per_a"].text() and not dialog.fault.text()
+    user.name_files(path)
     assert user.session.rig.name == "mine" and len(user.session.rig.open_questions()) == 4
     first = path.read_text("utf-8")
 
@@ -45,6 +49,7 @@ def test_a_rig_is_set_up_in_a_form_edited_and_found_in_the_menu(start, tmp_path)
     user.show_tab(user.window.bench.tabs, "Set-up")
     user.pick_file(user.window.bench.setup.bundle_button, tmp_path / "help.zip")
     user.wait_for_work()
+    assert user.window.banner.level == "good" and "help.zip" in user.window.banner.message.text()
     with ZipFile(tmp_path / "help.zip") as bundle:
         assert "findings.json" in bundle.namelist()
 
