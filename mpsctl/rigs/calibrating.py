@@ -116,7 +116,7 @@ def calibrate(
             bench.simulator.wiring = _SIMULATED_WIRING.get(kind, "coil")
         attendant.ask(_instruction(kind, bench))
         typed = _typed(bench, attendant, ask_reading_mt) if is_typed and ask_reading_mt else None
-        record = _measure(kind, bench, frequencies_hz, attendant.steps(f"Calibrating the {kind}"), typed)
+        record = _measure(kind, bench, frequencies_hz, attendant.steps(f"Calibrating “{kind}”"), typed)
     return _keep(record, rig_file, in_force)
 
 
