@@ -17,13 +17,13 @@ from mps_analysis.showing.chart import (
     Series,
     Stroke,
 )
+from mps_analysis.showing.style import power_of_ten
 from mpsctl.gui import theme
 
 _WIDTHS_PX: dict[Stroke, float] = {"solid": 2, "pale": 4}
 _THIN_PX = 1.6
 _DASHES: dict[Stroke, list[float]] = {"dashed": [5, 4], "dotted": [1.5, 3], "dash-dot": [6, 3, 1.5, 3]}
 _SYMBOLS = {"s": "s", "^": "t1", "v": "t", "D": "d", "P": "+", "|": "|", "x": "x"}
-_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _TICK_ROOM_PX, _LABEL_GAP_PX = 42, 8
 
 
@@ -83,8 +83,7 @@ class Axis(pg.AxisItem):
             return [f"{10**value:.4g}" for value in values]
         parts = (f"{10**value:.1e}".split("e") for value in values)
         return [
-            f"{float(lead):g}×10{str(int(power)).translate(_RAISED)}".removeprefix("1×")
-            for lead, power in parts
+            f"{float(lead):g}×{power_of_ten(10.0 ** int(power))}".removeprefix("1×") for lead, power in parts
         ]
 
 

@@ -95,12 +95,7 @@ class AmendDialog(Dialog):
         changes = self._changes()
         named = {self._samples[place]["name"]: own for place, own in changes.items()}
         call = partial(amend_run, self._path, self.reason.text(), named or {None: {}})
-        work = partial(self._session.read, "amend", "Saving", call, partial(self._saved, list(changes)))
-        # A run that waits for a further vial must let go of its file first.
-        if self._session.activity == "vials":
-            self._session.when_free(work)
-        else:
-            work()
+        self._session.change_run("amend", call, partial(self._saved, list(changes)))
 
     def _saved(self, places: list[int], outcome: tuple[int, str]) -> None:
         count, refusal = outcome

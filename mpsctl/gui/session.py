@@ -152,6 +152,14 @@ class Session(QObject):
         else:
             self.told.emit("fault", "The rig is busy. Let it finish, or press STOP.")
 
+    def change_run(self, slot: str, call: Callable[..., Any], done: Callable[[Any], object]) -> None:
+        """A run that waits for a further vial must let go of its file first."""
+        save = partial(self.read, slot, "Saving", call, done)
+        if self.activity == "vials":
+            self.when_free(save)
+        else:
+            save()
+
     def use_rig(self, activity: Activity, work: Callable[[], Any], finished: Finished) -> None:
         """`work` runs in the rig's thread."""
 

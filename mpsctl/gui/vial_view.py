@@ -161,14 +161,7 @@ class VialView(QWidget):
             self.standard.setModified(False)
             reason = "Declared a standard" if iron_mg else "No longer a standard"
             call = partial(amend, vial.path, vial.signal.sample, reason=reason, iron_mg=iron_mg)
-            work = partial(
-                session.read, "declare", "Saving", call, lambda _: session.run_amended.emit(vial.path)
-            )
-            # A run that waits for a further vial must let go of its file first.
-            if session.activity == "vials":
-                session.when_free(work)
-            else:
-                work()
+            session.change_run("declare", call, lambda _: session.run_amended.emit(vial.path))
 
     def _ask_to_amend(self) -> None:
         if vial := self._shown:

@@ -13,6 +13,7 @@ import jinja2
 
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import InputError
+from mps_analysis.progress import reporting
 from mps_analysis.showing.chart import Panels
 from mps_analysis.showing.svg import svg_of
 from mpsctl.display.blocks import (
@@ -66,7 +67,7 @@ def write_page(
         return []
     sections = sorted(view.sections, key=lambda section: section.is_detail)
     plots, images, files = replace(view, sections=sections).blocks(Plot), {}, {}
-    for number, plot in enumerate(plots, 1):
+    for number, plot in enumerate(reporting("Drawing figures", plots, progress), 1):
         panels = plot.panels()
         if path:
             has_image = any(chart.image for chart in panels.charts)
@@ -75,8 +76,6 @@ def write_page(
         if figures_dir is not None:
             name = f"{number:02d}-{_safe_stem(plot.file_stem)}.{figure_format}"
             files[figures_dir / name] = _by_matplotlib(panels, figure_format)
-        if progress:
-            progress("Drawing figures", number, len(plots))
     if path:
         page = _template().render(
             vars(view),

@@ -24,7 +24,7 @@ from mps_analysis.measurements.signal_sets import with_harmonics
 _MOST_SLOPE_ROUNDS, _SCALE_DRAWS = 5, 60
 # In the logarithm of Ms or K: a change that is not worth another pass.
 _SETTLED = 0.01
-# Cells up to this many times too wide move no median by more than 2%.
+# Cells up to this many times too wide move the medians by about 2% at most.
 _COARSE = 1.8
 
 

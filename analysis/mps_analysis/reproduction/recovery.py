@@ -18,6 +18,7 @@ from mps_analysis.fitting.run import prepared
 from mps_analysis.fitting.sizes import Quantity
 from mps_analysis.measurements.signal_sets import with_harmonics
 from mps_analysis.metrics import nrmse_percent, nwd
+from mps_analysis.progress import reporting
 from mps_analysis.reproduction import synthetic
 from mps_analysis.reproduction.synthetic import PARTICLE, VISCOSITIES_PA_S, Transfer
 from mps_analysis.signal import Signal
@@ -115,13 +116,11 @@ def recover(seeds: int, grid: Grid = PAPER_GRID, progress: Progress | None = Non
 
     for experiment in EXPERIMENTS:
         truth, trials = synthetic.through(ideal, experiment.transfer), []
-        for seed in range(seeds):
+        for seed in reporting(experiment.title, range(seeds), progress):
             with warnings.catch_warnings():
                 # The scores tell all that the fits' warnings would, and against the truth.
                 warnings.simplefilter("ignore", DataWarning)
                 trials.append(_trial(experiment, truth, seed, grid, progress))
-            if progress:
-                progress(experiment.title, seed + 1, seeds)
         trials.sort(key=lambda trial: trial[0]["worst_nrmse_percent"])
         values = {
             name: [scores[name] for scores, _ in trials] for name in SCORE_LABELS if name in trials[0][0]

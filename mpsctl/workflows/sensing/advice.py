@@ -14,6 +14,7 @@ from mps_analysis.dictionary.marginals import QUANTITIES
 from mps_analysis.drive import Drive
 from mps_analysis.errors import DataWarning, InputError, require_kelvin, require_positive
 from mps_analysis.fitting import Fit
+from mps_analysis.progress import reporting
 from mps_analysis.sensing.estimate import UNDERDETERMINED
 from mps_analysis.sensing.forecast import (
     USUAL_NOISE_A_M2_S,
@@ -173,11 +174,8 @@ def optimize(
         raise InputError(f"The measuring time is {time_s:g} s, but must be above 0 and at most an hour.")
     drives = _drives(fitted, rig, frequencies_hz, amplitudes_t, measured_only)
     density = NoiseDensity.of_fit(fitted) if noise_at_1s is None else NoiseDensity.flat(noise_at_1s)
-    forecaster, forecasts = Forecaster(fitted, rig, task, density, time_s), []
-    for drive in drives:
-        forecasts.append(forecaster.forecast(drive))
-        if progress:
-            progress("Forecasting drives", len(forecasts), len(drives))
+    forecaster = Forecaster(fitted, rig, task, density, time_s)
+    forecasts = [forecaster.forecast(drive) for drive in reporting("Forecasting drives", drives, progress)]
     advice = Advice(
         tracer=fitted.tracer,
         task=task,
