@@ -145,7 +145,7 @@ class _Shape(_Settings):
 
     def shape(self) -> Waveform:
         if self.waveform == "file":
-            return Waveform.from_samples(Path(self.file or "custom").stem, self.points or ())
+            return Waveform.from_samples(_named_path(self.file or "custom").stem, self.points or ())
         make, keys = SHAPES[self.waveform]
         return make(*(getattr(self, key) for key in keys))
 
@@ -379,10 +379,10 @@ class Protocol(_Settings):
 
     def path_of(self, name: str, run_path: Path | None = None) -> Path:
         """A file that the protocol names. A saved run has lost the protocol's folder, so its own is tried."""
-        named = PureWindowsPath(name)  # The run may have come from Windows, with its backslashes.
-        places = [self._folder / named.as_posix()]
+        named = _named_path(name)
+        places = [self._folder / named]
         if run_path:
-            places = [run_path.parent / named.as_posix(), *places, run_path.parent / named.name]
+            places = [run_path.parent / named, *places, run_path.parent / named.name]
         return next((place for place in places if place.is_file()), places[0])
 
     def completed(self, folder: Path | None = None) -> "Protocol":
@@ -392,20 +392,24 @@ class Protocol(_Settings):
         drives = [settings["drive"], *settings["drives"]]
         for sample in settings["samples"]:
             drives += sample["drives"]
+            _add_population(sample, folder)
         for drive in filter(None, drives):
             _add_points(drive, folder)
-        for sample in settings["samples"]:
-            _add_population(sample, folder)
         protocol = validate_model(settings, Protocol, f"Protocol {self.name!r}")
         protocol._folder = folder
         return protocol
+
+
+def _named_path(name: str) -> Path:
+    """A protocol may have come from Windows, with its backslashes."""
+    return Path(PureWindowsPath(name).as_posix())
 
 
 def _add_points(drive: dict[str, Any], folder: Path) -> None:
     if not drive["file"] or drive["points"]:
         return
     try:
-        drive["points"] = read_waveform_points(folder / drive["file"])
+        drive["points"] = read_waveform_points(folder / _named_path(drive["file"]))
     except InputError as refusal:
         raise InputError(Remark(str(refusal), OF_A_DRIVE)) from refusal
 
@@ -416,7 +420,7 @@ def _add_population(sample: dict[str, Any], folder: Path) -> None:
     for keys, name in named + [(each, each["tracer"]) for each in truth.get("mixed_with", ())]:
         if name.lower().endswith(".toml") and not keys.get("population"):
             try:
-                keys["population"] = read_tracer_file(folder / PureWindowsPath(name).as_posix()).model_dump()
+                keys["population"] = read_tracer_file(folder / _named_path(name)).model_dump()
             except InputError as refusal:
                 raise InputError(Remark(str(refusal), of_sample(sample["name"]))) from refusal
             sample["simulated"] = truth
@@ -428,7 +432,7 @@ def load_protocol(path: Path | str) -> Protocol:
     if isinstance(name := settings.get("samples"), str):
         from mpsctl.fileio.sample_list import read_sample_list
 
-        settings["samples"] = read_sample_list(folder / PureWindowsPath(name).as_posix(), MAX_SAMPLES)
+        settings["samples"] = read_sample_list(folder / _named_path(name), MAX_SAMPLES)
     return validate_model(settings, Protocol, str(path)).completed(folder)
 
 
@@ -436,12 +440,8 @@ def save_protocol(protocol: Protocol, path: Path | str, *, like: str = "") -> No
     """Write `protocol` as a new TOML file at `path`. `like` is the text of an earlier one, whose comments
     it keeps.
     """
-    write_new_files({Path(path): protocol_text(protocol, like).encode("utf-8")})
-
-
-def protocol_text(protocol: Protocol, like: str = "") -> str:
     from mpsctl.fileio.toml_editing import edited
 
     always = protocol.model_dump(include={"format_version", "name", "repeats", "pulses", "periods"})
     values = always | protocol.model_dump(exclude_defaults=True)
-    return edited(like, values, protocol.model_dump(mode="json"))
+    write_new_files({Path(path): edited(like, values, protocol.model_dump(mode="json")).encode("utf-8")})

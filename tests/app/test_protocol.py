@@ -53,6 +53,20 @@ def test_a_saved_protocol_reads_back_with_its_waveform(tmp_path):
         save_protocol(loaded, tmp_path / "protocol.toml")
 
 
+def test_a_waveform_named_with_a_backslash_is_found(tmp_path):
+    (tmp_path / "shapes").mkdir()
+    (tmp_path / "shapes" / "cube.txt").write_text(
+        "\n".join(str(math.sin(n * math.pi / 8) ** 3) for n in range(16))
+    )
+    drives = [{"frequency_hz": 500, "amplitude_mt": 5, "waveform": "file", "file": "shapes\\cube.txt"}]
+    protocol = Protocol(drives=drives, samples=[Sample(name="a")]).completed(tmp_path)
+
+    (drive,) = protocol.drives_of(protocol.samples[0])
+
+    assert drive.waveform.name == "cube"
+    assert drive.waveform.coefficients == pytest.approx([-0.375j, 0, 0.125j])
+
+
 def test_a_protocol_too_large_to_plan_is_refused():
     drive = {"frequencies_hz": list(range(500, 2500)), "amplitudes_mt": [10]}
     with pytest.raises(InputError, match="12,000,000 acquisitions"):
