@@ -98,9 +98,9 @@ class RunSequencer:
         operator.tell("sample", sample.name, signals=tuple(signals))
         if concerns:
             self._last_empties.clear()
-        # A time series cannot be had again: its sample has moved on.
-        if concerns and self._protocol.points == 1:
-            return None if operator.ask("repeat", f"Measure {sample.name} again?", sample) else signals
+            # A time series cannot be had again: its sample has moved on.
+            if self._protocol.points == 1 and operator.ask("repeat", f"Measure {sample.name} again?", sample):
+                return None
         return signals
 
     def _take_steps(self, attempt: Attempt) -> None:

@@ -35,8 +35,8 @@ def as_typed(path: object) -> str:
     return text if re.fullmatch(r"[\w.:/\\+-]+", text) else f'"{text}"'
 
 
-def say(*lines: object, sep: str = "\n", end: str = "\n") -> None:
-    print(*map(printable, lines), sep=sep, end=end)
+def say(*lines: object, end: str = "\n") -> None:
+    print(*map(printable, lines), sep="\n", end=end)
 
 
 def note(text: str) -> None:

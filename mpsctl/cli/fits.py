@@ -202,10 +202,8 @@ def validate(
     check_spreadsheet(out)
     loaded = load(inputs)
     # Errors need no intervals, and refits are quicker without.
-    options, signals = (
-        build_options(loaded, {"draws": 0} | choices),
-        selected_measurements(loaded, **selection),
-    )
+    options = build_options(loaded, {"draws": 0} | choices)
+    signals = selected_measurements(loaded, **selection)
     with progress_bars() as progress:
         validations = validate_tracers(
             loaded, options, by=cast(Any, by.lower()), signals=signals, progress=progress

@@ -12,7 +12,7 @@ from mps_analysis.errors import InputError
 from mpsctl.cli.attending import Terminal, ask, confirmed, unstalled
 from mpsctl.cli.console import as_typed, note, print_json, print_table, progress_bars, show, tell
 from mpsctl.cli.options import JsonFlag, RigOption, YesFlag
-from mpsctl.fileio.new_files import require_new, unused_path, write_new_files
+from mpsctl.fileio.new_files import unused_path, write_new_files
 
 
 def demo(
@@ -40,10 +40,7 @@ def init(
 
     rig, protocol = folder / "rig.toml", folder / "protocol.toml"
     texts = {rig: rig_template(), protocol: (files("mpsctl") / "protocol_template.toml").read_text("utf-8")}
-    for path in texts:
-        require_new(path)
-    for path, text in texts.items():
-        write_new_files({path: text.encode("utf-8")})
+    write_new_files({path: text.encode("utf-8") for path, text in texts.items()})
     tell(
         as_json,
         {"rig": rig, "protocol": protocol},

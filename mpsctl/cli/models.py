@@ -24,7 +24,7 @@ from mpsctl.cli.options import JsonFlag, SchedulerOption
 from mpsctl.display.numbers import counted
 
 # Frequencies, amplitudes and windows. `third` is the paper's own; a fit of a run models the burst.
-_PRESETS = {"paper": ([250.0, 1000.0, 2000.0], [10.0, 15.0], ["third", "burst"])}
+_PAPER_PRESET = [250.0, 1000.0, 2000.0], [10.0, 15.0], ["third", "burst"]
 _CACHE_COLUMNS = {
     "model": "model",
     "drive": "drive",
@@ -139,9 +139,9 @@ def build(
     from mps_analysis.drive import Drive
     from mps_analysis.particles import DEFAULT_TEMPERATURE_K
 
-    if preset is not None and preset not in _PRESETS:
+    if preset not in (None, "paper"):
         raise InputError(f"--preset is {preset!r}, but the only preset is paper.")
-    frequencies_hz, amplitudes_mt, windows = _PRESETS[preset] if preset else ([], [], ["burst"])
+    frequencies_hz, amplitudes_mt, windows = _PAPER_PRESET if preset else ([], [], ["burst"])
     shape, choices = parse_waveform(waveform), model_choices(physics)
     conditions = [
         Condition(Drive(hertz, millitesla * 1e-3, offset_mt * 1e-3, shape), periods, kelvin, highest_harmonic)

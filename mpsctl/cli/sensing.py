@@ -68,8 +68,9 @@ def estimate(
 
     check_appending(out, append_to)
     signals = selected_signals(inputs, **selection)
-    # A run that holds its own standards is read once.
     references: list[Any] = [fit_file, *(reference or ())]
+    sources = [*references, *inputs]
+    # A run that holds its own standards is read once.
     if references == inputs and not selection and choices.get("quantity") in BY_STANDARDS:
         references = signals
     with progress_bars() as progress:
@@ -77,7 +78,6 @@ def estimate(
     if all(each.status == "unusable" for each in estimates):
         raise InputError(f"No sample can be estimated with {fit_file}. {estimates[0].warnings[0]}")
     view = estimates_view(estimates)
-    sources = [fit_file, *(reference or ()), *inputs]
     paths = write_estimates(view, estimates, out, append_to, sources, choices | selection)
     show(view, as_json, files=paths)
     note_written(*paths)

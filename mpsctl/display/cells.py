@@ -21,15 +21,15 @@ def cells_of(columns: Sequence[Column], rows: Sequence[Any]) -> Cells:
     for column in with_details(columns, rows):
         for heading, own in _parts(_as_labelled(column), rows).items():
             if cells.get(heading) != own:
-                cells[unused_heading(heading, cells)] = own
+                cells[unused_name(heading, cells)] = own
     return cells
 
 
-def unused_heading(heading: str, used: Container[str]) -> str:
-    candidate, number = heading, 1
+def unused_name(name: str, used: Container[str], numbered: str = "{} {}") -> str:
+    candidate, number = name, 1
     while candidate in used:
         number += 1
-        candidate = f"{heading} {number}"
+        candidate = numbered.format(name, number)
     return candidate
 
 

@@ -9,7 +9,7 @@ import math
 import re
 import tomllib
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeAlias, TypeVar, get_args, get_origin
@@ -56,7 +56,7 @@ class ModelError(InputError):
 
     def __init__(self, source: str, faults: Sequence[Fault]) -> None:
         self.source, self.faults = source, tuple(faults)
-        lines = [f"{key_name(path)}: {message}" if path else message for path, message in faults]
+        lines = fault_lines(faults)
         if len(lines) == 1:
             super().__init__(f"{source}: {lines[0]}")
             return
@@ -67,6 +67,10 @@ class ModelError(InputError):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.source, self.faults)
+
+
+def fault_lines(faults: Iterable[Fault]) -> list[str]:
+    return [f"{key_name(path)}: {message}" if path else message for path, message in faults]
 
 
 def key_name(path: KeyPath) -> str:

@@ -41,7 +41,6 @@ from mpsctl.gui.widgets import (
 from mpsctl.protocol import Sample
 from mpsctl.rigs.simulated_tracer import tracer_names
 from mpsctl.rigs.simulated_vial import DEFAULT_TRACER, simulated_vial
-from mpsctl.workflows.failures import Failure
 
 _READING_S = 0.5
 _SIDES = {-1: "◀  − side", 0: "At the null", 1: "+ side  ▶"}
@@ -146,11 +145,7 @@ class BenchPage(QStackedWidget):
         elif self._commit() and self.live and session.rig:
             self._show_tab()
             watch = partial(session.rig_thread.watch, self.live, session.rig, self.simulator)
-            session.use_rig("live", watch, self._ended)
-
-    def _ended(self, _: None, failure: Failure | None) -> None:
-        if failure:
-            self._session.fail(failure)
+            session.use_rig("live", watch, lambda *_: None)
 
     def _follow_activity(self) -> None:
         activity = self._session.activity

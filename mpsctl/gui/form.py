@@ -127,7 +127,8 @@ class Form(QWidget):
                 if explains and part.tip:
                     rows.addRow("", Line("hint", text=part.tip))
                 self._rows[part.key] = rows
-                self.folds |= {part.key: fold} if fold else {}
+                if fold:
+                    self.folds[part.key] = fold
         self.load({})
 
     def _editor(self, field: Field) -> QWidget:

@@ -100,9 +100,10 @@ class ImportDialog(Dialog):
         say(self.outcome, *((self._question, "") if is_question else outcome))
         if tone != "fault" and then:
             then(source)
-        for field in self.form.fields if tone == "fault" and not is_question else ():
-            if _is_named(field, text) and field.key in self.form.folds:
-                self.form.folds[field.key].set_open(True)
+        if tone == "fault" and not is_question:
+            for field in self.form.fields:
+                if _is_named(field, text) and field.key in self.form.folds:
+                    self.form.folds[field.key].set_open(True)
 
     def _open(self) -> None:
         def finish(source: Source) -> None:

@@ -176,5 +176,3 @@ class MeasurePage(QStackedWidget):
             self.finished.emit(self.path, self._protocol)
         elif failure.kind == "stopped":
             self._session.told.emit("note", f"Stopped. All that was measured is in {self.path}")
-        else:
-            self._session.fail(failure)

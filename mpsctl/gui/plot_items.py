@@ -8,15 +8,7 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtGui import QColor
 
-from mps_analysis.showing.chart import (
-    Chart,
-    Colour,
-    Look,
-    Mark,
-    Rank,
-    Series,
-    Stroke,
-)
+from mps_analysis.showing.chart import Chart, Colour, Look, Mark, Rank, Series, Stroke
 from mps_analysis.showing.style import power_of_ten
 from mpsctl.gui import theme
 

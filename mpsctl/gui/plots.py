@@ -13,21 +13,13 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPointF, Qt, QTimer
 from PySide6.QtGui import QCursor, QFont
-from PySide6.QtWidgets import QFrame, QGridLayout, QLabel, QSizePolicy, QToolTip
+from PySide6.QtWidgets import QFrame, QGridLayout, QSizePolicy, QToolTip
 
-from mps_analysis.showing.chart import (
-    Chart,
-    Look,
-    Panels,
-    Series,
-    Stroke,
-    legend_of,
-    usual_columns,
-)
+from mps_analysis.showing.chart import Chart, Look, Panels, Series, Stroke, legend_of, usual_columns
 from mps_analysis.showing.labels import printable
 from mpsctl.gui import theme
 from mpsctl.gui.plot_items import Axis, Piece, colour_of, fill_item, item_of, mark_item, pieces_of, placed
-from mpsctl.gui.widgets import Line, column, having, holder, label, plain_tip
+from mpsctl.gui.widgets import CENTRED, Line, column, having, holder, label, plain_tip
 
 _log = logging.getLogger(__name__)
 _KEYS: dict[Stroke, str] = {"dashed": "╍╍", "dotted": "···", "dash-dot": "╍·", "none": "●", "band": "■"}
@@ -68,9 +60,7 @@ class ChartView(QFrame):
         self.chart: Chart | None = None
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self._is_live = self._is_zoomed = False
-        self._title = Line()
-        self._title.setStyleSheet("font-weight: bold")
-        self._title.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._title = Line(styleSheet="font-weight: bold", alignment=CENTRED)
         self._axes = {side: Axis(side, maxTickLength=0) for side in ("left", "bottom")}
         self._plot = pg.PlotWidget(axisItems=self._axes, enableMenu=False, background=None)
         self._plot.setMinimumSize(120, 70)
@@ -100,7 +90,7 @@ class ChartView(QFrame):
         self._title.setText("")
         self._plot.hide()
 
-    def draw(self, chart: Chart, *, is_live: bool = False, has_names: bool = True) -> None:
+    def draw(self, chart: Chart, *, is_live: bool, has_names: bool) -> None:
         # The axes have room for one line, which is then the unit.
         name, _, unit = chart.y_label.rpartition("\n")
         chart, ticks = _numbered(chart)
@@ -214,17 +204,13 @@ class ChartGrid(QFrame):
         self.views: list[ChartView] = []
         self._count, self._columns, self.is_live = rows * columns, columns, is_live
         self._keys: Sequence[Series] = ()
-        self.notice = label(empty, "lead", wrap=True)
+        self.notice = label(empty, "lead", wrap=True, alignment=CENTRED)
         self.notice.setProperty("tone", "muted")
-        self.notice.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self._empty, self._failed_with = empty, ""
         self._due: list[tuple[int, Chart]] = []
         self._turns = QTimer(self, interval=_TURN_MS)
         self._turns.timeout.connect(self._draw_next)
-        self._legend = QLabel(
-            textFormat=Qt.TextFormat.RichText, wordWrap=True, alignment=Qt.AlignmentFlag.AlignCenter
-        )
-        self._legend.setProperty("role", "hint")
+        self._legend = label(role="hint", wrap=True, textFormat=Qt.TextFormat.RichText, alignment=CENTRED)
         self._grid = having(QGridLayout(), spacing=8)
         self._grid.setContentsMargins(0, 0, 0, 0)
         self._plots = holder(self._grid)
@@ -260,12 +246,12 @@ class ChartGrid(QFrame):
         self.notice.setText(notice or self._empty)
         self._show_charts()
 
-    def draw(self, make: Callable[[], Sequence[Chart]], otherwise: str = "") -> None:
+    def draw(self, make: Callable[[], Sequence[Chart]]) -> None:
         """A still plot has many lines, so each takes its own turn of the event loop. STOP gets in between."""
         with self._surviving():
             self.charts = make()
             self._due = list(enumerate(self.charts))
-            self.notice.setText(otherwise or self._empty)
+            self.notice.setText(self._empty)
             self._show_charts()
             if not self.is_live:
                 self._turns.start()

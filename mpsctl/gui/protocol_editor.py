@@ -14,7 +14,7 @@ from PySide6.QtWidgets import QWidget
 from mps_analysis.errors import InputError
 from mpsctl.display.numbers import clock
 from mpsctl.fileio.text import read_text
-from mpsctl.fileio.toml import LIMIT_BYTES, key_name
+from mpsctl.fileio.toml import LIMIT_BYTES, fault_lines
 from mpsctl.gui import fields
 from mpsctl.gui.dialogs import ask_folder, ask_open, ask_save
 from mpsctl.gui.form import Form
@@ -24,18 +24,7 @@ from mpsctl.gui.logic.draft import Draft, DraftCheck, blank_draft, check, draft_
 from mpsctl.gui.sample_table import SampleTable
 from mpsctl.gui.session import Session
 from mpsctl.gui.stage import Stage
-from mpsctl.gui.widgets import (
-    SIDE_WIDTH,
-    Line,
-    button,
-    card,
-    column,
-    label,
-    row,
-    say,
-    say_some,
-    scrolling,
-)
+from mpsctl.gui.widgets import SIDE_WIDTH, Line, button, card, column, label, row, say, say_some, scrolling
 from mpsctl.paper.protocol import paper_protocol
 from mpsctl.protocol import Protocol, load_protocol, save_protocol
 from mpsctl.rigs.loading import rig_names
@@ -207,7 +196,7 @@ class ProtocolEditor(QWidget):
         left = self.table.show_check(checked.faults, drafts.mixes(checked.plan))
         left = self.study.show_faults(left)
         others = [left.pop(path) for path in list(left) if path[:1] == ("drive",)]
-        others += [f"{key_name(path)}: {text}" if path else text for path, text in left.items()]
+        others += fault_lines(left.items())
         kept = drafts.unshown_keys(self.draft, self.study.editors)
         say_some(self.other_faults, others if self.draft["samples"] else [])
         say_some(self.unshown, [f"Also in this protocol, and kept: {', '.join(kept)}."] if kept else [])

@@ -26,6 +26,7 @@ from mpsctl.protocol import Analysis
 
 TABLE_FILES = "Workbooks (*.xlsx);;Tables (*.csv)"
 _OWN, _FILES = "this result", "other files…"
+_QUANTITIES = ("choose…", *get_args(Quantity))
 _MOST_REFERENCES, _MOST_TICKS = 4, 8
 
 
@@ -81,14 +82,11 @@ class Estimator(QWidget):
         self.found: Sequence[Estimate] | None = None
         self._analysed: Analysed | None = None
         self._references: dict[str, Any] = {}
-        self.quantity = Chooser("Quantity to estimate", self._estimate, ["choose…", *get_args(Quantity)])
+        self.quantity = Chooser("Quantity to estimate", self._estimate, _QUANTITIES)
         self.reference = Chooser("Reference", self._choose_reference, [_OWN, _FILES])
-        self.viscosity = having(QLineEdit(placeholderText="as stated"), fixedWidth=84)
-        having(
-            self.viscosity,
-            accessibleName="Viscosity in mPa s",
-            toolTip="Of the liquid, where it is not estimated.",
-        )
+        self.viscosity = having(QLineEdit(), fixedWidth=84, accessibleName="Viscosity in mPa s")
+        self.viscosity.setPlaceholderText("as stated")
+        self.viscosity.setToolTip("Of the liquid, where it is not estimated.")
         self.viscosity.editingFinished.connect(
             lambda: self._estimate() if self.viscosity.isModified() else None
         )
@@ -99,11 +97,10 @@ class Estimator(QWidget):
             row(words[0], self.quantity, words[1], self.reference, words[2], self.viscosity, words[3], gap=6)
         )
 
-    def follow(self, analysed: Analysed | None, name: str = "") -> None:
+    def follow(self, analysed: Analysed | None, name: str) -> None:
         self._session.cancel("estimate")
         self._analysed, self.found = analysed, None
-        self.quantity.offer([])
-        self.quantity.offer(["choose…", *get_args(Quantity)])
+        self.quantity.offer(_QUANTITIES, anew=True)
         self.viscosity.clear()
         if analysed and analysed.fits:
             self._keep(name, analysed.fits)
@@ -117,8 +114,7 @@ class Estimator(QWidget):
                 isinstance(fit, Fit) and (fit.tracer, fit.simulated) in own for fit in self._references[each]
             )
         ]
-        self.reference.offer([])
-        self.reference.offer(dict.fromkeys([*alike, _OWN, *others, _FILES]))
+        self.reference.offer(dict.fromkeys([*alike, _OWN, *others, _FILES]), anew=True)
 
     def _keep(self, name: str, references: Any) -> None:
         others = [each for each in self._references.items() if each[0] != name]
@@ -127,8 +123,7 @@ class Estimator(QWidget):
     def _choose_reference(self) -> None:
         def use(paths: list[Path]) -> None:
             self._keep(paths[0].name, paths)
-            self.reference.offer([])
-            self.reference.offer([*self._references, _OWN, _FILES])
+            self.reference.offer([*self._references, _OWN, _FILES], anew=True)
             self._estimate()
 
         self._estimate()

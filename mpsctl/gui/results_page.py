@@ -28,7 +28,7 @@ from mpsctl.gui.sample_dialogs import ask_to_amend
 from mpsctl.gui.session import Session
 from mpsctl.gui.sheet_view import SheetView
 from mpsctl.gui.sliders import Sliders
-from mpsctl.gui.widgets import Chooser, Line, button, card, column, having, label, row
+from mpsctl.gui.widgets import Chooser, Line, button, card, column, having, holder, label, row
 from mpsctl.protocol import Protocol
 from mpsctl.storage.fit_file import save_fits
 from mpsctl.views.export import export
@@ -87,9 +87,7 @@ class ResultsPage(QWidget):
         self.export_button = button("Export    ", lambda: None, menu=self.export_menu)
         self.report_button = button("Report", self._ask_to_report, "primary", toolTip="One HTML page.")
         buttons = self.resume_button, self.amend_button, self.export_button, self.report_button
-        return having(
-            QWidget(), layout=row((self.title, 1), self.simulated, self.warnings_button, *buttons, gap=6)
-        )
+        return holder(row((self.title, 1), self.simulated, self.warnings_button, *buttons, gap=6))
 
     def _tab_row(self) -> QWidget:
         self.tabs = QTabBar(drawBase=False, expanding=False, usesScrollButtons=False)
@@ -104,7 +102,7 @@ class ResultsPage(QWidget):
         self.limits_button = button("Limits", self._draw, checkable=True)
         choosers = self.tracer, self.sample, self.prediction, self.view.figures, self.drive
         parts = row(self.tabs, None, *choosers, self.limits_button, gap=6)
-        return having(QWidget(), layout=parts, fixedHeight=42)
+        return holder(parts, fixedHeight=42)
 
     def _side_panels(self) -> list[QWidget]:
         self.fitting = FitPanel(partial(self._refit, saves=True))
@@ -218,10 +216,8 @@ class ResultsPage(QWidget):
 
         if self.shown and self.shown.fit and (choices := self.sensing.checked(sense.OptimizeChoices)):
             rig = self._session.rig and self._session.rig.changed(receive=self._session.receive.model_dump())
-            self._advice, call = (
-                None,
-                partial(sense.optimized, self.shown.fit, rig, choices.model_dump(exclude_none=True)),
-            )
+            self._advice = None
+            call = partial(sense.optimized, self.shown.fit, rig, choices.model_dump(exclude_none=True))
             self._session.compute("advice", "Forecasting", call, done)
 
     def _offer_protocol(self) -> None:

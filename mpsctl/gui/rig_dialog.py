@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QFrame, QWidget
 
 from mps_analysis.errors import InputError
 from mps_hardware.rig import QUESTIONS, Rig
-from mpsctl.fileio.toml import ModelError, key_name, validate_model
+from mpsctl.fileio.toml import ModelError, fault_lines, validate_model
 from mpsctl.gui.dialogs import Dialog, ask_open, ask_save
 from mpsctl.gui.form import Field, Folded, Form, field_of
 from mpsctl.gui.logic.catalogue import file_stem
@@ -195,8 +195,7 @@ class RigDialog(Dialog):
             rig = validate_model(with_open_values(self.form.values), Rig, "The rig")
         except ModelError as error:
             left = self.form.show_faults(gathered(error.faults))
-            others = [f"{key_name(path)}: {text}" if path else text for path, text in left.items()]
-            say(self.fault, "\n".join(others) or "Mend what is marked in red.")
+            say(self.fault, "\n".join(fault_lines(left.items())) or "Mend what is marked in red.")
             return
         self.form.show_faults({})
         self.fault.clear()

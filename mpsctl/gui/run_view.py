@@ -58,7 +58,7 @@ class RunView(QWidget):
         self.repeat_button = button("Repeat", self._repeat, toolTip="Measure the selected sample again.")
         self.skip_button = button("Skip", self._skip, toolTip="Do not measure the selected sample.")
         self.add_button = button("Add a vial…", lambda: AddDialog(self, self._like, self.states, self._add))
-        self.samples = Listing("Sample")
+        self.samples = Listing()
         self.samples.setSelectionMode(self.samples.SelectionMode.SingleSelection)
         self.samples.itemSelectionChanged.connect(self._follow_activity)
         self.heading, self.tiles, self.caveat = Line("title"), Tiles(5), Caveat()
@@ -185,7 +185,6 @@ class RunView(QWidget):
             doubts = found.warnings if found else ()
         self.tiles.show_tiles(tiles)
         self.caveat.show_texts([*reversed(self._warnings), *doubts])
-        self.caveat.setVisible(bool(self.caveat.texts))
 
     def _charts(self, here: Sequence[Signal]) -> Sequence[Chart]:
         if in_time := here and self.series.charts(here[0].drive):

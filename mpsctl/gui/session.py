@@ -161,7 +161,7 @@ class Session(QObject):
             save()
 
     def use_rig(self, activity: Activity, work: Callable[[], Any], finished: Finished) -> None:
-        """`work` runs in the rig's thread."""
+        """`work` runs in the rig's thread. Its failure is told to the operator, and then to `finished`."""
 
         def start() -> None:
             self.activity = activity
@@ -195,6 +195,8 @@ class Session(QObject):
         # A run lowers the gain where it must, and a resumed one has its own.
         self.receive = self.rig_thread.run_receive or self.receive
         try:
+            if failure:
+                self.fail(failure)
             finished(result, failure)
         finally:
             self.activity_changed.emit()

@@ -21,23 +21,14 @@ from mpsctl.workflows.failures import Failure
 
 _CHECK = "check"
 _STEPS = {
-    _CHECK: (
-        "Check the set-up",
-        "Finds faults of the rig file and the instruments. Drives nothing.",
-    ),
+    _CHECK: ("Check the set-up", "Finds faults of the rig file and the instruments. Drives nothing."),
     "loopback": ("Test the card", "200 bursts through a loopback cable, with the amplifier off."),
     "delay": ("Delay", "A loopback cable, with the amplifier off, shows the input's lag."),
     "load": ("Load", "A few millivolts find the gain over the resistance, and L/R."),
-    "coil": (
-        "Coil",
-        "A gaussmeter gives the field per ampere, and checks the probe.",
-    ),
+    "coil": ("Coil", "A gaussmeter gives the field per ampere, and checks the probe."),
     "survey": ("Survey", "Drives the coil, and measures hum, scatter, distortion and droop."),
     "drive": ("Drive", "Small bursts measure the amperes per volt at each frequency."),
-    "receive": (
-        "Receive chain",
-        "A coil of known moment gives the receive side's gain and phase.",
-    ),
+    "receive": ("Receive chain", "A coil of known moment gives the receive side's gain and phase."),
 }
 _LEVELS = {"ok": "good", "warning": "warning", "fault": "fault"}
 
@@ -154,7 +145,6 @@ class SetupView(QWidget):
 
     def _checked(self, kind: str, findings: list[SetupFinding], failure: Failure | None) -> None:
         if failure:
-            self._session.fail(failure)
             return
         worst_first = sorted(findings, key=lambda each: -list(_LEVELS).index(each.status))
         entries = [
@@ -169,7 +159,6 @@ class SetupView(QWidget):
 
     def _calibrated(self, calibration: Calibration, failure: Failure | None) -> None:
         if failure:
-            self._session.fail(failure)
             if failure.kind == "stopped":
                 self._add(("note", "The calibration was stopped, and no record was made."))
             return

@@ -66,21 +66,19 @@ class SheetView(QWidget):
     def figure(self) -> Figure | None:
         return self.sheet.figures[self.figures.currentIndex()] if self.sheet.figures else None
 
-    def show_sheet(self, sheet: Sheet, *, is_live: bool = False) -> None:
+    def show_sheet(self, sheet: Sheet, *, is_live: bool) -> None:
         earlier, self.sheet, self.plots.is_live = self.sheet, sheet, is_live
         self.tiles.show_tiles([*map(_narrow, sheet.tiles[:_MOST_TILES])])
         self.tiles.setVisible(bool(sheet.tiles))
         having(self.lead, text=sheet.lead, visible=bool(sheet.lead) and not sheet.cautions)
         self.caveat.show_texts(sheet.cautions)
-        self.caveat.setVisible(bool(sheet.cautions))
         lower = _lower_names(sheet)
         for chooser, names, old in (
             (self.figures, [each.name for each in sheet.figures], [each.name for each in earlier.figures]),
             (self.tables, lower, _lower_names(earlier)),
         ):
             if names != old:
-                chooser.offer([])
-                chooser.offer(names)
+                chooser.offer(names, anew=True)
             chooser.setVisible(len(names) > 1)
         self.plots.setVisible(bool(sheet.figures) or not lower)
         self._lower.setVisible(bool(lower))

@@ -173,7 +173,7 @@ QTabBar::tab {{ background: transparent; color: {muted}; font-size: 15px; paddin
     margin-bottom: 8px; border-bottom: 2px solid transparent; }}
 QTabBar::tab:selected {{ color: {ink}; border-color: {accent}; }}
 QTabBar::tab:hover {{ color: {ink}; }}
-QTableView, QListView, QTextEdit, QPlainTextEdit {{ background: {card}; border: none; gridline-color: {line};
+QTableView, QListView, QTextEdit {{ background: {card}; border: none; gridline-color: {line};
     selection-background-color: {accent_wash}; selection-color: {ink}; }}
 QTableWidget::item {{ padding-right: 10px; }}
 QHeaderView {{ background: {card}; }}

@@ -28,8 +28,9 @@ class TileView(QFrame):
         self.name, self.number = Line("hint"), Line(size)
         self.interval, self.state = Line("hint"), Line("hint", Qt.TextElideMode.ElideRight)
         parts = column(self.name, self.number, self.interval, self.state, gap=0)
-        for line in (self.interval, self.state) if is_brief else ():
-            line.hide()
+        if is_brief:
+            self.interval.hide()
+            self.state.hide()
         parts.setContentsMargins(12, 8, 10, 8)
         self.setLayout(parts)
 
@@ -46,7 +47,7 @@ class TileView(QFrame):
 class Tiles(QWidget):
     """`across` in a row. `size` is the role of their numbers. Brief ones end with those."""
 
-    def __init__(self, across: int = 6, size: str = "title", *, is_brief: bool = False) -> None:
+    def __init__(self, across: int, size: str = "title", *, is_brief: bool = False) -> None:
         super().__init__()
         self.tiles: Sequence[Tile] = ()
         self._views: list[TileView] = []
@@ -69,7 +70,7 @@ class Tiles(QWidget):
 
 
 class Caveat(QFrame):
-    """The first caveat in one line, which a click expands to all. With none it keeps its line, empty."""
+    """The first caveat in one line, which a click expands to all. With none it is hidden."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -80,36 +81,36 @@ class Caveat(QFrame):
         self.more_button = button("", self._show, "link", checkable=True)
         self.setLayout(column(row((self.line, 1), self.more_button), self.whole, gap=2))
         self.line.setFixedHeight(22)
-        self._show()
+        self.hide()
 
     def show_texts(self, texts: Iterable[str]) -> None:
         self.texts = list(dict.fromkeys(texts))
+        self.setVisible(bool(self.texts))
         self._show()
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        if self.texts:
-            self.more_button.click()
+        self.more_button.click()
 
     def _show(self) -> None:
         count = len(self.texts)
         is_open = bool(count) and self.more_button.isChecked()
         first = f"{count} to keep in mind" if is_open else "".join(self.texts[:1]).replace("\n", " ")
-        say(self.line, first and f"⚠ {first}", "warning")
+        say(self.line, f"⚠ {first}", "warning")
         more = "Less" if is_open else f"{count - 1} more" if count > 1 else "More"
-        having(self.more_button, text=more, visible=bool(count), checked=is_open)
+        having(self.more_button, text=more, checked=is_open)
         having(self.whole, text="\n".join(f"• {text}" for text in self.texts), visible=is_open)
 
 
 class Fold(QWidget):
     """A title, and under it what a click on the title shows."""
 
-    def __init__(self, title: str, *parts: Part, is_open: bool = False) -> None:
+    def __init__(self, title: str, content: Part) -> None:
         super().__init__()
         self.title, self._remark = title, ""
         self.button = button("", lambda: self.set_open(self.button.isChecked()), "fold", checkable=True)
-        self.body = holder(column(*parts, gap=6))
+        self.body = holder(column(content))
         self.setLayout(column(self.button, (self.body, 1), gap=4))
-        self.set_open(is_open)
+        self.set_open(False)
 
     def set_remark(self, remark: str) -> None:
         """It follows the title."""

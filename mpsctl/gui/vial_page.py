@@ -22,7 +22,6 @@ from mpsctl.gui.stage import Stage
 from mpsctl.gui.vial_view import VialView
 from mpsctl.gui.widgets import button, column, having, holder, label
 from mpsctl.protocol import Protocol, Sample
-from mpsctl.workflows.failures import Failure
 
 
 class _Name(QLineEdit):
@@ -187,12 +186,10 @@ class VialPage(QStackedWidget):
         ):
             self._session.told.emit(event.kind, event.text)
 
-    def _ended(self, _: object, failure: Failure | None) -> None:
+    def _ended(self, *_: object) -> None:
         self._in_use = None
         if self.view.due:
             self.view.expect("")
             self.iron.clear()  # Or the next vial might become a standard unawares.
             self._read_the_day()
         self._session.post(self._offer_the_keys)
-        if failure:
-            self._session.fail(failure)

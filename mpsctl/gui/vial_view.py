@@ -46,7 +46,7 @@ class VialView(QWidget):
         self.vials: Sequence[DayVial] = []
         self.due = ""  # The vial that was asked for and has no numbers yet.
         self._readings: dict[DayVial, Reading] = {}
-        self.table = Listing("Vial")
+        self.table = Listing()
         self.table.itemSelectionChanged.connect(self._show_vial)
         self.copy_button = button("Copy", self._copy, "link", toolTip="The table, with every column.")
         self.export_button = button("Export…", self._export, "link", toolTip="As a workbook.")
@@ -135,7 +135,7 @@ class VialView(QWidget):
             self.about.setText("Being measured" if self.due else f"Vials are saved in {self._session.folder}")
             self.standard.clear()
             self.tiles.show_tiles(vial_tiles(None, None))
-            self.caveat.hide()
+            self.caveat.show_texts(())
             self.plots.clear("Follow the prompts below." if self.due else "")
             return
         signal, reading = vial.signal, self._readings.get(vial)
@@ -147,7 +147,6 @@ class VialView(QWidget):
         self.tiles.show_tiles(vial_tiles(signal, reading))
         doubts = reading.estimate.warnings if reading and reading.estimate else ()
         self.caveat.show_texts([*signal.warnings, *doubts])
-        self.caveat.setVisible(bool(self.caveat.texts))
 
         def charts() -> list[Chart]:
             period, spectrum = signal_charts([signal])

@@ -87,13 +87,13 @@ class Chooser(QComboBox):
         self.offer(texts)
         self.currentIndexChanged.connect(lambda: changed())
 
-    def offer(self, texts: Iterable[str]) -> None:
-        """Keeps the choice if it is still on offer, and signals nothing."""
+    def offer(self, texts: Iterable[str], *, anew: bool = False) -> None:
+        """Keeps the choice if it is still on offer, unless `anew`. It signals nothing."""
         with QSignalBlocker(self):
             chosen = self.currentText()
             self.clear()
             self.addItems(list(texts))
-            self.setCurrentIndex(max(self.findText(chosen), 0))
+            self.setCurrentIndex(0 if anew else max(self.findText(chosen), 0))
 
     def paintEvent(self, event: QPaintEvent) -> None:
         """The border from the style sheet costs the arrow."""
@@ -158,8 +158,8 @@ def _filled(box: _Box, parts: Iterable[Part], gap: int, margin: int) -> _Box:
     return box
 
 
-def row(*parts: Part, gap: int = GAP, margin: int = 0) -> QHBoxLayout:
-    return _filled(QHBoxLayout(), parts, gap, margin)
+def row(*parts: Part, gap: int = GAP) -> QHBoxLayout:
+    return _filled(QHBoxLayout(), parts, gap, 0)
 
 
 def column(*parts: Part, gap: int = GAP, margin: int = 0) -> QVBoxLayout:
@@ -202,49 +202,35 @@ def copy_cells(rows: Iterable[Iterable[str]]) -> None:
     QApplication.clipboard().setText("\n".join(lines))
 
 
+def _item(text: str, tip: str, side: Qt.AlignmentFlag) -> QTableWidgetItem:
+    item = QTableWidgetItem(text)
+    item.setToolTip(plain_tip(tip))
+    item.setTextAlignment(side | Qt.AlignmentFlag.AlignVCenter)
+    return item
+
+
 class Listing(QTableWidget):
     """A table to read, to pick rows from and to copy."""
 
-    def __init__(self, *header: str) -> None:
-        super().__init__(0, len(header))
+    def __init__(self) -> None:
+        super().__init__()
         having(self, showGrid=False, wordWrap=False)
-        self._head(header)
         self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
         self.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)
         self.setTabKeyNavigation(False)
         self.verticalHeader().hide()
-        self.horizontalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
         self.horizontalHeader().setHighlightSections(False)
-
-    def _head(self, header: Sequence[str]) -> None:
-        self.setColumnCount(len(header))
-        for field, text in enumerate(header):
-            item = QTableWidgetItem(text)
-            item.setToolTip(plain_tip(meaning_of(text)))
-            self.setHorizontalHeaderItem(field, item)
-
-    def write(self, place: int, texts: Sequence[str], first: int = 0) -> None:
-        for field, text in enumerate(texts, first):
-            item = QTableWidgetItem(text)
-            item.setToolTip(plain_tip(text))
-            self.setItem(place, field, item)
-
-    def show_rows(self, rows: Sequence[Sequence[str]], header: Sequence[str] = ()) -> None:
-        if header:
-            self._head(header)
-        self.setRowCount(len(rows))
-        for place, texts in enumerate(rows):
-            self.write(place, texts)
 
     def show_columns(self, columns: Mapping[str, Sequence[str]], numbers: Collection[int]) -> None:
         """The first takes the spare room. Those at the places `numbers` are set flush right."""
         self.setTextElideMode(Qt.TextElideMode.ElideMiddle)  # A series' names differ at their ends.
-        self.show_rows(list(zip(*columns.values(), strict=True)), list(columns))
-        for field in range(self.columnCount()):
+        self.setColumnCount(len(columns))
+        self.setRowCount(max(map(len, columns.values()), default=0))
+        for field, (heading, texts) in enumerate(columns.items()):
             side = Qt.AlignmentFlag.AlignRight if field in numbers else Qt.AlignmentFlag.AlignLeft
-            cells = [self.item(place, field) for place in range(self.rowCount())]
-            for item in filter(None, (self.horizontalHeaderItem(field), *cells)):
-                item.setTextAlignment(side | Qt.AlignmentFlag.AlignVCenter)
+            self.setHorizontalHeaderItem(field, _item(heading, meaning_of(heading), side))
+            for place, text in enumerate(texts):
+                self.setItem(place, field, _item(text, text, side))
             self.resizeColumnToContents(field)
         self.setColumnWidth(self.columnCount() - 1, max(self.columnWidth(self.columnCount() - 1), 92))
         self.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)

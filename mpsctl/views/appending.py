@@ -14,7 +14,7 @@ from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.sensing.estimate import Estimate
 from mps_analysis.showing.columns import with_mass_in
 from mpsctl.display.blocks import Listing, View
-from mpsctl.display.cells import unused_heading
+from mpsctl.display.cells import unused_name
 from mpsctl.fileio.details import portion_of
 from mpsctl.fileio.sample_list import SheetOfSamples, sheets_of_samples
 from mpsctl.fileio.sheet import Row
@@ -62,7 +62,7 @@ def write_estimates(
             found = [with_mass_in(_unit_of_iron(sheet), column) for column in found_columns(placed)]
             cells = marked_cells(Listing("", found, placed), view)
             columns[sheet.title] = [
-                {sheet.heading_line: unused_heading(heading, sheet.headings)}
+                {sheet.heading_line: unused_name(heading, sheet.headings)}
                 | {line: own[place] for line, place in places.items()}
                 for heading, own in cells.items()
             ]

@@ -1,7 +1,6 @@
 """Opening and fitting data. These functions run in a worker, and their results pickle."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -9,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mps_analysis.arrays import Progress
-from mps_analysis.errors import DataWarning, InputError
+from mps_analysis.errors import InputError
 from mps_analysis.figures.fits import distributions_figure
 from mps_analysis.fitting import Fit, FitOptions, Known
 from mps_analysis.magnetometry import AnyMeasurement, Magnetometry, magnetometry_among, signals_among
@@ -27,6 +26,7 @@ from mpsctl.fileio.new_files import write_new_files
 from mpsctl.gui.logic.catalogue import facts_of
 from mpsctl.gui.logic.sheets import Figure, Sheet, sheet_of, sheet_of_view
 from mpsctl.gui.logic.sources import Entry, Source, measurements_of, paths_of
+from mpsctl.gui.logic.worker import keeping_warnings
 from mpsctl.options import KNOWN, Option, model_of
 from mpsctl.protocol import Analysis, Protocol
 from mpsctl.storage.fit_file import OUTDATED, is_of, load_fits, save_fits
@@ -129,7 +129,8 @@ def open_data(entry: Entry, *, progress: Progress) -> Analysed:
     with keeping_warnings():
         study = analyse(loaded, steps=steps, signals=measurements_of(entry), fits=saved, progress=progress)
     choices = stored_analysis(loaded)
-    for options in (fit.options for fit in study.fits[:1]):
+    if study.fits:
+        options = study.fits[0].options
         choices = Analysis(transfer=options.transfer_name, method=options.method, threshold=options.threshold)
     seen = {signal.origin for fit in saved for signal in fit.signals}
     known = [s for s in study.signals if s.viscosity_pa_s and s.tracer in {fit.tracer for fit in saved}]
@@ -170,11 +171,6 @@ def refit(asked: Analysed, earlier: Analysis, *, saves: bool, progress: Progress
     return replace(
         analysed, known=asked.known, left_out=asked.left_out, wants_fit=asked.wants_fit, saved=saved
     )
-
-
-def keeping_warnings() -> warnings.catch_warnings:
-    """For work whose result holds its own warnings."""
-    return warnings.catch_warnings(action="ignore", category=DataWarning)
 
 
 def _options(asked: Analysed, earlier: Analysis) -> FitOptions:

@@ -143,7 +143,7 @@ class RigThread:
             rig,
             loopback=kind == "loopback",
             survey=kind == "survey",
-            confirm=lambda text: bool(self.ask(Question(text))),
+            confirm=self._confirm,
             progress=progress,
             stop=self.control.stop_event,
             on_drive=self._on_drive,
@@ -157,12 +157,15 @@ class RigThread:
         return calibrate(
             kind,
             rig,
-            confirm=lambda text: bool(self.ask(Question(text))),
+            confirm=self._confirm,
             ask_reading_mt=reading_mt,
             progress=progress,
             stop=self.control.stop_event,
             on_drive=self._on_drive,
         )
+
+    def _confirm(self, text: str) -> bool:
+        return bool(self.ask(Question(text)))
 
     def _answer(self, prompt: Prompt) -> bool:
         if prompt.kind == "repeat":

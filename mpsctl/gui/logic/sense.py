@@ -15,11 +15,11 @@ from mps_hardware.rig import Rig
 from mpsctl.display.blocks import Table, Tile
 from mpsctl.display.numbers import rounded
 from mpsctl.fileio.new_files import unused_path
-from mpsctl.gui.logic.analysis import keeping_warnings
 from mpsctl.gui.logic.catalogue import file_stem
 from mpsctl.gui.logic.draft import Draft, draft_of
 from mpsctl.gui.logic.sheets import Sheet, sheet_of_view
 from mpsctl.gui.logic.sources import Entry, measurements_of, paths_of
+from mpsctl.gui.logic.worker import keeping_warnings
 from mpsctl.options import OPTIMIZE, in_si, model_of
 from mpsctl.protocol import Positive
 from mpsctl.storage.fit_file import save_fits

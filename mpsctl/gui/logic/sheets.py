@@ -1,8 +1,9 @@
 """A result as one screen shows it, and saving any part of that."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +11,14 @@ from mps_analysis.errors import InputError
 from mps_analysis.showing.chart import Panels
 from mps_analysis.showing.drawing import draw_panels, render
 from mpsctl.display.blocks import Bullets, Cell, Listing, Notice, Plot, Section, Table, Text, Tile, View
+from mpsctl.display.cells import unused_name
 from mpsctl.fileio.new_files import write_new_files
 from mpsctl.views.spreadsheet import write_spreadsheet
 
 _SAVED_DPI = 300
 _MOST_CHARTS, _LONGEST_NAME = 6, 36
 _FIGURE_SUFFIXES = (".svg", ".pdf", ".png")
+_unused = partial(unused_name, numbered="{} ({})")
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,11 +94,6 @@ def _name_of(table: Table, section: Section) -> str:
         return section.title
     start = re.split(r"\.\s|\.$|:| \(| of each", table.caption)[0]
     return start if 0 < len(start) <= _LONGEST_NAME else f"By {table.header[0].lower()}"
-
-
-def _unused(name: str, used: Iterable[str]) -> str:
-    count = sum(each == name or each.startswith(f"{name} (") for each in used)
-    return f"{name} ({count + 1})" if count else name
 
 
 def save_figure(panels: Panels, path: Path) -> None:

@@ -1,6 +1,5 @@
 """Files as the window opens them, with what was typed of those that need it. This runs in a worker."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mps_analysis.errors import DataWarning, InputError, kind_of
+from mps_analysis.errors import InputError, kind_of
 from mps_analysis.magnetometry import AnyMeasurement, signals_among
 from mps_analysis.showing.chart import Chart, Series
 from mps_analysis.signal import Signal
@@ -19,6 +18,7 @@ from mpsctl.exchange.readers import MAGNETOMETRY, reader_of
 from mpsctl.exchange.readers import TRACE as TRACE_READER
 from mpsctl.fileio.recording import Column
 from mpsctl.gui.logic.signal_charts import headline
+from mpsctl.gui.logic.worker import keeping_warnings
 from mpsctl.options import IMPORT, TRACE, in_si, model_of
 
 ImportChoices = model_of({**IMPORT, **TRACE})
@@ -124,7 +124,7 @@ def _column_chart(name: str, column: Column) -> Chart:
 def tried(source: Source) -> tuple[str, str]:
     """What the options make of the first signal, and the tone to say it in."""
     try:
-        with warnings.catch_warnings(action="ignore", category=DataWarning):
+        with keeping_warnings():
             first = measurements_of((source,))[0]
     except InputError as refusal:
         return str(refusal), "fault"

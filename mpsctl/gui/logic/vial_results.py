@@ -1,6 +1,5 @@
 """What the day's vials come to: each one's iron, its place on the standards' line, and their table."""
 
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -8,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mps_analysis.arrays import Progress
-from mps_analysis.errors import DataWarning, InputError
+from mps_analysis.errors import InputError
 from mps_analysis.modes.levels import levels_of
 from mps_analysis.sensing.estimate import Estimate, blank_estimate
 from mps_analysis.sensing.match import Source
@@ -19,6 +18,7 @@ from mpsctl.display.blocks import Tile
 from mpsctl.display.numbers import counted, local_time
 from mpsctl.gui.logic.readings import aligned, estimate_tile, level_cells, level_tiles, readout_of
 from mpsctl.gui.logic.vials import DayVial, VialChoices, sources_of
+from mpsctl.gui.logic.worker import keeping_warnings
 from mpsctl.storage.quality import UNFINISHED, state_of
 from mpsctl.workflows.sensing import estimate
 
@@ -82,7 +82,7 @@ def _estimated(
             raise InputError(f"The vial is {ours}, but its reference is {theirs}. Choose another reference.")
         if state_of([signal]) == UNFINISHED:
             raise InputError("It was stopped before its end, so nothing is read off it. Measure it again.")
-        with warnings.catch_warnings(action="ignore", category=DataWarning):
+        with keeping_warnings():
             stated = replace(signal, tracer=signal.tracer or choices.tracer)
             return estimate(list(sources), stated, quantity=choices.quantity, progress=progress)[0]
     except InputError as refusal:

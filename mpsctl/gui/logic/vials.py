@@ -7,7 +7,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from functools import lru_cache
-from itertools import chain, count
 from pathlib import Path
 from typing import Any, Literal
 
@@ -18,6 +17,7 @@ from mps_analysis.errors import InputError
 from mps_analysis.sensing.match import Source
 from mps_analysis.signal import Signal
 from mps_hardware.rig import Rig
+from mpsctl.display.cells import unused_name
 from mpsctl.fileio.new_files import unused_path
 from mpsctl.fileio.toml import validate_model
 from mpsctl.gui.logic.draft import first_drive, typed_number
@@ -106,8 +106,7 @@ def following(name: str) -> str:
 
 
 def freely_named(sample: Sample, taken: Collection[str]) -> Sample:
-    names = chain([sample.name], (f"{sample.name} ({number})" for number in count(2)))
-    return sample.model_copy(update={"name": next(name for name in names if name not in taken)})
+    return sample.model_copy(update={"name": unused_name(sample.name, taken, "{} ({})")})
 
 
 def _days_runs(folder: Path) -> list[Run]:

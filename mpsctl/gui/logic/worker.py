@@ -150,6 +150,11 @@ def _serve(pipe: Any) -> None:
                 _send(pipe, _outcome(call, pipe))
 
 
+def keeping_warnings() -> warnings.catch_warnings:
+    """For work whose result holds its own warnings."""
+    return warnings.catch_warnings(action="ignore", category=DataWarning)
+
+
 def _outcome(call: Callable[..., Any], pipe: Any) -> tuple[str, Any]:
     reported_at_s = 0.0
 
