@@ -41,8 +41,7 @@ def estimate_each(
         except InputError as refusal:
             estimates.append(blank_estimate(group, quantity, "", str(refusal)))
         else:
-            found = _with_label_noted(estimate_sample(sources, group, quantity, progress), group[0])
-            estimates.append(_with_simulation_noted(found, group))
+            estimates.append(_with_label_noted(estimate_sample(sources, group, quantity, progress), group[0]))
     return _with_neighbours([_graded(each, estimates, limits_kg or {}) for each in estimates])
 
 
@@ -67,13 +66,13 @@ def estimate_sample(
     """From the signals of one sample at one time, at any number of drives."""
     tracers = listed(source.tracer for source in sources if source.tracer)
     try:
+        _require_same_origin(sources, signals)
         signals, notes = trusted(signals)
     except InputError as refusal:
         return blank_estimate(signals, quantity, tracers, *refusal.args)
     unknown = Unknown(signals, sources, progress)
     blank = blank_estimate(signals, quantity, tracers, *notes, *dict.fromkeys(unknown.notes))
-    simulated = blank.simulated or any(source.simulated for source in sources)
-    blank = replace(blank, drives=unknown.drives, simulated=simulated)
+    blank = replace(blank, drives=unknown.drives)
     if not unknown.signals:
         return blank
     try:
@@ -84,18 +83,20 @@ def estimate_sample(
         return flagged(blank, "unusable", str(refusal))
 
 
+def _require_same_origin(sources: Sequence[Source], signals: Sequence[Signal]) -> None:
+    """A simulation has neither the particles nor the receive chain of a real rig."""
+    is_simulated = any(signal.simulated for signal in signals)
+    if any(source.simulated != is_simulated for source in sources):
+        ours, theirs = ("simulated", "measured") if is_simulated else ("measured", "simulated")
+        text = f"It is {ours}, but its reference is {theirs}, so no number is given. Use a {ours} reference."
+        raise InputError(Remark(text, "simulated"))
+
+
 def _with_label_noted(found: Estimate, signal: Signal) -> Estimate:
     if found.quantity != "mixture" and signal.tracer and found.tracer and signal.tracer != found.tracer:
         note = f"It is labelled {signal.tracer}, but the fit is of {found.tracer}."
         return replace(found, warnings=(*found.warnings, note))
     return found
-
-
-def _with_simulation_noted(found: Estimate, signals: Sequence[Signal]) -> Estimate:
-    if found.status == "unusable" or not found.simulated or any(signal.simulated for signal in signals):
-        return found
-    text = "It was measured, but its reference is simulated. So this is no result for the real sample."
-    return flagged(found, "uncertain" if found.status == "ok" else found.status, Remark(text, "simulated"))
 
 
 def _graded(found: Estimate, estimates: Sequence[Estimate], limits_kg: Mapping[str, float]) -> Estimate:

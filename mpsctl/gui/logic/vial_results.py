@@ -77,9 +77,6 @@ def _estimated(
 ) -> Estimate:
     """With its reason if it has no number."""
     try:
-        if any(source.simulated != signal.simulated for source in sources):
-            ours, theirs = ("simulated", "measured") if signal.simulated else ("measured", "simulated")
-            raise InputError(f"The vial is {ours}, but its reference is {theirs}. Choose another reference.")
         if state_of([signal]) == UNFINISHED:
             raise InputError("It was stopped before its end, so nothing is read off it. Measure it again.")
         with keeping_warnings():

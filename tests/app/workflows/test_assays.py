@@ -58,10 +58,16 @@ def in_water(standards):
     return [signal for signal in standards.signals if signal.sample == "water"]
 
 
-def test_a_simulated_reference_gives_a_measured_vial_no_sound_result(standards):
-    measured = [replace(signal, simulated=False) for signal in in_water(standards)]
-    found = one(in_water(standards), measured, "iron")
-    assert (found.status, found.simulated) == ("uncertain", True) and told(found.warnings, kind="simulated")
+@pytest.mark.parametrize("quantity", ["iron", "viscosity"])
+def test_simulated_and_measured_data_are_not_read_off_each_other(standards, quantity):
+    simulated = in_water(standards)
+    measured = [replace(signal, simulated=False) for signal in simulated]
+    cases = [(simulated, measured), (measured, simulated)] if quantity == "iron" else []
+    for references, signals in [*cases, (standards.fits, measured)]:
+        found = one(references, signals, quantity)
+        assert (found.status, found.iron_kg, found.viscosity_pa_s) == ("unusable", None, None)
+        assert told(found.warnings, kind="simulated")
+    assert one(measured, measured, "iron").iron_kg == pytest.approx(measured[0].iron_kg)
 
 
 def test_iron_is_read_off_immobilised_standards_or_flagged_below_the_limit(folder, cli):
