@@ -77,8 +77,11 @@ def with_settings(rows: Sequence[Row], text: str) -> list[Row]:
             cells[heading.name] = f"{setting.needed(''):.15e}"
             headings[heading.name] = replace(heading, unit=None)
         elif not heading and _SETTINGS & set(NAMES.meanings(name)):
-            doubt = f"{rows[0].source}, line {number}: {line.strip()!r} names no known unit, and is not used."
-            warnings.warn(Remark(doubt, "unit"), DataWarning, stacklevel=2)
+            doubt = f"{rows[0].source}, line {number}: {line.strip()!r} names no known unit"
+            # Without the others a number is only missing, but room temperature would be assumed.
+            if "temperature_k" in NAMES.meanings(name) and "temperature_k" not in rows[0].headings:
+                raise InputError(Remark(f"{doubt}. Write K or °C after its number.", "unit"))
+            warnings.warn(Remark(f"{doubt}, and is not used.", "unit"), DataWarning, stacklevel=2)
     return [replace(row, cells={**cells, **row.cells}, headings={**headings, **row.headings}) for row in rows]
 
 

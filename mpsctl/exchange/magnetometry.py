@@ -33,6 +33,7 @@ _STRONGEST_AC_T, _USUAL_AC_T = 0.3, 0.1
 # A sine's RMS is 0.71 of its peak. That of even steps is 0.58, and of steps that crowd near zero less.
 _LEAST_RMS_OF_A_SINE, _FEWEST_ROWS_OF_A_SINE = 0.65, 32
 _MOST_SWEEPS = 12
+_CROWDING = 3
 _STATES_A_FREQUENCY = re.compile(r"(?i)fre[qc].*\d|\d\s*k?Hz")
 _LEAST_OF_CORES_AM2_KG = 10
 
@@ -49,6 +50,8 @@ def is_magnetometry(path: Path, *, is_doubted: bool = False) -> bool:
     has_moment = bool(names & MOMENTS.keys())
     if "field_mt" not in names or "frequency_hz" in names:
         return False
+    if has_moment and "static" in names:
+        return True
     if not has_moment and (is_doubted or "time_s" in names):
         return False
     try:
@@ -154,20 +157,29 @@ def _of_plain_columns(path: Path, text: str) -> list[Magnetometry]:
     sheets = groupby(rows, lambda row: row.source)
     rows = [row for source, own in sheets for row in with_settings([*own], texts.get(source, text))]
     found = measurements_in(rows, path.stem)
-    return found if "time_s" in names or is_of_a_magnetometer(text) else [*map(_doubted_if_weak, found)]
+    is_stated = "time_s" in names or is_of_a_magnetometer(text) or any(row.flag("static") for row in rows)
+    if not is_stated and (doubted := next(filter(_may_be_a_loop, found), None)):
+        cause = (
+            f"{path} could be a static curve or an AC loop: its field goes there and back over only "
+            f"{doubted.span}, and it has no times. If it is an AC loop, `mpsctl import` it with its "
+            "“frequency”. If it is static, add a column `static` with a 1 in its first row, or name its "
+            "“columns” on import."
+        )
+        raise InputError(Remark(cause, "may be a loop"))
+    return found
 
 
-def _doubted_if_weak(each: Magnetometry) -> Magnetometry:
+def _may_be_a_loop(each: Magnetometry) -> bool:
     """Nothing in a weak field that goes there and back tells a slow sweep from a triangular drive."""
     if not isinstance(each, StaticCurve) or np.abs(each.fields_t).max() > _USUAL_AC_T:
-        return each
-    if np.abs(np.diff(each.fields_t)).sum() < 1.5 * np.ptp(each.fields_t):
-        return each
-    text = (
-        f"{each.label} only spans {each.span}, and has no times. If it is an AC loop, sizes from it are "
-        "wrong: `mpsctl import` it with its “frequency”."
-    )
-    return replace(each, warnings=(*each.warnings, Remark(text, "may be a loop")))
+        return False
+    steps_t = np.abs(np.diff(each.fields_t))
+    if steps_t.sum() < 1.5 * np.ptp(each.fields_t):
+        return False
+    # A magnetometer's steps may crowd near zero, where a drive is fastest.
+    by_field_t = steps_t[np.argsort(np.abs(each.fields_t[1:] + each.fields_t[:-1]))]
+    inner_t, outer_t = map(np.mean, np.array_split(by_field_t, 2))
+    return bool(outer_t < _CROWDING * inner_t)
 
 
 def _with_mass(measurement: Magnetometry, mass_kg: float | None) -> Magnetometry:

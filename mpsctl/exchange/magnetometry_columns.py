@@ -53,6 +53,7 @@ _MEASURED = {
     "chi_imag_error": (),
     "offset_mt": TABLE_NAMES.names["offset_mt"],
     "time_s": ("t", "time stamp"),
+    "static": (),  # Where nothing else tells a curve from an AC loop.
     "simulated": (),
 }
 _OF_THE_SAMPLE = {
@@ -272,7 +273,7 @@ def _curve_records(curve: StaticCurve) -> Iterator[Record]:
     column = {unit: name for name, unit in MOMENTS.items()}.get(curve.unit, "moment (Am2/kg Fe)")
     masses = {"iron_mg": rounded(curve.iron_kg, 1e6), "mass_mg": rounded(curve.mass_kg, 1e6)}
     for field_t, moment in zip(curve.fields_t, curve.moments, strict=True):
-        yield {"field_mt": rounded(field_t, 1e3), column: moment, **masses}
+        yield {"field_mt": rounded(field_t, 1e3), column: moment, **masses, "static": True}
 
 
 def _spectrum_records(spectrum: SusceptibilitySpectrum) -> Iterator[Record]:

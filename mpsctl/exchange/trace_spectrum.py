@@ -185,10 +185,7 @@ def _quality_notes(channels: Channels, spectrum: traces.TraceSpectrum) -> list[s
         worst = np.linalg.norm(spectrum.deviations[:, first:], axis=1).max()
         size, noise = np.linalg.norm(spectrum.signal[first:]), np.linalg.norm(spectrum.noise[first:])
         if worst > max(_UNLIKE_SHOTS * size, 5 * noise * math.sqrt(count)):
-            unlike = (
-                f"{count} shots differ by {worst / size:.0%}, so they seem no repeats. Choose one “shot”."
+            raise InputError(
+                f"its {count} shots differ by {worst / size:.0%}, so they seem no repeats. Choose one “shot”."
             )
-            if not spectrum.is_loop:
-                raise InputError(f"its {unlike}")
-            notes.append(f"Its {unlike}")
     return notes

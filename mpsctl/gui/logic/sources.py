@@ -67,7 +67,7 @@ def source_of(paths: Sequence[Path]) -> Source | Preview:
     try:
         read_measurements(loaded)
     except InputError as refusal:
-        if kind_of(refusal) not in ("trace", "no header"):
+        if kind_of(refusal) not in ("trace", "no header", "may be a loop"):
             raise
     try:
         found = measurements_of((source,))

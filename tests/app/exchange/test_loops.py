@@ -115,6 +115,13 @@ def test_an_integrated_trace_is_refused_until_it_is_called_a_moment(write):
     assert not found.calibrated
 
 
+def test_loops_that_differ_are_not_averaged_as_repeats(write):
+    path = write(ac_hyster(FIELD, np.outer([1, 1, 3], MOMENT)), "loop.txt")
+    with pytest.raises(InputError, match=naming(3, "“shot”")):
+        mpsctl.import_signals(path)
+    np.testing.assert_allclose(mpsctl.read_trace(path, shot=3).values[:3], 3 * TRUTH, atol=1e-5)
+
+
 def test_a_loop_in_reverse_order_is_doubted(write):
     with pytest.warns(DataWarning, match="runs backwards"):
         mpsctl.import_signals(

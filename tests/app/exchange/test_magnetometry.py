@@ -213,8 +213,10 @@ def test_lines_above_the_columns_describe_the_sample(write):
         (2.345e-6, 250, 1.5e-3)
     )
     with pytest.warns(mpsctl.DataWarning, match=naming("line 1")):
-        (curve,) = mpsctl.read_magnetometry(write("Temperature: 25\n" + CURVE, "other.csv"))
-    assert curve.temperature_k is None
+        (curve,) = mpsctl.read_magnetometry(write("Mass: 25\n" + CURVE, "other.csv"))
+    assert curve.mass_kg is None
+    with pytest.raises(InputError, match=naming("line 1"), check=of_kind("unit")):
+        mpsctl.read_magnetometry(write("Temperature: 250\n" + CURVE, "cold.csv"))
 
 
 def test_a_row_without_a_reading_is_counted(write):
@@ -236,11 +238,27 @@ def test_curves_side_by_side_are_known_as_static(write):
     np.testing.assert_allclose(curve.moments, 2e-3 * MOMENTS, rtol=1e-8)
 
 
-def test_a_weak_triangle_without_times_may_be_either(write):
-    path = write(sheet("field_mt,moment_am2", TRIANGLE_MT, np.tanh(TRIANGLE_MT / 5)))
-    assert told(mpsctl.read_magnetometry(path)[0].warnings, kind="may be a loop")
+@pytest.mark.filterwarnings("ignore:.*no sine")
+def test_a_weak_triangle_without_times_is_refused_until_it_is_said_which_it_is(write, cli, tmp_path):
+    text = sheet("field_mt,moment_am2", TRIANGLE_MT, moments := np.tanh(TRIANGLE_MT / 5))
+    path, imported = write(text), tmp_path / "imported.csv"
+    with pytest.raises(InputError, match=naming("“frequency”", "`static`"), check=of_kind("may be a loop")):
+        mpsctl.fit_tracer(path)
     (loop,) = mpsctl.import_signals(path, frequency_hz=1e3)
-    assert loop.drive.frequency_hz == pytest.approx(1e3)
+    assert (loop.drive.frequency_hz, loop.drive.amplitude_t) == pytest.approx((1e3, 0.02), rel=0.02)
+
+    assert cli("import", path, "--columns", "field_mt,moment_am2", "--out", imported).status == 0
+    marked = write(
+        text.replace("\n", ",\n").replace(",\n", ",static\n", 1).replace(",\n", ",1\n", 1), "b.csv"
+    )
+    for (curve,) in map(mpsctl.import_signals, (imported, marked)):
+        np.testing.assert_allclose([1e3 * curve.fields_t, curve.moments], [TRIANGLE_MT, moments], atol=1e-8)
+
+
+def test_a_weak_curve_with_finer_steps_near_zero_is_static(write):
+    fields_mt = 50 * np.r_[FIELDS_T, FIELDS_T[-2::-1]]
+    (curve,) = mpsctl.import_signals(write(sheet("field_mt,moment_am2", fields_mt, np.tanh(fields_mt / 5))))
+    np.testing.assert_allclose(1e3 * curve.fields_t, fields_mt)
 
 
 def test_a_damaged_file_in_a_folder_is_named(write, tmp_path):
