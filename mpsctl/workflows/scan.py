@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from mps_analysis.arrays import FloatArray, Progress
-from mps_analysis.errors import DataWarning, InputError, require_kelvin
+from mps_analysis.errors import DataWarning, InputError, Remark, require_kelvin
 from mps_analysis.fitting import Fit
 from mps_analysis.models.limits import require_viscosity
 from mps_analysis.properties.kinds import at_a_drive
@@ -37,9 +37,10 @@ RESOLUTIONS = [
         ("sweep_width", "Width in one sweep"),
     )
 ]
-_NO_RATE = (
-    "The scanner file has no `sample_rate_hz`, so the matrix is stored for {} samples in a period. Against a "
-    "measurement with another number, concentrations would be off by the ratio of the two."
+_NO_RATE = Remark(
+    "The scanner file has no `sample_rate_hz`, on which the scale of an MDF spectrum rests. So the matrix is "
+    "stored in arbitrary units, and gives only relative concentrations.",
+    "no sample rate",
 )
 
 
@@ -158,7 +159,7 @@ def scan(
         warnings.warn(text, DataWarning, stacklevel=2)
     if paths:
         if not described.sample_rate_hz:
-            warnings.warn(_NO_RATE.format(described.samples), DataWarning, stacklevel=2)
+            warnings.warn(_NO_RATE, DataWarning, stacklevel=2)
         found = [replace(each, path=path) for each, path in zip(found, paths, strict=True)]
         write_new_files({path: _image(each) for path, each in zip(paths, found, strict=True)})
     return Scan(
@@ -171,7 +172,10 @@ def scan(
 
 def _image(found: ScannedTracer) -> bytes:
     about = " ".join([f"{found.label} at {found.temperature_k:g} K, {found.basis}.", *found.warnings])
-    return matrix_image(found.matrix, found.tracer, found.unit, about)
+    if found.matrix.scanner.sample_rate_hz:
+        return matrix_image(found.matrix, found.tracer, found.unit, about)
+    scale = f"Divided by numSamplingPoints, the data are Fourier coefficients in {found.unit}, at any rate."
+    return matrix_image(found.matrix, found.tracer, "a.u.", f"{about} {_NO_RATE} {scale}")
 
 
 def scanned(

@@ -193,6 +193,19 @@ def test_sources_under_cosines_are_reconstructed_as_a_tool_would(tmp_path, cli):
         assert found == pytest.approx(amounts, abs=0.03)
 
 
+def test_a_matrix_has_a_unit_only_with_a_sample_rate(tmp_path):
+    (tracer := tmp_path / "tracer.toml").write_text(SOFT_TRACER)
+    units, coefficients = [], []
+    for name, rate in (("without", ""), ("with", "sample_rate_hz = 1e6")):
+        (scanner := tmp_path / f"{name}.toml").write_text(rate + SCANNER)
+        with h5py.File(mpsctl.scan(tracer, scanner, tmp_path / f"{name}.mdf").matrices[0].path) as file:
+            receiver = file["acquisition/receiver"]
+            units.append(receiver["unit"].asstr()[()])
+            coefficients.append(file["measurement/data"][0, :, :21] / receiver["numSamplingPoints"][()])
+    assert units == ["a.u.", "A m²/(kg s)"]
+    np.testing.assert_allclose(*coefficients, rtol=1e-5)
+
+
 def test_particles_that_keep_up_resolve_as_their_psf_says(tmp_path):
     (tracer := tmp_path / "tracer.toml").write_text(SOFT_TRACER)
     scanner = SCANNER.replace("10 }, { frequency_hz = 30e3, amplitude_mt = 8", "15").replace("200e3", "900e3")
