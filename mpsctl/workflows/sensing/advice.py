@@ -176,6 +176,11 @@ def optimize(
     density = NoiseDensity.of_fit(fitted) if noise_at_1s is None else NoiseDensity.flat(noise_at_1s)
     forecaster = Forecaster(fitted, rig, task, density, time_s)
     forecasts = [forecaster.forecast(drive) for drive in reporting("Forecasting drives", drives, progress)]
+    for best in _ranked(forecasts):
+        place = forecasts.index(best)
+        forecasts[place] = forecaster.rehearsed(best)
+        if not forecasts[place].refusal:
+            break
     advice = Advice(
         tracer=fitted.tracer,
         task=task,

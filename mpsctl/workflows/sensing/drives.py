@@ -14,9 +14,10 @@ from mps_analysis.measurements.same_drive import as_played
 from mps_analysis.sensing.forecast import Forecast, NoiseDensity, Task, expected_signals, scatters
 from mps_analysis.sensing.transfer import is_carried, transfer_at
 from mps_analysis.showing.labels import evenly_chosen
-from mps_hardware.bench import BurstPlan, plan_burst
-from mps_hardware.errors import RigRefusal
+from mps_hardware.bench import BurstPlan, open_bench, plan_burst
+from mps_hardware.errors import RigFault, RigRefusal
 from mps_hardware.rig import Rig
+from mps_hardware.stepping import _UNMEASURED_HEADROOM
 from mps_hardware.waveform import BurstShape
 from mpsctl.acquisition.plan import field_request
 from mpsctl.storage.reduction import highest_harmonic
@@ -28,6 +29,7 @@ _AMPLITUDE_STEPS, _MOST_ON_AN_AXIS = 5, 12
 _REPEATS, _FEWEST_PULSES, _MOST_PULSES = 3, 2, 10_000
 # Of the input range. The rest is for the feedthrough, which the fit does not know.
 _SAMPLE_ROOM = 0.6
+_FAR_FROM_A_LIMIT = 1.6
 
 
 def candidate_drives(
@@ -85,21 +87,53 @@ class Forecaster:
         try:
             plan = self._plan(drive)
             drive = replace(drive, frequency_hz=plan.frequency_hz) if plan else drive
-            return self._with_scatters(self._timed(drive, plan))
+            if self.rig and drive not in self.fit.drives:
+                self._require_headroom(self.rig, drive)
+            return self._with_scatters(self._timed(drive, plan), plan)
         except _RuledOutError as error:
-            obstacle, refusal = error.args
-            return Forecast(
-                drive=drive, is_measured=drive in self.fit.drives, obstacle=obstacle, refusal=refusal
+            return self._ruled_out(drive, *error.args)
+
+    def rehearsed(self, forecast: Forecast) -> Forecast:
+        """Only tuning finds out how far the load is from the stated one. A simulated rig can be asked."""
+        rig, drive = self.rig, forecast.drive
+        if rig and rig.is_simulated and not self._fits(rig, drive, _FAR_FROM_A_LIMIT):
+            try:
+                with open_bench(rig) as bench:
+                    bench.tune(bench.plan(field_request(drive), burst_shape(self.fit)))
+            except RigFault as fault:
+                return self._ruled_out(drive, "rig limit", str(fault))
+        return forecast
+
+    def _ruled_out(self, drive: Drive, obstacle: str, refusal: str) -> Forecast:
+        return Forecast(drive=drive, is_measured=drive in self.fit.drives, obstacle=obstacle, refusal=refusal)
+
+    def _require_headroom(self, rig: Rig, drive: Drive) -> None:
+        """As much as tuning keeps free until it has measured a drive's scatter."""
+        headroom = _UNMEASURED_HEADROOM + rig.limits.max_current_error
+        if not self._fits(rig, drive, 1 + headroom):
+            raise _RuledOutError(
+                "rig limit",
+                f"{drive.label} was never measured, and is within {headroom:.0%} of a limit of rig "
+                f"{rig.name!r}. Tuning may need that room for scatter. Lower the amplitude.",
             )
 
-    def noise(self, forecast: Forecast) -> FloatArray:
+    def _fits(self, rig: Rig, drive: Drive, factor: float) -> bool:
+        """Whether the rig could play the drive so many times as strong."""
+        stronger = replace(drive, amplitude_t=factor * drive.amplitude_t, offset_t=factor * drive.offset_t)
+        try:
+            plan_burst(rig, field_request(stronger), burst_shape(self.fit))
+        except RigRefusal:
+            return False
+        return True
+
+    def _noise(self, forecast: Forecast, plan: BurstPlan | None) -> FloatArray:
         """Of each usable harmonic that the card can resolve."""
         drive = forecast.drive
         try:
             harmonics = transfer_at(self.fit, drive).harmonics
         except InputError as refusal:
             raise _RuledOutError("H unknown", str(refusal)) from refusal
-        if plan := self._plan(drive):
+        if plan:
             harmonics = harmonics[harmonics <= highest_harmonic(plan.samples_per_period)]
         if len(harmonics) < 2:
             raise _RuledOutError("H unknown", f"At {drive.label} fewer than two harmonics can be used.")
@@ -141,8 +175,8 @@ class Forecaster:
             duration_s=duration_s(repeats, pulses),
         )
 
-    def _with_scatters(self, timed: Forecast) -> Forecast:
-        drive, noise = timed.drive, self.noise(timed)
+    def _with_scatters(self, timed: Forecast, plan: BurstPlan | None) -> Forecast:
+        drive, noise = timed.drive, self._noise(timed, plan)
         try:
             signals, peak = expected_signals(self.fit, drive, self.task)
         except InputError as refusal:

@@ -134,6 +134,20 @@ def test_the_map_keeps_to_the_rig_and_to_the_time(advice):
     assert pickle.loads(pickle.dumps(advice)).best == advice.best
 
 
+def test_a_new_drive_leaves_the_room_that_tuning_keeps(fitted):
+    rig = small_rig(limits={"max_field_mt": 16}, simulation={"gain_error": 0, "resistance_error": 0})
+    found = optimize(fitted, rig, frequencies_hz=[1000], amplitudes_t=[0.0135, 0.0145, 0.015])
+    assert [each.drive.amplitude_t for each in found.forecasts if each.obstacle == "rig limit"] == [0.0145]
+
+
+def test_the_best_drive_is_one_that_tuning_takes(fitted, tmp_path):
+    """The amplifier is weaker than stated, which no plan can know."""
+    rig = small_rig(limits={"max_field_mt": 18}, simulation={"gain_error": -0.2})
+    found = optimize(fitted, rig, frequencies_hz=[1000], amplitudes_t=[0.01, 0.015], time_s=0.3)
+    assert [each.obstacle == "rig limit" for each in found.forecasts] == [False, True]
+    assert acquire(found.protocol(), rig, tmp_path / "run.h5").status == "complete"
+
+
 def test_a_coil_that_heats_sooner_senses_worse_and_a_high_gain_rules_drives_out(fitted):
     def best(**changes):
         rig = small_rig(**changes)
