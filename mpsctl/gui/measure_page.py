@@ -112,7 +112,8 @@ class MeasurePage(QStackedWidget):
 
     def _start(self, protocol: Protocol) -> None:
         path = new_run_path(self._session.folder, protocol.name)
-        begun = BegunRun(protocol=protocol, samples=protocol.samples)
+        planned = sum(map(protocol.acquisitions_of, protocol.samples))
+        begun = BegunRun(protocol=protocol, samples=protocol.samples, acquisitions_planned=planned)
         self._session.when_free(partial(self._run, path, begun, lambda _: None))
 
     def _run(self, path: Path, begun: BegunRun, steer: Steer) -> None:

@@ -92,16 +92,18 @@ class RunView(QWidget):
         for signal in begun.signals:
             self._results.setdefault(signal.sample, []).append(signal)
         self.name.setText(begun.protocol.name or "The run")
-        self.count.clear()
-        self.bar.reset()
+        self._show_progress(begun.acquisitions_done, begun.acquisitions_planned)
         having(self.pause_button, checked=False, text="Pause")
         self.samples.clearSelection()
         self._show_results()
 
+    def _show_progress(self, done: int, planned: int, remaining_s: float = 0.0) -> None:
+        having(self.bar, maximum=planned, value=done)
+        left = f" · {clock(remaining_s)} left" if remaining_s else ""
+        self.count.setText(f"{done} of {planned}{left}")
+
     def show_event(self, event: Event) -> None:
-        having(self.bar, maximum=event.acquisitions_planned, value=event.acquisitions_done)
-        left = f" · {clock(event.remaining_s)} left" if event.remaining_s else ""
-        self.count.setText(f"{event.acquisitions_done} of {event.acquisitions_planned}{left}")
+        self._show_progress(event.acquisitions_done, event.acquisitions_planned, event.remaining_s)
         if event.kind == "warning":
             self._warnings.append(event.text)
         elif event.kind == "point":

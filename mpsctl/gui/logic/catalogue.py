@@ -82,6 +82,8 @@ class BegunRun:
 
     protocol: Protocol
     samples: Sequence[Sample]
+    acquisitions_planned: int
+    acquisitions_done: int = 0
     signals: Sequence[Signal] = ()
     states: Mapping[str, str] = field(default_factory=dict)
     warnings: Sequence[str] = ()
@@ -91,7 +93,7 @@ class BegunRun:
 
 def begun_run(path: Path) -> BegunRun:
     run = Run(path, amended=False)
-    signals, headers = run.signals(), headers_of(run)
+    signals, headers, info = run.signals(), headers_of(run), run.info()
     states = dict.fromkeys(run.skipped, "Skipped")
     for sample in (sample for sample in run.samples if sample.name not in states):
         if own := [signal for signal in signals if signal.sample == sample.name]:
@@ -102,6 +104,8 @@ def begun_run(path: Path) -> BegunRun:
     return BegunRun(
         protocol=run.protocol.completed(path.parent),
         samples=run.samples,
+        acquisitions_planned=info["acquisitions_planned"],
+        acquisitions_done=info["acquisitions_done"],
         signals=signals,
         states=states,
         warnings=run.warnings,

@@ -36,6 +36,8 @@ def test_a_repeat_outlasts_a_close_and_the_run_resumes_with_its_gain_and_warning
     later.click(later.window.banner.action_button)
     later.wait(lambda: later.stage.question)
     assert states(later) == {"water": "To repeat", "nothing": "Absent", "last": ""}
+    info, bar = mpsctl.open_run(path).info(), later.window.measure.view.bar
+    assert 0 < bar.value() == info["acquisitions_done"] < bar.maximum() == info["acquisitions_planned"]
     assert "seems absent" in later.window.measure.view.caveat.line.text()
     later.wait(lambda: later.window.bench.form.editors["receive.gain"].currentText() == "50")
     later.answer_until()
