@@ -12,7 +12,7 @@ from mpsctl.storage.run import Run
 from mpsctl.storage.writer import writing
 
 
-def amend(run: Path | str, sample: str | None = None, *, reason: str = "", **changes: Any) -> Run:
+def amend(run: Run | Path | str, sample: str | None = None, *, reason: str = "", **changes: Any) -> Run:
     """Correct one sample of a saved run. The correction is appended, and the measured data never change.
 
     run, sample: the run or its path, and the sample's name. With no sample, `reason` becomes a note on the
@@ -22,7 +22,7 @@ def amend(run: Path | str, sample: str | None = None, *, reason: str = "", **cha
         `iron_mg`, as in a protocol, where None means unknown; `details`, which sets those of your own
         columns that it names; and `bad`, which leaves the sample out of every analysis.
     """
-    path = Run(run).path
+    path = (run if isinstance(run, Run) else Run(run)).path
     if unknown := changes.keys() - {*KEYS, BAD}:
         raise InputError(f"{min(unknown)!r} cannot be amended. Choose from {', '.join([*KEYS, BAD])}.")
     if len(reason) > MAX_NOTES:

@@ -91,7 +91,7 @@ def test_a_renamed_run_resumes(tmp_path):
 def test_a_fit_says_when_it_is_outdated_and_the_report_shows_why(tmp_path, cli):
     protocol = small_protocol(samples=[WATER, THIN, SYRUP], pulses=8, periods=20)
     result = mpsctl.measure(protocol, small_rig(), tmp_path / "run.h5")
-    mpsctl.amend(result.run.path, "water", name="tap water")
+    mpsctl.amend(result.run, "water", name="tap water")
     assert mpsctl.load_fit(result.fit_path).verdict.kind != "outdated"
     mpsctl.amend(result.run.path, "thin", bad=True, reason="A <bubble>")
     assert mpsctl.load_fit(result.fit_path).verdict.kind == "outdated"
