@@ -20,10 +20,14 @@ def listed(names: Iterable[str], most: int = 4) -> str:
     return "; ".join(unique[:most]) + more
 
 
+def viscosity_label(viscosity_pa_s: float) -> str:
+    return "immobilised" if math.isinf(viscosity_pa_s) else f"{viscosity_pa_s * 1e3:.3g} mPa s"
+
+
 def sample_label(signal: Signal) -> str:
     if signal.viscosity_pa_s is None:
         return signal.sample or "Unnamed"
-    state = "immobilised" if np.isinf(signal.viscosity_pa_s) else f"{signal.viscosity_pa_s * 1e3:.3g} mPa s"
+    state = viscosity_label(signal.viscosity_pa_s)
     if any(_is_viscosity(number, signal.viscosity_pa_s) for number in re.findall(r"\d+\.\d+", signal.sample)):
         return signal.sample
     return f"{signal.sample}, {state}" if signal.sample and signal.sample != state else state

@@ -1,12 +1,13 @@
 """Signals sorted into curves along the drive's amplitude, frequency or offset."""
 
 import math
-from collections import defaultdict
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 from mps_analysis.drive import Drive
+from mps_analysis.measurements.signal_sets import viscosity_label
 from mps_analysis.modes.levels import Levels, levels_of
 from mps_analysis.signal import Signal
 
@@ -18,6 +19,15 @@ AXES: dict[Axis, tuple[str, str, float]] = {
     "offset": ("offset_t", "mT", 1e3),
 }
 _FEWEST_POINTS = 3
+# What may tell apart signals of one name, in words.
+_TRAITS: tuple[Callable[[Signal], str], ...] = (
+    lambda s: s.tracer,
+    lambda s: s.batch,
+    lambda s: viscosity_label(s.viscosity_pa_s) if s.viscosity_pa_s else "",
+    lambda s: " ".join(map(str, s.details.values())),
+    lambda s: f"{s.temperature_k:.0f} K" if s.temperature_k else "",
+    lambda s: f"{s.iron_kg * 1e6:.3g} mg" if s.iron_kg else "",
+)
 
 
 @dataclass(frozen=True)
@@ -50,6 +60,26 @@ class Sweep:
         """Position and A3, wherever A3 stands out from the noise."""
         pairs = zip(self.positions, self.levels, strict=True)
         return [(position, levels.a3.value) for position, levels in pairs if levels.a3.value]
+
+
+def named_apart(signals: Sequence[Signal]) -> list[Signal]:
+    """So that a name stands for one curve. A table may hold a name, or none, in several liquids or times."""
+    for trait in _TRAITS:
+        counts = Counter((signal.sample, signal.drive) for signal in signals)
+        shared = {name for (name, _), count in counts.items() if count > 1 or not name}
+        mixed = {name for name in shared if len({trait(s) for s in signals if s.sample == name}) > 1}
+        signals = [_with_suffix(s, trait(s)) if s.sample in mixed else s for s in signals]
+    seen: Counter[tuple[str, Drive]] = Counter()
+    named = []
+    for signal in signals:
+        seen[signal.sample, signal.drive] += 1
+        count = seen[signal.sample, signal.drive]
+        named.append(_with_suffix(signal, f"#{count}") if count > 1 else signal)
+    return named
+
+
+def _with_suffix(signal: Signal, suffix: str) -> Signal:
+    return replace(signal, sample=f"{signal.sample} {suffix}".strip())
 
 
 def sweeps_in(signals: Sequence[Signal]) -> list[Sweep]:

@@ -9,7 +9,7 @@ from mps_analysis.drive import Drive
 from mps_analysis.figures.modes import fundamental_figure, sweep_figure
 from mps_analysis.modes.fundamental import Fundamental, fundamental_of
 from mps_analysis.modes.levels import Levels, levels_of
-from mps_analysis.modes.sweeps import AXES, Sweep, power_between, sweeps_in
+from mps_analysis.modes.sweeps import AXES, Sweep, named_apart, power_between, sweeps_in
 from mps_analysis.showing import Chart
 from mps_analysis.showing.columns import DEGREES, DETAILS, DRIVE, SAMPLE, Column, Unit, as_data, through
 from mps_analysis.showing.labels import prefixed_unit
@@ -63,8 +63,8 @@ class _Point(NamedTuple):
 
 
 def summarise(given: ModeInput) -> Summary:
-    signals = _calibrated(given.run, given.signals) or given.signals
-    unit, sweeps, firsts = signals[0].unit, sweeps_in(signals), _fundamentals(given)
+    signals = named_apart(_calibrated(given.run, given.signals) or given.signals)
+    unit, sweeps, firsts = signals[0].unit, sweeps_in(signals), _fundamentals(given, signals)
     source = _SOURCES.get(unit, "the signal")
     points = [_Point(signal, firsts.of(signal), levels_of(signal)) for signal in signals]
     detected = _by_axis([sweep for sweep in sweeps if sweep.detected()])
@@ -106,17 +106,18 @@ def _by_axis(sweeps: Sequence[Sweep]) -> dict[str, list[Sweep]]:
     return {axis: group for axis, group in groups.items() if group}
 
 
-def _fundamentals(given: ModeInput) -> _Fundamentals:
+def _fundamentals(given: ModeInput, named: Sequence[Signal]) -> _Fundamentals:
+    """Of the signals as they were measured, under the names that they have in `named`."""
     run, changes = given.run, run_details.empty_changes(given.run)
     per_volume = given.signals[0].unit == "A/(m s)"
     per_iron = not per_volume and all(each.iron_kg or each.unit == "A m²/(kg s)" for each in given.signals)
     by_place = {}
-    for signal in given.signals:
-        place = (signal.sample, signal.drive)
-        doubted = with_drift(signal, changes.get(place)) if run or signal.calibrated else signal
+    for signal, shown in zip(given.signals, named, strict=True):
+        change = changes.get((signal.sample, signal.drive))
+        doubted = with_drift(signal, change) if run or signal.calibrated else signal
         chain = chain_of(run, [signal], None)
         moment = moment_of(run, doubted, chain) if chain.is_absolute and 1 in signal.harmonics else None
-        by_place[place] = fundamental_of(doubted, moment, per_iron=per_iron)
+        by_place[shown.sample, shown.drive] = fundamental_of(doubted, moment, per_iron=per_iron)
     chi_unit = "m³/kg" if per_iron else "m³/m³" if per_volume else "m³"
     has_chi = any(each.chi_real.value is not None for each in by_place.values())
     return _Fundamentals(by_place, given.signals[0].unit, chi_unit if has_chi else "")

@@ -1,6 +1,8 @@
 import pytest
 
+from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
+from mps_analysis.signal import Signal
 from mpsctl.protocol import save_protocol
 from mpsctl.workflows.measure import measure
 from mpsctl.workflows.modes import summarise, summarise_run
@@ -93,3 +95,24 @@ def test_signals_are_summarised_without_their_run(mode, tmp_path):
     assert (alone.mode, alone.simulated) == (mode, True)
     assert [len(table.rows) for table in alone.tables] == [len(table.rows) for table in result.summary.tables]
     assert len(alone.figures()) == len(result.summary.figures()) > 0
+
+
+@pytest.mark.parametrize("sample", ["", "a"])
+@pytest.mark.parametrize(
+    ("key", "values"),
+    [("viscosity_pa_s", (1e-3, 2e-3)), ("temperature_k", (300, 320)), ("time_s", (0, 60))],
+)
+def test_a_sweep_keeps_apart_the_signals_that_share_a_name(sample, key, values):
+    signals = [
+        Signal(
+            drive=Drive(1e3, mt * 1e-3), harmonics=[1, 3], values=[size * mt, mt**size], sample=sample, **own
+        )
+        for mt in (5, 10, 15)
+        for size, own in enumerate(({key: value} for value in values), 1)
+    ]
+    summary = summarise_run(signals)
+    points = summary.data["points"]
+    assert [point["a1"] for point in points] == pytest.approx([10, 20, 20, 40, 30, 60])
+    assert len({point["sample"] for point in points}) == 2
+    first, second = (list(line.y) for line in summary.chart.series)
+    assert (first, second) == (pytest.approx([10, 20, 30]), pytest.approx([50, 200, 450]))
