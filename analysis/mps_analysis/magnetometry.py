@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import ClassVar, TypeAlias
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from mps_analysis.showing.columns import (
     as_record,
 )
 from mps_analysis.showing.notebook import Plotted
-from mps_analysis.signal import Signal
+from mps_analysis.signal import Signal, require_sample
 
 FEWEST_FIELDS, FEWEST_FREQUENCIES = 5, 3
 MOMENT_PER_IRON = "A m²/kg Fe"
@@ -32,16 +32,13 @@ _STRONGEST_T = 100
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class _Measurement(Plotted):
+    kind: ClassVar[str]
     sample: str = ""
     tracer: str = ""
     viscosity_pa_s: float | None = None
     temperature_k: float | None = None
     simulated: bool = False
     warnings: tuple[str, ...] = ()
-
-    @property
-    def kind(self) -> str:
-        raise NotImplementedError
 
     @property
     def label(self) -> str:
@@ -57,10 +54,7 @@ class _Measurement(Plotted):
             object.__setattr__(self, name, array)
             if array.shape != (count,) or not np.isfinite(array).all():
                 raise InputError(f"{self.label}: `{name}` must be a list of {count} finite numbers.")
-        if self.viscosity_pa_s not in (None, np.inf):
-            require_positive(f"{self.label}: the viscosity", (self.viscosity_pa_s or 0) * 1e3, "mPa s")
-        if self.temperature_k is not None:
-            require_positive(f"{self.label}: the temperature", self.temperature_k, "K")
+        require_sample(self.label, self.viscosity_pa_s, self.temperature_k, getattr(self, "iron_kg", None))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -75,6 +69,7 @@ class StaticCurve(_Measurement):
     fitted: in a `Fit`, the model's moment at each field.
     """
 
+    kind = "static curve"
     fields_t: FloatArray
     moments: FloatArray
     unit: str = "A m²"
@@ -90,13 +85,8 @@ class StaticCurve(_Measurement):
             raise InputError(f"{self.label} goes to {highest_t:g} T, which no magnet does. Check the unit.")
         if self.unit not in _MOMENT_UNITS:
             raise InputError(f"{self.label}: the unit is {self.unit!r}, but must be one of {_MOMENT_UNITS}.")
-        for name, mass_kg in (("iron mass", self.iron_kg), ("mass", self.mass_kg)):
-            if mass_kg is not None:
-                require_positive(f"{self.label}: the {name}", mass_kg * 1e6, "mg")
-
-    @property
-    def kind(self) -> str:
-        return "static curve"
+        if self.mass_kg is not None:
+            require_positive(f"{self.label}: the mass", self.mass_kg * 1e6, "mg")
 
     @property
     def points(self) -> int:
@@ -136,6 +126,7 @@ class SusceptibilitySpectrum(_Measurement):
     fitted: in a `Fit`, the model's value at each frequency.
     """
 
+    kind = "spectrum"
     frequencies_hz: FloatArray
     values: ComplexArray
     noise: FloatArray | None = None
@@ -149,10 +140,6 @@ class SusceptibilitySpectrum(_Measurement):
             raise InputError(f"{self.label} needs {FEWEST_FREQUENCIES} or more rising frequencies above 0.")
         if not self.values.any() or (self.noise is not None and (self.noise <= 0).any()):
             raise InputError(f"{self.label} needs values that are not all 0, and any noise must be above 0.")
-
-    @property
-    def kind(self) -> str:
-        return "spectrum"
 
     @property
     def points(self) -> int:

@@ -68,9 +68,13 @@ def metric_of(signal: Signal, name: str) -> Value:
 def one_period(harmonics: IntArray, values: ComplexArray) -> FloatArray:
     """v at evenly spaced times from t = 0, without the fundamental: (..., samples)."""
     count = 2 ** int(np.ceil(np.log2(max(1024, _SAMPLES_PER_HIGHEST_CYCLE * harmonics.max(initial=1)))))
-    spectrum = np.zeros((*values.shape[:-1], count // 2 + 1), dtype=complex)
-    spectrum[..., harmonics] = values * (harmonics > 1)
-    return np.fft.irfft(spectrum, norm="forward")
+    return sampled_period(harmonics, values * (harmonics > 1), count)
+
+
+def sampled_period(harmonics: IntArray, values: ComplexArray, points: int) -> FloatArray:
+    spectrum = np.zeros((*values.shape[:-1], points // 2 + 1), dtype=complex)
+    spectrum[..., harmonics] = values
+    return np.fft.irfft(spectrum, points, norm="forward")
 
 
 def is_judged(signal: Signal) -> BoolArray:

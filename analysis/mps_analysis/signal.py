@@ -9,7 +9,7 @@ import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.details import NO_DETAILS, Details, joined, telling_cells
-from mps_analysis.drive import Drive, Window
+from mps_analysis.drive import Drive, Window, synthesize
 from mps_analysis.errors import InputError, require_positive
 from mps_analysis.showing import POINTS, Chart, Plotted, Row, Series
 from mps_analysis.showing.columns import (
@@ -75,27 +75,27 @@ class Signal(Plotted):
     drive: Drive
     harmonics: IntArray
     values: ComplexArray
-    noise: FloatArray | None = None  # Standard deviation of each complex c_n: sqrt(E|error|²).
-    background: FloatArray | None = None  # Size of the empty chamber's c_n, never below its noise.
-    repeats: ComplexArray | None = None  # (repeats, harmonics); their mean is `values`.
+    noise: FloatArray | None = None  # sqrt(E|error|²)
+    background: FloatArray | None = None  # Never below the noise.
+    repeats: ComplexArray | None = None
     sample: str = ""
     tracer: str = ""
     batch: str = ""
-    date: str = ""  # Of its run's start, in ISO 8601.
+    date: str = ""
     details: Details = NO_DETAILS
     viscosity_pa_s: float | None = None
     temperature_k: float | None = None
     glycerol_vol_percent: float | None = None
     iron_kg: float | None = None
     measured_amplitude_t: float | None = None
-    field_distortion: float | None = None  # What the field's overtones were off by, over its fundamental.
+    field_distortion: float | None = None
     window: Window | None = None
     periods_averaged: int | None = None  # Over all repeats and pulses.
-    time_s: float | None = None  # Since the run began.
-    receive_gain: float | None = None  # The preamplifier's, which is divided out.
+    time_s: float | None = None
+    receive_gain: float | None = None
     unit: str = "V"
     simulated: bool = False
-    calibrated: bool = False  # No receive chain and no feedthrough are left in it, even in its fundamental.
+    calibrated: bool = False
     hum_harmonics: tuple[int, ...] = ()  # Those that showed mains hum with the drive off.
     warnings: tuple[str, ...] = ()
 
@@ -113,12 +113,7 @@ class Signal(Plotted):
                 raise InputError(f"{self.label}: `{name}` holds a value that is not a finite number.")
         if (np.diff(self.harmonics, prepend=0) <= 0).any():
             raise InputError(f"{self.label}: harmonics must start at 1 or above, rise, and not repeat.")
-        if self.viscosity_pa_s not in (None, np.inf):
-            require_positive(f"{self.label}: the viscosity", (self.viscosity_pa_s or 0) * 1e3, "mPa s")
-        if self.temperature_k is not None:
-            require_positive(f"{self.label}: the temperature", self.temperature_k, "K")
-        if self.iron_kg is not None:
-            require_positive(f"{self.label}: the iron mass", self.iron_kg * 1e6, "mg")
+        require_sample(self.label, self.viscosity_pa_s, self.temperature_k, self.iron_kg)
 
     @property
     def label(self) -> str:
@@ -133,6 +128,11 @@ class Signal(Plotted):
     def origin(self) -> Origin:
         return Origin(self.drive, self.time_s)
 
+    @property
+    def played_amplitude_t(self) -> float:
+        """As measured, or else as asked for."""
+        return self.measured_amplitude_t or self.drive.amplitude_t
+
     def waveform(
         self, samples: int = 1024, *, fundamental: bool | None = None
     ) -> tuple[FloatArray, FloatArray]:
@@ -143,8 +143,8 @@ class Signal(Plotted):
         """
         kept = (self.harmonics > 1) | (self.calibrated if fundamental is None else fundamental)
         turns = np.arange(samples) / samples
-        waves = np.exp(2j * np.pi * np.outer(turns, self.harmonics[kept]))
-        return turns / self.drive.frequency_hz, 2 * (waves @ self.values[kept]).real
+        wave = synthesize(self.harmonics[kept], self.values[kept], 2 * np.pi * turns)
+        return turns / self.drive.frequency_hz, wave
 
     def records(self) -> list[Row]:
         """A row for each harmonic. `real` and `imag` are of c_n, and `peak` is 2 |c_n|."""
@@ -201,6 +201,17 @@ SIGNAL_COLUMNS = [
     Column("hum_harmonics"),
     Column("warnings"),
 ]
+
+
+def require_sample(
+    label: str, viscosity_pa_s: float | None, temperature_k: float | None, iron_kg: float | None
+) -> None:
+    if viscosity_pa_s is not None and viscosity_pa_s != np.inf:
+        require_positive(f"{label}: the viscosity", viscosity_pa_s * 1e3, "mPa s")
+    if temperature_k is not None:
+        require_positive(f"{label}: the temperature", temperature_k, "K")
+    if iron_kg is not None:
+        require_positive(f"{label}: the iron mass", iron_kg * 1e6, "mg")
 
 
 def with_details_of_vials(signals: Sequence[Signal]) -> list[Signal]:

@@ -75,8 +75,8 @@ class _Clock:
 class _Timing:
     rate_hz: float | None
     starts: dict[int, float]  # The time at the first row of each shot.
-    runs_on: bool = True
-    notes: Sequence[str] = ()
+    runs_on: bool
+    notes: Sequence[str]
 
 
 def read_recording(path: Path) -> Recording:

@@ -41,8 +41,8 @@ def is_run(path: Path) -> bool:
 
 
 def is_fit_file(path: Path) -> bool:
-    """Or a tracer file, which stands for one. Their own module loads the whole solver."""
-    return is_tracer_file(path) or stored_format(path) == "mpsctl-fit"
+    """Or a tracer file, which stands for one."""
+    return is_tracer_file(path) or stored_format(path) == layout.FIT_FORMAT
 
 
 def _holding_no_signals(advice: str) -> Callable[..., list[Signal]]:

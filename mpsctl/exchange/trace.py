@@ -26,7 +26,7 @@ from mpsctl.exchange.table_columns import NAMES
 from mpsctl.exchange.trace_spectrum import TraceOptions, read_spectrum
 from mpsctl.fileio.mat import holds_arrays
 from mpsctl.fileio.sheet import columns_in
-from mpsctl.fileio.units import MAGNETISATION, MOMENT, MOMENT_PER_MASS
+from mpsctl.fileio.units import MAGNETISATION, MOMENT, MOMENT_PER_MASS, RATE_OF
 from mpsctl.storage.reading import stored_format
 
 # How far the background's drive, or a nominal one, may be from the sample's.
@@ -34,7 +34,6 @@ _FREQUENCY_LIMIT = 0.02
 _FIELD_WARNING, _FIELD_LIMIT = 0.03, 0.25
 _SINE_DISTORTION, _LEAST_OFFSET = 0.05, 0.02
 _LEADING_RAD = 0.05
-_RATE_OF = {MOMENT_PER_MASS: "A m²/(kg s)", MAGNETISATION: "A/(m s)", "": ""}
 _GATHERED: ContextVar[list[tuple[Path, str]] | None] = ContextVar("gathered notes", default=None)
 
 
@@ -166,7 +165,7 @@ def read_trace(path: Path | str | Arrays, **options: Any) -> TraceHarmonics:
     calibrated = signal_kind == "moment" and unit != "V" and (spectrum.is_loop or is_moment(channels.signal))
     if signal_kind == "moment":
         rates = 2j * np.pi * frequency_hz * spectrum.harmonics
-        spectrum, unit = spectrum.times(rates), _RATE_OF.get(unit, f"{unit}/s")
+        spectrum, unit = spectrum.times(rates), RATE_OF.get(unit, unit and f"{unit}/s")
         empty_size = None if empty_size is None else empty_size * abs(rates)
     spectrum, kind, polarity = _referred(spectrum, channels, asked, calibrated, notes)
     if signal_kind == "voltage" and not asked.signal_kind:

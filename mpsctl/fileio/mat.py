@@ -74,14 +74,12 @@ def read_arrays(
     import scipy.io
 
     require_file(path, LIMIT_BYTES, kind)
-    with path.open("rb") as stream:
-        start = stream.read(8)
     with hdf5.refusing_damage(path, "a MAT, HDF5 or NumPy file"):
         if hdf5.is_hdf5(path):
             content = _read_hdf5(path, is_wanted)
-        elif start.startswith(b"\x93NUMPY"):
+        elif starts_with(path, b"\x93NUMPY"):
             content = {"data": np.load(path, allow_pickle=False)}
-        elif start.startswith(b"PK"):
+        elif starts_with(path, b"PK"):
             with zipfile.ZipFile(path) as archive:
                 require_few_values(path, sum(entry.file_size for entry in archive.infolist()) // 8)
             with np.load(path, allow_pickle=False) as arrays:

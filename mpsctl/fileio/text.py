@@ -3,6 +3,7 @@
 import codecs
 import hashlib
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -40,6 +41,13 @@ _OF_SCOPES = {
     ".bin": "probably a Keysight, Rigol or Siglent",
 }
 _CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
+
+
+def existing_paths(paths: Path | str | Iterable[Path | str]) -> list[Path]:
+    given = [Path(paths)] if isinstance(paths, Path | str) else [*map(Path, paths)]
+    if missing := [path for path in given if not path.exists()]:
+        raise InputError(f"{missing[0]} does not exist.")
+    return given
 
 
 def require_file(path: Path, limit_bytes: int, kind: str) -> None:

@@ -10,6 +10,7 @@ from functools import lru_cache
 from mps_analysis.dimensions import MU0
 
 MOMENT, MOMENT_PER_MASS, MAGNETISATION = "A m²", "A m²/kg", "A/m"
+RATE_OF = {MOMENT: "A m²/s", MOMENT_PER_MASS: "A m²/(kg s)", MAGNETISATION: "A/(m s)"}
 
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "k": 1e3, "M": 1e6, "G": 1e9}
 

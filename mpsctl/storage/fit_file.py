@@ -25,13 +25,13 @@ from mpsctl.fileio.new_files import new_file
 from mpsctl.fileio.toml import validate_model
 from mpsctl.fileio.tracer_file import TracerFile, is_tracer_file, read_tracer_file
 from mpsctl.protocol import Sample
-from mpsctl.storage import fit_schema, reading
+from mpsctl.storage import fit_schema, layout, reading
 from mpsctl.storage.checksums import write_values
 from mpsctl.storage.leniency import despite_limits
 from mpsctl.storage.run import Run, acquisitions_in_force, headers_of
 
 Fits: TypeAlias = Fit | Sequence[Fit] | Path | str
-FORMAT, FORMAT_VERSION = "mpsctl-fit", 3
+FORMAT_VERSION = 3
 OUTDATED = "outdated"
 
 
@@ -41,7 +41,7 @@ def save_fits(fits: Fit | Sequence[Fit], path: Path | str) -> None:
     if not fits:
         raise InputError(f"There is no fit to write to {path}.")
     values = {
-        "@format": FORMAT,
+        "@format": layout.FIT_FORMAT,
         "@format_version": FORMAT_VERSION,
         "@mpsctl_version": version("mpsctl"),
         "@simulated": any(fit.simulated for fit in fits),
@@ -82,8 +82,8 @@ def fits_and_checksums(path: Path) -> tuple[list[Fit], bool]:
     if is_tracer_file(path):
         return [_stated(path)], False
     found = reading.stored_format(path)
-    if found != FORMAT:
-        kind = "a run" if found == "mpsctl-run" else "no fit file and no tracer file"
+    if found != layout.FIT_FORMAT:
+        kind = "a run" if found == layout.FORMAT else "no fit file and no tracer file"
         raise InputError(f"{path} is {kind}. Fit the data, and give the saved fit.")
 
     def take(file: h5py.File) -> tuple[list[Fit], bool]:

@@ -15,6 +15,7 @@ from mpsctl.storage.checksums import StoredEntry, plain
 from mpsctl.storage.leniency import LenientReader, despite_limits
 
 FORMAT, SUFFIXES = "mpsctl-run", (".h5", ".hdf5")
+FIT_FORMAT = "mpsctl-fit"  # Named here, since `fit_file.py` loads the whole solver.
 # A run that needs its folder of parts has a version of its own, so that no older release takes it for whole.
 PACKED_VERSION, IN_PARTS_VERSION = 2, 3
 PARTS = "@parts"  # That folder's name, or empty.

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from mps_analysis.errors import InputError
+from mps_analysis.measurements.signal_sets import times
 from mps_analysis.signal import Signal
 from mpsctl.storage.run import Run
 
@@ -18,20 +17,5 @@ def as_moments(run: Run, signals: Sequence[Signal]) -> list[Signal]:
             f"{run.path} holds no receive calibration, so its volts cannot become moments. "
             "Run the calibration “receive” before measuring."
         )
-    moments = []
-    for signal in signals:
-        per_volt = record.moments_a_m2(signal.harmonics * signal.drive.frequency_hz, 1.0)
-        known = np.isfinite(per_volt)
-        factor, size = per_volt[known], np.abs(per_volt[known])
-        moments.append(
-            replace(
-                signal,
-                harmonics=signal.harmonics[known],
-                values=signal.values[known] * factor,
-                noise=None if signal.noise is None else signal.noise[known] * size,
-                background=None if signal.background is None else signal.background[known] * size,
-                repeats=None if signal.repeats is None else signal.repeats[:, known] * factor,
-                unit="A m²",
-            )
-        )
-    return moments
+    per_volt = (record.moments_a_m2(s.harmonics * s.drive.frequency_hz, 1.0) for s in signals)
+    return [replace(times(*each), unit="A m²") for each in zip(signals, per_volt, strict=True)]

@@ -33,9 +33,9 @@ class Spectrum:
     repeats: ComplexArray  # (repeats, harmonics from 1)
     noise: FloatArray | None  # Of their mean.
     amplitude_t: float
-    periods_averaged: int | None = None
-    distortion: float | None = None
-    span_s: float = 0.0  # By the rig's clock, with ramps and cooling.
+    periods_averaged: int
+    distortion: float | None
+    span_s: float  # By the rig's clock, with ramps and cooling.
 
     @property
     def values(self) -> ComplexArray:

@@ -84,7 +84,7 @@ class RunFile:
     def _load_root(self, file: h5py.File) -> None:
         """In one opening, so that all of it is of one version of the file."""
         if (found_format := reading.format_of(file)) != layout.FORMAT:
-            raise _no_run(self.path, is_fit=found_format == "mpsctl-fit")
+            raise _no_run(self.path, is_fit=found_format == layout.FIT_FORMAT)
         root = _root(file, self.path)
         self.folder = _folder_named_in(root, self.path)
         for name in layout.ROOT_VALUES:

@@ -9,6 +9,7 @@ from pathlib import Path
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import InputError, Remark, kind_of
 from mps_analysis.progress import reporting
+from mpsctl.fileio.text import existing_paths
 from mpsctl.storage import layout, parts
 from mpsctl.storage.fit_names import fits_by_run
 from mpsctl.storage.reading import begins_as_hdf5
@@ -84,9 +85,7 @@ def list_runs(
     verify: read all of each run, and hold it against its checksums.
     progress: called with (task, done, total). An exception in it cancels the work.
     """
-    given = [Path(paths)] if isinstance(paths, Path | str) else [*map(Path, paths)]
-    if missing := [path for path in given if not path.exists()]:
-        raise InputError(f"{missing[0]} does not exist.")
+    given = existing_paths(paths)
     left_out: list[LeftOut] = []
     files = list(dict.fromkeys(file for path in given for file in _files_in(path, _DEEPEST, left_out)))
     folder, runs = given[0] if len(given) == 1 and given[0].is_dir() else None, []

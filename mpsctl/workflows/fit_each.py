@@ -13,6 +13,7 @@ from mps_analysis.fitting import Fit
 from mpsctl.exchange.inputs import LoadedInputs, Paths, load, require_distinct
 from mpsctl.exchange.trace import warning_once
 from mpsctl.fileio.new_files import require_new
+from mpsctl.fileio.text import existing_paths
 from mpsctl.storage.fit_file import save_fits
 from mpsctl.storage.fit_names import next_fit_path
 from mpsctl.workflows.fitting import NOTHING_TO_ANALYSE, fit_tracers
@@ -47,7 +48,7 @@ def fit_each(
     options: fields of `FitOptions`, as `options_for` takes them.
     """
     return fitted_apart(
-        [Path(inputs)] if isinstance(inputs, Path | str) else [*map(Path, inputs)],
+        inputs,
         lambda loaded: fit_tracers(loaded, options_for(loaded, **options)),
         None if out is None else Path(out),
         progress,
@@ -56,13 +57,12 @@ def fit_each(
 
 @warning_once()
 def fitted_apart(
-    given: Sequence[Path],
+    inputs: Paths,
     fit: Callable[[LoadedInputs], list[Fit]],
     out: Path | None,
     progress: Progress | None,
 ) -> list[FittedInput]:
-    if missing := [path for path in given if not path.exists()]:
-        raise InputError(f"{missing[0]} does not exist.")
+    given = existing_paths(inputs)
     in_folders, _ = measurements_in([path for path in given if path.is_dir()])
     paths = [*in_folders, *(path for path in given if not path.is_dir())]
     require_distinct(paths)

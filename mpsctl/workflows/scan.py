@@ -24,6 +24,7 @@ from mps_analysis.showing.columns import Column, Unit, as_record
 from mps_analysis.value import Value
 from mpsctl.exchange.mdf_writer import matrix_image
 from mpsctl.fileio.new_files import require_new, write_new_files
+from mpsctl.fileio.units import RATE_OF
 from mpsctl.rigs.scanners import load_scanner
 from mpsctl.storage.fit_file import Fits
 from mpsctl.workflows.properties import read_tracers, thinnest_pa_s
@@ -207,7 +208,7 @@ def scanned(
         tracer=fit.tracer,
         viscosity_pa_s=viscosity_pa_s,
         temperature_k=kelvin,
-        unit={"A m²/kg": "A m²/(kg s)", "A m²": "A m²/s", "": "1/s"}[tracer.unit],
+        unit=RATE_OF.get(tracer.unit, "1/s"),
         basis=tracer.basis,
         matrix=matrix,
         resolution_along_m=along,

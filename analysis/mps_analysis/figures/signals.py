@@ -193,7 +193,7 @@ def loop_chart(traces: Sequence[Trace], title: str) -> Chart:
 def loop_series(signal: Signal, factor: float, look: Look, label: str = "") -> Series:
     """A calibrated signal's moment against the field in mT."""
     drive = signal.drive
-    field_t = (signal.measured_amplitude_t or drive.amplitude_t) * np.array(drive.waveform.coefficients)
+    field_t = signal.played_amplitude_t * np.array(drive.waveform.coefficients)
     rate = factor * signal.values / (2 * np.pi * drive.frequency_hz)
     fields_t, moments = loop_curves(field_t, drive.offset_t, signal.harmonics, rate)
     return Series(1e3 * fields_t, moments, label, look)

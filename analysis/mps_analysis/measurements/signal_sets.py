@@ -59,6 +59,19 @@ def with_harmonics(signal: Signal, harmonics: IntArray) -> Signal:
     return replace(signal, **{name: array[..., keep] for name, array in arrays.items() if array is not None})
 
 
+def times(signal: Signal, factors: np.ndarray) -> Signal:
+    """With a factor for each harmonic. Those whose factor is not a finite number are left out."""
+    is_known = np.isfinite(factors)
+    cut, factors = with_harmonics(signal, signal.harmonics[is_known]), factors[is_known]
+    return replace(
+        cut,
+        values=cut.values * factors,
+        noise=None if cut.noise is None else cut.noise * np.abs(factors),
+        background=None if cut.background is None else cut.background * np.abs(factors),
+        repeats=None if cut.repeats is None else cut.repeats * factors,
+    )
+
+
 def noise_from_repeats(signals: Sequence[Signal]) -> list[FloatArray]:
     """Pooled over a drive's samples and neighbouring harmonics, since a few repeats alone say little."""
     variances = defaultdict(list)

@@ -31,8 +31,7 @@ def fundamental_of(signal: Signal, moment: Signal | None, *, per_iron: bool) -> 
     phase = Value(math.degrees(cmath.phase(signal.values[0])), spread_deg)
     if moment is None or 1 not in moment.harmonics:
         return Fundamental(size, phase)
-    drive = moment.drive
-    field_a_m = (moment.measured_amplitude_t or drive.amplitude_t) * drive.waveform.coefficients[0] / MU0
+    field_a_m = moment.played_amplitude_t * moment.drive.waveform.coefficients[0] / MU0
     divisor = field_a_m * (moment.iron_kg if per_iron and moment.iron_kg else 1)
     chi = complex(moment.values[0] / divisor)
     spread = None if moment.noise is None else float(moment.noise[0] / abs(divisor) / math.sqrt(2))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from mps_analysis.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
 from mps_analysis.measurements.signal_sets import with_harmonics
+from mps_analysis.metrics import sampled_period
 from mps_analysis.modes.levels import DETECTED_SIGMAS
 from mps_analysis.signal import Signal
 from mps_analysis.value import Value
@@ -17,6 +19,7 @@ from mps_analysis.value import Value
 QUANTITIES = ("peak_moment", "remanence", "coercive_field_t", "loss", "psf_width_t", "psf_shift_t")
 MOST_FUNDAMENTAL_ERROR = 0.1
 _POINTS = 2048
+_period = partial(sampled_period, points=_POINTS)
 _DRAWS = 40
 # Near its turning points the field stands still, and dM/dB would be noise over nothing.
 _LEAST_SLOPE = 0.3
@@ -55,14 +58,14 @@ def loop_curves(
     field_t: ComplexArray, offset_t: float, harmonics: IntArray, rate: ComplexArray, points: int = 400
 ) -> tuple[FloatArray, FloatArray]:
     """Field and moment round one closed period, from the field's c_1, c_2, ... and c_n of dM/dt."""
-    field = offset_t + _period(np.arange(1, len(field_t) + 1), field_t, points)
-    moment = _period(harmonics, rate / (1j * harmonics), points)
+    field = offset_t + _period(np.arange(1, len(field_t) + 1), field_t, points=points)
+    moment = _period(harmonics, rate / (1j * harmonics), points=points)
     return np.append(field, field[0]), np.append(moment, moment[..., :1], axis=-1)
 
 
 def measure_loop(signal: Signal) -> Loop:
     """`signal` holds c_n of the moment, fundamental included. Its noise becomes each quantity's spread."""
-    field = _Field(signal.drive, signal.measured_amplitude_t or signal.drive.amplitude_t)
+    field = _Field(signal.drive, signal.played_amplitude_t)
     draws = []
     if signal.noise is not None:
         errors = np.random.default_rng(0).normal(size=(_DRAWS, len(signal.values), 2)) @ [1, 1j] / np.sqrt(2)
@@ -114,12 +117,6 @@ def _usable_count(signal: Signal, values: ComplexArray) -> int:
 def _drives_strongly(drive: Drive, harmonic: int) -> bool:
     shape = drive.waveform.coefficients
     return harmonic <= len(shape) and abs(shape[harmonic - 1]) > 0.01 * abs(shape[0])
-
-
-def _period(harmonics: IntArray, values: ComplexArray, points: int = _POINTS) -> FloatArray:
-    spectrum = np.zeros((*values.shape[:-1], points // 2 + 1), dtype=complex)
-    spectrum[..., harmonics] = values
-    return np.fft.irfft(spectrum, points, norm="forward")
 
 
 class _Field:

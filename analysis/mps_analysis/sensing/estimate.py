@@ -82,9 +82,9 @@ class Estimate(Plotted):
     warnings: tuple[str, ...] = ()
     quantity: Quantity = "viscosity"  # What was asked for.
     detection_limit_kg: float | None = None
-    bound_fraction: float | None = None  # The share of the iron that cannot turn.
+    bound_fraction: float | None = None
     bound_fraction_interval: Interval | None = None
-    hydro_ratio: float | None = None  # The hydrodynamic diameter over that of the fitted particles.
+    hydro_ratio: float | None = None
     hydro_ratio_interval: Interval | None = None
     parts: tuple[Part, ...] = ()
     batch: str = ""

@@ -33,17 +33,13 @@ def real_rows(values: ComplexArray, noise: FloatArray) -> FloatArray:
     return np.ascontiguousarray(values * (np.sqrt(2) / noise), dtype=complex).view(float)
 
 
-def played_amplitude_t(signal: Signal) -> float:
-    return signal.measured_amplitude_t or signal.drive.amplitude_t
-
-
 def beside_fit(fit: Fit, signal: Signal) -> tuple[Signal, FloatArray]:
     """The signal cut to the fit's harmonics, and its noise. Raises InputError where it cannot be judged."""
     if not fit.signals:
         raise InputError("The tracer has no fitted signals, so nothing is known of the receive chain.")
     if signal.unit != fit.signals[0].unit:
         raise InputError(f"It is in {signal.unit!r}, but the fit is in {fit.signals[0].unit!r}.")
-    ratio = played_amplitude_t(signal) / signal.drive.amplitude_t
+    ratio = signal.played_amplitude_t / signal.drive.amplitude_t
     if not abs(ratio - 1) <= _LARGEST_AMPLITUDE_ERROR:
         raise InputError(
             f"Its measured amplitude is {ratio:.0%} of the nominal one. Name the drive by its real amplitude."
@@ -134,7 +130,7 @@ class _Response:
         self._transfer = transfer_at(fit, signal.drive)
         self._is_held = np.isin(self._transfer.harmonics, signal.harmonics)
         self._window = fit.options.window or signal.window or fit.window(signal.drive)
-        self._departure = math.log(played_amplitude_t(signal) / signal.drive.amplitude_t)
+        self._departure = math.log(signal.played_amplitude_t / signal.drive.amplitude_t)
         # A search asks for the same few curves hundreds of times.
         self._curves: dict[tuple[int, float], Curve] = {}
 

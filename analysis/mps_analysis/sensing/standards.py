@@ -20,7 +20,7 @@ from mps_analysis.measurements.axes import same_viscosity, viscosity_level
 from mps_analysis.measurements.same_drive import NEAR_DRIVE, SAME_FREQUENCY, have_same_shape
 from mps_analysis.measurements.screening import outliers, trusted
 from mps_analysis.measurements.signal_sets import by_drive, listed, with_harmonics
-from mps_analysis.sensing.reference import own_noise, played_amplitude_t, real_rows, steadied_noise
+from mps_analysis.sensing.reference import own_noise, real_rows, steadied_noise
 from mps_analysis.signal import Signal, Vial
 
 _DRAWS = 200
@@ -72,7 +72,7 @@ class Standard:
         """Raises InputError where the standard cannot judge this signal."""
         if signal.unit != self.signals[0].unit:
             raise InputError(f"It is in {signal.unit!r}, but the standards are in {self.signals[0].unit!r}.")
-        drive, amplitude_t = signal.drive, played_amplitude_t(signal)
+        drive, amplitude_t = signal.drive, signal.played_amplitude_t
         for spectrum in sorted(self.spectra, key=lambda each: abs(each.amplitude_t - amplitude_t)):
             if (
                 have_same_shape(spectrum.drive, drive)
@@ -196,7 +196,7 @@ def _spectrum(vials: Sequence[Signal], iron_kg: float) -> StandardSpectrum | Non
     errors += shape_noise[is_clear] * complex_noise(random, errors.shape) / math.sqrt(2)
     return StandardSpectrum(
         drive=vials[0].drive,
-        amplitude_t=fmean(map(played_amplitude_t, vials)),
+        amplitude_t=fmean(vial.played_amplitude_t for vial in vials),
         harmonics=harmonics[is_clear],
         values=shape * np.average(gains, weights=shares),
         errors=errors,
@@ -227,7 +227,7 @@ class StandardReference:
         for signal in signals:
             spectrum = standard.spectrum_for(signal)
             is_held = np.isin(spectrum.harmonics, signal.harmonics)
-            departure = _AMPLITUDE_POWER * math.log(played_amplitude_t(signal) / spectrum.amplitude_t)
+            departure = _AMPLITUDE_POWER * math.log(signal.played_amplitude_t / spectrum.amplitude_t)
             values.append(spectrum.values[is_held])
             errors.append(spectrum.errors[:, is_held] + departure * steps * values[-1])
         self._rows, self._errors = (

@@ -8,16 +8,15 @@ import numpy as np
 from mps_analysis.arrays import ComplexArray
 from mps_analysis.errors import InputError
 from mps_analysis.measured_transfer import MeasuredTransfer
-from mps_analysis.measurements.signal_sets import noise_from_repeats
+from mps_analysis.measurements.signal_sets import noise_from_repeats, times, with_harmonics
 from mps_analysis.recordings.bursts import repeat_noise
 from mps_analysis.signal import Signal
-from mpsctl.fileio.units import MAGNETISATION, MOMENT
+from mpsctl.fileio.units import MOMENT, MOMENT_PER_MASS, RATE_OF
 from mpsctl.storage.moments import as_moments
 from mpsctl.storage.run import Run, headers_of
 
 ARBITRARY = "arbitrary"
-_PER_MASS = "A m²/(kg s)"
-_UNIT_OF_RATE = {f"{MOMENT}/s": MOMENT, _PER_MASS: MOMENT, "A/(m s)": MAGNETISATION}
+_UNIT_OF_RATE = {rate: MOMENT if unit == MOMENT_PER_MASS else unit for unit, rate in RATE_OF.items()}
 _FILTER_KEYS = ("filter", "high_pass_hz", "low_pass_hz", "coupling")
 
 
@@ -100,26 +99,17 @@ def moment_of(run: Run | None, signal: Signal, chain: Chain) -> Signal:
             moment,
             noise=np.hypot(0 if moment.noise is None else moment.noise, relative * np.abs(moment.values)),
         )
-    frequencies_hz = signal.harmonics * signal.drive.frequency_hz
-    kept = frequencies_hz <= (chain.transfer.frequencies_hz[-1] if chain.transfer else np.inf)
     if signal.harmonics[0] != 1:
         raise InputError("it has no fundamental")
     # A loop for each mass stands as that of 1 kg.
-    signal = replace(signal, iron_kg=1.0) if signal.unit == _PER_MASS else signal
-    gains = (
-        (2j * np.pi if signal.calibrated else 1j)
-        * frequencies_hz[kept]
-        * (chain.transfer.at(frequencies_hz[kept]) if chain.transfer else 1)
-    )
-    values = signal.values[kept] / gains
+    signal = replace(signal, iron_kg=1.0) if signal.unit == RATE_OF[MOMENT_PER_MASS] else signal
+    if chain.transfer:
+        is_covered = signal.harmonics * signal.drive.frequency_hz <= chain.transfer.frequencies_hz[-1]
+        signal = with_harmonics(signal, signal.harmonics[is_covered])
+    frequencies_hz = signal.harmonics * signal.drive.frequency_hz
+    gains = (2j * np.pi if signal.calibrated else 1j) * frequencies_hz
+    gains *= chain.transfer.at(frequencies_hz) if chain.transfer else 1
     # A magnetic sample's fundamental follows the field's, which is -i/2.
-    polarity = -1 if values[0].imag > 0 and not signal.calibrated else 1
-    return replace(
-        signal,
-        harmonics=signal.harmonics[kept],
-        values=polarity * values,
-        noise=None if signal.noise is None else signal.noise[kept] / np.abs(gains),
-        background=None,
-        repeats=None,
-        unit=chain.unit if chain.is_absolute else ARBITRARY,
-    )
+    polarity = -1 if (signal.values[0] / gains[0]).imag > 0 and not signal.calibrated else 1
+    unit = chain.unit if chain.is_absolute else ARBITRARY
+    return replace(times(signal, polarity / gains), background=None, repeats=None, unit=unit)

@@ -15,6 +15,7 @@ from mps_analysis.showing.columns import DEGREES, DETAILS, DRIVE, SAMPLE, Column
 from mps_analysis.showing.labels import prefixed_unit
 from mps_analysis.signal import Signal
 from mpsctl.display.blocks import Listing, Plot, Table
+from mpsctl.fileio.units import MAGNETISATION, MOMENT, MOMENT_PER_MASS, RATE_OF
 from mpsctl.storage.moments import as_moments
 from mpsctl.storage.run import Run
 from mpsctl.workflows import run_details
@@ -26,8 +27,8 @@ _CLEAR_PEAK = 1.05
 _SOURCES = {
     "V": "the voltage at the receive coil",
     "A m²": "the moment, by the receive calibration",
-    "A m²/s": "dM/dt",
-    "A/(m s)": "dM/dt",
+    RATE_OF[MOMENT]: "dM/dt",
+    RATE_OF[MAGNETISATION]: "dM/dt",
 }
 _METHOD = (
     "A3 is the peak amplitude of the third harmonic of {source}. ± is one standard deviation of the noise. A "
@@ -109,8 +110,8 @@ def _by_axis(sweeps: Sequence[Sweep]) -> dict[str, list[Sweep]]:
 def _fundamentals(given: ModeInput, named: Sequence[Signal]) -> _Fundamentals:
     """Of the signals as they were measured, under the names that they have in `named`."""
     run, changes = given.run, run_details.empty_changes(given.run)
-    per_volume = given.signals[0].unit == "A/(m s)"
-    per_iron = not per_volume and all(each.iron_kg or each.unit == "A m²/(kg s)" for each in given.signals)
+    per_volume = given.signals[0].unit == RATE_OF[MAGNETISATION]
+    per_iron = not per_volume and all(s.iron_kg or s.unit == RATE_OF[MOMENT_PER_MASS] for s in given.signals)
     by_place = {}
     for signal, shown in zip(given.signals, named, strict=True):
         change = changes.get((signal.sample, signal.drive))
