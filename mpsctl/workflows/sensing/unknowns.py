@@ -4,6 +4,7 @@ import math
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, get_args
@@ -11,6 +12,9 @@ from typing import Any, get_args
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import DataWarning, InputError, Remark, require_kelvin, require_positive
 from mps_analysis.fitting import Fit
+from mps_analysis.fitting.observations import temperature_of
+from mps_analysis.glycerol import glycerol_viscosity_pa_s
+from mps_analysis.measurements.axes import same_viscosity
 from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.sensing.estimate import Estimate, blank_estimate
 from mps_analysis.sensing.liquid import fitted_range_pa_s
@@ -56,7 +60,7 @@ def estimate(
     sources = read_references(fit, quantity, tracer)
     for fitted in _fits(sources):
         fitted.verdict.require_predictions()
-    signals = [replace(signal, **stated) for signal in read_signals(inputs)]
+    signals = [replace(_by_its_viscosity(signal, quantity), **stated) for signal in read_signals(inputs)]
     if not signals:
         raise InputError("There is no signal to estimate.")
     sources_for = partial(_sources_for, sources, quantity, is_chosen=tracer is not None)
@@ -87,6 +91,17 @@ def _stated(quantity: str, kelvin: float | None, pa_s: float | None, percent: fl
             require_positive("The viscosity", pa_s * 1e3, "mPa s")
         stated |= {"viscosity_pa_s": pa_s, "glycerol_vol_percent": None}
     return stated
+
+
+def _by_its_viscosity(signal: Signal, quantity: str) -> Signal:
+    """A table may state a viscosity that its glycerol share does not give. A temperature needs the share."""
+    if quantity == "temperature" or signal.viscosity_pa_s is None or signal.glycerol_vol_percent is None:
+        return signal
+    with suppress(InputError):
+        mixed_pa_s = glycerol_viscosity_pa_s(signal.glycerol_vol_percent, temperature_of(signal))
+        if same_viscosity(mixed_pa_s, signal.viscosity_pa_s):
+            return signal
+    return replace(signal, glycerol_vol_percent=None)
 
 
 def _fits(sources: Iterable[Source]) -> list[Fit]:

@@ -154,6 +154,11 @@ def test_size_needs_a_known_viscosity(folder, standards, strangers):
         mpsctl.dry_run(mpsctl.Protocol(**settings), RIG)
 
 
+def test_a_glycerol_share_does_not_replace_a_measured_viscosity(standards, strangers):
+    labelled = [replace(signal, glycerol_vol_percent=20) for signal in strangers["plain"]]
+    assert one(standards.fits, labelled, "hydro").hydro_ratio == pytest.approx(1, abs=0.02)
+
+
 def test_a_mixture_by_its_own_references_and_two_that_are_alike(folder):
     result = mpsctl.measure(folder / "mixture.toml", RIG, folder / "mixture.h5")
     (found,) = result.estimates
