@@ -6,6 +6,7 @@ interpolated from a few.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy
@@ -37,11 +38,18 @@ class Columns:
     basis: ComplexArray  # (particles, entries)
     mixing: "scipy.sparse.csr_array"  # (rows, entries), real
 
+    @cached_property
+    def _is_reordering(self) -> bool:
+        """Whether each row is just one entry, as it is unless viscosities are interpolated."""
+        return bool((np.diff(self.mixing.indptr) == 1).all() and (self.mixing.data == 1).all())
+
     def __len__(self) -> int:
         return len(self.basis)
 
     def __getitem__(self, particles: IntArray | slice) -> ComplexArray:
         basis = self.basis[particles]
+        if self._is_reordering:
+            return basis.take(self.mixing.indices, axis=1).astype(complex, copy=False)
         rows = np.empty((len(basis), self.mixing.shape[0]), dtype=complex)
         for portion in in_portions(len(basis)):
             rows[portion] = (self.mixing @ basis[portion].T).T
@@ -58,6 +66,8 @@ class Columns:
 
     def norms(self, factors: ComplexArray) -> FloatArray:
         """Of each particle, with its rows multiplied by `factors`."""
+        if self._is_reordering:
+            return self.rough_norms(np.abs(factors))
         return np.concatenate(
             [np.linalg.norm(self[portion] * factors, axis=1) for portion in in_portions(len(self))]
         )

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from statistics import median
 
 import numpy as np
 
@@ -113,7 +114,7 @@ def _median_ratios(signals: Sequence[Signal], options: FitOptions) -> dict[int, 
         for harmonic, ratio in zip(signal.harmonics.tolist(), _signal_to_background(signal), strict=True):
             if harmonic in possible:
                 ratios[harmonic].append(ratio)
-    return {harmonic: float(np.median(values)) for harmonic, values in ratios.items()}
+    return {harmonic: float(median(values)) for harmonic, values in ratios.items()}
 
 
 def _signal_to_background(signal: Signal) -> FloatArray:
