@@ -86,7 +86,7 @@ COMMANDS = {
     "compare": "compare {0}/batches.h5",
     "optimize": f"optimize {_FIT} --rig simulated",
     "optimize for temperature": f"optimize {_FIT} --rig simulated --quantity temperature",
-    "reproduce, one seed": "reproduce --seeds 1",
+    "reproduce": "reproduce",
     "dictionary list": "dictionary list",
 }
 _BUILD = "dictionary build --preset paper"

@@ -104,6 +104,12 @@ def nrmse_percent(measured: Signal, modelled: Signal) -> float:
     return float(100 * np.sqrt(2) * np.linalg.norm(reference - other) / size)
 
 
+def nrmse_of_overtones(harmonics: IntArray, measured: ComplexArray, modelled: ComplexArray) -> FloatArray:
+    """As `nrmse_percent`, for many signals at once: (..., harmonics)."""
+    sizes = np.ptp(one_period(harmonics, measured), axis=-1)
+    return np.asarray(100 * np.sqrt(2) * np.linalg.norm(measured - modelled, axis=-1) / sizes)
+
+
 def nwd(first: ArrayLike, second: ArrayLike) -> float:
     """Normalised Wasserstein distance of two weight vectors on the same bins: 0 if equal, at most 1."""
     one, other = np.ravel(first).astype(float), np.ravel(second).astype(float)

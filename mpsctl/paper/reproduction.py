@@ -5,12 +5,11 @@ from dataclasses import asdict
 from functools import partial
 
 from mps_analysis.arrays import Progress
-from mps_analysis.dictionary import PAPER_GRID, Grid
 from mps_analysis.figures.fits import distributions_figure, transfer_figure
 from mps_analysis.figures.signals import models_figure
 from mps_analysis.reproduction import synthetic
-from mps_analysis.reproduction.model_comparison import CLAIMS, MODEL_LABELS, ModelCase, compare_models
-from mps_analysis.reproduction.recovery import SCORE_LABELS, Outcome, Score, recover
+from mps_analysis.reproduction.model_comparison import CLAIMS, MODEL_LABELS, ModelCase
+from mps_analysis.reproduction.recovery import SCORE_LABELS, Outcome, Plan, Score, carry_out
 from mps_analysis.value import percent, scaled
 from mpsctl.display.blocks import Block, Finding, Plot, Section, Table, Text, View
 from mpsctl.display.numbers import counted
@@ -18,14 +17,19 @@ from mpsctl.views.fitted import fitted_plots
 
 # A Brown dictionary counts as poor above this many times the coupled one's error.
 _POOR_RATIO = 2.5
+_SOLVED = "The particle and the dictionary were both solved."
+_ATLAS = (
+    "The coupled and the blocked Néel model were read off the atlas, for the particle and the dictionary "
+    "alike. That makes an NWD about a tenth smaller. To quote one, run `mpsctl reproduce --solve`."
+)
 
 
-def reproduce(seeds: int, *, grid: Grid = PAPER_GRID, progress: Progress | None = None) -> View:
-    outcomes = {outcome.experiment.name: outcome for outcome in recover(seeds, grid, progress)}
-    cases = compare_models()
+def reproduce(plan: Plan, progress: Progress | None = None) -> View:
+    cases, results = carry_out(plan, progress)
+    outcomes = {outcome.experiment.name: outcome for outcome in results}
     sections = [_models_section(cases)]
     for outcome in outcomes.values():
-        blocks: list[Block] = [_scores_table(outcome, seeds), *_figures(outcome)]
+        blocks: list[Block] = [_scores_table(outcome, plan.seeds), *_figures(outcome)]
         finding = _finding(outcome, outcomes[f"snr-{outcome.experiment.snr}"].scores)
         sections.append(Section(outcome.experiment.title, blocks, [finding]))
     method = (
@@ -36,9 +40,10 @@ def reproduce(seeds: int, *, grid: Grid = PAPER_GRID, progress: Progress | None 
         "of the noise. So ours agree if the NRMSE is no worse, and the NWD within 2.5 times. The paper "
         "tried the Brown dictionary on measured tracers, and we try it on this particle."
     )
-    sections.append(Section("Method", [Text(method)]))
+    sections.append(Section("Method", [Text(method)], [Finding(_SOLVED if plan.is_solved else _ATLAS)]))
     data = {
-        "seeds": seeds,
+        "seeds": plan.seeds,
+        "solved": plan.is_solved,
         "simulated": True,
         "models": [
             {
@@ -145,6 +150,8 @@ def _named(scores: list[str]) -> str:
 
 def _figures(outcome: Outcome) -> list[Plot]:
     fit, name = outcome.typical_fit, outcome.experiment.name
+    if fit is None:
+        return []
     transfer = Plot(
         f"{name}-transfer", partial(transfer_figure, fit, fit.drives), "The fitted H, for the median seed."
     )

@@ -142,6 +142,7 @@ class Forward:
         progress: Progress | None,
         *,
         is_rough: bool = False,
+        dictionary: Dictionary | None = None,
     ) -> None:
         self._observations, self._options = observations, options
         signals, self._particles = observations.signals, options.grid.particles
@@ -153,7 +154,7 @@ class Forward:
         tabled = [(c.drive.amplitude_t, c.temperature_k) for c in self.conditions]
         self.departures = np.log(real) - np.log(tabled)
         distinct = list(dict.fromkeys(self.nominal_conditions + self.conditions))
-        self.dictionary = Dictionary(options.grid, options.material, options.model)
+        self.dictionary = dictionary or Dictionary(options.grid, options.material, options.model)
         self.tables = dict(zip(distinct, self.dictionary.tables_unwarned(distinct, progress), strict=True))
         self._members: dict[Condition, list[int]] = {}
         for number, condition in enumerate(self.conditions):

@@ -1,8 +1,9 @@
-"""Fitting the synthetic particle, and scoring each fit against the truth."""
+"""The paper's experiments on the synthetic particle, each over many draws of the noise."""
 
+import multiprocessing
+import signal
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,26 +11,18 @@ from mps_analysis.arrays import Progress
 from mps_analysis.dictionary import PAPER_GRID, Grid
 from mps_analysis.drive import Drive
 from mps_analysis.errors import DataWarning, InputError
-from mps_analysis.fitting import Fit, FitOptions, size_distribution
-from mps_analysis.fitting.assembly import assembled
-from mps_analysis.fitting.forward import Forward
-from mps_analysis.fitting.paper.estimator import Estimator
-from mps_analysis.fitting.run import prepared
-from mps_analysis.fitting.sizes import Quantity
-from mps_analysis.measurements.signal_sets import with_harmonics
-from mps_analysis.metrics import nrmse_percent, nwd
+from mps_analysis.fitting import Fit
 from mps_analysis.progress import reporting
 from mps_analysis.reproduction import synthetic
-from mps_analysis.reproduction.synthetic import PARTICLE, VISCOSITIES_PA_S, Transfer
+from mps_analysis.reproduction.dictionary import StudyDictionary
+from mps_analysis.reproduction.model_comparison import ModelCase, compare_models
+from mps_analysis.reproduction.synthetic import VISCOSITIES_PA_S, Transfer
+from mps_analysis.reproduction.trials import Fitter
 from mps_analysis.signal import Signal
 from mps_analysis.threads import one_blas_thread
 
-_EXAMPLE = (VISCOSITIES_PA_S[0], Drive(1000, 10e-3))
-_TRUE_SIZES: dict[Quantity, float] = {
-    "core": PARTICLE.core_m[0],
-    "hydro": PARTICLE.hydro_m[0],
-    "anisotropy": PARTICLE.anisotropy_j_m3[0],
-}
+_WATER_PA_S = VISCOSITIES_PA_S[0]
+_EXAMPLE = (_WATER_PA_S, Drive(1000, 10e-3))
 SCORE_LABELS = {
     "nrmse_percent": "NRMSE at 0.89 mPa s, 10 mT, 1 kHz (%)",
     "worst_nrmse_percent": "NRMSE, worst of all signals (%)",
@@ -105,95 +98,81 @@ class Score:
 class Outcome:
     experiment: Experiment
     scores: dict[str, Score]
-    typical_fit: Fit  # That of the seed whose worst NRMSE is the median.
+    typical_fit: Fit | None  # That of the seed whose worst NRMSE is the median.
 
 
-def recover(seeds: int, grid: Grid = PAPER_GRID, progress: Progress | None = None) -> list[Outcome]:
-    """Every experiment with seeds 0 to `seeds` - 1."""
-    if seeds < 1:
-        raise InputError(f"The number of seeds is {seeds}, but must be at least 1.")
-    ideal, outcomes = synthetic.true_signals(), []
+@dataclass(frozen=True)
+class Plan:
+    seeds: int  # They run from 0.
+    grid: Grid = PAPER_GRID
+    is_solved: bool = False  # Otherwise the atlas gives the coupled model.
+    keeps_fits: bool = False
 
-    for experiment in EXPERIMENTS:
-        truth, trials = synthetic.through(ideal, experiment.transfer), []
-        for seed in reporting(experiment.title, range(seeds), progress):
-            with warnings.catch_warnings():
-                # The scores tell all that the fits' warnings would, and against the truth.
-                warnings.simplefilter("ignore", DataWarning)
-                trials.append(_trial(experiment, truth, seed, grid, progress))
-        trials.sort(key=lambda trial: trial[0]["worst_nrmse_percent"])
-        values = {
-            name: [scores[name] for scores, _ in trials] for name in SCORE_LABELS if name in trials[0][0]
-        }
-        summary = {
-            name: Score(name, float(np.median(each)), min(each), max(each), experiment.paper.get(name))
-            for name, each in values.items()
-        }
-        outcomes.append(Outcome(experiment, summary, trials[seeds // 2][1]))
-    return outcomes
+    def __post_init__(self) -> None:
+        if self.seeds < 1:
+            raise InputError(f"The number of seeds is {self.seeds}, but must be at least 1.")
 
 
-def _trial(
-    experiment: Experiment, truth: Sequence[Signal], seed: int, grid: Grid, progress: Progress | None
-) -> tuple[dict[str, float], Fit]:
-    is_brown = experiment.model == "brown"
-    # As in the paper: all vials are alike, and a Brown particle has no anisotropy to fit.
-    options = FitOptions(
-        grid=replace(grid, anisotropies_j_m3=grid.anisotropies_j_m3[:1]) if is_brown else grid,
-        model=experiment.model,
-        sample_gains=False,
-        sample_viscosities=False,
-        draws=0,
-    )
+def carry_out(plan: Plan, progress: Progress | None = None) -> tuple[list[ModelCase], list[Outcome]]:
+    """The five models, and every experiment.
+
+    Compiling and these small fits both hold the interpreter's lock, so a second process takes all that needs
+    the other models. Ctrl-C is for this one, which then ends it.
+    """
+    with multiprocessing.get_context("spawn").Pool(1, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+        pending = pool.apply_async(_other_models, (plan,))
+        outcomes = _recover(plan, "coupled", progress)
+        if progress:
+            progress("Other models", 0, 1)
+        cases, others = pending.get()
+    if progress:
+        progress("Other models", 1, 1)
+    return cases, outcomes + others
+
+
+def _other_models(plan: Plan) -> tuple[list[ModelCase], list[Outcome]]:
+    return compare_models(is_solved=plan.is_solved), _recover(plan, "brown", None)
+
+
+def _recover(plan: Plan, model: str, progress: Progress | None) -> list[Outcome]:
+    with one_blas_thread(), warnings.catch_warnings():
+        # The scores tell all that warnings would, and against the truth.
+        warnings.simplefilter("ignore", DataWarning)
+        dictionary = StudyDictionary(plan.grid, model, progress, is_solved=plan.is_solved)
+        ideal = synthetic.true_signals(is_solved=plan.is_solved)
+        return [
+            _outcome(plan, each, synthetic.through(ideal, each.transfer), Fitter(dictionary), progress)
+            for each in EXPERIMENTS
+            if each.model == model
+        ]
+
+
+def _outcome(
+    plan: Plan, experiment: Experiment, truth: list[Signal], fitter: Fitter, progress: Progress | None
+) -> Outcome:
+    seeds = reporting(experiment.title, range(plan.seeds), progress)
+    trials = [_scores(experiment, truth, seed, fitter) for seed in seeds]
+    values = {name: [trial[name] for trial in trials] for name in SCORE_LABELS if name in trials[0]}
+    scores = {
+        name: Score(name, float(np.median(each)), min(each), max(each), experiment.paper.get(name))
+        for name, each in values.items()
+    }
+    if not plan.keeps_fits:
+        return Outcome(experiment, scores, None)
+    typical_seed = int(np.argsort(values["worst_nrmse_percent"])[plan.seeds // 2])
+    typical = fitter.fit(synthetic.with_noise(truth, experiment.snr, typical_seed))
+    return Outcome(experiment, scores, typical.whole_fit())
+
+
+def _scores(experiment: Experiment, truth: list[Signal], seed: int, fitter: Fitter) -> dict[str, float]:
     noisy = synthetic.with_noise(truth, experiment.snr, seed)
-    fitted = _papers_fit(noisy, options, progress)
-    errors = _errors_percent(truth, fitted)
+    trial = fitter.fit(noisy)
+    errors = trial.errors_percent(truth)
     scores = {"nrmse_percent": errors[_EXAMPLE], "worst_nrmse_percent": max(errors.values())}
     if experiment.predicts:
-        water = VISCOSITIES_PA_S[0]
-        blind = _papers_fit([signal for signal in noisy if signal.viscosity_pa_s != water], options, progress)
-        left_out = [signal for signal in truth if signal.viscosity_pa_s == water]
-        scores["predicted_nrmse_percent"] = max(_errors_percent(left_out, blind).values())
-    return scores | (
-        {} if is_brown else _size_errors(fitted) | _transfer_errors(fitted, experiment.transfer)
-    ), fitted
-
-
-def _papers_fit(signals: Sequence[Signal], options: FitOptions, progress: Progress | None) -> Fit:
-    """The paper's method alone. `fit` would also look for mislabelled vials, which takes far longer."""
-    observations, options, _ = prepared(signals, options, [])
-    with one_blas_thread():
-        forward = Forward(observations, options, progress)
-        best = Estimator(observations, forward, options, tick=lambda: None).run()
-        return assembled(observations, forward, options, best, None, {})
-
-
-def _errors_percent(truth: Sequence[Signal], fitted: Fit) -> dict[tuple[float | None, Drive], float]:
-    """Against the noise-free signals, on the harmonics that the fit chose."""
-    return {
-        (s.viscosity_pa_s, s.drive): nrmse_percent(
-            with_harmonics(s, fitted.harmonics(s.drive)), fitted.predict(s.viscosity_pa_s, s.drive)
-        )
-        for s in truth
-        if s.viscosity_pa_s and s.drive in fitted.drives
-    }
-
-
-def _size_errors(fitted: Fit) -> dict[str, float]:
-    errors = {}
-    for quantity, true_size in _TRUE_SIZES.items():
-        sizes = size_distribution(fitted, quantity)
-        errors[f"nwd_{quantity}"] = nwd(sizes.pmf, np.isclose(sizes.values / true_size, 1))
-    return errors
-
-
-def _transfer_errors(fitted: Fit, transfer: Transfer) -> dict[str, float]:
-    """With the magnitude scaled as in the paper: to 0 dB at the third harmonic of 10 mT and 250 Hz."""
-    drives = [drive for drive in synthetic.DRIVES if drive in fitted.drives]
-    ratios = np.concatenate(
-        [fitted.transfer(d) / transfer(fitted.harmonics(d) * d.frequency_hz) for d in drives]
-    )
-    return {
-        "transfer_error_db": float(np.abs(20 * np.log10(np.abs(ratios / ratios[0]))).max()),
-        "transfer_error_rad": float(np.abs(np.angle(ratios)).max()),
-    }
+        blind = fitter.fit([each for each in noisy if each.viscosity_pa_s != _WATER_PA_S])
+        left_out = [each for each in truth if each.viscosity_pa_s == _WATER_PA_S]
+        scores["predicted_nrmse_percent"] = max(blind.errors_percent(left_out).values())
+    if experiment.model != "brown":
+        scores |= trial.size_errors() | trial.transfer_errors(experiment.transfer)
+    return scores

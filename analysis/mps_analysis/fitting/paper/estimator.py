@@ -11,7 +11,7 @@ import numpy as np
 
 from mps_analysis.arrays import BoolArray, ComplexArray, FloatArray
 from mps_analysis.errors import InputError
-from mps_analysis.fitting.columns import as_real
+from mps_analysis.fitting.columns import Columns, as_real
 from mps_analysis.fitting.forward import FINE_SHARE, Forward
 from mps_analysis.fitting.observations import Observations
 from mps_analysis.fitting.options import FitOptions
@@ -38,6 +38,8 @@ _FEWEST_SPARE_NUMBERS = 5
 class Estimator:
     """All effects are listed as each sample's log gain, each sample's log viscosity error, and the delay as
     the phase of the highest frequency. `is_fitted` marks those that the problem holds.
+
+    It shares the columns of an earlier one that it is `like` in its rows, and in the ratios of their noise.
     """
 
     def __init__(
@@ -46,6 +48,7 @@ class Estimator:
         forward: Forward,
         options: FitOptions,
         tick: Callable[[], None],
+        like: "Estimator | None" = None,
     ) -> None:
         self.observations, self.forward, self.options, self._tick = observations, forward, options, tick
         rows, self.sample_count = len(observations.values), len(observations.vials)
@@ -58,13 +61,14 @@ class Estimator:
         self._known = observations.iron_shares.astype(complex)
         if isinstance(options.transfer, MeasuredTransfer):
             self._known = self._known * options.transfer.at(observations.frequencies_hz)
-        self._columns = forward.columns()
-        self.strengths = self._normalise_columns()
+        self._columns: Columns = like._columns if like else forward.columns()
+        self.strengths: FloatArray = like.strengths if like else self._normalise_columns()
         self._condition_terms = self._viscosity_intercepts = self._viscosity_slopes = np.zeros(
             rows, dtype=complex
         )
         self._deviations = np.full(2, TYPICAL_SCATTER)
         self.is_free, self.is_fitted = self._effect_roles()
+        self._fits_vials = self.sample_count > 1 and bool(self.is_fitted[:-1].any())
         self.problem = self._problem()
         self.state = self._start()
 
@@ -120,10 +124,19 @@ class Estimator:
         return np.vstack([belongs, belongs * self._viscosity_slopes, -1j * frequencies / frequencies.max()])
 
     def run(self) -> Best:
+        self.search()
+        return self.best()
+
+    def search(self) -> None:
         if self.options.method == "joint":
             self._run_jointly()
         else:
             self._run_alternately()
+
+    def best(self) -> Best:
+        if not self._fits_vials:
+            # The search had no use for these, but the scatter that it left unfitted does.
+            self._renew_vial_terms()
         state, observations, columns = self.state, self.observations, self.problem.columns
         turns = np.exp(-2j * np.pi * self.delay_s(state) * observations.frequencies_hz)
         member = Members(
@@ -162,7 +175,9 @@ class Estimator:
             before = self.row_weights
             self._renew(is_first=number == 1)
             is_falling = np.median(before / self.row_weights) <= _STILL_FALLING
-            is_last = number == _MOST_PASSES or (number > 1 and not is_falling)
+            # The vials' terms and the real conditions change the problem, so they need a second pass.
+            is_renewed = number > 1 or not (self._fits_vials or self._condition_share)
+            is_last = number == _MOST_PASSES or (is_renewed and not is_falling)
             tolerance = _FINE if is_last else _ROUGH
             self.state = search.search_jointly(self.problem, self.state, shape, tolerance, self._tick)
             if is_last:
@@ -181,7 +196,7 @@ class Estimator:
         if not strengths.max() > 0:
             raise InputError("No particle of the grid gives any signal at these drives and harmonics.")
         strengths = np.maximum(strengths, 1e-30 * strengths.max())
-        self._columns.basis[:] /= strengths[:, None]
+        self._columns.basis[:] *= 1 / strengths[:, None]
         return np.asarray(strengths)
 
     def _effect_roles(self) -> tuple[BoolArray, BoolArray]:
@@ -256,7 +271,7 @@ class Estimator:
         return max(self._least_inflation, 1.0 if _OVERSTATED < ratio < 1 else ratio)
 
     def _renew(self, is_first: bool) -> None:
-        if not is_first and self.sample_count > 1:
+        if not is_first and self._fits_vials:
             self._deviations = self._infer_scatter().typical
         # Departures from the tables matter only as far as the model is good enough to show them.
         share = self.forward.condition_share(self.residual)
@@ -264,13 +279,17 @@ class Estimator:
             self._condition_share = share
             self._condition_terms = self.forward.condition_terms(self.numbers, share, self._tick)
         self._inflation = self._real_inflation()
+        if self._fits_vials:
+            self._renew_vial_terms()
+        self.problem = self._problem()
+        self.state = self.problem.settle(self.state.weights, self.state.effects)
+
+    def _renew_vial_terms(self) -> None:
         if self.sample_count > 1:
             errors = self.all_effects(self.state)[self.sample_count : -1]
             self._viscosity_intercepts, self._viscosity_slopes, _ = self.forward.vial_terms(
                 self.numbers, errors
             )
-        self.problem = self._problem()
-        self.state = self.problem.settle(self.state.weights, self.state.effects)
 
     def _infer_scatter(self) -> VialScatter:
         if self.sample_count == 1:
