@@ -162,8 +162,8 @@ def _of_plain_columns(path: Path, text: str) -> list[Magnetometry]:
         cause = (
             f"{path} could be a static curve or an AC loop: its field goes there and back over only "
             f"{doubted.span}, and it has no times. If it is an AC loop, `mpsctl import` it with its "
-            "“frequency”. If it is static, add a column `static` with a 1 in its first row, or name its "
-            "“columns” on import."
+            "“frequency”. If it is static, add a column `static` that holds 1, or import it with its "
+            "“columns” named."
         )
         raise InputError(Remark(cause, "may be a loop"))
     return found

@@ -10,7 +10,7 @@ import pytest
 
 from mps_analysis.drive import Drive, Window
 from mps_analysis.signal import Signal
-from mpsctl.exchange.importing import import_manifest
+from mpsctl.exchange.importing import import_manifest, import_signals
 from mpsctl.exchange.inputs import read_signals
 from mpsctl.exchange.transfer import read_transfer
 from mpsctl.fileio.mat import read_arrays
@@ -64,9 +64,29 @@ def test_a_table_keeps_its_columns(tmp_path):
     assert old.items() <= new.items()
 
 
-def test_a_mat_file_keeps_its_variables(tmp_path):
-    new = read_arrays(*export(SIGNAL, tmp_path / "new.mat"), "")
-    for name, old in read_arrays(FORMATS / "tables-1.mat", "").items():
+def test_an_imported_curve_and_spectrum_still_read():
+    curve, spectrum = import_signals(FORMATS / "magnetometry-1.csv")
+    assert (curve.points, curve.unit, curve.simulated) == (61, "A m²", True)
+    assert (curve.fields_t[0], curve.moments[0], curve.iron_kg) == pytest.approx((-1.5, -2.0839e-5, 2e-7))
+    assert (spectrum.frequencies_hz[0], spectrum.values[0]) == pytest.approx((10, 0.05001 - 0.00028j))
+
+
+def test_a_table_of_estimates_keeps_its_columns(tmp_path, cli):
+    inputs, path = (FORMATS / "fit-3b.h5", FORMATS / "run-2b.h5"), tmp_path / "new.csv"
+    assert cli("estimate", *inputs, "--quantity", "iron", "--out", path).status == 0
+    new, old = (
+        next(csv.DictReader(each.read_text(encoding="utf-8-sig").splitlines()))
+        for each in (path, FORMATS / "estimates-1.csv")
+    )
+    assert old.keys() <= new.keys()
+
+
+@pytest.mark.parametrize(
+    ("source", "kept"), [(SIGNAL, "tables-1.mat"), (FORMATS / "run-2b.h5", "tables-1b.mat")]
+)
+def test_a_mat_file_keeps_its_variables(tmp_path, source, kept):
+    new = read_arrays(*export(source, tmp_path / "new.mat"), "")
+    for name, old in read_arrays(FORMATS / kept, "").items():
         assert new[name].tolist() == (
             old.tolist() if old.dtype.kind == "U" else pytest.approx(old, nan_ok=True)
         ), name

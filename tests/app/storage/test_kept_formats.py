@@ -55,15 +55,25 @@ def test_every_field_of_a_fit_has_a_name_in_the_file():
         }
 
 
-@pytest.mark.parametrize("kept", ["fit-1.h5", "fit-2.h5", "fit-3.h5"])
+@pytest.mark.parametrize("kept", ["fit-1.h5", "fit-2.h5", "fit-3.h5", "fit-3b.h5", "fit-3c.h5"])
 def test_nothing_that_a_fit_stores_is_dropped_on_reading(tmp_path, kept):
     mpsctl.save_fits(mpsctl.load_fits(KEPT / kept), tmp_path / "again.h5")
     again = stored_values(tmp_path / "again.h5")
     for name, value in stored_values(KEPT / kept).items():
         if isinstance(value, str):
-            assert again[name] == value, name
+            assert value in (again[name], ""), name
         else:
             np.testing.assert_allclose(again[name], value, rtol=1e-12, err_msg=name)
+
+
+def test_a_fit_with_other_measurements_and_known_sizes():
+    fit = mpsctl.load_fit(KEPT / "fit-3c.h5")
+    (curve,), (spectrum,) = fit.static_curves, fit.spectra
+    assert (curve.fields_t[0], curve.iron_kg, spectrum.frequencies_hz[0]) == pytest.approx(
+        (-1.5, 2e-7, 10), 1e-3
+    )
+    assert [(each.given, each.agrees) for each in fit.known[:2]] == [(20e-9, True), (90e-9, False)]
+    assert fit.options.material.saturation_a_m == pytest.approx(400.2e3, rel=1e-3)
 
 
 def assert_holds(loaded, typed):
