@@ -140,12 +140,12 @@ def _zero_crossing_percent(signal: Signal, values: ComplexArray) -> FloatArray:
     period = one_period(signal.harmonics, values)
     rows, count = period.reshape(-1, period.shape[-1]), period.shape[-1]
     each, peaks = np.arange(len(rows)), np.abs(rows).argmax(axis=-1)
-    from_peak = sliding_window_view(np.tile(rows, 2), count + 1, axis=-1)[each, peaks]
-    from_peak *= np.sign(from_peak[:, :1])
+    is_beyond = np.where(rows[each, peaks, None] > 0, rows <= 0, rows >= 0)
+    from_peak = sliding_window_view(np.tile(is_beyond, 2), count + 1, axis=-1)[each, peaks]
     samples = np.zeros(len(rows))
-    for side in (from_peak, from_peak[:, ::-1]):
-        beyond = (side <= 0).argmax(axis=-1)
-        outer, inner = side[each, beyond], side[each, beyond - 1]
+    for way in (1, -1):
+        beyond = from_peak[:, ::way].argmax(axis=-1)
+        outer, inner = (rows[each, (peaks + way * steps) % count] for steps in (beyond, beyond - 1))
         samples += beyond - outer / (outer - inner)
     return (100 * samples / count).reshape(period.shape[:-1])
 

@@ -21,7 +21,7 @@ from mps_analysis.value import Value
 from mpsctl.display.blocks import Block, Finding, Notice, Section, Table, Text
 from mpsctl.display.numbers import counted
 from mpsctl.display.plots import Choice, plots_by_drive
-from mpsctl.views.tiles import headline_metrics, signal_tiles
+from mpsctl.views.signals import headline_metrics, signal_tiles
 from mpsctl.workflows.study import TracerStudy
 
 _MOST_DRAWN = 12

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mps_analysis.measurements.unit_slips import unit_doubts
+from mps_analysis.metrics import metric_of
+from mps_analysis.modes.levels import levels_of
 from mps_analysis.showing.columns import (
     DEGREES,
     DETAILS,
@@ -24,11 +26,11 @@ from mps_analysis.showing.columns import (
     as_data,
     through,
 )
+from mps_analysis.showing.labels import readable_unit
 from mps_analysis.signal import SIGNAL_COLUMNS, Signal
 from mps_analysis.value import Value, scaled
-from mpsctl.display.blocks import Block, Bullets, Listing, Section, Table, View
+from mpsctl.display.blocks import Block, Bullets, Listing, Section, Table, Tile, View
 from mpsctl.exchange.table import table_records
-from mpsctl.views.tiles import signal_tiles
 
 if TYPE_CHECKING:
     from mps_analysis.models.turning.field import TurningField
@@ -235,3 +237,22 @@ def transfer_view(gains: "Gains") -> View:
     section = Section("Transfer function", [Bullets(lines)])
     data = {"frequency_hz": hertz, "real": values.real, "imag": values.imag, "per": gains.per}
     return View(section.title, [section], {"transfer": data}, gains.simulated)
+
+
+def headline_metrics(signal: Signal) -> dict[str, Value]:
+    """A3, A5/A3 and the phase. What lies in the noise is withheld, since it would be the noise's."""
+    levels = levels_of(signal)
+    told = {"a3": levels.a3, "a5_a3_voltage": levels.a5_a3, "phase3_deg": levels.phase3_deg}
+    return {name: level if level.value is None else metric_of(signal, name) for name, level in told.items()}
+
+
+def signal_tiles(signal: Signal) -> list[Tile]:
+    """A3, A5/A3 and the phase, with their standard deviations over repeats."""
+    metrics = headline_metrics(signal)
+    factor, unit = readable_unit(metrics["a3"].value or 0, signal.unit)
+    columns = [
+        Column("a3", "A3", Unit(unit, factor)),
+        Column("a5_a3_voltage", "A5/A3"),
+        Column("phase3_deg", "Phase 3", DEGREES),
+    ]
+    return [Tile.of(column, metrics) for column in columns]

@@ -1,19 +1,15 @@
-"""The few numbers that each kind of result leads with, on the page and in the window."""
+"""The few numbers that each kind of analysis leads with, on the page and in the window."""
 
 from dataclasses import replace
 
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.sizes import QUANTITIES
-from mps_analysis.metrics import metric_of
-from mps_analysis.modes.levels import levels_of
 from mps_analysis.properties.kinds import Property, number_columns
 from mps_analysis.sensing.estimate import IRON, READOUTS, Estimate
-from mps_analysis.showing.columns import DEGREES, Column, Unit
-from mps_analysis.showing.labels import readable_unit
-from mps_analysis.signal import Signal
+from mps_analysis.showing.columns import Column, Unit
 from mps_analysis.validation.leave_out import Validation
 from mps_analysis.validation.score import score_of
-from mps_analysis.value import Value, percent
+from mps_analysis.value import percent
 from mpsctl.display.blocks import Level, Tile
 from mpsctl.views.sizes import SATURATION, SOURCES, median_column
 
@@ -69,25 +65,6 @@ def estimate_tiles(estimate: Estimate) -> list[Tile]:
     for part in estimate.parts:
         tiles.append(Tile.of(replace(IRON, name=f"Iron of {part.name}"), part, estimate.status, level))
     return tiles
-
-
-def headline_metrics(signal: Signal) -> dict[str, Value]:
-    """A3, A5/A3 and the phase. What lies in the noise is withheld, since it would be the noise's."""
-    levels = levels_of(signal)
-    told = {"a3": levels.a3, "a5_a3_voltage": levels.a5_a3, "phase3_deg": levels.phase3_deg}
-    return {name: level if level.value is None else metric_of(signal, name) for name, level in told.items()}
-
-
-def signal_tiles(signal: Signal) -> list[Tile]:
-    """A3, A5/A3 and the phase, with their standard deviations over repeats."""
-    metrics = headline_metrics(signal)
-    factor, unit = readable_unit(metrics["a3"].value or 0, signal.unit)
-    columns = [
-        Column("a3", "A3", Unit(unit, factor)),
-        Column("a5_a3_voltage", "A5/A3"),
-        Column("phase3_deg", "Phase 3", DEGREES),
-    ]
-    return [Tile.of(column, metrics) for column in columns]
 
 
 def property_tiles(found: Property) -> list[Tile]:

@@ -1,9 +1,9 @@
 """Weights on a grid as distributions of core diameter, hydrodynamic diameter and anisotropy."""
 
+from collections.abc import Iterable
 from typing import Literal
 
 import numpy as np
-import scipy
 
 from mps_analysis.arrays import FloatArray, IntArray
 from mps_analysis.dictionary.grid import Grid
@@ -44,8 +44,8 @@ class Marginal:
         sizes = np.where(np.isfinite(sizes), sizes, min(sizes.min(), 1.0))
         # Core plus coating reaches one diameter in several ways, which differ by rounding.
         _, first, places = np.unique((sizes / sizes.max()).round(9), return_index=True, return_inverse=True)
-        cells = (counts.astype(float), (np.arange(len(indices)), places[indices]))
-        self._sums = scipy.sparse.csr_array(cells, shape=(len(indices), len(first)))
+        # What does not count goes one place past the end.
+        self._places = np.where(counts, places[indices], len(first))
         self._own: FloatArray = sizes[first]
         steps = np.array(grid.axes[list(QUANTITIES).index(quantity)])
         self._axis = steps[np.isfinite(steps)] + (np.median(grid.cores_m) if quantity == "hydro" else 0)
@@ -57,16 +57,18 @@ class Marginal:
     def _smoothing(self) -> tuple[FloatArray, FloatArray]:
         logs = np.log(self._own)
         fine = np.arange(np.floor(logs[0] / SMOOTH_STEP), np.ceil(logs[-1] / SMOOTH_STEP) + 1) * SMOOTH_STEP
-        blurs = np.array([max(_BLUR * self.step_at(size) / size, SMOOTH_STEP) for size in self._own])
+        blurs = np.maximum(_BLUR * self.step_at(self._own) / self._own, SMOOTH_STEP)
         kernels = np.exp(-0.5 * ((fine - logs[:, None]) / blurs[:, None]) ** 2)
         return np.exp(fine), kernels / kernels.sum(axis=1, keepdims=True)
 
-    def pmfs(self, amounts: FloatArray) -> FloatArray:
-        """(members, values) from (members, particles). All zero for a member with nothing that counts."""
+    def sums(self, amounts: Iterable[FloatArray]) -> FloatArray:
+        """(members, the grid's own values) from each member's amounts of the particles."""
+        return np.array([np.bincount(self._places, row, len(self._own) + 1)[:-1] for row in amounts])
+
+    def pmfs(self, sums: FloatArray) -> FloatArray:
+        """(members, values). All zero for a member with nothing that counts."""
         # A draw may dip below zero.
-        cumulative = np.maximum.accumulate(
-            np.cumsum(amounts @ self._sums @ self._blur, axis=1).clip(0), axis=1
-        )
+        cumulative = np.maximum.accumulate(np.cumsum(sums @ self._blur, axis=1).clip(0), axis=1)
         return np.asarray(np.diff(cumulative, prepend=0) / np.maximum(cumulative[:, -1:], 1e-300))
 
     def quantiles(self, pmfs: FloatArray, share: float) -> FloatArray:
@@ -77,15 +79,15 @@ class Marginal:
         )
         return np.asarray(self._edges[cells + 1] - beyond * np.diff(self._edges)[cells])
 
-    def log_sds(self, amounts: FloatArray) -> FloatArray:
+    def log_sds(self, sums: FloatArray) -> FloatArray:
         """From the mean difference between two particles. The far tails, which hardly show in any signal,
         would sway a plain variance.
         """
-        below = np.cumsum(amounts @ self._sums, axis=1)
+        below = np.cumsum(sums, axis=1)
         below = (below[:, :-1] / (below[:, -1:] + 1e-300)).clip(0, 1)
         return np.asarray(np.sqrt(np.pi) * (below * (1 - below)) @ np.diff(np.log(self._own)))
 
-    def step_at(self, size: float) -> float:
+    def step_at(self, sizes: FloatArray) -> FloatArray:
         """The grid's spacing there."""
         middles = (self._axis[1:] + self._axis[:-1]) / 2
-        return float(np.interp(size, middles, np.diff(self._axis))) if middles.size else 0.0
+        return np.interp(sizes, middles, np.diff(self._axis)) if middles.size else np.zeros(len(sizes))

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
-import scipy
 
 from mps_analysis.arrays import FloatArray
 from mps_analysis.compounds import COMPOUNDS, Compound
@@ -100,4 +100,5 @@ def _per_moment(measurement: Magnetometry, compound: Compound) -> float | None:
 
 def even_normals(count: int, seed: int) -> FloatArray:
     """Evenly spread quantiles in a random order, so that few draws give the whole interval."""
-    return np.random.default_rng(seed).permutation(scipy.special.ndtri((np.arange(count) + 0.5) / count))
+    quantiles = [NormalDist().inv_cdf((place + 0.5) / count) for place in range(count)]
+    return np.random.default_rng(seed).permutation(quantiles)

@@ -1,6 +1,7 @@
 """What a fit says of its particles' sizes, and how sure that is."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import get_args
 from weakref import WeakKeyDictionary
@@ -89,7 +90,8 @@ def size_distribution(fit: Fit, quantity: Quantity, weighting: Weighting = "numb
         bounds = own = low, high = _reach(fit, drawn)
         if not fit.has_population:
             # Spikes cannot tell where within a cell of the grid the particles lie.
-            bounds = (max(low - marginal.step_at(low) / 2, 0.0), high + marginal.step_at(high) / 2)
+            below, above = (marginal.step_at(np.array(own)) / 2).tolist()
+            bounds = (max(low - below, 0.0), high + above)
     # What reaches the grid's end may reach further.
     is_loose = is_wide(quantity, bounds) or (fit.options.grid.automatic and _reaches_end(bounds, values))
     if bounds and (errors := _unseen_errors(fit, quantity, len(medians))).any():
@@ -111,7 +113,8 @@ def size_width(fit: Fit, quantity: Quantity) -> tuple[float | None, tuple[float,
     """The standard deviation of a size's logarithm by core volume, and its interval."""
     if not (fit.has_population and size_distribution(fit, quantity, "volume").is_fixed):
         return None, None
-    widths = _members(fit, quantity, "volume")[0].log_sds(_amounts(fit, "volume"))
+    marginal = _members(fit, quantity, "volume")[0]
+    widths = marginal.log_sds(marginal.sums(_amounts(fit, "volume")))
     if not fit.options.draws:
         return float(widths[0]), None
     low, high = _reach(fit, widths + _model_errors(fit, quantity, len(widths)))
@@ -126,13 +129,13 @@ def populations_of(fit: Fit) -> list[tuple[float, dict[Quantity, float | None]]]
     grid, indices = fit.options.grid, fit.ensemble.indices
     own = populations.weights_of_each(grid, fit.population_parameters)[:, indices]
     # The free weights have the last word. Each particle's is split as the populations claim it.
-    volumes = own / own.sum(axis=0) * _amounts(fit, "volume")[0]
+    volumes = own / own.sum(axis=0) * next(_amounts(fit, "volume"))
     medians: dict[Quantity, list[float | None]] = {}
     for quantity in QUANTITIES:
         marginal, whole = _members(fit, quantity, "volume")[0], size_distribution(fit, quantity, "volume")
         # Between two populations the median of the whole is loose, though their own are not.
         is_told = whole.is_fixed or (len(own) > 1 and _can_tell(fit, quantity) and len(fit.samples) > 1)
-        found = marginal.quantiles(marginal.pmfs(volumes), 0.5).tolist()
+        found = marginal.quantiles(marginal.pmfs(marginal.sums(volumes)), 0.5).tolist()
         medians[quantity] = found if is_told else [None] * len(own)
     shares = (volumes.sum(axis=1) / volumes.sum()).tolist()
     return [
@@ -201,7 +204,7 @@ def size_band(fit: Fit, quantity: Quantity, weighting: Weighting) -> SizeBand:
         log_sd = math.sqrt(np.cov(np.log(values), aweights=pmfs[0].clip(0) + 1e-30, ddof=0))
         blurs = np.full(len(values), max(SMOOTH_STEP, _BLUR_OF_WIDTH * log_sd))
     else:
-        blurs = np.array([max(marginal.step_at(value) / value, _LEAST_BLUR[quantity]) for value in values])
+        blurs = np.maximum(marginal.step_at(values) / values, _LEAST_BLUR[quantity])
     tails = np.searchsorted(np.cumsum(pmfs.mean(axis=0)), [0.005, 0.995]).clip(max=len(values) - 1)
     first, last = np.log(values[tails]) + [-3, 3] * blurs[tails]
     logs = np.linspace(first, last, _BAND_POINTS)
@@ -221,25 +224,25 @@ def immobile_share(fit: Fit) -> tuple[float | None, tuple[float, float] | None]:
         return None, None
     if fit.options.grid.coatings_m[-1] != math.inf:
         return 0.0, None
-    volumes = _amounts(fit, "volume")
-    shares = (volumes @ is_immobile / volumes.sum(axis=1)).clip(0, 1)
+    shares = np.clip([volumes @ is_immobile / volumes.sum() for volumes in _amounts(fit, "volume")], 0, 1)
     if not fit.options.draws:
         return float(shares[0]), None
     low, high = np.clip(np.add(_reach(fit, shares), [-_SHARE_BLUR, _SHARE_BLUR]), 0, 1).tolist()
     return float(shares[0]) if high - low <= _LOOSEST_SHARE else None, (low, high)
 
 
-def _amounts(fit: Fit, weighting: Weighting) -> FloatArray:
-    """A row for the best fit, each draw and each alternative."""
+def _amounts(fit: Fit, weighting: Weighting) -> Iterator[FloatArray]:
+    """Of the best fit, each draw and each alternative. One at a time, they stay in the processor's cache."""
     ensemble = fit.ensemble
-    weights = np.vstack([ensemble.weights, *([] if ensemble.alternatives is None else ensemble.alternatives)])
+    members = [*ensemble.weights, *([] if ensemble.alternatives is None else ensemble.alternatives)]
     grid, indices = fit.options.grid, ensemble.indices
     if weighting == "intensity":
         marginal, pmfs = _members(fit, "hydro", "volume")
-        sizes = np.minimum(sizes_of(grid, "hydro")[indices], marginal.quantiles(pmfs, _BRIGHTEST)[:, None])
-        return np.asarray(weights * np.nan_to_num(sizes) ** 6)
+        lights = sizes_of(grid, "hydro")[indices] ** 6
+        caps = np.nan_to_num(marginal.quantiles(pmfs, _BRIGHTEST)) ** 6
+        return (weights * np.minimum(lights, cap) for weights, cap in zip(members, caps, strict=True))
     each = {"number": 1.0, "volume": grid.particles.core_volume_m3[indices], "signal": ensemble.strengths}
-    return np.asarray(weights * each[weighting], dtype=float)
+    return (np.asarray(weights * each[weighting], dtype=float) for weights in members)
 
 
 def _members(fit: Fit, quantity: Quantity, weighting: Weighting) -> tuple[Marginal, FloatArray]:
@@ -251,7 +254,7 @@ def _members(fit: Fit, quantity: Quantity, weighting: Weighting) -> tuple[Margin
     kept = _kept.setdefault(fit.ensemble, {})
     if (quantity, weighting) not in kept:
         marginal = Marginal(fit.options.grid, quantity, fit.ensemble.indices, is_smooth=fit.has_population)
-        kept[quantity, weighting] = marginal, marginal.pmfs(_amounts(fit, weighting))
+        kept[quantity, weighting] = marginal, marginal.pmfs(marginal.sums(_amounts(fit, weighting)))
     return kept[quantity, weighting]
 
 

@@ -84,7 +84,7 @@ def measure_loop(signal: Signal) -> Loop:
     if not isinstance(width, str) and (isinstance(coarser, str) or abs(coarser / width - 1) > _UNRESOLVED):
         quantities["psf_width_t"] = Value(None, reason="it is too narrow for the usable harmonics")
     curves = loop_curves(field.series_t, signal.drive.offset_t, harmonics, 1j * harmonics * values)
-    psf = field.psf(harmonics, values)
+    psf = field.psf(_period(harmonics, 1j * harmonics * values))
     return Loop(signal, *curves, field.values_t[field.rise], psf, quantities)
 
 
@@ -93,7 +93,8 @@ def loops_of(
 ) -> tuple[FloatArray, list[dict[str, float | str]]]:
     """For each row of c_n of a moment: its PSF, and each of `QUANTITIES` or why there is none."""
     field = _Field(drive, drive.amplitude_t)
-    return field.psf(harmonics, rows), [field.quantities(harmonics, row) for row in rows]
+    moments, rates = _period(harmonics, rows), _period(harmonics, 1j * harmonics * rows)
+    return field.psf(rates), list(map(field.quantities_in_time, moments, rates))
 
 
 def _with_spread(value: float | str, draws: list[float | str]) -> Value:
@@ -134,18 +135,20 @@ class _Field:
         if np.ptp(self.values_t[self.rise]) < _LEAST_SWEPT * np.ptp(self.values_t):
             self.rise = self.rise[:0]
 
-    def psf(self, harmonics: IntArray, values: ComplexArray) -> FloatArray:
-        return _period(harmonics, 1j * harmonics * values)[..., self.rise] / self.slope_t[self.rise]
+    def psf(self, rate: FloatArray) -> FloatArray:
+        return np.asarray(rate[..., self.rise] / self.slope_t[self.rise])
 
     def quantities(self, harmonics: IntArray, values: ComplexArray) -> dict[str, float | str]:
         """A number for each of `QUANTITIES`, or why there is none."""
-        moment, rate = _period(harmonics, values), _period(harmonics, 1j * harmonics * values)
+        return self.quantities_in_time(*_period(harmonics, np.array([values, 1j * harmonics * values])))
+
+    def quantities_in_time(self, moment: FloatArray, rate: FloatArray) -> dict[str, float | str]:
         found: dict[str, float | str] = dict.fromkeys(QUANTITIES, "the drive has no single steady rise")
-        found |= {"peak_moment": float(np.ptp(moment) / 2), "loss": 2 * np.pi * np.mean(self.values_t * rate)}
+        found["peak_moment"] = float(np.ptp(moment) / 2)
+        found["loss"] = 2 * np.pi * float(self.values_t @ rate) / _POINTS
         if not len(self.rise):
             return found
-        psf = rate[self.rise] / self.slope_t[self.rise]
-        found["psf_width_t"], found["psf_shift_t"] = _peak(self.values_t[self.rise], psf)
+        found["psf_width_t"], found["psf_shift_t"] = _peak(self.values_t[self.rise], self.psf(rate))
         if self.drive.is_half_wave_symmetric:
             found["remanence"] = -_at_rising_zero(self.values_t, moment) / moment.max()
             found["coercive_field_t"] = _at_rising_zero(moment, self.values_t)
@@ -164,7 +167,7 @@ def _ends_around(is_inside: BoolArray, place: int) -> tuple[int, int]:
 
 def _at_rising_zero(crossing: FloatArray, other: FloatArray) -> float:
     """`other` where `crossing` rises most steeply through 0."""
-    step = np.diff(crossing, append=crossing[:1])
+    step = np.concatenate([crossing[1:], crossing[:1]]) - crossing
     before = int(np.argmax(step * ((crossing <= 0) & (crossing + step > 0))))
     pair = [before, (before + 1) % len(crossing)]
     return float(np.interp(0, crossing[pair], other[pair]))
@@ -175,9 +178,11 @@ def _peak(field_t: FloatArray, psf: FloatArray) -> tuple[float | str, float | st
     top = int(psf.argmax())
     if top in (0, len(psf) - 1) or psf[top] <= 0:
         return ("dM/dB has no peak within the swept field",) * 2
-    near = slice(top - 1, top + 2)
-    curvature, slope, _ = np.linalg.solve(np.vander(field_t[near] - field_t[top]), psf[near])
-    shift_t, half = float(field_t[top] - slope / (2 * curvature)), psf[top] / 2
+    # A parabola's slope midway between two points is that of their chord.
+    before, after = ((psf[top] - psf[i]) / (field_t[top] - field_t[i]) for i in (top - 1, top + 1))
+    span_t = field_t[top + 1] - field_t[top - 1]
+    shift_t = float(field_t[top - 1] + field_t[top] + span_t * before / (before - after)) / 2
+    half = psf[top] / 2
     first, last = _ends_around(psf > half, top)
     if first == 0 or last == len(psf) - 1:
         return "dM/dB does not fall to half within the swept field; raise the amplitude", shift_t

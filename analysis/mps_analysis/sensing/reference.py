@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike
 
 from mps_analysis.arrays import ComplexArray, FloatArray, Progress
@@ -74,7 +73,8 @@ def own_noise(signal: Signal) -> FloatArray | None:
         return None
     if count:
         # The scatter of a few pulses is itself noisy, and neighbouring harmonics have much the same.
-        variance = scipy.ndimage.uniform_filter1d(variance, _POOLED_HARMONICS, mode="reflect")
+        mirrored = np.pad(variance, _POOLED_HARMONICS // 2, "symmetric")
+        variance = np.convolve(mirrored, np.ones(_POOLED_HARMONICS), "valid") / _POOLED_HARMONICS
     return np.sqrt(variance) if (variance > 0).all() else None
 
 

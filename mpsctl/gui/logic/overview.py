@@ -28,7 +28,8 @@ from mpsctl.gui.logic.analysis import Analysed, ShownTracer, sample_key
 from mpsctl.gui.logic.sheets import Figure, Sheet
 from mpsctl.gui.logic.signal_charts import loop_charts, signal_charts
 from mpsctl.views.estimates import estimates_view
-from mpsctl.views.tiles import estimate_tiles, signal_tiles
+from mpsctl.views.signals import signal_tiles
+from mpsctl.views.tiles import estimate_tiles
 from mpsctl.workflows.sensing.unknowns import warnings_of
 
 _MOST_TILES, _MOST_SENTENCES = 5, 10

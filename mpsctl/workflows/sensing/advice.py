@@ -34,7 +34,6 @@ from mpsctl.protocol import Protocol
 from mpsctl.rigs.loading import load_rig
 from mpsctl.storage.fit_file import load_fit
 from mpsctl.workflows.sensing.best_protocol import relative_name, sensing_protocol
-from mpsctl.workflows.sensing.drives import Forecaster, burst_shape, candidate_drives
 
 _MOST_DRIVES = 400
 _KNOWN_SAMPLES = 5
@@ -162,6 +161,9 @@ def optimize(
     noise_at_1s: of a harmonic after 1 s of averaging, in the signals' unit, where the fit knows none.
     progress: called with (task, done, total). An exception in it cancels the work.
     """
+    # It brings the whole bench, which the estimates and summaries of this package can do without.
+    from mpsctl.workflows.sensing.drives import Forecaster, burst_shape
+
     fitted, path = (fit, None) if isinstance(fit, Fit) else (load_fit(fit, tracer), Path(fit).resolve())
     fitted.require_seen(*QUANTITIES)
     if fitted.unit == "1/s" and not fitted.signals:
@@ -249,6 +251,8 @@ def _drives(
     amplitudes_t: Sequence[float],
     measured_only: bool,
 ) -> list[Drive]:
+    from mpsctl.workflows.sensing.drives import candidate_drives
+
     if rig:
         rig.require_complete()
     if measured_only:

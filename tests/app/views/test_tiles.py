@@ -8,7 +8,8 @@ import mpsctl
 from mps_analysis.errors import Remark
 from mps_analysis.fitting import size_distribution
 from mpsctl.display.glossary import GLOSSARY, meaning_of, terms_in
-from mpsctl.views.tiles import estimate_tiles, fit_tiles, property_tiles, signal_tiles
+from mpsctl.views.signals import signal_tiles
+from mpsctl.views.tiles import estimate_tiles, fit_tiles, property_tiles
 from tests.analysis.fitting.synthetic import DRIVES, quick_fit, study
 
 pytestmark = pytest.mark.filterwarnings("ignore::mps_analysis.errors.DataWarning")
