@@ -175,8 +175,9 @@ class Estimator:
             before = self.row_weights
             self._renew(is_first=number == 1)
             is_falling = np.median(before / self.row_weights) <= _STILL_FALLING
-            # The vials' terms and the real conditions change the problem, so they need a second pass.
-            is_renewed = number > 1 or not (self._fits_vials or self._condition_share)
+            # Where the first renewal has changed nothing, a second would not either.
+            is_same = np.allclose(before / self.row_weights, 1, atol=1 - _STILL_FALLING)
+            is_renewed = number > 1 or (is_same and not self._fits_vials and not self._condition_share)
             is_last = number == _MOST_PASSES or (is_renewed and not is_falling)
             tolerance = _FINE if is_last else _ROUGH
             self.state = search.search_jointly(self.problem, self.state, shape, tolerance, self._tick)
