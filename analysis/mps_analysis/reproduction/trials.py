@@ -95,7 +95,7 @@ class Trial:
         support = estimator.state.support
         for quantity, true_size in _TRUE_SIZES.items():
             sizes = Marginal(estimator.options.grid, quantity, support, is_smooth=False)
-            pmf = sizes.pmfs(estimator.numbers[None, support])
+            pmf = sizes.pmfs(sizes.sums([estimator.numbers[support]]))
             errors[f"nwd_{quantity}"] = nwd(pmf, np.isclose(sizes.values / true_size, 1))
         return errors
 
