@@ -2,7 +2,7 @@
 
     python -m benchmarks.evaluation [--seeds 5]
 
-`mpsctl reproduce --solve` gives the figures of the synthetic particle.
+`mpsctl reproduce` gives the figures of the synthetic particle.
 """
 
 import argparse

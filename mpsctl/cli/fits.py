@@ -289,9 +289,6 @@ def report(
 
 def reproduce(
     seeds: Annotated[int, typer.Option(help="How many draws of the noise to fit.")] = 12,
-    solve: Annotated[
-        bool, typer.Option("--solve", help="Solve the coupled model, in place of reading it off the atlas.")
-    ] = False,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write an HTML page with figures.")
     ] = None,
@@ -302,8 +299,7 @@ def reproduce(
     """Redo all of the paper that needs no rig, and print our figures beside its own.
 
     That is the five-model comparison, the synthetic particle at SNR 10 and 1 with an ideal and a polynomial
-    transfer function, and the pure Brown dictionary. The particle and its dictionary are both read off the
-    atlas, which makes an NWD about a tenth smaller than `--solve` does.
+    transfer function, and the pure Brown dictionary. The first run solves the paper's dictionary.
     """
     from mps_analysis.reproduction.recovery import Plan
     from mpsctl.paper import reproduction
@@ -313,7 +309,7 @@ def reproduce(
     if figures and not out:
         raise InputError("--figures writes the figures of the page. Add --out FILE.")
     with progress_bars() as progress:
-        view = reproduction.reproduce(Plan(seeds, is_solved=solve, keeps_fits=bool(out)), progress)
+        view = reproduction.reproduce(Plan(seeds, keeps_fits=bool(out)), progress)
         write_page(view, out, figures_dir=figures, figure_format=figure_format, progress=progress)
     show(view, as_json)
     note_written(out)

@@ -17,11 +17,6 @@ from mpsctl.views.fitted import fitted_plots
 
 # A Brown dictionary counts as poor above this many times the coupled one's error.
 _POOR_RATIO = 2.5
-_SOLVED = "The particle and the dictionary were both solved."
-_ATLAS = (
-    "The coupled and the blocked Néel model were read off the atlas, for the particle and the dictionary "
-    "alike. That makes an NWD about a tenth smaller. To quote one, run `mpsctl reproduce --solve`."
-)
 
 
 def reproduce(plan: Plan, progress: Progress | None = None) -> View:
@@ -40,10 +35,9 @@ def reproduce(plan: Plan, progress: Progress | None = None) -> View:
         "of the noise. So ours agree if the NRMSE is no worse, and the NWD within 2.5 times. The paper "
         "tried the Brown dictionary on measured tracers, and we try it on this particle."
     )
-    sections.append(Section("Method", [Text(method)], [Finding(_SOLVED if plan.is_solved else _ATLAS)]))
+    sections.append(Section("Method", [Text(method)]))
     data = {
         "seeds": plan.seeds,
-        "solved": plan.is_solved,
         "simulated": True,
         "models": [
             {

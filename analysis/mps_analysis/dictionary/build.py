@@ -107,7 +107,11 @@ class Dictionary:
         values |= {
             each: atlas.values(self.grid, each, self.material) for each in conditions if each not in values
         }
-        return {each: SolvedTable.of_grid(self.grid, self.model, each, rows) for each, rows in values.items()}
+        times = {each: self.grid.particles.brown_time_s(1, each.temperature_k) for each in conditions}
+        return {
+            each: SolvedTable(self.model, each, rows, times[each].reshape(self.grid.shape)[:, :, 0].copy())
+            for each, rows in values.items()
+        }
 
 
 def solve_table(

@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.dictionary.brown_axis import fading_weights, node_weights
-from mps_analysis.dictionary.grid import Condition, Grid
+from mps_analysis.dictionary.grid import Condition
 from mps_analysis.errors import InputError
 from mps_analysis.models.limits import require_viscosity
 
@@ -22,11 +21,6 @@ class SolvedTable:
     # (cores, nodes in τB, anisotropies, harmonics). One node if viscosity plays no part.
     values: ComplexArray
     brown_time_s_per_pa_s: FloatArray  # (cores, coatings)
-
-    @classmethod
-    def of_grid(cls, grid: Grid, model: str, condition: Condition, values: ComplexArray) -> Self:
-        times = grid.particles.brown_time_s(1, condition.temperature_k)
-        return cls(model, condition, values, times.reshape(grid.shape)[:, :, 0].copy())
 
     def __len__(self) -> int:
         return self.brown_time_s_per_pa_s.size * self.values.shape[2]

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from mps_analysis.arrays import Progress
-from mps_analysis.dictionary import Condition, Dictionary, Grid, SolvedTable, atlas
+from mps_analysis.dictionary import Condition, Dictionary, Grid, SolvedTable
 from mps_analysis.reproduction.synthetic import DRIVES, condition_of
 
 
 class StudyDictionary(Dictionary):
-    """Unless it `is_solved`, the coupled model is read off the atlas, as the synthetic particle then is."""
+    """It is solved. The atlas's own errors would tell particles apart, and so flatter each NWD by a tenth."""
 
-    def __init__(self, grid: Grid, model: str, progress: Progress | None, *, is_solved: bool) -> None:
+    def __init__(self, grid: Grid, model: str, progress: Progress | None) -> None:
         if model == "brown":
             # Its particles have no anisotropy to fit.
             grid = replace(grid, anisotropies_j_m3=grid.anisotropies_j_m3[:1])
@@ -19,13 +19,8 @@ class StudyDictionary(Dictionary):
         conditions = list(map(condition_of, DRIVES))
         if model == "brown":
             tables = self._brown_tables(conditions, progress)
-        elif is_solved:
-            tables = super().tables_unwarned(conditions, progress)
         else:
-            tables = [
-                SolvedTable.of_grid(grid, model, each, atlas.values(grid, each, self.material))
-                for each in conditions
-            ]
+            tables = super().tables_unwarned(conditions, progress)
         self._tables = dict(zip(DRIVES, tables, strict=True))
 
     def tables_unwarned(

@@ -49,12 +49,10 @@ class ModelCase:
         return one_period(self.signals[model].harmonics, self.signals[model].values)
 
 
-def compare_models(*, is_solved: bool) -> list[ModelCase]:
+def compare_models() -> list[ModelCase]:
     return [
         ModelCase(
-            drive,
-            viscosity,
-            {model: particle_signal(viscosity, drive, model, is_solved=is_solved) for model in MODEL_LABELS},
+            drive, viscosity, {model: particle_signal(viscosity, drive, model) for model in MODEL_LABELS}
         )
         for drive in (Drive(250, 10e-3), Drive(1000, 10e-3))
         for viscosity in (VISCOSITIES_PA_S[0], VISCOSITIES_PA_S[-1])

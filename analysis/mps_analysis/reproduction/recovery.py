@@ -105,7 +105,6 @@ class Outcome:
 class Plan:
     seeds: int  # They run from 0.
     grid: Grid = PAPER_GRID
-    is_solved: bool = False  # Otherwise the atlas gives the coupled model.
     keeps_fits: bool = False
 
     def __post_init__(self) -> None:
@@ -131,15 +130,15 @@ def carry_out(plan: Plan, progress: Progress | None = None) -> tuple[list[ModelC
 
 
 def _other_models(plan: Plan) -> tuple[list[ModelCase], list[Outcome]]:
-    return compare_models(is_solved=plan.is_solved), _recover(plan, "brown", None)
+    return compare_models(), _recover(plan, "brown", None)
 
 
 def _recover(plan: Plan, model: str, progress: Progress | None) -> list[Outcome]:
     with one_blas_thread(), warnings.catch_warnings():
         # The scores tell all that warnings would, and against the truth.
         warnings.simplefilter("ignore", DataWarning)
-        dictionary = StudyDictionary(plan.grid, model, progress, is_solved=plan.is_solved)
-        ideal = synthetic.true_signals(is_solved=plan.is_solved)
+        dictionary = StudyDictionary(plan.grid, model, progress)
+        ideal = synthetic.true_signals()
         return [
             _outcome(plan, each, synthetic.through(ideal, each.transfer), Fitter(dictionary), progress)
             for each in EXPERIMENTS

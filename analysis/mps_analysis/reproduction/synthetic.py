@@ -7,15 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mps_analysis.arrays import ComplexArray
-from mps_analysis.dictionary import Condition, Grid, atlas
+from mps_analysis.dictionary import Condition
 from mps_analysis.drive import THIRD, Drive
 from mps_analysis.metrics import one_period
 from mps_analysis.models import solve
-from mps_analysis.particles import DEFAULT_TEMPERATURE_K, PAPER_MATERIAL
+from mps_analysis.particles import DEFAULT_TEMPERATURE_K, Particles
 from mps_analysis.signal import Signal
 
-_ONE = Grid(cores_m=(20e-9,), coatings_m=(40e-9,), anisotropies_j_m3=(6e3,))
-PARTICLE = _ONE.particles
+PARTICLE = Particles(np.array([20e-9]), np.array([60e-9]), np.array([6e3]))
 VISCOSITIES_PA_S = (0.89e-3, 1.45e-3, 2.08e-3, 3.32e-3, 8.31e-3, 15.33e-3)
 DRIVES = tuple(Drive(frequency, amplitude) for frequency in (250, 1000, 2000) for amplitude in (10e-3, 15e-3))
 SAMPLE_RATE_HZ = 2e6
@@ -39,23 +38,16 @@ def condition_of(drive: Drive) -> Condition:
     return Condition(drive, THIRD, DEFAULT_TEMPERATURE_K, _HIGHEST_HARMONIC)
 
 
-def particle_signal(viscosity_pa_s: float, drive: Drive, model: str, *, is_solved: bool) -> Signal:
-    """d/dt of the particle's moment over its saturation moment, without the fundamental.
-
-    Unless it `is_solved`, the atlas gives the coupled model, and the blocked one as its immobilised case.
-    """
+def particle_signal(viscosity_pa_s: float, drive: Drive, model: str = "coupled") -> Signal:
+    """d/dt of the particle's moment over its saturation moment, without the fundamental."""
     harmonics = drive.harmonics_up_to(_HIGHEST_HARMONIC)[1:]
-    if is_solved or model not in ("coupled", "neel-blocked"):
-        solved = solve(PARTICLE, viscosity_pa_s, drive, THIRD, DEFAULT_TEMPERATURE_K, harmonics, model=model)
-        values = 2 * np.pi * drive.frequency_hz * solved[:, 0]
-    else:
-        felt_pa_s = np.array([viscosity_pa_s if model == "coupled" else np.inf])
-        weights = 1 / PARTICLE.core_volume_m3
-        values = atlas.span(_ONE, condition_of(drive), PAPER_MATERIAL, weights, felt_pa_s, harmonics)[0]
+    values = solve(PARTICLE, viscosity_pa_s, drive, THIRD, DEFAULT_TEMPERATURE_K, harmonics, model=model)[
+        :, 0
+    ]
     return Signal(
         drive=drive,
         harmonics=harmonics,
-        values=values,
+        values=2 * np.pi * drive.frequency_hz * values,
         viscosity_pa_s=viscosity_pa_s,
         temperature_k=DEFAULT_TEMPERATURE_K,
         window=THIRD,
@@ -64,13 +56,9 @@ def particle_signal(viscosity_pa_s: float, drive: Drive, model: str, *, is_solve
     )
 
 
-def true_signals(*, is_solved: bool) -> list[Signal]:
+def true_signals() -> list[Signal]:
     """The first is that of water at 10 mT and 250 Hz, which sets the SNR."""
-    return [
-        particle_signal(viscosity, drive, "coupled", is_solved=is_solved)
-        for viscosity in VISCOSITIES_PA_S
-        for drive in DRIVES
-    ]
+    return [particle_signal(viscosity, drive) for viscosity in VISCOSITIES_PA_S for drive in DRIVES]
 
 
 def through(signals: Sequence[Signal], transfer: Transfer) -> list[Signal]:

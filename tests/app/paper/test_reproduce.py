@@ -10,7 +10,6 @@ from mps_analysis.measurements.signal_sets import with_harmonics
 from mps_analysis.metrics import nrmse_percent, nwd
 from mps_analysis.reproduction import synthetic
 from mps_analysis.reproduction.dictionary import StudyDictionary
-from mps_analysis.reproduction.model_comparison import MODEL_LABELS, compare_models
 from mps_analysis.reproduction.recovery import Score, carry_out
 from mps_analysis.reproduction.trials import Fitter
 from mpsctl.paper import reproduction
@@ -19,7 +18,7 @@ AROUND_THE_PARTICLE = Grid((19e-9, 20e-9, 21e-9), (30e-9, 40e-9, 50e-9), (5e3, 6
 
 
 def test_the_noise_is_that_of_white_noise_added_in_time_and_averaged():
-    signal = synthetic.particle_signal(0.89e-3, synthetic.DRIVES[0], "coupled", is_solved=False)
+    signal = synthetic.particle_signal(0.89e-3, synthetic.DRIVES[0], "coupled")
     samples = 8000  # 2 MS/s at 250 Hz
     peak = synthesize(signal.harmonics, signal.values, np.linspace(0, 2 * np.pi, samples)).max()
     in_time = np.random.default_rng(0).normal(0, peak / 10, (480, samples)).mean(axis=0)
@@ -41,23 +40,16 @@ def test_a_score_says_when_it_falls_short(name, median, words):
     assert words in Score(name, median, 0, 9, paper=1).verdict
 
 
-def test_the_atlas_gives_the_five_models_as_the_solver_does():
-    for read, solved in zip(compare_models(is_solved=False), compare_models(is_solved=True), strict=True):
-        for model in MODEL_LABELS:
-            assert read.peak(model) == pytest.approx(solved.peak(model), abs=1e-3)
-            assert read.delay_percent(model) == pytest.approx(solved.delay_percent(model), abs=0.02)
-
-
 def test_a_brown_table_that_is_scaled_to_another_frequency_is_the_solved_one():
     grid, conditions = Grid((20e-9,), (40e-9,), (6e3,)), [synthetic.condition_of(synthetic.DRIVES[-1])]
-    dictionaries = StudyDictionary(grid, "brown", None, is_solved=False), Dictionary(grid, model="brown")
+    dictionaries = StudyDictionary(grid, "brown", None), Dictionary(grid, model="brown")
     scaled, solved = (each.tables(conditions)[0].columns(1e-3, [3, 5, 9]) for each in dictionaries)
     np.testing.assert_allclose(scaled, solved, rtol=1e-6)
 
 
 def test_a_trial_on_shared_columns_scores_as_a_whole_fit_of_its_own():
-    dictionary = StudyDictionary(AROUND_THE_PARTICLE, "coupled", None, is_solved=False)
-    truth, fitter = synthetic.true_signals(is_solved=False), Fitter(dictionary)
+    dictionary = StudyDictionary(AROUND_THE_PARTICLE, "coupled", None)
+    truth, fitter = synthetic.true_signals(), Fitter(dictionary)
     noisy = [synthetic.with_noise(truth[6:], 1, seed) for seed in range(4)]
     trial = [fitter.fit(signals) for signals in noisy][-1]
     fit = Fitter(dictionary).fit(noisy[-1]).whole_fit()
@@ -86,14 +78,13 @@ def test_reproduce_recovers_the_particle_and_finds_brown_poor(cli, monkeypatch, 
     assert medians["polynomial-snr-10", "transfer_error_rad"] < 0.1
     assert medians["brown-snr-10", "predicted_nrmse_percent"] > 3
     assert len(result["models"]) == 20
-    assert not result["solved"]
     assert "Simulated data" in (tmp_path / "paper.html").read_text(encoding="utf-8")
 
 
 def test_reproduce_says_so_when_the_dictionary_cannot_meet_the_paper(cli, monkeypatch):
     use_grid(monkeypatch, Grid((20e-9,), (20e-9, 40e-9), (6e3,)))
     monkeypatch.setattr(synthetic, "AVERAGED_PERIODS", 1)
-    outcome = cli("reproduce", "--seeds", 1, "--solve")
+    outcome = cli("reproduce", "--seeds", 1)
     assert "SNR 10: we FALL SHORT of the paper's results in NRMSE" in outcome.out
 
 
