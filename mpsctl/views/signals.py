@@ -53,6 +53,7 @@ def signals_view(signals: Sequence[Signal], title: str = "Signals") -> View:
         {"signals": [signal_json(signal) for signal in signals]},
         any(signal.simulated for signal in signals),
         list(dict.fromkeys(text for signal in signals for text in signal.warnings)),
+        listings=[Listing.of_records("Harmonics", table_records(signals))],
     )
 
 
@@ -132,23 +133,19 @@ def predictions_view(predictions: Sequence["Prediction"]) -> View:
     columns = [*through("signal", SIGNAL_COLUMNS), *map(Column, _PREDICTED_INTERVALS)]
     data = {"signals": [as_data(columns, each) for each in predictions]}
     view = signals_view([each.signal for each in predictions], "Predictions")
-    return replace(view, sections=[Section(view.title, blocks)], data=data, listings=_listings(predictions))
+    listings = [*view.listings, _intervals_listing(predictions)]
+    return replace(view, sections=[Section(view.title, blocks)], data=data, listings=listings)
 
 
-def _listings(predictions: Sequence["Prediction"]) -> list[Listing]:
-    """A harmonic table, which every command reads, and beside it the intervals."""
-    signals = [each.signal for each in predictions]
+def _intervals_listing(predictions: Sequence["Prediction"]) -> Listing:
     columns = [
         *through("signal", [TRACER, Column("", "At", of="drive.title"), VISCOSITY, TEMPERATURE]),
         Column("harmonic"),
-        Column("", "Peak", Unit(signals[0].unit), of=partial(_with_interval, "peak")),
+        Column("", "Peak", Unit(predictions[0].signal.unit), of=partial(_with_interval, "peak")),
         Column("", "Phase", DEGREES, of=partial(_with_interval, "phase_deg")),
     ]
     rows = [row | {"signal": each.signal} for each in predictions for row in each.records()]
-    return [
-        Listing.of_records("Harmonics", table_records(signals)),
-        Listing("Intervals", columns, rows, is_detail=True),
-    ]
+    return Listing("Intervals", columns, rows, is_detail=True)
 
 
 def _with_interval(key: str, row: Row) -> Value:

@@ -206,3 +206,10 @@ def test_a_mass_that_was_never_computed_is_refused(tmp_path):
     path = workbook(tmp_path / "list.xlsx", ["Sample", "Tissue mass (mg)"], ["a", "=2+2"])
     with pytest.raises(InputError, match=naming("line 2", "Tissue mass (mg)", "formulas")):
         read_sample_list(path, 9)
+
+
+def test_signals_are_written_as_a_harmonic_table(tmp_path):
+    signals = mpsctl.read_signals(KEPT / "run-2b.h5")
+    again = mpsctl.read_signals(mpsctl.write_table(signals, tmp_path / "signals.csv"))
+    for signal, read in zip(signals, again, strict=True):
+        assert read.values == pytest.approx(signal.values, rel=1e-5)
