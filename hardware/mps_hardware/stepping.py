@@ -25,7 +25,7 @@ _TURNED_KNOB = 10.0  # By how much the current may have grown while nobody measu
 _STILL_CURRENT = 1.02  # A drive that may have grown by more cannot vouch for the others.
 _USABLE = 0.998  # Of a limit. The rest is for what the monitor's noise hides.
 # For scatter that has not been measured: five deviations between two bursts that scatter by 1.4%.
-_UNMEASURED_HEADROOM = 0.1
+UNMEASURED_HEADROOM = 0.1
 _FEWEST_OUTPUT_STEPS = 2
 _SAMPLES_PER_TERM = 64  # In a period. A fast overtone may peak between the card's own samples.
 _CLEAR_OF_NOISE = 20
@@ -179,7 +179,7 @@ class Climb:
 
     def _headroom(self) -> float:
         # Another drive may have crept by max_current_error unnoticed.
-        return self._memory.headroom(self.plan, _UNMEASURED_HEADROOM + self._rig.limits.max_current_error)
+        return self._memory.headroom(self.plan, UNMEASURED_HEADROOM + self._rig.limits.max_current_error)
 
     def _forecast_peaks(self, series_v: Series, evidence: Evidence | None) -> Peaks:
         """By the probe. Like the load's, they are kept, since every pulse asks for the same."""

@@ -17,7 +17,7 @@ from mps_analysis.showing.labels import evenly_chosen
 from mps_hardware.bench import BurstPlan, open_bench, plan_burst
 from mps_hardware.errors import RigFault, RigRefusal
 from mps_hardware.rig import Rig
-from mps_hardware.stepping import _UNMEASURED_HEADROOM
+from mps_hardware.stepping import UNMEASURED_HEADROOM
 from mps_hardware.waveform import BurstShape
 from mpsctl.acquisition.plan import field_request
 from mpsctl.storage.reduction import highest_harmonic
@@ -109,7 +109,7 @@ class Forecaster:
 
     def _require_headroom(self, rig: Rig, drive: Drive) -> None:
         """As much as tuning keeps free until it has measured a drive's scatter."""
-        headroom = _UNMEASURED_HEADROOM + rig.limits.max_current_error
+        headroom = UNMEASURED_HEADROOM + rig.limits.max_current_error
         if not self._fits(rig, drive, 1 + headroom):
             raise _RuledOutError(
                 "rig limit",
