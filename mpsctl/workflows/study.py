@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, get_args
@@ -19,7 +19,7 @@ from mps_analysis.sensing.match import Source
 from mps_analysis.sensing.quantities import Quantity
 from mps_analysis.showing import Chart, Plotted, Row
 from mps_analysis.signal import Signal, periods_chart
-from mps_analysis.validation.leave_out import Validation, validate
+from mps_analysis.validation.leave_out import Validation, Validator
 from mpsctl.display.numbers import counted
 from mpsctl.exchange.inputs import Inputs, LoadedInputs, load, read_measurements
 from mpsctl.protocol import MODES
@@ -327,20 +327,28 @@ def _take_steps(
         # It may have left samples out on purpose, and its validation must not bring them back.
         seen = {(signal.sample, signal.viscosity_pa_s) for signal in (*given.signals, *given.magnetometry)}
         signals, options = [s for s in signals if (s.sample, s.viscosity_pa_s) in seen], given.options
-    elif "fit" in steps:
-        with tracer.attempting("fit"):
-            tracer.fit = fit_with_sources(study.inputs, signals, options, progress)
-    if "validate" in steps and not tracer.validation and "fit" not in tracer.refusals:
-        with tracer.attempting("validate"):
-            tracer.validation = validate(
-                fittable(signals),
-                options,
-                by=study.validate_by,
-                full_fit=tracer.fit,
-                progress=progress,
-            )
-    if not (fitted := tracer.fit):
-        return
+    with ExitStack() as stack:
+        validator = None
+        if "validate" in steps and not tracer.validation:
+            with tracer.attempting("validate"):
+                begun = Validator(fittable(signals), options or FitOptions(), study.validate_by)
+                validator = stack.enter_context(begun)
+        if "fit" in steps and not given:
+            with tracer.attempting("fit"):
+                tracer.fit = fit_with_sources(study.inputs, signals, options, progress)
+        if tracer.fit:
+            _use_fit(study, tracer, tracer.fit, steps, progress)
+        if "fit" in tracer.refusals:
+            tracer.refusals.pop("validate", None)
+        elif validator:
+            with tracer.attempting("validate"):
+                full_fit = tracer.fit or fit_with_sources(study.inputs, signals, options, progress)
+                tracer.validation = validator.result(full_fit, progress)
+
+
+def _use_fit(
+    study: Study, tracer: TracerStudy, fitted: Fit, steps: Collection[StepName], progress: Progress | None
+) -> None:
     if "predict" in steps:
         with tracer.attempting("predict"):
             tracer.predictions = [

@@ -27,10 +27,13 @@ def omega_tau(count: int = NODES) -> FloatArray:
 def node_weights(wanted: FloatArray, count: int = NODES) -> FloatArray:
     """(..., count): how much of the solution at each of `omega_tau(count)` makes the one at `wanted`."""
     nodes, barycentric = _chebyshev(count - 1)
-    gaps = _place(wanted)[..., None] - nodes
-    terms = barycentric / np.where(gaps == 0, 1e-100, gaps)
-    frozen = np.isinf(wanted)[..., None]
-    return np.concatenate([terms * (~frozen / terms.sum(axis=-1, keepdims=True)), frozen], axis=-1)
+    # In place, since a fit asks for millions.
+    terms, is_frozen = _place(wanted)[..., None] - np.append(nodes, np.inf), np.isinf(wanted)
+    terms[terms == 0] = 1e-100
+    np.divide(np.append(barycentric, 0), terms, out=terms)
+    terms *= (~is_frozen / (terms @ np.ones(count)))[..., None]
+    terms[..., -1] = is_frozen
+    return np.asarray(terms)
 
 
 def fading_weights(wanted: FloatArray) -> FloatArray:

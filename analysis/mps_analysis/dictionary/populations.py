@@ -9,6 +9,7 @@ from functools import cache, lru_cache
 from typing import Literal
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from mps_analysis.arrays import FloatArray
 from mps_analysis.dictionary.grid import Grid
@@ -74,9 +75,9 @@ def factors(grid: Grid, parameters: FloatArray) -> list[FloatArray]:
     return [cores, coatings, anisotropies]
 
 
-def weights(grid: Grid, parameters: FloatArray) -> FloatArray:
+def weights(grid: Grid, parameters: FloatArray, kind: DTypeLike = float) -> FloatArray:
     """(..., particles), each summing to 1."""
-    cores, coatings, anisotropies = factors(grid, parameters)
+    cores, coatings, anisotropies = (each.astype(kind) for each in factors(grid, parameters))
     sizes = (cores[..., None] * coatings[..., None, :]).reshape(*cores.shape[:-1], -1)
     return np.asarray((sizes.swapaxes(-1, -2) @ anisotropies).reshape(*parameters.shape[:-1], -1))
 

@@ -75,7 +75,9 @@ class Columns:
     def rough_norms(self, sizes: FloatArray) -> FloatArray:
         """As `norms`, but quick. It is exact unless viscosities are interpolated."""
         basis, squares = as_real(self.basis), np.repeat(self.mixing.T @ sizes**2, 2)
-        return np.asarray(np.sqrt(np.abs(np.einsum("pe,pe,e->p", basis, basis, squares))))
+        largest = np.abs(squares).max() + 1e-300
+        powers = np.einsum("pe,pe,e->p", basis, basis, (squares / largest).astype(basis.dtype))
+        return np.asarray(np.sqrt(np.abs(powers, dtype=float) * largest))
 
 
 def columns_of(

@@ -34,7 +34,7 @@ _ROUGH_SHARE, FINE_SHARE = 0.85, 0.995
 _LARGEST_AMPLITUDE_ERROR = 0.2
 # The families of a fit that are fields of its `Material`, and the span of temperatures that shows them.
 SLOPES = {"saturation slope": "saturation_slope_per_k", "anisotropy slope": "anisotropy_slope_per_k"}
-_TELLING_SPAN_K = 5.0
+TELLING_SPAN_K = 5.0
 
 
 def solve_columns(
@@ -178,7 +178,7 @@ class Forward:
     def has_slopes(self) -> bool:
         """Whether Ms and K may follow the temperature. Beyond the atlas that would take minutes."""
         is_quick = bool(self.conditions) and all(map(self.dictionary.is_in_atlas, self._members))
-        return is_quick and self.span_k >= _TELLING_SPAN_K
+        return is_quick and self.span_k >= TELLING_SPAN_K
 
     def material_slopes(self, field: str, weights: FloatArray, log_viscosities: FloatArray) -> ComplexArray:
         """Each row's log change against one of the material's `SLOPES`."""

@@ -5,14 +5,15 @@ errors of 1. The population, the free weights and the draws are all found from t
 """
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
-import scipy
 
 from mps_analysis.arrays import ComplexArray, FloatArray
 from mps_analysis.fitting.chain import deviation_shape
 from mps_analysis.fitting.columns import as_real
 from mps_analysis.fitting.rows import FREE, Coordinates, Rows, Solution
+from mps_analysis.fitting.triangular import cholesky, divided, solved
 
 # Of the logarithm of a spread, about its usual one.
 _SPREAD_DOUBT = 1.5
@@ -22,6 +23,12 @@ _HOLD, _JITTER = 1e3, 1e-11
 _PROBES = 16
 _CACHED_BYTES = 400_000
 _SPREAD_STEPS = np.linspace(-1.5, 1.5, 61)
+
+
+@lru_cache(64)
+def probes(size: int, seed: int) -> FloatArray:
+    """Normal draws that stand for simulated data. They are always the same, so that a fit can settle."""
+    return np.random.default_rng(seed).standard_normal((_PROBES, size))
 
 
 class Linearised:
@@ -42,7 +49,6 @@ class Linearised:
 
         # Amounts are in units of their spread from here on. A free one has its prior where it now is.
         self._shapes = np.vstack([spreads[name] * shapes for name, shapes in rows.shapes.items()])
-        self._families = np.repeat(list(rows.shapes), [len(shapes) for shapes in rows.shapes.values()])
         self._held = [name for name in rows.usual if name not in FREE]
         if rows.is_transfer_free:
             self._held.remove("deviation")
@@ -62,13 +68,13 @@ class Linearised:
             part[:] = self._without_deviations(part)
         self._design = as_real(design)
 
-        self._gram = self._design @ self._design.T
-        self._gram[count:, count:] += np.outer(size, size)
-        jitter = _JITTER * self._gram.diagonal()[count:].max()
-        prior = np.where(np.arange(len(self._gram)) < count, 1.0, jitter)
-        self._root = np.linalg.cholesky(self._gram + np.diag(prior))
+        gram = self._design @ self._design.T
+        gram[count:, count:] += np.outer(size, size)
+        jitter = _JITTER * gram.diagonal()[count:].max()
+        gram[np.diag_indices_from(gram)] += np.where(np.arange(len(gram)) < count, 1.0, jitter)
+        self._root = cholesky(gram)
         whitened = as_real(self._whitened(self._unexplained))
-        self._pulls = scipy.linalg.solve_triangular(self._root, self._design @ whitened, lower=True)
+        self._pulls = divided(self._design @ whitened, self._root)
 
         self._here = coordinates.of(solution.weights)
         self.matrix = self._root[count:, count:].T
@@ -78,7 +84,7 @@ class Linearised:
     @property
     def matrix_at_held_amounts(self) -> FloatArray:
         root = self._root[self._count :]
-        return np.linalg.cholesky(root @ root.T).T
+        return cholesky(root @ root.T).T
 
     @property
     def score(self) -> float:
@@ -89,10 +95,10 @@ class Linearised:
         surprise = sum((np.log(spreads[name] / rows.usual[name]) / _SPREAD_DOUBT) ** 2 for name in self._held)
         return float(self._cost + volumes - 4 * np.log(self.row_weights).sum() + surprise)
 
-    def follow(self, weights: FloatArray, covariance: FloatArray) -> tuple[Solution, dict[str, float]]:
+    def follow(self, weights: FloatArray, leftovers: FloatArray) -> tuple[Solution, dict[str, float]]:
         """The amounts, deviations and spreads for new weights, and how many numbers each spread rests on.
 
-        `covariance` is that of the coordinates before the rows are seen.
+        `leftovers` are those of the weights' `Population`.
         """
         change = self.coordinates.of(weights) - self._here
         amounts = self.amounts_for(change[None], 0.0)[0]
@@ -102,7 +108,7 @@ class Linearised:
         step = amounts @ self._shapes + deviations - self._exponents
         say = np.abs(self._direction).clip(max=3) ** 2
         share = min(1.0, 0.4 / np.sqrt(np.average(np.abs(step) ** 2, weights=say) + 1e-300))
-        spreads, freedoms = self._spreads(left, covariance)
+        spreads, freedoms = self._spreads(left, leftovers)
         return replace(self.moved(weights, amounts, deviations, share), spreads=spreads), freedoms
 
     def moved(
@@ -117,8 +123,8 @@ class Linearised:
         by_slot = now.deviations.copy()
         by_slot[slots] = towards("deviation", by_slot[slots], deviations)
         by_family = {
-            name: towards(name, now.amounts[name], now.spreads[name] * amounts[self._families == name])
-            for name in self.rows.shapes
+            name: towards(name, now.amounts[name], now.spreads[name] * amounts[place])
+            for name, place in self.rows.families.items()
         }
         weights = now.weights + share * (weights - now.weights)
         return replace(now, weights=weights, amounts=by_family, deviations=by_slot)
@@ -127,7 +133,7 @@ class Linearised:
         """(count, amounts) for changes of the coordinates. Normal `chance` makes them draws."""
         count = self._count
         pulls = self._pulls[:count] - changes @ self._root[count:, :count] + chance
-        return np.asarray(scipy.linalg.solve_triangular(self._root[:count, :count].T, pulls.T).T)
+        return divided(pulls, self._root[:count, :count], is_transposed=True)
 
     def deviations_for(self, left: ComplexArray, chance: ComplexArray | float = 0.0) -> ComplexArray:
         """Of each row's slot, from what nothing else explains. Normal `chance` makes them draws."""
@@ -149,7 +155,7 @@ class Linearised:
         excess = (np.log(1 + ratios + steps + 1e-9) - np.log(1 + ratios + 1e-9) - steps) * self.fitted
         excess = np.where((np.abs(ratios) < 1) & (np.abs(steps) < 1), excess, 0)
         pulls = as_real(self._whitened(excess)) @ self._design[: self._count].T
-        mending = scipy.linalg.cho_solve((self._root[: self._count, : self._count], True), pulls.T).T
+        mending = solved(pulls, self._root[: self._count, : self._count])
         deviations += self.deviations_for(excess - mending @ self._shapes * self.fitted)
         return [self.moved(*each) for each in zip(weights, amounts + mending, deviations, strict=True)]
 
@@ -164,31 +170,37 @@ class Linearised:
         return values - self.rows.slot_sums(values * self._direction.conj()) * self._shrinking
 
     def _spreads(
-        self, left: ComplexArray, covariance: FloatArray
+        self, left: ComplexArray, leftovers: FloatArray
     ) -> tuple[dict[str, float], dict[str, float]]:
         """Each moves until its family looks as large in the data as it would in data simulated with it."""
         rows, spreads = self.rows, dict(self.solution.spreads)
-        residuals = np.vstack([as_real(self._whitened(left)), self._simulated_residuals(covariance)])
+        residuals = np.vstack([as_real(self._whitened(left)), self._simulated_residuals(leftovers)])
         pulls = self._without_deviations(residuals.view(complex)) * self.row_weights
         amounts = residuals @ self._design[: self._count].T
-        sizes = {name: (amounts[:, self._families == name] ** 2).sum(axis=1) for name in rows.shapes}
+        firsts, powers = [place.start for place in rows.families.values()], np.abs(pulls) ** 2
+        sizes = dict(zip(rows.families, np.add.reduceat(amounts.T**2, firsts), strict=True))
         for name, shape in rows.error_shapes.items():
-            sizes[name] = np.abs(pulls) ** 2 @ (spreads[name] * shape) ** 2 / 2
+            sizes[name] = powers @ (spreads[name] * shape) ** 2 / 2
         by_slot = np.abs(rows.slot_sums(pulls * self.fitted.conj())) ** 2
         sizes["deviation"] = by_slot @ (self._deviation_variance / np.bincount(rows.slots)[rows.slots])
-        freedoms = {name: float(sizes[name][1:].mean()) for name in self._held}
+        freedoms = {name: float(sizes[name][1:].sum()) / _PROBES for name in self._held}
         self.freedom_share = float(np.mean(residuals[1:] ** 2))
-        for name, freedom in freedoms.items():
-            surprise = ((np.log(spreads[name] / rows.usual[name]) + _SPREAD_STEPS) / _SPREAD_DOUBT) ** 2
-            costs = 2 * freedom * _SPREAD_STEPS + sizes[name][0] * np.exp(-2 * _SPREAD_STEPS) + surprise
-            spreads[name] *= float(np.exp(_SPREAD_STEPS[costs.argmin()]))
+        # (families, steps)
+        logs = np.log([[spreads[name] / rows.usual[name]] for name in self._held]) + _SPREAD_STEPS
+        costs = (logs / _SPREAD_DOUBT) ** 2 + 2 * np.outer(list(freedoms.values()), _SPREAD_STEPS)
+        costs += np.outer([sizes[name][0] for name in self._held], np.exp(-2 * _SPREAD_STEPS))
+        for name, factor in zip(
+            self._held, np.exp(_SPREAD_STEPS[costs.argmin(axis=1)]).tolist(), strict=True
+        ):
+            spreads[name] *= factor
         return spreads, freedoms
 
-    def _simulated_residuals(self, covariance: FloatArray) -> FloatArray:
-        generator, count = np.random.default_rng(0), self._count
-        prior_root = np.eye(len(self._gram))
-        prior_root[count:, count:] = np.linalg.cholesky(covariance)
-        errors = generator.standard_normal((_PROBES, self._design.shape[1]))
-        pulls = errors @ self._design.T @ prior_root - generator.standard_normal((_PROBES, len(prior_root)))
-        precision = prior_root.T @ self._gram @ prior_root + np.eye(len(prior_root))
-        return np.asarray(errors - np.linalg.solve(precision, pulls.T).T @ prior_root.T @ self._design)
+    def _simulated_residuals(self, leftovers: FloatArray) -> FloatArray:
+        """Free coordinates would explain all of their targets, so the population's leftovers go back in."""
+        count, size = self._count, self._design.shape[1]
+        errors, of_prior = np.split(probes(size + count, seed=0), [size], axis=1)
+        pulls = errors @ self._design.T
+        pulls[:, :count] -= of_prior
+        pulls = divided(pulls, self._root)
+        pulls[:, count:] -= leftovers
+        return np.asarray(errors - divided(pulls, self._root, is_transposed=True) @ self._design)

@@ -1,5 +1,6 @@
 """The passes of a population's fit: a rough one, and then close ones until grid and material have settled."""
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -43,9 +44,14 @@ class Passes:
     """Holds the solutions `found` so far, with the `options` and the tables that they are for."""
 
     def __init__(
-        self, observations: Observations, options: FitOptions, progress: Progress | None, tick: search.Tick
+        self,
+        observations: Observations,
+        options: FitOptions,
+        effort: search.Effort,
+        progress: Progress | None,
+        tick: search.Tick,
     ) -> None:
-        self._observations, self._progress, self._tick = observations, progress, tick
+        self._observations, self._effort, self._progress, self._tick = observations, effort, progress, tick
         self._is_grid_open = options.grid.automatic and not options.is_papers
         if self._is_grid_open:
             wide = populations.wide_grid(is_solved(observations, options, is_rough=True))
@@ -59,7 +65,7 @@ class Passes:
         self._priors: list[Prior] = []
 
         parts = self._parts(self.options, search.ROUGH_MISFIT, ROUGH_HARMONICS)
-        alone = [search.rough_solutions(part, tick, is_thorough=part is parts[0]) for part in parts]
+        alone = [search.rough_solutions(part, effort, tick, is_thorough=part is parts[0]) for part in parts]
         self.rough, self.found = alone[0][0], alone[0]
         self.saturation = self._saturation([each[0] for each in alone])
         if len(parts) > 1 and observations.signals:
@@ -67,9 +73,20 @@ class Passes:
             self._close_pass(are_harmonics_alone=True)
             alone[0] = self.found
         elif len(parts) > 1:
-            self.found = search.rough_solutions(magnetometry_rows.joined(parts), tick, earlier=alone[0])
+            self.found = search.rough_solutions(
+                magnetometry_rows.joined(parts), effort, tick, earlier=alone[0]
+            )
         names = ["The harmonics"] * bool(observations.signals) + [m.label for m in observations.magnetometry]
         self.contradictions = agreement.contradictions(list(zip(names, alone, strict=True)))
+
+    def continued(self, observations: Observations, options: FitOptions, tick: search.Tick) -> "Passes":
+        """Its rough pass, to be closed in on with more vials."""
+        passes = copy.copy(self)
+        passes._observations, passes._tick = observations, tick
+        passes.options = replace(options, grid=self.options.grid)
+        log_ratio = math.log((observations.iron_kg or 1) / (self._observations.iron_kg or 1))
+        passes.found = [each.at_iron(log_ratio) for each in self.found]
+        return passes
 
     def _find_slopes(self) -> None:
         """Roughly, and first: a tenth of K can change a signal by half, which no tangent bridges."""
@@ -78,8 +95,10 @@ class Passes:
         for _ in range(_MOST_SLOPE_ROUNDS):
             self.forward = Forward(observations, self.options, self._progress, is_rough=True)
             rows = Rows.of(observations, self.forward, self.options, search.ROUGH_MISFIT)
-            starts = self.found or search.rough_solutions(rows, self._tick, is_thorough=False)
-            self.found = search.close_solutions(rows, self.forward, observations, starts[:1], self._tick)
+            starts = self.found or search.rough_solutions(rows, self._effort, self._tick, is_thorough=False)
+            self.found = search.close_solutions(
+                rows, self.forward, observations, starts[:1], self._effort, self._tick
+            )
             if self._take_slopes() < _SETTLED:
                 break
         self.forward = Forward(self._observations, self.options, self._progress, is_rough=True)
@@ -126,12 +145,14 @@ class Passes:
         # Even where the paper's method takes the vials as labelled, intervals must know that they scatter.
         if options.is_papers:
             options = replace(options, sample_gains=True, sample_viscosities=True)
-        parts = self._parts(options, search.LEAST_MISFIT, None)
+        parts = self._parts(options, self._effort.least_misfit, None)
         rows = parts[0] if are_harmonics_alone else magnetometry_rows.joined(parts)
         # The priors are for the usual Ms, and the data's own cores have grown with the new one.
         grown = (p._replace(log_size=p.log_size + self._growth * (p.size == "tem")) for p in self._priors)
         rows = replace(rows, priors=tuple(grown))
-        self.found = search.close_solutions(rows, self.forward, self._observations, self.found, self._tick)
+        self.found = search.close_solutions(
+            rows, self.forward, self._observations, self.found, self._effort, self._tick
+        )
 
     def _is_grid_doubtful(self) -> bool:
         """Whether it was laid around a poor rough fit, or is coarse where the tracer has come to lie."""
@@ -139,6 +160,8 @@ class Passes:
             return False
         if self.rough.solution.spreads.get("own misfit", 0.0) > search.ROUGH_MISFIT:
             return True
+        if not self._effort.needs_fine_grid:
+            return False
         better = search.grid_around(self.found, is_solved(self._observations, self.options))
         return populations.coarseness(self.options.grid, better, self.found[0].solution.populations) > _COARSE
 

@@ -9,9 +9,11 @@ misfit are normal, in families with one spread each. Weights are shares of the c
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from itertools import accumulate, pairwise, starmap
 from typing import NamedTuple, Self
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
@@ -40,6 +42,7 @@ _USUAL_LAG_RAD = 0.05
 _UNSTATED_NOISE = 1e-3
 # In units of the errors. A change of the weights that moves the rows less is not worth a coordinate.
 _VISIBLE = 0.2
+_MIXTURES = 2
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -162,6 +165,12 @@ class Rows:
         return np.add.reduceat(values, firsts, axis=-1).repeat(counts, axis=-1)
 
     @cached_property
+    def families(self) -> dict[str, slice]:
+        """Where each stands among all amounts."""
+        ends = accumulate((len(shapes) for shapes in self.shapes.values()), initial=0)
+        return dict(zip(self.shapes, starmap(slice, pairwise(ends)), strict=True))
+
+    @cached_property
     def _slot_runs(self) -> tuple[IntArray, IntArray]:
         return np.unique(self.slots, return_index=True, return_counts=True)[1:]
 
@@ -194,8 +203,12 @@ def _shapes(observations: Observations, options: FitOptions) -> dict[str, Comple
 
 
 @lru_cache(2)
-def _probes(particles: int, count: int) -> NDArray[np.float32]:
-    return np.random.default_rng(0).standard_normal((particles, count), np.float32)
+def _sketch(count: int, particles: int) -> "scipy.sparse.csc_array":
+    """It adds each particle to a few of `count` random mixtures. That is as good as adding it to all."""
+    generator, shape = np.random.default_rng(0), (particles, _MIXTURES)
+    shares, mixtures = generator.standard_normal(shape, np.float32), generator.integers(count, size=shape)
+    firsts = _MIXTURES * np.arange(particles + 1)
+    return scipy.sparse.csc_array((shares.ravel(), mixtures.ravel(), firsts), shape=(count, particles))
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,8 +224,8 @@ class Coordinates:
         mixing, columns = rows.columns.mixing, as_real(rows.columns.basis)
         scales = np.repeat(np.sqrt(mixing.power(2).T @ row_weights**2), 2)
         roots = np.sqrt(weights)[:, None]
-        probes = _probes(len(weights), min(most, len(scales)))
-        basis = np.linalg.qr(scales[:, None] * (columns.T @ (probes * roots.astype(np.float32))))[0]
+        mixtures = _sketch(min(most, len(scales)), len(weights)) * roots.T.astype(np.float32) @ columns
+        basis = scipy.linalg.qr(scales[:, None] * mixtures.T, mode="economic", check_finite=False)[0]
         projected = columns @ (scales[:, None] * basis).astype(np.float32)
         weighted = roots * projected
         powers, turns = np.linalg.eigh(weighted.T @ weighted)

@@ -60,7 +60,22 @@ def fit(
     mislabelled is left out. Whatever limits the result is in its `warnings`, and is also raised as a
     `DataWarning`.
     """
-    options, tracer = options or FitOptions(), signals[0].tracer if signals else ""
+    result = fit_unwarned(signals, options or FitOptions(), search.FOR_SIZES, progress)
+    for text in result.warnings:
+        named = f"{result.tracer}: {text}" if result.tracer else text
+        warnings.warn(Remark(named, kind_of(text)), DataWarning, stacklevel=2)
+    return result
+
+
+def fit_unwarned(
+    signals: Sequence[AnyMeasurement],
+    options: FitOptions,
+    effort: search.Effort,
+    progress: Progress | None,
+    start: Passes | None = None,
+) -> Fit:
+    """With a `start`, which is the rough pass of some of its vials, it looks for no mislabelled one."""
+    tracer = signals[0].tracer if signals else ""
     signals, magnetometry = signals_among(signals), magnetometry_among(signals)
     magnetometry = fit_for_use(magnetometry, options)
     if not options.as_stated and (doubts := unit_doubts(signals) or distortions(signals)):
@@ -73,7 +88,13 @@ def fit(
     steps = _Steps(progress, tracer, options)
     with one_blas_thread():
         for attempt in range(_MOST_ATTEMPTS):
-            result, reasons = _fitted(observations, options, progress, steps.step)
+            reasons: dict[int, str] = {}
+            if start:
+                result = _fitted(start.continued(observations, options, steps.step), observations, steps.step)
+            else:
+                passes = Passes(observations, options, effort, progress, steps.step)
+                result = _fitted(passes, observations, steps.step)
+                result, reasons = _with_slips(result, passes, observations, steps.step)
             named = {observations.vials[vial].vial.label: reason for vial, reason in reasons.items()}
             if not named or attempt == _MOST_ATTEMPTS - 1:
                 break
@@ -93,20 +114,11 @@ def fit(
         left_out_samples=tuple((_unused(signals, result) | odd).items()),
     )
     result = replace(result, warnings=(*result.warnings, *causes(result), *notes, *observations.notes))
-    result = replace(result, warnings=(*result.warnings, *symptoms(result)))
-    for text in result.warnings:
-        warnings.warn(
-            Remark(f"{tracer}: {text}" if tracer else text, kind_of(text)), DataWarning, stacklevel=2
-        )
-    return result
+    return replace(result, warnings=(*result.warnings, *symptoms(result)))
 
 
-def _fitted(
-    observations: Observations, options: FitOptions, progress: Progress | None, tick: search.Tick
-) -> tuple[Fit, dict[int, str]]:
-    """With the vials that should be left out, and why."""
-    passes = Passes(observations, options, progress, tick)
-    if options.draws or not options.is_papers:
+def _fitted(passes: Passes, observations: Observations, tick: search.Tick) -> Fit:
+    if passes.options.draws or not passes.options.is_papers:
         passes.close_in()
     options, forward, found = passes.options, passes.forward, passes.found
     if options.is_papers:
@@ -135,7 +147,14 @@ def _fitted(
     if solutions:
         ratios, slope_errors = passes.saturation_ratios(solutions, result), passes.slope_errors(solutions)
         result = replace(result, saturation_ratios=ratios, slope_errors=slope_errors)
-    if options.as_stated or not observations.signals:
+    return result
+
+
+def _with_slips(
+    result: Fit, passes: Passes, observations: Observations, tick: search.Tick
+) -> tuple[Fit, dict[int, str]]:
+    """And the vials that should be left out, with the reasons."""
+    if result.options.as_stated or not observations.signals:
         return result, {}
     if doubts := convention(passes.rough, result, observations, tick):
         return replace(result, warnings=tuple(doubts)), {}

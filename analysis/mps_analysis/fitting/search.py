@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,15 +17,30 @@ from mps_analysis.fitting.starts import Starts, carried_to, splits
 from mps_analysis.fitting.weights import Population, free_weights
 
 Tick = Callable[[], None]
-_ROUGH_COORDINATES, _CLOSE_COORDINATES = 64, 300
+_ROUGH_COORDINATES = 64
 # In units of the score. A second population must gain this much, and a solution that loses that is dropped.
 _SECOND_POPULATION, _HOPELESS = 8.0, 12.0
 _MOST_SOLUTIONS = 3
-# As shares of a signal: how exact the wide grid is, and the atlas.
-ROUGH_MISFIT, LEAST_MISFIT = 0.01, 5e-4
+# As a share of a signal: how exact the wide grid is.
+ROUGH_MISFIT = 0.01
 _SAME, _SETTLED = 0.3, 0.3
 # The score overrates its own precision, since the errors of a model are not quite normal.
 _TEMPER = 1.5
+
+
+class Effort(NamedTuple):
+    starts: int  # Of a single population. Half as many are of two.
+    followed: int  # Of those that then look best: how many are followed to their end.
+    coordinates: int  # The most, in a close pass.
+    least_misfit: float  # Of a close pass, as a share of a signal. The atlas is no better than 5e-4.
+    needs_fine_grid: bool
+
+
+# Intervals must pool all solutions that fit, and sizes feel the grid. A prediction needs only the best one.
+FOR_SIZES = Effort(
+    starts=6, followed=_MOST_SOLUTIONS, coordinates=300, least_misfit=5e-4, needs_fine_grid=True
+)
+FOR_PREDICTIONS = Effort(starts=3, followed=1, coordinates=200, least_misfit=1e-3, needs_fine_grid=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +58,11 @@ class Found:
         moved = populations.at_saturation(self.solution.populations, log_ratio)
         return replace(self, solution=replace(self.solution, populations=moved))
 
+    def at_iron(self, log_ratio: float) -> "Found":
+        """As a start where the level stands for another iron mass."""
+        amounts = self.solution.amounts | {"level": self.solution.amounts["level"] + log_ratio}
+        return replace(self, solution=replace(self.solution, amounts=amounts))
+
 
 def improved(rows: Rows, coordinates: Coordinates, solution: Solution, steps: int, tick: Tick) -> Found:
     found: list[Found] = []
@@ -49,7 +71,7 @@ def improved(rows: Rows, coordinates: Coordinates, solution: Solution, steps: in
         linear = Linearised(rows, coordinates, solution)
         population = Population.fitted(linear)
         before = solution
-        solution, freedoms = linear.follow(population.weights, population.covariance)
+        solution, freedoms = linear.follow(population.weights, population.leftovers)
         amounts = solution.amounts | {"level": solution.amounts["level"] + np.log(population.amount)}
         solution = replace(
             solution,
@@ -66,7 +88,7 @@ def improved(rows: Rows, coordinates: Coordinates, solution: Solution, steps: in
 
 
 def rough_solutions(
-    rows: Rows, tick: Tick, *, is_thorough: bool = True, earlier: Sequence[Found] = ()
+    rows: Rows, effort: Effort, tick: Tick, *, is_thorough: bool = True, earlier: Sequence[Found] = ()
 ) -> list[Found]:
     """The best comes first. They start at random, or from `earlier` solutions of the first of the rows."""
 
@@ -78,7 +100,7 @@ def rough_solutions(
         )
 
     def best_of(solutions: list[Solution], known: list[Found]) -> list[Found]:
-        hopeful = _distinct([improved_near(solution, 5) for solution in solutions], np.inf)
+        hopeful = _distinct([improved_near(solution, 5) for solution in solutions], np.inf)[: effort.followed]
         return _distinct([*known, *(improved_near(each.solution, 12) for each in hopeful)])
 
     if earlier:
@@ -89,7 +111,10 @@ def rough_solutions(
         starts = Starts(rows)
         if not is_thorough:
             return best_of(list(starts.singles())[:2], [])
-        lone, pairs = list(starts.singles()), list(starts.pairs())
+        lone, pairs = (
+            list(starts.singles())[: effort.starts],
+            list(islice(starts.pairs(), effort.starts // 2)),
+        )
     singles = best_of(lone, [])
     found = best_of([*splits(singles[0].solution), *pairs], singles)
     # A second population may only make up for the coarse grid, so one alone always gets another chance.
@@ -99,7 +124,7 @@ def rough_solutions(
 
 
 def close_solutions(
-    rows: Rows, forward: Forward, observations: Observations, rough: list[Found], tick: Tick
+    rows: Rows, forward: Forward, observations: Observations, rough: list[Found], effort: Effort, tick: Tick
 ) -> list[Found]:
     """The best comes first."""
     starts = [carried_to(rows, each.solution) for each in rough]
@@ -107,9 +132,11 @@ def close_solutions(
     # The rows may prove more exact than the rough fit could tell.
     hoped = {name: spread / 5 for name, spread in starts[0].spreads.items()}
     coordinates = Coordinates.around(
-        rows, tracers, np.abs(rows.factors(starts[0])) * rows.row_weights(hoped), _CLOSE_COORDINATES
+        rows, tracers, np.abs(rows.factors(starts[0])) * rows.row_weights(hoped), effort.coordinates
     )
-    if observations.signals and (share := forward.condition_share(max(LEAST_MISFIT, hoped["spread misfit"]))):
+    if observations.signals and (
+        share := forward.condition_share(max(effort.least_misfit, hoped["spread misfit"]))
+    ):
         terms = forward.condition_terms(starts[0].weights / rows.grid.particles.core_volume_m3, share, tick)
         rows = replace(rows, known=rows.known * np.exp(rows.from_observed(terms)))
 
@@ -117,8 +144,8 @@ def close_solutions(
         near = _near(solution, rows, forward, observations)
         return replace(improved(near, coordinates, solution, steps, tick), base=rows)
 
-    begun = [each.solution for each in _distinct([improved_near(each, 4) for each in starts], np.inf)]
-    return _distinct([improved_near(each, 12) for each in begun])
+    begun = _distinct([improved_near(each, 4) for each in starts], np.inf)[: effort.followed]
+    return _distinct([improved_near(each.solution, 12) for each in begun])
 
 
 def with_free_weights(best: Found, forward: Forward, observations: Observations) -> Found:
@@ -126,8 +153,11 @@ def with_free_weights(best: Found, forward: Forward, observations: Observations)
     rows, coordinates = _near(best.solution, best.base, forward, observations), best.linear.coordinates
     last = improved(rows, coordinates, best.solution, 1, lambda: None)
     linear = Linearised(rows, coordinates, last.solution)
-    freed, _ = linear.follow(free_weights(linear), last.population.covariance)
-    return replace(last, solution=replace(freed, spreads=last.solution.spreads, score=best.solution.score))
+    weights = free_weights(linear)
+    freed, _ = linear.follow(weights, last.population.leftovers)
+    # Even where that went only part of the way, no weight may stay below zero.
+    freed = replace(freed, weights=weights, spreads=last.solution.spreads, score=best.solution.score)
+    return replace(last, solution=freed)
 
 
 def _near(solution: Solution, rows: Rows, forward: Forward, observations: Observations) -> Rows:

@@ -79,7 +79,7 @@ def convention(found: Found, fit: Fit, observations: Observations, tick: Tick) -
         )
         mended[text] = replace(rows, known=rows.known / (1j * observations.frequencies_hz[rows.places]))
     for text, other_rows in mended.items():
-        other = search.rough_solutions(other_rows, tick, is_thorough=False)[0]
+        other = search.rough_solutions(other_rows, search.FOR_SIZES, tick, is_thorough=False)[0]
         before, after = _plain_residual(found), _plain_residual(other)
         if other.solution.score < found.solution.score - _CLEAR_SCORE and after * _BETTER < before:
             return [Remark(text.format(fall=f"from {before:.2%} to {after:.2%}"), "convention")]

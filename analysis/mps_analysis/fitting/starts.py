@@ -14,6 +14,8 @@ from mps_analysis.fitting.rows import Rows, Solution
 _TRIED, _SINGLES, _PAIRS = 300, 4, 3
 _DELAYS, _DELAYS_OF_PAIRS = 241, 25
 _FIRST_MISFIT = 0.02
+# A rough fit has not seen the top of the band. Taken as flat, a filter would pass for drives' errors.
+_UNSEEN_LOW_PASS = 2.0
 _WIDE_CHAIN = {"high-pass": 0.5, "low-pass": 0.5, "slope": 0.3, "ripple": 0.5}
 # How the halves of a population may differ, in the logs of their medians.
 _SPLITS = (0.2, 0.5, 0), (0.1, -0.1, -0.5)
@@ -73,8 +75,9 @@ class Starts:
         lone = self._merits.max(axis=0).argmax()
         places = np.unique(np.linspace(len(self._delays_s) // 2, lone, _DELAYS_OF_PAIRS).round().astype(int))
         first, second = np.triu_indices(_TRIED, 1)
-        cosines = (as_real(self._spans) @ as_real(self._spans).T)[first, second, None]
-        one, other = self._matches[first][:, places], self._matches[second][:, places]
+        cosines = (as_real(self._spans) @ as_real(self._spans).T)[first, second, None].astype(np.float32)
+        matches = self._matches[:, places].astype(np.float32)
+        one, other = matches[first], matches[second]
         amounts = np.array([one - cosines * other, other - cosines * one]) / (1.0001 - cosines**2)
         explained = (amounts[0] * one + amounts[1] * other) * (amounts[0] * amounts[1] > 0)
         merits = -np.log(1.01 - explained) - self._lag_costs[places]
@@ -106,8 +109,15 @@ def splits(solution: Solution) -> Iterator[Solution]:
 def carried_to(rows: Rows, earlier: Solution) -> Solution:
     """From another grid, or fewer rows. The deviations stay behind, since they were mostly that grid's."""
     kept = rows.usual.keys() - {"deviation", *USUAL_DRIVE}
-    amounts = {name: each for name, each in earlier.amounts.items() if name in kept}
+    # Other rows may have other vials, and another number of ripples.
+    amounts = {
+        name: each
+        for name, each in earlier.amounts.items()
+        if name in kept and len(each) == len(rows.shapes[name])
+    }
     spreads = {name: each for name, each in earlier.spreads.items() if name in kept}
+    if "low-pass" in spreads:
+        spreads["low-pass"] = _UNSEEN_LOW_PASS
     unmet = {name: _FIRST_MISFIT for name in rows.error_shapes if name not in spreads}
     solution = _solution(rows, earlier.populations, earlier.sign, amounts, rows.usual | unmet | spreads)
     if "scale" in rows.shapes and "scale" not in amounts:

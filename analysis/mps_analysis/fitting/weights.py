@@ -8,13 +8,14 @@ import scipy
 
 from mps_analysis.arrays import FloatArray
 from mps_analysis.dictionary import populations
-from mps_analysis.fitting.linearised import Linearised
+from mps_analysis.fitting.linearised import Linearised, probes
 from mps_analysis.fitting.rows import KINDS, Coordinates
+from mps_analysis.fitting.triangular import cholesky, divided, solved
 
 _PROBE, _LONGEST_STEP, _STEPS = 0.01, 0.8, 2
 _AMOUNT_SD = 3.0
 _MEDIAN_SLACK = 0.003  # Of the number of particles.
-_MOST_NEWTON_STEPS, _TIGHTENING = 60, 6.0
+_MOST_NEWTON_STEPS, _NEGLIGIBLE_CHI_SQUARED = 150, 2.0
 # Directions in which the rows say less than this share of what the population does are left out of draws.
 _INFORMATIVE, _FEW_DIRECTIONS = 0.3, 40
 
@@ -26,63 +27,59 @@ class Population:
     parameters: FloatArray
     amount: float  # The sum of its weights.
     root: FloatArray  # Cholesky's, of the precision of the log amount and the parameters.
-    covariance: FloatArray  # Of the coordinates, with that of the parameters.
     weights: FloatArray  # With the likeliest difference, which may take some a little below zero.
+    leftovers: FloatArray  # (probes, coordinates): what such a fit would leave of simulated targets.
     score: float
 
     @classmethod
     def fitted(cls, linear: Linearised) -> Self:
         grid, coordinates, matrix = linear.rows.grid, linear.coordinates, linear.matrix
-        parameters = linear.solution.populations
+        parameters, priors, count = linear.solution.populations, linear.rows.priors, len(matrix)
         means, sds = populations.prior(populations.count_of(parameters))
         unknowns, means, sds = np.append(0, parameters), np.append(0, means), np.append(_AMOUNT_SD, sds)
         around = populations.weights(grid, parameters)
-        scatter = coordinates.covariance(around)
-        errors = np.linalg.cholesky(matrix @ scatter @ matrix.T + np.eye(len(matrix)))
-        whitened = scipy.linalg.solve_triangular(errors, np.column_stack([linear.target, matrix]), lower=True)
-        # Each size that is known beforehand is one more coordinate, with a row of its own.
-        priors, count = linear.rows.priors, len(matrix)
-        target = np.append(whitened[:, 0], [each.log_size / each.log_sd for each in priors])
-        design = scipy.linalg.block_diag(whitened[:, 1:], *(1 / each.log_sd for each in priors))
+        # Each size that is known beforehand is one more row, with an error of its own.
+        variances = np.diag([1.0] * count + [each.log_sd**2 for each in priors])
+        variances[:count, :count] += matrix @ coordinates.covariance(around) @ matrix.T
+        errors = cholesky(variances)
+        target = np.append(linear.target, [each.log_size for each in priors])
 
-        def expected(trials: FloatArray) -> FloatArray:
-            own = coordinates.of(np.exp(trials[:, :1]) * populations.weights(grid, trials[:, 1:]))
-            return np.column_stack(
-                [own, *(populations.log_size(p.size, grid, trials[:, 1:]) for p in priors)]
-            )
+        def residuals_of(trials: FloatArray) -> FloatArray:
+            own = np.exp(trials[:, :1]) * coordinates.of(populations.weights(grid, trials[:, 1:], np.float32))
+            sizes = (populations.log_size(each.size, grid, trials[:, 1:]) for each in priors)
+            return divided(target - np.column_stack([own @ matrix.T, *sizes]), errors)
 
         for _ in range(_STEPS):
-            here, *moved = expected(unknowns + _PROBE * np.eye(len(unknowns) + 1, len(unknowns), -1))
-            slopes = (np.array(moved) - here) / _PROBE
-            jacobian = slopes @ design.T
+            probed = residuals_of(unknowns + _PROBE * np.eye(len(unknowns) + 1, len(unknowns), -1))
+            jacobian = (probed[0] - probed[1:]) / _PROBE
             precision = jacobian @ jacobian.T + np.diag(sds**-2)
-            step = np.linalg.solve(
-                precision, jacobian @ (target - design @ here) + (means - unknowns) / sds**2
-            )
+            step = np.linalg.solve(precision, jacobian @ probed[0] + (means - unknowns) / sds**2)
             step /= max(1, np.abs(step / sds.clip(max=1.5)).max() / _LONGEST_STEP)
             trials = unknowns + np.outer([1, 0.5, 0.2, 0], step)
-            residuals = target - expected(trials) @ design.T
+            residuals = residuals_of(trials)
             costs = (residuals**2).sum(axis=1) + (((trials - means) / sds) ** 2).sum(axis=1)
             unknowns, residual = trials[costs.argmin()], residuals[costs.argmin()]
 
-        amount, root = float(np.exp(unknowns[0])), np.linalg.cholesky(precision)
-        difference = around / KINDS * coordinates.tilts((residual @ design)[:count])
-        volume = 2 * np.log(errors.diagonal()).sum() + 2 * np.log(root.diagonal() * sds).sum()
+        chance, of_prior = np.split(probes(len(target) + len(sds), seed=1), [len(target)], axis=1)
+        simulated = chance - np.linalg.solve(precision, jacobian @ chance.T - (of_prior / sds).T).T @ jacobian
+        left = divided(np.vstack([residual, simulated]), errors, is_transposed=True)[:, :count]
+        amount, root = float(np.exp(unknowns[0])), cholesky(precision)
+        difference = around / KINDS * coordinates.tilts(left[0] @ matrix)
+        volume = 2 * np.log(errors.diagonal()[:count]).sum() + 2 * np.log(root.diagonal() * sds).sum()
         return cls(
             parameters=unknowns[1:],
             amount=amount,
             root=root,
-            covariance=scatter + slopes[:, :count].T * sds**2 @ slopes[:, :count],
             weights=amount * populations.weights(grid, unknowns[1:]) + difference,
+            leftovers=left[1:],
             score=float(linear.score + costs.min() + volume),
         )
 
     def drawn(self, count: int, generator: np.random.Generator) -> FloatArray:
         """(count, the log amount and the parameters)"""
-        chance = generator.standard_normal((len(self.root), count))
-        return np.asarray(
-            np.append(np.log(self.amount), self.parameters)
-            + scipy.linalg.solve_triangular(self.root.T, chance).T
+        chance = generator.standard_normal((len(self.root), count)).T
+        return np.append(np.log(self.amount), self.parameters) + divided(
+            chance, self.root, is_transposed=True
         )
 
 
@@ -92,31 +89,32 @@ def free_weights(linear: Linearised) -> FloatArray:
     Each is the population's times t + √(1 + t²), where a normal difference would give 1 + t. H is held
     meanwhile: left free, it bends to make up for the coarseness of the grid, and every loop bends with it.
     """
-    coordinates, solution, stiff = linear.coordinates, linear.solution, linear.matrix_at_held_amounts
+    coordinates, solution, matrix = linear.coordinates, linear.solution, linear.matrix_at_held_amounts
     prior = populations.weights(linear.rows.grid, solution.populations)
     if any(each.size == "tem" for each in linear.rows.priors):
-        coordinates, stiff = _with_number_median(linear), scipy.linalg.block_diag(stiff, 1 / _MEDIAN_SLACK)
+        coordinates, matrix = _with_number_median(linear), scipy.linalg.block_diag(matrix, 1 / _MEDIAN_SLACK)
 
     def cost(dual: FloatArray, tilts: FloatArray) -> float:
         logs = np.arcsinh(tilts)
         return float(KINDS * prior @ (tilts * np.exp(logs) + logs) / 2 - dual @ target + dual @ dual / 2)
 
-    dual, tilts = np.zeros(len(stiff)), np.zeros(len(prior))
-    # Newton's method converges sooner if the rows are tightened in stages.
-    for matrix in (stiff / _TIGHTENING**2, stiff / _TIGHTENING, stiff):
-        target, dual = matrix @ coordinates.of(solution.weights), dual / _TIGHTENING
-        for _ in range(_MOST_NEWTON_STEPS):
-            weights = prior * np.exp(np.arcsinh(tilts))
-            gap = target - matrix @ coordinates.of(weights) - dual
-            if gap @ gap < 1:
+    target, dual, tilts = (
+        matrix @ coordinates.of(solution.weights),
+        np.zeros(len(matrix)),
+        np.zeros(len(prior)),
+    )
+    for _ in range(_MOST_NEWTON_STEPS):
+        weights = prior * np.exp(np.arcsinh(tilts))
+        gap = target - matrix @ coordinates.of(weights) - dual
+        if gap @ gap < _NEGLIGIBLE_CHI_SQUARED:
+            break
+        curvature = matrix @ coordinates.covariance(weights / np.hypot(1, tilts)) @ matrix.T
+        step = solved(gap, cholesky(curvature + np.eye(len(matrix))))
+        tilting, now = coordinates.tilts(step @ matrix) / KINDS, cost(dual, tilts)
+        for share in 0.5 ** np.arange(12):
+            if cost(dual + share * step, tilts + share * tilting) < now + 1e-3:
                 break
-            curvature = matrix @ coordinates.covariance(weights / np.hypot(1, tilts)) @ matrix.T
-            step = np.linalg.solve(curvature + np.eye(len(matrix)), gap)
-            tilting, now = coordinates.tilts(step @ matrix) / KINDS, cost(dual, tilts)
-            for share in 0.5 ** np.arange(12):
-                if cost(dual + share * step, tilts + share * tilting) < now + 1e-3:
-                    break
-            dual, tilts = dual + share * step, tilts + share * tilting
+        dual, tilts = dual + share * step, tilts + share * tilting
     return weights
 
 
@@ -148,6 +146,6 @@ def drawn_weights(
     sharing = 1 + (len(sizes) // _FEW_DIRECTIONS) ** 2
     for group in (slice(first, first + sharing) for first in range(0, count, sharing)):
         around = arounds[group].mean(axis=0)
-        pulls = np.linalg.solve(seen.covariance(around) + errors, gaps[group].T).T
+        pulls = solved(gaps[group], cholesky(seen.covariance(around) + errors))
         tracers[group] += around / KINDS * seen.tilts(pulls)
     return np.asarray(tracers)

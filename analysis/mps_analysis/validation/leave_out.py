@@ -1,12 +1,11 @@
 """Leaving out each viscosity, amplitude, frequency or temperature in turn, refitting, and predicting it."""
 
 import math
-import threading
 import warnings
 from collections.abc import Iterable, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from typing import Self
 
 import numpy as np
 
@@ -28,11 +27,8 @@ from mps_analysis.showing.columns import (
 from mps_analysis.signal import Signal
 from mps_analysis.threads import one_blas_thread
 from mps_analysis.validation.comparison import Comparison, compare, relative_l2_percent
+from mps_analysis.validation.refits import Refits, refit
 from mps_analysis.value import percent
-
-_REPORT_EVERY_S = 0.05
-# Each costs a whole fit. More values are dealt out in turn, so that each keeps its neighbours.
-_MOST_FOLDS = 10
 
 # The columns of a `LeftOut`. Each of its comparisons has the NRMSEs too.
 OVERALL_ERRORS = [
@@ -201,94 +197,73 @@ class Validation(Plotted):
         return Chart(f"Left-out {axis.name} ({axis.dimension.unit})", "Error (%)", lines, logarithmic="y")
 
 
+class Validator:
+    """A validation under way. Its refits go on while the caller makes the fit of all samples, or uses it.
+
+    Static curves and spectra stay in every fit.
+    """
+
+    def __init__(self, measurements: Sequence[AnyMeasurement], options: FitOptions, by: AxisName) -> None:
+        signals, self._magnetometry = signals_among(measurements), magnetometry_among(measurements)
+        self._options, self._axis = options.settled(signals), AXES[by]
+        self._distinct = [signal for signal in tidied(signals)[0] if signal.viscosity_pa_s is not None]
+        _require_enough(levels_of(self._distinct, self._axis), self._axis, self._options)
+
+    def __enter__(self) -> Self:
+        # Each fit sets this for the whole process, and would put back another's setting.
+        self._blas = one_blas_thread()
+        self._refits = Refits([*self._distinct, *self._magnetometry], self._options, self._axis)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._refits.close()
+        self._blas.restore_original_limits()
+
+    def result(self, full_fit: Fit, progress: Progress | None) -> Validation:
+        """`full_fit` names the mislabelled vials, and serves for the NWD."""
+        full_fit.verdict.require_predictions()
+        odd, axis = dict(full_fit.left_out_samples), self._axis
+        signals = [signal for signal in self._distinct if signal.vial.label not in odd]
+        # A fit that was handed in may never have seen these signals.
+        signals, notes = (signals, []) if self._options.as_stated else trusted(signals)
+        if len(signals) < len(self._distinct):
+            self._refits.close()
+            self._refits = Refits([*signals, *self._magnetometry], self._options, axis)
+
+        def report(done: int, total: int) -> None:
+            if progress:
+                progress(f"Validating {full_fit.tracer}".strip(), done, total)
+
+        folds, distances = [], cache(partial(weight_distances, second=full_fit))
+        for value, refitted in zip(self._refits.levels, self._refits.results(report), strict=True):
+            fold = (
+                refitted if isinstance(refitted, InputError) else _predicted(signals, value, *refitted, axis)
+            )
+            if isinstance(fold, InputError):
+                notes.append(str(fold))
+            else:
+                folds.append(replace(fold, nwd=distances(fold.fit)))
+                notes += fold.warnings
+        if not folds:
+            raise InputError(f"No {axis.name} can be validated. {notes[0]}")
+        notes = list(dict.fromkeys(notes))
+        for text in notes:
+            warnings.warn(
+                f"{full_fit.tracer}: {text}" if full_fit.tracer else text, DataWarning, stacklevel=3
+            )
+        return Validation(full_fit, tuple(folds), tuple(notes))
+
+
 def validate(
     measurements: Sequence[AnyMeasurement],
     options: FitOptions | None = None,
     *,
     by: AxisName = "viscosity",
-    full_fit: Fit | None = None,
     progress: Progress | None = None,
 ) -> Validation:
-    """Predict each value of one tracer from the others. `full_fit` serves only for the NWD.
-
-    Static curves and spectra stay in every fit.
-    """
-    signals, magnetometry = signals_among(measurements), magnetometry_among(measurements)
-    options = (options or (full_fit.options if full_fit else FitOptions())).settled(signals)
-    distinct = [signal for signal in tidied(signals)[0] if signal.viscosity_pa_s is not None]
-    levels = levels_of(distinct, AXES[by])
-    _require_enough(levels, AXES[by], options)
-    full_fit = full_fit or fit(measurements, options, progress=progress)
-    full_fit.verdict.require_predictions()
-    odd = dict(full_fit.left_out_samples)
-    distinct = [signal for signal in distinct if signal.vial.label not in odd]
-    # A fit that was handed in may never have seen these signals.
-    distinct, notes = (distinct, []) if options.as_stated else trusted(distinct)
-    levels, folds = levels_of(distinct, AXES[by]), []
-    distances = cache(partial(weight_distances, second=full_fit))
-    for fold in _folds([*distinct, *magnetometry], levels, options, by, full_fit, progress):
-        if isinstance(fold, _Unpredictable):
-            notes.append(str(fold))
-        else:
-            folds.append(replace(fold, nwd=distances(fold.fit)))
-            notes += fold.warnings
-    if not folds:
-        raise InputError(f"No {by} can be validated. {notes[0]}")
-    notes = list(dict.fromkeys(notes))
-    for text in notes:
-        warnings.warn(f"{full_fit.tracer}: {text}" if full_fit.tracer else text, DataWarning, stacklevel=2)
-    return Validation(full_fit, tuple(folds), tuple(notes))
-
-
-class _Unpredictable(InputError):
-    """The other samples do not suffice for this value."""
-
-
-def _folds(
-    signals: Sequence[AnyMeasurement],
-    levels: Sequence[float],
-    options: FitOptions,
-    by: AxisName,
-    full_fit: Fit,
-    progress: Progress | None,
-) -> list[LeftOut | _Unpredictable]:
-    """Two at a time, as half of a fit runs outside the interpreter."""
-    cancelled = threading.Event()
-    folds: dict[float, LeftOut | _Unpredictable] = {}
-
-    def report() -> None:
-        if progress:
-            progress(f"Validating {full_fit.tracer}".strip(), len(folds), len(levels))
-
-    def go_on(*_: object) -> None:
-        if cancelled.is_set():
-            raise CancelledError
-
-    def fold(first: int) -> dict[float, LeftOut | _Unpredictable]:
-        values = levels[first::_MOST_FOLDS]
-        try:
-            refit, kept = _without(signals, values, options, AXES[by], go_on)
-        except _Unpredictable as error:
-            return dict.fromkeys(values, error)
-        return {value: _predicted(signals_among(signals), value, refit, kept, AXES[by]) for value in values}
-
-    # Each fit sets the first two for the whole process, and would put back another's settings.
-    with (
-        warnings.catch_warnings(action="ignore", category=DataWarning),
-        one_blas_thread(),
-        ThreadPoolExecutor(2, "validation") as threads,
-    ):
-        try:
-            for future in [threads.submit(fold, first) for first in range(min(len(levels), _MOST_FOLDS))]:
-                report()
-                while not wait([future], _REPORT_EVERY_S).done:
-                    report()
-                folds |= future.result()
-        finally:
-            cancelled.set()
-            threads.shutdown(cancel_futures=True)
-    report()
-    return [folds[value] for value in levels]
+    """Predict each value of one tracer from the others."""
+    with Validator(measurements, options or FitOptions(), by) as validator:
+        return validator.result(fit(measurements, options, progress=progress), progress)
 
 
 def leave_out(
@@ -303,49 +278,22 @@ def leave_out(
     signals, axis = signals_among(measurements), AXES[by]
     if not any(axis.is_at(signal, value) for signal in signals):
         raise InputError(f"No sample has the {by} {axis.label(value)}.")
-    fold = _predicted(signals, value, *_without(measurements, [value], options, axis, progress), axis)
-    if isinstance(fold, _Unpredictable):
+    fold = _predicted(
+        signals, value, *refit(measurements, [value], options or FitOptions(), axis, progress), axis
+    )
+    if isinstance(fold, InputError):
         raise fold
     return fold
 
 
-def _without(
-    measurements: Sequence[AnyMeasurement],
-    values: Sequence[float],
-    options: FitOptions | None,
-    axis: Axis,
-    progress: Progress | None,
-) -> tuple[Fit, list[Signal]]:
-    """The fit of the other signals, and those that it used, with all their harmonics."""
-    signals = signals_among(measurements)
-    left = [signal for signal in signals if any(axis.is_at(signal, value) for value in values)]
-    # A named mixture at another temperature has another viscosity, but is the same vial.
-    is_of_vials = axis.name == "viscosity"
-    vials = {
-        (s.sample, s.glycerol_vol_percent)
-        for s in left
-        if is_of_vials and s.sample and s.glycerol_vol_percent is not None
-    }
-    kept = [s for s in signals if s not in left and (s.sample, s.glycerol_vol_percent) not in vials]
-    try:
-        with warnings.catch_warnings():
-            # They would repeat those of the full fit for every value. Each refit keeps its own.
-            warnings.simplefilter("ignore", DataWarning)
-            refit = fit([*kept, *magnetometry_among(measurements)], options, progress=progress)
-        refit.verdict.require_predictions()
-    except InputError as error:
-        raise _Unpredictable(f"Without {listed(map(axis.label, values))} there is no fit. {error}") from error
-    return refit, [signal for signal in kept if signal.vial.label not in dict(refit.left_out_samples)]
-
-
 def _predicted(
-    signals: Sequence[Signal], value: float, refit: Fit, others: Sequence[Signal], axis: Axis
-) -> LeftOut | _Unpredictable:
+    signals: Sequence[Signal], value: float, fitted: Fit, others: Sequence[Signal], axis: Axis
+) -> LeftOut | InputError:
     name, left = axis.label(value), [signal for signal in signals if axis.is_at(signal, value)]
     by_sample: dict[object, list[tuple[Signal, Signal]]] = {}
     unreached = []
     for signal in left:
-        if pair := _with_prediction(signal, refit):
+        if pair := _with_prediction(signal, fitted):
             by_sample.setdefault((signal.sample, signal.iron_kg), []).append(pair)
         else:
             unreached.append(signal.drive.label)
@@ -353,9 +301,9 @@ def _predicted(
         f"{name} is not predicted at {listed(unreached)}: it shares no usable harmonic there with the others."
     )
     if not by_sample:
-        return _Unpredictable(note)
+        return InputError(note)
     comparisons = [each for pairs in by_sample.values() for each in compare(pairs, others, axis)]
-    return LeftOut(axis, value, refit, tuple(comparisons), (note,) if unreached else ())
+    return LeftOut(axis, value, fitted, tuple(comparisons), (note,) if unreached else ())
 
 
 def weight_distances(first: Fit, second: Fit) -> dict[str, float] | None:
@@ -403,17 +351,17 @@ def _require_enough(levels: Sequence[float], axis: Axis, options: FitOptions) ->
         )
 
 
-def _with_prediction(signal: Signal, refit: Fit) -> tuple[Signal, Signal] | None:
+def _with_prediction(signal: Signal, fitted: Fit) -> tuple[Signal, Signal] | None:
     """Of the signal, the prediction knows only what its label says: never its harmonics' values."""
     assert signal.viscosity_pa_s is not None
     try:
-        measured = with_harmonics(signal, refit.harmonics(signal.drive))
+        measured = with_harmonics(signal, fitted.harmonics(signal.drive))
     except InputError:
         return None
     if not measured.values[is_judged(measured)].any():
         return None
-    iron_kg = signal.iron_kg if refit.iron_kg else None
-    return measured, refit.predict(
+    iron_kg = signal.iron_kg if fitted.iron_kg else None
+    return measured, fitted.predict(
         signal.viscosity_pa_s,
         signal.drive,
         signal.temperature_k,

@@ -17,7 +17,7 @@ from mps_analysis.fitting.sizes import immobile_share, populations_of, size_band
 from mps_analysis.particles import Particles
 from mps_analysis.properties.stand_ins import stand_ins
 from mps_analysis.signal import Signal
-from mps_analysis.validation.leave_out import leave_out
+from mps_analysis.validation.leave_out import leave_out, validate
 from mpsctl.rigs.simulated_tracer import SimulatedTracer
 from tests.analysis.fitting.synthetic import DRIVES, VISCOSITIES, band_pass, error, quick_fit
 
@@ -108,6 +108,12 @@ def test_sizes_and_their_widths_are_found(soft):
     assert number < volume < intensity
     band = size_band(soft, "core", "volume")
     assert np.trapezoid(band.density, np.log(band.sizes)) == pytest.approx(1, abs=0.02)
+
+
+def test_a_filter_within_the_band_is_not_taken_for_errors_of_the_drives():
+    drive = Drive(2000, 0.012)
+    true = (spans((HARD,), drive, (5e-3,))[0] * band_pass(HARMONICS * 2000))[1:]
+    assert error(default_fit(study(HARD), draws=0).predict(5e-3, drive).values, true) < 0.01
 
 
 def test_a_smooth_h_is_the_chains_and_predicts_a_drive_that_was_not_measured(soft):
@@ -233,6 +239,28 @@ def test_what_is_left_out_has_no_say():
     odd = [replace(s, sample="odd") for s in loops(HARD, viscosities=(5e-3,))]
     fold = leave_out([*loops(SOFT), *odd], 5e-3, FitOptions(draws=0))
     assert fold.fit.residual < 0.001 and fold.error_percent > 10
+
+
+def test_refits_that_share_a_search_predict_well_and_owe_nothing_to_what_they_leave_out():
+    def weighed(signal):
+        # The two halves of the series then differ in the iron mass that their H stands for.
+        share = 3 if signal.viscosity_pa_s in VISCOSITIES[1::2] else 1
+        return replace(signal, values=share * signal.values, iron_kg=share * 1e-7)
+
+    clean, options = [*map(weighed, study(SOFT))], FitOptions(draws=0, as_stated=True)
+    spoiled = [replace(s, values=1j * s.values) if s.viscosity_pa_s == VISCOSITIES[2] else s for s in clean]
+    before, after = (validate(signals, options).left_out for signals in (clean, spoiled))
+    assert max(fold.error_percent for fold in before) < 0.5 < 100 < after[2].error_percent
+    assert np.array_equal(before[2].fit.weights, after[2].fit.weights)
+    for one, other in zip(before[2].comparisons, after[2].comparisons, strict=True):
+        assert np.array_equal(one.predicted.values, other.predicted.values)
+
+
+def test_a_vial_that_the_fit_leaves_out_is_in_no_refit():
+    slipped = [replace(s, viscosity_pa_s=0.08) if s.viscosity_pa_s == 1.5e-3 else s for s in study(SOFT)]
+    folds = validate(slipped, FitOptions(draws=0)).left_out
+    assert [fold.value for fold in folds] == [0.89e-3, 3e-3, 8e-3, 15e-3]
+    assert max(fold.error_percent for fold in folds) < 1
 
 
 def test_a_few_stand_ins_give_the_signal_of_the_whole_population(soft):

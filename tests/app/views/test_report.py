@@ -191,7 +191,7 @@ def test_a_wrong_model_is_called_unreliable(tmp_path):
 def test_what_is_given_is_not_computed_again(validation, tmp_path, monkeypatch):
     signals = series(drives=DRIVES[:1])
     monkeypatch.setattr(study, "fit_with_sources", None)
-    monkeypatch.setattr(study, "validate", None)
+    monkeypatch.setattr(study, "Validator", None)
     report = report_of(signals, tmp_path, validations=[validation])
     assert percent(validation.left_out[0].interpolation_nrmse_percent) in report.text
 
