@@ -145,9 +145,12 @@ def cold_start(against: Path | None) -> Iterator[Sides]:
 
 
 def everyday(against: Path | None) -> None:
-    with cold_start(against) as sides:
+    with cold_start(against) as sides, cold_start(against) as others:
         for what, line in _EVERYDAY.items():
             sides.time(what, line)
+        for checkout, folder in others.folders.items():
+            shutil.copytree(sides.folders[checkout] / "demo", folder / "demo")
+        others.time("report, empty cache", _EVERYDAY["report"])
 
 
 def write_inputs(folder: Path) -> None:
