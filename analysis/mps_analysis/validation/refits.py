@@ -17,7 +17,7 @@ from mps_analysis.fitting.forward import TELLING_SPAN_K, is_solved
 from mps_analysis.fitting.observations import temperature_of
 from mps_analysis.fitting.passes import Passes
 from mps_analysis.fitting.run import fit_unwarned, prepared
-from mps_analysis.fitting.search import FOR_PREDICTIONS
+from mps_analysis.fitting.search import FOR_PREDICTIONS, FOR_SIZES
 from mps_analysis.magnetometry import AnyMeasurement, magnetometry_among, signals_among
 from mps_analysis.measurements.axes import Axis, levels_of
 from mps_analysis.measurements.signal_sets import listed
@@ -44,10 +44,9 @@ def refit(
 ) -> Refit:
     """Without the signals at these values."""
     kept = _without(signals_among(measurements), values, axis)
+    effort = FOR_SIZES if options.draws else FOR_PREDICTIONS
     try:
-        fit = fit_unwarned(
-            [*kept, *magnetometry_among(measurements)], options, FOR_PREDICTIONS, progress, start
-        )
+        fit = fit_unwarned([*kept, *magnetometry_among(measurements)], options, effort, progress, start)
         fit.verdict.require_predictions()
     except InputError as error:
         raise InputError(f"Without {listed(map(axis.label, values))} there is no fit. {error}") from error
@@ -80,7 +79,7 @@ class Refits:
         # The caller's fit would be solving the same particles.
         for _ in range(2 if self._needs_solving() else 1):
             self._threads.submit(self._is_awaited.wait)
-        # Searching is the dearer half of a fit. So the odd values share a search among the even ones
+        # A search and its tables are a third of a fit. So the odd values share those of the even ones
         # alone, and the other way round. No value has a say in its own prediction.
         starts = [self._threads.submit(self._start_without, self.levels[half::2]) for half in (0, 1)]
         self._folds = [
