@@ -6,10 +6,10 @@ import numpy as np
 
 from mps_analysis.drive import STEADY, THIRD, Drive, Window
 from mps_analysis.errors import InputError
-from mps_analysis.models import solve
+from mps_analysis.models import MODELS, check_model, solve
 from mps_analysis.models.limits import require_harmonic
 from mps_analysis.models.turning.field import TurningField
-from mps_analysis.models.validity import warn_outside_range
+from mps_analysis.models.validity import expected_errors, require_bounded, warn_outside_range
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K, PAPER_MATERIAL, Material, Particles
 from mps_analysis.scanning.scanner import MOST_HARMONICS
 from mps_analysis.scanning.solving import Solver
@@ -41,6 +41,10 @@ def simulate(
     require_harmonic(highest_harmonic)
     particle = _one_particle(core_m, hydro_m, anisotropy_j_m3)
     harmonics = drive.harmonics_up_to(highest_harmonic)
+    check_model(particle, drive, temperature_k, material, model)
+    if MODELS[model].is_two_well:
+        error = expected_errors(particle, drive, temperature_k, material).max()
+        require_bounded(drive, error, "Use “model” coupled-full.")
     values = solve(particle, viscosity_pa_s, drive, window, temperature_k, harmonics, material, model)
     return Signal(
         drive=drive,
@@ -79,9 +83,10 @@ def simulate_turning(
         viscosity_pa_s=viscosity_pa_s, temperature_k=temperature_k, material=material, highest=highest
     )
     (values,) = solver.solve(particle, [field], "Solving")
-    warn_outside_range(
-        particle, replace(field.drive, amplitude_t=field.reach_t, offset_t=0), temperature_k, material
-    )
+    like = replace(field.drive, amplitude_t=field.reach_t, offset_t=0)
+    error = expected_errors(particle, like, temperature_k, material).max()
+    require_bounded(like, error, "Ask for a lower frequency.")
+    warn_outside_range(particle, like, temperature_k, material)
     along, across = (
         Signal(
             drive=field.drive,

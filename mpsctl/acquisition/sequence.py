@@ -94,7 +94,7 @@ class RunSequencer:
         signals = reduction.signals(sample, attempt.spectra, simulated=self._plan.rig.is_simulated)
         concerns = quality.concerns(attempt.spectra, self._protocol, sample, self._agenda.samples.values())
         operator.log("warning", concerns)
-        signals = [replace(signal, warnings=(*signal.warnings, *concerns)) for signal in signals]
+        signals = quality.with_concerns(signals, attempt.spectra, concerns)
         operator.tell("sample", sample.name, signals=tuple(signals))
         if concerns:
             self._last_empties.clear()

@@ -267,9 +267,8 @@ def _timing(clock: _Clock, given_hz: float | None, path: Path) -> _Timing:
         # A time column without a unit may be in ms, µs or ns.
         scale = 1e3 ** min(0, round(np.log10(known_s / step) / 3))
     elif not axis.unit:
-        notes.append(
-            f"The time column names no unit. Read as seconds, it gives {1 / step:,.0f} samples a second."
-        )
+        text = f"The time column names no unit. Read as seconds, it gives {1 / step:,.0f} samples a second."
+        notes.append(Remark(text, "time unit"))
     starts = dict(zip(rows, times[rows] * scale + clock.delay_s, strict=True))
     if digit := _coarse_digit(times if runs_on else times[: rows[1]]):
         rate_hz, doubts = _rate_hz(stated.step_s, stated.step_rounding_s, given_hz, path)

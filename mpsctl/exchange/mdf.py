@@ -74,10 +74,14 @@ def _notes(mdf: MdfFile, is_empty: BoolArray) -> list[str]:
     is_moment = fold(mdf.name("acquisition/receiver/unit")) == "am2"
     # Its writer gives a spectrometer a nominal gradient.
     is_spectrometer = mdf.name("scanner/topology").upper() == "MPS" or _OFFSETS in mdf
-    has_gradient = np.any(mdf.get("acquisition/gradient", 0)) and not is_spectrometer
     is_scan = "calibration/method" in mdf and _OFFSETS not in mdf
-    if is_scan and has_gradient:
-        raise InputError("it is a system matrix. Each frame saw another field, so their mean is no signal.")
+    if np.any(mdf.get("acquisition/gradient", 0)) and not is_spectrometer:
+        raise InputError(
+            "it is a system matrix. Each frame saw another field, so their mean is no signal."
+            if is_scan
+            else "it was measured in a gradient field, so each part of the sample saw another offset. If the "
+            "gradient is only nominal, set /scanner/topology to MPS."
+        )
     cases = {
         "It has no background frames, so none are subtracted.": not (
             is_empty.any() or mdf.has_step("BackgroundCorrected")
@@ -88,7 +92,6 @@ def _notes(mdf: MdfFile, is_empty: BoolArray) -> list[str]:
         "It is corrected by a transfer function and taken as dM/dt. Some programs store M instead.": (
             is_corrected and not is_moment
         ),
-        "It was measured in a gradient field, which mpsctl does not model.": has_gradient,
         "It is a calibration scan: its frames are different positions, but are averaged as repeats.": is_scan,
     }
     return [note for note, applies in cases.items() if applies]

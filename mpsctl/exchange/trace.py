@@ -31,7 +31,7 @@ from mpsctl.storage.reading import stored_format
 
 # How far the background's drive, or a nominal one, may be from the sample's.
 _FREQUENCY_LIMIT = 0.02
-_FIELD_WARNING, _FIELD_LIMIT = 0.03, 0.25
+_SAME_BACKGROUND, _FIELD_WARNING, _FIELD_LIMIT = 0.02, 0.03, 0.25
 _SINE_DISTORTION, _LEAST_OFFSET = 0.05, 0.02
 _LEADING_RAD = 0.05
 _GATHERED: ContextVar[list[tuple[Path, str]] | None] = ContextVar("gathered notes", default=None)
@@ -167,7 +167,7 @@ def read_trace(path: Path | str | Arrays, **options: Any) -> TraceHarmonics:
         rates = 2j * np.pi * frequency_hz * spectrum.harmonics
         spectrum, unit = spectrum.times(rates), RATE_OF.get(unit, unit and f"{unit}/s")
         empty_size = None if empty_size is None else empty_size * abs(rates)
-    spectrum, kind, polarity = _referred(spectrum, channels, asked, calibrated, notes)
+    spectrum, kind, polarity = _referred(path, spectrum, channels, asked, calibrated, notes)
     if signal_kind == "voltage" and not asked.signal_kind:
         _require_slope(path, spectrum)
     waveform = _waveform(spectrum, notes)
@@ -215,6 +215,7 @@ def _signal_kind(path: Path, channels: Channels, asked: TraceOptions) -> str:
 
 
 def _referred(
+    path: Path,
     spectrum: traces.TraceSpectrum,
     channels: Channels,
     asked: TraceOptions,
@@ -238,14 +239,22 @@ def _referred(
     guesses = [] if stated else [f"“field kind” {kind}"]
     if not asked.polarity and not (calibrated and sign > 0):
         guesses.append(f"“polarity” {polarity}")
+    # Without a background, the fundamental may be all feedthrough.
+    is_checked = guesses and asked.background is not None and not calibrated
+    if is_checked and traces.fundamental_objects(spectrum.signal, spectrum.noise):
+        raise InputError(
+            f"{path}: The overtones suggest {' and '.join(guesses)}, but the fundamental does not, so the "
+            "phases cannot be told. Give the “field kind” and the “polarity”."
+        )
     if guesses:
         notes.append(
             f"The signal's shape suggests {' and '.join(guesses)}. Phases depend on that and sizes do not; "
             "check it against your wiring, and give it."
         )
     if calibrated and np.angle(spectrum.signal[0]) > _LEADING_RAD:
-        notes.append(
-            "The loop runs backwards, as if the sample gave off energy. Are its rows in the order of time?"
+        raise InputError(
+            f"{path}: The loop runs backwards, as if the sample gave off energy. Check that its rows are in "
+            "the order of time, its “polarity”, and the instrument's correction of the phase."
         )
     return spectrum, kind, polarity
 
@@ -282,10 +291,12 @@ def _subtracted(
             f"The field of the background {empty_path} is {ratio:.3g} times that of {path}. "
             f"They may differ by {_FIELD_LIMIT:.0%}. Give the background of the same drive."
         )
-    if abs(ratio - 1) > _FIELD_WARNING:
-        notes.append(
-            f"The background's field is {ratio:.3g} times the sample's, so some feedthrough is left."
-        )
+    if abs(ratio - 1) > _SAME_BACKGROUND:
+        notes.append(f"The background's field is {ratio:.3g} times the sample's, and it is scaled to match.")
+        # Feedthrough follows the field. Its overtones may grow as the cube, which counts as their noise.
+        empty = empty.times(1 / ratio)
+        left = abs(ratio**-2 - 1) * np.abs(empty.signal) * (empty.harmonics > 1)
+        empty = replace(empty, noise=np.hypot(empty.noise, left))
     sample, empty = sample.up_to(len(empty.signal)), empty.up_to(len(sample.signal))
     net = replace(sample, signal=sample.signal - empty.signal, noise=np.hypot(sample.noise, empty.noise))
     return net, np.maximum(np.abs(empty.signal), empty.noise)
@@ -318,7 +329,8 @@ def _nominal_t(
         )
         if miss > _FIELD_LIMIT:
             raise InputError(f"{path}: its {cause} Leave out the “amplitude”, or correct the field's unit.")
-        notes.append(f"The {cause}")
+        notes.append(f"The {cause} The first is used.")
+        return measured_t
     return nominal_t or measured_t
 
 

@@ -10,14 +10,17 @@ from typing import Literal
 
 import numpy as np
 
-from mps_analysis.errors import InputError, require_positive
+from mps_analysis.errors import InputError, kind_of, require_positive
 from mps_analysis.recordings import traces
 from mpsctl.exchange.channels import Arrays, Channels, Shot, from_given, read_channels, read_recording
 from mpsctl.options import TRACE
 
 _UNSTEADY_WARNING = 0.02
 # Of A5/A3, which is lost where the phase is not steady.
-_LOSS_UNSEEN, _LOSS_WARNING, _LOSS_LIMIT = 5e-4, 0.005, 0.05
+_LOSS_UNSEEN, _LOSS_LIMIT, _LOSS_MENDED = 5e-4, 0.005, 0.05
+_MOST_STRETCHES, _PERIODS_OF_A_STRETCH = 16, 4
+# Times in ms that are read as seconds put any drive up to 100 kHz below this.
+_SLOWEST_UNSTATED_HZ = 100
 _UNLIKE_SHOTS = 0.3
 _HIGHEST_LIMIT = 500
 
@@ -94,6 +97,7 @@ def read_spectrum(
         )
         if not channels.sample_rate_hz:
             spectrum = replace(spectrum, frequency_hz=_stated_hz(channels, spectrum, asked))
+        _require_seconds(channels, spectrum, asked)
         notes = [*channels.notes, *_quality_notes(channels, spectrum)]
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -111,20 +115,34 @@ def _of_shots(channels: Channels, asked: TraceOptions) -> traces.TraceSpectrum:
             shot.signal, shot.field, rate_hz or 1.0, max(asked.highest_harmonic, 33), stated_hz
         )
 
+    def steadied(shot: Shot) -> traces.TraceSpectrum:
+        """Where the phase wanders, each short stretch is referred to its own field."""
+        found = analysed(shot)
+        periods = len(shot.field) * found.frequency_hz / (rate_hz or 1)
+        count = min(_MOST_STRETCHES, int(periods / _PERIODS_OF_A_STRETCH))
+        if count > 1 and _LOSS_UNSEEN < _loss(found) <= _LOSS_MENDED:
+            stretches = zip(
+                np.array_split(shot.signal, count), np.array_split(shot.field, count), strict=True
+            )
+            with suppress(InputError):
+                mean = traces.mean_of([analysed(Shot(*each, shot.start_s)) for each in stretches])
+                return replace(mean, frequency_hz=found.frequency_hz, deviations=None)
+        return found
+
     if asked.shot is not None:
         if not 1 <= asked.shot <= len(shots):
             raise InputError(f"the “shot” is {asked.shot}, but must be from 1 to {len(shots)}.")
         shots = [shots[asked.shot - 1]]
     elif channels.whole and len(shots) > 1:
         with suppress(InputError):
-            whole = analysed(*_cut([channels.whole], rate_hz, asked))
+            whole = analysed(record := _cut([channels.whole], rate_hz, asked)[0])
             is_too_short = len(shots[0].field) * whole.frequency_hz / (rate_hz or 1) < traces.FEWEST_PERIODS
             if is_too_short or (_loss(whole) < _LOSS_UNSEEN and whole.unsteady_share < _UNSTEADY_WARNING):
-                return whole
+                return whole if _loss(whole) < _LOSS_UNSEEN else steadied(record)
     shots = _cut(shots, rate_hz, asked)
     # A cut or a stop may leave a stub.
     longest = max(len(shot.field) for shot in shots)
-    return traces.mean_of([analysed(shot) for shot in shots if len(shot.field) > longest / 2])
+    return traces.mean_of([steadied(shot) for shot in shots if len(shot.field) > longest / 2])
 
 
 def _cut(shots: Sequence[Shot], rate_hz: float | None, asked: TraceOptions) -> Sequence[Shot]:
@@ -157,21 +175,29 @@ def _stated_hz(channels: Channels, spectrum: traces.TraceSpectrum, asked: TraceO
     raise InputError("it has no time column. Give the “sample rate”, or the drive's “frequency”.")
 
 
+def _require_seconds(channels: Channels, spectrum: traces.TraceSpectrum, asked: TraceOptions) -> None:
+    """Of times that name no unit. A slow drive must be confirmed by a stated frequency."""
+    is_assumed = any(kind_of(note) == "time unit" for note in channels.notes)
+    found_hz, stated_hz = spectrum.frequency_hz, asked.frequency_hz or channels.stated.frequency_hz
+    if is_assumed and (stated_hz > 10 * found_hz if stated_hz else found_hz < _SLOWEST_UNSTATED_HZ):
+        raise InputError(
+            f"its times name no unit, and as seconds they give a drive of {found_hz:.4g} Hz. Head them as in "
+            "`time (ms)`, or give the “sample rate”."
+        )
+
+
 def _loss(spectrum: traces.TraceSpectrum) -> float:
     return 1 - math.exp(-(5**2 - 3**2) * spectrum.wander_rad**2 / 2)
 
 
 def _quality_notes(channels: Channels, spectrum: traces.TraceSpectrum) -> list[str]:
     notes = []
-    if (loss := _loss(spectrum)) > _LOSS_WARNING:
-        jump = (
-            f"field's phase jumps or drifts by {spectrum.wander_rad:.2f} rad rms, which lowers A5/A3 by "
+    if (loss := _loss(spectrum)) > _LOSS_LIMIT:
+        raise InputError(
+            f"the field's phase jumps or drifts by {spectrum.wander_rad:.2f} rad rms, which lowers A5/A3 by "
             f"about {loss:.0%}. If it holds several shots, cut out one with the times “from” and “to”."
         )
-        if loss > _LOSS_LIMIT:
-            raise InputError(f"the {jump}")
-        notes.append(f"The {jump}")
-    elif spectrum.unsteady_share > _UNSTEADY_WARNING:
+    if spectrum.unsteady_share > _UNSTEADY_WARNING:
         notes.append(
             f"{spectrum.unsteady_share:.0%} of the field channel's power is noise or is not steady. "
             "Cut off any ramp with the times “from” and “to”."

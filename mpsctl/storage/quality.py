@@ -2,6 +2,7 @@
 that matters."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +18,7 @@ _EMPTIES_TOLERANCE = 0.03
 _REPEATS_TOLERANCE = 0.02
 _FEEDTHROUGH_DRIFT = 0.003
 UNFINISHED = "Unfinished"
+# `bench_doubt` knows these by their words, which are all that an exported file keeps.
 _ADVICE = {
     "left in": "the sample seems to have been in the chamber during an empty measurement",
     "absent": "no signal stands out from the noise, so the sample seems absent",
@@ -77,6 +79,18 @@ def concerns(
         Remark(f"{spectra[0].header.sample}: {_ADVICE[kind]} (at {listed(at, most=1)})", f"bench: {kind}")
         for kind, at in found.items()
     ]
+
+
+def with_concerns(
+    signals: Sequence[Signal], spectra: Sequence[Spectrum], found: Sequence[str], background: str = "both"
+) -> list[Signal]:
+    """Each goes with the signals that show it, so one bad point or drive spoils no other."""
+    told = []
+    for signal, triplet in zip(signals, triplets(spectra), strict=True):
+        verdict = found and _judge(triplet.sample, triplet.empties(background))
+        own = [text for text in found if kind_of(text) == f"bench: {verdict}"]
+        told.append(replace(signal, warnings=(*signal.warnings, *own)))
+    return told
 
 
 def _shows_fundamental(sample: Spectrum, empties: Sequence[Spectrum]) -> bool:

@@ -314,9 +314,10 @@ class Run(Plotted):
         spectra = spectra_in_force(self, sample, attempt, periods)
         signals = reduction.signals(sample, spectra, simulated=self.simulated, background=background)
         concerns = quality.concerns(spectra, self.protocol, sample, self.samples, background)
+        signals = quality.with_concerns(signals, spectra, concerns, background)
         if spectra and not attempt and spectra[0].header.attempt < self.attempts_asked.get(sample.name, 0):
-            concerns.append(rejection(sample.name))
-        return [replace(signal, date=self.date, warnings=(*signal.warnings, *concerns)) for signal in signals]
+            signals = [replace(each, warnings=(*each.warnings, rejection(sample.name))) for each in signals]
+        return [replace(signal, date=self.date) for signal in signals]
 
     def _with_damage(self, signals: list[Signal], asked: list[str]) -> list[Signal]:
         """Word of damage goes with its sample's signals or, if none is left, with all, and so into fits."""

@@ -1,7 +1,6 @@
 """Runs, fits and tables for other programs: CSV, xlsx, MAT and MDF."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -176,16 +175,17 @@ def _study(run: Run) -> MdfStudy:
 
 def _measurements(run: Run) -> Iterator[Measurement]:
     """Each signal of a run with its uncorrected frames: empty, sample, empty."""
-    for sample in (sample for sample in run.samples if sample.name not in run.bad):
-        for triplet in reduction.triplets(spectra_in_force(run, sample)):
-            parts = [part for part in (triplet.before, triplet.sample, triplet.after) if part]
-            yield Measurement(
-                signal=replace(reduction.to_signal(sample, triplet, run.simulated), date=run.date),
-                frames=np.concatenate([part.repeats for part in parts]),
-                is_empty=[part is not triplet.sample for part in parts for _ in part.repeats],
-                times_s=np.array([part.header.time_s for part in parts for _ in part.repeats]),
-                averages=run.protocol.pulses * triplet.sample.window.kept_periods,
-            )
+    samples = [sample for sample in run.samples if sample.name not in run.bad]
+    triplets = (each for sample in samples for each in reduction.triplets(spectra_in_force(run, sample)))
+    for signal, triplet in zip(run.signals(), triplets, strict=True):
+        parts = [part for part in (triplet.before, triplet.sample, triplet.after) if part]
+        yield Measurement(
+            signal=signal,
+            frames=np.concatenate([part.repeats for part in parts]),
+            is_empty=[part is not triplet.sample for part in parts for _ in part.repeats],
+            times_s=np.array([part.header.time_s for part in parts for _ in part.repeats]),
+            averages=run.protocol.pulses * triplet.sample.window.kept_periods,
+        )
 
 
 def _signal_tables(signals: Sequence[Signal], repeats: bool) -> Tables:

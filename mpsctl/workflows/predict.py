@@ -18,7 +18,7 @@ from mps_analysis.measurements.same_drive import as_played
 from mps_analysis.models.limits import require_viscosity
 from mps_analysis.properties.kinds import Property, What
 from mps_analysis.properties.predicted_metrics import draws_of
-from mps_analysis.properties.tracer import Tracer
+from mps_analysis.properties.tracer import Tracer, require_within_solver
 from mps_analysis.showing import Chart, Plotted, Row
 from mps_analysis.signal import Signal, periods_chart
 from mpsctl.storage.fit_file import Fits, read_fits
@@ -158,6 +158,7 @@ def _signals(
         viscosities_pa_s = [liquid.viscosity_pa_s for liquid in liquids if liquid.temperature_k == kelvin]
         # Drives of one amplitude share the solver's tables.
         for drive in sorted(drives, key=lambda drive: drive.amplitude_t):
+            require_within_solver(fitted, drive, kelvin)
             fitted.expect(viscosities_pa_s, drive, kelvin, progress)
     predictions = []
     for liquid, drive in product(liquids, drives):

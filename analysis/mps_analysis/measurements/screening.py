@@ -1,6 +1,7 @@
 """What can be told of signals before any fit: near drives, copies, absent vials and slips of the unit."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -22,6 +23,9 @@ _AT_NOISE = 3.0
 _MOST_DISTORTION = 0.007
 # Tables and MDF files keep only a warning's text, so these words are part of their format.
 _REJECTED = " was rejected, and has not been measured again."
+_UNCHECKED = re.compile(r"lacks its \w+ empty measurement|the repeats scatter by over")
+_UNLIKE_EMPTIES = re.compile(r"the two empty measurements differ|in the chamber during an empty measurement")
+_ONE_EMPTY_USED = "held a sample, so only the other is used"
 # Pipetting errs by less than this factor, and an odd vial is this many times the others' scatter off.
 LEAST_SLIP, _ODD_SCATTERS = 1.25, 5.0
 
@@ -81,6 +85,26 @@ def trusted(signals: Sequence[Signal]) -> tuple[list[Signal], list[str]]:
     if notes and not kept:
         raise InputError(Remark(f"No number is given. {' '.join(notes)}", kind_of(notes[0])))
     return kept, notes
+
+
+def bench_doubt(signal: Signal) -> str | None:
+    """The warning by which its size may be wrong. An empty that was found to hold a vial is mended."""
+    is_mended = any(_ONE_EMPTY_USED in text for text in signal.warnings)
+    for text in signal.warnings:
+        if _UNCHECKED.search(text) or (_UNLIKE_EMPTIES.search(text) and not is_mended):
+            return text
+    return None
+
+
+def undoubted(signals: Sequence[Signal]) -> tuple[list[Signal], list[str]]:
+    """As `trusted`, and without doubts of the bench, which an estimate would take for more or less iron."""
+    accepted, notes = trusted(signals)
+    doubts = list(dict.fromkeys(filter(None, map(bench_doubt, accepted))))
+    kept = [signal for signal in accepted if not bench_doubt(signal)]
+    if doubts and not kept:
+        text = f"No number is given. Measure it again, or choose “empties” that you trust. {doubts[0]}"
+        raise InputError(Remark(text, kind_of(doubts[0])))
+    return kept, [*notes, *(Remark(f"A signal was left out. {text}", kind_of(text)) for text in doubts)]
 
 
 def is_measured_here(signals: Sequence[Signal]) -> bool:

@@ -1,4 +1,4 @@
-"""How far the fast solver may err, and a warning wherever that is above 2%.
+"""How far the fast solver may err, a warning wherever that is above 2%, and a refusal from 30%.
 
 The figures come from `python -m benchmarks.solver_accuracy range fast walk`.
 """
@@ -9,10 +9,10 @@ import numpy as np
 
 from mps_analysis.arrays import FloatArray
 from mps_analysis.drive import Drive
-from mps_analysis.errors import DataWarning, Remark
+from mps_analysis.errors import DataWarning, InputError, Remark
 from mps_analysis.particles import Material, Particles
 
-CHECKED_ERROR = 0.02
+CHECKED_ERROR, _ANY_ERROR = 0.02, 0.3
 # The fast solver leaves out the lag inside a well, so its error grows in proportion to 2πf τN.
 _ERROR_PER_LAG = 3
 # Behind so high a barrier the moment hardly moves within its well, and that lag stops counting.
@@ -35,11 +35,16 @@ def expected_errors(
 
 
 def outside_range(drive: Drive, which: str, error: float, advice: str) -> Remark:
-    size = f"{error:.0%}" if error < 0.3 else "any amount"
+    size = f"{error:.0%}" if error < _ANY_ERROR else "any amount"
     text = (
         f"At {drive.label} the fast solver is outside its checked range for {which}, and may err by {size}."
     )
     return Remark(f"{text} {advice}", "solver")
+
+
+def require_bounded(drive: Drive, error: float, advice: str) -> None:
+    if error >= _ANY_ERROR:
+        raise InputError(outside_range(drive, "these particles", error, f"No number is given. {advice}"))
 
 
 def warn_outside_range(particles: Particles, drive: Drive, temperature_k: float, material: Material) -> None:

@@ -15,7 +15,8 @@ from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit, extrapolation, interval
 from mps_analysis.fitting.columns import as_real
 from mps_analysis.intervals import complex_noise
-from mps_analysis.models.validity import CHECKED_ERROR, expected_errors, outside_range
+from mps_analysis.models import MODELS
+from mps_analysis.models.validity import CHECKED_ERROR, expected_errors, outside_range, require_bounded
 from mps_analysis.particles import Particles
 from mps_analysis.properties.stand_ins import mixtures_like, stand_ins
 from mps_analysis.value import Value
@@ -159,6 +160,7 @@ class Tracer:
         self.fit.require_seen(*QUANTITIES)
         condition = Condition(drive, STEADY, temperature_k, _HIGHEST)
         if condition not in self._tables:
+            require_within_solver(self.fit, drive, temperature_k)
             self._tables[condition] = self.fit.table(condition, self.fit.ensemble.indices, progress)
         return self._tables[condition]
 
@@ -197,8 +199,7 @@ class Tracer:
         fit = self.fit
         texts = [fit.verdict.text] if fit.verdict.level == "caution" else []
         texts += extrapolation.of_the_particles(fit.signals, viscosity_pa_s, drive, temperature_k)
-        errors = expected_errors(self.particles, drive, temperature_k, fit.options.material)
-        if (error := float(errors @ self.moments[0] / self.moments[0].sum())) > CHECKED_ERROR:
+        if (error := _solver_error(fit, drive, temperature_k)) > CHECKED_ERROR:
             texts.append(outside_range(drive, "these particles", error, "").strip())
         if fit.signals and fit.options.transfer == "free":
             texts.append(
@@ -206,6 +207,20 @@ class Tracer:
                 "width by 4 to 8%. For these predictions, fit with “transfer” smooth."
             )
         return texts
+
+
+def require_within_solver(fit: Fit, drive: Drive, temperature_k: float) -> None:
+    """Its error grows with the frequency. Up to the fitted ones, the residual has shown how far."""
+    is_tried = any(drive.frequency_hz <= fitted.frequency_hz for fitted in fit.drives)
+    if MODELS[fit.options.model].is_two_well and not is_tried:
+        require_bounded(drive, _solver_error(fit, drive, temperature_k), "Ask for a lower frequency.")
+
+
+def _solver_error(fit: Fit, drive: Drive, temperature_k: float) -> float:
+    """Each particle's counts with its share of the moment."""
+    particles = fit.options.grid.particles.take(fit.ensemble.indices)
+    errors = expected_errors(particles, drive, temperature_k, fit.options.material)
+    return float(np.average(errors, weights=fit.ensemble.weights[0] * particles.core_volume_m3))
 
 
 def _gains(fit: Fit, calibration: Calibration | None) -> tuple[FloatArray, float] | None:

@@ -22,7 +22,7 @@ _MOST_SHOT_SPREAD = 0.05
 _FIELD_HARMONICS = 9
 _BLOCK = 1024
 _NOISE_BINS = 24
-_LEAD_OF_A_MOMENT_DEG = (25, 95)
+_LEAD_OF_A_MOMENT_DEG, _PHASE_OF_A_RATE_DEG = (25, 95), (-85, 25)
 # The size of the overtones, over the fundamental's. A channel between these may be the field or the signal.
 _OF_A_SINE, _OF_A_SIGNAL = 0.03, 0.06
 
@@ -85,7 +85,7 @@ def mean_of(shots: Sequence[TraceSpectrum]) -> TraceSpectrum:
         noise=np.linalg.norm([shot.noise for shot in shots], axis=0) / len(shots),
         field=np.mean([shot.field for shot in shots], axis=0),
         unsteady_share=max(shot.unsteady_share for shot in shots),
-        wander_rad=max(shot.wander_rad for shot in shots),
+        wander_rad=float(np.sqrt(np.mean([shot.wander_rad**2 for shot in shots]))),
         mean_field=float(np.mean([shot.mean_field for shot in shots])),
         deviations=signals - signals.mean(axis=0),
         is_loop=all(shot.is_loop for shot in shots),
@@ -336,6 +336,13 @@ def guess_polarity(values: ComplexArray, noise: FloatArray) -> int:
     n, step = _lag_step(values, noise)
     fundamental = values[0] if n == 1 else values[n - 1] / step
     return 1 if fundamental.real >= 0 else -1
+
+
+def fundamental_objects(values: ComplexArray, noise: FloatArray) -> bool:
+    """To a guess from the overtones, which a long lag misleads. One that a filter has weakened has no say."""
+    if _lag_step(values, noise)[0] != 3 or abs(values[0]) < abs(values[2]):
+        return False
+    return not _PHASE_OF_A_RATE_DEG[0] < np.angle(values[0], deg=True) < _PHASE_OF_A_RATE_DEG[1]
 
 
 def looks_like_moment(values: ComplexArray, noise: FloatArray) -> bool:

@@ -18,7 +18,7 @@ from mps_analysis.errors import InputError, Remark
 from mps_analysis.intervals import Z95, complex_noise
 from mps_analysis.measurements.axes import same_viscosity, viscosity_level
 from mps_analysis.measurements.same_drive import NEAR_DRIVE, SAME_FREQUENCY, have_same_shape
-from mps_analysis.measurements.screening import outliers, trusted
+from mps_analysis.measurements.screening import outliers, undoubted
 from mps_analysis.measurements.signal_sets import by_drive, listed, with_harmonics
 from mps_analysis.sensing.reference import own_noise, real_rows, steadied_noise
 from mps_analysis.signal import Signal, Vial
@@ -103,7 +103,7 @@ def state_name(viscosity_pa_s: float | None) -> str:
 
 def standards_of(signals: Sequence[Signal]) -> list[Standard]:
     """Of the signals that state their iron. Raises InputError if there are none, or one shows nothing."""
-    known, left_out = trusted([signal for signal in signals if signal.iron_kg])
+    known, left_out = undoubted([signal for signal in signals if signal.iron_kg])
     if not known:
         raise InputError("No sample states its iron, so there is no standard. Give the standards `iron_mg`.")
     if len(units := {signal.unit for signal in known}) > 1:

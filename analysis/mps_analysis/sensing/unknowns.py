@@ -7,7 +7,7 @@ from statistics import median
 
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import InputError, Remark, kind_of
-from mps_analysis.measurements.screening import trusted
+from mps_analysis.measurements.screening import undoubted
 from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.modes.dilution import QUANTIFIED_SIGMAS
 from mps_analysis.modes.levels import DETECTED_SIGMAS
@@ -67,7 +67,7 @@ def estimate_sample(
     tracers = listed(source.tracer for source in sources if source.tracer)
     try:
         _require_same_origin(sources, signals)
-        signals, notes = trusted(signals)
+        signals, notes = undoubted(signals)
     except InputError as refusal:
         return blank_estimate(signals, quantity, tracers, *refusal.args)
     unknown = Unknown(signals, sources, progress)
@@ -95,6 +95,8 @@ def _require_same_origin(sources: Sequence[Source], signals: Sequence[Signal]) -
 def _with_label_noted(found: Estimate, signal: Signal) -> Estimate:
     if found.quantity != "mixture" and signal.tracer and found.tracer and signal.tracer != found.tracer:
         note = f"It is labelled {signal.tracer}, but the fit is of {found.tracer}."
+        if found.status == "ok":
+            return flagged(found, "uncertain", note)
         return replace(found, warnings=(*found.warnings, note))
     return found
 

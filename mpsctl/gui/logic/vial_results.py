@@ -8,6 +8,7 @@ import numpy as np
 
 from mps_analysis.arrays import Progress
 from mps_analysis.errors import InputError
+from mps_analysis.measurements.screening import bench_doubt
 from mps_analysis.modes.levels import levels_of
 from mps_analysis.sensing.estimate import Estimate, blank_estimate
 from mps_analysis.sensing.match import Source
@@ -19,7 +20,7 @@ from mpsctl.display.numbers import counted, local_time
 from mpsctl.gui.logic.readings import aligned, estimate_tile, level_cells, level_tiles, readout_of
 from mpsctl.gui.logic.vials import DayVial, VialChoices, sources_of
 from mpsctl.gui.logic.worker import keeping_warnings
-from mpsctl.storage.quality import UNFINISHED, state_of
+from mpsctl.storage.quality import state_of
 from mpsctl.workflows.sensing import estimate
 
 _GUIDE = Look(BLUE, "dotted")
@@ -77,8 +78,6 @@ def _estimated(
 ) -> Estimate:
     """With its reason if it has no number."""
     try:
-        if state_of([signal]) == UNFINISHED:
-            raise InputError("It was stopped before its end, so nothing is read off it. Measure it again.")
         with keeping_warnings():
             stated = replace(signal, tracer=signal.tracer or choices.tracer)
             return estimate(list(sources), stated, quantity=choices.quantity, progress=progress)[0]
@@ -122,7 +121,7 @@ def vial_tiles(signal: Signal | None, reading: Reading | None) -> list[Tile]:
     if reading and reading.estimate:
         first = estimate_tile(reading.estimate, reading.source)
     elif signal and signal.iron_kg:
-        use = "not used" if state_of([signal]) == UNFINISHED else "a standard"
+        use = "not used" if bench_doubt(signal) else "a standard"
         first = Tile("Iron", f"{1e9 * signal.iron_kg:.6g}", "µg", state=f"as stated: {use}")
     return [first, *level_tiles(signal)]
 

@@ -14,6 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from mps_analysis.drive import SINE, Drive
 from mps_analysis.errors import InputError
+from mps_analysis.measurements.screening import bench_doubt
 from mps_analysis.sensing.match import Source
 from mps_analysis.signal import Signal
 from mps_hardware.rig import Rig
@@ -23,7 +24,6 @@ from mpsctl.fileio.toml import validate_model
 from mpsctl.gui.logic.draft import first_drive, typed_number
 from mpsctl.options import SAMPLE
 from mpsctl.protocol import Label, Positive, Protocol, Sample
-from mpsctl.storage.quality import UNFINISHED, state_of
 from mpsctl.storage.run import Run
 from mpsctl.workflows.references import read_references
 
@@ -80,7 +80,7 @@ class DayVial:
     def is_standard_for(self, other: "DayVial") -> bool:
         """A new calibration of the coil changes the field that a drive of the same name gives."""
         own, theirs = ((each.signal.drive, each.rig.sensitivity_t_per_a) for each in (self, other))
-        return bool(self.signal.iron_kg) and own == theirs and state_of([self.signal]) != UNFINISHED
+        return bool(self.signal.iron_kg) and own == theirs and not bench_doubt(self.signal)
 
 
 def recalled_choices(rig: Rig | None, values: dict[str, Any]) -> VialChoices:

@@ -67,7 +67,7 @@ def estimate(
     if quantity in OF_THE_LIQUID:
         # A fit that cannot serve is the caller's mistake, and no flaw of a sample.
         for signal in signals:
-            fitted_range_pa_s(_fits(sources_for(signal))[0])
+            fitted_range_pa_s(_fits(sources if len(sources) == 1 else sources_for(signal))[0])
     estimates = estimate_each(signals, quantity, sources_for, progress)
     for text in warnings_of(estimates):
         warnings.warn(text, DataWarning, stacklevel=2)
@@ -111,13 +111,13 @@ def _fits(sources: Iterable[Source]) -> list[Fit]:
 def _sources_for(
     sources: Sequence[Source], quantity: Quantity, signal: Signal, *, is_chosen: bool = False
 ) -> Sequence[Source]:
-    """One fit, or the standards of one tracer. Iron read off another tracer could be off by any factor."""
+    """One fit, or the standards of one tracer. What is read off another tracer could be off by any factor."""
     if quantity == "mixture":
         return sources
     tracers = {source.tracer for source in sources}
     own = [source for source in sources if source.tracer == signal.tracer]
     is_unnamed = not (signal.tracer and all(tracers))
-    if not own and len(tracers) == 1 and (is_chosen or is_unnamed or quantity in OF_THE_LIQUID):
+    if not own and len(tracers) == 1 and (is_chosen or is_unnamed):
         own = list(sources)
     if not own or len(_fits(own)) > 1:
         raise InputError(
@@ -181,7 +181,7 @@ def estimate_unknowns(
 
     def fit_for(signal: Signal) -> Sequence[Fit]:
         same = [fit for fit in (*fits, *own) if fit.tracer == signal.tracer]
-        if len(fits) == 1 and not (signal.tracer and same):
+        if len(fits) == 1 and not (signal.tracer and (same or fits[0].tracer)):
             return fits
         if not same:
             raise InputError(f"No fit is of its tracer, {signal.tracer or 'which it does not name'}.")

@@ -5,16 +5,18 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from mps_analysis.errors import InputError
+from mps_analysis.errors import DataWarning, InputError
 from mps_hardware.errors import Stopped
 from mpsctl.acquisition.acquire import acquire
 from mpsctl.protocol import Sample, save_protocol
 from mpsctl.storage.run import Run, headers_of
 from mpsctl.storage.writer import writing
+from mpsctl.workflows.sensing import estimate
 from tests.app.small_runs import SYRUP, WATER, small_protocol, small_rig, write_rig
 from tests.app.storage.vials import fingerprints
 from tests.messages import names, naming, told
@@ -134,6 +136,10 @@ def test_resume_refuses_a_changed_protocol_or_rig_and_a_second_writer(tmp_path):
         acquire(protocol, rig, path, resume=True)
     assert path.read_bytes() == before
     assert told(Run(path).signals()[0].warnings, "closing", kind="no empty")
+    standards = [replace(signal, iron_kg=1e-7) for signal in Run(path).signals(background="before")]
+    with pytest.warns(DataWarning, match="“empties”"):
+        (found,) = estimate(standards, path, quantity="iron")
+    assert (found.status, found.iron_kg) == ("unusable", None)
 
 
 class Study:

@@ -122,8 +122,8 @@ def test_loops_that_differ_are_not_averaged_as_repeats(write):
     np.testing.assert_allclose(mpsctl.read_trace(path, shot=3).values[:3], 3 * TRUTH, atol=1e-5)
 
 
-def test_a_loop_in_reverse_order_is_doubted(write):
-    with pytest.warns(DataWarning, match="runs backwards"):
+def test_a_loop_in_reverse_order_is_refused(write):
+    with pytest.raises(InputError, match="runs backwards"):
         mpsctl.import_signals(
             write(columns("H (kA/m)|M (Am2)", FIELD[::-1], MOMENT[::-1])), frequency_hz=9400
         )

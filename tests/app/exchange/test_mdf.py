@@ -234,6 +234,7 @@ def test_a_stored_transfer_function_is_offered_not_applied(foreign):
         ({DRIVE + "cycle": "soon"}, "cycle.*soon.*number"),
         ({"acquisition/offsetField": [[[0, 0.01, 0]]]}, "offset field"),
         ({"calibration/method": "robot", "acquisition/gradient": [[np.diag([1, 1, -2])]]}, "system matrix"),
+        ({"acquisition/gradient": [[np.diag([1, 1, -2])]]}, "gradient field"),
         ({"_mpsctl/_format_version": 2}, "format.version.* 2"),
     ],
 )

@@ -100,6 +100,47 @@ def test_a_background_at_another_frequency_and_phase_cancels(write):
     np.testing.assert_allclose(signal.background[:5], np.abs(FEEDTHROUGH), atol=1e-5)
 
 
+@pytest.mark.parametrize("ratio", [0.8, 1.1])
+def test_a_background_of_another_field_is_scaled(write, ratio):
+    empty = write(text(record(ratio * FEEDTHROUGH, field=2 * ratio)), "empty.csv")
+    with pytest.warns(DataWarning, match=naming(ratio)):
+        found = read_trace(write(text(record(TRUTH + FEEDTHROUGH))), background=empty, **OPTIONS)
+    np.testing.assert_allclose(found.values, TRUTH, atol=1e-5)
+    # Had the third harmonic of the feedthrough grown as the cube, this would be left.
+    assert found.noise[2] == pytest.approx(abs(FEEDTHROUGH[2] * (1 - ratio**-2)), rel=1e-3)
+
+
+def test_the_field_channel_names_a_drive_that_was_given_otherwise(write):
+    with pytest.warns(DataWarning, match=naming("10 mT", "12 mT")):
+        found = read_trace(write(CLEAN), field_t_per_unit=0.005, amplitude_t=0.012, **OPTIONS)
+    assert found.to_signal().drive.amplitude_t == pytest.approx(0.01)
+
+
+@pytest.mark.parametrize("shape", [np.square, lambda place: place > 0.07], ids=["drift", "jump"])
+def test_a_phase_that_wanders_costs_no_harmonic(shape):
+    time_s = np.arange(8000) * 1e-6
+    phase = 2 * np.pi * 9370 * time_s + 0.14 * shape(np.linspace(-1, 1, len(time_s)))
+    trace = {"t (s)": time_s, "CH1": synthesize(range(1, 6), TRUTH, phase), "CH2": np.sin(phase)}
+    np.testing.assert_allclose(read_trace(trace, **OPTIONS).values[::2], TRUTH[::2], rtol=2e-3)
+
+
+def test_a_long_lag_is_not_taken_for_other_wiring(write):
+    blocked = np.array([1, 0, 0.1, 0, 0.02]) * np.exp(1j * np.radians([-58, 0, -172, 0, -38]))
+    sample, empty = write(text(record(blocked + FEEDTHROUGH))), write(text(record(FEEDTHROUGH)), "empty.csv")
+    with pytest.raises(InputError, match=naming("fundamental", "“field kind”", "“polarity”")):
+        read_trace(sample, signal="CH1", field="CH2", background=empty)
+    found = read_trace(sample, background=empty, signal_kind="voltage", **OPTIONS)
+    np.testing.assert_allclose(found.values, blocked, atol=1e-5)
+
+
+def test_a_slow_drive_in_times_without_a_unit_must_be_confirmed(write):
+    path = write(FORMS["time without a unit"])
+    with pytest.raises(InputError, match=naming("9.37 Hz", "“sample rate”")):
+        read_trace(path, **OPTIONS)
+    with pytest.warns(DataWarning):
+        assert read_trace(path, frequency_hz=9.37, **OPTIONS).measured_frequency_hz == pytest.approx(9.37)
+
+
 def test_a_burst_can_be_cut_to_its_flat_part(write):
     numbers = record()
     numbers[:250, 1:] = 0

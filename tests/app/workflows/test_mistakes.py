@@ -11,8 +11,10 @@ import mpsctl
 from mps_analysis.errors import InputError, kind_of
 from mps_analysis.fitting import fit
 from mps_analysis.measurements.screening import outliers, rejection
+from mpsctl.acquisition.acquire import acquire
 from mpsctl.acquisition.chamber import Chamber
-from tests.app.small_runs import small_protocol
+from mpsctl.storage import reduction
+from tests.app.small_runs import WATER, small_protocol, small_rig
 
 CASES = Path(__file__).parents[2] / "cases" / "mistakes"
 RIG, IRON_MG = CASES / "rig.toml", 0.2227
@@ -184,6 +186,30 @@ def test_an_empty_that_still_held_the_vial_is_not_subtracted(tmp_path, monkeypat
 
     (found,) = mpsctl.measure(protocol, RIG, tmp_path / "run.h5", answer=answer).estimates
     assert irons_mg([found]) == pytest.approx([0.02], rel=0.01)
+
+
+def test_a_doubt_of_the_bench_withholds_the_signals_that_show_it(tmp_path, monkeypatch):
+    path = tmp_path / "run.h5"
+    samples = [WATER | {"name": name, "iron_mg": 0.1} for name in ("standard", "loose")]
+    acquire(small_protocol(samples=samples), small_rig(), path)
+
+    def reduced(header, *others):
+        found = reduce(header, *others)
+        if (header.sample, header.role, header.drive.amplitude_t) == ("loose", "sample", 0.015):
+            return replace(found, repeats=found.repeats * [[1], [0.6]])
+        return found
+
+    reduce = reduction.reduce
+    monkeypatch.setattr(reduction, "reduce", reduced)
+    standard = mpsctl.read_signals(path, samples=["standard"])
+    for source in (path, mpsctl.export(path, tmp_path / "mdf", format="mdf")):
+        sound, doubted = mpsctl.read_signals(source, samples=["loose"])
+        (found,) = mpsctl.estimate(standard, [sound, doubted], quantity="iron")
+        assert found.drives == (sound.drive,) and irons_mg([found]) == pytest.approx([0.1], rel=0.01)
+        (refused,) = mpsctl.estimate(standard, doubted, quantity="iron")
+        assert (refused.status, refused.iron_kg) == ("unusable", None)
+        with pytest.raises(InputError, match="scatter"):
+            mpsctl.estimate(doubted, standard, quantity="iron")
 
 
 def test_an_outdated_fit_gives_no_number(cli, tmp_path):

@@ -92,6 +92,16 @@ def test_a_table_gives_the_same_and_its_points_stay_apart(folder, fitted, tmp_pa
     assert series[0].time_s < series[1].time_s
 
 
+def test_a_sample_of_another_tracer_is_read_only_on_demand(folder, fitted):
+    named = replace(fitted, signals=tuple(replace(s, tracer="a") for s in fitted.signals))
+    other = [replace(s, tracer="b") for s in mpsctl.read_signals(folder / "run.h5", samples=["thick"])]
+    (reported,) = mpsctl.analyse(other, steps=["estimate"], estimate_with=named).estimates
+    for refused in (reported, *estimate(named, other)):
+        assert (refused.status, refused.viscosity_pa_s) == ("unusable", None)
+    (chosen,) = estimate(named, other, tracer="a")
+    assert (chosen.status, chosen.viscosity_pa_s) == ("uncertain", pytest.approx(0.011, rel=0.05))
+
+
 def test_each_sample_takes_the_fit_of_its_tracer(folder, fitted):
     fits = [replace(fitted, signals=tuple(replace(s, tracer=name) for s in fitted.signals)) for name in "ab"]
     signals = mpsctl.read_signals(folder / "run.h5", samples=["thick"])

@@ -187,3 +187,16 @@ def test_a_faulty_file_is_refused_by_name(typed, old, new, named):
     with pytest.raises(InputError) as refusal:
         mpsctl.load_fit(typed)
     assert named in str(refusal.value) and typed.name in str(refusal.value)
+
+
+def test_no_number_is_given_where_the_solver_may_err_by_any_amount(typed):
+    particle = {"core_m": 20e-9, "hydro_m": 50e-9, "anisotropy_j_m3": 6e3, "viscosity_pa_s": 1e-3}
+    drive = {"frequencies_hz": [3e6], "amplitudes_t": [0.01]}
+    for call in (
+        lambda: mpsctl.predict(typed, **drive),
+        lambda: mpsctl.predict(typed, what="heating", **drive),
+        lambda: mpsctl.simulate(drive=Drive(3e6, 0.01), **particle),
+    ):
+        with pytest.raises(InputError) as refusal:
+            call()
+        assert kind_of(refusal.value) == "solver"
