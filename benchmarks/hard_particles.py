@@ -72,13 +72,13 @@ def studies(folder: Path, work: Path, against: Path | None) -> None:
     for truth in sorted(folder.glob("*-truth.json")):
         table = truth.with_name(truth.name.replace("-truth.json", ".csv"))
         (fitted,) = timed(work, against, table.stem, "fit", table)["fits"]
-        for key, (low, true, high) in json.loads(truth.read_text(encoding="utf-8"))[
-            "quartiles_by_volume"
-        ].items():
+        known = json.loads(truth.read_text(encoding="utf-8"))
+        for key, (low, true, high) in known["quartiles_by_volume"].items():
             name = key.split("_")[0]
             median, width = fitted["medians"][name]["volume"]["median"], fitted["widths"][name]["log_sd"]
             # The quartiles of a normal distribution lie 1.349 standard deviations apart.
-            told = median and f"{median / true - 1:+.1%}, width {width - np.log(high / low) / 1.349:+.2f}"
+            true_width = known.get(f"{name}_log_sd", np.log(high / low) / 1.349)
+            told = median and f"{median / true - 1:+.1%}, width {width - true_width:+.2f}"
             print(f"  {name} by volume: {told or 'not given'}")
         folds = timed(work, None, table.stem, "validate", table)["left_out"]
         for key in ("rescaled_nrmse_percent", "rescaled_interpolation_nrmse_percent"):

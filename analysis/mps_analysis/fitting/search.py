@@ -99,9 +99,9 @@ def rough_solutions(
             rows, Coordinates.around(rows, tracers, scales, _ROUGH_COORDINATES), solution, steps, tick
         )
 
-    def best_of(solutions: list[Solution], known: list[Found]) -> list[Found]:
+    def best_of(solutions: list[Solution]) -> list[Found]:
         hopeful = _distinct([improved_near(solution, 5) for solution in solutions], np.inf)[: effort.followed]
-        return _distinct([*known, *(improved_near(each.solution, 12) for each in hopeful)])
+        return _distinct([improved_near(each.solution, 12) for each in hopeful])
 
     if earlier:
         carried = [carried_to(rows, each.solution) for each in earlier]
@@ -110,17 +110,18 @@ def rough_solutions(
     else:
         starts = Starts(rows)
         if not is_thorough:
-            return best_of(list(starts.singles())[:2], [])
+            return best_of(list(starts.singles())[:2])
         lone, pairs = (
             list(starts.singles())[: effort.starts],
             list(islice(starts.pairs(), effort.starts // 2)),
         )
-    singles = best_of(lone, [])
-    found = best_of([*splits(singles[0].solution), *pairs], singles)
-    # A second population may only make up for the coarse grid, so one alone always gets another chance.
-    if all(each is not singles[0] for each in found):
-        return [*found[: _MOST_SOLUTIONS - 1], singles[0]]
-    return found
+    singles = best_of(lone)
+    doubles = best_of([*splits(singles[0].solution), *pairs])
+    # A second population may only make up for the coarse grid, or only show in the higher harmonics. So the
+    # best of either kind gets another chance.
+    found = _distinct([*singles, *doubles])
+    missing = [each for each in (singles[0], doubles[0]) if each not in found]
+    return [*found[: _MOST_SOLUTIONS - len(missing)], *missing]
 
 
 def close_solutions(
