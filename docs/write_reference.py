@@ -52,6 +52,7 @@ def _prose(thing: Any) -> str:
         return "- " + ", ".join(f"`{name}`" for name in found[1].split(", ")) + ": "
 
     text = re.sub(r"\n {4}", " ", inspect.getdoc(thing) or "")
+    text = re.sub(r"docs/(\w+)\.md", r"[\1](\1.md)", text)
     return re.sub(r"^(\w+(?:, \w+)*): ", item, text, flags=re.MULTILINE)
 
 

@@ -56,10 +56,10 @@ def follow(tmp_path, monkeypatch, cli):
 @pytest.mark.parametrize(
     "page", [page.stem for page in MANUAL if is_runnable(page) and page.stem not in OWN_TESTS]
 )
-def test_a_page_runs(page, follow, demo, monkeypatch):
+def test_a_page_runs(page, follow, demo, cli, monkeypatch):
     # All of a shipped scanner's positions take seconds. These are still enough to thin the particles.
     monkeypatch.setattr(scan, "load_scanner", lambda name: replace(load_scanner(name), size=(7, 7)))
-    shutil.copytree(ROOT / "examples", "examples")
+    assert cli("examples").status == 0
     shutil.copytree(demo[0], "mpsctl-demo", copy_function=os.link)
     follow(page)
 

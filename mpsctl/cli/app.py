@@ -22,7 +22,7 @@ from mpsctl.workflows.failures import failure_of
 
 # In the order of `--help`: each module's commands, which are its functions of these names.
 _COMMANDS = {
-    measuring: "demo init gui doctor calibrate measure",
+    measuring: "demo init examples gui doctor calibrate measure",
     signals: "info amend harmonics summary import_ export",
     models: "simulate",
     fits: "fit predict validate report reproduce",

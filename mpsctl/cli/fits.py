@@ -108,7 +108,7 @@ def _values(title: str, flag: str, text: str) -> Option:
     return Option(title, float, text, repeats=True, flag=flag)
 
 
-_NEW_DRIVE = "A new one needs a constrained transfer function."
+_NEW_DRIVE = "Also one that was not measured, unless the fit's H is free."
 _PREDICT = {
     "viscosities_mpa_s": _values("Viscosity, mPa s", "--viscosity-mpa-s", "inf means an immobilised sample."),
     "glycerol_vol_percents": _values(

@@ -50,6 +50,28 @@ def init(
     )
 
 
+def examples(
+    folder: Annotated[Path, typer.Argument(help="Where to write them.")] = Path("examples"),
+    as_json: JsonFlag = False,
+) -> None:
+    """Write the example files that the manual uses.
+
+    Copies of the shipped rigs, tracers and scanners go into the subfolder `calibration`.
+    """
+    from mpsctl.rigs.loading import shipped_folder
+
+    targets = {shipped_folder("examples"): folder, shipped_folder("calibration"): folder / "calibration"}
+    contents = {
+        target / path.relative_to(source): path.read_bytes()
+        for source, target in targets.items()
+        for path in sorted(source.rglob("*"))
+        # An installer adds compiled scripts, and a checkout may hold runs.
+        if path.suffix in (".toml", ".csv", ".xlsx", ".py")
+    }
+    write_new_files(contents)
+    tell(as_json, {"files": list(contents)}, f"Wrote {len(contents)} files into {folder}.")
+
+
 def gui(
     run: Annotated[Path | None, typer.Argument(help="A run, harmonic table or fit to open.")] = None,
     rig: Annotated[

@@ -2,9 +2,11 @@
 
 import math
 import time
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
+from functools import partial
 from itertools import product
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import typer
 
@@ -23,6 +25,7 @@ from mpsctl.cli.model_options import (
 from mpsctl.cli.options import JsonFlag, SchedulerOption
 from mpsctl.display.numbers import counted
 
+_Solution = TypeVar("_Solution")
 # Frequencies, amplitudes and windows. `third` is the paper's own; a fit of a run models the burst.
 _PAPER_PRESET = [250.0, 1000.0, 2000.0], [10.0, 15.0], ["third", "burst"]
 _CACHE_COLUMNS = {
@@ -54,7 +57,7 @@ def simulate(
     amplitude_mt: Annotated[list[float], typer.Option(help="The peak field. May repeat.")],
     frequency_hz: Annotated[list[float], typer.Option(help="May repeat.")],
     physics: dict[str, Any],
-    temperature_k: float = 298.5,
+    temperature_k: Annotated[float, typer.Option(help="Of the particle.")] = 298.5,
     window: Annotated[str, typer.Option(metavar="PERIODS", help=WINDOW_HELP)] = "third",
     waveform: WaveformOption = "sine",
     offset_mt: OffsetOption = 0.0,
@@ -92,12 +95,8 @@ def simulate(
         for drive, viscosity in product(drives, viscosity_mpa_s)
     ]
     if (cross_offset_mt, cross_amplitude_mt, cross_frequency_hz) == (None, None, None):
-        signals = [
-            simulation.simulate(
-                drive=drive, window=periods, highest_harmonic=highest_harmonic, **case, **choices
-            )
-            for drive, case in cases
-        ]
+        solve = partial(simulation.simulate, window=periods, highest_harmonic=highest_harmonic, **choices)
+        signals = _solved([partial(solve, drive=drive, **case) for drive, case in cases])
         show(particle_view(signals, choices.get("model", "coupled"), periods.label), as_json)
         return
     if choices.pop("model", "coupled") != "coupled" or (is_given("window") and periods != STEADY):
@@ -105,11 +104,22 @@ def simulate(
     cross = (cross_offset_mt or 0) * 1e-3, (cross_amplitude_mt or 0) * 1e-3, cross_frequency_hz or 0
     highest = highest_harmonic if is_given("highest_harmonic") else None
     fields = [TurningField(drive, *cross) for drive, _ in cases]
-    pairs = [
-        simulation.simulate_turning(field=field, highest_harmonic=highest, **case, **choices)
+    jobs = [
+        partial(simulation.simulate_turning, field=field, highest_harmonic=highest, **case, **choices)
         for field, (_, case) in zip(fields, cases, strict=True)
     ]
-    show(turning_view(fields, pairs), as_json)
+    show(turning_view(fields, _solved(jobs)), as_json)
+
+
+def _solved(jobs: Sequence[Callable[[], _Solution]]) -> list[_Solution]:
+    """With a bar from the start, since even one takes seconds while its solver is compiled."""
+    solutions: list[_Solution] = []
+    with progress_bars() as progress:
+        progress("Solving", 0, len(jobs))
+        for job in jobs:
+            solutions.append(job())
+            progress("Solving", len(solutions), len(jobs))
+    return solutions
 
 
 @dictionary.command()

@@ -109,6 +109,13 @@ def _detail(text: str) -> tuple[str, Any]:
     return heading, typed_detail(heading, cell)
 
 
+def _note_large_files(paths: list[Path]) -> None:
+    """A file is parsed in one step, which no bar can follow."""
+    for path in paths:
+        if path.is_file() and (size_mb := path.stat().st_size / 1e6) > 30:
+            note(f"Reading {size_mb:,.0f} MB of {path.name}…")
+
+
 @with_selection
 @with_trace_options
 def harmonics(
@@ -126,6 +133,7 @@ def harmonics(
     from mpsctl.exchange.trace import read_trace
     from mpsctl.views.signals import signals_view, trace_view
 
+    _note_large_files([file])
     if reader_of(file, in_si(trace)) is not TRACE:
         signals = selected_signals(file, **selection, attempt=attempt, moment=moment)
         show(signals_view(signals, file.name), as_json)
@@ -244,6 +252,7 @@ def import_(
         if out.suffix.lower() not in (".csv", ".mat"):
             raise InputError(f"--out is {out}, but must end in .csv or .mat. `mpsctl export` writes MDF.")
         require_new(out)
+    _note_large_files(inputs)
     readers = (reader_of(path, in_si(trace)) for path in inputs if path.is_file())
     if transfer_per or ("columns" not in choices and TRANSFER in readers):
         if len(inputs) > 1:
@@ -305,4 +314,4 @@ def export(
 
     source = selected_signals(inputs, **selection) if selection else inputs
     written = exporting.export(source, out, format=format, what=what, repeats=repeats, tracer=tracer)
-    tell(as_json, {"files": written}, *(f"Wrote {path}" for path in written))
+    tell(as_json, {"files": written}, *(f"Wrote {path}." for path in written))

@@ -34,7 +34,8 @@ def rounded(value: float, digits: int = 3) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun if count == 1 else noun + 's'}"
+    plural = f"{noun.removesuffix('um')}a" if noun.endswith("spectrum") else f"{noun}s"
+    return f"{count:,} {noun if count == 1 else plural}"
 
 
 def in_a_row(items: Iterable[str], word: str = "and") -> str:

@@ -74,7 +74,14 @@ class VialPage(QStackedWidget):
     def _offer_the_keys(self) -> None:
         if self.name.isVisible():
             self._first_field.setFocus()
+            self._select_the_name()
+
+    def _select_the_name(self) -> None:
+        """Only if typing would replace it. Or a name such as 12 might be typed as a standard's iron."""
+        if self._first_field is self.name:
             self.name.selectAll()
+        else:
+            self.name.deselect()
 
     def _follow_rig(self) -> None:
         """Each rig has its own settings, reference and vials."""
@@ -102,7 +109,7 @@ class VialPage(QStackedWidget):
             while name in measured:
                 name = vials.following(name)
             self.name.setText(name)
-            self.name.selectAll()
+            self._select_the_name()
 
     def _commit(self) -> bool:
         before = self._choices

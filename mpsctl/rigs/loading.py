@@ -17,10 +17,15 @@ _PACKAGE = Path(__file__).parents[1]
 _FILE_NAME = re.compile(r"(?P<kind>[a-z]+)-(?P<version>\d+)-\d{4}-\d\d-\d\d(?P<simulated>-simulated)?\.toml")
 
 
+def shipped_folder(name: str) -> Path:
+    """Inside the package when installed, beside it in a checkout."""
+    installed = _PACKAGE / name
+    return installed if installed.is_dir() else _PACKAGE.parent / name
+
+
 def calibration_folder() -> Path:
-    """The shipped rigs and tracers: inside the package when installed, beside it in a checkout."""
-    installed = _PACKAGE / "calibration"
-    return installed if installed.is_dir() else _PACKAGE.parent / "calibration"
+    """The shipped rigs, tracers and scanners."""
+    return shipped_folder("calibration")
 
 
 def rig_names() -> list[str]:

@@ -6,7 +6,7 @@ from functools import partial
 
 from mps_analysis.figures.sensing import estimates_figure
 from mps_analysis.sensing.estimate import ESTIMATE_COLUMNS, IRON, READOUTS, RELATIVE_IRON, Estimate
-from mps_analysis.showing.columns import MG, Column, as_data
+from mps_analysis.showing.columns import MG, Column, as_data, in_suiting_units
 from mps_analysis.value import Value, scaled
 from mpsctl.display.blocks import (
     Block,
@@ -97,7 +97,8 @@ def _tiles(estimates: Sequence[Estimate]) -> list[Tile]:
 def _verdict(estimates: Sequence[Estimate]) -> Finding:
     if doubtful := sum(each.status != "ok" for each in estimates):
         return Finding(f"{doubtful} of {counted(len(estimates), 'estimate')} came with a warning.", "caution")
-    first, readout = estimates[0], READOUTS[estimates[0].quantity]
+    first = estimates[0]
+    (readout,) = in_suiting_units([READOUTS[first.quantity]], [first])
     if len(estimates) == 1 and (number := readout.cell(first)):
         return Finding(
             f"The {readout.name.lower()} of {first.sample or 'the sample'} is {number}{readout.unit.suffix}."

@@ -211,7 +211,7 @@ def _fit_json(fit: "Fit") -> dict[str, Any]:
 
 def _fit_lines(fit: "Fit") -> list[str]:
     options = fit.options
-    amounts = {"signal": fit.signals, "static curve": fit.static_curves, "frequency sweep": fit.spectra}
+    amounts = {"signal": fit.signals, "static curve": fit.static_curves, "spectrum": fit.spectra}
     told = {
         "Fitted to": ", ".join(fit.sources),
         "Data": ", ".join(counted(len(own), noun) for noun, own in amounts.items() if own),

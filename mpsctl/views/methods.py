@@ -90,7 +90,7 @@ def _data(fit: Fit) -> Iterator[str]:
         kinds.append(f"{counted(len(curves), 'static magnetisation curve')} up to {most_t:.3g} T")
     if spectra := fit.spectra:
         band = _span([hz for each in spectra for hz in each.frequencies_hz], "Hz")
-        kinds.append(f"{len(spectra)} AC susceptibility spectr{'a' if spectra[1:] else 'um'} ({band})")
+        kinds.append(f"{counted(len(spectra), 'AC susceptibility spectrum')} ({band})")
     tracer, release = f"The tracer {fit.tracer}".rstrip(), fit.software_version or version("mpsctl")
     joint = "joint " if len(kinds) > 1 else ""
     yield f"{tracer} was characterised with mpsctl {release}, by a {joint}fit of {in_a_row(kinds)}."

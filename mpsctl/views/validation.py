@@ -154,11 +154,12 @@ def _verdict(validation: Validation) -> Finding:
     score, name = score_of(validation), validation.axis.name
     if score.kind == "noise":
         return Finding("The signals are mostly noise, so they cannot test the predictions.", "caution")
-    text = f"{_JUDGEMENTS[score.kind]} A left-out {name} is missed by at most "
+    text = f"{_JUDGEMENTS[score.kind]} "
+    missed = f"left-out {name} is missed by at most {percent(score.model_percent)}"
     if validation.fit.options.fundamental:
-        text += f"{percent(score.model_percent)} of the loops' size."
+        text += f"A {missed} of the loops' size."
     else:
-        text += f"{percent(score.model_percent)} of the signal's peak-to-peak"
+        text += f"After rescaling, a {missed} of the signal's peak-to-peak"
         unscaled = validation.worst_nrmse_percent
         is_of_note = unscaled > _NOTABLE_GAIN * score.model_percent
         text += f" ({percent(unscaled)} with the vial's own error of gain)." if is_of_note else "."

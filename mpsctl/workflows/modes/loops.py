@@ -180,13 +180,18 @@ def _columns(chain: Chain) -> list[Column]:
         *through("signal", [DETAILS, *DRIVE]),
         *through("quantities", [width, *others]),
         Column("loss_mj_kg", "Loss", Unit("mJ/kg", 1e3, "_mj_kg"), of=_loss_per_iron),
-        Column("fundamental_error", "Fundamental known to", text=lambda share: f"{rounded(100 * share, 1)}%"),
+        Column("fundamental_error", "Fundamental known to", text=_error_text),
         Column("highest_harmonic", "Highest harmonic", of=lambda loop: int(loop.signal.harmonics[-1])),
         Column("field_mt", of=lambda loop: (1e3 * loop.field_t).tolist()),
         Column("moment", of=lambda loop: loop.moment.tolist()),
         Column("psf_field_mt", of=lambda loop: (1e3 * loop.psf_field_t).tolist()),
         Column("psf_per_mt", of=lambda loop: (1e-3 * loop.psf).tolist()),
     ]
+
+
+def _error_text(share: float) -> str | None:
+    """A single loop states no error, which does not make it exact."""
+    return f"{rounded(100 * share, 1)}%" if share else None
 
 
 def _loss_per_iron(loop: Loop) -> Value | None:

@@ -3,6 +3,8 @@ import re
 import subprocess
 import sys
 
+import pytest
+
 from mpsctl.acquisition.acquire import acquire
 from mpsctl.cli.app import with_wildcards
 from tests.app.storage.vials import OVERWRITTEN_1, PROTOCOL, RIG
@@ -44,3 +46,10 @@ def test_redirected_output_keeps_its_letters():
     ascii_only = os.environ | {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
     command = [sys.executable, "-m", "mpsctl", "calibrate", "--help"]
     assert "A m²/s" in subprocess.run(command, capture_output=True, env=ascii_only).stdout.decode("utf-8")
+
+
+@pytest.mark.parametrize("command", ["harmonics", "import"])
+def test_a_large_file_is_announced_before_it_is_read(command, cli, tmp_path):
+    with (tmp_path / "scope.npy").open("wb") as stream:
+        stream.truncate(40_000_000)
+    assert "40 MB" in cli(command, tmp_path / "scope.npy").err.splitlines()[0]

@@ -240,6 +240,7 @@ def test_a_folder_of_loops_that_name_their_columns_needs_no_options(cli, write, 
     assert [signal.temperature_k - 273.15 for signal in signals] == pytest.approx(range(-6, 6))
     assert (signals[0].unit, signals[0].drive.frequency_hz) == ("A/(m s)", 9400)
     np.testing.assert_allclose(signals[0].values[:5], [*TRUTH, 0, 0], atol=1e-6)
+    assert " 0% " not in cli("summary", folder / "00.txt").out  # An unknown error is not zero.
 
 
 @pytest.mark.parametrize(

@@ -56,6 +56,7 @@ def test_six_clicks_give_the_iron_of_an_unknown_and_another_rig_shows_none_of_it
         user.keys(iron)
         user.click(page.measure_button)
         spaces_until_numbers(user, count)
+        assert not page.name.selectedText()  # The keys go to the iron.
     user.click(page.name)
     user.press(Qt.Key.Key_A, page.name, Qt.KeyboardModifier.ControlModifier)
     user.keys("liver")

@@ -88,6 +88,8 @@ def test_iron_is_read_off_immobilised_standards_or_flagged_below_the_limit(folde
         "estimate", folder / "iron.csv", result.run.path, "--quantity", "iron", "--sample", "liver", "--json"
     )
     assert later.json["estimates"][0]["iron_mg"] == pytest.approx(liver.iron_kg * 1e6, rel=1e-3)
+    told = cli("estimate", result.run.path, result.run.path, "--quantity", "iron", "--sample", "liver").out
+    assert "µg" in told and "mg" not in told
     verdict = cli("report", result.run.path, "--out", folder / "iron.html", "--json").json["verdict"]
     assert "liver" in (folder / "iron.html").read_text(encoding="utf-8")
     assert any("1 of 2 estimates" in line["text"] for line in verdict)

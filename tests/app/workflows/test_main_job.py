@@ -140,6 +140,16 @@ def test_init_gives_a_protocol_whose_dry_run_has_the_papers_volumes(tmp_path, cl
     assert sorted(path.name for path in tmp_path.iterdir()) == ["protocol.toml", "rig.toml"]
 
 
+def test_the_examples_are_written_whole_and_replace_nothing(tmp_path, cli):
+    assert str(tmp_path / "iron.toml") in cli("examples", tmp_path, "--json").json["files"]
+    for name in ("organs.xlsx", "lab/vsm.csv", "iron.toml", "choose_next.py"):
+        assert (tmp_path / name).read_bytes() == (EXAMPLES / name).read_bytes()
+    assert (tmp_path / "calibration" / "paper.toml").is_file()
+    (tmp_path / "iron.toml").write_text("mine", encoding="utf-8")
+    assert cli("examples", tmp_path).status == 2
+    assert (tmp_path / "iron.toml").read_text(encoding="utf-8") == "mine"
+
+
 @pytest.mark.parametrize(
     ("script", "printed"),
     [("sample_changer.py", "3.00 mPa s: A3"), ("choose_next.py", "Found: ")],

@@ -158,7 +158,9 @@ def test_a_scan_writes_calibration_files_that_meet_the_specification(fit_file, t
         particle = f"--core-nm {core} --hydro-nm {hydro} --anisotropy-kj-m3 8 --viscosity-mpa-s 9"
         fields = "--amplitude-mt 10 --frequency-hz 20000 --offset-mt -2.5 --cross-offset-mt -4"
         cross = "--cross-amplitude-mt 8 --cross-frequency-hz 30000 --json"
-        (each,) = cli("simulate", *f"{particle} {fields} {cross}".split()).json["signals"]
+        solved = cli("simulate", *f"{particle} {fields} {cross}".split())
+        assert "1/1" in solved.err  # Its progress.
+        (each,) = solved.json["signals"]
         parts = [np.add(each[f"{way}real"], np.multiply(1j, each[f"{way}imag"])) for way in ("", "cross_")]
         wanted = wanted + 2 * np.pi * 10e3 * moment * np.array(parts)[:, 2:20]
     assert np.linalg.norm(stored - wanted) < 0.01 * np.linalg.norm(wanted)
