@@ -296,6 +296,12 @@ class Run(Plotted):
         superseded measurement; the default is each sample's last whole one.
         """
         chosen = self._chosen(samples)
+        if self._is_amended and any(place.startswith(f"/{layout.AMENDMENTS}") for place in self._file.damage):
+            text = (
+                f"{self.path}: a correction is damaged, so any label may be wrong. Use a sound copy. "
+                "Or take the signals as stated at the bench from `mpsctl.Run(path, amended=False)`."
+            )
+            raise InputError(Remark(text, "damaged"))
         signals = [s for sample in chosen for s in self._signals_of(sample, periods, background, attempt)]
         return self._with_damage(signals, [sample.name for sample in chosen])
 

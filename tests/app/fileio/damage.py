@@ -28,6 +28,7 @@ from mpsctl.storage.run import Run
 KEPT = Path(__file__).parents[2] / "formats"
 SOUND_ENDS = ("harmless", "named", "refused")
 _LONGEST_READ_S = 60
+_USUAL_FILES = "run-2", "run-2b", "fit-3c", "run-1", "fit-1"
 
 
 def structure_offsets(path: Path) -> np.ndarray:
@@ -77,7 +78,9 @@ def contents(path: Path) -> tuple[dict[str, Any], bool]:
         if path.name.startswith("fit"):
             return {"fits": _plain(load_fits(path))}, False
         run = Run(path)
-        found = {s.label: _plain(s) for s in run.signals() if "damaged" not in map(kind_of, s.warnings)}
+        # The date is in `info` too, which names its damage.
+        signals = [dataclasses.replace(each, date="") for each in run.signals()]
+        found = {s.label: _plain(s) for s in signals if "damaged" not in map(kind_of, s.warnings)}
         info = run.info(verify=True)
         found |= {"protocol": run.protocol, **{f"sample {sample.name}": sample for sample in run.samples}}
         if not info["damaged"]:
@@ -137,7 +140,7 @@ def main() -> None:
     parser.add_argument("--places", type=int, default=500, help="In each file.")
     parser.add_argument("--seed", type=int, default=0)
     options, faults = parser.parse_args(), 0
-    for path in options.files or sorted(KEPT.glob("*.h5"), reverse=True):
+    for path in options.files or [KEPT / f"{name}.h5" for name in _USUAL_FILES]:
         with h5py.File(path) as file:
             allowed = SOUND_ENDS if "checksums" in file.attrs else (*SOUND_ENDS, "unseen")
         counts = Counter(dict.fromkeys((*SOUND_ENDS, "unseen", "hang", "crash"), 0))

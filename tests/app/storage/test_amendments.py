@@ -104,3 +104,14 @@ def test_a_fit_says_when_it_is_outdated_and_the_report_shows_why(tmp_path, cli):
     assert all(
         words in page.read_text("utf-8") for words in ("out of date", "marked as bad", "A &lt;bubble&gt;")
     )
+
+
+def test_a_damaged_correction_gives_no_signals_under_the_old_labels(cli, tmp_path):
+    path = Path(shutil.copy(KEPT / "run-2b.h5", tmp_path))
+    with h5py.File(path, "r+") as file:
+        del file["amendments/000000"]
+    with pytest.raises(mpsctl.InputError, match="damaged"):
+        mpsctl.read_signals(path)
+    assert "/amendments/000000" in cli("info", path, "--verify").err
+    (as_stated, *_) = mpsctl.Run(path, amended=False).signals()
+    assert as_stated.values == pytest.approx(mpsctl.read_signals(KEPT / "run-2b.h5")[0].values)
