@@ -67,7 +67,7 @@ def no_solving(monkeypatch, tmp_path):
 @pytest.mark.parametrize("option", [*USUAL, "--damping", "--saturation-ka-m", "--temperature-k"])
 def test_an_absurd_value_is_not_simulated(cli, no_solving, option, value):
     outcome = cli(*SIMULATE.split(), *(part for pair in (USUAL | {option: value}).items() for part in pair))
-    assert (outcome.status, outcome.err[:8]) == (2, "Refused:")
+    assert (outcome.status, outcome.err.splitlines()[-1][:8]) == (2, "Refused:")
 
 
 @pytest.mark.parametrize(

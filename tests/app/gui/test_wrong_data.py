@@ -63,7 +63,9 @@ def test_a_wrong_standard_or_empty_is_left_out_of_a_run(user, monkeypatch, forge
     page = " ".join([*analysed.summaries[0].notes, *user.sheet("Overview").cautions])
     assert "3 ug (really 30) was left out" in page
     assert any("held a sample" in note for note in analysed.notes) == forgets_the_vial
-    assert float(re.search(r"unknown \(20 ug\) is ([\d.]+)", page)[1]) == pytest.approx(0.02, rel=0.02)
+    assert float(re.search(r"unknown \(20 ug\) is ([\d.]+) \(.*?\) µg", page)[1]) == pytest.approx(
+        20, rel=0.02
+    )
 
 
 def test_an_outdated_fit_gives_no_estimate(user, tmp_path):
