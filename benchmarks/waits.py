@@ -107,13 +107,14 @@ _CAP_BYTES = 4 * 10**9
 # Rows that come just under the limit of each kind of file.
 _AT_THE_LIMIT = {"LVM, no times": 16_500_000, "TDMS": 24_900_000, "xlsx": 600_000}
 _WITHOUT_CHECKSUMS = """
-import sys
-from mpsctl.cli.app import run
+import os
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # As `main` does, but before numpy is loaded.
+from mpsctl.cli.app import main
 from mpsctl.storage import checksums
 checksums.vouch_for = checksums._read_table = lambda *_: None
 plain = checksums.StoredEntry.__init__
 checksums.StoredEntry.__init__ = lambda self, group, **_: plain(self, group, may_lack_checksums=True)
-sys.exit(run(sys.argv[1:]))
+main()
 """
 
 
