@@ -201,7 +201,7 @@ def validate(
 
     check_spreadsheet(out)
     loaded = load(inputs)
-    # Errors need no intervals, and refits are quicker without.
+    # Errors need no intervals, and the fit of all samples is quicker without.
     options = build_options(loaded, {"draws": 0} | choices)
     signals = selected_measurements(loaded, **selection)
     with progress_bars() as progress:

@@ -91,6 +91,11 @@ class FitOptions:
         return is_asked and self.transfer != "smooth"
 
     @property
+    def is_grid_open(self) -> bool:
+        """Whether the fit lays its own."""
+        return self.grid.automatic and not self.is_papers
+
+    @property
     def last_harmonic(self) -> int:
         usual = _PAPERS_LAST_HARMONIC if self.is_papers else int(HARMONICS[-1])
         return usual if self.highest_harmonic is None else self.highest_harmonic

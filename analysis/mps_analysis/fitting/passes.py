@@ -52,7 +52,7 @@ class Passes:
         tick: search.Tick,
     ) -> None:
         self._observations, self._effort, self._progress, self._tick = observations, effort, progress, tick
-        self._is_grid_open = options.grid.automatic and not options.is_papers
+        self._is_grid_open = options.is_grid_open
         if self._is_grid_open:
             wide = populations.wide_grid(is_solved(observations, options, is_rough=True))
             options = replace(options, grid=wide)

@@ -71,7 +71,7 @@ class Refits:
     """
 
     def __init__(self, measurements: Sequence[AnyMeasurement], options: FitOptions, axis: Axis) -> None:
-        self.measurements, self._options, self._axis = list(measurements), replace(options, draws=0), axis
+        self._measurements, self._options, self._axis = list(measurements), replace(options, draws=0), axis
         self._signals = signals_among(measurements)
         self.levels = levels_of(self._signals, axis)
         self._is_awaited, self._is_cancelled = threading.Event(), threading.Event()
@@ -110,21 +110,20 @@ class Refits:
     def _needs_solving(self) -> bool:
         with suppress(InputError):
             observations, options, _ = prepared(self._signals, self._options, [])
-            return not options.grid.automatic or options.is_papers or is_solved(observations, options)
+            return not options.is_grid_open or is_solved(observations, options)
         return True
 
     def _can_share_searches(self) -> bool:
         """Whether they are a plain series of liquids, of which half tell roughly what all do."""
-        signals, options = self._signals, self._options
+        signals = self._signals
         return (
             self._axis.name == "viscosity"
             and len(self.levels) >= _FEWEST_TO_HALVE
             and math.isfinite(self.levels[-1])
-            and len(signals) == len(self.measurements)
+            and len(signals) == len(self._measurements)
             and len({signal.iron_kg is None for signal in signals}) == 1
             and bool(np.ptp([temperature_of(signal) for signal in signals]) < TELLING_SPAN_K)
-            and options.grid.automatic
-            and not options.is_papers
+            and self._options.is_grid_open
         )
 
     def _start_without(self, values: Sequence[float]) -> Passes | None:
@@ -138,6 +137,6 @@ class Refits:
 
     def _refit(self, values: Sequence[float], start: Future[Passes | None]) -> Refit | InputError:
         try:
-            return refit(self.measurements, values, self._options, self._axis, self._go_on, start.result())
+            return refit(self._measurements, values, self._options, self._axis, self._go_on, start.result())
         except InputError as refusal:
             return refusal

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+import scipy
 
 from mps_analysis.arrays import BoolArray, FloatArray, IntArray
 from mps_analysis.fitting.paper.nnls import solve_nnls
@@ -27,15 +28,11 @@ def _largest(pull: FloatArray, among: BoolArray, count: int) -> IntArray:
 
 def working_set(weights: FloatArray, pull: FloatArray, shape: Shape) -> IntArray:
     is_used = weights > 0
-    is_near, is_peak, on_grid = is_used.reshape(shape).copy(), np.ones(shape, bool), pull.reshape(shape)
-    for axis in range(len(shape)):
-        near, peak, along = is_near.swapaxes(0, axis), is_peak.swapaxes(0, axis), on_grid.swapaxes(0, axis)
-        near[1:] |= near[:-1]
-        near[:-1] |= near[1:]
-        peak[1:] &= along[1:] >= along[:-1]
-        peak[:-1] &= along[:-1] >= along[1:]
-    peaks = _largest(pull, is_peak.ravel() & ~is_used, _PEAKS)
-    neighbours = _largest(pull, is_near.ravel() & ~is_used, _NEIGHBOURS)
+    is_near = scipy.ndimage.maximum_filter(is_used.reshape(shape), size=3).ravel() & ~is_used
+    cross = scipy.ndimage.generate_binary_structure(len(shape), 1)
+    is_peak = scipy.ndimage.maximum_filter(pull.reshape(shape), footprint=cross).ravel() == pull
+    peaks = _largest(pull, is_peak & ~is_used, _PEAKS)
+    neighbours = _largest(pull, is_near, _NEIGHBOURS)
     return np.unique(np.concatenate([np.flatnonzero(is_used), peaks, neighbours]))
 
 
