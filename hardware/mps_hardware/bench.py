@@ -234,7 +234,7 @@ class Bench:
     @property
     def sets_preamplifier(self) -> bool:
         """If not, the operator must set it by hand to what `receive` says."""
-        return self._preamplifier is not None or self.rig.preamplifier.driver != "manual"
+        return self.rig.preamplifier.driver != "manual"
 
     def set_receive(self, settings: ReceiveSettings) -> None:
         """The input range becomes the card's smallest that holds the one asked for."""
@@ -307,14 +307,13 @@ def open_bench(
     accepts_stand_in: bool = False,
     simulator: "SimulatedRig | None" = None,
     daq: Daq | None = None,
-    preamplifier: Preamplifier | None = None,
 ) -> Iterator[Bench]:
     """Own the rig, with its output zeroed on the way in and on every way out.
 
     Setting `stop` raises Stopped after the burst in progress. `on_drive` hears True before each burst and
     False once the output is at zero again. `real_time` makes a new simulated rig take as long as a real one.
     `on_fault` gets each fault with what led up to it.
-    `simulator`, `daq` and `preamplifier` stand in for the ones that the rig file names.
+    `simulator` and `daq` stand in for the ones that the rig file names.
     """
     rig.require_complete()
     if simulator is None and rig.is_simulated:
@@ -336,7 +335,8 @@ def open_bench(
         stack.enter_context(guard_rig(safe.close))
         stack.push(lambda _, error, __: safe.close(error))
         safe.zero()
-        if preamplifier is None and rig.preamplifier.driver == "sr560" and simulator is None:
+        preamplifier = None
+        if rig.preamplifier.driver == "sr560" and simulator is None:
             from mps_hardware.drivers.sr560 import Sr560
 
             preamplifier = Sr560(rig.preamplifier)

@@ -64,8 +64,6 @@ class Preamplifier(Protocol):
 
     def apply(self, settings: ReceiveSettings) -> None: ...
 
-    def close(self) -> None: ...
-
 
 def suggest_gain(gain: float, peak_v: float, ceiling_v: float) -> float:
     """The highest step at which a signal that peaks at `peak_v` fills at most half of the room.

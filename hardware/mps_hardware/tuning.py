@@ -43,11 +43,6 @@ class TunedDrive(CheckedModel):
     scatter: float = 0.0
     hum: float = 0.0
 
-    @property
-    def measured_amplitude_t(self) -> float:
-        """Of the fundamental."""
-        return 2 * abs(self.measured_t[1])
-
 
 class _Tuner:
     """Newton's method on each harmonic, with the measured amperes per volt as the slope."""

@@ -89,7 +89,7 @@ def test_the_first_burst_is_two_steps_of_the_output_even_if_that_is_not_proven_s
 def test_a_first_burst_that_is_lost_in_noise_is_no_fault():
     rig = quick_rig(simulation={"current_noise_ua_per_root_hz": 7000})
     with open_bench(rig, **JudgedDaq(rig, SHORT).parts) as bench, pytest.warns(RigWarning, match="noise"):
-        assert tuned_on(bench, SINE, SHORT).measured_amplitude_t == pytest.approx(10e-3, rel=0.03)
+        assert 2 * abs(tuned_on(bench, SINE, SHORT).measured_t[1]) == pytest.approx(10e-3, rel=0.03)
 
 
 @pytest.mark.parametrize("amplitude_t", [10e-3, 19e-3])

@@ -40,7 +40,7 @@ def test_tuning_starts_small_and_never_overshoots(gain_error):
     fields_t = []
     daq.spoil = lambda traces: fields_t.append(daq.simulator.last_field_t.max()) or traces
     with open_bench(rig, **daq.parts) as bench:
-        assert tuned_on(bench).measured_amplitude_t == pytest.approx(10e-3, rel=2e-4)
+        assert 2 * abs(tuned_on(bench).measured_t[1]) == pytest.approx(10e-3, rel=2e-4)
     assert fields_t[0] < 2e-3
     assert max(fields_t) < 10.02e-3
 
@@ -89,7 +89,7 @@ def test_retuning_takes_two_or_three_bursts(warming_k, bursts):
         again = bench.tune(first.plan, stored)
     assert stored == first
     assert again.bursts == bursts
-    assert again.measured_amplitude_t == pytest.approx(10e-3, rel=1e-4)
+    assert 2 * abs(again.measured_t[1]) == pytest.approx(10e-3, rel=1e-4)
 
 
 def test_a_drive_tuned_on_another_card_is_refused():
