@@ -4,7 +4,7 @@ import math
 
 from mps_analysis.errors import InputError
 
-_ZERO_CELSIUS_K = 273.15
+LIQUID_RANGE_K = _FREEZING_K, _BOILING_K = 273.15, 373.15
 # Volumes are those pipetted at the bench, so the mixture stays the same when it is warmed later.
 _PIPETTING_C = 25.0
 _GLYCEROL_KG_M3 = 1277 - 0.654 * _PIPETTING_C
@@ -15,12 +15,12 @@ def glycerol_viscosity_pa_s(glycerol_vol_percent: float, temperature_k: float) -
     """The share is glycerol's part of the volumes before mixing."""
     if not 0 <= glycerol_vol_percent <= 100:
         raise InputError(f"The glycerol share is {glycerol_vol_percent:g}%, but must be from 0 to 100%.")
-    celsius = temperature_k - _ZERO_CELSIUS_K
-    if not 0 <= celsius <= 100:
+    if not _FREEZING_K <= temperature_k <= _BOILING_K:
         raise InputError(
             f"The temperature is {temperature_k:g} K, but the viscosity of glycerol mixtures is known "
-            "from 273.15 to 373.15 K only. Give it in kelvin."
+            f"from {_FREEZING_K} to {_BOILING_K} K only. Give it in kelvin."
         )
+    celsius = temperature_k - _FREEZING_K
     glycerol_mass = _GLYCEROL_KG_M3 * glycerol_vol_percent
     share = glycerol_mass / (glycerol_mass + _WATER_KG_M3 * (100 - glycerol_vol_percent))
     water_mpa_s = 1.790 * math.exp((-1230 - celsius) * celsius / (36100 + 360 * celsius))
@@ -37,7 +37,7 @@ def mixture_vol_percent(viscosity_pa_s: float, temperature_k: float) -> float | 
     """The share that is this viscous, or None where no liquid mixture is. Within 1% of water is water."""
     from scipy.optimize import brentq
 
-    if not 273.15 <= temperature_k <= 373.15:
+    if not _FREEZING_K <= temperature_k <= _BOILING_K:
         return None
     water, glycerol = (glycerol_viscosity_pa_s(percent, temperature_k) for percent in (0, 100))
     if not 0.99 * water <= viscosity_pa_s <= glycerol:

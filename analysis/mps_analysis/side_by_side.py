@@ -15,8 +15,8 @@ from mps_analysis.details import NO_DETAILS, Details
 from mps_analysis.drive import Drive
 from mps_analysis.fitting import Fit
 from mps_analysis.intervals import complex_noise
+from mps_analysis.measurements.signal_sets import state_name
 from mps_analysis.metrics import METRICS, UndefinedMetric
-from mps_analysis.sensing.standards import state_name
 from mps_analysis.showing.columns import (
     DEGREES,
     NO_UNIT,

@@ -31,7 +31,7 @@ def field_request(drive: Drive) -> FieldRequest:
 
 
 def _tuning_bursts(drive: Drive) -> int:
-    return _TUNING_BURSTS if len(drive.waveform.coefficients) == 1 else AVERAGED_BURSTS
+    return _TUNING_BURSTS if drive.waveform.is_sine else AVERAGED_BURSTS
 
 
 def _require_complete(protocol: Protocol, rig: Rig) -> None:

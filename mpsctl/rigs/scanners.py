@@ -4,12 +4,13 @@ import math
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
 from mps_analysis.models.turning.field import TurningField
 from mps_analysis.scanning.scanner import Scanner
+from mps_hardware.checked_model import CheckedModel
 from mpsctl.fileio.toml import load_model
 from mpsctl.protocol import Name, Positive
 from mpsctl.rigs.loading import calibration_folder
@@ -18,17 +19,13 @@ _Count = Annotated[int, Field(ge=1, le=10_000)]
 _Width = Annotated[float, Field(ge=1e-3, le=1e4)]
 
 
-class _Drive(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
-
+class _Drive(CheckedModel):
     frequency_hz: Positive
     amplitude_mt: Positive
     phase_deg: float = Field(0.0, ge=-360, le=360)
 
 
-class _ScannerFile(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
-
+class _ScannerFile(CheckedModel):
     format_version: Literal[1] = 1
     name: Name = "scanner"
     drives: tuple[_Drive, ...] = Field(min_length=1)

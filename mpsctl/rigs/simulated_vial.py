@@ -9,7 +9,7 @@ import numpy as np
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import Drive, Window
 from mps_analysis.errors import InputError, Remark
-from mps_analysis.glycerol import glycerol_viscosity_pa_s
+from mps_analysis.glycerol import LIQUID_RANGE_K, glycerol_viscosity_pa_s
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
 from mps_hardware.simulation_settings import Simulation
 from mpsctl.fileio.tracer_file import SimulatedTracer, TracerFile
@@ -122,7 +122,7 @@ def _viscosity_pa_s(sample: Sample, truth: SimulatedTruth, temperature_k: float,
     """A sample that states nothing is water. A stated viscosity changes with warmth as water's does."""
 
     def mixture_pa_s(percent: float, change_k: float) -> float:
-        return glycerol_viscosity_pa_s(percent, float(np.clip(temperature_k + change_k, 273.15, 373.15)))
+        return glycerol_viscosity_pa_s(percent, float(np.clip(temperature_k + change_k, *LIQUID_RANGE_K)))
 
     if stated_mpa_s := truth.viscosity_mpa_s or sample.viscosity_mpa_s:
         return stated_mpa_s * 1e-3 * mixture_pa_s(0, warmer_k) / mixture_pa_s(0, 0)

@@ -6,8 +6,8 @@ from operator import itemgetter
 from typing import Any
 
 from mps_analysis.figures.particles import curves_figure
+from mps_analysis.measurements.signal_sets import viscosity_label
 from mps_analysis.properties.kinds import Property, PropertyCurve, What, as_spectra, axis_label
-from mps_analysis.sensing.standards import state_name
 from mps_analysis.showing.columns import DRIVE, TEMPERATURE, TRACER, VISCOSITY, Column, as_data, through
 from mps_analysis.showing.labels import evenly_chosen
 from mps_analysis.value import Value
@@ -117,7 +117,7 @@ def _curves(
     has_drives = len({each.drive for each in found}) > 1
     groups: dict[str, list[Property]] = {}
     for each in found:
-        names = [state_name(each.viscosity_pa_s).removeprefix("in ")]
+        names = [viscosity_label(each.viscosity_pa_s)]
         if each.drive and has_drives:
             names.append(f"{each.drive.amplitude_t * 1e3:g} mT" if is_spectrum else each.drive.title)
         if has_temperatures:

@@ -12,13 +12,13 @@ import numpy as np
 from mps_analysis.arrays import FloatArray, Progress
 from mps_analysis.errors import DataWarning, InputError, Remark, require_kelvin
 from mps_analysis.fitting import Fit
+from mps_analysis.measurements.signal_sets import state_name
 from mps_analysis.models.limits import require_viscosity
 from mps_analysis.properties.kinds import at_a_drive
 from mps_analysis.properties.tracer import Tracer
 from mps_analysis.scanning.matrix import SystemMatrix, contrast, require_room, system_matrix
 from mps_analysis.scanning.scanner import Scanner
 from mps_analysis.scanning.solving import Solver
-from mps_analysis.sensing.standards import state_name
 from mps_analysis.showing import Chart, Plotted, Row, Series
 from mps_analysis.showing.columns import Column, Unit, as_record
 from mps_analysis.value import Value

@@ -100,15 +100,15 @@ def test_cosines_never_cross_the_centre_but_resolve_as_well_as_sines():
     assert np.multiply(matrix.resolution_m, XI_PER_T) == pytest.approx([4.161, 9.467], rel=0.01)
 
 
-def test_thinning_keeps_the_signal_and_the_resolutions_of_other_mixtures():
+def test_thinning_keeps_the_signal_and_the_resolutions_of_other_mixtures(monkeypatch):
     random, described = np.random.default_rng(0), scanner(size=(7, 7))
     particles = Particles(
         random.uniform(15, 22, 24) * 1e-9, random.uniform(40, 70, 24) * 1e-9, random.uniform(4e3, 8e3, 24)
     )
     mixtures = np.array([np.ones(24), particles.core_m / 18e-9])
-    thin, whole = (
-        system_matrix(described, particles, mixtures, WATER, thins=thins) for thins in (True, False)
-    )
+    thin = system_matrix(described, particles, mixtures, WATER)
+    monkeypatch.setattr("mps_analysis.scanning.matrix.THINNING_TOLERANCE", 0)
+    whole = system_matrix(described, particles, mixtures, WATER)
     assert (thin.particle_count, whole.particle_count) == (16, 24) and relative(
         thin.in_band, whole.in_band
     ) < 0.005

@@ -50,13 +50,20 @@ AXES: dict[AxisName, Axis] = {
 }
 
 
+def near_groups(values: Iterable[float], tolerance: float) -> list[list[float]]:
+    """In rising order. Each group holds the values within that share of its lowest."""
+    groups: list[list[float]] = []
+    for value in sorted(values):
+        if not groups or not math.isclose(value, groups[-1][0], rel_tol=tolerance):
+            groups.append([])
+        groups[-1].append(value)
+    return groups
+
+
 def levels_of(signals: Iterable[Signal], axis: Axis) -> list[float]:
     """The stated values in rising order, with the lowest standing for any that nearly equal it."""
-    levels: list[float] = []
-    for value in sorted({value for signal in signals if (value := axis.of(signal)) is not None}):
-        if not levels or not math.isclose(value, levels[-1], rel_tol=axis.tolerance):
-            levels.append(value)
-    return levels
+    stated = {value for signal in signals if (value := axis.of(signal)) is not None}
+    return [group[0] for group in near_groups(stated, axis.tolerance)]
 
 
 def viscosity_levels(signals: Iterable[Signal]) -> list[float]:

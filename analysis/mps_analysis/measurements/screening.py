@@ -11,6 +11,7 @@ import numpy as np
 
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError, Remark, kind_of
+from mps_analysis.measurements.axes import near_groups
 from mps_analysis.measurements.same_drive import SAME_AMPLITUDE, SAME_FREQUENCY
 from mps_analysis.measurements.signal_sets import by_drive, listed
 from mps_analysis.signal import Signal, Vial
@@ -143,12 +144,7 @@ def with_common_drives(signals: Sequence[Signal]) -> list[Signal]:
 
 
 def _common(values: Sequence[float], tolerance: float) -> dict[float, float]:
-    groups: list[list[float]] = []
-    for value in sorted(values):
-        if not groups or not math.isclose(value, groups[-1][0], rel_tol=tolerance):
-            groups.append([])
-        groups[-1].append(value)
-    return {value: median_low(group) for group in groups for value in group}
+    return {value: median_low(group) for group in near_groups(values, tolerance) for value in group}
 
 
 def _is_copy(signal: Signal, earlier: Signal) -> bool:

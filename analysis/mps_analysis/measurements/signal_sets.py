@@ -24,6 +24,14 @@ def viscosity_label(viscosity_pa_s: float) -> str:
     return "immobilised" if math.isinf(viscosity_pa_s) else f"{viscosity_pa_s * 1e3:.3g} mPa s"
 
 
+def state_name(viscosity_pa_s: float | None) -> str:
+    """To follow a tracer's name."""
+    if viscosity_pa_s is None:
+        return "of unstated viscosity"
+    label = viscosity_label(viscosity_pa_s)
+    return label if math.isinf(viscosity_pa_s) else f"in {label}"
+
+
 def sample_label(signal: Signal) -> str:
     if signal.viscosity_pa_s is None:
         return signal.sample or "Unnamed"

@@ -65,7 +65,7 @@ def require_room(scanner: Scanner, count: int = 1) -> None:
 
 
 def system_matrix(
-    scanner: Scanner, particles: Particles, moments: FloatArray, solver: Solver, *, thins: bool = True
+    scanner: Scanner, particles: Particles, moments: FloatArray, solver: Solver
 ) -> SystemMatrix:
     """`moments` is (mixtures, particles): the saturation moment of each kind of particle.
 
@@ -73,7 +73,7 @@ def system_matrix(
     """
     require_room(scanner)
     error, total, weights = 0.0, moments[0].sum(), moments / moments[0].sum()
-    if thins and len(particles) > BATCH and math.prod(scanner.size) > len(_CHOOSING + _TESTING):
+    if len(particles) > BATCH and math.prod(scanner.size) > len(_CHOOSING + _TESTING):
         weights, error = _thinned(scanner, particles, weights, replace(solver, is_rough=True))
     kept = np.flatnonzero(weights[0])
     particles, weights = particles.take(kept), weights[:, kept]

@@ -11,7 +11,7 @@ from mps_analysis.arrays import FloatArray
 from mps_analysis.errors import InputError, Remark
 from mps_analysis.fitting import Fit, interval
 from mps_analysis.intervals import Z95
-from mps_analysis.measurements.signal_sets import listed
+from mps_analysis.measurements.signal_sets import listed, state_name
 from mps_analysis.modes.levels import DETECTED_SIGMAS
 from mps_analysis.sensing.estimate import (
     NO_SIGNAL,
@@ -24,7 +24,7 @@ from mps_analysis.sensing.estimate import (
 from mps_analysis.sensing.liquid import fitted_range_pa_s, outside_fitted
 from mps_analysis.sensing.match import Ingredient, Match, Source, Unknown, match
 from mps_analysis.sensing.search import LOG_VISCOSITY
-from mps_analysis.sensing.standards import Standard, state_name
+from mps_analysis.sensing.standards import Standard
 
 AS_THE_UNKNOWN = "Make the standards as the unknown is made."
 # The log of the iron was up to this many times the residual off, for simulated bound and thickened tracers.

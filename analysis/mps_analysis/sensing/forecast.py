@@ -13,13 +13,15 @@ from mps_analysis.drive import Drive, synthesize
 from mps_analysis.errors import InputError, require_positive
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.forward import solve_columns
+from mps_analysis.glycerol import LIQUID_RANGE_K
+from mps_analysis.intervals import Z95
 from mps_analysis.properties.stand_ins import stand_ins
 from mps_analysis.sensing.reference import residual_level
-from mps_analysis.sensing.search import TEMPERATURE_REACH_K, Liquid
+from mps_analysis.sensing.search import Liquid
 from mps_analysis.sensing.transfer import transfer_at
 
 # Two measurements that differ by this many standard deviations of one differ significantly, at 95%.
-DETECTABLE_SCATTERS = 1.96 * math.sqrt(2)
+DETECTABLE_SCATTERS = Z95 * math.sqrt(2)
 USUAL_RANGE_PA_S = (1e-3, 15e-3)  # About the paper's.
 USUAL_NOISE_A_M2_S = 1e-5  # After 1 s, where no signal was measured.
 USUAL_PERIODS = 480  # 3 repeats of 8 pulses of 20 periods: the paper's, and a protocol's default.
@@ -50,11 +52,11 @@ class Task:
 
     @classmethod
     def of_temperature(cls, range_k: tuple[float, float], liquid: Liquid) -> Self:
-        ends = _checked("temperature", range_k, TEMPERATURE_REACH_K, 1, "K")
+        ends = _checked("temperature", range_k, LIQUID_RANGE_K, 1, "K")
         values = np.unique(np.linspace(*ends, _TEMPERATURE_POINTS)).tolist()
         pairs = tuple(
             ((liquid.viscosity_at(first), first), (liquid.viscosity_at(first + _STEP_K), first + _STEP_K))
-            for first in _centred(np.array(values), _STEP_K, np.array(TEMPERATURE_REACH_K), float)
+            for first in _centred(np.array(values), _STEP_K, np.array(LIQUID_RANGE_K), float)
         )
         return cls("temperature", tuple(values), pairs, _STEP_K, liquid)
 

@@ -11,12 +11,13 @@ from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.observations import temperature_of
+from mps_analysis.glycerol import LIQUID_RANGE_K
 from mps_analysis.intervals import Z95
 from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.sensing.estimate import NO_SIGNAL, UNDERDETERMINED, Estimate, Interval, flagged
 from mps_analysis.sensing.match import Ingredient, Unknown, match
 from mps_analysis.sensing.quantities import Quantity
-from mps_analysis.sensing.search import FREE, TEMPERATURE_REACH_K, Liquid, Optimum
+from mps_analysis.sensing.search import FREE, Liquid, Optimum
 
 _CREDIBLE_AMOUNTS = (2e-3, 200.0)
 _INVERTED = "It matches the tracer with its sign inverted. Were the leads of a coil or a probe swapped?"
@@ -151,7 +152,7 @@ def _why_wide(quantity: Quantity, solution: Optimum) -> str:
 def _beyond_reach(fit: Fit, quantity: Quantity) -> str:
     reaches = (
         "{:g} to {:g} mPa s".format(*(end * 1e3 for end in fit.reach_pa_s)),
-        "{:g} to {:g} K".format(*TEMPERATURE_REACH_K),
+        "{:g} to {:g} K".format(*LIQUID_RANGE_K),
     )
     searched = " and ".join(reaches[part] for part in FREE[quantity])
     return f"No number is given: it lies far outside the fitted range, and even outside {searched}."

@@ -12,13 +12,13 @@ from mps_analysis.arrays import FloatArray, Progress
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit
+from mps_analysis.glycerol import LIQUID_RANGE_K
 from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
 from mps_analysis.sensing.reference import FitReference, beside_fit, real_rows
 from mps_analysis.sensing.search import (
     KELVIN,
     LOG_VISCOSITY,
-    TEMPERATURE_REACH_K,
     Liquid,
     Optimum,
     Reference,
@@ -197,7 +197,7 @@ def _first_liquid(unknown: Unknown, free: Sequence[int]) -> Liquid:
     """Where the search starts."""
     if KELVIN in free:
         return replace(
-            unknown.liquid, temperature_k=float(np.clip(unknown.fits[0].temperature_k, *TEMPERATURE_REACH_K))
+            unknown.liquid, temperature_k=float(np.clip(unknown.fits[0].temperature_k, *LIQUID_RANGE_K))
         )
     if LOG_VISCOSITY in free:
         return unknown.liquid

@@ -9,12 +9,11 @@ import numpy as np
 import scipy
 
 from mps_analysis.arrays import FloatArray
-from mps_analysis.glycerol import glycerol_viscosity_pa_s
+from mps_analysis.glycerol import LIQUID_RANGE_K, glycerol_viscosity_pa_s
 from mps_analysis.intervals import Z95
 from mps_analysis.sensing.reference import NODE_SPACING_K, FitReference
 from mps_analysis.sensing.standards import StandardReference
 
-TEMPERATURE_REACH_K = (273.15, 373.15)
 # The parts of a state, and those that each quantity leaves free.
 LOG_VISCOSITY, KELVIN = 0, 1
 FREE: dict[str, list[int]] = {
@@ -98,7 +97,7 @@ class Search:
         self._measured, self._references, self._free, self._liquid = measured, references, list(free), liquid
         lows, highs = zip(*(reference.reach_pa_s for reference in references), strict=True)
         self._reach = max(lows), min(highs)
-        self._bounds = np.array([np.log(self._reach), TEMPERATURE_REACH_K]).T[:, self._free]
+        self._bounds = np.array([np.log(self._reach), LIQUID_RANGE_K]).T[:, self._free]
         self._near_k = liquid.temperature_k
 
     def _scan(self) -> tuple[FloatArray, FloatArray]:

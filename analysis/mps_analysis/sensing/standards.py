@@ -19,7 +19,7 @@ from mps_analysis.intervals import Z95, complex_noise
 from mps_analysis.measurements.axes import same_viscosity, viscosity_level
 from mps_analysis.measurements.same_drive import NEAR_DRIVE, SAME_FREQUENCY, have_same_shape
 from mps_analysis.measurements.screening import outliers, undoubted
-from mps_analysis.measurements.signal_sets import by_drive, listed, with_harmonics
+from mps_analysis.measurements.signal_sets import by_drive, listed, state_name, with_harmonics
 from mps_analysis.sensing.reference import own_noise, real_rows, steadied_noise
 from mps_analysis.signal import Signal, Vial
 
@@ -93,12 +93,6 @@ def beside_standard(standard: Standard, signal: Signal) -> tuple[Signal, FloatAr
     spectrum = standard.spectrum_for(signal)
     cut = with_harmonics(signal, spectrum.harmonics)
     return cut, steadied_noise(cut, spectrum.noise[np.isin(spectrum.harmonics, cut.harmonics)])
-
-
-def state_name(viscosity_pa_s: float | None) -> str:
-    if viscosity_pa_s is None:
-        return "of unstated viscosity"
-    return "immobilised" if math.isinf(viscosity_pa_s) else f"in {viscosity_pa_s * 1e3:.3g} mPa s"
 
 
 def standards_of(signals: Sequence[Signal]) -> list[Standard]:

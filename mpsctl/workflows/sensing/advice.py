@@ -14,6 +14,7 @@ from mps_analysis.dictionary.marginals import QUANTITIES
 from mps_analysis.drive import Drive
 from mps_analysis.errors import DataWarning, InputError, require_kelvin, require_positive
 from mps_analysis.fitting import Fit
+from mps_analysis.glycerol import LIQUID_RANGE_K
 from mps_analysis.progress import reporting
 from mps_analysis.sensing.estimate import UNDERDETERMINED
 from mps_analysis.sensing.forecast import (
@@ -25,7 +26,7 @@ from mps_analysis.sensing.forecast import (
     Task,
 )
 from mps_analysis.sensing.liquid import fitted_range_pa_s, outside_fitted
-from mps_analysis.sensing.search import TEMPERATURE_REACH_K, Liquid
+from mps_analysis.sensing.search import Liquid
 from mps_analysis.sensing.transfer import ASSUMPTION
 from mps_analysis.showing import Chart, Look, Plotted, Row, Series
 from mps_hardware.rig import Rig
@@ -228,7 +229,7 @@ def _task(
         raise InputError("Give the liquid a viscosity or a glycerol share, not both.")
     ends = temperatures_k or (
         fit.temperature_k,
-        min(fit.temperature_k + _USUAL_WARMING_K, TEMPERATURE_REACH_K[1]),
+        min(fit.temperature_k + _USUAL_WARMING_K, LIQUID_RANGE_K[1]),
     )
     if viscosity is None:
         percent = percent or 0.0  # Water.
