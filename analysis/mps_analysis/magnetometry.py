@@ -62,8 +62,9 @@ class StaticCurve(_Measurement):
     """The moment against a field that changes slowly enough for equilibrium, as in a VSM or a SQUID.
 
     fields_t, moments, unit: μ0 H in T, in the order measured, and the moment with its holder's and its
-        liquid's in it. The unit is "A m²", "A m²/kg" of the cores, "A m²/kg Fe" or "A/m", or else empty.
-    iron_kg, mass_kg: of the iron, or of the cores' material. Either turns a moment in A m² into Ms.
+        liquid's in it. The unit is "A m²", "A m²/kg", "A m²/kg Fe" or "A/m", or else empty.
+    iron_kg, mass_kg: of the iron, or of the sample. Either turns a moment in A m² into Ms.
+    mass_is_of_cores: False if `mass_kg`, or the kg of "A m²/kg", may include a coating or a liquid.
     sample, tracer, temperature_k, simulated, warnings: as in a `Signal`.
     viscosity_pa_s: infinite for a dry or frozen sample. Any other value, or None, lets the particles turn.
     fitted: in a `Fit`, the model's moment at each field.
@@ -75,6 +76,7 @@ class StaticCurve(_Measurement):
     unit: str = "A m²"
     iron_kg: float | None = None
     mass_kg: float | None = None
+    mass_is_of_cores: bool = True
     fitted: FloatArray | None = None
 
     def __post_init__(self) -> None:
@@ -87,6 +89,12 @@ class StaticCurve(_Measurement):
             raise InputError(f"{self.label}: the unit is {self.unit!r}, but must be one of {_MOMENT_UNITS}.")
         if self.mass_kg is not None:
             require_positive(f"{self.label}: the mass", self.mass_kg * 1e6, "mg")
+
+    @property
+    def has_only_sample_mass(self) -> bool:
+        """Whether Ms would rest on a mass that may be more than the cores'."""
+        rests_on_mass = self.unit == "A m²/kg" or (self.unit == "A m²" and self.mass_kg and not self.iron_kg)
+        return bool(rests_on_mass) and not self.mass_is_of_cores
 
     @property
     def points(self) -> int:

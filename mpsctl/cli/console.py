@@ -78,7 +78,8 @@ def show(view: View, as_json: bool, **files: Any) -> None:
         print_json({**view.data, **files})
         return
     for section in view.sections:
-        blocks = [*section.blocks, Bullets([finding.text for finding in section.further_findings])]
+        findings = [finding.text for finding in section.further_findings if finding.text not in warned]
+        blocks = [*section.blocks, Bullets(findings)]
         if shown := [block for block in blocks if _suits_a_terminal(block)]:
             say(f"== {view.heading(section)}")
         for block in shown:

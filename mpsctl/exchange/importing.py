@@ -13,7 +13,7 @@ import numpy as np
 
 from mps_analysis.arrays import Progress
 from mps_analysis.details import Details
-from mps_analysis.errors import InputError, kind_of, require_kelvin
+from mps_analysis.errors import InputError, require_kelvin
 from mps_analysis.glycerol import glycerol_viscosity_pa_s
 from mps_analysis.magnetometry import AnyMeasurement, StaticCurve, magnetometry_among, signals_among
 from mps_analysis.measurements.same_drive import NEAR_DRIVE
@@ -27,6 +27,7 @@ from mpsctl.exchange.table_columns import NAMES as TABLE_NAMES
 from mpsctl.exchange.trace import warning_once
 from mpsctl.fileio.headings import Vocabulary
 from mpsctl.fileio.sheet import Row, columns_in, read_sheet
+from mpsctl.fileio.units import MOMENT
 from mpsctl.options import IMPORT, TRACE, in_si
 
 _KINDS = {name: option.kind for name, option in {**IMPORT, **TRACE}.items()} | {"file": Path}
@@ -99,8 +100,8 @@ def _labelled(signal: AnyMeasurement, given: dict[str, Any]) -> AnyMeasurement:
     if "mass_kg" in given and ("iron_kg" in given or isinstance(signal, Signal)):
         raise InputError("The “mass” is for a static curve, and stands in place of its “iron”.")
     if isinstance(signal, StaticCurve) and given.keys() & {"iron_kg", "mass_kg"}:
-        others = tuple(text for text in signal.warnings if kind_of(text) != "stated mass")
-        signal = replace(signal, iron_kg=None, mass_kg=None, warnings=others)
+        is_of_cores = signal.unit == MOMENT or signal.mass_is_of_cores
+        signal = replace(signal, iron_kg=None, mass_kg=None, mass_is_of_cores=is_of_cores)
     signal = replace(signal, **{each.name: given[each.name] for each in fields(signal) if each.name in given})
     if "glycerol_vol_percent" not in given or "viscosity_pa_s" in given:
         return signal

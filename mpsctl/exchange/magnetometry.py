@@ -35,7 +35,6 @@ _LEAST_RMS_OF_A_SINE, _FEWEST_ROWS_OF_A_SINE = 0.65, 32
 _MOST_SWEEPS = 12
 _CROWDING = 3
 _STATES_A_FREQUENCY = re.compile(r"(?i)fre[qc].*\d|\d\s*k?Hz")
-_LEAST_OF_CORES_AM2_KG = 10
 
 
 def is_magnetometry(path: Path, *, is_doubted: bool = False) -> bool:
@@ -186,10 +185,4 @@ def _with_mass(measurement: Magnetometry, mass_kg: float | None) -> Magnetometry
     """An instrument's header holds whatever was weighed, which may be a liquid."""
     if not (mass_kg and isinstance(measurement, StaticCurve) and measurement.unit == MOMENT):
         return measurement
-    stated = f"{measurement.label} states a mass of {mass_kg * 1e6:.4g} mg"
-    if np.abs(measurement.moments).max() / mass_kg < _LEAST_OF_CORES_AM2_KG:
-        text, mass_kg = f"{stated}, which is too much for its cores alone, and is not used.", None
-    else:
-        text = f"{stated}, which is taken as that of the cores alone. A coating in it lowers Ms."
-    note = Remark(f"{text} `mpsctl import` can give it an “iron” or another “mass”.", "stated mass")
-    return replace(measurement, mass_kg=mass_kg, warnings=(*measurement.warnings, note))
+    return replace(measurement, mass_kg=mass_kg, mass_is_of_cores=False)

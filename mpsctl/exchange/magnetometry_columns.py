@@ -24,7 +24,7 @@ from mpsctl.exchange.table_columns import positive, rounded
 from mpsctl.fileio.csv_writer import Record
 from mpsctl.fileio.headings import Vocabulary
 from mpsctl.fileio.sheet import Row
-from mpsctl.fileio.units import MOMENT, MOMENT_PER_MASS, is_of_iron
+from mpsctl.fileio.units import MOMENT, MOMENT_PER_MASS, is_of_iron, is_per_oxide
 
 # Of several in one row, the first is taken, since it says most.
 MOMENTS = {"moment_am2_kg": MOMENT_PER_MASS, "moment_am2": MOMENT, "moment_a_m": "A/m", "moment": ""}
@@ -59,6 +59,7 @@ _MEASURED = {
 _OF_THE_SAMPLE = {
     **{name: TABLE_NAMES.names[name] for name in ("sample", "tracer", "viscosity_mpa_s", "iron_mg")},
     "mass_mg": ("m", "sample mass", "weight", "sample weight", "Masse"),
+    "mass_is_of_cores": (),
 }
 NAMES = Vocabulary(
     # A moment may have any unit, so it comes after `m (mg)`.
@@ -185,7 +186,12 @@ def _curve(rows: Sequence[Row], name: str) -> StaticCurve | None:
     if typed_unit and not unit:
         notes.append(Remark(f"{name}: {typed_unit!r} is no unit that is known, so it gives no Ms.", "unit"))
     return StaticCurve(
-        fields_t=fields_t, moments=moments, unit=unit, warnings=tuple(notes), **_shared(rows, name)
+        fields_t=fields_t,
+        moments=moments,
+        unit=unit,
+        mass_is_of_cores=rows[0].flag("mass_is_of_cores") or is_per_oxide(typed_unit),
+        warnings=tuple(notes),
+        **_shared(rows, name),
     )
 
 
@@ -272,6 +278,8 @@ def magnetometry_records(measurements: Sequence[Magnetometry]) -> list[Record]:
 def _curve_records(curve: StaticCurve) -> Iterator[Record]:
     column = {unit: name for name, unit in MOMENTS.items()}.get(curve.unit, "moment (Am2/kg Fe)")
     masses = {"iron_mg": rounded(curve.iron_kg, 1e6), "mass_mg": rounded(curve.mass_kg, 1e6)}
+    if curve.mass_kg or curve.unit == MOMENT_PER_MASS:
+        masses["mass_is_of_cores"] = curve.mass_is_of_cores
     for field_t, moment in zip(curve.fields_t, curve.moments, strict=True):
         yield {"field_mt": rounded(field_t, 1e3), column: moment, **masses, "static": True}
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import SHAPE_HARMONICS, SINE, STEADY, Drive, Waveform
-from mps_analysis.errors import DataWarning, InputError, Remark
+from mps_analysis.errors import DataWarning, InputError, Remark, kind_of
 from mps_analysis.recordings import traces
 from mps_analysis.showing import Chart, Plotted, Row
 from mps_analysis.signal import Signal, periods_chart
@@ -43,6 +43,7 @@ class TraceHarmonics(Plotted):
 
     frequency_hz, amplitude_t: of the drive, in Hz and in T. The amplitude may be None.
     harmonics, values, noise, unit, warnings: as those of a `Signal`.
+    phase_doubt: why the phases are withheld, if they are. `records()` then still gives each peak.
     """
 
     path: Path
@@ -52,7 +53,7 @@ class TraceHarmonics(Plotted):
     measured_amplitude_t: float | None
     waveform: Waveform
     harmonics: IntArray
-    values: ComplexArray
+    _values: ComplexArray
     noise: FloatArray | None
     background: FloatArray | None
     unit: str
@@ -65,6 +66,16 @@ class TraceHarmonics(Plotted):
     calibrated: bool = False
     iron_kg: float | None = None  # The mass that the file states.
     temperature_k: float | None = None  # As a loop's header states it.
+    phase_doubt: str = ""
+
+    @property
+    def values(self) -> ComplexArray:
+        self._require_phases()
+        return self._values
+
+    def _require_phases(self) -> None:
+        if self.phase_doubt:
+            raise InputError(Remark(f"{self.path}: {self.phase_doubt}", "wiring"))
 
     def to_signal(self) -> Signal:
         if self.amplitude_t is None:
@@ -91,10 +102,12 @@ class TraceHarmonics(Plotted):
 
     def records(self) -> list[Row]:
         """As those of a signal."""
-        return [row | {"amplitude_t": self.amplitude_t} for row in self._at_any_amplitude().records()]
+        withheld = dict.fromkeys(("real", "imag", "phase_deg") if self.phase_doubt else ())
+        return [row | {"amplitude_t": self.amplitude_t} | withheld for row in self.stand_in().records()]
 
-    def _at_any_amplitude(self) -> Signal:
-        return replace(self, amplitude_t=self.amplitude_t or 1e-3).to_signal()
+    def stand_in(self) -> Signal:
+        """To describe it by. Its amplitude may be made up, and its phases in doubt: show neither."""
+        return replace(self, amplitude_t=self.amplitude_t or 1e-3, phase_doubt="").to_signal()
 
     def _headline(self) -> str:
         return (
@@ -102,7 +115,8 @@ class TraceHarmonics(Plotted):
         )
 
     def _chart(self) -> Chart:
-        chart = periods_chart([self._at_any_amplitude()])
+        self._require_phases()
+        chart = periods_chart([self.stand_in()])
         return replace(chart, series=[replace(line, label=self.path.stem) for line in chart.series])
 
 
@@ -131,7 +145,7 @@ def warning_once() -> Iterator[list[tuple[Path, str]]]:
     for of_files in alike.values():
         (path, note), *others = of_files.items()
         more = f", and likewise {len(others)} more" if others else ""
-        warnings.warn(f"{path.name}{more}: {note}", DataWarning, stacklevel=3)
+        warnings.warn(Remark(f"{path.name}{more}: {note}", kind_of(note)), DataWarning, stacklevel=3)
 
 
 def read_trace(path: Path | str | Arrays, **options: Any) -> TraceHarmonics:
@@ -189,7 +203,7 @@ def read_trace(path: Path | str | Arrays, **options: Any) -> TraceHarmonics:
         offset_t=offset_t,
         waveform=waveform,
         harmonics=spectrum.harmonics,
-        values=spectrum.signal,
+        _values=spectrum.signal,
         repeats=None if spectrum.deviations is None else spectrum.signal + spectrum.deviations,
         noise=spectrum.noise if spectrum.noise.all() else None,
         background=empty_size,
@@ -201,6 +215,7 @@ def read_trace(path: Path | str | Arrays, **options: Any) -> TraceHarmonics:
         iron_kg=None if channels.signal.unit in (MOMENT_PER_MASS, MAGNETISATION) else channels.stated.mass_kg,
         temperature_k=temperature_k,
         warnings=tuple(notes),
+        phase_doubt=next((note for note in notes if kind_of(note) == "wiring"), ""),
     )
 
 
@@ -239,14 +254,16 @@ def _referred(
     guesses = [] if stated else [f"“field kind” {kind}"]
     if not asked.polarity and not (calibrated and sign > 0):
         guesses.append(f"“polarity” {polarity}")
-    # Without a background, the fundamental may be all feedthrough.
-    is_checked = guesses and asked.background is not None and not calibrated
-    if is_checked and traces.fundamental_objects(spectrum.signal, spectrum.noise):
-        raise InputError(
-            f"{path}: The overtones suggest {' and '.join(guesses)}, but the fundamental does not, so the "
-            "phases cannot be told. Give the “field kind” and the “polarity”."
+    is_confirmed = calibrated or traces.confirms_wiring(
+        spectrum.signal, spectrum.noise, has_background=asked.background is not None
+    )
+    if guesses and not is_confirmed:
+        text = (
+            "The signal's shape does not tell the wiring, so no phases are given. Give the “field kind” and "
+            "the “polarity”."
         )
-    if guesses:
+        notes.append(Remark(text, "wiring"))
+    elif guesses:
         notes.append(
             f"The signal's shape suggests {' and '.join(guesses)}. Phases depend on that and sizes do not; "
             "check it against your wiring, and give it."

@@ -19,8 +19,8 @@ _UNSTEADY_WARNING = 0.02
 # Of A5/A3, which is lost where the phase is not steady.
 _LOSS_UNSEEN, _LOSS_LIMIT, _LOSS_MENDED = 5e-4, 0.005, 0.05
 _MOST_STRETCHES, _PERIODS_OF_A_STRETCH = 16, 4
-# Times in ms that are read as seconds put any drive up to 100 kHz below this.
-_SLOWEST_UNSTATED_HZ = 100
+# Times may be in ms if that gives a spectrometer's drive, or one for heating at a rate that scopes save.
+_FASTEST_USUAL_HZ, _FASTEST_HEATING_HZ, _FASTEST_RATE_HZ = 100e3, 980e3, 1.01e9
 _UNLIKE_SHOTS = 0.3
 _HIGHEST_LIMIT = 500
 
@@ -176,13 +176,17 @@ def _stated_hz(channels: Channels, spectrum: traces.TraceSpectrum, asked: TraceO
 
 
 def _require_seconds(channels: Channels, spectrum: traces.TraceSpectrum, asked: TraceOptions) -> None:
-    """Of times that name no unit. A slow drive must be confirmed by a stated frequency."""
-    is_assumed = any(kind_of(note) == "time unit" for note in channels.notes)
+    """Of times that name no unit. Where they could be in ms, a stated frequency must confirm seconds."""
+    if not any(kind_of(note) == "time unit" for note in channels.notes):
+        return
     found_hz, stated_hz = spectrum.frequency_hz, asked.frequency_hz or channels.stated.frequency_hz
-    if is_assumed and (stated_hz > 10 * found_hz if stated_hz else found_hz < _SLOWEST_UNSTATED_HZ):
+    is_rate_usual = 1e3 * (channels.sample_rate_hz or 0) < _FASTEST_RATE_HZ
+    may_be_ms = 1e3 * found_hz < (_FASTEST_HEATING_HZ if is_rate_usual else _FASTEST_USUAL_HZ)
+    if stated_hz > 10 * found_hz if stated_hz else may_be_ms:
         raise InputError(
-            f"its times name no unit, and as seconds they give a drive of {found_hz:.4g} Hz. Head them as in "
-            "`time (ms)`, or give the “sample rate”."
+            f"its times name no unit. The drive has {found_hz:.4g} Hz if they are in seconds, and "
+            f"{found_hz:.4g} kHz if in ms. Head them as in `time (s)` or `time (ms)`, or give the "
+            "“sample rate”."
         )
 
 

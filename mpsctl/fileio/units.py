@@ -99,6 +99,11 @@ def is_of_iron(unit_text: str) -> bool:
     return bool(_OF_IRON.search(unicodedata.normalize("NFKC", unit_text).replace("−", "-")))
 
 
+def is_per_oxide(unit_text: str) -> bool:
+    """As `emu/g Fe3O4` is."""
+    return bool(_OF_AN_OXIDE.search(re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", unit_text))))
+
+
 def _loosely(word: str, base: str) -> str:
     return re.sub("[/-]", "", word.lower()) if base else word.lower()
 

@@ -49,7 +49,7 @@ SCHEMA: dict[type, str] = {
     KnownValue: "name given fitted interval agrees",
     StaticCurve: (
         "fields_t moments unit iron_kg mass_kg fitted sample tracer viscosity_pa_s temperature_k simulated "
-        "warnings"
+        "warnings mass_is_of_cores"
     ),
     SusceptibilitySpectrum: (
         "frequencies_hz values noise unit offset_t fitted sample tracer viscosity_pa_s temperature_k "

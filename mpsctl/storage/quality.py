@@ -8,6 +8,7 @@ import numpy as np
 
 from mps_analysis.arrays import ComplexArray
 from mps_analysis.errors import Remark, kind_of
+from mps_analysis.measurements.screening import EMPTIES_DIFFER, LEFT_IN, REPEATS_SCATTER
 from mps_analysis.measurements.signal_sets import listed
 from mps_analysis.signal import Signal
 from mpsctl.protocol import Protocol, Sample
@@ -18,13 +19,11 @@ _EMPTIES_TOLERANCE = 0.03
 _REPEATS_TOLERANCE = 0.02
 _FEEDTHROUGH_DRIFT = 0.003
 UNFINISHED = "Unfinished"
-# `bench_doubt` knows these by their words, which are all that an exported file keeps.
 _ADVICE = {
-    "left in": "the sample seems to have been in the chamber during an empty measurement",
+    "left in": f"the sample seems to have been {LEFT_IN}",
     "absent": "no signal stands out from the noise, so the sample seems absent",
-    "empties": f"the two empty measurements differ by over {_EMPTIES_TOLERANCE:.0%} of the signal. "
-    "Did something move?",
-    "scatter": f"the repeats scatter by over {_REPEATS_TOLERANCE:.0%} of the signal, far beyond the noise. "
+    "empties": f"{EMPTIES_DIFFER} by over {_EMPTIES_TOLERANCE:.0%} of the signal. Did something move?",
+    "scatter": f"{REPEATS_SCATTER} {_REPEATS_TOLERANCE:.0%} of the signal, far beyond the noise. "
     "Is the vial loose, or still settling?",
 }
 

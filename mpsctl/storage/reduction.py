@@ -9,6 +9,7 @@ from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.details import Details
 from mps_analysis.drive import Drive, Window
 from mps_analysis.errors import InputError, Remark
+from mps_analysis.measurements.screening import LACKS_EMPTY, ONE_EMPTY_USED
 from mps_analysis.recordings.bursts import burst_harmonics, noise_of_mean, refer_to_field
 from mps_analysis.signal import Signal
 from mpsctl.protocol import Sample
@@ -139,12 +140,12 @@ def to_signal(sample: Sample, triplet: Triplet, simulated: bool, background: str
     warnings: tuple[str, ...] = ()
     if len(empties) < len(taken):
         which = "closing" if empties[0] is taken[0] else "opening"
-        text = f"{sample.name}: its {which} empty measurement held a sample, so only the other is used."
+        text = f"{sample.name}: its {which} empty measurement {ONE_EMPTY_USED}."
         warnings = (Remark(text, "left-out"),)
     elif len(empties) < sum(_SIDES[background]):
         left = "so drift is not corrected" if empties else "so no background is subtracted"
         which = "opening" if triplet.after and not triplet.before else "closing"
-        text = f"{sample.name} at {header.drive.label} lacks its {which} empty measurement, {left}."
+        text = f"{sample.name} at {header.drive.label} {LACKS_EMPTY[which]}, {left}."
         warnings = (Remark(text, "no empty"),)
     if (measured.distortion or 0) > _TOLERATED_DISTORTION:
         text = (

@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from mpsctl.exchange.transfer import Gains
     from mpsctl.workflows.predict import Prediction
 
+_MOST_MIXED_HARMONICS = 30
 _PREDICTED_INTERVALS = ("real_interval", "imag_interval", "amplitude_interval", "phase_interval_deg")
 
 
@@ -193,8 +194,12 @@ def turning_view(fields: Sequence["TurningField"], pairs: Sequence[tuple[Signal,
         columns = {"Real": along.values.real, "Imaginary": along.values.imag}
         columns |= dict(zip(("Real, across", "Imaginary, across"), parts.values(), strict=True))
         about = f"{field.label}; {VISCOSITY.cell(along)} mPa s; harmonics of {field.common_frequency_hz:g} Hz"
-        rows = zip(map(str, along.harmonics), *columns.values(), strict=True)
-        tables.append(Table(["n", *columns], list(rows), about))
+        rows = list(zip(map(str, along.harmonics), *columns.values(), strict=True))
+        if len(rows) > _MOST_MIXED_HARMONICS:
+            about += f" (the {_MOST_MIXED_HARMONICS} strongest of {len(rows)}; --json has all)"
+            strongest = np.argsort(np.hypot(abs(along.values), abs(across.values)))[-_MOST_MIXED_HARMONICS:]
+            rows = [rows[place] for place in sorted(strongest)]
+        tables.append(Table(["n", *columns], rows, about))
         cross = {
             "cross_offset_mt": scaled(field.cross_offset_t, 1e3),
             "cross_amplitude_mt": scaled(field.cross_amplitude_t, 1e3),
@@ -207,8 +212,6 @@ def turning_view(fields: Sequence["TurningField"], pairs: Sequence[tuple[Signal,
 
 
 def trace_view(found: "TraceHarmonics") -> View:
-    # A signal needs an amplitude, which a trace may not tell. None that is made up here is shown.
-    signal = replace(found, amplitude_t=found.amplitude_t or 1.0).to_signal()
     amplitude_mt, rows, ratios = scaled(found.amplitude_t, 1e3), found.records(), []
     amplitude = "amplitude not known" if amplitude_mt is None else f"{amplitude_mt:g} mT"
     if third := rows[2]["peak"]:
@@ -220,7 +223,10 @@ def trace_view(found: "TraceHarmonics") -> View:
         name: getattr(found, name)
         for name in ("measured_frequency_hz", "signal_kind", "field_kind", "polarity")
     }
-    data = {"signals": [signal_json(signal) | own | {"amplitude_mt": amplitude_mt}]}
+    own |= {"amplitude_mt": amplitude_mt, "peak": [row["peak"] for row in rows]}
+    if found.phase_doubt:
+        own |= dict.fromkeys(("real", "imag", "field_kind", "polarity"))
+    data = {"signals": [signal_json(found.stand_in()) | own]}
     return View(found.path.name, [Section(found.path.name, [table])], data, simulated=False)
 
 

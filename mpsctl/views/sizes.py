@@ -70,6 +70,7 @@ SATURATION = Column(
     "saturation_ka_m", "Ms", KA_M, of=saturation, text=Value.brief, interval_key="saturation_interval"
 )
 SOURCES = {"assumed": "assumed", "given": "given", "measured": "measured", "tem": "inferred from TEM"}
+_OF_SIZES = ("sizes", "grid", "mass", "sample mass", "known")
 _NM = Unit("nm", 1e9)
 _KNOWN = {
     "tem": ("Core median by number (TEM)", _NM),
@@ -208,7 +209,7 @@ def sizes_section(fit: Fit) -> Section:
             f"anisotropy rest on {saturation_in_words(fit)}, and hydrodynamic sizes on the stated "
             "viscosities."
         ),
-        *(Notice(text) for text in fit.warnings if kind_of(text) in ("sizes", "grid", "mass", "known")),
+        *(Notice(text) for text in fit.warnings if kind_of(text) in _OF_SIZES),
     ]
     if fit.verdict.has_sizes:
         caption = (

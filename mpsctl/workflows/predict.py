@@ -18,7 +18,7 @@ from mps_analysis.measurements.same_drive import as_played
 from mps_analysis.models.limits import require_viscosity
 from mps_analysis.properties.kinds import Property, What
 from mps_analysis.properties.predicted_metrics import draws_of
-from mps_analysis.properties.tracer import Tracer, require_within_solver
+from mps_analysis.properties.tracer import Tracer
 from mps_analysis.showing import Chart, Plotted, Row
 from mps_analysis.signal import Signal, periods_chart
 from mpsctl.storage.fit_file import Fits, read_fits
@@ -158,15 +158,11 @@ def _signals(
         viscosities_pa_s = [liquid.viscosity_pa_s for liquid in liquids if liquid.temperature_k == kelvin]
         # Drives of one amplitude share the solver's tables.
         for drive in sorted(drives, key=lambda drive: drive.amplitude_t):
-            require_within_solver(fitted, drive, kelvin)
             fitted.expect(viscosities_pa_s, drive, kelvin, progress)
     predictions = []
     for liquid, drive in product(liquids, drives):
         signal = fitted.predict(liquid.viscosity_pa_s, drive, liquid.temperature_k, iron_kg=iron_kg)
         warnings = (*signal.warnings, *liquid.notes)
-        if fitted.statement:
-            # No data have tried the solver on these particles.
-            warnings += tuple(Tracer.of(fitted).cautions(drive, liquid.viscosity_pa_s, liquid.temperature_k))
         signal = replace(signal, glycerol_vol_percent=liquid.glycerol_vol_percent, warnings=warnings)
         predictions.append(_with_intervals(fitted, signal))
     return predictions

@@ -2,10 +2,15 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from mps_analysis.dimensions import AMPLITUDE, FREQUENCY, OFFSET, TEMPERATURE, VISCOSITY, Dimension
 from mps_analysis.drive import Drive
+from mps_analysis.fitting.findings import Findings
 from mps_analysis.fitting.observations import temperature_of, viscosity_of
 from mps_analysis.fitting.options import FitOptions
+from mps_analysis.models import MODELS
+from mps_analysis.models.validity import CHECKED_ERROR, expected_errors, require_bounded
 from mps_analysis.signal import Signal
 
 
@@ -40,6 +45,17 @@ def of_the_particles(
         if all(drive.waveform != other.waveform for other in drives):
             notes.append(f"The prediction extrapolates: no {drive.waveform.name} drive was fitted.")
     return [note for note in notes if note]
+
+
+def solver_error(fit: Findings, drive: Drive, temperature_k: float) -> float:
+    """Each particle's counts with its share of the moment. 0 if negligible, and refused if too large."""
+    if not MODELS[fit.options.model].is_two_well:
+        return 0.0
+    particles = fit.options.grid.particles.take(fit.ensemble.indices)
+    errors = expected_errors(particles, drive, temperature_k, fit.options.material)
+    error = float(np.average(errors, weights=fit.ensemble.weights[0] * particles.core_volume_m3))
+    require_bounded(drive, error, "Ask for a lower frequency.", has_interval=not fit.statement)
+    return error if error > CHECKED_ERROR + 1e-9 else 0.0
 
 
 def _outside(dimension: Dimension, value: float, fitted: Sequence[float]) -> str:

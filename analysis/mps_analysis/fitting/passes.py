@@ -236,7 +236,7 @@ class Passes:
     def saturation_ratios(self, draws: Sequence[Solution], fit: Fit) -> FloatArray:
         """Each draw's Ms over the material's."""
         now, known, value_a_m = self.saturation, self.options.known, self.options.material.saturation_a_m
-        logs = now.log_sd * even_normals(len(draws), seed=3)
+        logs = now.log_errors(len(draws))
         if now.source == "measured":
             setting = known, self._observations.magnetometry, self.forward.temperature_k
             own = [

@@ -20,8 +20,10 @@ from mps_analysis.fitting import extrapolation, transfer
 from mps_analysis.fitting.findings import UNDERDETERMINED, Findings
 from mps_analysis.fitting.forward import SLOPES, solve_columns
 from mps_analysis.fitting.misfit import misfit_draws
+from mps_analysis.intervals import Z95, complex_noise
 from mps_analysis.measurements.same_drive import have_same_shape
 from mps_analysis.models.limits import require_viscosity
+from mps_analysis.models.validity import outside_range
 from mps_analysis.signal import Signal
 
 _BEST, _DRAWS = slice(0, 1), slice(1, None)
@@ -47,6 +49,7 @@ class Fit(Findings):
 
     _curves: dict[object, Curve] = field(default_factory=dict, init=False, repr=False)
     _solved: dict[object, SolvedTable] = field(default_factory=dict, init=False, repr=False)
+    _solver_errors: dict[tuple[Drive, float], float] = field(default_factory=dict, init=False, repr=False)
 
     def harmonics(self, drive: Drive) -> IntArray:
         """Those chosen at a measured drive. At another, up to the highest chosen, where H is known."""
@@ -71,7 +74,7 @@ class Fit(Findings):
         gain = self.transfer(drive, chosen) * self._iron_share(iron_kg)
         kelvin = self._kelvin(temperature_k)
         beyond = extrapolation.describe(self.signals, self.options, viscosity_pa_s, drive, kelvin)
-        beyond += self.beyond_magnetometry
+        beyond += self.beyond_magnetometry + self.beyond_solver(drive, kelvin)
         return Signal(
             drive=drive,
             harmonics=chosen,
@@ -120,7 +123,23 @@ class Fit(Findings):
         if self.blind_errors:
             like = self.predict(viscosity_pa_s, drive, kelvin, harmonics=chosen)
             misfits = misfits + unforeseen(like, fresh + misfits, self.signals, self.blind_errors)
+        if error := self.solver_error(drive, kelvin):
+            misfits = misfits + error / Z95 * values * complex_noise(np.random.default_rng(4), values.shape)
         return np.asarray((values + misfits) * self._iron_share(iron_kg))
+
+    def solver_error(self, drive: Drive, temperature_k: float) -> float:
+        """The share by which the solver may err, beyond what the residual shows. Too much is refused."""
+        if (key := (drive, temperature_k)) not in self._solver_errors:
+            # It grows with the frequency, so the data have tried all up to theirs.
+            is_tried = any(drive.frequency_hz <= fitted.frequency_hz for fitted in self.drives)
+            self._solver_errors[key] = 0.0 if is_tried else extrapolation.solver_error(self, *key)
+        return self._solver_errors[key]
+
+    def beyond_solver(self, drive: Drive, temperature_k: float) -> tuple[str, ...]:
+        if not (error := self.solver_error(drive, temperature_k)):
+            return ()
+        advice = "The intervals allow for that." if self.options.draws else ""
+        return (outside_range(drive, "these particles", error, advice),)
 
     def transfer(self, drive: Drive, harmonics: ArrayLike | None = None) -> ComplexArray:
         """H at each harmonic, for `iron_kg` of iron."""
@@ -176,6 +195,7 @@ class Fit(Findings):
     ) -> ComplexArray:
         """(viscosities, harmonics): the best fit's spanned signals."""
         options = self.options
+        self.solver_error(condition.drive, condition.temperature_k)  # It may refuse the drive.
         if self.has_population and self.dictionary.is_in_atlas(condition):
             return atlas.span(
                 options.grid, condition, options.material, self.weights, viscosities_pa_s, harmonics
@@ -255,6 +275,7 @@ class Fit(Findings):
         self, condition: Condition, indices: IntArray, progress: Progress | None = None
     ) -> tuple[SolvedTable, IntArray]:
         """One that holds the grid's particles at `indices`, and their places in it."""
+        self.solver_error(condition.drive, condition.temperature_k)  # It may refuse the drive.
         grid, material, model = self.options.grid, self.options.material, self.options.model
         is_fitted_shape = any(have_same_shape(condition.drive, drive) for drive in self.drives)
         is_new = not (is_fitted_shape or self.dictionary.is_in_atlas(condition))

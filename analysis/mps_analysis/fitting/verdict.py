@@ -10,7 +10,7 @@ from mps_analysis.errors import InputError, Remark, kind_of
 # Kinds of warning that explain others, the likeliest first. After a slip no number holds, and after any
 # spoiling one no size.
 SLIPS = ("outdated", "unit", "convention", "label")
-_SPOILING = (*SLIPS, "contradiction", "underdetermined", "grid")
+_SPOILING = (*SLIPS, "contradiction", "underdetermined", "grid", "beyond the solver")
 CAUSES = (
     *_SPOILING,
     "mass",

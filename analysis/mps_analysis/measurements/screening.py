@@ -1,7 +1,6 @@
 """What can be told of signals before any fit: near drives, copies, absent vials and slips of the unit."""
 
 import math
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -24,9 +23,11 @@ _AT_NOISE = 3.0
 _MOST_DISTORTION = 0.007
 # Tables and MDF files keep only a warning's text, so these words are part of their format.
 _REJECTED = " was rejected, and has not been measured again."
-_UNCHECKED = re.compile(r"lacks its \w+ empty measurement|the repeats scatter by over")
-_UNLIKE_EMPTIES = re.compile(r"the two empty measurements differ|in the chamber during an empty measurement")
-_ONE_EMPTY_USED = "held a sample, so only the other is used"
+LACKS_EMPTY = {which: f"lacks its {which} empty measurement" for which in ("opening", "closing")}
+REPEATS_SCATTER = "the repeats scatter by over"
+EMPTIES_DIFFER = "the two empty measurements differ"
+LEFT_IN = "in the chamber during an empty measurement"
+ONE_EMPTY_USED = "held a sample, so only the other is used"
 # Pipetting errs by less than this factor, and an odd vial is this many times the others' scatter off.
 LEAST_SLIP, _ODD_SCATTERS = 1.25, 5.0
 
@@ -90,11 +91,10 @@ def trusted(signals: Sequence[Signal]) -> tuple[list[Signal], list[str]]:
 
 def bench_doubt(signal: Signal) -> str | None:
     """The warning by which its size may be wrong. An empty that was found to hold a vial is mended."""
-    is_mended = any(_ONE_EMPTY_USED in text for text in signal.warnings)
-    for text in signal.warnings:
-        if _UNCHECKED.search(text) or (_UNLIKE_EMPTIES.search(text) and not is_mended):
-            return text
-    return None
+    marks = [*LACKS_EMPTY.values(), REPEATS_SCATTER]
+    if not any(ONE_EMPTY_USED in text for text in signal.warnings):
+        marks += [EMPTIES_DIFFER, LEFT_IN]
+    return next((text for text in signal.warnings if any(mark in text for mark in marks)), None)
 
 
 def undoubted(signals: Sequence[Signal]) -> tuple[list[Signal], list[str]]:

@@ -1,4 +1,4 @@
-"""How far the fast solver may err, a warning wherever that is above 2%, and a refusal from 30%.
+"""How far the fast solver may err. Above 2% that is said and joins any interval, until no number is given.
 
 The figures come from `python -m benchmarks.solver_accuracy range fast walk`.
 """
@@ -13,6 +13,7 @@ from mps_analysis.errors import DataWarning, InputError, Remark
 from mps_analysis.particles import Material, Particles
 
 CHECKED_ERROR, _ANY_ERROR = 0.02, 0.3
+_MOST_WITHOUT_INTERVAL = 0.1
 # The fast solver leaves out the lag inside a well, so its error grows in proportion to 2πf τN.
 _ERROR_PER_LAG = 3
 # Behind so high a barrier the moment hardly moves within its well, and that lag stops counting.
@@ -35,15 +36,15 @@ def expected_errors(
 
 
 def outside_range(drive: Drive, which: str, error: float, advice: str) -> Remark:
-    size = f"{error:.0%}" if error < _ANY_ERROR else "any amount"
+    size, kind = (f"{error:.0%}", "solver") if error < _ANY_ERROR else ("any amount", "beyond the solver")
     text = (
         f"At {drive.label} the fast solver is outside its checked range for {which}, and may err by {size}."
     )
-    return Remark(f"{text} {advice}", "solver")
+    return Remark(f"{text} {advice}".strip(), kind)
 
 
-def require_bounded(drive: Drive, error: float, advice: str) -> None:
-    if error >= _ANY_ERROR:
+def require_bounded(drive: Drive, error: float, advice: str, *, has_interval: bool = False) -> None:
+    if error >= _ANY_ERROR or (round(error, 9) > _MOST_WITHOUT_INTERVAL and not has_interval):
         raise InputError(outside_range(drive, "these particles", error, f"No number is given. {advice}"))
 
 

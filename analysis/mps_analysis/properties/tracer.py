@@ -14,9 +14,7 @@ from mps_analysis.drive import STEADY, Drive
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit, extrapolation, interval
 from mps_analysis.fitting.columns import as_real
-from mps_analysis.intervals import complex_noise
-from mps_analysis.models import MODELS
-from mps_analysis.models.validity import CHECKED_ERROR, expected_errors, outside_range, require_bounded
+from mps_analysis.intervals import Z95, complex_noise
 from mps_analysis.particles import Particles
 from mps_analysis.properties.stand_ins import mixtures_like, stand_ins
 from mps_analysis.value import Value
@@ -160,7 +158,6 @@ class Tracer:
         self.fit.require_seen(*QUANTITIES)
         condition = Condition(drive, STEADY, temperature_k, _HIGHEST)
         if condition not in self._tables:
-            require_within_solver(self.fit, drive, temperature_k)
             self._tables[condition] = self.fit.table(condition, self.fit.ensemble.indices, progress)
         return self._tables[condition]
 
@@ -177,7 +174,8 @@ class Tracer:
             slopes = (thicker - values)[1:] / _LOG_STEP
             values[1:] += slopes * log_viscosities[:, None]
             values[1:] *= np.exp(log_gains * bool(self.unit))[:, None]
-        return self.table(drive, temperature_k)[0].harmonics, self.doubted(values)
+        solver_error = self.fit.solver_error(drive, temperature_k)
+        return self.table(drive, temperature_k)[0].harmonics, self.doubted(values, solver_error)
 
     def mixed(self, each: ComplexArray) -> ComplexArray:
         """(members, ...) from (particles, ...). As real numbers, the product takes a third of the time."""
@@ -189,9 +187,10 @@ class Tracer:
         rates = table.columns(viscosity_pa_s, table.harmonics)[:, places] / self.particles.core_volume_m3
         return np.asarray(rates.T / (2j * np.pi * drive.frequency_hz * table.harmonics))
 
-    def doubted(self, values: ComplexArray) -> ComplexArray:
+    def doubted(self, values: ComplexArray, solver_error: float = 0.0) -> ComplexArray:
         """With the model's own error in every member but the best."""
-        errors = self.doubt * complex_noise(np.random.default_rng(0), (len(values) - 1, values.shape[1]))
+        doubt = math.hypot(self.doubt, solver_error / Z95)
+        errors = doubt * complex_noise(np.random.default_rng(0), (len(values) - 1, values.shape[1]))
         return values * np.vstack([np.ones(values.shape[1]), 1 + errors])
 
     def cautions(self, drive: Drive, viscosity_pa_s: float, temperature_k: float) -> list[str]:
@@ -199,28 +198,13 @@ class Tracer:
         fit = self.fit
         texts = [fit.verdict.text] if fit.verdict.level == "caution" else []
         texts += extrapolation.of_the_particles(fit.signals, viscosity_pa_s, drive, temperature_k)
-        if (error := _solver_error(fit, drive, temperature_k)) > CHECKED_ERROR:
-            texts.append(outside_range(drive, "these particles", error, "").strip())
+        texts += fit.beyond_solver(drive, temperature_k)
         if fit.signals and fit.options.transfer == "free":
             texts.append(
                 "A free transfer function can take up a tilt of the spectrum, which moved a simulated PSF's "
                 "width by 4 to 8%. For these predictions, fit with “transfer” smooth."
             )
         return texts
-
-
-def require_within_solver(fit: Fit, drive: Drive, temperature_k: float) -> None:
-    """Its error grows with the frequency. Up to the fitted ones, the residual has shown how far."""
-    is_tried = any(drive.frequency_hz <= fitted.frequency_hz for fitted in fit.drives)
-    if MODELS[fit.options.model].is_two_well and not is_tried:
-        require_bounded(drive, _solver_error(fit, drive, temperature_k), "Ask for a lower frequency.")
-
-
-def _solver_error(fit: Fit, drive: Drive, temperature_k: float) -> float:
-    """Each particle's counts with its share of the moment."""
-    particles = fit.options.grid.particles.take(fit.ensemble.indices)
-    errors = expected_errors(particles, drive, temperature_k, fit.options.material)
-    return float(np.average(errors, weights=fit.ensemble.weights[0] * particles.core_volume_m3))
 
 
 def _gains(fit: Fit, calibration: Calibration | None) -> tuple[FloatArray, float] | None:

@@ -22,7 +22,9 @@ _MOST_SHOT_SPREAD = 0.05
 _FIELD_HARMONICS = 9
 _BLOCK = 1024
 _NOISE_BINS = 24
-_LEAD_OF_A_MOMENT_DEG, _PHASE_OF_A_RATE_DEG = (25, 95), (-85, 25)
+_LEAD_OF_A_MOMENT_DEG, _PHASE_OF_A_RATE_DEG = (25, 95), (-85, 5)
+# From one odd harmonic to the next. Particles that follow their field promptly are rich in overtones.
+_LAGGING_DEG, _PROMPT_DEG, _LEAST_PROMPT_STEP = (-90, 10), (-45, 5), 0.1
 # The size of the overtones, over the fundamental's. A channel between these may be the field or the signal.
 _OF_A_SINE, _OF_A_SIGNAL = 0.03, 0.06
 
@@ -338,11 +340,19 @@ def guess_polarity(values: ComplexArray, noise: FloatArray) -> int:
     return 1 if fundamental.real >= 0 else -1
 
 
-def fundamental_objects(values: ComplexArray, noise: FloatArray) -> bool:
-    """To a guess from the overtones, which a long lag misleads. One that a filter has weakened has no say."""
-    if _lag_step(values, noise)[0] != 3 or abs(values[0]) < abs(values[2]):
+def confirms_wiring(values: ComplexArray, noise: FloatArray, *, has_background: bool) -> bool:
+    """Of values under a guessed wiring. A long lag looks like a short one under another wiring."""
+    n, step = _lag_step(values, noise)
+    # A filter may have weakened the fundamental. With no background it may be all feedthrough.
+    if has_background and abs(values[0]) >= abs(values[2]):
+        return _is_within(values[0], _PHASE_OF_A_RATE_DEG) and _is_within(step, _LAGGING_DEG)
+    if n != 3 or abs(step) < _LEAST_PROMPT_STEP:
         return False
-    return not _PHASE_OF_A_RATE_DEG[0] < np.angle(values[0], deg=True) < _PHASE_OF_A_RATE_DEG[1]
+    return _is_within(step, _PROMPT_DEG) and _is_within(values[2] / step, _PROMPT_DEG)
+
+
+def _is_within(value: complex, range_deg: tuple[float, float]) -> bool:
+    return bool(range_deg[0] < np.angle(value, deg=True) < range_deg[1])
 
 
 def looks_like_moment(values: ComplexArray, noise: FloatArray) -> bool:

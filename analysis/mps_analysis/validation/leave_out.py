@@ -298,7 +298,8 @@ def _predicted(
         else:
             unreached.append(signal.drive.label)
     note = (
-        f"{name} is not predicted at {listed(unreached)}: it shares no usable harmonic there with the others."
+        f"{name} is not predicted at {listed(unreached)}: it shares no usable harmonic there with the "
+        "others, or lies beyond the solver's range."
     )
     if not by_sample:
         return InputError(note)
@@ -356,6 +357,7 @@ def _with_prediction(signal: Signal, fitted: Fit) -> tuple[Signal, Signal] | Non
     assert signal.viscosity_pa_s is not None
     try:
         measured = with_harmonics(signal, fitted.harmonics(signal.drive))
+        fitted.solver_error(signal.drive, signal.temperature_k or fitted.temperature_k)
     except InputError:
         return None
     if not measured.values[is_judged(measured)].any():

@@ -89,10 +89,11 @@ def _from_the_atlas(fit: Fit, particles: Tracer | str, setting: Setting) -> Shee
     spanned = atlas.rough_span(options.grid, condition, options.material, fit.weights, viscosity_pa_s)
 
     def signal() -> Signal:
+        beyond = fit.beyond_solver(drive, kelvin)
         chosen = fit.harmonics(drive)
         chosen = chosen[np.isin(chosen, HARMONICS)]
         values = fit.transfer(drive, chosen) * spanned[chosen // 2]
-        return Signal(drive=drive, harmonics=chosen, values=values, unit=fit.unit)
+        return Signal(drive=drive, harmonics=chosen, values=values, unit=fit.unit, warnings=beyond)
 
     if isinstance(particles, Tracer):
         particles = _best_alone(particles, spanned)

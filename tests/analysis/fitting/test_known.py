@@ -124,6 +124,20 @@ def test_a_static_curve_alone(labels, source, ms):
     assert bool(told(result.warnings, kind="mass")) == ("iron_kg" in labels)
 
 
+@pytest.mark.parametrize(("core_share", "source"), [(0.7, "measured"), (0.3, "assumed")])
+def test_a_coating_in_a_samples_mass_gives_no_wrong_size(core_share, source, tmp_path):
+    cores_m = 15e-9 * np.exp(0.2 * scipy.special.ndtri((np.arange(200) + 0.5) / 200))
+    fields_t = np.sinh(np.linspace(-6, 6, 80)) / 100
+    xi = np.outer(fields_t, 400e3 * np.pi / 6 * cores_m**3 / (Boltzmann * KELVIN))
+    moments = core_share * 400e3 / 5170 * (1 / np.tanh(xi) - 1 / xi).mean(axis=1)
+    curve = StaticCurve(fields_t=fields_t, moments=moments, unit="A m²/kg", mass_is_of_cores=False)
+    mpsctl.save_fits(fit([curve]), tmp_path / "fit.h5")
+    result = mpsctl.load_fit(tmp_path / "fit.h5")
+    assert (result.saturation_source, result.static_curves[0].mass_is_of_cores) == (source, False)
+    assert holds(saturation(result).interval, 400e3) and holds(core(result).interval, 15e-9)
+    assert told(result.warnings, kind="sample mass")
+
+
 def test_a_curve_that_ends_far_from_saturation_does_not_contradict_the_true_ms():
     cores_m = 7e-9 * np.exp(0.3 * scipy.special.ndtri((np.arange(200) + 0.5) / 200))
     fields_t = np.linspace(-0.2, 0.2, 80)
@@ -133,6 +147,15 @@ def test_a_curve_that_ends_far_from_saturation_does_not_contradict_the_true_ms()
     result = fit([curve], FitOptions(known=Known(saturation_a_m=300e3)))
     assert result.saturation_source == "given"
     assert holds(core(result).interval, 7e-9)
+
+
+def test_the_solvers_error_joins_the_interval_of_a_prediction(alone):
+    flat, drive = replace(alone, options=replace(alone.options, transfer="flat")), Drive(500e3, 0.01)
+    error = flat.solver_error(drive, KELVIN)
+    best = flat.predict(1e-3, drive, harmonics=[3])
+    low, high = interval(abs(flat.predict_draws(1e-3, drive, harmonics=[3]) / best.values))
+    assert error > 0.05 and high - low > 1.6 * error
+    assert told(best.warnings, f"{error:.0%}", kind="solver")
 
 
 def test_the_curve_of_another_tracer_gives_no_sizes():

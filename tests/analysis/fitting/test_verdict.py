@@ -142,3 +142,11 @@ def test_the_solvers_range_counts_only_particles_that_carry_weight(core_m, is_wa
     result = quick_fit(signals, transfer="flat", grid=replace(GRID, anisotropies_j_m3=(4e3, 6e3, 8e3)))
     assert ("solver" in kinds(result)) == is_warned
     assert result.residual < 1e-3
+
+
+@pytest.mark.filterwarnings("ignore::mps_analysis.errors.DataWarning")
+def test_a_fit_far_beyond_the_solvers_range_gives_no_sizes():
+    drives = [Drive(2e6, tesla) for tesla in (0.01, 0.02)]
+    signals = study(VISCOSITIES[:2], drives, particles=Particles(20e-9, 60e-9, 2e3), transfer=np.sign)
+    result = quick_fit(signals, transfer="flat", grid=replace(GRID, anisotropies_j_m3=(1e3, 2e3, 4e3)))
+    assert (result.verdict.kind, result.verdict.has_sizes) == ("beyond the solver", False)

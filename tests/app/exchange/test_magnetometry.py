@@ -96,8 +96,7 @@ def test_temperatures_and_kinds_in_one_file_are_told_apart(write):
     np.testing.assert_allclose(warm.moments, MOMENTS, rtol=1e-8)
     np.testing.assert_allclose(spectrum.values, CHI, rtol=1e-8)
     assert told(cold.warnings, 296, kind="unused rows")
-    # 50 mg with so small a moment were a liquid's.
-    assert (warm.mass_kg, len(told(warm.warnings, 50, kind="stated mass"))) == (None, 1)
+    assert (warm.mass_kg, warm.mass_is_of_cores) == (50e-6, False)
 
 
 @pytest.mark.parametrize(
@@ -204,6 +203,24 @@ def test_a_mass_is_of_what_its_heading_says(write, separator, heading, masses_kg
     header = separator.join(["B (T)", "M (Am2)", heading])
     (curve,) = mpsctl.import_signals(write(sheet(header, FIELDS_T, MOMENTS, 2, separator=separator)))
     assert (curve.iron_kg, curve.mass_kg) == masses_kg
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "options", "is_of_cores"),
+    [
+        ("M (Am2),Mass (mg)", [2], [], False),
+        ("M (Am2),Mass (mg)", [2], ["--mass-mg", 1], True),
+        ("M (Am2),Mass (mg),Mass is of cores", [2, 1], [], True),
+        ("M (emu/g)", [], [], False),
+        ("M (emu/g)", [], ["--iron-mg", 1], False),
+        ("M (emu/g Fe₃O₄)", [], [], True),
+    ],
+)
+def test_a_mass_is_the_cores_only_if_that_is_said(write, cli, tmp_path, header, cells, options, is_of_cores):
+    path = write(sheet(f"B (T),{header}", FIELDS_T, MOMENTS, *cells))
+    assert cli("import", path, *options, "--out", tmp_path / "plain.csv").status == 0
+    (curve,) = mpsctl.read_magnetometry(tmp_path / "plain.csv")
+    assert curve.mass_is_of_cores == is_of_cores
 
 
 def test_lines_above_the_columns_describe_the_sample(write):

@@ -8,7 +8,7 @@ from mps_analysis.errors import DataWarning, InputError
 from mpsctl.exchange.table import read_table
 from mpsctl.exchange.trace import is_trace, read_trace
 from mpsctl.fileio.waveform import read_waveform_points
-from tests.messages import naming
+from tests.messages import naming, of_kind
 
 TRUTH = np.array([0.1 - 0.01j, 0, 0.05 - 0.02j, 0, 0.02 - 0.015j])
 FEEDTHROUGH = np.array([2j, 0.01, 0.3, 0, -0.1j])
@@ -124,13 +124,24 @@ def test_a_phase_that_wanders_costs_no_harmonic(shape):
     np.testing.assert_allclose(read_trace(trace, **OPTIONS).values[::2], TRUTH[::2], rtol=2e-3)
 
 
-def test_a_long_lag_is_not_taken_for_other_wiring(write):
+@pytest.mark.parametrize("has_background", [True, False])
+def test_a_long_lag_is_not_taken_for_other_wiring(write, cli, has_background):
     blocked = np.array([1, 0, 0.1, 0, 0.02]) * np.exp(1j * np.radians([-58, 0, -172, 0, -38]))
     sample, empty = write(text(record(blocked + FEEDTHROUGH))), write(text(record(FEEDTHROUGH)), "empty.csv")
-    with pytest.raises(InputError, match=naming("fundamental", "“field kind”", "“polarity”")):
-        read_trace(sample, signal="CH1", field="CH2", background=empty)
+    if not has_background:
+        sample, empty = write(text(record(blocked + np.array([2, 0, 0, 0, 0]))), "alone.csv"), None
+    options = ["--signal", "CH1", "--field", "CH2", "--amplitude-mt", 10, "--json"]
+    options += ["--background", empty] if empty else []
+    (shown,) = cli("harmonics", sample, *options).json["signals"]
+    assert (shown["peak"][2], shown["real"], shown["polarity"]) == (pytest.approx(0.2, rel=1e-4), None, None)
+    assert cli("import", sample, *options).status == 2
+    with pytest.warns(DataWarning):
+        guessed = read_trace(sample, signal="CH1", field="CH2", background=empty)
+    with pytest.raises(InputError, match=naming("“field kind”", "“polarity”"), check=of_kind("wiring")):
+        _ = guessed.values
+    assert guessed.records()[2]["phase_deg"] is None
     found = read_trace(sample, background=empty, signal_kind="voltage", **OPTIONS)
-    np.testing.assert_allclose(found.values, blocked, atol=1e-5)
+    np.testing.assert_allclose(found.values[1:], blocked[1:], atol=1e-5)
 
 
 def test_a_slow_drive_in_times_without_a_unit_must_be_confirmed(write):
@@ -139,6 +150,15 @@ def test_a_slow_drive_in_times_without_a_unit_must_be_confirmed(write):
         read_trace(path, **OPTIONS)
     with pytest.warns(DataWarning):
         assert read_trace(path, frequency_hz=9.37, **OPTIONS).measured_frequency_hz == pytest.approx(9.37)
+
+
+def test_a_drive_for_heating_in_ms_is_not_taken_for_a_slow_one(write):
+    numbers = record() * [1e3 / 32, 1, 1]
+    with pytest.raises(InputError, match=naming("299.8 Hz", "299.8 kHz")):
+        read_trace(write(text(numbers, "t,CH1,CH2")), **OPTIONS)
+    for heading, hertz in (("t (ms)", 299_840), ("Seconds", 299.84)):
+        found = read_trace(write(text(numbers, f"{heading},CH1,CH2"), f"{hertz}.csv"), **OPTIONS)
+        assert found.frequency_hz == pytest.approx(hertz)
 
 
 def test_a_burst_can_be_cut_to_its_flat_part(write):

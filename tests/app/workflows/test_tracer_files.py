@@ -189,14 +189,17 @@ def test_a_faulty_file_is_refused_by_name(typed, old, new, named):
     assert named in str(refusal.value) and typed.name in str(refusal.value)
 
 
-def test_no_number_is_given_where_the_solver_may_err_by_any_amount(typed):
+@pytest.mark.parametrize(("hertz", "kind"), [(700e3, "solver"), (3e6, "beyond the solver")])
+def test_no_number_without_an_interval_is_given_where_the_solver_may_err_much(typed, hertz, kind):
     particle = {"core_m": 20e-9, "hydro_m": 50e-9, "anisotropy_j_m3": 6e3, "viscosity_pa_s": 1e-3}
-    drive = {"frequencies_hz": [3e6], "amplitudes_t": [0.01]}
+    drive = {"frequencies_hz": [hertz], "amplitudes_t": [0.01]}
     for call in (
         lambda: mpsctl.predict(typed, **drive),
         lambda: mpsctl.predict(typed, what="heating", **drive),
-        lambda: mpsctl.simulate(drive=Drive(3e6, 0.01), **particle),
+        lambda: mpsctl.simulate(drive=Drive(hertz, 0.01), **particle),
+        lambda: predicted(typed, Drive(hertz, 0.01)),
+        lambda: mpsctl.load_fit(typed).curve(Drive(hertz, 0.01)),
     ):
         with pytest.raises(InputError) as refusal:
             call()
-        assert kind_of(refusal.value) == "solver"
+        assert kind_of(refusal.value) == kind
