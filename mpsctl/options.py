@@ -268,16 +268,21 @@ _UNITS = {"_mt": ("_t", 1e-3), "_mpa_s": ("_pa_s", 1e-3), "_mg": ("_kg", 1e-6)}
 _IN_ANY_CASE = ("field_kind", "signal_kind", "polarity", "quantity", "what")
 
 
+def si_name(name: str) -> str:
+    for unit, (si_unit, _) in _UNITS.items():
+        name = name.replace(unit, si_unit)
+    return name
+
+
 def in_si(typed: Mapping[str, Any]) -> dict[str, Any]:
     """As Python's functions take them: `amplitude_mt=10` becomes `amplitude_t=0.01`."""
     options = {}
     for name, value in typed.items():
-        for unit, (si_unit, factor) in _UNITS.items():
+        for unit, (_, factor) in _UNITS.items():
             if unit in name:
-                name = name.replace(unit, si_unit)
                 is_list = isinstance(value, list | tuple)
                 value = [scaled(each, factor) for each in value] if is_list else scaled(value, factor)
-        options[name] = value.lower() if name in _IN_ANY_CASE else value
+        options[si_name(name)] = value.lower() if name in _IN_ANY_CASE else value
     return options
 
 

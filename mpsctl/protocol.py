@@ -120,7 +120,9 @@ def _fault_at(path: tuple[str | int, ...], text: str) -> ValidationError:
 
 
 class _Settings(BaseModel, metaclass=_CheckedLikeAFile):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, ser_json_inf_nan="strings")
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, ser_json_inf_nan="strings", defer_build=True
+    )
 
 
 class _Shape(_Settings):

@@ -4,6 +4,7 @@ The fundamental is left out of all of them: on a real rig it is mostly feedthrou
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,16 +54,14 @@ def signal_metrics(signal: Signal) -> dict[str, Value]:
 
 def metric_of(signal: Signal, name: str) -> Value:
     metric = METRICS[name]
+    if signal.repeats is not None and len(signal.repeats) > 1:
+        with suppress(UndefinedMetric):
+            each = metric.of(signal, np.vstack([signal.values, signal.repeats]))
+            return Value(float(each[0]), spread=float(each[1:].std(ddof=1)))
     try:
-        value = float(metric.of(signal))
+        return Value(float(metric.of(signal)))
     except UndefinedMetric as error:
         return Value(None, reason=str(error))
-    if signal.repeats is None or len(signal.repeats) < 2:
-        return Value(value)
-    try:
-        return Value(value, spread=float(metric.of(signal, signal.repeats).std(ddof=1)))
-    except UndefinedMetric:
-        return Value(value)
 
 
 def one_period(harmonics: IntArray, values: ComplexArray) -> FloatArray:

@@ -9,8 +9,8 @@ from mps_analysis.errors import InputError, Remark
 from mps_analysis.glycerol import mixture_vol_percent
 from mps_analysis.measurements.unit_slips import drive_doubts, viscosity_doubts
 from mps_analysis.particles import DEFAULT_TEMPERATURE_K
-from mps_hardware.bench import BurstPlan, plan_burst
 from mps_hardware.errors import RigRefusal
+from mps_hardware.plan import BurstPlan, plan_burst
 from mps_hardware.rig import Rig
 from mps_hardware.tuning import AVERAGED_BURSTS
 from mps_hardware.waveform import BurstShape, FieldRequest

@@ -58,6 +58,7 @@ def fit(
     from mpsctl.fileio.new_files import require_new
     from mpsctl.storage.fit_file import save_fits
     from mpsctl.views.fitted import fits_view
+    from mpsctl.workflows import head_start
     from mpsctl.workflows.fitting import fit_tracers
 
     if each:
@@ -72,6 +73,7 @@ def fit(
         )
     require_new(out)
     loaded = load(inputs)
+    head_start.begin(loaded)
     options, signals = build_options(loaded, choices), selected_measurements(loaded, **selection)
     with progress_bars() as progress:
         fits = fit_tracers(loaded, options, signals=signals, progress=progress)
@@ -144,7 +146,6 @@ def predict(
     An option that repeats and is left out means every fitted value. Signals are written as a harmonic table.
     A tracer file needs a drive, and is in water unless a liquid is given.
     """
-    from mpsctl.exchange.table import write_table
     from mpsctl.fileio.new_files import require_new
     from mpsctl.views.signals import predictions_view
     from mpsctl.views.spreadsheet import check_spreadsheet, write_spreadsheet
@@ -166,6 +167,8 @@ def predict(
 
         view = properties_view(found)
     if out and is_harmonic_csv:
+        from mpsctl.exchange.table import write_table
+
         write_table([each.signal for each in found], out)
     else:
         write_spreadsheet(view, out, [fit_file], choices)
@@ -197,10 +200,12 @@ def validate(
     from mpsctl.exchange.inputs import load
     from mpsctl.views.spreadsheet import check_spreadsheet, write_spreadsheet
     from mpsctl.views.validation import validations_view
+    from mpsctl.workflows import head_start
     from mpsctl.workflows.fitting import validate_tracers
 
     check_spreadsheet(out)
     loaded = load(inputs)
+    head_start.begin(loaded)
     # Errors need no intervals, and the fit of all samples is quicker without.
     options = build_options(loaded, {"draws": 0} | choices)
     signals = selected_measurements(loaded, **selection)
@@ -248,12 +253,14 @@ def report(
     from mpsctl.views.html import check_outputs, write_page
     from mpsctl.views.provenance import option_words
     from mpsctl.views.report import study_view
+    from mpsctl.workflows import head_start
     from mpsctl.workflows.study import STEPS, analyse
 
     check_outputs(out, figures, figure_format)
     if figures is None and figure_format != "svg":
         raise InputError("--figure-format needs a folder to write to. Add --figures DIR.")
     loaded = load(inputs)
+    head_start.begin(loaded, for_report=True)
     data = loaded.without_fits
     unusable = option_words((choices if loaded.fit_paths else {}) | ({} if data.files else selection))
     if unusable:

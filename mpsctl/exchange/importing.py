@@ -21,10 +21,10 @@ from mps_analysis.particles import DEFAULT_TEMPERATURE_K
 from mps_analysis.progress import reporting
 from mps_analysis.signal import Signal
 from mpsctl.exchange.inputs import Paths, only_signals, require_distinct
+from mpsctl.exchange.notes import warning_once
 from mpsctl.exchange.readers import FIT, RUN, files_in, reader_of
 from mpsctl.exchange.table import average_repeats
 from mpsctl.exchange.table_columns import NAMES as TABLE_NAMES
-from mpsctl.exchange.trace import warning_once
 from mpsctl.fileio.headings import Vocabulary
 from mpsctl.fileio.sheet import Row, columns_in, read_sheet
 from mpsctl.fileio.units import MOMENT

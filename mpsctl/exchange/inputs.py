@@ -3,24 +3,18 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Literal, Self, TypeAlias
 
 from mps_analysis.errors import InputError, Remark
 from mps_analysis.magnetometry import AnyMeasurement, StaticCurve, magnetometry_among, signals_among
 from mps_analysis.signal import Signal, with_details_of_vials
-from mpsctl.exchange.channel_choice import is_moment
-from mpsctl.exchange.channels import read_recording
+from mpsctl.exchange.notes import warning_once
 from mpsctl.exchange.readers import FIT, MAGNETOMETRY, RUN, TRACE, Reader, files_in, reader_of
-from mpsctl.exchange.table import read_table
-from mpsctl.exchange.trace import warning_once
-from mpsctl.fileio.mat import holds_arrays
-from mpsctl.fileio.recording import Column
-from mpsctl.fileio.tdms import is_tdms
+from mpsctl.fileio.text import sha256_of
 from mpsctl.storage.moments import as_moments
 from mpsctl.storage.run import Run
-
-_ROWS_OF_A_TRACE = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +22,10 @@ class InputFile:
     path: Path
     reader: Reader
     run: Run | None = None
+
+    @cached_property
+    def sha256(self) -> str:
+        return sha256_of(self.path)
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,8 +153,12 @@ def read_measurements(
             raise InputError(
                 f"{file.path} is no run, so it has no periods, backgrounds, attempts or calibration."
             )
+        elif file.reader is TRACE:
+            from mpsctl.exchange.unrecognised import read_as_it_is  # It brings the other formats.
+
+            by_file.append(read_as_it_is(file.path))
         else:
-            by_file.append(_read_as_it_is(file))
+            by_file.append(file.reader.read(file.path))
         if not by_file[-1]:
             raise InputError(
                 f"{file.path} holds no such measurement of a sample. Its “info” shows what it has."
@@ -171,38 +173,6 @@ def require_distinct(paths: Sequence[Path]) -> None:
     for path, count in Counter(path.resolve() for path in paths).items():
         if count > 1:
             raise InputError(f"{path} is given twice, which would count its data twice.")
-
-
-def _read_as_it_is(file: InputFile) -> Sequence[AnyMeasurement]:
-    """Only a loop needs no options. What seems another trace may be a table whose header is at fault."""
-    path = file.path
-    if file.reader is not TRACE:
-        return file.reader.read(path)
-    columns = recorded_columns(path)
-    advice = "`mpsctl import` makes a table of it. If it is a static curve or a spectrum, name its “columns”."
-    if any(is_moment(column) and column.unit != "V" for column in columns):
-        try:
-            return TRACE.read(path)
-        except InputError as refusal:
-            raise InputError(Remark(f"{refusal} {advice}", "trace")) from None
-    if not holds_arrays(path) and not is_tdms(path):
-        try:
-            return read_table(path)
-        except InputError:
-            if not columns:
-                raise
-    text = f"{path} seems to be a trace or a loop, and not a run, a harmonic table or MDF."
-    raise InputError(Remark(f"{text} {advice}", "trace"))
-
-
-def recorded_columns(path: Path) -> Sequence[Column]:
-    """Of many rows of numbers alone, of which none is a count of harmonics. Otherwise there are none."""
-    try:
-        columns = read_recording(path).columns
-    except InputError:
-        return []
-    is_long = max(len(column.values) for column in columns) >= _ROWS_OF_A_TRACE
-    return columns if is_long and all(column.name.lower() != "harmonic" for column in columns) else []
 
 
 def _named_apart(paths: list[Path], by_file: list[list[Signal]]) -> list[Signal]:

@@ -1,20 +1,20 @@
 """Every kind of file that can be given as input, and how each is told from the others."""
 
+import pkgutil
 import re
 import warnings
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from mps_analysis.errors import DataWarning, InputError, Remark
 from mps_analysis.magnetometry import AnyMeasurement
 from mps_analysis.signal import Signal
-from mpsctl.exchange import mdf, mdf_file, table, trace, transfer
-from mpsctl.exchange.magnetometry import is_magnetometry, read_magnetometry
-from mpsctl.exchange.trace_spectrum import TraceOptions
 from mpsctl.fileio.tracer_file import is_tracer_file
+from mpsctl.options import TRACE as TRACE_OPTIONS
+from mpsctl.options import si_name
 from mpsctl.storage import layout
 from mpsctl.storage.reading import stored_format
 from mpsctl.storage.run import Run
@@ -52,6 +52,11 @@ def _holding_no_signals(advice: str) -> Callable[..., list[Signal]]:
     return refuse
 
 
+def _later(name: str) -> Callable[..., Any]:
+    """A function in this folder. Its module loads on first use, so a run waits for no other format."""
+    return lambda path, **options: pkgutil.resolve_name(f"{__package__}.{name}")(path, **options)
+
+
 RUN = Reader("run", layout.SUFFIXES, is_run, lambda path: Run(path).signals())
 FIT = Reader(
     "fit",
@@ -62,28 +67,32 @@ FIT = Reader(
 TRANSFER = Reader(
     "transfer function",
     (),
-    transfer.is_transfer,
+    _later("transfer:is_transfer"),
     _holding_no_signals("is a transfer function, and holds no signal. Give it as a fit's “transfer”."),
 )
 MAGNETOMETRY = Reader(
-    "magnetometry", (".csv", ".dat", ".vhd"), is_magnetometry, read_magnetometry, ["columns"]
+    "magnetometry",
+    (".csv", ".dat", ".vhd"),
+    _later("magnetometry:is_magnetometry"),
+    _later("magnetometry:read_magnetometry"),
+    ["columns"],
 )
 TRACE = Reader(
     "trace",
     (".lvm", ".tdms", ".mat", ".npy", ".npz", ".dat"),
-    trace.is_trace,
-    lambda path, **options: [trace.read_trace(path, **options).to_signal()],
-    [each.name for each in fields(TraceOptions)],
+    _later("trace:is_trace"),
+    lambda path, **options: [_later("trace:read_trace")(path, **options).to_signal()],
+    [*map(si_name, TRACE_OPTIONS)],
 )
 
 # The first that recognises a file reads it. Almost anything may be a trace, so that comes last.
 READERS = (
     RUN,
     FIT,
-    Reader("MDF", (".mdf",), mdf_file.is_mdf, mdf.read_mdf, ["channel"]),
+    Reader("MDF", (".mdf",), _later("mdf_file:is_mdf"), _later("mdf:read_mdf"), ["channel"]),
     MAGNETOMETRY,
     TRANSFER,
-    Reader("harmonic table", (".csv", ".txt", ".xlsx"), table.is_table, table.read_table),
+    Reader("harmonic table", (".csv", ".txt", ".xlsx"), _later("table:is_table"), _later("table:read_table")),
     TRACE,
 )
 

@@ -1,11 +1,5 @@
 """Harmonics of oscilloscope and DAQ traces and of M(H) loops, with their background subtracted."""
 
-import re
-import warnings
-from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +8,7 @@ import numpy as np
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
 from mps_analysis.drive import SHAPE_HARMONICS, SINE, STEADY, Drive, Waveform
-from mps_analysis.errors import DataWarning, InputError, Remark, kind_of
+from mps_analysis.errors import InputError, Remark, kind_of
 from mps_analysis.recordings import traces
 from mps_analysis.showing import Chart, Plotted, Row
 from mps_analysis.signal import Signal, periods_chart
@@ -22,6 +16,7 @@ from mpsctl.exchange.channel_choice import is_moment
 from mpsctl.exchange.channels import Arrays, Channels
 from mpsctl.exchange.magnetometry import is_magnetometry
 from mpsctl.exchange.mdf_file import is_mdf
+from mpsctl.exchange.notes import warning_once
 from mpsctl.exchange.table_columns import NAMES
 from mpsctl.exchange.trace_spectrum import TraceOptions, read_spectrum
 from mpsctl.fileio.mat import holds_arrays
@@ -34,7 +29,6 @@ _FREQUENCY_LIMIT = 0.02
 _SAME_BACKGROUND, _FIELD_WARNING, _FIELD_LIMIT = 0.02, 0.03, 0.25
 _SINE_DISTORTION, _LEAST_OFFSET = 0.05, 0.02
 _LEADING_RAD = 0.05
-_GATHERED: ContextVar[list[tuple[Path, str]] | None] = ContextVar("gathered notes", default=None)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -125,27 +119,6 @@ def is_trace(path: Path) -> bool:
     if (stored_format(path) or "").startswith("mpsctl-") or is_mdf(path):
         return False
     return holds_arrays(path) or not {"harmonic", "real", "imag"} <= columns_in(path, NAMES)
-
-
-@contextmanager
-def warning_once() -> Iterator[list[tuple[Path, str]]]:
-    """What several traces that are read within have in common draws one warning, whatever its numbers."""
-    if (outer := _GATHERED.get()) is not None:
-        yield outer
-        return
-    gathered: list[tuple[Path, str]] = []
-    token = _GATHERED.set(gathered)
-    try:
-        yield gathered
-    finally:
-        _GATHERED.reset(token)
-    alike: dict[str, dict[Path, str]] = defaultdict(dict)
-    for path, note in gathered:
-        alike[re.sub(r"(?<!\w)-?\d[\d.,]*", "", note)][path] = note
-    for of_files in alike.values():
-        (path, note), *others = of_files.items()
-        more = f", and likewise {len(others)} more" if others else ""
-        warnings.warn(Remark(f"{path.name}{more}: {note}", kind_of(note)), DataWarning, stacklevel=3)
 
 
 def read_trace(path: Path | str | Arrays, **options: Any) -> TraceHarmonics:

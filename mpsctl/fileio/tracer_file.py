@@ -29,7 +29,9 @@ _Slope = Annotated[float, Field(ge=-5, le=5)]
 
 
 class _Keys(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, ser_json_inf_nan="strings")
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, ser_json_inf_nan="strings", defer_build=True
+    )
 
 
 class LogNormal(_Keys):

@@ -180,8 +180,9 @@ def _transfer_plots(fit: Fit, choice: Choice, calibration: MeasuredTransfer | No
 
 def _drives_table(fit: Fit) -> Table:
     rows: list[list[Cell]] = []
+    every = list(zip(fit.signals, fit.fitted(), strict=True))
     for drive in in_order(fit.drives):
-        pairs = [pair for pair in zip(fit.signals, fit.fitted(), strict=True) if pair[0].drive == drive]
+        pairs = [pair for pair in every if pair[0].drive == drive]
         measured = np.concatenate([signal.values for signal, _ in pairs])
         fitted = np.concatenate([signal.values for _, signal in pairs])
         harmonics = fit.harmonics(drive).tolist()

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from operator import itemgetter
@@ -13,7 +13,6 @@ from mps_analysis.fitting import Fit
 from mps_analysis.measurements.axes import viscosity_levels
 from mps_analysis.measurements.signal_sets import by_drive, in_order, sample_label, with_harmonics
 from mps_analysis.metrics import METRICS, signal_metrics
-from mps_analysis.properties.predicted_metrics import predicted_metrics
 from mps_analysis.showing.columns import DETAILS, DRIVE, MG, SAMPLE, VISCOSITY, Column, Unit, through
 from mps_analysis.showing.labels import evenly_chosen, readable_unit
 from mps_analysis.signal import Signal
@@ -219,9 +218,9 @@ def _gaps(described: Sequence[Described]) -> list[Notice]:
     ]
 
 
-def predicted_metrics_section(fit: Fit, predicted: Sequence[Signal]) -> Section:
-    signals = _by_drive_and_viscosity(predicted)
-    described = [(signal, predicted_metrics(fit, signal)) for signal in signals]
+def predicted_metrics_section(fit: Fit, predicted: Mapping[Signal, dict[str, Value]]) -> Section:
+    signals = _by_drive_and_viscosity([*predicted])
+    described = [(signal, predicted[signal]) for signal in signals]
     notes = list(dict.fromkeys(text for signal in signals for text in signal.warnings))
     iron = f" with {fit.iron_kg * 1e6:.4g} mg of iron" if fit.iron_kg else ""
     about = f"What a new sample{iron} should give at {fit.temperature_k:g} K."

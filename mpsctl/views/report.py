@@ -121,8 +121,8 @@ def _tracer_sections(study: Study, tracer: TracerStudy, choice: Choice) -> Itera
     elif fit and tracer.signals:
         why = refusals.get("validate", "Leaving out each viscosity was not asked for.")
         yield _missing(validation.TITLE, f"Predictions are untested. {why}")
-    if fit and tracer.predictions:
-        yield measured.predicted_metrics_section(fit, tracer.predictions)
+    if fit and tracer.predicted_metrics:
+        yield measured.predicted_metrics_section(fit, tracer.predicted_metrics)
     if tracer.signals:
         yield measured.metrics_section(tracer, choice)
     if tracer.properties:

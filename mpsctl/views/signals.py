@@ -30,7 +30,6 @@ from mps_analysis.showing.labels import readable_unit
 from mps_analysis.signal import SIGNAL_COLUMNS, Signal
 from mps_analysis.value import Value, scaled
 from mpsctl.display.blocks import Block, Bullets, Listing, Section, Table, Tile, View
-from mpsctl.exchange.table import table_records
 
 if TYPE_CHECKING:
     from mps_analysis.models.turning.field import TurningField
@@ -48,6 +47,8 @@ def signal_json(signal: Signal) -> dict[str, Any]:
 
 
 def signals_view(signals: Sequence[Signal], title: str = "Signals") -> View:
+    from mpsctl.exchange.table import table_records  # It brings the reader of sheets.
+
     return View(
         title,
         [signals_summary(title, signals)],

@@ -34,7 +34,7 @@ from mps_analysis.side_by_side import (
 )
 from mps_analysis.signal import Signal
 from mpsctl.exchange.inputs import Inputs, LoadedInputs, load, only_signals, read_signals
-from mpsctl.exchange.trace import warning_once
+from mpsctl.exchange.notes import warning_once
 from mpsctl.storage.fit_file import is_of, read_fits
 from mpsctl.storage.run import Run
 from mpsctl.workflows.catalogue import Catalogue, ListedRun

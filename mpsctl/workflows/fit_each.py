@@ -11,7 +11,7 @@ from mps_analysis.arrays import Progress
 from mps_analysis.errors import DataWarning, InputError, Remark, SolverError, kind_of
 from mps_analysis.fitting import Fit
 from mpsctl.exchange.inputs import LoadedInputs, Paths, load, require_distinct
-from mpsctl.exchange.trace import warning_once
+from mpsctl.exchange.notes import warning_once
 from mpsctl.fileio.new_files import require_new
 from mpsctl.fileio.text import existing_paths
 from mpsctl.storage.fit_file import save_fits

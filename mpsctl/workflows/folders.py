@@ -6,7 +6,6 @@ from pathlib import Path
 
 from mps_analysis.errors import DataWarning, InputError, Remark
 from mps_analysis.measurements.signal_sets import listed
-from mpsctl.exchange.inputs import recorded_columns
 from mpsctl.exchange.readers import FIT, TRACE, TRANSFER, reader_of
 from mpsctl.storage.run_file import NO_RUN
 from mpsctl.workflows.catalogue import MOST_NAMED, Catalogue, list_runs
@@ -36,6 +35,8 @@ def measurements_in(folders: Sequence[Path]) -> tuple[list[Path], Catalogue]:
 
 
 def _holds_measurements(path: Path) -> bool:
+    from mpsctl.exchange.unrecognised import recorded_columns  # It brings the other formats.
+
     try:
         # What no reader recognises is given to that of traces.
         reader = reader_of(path)

@@ -8,7 +8,6 @@ from mps_analysis.fitting import FitOptions
 from mps_analysis.fitting.options import TransferName
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mpsctl.exchange.inputs import Inputs, load
-from mpsctl.exchange.transfer import read_transfer
 from mpsctl.protocol import Analysis, Protocol
 
 
@@ -71,4 +70,6 @@ def _transfer(transfer: str | Path | MeasuredTransfer, per: Literal["voltage", "
             f"The transfer is {str(transfer)!r}, but must be smooth, free, shared, delay, flat, or the "
             "file of a measured transfer function. There is no such file."
         )
+    from mpsctl.exchange.transfer import read_transfer  # It brings the other formats.
+
     return read_transfer(Path(transfer), per=per)

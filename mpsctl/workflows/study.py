@@ -15,11 +15,13 @@ from mps_analysis.magnetometry import AnyMeasurement, Magnetometry, magnetometry
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.measurements.axes import AxisName
 from mps_analysis.properties.kinds import Property, What
+from mps_analysis.properties.predicted_metrics import predicted_metrics
 from mps_analysis.sensing.match import Source
 from mps_analysis.sensing.quantities import Quantity
 from mps_analysis.showing import Chart, Plotted, Row
 from mps_analysis.signal import Signal, periods_chart
 from mps_analysis.validation.leave_out import Validation, Validator
+from mps_analysis.value import Value
 from mpsctl.display.numbers import counted
 from mpsctl.exchange.inputs import Inputs, LoadedInputs, load, read_measurements
 from mpsctl.protocol import MODES
@@ -59,6 +61,7 @@ class TracerStudy:
     fit: Fit | None = None
     validation: Validation | None = None
     predictions: Sequence[Signal] = ()
+    predicted_metrics: dict[Signal, dict[str, Value]] = field(default_factory=dict)
     advice: Advice | None = None
     properties: dict[What, list[Property]] = field(default_factory=dict)
     refusals: dict[StepName, str] = field(default_factory=dict)
@@ -356,6 +359,7 @@ def _use_fit(
                 for viscosity_pa_s in study.predict_viscosities_pa_s
                 for drive in fitted.drives
             ]
+            tracer.predicted_metrics = {each: predicted_metrics(fitted, each) for each in tracer.predictions}
     if "particles" in steps and fitted.signals:
         with tracer.attempting("particles"):
             tracer.properties = overview(tracer_of(fitted, study.runs), progress)

@@ -1,5 +1,6 @@
 """What an option says of itself must hold for the function that takes it."""
 
+import dataclasses
 import inspect
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import pytest
 
 import mpsctl
 from mpsctl import options
+from mpsctl.exchange import readers
 from mpsctl.exchange.trace_spectrum import TraceOptions
 
 # A fit's transfer function is read and settled before `FitOptions` gets it.
@@ -29,6 +31,18 @@ def test_each_option_is_an_argument_with_the_same_default(group, function):
     for name, option in group.items():
         (argument,) = options.in_si({name: 1 if option.kind is float else ""})
         assert (parameters[argument].default or None) == (option.default or None), name
+
+
+def test_every_option_of_a_trace_chooses_its_reader():
+    assert set(readers.TRACE.options) == {each.name for each in dataclasses.fields(TraceOptions)}
+
+
+def test_a_report_loads_no_reader_that_it_was_not_given():
+    code = "import sys, mpsctl.views.report; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert not {"mpsctl.fileio.sheet", "mpsctl.exchange.channels", "matplotlib", "numba"} & set(
+        loaded.split()
+    )
 
 
 def test_help_loads_no_large_package():

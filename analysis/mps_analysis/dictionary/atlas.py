@@ -90,6 +90,12 @@ def span(
     return np.where(harmonics % 2, (real + 1j * imaginary).T[:, (harmonics - 1) // 2], 0)
 
 
+def unpack(window: Window) -> None:
+    """All of its harmonics, ahead of their use."""
+    for harmonic in HARMONICS:
+        _harmonic(path_of(window), int(harmonic))
+
+
 def rough_span(
     grid: Grid, condition: Condition, material: Material, weights: FloatArray, viscosity_pa_s: float
 ) -> ComplexArray:

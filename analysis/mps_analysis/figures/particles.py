@@ -1,15 +1,18 @@
 """A fitted tracer's own properties, and its system matrix."""
 
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mps_analysis.arrays import FloatArray
 from mps_analysis.properties.kinds import PropertyCurve, axis_label
-from mps_analysis.scanning.matrix import SystemMatrix
-from mps_analysis.scanning.scanner import Scanner
 from mps_analysis.showing.chart import Chart, Look, Panels, Picture, Rank, Series
 from mps_analysis.showing.labels import MOST_NAMED, evenly_chosen
+
+if TYPE_CHECKING:
+    from mps_analysis.scanning.matrix import SystemMatrix
+    from mps_analysis.scanning.scanner import Scanner
 
 _COMPONENTS = 8
 
@@ -34,7 +37,7 @@ def curves_chart(named: Mapping[str, PropertyCurve], unit: str) -> Chart:
     )
 
 
-def components_figure(matrix: SystemMatrix, *, simulated: bool) -> Panels:
+def components_figure(matrix: "SystemMatrix", *, simulated: bool) -> Panels:
     """The strongest harmonics of each receive axis, each on its own scale."""
     scanner, values = matrix.scanner, matrix.in_band
     columns, charts = min(_COMPONENTS, values.shape[-1]), []
@@ -50,7 +53,7 @@ def components_figure(matrix: SystemMatrix, *, simulated: bool) -> Panels:
     )
 
 
-def maps_figure(scanner: Scanner, maps: Mapping[str, FloatArray], label: str, *, simulated: bool) -> Panels:
+def maps_figure(scanner: "Scanner", maps: Mapping[str, FloatArray], label: str, *, simulated: bool) -> Panels:
     charts = [
         Chart("x (mm)", "y (mm)", title=title, image=_picture(scanner, values, label))
         for title, values in maps.items()
@@ -58,6 +61,6 @@ def maps_figure(scanner: Scanner, maps: Mapping[str, FloatArray], label: str, *,
     return Panels(charts, simulated, columns=len(charts), row_height_in=2.6, is_prediction=True)
 
 
-def _picture(scanner: Scanner, values: FloatArray, label: str = "") -> Picture:
+def _picture(scanner: "Scanner", values: FloatArray, label: str = "") -> Picture:
     width_m, height_m = scanner.field_of_view_m
     return Picture(values, (1e3 * width_m / 2, 1e3 * height_m / 2), label)

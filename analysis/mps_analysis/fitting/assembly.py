@@ -44,7 +44,7 @@ def assembled(
     scatters = [spreads.get(name, np.zeros(options.draws)) for name in ("vial gain", "vial viscosity")]
     ensemble = Ensemble(
         indices=indices,
-        weights=weights[:, indices].astype(float if options.is_papers else np.float32),
+        weights=weights[:, indices].astype(float if options.is_papers else np.float32, order="C"),
         strengths=best.strengths[indices],
         gains=np.concatenate([each.gains for each in groups]) * totals,
         delays_s=np.concatenate([each.delays_s for each in groups]),

@@ -35,9 +35,8 @@ _BAND_POINTS = 160
 _DOUBT, _LEAST_MISFIT = {"core": 0.42, "hydro": 0.3, "anisotropy": 0.8}, 6e-4
 # Light scatters as the sixth power of a size, so the largest 2% of the volume would decide. They are capped.
 _BRIGHTEST = 0.98
-_kept: WeakKeyDictionary[Ensemble, dict[tuple[Quantity, Weighting], tuple[Marginal, FloatArray]]] = (
-    WeakKeyDictionary()
-)
+_Summed = tuple[Marginal, FloatArray, FloatArray]  # With each member's PMF, and its sums.
+_kept: WeakKeyDictionary[Ensemble, dict[tuple[Quantity, Weighting], _Summed]] = WeakKeyDictionary()
 # In the logarithm of a size. The data never resolve finer structure.
 _LEAST_BLUR = {"core": 0.06, "hydro": 0.08, "anisotropy": 0.15}
 
@@ -113,8 +112,8 @@ def size_width(fit: Fit, quantity: Quantity) -> tuple[float | None, tuple[float,
     """The standard deviation of a size's logarithm by core volume, and its interval."""
     if not (fit.has_population and size_distribution(fit, quantity, "volume").is_fixed):
         return None, None
-    marginal = _members(fit, quantity, "volume")[0]
-    widths = marginal.log_sds(marginal.sums(_amounts(fit, "volume")))
+    marginal, _, sums = _summed(fit, quantity, "volume")
+    widths = marginal.log_sds(sums)
     if not fit.options.draws:
         return float(widths[0]), None
     low, high = _reach(fit, widths + _model_errors(fit, quantity, len(widths)))
@@ -246,6 +245,10 @@ def _amounts(fit: Fit, weighting: Weighting) -> Iterator[FloatArray]:
 
 
 def _members(fit: Fit, quantity: Quantity, weighting: Weighting) -> tuple[Marginal, FloatArray]:
+    return _summed(fit, quantity, weighting)[:2]
+
+
+def _summed(fit: Fit, quantity: Quantity, weighting: Weighting) -> _Summed:
     if quantity not in QUANTITIES or weighting not in get_args(Weighting):
         raise InputError(
             f"There is no distribution of {quantity!r} by {weighting!r}. Choose from "
@@ -254,7 +257,8 @@ def _members(fit: Fit, quantity: Quantity, weighting: Weighting) -> tuple[Margin
     kept = _kept.setdefault(fit.ensemble, {})
     if (quantity, weighting) not in kept:
         marginal = Marginal(fit.options.grid, quantity, fit.ensemble.indices, is_smooth=fit.has_population)
-        kept[quantity, weighting] = marginal, marginal.pmfs(marginal.sums(_amounts(fit, weighting)))
+        sums = marginal.sums(_amounts(fit, weighting))
+        kept[quantity, weighting] = marginal, marginal.pmfs(sums), sums
     return kept[quantity, weighting]
 
 

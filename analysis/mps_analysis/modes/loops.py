@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -27,6 +27,7 @@ _LEAST_SWEPT = 0.8
 _GAP_HARMONICS = 6
 # A PSF's width may change by the second share, when only the first of the harmonics is kept.
 _COARSER, _UNRESOLVED = 0.75, 0.1
+_Quantities = dict[str, float | str]  # Each of `QUANTITIES`, or why there is none.
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,35 +67,31 @@ def loop_curves(
 def measure_loop(signal: Signal) -> Loop:
     """`signal` holds c_n of the moment, fundamental included. Its noise becomes each quantity's spread."""
     field = _Field(signal.drive, signal.played_amplitude_t)
-    draws = []
+    draws: list[_Quantities] = []
     if signal.noise is not None:
         errors = np.random.default_rng(0).normal(size=(_DRAWS, len(signal.values), 2)) @ [1, 1j] / np.sqrt(2)
         # Where the harmonics are cut off is part of the scatter, so each draw is cut anew.
-        for drawn in signal.values + signal.noise * errors:
-            count = _usable_count(signal, drawn)
-            draws.append(field.quantities(signal.harmonics[:count], drawn[:count]))
+        rows = signal.values + signal.noise * errors
+        for row in rows:
+            row[_usable_count(signal, row) :] = 0
+        _, draws = field.loops(signal.harmonics, rows)
     signal = with_harmonics(signal, signal.harmonics[: _usable_count(signal, signal.values)])
     harmonics, values = signal.harmonics, signal.values
     if len(harmonics) < 2:
         raise InputError("no harmonic above the first stands out from the noise")
-    found = field.quantities(harmonics, values)
+    fewer = values * (harmonics <= _COARSER * harmonics[-1])
+    (psf, _), (found, coarse) = field.loops(harmonics, np.array([values, fewer]))
     quantities = {name: _with_spread(found[name], [draw[name] for draw in draws]) for name in QUANTITIES}
-    fewer = harmonics <= _COARSER * harmonics[-1]
-    width, coarser = found["psf_width_t"], field.quantities(harmonics[fewer], values[fewer])["psf_width_t"]
+    width, coarser = found["psf_width_t"], coarse["psf_width_t"]
     if not isinstance(width, str) and (isinstance(coarser, str) or abs(coarser / width - 1) > _UNRESOLVED):
         quantities["psf_width_t"] = Value(None, reason="it is too narrow for the usable harmonics")
     curves = loop_curves(field.series_t, signal.drive.offset_t, harmonics, 1j * harmonics * values)
-    psf = field.psf(_period(harmonics, 1j * harmonics * values))
     return Loop(signal, *curves, field.values_t[field.rise], psf, quantities)
 
 
-def loops_of(
-    drive: Drive, harmonics: IntArray, rows: ComplexArray
-) -> tuple[FloatArray, list[dict[str, float | str]]]:
-    """For each row of c_n of a moment: its PSF, and each of `QUANTITIES` or why there is none."""
-    field = _Field(drive, drive.amplitude_t)
-    moments, rates = _period(harmonics, rows), _period(harmonics, 1j * harmonics * rows)
-    return field.psf(rates), list(map(field.quantities_in_time, moments, rates))
+def loops_of(drive: Drive, harmonics: IntArray, rows: ComplexArray) -> tuple[FloatArray, list[_Quantities]]:
+    """For each row of c_n of a moment: its PSF, and its quantities."""
+    return _Field(drive, drive.amplitude_t).loops(harmonics, rows)
 
 
 def _with_spread(value: float | str, draws: list[float | str]) -> Value:
@@ -135,27 +132,22 @@ class _Field:
         if np.ptp(self.values_t[self.rise]) < _LEAST_SWEPT * np.ptp(self.values_t):
             self.rise = self.rise[:0]
 
-    def psf(self, rate: FloatArray) -> FloatArray:
-        return np.asarray(rate[..., self.rise] / self.slope_t[self.rise])
-
-    def quantities(self, harmonics: IntArray, values: ComplexArray) -> dict[str, float | str]:
-        """A number for each of `QUANTITIES`, or why there is none."""
-        return self.quantities_in_time(*_period(harmonics, np.array([values, 1j * harmonics * values])))
-
-    def quantities_in_time(self, moment: FloatArray, rate: FloatArray) -> dict[str, float | str]:
-        found: dict[str, float | str] = dict.fromkeys(QUANTITIES, "the drive has no single steady rise")
-        found["peak_moment"] = float(np.ptp(moment) / 2)
-        found["loss"] = 2 * np.pi * float(self.values_t @ rate) / _POINTS
-        if not len(self.rise):
-            return found
-        found["psf_width_t"], found["psf_shift_t"] = _peak(self.values_t[self.rise], self.psf(rate))
-        if self.drive.is_half_wave_symmetric:
-            found["remanence"] = -_at_rising_zero(self.values_t, moment) / moment.max()
-            found["coercive_field_t"] = _at_rising_zero(moment, self.values_t)
-        else:
-            reason = "a coil cannot see the mean moment that an offset or an uneven drive leaves"
-            found |= dict.fromkeys(("remanence", "coercive_field_t"), reason)
-        return found
+    def loops(self, harmonics: IntArray, rows: ComplexArray) -> tuple[FloatArray, list[_Quantities]]:
+        moments, rates = _period(harmonics, rows), _period(harmonics, 1j * harmonics * rows)
+        psfs, tops = rates[:, self.rise] / self.slope_t[self.rise], moments.max(axis=1)
+        found: dict[str, Any] = dict.fromkeys(QUANTITIES, ["the drive has no single steady rise"] * len(rows))
+        found["peak_moment"] = ((tops - moments.min(axis=1)) / 2).tolist()
+        found["loss"] = (2 * np.pi * (rates @ self.values_t) / _POINTS).tolist()
+        if len(self.rise):
+            peaks = map(partial(_peak, self.values_t[self.rise]), psfs)
+            found["psf_width_t"], found["psf_shift_t"] = zip(*peaks, strict=True)
+            if self.drive.is_half_wave_symmetric:
+                found["remanence"] = (-_at_rising_zero(self.values_t[None], moments) / tops).tolist()
+                found["coercive_field_t"] = _at_rising_zero(moments, self.values_t[None]).tolist()
+            else:
+                reason = "a coil cannot see the mean moment that an offset or an uneven drive leaves"
+                found["remanence"] = found["coercive_field_t"] = [reason] * len(rows)
+        return psfs, [dict(zip(found, row, strict=True)) for row in zip(*found.values(), strict=True)]
 
 
 def _ends_around(is_inside: BoolArray, place: int) -> tuple[int, int]:
@@ -165,12 +157,13 @@ def _ends_around(is_inside: BoolArray, place: int) -> tuple[int, int]:
     return int(before.max(initial=-1)) + 1, int(after.min(initial=len(is_inside))) - 1
 
 
-def _at_rising_zero(crossing: FloatArray, other: FloatArray) -> float:
-    """`other` where `crossing` rises most steeply through 0."""
-    step = np.concatenate([crossing[1:], crossing[:1]]) - crossing
-    before = int(np.argmax(step * ((crossing <= 0) & (crossing + step > 0))))
-    pair = [before, (before + 1) % len(crossing)]
-    return float(np.interp(0, crossing[pair], other[pair]))
+def _at_rising_zero(crossing: FloatArray, other: FloatArray) -> FloatArray:
+    """For each row, `other` where `crossing` rises most steeply through 0. One row stands for all."""
+    after = np.roll(crossing, -1, axis=1)
+    before = np.argmax((after - crossing) * ((crossing <= 0) & (after > 0)), axis=1, keepdims=True)
+    pairs = (before + np.arange(2)) % _POINTS
+    (low, high), (first, last) = (np.take_along_axis(each, pairs, axis=1).T for each in (crossing, other))
+    return np.asarray(first + (last - first) * low / np.minimum(low - high, -1e-300))
 
 
 def _peak(field_t: FloatArray, psf: FloatArray) -> tuple[float | str, float | str]:

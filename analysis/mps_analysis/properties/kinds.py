@@ -198,17 +198,12 @@ def weak_susceptibility(
         weak = "" if fit.spectra else "a vanishing field, and to "
         beyond = f"This extrapolates to {weak}any frequency beyond the fitted {FREQUENCY.label(*fitted_hz)}."
         base = replace(base, warnings=[*base.warnings, beyond])
+    reals, imaginaries = tracer.values(chis.real), tracer.values((-chis.imag).clip(0))
     return [
         replace(
-            base,
-            drive=None,
-            numbers={
-                "frequency_hz": Value(hz),
-                "chi_real": tracer.value(chi.real),
-                "chi_imag": tracer.value((-chi.imag).clip(0)),
-            },
+            base, drive=None, numbers={"frequency_hz": Value(hz), "chi_real": real, "chi_imag": imaginary}
         )
-        for hz, chi in zip(frequencies_hz.tolist(), chis.T, strict=True)
+        for hz, real, imaginary in zip(frequencies_hz.tolist(), reals, imaginaries, strict=True)
     ]
 
 

@@ -53,32 +53,32 @@ class Tracer:
             [ensemble.weights, *([] if ensemble.alternatives is None else ensemble.alternatives)]
         )
         particles = fit.options.grid.particles.take(ensemble.indices)
-        volumes = weights * particles.core_volume_m3
+        moments = weights * particles.core_volume_m3
         doubt = max([ensemble.misfit_share, *(each.overall for each in fit.blind_errors if each.is_inside)])
-        shares = volumes / volumes.sum(axis=1, keepdims=True)
         has_saturation = fit.saturation_source == "measured" if fit.signals else fit.unit == "A m²/s"
         if fit.signals and (found := _gains(fit, calibration)):
             (gains, unevenness), sizes = found, weights @ ensemble.strengths
             # The other mixtures keep no H, but must give as much signal.
-            gains = np.append(gains, gains[0] * sizes[0] / sizes[len(gains) :])
-            moments, doubt = gains[:, None] * volumes, math.hypot(doubt, unevenness)
+            scales = np.append(gains, gains[0] * sizes[0] / sizes[len(gains) :])
+            doubt = math.hypot(doubt, unevenness)
             if fit.unit == _PER_MASS:
                 unit, basis = "A m²/kg", "for each kg of the mass that the files state"
             elif fit.iron_kg:
-                moments, unit = moments / fit.iron_kg, "A m²/kg"
+                scales, unit = scales / fit.iron_kg, "A m²/kg"
                 basis = f"for each kg of {'the stated mass' if fit.signals[0].calibrated else 'iron'}"
             else:
                 unit, basis = "A m²", "for a whole sample, whose mass was not stated"
         elif has_saturation:
-            moments, unit = fit.saturations_a_m2_kg[:, None] * shares, "A m²/kg"
+            scales, unit = fit.saturations_a_m2_kg / moments.sum(axis=1), "A m²/kg"
             saturation = f"{fit.options.material.saturation_a_m / 1e3:.4g} kA/m ({fit.saturation_source})"
             basis = f"for each kg of iron, at an Ms of {saturation}"
         else:
-            moments, unit = shares, ""
+            scales, unit = 1 / moments.sum(axis=1), ""
             basis = (
                 "relative to the saturation moment of the fitted particles, since the data give no moment in "
                 "A m²"
             )
+        moments *= scales[:, None]
         draws = fit.options.draws
         return cls(
             fit=fit, draws=draws, particles=particles, moments=moments, unit=unit, basis=basis, doubt=doubt
@@ -147,9 +147,14 @@ class Tracer:
             if sum(isinstance(each, str) for each in members) > 0.1 * len(members):
                 return Value(None, reason="mixtures that fit about as well do not all have one")
             members = [best if isinstance(each, str) else each for each in members]
-        values = factor * np.array(members)
-        ends = self.ends(values)
-        return Value(float(values[0]), None, ends and (float(ends[0]), float(ends[1])))
+        return self.values(factor * np.array(members)[:, None])[0]
+
+    def values(self, members: FloatArray) -> list[Value]:
+        """Of (members, numbers)."""
+        if (ends := self.ends(members)) is None:
+            return [Value(best) for best in members[0].tolist()]
+        rows = np.column_stack([members[0], *ends]).tolist()
+        return [Value(best, interval=(low, high)) for best, low, high in rows]
 
     def table(
         self, drive: Drive, temperature_k: float, progress: Progress | None = None

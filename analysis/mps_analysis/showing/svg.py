@@ -247,7 +247,8 @@ def _legend(legend: dict[str, Look], top: float) -> Iterator[str]:
 
 def _unbroken(values: FloatArray) -> list[slice]:
     """The stretches without NaN."""
-    edges = np.flatnonzero(np.diff(np.isfinite(values), prepend=False, append=False))
+    is_known = np.concatenate([[False], np.isfinite(values), [False]])
+    edges = np.flatnonzero(is_known[1:] != is_known[:-1])
     return [slice(start, stop) for start, stop in edges.reshape(-1, 2)]
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -34,13 +35,13 @@ class Comparison:
     def noise(self) -> FloatArray | None:
         return _noise_of(self.measured)
 
-    @property
+    @cached_property
     def noise_nrmse_percent(self) -> float | None:
         """What a perfect prediction would get."""
         noise = self.noise
         return None if noise is None else nrmse_percent(self.measured, _plus(self.measured, noise))
 
-    @property
+    @cached_property
     def is_mostly_noise(self) -> bool:
         return _is_mostly_noise(self.measured)
 

@@ -162,7 +162,7 @@ def optimize(
     noise_at_1s: of a harmonic after 1 s of averaging, in the signals' unit, where the fit knows none.
     progress: called with (task, done, total). An exception in it cancels the work.
     """
-    # It brings the whole bench, which the estimates and summaries of this package can do without.
+    # It brings the rig's planner, which the estimates and summaries of this package can do without.
     from mpsctl.workflows.sensing.drives import Forecaster, burst_shape
 
     fitted, path = (fit, None) if isinstance(fit, Fit) else (load_fit(fit, tracer), Path(fit).resolve())

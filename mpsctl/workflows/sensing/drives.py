@@ -14,8 +14,8 @@ from mps_analysis.measurements.same_drive import as_played
 from mps_analysis.sensing.forecast import Forecast, NoiseDensity, Task, expected_signals, scatters
 from mps_analysis.sensing.transfer import is_carried, transfer_at
 from mps_analysis.showing.labels import evenly_chosen
-from mps_hardware.bench import BurstPlan, open_bench, plan_burst
 from mps_hardware.errors import RigFault, RigRefusal
+from mps_hardware.plan import BurstPlan, plan_burst
 from mps_hardware.rig import Rig
 from mps_hardware.stepping import UNMEASURED_HEADROOM
 from mps_hardware.waveform import BurstShape
@@ -97,6 +97,8 @@ class Forecaster:
         """Only tuning finds out how far the load is from the stated one. A simulated rig can be asked."""
         rig, drive = self.rig, forecast.drive
         if rig and rig.is_simulated and not self._fits(rig, drive, _FAR_FROM_A_LIMIT):
+            from mps_hardware.bench import open_bench  # Slow to import.
+
             try:
                 with open_bench(rig) as bench:
                     bench.tune(bench.plan(field_request(drive), burst_shape(self.fit)))
