@@ -13,6 +13,9 @@ from mps_analysis.models.periods import BDF_LEAD, BDF_PAST, steps_needed, window
 
 # Particles stepped side by side: enough to fill the vector units, few enough to stay in the cache.
 _BATCH = 64
+# An order's history, bands and workings lie in one row at fixed offsets, which lets the compiler vectorise.
+_AGES = len(BDF_PAST)
+_TWO_DOWN, _OWN, _TWO_UP, _PULL, _FREE, _NEAR, _FAR, _ROW = ((_AGES + k) * _BATCH for k in range(8))
 
 
 def solve_one_sphere(
@@ -78,39 +81,42 @@ class _Stepper:
         )
 
     def advance(self, history: FloatArray, field_t: FloatArray) -> tuple[FloatArray, FloatArray]:
-        after = np.array(history, order="C")
-        return after, _march(after, self._bands, field_t, BDF_PAST)
+        _, modes, count = history.shape
+        # The two rows past the end stay zero.
+        work, moment = np.zeros((modes + 2, _ROW // _BATCH, _BATCH)), np.empty((len(field_t), count))
+        work[:modes, : _FREE // _BATCH, :count] = np.vstack([history, self._bands]).swapaxes(0, 1)
+        _march(work.ravel(), field_t, tuple(BDF_PAST), moment)
+        return work[:modes, :_AGES, :count].swapaxes(0, 1), moment
 
 
 @njit(nogil=True, error_model="numpy")
-def _march(history: FloatArray, bands: FloatArray, field_t: FloatArray, past: FloatArray) -> FloatArray:
-    """Step `history` in place. Elimination runs down from the highest order, as a continued fraction does."""
-    _, modes, count = history.shape
-    moment = np.empty((len(field_t), count))
-    # a_l = free_l + near_l a_{l-1} + far_l a_{l-2}; the two rows past the end stay zero.
-    free, near, far = np.zeros((modes + 2, count)), np.zeros((modes + 2, count)), np.zeros((modes + 2, count))
-    for step, field in enumerate(field_t):
-        for n in range(1, modes):
-            free[n] = 0
-            for age in range(len(past)):
-                for p in range(count):
-                    free[n, p] += past[age] * history[age, n, p]
+def _march(work: FloatArray, field_t: FloatArray, past: tuple[float, ...], moment: FloatArray) -> None:
+    """Elimination runs down from the highest order, to a_l = free_l + near_l a_{l-1} + far_l a_{l-2}."""
+    modes, count = len(work) // _ROW - 2, min(moment.shape[1], _BATCH)
+    for step in range(len(field_t)):
+        field = field_t[step]
         for n in range(modes - 1, 0, -1):
+            # Ruling out a negative index lets the loop below vectorise.
+            row = max(n, 0) * _ROW
             for p in range(count):
-                pull, two_up = field * bands[3, n, p], bands[2, n, p]
-                one_up = pull + two_up * near[n + 2, p]
-                scale = 1 / (bands[1, n, p] + two_up * far[n + 2, p] + one_up * near[n + 1, p])
-                free[n, p] = (free[n, p] - two_up * free[n + 2, p] - one_up * free[n + 1, p]) * scale
-                near[n, p] = (pull - one_up * far[n + 1, p]) * scale
-                far[n, p] = -bands[0, n, p] * scale
-        for age in range(len(past) - 1, 0, -1):
-            for n in range(1, modes):
-                for p in range(count):
-                    history[age, n, p] = history[age - 1, n, p]
-        state = history[0]
+                at, up, two_up = row + p, row + _ROW + p, row + 2 * _ROW + p
+                source = 0.0
+                for age in range(_AGES):
+                    source += past[age] * work[at + age * _BATCH]
+                for age in range(_AGES - 1, 0, -1):
+                    work[at + age * _BATCH] = work[at + (age - 1) * _BATCH]
+                pull, of_two_up = field * work[at + _PULL], work[at + _TWO_UP]
+                of_up = pull + of_two_up * work[two_up + _NEAR]
+                scale = 1 / (work[at + _OWN] + of_two_up * work[two_up + _FAR] + of_up * work[up + _NEAR])
+                free = source - of_two_up * work[two_up + _FREE] - of_up * work[up + _FREE]
+                work[at + _FREE] = free * scale
+                work[at + _NEAR] = (pull - of_up * work[up + _FAR]) * scale
+                work[at + _FAR] = -work[at + _TWO_DOWN] * scale
         for n in range(1, modes):
+            row, down, two_down = max(n, 0) * _ROW, max(n - 1, 0) * _ROW, max(n - 2, 0) * _ROW
             for p in range(count):
-                state[n, p] = free[n, p] + near[n, p] * state[n - 1, p] + far[n, p] * state[max(n - 2, 0), p]
+                at = row + p
+                from_below = work[at + _FREE] + work[at + _NEAR] * work[down + p]
+                work[at] = from_below + work[at + _FAR] * work[two_down + p]
         for p in range(count):
-            moment[step, p] = state[1, p]
-    return moment
+            moment[step, p] = work[_ROW + p]
