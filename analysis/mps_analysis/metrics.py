@@ -81,9 +81,11 @@ def is_judged(signal: Signal) -> BoolArray:
     return np.asarray((signal.harmonics > 1) | (signal.harmonics.max(initial=1) == 1))
 
 
-def peak_to_peak(harmonics: IntArray, values: ComplexArray) -> float:
-    """Of judged harmonics."""
-    return float(4 * abs(values[0]) if harmonics[-1] == 1 else np.ptp(one_period(harmonics, values)))
+def peak_to_peak(harmonics: IntArray, values: ComplexArray) -> FloatArray:
+    """Of judged harmonics, (..., harmonics)."""
+    if harmonics[-1] == 1:
+        return np.asarray(4 * np.abs(values[..., 0]))
+    return np.asarray(np.ptp(one_period(harmonics, values), axis=-1))
 
 
 def shared_values(first: Signal, second: Signal) -> tuple[IntArray, ComplexArray, ComplexArray]:
@@ -98,14 +100,14 @@ def shared_values(first: Signal, second: Signal) -> tuple[IntArray, ComplexArray
 def nrmse_percent(measured: Signal, modelled: Signal) -> float:
     """RMS of the difference in time over the measured signal's peak-to-peak, on the harmonics both hold."""
     harmonics, reference, other = shared_values(measured, modelled)
-    if not (size := peak_to_peak(harmonics, reference)):
+    if not reference.any():
         raise UndefinedMetric(f"{measured.label} is zero above the fundamental, so it has no NRMSE.")
-    return float(100 * np.sqrt(2) * np.linalg.norm(reference - other) / size)
+    return float(nrmse_of_values(harmonics, reference, other))
 
 
-def nrmse_of_overtones(harmonics: IntArray, measured: ComplexArray, modelled: ComplexArray) -> FloatArray:
-    """As `nrmse_percent`, for many signals at once: (..., harmonics)."""
-    sizes = np.ptp(one_period(harmonics, measured), axis=-1)
+def nrmse_of_values(harmonics: IntArray, measured: ComplexArray, modelled: ComplexArray) -> FloatArray:
+    """In %, of judged harmonics: (..., harmonics)."""
+    sizes = peak_to_peak(harmonics, measured)
     return np.asarray(100 * np.sqrt(2) * np.linalg.norm(measured - modelled, axis=-1) / sizes)
 
 

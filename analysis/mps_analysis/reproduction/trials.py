@@ -15,7 +15,7 @@ from mps_analysis.fitting.observations import Observations, viscosity_of
 from mps_analysis.fitting.paper.estimator import Estimator
 from mps_analysis.fitting.selection import select
 from mps_analysis.measurements.signal_sets import by_drive
-from mps_analysis.metrics import nrmse_of_overtones, nwd
+from mps_analysis.metrics import nrmse_of_values, nwd
 from mps_analysis.reproduction.synthetic import PARTICLE, Transfer
 from mps_analysis.signal import Signal
 
@@ -86,7 +86,7 @@ class Trial:
             true = np.array([signal.values for signal in signals])[
                 :, np.isin(signals[0].harmonics, harmonics)
             ]
-            percents = nrmse_of_overtones(harmonics, true, predicted).tolist()
+            percents = nrmse_of_values(harmonics, true, predicted).tolist()
             errors |= {(each, drive): percent for each, percent in zip(viscosities, percents, strict=True)}
         return errors
 

@@ -149,7 +149,7 @@ def _best_gain(pairs: Sequence[tuple[Signal, Signal]]) -> float:
     overlap = power = 0.0
     for pair in [pair for pair in pairs if not _is_mostly_noise(pair[0])] or pairs:
         harmonics, measured, modelled = shared_values(*pair)
-        weight = peak_to_peak(harmonics, measured) ** -2
+        weight = float(peak_to_peak(harmonics, measured)) ** -2
         overlap += weight * np.vdot(modelled, measured).real
         power += weight * np.vdot(modelled, modelled).real
     return float(overlap / power) if power else 1.0
