@@ -111,7 +111,7 @@ class Signal(Plotted):
                 raise InputError(f"{self.label}: `{name}` needs one entry for each harmonic.")
             if not np.isfinite(array).all():
                 raise InputError(f"{self.label}: `{name}` holds a value that is not a finite number.")
-        if (np.diff(self.harmonics, prepend=0) <= 0).any():
+        if (self.harmonics[:1] < 1).any() or (self.harmonics[1:] <= self.harmonics[:-1]).any():
             raise InputError(f"{self.label}: harmonics must start at 1 or above, rise, and not repeat.")
         require_sample(self.label, self.viscosity_pa_s, self.temperature_k, self.iron_kg)
 

@@ -60,7 +60,7 @@ def by_drive(signals: Iterable[Signal]) -> dict[Drive, list[Signal]]:
 
 def with_harmonics(signal: Signal, harmonics: IntArray) -> Signal:
     """The signal with only those of `harmonics` that it has."""
-    keep = np.isin(signal.harmonics, harmonics)
+    keep = (signal.harmonics[:, None] == harmonics).any(axis=1)
     arrays = {
         name: getattr(signal, name) for name in ("harmonics", "values", "noise", "background", "repeats")
     }

@@ -4,11 +4,12 @@ Few of the columns ever carry weight. Each step therefore solves on a working se
 on the grid, and the columns where the gradient over the whole grid peaks.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
-import scipy
 
 from mps_analysis.arrays import BoolArray, FloatArray, IntArray
 from mps_analysis.fitting.paper.nnls import solve_nnls
@@ -26,14 +27,29 @@ def _largest(pull: FloatArray, among: BoolArray, count: int) -> IntArray:
     return indices[np.argsort(-pull[indices], kind="stable")[:count]]
 
 
+@lru_cache(4)
+def _beside(shape: Shape) -> IntArray:
+    """(2 × axes, particles): the one before and the one after along each axis. At an edge it is itself."""
+    places = np.arange(math.prod(shape)).reshape(shape)
+    return np.array(
+        [
+            places.take(np.arange(size) + way, axis, mode="clip").ravel()
+            for axis, size in enumerate(shape)
+            for way in (-1, 1)
+        ]
+    )
+
+
 def working_set(weights: FloatArray, pull: FloatArray, shape: Shape) -> IntArray:
     is_used = weights > 0
-    is_near = scipy.ndimage.maximum_filter(is_used.reshape(shape), size=3).ravel() & ~is_used
-    cross = scipy.ndimage.generate_binary_structure(len(shape), 1)
-    is_peak = scipy.ndimage.maximum_filter(pull.reshape(shape), footprint=cross).ravel() == pull
-    peaks = _largest(pull, is_peak & ~is_used, _PEAKS)
-    neighbours = _largest(pull, is_near, _NEIGHBOURS)
-    return np.unique(np.concatenate([np.flatnonzero(is_used), peaks, neighbours]))
+    is_near = is_used
+    for before, after in _beside(shape).reshape(len(shape), 2, -1):
+        is_near = is_near | is_near[before] | is_near[after]
+    is_peak = pull[_beside(shape)].max(axis=0) <= pull
+    is_chosen = is_used.copy()
+    is_chosen[_largest(pull, is_peak & ~is_used, _PEAKS)] = True
+    is_chosen[_largest(pull, is_near & ~is_used, _NEIGHBOURS)] = True
+    return np.flatnonzero(is_chosen)
 
 
 def scattered(size: int, count: int) -> IntArray:
