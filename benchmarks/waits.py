@@ -90,6 +90,8 @@ COMMANDS = {
     "dictionary list": "dictionary list",
 }
 _BUILD = "dictionary build --preset paper"
+# At the paper's own temperature the tables are only unpacked.
+_SOLVE = f"{_BUILD} --temperature-k 300"
 _MEASURE = "measure {0}/protocol.toml --rig simulated --out {0}/run.h5 --yes"
 _ASSAY_PROTOCOL = """
 mode = "dilution"
@@ -193,7 +195,7 @@ def commands(_: Path | None) -> None:
 def dictionary(against: Path | None) -> None:
     for window in ("third", "burst", "steady"):
         with cold_start(against) as sides:
-            cost = sides.time(f"{_PAPER_SIGNALS:,} signals, {window}", f"{_BUILD} --window {window}")
+            cost = sides.time(f"{_PAPER_SIGNALS:,} signals at 300 K, {window}", f"{_SOLVE} --window {window}")
         print(f"  ours: {cost.core_seconds / _PAPER_SIGNALS * 1e6:.0f} µs of core time a signal")
     with cold_start(against) as sides:
         sides.time("--preset paper (third and burst)", _BUILD)
@@ -202,7 +204,7 @@ def dictionary(against: Path | None) -> None:
 
 def scaling(against: Path | None) -> None:
     """More anisotropies are the costly way to more particles: each needs its own solutions."""
-    line = f"{_BUILD} --window third --frequency-hz 1000"
+    line = f"{_SOLVE} --window third --frequency-hz 1000"
     with cold_start(against) as sides:
         small = sides.time("4,680 particles, 2 drives", line)
     with cold_start(against) as sides:

@@ -306,7 +306,7 @@ def reproduce(
     """Redo all of the paper that needs no rig, and print our figures beside its own.
 
     That is the five-model comparison, the synthetic particle at SNR 10 and 1 with an ideal and a polynomial
-    transfer function, and the pure Brown dictionary. The first run solves the paper's dictionary.
+    transfer function, and the pure Brown dictionary.
     """
     from mps_analysis.reproduction.recovery import Plan
     from mpsctl.paper import reproduction

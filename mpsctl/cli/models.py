@@ -142,7 +142,10 @@ def build(
     scheduler: SchedulerOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Solve tables ahead of a fit. Each serves every viscosity. Options override the preset."""
+    """Solve tables ahead of a fit. Each serves every viscosity. Options override the preset.
+
+    The paper's own tables come with mpsctl, so those are only unpacked.
+    """
     from mps_analysis.dictionary import Condition, Dictionary
     from mps_analysis.dictionary.cache import cache_folder, require_writable
     from mps_analysis.dictionary.workers import cluster_executor

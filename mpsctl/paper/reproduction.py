@@ -13,7 +13,6 @@ from mps_analysis.reproduction.recovery import SCORE_LABELS, Outcome, Plan, Scor
 from mps_analysis.value import percent, scaled
 from mpsctl.display.blocks import Block, Finding, Plot, Section, Table, Text, View
 from mpsctl.display.numbers import counted
-from mpsctl.views.fitted import fitted_plots
 
 # A Brown dictionary counts as poor above this many times the coupled one's error.
 _POOR_RATIO = 2.5
@@ -28,12 +27,13 @@ def reproduce(plan: Plan, progress: Progress | None = None) -> View:
         finding = _finding(outcome, outcomes[f"snr-{outcome.experiment.snr}"].scores)
         sections.append(Section(outcome.experiment.title, blocks, [finding]))
     method = (
-        "One particle (20 nm core, 60 nm hydrodynamic diameter, 6 kJ/m³) is simulated at the paper's six "
-        "viscosities and six drives. SNR is the peak signal in water at 10 mT and 250 Hz over the noise of "
-        f"one sample at 2 MS/s. The noise is averaged over {synthetic.AVERAGED_PERIODS} periods, as in the "
-        "paper's experiments. Errors are against the noise-free truth. The paper's figures are of one draw "
-        "of the noise. So ours agree if the NRMSE is no worse, and the NWD within 2.5 times. The paper "
-        "tried the Brown dictionary on measured tracers, and we try it on this particle."
+        "One particle of the dictionary (20 nm core, 60 nm hydrodynamic diameter, 6 kJ/m³) is simulated at "
+        "the paper's six viscosities and six drives. SNR is the peak signal in water at 10 mT and 250 Hz "
+        "over the noise of one sample at 2 MS/s. The noise is averaged over "
+        f"{synthetic.AVERAGED_PERIODS} periods, as in the paper's experiments. Errors are against the "
+        "noise-free truth. The paper's figures are of one draw of the noise. So ours agree if the NRMSE is "
+        "no worse, and the NWD within 2.5 times. The paper tried the Brown dictionary on measured tracers, "
+        "and we try it on this particle."
     )
     sections.append(Section("Method", [Text(method)]))
     data = {
@@ -146,6 +146,8 @@ def _figures(outcome: Outcome) -> list[Plot]:
     fit, name = outcome.typical_fit, outcome.experiment.name
     if fit is None:
         return []
+    from mpsctl.views.fitted import fitted_plots
+
     transfer = Plot(
         f"{name}-transfer", partial(transfer_figure, fit, fit.drives), "The fitted H, for the median seed."
     )

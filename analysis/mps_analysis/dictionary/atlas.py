@@ -185,9 +185,13 @@ def _field_and_lag(
 @cache
 def _harmonic(path: Path, harmonic: int) -> _Arrays:
     """The `PARTS`. The coefficients are (lag × field, barrier × real and imaginary × Brownian time)."""
+    return [each.astype(np.float32) for each in read_arrays(path, [f"{harmonic}-{part}" for part in PARTS])]
+
+
+def read_arrays(path: Path, names: list[str]) -> list[np.ndarray]:
     try:
         with np.load(path) as file:
-            return [file[f"{harmonic}-{part}"].astype(np.float32) for part in PARTS]
+            return [file[name] for name in names]
     except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         text = f"The atlas {path} is damaged ({error}). Install mpsctl again."
         raise InputError(Remark(text, "damaged")) from error

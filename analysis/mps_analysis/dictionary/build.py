@@ -12,9 +12,10 @@ from cachetools import LRUCache
 
 from mps_analysis.arrays import ComplexArray, Progress
 from mps_analysis.dictionary import atlas, cache
-from mps_analysis.dictionary.entry import Entry, at_level, solve_entry
+from mps_analysis.dictionary.entry import Entry, at_level
 from mps_analysis.dictionary.grid import PAPER_GRID, Condition, Grid
 from mps_analysis.dictionary.memory import require_memory
+from mps_analysis.dictionary.paper_tables import unpack_or_solve
 from mps_analysis.dictionary.table import SolvedTable
 from mps_analysis.dictionary.workers import load_or_solve
 from mps_analysis.models import MODELS, check_model, require_model
@@ -142,5 +143,5 @@ def _fill(
     entries = sorted(parts, key=lambda entry: (-entry.core_m, entry.anisotropies_j_m3))
     slots = {entry: cache.slot_of(entry) for entry in entries}
     load_or_solve(
-        slots, solve_entry, lambda entry, row: np.copyto(parts[entry], row), task, progress, executor
+        slots, unpack_or_solve, lambda entry, row: np.copyto(parts[entry], row), task, progress, executor
     )

@@ -1,16 +1,40 @@
 """The paper's dictionary under its six drives, made once for all fits."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
-from mps_analysis.arrays import Progress
+import numpy as np
+
+from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress
 from mps_analysis.dictionary import Condition, Dictionary, Grid, SolvedTable
-from mps_analysis.reproduction.synthetic import DRIVES, condition_of
+from mps_analysis.dictionary.paper_tables import DRIVES
+from mps_analysis.reproduction.synthetic import condition_of
+
+
+@dataclass(frozen=True, eq=False)
+class _StudyTable(SolvedTable):
+    """Every draw of the noise may choose other harmonics, but asks for the same viscosities."""
+
+    _kept: dict[float, ComplexArray] = field(default_factory=dict)
+
+    def columns(self, viscosity_pa_s: float, harmonics: Sequence[int] | IntArray) -> ComplexArray:
+        return self._chosen(self._whole(viscosity_pa_s), harmonics)
+
+    def columns_at(
+        self,
+        viscosities_pa_s: Sequence[float] | FloatArray,
+        harmonics: Sequence[int] | IntArray,
+        indices: Sequence[int] | IntArray,
+    ) -> ComplexArray:
+        return self._chosen(np.array([self._whole(each)[:, indices] for each in viscosities_pa_s]), harmonics)
+
+    def _whole(self, viscosity_pa_s: float) -> ComplexArray:
+        if viscosity_pa_s not in self._kept:
+            self._kept[viscosity_pa_s] = super().columns(viscosity_pa_s, self.harmonics)
+        return self._kept[viscosity_pa_s]
 
 
 class StudyDictionary(Dictionary):
-    """It is solved. The atlas's own errors would tell particles apart, and so flatter each NWD by a tenth."""
-
     def __init__(self, grid: Grid, model: str, progress: Progress | None) -> None:
         if model == "brown":
             # Its particles have no anisotropy to fit.
@@ -21,7 +45,7 @@ class StudyDictionary(Dictionary):
             tables = self._brown_tables(conditions, progress)
         else:
             tables = super().tables_unwarned(conditions, progress)
-        self._tables = dict(zip(DRIVES, tables, strict=True))
+        self._tables = {table.condition.drive: _StudyTable(**vars(table)) for table in tables}
 
     def tables_unwarned(
         self, conditions: Sequence[Condition], progress: Progress | None

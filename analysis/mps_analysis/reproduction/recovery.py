@@ -1,5 +1,6 @@
 """The paper's experiments on the synthetic particle, each over many draws of the noise."""
 
+import gc
 import multiprocessing
 import signal
 import warnings
@@ -116,9 +117,9 @@ def carry_out(plan: Plan, progress: Progress | None = None) -> tuple[list[ModelC
     """The five models, and every experiment.
 
     Compiling and these small fits both hold the interpreter's lock, so a second process takes all that needs
-    the other models. Ctrl-C is for this one, which then ends it.
+    the other models.
     """
-    with multiprocessing.get_context("spawn").Pool(1, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+    with multiprocessing.get_context("spawn").Pool(1, _set_up_worker, gc.get_threshold()) as pool:
         pending = pool.apply_async(_other_models, (plan,))
         outcomes = _recover(plan, "coupled", progress)
         if progress:
@@ -129,6 +130,12 @@ def carry_out(plan: Plan, progress: Progress | None = None) -> tuple[list[ModelC
     return cases, outcomes + others
 
 
+def _set_up_worker(*garbage_thresholds: int) -> None:
+    gc.set_threshold(*garbage_thresholds)
+    # Ctrl-C is for the first process, which then ends this one.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
 def _other_models(plan: Plan) -> tuple[list[ModelCase], list[Outcome]]:
     return compare_models(), _recover(plan, "brown", None)
 
@@ -137,10 +144,10 @@ def _recover(plan: Plan, model: str, progress: Progress | None) -> list[Outcome]
     with one_blas_thread(), warnings.catch_warnings():
         # The scores tell all that warnings would, and against the truth.
         warnings.simplefilter("ignore", DataWarning)
-        dictionary = StudyDictionary(plan.grid, model, progress)
+        fitter = Fitter(StudyDictionary(plan.grid, model, progress))
         ideal = synthetic.true_signals()
         return [
-            _outcome(plan, each, synthetic.through(ideal, each.transfer), Fitter(dictionary), progress)
+            _outcome(plan, each, synthetic.through(ideal, each.transfer), fitter, progress)
             for each in EXPERIMENTS
             if each.model == model
         ]

@@ -7,16 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mps_analysis.arrays import ComplexArray
-from mps_analysis.dictionary import Condition
+from mps_analysis.dictionary import PAPER_GRID, Condition, Dictionary, Grid
+from mps_analysis.dictionary.paper_tables import DRIVES
 from mps_analysis.drive import THIRD, Drive
 from mps_analysis.metrics import one_period
-from mps_analysis.models import solve
-from mps_analysis.particles import DEFAULT_TEMPERATURE_K, Particles
+from mps_analysis.models import MODELS, solve
+from mps_analysis.particles import DEFAULT_TEMPERATURE_K
 from mps_analysis.signal import Signal
 
-PARTICLE = Particles(np.array([20e-9]), np.array([60e-9]), np.array([6e3]))
+_ITS_CORE = Grid(cores_m=(20e-9,), coatings_m=(40e-9,), anisotropies_j_m3=PAPER_GRID.anisotropies_j_m3)
+_ITS_PLACE = _ITS_CORE.anisotropies_j_m3.index(6e3)
+PARTICLE = _ITS_CORE.particles.take(np.array([_ITS_PLACE]))
 VISCOSITIES_PA_S = (0.89e-3, 1.45e-3, 2.08e-3, 3.32e-3, 8.31e-3, 15.33e-3)
-DRIVES = tuple(Drive(frequency, amplitude) for frequency in (250, 1000, 2000) for amplitude in (10e-3, 15e-3))
 SAMPLE_RATE_HZ = 2e6
 # The paper does not say over how many periods its synthetic noise was averaged. These are its experiments'.
 AVERAGED_PERIODS = 3 * 8 * 20
@@ -41,13 +43,18 @@ def condition_of(drive: Drive) -> Condition:
 def particle_signal(viscosity_pa_s: float, drive: Drive, model: str = "coupled") -> Signal:
     """d/dt of the particle's moment over its saturation moment, without the fundamental."""
     harmonics = drive.harmonics_up_to(_HIGHEST_HARMONIC)[1:]
-    values = solve(PARTICLE, viscosity_pa_s, drive, THIRD, DEFAULT_TEMPERATURE_K, harmonics, model=model)[
-        :, 0
-    ]
+    if MODELS[model].is_two_well:
+        # The paper's dictionary holds this particle, which spares compiling the solver.
+        (table,) = Dictionary(_ITS_CORE).tables([condition_of(drive)])
+        columns = table.columns(viscosity_pa_s if MODELS[model].feels_viscosity else np.inf, harmonics)
+        values = columns[:, _ITS_PLACE] / PARTICLE.core_volume_m3
+    else:
+        solved = solve(PARTICLE, viscosity_pa_s, drive, THIRD, DEFAULT_TEMPERATURE_K, harmonics, model=model)
+        values = 2 * np.pi * drive.frequency_hz * solved[:, 0]
     return Signal(
         drive=drive,
         harmonics=harmonics,
-        values=2 * np.pi * drive.frequency_hz * values,
+        values=values,
         viscosity_pa_s=viscosity_pa_s,
         temperature_k=DEFAULT_TEMPERATURE_K,
         window=THIRD,

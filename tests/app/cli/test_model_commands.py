@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from mps_analysis.models.two_well import periodic
 from mpsctl.cli.model_options import parse_range
 
 PARTICLE = "--core-nm 20 --hydro-nm 60 --anisotropy-kj-m3 6 --viscosity-mpa-s 0.89"
@@ -88,6 +89,12 @@ def test_build_list_and_clear(cli, folder):
     assert cli("dictionary", "clear", "--outdated", "--json").json["removed"] == 1
     assert "Removed 11 tables" in cli("dictionary", "clear").out
     assert [path.name for path in folder.iterdir()] == ["notes.txt"]
+
+
+def test_the_papers_own_tables_fill_the_cache_without_the_solver(cli, monkeypatch):
+    monkeypatch.delattr(periodic, "spectrum")
+    assert cli("dictionary", "build", "--preset", "paper", "--json").json["entries"] == 12 * 26
+    assert [table["cores"] for table in cli("dictionary", "list", "--json").json["tables"]] == [26] * 12
 
 
 def test_build_refuses_a_cache_that_cannot_be_written(cli, folder):

@@ -8,6 +8,8 @@ from mps_analysis.drive import synthesize
 from mps_analysis.fitting import size_distribution
 from mps_analysis.measurements.signal_sets import with_harmonics
 from mps_analysis.metrics import nrmse_percent, nwd
+from mps_analysis.models import solve
+from mps_analysis.particles import Particles
 from mps_analysis.reproduction import synthetic
 from mps_analysis.reproduction.dictionary import StudyDictionary
 from mps_analysis.reproduction.recovery import Score, carry_out
@@ -40,6 +42,22 @@ def test_a_score_says_when_it_falls_short(name, median, words):
     assert words in Score(name, median, 0, 9, paper=1).verdict
 
 
+def test_the_particle_is_the_solved_one_to_a_small_share_of_the_noise():
+    truth = synthetic.true_signals()
+    for signal, noisy in zip(truth, synthetic.with_noise(truth, 10, 0), strict=True):
+        setting = signal.drive, signal.window, signal.temperature_k, signal.harmonics
+        solved = solve(Particles(*np.array([[20e-9], [60e-9], [6e3]])), signal.viscosity_pa_s, *setting)[:, 0]
+        errors = signal.values - 2 * np.pi * signal.drive.frequency_hz * solved
+        assert (np.abs(errors) < 0.1 * noisy.noise).all()
+
+
+def test_the_blocked_particle_is_the_solved_one():
+    signal = synthetic.particle_signal(1e-3, synthetic.DRIVES[0], "neel-blocked")
+    setting = signal.drive, signal.window, signal.temperature_k, signal.harmonics
+    solved = solve(synthetic.PARTICLE, 1e-3, *setting, model="neel-blocked")[:, 0]
+    assert signal.values / (2 * np.pi * signal.drive.frequency_hz) == pytest.approx(solved, abs=1e-6)
+
+
 def test_a_brown_table_that_is_scaled_to_another_frequency_is_the_solved_one():
     grid, conditions = Grid((20e-9,), (40e-9,), (6e3,)), [synthetic.condition_of(synthetic.DRIVES[-1])]
     dictionaries = StudyDictionary(grid, "brown", None), Dictionary(grid, model="brown")
@@ -52,7 +70,7 @@ def test_a_trial_on_shared_columns_scores_as_a_whole_fit_of_its_own():
     truth, fitter = synthetic.true_signals(), Fitter(dictionary)
     noisy = [synthetic.with_noise(truth[6:], 1, seed) for seed in range(4)]
     trial = [fitter.fit(signals) for signals in noisy][-1]
-    fit = Fitter(dictionary).fit(noisy[-1]).whole_fit()
+    fit = Fitter(Dictionary(AROUND_THE_PARTICLE)).fit(noisy[-1]).whole_fit()
     errors = trial.errors_percent(truth)
     for signal in truth:
         key = signal.viscosity_pa_s, signal.drive
