@@ -20,7 +20,7 @@ VISCOSITIES_PA_S = 0.89e-3, 5e-3, 30e-3, np.inf
 
 def moments(fit: mpsctl.Fit) -> np.ndarray:
     """(conditions, harmonics), over the saturation moment."""
-    tracer = Tracer.of(fit).with_fewer_draws(0)
+    tracer = Tracer.of(fit)
     rows = [tracer.harmonics(*each, fit.temperature_k) for each in product(DRIVES, VISCOSITIES_PA_S)]
     return np.array([harmonics * values[0] for harmonics, values in rows]) / tracer.saturation[0]
 

@@ -22,7 +22,10 @@ def interval(draws: ArrayLike, level: float = 0.95) -> tuple[FloatArray, FloatAr
         raise InputError(f"The level of an interval is {level:g}, but must lie between 0 and 1.")
     if not len(values):
         raise InputError("There is no interval, since the fit was made without draws.")
-    low, high = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
+    # Sorting is quicker than the partial sort that `quantile` would do.
+    low, high = np.quantile(
+        np.sort(values, axis=0), [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull"
+    )
     return low, high
 
 

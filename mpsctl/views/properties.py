@@ -21,6 +21,7 @@ TITLES: dict[What, str] = {
     "susceptibility": "Susceptibility",
     "magnetisation": "Magnetisation in equilibrium",
 }
+OVERVIEW_TITLE = "Loops, PSF and susceptibility"
 _MOST_NOTICES = 8
 
 
@@ -60,11 +61,7 @@ def _points(curve: PropertyCurve) -> list[tuple[float, Value]]:
 def overview_section(kinds: dict[What, list[Property]]) -> Section:
     every = [each for found in kinds.values() for each in found]
     blocks = [block for found in kinds.values() for block in _blocks(found, is_brief=True)]
-    return Section(
-        "Loops, PSF and susceptibility",
-        [_about(every), *map(Notice, _cautions(every)), *blocks],
-        is_detail=True,
-    )
+    return Section(OVERVIEW_TITLE, [_about(every), *map(Notice, _cautions(every)), *blocks], is_detail=True)
 
 
 def _about(found: Sequence[Property]) -> Block:

@@ -123,10 +123,15 @@ def _tracer_sections(study: Study, tracer: TracerStudy, choice: Choice) -> Itera
         yield _missing(validation.TITLE, f"Predictions are untested. {why}")
     if fit and tracer.predicted_metrics:
         yield measured.predicted_metrics_section(fit, tracer.predicted_metrics)
+    elif "predict" in refusals:
+        yield _missing("Predictions", f"Nothing is predicted. {refusals['predict']}")
     if tracer.signals:
         yield measured.metrics_section(tracer, choice)
     if tracer.properties:
         yield properties.overview_section(tracer.properties)
+    elif "particles" in refusals:
+        why = f"These are not predicted. {refusals['particles']}"
+        yield Section(properties.OVERVIEW_TITLE, [Notice(why)], is_detail=True)
     if tracer.advice:
         # Of the measured drives alone, the map would only repeat its table.
         blocks = advice.advice_section(tracer.advice).blocks

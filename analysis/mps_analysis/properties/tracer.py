@@ -125,13 +125,6 @@ class Tracer:
         saturation = self.moments[0].sum() * self.fit.options.material.saturation_share(temperature_k)
         return particles, saturation * volumes / volumes.sum()
 
-    def with_fewer_draws(self, count: int) -> Self:
-        """For a rougher interval at once."""
-        kept = min(count, self.draws)
-        return replace(
-            self, draws=kept, moments=np.delete(self.moments, slice(1 + kept, 1 + self.draws), axis=0)
-        )
-
     def ends(self, values: FloatArray) -> tuple[FloatArray, FloatArray] | None:
         """Of a value for each member: the central 95% of the draws, stretched to hold all other members."""
         if not self.draws:

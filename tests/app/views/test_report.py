@@ -188,6 +188,13 @@ def test_a_wrong_model_is_called_unreliable(tmp_path):
     assert "No size is given" in report.verdict
 
 
+def test_the_page_says_why_it_lacks_a_prediction(validation, tmp_path):
+    given = {"validations": [validation], "predict_viscosities_pa_s": [1e-20]}
+    signals = series(drives=DRIVES[:1])
+    (tracer,) = study.analyse(signals, OPTIONS, **given).tracers
+    assert tracer.refusals["predict"] in report_of(signals, tmp_path, **given).text
+
+
 def test_what_is_given_is_not_computed_again(validation, tmp_path, monkeypatch):
     signals = series(drives=DRIVES[:1])
     monkeypatch.setattr(study, "fit_with_sources", None)
