@@ -66,7 +66,7 @@ def estimate(
     from mpsctl.views.estimates import estimates_view
     from mpsctl.workflows import sensing
 
-    check_appending(out, append_to)
+    check_appending(out, append_to, inputs)
     signals = selected_signals(inputs, **selection)
     references: list[Any] = [fit_file, *(reference or ())]
     sources = [*references, *inputs]

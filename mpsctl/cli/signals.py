@@ -186,7 +186,7 @@ def summary(
     from mpsctl.views.modes import summary_view
     from mpsctl.workflows.modes import summarise_run
 
-    check_appending(out, append_to)
+    check_appending(out, append_to, run)
     check_outputs(None, figures, figure_format)
     loaded = load(run)
     with progress_bars() as progress:

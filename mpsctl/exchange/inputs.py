@@ -12,7 +12,7 @@ from mps_analysis.magnetometry import AnyMeasurement, StaticCurve, magnetometry_
 from mps_analysis.signal import Signal, with_details_of_vials
 from mpsctl.exchange.notes import warning_once
 from mpsctl.exchange.readers import FIT, MAGNETOMETRY, RUN, TRACE, Reader, files_in, reader_of
-from mpsctl.fileio.text import sha256_of
+from mpsctl.fileio.digests import sha256_of
 from mpsctl.storage.moments import as_moments
 from mpsctl.storage.run import Run
 

@@ -11,6 +11,7 @@ import struct
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
@@ -170,7 +171,9 @@ def editing(scratch: BinaryIO) -> Iterator[h5py.File]:
 
 def holds(file: h5py.File, path: str) -> bool:
     """Itself, and not as a link to another file."""
-    return path in file and file.id.links.get_info(path.encode()).type == h5py.h5l.TYPE_HARD
+    links, steps = file.id.links, accumulate(path.strip("/").split("/"), "{}/{}".format)
+    is_there = all(links.exists(step.encode()) for step in steps)
+    return is_there and links.get_info(path.encode()).type == h5py.h5l.TYPE_HARD
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """Opening users' files: size limits, text encodings and format versions."""
 
 import codecs
-import hashlib
 import re
 from collections.abc import Iterable
 from contextlib import suppress
@@ -113,11 +112,6 @@ def read_start(path: Path) -> str:
         return plain_lines(_decode(data))
     except (OSError, UnicodeError):
         return ""
-
-
-def sha256_of(path: Path) -> str:
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def plain_lines(text: str) -> str:

@@ -8,7 +8,7 @@ or when another program adds to it.
 import json
 import zlib
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import h5py
@@ -130,13 +130,18 @@ def _checksum(place: str, name: str, value: Any) -> str:
     if value is None or isinstance(value, str):
         form, content = "text", (value or "").encode("utf-8")
     else:
-        form = "x".join([f"{value.dtype.kind}{value.itemsize}", *map(str, value.shape)])
-        content = np.ascontiguousarray(value, value.dtype.newbyteorder("<"))
+        form, little_endian = _form(value.dtype, value.shape)
+        content = np.ascontiguousarray(value, little_endian)
     return f"{zlib.crc32(content, zlib.crc32(f'{place} {name} {form} '.encode())):08x}"
 
 
+@lru_cache(maxsize=256)
+def _form(dtype: np.dtype, shape: tuple[int, ...]) -> tuple[str, np.dtype]:
+    return "x".join([f"{dtype.kind}{dtype.itemsize}", *map(str, shape)]), dtype.newbyteorder("<")
+
+
 def _read_table(group: h5py.Group) -> dict[str, str] | None:
-    if TABLE not in group.attrs:
+    if not h5py.h5a.exists(group.id, TABLE.encode()):
         return None
     try:
         table = dict(json.loads(hdf5.attribute(group, TABLE)))

@@ -36,6 +36,7 @@ _CHANGING = (
     "stated_samples",
     "amendments",
     "_acquisitions",
+    "_indices_of",
     "_spectra",
     "_log",
     "_names",
@@ -241,8 +242,16 @@ class Run(Plotted):
         ]
 
     @cached_property
-    def _spectra(self) -> dict[tuple[Any, ...], list[reduction.Spectrum]]:
-        """Those read so far, by their indices and periods. A summary needs them again after its signals."""
+    def _indices_of(self) -> dict[str, list[int]]:
+        """Of each sample's acquisitions."""
+        indices = defaultdict(list)
+        for index, header in enumerate(self._acquisitions[1]):
+            indices[header.sample].append(index)
+        return indices
+
+    @cached_property
+    def _spectra(self) -> dict[tuple[int, ...], dict[int, reduction.Spectrum]]:
+        """Those read so far, by their periods and index. A summary needs them again after its signals."""
         return {}
 
     def _lost_numbers(self) -> list[int]:
@@ -302,6 +311,8 @@ class Run(Plotted):
                 "Or take the signals as stated at the bench from `mpsctl.Run(path, amended=False)`."
             )
             raise InputError(Remark(text, "damaged"))
+        # In one pass, since a file that is opened anew has to find its entries anew.
+        _reduce(self, [i for sample in chosen for i in acquisitions_in_force(self, sample, attempt)], periods)
         signals = [s for sample in chosen for s in self._signals_of(sample, periods, background, attempt)]
         return self._with_damage(signals, [sample.name for sample in chosen])
 
@@ -405,25 +416,30 @@ def spectra_in_force(
     run: Run, sample: Sample, attempt: int | None = None, periods: tuple[int, int] | None = None
 ) -> list[reduction.Spectrum]:
     """Of one attempt at a sample, in the order of measuring."""
-    headers, indices = headers_of(run), acquisitions_in_force(run, sample, attempt)
-    if (key := (*indices, periods and tuple(periods))) not in run._spectra:
-        found = sound_bursts(run, indices)
-        run._spectra[key] = [reduction.reduce(headers[index], bursts, periods) for index, bursts in found]
+    spectra = _reduce(run, acquisitions_in_force(run, sample, attempt), periods)
     run._warn(run._damage(of_signals_only=True))
-    return run._spectra[key]
+    return spectra
+
+
+def _reduce(run: Run, indices: Sequence[int], periods: tuple[int, int] | None) -> list[reduction.Spectrum]:
+    """Each is read once, and a damaged one is passed over."""
+    headers, known = headers_of(run), run._spectra.setdefault(tuple(periods or ()), {})
+    for index, bursts in sound_bursts(run, [index for index in indices if index not in known]):
+        known[index] = reduction.reduce(headers[index], bursts, periods)
+    return [known[index] for index in indices if index in known]
 
 
 def acquisitions_in_force(run: Run, sample: Sample, attempt: int | None = None) -> list[int]:
     """Indices of the unclipped acquisitions of one attempt: by default the last whole one, else the last."""
     numbers, headers = run._acquisitions
     attempts = defaultdict(list)
-    for index, header in enumerate(headers):
-        if header.sample == sample.name and not header.clipped:
-            attempts[header.attempt].append(index)
+    for index in run._indices_of[sample.name]:
+        if not headers[index].clipped:
+            attempts[headers[index].attempt].append(index)
     if attempt:
         return attempts[attempt]
     # Damage must not bring back an attempt that the operator has replaced.
-    headless = set(run._lost_numbers()) - set(numbers)
+    headless = [number for number in run._lost_numbers() if number not in numbers]
     gaps = [{(h.sample, h.attempt) for h in run._headers_near(number)} for number in headless]
 
     def is_whole(number: int) -> bool:

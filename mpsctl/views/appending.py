@@ -16,18 +16,22 @@ from mps_analysis.showing.columns import with_mass_in
 from mpsctl.display.blocks import Listing, View
 from mpsctl.display.cells import unused_name
 from mpsctl.fileio.details import portion_of
+from mpsctl.fileio.digests import begin_sha256
 from mpsctl.fileio.sample_list import SheetOfSamples, sheets_of_samples
 from mpsctl.fileio.sheet import Row
 from mpsctl.views.estimates import found_columns
 from mpsctl.views.spreadsheet import about, check_spreadsheet, marked_cells, write_spreadsheet
 
 
-def check_appending(out: Path | None, append_to: Path | None) -> None:
+def check_appending(out: Path | None, append_to: Path | None, sources: Sequence[Path] = ()) -> None:
+    """Call it before long work. The `sources` that a workbook will name are hashed meanwhile."""
     check_spreadsheet(out)
     if append_to and not (out and out.suffix.lower() == append_to.suffix.lower() == ".xlsx"):
         raise InputError(
             "“Append to” takes an .xlsx workbook, and needs a new .xlsx file as “out” for its copy."
         )
+    if out and out.suffix.lower() == ".xlsx":
+        begin_sha256(sources)
 
 
 def write_estimates(

@@ -10,8 +10,8 @@ from mps_analysis.errors import InputError
 from mpsctl.display.blocks import Cell, Listing, Notice, Text, View
 from mpsctl.display.cells import Cells
 from mpsctl.fileio.csv_writer import write_rows
+from mpsctl.fileio.digests import sha256_of
 from mpsctl.fileio.new_files import require_new
-from mpsctl.fileio.text import sha256_of
 from mpsctl.fileio.workbook_writer import write_workbook
 
 

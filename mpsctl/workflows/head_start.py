@@ -11,6 +11,7 @@ from mps_analysis.dictionary.atlas_axes import BURST
 from mps_analysis.drive import STEADY
 from mps_analysis.errors import InputError
 from mpsctl.exchange.inputs import LoadedInputs
+from mpsctl.fileio.digests import begin_sha256
 from mpsctl.workflows.modes import wants_fit
 
 
@@ -24,7 +25,6 @@ def begin(loaded: LoadedInputs, *, for_report: bool = False) -> None:
                 atlas.unpack(BURST)
             if is_study and for_report:
                 atlas.unpack(STEADY)
-            for file in loaded.files if for_report else ():
-                _ = file.sha256
 
+    begin_sha256(file.path for file in loaded.files if for_report)
     threading.Thread(target=work, name="head start").start()

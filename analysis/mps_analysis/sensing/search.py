@@ -74,6 +74,8 @@ class Optimum:
         spreads = np.sqrt(np.maximum(variances, 1e-16 * variances.max()))
         steps = np.random.default_rng(0).standard_normal((_AMOUNT_DRAWS // 2, len(spreads)))
         draws = self.amounts + (np.vstack([steps, -steps]) * spreads) @ axes.T
+        if len(spreads) == 1:
+            return np.asarray(np.maximum(draws, 0))
         whitening = axes.T / spreads[:, None]
         for row in np.flatnonzero((draws < 0).any(axis=1)):
             draws[row] = best_amounts(whitening.T, whitening @ draws[row])

@@ -1,6 +1,6 @@
 """Estimating any quantity of unknown samples, and what the estimates of one run share."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from statistics import median
@@ -42,7 +42,8 @@ def estimate_each(
             estimates.append(blank_estimate(group, quantity, "", str(refusal)))
         else:
             estimates.append(_with_label_noted(estimate_sample(sources, group, quantity, progress), group[0]))
-    return _with_neighbours([_graded(each, estimates, limits_kg or {}) for each in estimates])
+    usual_kg = _usual_limits_kg(estimates)
+    return _with_neighbours([_graded(each, usual_kg, limits_kg or {}) for each in estimates])
 
 
 def measurements(signals: Iterable[Signal]) -> list[list[Signal]]:
@@ -101,19 +102,24 @@ def _with_label_noted(found: Estimate, signal: Signal) -> Estimate:
     return found
 
 
-def _graded(found: Estimate, estimates: Sequence[Estimate], limits_kg: Mapping[str, float]) -> Estimate:
+def _usual_limits_kg(estimates: Sequence[Estimate]) -> dict[Hashable, float]:
+    """For each tracer and its drives."""
+    limits_kg: dict[Hashable, list[float]] = defaultdict(list)
+    for each in estimates:
+        if each.detection_limit_kg:
+            limits_kg[each.tracer, each.drives].append(each.detection_limit_kg)
+    return {key: median(own_kg) for key, own_kg in limits_kg.items()}
+
+
+def _graded(found: Estimate, usual_kg: Mapping[Hashable, float], limits_kg: Mapping[str, float]) -> Estimate:
     if not found.detection_limit_kg:
         return found
-    return _held_to(found, limits_kg.get(found.tracer) or _shared_limit_kg(found, estimates))
+    shared_kg = _shared_limit_kg(found, usual_kg[found.tracer, found.drives])
+    return _held_to(found, limits_kg.get(found.tracer) or shared_kg)
 
 
-def _shared_limit_kg(found: Estimate, estimates: Sequence[Estimate]) -> float:
+def _shared_limit_kg(found: Estimate, usual_kg: float) -> float:
     own_kg = found.detection_limit_kg or 0.0
-    usual_kg = median(
-        each.detection_limit_kg
-        for each in estimates
-        if each.detection_limit_kg and (each.tracer, each.drives) == (found.tracer, found.drives)
-    )
     # A rich vial's noise holds the drive's own scatter, which says nothing of a blank.
     is_rich = (found.iron_kg or 0) > QUANTIFIED_SIGMAS * max(own_kg, usual_kg)
     return usual_kg if is_rich or 1 / _OTHER_NOISE < own_kg / usual_kg < _OTHER_NOISE else own_kg
