@@ -7,6 +7,8 @@ import pytest
 
 from mpsctl.acquisition.acquire import acquire
 from mpsctl.cli.app import with_wildcards
+from mpsctl.cli.console import show
+from mpsctl.display.blocks import Finding, Section, View
 from tests.app.storage.vials import OVERWRITTEN_1, PROTOCOL, RIG
 
 ESCAPES = "\x1b]0;title\x07\x9b2J\rover"
@@ -53,3 +55,10 @@ def test_a_large_file_is_announced_before_it_is_read(command, cli, tmp_path):
     with (tmp_path / "scope.npy").open("wb") as stream:
         stream.truncate(40_000_000)
     assert "40 MB" in cli(command, tmp_path / "scope.npy").err.splitlines()[0]
+
+
+def test_a_finding_that_was_a_warning_is_told_once(capsys):
+    section = Section("Scan", [], [Finding("Unchecked.", "caution"), Finding("Sharp.")])
+    show(View("Scan", [section], {}, simulated=True, warnings=["Unchecked."]), as_json=False)
+    told = "".join(capsys.readouterr())
+    assert (told.count("Unchecked."), told.count("Sharp.")) == (1, 1)
