@@ -33,12 +33,12 @@ def test_random_entries_are_the_solvers(window):
     assert np.median(errors) < 0.003 and max(errors) < 0.02
 
 
-def test_one_mixture_is_spanned_as_by_its_table():
+def test_single_precision_holds_a_mixture_of_any_amount():
     grid = Grid((8e-9, 20e-9, 30e-9), (10e-9, 40e-9, np.inf), (3e3, 9e3), automatic=True)
     condition, harmonics = Condition(Drive(2000, 0.015), STEADY, 310, 9), np.array([1, 2, 3, 9])
     weights, viscosities_pa_s = 1e-40 * np.random.default_rng(0).random(18), np.array([1e-3, 0.02, np.inf])
     (table,) = Dictionary(grid).tables_unwarned([condition], None)
-    spanned = atlas.span(grid, condition, PAPER_MATERIAL, weights, viscosities_pa_s, harmonics)
+    spanned = [table.columns(each, harmonics) @ weights for each in viscosities_pa_s]
     np.testing.assert_allclose(spanned, table.span(weights[None], viscosities_pa_s, harmonics)[0], rtol=1e-4)
 
 
@@ -46,7 +46,8 @@ def test_one_mixture_is_spanned_as_by_its_table():
 def test_a_rough_span_is_within_two_percent(drive):
     grid = Grid((14e-9, 18e-9, 22e-9, 26e-9), (10e-9, 40e-9, np.inf), (3e3, 6e3, 12e3), automatic=True)
     given = grid, Condition(drive, STEADY, 310, 49), PAPER_MATERIAL, np.full(36, 1e-40)
-    (exact,) = atlas.span(*given, np.array([2e-3]), np.arange(1, 50, 2))
+    (table,) = Dictionary(grid).tables_unwarned([given[1]], None)
+    exact = table.columns(2e-3, table.harmonics) @ given[-1]
     assert np.linalg.norm(atlas.rough_span(*given, 2e-3) - exact) < 0.02 * np.linalg.norm(exact[1:])
 
 

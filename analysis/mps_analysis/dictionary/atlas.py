@@ -15,10 +15,11 @@ from functools import cache, lru_cache
 from pathlib import Path
 
 import numpy as np
-from cachetools import LRUCache, cached
+import scipy
+from cachetools import cached
 from numpy.typing import NDArray
 
-from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
+from mps_analysis.arrays import ComplexArray, FloatArray
 from mps_analysis.dictionary.atlas_axes import (
     BARRIER,
     DAMPING,
@@ -38,8 +39,7 @@ from mps_analysis.particles import Material, Particles
 
 FOLDER = Path(__file__).with_name("atlas_files")
 PARTS = ("coefficients", "lag", "field", "barrier", "brown")
-_KEPT_BYTES, _THREADS = 150_000_000, 2
-_HIGHEST_WHOLE = 5
+_THREADS, _HIGHEST_WHOLE = 2, 5
 _Arrays = list[NDArray[np.float32]]
 
 
@@ -59,35 +59,20 @@ def covers(grid: Grid, condition: Condition, material: Material, model: str) -> 
 
 
 def values(grid: Grid, condition: Condition, material: Material) -> ComplexArray:
-    """As `Table.values`, for a condition that the atlas `covers`."""
-    count = len(condition.drive.harmonics_up_to(condition.highest_harmonic))
-    cores, _, kinds = grid.shape
-    table = np.empty((count, cores, NODES, kinds, 2), np.float32)
-    _fill(table.transpose(0, 1, 3, 4, 2), grid, condition, material)
-    by_core, scale = np.moveaxis(table.view(np.complex64)[..., 0], 0, -1), _scale(grid, condition, material)
-    return np.asarray(np.multiply(by_core, scale[:, None, None, None], order="C"))
+    """As `SolvedTable.values` in single precision, for a condition that the atlas `covers`."""
+    harmonics = condition.drive.harmonics_up_to(condition.highest_harmonic).tolist()
+    factors_of, (cores, _, kinds) = _factoring(grid, condition, material, _harmonic), grid.shape
+    table = np.empty((len(harmonics), cores, NODES, 2 * kinds), np.float32)
 
+    def fill(row: NDArray[np.float32], harmonic: int) -> None:
+        by_kind, of_cores, browns = factors_of(harmonic)
+        np.matmul(browns, (by_kind @ of_cores).reshape(cores, 2 * kinds, -1).swapaxes(1, 2), out=row)
 
-def span(
-    grid: Grid,
-    condition: Condition,
-    material: Material,
-    weights: FloatArray,
-    viscosities_pa_s: FloatArray,
-    harmonics: IntArray,
-) -> ComplexArray:
-    """(viscosities, harmonics): as `Table.span` for one mixture, in half the time and memory."""
-    times_s = grid.particles.brown_time_s(1, condition.temperature_k).reshape(grid.shape)[:, :, 0]
-    by_node = node_weights(
-        2 * np.pi * condition.drive.frequency_hz * viscosities_pa_s[:, None, None] * times_s
-    )
-    # Each core's weights get their own scale, which single precision can hold.
-    totals = np.abs(weights).reshape(grid.shape).sum(axis=(1, 2)) + 1e-300
-    by_kind = (weights.reshape(grid.shape) / totals[:, None, None]).swapaxes(1, 2).astype(np.float32)
-    shares = (by_kind @ by_node.astype(np.float32)).reshape(len(by_node), len(totals), -1)
-    parts = _by_core(grid, condition, material) @ shares.transpose(1, 2, 0)
-    real, imaginary = np.split(np.tensordot(totals * _scale(grid, condition, material), parts, 1), 2)
-    return np.where(harmonics % 2, (real + 1j * imaginary).T[:, (harmonics - 1) // 2], 0)
+    # Unpacking and multiplying both let go of the interpreter's lock.
+    with ThreadPoolExecutor(_THREADS, "atlas") as threads:
+        list(threads.map(fill, table, harmonics))
+    table *= _scale(grid, condition, material).astype(np.float32)[:, None, None]
+    return np.ascontiguousarray(np.moveaxis(table.view(np.complex64), 0, -1))
 
 
 def unpack(window: Window) -> None:
@@ -99,7 +84,7 @@ def unpack(window: Window) -> None:
 def rough_span(
     grid: Grid, condition: Condition, material: Material, weights: FloatArray, viscosity_pa_s: float
 ) -> ComplexArray:
-    """The odd harmonics of `span` in one liquid, to about 2%, and quickly enough for a slider."""
+    """The odd harmonics of one mixture in one liquid, to about 2%, and quickly enough for a slider."""
     times_s = grid.particles.brown_time_s(viscosity_pa_s, condition.temperature_k).reshape(grid.shape)
     by_node = node_weights(2 * np.pi * condition.drive.frequency_hz * times_s[:, :, 0])
     volumes = weights.reshape(grid.shape) * _scale(grid, condition, material)[:, None, None]
@@ -113,31 +98,6 @@ def rough_span(
     return np.asarray(np.array(parts) @ [total, 1j * total])
 
 
-@cached(LRUCache(_KEPT_BYTES, getsizeof=lambda table: table.nbytes), lock=threading.Lock())
-def _by_core(grid: Grid, condition: Condition, material: Material) -> NDArray[np.float32]:
-    """(cores, real and imaginary × harmonics, kinds × nodes), without its `_scale`."""
-    count = len(condition.drive.harmonics_up_to(condition.highest_harmonic))
-    cores, _, kinds = grid.shape
-    table = np.empty((cores, 2, count, kinds, NODES), np.float32)
-    _fill(table.transpose(2, 0, 3, 1, 4), grid, condition, material)
-    return table.reshape(cores, 2 * count, -1)
-
-
-def _fill(table: NDArray[np.float32], grid: Grid, condition: Condition, material: Material) -> None:
-    """`table` is (harmonics, cores, kinds, real and imaginary, nodes)."""
-    factors_of = _factoring(grid, condition, material, _harmonic)
-
-    def fill_row(row: NDArray[np.float32], harmonic: int) -> None:
-        by_kind, of_cores, browns = factors_of(harmonic)
-        row[:] = ((by_kind @ of_cores).reshape(-1, browns.shape[1]) @ browns.T).reshape(row.shape)
-
-    # Unpacking and multiplying both let go of the interpreter's lock.
-    with ThreadPoolExecutor(_THREADS, "atlas") as threads:
-        list(
-            threads.map(fill_row, table, condition.drive.harmonics_up_to(condition.highest_harmonic).tolist())
-        )
-
-
 def _factoring(
     grid: Grid, condition: Condition, material: Material, read: Callable[[Path, int], _Arrays]
 ) -> Callable[[int], _Arrays]:
@@ -148,17 +108,19 @@ def _factoring(
     sigma = np.outer(cores.sigma(condition.temperature_k, material), grid.anisotropies_j_m3)
     # At both ends of this axis the signal has levelled off.
     ratio = (sigma / blocking_sigma(xi, lag)[:, None]).clip(BARRIER.first, BARRIER.last)
-    by_barrier = lagrange_matrix(BARRIER.place(ratio), BARRIER.count).astype(np.float32)
-    by_lag = lagrange_matrix(LAG.place(lag), LAG.count).astype(np.float32)
-    both_signs = lagrange_matrix(FIELD.place(xi) + FIELD.count, 2 * FIELD.count).astype(np.float32)
+    by_barrier = lagrange_matrix(BARRIER.place(ratio.ravel()), BARRIER.count).astype(np.float32)
+    both_signs = lagrange_matrix(FIELD.place(xi) + FIELD.count, 2 * FIELD.count)
     by_field = both_signs[:, FIELD.count :] + both_signs[:, FIELD.count - 1 :: -1]
+    shares = lagrange_matrix(LAG.place(lag), LAG.count)[:, :, None] * by_field[:, None, :]
+    # A core takes a share of only the nodes around it.
+    by_node = scipy.sparse.csr_array(shares.reshape(len(xi), -1).astype(np.float32))
 
     def of_harmonic(harmonic: int) -> _Arrays:
-        coefficients, lags, fields, barriers, browns = read(path, harmonic)
-        shares = (by_lag @ lags)[:, :, None] * (by_field @ fields)[:, None, :]
-        shares *= envelope(xi, harmonic)[:, None, None]
-        of_cores = shares.reshape(len(xi), -1) @ coefficients
-        return [by_barrier @ barriers, of_cores.reshape(len(xi), barriers.shape[1], -1), browns]
+        at_nodes, barriers, browns = read(path, harmonic)
+        of_cores = by_node @ at_nodes
+        of_cores *= envelope(xi, harmonic).astype(np.float32)[:, None]
+        by_kind = (by_barrier @ barriers).reshape(*ratio.shape, -1)
+        return [by_kind, of_cores.reshape(len(xi), barriers.shape[1], -1), browns]
 
     return of_harmonic
 
@@ -182,10 +144,12 @@ def _field_and_lag(
     return xi, 2 * np.pi * drive.frequency_hz * cores.neel_time_s(material, kelvin)
 
 
-@cache
+@cached({}, condition=threading.Condition())  # A second thread waits for it, and does not read it too.
 def _harmonic(path: Path, harmonic: int) -> _Arrays:
-    """The `PARTS`. The coefficients are (lag × field, barrier × real and imaginary × Brownian time)."""
-    return [each.astype(np.float32) for each in read_arrays(path, [f"{harmonic}-{part}" for part in PARTS])]
+    """(nodes in lag × field, barrier × real and imaginary × Brownian time), and the two bases left."""
+    coefficients, lags, fields, *bases = read_arrays(path, [f"{harmonic}-{part}" for part in PARTS])
+    by_field = fields @ coefficients.astype(np.float32).reshape(lags.shape[1], fields.shape[1], -1)
+    return [(lags @ by_field.reshape(len(by_field), -1)).reshape(LAG.count * FIELD.count, -1), *bases]
 
 
 def read_arrays(path: Path, names: list[str]) -> list[np.ndarray]:
@@ -199,12 +163,10 @@ def read_arrays(path: Path, names: list[str]) -> list[np.ndarray]:
 
 @cache
 def _rough_harmonic(path: Path, harmonic: int) -> _Arrays:
-    """A weak harmonic keeps the leading half of each basis, and so a sixteenth of its coefficients."""
-    coefficients, *bases = whole = _harmonic(path, harmonic)
+    """A weak harmonic keeps the leading half of each basis, and so a quarter of its coefficients."""
+    at_nodes, *bases = whole = _harmonic(path, harmonic)
     if harmonic <= _HIGHEST_WHOLE:
         return whole
-    ranks = [basis.shape[1] for basis in bases]
-    lag, field, barrier, brown = kept = [math.ceil(rank / 2) for rank in ranks]
-    leading = coefficients.reshape(*ranks[:3], 2, -1)[:lag, :field, :barrier, :, :brown]
-    halves = [basis[:, :count].copy() for basis, count in zip(bases, kept, strict=True)]
-    return [leading.reshape(lag * field, -1), *halves]
+    barriers, browns = halves = [basis[:, : math.ceil(basis.shape[1] / 2)].copy() for basis in bases]
+    parts = at_nodes.reshape(len(at_nodes), bases[0].shape[1], 2, -1)
+    return [parts[:, : barriers.shape[1], :, : browns.shape[1]].reshape(len(at_nodes), -1), *halves]

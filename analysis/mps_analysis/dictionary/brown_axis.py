@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1
+from numpy.typing import DTypeLike
 
 from mps_analysis.arrays import FloatArray
 from mps_analysis.models.two_well.stencil import lagrange_matrix
@@ -24,14 +25,14 @@ def omega_tau(count: int = NODES) -> FloatArray:
     return np.append(np.exp(_CENTRE + _WIDTH * np.arctanh(chebpts1(count - 1))), np.inf)
 
 
-def node_weights(wanted: FloatArray, count: int = NODES) -> FloatArray:
+def node_weights(wanted: FloatArray, count: int = NODES, kind: DTypeLike = float) -> FloatArray:
     """(..., count): how much of the solution at each of `omega_tau(count)` makes the one at `wanted`."""
-    nodes, barycentric = _chebyshev(count - 1)
+    nodes, barycentric = (each.astype(kind) for each in _chebyshev(count - 1))
     # In place, since a fit asks for millions.
-    terms, is_frozen = _place(wanted)[..., None] - np.append(nodes, np.inf), np.isinf(wanted)
-    terms[terms == 0] = 1e-100
-    np.divide(np.append(barycentric, 0), terms, out=terms)
-    terms *= (~is_frozen / (terms @ np.ones(count)))[..., None]
+    terms, is_frozen = _place(wanted).astype(kind)[..., None] - nodes, np.isinf(wanted)
+    terms[terms == 0] = 1e-30
+    np.divide(barycentric, terms, out=terms)
+    terms *= (~is_frozen / (terms @ np.ones(count, kind)))[..., None]
     terms[..., -1] = is_frozen
     return np.asarray(terms)
 
@@ -52,5 +53,6 @@ def _place(wanted: FloatArray) -> FloatArray:
 
 @cache
 def _chebyshev(count: int) -> tuple[FloatArray, FloatArray]:
+    """The nodes and their barycentric weights. One more, which takes no share, stands for infinity."""
     nodes = chebpts1(count)
-    return nodes, (-1.0) ** np.arange(count) * np.sqrt(1 - nodes**2)
+    return np.append(nodes, np.inf), np.append((-1.0) ** np.arange(count) * np.sqrt(1 - nodes**2), 0)

@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 import scipy
 
-from mps_analysis.arrays import FloatArray, IntArray, Progress
+from mps_analysis.arrays import FloatArray, IntArray, Progress, as_real
 from mps_analysis.dictionary.build import Dictionary, solve_table
 from mps_analysis.dictionary.grid import Condition
 from mps_analysis.dictionary.table import SolvedTable
@@ -62,8 +62,7 @@ def _mixtures(
     """The kinds to solve, and (kinds, solved ones): how much of each makes a kind's signal."""
     products = np.zeros((len(volumes), len(volumes)))
     for table in tables:
-        signals = table.values[:, _NODES].swapaxes(1, 2).reshape(len(volumes), -1).view(float)
-        signals = signals / volumes[:, None]
+        signals = as_real(table.values[:, _NODES].swapaxes(1, 2).reshape(len(volumes), -1)) / volumes[:, None]
         products += signals @ signals.T / ((shares @ signals) ** 2).sum()
     weights = (shares + 1e-3 * shares.max()) ** 0.5
     _, order, rank, _ = scipy.linalg.lapack.dpstrf(products * np.outer(weights, weights))

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
+from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, as_real
 from mps_analysis.dictionary import SolvedTable
 from mps_analysis.dictionary.memory import require_memory
 from mps_analysis.fitting.observations import Observations, viscosity_of
@@ -19,11 +19,6 @@ from mps_analysis.log_nodes import node_count, nodes_for
 
 _LEAST_NODES = 8
 _PARTICLES_AT_ONCE = 64
-
-
-def as_real(values: ComplexArray) -> FloatArray:
-    """Real and imaginary parts side by side, so that a real dot product is Re(a* b)."""
-    return np.ascontiguousarray(values).view(values.real.dtype)
 
 
 def in_portions(count: int) -> Iterator[slice]:
@@ -111,8 +106,12 @@ def columns_of(
     kind = np.dtype(complex if scales is None else np.complex64)
     require_memory(entries * particles * kind.itemsize, size)
     basis = np.empty((particles, entries), dtype=kind)
+    factors = 1.0 if scales is None else scales.astype(np.float32)[:, None]
     for table, viscosity_pa_s, harmonics, span in blocks:
-        columns = table.columns(viscosity_pa_s, harmonics)
-        basis[:, span] = (columns if scales is None else columns * scales).T
+        np.multiply(
+            as_real(table.columns_as_held(viscosity_pa_s, harmonics)),
+            factors,
+            out=basis[:, span].view(basis.real.dtype),
+        )
     cells = (np.concatenate(shares), (np.concatenate(rows), np.concatenate(places)))
     return Columns(basis, scipy.sparse.csr_array(cells, shape=(len(observations.values), entries)))

@@ -93,9 +93,11 @@ def _log_ratio(changed: ComplexArray, base: ComplexArray) -> ComplexArray:
     return np.log(np.divide(changed, base, out=np.ones_like(base), where=is_seen))
 
 
-def _log_slope(stepped: ComplexArray, base: ComplexArray, steepest: float) -> ComplexArray:
+def _log_slope(
+    stepped: ComplexArray, base: ComplexArray, steepest: float, step: float = _SMALL_STEP
+) -> ComplexArray:
     """It is capped, since near a harmonic's zero the logarithm has no useful slope."""
-    slope = _log_ratio(stepped, base) / _SMALL_STEP
+    slope = _log_ratio(stepped, base) / step
     return np.asarray(slope / np.maximum(1, np.abs(slope) / steepest))
 
 
@@ -224,10 +226,10 @@ class Forward:
         """Each row's log change as a tangent: its intercept, and its slopes against its sample's log
         viscosity and log temperature.
         """
-        changes = np.array([0 * log_viscosities, log_viscosities, log_viscosities + _SMALL_STEP])
+        changes = np.array([0 * log_viscosities, log_viscosities, log_viscosities + _LOG_STEP])
         stated, here, thicker = self.spanned(weights, changes)
         warmer = self.spanned(weights, log_viscosities, self._warmer_tables)
-        slope = _log_slope(thicker, here, steepest=10)
+        slope = _log_slope(thicker, here, steepest=10, step=_LOG_STEP)
         intercept = _log_ratio(here, stated) - slope * log_viscosities[self._observations.samples]
         return intercept, slope, _log_slope(warmer, here, steepest=100)
 

@@ -9,9 +9,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from mps_analysis.arrays import ComplexArray, FloatArray
+from mps_analysis.arrays import ComplexArray, FloatArray, as_real
 from mps_analysis.fitting.chain import deviation_shape
-from mps_analysis.fitting.columns import as_real
 from mps_analysis.fitting.rows import FREE, Coordinates, Rows, Solution
 from mps_analysis.fitting.triangular import cholesky, divided, solved
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from mps_analysis.arrays import ComplexArray, FloatArray
-from mps_analysis.fitting.columns import Columns, as_real
+from mps_analysis.arrays import ComplexArray, FloatArray, as_real
+from mps_analysis.fitting.columns import Columns
 from mps_analysis.fitting.observations import temperature_of
 from mps_analysis.fitting.options import FitOptions
 from mps_analysis.fitting.rows import FREE, Rows, Solution

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress
 from mps_analysis.blind_errors import unforeseen
-from mps_analysis.dictionary import Condition, Dictionary, SolvedTable, atlas, solve_table
+from mps_analysis.dictionary import Condition, Dictionary, SolvedTable, solve_table
 from mps_analysis.dictionary.curve import Curve
 from mps_analysis.dictionary.marginals import QUANTITIES
 from mps_analysis.dictionary.thinning import SOLVED_KINDS, thinned_table
@@ -180,10 +180,10 @@ class Fit(Findings):
         )
         materials = [replace(material, **{name: getattr(material, name) + step}) for name in SLOPES.values()]
         liquid, here = np.array([viscosity_pa_s]), self.span(viscosity_pa_s, drive, kelvin, harmonics)
-        steeper = [
-            atlas.span(self.options.grid, condition, each, self.weights, liquid, harmonics)
-            for each in materials
+        tables = [
+            Dictionary(self.options.grid, each).tables_unwarned([condition], None)[0] for each in materials
         ]
+        steeper = [table.span(self.weights[None], liquid, harmonics)[0] for table in tables]
         return np.asarray(self.slope_errors @ (np.vstack(steeper) - here) / step)
 
     def best_spans(
@@ -194,12 +194,6 @@ class Fit(Findings):
         progress: Progress | None = None,
     ) -> ComplexArray:
         """(viscosities, harmonics): the best fit's spanned signals."""
-        options = self.options
-        self.solver_error(condition.drive, condition.temperature_k)  # It may refuse the drive.
-        if self.has_population and self.dictionary.is_in_atlas(condition):
-            return atlas.span(
-                options.grid, condition, options.material, self.weights, viscosities_pa_s, harmonics
-            )
         indices, weights = self.members(with_draws=False)
         table, places = self.table(condition, indices, progress)
         return np.asarray(table.span(weights, viscosities_pa_s, harmonics, places)[0])

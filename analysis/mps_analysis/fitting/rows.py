@@ -16,11 +16,11 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
+from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, as_real
 from mps_analysis.dictionary import Grid
 from mps_analysis.dictionary.populations import Size
 from mps_analysis.fitting import chain
-from mps_analysis.fitting.columns import Columns, as_real
+from mps_analysis.fitting.columns import Columns
 from mps_analysis.fitting.forward import SLOPES, Forward
 from mps_analysis.fitting.observations import Observations
 from mps_analysis.fitting.options import FitOptions

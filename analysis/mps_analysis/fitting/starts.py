@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mps_analysis.arrays import FloatArray
+from mps_analysis.arrays import FloatArray, as_real
 from mps_analysis.dictionary import populations
 from mps_analysis.fitting.chain import USUAL_DRIVE
-from mps_analysis.fitting.columns import as_real
 from mps_analysis.fitting.rows import Rows, Solution
 
 _TRIED, _SINGLES, _PAIRS = 300, 4, 3

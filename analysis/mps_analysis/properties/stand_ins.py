@@ -6,13 +6,12 @@ from itertools import product
 
 import numpy as np
 
-from mps_analysis.arrays import FloatArray, IntArray
+from mps_analysis.arrays import FloatArray, IntArray, as_real
 from mps_analysis.dictionary import Dictionary, SolvedTable
 from mps_analysis.dictionary.atlas_axes import DAMPING
 from mps_analysis.dictionary.marginals import QUANTITIES, sizes_of
 from mps_analysis.dictionary.thinning import sine_tables
 from mps_analysis.drive import Drive
-from mps_analysis.fitting.columns import as_real
 from mps_analysis.fitting.result import Fit
 
 _FEW, _MANY, _HARMONICS = 40, 300, np.arange(1, 22, 2)

@@ -7,13 +7,12 @@ from typing import Self
 
 import numpy as np
 
-from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress
+from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress, as_real
 from mps_analysis.dictionary import Condition, SolvedTable
 from mps_analysis.dictionary.marginals import QUANTITIES
 from mps_analysis.drive import STEADY, Drive
 from mps_analysis.errors import InputError
 from mps_analysis.fitting import Fit, extrapolation, interval
-from mps_analysis.fitting.columns import as_real
 from mps_analysis.intervals import Z95, complex_noise
 from mps_analysis.particles import Particles
 from mps_analysis.properties.stand_ins import mixtures_like, stand_ins

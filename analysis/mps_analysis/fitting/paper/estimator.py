@@ -9,9 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mps_analysis.arrays import BoolArray, ComplexArray, FloatArray
+from mps_analysis.arrays import BoolArray, ComplexArray, FloatArray, as_real
 from mps_analysis.errors import InputError
-from mps_analysis.fitting.columns import Columns, as_real
+from mps_analysis.fitting.columns import Columns
 from mps_analysis.fitting.forward import FINE_SHARE, Forward
 from mps_analysis.fitting.observations import Observations
 from mps_analysis.fitting.options import FitOptions

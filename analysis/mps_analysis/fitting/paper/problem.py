@@ -12,8 +12,8 @@ from functools import cached_property
 
 import numpy as np
 
-from mps_analysis.arrays import ComplexArray, FloatArray, IntArray
-from mps_analysis.fitting.columns import Columns, as_real, in_portions
+from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, as_real
+from mps_analysis.fitting.columns import Columns, in_portions
 
 # The share of the expected χ² that each e-fold of particles per signal costs. Small cores give next to no
 # signal, so without it any number of them would be spent on fitting the noise.
