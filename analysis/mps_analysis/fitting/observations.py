@@ -179,7 +179,8 @@ class Observations:
         """As stated, or else from repeats, or else that of similar rows. None if nothing is known."""
         stated = [np.zeros(len(s.values)) if s.noise is None else np.abs(s.noise) for s in self.signals]
         noise = self.in_rows(stated).real
-        noise = np.where(noise > 0, noise, self.in_rows(noise_from_repeats(self.signals)).real)
+        if not noise.all():
+            noise = np.where(noise > 0, noise, self.in_rows(noise_from_repeats(self.signals)).real)
         is_known = noise > 0
         if not is_known.any():
             return None

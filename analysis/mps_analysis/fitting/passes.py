@@ -67,6 +67,7 @@ class Passes:
         parts = self._parts(self.options, search.ROUGH_MISFIT, ROUGH_HARMONICS)
         alone = [search.rough_solutions(part, effort, tick, is_thorough=part is parts[0]) for part in parts]
         self.rough, self.found = alone[0][0], alone[0]
+        self._is_placed_poorly = self.rough.solution.spreads.get("own misfit", 0.0) > search.ROUGH_MISFIT
         self.saturation = self._saturation([each[0] for each in alone])
         if len(parts) > 1 and observations.signals:
             # The wide grid can misjudge blocked cores by half, and another kind would then pull them astray.
@@ -78,6 +79,12 @@ class Passes:
             )
         names = ["The harmonics"] * bool(observations.signals) + [m.label for m in observations.magnetometry]
         self.contradictions = agreement.contradictions(list(zip(names, alone, strict=True)))
+
+    def place_well(self) -> None:
+        """After a poor rough pass, this spares each fit that is `continued` from it a second grid."""
+        if self._is_placed_poorly:
+            self._close_pass()
+            self._is_placed_poorly = False
 
     def continued(self, observations: Observations, options: FitOptions, tick: search.Tick) -> "Passes":
         """Its rough pass, to be closed in on with more vials."""
@@ -158,7 +165,7 @@ class Passes:
         """Whether it was laid around a poor rough fit, or is coarse where the tracer has come to lie."""
         if not self._is_grid_open:
             return False
-        if self.rough.solution.spreads.get("own misfit", 0.0) > search.ROUGH_MISFIT:
+        if self._is_placed_poorly:
             return True
         if not self._effort.needs_fine_grid:
             return False

@@ -43,6 +43,8 @@ _UNSTATED_NOISE = 1e-3
 # In units of the errors. A change of the weights that moves the rows less is not worth a coordinate.
 _VISIBLE = 0.2
 _MIXTURES = 2
+# Of the mean particle's effect on the coordinates. Those below it make about 0.1% of the whole.
+_LEAST_EFFECT = 0.02
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -225,7 +227,8 @@ class Coordinates:
         scales = np.repeat(np.sqrt(mixing.power(2).T @ row_weights**2), 2)
         roots = np.sqrt(weights)[:, None]
         mixtures = _sketch(min(most, len(scales)), len(weights)) * roots.T.astype(np.float32) @ columns
-        basis = scipy.linalg.qr(scales[:, None] * mixtures.T, mode="economic", check_finite=False)[0]
+        seen = (scales / scales.max() * mixtures).astype(np.float32)
+        basis = scipy.linalg.qr(seen.T, mode="economic", check_finite=False)[0]
         projected = columns @ (scales[:, None] * basis).astype(np.float32)
         weighted = roots * projected
         powers, turns = np.linalg.eigh(weighted.T @ weighted)
@@ -242,11 +245,19 @@ class Coordinates:
         """The transpose of `of`."""
         return np.asarray(pulls.astype(np.float32) @ self.of_particles.T, dtype=float)
 
+    def of_telling(self, weights: FloatArray) -> tuple[IntArray, "Coordinates"]:
+        """The particles that the rows can tell anything of, and theirs. The others keep their weights."""
+        effects = weights * self._squares
+        places = np.flatnonzero(effects >= _LEAST_EFFECT * effects.mean())
+        return places, Coordinates(self.of_particles[places], self.in_rows)
+
+    @cached_property
+    def _squares(self) -> NDArray[np.float32]:
+        return np.asarray(np.vecdot(self.of_particles, self.of_particles))
+
     def covariance(self, weights: FloatArray) -> FloatArray:
         """Of the coordinates, between draws of `KINDS` particles from these weights."""
-        is_live = weights > 1e-7 * weights.max()
-        weighted = self.of_particles[is_live]
-        weighted *= np.sqrt(weights[is_live] / KINDS).astype(np.float32)[:, None]
+        weighted = self.of_particles * np.sqrt(weights / KINDS).astype(np.float32)[:, None]
         covariance = (weighted.T @ weighted).astype(float)
         # Rounding must not take it below zero.
         return np.asarray(covariance + np.diag(1e-5 * covariance.diagonal() + 1e-12))

@@ -23,7 +23,7 @@ _SECOND_POPULATION, _HOPELESS = 8.0, 12.0
 _MOST_SOLUTIONS = 3
 # As a share of a signal: how exact the wide grid is.
 ROUGH_MISFIT = 0.01
-_SAME, _SETTLED = 0.3, 0.3
+_SAME = 0.3
 # The score overrates its own precision, since the errors of a model are not quite normal.
 _TEMPER = 1.5
 
@@ -33,14 +33,17 @@ class Effort(NamedTuple):
     followed: int  # Of those that then look best: how many are followed to their end.
     coordinates: int  # The most, in a close pass.
     least_misfit: float  # Of a close pass, as a share of a signal. The atlas is no better than 5e-4.
+    settled: float  # A step that gains less score is the last.
     needs_fine_grid: bool
 
 
 # Intervals must pool all solutions that fit, and sizes feel the grid. A prediction needs only the best one.
 FOR_SIZES = Effort(
-    starts=6, followed=_MOST_SOLUTIONS, coordinates=300, least_misfit=5e-4, needs_fine_grid=True
+    starts=6, followed=_MOST_SOLUTIONS, coordinates=300, least_misfit=5e-4, settled=0.3, needs_fine_grid=True
 )
-FOR_PREDICTIONS = Effort(starts=3, followed=1, coordinates=200, least_misfit=1e-3, needs_fine_grid=False)
+FOR_PREDICTIONS = Effort(
+    starts=3, followed=1, coordinates=200, least_misfit=1e-3, settled=1.5, needs_fine_grid=False
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +67,14 @@ class Found:
         return replace(self, solution=replace(self.solution, amounts=amounts))
 
 
-def improved(rows: Rows, coordinates: Coordinates, solution: Solution, steps: int, tick: Tick) -> Found:
+def improved(
+    rows: Rows,
+    coordinates: Coordinates,
+    solution: Solution,
+    steps: int,
+    tick: Tick,
+    settled: float = FOR_SIZES.settled,
+) -> Found:
     found: list[Found] = []
     for step in range(steps):
         tick()
@@ -82,7 +92,7 @@ def improved(rows: Rows, coordinates: Coordinates, solution: Solution, steps: in
         )
         found = [*found[-1:], Found(solution, linear, population, freedoms)]
         # The first scores are only what a linear model promised.
-        if step > 1 and solution.score > before.score - _SETTLED:
+        if step > 1 and solution.score > before.score - settled:
             return min(found, key=lambda each: each.solution.score)
     return found[-1]
 
@@ -96,7 +106,12 @@ def rough_solutions(
         tracers = populations.weights(rows.grid, populations.widened(solution.populations))
         scales = np.abs(rows.factors(solution)) * rows.row_weights(rows.usual)
         return improved(
-            rows, Coordinates.around(rows, tracers, scales, _ROUGH_COORDINATES), solution, steps, tick
+            rows,
+            Coordinates.around(rows, tracers, scales, _ROUGH_COORDINATES),
+            solution,
+            steps,
+            tick,
+            effort.settled,
         )
 
     def best_of(solutions: list[Solution]) -> list[Found]:
@@ -141,12 +156,14 @@ def close_solutions(
         terms = forward.condition_terms(starts[0].weights / rows.grid.particles.core_volume_m3, share, tick)
         rows = replace(rows, known=rows.known * np.exp(rows.from_observed(terms)))
 
-    def improved_near(solution: Solution, steps: int) -> Found:
-        near = _near(solution, rows, forward, observations)
-        return replace(improved(near, coordinates, solution, steps, tick), base=rows)
+    def improved_near(solutions: list[Solution], steps: int) -> list[Found]:
+        near = _near(solutions[0], rows, forward, observations)
+        found = (improved(near, coordinates, each, steps, tick, effort.settled) for each in solutions)
+        return [replace(each, base=rows) for each in found]
 
-    begun = _distinct([improved_near(each, 4) for each in starts], np.inf)[: effort.followed]
-    return _distinct([improved_near(each.solution, 12) for each in begun])
+    # All starts give about the same signals, so at first they share their tangents.
+    begun = _distinct(improved_near(starts, 4), np.inf)[: effort.followed]
+    return _distinct([improved_near([each.solution], 12)[0] for each in begun])
 
 
 def with_free_weights(best: Found, forward: Forward, observations: Observations) -> Found:

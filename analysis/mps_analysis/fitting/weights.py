@@ -13,9 +13,10 @@ from mps_analysis.fitting.rows import KINDS, Coordinates
 from mps_analysis.fitting.triangular import cholesky, divided, solved
 
 _PROBE, _LONGEST_STEP, _STEPS = 0.01, 0.8, 2
+_SMALL_GAIN = 1.0  # In χ². After it, another step would gain about a tenth as much.
 _AMOUNT_SD = 3.0
 _MEDIAN_SLACK = 0.003  # Of the number of particles.
-_MOST_NEWTON_STEPS, _NEGLIGIBLE_CHI_SQUARED = 150, 2.0
+_MOST_NEWTON_STEPS, _NEGLIGIBLE_CHI_SQUARED, _MOST_SHRINKING = 150, 2.0, 10
 # Directions in which the rows say less than this share of what the population does are left out of draws.
 _INFORMATIVE, _FEW_DIRECTIONS = 0.3, 40
 
@@ -40,7 +41,8 @@ class Population:
         around = populations.weights(grid, parameters)
         # Each size that is known beforehand is one more row, with an error of its own.
         variances = np.diag([1.0] * count + [each.log_sd**2 for each in priors])
-        variances[:count, :count] += matrix @ coordinates.covariance(around) @ matrix.T
+        places, telling = coordinates.of_telling(around)
+        variances[:count, :count] += matrix @ telling.covariance(around[places]) @ matrix.T
         errors = cholesky(variances)
         target = np.append(linear.target, [each.log_size for each in priors])
 
@@ -59,18 +61,21 @@ class Population:
             residuals = residuals_of(trials)
             costs = (residuals**2).sum(axis=1) + (((trials - means) / sds) ** 2).sum(axis=1)
             unknowns, residual = trials[costs.argmin()], residuals[costs.argmin()]
+            if costs[-1] - costs.min() < _SMALL_GAIN:
+                break
 
         chance, of_prior = np.split(probes(len(target) + len(sds), seed=1), [len(target)], axis=1)
         simulated = chance - np.linalg.solve(precision, jacobian @ chance.T - (of_prior / sds).T).T @ jacobian
         left = divided(np.vstack([residual, simulated]), errors, is_transposed=True)[:, :count]
         amount, root = float(np.exp(unknowns[0])), cholesky(precision)
-        difference = around / KINDS * coordinates.tilts(left[0] @ matrix)
+        weights = amount * populations.weights(grid, unknowns[1:])
+        weights[places] += around[places] / KINDS * telling.tilts(left[0] @ matrix)
         volume = 2 * np.log(errors.diagonal()[:count]).sum() + 2 * np.log(root.diagonal() * sds).sum()
         return cls(
             parameters=unknowns[1:],
             amount=amount,
             root=root,
-            weights=amount * populations.weights(grid, unknowns[1:]) + difference,
+            weights=weights,
             leftovers=left[1:],
             score=float(linear.score + costs.min() + volume),
         )
@@ -84,7 +89,7 @@ class Population:
 
 
 def free_weights(linear: Linearised) -> FloatArray:
-    """Weights that give the solution's signal and are never below zero, by Newton's method on the dual.
+    """Weights that give the solution's signal and are never below zero, by a primal-dual Newton method.
 
     Each is the population's times t + √(1 + t²), where a normal difference would give 1 + t. H is held
     meanwhile: left free, it bends to make up for the coarseness of the grid, and every loop bends with it.
@@ -94,27 +99,25 @@ def free_weights(linear: Linearised) -> FloatArray:
     if any(each.size == "tem" for each in linear.rows.priors):
         coordinates, matrix = _with_number_median(linear), scipy.linalg.block_diag(matrix, 1 / _MEDIAN_SLACK)
 
-    def cost(dual: FloatArray, tilts: FloatArray) -> float:
-        logs = np.arcsinh(tilts)
-        return float(KINDS * prior @ (tilts * np.exp(logs) + logs) / 2 - dual @ target + dual @ dual / 2)
-
-    target, dual, tilts = (
-        matrix @ coordinates.of(solution.weights),
-        np.zeros(len(matrix)),
-        np.zeros(len(prior)),
-    )
+    weights, (places, telling) = prior.copy(), coordinates.of_telling(prior)
+    own, dual = prior[places], np.zeros(len(matrix))
+    target = matrix @ (coordinates.of(solution.weights - prior) + telling.of(own))
+    # The factors and their inverses are unknowns of their own. They differ by 2t, and their product is 1.
+    factors, inverses, tilts = np.ones(len(own)), np.ones(len(own)), np.zeros(len(own))
     for _ in range(_MOST_NEWTON_STEPS):
-        weights = prior * np.exp(np.arcsinh(tilts))
-        gap = target - matrix @ coordinates.of(weights) - dual
+        gap = target - matrix @ telling.of(own * factors) - dual
         if gap @ gap < _NEGLIGIBLE_CHI_SQUARED:
             break
-        curvature = matrix @ coordinates.covariance(weights / np.hypot(1, tilts)) @ matrix.T
-        step = solved(gap, cholesky(curvature + np.eye(len(matrix))))
-        tilting, now = coordinates.tilts(step @ matrix) / KINDS, cost(dual, tilts)
-        for share in 0.5 ** np.arange(12):
-            if cost(dual + share * step, tilts + share * tilting) < now + 1e-3:
-                break
-        dual, tilts = dual + share * step, tilts + share * tilting
+        slopes = 2 * factors / (factors + inverses)
+        mending = slopes * (tilts + (1 / factors - factors) / 2)
+        curvature = matrix @ telling.covariance(own * slopes) @ matrix.T + np.eye(len(matrix))
+        step = solved(gap - matrix @ telling.of(own * mending), cholesky(curvature))
+        tilting = telling.tilts(step @ matrix) / KINDS
+        dual, tilts, stepped = dual + step, tilts + tilting, factors + mending + slopes * tilting
+        exact = np.exp(np.arcsinh(tilts))
+        factors = np.maximum(stepped, np.minimum(factors, exact) / _MOST_SHRINKING)
+        inverses = np.maximum(stepped - 2 * tilts, np.minimum(inverses, 1 / exact) / _MOST_SHRINKING)
+    weights[places] *= factors
     return weights
 
 
@@ -146,6 +149,7 @@ def drawn_weights(
     sharing = 1 + (len(sizes) // _FEW_DIRECTIONS) ** 2
     for group in (slice(first, first + sharing) for first in range(0, count, sharing)):
         around = arounds[group].mean(axis=0)
-        pulls = solved(gaps[group], cholesky(seen.covariance(around) + errors))
-        tracers[group] += around / KINDS * seen.tilts(pulls)
+        places, telling = seen.of_telling(around)
+        pulls = solved(gaps[group], cholesky(telling.covariance(around[places]) + errors))
+        tracers[group, places] += around[places] / KINDS * telling.tilts(pulls)
     return np.asarray(tracers)
