@@ -225,17 +225,18 @@ class Coordinates:
         """By a randomised singular value decomposition. `row_weights` are for the spanned signal."""
         mixing, columns = rows.columns.mixing, as_real(rows.columns.basis)
         scales = np.repeat(np.sqrt(mixing.power(2).T @ row_weights**2), 2)
-        roots = np.sqrt(weights)[:, None]
-        mixtures = _sketch(min(most, len(scales)), len(weights)) * roots.T.astype(np.float32) @ columns
+        roots = np.sqrt(weights).astype(np.float32)[:, None]
+        mixtures = _sketch(min(most, len(scales)), len(weights)) * roots.T @ columns
         seen = (scales / scales.max() * mixtures).astype(np.float32)
         basis = scipy.linalg.qr(seen.T, mode="economic", check_finite=False)[0]
         projected = columns @ (scales[:, None] * basis).astype(np.float32)
+        # Each direction of the basis is weaker than the last, so single precision holds them all.
         weighted = roots * projected
-        powers, turns = np.linalg.eigh(weighted.T @ weighted)
+        powers, turns = np.linalg.eigh((weighted.T @ weighted).astype(float))
         is_kept = powers > min(KINDS * _VISIBLE**2, 1e-6 * powers[-1])
         of_particles = projected @ (turns[:, is_kept] / np.sqrt(powers[is_kept])).astype(np.float32)
         # By regression, so that what the coordinates miss does not move with them.
-        entries = ((of_particles * weights.astype(np.float32)[:, None]).T @ columns).view(np.complex64)
+        entries = ((of_particles * roots**2).T @ columns).view(np.complex64)
         return cls(of_particles, np.ascontiguousarray((mixing @ entries.T).T))
 
     def of(self, weights: FloatArray) -> FloatArray:
