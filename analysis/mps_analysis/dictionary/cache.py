@@ -8,7 +8,7 @@ import json
 import os
 import re
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -81,7 +81,7 @@ def table_folder(inputs: str) -> Path:
 
 
 def slot_of(entry: Entry) -> Slot:
-    inputs, version = _plain(asdict(entry)), solver_version(entry.model)
+    inputs, version = _plain(entry), solver_version(entry.model)
     core_m = inputs.pop("core_m")
     name = f"{core_m * 1e9:.12g}nm"
     if len(entry.anisotropies_j_m3) == 1:
@@ -104,8 +104,8 @@ def slot_of(entry: Entry) -> Slot:
 
 def _plain(value: Any) -> Any:
     """For JSON, with one spelling for equal numbers: 300 and 300.0 are the same input."""
-    if isinstance(value, dict):
-        return {name: _plain(item) for name, item in value.items()}
+    if is_dataclass(value):
+        return {each.name: _plain(getattr(value, each.name)) for each in fields(value)}
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
     if isinstance(value, complex):

@@ -3,7 +3,8 @@
 The atlas cannot stand in for it: the noise of the paper's synthetic study lies far below the atlas's error.
 """
 
-from functools import lru_cache
+import threading
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
@@ -26,8 +27,10 @@ _STEP = 1e-6
 # Added to whole numbers, so that small ones of either sign differ in their low bytes only.
 _OFFSET = 0x80_8080_8080
 _WHOLE = np.dtype("<i8")
+_unpacking = threading.Lock()
 
 
+@cache
 def _node_basis() -> FloatArray:
     """Orthonormal: Chebyshev's polynomials on the finite Brownian times, and the infinite one by itself."""
     basis = np.eye(NODES)
@@ -47,7 +50,9 @@ def unpack_or_solve(entry: Entry, version: str) -> ComplexArray:
     window, core_m = entry.condition.window, entry.core_m
     if window in WINDOWS and core_m in PAPER_GRID.cores_m and entry in entries_of(window, core_m):
         require_version(entry.model, version)
-        return np.array(_unpacked(window, core_m)[DRIVES.index(entry.condition.drive)], order="C")
+        # Threads ask for one core's drives at the same time, and each would unpack them all.
+        with _unpacking:
+            return np.array(_unpacked(window, core_m)[DRIVES.index(entry.condition.drive)], order="C")
     return solve_entry(entry, version)
 
 
