@@ -18,6 +18,8 @@ def solve(
     material: Material,
 ) -> ComplexArray:
     """c_n as (harmonics, particles). Anisotropy plays no part, and an immobilised sample gives no signal."""
+    if np.isinf(viscosity_pa_s):
+        return np.zeros((len(harmonics), len(particles)), complex)
     return solve_one_sphere(
         np.zeros(len(particles)),
         particles.xi_per_t(material, temperature_k),

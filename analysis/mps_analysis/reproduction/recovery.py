@@ -4,6 +4,7 @@ import gc
 import multiprocessing
 import signal
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -63,6 +64,7 @@ EXPERIMENTS = (
     Experiment("polynomial-snr-1", "Polynomial H, SNR 1", 1, synthetic.polynomial_transfer),
     Experiment("brown-snr-10", "Pure Brown dictionary, SNR 10", 10, model="brown", predicts=True),
 )
+_FIRST_HALF = 3  # These take as long as the others and the five models.
 
 
 @dataclass(frozen=True)
@@ -116,17 +118,17 @@ class Plan:
 def carry_out(plan: Plan, progress: Progress | None = None) -> tuple[list[ModelCase], list[Outcome]]:
     """The five models, and every experiment.
 
-    Compiling and these small fits both hold the interpreter's lock, so a second process takes all that needs
-    the other models.
+    Compiling and these small fits both hold the interpreter's lock, so a second process takes half of the
+    work, and with it all that must be compiled.
     """
     with multiprocessing.get_context("spawn").Pool(1, _set_up_worker, gc.get_threshold()) as pool:
-        pending = pool.apply_async(_other_models, (plan,))
-        outcomes = _recover(plan, "coupled", progress)
+        pending = pool.apply_async(_second_half, (plan,))
+        outcomes = _recover(plan, EXPERIMENTS[:_FIRST_HALF], progress)
         if progress:
-            progress("Other models", 0, 1)
+            progress("Other experiments", 0, 1)
         cases, others = pending.get()
     if progress:
-        progress("Other models", 1, 1)
+        progress("Other experiments", 1, 1)
     return cases, outcomes + others
 
 
@@ -136,20 +138,20 @@ def _set_up_worker(*garbage_thresholds: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def _other_models(plan: Plan) -> tuple[list[ModelCase], list[Outcome]]:
-    return compare_models(), _recover(plan, "brown", None)
+def _second_half(plan: Plan) -> tuple[list[ModelCase], list[Outcome]]:
+    return compare_models(), _recover(plan, EXPERIMENTS[_FIRST_HALF:], None)
 
 
-def _recover(plan: Plan, model: str, progress: Progress | None) -> list[Outcome]:
+def _recover(plan: Plan, experiments: Sequence[Experiment], progress: Progress | None) -> list[Outcome]:
     with one_blas_thread(), warnings.catch_warnings():
         # The scores tell all that warnings would, and against the truth.
         warnings.simplefilter("ignore", DataWarning)
-        fitter = Fitter(StudyDictionary(plan.grid, model, progress))
+        models = dict.fromkeys(each.model for each in experiments)
+        fitters = {model: Fitter(StudyDictionary(plan.grid, model, progress)) for model in models}
         ideal = synthetic.true_signals()
         return [
-            _outcome(plan, each, synthetic.through(ideal, each.transfer), fitter, progress)
-            for each in EXPERIMENTS
-            if each.model == model
+            _outcome(plan, each, synthetic.through(ideal, each.transfer), fitters[each.model], progress)
+            for each in experiments
         ]
 
 

@@ -27,7 +27,7 @@ _TRUE_SIZES: dict[Quantity, float] = {
 
 
 class Fitter:
-    """Fits draws of the noise on the same signals. Those that choose the same harmonics share their columns.
+    """Fits the study's signals, at any SNR and H. Draws that choose the same harmonics share their columns.
 
     This is the paper's method alone. `fit` would also look for mislabelled vials, which takes far longer.
     """

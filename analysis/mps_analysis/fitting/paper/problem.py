@@ -168,7 +168,8 @@ class LinearisedProblem:
 
     def residual(self, weights: FloatArray) -> FloatArray:
         """At other weights, before H and the effects follow."""
-        spanned = self.problem.columns.span(weights)
         residual = self.problem.residual(self.state)
-        residual[: self._row_count] = as_real(self.problem.data - self.state.factors * spanned)
+        if weights is not self.state.weights:
+            spanned = self.problem.columns.span(weights)
+            residual[: self._row_count] = as_real(self.problem.data - self.state.factors * spanned)
         return residual

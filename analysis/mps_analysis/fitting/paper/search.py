@@ -91,10 +91,6 @@ def _solve_linear(
     return weights
 
 
-def step(linear: LinearisedProblem, weights: FloatArray, shape: Shape) -> FloatArray:
-    return _solve_linear(linear, weights, shape, 1, 0.0)
-
-
 def uniform_start(problem: Problem, effects: FloatArray, sign: float) -> State:
     """Equal numbers of every particle. A real gain takes the given sign, since they are too poor a guide."""
     state = problem.settle(problem.strengths / problem.strengths.sum(), effects, steps=0)
@@ -129,7 +125,7 @@ def search_jointly(
     damping, stalls = _FIRST_DAMPING, 0
     for _ in range(steps):
         tick()
-        weights = step(LinearisedProblem(problem, state, damping), state.weights, shape)
+        weights = _solve_linear(LinearisedProblem(problem, state, damping), state.weights, shape, 1, 0.0)
         trial = problem.settle(weights / weights.sum(), state.effects) if weights.any() else state
         gain = state.cost - trial.cost
         enough = tolerance * max(1.0, state.cost / (2 * len(problem.data)))
