@@ -3,9 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
-from mps_analysis.arrays import ComplexArray, FloatArray, IntArray, Progress
+from mps_analysis.arrays import ComplexArray, IntArray, Progress
 from mps_analysis.dictionary import Condition, Dictionary, Grid, SolvedTable
 from mps_analysis.dictionary.paper_tables import DRIVES
 from mps_analysis.reproduction.synthetic import condition_of
@@ -17,21 +15,10 @@ class _StudyTable(SolvedTable):
 
     _kept: dict[float, ComplexArray] = field(default_factory=dict)
 
-    def columns(self, viscosity_pa_s: float, harmonics: Sequence[int] | IntArray) -> ComplexArray:
-        return self._chosen(self._whole(viscosity_pa_s), harmonics)
-
-    def columns_at(
-        self,
-        viscosities_pa_s: Sequence[float] | FloatArray,
-        harmonics: Sequence[int] | IntArray,
-        indices: Sequence[int] | IntArray,
-    ) -> ComplexArray:
-        return self._chosen(np.array([self._whole(each)[:, indices] for each in viscosities_pa_s]), harmonics)
-
-    def _whole(self, viscosity_pa_s: float) -> ComplexArray:
+    def columns_as_held(self, viscosity_pa_s: float, harmonics: Sequence[int] | IntArray) -> ComplexArray:
         if viscosity_pa_s not in self._kept:
-            self._kept[viscosity_pa_s] = super().columns(viscosity_pa_s, self.harmonics)
-        return self._kept[viscosity_pa_s]
+            self._kept[viscosity_pa_s] = super().columns_as_held(viscosity_pa_s, self.harmonics)
+        return self._chosen(self._kept[viscosity_pa_s], harmonics)
 
 
 class StudyDictionary(Dictionary):
