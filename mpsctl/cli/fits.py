@@ -58,7 +58,6 @@ def fit(
     from mpsctl.fileio.new_files import require_new
     from mpsctl.storage.fit_file import save_fits
     from mpsctl.views.fitted import fits_view
-    from mpsctl.workflows import head_start
     from mpsctl.workflows.fitting import fit_tracers
 
     if each:
@@ -73,7 +72,6 @@ def fit(
         )
     require_new(out)
     loaded = load(inputs)
-    head_start.begin(loaded)
     options, signals = build_options(loaded, choices), selected_measurements(loaded, **selection)
     with progress_bars() as progress:
         fits = fit_tracers(loaded, options, signals=signals, progress=progress)
@@ -200,12 +198,10 @@ def validate(
     from mpsctl.exchange.inputs import load
     from mpsctl.views.spreadsheet import check_spreadsheet, write_spreadsheet
     from mpsctl.views.validation import validations_view
-    from mpsctl.workflows import head_start
     from mpsctl.workflows.fitting import validate_tracers
 
     check_spreadsheet(out)
     loaded = load(inputs)
-    head_start.begin(loaded)
     # Errors need no intervals, and the fit of all samples is quicker without.
     options = build_options(loaded, {"draws": 0} | choices)
     signals = selected_measurements(loaded, **selection)
@@ -250,17 +246,17 @@ def report(
     """
     from mpsctl.display.plots import Choice
     from mpsctl.exchange.inputs import load
+    from mpsctl.fileio.digests import begin_sha256
     from mpsctl.views.html import check_outputs, write_page
     from mpsctl.views.provenance import option_words
     from mpsctl.views.report import study_view
-    from mpsctl.workflows import head_start
     from mpsctl.workflows.study import STEPS, analyse
 
     check_outputs(out, figures, figure_format)
     if figures is None and figure_format != "svg":
         raise InputError("--figure-format needs a folder to write to. Add --figures DIR.")
     loaded = load(inputs)
-    head_start.begin(loaded, for_report=True)
+    begin_sha256(loaded.paths)
     data = loaded.without_fits
     unusable = option_words((choices if loaded.fit_paths else {}) | ({} if data.files else selection))
     if unusable:

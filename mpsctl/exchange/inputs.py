@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from pathlib import Path
 from typing import Literal, Self, TypeAlias
 
@@ -12,7 +11,6 @@ from mps_analysis.magnetometry import AnyMeasurement, StaticCurve, magnetometry_
 from mps_analysis.signal import Signal, with_details_of_vials
 from mpsctl.exchange.notes import warning_once
 from mpsctl.exchange.readers import FIT, MAGNETOMETRY, RUN, TRACE, Reader, files_in, reader_of
-from mpsctl.fileio.digests import sha256_of
 from mpsctl.storage.moments import as_moments
 from mpsctl.storage.run import Run
 
@@ -22,10 +20,6 @@ class InputFile:
     path: Path
     reader: Reader
     run: Run | None = None
-
-    @cached_property
-    def sha256(self) -> str:
-        return sha256_of(self.path)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ from mps_analysis.showing.columns import Column
 from mps_analysis.signal import Signal
 from mps_analysis.value import scaled
 from mpsctl.display.blocks import Block, Bullets, Cell, Code, Finding, Section, Table, Text
+from mpsctl.fileio.digests import sha256_of
 from mpsctl.storage.amendments import history
 from mpsctl.storage.run import Run
 from mpsctl.views.methods import has_methods, methods_paragraph, window_text
@@ -86,7 +87,7 @@ def settings_section(study: Study, typed: Mapping[str, Any]) -> Section:
             Code(_command(study, options, typed)),
         ]
     rows: list[Sequence[Cell]] = [
-        [f"Input {file.path.name}", f"SHA-256 {file.sha256}"] for file in study.inputs.files
+        [f"Input {path.name}", f"SHA-256 {sha256_of(path)}"] for path in study.paths
     ]
     for run in study.runs:
         rows += _run_rows(run, own_signals(run, study.signals))

@@ -75,12 +75,6 @@ def values(grid: Grid, condition: Condition, material: Material) -> ComplexArray
     return np.ascontiguousarray(np.moveaxis(table.view(np.complex64), 0, -1))
 
 
-def unpack(window: Window) -> None:
-    """All of its harmonics, ahead of their use."""
-    for harmonic in HARMONICS:
-        _harmonic(path_of(window), int(harmonic))
-
-
 def rough_span(
     grid: Grid, condition: Condition, material: Material, weights: FloatArray, viscosity_pa_s: float
 ) -> ComplexArray:
