@@ -159,9 +159,10 @@ def _ends_around(is_inside: BoolArray, place: int) -> tuple[int, int]:
 
 def _at_rising_zero(crossing: FloatArray, other: FloatArray) -> FloatArray:
     """For each row, `other` where `crossing` rises most steeply through 0. One row stands for all."""
-    after = np.roll(crossing, -1, axis=1)
-    before = np.argmax((after - crossing) * ((crossing <= 0) & (after > 0)), axis=1, keepdims=True)
-    pairs = (before + np.arange(2)) % _POINTS
+    is_above, steps = crossing > 0, np.zeros(crossing.shape)
+    rows, places = np.divmod(np.flatnonzero(is_above > np.roll(is_above, 1, axis=1)), _POINTS)
+    steps[rows, places] = crossing[rows, places] - crossing[rows, places - 1]
+    pairs = steps.argmax(axis=1, keepdims=True) - np.array([1, 0])
     (low, high), (first, last) = (np.take_along_axis(each, pairs, axis=1).T for each in (crossing, other))
     return np.asarray(first + (last - first) * low / np.minimum(low - high, -1e-300))
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -181,8 +182,13 @@ class Tracer:
     def _each(self, drive: Drive, viscosity_pa_s: float, temperature_k: float) -> ComplexArray:
         """(particles, harmonics): c_n of the moment, for a unit of saturation moment."""
         table, places = self.table(drive, temperature_k)
-        rates = table.columns(viscosity_pa_s, table.harmonics)[:, places] / self.particles.core_volume_m3
-        return np.asarray(rates.T / (2j * np.pi * drive.frequency_hz * table.harmonics))
+        each = table.columns_as_held(viscosity_pa_s, table.harmonics)[places] * self._per_volume
+        each *= 1 / (2j * np.pi * drive.frequency_hz * table.harmonics)
+        return each
+
+    @cached_property
+    def _per_volume(self) -> FloatArray:
+        return 1 / self.particles.core_volume_m3[:, None]
 
     def doubted(self, values: ComplexArray, solver_error: float = 0.0) -> ComplexArray:
         """With the model's own error in every member but the best."""
