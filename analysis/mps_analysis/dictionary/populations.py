@@ -188,6 +188,15 @@ def grid_around(tracers: list[FloatArray], known: Grid, strengths: FloatArray, i
     return _grid(axes)
 
 
+def as_seen_on(grid: Grid, parameters: FloatArray) -> FloatArray:
+    """With the blur of its cells in the widths."""
+    seen = parameters.copy()
+    own = seen[1 : 1 + 6 * count_of(seen)].reshape(-1, 2, 3)
+    for (medians, log_widths), values in zip(own.T, grid.axes, strict=True):
+        log_widths[:] = np.log(np.hypot(np.exp(log_widths), np.interp(medians, *_cells(values)) / 2))
+    return seen
+
+
 def coarseness(grid: Grid, better: Grid, parameters: FloatArray) -> float:
     """How many times as wide its cells are where this tracer lies, on the worst axis."""
     log_ratios = []

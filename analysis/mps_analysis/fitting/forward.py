@@ -24,7 +24,7 @@ from mps_analysis.particles import DEFAULT_TEMPERATURE_K, Particles
 from mps_analysis.signal import Signal
 
 _TABLE_SPACING_K, _TABLE_LOG_SPACING = 2.0, 0.025
-_LOG_STEP, _SMALL_STEP = 0.01, 0.001
+_LOG_STEP, SMALL_STEP = 0.01, 0.001
 # The lowest harmonics are enough to find a tracer, and a poor start does not wrap their phases.
 ROUGH_HARMONICS = 4
 # Of the log amplitude or log temperature. Below the first, the effect is less than the solver's own error.
@@ -94,7 +94,7 @@ def _log_ratio(changed: ComplexArray, base: ComplexArray) -> ComplexArray:
 
 
 def _log_slope(
-    stepped: ComplexArray, base: ComplexArray, steepest: float, step: float = _SMALL_STEP
+    stepped: ComplexArray, base: ComplexArray, steepest: float, step: float = SMALL_STEP
 ) -> ComplexArray:
     """It is capped, since near a harmonic's zero the logarithm has no useful slope."""
     slope = _log_ratio(stepped, base) / step
@@ -186,7 +186,7 @@ class Forward:
         """Each row's log change against one of the material's `SLOPES`."""
         if field not in self._steeper_tables:
             material = replace(self.dictionary.material, reference_k=self.temperature_k)
-            steeper = replace(material, **{field: getattr(material, field) + _SMALL_STEP / self.span_k})
+            steeper = replace(material, **{field: getattr(material, field) + SMALL_STEP / self.span_k})
             dictionary, conditions = Dictionary(self._options.grid, steeper), list(self.tables)
             tables = dictionary.tables_unwarned(conditions, None)
             self._steeper_tables[field] = dict(zip(conditions, tables, strict=True))
@@ -237,7 +237,7 @@ class Forward:
     def _warmer_tables(self) -> dict[Condition, SolvedTable]:
         """Beyond the atlas they would double the fit's time, so there the slope is left at zero."""
         warmer = {
-            condition: replace(condition, temperature_k=condition.temperature_k * math.exp(_SMALL_STEP))
+            condition: replace(condition, temperature_k=condition.temperature_k * math.exp(SMALL_STEP))
             for condition in self._members
             if self.dictionary.is_in_atlas(condition)
         }

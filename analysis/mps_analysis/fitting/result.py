@@ -18,7 +18,7 @@ from mps_analysis.drive import Drive, Window
 from mps_analysis.errors import InputError, Remark, require_kelvin, require_positive
 from mps_analysis.fitting import extrapolation, transfer
 from mps_analysis.fitting.findings import UNDERDETERMINED, Findings
-from mps_analysis.fitting.forward import SLOPES, solve_columns
+from mps_analysis.fitting.forward import SLOPES, SMALL_STEP, solve_columns
 from mps_analysis.fitting.misfit import misfit_draws
 from mps_analysis.intervals import Z95, complex_noise
 from mps_analysis.measurements.same_drive import have_same_shape
@@ -27,7 +27,7 @@ from mps_analysis.models.validity import outside_range
 from mps_analysis.signal import Signal
 
 _BEST, _DRAWS = slice(0, 1), slice(1, None)
-_LOG_STEP, _LOG_WARMING = 0.03, 0.003
+_LOG_STEP = 0.03
 _USUAL_IRON_KG = 0.2e-6
 
 
@@ -157,14 +157,14 @@ class Fit(Findings):
     ) -> ComplexArray:
         """(draws, harmonics): what a fresh vial's error of temperature adds to the spanned signal."""
         spreads = dict(self.ensemble.spreads).get("vial temperature")
-        warmer = Condition(drive, self.window(drive), kelvin * math.exp(_LOG_WARMING), int(harmonics[-1]))
+        warmer = Condition(drive, self.window(drive), kelvin * math.exp(SMALL_STEP), int(harmonics[-1]))
         # Beyond the atlas the fit has counted such errors as misfit.
         if spreads is None or not self.dictionary.is_in_atlas(warmer):
             return np.zeros((self.options.draws, len(harmonics)), complex)
         here = self.span(viscosity_pa_s, drive, kelvin, harmonics)
         there = self.best_spans(warmer, np.array([viscosity_pa_s]), harmonics)
         errors = spreads * np.random.default_rng(2).standard_normal(len(spreads))
-        return np.outer(errors, (there - here) / _LOG_WARMING)
+        return np.outer(errors, (there - here) / SMALL_STEP)
 
     def _slope_draws(
         self, viscosity_pa_s: float, drive: Drive, kelvin: float, harmonics: IntArray
@@ -176,7 +176,7 @@ class Fit(Findings):
             return 0.0
         material, step = (
             replace(self.options.material, reference_k=self.temperature_k),
-            _LOG_WARMING / warming_k,
+            SMALL_STEP / warming_k,
         )
         materials = [replace(material, **{name: getattr(material, name) + step}) for name in SLOPES.values()]
         liquid, here = np.array([viscosity_pa_s]), self.span(viscosity_pa_s, drive, kelvin, harmonics)

@@ -28,21 +28,37 @@ _SAME = 0.3
 _TEMPER = 1.5
 
 
+class Steps(NamedTuple):
+    most: int
+    fewest: int = 3  # From a new start, the first scores are only what a linear model promised.
+    least_gain: float = 0.3  # A step that gains less score is the last.
+
+
 class Effort(NamedTuple):
     starts: int  # Of a single population. Half as many are of two.
     followed: int  # Of those that then look best: how many are followed to their end.
+    further: Steps  # That each of those takes.
     coordinates: int  # The most, in a close pass.
     least_misfit: float  # Of a close pass, as a share of a signal. The atlas is no better than 5e-4.
-    settled: float  # A step that gains less score is the last.
     needs_fine_grid: bool
 
 
 # Intervals must pool all solutions that fit, and sizes feel the grid. A prediction needs only the best one.
 FOR_SIZES = Effort(
-    starts=6, followed=_MOST_SOLUTIONS, coordinates=300, least_misfit=5e-4, settled=0.3, needs_fine_grid=True
+    starts=6,
+    followed=_MOST_SOLUTIONS,
+    further=Steps(12),
+    coordinates=300,
+    least_misfit=5e-4,
+    needs_fine_grid=True,
 )
 FOR_PREDICTIONS = Effort(
-    starts=3, followed=1, coordinates=200, least_misfit=1e-3, settled=1.5, needs_fine_grid=False
+    starts=3,
+    followed=1,
+    further=Steps(12, fewest=1, least_gain=1.5),
+    coordinates=200,
+    least_misfit=1e-3,
+    needs_fine_grid=False,
 )
 
 
@@ -67,16 +83,9 @@ class Found:
         return replace(self, solution=replace(self.solution, amounts=amounts))
 
 
-def improved(
-    rows: Rows,
-    coordinates: Coordinates,
-    solution: Solution,
-    steps: int,
-    tick: Tick,
-    settled: float = FOR_SIZES.settled,
-) -> Found:
+def improved(rows: Rows, coordinates: Coordinates, solution: Solution, steps: Steps, tick: Tick) -> Found:
     found: list[Found] = []
-    for step in range(steps):
+    for step in range(1, steps.most + 1):
         tick()
         linear = Linearised(rows, coordinates, solution)
         population = Population.fitted(linear)
@@ -91,8 +100,7 @@ def improved(
             score=population.score + _SECOND_POPULATION * (populations.count_of(population.parameters) - 1),
         )
         found = [*found[-1:], Found(solution, linear, population, freedoms)]
-        # The first scores are only what a linear model promised.
-        if step > 1 and solution.score > before.score - settled:
+        if step >= steps.fewest and solution.score > before.score - steps.least_gain:
             return min(found, key=lambda each: each.solution.score)
     return found[-1]
 
@@ -102,21 +110,15 @@ def rough_solutions(
 ) -> list[Found]:
     """The best comes first. They start at random, or from `earlier` solutions of the first of the rows."""
 
-    def improved_near(solution: Solution, steps: int) -> Found:
+    def improved_near(solution: Solution, steps: Steps) -> Found:
         tracers = populations.weights(rows.grid, populations.widened(solution.populations))
         scales = np.abs(rows.factors(solution)) * rows.row_weights(rows.usual)
-        return improved(
-            rows,
-            Coordinates.around(rows, tracers, scales, _ROUGH_COORDINATES),
-            solution,
-            steps,
-            tick,
-            effort.settled,
-        )
+        coordinates = Coordinates.around(rows, tracers, scales, _ROUGH_COORDINATES)
+        return improved(rows, coordinates, solution, steps, tick)
 
     def best_of(solutions: list[Solution]) -> list[Found]:
-        hopeful = _distinct([improved_near(solution, 5) for solution in solutions], np.inf)[: effort.followed]
-        return _distinct([improved_near(each.solution, 12) for each in hopeful])
+        begun = _distinct([improved_near(solution, Steps(5)) for solution in solutions], np.inf)
+        return _distinct([improved_near(each.solution, effort.further) for each in begun[: effort.followed]])
 
     if earlier:
         carried = [carried_to(rows, each.solution) for each in earlier]
@@ -156,20 +158,19 @@ def close_solutions(
         terms = forward.condition_terms(starts[0].weights / rows.grid.particles.core_volume_m3, share, tick)
         rows = replace(rows, known=rows.known * np.exp(rows.from_observed(terms)))
 
-    def improved_near(solutions: list[Solution], steps: int) -> list[Found]:
+    def improved_near(solutions: list[Solution], steps: Steps) -> list[Found]:
         near = _near(solutions[0], rows, forward, observations)
-        found = (improved(near, coordinates, each, steps, tick, effort.settled) for each in solutions)
-        return [replace(each, base=rows) for each in found]
+        return [replace(improved(near, coordinates, each, steps, tick), base=rows) for each in solutions]
 
     # All starts give about the same signals, so at first they share their tangents.
-    begun = _distinct(improved_near(starts, 4), np.inf)[: effort.followed]
-    return _distinct([improved_near([each.solution], 12)[0] for each in begun])
+    begun = _distinct(improved_near(starts, Steps(4)), np.inf)[: effort.followed]
+    return _distinct([improved_near([each.solution], effort.further)[0] for each in begun])
 
 
 def with_free_weights(best: Found, forward: Forward, observations: Observations) -> Found:
     assert best.base, "only a close solution is worth it"
     rows, coordinates = _near(best.solution, best.base, forward, observations), best.linear.coordinates
-    last = improved(rows, coordinates, best.solution, 1, lambda: None)
+    last = improved(rows, coordinates, best.solution, Steps(1), lambda: None)
     linear = Linearised(rows, coordinates, last.solution)
     weights = free_weights(linear)
     freed, _ = linear.follow(weights, last.population.leftovers)
@@ -205,6 +206,9 @@ def grid_around(found: Sequence[Found], is_solved: bool) -> Grid:
     linear = found[0].linear
     sizes = np.abs(linear.rows.factors(found[0].solution)) * linear.rows.row_weights(linear.rows.usual)
     tracers = [each.solution.populations for each in _distinct(list(found))]
+    if not found[0].base:
+        # A rough fit has placed them no better than its wide cells allow.
+        tracers = [populations.as_seen_on(linear.rows.grid, each) for each in tracers]
     return populations.grid_around(
         tracers, linear.rows.grid, linear.rows.columns.rough_norms(sizes), is_solved
     )

@@ -98,7 +98,7 @@ def _misfitting(found: Found, observations: Observations, forward: Forward, tick
     def without(vials: list[int]) -> tuple[float, int, Found]:
         is_kept = ~np.isin(samples, vials)
         faded = replace(rows, noise=np.where(is_kept, rows.noise, 1e3 * np.abs(rows.values).max()))
-        rest = search.improved(faded, found.linear.coordinates, found.solution, 4, tick)
+        rest = search.improved(faded, found.linear.coordinates, found.solution, search.Steps(4), tick)
         return _residual(rest, rows, is_kept), vials[-1], rest
 
     while len(suspects) < min(2, count - _FEWEST_LEFT):

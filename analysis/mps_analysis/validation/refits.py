@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import replace
@@ -87,16 +87,16 @@ class Refits:
             for first in range(min(len(self.levels), _MOST_FOLDS))
         ]
 
-    def results(self, report: Callable[[int, int], None]) -> list[Refit | InputError]:
-        """For each of its `levels`."""
+    def results(self, report: Callable[[int, int], None]) -> Iterator[Refit | InputError]:
+        """For each of its `levels`, as soon as it is there."""
         self._is_awaited.set()
         folds = [self._folds[place % _MOST_FOLDS] for place in range(len(self.levels))]
         for done, fold in enumerate(folds):
             report(done, len(folds))
             while not wait([fold], _REPORT_EVERY_S).done:
                 report(done, len(folds))
+            yield fold.result()
         report(len(folds), len(folds))
-        return [fold.result() for fold in folds]
 
     def close(self) -> None:
         self._is_cancelled.set()
