@@ -25,8 +25,6 @@ from mps_analysis.measurements.signal_sets import with_harmonics
 _MOST_SLOPE_ROUNDS, _SCALE_DRAWS = 5, 60
 # In the logarithm of Ms or K: a change that is not worth another pass.
 _SETTLED = 0.01
-# Cells up to this many times too wide move the medians by about 2% at most.
-_COARSE = 1.8
 
 
 def _log_sd_of_scales(found: search.Found) -> float:
@@ -67,7 +65,6 @@ class Passes:
         parts = self._parts(self.options, search.ROUGH_MISFIT, ROUGH_HARMONICS)
         alone = [search.rough_solutions(part, effort, tick, is_thorough=part is parts[0]) for part in parts]
         self.rough, self.found = alone[0][0], alone[0]
-        self._is_placed_poorly = self.rough.solution.spreads.get("own misfit", 0.0) > search.ROUGH_MISFIT
         self.saturation = self._saturation([each[0] for each in alone])
         if len(parts) > 1 and observations.signals:
             # The wide grid can misjudge blocked cores by half, and another kind would then pull them astray.
@@ -79,12 +76,6 @@ class Passes:
             )
         names = ["The harmonics"] * bool(observations.signals) + [m.label for m in observations.magnetometry]
         self.contradictions = agreement.contradictions(list(zip(names, alone, strict=True)))
-
-    def place_well(self) -> None:
-        """After a poor rough pass, this spares each fit that is `continued` from it a second grid."""
-        if self._is_placed_poorly:
-            self._close_pass()
-            self._is_placed_poorly = False
 
     def continued(self, observations: Observations, options: FitOptions, tick: search.Tick) -> "Passes":
         """Its rough pass, to be closed in on with more vials."""
@@ -130,7 +121,7 @@ class Passes:
             self._close_pass()
             if self.found[0].solution.score > earlier[2][0].solution.score:
                 self.options, self.forward, self.found = earlier
-        self.found[0] = search.with_free_weights(self.found[0], self.forward, self._observations)
+        self.found[0] = search.with_free_weights(self.found[0])
         self._take_slopes()
         if self.options.material != self.forward.dictionary.material:
             self.forward = Forward(self._observations, self.options, self._progress)
@@ -162,15 +153,14 @@ class Passes:
         )
 
     def _is_grid_doubtful(self) -> bool:
-        """Whether it was laid around a poor rough fit, or is coarse where the tracer has come to lie."""
+        """Whether it is coarse where the tracer has come to lie."""
         if not self._is_grid_open:
             return False
-        if self._is_placed_poorly:
-            return True
-        if not self._effort.needs_fine_grid:
-            return False
         better = search.grid_around(self.found, is_solved(self._observations, self.options))
-        return populations.coarseness(self.options.grid, better, self.found[0].solution.populations) > _COARSE
+        return (
+            populations.coarseness(self.options.grid, better, self.found[0].solution.populations)
+            > self._effort.coarsest
+        )
 
     def _scales(self, solution: Solution) -> FloatArray:
         return magnetometry_rows.scales_of(self.found[0].linear.rows, solution)

@@ -40,25 +40,26 @@ class Effort(NamedTuple):
     further: Steps  # That each of those takes.
     coordinates: int  # The most, in a close pass.
     least_misfit: float  # Of a close pass, as a share of a signal. The atlas is no better than 5e-4.
-    needs_fine_grid: bool
+    coarsest: float  # A grid whose cells are more times too wide is laid again.
 
 
-# Intervals must pool all solutions that fit, and sizes feel the grid. A prediction needs only the best one.
+# Intervals must pool all solutions that fit, and such a grid moves the medians by about 2% at most.
 FOR_SIZES = Effort(
     starts=6,
     followed=_MOST_SOLUTIONS,
     further=Steps(12),
     coordinates=300,
     least_misfit=5e-4,
-    needs_fine_grid=True,
+    coarsest=1.8,
 )
+# A prediction needs only the best solution.
 FOR_PREDICTIONS = Effort(
     starts=3,
     followed=1,
     further=Steps(12, fewest=1, least_gain=1.5),
     coordinates=200,
     least_misfit=1e-3,
-    needs_fine_grid=False,
+    coarsest=3.0,
 )
 
 
@@ -70,7 +71,7 @@ class Found:
     linear: Linearised
     population: Population
     freedoms: dict[str, float]
-    base: Rows | None = None  # Of a close solution: the rows without what depends on it.
+    is_close: bool = False
 
     def at_saturation(self, log_ratio: float) -> "Found":
         """As a start for another material."""
@@ -134,6 +135,8 @@ def rough_solutions(
         )
     singles = best_of(lone)
     doubles = best_of([*splits(singles[0].solution), *pairs])
+    if effort.followed == 1 and not _shows_two(doubles[0], singles[0]):
+        return singles
     # A second population may only make up for the coarse grid, or only show in the higher harmonics. So the
     # best of either kind gets another chance.
     found = _distinct([*singles, *doubles])
@@ -160,23 +163,19 @@ def close_solutions(
 
     def improved_near(solutions: list[Solution], steps: Steps) -> list[Found]:
         near = _near(solutions[0], rows, forward, observations)
-        return [replace(improved(near, coordinates, each, steps, tick), base=rows) for each in solutions]
+        return [replace(improved(near, coordinates, each, steps, tick), is_close=True) for each in solutions]
 
     # All starts give about the same signals, so at first they share their tangents.
     begun = _distinct(improved_near(starts, Steps(4)), np.inf)[: effort.followed]
     return _distinct([improved_near([each.solution], effort.further)[0] for each in begun])
 
 
-def with_free_weights(best: Found, forward: Forward, observations: Observations) -> Found:
-    assert best.base, "only a close solution is worth it"
-    rows, coordinates = _near(best.solution, best.base, forward, observations), best.linear.coordinates
-    last = improved(rows, coordinates, best.solution, Steps(1), lambda: None)
-    linear = Linearised(rows, coordinates, last.solution)
+def with_free_weights(best: Found) -> Found:
+    linear = Linearised(best.linear.rows, best.linear.coordinates, best.solution)
     weights = free_weights(linear)
-    freed, _ = linear.follow(weights, last.population.leftovers)
+    freed, _ = linear.follow(weights, best.population.leftovers)
     # Even where that went only part of the way, no weight may stay below zero.
-    freed = replace(freed, weights=weights, spreads=last.solution.spreads, score=best.solution.score)
-    return replace(last, solution=freed)
+    return replace(best, solution=replace(freed, weights=weights, spreads=best.solution.spreads))
 
 
 def _near(solution: Solution, rows: Rows, forward: Forward, observations: Observations) -> Rows:
@@ -206,7 +205,7 @@ def grid_around(found: Sequence[Found], is_solved: bool) -> Grid:
     linear = found[0].linear
     sizes = np.abs(linear.rows.factors(found[0].solution)) * linear.rows.row_weights(linear.rows.usual)
     tracers = [each.solution.populations for each in _distinct(list(found))]
-    if not found[0].base:
+    if not found[0].is_close:
         # A rough fit has placed them no better than its wide cells allow.
         tracers = [populations.as_seen_on(linear.rows.grid, each) for each in tracers]
     return populations.grid_around(
@@ -229,6 +228,11 @@ def _distinct(found: list[Found], reach: float = _HOPELESS) -> list[Found]:
         if not is_hopeless and not any(_are_same(each, other) for other in kept):
             kept.append(each)
     return kept[:_MOST_SOLUTIONS]
+
+
+def _shows_two(double: Found, single: Found) -> bool:
+    humps = populations.weights_of_each(double.linear.rows.grid, double.solution.populations)
+    return len(humps) == 2 or double.solution.score < single.solution.score - _HOPELESS
 
 
 def _are_same(one: Found, other: Found) -> bool:

@@ -132,9 +132,7 @@ class Refits:
                 observations, options, _ = prepared(
                     _without(self._signals, values, self._axis), self._options, []
                 )
-                passes = Passes(observations, options, FOR_PREDICTIONS, self._go_on, self._go_on)
-                passes.place_well()
-                return passes
+                return Passes(observations, options, FOR_PREDICTIONS, self._go_on, self._go_on)
         return None
 
     def _refit(self, values: Sequence[float], start: Future[Passes | None]) -> Refit | InputError:
