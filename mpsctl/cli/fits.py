@@ -244,6 +244,14 @@ def report(
 
     The input is fitted and validated first. A fit file among the inputs is used as it is.
     """
+    from mps_analysis.dictionary.atlas import unpack_meanwhile
+    from mps_analysis.dictionary.atlas_axes import BURST
+    from mps_analysis.drive import STEADY
+
+    # While the rest is imported: what the fit of a run usually needs, and then what any tracer's loops do.
+    has_run = any(Path(each).suffix == ".h5" for each in inputs)
+    unpack_meanwhile({BURST: 33 if has_run else 0, STEADY: 49})
+
     from mpsctl.display.plots import Choice
     from mpsctl.exchange.inputs import load
     from mpsctl.fileio.digests import begin_sha256

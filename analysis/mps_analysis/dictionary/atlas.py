@@ -5,12 +5,14 @@ Each harmonic of each window is kept as a basis for each axis and the coefficien
 form). `analysis/make_atlas.py` makes the files.
 """
 
+import io
 import math
 import threading
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache, lru_cache
 from pathlib import Path
 
@@ -73,6 +75,18 @@ def values(grid: Grid, condition: Condition, material: Material) -> ComplexArray
         list(threads.map(fill, table, harmonics))
     table *= _scale(grid, condition, material).astype(np.float32)[:, None, None]
     return np.ascontiguousarray(np.moveaxis(table.view(np.complex64), 0, -1))
+
+
+def unpack_meanwhile(highest_harmonics: Mapping[Window, int]) -> None:
+    """On another core, for a caller that has other work first. Damage is told when a table is made."""
+
+    def unpack() -> None:
+        with suppress(InputError):
+            for window, highest in highest_harmonics.items():
+                for harmonic in range(1, highest + 1, 2):
+                    _harmonic(path_of(window), harmonic)
+
+    threading.Thread(target=unpack, name="atlas").start()
 
 
 def rough_span(
@@ -148,11 +162,16 @@ def _harmonic(path: Path, harmonic: int) -> _Arrays:
 
 def read_arrays(path: Path, names: list[str]) -> list[np.ndarray]:
     try:
-        with np.load(path) as file:
-            return [file[name] for name in names]
+        # Each in one piece: after every read, a thread has to wait for the interpreter's lock.
+        return [np.load(io.BytesIO(_archive(path).read(f"{name}.npy"))) for name in names]
     except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         text = f"The atlas {path} is damaged ({error}). Install mpsctl again."
         raise InputError(Remark(text, "damaged")) from error
+
+
+@cache
+def _archive(path: Path) -> zipfile.ZipFile:
+    return zipfile.ZipFile(io.BytesIO(path.read_bytes()))
 
 
 @cache

@@ -166,7 +166,7 @@ def grid_around(tracers: list[FloatArray], known: Grid, strengths: FloatArray, i
 
     `strengths` is the size of the signal of each particle of the `known` grid, for its volume.
     """
-    fine = _grid([np.geomspace(*ends, _FINE) for ends in _REACH])
+    fine = _fine_grid()
     each, axes = [factors(fine, parameters) for parameters in tracers], []
     volumes = np.sum([weights(known, parameters) for parameters in tracers], axis=0)
     for axis, count in enumerate(_CLOSE_SOLVED if is_solved else _CLOSE):
@@ -186,6 +186,11 @@ def grid_around(tracers: list[FloatArray], known: Grid, strengths: FloatArray, i
             places = np.unique(_LATTICE_STEP * (places / _LATTICE_STEP).round())
         axes.append(np.exp(np.interp(places, np.arange(_FINE), np.log(values))))
     return _grid(axes)
+
+
+@cache
+def _fine_grid() -> Grid:
+    return _grid([np.geomspace(*ends, _FINE) for ends in _REACH])
 
 
 def as_seen_on(grid: Grid, parameters: FloatArray) -> FloatArray:

@@ -13,6 +13,8 @@ from mps_analysis.drive import Drive
 from mps_analysis.recordings.bursts import repeat_variance
 from mps_analysis.signal import Signal
 
+_NEIGHBOURS = np.ones(5)
+
 
 def listed(names: Iterable[str], most: int = 4) -> str:
     unique = list(dict.fromkeys(names))
@@ -82,19 +84,15 @@ def times(signal: Signal, factors: np.ndarray) -> Signal:
 
 def noise_from_repeats(signals: Sequence[Signal]) -> list[FloatArray]:
     """Pooled over a drive's samples and neighbouring harmonics, since a few repeats alone say little."""
-    variances = defaultdict(list)
-    for signal in signals:
-        if (own := repeat_variance(signal.repeats)) is not None:
-            for n, variance in zip(signal.harmonics.tolist(), own.tolist(), strict=True):
-                for near in range(n - 2, n + 3):
-                    variances[signal.drive, near].append(variance)
-    pooled = {slot: sum(found) / len(found) for slot, found in variances.items()}
+    pooled = {}
+    for drive, group in by_drive(signals).items():
+        sums, counts = np.zeros((2, max(s.harmonics.max(initial=0) for s in group) + len(_NEIGHBOURS)))
+        for signal in group:
+            if (own := repeat_variance(signal.repeats)) is not None:
+                sums[signal.harmonics] += own
+                counts[signal.harmonics] += 1
+        sums, counts = (np.convolve(each, _NEIGHBOURS, "same") for each in (sums, counts))
+        pooled[drive] = sums / counts.clip(min=1)
     return [
-        np.sqrt(
-            [
-                pooled.get((s.drive, n), 0.0) / (1 if s.repeats is None else len(s.repeats))
-                for n in s.harmonics.tolist()
-            ]
-        )
-        for s in signals
+        np.sqrt(pooled[s.drive][s.harmonics] / (1 if s.repeats is None else len(s.repeats))) for s in signals
     ]
