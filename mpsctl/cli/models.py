@@ -196,7 +196,7 @@ def build(
         f"{counted(len(tables), 'table')} of {counted(result['particles'], 'particle')}, for any "
         f"viscosity and harmonics up to {result['highest_harmonic']}. Model: {solver.model}.",
         f"Windows: {'; '.join(result['windows'])}.",
-        "Solved {solved} of {entries} entries in {seconds:.1f} s. The cache is {cache}".format(**result),
+        "Made {solved} of {entries} entries in {seconds:.1f} s. The cache is {cache}".format(**result),
     )
 
 

@@ -1,12 +1,13 @@
 """The main job: measure a protocol, then analyse the saved run."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from mps_analysis.arrays import Progress
-from mps_analysis.errors import InputError, SolverError
+from mps_analysis.errors import DataWarning, InputError, Remark, SolverError
 from mps_analysis.fitting import Fit
 from mps_analysis.sensing.estimate import Estimate
 from mps_analysis.showing import Chart, Plotted, Row
@@ -136,6 +137,10 @@ def measure(
         study, fit_path = analyse_run(run.path, protocol, fit_out=fit_out, progress=progress)
         if study.refusals:
             raise InputError("\n".join(study.refusals))
+    for tracer in study.tracers:
+        if why := tracer.refusals.get("predict"):
+            text = f"Nothing is predicted of {tracer.name or 'the tracer'}. {why}"
+            warnings.warn(Remark(text, "no prediction"), DataWarning, stacklevel=2)
     summary = study.summaries.get(run.path)
     return Result(
         run=run,

@@ -8,6 +8,7 @@ from scipy.stats import wasserstein_distance
 
 from mps_analysis.drive import Drive, Waveform
 from mps_analysis.errors import InputError
+from mps_analysis.measurements.signal_sets import noise_from_repeats
 from mps_analysis.metrics import nrmse_percent, nwd, signal_metrics
 from mps_analysis.signal import Signal
 from tests.messages import names
@@ -115,3 +116,12 @@ def test_nwd_agrees_with_scipy():
 def test_nwd_refuses_what_is_no_distribution_on_the_same_bins(other):
     with pytest.raises(InputError, match="NWD needs"):
         nwd([1, 1], other)
+
+
+def test_repeats_are_pooled_over_a_drives_samples_and_neighbouring_harmonics():
+    values = {3: 1, 5: 1, 10**12: 1}
+    # Two repeats at ± d have a variance of 2 d².
+    scattered = signal_of(values, repeats=1 + np.outer([1, -1], [3, 4, 5]))
+    lone, elsewhere = signal_of({7: 1, 9: 1}), signal_of(values, Drive(2000, 0.01))
+    found = noise_from_repeats([scattered, lone, elsewhere])
+    np.testing.assert_allclose(np.concatenate(found) ** 2, [12.5, 12.5, 25, 32, 0, 0, 0, 0])

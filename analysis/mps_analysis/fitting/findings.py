@@ -19,6 +19,7 @@ from mps_analysis.fitting.options import FitOptions
 from mps_analysis.fitting.parts import DriveFit, Ensemble, SampleFit, Statement
 from mps_analysis.fitting.verdict import STATED, Verdict, judge
 from mps_analysis.magnetometry import Magnetometry, StaticCurve, SusceptibilitySpectrum
+from mps_analysis.models import MODELS
 from mps_analysis.particles import PAPER_MATERIAL
 from mps_analysis.showing import Chart, Look, Plotted, Row, Series
 from mps_analysis.signal import Signal, periods_chart
@@ -165,6 +166,13 @@ class Findings(Plotted):
         if unseen and not self.signals:
             text = f"This needs the {' and the '.join(unseen)}, which the fitted data do not show."
             raise InputError(Remark(f"{text} Fit them together with harmonics or loops.", "unseen"))
+
+    def require_liquid_seen(self, viscosity_pa_s: float) -> None:
+        """Particles that could not turn have told nothing of how fast they would."""
+        is_needed = math.isfinite(viscosity_pa_s) and MODELS[self.options.model].feels_viscosity
+        if is_needed and self.signals and "hydro" in self.unseen_sizes:
+            text = "A liquid needs the hydrodynamic diameter, which immobilised samples do not show."
+            raise InputError(Remark(f"{text} Fit them together with a liquid one.", "unseen"))
 
     def spanned(self) -> list[Signal]:
         """For each of `signals`: the dictionary's part alone, as d/dt of the mean moment over Ms."""

@@ -214,6 +214,7 @@ class Fit(Findings):
         the viscosity has no effect.
         """
         self.require_seen(*QUANTITIES)
+        self.require_liquid_seen(math.inf if is_immobile else self.reach_pa_s[0])
         chosen, kelvin = self._harmonics(drive, harmonics), self._kelvin(temperature_k)
         window = window or self.window(drive)
         key = (drive, kelvin, chosen.tobytes(), window, is_immobile)
@@ -365,6 +366,7 @@ class Fit(Findings):
         """(members, harmonics): the spanned signal in one liquid."""
         self.require_seen(*QUANTITIES)
         require_viscosity(viscosity_pa_s)
+        self.require_liquid_seen(viscosity_pa_s)
         window = window or self.window(drive)
         curve = self._curves.get((drive, kelvin, harmonics.tobytes()))
         curve = curve or self._held_curve(drive, kelvin, harmonics, with_draws)

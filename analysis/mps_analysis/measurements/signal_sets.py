@@ -13,8 +13,6 @@ from mps_analysis.drive import Drive
 from mps_analysis.recordings.bursts import repeat_variance
 from mps_analysis.signal import Signal
 
-_NEIGHBOURS = np.ones(5)
-
 
 def listed(names: Iterable[str], most: int = 4) -> str:
     unique = list(dict.fromkeys(names))
@@ -86,13 +84,16 @@ def noise_from_repeats(signals: Sequence[Signal]) -> list[FloatArray]:
     """Pooled over a drive's samples and neighbouring harmonics, since a few repeats alone say little."""
     pooled = {}
     for drive, group in by_drive(signals).items():
-        sums, counts = np.zeros((2, max(s.harmonics.max(initial=0) for s in group) + len(_NEIGHBOURS)))
+        harmonics = np.unique(np.concatenate([signal.harmonics for signal in group]))
+        totals = np.zeros((2, len(harmonics)))
         for signal in group:
             if (own := repeat_variance(signal.repeats)) is not None:
-                sums[signal.harmonics] += own
-                counts[signal.harmonics] += 1
-        sums, counts = (np.convolve(each, _NEIGHBOURS, "same") for each in (sums, counts))
-        pooled[drive] = sums / counts.clip(min=1)
-    return [
-        np.sqrt(pooled[s.drive][s.harmonics] / (1 if s.repeats is None else len(s.repeats))) for s in signals
-    ]
+                totals[:, np.searchsorted(harmonics, signal.harmonics)] += [own, np.ones(len(own))]
+        sums, counts = totals @ (np.abs(harmonics[:, None] - harmonics) <= 2)
+        pooled[drive] = harmonics, sums / counts.clip(min=1)
+    noises = []
+    for signal in signals:
+        harmonics, variances = pooled[signal.drive]
+        count = 1 if signal.repeats is None else len(signal.repeats)
+        noises.append(np.sqrt(variances[np.searchsorted(harmonics, signal.harmonics)] / count))
+    return noises

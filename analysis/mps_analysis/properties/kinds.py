@@ -187,6 +187,7 @@ def weak_susceptibility(
     """χ′ − iχ″ in a vanishing field, at each frequency."""
     fit = tracer.fit
     fit.require_seen(*(() if fit.spectra else QUANTITIES))
+    fit.require_liquid_seen(viscosity_pa_s)
     setting = viscosity_pa_s, temperature_k, fit.options.material
     chis = MU0 * tracer.mixed(closed_forms.weak_response(tracer.particles, *setting, frequencies_hz).T)
     # One error for all frequencies of a member, since the model errs smoothly.

@@ -36,6 +36,7 @@ def stand_ins(
     None is taken from the kinds that are slowest to solve, up to the share `hardest` of the signal.
     """
     fit.require_seen(*QUANTITIES)
+    fit.require_liquid_seen(viscosities_pa_s.min())
     indices, (weights,) = fit.members(with_draws=False)
     if not fit.has_population or len(indices) <= _FEW:
         return indices, weights

@@ -181,6 +181,7 @@ class Tracer:
 
     def _each(self, drive: Drive, viscosity_pa_s: float, temperature_k: float) -> ComplexArray:
         """(particles, harmonics): c_n of the moment, for a unit of saturation moment."""
+        self.fit.require_liquid_seen(viscosity_pa_s)
         table, places = self.table(drive, temperature_k)
         each = table.columns_as_held(viscosity_pa_s, table.harmonics)[places] * self._per_volume
         each *= 1 / (2j * np.pi * drive.frequency_hz * table.harmonics)

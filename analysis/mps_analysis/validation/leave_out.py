@@ -13,6 +13,7 @@ from mps_analysis.arrays import FloatArray, Progress
 from mps_analysis.dictionary.populations import wide_grid
 from mps_analysis.errors import DataWarning, InputError
 from mps_analysis.fitting import Fit, FitOptions, fit, size_distribution
+from mps_analysis.fitting.observations import viscosity_of
 from mps_analysis.fitting.sizes import QUANTITIES
 from mps_analysis.magnetometry import AnyMeasurement, magnetometry_among, signals_among
 from mps_analysis.measurements.axes import AXES, Axis, AxisName, levels_of
@@ -290,6 +291,10 @@ def _predicted(
     signals: Sequence[Signal], value: float, fitted: Fit, others: Sequence[Signal], axis: Axis
 ) -> LeftOut | InputError:
     name, left = axis.label(value), [signal for signal in signals if axis.is_at(signal, value)]
+    try:
+        fitted.require_liquid_seen(min(map(viscosity_of, left)))
+    except InputError as refusal:
+        return InputError(f"{name} is not predicted. {refusal}")
     by_sample: dict[object, list[tuple[Signal, Signal]]] = {}
     unreached = []
     for signal in left:

@@ -81,6 +81,7 @@ def _best_alone(particles: Tracer, spanned: ComplexArray) -> Tracer:
 
 def _from_the_atlas(fit: Fit, particles: Tracer | str, setting: Setting) -> Sheet:
     (viscosity_pa_s, kelvin, drive), options = setting, fit.options
+    fit.require_liquid_seen(viscosity_pa_s)
     condition = Condition(drive, STEADY, kelvin, int(HARMONICS[-1]))
     if not atlas.covers(options.grid, condition, options.material, options.model):
         if (drive, kelvin) not in ((part.drive, part.temperature_k) for part in fit.drive_fits):

@@ -77,7 +77,7 @@ def test_a_range_includes_both_ends():
 def test_build_list_and_clear(cli, folder):
     built = cli(*BUILD, "--preset", "paper", "--json").json
     assert [built[key] for key in ("particles", "tables", "entries", "solved")] == [4, 12, 24, 24]
-    assert "Solved 0 of 24" in cli(*BUILD, "--preset", "paper").out
+    assert "Made 0 of 24" in cli(*BUILD, "--preset", "paper").out
 
     tables = cli("dictionary", "list", "--json").json["tables"]
     assert [(table["cores"], table["state"]) for table in tables] == [(2, "current")] * 12

@@ -8,8 +8,11 @@ from unittest.mock import Mock
 import pytest
 
 import mpsctl
+from mps_analysis.errors import InputError, kind_of
+from mps_analysis.properties.tracer import Tracer
 from mpsctl.acquisition.acquire import acquire
 from mpsctl.protocol import save_protocol
+from mpsctl.storage.fit_file import read_fits
 from mpsctl.workflows.options import options_for
 from tests.app.small_runs import SYRUP, WATER, small_protocol, small_rig, write_rig
 from tests.messages import names
@@ -62,6 +65,21 @@ def test_tracers_are_fitted_apart_and_scaled_by_their_iron(measure):
     assert [fit["tracer"] for fit in result["fits"]] == ["perimag-like", "vivotrax-like"]
     assert result["residual"] < 0.005 and not result["why_no_fit"]
     assert [signal["viscosity_mpa_s"] for signal in result["predictions"]] == [5] * 4
+
+
+def test_a_gel_alone_predicts_no_liquid_and_says_so(measure):
+    frozen = {"name": "gel", "viscosity_mpa_s": float("inf")}
+    drive = {"frequencies_hz": [1000], "amplitudes_mt": [10, 15]}
+    protocol = small_protocol(samples=[frozen], drive=drive, analysis={"predict_viscosities_mpa_s": [5]})
+    result = measure(protocol, "--yes", "--json")
+    assert result.json["fits"] and not result.json["predictions"]
+    assert "hydrodynamic diameter, which" in result.err
+    (fit,) = read_fits(Path(result.json["fit"]))
+    assert fit.predict(float("inf"), fit.drives[0], 310).values.all()
+    for ask in (fit.curve, lambda drive: Tracer.of(fit).harmonics(drive, 1e-3, 300)):
+        with pytest.raises(InputError) as refusal:
+            ask(fit.drives[0])
+        assert kind_of(refusal.value) == "unseen"
 
 
 def test_an_operator_is_told_the_sizes_after_each_vial(measure, monkeypatch):

@@ -62,7 +62,7 @@ class Subproblem:
     """A linearised problem on a working set, scaled for the inner solver."""
 
     def __init__(self, linear: LinearisedProblem, indices: IntArray) -> None:
-        self.linear, self.indices = linear, indices
+        self.indices = indices
         gram = linear.gram(indices)
         self._norms = np.sqrt(np.maximum(gram.diagonal(), 1e-4 * gram.diagonal().max()))
         self._gram = gram / np.outer(self._norms, self._norms)
