@@ -197,7 +197,7 @@ def turning_view(fields: Sequence["TurningField"], pairs: Sequence[tuple[Signal,
         about = f"{field.label}; {VISCOSITY.cell(along)} mPa s; harmonics of {field.common_frequency_hz:g} Hz"
         rows = list(zip(map(str, along.harmonics), *columns.values(), strict=True))
         if len(rows) > _MOST_MIXED_HARMONICS:
-            about += f" (the {_MOST_MIXED_HARMONICS} strongest of {len(rows)}; --json has all)"
+            about += f" (the {_MOST_MIXED_HARMONICS} strongest of {len(rows)})"
             strongest = np.argsort(np.hypot(abs(along.values), abs(across.values)))[-_MOST_MIXED_HARMONICS:]
             rows = [rows[place] for place in sorted(strongest)]
         tables.append(Table(["n", *columns], rows, about))

@@ -45,6 +45,8 @@ _VISIBLE = 0.2
 _MIXTURES = 2
 # Of the mean particle's effect on the coordinates. Those below it make about 0.1% of the whole.
 _LEAST_EFFECT = 0.02
+# With fewer particles for each coordinate, as on a small grid, the weak ones are needed too.
+_FEWEST_TELLING = 10
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -250,6 +252,8 @@ class Coordinates:
         """The particles that the rows can tell anything of, and theirs. The others keep their weights."""
         effects = weights * self._squares
         places = np.flatnonzero(effects >= _LEAST_EFFECT * effects.mean())
+        if len(places) < _FEWEST_TELLING * self.of_particles.shape[1]:
+            places = np.sort(np.argsort(-effects)[: _FEWEST_TELLING * self.of_particles.shape[1]])
         return places, Coordinates(self.of_particles[places], self.in_rows)
 
     @cached_property

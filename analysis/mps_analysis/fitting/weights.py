@@ -19,6 +19,7 @@ _MEDIAN_SLACK = 0.003  # Of the number of particles.
 _MOST_NEWTON_STEPS, _NEGLIGIBLE_CHI_SQUARED, _MOST_SHRINKING = 150, 2.0, 10
 # Directions in which the rows say less than this share of what the population does are left out of draws.
 _INFORMATIVE, _FEW_DIRECTIONS = 0.3, 40
+_MOST_CHI_SQUARED = 5.0  # Of a draw, for each direction.
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,8 +139,8 @@ def drawn_weights(
     arounds = np.exp(unknowns[:, :1]) * populations.weights(linear.rows.grid, unknowns[:, 1:])
     tracers = arounds + np.sqrt(arounds / KINDS) * generator.standard_normal(arounds.shape)
 
-    matrix, whole = linear.matrix, linear.coordinates
-    powers, turns = np.linalg.eigh(matrix @ whole.covariance(arounds.mean(axis=0)) @ matrix.T)
+    matrix, whole, mean = linear.matrix, linear.coordinates, arounds.mean(axis=0)
+    powers, turns = np.linalg.eigh(matrix @ whole.covariance(mean) @ matrix.T)
     turns = turns[:, powers > _INFORMATIVE]
     sizes = np.sqrt(powers[powers > _INFORMATIVE])
     seen = Coordinates(whole.of_particles @ (matrix.T @ turns / sizes).astype(np.float32), whole.in_rows[:0])
@@ -152,4 +153,8 @@ def drawn_weights(
         places, telling = seen.of_telling(around)
         pulls = solved(gaps[group], cholesky(telling.covariance(around[places]) + errors))
         tracers[group, places] += around[places] / KINDS * telling.tilts(pulls)
+    # A population with no weight where the rows need it cannot be corrected. The mean one does that for it.
+    gaps = targets - seen.of(tracers)
+    is_off = ((gaps * sizes) ** 2).sum(axis=1) > _MOST_CHI_SQUARED * len(sizes)
+    tracers[is_off] += mean / KINDS * seen.tilts(gaps[is_off] / (1 + sizes**-2))
     return np.asarray(tracers)

@@ -29,7 +29,7 @@ def width(result, drive=DRIVES[0], **choices):
 
 def test_intervals_match_the_scatter_of_repeated_studies():
     scores = []
-    for seed in range(12):
+    for seed in range(48):
         result = quick_fit(study(noise=2e-3, seed=seed), draws=60)
         for drive in DRIVES:
             draws = result.predict_draws(5e-3, drive, new_sample=False)
