@@ -33,10 +33,12 @@ def test_random_entries_are_the_solvers(window):
     assert np.median(errors) < 0.003 and max(errors) < 0.02
 
 
-def test_single_precision_holds_a_mixture_of_any_amount():
+@pytest.mark.parametrize("drive", [Drive(2000, 0.015), Drive(100, 1e-5)])
+def test_single_precision_holds_a_mixture_of_any_amount(drive):
     grid = Grid((8e-9, 20e-9, 30e-9), (10e-9, 40e-9, np.inf), (3e3, 9e3), automatic=True)
-    condition, harmonics = Condition(Drive(2000, 0.015), STEADY, 310, 9), np.array([1, 2, 3, 9])
+    condition, harmonics = Condition(drive, STEADY, 310, 9), np.array([1, 2, 3, 9])
     weights, viscosities_pa_s = 1e-40 * np.random.default_rng(0).random(18), np.array([1e-3, 0.02, np.inf])
+    weights *= np.repeat([1, 1e-6, 1e-9], 6)
     (table,) = Dictionary(grid).tables_unwarned([condition], None)
     spanned = [table.columns(each, harmonics) @ weights for each in viscosities_pa_s]
     np.testing.assert_allclose(spanned, table.span(weights[None], viscosities_pa_s, harmonics)[0], rtol=1e-4)

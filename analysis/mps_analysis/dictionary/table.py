@@ -70,7 +70,7 @@ class SolvedTable:
         by_node = self._weights(np.multiply.outer(viscosities_pa_s, self.brown_time_s_per_pa_s))
         # The cheaper order of the two products. The `size` is taken out for single precision's sake.
         if len(weights) == 1:
-            size = np.abs(weights).max() + 1e-300
+            size = 1e-12 * np.abs(weights).max() + 1e-300
             shares = by_node.swapaxes(-1, -2) @ (weights / size).astype(by_node.dtype).reshape(
                 cores, -1, kinds
             )
