@@ -84,7 +84,9 @@ def unpack_meanwhile(highest_harmonics: Mapping[Window, int]) -> None:
         with suppress(InputError):
             for window, highest in highest_harmonics.items():
                 for harmonic in range(1, highest + 1, 2):
-                    _harmonic(path_of(window), harmonic)
+                    # A command that was refused or stopped would wait for the rest.
+                    if threading.main_thread().is_alive():
+                        _harmonic(path_of(window), harmonic)
 
     threading.Thread(target=unpack, name="atlas").start()
 
