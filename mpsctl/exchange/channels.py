@@ -266,7 +266,7 @@ def _timing(clock: _Clock, given_hz: float | None, path: Path) -> _Timing:
     if not axis.unit and known_s:
         # A time column without a unit may be in ms, µs or ns.
         scale = 1e3 ** min(0, round(np.log10(known_s / step) / 3))
-    elif not axis.unit and not axis.bare_name.startswith("second"):
+    elif not axis.unit and not axis.bare_name.startswith(("sec", "sekunde", "segundo")):
         text = f"The time column names no unit. Read as seconds, it gives {1 / step:,.0f} samples a second."
         notes.append(Remark(text, "time unit"))
     starts = dict(zip(rows, times[rows] * scale + clock.delay_s, strict=True))

@@ -72,6 +72,7 @@ class TraceHarmonics(Plotted):
             raise InputError(Remark(f"{self.path}: {self.phase_doubt}", "wiring"))
 
     def to_signal(self) -> Signal:
+        self._require_phases()
         if self.amplitude_t is None:
             raise InputError(
                 f"{self.path} does not tell the field's amplitude. Give the “amplitude”, "
@@ -80,7 +81,7 @@ class TraceHarmonics(Plotted):
         return Signal(
             drive=Drive(self.frequency_hz, self.amplitude_t, self.offset_t, self.waveform),
             harmonics=self.harmonics,
-            values=self.values,
+            values=self._values,
             noise=self.noise,
             background=self.background,
             sample=self.path.stem,
@@ -167,6 +168,7 @@ def read_trace(path: Path | str | Arrays, **options: Any) -> TraceHarmonics:
         gathered += [(path, note) for note in notes]
         if temperature_k and channels.stated.is_celsius_assumed:
             gathered.append((path, "The header's temperature names no unit, and is read as °C."))
+    phase_doubt = next((note for note in notes if kind_of(note) == "wiring"), "")
     return TraceHarmonics(
         path=path,
         frequency_hz=frequency_hz,
@@ -177,7 +179,7 @@ def read_trace(path: Path | str | Arrays, **options: Any) -> TraceHarmonics:
         waveform=waveform,
         harmonics=spectrum.harmonics,
         _values=spectrum.signal,
-        repeats=None if spectrum.deviations is None else spectrum.signal + spectrum.deviations,
+        repeats=None if phase_doubt or spectrum.deviations is None else spectrum.signal + spectrum.deviations,
         noise=spectrum.noise if spectrum.noise.all() else None,
         background=empty_size,
         unit=unit or "a.u.",
@@ -188,7 +190,7 @@ def read_trace(path: Path | str | Arrays, **options: Any) -> TraceHarmonics:
         iron_kg=None if channels.signal.unit in (MOMENT_PER_MASS, MAGNETISATION) else channels.stated.mass_kg,
         temperature_k=temperature_k,
         warnings=tuple(notes),
-        phase_doubt=next((note for note in notes if kind_of(note) == "wiring"), ""),
+        phase_doubt=phase_doubt,
     )
 
 

@@ -183,10 +183,11 @@ def _require_seconds(channels: Channels, spectrum: traces.TraceSpectrum, asked: 
     is_rate_usual = 1e3 * (channels.sample_rate_hz or 0) < _FASTEST_RATE_HZ
     may_be_ms = 1e3 * found_hz < (_FASTEST_HEATING_HZ if is_rate_usual else _FASTEST_USUAL_HZ)
     if stated_hz > 10 * found_hz if stated_hz else may_be_ms:
+        confirmation = "" if stated_hz else " If they are seconds, the drive's “frequency” will do too."
         raise InputError(
             f"its times name no unit. The drive has {found_hz:.4g} Hz if they are in seconds, and "
             f"{found_hz:.4g} kHz if in ms. Head them as in `time (s)` or `time (ms)`, or give the "
-            "“sample rate”."
+            f"“sample rate”.{confirmation}"
         )
 
 

@@ -137,11 +137,20 @@ def test_a_long_lag_is_not_taken_for_other_wiring(write, cli, has_background):
     assert cli("import", sample, *options).status == 2
     with pytest.warns(DataWarning):
         guessed = read_trace(sample, signal="CH1", field="CH2", background=empty)
-    with pytest.raises(InputError, match=naming("“field kind”", "“polarity”"), check=of_kind("wiring")):
-        _ = guessed.values
+    for needs_phases in (lambda: guessed.values, guessed.to_signal, guessed.plot):
+        with pytest.raises(InputError, match=naming("“field kind”", "“polarity”"), check=of_kind("wiring")):
+            needs_phases()
     assert guessed.records()[2]["phase_deg"] is None
     found = read_trace(sample, background=empty, signal_kind="voltage", **OPTIONS)
     np.testing.assert_allclose(found.values[1:], blocked[1:], atol=1e-5)
+
+
+def test_repeats_show_no_phases_that_are_withheld(write):
+    numbers = record(np.array([3, 0, 0.1, 0, 0.02]) * np.exp(1j * np.radians([-18, 0, -172, 0, -38])))
+    path = write(text(np.vstack([numbers, numbers])))
+    assert len(read_trace(path, signal_kind="voltage", **OPTIONS).repeats) == 2
+    with pytest.warns(DataWarning):
+        assert read_trace(path, signal="CH1", field="CH2", signal_kind="voltage").repeats is None
 
 
 def test_a_slow_drive_in_times_without_a_unit_must_be_confirmed(write):
@@ -154,10 +163,10 @@ def test_a_slow_drive_in_times_without_a_unit_must_be_confirmed(write):
 
 def test_a_drive_for_heating_in_ms_is_not_taken_for_a_slow_one(write):
     numbers = record() * [1e3 / 32, 1, 1]
-    with pytest.raises(InputError, match=naming("299.8 Hz", "299.8 kHz")):
+    with pytest.raises(InputError, match=naming("299.8 Hz", "299.8 kHz", "“sample rate”", "“frequency”")):
         read_trace(write(text(numbers, "t,CH1,CH2")), **OPTIONS)
-    for heading, hertz in (("t (ms)", 299_840), ("Seconds", 299.84)):
-        found = read_trace(write(text(numbers, f"{heading},CH1,CH2"), f"{hertz}.csv"), **OPTIONS)
+    for heading, hertz in (("t (ms)", 299_840), ("Seconds", 299.84), ("sec", 299.84)):
+        found = read_trace(write(text(numbers, f"{heading},CH1,CH2"), f"{heading}.csv"), **OPTIONS)
         assert found.frequency_hz == pytest.approx(hertz)
 
 

@@ -4,6 +4,7 @@ import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from PySide6.QtCore import Qt
 
@@ -34,6 +35,24 @@ def test_opposite_phases_give_no_size_prediction_or_estimate(user):
 def test_a_wrong_unit_gives_no_fit(user):
     results = user.open(CASES / "pa-s.csv")
     assert not results.analysed.fits and "Pa s" in results.view.caveat.line.text()
+
+
+def test_a_trace_of_doubtful_wiring_asks_for_it_with_its_amplitude(user, tmp_path):
+    times_s = np.arange(400) / 1e5
+    angles = 2e3 * np.pi * times_s
+    signal = 3 * np.cos(angles - 0.3) + 0.3 * np.cos(3 * angles - 3) + 0.05 * np.cos(5 * angles - 0.7)
+    rows = np.column_stack([times_s, signal, np.sin(angles)])
+    np.savetxt(tmp_path / "lag.csv", rows, delimiter=",", header="t (s),signal,field", comments="")
+    results = user.open(tmp_path / "lag.csv")
+    dialog = user.form_dialog()
+    asked = {key for key, editor in dialog.form.editors.items() if editor.isVisible()}
+    assert asked >= {"field_kind", "polarity", "amplitude_mt"}
+    user.fill(dialog.form, amplitude_mt="10")
+    user.wait_for_work()
+    assert "A5/A3" not in dialog.outcome.text() and not results.analysed
+    user.fill(dialog.form, field_kind="current", polarity="normal", signal_kind="voltage")
+    user.wait(lambda: "A5/A3" in dialog.outcome.text())
+    dialog.reject()
 
 
 def test_a_clipped_trace_gives_no_harmonics(user):
