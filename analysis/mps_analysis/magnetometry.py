@@ -190,6 +190,13 @@ class SusceptibilitySpectrum(_Measurement):
 Magnetometry: TypeAlias = StaticCurve | SusceptibilitySpectrum
 AnyMeasurement: TypeAlias = Signal | Magnetometry
 
+
+def _what_was_weighed(each: Magnetometry) -> str | None:
+    if not isinstance(each, StaticCurve) or not (each.mass_kg or each.unit == "A m²/kg"):
+        return None
+    return "cores" if each.mass_is_of_cores else "whole sample"
+
+
 MAGNETOMETRY_COLUMNS = [
     Column("kind", "Kind"),
     SAMPLE,
@@ -198,6 +205,7 @@ MAGNETOMETRY_COLUMNS = [
     TEMPERATURE,
     Column("iron_mg", "Iron", MG, of=lambda each: getattr(each, "iron_kg", None)),
     Column("mass_mg", "Mass", MG, of=lambda each: getattr(each, "mass_kg", None)),
+    Column("mass_of", "Mass of", of=_what_was_weighed),
     Column("offset_mt", "Offset", MT, of=lambda each: getattr(each, "offset_t", None) or None),
     Column("points", "Points", text="{}"),
     Column("span", "From"),

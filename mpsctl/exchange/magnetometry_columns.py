@@ -61,6 +61,7 @@ _OF_THE_SAMPLE = {
     "mass_mg": ("m", "sample mass", "weight", "sample weight", "Masse"),
     "mass_is_of_cores": (),
 }
+_AMOUNTS = ("iron_mg", "mass_mg", "mass_is_of_cores")
 NAMES = Vocabulary(
     # A moment may have any unit, so it comes after `m (mg)`.
     {**_MEASURED, **_OF_THE_SAMPLE, "temperature_k": ("temp", "T"), "moment": _MOMENT_WORDS},
@@ -103,17 +104,17 @@ def measurements_in(rows: Sequence[Row], name: str) -> list[Magnetometry]:
 
 
 def _filled_down(rows: Sequence[Row]) -> list[Row]:
-    """People type a mass or a temperature once, in a curve's first row."""
+    """People type a mass or a temperature once, in a curve's first row. No sample has another's mass."""
     filled = list(rows)
     for column in (*_OF_THE_SAMPLE, "temperature_k", "simulated"):
         starts = [place for place, row in enumerate(rows) if row.text(column)]
         if all(later - earlier > 1 for earlier, later in pairwise(starts)):
             for start, end in pairwise([*starts, len(rows)]):
-                cell, source = {column: rows[start].cells[column]}, rows[start].source
-                filled[start:end] = [
-                    replace(row, cells={**row.cells, **cell}) if row.source == source else row
-                    for row in filled[start:end]
-                ]
+                first = filled[start]
+                for place, row in enumerate(filled[start:end], start):
+                    is_anothers = column in _AMOUNTS and row.text("sample") != first.text("sample")
+                    if row.source == first.source and not is_anothers:
+                        filled[place] = replace(row, cells={**row.cells, column: first.cells[column]})
     return filled
 
 

@@ -7,7 +7,7 @@ from importlib.metadata import version
 import numpy as np
 
 from mps_analysis.drive import Drive, Window
-from mps_analysis.errors import InputError
+from mps_analysis.errors import InputError, kind_of
 from mps_analysis.fitting import Fit
 from mps_analysis.fitting.known import KnownValue
 from mps_analysis.fitting.saturation import ASSUMED_LOG_SD
@@ -210,6 +210,11 @@ def _material(fit: Fit) -> Iterator[str]:
         )
     else:
         yield f"{text}, and was taken as exact."
+    if "least Ms" in map(kind_of, fit.warnings):
+        yield (
+            "That mass may include a coating or a liquid, so this Ms is a lower estimate, and its interval "
+            "reaches up to the bulk's."
+        )
     if fit.spectra or (fit.signals and MODELS[fit.options.model].feels_anisotropy):
         yield (
             f"A damping constant of {material.damping:g} and a gyromagnetic ratio of "

@@ -70,7 +70,7 @@ SATURATION = Column(
     "saturation_ka_m", "Ms", KA_M, of=saturation, text=Value.brief, interval_key="saturation_interval"
 )
 SOURCES = {"assumed": "assumed", "given": "given", "measured": "measured", "tem": "inferred from TEM"}
-_OF_SIZES = ("sizes", "grid", "mass", "sample mass", "known")
+_OF_SIZES = ("sizes", "grid", "mass", "sample mass", "least Ms", "known")
 _NM = Unit("nm", 1e9)
 _KNOWN = {
     "tem": ("Core median by number (TEM)", _NM),

@@ -28,7 +28,7 @@ _WAY_OUT = (
 )
 _AT_LEAST = Remark(
     f"Ms rests on a mass that may include a coating, so its interval reaches up to the bulk's. {_WAY_OUT}",
-    "sample mass",
+    "least Ms",
 )
 
 

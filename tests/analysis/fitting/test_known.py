@@ -135,7 +135,8 @@ def test_a_coating_in_a_samples_mass_gives_no_wrong_size(core_share, source, tmp
     result = mpsctl.load_fit(tmp_path / "fit.h5")
     assert (result.saturation_source, result.static_curves[0].mass_is_of_cores) == (source, False)
     assert holds(saturation(result).interval, 400e3) and holds(core(result).interval, 15e-9)
-    assert told(result.warnings, kind="sample mass")
+    assert told(result.warnings, kind="least Ms" if source == "measured" else "sample mass")
+    assert ("coating or a liquid" in mpsctl.methods_paragraph(result)) == (source == "measured")
 
 
 def test_a_curve_that_ends_far_from_saturation_does_not_contradict_the_true_ms():

@@ -221,6 +221,22 @@ def test_a_mass_is_the_cores_only_if_that_is_said(write, cli, tmp_path, header, 
     assert cli("import", path, *options, "--out", tmp_path / "plain.csv").status == 0
     (curve,) = mpsctl.read_magnetometry(tmp_path / "plain.csv")
     assert curve.mass_is_of_cores == is_of_cores
+    (shown,) = cli("info", tmp_path / "plain.csv", "--json").json["static_curves"]
+    assert shown["mass_of"] == ("cores" if is_of_cores else "whole sample")
+
+
+def test_no_sample_takes_the_amounts_of_the_one_above(write):
+    lines = ["field_mt,moment_am2,sample,iron_mg,mass_mg,mass_is_of_cores,temperature_k"]
+    for typed_once in ("a,0.2,,,300", "b,,2,yes,", "c,,50,,", "d,,,,"):
+        first, *others = (f"{field},{moment}" for field, moment in zip(FIELDS_T * 1e3, MOMENTS, strict=True))
+        lines += [f"{first},{typed_once}", *(f"{row},,,,," for row in others)]
+    curves = mpsctl.read_magnetometry(write("\n".join(lines)))
+    assert [(each.iron_kg, each.mass_kg, each.mass_is_of_cores, each.temperature_k) for each in curves] == [
+        (pytest.approx(0.2e-6), None, False, 300),
+        (None, pytest.approx(2e-6), True, 300),
+        (None, pytest.approx(50e-6), False, 300),
+        (None, None, False, 300),
+    ]
 
 
 def test_lines_above_the_columns_describe_the_sample(write):
