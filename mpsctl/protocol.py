@@ -112,6 +112,12 @@ else:
         def __call__(cls, **settings):
             return validate_model(settings, cls, cls.__name__)
 
+        def __getattr__(cls, name):
+            # A model is built on first use, and has no signature for `help` before.
+            if name == "__signature__" and cls.model_rebuild():
+                return cls.__signature__
+            return super().__getattr__(name)
+
 
 def _fault_at(path: tuple[str | int, ...], text: str) -> ValidationError:
     """From a check of a whole table, so that the fault still shows at its own key."""

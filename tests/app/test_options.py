@@ -45,6 +45,12 @@ def test_a_report_loads_no_reader_that_it_was_not_given():
     )
 
 
+def test_a_sample_shows_its_arguments_before_its_first_use():
+    code = "import inspect, mpsctl; print(*inspect.signature(mpsctl.Sample).parameters)"
+    names = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert {"name", "iron_mg"} <= set(names.split())
+
+
 def test_help_loads_no_large_package():
     code = "import sys, mpsctl.cli.app; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
