@@ -8,7 +8,9 @@ import glob
 import io
 import os
 import re
+import signal
 import sys
+import threading
 import traceback
 import warnings
 from collections.abc import Sequence
@@ -117,7 +119,19 @@ def with_wildcards(arguments: Sequence[str]) -> list[str]:
     return expanded
 
 
+def _repeat_lost_interrupt(lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops a Ctrl-C that arrives in a finaliser, and reading HDF5 runs many of those."""
+    if not issubclass(lost.exc_type, KeyboardInterrupt):
+        sys.__unraisablehook__(lost)
+        return
+    # Later, or it would be lost here too.
+    timer = threading.Timer(0.05, signal.raise_signal, [signal.SIGINT])
+    timer.daemon = True
+    timer.start()
+
+
 def main() -> None:
+    sys.unraisablehook = _repeat_lost_interrupt
     # BLAS's threads gain nothing on matrices this small, and on a busy computer they cost ten times the time.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     # Python's usual pace spends a tenth of a report on searching the libraries' objects for garbage.
@@ -128,5 +142,7 @@ def main() -> None:
             is_kept = stream.isatty() or "PYTHONIOENCODING" in os.environ
             stream.reconfigure(encoding=stream.encoding if is_kept else "utf-8", errors="replace")
     status = run(with_wildcards(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:])
-    gc.freeze()  # Its last search, on the way out, takes up to half a second.
+    # A Ctrl-C may have left an HDF5 file open, which crashes the exit unless it is collected.
+    if status != _ENDINGS["stopped"][0]:
+        gc.freeze()  # Its last search, on the way out, takes up to half a second.
     sys.exit(status)

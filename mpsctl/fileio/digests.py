@@ -13,8 +13,11 @@ _begun: dict[Path, Future[str]] = {}
 def begin_sha256(paths: Iterable[Path]) -> None:
     """On the second core, for `sha256_of` to collect. A long run takes half a second."""
     pool = ThreadPoolExecutor(1)
-    _begun.update({path: pool.submit(_sha256, path) for path in set(paths) if path.is_file()})
-    pool.shutdown(wait=False)
+    try:
+        _begun.update({path: pool.submit(_sha256, path) for path in set(paths) if path.is_file()})
+    finally:
+        # After a Ctrl-C during its start, the thread would keep the program from ending.
+        pool.shutdown(wait=False)
 
 
 def sha256_of(path: Path) -> str:
