@@ -158,7 +158,7 @@ def _with_slips(
         return result, {}
     if doubts := convention(passes.rough, result, observations, tick):
         return replace(result, warnings=tuple(doubts)), {}
-    return result, odd_vials(passes.rough, result, observations, passes.rough_forward, tick)
+    return result, odd_vials(passes, result, observations, tick)
 
 
 def _unused(signals: Sequence[Signal], result: Fit) -> dict[str, str]:

@@ -9,25 +9,23 @@ from mps_analysis.errors import Remark
 from mps_analysis.fitting import chain, search
 from mps_analysis.fitting.forward import Forward
 from mps_analysis.fitting.observations import Observations, viscosity_of
+from mps_analysis.fitting.passes import Passes
 from mps_analysis.fitting.result import Fit
-from mps_analysis.fitting.rows import Rows
 from mps_analysis.fitting.search import Found, Tick
 from mps_analysis.measurements.axes import AXES
 from mps_analysis.measurements.screening import LEAST_SLIP, is_measured_here, outliers
 
 _SUSPICIOUS_MISFIT, _ABOVE_NOISE = 0.003, 1.5
-# By how much the residual must fall: under another convention, and without a vial.
-_BETTER, _MUCH_BETTER = 1.5, 3.0
+# By how much the residual must fall: under another convention, and without a vial, closely and roughly.
+_BETTER, _CLEARLY_BETTER, _MUCH_BETTER = 1.5, 2.0, 3.0
 _CLEAR_SCORE = 20.0
 _FACTORS = np.geomspace(1e-3, 1e3, 139)
 _MOST_TRIED, _FEWEST_LEFT = 6, 3
 
 
-def odd_vials(
-    found: Found, fit: Fit, observations: Observations, forward: Forward, tick: Tick
-) -> dict[int, str]:
-    """Those that the others show to be wrong, with the reasons. `found` is the rough solution of `fit`."""
-    odd = _misfitting(found, observations, forward, tick) if _is_suspect(fit) else {}
+def odd_vials(passes: Passes, fit: Fit, observations: Observations, tick: Tick) -> dict[int, str]:
+    """Those that the others show to be wrong, with the reasons. `fit` came of the `passes`."""
+    odd = _misfitting(passes, observations, tick) if _is_suspect(fit) else {}
     if odd:
         return odd
     vials = observations.vials
@@ -86,32 +84,42 @@ def convention(found: Found, fit: Fit, observations: Observations, tick: Tick) -
     return []
 
 
-def _misfitting(found: Found, observations: Observations, forward: Forward, tick: Tick) -> dict[int, str]:
+def _misfitting(passes: Passes, observations: Observations, tick: Tick) -> dict[int, str]:
     """A fit spreads one wrong label over all vials, so each is left out. So are two: labels get swapped."""
-    rows, count = found.linear.rows, len(observations.vials)
+    rough, count = passes.rough, len(observations.vials)
+    rows = rough.linear.rows
     samples = observations.samples[rows.places]
-    errors = np.abs(rows.values - rows.fitted(found.solution)) ** 2
+    errors = np.abs(rows.values - rows.fitted(rough.solution)) ** 2
     worst = np.argsort(-np.bincount(samples, errors) / np.bincount(samples, np.abs(rows.values) ** 2))
-    whole = _residual(found, rows, samples >= 0)
+    whole = _residual(rough, samples >= 0)
     suspects: list[int] = []
 
-    def without(vials: list[int]) -> tuple[float, int, Found]:
-        is_kept = ~np.isin(samples, vials)
-        faded = replace(rows, noise=np.where(is_kept, rows.noise, 1e3 * np.abs(rows.values).max()))
+    def without(vials: list[int], found: Found) -> tuple[float, Found]:
+        own = found.linear.rows
+        is_kept = own.from_observed(np.isin(observations.samples, vials, invert=True).astype(complex)) != 0
+        is_faded = ~is_kept & (own.harmonics > 0)
+        faded = replace(own, noise=np.where(is_faded, 1e3 * np.abs(own.values).max(), own.noise))
         rest = search.improved(faded, found.linear.coordinates, found.solution, search.Steps(4), tick)
-        return _residual(rest, rows, is_kept), vials[-1], rest
+        return _residual(rest, is_kept), rest
 
     while len(suspects) < min(2, count - _FEWEST_LEFT):
         tried = [vial for vial in worst[:_MOST_TRIED].tolist() if vial not in suspects]
-        left, vial, rest = min((without([*suspects, vial]) for vial in tried), key=lambda each: each[0])
-        suspects.append(vial)
+        rests = {vial: without([*suspects, vial], rough) for vial in tried}
+        suspects.append(min(rests, key=lambda vial: rests[vial][0]))
+        left, rest = rests[suspects[-1]]
         if left * _MUCH_BETTER < whole:
-            reasons = {vial: _unlike(rest, observations, forward, vial, left) for vial in suspects}
+            # The wide grid alone can miss blocked particles by half, so the close fit must gain too.
+            if without(suspects, passes.found[0])[0] * _CLEARLY_BETTER > without([], passes.found[0])[0]:
+                return {}
+            reasons = {
+                vial: _unlike(rest, observations, passes.rough_forward, vial, left) for vial in suspects
+            }
             return {vial: reason for vial, reason in reasons.items() if reason}
     return {}
 
 
-def _residual(found: Found, rows: Rows, among: BoolArray) -> float:
+def _residual(found: Found, among: BoolArray) -> float:
+    rows = found.linear.rows
     errors = rows.values - rows.fitted(found.solution)
     return float(np.linalg.norm(errors[among]) / np.linalg.norm(rows.values[among]))
 

@@ -30,6 +30,8 @@ from mps_analysis.value import Value
 
 What: TypeAlias = Literal["loop", "psf", "heating", "susceptibility", "magnetisation"]
 SPECTRUM_HZ = np.geomspace(10, 1e5, 41)
+# Particles can only lag, whatever a draw of the model's error says.
+_NEVER_NEGATIVE = ("loss", "coercive_field_t", "remanence")
 _STATIC_POINTS = 41
 _WEAK_DRIVE = Drive(1000.0, 1e-3)  # For the cautions of a fit that has none.
 
@@ -133,7 +135,10 @@ def at_a_drive(
     )
 
     def number(name: str, factor: float, is_known: bool = True) -> Value:
-        return tracer.value([each[name] for each in found], factor) if is_known else Value(None)
+        members = [each[name] for each in found]
+        if name in _NEVER_NEGATIVE:
+            members = [each if isinstance(each, str) else max(each, 0.0) for each in members]
+        return tracer.value(members, factor) if is_known else Value(None)
 
     field_t = drive.amplitude_t * np.array(drive.waveform.coefficients)
     loop_t, moments = loop_curves(field_t, drive.offset_t, harmonics, 1j * harmonics * rows, 200)

@@ -11,11 +11,14 @@ import pytest
 import mpsctl
 from mps_analysis.dictionary import AUTOMATIC_GRID, PAPER_GRID, Condition
 from mps_analysis.drive import STEADY, Drive, Window
-from mps_analysis.fitting import FitOptions, interval, size_distribution
+from mps_analysis.fitting import FitOptions, interval, size_distribution, slips
 from mps_analysis.fitting.forward import solve_columns
 from mps_analysis.fitting.sizes import immobile_share, populations_of, size_band, size_width
+from mps_analysis.measurements.signal_sets import with_harmonics
 from mps_analysis.particles import Particles
+from mps_analysis.properties.kinds import at_a_drive
 from mps_analysis.properties.stand_ins import stand_ins
+from mps_analysis.properties.tracer import Tracer
 from mps_analysis.signal import Signal
 from mps_analysis.validation.leave_out import leave_out, validate
 from mpsctl.rigs.simulated_tracer import SimulatedTracer
@@ -93,6 +96,20 @@ def assert_core_is_found(result, part, within):
 @pytest.fixture(scope="module")
 def soft():
     return default_fit(study(SOFT))
+
+
+def test_no_sound_vial_is_blamed_for_what_the_wide_grid_misses(monkeypatch):
+    # Every fit is then looked into, however close.
+    monkeypatch.setattr(slips, "_SUSPICIOUS_MISFIT", 0)
+    blocked = [with_harmonics(signal, HARMONICS[1:]) for signal in study((18.5, 60, 29, 0))]
+    result = default_fit(blocked, draws=0)
+    assert not result.left_out_samples and result.residual < 0.005
+
+
+def test_no_interval_of_a_doubtful_loop_lets_it_lead_the_field(soft):
+    numbers = at_a_drive(replace(Tracer.of(soft), doubt=1.0), DRIVES[0], 1e-3, 298.5)["loop"].numbers
+    for name in ("relative_loss_mt", "coercive_field_mt", "remanence_percent"):
+        assert numbers[name].interval[0] == 0 < numbers[name].value
 
 
 def test_sizes_and_their_widths_are_found(soft):
