@@ -117,10 +117,7 @@ class Passes:
             if self._take_saturation(least=3 * _SETTLED):
                 self._close_pass()
         elif self._is_grid_doubtful():
-            earlier = self.options, self.forward, self.found
-            self._close_pass()
-            if self.found[0].solution.score > earlier[2][0].solution.score:
-                self.options, self.forward, self.found = earlier
+            self._try_again(self.found)
         self.found[0] = search.with_free_weights(self.found[0])
         self._take_slopes()
         if self.options.material != self.forward.dictionary.material:
@@ -148,9 +145,21 @@ class Passes:
         # The priors are for the usual Ms, and the data's own cores have grown with the new one.
         grown = (p._replace(log_size=p.log_size + self._growth * (p.size == "tem")) for p in self._priors)
         rows = replace(rows, priors=tuple(grown))
-        self.found = search.close_solutions(
-            rows, self.forward, self._observations, self.found, self._effort, self._tick
+        self.found, lone = search.hopeful_and_lone(
+            search.close_solutions(
+                rows, self.forward, self._observations, self.found, self._effort, self._tick
+            )
         )
+        if lone and self._is_grid_open:
+            # On a grid that was laid for two, faint cores of any volume can make up for its coarseness.
+            self._try_again(lone, are_harmonics_alone=are_harmonics_alone)
+
+    def _try_again(self, starts: list[search.Found], *, are_harmonics_alone: bool = False) -> None:
+        """On a grid around these. The better pass is kept."""
+        earlier, self.found = (self.options, self.forward, self.found), starts
+        self._close_pass(are_harmonics_alone=are_harmonics_alone)
+        if self.found[0].solution.score > earlier[2][0].solution.score:
+            self.options, self.forward, self.found = earlier
 
     def _is_grid_doubtful(self) -> bool:
         """Whether it is coarse where the tracer has come to lie."""

@@ -135,7 +135,9 @@ def rough_solutions(
         )
     singles = best_of(lone)
     doubles = best_of([*splits(singles[0].solution), *pairs])
-    if effort.followed == 1 and not _shows_two(doubles[0], singles[0]):
+    if effort.followed == 1 and not (
+        _has_two_humps(doubles[0]) or doubles[0].solution.score < singles[0].solution.score - _HOPELESS
+    ):
         return singles
     # A second population may only make up for the coarse grid, or only show in the higher harmonics. So the
     # best of either kind gets another chance.
@@ -147,7 +149,7 @@ def rough_solutions(
 def close_solutions(
     rows: Rows, forward: Forward, observations: Observations, rough: list[Found], effort: Effort, tick: Tick
 ) -> list[Found]:
-    """The best comes first."""
+    """The best comes first. Some may be hopeless."""
     starts = [carried_to(rows, each.solution) for each in rough]
     tracers = np.mean([each.weights for each in starts], axis=0)
     # The rows may prove more exact than the rough fit could tell.
@@ -167,7 +169,15 @@ def close_solutions(
 
     # All starts give about the same signals, so at first they share their tangents.
     begun = _distinct(improved_near(starts, Steps(4)), np.inf)[: effort.followed]
-    return _distinct([improved_near([each.solution], effort.further)[0] for each in begun])
+    return _distinct([improved_near([each.solution], effort.further)[0] for each in begun], np.inf)
+
+
+def hopeful_and_lone(found: list[Found]) -> tuple[list[Found], list[Found]]:
+    """Those that fit about as well as the best, and a single population that two apart have ruled out."""
+    hopeful = _distinct(found)
+    if not all(map(_has_two_humps, hopeful)):
+        return hopeful, []
+    return hopeful, [each for each in found if populations.count_of(each.solution.populations) == 1][:1]
 
 
 def with_free_weights(best: Found) -> Found:
@@ -230,9 +240,8 @@ def _distinct(found: list[Found], reach: float = _HOPELESS) -> list[Found]:
     return kept[:_MOST_SOLUTIONS]
 
 
-def _shows_two(double: Found, single: Found) -> bool:
-    humps = populations.weights_of_each(double.linear.rows.grid, double.solution.populations)
-    return len(humps) == 2 or double.solution.score < single.solution.score - _HOPELESS
+def _has_two_humps(found: Found) -> bool:
+    return len(populations.weights_of_each(found.linear.rows.grid, found.solution.populations)) == 2
 
 
 def _are_same(one: Found, other: Found) -> bool:

@@ -4,6 +4,7 @@ import subprocess
 import sys
 from dataclasses import astuple, replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -110,6 +111,12 @@ def test_no_interval_of_a_doubtful_loop_lets_it_lead_the_field(soft):
     numbers = at_a_drive(replace(Tracer.of(soft), doubt=1.0), DRIVES[0], 1e-3, 298.5)["loop"].numbers
     for name in ("relative_loss_mt", "coercive_field_mt", "remanence_percent"):
         assert numbers[name].interval[0] == 0 < numbers[name].value
+
+
+def test_faint_small_cores_are_not_invented_to_make_up_for_the_grid():
+    """One simulated log-normal population, of 20.5 nm by volume. On a grid for two, a second fits better."""
+    result = mpsctl.fit_tracer(Path(__file__).parents[1] / "data" / "blocked-simulated.csv", draws=0)
+    assert size_distribution(result, "core", "volume").median == pytest.approx(20.5e-9, rel=0.05)
 
 
 def test_sizes_and_their_widths_are_found(soft):
