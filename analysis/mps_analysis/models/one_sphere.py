@@ -89,7 +89,7 @@ class _Stepper:
         return work[:modes, :_AGES, :count].swapaxes(0, 1), moment
 
 
-@njit(nogil=True, error_model="numpy")
+@njit(nogil=True, no_cfunc_wrapper=True, error_model="numpy", _nrt=False)
 def _march(work: FloatArray, field_t: FloatArray, past: tuple[float, ...], moment: FloatArray) -> None:
     """Elimination runs down from the highest order, to a_l = free_l + near_l a_{l-1} + far_l a_{l-2}."""
     modes, count = len(work) // _ROW - 2, min(moment.shape[1], _BATCH)

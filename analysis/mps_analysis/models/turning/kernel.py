@@ -12,8 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mps_analysis.arrays import FloatArray
-from mps_analysis.compiling import njit
-from mps_analysis.models.two_well.kernel import LANES
+from mps_analysis.models.two_well.kernel import LANES, compiled, part
 from mps_analysis.models.two_well.partition import gauss_legendre
 
 Singles: TypeAlias = NDArray[np.float32]
@@ -23,11 +22,6 @@ single = np.float32
 LOG_Z, LOG_JUMP, ALONG, ACROSS, ENTRIES = range(5)
 _CELL = ENTRIES * LANES
 _EXP_HALVINGS = 7
-
-# These allocate nothing. Counting references to their rows would cost much of the run, and of compiling.
-_OPTIONS = {"fastmath": {"contract", "reassoc"}, "error_model": "numpy", "_nrt": False}
-compiled = njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
-part = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
 
 
 class Marcher:

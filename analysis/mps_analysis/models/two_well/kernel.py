@@ -32,7 +32,11 @@ _P, _Q, _PP, _PQ, _QP, _QQ, _ROW = (_HISTORY + k * LANES for k in range(7))
 _RATE, _JUMP, _KEEP_P, _KEEP_Q, _TO_Q, _TO_P, _NEXT_P, _NEXT_Q, _SUM, _CARRY = (k * LANES for k in range(10))
 _HALF = ORDER * LANES
 
-compiled = njit(nogil=True, fastmath={"contract", "reassoc"}, error_model="numpy")
+# These allocate nothing. Counting references to their rows would cost much of the run, and of compiling.
+_OPTIONS = {"fastmath": {"contract", "reassoc"}, "error_model": "numpy", "_nrt": False}
+compiled = njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
+# Only compiled code can call a part, which spares compiling its entry from Python.
+part = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
 
 
 class Marcher:
@@ -104,7 +108,7 @@ def _march(
             return
 
 
-@compiled
+@part
 def _look_up(table: FloatArray, level: float, now: FloatArray) -> None:
     """Cubic interpolation between the table's rows."""
     row = int(level)
@@ -115,7 +119,7 @@ def _look_up(table: FloatArray, level: float, now: FloatArray) -> None:
         now[k] = a * table[row - 1, k] + b * table[row, k] + c * table[row + 1, k] + d * table[row + 2, k]
 
 
-@compiled
+@part
 def _both(now: FloatArray, at: int, lane: int) -> tuple[float, float]:
     """An entry at +x and at -x. Which branch applies is settled when compiling."""
     if now.ndim == 1:
@@ -123,7 +127,7 @@ def _both(now: FloatArray, at: int, lane: int) -> tuple[float, float]:
     return now[at, lane], now[at + 1, lane]
 
 
-@compiled
+@part
 def _eliminate(now: FloatArray, work: FloatArray, carry: FloatArray, lead: float) -> None:
     """From the poles to the equator. p is the mass at +x and q the mass at -x."""
     for k in range(_KEEP_P, _CARRY):
@@ -161,7 +165,7 @@ def _eliminate(now: FloatArray, work: FloatArray, carry: FloatArray, lead: float
             carry[_NEXT_P + lane], carry[_NEXT_Q + lane] = leave_p * p, leave_q * q
 
 
-@compiled
+@part
 def _substitute(now: FloatArray, work: FloatArray, carry: FloatArray, formula: Formula) -> None:
     """From the equator back to the poles, summing the moment and moving the history on."""
     past = (formula[1], formula[2], formula[3], formula[4], formula[5])
