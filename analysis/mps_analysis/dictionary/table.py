@@ -74,7 +74,7 @@ class SolvedTable:
             shares = by_node.swapaxes(-1, -2) @ (weights / size).astype(by_node.dtype).reshape(
                 cores, -1, kinds
             )
-            spans = shares.reshape(len(by_node), -1) @ self._by_node.reshape(cores * nodes * kinds, -1)
+            spans = np.dot(shares.reshape(len(by_node), -1), self._by_node.reshape(cores * nodes * kinds, -1))
         else:
             columns = (by_node @ self._by_node).reshape(len(by_node), len(self), -1)
             size = float(np.abs(columns).max()) or 1.0

@@ -53,7 +53,8 @@ class Columns:
     def span(self, weights: FloatArray) -> ComplexArray:
         used = slice(None) if weights.all() else np.flatnonzero(weights)
         basis = as_real(self.basis[used])
-        return np.asarray(self.mixing @ (weights[used].astype(basis.dtype) @ basis).view(self.basis.dtype))
+        entries = np.dot(weights[used].astype(basis.dtype), basis)
+        return np.asarray(self.mixing @ entries.view(self.basis.dtype))
 
     def dots(self, rows: ComplexArray) -> FloatArray:
         """Re(a* b) of each of (count, rows) with each particle."""

@@ -242,7 +242,7 @@ class Coordinates:
         return cls(of_particles, np.ascontiguousarray((mixing @ entries.T).T))
 
     def of(self, weights: FloatArray) -> FloatArray:
-        return np.asarray(weights.astype(np.float32) @ self.of_particles, dtype=float)
+        return np.asarray(np.dot(weights.astype(np.float32), self.of_particles), dtype=float)
 
     def tilts(self, pulls: FloatArray) -> FloatArray:
         """The transpose of `of`."""

@@ -67,7 +67,8 @@ def _without(signals: Sequence[Signal], values: Sequence[float], axis: Axis) -> 
 class Refits:
     """One thread begins at once, beside the caller. A second takes the caller's place when that waits.
 
-    More would gain nothing, since half of a fit holds the interpreter's lock.
+    More would gain nothing, since half of a fit holds the interpreter's lock. `@` holds it too where its
+    result is small, so a fit's sums over all particles use `np.dot`.
     """
 
     def __init__(self, measurements: Sequence[AnyMeasurement], options: FitOptions, axis: Axis) -> None:
