@@ -12,8 +12,7 @@ from mps_analysis.fitting.sizes import is_wide, size_distribution
 from mps_analysis.fitting.verdict import POOR_RESIDUAL, SLIPS
 from mps_analysis.measurements.screening import is_measured_here
 from mps_analysis.measurements.signal_sets import listed
-from mps_analysis.models import MODELS
-from mps_analysis.models.validity import CHECKED_ERROR, expected_errors, outside_range
+from mps_analysis.models.validity import outside_range
 
 _HIGH_NOISE_RATIO = 5.0
 # Amplifiers, vials and the model itself are no better than this, however small the noise.
@@ -147,15 +146,7 @@ def _edges(fit: Fit) -> list[str]:
 
 
 def _solver_range(fit: Fit) -> list[str]:
-    """Each particle's error counts with its share of the signal."""
-    if not MODELS[fit.options.model].is_two_well or not fit.signals:
+    if not (errors := fit.unchecked_drives):
         return []
-    particles, shares = fit.options.grid.particles.take(fit.ensemble.indices), fit.ensemble.signal_weights[0]
-    errors = {
-        part.drive: shares @ expected_errors(particles, part.drive, part.temperature_k, fit.options.material)
-        for part in fit.drive_fits
-    }
     drive, advice = max(errors, key=errors.__getitem__), "That shifts sizes more than predictions."
-    if errors[drive] <= CHECKED_ERROR + 1e-9:
-        return []
     return [outside_range(drive, "the particles that carry weight", errors[drive], advice)]

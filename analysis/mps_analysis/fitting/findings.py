@@ -20,6 +20,7 @@ from mps_analysis.fitting.parts import DriveFit, Ensemble, SampleFit, Statement
 from mps_analysis.fitting.verdict import STATED, Verdict, judge
 from mps_analysis.magnetometry import Magnetometry, StaticCurve, SusceptibilitySpectrum
 from mps_analysis.models import MODELS
+from mps_analysis.models.validity import CHECKED_ERROR, expected_errors
 from mps_analysis.particles import PAPER_MATERIAL
 from mps_analysis.showing import Chart, Look, Plotted, Row, Series
 from mps_analysis.signal import Signal, periods_chart
@@ -125,6 +126,19 @@ class Findings(Plotted):
     def signal_weights(self) -> FloatArray:
         """The share of each particle of the grid in the signal."""
         return self._on_grid(self.ensemble.signal_weights[0])
+
+    @cached_property
+    def unchecked_drives(self) -> dict[Drive, float]:
+        """The fitted ones beyond the solver's checked range, each with the share by which it may err."""
+        if not MODELS[self.options.model].is_two_well:
+            return {}
+        particles, material = self.options.grid.particles.take(self.ensemble.indices), self.options.material
+        shares = self.ensemble.signal_weights[0]
+        errors = {
+            part.drive: float(shares @ expected_errors(particles, part.drive, part.temperature_k, material))
+            for part in self.drive_fits
+        }
+        return {drive: error for drive, error in errors.items() if error > CHECKED_ERROR + 1e-9}
 
     @property
     def delay_s(self) -> float | None:

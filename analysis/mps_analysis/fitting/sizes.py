@@ -153,7 +153,8 @@ def _model_errors(fit: Fit, quantity: Quantity, count: int) -> FloatArray:
     """For each member, in the logarithm. A model that misses the signals has bent the sizes to come close."""
     if not fit.ensemble.spreads:
         return np.zeros(count)
-    misfits = [fit.ensemble.misfit_share]
+    # The fit takes up much of the solver's own error, so the residual does not show it.
+    misfits = [max([fit.ensemble.misfit_share, *fit.unchecked_drives.values()])]
     if quantity == "core":
         # A static curve shows the cores with no need for their dynamics.
         misfits += [curve.residual or 0.0 for curve in fit.static_curves]

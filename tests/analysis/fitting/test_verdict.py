@@ -9,6 +9,9 @@ import pytest
 
 from mps_analysis.drive import Drive
 from mps_analysis.errors import InputError, kind_of
+from mps_analysis.fitting import FitOptions, fit
+from mps_analysis.fitting.known import Known
+from mps_analysis.fitting.sizes import size_distribution
 from mps_analysis.measured_transfer import MeasuredTransfer
 from mps_analysis.measurements.unit_slips import unit_doubts
 from mps_analysis.particles import Particles
@@ -142,6 +145,20 @@ def test_the_solvers_range_counts_only_particles_that_carry_weight(core_m, is_wa
     result = quick_fit(signals, transfer="flat", grid=replace(GRID, anisotropies_j_m3=(4e3, 6e3, 8e3)))
     assert ("solver" in kinds(result)) == is_warned
     assert result.residual < 1e-3
+
+
+@pytest.mark.filterwarnings("ignore::mps_analysis.errors.DataWarning")
+@pytest.mark.parametrize(("core_m", "least", "most"), [(14e-9, 1.0, 1.1), (22e-9, 1.25, 1.6)])
+def test_the_solvers_error_widens_the_sizes_though_the_residual_hides_it(core_m, least, most):
+    """At 150 kHz it may err by 4% for the larger core."""
+    drives = [Drive(150e3, tesla) for tesla in (0.01, 0.02)]
+    signals = study(
+        VISCOSITIES[:2], drives, particles=Particles(core_m, core_m + 40e-9, 6e3), transfer=np.sign
+    )
+    result = fit(signals, FitOptions(transfer="flat", known=Known(saturation_a_m=360e3)))
+    low, high = size_distribution(result, "core", "volume").interval
+    assert result.residual < 1e-3
+    assert low < core_m < high and least < high / low < most
 
 
 @pytest.mark.filterwarnings("ignore::mps_analysis.errors.DataWarning")
