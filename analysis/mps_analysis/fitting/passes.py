@@ -25,6 +25,8 @@ from mps_analysis.measurements.signal_sets import with_harmonics
 _MOST_SLOPE_ROUNDS, _SCALE_DRAWS = 5, 60
 # In the logarithm of Ms or K: a change that is not worth another pass.
 _SETTLED = 0.01
+# Where a fit misses the data, its grid may be why, and is held to finer cells by this factor.
+_STRICTER = 1.2
 
 
 def _log_sd_of_scales(found: search.Found) -> float:
@@ -165,11 +167,11 @@ class Passes:
         """Whether it is coarse where the tracer has come to lie."""
         if not self._is_grid_open:
             return False
+        best, effort = self.found[0].solution, self._effort
         better = search.grid_around(self.found, is_solved(self._observations, self.options))
-        return (
-            populations.coarseness(self.options.grid, better, self.found[0].solution.populations)
-            > self._effort.coarsest
-        )
+        coarseness = populations.coarseness(self.options.grid, better, best.populations)
+        misses = best.spreads.get("own misfit", 0.0) > effort.least_misfit
+        return coarseness > effort.coarsest / (_STRICTER if misses else 1)
 
     def _scales(self, solution: Solution) -> FloatArray:
         return magnetometry_rows.scales_of(self.found[0].linear.rows, solution)
