@@ -119,6 +119,16 @@ def test_faint_small_cores_are_not_invented_to_make_up_for_the_grid():
     assert size_distribution(result, "core", "volume").median == pytest.approx(20.5e-9, rel=0.05)
 
 
+def test_a_grid_that_a_false_second_population_has_thinned_is_laid_again(outside_data):
+    """One broad population, simulated elsewhere: 9 kJ/m³ by volume, and 15% cannot turn."""
+    if not (table := outside_data.with_name("studies") / "broad.csv").exists():
+        pytest.skip("the simulated studies are absent")
+    result = mpsctl.fit_tracer(table)
+    _, (low, high) = immobile_share(result)
+    assert size_distribution(result, "anisotropy", "volume").median == pytest.approx(9e3, rel=0.15)
+    assert low < 0.15 < high
+
+
 def test_sizes_and_their_widths_are_found(soft):
     assert (soft.options.transfer, soft.verdict.kind) == ("smooth", "close")
     assert_core_is_found(soft, SOFT, within=0.03)
