@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 PROGRAM = """
-import io, time, weakref, h5py
+import io, signal, time, weakref, h5py
 from mpsctl.cli import app
 
 def press_ctrl_c(_):
@@ -18,6 +18,8 @@ def wait():
     for _ in range(3000):
         time.sleep(0.01)
 
+# A shell's background job inherits that it ignores Ctrl-C.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 app.main()
 """
 
