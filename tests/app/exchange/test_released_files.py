@@ -71,6 +71,12 @@ def test_an_imported_curve_and_spectrum_still_read():
     assert (spectrum.frequencies_hz[0], spectrum.values[0]) == pytest.approx((10, 0.05001 - 0.00028j))
 
 
+def test_imported_curves_still_tell_what_was_weighed():
+    coated, bare = import_signals(FORMATS / "magnetometry-1b.csv")
+    assert (coated.mass_is_of_cores, bare.mass_is_of_cores) == (False, True)
+    assert (coated.mass_kg, bare.mass_kg) == pytest.approx((3e-7, 3e-7))
+
+
 def test_a_table_of_estimates_keeps_its_columns(tmp_path, cli):
     inputs, path = (FORMATS / "fit-3b.h5", FORMATS / "run-2b.h5"), tmp_path / "new.csv"
     assert cli("estimate", *inputs, "--quantity", "iron", "--out", path).status == 0
